@@ -1,0 +1,24 @@
+/** What went wrong, and what the reader can do about it. */
+export interface Problem {
+  code: string;
+  message: string;
+  hint: string;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `ENOENT` of a failed system call. */
+export function errnoOf(error: unknown): unknown {
+  return error instanceof Error && 'code' in error ? error.code : undefined;
+}
+
+/** For look-ups whose failure means only "not there". */
+export function orUndefined<T>(lookUp: () => T): T | undefined {
+  try {
+    return lookUp();
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,55 @@
+import { closest, distance } from 'fastest-levenshtein';
+
+// Everything that moves the cursor, reorders text, or cannot be told from nothing or from a plain space.
+const DECEPTIVE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]|(?! )\p{Zs}/gu;
+
+function escapeUnits(character: string): string {
+  return character
+    .split('')
+    .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
+    .join('');
+}
+
+/** One harmless line. The escapes are JSON's, so a line of JSON keeps its meaning. */
+export function inert(text: string): string {
+  return text.replace(DECEPTIVE, escapeUnits);
+}
+
+export function quote(text: string): string {
+  return inert(JSON.stringify(text));
+}
+
+export function quoteList(items: readonly string[]): string {
+  return `[${items.map(quote).join(', ')}]`;
+}
+
+export function quoteIfNeeded(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : quote(word);
+}
+
+/** For people to read, never for a shell. */
+export function commandLine(words: readonly string[]): string {
+  return words.map(quoteIfNeeded).join(' ');
+}
+
+export function clip(text: string, characters: number): string {
+  if (text.length <= characters) return text;
+  return `${text.slice(0, characters).toWellFormed()}... (${text.length - characters} more characters)`;
+}
+
+/** A value as an error message names it. */
+export function mention(text: string): string {
+  return quote(clip(text, 120));
+}
+
+/** `name: value` lines, without those that have nothing to say. */
+export function fieldLines(fields: Record<string, string | number | boolean | undefined>): string[] {
+  return Object.entries(fields).flatMap(([name, value]) => (value === undefined ? [] : `${name}: ${value}`));
+}
+
+export function didYouMean(typed: string, known: readonly string[]): string {
+  if (known.length === 0 || typed.length > 100) return '';
+  const completion = typed.length > 2 ? known.find((name) => name.startsWith(typed)) : undefined;
+  const nearest = completion ?? closest(typed, known);
+  return completion || distance(typed, nearest) <= Math.max(2, typed.length / 3) ? ` Did you mean ${nearest}?` : '';
+}
