@@ -1,0 +1,37 @@
+import { accessSync, constants, type Stats } from 'node:fs';
+import { orUndefined } from '../problem.ts';
+
+/** Whoever a path must be safe from. */
+export interface Caller {
+  /** As messages name them. */
+  who: string;
+  owns(entry: Stats): boolean;
+  /** By a right that owner and world bits do not show: a group, or an access list. */
+  hasWriteAccess(path: string, entry: Stats): boolean;
+}
+
+export const GROUP_WRITABLE = 0o020;
+
+export function mayWrite(caller: Caller, path: string, entry: Stats): boolean {
+  return caller.owns(entry) || (entry.mode & 0o002) !== 0 || caller.hasWriteAccess(path, entry);
+}
+
+export const anyoneButRoot: Caller = {
+  who: 'a user other than root',
+  owns: (entry) => entry.uid !== 0,
+  hasWriteAccess: (_path, entry) => (entry.mode & GROUP_WRITABLE) !== 0 && entry.gid !== 0,
+};
+
+export function currentCaller(): Caller {
+  const uid = process.getuid?.();
+  // Root can change anything, so what matters then is whether someone else could.
+  if (uid === 0) return { ...anyoneButRoot, hasWriteAccess: () => false };
+  return {
+    who: 'this user',
+    owns: (entry) => entry.uid === uid,
+    hasWriteAccess: (path, entry) =>
+      // On Linux an access list that grants writing shows in the group bit, which saves a system call.
+      (process.platform !== 'linux' || (entry.mode & GROUP_WRITABLE) !== 0) &&
+      orUndefined(() => accessSync(path, constants.W_OK) ?? true) === true,
+  };
+}

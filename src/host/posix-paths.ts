@@ -1,0 +1,27 @@
+import { posix } from 'node:path';
+import type { PathRules } from './paths.ts';
+import { traceFile, tracePath } from './trace.ts';
+
+const LINUX_FOLDERS = [
+  ...['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'],
+  ...['/snap/bin', '/run/wrappers/bin', '/run/current-system/sw/bin'],
+];
+const MACOS_FOLDERS = ['/usr/bin', '/bin', '/usr/sbin', '/sbin', '/usr/local/bin', '/usr/local/sbin'];
+
+const onMacos = process.platform === 'darwin';
+
+// A Mac's disk usually ignores case, so RM would start rm.
+const comparable = (path: string) => (onMacos ? path.toLowerCase() : path);
+
+export const posixPaths: PathRules = {
+  syntax: posix,
+  systemFolders: () => (onMacos ? MACOS_FOLDERS : LINUX_FOLDERS),
+  defaultFolder: () => '/',
+  pathFault: (path) => (path.startsWith('/') ? undefined : 'is not an absolute path'),
+  programFault: () => undefined,
+  spellings: (command) => [command],
+  programName: (path) => comparable(posix.basename(path)),
+  comparable: (path) => path,
+  tracePath,
+  traceFile,
+};

@@ -1,0 +1,80 @@
+import type { Caller } from '../host/caller.ts';
+import { paths } from '../host/paths.ts';
+import { type Program, resolveProgram } from '../host/programs.ts';
+import { quoteIfNeeded } from '../text.ts';
+import type { Candidate } from './fit.ts';
+import { identitiesOf, isSameProgram } from './identity.ts';
+import type { Policy, Rule } from './policy.ts';
+import type { Request } from './request.ts';
+
+/** A request whose program was found. */
+export interface Subject {
+  request: Request;
+  program: Program;
+  caller: Caller;
+}
+
+/** The variables and `unmatched` act as rules that take any arguments. */
+function blanketRule(label: string, program: string, widening: Partial<Rule> = {}): Rule {
+  return {
+    effect: 'allow',
+    program,
+    pattern: { elements: [], rest: 'any' },
+    label,
+    meaning: label,
+    env: {},
+    stdin: false,
+    users: ['root'],
+    cwd: 'any',
+    allowUserWritable: false,
+    ...widening,
+  };
+}
+
+function forSameProgram(rules: readonly Rule[], { request, program, caller }: Subject): Candidate[] {
+  const resolved = new Map<string, Program | undefined>([[request.command, program]]);
+  const candidates: Candidate[] = [];
+  for (const rule of rules) {
+    if (!resolved.has(rule.program)) {
+      const named = resolveProgram(rule.program, caller);
+      resolved.set(rule.program, named && isSameProgram(named, program) ? named : undefined);
+    }
+    const named = resolved.get(rule.program);
+    if (named) candidates.push({ rule, program: named });
+  }
+  return candidates;
+}
+
+/** The `deny` and `ask` rules that name the program. */
+export function restraintsOn({ file }: Policy, { program }: Subject): Rule[] {
+  if (!file) return [];
+  return [...new Set(identitiesOf(program.path, program).flatMap((identity) => file.restraining.get(identity) ?? []))];
+}
+
+/** The `allow` and `ask` rules that name the program. */
+export function fileCandidates({ file }: Policy, subject: Subject): Candidate[] {
+  return forSameProgram(file?.granting.get(subject.program.name) ?? [], subject);
+}
+
+export function variableCandidates(policy: Policy, subject: Subject): Candidate[] {
+  const { program } = subject;
+  if (policy.allowUnsafe) {
+    const rule = blanketRule('unsafe mode', program.path, { stdin: true, users: 'any', allowUserWritable: true });
+    return [{ rule, program }];
+  }
+  const rules = policy.allowedPrograms
+    .filter((allowed) => paths.programName(allowed) === program.name)
+    .map((allowed) => blanketRule(`allowed program ${quoteIfNeeded(allowed)}`, allowed));
+  return forSameProgram(rules, subject);
+}
+
+export function unmatchedCandidates({ file }: Policy, { request, program }: Subject): Candidate[] {
+  if (file?.unmatched !== 'ask' || isLauncher(program)) return [];
+  const cwd = request.cwd === undefined ? { fixed: paths.defaultFolder() } : 'any';
+  const rule = blanketRule('unmatched = "ask"', program.path, { effect: 'ask', stdin: true, users: 'any', cwd });
+  return [{ rule, program }];
+}
+
+export function isLauncher({ name }: Pick<Program, 'name'>): boolean {
+  return ['sudo', 'doas', 'pkexec', 'gsudo'].includes(name);
+}

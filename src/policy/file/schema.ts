@@ -1,0 +1,60 @@
+import * as z from 'zod';
+import { USER_NAME } from '../../host/accounts.ts';
+import { LIMITS } from '../../limits.ts';
+
+const text = z.string().regex(/^[^\0]*$/, 'must hold no NUL');
+const word = z.union([text, z.strictObject({ literal: text })]);
+const element = z.union([word, z.array(word).min(1)], {
+  error: 'must be text in quotes, a list of alternatives, or { literal = "..." }',
+});
+
+const example = z.union([z.string(), z.array(z.string()).min(1)]);
+
+export const valueSchema = z.strictObject({
+  one_of: z.array(text).min(1).optional().describe('Exactly one of these.'),
+  integer: z.array(z.int()).length(2).optional().describe('A whole number from the first to the second.'),
+  regex: z.string().min(1).optional().describe('An RE2 pattern for the whole value.'),
+  path_under: text.optional().describe('An absolute path inside this folder, links resolved.'),
+});
+
+const denyRuleSchema = z.strictObject({
+  command: z
+    .array(element, { error: 'must be a list such as ["systemctl", "restart", "nginx"]' })
+    .min(1)
+    .describe('The program, then one element for each argument.'),
+  reason: z.string().optional().describe('Shown to the agent, and to the person who is asked.'),
+  match: z.array(example).optional().describe('Commands that this rule must match. Checked at load.'),
+  not_match: z.array(example).optional().describe('Commands that this rule must not match. Checked at load.'),
+});
+
+export const ruleSchema = denyRuleSchema.extend({
+  timeout_secs: z.int().min(1).max(LIMITS.seconds).optional().describe("The command's default time, and its ceiling."),
+  env: z
+    .record(z.string().regex(/^[A-Za-z_]\w*$/), text)
+    .optional()
+    .describe('Fixed variables for the command.'),
+  stdin: z.boolean().optional().describe('Whether a call may pass stdin.'),
+  users: z
+    .array(z.string().regex(USER_NAME, "must be an account's name"))
+    .min(1)
+    .optional()
+    .describe('Whom the command may run as. Default: root only.'),
+  cwd: text.optional().describe('The folder to run in: a path or a {value}. Default: /.'),
+  allow_user_writable: z.boolean().optional().describe('Run the program even though the user could replace it.'),
+});
+
+export const policySchema = z
+  .strictObject({
+    version: z.literal(1, { error: 'must be given, as version = 1 on the first line' }),
+    unmatched: z.enum(['deny', 'ask']).optional().describe('The verdict when no rule matches. Default: deny.'),
+    values: z.record(z.string().regex(/^[A-Za-z_][\w-]*$/), valueSchema).optional(),
+    allow: z.array(ruleSchema, { error: 'must be written [[allow]]' }).optional(),
+    ask: z.array(ruleSchema, { error: 'must be written [[ask]]' }).optional(),
+    deny: z.array(denyRuleSchema, { error: 'must be written [[deny]]' }).optional(),
+  })
+  .meta({ title: 'sudo39 policy' });
+
+export type ValueSource = z.infer<typeof valueSchema>;
+export type RuleSource = z.infer<typeof ruleSchema>;
+export type ElementSource = z.infer<typeof element>;
+export type PolicySource = z.infer<typeof policySchema>;

@@ -1,0 +1,91 @@
+import { RE2JS } from 're2js';
+import { currentCaller } from '../../host/caller.ts';
+import { isInside, paths } from '../../host/paths.ts';
+import { messageOf } from '../../problem.ts';
+import { inert, mention, quoteIfNeeded } from '../../text.ts';
+import type { Value } from '../pattern.ts';
+import type { ValueSource } from './schema.ts';
+
+type Kind = Omit<Value, 'name'>;
+
+function oneOf(choices: string[]): Kind {
+  const description = `one of ${choices.map(quoteIfNeeded).join(', ')}`;
+  const known = new Set(choices);
+  return { description, fault: (text) => (known.has(text) ? undefined : `it must be ${description}`) };
+}
+
+function integer(bounds: number[]): Kind {
+  const [least, most] = [Math.min(...bounds), Math.max(...bounds)];
+  if (bounds[0] !== least) throw new Error(`integer must name its lower bound first: [${least}, ${most}]`);
+  const description = `a whole number from ${least} to ${most}`;
+  const inRange = (text: string) => Number(text) >= least && Number(text) <= most;
+  return {
+    description,
+    // Programs disagree on 010 and +5, so only the plain form is certain.
+    fault: (text) => (/^(0|-?[1-9]\d*)$/.test(text) && inRange(text) ? undefined : `it must be ${description}`),
+    mightBe: (text) => text.trim() !== '' && inRange(text),
+  };
+}
+
+function regex(source: string): Kind {
+  let compiled: RE2JS;
+  try {
+    compiled = RE2JS.compile(source);
+  } catch (error) {
+    throw new Error(`${inert(messageOf(error))}. Patterns are RE2, which has no look-around or back-reference`);
+  }
+  return {
+    description: `text matching ${inert(source)}`,
+    fault(text, _caller, fillsArgument) {
+      if (fillsArgument && text.startsWith('-'))
+        return 'it starts with "-", so the program would take it for an option';
+      // Windows turns look-alikes into quotes for programs that read the ANSI command line.
+      if (process.platform === 'win32' && /\P{ASCII}/u.test(text) && !/\P{ASCII}|\\[px]/u.test(source)) {
+        return 'it holds characters beyond ASCII, and the pattern names none';
+      }
+      return compiled.matches(text) ? undefined : `it must match ${inert(source)}`;
+    },
+    mightBe: (text) => compiled.matches(text),
+  };
+}
+
+function pathUnder(given: string): Kind {
+  const folderFault = paths.pathFault(given);
+  if (folderFault) throw new Error(`path_under ${mention(given)} ${folderFault}`);
+  const folder = paths.syntax.resolve(given);
+  const realFolder = () => paths.tracePath(folder, currentCaller()).real;
+  const description = `a path under ${inert(folder)}`;
+  return {
+    description,
+    fault(text, caller) {
+      const real = realFolder();
+      // The plain spelling keeps out /proc/self and the like, which lead elsewhere for another process.
+      const isPlain = paths.pathFault(text) === undefined && !text.split(/[/\\]/).includes('..');
+      const spelt = paths.syntax.normalize(text);
+      if (!isPlain || !(isInside(folder, spelt) || isInside(real, spelt))) {
+        return `it must be ${description}, written in full and without ".."`;
+      }
+      const trace = paths.tracePath(text, caller);
+      return isInside(real, trace.real) ? trace.doubt : `a link leads it out of ${inert(folder)}`;
+    },
+    mightBe(text, caller) {
+      if (paths.pathFault(text)) return !text.startsWith('-');
+      const { real, doubt } = paths.tracePath(text, caller);
+      const reaches = (outer: string, path: string) => isInside(outer, paths.syntax.join(path, 'x'));
+      return (
+        doubt !== undefined || /^\/+(proc|dev\/fd)\//.test(text) || reaches(realFolder(), real) || reaches(folder, text)
+      );
+    },
+  };
+}
+
+export function compileValue(name: string, source: ValueSource): Value {
+  const [kind, ...others] = [
+    source.one_of && oneOf(source.one_of),
+    source.integer && integer(source.integer),
+    source.regex !== undefined && regex(source.regex),
+    source.path_under !== undefined && pathUnder(source.path_under),
+  ].filter((candidate) => typeof candidate === 'object');
+  if (!kind || others.length > 0) throw new Error('must have exactly one of one_of, integer, regex and path_under');
+  return { name, ...kind };
+}

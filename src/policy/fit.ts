@@ -1,0 +1,74 @@
+import type { Caller } from '../host/caller.ts';
+import { paths } from '../host/paths.ts';
+import type { Program } from '../host/programs.ts';
+import type { Problem } from '../problem.ts';
+import { mention } from '../text.ts';
+import type { Policy, Rule } from './policy.ts';
+import type { Request } from './request.ts';
+import type { Plan } from './verdict.ts';
+
+/** A rule, with the file that its own spelling of the program leads to. That file is the one that runs. */
+export interface Candidate {
+  rule: Rule;
+  program: Program;
+}
+
+function notAdmitted(rule: Rule, what: string, hint: string): Problem {
+  return { code: 'not_admitted', message: `${rule.label} matches, but ${what}.`, hint };
+}
+
+function cwdMisfit({ cwd: admitted }: Rule, cwd: string | undefined, caller: Caller): string | undefined {
+  if (admitted === 'any') return undefined;
+  if ('fixed' in admitted) {
+    // Compared as text, since the rule's own folder is the one that is used.
+    const tidy = (path: string) => paths.comparable(paths.syntax.resolve(path));
+    return cwd === undefined || tidy(cwd) === tidy(admitted.fixed) ? undefined : `runs only in ${admitted.fixed}`;
+  }
+  if (cwd === undefined) return `needs a cwd that is ${admitted.value.description}`;
+  const fault = admitted.value.fault(cwd, caller, true);
+  return fault && `does not admit cwd ${mention(cwd)}: ${fault}`;
+}
+
+/** What the request asks beyond its arguments that the rule does not admit. */
+export function misfit(candidate: Candidate, request: Request, policy: Policy, caller: Caller): Problem | undefined {
+  const { rule, program } = candidate;
+  if (program.doubt && !rule.allowUserWritable) {
+    return {
+      code: 'user_writable',
+      message: `${mention(program.path)} could be swapped for other code: ${program.doubt}.`,
+      hint: 'An administrator can move it to a folder that only root can write, or set allow_user_writable = true on a rule for it in a policy file.',
+    };
+  }
+  const user = request.user ?? 'root';
+  if (rule.users !== 'any' && !rule.users.includes(user)) {
+    const hint = 'Set user to one of those. An administrator can list others under users in a rule.';
+    return notAdmitted(rule, `runs as ${rule.users.join(' or ')}, not as ${user}`, hint);
+  }
+  if (request.stdin && !rule.stdin) {
+    return notAdmitted(rule, 'admits no stdin', 'Leave stdin out. An administrator can set stdin = true in a rule.');
+  }
+  const cwdFault = cwdMisfit(rule, request.cwd, caller);
+  if (cwdFault) return notAdmitted(rule, cwdFault, 'Change cwd to fit. An administrator can set cwd in a rule.');
+  const ceiling = rule.timeoutSecs ?? policy.timeoutSecs;
+  if (request.timeoutSecs !== undefined && request.timeoutSecs > ceiling) {
+    const hint = `Ask for ${ceiling} s or less. An administrator can raise timeout_secs in a rule.`;
+    return notAdmitted(rule, `admits ${ceiling} s at most, not ${request.timeoutSecs} s`, hint);
+  }
+  return undefined;
+}
+
+export function planOf({ rule, program }: Candidate, request: Request, policy: Policy): Plan {
+  const fixedFolder = rule.cwd !== 'any' && 'fixed' in rule.cwd ? rule.cwd.fixed : undefined;
+  return {
+    path: program.path,
+    real: program.real,
+    args: request.args,
+    user: request.user ?? 'root',
+    cwd: fixedFolder ?? request.cwd ?? policy.serverFolder,
+    env: rule.env,
+    timeoutSecs: request.timeoutSecs ?? rule.timeoutSecs ?? policy.timeoutSecs,
+    ruleCeilingSecs: rule.timeoutSecs,
+    rule: rule.label,
+    ruleReason: rule.reason,
+  };
+}

@@ -1,0 +1,41 @@
+import { statSync } from 'node:fs';
+import { findAccount } from '../host/accounts.ts';
+import type { Caller } from '../host/caller.ts';
+import { resolveProgram } from '../host/programs.ts';
+import { errnoOf, type Problem } from '../problem.ts';
+import { mention } from '../text.ts';
+import { decide } from './decide.ts';
+import { deniedByFault, programNotFound } from './denials.ts';
+import type { Policy } from './policy.ts';
+import { type Request, requestProblem } from './request.ts';
+import { deny, type Plan, type Verdict } from './verdict.ts';
+
+function mayBeFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch (error) {
+    // Root may well enter what this user cannot see.
+    return errnoOf(error) === 'EACCES';
+  }
+}
+
+function missingOnHost({ user, cwd }: Plan): Problem | undefined {
+  if (user !== 'root' && findAccount(user) === undefined) {
+    const hint = 'Name an account that exists. On Windows, leave user out.';
+    return { code: 'invalid_argument', message: `There is no user ${mention(user)} to run as on this host.`, hint };
+  }
+  if (mayBeFolder(cwd)) return undefined;
+  return { code: 'invalid_argument', message: `There is no folder ${mention(cwd)}.`, hint: 'Give a cwd that exists.' };
+}
+
+/** Parse, resolve, decide. Real runs, dry runs and the elevated runner all come through here. */
+export function judge(policy: Policy, request: Request, caller: Caller): Verdict {
+  if (policy.fault !== undefined) return deniedByFault(policy.fault);
+  const malformed = requestProblem(request);
+  if (malformed) return deny(malformed, { status: 'invalid' });
+  const program = resolveProgram(request.command, caller);
+  if (program === undefined) return programNotFound(policy, request);
+  const verdict = decide(policy, { request, program, caller });
+  const missing = verdict.decision === 'deny' ? undefined : missingOnHost(verdict.plan);
+  return missing ? deny(missing, { status: 'invalid', path: program.path }) : verdict;
+}

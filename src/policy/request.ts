@@ -1,0 +1,93 @@
+import { split } from 'shlex';
+import { USER_NAME } from '../host/accounts.ts';
+import { paths } from '../host/paths.ts';
+import { KIB, LIMITS, MIB } from '../limits.ts';
+import { orUndefined, type Problem } from '../problem.ts';
+import { mention, quote, quoteList } from '../text.ts';
+
+/** What the agent asks for, as far as a verdict depends on it. */
+export interface Request {
+  command: string;
+  args: string[];
+  user?: string;
+  cwd?: string;
+  stdin?: Buffer;
+  timeoutSecs?: number;
+  reason?: string;
+}
+
+// CreateProcess takes 32,767 units, and quoting may double a string.
+const WINDOWS_COMMAND_LINE = 32_000;
+
+/** Why this can be no program, whatever is on disk. */
+export function commandFault(command: string): string | undefined {
+  if (command === '') return 'is empty';
+  if (command.length > 4096) return 'is longer than any path';
+  if (/\p{Cc}|\p{Cs}/u.test(command)) return 'holds a control character';
+  const isBareName = /^[\p{L}\p{N}_[][\p{L}\p{N}_.+@,-]*$/u.test(command);
+  if (!isBareName && !/[/\\]/.test(command)) return "is not a program's name";
+  return (isBareName ? undefined : paths.pathFault(command)) ?? paths.programFault(command);
+}
+
+/** For a command line given where one program belongs. It is only ever shown split, never run so. */
+export function commandLineProblem({ command, args }: Request): Problem {
+  const [program, ...rest] = /[;&|<>`$\n]/.test(command) ? [] : (orUndefined(() => split(command)) ?? []);
+  return {
+    code: 'invalid_command',
+    message: `command must be a single program path, and ${mention(command)} is not. No shell reads it.`,
+    hint:
+      program !== undefined && rest.length > 0 && command.length + args.join('').length < 500
+        ? `Call it as {"command": ${quote(program)}, "arguments": ${quoteList([...rest, ...args])}}.`
+        : 'Put one program in command and each argument in arguments. Make one call for each command.',
+  };
+}
+
+function invalid(message: string, hint: string): Problem {
+  return { code: 'invalid_argument', message, hint };
+}
+
+function argumentsProblem({ command, args }: Request): Problem | undefined {
+  const fewer = 'Split the work over several calls, or pass the data in stdin.';
+  if (args.length > LIMITS.argumentCount) {
+    return invalid(`There are ${args.length} arguments, and the limit is ${LIMITS.argumentCount}.`, fewer);
+  }
+  const bytes = args.reduce((sum, argument) => sum + Buffer.byteLength(argument) + 1, 0);
+  if (bytes > LIMITS.argumentBytes) {
+    return invalid(`The arguments take ${bytes} bytes, and the limit is ${LIMITS.argumentBytes / KIB} KiB.`, fewer);
+  }
+  if (process.platform === 'win32' && JSON.stringify([command, ...args]).length > WINDOWS_COMMAND_LINE) {
+    return invalid(`Windows limits a command line to about ${WINDOWS_COMMAND_LINE} characters.`, fewer);
+  }
+  const broken = args.findIndex((argument) => /\0|\p{Cs}/u.test(argument));
+  if (broken < 0) return undefined;
+  return invalid(`Argument ${broken + 1} holds a NUL or half a character, which no program can receive.`, 'Remove it.');
+}
+
+function optionsProblem({ user, cwd, stdin, reason }: Request): Problem | undefined {
+  if (user !== undefined && !USER_NAME.test(user)) {
+    return invalid(
+      `user ${mention(user)} is not an account's name.`,
+      'Give a name such as "postgres", never a number.',
+    );
+  }
+  const cwdFault = cwd !== undefined && (/\0|\p{Cs}/u.test(cwd) ? 'holds a NUL' : paths.pathFault(cwd));
+  if (cwdFault) return invalid(`cwd ${mention(cwd)} ${cwdFault}.`, "Give the folder's full path.");
+  if (stdin && stdin.length > LIMITS.stdinBytes) {
+    return invalid(`stdin takes ${stdin.length} bytes, and the limit is ${LIMITS.stdinBytes / MIB} MiB.`, 'Send less.');
+  }
+  if (reason !== undefined && reason.length > LIMITS.reasonCharacters) {
+    return invalid(`reason is longer than ${LIMITS.reasonCharacters} characters.`, 'One sentence is enough.');
+  }
+  return undefined;
+}
+
+export function requestProblem(request: Request): Problem | undefined {
+  const fault = commandFault(request.command);
+  if (fault === undefined) return argumentsProblem(request) ?? optionsProblem(request);
+  if (/\s/.test(request.command) && !paths.syntax.isAbsolute(request.command)) return commandLineProblem(request);
+  return {
+    code: 'invalid_command',
+    message: `command ${mention(request.command)} ${fault}.`,
+    hint: 'Give one program, as a bare name such as "id" or as an absolute path, and put its arguments in arguments.',
+  };
+}

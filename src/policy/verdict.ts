@@ -1,0 +1,64 @@
+import type { Problem } from '../problem.ts';
+import type { Request } from './request.ts';
+
+/** Exactly what would run, with the restrictions that the verdict carries. */
+export interface Plan {
+  path: string;
+  /** The file that `path` leads to. */
+  real: string;
+  args: string[];
+  user: string;
+  cwd: string;
+  env: Record<string, string>;
+  timeoutSecs: number;
+  /** The most that the rule's own `timeout_secs` admits, where it has one. */
+  ruleCeilingSecs?: number;
+  rule: string;
+  ruleReason?: string;
+}
+
+export interface Allow {
+  decision: 'allow';
+  plan: Plan;
+}
+
+export interface Ask {
+  decision: 'ask';
+  plan: Plan;
+}
+
+export interface Deny {
+  decision: 'deny';
+  status: 'denied' | 'invalid';
+  problem: Problem;
+  path?: string;
+  rule?: string;
+  ruleReason?: string;
+}
+
+export type Verdict = Allow | Ask | Deny;
+
+export function deny(problem: Problem, details: Partial<Deny> = {}): Deny {
+  return { decision: 'deny', status: 'denied', problem, ...details };
+}
+
+/** An approval that has been used up. */
+export interface SpentApproval {
+  approvedBy: string;
+}
+
+declare const issued: unique symbol;
+
+/** What every launcher demands. Only `permit` makes one, from an allowing verdict or a spent approval. */
+export interface Permit {
+  readonly [issued]: true;
+  plan: Plan;
+  request: Request;
+  approvedBy?: string;
+}
+
+export function permit(request: Request, verdict: Allow): Permit;
+export function permit(request: Request, verdict: Allow | Ask, approval: SpentApproval): Permit;
+export function permit(request: Request, { plan }: Allow | Ask, approval?: SpentApproval): Permit {
+  return { plan, request, approvedBy: approval?.approvedBy } as Permit;
+}
