@@ -1,0 +1,45 @@
+import { randomUUID } from 'node:crypto';
+import type { Caller } from '../host/caller.ts';
+import { resolveProgram } from '../host/programs.ts';
+import { describePolicy } from '../policy/describe.ts';
+import type { Policy } from '../policy/policy.ts';
+import { policyWarnings } from '../policy/warnings.ts';
+import { quote } from '../text.ts';
+import type { Change } from './phrases.ts';
+import { type Question, sha256 } from './question.ts';
+
+// A change lasts for one server, so its approval is worth nothing to another.
+const THIS_SERVER = randomUUID();
+
+function differences(before: Policy, after: Policy): string[] {
+  const [old, next] = [before, after].map((policy) => new Set(describePolicy(policy, Infinity))) as [
+    Set<string>,
+    Set<string>,
+  ];
+  return [
+    'Change: load the policy again.',
+    ...[...old].filter((line) => !next.has(line)).map((line) => `Goes: ${line.trim()}`),
+    ...[...next].filter((line) => !old.has(line)).map((line) => `Comes: ${line.trim()}`),
+  ];
+}
+
+function describeChange(change: Change, before: Policy, after: Policy, caller: Caller): string[] {
+  if (change.action === 'reload_from_env') return differences(before, after);
+  if (change.action === 'set_allow_unsafe') return ['Change: allow any program to run as root, without asking.'];
+  const program = resolveProgram(change.program, caller);
+  return [
+    `Change: allow ${quote(change.program)} to run as root with any arguments, without asking.`,
+    `Program: ${program ? quote(program.path) : 'not installed at present'}`,
+  ];
+}
+
+export function changeQuestion(change: Change, before: Policy, after: Policy, caller: Caller): Question {
+  const known = policyWarnings(before);
+  const warnings = policyWarnings(after).filter((warning) => !known.includes(warning));
+  const lines = [...describeChange(change, before, after, caller), ...warnings.map((warning) => `Warning: ${warning}`)];
+  return {
+    digest: sha256(JSON.stringify([THIS_SERVER, change, lines, after.file?.text])),
+    title: 'An AI agent asks to widen what it may run with elevated rights, until its server exits.',
+    lines,
+  };
+}

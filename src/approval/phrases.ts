@@ -1,0 +1,22 @@
+export type Change =
+  | { action: 'add_allowed_program' | 'remove_allowed_program'; program: string }
+  | { action: 'set_allow_unsafe'; enabled: boolean }
+  | { action: 'reload_from_env' };
+
+/** Only prompts give these out: no tool description or error does. */
+export function phraseFor(change: Change): string {
+  switch (change.action) {
+    case 'add_allowed_program':
+      return `ADD PROGRAM ${change.program}`;
+    case 'remove_allowed_program':
+      return `REMOVE PROGRAM ${change.program}`;
+    case 'set_allow_unsafe':
+      return change.enabled ? 'ENABLE UNSAFE' : 'DISABLE UNSAFE';
+    case 'reload_from_env':
+      return 'RELOAD POLICY FROM ENV';
+  }
+}
+
+export function promptNameFor({ action }: Pick<Change, 'action'>): string {
+  return `confirm_${action === 'reload_from_env' ? 'reload_policy_from_env' : action}`;
+}

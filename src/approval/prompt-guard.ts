@@ -1,0 +1,28 @@
+import type { Problem } from '../problem.ts';
+import { Slots } from '../run/slots.ts';
+
+const MOST_REFUSALS = 3;
+const MINUTE_MS = 60_000;
+
+/** Keeps an agent from wearing a person down: one prompt at a time, and a rest after repeated refusals. */
+export class PromptGuard {
+  readonly turn = new Slots(1);
+  #refusals: number[] = [];
+  #quietUntil = 0;
+
+  countRefusal(): void {
+    const now = performance.now();
+    this.#refusals = [...this.#refusals.filter((time) => now - time < MINUTE_MS), now];
+    if (this.#refusals.length >= MOST_REFUSALS) this.#quietUntil = now + MINUTE_MS;
+  }
+
+  rateLimit(): Problem | undefined {
+    const seconds = Math.ceil((this.#quietUntil - performance.now()) / 1000);
+    if (seconds <= 0) return undefined;
+    return {
+      code: 'rate_limited',
+      message: `${MOST_REFUSALS} prompts were turned down within a minute, so none is shown for now.`,
+      hint: `Talk to the user first. Retry in ${seconds} seconds at the earliest.`,
+    };
+  }
+}

@@ -1,0 +1,55 @@
+import { pino } from 'pino';
+import { MIB } from '../limits.ts';
+import { messageOf, type Problem } from '../problem.ts';
+import { inert } from '../text.ts';
+import { appendLine } from './file.ts';
+import type { AuditRecord } from './record.ts';
+
+// Some clients never read stderr. Past this backlog its copies are dropped, and counted, rather than held.
+const STDERR_BACKLOG_BYTES = 4 * MIB;
+
+/** Records one event. Returns the problem when the audit file did not take it. */
+export type Audit = (record: AuditRecord) => Problem | undefined;
+
+export function createAudit(file: string | undefined, stderr: NodeJS.WriteStream | undefined): Audit {
+  let line = '';
+  let dropped = 0;
+  const logger = pino(
+    { base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
+    {
+      write(formatted) {
+        line = inert(formatted.trimEnd());
+      },
+    },
+  );
+
+  function toStderr(): void {
+    if (!stderr) return;
+    if (stderr.writableLength > STDERR_BACKLOG_BYTES) {
+      dropped++;
+      return;
+    }
+    stderr.write(`${line}\n`);
+    if (dropped === 0) return;
+    logger.warn({ event: 'warning', message: `${dropped} records were left out of stderr, which nobody was reading.` });
+    stderr.write(`${line}\n`);
+    dropped = 0;
+  }
+
+  return (record) => {
+    logger[record.event === 'warning' ? 'warn' : 'info'](record);
+    try {
+      // Warnings come at start-up, which must leave no trace on disk.
+      if (file !== undefined && record.event !== 'warning') appendLine(file, line);
+      return undefined;
+    } catch (error) {
+      return {
+        code: 'audit_failed',
+        message: inert(`Nothing was done, because it could not be recorded in ${file}: ${messageOf(error)}.`),
+        hint: "The user must make SUDO39_AUDIT_FILE's folder exist and be writable, and leave room on its disk.",
+      };
+    } finally {
+      toStderr();
+    }
+  };
+}

@@ -1,0 +1,54 @@
+import { LIMITS } from '../limits.ts';
+import type { Request } from '../policy/request.ts';
+import type { Deny, Plan } from '../policy/verdict.ts';
+import type { Outcome } from '../run/outcome.ts';
+import { clip } from '../text.ts';
+import { maskArguments, maskText } from './mask.ts';
+
+type Fields = Record<string, string | number | boolean | string[] | number[] | undefined>;
+
+/** Never output or stdin, only their sizes. Nor an error's message, which may quote an unmasked argument. */
+export interface AuditRecord extends Fields {
+  event: 'deny' | 'start' | 'finish' | 'error' | 'policy_update' | 'approval' | 'warning';
+}
+
+/** A refused request may be of any size. */
+function withinLimits(args: string[]): string[] {
+  let room: number = LIMITS.argumentBytes;
+  const kept = args.slice(0, LIMITS.argumentCount).filter((argument) => {
+    room -= argument.length;
+    return room >= 0;
+  });
+  return kept.length === args.length ? args : [...kept, `(${args.length - kept.length} more arguments)`];
+}
+
+export function requestFields({ command, args, user, cwd, stdin, reason }: Request): Fields {
+  const [program = '', ...words] = clip(command, 4096).split(' ');
+  return {
+    program: [maskText(program), ...maskArguments(program, words)].join(' '),
+    args: maskArguments(command, withinLimits(args)),
+    user: user && clip(user, 100),
+    cwd: cwd && clip(cwd, 4096),
+    stdin_bytes: stdin?.length,
+    agent_reason: reason && maskText(clip(reason, LIMITS.reasonCharacters)),
+  };
+}
+
+export function planFields({ path, user, cwd, rule, ruleReason }: Plan): Fields {
+  return { path, user, cwd, rule, rule_reason: ruleReason };
+}
+
+export function denialFields({ status, problem, path, rule, ruleReason }: Deny): Fields {
+  return { path, rule, rule_reason: ruleReason, status, code: problem.code };
+}
+
+export function endRecord({ status, exitCode, signal, problem, stillRunning }: Outcome): AuditRecord {
+  return {
+    event: status === 'denied' ? 'deny' : status === 'elevation_failed' || status === 'lost' ? 'error' : 'finish',
+    status,
+    exit_code: exitCode,
+    signal,
+    code: problem?.code,
+    still_running: stillRunning?.length ? stillRunning : undefined,
+  };
+}

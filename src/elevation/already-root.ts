@@ -1,0 +1,10 @@
+import { childEnvironment } from '../host/environment.ts';
+import { runAsRoot } from '../run/as-root.ts';
+import type { Launcher } from './launcher.ts';
+
+export const alreadyElevated: Launcher = {
+  name: 'none',
+  isInstalled: () => true,
+  mayPrompt: () => false,
+  launch: (attempt) => runAsRoot(attempt.permit, childEnvironment(), attempt, attempt.stop),
+};

@@ -1,0 +1,103 @@
+import { userInfo } from 'node:os';
+import { childEnvironment, type Environment } from '../host/environment.ts';
+import { systemTool } from '../host/programs.ts';
+import { orUndefined } from '../problem.ts';
+import { cannotStart } from '../run/as-root.ts';
+import { type Child, startChild } from '../run/child.ts';
+import { deferred, firstEnding } from '../run/ending.ts';
+import type { Outcome } from '../run/outcome.ts';
+import { type StopMeans, stopTree } from '../run/stop.ts';
+import { type Attempt, promptTimedOut } from './launcher.ts';
+import { probe } from './probe.ts';
+import { seeCommandStart } from './start-watch.ts';
+
+/** A launcher that is handed the command itself, so that narrow rules match and the host's log shows it. */
+export interface DirectRoute extends StopMeans {
+  name: string;
+  /** May throw, when the plan cannot be put into words. */
+  words(): string[];
+  env?: Environment;
+  prompts: boolean;
+  /** Given an end that could be the launcher's own failure. Nothing when it was the command's. */
+  readFailure(exitCode: number, stderr: string): Promise<Outcome | undefined>;
+}
+
+const LAUNCHER_WORDS_BYTES = 8192;
+
+export function ownName(): string {
+  return orUndefined(() => userInfo().username) ?? `#${process.getuid?.()}`;
+}
+
+/** `launcherWords` elevate without asking anyone. */
+export function killThrough(launcherWords: [string, ...string[]]): NonNullable<StopMeans['elevatedKill']> {
+  const [launcher, ...options] = launcherWords;
+  return async (signal, pids) => {
+    const kill = systemTool('kill');
+    const killWords = kill ? [kill] : ['/bin/sh', '-c', 'kill "$@"', 'kill'];
+    const { succeeded, stderr } = await probe(launcher, [
+      ...options,
+      ...killWords,
+      '-s',
+      signal,
+      '--',
+      ...pids.map(String),
+    ]);
+    return succeeded || /No such process/.test(stderr);
+  };
+}
+
+export async function launchDirectly(route: DirectRoute, attempt: Attempt): Promise<Outcome> {
+  const { plan, request } = attempt.permit;
+  const started = deferred();
+  let hasStarted = false;
+  let isOver = false;
+  let stderr = '';
+  let child: Child;
+
+  function onStart(): void {
+    if (hasStarted) return;
+    hasStarted = true;
+    started.resolve();
+  }
+
+  try {
+    const env = { ...childEnvironment(), ...route.env };
+    child = await startChild({ words: route.words(), cwd: plan.cwd, env, stdin: request.stdin }, (stream, chunk) => {
+      // No launcher writes to stdout.
+      if (stream === 'stdout') onStart();
+      else if (stderr.length < LAUNCHER_WORDS_BYTES) stderr += chunk.toString();
+      return attempt.onOutput(stream, chunk);
+    });
+  } catch (error) {
+    return cannotStart(error, plan);
+  }
+  if (!route.prompts) child.sendStdin();
+  void started.promise.then(() => {
+    child.sendStdin();
+    attempt.onStart();
+  });
+  const asSelf = plan.user !== 'root' && plan.user === ownName();
+  void seeCommandStart(child.pid, route.name, asSelf, () => isOver || hasStarted).then((seen) => seen && onStart());
+
+  const ending = await firstEnding({
+    ended: child.exited,
+    stop: attempt.stop,
+    timeoutSecs: plan.timeoutSecs,
+    prompt: route.prompts ? { secs: attempt.settings.promptTimeoutSecs, started: started.promise } : undefined,
+  });
+  isOver = true;
+  const stillRunning = ending === 'ended' ? [] : await stopTree(child, route);
+  await child.finish();
+
+  if (ending === 'ended') {
+    const exit = await child.exited;
+    const couldBeLauncher = !hasStarted && exit.exitCode && stderr.length < LAUNCHER_WORDS_BYTES;
+    const failure = couldBeLauncher ? await route.readFailure(exit.exitCode as number, stderr) : undefined;
+    return failure ? { ...failure, launcherStatus: exit.exitCode } : { status: 'exited', ...exit };
+  }
+  if (ending !== 'prompt_timeout') return { status: ending, stillRunning };
+  if (stillRunning.length === 0 && !hasStarted) return promptTimedOut(route.name, attempt.settings);
+  const message = `The prompt of ${route.name} was not answered in time, and could not be withdrawn.`;
+  const hint = 'The command still runs if someone answers it. Ask the user to dismiss it.';
+  return { status: 'lost', stillRunning, problem: { code: 'prompt_timeout', message, hint } };
+}

@@ -1,0 +1,71 @@
+import type { PromptGuard } from '../approval/prompt-guard.ts';
+import type { Settings } from '../config/settings.ts';
+import type { Permit } from '../policy/verdict.ts';
+import { NEVER_STARTED, notElevated, type Outcome } from '../run/outcome.ts';
+import type { Run } from '../run/run.ts';
+import type { Launcher } from './launcher.ts';
+
+export interface Elevation {
+  permit: Permit;
+  run: Run;
+  settings: Settings;
+  prompts: PromptGuard;
+  /** Called right before each launcher, with whether time has passed. An outcome from it ends the run. */
+  beforeStart(launcher: string, hasWaited: boolean): Promise<Outcome | undefined>;
+}
+
+const PERSONS_ANSWERS = ['dismissed', 'authentication_failed', 'prompt_timeout'];
+
+async function attempt(
+  launcher: Launcher,
+  { permit, run, settings, prompts, beforeStart }: Elevation,
+): Promise<Outcome> {
+  const mayPrompt = launcher.mayPrompt(settings);
+  run.beginAttempt(launcher.name);
+  const release = mayPrompt ? await prompts.turn.take(run.stopSignal) : undefined;
+  try {
+    if (run.stopSignal.aborted) return NEVER_STARTED;
+    const limited = mayPrompt ? prompts.rateLimit() : undefined;
+    if (limited) return { status: 'denied', problem: limited };
+    const objection = await beforeStart(launcher.name, mayPrompt);
+    if (objection) return objection;
+    const outcome = await launcher.launch({
+      permit,
+      settings,
+      stop: run.stopSignal,
+      onStart() {
+        release?.();
+        run.markStarted();
+      },
+      onOutput: (stream, chunk) => run.keep(stream, chunk),
+      onGap: (stream, bytes) => run.output[stream].skip(bytes),
+    });
+    const code = outcome.problem?.code ?? '';
+    if (code === 'dismissed' || code === 'authentication_failed') prompts.countRefusal();
+    return PERSONS_ANSWERS.includes(code) ? { ...outcome, isFinal: true } : outcome;
+  } finally {
+    release?.();
+  }
+}
+
+/** Tries the launchers in order, moving on only with proof that the command did not start and nobody said no. */
+export async function elevate(launchers: Launcher[], elevation: Elevation): Promise<Outcome> {
+  const failures: { name: string; outcome: Outcome }[] = [];
+  for (const launcher of launchers) {
+    if (!launcher.isInstalled()) continue;
+    const objection = failures.length > 0 ? await launcher.objection?.(elevation.permit.plan) : undefined;
+    const outcome = objection ?? (await attempt(launcher, elevation));
+    if (outcome.status !== 'elevation_failed' || outcome.isFinal) return outcome;
+    failures.push({ name: launcher.name, outcome });
+  }
+  const [first, ...others] = failures;
+  if (!first?.outcome.problem) {
+    const names = launchers.map(({ name }) => name).join(', ');
+    const hint =
+      'An administrator can install it, or choose another mode. `sudo39 doctor` shows what works on this host.';
+    return notElevated('unavailable', `No launcher is installed in the system's folders. Looked for: ${names}.`, hint);
+  }
+  elevation.run.launcher = first.name;
+  const alsoTried = others.map(({ name, outcome }) => `${name} could not serve either: ${outcome.problem?.message}`);
+  return { ...first.outcome, note: alsoTried.join(' ') || undefined };
+}

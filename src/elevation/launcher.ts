@@ -1,0 +1,49 @@
+import type { Settings } from '../config/settings.ts';
+import type { Permit, Plan } from '../policy/verdict.ts';
+import { type ElevationCode, notElevated, type Observer, type Outcome, type StreamName } from '../run/outcome.ts';
+import { clip, commandLine, inert } from '../text.ts';
+
+export interface Attempt extends Observer {
+  permit: Permit;
+  settings: Settings;
+  stop: AbortSignal;
+  /** Output that was counted but never reached the server. */
+  onGap(stream: StreamName, bytes: number): void;
+}
+
+/** One route to elevated rights. */
+export interface Launcher {
+  /** As results name it. */
+  name: string;
+  isInstalled(): boolean;
+  /** Whether a person may be asked before the command starts. */
+  mayPrompt(settings: Settings): boolean;
+  /** For a launcher whose failure may be unprovable: why `auto` should not fall back on it. */
+  objection?(plan: Plan): Promise<Outcome | undefined>;
+  launch(attempt: Attempt): Promise<Outcome>;
+}
+
+/** A launcher's own failures, as it words them. The first that matches counts. */
+export type Wordings = [RegExp, ElevationCode][];
+
+export function codeOf(wordings: Wordings, stderr: string): ElevationCode | undefined {
+  return wordings.find(([words]) => words.test(stderr))?.[1];
+}
+
+export function quoteLauncher(stderr: string): string {
+  return clip(inert(stderr.trim().replace(/\s*\n\s*/g, ' ')), 500);
+}
+
+export function promptTimedOut(launcher: string, { promptTimeoutSecs }: Settings): Outcome {
+  const message = `Nobody answered the prompt of ${launcher} within ${promptTimeoutSecs} seconds. The command did not run.`;
+  return notElevated('prompt_timeout', message, 'Ask the user to watch for the prompt, then call again.');
+}
+
+/** What a password dialog says. */
+export function promptText({ path, args, user }: Plan): string {
+  return `sudo39: an AI agent asks to run, as ${user}: ${clip(commandLine([path, ...args]), 600)}`;
+}
+
+export const PERSON_SAID_NO = 'Ask the user before calling again.';
+export const CANNOT_ELEVATE =
+  'If the client runs its servers in a sandbox ("no new privileges"), start sudo39 outside it. `sudo39 doctor` shows what works on this host.';

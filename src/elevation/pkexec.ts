@@ -1,0 +1,87 @@
+import { systemTool } from '../host/programs.ts';
+import { throughEnv } from '../run/as-root.ts';
+import { type ElevationCode, lost, type Outcome } from '../run/outcome.ts';
+import { launchDirectly } from './direct.ts';
+import {
+  type Attempt,
+  CANNOT_ELEVATE,
+  codeOf,
+  type Launcher,
+  PERSON_SAID_NO,
+  quoteLauncher,
+  type Wordings,
+} from './launcher.ts';
+import { probe } from './probe.ts';
+
+const WORDINGS: Wordings = [
+  [/No authentication agent found/, 'password_required'],
+  [/Request dismissed/, 'dismissed'],
+  [/Error executing command as another user: Not authorized/, 'host_refused'],
+  [/must be setuid root|Error getting authority|Error checking for authorization/, 'unavailable'],
+];
+
+const HINTS: Partial<Record<ElevationCode, string>> = {
+  password_required:
+    'No polkit agent is running to ask for the password. Start the client inside a desktop session, or use sudo: install the gate (`sudo39 install`) or set SUDO39_ASKPASS.',
+  dismissed: PERSON_SAID_NO,
+  host_refused: `polkit refused, or the password was wrong. ${PERSON_SAID_NO}`,
+  unavailable: `pkexec needs D-Bus and polkitd to be running. ${CANNOT_ELEVATE}`,
+};
+
+let keepsCwd: boolean | undefined;
+
+/** Asks polkit, without a prompt, whether this process may use pkexec: 0 yes, 1 no, 2 with a password. */
+export async function polkitAnswer(): Promise<number | undefined> {
+  const pkcheck = systemTool('pkcheck');
+  const question = ['--action-id', 'org.freedesktop.policykit.exec', '--process', `${process.pid}`];
+  return pkcheck === undefined ? undefined : (await probe(pkcheck, question)).exitCode;
+}
+
+async function readDirectFailure(exitCode: number, stderr: string): Promise<Outcome | undefined> {
+  const code = exitCode === 126 || exitCode === 127 ? codeOf(WORDINGS, stderr) : undefined;
+  if (code === undefined) return undefined;
+  const answer = await polkitAnswer();
+  const problem = { code, message: quoteLauncher(stderr), hint: HINTS[code] ?? '' };
+  if (code === 'unavailable') {
+    // Without its setuid bit or a polkit to ask, pkexec fails before it looks at its arguments' meaning.
+    const { stderr: again } = await probe(systemTool('pkexec') as string, ['--version']);
+    if (answer === 127 || codeOf(WORDINGS, again)) return { status: 'elevation_failed', problem };
+  }
+  if (answer === 0) return undefined;
+  // polkit tells nobody but root about rules that name a program, so there is no proof to be had.
+  return lost({
+    ...problem,
+    message: `Most likely pkexec failed, but the command could have printed this too: ${problem.message}`,
+  });
+}
+
+async function launchDirect(pkexecPath: string, attempt: Attempt): Promise<Outcome> {
+  const { user, env, path, args } = attempt.permit.plan;
+  // Before polkit 121 the option is unknown, and commands start in the user's home.
+  keepsCwd ??= (await probe(pkexecPath, ['--help'])).stdout.includes('--keep-cwd');
+  const options = ['--disable-internal-agent', ...(keepsCwd ? ['--keep-cwd'] : []), '--user', user];
+  if (!keepsCwd && attempt.permit.request.cwd !== undefined) {
+    const message = 'This pkexec is older than polkit 121, and cannot start a command in a given folder.';
+    return {
+      status: 'elevation_failed',
+      problem: { code: 'unavailable', message, hint: 'Leave cwd out, or unset SUDO39_PKEXEC_DIRECT.' },
+    };
+  }
+  const words = () => [pkexecPath, ...options, ...throughEnv(env, [path, ...args])];
+  const outcome = await launchDirectly(
+    { name: 'pkexec', words, prompts: true, readFailure: readDirectFailure },
+    attempt,
+  );
+  const note = keepsCwd ? undefined : "This pkexec starts every command in the user's home folder.";
+  return {
+    ...outcome,
+    note: outcome.stillRunning?.length ? 'With SUDO39_PKEXEC_DIRECT a stop cannot reach the command.' : note,
+  };
+}
+
+export const pkexec: Launcher = {
+  name: 'pkexec',
+  isInstalled: () => systemTool('pkexec') !== undefined,
+  mayPrompt: () => true,
+  launch: (attempt) => launchDirect(systemTool('pkexec') as string, attempt),
+};

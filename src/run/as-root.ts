@@ -1,0 +1,75 @@
+import { type Account, findAccount } from '../host/accounts.ts';
+import { assignments, type Environment } from '../host/environment.ts';
+import { systemTool } from '../host/programs.ts';
+import type { Permit, Plan } from '../policy/verdict.ts';
+import { messageOf } from '../problem.ts';
+import { inert } from '../text.ts';
+import { type Child, startChild } from './child.ts';
+import { firstEnding } from './ending.ts';
+import { NEVER_STARTED, notElevated, type Observer, type Outcome } from './outcome.ts';
+import { stopTree } from './stop.ts';
+
+// How a process that already is root runs a plan: the server itself, the runner, or the shell supervisor.
+
+export function identityOf({ name, home }: Pick<Account, 'name' | 'home'>): Environment {
+  return { HOME: home, USER: name, LOGNAME: name };
+}
+
+export function rootIdentity(): Environment {
+  if (process.platform === 'win32') return {};
+  return identityOf({ name: 'root', home: process.platform === 'darwin' ? '/var/root' : '/root' });
+}
+
+/** The words that set variables and then run the command, where nothing else can set them. */
+export function throughEnv(variables: Environment, words: string[]): string[] {
+  if (Object.keys(variables).length === 0) return words;
+  if (words[0]?.includes('=')) throw new Error('env would take a path with "=" in it for a variable');
+  return ['/usr/bin/env', ...assignments(variables), ...words];
+}
+
+/** Node's own uid option would drop the user's groups, so a system tool changes user. Throws when none can. */
+export function wordsAsUser({ path, args, user, env }: Plan): string[] {
+  const account = findAccount(user);
+  const setpriv = process.platform === 'linux' ? systemTool('setpriv') : undefined;
+  if (account && setpriv) {
+    const become = [setpriv, `--reuid=${account.uid}`, `--regid=${account.gid}`, '--init-groups', '--'];
+    // The rule's variables come after the change of user, so that they never act on a root process.
+    return [...become, ...throughEnv({ ...identityOf(account), ...env }, [path, ...args])];
+  }
+  const sudo = systemTool('sudo');
+  if (account && sudo) return [sudo, '-n', '-H', '-u', user, ...assignments(env), '--', path, ...args];
+  throw new Error(`running as ${user} needs that account, and setpriv or sudo`);
+}
+
+export function cannotStart(error: unknown, { cwd }: Plan): Outcome {
+  return notElevated(
+    'unavailable',
+    `The command could not be started: ${inert(messageOf(error))}.`,
+    `Check that the program is executable and that this user can enter ${inert(cwd)}, or give another cwd.`,
+  );
+}
+
+export async function runAsRoot(
+  { plan, request }: Permit,
+  base: Environment,
+  observer: Observer,
+  stop: AbortSignal,
+): Promise<Outcome> {
+  if (stop.aborted) return NEVER_STARTED;
+  let child: Child;
+  try {
+    const isRoot = plan.user === 'root';
+    const words = isRoot ? [plan.path, ...plan.args] : wordsAsUser(plan);
+    const env = isRoot ? { ...base, ...rootIdentity(), ...plan.env } : base;
+    child = await startChild({ words, cwd: plan.cwd, env, stdin: request.stdin }, observer.onOutput);
+  } catch (error) {
+    return cannotStart(error, plan);
+  }
+  observer.onStart();
+  child.sendStdin();
+  const ending = await firstEnding({ ended: child.exited, stop, timeoutSecs: plan.timeoutSecs });
+  const stillRunning = ending === 'ended' ? [] : await stopTree(child, {});
+  await child.finish();
+  if (ending === 'ended') return { status: 'exited', ...(await child.exited) };
+  return { status: ending === 'stopped' ? 'stopped' : 'timed_out', stillRunning };
+}

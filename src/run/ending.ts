@@ -1,0 +1,66 @@
+export type Ending = 'ended' | 'timed_out' | 'prompt_timeout' | 'stopped';
+
+export interface Watch {
+  ended: Promise<unknown>;
+  stop: AbortSignal;
+  timeoutSecs: number;
+  /** Where a person may be asked first, the command's clock waits for its start. */
+  prompt?: { secs: number; started: Promise<unknown> };
+}
+
+/** Why a run ended. The first cause wins. */
+export function firstEnding({ ended, stop, timeoutSecs, prompt }: Watch): Promise<Ending> {
+  return new Promise((resolve) => {
+    let timer: NodeJS.Timeout | undefined;
+    let isOver = false;
+    const onStop = () => end('stopped');
+    function end(ending: Ending): void {
+      isOver = true;
+      clearTimeout(timer);
+      stop.removeEventListener('abort', onStop);
+      resolve(ending);
+    }
+    function endAfter(seconds: number, ending: Ending): void {
+      clearTimeout(timer);
+      if (!isOver) timer = setTimeout(end, seconds * 1000, ending);
+    }
+    if (prompt) {
+      endAfter(prompt.secs, 'prompt_timeout');
+      void prompt.started.then(() => endAfter(timeoutSecs, 'timed_out'));
+    } else {
+      endAfter(timeoutSecs, 'timed_out');
+    }
+    void ended.then(() => end('ended'));
+    if (stop.aborted) onStop();
+    else stop.addEventListener('abort', onStop);
+  });
+}
+
+/** The promise's value, or nothing when the time is up or the signal fires first. */
+export function within<Value>(
+  promise: Promise<Value>,
+  milliseconds: number,
+  signal?: AbortSignal,
+): Promise<Value | undefined> {
+  return new Promise((resolve, reject) => {
+    const giveUp = () => settle(undefined);
+    const timer = Number.isFinite(milliseconds) ? setTimeout(giveUp, Math.max(0, milliseconds)) : undefined;
+    function settle(value: Value | undefined): void {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', giveUp);
+      resolve(value);
+    }
+    promise.then(settle, reject);
+    if (signal?.aborted) giveUp();
+    else signal?.addEventListener('abort', giveUp);
+  });
+}
+
+/** `Promise.withResolvers`, which Node 20 lacks. */
+export function deferred<Value = void>(): { promise: Promise<Value>; resolve: (value: Value) => void } {
+  let resolve!: (value: Value) => void;
+  const promise = new Promise<Value>((settle) => {
+    resolve = settle;
+  });
+  return { promise, resolve };
+}

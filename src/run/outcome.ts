@@ -1,0 +1,41 @@
+import type { Problem } from '../problem.ts';
+
+export type StreamName = 'stdout' | 'stderr';
+
+export interface Exit {
+  exitCode?: number;
+  signal?: string;
+}
+
+export type ElevationCode =
+  'password_required' | 'authentication_failed' | 'dismissed' | 'prompt_timeout' | 'host_refused' | 'unavailable';
+
+/** How one attempt to run a command ended. */
+export interface Outcome extends Exit {
+  /** `elevation_failed` and `denied` assert that the command did not start. Without proof it is `lost`. */
+  status: 'exited' | 'timed_out' | 'stopped' | 'elevation_failed' | 'denied' | 'lost';
+  problem?: Problem;
+  /** Where it is not the command's own. */
+  launcherStatus?: number;
+  stillRunning?: number[];
+  /** A person was involved, so no other launcher may be tried. */
+  isFinal?: boolean;
+  note?: string;
+}
+
+export function notElevated(code: ElevationCode, message: string, hint: string): Outcome {
+  return { status: 'elevation_failed', problem: { code, message, hint } };
+}
+
+export function lost({ code, message, hint }: Problem): Outcome {
+  const caution = 'The command may have run, and is not repeated: check its effect before calling again.';
+  return { status: 'lost', problem: { code, message, hint: `${caution} ${hint}`.trim() } };
+}
+
+export const NEVER_STARTED: Outcome = { status: 'stopped', note: 'The command had not started.' };
+
+export interface Observer {
+  onStart(): void;
+  /** The chunk is valid only during the call. Reading pauses until a returned promise settles. */
+  onOutput(stream: StreamName, chunk: Buffer): Promise<void> | undefined;
+}

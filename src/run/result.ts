@@ -1,0 +1,121 @@
+import * as z from 'zod';
+import type { Problem } from '../problem.ts';
+import type { Codec } from './codec.ts';
+import type { Outcome, StreamName } from './outcome.ts';
+import type { Run } from './run.ts';
+import { StreamReader, type View } from './views.ts';
+
+export const problemSchema = z.object({ code: z.string(), message: z.string(), hint: z.string() });
+
+const [text, count, flag] = [z.string().optional(), z.number().optional(), z.boolean().optional()];
+
+export const resultSchema = z.object({
+  status: z.enum([
+    'exited',
+    'running',
+    'timed_out',
+    'stopped',
+    'denied',
+    'needs_approval',
+    'invalid',
+    'elevation_failed',
+    'lost',
+  ]),
+  run_id: text,
+  program: text,
+  args: z.array(z.string()).optional(),
+  mode: text,
+  launcher: text,
+  launcher_exit_status: count,
+  exit_code: count,
+  signal: text,
+  duration_ms: count,
+  stdout: text,
+  stderr: text,
+  stdout_bytes: count,
+  stderr_bytes: count,
+  stdout_truncated: flag,
+  stderr_truncated: flag,
+  next_offset: count,
+  still_running: z.array(z.number()).optional(),
+  approval_id: text,
+  note: text,
+  error: problemSchema.optional(),
+});
+
+export type Result = z.infer<typeof resultSchema>;
+
+export interface Reading {
+  limit: number;
+  legacy?: Codec;
+}
+
+function moreTime({ plan, order }: Run): string {
+  const ceiling = plan.ruleCeilingSecs;
+  const administrator =
+    ceiling === undefined
+      ? 'The ceiling is SUDO39_TIMEOUT_SECS, unless an administrator sets timeout_secs in a rule for this command.'
+      : `The rule's ceiling is ${ceiling} s, which an administrator can raise with its timeout_secs.`;
+  const askedForLess = order.request.timeoutSecs !== undefined && plan.timeoutSecs < (ceiling ?? Infinity);
+  return `${askedForLess ? 'Pass a larger timeout_secs. ' : ''}${administrator} For a long job also pass background: true, and follow it with sudo39_output.`;
+}
+
+function problemOf(run: Run, { status, problem, stillRunning = [] }: Outcome): Problem | undefined {
+  if (status !== 'timed_out' && status !== 'stopped') return problem;
+  const survivors = stillRunning.length > 0 && `, but these processes are still running: ${stillRunning.join(', ')}`;
+  const advice = survivors ? 'The host did not let sudo39 end them. Tell the user, and do not start it again. ' : '';
+  if (status === 'stopped') {
+    return {
+      code: status,
+      message: `The run was stopped${survivors || ''}.`,
+      hint: advice || 'It may have done part of its work.',
+    };
+  }
+  const message = `timed out after ${run.plan.timeoutSecs} seconds${survivors || ', and was stopped'}.`;
+  return { code: status, message, hint: advice + moreTime(run) };
+}
+
+export function excerptOf(run: Run, stream: StreamName, { limit, legacy }: Reading): View {
+  const howToRead = (offset: number) =>
+    `Read them with sudo39_output {"run_id": "${run.id}", "stream": "${stream}", "offset": ${offset}}, or "search".`;
+  return new StreamReader(run.output[stream], legacy).excerpt(limit, howToRead);
+}
+
+/** How the run stands now, with the given views of its output. */
+export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}): Result {
+  const { outcome, order, output, waitingFor } = run;
+  const neverRan = outcome?.status === 'elevation_failed' || outcome?.status === 'denied';
+  const { stdout, stderr } = neverRan ? {} : views;
+  const progress = waitingFor ? `Not started yet: waiting for ${waitingFor}. ` : '';
+  const notes = [
+    outcome ? outcome.note : `${progress}Follow it with sudo39_output; end it with sudo39_stop.`,
+    stdout?.note,
+    stderr?.note,
+  ];
+  return {
+    status: outcome?.status ?? 'running',
+    run_id: run.id,
+    program: order.request.command,
+    args: order.request.args,
+    mode: order.mode,
+    launcher: run.launcher,
+    launcher_exit_status: outcome?.launcherStatus ?? outcome?.exitCode,
+    exit_code: outcome?.exitCode,
+    signal: outcome?.signal,
+    duration_ms: run.durationMs,
+    stdout: stdout?.text,
+    stderr: stderr?.text,
+    stdout_bytes: neverRan ? undefined : output.stdout.total,
+    stderr_bytes: neverRan ? undefined : output.stderr.total,
+    stdout_truncated: stdout?.truncated,
+    stderr_truncated: stderr?.truncated,
+    next_offset: stdout?.nextOffset ?? stderr?.nextOffset,
+    still_running: outcome?.stillRunning?.length ? outcome.stillRunning : undefined,
+    note: notes.filter(Boolean).join(' ') || undefined,
+    error: outcome && problemOf(run, outcome),
+  };
+}
+
+export function excerptedResult(run: Run, reading: Reading): Result {
+  return resultOf(run, { stdout: excerptOf(run, 'stdout', reading), stderr: excerptOf(run, 'stderr', reading) });
+}

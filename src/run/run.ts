@@ -1,0 +1,95 @@
+import type { Mode } from '../config/modes.ts';
+import type { Request } from '../policy/request.ts';
+import type { Plan } from '../policy/verdict.ts';
+import { deferred } from './ending.ts';
+import { KeptStream } from './kept-stream.ts';
+import type { Observer, Outcome, StreamName } from './outcome.ts';
+
+/** A request as the agent placed it. */
+export interface Order {
+  request: Request;
+  mode: Mode;
+}
+
+/** One permitted command, from its wait for a slot to its kept output. */
+export class Run {
+  readonly id: string;
+  readonly order: Order;
+  readonly plan: Plan;
+  output = { stdout: new KeptStream(), stderr: new KeptStream() };
+  lastWritten: StreamName = 'stdout';
+  launcher?: string;
+  outcome?: Outcome;
+  /** Until the command has started. */
+  waitingFor?: string = 'a free slot';
+  /** Also gets the output, as it comes. */
+  tap?: Observer['onOutput'];
+  #startedAt = performance.now();
+  #endedAt?: number;
+  readonly #started = deferred();
+  readonly #done = deferred();
+  readonly #stopper = new AbortController();
+  readonly #onGrowth: () => void;
+
+  constructor(id: string, order: Order, plan: Plan, onGrowth: () => void) {
+    this.id = id;
+    // A kept run must not keep its stdin.
+    this.order = { ...order, request: { ...order.request, stdin: undefined } };
+    this.plan = plan;
+    this.#onGrowth = onGrowth;
+  }
+
+  /** Also settles when the run ends without starting. */
+  get started(): Promise<void> {
+    return this.#started.promise;
+  }
+
+  get done(): Promise<void> {
+    return this.#done.promise;
+  }
+
+  get stopSignal(): AbortSignal {
+    return this.#stopper.signal;
+  }
+
+  get durationMs(): number {
+    return Math.round((this.#endedAt ?? performance.now()) - this.#startedAt);
+  }
+
+  get memory(): number {
+    return this.output.stdout.memory + this.output.stderr.memory;
+  }
+
+  /** Forgets what an earlier launcher said. */
+  beginAttempt(launcher: string): void {
+    this.launcher = launcher;
+    this.waitingFor = `${launcher} to start the command, which may be asking a person`;
+    this.output = { stdout: new KeptStream(), stderr: new KeptStream() };
+    this.#startedAt = performance.now();
+  }
+
+  markStarted(): void {
+    this.waitingFor = undefined;
+    this.#started.resolve();
+  }
+
+  keep(stream: StreamName, chunk: Buffer): Promise<void> | undefined {
+    const before = this.memory;
+    this.output[stream].append(chunk);
+    this.lastWritten = stream;
+    if (this.memory > before) this.#onGrowth();
+    return this.tap?.(stream, chunk);
+  }
+
+  stop(): Promise<void> {
+    this.#stopper.abort();
+    return this.done;
+  }
+
+  end(outcome: Outcome): void {
+    this.outcome = outcome;
+    this.#endedAt = performance.now();
+    this.markStarted();
+    this.#done.resolve();
+  }
+}
