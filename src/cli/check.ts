@@ -1,0 +1,51 @@
+import { resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { readSettings } from '../config/settings.ts';
+import { verdictOn } from '../pipeline.ts';
+import { describePolicy } from '../policy/describe.ts';
+import { policyWarnings } from '../policy/warnings.ts';
+import { verdictText } from '../report.ts';
+import { closeSession, openSession } from '../session.ts';
+import { ORDER_HELP, ORDER_OPTIONS, orderFrom } from './order.ts';
+import { print, printError, type Subcommand } from './subcommand.ts';
+
+const EXIT_CODES = { allow: 0, deny: 1, broken: 2, ask: 3 };
+
+export const command: Subcommand = {
+  help: `sudo39 check [--policy FILE] [OPTIONS] [-- COMMAND [ARGUMENT...]]
+
+Checks the policy and shows it, or gives the verdict that a real run of the command would get. Runs nothing.
+Exits 0 for valid or allow, 1 for deny, 3 for ask, and 2 for a broken policy.
+
+  --policy FILE    check this file in place of SUDO39_POLICY_FILE
+${ORDER_HELP}`,
+  failureCode: EXIT_CODES.broken,
+  async run(args) {
+    const { values, positionals } = parseArgs({
+      args,
+      options: { ...ORDER_OPTIONS, policy: { type: 'string' } },
+      allowPositionals: true,
+    });
+    const file =
+      values.policy === undefined
+        ? {}
+        : { SUDO39_POLICY_FILE: values.policy.startsWith('~') ? values.policy : resolve(values.policy) };
+    const settings = readSettings({ ...process.env, ...file });
+    // A dry run decides nothing, so it leaves no record.
+    const session = openSession(settings, () => undefined);
+    try {
+      const policy = await session.store.current();
+      if (policy.fault !== undefined) throw new Error(policy.fault);
+      printError(...[...settings.warnings, ...policyWarnings(policy)].map((warning) => `warning: ${warning}`));
+      if (positionals.length === 0) {
+        print('The policy is valid.', describePolicy(policy, Infinity).join('\n'));
+        return 0;
+      }
+      const verdict = await verdictOn(session, await orderFrom(values, positionals));
+      print(verdictText(verdict));
+      return EXIT_CODES[verdict.decision];
+    } finally {
+      await closeSession(session);
+    }
+  },
+};

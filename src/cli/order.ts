@@ -1,0 +1,51 @@
+import { resolve } from 'node:path';
+import { MODES } from '../config/modes.ts';
+import { readChoice, readSeconds } from '../config/values.ts';
+import { LIMITS } from '../limits.ts';
+import type { Order } from '../run/run.ts';
+
+export const ORDER_OPTIONS = {
+  mode: { type: 'string' },
+  user: { type: 'string' },
+  cwd: { type: 'string' },
+  timeout: { type: 'string' },
+  reason: { type: 'string' },
+  stdin: { type: 'boolean' },
+} as const;
+
+export const ORDER_HELP = `  --mode MODE      ${MODES.join(', ')}
+  --user NAME      the account to run as
+  --cwd FOLDER     the folder to run in
+  --timeout SECS   the time limit
+  --reason TEXT    why, for the person who is asked and for the audit log
+  --stdin          pass this process's input to the command`;
+
+type OrderValues = Partial<Record<Exclude<keyof typeof ORDER_OPTIONS, 'stdin'>, string>> & { stdin?: boolean };
+
+/** Stops just past the limit, which the verdict then names. */
+async function readStdin(): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    chunks.push(chunk);
+    length += chunk.length;
+    if (length > LIMITS.stdinBytes) break;
+  }
+  return Buffer.concat(chunks);
+}
+
+export async function orderFrom(values: OrderValues, [command, ...args]: string[]): Promise<Order> {
+  if (command === undefined) throw new Error('name a command after --, as in: sudo39 run -- id');
+  return {
+    mode: readChoice(MODES)(values.mode ?? 'auto'),
+    request: {
+      command,
+      args,
+      user: values.user,
+      cwd: values.cwd && resolve(values.cwd),
+      timeoutSecs: values.timeout === undefined ? undefined : readSeconds(1)(values.timeout),
+      reason: values.reason,
+      stdin: values.stdin ? await readStdin() : undefined,
+    },
+  };
+}

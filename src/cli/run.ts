@@ -1,0 +1,66 @@
+import { constants } from 'node:os';
+import { parseArgs } from 'node:util';
+import { createAudit } from '../audit/audit.ts';
+import { readSettings } from '../config/settings.ts';
+import { onSignalToLeave } from '../host/signals.ts';
+import { submit } from '../pipeline.ts';
+import { problemLines } from '../report.ts';
+import type { StreamName } from '../run/outcome.ts';
+import { type Result, resultOf } from '../run/result.ts';
+import { Run } from '../run/run.ts';
+import { closeSession, openSession } from '../session.ts';
+import { fieldLines } from '../text.ts';
+import { ORDER_HELP, ORDER_OPTIONS, orderFrom } from './order.ts';
+import { printError, type Subcommand } from './subcommand.ts';
+
+const [TIMED_OUT, DID_NOT_RUN] = [124, 125];
+
+function relay(name: StreamName, chunk: Buffer): Promise<void> | undefined {
+  const stream = process[name];
+  const written = new Promise<void>((resolve) => stream.write(Buffer.from(chunk), () => resolve()));
+  return stream.writableNeedDrain ? written : undefined;
+}
+
+function exitCodeOf({ status, exit_code, signal }: Result, interruption: string | undefined): number {
+  const bySignal = (name: string | undefined) => 128 + (constants.signals[name as NodeJS.Signals] ?? 0);
+  if (status === 'exited') return exit_code ?? bySignal(signal);
+  if (status === 'stopped' && interruption) return bySignal(interruption);
+  return status === 'timed_out' ? TIMED_OUT : DID_NOT_RUN;
+}
+
+export const command: Subcommand = {
+  help: `sudo39 run [OPTIONS] -- COMMAND [ARGUMENT...]
+
+Runs one command as sudo_run would, and streams its output. Exits with the command's code,
+${TIMED_OUT} on timeout, and ${DID_NOT_RUN} when it did not run or its outcome is unknown.
+Audit records go to SUDO39_AUDIT_FILE if that is set, and otherwise to stderr.
+
+${ORDER_HELP}`,
+  failureCode: DID_NOT_RUN,
+  async run(args) {
+    const { values, positionals } = parseArgs({ args, options: ORDER_OPTIONS, allowPositionals: true });
+    const order = await orderFrom(values, positionals);
+    const settings = readSettings(process.env);
+    printError(...settings.warnings);
+    const session = openSession(
+      settings,
+      createAudit(settings.auditFile, settings.auditFile ? undefined : process.stderr),
+    );
+    const cancellation = new AbortController();
+    onSignalToLeave((signal) => {
+      cancellation.abort(signal);
+      void closeSession(session);
+    });
+
+    const submitted = await submit(session, order, { signal: cancellation.signal, deadline: Infinity });
+    if (submitted instanceof Run) {
+      submitted.tap = relay;
+      await submitted.done;
+    }
+    await closeSession(session);
+    const result = submitted instanceof Run ? resultOf(submitted) : submitted;
+    const status = result.status === 'exited' ? undefined : result.status;
+    printError(...fieldLines({ status, note: result.note }), ...problemLines(result.error));
+    return exitCodeOf(result, cancellation.signal.reason);
+  },
+};

@@ -1,0 +1,44 @@
+import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
+import { ElicitResultSchema } from '@modelcontextprotocol/sdk/types.js';
+import type { Answer, Person } from '../approval/approvals.ts';
+import type { Question } from '../approval/question.ts';
+import { LIMITS } from '../limits.ts';
+
+// More than this and a client's dialog may hide a part.
+const MOST_CHARACTERS = 2000;
+const MOST_LINES = 40;
+
+// One required choice with no default: some clients accept, unseen, a form that needs no input.
+const FORM = {
+  type: 'object' as const,
+  properties: { decision: { type: 'string' as const, title: 'Your decision', enum: ['deny', 'approve'] } },
+  required: ['decision'],
+};
+
+/** Fenced, for clients that render Markdown. No line can close the fence, since each starts with our own words. */
+function messageOf({ title, lines }: Question): string {
+  return [title, '', '```', ...lines, '```'].join('\n');
+}
+
+/** The person behind the client, if it can ask them. */
+export function personInClient(server: Server): Person | undefined {
+  const elicitation = server.getClientCapabilities()?.elicitation;
+  if (!elicitation || (elicitation.url && !elicitation.form)) return undefined;
+  return {
+    via: 'client',
+    canShow: (question) => question.lines.length <= MOST_LINES && messageOf(question).length <= MOST_CHARACTERS,
+    async ask(question, withdrawn): Promise<Answer> {
+      try {
+        const { action, content } = await server.request(
+          { method: 'elicitation/create', params: { message: messageOf(question), requestedSchema: FORM } },
+          ElicitResultSchema,
+          { signal: withdrawn, timeout: LIMITS.seconds * 1000 },
+        );
+        if (action !== 'accept') return 'dismissed';
+        return content?.decision === 'approve' ? 'yes' : content?.decision === 'deny' ? 'no' : 'none';
+      } catch {
+        return 'none';
+      }
+    },
+  };
+}

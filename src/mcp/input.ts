@@ -1,0 +1,76 @@
+import * as z from 'zod';
+import { booleanOf } from '../config/values.ts';
+import { orUndefined, type Problem } from '../problem.ts';
+import { didYouMean, inert, mention } from '../text.ts';
+
+// Several clients send arrays, numbers and booleans as strings. These accept that and still advertise a plain type.
+
+export const flag = z.preprocess(
+  (value) => (typeof value === 'string' ? (booleanOf(value) ?? value) : value),
+  z.boolean(),
+);
+
+export function wholeNumber(least: number) {
+  const read = (value: unknown) => (typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value);
+  return z.preprocess(read, z.int().min(least));
+}
+
+export const words = z.preprocess(
+  (value) => {
+    const list: unknown = typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value;
+    // A fraction or a huge number may have lost digits on the way, so it must come as text.
+    const isExact = (item: unknown) => Number.isSafeInteger(item) || typeof item === 'boolean';
+    return Array.isArray(list) ? list.map((item) => (isExact(item) ? String(item) : item)) : list;
+  },
+  z.array(z.string({ error: 'must be a string' }), { error: 'must be an array of strings, such as ["-u"]' }),
+);
+
+const SYNONYMS: Record<string, string> = {
+  args: 'arguments',
+  argv: 'arguments',
+  cmd: 'command',
+  input: 'stdin',
+  allow: 'enabled',
+};
+
+function unknownKey(key: string, known: string[]): Pick<Problem, 'message' | 'hint'> {
+  const message = `There is no argument ${mention(key)}, so nothing was done.`;
+  if (/pass(word|wd|phrase)?$|^pwd$/i.test(key)) {
+    return {
+      message,
+      hint: 'A password must never pass through the model or this server. The host asks the user itself. Leave it out.',
+    };
+  }
+  if (/^dry.?run$/i.test(key)) return { message, hint: 'sudo39_check gives the verdict without running anything.' };
+  const synonym = Object.hasOwn(SYNONYMS, key) ? SYNONYMS[key] : undefined;
+  const advice = didYouMean(synonym ?? key, known);
+  return {
+    message,
+    hint: `${known.length > 0 ? `The arguments are ${known.join(', ')}.` : 'This tool takes none.'}${advice}`,
+  };
+}
+
+/** No value is ever echoed, since it may be a password. */
+export function readInput<Shape extends z.ZodRawShape>(
+  schema: z.ZodObject<Shape>,
+  given: Record<string, unknown>,
+): { input: z.infer<z.ZodObject<Shape>> } | { problem: Problem } {
+  // One client adds wait_for_previous to every call. Others send null for what they leave out.
+  const entries = Object.entries(given).filter(([key]) => key !== 'wait_for_previous');
+  const known = Object.keys(schema.shape);
+  const [stray] = entries.find(([key]) => !known.includes(key)) ?? [];
+  if (stray !== undefined) return { problem: { code: 'unknown_argument', ...unknownKey(stray, known) } };
+  const present = Object.fromEntries(entries.filter(([, value]) => value !== null));
+  const parsed = schema.safeParse(present);
+  if (parsed.success) return { input: parsed.data };
+  const faults = parsed.error.issues
+    .slice(0, 3)
+    .map(({ path, message }) => `${path.join('.')}: ${String(path[0]) in present ? message : 'is required'}`);
+  return {
+    problem: {
+      code: 'invalid_argument',
+      message: inert(`${faults.join('; ')}.`),
+      hint: 'Correct it and call again. Nothing was done.',
+    },
+  };
+}

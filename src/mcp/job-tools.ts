@@ -1,0 +1,104 @@
+import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
+import * as z from 'zod';
+import { LIMITS, MIB } from '../limits.ts';
+import { within } from '../run/ending.ts';
+import { excerptedResult, excerptOf, resultOf, resultSchema } from '../run/result.ts';
+import type { Run } from '../run/run.ts';
+import { StreamReader } from '../run/views.ts';
+import type { Session } from '../session.ts';
+import { clip, commandLine, mention } from '../text.ts';
+import { wholeNumber } from './input.ts';
+import { progressOf } from './progress.ts';
+import { defineTool, resultReply, textReply } from './tool.ts';
+
+function unknownRun({ runs }: Session, id: string): CallToolResult {
+  const message = runs.wasIssued(id)
+    ? `Run ${mention(id)} is not kept: it was refused, or dropped to stay within ${LIMITS.keptRuns} runs and ${LIMITS.keptBytesInAll / MIB} MiB.`
+    : `There is no run ${mention(id)}. Runs end with the server that started them.`;
+  const hint = 'sudo39_output without run_id lists the runs that are kept.';
+  return resultReply({ status: 'invalid', error: { code: 'unknown_run', message, hint } });
+}
+
+const summarySchema = resultSchema
+  .pick({ run_id: true, status: true, exit_code: true })
+  .extend({ command: z.string() });
+
+function summaryOf({ id, outcome, order: { request } }: Run): z.infer<typeof summarySchema> {
+  const command = clip(commandLine([request.command, ...request.args.slice(0, 20)]), 100);
+  return { run_id: id, status: outcome?.status ?? 'running', exit_code: outcome?.exitCode, command };
+}
+
+function listRuns({ runs, reading }: Session): CallToolResult {
+  const all = runs.list().reverse();
+  const liveFirst = [...all.filter((run) => !run.outcome), ...all.filter((run) => run.outcome)].map(summaryOf);
+  const lineOf = ({ run_id, status, exit_code, command }: z.infer<typeof summarySchema>) =>
+    `${run_id} ${status}${exit_code === undefined ? '' : ` ${exit_code}`}: ${command}`;
+  let room = reading.limit;
+  const shown = liveFirst.filter((summary, index) => {
+    room -= Buffer.byteLength(lineOf(summary)) + 1;
+    return room >= 0 || index < LIMITS.commandsAtOnce;
+  });
+  const hidden = liveFirst.length - shown.length;
+  const note = hidden > 0 ? `${hidden} older runs are kept too.` : shown.length === 0 ? 'No runs are kept.' : undefined;
+  return {
+    ...textReply([...shown.map(lineOf), ...(note ? [note] : [])].join('\n')),
+    structuredContent: { runs: shown, note },
+  };
+}
+
+export const outputTool = defineTool({
+  name: 'sudo39_output',
+  description:
+    "Read a run's status and output without running it again: wait for a background job, page through cut output, or search it. Without run_id, lists the runs.",
+  annotations: { title: "Read a run's output", readOnlyHint: true, openWorldHint: false },
+  input: {
+    run_id: z.string().optional(),
+    stream: z.enum(['stdout', 'stderr']).optional().describe('Default: stdout.'),
+    offset: wholeNumber(0).optional().describe("Byte to start from: the last reply's next_offset."),
+    search: z
+      .string()
+      .max(1000)
+      .optional()
+      .describe('Return only the lines that hold this literal text, each behind its offset.'),
+    wait_secs: wholeNumber(0)
+      .optional()
+      .describe(`First wait this long for the run to end, ${LIMITS.outputWaitSecs} at most.`),
+  },
+  output: resultSchema.partial().extend({ runs: z.array(summarySchema).optional() }),
+  async handle({ run_id, stream, offset, search, wait_secs = 0 }, { session, signal, showProgress }) {
+    if (!run_id) return listRuns(session);
+    const run = session.runs.find(run_id);
+    if (!run) return unknownRun(session, run_id);
+    const { reading } = session;
+    showProgress(() => progressOf(run, reading));
+    await within(run.done, Math.min(wait_secs, LIMITS.outputWaitSecs) * 1000, signal);
+    const reader = new StreamReader(run.output[stream ?? 'stdout'], reading.legacy);
+    const view = search
+      ? reader.search(search, offset ?? 0, reading.limit)
+      : reader.page(offset ?? 0, reading.limit, run.outcome !== undefined);
+    const isFirstLook = stream === undefined && !offset && !search;
+    const stderr = isFirstLook ? excerptOf(run, 'stderr', reading) : undefined;
+    return resultReply(resultOf(run, { stderr, [stream ?? 'stdout']: view }));
+  },
+});
+
+export const stopTool = defineTool({
+  name: 'sudo39_stop',
+  description:
+    'Stop a run and all that it started, and return its final result. Stopping a package manager half-way can break the machine.',
+  annotations: {
+    title: 'Stop a run',
+    readOnlyHint: false,
+    destructiveHint: true,
+    idempotentHint: true,
+    openWorldHint: false,
+  },
+  input: { run_id: z.string() },
+  output: resultSchema,
+  async handle({ run_id }, { session }) {
+    const run = session.runs.find(run_id);
+    if (!run) return unknownRun(session, run_id);
+    await run.stop();
+    return resultReply(excerptedResult(run, session.reading));
+  },
+});

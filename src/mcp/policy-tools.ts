@@ -1,0 +1,83 @@
+import * as z from 'zod';
+import type { Change } from '../approval/phrases.ts';
+import { paths } from '../host/paths.ts';
+import type { Policy } from '../policy/policy.ts';
+import { changePolicy } from '../policy-changes.ts';
+import { policyText } from '../report.ts';
+import { fieldLines } from '../text.ts';
+import { flag } from './input.ts';
+import { defineTool, resultReply, type ToolCall, textReply } from './tool.ts';
+
+const confirmation = z
+  .string()
+  .describe('The exact phrase, which the user gets from the matching confirm_ prompt. Never guess it.');
+const program = z.string().trim().describe('A program name or absolute path.');
+const changing = { readOnlyHint: false, idempotentHint: true, openWorldHint: false };
+
+async function apply(change: Change, phrase: string, call: ToolCall, describe: (policy: Policy) => string[]) {
+  const changed = await changePolicy(call.session, change, phrase, call);
+  return 'refusal' in changed ? resultReply(changed.refusal) : textReply(describe(changed.policy).join('\n'));
+}
+
+function rulesFor({ file }: Policy, command: string) {
+  return file?.granting.get(paths.programName(command)) ?? [];
+}
+
+export const policyTool = defineTool({
+  name: 'sudo39_policy',
+  description: 'Show what sudo_run may run: the allowed programs, the rules, the limits and any warnings.',
+  annotations: { title: 'Show the policy', readOnlyHint: true, openWorldHint: false },
+  input: {},
+  handle: async (_input, { session, person }) =>
+    textReply(policyText(session, await session.store.current(), person !== undefined)),
+});
+
+export const changeTools = [
+  defineTool({
+    name: 'sudo39_add_allowed_program',
+    description: 'Allow a program, with any arguments, until the server exits. Only when the user asks for it.',
+    annotations: { title: 'Allow a program', ...changing, destructiveHint: true },
+    canWiden: true,
+    input: { program, confirmation },
+    handle: (input, call) =>
+      apply({ action: 'add_allowed_program', program: input.program }, input.confirmation, call, (policy) => {
+        const isAsked = rulesFor(policy, input.program).some(({ effect }) => effect === 'ask');
+        const note = isAsked ? 'An ask rule names this program, so only the rules apply to it.' : undefined;
+        return [`allowed program added: ${input.program}`, ...fieldLines({ note })];
+      }),
+  }),
+  defineTool({
+    name: 'sudo39_remove_allowed_program',
+    description: 'Take a program off the allowed programs until the server exits.',
+    annotations: { title: 'Disallow a program', ...changing, destructiveHint: false },
+    input: { program, confirmation },
+    handle: (input, call) =>
+      apply({ action: 'remove_allowed_program', program: input.program }, input.confirmation, call, (policy) => {
+        const isCovered = policy.allowUnsafe || rulesFor(policy, input.program).length > 0;
+        const note = isCovered ? 'Unsafe mode or a rule in the policy file still admits it.' : undefined;
+        return [`allowed program removed: ${input.program}`, ...fieldLines({ note })];
+      }),
+  }),
+  defineTool({
+    name: 'sudo39_set_allow_unsafe',
+    description:
+      'Turn on or off the mode that allows any program, until the server exits. Only when the user asks for it.',
+    annotations: { title: 'Switch unsafe mode', ...changing, destructiveHint: true },
+    canWiden: true,
+    input: { enabled: flag, confirmation },
+    handle: ({ enabled, confirmation }, call) =>
+      apply({ action: 'set_allow_unsafe', enabled }, confirmation, call, () => [`allow unsafe set to ${enabled}`]),
+  }),
+  defineTool({
+    name: 'sudo39_reload_policy_from_env',
+    description: "Undo changes made at run time, and read the server's variables and policy file again.",
+    annotations: { title: 'Reload the policy', ...changing, destructiveHint: true },
+    canWiden: true,
+    input: { confirmation },
+    handle: ({ confirmation }, call) =>
+      apply({ action: 'reload_from_env' }, confirmation, call, (policy) => [
+        'policy reloaded from environment',
+        policyText(call.session, policy, call.person !== undefined),
+      ]),
+  }),
+];

@@ -1,0 +1,106 @@
+import * as z from 'zod';
+import { MODES } from '../config/modes.ts';
+import { submit, verdictOn } from '../pipeline.ts';
+import { deny, type Verdict } from '../policy/verdict.ts';
+import type { Problem } from '../problem.ts';
+import { verdictFacts, verdictText } from '../report.ts';
+import { within } from '../run/ending.ts';
+import { excerptedResult, problemSchema, resultSchema } from '../run/result.ts';
+import { type Order, Run } from '../run/run.ts';
+import { flag, wholeNumber, words } from './input.ts';
+import { progressOf } from './progress.ts';
+import { defineTool, resultReply, textReply } from './tool.ts';
+
+const orderShape = {
+  command: z
+    .string()
+    .describe('One program: a name such as "systemctl", or an absolute path. Never a command line, and never sudo.'),
+  arguments: words.optional().describe('Passed as they are. No shell reads them: no pipes, redirects, globs or $VARS.'),
+  mode: z.enum(MODES).optional().describe('How to elevate. Default: auto.'),
+  reason: z.string().optional().describe('Why, in a sentence, for the person who is asked and for the audit log.'),
+  cwd: z.string().optional().describe('Absolute folder to run in, if the policy admits it.'),
+  user: z.string().optional().describe('Account to run as, if the policy admits it. Default: root.'),
+  stdin: z
+    .string()
+    .refine((text) => text.isWellFormed(), 'holds half a character')
+    .optional()
+    .describe('Input, if the policy admits it; with tee, this writes a file. Never logged, so secrets go here.'),
+  timeout_secs: wholeNumber(1).optional().describe("Time limit, up to the policy's ceiling."),
+  background: flag.optional().describe('Return once it has started; follow it with sudo39_output.'),
+};
+
+function orderOf(input: z.infer<z.ZodObject<typeof orderShape>>): Order {
+  return {
+    mode: input.mode ?? 'auto',
+    // Some models fill every optional argument with "", which asks for nothing.
+    request: {
+      command: input.command.trim(),
+      args: input.arguments ?? [],
+      user: input.user || undefined,
+      cwd: input.cwd || undefined,
+      stdin: input.stdin ? Buffer.from(input.stdin) : undefined,
+      timeoutSecs: input.timeout_secs,
+      reason: input.reason || undefined,
+    },
+  };
+}
+
+export const runTool = defineTool({
+  name: 'sudo_run',
+  description:
+    'Run one program with elevated rights (root or administrator), if the policy allows it or a person approves. Returns its exit code and output. A refusal has a hint: follow it, and never look for another way round.',
+  annotations: {
+    title: 'Run as root',
+    readOnlyHint: false,
+    destructiveHint: true,
+    idempotentHint: false,
+    openWorldHint: true,
+  },
+  input: orderShape,
+  output: resultSchema,
+  async handle(input, call) {
+    const { session, signal } = call;
+    const run = await submit(session, orderOf(input), call);
+    if (!(run instanceof Run)) return resultReply(run);
+    call.showProgress(() => progressOf(run, session.reading));
+    const mayOutlastCall = input.background || run.plan.ruleCeilingSecs !== undefined;
+    await within(
+      input.background ? run.started : run.done,
+      mayOutlastCall ? call.deadline - performance.now() : Infinity,
+      signal,
+    );
+    if (signal.aborted) await run.stop();
+    return resultReply(excerptedResult(run, session.reading));
+  },
+});
+
+function verdictReply(verdict: Verdict) {
+  const isInvalid = verdict.decision === 'deny' && verdict.status === 'invalid';
+  return { ...textReply(verdictText(verdict), isInvalid), structuredContent: verdictFacts(verdict) };
+}
+
+const optionalText = z.string().optional();
+
+export const checkTool = defineTool({
+  name: 'sudo39_check',
+  description:
+    'Say whether sudo_run with these same arguments would be allowed, ask a person, or be denied, and by which rule. Runs nothing.',
+  annotations: { title: 'Check a command', readOnlyHint: true, openWorldHint: false },
+  // The descriptions stand once, on sudo_run.
+  input: Object.fromEntries(
+    Object.entries(orderShape).map(([name, schema]) => [name, schema.meta({ description: undefined })]),
+  ) as typeof orderShape,
+  output: z.object({
+    decision: z.enum(['allow', 'ask', 'deny']),
+    path: optionalText,
+    rule: optionalText,
+    reason: optionalText,
+    user: optionalText,
+    cwd: optionalText,
+    timeout_secs: z.number().optional(),
+    warning: optionalText,
+    error: problemSchema.optional(),
+  }),
+  handle: async (input, { session }) => verdictReply(await verdictOn(session, orderOf(input))),
+  invalid: ({ error }) => verdictReply(deny(error as Problem, { status: 'invalid' })),
+});

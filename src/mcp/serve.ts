@@ -1,0 +1,52 @@
+import { createAudit } from '../audit/audit.ts';
+import { readSettings } from '../config/settings.ts';
+import { onSignalToLeave } from '../host/signals.ts';
+import { warningsOf } from '../report.ts';
+import { within } from '../run/ending.ts';
+import { closeSession, openSession } from '../session.ts';
+import { personInClient } from './elicitation.ts';
+import { createServer } from './server.ts';
+import { LineTransport } from './transport.ts';
+
+// Lets a script that pipes in its requests and closes get the answers to quick ones.
+const LAST_CALLS_MS = 300;
+
+export async function serve(): Promise<void> {
+  const { stdin, stdout, stderr } = process;
+  const settings = readSettings(process.env);
+  const session = openSession(settings, createAudit(settings.auditFile, stderr));
+  const server = createServer(session);
+
+  const warned = new Set<string>();
+  async function warn(canAskPerson?: boolean): Promise<void> {
+    const policy = await session.store.current();
+    const fault = policy.fault === undefined ? [] : [`Everything is denied until this is mended: ${policy.fault}`];
+    for (const message of [...fault, ...warningsOf(session, policy, canAskPerson)]) {
+      if (!warned.has(message)) session.audit({ event: 'warning', message });
+      warned.add(message);
+    }
+  }
+
+  async function leave(patienceMs: number): Promise<void> {
+    await session.store.current();
+    await new Promise(setImmediate);
+    await within(Promise.all(session.runs.list().map((run) => run.done)), patienceMs);
+    await new Promise(setImmediate);
+    await server.close();
+    await closeSession(session);
+    await within(
+      Promise.all([stdout, stderr].map((stream) => new Promise((flushed) => stream.write('', flushed)))),
+      500,
+    );
+    process.exit(0);
+  }
+
+  stdin.once('end', () => leave(LAST_CALLS_MS));
+  for (const stream of [stdin, stdout]) stream.once('error', () => leave(0)).on('error', () => {});
+  stderr.on('error', () => {});
+  onSignalToLeave(() => leave(0));
+  server.oninitialized = () => warn(personInClient(server) !== undefined);
+  await server.connect(new LineTransport(stdin, stdout));
+  if (stdin.isTTY) stderr.write('sudo39 is an MCP server, and now waits for a client on stdin. See `sudo39 --help`.\n');
+  await warn();
+}

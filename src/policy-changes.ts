@@ -1,0 +1,118 @@
+import type { Call } from './approval/approvals.ts';
+import { changeQuestion } from './approval/change-question.ts';
+import { type Change, phraseFor, promptNameFor } from './approval/phrases.ts';
+import type { Question } from './approval/question.ts';
+import type { PolicyChanges, Settings } from './config/settings.ts';
+import { resolveProgram } from './host/programs.ts';
+import { deniedByFault } from './policy/denials.ts';
+import { policyFromSettings } from './policy/from-settings.ts';
+import { isSameProgram } from './policy/identity.ts';
+import type { Policy } from './policy/policy.ts';
+import { commandFault } from './policy/request.ts';
+import { widens } from './policy/widening.ts';
+import type { Problem } from './problem.ts';
+import type { Result } from './run/result.ts';
+import type { Session } from './session.ts';
+import { clip, mention } from './text.ts';
+
+/** The policy now in force, or why the change was refused. */
+export type Changed = { policy: Policy } | { refusal: Result };
+
+export function changesNeed({ policyChanges, policyFile }: Settings, canAskPerson: boolean): PolicyChanges {
+  return policyChanges ?? (policyFile !== undefined || canAskPerson ? 'person' : 'phrase');
+}
+
+function withoutProgram({ caller }: Session, policy: Policy, command: string): Policy {
+  const removed = resolveProgram(command, caller);
+  const isRemoved = (allowed: string) => {
+    const program = removed && resolveProgram(allowed, caller);
+    return allowed === command || (removed && program && isSameProgram(program, removed));
+  };
+  return { ...policy, allowedPrograms: policy.allowedPrograms.filter((allowed) => !isRemoved(allowed)) };
+}
+
+async function proposal(session: Session, policy: Policy, change: Change): Promise<Policy> {
+  switch (change.action) {
+    case 'add_allowed_program':
+      return { ...policy, allowedPrograms: [...new Set([...policy.allowedPrograms, change.program])] };
+    case 'remove_allowed_program':
+      return withoutProgram(session, policy, change.program);
+    case 'set_allow_unsafe':
+      return { ...policy, allowUnsafe: change.enabled };
+    case 'reload_from_env':
+      return policyFromSettings(session.settings, session.caller);
+  }
+}
+
+function programProblem({ caller }: Session, program: string): Problem | undefined {
+  const hasArguments = /\s/.test(program) && !resolveProgram(program, caller);
+  const fault = hasArguments ? 'is not a single program path' : commandFault(program);
+  if (fault === undefined) return undefined;
+  return {
+    code: 'invalid_argument',
+    message: `program ${mention(program)} ${fault}.`,
+    hint: 'Give a bare name or an absolute path.',
+  };
+}
+
+function wrongPhrase(change: Change): Problem {
+  return {
+    code: 'confirmation_mismatch',
+    message: 'confirmation mismatch: nothing was changed.',
+    hint: `The user gets the exact phrase from this server's ${promptNameFor(change)} prompt. Ask them for it.`,
+  };
+}
+
+export async function changePolicy(
+  session: Session,
+  change: Change,
+  confirmation: string,
+  call: Call,
+): Promise<Changed> {
+  const { store, approvals, audit, settings, caller } = session;
+  const value = 'program' in change ? clip(change.program, 4096) : 'enabled' in change ? change.enabled : undefined;
+  const fields = { action: change.action, value };
+  function refuse(status: Result['status'], error: Problem, approvalId?: string): Changed {
+    audit({ event: approvalId ? 'approval' : 'deny', ...fields, status, code: error.code, approval_id: approvalId });
+    return { refusal: { status, approval_id: approvalId, error } };
+  }
+
+  const invalid = 'program' in change ? programProblem(session, change.program) : undefined;
+  if (invalid) return refuse('invalid', invalid);
+  if (confirmation !== phraseFor(change)) return refuse('denied', wrongPhrase(change));
+
+  async function step(before: Policy): Promise<[Policy, Changed | Question]> {
+    if (before.fault !== undefined && change.action !== 'reload_from_env') {
+      return [before, refuse('denied', deniedByFault(before.fault).problem)];
+    }
+    const after = await proposal(session, before, change);
+    const isWider = widens(before, after);
+    let approvedBy: string | undefined = 'phrase';
+    if (isWider && changesNeed(settings, call.person !== undefined) !== 'phrase') {
+      const question = changeQuestion(change, before, after, caller);
+      approvedBy = approvals.spend(question)?.approvedBy;
+      if (approvedBy === undefined) return [before, question];
+    }
+    const unrecorded = audit({
+      event: 'policy_update',
+      ...fields,
+      approved_by: approvedBy,
+      status: after.fault && 'failed',
+    });
+    // Narrowing must work even when nothing can be recorded.
+    if (unrecorded && isWider) return [before, refuse('denied', unrecorded)];
+    if (after.fault === undefined) return [after, { policy: after }];
+    return [after, { refusal: { status: 'denied', error: deniedByFault(after.fault).problem } }];
+  }
+
+  for (let { person } = call; ; person = undefined) {
+    const stepped = await store.update(step);
+    if (!('digest' in stepped)) return stepped;
+    const withheld = await approvals.ask(stepped, { ...call, person });
+    if (!withheld) continue;
+    const wayBack = settings.policyChanges
+      ? ''
+      : ' A user who wants the phrase alone to do sets SUDO39_POLICY_CHANGES=phrase.';
+    return refuse(withheld.status, { ...withheld.problem, hint: withheld.problem.hint + wayBack }, withheld.approvalId);
+  }
+}

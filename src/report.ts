@@ -1,0 +1,90 @@
+import { describePolicy } from './policy/describe.ts';
+import type { Policy } from './policy/policy.ts';
+import type { Verdict } from './policy/verdict.ts';
+import { commandWarning, policyWarnings } from './policy/warnings.ts';
+import { changesNeed } from './policy-changes.ts';
+import type { Problem } from './problem.ts';
+import type { Result } from './run/result.ts';
+import type { Session } from './session.ts';
+import { fieldLines, inert, quoteList } from './text.ts';
+
+// The text layouts that the tools and the command line share. Programs parse them, so they only ever grow.
+
+const MOST_WARNINGS_SHOWN = 50;
+
+export function problemLines(problem: Problem | undefined): string[] {
+  return fieldLines({ error: problem && `${problem.code}: ${problem.message}`, hint: problem?.hint || undefined });
+}
+
+export function resultText(result: Result): string {
+  const isCut = result.stdout_truncated || result.stderr_truncated;
+  const isPlainExit = result.status === 'exited' && !isCut && result.next_offset === undefined;
+  const lines = fieldLines({
+    program: result.program && inert(result.program),
+    args: result.args && quoteList(result.args),
+    mode: result.mode,
+    launcher: result.launcher,
+    launcher_exit_status: result.launcher_exit_status ?? (result.signal && 'terminated by signal'),
+    signal: result.signal,
+    ...(isPlainExit ? {} : { status: result.status, run_id: result.run_id, duration_ms: result.duration_ms }),
+    ...(isCut ? { stdout_bytes: result.stdout_bytes, stderr_bytes: result.stderr_bytes } : {}),
+    next_offset: result.next_offset,
+    still_running: result.still_running?.join(', '),
+    approval_id: result.approval_id,
+    note: result.note,
+  });
+  const streams = (['stdout', 'stderr'] as const).flatMap((name) =>
+    result[name] === undefined ? [] : `${name}:\n${result[name]}`,
+  );
+  return [...lines, ...problemLines(result.error), ...streams].join('\n');
+}
+
+export function verdictFacts(verdict: Verdict) {
+  if (verdict.decision === 'deny') {
+    const { decision, path, rule, ruleReason, problem } = verdict;
+    return { decision, path, rule, reason: ruleReason, error: problem };
+  }
+  const { path, rule, ruleReason, user, cwd, timeoutSecs } = verdict.plan;
+  return {
+    decision: verdict.decision,
+    path,
+    rule,
+    reason: ruleReason,
+    user,
+    cwd,
+    timeout_secs: timeoutSecs,
+    warning: commandWarning(path),
+  };
+}
+
+export function verdictText(verdict: Verdict): string {
+  const { error, ...facts } = verdictFacts(verdict);
+  return [...fieldLines(facts).map(inert), ...problemLines(error)].join('\n');
+}
+
+/** `canAskPerson` is absent until the client has said what it can do. */
+export function warningsOf({ settings }: Session, policy: Policy, canAskPerson?: boolean): string[] {
+  const isPhraseByDefault =
+    canAskPerson !== undefined && !settings.policyChanges && changesNeed(settings, canAskPerson) === 'phrase';
+  const phrase =
+    'This client cannot ask a person, so a phrase alone widens the policy, and a model can type it. Set SUDO39_POLICY_CHANGES=person or off.';
+  const all = [...settings.warnings, ...(isPhraseByDefault ? [phrase] : []), ...policyWarnings(policy)];
+  const hidden = all.length - MOST_WARNINGS_SHOWN;
+  return hidden > 0
+    ? [...all.slice(0, MOST_WARNINGS_SHOWN), `${hidden} more warnings; \`sudo39 check\` shows them all.`]
+    : all;
+}
+
+export function policyText(session: Session, policy: Policy, canAskPerson: boolean): string {
+  const { settings } = session;
+  return [
+    ...describePolicy(policy),
+    ...fieldLines({
+      policy_changes: changesNeed(settings, canAskPerson),
+      timeout_secs: settings.timeoutSecs,
+      output_limit_bytes: settings.outputLimitBytes,
+      allowed_modes: settings.allowedModes.join(', '),
+    }),
+    ...warningsOf(session, policy, canAskPerson).map((warning) => `warning: ${warning}`),
+  ].join('\n');
+}
