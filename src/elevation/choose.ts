@@ -4,11 +4,17 @@ import { type Deny, deny } from '../policy/verdict.ts';
 import { alreadyElevated } from './already-root.ts';
 import { doas } from './doas.ts';
 import type { Launcher } from './launcher.ts';
+import { osascript } from './osascript.ts';
 import { pkexec } from './pkexec.ts';
 import { sudo } from './sudo.ts';
 
 /** This host's launchers, in the order that `auto` tries them. */
-const LAUNCHERS: Partial<Record<Mode, Launcher>> = { sudo, doas, pkexec };
+const LAUNCHERS: Partial<Record<Mode, Launcher>> = byPlatform();
+
+function byPlatform(): Partial<Record<Mode, Launcher>> {
+  if (process.platform === 'darwin') return { macos_osascript: osascript, sudo };
+  return { sudo, doas, pkexec };
+}
 
 function usableModes({ allowedModes }: Settings): Mode[] {
   return (Object.keys(LAUNCHERS) as Mode[]).filter((mode) => allowedModes.includes(mode));
@@ -35,5 +41,10 @@ export function modeDenial(mode: Mode, settings: Settings): Deny | undefined {
 
 export function launchersFor(mode: Mode, settings: Settings): Launcher[] {
   if (mode === 'auto' && process.geteuid?.() === 0) return [alreadyElevated];
-  return (mode === 'auto' ? usableModes(settings) : [mode]).flatMap((usable) => LAUNCHERS[usable] ?? []);
+  // Only Linux has a fall-back. Elsewhere auto is the first mode that the settings admit.
+  const automatic = usableModes(settings).slice(
+    0,
+    process.platform === 'darwin' || process.platform === 'win32' ? 1 : undefined,
+  );
+  return (mode === 'auto' ? automatic : [mode]).flatMap((usable) => LAUNCHERS[usable] ?? []);
 }

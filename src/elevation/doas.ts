@@ -25,7 +25,7 @@ function targetWords({ user, env, path, args }: Plan): string[] {
 export async function doasVerdict(plan: Plan): Promise<ElevationCode | 'permit' | undefined> {
   const configuration = ['/etc/doas.conf', '/usr/local/etc/doas.conf'].find((path) => existsSync(path));
   const { stdout } = await probe(doasPath(), ['-C', configuration ?? '/etc/doas.conf', ...targetWords(plan)]);
-  
+
   // A program that does not exist shows whether doas works at all, and whether it permits everything.
   const { stderr } = await probe(doasPath(), ['-n', '-u', plan.user, '--', '/nonexistent/sudo39-probe']);
   const permitsEverything = /command not found/.test(stderr);
@@ -73,7 +73,7 @@ export const doas: Launcher = {
         name: 'doas',
         words: () => [doasPath(), '-n', ...targetWords(plan)],
         prompts: false,
-launcher: { relaysTerm: false, lastResort: 'SIGTERM' },
+        launcher: { relaysTerm: false, lastResort: 'SIGTERM' },
         elevatedKill: killThrough([doasPath(), '-n', '--']),
         readFailure: async (exitCode, stderr) => (exitCode === 1 ? readFailure(plan, stderr) : undefined),
       },

@@ -21,7 +21,7 @@ async function attempt(
   { permit, run, settings, prompts, beforeStart }: Elevation,
 ): Promise<Outcome> {
   const mayPrompt = launcher.mayPrompt(settings);
-  run.beginAttempt(launcher.name);
+  run.beginAttempt(launcher.name, launcher.whileRunning);
   const release = mayPrompt ? await prompts.turn.take(run.stopSignal) : undefined;
   try {
     if (run.stopSignal.aborted) return NEVER_STARTED;

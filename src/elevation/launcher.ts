@@ -21,6 +21,8 @@ export interface Launcher {
   /** For a launcher whose failure may be unprovable: why `auto` should not fall back on it. */
   objection?(plan: Plan): Promise<Outcome | undefined>;
   launch(attempt: Attempt): Promise<Outcome>;
+  /** What a result should say while the command runs. */
+  whileRunning?: string;
 }
 
 /** A launcher's own failures, as it words them. The first that matches counts. */

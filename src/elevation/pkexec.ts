@@ -1,6 +1,6 @@
 import { systemTool } from '../host/programs.ts';
 import { throughEnv } from '../run/as-root.ts';
-import { type ElevationCode, lost, type Outcome } from '../run/outcome.ts';
+import { type ElevationCode, lost, notElevated, type Outcome } from '../run/outcome.ts';
 import { launchDirectly } from './direct.ts';
 import {
   type Attempt,
@@ -12,6 +12,7 @@ import {
   type Wordings,
 } from './launcher.ts';
 import { probe } from './probe.ts';
+import { launchSupervised } from './supervised.ts';
 
 const WORDINGS: Wordings = [
   [/No authentication agent found/, 'password_required'],
@@ -43,9 +44,9 @@ async function readDirectFailure(exitCode: number, stderr: string): Promise<Outc
   const answer = await polkitAnswer();
   const problem = { code, message: quoteLauncher(stderr), hint: HINTS[code] ?? '' };
   if (code === 'unavailable') {
-    // Without its setuid bit or a polkit to ask, pkexec fails before it looks at its arguments' meaning.
-    const { stderr: again } = await probe(systemTool('pkexec') as string, ['--version']);
-    if (answer === 127 || codeOf(WORDINGS, again)) return { status: 'elevation_failed', problem };
+    // An impossible user makes pkexec give up right after it has checked its own rights.
+    const { stderr: again } = await probe(systemTool('pkexec') as string, ['--user', ':', '/nonexistent']);
+    if ((answer ?? 0) >= 126 || codeOf(WORDINGS, again)) return { status: 'elevation_failed', problem };
   }
   if (answer === 0) return undefined;
   // polkit tells nobody but root about rules that name a program, so there is no proof to be had.
@@ -58,14 +59,11 @@ async function readDirectFailure(exitCode: number, stderr: string): Promise<Outc
 async function launchDirect(pkexecPath: string, attempt: Attempt): Promise<Outcome> {
   const { user, env, path, args } = attempt.permit.plan;
   // Before polkit 121 the option is unknown, and commands start in the user's home.
-  keepsCwd ??= (await probe(pkexecPath, ['--help'])).stdout.includes('--keep-cwd');
+  keepsCwd ??= Number(/[\d.]+/.exec((await probe(pkexecPath, ['--version'])).stdout)) >= 121;
   const options = ['--disable-internal-agent', ...(keepsCwd ? ['--keep-cwd'] : []), '--user', user];
   if (!keepsCwd && attempt.permit.request.cwd !== undefined) {
     const message = 'This pkexec is older than polkit 121, and cannot start a command in a given folder.';
-    return {
-      status: 'elevation_failed',
-      problem: { code: 'unavailable', message, hint: 'Leave cwd out, or unset SUDO39_PKEXEC_DIRECT.' },
-    };
+    return notElevated('unavailable', message, 'Leave cwd out, or unset SUDO39_PKEXEC_DIRECT.');
   }
   const words = () => [pkexecPath, ...options, ...throughEnv(env, [path, ...args])];
   const outcome = await launchDirectly(
@@ -79,9 +77,33 @@ async function launchDirect(pkexecPath: string, attempt: Attempt): Promise<Outco
   };
 }
 
+async function launchWithSupervisor(pkexecPath: string, attempt: Attempt): Promise<Outcome> {
+  const bash = systemTool('bash');
+  if (!bash)
+    return notElevated('unavailable', "pkexec's supervisor needs bash.", 'Install it, or set SUDO39_PKEXEC_DIRECT=1.');
+  return launchSupervised(
+    {
+      name: 'pkexec',
+      command: (shellArguments) => ({
+        words: [pkexecPath, '--disable-internal-agent', bash, ...shellArguments],
+        stdin: attempt.permit.request.stdin,
+      }),
+      // No report means no start, whatever the words are.
+      readFailure(_exit, stderr) {
+        const code = codeOf(WORDINGS, stderr) ?? 'unavailable';
+        const wayBack =
+          code === 'dismissed' ? '' : ' For a polkit rule that names the program itself, set SUDO39_PKEXEC_DIRECT=1.';
+        return notElevated(code, quoteLauncher(stderr) || 'pkexec ended without a word.', HINTS[code] + wayBack);
+      },
+    },
+    attempt,
+  );
+}
+
 export const pkexec: Launcher = {
   name: 'pkexec',
   isInstalled: () => systemTool('pkexec') !== undefined,
   mayPrompt: () => true,
-  launch: (attempt) => launchDirect(systemTool('pkexec') as string, attempt),
+  launch: (attempt) =>
+    (attempt.settings.pkexecDirect ? launchDirect : launchWithSupervisor)(systemTool('pkexec') as string, attempt),
 };

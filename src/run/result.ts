@@ -89,6 +89,7 @@ export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}
   const progress = waitingFor ? `Not started yet: waiting for ${waitingFor}. ` : '';
   const notes = [
     outcome ? outcome.note : `${progress}Follow it with sudo39_output; end it with sudo39_stop.`,
+    !outcome && run.launcherRemark,
     stdout?.note,
     stderr?.note,
   ];

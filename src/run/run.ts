@@ -19,6 +19,7 @@ export class Run {
   output = { stdout: new KeptStream(), stderr: new KeptStream() };
   lastWritten: StreamName = 'stdout';
   launcher?: string;
+  launcherRemark?: string;
   outcome?: Outcome;
   /** Until the command has started. */
   waitingFor?: string = 'a free slot';
@@ -61,7 +62,8 @@ export class Run {
   }
 
   /** Forgets what an earlier launcher said. */
-  beginAttempt(launcher: string): void {
+  beginAttempt(launcher: string, remark?: string): void {
+    this.launcherRemark = remark;
     this.launcher = launcher;
     this.waitingFor = `${launcher} to start the command, which may be asking a person`;
     this.output = { stdout: new KeptStream(), stderr: new KeptStream() };
@@ -74,6 +76,7 @@ export class Run {
   }
 
   keep(stream: StreamName, chunk: Buffer): Promise<void> | undefined {
+    if (chunk.length === 0) return undefined;
     const before = this.memory;
     this.output[stream].append(chunk);
     this.lastWritten = stream;

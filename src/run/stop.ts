@@ -70,7 +70,7 @@ export async function stopTree(child: Child, means: StopMeans): Promise<number[]
   }
   const permitted = await send('TERM');
   if (!permitted && launcher && !child.hasExited()) {
- isRefused(child.pid, launcher.lastResort);
+    isRefused(child.pid, launcher.lastResort);
     return (await goneWithin(LAST_RESORT_MS)) ? [] : living();
   }
   if (await goneWithin(permitted ? CLEAN_UP_MS : KILL_MS)) return [];

@@ -1,0 +1,78 @@
+import { randomBytes } from 'node:crypto';
+import { assignments, childEnvironment } from '../host/environment.ts';
+import { systemTool } from '../host/programs.ts';
+import { KIB, MIB } from '../limits.ts';
+import { rootIdentity } from '../run/as-root.ts';
+import { lost, notElevated, type Outcome } from '../run/outcome.ts';
+import { codeOf, type Launcher, PERSON_SAID_NO, promptText, quoteLauncher, type Wordings } from './launcher.ts';
+import { probe } from './probe.ts';
+import { launchSupervised } from './supervised.ts';
+
+// Data arrives only through argv. macOS remembers a password for five minutes for an identical script,
+// so each call's script differs by one random literal.
+const appleScript = () => `on run argv
+	set thisCallAlone to "${randomBytes(16).toString('hex')}"
+	set shellLine to "exec"
+	repeat with position from 2 to count of argv
+		set shellLine to shellLine & " " & quoted form of (item position of argv)
+	end repeat
+	return do shell script shellLine with prompt (item 1 of argv) with administrator privileges without altering line endings
+end run
+`;
+
+// By number, since the words are translated and often misleading.
+const WORDINGS: Wordings = [
+  [/\((-128|-60006)\)\s*$/, 'dismissed'],
+  [/\(-60005\)\s*$/, 'authentication_failed'],
+  [/\(-60007\)\s*$/, 'password_required'],
+];
+
+// The system allows 256 KiB for the words, their quotes and the environment.
+const MOST_SHELL_LINE_BYTES = 200 * KIB;
+const USE_SUDO = 'Use mode "sudo" with SUDO39_ASKPASS set, or install the gate (`sudo39 install`).';
+
+function readFailure(stderr: string): Outcome {
+  const code = codeOf(WORDINGS, stderr);
+  const message = quoteLauncher(stderr) || 'osascript ended without a word.';
+  if (code === undefined) return lost({ code: 'no_result', message, hint: '' });
+  return notElevated(
+    code,
+    message,
+    code === 'password_required' ? `No dialog can be shown in this session. ${USE_SUDO}` : PERSON_SAID_NO,
+  );
+}
+
+/** The supervisor descends from launchd, not from us, and is known by its lease. */
+async function isRunning(lease: string): Promise<boolean> {
+  const { stdout } = await probe(systemTool('ps') ?? '/bin/ps', ['-A', '-ww', '-o', 'ruid=', '-o', 'args=']);
+  return stdout.split('\n').some((line) => /^\s*0 +\/bin\/bash -p -c /.test(line) && line.includes(lease));
+}
+
+export const osascript: Launcher = {
+  name: 'osascript',
+  isInstalled: () => systemTool('osascript') !== undefined,
+  mayPrompt: () => true,
+  async launch(attempt) {
+    const { plan, request } = attempt.permit;
+    if (request.stdin) return notElevated('unavailable', 'osascript cannot pass stdin to a command.', USE_SUDO);
+    const environment = assignments({ ...childEnvironment(), ...rootIdentity() });
+    return launchSupervised(
+      {
+        name: 'osascript',
+        buffered: { keptBytesAtEachEnd: MIB, isRunning },
+        command(shellArguments) {
+          const words = ['/usr/bin/env', '-i', ...environment, '/bin/bash', ...shellArguments];
+          if (words.join("' '").length > MOST_SHELL_LINE_BYTES)
+            throw new Error('the arguments are too long for osascript; mode "sudo" takes more');
+          return {
+            words: [systemTool('osascript') as string, '-', promptText(plan), ...words],
+            stdin: Buffer.from(appleScript()),
+          };
+        },
+        readFailure: (_exit, stderr) => readFailure(stderr),
+      },
+      attempt,
+    );
+  },
+  whileRunning: 'osascript delivers output only when the command has ended.',
+};

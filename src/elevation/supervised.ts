@@ -1,0 +1,159 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { childEnvironment } from '../host/environment.ts';
+import type { Plan } from '../policy/verdict.ts';
+import { orUndefined } from '../problem.ts';
+import { cannotStart, throughEnv, wordsAsUser } from '../run/as-root.ts';
+import { type Child, startChild } from '../run/child.ts';
+import { deferred, type Ending, firstEnding, within } from '../run/ending.ts';
+import { type Exit, lost, NEVER_STARTED, notElevated, type Outcome, type StreamName } from '../run/outcome.ts';
+import supervisor from '../runner/supervisor.sh';
+import { inert } from '../text.ts';
+import { type Attempt, promptTimedOut } from './launcher.ts';
+import { ReportReader } from './supervisor-reports.ts';
+
+/** A launcher whose commands the server cannot signal, so that a supervisor stops them as root. */
+export interface SupervisedRoute {
+  name: string;
+  /** For a launcher that passes no streams. */
+  buffered?: {
+    keptBytesAtEachEnd: number;
+    /** Stands in for the report of the start, which such a launcher delivers only at the end. */
+    isRunning(lease: string): Promise<boolean>;
+  };
+  /** The launcher's words and input, given what follows the shell's path. May throw. */
+  command(shellArguments: string[]): { words: string[]; stdin?: Buffer };
+  /** For a launcher that ended without a report from the supervisor. */
+  readFailure(exit: Exit, stderr: string): Outcome;
+}
+
+// Comments would only lengthen the host's log, which gets the whole command line.
+const SCRIPT = supervisor.replace(/^\s*(#.*)?\n/gm, '').replace(/^ +/gm, '');
+const SUPERVISOR_STOP_SECS = 8;
+const LATE_REPORT_MS = 400;
+
+/** Plain ASCII for printf's %b, which no layer on the way has reason to change. */
+export function escapeForPrintf(word: string): string {
+  const escapeByte = (byte: string) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  return Buffer.from(word)
+    .toString('latin1')
+    .replace(/[^ -~]|[\\']/g, escapeByte);
+}
+
+export function shellArguments(plan: Plan, keep: number, lease: string, promptSecs: number): string[] {
+  const command = plan.user === 'root' ? throughEnv(plan.env, [plan.path, ...plan.args]) : wordsAsUser(plan);
+  const expiry = Math.ceil(Date.now() / 1000) + promptSecs;
+  const words = [`${plan.timeoutSecs}`, lease, `${process.pid}`, `${expiry}`, plan.cwd, ...command];
+  return ['-p', '-c', SCRIPT, 'sudo39', `${keep}`, ...(keep > 0 ? words.map(escapeForPrintf) : words)];
+}
+
+function deliverEnds(attempt: Attempt, stream: StreamName, [size = '', head = '', tail = '']: string[]): void {
+  const [first, last] = [Buffer.from(head, 'base64'), Buffer.from(tail, 'base64')];
+  const between = Number(size) - first.length - last.length;
+  attempt.onOutput(stream, first);
+  if (between > 0) attempt.onGap(stream, between);
+  attempt.onOutput(stream, last.subarray(Math.max(0, -between)));
+}
+
+function reportedOutcome([why, ...rest]: string[], { cwd }: Plan): Outcome | undefined {
+  const numbers = rest.filter(Boolean).map(Number);
+  if (why === 'timed_out' || why === 'stopped') return { status: why, stillRunning: numbers };
+  if (why === 'no_folder')
+    return { ...notElevated('unavailable', `Root cannot enter ${inert(cwd)}.`, 'Give another cwd.'), isFinal: true };
+  if (why !== 'exited') return undefined;
+  const [exitCode = 0] = numbers;
+  const note =
+    exitCode > 128 && exitCode < 160
+      ? `On this route, death by signal ${exitCode - 128} also shows as this code.`
+      : undefined;
+  return { status: 'exited', exitCode, note };
+}
+
+async function supervise(route: SupervisedRoute, attempt: Attempt, lease: string): Promise<Outcome> {
+  const { name, buffered } = route;
+  const { permit, settings, stop } = attempt;
+  const started = deferred();
+  let hasStarted = false;
+  let lastReport: string[] = [];
+  let stderr = '';
+  const onStart = () => {
+    hasStarted = true;
+    started.resolve();
+  };
+  const reports = new ReportReader(([kind, ...words]) => {
+    if (kind === 'start') onStart();
+    else if (kind === 'end') lastReport = words;
+    else deliverEnds(attempt, kind as StreamName, words);
+  });
+  function onOutput(stream: StreamName, chunk: Buffer): Promise<void> | undefined {
+    if (!buffered) return attempt.onOutput(stream, stream === 'stderr' ? reports.read(chunk) : chunk);
+    if (stream === 'stdout') reports.read(chunk);
+    else stderr = (stderr + chunk).slice(-4096);
+    return undefined;
+  }
+
+  let child: Child;
+  try {
+    const words = shellArguments(permit.plan, buffered?.keptBytesAtEachEnd ?? 0, lease, settings.promptTimeoutSecs);
+    child = await startChild({ ...route.command(words), cwd: '/', env: childEnvironment() }, onOutput);
+  } catch (error) {
+    return cannotStart(error, permit.plan);
+  }
+  void started.promise.then(attempt.onStart).then(child.sendStdin);
+  let ending: Ending | undefined;
+  if (buffered) {
+    child.sendStdin();
+    void (async () => {
+      while (!ending && !hasStarted) if (await sleep(200).then(() => buffered.isRunning(lease))) onStart();
+    })();
+  }
+
+  // The supervisor owns the timer. This one is for a supervisor that fails to.
+  const timeoutSecs = permit.plan.timeoutSecs + SUPERVISOR_STOP_SECS;
+  ending = await firstEnding({
+    ended: child.exited,
+    stop,
+    timeoutSecs,
+    prompt: { secs: settings.promptTimeoutSecs, started: started.promise },
+  });
+  rmSync(lease, { recursive: true, force: true });
+  if (!(await within(child.exited, LATE_REPORT_MS))) {
+    if (await buffered?.isRunning(lease)) hasStarted = true;
+    if (hasStarted) await within(child.exited, SUPERVISOR_STOP_SECS * 1000);
+    else orUndefined(() => process.kill(child.pid));
+  }
+  await child.finish();
+  if (!buffered) attempt.onOutput('stderr', reports.flush());
+
+  const reported = reportedOutcome(lastReport, permit.plan);
+  if (reported) return reported;
+  if (hasStarted && lastReport[0] !== 'late') {
+    const message = `The supervisor that ${name} started gave no result.`;
+    return lost({ code: 'no_result', message, hint: 'It may still be running.' });
+  }
+  if (ending === 'stopped') return NEVER_STARTED;
+  if (ending !== 'ended' || hasStarted) return promptTimedOut(name, settings);
+  const exit = await child.exited;
+  return { ...route.readFailure(exit, buffered ? stderr : reports.launcherWords), launcherStatus: exit.exitCode };
+}
+
+/** The lease is a folder that root only ever tests for. Taking it away stops the command, or keeps it from starting. */
+export async function launchSupervised(route: SupervisedRoute, attempt: Attempt): Promise<Outcome> {
+  let lease: string;
+  try {
+    lease = mkdtempSync(join(tmpdir(), 'sudo39-lease-'));
+  } catch {
+    return notElevated(
+      'unavailable',
+      `${route.name} needs a temporary folder, and none can be made in ${inert(tmpdir())}.`,
+      'The user can set TMPDIR.',
+    );
+  }
+  try {
+    return await supervise(route, attempt, lease);
+  } finally {
+    rmSync(lease, { recursive: true, force: true });
+  }
+}

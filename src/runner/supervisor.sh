@@ -1,0 +1,124 @@
+# shellcheck shell=bash
+# Runs one command as root for a server that cannot signal it. Written for bash 3.2 and BSD tools.
+# Arguments: KEEP SECONDS LEASE SERVER_PID EXPIRY FOLDER COMMAND...
+# With KEEP 0, output passes straight through and reports go to stderr.
+# Otherwise arguments come in printf escapes, and KEEP bytes of each end of each stream are reported on stdout.
+keep=$1
+shift
+if [ "$keep" = 0 ]; then
+  exec 3>&2
+else
+  exec 3>&1 >/dev/null
+  decoded=()
+  for word in "$@"; do
+    printf -v word 'x%b' "$word"
+    decoded[${#decoded[@]}]=${word#x}
+  done
+  set -- "${decoded[@]}"
+fi
+exec 2>/dev/null
+seconds=$1 lease=$2 server=$3 expiry=$4 folder=$5
+shift 5
+
+# The command never learns this, so its output cannot pass for a report.
+secret=$(od -An -N16 -tx1 /dev/urandom | tr -d ' \n')
+report() { printf '@sudo39:%s %s\n' "$secret" "$*" >&3; }
+wanted() { [ -e "$lease" ] && kill -0 "$server"; }
+
+family() {
+  ps -A -o pid= -o ppid= -o pgid= -o state= | awk -v leader="$child" -v known=" $members " '
+    $4 !~ /^Z/ { parent[$1] = $2; if ($3 == leader || index(known, " " $1 " ")) member[$1] = 1 }
+    END {
+      do {
+        grew = 0
+        for (pid in parent) if (!(pid in member) && (parent[pid] in member)) { member[pid] = 1; grew = 1 }
+      } while (grew)
+      for (pid in member) printf "%s ", pid
+    }'
+}
+
+# end_family SIGNAL TENTHS: succeeds once nothing of the command is left.
+end_family() {
+  members=$(family)
+  # shellcheck disable=SC2086
+  kill -s "$1" -- "-$child" $members
+  for ((tick = 0; tick < $2; tick++)); do
+    sleep 0.1
+    members=$(family)
+    if [ -z "$members" ] && ! kill -0 -- "-$child"; then return 0; fi
+  done
+  return 1
+}
+
+keep_ends() {
+  local at=$work/$1
+  mkfifo "$at" "$at.1" "$at.2" "$at.3" || exit 1
+  wc -c <"$at.1" >"$at.size" &
+  keepers="$keepers $!"
+  { head -c "$keep" >"$at.head"; cat; } <"$at.2" &
+  keepers="$keepers $!"
+  tail -c "$keep" <"$at.3" >"$at.tail" &
+  keepers="$keepers $!"
+  # If a daemon holds the stream open, tee is ended and cat drains it.
+  { tee "$at.1" "$at.2" <&0 >"$at.3" & echo $! >"$at.tee"; wait; rm "$at.tee"; exec cat; } <"$at" &
+}
+
+report_ends() {
+  for ((tick = 0; tick < 10; tick++)); do
+    if [ -e "$work/stdout.tee" ] || [ -e "$work/stderr.tee" ]; then sleep 0.05; fi
+  done
+  # shellcheck disable=SC2046
+  kill $(cat "$work"/*.tee)
+  # shellcheck disable=SC2086
+  wait $keepers
+  for stream in stdout stderr; do
+    at=$work/$stream
+    report "$stream $(tr -d ' \n' <"$at.size") $(base64 <"$at.head" | tr -d '\n') $(base64 <"$at.tail" | tr -d '\n')"
+  done
+}
+
+[ ${#secret} = 32 ] || exit 1
+# Reported before the lease is tested: a server that took the lease away and saw no report knows that nothing ran.
+report start
+cd -- "$folder" || { report end no_folder; exit 0; }
+if ! wanted || [ "$(date +%s)" -gt "$expiry" ]; then report end late; exit 0; fi
+unset OLDPWD
+
+why='' members='' keepers=''
+trap 'why=${why:-timed_out}' USR1
+trap 'why=${why:-stopped}' USR2 TERM HUP INT
+if [ "$keep" != 0 ]; then
+  work=$(mktemp -d /tmp/sudo39-root.XXXXXXXX) || exit 1
+  trap 'rm -rf "$work"' EXIT
+  keep_ends stdout 3>&-
+  keep_ends stderr 3>&-
+fi
+
+# Each job gets a process group of its own.
+set -m
+if [ "$keep" = 0 ]; then
+  (exec "$@") 2>&3 3>&- &
+else
+  (exec "$@") </dev/null >"$work/stdout" 2>"$work/stderr" 3>&- &
+fi
+child=$!
+# Both repeat their signal, since one that comes just before the wait would not end it.
+{ sleep "$seconds"; while kill -USR1 $$; do sleep 0.2; done; } <&- >&2 3>&- &
+timer=$!
+{
+  while sleep 0.2; wanted; do case $(ps -o state= -p "$server") in Z*) break ;; esac; done
+  while kill -USR2 $$; do sleep 0.2; done
+} <&- >&2 3>&- &
+watcher=$!
+set +m
+
+wait "$child"
+outcome="exited $?"
+trap '' USR1 USR2 TERM HUP INT PIPE
+kill -s KILL -- "-$timer" "-$watcher"
+if [ -n "$why" ]; then
+  end_family TERM 15 || end_family KILL 3 || end_family KILL 5
+  outcome="$why $members"
+fi
+[ "$keep" = 0 ] || report_ends
+report end "$outcome"
