@@ -1,0 +1,144 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { connect, toolCall, UNSAFE } from '../support/client.ts';
+import {
+  file,
+  folder,
+  linesOf,
+  MAIN,
+  NODE,
+  newTag,
+  newUser,
+  onHost,
+  onTerminal,
+  PASSWORD,
+  pidsMatching,
+  script,
+  sh,
+  withMounts,
+} from '../support/host.ts';
+
+const TYPES_PASSWORD = `echo '${PASSWORD}'`;
+const asking = (helper, env = {}, options = {}, user = 't-password') =>
+  connect(user, { ...UNSAFE, SUDO39_ASKPASS: script(helper), ...env }, options);
+const notes = (user = 't-password') => `${folder(user)}/notes`;
+
+onHost('sudo with an askpass helper', () => {
+  test('promise 4: the password never passes through the server, and the prompt shows the command inert', async () => {
+    const [prompt, audit] = [notes(), notes()];
+    const server = await asking(`printf %s "$1" >${prompt}; ${TYPES_PASSWORD}`, { SUDO39_AUDIT_FILE: audit });
+    const result = await server.run('echo', ['100%u', 'a\nb\u202e']);
+    expect(result).toMatchObject({ status: 'exited', launcher: 'sudo', stderr: '' });
+    expect(readFileSync(prompt, 'utf8')).toBe(
+      'sudo39: an AI agent asks to run, as root: /usr/bin/echo 100%u "a\\nb\\u202e"\nPassword for t-password: ',
+    );
+    expect(JSON.stringify(result) + server.stderr() + readFileSync(audit, 'utf8')).not.toContain(PASSWORD);
+  });
+
+  test("time at the prompt is not the command's, whose own limit still holds", async () => {
+    const server = await asking(`sleep 3; ${TYPES_PASSWORD}`, { SUDO39_TIMEOUT_SECS: '2' });
+    expect(await server.run('sleep', ['1'])).toMatchObject({ status: 'exited', exit_code: 0 });
+    const tag = newTag();
+    expect((await server.run('sleep', [tag])).status).toBe('timed_out');
+    expect(pidsMatching(tag)).toEqual([]);
+  });
+
+  test("the command's clock starts even where /proc hides root's processes", async () => {
+    const before = withMounts('mount -t proc -o hidepid=2 proc /proc');
+    const server = await asking(TYPES_PASSWORD, { SUDO39_TIMEOUT_SECS: '1' }, { before });
+    const tag = newTag();
+    expect(await server.run('sleep', [tag])).toMatchObject({ status: 'timed_out' });
+    expect(pidsMatching(tag)).toEqual([]);
+  });
+
+  test('stdin reaches the command and never the prompt', async () => {
+    const overheard = notes();
+    const server = await asking(`timeout 0.5 cat >${overheard}; ${TYPES_PASSWORD}`);
+    expect((await server.run('cat', [], { stdin: 'for the command' })).stdout).toBe('for the command');
+    expect(readFileSync(overheard, 'utf8')).toBe('');
+  });
+
+  test('after a dismissal or a wrong password auto tries nothing else, and three in a minute earn a rest', async () => {
+    const wrong = await (await asking('echo wrong', {}, {}, 't-polkit')).run('id');
+    expect(wrong).toMatchObject({
+      status: 'elevation_failed',
+      launcher: 'sudo',
+      error: { code: 'authentication_failed' },
+    });
+
+    const shown = notes('t-polkit');
+    const server = await asking(`echo shown >>${shown}; exit 1`, {}, {}, 't-polkit');
+    for (let count = 0; count < 3; count++) {
+      const { launcher, error } = await server.run('id');
+      expect([launcher, error.code]).toEqual(['sudo', 'dismissed']);
+      expect(error.hint).toMatch(/DISPLAY.*DBUS_SESSION_BUS_ADDRESS/);
+    }
+    const fourth = await server.run('id');
+    expect(fourth).toMatchObject({ status: 'denied', error: { code: 'rate_limited' } });
+    expect(fourth.error.hint).toMatch(/Retry in \d+ seconds/);
+    expect(linesOf(shown)).toHaveLength(3);
+  });
+
+  test('a right password for a user whom sudoers does not list is host_refused', async () => {
+    const result = await (await asking(TYPES_PASSWORD, {}, {}, 't-none')).run('id');
+    expect(result).toMatchObject({ status: 'elevation_failed', error: { code: 'host_refused' } });
+  });
+
+  test('an unanswered prompt is withdrawn', async () => {
+    const tag = newTag();
+    const result = await (await asking(`sleep ${tag}`, { SUDO39_PROMPT_TIMEOUT_SECS: '1' })).run('id');
+    expect(result).toMatchObject({ status: 'elevation_failed', error: { code: 'prompt_timeout' } });
+    expect(pidsMatching(tag)).toEqual([]);
+  });
+
+  test('prompts come one at a time', async () => {
+    const log = notes();
+    const server = await asking(`echo open >>${log}; sleep 0.3; echo closed >>${log}; ${TYPES_PASSWORD}`);
+    await Promise.all([server.run('id'), server.run('id')]);
+    expect(linesOf(log)).toEqual(['open', 'closed', 'open', 'closed']);
+  });
+
+  test('a missing helper is named', async () => {
+    const server = await connect('t-password', { ...UNSAFE, SUDO39_ASKPASS: '/no/helper' });
+    expect((await server.run('id', [], { mode: 'sudo' })).error.message).toMatch(/SUDO39_ASKPASS names "\/no\/helper"/);
+  });
+
+  test("the desktop is found in the client's own variables and in the user's own sockets", async () => {
+    const user = newUser('ALL=(ALL) ALL');
+    const runtime = `/run/user/${sh(`id -u ${user}`).trim()}`;
+    sh(
+      `mkdir -p ${runtime}; touch ${runtime}/bus ${runtime}/wayland-0 ${runtime}/wayland-1; chown ${user} ${runtime} ${runtime}/bus ${runtime}/wayland-1`,
+    );
+    const seen = notes(user);
+    const strippingClient = [
+      '/usr/bin/env',
+      'DISPLAY=:7',
+      'API_TOKEN=x',
+      '/bin/sh',
+      '-c',
+      'env -u DISPLAY "$@"; exit',
+      'sh',
+    ];
+    await (await asking(`env >${seen}; ${TYPES_PASSWORD}`, {}, { after: strippingClient }, user)).run('id');
+    expect(linesOf(seen)).toEqual(
+      expect.arrayContaining([
+        'DISPLAY=:7',
+        `DBUS_SESSION_BUS_ADDRESS=unix:path=${runtime}/bus`,
+        'WAYLAND_DISPLAY=wayland-1',
+      ]),
+    );
+    expect(linesOf(seen)).not.toContain('API_TOKEN=x');
+  });
+
+  test("a login is not shared with the client's terminal, and a command cannot open that terminal", async () => {
+    const call = toolCall(1, 'sudo_run', { command: 'sh', arguments: ['-c', 'id -u; echo scribble >/dev/tty'] });
+    const [request, reply] = [file(`${JSON.stringify({ jsonrpc: '2.0', ...call })}\n`), notes()];
+    const client = `{ cat ${request}; until [ -s ${reply} ]; do sleep 0.1; done; } | ${NODE} ${MAIN} >${reply} 2>/dev/null; sudo -n id`;
+    const { screen } = await onTerminal('t-password', ['sh', '-c', client], [], {
+      ...UNSAFE,
+      SUDO39_ASKPASS: script(TYPES_PASSWORD),
+    });
+    expect(JSON.parse(linesOf(reply)[0]).result.structuredContent.stdout).toBe('0\n');
+    expect(screen.trim()).toBe('sudo: a password is required');
+  });
+});

@@ -1,0 +1,23 @@
+import { currentCaller } from '../../src/host/caller.ts';
+import { parsePolicy } from '../../src/policy/file/parse.ts';
+import { judge } from '../../src/policy/judge.ts';
+
+export const parse = (rules) => parsePolicy('p.toml', `version = 1\n${rules}`, currentCaller());
+
+export function policyOf(rules, more = {}) {
+  return {
+    allowedPrograms: [],
+    allowUnsafe: false,
+    timeoutSecs: 30,
+    serverFolder: '/usr',
+    file: parse(rules),
+    ...more,
+  };
+}
+
+export function verdict(policy, words, more = {}) {
+  const [command, ...args] = typeof words === 'string' ? words.split(' ') : words;
+  return judge(policy, { command, args, ...more }, currentCaller());
+}
+
+export const rule = (effect, command, more = '') => `[[${effect}]]\ncommand = ${JSON.stringify(command)}\n${more}\n`;
