@@ -9,7 +9,8 @@ export default defineConfig({
     },
   ],
   test: {
-    include: ['test/**/*.test.ts'],
+    // The Windows tests need Wine, which scripts/test-windows.js sets up.
+    include: process.env.TEST_WINE ? ['test/windows/*.test.ts'] : ['test/!(windows)/*.test.ts', 'test/*.test.ts'],
     setupFiles: ['test/support/seed.ts'],
     testTimeout: 40_000,
     hookTimeout: 60_000,

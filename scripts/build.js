@@ -20,4 +20,6 @@ const shared = {
 };
 
 await build({ ...shared, entryPoints: ['src/main.ts'], outdir: 'dist', splitting: true, minify: true });
+// One file, and readable: it is what an administrator audits before it runs as root.
+await build({ ...shared, entryPoints: ['src/runner/main.ts'], outfile: 'dist/runner.mjs' });
 chmodSync('dist/main.js', 0o755);

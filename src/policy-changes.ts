@@ -3,6 +3,7 @@ import { changeQuestion } from './approval/change-question.ts';
 import { type Change, phraseFor, promptNameFor } from './approval/phrases.ts';
 import type { Question } from './approval/question.ts';
 import type { PolicyChanges, Settings } from './config/settings.ts';
+import { retireCachedRunner } from './elevation/windows-runner.ts';
 import { resolveProgram } from './host/programs.ts';
 import { deniedByFault } from './policy/denials.ts';
 import { policyFromSettings } from './policy/from-settings.ts';
@@ -14,6 +15,7 @@ import type { Problem } from './problem.ts';
 import type { Result } from './run/result.ts';
 import type { Session } from './session.ts';
 import { clip, mention } from './text.ts';
+import { gateStandsAlone } from './verdicts.ts';
 
 /** The policy now in force, or why the change was refused. */
 export type Changed = { policy: Policy } | { refusal: Result };
@@ -28,15 +30,31 @@ function withoutProgram({ caller }: Session, policy: Policy, command: string): P
     const program = removed && resolveProgram(allowed, caller);
     return allowed === command || (removed && program && isSameProgram(program, removed));
   };
-  return { ...policy, allowedPrograms: policy.allowedPrograms.filter((allowed) => !isRemoved(allowed)) };
+  const [allowedPrograms, removedPrograms] = [policy.allowedPrograms, policy.removedPrograms ?? []].map((names) =>
+    names.filter((name) => !isRemoved(name)),
+  ) as [string[], string[]];
+  return { ...policy, allowedPrograms, removedPrograms };
+}
+
+function hasGateAlone({ gate, settings }: Session): boolean {
+  return gate.isInstalled() && gateStandsAlone(settings);
 }
 
 async function proposal(session: Session, policy: Policy, change: Change): Promise<Policy> {
   switch (change.action) {
-    case 'add_allowed_program':
-      return { ...policy, allowedPrograms: [...new Set([...policy.allowedPrograms, change.program])] };
-    case 'remove_allowed_program':
-      return withoutProgram(session, policy, change.program);
+    case 'add_allowed_program': {
+      const { removedPrograms } = withoutProgram(session, policy, change.program);
+      const added = hasGateAlone(session) ? [] : [change.program];
+      return { ...policy, removedPrograms, allowedPrograms: [...new Set([...policy.allowedPrograms, ...added])] };
+    }
+    case 'remove_allowed_program': {
+      const { allowedPrograms, removedPrograms = [] } = withoutProgram(session, policy, change.program);
+      return {
+        ...policy,
+        allowedPrograms,
+        removedPrograms: session.gate.isInstalled() ? [...removedPrograms, change.program] : [],
+      };
+    }
     case 'set_allow_unsafe':
       return { ...policy, allowUnsafe: change.enabled };
     case 'reload_from_env':
@@ -87,6 +105,12 @@ export async function changePolicy(
     }
     const after = await proposal(session, before, change);
     const isWider = widens(before, after);
+    // All that a tool can add under the gate is a program that a tool removed.
+    const reachesPastGate = change.action === 'add_allowed_program' ? !isWider : after.allowUnsafe;
+    if (reachesPastGate && hasGateAlone(session)) {
+      const message = "The gate's policy applies, and no tool can widen it.";
+      return [before, refuse('denied', { code: 'gate_policy', message, hint: session.gate.howToWiden })];
+    }
     let approvedBy: string | undefined = 'phrase';
     if (isWider && changesNeed(settings, call.person !== undefined) !== 'phrase') {
       const question = changeQuestion(change, before, after, caller);
@@ -101,6 +125,7 @@ export async function changePolicy(
     });
     // Narrowing must work even when nothing can be recorded.
     if (unrecorded && isWider) return [before, refuse('denied', unrecorded)];
+    retireCachedRunner();
     if (after.fault === undefined) return [after, { policy: after }];
     return [after, { refusal: { status: 'denied', error: deniedByFault(after.fault).problem } }];
   }

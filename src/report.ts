@@ -1,4 +1,4 @@
-import { describePolicy } from './policy/describe.ts';
+import { describePolicy, describeRuleSet } from './policy/describe.ts';
 import type { Policy } from './policy/policy.ts';
 import type { Verdict } from './policy/verdict.ts';
 import { commandWarning, policyWarnings } from './policy/warnings.ts';
@@ -7,6 +7,7 @@ import type { Problem } from './problem.ts';
 import type { Result } from './run/result.ts';
 import type { Session } from './session.ts';
 import { fieldLines, inert, quoteList } from './text.ts';
+import { gateStandsAlone } from './verdicts.ts';
 
 // The text layouts that the tools and the command line share. Programs parse them, so they only ever grow.
 
@@ -63,9 +64,12 @@ export function verdictText(verdict: Verdict): string {
 }
 
 /** `canAskPerson` is absent until the client has said what it can do. */
-export function warningsOf({ settings }: Session, policy: Policy, canAskPerson?: boolean): string[] {
+export function warningsOf({ settings, gate }: Session, policy: Policy, canAskPerson?: boolean): string[] {
   const isPhraseByDefault =
-    canAskPerson !== undefined && !settings.policyChanges && changesNeed(settings, canAskPerson) === 'phrase';
+    canAskPerson !== undefined &&
+    !settings.policyChanges &&
+    !gate.isInstalled() &&
+    changesNeed(settings, canAskPerson) === 'phrase';
   const phrase =
     'This client cannot ask a person, so a phrase alone widens the policy, and a model can type it. Set SUDO39_POLICY_CHANGES=person or off.';
   const all = [...settings.warnings, ...(isPhraseByDefault ? [phrase] : []), ...policyWarnings(policy)];
@@ -75,10 +79,33 @@ export function warningsOf({ settings }: Session, policy: Policy, canAskPerson?:
     : all;
 }
 
-export function policyText(session: Session, policy: Policy, canAskPerson: boolean): string {
+/** The installed policy, read from its file so that looking never starts the gate or asks for a password. */
+export async function gatePolicy({ gate, caller }: Session): Promise<Policy | undefined> {
+  return gate.isInstalled() ? (await import('./runner/gate-policy.ts')).loadGatePolicy(gate.layout, caller) : undefined;
+}
+
+export async function gateLines(session: Session, own: Policy, mostRules?: number): Promise<string[]> {
+  const installed = await gatePolicy(session);
+  if (!installed) return [];
+  return [
+    ...fieldLines({
+      gate: gateStandsAlone(session.settings) ? 'its policy applies alone' : 'both its policy and the above must allow',
+      removed_programs: own.removedPrograms?.length ? quoteList(own.removedPrograms) : undefined,
+      gate_policy_file: session.gate.layout.policy,
+      gate_fault: installed.fault && `Everything is denied until this is mended: ${installed.fault}`,
+    }),
+    ...(installed.file ? describeRuleSet(installed.file, mostRules) : []),
+    ...policyWarnings(installed)
+      .slice(0, mostRules ?? MOST_WARNINGS_SHOWN)
+      .map((warning) => `warning: ${warning}`),
+  ];
+}
+
+export async function policyText(session: Session, policy: Policy, canAskPerson: boolean): Promise<string> {
   const { settings } = session;
   return [
     ...describePolicy(policy),
+    ...(await gateLines(session, policy)),
     ...fieldLines({
       policy_changes: changesNeed(settings, canAskPerson),
       timeout_secs: settings.timeoutSecs,

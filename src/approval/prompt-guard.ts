@@ -1,4 +1,5 @@
 import type { Problem } from '../problem.ts';
+import type { Outcome } from '../run/outcome.ts';
 import { Slots } from '../run/slots.ts';
 
 const MOST_REFUSALS = 3;
@@ -14,6 +15,11 @@ export class PromptGuard {
     const now = performance.now();
     this.#refusals = [...this.#refusals.filter((time) => now - time < MINUTE_MS), now];
     if (this.#refusals.length >= MOST_REFUSALS) this.#quietUntil = now + MINUTE_MS;
+  }
+
+  /** Counts a launcher's end if it was a person's refusal. */
+  countOutcome({ problem }: Outcome): void {
+    if (problem?.code === 'dismissed' || problem?.code === 'authentication_failed') this.countRefusal();
   }
 
   rateLimit(): Problem | undefined {

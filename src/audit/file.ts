@@ -3,8 +3,8 @@ import { closeSync, constants, fstatSync, openSync, readSync, writeSync } from '
 const APPEND = constants.O_RDWR | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK;
 
 /** Opens the file for each line, so that it may be rotated at any time. Returns its size; throws on any failure. */
-export function appendLine(path: string, line: string): number {
-  const descriptor = openSync(path, APPEND, 0o600);
+export function appendLine(path: string, line: string, mode = 0o600): number {
+  const descriptor = openSync(path, APPEND, mode);
   try {
     const entry = fstatSync(descriptor);
     if (!entry.isFile()) throw new Error('it is not a regular file');

@@ -1,9 +1,13 @@
+import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { ownApprovalFolder } from '../approval/own-folder.ts';
 import { review } from '../approval/review.ts';
 import { createAudit } from '../audit/audit.ts';
 import { readSettings } from '../config/settings.ts';
-import type { Subcommand } from './subcommand.ts';
+import { ownName } from '../host/accounts.ts';
+import { gateLayout } from '../runner/gate-layout.ts';
+import { quoteIfNeeded } from '../text.ts';
+import { print, type Subcommand } from './subcommand.ts';
 
 export const command: Subcommand = {
   help: `sudo39 approve [ID]
@@ -13,8 +17,16 @@ An approval covers that exact request, once, for five minutes. Exits 1 when some
   failureCode: 2,
   async run(args) {
     const [id] = parseArgs({ args, allowPositionals: true }).positionals;
+    const folder = ownApprovalFolder();
+    const { gate, approver } = gateLayout(ownName());
+    // This code is the user's to change, so it must neither show the gate's questions nor see the password.
+    if (existsSync(gate) && !folder.waiting().some((question) => id === undefined || question.id === id)) {
+      print("The gate's approver answers for the gate. Type this yourself, in a terminal that the agent cannot alter:");
+      print(`  sudo ${approver} ${id === undefined ? '' : quoteIfNeeded(id)}`.trimEnd());
+      return 1;
+    }
     const audit = createAudit(readSettings(process.env).auditFile, undefined);
-    const approvedAll = await review(ownApprovalFolder(), id, (question, answer) => {
+    const approvedAll = await review(folder, id, (question, answer) => {
       audit({ event: 'approval', approval_id: question.id, asked_in: 'terminal', answer });
     });
     return approvedAll ? 0 : 1;

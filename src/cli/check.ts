@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { readSettings } from '../config/settings.ts';
-import { verdictOn } from '../pipeline.ts';
 import { describePolicy } from '../policy/describe.ts';
 import { policyWarnings } from '../policy/warnings.ts';
-import { verdictText } from '../report.ts';
+import { gateLines, gatePolicy, verdictText } from '../report.ts';
 import { closeSession, openSession } from '../session.ts';
+import { decisionOn, decisionWithoutGate } from '../verdicts.ts';
 import { ORDER_HELP, ORDER_OPTIONS, orderFrom } from './order.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 
@@ -17,7 +17,7 @@ export const command: Subcommand = {
 Checks the policy and shows it, or gives the verdict that a real run of the command would get. Runs nothing.
 Exits 0 for valid or allow, 1 for deny, 3 for ask, and 2 for a broken policy.
 
-  --policy FILE    check this file in place of SUDO39_POLICY_FILE
+  --policy FILE    check this file in place of SUDO39_POLICY_FILE and of an installed gate
 ${ORDER_HELP}`,
   failureCode: EXIT_CODES.broken,
   async run(args) {
@@ -35,13 +35,21 @@ ${ORDER_HELP}`,
     const session = openSession(settings, () => undefined);
     try {
       const policy = await session.store.current();
-      if (policy.fault !== undefined) throw new Error(policy.fault);
+      // A named file is judged by itself, whatever is installed.
+      const withGate = values.policy === undefined;
+      const fault = policy.fault ?? (withGate ? (await gatePolicy(session))?.fault : undefined);
+      if (fault !== undefined) throw new Error(fault);
       printError(...[...settings.warnings, ...policyWarnings(policy)].map((warning) => `warning: ${warning}`));
       if (positionals.length === 0) {
-        print('The policy is valid.', describePolicy(policy, Infinity).join('\n'));
+        const lines = [
+          ...describePolicy(policy, Infinity),
+          ...(withGate ? await gateLines(session, policy, Infinity) : []),
+        ];
+        print('The policy is valid.', lines.join('\n'));
         return 0;
       }
-      const verdict = await verdictOn(session, await orderFrom(values, positionals));
+      const order = await orderFrom(values, positionals);
+      const { verdict } = withGate ? await decisionOn(session, order) : decisionWithoutGate(session, policy, order);
       print(verdictText(verdict));
       return EXIT_CODES[verdict.decision];
     } finally {

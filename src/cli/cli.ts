@@ -7,6 +7,8 @@ const SUBCOMMANDS: Record<string, [string, () => Promise<{ command: Subcommand }
   check: ['Check the policy, or give the verdict on a command', () => import('./check.ts')],
   run: ['Run one command through the policy', () => import('./run.ts')],
   approve: ['Answer what waits for a person', () => import('./approve.ts')],
+  install: ['Install the gate, which enforces the policy as root', () => import('./install.ts')],
+  uninstall: ['Remove the gate', () => import('./uninstall.ts')],
 };
 
 const HELP = `sudo39 lets AI agents run allow-listed commands with elevated rights.

@@ -23,7 +23,7 @@ export const ORDER_HELP = `  --mode MODE      ${MODES.join(', ')}
 type OrderValues = Partial<Record<Exclude<keyof typeof ORDER_OPTIONS, 'stdin'>, string>> & { stdin?: boolean };
 
 /** Stops just past the limit, which the verdict then names. */
-async function readStdin(): Promise<Buffer> {
+async function readStdin(): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
   let length = 0;
   for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
@@ -31,7 +31,7 @@ async function readStdin(): Promise<Buffer> {
     length += chunk.length;
     if (length > LIMITS.stdinBytes) break;
   }
-  return Buffer.concat(chunks);
+  return length > 0 ? Buffer.concat(chunks) : undefined;
 }
 
 export async function orderFrom(values: OrderValues, [command, ...args]: string[]): Promise<Order> {

@@ -1,7 +1,7 @@
-import { userInfo } from 'node:os';
+import { ownName } from '../host/accounts.ts';
 import { childEnvironment, type Environment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
-import { orUndefined } from '../problem.ts';
+
 import { cannotStart } from '../run/as-root.ts';
 import { type Child, startChild } from '../run/child.ts';
 import { deferred, firstEnding } from '../run/ending.ts';
@@ -23,10 +23,6 @@ export interface DirectRoute extends StopMeans {
 }
 
 const LAUNCHER_WORDS_BYTES = 8192;
-
-export function ownName(): string {
-  return orUndefined(() => userInfo().username) ?? `#${process.getuid?.()}`;
-}
 
 /** `launcherWords` elevate without asking anyone. */
 export function killThrough(launcherWords: [string, ...string[]]): NonNullable<StopMeans['elevatedKill']> {

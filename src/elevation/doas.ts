@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
+import { ownName } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
 import type { Plan } from '../policy/verdict.ts';
 import { throughEnv } from '../run/as-root.ts';
 import { type ElevationCode, lost, notElevated, type Outcome } from '../run/outcome.ts';
 import { inert } from '../text.ts';
-import { killThrough, launchDirectly, ownName } from './direct.ts';
+import { killThrough, launchDirectly } from './direct.ts';
 import { CANNOT_ELEVATE, codeOf, type Launcher, quoteLauncher, type Wordings } from './launcher.ts';
 import { probe } from './probe.ts';
 

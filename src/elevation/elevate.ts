@@ -1,5 +1,6 @@
 import type { PromptGuard } from '../approval/prompt-guard.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Policy } from '../policy/policy.ts';
 import type { Permit } from '../policy/verdict.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../run/outcome.ts';
 import type { Run } from '../run/run.ts';
@@ -7,6 +8,7 @@ import type { Launcher } from './launcher.ts';
 
 export interface Elevation {
   permit: Permit;
+  policy: Policy;
   run: Run;
   settings: Settings;
   prompts: PromptGuard;
@@ -18,7 +20,7 @@ const PERSONS_ANSWERS = ['dismissed', 'authentication_failed', 'prompt_timeout']
 
 async function attempt(
   launcher: Launcher,
-  { permit, run, settings, prompts, beforeStart }: Elevation,
+  { permit, policy, run, settings, prompts, beforeStart }: Elevation,
 ): Promise<Outcome> {
   const mayPrompt = launcher.mayPrompt(settings);
   run.beginAttempt(launcher.name, launcher.whileRunning);
@@ -30,7 +32,9 @@ async function attempt(
     const objection = await beforeStart(launcher.name, mayPrompt);
     if (objection) return objection;
     const outcome = await launcher.launch({
+      id: run.id,
       permit,
+      policy,
       settings,
       stop: run.stopSignal,
       onStart() {
@@ -40,9 +44,8 @@ async function attempt(
       onOutput: (stream, chunk) => run.keep(stream, chunk),
       onGap: (stream, bytes) => run.output[stream].skip(bytes),
     });
-    const code = outcome.problem?.code ?? '';
-    if (code === 'dismissed' || code === 'authentication_failed') prompts.countRefusal();
-    return PERSONS_ANSWERS.includes(code) ? { ...outcome, isFinal: true } : outcome;
+    if (mayPrompt) prompts.countOutcome(outcome);
+    return PERSONS_ANSWERS.includes(outcome.problem?.code ?? '') ? { ...outcome, isFinal: true } : outcome;
   } finally {
     release?.();
   }

@@ -1,10 +1,15 @@
 import type { Settings } from '../config/settings.ts';
+import type { Policy } from '../policy/policy.ts';
 import type { Permit, Plan } from '../policy/verdict.ts';
 import { type ElevationCode, notElevated, type Observer, type Outcome, type StreamName } from '../run/outcome.ts';
 import { clip, commandLine, inert } from '../text.ts';
 
 export interface Attempt extends Observer {
+  /** The run's. */
+  id: string;
   permit: Permit;
+  /** The policy that gave the permit. */
+  policy: Policy;
   settings: Settings;
   stop: AbortSignal;
   /** Output that was counted but never reached the server. */

@@ -1,11 +1,11 @@
 import { basename } from 'node:path';
+import { ownName } from '../host/accounts.ts';
 import type { Environment } from '../host/environment.ts';
 import type { Plan } from '../policy/verdict.ts';
 import type { Problem } from '../problem.ts';
 import { type ElevationCode, lost, type Outcome } from '../run/outcome.ts';
 import { inert } from '../text.ts';
 import { missingDesktopHint } from './desktop.ts';
-import { ownName } from './direct.ts';
 import { CANNOT_ELEVATE, codeOf, PERSON_SAID_NO, quoteLauncher, type Wordings } from './launcher.ts';
 import { probe } from './probe.ts';
 

@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { orUndefined } from '../problem.ts';
 import { systemTool } from './programs.ts';
 
@@ -13,11 +14,15 @@ export interface Account {
 /** Never a number or `#-1`, which launchers read as an id. */
 export const USER_NAME = /^[A-Za-z_][\w.@-]{0,63}\$?$/;
 
+export function ownName(): string {
+  return orUndefined(() => userInfo().username) ?? `#${process.getuid?.()}`;
+}
+
 /** What a system tool prints, or nothing when it is missing or fails. */
 export function toolOutput(tool: string, args: string[]): string | undefined {
   const path = systemTool(tool);
   if (path === undefined) return undefined;
-  const { status, stdout } = spawnSync(path, args, { env: {}, encoding: 'utf8', timeout: 5000 });
+  const { status, stdout } = spawnSync(path, args, { env: {}, encoding: 'utf8', timeout: 5000, windowsHide: true });
   return status === 0 ? stdout : undefined;
 }
 
@@ -33,7 +38,7 @@ function entryOf(database: 'passwd' | 'group', name: string): string[] | undefin
 }
 
 export function findAccount(name: string): Account | undefined {
-  const fields = USER_NAME.test(name) ? entryOf('passwd', name) : undefined;
+  const fields = process.platform !== 'win32' && USER_NAME.test(name) ? entryOf('passwd', name) : undefined;
   return fields && { name, uid: Number(fields[2]), gid: Number(fields[3]), home: fields.at(-2) ?? '/' };
 }
 

@@ -1,7 +1,21 @@
 import { type Caller, currentCaller } from './caller.ts';
 import { paths } from './paths.ts';
+import { programFiles, windowsFolder } from './windows-paths.ts';
 
 export type Environment = Record<string, string>;
+
+/** Many Windows programs cannot find their own files without these. */
+function windowsVariables(): Environment {
+  const inherited = ['ProgramData', 'ALLUSERSPROFILE', 'APPDATA', 'LOCALAPPDATA', 'COMPUTERNAME', 'TMP'];
+  return {
+    ...Object.fromEntries(inherited.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : []))),
+    SystemRoot: windowsFolder,
+    ProgramFiles: programFiles,
+    ComSpec: paths.syntax.join(paths.defaultFolder(), 'cmd.exe'),
+    PATHEXT: '.COM;.EXE;.BAT;.CMD',
+    NoDefaultCurrentDirectoryInExePath: '1',
+  };
+}
 
 /** All that a child inherits. The locale fixes the launchers' language and keeps UTF-8. */
 export function baseEnvironment(caller: Caller): Environment {
@@ -9,10 +23,9 @@ export function baseEnvironment(caller: Caller): Environment {
     const { entry, doubt } = paths.traceFile(folder, caller);
     return entry !== undefined && doubt === undefined;
   });
-  return {
-    PATH: safeFolders.join(paths.syntax.delimiter),
-    LANG: process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8',
-  };
+  const PATH = safeFolders.join(paths.syntax.delimiter);
+  if (process.platform === 'win32') return { ...windowsVariables(), PATH };
+  return { PATH, LANG: process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8' };
 }
 
 let ownEnvironment: Environment | undefined;

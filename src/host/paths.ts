@@ -2,6 +2,7 @@ import type { PlatformPath } from 'node:path';
 import type { Caller } from './caller.ts';
 import { posixPaths } from './posix-paths.ts';
 import type { Trace } from './trace.ts';
+import { windowsPaths } from './windows-paths.ts';
 
 /** How one family of systems names files and programs. */
 export interface PathRules {
@@ -24,7 +25,7 @@ export interface PathRules {
   traceFile(path: string, caller: Caller): Trace;
 }
 
-export const paths: PathRules = posixPaths;
+export const paths: PathRules = process.platform === 'win32' ? windowsPaths : posixPaths;
 
 export function isInside(folder: string, path: string): boolean {
   const { sep } = paths.syntax;

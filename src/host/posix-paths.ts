@@ -11,7 +11,7 @@ const MACOS_FOLDERS = ['/usr/bin', '/bin', '/usr/sbin', '/sbin', '/usr/local/bin
 const onMacos = process.platform === 'darwin';
 
 // A Mac's disk usually ignores case, so RM would start rm.
-const comparable = (path: string) => (onMacos ? path.toLowerCase() : path);
+const foldCase = (name: string) => (onMacos ? name.toLowerCase() : name);
 
 export const posixPaths: PathRules = {
   syntax: posix,
@@ -20,7 +20,7 @@ export const posixPaths: PathRules = {
   pathFault: (path) => (path.startsWith('/') ? undefined : 'is not an absolute path'),
   programFault: () => undefined,
   spellings: (command) => [command],
-  programName: (path) => comparable(posix.basename(path)),
+  programName: (path) => foldCase(posix.basename(path)),
   comparable: (path) => path,
   tracePath,
   traceFile,

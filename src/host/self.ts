@@ -1,18 +1,32 @@
-import { realpathSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { existsSync, realpathSync } from 'node:fs';
+import { basename, delimiter, isAbsolute, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { quote } from 'shlex';
 import { orUndefined } from '../problem.ts';
+import { programFiles } from './windows-paths.ts';
 
-/** The built entry point, links resolved. */
-export function ownScript(): string {
-  return realpathSync(process.argv[1] as string);
+/** A file of the built package, relative to dist/, where every part of the bundle lies. */
+export function ownFile(name: string): string {
+  return fileURLToPath(new URL(name, import.meta.url));
+}
+
+function onPath(name: string): string[] {
+  const folders = (process.env.PATH ?? '').split(delimiter).filter((folder) => isAbsolute(folder));
+  return folders.map((folder) => join(folder, name));
 }
 
 /** What a person types to start this copy of sudo39. */
 export function ownCommand(): string {
-  const script = orUndefined(ownScript);
-  const folders = (process.env.PATH ?? '').split(delimiter);
-  const isOnPath = folders.some((folder) => orUndefined(() => realpathSync(join(folder, 'sudo39'))) === script);
-  if (isOnPath || script === undefined) return 'sudo39';
+  const script = ownFile('main.js');
+  if (onPath('sudo39').some((path) => orUndefined(() => realpathSync(path)) === script)) return 'sudo39';
   return `node ${process.platform === 'win32' ? `"${script}"` : quote(script)}`;
+}
+
+/** Some clients run their servers inside their own executable, which cannot start a script. */
+export function findNode(): string | undefined {
+  if (/^node(js)?[\d-]*(\.exe)?$/i.test(basename(process.execPath)) && !process.versions.electron)
+    return process.execPath;
+  const candidates =
+    process.platform === 'win32' ? [join(programFiles, 'nodejs', 'node.exe'), ...onPath('node.exe')] : onPath('node');
+  return candidates.find((path) => existsSync(path));
 }

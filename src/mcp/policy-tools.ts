@@ -14,13 +14,22 @@ const confirmation = z
 const program = z.string().trim().describe('A program name or absolute path.');
 const changing = { readOnlyHint: false, idempotentHint: true, openWorldHint: false };
 
-async function apply(change: Change, phrase: string, call: ToolCall, describe: (policy: Policy) => string[]) {
+async function apply(
+  change: Change,
+  phrase: string,
+  call: ToolCall,
+  describe: (policy: Policy) => string[] | Promise<string[]>,
+) {
   const changed = await changePolicy(call.session, change, phrase, call);
-  return 'refusal' in changed ? resultReply(changed.refusal) : textReply(describe(changed.policy).join('\n'));
+  return 'refusal' in changed ? resultReply(changed.refusal) : textReply((await describe(changed.policy)).join('\n'));
 }
 
 function rulesFor({ file }: Policy, command: string) {
   return file?.granting.get(paths.programName(command)) ?? [];
+}
+
+function gateNote({ session: { gate } }: ToolCall): string | undefined {
+  return gate.isInstalled() ? `The gate must allow a command too. ${gate.howToWiden}` : undefined;
 }
 
 export const policyTool = defineTool({
@@ -29,7 +38,7 @@ export const policyTool = defineTool({
   annotations: { title: 'Show the policy', readOnlyHint: true, openWorldHint: false },
   input: {},
   handle: async (_input, { session, person }) =>
-    textReply(policyText(session, await session.store.current(), person !== undefined)),
+    textReply(await policyText(session, await session.store.current(), person !== undefined)),
 });
 
 export const changeTools = [
@@ -42,7 +51,7 @@ export const changeTools = [
     handle: (input, call) =>
       apply({ action: 'add_allowed_program', program: input.program }, input.confirmation, call, (policy) => {
         const isAsked = rulesFor(policy, input.program).some(({ effect }) => effect === 'ask');
-        const note = isAsked ? 'An ask rule names this program, so only the rules apply to it.' : undefined;
+        const note = isAsked ? 'An ask rule names this program, so only the rules apply to it.' : gateNote(call);
         return [`allowed program added: ${input.program}`, ...fieldLines({ note })];
       }),
   }),
@@ -53,7 +62,8 @@ export const changeTools = [
     input: { program, confirmation },
     handle: (input, call) =>
       apply({ action: 'remove_allowed_program', program: input.program }, input.confirmation, call, (policy) => {
-        const isCovered = policy.allowUnsafe || rulesFor(policy, input.program).length > 0;
+        const isCovered =
+          !call.session.gate.isInstalled() && (policy.allowUnsafe || rulesFor(policy, input.program).length > 0);
         const note = isCovered ? 'Unsafe mode or a rule in the policy file still admits it.' : undefined;
         return [`allowed program removed: ${input.program}`, ...fieldLines({ note })];
       }),
@@ -66,7 +76,10 @@ export const changeTools = [
     canWiden: true,
     input: { enabled: flag, confirmation },
     handle: ({ enabled, confirmation }, call) =>
-      apply({ action: 'set_allow_unsafe', enabled }, confirmation, call, () => [`allow unsafe set to ${enabled}`]),
+      apply({ action: 'set_allow_unsafe', enabled }, confirmation, call, () => [
+        `allow unsafe set to ${enabled}`,
+        ...fieldLines({ note: enabled ? gateNote(call) : undefined }),
+      ]),
   }),
   defineTool({
     name: 'sudo39_reload_policy_from_env',
@@ -75,9 +88,9 @@ export const changeTools = [
     canWiden: true,
     input: { confirmation },
     handle: ({ confirmation }, call) =>
-      apply({ action: 'reload_from_env' }, confirmation, call, (policy) => [
+      apply({ action: 'reload_from_env' }, confirmation, call, async (policy) => [
         'policy reloaded from environment',
-        policyText(call.session, policy, call.person !== undefined),
+        await policyText(call.session, policy, call.person !== undefined),
       ]),
   }),
 ];

@@ -1,12 +1,13 @@
 import * as z from 'zod';
 import { MODES } from '../config/modes.ts';
-import { submit, verdictOn } from '../pipeline.ts';
+import { submit } from '../pipeline.ts';
 import { deny, type Verdict } from '../policy/verdict.ts';
 import type { Problem } from '../problem.ts';
 import { verdictFacts, verdictText } from '../report.ts';
 import { within } from '../run/ending.ts';
 import { excerptedResult, problemSchema, resultSchema } from '../run/result.ts';
 import { type Order, Run } from '../run/run.ts';
+import { decisionOn } from '../verdicts.ts';
 import { flag, wholeNumber, words } from './input.ts';
 import { progressOf } from './progress.ts';
 import { defineTool, resultReply, textReply } from './tool.ts';
@@ -75,8 +76,8 @@ export const runTool = defineTool({
 });
 
 function verdictReply(verdict: Verdict) {
-  const isInvalid = verdict.decision === 'deny' && verdict.status === 'invalid';
-  return { ...textReply(verdictText(verdict), isInvalid), structuredContent: verdictFacts(verdict) };
+  const isError = verdict.decision === 'deny' && verdict.status !== 'denied';
+  return { ...textReply(verdictText(verdict), isError), structuredContent: verdictFacts(verdict) };
 }
 
 const optionalText = z.string().optional();
@@ -101,6 +102,6 @@ export const checkTool = defineTool({
     warning: optionalText,
     error: problemSchema.optional(),
   }),
-  handle: async (input, { session }) => verdictReply(await verdictOn(session, orderOf(input))),
+  handle: async (input, { session }) => verdictReply((await decisionOn(session, orderOf(input))).verdict),
   invalid: ({ error }) => verdictReply(deny(error as Problem, { status: 'invalid' })),
 });

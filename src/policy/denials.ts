@@ -10,11 +10,11 @@ import { type Deny, deny, type Plan } from './verdict.ts';
 
 // Each denial says enough for an agent to correct its call in one try.
 
-export function deniedByFault(fault: string): Deny {
+export function deniedByFault(fault: string, isGate = false): Deny {
   return deny({
     code: 'configuration_fault',
     message: `Everything is denied until this is mended: ${fault}`,
-    hint: 'Tell the user. After mending it they reload the policy, or restart the server for a variable.',
+    hint: `Tell the user.${isGate ? '' : ' After mending it they reload the policy, or restart the server for a variable.'}`,
   });
 }
 
@@ -86,12 +86,15 @@ export function noRuleMatches(policy: Policy, { request, program, caller }: Subj
   }
   if (isLauncher(program)) return { ...launcherInCommand(request), path };
   const names = namedPrograms(policy);
+  const howToWiden = policy.isGate
+    ? ''
+    : ' The user can add a rule to the policy file, or the program to SUDO39_ALLOWED_PROGRAMS.';
   const namesake = names.some((name) => paths.programName(name) === program.name);
   return deny(
     {
       code: 'not_allowed',
       message: `program is not allowed: ${mention(path)}${namesake ? ' is not the file that the policy knows by that name' : ''}.`,
-      hint: `${names.length > 0 ? `The policy names ${clip(inert(names.join(', ')), 300)}.` : 'The policy allows nothing yet.'} The user can add a rule to the policy file, or the program to SUDO39_ALLOWED_PROGRAMS.`,
+      hint: `${names.length > 0 ? `The policy names ${clip(inert(names.join(', ')), 300)}.` : 'The policy allows nothing yet.'}${howToWiden}`,
     },
     { path },
   );

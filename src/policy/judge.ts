@@ -30,7 +30,7 @@ function missingOnHost({ user, cwd }: Plan): Problem | undefined {
 
 /** Parse, resolve, decide. Real runs, dry runs and the elevated runner all come through here. */
 export function judge(policy: Policy, request: Request, caller: Caller): Verdict {
-  if (policy.fault !== undefined) return deniedByFault(policy.fault);
+  if (policy.fault !== undefined) return deniedByFault(policy.fault, policy.isGate);
   const malformed = requestProblem(request);
   if (malformed) return deny(malformed, { status: 'invalid' });
   const program = resolveProgram(request.command, caller);

@@ -42,6 +42,10 @@ export interface Policy {
   timeoutSecs: number;
   /** Where the allowed programs start. */
   serverFolder: string;
+  /** Programs taken away at run time, which the server then keeps from the gate. */
+  removedPrograms?: readonly string[];
+  /** No variable or tool can change a gate's policy, so its hints name none. */
+  isGate?: boolean;
   /** While set, everything is denied. */
   fault?: string;
 }

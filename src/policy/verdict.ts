@@ -29,7 +29,8 @@ export interface Ask {
 
 export interface Deny {
   decision: 'deny';
-  status: 'denied' | 'invalid';
+  /** `elevation_failed` is for a gate that could not be asked. */
+  status: 'denied' | 'invalid' | 'elevation_failed';
   problem: Problem;
   path?: string;
   rule?: string;

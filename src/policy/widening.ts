@@ -16,6 +16,7 @@ export function widens(before: Policy, after: Policy): boolean {
   const narrows =
     (before.allowUnsafe || !after.allowUnsafe) &&
     isSubset(after.allowedPrograms, new Set(before.allowedPrograms)) &&
+    isSubset(before.removedPrograms ?? [], new Set(after.removedPrograms)) &&
     isSubset(meanings(after, 'allow'), meanings(before, 'allow')) &&
     isSubset(meanings(before, 'deny'), meanings(after, 'deny')) &&
     // An ask rule both grants and restrains, so neither adding nor removing one is certain to narrow.

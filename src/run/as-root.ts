@@ -8,6 +8,7 @@ import { type Child, startChild } from './child.ts';
 import { firstEnding } from './ending.ts';
 import { NEVER_STARTED, notElevated, type Observer, type Outcome } from './outcome.ts';
 import { stopTree } from './stop.ts';
+import { stopWindowsTree } from './stop-windows.ts';
 
 // How a process that already is root runs a plan: the server itself, the runner, or the shell supervisor.
 
@@ -28,7 +29,7 @@ export function throughEnv(variables: Environment, words: string[]): string[] {
 }
 
 /** Node's own uid option would drop the user's groups, so a system tool changes user. Throws when none can. */
-export function wordsAsUser({ path, args, user, env }: Plan): string[] {
+export function wordsAsUser({ path, args, user, env }: Pick<Plan, 'path' | 'args' | 'user' | 'env'>): string[] {
   const account = findAccount(user);
   const setpriv = process.platform === 'linux' ? systemTool('setpriv') : undefined;
   if (account && setpriv) {
@@ -68,8 +69,10 @@ export async function runAsRoot(
   observer.onStart();
   child.sendStdin();
   const ending = await firstEnding({ ended: child.exited, stop, timeoutSecs: plan.timeoutSecs });
-  const stillRunning = ending === 'ended' ? [] : await stopTree(child, {});
+  const stopped =
+    ending !== 'ended' &&
+    (process.platform === 'win32' ? await stopWindowsTree(child) : { stillRunning: await stopTree(child, {}) });
   await child.finish();
   if (ending === 'ended') return { status: 'exited', ...(await child.exited) };
-  return { status: ending === 'stopped' ? 'stopped' : 'timed_out', stillRunning };
+  return { status: ending === 'stopped' ? 'stopped' : 'timed_out', ...stopped };
 }

@@ -1,15 +1,15 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
-import { userInfo } from 'node:os';
-import { isPrivateGroup } from '../../host/accounts.ts';
+
+import { isPrivateGroup, ownName } from '../../host/accounts.ts';
 import { type Caller, GROUP_WRITABLE, mayWrite } from '../../host/caller.ts';
 import { tracePath } from '../../host/trace.ts';
 import { LIMITS, MIB } from '../../limits.ts';
-import { errnoOf, messageOf, orUndefined } from '../../problem.ts';
+import { errnoOf, messageOf } from '../../problem.ts';
 import { inert } from '../../text.ts';
 
 /** Everyone but root and the given user, who by default is the one running. */
-export function otherUsers(uid = process.getuid?.(), name = orUndefined(() => userInfo().username) ?? ''): Caller {
+export function otherUsers(uid = process.getuid?.(), name = ownName()): Caller {
   return {
     who: 'another user',
     owns: (entry) => entry.uid !== 0 && entry.uid !== uid,

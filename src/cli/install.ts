@@ -1,0 +1,93 @@
+import { resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { sha256 } from '../approval/question.ts';
+import { findAccount } from '../host/accounts.ts';
+import { currentCaller } from '../host/caller.ts';
+import { ownCommand } from '../host/self.ts';
+import { sudoersText } from '../install/files.ts';
+import { type Installation, install } from '../install/install.ts';
+import { mustCopyNode } from '../install/node.ts';
+import { otherRoutes, routeWarning } from '../install/other-routes.ts';
+import { describeRuleSet } from '../policy/describe.ts';
+import { loadPolicyFile } from '../policy/file/load.ts';
+import { otherUsers } from '../policy/file/read.ts';
+import type { RuleSet } from '../policy/policy.ts';
+import { ruleWarning } from '../policy/warnings.ts';
+import { gateLayout } from '../runner/gate-layout.ts';
+import { callerFromRoot } from '../runner/gate-policy.ts';
+import { mention } from '../text.ts';
+import { againAsRoot, GATE_OPTIONS, gateUser, isRoot, mayProceed } from './as-administrator.ts';
+import { print, type Subcommand } from './subcommand.ts';
+
+const OPTIONS = {
+  ...GATE_OPTIONS,
+  policy: { type: 'string' },
+  'ask-password': { type: 'boolean' },
+  'policy-sha256': { type: 'string' },
+} as const;
+
+function showPlan({ account, asksPassword }: Installation, rules: RuleSet): void {
+  const layout = gateLayout(account.name);
+  const indented = (lines: string[]) => lines.map((line) => `    ${line}`).join('\n');
+  print(
+    `The gate for ${account.name} is made of these, all owned by root:`,
+    `  ${layout.home}/: the gate and its approver, ${mustCopyNode() ? 'with a copy of' : 'run by'} ${process.execPath}`,
+    `  ${layout.logs}/: its audit log`,
+    `  ${layout.approvals}/: requests that wait for a person`,
+    `  ${layout.sudoers}:`,
+    indented(sudoersText(account, layout, asksPassword).trimEnd().split('\n')),
+    `  ${layout.policy}: a copy of ${rules.path}, which everyone can read`,
+    indented(describeRuleSet(rules, Infinity)),
+    rules.rules
+      .flatMap((rule) => ruleWarning(rule) ?? [])
+      .map((warning) => `warning: ${warning}\n`)
+      .join(''),
+  );
+}
+
+export const command: Subcommand = {
+  help: `sudo39 install [--user NAME] --policy FILE [--ask-password] [--yes] [--dry-run]
+
+Installs the gate, which enforces the policy as root. Run it again to change the policy or to upgrade.
+
+  --user NAME          whose agent it is for; by default, you
+  --policy FILE        the policy to install a copy of
+  --ask-password       starting the gate needs the password, through SUDO39_ASKPASS
+  --policy-sha256 HEX  go ahead only if the policy's text has this hash, without showing it again
+  --yes                do not ask
+  --dry-run            only show what would be written`,
+  failureCode: 1,
+  async run(args) {
+    const { values } = parseArgs({ args, options: OPTIONS });
+    const user = gateUser(values.user);
+    const account = findAccount(user);
+    if (!account || account.uid === 0) throw new Error(`there is no unprivileged user ${mention(user)}.`);
+    if (values.policy === undefined) throw new Error('name the policy with --policy FILE. `sudo39 init` writes one.');
+    const path = resolve(values.policy);
+    // Under sudo, the file may be the administrator's own.
+    const author = (isRoot && findAccount(process.env.SUDO_USER ?? user)) || undefined;
+    const rules = loadPolicyFile(
+      path,
+      isRoot ? callerFromRoot(account) : currentCaller(),
+      otherUsers(author?.uid, author?.name),
+    );
+    const installation = { account, policyText: rules.text, asksPassword: values['ask-password'] ?? false };
+
+    const [hash, expectedHash] = [sha256(rules.text), values['policy-sha256']];
+    if (expectedHash === undefined) showPlan(installation, rules);
+    else if (expectedHash !== hash) throw new Error(`${path} has changed since it was shown. Nothing was installed.`);
+    if (isRoot || user === gateUser(undefined))
+      print(...(await otherRoutes(user)).map((route) => `warning: ${routeWarning(user, route)}`));
+    if (values['dry-run']) return 0;
+    if (!(await mayProceed(values.yes))) return 1;
+    if (!isRoot) {
+      const password = installation.asksPassword ? ['--ask-password'] : [];
+      return againAsRoot(['install', '--user', user, '--policy', path, '--policy-sha256', hash, '--yes', ...password]);
+    }
+    await install(installation);
+    print(
+      `The gate is installed. Servers that ${user} starts use it from their next call. Try: ${ownCommand()} doctor`,
+    );
+    return 0;
+  },
+};

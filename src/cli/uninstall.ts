@@ -1,0 +1,29 @@
+import { parseArgs } from 'node:util';
+import { USER_NAME } from '../host/accounts.ts';
+import { installedPaths, uninstall } from '../install/install.ts';
+import { gateLayout } from '../runner/gate-layout.ts';
+import { mention } from '../text.ts';
+import { againAsRoot, GATE_OPTIONS, gateUser, isRoot, mayProceed } from './as-administrator.ts';
+import { print, type Subcommand } from './subcommand.ts';
+
+export const command: Subcommand = {
+  help: `sudo39 uninstall [--user NAME] [--yes] [--dry-run]
+
+Removes a user's gate, by default yours. Its log and its policy stay.`,
+  failureCode: 1,
+  async run(args) {
+    const { values } = parseArgs({ args, options: GATE_OPTIONS });
+    const user = gateUser(values.user);
+    // The account may be gone already, so only its name is checked.
+    if (!USER_NAME.test(user)) throw new Error(`${mention(user)} is not an account's name.`);
+    const { policy, logs } = gateLayout(user);
+    if (!values.yes || values['dry-run'])
+      print(`This removes, where they exist:`, ...installedPaths(user).map((path) => `  ${path}`));
+    if (values['dry-run']) return 0;
+    if (!(await mayProceed(values.yes))) return 1;
+    if (!isRoot) return againAsRoot(['uninstall', '--user', user, '--yes']);
+    uninstall(user);
+    print(`${user} has no gate now. ${policy} and ${logs}/ were left as they were.`);
+    return 0;
+  },
+};

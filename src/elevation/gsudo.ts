@@ -1,0 +1,23 @@
+import { win32 } from 'node:path';
+import { systemTool } from '../host/programs.ts';
+import { programFiles } from '../host/windows-paths.ts';
+import { notElevated } from '../run/outcome.ts';
+import { PERSON_SAID_NO, quoteLauncher } from './launcher.ts';
+import { windowsLauncher } from './windows-runner.ts';
+
+export const gsudo = windowsLauncher({
+  name: 'gsudo',
+  find: () => systemTool(win32.join(programFiles, 'gsudo', 'Current', 'gsudo.exe')) ?? systemTool('gsudo'),
+  // Without -d it would hand the words to whichever shell it finds among its ancestors.
+  command: (launcher, node, runnerArguments) => ({ words: [launcher, '-d', node, ...runnerArguments] }),
+  readFailure(exitCode, output) {
+    const message = quoteLauncher(output) || `gsudo ended with status ${exitCode}.`;
+    // Every failure of its own is 999, so only the words tell a declined prompt.
+    if (/cancel/i.test(output)) return notElevated('dismissed', message, PERSON_SAID_NO);
+    return notElevated(
+      'unavailable',
+      message,
+      'If the user declined the prompt, ask them first. Otherwise try mode windows_uac.',
+    );
+  },
+});

@@ -1,0 +1,145 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Request } from '../policy/request.ts';
+import { deferred, firstEnding, within } from '../run/ending.ts';
+import { lost, NEVER_STARTED, notElevated, type Outcome } from '../run/outcome.ts';
+import { encodeFrame, FrameReader } from '../runner/frames.ts';
+import { type FromRunner, PROTOCOL, type Ruling, type ToRunner, withoutStdin } from '../runner/messages.ts';
+import { inert } from '../text.ts';
+import type { Attempt } from './launcher.ts';
+
+type Reply = Extract<FromRunner, { id: string }>;
+
+// The runner owns the timer. This is how long past it, or past a stop, its result may take.
+const RESULT_SECS = 10;
+
+/** The server's end of a conversation with a runner. */
+export class RunnerLink {
+  readonly #input: Readable;
+  readonly #output: Writable;
+  readonly #listeners = new Map<string, (reply: Reply | undefined, body: Buffer) => void>();
+  readonly #hello = deferred<number | undefined>();
+  #isOpen = true;
+  #isRetired = false;
+  #farewell?: { fault?: string };
+
+  constructor(input: Readable, output: Writable) {
+    this.#input = input;
+    this.#output = output;
+    const frames = new FrameReader();
+    input.on('data', (chunk: Buffer) => {
+      try {
+        for (const { header, body } of frames.read(chunk)) this.#receive(header as FromRunner, body);
+      } catch {
+        this.close();
+      }
+    });
+    for (const event of ['close', 'error']) input.on(event, () => this.close());
+    // What the runner said before it left may still be on its way.
+    output.on('error', () => {});
+  }
+
+  /** The runner's protocol. Nothing when it left without speaking. */
+  get hello(): Promise<number | undefined> {
+    return this.#hello.promise;
+  }
+
+  get isOpen(): boolean {
+    return this.#isOpen && !this.#isRetired;
+  }
+
+  /** Why the runner refused to go on, if it did. */
+  get fault(): string | undefined {
+    return this.#farewell?.fault;
+  }
+
+  #receive(message: FromRunner, body: Buffer): void {
+    if (message.type === 'hello') this.#hello.resolve(message.protocol);
+    else if (message.type !== 'bye') this.#listeners.get(message.id)?.(message, body);
+    else {
+      this.#farewell = message;
+      this.close();
+    }
+  }
+
+  #send(message: ToRunner, body?: Buffer): void {
+    if (this.#isOpen) this.#output.write(encodeFrame(message, body));
+  }
+
+  #forget(id: string): void {
+    this.#listeners.delete(id);
+    if (this.#isRetired && this.#listeners.size === 0) this.close();
+  }
+
+  open(idleSecs: number, body?: Buffer): void {
+    // A second is the least, so that a verdict and its run meet the same runner.
+    this.#send({ type: 'open', protocol: PROTOCOL, idleSecs: Math.max(1, idleSecs) }, body);
+  }
+
+  /** The runner takes this as its cue to stop its commands and leave. */
+  close(): void {
+    this.#isOpen = false;
+    this.#hello.resolve(undefined);
+    this.#input.destroy();
+    this.#output.destroy();
+    for (const listener of this.#listeners.values()) listener(undefined, Buffer.alloc(0));
+  }
+
+  /** Takes no more requests, and closes once those under way have ended. */
+  retire(): void {
+    this.#isRetired = true;
+    this.#forget('');
+  }
+
+  /** Nothing when the runner has gone. */
+  async decide(id: string, request: Request, isDryRun: boolean): Promise<Ruling | undefined> {
+    if (!this.#isOpen) return undefined;
+    const ruling = deferred<Ruling | undefined>();
+    this.#listeners.set(id, (reply) => ruling.resolve(reply?.type === 'ruling' ? reply : undefined));
+    this.#send({ type: 'decide', id, request: withoutStdin(request), isDryRun }, request.stdin);
+    return ruling.promise.finally(() => this.#forget(id));
+  }
+
+  /** Nothing when the runner provably left before it saw the request, so that another may take it. */
+  async run(attempt: Attempt): Promise<Outcome | undefined> {
+    const { id, permit, stop } = attempt;
+    if (stop.aborted) return NEVER_STARTED;
+    if (!this.#isOpen) return this.#refusal();
+    const ended = deferred<Outcome | undefined>();
+    const died = lost({
+      code: 'runner_died',
+      message: 'The elevated runner went away before it gave a result.',
+      hint: 'It may still be running.',
+    });
+    this.#listeners.set(id, (reply, body) => {
+      if (!reply) ended.resolve(this.#farewell ? this.#refusal() : died);
+      else if (reply.type === 'started') attempt.onStart();
+      else if (reply.type === 'result') ended.resolve(reply.outcome);
+      else if (reply.type === 'output') this.#pauseFor(attempt.onOutput(reply.stream, body));
+    });
+    const { timeoutSecs } = permit.plan;
+    this.#send(
+      { type: 'run', id, request: withoutStdin(permit.request), limitSecs: timeoutSecs },
+      permit.request.stdin,
+    );
+    const ending = await firstEnding({ ended: ended.promise, stop, timeoutSecs: timeoutSecs + RESULT_SECS });
+    if (ending !== 'ended') {
+      this.#send({ type: 'stop', id });
+      await within(ended.promise, RESULT_SECS * 1000);
+      ended.resolve(died);
+    }
+    this.#forget(id);
+    return ended.promise;
+  }
+
+  #pauseFor(taken: Promise<void> | undefined): void {
+    if (!taken) return;
+    this.#input.pause();
+    void taken.then(() => this.#input.resume());
+  }
+
+  #refusal(): Outcome | undefined {
+    return this.fault === undefined
+      ? undefined
+      : notElevated('unavailable', `The elevated runner refused: ${inert(this.fault)}.`, 'Call again.');
+  }
+}

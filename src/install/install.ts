@@ -1,0 +1,169 @@
+import {
+  chmodSync,
+  chownSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { version } from '../../package.json';
+import { probe } from '../elevation/probe.ts';
+import { type Account, isPrivateGroup } from '../host/accounts.ts';
+import { anyoneButRoot } from '../host/caller.ts';
+import { systemTool } from '../host/programs.ts';
+import { ownFile } from '../host/self.ts';
+import { traceFile } from '../host/trace.ts';
+import { orUndefined } from '../problem.ts';
+import { wordsAsUser } from '../run/as-root.ts';
+import { type GateLayout, gateLayout, type InstallRecord } from '../runner/gate-layout.ts';
+import { starters, sudoersText } from './files.ts';
+import { trustedNode } from './node.ts';
+import { sudoListing } from './other-routes.ts';
+
+export interface Installation {
+  account: Account;
+  policyText: string;
+  asksPassword: boolean;
+}
+
+/** Something prepared beside its place, which one rename puts there. */
+interface Switch {
+  target: string;
+  prepare(content: string): void;
+  content: string;
+  previous?: string;
+}
+
+// sudo passes over names with a dot, so a prepared drop-in has no effect.
+const prepared = (target: string) => `${target}.new`;
+
+function write(path: string, content: string | Buffer, mode: number): void {
+  rmSync(path, { force: true });
+  writeFileSync(path, content, { mode, flag: 'wx', flush: true });
+}
+
+function fileSwitch(target: string, content: string, mode: number): Switch {
+  const previous = orUndefined(() => readFileSync(target, 'utf8'));
+  return { target, content, previous, prepare: (text) => write(prepared(target), text, mode) };
+}
+
+function linkSwitch(target: string, content: string): Switch {
+  function prepare(destination: string): void {
+    rmSync(prepared(target), { force: true });
+    symlinkSync(destination, prepared(target));
+  }
+  return { target, content, previous: orUndefined(() => readlinkSync(target)), prepare };
+}
+
+function makeFolders({ name, gid }: Account, { home, policy, sudoers, approvals, logs }: GateLayout): void {
+  for (const folder of [home, dirname(policy), dirname(sudoers), approvals, logs]) {
+    const doubt = () => traceFile(folder, anyoneButRoot).doubt;
+    // Before, so that nothing is made through someone else's link, and after, for what was there already.
+    if (!doubt()) mkdirSync(folder, { recursive: true });
+    if (doubt()) throw new Error(`the gate needs ${folder} to be root's alone, but ${doubt()}.`);
+  }
+  chmodSync(approvals, 0o700);
+  // The user may read their log, unless that would open it to others who share their group.
+  chownSync(logs, 0, isPrivateGroup(gid, name) ? gid : 0);
+  chmodSync(logs, 0o750);
+}
+
+async function mustAnswer(words: string[], failure: string): Promise<void> {
+  const { stdout, stderr } = await probe(words[0] as string, words.slice(1));
+  if (!stdout.includes('"hello"')) throw new Error(`${failure} ${stderr}`.trim());
+}
+
+async function buildRelease(release: string, { account, asksPassword }: Installation): Promise<void> {
+  chmodSync(release, 0o755);
+  const runner = join(release, 'runner.mjs');
+  write(runner, readFileSync(ownFile('runner.mjs')), 0o644);
+  write(join(release, 'install.json'), JSON.stringify({ version, asksPassword } satisfies InstallRecord), 0o644);
+  const scripts = starters(account.name, await trustedNode(release), runner);
+  for (const [name, text] of Object.entries(scripts)) write(join(release, name), text, 0o755);
+  await mustAnswer([join(release, 'gate')], 'the new gate does not start.');
+}
+
+async function checkWithSudo({ account, asksPassword }: Installation, { gate, sudoers }: GateLayout): Promise<void> {
+  if (!(await sudoListing(account.name)).includes(gate)) {
+    throw new Error(
+      `sudo does not read ${sudoers}. Add "@includedir /etc/sudoers.d" at the end of /etc/sudoers with visudo.`,
+    );
+  }
+  if (asksPassword) return;
+  const words = wordsAsUser({
+    path: systemTool('sudo') as string,
+    args: ['-n', '--', gate],
+    user: account.name,
+    env: {},
+  });
+  await mustAnswer(words, `sudo does not let ${account.name} start the gate; a later sudoers line may override ours.`);
+}
+
+function removeAllBut(home: string, kept: string[]): void {
+  for (const name of readdirSync(home))
+    if (!kept.includes(name)) rmSync(join(home, name), { recursive: true, force: true });
+}
+
+/**
+ * Everything is prepared and checked first, then put in place by three renames. Each leaves a working install,
+ * should the process be killed there; any other failure puts back what was.
+ */
+export async function install(installation: Installation): Promise<void> {
+  const { account, policyText, asksPassword } = installation;
+  const layout = gateLayout(account.name);
+  const visudo = systemTool('visudo');
+  if (!visudo) throw new Error('the gate needs sudo and visudo, which are not installed.');
+  process.umask(0o022);
+  makeFolders(account, layout);
+  const release = mkdtempSync(join(layout.home, 'release-'));
+  const switches = [
+    linkSwitch(layout.current, basename(release)),
+    fileSwitch(layout.sudoers, sudoersText(account, layout, asksPassword), 0o440),
+    fileSwitch(layout.policy, policyText, 0o644),
+  ];
+  // A new gate reads an old policy, so it goes first. But on a first install it is what servers look for.
+  if (!existsSync(layout.gate)) switches.reverse();
+  const made: Switch[] = [];
+  try {
+    await buildRelease(release, installation);
+    for (const { prepare, content } of switches) prepare(content);
+    const checked = await probe(visudo, ['-c', '-f', prepared(layout.sudoers)]);
+    if (!checked.succeeded) throw new Error(`visudo refused the drop-in: ${checked.stderr || checked.stdout}`);
+    for (const step of switches) {
+      renameSync(prepared(step.target), step.target);
+      made.unshift(step);
+    }
+    await checkWithSudo(installation, layout);
+  } catch (error) {
+    for (const { target, prepare, previous } of made) {
+      if (previous !== undefined) prepare(previous);
+      if (previous === undefined) rmSync(target);
+      else renameSync(prepared(target), target);
+    }
+    for (const path of [release, ...switches.map(({ target }) => prepared(target))])
+      rmSync(path, { recursive: true, force: true });
+    throw new Error(`${(error as Error).message} Nothing was changed.`);
+  }
+  removeAllBut(layout.home, [basename(layout.current), basename(release)]);
+}
+
+/** What `uninstall` removes, in order. The link goes first, since servers and running gates look for it. */
+export function installedPaths(user: string): string[] {
+  const { current, sudoers, home, approvals } = gateLayout(user);
+  return [current, sudoers, prepared(sudoers), home, approvals];
+}
+
+export function uninstall(user: string): void {
+  for (const path of installedPaths(user)) rmSync(path, { recursive: true, force: true });
+  const { home, approvals } = gateLayout(user);
+  // These stay while another user's gate is in them.
+  for (const shared of [home, approvals].map((path) => dirname(path))) orUndefined(() => rmdirSync(shared));
+}

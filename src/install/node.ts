@@ -1,0 +1,43 @@
+import { readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { execa } from 'execa';
+import { anyoneButRoot } from '../host/caller.ts';
+import { traceFile } from '../host/trace.ts';
+
+export function mustCopyNode(): boolean {
+  return traceFile(realpathSync(process.execPath), anyoneButRoot).doubt !== undefined;
+}
+
+/** The files that this Node loads, and the folders that it asks the loader to look in first. */
+async function loadedBy(node: string): Promise<string[]> {
+  const list = 'process.report.excludeNetwork = true; process.report.getReport().sharedObjects.join("\\n")';
+  const { failed, stdout, stderr } = await execa(node, ['-p', list], {
+    cwd: '/',
+    env: { LD_DEBUG: 'libs' },
+    extendEnv: false,
+    reject: false,
+  });
+  if (failed) throw new Error('a copy of this Node does not run by itself, so it needs files from its own folder');
+  const searched = [...stderr.matchAll(/search path=(.*?)\s+\(R(?:UN)?PATH /g)].flatMap(([, folders = '']) =>
+    folders.split(':'),
+  );
+  return [...stdout.split('\n'), ...searched].filter((path) => path.startsWith('/'));
+}
+
+/** A Node that only root can change, libraries included: this one, or a copy in `release`. Throws when there is none. */
+export async function trustedNode(release: string): Promise<string> {
+  let node = realpathSync(process.execPath);
+  if (mustCopyNode()) {
+    // Not copyFile, whose copy would belong to the user for a moment: long enough to open it for writing.
+    writeFileSync(`${release}/node`, readFileSync(node), { mode: 0o755, flag: 'wx', flush: true });
+    node = `${release}/node`;
+  }
+  try {
+    const doubt = (await loadedBy(node)).map((path) => traceFile(path, anyoneButRoot).doubt).find(Boolean);
+    if (doubt) throw new Error(`${doubt}, from where this Node loads code`);
+    return node;
+  } catch (cause) {
+    const fix =
+      "Run the install with a self-contained Node, such as one from nodejs.org or nvm, or with the system's own.";
+    throw new Error(`${(cause as Error).message}. ${fix}`);
+  }
+}

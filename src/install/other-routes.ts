@@ -1,0 +1,51 @@
+import { readFileSync } from 'node:fs';
+import { probe } from '../elevation/probe.ts';
+import { toolOutput } from '../host/accounts.ts';
+import { systemTool } from '../host/programs.ts';
+import { orUndefined } from '../problem.ts';
+import { gateLayout } from '../runner/gate-layout.ts';
+import { clip, inert } from '../text.ts';
+
+const GROUPS_WITH_ROOT = ['docker', 'lxd', 'incus-admin', 'libvirt', 'disk'];
+
+/** `sudo -ll` for the user. Empty when that needs a password, which means that nothing runs without one. */
+export async function sudoListing(user: string): Promise<string> {
+  const sudo = systemTool('sudo');
+  return sudo ? (await probe(sudo, ['-n', '-ll', ...(process.getuid?.() === 0 ? ['-U', user] : [])])).stdout : '';
+}
+
+function sudoRoutes(listing: string, gate: string): string[] {
+  const [defaults = '', ...entries] = listing.split(/^(?:Sudoers entry|LDAP Role):/m);
+  const commands = entries
+    .filter((entry) => entry.includes('!authenticate') || defaults.includes('!authenticate'))
+    .flatMap((entry) => entry.split('Commands:').slice(1).join().split('\n'))
+    .map((line) => line.trim())
+    .filter((command) => command !== '' && !command.startsWith(gate) && command !== '""');
+  return commands.length > 0 ? [`sudoers lets them run ${clip(inert(commands.join(', ')), 200)} with no password`] : [];
+}
+
+/** The user's ways to root that need no password and do not pass the gate. Not exhaustive. */
+export async function otherRoutes(user: string): Promise<string[]> {
+  const groups = toolOutput('id', ['-Gn', user])?.trim().split(' ') ?? [];
+  const identities = [user, ...groups.map((group) => `:${group}`)];
+  const doasRules = orUndefined(() => readFileSync('/etc/doas.conf', 'utf8'))?.split('\n') ?? [];
+  const hasDoas = doasRules.some(
+    (line) =>
+      /^\s*permit\b.*\bnopass\b/.test(line) &&
+      line
+        .split(/\s+as\s|\s+cmd\s|#/)[0]
+        ?.split(/\s+/)
+        .some((word) => identities.includes(word)),
+  );
+  return [
+    ...sudoRoutes(await sudoListing(user), gateLayout(user).gate),
+    ...(hasDoas ? ['/etc/doas.conf has a nopass rule for them'] : []),
+    ...groups
+      .filter((group) => GROUPS_WITH_ROOT.includes(group))
+      .map((group) => `they are in the ${group} group, which amounts to root`),
+  ];
+}
+
+export function routeWarning(user: string, route: string): string {
+  return `${user} can get round the gate: ${route}. While that way leads to root, the gate protects nothing.`;
+}

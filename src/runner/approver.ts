@@ -1,0 +1,20 @@
+import { ApprovalFolder } from '../approval/folder.ts';
+import { review } from '../approval/review.ts';
+import { gateLayout } from './gate-layout.ts';
+import { createGateLog } from './gate-log.ts';
+
+/** Shows the user's waiting requests as the gate wrote them, and leaves grants that only root can make. */
+export function approveAsRoot(user: string, id: string | undefined, approver: string): Promise<boolean> {
+  const { approvals, logs } = gateLayout(user);
+  const log = createGateLog(logs, user);
+  return review(new ApprovalFolder(approvals), id, (question, answer) => {
+    const problem = log({
+      event: 'approval',
+      approval_id: question.id,
+      asked_in: 'approver',
+      answer,
+      answered_by: approver,
+    });
+    if (problem) throw new Error(problem.message);
+  });
+}

@@ -1,0 +1,28 @@
+/** Where one user's gate lives, on Linux and macOS alike. Installed gates rely on these, so they never move. */
+export function gateLayout(user: string) {
+  const home = `/opt/sudo39/${user}`;
+  return {
+    home,
+    /** A link to the folder of the release in use, so that one rename replaces it whole. */
+    current: `${home}/current`,
+    gate: `${home}/current/gate`,
+    approver: `${home}/current/approve`,
+    record: `${home}/current/install.json`,
+    policy: `/etc/sudo39/${user}.toml`,
+    // sudo passes over a name with a dot in it, and lets later files win.
+    sudoers: `/etc/sudoers.d/zz-sudo39-${user.replaceAll('.', '%2e')}`,
+    approvals: `/var/lib/sudo39/${user}`,
+    logs: `/var/log/sudo39/${user}`,
+  };
+}
+
+export type GateLayout = ReturnType<typeof gateLayout>;
+
+export interface InstallRecord {
+  version: string;
+  asksPassword: boolean;
+}
+
+/** Refusals have a file of their own, so that a flood of them cannot push out the record of what ran. */
+export const LOG_FILES = { ran: 'runs.jsonl', refused: 'refusals.jsonl' };
+export const LOG_GENERATIONS = 4;

@@ -1,0 +1,59 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import type { Account } from '../host/accounts.ts';
+import { anyoneButRoot, type Caller, GROUP_WRITABLE } from '../host/caller.ts';
+import { systemTool } from '../host/programs.ts';
+import { traceFile } from '../host/trace.ts';
+import { DEFAULT_TIMEOUT_SECS } from '../limits.ts';
+import { loadPolicyFile } from '../policy/file/load.ts';
+import type { Policy } from '../policy/policy.ts';
+import { messageOf, orUndefined } from '../problem.ts';
+import { wordsAsUser } from '../run/as-root.ts';
+import type { GateLayout } from './gate-layout.ts';
+
+/** The calling user, as root sees them. */
+export function callerFromRoot({ name, uid }: Account): Caller {
+  // Groups and access lists are the kernel's to judge, so a process of that user asks it. No answer means yes.
+  const cannotWrite = (path: string) => {
+    const [file, ...args] = wordsAsUser({
+      path: systemTool('test') ?? '/bin/test',
+      args: ['!', '-w', path],
+      user: name,
+      env: {},
+    });
+    return spawnSync(file as string, args, { env: {}, stdio: 'ignore', timeout: 5000 }).status === 0;
+  };
+  return {
+    who: name,
+    owns: (entry) => entry.uid === uid,
+    hasWriteAccess: (path, { mode }) => (mode & GROUP_WRITABLE) !== 0 && !orUndefined(() => cannotWrite(path)),
+  };
+}
+
+/** Never throws: a broken or wrongly owned file gives a policy that denies everything. */
+export function loadGatePolicy({ policy: path, gate }: GateLayout, caller: Caller): Policy {
+  const policy = {
+    allowedPrograms: [],
+    allowUnsafe: false,
+    timeoutSecs: DEFAULT_TIMEOUT_SECS,
+    serverFolder: '/',
+    isGate: true,
+  };
+  if (!existsSync(gate)) return { ...policy, fault: 'no gate is installed for this user.' };
+  try {
+    return { ...policy, file: loadPolicyFile(path, caller, anyoneButRoot) };
+  } catch (error) {
+    return { ...policy, fault: messageOf(error) };
+  }
+}
+
+/** Returns the policy as it is on disk at each call, parsed again only after a change. */
+export function watchGatePolicy(layout: GateLayout, caller: Caller): () => Policy {
+  let loaded: { signature: string; policy: Policy } | undefined;
+  return () => {
+    const { entry, doubt } = traceFile(layout.policy, anyoneButRoot);
+    const signature = [existsSync(layout.gate), doubt, entry?.ino, entry?.size, entry?.ctimeMs].join();
+    if (loaded?.signature !== signature) loaded = { signature, policy: loadGatePolicy(layout, caller) };
+    return loaded.policy;
+  };
+}

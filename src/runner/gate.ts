@@ -1,0 +1,91 @@
+import { ApprovalFolder } from '../approval/folder.ts';
+import { commandQuestion } from '../approval/question.ts';
+import { cannotPost, needsApproval, type Withheld } from '../approval/withheld.ts';
+import { denialFields, endRecord, planFields, requestFields } from '../audit/record.ts';
+import { findAccount } from '../host/accounts.ts';
+import { baseEnvironment } from '../host/environment.ts';
+import { judge } from '../policy/judge.ts';
+import type { Request } from '../policy/request.ts';
+import { type Deny, deny, type Plan, permit } from '../policy/verdict.ts';
+import { orUndefined } from '../problem.ts';
+import { gateLayout } from './gate-layout.ts';
+import { createGateLog } from './gate-log.ts';
+import { callerFromRoot, watchGatePolicy } from './gate-policy.ts';
+import type { Authority } from './serve.ts';
+
+const NO_GRANT = deny({
+  code: 'not_approved',
+  message: "This needs a person's approval through the gate's approver, and none is waiting.",
+  hint: 'Call again to ask for one.',
+});
+
+/** The gate for the user whom sudo names. Nothing else that it goes by comes from its caller. */
+export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Authority {
+  const account = findAccount(SUDO_USER);
+  if (!account || `${account.uid}` !== SUDO_UID) throw new Error('the gate must be started through sudo');
+  const layout = gateLayout(account.name);
+  const caller = callerFromRoot(account);
+  const policy = watchGatePolicy(layout, caller);
+  const approvals = new ApprovalFolder(layout.approvals);
+  const log = createGateLog(layout.logs, account.name);
+
+  function refuse(id: string, request: Request, denial: Deny) {
+    log({ event: 'deny', run_id: id, ...requestFields(request), ...denialFields(denial) });
+    return denial.problem;
+  }
+
+  function lackingApproval(id: string, request: Request, plan: Plan): Withheld | undefined {
+    const question = commandQuestion(plan, request);
+    let withheld: Withheld;
+    try {
+      if (approvals.isGranted(question.digest)) return undefined;
+      const approvalId = approvals.post(question);
+      withheld = needsApproval(approvalId, `sudo ${layout.approver} ${approvalId}`);
+    } catch (error) {
+      withheld = cannotPost(error);
+    }
+    const { status, approvalId } = withheld;
+    log({
+      event: approvalId ? 'approval' : 'deny',
+      run_id: id,
+      ...requestFields(request),
+      ...planFields(plan),
+      status,
+      approval_id: approvalId,
+    });
+    return withheld;
+  }
+
+  return {
+    environment: { ...baseEnvironment(caller), SUDO_USER, SUDO_UID, SUDO_GID: `${account.gid}` },
+    decide(id, request, isDryRun) {
+      const verdict = judge(policy(), request, caller);
+      if (isDryRun || verdict.decision === 'allow') return { verdict };
+      if (verdict.decision === 'ask') return { verdict, withheld: lackingApproval(id, request, verdict.plan) };
+      refuse(id, request, verdict);
+      return { verdict };
+    },
+    authorize(id, request) {
+      const verdict = judge(policy(), request, caller);
+      if (verdict.decision === 'deny') return refuse(id, request, verdict);
+      if (
+        verdict.decision === 'ask' &&
+        !orUndefined(() => approvals.spend(commandQuestion(verdict.plan, request).digest))
+      ) {
+        return refuse(id, request, NO_GRANT);
+      }
+      const permitted =
+        verdict.decision === 'allow' ? permit(request, verdict) : permit(request, verdict, { approvedBy: 'approver' });
+      const fields = {
+        run_id: id,
+        ...requestFields(request),
+        ...planFields(verdict.plan),
+        approved_by: permitted.approvedBy,
+      };
+      return log({ event: 'start', ...fields, launcher: 'gate' }) ?? permitted;
+    },
+    finished(id, { request, plan }, outcome) {
+      log({ ...endRecord(outcome), run_id: id, ...requestFields(request), ...planFields(plan) });
+    },
+  };
+}

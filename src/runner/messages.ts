@@ -1,0 +1,51 @@
+import * as z from 'zod';
+import type { Withheld } from '../approval/withheld.ts';
+import { LIMITS } from '../limits.ts';
+import type { Request } from '../policy/request.ts';
+import type { Verdict } from '../policy/verdict.ts';
+import type { Outcome, StreamName } from '../run/outcome.ts';
+
+/** Installed gates speak this. Later servers must go on speaking every number that was ever released. */
+export const PROTOCOL = 1;
+
+const id = z.string().regex(/^[\w-]{1,40}$/);
+const seconds = z.int().min(1).max(LIMITS.seconds);
+
+// As the agent asked: a path, a verdict or a grant in here is an error. stdin is the frame's body.
+const request = z.strictObject({
+  command: z.string(),
+  args: z.array(z.string()),
+  user: z.string().optional(),
+  cwd: z.string().optional(),
+  timeoutSecs: z.int().min(1).optional(),
+  reason: z.string().optional(),
+});
+
+export const toRunner = z.discriminatedUnion('type', [
+  z.strictObject({ type: z.literal('open'), protocol: z.literal(PROTOCOL), idleSecs: seconds }),
+  z.strictObject({ type: z.literal('decide'), id, request, isDryRun: z.boolean() }),
+  // limitSecs can only shorten what the policy gives.
+  z.strictObject({ type: z.literal('run'), id, request, limitSecs: seconds }),
+  z.strictObject({ type: z.literal('stop'), id }),
+]);
+
+export type ToRunner = z.infer<typeof toRunner>;
+
+export interface Ruling {
+  verdict: Verdict;
+  /** Set when a real run would lack the approval that the verdict asks for. */
+  withheld?: Withheld;
+}
+
+export type FromRunner =
+  | { type: 'hello'; protocol: number }
+  | ({ type: 'ruling'; id: string } & Ruling)
+  | { type: 'started'; id: string }
+  | { type: 'output'; id: string; stream: StreamName }
+  | { type: 'result'; id: string; outcome: Outcome }
+  // The last frame. Whatever has had no answer by then was never acted on.
+  | { type: 'bye'; fault?: string };
+
+export function withoutStdin({ stdin: _stdin, ...rest }: Request): z.infer<typeof request> {
+  return rest;
+}

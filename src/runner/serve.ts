@@ -1,0 +1,145 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Environment } from '../host/environment.ts';
+import { LIMITS, MIB } from '../limits.ts';
+import type { Request } from '../policy/request.ts';
+import type { Permit } from '../policy/verdict.ts';
+import { messageOf, type Problem } from '../problem.ts';
+import { runAsRoot } from '../run/as-root.ts';
+import { deferred, within } from '../run/ending.ts';
+import type { Outcome } from '../run/outcome.ts';
+import { encodeFrame, type Frame, FrameReader } from './frames.ts';
+import { type FromRunner, PROTOCOL, type Ruling, toRunner } from './messages.ts';
+
+/** Who says what may run: the gate's policy, or the session that a UAC prompt approved. */
+export interface Authority {
+  environment: Environment;
+  decide(id: string, request: Request, isDryRun: boolean): Ruling;
+  /** Decides afresh, and records the start. */
+  authorize(id: string, request: Request): Permit | Problem;
+  finished?(id: string, permit: Permit, outcome: Outcome): void;
+}
+
+export interface Channel {
+  input: Readable;
+  output: Writable;
+  /** Fires when the process is told to leave. */
+  leave: AbortSignal;
+}
+
+const OPENING_SECS = 30;
+const MOST_UNREAD_BYTES = 32 * MIB;
+const BUSY: Problem = {
+  code: 'busy',
+  message: `${LIMITS.commandsAtOnce} commands are running.`,
+  hint: 'Retry when one has finished.',
+};
+
+/**
+ * Serves one caller until it goes away, breaks the protocol or stays idle, then stops whatever still runs.
+ * `open` gets the body of the caller's first frame, and throws to refuse it.
+ */
+export async function serveRunner({ input, output, leave }: Channel, open: (body: Buffer) => Authority): Promise<void> {
+  const running = new Map<string, { stopper: AbortController; done: Promise<void> }>();
+  const over = deferred<string | undefined>();
+  let isOver = false;
+  let authority: Authority | undefined;
+  let idleSecs = OPENING_SECS;
+  let idleTimer: NodeJS.Timeout | undefined;
+
+  function end(fault?: string): void {
+    isOver = true;
+    over.resolve(fault);
+  }
+
+  function restartIdleTimer(): void {
+    clearTimeout(idleTimer);
+    if (running.size === 0) idleTimer = setTimeout(end, idleSecs * 1000);
+  }
+
+  function send(message: FromRunner, body?: Buffer): Promise<void> {
+    if (output.writableLength > MOST_UNREAD_BYTES) end('the caller does not read its replies');
+    return new Promise((resolve) => output.write(encodeFrame(message, body), () => resolve()));
+  }
+
+  async function run(
+    served: Authority,
+    id: string,
+    request: Request,
+    limitSecs: number,
+    stop: AbortSignal,
+  ): Promise<Outcome> {
+    const permit = running.size >= LIMITS.commandsAtOnce ? BUSY : served.authorize(id, request);
+    if (!('plan' in permit)) return { status: 'denied', problem: permit };
+    const plan = { ...permit.plan, timeoutSecs: Math.min(permit.plan.timeoutSecs, limitSecs) };
+    const outcome = await runAsRoot(
+      { ...permit, plan },
+      served.environment,
+      {
+        onStart: () => void send({ type: 'started', id }),
+        onOutput(stream, chunk) {
+          const written = send({ type: 'output', id, stream }, chunk);
+          return output.writableNeedDrain ? written : undefined;
+        },
+      },
+      stop,
+    );
+    served.finished?.(id, permit, outcome);
+    return outcome;
+  }
+
+  function handle({ header, body }: Frame): void {
+    const { data: message } = toRunner.safeParse(header);
+    if (!message) throw new Error(`a message does not fit protocol ${PROTOCOL}`);
+    if (message.type === 'open' || !authority) {
+      if (message.type !== 'open' || authority) throw new Error('"open" must come first, and once');
+      authority = open(body);
+      idleSecs = message.idleSecs;
+      return;
+    }
+    const { id } = message;
+    const stdin = body.length > 0 ? body : undefined;
+    if (message.type === 'stop') running.get(id)?.stopper.abort();
+    else if (message.type === 'run') start(authority, id, { ...message.request, stdin }, message.limitSecs);
+    else void send({ type: 'ruling', id, ...authority.decide(id, { ...message.request, stdin }, message.isDryRun) });
+  }
+
+  function start(served: Authority, id: string, request: Request, limitSecs: number): void {
+    if (running.has(id)) throw new Error('a run id is in use');
+    const stopper = new AbortController();
+    const done = run(served, id, request, limitSecs, stopper.signal)
+      .catch(
+        (error): Outcome => ({
+          status: 'lost',
+          problem: { code: 'internal_error', message: messageOf(error), hint: '' },
+        }),
+      )
+      .then((outcome) => {
+        running.delete(id);
+        void send({ type: 'result', id, outcome });
+        restartIdleTimer();
+      });
+    running.set(id, { stopper, done });
+  }
+
+  const frames = new FrameReader();
+  input.on('data', (chunk: Buffer) => {
+    try {
+      if (isOver) return;
+      for (const frame of frames.read(chunk)) handle(frame);
+      restartIdleTimer();
+    } catch (error) {
+      end(messageOf(error));
+    }
+  });
+  for (const event of ['end', 'close', 'error']) input.on(event, () => end());
+  output.on('error', () => end());
+  leave.addEventListener('abort', () => end());
+  void send({ type: 'hello', protocol: PROTOCOL });
+  restartIdleTimer();
+
+  const fault = await over.promise;
+  for (const { stopper } of running.values()) stopper.abort();
+  await Promise.all([...running.values()].map(({ done }) => done));
+  clearTimeout(idleTimer);
+  await within(send({ type: 'bye', fault }), 1000);
+}
