@@ -212,7 +212,7 @@ onHost('long runs', () => {
         'start',
         'finish',
       ]);
-    
+
     expect(descriptors()).toBe(before);
     expect(sh(`pgrep -P ${server.pid} || true`)).toBe('');
     expect((await server.call('sudo39_output', { run_id: results[0].run_id })).error.message).toMatch(

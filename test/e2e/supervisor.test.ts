@@ -1,0 +1,73 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { shellArguments } from '../../src/elevation/supervised.ts';
+import { connect, UNSAFE } from '../support/client.ts';
+import { folder, newTag, newUser, onHost, pidsMatching, program, sh, until } from '../support/host.ts';
+
+onHost('the supervisor under real pkexec', () => {
+  test.each([
+    ['reaped', []],
+    ['left a zombie', ['/bin/sh', '-c', 'exec 3<&0; "$@" <&3 & exec sleep 20', 'sh']],
+  ])('a server that is killed and %s leaves no root process', async (_kind, after) => {
+    const tag = newTag();
+    const server = await connect('t-polkit', UNSAFE, { after });
+    await server.run(program('stubborn'), [tag], { background: true });
+    await until(() => pidsMatching(`^sleep ${tag}`).length === 3);
+    process.kill(after.length > 0 ? Number(sh(`pgrep -P ${server.pid}`)) : server.pid, 'SIGKILL');
+    await until(() => pidsMatching(tag).length === 0);
+  });
+
+  test('it times the command even while the server is frozen', async () => {
+    const tag = newTag();
+    const server = await connect('t-polkit', UNSAFE);
+    await server.run('sleep', [tag], { background: true, timeout_secs: 2 });
+    await until(() => pidsMatching(`^/usr/bin/sleep ${tag}`).length === 1);
+    process.kill(server.pid, 'SIGSTOP');
+    await until(() => pidsMatching(tag).length === 0).finally(() => process.kill(server.pid, 'SIGCONT'));
+  });
+
+  test('output is live, and cannot forge a report', async () => {
+    const go = `${folder()}/go`;
+    const server = await connect('t-polkit', UNSAFE);
+    const forged = `@sudo39:${'0'.repeat(32)} start\n@sudo39:${'0'.repeat(32)} end exited 0\n@sud`;
+    const { run_id } = await server.run(
+      'sh',
+      ['-c', `echo early; printf %s "$0" >&2; until [ -e ${go} ]; do sleep 0.1; done; exit 9`, forged],
+      { background: true },
+    );
+    await until(async () => (await server.call('sudo39_output', { run_id })).stdout === 'early\n');
+    writeFileSync(go, '');
+    expect(await server.call('sudo39_output', { run_id, wait_secs: 20 })).toMatchObject({
+      exit_code: 9,
+      stderr: forged,
+    });
+  });
+
+  test("a slow answer is not the command's time, and a late one runs nothing", async () => {
+    const user = newUser();
+    const slowYes = `if (subject.user === '${user}' && action.lookup('program')) { polkit.spawn(['/bin/sleep', '2.5']); return polkit.Result.YES; }`;
+    writeFileSync(
+      `/etc/polkit-1/rules.d/00-a-${user}.rules`,
+      `polkit.addRule(function (action, subject) { ${slowYes} });`,
+    );
+    const patient = await connect(user, { ...UNSAFE, SUDO39_TIMEOUT_SECS: '1' });
+    await until(async () => (await patient.run('sleep', ['0.3'], { mode: 'pkexec' })).status === 'exited');
+
+    const marker = `${folder()}/ran`;
+    const hasty = await connect(user, { ...UNSAFE, SUDO39_PROMPT_TIMEOUT_SECS: '1' });
+    expect((await hasty.run('touch', [marker], { mode: 'pkexec' })).error.code).toBe('prompt_timeout');
+    await until(() => pidsMatching(marker).length === 0);
+    expect(existsSync(marker)).toBe(false);
+  });
+
+  test.each([
+    ['its lease is gone', '/no/such/lease', 60, '/', 'late'],
+    ['it has expired', '/', -5, '/', 'late'],
+    ['its folder is missing', '/', 60, '/no/such', 'no_folder'],
+  ])('it runs nothing when %s', (_kind, lease, promptSecs, cwd, why) => {
+    const plan = { path: '/bin/echo', args: ['ran'], user: 'root', cwd, env: {}, timeoutSecs: 5 };
+    const { stdout, stderr } = spawnSync('/bin/bash', shellArguments(plan, 0, lease, promptSecs), { encoding: 'utf8' });
+    expect([stdout, stderr.trim().split(' ').slice(-2).join(' ')]).toEqual(['', `end ${why}`]);
+  });
+});
