@@ -1,12 +1,10 @@
-import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { readSettings } from '../config/settings.ts';
 import { describePolicy } from '../policy/describe.ts';
 import { policyWarnings } from '../policy/warnings.ts';
 import { gateLines, gatePolicy, verdictText } from '../report.ts';
-import { closeSession, openSession } from '../session.ts';
 import { decisionOn, decisionWithoutGate } from '../verdicts.ts';
 import { ORDER_HELP, ORDER_OPTIONS, orderFrom } from './order.ts';
+import { settingsWith, withSession } from './session.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 
 const EXIT_CODES = { allow: 0, deny: 1, broken: 2, ask: 3 };
@@ -26,14 +24,8 @@ ${ORDER_HELP}`,
       options: { ...ORDER_OPTIONS, policy: { type: 'string' } },
       allowPositionals: true,
     });
-    const file =
-      values.policy === undefined
-        ? {}
-        : { SUDO39_POLICY_FILE: values.policy.startsWith('~') ? values.policy : resolve(values.policy) };
-    const settings = readSettings({ ...process.env, ...file });
-    // A dry run decides nothing, so it leaves no record.
-    const session = openSession(settings, () => undefined);
-    try {
+    const settings = settingsWith(values.policy);
+    return withSession(settings, async (session) => {
       const policy = await session.store.current();
       // A named file is judged by itself, whatever is installed.
       const withGate = values.policy === undefined;
@@ -52,8 +44,6 @@ ${ORDER_HELP}`,
       const { verdict } = withGate ? await decisionOn(session, order) : decisionWithoutGate(session, policy, order);
       print(verdictText(verdict));
       return EXIT_CODES[verdict.decision];
-    } finally {
-      await closeSession(session);
-    }
+    });
   },
 };

@@ -3,10 +3,13 @@ import { errnoOf, messageOf } from '../problem.ts';
 import { didYouMean, mention } from '../text.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 
-const SUBCOMMANDS: Record<string, [string, () => Promise<{ command: Subcommand }>]> = {
+export const SUBCOMMANDS: Record<string, [string, () => Promise<{ command: Subcommand }>]> = {
+  init: ["Write a policy, and print your client's configuration", () => import('./init.ts')],
+  doctor: ['Show what works on this host, and how to mend the rest', () => import('./doctor.ts')],
   check: ['Check the policy, or give the verdict on a command', () => import('./check.ts')],
   run: ['Run one command through the policy', () => import('./run.ts')],
   approve: ['Answer what waits for a person', () => import('./approve.ts')],
+  log: ['Show the audit log', () => import('./log.ts')],
   install: ['Install the gate, which enforces the policy as root', () => import('./install.ts')],
   uninstall: ['Remove the gate', () => import('./uninstall.ts')],
 };

@@ -1,16 +1,14 @@
 import { constants } from 'node:os';
 import { parseArgs } from 'node:util';
-import { createAudit } from '../audit/audit.ts';
 import { readSettings } from '../config/settings.ts';
-import { onSignalToLeave } from '../host/signals.ts';
 import { submit } from '../pipeline.ts';
 import { problemLines } from '../report.ts';
 import type { StreamName } from '../run/outcome.ts';
 import { type Result, resultOf } from '../run/result.ts';
 import { Run } from '../run/run.ts';
-import { closeSession, openSession } from '../session.ts';
 import { fieldLines } from '../text.ts';
 import { ORDER_HELP, ORDER_OPTIONS, orderFrom } from './order.ts';
+import { withSession } from './session.ts';
 import { printError, type Subcommand } from './subcommand.ts';
 
 const [TIMED_OUT, DID_NOT_RUN] = [124, 125];
@@ -42,25 +40,16 @@ ${ORDER_HELP}`,
     const order = await orderFrom(values, positionals);
     const settings = readSettings(process.env);
     printError(...settings.warnings);
-    const session = openSession(
-      settings,
-      createAudit(settings.auditFile, settings.auditFile ? undefined : process.stderr),
-    );
-    const cancellation = new AbortController();
-    onSignalToLeave((signal) => {
-      cancellation.abort(signal);
-      void closeSession(session);
+    return withSession(settings, async (session, signal) => {
+      const submitted = await submit(session, order, { signal, deadline: Infinity });
+      if (submitted instanceof Run) {
+        submitted.tap = relay;
+        await submitted.done;
+      }
+      const result = submitted instanceof Run ? resultOf(submitted) : submitted;
+      const status = result.status === 'exited' ? undefined : result.status;
+      printError(...fieldLines({ status, note: result.note }), ...problemLines(result.error));
+      return exitCodeOf(result, signal.reason);
     });
-
-    const submitted = await submit(session, order, { signal: cancellation.signal, deadline: Infinity });
-    if (submitted instanceof Run) {
-      submitted.tap = relay;
-      await submitted.done;
-    }
-    await closeSession(session);
-    const result = submitted instanceof Run ? resultOf(submitted) : submitted;
-    const status = result.status === 'exited' ? undefined : result.status;
-    printError(...fieldLines({ status, note: result.note }), ...problemLines(result.error));
-    return exitCodeOf(result, cancellation.signal.reason);
   },
 };

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { ownName } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
-import type { Plan } from '../policy/verdict.ts';
+import type { Invocation, Plan } from '../policy/verdict.ts';
 import { throughEnv } from '../run/as-root.ts';
 import { type ElevationCode, lost, notElevated, type Outcome } from '../run/outcome.ts';
 import { inert } from '../text.ts';
@@ -18,12 +18,12 @@ const WORDINGS: Wordings = [
 
 const doasPath = () => systemTool('doas') as string;
 
-function targetWords({ user, env, path, args }: Plan): string[] {
+function targetWords({ user, env, path, args }: Invocation): string[] {
   return ['-u', user, '--', ...throughEnv(env, [path, ...args])];
 }
 
 /** What doas does with the plan, found without running it. Nothing when its configuration does not show. */
-export async function doasVerdict(plan: Plan): Promise<ElevationCode | 'permit' | undefined> {
+export async function doasVerdict(plan: Invocation): Promise<ElevationCode | 'permit' | undefined> {
   const configuration = ['/etc/doas.conf', '/usr/local/etc/doas.conf'].find((path) => existsSync(path));
   const { stdout } = await probe(doasPath(), ['-C', configuration ?? '/etc/doas.conf', ...targetWords(plan)]);
 

@@ -1,4 +1,3 @@
-import { basename } from 'node:path';
 import { ownName } from '../host/accounts.ts';
 import type { Environment } from '../host/environment.ts';
 import type { Plan } from '../policy/verdict.ts';
@@ -8,6 +7,7 @@ import { inert } from '../text.ts';
 import { missingDesktopHint } from './desktop.ts';
 import { CANNOT_ELEVATE, codeOf, PERSON_SAID_NO, quoteLauncher, type Wordings } from './launcher.ts';
 import { probe } from './probe.ts';
+import { passwordlessEntries } from './sudo-listing.ts';
 
 // A command can print sudo's words and exit 1, so the words only prompt questions to sudo that run nothing.
 
@@ -42,16 +42,6 @@ function hintFor(code: ElevationCode, stderr: string, { path, user }: Plan, desk
     return `The host's sudoers does not permit this. An administrator can ${gate}, or ${sudoers}.`;
   if (code === 'unavailable') return CANNOT_ELEVATE;
   return PERSON_SAID_NO + (desktop ? missingDesktopHint(desktop) : '');
-}
-
-/** The entries of `sudo -ll` that might let the program run without a password. Nothing when that is unclear. */
-export function passwordlessEntries(listing: string, path: string): string[] | undefined {
-  const [defaults = '', ...entries] = listing.split(/^(?:Sudoers entry|LDAP Role):/m);
-  if (entries.length === 0 || /!authenticate|exempt_group|\bsetenv\b/.test(defaults)) return undefined;
-  const mightCover = (word: string) => word === 'ALL' || /[*?[^\\]|\/$/.test(word) || basename(word) === basename(path);
-  return entries.filter(
-    (entry) => entry.includes('!authenticate') && entry.split('Commands:').at(-1)?.split(/\s+/).some(mightCover),
-  );
 }
 
 type Finding = 'ran' | 'unknown' | { refusedAs: ElevationCode };

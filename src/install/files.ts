@@ -4,10 +4,11 @@ import type { GateLayout } from '../runner/gate-layout.ts';
 
 // The text of what `sudo39 install` writes.
 
+/** Only settings that sudo-rs knows too, or its visudo would refuse the file. */
 export function sudoersText({ name, uid }: Account, { gate, approver }: GateLayout, asksPassword: boolean): string {
   const user = /^[a-z_][a-z0-9_-]*$/.test(name) ? name : `#${uid}`;
   return `# Written by sudo39 install for ${name}. Remove it with sudo39 uninstall.
-Defaults!${gate} env_reset, !requiretty, !use_pty, timestamp_timeout=0
+Defaults!${gate} env_reset, !use_pty, timestamp_timeout=0
 Defaults!${approver} env_reset, timestamp_timeout=0
 ${user} ALL=(root) ${asksPassword ? 'PASSWD' : 'NOPASSWD'}: ${gate} ""
 ${user} ALL=(root) PASSWD: ${approver}

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { probe } from '../elevation/probe.ts';
+import { passwordlessCommands } from '../elevation/sudo-listing.ts';
 import { toolOutput } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
 import { orUndefined } from '../problem.ts';
@@ -15,12 +16,7 @@ export async function sudoListing(user: string): Promise<string> {
 }
 
 function sudoRoutes(listing: string, gate: string): string[] {
-  const [defaults = '', ...entries] = listing.split(/^(?:Sudoers entry|LDAP Role):/m);
-  const commands = entries
-    .filter((entry) => entry.includes('!authenticate') || defaults.includes('!authenticate'))
-    .flatMap((entry) => entry.split('Commands:').slice(1).join().split('\n'))
-    .map((line) => line.trim())
-    .filter((command) => command !== '' && !command.startsWith(gate) && command !== '""');
+  const commands = passwordlessCommands(listing).filter((command) => !command.startsWith(gate));
   return commands.length > 0 ? [`sudoers lets them run ${clip(inert(commands.join(', ')), 200)} with no password`] : [];
 }
 

@@ -17,6 +17,9 @@ export interface Plan {
   ruleReason?: string;
 }
 
+/** The part of a plan that a launcher's command line holds. */
+export type Invocation = Pick<Plan, 'path' | 'args' | 'user' | 'env'>;
+
 export interface Allow {
   decision: 'allow';
   plan: Plan;

@@ -1,7 +1,7 @@
 import { type Account, findAccount } from '../host/accounts.ts';
 import { assignments, type Environment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
-import type { Permit, Plan } from '../policy/verdict.ts';
+import type { Invocation, Permit, Plan } from '../policy/verdict.ts';
 import { messageOf } from '../problem.ts';
 import { inert } from '../text.ts';
 import { type Child, startChild } from './child.ts';
@@ -29,7 +29,7 @@ export function throughEnv(variables: Environment, words: string[]): string[] {
 }
 
 /** Node's own uid option would drop the user's groups, so a system tool changes user. Throws when none can. */
-export function wordsAsUser({ path, args, user, env }: Pick<Plan, 'path' | 'args' | 'user' | 'env'>): string[] {
+export function wordsAsUser({ path, args, user, env }: Invocation): string[] {
   const account = findAccount(user);
   const setpriv = process.platform === 'linux' ? systemTool('setpriv') : undefined;
   if (account && setpriv) {

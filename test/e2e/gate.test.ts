@@ -187,10 +187,10 @@ onHost('a server under the gate', () => {
 
   test('it records a start before it happens, also to syslog, and runs nothing unrecorded', async () => {
     const { user, layout } = await gatedUser(SHELL);
-    const [syslog, devices, tag] = [`${folder()}/syslog`, folder(), newTag()];
+    const [syslog, devices] = [`${folder()}/syslog`, folder()];
     const before =
       withMounts(`mount --rbind /dev ${devices}; mount -t tmpfs -o mode=755 tmpfs /dev; ln -s ${devices}/null ${devices}/urandom /dev/
-      busybox syslogd -n -O ${syslog} -f /dev/null -s ${tag.slice(-5)}0 </dev/null >/dev/null 2>&1 & until [ -e /dev/log ]; do sleep 0.05; done`);
+      busybox syslogd -n -O ${syslog}  </dev/null >/dev/null 2>&1 & until [ -e /dev/log ]; do sleep 0.05; done`);
     const server = await connect(user, {}, { before });
     const { stdout, run_id } = await server.run('sh', ['-c', `cat ${layout.logs}/runs.jsonl`]);
     expect(JSON.parse(stdout)).toMatchObject({ event: 'start', run_id, caller: user, path: '/usr/bin/sh' });

@@ -1,0 +1,158 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { AuditReader, type StoredRecord } from '../audit/reader.ts';
+import { readSettings } from '../config/settings.ts';
+import { readChoice } from '../config/values.ts';
+import { ownName } from '../host/accounts.ts';
+import { paths } from '../host/paths.ts';
+import { orUndefined } from '../problem.ts';
+import { gateLayout, LOG_FILES, LOG_GENERATIONS } from '../runner/gate-layout.ts';
+import { defaultPlace } from '../setup/places.ts';
+import { commandLine, inert, mention, quote } from '../text.ts';
+import { print, printError, type Subcommand } from './subcommand.ts';
+
+const OPTIONS = {
+  gate: { type: 'boolean' },
+  user: { type: 'string' },
+  event: { type: 'string' },
+  status: { type: 'string' },
+  program: { type: 'string' },
+  run: { type: 'string' },
+  since: { type: 'string' },
+  last: { type: 'string', short: 'n' },
+  follow: { type: 'boolean', short: 'f' },
+  json: { type: 'boolean' },
+} as const;
+
+type Values = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
+
+const EVENTS = ['start', 'finish', 'deny', 'error', 'approval', 'policy_update'];
+const UNIT_SECS = { s: 1, m: 60, h: 3600, d: 86_400 };
+const FOLLOW_POLL_MS = 250;
+
+/** The files being written to, and those that rotation has set aside. */
+function sources(given: string | undefined, { gate, user }: Values): { live: string[]; older: string[] } {
+  const { logs } = gateLayout(user ?? ownName());
+  const named = given ?? (gate || user ? undefined : readSettings(process.env).auditFile);
+  if (named === undefined && (gate || user || existsSync(logs))) {
+    if (!orUndefined(() => readdirSync(logs))) throw new Error(`${logs} is missing, or only root may read it.`);
+    const live = Object.values(LOG_FILES).map((name) => `${logs}/${name}`);
+    const ages = Array.from({ length: LOG_GENERATIONS - 1 }, (_, index) => LOG_GENERATIONS - 1 - index);
+    return { live, older: ages.flatMap((age) => live.map((path) => `${path}.${age}`)) };
+  }
+  const file = named ?? defaultPlace('audit.jsonl');
+  if (!existsSync(file))
+    throw new Error(`there is no audit file at ${file}. Name one, or set SUDO39_AUDIT_FILE as the client does.`);
+  return { live: [file], older: [] };
+}
+
+function readSince(text: string): number {
+  const [, count, unit] = /^(\d+)([smhd])$/.exec(text) ?? [];
+  const time = unit
+    ? Date.now() - Number(count) * UNIT_SECS[unit as keyof typeof UNIT_SECS] * 1000
+    : /^\d{4}-\d\d-\d\d/.test(text)
+      ? Date.parse(text)
+      : Number.NaN;
+  if (Number.isNaN(time))
+    throw new Error(`--since ${mention(text)} is neither an age such as 2h nor a date such as 2030-01-31.`);
+  return time;
+}
+
+function filterFrom({ event, status, program, run, since }: Values): (record: StoredRecord) => boolean {
+  const exact = Object.entries({ event: event && readChoice(EVENTS)(event), status, run_id: run }).filter(
+    ([, value]) => value,
+  );
+  const earliest = since === undefined ? undefined : readSince(since);
+  return (record) =>
+    exact.every(([key, value]) => record[key] === value) &&
+    (program === undefined || paths.programName(String(record.program)) === paths.programName(program)) &&
+    (earliest === undefined || Date.parse(String(record.time)) >= earliest);
+}
+
+function row(...cells: unknown[]): string {
+  const widths = [19, 13, 11, 24];
+  return inert(cells.map((cell, index) => String(cell ?? '').padEnd(widths[index] ?? 0)).join('  ')).trimEnd();
+}
+
+function rowOf(record: StoredRecord): string {
+  const {
+    time,
+    event,
+    run_id,
+    program,
+    args,
+    user,
+    action,
+    value,
+    tool,
+    status,
+    code,
+    exit_code,
+    answer,
+    approved_by,
+    agent_reason,
+  } = record;
+  const outcome = [code ?? status ?? answer, exit_code, approved_by && `approved by ${approved_by}`].filter(
+    (part) => part !== undefined,
+  );
+  const words = program === undefined ? [action ?? tool, value] : [program, args ?? []].flat();
+  const subject = [
+    commandLine(words.filter((word) => word !== undefined).map(String)),
+    user && user !== 'root' && `(as ${user})`,
+  ];
+  const reason = event !== 'finish' && agent_reason && `(the agent says: ${quote(String(agent_reason))})`;
+  return row(
+    String(time ?? '')
+      .slice(0, 19)
+      .replace('T', ' '),
+    event,
+    run_id ?? record.approval_id,
+    outcome.join(' '),
+    [...subject, reason].filter(Boolean).join(' '),
+  );
+}
+
+export const command: Subcommand = {
+  help: `sudo39 log [FILE] [OPTIONS]
+
+Shows audit records: from FILE, else SUDO39_AUDIT_FILE, else your gate's log, else ${defaultPlace('audit.jsonl')}.
+
+  --gate           your gate's log
+  --user NAME      that user's gate's log
+  --event NAME     ${EVENTS.join(', ')}
+  --status NAME    such as exited or denied
+  --program NAME   only this program
+  --run ID         only this run
+  --since WHEN     an age such as 30m, 2h or 7d, or a date such as 2030-01-31
+  -n, --last N     only the last N
+  -f, --follow     keep showing new records
+  --json           one record to a line, as stored`,
+  failureCode: 1,
+  async run(args) {
+    const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
+    const { follow = false, json } = values;
+    if (!/^\d+$/.test(values.last ?? '0')) throw new Error('--last takes a whole number.');
+    const isWanted = filterFrom(values);
+    const { live, older } = sources(positionals[0], values);
+    const readers = [...older, ...live].map((path) => new AuditReader(path));
+
+    function show(from: AuditReader[], last: number): void {
+      const records: StoredRecord[] = [];
+      for (const reader of from) for (const record of reader.read(follow)) if (isWanted(record)) records.push(record);
+      records.sort((one, other) => Date.parse(String(one.time)) - Date.parse(String(other.time)));
+      for (const record of records.slice(Math.max(0, records.length - last)))
+        print(json ? inert(JSON.stringify(record)) : rowOf(record));
+    }
+
+    if (!json) print(row('TIME (UTC)', 'EVENT', 'ID', 'OUTCOME', 'WHAT'));
+    show(readers, Number(values.last ?? Infinity));
+    const torn = readers.reduce((sum, reader) => sum + reader.torn, 0);
+    if (torn > 0) printError(`${torn} ${torn === 1 ? 'line was' : 'lines were'} torn or not a record, and left out.`);
+    while (follow && process.stdout.writable) {
+      await sleep(FOLLOW_POLL_MS);
+      show(readers.slice(older.length), Infinity);
+    }
+    return 0;
+  },
+};

@@ -1,0 +1,98 @@
+import type { Mode } from '../config/modes.ts';
+import type { Settings } from '../config/settings.ts';
+import { isElevated, system } from '../elevation/choose.ts';
+import { desktopEnvironment, missingDesktopHint } from '../elevation/desktop.ts';
+import { doasVerdict } from '../elevation/doas.ts';
+import { CANNOT_ELEVATE, codeOf, quoteLauncher } from '../elevation/launcher.ts';
+import { polkitAnswer } from '../elevation/pkexec.ts';
+import { probe } from '../elevation/probe.ts';
+import { brokenAskpass } from '../elevation/sudo.ts';
+import { SUDO_WORDINGS } from '../elevation/sudo-failure.ts';
+import { passwordlessCommands } from '../elevation/sudo-listing.ts';
+import { ownName } from '../host/accounts.ts';
+import { systemTool } from '../host/programs.ts';
+import { ownCommand } from '../host/self.ts';
+import { gateLayout } from '../runner/gate-layout.ts';
+import { clip, inert } from '../text.ts';
+
+// Every question here is one that can neither prompt nor run anything.
+
+export interface LauncherState {
+  mode: Mode;
+  /** `partly` is for some commands only. */
+  state: 'ready' | 'prompts' | 'partly' | 'unusable' | 'missing' | 'not_allowed';
+  detail: string;
+  fix?: string;
+}
+
+type Finding = Omit<LauncherState, 'mode'>;
+
+export const installGate = () => `${ownCommand()} install --policy FILE`;
+
+async function sudoState({ askpass }: Settings): Promise<Finding> {
+  const { stdout, stderr } = await probe(systemTool('sudo') as string, ['-n', '-ll']);
+  if (codeOf(SUDO_WORDINGS, stderr) === 'unavailable')
+    return { state: 'unusable', detail: quoteLauncher(stderr), fix: CANNOT_ELEVATE };
+  const commands = passwordlessCommands(stdout).filter((command) => !command.startsWith(gateLayout(ownName()).gate));
+  const broken = askpass === undefined ? undefined : brokenAskpass(askpass)?.problem;
+  if (broken) return { state: 'unusable', detail: broken.message, fix: broken.hint };
+  if (commands.includes('ALL') || isElevated()) return { state: 'ready', detail: 'runs anything with no password' };
+  if (askpass !== undefined) {
+    return {
+      state: 'prompts',
+      detail: `asks for the password through ${inert(askpass)}`,
+      fix: missingDesktopHint(desktopEnvironment()).trim() || undefined,
+    };
+  }
+  if (commands.length > 0)
+    return { state: 'partly', detail: `runs only these with no password: ${clip(inert(commands.join(', ')), 200)}` };
+  const fix = `${installGate()}, or set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass`;
+  return { state: 'unusable', detail: 'needs a password, and nothing here can ask for it', fix };
+}
+
+async function doasState(): Promise<Finding> {
+  const verdict = await doasVerdict({ path: '/nonexistent/sudo39-probe', args: [], user: 'root', env: {} });
+  if (verdict === 'permit') return { state: 'ready', detail: 'runs anything with no password' };
+  const fix = `add \`permit nopass ${ownName()} as root cmd /full/path\` to /etc/doas.conf for each program`;
+  return {
+    state: 'unusable',
+    detail: 'has no rule that covers every command with no password; rules for single programs still work',
+    fix,
+  };
+}
+
+async function pkexecState(): Promise<Finding> {
+  const answer = await polkitAnswer();
+  if (answer === 0) return { state: 'ready', detail: 'polkit permits it with no password' };
+  if (answer === 1) return { state: 'unusable', detail: 'polkit refuses this user' };
+  if (answer !== 2)
+    return { state: 'unusable', detail: 'polkit does not answer', fix: 'sudo systemctl start dbus polkit' };
+  if (!missingDesktopHint(desktopEnvironment()))
+    return { state: 'prompts', detail: "asks through the desktop's polkit agent" };
+  return {
+    state: 'unusable',
+    detail: 'needs a password, and no desktop was found to ask on',
+    fix: 'start the client inside a desktop session',
+  };
+}
+
+const INSPECTIONS: Partial<Record<Mode, (settings: Settings) => Promise<Finding>>> = {
+  sudo: sudoState,
+  doas: doasState,
+  pkexec: pkexecState,
+};
+
+export function launcherStates(settings: Settings): Promise<LauncherState[]> {
+  return Promise.all(
+    (Object.keys(system.launchers) as Mode[]).map(async (mode): Promise<LauncherState> => {
+      if (!system.launchers[mode]?.isInstalled()) return { mode, state: 'missing', detail: 'is not installed' };
+      if (!settings.allowedModes.includes(mode))
+        return { mode, state: 'not_allowed', detail: 'is left out by SUDO39_ALLOWED_MODES' };
+      const unproven: Finding = {
+        state: 'prompts',
+        detail: `shows the system's prompt; \`doctor --live --mode ${mode}\` tries it`,
+      };
+      return { mode, ...((await INSPECTIONS[mode]?.(settings)) ?? unproven) };
+    }),
+  );
+}
