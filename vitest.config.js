@@ -9,8 +9,13 @@ export default defineConfig({
     },
   ],
   test: {
-    // The Windows tests need Wine, which scripts/test-windows.js sets up.
-    include: process.env.TEST_WINE ? ['test/windows/*.test.ts'] : ['test/!(windows)/*.test.ts', 'test/*.test.ts'],
+    // Two suites need more than a build, which their scripts set up.
+    include: [`test/${process.env.TEST_SUITE ?? '!(windows|packages)'}/*.test.ts`],
+    coverage: {
+      include: ['src/{policy,approval,runner}/**/*.ts'],
+      reporter: ['text'],
+      skipFull: true,
+    },
     setupFiles: ['test/support/seed.ts'],
     testTimeout: 40_000,
     hookTimeout: 60_000,

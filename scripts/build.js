@@ -1,4 +1,5 @@
 // Bundles src/ into dist/, which then needs nothing but Node.
+import { execFileSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { bundle } from './bundle.js';
@@ -6,13 +7,59 @@ import { bundle } from './bundle.js';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
 
+// CommonJS starts sooner than ES modules do.
+const commonJs = {
+  format: 'cjs',
+  minify: true,
+  supported: { 'dynamic-import': false },
+  define: { 'import.meta.url': '__moduleUrl' },
+  banner: { js: "'use strict'; const __moduleUrl = require('node:url').pathToFileURL(__filename);" },
+};
+
+// A plain call needs none of these, so they lie in files that are not even parsed until something does.
+const LAZY_LIBRARIES = ['execa', 'iconv-lite', 're2js', 'smol-toml'];
+const librariesApart = {
+  name: 'libraries-apart',
+  setup: (build) =>
+    build.onResolve({ filter: new RegExp(`^(${LAZY_LIBRARIES.join('|')})$`) }, ({ path }) => ({
+      path: `./lib/${path}.js`,
+      external: true,
+    })),
+};
+
+// The SDK's server loads Ajv for elicitInput alone, which we do not call: we check a person's answer ourselves.
+const withoutAjv = {
+  name: 'without-ajv',
+  setup: (build) =>
+    build.onLoad({ filter: /ajv-provider\.js$/ }, () => ({ contents: 'export class AjvJsonSchemaValidator {}' })),
+};
+
 const built = await Promise.all([
-  bundle({ entryPoints: ['src/main.ts'], outdir: 'dist', splitting: true, minify: true }),
+  bundle({
+    ...commonJs,
+    entryPoints: ['src/main.ts', 'src/start.ts'],
+    outdir: 'dist',
+    plugins: [librariesApart, withoutAjv],
+  }),
+  bundle({ ...commonJs, entryPoints: LAZY_LIBRARIES.map((name) => ({ in: name, out: name })), outdir: 'dist/lib' }),
   // One file, and readable: it is what an administrator audits before it runs as root.
   bundle({ entryPoints: ['src/runner/main.ts'], outfile: 'dist/runner.mjs' }),
-  bundle({ entryPoints: ['src/mcp/openclaw-plugin.ts'], outdir: 'dist', minify: true }),
+  bundle({ entryPoints: ['src/mcp/openclaw-plugin.ts'], outfile: 'dist/openclaw-plugin.mjs', minify: true }),
 ]);
 chmodSync('dist/main.js', 0o755);
+writeFileSync('dist/package.json', '{ "type": "commonjs" }\n');
+
+// The call is invalid, so nothing runs.
+const requests = [
+  ['initialize', { protocolVersion: '2025-06-18', capabilities: {}, clientInfo: { name: 'build', version: '1' } }],
+  ['tools/list'],
+  ['tools/call', { name: 'sudo_run', arguments: { command: '' } }],
+];
+const input = requests
+  .map(([method, params], id) => `${JSON.stringify({ jsonrpc: '2.0', id, method, params })}\n`)
+  .join('');
+const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(SUDO39_|NODE_)/.test(name)));
+execFileSync(process.execPath, ['scripts/warm-up.js'], { input, env, stdio: 'pipe' });
 
 const inputs = built.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 const packages = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));

@@ -64,7 +64,7 @@ const openclawFolder = stage('openclaw', {
     description,
     license: 'MIT',
     type: 'module',
-    openclaw: { extensions: ['./dist/openclaw-plugin.js'] },
+    openclaw: { extensions: ['./dist/openclaw-plugin.mjs'] },
   },
   'openclaw.plugin.json': {
     ...manifest('openclaw/openclaw.plugin.json'),

@@ -79,9 +79,8 @@ export function warningsOf({ settings, gate }: Session, policy: Policy, canAskPe
     : all;
 }
 
-/** The installed policy, read from its file so that looking never starts the gate or asks for a password. */
-export async function gatePolicy({ gate, caller }: Session): Promise<Policy | undefined> {
-  return gate.isInstalled() ? (await import('./runner/gate-policy.ts')).loadGatePolicy(gate.layout, caller) : undefined;
+export async function gatePolicy({ gate }: Session): Promise<Policy | undefined> {
+  return gate.isInstalled() ? gate.policy() : undefined;
 }
 
 export async function gateLines(session: Session, own: Policy, mostRules?: number): Promise<string[]> {

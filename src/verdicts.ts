@@ -9,6 +9,7 @@ import type { Policy } from './policy/policy.ts';
 import { requestProblem } from './policy/request.ts';
 import { type Deny, deny, type Plan, type Verdict } from './policy/verdict.ts';
 import type { Order } from './run/run.ts';
+import type { Ruling } from './runner/messages.ts';
 import type { Session } from './session.ts';
 import { mention } from './text.ts';
 
@@ -66,7 +67,11 @@ async function underGate(
     removedProgram(session, policy, request.command);
   if (denial || own?.decision === 'deny') return { verdict: denial ?? (own as Deny), policy };
 
-  const { verdict, withheld } = await gate.decide(request, runId);
+  // The gate decides afresh before it runs anything, so what its policy plainly allows needs no question to it now.
+  // The rest does: root sees folders that this user cannot, and keeps the record of refusals.
+  const preview = judge(await gate.policy(), request, caller);
+  const { verdict, withheld }: Ruling =
+    preview.decision === 'allow' ? { verdict: preview } : await gate.decide(request, runId);
   if (verdict.decision !== 'deny') {
     const decision = own?.decision === 'ask' ? 'ask' : verdict.decision;
     return {

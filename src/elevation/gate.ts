@@ -3,13 +3,15 @@ import { existsSync, readFileSync } from 'node:fs';
 import type { PromptGuard } from '../approval/prompt-guard.ts';
 import type { Settings } from '../config/settings.ts';
 import { ownName } from '../host/accounts.ts';
+import { currentCaller } from '../host/caller.ts';
 import { childEnvironment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
+import type { Policy } from '../policy/policy.ts';
 import type { Request } from '../policy/request.ts';
 import { deny } from '../policy/verdict.ts';
 import { orUndefined, type Problem } from '../problem.ts';
 import { within } from '../run/ending.ts';
-import { notElevated, type Outcome } from '../run/outcome.ts';
+import { NEVER_STARTED, notElevated, type Outcome } from '../run/outcome.ts';
 import { type GateLayout, gateLayout, type InstallRecord } from '../runner/gate-layout.ts';
 import { PROTOCOL, type Ruling } from '../runner/messages.ts';
 import { inert } from '../text.ts';
@@ -54,6 +56,7 @@ export class Gate implements Launcher {
   #link?: RunnerLink;
   #starting?: Promise<RunnerLink | Outcome>;
   #dryRuns = 0;
+  #readPolicy?: () => Policy;
 
   constructor(settings: Settings, prompts: PromptGuard) {
     this.#settings = settings;
@@ -66,6 +69,12 @@ export class Gate implements Launcher {
 
   get record(): Partial<InstallRecord> {
     return orUndefined(() => JSON.parse(readFileSync(this.layout.record, 'utf8')) as InstallRecord) ?? {};
+  }
+
+  /** The installed policy, read from its file: looking neither starts the gate nor asks for a password. */
+  async policy(): Promise<Policy> {
+    this.#readPolicy ??= (await import('../runner/gate-policy.ts')).watchGatePolicy(this.layout, currentCaller());
+    return this.#readPolicy();
   }
 
   get howToWiden(): string {
@@ -98,6 +107,7 @@ export class Gate implements Launcher {
     const protocol = await within(spoken, this.#settings.promptTimeoutSecs * 1000, this.#closing.signal);
     if (protocol === PROTOCOL) {
       link.open(this.#settings.cacheSecs);
+      this.#link = link;
       return link;
     }
     link.close();
@@ -133,19 +143,23 @@ export class Gate implements Launcher {
     }
   }
 
+  /** Calls that come while it starts share the one start, and so the one prompt. */
+  #startOnce(): Promise<RunnerLink | Outcome> {
+    this.#starting ??= this.#start().finally(() => {
+      this.#starting = undefined;
+    });
+    return this.#starting;
+  }
+
   /** `use` resolves to nothing when the gate left without acting, and then a new one gets the request. */
   async #withLink<Reply>(
     use: (link: RunnerLink) => Promise<Reply | undefined>,
+    stop?: AbortSignal,
   ): Promise<{ reply: Reply } | { failure: Outcome }> {
     for (let tries = 0; tries < 2; tries++) {
-      if (!this.#link?.isOpen) {
-        this.#starting ??= this.#start();
-        const started = await this.#starting;
-        this.#starting = undefined;
-        if (!(started instanceof RunnerLink)) return { failure: started };
-        this.#link = started;
-      }
-      const reply = await use(this.#link);
+      const link = this.#link?.isOpen ? this.#link : await within(this.#startOnce(), Infinity, stop);
+      if (!(link instanceof RunnerLink)) return { failure: link ?? NEVER_STARTED };
+      const reply = await use(link);
       if (reply !== undefined) return { reply };
     }
     const cause = inert(this.#link?.fault ?? 'it gave no reason');
@@ -163,7 +177,7 @@ export class Gate implements Launcher {
   }
 
   async launch(attempt: Attempt): Promise<Outcome> {
-    const answer = await this.#withLink((link) => link.run(attempt));
+    const answer = await this.#withLink((link) => link.run(attempt), attempt.stop);
     return 'reply' in answer ? answer.reply : answer.failure;
   }
 

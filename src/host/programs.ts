@@ -1,4 +1,4 @@
-import type { Stats } from 'node:fs';
+import { existsSync, type Stats } from 'node:fs';
 import { type Caller, currentCaller } from './caller.ts';
 import { paths } from './paths.ts';
 
@@ -19,13 +19,14 @@ function isRunnable(entry: Stats | undefined): boolean {
 /** The file that a bare name or an absolute path stands for. One that the caller cannot replace comes first. */
 export function resolveProgram(command: string, caller: Caller): Program | undefined {
   const spellings = paths.spellings(command);
-  const candidates = paths.syntax.isAbsolute(command)
-    ? spellings
-    : paths.systemFolders().flatMap((folder) => spellings.map((name) => paths.syntax.join(folder, name)));
+  const isAbsolute = paths.syntax.isAbsolute(command);
+  const inSystemFolders = () =>
+    paths.systemFolders().flatMap((folder) => spellings.map((name) => folder + paths.syntax.sep + name));
   let doubted: Program | undefined;
-  for (const path of candidates) {
+  for (const path of isAbsolute ? spellings : inSystemFolders()) {
+    if (!isAbsolute && !existsSync(path)) continue;
     const { real, entry, hidden, doubt } = paths.traceFile(path, caller);
-    if (!isRunnable(entry) && !(hidden && candidates === spellings)) continue;
+    if (!isRunnable(entry) && !hidden) continue;
     const program = { name: paths.programName(path), path, real, entry, doubt };
     if (doubt === undefined) return program;
     doubted ??= program;

@@ -31,7 +31,7 @@ export function callerFromRoot({ name, uid }: Account): Caller {
 }
 
 /** Never throws: a broken or wrongly owned file gives a policy that denies everything. */
-export function loadGatePolicy({ policy: path, gate }: GateLayout, caller: Caller): Policy {
+function loadGatePolicy({ policy: path, gate }: GateLayout, caller: Caller): Policy {
   const policy = {
     allowedPrograms: [],
     allowUnsafe: false,

@@ -251,6 +251,12 @@ onHost('a server under the gate', () => {
     expect((await unanswered.run('id')).error.code).toBe('prompt_timeout');
     await until(() => pidsMatching(tag).length === 0);
 
+    const leaving = await connect(user, { SUDO39_ASKPASS: script(`sleep ${tag}`) });
+    const abandoned = leaving.run('id').catch(() => {});
+    await until(() => pidsMatching(tag).length > 0);
+    await Promise.all([leaving.client.close(), abandoned]);
+    await until(() => pidsMatching(tag).length === 0);
+
     const prompts = `${folder(user)}/prompts`;
     const server = await connect(user, { SUDO39_ASKPASS: script(`echo "$1" >>${prompts}; echo '${PASSWORD}'`) });
     const results = [...(await Promise.all([server.run('id'), server.run('id')])), await server.run('id')];

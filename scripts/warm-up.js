@@ -1,0 +1,9 @@
+// Serves what the build pipes in, then saves all that V8 compiled on the way.
+import { writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { importSource } from './bundle.js';
+
+const { loadBundle } = await importSource("export { loadBundle } from './src/host/bundle.ts'");
+const { script, cacheFile, run } = loadBundle(resolve('dist'));
+process.once('exit', () => writeFileSync(cacheFile, script.createCachedData()));
+run();

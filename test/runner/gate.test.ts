@@ -1,0 +1,101 @@
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { expect, test, vi } from 'vitest';
+import { confirm } from '../../src/host/terminal.ts';
+import { approveAsRoot } from '../../src/runner/approver.ts';
+import { openGate } from '../../src/runner/gate.ts';
+import { createGateLog, LOG_FILE_BYTES } from '../../src/runner/gate-log.ts';
+import { gatedUser } from '../support/gate.ts';
+import { folder, linesOf, onHost, sh } from '../support/host.ts';
+import { rule } from '../support/policy.ts';
+
+// The gate's parts in this process, where coverage can be measured. test/e2e drives them through sudo and a terminal.
+vi.mock('../../src/host/terminal.ts', () => ({ isOnTerminal: () => true, confirm: vi.fn() }));
+vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+
+const request = (command, ...args) => ({ command, args });
+const eventsIn = (path) => linesOf(path).map((line) => JSON.parse(line).event);
+
+async function gateWith(rules) {
+  const { user, layout } = await gatedUser(rules);
+  return { user, layout, gate: openGate({ SUDO_USER: user, SUDO_UID: sh(`id -u ${user}`).trim() }) };
+}
+
+onHost('the gate', () => {
+  test.each([{}, { SUDO_USER: 't-none', SUDO_UID: '0' }])(
+    'refuses a caller that sudo did not name: %o',
+    (environment) => {
+      expect(() => openGate(environment)).toThrow(/through sudo/);
+    },
+  );
+
+  test('records real decisions and no dry run', async () => {
+    const { gate, layout } = await gateWith(rule('allow', ['id']) + rule('ask', ['true']));
+    expect(['id', 'true', 'ls'].map((name) => gate.decide('a', request(name), true).verdict.decision)).toEqual([
+      'allow',
+      'ask',
+      'deny',
+    ]);
+    expect([readdirSync(layout.logs), readdirSync(layout.approvals)]).toEqual([[], []]);
+    for (const name of ['id', 'true', 'ls']) gate.decide('a', request(name), false);
+    expect(gate.authorize('a', request('ls')).code).toBe('not_allowed');
+    gate.finished('a', gate.authorize('a', request('id')), { status: 'exited' });
+    expect(eventsIn(`${layout.logs}/refusals.jsonl`)).toEqual(['approval', 'deny', 'deny']);
+    expect(eventsIn(`${layout.logs}/runs.jsonl`)).toEqual(['start', 'finish']);
+  });
+
+  test('spends a grant of its approver, who grants nothing unrecorded', async () => {
+    const { gate, user, layout } = await gateWith(rule('ask', ['true']));
+    confirm.mockResolvedValue(true);
+    const waitingId = () => gate.decide('a', request('true'), false).withheld?.approvalId;
+    expect(await approveAsRoot(user, waitingId(), 'someone')).toBe(true);
+    expect(waitingId()).toBeUndefined();
+    expect(gate.authorize('a', request('true')).approvedBy).toBe('approver');
+    expect(gate.authorize('a', request('true')).code).toBe('not_approved');
+
+    sh(`rm ${layout.logs}/runs.jsonl; mkdir ${layout.logs}/runs.jsonl`);
+    await expect(approveAsRoot(user, waitingId(), 'someone')).rejects.toThrow(/could not record/);
+    expect(waitingId()).toBeDefined();
+  });
+
+  test('lets only so many questions wait', async () => {
+    const { gate } = await gateWith(rule('ask', ['true', '...']));
+    const statuses = Array.from(
+      { length: 33 },
+      (_, index) => gate.decide('a', request('true', `${index}`), false).withheld.status,
+    );
+    expect(statuses).toEqual([...Array(32).fill('needs_approval'), 'denied']);
+  });
+
+  test('asks the kernel whether the caller can write where a group can', async () => {
+    const [own, foreign] = [folder(), folder()];
+    const { gate, user } = await gateWith(
+      `[values]\nany = { path_under = "/run" }\n${rule('allow', ['true', '{any}'])}`,
+    );
+    sh(`chgrp ${user} ${own}; chgrp t-none ${foreign}; chmod 775 ${own} ${foreign}`);
+    expect([own, foreign].map((path) => gate.decide('a', request('true', `${path}/x`), true).verdict.decision)).toEqual(
+      ['deny', 'allow'],
+    );
+  });
+
+  test('denies all once its policy breaks, or it is uninstalled', async () => {
+    const { gate, layout } = await gateWith(rule('allow', ['id']));
+    for (const [spoil, cause] of [
+      [`rm ${layout.policy}`, /no such file/],
+      [`rm ${layout.current}`, /no gate is installed/],
+    ]) {
+      sh(spoil);
+      expect(gate.authorize('a', request('id')).message).toMatch(cause);
+    }
+  });
+
+  test('keeps four generations of a log', () => {
+    const logs = folder();
+    const log = createGateLog(logs, 'someone');
+    for (let generation = 0; generation < 5; generation++) {
+      writeFileSync(`${logs}/runs.jsonl`, `${generation}\n`.padEnd(LOG_FILE_BYTES, '\n'));
+      log({ event: 'start' });
+    }
+    expect([1, 2, 3].map((age) => sh(`head -c 1 ${logs}/runs.jsonl.${age}`))).toEqual(['4', '3', '2']);
+    expect(existsSync(`${logs}/runs.jsonl.4`)).toBe(false);
+  });
+});

@@ -1,0 +1,129 @@
+import { PassThrough } from 'node:stream';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { commandQuestion, sha256 } from '../../src/approval/question.ts';
+import { withoutStdin } from '../../src/runner/messages.ts';
+import { serveRunner } from '../../src/runner/serve.ts';
+import { openUacSession } from '../../src/runner/uac-session.ts';
+import { converse } from '../support/gate.ts';
+import { until } from '../support/host.ts';
+import { policyOf, rule, verdict } from '../support/policy.ts';
+
+const RULES = rule('allow', ['sh', '...'], 'stdin = true') + rule('ask', ['echo', '...']);
+const POLICY = { ...policyOf(''), file: { path: 'p.toml', text: `version = 1\n${RULES}` } };
+
+/** The runner in this process, with the session that a UAC prompt would have approved. It elevates nothing. */
+function runner({ session = {}, hash = undefined, idleSecs = 20, open = openUacSession } = {}) {
+  const body = Buffer.from(JSON.stringify({ nonce: 'n', expires: Date.now() + 10_000, policy: POLICY, ...session }));
+  const [input, output, leaving] = [new PassThrough(), new PassThrough(), new AbortController()];
+  const done = serveRunner({ input, output, leave: leaving.signal }, (given) => open(given, hash ?? sha256(body)));
+  onTestFinished(() => {
+    leaving.abort();
+    return done;
+  });
+  const conversation = converse(input, output);
+  conversation.open(idleSecs, body);
+  const start = (id, script, limitSecs = 30) =>
+    conversation.send({ type: 'run', id, request: { command: 'sh', args: ['-c', script] }, limitSecs });
+  return { ...conversation, start, input, output, leaving, done };
+}
+
+describe.skipIf(process.platform === 'win32')('the runner', () => {
+  test('with a cache it decides every request again, and asks nobody', async () => {
+    const { run, decide } = runner();
+    expect(await run('sh', ['-c', 'cat; exit 3'], {}, Buffer.from('in'))).toMatchObject({
+      status: 'exited',
+      exitCode: 3,
+      stdout: 'in',
+    });
+    expect([(await run('id')).problem.code, (await run('echo')).problem.code]).toEqual(['not_allowed', 'not_approved']);
+    expect((await decide('echo')).verdict.decision).toBe('ask');
+  });
+
+  test('bound to one request, it runs that one, once, and no other', async () => {
+    const only = commandQuestion(verdict(policyOf(RULES), 'echo yes').plan, {}).digest;
+    const { run } = runner({ session: { only } });
+    const outcomes = [
+      await run('echo', ['no']),
+      await run('sh'),
+      await run('echo', ['yes']),
+      await run('echo', ['yes']),
+    ];
+    expect(outcomes.map(({ status }) => status)).toEqual(['denied', 'denied', 'exited', 'denied']);
+  });
+
+  test.each([
+    [{ hash: sha256('another') }, /not the one/],
+    [{ session: { expires: Date.now() - 1 } }, /too late/],
+  ])('it refuses a session with %o', async (flaw, cause) => {
+    const { expectFrame, start, received } = runner(flaw);
+    start('a', 'true');
+    expect((await expectFrame('bye')).fault).toMatch(cause);
+    expect(received.map(({ type }) => type)).toEqual(['hello', 'bye']);
+  });
+
+  test('it keeps its own limits: eight at once, and a limit that the caller can only shorten', async () => {
+    const { start, send, expectFrame, run } = runner({ session: { policy: { ...POLICY, timeoutSecs: 2 } } });
+    for (let id = 0; id < 8; id++) start(`${id}`, 'exec sleep 60', id === 1 ? 1 : 1000);
+    expect((await run('sh')).problem.code).toBe('busy');
+    for (const id of ['0', 'unknown']) send({ type: 'stop', id });
+    const statuses = await Promise.all(
+      ['0', '1', '2'].map(async (id) => (await expectFrame('result', id)).outcome.status),
+    );
+    expect(statuses).toEqual(['stopped', 'timed_out', 'timed_out']);
+  });
+
+  test.each([
+    ['its input ends', ({ input }) => input.end(), undefined],
+    ['it is told to leave', ({ leaving }) => leaving.abort(), undefined],
+    ['its output breaks', ({ output }) => output.emit('error', new Error('EPIPE')), undefined],
+    ['an id is used twice', ({ start }) => start('a', 'true'), 'a run id is in use'],
+    ['it is opened twice', ({ open }) => open(), '"open" must come first, and once'],
+    ['a message is unknown', ({ send }) => send({ type: 'grant' }), 'a message does not fit protocol 1'],
+  ])('when %s, it stops its commands and says goodbye last', async (_cause, cause, fault) => {
+    const served = runner();
+    served.start('a', 'exec sleep 60');
+    await served.expectFrame('started', 'a');
+    cause(served);
+    await served.done;
+    expect(served.received.slice(2).map((frame) => [frame.type, frame.outcome?.status ?? frame.fault])).toEqual([
+      ['result', 'stopped'],
+      ['bye', fault],
+    ]);
+  });
+
+  test('once it has left for being idle, it acts on nothing more', async () => {
+    const { done, start, received } = runner({ idleSecs: 1 });
+    await done;
+    start('late', 'true');
+    await new Promise(setImmediate);
+    expect(received.map(({ type }) => type)).toEqual(['hello', 'bye']);
+  });
+
+  test('a caller that reads slowly slows the command, and one that only asks is cut off', async () => {
+    const served = runner();
+    served.output.pause();
+    served.start('a', 'head -c 3000000 /dev/zero');
+    await until(() => served.output.writableNeedDrain);
+    expect(served.output.writableLength).toBeLessThan(500_000);
+    served.output.resume();
+    await served.expectFrame('result', 'a');
+    expect(served.received.reduce((sum, { text }) => sum + text.length, 0)).toBe(3_000_000);
+
+    served.output.pause();
+    const request = withoutStdin({ command: 'sh', args: ['x'.repeat(130_000)], stdin: Buffer.from('x') });
+    for (let count = 0; count < 300; count++) served.send({ type: 'decide', id: 'a', request, isDryRun: true });
+    await served.done;
+    served.output.resume();
+    expect((await served.expectFrame('bye')).fault).toMatch(/does not read/);
+  });
+
+  test('a fault of its own is lost, never a result', async () => {
+    const authorize = () => {
+      throw new Error('broken');
+    };
+    expect(await runner({ open: () => ({ authorize }) }).run('id')).toMatchObject({
+      status: 'lost',
+      problem: { message: 'broken' },
+    });
+  });
+});
