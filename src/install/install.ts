@@ -23,7 +23,7 @@ import { ownFile } from '../host/self.ts';
 import { traceFile } from '../host/trace.ts';
 import { orUndefined } from '../problem.ts';
 import { wordsAsUser } from '../run/as-root.ts';
-import { type GateLayout, gateLayout, type InstallRecord } from '../runner/gate-layout.ts';
+import { type GateLayout, gateLayout, type InstallRecord, namesGate } from '../runner/gate-layout.ts';
 import { starters, sudoersText } from './files.ts';
 import { trustedNode } from './node.ts';
 import { sudoListing } from './other-routes.ts';
@@ -91,8 +91,9 @@ async function buildRelease(release: string, { account, asksPassword }: Installa
   await mustAnswer([join(release, 'gate')], 'the new gate does not start.');
 }
 
-async function checkWithSudo({ account, asksPassword }: Installation, { gate, sudoers }: GateLayout): Promise<void> {
-  if (!(await sudoListing(account.name)).includes(gate)) {
+async function checkWithSudo({ account, asksPassword }: Installation, layout: GateLayout): Promise<void> {
+  const { gate, sudoers } = layout;
+  if (!namesGate(await sudoListing(account.name), layout)) {
     throw new Error(
       `sudo does not read ${sudoers}. Add "@includedir /etc/sudoers.d" at the end of /etc/sudoers with visudo.`,
     );

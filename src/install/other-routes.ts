@@ -4,7 +4,7 @@ import { passwordlessCommands } from '../elevation/sudo-listing.ts';
 import { toolOutput } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
 import { orUndefined } from '../problem.ts';
-import { gateLayout } from '../runner/gate-layout.ts';
+import { gateLayout, namesGate } from '../runner/gate-layout.ts';
 import { clip, inert } from '../text.ts';
 
 const GROUPS_WITH_ROOT = ['docker', 'lxd', 'incus-admin', 'libvirt', 'disk'];
@@ -15,8 +15,12 @@ export async function sudoListing(user: string): Promise<string> {
   return sudo ? (await probe(sudo, ['-n', '-ll', ...(process.getuid?.() === 0 ? ['-U', user] : [])])).stdout : '';
 }
 
-function sudoRoutes(listing: string, gate: string): string[] {
-  const commands = passwordlessCommands(listing).filter((command) => !command.startsWith(gate));
+/** What sudoers lets the user run with no password, apart from the gate. */
+export function passwordlessBesidesGate(listing: string, user: string): string[] {
+  return passwordlessCommands(listing).filter((command) => !namesGate(command, gateLayout(user)));
+}
+
+function sudoRoutes(commands: string[]): string[] {
   return commands.length > 0 ? [`sudoers lets them run ${clip(inert(commands.join(', ')), 200)} with no password`] : [];
 }
 
@@ -34,7 +38,7 @@ export async function otherRoutes(user: string): Promise<string[]> {
         .some((word) => identities.includes(word)),
   );
   return [
-    ...sudoRoutes(await sudoListing(user), gateLayout(user).gate),
+    ...sudoRoutes(passwordlessBesidesGate(await sudoListing(user), user)),
     ...(hasDoas ? ['/etc/doas.conf has a nopass rule for them'] : []),
     ...groups
       .filter((group) => GROUPS_WITH_ROOT.includes(group))

@@ -18,6 +18,11 @@ export function gateLayout(user: string) {
 
 export type GateLayout = ReturnType<typeof gateLayout>;
 
+/** Whether text from `sudo -l` names this gate or its approver. sudo-rs lists them with the link resolved. */
+export function namesGate(listed: string, { home }: GateLayout): boolean {
+  return listed.includes(`${home}/`);
+}
+
 export interface InstallRecord {
   version: string;
   asksPassword: boolean;

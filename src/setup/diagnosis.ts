@@ -13,6 +13,7 @@ import { policyWarnings } from '../policy/warnings.ts';
 import { changesNeed } from '../policy-changes.ts';
 import { orUndefined } from '../problem.ts';
 import { gateLines, gatePolicy } from '../report.ts';
+import { namesGate } from '../runner/gate-layout.ts';
 import type { Session } from '../session.ts';
 import { installGate, type LauncherState, launcherStates } from './launcher-states.ts';
 
@@ -32,7 +33,7 @@ async function gateTroubles(session: Session, installed: Policy): Promise<Troubl
   const again = `${ownCommand()} install --policy ${layout.policy}${record.asksPassword ? ' --ask-password' : ''}`;
   const doubt = traceFile(layout.gate, anyoneButRoot).doubt;
   // sudo lists a user's rights unasked only when one of them needs no password.
-  const isListed = record.asksPassword || (await sudoListing(ownName())).includes(layout.gate);
+  const isListed = record.asksPassword || namesGate(await sudoListing(ownName()), layout);
   const lacksAskpass = record.asksPassword && session.settings.askpass === undefined;
   return [
     installed.fault && { message: `The gate denies everything: ${installed.fault}`, fix: installGate() },

@@ -8,11 +8,11 @@ import { polkitAnswer } from '../elevation/pkexec.ts';
 import { probe } from '../elevation/probe.ts';
 import { brokenAskpass } from '../elevation/sudo.ts';
 import { SUDO_WORDINGS } from '../elevation/sudo-failure.ts';
-import { passwordlessCommands } from '../elevation/sudo-listing.ts';
 import { ownName } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
 import { ownCommand } from '../host/self.ts';
-import { gateLayout } from '../runner/gate-layout.ts';
+import { passwordlessBesidesGate } from '../install/other-routes.ts';
+
 import { clip, inert } from '../text.ts';
 
 // Every question here is one that can neither prompt nor run anything.
@@ -33,7 +33,7 @@ async function sudoState({ askpass }: Settings): Promise<Finding> {
   const { stdout, stderr } = await probe(systemTool('sudo') as string, ['-n', '-ll']);
   if (codeOf(SUDO_WORDINGS, stderr) === 'unavailable')
     return { state: 'unusable', detail: quoteLauncher(stderr), fix: CANNOT_ELEVATE };
-  const commands = passwordlessCommands(stdout).filter((command) => !command.startsWith(gateLayout(ownName()).gate));
+  const commands = passwordlessBesidesGate(stdout, ownName());
   const broken = askpass === undefined ? undefined : brokenAskpass(askpass)?.problem;
   if (broken) return { state: 'unusable', detail: broken.message, fix: broken.hint };
   if (commands.includes('ALL') || isElevated()) return { state: 'ready', detail: 'runs anything with no password' };

@@ -109,7 +109,7 @@ onHost('promise 8: with the gate installed, nothing running as the user can exce
     const { screen } = await onTerminal(
       user,
       ['sh', '-c', `sudo true; sudo -n id -un; sudo -n ${layout.approver}`],
-      [[/password for/, PASSWORD]],
+      [[/password for|Password:/, PASSWORD]],
     );
     expect(screen).toMatch(/root\nsudo: a password is required/);
   });

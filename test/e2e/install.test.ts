@@ -48,7 +48,7 @@ onHost('installing the gate', () => {
 
     const { screen } = await onTerminal(user, words, [
       [/\[y\/N\]/, 'y'],
-      [/password for/, PASSWORD],
+      [/password for|Password:/, PASSWORD],
     ]);
     expect(screen).toMatch(
       /with a copy of.*NOPASSWD: \S+\/gate "".*allow id\n.*warning: .*find.*full root.*Go ahead.*is installed.*exit 0\nsudo: a password is required/s,
@@ -67,7 +67,7 @@ onHost('installing the gate', () => {
       [NODE, MAIN, 'uninstall'],
       [
         [/\[y\/N\]/, 'y'],
-        [/password for/, PASSWORD],
+        [/password for|Password:/, PASSWORD],
       ],
     );
     expect(removal.exitCode).toBe(0);

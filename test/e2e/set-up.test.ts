@@ -94,7 +94,7 @@ onHost('sudo39 init', () => {
         [/Client \(/, 'codex'],
         [/would install\? \[y\/N\]/, 'y'],
         [/Go ahead\? \[y\/N\]/, 'y'],
-        [/password for/, PASSWORD],
+        [/password for|Password:/, PASSWORD],
       ],
     );
     expect(exitCode).toBe(0);

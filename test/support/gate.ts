@@ -23,7 +23,7 @@ export function approveAtGate(user, id, reply = 'y') {
     user,
     ['sudo', gateLayout(user).approver, id],
     [
-      [/password for/, PASSWORD],
+      [/password for|Password:/, PASSWORD],
       [/\[y\/N\]/, reply],
     ],
   );
