@@ -1,3 +1,4 @@
+import { resolveProgram } from './host/programs.ts';
 import { describePolicy, describeRuleSet } from './policy/describe.ts';
 import type { Policy } from './policy/policy.ts';
 import type { Verdict } from './policy/verdict.ts';
@@ -6,7 +7,7 @@ import { changesNeed } from './policy-changes.ts';
 import type { Problem } from './problem.ts';
 import type { Result } from './run/result.ts';
 import type { Session } from './session.ts';
-import { fieldLines, inert, quoteList } from './text.ts';
+import { fieldLines, inert, quote, quoteList } from './text.ts';
 import { gateStandsAlone } from './verdicts.ts';
 
 // The text layouts that the tools and the command line share. Programs parse them, so they only ever grow.
@@ -64,7 +65,7 @@ export function verdictText(verdict: Verdict): string {
 }
 
 /** `canAskPerson` is absent until the client has said what it can do. */
-export function warningsOf({ settings, gate }: Session, policy: Policy, canAskPerson?: boolean): string[] {
+export function warningsOf({ settings, gate, caller }: Session, policy: Policy, canAskPerson?: boolean): string[] {
   const isPhraseByDefault =
     canAskPerson !== undefined &&
     !settings.policyChanges &&
@@ -72,7 +73,16 @@ export function warningsOf({ settings, gate }: Session, policy: Policy, canAskPe
     changesNeed(settings, canAskPerson) === 'phrase';
   const phrase =
     'This client cannot ask a person, so a phrase alone widens the policy, and a model can type it. Set SUDO39_POLICY_CHANGES=person or off.';
-  const all = [...settings.warnings, ...(isPhraseByDefault ? [phrase] : []), ...policyWarnings(policy)];
+  const missing = policy.allowedPrograms.filter((program) => !resolveProgram(program, caller));
+  const all = [
+    ...settings.warnings,
+    ...missing.map(
+      (program) =>
+        `${quote(program)} is allowed, but there is no such program in the system's folders or at that path.`,
+    ),
+    ...(isPhraseByDefault ? [phrase] : []),
+    ...policyWarnings(policy),
+  ];
   const hidden = all.length - MOST_WARNINGS_SHOWN;
   return hidden > 0
     ? [...all.slice(0, MOST_WARNINGS_SHOWN), `${hidden} more warnings; \`sudo39 check\` shows them all.`]

@@ -71,6 +71,8 @@ export class ApprovalFolder {
     const path = join(this.path, `${digest}.${id}.question`);
     writeFileSync(`${path}.new`, content, { mode: 0o600, flag: 'wx' });
     renameSync(`${path}.new`, path);
+    // It may hold a command's stdin, so it goes on time even if nobody looks again.
+    setTimeout(() => orUndefined(() => this.#entries()), (LIMITS.approvalSecs + 1) * 1000).unref();
     return id;
   }
 

@@ -17,7 +17,7 @@ export function sha256(data: string | Buffer): string {
 }
 
 /** The bar keeps a line of the text from passing for one of ours. */
-export function quotedLines(text: string): string[] {
+function quotedLines(text: string): string[] {
   return text
     .replace(/\n$/, '')
     .split('\n')

@@ -37,6 +37,11 @@ export class AuditReader {
     const chunk = Buffer.allocUnsafe(256 * 1024);
     while (file) {
       const length = readSync(file.descriptor, chunk, 0, chunk.length, file.offset);
+      if (file.offset === 0 && length > 1 && chunk[0] === 0xff && chunk[1] === 0xfe) {
+        throw new Error(
+          `${this.#path} is UTF-16, as Windows PowerShell redirects. Convert it to UTF-8, or use SUDO39_AUDIT_FILE.`,
+        );
+      }
       file.offset += length;
       const bytes = Buffer.concat([file.unfinished, chunk.subarray(0, length)]);
       const end = length === 0 && !isFollowing ? bytes.length : bytes.lastIndexOf('\n') + 1;

@@ -103,9 +103,7 @@ function rowOf(record: StoredRecord): string {
   ];
   const reason = event !== 'finish' && agent_reason && `(the agent says: ${quote(String(agent_reason))})`;
   return row(
-    String(time ?? '')
-      .slice(0, 19)
-      .replace('T', ' '),
+    new Date(String(time)).toJSON()?.slice(0, 19).replace('T', ' '),
     event,
     run_id ?? record.approval_id,
     outcome.join(' '),

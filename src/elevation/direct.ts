@@ -1,11 +1,11 @@
 import { ownName } from '../host/accounts.ts';
 import { childEnvironment, type Environment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
-
+import type { Problem } from '../problem.ts';
 import { cannotStart } from '../run/as-root.ts';
 import { type Child, startChild } from '../run/child.ts';
 import { deferred, firstEnding } from '../run/ending.ts';
-import type { Outcome } from '../run/outcome.ts';
+import { lost, type Outcome } from '../run/outcome.ts';
 import { type StopMeans, stopTree } from '../run/stop.ts';
 import { type Attempt, promptTimedOut } from './launcher.ts';
 import { probe } from './probe.ts';
@@ -23,6 +23,7 @@ export interface DirectRoute extends StopMeans {
 }
 
 const LAUNCHER_WORDS_BYTES = 8192;
+const RETRIES = /^(Sorry, try again\.\n?)+$/;
 
 /** `launcherWords` elevate without asking anyone. */
 export function killThrough(launcherWords: [string, ...string[]]): NonNullable<StopMeans['elevatedKill']> {
@@ -47,6 +48,7 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
   const started = deferred();
   let hasStarted = false;
   let isOver = false;
+  let hasWrittenStdout = false;
   let stderr = '';
   let child: Child;
 
@@ -59,9 +61,14 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
   try {
     const env = { ...childEnvironment(), ...route.env };
     child = await startChild({ words: route.words(), cwd: plan.cwd, env, stdin: request.stdin }, (stream, chunk) => {
-      // No launcher writes to stdout.
-      if (stream === 'stdout') onStart();
-      else if (stderr.length < LAUNCHER_WORDS_BYTES) stderr += chunk.toString();
+      if (stream === 'stdout') {
+        hasWrittenStdout = true;
+        // A prompt may write here too, as a fingerprint reader's does. Otherwise only the command can.
+        if (!route.prompts) onStart();
+      } else if (stderr.length < LAUNCHER_WORDS_BYTES) {
+        stderr += chunk.toString();
+        if (route.prompts && !hasStarted && RETRIES.test(stderr)) return undefined;
+      }
       return attempt.onOutput(stream, chunk);
     });
   } catch (error) {
@@ -89,7 +96,9 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
     const exit = await child.exited;
     const couldBeLauncher = !hasStarted && exit.exitCode && stderr.length < LAUNCHER_WORDS_BYTES;
     const failure = couldBeLauncher ? await route.readFailure(exit.exitCode as number, stderr) : undefined;
-    return failure ? { ...failure, launcherStatus: exit.exitCode } : { status: 'exited', ...exit };
+    if (!failure) return { status: 'exited', ...exit };
+    const isInDoubt = hasWrittenStdout && failure.status === 'elevation_failed';
+    return { ...(isInDoubt ? lost(failure.problem as Problem) : failure), launcherStatus: exit.exitCode };
   }
   if (ending !== 'prompt_timeout') return { status: ending, stillRunning };
   if (stillRunning.length === 0 && !hasStarted) return promptTimedOut(route.name, attempt.settings);

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { basename } from 'node:path';
 import { assignments, childEnvironment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
 import { KIB, MIB } from '../limits.ts';
@@ -13,8 +14,8 @@ import { launchSupervised } from './supervised.ts';
 const appleScript = () => `on run argv
 	set thisCallAlone to "${randomBytes(16).toString('hex')}"
 	set shellLine to "exec"
-	repeat with position from 2 to count of argv
-		set shellLine to shellLine & " " & quoted form of (item position of argv)
+	repeat with wordIndex from 2 to count of argv
+		set shellLine to shellLine & " " & quoted form of (item wordIndex of argv)
 	end repeat
 	return do shell script shellLine with prompt (item 1 of argv) with administrator privileges without altering line endings
 end run
@@ -45,7 +46,7 @@ function readFailure(stderr: string): Outcome {
 /** The supervisor descends from launchd, not from us, and is known by its lease. */
 async function isRunning(lease: string): Promise<boolean> {
   const { stdout } = await probe(systemTool('ps') ?? '/bin/ps', ['-A', '-ww', '-o', 'ruid=', '-o', 'args=']);
-  return stdout.split('\n').some((line) => /^\s*0 +\/bin\/bash -p -c /.test(line) && line.includes(lease));
+  return stdout.split('\n').some((line) => /^\s*0 +\/bin\/bash -p -c /.test(line) && line.includes(basename(lease)));
 }
 
 export const osascript: Launcher = {

@@ -17,7 +17,9 @@ export async function seeCommandStart(
 ): Promise<boolean> {
   const tree = new ProcessTree(leader);
   const isCommand = ({ name, realUid }: Process) =>
-    !name.startsWith(launcher) && !PASSWORD_HELPERS.includes(name) && (asSelf || realUid() !== process.getuid?.());
+    ![launcher, `${launcher}-rs`, `${launcher}.ws`].includes(name) &&
+    !PASSWORD_HELPERS.includes(name) &&
+    (asSelf || realUid() !== process.getuid?.());
   let suspects: number[] = [];
   let lastSeenAnything = performance.now();
   for (let pause = 40; ; pause = suspects.length > 0 ? 20 : Math.min(pause * 1.5, 150)) {

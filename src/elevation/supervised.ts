@@ -35,7 +35,7 @@ const SUPERVISOR_STOP_SECS = 8;
 const LATE_REPORT_MS = 400;
 
 /** Plain ASCII for printf's %b, which no layer on the way has reason to change. */
-export function escapeForPrintf(word: string): string {
+function escapeForPrintf(word: string): string {
   const escapeByte = (byte: string) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
   return Buffer.from(word)
     .toString('latin1')

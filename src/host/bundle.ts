@@ -5,11 +5,12 @@ import { Script } from 'node:vm';
 import { orUndefined } from '../problem.ts';
 
 /**
- * The bundled program, with the code that V8 compiled when it was built. That saves a quarter of the start-up.
- * Another version of Node rejects the cache, and compiles as usual.
+ * The bundled program, with the code that V8 compiled when it was built. That saves a third of the start-up.
+ * Another Node or system finds no cache of its own, and compiles as usual.
  */
 export function loadBundle(folder: string) {
-  const [filename, cacheFile] = ['start.js', 'start.cache'].map((name) => join(folder, name)) as [string, string];
+  const filename = join(folder, 'start.js');
+  const cacheFile = join(folder, `start-${process.versions.v8}-${process.platform}-${process.arch}.cache`);
   const cachedData = orUndefined(() => readFileSync(cacheFile));
   const script = new Script(`(function (require, module, __filename) {${readFileSync(filename, 'utf8')}\n})`, {
     filename,

@@ -38,13 +38,18 @@ export async function serve(): Promise<void> {
       Promise.all([stdout, stderr].map((stream) => new Promise((flushed) => stream.write('', flushed)))),
       500,
     );
-    process.exit(0);
+    process.exit();
   }
 
   stdin.once('end', () => leave(LAST_CALLS_MS));
   for (const stream of [stdin, stdout]) stream.once('error', () => leave(0)).on('error', () => {});
   stderr.on('error', () => {});
   onSignalToLeave(() => leave(0));
+  process.on('uncaughtException', (error) => {
+    session.audit({ event: 'error', code: 'internal_error', message: error.stack });
+    process.exitCode = 1;
+    void leave(0);
+  });
   server.oninitialized = () => warn(personInClient(server) !== undefined);
   await server.connect(new LineTransport(stdin, stdout));
   if (stdin.isTTY) stderr.write('sudo39 is an MCP server, and now waits for a client on stdin. See `sudo39 --help`.\n');

@@ -7,7 +7,7 @@ import type { Policy, Rule } from './policy.ts';
 
 // Warnings inform. They never change a verdict.
 
-export const UNSAFE_WARNING = 'Unsafe mode is on, which amounts to full root: any program runs.';
+const UNSAFE_WARNING = 'Unsafe mode is on, which amounts to full root: any program runs.';
 
 export function programWarning(program: string): string | undefined {
   const power = powerOf(program);

@@ -12,7 +12,7 @@ import { stopWindowsTree } from './stop-windows.ts';
 
 // How a process that already is root runs a plan: the server itself, the runner, or the shell supervisor.
 
-export function identityOf({ name, home }: Pick<Account, 'name' | 'home'>): Environment {
+function identityOf({ name, home }: Pick<Account, 'name' | 'home'>): Environment {
   return { HOME: home, USER: name, LOGNAME: name };
 }
 

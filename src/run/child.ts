@@ -5,6 +5,7 @@ import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { Writable } from 'node:stream';
 import type { Environment } from '../host/environment.ts';
 import { KIB } from '../limits.ts';
+import { orUndefined } from '../problem.ts';
 import type { Exit, Observer, StreamName } from './outcome.ts';
 import { borrowPipe, type Pipe } from './pipes.ts';
 
@@ -55,7 +56,8 @@ export async function startChild({ words, cwd, env, stdin }: Command, onOutput: 
   let failure: unknown;
   try {
     child = spawn(words[0] as string, words.slice(1), {
-      cwd,
+      // Inherited where possible, which works even in a folder that this user could not enter again.
+      cwd: cwd === orUndefined(() => process.cwd()) ? undefined : cwd,
       env,
       detached: process.platform !== 'win32',
       windowsHide: true,

@@ -11,8 +11,9 @@ export function gateLayout(user: string) {
     policy: `/etc/sudo39/${user}.toml`,
     // sudo passes over a name with a dot in it, and lets later files win.
     sudoers: `/etc/sudoers.d/zz-sudo39-${user.replaceAll('.', '%2e')}`,
-    approvals: `/var/lib/sudo39/${user}`,
-    logs: `/var/log/sudo39/${user}`,
+    approvals: `/var/lib/sudo39/approvals/${user}`,
+    // Not /var/log, which on Ubuntu the syslog group can write, and so could point root's writes anywhere.
+    logs: `/var/lib/sudo39/log/${user}`,
   };
 }
 

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import type { Account } from '../host/accounts.ts';
 import { anyoneButRoot, type Caller, GROUP_WRITABLE } from '../host/caller.ts';
-import { systemTool } from '../host/programs.ts';
+
 import { traceFile } from '../host/trace.ts';
 import { DEFAULT_TIMEOUT_SECS } from '../limits.ts';
 import { loadPolicyFile } from '../policy/file/load.ts';
@@ -16,8 +16,8 @@ export function callerFromRoot({ name, uid }: Account): Caller {
   // Groups and access lists are the kernel's to judge, so a process of that user asks it. No answer means yes.
   const cannotWrite = (path: string) => {
     const [file, ...args] = wordsAsUser({
-      path: systemTool('test') ?? '/bin/test',
-      args: ['!', '-w', path],
+      path: '/bin/sh',
+      args: ['-c', '[ ! -w "$1" ]', 'sh', path],
       user: name,
       env: {},
     });

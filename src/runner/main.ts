@@ -24,7 +24,7 @@ async function start([role, first = '', second]: string[]): Promise<boolean> {
   // Suspended, the gate would stop timing its commands.
   for (const signal of ['SIGTSTP', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
   onSignalToLeave(() => leaving.abort());
-  process.on('SIGQUIT', () => leaving.abort());
+  for (const event of ['SIGQUIT', 'uncaughtException']) process.on(event, () => leaving.abort());
   await serveRunner({ input: process.stdin, output: process.stdout, leave }, () => openGate(process.env));
   return true;
 }

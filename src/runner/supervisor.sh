@@ -60,15 +60,16 @@ keep_ends() {
   tail -c "$keep" <"$at.3" >"$at.tail" &
   keepers="$keepers $!"
   # If a daemon holds the stream open, tee is ended and cat drains it.
-  { tee "$at.1" "$at.2" <&0 >"$at.3" & echo $! >"$at.tee"; wait; rm "$at.tee"; exec cat; } <"$at" &
+  { tee "$at.1" "$at.2" <&0 >"$at.3" & echo $! >"$at.tee"; wait; mv "$at.tee" "$at.done"; exec cat; } <"$at" &
 }
 
 report_ends() {
-  for ((tick = 0; tick < 10; tick++)); do
-    if [ -e "$work/stdout.tee" ] || [ -e "$work/stderr.tee" ]; then sleep 0.05; fi
+  for ((tick = 0; tick < 100; tick++)); do
+    if [ -e "$work/stdout.done" ] && [ -e "$work/stderr.done" ]; then break; fi
+    # shellcheck disable=SC2046
+    if [ "$tick" -ge 10 ]; then kill $(cat "$work"/*.tee); fi
+    sleep 0.05
   done
-  # shellcheck disable=SC2046
-  kill $(cat "$work"/*.tee)
   # shellcheck disable=SC2086
   wait $keepers
   for stream in stdout stderr; do

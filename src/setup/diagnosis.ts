@@ -9,10 +9,10 @@ import { traceFile } from '../host/trace.ts';
 import { otherRoutes, routeWarning, sudoListing } from '../install/other-routes.ts';
 import { describePolicy } from '../policy/describe.ts';
 import type { Policy } from '../policy/policy.ts';
-import { policyWarnings } from '../policy/warnings.ts';
+
 import { changesNeed } from '../policy-changes.ts';
 import { orUndefined } from '../problem.ts';
-import { gateLines, gatePolicy } from '../report.ts';
+import { gateLines, gatePolicy, warningsOf } from '../report.ts';
 import { namesGate } from '../runner/gate-layout.ts';
 import type { Session } from '../session.ts';
 import { installGate, type LauncherState, launcherStates } from './launcher-states.ts';
@@ -108,7 +108,7 @@ export async function diagnose(session: Session) {
         ? 2
         : 1;
   const isOutdated = installed && gate.record.version !== version;
-  const { faults: _faults, warnings, ...values } = settings;
+  const { faults: _faults, warnings: _warnings, ...values } = settings;
   return {
     version,
     system: `${system.name}, Node ${process.versions.node}, user ${ownName()}`,
@@ -128,8 +128,7 @@ export async function diagnose(session: Session) {
             : undefined,
     },
     warnings: [
-      ...warnings,
-      ...policyWarnings(policy),
+      ...warningsOf(session, policy),
       ...routes.map((route) => routeWarning(ownName(), route)),
       ...(isOutdated
         ? [

@@ -1,4 +1,4 @@
-import { parse, TomlError } from 'smol-toml';
+import { parse, type TomlError } from 'smol-toml';
 import type * as z from 'zod';
 import type { Caller } from '../../host/caller.ts';
 import { paths } from '../../host/paths.ts';
@@ -30,7 +30,7 @@ function parseToml(text: string): unknown {
     return parse(text);
   } catch (error) {
     const { line, column } = error as TomlError;
-    const source = error instanceof TomlError ? (text.split('\n')[line - 1] ?? '') : '';
+    const source = String(text.split('\n')[line - 1]);
     const [cause = ''] = messageOf(error).split('\n');
     const advice = [
       /[“”‘’]/.test(source) && ' The line has curly quotes: use straight ones.',

@@ -5,7 +5,7 @@ import { isPrivateGroup, ownName } from '../../host/accounts.ts';
 import { type Caller, GROUP_WRITABLE, mayWrite } from '../../host/caller.ts';
 import { tracePath } from '../../host/trace.ts';
 import { LIMITS, MIB } from '../../limits.ts';
-import { errnoOf, messageOf } from '../../problem.ts';
+import { errnoOf, messageOf, orUndefined } from '../../problem.ts';
 import { inert } from '../../text.ts';
 
 /** Everyone but root and the given user, who by default is the one running. */
@@ -26,8 +26,8 @@ function decode(bytes: Buffer): string {
     const line = lines.findIndex((text) => !isUtf8(Buffer.from(text, 'latin1'))) + 1;
     throw new Error(`line ${line} is not UTF-8. Save the file as UTF-8`);
   }
-  const text = new TextDecoder(encoding).decode(bytes);
-  if (text.includes('\0') || (encoding !== 'utf-8' && !text.isWellFormed())) {
+  const text = orUndefined(() => new TextDecoder(encoding, { fatal: true }).decode(bytes));
+  if (text === undefined || text.includes('\0')) {
     throw new Error('it is neither UTF-8 nor UTF-16. Save the file as UTF-8');
   }
   return text.replace(/^\ufeff+/, '').replace(/\r\n?/g, '\n');

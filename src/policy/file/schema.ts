@@ -45,7 +45,7 @@ export const ruleSchema = denyRuleSchema.extend({
 
 export const policySchema = z
   .strictObject({
-    version: z.literal(1, { error: 'must be given, as version = 1 on the first line' }),
+    version: z.literal(1, { error: 'must be given as version = 1, with no quotes, before any [section]' }),
     unmatched: z.enum(['deny', 'ask']).optional().describe('The verdict when no rule matches. Default: deny.'),
     values: z.record(z.string().regex(/^[A-Za-z_][\w-]*$/), valueSchema).optional(),
     allow: z.array(ruleSchema, { error: 'must be written [[allow]]' }).optional(),
