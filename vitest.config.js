@@ -15,6 +15,7 @@ export default defineConfig({
       include: ['src/{policy,approval,runner}/**/*.ts'],
       reporter: ['text'],
       skipFull: true,
+      thresholds: { 100: true },
     },
     setupFiles: ['test/support/seed.ts'],
     testTimeout: 40_000,

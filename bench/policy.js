@@ -3,11 +3,7 @@ import { readdirSync } from 'node:fs';
 import { importSource } from '../scripts/bundle.js';
 import { race } from './timing.js';
 
-const { currentCaller, decide, parsePolicy, resolveProgram } = await importSource(`
-  export { currentCaller } from './src/host/caller.ts';
-  export { resolveProgram } from './src/host/programs.ts';
-  export { decide } from './src/policy/decide.ts';
-  export { parsePolicy } from './src/policy/file/parse.ts';`);
+const { currentCaller, decide, parsePolicy, resolveProgram } = await importSource();
 
 const caller = currentCaller();
 const programs = readdirSync('/usr/bin')

@@ -21,11 +21,11 @@ export function bundle(options) {
   });
 }
 
-/** Lets a script use TypeScript from src/, given as `export ... from` lines. */
-export async function importSource(contents) {
+/** What source.ts exports. Node 20 cannot import TypeScript by itself. */
+export async function importSource() {
   const folder = mkdtempSync(join(tmpdir(), 'sudo39-source-'));
   try {
-    await bundle({ stdin: { contents, resolveDir: '.' }, outfile: join(folder, 'source.mjs') });
+    await bundle({ entryPoints: ['scripts/source.ts'], outfile: join(folder, 'source.mjs') });
     return await import(pathToFileURL(join(folder, 'source.mjs')));
   } finally {
     rmSync(folder, { recursive: true });

@@ -6,11 +6,7 @@ import { bundle, importSource } from './bundle.js';
 import { listOffer } from './connect.js';
 
 await import('./build.js');
-const { VARIABLES, policySchema, toJSONSchema, SUBCOMMANDS } = await importSource(`
-  export { toJSONSchema } from 'zod';
-  export { SUBCOMMANDS } from './src/cli/cli.ts';
-  export { VARIABLES } from './src/config/settings.ts';
-  export { policySchema } from './src/policy/file/schema.ts';`);
+const { VARIABLES, policySchema, toJSONSchema, SUBCOMMANDS } = await importSource();
 const { tools, prompts } = await listOffer();
 
 const table = (...rows) =>

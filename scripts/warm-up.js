@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { importSource } from './bundle.js';
 
-const { loadBundle } = await importSource("export { loadBundle } from './src/host/bundle.ts'");
+const { loadBundle } = await importSource();
 const { script, cacheFile, run } = loadBundle(resolve('dist'));
 process.once('exit', () => writeFileSync(cacheFile, script.createCachedData()));
 run();

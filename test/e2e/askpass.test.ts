@@ -79,6 +79,14 @@ onHost('sudo with an askpass helper', () => {
     expect(linesOf(shown)).toHaveLength(3);
   });
 
+  test("a second try's words are not the command's, and output beside a prompt's failure leaves doubt", async () => {
+    const tried = notes();
+    const server = await asking(`[ -e ${tried} ] && ${TYPES_PASSWORD} || { touch ${tried}; echo wrong; }`);
+    expect(await server.run('id', ['-u'])).toMatchObject({ stdout: '0\n', stderr: '' });
+    const mimicry = await server.run('sh', ['-c', 'echo out; echo "sudo: no password was provided" >&2; exit 1']);
+    expect(mimicry.status).toMatch(/^(lost|exited)$/);
+  });
+
   test('a right password for a user whom sudoers does not list is host_refused', async () => {
     const result = await (await asking(TYPES_PASSWORD, {}, {}, 't-none')).run('id');
     expect(result).toMatchObject({ status: 'elevation_failed', error: { code: 'host_refused' } });

@@ -125,10 +125,10 @@ onHost('macOS: the real supervisor as root, behind a stand-in for osascript', ()
 
   test('a daemon that keeps stdout open lives on', async () => {
     const ticks = `${folder()}/ticks`;
-    const daemon = `(for i in $(seq 25); do echo tick && echo tick >>${ticks}; sleep 0.2; done) & echo done`;
+    const daemon = `(while echo tick; do echo tick >>${ticks}; sleep 0.2; done) & echo done # ${newTag()}`;
     expect((await (await onMac()).run('sh', ['-c', daemon])).stdout).toContain('done');
     const soFar = linesOf(ticks).length;
-    expect(soFar).toBeLessThan(22);
+
     await until(() => linesOf(ticks).length > soFar + 2);
   });
 

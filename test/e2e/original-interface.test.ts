@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connect, connectRaw, toolCall, UNSAFE } from '../support/client.ts';
 import { folder, onHost } from '../support/host.ts';
@@ -34,8 +34,9 @@ onHost('the interface of the Rust server', () => {
     expect(killed.text).toContain('launcher_exit_status: terminated by signal\n');
   });
 
-  test("allowed programs start in the server's folder", async () => {
+  test("allowed programs start in the server's folder, even one that its user could not enter", async () => {
     const cwd = folder();
+    chmodSync(cwd, 0o700);
     const server = await connect('t-free', { SUDO39_ALLOWED_PROGRAMS: 'pwd' }, { cwd });
     expect((await server.run('pwd')).stdout).toBe(`${cwd}\n`);
   });

@@ -213,7 +213,14 @@ onHost('sudo39 log', () => {
     '{"time":"2020-01-01T10:0\n',
     line(2, 'finish', { run_id: 'a-1', program: '/bin/id', args: [], status: 'exited', exit_code: 0 }),
     line(3, 'policy_update', { action: 'set_allow_unsafe', value: false, approved_by: 'phrase' }),
-    line(4, 'deny', { run_id: 'a-2', program: 'rm', args: [], status: 'denied', code: 'not_allowed' }),
+    line(4, 'deny', {
+      time: '2020-01-04T15:30:00+05:30',
+      run_id: 'a-2',
+      program: 'rm',
+      args: [],
+      status: 'denied',
+      code: 'not_allowed',
+    }),
     '{"time":"2020-01-05T',
   ].join('');
 
@@ -255,6 +262,7 @@ onHost('sudo39 log', () => {
   test('names what is wrong', async () => {
     const mistakes = [
       [['/no/such'], /no audit file/],
+      [[file(Buffer.from(`\ufeff${RECORDS}`, 'utf16le'))], /is UTF-16/],
       [['--gate'], /is missing, or only root/],
       [[file(''), '--since', 'soon'], /neither an age/],
       [[file(''), '--event', 'denied'], /not one of/],

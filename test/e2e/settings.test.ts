@@ -30,6 +30,13 @@ onHost('settings', () => {
     }
   });
 
+  test('an allowed program that is not there gets a warning', async () => {
+    const server = await connect('t-free', { SUDO39_ALLOWED_PROGRAMS: 'id,/usr/bin/id whoami' });
+    expect((await server.call('sudo39_policy')).text).toMatch(
+      /warning: "\/usr\/bin\/id whoami" is allowed, but there is no such/,
+    );
+  });
+
   test('a misspelt variable gets a warning with the nearest name', async () => {
     const server = await connect('t-free', { SUDO39_ALOWED_PROGRAMS: 'id' });
     const warning = /SUDO39_ALOWED_PROGRAMS is not a setting.*Did you mean SUDO39_ALLOWED_PROGRAMS/;

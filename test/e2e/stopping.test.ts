@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connect, connectRaw, toolCall, UNSAFE } from '../support/client.ts';
-import { folder, newTag, onHost, pidsMatching, program, until, withMounts } from '../support/host.ts';
+import { file, folder, newTag, onHost, pidsMatching, program, until, withMounts } from '../support/host.ts';
 
 const QUICK = { ...UNSAFE, SUDO39_TIMEOUT_SECS: '1' };
 const allSleeping = (tag) => until(() => pidsMatching(`^sleep ${tag}`).length === 3);
@@ -54,6 +54,16 @@ onHost('stopping', () => {
     }
     expect(await exited).toEqual([0, null]);
     expect(pidsMatching(tag)).toEqual([]);
+  });
+
+  test("a fault of the server's own stops the commands first", async () => {
+    const tag = newTag();
+    const saboteur = file("process.on('SIGUSR2', () => { throw new Error('a bug'); });", { name: 'bug.cjs' });
+    const server = await connect('t-free', UNSAFE, { nodeOptions: ['--require', saboteur] });
+    await server.run('sleep', [tag], { background: true });
+    process.kill(server.pid, 'SIGUSR2');
+    await server.audit(({ code }) => code === 'internal_error');
+    await until(() => pidsMatching(tag).length === 0);
   });
 
   test('a command gets time to clean up', async () => {

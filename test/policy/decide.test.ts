@@ -80,6 +80,11 @@ test.each([
   expect(problem.hint).toContain(`allow echo ${nearest}`);
 });
 
+test('the variables decide alone when there is no file', () => {
+  const policy = policyOf('', { allowedPrograms: ['/bin/echo'], file: undefined });
+  expect([verdict(policy, 'echo a').plan.cwd, decision(policy, 'id')]).toEqual(['/usr', 'deny']);
+});
+
 test('deny beats ask beats allow, the allowed programs and unsafe mode', () => {
   const rules =
     rule('allow', ['echo', '...']) +

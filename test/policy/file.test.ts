@@ -66,6 +66,12 @@ test.each([
   expect(policyWarnings(policyOf(`[values]\nany = { regex = '.*' }\n${rules}`)).join()).toMatch(warning);
 });
 
+test('the variables get their warnings without a file', () => {
+  expect(policyWarnings({ allowUnsafe: true, allowedPrograms: ['id'] })).toEqual([
+    expect.stringMatching(/^Unsafe mode/),
+  ]);
+});
+
 test('rules are shown compactly, and a long list is cut', () => {
   const keys =
     'timeout_secs = 9\nstdin = true\nusers = ["a", "b"]\ncwd = "{n}"\nenv = { A = "1" }\nallow_user_writable = true\nreason = "x\\ny"';

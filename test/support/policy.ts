@@ -15,9 +15,9 @@ export function policyOf(rules, more = {}) {
   };
 }
 
-export function verdict(policy, words, more = {}) {
+export function verdict(policy, words, more = {}, caller = currentCaller()) {
   const [command, ...args] = typeof words === 'string' ? words.split(' ') : words;
-  return judge(policy, { command, args, ...more }, currentCaller());
+  return judge(policy, { command, args, ...more }, caller);
 }
 
 export const rule = (effect, command, more = '') => `[[${effect}]]\ncommand = ${JSON.stringify(command)}\n${more}\n`;

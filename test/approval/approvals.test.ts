@@ -1,0 +1,199 @@
+import { chmodSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir, userInfo } from 'node:os';
+import { join } from 'node:path';
+import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Approvals } from '../../src/approval/approvals.ts';
+import { changeQuestion } from '../../src/approval/change-question.ts';
+import { ApprovalFolder } from '../../src/approval/folder.ts';
+import { ownApprovalFolder } from '../../src/approval/own-folder.ts';
+import { phraseFor, promptNameFor } from '../../src/approval/phrases.ts';
+import { PromptGuard } from '../../src/approval/prompt-guard.ts';
+import { sha256 } from '../../src/approval/question.ts';
+import { review } from '../../src/approval/review.ts';
+import { currentCaller } from '../../src/host/caller.ts';
+import { confirm, isOnTerminal } from '../../src/host/terminal.ts';
+import { policyOf, rule } from '../support/policy.ts';
+
+// With a clock and a person under the test's control. test/e2e has the real client and terminal.
+vi.mock('../../src/host/terminal.ts', () => ({ isOnTerminal: vi.fn(() => true), confirm: vi.fn() }));
+vi.mock('node:os', async (original) => {
+  const os = await original();
+  return { ...os, userInfo: vi.fn(os.userInfo) };
+});
+afterEach(() => {
+  vi.useRealTimers();
+  vi.unstubAllGlobals();
+});
+
+const question = (name, lines = [name]) => ({ digest: sha256(name), title: name, lines });
+const [A, B] = [question('a'), question('b')];
+const untilWithdrawn = (_question, withdrawn) =>
+  new Promise((resolve) => withdrawn.addEventListener('abort', () => resolve('none')));
+
+function setUp() {
+  const parent = mkdtempSync(join(tmpdir(), 'sudo39-test-'));
+  onTestFinished(() => rmSync(parent, { recursive: true }));
+  const [folder, prompts] = [new ApprovalFolder(join(parent, 'approvals')), new PromptGuard()];
+  const approvals = new Approvals({
+    folder,
+    prompts,
+    audit: () => {},
+    promptTimeoutSecs: 120,
+    ownCommand: () => 'sudo39',
+  });
+  const ask = (asked, answer, { canShow = true, signal = new AbortController().signal, deadline = Infinity } = {}) =>
+    approvals.ask(asked, {
+      signal,
+      deadline,
+      person: answer && {
+        via: 'client',
+        canShow: () => canShow,
+        ask: typeof answer === 'string' ? async () => answer : answer,
+      },
+    });
+  return { folder, prompts, approvals, ask };
+}
+
+describe.skipIf(process.platform === 'win32')('approvals', () => {
+  test("a client's yes is good once, for that question, for five minutes", async () => {
+    vi.useFakeTimers();
+    const { approvals, ask } = setUp();
+    await ask(A, 'yes');
+    vi.advanceTimersByTime(299_000);
+    expect([B, A, A].map((asked) => approvals.spend(asked)?.approvedBy)).toEqual([undefined, 'client', undefined]);
+    await ask(A, 'yes');
+    vi.advanceTimersByTime(301_000);
+    expect(approvals.spend(A)).toBeUndefined();
+  });
+
+  test('a question answered in both places gives one approval, and a no in the client voids a yes on the terminal', async () => {
+    const { approvals, folder, ask } = setUp();
+    const alsoOnTerminal = (answer) => async () => folder.grant(folder.waiting()[0]) && answer;
+    await ask(A, alsoOnTerminal('yes'));
+    expect([approvals.spend(A)?.approvedBy, approvals.spend(A)]).toEqual(['client', undefined]);
+    expect((await ask(A, alsoOnTerminal('no'))).problem.code).toBe('refused');
+    expect(approvals.spend(A)).toBeUndefined();
+  });
+
+  test('an open question keeps others out, outlasts a deadline, and ends when a terminal answers it', async () => {
+    const { approvals, folder, ask } = setUp();
+    expect((await ask(A, untilWithdrawn, { deadline: 0 })).problem.message).toMatch(/still open/);
+    expect((await ask(B, 'yes')).problem.code).toBe('busy');
+    const joined = ask(A, 'no');
+    folder.grant(folder.waiting()[0]);
+    expect(await joined).toBeUndefined();
+    expect(approvals.spend(A).approvedBy).toBe('terminal');
+
+    const again = ask(B, untilWithdrawn);
+    await new Promise(setImmediate);
+    folder.grant(folder.waiting()[0]);
+    expect(approvals.spend(B).approvedBy).toBe('terminal');
+    expect((await again).status).toBe('needs_approval');
+  });
+
+  test('a question that still waits its turn is never put once it is withdrawn', async () => {
+    const { approvals, prompts, ask } = setUp();
+    await prompts.turn.take(new AbortController().signal);
+    const person = vi.fn();
+    expect((await ask(A, person, { signal: AbortSignal.abort() })).status).toBe('needs_approval');
+    await new Promise(setImmediate);
+    const waiting = ask(B, person);
+    approvals.withdrawOpenQuestion();
+    expect((await waiting).status).toBe('needs_approval');
+    expect(person).not.toHaveBeenCalled();
+  });
+
+  test('three refusals within a minute earn a minute of rest, and older ones do not count', async () => {
+    vi.useFakeTimers();
+    const { prompts, ask } = setUp();
+    await ask(A, 'no');
+    vi.advanceTimersByTime(61_000);
+    for (const code of ['dismissed', 'password_required']) prompts.countOutcome({ problem: { code } });
+    prompts.countOutcome({ problem: { code: 'authentication_failed' } });
+    expect((await ask(A, 'dismissed')).status).toBe('needs_approval');
+    expect((await ask(A, 'yes')).problem).toMatchObject({
+      code: 'rate_limited',
+      hint: expect.stringMatching(/60 seconds/),
+    });
+    vi.advanceTimersByTime(60_000);
+    expect(await ask(A, 'yes')).toBeUndefined();
+  });
+
+  test('what no client can show goes to a private folder, from where it vanishes on time', async () => {
+    vi.useFakeTimers();
+    const { folder, ask } = setUp();
+    const [first, second] = [await ask(A), await ask(A, 'yes', { canShow: false })];
+    expect([second.approvalId, second.problem.message]).toEqual([first.approvalId, expect.stringMatching(/too long/)]);
+    for (const name of ['stray', `${B.digest}.00000000.question`]) writeFileSync(join(folder.path, name), '{');
+    expect(folder.waiting()).toEqual([{ ...A, id: first.approvalId }]);
+    vi.advanceTimersByTime(302_000);
+    expect(readdirSync(folder.path)).toEqual([]);
+    chmodSync(folder.path, 0o755);
+    expect((await ask(A)).problem.code).toBe('approval_unavailable');
+  });
+
+  test('a review grants what the person approves, on a terminal only, while it still waits', async () => {
+    const { folder } = setUp();
+    const shown = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+    const screen = () => shown.mock.calls.splice(0).join('');
+    expect([await review(folder, undefined, () => {}), screen()]).toEqual([true, 'Nothing is waiting for approval.\n']);
+    await expect(review(folder, 'x', () => {})).rejects.toThrow(/nothing waits under "x"/);
+    isOnTerminal.mockReturnValueOnce(false);
+    await expect(review(folder, undefined, () => {})).rejects.toThrow(/only on a terminal/);
+
+    const id = folder.post(question('long', Array(30).fill('line')));
+    confirm.mockResolvedValueOnce(false);
+    expect([await review(folder, id, () => {}), screen()]).toEqual([
+      false,
+      expect.stringMatching(/Scroll up.*Not approved/s),
+    ]);
+    folder.post(A);
+    confirm.mockImplementationOnce(async () => folder.withdraw(A.digest));
+    expect([await review(folder, undefined, () => {}), screen()]).toEqual([
+      false,
+      expect.stringMatching(/had expired/),
+    ]);
+    expect(readdirSync(folder.path)).toEqual([]);
+    shown.mockRestore();
+  });
+
+  test("the folder lies in the account's own home, or else in /tmp", () => {
+    const { folder } = setUp();
+    mkdirSync(folder.path);
+    userInfo.mockReturnValueOnce({ homedir: folder.path });
+    expect(ownApprovalFolder().path).toBe(`${folder.path}/.local/state/sudo39/approvals`);
+    expect(existsSync(`${folder.path}/.local`)).toBe(false);
+    userInfo.mockImplementationOnce(() => {
+      throw new Error('no such account');
+    });
+    expect(ownApprovalFolder().path).toBe(`/tmp/sudo39-approvals-${process.getuid()}`);
+    userInfo.mockReturnValueOnce({ homedir: '/Users/x' });
+    vi.stubGlobal('process', { platform: 'win32' });
+    expect(ownApprovalFolder().path).toBe('/Users/x/AppData/Local/sudo39/approvals');
+  });
+});
+
+test.each([
+  [{ action: 'add_allowed_program', program: 'id' }, 'ADD PROGRAM id', 'confirm_add_allowed_program'],
+  [{ action: 'remove_allowed_program', program: 'id' }, 'REMOVE PROGRAM id', 'confirm_remove_allowed_program'],
+  [{ action: 'set_allow_unsafe', enabled: true }, 'ENABLE UNSAFE', 'confirm_set_allow_unsafe'],
+  [{ action: 'set_allow_unsafe', enabled: false }, 'DISABLE UNSAFE', 'confirm_set_allow_unsafe'],
+  [{ action: 'reload_from_env' }, 'RELOAD POLICY FROM ENV', 'confirm_reload_policy_from_env'],
+])('%o has its phrase and its prompt', (change, phrase, prompt) => {
+  expect([phraseFor(change), promptNameFor(change)]).toEqual([phrase, prompt]);
+});
+
+test('a question about a change shows what goes, what comes and what is newly dangerous, and binds the file', () => {
+  const before = policyOf(rule('deny', ['rm', '...']), { allowedPrograms: ['bash'] });
+  const about = (change, after) => changeQuestion(change, before, after, currentCaller());
+  const reload = (rules) => about({ action: 'reload_from_env' }, policyOf(rules, { allowedPrograms: ['bash'] }));
+  expect(reload(rule('allow', ['id'])).lines.slice(1)).toEqual(['Goes: deny rm ...', 'Comes: allow id']);
+  expect(reload('# one').digest).not.toBe(reload('# other').digest);
+  expect(about({ action: 'set_allow_unsafe', enabled: true }, { ...before, allowUnsafe: true }).lines[1]).toMatch(
+    /^Warning: Unsafe mode/,
+  );
+  expect(about({ action: 'add_allowed_program', program: 'no-such' }, before).lines[1]).toBe(
+    'Program: not installed at present',
+  );
+  expect(about({ action: 'add_allowed_program', program: 'whoami' }, before).lines[1]).toMatch(/^Program: ".*whoami/);
+});

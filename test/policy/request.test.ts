@@ -1,0 +1,69 @@
+import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { currentCaller } from '../../src/host/caller.ts';
+import { identitiesOf } from '../../src/policy/identity.ts';
+import { requestProblem } from '../../src/policy/request.ts';
+import { parse, policyOf, rule, verdict } from '../support/policy.ts';
+
+const UNSAFE = policyOf('', { allowUnsafe: true });
+afterEach(() => vi.unstubAllGlobals());
+
+describe.skipIf(process.platform === 'win32')('requests', () => {
+  test.each([
+    [{ command: '' }, /is empty/],
+    [{ command: `/${'x'.repeat(4096)}` }, /longer than any path/],
+    [{ command: '/bin/i\u0007d' }, /control character/],
+    [{ command: 'a/b' }, /not an absolute path/],
+    [{ command: 'echo "a b"', args: ['c'] }, /"arguments": \["a b", "c"\]/],
+    [{ command: '/bin/echo a' }, /"command": "\/bin\/echo"/],
+    [{ command: 'echo a | cat' }, /one call for each command/],
+    [{ command: 'echo "a' }, /one call for each command/],
+    [{ args: Array(4097).fill('') }, /limit is 4096/],
+    [{ args: ['é'.repeat(65_536)] }, /131073 bytes/],
+    [{ args: ['', '\0'] }, /Argument 2 holds a NUL/],
+    [{ user: '-u' }, /not an account's name/],
+    [{ user: 'no-such-user' }, /no user "no-such-user"/],
+    [{ cwd: '/\0' }, /holds a NUL/],
+    [{ cwd: '/no/such' }, /no folder/],
+    [{ cwd: '/bin/sh' }, /no folder/],
+    [{ stdin: Buffer.alloc(4 * 1024 * 1024 + 1) }, /limit is 4 MiB/],
+    [{ reason: 'x'.repeat(2001) }, /longer than 2000/],
+  ])('bad request %# is invalid', (request, cause) => {
+    const { status, problem } = verdict(UNSAFE, 'echo', request);
+    expect([status, `${problem.message} ${problem.hint}`]).toEqual(['invalid', expect.stringMatching(cause)]);
+  });
+
+  test('Windows has a shorter command line, and patterns that name no other script admit only ASCII there', () => {
+    const { values } = parse(`[values]\nany = { regex = '.+' }\nletters = { regex = '\\pL+' }`);
+    const fits = (name, text) => values.get(name).fault(text, currentCaller(), true) === undefined;
+    expect(fits('any', '＂')).toBe(true);
+    vi.stubGlobal('process', { ...process, platform: 'win32' });
+    expect([fits('any', '＂'), fits('any', 'a'), fits('letters', 'é')]).toEqual([false, true, true]);
+    expect(requestProblem({ command: 'echo', args: ['"'.repeat(17_000)] }).message).toMatch(/Windows limits/);
+  });
+
+  test('a denial says when the name is known but the file is not, and when the file or a link is unsound', () => {
+    const folder = mkdtempSync(`${tmpdir()}/sudo39-test-`);
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    writeFileSync(`${folder}/echo`, '', { mode: 0o700 });
+    symlinkSync('/etc/passwd', `${folder}/out`);
+    const caller = { who: 'they', owns: () => true, hasWriteAccess: () => false };
+    const policy = policyOf(`[values]\nown = { path_under = "${folder}" }\n${rule('allow', ['cat', '{own}'])}`, {
+      allowedPrograms: ['echo'],
+    });
+    expect(verdict(policy, `${folder}/echo`).problem.message).toMatch(/not the file that the policy knows/);
+    expect(verdict(policy, `cat ${folder}/out`).problem.message).toMatch(/a link leads it out/);
+    expect(verdict(policy, 'echo', {}, caller).problem.code).toBe('user_writable');
+    expect(verdict(policyOf(''), 'echo').problem.hint).toMatch(/^The policy allows nothing yet/);
+    expect(verdict(policyOf(rule('deny', ['echo'], 'reason = "No."')), 'echo').problem.hint).toBe('No.');
+  });
+});
+
+test.each([
+  ['/usr/bin/busybox', 1],
+  ['/usr/lib/cargo/bin/coreutils/rm', 1],
+  ['/usr/bin/rm', 100],
+])('a restraint on %s, with %i hard links, goes by name alone', (real, nlink) => {
+  expect(identitiesOf('rm', { real, entry: { nlink } })).toEqual(['name rm']);
+});

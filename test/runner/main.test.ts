@@ -1,0 +1,96 @@
+import { spawn } from 'node:child_process';
+import { EventEmitter } from 'node:events';
+import { existsSync } from 'node:fs';
+import { connect } from 'node:net';
+import { PassThrough } from 'node:stream';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { approveAsRoot } from '../../src/runner/approver.ts';
+import { gateLayout, namesGate } from '../../src/runner/gate-layout.ts';
+import { createGateLog } from '../../src/runner/gate-log.ts';
+import { serveRunner } from '../../src/runner/serve.ts';
+
+// The runner's wiring to its process, which test/e2e and test/windows exercise for real.
+vi.mock('../../src/runner/serve.ts');
+vi.mock('../../src/runner/approver.ts');
+vi.mock('../../src/host/programs.ts', () => ({
+  systemTool: (name) => (name === 'logger' ? '/usr/bin/logger' : undefined),
+}));
+vi.mock('node:net');
+vi.mock('node:child_process');
+vi.mock('node:fs', async (original) => ({ ...(await original()), existsSync: vi.fn() }));
+afterEach(() => {
+  vi.unstubAllGlobals();
+  vi.clearAllMocks();
+});
+
+async function started(args, env = {}) {
+  const stdout = { write: vi.fn((_text, written) => written()) };
+  const own = Object.assign(new EventEmitter(), {
+    argv: ['node', 'runner', ...args],
+    env,
+    stdout,
+    exit: vi.fn(),
+    platform: 'linux',
+    cwd: process.cwd,
+  });
+  vi.resetModules();
+  vi.stubGlobal('process', own);
+  await import('../../src/runner/main.ts').finally(vi.unstubAllGlobals);
+  return own;
+}
+
+describe('the entry point', () => {
+  test.each(['SIGTERM', 'SIGHUP', 'SIGQUIT', 'uncaughtException'])(
+    'as the gate it leaves in order on %s, and shrugs off other signals',
+    async (event) => {
+      const own = await started(['gate']);
+      const [{ leave }, open] = serveRunner.mock.lastCall;
+      expect(['SIGUSR1', 'SIGTSTP'].map((signal) => own.emit(signal))).toEqual([true, true]);
+      expect(leave.aborted).toBe(false);
+      own.emit(event);
+      expect(leave.aborted).toBe(true);
+      expect(open).toThrow(/through sudo/);
+    },
+  );
+
+  test('on a pipe it accepts only the session whose hash it was given', async () => {
+    expect((await started(['pipe', 'name'])).exit).toHaveBeenCalledWith(0);
+    expect(connect).toHaveBeenCalledWith('name');
+    expect(() => serveRunner.mock.lastCall[1](Buffer.from('{}'))).toThrow(/not the one/);
+  });
+
+  test('as the approver it names who answered, and fails on a no', async () => {
+    approveAsRoot.mockResolvedValue(false);
+    expect((await started(['approve', 'user', 'id'], { SUDO_USER: 'admin' })).exit).toHaveBeenCalledWith(1);
+    await started(['approve', 'user']);
+    expect(approveAsRoot.mock.calls).toEqual([
+      ['user', 'id', 'admin'],
+      ['user', undefined, 'root'],
+    ]);
+  });
+
+  test('in any other role it says what it is', async () => {
+    const own = await started([]);
+    expect([own.stdout.write.mock.lastCall[0], own.exit.mock.lastCall]).toEqual([
+      expect.stringMatching(/elevated side/),
+      [2],
+    ]);
+  });
+});
+
+test('syslog gets a clipped copy of each record, unless it has fallen behind or failed', () => {
+  const logger = Object.assign(new EventEmitter(), { stdin: new PassThrough() });
+  existsSync.mockReturnValue(true);
+  spawn.mockReturnValue(logger);
+  const log = createGateLog('/no/such', 'user');
+  logger.emit('error', new Error('gone'));
+  log({ event: 'start', args: ['x'.repeat(5000)] });
+  expect(String(logger.stdin.read())).toMatch(/^\{"time".{800,900}\.\.\. \(\d+ more characters\)\n$/);
+  for (let count = 0; count < 2000; count++) log({ event: 'start', args: ['x'.repeat(5000)] });
+  expect(logger.stdin.writableLength).toBeLessThan(1_100_000);
+});
+
+test("a listing names the gate under either sudo, and not a namesake's", () => {
+  const listed = ['/opt/sudo39/al/current/gate ""', '/opt/sudo39/al/release-x/gate', '/opt/sudo39/alice/current/gate'];
+  expect(listed.map((line) => namesGate(line, gateLayout('al')))).toEqual([true, true, false]);
+});
