@@ -74,11 +74,12 @@ async function underGate(
     preview.decision === 'allow' ? { verdict: preview } : await gate.decide(request, runId);
   if (verdict.decision !== 'deny') {
     const decision = own?.decision === 'ask' ? 'ask' : verdict.decision;
-    return {
-      verdict: { decision, plan: narrowed(verdict.plan, own?.plan, settings) },
-      policy,
-      gate: { asks: verdict.decision === 'ask', withheld },
-    };
+    const plan = narrowed(verdict.plan, own?.plan, settings);
+    if ((request.timeoutSecs ?? 0) > plan.timeoutSecs) {
+      const message = `SUDO39_TIMEOUT_SECS admits ${plan.timeoutSecs} s at most, not ${request.timeoutSecs} s.`;
+      return { verdict: deny({ code: 'not_admitted', message, hint: 'Ask for less.' }), policy };
+    }
+    return { verdict: { decision, plan }, policy, gate: { asks: verdict.decision === 'ask', withheld } };
   }
   const isPolicys = verdict.status === 'denied' && verdict.problem.code !== 'rate_limited';
   const hint = isPolicys ? `${verdict.problem.hint} ${gate.howToWiden}` : verdict.problem.hint;

@@ -19,6 +19,7 @@ function unknownRun({ runs }: Session, id: string): CallToolResult {
   return resultReply({ status: 'invalid', error: { code: 'unknown_run', message, hint } });
 }
 
+const runId = z.string().describe("From sudo_run's result.");
 const summarySchema = resultSchema
   .pick({ run_id: true, status: true, exit_code: true })
   .extend({ command: z.string() });
@@ -52,7 +53,7 @@ export const outputTool = defineTool({
     "Read a run's status and output without running it again: wait for a background job, page through cut output, or search it. Without run_id, lists the runs.",
   annotations: { title: "Read a run's output", readOnlyHint: true, openWorldHint: false },
   input: {
-    run_id: z.string().optional(),
+    run_id: runId.optional(),
     stream: z.enum(['stdout', 'stderr']).optional().describe('Default: stdout.'),
     offset: wholeNumber(0).optional().describe("Byte to start from: the last reply's next_offset."),
     search: z
@@ -93,7 +94,7 @@ export const stopTool = defineTool({
     idempotentHint: true,
     openWorldHint: false,
   },
-  input: { run_id: z.string() },
+  input: { run_id: runId },
   output: resultSchema,
   async handle({ run_id }, { session }) {
     const run = session.runs.find(run_id);

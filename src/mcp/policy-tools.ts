@@ -74,7 +74,7 @@ export const changeTools = [
       'Turn on or off the mode that allows any program, until the server exits. Only when the user asks for it.',
     annotations: { title: 'Switch unsafe mode', ...changing, destructiveHint: true },
     canWiden: true,
-    input: { enabled: flag, confirmation },
+    input: { enabled: flag.describe('true to allow any program, false to go back to the policy.'), confirmation },
     handle: ({ enabled, confirmation }, call) =>
       apply({ action: 'set_allow_unsafe', enabled }, confirmation, call, () => [
         `allow unsafe set to ${enabled}`,

@@ -21,7 +21,7 @@ export function deniedByFault(fault: string, isGate = false): Deny {
 export function deniedByRule(rule: Rule, { path }: Program): Deny {
   const hint = rule.reason === undefined ? 'No tool can lift a deny rule. Tell the user.' : inert(rule.reason);
   return deny(
-    { code: 'denied_by_rule', message: `The policy forbids this: ${rule.label}`, hint },
+    { code: 'denied_by_rule', message: `The policy forbids this: \`${rule.label}\`.`, hint },
     { path, rule: rule.label, ruleReason: rule.reason },
   );
 }
@@ -30,7 +30,7 @@ export function conflictBetween(one: Plan, other: Plan): Deny {
   return deny(
     {
       code: 'conflicting_rules',
-      message: `Two rules fit but set a different env or cwd: ${one.rule} and ${other.rule}`,
+      message: `Two rules fit but set a different env or cwd: \`${one.rule}\` and \`${other.rule}\`.`,
       hint: 'An administrator must make them agree, or narrow one so that only the other matches.',
     },
     { path: one.path },
@@ -79,7 +79,7 @@ export function noRuleMatches(policy: Policy, { request, program, caller }: Subj
       {
         code: 'arguments_not_allowed',
         message: `No rule admits these arguments. In the nearest, ${explainMismatch(rule.pattern, request.args, index, caller)}.`,
-        hint: `Fit the call to: ${rule.label}${named.length > 1 ? '. sudo39_policy lists the other rules.' : ''}`,
+        hint: `Fit the call to \`${rule.label}\`.${named.length > 1 ? ' sudo39_policy lists the other rules.' : ''}`,
       },
       { path, rule: rule.label, ruleReason: rule.reason },
     );

@@ -14,7 +14,7 @@ export interface Candidate {
 }
 
 function notAdmitted(rule: Rule, what: string, hint: string): Problem {
-  return { code: 'not_admitted', message: `${rule.label} matches, but ${what}.`, hint };
+  return { code: 'not_admitted', message: `\`${rule.label}\` matches, but ${what}.`, hint };
 }
 
 function cwdMisfit({ cwd: admitted }: Rule, cwd: string | undefined, caller: Caller): string | undefined {

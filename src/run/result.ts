@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { DEFAULT_TIMEOUT_SECS } from '../limits.ts';
 import type { Problem } from '../problem.ts';
 import type { Codec } from './codec.ts';
 import type { Outcome, StreamName } from './outcome.ts';
@@ -50,11 +51,11 @@ export interface Reading {
   legacy?: Codec;
 }
 
-function moreTime({ plan, order }: Run): string {
+function moreTime({ plan, order, launcher }: Run): string {
   const ceiling = plan.ruleCeilingSecs;
   const administrator =
     ceiling === undefined
-      ? 'The ceiling is SUDO39_TIMEOUT_SECS, unless an administrator sets timeout_secs in a rule for this command.'
+      ? `The ceiling is SUDO39_TIMEOUT_SECS${launcher === 'gate' ? `, and under the gate ${DEFAULT_TIMEOUT_SECS} s at most` : ''}, unless an administrator sets timeout_secs in a rule for this command.`
       : `The rule's ceiling is ${ceiling} s, which an administrator can raise with its timeout_secs.`;
   const askedForLess = order.request.timeoutSecs !== undefined && plan.timeoutSecs < (ceiling ?? Infinity);
   return `${askedForLess ? 'Pass a larger timeout_secs. ' : ''}${administrator} For a long job also pass background: true, and follow it with sudo39_output.`;

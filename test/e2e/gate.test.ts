@@ -120,7 +120,8 @@ onHost('a server under the gate', () => {
     ]);
 
     const server = await connect(user, { SUDO39_TIMEOUT_SECS: '1' }, { elicit: () => APPROVE });
-    expect((await server.run('sleep', ['9'])).status).toBe('timed_out');
+    expect((await server.run('sleep', ['9'])).error.hint).toMatch(/under the gate 30 s at most/);
+    expect((await server.run('sleep', ['9'], { timeout_secs: 5 })).error.code).toBe('not_admitted');
     const add = (name) =>
       server.call('sudo39_add_allowed_program', { program: name, confirmation: `ADD PROGRAM ${name}` });
     for (const refusal of [

@@ -171,7 +171,7 @@ test('among fitting rules the shortest timeout wins, and a differing env or cwd 
   expect(verdict(both('timeout_secs = 60', 'timeout_secs = 90'), 'echo').plan.timeoutSecs).toBe(60);
   for (const key of ['env = { A = "1" }', 'cwd = "/usr"']) {
     expect(verdict(both(key, ''), 'echo').problem.message).toMatch(
-      /different env or cwd: allow echo and allow echo \.\.\./,
+      /different env or cwd: `allow echo` and `allow echo \.\.\.`/,
     );
   }
 });
