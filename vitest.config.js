@@ -14,7 +14,7 @@ export default defineConfig({
     coverage: {
       include: ['src/{policy,approval,runner}/**/*.ts'],
       reporter: ['text'],
-      skipFull: true,
+
       thresholds: { 100: true },
     },
     setupFiles: ['test/support/seed.ts'],

@@ -48,11 +48,12 @@ async function proposal(session: Session, policy: Policy, change: Change): Promi
       return { ...policy, removedPrograms, allowedPrograms: [...new Set([...policy.allowedPrograms, ...added])] };
     }
     case 'remove_allowed_program': {
-      const { allowedPrograms, removedPrograms = [] } = withoutProgram(session, policy, change.program);
+      const { allowedPrograms } = withoutProgram(session, policy, change.program);
+      const blocked = session.gate.isInstalled() ? [change.program] : [];
       return {
         ...policy,
         allowedPrograms,
-        removedPrograms: session.gate.isInstalled() ? [...removedPrograms, change.program] : [],
+        removedPrograms: [...new Set([...(policy.removedPrograms ?? []), ...blocked])],
       };
     }
     case 'set_allow_unsafe':

@@ -55,7 +55,7 @@ export function verdictFacts(verdict: Verdict) {
     user,
     cwd,
     timeout_secs: timeoutSecs,
-    warning: commandWarning(path),
+    warning: commandWarning(verdict.plan),
   };
 }
 
@@ -93,13 +93,13 @@ export async function gatePolicy({ gate }: Session): Promise<Policy | undefined>
   return gate.isInstalled() ? gate.policy() : undefined;
 }
 
-export async function gateLines(session: Session, own: Policy, mostRules?: number): Promise<string[]> {
+export async function gateLines(session: Session, mostRules?: number): Promise<string[]> {
   const installed = await gatePolicy(session);
   if (!installed) return [];
   return [
     ...fieldLines({
       gate: gateStandsAlone(session.settings) ? 'its policy applies alone' : 'both its policy and the above must allow',
-      removed_programs: own.removedPrograms?.length ? quoteList(own.removedPrograms) : undefined,
+
       gate_policy_file: session.gate.layout.policy,
       gate_fault: installed.fault && `Everything is denied until this is mended: ${installed.fault}`,
     }),
@@ -114,7 +114,7 @@ export async function policyText(session: Session, policy: Policy, canAskPerson:
   const { settings } = session;
   return [
     ...describePolicy(policy),
-    ...(await gateLines(session, policy)),
+    ...(await gateLines(session)),
     ...fieldLines({
       policy_changes: changesNeed(settings, canAskPerson),
       timeout_secs: settings.timeoutSecs,

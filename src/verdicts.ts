@@ -2,14 +2,13 @@ import type { Withheld } from './approval/withheld.ts';
 import type { Settings } from './config/settings.ts';
 import { modeDenial } from './elevation/choose.ts';
 import { resolveProgram } from './host/programs.ts';
-import { deniedByFault } from './policy/denials.ts';
+import { conflictBetween, deniedByFault } from './policy/denials.ts';
 import { identitiesOf } from './policy/identity.ts';
 import { judge } from './policy/judge.ts';
 import type { Policy } from './policy/policy.ts';
-import { requestProblem } from './policy/request.ts';
-import { type Deny, deny, type Plan, type Verdict } from './policy/verdict.ts';
+import { type Request, requestProblem } from './policy/request.ts';
+import { type Allow, type Ask, type Deny, deny, type Verdict } from './policy/verdict.ts';
 import type { Order } from './run/run.ts';
-import type { Ruling } from './runner/messages.ts';
 import type { Session } from './session.ts';
 import { mention } from './text.ts';
 
@@ -44,46 +43,58 @@ function removedProgram({ caller }: Session, { removedPrograms = [] }: Policy, c
   });
 }
 
-/** The server's own limits can shorten the gate's. As ever, a rule's limit goes before the variable's. */
-function narrowed(plan: Plan, own: Plan | undefined, { timeoutSecs }: Settings): Plan {
-  const ownLimit = own?.ruleCeilingSecs ?? (plan.ruleCeilingSecs === undefined ? timeoutSecs : Infinity);
-  return { ...plan, timeoutSecs: Math.min(plan.timeoutSecs, ownLimit) };
+/** What the server itself has against a request, before the gate is asked. */
+function ownVerdict(session: Session, policy: Policy, { request, mode }: Order): Verdict | undefined {
+  const { settings, caller } = session;
+  const malformed = requestProblem(request);
+  if (policy.fault !== undefined) return deniedByFault(policy.fault);
+  if (malformed) return deny(malformed, { status: 'invalid' });
+  const denial =
+    modeDenial(mode, settings) ?? modeDenial('sudo', settings) ?? removedProgram(session, policy, request.command);
+  if (denial || gateStandsAlone(settings)) return denial;
+  // Time is settled in `joined`, once the gate's rule is known.
+  return judge(policy, { ...request, timeoutSecs: undefined }, caller);
 }
 
-async function underGate(
-  session: Session,
+/** The gate's plan is the one that runs. The server's can only shorten it, add a question, or object. */
+function joined(
+  gates: Allow | Ask,
+  own: Allow | Ask | undefined,
   policy: Policy,
-  { request, mode }: Order,
-  runId?: string,
-): Promise<Decision> {
-  const { gate, settings, caller } = session;
-  const malformed = requestProblem(request);
-  const own = gateStandsAlone(settings) ? undefined : judge(policy, request, caller);
-  const denial =
-    (policy.fault === undefined ? undefined : deniedByFault(policy.fault)) ??
-    (malformed && deny(malformed, { status: 'invalid' })) ??
-    modeDenial(mode, settings) ??
-    modeDenial('sudo', settings) ??
-    removedProgram(session, policy, request.command);
-  if (denial || own?.decision === 'deny') return { verdict: denial ?? (own as Deny), policy };
-
-  // The gate decides afresh before it runs anything, so what its policy plainly allows needs no question to it now.
-  // The rest does: root sees folders that this user cannot, and keeps the record of refusals.
-  const preview = judge(await gate.policy(), request, caller);
-  const { verdict, withheld }: Ruling =
-    preview.decision === 'allow' ? { verdict: preview } : await gate.decide(request, runId);
-  if (verdict.decision !== 'deny') {
-    const decision = own?.decision === 'ask' ? 'ask' : verdict.decision;
-    const plan = narrowed(verdict.plan, own?.plan, settings);
-    if ((request.timeoutSecs ?? 0) > plan.timeoutSecs) {
-      const message = `SUDO39_TIMEOUT_SECS admits ${plan.timeoutSecs} s at most, not ${request.timeoutSecs} s.`;
-      return { verdict: deny({ code: 'not_admitted', message, hint: 'Ask for less.' }), policy };
-    }
-    return { verdict: { decision, plan }, policy, gate: { asks: verdict.decision === 'ask', withheld } };
+  { timeoutSecs: asked }: Request,
+): Verdict {
+  const { plan } = gates;
+  if (own) {
+    const { env, cwd, rule } = own.plan;
+    const setsFolder = cwd !== plan.cwd && cwd !== '/' && policy.file?.rules.some(({ label }) => label === rule);
+    if (setsFolder || Object.entries(env).some(([name, value]) => plan.env[name] !== value))
+      return conflictBetween(own.plan, plan);
   }
-  const isPolicys = verdict.status === 'denied' && verdict.problem.code !== 'rate_limited';
-  const hint = isPolicys ? `${verdict.problem.hint} ${gate.howToWiden}` : verdict.problem.hint;
-  return { verdict: { ...verdict, problem: { ...verdict.problem, hint } }, policy };
+  // As ever, a rule's limit goes before the variable's.
+  const ceiling = own?.plan.ruleCeilingSecs ?? (plan.ruleCeilingSecs === undefined ? policy.timeoutSecs : Infinity);
+  if (asked !== undefined && asked > ceiling) {
+    return deny({
+      code: 'not_admitted',
+      message: `The server's own settings admit ${ceiling} s at most, not ${asked} s.`,
+      hint: 'Ask for less.',
+    });
+  }
+  return {
+    decision: own?.decision === 'ask' ? 'ask' : gates.decision,
+    plan: { ...plan, timeoutSecs: Math.min(plan.timeoutSecs, ceiling) },
+  };
+}
+
+async function underGate(session: Session, policy: Policy, order: Order, runId?: string): Promise<Decision> {
+  const own = ownVerdict(session, policy, order);
+  if (own?.decision === 'deny') return { verdict: own, policy };
+  const { verdict, withheld } = await session.gate.rule(order.request, runId);
+  if (verdict.decision === 'deny') return { verdict, policy };
+  return {
+    verdict: joined(verdict, own, policy, order.request),
+    policy,
+    gate: { asks: verdict.decision === 'ask', withheld },
+  };
 }
 
 export function decisionWithoutGate({ caller, settings }: Session, policy: Policy, { request, mode }: Order): Decision {

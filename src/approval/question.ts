@@ -38,7 +38,7 @@ export function commandQuestion(plan: Plan, { stdin, reason }: Request): Questio
       ...fieldLines({
         Rule: plan.rule,
         "The rule's reason": plan.ruleReason && quote(plan.ruleReason),
-        Warning: commandWarning(path),
+        Warning: commandWarning(plan),
         "The agent's own words, unverified": reason && quote(reason),
       }),
     ],

@@ -33,10 +33,7 @@ ${ORDER_HELP}`,
       if (fault !== undefined) throw new Error(fault);
       printError(...[...settings.warnings, ...policyWarnings(policy)].map((warning) => `warning: ${warning}`));
       if (positionals.length === 0) {
-        const lines = [
-          ...describePolicy(policy, Infinity),
-          ...(withGate ? await gateLines(session, policy, Infinity) : []),
-        ];
+        const lines = [...describePolicy(policy, Infinity), ...(withGate ? await gateLines(session, Infinity) : [])];
         print('The policy is valid.', lines.join('\n'));
         return 0;
       }

@@ -131,7 +131,9 @@ Writes a policy file from presets and prints your client's configuration. On a t
     if (canHaveGate && gateCode !== 0)
       print(`To enforce it as root, install the gate: ${ownCommand()} install --policy ${shellLine([path])}`);
 
-    const hasGate = canHaveGate && existsSync(gateLayout(ownName()).gate);
+    const hasGate = gateCode === 0;
+    if (!hasGate && existsSync(gateLayout(ownName()).gate))
+      print('A gate with a policy of its own is installed already, so both must allow a command.');
     const env = {
       SUDO39_POLICY_CHANGES: 'person',
       SUDO39_AUDIT_FILE: join(dirname(path), 'audit.jsonl'),

@@ -76,8 +76,10 @@ Installs the gate, which enforces the policy as root. Run it again to change the
     const [hash, expectedHash] = [sha256(rules.text), values['policy-sha256']];
     if (expectedHash === undefined) showPlan(installation, rules);
     else if (expectedHash !== hash) throw new Error(`${path} has changed since it was shown. Nothing was installed.`);
-    if (isRoot || user === gateUser(undefined))
-      print(...(await otherRoutes(user)).map((route) => `warning: ${routeWarning(user, route)}`));
+    const hasSeenOwnRoutes = expectedHash !== undefined && process.env.SUDO_USER === user;
+    if (!hasSeenOwnRoutes) print(...(await otherRoutes(user)).map((route) => `warning: ${routeWarning(user, route)}`));
+    if (!isRoot && user !== gateUser(undefined))
+      print(`Only root can see the sudoers rights of ${user}. Run this under sudo to be warned of them first.`);
     if (values['dry-run']) return 0;
     if (!(await mayProceed(values.yes))) return 1;
     if (!isRoot) {

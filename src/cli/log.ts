@@ -33,9 +33,9 @@ const FOLLOW_POLL_MS = 250;
 
 /** The files being written to, and those that rotation has set aside. */
 function sources(given: string | undefined, { gate, user }: Values): { live: string[]; older: string[] } {
-  const { logs } = gateLayout(user ?? ownName());
+  const { logs, current } = gateLayout(user ?? ownName());
   const named = given ?? (gate || user ? undefined : readSettings(process.env).auditFile);
-  if (named === undefined && (gate || user || existsSync(logs))) {
+  if (named === undefined && (gate || user || existsSync(current))) {
     if (!orUndefined(() => readdirSync(logs))) throw new Error(`${logs} is missing, or only root may read it.`);
     const live = Object.values(LOG_FILES).map((name) => `${logs}/${name}`);
     const ages = Array.from({ length: LOG_GENERATIONS - 1 }, (_, index) => LOG_GENERATIONS - 1 - index);

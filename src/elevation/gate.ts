@@ -1,11 +1,9 @@
-import { spawn } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import type { PromptGuard } from '../approval/prompt-guard.ts';
 import type { Settings } from '../config/settings.ts';
 import { ownName } from '../host/accounts.ts';
 import { currentCaller } from '../host/caller.ts';
-import { childEnvironment } from '../host/environment.ts';
-import { systemTool } from '../host/programs.ts';
+import { judge } from '../policy/judge.ts';
 import type { Policy } from '../policy/policy.ts';
 import type { Request } from '../policy/request.ts';
 import { deny } from '../policy/verdict.ts';
@@ -13,38 +11,11 @@ import { orUndefined, type Problem } from '../problem.ts';
 import { within } from '../run/ending.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../run/outcome.ts';
 import { type GateLayout, gateLayout, type InstallRecord } from '../runner/gate-layout.ts';
-import { PROTOCOL, type Ruling } from '../runner/messages.ts';
+import type { Ruling } from '../runner/messages.ts';
 import { inert } from '../text.ts';
-import {
-  type Attempt,
-  CANNOT_ELEVATE,
-  codeOf,
-  type Launcher,
-  PERSON_SAID_NO,
-  promptTimedOut,
-  quoteLauncher,
-} from './launcher.ts';
+import { INSTALL_AGAIN, startGate } from './gate-start.ts';
+import type { Attempt, Launcher } from './launcher.ts';
 import { RunnerLink } from './runner-link.ts';
-import { brokenAskpass, passwordOptions } from './sudo.ts';
-import { SUDO_WORDINGS } from './sudo-failure.ts';
-
-const INSTALL_AGAIN = 'An administrator must run `sudo39 install` again.';
-
-function startFailure(stderr: string, asksPassword: boolean): Outcome {
-  const code = codeOf(SUDO_WORDINGS, stderr) ?? 'unavailable';
-  const hints = {
-    password_required: asksPassword
-      ? 'This gate was installed with --ask-password: set SUDO39_ASKPASS to a helper that can ask.'
-      : INSTALL_AGAIN,
-    host_refused: INSTALL_AGAIN,
-    unavailable: /privileges|uid/.test(stderr) ? CANNOT_ELEVATE : INSTALL_AGAIN,
-  };
-  return notElevated(
-    code,
-    `The gate did not start. ${quoteLauncher(stderr)}`.trim(),
-    hints[code as keyof typeof hints] ?? PERSON_SAID_NO,
-  );
-}
 
 /** This user's gate, if there is one. It is started on first use, and again after it has left. */
 export class Gate implements Launcher {
@@ -86,57 +57,15 @@ export class Gate implements Launcher {
     return false;
   }
 
-  async #spawn(askpass: string | undefined, asksPassword: boolean): Promise<RunnerLink | Outcome> {
-    const sudo = systemTool('sudo');
-    if (!sudo)
-      return notElevated('unavailable', 'The gate is started through sudo, which is not installed.', INSTALL_AGAIN);
-    const prompt = `sudo39: an AI agent asks to start the gate, which runs what ${this.layout.policy} allows.`;
-    const { options, env } = passwordOptions(askpass, prompt);
-    const child = spawn(sudo, [...options, '--', this.layout.gate], {
-      cwd: '/',
-      env: { ...childEnvironment(), ...env },
-      detached: true,
-    });
-    let stderr = '';
-    child.stderr.on('data', (chunk) => {
-      stderr = (stderr + chunk).slice(-2000);
-    });
-    const ended = new Promise((resolve) => child.once('close', resolve).once('error', resolve));
-    const link = new RunnerLink(child.stdout, child.stdin);
-    const spoken = link.hello.then((protocol) => protocol ?? 'left');
-    const protocol = await within(spoken, this.#settings.promptTimeoutSecs * 1000, this.#closing.signal);
-    if (protocol === PROTOCOL) {
-      link.open(this.#settings.cacheSecs);
-      this.#link = link;
-      return link;
-    }
-    link.close();
-    if (protocol === undefined) {
-      // The whole group, so that a dialog goes too.
-      orUndefined(() => process.kill(-(child.pid as number)));
-      return promptTimedOut('the gate', this.#settings);
-    }
-    if (protocol !== 'left') {
-      return notElevated(
-        'unavailable',
-        `The installed gate speaks protocol ${Number(protocol)}, and this server speaks ${PROTOCOL}.`,
-        INSTALL_AGAIN,
-      );
-    }
-    await within(ended, 2000);
-    return startFailure(stderr, asksPassword);
-  }
-
   async #start(): Promise<RunnerLink | Outcome> {
     const { asksPassword = false } = this.record;
-    const askpass = asksPassword ? this.#settings.askpass : undefined;
-    if (askpass === undefined) return this.#spawn(undefined, asksPassword);
-    const release = await this.#prompts.turn.take(this.#closing.signal);
+    const release = asksPassword ? await this.#prompts.turn.take(this.#closing.signal) : undefined;
     try {
-      const limited = this.#prompts.rateLimit();
+      const limited = asksPassword && this.#prompts.rateLimit();
       if (limited) return { status: 'denied', problem: limited };
-      const started = brokenAskpass(askpass) ?? (await this.#spawn(askpass, asksPassword));
-      if (!(started instanceof RunnerLink)) this.#prompts.countOutcome(started);
+      const started = await startGate(this.layout, asksPassword, this.#settings, this.#closing.signal);
+      if (started instanceof RunnerLink) this.#link = started;
+      else this.#prompts.countOutcome(started);
       return started;
     } finally {
       release?.();
@@ -166,14 +95,25 @@ export class Gate implements Launcher {
     return { failure: notElevated('unavailable', `The gate left as soon as it had started: ${cause}.`, INSTALL_AGAIN) };
   }
 
-  /** With a run's id, the gate records a refusal and leaves a question for its approver. */
-  async decide(request: Request, runId?: string): Promise<Ruling> {
-    const answer = await this.#withLink((link) =>
-      link.decide(runId ?? `check-${++this.#dryRuns}`, request, runId === undefined),
-    );
-    if ('reply' in answer) return answer.reply;
-    const { status, problem } = answer.failure;
-    return { verdict: deny(problem as Problem, { status: status === 'denied' ? status : 'elevation_failed' }) };
+  /** With a run's id, the gate records a refusal and leaves a question for its approver. Without, it is a dry run. */
+  async rule(request: Request, runId?: string): Promise<Ruling> {
+    const isDryRun = runId === undefined;
+    // The gate decides afresh before it runs anything, so what its policy plainly allows needs no question to it now.
+    // The rest does, since root sees folders that this user cannot, unless a dry run would bring up a prompt.
+    const preview = judge(await this.policy(), request, currentCaller());
+    const isEnough = preview.decision === 'allow' || (isDryRun && !this.#link?.isOpen && this.record.asksPassword);
+    const answer = isEnough
+      ? { reply: { verdict: preview } }
+      : await this.#withLink((link) => link.decide(runId ?? `check-${++this.#dryRuns}`, request, isDryRun));
+    if ('failure' in answer) {
+      const { status, problem } = answer.failure;
+      return { verdict: deny(problem as Problem, { status: status === 'denied' ? status : 'elevation_failed' }) };
+    }
+    const { verdict } = answer.reply;
+    if (verdict.decision !== 'deny' || verdict.status !== 'denied') return answer.reply;
+    return {
+      verdict: { ...verdict, problem: { ...verdict.problem, hint: `${verdict.problem.hint} ${this.howToWiden}` } },
+    };
   }
 
   async launch(attempt: Attempt): Promise<Outcome> {

@@ -25,7 +25,7 @@ export const anyoneButRoot: Caller = {
 export function currentCaller(): Caller {
   const uid = process.getuid?.();
   // Root can change anything, so what matters then is whether someone else could.
-  if (uid === 0) return { ...anyoneButRoot, hasWriteAccess: () => false };
+  if (uid === 0) return anyoneButRoot;
   return {
     who: 'this user',
     owns: (entry) => entry.uid === uid,

@@ -151,7 +151,7 @@ export async function install(installation: Installation): Promise<void> {
     }
     for (const path of [release, ...switches.map(({ target }) => prepared(target))])
       rmSync(path, { recursive: true, force: true });
-    throw new Error(`${(error as Error).message} Nothing was changed.`);
+    throw new Error(`${(error as Error).message} Nothing was installed.`);
   }
   removeAllBut(layout.home, [basename(layout.current), basename(release)]);
 }

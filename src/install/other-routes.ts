@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { probe } from '../elevation/probe.ts';
 import { passwordlessCommands } from '../elevation/sudo-listing.ts';
-import { toolOutput } from '../host/accounts.ts';
+import { ownName, toolOutput } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
 import { orUndefined } from '../problem.ts';
 import { gateLayout, namesGate } from '../runner/gate-layout.ts';
@@ -9,10 +9,16 @@ import { clip, inert } from '../text.ts';
 
 const GROUPS_WITH_ROOT = ['docker', 'lxd', 'incus-admin', 'libvirt', 'disk'];
 
-/** `sudo -ll` for the user. Empty when that needs a password, which means that nothing runs without one. */
+/**
+ * `sudo -ll` for the user. Empty when that needs a password, which means that nothing runs without one,
+ * and for another user unless root asks.
+ */
 export async function sudoListing(user: string): Promise<string> {
   const sudo = systemTool('sudo');
-  return sudo ? (await probe(sudo, ['-n', '-ll', ...(process.getuid?.() === 0 ? ['-U', user] : [])])).stdout : '';
+  const isRoot = process.getuid?.() === 0;
+  return sudo && (isRoot || user === ownName())
+    ? (await probe(sudo, ['-n', '-ll', ...(isRoot ? ['-U', user] : [])])).stdout
+    : '';
 }
 
 /** What sudoers lets the user run with no password, apart from the gate. */

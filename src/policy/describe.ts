@@ -36,6 +36,7 @@ export function describePolicy(policy: Policy, mostRules?: number): string[] {
     ...fieldLines({
       allow_unsafe: policy.allowUnsafe,
       allowed_programs: quoteList(policy.allowedPrograms.toSorted()),
+      removed_programs: policy.removedPrograms?.length ? quoteList(policy.removedPrograms) : undefined,
       fault: policy.fault && `Everything is denied until this is mended: ${policy.fault}`,
       policy_file: policy.file && inert(policy.file.path),
     }),

@@ -3,6 +3,7 @@ import { paths } from '../host/paths.ts';
 import type { Program } from '../host/programs.ts';
 import type { Problem } from '../problem.ts';
 import { mention } from '../text.ts';
+import { ALONE } from './pattern.ts';
 import type { Policy, Rule } from './policy.ts';
 import type { Request } from './request.ts';
 import type { Plan } from './verdict.ts';
@@ -25,7 +26,7 @@ function cwdMisfit({ cwd: admitted }: Rule, cwd: string | undefined, caller: Cal
     return cwd === undefined || tidy(cwd) === tidy(admitted.fixed) ? undefined : `runs only in ${admitted.fixed}`;
   }
   if (cwd === undefined) return `needs a cwd that is ${admitted.value.description}`;
-  const fault = admitted.value.fault(cwd, caller, true);
+  const fault = admitted.value.fault(cwd, caller, ALONE);
   return fault && `does not admit cwd ${mention(cwd)}: ${fault}`;
 }
 
@@ -62,6 +63,7 @@ export function planOf({ rule, program }: Candidate, request: Request, policy: P
   return {
     path: program.path,
     real: program.real,
+    doubt: program.doubt,
     args: request.args,
     user: request.user ?? 'root',
     cwd: fixedFolder ?? request.cwd ?? policy.serverFolder,

@@ -1,21 +1,31 @@
 import type { Caller } from '../host/caller.ts';
 import { mention } from '../text.ts';
 
+/** Whom paths are judged for. Without one, as for a rule's examples, they go by their spelling alone. */
+type Viewer = Caller | undefined;
+
+/** The fixed text around a value in its argument. */
+export interface Surroundings {
+  before: string;
+  after: string;
+}
+
+export const ALONE: Surroundings = { before: '', after: '' };
+
 /** A named kind of text, from a policy's `[values]`. */
 export interface Value {
   name: string;
   description: string;
+  isPath?: boolean;
   /** Why the text is not certainly such a value. */
-  fault(text: string, caller: Caller, fillsArgument: boolean): string | undefined;
+  fault(text: string, caller: Viewer, around: Surroundings): string | undefined;
   /** For restraints, where doubt must count as a match. Absent when `fault` leaves no doubt. */
-  mightBe?(text: string, caller: Caller): boolean;
+  mightBe?(text: string, caller: Viewer, around: Surroundings): boolean;
 }
 
 /** One way to fill an argument: `before` alone, or a value between `before` and `after`. */
-export interface Form {
-  before: string;
+export interface Form extends Surroundings {
   value?: Value;
-  after: string;
 }
 
 export interface Pattern {
@@ -31,13 +41,13 @@ function valuePart({ before, after }: Form, argument: string): string | undefine
   return fits ? argument.slice(before.length, argument.length - after.length) : undefined;
 }
 
-function formMatches(form: Form, argument: string, caller: Caller, onDoubt: boolean): boolean {
+function formMatches(form: Form, argument: string, caller: Viewer, onDoubt: boolean): boolean {
   const { value } = form;
   if (value === undefined) return argument === form.before;
   const text = valuePart(form, argument);
   if (text === undefined) return false;
-  if (onDoubt && value.mightBe) return value.mightBe(text, caller);
-  return value.fault(text, caller, form.before === '') === undefined;
+  if (onDoubt && value.mightBe) return value.mightBe(text, caller, form);
+  return value.fault(text, caller, form) === undefined;
 }
 
 function elementAt({ elements, rest }: Pattern, index: number): Form[] | undefined {
@@ -45,7 +55,7 @@ function elementAt({ elements, rest }: Pattern, index: number): Form[] | undefin
 }
 
 /** The index of the first argument that is wrong, missing or too many, or -1 when the whole list matches. */
-export function firstMismatch(pattern: Pattern, args: readonly string[], caller: Caller, onDoubt = false): number {
+export function firstMismatch(pattern: Pattern, args: readonly string[], caller: Viewer, onDoubt = false): number {
   for (const [index, argument] of args.entries()) {
     const element = elementAt(pattern, index);
     if (element === undefined) return pattern.rest === 'any' ? -1 : index;
@@ -58,7 +68,7 @@ function expectation({ before, value, after }: Form): string {
   return value ? `${before}{${value.name}}${after} (${value.description})` : mention(before);
 }
 
-export function explainMismatch(pattern: Pattern, args: readonly string[], index: number, caller: Caller): string {
+export function explainMismatch(pattern: Pattern, args: readonly string[], index: number, caller: Viewer): string {
   const element = elementAt(pattern, index);
   const argument = args[index];
   const expected = element?.map(expectation).join(' or ');
@@ -68,7 +78,7 @@ export function explainMismatch(pattern: Pattern, args: readonly string[], index
   for (const form of element) {
     const text = valuePart(form, argument);
     if (form.value && text !== undefined) {
-      return `${subject} does not fit {${form.value.name}}: ${form.value.fault(text, caller, form.before === '')}`;
+      return `${subject} does not fit {${form.value.name}}: ${form.value.fault(text, caller, form)}`;
     }
   }
   return `${subject} must be ${expected}`;

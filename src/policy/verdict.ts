@@ -6,6 +6,8 @@ export interface Plan {
   path: string;
   /** The file that `path` leads to. */
   real: string;
+  /** Why the caller could replace it, where the rule admits that. */
+  doubt?: string;
   args: string[];
   user: string;
   cwd: string;

@@ -1,9 +1,9 @@
-import { currentCaller } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
 import { quoteIfNeeded } from '../text.ts';
 import { powerOf, runsCode } from './full-root.ts';
-import type { Value } from './pattern.ts';
+import { ALONE, type Value } from './pattern.ts';
 import type { Policy, Rule } from './policy.ts';
+import type { Plan } from './verdict.ts';
 
 // Warnings inform. They never change a verdict.
 
@@ -16,7 +16,7 @@ export function programWarning(program: string): string | undefined {
 
 function admitsAnyFile(value: Value | undefined): boolean {
   const probes = ['/etc/shadow', '/etc/sudoers.d/x', '/tmp/x y;z'];
-  return value !== undefined && probes.some((probe) => value.fault(probe, currentCaller(), true) === undefined);
+  return value !== undefined && probes.some((probe) => value.fault(probe, undefined, ALONE) === undefined);
 }
 
 function whyFullRoot({ program, pattern, stdin, allowUserWritable }: Rule): string | undefined {
@@ -47,7 +47,8 @@ export function policyWarnings({ allowUnsafe, allowedPrograms, file }: Policy): 
 }
 
 /** For the person who is asked about one command. */
-export function commandWarning(path: string): string | undefined {
+export function commandWarning({ path, doubt }: Plan): string | undefined {
+  if (doubt) return `This amounts to full root, since the program may be replaced before it runs: ${doubt}.`;
   const power = powerOf(path);
   return power && `${quoteIfNeeded(paths.programName(path))} ${power}, so the wrong arguments amount to full root.`;
 }

@@ -14,6 +14,7 @@ import type { GateLayout } from './gate-layout.ts';
 /** The calling user, as root sees them. */
 export function callerFromRoot({ name, uid }: Account): Caller {
   // Groups and access lists are the kernel's to judge, so a process of that user asks it. No answer means yes.
+  // The user can suspend that process, and then only KILL ends it.
   const cannotWrite = (path: string) => {
     const [file, ...args] = wordsAsUser({
       path: '/bin/sh',
@@ -21,7 +22,9 @@ export function callerFromRoot({ name, uid }: Account): Caller {
       user: name,
       env: {},
     });
-    return spawnSync(file as string, args, { env: {}, stdio: 'ignore', timeout: 5000 }).status === 0;
+    return (
+      spawnSync(file as string, args, { env: {}, stdio: 'ignore', timeout: 1000, killSignal: 'SIGKILL' }).status === 0
+    );
   };
   return {
     who: name,

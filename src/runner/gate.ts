@@ -65,8 +65,8 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       refuse(id, request, verdict);
       return { verdict };
     },
-    authorize(id, request) {
-      const verdict = judge(policy(), request, caller);
+    authorize(id, request, obstacle) {
+      const verdict = obstacle ?? judge(policy(), request, caller);
       if (verdict.decision === 'deny') return refuse(id, request, verdict);
       if (
         verdict.decision === 'ask' &&

@@ -2,7 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import type { Environment } from '../host/environment.ts';
 import { LIMITS, MIB } from '../limits.ts';
 import type { Request } from '../policy/request.ts';
-import type { Permit } from '../policy/verdict.ts';
+import { type Deny, deny, type Permit } from '../policy/verdict.ts';
 import { messageOf, type Problem } from '../problem.ts';
 import { runAsRoot } from '../run/as-root.ts';
 import { deferred, within } from '../run/ending.ts';
@@ -14,8 +14,8 @@ import { type FromRunner, PROTOCOL, type Ruling, toRunner } from './messages.ts'
 export interface Authority {
   environment: Environment;
   decide(id: string, request: Request, isDryRun: boolean): Ruling;
-  /** Decides afresh, and records the start. */
-  authorize(id: string, request: Request): Permit | Problem;
+  /** Decides afresh, unless the runner has an obstacle of its own, and records the start or the refusal. */
+  authorize(id: string, request: Request, obstacle?: Deny): Permit | Problem;
   finished?(id: string, permit: Permit, outcome: Outcome): void;
 }
 
@@ -28,11 +28,11 @@ export interface Channel {
 
 const OPENING_SECS = 30;
 const MOST_UNREAD_BYTES = 32 * MIB;
-const BUSY: Problem = {
+const BUSY = deny({
   code: 'busy',
   message: `${LIMITS.commandsAtOnce} commands are running.`,
   hint: 'Retry when one has finished.',
-};
+});
 
 /**
  * Serves one caller until it goes away, breaks the protocol or stays idle, then stops whatever still runs.
@@ -68,7 +68,7 @@ export async function serveRunner({ input, output, leave }: Channel, open: (body
     limitSecs: number,
     stop: AbortSignal,
   ): Promise<Outcome> {
-    const permit = running.size >= LIMITS.commandsAtOnce ? BUSY : served.authorize(id, request);
+    const permit = served.authorize(id, request, running.size >= LIMITS.commandsAtOnce ? BUSY : undefined);
     if (!('plan' in permit)) return { status: 'denied', problem: permit };
     const plan = { ...permit.plan, timeoutSecs: Math.min(permit.plan.timeoutSecs, limitSecs) };
     const outcome = await runAsRoot(

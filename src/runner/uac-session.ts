@@ -28,8 +28,8 @@ export function openUacSession(body: Buffer, expectedHash: string): Authority {
   return {
     environment: childEnvironment(),
     decide: (_id, request) => ({ verdict: judge(policy, request, caller) }),
-    authorize(_id, request) {
-      const verdict = judge(policy, request, caller);
+    authorize(_id, request, obstacle) {
+      const verdict = obstacle ?? judge(policy, request, caller);
       if (verdict.decision === 'deny') return verdict.problem;
       if (session.only === undefined && verdict.decision === 'allow') return permit(request, verdict);
       if (isSpent || commandQuestion(verdict.plan, request).digest !== session.only) {

@@ -28,20 +28,26 @@ const TRUST_LEVELS = [
   'holds against anything running as the user, as far as the rules are narrow',
 ];
 
+function installAgain({ gate: { layout, record } }: Session): string {
+  return `${ownCommand()} install --policy ${layout.policy}${record.asksPassword ? ' --ask-password' : ''}`;
+}
+
 async function gateTroubles(session: Session, installed: Policy): Promise<Trouble[]> {
   const { layout, record } = session.gate;
-  const again = `${ownCommand()} install --policy ${layout.policy}${record.asksPassword ? ' --ask-password' : ''}`;
   const doubt = traceFile(layout.gate, anyoneButRoot).doubt;
   // sudo lists a user's rights unasked only when one of them needs no password.
   const isListed = record.asksPassword || namesGate(await sudoListing(ownName()), layout);
   const lacksAskpass = record.asksPassword && session.settings.askpass === undefined;
   return [
-    installed.fault && { message: `The gate denies everything: ${installed.fault}`, fix: installGate() },
+    installed.fault && {
+      message: `The gate denies everything: ${installed.fault}`,
+      fix: `correct it as root, or run with a sound file: ${installAgain(session)}`,
+    },
     doubt && {
       message: `The gate is not root's alone: ${doubt}.`,
       fix: `sudo chown -R root: ${layout.home} && sudo chmod -R go-w ${layout.home}`,
     },
-    !isListed && { message: 'sudo does not let this user start the gate.', fix: again },
+    !isListed && { message: 'sudo does not let this user start the gate.', fix: installAgain(session) },
     lacksAskpass && {
       message: 'The gate needs the password, and nothing can ask for it.',
       fix: 'set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass',
@@ -113,7 +119,7 @@ export async function diagnose(session: Session) {
     version,
     system: `${system.name}, Node ${process.versions.node}, user ${ownName()}`,
     settings: values,
-    policy: [...describePolicy(policy), ...(await gateLines(session, policy))],
+    policy: [...describePolicy(policy), ...(await gateLines(session))],
     launchers,
     auto: auto ?? null,
     gate: installed ? { ...gate.record, policy: gate.layout.policy, logs: gate.layout.logs } : null,
@@ -130,11 +136,7 @@ export async function diagnose(session: Session) {
     warnings: [
       ...warningsOf(session, policy),
       ...routes.map((route) => routeWarning(ownName(), route)),
-      ...(isOutdated
-        ? [
-            `The gate is version ${gate.record.version}. To upgrade it: ${ownCommand()} install --policy ${gate.layout.policy}`,
-          ]
-        : []),
+      ...(isOutdated ? [`The gate is version ${gate.record.version}. To upgrade it: ${installAgain(session)}`] : []),
     ],
     problems: [...ownTroubles(session, policy, installed !== undefined), ...ofGate, ...(auto ? [] : [noLauncher])],
   };

@@ -188,6 +188,9 @@ test('a question about a change shows what goes, what comes and what is newly da
   const about = (change, after) => changeQuestion(change, before, after, currentCaller());
   const reload = (rules) => about({ action: 'reload_from_env' }, policyOf(rules, { allowedPrograms: ['bash'] }));
   expect(reload(rule('allow', ['id'])).lines.slice(1)).toEqual(['Goes: deny rm ...', 'Comes: allow id']);
+  expect(changeQuestion({ action: 'reload_from_env' }, { ...before, removedPrograms: ['id'] }, before).lines[1]).toBe(
+    'Goes: removed_programs: ["id"]',
+  );
   expect(reload('# one').digest).not.toBe(reload('# other').digest);
   expect(about({ action: 'set_allow_unsafe', enabled: true }, { ...before, allowUnsafe: true }).lines[1]).toMatch(
     /^Warning: Unsafe mode/,

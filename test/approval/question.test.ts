@@ -40,6 +40,12 @@ test('displayed text never holds a raw control or direction character', () => {
   );
 });
 
+test('the person is warned of a program that the agent could replace', () => {
+  expect(commandQuestion({ ...PLAN, doubt: 'this user can overwrite it' }, {}).lines.at(-1)).toMatch(
+    /^Warning: .*full root.*can overwrite it/,
+  );
+});
+
 test('what is shown can be read back exactly', () => {
   fc.assert(
     fc.property(hostile, (text) => {

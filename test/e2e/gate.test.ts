@@ -130,12 +130,35 @@ onHost('a server under the gate', () => {
     ]) {
       expect(refusal.error).toMatchObject({ code: 'gate_policy', hint: expect.stringMatching(/sudo39 install/) });
     }
-    await server.call('sudo39_remove_allowed_program', { program: '/bin/id', confirmation: 'REMOVE PROGRAM /bin/id' });
+    for (const program of ['id', '/bin/id'])
+      await server.call('sudo39_remove_allowed_program', { program, confirmation: `REMOVE PROGRAM ${program}` });
     expect(await statuses(server)).toEqual(['denied', 'exited', 'denied']);
     expect(server.questions).toEqual([]);
     await add('id');
     expect(server.questions).toHaveLength(1);
     expect(await statuses(server)).toEqual(['exited', 'exited', 'denied']);
+  });
+
+  test("the server's own rules may shorten the gate's, and a folder or variable that the gate would ignore denies", async () => {
+    const { user } = await gatedUser(rule('allow', ['pwd'], 'timeout_secs = 600'));
+    const checked = async (env, more = {}) =>
+      (await connect(user, env)).call('sudo39_check', { command: 'pwd', ...more });
+    const own = (keys) => ({ SUDO39_POLICY_FILE: policyFile(rule('allow', ['pwd'], keys)) });
+    for (const keys of ['cwd = "/usr"', 'env = { A = "1" }'])
+      expect((await checked(own(keys))).error.code).toBe('conflicting_rules');
+    expect((await checked(own('timeout_secs = 9'))).timeout_secs).toBe(9);
+    expect((await checked(own('timeout_secs = 9'), { timeout_secs: 10 })).error.code).toBe('not_admitted');
+    expect((await checked({ SUDO39_ALLOWED_PROGRAMS: 'pwd' }, { timeout_secs: 100 })).timeout_secs).toBe(100);
+  });
+
+  test("a rule's examples hold though the user cannot see into its folder", async () => {
+    const closed = folder();
+    sh(`echo fine >${closed}/log; chmod 700 ${closed}`);
+    const { user } = await gatedUser(
+      `[values]\nlog = { path_under = "${closed}" }\n${rule('allow', ['cat', '{log}'], `match = ["cat ${closed}/log"]`)}`,
+    );
+    expect((await cli(user, ['check', '--', 'cat', `${closed}/log`])).exitCode).toBe(0);
+    expect((await (await connect(user)).run('cat', [`${closed}/log`])).stdout).toBe('fine\n');
   });
 
   test("a client's yes is not enough for an ask rule: the hint gives the approver's line", async () => {
@@ -241,7 +264,8 @@ onHost('a server under the gate', () => {
   });
 
   test('with --ask-password one prompt covers many calls', async () => {
-    const { user } = await gatedUser(ID, '--ask-password');
+    const { user } = await gatedUser(ID + rule('ask', ['true']), '--ask-password');
+    expect((await cli(user, ['check', '--', 'true'])).exitCode).toBe(3);
     expect((await (await connect(user)).run('id')).error).toMatchObject({
       code: 'password_required',
       hint: expect.stringMatching(/SUDO39_ASKPASS/),

@@ -166,7 +166,7 @@ onHost('installing the gate', () => {
     [
       'a sudoers that reads no drop-ins',
       () => `mount --bind ${file('root ALL=(ALL) ALL\n', { mode: 0o440 })} /etc/sudoers`,
-      /@includedir.*Nothing was changed/,
+      /@includedir.*Nothing was installed/,
     ],
     [
       'a later sudoers line that overrides ours',

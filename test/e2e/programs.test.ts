@@ -63,6 +63,9 @@ onHost('which file runs', () => {
       expect(error.message.split('other code:')[1]).toContain(`"${component}"`);
       expect(error.hint).toContain('allow_user_writable');
     }
+    expect((await (await connect('root', allowing(inGroupFolder))).run(inGroupFolder)).error.code).toBe(
+      'user_writable',
+    );
     expect((await (await connect('t-free', allowing(sound))).run(sound)).status).toBe('exited');
   });
 

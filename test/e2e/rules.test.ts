@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { APPROVE, connect, connectRaw, toolCall, UNSAFE } from '../support/client.ts';
@@ -141,6 +141,23 @@ onHost('rules', () => {
     expect((await reply('queued')).result.structuredContent.status).toBe('denied');
     await until(async () => (await reply(7)).result);
     expect(linesOf(tally)).toEqual([]);
+  });
+
+  test('a call that waited does not run unasked once a rule asks about it', async () => {
+    const [go, marker] = [`${folder()}/go`, `${folder()}/ran`];
+    const path = policyFile('');
+    const server = await connect('t-free', { ...UNSAFE, SUDO39_POLICY_FILE: path, SUDO39_POLICY_CHANGES: 'phrase' });
+    await Promise.all(
+      Array.from({ length: 8 }, () =>
+        server.run('sh', ['-c', `until [ -e ${go} ]; do sleep 0.1; done`], { background: true }),
+      ),
+    );
+    const queued = server.run('touch', [marker]);
+    writeFileSync(path, `version = 1\n${rule('ask', ['touch', '...'])}`);
+    await server.call('sudo39_reload_policy_from_env', RELOAD);
+    writeFileSync(go, '');
+    expect((await queued).error.code).toBe('policy_changed');
+    expect(existsSync(marker)).toBe(false);
   });
 
   test('a policy in another code page is refused with its line', async () => {

@@ -104,6 +104,16 @@ onHost('sudo39 init', () => {
     expect(again).toMatchObject({ exitCode: 1, screen: expect.stringMatching(/left as it is/) });
   });
 
+  test('beside a gate that it did not install, the new policy applies too, and after an uninstall the log moves on', async () => {
+    const { user } = await gatedUser(rule('allow', ['id']) + rule('allow', ['true']));
+    const { stdout } = await cli(user, ['init']);
+    expect(stdout).toMatch(/both must allow/);
+    const server = await start(user, launchIn(stdout));
+    expect([(await server.run('id')).status, (await server.run('true')).status]).toEqual(['exited', 'denied']);
+    await cli('root', ['uninstall', '--user', user, '--yes']);
+    expect((await cli(user, ['log'])).stdout).toMatch(/not_allowed +true/);
+  });
+
   test('.mcp.json.example is the safe set-up, and works with what init writes', async () => {
     const user = newUser('ALL=(ALL) NOPASSWD: ALL');
     await cli(user, ['init']);
@@ -168,6 +178,12 @@ onHost('sudo39 doctor', () => {
       expect.stringMatching(/not root's alone/),
       expect.stringMatching(/sudo does not let/),
     ]);
+  });
+
+  test('the way to upgrade a gate keeps its password', async () => {
+    const { user, layout } = await gatedUser('', '--ask-password');
+    writeFileSync(layout.record, '{"version": "0.0.1", "asksPassword": true}');
+    expect((await doctor(user, {})).warnings).toEqual([expect.stringMatching(/install --policy \S+ --ask-password$/)]);
   });
 
   test.each(['sudo', 'pkexec'])('--live passes through %s', async (mode) => {

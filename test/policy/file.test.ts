@@ -31,6 +31,7 @@ test.each([
   [rule('allow', ['id'], 'match = ["id -u"]'), /allow rule 1: the match example `id -u` does not match: argument 1/],
   [rule('allow', ['id'], 'match = [["ls"]]'), /names another program/],
   [rule('deny', ['id', '...'], `not_match = ["id 'a b'"]`), /not_match example `id "a b"` matches/],
+  [`[values]\nx = { path_under = "/var" }\n${rule('allow', ['cat', '/srv{x}'])}`, /puts a path before \{x\}/],
   ['[values]\nx = {}', /exactly one of/],
   ['[values]\nx = { one_of = ["a"], regex = "a" }', /exactly one of/],
   ['[values]\nx = { integer = [5, 1] }', /lower bound first/],

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { currentCaller } from '../../src/host/caller.ts';
+
 import { identitiesOf } from '../../src/policy/identity.ts';
 import { requestProblem } from '../../src/policy/request.ts';
 import { parse, policyOf, rule, verdict } from '../support/policy.ts';
@@ -36,7 +36,7 @@ describe.skipIf(process.platform === 'win32')('requests', () => {
 
   test('Windows has a shorter command line, and patterns that name no other script admit only ASCII there', () => {
     const { values } = parse(`[values]\nany = { regex = '.+' }\nletters = { regex = '\\pL+' }`);
-    const fits = (name, text) => values.get(name).fault(text, currentCaller(), true) === undefined;
+    const fits = (name, text) => values.get(name).fault(text, undefined, { before: '' }) === undefined;
     expect(fits('any', '＂')).toBe(true);
     vi.stubGlobal('process', { ...process, platform: 'win32' });
     expect([fits('any', '＂'), fits('any', 'a'), fits('letters', 'é')]).toEqual([false, true, true]);
@@ -54,6 +54,15 @@ describe.skipIf(process.platform === 'win32')('requests', () => {
     });
     expect(verdict(policy, `${folder}/echo`).problem.message).toMatch(/not the file that the policy knows/);
     expect(verdict(policy, `cat ${folder}/out`).problem.message).toMatch(/a link leads it out/);
+    const suffixed = (effect) =>
+      policyOf(
+        `[values]\nown = { path_under = "${folder}" }\n${rule(effect, ['cat', '{own}t'], `match = ["cat ${folder}/out"]`)}`,
+        { allowUnsafe: effect === 'deny' },
+      );
+    const nobody = { ...caller, owns: () => false };
+    expect(verdict(suffixed('allow'), `cat ${folder}/out`, {}, nobody).problem.message).toMatch(/a link leads it out/);
+    expect(verdict(suffixed('allow'), `cat ${folder}/it`, {}, nobody).decision).toBe('allow');
+    expect(verdict(suffixed('deny'), `cat ${folder}/out`, {}, nobody).decision).toBe('deny');
     expect(verdict(policy, 'echo', {}, caller).problem.code).toBe('user_writable');
     expect(verdict(policyOf(''), 'echo').problem.hint).toMatch(/^The policy allows nothing yet/);
     expect(verdict(policyOf(rule('deny', ['echo'], 'reason = "No."')), 'echo').problem.hint).toBe('No.');

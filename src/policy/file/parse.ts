@@ -95,7 +95,7 @@ function compile(path: string, text: string, caller: Caller): RuleSet {
     ]),
   );
   const rules = (['deny', 'ask', 'allow'] as const).flatMap((effect) =>
-    (source[effect] ?? []).map((rule, index) => at([effect, index], () => compileRule(effect, rule, values, caller))),
+    (source[effect] ?? []).map((rule, index) => at([effect, index], () => compileRule(effect, rule, values))),
   );
   const without = (effect: Rule['effect']) => rules.filter((rule) => rule.effect !== effect);
   return {

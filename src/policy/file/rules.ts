@@ -1,5 +1,5 @@
 import { split } from 'shlex';
-import type { Caller } from '../../host/caller.ts';
+
 import { paths } from '../../host/paths.ts';
 import { commandLine, didYouMean, inert, mention, quote } from '../../text.ts';
 import { explainMismatch, type Form, firstMismatch, type Pattern, type Value } from '../pattern.ts';
@@ -20,6 +20,9 @@ function compileForm(word: string | { literal: string }, values: Values): Form {
   const [, before = '', name, after = ''] = /^([^{}]*)\{([^{}]+)\}([^{}]*)$/.exec(word) ?? [];
   if (name === undefined) throw new Error(`${mention(word)} must hold exactly one {value}. ${LITERAL_HINT}`);
   const value = values.get(name);
+  if (value?.isPath && paths.pathFault(before) === undefined) {
+    throw new Error(`${mention(word)} puts a path before {${name}}, so the path checked would not be the path opened`);
+  }
   if (value) return { before, value, after };
   throw new Error(
     `{${inert(name)}} is not defined under [values].${didYouMean(name, [...values.keys()])} ${LITERAL_HINT}`,
@@ -50,12 +53,12 @@ function compileFolder(cwd: string | undefined, values: Values): Rule['cwd'] {
   throw new Error('cwd must be an absolute path, or one {value} alone');
 }
 
-function checkExamples(rule: Rule, source: RuleSource, caller: Caller): void {
-  // Examples hold on any host, so they name the program by its name alone, installed or not.
+function checkExamples(rule: Rule, source: RuleSource): void {
+  // Examples hold on any host, so programs and paths go by their spelling alone.
   const mismatch = ([command = '', ...args]: string[]) => {
     if (paths.programName(command) !== paths.programName(rule.program)) return 'it names another program';
-    const index = firstMismatch(rule.pattern, args, caller, rule.effect === 'deny');
-    return index < 0 ? undefined : explainMismatch(rule.pattern, args, index, caller);
+    const index = firstMismatch(rule.pattern, args, undefined, rule.effect === 'deny');
+    return index < 0 ? undefined : explainMismatch(rule.pattern, args, index, undefined);
   };
   const wordsOf = (examples: RuleSource['match'] = []) =>
     examples.map((example) => (typeof example === 'string' ? split(example) : example));
@@ -67,7 +70,7 @@ function checkExamples(rule: Rule, source: RuleSource, caller: Caller): void {
   if (matching) throw new Error(`the not_match example \`${commandLine(matching)}\` matches`);
 }
 
-export function compileRule(effect: Effect, source: RuleSource, values: Values, caller: Caller): Rule {
+export function compileRule(effect: Effect, source: RuleSource, values: Values): Rule {
   const [program, ...elements] = source.command;
   if (typeof program !== 'string') throw new Error('command must start with one program. Write a rule for each');
   const fault = /[*{]/.test(program) ? 'is a pattern, and a program is named exactly' : commandFault(program);
@@ -90,6 +93,6 @@ export function compileRule(effect: Effect, source: RuleSource, values: Values, 
     reason: source.reason,
     ...limits,
   };
-  checkExamples(rule, source, caller);
+  checkExamples(rule, source);
   return rule;
 }

@@ -1,6 +1,7 @@
 import { RE2JS } from 're2js';
-import { currentCaller } from '../../host/caller.ts';
+import type { Caller } from '../../host/caller.ts';
 import { isInside, paths } from '../../host/paths.ts';
+import type { Trace } from '../../host/trace.ts';
 import { messageOf } from '../../problem.ts';
 import { inert, mention, quoteIfNeeded } from '../../text.ts';
 import type { Value } from '../pattern.ts';
@@ -36,8 +37,8 @@ function regex(source: string): Kind {
   }
   return {
     description: `text matching ${inert(source)}`,
-    fault(text, _caller, fillsArgument) {
-      if (fillsArgument && text.startsWith('-'))
+    fault(text, _caller, { before }) {
+      if (before === '' && text.startsWith('-'))
         return 'it starts with "-", so the program would take it for an option';
       // Windows turns look-alikes into quotes for programs that read the ANSI command line.
       if (process.platform === 'win32' && /\P{ASCII}/u.test(text) && !/\P{ASCII}|\\[px]/u.test(source)) {
@@ -53,29 +54,39 @@ function pathUnder(given: string): Kind {
   const folderFault = paths.pathFault(given);
   if (folderFault) throw new Error(`path_under ${mention(given)} ${folderFault}`);
   const folder = paths.syntax.resolve(given);
-  const realFolder = () => paths.tracePath(folder, currentCaller()).real;
   const description = `a path under ${inert(folder)}`;
+  const trace = (path: string, caller: Caller | undefined): Trace =>
+    caller ? paths.tracePath(path, caller) : { real: paths.syntax.normalize(path) };
+
+  function fault(path: string, caller: Caller | undefined): string | undefined {
+    const realFolder = trace(folder, caller).real;
+    // The plain spelling keeps out /proc/self and the like, which lead elsewhere for another process.
+    const isPlain = paths.pathFault(path) === undefined && !path.split(/[/\\]/).includes('..');
+    if (!isPlain || ![folder, realFolder].some((outer) => isInside(outer, paths.syntax.normalize(path)))) {
+      return `it must be ${description}, written in full and without ".."`;
+    }
+    const { real, doubt } = trace(path, caller);
+    return isInside(realFolder, real) ? doubt : `a link leads it out of ${inert(folder)}`;
+  }
+
+  function mightBe(path: string, caller: Caller | undefined): boolean {
+    if (paths.pathFault(path)) return !path.startsWith('-');
+    const { real, doubt } = trace(path, caller);
+    const reaches = (outer: string, inner: string) => isInside(outer, paths.syntax.join(inner, 'x'));
+    return (
+      doubt !== undefined ||
+      /^\/+(proc|dev\/fd)\//.test(path) ||
+      reaches(trace(folder, caller).real, real) ||
+      reaches(folder, path)
+    );
+  }
+
+  // Text after the value, as in "{site}.conf", is part of the path that the program opens.
   return {
     description,
-    fault(text, caller) {
-      const real = realFolder();
-      // The plain spelling keeps out /proc/self and the like, which lead elsewhere for another process.
-      const isPlain = paths.pathFault(text) === undefined && !text.split(/[/\\]/).includes('..');
-      const spelt = paths.syntax.normalize(text);
-      if (!isPlain || !(isInside(folder, spelt) || isInside(real, spelt))) {
-        return `it must be ${description}, written in full and without ".."`;
-      }
-      const trace = paths.tracePath(text, caller);
-      return isInside(real, trace.real) ? trace.doubt : `a link leads it out of ${inert(folder)}`;
-    },
-    mightBe(text, caller) {
-      if (paths.pathFault(text)) return !text.startsWith('-');
-      const { real, doubt } = paths.tracePath(text, caller);
-      const reaches = (outer: string, path: string) => isInside(outer, paths.syntax.join(path, 'x'));
-      return (
-        doubt !== undefined || /^\/+(proc|dev\/fd)\//.test(text) || reaches(realFolder(), real) || reaches(folder, text)
-      );
-    },
+    isPath: true,
+    fault: (text, caller, { after }) => fault(text, caller) ?? (after === '' ? undefined : fault(text + after, caller)),
+    mightBe: (text, caller, { after }) => mightBe(text, caller) || mightBe(text + after, caller),
   };
 }
 

@@ -1,0 +1,81 @@
+import { spawn } from 'node:child_process';
+import type { Settings } from '../config/settings.ts';
+import { childEnvironment } from '../host/environment.ts';
+import { systemTool } from '../host/programs.ts';
+import { orUndefined } from '../problem.ts';
+import { within } from '../run/ending.ts';
+import { notElevated, type Outcome } from '../run/outcome.ts';
+import type { GateLayout } from '../runner/gate-layout.ts';
+import { PROTOCOL } from '../runner/messages.ts';
+import { CANNOT_ELEVATE, codeOf, PERSON_SAID_NO, promptTimedOut, quoteLauncher } from './launcher.ts';
+import { RunnerLink } from './runner-link.ts';
+import { brokenAskpass, passwordOptions } from './sudo.ts';
+import { SUDO_WORDINGS } from './sudo-failure.ts';
+
+export const INSTALL_AGAIN = 'An administrator must run `sudo39 install` again.';
+
+function startFailure(stderr: string, asksPassword: boolean): Outcome {
+  const code = codeOf(SUDO_WORDINGS, stderr) ?? 'unavailable';
+  const hints = {
+    password_required: asksPassword
+      ? 'This gate was installed with --ask-password: set SUDO39_ASKPASS to a helper that can ask.'
+      : INSTALL_AGAIN,
+    host_refused: INSTALL_AGAIN,
+    unavailable: /privileges|uid/.test(stderr) ? CANNOT_ELEVATE : INSTALL_AGAIN,
+  };
+  return notElevated(
+    code,
+    `The gate did not start. ${quoteLauncher(stderr)}`.trim(),
+    hints[code as keyof typeof hints] ?? PERSON_SAID_NO,
+  );
+}
+
+export async function startGate(
+  layout: GateLayout,
+  asksPassword: boolean,
+  settings: Settings,
+  abandon: AbortSignal,
+): Promise<RunnerLink | Outcome> {
+  const sudo = systemTool('sudo');
+  if (!sudo)
+    return notElevated('unavailable', 'The gate is started through sudo, which is not installed.', INSTALL_AGAIN);
+  const askpass = asksPassword ? settings.askpass : undefined;
+  const broken = askpass === undefined ? undefined : brokenAskpass(askpass);
+  if (broken) return broken;
+  const { options, env } = passwordOptions(
+    askpass,
+    `sudo39: an AI agent asks to start the gate, which runs what ${layout.policy} allows.`,
+  );
+  const child = spawn(sudo, [...options, '--', layout.gate], {
+    cwd: '/',
+    env: { ...childEnvironment(), ...env },
+    detached: true,
+  });
+  let stderr = '';
+  child.stderr.on('data', (chunk) => {
+    stderr = (stderr + chunk).slice(-2000);
+  });
+  const ended = new Promise((resolve) => child.once('close', resolve).once('error', resolve));
+  const link = new RunnerLink(child.stdout, child.stdin);
+  const spoken = link.hello.then((protocol) => protocol ?? 'left');
+  const protocol = await within(spoken, settings.promptTimeoutSecs * 1000, abandon);
+  if (protocol === PROTOCOL) {
+    link.open(settings.cacheSecs);
+    return link;
+  }
+  link.close();
+  if (protocol === undefined) {
+    // The whole group, so that a dialog goes too.
+    orUndefined(() => process.kill(-(child.pid as number)));
+    return promptTimedOut('the gate', settings);
+  }
+  if (protocol !== 'left') {
+    return notElevated(
+      'unavailable',
+      `The installed gate speaks protocol ${Number(protocol)}, and this server speaks ${PROTOCOL}.`,
+      INSTALL_AGAIN,
+    );
+  }
+  await within(ended, 2000);
+  return startFailure(stderr, asksPassword);
+}
