@@ -32,7 +32,7 @@ async function authorize(session: Session, id: string, order: Order, call: Call)
   const { request } = order;
   // After a yes the loop comes round, so that an approval meets the policy as it is when spent.
   for (let { person } = call; ; person = undefined) {
-    const { verdict, ...decision } = await decisionOn(session, order, id);
+    const { verdict, ...decision } = await decisionOn(session, order, { id, signal: call.signal });
     if (verdict.decision === 'deny') return verdict;
     if (verdict.decision === 'allow') return { ...decision, permit: permit(request, verdict) };
     // Checked first, so that no approval is spent on a call that cannot be served.

@@ -1,6 +1,7 @@
 import type { Withheld } from './approval/withheld.ts';
 import type { Settings } from './config/settings.ts';
 import { modeDenial } from './elevation/choose.ts';
+import type { RealCall } from './elevation/gate.ts';
 import { resolveProgram } from './host/programs.ts';
 import { conflictBetween, deniedByFault } from './policy/denials.ts';
 import { identitiesOf } from './policy/identity.ts';
@@ -71,7 +72,11 @@ function joined(
       return conflictBetween(own.plan, plan);
   }
   // As ever, a rule's limit goes before the variable's.
-  const ceiling = own?.plan.ruleCeilingSecs ?? (plan.ruleCeilingSecs === undefined ? policy.timeoutSecs : Infinity);
+  const ceiling = own?.plan.isCeilingFromRule
+    ? own.plan.ceilingSecs
+    : plan.isCeilingFromRule
+      ? Infinity
+      : policy.timeoutSecs;
   if (asked !== undefined && asked > ceiling) {
     return deny({
       code: 'not_admitted',
@@ -81,14 +86,18 @@ function joined(
   }
   return {
     decision: own?.decision === 'ask' ? 'ask' : gates.decision,
-    plan: { ...plan, timeoutSecs: Math.min(plan.timeoutSecs, ceiling) },
+    plan: {
+      ...plan,
+      timeoutSecs: Math.min(plan.timeoutSecs, ceiling),
+      ceilingSecs: Math.min(plan.ceilingSecs, ceiling),
+    },
   };
 }
 
-async function underGate(session: Session, policy: Policy, order: Order, runId?: string): Promise<Decision> {
+async function underGate(session: Session, policy: Policy, order: Order, real?: RealCall): Promise<Decision> {
   const own = ownVerdict(session, policy, order);
   if (own?.decision === 'deny') return { verdict: own, policy };
-  const { verdict, withheld } = await session.gate.rule(order.request, runId);
+  const { verdict, withheld } = await session.gate.rule(order.request, real);
   if (verdict.decision === 'deny') return { verdict, policy };
   return {
     verdict: joined(verdict, own, policy, order.request),
@@ -102,10 +111,10 @@ export function decisionWithoutGate({ caller, settings }: Session, policy: Polic
   return { verdict: (verdict.decision !== 'deny' && modeDenial(mode, settings)) || verdict, policy };
 }
 
-/** The verdict that a real run gets. Without a run's id it is a dry run, which leaves no trace. */
-export async function decisionOn(session: Session, order: Order, runId?: string): Promise<Decision> {
+/** The verdict that a real run gets. Without `real` it is a dry run, which leaves no trace. */
+export async function decisionOn(session: Session, order: Order, real?: RealCall): Promise<Decision> {
   const policy = await session.store.current();
   return session.gate.isInstalled()
-    ? underGate(session, policy, order, runId)
+    ? underGate(session, policy, order, real)
     : decisionWithoutGate(session, policy, order);
 }

@@ -1,3 +1,4 @@
+import type { Writable } from 'node:stream';
 import { pino } from 'pino';
 import { MIB } from '../limits.ts';
 import { messageOf, type Problem } from '../problem.ts';
@@ -11,7 +12,7 @@ const STDERR_BACKLOG_BYTES = 4 * MIB;
 /** Records one event. Returns the problem when the audit file did not take it. */
 export type Audit = (record: AuditRecord) => Problem | undefined;
 
-export function createAudit(file: string | undefined, stderr: NodeJS.WriteStream | undefined): Audit {
+export function createAudit(file: string | undefined, stderr: Writable | undefined): Audit {
   let line = '';
   let dropped = 0;
   const logger = pino(

@@ -20,7 +20,12 @@ export function maskArguments(program: string, args: readonly string[]): string[
   return args.map((argument, index) => {
     const previous = args[index - 1] ?? '';
     const announcesSecret = /^(--?[\w-]{1,100}|password|psk)$/.test(previous) && SECRET_NAME.test(previous);
-    if (announcesSecret && !/(file|stdin)$/.test(previous) && !argument.startsWith('--')) return MASK;
+    if (
+      announcesSecret &&
+      !/(file|stdin)$|^--?(no|disabled?|ask|skip|without|show)-/.test(previous) &&
+      !argument.startsWith('--')
+    )
+      return MASK;
     if (/(mysql|mariadb)[\w-]*$/.test(program) && /^-p./.test(argument)) return `-p${MASK}`;
     return maskText(argument);
   });

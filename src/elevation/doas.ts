@@ -46,7 +46,10 @@ async function readFailure(plan: Plan, stderr: string): Promise<Outcome | undefi
   const likely = codeOf(WORDINGS, stderr);
   if (likely === undefined) return undefined;
   const verdict = await doasVerdict(plan);
-  if (verdict === 'permit') return undefined;
+  const mayBeFailedExec = stderr.startsWith(`doas: ${plan.path}: `) || stderr.startsWith('doas: execvpe');
+  if (verdict === 'permit' && !mayBeFailedExec) return undefined;
+  if (verdict === 'permit')
+    return lost({ code: likely, message: `Most likely doas could not execute it: ${quoteLauncher(stderr)}`, hint: '' });
   if (verdict) return notElevated(verdict, quoteLauncher(stderr), hintFor(verdict, plan));
   const message = `Most likely doas failed, but its configuration is unreadable and the command could have printed this too: ${quoteLauncher(stderr)}`;
   return lost({ code: likely, message, hint: hintFor(likely, plan) });

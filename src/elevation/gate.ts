@@ -17,6 +17,11 @@ import { INSTALL_AGAIN, startGate } from './gate-start.ts';
 import type { Attempt, Launcher } from './launcher.ts';
 import { RunnerLink } from './runner-link.ts';
 
+export interface RealCall {
+  id: string;
+  signal: AbortSignal;
+}
+
 /** This user's gate, if there is one. It is started on first use, and again after it has left. */
 export class Gate implements Launcher {
   readonly name = 'gate';
@@ -95,16 +100,19 @@ export class Gate implements Launcher {
     return { failure: notElevated('unavailable', `The gate left as soon as it had started: ${cause}.`, INSTALL_AGAIN) };
   }
 
-  /** With a run's id, the gate records a refusal and leaves a question for its approver. Without, it is a dry run. */
-  async rule(request: Request, runId?: string): Promise<Ruling> {
-    const isDryRun = runId === undefined;
+  /** For a real call the gate records a refusal, and leaves a question for its approver. */
+  async rule(request: Request, real?: RealCall): Promise<Ruling> {
+    const isDryRun = real === undefined;
     // The gate decides afresh before it runs anything, so what its policy plainly allows needs no question to it now.
     // The rest does, since root sees folders that this user cannot, unless a dry run would bring up a prompt.
     const preview = judge(await this.policy(), request, currentCaller());
     const isEnough = preview.decision === 'allow' || (isDryRun && !this.#link?.isOpen && this.record.asksPassword);
     const answer = isEnough
       ? { reply: { verdict: preview } }
-      : await this.#withLink((link) => link.decide(runId ?? `check-${++this.#dryRuns}`, request, isDryRun));
+      : await this.#withLink(
+          (link) => link.decide(real?.id ?? `check-${++this.#dryRuns}`, request, isDryRun),
+          real?.signal,
+        );
     if ('failure' in answer) {
       const { status, problem } = answer.failure;
       return { verdict: deny(problem as Problem, { status: status === 'denied' ? status : 'elevation_failed' }) };

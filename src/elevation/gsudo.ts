@@ -14,10 +14,7 @@ export const gsudo = windowsLauncher({
     const message = quoteLauncher(output) || `gsudo ended with status ${exitCode}.`;
     // Every failure of its own is 999, so only the words tell a declined prompt.
     if (/cancel/i.test(output)) return notElevated('dismissed', message, PERSON_SAID_NO);
-    return notElevated(
-      'unavailable',
-      message,
-      'If the user declined the prompt, ask them first. Otherwise try mode windows_uac.',
-    );
+    const hint = 'If the user declined the prompt, ask them first. Otherwise try mode windows_uac.';
+    return { ...notElevated('unavailable', message, hint), mayBeRefusal: true };
   },
 });

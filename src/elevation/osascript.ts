@@ -70,7 +70,7 @@ export const osascript: Launcher = {
             stdin: Buffer.from(appleScript()),
           };
         },
-        readFailure: (_exit, stderr) => readFailure(stderr),
+        readFailure,
       },
       attempt,
     );

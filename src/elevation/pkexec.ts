@@ -25,7 +25,8 @@ const HINTS: Partial<Record<ElevationCode, string>> = {
   password_required:
     'No polkit agent is running to ask for the password. Start the client inside a desktop session, or use sudo: install the gate (`sudo39 install`) or set SUDO39_ASKPASS.',
   dismissed: PERSON_SAID_NO,
-  host_refused: `polkit refused, or the password was wrong. ${PERSON_SAID_NO}`,
+  authentication_failed: PERSON_SAID_NO,
+  host_refused: 'polkit refused this user. An administrator can add a rule for org.freedesktop.policykit.exec.',
   unavailable: `pkexec needs D-Bus and polkitd to be running. ${CANNOT_ELEVATE}`,
 };
 
@@ -38,10 +39,16 @@ export async function polkitAnswer(): Promise<number | undefined> {
   return pkcheck === undefined ? undefined : (await probe(pkcheck, question)).exitCode;
 }
 
+/** pkexec has the same words for both, but polkit knows whether a password would have done. */
+function refusalCode(answer: number | undefined): ElevationCode {
+  return answer === 2 ? 'authentication_failed' : 'host_refused';
+}
+
 async function readDirectFailure(exitCode: number, stderr: string): Promise<Outcome | undefined> {
-  const code = exitCode === 126 || exitCode === 127 ? codeOf(WORDINGS, stderr) : undefined;
-  if (code === undefined) return undefined;
+  const worded = exitCode === 126 || exitCode === 127 ? codeOf(WORDINGS, stderr) : undefined;
+  if (worded === undefined) return undefined;
   const answer = await polkitAnswer();
+  const code = worded === 'host_refused' ? refusalCode(answer) : worded;
   const problem = { code, message: quoteLauncher(stderr), hint: HINTS[code] ?? '' };
   if (code === 'unavailable') {
     // An impossible user makes pkexec give up right after it has checked its own rights.
@@ -89,8 +96,9 @@ async function launchWithSupervisor(pkexecPath: string, attempt: Attempt): Promi
         stdin: attempt.permit.request.stdin,
       }),
       // No report means no start, whatever the words are.
-      readFailure(_exit, stderr) {
-        const code = codeOf(WORDINGS, stderr) ?? 'unavailable';
+      async readFailure(stderr) {
+        const worded = codeOf(WORDINGS, stderr) ?? 'unavailable';
+        const code = worded === 'host_refused' ? refusalCode(await polkitAnswer()) : worded;
         const wayBack =
           code === 'dismissed' ? '' : ' For a polkit rule that names the program itself, set SUDO39_PKEXEC_DIRECT=1.';
         return notElevated(code, quoteLauncher(stderr) || 'pkexec ended without a word.', HINTS[code] + wayBack);

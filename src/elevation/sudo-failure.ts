@@ -13,8 +13,12 @@ import { passwordlessEntries } from './sudo-listing.ts';
 
 const ENV_REFUSED = /not allowed to set the following environment variables/;
 
+const CANNOT_ELEVATE_WORDS = /no new privileges|must be owned by uid 0|effective uid is not 0/;
+const ONLY_SUDOS_WORDS = /^(sudo(-rs)?: .*(\n|$))+$/;
+
 export const SUDO_WORDINGS: Wordings = [
-  [/no new privileges|must be owned by uid 0|effective uid is not 0|^sudo(-rs)?: unable to run /m, 'unavailable'],
+  [CANNOT_ELEVATE_WORDS, 'unavailable'],
+  [/^sudo(-rs)?: unable to run /m, 'unavailable'],
   [/incorrect (password|authentication) attempt|Authentication failed, try again/, 'authentication_failed'],
   [/no password was provided/, 'dismissed'],
   [/a password is required|interactive authentication is required/, 'password_required'],
@@ -40,7 +44,8 @@ function hintFor(code: ElevationCode, stderr: string, { path, user }: Plan, desk
   }
   if (code === 'host_refused')
     return `The host's sudoers does not permit this. An administrator can ${gate}, or ${sudoers}.`;
-  if (code === 'unavailable') return CANNOT_ELEVATE;
+  if (code === 'unavailable')
+    return CANNOT_ELEVATE_WORDS.test(stderr) ? CANNOT_ELEVATE : "An administrator must mend what sudo's words name.";
   return PERSON_SAID_NO + (desktop ? missingDesktopHint(desktop) : '');
 }
 
@@ -55,20 +60,23 @@ async function investigate(
 ): Promise<Finding> {
   const listed = await probe(sudo, ['-n', '-l', ...userOption(plan), '--', plan.path, ...plan.args]);
   if (listed.exitCode === undefined) return 'unknown';
+  // Leave to run is no proof of a start: sudo may then fail to open a log, or to execute the file.
+  const mayBeLateFailure =
+    ONLY_SUDOS_WORDS.test(stderr) && code === 'unavailable' && !CANNOT_ELEVATE_WORDS.test(stderr);
   const isPromptFailure = code === 'dismissed' || code === 'authentication_failed';
   if (!listed.succeeded) {
     const cause = codeOf(SUDO_WORDINGS, listed.stderr) ?? 'host_refused';
     if (!prompted || cause !== 'password_required') return { refusedAs: code === 'password_required' ? cause : code };
     // A right password may have been typed, so only a prompt's own ends are sudo's.
     if (isPromptFailure || code === 'host_refused' || /: unable to run /.test(stderr)) return { refusedAs: code };
-    return stderr.includes(`unable to execute ${plan.path}`) ? 'unknown' : 'ran';
+    return mayBeLateFailure ? 'unknown' : 'ran';
   }
   const passwordless = async () => passwordlessEntries((await probe(sudo, ['-n', '-ll'])).stdout, plan.path);
   if (ENV_REFUSED.test(stderr) && Object.keys(plan.env).length > 0) {
     const maySet = (await passwordless())?.some((entry) => /(?<!!)setenv|Commands:.*\bALL\b/s.test(entry));
     return maySet === false && !prompted ? { refusedAs: code } : 'unknown';
   }
-  if (stderr.includes(`unable to execute ${plan.path}`) || /you must have a tty/.test(stderr)) return 'unknown';
+  if (mayBeLateFailure || /you must have a tty/.test(stderr)) return 'unknown';
   if (!(prompted ? isPromptFailure : code === 'password_required')) return 'ran';
   if ((await probe(sudo, ['-n', '-v'])).succeeded) return 'ran';
   return (await passwordless())?.length === 0 ? { refusedAs: code } : 'unknown';

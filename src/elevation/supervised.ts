@@ -8,7 +8,7 @@ import { orUndefined } from '../problem.ts';
 import { cannotStart, throughEnv, wordsAsUser } from '../run/as-root.ts';
 import { type Child, startChild } from '../run/child.ts';
 import { deferred, type Ending, firstEnding, within } from '../run/ending.ts';
-import { type Exit, lost, NEVER_STARTED, notElevated, type Outcome, type StreamName } from '../run/outcome.ts';
+import { lost, NEVER_STARTED, notElevated, type Outcome, type StreamName } from '../run/outcome.ts';
 import supervisor from '../runner/supervisor.sh';
 import { inert } from '../text.ts';
 import { type Attempt, promptTimedOut } from './launcher.ts';
@@ -26,7 +26,7 @@ export interface SupervisedRoute {
   /** The launcher's words and input, given what follows the shell's path. May throw. */
   command(shellArguments: string[]): { words: string[]; stdin?: Buffer };
   /** For a launcher that ended without a report from the supervisor. */
-  readFailure(exit: Exit, stderr: string): Outcome;
+  readFailure(stderr: string): Outcome | Promise<Outcome>;
 }
 
 // Comments would only lengthen the host's log, which gets the whole command line.
@@ -64,11 +64,13 @@ function reportedOutcome([why, ...rest]: string[], { cwd }: Plan): Outcome | und
     return { ...notElevated('unavailable', `Root cannot enter ${inert(cwd)}.`, 'Give another cwd.'), isFinal: true };
   if (why !== 'exited') return undefined;
   const [exitCode = 0] = numbers;
-  const note =
-    exitCode > 128 && exitCode < 160
-      ? `On this route, death by signal ${exitCode - 128} also shows as this code.`
+  const isSignal = exitCode > 128 && exitCode < 160;
+  const alsoMeans = isSignal
+    ? `death by signal ${exitCode - 128}`
+    : [126, 127].includes(exitCode)
+      ? 'a file that cannot be executed'
       : undefined;
-  return { status: 'exited', exitCode, note };
+  return { status: 'exited', exitCode, note: alsoMeans && `On this route, ${alsoMeans} also shows as this code.` };
 }
 
 async function supervise(route: SupervisedRoute, attempt: Attempt, lease: string): Promise<Outcome> {
@@ -136,7 +138,7 @@ async function supervise(route: SupervisedRoute, attempt: Attempt, lease: string
   if (ending === 'stopped') return NEVER_STARTED;
   if (ending !== 'ended' || hasStarted) return promptTimedOut(name, settings);
   const exit = await child.exited;
-  return { ...route.readFailure(exit, buffered ? stderr : reports.launcherWords), launcherStatus: exit.exitCode };
+  return { ...(await route.readFailure(buffered ? stderr : reports.launcherWords)), launcherStatus: exit.exitCode };
 }
 
 /** The lease is a folder that root only ever tests for. Taking it away stops the command, or keeps it from starting. */

@@ -74,9 +74,8 @@ export const outputTool = defineTool({
     showProgress(() => progressOf(run, reading));
     await within(run.done, Math.min(wait_secs, LIMITS.outputWaitSecs) * 1000, signal);
     const reader = new StreamReader(run.output[stream ?? 'stdout'], reading.legacy);
-    const view = search
-      ? reader.search(search, offset ?? 0, reading.limit)
-      : reader.page(offset ?? 0, reading.limit, run.outcome !== undefined);
+    const part = [offset ?? 0, reading.limit, run.outcome !== undefined] as const;
+    const view = search ? reader.search(search, ...part) : reader.page(...part);
     const isFirstLook = stream === undefined && !offset && !search;
     const stderr = isFirstLook ? excerptOf(run, 'stderr', reading) : undefined;
     return resultReply(resultOf(run, { stderr, [stream ?? 'stdout']: view }));

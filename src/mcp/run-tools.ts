@@ -64,7 +64,7 @@ export const runTool = defineTool({
     const run = await submit(session, orderOf(input), call);
     if (!(run instanceof Run)) return resultReply(run);
     call.showProgress(() => progressOf(run, session.reading));
-    const mayOutlastCall = input.background || run.plan.ruleCeilingSecs !== undefined;
+    const mayOutlastCall = input.background || run.plan.isCeilingFromRule;
     await within(
       input.background ? run.started : run.done,
       mayOutlastCall ? call.deadline - performance.now() : Infinity,

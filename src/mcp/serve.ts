@@ -1,3 +1,4 @@
+import { createWriteStream } from 'node:fs';
 import { createAudit } from '../audit/audit.ts';
 import { readSettings } from '../config/settings.ts';
 import { onSignalToLeave } from '../host/signals.ts';
@@ -12,7 +13,9 @@ import { LineTransport } from './transport.ts';
 const LAST_CALLS_MS = 300;
 
 export async function serve(): Promise<void> {
-  const { stdin, stdout, stderr } = process;
+  const { stdin, stdout } = process;
+  // On Windows, writing to process.stderr blocks while nobody reads it.
+  const stderr = process.platform === 'win32' ? createWriteStream('', { fd: 2, autoClose: false }) : process.stderr;
   const settings = readSettings(process.env);
   const session = openSession(settings, createAudit(settings.auditFile, stderr));
   const server = createServer(session);

@@ -69,7 +69,8 @@ export function planOf({ rule, program }: Candidate, request: Request, policy: P
     cwd: fixedFolder ?? request.cwd ?? policy.serverFolder,
     env: rule.env,
     timeoutSecs: request.timeoutSecs ?? rule.timeoutSecs ?? policy.timeoutSecs,
-    ruleCeilingSecs: rule.timeoutSecs,
+    ceilingSecs: rule.timeoutSecs ?? policy.timeoutSecs,
+    isCeilingFromRule: rule.timeoutSecs !== undefined,
     rule: rule.label,
     ruleReason: rule.reason,
   };

@@ -13,8 +13,9 @@ export interface Plan {
   cwd: string;
   env: Record<string, string>;
   timeoutSecs: number;
-  /** The most that the rule's own `timeout_secs` admits, where it has one. */
-  ruleCeilingSecs?: number;
+  /** The most time that a call may ask for, and whether a rule set that. */
+  ceilingSecs: number;
+  isCeilingFromRule: boolean;
   rule: string;
   ruleReason?: string;
 }

@@ -4,6 +4,7 @@ import { closeSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { Writable } from 'node:stream';
 import type { Environment } from '../host/environment.ts';
+import { systemTool } from '../host/programs.ts';
 import { KIB } from '../limits.ts';
 import { orUndefined } from '../problem.ts';
 import type { Exit, Observer, StreamName } from './outcome.ts';
@@ -37,7 +38,7 @@ function readPipe(pipe: Pipe, onData: (chunk: Buffer) => void): Socket {
   const callback = (length: number) => onData(readBuffer.subarray(0, length));
   const options = { fd: pipe.readEnd, writable: false, onread: { buffer: readBuffer, callback } };
   const socket = new Socket(options as SocketConstructorOpts);
-  return socket.once('close', (failed) => pipe.release(!failed)).resume();
+  return socket.once('close', () => pipe.release(socket.readableEnded)).resume();
 }
 
 function writePipe(pipe: Pipe): Writable {
@@ -45,6 +46,17 @@ function writePipe(pipe: Pipe): Writable {
   closeSync(pipe.readEnd);
   pipe.release(false);
   return new Socket({ fd: pipe.writeEnd, readable: false });
+}
+
+/** A daemon dies at its next write unless someone reads, so a `cat` that outlives us does. */
+function drainForGood(reader: Socket): void {
+  const cat = process.platform === 'win32' ? undefined : systemTool('cat');
+  const drain =
+    cat &&
+    orUndefined(() => spawn(cat, [], { cwd: '/', env: {}, detached: true, stdio: [reader, 'ignore', 'ignore'] }));
+  if (drain) drain.on('error', ignore).unref();
+  if (drain && drain.pid !== undefined) reader.destroy();
+  else reader.resume().unref();
 }
 
 /** Starts a process in a session of its own, with no terminal. Rejects when it cannot be started. */
@@ -108,8 +120,7 @@ export async function startChild({ words, cwd, env, stdin }: Command, onOutput: 
       clearTimeout(timer);
       listening = false;
       writer?.destroy();
-      // Still drained, or a daemon's next write would kill it.
-      for (const reader of readers) if (!reader.destroyed) reader.resume().unref();
+      for (const reader of readers) if (!reader.destroyed) drainForGood(reader);
       started.unref();
     },
   };

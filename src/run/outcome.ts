@@ -20,6 +20,8 @@ export interface Outcome extends Exit {
   stillRunning?: number[];
   /** A person was involved, so no other launcher may be tried. */
   isFinal?: boolean;
+  /** Counts against the limit on prompts, though the code does not say that a person refused. */
+  mayBeRefusal?: boolean;
   note?: string;
 }
 
@@ -32,7 +34,10 @@ export function lost({ code, message, hint }: Problem): Outcome {
   return { status: 'lost', problem: { code, message, hint: `${caution} ${hint}`.trim() } };
 }
 
-export const NEVER_STARTED: Outcome = { status: 'stopped', note: 'The command had not started.' };
+export const NEVER_STARTED: Outcome = {
+  status: 'stopped',
+  problem: { code: 'stopped', message: 'The run was stopped before its command had started.', hint: 'Nothing ran.' },
+};
 
 export interface Observer {
   onStart(): void;

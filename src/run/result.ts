@@ -51,18 +51,16 @@ export interface Reading {
   legacy?: Codec;
 }
 
-function moreTime({ plan, order, launcher }: Run): string {
-  const ceiling = plan.ruleCeilingSecs;
-  const administrator =
-    ceiling === undefined
-      ? `The ceiling is SUDO39_TIMEOUT_SECS${launcher === 'gate' ? `, and under the gate ${DEFAULT_TIMEOUT_SECS} s at most` : ''}, unless an administrator sets timeout_secs in a rule for this command.`
-      : `The rule's ceiling is ${ceiling} s, which an administrator can raise with its timeout_secs.`;
-  const askedForLess = order.request.timeoutSecs !== undefined && plan.timeoutSecs < (ceiling ?? Infinity);
+function moreTime({ plan, launcher }: Run): string {
+  const administrator = !plan.isCeilingFromRule
+    ? `The ceiling is SUDO39_TIMEOUT_SECS${launcher === 'gate' ? `, and under the gate ${DEFAULT_TIMEOUT_SECS} s at most` : ''}, unless an administrator sets timeout_secs in a rule for this command.`
+    : `The rule's ceiling is ${plan.ceilingSecs} s, which an administrator can raise with its timeout_secs.`;
+  const askedForLess = plan.timeoutSecs < plan.ceilingSecs;
   return `${askedForLess ? 'Pass a larger timeout_secs. ' : ''}${administrator} For a long job also pass background: true, and follow it with sudo39_output.`;
 }
 
 function problemOf(run: Run, { status, problem, stillRunning = [] }: Outcome): Problem | undefined {
-  if (status !== 'timed_out' && status !== 'stopped') return problem;
+  if (problem || (status !== 'timed_out' && status !== 'stopped')) return problem;
   const survivors = stillRunning.length > 0 && `, but these processes are still running: ${stillRunning.join(', ')}`;
   const advice = survivors ? 'The host did not let sudo39 end them. Tell the user, and do not start it again. ' : '';
   if (status === 'stopped') {

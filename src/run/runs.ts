@@ -20,7 +20,12 @@ export class Runs {
   add(id: string, order: Order, plan: Plan): Run {
     const run = new Run(id, order, plan, () => this.#trim());
     this.#kept.set(id, run);
-    void run.done.then(() => this.#trim());
+    void run.done.then(() => {
+      // Runs go in the order in which they finished, so that a long job's result is not the first to.
+      this.#kept.delete(id);
+      this.#kept.set(id, run);
+      this.#trim();
+    });
     return run;
   }
 

@@ -15,7 +15,7 @@ export interface StopMeans {
   };
 }
 
-// Together under the four seconds that clients give a server to leave.
+// The last signal goes out well within the four seconds that clients give a server to leave.
 const LAUNCHER_MS = 200;
 const CLEAN_UP_MS = 1800;
 const KILL_MS = 200;
@@ -35,10 +35,10 @@ function isRefused(pid: number, signal: NodeJS.Signals | 0): boolean {
 /** Stops a child and all that it started. Resolves to the processes that outlived it. */
 export async function stopTree(child: Child, means: StopMeans): Promise<number[]> {
   const tree = new ProcessTree(child.pid);
-  const firstSight = tree.living().map(({ pid }) => pid);
+  const firstSight = tree.living();
   // One that we may not signal has become the command itself.
   const launcher = isRefused(child.pid, 0) ? undefined : means.launcher;
-  const isHidden = !child.hasExited() && !firstSight.includes(child.pid);
+  const isHidden = !child.hasExited() && !firstSight.some(({ pid }) => pid === child.pid);
 
   function living(): number[] {
     const pids = new Set(tree.living().map(({ pid }) => pid));
@@ -56,8 +56,8 @@ export async function stopTree(child: Child, means: StopMeans): Promise<number[]
     return false;
   }
 
-  async function send(signal: 'TERM' | 'KILL'): Promise<boolean> {
-    const targets = living().filter((pid) => !(launcher && pid === child.pid));
+  async function send(signal: 'TERM' | 'KILL', spared: number[] = []): Promise<boolean> {
+    const targets = living().filter((pid) => !(launcher && pid === child.pid) && !spared.includes(pid));
     const beyondReach = targets.filter((pid) => isRefused(pid, `SIG${signal}`));
     const unseen = isHidden || (signal === 'KILL' && targets.length === 0) ? [-child.pid] : [];
     const rest = [...beyondReach, ...unseen];
@@ -68,16 +68,19 @@ export async function stopTree(child: Child, means: StopMeans): Promise<number[]
     isRefused(child.pid, 'SIGTERM');
     if (await goneWithin(LAUNCHER_MS)) return [];
   }
-  const permitted = await send('TERM');
-  if (!permitted && launcher && !child.hasExited()) {
-    isRefused(child.pid, launcher.lastResort);
-    return (await goneWithin(LAST_RESORT_MS)) ? [] : living();
-  }
-  if (await goneWithin(permitted ? CLEAN_UP_MS : KILL_MS)) return [];
-  for (let round = 0; round < KILL_ROUNDS; round++) {
-    const sent = await send('KILL');
+  // Many programs take a second TERM as an order to abandon their clean-up.
+  const relayedTo = launcher?.relaysTerm ? firstSight.filter(({ parent }) => parent === child.pid) : [];
+  await send(
+    'TERM',
+    relayedTo.map(({ pid }) => pid),
+  );
+  if (await goneWithin(CLEAN_UP_MS)) return [];
+  for (let round = 0; round < KILL_ROUNDS && (await send('KILL')); round++) {
     if (await goneWithin(KILL_MS)) return [];
-    if (!sent) break;
+  }
+  if (launcher && !child.hasExited()) {
+    isRefused(child.pid, launcher.lastResort);
+    await goneWithin(LAST_RESORT_MS);
   }
   return living();
 }

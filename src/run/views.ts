@@ -77,7 +77,7 @@ export class StreamReader {
   }
 
   /** The lines that hold the literal text, each behind its offset. */
-  search(literal: string, offset: number, limit: number): View {
+  search(literal: string, offset: number, limit: number, isComplete: boolean): View {
     const { total, gap } = this.#stream;
     const needle = this.#codec.encode(literal);
     const skipped = gap && offset < gap.to ? this.#droppedNote() : undefined;
@@ -97,7 +97,9 @@ export class StreamReader {
       }
     }
     const notes = [text === '' && 'Nothing matches.', skipped && `${skipped} They were not searched.`].filter(Boolean);
-    return { text, truncated: total > 0, nextOffset: total, note: notes.join(' ') || undefined };
+    // The stream's end may hold the first part of a match that is still being written.
+    const nextOffset = isComplete ? total : Math.max(Math.min(offset, total), total - needle.length + 1);
+    return { text, truncated: total > 0, nextOffset, note: notes.join(' ') || undefined };
   }
 
   lastLine(): string {

@@ -25,9 +25,15 @@ secret=$(od -An -N16 -tx1 /dev/urandom | tr -d ' \n')
 report() { printf '@sudo39:%s %s\n' "$secret" "$*" >&3; }
 wanted() { [ -e "$lease" ] && kill -0 "$server"; }
 
+# The command's group, the other groups of our session where ps can tell, their descendants, and all seen so before.
 family() {
-  ps -A -o pid= -o ppid= -o pgid= -o state= | awk -v leader="$child" -v known=" $members " '
-    $4 !~ /^Z/ { parent[$1] = $2; if ($3 == leader || index(known, " " $1 " ")) member[$1] = 1 }
+  local columns=(-A -o pid= -o ppid= -o pgid= -o state=) table
+  table=$(ps "${columns[@]}" -o sid=) || table=$(ps "${columns[@]}")
+  printf '%s\n' "$table" | awk -v leader="$child" -v own=$$ -v known=" $members " '
+    NF && $4 !~ /^Z/ {
+      parent[$1] = $2
+      if ($3 == leader || ($5 == own && $3 != own) || index(known, " " $1 " ")) member[$1] = 1
+    }
     END {
       do {
         grew = 0
@@ -40,8 +46,10 @@ family() {
 # end_family SIGNAL TENTHS: succeeds once nothing of the command is left.
 end_family() {
   members=$(family)
+  # Nobody gets TERM twice, which many programs take as an order to abandon their clean-up.
+  if [ "$1" = KILL ] || [ -z "$members" ]; then kill -s "$1" -- "-$child"; fi
   # shellcheck disable=SC2086
-  kill -s "$1" -- "-$child" $members
+  kill -s "$1" $members
   for ((tick = 0; tick < $2; tick++)); do
     sleep 0.1
     members=$(family)
@@ -118,7 +126,7 @@ outcome="exited $?"
 trap '' USR1 USR2 TERM HUP INT PIPE
 kill -s KILL -- "-$timer" "-$watcher"
 if [ -n "$why" ]; then
-  end_family TERM 15 || end_family KILL 3 || end_family KILL 5
+  end_family TERM 16 || end_family KILL 3 || end_family KILL 5
   outcome="$why $members"
 fi
 [ "$keep" = 0 ] || report_ends

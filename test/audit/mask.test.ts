@@ -9,6 +9,11 @@ test.each([
     ['https://me:***@example.org/', '-H', 'Authorization: ***'],
   ],
   ['sh', ['-c', 'run API_KEY=abc ghp_0123456789abcdef0123'], ['-c', 'run API_KEY=*** ***']],
+  [
+    'x',
+    ['--no-ask-password', 'stop', '--disabled-password', 'bob'],
+    ['--no-ask-password', 'stop', '--disabled-password', 'bob'],
+  ],
   ['/usr/bin/mysql', ['-uroot', '-pabc'], ['-uroot', '-p***']],
   ['mkdir', ['-pv', '/etc/passwd', '--password-file', '/x'], ['-pv', '/etc/passwd', '--password-file', '/x']],
 ])('%s %j is recorded as %j', (program, args, masked) => {

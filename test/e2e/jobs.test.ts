@@ -169,7 +169,7 @@ onHost('long runs', () => {
     const hints = await Promise.all([
       server.run('sleep', ['9'], { timeout_secs: 1 }),
       server.run('sleep', ['9']),
-      server.run('sleep', ['8']),
+      server.run('sleep', ['8'], { timeout_secs: 1 }),
     ]);
     expect(hints.map(({ error }) => error.hint)).toEqual([
       expect.stringMatching(/^Pass a larger timeout_secs. The rule's ceiling is 2 s.*background: true/),
@@ -247,6 +247,24 @@ onHost('long runs', () => {
     }
     expect(kept).toBeLessThanOrEqual(64 * 1024 * 1024);
     expect(kept).toBeGreaterThan(32 * 1024 * 1024);
+  });
+
+  test("a long job's result is kept though a hundred quicker runs began after it", async () => {
+    const go = `${folder()}/go`;
+    const server = await connect('root', UNSAFE);
+    const { run_id } = await server.run('sh', ['-c', waitFor(go)], { background: true });
+    await Promise.all(Array.from({ length: 100 }, () => server.run('true')));
+    writeFileSync(go, '');
+    await server.call('sudo39_output', { run_id, wait_secs: 20 });
+    await server.run('true');
+    expect((await server.call('sudo39_output', { run_id })).exit_code).toBe(0);
+  });
+
+  test('a job that still waits for a slot says so, and stopping it says that nothing ran', async () => {
+    const [server, tag] = [await connect('root', { ...UNSAFE, SUDO39_CALL_WAIT_SECS: '1' }), newTag()];
+    const jobs = await Promise.all(Array.from({ length: 9 }, () => server.run('sleep', [tag], { background: true })));
+    expect(jobs[8].note).toMatch(/^Not started yet: waiting for a free slot/);
+    expect((await server.call('sudo39_stop', { run_id: jobs[8].run_id })).error.hint).toBe('Nothing ran.');
   });
 
   test('stopping a job returns its final result', async () => {

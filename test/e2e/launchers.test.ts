@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connect, UNSAFE } from '../support/client.ts';
 import {
@@ -6,6 +7,7 @@ import {
   HARD_ARGUMENTS,
   hexLines,
   linesOf,
+  newUser,
   onHost,
   program,
   script,
@@ -114,6 +116,30 @@ onHost('launchers', () => {
       status: 'lost',
       error: { code: 'host_refused' },
     });
+  });
+
+  test('promise 5: a launcher that fails after giving leave does not pass for the command', async () => {
+    const user = newUser('ALL=(ALL) NOPASSWD: ALL');
+    writeFileSync(`/etc/sudoers.d/${user}-logs`, `Defaults:${user} log_output, iolog_dir=/proc/nope\n`, {
+      mode: 0o440,
+    });
+    expect((await (await connect(user, UNSAFE)).run('id')).status).toBe('lost');
+    const broken = file('#!/nonexistent\n', { mode: 0o755 });
+    const results = await Promise.all(
+      ['t-free', 't-doas', 'root', 't-polkit'].map(async (name) => (await connect(name, UNSAFE)).run(broken)),
+    );
+    expect(results.map(({ status }) => status)).toEqual(['lost', 'lost', 'elevation_failed', 'exited']);
+    expect(results[3].note).toMatch(/a file that cannot be executed/);
+  });
+
+  test("pkexec's refusal counts as a wrong password where a password would have done", async () => {
+    const refusing = script('echo "Error executing command as another user: Not authorized" >&2; exit 127');
+    const server = await connect('t-password', UNSAFE, {
+      before: withMounts(`mount --bind ${refusing} /usr/bin/pkexec`),
+    });
+    const codes = [];
+    for (let count = 0; count < 4; count++) codes.push((await server.run('id', [], { mode: 'pkexec' })).error.code);
+    expect(codes).toEqual([...Array(3).fill('authentication_failed'), 'rate_limited']);
   });
 
   test('an unreadable doas.conf keeps auto neither from doas nor from pkexec', async () => {

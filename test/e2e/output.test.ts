@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connect, UNSAFE } from '../support/client.ts';
-import { folder, linesOf, onHost, until } from '../support/host.ts';
+import { cli, folder, linesOf, onHost, until } from '../support/host.ts';
 
 const shell = async (script, user = 't-free', env = {}) =>
   (await connect(user, { ...UNSAFE, ...env })).run('sh', ['-c', script]);
@@ -36,6 +36,12 @@ onHost('output', () => {
       expect(text).toContain(`stdout_bytes: ${stdout_bytes}\n`);
     },
   );
+
+  test('a daemon outlives the process that ran its command', async () => {
+    const written = `${folder()}/written`;
+    await cli('t-free', ['run', '--', 'sh', '-c', `(sleep 1.5; echo late && touch ${written}) &`], { env: UNSAFE });
+    await until(() => existsSync(written));
+  });
 
   test('SUDO39_OUTPUT_LIMIT_BYTES applies to each stream', async () => {
     const result = await shell('printf 0123456789; printf abcdefghijk >&2', 't-free', {

@@ -1,8 +1,7 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connect, connectRaw, toolCall, UNSAFE } from '../support/client.ts';
-import { file, folder, newTag, onHost, pidsMatching, program, until, withMounts } from '../support/host.ts';
+import { file, newTag, onHost, pidsMatching, program, until, withMounts } from '../support/host.ts';
 
 const QUICK = { ...UNSAFE, SUDO39_TIMEOUT_SECS: '1' };
 const allSleeping = (tag) => until(() => pidsMatching(`^sleep ${tag}`).length === 3);
@@ -66,11 +65,20 @@ onHost('stopping', () => {
     await until(() => pidsMatching(tag).length === 0);
   });
 
-  test('a command gets time to clean up', async () => {
-    const cleaned = `${folder()}/cleaned`;
-    const slowToLeave = `trap 'trap "" TERM; sleep 0.7; touch ${cleaned}; exit' TERM; while :; do sleep 0.1; done`;
-    expect((await (await connect('t-free', QUICK)).run('sh', ['-c', slowToLeave])).status).toBe('timed_out');
-    expect(existsSync(cleaned)).toBe(true);
+  test.each(['t-free', 't-narrow', 't-doas', 't-polkit', 'root'])(
+    'a command of %s gets one TERM, and time to clean up',
+    async (user) => {
+      const result = await (await connect(user, QUICK)).run(program('tidy'));
+      expect(result).toMatchObject({ status: 'timed_out', stdout: 'TERM\ncleaned up\n' });
+    },
+  );
+
+  test.each(['t-free', 't-polkit'])('an orphan in a process group of its own is stopped too, for %s', async (user) => {
+    const tag = newTag();
+    expect(
+      (await (await connect(user, QUICK)).run('sh', ['-c', `(timeout 500 sleep ${tag} &); sleep 30`])).status,
+    ).toBe('timed_out');
+    expect(pidsMatching(tag)).toEqual([]);
   });
 
   test.each([

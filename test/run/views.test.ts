@@ -42,6 +42,13 @@ test('an excerpt is a true start and a true end, and accounts for every byte', (
   );
 });
 
+test('a search of a live run resumes before a match that is half written', () => {
+  const stream = streamOf('one\nERR');
+  const { nextOffset } = new StreamReader(stream).search('ERROR', 0, 100, false);
+  stream.append(Buffer.from('OR\n'));
+  expect(new StreamReader(stream).search('ERROR', nextOffset, 100, true).text).toBe('4: ERROR\n');
+});
+
 test('a page of a live run waits for the rest of a character', () => {
   const page = new StreamReader(streamOf('a', [0xe2, 0x82])).page(0, 100, false);
   expect(page).toMatchObject({ text: 'a', nextOffset: 1 });
