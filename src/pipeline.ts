@@ -5,7 +5,6 @@ import { denialFields, endRecord, planFields, requestFields } from './audit/reco
 import { launchersFor } from './elevation/choose.ts';
 import { elevate } from './elevation/elevate.ts';
 import { LIMITS } from './limits.ts';
-
 import { type Deny, deny, type Permit, permit } from './policy/verdict.ts';
 import { messageOf } from './problem.ts';
 import { lost, NEVER_STARTED, type Outcome } from './run/outcome.ts';

@@ -22,6 +22,7 @@ async function startFromManifest({ command, args, env }, options, places) {
 test.each([
   ['the npm tarball', resolve('release/sudo39.tgz'), ['--global']],
   ['a git URL', `git+file://${process.cwd()}`, []],
+  ['a git URL, globally', `git+file://${process.cwd()}`, ['--global', '--install-links']],
 ])('%s installs outside the checkout, and runs the main job', async (_kind, source, flags) => {
   const prefix = folder();
   await execa('npm', ['install', ...flags, '--prefix', prefix, source], { cwd: prefix });

@@ -13,7 +13,7 @@ export const PASSWORD = 'correct horse';
 export const HARD_ARGUMENTS = ['$(id)', 'a b', '', '*', "'", '"', '\\', 'x\ny', '--', 'é中🙂', '%PATH%', '`id`', 'a\\'];
 
 /** Only inside the private namespace, so that no test can change the machine's own users or rules. */
-export const onHost = describe.skipIf(!existsSync(`${HOST}/ready`));
+export const onHost = describe.skipIf(!existsSync(`${HOST}/ready`) || process.getuid() !== 0);
 
 export const program = (name) => `${HOST}/support/programs/${name}`;
 export const asUser = (user) => ['/usr/bin/setpriv', '--reuid', user, '--regid', user, '--init-groups', '--'];
