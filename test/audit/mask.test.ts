@@ -11,8 +11,8 @@ test.each([
   ['sh', ['-c', 'run API_KEY=abc ghp_0123456789abcdef0123'], ['-c', 'run API_KEY=*** ***']],
   [
     'x',
-    ['--no-ask-password', 'stop', '--disabled-password', 'bob'],
-    ['--no-ask-password', 'stop', '--disabled-password', 'bob'],
+    ['--no-ask-password', 'stop', '--disabled-password', 'deploy'],
+    ['--no-ask-password', 'stop', '--disabled-password', 'deploy'],
   ],
   ['/usr/bin/mysql', ['-uroot', '-pabc'], ['-uroot', '-p***']],
   ['mkdir', ['-pv', '/etc/passwd', '--password-file', '/x'], ['-pv', '/etc/passwd', '--password-file', '/x']],

@@ -91,6 +91,6 @@ test('syslog gets a clipped copy of each record, unless it has fallen behind or 
 });
 
 test("a listing names the gate under either sudo, and not a namesake's", () => {
-  const listed = ['/opt/sudo39/al/current/gate ""', '/opt/sudo39/al/release-x/gate', '/opt/sudo39/alice/current/gate'];
-  expect(listed.map((line) => namesGate(line, gateLayout('al')))).toEqual([true, true, false]);
+  const listed = ['/opt/sudo39/app/current/gate ""', '/opt/sudo39/app/release-x/gate', '/opt/sudo39/app2/current/gate'];
+  expect(listed.map((line) => namesGate(line, gateLayout('app')))).toEqual([true, true, false]);
 });
