@@ -1,5 +1,5 @@
 import type { Call } from './approval/approvals.ts';
-import { commandQuestion } from './approval/question.ts';
+import { commandDigest, commandQuestion } from './approval/question.ts';
 import type { Withheld } from './approval/withheld.ts';
 import { denialFields, endRecord, planFields, requestFields } from './audit/record.ts';
 import { launchersFor } from './elevation/choose.ts';
@@ -51,7 +51,7 @@ async function lapsed(session: Session, order: Order, cleared: Cleared): Promise
   const { plan, approvedBy } = cleared.permit;
   const { verdict } = await decisionOn(session, order);
   if (verdict.decision === 'deny') return { status: 'denied', problem: verdict.problem };
-  const isSame = commandQuestion(verdict.plan, order.request).digest === commandQuestion(plan, order.request).digest;
+  const isSame = commandDigest(verdict.plan, order.request) === commandDigest(plan, order.request);
   if (isSame && (verdict.decision === 'allow' || approvedBy)) return undefined;
   const message = 'The policy changed while this call waited for its turn, so it did not run.';
   return { status: 'denied', problem: { code: 'policy_changed', message, hint: 'Call again.' } };

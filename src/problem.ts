@@ -14,6 +14,15 @@ export function errnoOf(error: unknown): unknown {
   return error instanceof Error && 'code' in error ? error.code : undefined;
 }
 
+export function succeeds(action: () => void): boolean {
+  try {
+    action();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** For look-ups whose failure means only "not there". */
 export function orUndefined<T>(lookUp: () => T): T | undefined {
   try {

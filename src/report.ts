@@ -1,4 +1,5 @@
 import { resolveProgram } from './host/programs.ts';
+import { faultMessage } from './policy/denials.ts';
 import { describePolicy, describeRuleSet } from './policy/describe.ts';
 import type { Policy } from './policy/policy.ts';
 import type { Verdict } from './policy/verdict.ts';
@@ -101,7 +102,7 @@ export async function gateLines(session: Session, mostRules?: number): Promise<s
       gate: gateStandsAlone(session.settings) ? 'its policy applies alone' : 'both its policy and the above must allow',
 
       gate_policy_file: session.gate.layout.policy,
-      gate_fault: installed.fault && `Everything is denied until this is mended: ${installed.fault}`,
+      gate_fault: installed.fault && faultMessage(installed.fault),
     }),
     ...(installed.file ? describeRuleSet(installed.file, mostRules) : []),
     ...policyWarnings(installed)

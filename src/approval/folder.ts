@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { LIMITS, MIB } from '../limits.ts';
-import { orUndefined } from '../problem.ts';
+import { orUndefined, succeeds } from '../problem.ts';
 import type { Question } from './question.ts';
 
 export interface Waiting extends Question {
@@ -105,6 +105,6 @@ export class ApprovalFolder {
 
   #remove(digest: string, kind: string): boolean {
     const files = this.#entries().filter((entry) => entry.digest === digest && entry.kind === kind);
-    return files.some(({ path }) => orUndefined(() => unlinkSync(path) ?? true));
+    return files.some(({ path }) => succeeds(() => unlinkSync(path)));
   }
 }

@@ -24,10 +24,16 @@ function quotedLines(text: string): string[] {
     .map((line) => `  | ${inert(line.replaceAll('\\u', '\\u005cu'))}`);
 }
 
-export function commandQuestion(plan: Plan, { stdin, reason }: Request): Question {
+/** Binds all that decides what runs. */
+export function commandDigest({ path, real, args, user, cwd, env, timeoutSecs }: Plan, { stdin }: Request): string {
+  return sha256(JSON.stringify([path, real, args, user, cwd, env, timeoutSecs, stdin && sha256(stdin)]));
+}
+
+export function commandQuestion(plan: Plan, request: Request): Question {
   const { path, real, args, user, cwd, env, timeoutSecs } = plan;
+  const { stdin, reason } = request;
   return {
-    digest: sha256(JSON.stringify([path, real, args, user, cwd, env, timeoutSecs, stdin && sha256(stdin)])),
+    digest: commandDigest(plan, request),
     title: 'An AI agent asks to run this command with elevated rights.',
     lines: [
       `Program: ${quote(path)}${real === path ? '' : `, which is ${quote(real)}`}`,

@@ -10,7 +10,7 @@ import { PROTOCOL } from '../runner/messages.ts';
 import { CANNOT_ELEVATE, codeOf, PERSON_SAID_NO, promptTimedOut, quoteLauncher } from './launcher.ts';
 import { RunnerLink } from './runner-link.ts';
 import { brokenAskpass, passwordOptions } from './sudo.ts';
-import { SUDO_WORDINGS } from './sudo-failure.ts';
+import { CANNOT_ELEVATE_WORDS, SUDO_WORDINGS } from './sudo-failure.ts';
 
 export const INSTALL_AGAIN = 'An administrator must run `sudo39 install` again.';
 
@@ -21,7 +21,7 @@ function startFailure(stderr: string, asksPassword: boolean): Outcome {
       ? 'This gate was installed with --ask-password: set SUDO39_ASKPASS to a helper that can ask.'
       : INSTALL_AGAIN,
     host_refused: INSTALL_AGAIN,
-    unavailable: /privileges|uid/.test(stderr) ? CANNOT_ELEVATE : INSTALL_AGAIN,
+    unavailable: CANNOT_ELEVATE_WORDS.test(stderr) ? CANNOT_ELEVATE : INSTALL_AGAIN,
   };
   return notElevated(
     code,

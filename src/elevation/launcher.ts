@@ -1,7 +1,8 @@
 import type { Settings } from '../config/settings.ts';
 import type { Policy } from '../policy/policy.ts';
 import type { Permit, Plan } from '../policy/verdict.ts';
-import { type ElevationCode, notElevated, type Observer, type Outcome, type StreamName } from '../run/outcome.ts';
+import type { Problem } from '../problem.ts';
+import { type ElevationCode, lost, notElevated, type Observer, type Outcome, type StreamName } from '../run/outcome.ts';
 import { clip, commandLine, inert } from '../text.ts';
 
 export interface Attempt extends Observer {
@@ -39,6 +40,14 @@ export function codeOf(wordings: Wordings, stderr: string): ElevationCode | unde
 
 export function quoteLauncher(stderr: string): string {
   return clip(inert(stderr.trim().replace(/\s*\n\s*/g, ' ')), 500);
+}
+
+/** For a launcher's words that nothing proves to be its own. */
+export function probablyFailed(launcher: string, problem: Problem): Outcome {
+  return lost({
+    ...problem,
+    message: `Most likely ${launcher} failed, but the command could have printed this too: ${problem.message}`,
+  });
 }
 
 export function promptTimedOut(launcher: string, { promptTimeoutSecs }: Settings): Outcome {

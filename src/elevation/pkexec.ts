@@ -1,6 +1,6 @@
 import { systemTool } from '../host/programs.ts';
 import { throughEnv } from '../run/as-root.ts';
-import { type ElevationCode, lost, notElevated, type Outcome } from '../run/outcome.ts';
+import { type ElevationCode, notElevated, type Outcome } from '../run/outcome.ts';
 import { launchDirectly } from './direct.ts';
 import {
   type Attempt,
@@ -8,6 +8,7 @@ import {
   codeOf,
   type Launcher,
   PERSON_SAID_NO,
+  probablyFailed,
   quoteLauncher,
   type Wordings,
 } from './launcher.ts';
@@ -57,10 +58,7 @@ async function readDirectFailure(exitCode: number, stderr: string): Promise<Outc
   }
   if (answer === 0) return undefined;
   // polkit tells nobody but root about rules that name a program, so there is no proof to be had.
-  return lost({
-    ...problem,
-    message: `Most likely pkexec failed, but the command could have printed this too: ${problem.message}`,
-  });
+  return probablyFailed('pkexec', problem);
 }
 
 async function launchDirect(pkexecPath: string, attempt: Attempt): Promise<Outcome> {

@@ -2,10 +2,10 @@ import { ownName } from '../host/accounts.ts';
 import type { Environment } from '../host/environment.ts';
 import type { Plan } from '../policy/verdict.ts';
 import type { Problem } from '../problem.ts';
-import { type ElevationCode, lost, type Outcome } from '../run/outcome.ts';
+import type { ElevationCode, Outcome } from '../run/outcome.ts';
 import { inert } from '../text.ts';
 import { missingDesktopHint } from './desktop.ts';
-import { CANNOT_ELEVATE, codeOf, PERSON_SAID_NO, quoteLauncher, type Wordings } from './launcher.ts';
+import { CANNOT_ELEVATE, codeOf, PERSON_SAID_NO, probablyFailed, quoteLauncher, type Wordings } from './launcher.ts';
 import { probe } from './probe.ts';
 import { passwordlessEntries } from './sudo-listing.ts';
 
@@ -13,7 +13,7 @@ import { passwordlessEntries } from './sudo-listing.ts';
 
 const ENV_REFUSED = /not allowed to set the following environment variables/;
 
-const CANNOT_ELEVATE_WORDS = /no new privileges|must be owned by uid 0|effective uid is not 0/;
+export const CANNOT_ELEVATE_WORDS = /no new privileges|must be owned by uid 0|effective uid is not 0/;
 const ONLY_SUDOS_WORDS = /^(sudo(-rs)?: .*(\n|$))+$/;
 
 export const SUDO_WORDINGS: Wordings = [
@@ -96,8 +96,5 @@ export async function readSudoFailure(
   const code = finding === 'unknown' ? likely : finding.refusedAs;
   const problem: Problem = { code, message: quoteLauncher(stderr), hint: hintFor(code, stderr, plan, desktop) };
   if (finding !== 'unknown') return { status: 'elevation_failed', problem, isFinal: desktop && code !== 'unavailable' };
-  return lost({
-    ...problem,
-    message: `Most likely sudo failed, but the command could have printed this too: ${problem.message}`,
-  });
+  return probablyFailed('sudo', problem);
 }

@@ -1,7 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import { assignments, type Environment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
-import { orUndefined } from '../problem.ts';
+import { succeeds } from '../problem.ts';
 import { notElevated, type Outcome } from '../run/outcome.ts';
 import { mention } from '../text.ts';
 import { desktopEnvironment } from './desktop.ts';
@@ -10,7 +10,7 @@ import { type Launcher, promptText } from './launcher.ts';
 import { readSudoFailure, userOption } from './sudo-failure.ts';
 
 export function brokenAskpass(askpass: string): Outcome | undefined {
-  if (orUndefined(() => accessSync(askpass, constants.X_OK) ?? true)) return undefined;
+  if (succeeds(() => accessSync(askpass, constants.X_OK))) return undefined;
   const hint = 'The user can install that helper, or correct SUDO39_ASKPASS.';
   return notElevated('unavailable', `SUDO39_ASKPASS names ${mention(askpass)}, which is not an executable file.`, hint);
 }

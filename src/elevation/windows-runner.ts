@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { commandQuestion, sha256 } from '../approval/question.ts';
+import { commandDigest, sha256 } from '../approval/question.ts';
 import { childEnvironment, type Environment } from '../host/environment.ts';
 import { paths } from '../host/paths.ts';
 import { findNode, ownFile } from '../host/self.ts';
@@ -38,7 +38,7 @@ function sessionFor({ permit, policy, settings }: Attempt, isCached: boolean): B
     nonce: randomBytes(16).toString('hex'),
     expires: Date.now() + settings.promptTimeoutSecs * 1000,
     policy: { ...policy, file: policy.file && { path: policy.file.path, text: policy.file.text } },
-    only: isCached ? undefined : commandQuestion(permit.plan, permit.request).digest,
+    only: isCached ? undefined : commandDigest(permit.plan, permit.request),
   };
   return Buffer.from(JSON.stringify(session));
 }

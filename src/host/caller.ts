@@ -1,5 +1,5 @@
 import { accessSync, constants, type Stats } from 'node:fs';
-import { orUndefined } from '../problem.ts';
+import { succeeds } from '../problem.ts';
 
 /** Whoever a path must be safe from. */
 export interface Caller {
@@ -32,6 +32,6 @@ export function currentCaller(): Caller {
     hasWriteAccess: (path, entry) =>
       // On Linux an access list that grants writing shows in the group bit, which saves a system call.
       (process.platform !== 'linux' || (entry.mode & GROUP_WRITABLE) !== 0) &&
-      orUndefined(() => accessSync(path, constants.W_OK) ?? true) === true,
+      succeeds(() => accessSync(path, constants.W_OK)),
   };
 }

@@ -2,6 +2,7 @@ import { createWriteStream } from 'node:fs';
 import { createAudit } from '../audit/audit.ts';
 import { readSettings } from '../config/settings.ts';
 import { onSignalToLeave } from '../host/signals.ts';
+import { faultMessage } from '../policy/denials.ts';
 import { warningsOf } from '../report.ts';
 import { within } from '../run/ending.ts';
 import { closeSession, openSession } from '../session.ts';
@@ -23,7 +24,7 @@ export async function serve(): Promise<void> {
   const warned = new Set<string>();
   async function warn(canAskPerson?: boolean): Promise<void> {
     const policy = await session.store.current();
-    const fault = policy.fault === undefined ? [] : [`Everything is denied until this is mended: ${policy.fault}`];
+    const fault = policy.fault === undefined ? [] : [faultMessage(policy.fault)];
     for (const message of [...fault, ...warningsOf(session, policy, canAskPerson)]) {
       if (!warned.has(message)) session.audit({ event: 'warning', message });
       warned.add(message);

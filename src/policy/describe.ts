@@ -1,5 +1,6 @@
 import { paths } from '../host/paths.ts';
 import { fieldLines, inert, quote, quoteList } from '../text.ts';
+import { faultMessage } from './denials.ts';
 import type { Policy, Rule, RuleSet } from './policy.ts';
 
 const MOST_RULES_SHOWN = 200;
@@ -37,7 +38,7 @@ export function describePolicy(policy: Policy, mostRules?: number): string[] {
       allow_unsafe: policy.allowUnsafe,
       allowed_programs: quoteList(policy.allowedPrograms.toSorted()),
       removed_programs: policy.removedPrograms?.length ? quoteList(policy.removedPrograms) : undefined,
-      fault: policy.fault && `Everything is denied until this is mended: ${policy.fault}`,
+      fault: policy.fault && faultMessage(policy.fault),
       policy_file: policy.file && inert(policy.file.path),
     }),
     ...(policy.file ? describeRuleSet(policy.file, mostRules) : []),

@@ -1,5 +1,5 @@
 import { ApprovalFolder } from '../approval/folder.ts';
-import { commandQuestion } from '../approval/question.ts';
+import { commandDigest, commandQuestion } from '../approval/question.ts';
 import { cannotPost, needsApproval, type Withheld } from '../approval/withheld.ts';
 import { denialFields, endRecord, planFields, requestFields } from '../audit/record.ts';
 import { findAccount } from '../host/accounts.ts';
@@ -68,10 +68,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     authorize(id, request, obstacle) {
       const verdict = obstacle ?? judge(policy(), request, caller);
       if (verdict.decision === 'deny') return refuse(id, request, verdict);
-      if (
-        verdict.decision === 'ask' &&
-        !orUndefined(() => approvals.spend(commandQuestion(verdict.plan, request).digest))
-      ) {
+      if (verdict.decision === 'ask' && !orUndefined(() => approvals.spend(commandDigest(verdict.plan, request)))) {
         return refuse(id, request, NO_GRANT);
       }
       const permitted =

@@ -1,4 +1,4 @@
-import { commandQuestion, sha256 } from '../approval/question.ts';
+import { commandDigest, sha256 } from '../approval/question.ts';
 import { currentCaller } from '../host/caller.ts';
 import { childEnvironment } from '../host/environment.ts';
 import { parsePolicy } from '../policy/file/parse.ts';
@@ -32,7 +32,7 @@ export function openUacSession(body: Buffer, expectedHash: string): Authority {
       const verdict = obstacle ?? judge(policy, request, caller);
       if (verdict.decision === 'deny') return verdict.problem;
       if (session.only === undefined && verdict.decision === 'allow') return permit(request, verdict);
-      if (isSpent || commandQuestion(verdict.plan, request).digest !== session.only) {
+      if (isSpent || commandDigest(verdict.plan, request) !== session.only) {
         return {
           code: 'not_approved',
           message: 'The prompt that started this runner was not for this request.',

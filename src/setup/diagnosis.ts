@@ -11,7 +11,7 @@ import { describePolicy } from '../policy/describe.ts';
 import type { Policy } from '../policy/policy.ts';
 
 import { changesNeed } from '../policy-changes.ts';
-import { orUndefined } from '../problem.ts';
+import { succeeds } from '../problem.ts';
 import { gateLines, gatePolicy, warningsOf } from '../report.ts';
 import { namesGate } from '../runner/gate-layout.ts';
 import type { Session } from '../session.ts';
@@ -59,7 +59,7 @@ function ownTroubles({ settings }: Session, policy: Policy, hasGate: boolean): T
   const { auditFile } = settings;
   const canRecord =
     auditFile === undefined ||
-    orUndefined(() => accessSync(existsSync(auditFile) ? auditFile : dirname(auditFile), constants.W_OK) ?? true);
+    succeeds(() => accessSync(existsSync(auditFile) ? auditFile : dirname(auditFile), constants.W_OK));
   const isEmpty =
     !policy.fault && !hasGate && !policy.allowUnsafe && policy.allowedPrograms.length === 0 && !policy.file;
   return [
