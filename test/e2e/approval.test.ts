@@ -1,6 +1,6 @@
 import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { APPROVE, connect } from '../support/client.ts';
+import { APPROVE, connect, connectRaw, toolCall } from '../support/client.ts';
 import {
   approveOnTerminal,
   cli,
@@ -75,6 +75,17 @@ onHost('approval in the client', () => {
     expect(status).toBe('needs_approval');
     expect(error.hint).toContain(`${MAIN} approve ${approval_id}`);
     expect(error.message).not.toMatch(/refus|said no|declin/);
+  });
+
+  test('a client that can only open links is sent no form', async () => {
+    const { send, reply, received } = await connectRaw(
+      newUser(),
+      { SUDO39_POLICY_FILE: policyFile(ASKS) },
+      { elicitation: { url: {} } },
+    );
+    send(toolCall(1, 'sudo_run', { command: 'echo' }));
+    expect((await reply(1)).result.structuredContent.status).toBe('needs_approval');
+    expect(received.filter(({ method }) => method)).toEqual([]);
   });
 
   test('a no is a no, and after three nobody is asked for a while', async () => {

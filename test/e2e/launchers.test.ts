@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connect, UNSAFE } from '../support/client.ts';
 import {
@@ -9,6 +9,7 @@ import {
   linesOf,
   newUser,
   onHost,
+  policyFile,
   program,
   script,
   withMounts,
@@ -140,6 +141,40 @@ onHost('launchers', () => {
     const codes = [];
     for (let count = 0; count < 4; count++) codes.push((await server.run('id', [], { mode: 'pkexec' })).error.code);
     expect(codes).toEqual([...Array(3).fill('authentication_failed'), 'rate_limited']);
+  });
+
+  test('a dismissed polkit prompt is dismissed', async () => {
+    const dismissing = script('echo "Error executing command as another user: Request dismissed" >&2; exit 126');
+    const server = await connect('t-password', UNSAFE, {
+      before: withMounts(`mount --bind ${dismissing} /usr/bin/pkexec`),
+    });
+    expect(await server.run('id')).toMatchObject({
+      status: 'elevation_failed',
+      launcher: 'pkexec',
+      error: { code: 'dismissed' },
+    });
+  });
+
+  test('promise 2: env never takes a program with "=" in its path for a variable, and an argument for the program', async () => {
+    const [odd, marker] = [script('true', { name: 'a=b' }), `${folder()}/ran`];
+    const policy = policyFile(`[[allow]]\ncommand = ["${odd}", "..."]\nenv = { A = "1" }`);
+    const result = await (await connect('t-polkit', { SUDO39_POLICY_FILE: policy })).run(odd, ['touch', marker], {
+      mode: 'pkexec',
+    });
+    expect(result).toMatchObject({
+      status: 'elevation_failed',
+      error: { message: expect.stringMatching(/for a variable/) },
+    });
+    expect(existsSync(marker)).toBe(false);
+  });
+
+  test('a launcher that the user could replace is not used', async () => {
+    const planted = script('echo planted', { owner: 't-free' });
+    const server = await connect('t-free', UNSAFE, { before: withMounts(`mount --bind ${planted} /usr/bin/sudo`) });
+    expect(await server.run('id', [], { mode: 'sudo' })).toMatchObject({
+      status: 'elevation_failed',
+      error: { code: 'unavailable' },
+    });
   });
 
   test('an unreadable doas.conf keeps auto neither from doas nor from pkexec', async () => {

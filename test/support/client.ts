@@ -68,7 +68,7 @@ export function connect(user, env = {}, { before = [], after = [], nodeOptions =
 }
 
 /** For what no well-behaved client sends. */
-export async function connectRaw(user, env = {}) {
+export async function connectRaw(user, env = {}, capabilities = {}) {
   const [command, ...args] = [...asUser(user), NODE, MAIN];
   const server = spawn(command, args, {
     cwd: '/',
@@ -85,7 +85,7 @@ export async function connectRaw(user, env = {}) {
     await until(() => received.some((message) => message.id === id));
     return received.find((message) => message.id === id);
   }
-  const params = { protocolVersion: '2024-11-05', capabilities: {}, clientInfo: { name: 'raw', version: '1' } };
+  const params = { protocolVersion: '2024-11-05', capabilities, clientInfo: { name: 'raw', version: '1' } };
   send({ id: 'init', method: 'initialize', params }, { method: 'notifications/initialized' });
   await reply('init');
   return { server, exited, received, send, reply };
