@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { currentCaller } from '../../src/host/caller.ts';
 import { describePolicy } from '../../src/policy/describe.ts';
 import { parsePolicy } from '../../src/policy/file/parse.ts';
-import { policyWarnings, ruleWarning } from '../../src/policy/warnings.ts';
+import { commandWarning, policyWarnings, ruleWarning } from '../../src/policy/warnings.ts';
 import { widens } from '../../src/policy/widening.ts';
 import { parse, policyOf, rule } from '../support/policy.ts';
 
@@ -135,4 +135,9 @@ test('every policy in the docs loads', () => {
       parsePolicy(page, text.includes('version = 1') ? text : `version = 1\n${text}`, currentCaller()).rules,
     ).not.toEqual([]);
   }
+});
+
+test('a person who is asked about one command is warned of a program that amounts to full root', () => {
+  expect(commandWarning({ path: '/usr/bin/bash' })).toMatch(/^bash .+, so the wrong arguments amount to full root\.$/);
+  expect(commandWarning({ path: '/usr/bin/id' })).toBeUndefined();
 });
