@@ -15,6 +15,8 @@ export function describeRule(rule: Rule): string {
     options.length > 0 && `options ${options.join(', ')}`,
     prepend?.length && `prepend ${commandLine(prepend)}`,
     finish && 'finish',
+    rule.same && `same ${rule.same.join(', ')}`,
+    rule.once && 'once',
     timeoutSecs && `timeout_secs ${timeoutSecs}`,
     stdin && 'stdin',
     String(users) !== 'root' && `users ${users}`,

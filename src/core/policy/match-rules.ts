@@ -11,6 +11,7 @@ import { conflictBetween, deniedByRule, noRuleMatches } from './denials.ts';
 import { mismatchOf } from './pattern.ts';
 import { type Candidate, planOf, whyNotAdmitted } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
+import { standingYes } from './standing-yes.ts';
 import { deny, type Plan, type Verdict } from './verdict.ts';
 
 /** Ties fall to the rule's own text, so that the order of rules never matters. */
@@ -57,7 +58,10 @@ export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
     for (const candidate of tier.sort((one, other) => byText(one.rule, other.rule))) {
       const problem = whyNotAdmitted(candidate, request, policy, caller);
       if (problem) firstRefusal ??= deny(problem, { path: program.path, rule: candidate.rule.label });
-      else plans.push(planOf(candidate, request, policy));
+      else {
+        const plan = planOf(candidate, request, policy);
+        plans.push({ ...plan, ...standingYes(candidate.rule, denyOrAskMatches, plan, resolved) });
+      }
     }
     const [first, ...others] = plans;
     // An ask rule that matches the arguments still asks when only an allow rule admits the rest.

@@ -1,4 +1,3 @@
-import { sha256 } from '../hash.ts';
 import type { Caller } from '../host/caller.ts';
 import type { Program } from '../host/path-rules.ts';
 import { paths } from '../host/paths.ts';
@@ -6,7 +5,6 @@ import { howToTrust } from '../host/windows-paths.ts';
 import type { Problem } from '../problem.ts';
 import { mention } from '../text.ts';
 import { NO_AFFIXES } from './form.ts';
-import { whyFullRoot } from './full-root.ts';
 import { isFixed } from './pattern.ts';
 import type { Policy, Rule } from './policy.ts';
 import type { Request } from './request.ts';
@@ -76,10 +74,6 @@ export function whyNotAdmitted(
   return undefined;
 }
 
-function isGrantable(rule: Rule): boolean {
-  return rule.effect === 'ask' && !rule.isOtherwise && whyFullRoot(rule) === undefined;
-}
-
 export function planOf({ rule, program }: Candidate, request: Request, policy: Policy): Plan {
   const fixedDirectory = typeof rule.cwd === 'object' && 'fixed' in rule.cwd ? rule.cwd.fixed : undefined;
   return {
@@ -98,7 +92,6 @@ export function planOf({ rule, program }: Candidate, request: Request, policy: P
     finish: rule.finish || undefined,
     isFromPreset: rule.preset !== undefined || undefined,
     isCatchAll: rule.isOtherwise,
-    ruleKey: isGrantable(rule) ? sha256(JSON.stringify([rule.source, rule.pattern, rule.cwd])) : undefined,
     isNarrow: isFixed(rule.pattern) || (rule.preset !== undefined && !rule.isOtherwise) || undefined,
   };
 }

@@ -18,6 +18,10 @@ export interface Rule {
   preset?: string;
   /** Applies only when no other rule admits the request. */
   isOtherwise?: boolean;
+  /** The values and options that must not change under a yes to the rule. */
+  same?: string[];
+  /** A yes holds for one request, never for the rule. */
+  once?: boolean;
   prepend?: string[];
   finish?: boolean;
   reason?: string;

@@ -1,8 +1,8 @@
 import { split } from 'shlex';
 import { paths } from '../../host/paths.ts';
 import { orUndefined } from '../../problem.ts';
-import { commandLine, inert, mention } from '../../text.ts';
-import { loosePattern, mismatchOf, type Pattern } from '../pattern.ts';
+import { commandLine, didYouMean, inert, mention } from '../../text.ts';
+import { formsOf, loosePattern, mismatchOf, type Pattern } from '../pattern.ts';
 import type { Effect, Rule } from '../policy.ts';
 import { commandFault } from '../request.ts';
 import { splitLine } from '../split-line.ts';
@@ -24,9 +24,23 @@ function readingsOf(example: string | string[]): [string[], ...string[][]] {
   return escaped ? [orUndefined(() => splitLine(example)) ?? escaped, escaped] : [splitLine(example)];
 }
 
+function checkSame({ pattern, cwd, same = [] }: Rule): void {
+  const forms = [...formsOf(pattern), ...(typeof cwd === 'object' && 'value' in cwd ? [cwd] : [])];
+  const known = [
+    ...forms.flatMap(({ value }) => value?.name ?? []),
+    ...(pattern.options ?? []).flatMap(({ names }) => names),
+  ];
+  const stray = same.find((name) => !known.includes(name));
+  if (stray !== undefined)
+    throw new Error(
+      `same names ${mention(stray)}, which is no value or option of this rule.${didYouMean(stray, known)} Write a value's name without braces`,
+    );
+}
+
 /** Throws for a bad pattern, and for an example that does not hold. `rules` are those of one source. */
 export function checkRules(rules: Rule[]): void {
   const { pattern, effect, source } = rules[0] as Rule;
+  checkSame(rules[0] as Rule);
   // Examples hold on any host, so programs and paths go by their spelling alone.
   const mismatch = ([command = '', ...args]: string[]) => {
     const isNamed = rules.some(({ program }) => paths.programName(program) === paths.programName(command));
@@ -75,6 +89,8 @@ export function compileRules(effect: Effect, source: RuleSource, values: Values,
     source,
     preset,
     isOtherwise,
+    same: source.same,
+    once: source.once,
     reason: source.reason,
     prepend: source.prepend,
     finish: source.finish,

@@ -63,6 +63,12 @@ const allowRuleSchema = denyRuleSchema.extend({
 
 export const ruleSchema = allowRuleSchema.extend({
   otherwise: z.boolean().optional().describe('Applies only when no other rule admits the request.'),
+  same: z
+    .array(text, { error: 'must be a list such as ["unit", "--now"]' })
+    .min(1)
+    .optional()
+    .describe('Values and options that must stay the same for a timed yes to hold.'),
+  once: z.boolean().optional().describe('Offer no timed yes: every request is asked about.'),
 });
 
 export const policySchema = z
