@@ -7,7 +7,17 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { HOST_PACKAGES, hostObstacle, runOnHost } from './test-host.js';
 
-const TESTS = ['launchers', 'askpass', 'stopping', 'gate', 'gate-direct', 'install', 'host-settings', 'sudo-failures'];
+const TESTS = [
+  'launchers',
+  'askpass',
+  'stopping',
+  'gate',
+  'gate-direct',
+  'install',
+  'self-approve',
+  'host-settings',
+  'sudo-failures',
+];
 const SUITE = process.env.SUDO_RS_SUITE || 'forky';
 const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';
 const BASICS = ['mount', 'passwd', 'bsdutils', 'libstdc++6', 'libatomic1', 'locales'];

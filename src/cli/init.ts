@@ -139,7 +139,10 @@ and Enter always gives the recommended answer. Run it again to add a client: it 
       (isAgreed || (values.gate === true && existsSync(path))) && (await installGate(path, values, isAgreed));
     const hasGate = gotGate || keepsGate;
     if (canHaveGate && !hasGate)
-      print(`To enforce it as root, install the gate: ${ownCommand()} install --policy ${shellLine([path])}`);
+      print(
+        `To enforce it as root, install the gate: ${ownCommand()} install --policy ${shellLine([path])}`,
+        `If you are no administrator, ask one to run that with --user ${shellLine([ownName()])}.`,
+      );
     if (hadGate && !hasGate)
       print('A gate with a policy of its own is installed already, so both must allow a command.');
 

@@ -12,6 +12,8 @@ import { otherUsers } from '../core/policy/file/read.ts';
 import { policyChanges, previousOf } from '../core/policy/file/replace.ts';
 import type { RuleSet } from '../core/policy/policy.ts';
 import { orUndefined } from '../core/problem.ts';
+import { listsAdministrator } from '../core/sudo/administrator.ts';
+import { sudoListing } from '../core/sudo/listing.ts';
 import { mention } from '../core/text.ts';
 import { install } from '../root/installer/install.ts';
 import { mustCopyNode } from '../root/installer/node.ts';
@@ -23,12 +25,14 @@ import { fileWarnings } from '../server/policy/warnings.ts';
 import { againAsRoot, GATE_OPTIONS, gateUser, isRoot, mayProceed } from './as-administrator.ts';
 import { gatePolicyFile } from './policy-in-force.ts';
 import { otherRoutes, routeWarning } from './setup/other-routes.ts';
+import { selfApprovalWarning, whoApproves } from './setup/own-approval.ts';
 import { print, type Subcommand } from './subcommand.ts';
 
 const OPTIONS = {
   ...GATE_OPTIONS,
   policy: { type: 'string' },
   'ask-password': { type: 'boolean' },
+  'self-approve': { type: 'boolean' },
   'policy-sha256': { type: 'string' },
 } as const;
 
@@ -67,7 +71,7 @@ function showPlan({ account, sudoersText: dropIn }: Installation, rules: RuleSet
 }
 
 export const command: Subcommand = {
-  help: `sudo39 install [--user NAME] --policy FILE [--ask-password] [--yes] [--dry-run]
+  help: `sudo39 install [--user NAME] --policy FILE [--ask-password] [--self-approve] [--yes] [--dry-run]
 
 Installs the gate, which enforces the policy as root. Run it again to change the policy or to upgrade.
 If it is installed just so already, it says "Nothing changed" and touches nothing.
@@ -75,6 +79,7 @@ If it is installed just so already, it says "Nothing changed" and touches nothin
   --user NAME          whose agent it is for; by default, you
   --policy FILE        the policy to install a copy of
   --ask-password       starting the gate needs the password, through SUDO39_ASKPASS
+  --self-approve       let a user who is no administrator answer their own requests, which can amount to root
   --policy-sha256 HEX  go ahead only if the policy's text has this hash, without showing it again
   -y, --yes            do not ask
   --dry-run            only show what would be written`,
@@ -98,7 +103,10 @@ If it is installed just so already, it says "Nothing changed" and touches nothin
       otherUsers(author?.uid, author?.name),
     );
     const asksPassword = values['ask-password'] ?? false;
-    const dropIn = await sudoersText(account, asksPassword);
+    const selfApproves = values['self-approve'] ?? false;
+    // Only root can be sure to see the user's rights, and only root installs. Anyone else is shown the most it may write.
+    const hasApproverLine = selfApproves || !isRoot || listsAdministrator(await sudoListing(user));
+    const dropIn = await sudoersText(account, asksPassword, hasApproverLine);
     const installation = {
       account,
       policyText: rules.text,
@@ -106,6 +114,8 @@ If it is installed just so already, it says "Nothing changed" and touches nothin
       source: path === gateLayout(user).policy ? undefined : { path, sha256: sha256(rules.text) },
       sudoersText: dropIn,
       asksPassword,
+      selfApproves,
+      hasApproverLine,
     };
 
     if (isRoot && (await isInstalledAlready(installation))) {
@@ -119,15 +129,20 @@ If it is installed just so already, it says "Nothing changed" and touches nothin
     if (!hasSeenOwnRoutes) print(...(await otherRoutes(user)).map((route) => `warning: ${routeWarning(user, route)}`));
     if (!isRoot && user !== gateUser(undefined))
       print(`Only root can see the sudoers rights of ${user}. Run this under sudo to be warned of them first.`);
+    if (selfApproves) print(`warning: with --self-approve, ${selfApprovalWarning(user)}`);
+    else if (!isRoot) print(`The approver's line in sudoers is written only if ${user} may run everything as root.`);
+    else if (!hasApproverLine)
+      print(`${user} gets no right to approve their own requests. --self-approve would give it.`);
     if (values['dry-run']) return 0;
     if (!(await mayProceed(values.yes))) return 1;
     if (!isRoot) {
-      const password = asksPassword ? ['--ask-password'] : [];
-      return againAsRoot(['install', '--user', user, '--policy', path, '--policy-sha256', hash, '--yes', ...password]);
+      const flags = [...(asksPassword ? ['--ask-password'] : []), ...(selfApproves ? ['--self-approve'] : [])];
+      return againAsRoot(['install', '--user', user, '--policy', path, '--policy-sha256', hash, '--yes', ...flags]);
     }
     await install(installation);
     print(
       `The gate is installed. Servers that ${user} starts use it from their next call. Try: ${ownCommand()} doctor`,
+      ...whoApproves(gateLayout(user)),
     );
     return 0;
   },

@@ -1,7 +1,8 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { gateLayout } from '../../src/core/gate/layout.ts';
 import { connect, UNSAFE } from '../support/client.ts';
-import { gatedUser } from '../support/gate.ts';
+import { gatedUser, installPlainGate } from '../support/gate.ts';
 import { asUser, cli, HOST, NODE, newUser, onHost, policyFile, runAs, script, sh } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
@@ -48,7 +49,9 @@ onHost('sudo39 doctor', () => {
       await level('t-free', { ...ID, ...person }),
       await level('t-free', { ...UNSAFE, ...person }),
     ]).toEqual([1, 2, 1]);
-    const { user, layout } = await gatedUser(rule('allow', ['id']));
+    const user = newUser();
+    const layout = gateLayout(user);
+    await installPlainGate(user, rule('allow', ['id']));
     expect(await level(user, {})).toBe(3);
     writeFileSync(`/etc/sudoers.d/${user}`, `${user} ALL=(ALL) NOPASSWD: ALL\n`, { mode: 0o440 });
     writeFileSync(layout.record, '{"version": "0.0.1", "revision": 1}');
@@ -66,7 +69,10 @@ onHost('sudo39 doctor', () => {
   test('the way to upgrade a gate keeps its password', async () => {
     const { user, layout } = await gatedUser('', '--ask-password');
     writeFileSync(layout.record, '{"version": "0.0.1", "asksPassword": true}');
-    expect((await doctor(user, {})).warnings).toEqual([expect.stringMatching(/install --policy \S+ --ask-password$/)]);
+    expect((await doctor(user, {})).warnings).toEqual([
+      expect.stringMatching(/may be no administrator/),
+      expect.stringMatching(/install --policy \S+ --ask-password$/),
+    ]);
   });
 
   test('it finds the policy that init wrote, as check does, and gives its verdict first, on one screen', async () => {

@@ -5,13 +5,16 @@ import { gateLayout } from '../../src/core/gate/layout.ts';
 import { encodeFrame, FrameReader } from '../../src/core/protocol/frames.ts';
 import { asUser, cli, newUser, onTerminal, PASSWORD, policyFile, until, userEnv } from './host.ts';
 
-export async function installGate(user, rules, ...options) {
+/** With no option but those given, so that a user who is no administrator cannot approve. */
+export async function installPlainGate(user, rules, ...options) {
   const installed = await cli('root', ['install', '--user', user, '--policy', policyFile(rules), '--yes', ...options]);
   expect(installed).toMatchObject({ exitCode: 0, stderr: '' });
   return installed;
 }
 
-/** A new user whose only right is the gate. */
+export const installGate = (user, rules, ...options) => installPlainGate(user, rules, '--self-approve', ...options);
+
+/** A new user whose only rights are the gate and its approver. */
 export async function gatedUser(rules, ...options) {
   const user = newUser();
   await installGate(user, rules, ...options);

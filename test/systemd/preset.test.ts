@@ -24,7 +24,9 @@ const ROUTES = {
   gate: {
     async setUp() {
       const user = newUser();
-      expect((await cli('root', ['install', '--user', user, '--policy', PRESET, '--yes'])).exitCode).toBe(0);
+      expect(
+        (await cli('root', ['install', '--user', user, '--policy', PRESET, '--self-approve', '--yes'])).exitCode,
+      ).toBe(0);
       return user;
     },
     env: {},

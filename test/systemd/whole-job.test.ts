@@ -15,7 +15,7 @@ onHost('install nginx, add a site, and find out why it returns 502', () => {
   afterAll(() => void sh(REMOVE));
 
   test('takes one password and five keys, and no call is denied or repeated', async () => {
-    const user = newUser();
+    const user = newUser('ALL=(ALL) ALL');
     const policy = `/home/${user}/.config/sudo39/policy.toml`;
     await cli(user, ['init', '--preset', 'all', '--set', 'unit=nginx', '--ask-unmatched']);
     expect((await cli('root', ['install', '--user', user, '--policy', policy, '--yes'])).exitCode).toBe(0);

@@ -1,3 +1,4 @@
+import { quote } from 'shlex';
 import { version } from '../../../package.json';
 import { ownName } from '../../core/host/accounts.ts';
 import { underPolicy } from '../../core/host/caller.ts';
@@ -15,6 +16,7 @@ import { auditTroubles } from './audit-troubles.ts';
 import { gateTroubles, hiddenGateTroubles, installAgain } from './gate-troubles.ts';
 import { installGate, type LauncherState, launcherStates } from './launcher-states.ts';
 import { otherRoutes, routeWarning } from './other-routes.ts';
+import { approverLineWarning } from './own-approval.ts';
 import { sudoTroubles } from './sudo-troubles.ts';
 import { found, type Trouble } from './trouble.ts';
 
@@ -61,6 +63,11 @@ function autoChoice(launchers: LauncherState[]): string | undefined {
   );
 }
 
+function withoutApproverLine({ layout, record }: Session['gate']): string {
+  const install = installAgain({ layout, record: { ...record, selfApproves: false } });
+  return `have an administrator run ${install} --user ${quote(layout.account)}`;
+}
+
 /** Prompts for nothing and changes nothing. */
 export async function diagnose(session: Session) {
   const { settings, gate } = session;
@@ -70,8 +77,8 @@ export async function diagnose(session: Session) {
     launcherStates(settings),
   ]);
   const auto = installed ? 'gate' : isElevated() ? 'none: this process is elevated already' : autoChoice(launchers);
-  const [routes, ofGate] = installed
-    ? await Promise.all([otherRoutes(ownName()), gateTroubles(session, installed)])
+  const [routes, ofGate, ownApproval] = installed
+    ? await Promise.all([otherRoutes(ownName()), gateTroubles(session, installed), approverLineWarning(gate)])
     : [[], await hiddenGateTroubles(session)];
   const nearest = launchers.find(({ fix }) => fix);
   const noLauncher = {
@@ -80,7 +87,7 @@ export async function diagnose(session: Session) {
   };
   const needsPerson = changesNeed(settings, false) !== 'phrase';
   const level =
-    installed && routes.length === 0 && ofGate.length === 0
+    installed && routes.length === 0 && ofGate.length === 0 && !ownApproval
       ? 3
       : installed || (needsPerson && !policy.allowUnsafe)
         ? 2
@@ -104,9 +111,10 @@ export async function diagnose(session: Session) {
           ? 'set SUDO39_POLICY_CHANGES=person'
           : !installed && process.platform !== 'win32'
             ? installGate()
-            : undefined,
+            : ownApproval && withoutApproverLine(gate),
     },
     warnings: [
+      ...(ownApproval ? [ownApproval] : []),
       ...warningsOf(session, policy),
       ...routes.map((route) => routeWarning(ownName(), route)),
       ...(isOutdated

@@ -16,8 +16,12 @@ import { editedSourceNote } from '../../server/policy/way-to-allow.ts';
 import type { Session } from '../../server/session.ts';
 import { found, type Trouble } from './trouble.ts';
 
-export function installAgain({ layout, record }: Session['gate'], policy = layout.policy): string {
-  return `${ownCommand()} install --policy ${quote(policy)}${record.asksPassword ? ' --ask-password' : ''}`;
+export function installAgain(
+  { layout, record }: Pick<Session['gate'], 'layout' | 'record'>,
+  policy = layout.policy,
+): string {
+  const flags = `${record.asksPassword ? ' --ask-password' : ''}${record.selfApproves ? ' --self-approve' : ''}`;
+  return `${ownCommand()} install --policy ${quote(policy)}${flags}`;
 }
 
 /** Starts the gate as a call would, short of asking for a password. */

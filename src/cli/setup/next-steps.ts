@@ -11,6 +11,7 @@ import { withSession } from '../with-session.ts';
 import type { ClientName } from './clients.ts';
 import { CLIENTS } from './clients.ts';
 import { diagnose } from './diagnosis.ts';
+import { whoApproves } from './own-approval.ts';
 import { selfTest } from './self-test.ts';
 
 const TERMINAL_CLIENTS: Partial<Record<ClientName, string>> = {
@@ -30,15 +31,21 @@ function wrapStep(client: ClientName): string[] {
   ];
 }
 
+function consoleStep(hasGate: boolean): string[] {
+  const layout = gateLayout(ownName());
+  const { who, console } = hasGate ? waysToAnswer(layout, '') : { console: `${ownCommand()} approve --watch` };
+  return who
+    ? whoApproves(layout)
+    : ['To answer requests with one key, keep the console open in a terminal of your own:', `  ${console}`];
+}
+
 /** `env` is what the client is to give the server. */
 export function printNextSteps(client: ClientName, env: Environment, hasGate: boolean): void {
-  const console = hasGate ? waysToAnswer(gateLayout(ownName()), '').console : `${ownCommand()} approve --watch`;
   print(
     '',
     CLIENTS[client]({ command: process.execPath, args: [ownFile('main.js')], env }),
     '',
-    'To answer requests with one key, keep the console open in a terminal of your own:',
-    `  ${console}`,
+    ...consoleStep(hasGate),
     ...wrapStep(client),
   );
 }

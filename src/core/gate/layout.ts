@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { quote } from 'shlex';
 import type { WaysToAnswer } from '../approval/not-approved.ts';
 
 /** A name such as `CORP\jane` as a file's name that sudoers reads plainly. Usual names stay as they are. */
@@ -15,6 +16,7 @@ export function gateLayout(account: string) {
   const user = fileNameFor(account);
   const home = `/opt/sudo39/${user}`;
   return {
+    account,
     home,
     /** A link to the directory of the release in use, so that one rename replaces it whole. */
     current: `${home}/current`,
@@ -23,6 +25,8 @@ export function gateLayout(account: string) {
     /** sudoers does not name it, so only an administrator can start it. */
     setPolicy: `${home}/current/set-policy`,
     record: `${home}/current/install.json`,
+    /** An empty file, there when sudoers does not let the user start the approver. */
+    noApproverLine: `${home}/current/no-approver-line`,
     /** The presets that it was installed with. */
     presets: `${home}/current/presets.json`,
     policy: `/etc/sudo39/${user}.toml`,
@@ -49,9 +53,14 @@ export function approverLine({ approver }: GateLayout, id: string): string {
 /** Starts the approver of whoever types it. All gates share it. */
 export const APPROVE_COMMAND = '/usr/local/bin/sudo39-approve';
 
-export function waysToAnswer(layout: GateLayout, id: string): Required<WaysToAnswer> {
-  const console = existsSync(APPROVE_COMMAND) ? 'sudo39-approve --watch' : approverLine(layout, '--watch');
-  return { once: approverLine(layout, id), console };
+/** `who` is set where the gate's own user may not answer. */
+export function waysToAnswer(layout: GateLayout, id: string): WaysToAnswer & { console: string; who?: string } {
+  const who = existsSync(layout.noApproverLine) ? 'an administrator' : undefined;
+  const once = approverLine(layout, id);
+  if (!existsSync(APPROVE_COMMAND)) return { once, console: approverLine(layout, '--watch'), who };
+  if (!who) return { once, console: 'sudo39-approve --watch' };
+  const command = `sudo39-approve --user ${quote(layout.account)}`;
+  return { once: `${command} ${id}`.trimEnd(), console: `${command} --watch`, who };
 }
 
 /** Grows when an installed gate gains something that servers or `doctor` must know of. The first gates have none. */
@@ -64,6 +73,8 @@ export interface InstallRecord {
   version: string;
   revision?: number;
   asksPassword: boolean;
+  /** Whether `--self-approve` was given. Earlier gates lack this, and all have an approver line. */
+  selfApproves?: boolean;
   /** The file that the policy was copied from. */
   source?: { path: string; sha256: string };
 }

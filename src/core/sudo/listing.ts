@@ -18,12 +18,12 @@ export async function sudoListing(user: string, form: '-ll' | '-l' = '-ll'): Pro
     : '';
 }
 
-function sections(listing: string): { defaults: string; entries: string[] } {
+export function sections(listing: string): { defaults: string; entries: string[] } {
   const [defaults = '', ...entries] = listing.split(/^(?:Sudoers entry|LDAP Role):/m);
   return { defaults, entries };
 }
 
-function commandsOf(entry: string): string[] {
+export function commandsOf(entry: string): string[] {
   // A command starts with a tab. A line without one is the wrapped rest of the one before.
   return entry
     .slice(entry.indexOf('Commands:'))

@@ -20,6 +20,8 @@ export interface Installation {
   source: InstallRecord['source'];
   sudoersText: string;
   asksPassword: boolean;
+  selfApproves: boolean;
+  hasApproverLine: boolean;
 }
 
 export function writeFresh(path: string, content: string | Buffer, mode: number): void {
@@ -28,13 +30,15 @@ export function writeFresh(path: string, content: string | Buffer, mode: number)
 }
 
 /** A release's files apart from Node, each with its mode. */
-function releaseFiles(release: string, node: string, { account, asksPassword, presets, source }: Installation) {
-  const record: InstallRecord = { version, revision: GATE_REVISION, asksPassword, source };
+function releaseFiles(release: string, node: string, installation: Installation) {
+  const { account, asksPassword, selfApproves, hasApproverLine, presets, source } = installation;
+  const record: InstallRecord = { version, revision: GATE_REVISION, asksPassword, selfApproves, source };
   const data = {
     'runner.mjs': readFileSync(ownFile('runner.mjs'), 'utf8'),
     'presets.json': JSON.stringify(presets, null, 1),
     'install.json': JSON.stringify(record),
     account: account.name,
+    ...(hasApproverLine ? {} : { 'no-approver-line': '' }),
   };
   const withMode = (files: Record<string, string>, mode: number) =>
     Object.entries(files).map(([name, text]) => ({ path: join(release, name), text, mode }));

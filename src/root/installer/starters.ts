@@ -27,14 +27,21 @@ export function approveCommand(sudo: string): string {
   return `#!/bin/sh
 # Written by sudo39 install. Starts the approver of a user's gate.
 PATH=/usr/bin:/bin
-user=$(id -un)
+own=$(id -un)
+user=$own named=
 case $1 in
   -h | --help) echo 'Usage: sudo39-approve [--user NAME] [--watch] [ID]'; exit ;;
-  --user) user=$2; shift; shift ;;
+  --user) user=$2 named=yes; shift; shift ;;
 esac
 [ -z "$NO_COLOR" ] || set -- --no-color "$@"
 for release in /opt/sudo39/*/current; do
-  [ "$(cat "$release/account" 2>/dev/null)" != "$user" ] || exec ${quote(sudo)} -k -u root "$release/approve" "$@"
+  [ "$(cat "$release/account" 2>/dev/null)" = "$user" ] || continue
+  if [ "$user" = "$own" ] && [ -e "$release/no-approver-line" ]; then
+    printf 'sudo39-approve: only an administrator can answer for %s, from their own account: sudo39-approve --user %s --watch\\n' "$user" "$user" >&2
+    # The user may have become one since the install, which is for sudo to say.
+    [ -n "$named" ] || exit 2
+  fi
+  exec ${quote(sudo)} -k -u root "$release/approve" "$@"
 done
 printf 'sudo39-approve: %s has no gate with a console. Name whose it is with --user NAME, or run sudo39 install again.\\n' "$user" >&2
 exit 2

@@ -27,14 +27,18 @@ async function knownSettings(): Promise<string[]> {
   return WHERE_KNOWN.filter((_setting, index) => known[index]);
 }
 
-export async function sudoersText({ name, uid }: Account, asksPassword: boolean): Promise<string> {
+export async function sudoersText(
+  { name, uid }: Account,
+  asksPassword: boolean,
+  hasApproverLine: boolean,
+): Promise<string> {
   const { gate, approver } = gateLayout(name);
   const user = /^[a-z_][a-z0-9_-]*$/.test(name) ? name : `#${uid}`;
   const settings = [...ALWAYS, ...(await knownSettings())].join(', ');
+  const approverLine = hasApproverLine ? `${user} ALL=(root) NOSETENV: PASSWD: ${approver}\n` : '';
   return `# Written by sudo39 install for ${inert(name)}. Remove it with sudo39 uninstall.
 Defaults!${gate} ${settings}, !use_pty
 Defaults!${approver} ${settings}
 ${user} ALL=(root) NOSETENV: ${asksPassword ? 'PASSWD' : 'NOPASSWD'}: ${gate} ""
-${user} ALL=(root) NOSETENV: PASSWD: ${approver}
-`;
+${approverLine}`;
 }

@@ -1,0 +1,32 @@
+import { existsSync } from 'node:fs';
+import { type GateLayout, waysToAnswer } from '../../core/gate/layout.ts';
+import { listsAdministrator } from '../../core/sudo/administrator.ts';
+import { sudoListing } from '../../core/sudo/listing.ts';
+import { inert } from '../../core/text.ts';
+import type { Session } from '../../server/session.ts';
+
+// Whether the gate's user may answer their own requests, and what that gives away.
+
+export function selfApprovalWarning(user: string): string {
+  return `whoever has the password of ${inert(user)} can approve all that the policy asks about, and read any file that an edit's question shows. With a rule that can change sudoers, as config-files has, or with unmatched = "ask", that amounts to root.`;
+}
+
+/** Nothing where the user may answer. */
+export function whoApproves(layout: GateLayout): string[] {
+  const { who, console } = waysToAnswer(layout, '');
+  if (!who) return [];
+  return [
+    `sudo does not list ${inert(layout.account)} as an administrator, so ${who} answers their requests, with:`,
+    `  ${console}`,
+  ];
+}
+
+/** What `doctor` says of an approver line that gives the user more than sudo does. */
+export async function approverLineWarning({ layout, record }: Session['gate']): Promise<string | undefined> {
+  if (existsSync(layout.noApproverLine)) return undefined;
+  const listing = await sudoListing(layout.account);
+  // Where sudo lists nothing without a password, what the install found must serve.
+  if (listing === '' ? record.selfApproves === false : listsAdministrator(listing)) return undefined;
+  const standing = listing === '' ? 'may be no administrator' : 'is no administrator';
+  return `${inert(layout.account)} ${standing}, but ${layout.sudoers} lets them start the approver. So ${selfApprovalWarning(layout.account)}`;
+}
