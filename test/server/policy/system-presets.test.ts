@@ -97,6 +97,12 @@ describe.each(SYSTEMS)('the preset $name', ({ platform, name, all, offered, rest
     expect([system.verdictOn(restart).decision, system.unset(restart).decision]).toEqual(['allow', 'ask']);
   });
 
+  test('no question offers a timed yes, since each ask rule admits many kinds of change', () => {
+    const plans = examplesOf('ask').map((example) => system.verdictOn(example).plan);
+    expect(plans.length).toBeGreaterThan(5);
+    expect(plans.filter(({ ruleKey }) => ruleKey !== undefined)).toEqual([]);
+  });
+
   test.each(installs)('%s asks, has time, and is to finish', (line) => {
     const { decision, plan } = system.verdictOn(line);
     expect([decision, plan.timeoutSecs >= 1800, plan.finish]).toEqual(['ask', true, true]);
