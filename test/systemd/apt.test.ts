@@ -10,7 +10,12 @@ import { directory, linesOf, newUser, onHost, policyFile, sh, until } from '../s
 import { aptInstall } from '../support/systemd.ts';
 
 const POLICY = 'presets = ["apt"]\n';
-const SETTINGS = ['APT::Get::Assume-Yes=true', 'Dpkg::Options::=--force-confold', 'DPkg::Lock::Timeout=600'];
+const SETTINGS = [
+  'APT::Get::Assume-Yes=true',
+  'APT::Cmd::Pattern-Only=true',
+  'Dpkg::Options::=--force-confold',
+  'DPkg::Lock::Timeout=600',
+];
 const PREPENDED = SETTINGS.flatMap((setting) => ['-o', setting]);
 const CONFIGURATION = '/etc/t-app.conf';
 
@@ -116,8 +121,46 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     publish('t-app');
     refresh();
     aptInstall('t-app');
-    expect(await runApproved('apt remove --assume-no t-app')).toMatchObject({ status: 'exited', exit_code: 1 });
+    for (const no of ['--assume-no', '--assume-no -u', '--ASSUME-NO', '-o APT::Get::Assume-No=1']) {
+      expect(await runApproved(`apt-get remove ${no} t-app`), no).toMatchObject({ status: 'exited', exit_code: 1 });
+    }
     expect(packageState('t-app')).toBe('installed 1');
+  });
+
+  test('a package file needs no -y, and --assume-no holds for it too', async () => {
+    publish('t-lib');
+    const deb = publish('t-app', { depends: 't-lib' });
+    refresh();
+    expect(await runApproved(`apt install --assume-no ${deb}`)).toMatchObject({ status: 'exited', exit_code: 1 });
+    expect(packageState('t-app')).toBe('');
+    expect(await runApproved(`apt install ${deb}`)).toMatchObject(succeeded());
+    expect(packageState('t-app')).toBe('installed 1');
+  });
+
+  test('a simulation runs unasked, and a name with a dot is no pattern', async () => {
+    publish('t-app');
+    refresh();
+    expect(await run('apt-get install -s t-app')).toMatchObject(
+      succeeded({ stdout: expect.stringContaining('Inst t-app') }),
+    );
+    expect(await runApproved('apt-get install t-a.p')).toMatchObject({ status: 'exited', exit_code: 100 });
+    expect(packageState('t-app')).toBe('');
+  });
+
+  test("update says to retry while the lists' lock is held", async () => {
+    publish('t-app');
+    const marks = directory();
+    const hold = `touch ${marks}/begun; until [ -e ${marks}/released ]; do sleep 0.05; done`;
+    const ended = once(
+      spawn('apt-get', ['update', '-o', `APT::Update::Pre-Invoke::=${hold}`], { stdio: 'ignore' }),
+      'exit',
+    );
+    await until(() => existsSync(`${marks}/begun`), 60_000);
+    const refused = await run('apt-get update');
+    writeFileSync(`${marks}/released`, '');
+    await ended;
+    expect(refused).toMatchObject({ exit_code: 100, note: expect.stringContaining('retry') });
+    expect((await run('apt-get update')).note).toBeUndefined();
   });
 
   test.each([
@@ -130,6 +173,13 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     writeFileSync(CONFIGURATION, 'mine\n');
     expect(await runApproved(lineFor(deb))).toMatchObject(succeeded());
     expect([packageState('t-app'), readFileSync(CONFIGURATION, 'utf8')]).toEqual(['installed 1', 'mine\n']);
+  });
+
+  test('a typed --force-confnew beats the prepended --force-confold', async () => {
+    const deb = publish('t-app', { conffiles: { [CONFIGURATION]: 'shipped\n' } });
+    writeFileSync(CONFIGURATION, 'mine\n');
+    expect(await runApproved(`dpkg --force-confnew -i ${deb}`)).toMatchObject(succeeded());
+    expect(readFileSync(CONFIGURATION, 'utf8')).toBe('shipped\n');
   });
 
   test('an upgrade keeps an edited configuration file, and replaces an untouched one', async () => {

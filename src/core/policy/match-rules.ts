@@ -48,19 +48,21 @@ export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
     matching.filter(({ rule }) => rule.effect === 'ask' && !rule.isOtherwise),
     matching.filter(({ rule }) => rule.effect === 'allow'),
     askNamesProgram ? [] : variableCandidates(policy, resolved),
-    matching.filter(({ rule }) => rule.isOtherwise),
+    matching.filter(({ rule }) => rule.isOtherwise && rule.pattern.rest !== 'any'),
+    matching.filter(({ rule }) => rule.isOtherwise && rule.pattern.rest === 'any'),
   ];
   if (tiers.every((tier) => tier.length === 0)) tiers.push(unmatchedCandidates(policy, resolved));
 
   let firstRefusal: Verdict | undefined;
   for (const tier of tiers) {
     const plans: Plan[] = [];
+    const rivals = [...denyOrAskMatches, ...tier.map(({ rule }) => rule).sort(byText)];
     for (const candidate of tier.sort((one, other) => byText(one.rule, other.rule))) {
       const problem = whyNotAdmitted(candidate, request, policy, caller);
       if (problem) firstRefusal ??= deny(problem, { path: program.path, rule: candidate.rule.label });
       else {
         const plan = planOf(candidate, request, policy);
-        plans.push({ ...plan, ...standingYes(candidate.rule, denyOrAskMatches, plan, resolved) });
+        plans.push({ ...plan, ...standingYes(candidate.rule, rivals, plan, resolved) });
       }
     }
     const [first, ...others] = plans;

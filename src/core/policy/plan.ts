@@ -6,7 +6,7 @@ import type { Problem } from '../problem.ts';
 import { mention } from '../text.ts';
 import { NO_AFFIXES } from './form.ts';
 import { isFixed } from './pattern.ts';
-import type { Policy, Rule } from './policy.ts';
+import { isForAnything, type Policy, type Rule } from './policy.ts';
 import type { Request } from './request.ts';
 import type { Plan } from './verdict.ts';
 
@@ -92,6 +92,6 @@ export function planOf({ rule, program }: Candidate, request: Request, policy: P
     finish: rule.finish || undefined,
     isFromPreset: rule.preset !== undefined || undefined,
     isCatchAll: rule.isOtherwise,
-    isNarrow: isFixed(rule.pattern) || (rule.preset !== undefined && !rule.isOtherwise) || undefined,
+    isNarrow: isFixed(rule.pattern) || (rule.preset !== undefined && !isForAnything(rule)) || undefined,
   };
 }

@@ -34,6 +34,11 @@ export interface Rule {
   allowUserWritable: boolean;
 }
 
+/** An `otherwise` rule is for whatever is left, unless its `same` says what it is about. */
+export function isForAnything({ isOtherwise, same }: Rule): boolean {
+  return isOtherwise === true && same === undefined;
+}
+
 /** A rule for `sudo39_edit`. */
 export interface EditRule extends Pick<Rule, 'effect' | 'label' | 'preset' | 'isOtherwise' | 'reason' | 'timeoutSecs'> {
   /** A path, or a `path_under` value with the ending that names must have. */

@@ -8,7 +8,7 @@ import type { Form } from './form.ts';
 import { whyFullRoot } from './full-root.ts';
 import type { Option } from './options.ts';
 import { formsOf, piecesOf } from './pattern.ts';
-import type { Rule } from './policy.ts';
+import { isForAnything, type Rule } from './policy.ts';
 import type { Plan } from './verdict.ts';
 
 // A yes to a rule for a while: which requests share it, and the words for that.
@@ -28,7 +28,7 @@ function pinsOf(rule: Rule, { request, caller }: ResolvedRequest) {
   return {
     elements: elements.map((forms, index) => (isPinned(rule, forms) ? operands.slice(index, end(index)) : undefined)),
     options: pieces.flatMap(({ options, words }) => (options?.some((one) => isOptionPinned(rule, one)) ? words : [])),
-    cwd: typeof rule.cwd === 'object' && 'value' in rule.cwd && isPinned(rule, [rule.cwd]) && [request.cwd],
+    cwd: (typeof rule.cwd === 'string' || ('value' in rule.cwd && isPinned(rule, [rule.cwd]))) && [request.cwd],
   };
 }
 
@@ -61,7 +61,7 @@ export function standingYes(
   resolved: ResolvedRequest,
 ): Pick<Plan, 'ruleKey' | 'covers'> {
   const rules = [...new Set([rule, ...others])];
-  if (rules.some((one) => one.effect !== 'ask' || one.isOtherwise || one.once || whyFullRoot(one))) return {};
+  if (rules.some((one) => one.effect !== 'ask' || isForAnything(one) || one.once || whyFullRoot(one))) return {};
   const meanings = rules.map((one) => [one.source, one.pattern, one.cwd, pinsOf(one, resolved)]);
   return { ruleKey: sha256(JSON.stringify(meanings)), covers: describeCover(rule, plan, pinsOf(rule, resolved)) };
 }

@@ -87,6 +87,14 @@ function problemOf(run: Run, outcome: Outcome): Problem | undefined {
   return { code: status, message, hint: shortfall ? `${shortfall.advice} ${moreTime(run)}` : moreTime(run) };
 }
 
+/** apt can be told to wait for dpkg's lock, but not for those on its lists and downloads. */
+function lockAdvice({ plan, outcome }: Run, stderr: View | undefined): string | undefined {
+  const isApt = /\/apt(-get)?$/.test(plan.path) && outcome?.exitCode === 100;
+  // The path is there in every language.
+  if (!isApt || !/\/var\/(lib\/apt\/lists|cache\/apt\/archives)\/lock\b/.test(stderr?.text ?? '')) return undefined;
+  return 'Another apt holds the lock, often the daily update. Wait a few seconds and retry. Do not remove the lock file.';
+}
+
 export function excerptOf(run: Run, stream: StreamName, { limit, legacy }: Reading): View {
   const howToRead = (offset: number) =>
     `Read them with sudo39_output {"run_id": "${run.id}", "stream": "${stream}", "offset": ${offset}}, or "search".`;
@@ -103,6 +111,7 @@ export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}
     outcome ? outcome.note : `${progress}Follow it with sudo39_output; end it with sudo39_stop.`,
     !outcome && run.launcherRemark,
     run.plan.caveat,
+    lockAdvice(run, stderr),
     stdout?.note,
     stderr?.note,
   ];

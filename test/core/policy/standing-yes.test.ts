@@ -103,6 +103,26 @@ test.each([
   expect(widens(after, before)).toBe(true);
 });
 
+test('an otherwise rule with same has a timed yes, in one directory, and comes before the catch-all', () => {
+  const policy = under(
+    rule('allow', ['echo', 'web']),
+    rule('ask', ['echo', '{unit}'], 'otherwise = true\nsame = ["unit"]\ntimeout_secs = 999'),
+    rule('ask', ['echo', '...'], 'otherwise = true\nprepend = ["-n"]'),
+  );
+  expect(verdict(policy, 'echo web').decision).toBe('allow');
+  expect(verdict(policy, 'echo db').plan).toMatchObject({ args: ['db'], covers: ['echo db'] });
+  expect(keyOf(policy, 'echo db', { cwd: '/usr' })).not.toBe(keyOf(policy, 'echo db'));
+  expect(verdict(policy, 'echo 1').plan).toMatchObject({ args: ['-n', '1'], isCatchAll: true });
+});
+
+test('one otherwise rule can take the timed yes from another', () => {
+  const policy = under(
+    rule('ask', ['echo', '{unit}'], 'otherwise = true\nsame = ["unit"]'),
+    rule('ask', ['echo', 'db'], 'otherwise = true\ntimeout_secs = 999'),
+  );
+  expect(keyOf(policy, 'echo db')).toBeUndefined();
+});
+
 test('the policy is described with both keys', () => {
   const policy = under(rule('ask', ['echo', '{unit}'], 'same = ["unit"]'), rule('ask', ['id'], 'once = true'));
   expect(describePolicy(policy)).toEqual(

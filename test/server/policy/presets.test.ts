@@ -5,10 +5,9 @@ import { describe, expect, test } from 'vitest';
 import { policyFileText, presetsNamed } from '../../../src/cli/setup/policy-text.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { parsePolicy } from '../../../src/core/policy/file/parse.ts';
-import { matchRules } from '../../../src/core/policy/match-rules.ts';
 import { shippedPresets } from '../../../src/server/policy/presets.ts';
 import { fileWarnings } from '../../../src/server/policy/warnings.ts';
-import { policyOf } from '../../support/policy.ts';
+import { underEveryPreset } from '../../support/every-preset.ts';
 
 const NAMES = readdirSync('presets').map((name) => name.replace('.toml', ''));
 const LINUX = presetsNamed(['all']);
@@ -37,19 +36,7 @@ test('the file that init writes fits on a screen', () => {
 });
 
 describe.runIf(process.platform === 'linux')('under every preset', () => {
-  const text = policyFileText(LINUX, new Map([['unit', ['nginx']]]), true);
-  const policy = { ...policyOf(''), file: parsePolicy('all', text, currentCaller(), shippedPresets) };
-
-  /** As if the program were installed. Rules find it under the same spelling. */
-  function verdictOn(example) {
-    const [command, ...args] = wordsOf(example);
-    const program = { name: command.replace(/.*\//, ''), path: command, real: command };
-    return matchRules(policy, {
-      request: { command, args },
-      program,
-      caller: { ...currentCaller(), hasWriteAccess: () => false },
-    });
-  }
+  const { verdictOn } = underEveryPreset();
 
   test.each([
     'journalctl -xeu nginx',

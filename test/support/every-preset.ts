@@ -1,0 +1,20 @@
+import { split } from 'shlex';
+import { policyFileText, presetsNamed } from '../../src/cli/setup/policy-text.ts';
+import { currentCaller } from '../../src/core/host/caller.ts';
+import { parsePolicy } from '../../src/core/policy/file/parse.ts';
+import { matchRules } from '../../src/core/policy/match-rules.ts';
+import { shippedPresets } from '../../src/server/policy/presets.ts';
+import { policyOf } from './policy.ts';
+
+/** Every preset of this system, with nginx as the named unit. Verdicts are as if each program were installed. */
+export function underEveryPreset() {
+  const text = policyFileText(presetsNamed(['all']), new Map([['unit', ['nginx']]]), true);
+  const policy = { ...policyOf(''), file: parsePolicy('all', text, currentCaller(), shippedPresets) };
+  const caller = { ...currentCaller(), hasWriteAccess: () => false };
+  function verdictOn(example) {
+    const [command, ...args] = typeof example === 'string' ? split(example) : example;
+    const program = { name: command.replace(/.*\//, ''), path: command, real: command };
+    return matchRules(policy, { request: { command, args }, program, caller });
+  }
+  return { policy, verdictOn };
+}
