@@ -92,7 +92,7 @@ function lockAdvice({ plan, outcome }: Run, stderr: View | undefined): string | 
   const isApt = /\/apt(-get)?$/.test(plan.path) && outcome?.exitCode === 100;
   // The path is there in every language.
   if (!isApt || !/\/var\/(lib\/apt\/lists|cache\/apt\/archives)\/lock\b/.test(stderr?.text ?? '')) return undefined;
-  return 'Another apt holds the lock, often the daily update. Wait a few seconds and retry. Do not remove the lock file.';
+  return 'If another apt holds the lock, such as the daily update, wait a few seconds and retry. Do not remove the lock file.';
 }
 
 export function excerptOf(run: Run, stream: StreamName, { limit, legacy }: Reading): View {
