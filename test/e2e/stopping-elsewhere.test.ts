@@ -67,6 +67,16 @@ onHost('a stop that cannot be seen to the end', () => {
     }
   });
 
+  test.each([1, 2])('promise 5: with hidepid=%i, no dead process is named for one that lives on', async (level) => {
+    const [command, tag] = [script('sleep "$1" &\nwait'), newTag()];
+    const user = newUser(`ALL=(root) NOPASSWD: ${command}`);
+    const server = await connect(user, UNSAFE, { before: withMounts(hidepid(level)) });
+    const { status, still_running, text } = await server.run(command, [tag], ONE_SECOND);
+    expect([status, still_running, pidsMatching(tag).length]).toEqual(['timed_out', undefined, 1]);
+    expect(text).toMatch(/could not be confirmed/);
+    expect(text).toMatch(/remain, and cannot be named/);
+  });
+
   test.each(['ps', 'awk'])('promise 5: a supervisor without %s ends the group, and claims no more', async (tool) => {
     const tag = newTag();
     const server = await serverFor('pkexec', '', replacing(tool, '/usr/bin/false'));

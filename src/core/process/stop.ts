@@ -72,10 +72,12 @@ export async function stopAndLook(child: Child, means: StopMeans): Promise<Lefto
 
   async function living(): Promise<number[]> {
     const pids = new Set((await look()).map(({ pid }) => pid));
-    // Without a table, only the group's existence can be seen.
-    if (!child.hasExited() || (isBlind && groupExists(child.pid))) pids.add(child.pid);
+    if (!child.hasExited()) pids.add(child.pid);
     return [...pids];
   }
+
+  // Without a table, only the group's existence can be seen. It outlives its leader, so it names no process.
+  const hasUnseen = () => isBlind && groupExists(child.pid);
 
   async function goneWithin(milliseconds: number): Promise<boolean> {
     const deadline = performance.now() + milliseconds;
@@ -83,7 +85,7 @@ export async function stopAndLook(child: Child, means: StopMeans): Promise<Lefto
     const longestPause = isHidden ? 300 : 100;
     for (let pause = isHidden ? 80 : 10; performance.now() < deadline; pause = Math.min(pause * 2, longestPause)) {
       await sleep(Math.min(pause, deadline - performance.now()));
-      if ((await living()).length === 0) return true;
+      if ((await living()).length === 0 && !hasUnseen()) return true;
     }
     return false;
   }
@@ -120,5 +122,7 @@ export async function stopAndLook(child: Child, means: StopMeans): Promise<Lefto
   }
 
   const stillRunning = await survivors();
-  return isBlind ? { stillRunning, isUnconfirmed: true, note: HIDDEN } : { stillRunning };
+  if (!isBlind) return { stillRunning };
+  const unnamed = stillRunning.length === 0 && hasUnseen() ? 'Some of its processes remain, and cannot be named. ' : '';
+  return { stillRunning, isUnconfirmed: true, note: unnamed + HIDDEN };
 }
