@@ -15,7 +15,7 @@ import {
   program,
   until,
 } from '../support/host.ts';
-import { connectOld, installOldGate, oldCli, oldMain } from '../support/old-release.ts';
+import { connectOld, installOldGate, oldCli, oldMain, release } from '../support/old-release.ts';
 import { rule } from '../support/policy.ts';
 
 const RULES = [
@@ -26,8 +26,10 @@ const RULES = [
   rule('ask', ['cat'], 'stdin = true'),
 ].join('');
 
-async function userWith(install) {
-  const user = newUser();
+const later = release('2.1.0');
+
+async function userWith(install, rights = '') {
+  const user = newUser(rights);
   await install(user, RULES);
   return user;
 }
@@ -35,6 +37,8 @@ async function userWith(install) {
 onHost.each([
   ["today's server with the oldest gate", { install: installOldGate, start: connect, run: cli }],
   ["the oldest server with today's gate", { install: installGate, start: connectOld, run: oldCli }],
+  ["today's server with the gate of 2.1.0", { install: later.installGate, start: connect, run: cli }],
+  ["the server of 2.1.0 with today's gate", { install: installGate, start: later.connect, run: later.cli }],
 ])('%s', (_, { install, start, run }) => {
   test('allowed calls run, others are denied, and check and log agree', async () => {
     const user = await userWith(install);
@@ -90,7 +94,7 @@ onHost("today's command line with the oldest gate", () => {
   });
 
   test('installing again upgrades it under a running server, and keeps its policy, its log and a waiting request', async () => {
-    const user = await userWith(installOldGate);
+    const user = await userWith(installOldGate, 'ALL=(ALL) ALL');
     const layout = gateLayout(user);
     const runnerIn = (directory) => readFileSync(`${directory}/runner.mjs`);
     expect(runnerIn(layout.current).equals(runnerIn(oldMain().replace('/main.js', '')))).toBe(true);
