@@ -2,7 +2,12 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 
+/** Debian's packages, each with a file that shows it to be installed. */
 const NEEDS = {
+  mount: '/bin/mount',
+  passwd: '/usr/sbin/useradd',
+  'util-linux': '/usr/bin/setpriv',
+  bsdutils: '/usr/bin/script',
   sudo: '/usr/bin/sudo',
   pkexec: '/usr/bin/pkexec',
   polkitd: '/usr/lib/polkit-1/polkitd',
@@ -13,13 +18,27 @@ const NEEDS = {
   'openssh-server': '/usr/sbin/sshd',
   'openssh-client': '/usr/bin/ssh',
 };
+/** What the tests of `npm test` call on the host, beyond what builds it and what every Debian has. */
+export const TEST_TOOLS = {
+  acl: '/usr/bin/setfacl',
+  apt: '/usr/bin/apt-get',
+  attr: '/usr/bin/setfattr',
+  iproute2: '/bin/ss',
+  locales: '/usr/share/i18n/locales/de_DE',
+  make: '/usr/bin/make',
+  'original-awk': '/usr/bin/original-awk',
+  perl: '/usr/bin/shasum',
+  systemd: '/bin/systemctl',
+  tmux: '/usr/bin/tmux',
+};
 export const HOST_PACKAGES = Object.keys(NEEDS);
 const UNSHARE = ['--mount', '--pid', '--fork', '--kill-child', '--mount-proc'];
 
 /** Why there can be no test host here, and how to get one. */
-export function hostObstacle({ bringsPackages = false } = {}) {
+export function hostObstacle({ bringsPackages = false, tools = {} } = {}) {
   if (process.platform !== 'linux') return 'It needs Linux.';
-  const missing = HOST_PACKAGES.filter((name) => !bringsPackages && !existsSync(NEEDS[name]));
+  const needs = bringsPackages ? {} : { ...NEEDS, ...tools };
+  const missing = Object.keys(needs).filter((name) => !existsSync(needs[name]));
   const steps = [
     missing.length > 0 && `Install its packages: apt-get install ${missing.join(' ')}.`,
     process.getuid() !== 0 && 'Run this as root; the host is a private namespace and leaves the machine alone.',

@@ -20,7 +20,7 @@ const TESTS = [
 ];
 const SUITE = process.env.SUDO_RS_SUITE || 'forky';
 const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';
-const BASICS = ['mount', 'passwd', 'bsdutils', 'libstdc++6', 'libatomic1', 'locales'];
+const BASICS = ['libstdc++6', 'libatomic1', 'locales'];
 const PACKAGES = [...HOST_PACKAGES.filter((name) => name !== 'sudo'), 'sudo-rs', ...BASICS];
 // Debian installs sudo-rs beside the original, under other names, and leaves sudoers and PAM to the original's package.
 const MAKE_IT_THE_SUDO = `

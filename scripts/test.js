@@ -1,10 +1,10 @@
 // Builds, then runs the tests: on the private test host if possible, and otherwise those that need none.
 import { spawnSync } from 'node:child_process';
-import { hostObstacle, runOnHost } from './test-host.js';
+import { hostObstacle, runOnHost, TEST_TOOLS } from './test-host.js';
 
 await import('./build.js');
 const vitest = [process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...process.argv.slice(2)];
-const obstacle = hostObstacle();
+const obstacle = hostObstacle({ tools: TEST_TOOLS });
 if (obstacle === undefined) process.exit(runOnHost(vitest));
 
 const { status } = spawnSync(vitest[0], vitest.slice(1), { stdio: 'inherit' });
