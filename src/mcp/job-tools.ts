@@ -97,10 +97,11 @@ export const stopTool = defineTool({
   },
   input: { run_id: runId },
   output: resultSchema,
-  async handle({ run_id }, { session }) {
+  async handle({ run_id }, { session, signal, turn }) {
     const run = session.runs.find(run_id);
+    await run?.stop();
+    await turn?.(signal);
     if (!run) return unknownRun(session, run_id);
-    await run.stop();
     return resultReply(excerptedResult(run, session.reading));
   },
 });

@@ -72,7 +72,8 @@ export function createServer(session: Session, pace: Pace): Server {
     const tool = tools.find(({ name }) => name === params.name);
     if (!tool) throw refusal('unknown_tool', notListed('tool', params.name));
     const deadline = callWaitSecs === 0 ? Infinity : performance.now() + callWaitSecs * 1000;
-    await pace.turn(signal);
+    // A stop waits for no other call. Only its reply does.
+    if (tool !== stopTool) await pace.turn(signal);
     if (signal.aborted) throw refusal('cancelled', new McpError(ErrorCode.ConnectionClosed, 'The call was cancelled.'));
     let describe = () => 'waiting for a person';
     const stopReporting = reportProgress(params._meta?.progressToken, sendNotification, () => describe());

@@ -1,10 +1,12 @@
 import { connect } from 'node:net';
+import { parentPort, Worker } from 'node:worker_threads';
 import { exitCleanlyAfterHangUp, onSignalToLeave } from '../core/host/signals.ts';
 import { messageOf } from '../core/problem.ts';
 import { within } from '../core/process/waiting.ts';
 import { approveAsRoot } from './approver.ts';
 import { openGate } from './gate.ts';
 import { serveRunner } from './runner.ts';
+import { judgeFor, onSecondThread } from './second-thread.ts';
 import { setPolicy } from './set-policy.ts';
 import { openUacSession } from './uac-session.ts';
 
@@ -37,12 +39,17 @@ async function start([role, first = '', ...rest]: string[]): Promise<boolean> {
   for (const signal of ['SIGTSTP', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
   onSignalToLeave(() => leaving.abort());
   for (const event of ['SIGQUIT', 'uncaughtException']) process.on(event, () => leaving.abort());
-  await serveRunner({ input: process.stdin, output: process.stdout, leave }, () => openGate(process.env));
+  const deputy = onSecondThread(() => new Worker(new URL(import.meta.url)));
+  await serveRunner({ input: process.stdin, output: process.stdout, leave }, () => ({
+    ...openGate(process.env),
+    deputy,
+  }));
   return true;
 }
 
 try {
-  process.exit((await start(process.argv.slice(2))) ? 0 : 1);
+  if (parentPort) judgeFor(parentPort, openGate(process.env));
+  else process.exit((await start(process.argv.slice(2))) ? 0 : 1);
 } catch (error) {
   process.stdout.write(`sudo39: ${messageOf(error)}\n`, () => process.exit(2));
 }

@@ -14,15 +14,23 @@ import { encodeFrame, type Frame, FrameReader } from '../core/protocol/frames.ts
 import type { QuestionState } from '../core/protocol/messages.ts';
 import { type FromRunner, type GateAnswer, PROTOCOL, toRunner } from '../core/protocol/messages.ts';
 
-/** Who says what may run: the gate's policy, or the session that a UAC prompt approved. */
-export interface Authority {
-  environment: Environment;
-  decide(id: string, request: Request, isDryRun: boolean): GateAnswer;
+export interface Judge {
+  decide(id: string, request: Request, isDryRun: boolean): GateAnswer | Promise<GateAnswer>;
   /** Decides afresh, unless the runner has an obstacle of its own, and records the start or the refusal. */
-  authorize(id: string, request: Request, obstacle?: Deny): Permit | Problem;
+  authorize(id: string, request: Request, obstacle?: Deny): Permit | Problem | Promise<Permit | Problem>;
+}
+
+export type Judgement<Method extends keyof Judge> = Awaited<ReturnType<Judge[Method]>>;
+
+/** Who says what may run: the gate's policy, or the session that a UAC prompt approved. */
+export interface Authority extends Judge {
+  environment: Environment;
+  /** Decides in its place while a command runs, and takes none of this thread's time. */
+  deputy?: Judge;
   /** Records the end, and returns the outcome as the caller is to hear it. */
   finished?(id: string, permit: Permit, outcome: Outcome): Outcome;
   poll?(approvalId: string): QuestionState;
+  withdraw?(id: string, approvalId: string): void;
   /** Carries out an edit where there is no shell for edit.sh. */
   edit?: typeof runAsRoot;
   releaseState?(): ReleaseState;
@@ -52,6 +60,10 @@ const BUSY = deny({
 export async function serveRunner({ input, output, leave }: Channel, open: (body: Buffer) => Authority): Promise<void> {
   const running = new Map<string, { stopper: AbortController; done: Promise<void> }>();
   const finishing = new Set<string>();
+  const deciding = new Set<Promise<void>>();
+  const isIdle = () => running.size + deciding.size === 0;
+  // Once the deputy has a request it gets the later ones too, so that all are decided in order.
+  const judgeOf = (served: Authority) => (isIdle() ? served : (served.deputy ?? served));
   const over = deferred<string | undefined>();
   const gone = new AbortController();
   let authority: Authority | undefined;
@@ -65,7 +77,7 @@ export async function serveRunner({ input, output, leave }: Channel, open: (body
 
   function restartIdleTimer(): void {
     clearTimeout(idleTimer);
-    if (running.size === 0) idleTimer = setTimeout(end, idleSecs * 1000);
+    if (isIdle() && !gone.signal.aborted) idleTimer = setTimeout(end, idleSecs * 1000);
   }
 
   function send(message: FromRunner, body?: Buffer): Promise<void> {
@@ -80,7 +92,11 @@ export async function serveRunner({ input, output, leave }: Channel, open: (body
     limitSecs: number,
     stop: AbortSignal,
   ): Promise<Outcome> {
-    const permit = served.authorize(id, request, running.size >= LIMITS.commandsAtOnce ? BUSY : undefined);
+    const permit = await judgeOf(served).authorize(
+      id,
+      request,
+      running.size >= LIMITS.commandsAtOnce ? BUSY : undefined,
+    );
     if (!('plan' in permit)) return { status: 'denied', problem: permit };
     if (permit.plan.finish) finishing.add(id);
     const plan = { ...permit.plan, timeoutSecs: Math.min(permit.plan.timeoutSecs, limitSecs) };
@@ -111,14 +127,30 @@ export async function serveRunner({ input, output, leave }: Channel, open: (body
       return;
     }
     // Left unanswered, the request goes to the gate that is installed now. An upgrade stops no command.
-    if (running.size === 0 && authority.releaseState?.() === 'replaced') end();
+    if (isIdle() && message.type !== 'withdraw' && authority.releaseState?.() === 'replaced') end();
     if (gone.signal.aborted) return;
     const { id } = message;
     const stdin = body.length > 0 ? body : undefined;
     if (message.type === 'stop') running.get(id)?.stopper.abort();
     else if (message.type === 'poll') void send({ type: 'polled', id, ...authority.poll?.(message.approvalId) });
     else if (message.type === 'run') start(authority, id, { ...message.request, stdin }, message.limitSecs);
-    else void send({ type: 'ruling', id, ...authority.decide(id, { ...message.request, stdin }, message.isDryRun) });
+    else if (message.type === 'withdraw') authority.withdraw?.(id, message.approvalId);
+    else rule(id, judgeOf(authority).decide(id, { ...message.request, stdin }, message.isDryRun));
+  }
+
+  function rule(id: string, answer: GateAnswer | Promise<GateAnswer>): void {
+    const reply = (given: GateAnswer) => void send({ type: 'ruling', id, ...given });
+    if (!(answer instanceof Promise)) {
+      reply(answer);
+      return;
+    }
+    const done = answer
+      .then(reply, (error) => end(messageOf(error)))
+      .then(() => {
+        deciding.delete(done);
+        restartIdleTimer();
+      });
+    deciding.add(done);
   }
 
   function start(served: Authority, id: string, request: Request, limitSecs: number): void {
@@ -163,7 +195,7 @@ export async function serveRunner({ input, output, leave }: Channel, open: (body
 
   const fault = await over.promise;
   for (const [id, { stopper }] of running) if (!finishing.has(id)) stopper.abort();
-  await Promise.all([...running.values()].map(({ done }) => done));
+  await Promise.all([...running.values()].map(({ done }) => done).concat(...deciding));
   clearInterval(removalCheck);
   clearTimeout(idleTimer);
   await within(send({ type: 'bye', fault }), 1000);

@@ -8,6 +8,7 @@ import { gateLayout, namesGate } from '../../src/core/gate/layout.ts';
 import { approveAsRoot } from '../../src/root/approver.ts';
 import { createGateLog } from '../../src/root/gate-log.ts';
 import { serveRunner } from '../../src/root/runner.ts';
+import { onSecondThread } from '../../src/root/second-thread.ts';
 import { setPolicy } from '../../src/root/set-policy.ts';
 
 // The runner's wiring to its process, which test/e2e and test/windows exercise for real.
@@ -18,6 +19,9 @@ vi.mock('../../src/core/host/programs.ts', () => ({
   systemTool: (name) => (name === 'logger' ? '/usr/bin/logger' : undefined),
 }));
 vi.mock('node:net');
+vi.mock('../../src/root/second-thread.ts');
+const thread = vi.hoisted(() => ({ parentPort: null, Worker: vi.fn() }));
+vi.mock('node:worker_threads', () => thread);
 vi.mock('node:child_process');
 vi.mock('node:fs', async (original) => ({ ...(await original()), existsSync: vi.fn() }));
 afterEach(() => {
@@ -55,6 +59,15 @@ describe('the entry point', () => {
       expect(open).toThrow(/through sudo/);
     },
   );
+
+  test("the gate's second thread is this same file, and trusts no more than the first", async () => {
+    await started(['gate']);
+    onSecondThread.mock.lastCall[0]();
+    expect(`${thread.Worker.mock.lastCall[0]}`).toMatch(/root\/main\.ts$/);
+    thread.parentPort = {};
+    const own = await started([]).finally(() => Object.assign(thread, { parentPort: null }));
+    expect(own.stdout.write.mock.lastCall[0]).toMatch(/through sudo/);
+  });
 
   test('on a pipe it accepts only the session whose hash it was given, and lets the server close first', async () => {
     const pipe = new PassThrough();

@@ -1,5 +1,5 @@
 import { PassThrough } from 'node:stream';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { commandDigest } from '../../src/core/approval/question.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { requestHeader } from '../../src/core/protocol/messages.ts';
@@ -171,6 +171,31 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
     await served.done;
     served.output.resume();
     expect((await served.expectFrame('bye')).fault).toMatch(/does not read/);
+  });
+
+  test('while a command runs, its deputy decides, and a verdict that never comes delays no limit and no stop', async () => {
+    const verdicts = [];
+    const deputy = (own) => ({
+      authorize: async (...given) => own.authorize(...given),
+      decide: () => new Promise((resolve, reject) => verdicts.push({ resolve, reject })),
+    });
+    const withdraw = vi.fn();
+    const { start, send, decide, expectFrame } = runner({
+      open: (...given) => ({ ...openUacSession(...given), withdraw, deputy: deputy(openUacSession(...given)) }),
+    });
+    start('limited', 'exec sleep 60', 1);
+    start('stopped', 'exec sleep 60');
+    await expectFrame('started', 'stopped');
+    const ruling = decide('id');
+    send({ type: 'decide', id: 'fails', request: { command: 'id', args: [] }, isDryRun: true });
+    send({ type: 'withdraw', id: 'w', approvalId: 'question' });
+    send({ type: 'stop', id: 'stopped' });
+    const ends = await Promise.all(['limited', 'stopped'].map((id) => expectFrame('result', id)));
+    expect(ends.map(({ outcome }) => outcome.status)).toEqual(['timed_out', 'stopped']);
+    verdicts[0].resolve({ verdict: 'late' });
+    expect([(await ruling).verdict, withdraw.mock.calls]).toEqual(['late', [['w', 'question']]]);
+    verdicts[1].reject(new Error('broken'));
+    expect((await expectFrame('bye')).fault).toBe('broken');
   });
 
   test('a fault of its own is lost, never a result', async () => {

@@ -25,7 +25,7 @@ function loadGatePolicy({ policy: path, gate, presets }: GateLayout, caller: Cal
 }
 
 /** Returns the policy as it is on disk at each call, parsed again only after a change. */
-export function watchGatePolicy(layout: GateLayout, caller: Caller): () => Policy {
+export function watchGatePolicy(layout: GateLayout, caller: () => Caller): () => Policy {
   let loaded: { signature: string; policy: Policy } | undefined;
   return () => {
     const { entry, whyUnsafe } = traceFile(layout.policy, anyoneButRoot);
@@ -36,7 +36,7 @@ export function watchGatePolicy(layout: GateLayout, caller: Caller): () => Polic
       entry?.size,
       entry?.ctimeMs,
     ].join();
-    if (loaded?.signature !== signature) loaded = { signature, policy: loadGatePolicy(layout, caller) };
+    if (loaded?.signature !== signature) loaded = { signature, policy: loadGatePolicy(layout, caller()) };
     return loaded.policy;
   };
 }

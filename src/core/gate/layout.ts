@@ -64,10 +64,11 @@ export function waysToAnswer(layout: GateLayout, id: string): WaysToAnswer & { c
 }
 
 /** Grows when an installed gate gains something that servers or `doctor` must know of. The first gates have none. */
-export const GATE_REVISION = 3;
+export const GATE_REVISION = 4;
 /** The console, `set-policy`, and a request's `client`. */
 export const CONSOLE_REVISION = 2;
 export const EDIT_REVISION = 3;
+export const WITHDRAW_REVISION = 4;
 
 export interface InstallRecord {
   version: string;
