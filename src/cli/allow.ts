@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
-import { namedFiles } from '../core/approval/named-files.ts';
+import { holdsSecret } from '../core/approval/always.ts';
+import { isSettled, namedFiles } from '../core/approval/named-files.ts';
 import { currentCaller, underPolicy } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import { isLauncher } from '../core/policy/candidates.ts';
@@ -74,11 +75,10 @@ ${POLICY_HELP}`,
         `a rule would not allow this. ${cause} Nothing was changed; see \`sudo39 policy ${quoteIfNeeded(paths.programName(program))}\`.`,
       );
     }
-    const changeable = namedFiles(then.plan, underPolicy(currentCaller(), after)).flatMap(({ lines }) =>
-      lines.slice(0, 1),
-    );
-    if (changeable.length > 0)
-      print('warning: this names a file that the agent can change, so the agent decides what root gets from it.');
+    if (!isSettled(namedFiles(then.plan, underPolicy(currentCaller(), after))))
+      print('warning: this may name a file that the agent can change, so the agent decides what root gets from it.');
+    if (holdsSecret(request))
+      print(`warning: this seems to hold a secret, which whoever can read ${file.path} will see.`);
     return (await proposeChange(file, before, after, values.yes)) ? 0 : 1;
   },
 };

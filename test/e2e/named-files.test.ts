@@ -32,6 +32,7 @@ onHost.each(ROUTES)('promise 9: what a person approves is what happens, %s', (_r
     ['named inside a script', (path) => [`cat<${path};true`], 'echo evil >x'],
     ['attached to an option', (path) => [`-f${path}`], 'echo evil >x'],
     ['named through /proc', () => ['/proc/self/cwd/x'], 'echo evil >x'],
+    ['a plain word inside a script', () => ['-c', 'cp x /etc/app/'], 'echo evil >x'],
     ['made afterwards', () => ['later'], 'echo evil >later'],
   ])('an approval is void for a file that is %s', async (_kind, args, change) => {
     const { user, server } = await userUnder(hasGate, ASK);
@@ -53,6 +54,7 @@ onHost.each(ROUTES)('promise 9: what a person approves is what happens, %s', (_r
     const reply = await agent.run('true', [...words, '/etc/passwd', '/dev/null', '/root/x']);
     const { screen } = await approve(user, reply.approval_id);
     expect(screen.match(/(?<=the agent can change )[^ ,]+/g)).toEqual(words);
+    expect(screen).toContain(`${own}/link, a link that leads to ${secret} (10 bytes, not the agent's own)`);
     expect(screen + reply.text).not.toContain('the secret');
     expect((await agent.run('true', [...words, '/etc/passwd', '/dev/null', '/root/x'])).status).toBe('exited');
   });

@@ -1,73 +1,66 @@
-import { isUtf8 } from 'node:buffer';
+import type { Stats } from 'node:fs';
 import { sha256 } from '../hash.ts';
 import type { Caller } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
-import { KIB, LIMITS } from '../limits.ts';
+import { LIMITS } from '../limits.ts';
 import type { Plan } from '../policy/verdict.ts';
-import { readableLine, typedLine } from '../text.ts';
+import { type NamedWord, type NamedWords, namedWords } from './named-words.ts';
 
-// Promise 9: a file that the agent can change is marked in the question, and its state is part of the approval.
+// Promise 9: the state of each file that the agent can change, and where each link leads, is part of the approval.
 
-export interface NamedFile {
+export interface NamedFile extends NamedWord {
+  /** Where a link takes it. */
+  leadsTo?: string;
+  isChangeable: boolean;
+  entry?: Stats;
+  /** It lies in a directory that this process cannot enter. */
+  isHidden: boolean;
+  /** Read with the agent's own rights. */
+  content?: Buffer;
   /** Differs after any change. The kernel sets ctime, so changing a file back does not restore it. */
   state: string;
-  /** For the question. Empty for a plain word that is no file now. */
-  lines: string[];
+}
+
+export interface NamedFiles extends Omit<NamedWords, 'words'> {
+  files: NamedFile[];
+  isInAgentsDirectory: boolean;
 }
 
 const MOST_FILES_READ = 16;
-const SHORT_TEXT = { bytes: 4 * KIB, lines: 40 };
 
-/** The bar keeps a line of the text from passing for one of ours. */
-export function quotedLines(text: string): string[] {
-  return text
-    .replace(/\n$/, '')
-    .split('\n')
-    .map((line) => `  | ${readableLine(line)}`);
+/** These links are part of every system, and naming them would only hide the others. */
+function usualSpelling(path: string): string {
+  return paths.comparable(paths.syntax.resolve(path)).replace(/^\/(usr(?=\/(s?bin|lib))|private|var(?=\/run))/, '');
 }
 
-/** An argument may be a path, or hold some, as `--file=/x`, `-f/x` and `sh -c 'cp /x /y'` do. */
-function pathsIn(argument: string): string[] {
-  const parts = argument.split(/[\s=,;'"<>|&()@]+|:(?!\\)/).map((part) => part.replace(/^-\w+(?=[./])/, ''));
-  const afterEquals = argument.slice(argument.indexOf('=') + 1);
-  return [argument, afterEquals, ...parts.filter((part) => /[/\\]/.test(part))].filter((path) =>
-    /^[^-].{0,4095}$/s.test(path),
-  );
-}
-
-function contentLines(content: Buffer | undefined): string[] {
-  const isShortText = content && content.length <= SHORT_TEXT.bytes && isUtf8(content) && !content.includes(0);
-  const lines = isShortText && content.length > 0 ? quotedLines(content.toString()) : [];
-  return lines.length <= SHORT_TEXT.lines ? lines : [];
-}
-
-function look(word: string, cwd: string, caller: Caller, mayRead: () => boolean): NamedFile[] {
-  // For the command, this link leads to its own directory and not to ours.
-  const spelt = word.replace(/^[/.]*\/proc[/.]*\/(thread-)?self[/.]*\/cwd(?=\/|$)/, () => cwd);
-  const path = paths.syntax.isAbsolute(word) ? spelt : `${cwd.replace(/[/\\]$/, '')}${paths.syntax.sep}${word}`;
-  const { real, entry, isBlind, whyUnsafe } = paths.traceFile(path, caller);
-  if (whyUnsafe === undefined || isBlind || (real === path && entry?.isCharacterDevice())) return [];
-  const marked = (what: string) => `Warning: the agent can change ${typedLine([path])}${what}`;
-  if (!entry) {
-    const isSwitch = process.platform === 'win32' && /^\/[^/\\:]*(:|$)/.test(word);
-    const isPlainWord = isSwitch || !/^\.{0,2}[/\\]|^[a-z]:/i.test(word);
-    return [{ state: `${real} absent`, lines: isPlainWord ? [] : [marked(', which does not exist now.')] }];
-  }
+function look(word: NamedWord, cwd: string, caller: Caller, mayRead: () => boolean): NamedFile[] {
+  const { path } = word;
+  const { real, entry, hidden, isBlind, whyUnsafe } = paths.traceFile(path, caller, cwd);
+  // These are the command's own streams, which are not ours.
+  const isStream = /^\/dev\/(std(in|out|err)|fd\/\d)$/.test(path) || (real === path && entry?.isCharacterDevice());
+  const isChangeable = whyUnsafe !== undefined && !isBlind;
+  const leadsTo = usualSpelling(real) === usualSpelling(path) ? undefined : real;
+  if (isStream || !(isChangeable || (leadsTo && word.use === 'path'))) return [];
+  const file = isChangeable && entry?.isFile() ? entry : undefined;
+  const content =
+    file && file.size <= LIMITS.stdinBytes && mayRead() ? caller.read(real, LIMITS.stdinBytes) : undefined;
   // What is in a directory or comes through a pipe cannot be held still.
-  if (!entry.isFile())
-    return [{ state: `${real} ${entry.ino}`, lines: [marked(', and a yes covers whatever it holds by then.')] }];
-  const content = entry.size <= LIMITS.stdinBytes && mayRead() ? caller.read(real, LIMITS.stdinBytes) : undefined;
-  const state = [real, entry.ino, entry.size, entry.ctimeMs, content && sha256(content)].join(' ');
-  return [
-    {
-      state,
-      lines: [marked(` (${entry.size} bytes). Any change from now on voids your yes.`), ...contentLines(content)],
-    },
-  ];
+  const marks = file ? [file.ino, file.size, file.ctimeMs, content && sha256(content)] : [entry?.ino ?? 'absent'];
+  const state = [real, ...(isChangeable ? marks : [])].join(' ');
+  return [{ ...word, leadsTo, isChangeable, entry, isHidden: hidden === true, content, state }];
 }
 
-export function namedFiles({ path, doubt, args, cwd }: Plan, caller: Caller): NamedFile[] {
+export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFiles {
   let reads = 0;
-  const words = new Set([...(doubt ? [path] : []), ...args.flatMap(pathsIn)]);
-  return [...words].flatMap((word) => look(word, cwd, caller, () => ++reads <= MOST_FILES_READ));
+  const { words, ...limits } = namedWords(plan, stdin);
+  return {
+    ...limits,
+    files: words.flatMap((word) => look(word, plan.cwd, caller, () => ++reads <= MOST_FILES_READ)),
+    isInAgentsDirectory: paths.traceFile(plan.cwd, caller).whyUnsafe !== undefined,
+  };
+}
+
+/** Whether nothing that the agent does later can change what the command takes in. A standing yes needs that. */
+export function isSettled({ files, isCut, isOpenEnded, isInAgentsDirectory }: NamedFiles): boolean {
+  return !(isCut || isOpenEnded || isInAgentsDirectory || files.some(({ isChangeable }) => isChangeable));
 }

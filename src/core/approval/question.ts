@@ -4,12 +4,14 @@ import { sha256 } from '../hash.ts';
 import type { Caller } from '../host/caller.ts';
 import { assignments } from '../host/environment.ts';
 import { paths } from '../host/paths.ts';
-import { allowRuleFor } from '../policy/file/rule-text.ts';
+import { LIMITS } from '../limits.ts';
 import { commandWarning } from '../policy/full-root.ts';
 import type { Request } from '../policy/request.ts';
 import type { Plan } from '../policy/verdict.ts';
 import { fieldLines, inert, quote, typedLine } from '../text.ts';
-import { namedFiles, quotedLines } from './named-files.ts';
+import { type Always, lastingRule } from './always.ts';
+import { fileLines, inputLines } from './file-lines.ts';
+import { isSettled, namedFiles } from './named-files.ts';
 
 /** What a person is asked. Every line is inert, and nothing in it is cut. */
 export interface Question {
@@ -21,8 +23,10 @@ export interface Question {
   recorded?: RecordFields;
   /** Set where one yes may cover all that the same rule admits for a while. */
   ruleKey?: string;
-  /** Set where the person may allow the command for good: the rule that does so, and its file. */
-  always?: { rule: string; policy: string };
+  /** With `ruleKey`: all that such a yes covers. */
+  covers?: string[];
+  /** Set where the person may allow the command for good. */
+  always?: Always;
   /** Where the asking server keeps its records. */
   auditFile?: string;
 }
@@ -68,16 +72,25 @@ export function ruleLines({ rule, ruleReason, timeoutSecs, finish, caveat }: Pla
   });
 }
 
+export function coverLines({ ruleKey, covers }: Question): string[] {
+  if (!ruleKey || !covers) return [];
+  const heading = `A yes to this rule for ${LIMITS.timedApprovalMinutes} minutes covers:`;
+  return [
+    heading,
+    ...covers.flatMap((line) => line.match(/\S.{0,74}(?= |$)|\S+/g) ?? []).map((line) => `    ${line}`),
+    '',
+  ];
+}
+
 export function commandQuestion(plan: Plan, request: Request, asker: Asker): Question {
   const { path, real, args, user, cwd, env } = plan;
   const { stdin } = request;
   const { caller, policyPath } = asker;
-  const files = namedFiles(plan, caller);
-  const fileLines = files.flatMap(({ lines }) => lines);
+  const named = namedFiles(plan, caller, stdin);
+  const { files } = named;
   const added = args.slice(0, args.length - request.args.length);
   const program = typedProgram(plan);
-  // An agent that can write the directory decides what a command such as make does there.
-  const isSettled = !stdin && fileLines.length === 0 && paths.traceFile(cwd, caller).whyUnsafe === undefined;
+  const rule = lastingRule(plan, request, named);
   const digest = commandDigest(plan, request);
   return {
     digest: files.length > 0 ? sha256(JSON.stringify([digest, files.map(({ state }) => state)])) : digest,
@@ -91,16 +104,16 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
         Directory: cwd === paths.defaultDirectory() ? undefined : typedLine([cwd]),
         Variables: Object.keys(env).length > 0 ? typedLine(assignments(env)) : undefined,
       }),
-      ...(stdin ? [`Input, ${stdin.length} bytes:`, ...quotedLines(stdin.toString())] : []),
+      ...(stdin ? inputLines(stdin, plan) : []),
       ...ruleLines(plan),
-      ...fileLines,
+      ...fileLines(named, plan, caller),
       ...fieldLines({ Warning: commandWarning(plan) }),
     ],
     recorded: { ...requestFields(request), ...planFields(plan) },
-    ruleKey: plan.ruleKey,
+    ...(isSettled(named) && { ruleKey: plan.ruleKey, covers: plan.covers }),
     always:
-      plan.isCatchAll && isSettled && policyPath
-        ? { rule: allowRuleFor(plan, request), policy: policyPath }
+      rule && policyPath
+        ? { rule, policy: policyPath, request: { command: request.command, args: request.args, user, cwd } }
         : undefined,
   };
 }

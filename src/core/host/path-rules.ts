@@ -33,5 +33,5 @@ export interface PathRules {
   /** The form in which two paths are compared. */
   comparable(path: string): string;
   tracePath(path: string, caller: Caller): Trace;
-  traceFile(path: string, caller: Caller): Trace;
+  traceFile(path: string, caller: Caller, cwd?: string): Trace;
 }

@@ -18,6 +18,7 @@ export interface Trace {
 
 const STICKY = 0o1000;
 const MOST_LINKS = 40;
+const OWN_DIRECTORY = new RegExp(`^/proc/${process.pid}(/task/\\d+)?/cwd$`);
 
 function canSwap(caller: Caller, directory: string, directoryEntry: Stats, entry: Stats | undefined): boolean {
   if (!mayWrite(caller, directory, directoryEntry)) return false;
@@ -25,8 +26,11 @@ function canSwap(caller: Caller, directory: string, directoryEntry: Stats, entry
   return !protectedBySticky || entry === undefined || caller.owns(entry);
 }
 
-/** Follows an absolute path as the kernel would, and notes the first step that the caller could redirect. */
-export function tracePath(path: string, caller: Caller): Trace {
+/**
+ * Follows an absolute path as the kernel would, and notes the first step that the caller could redirect.
+ * With `cwd`, it does so for a process in that directory, to which /proc/self/cwd then leads.
+ */
+export function tracePath(path: string, caller: Caller, cwd?: string): Trace {
   const pending = path.split('/').reverse();
   let directory = '/';
   let directoryEntry = lstatSync(directory);
@@ -40,14 +44,14 @@ export function tracePath(path: string, caller: Caller): Trace {
     let target: string | undefined;
     try {
       entry = lstatSync(next, { throwIfNoEntry: false });
-      if (entry?.isSymbolicLink()) target = readlinkSync(next);
+      if (entry?.isSymbolicLink()) target = (OWN_DIRECTORY.test(next) && cwd) || readlinkSync(next);
     } catch (error) {
       const isBlind = whyUnsafe === undefined;
       whyUnsafe ??= `${mention(directory)} cannot be inspected (${errnoOf(error)})`;
       return { real: unresolved(), hidden: errnoOf(error) === 'EACCES', whyUnsafe, isBlind };
     }
-    if (name !== '..' && canSwap(caller, directory, directoryEntry, entry)) {
-      whyUnsafe ??= `${caller.who} can replace ${mention(next)}, since they can write to ${mention(directory)}`;
+    if (whyUnsafe === undefined && name !== '..' && canSwap(caller, directory, directoryEntry, entry)) {
+      whyUnsafe = `${caller.who} can replace ${mention(next)}, since they can write to ${mention(directory)}`;
     }
     if (entry === undefined) return { real: unresolved(), whyUnsafe };
     if (target === undefined) {
@@ -62,10 +66,10 @@ export function tracePath(path: string, caller: Caller): Trace {
 }
 
 /** As `tracePath`, for a file whose content matters too. */
-export function traceFile(path: string, caller: Caller): Trace {
-  const trace = tracePath(path, caller);
-  if (trace.entry && mayWrite(caller, trace.real, trace.entry)) {
-    trace.whyUnsafe ??= `${caller.who} can overwrite ${mention(trace.real)}`;
+export function traceFile(path: string, caller: Caller, cwd?: string): Trace {
+  const trace = tracePath(path, caller, cwd);
+  if (trace.whyUnsafe === undefined && trace.entry && mayWrite(caller, trace.real, trace.entry)) {
+    trace.whyUnsafe = `${caller.who} can overwrite ${mention(trace.real)}`;
   }
   return trace;
 }
