@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
+import { withLastingRule } from '../core/approval/add-rule.ts';
 import { watch } from '../core/approval/console.ts';
 import type { Desk } from '../core/approval/desk.ts';
 import type { ApprovalDirectory } from '../core/approval/directory.ts';
@@ -7,8 +8,8 @@ import { review } from '../core/approval/review.ts';
 import type { GateLayout } from '../core/gate/layout.ts';
 import { gateLayout, waysToAnswer } from '../core/gate/layout.ts';
 import { ownName } from '../core/host/accounts.ts';
+import { currentCaller } from '../core/host/caller.ts';
 import { ownCommand } from '../core/host/self.ts';
-import { withRule } from '../core/policy/file/rule-text.ts';
 import { quoteIfNeeded } from '../core/text.ts';
 import { formerApprovalDirectory, ownApprovalDirectory } from '../server/approval/own-directory.ts';
 import { createAudit } from '../server/audit.ts';
@@ -57,7 +58,10 @@ An approval covers that exact request, once, for five minutes. Exits 1 when some
       person: ownName(),
       hasColour: hasColour(),
       record: (record, question) => void createAudit(auditFile ?? question.auditFile, undefined)(record),
-      addRule: ({ rule, policy }) => changeOwnPolicy(ownPolicyFile(policy), (text) => withRule(text, rule)),
+      addRule(always) {
+        const file = ownPolicyFile(always.policy);
+        return changeOwnPolicy(file, (text) => withLastingRule(file.parse(text), always, currentCaller()));
+      },
     };
     if (!values.watch) return (await review(desk, id, 'terminal')) ? 0 : 1;
     await watch(desk);

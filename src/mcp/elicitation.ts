@@ -1,6 +1,6 @@
 import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import { ElicitResultSchema } from '@modelcontextprotocol/sdk/types.js';
-import type { Question } from '../core/approval/question.ts';
+import { coverLines, type Question } from '../core/approval/question.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { Answer, Person } from '../server/approval/approvals.ts';
 
@@ -21,7 +21,8 @@ function formFor({ ruleKey }: Question) {
 }
 
 /** Fenced, for clients that render Markdown. Only a diff has lines that could close a fence, and it gets a longer one. */
-function messageOf({ title, lines }: Question): string {
+function messageOf(question: Question): string {
+  const [title, lines] = [question.title, [...question.lines, ...coverLines(question).slice(0, -1)]];
   const longest = Math.max(2, ...lines.map((line) => /^ {0,3}(`*)/.exec(line)?.[1]?.length ?? 0));
   const fence = '`'.repeat(longest + 1);
   return [title, '', fence, ...lines, fence].join('\n');

@@ -1,12 +1,12 @@
 import { rmSync } from 'node:fs';
 import { parseArgs } from 'node:util';
+import { withLastingRule } from '../core/approval/add-rule.ts';
 import { watch } from '../core/approval/console.ts';
 import type { Desk } from '../core/approval/desk.ts';
 import { ApprovalDirectory } from '../core/approval/directory.ts';
 import { review } from '../core/approval/review.ts';
 import { gateLayout } from '../core/gate/layout.ts';
 import { findAccount } from '../core/host/accounts.ts';
-import { withRule } from '../core/policy/file/rule-text.ts';
 import { listProcesses } from '../core/process/processes.ts';
 import { inert, quoteIfNeeded } from '../core/text.ts';
 import { createGateLog } from './gate-log.ts';
@@ -23,7 +23,7 @@ function refuseMultiplexerOf(user: string): void {
     const [name] = MULTIPLEXERS.exec(entry.name) ?? [];
     if (name && entry.realUid() === uid) {
       throw new Error(
-        `this terminal is inside a ${name.toLowerCase()} of ${inert(user)}, whose agent could type into it. Open the console in a plain terminal window or SSH login, or safest, as another administrator: sudo39-approve --user ${quoteIfNeeded(user)} --watch`,
+        `this terminal is inside a ${name.toLowerCase()} of ${inert(user)}, whose agent could type into it. Answer in a plain terminal window or SSH login, or safest, as another administrator: sudo39-approve --user ${quoteIfNeeded(user)} --watch`,
       );
     }
   }
@@ -45,10 +45,13 @@ export async function approveAsRoot(user: string, args: string[], person: string
       const problem = log(record);
       if (problem) throw new Error(problem.message);
     },
-    addRule: ({ rule }) => changeGatePolicy(user, person, 'allow_always', (text) => withRule(text, rule)),
+    addRule: (always) =>
+      changeGatePolicy(user, person, 'allow_always', (text, parse, caller) =>
+        withLastingRule(parse(text), always, caller),
+      ),
   };
-  if (!values.watch) return review(desk, positionals[0], 'approver');
   refuseMultiplexerOf(user);
+  if (!values.watch) return review(desk, positionals[0], 'approver');
   await watch(desk);
   return true;
 }

@@ -1,6 +1,6 @@
-import { openConsole, stateOfQuestion, tellingConsole } from '../core/approval/console-sign.ts';
-import { ApprovalDirectory, replyFields } from '../core/approval/directory.ts';
-import { cannotPost, type NotApproved, needsApproval, refused } from '../core/approval/not-approved.ts';
+import { stateOfQuestion, tellingConsole } from '../core/approval/console-sign.ts';
+import { ApprovalDirectory, openConsole, replyFields } from '../core/approval/directory.ts';
+import { cannotPost, type NotApproved, needsApproval, refused, WITHDRAWN } from '../core/approval/not-approved.ts';
 import type { Question } from '../core/approval/question.ts';
 import { noteUnrecorded } from '../core/audit/obstacle.ts';
 import { approvalFields, denialFields, endRecord, planFields, requestFields } from '../core/audit/record.ts';
@@ -35,12 +35,12 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   const account = findAccount(SUDO_USER);
   if (!account || `${account.uid}` !== SUDO_UID) throw new Error('the gate must be started through sudo');
   const layout = gateLayout(account.name);
-  const caller = callerFromRoot(account);
+  const newCaller = () => callerFromRoot(account);
   // Its own presets, since a later release's may hold keys that this code would pass over.
-  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, caller);
+  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller);
   const approvals = new ApprovalDirectory(layout.approvals);
   const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
-  const asker = { account: account.name, caller, policyPath: layout.policy };
+  const asker = () => ({ account: account.name, caller: newCaller(), policyPath: layout.policy });
 
   function refuse(id: string, request: Request, denial: Deny) {
     log({ event: 'deny', run_id: id, ...requestFields(request), ...denialFields(denial) });
@@ -61,7 +61,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   }
 
   function lackingApproval(id: string, request: Request, plan: Plan): NotApproved | undefined {
-    const question = questionAbout(plan, request, asker);
+    const question = questionAbout(plan, request, asker());
     const notApproved = ask(question);
     if (!notApproved) return undefined;
     const { status, approvalId, problem } = notApproved;
@@ -71,20 +71,29 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   }
 
   function spendGrant(request: Request, verdict: Ask, edit?: PreparedEdit): Permit | undefined {
-    const grant = orUndefined(() => approvals.take('grant', questionAbout(verdict.plan, request, asker, edit).digest));
+    const grant = orUndefined(() =>
+      approvals.take('grant', questionAbout(verdict.plan, request, asker(), edit).digest),
+    );
     return grant && permit(request, verdict, { approvedBy: 'approver', recorded: replyFields(grant) });
   }
 
   return {
-    environment: { ...baseEnvironment(caller), ...hostVariables(), SUDO_USER, SUDO_UID, SUDO_GID: `${account.gid}` },
+    environment: {
+      ...baseEnvironment(newCaller()),
+      ...hostVariables(),
+      SUDO_USER,
+      SUDO_UID,
+      SUDO_GID: `${account.gid}`,
+    },
     decide(id, request, isDryRun) {
-      const verdict = decide(policy(), request, caller);
+      const verdict = decide(policy(), request, newCaller());
       if (isDryRun || verdict.decision === 'allow') return { verdict };
       if (verdict.decision === 'ask') return { verdict, withheld: lackingApproval(id, request, verdict.plan) };
       refuse(id, request, verdict);
       return { verdict };
     },
     authorize(id, request, obstacle) {
+      const caller = newCaller();
       const verdict = obstacle ?? decide(policy(), request, caller);
       if (verdict.decision === 'deny') return refuse(id, request, verdict);
       const edit = request.edit && prepareEdit(verdict.plan, request, caller);
@@ -103,6 +112,10 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       return problem ? noteUnrecorded(outcome, "the gate's log", problem.hint) : outcome;
     },
     poll: (approvalId) => stateOfQuestion(approvals, approvalId),
+    withdraw(id, approvalId) {
+      if (orUndefined(() => approvals.withdraw(approvalId)))
+        log({ event: 'deny', run_id: id, approval_id: approvalId, status: 'denied', code: WITHDRAWN.problem.code });
+    },
     releaseState: watchRelease(layout),
   };
 }

@@ -6,11 +6,11 @@ import { gateLayout } from '../core/gate/layout.ts';
 import { sha256 } from '../core/hash.ts';
 import type { Account } from '../core/host/accounts.ts';
 import { findAccount } from '../core/host/accounts.ts';
-import { anyoneButRoot } from '../core/host/caller.ts';
+import { anyoneButRoot, type Caller } from '../core/host/caller.ts';
 import { ownFile } from '../core/host/self.ts';
 import { parsePolicy } from '../core/policy/file/parse.ts';
 import { readPolicyText } from '../core/policy/file/read.ts';
-import { replacePolicy } from '../core/policy/file/replace.ts';
+import { type PolicyFile, replacePolicy } from '../core/policy/file/replace.ts';
 import { createGateLog } from './gate-log.ts';
 
 /** Changes a user's installed policy, as this gate's own code and presets read it. Returns what changed. */
@@ -18,14 +18,14 @@ export function changeGatePolicy(
   user: string,
   person: string,
   action: string,
-  change: (text: string) => string,
+  change: (text: string, parse: PolicyFile['parse'], caller: Caller) => string,
 ): string[] {
   const { policy: path, logs } = gateLayout(user);
   const caller = callerFromRoot(findAccount(user) as Account);
   const log = createGateLog(logs, user);
   const parse = (text: string) => parsePolicy(path, text, caller, () => installedPresets(ownFile('presets.json')));
   const { changes } = replacePolicy({ path, read: () => readPolicyText(path, anyoneButRoot), parse }, (before) => {
-    const { text } = parse(change(before));
+    const { text } = parse(change(before, parse, caller));
     const problem = log({ event: 'policy_update', action, answered_by: person, policy_sha256: sha256(text) });
     if (problem) throw new Error(problem.message);
     return text;

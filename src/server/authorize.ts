@@ -1,4 +1,4 @@
-import type { NotApproved } from '../core/approval/not-approved.ts';
+import { type NotApproved, WITHDRAWN } from '../core/approval/not-approved.ts';
 import type { Question } from '../core/approval/question.ts';
 import { commandDigest } from '../core/approval/question.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
@@ -13,6 +13,7 @@ import type { Request } from '../core/policy/request.ts';
 import type { Deny, Permit, Plan, Verdict } from '../core/policy/verdict.ts';
 import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
+import { whenAborted } from '../core/process/waiting.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
 import type { CallContext } from './approval/approvals.ts';
 import { whileInConsole } from './approval/approvals.ts';
@@ -117,12 +118,13 @@ export async function authorize(
     if (obstacle) return obstacle;
     if (gate?.withheld) {
       const { isInConsole, approvalId = '' } = gate.withheld;
+      if (approvalId) whenAborted(call.signal, () => session.gate.withdraw(runId, approvalId));
       if (
         isInConsole &&
         (await whileInConsole(async () => (await session.gate.poll(runId, approvalId)).isInConsole === true, call))
       )
         continue;
-      return gate.withheld;
+      return call.signal.aborted ? WITHDRAWN : gate.withheld;
     }
     // The gate spends its approver's grant itself.
     if (gate?.verdict.decision === 'ask') return authorized(permit(request, verdict, { approvedBy: 'approver' }));

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { appendFileSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
@@ -43,7 +43,7 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     );
     expect(await screen.question()).toMatch(
       new RegExp(
-        `as root:\n\n  \\$ echo hello\n\nAsked by: ${user}, through test\nThe agent says, unverified: "To greet"\nRule: ask echo \\{word\\} \\(time limit 30 s\\)\n\n\\[y\\] yes`,
+        `as root:\n\n  \\$ echo hello\n\nAsked by: ${user}, through test\nThe agent says, unverified: "To greet"\nRule: ask echo \\{word\\} \\(time limit 30 s\\)\n\nA yes to this rule for 15 minutes covers:\n +echo \\{word\\}\n[^=]*\n\\[y\\] yes`,
       ),
     );
     expect(screen.raw()).toContain('\u0007');
@@ -196,6 +196,63 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     expect(linesOf(status)).toEqual(['0']);
   });
 
+  test('t names every program of its rule, and its yes to a call that has left ends with the console', async () => {
+    const { server, screen } = await setUp(rule('ask', [['true', 'false']]));
+    const agent = await server({ SUDO39_CALL_WAIT_SECS: '1' });
+    expect(await statusOf(agent.run('true'))).toBe('needs_approval');
+    expect(await screen.answer('t')).toMatch(/covers:\n.*true.*false/);
+    await screen.next(/Approved/);
+    screen.type('q');
+    await screen.ended;
+    expect(await statusOf(agent.run('true'))).toBe('needs_approval');
+  });
+
+  test('a cancelled call takes its question back, and leaves that of its twin', async () => {
+    const { agent, screen } = await setUp();
+    const asking = () => {
+      const cancel = new AbortController();
+      return { cancel, call: agent.run('echo', ['x'], {}, { signal: cancel.signal }).catch(() => {}) };
+    };
+    const [first, twin] = [asking(), asking()];
+    await screen.question();
+    await sleep(500);
+    first.cancel.abort();
+    await screen.next(/has expired/);
+    await screen.question();
+    twin.cancel.abort();
+    await screen.next(/has expired/);
+    await screen.press('y');
+    void asking();
+    expect(await screen.question()).not.toMatch(/Approved|started/);
+  });
+
+  test('a is decided again, and no pasted password is sent', async () => {
+    const { agent, screen, policy } = await setUp('unmatched = "ask"\n');
+    const call = agent.run('true');
+    await screen.question();
+    appendFileSync(policy, rule('deny', ['true']));
+    await screen.press('a');
+    await screen.next(/No rule was added: the policy now denies/);
+    await screen.press('nS3cret\r');
+    await screen.press('n');
+    await screen.next(/Refused, with no reason given/);
+    expect([(await call).text, readFileSync(policy, 'utf8')].join()).not.toMatch(/S3cret|\[\[allow/);
+  });
+
+  test('the one-off approver drops what was typed ahead', async () => {
+    const { server, user } = await userUnder(hasGate, RULES);
+    const agent = await server();
+    await agent.run('echo', ['x']);
+    const terminal = openTerminal(
+      hasGate ? 'root' : user,
+      hasGate ? [gateLayout(user).approver] : [NODE, MAIN, 'approve'],
+    );
+    terminal.type('y\ny');
+    await terminal.next(/\[y\/N\]/);
+    terminal.type('\n');
+    await terminal.next(/Not approved/);
+  });
+
   test('a call that has waited its time leaves the question open, and a second console is refused', async () => {
     const { server, screen, console } = await setUp();
     const agent = await server({ SUDO39_CALL_WAIT_SECS: '1' });
@@ -246,12 +303,15 @@ onHost("promise 8: the gate's console", () => {
       const shown = async () => (await tmux('capture-pane', '-pJ')).stdout;
       await until(async () => /assword/.test(await shown()));
       await tmux('send-keys', PASSWORD, 'Enter');
-      await until(async () => /console/.test(await shown()));
+      await until(async () => /console|tmux of/.test(await shown()));
       return shown();
     }
     expect(await screenInTmux(user, '/usr/local/bin/sudo39-approve --watch')).toMatch(
       /inside a tmux of .*plain terminal/,
     );
+    await runAs(user, ['tmux', '-L', user, 'kill-server']);
+    await until(() => pidsMatching(`tmux -L ${user} `).length === 0);
+    expect(await screenInTmux(user, '/usr/local/bin/sudo39-approve')).toMatch(/inside a tmux of/);
     expect(await screenInTmux(administrator, `/usr/local/bin/sudo39-approve --user ${user} --watch`)).toMatch(
       /console is open/,
     );

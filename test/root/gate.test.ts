@@ -1,11 +1,13 @@
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
+import { callerFromRoot } from '../../src/core/gate/caller.ts';
+import { findAccount } from '../../src/core/host/accounts.ts';
 import { confirm } from '../../src/core/host/terminal.ts';
 import { approveAsRoot } from '../../src/root/approver.ts';
 import { openGate } from '../../src/root/gate.ts';
 import { createGateLog, LOG_FILE_BYTES } from '../../src/root/gate-log.ts';
 import { gatedUser, installGate } from '../support/gate.ts';
-import { directory, linesOf, onHost, sh } from '../support/host.ts';
+import { directory, linesOf, newUser, onHost, sh } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 // The gate's parts in this process, where coverage can be measured. test/e2e drives them through sudo and a terminal.
@@ -13,6 +15,7 @@ vi.mock('../../src/core/host/terminal.ts', () => ({
   isOnTerminal: () => true,
   coloured: (line) => line,
   confirm: vi.fn(),
+  isQuietFor: async () => true,
 }));
 vi.spyOn(process.stdout, 'write').mockReturnValue(true);
 
@@ -59,6 +62,25 @@ onHost('the gate', () => {
     sh(`rm ${layout.logs}/runs.jsonl; mkdir ${layout.logs}/runs.jsonl`);
     await expect(approveAsRoot(user, [waitingId()], 'someone')).rejects.toThrow(/could not record/);
     expect(waitingId()).toBeDefined();
+  });
+
+  test('records a withdrawal once', async () => {
+    const { gate, layout } = await gateWith(rule('ask', ['true']));
+    const { approvalId } = gate.decide('a', request('true'), false).withheld;
+    for (const id of ['a', 'b']) gate.withdraw(id, approvalId);
+    expect([readdirSync(layout.approvals), eventsIn(`${layout.logs}/refusals.jsonl`)]).toEqual([
+      [],
+      ['approval', 'deny'],
+    ]);
+  });
+
+  test('asks the kernel about so many paths for one request, and takes the rest for writable', async () => {
+    const [user, shared] = [newUser(), directory()];
+    const caller = callerFromRoot(findAccount(user));
+    const mayWrite = (count) => caller.hasWriteAccess(`${shared}/${count}`, { mode: 0o664 });
+    // A helper that does not answer in time counts as a yes too, which a loaded machine can bring about.
+    const yeses = [...Array(257).keys(), 0].filter(mayWrite);
+    expect([yeses.includes(256), yeses.length < 50]).toEqual([true, true]);
   });
 
   test('lets only so many questions wait', async () => {

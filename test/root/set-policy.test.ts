@@ -10,7 +10,6 @@ import { openGate } from '../../src/root/gate.ts';
 import { setPolicy } from '../../src/root/set-policy.ts';
 import { gatedUser } from '../support/gate.ts';
 import { file, onHost, sh } from '../support/host.ts';
-import { rule } from '../support/policy.ts';
 
 // Root's side of the console and of policy changes, in this process. test/e2e drives them through sudo and a terminal.
 vi.mock('../../src/core/approval/console.ts');
@@ -62,13 +61,14 @@ onHost("root's side", () => {
         { pid: 2, parent: 2, name, realUid: () => owner },
       ]);
     under('SCREEN', uid);
-    await expect(approveAsRoot(user, ['--watch'], user)).rejects.toThrow(/inside a screen of/);
+    for (const args of [['--watch'], []])
+      await expect(approveAsRoot(user, args, user)).rejects.toThrow(/inside a screen of/);
     under('tmux: server', 0);
     expect(await approveAsRoot(user, ['--watch'], 'someone')).toBe(true);
-    expect([watch.mock.lastCall[0].addRule({ rule: rule('allow', ['id']) }), text()]).toEqual([
-      ['+ allow id'],
-      expect.stringContaining('["id"]'),
-    ]);
+    expect([
+      watch.mock.lastCall[0].addRule({ rule: '[[allow]]\ncommand = ["id"]\n', request: { command: 'id', args: [] } }),
+      text(),
+    ]).toEqual([['+ allow id'], expect.stringContaining('["id"]')]);
   });
 
   test('the gate hands a refusal over once, and reads a file for an edit only as far as it is permitted', async () => {

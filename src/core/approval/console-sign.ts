@@ -1,37 +1,13 @@
-import {
-  appendFileSync,
-  existsSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  utimesSync,
-  writeFileSync,
-} from 'node:fs';
-import { join } from 'node:path';
+import { appendFileSync, readFileSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import type { Audit, AuditRecord } from '../audit/record.ts';
 import { orUndefined, succeeds } from '../problem.ts';
 import type { QuestionState } from '../protocol/messages.ts';
 import { clip, typedLine } from '../text.ts';
-import type { ApprovalDirectory } from './directory.ts';
+import { type ApprovalDirectory, openConsole, SIGN } from './directory.ts';
 
 // How an open console and those who ask it know of each other: through files in the private approvals directory.
 
-const SIGN = 'console';
 const NEWS = 'console.news';
-// The sign is renewed far more often. This is for a process id that has passed to another program.
-const STALE_MS = 15_000;
-
-/** The process id of the console that is open. */
-export function openConsole({ path }: ApprovalDirectory): number | undefined {
-  const sign = join(path, SIGN);
-  if (!existsSync(sign)) return undefined;
-  return orUndefined(() => {
-    const pid = Number(readFileSync(sign, 'utf8'));
-    const isFresh = Math.abs(Date.now() - statSync(sign).mtimeMs) < STALE_MS;
-    return pid > 0 && isFresh && process.kill(pid, 0) ? pid : undefined;
-  });
-}
 
 export function stateOfQuestion(directory: ApprovalDirectory, id: string): QuestionState {
   const isUnanswered = orUndefined(() => directory.isUnanswered(id)) === true;

@@ -4,18 +4,20 @@ import { LIMITS } from '../limits.ts';
 import { messageOf, orUndefined } from '../problem.ts';
 import { deferred } from '../process/waiting.ts';
 import { inert } from '../text.ts';
+import type { Always } from './always.ts';
 import { putUpSign } from './console-sign.ts';
 import type { Desk } from './desk.ts';
 import { answer, say, show } from './desk.ts';
 import type { Reply, Waiting } from './directory.ts';
-import type { Question } from './question.ts';
+import { KeyGuard } from './keys.ts';
+import { coverLines } from './question.ts';
 
 // The console: one question at a time, one key for each. Under the gate it is a root process, so every key is guarded.
 
 const TICK_MS = 50;
 const RENEW_MS = 2000;
-/** How long a question is on the screen, with no key pressed, before a key counts. */
-const READING_MS = 500;
+/** How long a no waits for its reason to begin, and then for each further key. */
+const REASON_MS = { first: 5000, next: 10_000 };
 const IDLE_MINUTES = 30;
 const MOST_MESSAGE_CHARACTERS = 1000;
 const MOST_NEWS = 200;
@@ -26,6 +28,10 @@ function keyLine({ ruleKey, always }: Waiting): string {
   return `[y] yes   [n] no${timed}${always ? '   [a] always allow this command' : ''}   [q] close`;
 }
 
+function timedYes(until: number) {
+  return { answer: 'yes', scope: '15_minutes', lasts: { console: process.pid, until } } as const;
+}
+
 class Console {
   readonly #desk: Desk;
   readonly #close: (why: string) => void;
@@ -33,30 +39,20 @@ class Console {
   readonly #timed = new Map<string, number>();
   readonly #unreadable = new Set<string>();
   #shown?: Waiting;
-  #isArmed = false;
-  #arming?: NodeJS.Timeout;
+  readonly #keys: KeyGuard;
+  #hasSaidIgnored = false;
   /** Set while the person types why not. */
   #message?: string;
   #news: string[] = [];
   #lastKeyAt = Date.now();
 
-  constructor(desk: Desk, close: (why: string) => void) {
+  constructor(desk: Desk, close: (why: string) => void, whileOpen: (step: () => void) => void) {
     this.#desk = desk;
     this.#close = close;
+    this.#keys = new KeyGuard((key, hasEnter) => whileOpen(() => this.#shown && this.#act(this.#shown, key, hasEnter)));
   }
 
-  #disarm(): void {
-    this.#isArmed = false;
-    clearTimeout(this.#arming);
-    // The second timer lets keys that were typed meanwhile be read, and dropped, even after a stall.
-    this.#arming = setTimeout(() => {
-      this.#arming = setTimeout(() => {
-        this.#isArmed = true;
-      }, 1);
-    }, READING_MS).unref();
-  }
-
-  #answer(question: Waiting, said: Pick<Reply, 'answer' | 'scope' | 'message'>, words: string): boolean {
+  #answer(question: Waiting, said: Omit<Reply, 'by' | 'askedIn'>, words: string): boolean {
     const isGiven = answer(this.#desk, question, { ...said, askedIn: 'console' });
     say(this.#desk, isGiven ? words : 'That question had expired, or was answered elsewhere.', '');
     [this.#shown, this.#message] = [undefined, undefined];
@@ -69,25 +65,28 @@ class Console {
     if (id !== undefined && !question) this.#unreadable.add(id);
     if (!question) return;
     show(this.#desk, question, others.length);
-    const minutesLeft = ((this.#timed.get(question.ruleKey ?? '') ?? 0) - Date.now()) / 60_000;
+    const until = this.#timed.get(question.ruleKey ?? '') ?? 0;
+    const minutesLeft = (until - Date.now()) / 60_000;
     if (minutesLeft > 0 && minutesLeft <= LIMITS.timedApprovalMinutes) {
       this.#answer(
         question,
-        { answer: 'yes', scope: '15_minutes' },
+        timedYes(until),
         `Approved by your yes to this rule, which holds ${Math.ceil(minutesLeft)} more min.`,
       );
       return;
     }
-    say(this.#desk, keyLine(question));
+    say(this.#desk, ...coverLines(question), keyLine(question));
     process.stdout.write('\u0007');
-    this.#shown = question;
-    this.#disarm();
+    [this.#shown, this.#hasSaidIgnored] = [question, false];
+    this.#keys.disarm();
   }
 
   tick(news: string[]): void {
     if (Date.now() - this.#lastKeyAt > IDLE_MINUTES * 60_000)
       this.#close(`No key was pressed for ${IDLE_MINUTES} minutes.`);
-    else if (this.#message === undefined) {
+    else if (this.#message !== undefined) {
+      if (Date.now() - this.#lastKeyAt > (this.#message ? REASON_MS.next : REASON_MS.first)) this.letNoStand();
+    } else {
       const ids = this.#desk.directory.waitingIds().filter((id) => !this.#unreadable.has(id));
       if (this.#shown && !ids.includes(this.#shown.id)) {
         say(this.#desk, 'That question has expired, or was answered elsewhere.', '');
@@ -101,10 +100,17 @@ class Console {
     this.#news = [...this.#news, ...news].slice(-MOST_NEWS);
   }
 
+  /** Words that Enter did not confirm are not sent. */
+  letNoStand(): void {
+    if (this.#message === undefined) return;
+    process.stdout.write('\n');
+    this.#answer(this.#shown as Waiting, { answer: 'no' }, 'Refused, with no reason given.');
+  }
+
   #typeMessage(question: Waiting, keys: string): void {
     for (const key of keys) {
       const typed = [...(this.#message as string)];
-      if (['\r', '\n', ...INTERRUPTS].includes(key)) {
+      if (key === '\r' || key === '\n') {
         process.stdout.write('\n');
         this.#answer(question, { answer: 'no', message: typed.join('').trim() || undefined }, 'Refused.');
         return;
@@ -116,8 +122,9 @@ class Console {
     }
   }
 
-  #allowAlways(question: Waiting, always: NonNullable<Question['always']>): void {
+  #allowAlways(question: Waiting, always: Always): void {
     try {
+      if (!this.#desk.directory.isUnanswered(question.id)) throw new Error('the question is no longer waiting.');
       say(this.#desk, 'The policy has changed:', ...this.#desk.addRule(always));
     } catch (error) {
       say(this.#desk, `No rule was added: ${messageOf(error)}`, keyLine(question));
@@ -126,25 +133,32 @@ class Console {
     this.#answer(question, { answer: 'yes', scope: 'always' }, 'Approved, now and from now on.');
   }
 
-  press(keys: string): void {
-    const question = this.#shown;
-    this.#lastKeyAt = Date.now();
-    // One key alone, so that pasted text answers nothing.
-    const key = /^(.)[\r\n]*$/s.exec(keys)?.[1]?.toLowerCase();
-    if (question && this.#message !== undefined) this.#typeMessage(question, keys);
-    else if (key === 'q' || INTERRUPTS.some((interrupt) => keys.includes(interrupt))) this.#close('');
-    // A key that is held down keeps it disarmed.
-    else if (!question || !this.#isArmed) this.#disarm();
-    else if (key === 'y') this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.');
-    else if (key === 'a' && question.always) this.#allowAlways(question, question.always);
-    else if (key === 't' && question.ruleKey) {
-      const words = `Approved, with all that this rule admits for ${LIMITS.timedApprovalMinutes} minutes or until you close the console.`;
-      const isGiven = this.#answer(question, { answer: 'yes', scope: '15_minutes' }, words);
-      if (isGiven) this.#timed.set(question.ruleKey, Date.now() + LIMITS.timedApprovalMinutes * 60_000);
-    } else if (/^n/i.test(keys)) {
+  #act(question: Waiting, key: string, hasEnter: boolean): void {
+    if (key === 'y') this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.');
+    else if (key === 'a') this.#allowAlways(question, question.always as Always);
+    else if (key === 't') {
+      const until = Date.now() + LIMITS.timedApprovalMinutes * 60_000;
+      const words = `Approved, with all that it covers for ${LIMITS.timedApprovalMinutes} minutes or until you close the console.`;
+      if (this.#answer(question, timedYes(until), words)) this.#timed.set(question.ruleKey as string, until);
+    } else {
       process.stdout.write('Tell the agent why, or just press Enter: ');
       this.#message = '';
-      this.#typeMessage(question, keys.slice(1));
+      if (hasEnter) this.#typeMessage(question, '\r');
+    }
+  }
+
+  press(keys: string): void {
+    const question = this.#shown;
+    const isInterrupt = INTERRUPTS.some((interrupt) => keys.includes(interrupt));
+    const offered = question ? `yn${question.ruleKey ? 't' : ''}${question.always ? 'a' : ''}` : '';
+    this.#lastKeyAt = Date.now();
+    if (this.#message !== undefined) {
+      if (isInterrupt) this.letNoStand();
+      else this.#typeMessage(question as Waiting, keys);
+    } else if (isInterrupt || /^q[\r\n]*$/i.test(keys)) this.#close('');
+    else if (!this.#keys.press(keys, offered) && question && !this.#hasSaidIgnored) {
+      say(this.#desk, 'That answered nothing. Wait two seconds, then press one key alone.');
+      this.#hasSaidIgnored = true;
     }
   }
 }
@@ -166,7 +180,7 @@ export async function watch(desk: Desk): Promise<void> {
       close({ error });
     }
   }
-  const screen = new Console(desk, close);
+  const screen = new Console(desk, close, whileOpen);
   const parent = process.ppid;
   const timers = [
     setInterval(() => whileOpen(() => screen.tick(sign.takeNews())), TICK_MS),
@@ -178,6 +192,7 @@ export async function watch(desk: Desk): Promise<void> {
   say(desk, 'The sudo39 console is open. Requests appear here, and wait for your key. Press q to close it.');
   const why = await closed.promise;
   for (const timer of timers) clearInterval(timer);
+  orUndefined(() => screen.letNoStand());
   sign.takeDown();
   orUndefined(stopReading);
   if (typeof why !== 'string') throw why.error;

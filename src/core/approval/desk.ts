@@ -1,9 +1,9 @@
 import type { AuditRecord } from '../audit/record.ts';
 import { coloured } from '../host/terminal.ts';
 import { clip, inert } from '../text.ts';
+import type { Always } from './always.ts';
 import type { Reply, Waiting } from './directory.ts';
 import { type ApprovalDirectory, replyFields } from './directory.ts';
-import type { Question } from './question.ts';
 
 // What answering takes, for one question or in the console.
 
@@ -15,7 +15,7 @@ export interface Desk {
   /** May throw, and then no answer is given. */
   record(record: AuditRecord, question: Waiting): void;
   /** Returns what changed in the policy. May throw. */
-  addRule(always: NonNullable<Question['always']>): string[];
+  addRule(always: Always): string[];
 }
 
 const LINES_ON_A_SCREEN = 20;

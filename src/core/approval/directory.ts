@@ -1,18 +1,21 @@
 import { randomBytes } from 'node:crypto';
 import {
+  existsSync,
   lstatSync,
   mkdirSync,
   readdirSync,
   readFileSync,
   renameSync,
   rmSync,
+  statSync,
+  truncateSync,
   unlinkSync,
   utimesSync,
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
 import { LIMITS, MIB } from '../limits.ts';
-import { orUndefined, succeeds } from '../problem.ts';
+import { errnoOf, orUndefined, succeeds } from '../problem.ts';
 import type { Question } from './question.ts';
 
 export interface Waiting extends Question {
@@ -28,6 +31,8 @@ export interface Reply {
   by: string;
   /** For the agent. */
   message?: string;
+  /** A timed yes ends then, or with that console's process. */
+  lasts?: { console: number; until: number };
 }
 
 export type StoredReply = Partial<Reply> & { id?: string };
@@ -39,6 +44,21 @@ export function replyFields({ id, askedIn, scope, by }: StoredReply): Record<str
 const MOST_WAITING = 32;
 const MOST_WAITING_BYTES = 64 * MIB;
 const FILE_NAME = /^([0-9a-f]{64})\.([0-9a-f]{8})\.(question|claimed|grant|refusal)$/;
+
+export const SIGN = 'console';
+// The sign is renewed far more often. This is for a process id that has passed to another program.
+const STALE_MS = 15_000;
+
+/** The process id of the console that is open. */
+export function openConsole({ path }: ApprovalDirectory): number | undefined {
+  const sign = join(path, SIGN);
+  if (!existsSync(sign)) return undefined;
+  return orUndefined(() => {
+    const pid = Number(readFileSync(sign, 'utf8'));
+    const isFresh = Math.abs(Date.now() - statSync(sign).mtimeMs) < STALE_MS;
+    return pid > 0 && isFresh && process.kill(pid, 0) ? pid : undefined;
+  });
+}
 
 /**
  * Questions that wait for a terminal, and the one-use grants and refusals that answer them, as `DIGEST.ID.KIND` files.
@@ -126,23 +146,46 @@ export class ApprovalDirectory {
     const named = (kind: string) => join(this.path, `${digest}.${id}.${kind}`);
     if (!this.waitingIds().includes(id) || !succeeds(() => renameSync(named('question'), named('claimed'))))
       return false;
-    writeFileSync(named('claimed'), JSON.stringify(reply));
-    renameSync(named('claimed'), named(reply.answer === 'yes' ? 'grant' : 'refusal'));
-    return true;
+    try {
+      // No step brings back a question that was withdrawn meanwhile.
+      truncateSync(named('claimed'));
+      writeFileSync(named('claimed'), JSON.stringify(reply), { flag: 'r+' });
+      renameSync(named('claimed'), named(reply.answer === 'yes' ? 'grant' : 'refusal'));
+      return true;
+    } catch (error) {
+      if (errnoOf(error) === 'ENOENT') return false;
+      throw error;
+    }
+  }
+
+  /** Takes back a question that nobody waits for any more, and a yes to it. Returns whether there was one. */
+  withdraw(id: string): boolean {
+    // An answer renames the file, so a second look finds what the first one missed.
+    const remove = () =>
+      this.#entries().some(
+        (found) => found.id === id && found.kind !== 'refusal' && succeeds(() => unlinkSync(found.path)),
+      );
+    return remove() || remove();
+  }
+
+  #replies(kind: string, digest: string): { path: string; reply: StoredReply }[] {
+    // The first releases left grants empty.
+    const replyIn = (path: string) =>
+      kind === 'question' ? {} : orUndefined(() => JSON.parse(readFileSync(path, 'utf8')));
+    const holds = ({ lasts }: StoredReply) =>
+      !lasts || (lasts.until > Date.now() && lasts.console === openConsole(this));
+    return this.#entries(kind)
+      .filter((entry) => entry.digest === digest)
+      .map(({ id, path }) => ({ path, reply: { ...replyIn(path), id } }))
+      .filter(({ reply }) => holds(reply));
   }
 
   isGranted(digest: string): boolean {
-    return this.#entries('grant').some((entry) => entry.digest === digest);
+    return this.#replies('grant', digest).length > 0;
   }
 
   /** Only one caller gets each, across processes too, since only one unlink succeeds. */
   take(kind: 'question' | 'grant' | 'refusal', digest: string): StoredReply | undefined {
-    // The first releases left grants empty.
-    const replyIn = (path: string) =>
-      kind === 'question' ? {} : orUndefined(() => JSON.parse(readFileSync(path, 'utf8')));
-    const found = this.#entries(kind)
-      .filter((entry) => entry.digest === digest)
-      .map(({ id, path }) => ({ path, reply: { ...replyIn(path), id } }));
-    return found.find(({ path }) => succeeds(() => unlinkSync(path)))?.reply;
+    return this.#replies(kind, digest).find(({ path }) => succeeds(() => unlinkSync(path)))?.reply;
   }
 }

@@ -43,6 +43,15 @@ export function refused({ message }: StoredReply = {}): NotApproved {
   return { status: 'denied', problem: { code: 'refused', message: `A person was asked, and said no.${words}`, hint } };
 }
 
+export const WITHDRAWN: NotApproved = {
+  status: 'denied',
+  problem: {
+    code: 'cancelled',
+    message: 'The call was cancelled, so its question was withdrawn.',
+    hint: 'Nothing ran.',
+  },
+};
+
 export function cannotPost(error: unknown): NotApproved {
   const message = `This needs a person's approval, but the question could not be left for them: ${inert(messageOf(error))}.`;
   return {

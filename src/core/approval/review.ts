@@ -1,9 +1,10 @@
-import { confirm, isOnTerminal } from '../host/terminal.ts';
+import { confirm, isOnTerminal, isQuietFor } from '../host/terminal.ts';
 import { LIMITS } from '../limits.ts';
 import { mention } from '../text.ts';
 import type { Desk } from './desk.ts';
 import { answer, say, show } from './desk.ts';
 import type { Reply } from './directory.ts';
+import { READING_MS } from './keys.ts';
 
 /** Shows each waiting question, or the one with the given id, and asks. Resolves to whether all were approved. */
 export async function review(desk: Desk, id: string | undefined, askedIn: Reply['askedIn']): Promise<boolean> {
@@ -21,7 +22,7 @@ export async function review(desk: Desk, id: string | undefined, askedIn: Reply[
   let approvedAll = true;
   for (const question of waiting) {
     show(desk, question);
-    const isApproved = await confirm('Approve this, once?');
+    const isApproved = (await isQuietFor(READING_MS)) && (await confirm('Approve this, once?'));
     const isGiven = answer(
       desk,
       question,

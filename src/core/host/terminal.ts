@@ -1,4 +1,5 @@
 import { createInterface } from 'node:readline/promises';
+import { orUndefined } from '../problem.ts';
 
 export function isOnTerminal(): boolean {
   return process.stdin.isTTY === true && process.stdout.isTTY === true;
@@ -22,9 +23,30 @@ export async function confirm(question: string): Promise<boolean> {
 /** Hands over what is typed as it comes, and nothing when the terminal has gone. Returns the way to stop. */
 export function readKeys(onKeys: (keys: string | undefined) => void): () => void {
   const { stdin } = process;
-  stdin.setRawMode(true).setEncoding('utf8').on('data', onKeys);
-  for (const event of ['end', 'error']) stdin.on(event, () => onKeys(undefined));
-  return () => void stdin.setRawMode(false).off('data', onKeys).pause();
+  const onGone = () => onKeys(undefined);
+  stdin.setRawMode(true).setEncoding('utf8').on('data', onKeys).on('end', onGone).on('error', onGone).resume();
+  return () => void stdin.setRawMode(false).off('data', onKeys).off('end', onGone).pause();
+}
+
+/** Drops what is typed until nothing has come for this long. Resolves to false if the person interrupts. */
+export function isQuietFor(milliseconds: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    let timer: NodeJS.Timeout | undefined;
+    function end(isQuiet: boolean): void {
+      clearTimeout(timer);
+      orUndefined(stopReading);
+      resolve(isQuiet);
+    }
+    function wait(): void {
+      clearTimeout(timer);
+      // The second timer lets keys that were typed meanwhile be read, even after a stall.
+      timer = setTimeout(() => {
+        timer = setTimeout(end, 1, true);
+      }, milliseconds);
+    }
+    const stopReading = readKeys((keys) => (keys === undefined || keys.includes('\u0003') ? end(false) : wait()));
+    wait();
+  });
 }
 
 // By how a line starts, which is always with our own words.

@@ -41,6 +41,8 @@ export const toRunner = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('stop'), id }),
   // From CONSOLE_REVISION on.
   z.strictObject({ type: z.literal('poll'), id, approvalId: id }),
+  // From WITHDRAW_REVISION on. It has no reply.
+  z.strictObject({ type: z.literal('withdraw'), id, approvalId: id }),
 ]);
 
 export type ToRunner = z.infer<typeof toRunner>;

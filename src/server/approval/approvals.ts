@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openConsole, stateOfQuestion } from '../../core/approval/console-sign.ts';
+import { stateOfQuestion } from '../../core/approval/console-sign.ts';
 import type { ApprovalDirectory, StoredReply } from '../../core/approval/directory.ts';
-import { replyFields } from '../../core/approval/directory.ts';
-import { cannotPost, type NotApproved, needsApproval, refused } from '../../core/approval/not-approved.ts';
+import { openConsole, replyFields } from '../../core/approval/directory.ts';
+import { cannotPost, type NotApproved, needsApproval, refused, WITHDRAWN } from '../../core/approval/not-approved.ts';
 import type { Question } from '../../core/approval/question.ts';
 import type { Audit } from '../../core/audit/record.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { SpentApproval } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
-import { within } from '../../core/process/waiting.ts';
+import { whenAborted, within } from '../../core/process/waiting.ts';
 import type { PromptGuard } from './prompt-guard.ts';
 
 /** `timed` is a yes to the whole rule. `dismissed` may be the client's own doing, so it is never reported as a person's no. */
@@ -89,6 +89,11 @@ export class Approvals {
 
   /** Resolves to nothing once an approval may be waiting, or the policy may have changed. */
   async ask(question: Question, call: CallContext): Promise<NotApproved | undefined> {
+    const notApproved = await this.#ask(question, call);
+    return notApproved && call.signal.aborted ? WITHDRAWN : notApproved;
+  }
+
+  async #ask(question: Question, call: CallContext): Promise<NotApproved | undefined> {
     const { directory, prompts, promptTimeoutSecs } = this.#means;
     const { person, signal, deadline } = call;
     const refusal = () => {
@@ -99,14 +104,14 @@ export class Approvals {
     if (earlier) return earlier;
     // Whoever opens a console wants the questions there.
     if (!person || openConsole(directory)) {
-      const left = this.#leaveForTerminal(question, '');
+      const left = this.#leaveForTerminal(question, '', signal);
       const isOver =
         left.isInConsole &&
         (await whileInConsole(() => stateOfQuestion(directory, left.approvalId as string).isInConsole, call));
       return isOver ? undefined : left;
     }
     if (!person.canShow(question))
-      return this.#leaveForTerminal(question, ' It is too long to show whole in the client.');
+      return this.#leaveForTerminal(question, ' It is too long to show whole in the client.', signal);
     const limited = prompts.rateLimit();
     if (limited) return { status: 'denied', problem: limited };
     if (!this.#open.has(question.digest) && this.#open.size >= MOST_OPEN) {
@@ -125,7 +130,7 @@ export class Approvals {
       answer === undefined
         ? ' The question is still open in the client.'
         : ' The client gave no approval, and may not have shown the question.';
-    return refusal() ?? this.#leaveForTerminal(question, state);
+    return refusal() ?? this.#leaveForTerminal(question, state, signal);
   }
 
   /** Questions go to the client in turn. Each also waits for a terminal, and the first answer counts. */
@@ -170,9 +175,10 @@ export class Approvals {
     return this.#means.directory.post({ ...question, auditFile: this.#means.auditFile });
   }
 
-  #leaveForTerminal(question: Question, state: string): NotApproved {
+  #leaveForTerminal(question: Question, state: string, cancelled: AbortSignal): NotApproved {
     try {
       const [id, approve] = [this.#post(question), `${this.#means.ownCommand()} approve`];
+      whenAborted(cancelled, () => orUndefined(() => this.#means.directory.withdraw(id)));
       const ways = { once: `${approve} ${id}`, console: `${approve} --watch` };
       return needsApproval(id, ways, state, openConsole(this.#means.directory) !== undefined);
     } catch (error) {

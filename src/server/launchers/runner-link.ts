@@ -1,4 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
+import { WITHDRAW_REVISION } from '../../core/gate/layout.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { lost, NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
 import { deferred, firstEndCause, within } from '../../core/process/waiting.ts';
@@ -18,6 +19,7 @@ type Reply = Extract<FromRunner, { id: string }>;
 
 // The runner owns the timer. This is how long past it, or past a stop, its result may take.
 const RESULT_SECS = 10;
+const VERDICT_SECS = 30;
 
 /** The server's end of a conversation with a runner. */
 export class RunnerLink {
@@ -124,12 +126,17 @@ export class RunnerLink {
     return reply?.type === 'polled' ? reply : {};
   }
 
+  withdraw(id: string, approvalId: string): void {
+    if ((this.#revision ?? 0) >= WITHDRAW_REVISION) this.#send({ type: 'withdraw', id, approvalId });
+  }
+
   /** Nothing when the runner provably left before it saw the request, so that another may take it. */
   async run(attempt: Attempt): Promise<Outcome | undefined> {
     const { id, permit, stop } = attempt;
     if (stop.aborted) return NEVER_STARTED;
     if (!this.#isOpen) return this.#refusal();
     const ended = deferred<Outcome | undefined>();
+    const started = deferred();
     const died = lost({
       code: 'runner_died',
       message: 'The elevated runner went away before it gave a result.',
@@ -137,7 +144,7 @@ export class RunnerLink {
     });
     this.#listeners.set(id, (reply, body) => {
       if (!reply) ended.resolve(this.#farewell ? this.#refusal() : died);
-      else if (reply.type === 'started') attempt.onStart();
+      else if (reply.type === 'started') started.resolve(attempt.onStart());
       else if (reply.type === 'result') ended.resolve(reply.outcome);
       else if (reply.type === 'output') this.#pauseFor(attempt.onOutput(reply.stream, body));
     });
@@ -146,7 +153,14 @@ export class RunnerLink {
       { type: 'run', id, request: requestHeader(permit.request, this.#revision), limitSecs: timeoutSecs },
       permit.request.stdin,
     );
-    const endCause = await firstEndCause({ ended: ended.promise, stop, timeoutSecs: timeoutSecs + RESULT_SECS });
+    // Its verdict may wait behind others, and that takes none of its time.
+    const prompt = { secs: timeoutSecs + VERDICT_SECS, started: started.promise };
+    const endCause = await firstEndCause({
+      ended: ended.promise,
+      stop,
+      timeoutSecs: timeoutSecs + RESULT_SECS,
+      prompt,
+    });
     if (endCause !== 'ended') {
       this.#send({ type: 'stop', id });
       await within(ended.promise, RESULT_SECS * 1000);

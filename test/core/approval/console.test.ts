@@ -1,8 +1,8 @@
-import { readdirSync, utimesSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { watch } from '../../../src/core/approval/console.ts';
-import { openConsole, stateOfQuestion, tellingConsole } from '../../../src/core/approval/console-sign.ts';
-import { ApprovalDirectory } from '../../../src/core/approval/directory.ts';
+import { stateOfQuestion, tellingConsole } from '../../../src/core/approval/console-sign.ts';
+import { ApprovalDirectory, openConsole } from '../../../src/core/approval/directory.ts';
 import { sha256 } from '../../../src/core/hash.ts';
 import { onSignalToLeave } from '../../../src/core/host/signals.ts';
 import { isOnTerminal, readKeys } from '../../../src/core/host/terminal.ts';
@@ -28,10 +28,15 @@ function open(more = {}) {
   const written = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
   const desk = { directory, person: 'someone', record: vi.fn(), addRule: vi.fn(() => ['+ allow x']), ...more };
   const closed = watch(desk);
-  const type = readKeys.mock.lastCall[0];
+  const typeOnly = readKeys.mock.lastCall[0];
+  /** As a person does, who then waits. */
+  function type(keys) {
+    typeOnly(keys);
+    pass(450);
+  }
   // The files' times are real, so they are moved to the test's.
   function pass(milliseconds) {
-    for (let left = milliseconds; left > 0; left -= 50) {
+    for (let left = milliseconds; left > 0 && existsSync(directory.path); left -= 50) {
       for (const name of readdirSync(directory.path)) utimesSync(`${directory.path}/${name}`, new Date(), new Date());
       vi.advanceTimersByTime(Math.min(left, 50));
     }
@@ -55,6 +60,7 @@ function open(more = {}) {
     desk,
     closed,
     type,
+    typeOnly,
     pass,
     later,
     ask,
@@ -79,11 +85,10 @@ test('it closes after 30 minutes without a key, however busy the agent is', asyn
 });
 
 test('t lasts 15 minutes, and a clock that is set back does not prolong it', () => {
-  const { type, pass, later, ask, replyTo } = open();
+  const { type, later, ask, replyTo } = open();
   const rule = { ruleKey: 'rule' };
   ask('a', rule);
   type('T');
-  pass(1);
   later(14 * MINUTE);
   ask('b', rule);
   expect(['a', 'b'].map((name) => replyTo(name))).toMatchObject(
@@ -101,16 +106,19 @@ test('t lasts 15 minutes, and a clock that is set back does not prolong it', () 
 });
 
 test('t and a answer nothing where they are not offered', () => {
-  const { type, ask, replyTo, desk } = open();
+  const { type, pass, ask, replyTo, desk } = open();
   ask('a');
-  for (const key of 'ta') type(key);
+  for (const key of 'ta') {
+    type(key);
+    pass(3000);
+  }
   expect([replyTo('a'), desk.addRule.mock.calls]).toEqual([undefined, []]);
   type('y');
   expect(replyTo('a')).toMatchObject({ answer: 'yes', scope: 'once' });
 });
 
 test('a key counts after half a second of quiet, and for the question that is still there', () => {
-  const { directory, desk, type, pass, ask, replyTo, screen } = open();
+  const { directory, desk, typeOnly: type, pass, ask, replyTo, screen } = open();
   directory.post({ digest: sha256('a'), title: 'a', lines: [], ruleKey: 'rule' });
   pass(450);
   type('y');
@@ -119,10 +127,11 @@ test('a key counts after half a second of quiet, and for the question that is st
   pass(600);
   for (const keys of ['yy', 'x', 'a']) type(keys);
   expect(desk.record).not.toHaveBeenCalled();
-  directory.take('question', sha256('a'));
+  pass(2100);
   type('t');
+  directory.take('question', sha256('a'));
   ask('b', { ruleKey: 'rule' });
-  expect([replyTo('a'), replyTo('b'), screen()]).toEqual([undefined, undefined, expect.stringMatching(/had expired/)]);
+  expect([replyTo('a'), replyTo('b'), screen()]).toEqual([undefined, undefined, expect.stringMatching(/has expired/)]);
   directory.post({ digest: sha256('c'), title: 'c', lines: [] });
   directory.post({ digest: sha256('d'), title: 'd', lines: [] });
   directory.take('question', sha256('b'));
@@ -151,8 +160,7 @@ test('the line after n takes corrections, drops control keys, is bounded, and ke
   pass(200);
   type(`\u007fab\b\u001bq${'x'.repeat(2000)}`);
   expect(screen()).not.toContain('started');
-  type('\u0003');
-  pass(50);
+  type('\r');
   expect([replyTo('a').message, screen().match(/(?<=\d {2})\S+/g)]).toEqual([
     `aq${'x'.repeat(998)}`,
     ['started', 'exit', 'denied', 'x', 'changed'],
@@ -160,7 +168,7 @@ test('the line after n takes corrections, drops control keys, is bounded, and ke
 });
 
 test('a leaves the question open when its rule cannot be added', () => {
-  const { desk, type, ask, replyTo, screen } = open();
+  const { desk, type, pass, ask, replyTo, screen } = open();
   ask('a', { always: { rule: 'text' } });
   desk.addRule.mockImplementationOnce(() => {
     throw new Error('it is read-only');
@@ -170,8 +178,79 @@ test('a leaves the question open when its rule cannot be added', () => {
     undefined,
     expect.stringMatching(/No rule was added: it is read-only\n.*\[a\]/),
   ]);
+  pass(600);
   type('a');
   expect([replyTo('a').scope, screen()]).toEqual(['always', expect.stringContaining('+ allow x')]);
+});
+
+const ALL_KEYS = { ruleKey: 'rule', always: { rule: 'text' } };
+
+test.each([
+  ['cat\r', 0],
+  ['cat\r', 120],
+  ['cat\r', 900],
+  ['apt update\r', 150],
+  ['top\r', 300],
+  ['nS3cret\r', 0],
+  ['nS3cret\r', 150],
+  ['yS3cret\r', 5],
+])('%j, typed by mistake with %i ms between keys, answers nothing', (word, gap) => {
+  const { desk, typeOnly, pass, ask, screen } = open();
+  ask('a', ALL_KEYS);
+  for (const key of word) {
+    typeOnly(key);
+    pass(gap);
+  }
+  pass(20_000);
+  typeOnly(word);
+  pass(20_000);
+  expect([desk.record.mock.calls, desk.addRule.mock.calls]).toEqual([[], []]);
+  expect(screen().match(/That answered nothing/g)).toHaveLength(1);
+});
+
+test('Enter may follow a key, and a key for a question that has just gone answers nothing', () => {
+  const { directory, desk, typeOnly, pass, ask, replyTo, screen } = open();
+  ask('a');
+  for (const key of 'n\r') typeOnly(key);
+  expect(replyTo('a').answer).toBe('no');
+  for (const key of 'ta') {
+    const id = ask(key, ALL_KEYS);
+    directory.withdraw(id);
+    typeOnly(`${key}\r`);
+    pass(100);
+  }
+  expect([desk.addRule.mock.calls, screen()]).toEqual([[], expect.stringMatching(/had expired.*no longer waiting/s)]);
+  ask('b', ALL_KEYS);
+  expect(replyTo('b')).toBeUndefined();
+});
+
+test.each([
+  ['silence', ({ pass }) => pass(5000)],
+  ['half a reason', ({ type, pass }) => void type('becau') ?? pass(10_000)],
+  ['an interrupt', ({ type }) => void type('becau') ?? type('\u0003')],
+  ['the end of the console', ({ type, closed }) => void type(undefined) ?? closed],
+])('n stands after %s, with no words sent', async (_cause, act) => {
+  const console = open();
+  console.ask('a');
+  console.type('n');
+  expect(console.replyTo('a')).toBeUndefined();
+  await act(console);
+  expect(console.replyTo('a')).toEqual({ answer: 'no', askedIn: 'console', by: 'someone', id: expect.any(String) });
+});
+
+test('t shows what it covers, and what it has answered ends with its time and with the console', async () => {
+  const { directory, closed, type, pass, ask, screen } = open();
+  const rule = { ruleKey: 'rule', covers: ['(svc|wipe) x'] };
+  const isGranted = (name) => void pass(1) ?? directory.isGranted(sha256(name));
+  ask('a', rule);
+  expect(screen()).toMatch(/15 minutes covers:\n +\(svc\|wipe\) x\n\n\[y\]/);
+  type('t');
+  const lasts = { console: process.pid, until: Date.now() };
+  directory.answer(directory.read(directory.post({ digest: sha256('late'), lines: [] })), { answer: 'yes', lasts });
+  const whileOpen = ['a', 'late'].map(isGranted);
+  type('q');
+  await closed;
+  expect([whileOpen, isGranted('a')]).toEqual([[true, false], false]);
 });
 
 test('an answer that cannot be recorded is not given, and closes the console', async () => {

@@ -17,7 +17,11 @@ import { policyOf, rule } from '../../support/policy.ts';
 import { scratch } from '../../support/scratch.ts';
 
 // With a clock and a person under the test's control. test/e2e has the real client and terminal.
-vi.mock('../../../src/core/host/terminal.ts', () => ({ isOnTerminal: vi.fn(() => true), confirm: vi.fn() }));
+vi.mock('../../../src/core/host/terminal.ts', () => ({
+  isOnTerminal: vi.fn(() => true),
+  confirm: vi.fn(),
+  isQuietFor: async () => true,
+}));
 vi.mock('node:os', async (original) => {
   const os = await original();
   return { ...os, userInfo: vi.fn(os.userInfo) };
@@ -97,7 +101,7 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const { approvals, prompts, ask } = setUp();
     await prompts.turn.take(new AbortController().signal);
     const person = vi.fn();
-    expect((await ask(A, person, { signal: AbortSignal.abort() })).status).toBe('needs_approval');
+    expect((await ask(A, person, { signal: AbortSignal.abort() })).problem.code).toBe('cancelled');
     await new Promise(setImmediate);
     const waiting = ask(B, person);
     approvals.withdrawOpenQuestions();

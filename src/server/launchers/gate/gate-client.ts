@@ -62,7 +62,7 @@ export class GateClient implements Launcher {
   async policy(): Promise<Policy> {
     this.#readPolicy ??= (await import('../../../core/gate/installed-policy.ts')).watchGatePolicy(
       this.layout,
-      currentCaller(),
+      currentCaller,
     );
     return this.#readPolicy();
   }
@@ -156,6 +156,10 @@ export class GateClient implements Launcher {
   /** What has become of a question. Empty when the gate is not up. */
   async poll(runId: string, approvalId: string): Promise<Partial<QuestionState>> {
     return (await this.#link?.poll(runId, approvalId)) ?? {};
+  }
+
+  withdraw(runId: string, approvalId: string): void {
+    this.#link?.withdraw(runId, approvalId);
   }
 
   /** A process that makes one call lets the gate start at once, and leaves reading the policy to it. */
