@@ -3,9 +3,7 @@ import { split } from 'shlex';
 import { describe, expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { parsePolicy } from '../../../src/core/policy/file/parse.ts';
-import { matchRules } from '../../../src/core/policy/match-rules.ts';
-import { shippedPresets } from '../../../src/server/policy/presets.ts';
-import { policyOf } from '../../support/policy.ts';
+import { underEveryPreset } from '../../support/every-preset.ts';
 
 const PRESETS = ['firewall', 'dnf', 'network'];
 
@@ -71,17 +69,12 @@ const NEVER_COVERED = [
 ];
 
 describe.runIf(process.platform === 'linux')('the presets for firewalls, dnf and the network', () => {
-  const load = (text) => parsePolicy('p.toml', text, currentCaller(), shippedPresets);
-  const policy = { ...policyOf(''), file: load(`version = 1\npresets = ${JSON.stringify(PRESETS)}`) };
-  const askExamples = PRESETS.flatMap((name) => load(readFileSync(`presets/${name}.toml`, 'utf8')).rules)
+  const { verdictOn } = underEveryPreset();
+  const askExamples = PRESETS.flatMap(
+    (name) => parsePolicy(name, readFileSync(`presets/${name}.toml`, 'utf8'), currentCaller()).rules,
+  )
     .filter(({ effect }) => effect === 'ask')
     .flatMap(({ source }) => source.match);
-
-  function verdictOn(line) {
-    const [name, ...args] = split(line);
-    const program = { name, path: name, real: name };
-    return matchRules(policy, { request: { command: name, args }, program, caller: currentCaller() });
-  }
   const keyOf = (line) => verdictOn(line).plan.ruleKey;
   const kindOf = (line) => Object.keys(KINDS).find((kind) => KINDS[kind].test(line));
   const timed = () => [...new Set(askExamples)].filter(keyOf);
