@@ -12,8 +12,7 @@ import { otherUsers } from '../core/policy/file/read.ts';
 import { policyChanges, previousOf } from '../core/policy/file/replace.ts';
 import type { RuleSet } from '../core/policy/policy.ts';
 import { orUndefined } from '../core/problem.ts';
-import { listsAdministrator } from '../core/sudo/administrator.ts';
-import { sudoListing } from '../core/sudo/listing.ts';
+import { isAdministrator } from '../core/sudo/administrator.ts';
 import { mention } from '../core/text.ts';
 import { install } from '../root/installer/install.ts';
 import { mustCopyNode } from '../root/installer/node.ts';
@@ -105,7 +104,7 @@ If it is installed just so already, it says "Nothing changed" and touches nothin
     const asksPassword = values['ask-password'] ?? false;
     const selfApproves = values['self-approve'] ?? false;
     // Only root can be sure to see the user's rights, and only root installs. Anyone else is shown the most it may write.
-    const hasApproverLine = selfApproves || !isRoot || listsAdministrator(await sudoListing(user));
+    const hasApproverLine = selfApproves || !isRoot || (await isAdministrator(user)) === true;
     const dropIn = await sudoersText(account, asksPassword, hasApproverLine);
     const installation = {
       account,

@@ -58,6 +58,8 @@ onHost('who may approve at a gate', () => {
     ['ALL=(ALL, !root) ALL', false],
     ['ALL=(t-service) ALL', false],
     ['ALL=(:t-extra) ALL', false],
+    ['ALL=() ALL', false],
+    ['ALL=(ALL, OTHERS) ALL\nRunas_Alias OTHERS = !root', false],
     ['ALL=(root) /usr/bin/echo ALL', false],
     ['elsewhere=(ALL) ALL', false],
     ...(isSudoRs ? [] : [['ALL=(ALL) NOTAFTER=20990101000000Z ALL', false]]),

@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type GateLayout, waysToAnswer } from '../../core/gate/layout.ts';
-import { listsAdministrator } from '../../core/sudo/administrator.ts';
-import { sudoListing } from '../../core/sudo/listing.ts';
+import { isAdministrator } from '../../core/sudo/administrator.ts';
 import { inert } from '../../core/text.ts';
 import type { Session } from '../../server/session.ts';
 
@@ -24,9 +23,9 @@ export function whoApproves(layout: GateLayout): string[] {
 /** What `doctor` says of an approver line that gives the user more than sudo does. */
 export async function approverLineWarning({ layout, record }: Session['gate']): Promise<string | undefined> {
   if (existsSync(layout.noApproverLine)) return undefined;
-  const listing = await sudoListing(layout.account);
+  const isOne = await isAdministrator(layout.account);
   // Where sudo lists nothing without a password, what the install found must serve.
-  if (listing === '' ? record.selfApproves === false : listsAdministrator(listing)) return undefined;
-  const standing = listing === '' ? 'may be no administrator' : 'is no administrator';
+  if (isOne ?? record.selfApproves === false) return undefined;
+  const standing = isOne === undefined ? 'may be no administrator' : 'is no administrator';
   return `${inert(layout.account)} ${standing}, but ${layout.sudoers} lets them start the approver. So ${selfApprovalWarning(layout.account)}`;
 }

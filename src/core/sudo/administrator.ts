@@ -1,4 +1,4 @@
-import { commandsOf, sections } from './listing.ts';
+import { commandsOf, sections, sudoListing } from './listing.ts';
 
 /** A field that confines an entry's commands, or lets the entry lapse. */
 const NARROWS = /^ +(Chroot|Role|Type|ApparmorProfile|Privs|Limitprivs|NotBefore|NotAfter):/m;
@@ -9,7 +9,7 @@ function runsAsRoot(entry: string): boolean {
 }
 
 /** Whether `sudo -ll` shows the right to run everything as root. Whatever is unclear counts as no. */
-export function listsAdministrator(listing: string): boolean {
+function listsAdministrator(listing: string): boolean {
   let mayRunAll = false;
   // The last match wins, so an exception, or an alias that might hide one, takes back an earlier ALL.
   for (const entry of sections(listing).entries) {
@@ -19,4 +19,12 @@ export function listsAdministrator(listing: string): boolean {
     }
   }
   return mayRunAll;
+}
+
+/** Nothing when sudo lists nothing. */
+export async function isAdministrator(user: string): Promise<boolean | undefined> {
+  const listing = await sudoListing(user);
+  if (listing === '') return undefined;
+  // sudo-rs lists "(:group)" as if it meant root, and leaves aliases of users unexpanded, so ask about one command too.
+  return listsAdministrator(listing) && (await sudoListing(user, '-l', ['-u', 'root', '/bin/sh'])).startsWith('/');
 }

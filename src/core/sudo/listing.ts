@@ -10,11 +10,11 @@ import { probe } from '../process/probe.ts';
  * `sudo -ll` for the user. Empty when that needs a password, which means that nothing runs without one,
  * and for another user unless root asks.
  */
-export async function sudoListing(user: string, form: '-ll' | '-l' = '-ll'): Promise<string> {
+export async function sudoListing(user: string, form: '-ll' | '-l' = '-ll', about: string[] = []): Promise<string> {
   const sudo = systemTool('sudo');
   const isRoot = process.getuid?.() === 0;
   return sudo && (isRoot || user === ownName())
-    ? (await probe(sudo, ['-n', form, ...(isRoot ? ['-U', user] : [])])).stdout
+    ? (await probe(sudo, ['-n', form, ...(isRoot ? ['-U', user] : []), ...about])).stdout
     : '';
 }
 
