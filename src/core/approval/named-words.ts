@@ -1,4 +1,4 @@
-import { opendirSync } from 'node:fs';
+import { existsSync, opendirSync } from 'node:fs';
 import { split } from 'shlex';
 import { findAccount } from '../host/accounts.ts';
 import { paths } from '../host/paths.ts';
@@ -26,21 +26,34 @@ export interface NamedWords {
 
 const MOST_WORDS = 3 * LIMITS.argumentCount;
 const MOST_DIRECTORIES = 8;
+const MOST_DIRECTORY_CHANGES = 64;
 const MOST_LOOK_UPS = 16;
-const CHANGES_DIRECTORY = /^(cd|pushd|-C|--directory|--chdir)$/;
+const CHANGES_DIRECTORY = /^(cd|pushd|-C|--directory|--chdir|--prefix)$/;
 const WILDCARDS = /[*?[{](.*[*?\]}])?/s;
 
 const isPathLike = (word: string) => /[/\\]/.test(word);
 const inDirectory = (directory: string, word: string) =>
   paths.syntax.isAbsolute(word) ? word : `${directory.replace(/[/\\]$/, '')}${paths.syntax.sep}${word}`;
 
+/** A comment or a here-document may hold a quotation mark that nothing closes. */
+function shellWordsOf(text: string): string[] {
+  return (
+    orUndefined(() => split(text)) ??
+    orUndefined(() => split(text.replace(/(^|\s)#.*/g, ' '))) ??
+    text.replace(/['"\\]/g, '').split(/\s+/)
+  );
+}
+
 /** As a shell would split the text, and as any other language might. Quoted text may be a script in turn. */
 function partsOf(text: string, depth = 3): string[] {
   const spaced = text.replace(/\$PWD\b|\$\{PWD\}|\$\(pwd\)|`pwd`/g, '.');
   const crude = spaced.split(/[\s=,;'"`<>|&()@[\]]+|:(?!\\)/);
   if (crude.length === 1 || depth === 0) return crude;
-  const typed = orUndefined(() => split(spaced.replace(/[;<>|&()]/g, ' '))) ?? [];
-  return [...crude, ...typed.flatMap((word) => (word === text ? [] : [word, ...partsOf(word, depth - 1)]))];
+  const apart = shellWordsOf(spaced.replace(/[;<>|&()]/g, ' '));
+  // In quotation marks, those characters belong to a name.
+  const whole = shellWordsOf(spaced.replace(/(?<=['"])[;<>|&]/g, ' ')).filter((word) => /[;<>|&()]/.test(word));
+  const typed = apart.flatMap((word) => (word === text ? [] : [word, ...partsOf(word, depth - 1)]));
+  return [...crude, ...typed, ...whole];
 }
 
 /** A value may be attached to its option, as in `--file=x` and `-xfx`. */
@@ -48,6 +61,17 @@ function attachedTo(word: string): string[] {
   const [, letters = ''] = /^-([a-z\d]{1,8})./i.exec(word) ?? [];
   const afterLetters = [...letters].map((_letter, at) => word.slice(at + 2));
   return word.includes('=') ? [word.slice(word.indexOf('=') + 1), ...afterLetters] : afterLetters;
+}
+
+/** What follows each `cd`, `-C` and the like, past any options of cd's own. */
+function directoriesNamedIn(words: string[]): string[] {
+  let isNext = false;
+  return words.flatMap((word) => {
+    if (isNext && /^(-[-LPe]+|)$/.test(word)) return [];
+    const named = isNext ? [word] : /^-C./.test(word) ? [word.slice(2)] : [];
+    isNext = CHANGES_DIRECTORY.test(word);
+    return named;
+  });
 }
 
 function firstNamesIn(directory: string): string[] {
@@ -88,16 +112,23 @@ export function namedWords({ path, doubt, args, cwd, user }: Plan, stdin?: Buffe
   const read = (word: string) => (hasShell ? asShellReads(word, user, mayLookUp) : word);
 
   const directories = new Set([cwd]);
-  for (const [at, word] of inOrder.entries()) {
-    if (!CHANGES_DIRECTORY.test(inOrder[at - 1] ?? '') || directories.size > MOST_DIRECTORIES) continue;
-    const named = read(word);
-    for (const from of [...directories]) directories.add(inDirectory(from, named));
+  const changes = directoriesNamedIn(inOrder);
+  let followed = 0;
+  for (
+    ;
+    followed < Math.min(changes.length, MOST_DIRECTORY_CHANGES) && directories.size <= MOST_DIRECTORIES;
+    followed++
+  ) {
+    const named = read(changes[followed] as string);
+    const reached = [...directories].map((from) => inDirectory(from, named));
+    const isPattern = hasShell && WILDCARDS.test(named);
+    for (const directory of reached) if (isPattern || existsSync(directory)) directories.add(directory);
   }
 
   const names = operandsThatAreNames(path, args);
   const uses = new Map<string, NamedWord['use']>(doubt ? [[path, 'path']] : []);
   function add(word: string, use: NamedWord['use']): void {
-    if (!uses.has(word) && /^[^-\0][^\0]{0,4095}$/s.test(word)) uses.set(word, isPathLike(word) ? 'path' : use);
+    if (!uses.has(word) && /^[^\0]{1,4096}$/s.test(word)) uses.set(word, isPathLike(word) ? 'path' : use);
   }
   for (const word of [path, ...inOrder].flatMap(projectFilesOf)) add(word, 'code');
   for (const word of args.filter((_word, at) => !names.has(at))) add(word, 'word');
@@ -114,7 +145,11 @@ export function namedWords({ path, doubt, args, cwd, user }: Plan, stdin?: Buffe
   }
   return {
     words: [...words.values()].slice(0, MOST_WORDS),
-    isCut: words.size > MOST_WORDS || lookUps > MOST_LOOK_UPS || script.length > LIMITS.argumentBytes,
+    isCut:
+      words.size > MOST_WORDS ||
+      followed < changes.length ||
+      lookUps > MOST_LOOK_UPS ||
+      script.length > LIMITS.argumentBytes,
     isOpenEnded: hasShell && texts.some((text) => /[$`*?[{~]/.test(text)),
   };
 }

@@ -42,6 +42,16 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
     ['sub/y', ['sh', '-c', 'cd sub && cp y /etc/app/']],
     ['sub/y', ['sh', '-c', 'cp s*/y /etc/app/']],
     ['sub/y', ['tar', '-C', 'sub', '-cf', '/etc/x', 'y']],
+    ['sub/y', ['sh', '-c', 'cd -P -- sub && cp y /etc/app/']],
+    ['sub/y', ['tar', '-Csub', '-cf', '/etc/x', 'y']],
+    ['sub/package.json', ['npm', '--prefix', 'sub', 'install']],
+    ['-x', ['cp', '--', '-x', '/etc/app/']],
+    ['-x', ['dd', 'if=-x']],
+    ['x (1).conf', ['sh', '-c', "cp 'x (1).conf' /etc/app/"]],
+    ['x.conf', ['sh', '-c', `cp "x".conf /etc/app/ # it's new`]],
+    ['my file', ['sh'], `# it's new\ncp "my file" /etc/app/\n`],
+    ['x.conf', ['sh'], 'cp x.co\\\nnf /etc/app/\n'],
+    ['x.conf', ['sh'], `cp "x".conf /etc/app/\ncat <<E\nit's new\nE\n`],
     ['x.conf', ['tar', '-xfx.conf']],
     ['x.conf', ['dd', 'if=x.conf']],
     ['x.conf', ['python3', '-c', 'exec(open("x.conf").read())']],
@@ -127,12 +137,15 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
     const relative = `${home.slice(1)}/job.sh`;
     const many = Array.from({ length: 13_000 }, (_, count) => `w${count}`).join(' ');
     const unsettled = [
+      ['sh', '-c', `sh "${home.slice(0, 3)}"${home.slice(3)}/job.sh # it's new`],
       ['sh', relative],
       ['sh', '-c', 'sh "$(cat /etc/name)"'],
       ['true', many],
+      ['sh', '-c', 'cd usr; cd ..; cd etc; cd ..; cd var; cd ..; sh job.sh'],
       ['sh', '-c', Array.from({ length: 20 }, (_, count) => `~u${count}/a /usr/${count}*`).join(' ')],
     ];
-    expect(unsettled.map((words) => isSettled(named(words)))).toEqual([false, false, false, false]);
+    expect(unsettled.map((words) => isSettled(named(words)))).toEqual(unsettled.map(() => false));
+    expect(isSettled(named(['sh', '-c', 'cd usr; cd lib; ls -l; cd /etc']))).toBe(true);
     expect([isSettled(named(['sh', '-c', 'sync; id'])), isSettled(agentIn(home).named(['id']))]).toEqual([true, false]);
     expect([linesOf(['sh', relative]), linesOf(['true', many])]).toEqual([
       [expect.stringMatching(/job.sh, which does not exist now/)],
