@@ -23,7 +23,8 @@ function pointToApprover(layout: GateLayout, id: string | undefined, wantsConsol
   if (wantsConsole && !hasConsole)
     throw new Error(`this gate has no console. Install it again: ${ownCommand()} install --policy ${layout.policy}`);
   const ways = waysToAnswer(layout, id === undefined ? '' : quoteIfNeeded(id));
-  print("The gate's approver answers for the gate. Type this yourself, in a terminal that the agent cannot alter:");
+  const typing = ways.who ? `Have ${ways.who} type this` : 'Type this yourself';
+  print(`The gate's approver answers for the gate. ${typing}, in a terminal that the agent cannot alter:`);
   print(`  ${wantsConsole ? ways.console : ways.once}`);
   if (hasConsole && !wantsConsole) print(`Or keep a console open, where each answer is one key: ${ways.console}`);
   return 1;

@@ -16,6 +16,8 @@ export interface NotApproved {
 export interface WaysToAnswer {
   once: string;
   console?: string;
+  /** Where the user may not answer. */
+  who?: string;
 }
 
 export function needsApproval(approvalId: string, ways: WaysToAnswer, state = '', isInConsole = false): NotApproved {
@@ -30,7 +32,7 @@ export function needsApproval(approvalId: string, ways: WaysToAnswer, state = ''
       message: `This needs a person's approval, and nothing was done.${state}`,
       hint: isInConsole
         ? `The question is still open in the user's console. Tell them, then ${repeat}`
-        : `Ask the user to run \`${ways.once}\` in a terminal of their own, then ${repeat}${better}`,
+        : `Ask ${ways.who ?? 'the user'} to run \`${ways.once}\` in a terminal of their own, then ${repeat}${better}`,
     },
   };
 }

@@ -54,7 +54,7 @@ export function approverLine({ approver }: GateLayout, id: string): string {
 export const APPROVE_COMMAND = '/usr/local/bin/sudo39-approve';
 
 /** `who` is set where the gate's own user may not answer. */
-export function waysToAnswer(layout: GateLayout, id: string): WaysToAnswer & { console: string; who?: string } {
+export function waysToAnswer(layout: GateLayout, id: string): WaysToAnswer & { console: string } {
   const who = existsSync(layout.noApproverLine) ? 'an administrator' : undefined;
   const once = approverLine(layout, id);
   if (!existsSync(APPROVE_COMMAND)) return { once, console: approverLine(layout, '--watch'), who };

@@ -31,7 +31,7 @@ export interface Outcome extends Exit {
 }
 
 /** What a stop left behind, as far as could be seen. */
-export type Leftovers = Pick<Outcome, 'isUnconfirmed' | 'note'> & { stillRunning: number[] };
+export type Leftovers = Pick<Outcome, 'isUnconfirmed' | 'note'> & { stillRunning: number[]; hasUnnamed?: boolean };
 
 export function notElevated(code: ElevationCode, message: string, hint: string): Outcome {
   return { status: 'elevation_failed', problem: { code, message, hint } };

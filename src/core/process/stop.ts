@@ -123,6 +123,7 @@ export async function stopAndLook(child: Child, means: StopMeans): Promise<Lefto
 
   const stillRunning = await survivors();
   if (!isBlind) return { stillRunning };
-  const unnamed = stillRunning.length === 0 && hasUnseen() ? 'Some of its processes remain, and cannot be named. ' : '';
-  return { stillRunning, isUnconfirmed: true, note: unnamed + HIDDEN };
+  const hasUnnamed = stillRunning.length === 0 && hasUnseen();
+  const note = `${hasUnnamed ? 'Some of its processes remain, and cannot be named. ' : ''}${HIDDEN}`;
+  return { stillRunning, hasUnnamed, isUnconfirmed: true, note };
 }

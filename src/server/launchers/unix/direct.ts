@@ -4,6 +4,7 @@ import { systemTool } from '../../../core/host/programs.ts';
 import type { Problem } from '../../../core/problem.ts';
 import { cannotStart } from '../../../core/process/as-root.ts';
 import { type Child, startChild } from '../../../core/process/child.ts';
+import type { Leftovers } from '../../../core/process/outcome.ts';
 import { lost, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { listProcesses, ProcessTree, PS_ARGUMENTS, readProcessTable } from '../../../core/process/processes.ts';
@@ -114,8 +115,8 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
     return { ...(isInDoubt ? lost(failure.problem as Problem) : failure), launcherStatus: exit.exitCode };
   }
   if (endCause !== 'prompt_timeout') return { status: endCause, ...leftovers };
-  const { stillRunning } = leftovers;
-  if (stillRunning.length === 0) {
+  const { stillRunning, hasUnnamed }: Leftovers = leftovers;
+  if (stillRunning.length === 0 && !hasUnnamed) {
     if (!hasStarted && progress !== 'unknown') return promptTimedOut(route.name, attempt.settings);
     const message = `The time for the prompt of ${route.name} ran out, but it may have been answered just before.`;
     return { ...lost({ code: 'prompt_timeout', message, hint: '' }), ...leftovers };
