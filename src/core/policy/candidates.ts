@@ -3,7 +3,7 @@ import type { Program } from '../host/path-rules.ts';
 import { paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { quoteIfNeeded } from '../text.ts';
-import { identitiesOf, isSameProgram } from './identity.ts';
+import { areDifferentPrograms, identitiesOf, isSameProgram, usualName } from './identity.ts';
 import type { Candidate } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
 import type { Request } from './request.ts';
@@ -48,7 +48,9 @@ function forSameProgram(rules: readonly Rule[], { request, program, caller }: Re
 /** The `deny` and `ask` rules that name the program. */
 export function denyAndAskRulesFor({ file }: Policy, command: string, program?: Program): Rule[] {
   if (!file) return [];
-  return [...new Set(identitiesOf(command, program).flatMap((identity) => file.denyAndAskRules.get(identity) ?? []))];
+  const identities = [...identitiesOf(command, program), ...identitiesOf(usualName(command), undefined)];
+  const rules = new Set(identities.flatMap((identity) => file.denyAndAskRules.get(identity) ?? []));
+  return [...rules].filter((rule) => !areDifferentPrograms(rule.program, command));
 }
 
 /** The `allow` and `ask` rules that name the program. */

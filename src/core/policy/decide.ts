@@ -8,6 +8,7 @@ import { mention } from '../text.ts';
 import { denyAndAskRulesFor } from './candidates.ts';
 import { decideEdit } from './decide-edit.ts';
 import { deniedByFault, deniedByRule, programNotFound } from './denials.ts';
+import { innerCommand } from './identity.ts';
 import { matchRules, mightMatch } from './match-rules.ts';
 import type { Policy } from './policy.ts';
 import { type Request, requestProblem } from './request.ts';
@@ -50,7 +51,13 @@ export function decide(policy: Policy, request: Request, asker: Caller): Verdict
     );
     return denial ? deniedByRule(denial) : programNotFound(policy, request, caller);
   }
+  const [inner, ...innerArgs] = innerCommand(program.path, request.args);
+  const innerRules = inner ? mightMatch(denyAndAskRulesFor(policy, inner), innerArgs, caller) : [];
+  const innerDenial = innerRules.find(({ effect }) => effect === 'deny');
+  if (innerDenial) return deniedByRule(innerDenial, program.path);
   const verdict = matchRules(policy, { request, program, caller });
-  const missing = verdict.decision === 'deny' ? undefined : missingOnHost(verdict.plan);
-  return missing ? deny(missing, { status: 'invalid', path: program.path }) : verdict;
+  if (verdict.decision === 'deny') return verdict;
+  const missing = missingOnHost(verdict.plan);
+  if (missing) return deny(missing, { status: 'invalid', path: program.path });
+  return innerRules.length > 0 ? { ...verdict, decision: 'ask' } : verdict;
 }

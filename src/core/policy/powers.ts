@@ -1,11 +1,12 @@
 import { paths } from '../host/paths.ts';
+import { usualName } from './identity.ts';
 
 // Not exhaustive: a program missing here may be just as powerful.
 const POWERS: Record<string, string> = {
   'runs code':
     'sh ash bash dash zsh ksh mksh csh tcsh fish nu python pypy perl ruby irb node nodejs deno bun php lua luajit tclsh wish expect guile java rscript busybox toybox gdb sqlite psql mysql mariadb cmd powershell pwsh wscript cscript mshta rundll regsvr wsl osascript',
   'runs another program':
-    'env xargs nice ionice nohup timeout time stdbuf setsid flock watch chroot nsenter unshare su runuser setpriv script systemd-run run strace ltrace taskset tmux screen sudo doas pkexec gsudo find tar zip sed awk gawk mawk nawk sort git make ssh scp rsync ip tcpdump forfiles service busctl dbus-send gdbus ansible ansible-playbook kubectl helm machinectl virsh lxc start-stop-daemon runas wmic conhost',
+    'coreutils env xargs nice ionice nohup timeout time stdbuf setsid flock watch chroot nsenter unshare su runuser setpriv script systemd-run run strace ltrace taskset tmux screen sudo doas pkexec gsudo find tar zip sed awk gawk mawk nawk sort git make ssh scp rsync ip tcpdump forfiles service busctl dbus-send gdbus ansible ansible-playbook kubectl helm machinectl virsh lxc start-stop-daemon runas wmic conhost',
   'is an editor or pager, which opens any file and starts a shell': 'vi vim view nvim ex nano emacs ed less more man',
   'installs or schedules code':
     'systemctl apt apt-get aptitude dpkg dnf yum rpm zypper apk pacman snap pip npm gem crontab at sysctl modprobe insmod docker podman launchctl installer sc schtasks reg msiexec regedit dism winget choco pnputil bcdedit',
@@ -41,7 +42,7 @@ const RISKY_OPTIONS: Record<string, string> = {
 
 /** Why the program amounts to root when its arguments are free. */
 export function powerOf(program: string): string | undefined {
-  const name = paths.programName(program);
+  const name = usualName(program);
   // python3.11, vim.basic and rundll32 go by their first word.
   const names = [name, name.replace(/-?[\d.].*$/, '')];
   return Object.keys(POWERS).find((power) => POWERS[power]?.split(' ').some((listed) => names.includes(listed)));
@@ -56,5 +57,5 @@ export function isHarmless(program: string): boolean {
 }
 
 export function riskyOptions(program: string): string[] {
-  return new Map(Object.entries(RISKY_OPTIONS)).get(paths.programName(program))?.split(' ') ?? [];
+  return new Map(Object.entries(RISKY_OPTIONS)).get(usualName(program))?.split(' ') ?? [];
 }

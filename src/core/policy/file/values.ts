@@ -1,10 +1,11 @@
+import { lstatSync } from 'node:fs';
 import { RE2JS } from 're2js';
 import type { Caller } from '../../host/caller.ts';
 import { anyoneButRoot } from '../../host/caller.ts';
 import { isInside, paths } from '../../host/paths.ts';
 import type { Trace } from '../../host/trace.ts';
 import { howToTrust } from '../../host/windows-paths.ts';
-import { messageOf } from '../../problem.ts';
+import { messageOf, orUndefined } from '../../problem.ts';
 import { inert, mention, quoteIfNeeded } from '../../text.ts';
 import { isSameText, type Value } from '../form.ts';
 import type { ValueSource } from './schema.ts';
@@ -81,6 +82,14 @@ function regex(source: string, matches = matcher(source)): Kind {
   };
 }
 
+// Where a file is missing, zcat, zgrep and their like open its name with one of these added.
+const ADDED_ENDINGS = ['.gz', '.z', '-z', '.Z', '.bz2', '.lz', '.xz', '.zst'];
+
+function standInsFor(missing: string): string[] {
+  const exists = (path: string) => orUndefined(() => lstatSync(path, { throwIfNoEntry: false }));
+  return ADDED_ENDINGS.map((ending) => missing + ending).filter(exists);
+}
+
 function pathUnder(given: string): Kind {
   const directoryFault = paths.pathFault(given);
   if (directoryFault) throw new Error(`path_under ${mention(given)} ${directoryFault}`);
@@ -96,8 +105,12 @@ function pathUnder(given: string): Kind {
     if (!isPlain || ![directory, realDirectory].some((outer) => isInside(outer, paths.syntax.normalize(path)))) {
       return `it must be ${description}, written in full and without ".."`;
     }
-    const { real, whyUnsafe } = trace(path, caller);
-    return isInside(realDirectory, real) ? whyUnsafe : `a link leads it out of ${inert(directory)}`;
+    const faultOf = ({ real, whyUnsafe }: Trace) =>
+      isInside(realDirectory, real) ? whyUnsafe : `a link leads it out of ${inert(directory)}`;
+    const traced = trace(path, caller);
+    if (traced.entry || faultOf(traced)) return faultOf(traced);
+    const standIn = standInsFor(path).find((other) => faultOf(trace(other, caller)));
+    return standIn && `it is missing, and ${mention(standIn)}, which some programs then open, is not ${description}`;
   }
 
   function mightBe(path: string, caller: Caller | undefined): boolean {
