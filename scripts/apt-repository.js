@@ -15,9 +15,8 @@ export const PRESET_PACKAGES =
   ipset iptables kmod libvirt-clients lshw lsof lvm2 lxc lxd-client mdadm mokutil net-tools network-manager
   nfs-kernel-server nftables nvme-cli parted pciutils php-fpm podman policycoreutils policycoreutils-python-utils postfix psmisc
   rpm rsyslog samba selinux-utils smartmontools snapd sysstat systemd-resolved ufw unbound usbutils wireguard-tools xfsprogs
-  at dnsmasq-base efibootmgr gdisk libcap2-bin lm-sensors lsscsi postgresql-common quota rfkill supervisor tree udev util-linux-extra`.split(
-    /\s+/,
-  );
+  at dnsmasq-base efibootmgr gdisk libcap2-bin lm-sensors lsscsi postgresql-common quota rfkill supervisor tree udev util-linux-extra
+  systemd-coredump`.split(/\s+/);
 
 const ALL = [...APT_PACKAGES, ...PRESET_PACKAGES];
 

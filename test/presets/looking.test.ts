@@ -78,6 +78,20 @@ onHost("the presets' allowed examples", () => {
     );
   });
 
+  // The rules admit an option on either side of the verb. lxc would take the verb for its value, so its rules differ.
+  test.each([
+    'docker --all images version',
+    'docker --follow logs version',
+    'docker image --all ls prune',
+    'docker container --follow logs prune',
+    'podman --all images version',
+    'podman --no-stream stats version',
+    'podman image --all ls prune',
+    'virsh --all list',
+  ])('%s is refused by the program, which runs no other verb', (line) => {
+    expect(sh(`${line} 2>&1 </dev/null || :`)).toMatch(/unknown flag|unsupported option|unrecognized option/);
+  });
+
   test.each(PRESETS)(
     'those of %s run, are understood, and change nothing outside caches and logs',
     { timeout: 600_000 },
