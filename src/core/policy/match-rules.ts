@@ -28,6 +28,12 @@ function strictest(decision: 'allow' | 'ask', first: Plan, others: Plan[]): Verd
   return { decision, plan: { ...shortest, finish: [first, ...others].some(({ finish }) => finish) || undefined } };
 }
 
+/** Among `otherwise` rules, `...` gives way to a narrower rule of its own file, if that is a preset or the rule has `same`. */
+function givesWay({ pattern, preset }: Rule, otherwise: Candidate[]): boolean {
+  const leads = ({ rule }: Candidate) => rule.pattern.rest !== 'any' && rule.preset === preset && (preset ?? rule.same);
+  return pattern.rest === 'any' && otherwise.some(leads);
+}
+
 /** The `deny` and `ask` rules that might be meant for these arguments. */
 export function mightMatch(rules: Rule[], args: string[], caller: Caller): Rule[] {
   return rules.filter(({ pattern }) => mismatchOf(pattern, args, caller, true) === undefined).sort(byText);
@@ -44,12 +50,13 @@ export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
   const named = fileCandidates(policy, resolved);
   const matching = named.filter(({ rule }) => mismatchOf(rule.pattern, request.args, caller) === undefined);
   const askNamesProgram = denyOrAsk.some((rule) => rule.effect === 'ask');
+  const otherwise = matching.filter(({ rule }) => rule.isOtherwise);
   const tiers: Candidate[][] = [
     matching.filter(({ rule }) => rule.effect === 'ask' && !rule.isOtherwise),
     matching.filter(({ rule }) => rule.effect === 'allow'),
     askNamesProgram ? [] : variableCandidates(policy, resolved),
-    matching.filter(({ rule }) => rule.isOtherwise && rule.pattern.rest !== 'any'),
-    matching.filter(({ rule }) => rule.isOtherwise && rule.pattern.rest === 'any'),
+    otherwise.filter(({ rule }) => !givesWay(rule, otherwise)),
+    otherwise.filter(({ rule }) => givesWay(rule, otherwise)),
   ];
   if (tiers.every((tier) => tier.length === 0)) tiers.push(unmatchedCandidates(policy, resolved));
 

@@ -115,6 +115,13 @@ test('an otherwise rule with same has a timed yes, in one directory, and comes b
   expect(verdict(policy, 'echo 1').plan).toMatchObject({ args: ['-n', '1'], isCatchAll: true });
 });
 
+test('without same, otherwise rules rank alike, however narrow', () => {
+  const narrow = rule('ask', ['echo', '{unit}'], 'otherwise = true\ntimeout_secs = 999');
+  const beside = (keys) => verdict(under(narrow, rule('ask', ['echo', '...'], `otherwise = true\n${keys}`)), 'echo db');
+  expect(beside('timeout_secs = 5\nfinish = true').plan).toMatchObject({ timeoutSecs: 5, finish: true });
+  expect(beside('prepend = ["-n"]').decision).toBe('deny');
+});
+
 test('one otherwise rule can take the timed yes from another', () => {
   const policy = under(
     rule('ask', ['echo', '{unit}'], 'otherwise = true\nsame = ["unit"]'),
