@@ -147,6 +147,58 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     expect(packageState('t-app')).toBe('');
   });
 
+  test('other verbs and options need no -y either', async () => {
+    publish('t-lib');
+    const deb = publish('t-app', { depends: 't-lib' });
+    refresh();
+    for (const line of ['apt-get satisfy t-app', `apt install -V -o Acquire::Retries=3 ${deb}`]) {
+      expect(await runApproved(line), line).toMatchObject(succeeded());
+      expect(packageState('t-app')).toBe('installed 1');
+      expect(await runApproved('apt-get purge -u t-lib t-ap*')).toMatchObject(succeeded());
+      expect(packageState('t-app')).toBe('');
+    }
+  });
+
+  test('a word that turns -s off is asked about, and its near misses only simulate', async () => {
+    const off = ['no', 'nO', 'off', 'ofF', 'false', 'falSe', 'without', 'disable', '0', '00', '0x0', '4294967296'];
+    const near = ['nos', 'offs', 'fals0', 'wit', 'diss', '1x', '7-', 'on', 'true', 'yes', 'enable', 'show'];
+    const options = ['-s', '-qs', '-sy', '-sf', '--simulate', '--dry-run', '--just-print', '--no-act', '--recon'];
+    publish('t-app');
+    refresh();
+    const unattended = await connect(route.user, launcher === 'gate' ? {} : { SUDO39_POLICY_FILE: policyFile(POLICY) });
+    const lines = [
+      ...[...off, ...near].map((word) => `apt-get install -s ${word} t-app`),
+      ...options.flatMap((option) => [`apt install ${option} no t-app`, `apt ${option} -- reinstall t-app`]),
+    ];
+    const ran = [];
+    for (const line of lines) {
+      const [command, ...args] = line.split(' ');
+      if ((await unattended.run(command, args)).status === 'exited') ran.push(line);
+      expect(packageState('t-app'), line).toBe('');
+    }
+    expect(ran).toEqual(expect.arrayContaining(['apt-get install -s yes t-app', 'apt --recon -- reinstall t-app']));
+    expect(ran.filter((line) => off.some((word) => line.includes(` ${word} `)))).toEqual([]);
+    sh('apt-get install -s nO t-app');
+    expect(packageState('t-app')).toBe('installed 1');
+  });
+
+  test('a simulation of any verb changes no package and no mark', async () => {
+    publish('t-lib');
+    publish('t-app', { depends: 't-lib' });
+    refresh();
+    sh('apt-get install -y t-app');
+    publish('t-app', { version: '2', depends: 't-lib' });
+    refresh();
+    const state = () => sh('cat /var/lib/dpkg/status /var/lib/apt/extended_states | sha256sum');
+    const before = state();
+    for (const verb of ['install', 'reinstall', 'remove', 'purge', 'autoremove', 'autopurge', 'upgrade']) {
+      for (const program of ['apt', 'apt-get']) {
+        expect(await run(`${program} -sy ${verb} t-lib`), verb).toMatchObject(succeeded());
+        expect(state(), verb).toBe(before);
+      }
+    }
+  });
+
   test("update says to retry while the lists' lock is held", async () => {
     publish('t-app');
     const marks = directory();

@@ -112,6 +112,11 @@ describe.runIf(process.platform === 'linux')('the presets for firewalls, dnf and
     'dnf upgrade',
     'dnf remove nginx',
     'dnf autoremove',
+    'dnf install gcc nginx-1.20.1',
+    'dnf group install x',
+    'dnf module enable nodejs:20',
+    'dnf history undo last',
+    'dnf install --setopt=install_weak_deps=False --nogpgcheck https://example.com/x.rpm',
   ])("%s does not stop at dnf's own question", (line) => {
     expect(verdictOn(line).plan.args[0]).toBe('-y');
   });
