@@ -1,6 +1,6 @@
 import { resolveProgram } from '../../core/host/programs.ts';
 import { conflictBetween, deniedByFault } from '../../core/policy/denials.ts';
-import { identitiesOf } from '../../core/policy/identity.ts';
+import { areDifferentPrograms, identitiesOf } from '../../core/policy/identity.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { type Request, requestProblem } from '../../core/policy/request.ts';
 import { type Allow, type Ask, type Deny, deny, type Verdict } from '../../core/policy/verdict.ts';
@@ -19,8 +19,10 @@ export function gateStandsAlone({ allowedPrograms, allowUnsafe, policyFile }: Se
 
 function removedProgram({ caller }: Session, { removedPrograms = [] }: Policy, command: string): Deny | undefined {
   const identities = (name: string) => identitiesOf(name, resolveProgram(name, caller));
-  const removed = removedPrograms.find((name) =>
-    identities(name).some((identity) => identities(command).includes(identity)),
+  const removed = removedPrograms.find(
+    (name) =>
+      !areDifferentPrograms(name, command) &&
+      identities(name).some((identity) => identities(command).includes(identity)),
   );
   if (removed === undefined) return undefined;
   const hint = 'The user can add it back, or reload the policy.';

@@ -9,6 +9,7 @@ const windows = asWindows(() => [
   import('../../../src/core/policy/describe.ts'),
   import('../../../src/core/approval/question.ts'),
   import('../../../src/core/approval/named-files.ts'),
+  import('../../../src/core/approval/file-lines.ts'),
   import('../../../src/core/host/caller.ts'),
   import('../../../src/server/policy/widening.ts'),
   import('../../../src/server/shell-line.ts'),
@@ -129,8 +130,8 @@ test('a question speaks of an administrator, and marks paths but not switches', 
   const args = ['/flushdns', '/f:text', '/log:C:\\Tools\\x.log', '/Tools/y'];
   const { plan } = verdictOn('unmatched = "ask"', ['ipconfig', ...args]);
   expect(windows.administrator()).toBe('administrator');
-  expect(windows.namedFiles(plan, windows.currentCaller()).flatMap(({ lines }) => lines)).toEqual([
-    expect.stringContaining('change C:\\Tools\\x.log,'),
+  expect(windows.fileLines(windows.namedFiles(plan, windows.currentCaller()), plan, windows.currentCaller())).toEqual([
     expect.stringContaining('change /Tools/y,'),
+    expect.stringContaining('change C:\\Tools\\x.log,'),
   ]);
 });
