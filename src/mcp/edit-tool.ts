@@ -21,6 +21,7 @@ const editShape = {
   new: text.optional(),
   undo: flag.optional(),
   permissions: z.string().optional().describe('Of a new file. Default: "0644".'),
+  owner: z.string().optional().describe('Of a new file: user or user:group.'),
   dry_run: flag.optional().describe('Only give the verdict.'),
   reason: z.string().optional(),
   mode: z.enum(MODES).optional(),
@@ -38,7 +39,12 @@ function requestOf(input: z.infer<z.ZodObject<typeof editShape>>): Request | und
   return {
     command: EDIT,
     args: [input.path],
-    edit: { action, oldBytes: old ? Buffer.byteLength(old) : undefined, permissions: input.permissions || undefined },
+    edit: {
+      action,
+      oldBytes: old ? Buffer.byteLength(old) : undefined,
+      permissions: input.permissions || undefined,
+      owner: input.owner || undefined,
+    },
     stdin: texts ? Buffer.from(texts) : undefined,
     reason: input.reason || undefined,
     mode: input.mode ?? 'auto',

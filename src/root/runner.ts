@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { runEdit } from '../core/edit/run.ts';
+import { editAsRoot } from '../core/edit/engine.ts';
 import { GATE_REVISION } from '../core/gate/layout.ts';
 import type { ReleaseState } from '../core/gate/release.ts';
 import type { Environment } from '../core/host/environment.ts';
@@ -31,8 +31,6 @@ export interface Authority extends Judge {
   finished?(id: string, permit: Permit, outcome: Outcome): Outcome;
   poll?(approvalId: string): QuestionState;
   withdraw?(id: string, approvalId: string): void;
-  /** Carries out an edit where there is no shell for edit.sh. */
-  edit?: typeof runAsRoot;
   releaseState?(): ReleaseState;
 }
 
@@ -109,11 +107,8 @@ export async function serveRunner({ input, output, leave }: Channel, open: (body
         return output.writableNeedDrain ? within(written, Infinity, gone.signal) : undefined;
       },
     };
-    const act = (permit.edit && served.edit) ?? runAsRoot;
-    const launch = (command: Permit, watcher: Observer) => act(command, served.environment, watcher, stop);
-    const outcome = await (permit.edit && !served.edit
-      ? runEdit({ ...permit, plan }, observer, launch)
-      : launch({ ...permit, plan }, observer));
+    const act = permit.edit ? editAsRoot : runAsRoot;
+    const outcome = await act({ ...permit, plan }, served.environment, observer, stop);
     return served.finished?.(id, permit, outcome) ?? outcome;
   }
 

@@ -1,5 +1,4 @@
 import { prepareEdit } from '../core/edit/prepare.ts';
-import { editOnWindows } from '../core/edit/windows-edit.ts';
 import { sha256 } from '../core/hash.ts';
 import { currentCaller } from '../core/host/caller.ts';
 import { childEnvironment } from '../core/host/environment.ts';
@@ -32,7 +31,6 @@ export function openUacSession(body: Buffer, expectedHash: string): Authority {
 
   return {
     environment: childEnvironment(),
-    edit: editOnWindows,
     decide: (_id, request) => ({ verdict: decide(policy, request, caller) }),
     authorize(_id, request, obstacle) {
       const verdict = obstacle ?? decide(policy, request, caller);

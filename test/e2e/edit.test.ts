@@ -123,7 +123,7 @@ onHost.each(['gate', 'sudo'])('edits through %s', (route) => {
     const { edit, here, records } = await editing(route);
     sh(`cd ${here}; mkfifo pipe; mknod device c 1 3; mkdir directory; truncate -s 4194305 large`);
     const calls = [
-      ...['pipe', 'device', 'directory', 'large', 'no/such', '../x', 'x/', 'x\ny'].map((name) => [
+      ...['pipe', 'device', 'directory', 'large', 'large/x', '../x', 'x/', 'x\ny'].map((name) => [
         `${here}/${name}`,
         { content: 'x' },
       ]),

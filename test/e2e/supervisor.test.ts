@@ -102,10 +102,7 @@ onHost.each(['block', 'ignore'])('the supervisor, started by a launcher that wou
 });
 
 // Anywhere else, bash 3.2 saves a copy of the descriptor that programs inherit, and a daemon then keeps the result from coming.
-test.each(['src/root/supervisor.sh', 'src/core/edit/edit.sh'])(
-  '%s closes descriptors only on background jobs',
-  (path) => {
-    const closing = readFileSync(path, 'utf8').match(/^.*[<>]&-.*$/gm);
-    expect(closing.filter((line) => !/[<>]&- &$/.test(line))).toEqual([]);
-  },
-);
+test.each(['src/root/supervisor.sh', 'src/root/edit.sh'])('%s closes descriptors only on background jobs', (path) => {
+  const closing = readFileSync(path, 'utf8').match(/^.*[<>]&-.*$/gm) ?? [];
+  expect(closing.filter((line) => !/[<>]&- &$/.test(line))).toEqual([]);
+});

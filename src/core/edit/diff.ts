@@ -41,8 +41,10 @@ export function unifiedDiff(before: Buffer, after: Buffer): string[] {
       ].flat(),
     },
   ];
-  // A carriage return is worth showing only where some lines lack it.
-  const isCrlf = [old, next].every((lines) => lines.every((line) => line.endsWith('\r\n') || !line.endsWith('\n')));
+  // A carriage return is worth showing unless the file had one on every line, and still has.
+  const isCrlf =
+    old.some((line) => line.endsWith('\r\n')) &&
+    [old, next].every((lines) => lines.every((line) => line.endsWith('\r\n') || !line.endsWith('\n')));
   const shown = (line: string) =>
     line.charAt(0) +
     readableLine(Buffer.from(isCrlf ? line.slice(1).replace(/\r$/, '') : line.slice(1), 'latin1').toString());

@@ -12,6 +12,28 @@ export interface PreparedEdit {
   isVisible: boolean;
   /** Differs after any change to the file. */
   state: string;
+  /** The directories that a new file needs, the outermost first. */
+  missing?: string[];
+  /** How many names the file has. */
+  links?: number;
+}
+
+export interface NewFile {
+  permissions: string;
+  uid: number;
+  gid: number;
+}
+
+/** With `failed_before`, a validator rejects the file, but did so before the edit too. */
+export type Validation = 'none' | 'passed' | 'failed_before';
+
+export class EditEnded extends Error {
+  readonly fault: EditFault;
+
+  constructor(fault: EditFault) {
+    super(fault);
+    this.fault = fault;
+  }
 }
 
 /** How an edit ended. The digests and sizes are for the audit log. */
@@ -21,4 +43,8 @@ export interface EditReport {
   after?: string;
   beforeBytes?: number;
   afterBytes?: number;
+  /** Gates before 2.2.0 do not say. */
+  validation?: Validation;
+  /** Where the old version is, if it could not be put back. */
+  keptAt?: string;
 }

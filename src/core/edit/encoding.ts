@@ -25,6 +25,10 @@ export function withoutMark(content: Buffer): Buffer | undefined {
   return withMark(text, mark).equals(content) ? text : undefined;
 }
 
+export function withCrlf(text: Buffer): Buffer {
+  return Buffer.from(text.toString('latin1').replace(/(?<!\r)\n/g, '\r\n'), 'latin1');
+}
+
 /** Both as UTF-8, where that hides no difference between them. */
 export function readablePair(before: Buffer, after: Buffer): [Buffer, Buffer] {
   const [old, next] = [withoutMark(before), withoutMark(after)];

@@ -1,4 +1,4 @@
-import { isAscii } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import type { Caller } from '../host/caller.ts';
 import { readStart } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
@@ -6,9 +6,11 @@ import { LIMITS } from '../limits.ts';
 import type { Request } from '../policy/request.ts';
 import type { Plan } from '../policy/verdict.ts';
 import type { PreparedEdit, Version } from './edit.ts';
-import { markOf, withMark, withoutMark } from './encoding.ts';
+import { markOf, withCrlf, withMark, withoutMark } from './encoding.ts';
 import { digestOf, earlierVersion } from './history.ts';
 import type { EditFault } from './problems.ts';
+
+const CRONTAB = /^(\/private)?\/(etc\/(crontab$|cron\.d\/)|var\/spool\/cron\/)/;
 
 /** The old text and the new, as a replacement carries them. */
 export function textsOf({ edit, stdin = Buffer.alloc(0) }: Request): [Buffer, Buffer] {
@@ -18,7 +20,7 @@ export function textsOf({ edit, stdin = Buffer.alloc(0) }: Request): [Buffer, Bu
 /** Agents write line ends as \n, whatever the file has. */
 function withLineEndsOf(content: Buffer, text: Buffer): Buffer {
   const isCrlf = content.includes('\r\n') && !/(?<!\r)\n/.test(content.toString('latin1'));
-  return isCrlf ? Buffer.from(text.toString('latin1').replace(/(?<!\r)\n/g, '\r\n'), 'latin1') : text;
+  return isCrlf ? withCrlf(text) : text;
 }
 
 function replaced(content: Buffer, texts: [Buffer, Buffer]): Buffer | EditFault {
@@ -50,22 +52,41 @@ function afterOf(real: string, request: Request, before: Version | undefined): V
   if (before === undefined) return undefined;
   if (action === 'undo') return earlierVersion(real, before);
   if (before === 'absent') return 'old_absent';
-  return keepsEncoding ? inSameEncoding(before, request) : replaced(before, texts);
+  if (keepsEncoding || markOf(before)?.startsWith('utf16')) return inSameEncoding(before, request);
+  return isUtf8(before) || isAscii(texts[1]) ? replaced(before, texts) : 'other_encoding';
+}
+
+/** Nothing if a file is in the way. */
+function missingDirectories(real: string, caller: Caller): string[] | undefined {
+  const missing: string[] = [];
+  for (let path = real; path !== paths.syntax.dirname(path); missing.unshift(path)) {
+    path = paths.syntax.dirname(path);
+    const { entry } = paths.tracePath(path, caller);
+    if (entry) return entry.isDirectory() ? missing : undefined;
+  }
+  return undefined;
+}
+
+function faultOf(real: string, { edit }: Request, before?: Version, after?: Version): EditFault | undefined {
+  if (after === undefined) return undefined;
+  if (before !== undefined && digestOf(before) === digestOf(after)) return 'unchanged';
+  if (after.length > LIMITS.stdinBytes) return 'not_editable';
+  const lacksNewline = (version?: Version) => Buffer.isBuffer(version) && version.length > 0 && version.at(-1) !== 10;
+  const isIgnored = CRONTAB.test(real) && edit?.action !== 'undo' && lacksNewline(after);
+  return isIgnored ? 'no_final_newline' : undefined;
 }
 
 export function prepareEdit({ real }: Pick<Plan, 'real'>, request: Request, caller: Caller): PreparedEdit {
   const { entry, hidden } = paths.tracePath(real, caller);
-  const state = [entry?.ino, entry?.size, entry?.ctimeMs].join();
-  const isKernels = /^\/(proc|sys)\//.test(real);
-  if (isKernels || (entry && (!entry.isFile() || entry.size > LIMITS.stdinBytes)))
+  const missing = entry || hidden ? [] : missingDirectories(real, caller);
+  const state = [entry?.ino, entry?.size, entry?.ctimeMs, ...(missing ?? [])].join();
+  if (entry && (!entry.isFile() || entry.size > LIMITS.stdinBytes))
     return { fault: 'not_editable', isVisible: true, state };
-  if (!entry && !hidden && !paths.tracePath(paths.syntax.dirname(real), caller).entry?.isDirectory())
-    return { fault: 'no_directory', isVisible: true, state };
+  if (!missing) return { fault: 'no_directory', isVisible: true, state };
   const before = entry ? readStart(real, LIMITS.stdinBytes) : hidden ? undefined : 'absent';
   const isVisible = before === 'absent' || (before !== undefined && caller.read(real, 1) !== undefined);
   const after = afterOf(real, request, before);
-  if (typeof after === 'string' && after !== 'absent') return { before, fault: after, isVisible, state };
-  const isSame = before !== undefined && after !== undefined && digestOf(before) === digestOf(after);
-  const fault = isSame ? 'unchanged' : (after?.length ?? 0) > LIMITS.stdinBytes ? 'not_editable' : undefined;
-  return { before, after, fault, isVisible, state };
+  const seen: PreparedEdit = { before, isVisible, state, missing, links: entry?.nlink };
+  if (typeof after === 'string' && after !== 'absent') return { ...seen, fault: after };
+  return { ...seen, after, fault: faultOf(real, request, before, after) };
 }

@@ -1,11 +1,13 @@
 import type { Problem } from '../problem.ts';
 import { HISTORY } from './history-place.ts';
 
-// Why an edit changed nothing, by the word that edit.sh reports. No message holds any of the file's content.
+// Why an edit changed nothing, by the word that its engine reports. No message holds any of the file's content.
 
 type Row = [status: 'invalid' | 'denied' | 'unchanged' | 'rolled_back' | 'lost', message: string, hint: string];
 
 const AGAIN = 'Look at the file again, and repeat the edit if it is still right.';
+
+const MAY_BE_LOST = 'Version 2.1.0 lost some versions in some locales, and those cannot be had.';
 
 const ROWS = {
   unchanged: ['unchanged', 'The file has that content already.', ''],
@@ -25,17 +27,22 @@ const ROWS = {
     'The file is neither UTF-8 nor UTF-16 with a byte-order mark, so this text cannot be put into its encoding.',
     'In a file with a legacy code page, keep to ASCII. Otherwise the user can save it as UTF-8 first.',
   ],
-  no_directory: ['invalid', 'Its directory does not exist.', 'Make that first, with mkdir -p through sudo_run.'],
+  no_directory: [
+    'invalid',
+    'Its directory does not exist, and cannot be made.',
+    'A file may be in the way. A gate before version 2.2.0 makes no directories: use mkdir -p through sudo_run.',
+  ],
+  no_final_newline: ['invalid', 'cron ignores a file whose last line has no line break.', 'End the text with \\n.'],
   no_history: [
     'invalid',
     'No earlier version of this file is kept.',
-    'Only an edit that sudo39_edit made can be undone.',
+    `Only the last ten edits that sudo39_edit made can be undone. ${MAY_BE_LOST}`,
   ],
   is_link: ['denied', 'The path leads through a link that could not be checked.', 'Name the file that it leads to.'],
   changed_since: [
     'denied',
     'Someone else has changed the file since its last edit, and an undo would lose that.',
-    'Edit it back with old and new.',
+    `Edit it back with old and new. If nobody has changed it, the version to go back to is gone. ${MAY_BE_LOST}`,
   ],
   file_changed: ['denied', 'The file changed after this edit was decided, and was left as it is.', AGAIN],
   edit_under_way: ['denied', 'Another edit of this file is under way.', AGAIN],

@@ -32,8 +32,9 @@ function changeLines(request: Request, { before, after, fault }: PreparedEdit): 
 }
 
 function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: PreparedEdit): Question {
-  const { before, after, state } = prepared;
-  const { path, real, validators = [] } = plan;
+  const { before, after, state, missing = [], links = 1 } = prepared;
+  const { path, real, validators = [], newFile } = plan;
+  const mayBeNew = request.edit?.action === 'write' && (before === undefined || before === 'absent');
   const verb = request.edit?.action === 'undo' ? 'undo the last edit of' : before === 'absent' ? 'create' : 'change';
   return {
     digest: sha256(
@@ -41,6 +42,7 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
         commandDigest(plan, request),
         request.edit,
         validators,
+        newFile,
         state,
         before && digestOf(before),
         after && digestOf(after),
@@ -54,9 +56,15 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
         ...askerLines(request, asker),
         ...fieldLines({
           'Named as': path === real ? undefined : typedLine([path]),
-          Permissions: before === undefined || before === 'absent' ? request.edit?.permissions : undefined,
+          Permissions: mayBeNew && process.platform !== 'win32' ? newFile?.permissions : undefined,
+          Owner: mayBeNew && request.edit?.owner ? typedLine([request.edit.owner]) : undefined,
+          'New directories': mayBeNew && before === undefined ? 'any that it needs' : typedLine(missing) || undefined,
+          'Other names': links > 1 ? `it has ${links - 1} more, as hard links, which change with it` : undefined,
           'Checked with': validators.map(typedLine).join(', and ') || undefined,
-          Note: after === 'absent' ? 'This removes the file, which that edit created.' : undefined,
+          Note:
+            after === 'absent'
+              ? 'This removes the file, which that edit created, and the empty directories made for it.'
+              : undefined,
         }),
         ...ruleLines(plan),
         '',

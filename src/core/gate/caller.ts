@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import type { Account } from '../host/accounts.ts';
 import type { Caller } from '../host/caller.ts';
 import { GROUP_WRITABLE } from '../host/caller.ts';
+import { childEnvironment } from '../host/environment.ts';
 import { LIMITS } from '../limits.ts';
 import { orUndefined } from '../problem.ts';
 import { wordsAsUser } from '../process/as-root.ts';
@@ -21,7 +22,7 @@ export function callerFromRoot({ name, uid }: Account): Caller {
       shell ??= wordsAsUser({ path: '/bin/sh', args: ['-c'], user: name, env: {} });
       const [file = '', ...words] = [...shell, script, 'sh', ...args];
       const limits = { timeout: 1000, killSignal: 'SIGKILL', maxBuffer: 2 * LIMITS.stdinBytes } as const;
-      return spawnSync(file, words, { env: { PATH: '/usr/bin:/bin' }, stdio: ['ignore', 'pipe', 'ignore'], ...limits });
+      return spawnSync(file, words, { env: childEnvironment(), stdio: ['ignore', 'pipe', 'ignore'], ...limits });
     });
     return ended?.status === 0 ? ended.stdout : undefined;
   }

@@ -69,6 +69,7 @@ export const GATE_REVISION = 4;
 export const CONSOLE_REVISION = 2;
 export const EDIT_REVISION = 3;
 export const WITHDRAW_REVISION = 4;
+export const OWNER_REVISION = 4;
 
 export interface InstallRecord {
   version: string;

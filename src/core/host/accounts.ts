@@ -48,6 +48,11 @@ export function findAccount(key: string | number): Account | undefined {
   return { name, uid: Number(uid), gid: Number(gid), home: fields?.at(-2) ?? '/' };
 }
 
+export function findGroup(name: string): number | undefined {
+  const [, , gid] = entryOf('group', name) ?? [];
+  return gid === undefined ? undefined : Number(gid);
+}
+
 /** Whether the group is the user's own with no other member, as most Linux systems set accounts up. */
 export function isPrivateGroup(gid: number, user: string): boolean {
   const [, , groupId, members] = entryOf('group', user) ?? [];

@@ -1,7 +1,9 @@
-import { statSync } from 'node:fs';
+import { type Stats, statSync } from 'node:fs';
 import { HISTORY } from '../edit/history-place.ts';
+import { newFileFor } from '../edit/new-file.ts';
 import { prepareEdit } from '../edit/prepare.ts';
 import { editProblem, editStatusOf } from '../edit/problems.ts';
+import { STAGE } from '../edit/put.ts';
 import { APPROVE_COMMAND, DROP_IN_PREFIX, OWN_DIRECTORIES } from '../gate/layout.ts';
 import type { Caller } from '../host/caller.ts';
 import { isInside, paths } from '../host/paths.ts';
@@ -13,7 +15,7 @@ import { mention } from '../text.ts';
 import { deniedByRule } from './denials.ts';
 import type { Form } from './form.ts';
 import type { EditRule, Effect, Policy } from './policy.ts';
-import type { Request } from './request.ts';
+import type { Edit, Request } from './request.ts';
 import type { Deny, Verdict } from './verdict.ts';
 import { deny } from './verdict.ts';
 
@@ -46,6 +48,7 @@ function isOurOwn(real: string, { file }: Policy, resolve: Resolve): boolean {
       isInside(resolve(directory), real),
     ) ||
     real.startsWith(resolve(DROP_IN_PREFIX)) ||
+    real.includes(`/${STAGE}`) ||
     files.some((path) => resolve(path) === real || isSameFile(path, real))
   );
 }
@@ -68,6 +71,19 @@ function validatorsOf(rules: EditRule[], caller: Caller): string[][] | Deny {
   return [...validators.values()];
 }
 
+/** They pass for files, but the kernel makes them up. */
+function kernelFileDenial(path: string, real: string): Deny | undefined {
+  if (!/^\/(proc|sys)\//.test(real)) return undefined;
+  const setting = /^\/proc\/sys\/([\w/-]+)$/.exec(real)?.[1]?.replaceAll('/', '.');
+  const hint = setting
+    ? `Run sysctl -w ${setting}=VALUE through sudo_run. To keep it after a restart, put it in a file in /etc/sysctl.d.`
+    : 'Use sysctl -w or tee through sudo_run.';
+  return deny(
+    { code: 'not_editable', message: 'It is a setting of the kernel, not a file.', hint },
+    { status: 'invalid', path },
+  );
+}
+
 export function decideEdit(policy: Policy, request: Request, caller: Caller): Verdict {
   const path = request.args[0] as string;
   const resolve = (named: string) => paths.tracePath(named, caller).real;
@@ -79,6 +95,11 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
       `${mention(real)} is one of sudo39's own files.`,
       'No rule can admit that. Tell the user.',
     );
+
+  // A link that goes through a missing directory and back out of it leads nowhere, though its spelling does.
+  if (resolve(real) !== real) return deny(editProblem('is_link'), { path });
+  const ofKernel = kernelFileDenial(path, real);
+  if (ofKernel) return ofKernel;
 
   const rules = (policy.file?.editRules ?? []).toSorted((one, other) => Number(textOf(one) > textOf(other)) - 0.5);
   const covering = rules.filter(({ files }) => files.some((form) => coversFile(form, real, resolve)));
@@ -113,7 +134,8 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
       'The user can add a rule with edit, or the preset config-files.',
     );
   }
-  const { whyUnsafe, isBlind } = paths.tracePath(real, caller);
+  // Root works beside the file, so even a directory with the sticky bit will not do.
+  const { whyUnsafe, isBlind } = paths.tracePath(paths.syntax.join(paths.syntax.dirname(real), `${STAGE}-`), caller);
   if (whyUnsafe && !isBlind)
     return refuse(
       'user_writable',
@@ -125,11 +147,19 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
   const validators = validatorsOf(meant, caller);
   if (!Array.isArray(validators)) return validators;
 
+  const newFile = newFileFor(real, request.edit as Edit);
+  if ('code' in newFile) return deny(newFile, { status: 'invalid', path });
+
   // Of a file that the agent cannot read, it learns nothing until the edit is permitted.
   const { fault, isVisible } = prepareEdit({ real }, request, caller);
   if (fault && isVisible)
     return deny(editProblem(fault), { status: editStatusOf(fault) === 'denied' ? 'denied' : 'invalid', path });
-  const isAsked = rule.effect === 'ask' || meant.some(({ effect, isOtherwise }) => effect === 'ask' && !isOtherwise);
+  // Whoever can write the file afterwards needs no rule, validator or record for it.
+  const isHandedOver =
+    request.edit?.owner !== undefined &&
+    (caller.owns({ uid: newFile.uid } as Stats) || (newFile.gid !== 0 && /[2367].$/.test(newFile.permissions)));
+  const isAsked =
+    isHandedOver || rule.effect === 'ask' || meant.some(({ effect, isOtherwise }) => effect === 'ask' && !isOtherwise);
   const time = {
     timeoutSecs: secondsOf(rule),
     ceilingSecs: secondsOf(rule),
@@ -138,6 +168,6 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
   const place = { args: [path], user: 'root', cwd: paths.defaultDirectory(), env: {} };
   return {
     decision: isAsked ? 'ask' : 'allow',
-    plan: { path, real, ...place, ...time, rule: rule.label, ruleReason: rule.reason, validators },
+    plan: { path, real, ...place, ...time, rule: rule.label, ruleReason: rule.reason, validators, newFile },
   };
 }

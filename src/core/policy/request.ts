@@ -16,6 +16,8 @@ export interface Edit {
   oldBytes?: number;
   /** For a new file. */
   permissions?: string;
+  /** For a new file, as `user` or `user:group`. */
+  owner?: string;
 }
 
 /** What the agent asks for. */
@@ -101,7 +103,7 @@ function optionsProblem({ user, cwd, stdin, reason }: Request): Problem | undefi
 
 function editRequestProblem(
   { command, args, user, cwd, stdin }: Request,
-  { action, oldBytes, permissions }: Edit,
+  { action, oldBytes, permissions, owner }: Edit,
 ): Problem | undefined {
   const [path = ''] = args;
   const isPlain = !/\p{Cc}|\p{Cs}|(^|[/\\])\.\.([/\\]|$)|[/\\]$/u.test(path) && path.length <= 4096;
@@ -113,10 +115,13 @@ function editRequestProblem(
       'Give a mode such as "0644".',
     );
   }
-  if (process.platform === 'win32' && !/^0?644$/.test(permissions ?? '644')) {
+  const names = owner?.split(':') ?? [];
+  if (names.length > 2 || !names.every((name) => USER_NAME.test(name)))
+    return invalid(`owner ${mention(`${owner}`)} is not "user" or "user:group".`, 'Give names, never numbers.');
+  if (process.platform === 'win32' && (owner !== undefined || !/^0?644$/.test(permissions ?? '644'))) {
     return invalid(
       "Windows has no such permissions: a new file gets its directory's access list.",
-      'Leave permissions out. To keep the file private, put it in a private directory.',
+      'Leave permissions and owner out. To keep the file private, put it in a private directory.',
     );
   }
   if ((stdin?.length ?? 0) > LIMITS.stdinBytes) return editProblem('not_editable');

@@ -1,4 +1,4 @@
-import type { PreparedEdit } from '../edit/edit.ts';
+import type { NewFile, PreparedEdit } from '../edit/edit.ts';
 import type { Problem } from '../problem.ts';
 import type { Request } from './request.ts';
 
@@ -22,6 +22,8 @@ export interface Plan {
   ruleReason?: string;
   /** For an edit: the commands that must accept it. `path` and `real` are then the file's. */
   validators?: string[][];
+  /** For an edit: what the file gets if it is new. */
+  newFile?: NewFile;
   /** Only its time limit or a stop by name ends the command. */
   finish?: boolean;
   /** What this route cannot keep of the rule, for the question and the result. */

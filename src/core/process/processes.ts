@@ -60,6 +60,10 @@ export function listProcesses(): Process[] {
   return (toolOutput('ps', ['-A', ...columns]) ?? '').split('\n').flatMap(fromPs);
 }
 
+export function findProcess(pid: number): Process | undefined {
+  return (process.platform === 'linux' ? fromProc(`${pid}`) : listProcesses()).find((entry) => entry.pid === pid);
+}
+
 /** The processes proven to be one run's: those in its session, their descendants, and any seen so before. */
 export class ProcessTree {
   readonly #leader: number;

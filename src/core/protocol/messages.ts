@@ -28,6 +28,7 @@ const request = z.strictObject({
       action: z.enum(['write', 'replace', 'undo']),
       oldBytes: z.int().optional(),
       permissions: z.string().optional(),
+      owner: z.string().optional(),
     })
     .optional(),
   client: z.string().max(100).optional(),

@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import type { EditFault } from '../../core/edit/problems.ts';
 import { editProblem, editStatusOf, isEditFault } from '../../core/edit/problems.ts';
 import { NEVER_STARTED } from '../../core/process/outcome.ts';
@@ -9,6 +10,8 @@ export interface EditResult extends Omit<ToolResult, 'status'> {
   status: ToolResult['status'] | 'changed' | 'unchanged' | 'rolled_back';
   path?: string;
 }
+
+const DRAFT = /(\/var\/lib\/sudo39\/|[a-z]:\\\S*sudo39-)edits[/\\]\w+[/\\]lock\.[\w.]+[/\\]draft/gi;
 
 const NEEDS_A_SHELL =
   'An edit runs a fixed script in /bin/sh, which a narrow sudoers or doas line cannot permit without permitting everything. The gate can: the user can run `sudo39 install`.';
@@ -28,7 +31,8 @@ export function editResultOf(run: Run, reading: Reading): EditResult {
   const { status, error, launcher, mode, run_id, duration_ms, stderr, note } = excerptedResult(run, reading);
   const report = run.outcome?.edit;
   // A validator names the copy that it was given.
-  const words = stderr?.replace(/\/\.sudo39-edit\.\w+\/new\//g, '/') || undefined;
+  const words =
+    stderr?.replace(/\/\.sudo39-edit\.\w+\/new\//g, '/').replace(DRAFT, () => dirname(run.plan.real)) || undefined;
   const result = { status, run_id, path: run.plan.real, mode, launcher, duration_ms, stderr: words, note };
   if (report?.status === 'changed') {
     const isIgnored = run.request.edit?.permissions && report.before !== 'absent';

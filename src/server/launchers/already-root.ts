@@ -1,4 +1,4 @@
-import { editOnWindows } from '../../core/edit/windows-edit.ts';
+import { editAsRoot } from '../../core/edit/engine.ts';
 import { childEnvironment } from '../../core/host/environment.ts';
 import { hostVariables } from '../../core/host/host-variables.ts';
 import { runAsRoot } from '../../core/process/as-root.ts';
@@ -8,9 +8,9 @@ export const alreadyElevated: Launcher = {
   name: 'none',
   isInstalled: () => true,
   mayPrompt: () => false,
-  runsEdits: process.platform === 'win32',
+  runsEdits: true,
   launch(attempt) {
-    const act = attempt.permit.edit && process.platform === 'win32' ? editOnWindows : runAsRoot;
+    const act = attempt.permit.edit ? editAsRoot : runAsRoot;
     return act(attempt.permit, { ...childEnvironment(), ...hostVariables() }, attempt, attempt.stop);
   },
 };

@@ -1,5 +1,4 @@
 import type { RecordFields } from '../../core/audit/record.ts';
-import { runEdit } from '../../core/edit/run.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Permit } from '../../core/policy/verdict.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
@@ -8,6 +7,7 @@ import type { Run } from '../jobs/run.ts';
 import type { Settings } from '../settings/settings.ts';
 import { withKeeper } from './keeper/with-keeper.ts';
 import type { Attempt, Launcher } from './launcher.ts';
+import { editByScript } from './unix/edit-script.ts';
 
 export interface Elevation {
   permit: Permit;
@@ -25,7 +25,9 @@ const PERSONS_ANSWERS = ['dismissed', 'authentication_failed', 'prompt_timeout']
 function launch(launcher: Launcher, attempt: Attempt): Promise<Outcome> {
   const { plan, edit } = attempt.permit;
   if (edit && !launcher.runsEdits)
-    return runEdit(attempt.permit, attempt, (permit, observer) => launcher.launch({ ...attempt, ...observer, permit }));
+    return editByScript(attempt.permit, attempt, (permit, observer) =>
+      launcher.launch({ ...attempt, ...observer, permit }),
+    );
   const needsKeeper = plan.finish && !launcher.keepsFinish && !plan.caveat;
   return (needsKeeper ? withKeeper(launcher) : launcher).launch(attempt);
 }

@@ -7,6 +7,7 @@ import {
   type GateLayout,
   gateLayout,
   type InstallRecord,
+  OWNER_REVISION,
 } from '../../../core/gate/layout.ts';
 import { type ReleaseState, watchRelease } from '../../../core/gate/release.ts';
 import { ownName } from '../../../core/host/accounts.ts';
@@ -146,11 +147,9 @@ export class GateClient implements Launcher {
 
   /** Why an installed gate cannot take the request at all. */
   lacks({ edit }: Request): Deny | undefined {
-    if (!edit || (this.record.revision ?? 0) >= EDIT_REVISION) return undefined;
-    return deny(
-      { code: 'unavailable', message: 'The installed gate is too old to edit files.', hint: INSTALL_AGAIN },
-      { status: 'elevation_failed' },
-    );
+    if (!edit || (this.record.revision ?? 0) >= (edit.owner ? OWNER_REVISION : EDIT_REVISION)) return undefined;
+    const message = `The installed gate is too old to ${edit.owner ? 'give a file an owner' : 'edit files'}.`;
+    return deny({ code: 'unavailable', message, hint: INSTALL_AGAIN }, { status: 'elevation_failed' });
   }
 
   /** What has become of a question. Empty when the gate is not up. */
