@@ -1,8 +1,9 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { systemTool } from '../core/host/programs.ts';
+import { removeTree } from '../core/host/remove.ts';
 import { askLine, isOnTerminal } from '../core/host/terminal.ts';
 import { otherUsers, readPolicyText } from '../core/policy/file/read.ts';
 import type { RuleSet } from '../core/policy/policy.ts';
@@ -62,6 +63,6 @@ export async function editPolicy(file: InForce, isConfirmed: boolean | undefined
   } catch (error) {
     throw new Error(`${messageOf(error)} ${kept}`);
   }
-  rmSync(dirname(draft), { recursive: true });
+  removeTree(dirname(draft));
   return 0;
 }

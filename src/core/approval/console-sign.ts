@@ -1,5 +1,6 @@
-import { appendFileSync, readFileSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import type { Audit, AuditRecord } from '../audit/record.ts';
+import { removeFile } from '../host/remove.ts';
 import { orUndefined, succeeds } from '../problem.ts';
 import type { QuestionState } from '../protocol/messages.ts';
 import { clip, typedLine } from '../text.ts';
@@ -52,12 +53,12 @@ export function putUpSign(directory: ApprovalDirectory) {
     if (!succeeds(() => renameSync(`${sign}.new`, sign))) utimesSync(sign, new Date(), new Date());
   }
   function takeDown(): void {
-    for (const path of [sign, news, taken]) rmSync(path, { force: true });
+    for (const path of [sign, news, taken]) removeFile(path);
   }
   /** A file is read one call after it was set aside, when nobody is still writing to it. */
   function takeNews(): string[] {
     const lines = orUndefined(() => readFileSync(taken, 'utf8').split('\n').slice(0, -1)) ?? [];
-    if (!succeeds(() => renameSync(news, taken))) rmSync(taken, { force: true });
+    if (!succeeds(() => renameSync(news, taken))) removeFile(taken);
     return lines;
   }
   takeDown();

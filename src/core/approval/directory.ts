@@ -6,7 +6,6 @@ import {
   readdirSync,
   readFileSync,
   renameSync,
-  rmSync,
   statSync,
   truncateSync,
   unlinkSync,
@@ -14,6 +13,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { removeTree } from '../host/remove.ts';
 import { LIMITS, MIB } from '../limits.ts';
 import { errnoOf, orUndefined, succeeds } from '../problem.ts';
 import type { Question } from './question.ts';
@@ -95,7 +95,7 @@ export class ApprovalDirectory {
       const entry = lstatSync(path, { throwIfNoEntry: false });
       // Either way round, so that a clock set back does not prolong a grant.
       if (entry && !name.endsWith('.accepted') && Math.abs(Date.now() - entry.mtimeMs) > LIMITS.approvalSecs * 1000) {
-        rmSync(path, { force: true, recursive: true });
+        removeTree(path);
         return [];
       }
       const [, digest, id, found] = FILE_NAME.exec(name) ?? [];

@@ -1,4 +1,5 @@
-import { chmodSync, chownSync, copyFileSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, copyFileSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { removeFile } from '../../host/remove.ts';
 import { LIMITS } from '../../limits.ts';
 import { errnoOf, messageOf, orUndefined } from '../../problem.ts';
 import { describeRuleSet } from '../describe.ts';
@@ -42,7 +43,7 @@ export function replacePolicy({ path, read, parse }: PolicyFile, change: (text: 
   // Only one can make the draft, so it is the lock too.
   const draft = `${real}.new`;
   if (Math.abs(Date.now() - (statSync(draft, { throwIfNoEntry: false })?.mtimeMs ?? 0)) > ABANDONED_DRAFT_MS)
-    rmSync(draft, { force: true });
+    removeFile(draft);
   try {
     writeFileSync(draft, '', { mode: 0o600, flag: 'wx' });
   } catch (error) {
@@ -60,7 +61,7 @@ export function replacePolicy({ path, read, parse }: PolicyFile, change: (text: 
     writeFileSync(draft, after.text, { flush: true });
     orUndefined(() => chownSync(draft, uid, gid));
     chmodSync(draft, mode);
-    rmSync(previousOf(real), { force: true });
+    removeFile(previousOf(real));
     copyFileSync(real, previousOf(real));
     renameSync(draft, real);
     return {
@@ -71,7 +72,7 @@ export function replacePolicy({ path, read, parse }: PolicyFile, change: (text: 
       ),
     };
   } catch (error) {
-    rmSync(draft, { force: true });
+    removeFile(draft);
     throw error;
   }
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { removeFile } from '../../../core/host/remove.ts';
 import { isProcessAlive } from '../../../core/host/signals.ts';
 import { orUndefined, succeeds } from '../../../core/problem.ts';
 import { windowsStateDirectory } from '../../approval/own-directory.ts';
@@ -34,7 +35,7 @@ export function putUpCacheSign(state: CacheState) {
     // Over the old text, so that a sign that was taken away stays away.
     renew: (now: CacheState) => void succeeds(() => write(now, 'r+')),
     takeDown() {
-      for (const name of [path, forgotten(path)]) orUndefined(() => rmSync(name, { force: true }));
+      for (const name of [path, forgotten(path)]) orUndefined(() => removeFile(name));
     },
   };
 }
@@ -72,7 +73,7 @@ export function forgetCachedRunners(): (() => boolean)[] {
   return signPaths().flatMap((path) => {
     // A stale sign goes too, since its server may only be stalled.
     if (!liveState(path)) {
-      rmSync(path, { force: true });
+      removeFile(path);
       return [];
     }
     renameSync(path, forgotten(path));
