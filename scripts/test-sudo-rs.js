@@ -1,11 +1,5 @@
 // Builds, then runs tests on the private test host inside a Debian root whose only sudo is sudo-rs.
-// Debian's testing suite has the newest one. SUDO_RS_SUITE=trixie takes an old one instead.
-import { execFileSync, spawnSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, mkdtempSync, renameSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
-import { HOST_PACKAGES, hostObstacle, runOnHost } from './test-host.js';
+import { testingRoot } from './testing-root.js';
 
 const TESTS = [
   'launchers',
@@ -18,69 +12,6 @@ const TESTS = [
   'host-settings',
   'sudo-failures',
 ];
-const SUITE = process.env.SUDO_RS_SUITE || 'forky';
-const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';
-const BASICS = ['libstdc++6', 'libatomic1', 'locales'];
-const PACKAGES = [...HOST_PACKAGES.filter((name) => name !== 'sudo'), 'sudo-rs', ...BASICS];
-// Debian installs sudo-rs beside the original, under other names, and leaves sudoers and PAM to the original's package.
-const MAKE_IT_THE_SUDO = `
-  set -e
-  cd "$1"
-  chmod 4755 usr/lib/cargo/bin/sudo
-  ln -s ../lib/cargo/bin/sudo usr/bin/sudo
-  ln -s ../lib/cargo/bin/visudo usr/sbin/visudo
-  mkdir -p etc/sudoers.d
-  printf '%s\\n' 'Defaults secure_path="/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"' \\
-    'root ALL=(ALL:ALL) ALL' '%sudo ALL=(ALL:ALL) ALL' '@includedir /etc/sudoers.d' >etc/sudoers
-  chmod 440 etc/sudoers
-  printf '@include common-%s\\n' auth account session-noninteractive >etc/pam.d/sudo
-  touch srv/node
-`;
 
-function fail(message) {
-  console.error(message);
-  process.exit(1);
-}
-
-/** The machine's own mirror. With none, mmdebstrap takes its default. */
-function mirrors() {
-  const query = ['indextargets', '--format', '$(REPO_URI)', 'Origin: Debian', 'Label: Debian'];
-  return execFileSync('apt-get', query, { encoding: 'utf8' }).split('\n').filter(Boolean).slice(0, 1);
-}
-
-/** What the machine's apt needs for that mirror: a proxy, or patience with a snapshot's dates. */
-function mirrorOptions() {
-  const names = ['http::Proxy', 'https::Proxy', 'Check-Valid-Until', 'Check-Date'].map((name) => `Acquire::${name}`);
-  const settings = execFileSync('apt-config', ['dump', '--no-empty', ...names], { encoding: 'utf8' });
-  return settings
-    .split('\n')
-    .filter(Boolean)
-    .map((line) => `--aptopt=${line}`);
-}
-
-function cachedRoot() {
-  const recipe = ['--variant=apt', `--include=${PACKAGES}`, `--customize-hook=${MAKE_IT_THE_SUDO}`, SUITE];
-  // Root's alone, since the root holds setuid programs that no update reaches.
-  const cache = join(homedir(), '.cache/sudo39-dev/sudo-rs');
-  const home = join(cache, `${SUITE}-${createHash('sha256').update(`${recipe}`).digest('hex').slice(0, 8)}`);
-  if (existsSync(home)) return join(home, 'root');
-  if (!existsSync('/usr/bin/mmdebstrap') || !existsSync(KEYRING))
-    fail('Building the root needs two packages: apt-get install mmdebstrap debian-archive-keyring.');
-  mkdirSync(cache, { recursive: true, mode: 0o700 });
-  const draft = mkdtempSync(`${home}-draft-`);
-  const options = ['--mode=root', `--keyring=${KEYRING}`, '--dpkgopt=force-unsafe-io', ...mirrorOptions()];
-  // In a mount namespace, so that an interrupted build leaves nothing mounted.
-  const words = ['--mount', 'mmdebstrap', ...options, ...recipe, join(draft, 'root'), ...mirrors()];
-  if (spawnSync('unshare', words, { stdio: 'inherit' }).status !== 0)
-    fail(`mmdebstrap could not build Debian ${SUITE}. What it left is in ${draft}.`);
-  if (!existsSync(home)) renameSync(draft, home);
-  return join(home, 'root');
-}
-
-const obstacle = hostObstacle({ bringsPackages: true });
-if (obstacle) fail(`There can be no test host here. ${obstacle}`);
-const root = cachedRoot();
-await import('./build.js');
-const args = process.argv.length > 2 ? process.argv.slice(2) : TESTS.map((name) => `test/e2e/${name}.test.ts`);
-console.error(execFileSync('chroot', [root, 'dpkg-query', '--show', 'sudo-rs'], { encoding: 'utf8' }));
-process.exit(runOnHost(['/srv/node', 'node_modules/vitest/vitest.mjs', 'run', ...args], { TEST_ROOT: root }));
+const run = await testingRoot(['sudo-rs']);
+process.exit(run(process.argv.length > 2 ? process.argv.slice(2) : TESTS.map((name) => `test/e2e/${name}.test.ts`)));

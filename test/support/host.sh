@@ -83,6 +83,12 @@ for _ in $(seq 100); do
   sleep 0.05
 done
 
+if [ -n "${TEST_HOST_LANG:-}" ]; then echo "LANG=$TEST_HOST_LANG" >/etc/default/locale; fi
+if [ -n "${TEST_HOST_TOOLS:-}" ]; then
+  bash test/support/tool-set.sh "$TEST_HOST_TOOLS" "$host/gnu"
+  PATH=$host/gnu:$PATH
+fi
+
 touch "$host/ready"
 # Not exec: this shell stays as init, and reaps orphans.
 "$@"

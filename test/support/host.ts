@@ -22,6 +22,10 @@ export const isSudoRs = sudoRsVersion !== undefined;
 export const NEEDS_PASSWORD = `sudo: ${isSudoRs ? 'interactive authentication' : 'a password'} is required`;
 export const sudoLacksAskpass = /^0\.2\.(\d|10)$/.test(sudoRsVersion ?? '');
 
+/** The tools that `npm run test:tools` has put in /usr/bin. A test's own set-up keeps GNU's, which are first on its PATH. */
+export const toolSet = process.env.TEST_HOST_TOOLS;
+const SET_UP_SHELL = toolSet === 'busybox' ? `${HOST}/gnu/sh` : '/bin/sh';
+
 export const program = (name) => `${HOST}/support/programs/${name}`;
 export const asUser = (user) => ['/usr/bin/setpriv', '--reuid', user, '--regid', user, '--init-groups', '--'];
 export const userEnv = (user) => ({
@@ -29,7 +33,7 @@ export const userEnv = (user) => ({
   HOME: user === 'root' ? '/root' : `/home/${user}`,
   SHELL: '/bin/bash',
 });
-export const sh = (script) => execFileSync('/bin/sh', ['-ec', script], { encoding: 'utf8' });
+export const sh = (script) => execFileSync(SET_UP_SHELL, ['-ec', script], { encoding: 'utf8' });
 export const hexLines = (words) => words.map((word) => `${Buffer.from(word).toString('hex')}\n`).join('');
 
 /** A new directory that everyone can read and only its owner can write. */
@@ -119,7 +123,14 @@ export const approveOnTerminal = (user, id, reply = 'y') =>
   onTerminal(user, [NODE, MAIN, 'approve', id], [[/\[y\/N\]/, reply]]);
 
 /** Words that run the rest in a mount namespace of its own, changed by the script. */
-export const withMounts = (mounts) => ['/usr/bin/unshare', '--mount', '/bin/sh', '-ec', `${mounts}\nexec "$@"`, 'sh'];
+export const withMounts = (mounts) => [
+  '/usr/bin/unshare',
+  '--mount',
+  SET_UP_SHELL,
+  '-ec',
+  `${mounts}\nexec "$@"`,
+  'sh',
+];
 
 /** Words that run the rest with lines added to sudoers, which no other test sees. */
 export const withSudoers = (lines, mode = 0o440) =>
