@@ -48,6 +48,7 @@ export function resultText(result: EditResult): string {
     next_offset: result.next_offset,
     still_running: result.still_running?.join(', '),
     approval_id: result.approval_id,
+    validation: result.validation,
     note: result.note,
   });
   const streams = (['stdout', 'stderr'] as const).flatMap((name) =>

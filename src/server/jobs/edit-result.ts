@@ -1,7 +1,10 @@
 import { dirname } from 'node:path';
+import type { EditReport, Validation } from '../../core/edit/edit.ts';
 import type { EditFault } from '../../core/edit/problems.ts';
 import { editProblem, editStatusOf, isEditFault } from '../../core/edit/problems.ts';
 import { NEVER_STARTED } from '../../core/process/outcome.ts';
+import { inert } from '../../core/text.ts';
+import { whyIgnored } from '../edit/ignored-names.ts';
 import type { Reading, ToolResult } from './result.ts';
 import { excerptedResult } from './result.ts';
 import type { Run } from './run.ts';
@@ -9,6 +12,7 @@ import type { Run } from './run.ts';
 export interface EditResult extends Omit<ToolResult, 'status'> {
   status: ToolResult['status'] | 'changed' | 'unchanged' | 'rolled_back';
   path?: string;
+  validation?: Validation;
 }
 
 const DRAFT = /(\/var\/lib\/sudo39\/|[a-z]:\\\S*sudo39-)edits[/\\]\w+[/\\]lock\.[\w.]+[/\\]draft/gi;
@@ -16,15 +20,37 @@ const DRAFT = /(\/var\/lib\/sudo39\/|[a-z]:\\\S*sudo39-)edits[/\\]\w+[/\\]lock\.
 const NEEDS_A_SHELL =
   'An edit runs a fixed script in /bin/sh, which a narrow sudoers or doas line cannot permit without permitting everything. The gate can: the user can run `sudo39 install`.';
 
-function withFault(result: EditResult, fault: EditFault): EditResult {
+const STILL_FAULTY =
+  'The configuration still has a fault: its validator rejects it, and did so before this edit too. Its words are in stderr.';
+
+function withFault(result: EditResult, fault: EditFault, error = editProblem(fault)): EditResult {
   const status = editStatusOf(fault);
-  return { ...result, status, error: status === 'unchanged' ? undefined : editProblem(fault) };
+  return { ...result, status, error: status === 'unchanged' ? undefined : error };
 }
 
 export function refusedEdit({ program: _program, args, ...result }: ToolResult): EditResult {
   const code = result.error?.code;
   const named = { ...result, path: args?.[0] };
-  return isEditFault(code) ? withFault(named, code) : named;
+  return isEditFault(code) ? withFault(named, code, result.error) : named;
+}
+
+function failed(result: EditResult, fault: EditFault, keptAt?: string): EditResult {
+  const problem = editProblem(fault);
+  const place = keptAt ? ` The version from before the edit is kept at ${inert(keptAt)}.` : '';
+  return withFault(result, fault, { ...problem, message: problem.message + place });
+}
+
+function changed(result: EditResult, { plan, request: { edit } }: Run, report: EditReport): EditResult {
+  // An older gate does not say, so only a plan with no validator tells.
+  const validation = report.validation ?? (plan.validators?.length ? undefined : 'none');
+  const unused = [edit?.permissions && 'permissions', edit?.owner && 'owner'].filter(Boolean).join(' and ');
+  const notes = [
+    result.note,
+    unused && report.before !== 'absent' && `The file existed, so it keeps its ${unused}.`,
+    validation === 'failed_before' && STILL_FAULTY,
+    report.before === 'absent' && whyIgnored(plan.real),
+  ];
+  return { ...result, status: 'changed', validation, note: notes.filter(Boolean).join(' ') || undefined };
 }
 
 export function editResultOf(run: Run, reading: Reading): EditResult {
@@ -34,16 +60,8 @@ export function editResultOf(run: Run, reading: Reading): EditResult {
   const words =
     stderr?.replace(/\/\.sudo39-edit\.\w+\/new\//g, '/').replace(DRAFT, () => dirname(run.plan.real)) || undefined;
   const result = { status, run_id, path: run.plan.real, mode, launcher, duration_ms, stderr: words, note };
-  if (report?.status === 'changed') {
-    const isIgnored = run.request.edit?.permissions && report.before !== 'absent';
-    return {
-      ...result,
-      status: 'changed',
-      note:
-        [note, isIgnored && 'The file existed, so it keeps its permissions.'].filter(Boolean).join(' ') || undefined,
-    };
-  }
-  if (report) return withFault(result, report.status);
+  if (report?.status === 'changed') return changed(result, run, report);
+  if (report) return failed(result, report.status, report.keptAt);
   if (status === 'denied' || run.outcome === NEVER_STARTED)
     return refusedEdit({ ...result, status: 'denied', args: [result.path], error });
   const isNarrow =
