@@ -4,8 +4,9 @@
 # With KEEP 0, output passes straight through and reports go to stderr.
 # Otherwise arguments come in printf escapes, and KEEP bytes of each end of each stream are reported on stdout.
 # INPUT is then BYTES:DIGEST of the file LEASE/stdin, or "none".
-keep=$1
+keep=$1 host_locale=${LC_ALL-}
 shift
+export LC_ALL=C
 if [ "$keep" = 0 ]; then
   exec 3>&2
 else
@@ -24,6 +25,8 @@ shift 6
 # The command never learns this, so its output cannot pass for a report.
 secret=$(od -An -N16 -tx1 /dev/urandom | tr -d ' \n')
 report() { printf '@sudo39:%s %s\n' "$secret" "$*" >&3; }
+# Only the command gets the host's locale.
+become() { { LC_ALL=$host_locale; } 2>/dev/null; [ -n "$LC_ALL" ] || unset LC_ALL; exec "$@"; }
 wanted() { [ -e "$lease" ] && kill -0 "$server"; }
 
 processes() {
@@ -123,10 +126,10 @@ fi
 # Each job gets a process group of its own.
 set -m
 if [ "$keep" = 0 ]; then
-  (exec "$@") 2>&3 3>&- &
+  (become "$@") 2>&3 3>&- &
 else
   # The copy is made here, under the timer, since a pipe swapped in at the last moment would block it.
-  (take_input || exit; exec <"$work/stdin"; exec "$@") </dev/null >"$work/stdout" 2>"$work/stderr" 3>&- &
+  (take_input || exit; exec <"$work/stdin"; become "$@") </dev/null >"$work/stdout" 2>"$work/stderr" 3>&- &
 fi
 child=$!
 sleep "$seconds" <&- >&2 3>&- &

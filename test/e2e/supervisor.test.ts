@@ -3,7 +3,18 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { shellArguments } from '../../src/server/launchers/unix/supervised.ts';
 import { connect, UNSAFE } from '../support/client.ts';
-import { directory, newTag, newUser, onHost, pidsMatching, program, sh, until } from '../support/host.ts';
+import {
+  directory,
+  linesOf,
+  newTag,
+  newUser,
+  onHost,
+  pidsMatching,
+  program,
+  script,
+  sh,
+  until,
+} from '../support/host.ts';
 
 onHost('the supervisor under real pkexec', () => {
   test.each([
@@ -98,6 +109,29 @@ onHost.each(['block', 'ignore'])('the supervisor, started by a launcher that wou
 
   test('and ends while a daemon holds its output', () => {
     expect(supervise(1000, '/', `sleep ${newTag()} & echo done`, 30)).toBe('exited 0');
+  });
+});
+
+onHost.each([0, 1000])('the supervisor on a German host, keeping %i bytes', (keep) => {
+  test.each([{ LANG: 'de_DE.UTF-8' }, { LC_ALL: 'de_DE.UTF-8' }])('only the command gets %o', (locale) => {
+    const [shims, notes] = [directory(), directory()];
+    sh(`localedef -i de_DE -f UTF-8 ${notes}/de_DE.UTF-8`);
+    const tools = ['awk', 'date', 'ps', 'sleep'];
+    for (const name of tools)
+      script(`echo "${name} $(locale decimal_point)" >>${notes}/tools; exec /usr/bin/${name} "$@"`, {
+        inside: shims,
+        name,
+      });
+    const line = `{ locale decimal_point; env | grep -E '^(LANG|LC_)'; } >${notes}/command; exec /bin/sleep ${newTag()}`;
+    const plan = { path: '/bin/sh', args: ['-c', line], user: 'root', cwd: '/', env: {}, timeoutSecs: 1 };
+    const { stdout, stderr } = spawnSync('/bin/bash', shellArguments(plan, keep, '/', 60), {
+      encoding: 'utf8',
+      stdio: ['ignore', 'pipe', 'pipe'],
+      env: { ...locale, LOCPATH: notes, PATH: `${shims}:/usr/bin:/bin` },
+    });
+    expect(stdout + stderr).toMatch(/ end timed_out *\n$/);
+    expect(linesOf(`${notes}/command`)).toEqual([',', Object.entries(locale)[0].join('=')]);
+    expect(new Set(linesOf(`${notes}/tools`))).toEqual(new Set(tools.map((name) => `${name} .`)));
   });
 });
 
