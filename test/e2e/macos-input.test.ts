@@ -6,6 +6,7 @@ import { editRule, textOf } from '../support/edits.ts';
 import {
   directory,
   file,
+  linesOf,
   newTag,
   onHost,
   pidsMatching,
@@ -30,6 +31,20 @@ function macTools(more = '') {
     [ ! -e /usr/bin/shasum ] || mount --bind ${script('exit 127')} /usr/bin/sha256sum
     mount --bind ${script(`[ "$1 $2" != '-c 0' ] && exec ${head} "$@"`)} /usr/bin/head
     ${more}`);
+}
+
+/** An sh that notes each write to edit.sh's own stdout, and each command that the shell which wrote goes on to run. */
+function watchingShell(notes) {
+  const watch = `set -T
+    watched() { if [ /dev/stdout -ef /dev/fd/9 ]; then wrote=yes; builtin echo "$*" >>${notes}/writes; fi; builtin "$@"; }
+    echo() { watched echo "$@"; }
+    printf() { watched printf "$@"; }
+    trap '[ -z "$wrote" ] || [ "$FUNCNAME" = watched ] || builtin echo "$BASH_COMMAND" >>${notes}/afterwards' DEBUG
+    exec 9>&1\n`;
+  const shell = `#!/bin/bash -p
+    case $1$2 in -c*/var/lib/sudo39/edits*) set -- -c "$(cat ${file(watch)})"$'\\n'"$2" "\${@:3}" ;; esac
+    exec -a sh /bin/bash "$@"\n`;
+  return `mount --bind ${file(shell, { mode: 0o755 })} ${realpathSync('/bin/sh')}`;
 }
 
 onHost('macOS: stdin through osascript', () => {
@@ -112,7 +127,7 @@ onHost('macOS: edits through osascript', () => {
   });
 
   test("a validator's words come at the end, without a secret line that is not UTF-8", async () => {
-    const check = script('echo "bad file"; cat "$1"; exit 1');
+    const check = script('grep -aq "port 1" "$1" && exit; echo "bad file"; cat "$1"; exit 1');
     const { edit, make } = await editing(`validate = ["${check}", "{draft}"]`);
     const secret = 'k\xe9y\xe9s\xe9c\nport 1\n';
     const path = make(Buffer.from(secret, 'latin1'), 0o600);
@@ -133,6 +148,19 @@ onHost('macOS: edits through osascript', () => {
     await until(() => textOf(path) === 'new');
     process.kill(server.pid, 'SIGKILL');
     await until(() => textOf(path) === 'old' && readdirSync(etc).length === 1, 3500);
+  });
+
+  // bash 3.2 keeps the bytes that it failed to write, and adds them to the next $(...).
+  test('the script writes to its stdout only in a subshell that ends there', async () => {
+    const notes = directory();
+    const { edit, make } = await editing('validate = ["grep", "-qv", "bad", "{draft}"]', watchingShell(notes));
+    make('port 80\n', 0o600);
+    const statuses = [];
+    for (const input of [{ old: '80', new: '81' }, { content: 'bad' }, { undo: true }, { undo: true }])
+      statuses.push((await edit('hosts', input)).status);
+    expect(statuses).toEqual(['changed', 'rolled_back', 'changed', 'invalid']);
+    expect(textOf(`${notes}/writes`)).toMatch(/changed.*rejected.*changed.*no_history/s);
+    expect(linesOf(`${notes}/afterwards`)).toEqual([]);
   });
 
   test.each([
