@@ -1,4 +1,4 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { APPROVE } from '../support/client.ts';
 import { until } from '../support/host.ts';
@@ -46,6 +46,13 @@ describe.each([
   });
 });
 
+test('missing directories are made, and undo removes them, under names that are not ASCII', async () => {
+  const { edit, here } = await editing(CACHED);
+  const path = `${here}\\回收\\né.d\\app.conf`;
+  expect([(await edit(path, { content: 'port 80\n' })).status, textOf(path)]).toEqual(['changed', 'port 80\n']);
+  expect([(await edit(path, { undo: true })).status, readdirSync(onLinuxSide(here))]).toEqual(['changed', []]);
+});
+
 test('a file keeps its encoding and its line ends, and text that it cannot hold is refused', async () => {
   const { edit, make } = await editing(CACHED);
   for (const encoded of [
@@ -81,6 +88,14 @@ test.each(['{draft}', 'the file'])("a validator's objection to %s leaves the old
   expect(await edit(path, { content: 'bad\n' })).toMatchObject({ stderr: 'line 1 is bad\n', isError: true });
   expect([textOf(path), (await edit(path, { undo: true })).error.code]).toEqual(['good\n', 'no_history']);
   expect([(await edit(path, { content: 'better\n' })).status, textOf(path)]).toEqual(['changed', 'better\n']);
+});
+
+test('a validator that objects to the old version in the same way blocks nothing', async () => {
+  const { edit, make } = await editing(CACHED, {
+    validate: [NODE_EXE, '-e', 'process.exit(console.error("line 9 is bad") ?? 3)', '{draft}'],
+  });
+  const path = make('port 80\n');
+  expect([(await edit(path, { content: 'port 81\n' })).status, textOf(path)]).toEqual(['changed', 'port 81\n']);
 });
 
 test('the person sees a diff of a UTF-16 file, and a change while the UAC prompt is up voids their yes', async () => {
@@ -124,5 +139,6 @@ test("even in unsafe mode, sudo39's own files, unprotected places and streams ar
   expect((await edit('C:\\Windows\\new.ini', { content: 'x', permissions: '0600' })).text).toMatch(
     /no such permissions/,
   );
+  expect((await edit('C:\\Windows\\new.ini', { content: 'x', owner: 'root' })).status).toBe('invalid');
   expect(prompts()).toEqual([]);
 });
