@@ -4,9 +4,10 @@ import type { Edit, Request } from '../core/policy/request.ts';
 import { EDIT } from '../core/policy/request.ts';
 import { within } from '../core/process/waiting.ts';
 import { dryRun } from '../server/authorize.ts';
-import { editResultOf, refusedEdit } from '../server/jobs/edit-result.ts';
+import { withPlace } from '../server/edit/near-miss.ts';
+import { type EditResult, editResultOf, refusedEdit } from '../server/jobs/edit-result.ts';
 import { Run } from '../server/jobs/run.ts';
-import { submit } from '../server/pipeline.ts';
+import { submitEdit } from '../server/pipeline.ts';
 import { flag } from './input.ts';
 import { progressOf } from './progress.ts';
 import { verdictReply } from './run-tools.ts';
@@ -70,12 +71,18 @@ export const editTool = defineTool({
       session.audit({ event: 'deny', tool: EDIT, status: 'invalid', code: UNCLEAR.code });
       return resultReply({ status: 'invalid', error: UNCLEAR });
     }
-    if (input.dry_run) return verdictReply(await dryRun(session, request));
-    const run = await submit(session, { ...request, client }, call);
-    if (!(run instanceof Run)) return resultReply(refusedEdit(run));
+    if (input.dry_run) {
+      const verdict = await dryRun(session, request);
+      if (verdict.decision !== 'deny') return verdictReply(verdict);
+      return verdictReply({ ...verdict, problem: withPlace(verdict.problem, request, session.caller) });
+    }
+    const reply = (result: EditResult) =>
+      resultReply({ ...result, error: result.error && withPlace(result.error, request, session.caller) });
+    const run = await submitEdit(session, { ...request, client }, call);
+    if (!(run instanceof Run)) return reply(refusedEdit(run));
     call.showProgress(() => progressOf(run, session.reading));
     await within(run.done, Infinity, signal);
     await run.stop();
-    return resultReply(editResultOf(run, session.reading));
+    return reply(editResultOf(run, session.reading));
   },
 });

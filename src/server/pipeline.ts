@@ -1,16 +1,17 @@
 import type { NotApproved } from '../core/approval/not-approved.ts';
 import { noteUnrecorded } from '../core/audit/obstacle.ts';
 import { approvalFields, denialFields, endRecord, planFields, requestFields } from '../core/audit/record.ts';
+import { paths } from '../core/host/paths.ts';
 import type { Request } from '../core/policy/request.ts';
 import type { Deny } from '../core/policy/verdict.ts';
-import { messageOf } from '../core/problem.ts';
+import { messageOf, orUndefined } from '../core/problem.ts';
 import { lost, NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
 import { clip } from '../core/text.ts';
 import type { CallContext } from './approval/approvals.ts';
 import type { Authorized } from './authorize.ts';
 import { authorize, busy, whyNoLongerPermitted } from './authorize.ts';
 import type { ToolResult } from './jobs/result.ts';
-import type { Run } from './jobs/run.ts';
+import { Run } from './jobs/run.ts';
 import { launchersFor } from './launchers/choose.ts';
 import { elevate } from './launchers/elevate.ts';
 import type { Session } from './session.ts';
@@ -90,4 +91,21 @@ export async function submit(session: Session, request: Request, call: CallConte
   if (call.signal.aborted) void run.stop();
   void execute(session, answer, run, call);
   return run;
+}
+
+/** As `submit`, once the earlier edits of the same file have ended. */
+export async function submitEdit(session: Session, request: Request, call: CallContext): Promise<Run | ToolResult> {
+  // The path has not been checked yet, and may be anything.
+  const path = clip(request.args[0] as string, 4096);
+  const real = orUndefined(() => paths.comparable(paths.tracePath(path, session.caller).real)) ?? path;
+  const turn = await session.editTurns.take(real, call);
+  if (!('end' in turn)) return refuse(session, session.runs.nextId(), request, turn);
+  let answer: Run | ToolResult | undefined;
+  try {
+    answer = await submit(session, request, call);
+    return answer;
+  } finally {
+    if (answer instanceof Run) void answer.done.then(() => turn.end());
+    else await turn.end(answer?.status === 'needs_approval' ? answer.approval_id : undefined);
+  }
 }

@@ -6,6 +6,7 @@ import { LIMITS } from '../core/limits.ts';
 import { Approvals } from './approval/approvals.ts';
 import { ownApprovalDirectory } from './approval/own-directory.ts';
 import { PromptGuard } from './approval/prompt-guard.ts';
+import { EditTurns } from './edit/turns.ts';
 import type { Reading } from './jobs/result.ts';
 import { Runs } from './jobs/runs.ts';
 import { Slots } from './jobs/slots.ts';
@@ -28,6 +29,7 @@ export interface Session {
   gate: GateClient;
   runs: Runs;
   slots: Slots;
+  editTurns: EditTurns;
   reading: Reading;
   isClosed?: boolean;
 }
@@ -67,6 +69,7 @@ export function openSession(settings: Settings, log: Audit): Session {
     gate: new GateClient(settings, prompts),
     runs: new Runs(),
     slots: new Slots(LIMITS.commandsAtOnce),
+    editTurns: new EditTurns(),
     reading,
   };
 }

@@ -1,4 +1,4 @@
-import { existsSync, linkSync, rmSync, statSync } from 'node:fs';
+import { existsSync, linkSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { userUnder } from '../support/console.ts';
 import { editing, editRule, textOf } from '../support/edits.ts';
@@ -106,5 +106,41 @@ onHost.each(['gate', 'sudo'])('edits of real configuration, through %s', (route)
     for (const input of [{ content: 'a' }, { undo: true }])
       expect((await edit(`${here}/a/b/c`, input)).status).toBe('changed');
     expect(existsSync(`${here}/a`)).toBe(false);
+  });
+
+  test('a near miss of old is placed, but only in a file that the agent can read', async () => {
+    const { edit, make } = await editing(route);
+    const [content, miss] = ['a\n\tport 80\na\n', { old: '  port 80', new: '' }];
+    const [open, closed] = [make(content), make(content, { name: 'closed', mode: 0o600 })];
+    for (const dry_run of [false, true])
+      expect((await edit(open, { ...miss, dry_run })).error.message).toMatch(/line 2 .* only in tabs and spaces/);
+    expect((await edit(open, { old: 'a', new: '' })).error.message).toContain('lines 1, 3.');
+    expect((await edit(closed, miss)).error.message).toBe('old does not stand in the file.');
+  });
+
+  const THREE = ['a', 'b', 'c'].map((old) => ({ old, new: old.toUpperCase() }));
+
+  test('three edits at once give three questions and three changes, under any name of the file', async () => {
+    const [{ under, edit }, path] = [await asking(), file('a\nb\nc\n')];
+    symlinkSync(path, `${path}.link`);
+    const screen = await under.console();
+    const calls = Promise.all(THREE.map((input, at) => edit(at === 1 ? `${path}.link` : path, input)));
+    for (const input of THREE) expect(await screen.answer('y')).toContain(`\n+${input.new}\n`);
+    expect([...(await calls).map(({ status }) => status), textOf(path)].join()).toBe(
+      'changed,changed,changed,A\nB\nC\n',
+    );
+  });
+
+  test('with no console they share the first question, and later ones get their own', async () => {
+    const [{ edit }, path] = [await asking(), file('a\nb\nc\n')];
+    const [first, ...queued] = await Promise.all(THREE.map((input) => edit(path, input)));
+    for (const result of queued)
+      expect(result).toMatchObject({
+        status: 'needs_approval',
+        approval_id: first.approval_id,
+        error: { hint: expect.stringContaining('Once it is made, repeat this call') },
+      });
+    const later = await edit(path, THREE[1]);
+    expect([later.status, later.approval_id === first.approval_id]).toEqual(['needs_approval', false]);
   });
 });

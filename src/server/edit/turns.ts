@@ -1,0 +1,68 @@
+import type { NotApproved } from '../../core/approval/not-approved.ts';
+import { editProblem } from '../../core/edit/problems.ts';
+import { LIMITS } from '../../core/limits.ts';
+import { within } from '../../core/process/waiting.ts';
+import type { CallContext } from '../approval/approvals.ts';
+import { Slots } from '../jobs/slots.ts';
+
+// A yes is for one state of a file, so a second question about it would be void after the first change.
+
+/** How long an edit that needs approval waits for others that were sent with it. */
+const GATHERING_MS = 100;
+
+interface Queue {
+  slots: Slots;
+  /** The question that an edit ahead has left open. */
+  approvalId?: string;
+}
+
+export interface Turn {
+  /** With an id, the edits in the queue are sent to wait for that approval. */
+  end(approvalId?: string): Promise<void>;
+}
+
+const UNDER_WAY: NotApproved = { status: 'denied', problem: editProblem('edit_under_way') };
+
+const CANCELLED: NotApproved = {
+  status: 'denied',
+  problem: { code: 'cancelled', message: 'The call was cancelled while it waited its turn.', hint: 'Nothing ran.' },
+};
+
+function behind(approvalId: string): NotApproved {
+  const message = "An earlier edit of this file needs a person's approval, and nothing was done.";
+  const hint = 'Follow the hint of that edit, which has this approval_id. Once it is made, repeat this call.';
+  return { status: 'needs_approval', approvalId, problem: { code: 'needs_approval', message, hint } };
+}
+
+/** Lets the edits of each file go one at a time, from verdict to end. */
+export class EditTurns {
+  readonly #queues = new Map<string, Queue>();
+
+  async take(file: string, { signal, deadline }: CallContext): Promise<Turn | NotApproved> {
+    const queue = this.#queues.get(file) ?? { slots: new Slots(1) };
+    if (signal.aborted) return CANCELLED;
+    if (queue.slots.waiting >= LIMITS.commandsWaiting) return UNDER_WAY;
+    this.#queues.set(file, queue);
+    const leaving = new AbortController();
+    const taking = queue.slots.take(leaving.signal);
+    await within(taking, deadline - performance.now(), signal);
+    leaving.abort();
+    const release = await taking;
+    if (!release) return signal.aborted ? CANCELLED : UNDER_WAY;
+    const leave = () => {
+      release();
+      if (queue.slots.isFree) this.#queues.delete(file);
+    };
+    if (queue.approvalId) {
+      leave();
+      return behind(queue.approvalId);
+    }
+    return {
+      async end(approvalId) {
+        queue.approvalId = approvalId;
+        if (approvalId) await new Promise((resolve) => setTimeout(resolve, GATHERING_MS));
+        leave();
+      },
+    };
+  }
+}
