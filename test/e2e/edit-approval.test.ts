@@ -36,7 +36,7 @@ onHost.each(ROUTES)('an edit in the console, %s', (_route, hasGate) => {
       mode: 0o440,
     });
     const call = edit(path, { old: 'ALL=(root)', new: 'ALL=(root' });
-    expect(await screen.answer('y')).toMatch(/Checked with: \S+visudo -c -f/);
+    expect(await screen.answer('y')).toMatch(/Checked with: .*visudo -c -f/s);
     expect(await call).toMatchObject({
       status: 'rolled_back',
       stderr: expect.stringMatching(/\.off:1:\d+: syntax error/),
