@@ -13,6 +13,7 @@ history=$edits/$key stage=${file%/*}/.sudo39-edit-$key
 work='' version='' validation=none
 
 digest() { if [ -e "$1" ]; then { sha256sum || shasum -a 256; } <"$1" 2>/dev/null | cut -c1-64; else echo absent; fi; }
+holds() { [ "$(digest "$file")" = "$1" ]; }
 size() { if [ -e "$1" ]; then wc -c <"$1" | tr -d ' '; else echo 0; fi; }
 # In a subshell, since bash 3.2 keeps what it failed to write, and adds it to the next $(...).
 tell() { (printf '\n%s\n' "$*") 2>/dev/null; }
@@ -21,9 +22,9 @@ is_wanted() { kill -0 $$ 2>/dev/null && tell .; }
 finish() {
   if [ -s "$work/said" ]; then
     # A validator may quote the file, which its asker may not be meant to read.
-    { echo 'no such line'; [ "$is_secret" = 0 ] || cat "$work/old" "$work/new" 2>/dev/null; } |
-      tr -c ' -~' '\n' | sed 's/^ *//; s/ *$//' | grep '....' >"$work/secrets" &&
-      grep -a -v -F -f "$work/secrets" "$work/said" | head -c 65536 >&2
+    { echo 'no such line'; [ "$is_secret" = 0 ] || { cat "$work/old"; echo; cat "$work/new"; } 2>/dev/null; } |
+      tr -d '\000' | tr -c ' -~' '\n' | sed 's/^ *//; s/ *$//' | grep '....' >"$work/secrets" &&
+      tr -d '\000' <"$work/said" | grep -a -v -F -f "$work/secrets" | head -c 65536 >&2
   fi
   rm -rf "$work"
   tell "$@"
@@ -65,7 +66,7 @@ versions() {
   done
 }
 
-# Renames a copy over the file. Returns 2 where the file must be written in place.
+# renew VERSION DIGEST: renames a copy over the file. Returns 2 where the file must be written in place.
 renew() {
   rm -rf "$stage" && mkdir -m 700 "$stage" || return 1
   if [ -e "$file" ]; then
@@ -76,34 +77,37 @@ renew() {
   fi
   cat "$1" >"$stage/new" || return 1
   sync "$stage/new" 2>/dev/null
+  holds "$2" || return 3
   if [ -e "$file" ]; then mv -f "$stage/new" "$file" 2>/dev/null || return 2
   else mv "$stage/new" "$file" && { restorecon "$file" 2>/dev/null || true; }
   fi
 }
 
-# put VERSION PRESENT: makes the file that version, or leaves it as the present one.
+# put VERSION PRESENT DIGEST: makes the file that version, or leaves it. Returns 3 if it is no longer the present one.
 put() {
-  [ -e "$1" ] || { rm -f "$file"; return; }
-  renew "$1"
-  result=$?
+  result=2
+  [ ! -e "$1" ] || { renew "$1" "$3"; result=$?; }
   rm -rf "$stage"
   [ "$result" = 2 ] || return "$result"
+  holds "$3" || return 3
+  [ -e "$1" ] || { rm -f "$file"; return; }
   { cat "$1" >"$file"; } && return
-  [ "$(digest "$file")" = "$(digest "$2")" ] || cat "$2" >"$file" || finish broken "$version"
+  holds "$3" || cat "$2" >"$file" || finish broken "$version"
   return 1
 }
 
 restore() {
-  case $(digest "$file") in
-    "$before") ;;
-    "$after") put "$work/old" "$work/new" || { [ -e "$work/old" ] && cat "$work/old" >"$file"; } || finish broken "$version" ;;
-    *) finish overtaken "$version" ;;
-  esac
+  holds "$before" || put "$work/old" "$work/new" "$after" && return
+  holds "$after" || finish overtaken "$version"
+  # On a full disk there may be room for the old version, but not for both.
+  { [ -e "$work/old" ] && cat "$work/old" >"$file"; } || finish broken "$version"
 }
 
 place() {
-  [ "$(digest "$file")" = "$before" ] || { [ "$action" = undo ] || rm -f "$version"; finish file_changed; }
-  put "$work/new" "$work/old" || fail write_failed
+  put "$work/new" "$work/old" "$before" && return
+  [ $? = 3 ] || fail write_failed
+  [ "$action" = undo ] || rm -f "$version"
+  finish file_changed
 }
 
 # unmake TOP: removes the file's directories up to that one, as far as they are empty.
@@ -247,8 +251,11 @@ edit() {
 
   if [ "$action" != undo ]; then
     versions ''
-    newest=$((highest + 1)).$after
+    previous=$newest newest=$((highest + 1)).$after
     if [ -e "$work/old" ]; then cat "$work/old"; else newest=$newest.absent; printf %s "$missing"; fi >"$work/kept" || fail write_failed
+    # Versions go by their times, and the clock may have been set back.
+    # shellcheck disable=SC3013
+    if [ "$previous" -nt "$work/kept" ]; then touch -r "$previous" "$work/kept"; fi
     sync "$work/kept" 2>/dev/null
     printf '%s\n' "$file" >path && mv "$work/kept" "$newest" || fail write_failed
   fi

@@ -52,17 +52,15 @@ function unmake(real: string, first = ''): void {
 async function place(job: Job, newFile: NewFile, commands: string[][], stop: AbortSignal): Promise<void> {
   const { real, before, after, missing, work } = job;
   const like = before === 'absent' ? newFile : join(work, 'old');
-  async function forward(): Promise<void> {
-    if (!holds(real, before)) throw new EditEnded('file_changed');
-    await put(real, after, before, like);
-  }
+  const forward = () => put(real, after, before, like);
   async function back(): Promise<void> {
     if (holds(real, before)) return;
-    if (!holds(real, after)) throw new EditEnded('overtaken');
-    // On a full disk there may be room for the old version, but not for both.
-    await put(real, before, after, like)
-      .catch((error) => (before === 'absent' ? Promise.reject(error) : writeInPlace(real, before)))
-      .catch(() => Promise.reject(new EditEnded('broken')));
+    await put(real, before, after, like).catch(async (error) => {
+      if (error?.fault !== 'broken' && !holds(real, after)) throw new EditEnded('overtaken');
+      if (before === 'absent') throw new EditEnded('broken');
+      // On a full disk there may be room for the old version, but not for both.
+      await writeInPlace(real, before).catch(() => Promise.reject(new EditEnded('broken')));
+    });
   }
   if (after === 'absent' && process.platform !== 'win32') await copyWithAccess(real, like as string);
   try {
@@ -73,7 +71,7 @@ async function place(job: Job, newFile: NewFile, commands: string[][], stop: Abo
     await job.validators.check(commands, { before: back, after: forward });
     if (stop.aborted) throw new EditEnded('interrupted');
   } catch (error) {
-    if (!(error instanceof EditEnded && ['file_changed', 'broken'].includes(error.fault))) await back();
+    if (!(error instanceof EditEnded && ['file_changed', 'overtaken', 'broken'].includes(error.fault))) await back();
     unmake(real, missing[0]);
     throw error;
   }

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
-import { rename, writeFile } from 'node:fs/promises';
+import { rename, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { sha256 } from '../hash.ts';
 import { paths } from '../host/paths.ts';
@@ -62,10 +62,14 @@ export function dropUnusedVersion(real: string, current: Version): void {
 /** Returns where it is kept. `work` is this edit's own directory. */
 export async function keepVersion(real: string, before: Version, after: Version, work: string, firstMade = '') {
   const directory = historyOf(real);
-  const number = Math.max(0, ...versionsIn(directory).map((version) => version.number)) + 1;
+  const versions = versionsIn(directory);
+  const number = Math.max(0, ...versions.map((version) => version.number)) + 1;
   const kept = join(directory, `${number}.${digestOf(after)}${before === 'absent' ? '.absent' : ''}`);
   await writeFile(join(directory, 'path'), `${real}\n`);
   await writeFile(join(work, 'kept'), before === 'absent' ? firstMade : before, { flush: true, mode: 0o600 });
+  // Versions go by their times, and the clock may have been set back.
+  const latest = versions.at(-1)?.mtimeMs ?? 0;
+  if (latest > statSync(join(work, 'kept')).mtimeMs) await utimes(join(work, 'kept'), new Date(), latest / 1000 + 1);
   await rename(join(work, 'kept'), kept);
   return kept;
 }

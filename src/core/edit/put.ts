@@ -24,6 +24,11 @@ function versionOf(path: string): Version {
 
 export const holds = (path: string, version: Version) => digestOf(versionOf(path)) === digestOf(version);
 
+/** The last thing before a change, since making a copy ready takes time. */
+function requireStill(real: string, present: Version): void {
+  if (!holds(real, present)) throw new EditEnded('file_changed');
+}
+
 /** Resolves to whether the copy was seen to have the same access. */
 export async function copyWithAccess(file: string, copy: string): Promise<boolean> {
   const { exitCode, stderr } = await probe('/bin/sh', ['-c', `${sameAccess}same_access "$@"`, 'sh', file, copy]);
@@ -43,7 +48,7 @@ export async function writeInPlace(path: string, content: Buffer): Promise<void>
 }
 
 /** Resolves to false where the file must be written in place: it has other names, is a mount, or has access that no copy gets. */
-async function renew(real: string, content: Buffer, like: string | NewFile): Promise<boolean> {
+async function renew(real: string, content: Buffer, present: Version, like: string | NewFile): Promise<boolean> {
   const stage = join(dirname(real), `${STAGE}-${historyKey(real)}`);
   const [copy, entry] = [join(stage, 'new'), lstatSync(real, { throwIfNoEntry: false })];
   removeTree(stage);
@@ -58,6 +63,7 @@ async function renew(real: string, content: Buffer, like: string | NewFile): Pro
       await chown(copy, like.uid, like.gid);
       await chmod(copy, like.permissions);
     }
+    requireStill(real, present);
     await rename(copy, real);
     const restorecon = !entry && systemTool('restorecon');
     if (restorecon) await probe(restorecon, [real]);
@@ -70,11 +76,12 @@ async function renew(real: string, content: Buffer, like: string | NewFile): Pro
   }
 }
 
-/** If it throws, the file still is `present`. One that does not exist is made `like` a saved copy, or as given. */
+/** If it throws, the file is as it was. One that does not exist is made `like` a saved copy, or as given. */
 export async function put(real: string, version: Version, present: Version, like: string | NewFile): Promise<void> {
-  if (version === 'absent') return removeFile(real);
   // On Windows, Node cannot give a new file the owner and the access list of the old one.
-  if (process.platform !== 'win32' && (await renew(real, version, like))) return;
+  if (process.platform !== 'win32' && version !== 'absent' && (await renew(real, version, present, like))) return;
+  requireStill(real, present);
+  if (version === 'absent') return removeFile(real);
   try {
     await writeInPlace(real, version);
   } catch (error) {
