@@ -57,6 +57,9 @@ function isOurOwn(real: string, { file }: Policy, resolve: Resolve): boolean {
 function validatorsOf(rules: EditRule[], caller: Caller): string[][] | Deny {
   const validators = new Map<string, string[]>();
   for (const { validate: [name, ...args] = [], preset, label } of rules) {
+    // A preset's script begins by looking for the program that it stands for. Without that, it would check nothing.
+    const wrapped = preset && /^command -v (\S+)/.exec(args[1] ?? '')?.[1];
+    if (wrapped && !resolveProgram(wrapped, caller)) continue;
     const program = name === undefined ? undefined : resolveProgram(name, caller);
     if (program && !program.whyUnsafe) validators.set(JSON.stringify([program.path, ...args]), [program.path, ...args]);
     else if (name !== undefined && (program || preset === undefined)) {

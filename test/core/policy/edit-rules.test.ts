@@ -4,6 +4,7 @@ import { historyKey } from '../../../src/core/edit/history.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { decide } from '../../../src/core/policy/decide.ts';
 import { describePolicy } from '../../../src/core/policy/describe.ts';
+import { parsePolicy } from '../../../src/core/policy/file/parse.ts';
 import { policyWarnings } from '../../../src/server/policy/warnings.ts';
 import { widens } from '../../../src/server/policy/widening.ts';
 import { editRule } from '../../support/edits.ts';
@@ -128,6 +129,18 @@ test('edit rules are shown, and count when a policy widens', () => {
 });
 
 onHost('what no rule can admit', () => {
+  test("a preset's script counts as a validator only where the program that it stands for is installed", () => {
+    const path = file('a');
+    const validatorsWith = (program) => {
+      const ask = [{ edit: path, validate: ['sh', '-c', `command -v ${program} >/dev/null || exit 0`] }];
+      const file = parsePolicy('p', 'version = 1\npresets = ["x"]', currentCaller(), () => ({
+        x: { offered: {}, ask },
+      }));
+      return decide(policyOf('', { file }), request(path), currentCaller()).plan.validators.length;
+    };
+    expect(['id', 'no-such-program'].map(validatorsWith)).toEqual([1, 0]);
+  });
+
   test.each([
     ['/etc/sudo39/x.toml', {}, 'denied_by_rule'],
     ['/tmp/no-such-file', {}, 'user_writable'],

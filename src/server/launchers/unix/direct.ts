@@ -29,7 +29,7 @@ const LAUNCHER_WORDS_BYTES = 8192;
 
 /** `launcherWords` elevate without asking anyone. */
 export function killThrough([launcher, ...options]: [string, ...string[]]): ElevatedKill {
-  const elevated = (...words: string[]) => probe(launcher, [...options, ...words]);
+  const elevated = (...words: string[]) => probe(launcher, [...options, ...words], { env: { LC_ALL: 'C' } });
   return {
     async send(signal, pids) {
       const kill = systemTool('kill');

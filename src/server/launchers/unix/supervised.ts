@@ -58,7 +58,7 @@ export function shellArguments(plan: Plan, keep: number, lease: string, promptSe
   const command = plan.user === 'root' ? throughEnv(plan.env, [plan.path, ...plan.args]) : wordsAsUser(plan);
   const expiry = Math.ceil(Date.now() / 1000) + promptSecs;
   const words = [`${plan.timeoutSecs}`, lease, `${process.pid}`, `${expiry}`, input, plan.cwd, ...command];
-  return ['-p', '-c', SCRIPT, 'sudo39', `${keep}`, ...(keep > 0 ? words.map(escapeForPrintf) : words)];
+  return ['--norc', '-p', '-c', SCRIPT, 'sudo39', `${keep}`, ...(keep > 0 ? words.map(escapeForPrintf) : words)];
 }
 
 function deliverEnds(attempt: Attempt, stream: StreamName, [size = '', head = '', tail = '']: string[]): void {
