@@ -47,7 +47,9 @@ function readFailure(stderr: string): Outcome {
 /** The supervisor descends from launchd, not from us, and is known by its lease. */
 async function isRunning(lease: string): Promise<boolean> {
   const { stdout } = await probe(systemTool('ps') ?? '/bin/ps', ['-A', '-ww', '-o', 'ruid=', '-o', 'args=']);
-  return stdout.split('\n').some((line) => /^\s*0 +\/bin\/bash --norc -p -c /.test(line) && line.includes(basename(lease)));
+  return stdout
+    .split('\n')
+    .some((line) => /^\s*0 +\/bin\/bash --norc -p -c /.test(line) && line.includes(basename(lease)));
 }
 
 export const osascript: Launcher = {
