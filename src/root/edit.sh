@@ -23,7 +23,9 @@ finish() {
   if [ -s "$work/said" ]; then
     # A validator may quote the file, which its asker may not be meant to read.
     { echo 'no such line'; [ "$is_secret" = 0 ] || { cat "$work/old"; echo; cat "$work/new"; } 2>/dev/null; } |
-      tr -d '\000' | tr -c ' -~' '\n' | sed 's/^ *//; s/ *$//' | grep '....' >"$work/secrets" &&
+      tr -d '\000' >"$work/text" &&
+      { tr -c ' -~' '\n' <"$work/text"; echo; tr '\001-\037' '\n' <"$work/text"; } |
+      sed 's/^ *//; s/ *$//' | grep -a '....' >"$work/secrets" &&
       tr -d '\000' <"$work/said" | grep -a -v -F -f "$work/secrets" | head -c 65536 >&2
   fi
   rm -rf "$work"

@@ -160,6 +160,7 @@ onHost.each(['gate', 'sudo'])('promise 10: nothing leaks, through %s', (route) =
     ['CRLF', Buffer.from('  password one\r\nkey two\r\n')],
     ['no final line break', Buffer.from('password one\nkey two')],
     ['UTF-16', Buffer.from('\ufeffpassword one\r\nkey two\r\n', 'utf16le')],
+    ['no ASCII at all', 'пароль\n'],
   ])('a validator cannot quote either version of a closed file with %s', async (_kind, content) => {
     const quote =
       'echo fault; for each in "$0/was" "$1/app.conf"; do tr -d "\\r" <"$each" | sed "s/^/at: /"; echo; done';
@@ -167,7 +168,7 @@ onHost.each(['gate', 'sudo'])('promise 10: nothing leaks, through %s', (route) =
     writeFileSync(`${notes}/was`, content);
     const { status, stderr } = await edit(make(content, { mode: 0o600 }), { content: 'bad three\n' });
     expect([status, stderr]).toEqual(['rolled_back', expect.stringMatching(/^fault\n/)]);
-    expect(stderr.replaceAll('\0', '')).not.toMatch(/one|two|three/);
+    expect(stderr.replaceAll('\0', '')).not.toMatch(/one|two|three|пароль/);
   });
 
   test('a file that all can read counts as readable where head is not in /usr/bin', async () => {

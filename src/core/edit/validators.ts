@@ -6,6 +6,7 @@ import { EditEnded, type PreparedEdit, type Validation } from './edit.ts';
 import { withoutMark } from './encoding.ts';
 
 const MOST_WORDS = 64 * KIB;
+const STRETCHES = [/[!-~][ -~]{2,}[!-~]/g, /[!-\xff][ -\xff]{2,}[!-\xff]/g];
 
 /** How a validator comes to see each version. */
 export interface Showing {
@@ -22,14 +23,12 @@ function addsFault(earlier: string, later: string): boolean {
 
 /** A validator may quote the file, which its asker may not be meant to read. */
 function withoutLinesOf({ before, after }: PreparedEdit, said: string): string {
-  // Its encoding is unknown, so only ASCII is compared, and UTF-16 loses its NULs.
+  // Its encoding is unknown, so the ASCII stretches count by themselves too, and UTF-16 loses its NULs.
   const words = said.replaceAll('\0', '');
   const quartets = new Set(Array.from(words, (_character, at) => words.slice(at, at + 4)));
   const secrets = [before, after]
-    .flatMap(
-      (version) =>
-        (Buffer.isBuffer(version) && `${withoutMark(version) ?? version}`.match(/[!-~][ -~]{2,}[!-~]/g)) || [],
-    )
+    .map((version) => (Buffer.isBuffer(version) ? (withoutMark(version) ?? version).toString('latin1') : ''))
+    .flatMap((text) => STRETCHES.flatMap((stretch) => text.match(stretch) ?? []))
     .filter((secret) => quartets.has(secret.slice(0, 4)) && quartets.has(secret.slice(-4)));
   const quoted = [...new Set(secrets)].filter((secret) => words.includes(secret));
   return words.replace(/[^\n]*\n?/g, (line) => (quoted.some((secret) => line.includes(secret)) ? '' : line));
