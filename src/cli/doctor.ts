@@ -2,6 +2,7 @@ import { parseArgs } from 'node:util';
 import { MODES } from '../core/policy/modes.ts';
 import { fieldLines, inert } from '../core/text.ts';
 import { cacheLines } from '../server/launchers/windows/cache-signs.ts';
+import { sandboxSign } from '../server/sandbox.ts';
 import type { Session } from '../server/session.ts';
 import { readChoice } from '../server/settings/readers.ts';
 import { type Diagnosis, diagnose } from './setup/diagnosis.ts';
@@ -85,6 +86,17 @@ function describe(diagnosis: Diagnosis, live: Check[], isVerbose = false): strin
   ];
 }
 
+/** In a sandbox, owners, modes and sudo all look wrong, though the server runs outside it. */
+async function declineToJudge(session: Session, sign: string, asJson = false): Promise<number> {
+  const problem = {
+    message: `sudo39 cannot judge from here: this shell is sandboxed (${sign}).`,
+    fix: 'Run sudo39 doctor in a terminal of your own. An agent can call the MCP tool sudo39_policy, which runs outside the sandbox.',
+  };
+  const facts = asJson && { ...(await diagnose(session)), sandboxed: true, problems: [problem], warnings: [] };
+  print(...(facts ? [JSON.stringify(facts, null, 2)] : [problem.message, problem.fix]));
+  return 1;
+}
+
 export const command: Subcommand = {
   help: `sudo39 doctor [-v] [--policy FILE] [--json] [--live [--mode MODE]]
 
@@ -101,6 +113,8 @@ It finds the gate, or the policy that init wrote. If your client sets other vari
     const { values } = parseArgs({ args, options: OPTIONS });
     const mode = readChoice(MODES)(values.mode ?? 'auto');
     const settings = settingsWith(values.policy);
+    const sign = sandboxSign();
+    if (sign !== undefined) return withSession(settings, (session) => declineToJudge(session, sign, values.json));
     async function examine(session: Session, signal: AbortSignal): Promise<number> {
       const diagnosis = await diagnose(session);
       const live = values.live ? await selfTest(session, mode, signal) : undefined;

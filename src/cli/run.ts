@@ -1,6 +1,7 @@
 import { fieldLines } from '../core/text.ts';
 import { submit } from '../server/pipeline.ts';
 import { problemLines } from '../server/report.ts';
+import { refuseInSandbox } from '../server/sandbox.ts';
 import type { Session } from '../server/session.ts';
 import { follow, TIMED_OUT } from './foreground.ts';
 import { REQUEST_HELP, REQUEST_OPTIONS, requestFrom, splitAtCommand } from './request-options.ts';
@@ -23,6 +24,7 @@ ${REQUEST_HELP}`,
   async run(args) {
     const { values, words } = splitAtCommand(args, REQUEST_OPTIONS);
     const request = { ...(await requestFrom(values, words)), client: 'sudo39-run' };
+    refuseInSandbox();
     const settings = settingsWith();
     printError(...settings.warnings);
     async function runIn(session: Session, signal: AbortSignal): Promise<number> {

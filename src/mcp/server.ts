@@ -21,7 +21,8 @@ import { reportProgress } from './progress.ts';
 import { getPrompt, listPrompts } from './prompts.ts';
 import { checkTool, runTool } from './run-tools.ts';
 
-const INSTRUCTIONS = `Runs commands that need root or administrator rights (sudo, pkexec, UAC): services, packages, system files and logs. Use sudo_run rather than sudo in a shell, which would hang at a password prompt. Give one program and its arguments; there is no shell. Change root's files with sudo39_edit. sudo39_policy shows what is allowed, and sudo39_check tries a command without running it. Pass background: true for long jobs, and read long or cut output with sudo39_output. On needs_approval, tell the user what the hint says, then repeat the same call. Never ask for or send a password, and never repeat a call whose status is lost.`;
+// Codex shows only the first 250 characters at first.
+const INSTRUCTIONS = `Run commands as root or administrator with sudo_run, never with sudo in a shell. Change root's files with sudo39_edit. Never ask for or send a password. On needs_approval, tell the user the hint, then repeat the same call. Never repeat a call whose status is lost. Use these tools for services, packages, system files and logs, and whatever else needs sudo, pkexec or UAC. Give one program and its arguments; there is no shell. sudo39_policy shows what is allowed, and sudo39_check tries a command without running it. Pass background: true for long jobs, and read long or cut output with sudo39_output.`;
 
 // Revisions from 2026-07-28 have no handshake, and name themselves in each request instead.
 const OWN_VERSION = 'io.modelcontextprotocol/protocolVersion';

@@ -1,6 +1,7 @@
 import { version } from '../../../package.json';
 import { messageOf } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
+import { refuseInSandbox } from '../../server/sandbox.ts';
 import { print, printError } from '../subcommand.ts';
 import { purposeOf, readSudoCall } from './sudo-options.ts';
 
@@ -12,8 +13,10 @@ export async function runAsSudo(args: string[]): Promise<number> {
     const call = readSudoCall(args);
     const purpose = purposeOf(call);
     if (purpose === 'nothing') throw new Error('name a command after sudo.');
-    if (purpose === 'command' || purpose === 'probe')
+    if (purpose === 'command' || purpose === 'probe') {
+      refuseInSandbox();
       return await (await import('./sudo-call.ts')).serveSudoCall(call, purpose === 'probe');
+    }
     // There is no login to forget.
     if (purpose !== 'forget') print(purpose === 'help' ? USAGE : `sudo39 ${version}, standing in for sudo`);
     return 0;

@@ -36,7 +36,9 @@ export function refusedEdit({ program: _program, args, ...result }: ToolResult):
 
 function failed(result: EditResult, fault: EditFault, keptAt?: string): EditResult {
   const problem = editProblem(fault);
-  const kept = keptAt?.endsWith('.absent') ? ' There was no such file before.' : ` The earlier version is kept at ${inert(`${keptAt}`)}.`;
+  const kept = keptAt?.endsWith('.absent')
+    ? ' There was no such file before.'
+    : ` The earlier version is kept at ${inert(`${keptAt}`)}.`;
   const place = keptAt ? kept : '';
   return withFault(result, fault, { ...problem, message: problem.message + place });
 }
