@@ -18,7 +18,7 @@ const commonJs = {
 };
 
 // A plain call needs none of these, so they lie in files that are not even parsed until something does.
-const LAZY_LIBRARIES = ['@clack/prompts', 'execa', 'iconv-lite', 're2js', 'smol-toml'];
+const LAZY_LIBRARIES = ['@clack/prompts', 'execa', 'iconv-lite', 'jsonc-parser', 're2js', 'smol-toml'];
 const fileNameOf = (library) => library.replace('@', '').replace('/', '-');
 const librariesApart = {
   name: 'libraries-apart',
@@ -52,6 +52,8 @@ const built = await Promise.all([
     ...commonJs,
     entryPoints: LAZY_LIBRARIES.map((name) => ({ in: name, out: fileNameOf(name) })),
     outdir: 'dist/lib',
+    // The main file of jsonc-parser loads its parts in a way that cannot be bundled.
+    alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' },
   }),
   // One file, and readable: it is what an administrator audits before it runs as root.
   bundleForRoot({ entryPoints: [RUNNER], outfile: 'dist/runner.mjs' }),

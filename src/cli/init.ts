@@ -14,10 +14,13 @@ import { shellLine } from '../server/shell-line.ts';
 import { isRoot } from './as-administrator.ts';
 import { command as install } from './install.ts';
 import { ownPolicyFile } from './policy-in-force.ts';
+import { isAnotherUsers } from './setup/client-settings/settings-file.ts';
 import { CLIENT_NAMES } from './setup/clients.ts';
+import { setUpClient } from './setup/configure.ts';
 import { printNextSteps, proveSetUp } from './setup/next-steps.ts';
 import { defaultPlace } from './setup/places.ts';
 import { offeredValues, policyFileText, presetsNamed } from './setup/policy-text.ts';
+import { installedClients } from './setup/this-machine.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 import { hasOwnGate } from './with-session.ts';
 
@@ -25,7 +28,8 @@ const OPTIONS = {
   preset: { type: 'string', multiple: true },
   set: { type: 'string', multiple: true },
   'ask-unmatched': { type: 'boolean' },
-  client: { type: 'string' },
+  client: { type: 'string', multiple: true },
+  configure: { type: 'boolean' },
   output: { type: 'string' },
   force: { type: 'boolean' },
   gate: { type: 'boolean' },
@@ -51,10 +55,13 @@ async function fillValues(
     if (!offered.has(name)) throw new Error(`the chosen presets have no value ${mention(name)} to fill in.`);
     if (choices.length === 0) throw new Error(`name at least one ${name}, with commas between them.`);
   }
+  const named = readWords(preset?.join() ?? '').filter((name) => name !== 'all');
   for (const [name, meaning] of offered) {
     if (filled.has(name)) continue;
     if (questions) filled.set(name, await questions.askValue(name, meaning));
-    else if (preset) throw new Error(`name ${meaning}, with --set ${name}=ONE,OTHER.`);
+    // A preset that is asked for by name would be of little use without its value.
+    else if (offeredValues(presetsNamed(named)).has(name))
+      throw new Error(`name ${meaning}, with --set ${name}=ONE,OTHER.`);
   }
   return filled;
 }
@@ -104,27 +111,39 @@ async function installGate(path: string, { yes }: Values, isAgreed: boolean): Pr
 }
 
 export const command: Subcommand = {
-  help: `sudo39 init [--preset NAME]... [--set VALUE=A,B]... [--client NAME] [OPTIONS]
+  help: `sudo39 init [--preset NAME]... [--set VALUE=A,B]... [--client NAME]... [OPTIONS]
 
-Writes a policy, installs the gate, and prints your client's configuration. On a terminal it asks for what is missing,
-and Enter always gives the recommended answer. Run it again to add a client: it keeps the policy.
+Writes a policy, installs the gate, and configures your clients. On a terminal it asks for what is missing, and Enter
+always gives the recommended answer. Run it again to add a client: it keeps the policy.
 
   --preset NAME      all, none, or one that docs/presets.md lists
   --set VALUE=A,B    fill in a preset's value, as in --set unit=nginx,postgresql
   --ask-unmatched    ask a person about whatever no rule matches, in place of denying it
   --client NAME      ${CLIENT_NAMES.join(', ')}
+  --configure        change the clients' settings, keeping a backup, in place of printing what to paste
   --output FILE      where to write; by default ${defaultPlace('policy.toml')}
   --force            replace that file if it exists
   --gate             install the gate with this policy
-  -y, --yes          ask nothing`,
+  -y, --yes          ask nothing; only --gate installs, and only --configure changes a client`,
   failureCode: 1,
   async run(args) {
     const { values } = parseArgs({ args, options: OPTIONS });
     const questions = isOnTerminal() && !values.yes ? await import('./setup/questions.ts') : undefined;
-    const named = values.client === undefined ? undefined : readChoice(CLIENT_NAMES)(values.client);
+    const named = values.client && [...new Set(readWords(values.client.join()).map(readChoice(CLIENT_NAMES)))];
+    if (named?.length === 0) throw new Error(`name a client after --client: ${CLIENT_NAMES.join(', ')}.`);
     const path = resolve(values.output ?? defaultPlace('policy.toml'));
+    if (values.output === undefined && isAnotherUsers(dirname(path)))
+      throw new Error(
+        `as root, this would leave root's files in ${dirname(path)}. Run it without sudo: it asks for a password when it needs one.`,
+      );
+    const installed = installedClients();
+    if (values.configure && !named && !questions && installed.length === 0)
+      throw new Error('no client was found to configure. Name one with --client NAME.');
     const text = (await shouldWrite(path, values, questions)) ? await choosePolicy(values, questions) : undefined;
-    const client = named ?? (await questions?.askClient()) ?? 'claude-code';
+    const clients =
+      named ??
+      (await questions?.askClients(installed)) ??
+      (installed.length > 0 ? installed : ['claude-code' as const]);
     const hadGate = hasOwnGate();
     const keepsGate = hadGate && text === undefined;
     const canHaveGate = process.platform !== 'win32' && !isRoot && !keepsGate;
@@ -153,7 +172,13 @@ and Enter always gives the recommended answer. Run it again to add a client: it 
       ...(hasGate ? {} : { SUDO39_POLICY_FILE: path }),
     };
     const works = await proveSetUp(env, questions !== undefined || gotGate);
-    printNextSteps(client, env, hasGate || hadGate);
-    return (values.gate && !hasGate) || (questions && !works) ? 1 : 0;
+    let areConfigured = true;
+    for (const client of clients) {
+      const ask = questions && (() => questions.askYesOrNo(`Configure ${client} like this? A backup is kept.`, true));
+      const mayWrite = values.configure ? async () => true : installed.includes(client) ? ask : undefined;
+      if (!(await setUpClient(client, { env, hasGate: hasGate || hadGate, mayWrite }))) areConfigured = false;
+    }
+    printNextSteps(clients, hasGate || hadGate);
+    return !areConfigured || (values.gate && !hasGate) || (questions && !works) ? 1 : 0;
   },
 };

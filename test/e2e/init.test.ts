@@ -23,7 +23,7 @@ const start = (user, { command, args, env }) =>
   connectTo([...asUser(user), command, ...args], { env: { ...userEnv(user), ...env } });
 
 onHost('sudo39 init', () => {
-  test.each(['claude-code', 'claude-desktop', 'codex', 'cursor', 'vscode', 'gemini', 'openclaw'])(
+  test.each(['claude-code', 'claude-desktop', 'codex', 'cursor', 'vscode', 'gemini', 'opencode', 'openclaw'])(
     'what it prints for %s starts a safe, working server',
     async (client) => {
       const output = `${directory('t-free')}/a directory/policy.toml`;
@@ -112,7 +112,7 @@ onHost('sudo39 init', () => {
     const again = await guided(user, [[/Which client/, '\u001b[B\u001b[B']]);
     expect(again).toMatchObject({
       exitCode: 0,
-      screen: expect.stringMatching(/is kept.*codex mcp add.*wrap -- codex/s),
+      screen: expect.stringMatching(/is kept.*codex mcp add(?!.*wrap -- codex)/s),
     });
     expect([readFileSync(`/etc/sudo39/${user}.toml`, 'utf8'), launchIn(again.screen).env.SUDO39_POLICY_FILE]).toEqual([
       policy,

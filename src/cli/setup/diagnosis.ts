@@ -13,6 +13,7 @@ import { changesNeed } from '../../server/policy/changes.ts';
 import { gateLines, gatePolicy, warningsOf } from '../../server/report.ts';
 import type { Session } from '../../server/session.ts';
 import { auditTroubles } from './audit-troubles.ts';
+import { clientFindings } from './client-troubles.ts';
 import { gateTroubles, hiddenGateTroubles, installAgain } from './gate-troubles.ts';
 import { installGate, type LauncherState, launcherStates } from './launcher-states.ts';
 import { otherRoutes, routeWarning } from './other-routes.ts';
@@ -69,7 +70,7 @@ function withoutApproverLine({ layout, record }: Session['gate']): string {
 }
 
 /** Prompts for nothing and changes nothing. */
-export async function diagnose(session: Session) {
+export async function diagnose(session: Session, { withClients = true } = {}) {
   const { settings, gate } = session;
   const [policy, installed, launchers] = await Promise.all([
     session.store.current(),
@@ -80,6 +81,7 @@ export async function diagnose(session: Session) {
   const [routes, ofGate, ownApproval] = installed
     ? await Promise.all([otherRoutes(ownName()), gateTroubles(session, installed), approverLineWarning(gate)])
     : [[], await hiddenGateTroubles(session)];
+  const ofClients = withClients ? await clientFindings(gate.isInstalled()) : { problems: [], warnings: [] };
   const nearest = launchers.find(({ fix }) => fix);
   const noLauncher = {
     message: `No launcher can elevate a command here.${nearest ? ` ${nearest.mode}: ${nearest.detail}` : ''}`,
@@ -115,6 +117,7 @@ export async function diagnose(session: Session) {
     },
     warnings: [
       ...(ownApproval ? [ownApproval] : []),
+      ...ofClients.warnings,
       ...warningsOf(session, policy),
       ...routes.map((route) => routeWarning(ownName(), route)),
       ...(isOutdated
@@ -127,6 +130,7 @@ export async function diagnose(session: Session) {
       ...ofGate,
       ...(auto === 'sudo' ? await sudoTroubles(session, policy) : []),
       ...(auto ? [] : [noLauncher]),
+      ...ofClients.problems,
     ],
   };
 }

@@ -2,7 +2,7 @@ import { administrator } from '../../core/approval/question.ts';
 import { gateLayout, waysToAnswer } from '../../core/gate/layout.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import type { Environment } from '../../core/host/environment.ts';
-import { ownCommand, ownFile } from '../../core/host/self.ts';
+import { ownCommand } from '../../core/host/self.ts';
 import { inert } from '../../core/text.ts';
 import { readSettings } from '../../server/settings/settings.ts';
 import { shellLine } from '../../server/shell-line.ts';
@@ -14,20 +14,13 @@ import { diagnose } from './diagnosis.ts';
 import { whoApproves } from './own-approval.ts';
 import { selfTest } from './self-test.ts';
 
-const TERMINAL_CLIENTS: Partial<Record<ClientName, string>> = {
-  'claude-code': 'claude',
-  codex: 'codex',
-  gemini: 'gemini',
-};
-
-function wrapStep(client: ClientName): string[] {
-  if (process.platform === 'win32') return [];
-  const [program, lead] = [TERMINAL_CLIENTS[client], 'To catch the sudo that the agent types in its own shell,'];
-  if (program) return ['', `${lead} start it with:`, `  ${ownCommand()} wrap -- ${program}`];
+function wrapStep(clients: ClientName[]): string[] {
+  const programs = clients.flatMap((name) => (CLIENTS[name].takesWrap ? [CLIENTS[name].program] : []));
+  if (process.platform === 'win32' || programs.length === 0) return [];
   return [
     '',
-    `${lead} put the directory that this prints first on the client's PATH:`,
-    `  ${ownCommand()} wrap --print-path`,
+    'To catch the sudo that the agent types in its own shell, when that is not sandboxed, start it with:',
+    ...programs.map((program) => `  ${ownCommand()} wrap -- ${program}`),
   ];
 }
 
@@ -39,15 +32,8 @@ function consoleStep(hasGate: boolean): string[] {
     : ['To answer requests with one key, keep the console open in a terminal of your own:', `  ${console}`];
 }
 
-/** `env` is what the client is to give the server. */
-export function printNextSteps(client: ClientName, env: Environment, hasGate: boolean): void {
-  print(
-    '',
-    CLIENTS[client]({ command: process.execPath, args: [ownFile('main.js')], env }),
-    '',
-    ...consoleStep(hasGate),
-    ...wrapStep(client),
-  );
+export function printNextSteps(clients: ClientName[], hasGate: boolean): void {
+  print('', ...consoleStep(hasGate), ...wrapStep(clients));
 }
 
 /** With `mayPrompt` it makes a real call. Otherwise it only asks the launchers. Resolves to whether commands can elevate. */
@@ -66,7 +52,7 @@ export function proveSetUp(env: Environment, mayPrompt: boolean): Promise<boolea
       );
       return true;
     }
-    const [problem] = (await diagnose(session)).problems;
+    const [problem] = (await diagnose(session, { withClients: false })).problems;
     const cause = problem
       ? [
           problem.message,

@@ -3,7 +3,7 @@ import { presetsForThisSystem, shippedPresets } from '../../server/policy/preset
 import { readList } from '../../server/settings/readers.ts';
 import type { ClientName } from './clients.ts';
 import { CLIENT_NAMES } from './clients.ts';
-import { fittingPresets, likelyClient, ownServices } from './this-machine.ts';
+import { fittingPresets, ownServices } from './this-machine.ts';
 
 // init's questions. Enter always gives the recommended answer.
 
@@ -45,11 +45,12 @@ export function askAboutUnmatched(): Promise<boolean> {
   return answerTo(prompts.select({ message: 'What should happen to a command that no rule matches?', options }));
 }
 
-export function askClient(): Promise<ClientName> {
+export async function askClients(installed: ClientName[]): Promise<ClientName[]> {
   const options = CLIENT_NAMES.map((value) => ({ value }));
-  return answerTo(
-    prompts.select({ message: 'Which client does your agent run in?', options, initialValue: likelyClient() }),
-  );
+  if (installed.length === 0)
+    return [await answerTo(prompts.select({ message: 'Which client does your agent run in?', options }))];
+  const message = 'Which clients do your agents run in? Those that are installed are ticked.';
+  return answerTo(prompts.multiselect({ message, options, initialValues: installed, required: false }));
 }
 
 export function askAboutGate(): Promise<boolean> {

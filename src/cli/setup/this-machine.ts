@@ -1,21 +1,13 @@
 import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { delimiter, isAbsolute, join } from 'node:path';
 import { toolOutput } from '../../core/host/accounts.ts';
 import { currentCaller } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
 import { presetsForThisSystem, shippedPresets } from '../../server/policy/presets.ts';
-import type { ClientName } from './clients.ts';
+import { CLIENT_NAMES, CLIENTS, type ClientName } from './clients.ts';
 
 // What `init` recommends, from what is installed here.
 
-const PROGRAMS_OF_CLIENTS: Partial<Record<ClientName, string>> = {
-  'claude-code': 'claude',
-  codex: 'codex',
-  gemini: 'gemini',
-  cursor: 'cursor',
-  vscode: 'code',
-  openclaw: 'openclaw',
-};
 /** A preset whose rules also name common programs fits only where its own is. */
 const KEY_PROGRAMS: Record<string, string[]> = {
   systemd: ['systemctl'],
@@ -35,14 +27,21 @@ export function fittingPresets(): string[] {
   });
 }
 
-export function likelyClient(): ClientName {
-  const directories = (process.env.PATH ?? '').split(delimiter);
-  const isInstalled = (program = '') =>
-    program !== '' && directories.some((directory) => existsSync(join(directory, program)));
-  return (
-    (Object.keys(PROGRAMS_OF_CLIENTS) as ClientName[]).find((name) => isInstalled(PROGRAMS_OF_CLIENTS[name])) ??
-    'claude-code'
-  );
+export function programOnPath(name: string): string | undefined {
+  const endings = process.platform === 'win32' ? ['.exe', '.cmd'] : [''];
+  return (process.env.PATH ?? '')
+    .split(delimiter)
+    .filter((directory) => isAbsolute(directory))
+    .flatMap((directory) => endings.map((ending) => join(directory, name + ending)))
+    .find((path) => existsSync(path));
+}
+
+/** A client that is not on the PATH shows by its settings. */
+export function installedClients(): ClientName[] {
+  return CLIENT_NAMES.filter((name) => {
+    const { program, entry } = CLIENTS[name];
+    return (program && programOnPath(program)) || existsSync(entry().file);
+  });
 }
 
 /** Those that someone may want restarted: not systemd's own, and no templates. */

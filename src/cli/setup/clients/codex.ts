@@ -1,0 +1,48 @@
+import { delimiter, join } from 'node:path';
+import { placeSudo } from '../../wrap/sudo-script.ts';
+import { type Edit, type Tree, valueAt } from '../client-settings/tree.ts';
+import { CLIENT_WAIT_SECS, type Client, directoryFrom, launchEdits, options, wordsOf } from './client.ts';
+import { GUARDED_TOOLS } from './tools.ts';
+
+const ENTRY = ['mcp_servers', 'sudo39'];
+const PATH = ['shell_environment_policy', 'set', 'PATH'];
+const configFile = () => join(directoryFrom('CODEX_HOME', '.codex'), 'config.toml');
+const modeOf = (tool: string) => [...ENTRY, 'tools', tool, 'approval_mode'];
+
+function promptEdits(current: Tree, hasGate: boolean): Edit[] {
+  if (hasGate) return GUARDED_TOOLS.map((tool) => [modeOf(tool), 'approve']);
+  return GUARDED_TOOLS.map(modeOf)
+    .filter((path) => valueAt(current, path) === 'approve')
+    .map((path) => [path, undefined]);
+}
+
+function shellEdits(current: Tree): Edit[] {
+  if (process.platform === 'win32') return [];
+  const ours = placeSudo();
+  const others = `${valueAt(current, PATH) ?? process.env.PATH}`.split(delimiter).filter((entry) => entry !== ours);
+  return [[PATH, [ours, ...others].join(delimiter)]];
+}
+
+export const codex: Client = {
+  program: 'codex',
+  entry: () => ({ file: configFile(), path: ENTRY }),
+  isPatient: true,
+  steps: (launch, hasGate) => [
+    {
+      file: configFile(),
+      own: {
+        words: ['codex', 'mcp', 'add', 'sudo39', ...options('--env', launch), '--', ...wordsOf(launch)],
+        edits: launchEdits(ENTRY, launch),
+      },
+      edits: (current) => [
+        [[...ENTRY, 'tool_timeout_sec'], CLIENT_WAIT_SECS],
+        ...promptEdits(current, hasGate),
+        ...shellEdits(current),
+      ],
+    },
+  ],
+  runsUnasked(tool, read) {
+    const config = read(configFile());
+    return (valueAt(config, modeOf(tool)) ?? valueAt(config, [...ENTRY, 'default_tools_approval_mode'])) === 'approve';
+  },
+};
