@@ -1,4 +1,4 @@
-import { copyFileSync, existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { gateLayout } from '../core/gate/layout.ts';
@@ -7,7 +7,7 @@ import { ownName } from '../core/host/accounts.ts';
 import { ownCommand } from '../core/host/self.ts';
 import { isOnTerminal } from '../core/host/terminal.ts';
 import { previousOf } from '../core/policy/file/replace.ts';
-import { messageOf } from '../core/problem.ts';
+import { messageOf, orUndefined } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
 import { readChoice, readList } from '../server/settings/readers.ts';
 import { shellLine } from '../server/shell-line.ts';
@@ -40,6 +40,7 @@ type Values = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'
 /** Absent where nothing may be asked. */
 type Questions = typeof import('./setup/questions.ts') | undefined;
 
+const holds = (path: string, text: string) => orUndefined(() => readFileSync(path, 'utf8')) === text;
 const readWords = (text: string) => readList(text.replace(/\s+/g, ','));
 
 async function fillValues(
@@ -79,13 +80,14 @@ async function choosePolicy(values: Values, questions: Questions): Promise<strin
   return policyFileText(presets, filled, asksUnmatched);
 }
 
+const wantsOwnPolicy = (values: Values) =>
+  [values.preset, values.set, values['ask-unmatched'], values.output].some((value) => value !== undefined);
+
 /** Run again with nothing to say about the policy, `init` keeps it. */
 async function shouldWrite(path: string, values: Values, questions: Questions): Promise<boolean> {
   if (values.force) return true;
-  const wantsOwn = [values.preset, values.set, values['ask-unmatched'], values.output].some(
-    (value) => value !== undefined,
-  );
-  if (!wantsOwn) return !existsSync(path) && !hasOwnGate();
+  if (!wantsOwnPolicy(values)) return !existsSync(path) && !hasOwnGate();
+  if (!questions && holds(path, await choosePolicy(values, questions))) return true;
   if (!existsSync(path) || (await questions?.askYesOrNo(`${path} exists. Replace it?`, false))) return true;
   throw new Error(`${path} exists, and was left as it is. Pass --force or --output FILE.`);
 }
@@ -149,7 +151,7 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
     const canHaveGate = process.platform !== 'win32' && !isRoot && !keepsGate;
     const isAgreed = values.gate === undefined && canHaveGate && !hadGate && (await questions?.askAboutGate()) === true;
 
-    if (text !== undefined) writePolicy(path, text);
+    if (text !== undefined && !holds(path, text)) writePolicy(path, text);
     else
       print(
         `The policy in ${keepsGate ? gateLayout(ownName()).policy : path} is kept. \`sudo39 policy edit\` changes it.`,
@@ -172,13 +174,14 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
       ...(hasGate ? {} : { SUDO39_POLICY_FILE: path }),
     };
     const works = await proveSetUp(env, questions !== undefined || gotGate);
+    const setUp = { env, hasGate: hasGate || hadGate, isPolicyChosen: wantsOwnPolicy(values) || values.force === true };
     let areConfigured = true;
     for (const client of clients) {
       const ask = questions && (() => questions.askYesOrNo(`Configure ${client} like this? A backup is kept.`, true));
       const mayWrite = values.configure ? async () => true : installed.includes(client) ? ask : undefined;
-      if (!(await setUpClient(client, { env, hasGate: hasGate || hadGate, mayWrite }))) areConfigured = false;
+      if (!(await setUpClient(client, { ...setUp, mayWrite }))) areConfigured = false;
     }
-    printNextSteps(clients, hasGate || hadGate);
+    printNextSteps(clients, setUp.hasGate);
     return !areConfigured || (values.gate && !hasGate) || (questions && !works) ? 1 : 0;
   },
 };

@@ -11,11 +11,18 @@ const COMMANDS = [...readFileSync('README.md', 'utf8').matchAll(/```sh\n(.*?)```
 
 const ENTER = '\r';
 const SUDO = [/password for/, PASSWORD + ENTER];
+const CONFIGURE = [/Configure claude-code/, ENTER];
 const QUESTIONS = [/Which presets/, /Which services/, /no rule matches/, /Which client/, /Install the gate/];
 
 /** What each command shows, and what the person then types. */
 const DIALOGUES = {
-  'npm ci && node dist/main.js init': [...QUESTIONS.map((question) => [question, ENTER]), SUDO, [/A real call works/]],
+  'npm ci && node dist/main.js init': [
+    ...QUESTIONS.map((question) => [question, ENTER]),
+    SUDO,
+    [/A real call works/],
+    CONFIGURE,
+    [/claude-code is configured/],
+  ],
   'sudo39-approve --watch': [SUDO, [/console is open/, 'q']],
   'npm install --global --prefix ~/.local .': [],
   'export PATH="$HOME/.local/bin:$PATH"': [],
@@ -40,7 +47,7 @@ test("every command in the README works in a fresh clone, for a user with only a
   sh(`git clone -q . ${home}/sudo39`);
   await execa('npm', ['ci', '--ignore-scripts', '--cache', `${home}/.npm`], { cwd: `${home}/sudo39` });
   const { stdout: registry } = await execa('npm', ['config', 'get', 'registry']);
-  sh(`rm -r ${home}/sudo39/node_modules; chown -R ${user}: ${home}`);
+  sh(`rm -r ${home}/sudo39/node_modules; echo {} > ${home}/.claude.json; chown -R ${user}: ${home}`);
   const env = {
     PATH: `${node}:/usr/local/bin:/usr/bin:/bin`,
     npm_config_offline: 'true',

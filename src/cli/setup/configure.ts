@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Environment } from '../../core/host/environment.ts';
-import { ownCommand, ownFile } from '../../core/host/self.ts';
+import { ownFile } from '../../core/host/self.ts';
 import { messageOf, orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
 import { shellLine } from '../../server/shell-line.ts';
@@ -20,6 +20,7 @@ import {
 import { type Edit, type Format, isMade, type Tree, valueAt, withEdit } from './client-settings/tree.ts';
 import { CALL_WAIT_SECS, type Client, type Step } from './clients/client.ts';
 import { CLIENTS, type ClientName } from './clients.ts';
+import { defaultPlace } from './places.ts';
 import { programOnPath } from './this-machine.ts';
 
 // Puts sudo39 into a client's settings, or says how to.
@@ -64,6 +65,8 @@ function changesIn(step: Step, format: Format): string[] {
   const current = parseText(format, text);
   const edits = editsOf(step, current);
   if (editedText(format, text, edits) === text) return [];
+  const extra = format.extrasIn?.(text).find((extra) => step.refuses?.includes(extra));
+  if (extra) throw new Error(`it has ${extra}, with which the client cannot read it`);
   requireWritable(step.file);
   const lines = edits.filter((edit) => !isMade(current, edit)).flatMap((edit) => describeEdit(edit, current));
   return [`In ${step.file}:`, ...lines.map((line) => `  ${inert(line)}`)];
@@ -79,7 +82,7 @@ function onlyAdds(before: string, after: string): boolean {
 /** Resolves to the text to go on from: what the client's own command wrote, unless that lost something. */
 async function afterOwnCommand({ file, own }: Step, format: Format, before: string): Promise<string> {
   const [name = '', ...args] = own?.words ?? [];
-  const program = own && programOnPath(name);
+  const program = own && !own.writesElsewhere && programOnPath(name);
   if (!program) return before;
   const { execa } = await import('execa');
   // Codex refuses a CODEX_HOME that does not exist. No project's settings are to have a say.
@@ -119,20 +122,42 @@ export interface SetUp {
   /** What the client is to give the server. */
   env: Environment;
   hasGate: boolean;
+  /** The user has just said which policy they want. */
+  isPolicyChosen: boolean;
   /** Asked once the changes are shown. Without it, or after a no, the lines to paste are printed. */
   mayWrite?: () => Promise<boolean>;
 }
 
+/** The variables that the user has set in the client themselves, and that ours must not replace. */
+function keptVariables(client: Client, formats: Formats, isPolicyChosen: boolean): Environment {
+  const { file, path } = client.entry();
+  const entry = orUndefined(() => valueAt(parseText(formats(file), readText(file)), path));
+  const keeps: Record<string, (value: string) => boolean> = {
+    SUDO39_POLICY_FILE: (value) => !isPolicyChosen && value !== defaultPlace('policy.toml'),
+    SUDO39_POLICY_CHANGES: (value) => value === 'off',
+    SUDO39_AUDIT_FILE: () => true,
+  };
+  const variables = Object.entries(valueAt(entry, ['env']) ?? valueAt(entry, ['environment']) ?? {});
+  return Object.fromEntries(variables.filter(([name, value]) => typeof value === 'string' && keeps[name]?.(value)));
+}
+
 /** Resolves to false if a file that should have been changed was not. */
-export async function setUpClient(name: ClientName, { env, hasGate, mayWrite }: SetUp): Promise<boolean> {
+export async function setUpClient(
+  name: ClientName,
+  { env, hasGate, isPolicyChosen, mayWrite }: SetUp,
+): Promise<boolean> {
   const [client, formats] = [CLIENTS[name], await loadFormats()];
   const wait = client.isPatient && { SUDO39_CALL_WAIT_SECS: `${CALL_WAIT_SECS}` };
-  const launch = { command: process.execPath, args: [ownFile('main.js')], env: { ...env, ...wait } };
+  const launch = {
+    command: process.execPath,
+    args: [ownFile('main.js')],
+    env: { ...env, ...wait, ...keptVariables(client, formats, isPolicyChosen) },
+  };
   const steps = client.steps(launch, hasGate);
   const printByHand = () => {
     print(
       '',
-      `To configure ${name}, run \`${ownCommand()} init --client ${name} --configure\`, or do all of this by hand.`,
+      `To configure ${name}, run this again with --configure, or do all of this by hand.`,
       ...steps.flatMap((step) => byHand(client, step, formats(step.file))),
     );
     return true;

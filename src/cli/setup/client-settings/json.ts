@@ -3,15 +3,37 @@ import { type Format, isTree } from './tree.ts';
 
 /** JSON, with or without comments and trailing commas. */
 export async function jsonFormat(): Promise<Format> {
-  const { applyEdits, modify, parse } = await import('jsonc-parser');
+  const { applyEdits, findNodeAtLocation, modify, parse, parseTree, stripComments } = await import('jsonc-parser');
   const read = (text: string, errors: ParseError[] = []) =>
     parse(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
+  // The library's own removal takes the comments round about with it.
+  const remove = (text: string, path: (string | number)[]) => {
+    const root = parseTree(text);
+    const found = root && findNodeAtLocation(root, path);
+    const node = found?.parent?.type === 'property' ? found.parent : found;
+    if (!node) return text;
+    const [before, after] = [text.slice(0, node.offset), text.slice(node.offset + node.length)];
+    const bare = (part: string) => stripComments(part, ' ');
+    const without = (part: string, comma: number) => part.slice(0, comma) + part.slice(comma + 1);
+    const start = /^[ \t]*,?[ \t]*\n/.test(after) ? before.replace(/\n[ \t]*$/, '') : before;
+    if (/^\s*,/.test(bare(after))) return start + without(after, bare(after).indexOf(','));
+    return (/,\s*$/.test(bare(start)) ? without(start, bare(start).lastIndexOf(',')) : start) + after;
+  };
   const change = (text: string, path: (string | number)[], value: unknown) => {
+    if (value === undefined) return remove(text, path);
     const indent = /^[ \t]+(?=")/m.exec(text)?.[0] ?? '  ';
     const formattingOptions = { insertSpaces: !indent.includes('\t'), tabSize: indent.length };
     return applyEdits(text, modify(text, path, value, { formattingOptions }));
   };
   return {
+    extrasIn(text) {
+      const bare = stripComments(text, ' ');
+      return [
+        ...(text.startsWith('\uFEFF') ? (['a byte-order mark'] as const) : []),
+        ...(bare === text ? [] : (['a comment'] as const)),
+        ...(/,\s*[\]}]/.test(bare.replace(/"(\\.|[^"\\])*"/g, '""')) ? (['a trailing comma'] as const) : []),
+      ];
+    },
     parse(text) {
       const errors: ParseError[] = [];
       const tree: unknown = read(text, errors);

@@ -6,7 +6,10 @@ export type Tree = Record<string, unknown>;
 /** `undefined` removes the setting. */
 export type Edit = [path: string[], value: unknown];
 
+export type JsonExtra = 'a byte-order mark' | 'a comment' | 'a trailing comma';
+
 export interface Format {
+  extrasIn?(text: string): JsonExtra[];
   /** Throws, with a cause that reads on from the file's name. */
   parse(text: string): Tree;
   /** Touches no other text. The caller checks the result. */

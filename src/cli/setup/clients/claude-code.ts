@@ -1,9 +1,10 @@
 import { join } from 'node:path';
-import { listAt, type Tree } from '../client-settings/tree.ts';
+import { type JsonExtra, listAt, type Tree } from '../client-settings/tree.ts';
 import { type Client, directoryFrom, launchEdits, options, wordsOf } from './client.ts';
 import { GUARDED_TOOLS } from './tools.ts';
 
 const ENTRY = ['mcpServers', 'sudo39'];
+const STRICT: JsonExtra[] = ['a comment', 'a trailing comma'];
 const ALLOW = ['permissions', 'allow'];
 const serversFile = () => join(directoryFrom('CLAUDE_CONFIG_DIR'), '.claude.json');
 const settingsFile = () => join(directoryFrom('CLAUDE_CONFIG_DIR', '.claude'), 'settings.json');
@@ -24,6 +25,7 @@ export const claudeCode: Client = {
   steps: (launch, hasGate) => [
     {
       file: serversFile(),
+      refuses: STRICT,
       own: {
         words: [
           ...['claude', 'mcp', 'add', ...options('--env', launch)],
@@ -32,7 +34,7 @@ export const claudeCode: Client = {
         edits: [[[...ENTRY, 'type'], 'stdio'], ...launchEdits(ENTRY, launch)],
       },
     },
-    { file: settingsFile(), edits: (current) => [[ALLOW, allowRules(current, hasGate)]] },
+    { file: settingsFile(), refuses: STRICT, edits: (current) => [[ALLOW, allowRules(current, hasGate)]] },
   ],
   runsUnasked(tool, read) {
     const names: unknown[] = ['mcp__sudo39', ruleFor('*'), ruleFor(tool)];

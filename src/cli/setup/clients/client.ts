@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { assignments, type Environment } from '../../../core/host/environment.ts';
-import type { Edit, Tree } from '../client-settings/tree.ts';
+import type { Edit, JsonExtra, Tree } from '../client-settings/tree.ts';
 
 /** How a client starts the server. */
 export interface Launch {
@@ -14,7 +14,9 @@ export interface Launch {
 export interface Step {
   file: string;
   /** The client's own command that adds the server to this file, and the settings that it makes. */
-  own?: { words: string[]; edits: Edit[] };
+  own?: { words: string[]; edits: Edit[]; writesElsewhere?: boolean };
+  /** What the client itself cannot read in this file, so that no setting there would count. */
+  refuses?: JsonExtra[];
   /** The other settings, given those that the file has now. */
   edits?(current: Tree): Edit[];
 }

@@ -1,6 +1,8 @@
 import { delimiter, join } from 'node:path';
 import { placeSudo } from '../../wrap/sudo-script.ts';
+import { isAnotherUsers } from '../client-settings/settings-file.ts';
 import { type Edit, type Tree, valueAt } from '../client-settings/tree.ts';
+import { defaultPlace } from '../places.ts';
 import { CLIENT_WAIT_SECS, type Client, directoryFrom, launchEdits, options, wordsOf } from './client.ts';
 import { GUARDED_TOOLS } from './tools.ts';
 
@@ -16,10 +18,15 @@ function promptEdits(current: Tree, hasGate: boolean): Edit[] {
     .map((path) => [path, undefined]);
 }
 
+/**
+ * Puts our sudo in its shell, where in the sandbox it tells the agent to call sudo_run. Only a whole PATH gets there:
+ * Codex replaces one that comes from `wrap` or from BASH_ENV with a login shell's.
+ */
 function shellEdits(current: Tree): Edit[] {
-  if (process.platform === 'win32') return [];
+  if (process.platform === 'win32' || isAnotherUsers(defaultPlace('policy.toml'))) return [];
   const ours = placeSudo();
-  const others = `${valueAt(current, PATH) ?? process.env.PATH}`.split(delimiter).filter((entry) => entry !== ours);
+  const path = valueAt(current, PATH);
+  const others = `${path ?? process.env.PATH ?? '/usr/bin:/bin'}`.split(delimiter).filter((entry) => entry !== ours);
   return [[PATH, [ours, ...others].join(delimiter)]];
 }
 

@@ -18,6 +18,7 @@ export const gemini: Client = {
   steps: (launch, hasGate) => [
     {
       file: inDirectory('settings.json'),
+      refuses: ['a byte-order mark', 'a trailing comma'],
       own: {
         words: [
           ...['gemini', 'mcp', 'add', ...options('-e', launch), '--timeout', `${CLIENT_WAIT_SECS * 1000}`],

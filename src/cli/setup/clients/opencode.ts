@@ -1,5 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { orUndefined } from '../../../core/problem.ts';
+import { readText } from '../client-settings/settings-file.ts';
 import { type Edit, type Tree, valueAt } from '../client-settings/tree.ts';
 import { CLIENT_WAIT_SECS, type Client, directoryFrom, options, variableEdits, wordsOf } from './client.ts';
 import { ACTING_TOOLS, GUARDED_TOOLS, POLICY_TOOLS } from './tools.ts';
@@ -7,11 +9,11 @@ import { ACTING_TOOLS, GUARDED_TOOLS, POLICY_TOOLS } from './tools.ts';
 const ENTRY = ['mcp', 'sudo39'];
 const permissionOf = (tool: string) => ['permission', `sudo39_${tool}`];
 
-function configFile(): string {
-  const named = (name: string) => join(directoryFrom('XDG_CONFIG_HOME', '.config'), 'opencode', name);
-  // It reads both, and this one wins.
-  return existsSync(named('opencode.jsonc')) ? named('opencode.jsonc') : named('opencode.json');
-}
+const named = (name: string) => join(directoryFrom('XDG_CONFIG_HOME', '.config'), 'opencode', name);
+// It reads both, and the first wins.
+const existingFiles = () => ['opencode.jsonc', 'opencode.json'].map(named).filter((file) => existsSync(file));
+const hasUs = (file: string) => orUndefined(() => readText(file))?.includes('"sudo39"');
+const configFile = () => existingFiles().find(hasUs) ?? existingFiles()[0] ?? named('opencode.jsonc');
 
 /** opencode asks about nothing unless told to. A tool that the user has denied stays so. */
 function promptEdits(current: Tree, hasGate: boolean): Edit[] {
@@ -45,6 +47,7 @@ export const opencode: Client = {
     {
       file: configFile(),
       own: {
+        writesElsewhere: existingFiles().length > 1,
         words: ['opencode', 'mcp', 'add', 'sudo39', ...options('--env', launch), '--', ...wordsOf(launch)],
         edits: [
           [[...ENTRY, 'type'], 'local'],
