@@ -1,7 +1,7 @@
 // What runs as root, as bundles whose inputs can be checked and counted.
 import { bundle } from './bundle.js';
 
-export const RUNNER = 'src/root/main.ts';
+export const RUNNER = 'src/root/gate/main.ts';
 export const INSTALLER = ['src/root/installer/install.ts', 'src/root/installer/running-gates.ts'];
 
 const MAY_RUN_AS_ROOT = /^(src\/(core|root)\/|package\.json$)|(^|\/)node_modules\//;

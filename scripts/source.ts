@@ -2,7 +2,7 @@
 export { toJSONSchema } from 'zod';
 export { SUBCOMMANDS } from '../src/cli/cli.ts';
 export { policyFileText, presetsNamed } from '../src/cli/setup/policy-text.ts';
-export { unifiedDiff } from '../src/core/edit/diff.ts';
+export { unifiedDiff } from '../src/person/question/diff.ts';
 export { currentCaller } from '../src/core/host/caller.ts';
 export { resolveProgram } from '../src/core/host/programs.ts';
 export { decide } from '../src/core/policy/decide.ts';

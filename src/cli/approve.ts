@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { withLastingRule } from '../core/approval/add-rule.ts';
-import { watch } from '../core/approval/console.ts';
-import type { Desk } from '../core/approval/desk.ts';
+import { withLastingRule } from '../person/question/add-rule.ts';
+import { watch } from '../person/console/console.ts';
+import type { Desk } from '../person/console/desk.ts';
 import type { ApprovalDirectory } from '../core/approval/directory.ts';
-import { review } from '../core/approval/review.ts';
+import { review } from '../person/console/review.ts';
 import type { GateLayout } from '../core/gate/layout.ts';
 import { gateLayout, waysToAnswer } from '../core/gate/layout.ts';
 import { ownName } from '../core/host/accounts.ts';

@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { describePolicy } from '../core/policy/describe.ts';
+import { describePolicy } from '../person/policy/describe.ts';
 import { orUndefined } from '../core/problem.ts';
 import { dryRun, verdictWithoutGate } from '../server/authorize.ts';
 import { policyWarnings } from '../server/policy/warnings.ts';

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { systemTool } from '../core/host/programs.ts';
 import { removeTree } from '../core/host/remove.ts';
-import { askLine, isOnTerminal } from '../core/host/terminal.ts';
+import { askLine, isOnTerminal } from '../person/console/terminal.ts';
 import { otherUsers, readPolicyText } from '../core/policy/file/read.ts';
 import type { RuleSet } from '../core/policy/policy.ts';
 import { messageOf } from '../core/problem.ts';

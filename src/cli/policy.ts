@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { ownName } from '../core/host/accounts.ts';
-import { describeRuleSet } from '../core/policy/describe.ts';
+import { describeRuleSet } from '../person/policy/describe.ts';
 import { PromptGuard } from '../server/approval/prompt-guard.ts';
 import { GateClient } from '../server/launchers/gate/gate-client.ts';
 import { fileWarnings } from '../server/policy/warnings.ts';

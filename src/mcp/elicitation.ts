@@ -1,6 +1,6 @@
 import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import { ElicitResultSchema } from '@modelcontextprotocol/sdk/types.js';
-import { coverLines, type Question } from '../core/approval/question.ts';
+import { coverLines, type Question } from '../person/question/question.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { Answer, Person } from '../server/approval/approvals.ts';
 

@@ -1,9 +1,9 @@
 import { type NotApproved, WITHDRAWN } from '../core/approval/not-approved.ts';
-import type { Question } from '../core/approval/question.ts';
-import { commandDigest } from '../core/approval/question.ts';
+import type { Question } from '../person/question/question.ts';
+import { commandDigest } from '../person/question/question.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
 import { prepareEdit } from '../core/edit/prepare.ts';
-import { questionAbout } from '../core/edit/question.ts';
+import { questionAbout } from '../person/question/edit-question.ts';
 import { ownName } from '../core/host/accounts.ts';
 import { underPolicy } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';

@@ -8,8 +8,8 @@ import {
   describeRule,
   describeRuleSet,
   describeValues,
-} from '../core/policy/describe.ts';
-import { commandWarning } from '../core/policy/full-root.ts';
+} from '../person/policy/describe.ts';
+import { commandWarning } from '../person/policy/full-root.ts';
 import { formsOf } from '../core/policy/pattern.ts';
 import type { Policy, RuleSet } from '../core/policy/policy.ts';
 import { EDIT } from '../core/policy/request.ts';

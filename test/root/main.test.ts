@@ -5,21 +5,21 @@ import { connect } from 'node:net';
 import { PassThrough } from 'node:stream';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { gateLayout, namesGate } from '../../src/core/gate/layout.ts';
-import { approveAsRoot } from '../../src/root/approver.ts';
+import { approveAsRoot } from '../../src/root/approver/approver.ts';
 import { createGateLog } from '../../src/root/gate-log.ts';
 import { serveRunner } from '../../src/root/runner.ts';
-import { onSecondThread } from '../../src/root/second-thread.ts';
-import { setPolicy } from '../../src/root/set-policy.ts';
+import { onSecondThread } from '../../src/root/gate/second-thread.ts';
+import { setPolicy } from '../../src/root/approver/set-policy.ts';
 
 // The runner's wiring to its process, which test/e2e and test/windows exercise for real.
 vi.mock('../../src/root/runner.ts');
-vi.mock('../../src/root/approver.ts');
-vi.mock('../../src/root/set-policy.ts');
+vi.mock('../../src/root/approver/approver.ts');
+vi.mock('../../src/root/approver/set-policy.ts');
 vi.mock('../../src/core/host/programs.ts', () => ({
   systemTool: (name) => (name === 'logger' ? '/usr/bin/logger' : undefined),
 }));
 vi.mock('node:net');
-vi.mock('../../src/root/second-thread.ts');
+vi.mock('../../src/root/gate/second-thread.ts');
 const thread = vi.hoisted(() => ({ parentPort: null, Worker: vi.fn() }));
 vi.mock('node:worker_threads', () => thread);
 vi.mock('node:child_process');
@@ -42,7 +42,7 @@ async function started(args, env = {}) {
   });
   vi.resetModules();
   vi.stubGlobal('process', own);
-  await import('../../src/root/main.ts').finally(vi.unstubAllGlobals);
+  await import('../../src/root/gate/main.ts').finally(vi.unstubAllGlobals);
   return own;
 }
 

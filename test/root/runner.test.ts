@@ -1,10 +1,10 @@
 import { PassThrough } from 'node:stream';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { commandDigest } from '../../src/core/approval/question.ts';
+import { commandDigest } from '../../src/person/question/question.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { requestHeader } from '../../src/core/protocol/messages.ts';
 import { serveRunner } from '../../src/root/runner.ts';
-import { openUacSession } from '../../src/root/uac-session.ts';
+import { openUacSession } from '../../src/root/windows/uac-session.ts';
 import { converse } from '../support/gate.ts';
 import { until } from '../support/host.ts';
 import { policyOf, rule, verdict } from '../support/policy.ts';

@@ -1,6 +1,6 @@
 import { MessageChannel } from 'node:worker_threads';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { judgeFor, onSecondThread } from '../../src/root/second-thread.ts';
+import { judgeFor, onSecondThread } from '../../src/root/gate/second-thread.ts';
 
 /** Both ends in this thread, with messages copied as they are between two. test/e2e/no-delay.test.ts has a real one. */
 function deputyOf(judge) {

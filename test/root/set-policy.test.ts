@@ -1,18 +1,18 @@
 import { readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { watch } from '../../src/core/approval/console.ts';
+import { watch } from '../../src/person/console/console.ts';
 import { gateLayout, waysToAnswer } from '../../src/core/gate/layout.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { ownFile } from '../../src/core/host/self.ts';
 import { listProcesses } from '../../src/core/process/processes.ts';
-import { approveAsRoot } from '../../src/root/approver.ts';
-import { openGate } from '../../src/root/gate.ts';
-import { setPolicy } from '../../src/root/set-policy.ts';
+import { approveAsRoot } from '../../src/root/approver/approver.ts';
+import { openGate } from '../../src/root/gate/gate.ts';
+import { setPolicy } from '../../src/root/approver/set-policy.ts';
 import { gatedUser } from '../support/gate.ts';
 import { file, onHost, sh } from '../support/host.ts';
 
 // Root's side of the console and of policy changes, in this process. test/e2e drives them through sudo and a terminal.
-vi.mock('../../src/core/approval/console.ts');
+vi.mock('../../src/person/console/console.ts');
 vi.mock('../../src/core/process/processes.ts');
 vi.mock('../../src/core/host/self.ts');
 vi.mock('node:fs', async (original) => {

@@ -4,8 +4,8 @@ import { prepareEdit } from '../../src/core/edit/prepare.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { decide } from '../../src/core/policy/decide.ts';
-import { requestDigest, seenOf } from '../../src/core/protocol/uac-session.ts';
-import { openUacSession } from '../../src/root/uac-session.ts';
+import { requestDigest, seenOf } from '../../src/core/windows/uac-session.ts';
+import { openUacSession } from '../../src/root/windows/uac-session.ts';
 import { file, onHost } from '../support/host.ts';
 import { policyOf } from '../support/policy.ts';
 

@@ -4,7 +4,7 @@ import { ownName } from '../../core/host/accounts.ts';
 import { underPolicy } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
 import { ownCommand } from '../../core/host/self.ts';
-import { describePolicy } from '../../core/policy/describe.ts';
+import { describePolicy } from '../../person/policy/describe.ts';
 import { remedyFor } from '../../core/policy/plan.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { isElevated, system } from '../../server/launchers/choose.ts';

@@ -1,4 +1,4 @@
-import { administrator } from '../../core/approval/question.ts';
+import { administrator } from '../../person/question/question.ts';
 import { gateLayout, waysToAnswer } from '../../core/gate/layout.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import type { Environment } from '../../core/host/environment.ts';

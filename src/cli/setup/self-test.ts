@@ -1,6 +1,6 @@
 import { findNode } from '../../core/host/self.ts';
 import { parsePolicy } from '../../core/policy/file/parse.ts';
-import { allowRuleFor } from '../../core/policy/file/rule-text.ts';
+import { allowRuleFor } from '../../person/policy/rule-text.ts';
 import type { Mode } from '../../core/policy/modes.ts';
 import { policyOfFile } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';

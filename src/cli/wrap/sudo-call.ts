@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { findAccount } from '../../core/host/accounts.ts';
-import { describePolicy } from '../../core/policy/describe.ts';
+import { describePolicy } from '../../person/policy/describe.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan, Verdict } from '../../core/policy/verdict.ts';
 import type { Problem } from '../../core/problem.ts';

@@ -16,7 +16,7 @@ import { join } from 'node:path';
 import { removeTree } from '../host/remove.ts';
 import { LIMITS, MIB } from '../limits.ts';
 import { errnoOf, orUndefined, succeeds } from '../problem.ts';
-import type { Question } from './question.ts';
+import type { Question } from '../../person/question/question.ts';
 
 export interface Waiting extends Question {
   id: string;

@@ -1,5 +1,5 @@
 import { win32 } from 'node:path';
-import { windowsDirectory } from '../host/windows-paths.ts';
+import { windowsDirectory } from '../windows/paths.ts';
 
 // Not ProgramData, where any user could make the directory first. Only administrators can enter System32\config.
 export const HISTORY =

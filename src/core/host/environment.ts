@@ -1,7 +1,7 @@
 import { availableParallelism, hostname } from 'node:os';
 import { type Caller, currentCaller } from './caller.ts';
 import { paths } from './paths.ts';
-import { programFiles, windowsDirectory } from './windows-paths.ts';
+import { programFiles, windowsDirectory } from '../windows/paths.ts';
 
 export type Environment = Record<string, string>;
 

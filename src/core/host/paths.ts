@@ -1,6 +1,6 @@
 import type { PathRules } from './path-rules.ts';
 import { posixPaths } from './posix-paths.ts';
-import { windowsPaths } from './windows-paths.ts';
+import { windowsPaths } from '../windows/paths.ts';
 
 export const paths: PathRules = process.platform === 'win32' ? windowsPaths : posixPaths;
 

@@ -2,7 +2,7 @@ import { existsSync, type Stats } from 'node:fs';
 import { type Caller, currentCaller } from './caller.ts';
 import type { Program } from './path-rules.ts';
 import { paths } from './paths.ts';
-import { programBehindAlias } from './windows-programs.ts';
+import { programBehindAlias } from '../windows/programs.ts';
 
 function isRunnable(entry: Stats | undefined): boolean {
   return entry?.isFile() === true && (process.platform === 'win32' || (entry.mode & 0o111) !== 0);

@@ -3,7 +3,7 @@ import { basename, delimiter, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { orUndefined } from '../problem.ts';
 import { shellWord } from './shell-word.ts';
-import { programFiles } from './windows-paths.ts';
+import { programFiles } from '../windows/paths.ts';
 
 /** On Windows a path may exist only inside a packaged client, or on a drive that an elevated process lacks. */
 function asOthersSeeIt(path: string): string {

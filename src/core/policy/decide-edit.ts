@@ -9,7 +9,7 @@ import type { Caller } from '../host/caller.ts';
 import { isInside, paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { ownFile } from '../host/self.ts';
-import { howToTrust } from '../host/windows-paths.ts';
+import { howToTrust } from '../windows/paths.ts';
 import { orUndefined } from '../problem.ts';
 import { mention } from '../text.ts';
 import { deniedByRule } from './denials.ts';

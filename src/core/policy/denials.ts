@@ -1,7 +1,7 @@
 import type { Caller } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
 import { searchedDirectories } from '../host/programs.ts';
-import { whereElse } from '../host/windows-programs.ts';
+import { whereElse } from '../windows/programs.ts';
 import { orUndefined } from '../problem.ts';
 import { clip, commandLine, didYouMean, inert, mention, quote, quoteList } from '../text.ts';
 import { isLauncher, type ResolvedRequest } from './candidates.ts';

@@ -11,7 +11,7 @@ import { conflictBetween, deniedByRule, noRuleMatches } from './denials.ts';
 import { mismatchOf } from './pattern.ts';
 import { type Candidate, planOf, whyNotAdmitted } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
-import { standingYes } from './standing-yes.ts';
+import { standingYes } from '../../person/question/standing-yes.ts';
 import { deny, type Plan, type Verdict } from './verdict.ts';
 
 /** Ties fall to the rule's own text, so that the order of rules never matters. */

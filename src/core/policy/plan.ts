@@ -1,7 +1,7 @@
 import type { Caller } from '../host/caller.ts';
 import type { Program } from '../host/path-rules.ts';
 import { paths } from '../host/paths.ts';
-import { howToTrust } from '../host/windows-paths.ts';
+import { howToTrust } from '../windows/paths.ts';
 import type { Problem } from '../problem.ts';
 import { mention } from '../text.ts';
 import { NO_AFFIXES } from './form.ts';

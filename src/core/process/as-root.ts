@@ -7,7 +7,7 @@ import { inert } from '../text.ts';
 import { type Child, startChild } from './child.ts';
 import { NEVER_STARTED, notElevated, type Observer, type Outcome } from './outcome.ts';
 import { stopAndLook } from './stop.ts';
-import { stopWindowsTree } from './stop-windows.ts';
+import { stopWindowsTree } from '../windows/stop.ts';
 import { firstEndCause } from './waiting.ts';
 
 // How a process that already is root runs a plan: the server itself, the runner, or the shell supervisor.

@@ -7,7 +7,7 @@ import type { Environment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
 import { KIB } from '../limits.ts';
 import { orUndefined, succeeds } from '../problem.ts';
-import { msiexecArguments } from './msiexec.ts';
+import { msiexecArguments } from '../windows/msiexec.ts';
 import type { Exit, Observer, StreamName } from './outcome.ts';
 import { borrowPipe, type Pipe } from './pipes.ts';
 

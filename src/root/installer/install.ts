@@ -18,7 +18,7 @@ import { type Account, isPrivateGroup } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { traceFile } from '../../core/host/trace.ts';
-import { previousOf } from '../../core/policy/file/replace.ts';
+import { previousOf } from '../../person/policy/replace.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { probe } from '../../core/process/probe.ts';
 import { proveInstall } from './proof.ts';

@@ -3,7 +3,7 @@ import { stateOfQuestion } from '../../core/approval/console-sign.ts';
 import type { ApprovalDirectory, StoredReply } from '../../core/approval/directory.ts';
 import { openConsole, replyFields } from '../../core/approval/directory.ts';
 import { cannotPost, type NotApproved, needsApproval, refused, WITHDRAWN } from '../../core/approval/not-approved.ts';
-import type { Question } from '../../core/approval/question.ts';
+import type { Question } from '../../person/question/question.ts';
 import type { Audit } from '../../core/audit/record.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import { LIMITS } from '../../core/limits.ts';

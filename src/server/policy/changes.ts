@@ -1,4 +1,4 @@
-import type { Question } from '../../core/approval/question.ts';
+import type { Question } from '../../person/question/question.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import { underPolicy } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';

@@ -7,7 +7,7 @@ import {
   isOpenPartOfWindows,
   windowsDirectory,
   windowsPaths,
-} from '../../core/host/windows-paths.ts';
+} from '../../core/windows/paths.ts';
 import { formsOf } from '../../core/policy/pattern.ts';
 import type { EditRule, RuleSet } from '../../core/policy/policy.ts';
 import { inert } from '../../core/text.ts';

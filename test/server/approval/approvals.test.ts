@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { putUpSign } from '../../../src/core/approval/console-sign.ts';
 import { ApprovalDirectory } from '../../../src/core/approval/directory.ts';
-import { review } from '../../../src/core/approval/review.ts';
+import { review } from '../../../src/person/console/review.ts';
 import { sha256 } from '../../../src/core/hash.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { confirm, isOnTerminal } from '../../../src/core/host/terminal.ts';
+import { confirm, isOnTerminal } from '../../../src/person/console/terminal.ts';
 import { Approvals } from '../../../src/server/approval/approvals.ts';
 import { changeQuestion } from '../../../src/server/approval/change-question.ts';
 import { formerApprovalDirectory, ownApprovalDirectory } from '../../../src/server/approval/own-directory.ts';
@@ -17,7 +17,7 @@ import { policyOf, rule } from '../../support/policy.ts';
 import { scratch } from '../../support/scratch.ts';
 
 // With a clock and a person under the test's control. test/e2e has the real client and terminal.
-vi.mock('../../../src/core/host/terminal.ts', () => ({
+vi.mock('../../../src/person/console/terminal.ts', () => ({
   isOnTerminal: vi.fn(() => true),
   confirm: vi.fn(),
   isQuietFor: async () => true,

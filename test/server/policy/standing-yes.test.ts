@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { parsePolicy } from '../../../src/core/policy/file/parse.ts';
-import { commandWarning } from '../../../src/core/policy/full-root.ts';
+import { commandWarning } from '../../../src/person/policy/full-root.ts';
 import { underEveryPreset } from '../../support/every-preset.ts';
 
 // Each row is one kind of action. A timed yes to a line covers its own row, and no other.

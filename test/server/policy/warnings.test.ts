@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { commandWarning } from '../../../src/core/policy/full-root.ts';
+import { commandWarning } from '../../../src/person/policy/full-root.ts';
 import { policyWarnings } from '../../../src/server/policy/warnings.ts';
 import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
 

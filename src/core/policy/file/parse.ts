@@ -4,7 +4,7 @@ import type { Caller } from '../../host/caller.ts';
 import { underPolicy } from '../../host/caller.ts';
 import { paths } from '../../host/paths.ts';
 import { resolveProgram } from '../../host/programs.ts';
-import { windowsPaths } from '../../host/windows-paths.ts';
+import { windowsPaths } from '../../windows/paths.ts';
 import { messageOf } from '../../problem.ts';
 import { didYouMean, inert, mention } from '../../text.ts';
 import { NO_AFFIXES } from '../form.ts';

@@ -4,7 +4,7 @@ import type { Caller } from '../../host/caller.ts';
 import { anyoneButRoot } from '../../host/caller.ts';
 import { isInside, paths } from '../../host/paths.ts';
 import type { Trace } from '../../host/trace.ts';
-import { howToTrust } from '../../host/windows-paths.ts';
+import { howToTrust } from '../../windows/paths.ts';
 import { messageOf, orUndefined } from '../../problem.ts';
 import { inert, mention, quoteIfNeeded } from '../../text.ts';
 import { isSameText, type Value } from '../form.ts';

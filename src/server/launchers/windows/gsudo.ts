@@ -1,6 +1,6 @@
 import { win32 } from 'node:path';
 import { systemTool } from '../../../core/host/programs.ts';
-import { programFiles } from '../../../core/host/windows-paths.ts';
+import { programFiles } from '../../../core/windows/paths.ts';
 import { notElevated } from '../../../core/process/outcome.ts';
 import { quoteLauncher } from '../../../core/text.ts';
 import { PERSON_SAID_NO } from '../launcher.ts';

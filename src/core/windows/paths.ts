@@ -1,0 +1,115 @@
+import { lstatSync, realpathSync, statSync } from 'node:fs';
+import { win32 } from 'node:path';
+import { errnoOf, orUndefined } from '../problem.ts';
+import { inert, mention, quote } from '../text.ts';
+import type { Caller } from '../host/caller.ts';
+import type { PathRules } from '../host/path-rules.ts';
+import type { Trace } from '../host/trace.ts';
+
+export const windowsDirectory = process.env.SystemRoot ?? 'C:\\Windows';
+export const programFiles = win32.join(win32.parse(windowsDirectory).root, 'Program Files');
+const system32 = win32.join(windowsDirectory, 'System32');
+
+// Node cannot read access lists, so trust goes by place. These are open to every user on a stock install.
+const OPEN_TO_USERS =
+  /^(temp|tasks|tracing|debug\\wia|pla\\(reports|rules|templates)|registration\\crmlog|(system32|syswow64)\\(tasks(_migrated)?|fxstmp|com\\dmp|spool\\(drivers\\color|printers|servers)|microsoft\\crypto\\rsa\\machinekeys))(\\|$)/;
+const DEVICE_NAME = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
+
+const comparable = (path: string) => win32.normalize(path).toLowerCase();
+
+/** The rest of a path that is the directory or lies in it. */
+export function below(directory: string, path: string): string | undefined {
+  const [outer, inner] = [directory, path].map((name) => `${comparable(name).replace(/\\$/, '')}\\`) as [
+    string,
+    string,
+  ];
+  return inner.startsWith(outer) ? inner.slice(outer.length) : undefined;
+}
+
+export function isTrusted(path: string, { trustedDirectories = [] }: Caller): boolean {
+  return trustedDirectories.some((directory) => below(directory, path) !== undefined);
+}
+
+export function isOpenPartOfWindows(path: string): boolean {
+  return OPEN_TO_USERS.test(below(windowsDirectory, path) ?? '');
+}
+
+function isProtected(path: string): boolean {
+  const places = [windowsDirectory, programFiles, `${programFiles} (x86)`];
+  return places.some((place) => below(place, path) !== undefined) && !isOpenPartOfWindows(path);
+}
+
+/** The way out for a directory that is refused by its place. */
+export function howToTrust(directory: string): string {
+  const listed = directory.includes("'") ? quote(directory) : `'${inert(directory)}'`;
+  return `If only administrators can write there, the user can put trusted_folders = [${listed}] at the top of the policy file.`;
+}
+
+function pathFault(path: string): string | undefined {
+  if (/^[\\/]([\\/]|\?\?)/.test(path))
+    return 'is a network or device path, whose content this machine does not control';
+  if (!/^[a-z]:[\\/]/i.test(path)) return 'is not an absolute path with a drive letter';
+  const names = path.slice(3).split(/[\\/]/);
+  if (names.some((name) => /[:*?"<>|]/.test(name))) return 'names a data stream or holds a wildcard';
+  if (names.some((name) => DEVICE_NAME.test(name))) return 'names a device';
+  if (names.some((name) => /[. ]$/.test(name) && name !== '.' && name !== '..'))
+    return 'has a name that ends in a dot or space, which Windows drops';
+  return undefined;
+}
+
+function programFault(path: string): string | undefined {
+  if (/\.(bat|cmd)[. ]*$/i.test(path)) return 'is a batch file, whose arguments cmd.exe would read as commands';
+  return /\.(ps1|vbs|js|msc|msi|lnk|cpl)$/i.test(path)
+    ? 'is no .exe or .com file; name the program that opens it'
+    : undefined;
+}
+
+/** Links and short names resolved, as far as the path exists. Nothing for a link that leads nowhere. */
+function realPath(path: string): string | undefined {
+  const parent = win32.dirname(path);
+  if (parent === path || orUndefined(() => lstatSync(path))) return orUndefined(() => realpathSync.native(path));
+  const realParent = realPath(parent);
+  return realParent && win32.join(realParent, win32.basename(path));
+}
+
+function look(path: string): Pick<Trace, 'entry' | 'hidden'> {
+  try {
+    return { entry: statSync(path) };
+  } catch (error) {
+    return { hidden: errnoOf(error) === 'EPERM' };
+  }
+}
+
+function trace(path: string, caller: Caller): Trace {
+  const real = realPath(win32.normalize(path));
+  const outside = [path, real ?? ''].find((name) => !isProtected(name) && !isTrusted(name, caller));
+  return {
+    real: real ?? path,
+    ...look(path),
+    whyUnsafe:
+      outside === undefined
+        ? undefined
+        : `${mention(outside || path)} is outside the protected directories of Windows and Program Files, and outside trusted_folders`,
+  };
+}
+
+export const windowsPaths: PathRules = {
+  syntax: win32,
+  systemDirectories: () => [
+    system32,
+    windowsDirectory,
+    ...['Wbem', 'WindowsPowerShell\\v1.0', 'OpenSSH'].map((name) => win32.join(system32, name)),
+  ],
+  defaultDirectory: () => system32,
+  pathFault,
+  programFault,
+  spellings: (command) => (/\.(exe|com)$/i.test(command) ? [command] : [`${command}.exe`, `${command}.com`]),
+  programName: (path) =>
+    win32
+      .basename(path)
+      .toLowerCase()
+      .replace(/\.(exe|com)$/, ''),
+  comparable,
+  tracePath: trace,
+  traceFile: trace,
+};

@@ -1,0 +1,61 @@
+import { paths } from '../../core/host/paths.ts';
+import { usualName } from '../../core/policy/identity.ts';
+
+// Not exhaustive: a program missing here may be just as powerful.
+const POWERS: Record<string, string> = {
+  'runs code':
+    'sh ash bash dash zsh ksh mksh csh tcsh fish nu python pypy perl ruby irb node nodejs deno bun php lua luajit tclsh wish expect guile java rscript busybox toybox gdb sqlite psql mysql mariadb cmd powershell pwsh wscript cscript mshta rundll regsvr wsl osascript',
+  'runs another program':
+    'coreutils env xargs nice ionice nohup timeout time stdbuf setsid flock watch chroot nsenter unshare su runuser setpriv script systemd-run run strace ltrace taskset tmux screen sudo doas pkexec gsudo find tar zip sed awk gawk mawk nawk sort git make ssh scp rsync ip tcpdump forfiles service busctl dbus-send gdbus ansible ansible-playbook kubectl helm machinectl virsh lxc start-stop-daemon runas wmic conhost',
+  'is an editor or pager, which opens any file and starts a shell': 'vi vim view nvim ex nano emacs ed less more man',
+  'installs or schedules code':
+    'systemctl apt apt-get aptitude dpkg dnf yum rpm zypper apk pacman snap pip npm gem crontab at sysctl modprobe insmod docker podman launchctl installer sc schtasks reg msiexec regedit dism winget choco pnputil bcdedit',
+  'loads a configuration that can run code':
+    'nginx apache apachectl httpd sshd certbot logrotate openvpn dnsmasq nft wg-quick netsh defaults',
+  'writes any file':
+    'tee dd cp mv ln install truncate unzip curl wget openssl ss journalctl robocopy xcopy certutil bitsadmin',
+  'erases or mounts any disk': 'diskutil diskpart',
+  'redirects any network traffic, and reads any file as its rules': 'pfctl',
+  'changes permissions or accounts':
+    'chmod chown chgrp setfacl setcap useradd adduser usermod gpasswd passwd chpasswd visudo mount net icacls cacls takeown dscl',
+  'reads or deletes any file':
+    'cat tac head tail grep egrep zgrep zcat base64 base32 od xxd hexdump strings cut diff date dmesg rm shred',
+};
+
+// Whatever their arguments, these show nothing secret and change nothing.
+const HARMLESS = 'id whoami true false echo printf pwd sleep uname uptime df free ls stat nproc arch tty groups'.split(
+  ' ',
+);
+
+// Options that give a program its power, even when the rest of a rule is narrow.
+const RISKY_OPTIONS: Record<string, string> = {
+  find: '-exec -execdir -ok -okdir -delete -fprint -fprint0 -fprintf -fls',
+  grep: '-f --file',
+  journalctl: '--cursor-file --vacuum-size --vacuum-time --vacuum-files',
+  ss: '-K --kill -D --diag',
+  dmesg: '-F --file',
+  nginx: '-c -g -p',
+  tar: '--to-command --checkpoint-action -I --use-compress-program',
+  apt: '-o --option -c --config-file',
+  'apt-get': '-o --option -c --config-file',
+};
+
+/** Why the program amounts to root when its arguments are free. */
+export function powerOf(program: string): string | undefined {
+  const name = usualName(program);
+  // python3.11, vim.basic and rundll32 go by their first word.
+  const names = [name, name.replace(/-?[\d.].*$/, '')];
+  return Object.keys(POWERS).find((power) => POWERS[power]?.split(' ').some((listed) => names.includes(listed)));
+}
+
+export function runsCode(program: string): boolean {
+  return powerOf(program) === 'runs code';
+}
+
+export function isHarmless(program: string): boolean {
+  return HARMLESS.includes(paths.programName(program));
+}
+
+export function riskyOptions(program: string): string[] {
+  return new Map(Object.entries(RISKY_OPTIONS)).get(usualName(program))?.split(' ') ?? [];
+}

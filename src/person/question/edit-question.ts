@@ -1,0 +1,82 @@
+import type { Asker, Question } from './question.ts';
+import { administrator, askerLines, commandDigest, commandQuestion, ruleLines } from './question.ts';
+import { planFields, requestFields } from '../../core/audit/record.ts';
+import { sha256 } from '../../core/hash.ts';
+import type { Request } from '../../core/policy/request.ts';
+import type { Plan } from '../../core/policy/verdict.ts';
+import { fieldLines, typedLine } from '../../core/text.ts';
+import { unifiedDiff } from './diff.ts';
+import type { PreparedEdit, Version } from '../../core/edit/edit.ts';
+import { readablePair } from '../../core/edit/encoding.ts';
+import { digestOf } from '../../core/edit/history.ts';
+import { prepareEdit, textsOf } from '../../core/edit/prepare.ts';
+import { editProblem } from '../../core/edit/problems.ts';
+
+const NOTHING = Buffer.alloc(0);
+const bytesOf = (version: Version) => (version === 'absent' ? NOTHING : version);
+
+function changeLines(request: Request, { before, after, fault }: PreparedEdit): string[] {
+  if (fault)
+    return [
+      `Nothing will change: ${editProblem(fault).message} A yes only tells the agent so.`,
+      ...changeLines(request, { isVisible: false, state: '' }).slice(1),
+    ];
+  if (before && after) return unifiedDiff(...readablePair(bytesOf(before), bytesOf(after)));
+  const blind = `Warning: ${process.platform === 'win32' ? 'until it is elevated' : 'without the gate'}, sudo39 cannot read`;
+  if (request.edit?.action === 'undo') return [`${blind} the earlier version, so there is no diff.`];
+  const what =
+    request.edit?.action === 'write'
+      ? 'Whatever it holds now is replaced by this:'
+      : 'This text is replaced, if it stands there once:';
+  return [`${blind} this file. ${what}`, ...unifiedDiff(...textsOf(request)).filter((line) => !/^(@@|\\)/.test(line))];
+}
+
+function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: PreparedEdit): Question {
+  const { before, after, state, missing = [], links = 1 } = prepared;
+  const { path, real, validators = [], newFile } = plan;
+  const mayBeNew = request.edit?.action === 'write' && (before === undefined || before === 'absent');
+  const verb = request.edit?.action === 'undo' ? 'undo the last edit of' : before === 'absent' ? 'create' : 'change';
+  return {
+    digest: sha256(
+      JSON.stringify([
+        commandDigest(plan, request),
+        request.edit,
+        validators,
+        newFile,
+        state,
+        before && digestOf(before),
+        after && digestOf(after),
+      ]),
+    ),
+    title: `An AI agent asks to ${verb} this file as ${administrator()}:`,
+    // A diff may take a second, and is needed only when the question is put.
+    get lines() {
+      return [
+        `  > ${typedLine([real])}`,
+        ...askerLines(request, asker),
+        ...fieldLines({
+          'Named as': path === real ? undefined : typedLine([path]),
+          Permissions: mayBeNew && process.platform !== 'win32' ? newFile?.permissions : undefined,
+          Owner: mayBeNew && request.edit?.owner ? typedLine([request.edit.owner]) : undefined,
+          'New directories': mayBeNew && before === undefined ? 'any that it needs' : typedLine(missing) || undefined,
+          'Other names': links > 1 ? `it has ${links - 1} more, as hard links, which change with it` : undefined,
+          'Checked with': validators.map(typedLine).join(', and ') || undefined,
+          Note:
+            after === 'absent'
+              ? 'This removes the file, which that edit created, and the empty directories made for it.'
+              : undefined,
+        }),
+        ...ruleLines(plan),
+        '',
+        ...changeLines(request, prepared),
+      ];
+    },
+    recorded: { ...requestFields(request), ...planFields(plan) },
+  };
+}
+
+/** The question about any request. For an edit it goes by the given look at the file. */
+export function questionAbout(plan: Plan, request: Request, asker: Asker, prepared?: PreparedEdit): Question {
+  if (!request.edit) return commandQuestion(plan, request, asker);
+  return editQuestion(plan, request, asker, prepared ?? prepareEdit(plan, request, asker.caller));
+}

@@ -1,0 +1,66 @@
+import type { Stats } from 'node:fs';
+import { sha256 } from '../../core/hash.ts';
+import type { Caller } from '../../core/host/caller.ts';
+import { paths } from '../../core/host/paths.ts';
+import { LIMITS } from '../../core/limits.ts';
+import type { Plan } from '../../core/policy/verdict.ts';
+import { type NamedWord, type NamedWords, namedWords } from './named-words.ts';
+
+// Promise 9: the state of each file that the agent can change, and where each link leads, is part of the approval.
+
+export interface NamedFile extends NamedWord {
+  /** Where a link takes it. */
+  leadsTo?: string;
+  isChangeable: boolean;
+  entry?: Stats;
+  /** It lies in a directory that this process cannot enter. */
+  isHidden: boolean;
+  /** Read with the agent's own rights. */
+  content?: Buffer;
+  /** Differs after any change. The kernel sets ctime, so changing a file back does not restore it. */
+  state: string;
+}
+
+export interface NamedFiles extends Omit<NamedWords, 'words'> {
+  files: NamedFile[];
+  isInAgentsDirectory: boolean;
+}
+
+const MOST_FILES_READ = 16;
+
+/** These links are part of every system, and naming them would only hide the others. */
+function usualSpelling(path: string): string {
+  return paths.comparable(paths.syntax.resolve(path)).replace(/^\/(usr(?=\/(s?bin|lib))|private|var(?=\/run))/, '');
+}
+
+function look(word: NamedWord, cwd: string, caller: Caller, mayRead: () => boolean): NamedFile[] {
+  const { path } = word;
+  const { real, entry, hidden, isBlind, whyUnsafe } = paths.traceFile(path, caller, cwd);
+  // These are the command's own streams, which are not ours.
+  const isStream = /^\/dev\/(std(in|out|err)|fd\/\d)$/.test(path) || (real === path && entry?.isCharacterDevice());
+  const isChangeable = whyUnsafe !== undefined && !isBlind;
+  const leadsTo = usualSpelling(real) === usualSpelling(path) ? undefined : real;
+  if (isStream || !(isChangeable || (leadsTo && word.use === 'path'))) return [];
+  const file = isChangeable && entry?.isFile() ? entry : undefined;
+  const content =
+    file && file.size <= LIMITS.stdinBytes && mayRead() ? caller.read(real, LIMITS.stdinBytes) : undefined;
+  // What is in a directory or comes through a pipe cannot be held still.
+  const marks = file ? [file.ino, file.size, file.ctimeMs, content && sha256(content)] : [entry?.ino ?? 'absent'];
+  const state = [real, ...(isChangeable ? marks : [])].join(' ');
+  return [{ ...word, leadsTo, isChangeable, entry, isHidden: hidden === true, content, state }];
+}
+
+export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFiles {
+  let reads = 0;
+  const { words, ...limits } = namedWords(plan, stdin);
+  return {
+    ...limits,
+    files: words.flatMap((word) => look(word, plan.cwd, caller, () => ++reads <= MOST_FILES_READ)),
+    isInAgentsDirectory: paths.traceFile(plan.cwd, caller).whyUnsafe !== undefined,
+  };
+}
+
+/** Whether nothing that the agent does later can change what the command takes in. A standing yes needs that. */
+export function isSettled({ files, isCut, isOpenEnded, isInAgentsDirectory }: NamedFiles): boolean {
+  return !(isCut || isOpenEnded || isInAgentsDirectory || files.some(({ isChangeable }) => isChangeable));
+}

@@ -1,0 +1,119 @@
+import type { RecordFields } from '../../core/audit/record.ts';
+import { planFields, requestFields } from '../../core/audit/record.ts';
+import { sha256 } from '../../core/hash.ts';
+import type { Caller } from '../../core/host/caller.ts';
+import { assignments } from '../../core/host/environment.ts';
+import { paths } from '../../core/host/paths.ts';
+import { LIMITS } from '../../core/limits.ts';
+import { commandWarning } from '../policy/full-root.ts';
+import type { Request } from '../../core/policy/request.ts';
+import type { Plan } from '../../core/policy/verdict.ts';
+import { fieldLines, inert, quote, typedLine } from '../../core/text.ts';
+import { type Always, lastingRule } from './always.ts';
+import { fileLines, inputLines } from './file-lines.ts';
+import { isSettled, namedFiles } from './named-files.ts';
+
+/** What a person is asked. Every line is inert, and nothing in it is cut. */
+export interface Question {
+  /** Equal for two questions exactly when one approval covers both. */
+  digest: string;
+  title: string;
+  lines: string[];
+  /** What the record of the answer says of the request. */
+  recorded?: RecordFields;
+  /** Set where one yes may cover all that the same rule admits for a while. */
+  ruleKey?: string;
+  /** With `ruleKey`: all that such a yes covers. */
+  covers?: string[];
+  /** Set where the person may allow the command for good. */
+  always?: Always;
+  /** Where the asking server keeps its records. */
+  auditFile?: string;
+}
+
+/** Whom a request comes from. */
+export interface Asker {
+  account: string;
+  caller: Caller;
+  policyPath?: string;
+}
+
+/** Binds all that decides what runs, apart from the files that it names. */
+export function commandDigest(
+  { path, real, args, user, cwd, env, timeoutSecs, finish }: Plan,
+  { stdin }: Request,
+): string {
+  // Later parts are added only where they apply, so that a question outlives an upgrade.
+  const parts = [path, real, args, user, cwd, env, timeoutSecs, stdin && sha256(stdin), ...(finish ? ['finish'] : [])];
+  return sha256(JSON.stringify(parts));
+}
+
+/** The bare name, for a program in a system directory. */
+function typedProgram({ path }: Plan): string {
+  const isUsual = paths.systemDirectories().includes(paths.syntax.dirname(path));
+  return isUsual ? paths.syntax.basename(path) : path;
+}
+
+export const administrator = () => (process.platform === 'win32' ? 'administrator' : 'root');
+
+export function askerLines({ client, reason }: Request, { account }: Asker): string[] {
+  return fieldLines({
+    'Asked by': `${inert(account)}${client ? `, through ${typedLine([client])}` : ''}`,
+    'The agent says, unverified': reason && quote(reason),
+  });
+}
+
+export function ruleLines({ rule, ruleReason, timeoutSecs, finish, caveat }: Plan): string[] {
+  const time = timeoutSecs >= 120 && timeoutSecs % 60 === 0 ? `${timeoutSecs / 60} min` : `${timeoutSecs} s`;
+  return fieldLines({
+    Rule: `${rule} (time limit ${time}${finish && !caveat ? ', even if the agent leaves' : ''})`,
+    'The rule says': ruleReason && inert(ruleReason),
+    Note: caveat,
+  });
+}
+
+export function coverLines({ ruleKey, covers }: Question): string[] {
+  if (!ruleKey || !covers) return [];
+  const heading = `A yes to this rule for ${LIMITS.timedApprovalMinutes} minutes covers:`;
+  return [
+    heading,
+    ...covers.flatMap((line) => line.match(/\S.{0,74}(?= |$)|\S+/g) ?? []).map((line) => `    ${line}`),
+    '',
+  ];
+}
+
+export function commandQuestion(plan: Plan, request: Request, asker: Asker): Question {
+  const { path, real, args, user, cwd, env } = plan;
+  const { stdin } = request;
+  const { caller, policyPath } = asker;
+  const named = namedFiles(plan, caller, stdin);
+  const { files } = named;
+  const added = args.slice(0, args.length - request.args.length);
+  const program = typedProgram(plan);
+  const rule = lastingRule(plan, request, named);
+  const digest = commandDigest(plan, request);
+  return {
+    digest: files.length > 0 ? sha256(JSON.stringify([digest, files.map(({ state }) => state)])) : digest,
+    title: `An AI agent asks to run this as ${user === 'root' ? administrator() : inert(user)}:`,
+    lines: [
+      `  $ ${typedLine([program, ...request.args])}`,
+      ...askerLines(request, asker),
+      ...fieldLines({
+        'The program is': program === path && real !== path ? quote(real) : undefined,
+        'The rule puts first': added.length > 0 ? typedLine(added) : undefined,
+        Directory: cwd === paths.defaultDirectory() ? undefined : typedLine([cwd]),
+        Variables: Object.keys(env).length > 0 ? typedLine(assignments(env)) : undefined,
+      }),
+      ...(stdin ? inputLines(stdin, plan) : []),
+      ...ruleLines(plan),
+      ...fileLines(named, plan, caller),
+      ...fieldLines({ Warning: commandWarning(plan) }),
+    ],
+    recorded: { ...requestFields(request), ...planFields(plan) },
+    ...(isSettled(named) && { ruleKey: plan.ruleKey, covers: plan.covers }),
+    always:
+      rule && policyPath
+        ? { rule, policy: policyPath, request: { command: request.command, args: request.args, user, cwd } }
+        : undefined,
+  };
+}

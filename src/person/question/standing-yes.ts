@@ -1,0 +1,67 @@
+import { sha256 } from '../../core/hash.ts';
+import { paths } from '../../core/host/paths.ts';
+import { commandLine, inert } from '../../core/text.ts';
+import type { ResolvedRequest } from '../../core/policy/candidates.ts';
+import { showElement } from '../../core/policy/file/patterns.ts';
+import type { RuleSource } from '../../core/policy/file/schema.ts';
+import type { Form } from '../../core/policy/form.ts';
+import { whyFullRoot } from '../policy/full-root.ts';
+import type { Option } from '../../core/policy/options.ts';
+import { formsOf, piecesOf } from '../../core/policy/pattern.ts';
+import { isForAnything, type Rule } from '../../core/policy/policy.ts';
+import type { Plan } from '../../core/policy/verdict.ts';
+
+// A yes to a rule for a while: which requests share it, and the words for that.
+
+function isPinned({ same = [] }: Rule, forms: (Partial<Form> | undefined)[], names: string[] = []): boolean {
+  return same.some((name) => names.includes(name) || forms.some((form) => form?.value?.name === name));
+}
+
+const isOptionPinned = (rule: Rule, { names, value, joined }: Option) => isPinned(rule, [value, ...joined], names);
+
+/** What the request has in the places that the rule's `same` names. */
+function pinsOf(rule: Rule, { request, caller }: ResolvedRequest) {
+  const { elements, rest } = rule.pattern;
+  const pieces = rule.same ? piecesOf(rule.pattern, request.args, caller, true) : [];
+  const operands = pieces.flatMap(({ options, words }) => (options ? [] : words));
+  const end = (index: number) => (rest === 'repeat' && index === elements.length - 1 ? undefined : index + 1);
+  return {
+    elements: elements.map((forms, index) => (isPinned(rule, forms) ? operands.slice(index, end(index)) : undefined)),
+    options: pieces.flatMap(({ options, words }) => (options?.some((one) => isOptionPinned(rule, one)) ? words : [])),
+    cwd: (typeof rule.cwd === 'string' || ('value' in rule.cwd && isPinned(rule, [rule.cwd]))) && [request.cwd],
+  };
+}
+
+function describeCover(rule: Rule, plan: Plan, pins: ReturnType<typeof pinsOf>): string[] {
+  const { pattern, source, users, stdin, cwd } = rule;
+  const words = (source as RuleSource).command.map((element, index) => {
+    const typed = pins.elements[index - 1];
+    return typed ? commandLine(typed) : showElement(element);
+  });
+  const options = pattern.options?.filter((option) => !isOptionPinned(rule, option)) ?? [];
+  const listed = (isRequired: boolean) => options.flatMap((one) => (one.isRequired === isRequired ? one.source : []));
+  const directory = typeof cwd === 'object' && 'value' in cwd && !pins.cwd ? cwd.value : undefined;
+  const elements = pattern.elements.filter((_forms, index) => !pins.elements[index]);
+  const values = [...formsOf({ ...pattern, elements, options }).map(({ value }) => value), directory];
+  return [
+    [...words, commandLine(pins.options), ...listed(true)].filter(Boolean).join(' '),
+    listed(false).length > 0 && `with any of ${listed(false).join(' ')}`,
+    String(users) !== 'root' && `as ${[users].flat().join(' or ')}`,
+    stdin && 'with any input',
+    directory ? `in {${directory.name}}` : plan.cwd !== paths.defaultDirectory() && `in ${commandLine([plan.cwd])}`,
+    ...new Set(values.map((value) => value && `{${value.name}} is ${value.description}`)),
+  ].flatMap((line) => (line ? inert(line) : []));
+}
+
+/** `rule` gave the plan, and `others` might match too. Each of them can narrow the yes, or rule it out. */
+export function standingYes(
+  rule: Rule,
+  others: Rule[],
+  plan: Plan,
+  resolved: ResolvedRequest,
+): Pick<Plan, 'ruleKey' | 'covers'> {
+  const rules = [...new Set([rule, ...others])];
+  if (rules.some((one) => one.effect !== 'ask' || isForAnything(one) || one.once || whyFullRoot(one))) return {};
+  const meanings = rules.map((one) => [one.source, one.pattern, one.cwd, pinsOf(one, resolved)]);
+  return { ruleKey: sha256(JSON.stringify(meanings)), covers: describeCover(rule, plan, pinsOf(rule, resolved)) };
+}

@@ -1,0 +1,121 @@
+import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sign.ts';
+import { ApprovalDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
+import { cannotPost, type NotApproved, needsApproval, refused, WITHDRAWN } from '../../core/approval/not-approved.ts';
+import type { Question } from '../../person/question/question.ts';
+import { noteUnrecorded } from '../../core/audit/obstacle.ts';
+import { approvalFields, denialFields, endRecord, planFields, requestFields } from '../../core/audit/record.ts';
+import type { PreparedEdit } from '../../core/edit/edit.ts';
+import { prepareEdit } from '../../core/edit/prepare.ts';
+import { questionAbout } from '../../person/question/edit-question.ts';
+import { callerFromRoot } from '../../core/gate/caller.ts';
+import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
+import { gateLayout, waysToAnswer } from '../../core/gate/layout.ts';
+import { watchRelease } from '../../core/gate/release.ts';
+import { findAccount } from '../../core/host/accounts.ts';
+import { baseEnvironment } from '../../core/host/environment.ts';
+import { hostVariables } from '../../core/host/host-variables.ts';
+import { ownFile } from '../../core/host/self.ts';
+import { decide } from '../../core/policy/decide.ts';
+import type { Request } from '../../core/policy/request.ts';
+import type { Ask, Permit } from '../../core/policy/verdict.ts';
+import { type Deny, deny, type Plan, permit } from '../../core/policy/verdict.ts';
+import { orUndefined } from '../../core/problem.ts';
+import { createGateLog } from '../gate-log.ts';
+import type { Authority } from '../runner.ts';
+
+const NO_GRANT = deny({
+  code: 'not_approved',
+  message:
+    "This needs a person's approval through the gate's approver, and none is waiting. A change to a file that it names voids one.",
+  hint: 'Call again to ask for one.',
+});
+
+/** The gate for the user whom sudo names. Nothing else that it goes by comes from its caller. */
+export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Authority {
+  const account = findAccount(SUDO_USER);
+  if (!account || `${account.uid}` !== SUDO_UID) throw new Error('the gate must be started through sudo');
+  const layout = gateLayout(account.name);
+  const newCaller = () => callerFromRoot(account);
+  // Its own presets, since a later release's may hold keys that this code would pass over.
+  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller);
+  const approvals = new ApprovalDirectory(layout.approvals);
+  const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
+  const asker = () => ({ account: account.name, caller: newCaller(), policyPath: layout.policy });
+
+  function refuse(id: string, request: Request, denial: Deny) {
+    log({ event: 'deny', run_id: id, ...requestFields(request), ...denialFields(denial) });
+    return denial.problem;
+  }
+
+  /** Nothing when a grant waits. Otherwise a refusal is handed over, or the question is left for the approver. */
+  function ask(question: Question): NotApproved | undefined {
+    try {
+      if (approvals.isGranted(question.digest)) return undefined;
+      const refusal = approvals.take('refusal', question.digest);
+      if (refusal) return refused(refusal);
+      const approvalId = approvals.post(question);
+      return needsApproval(approvalId, waysToAnswer(layout, approvalId), '', openConsole(approvals) !== undefined);
+    } catch (error) {
+      return cannotPost(error);
+    }
+  }
+
+  function lackingApproval(id: string, request: Request, plan: Plan): NotApproved | undefined {
+    const question = questionAbout(plan, request, asker());
+    const notApproved = ask(question);
+    if (!notApproved) return undefined;
+    const { status, approvalId, problem } = notApproved;
+    const details = approvalId ? { approval_id: approvalId } : { code: problem.code };
+    log({ event: approvalId ? 'approval' : 'deny', run_id: id, ...question.recorded, status, ...details });
+    return notApproved;
+  }
+
+  function spendGrant(request: Request, verdict: Ask, edit?: PreparedEdit): Permit | undefined {
+    const grant = orUndefined(() =>
+      approvals.take('grant', questionAbout(verdict.plan, request, asker(), edit).digest),
+    );
+    return grant && permit(request, verdict, { approvedBy: 'approver', recorded: replyFields(grant) });
+  }
+
+  return {
+    environment: {
+      ...baseEnvironment(newCaller()),
+      ...hostVariables(),
+      SUDO_USER,
+      SUDO_UID,
+      SUDO_GID: `${account.gid}`,
+    },
+    decide(id, request, isDryRun) {
+      const verdict = decide(policy(), request, newCaller());
+      if (isDryRun || verdict.decision === 'allow') return { verdict };
+      if (verdict.decision === 'ask') return { verdict, withheld: lackingApproval(id, request, verdict.plan) };
+      refuse(id, request, verdict);
+      return { verdict };
+    },
+    authorize(id, request, obstacle) {
+      const caller = newCaller();
+      const verdict = obstacle ?? decide(policy(), request, caller);
+      if (verdict.decision === 'deny') return refuse(id, request, verdict);
+      const edit = request.edit && prepareEdit(verdict.plan, request, caller);
+      const permitted = verdict.decision === 'allow' ? permit(request, verdict) : spendGrant(request, verdict, edit);
+      if (!permitted) return refuse(id, request, NO_GRANT);
+      const fields = {
+        run_id: id,
+        ...requestFields(request),
+        ...planFields(verdict.plan),
+        ...approvalFields(permitted),
+      };
+      return log({ event: 'start', ...fields, launcher: 'gate' }) ?? { ...permitted, edit };
+    },
+    finished(id, { request, plan }, outcome) {
+      const problem = log({ ...endRecord(outcome), run_id: id, ...requestFields(request), ...planFields(plan) });
+      return problem ? noteUnrecorded(outcome, "the gate's log", problem.hint) : outcome;
+    },
+    poll: (approvalId) => stateOfQuestion(approvals, approvalId),
+    withdraw(id, approvalId) {
+      if (orUndefined(() => approvals.withdraw(approvalId)))
+        log({ event: 'deny', run_id: id, approval_id: approvalId, status: 'denied', code: WITHDRAWN.problem.code });
+    },
+    releaseState: watchRelease(layout),
+  };
+}
