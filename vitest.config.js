@@ -16,11 +16,20 @@ export default defineConfig({
   ],
   test: {
     // Some suites need more than a build, which their scripts set up.
-    include: [`test/${process.env.TEST_SUITE ?? '{core,root,server,mcp,cli,e2e}'}/**/*.test.ts`],
+    include: [`test/${process.env.TEST_SUITE ?? '{core,person,root,server,mcp,cli,e2e}'}/**/*.test.ts`],
     coverage: {
-      include: ['src/{core,server}/{policy,approval}/**/*.ts', 'src/core/{gate,protocol}/*.ts', 'src/root/*.ts'],
+      include: [
+        'src/{core,server}/{policy,approval}/**/*.ts',
+        'src/core/{gate,protocol}/*.ts',
+        'src/person/**/*.ts',
+        'src/root/{.,gate,approver,windows}/*.ts',
+      ],
       // These need a gate or a whole session, and the end-to-end tests run them from the bundle.
-      exclude: ['src/core/gate/trial.ts', 'src/server/policy/{changes,under-gate,way-to-allow}.ts'],
+      exclude: [
+        'src/core/gate/trial.ts',
+        'src/person/{console/terminal,question/edit-question}.ts',
+        'src/server/policy/{changes,under-gate,way-to-allow}.ts',
+      ],
       reporter: ['text'],
 
       thresholds: { 100: true },

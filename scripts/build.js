@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { bundle } from './bundle.js';
-import { bundleForRoot, INSTALLER, RUNNER } from './root-bundles.js';
+import { bundleForRoot, ROLES } from './root-bundles.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
@@ -55,14 +55,12 @@ const built = await Promise.all([
     // The main file of jsonc-parser loads its parts in a way that cannot be bundled.
     alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' },
   }),
-  // One file, and readable: it is what an administrator audits before it runs as root.
-  bundleForRoot({ entryPoints: [RUNNER], outfile: 'dist/runner.mjs' }),
-  // Only checked: the installer ships inside the command line.
-  bundleForRoot({ entryPoints: INSTALLER, outdir: 'dist', write: false }),
+  // One file for each role, and readable: it is what an administrator audits before it runs as root.
+  ...Object.keys(ROLES).map((name) => bundleForRoot(name)),
   bundle({ entryPoints: ['src/mcp/openclaw-plugin.ts'], outfile: 'dist/openclaw-plugin.mjs', minify: true }),
 ]);
 // One character beyond ASCII makes V8 hold the whole source in two bytes each, and esbuild leaves some in regular expressions.
-for (const path of ['dist/start.js', 'dist/runner.mjs']) {
+for (const path of ['dist/start.js', ...Object.values(ROLES).flatMap(({ file }) => (file ? `dist/${file}` : []))]) {
   const escaped = (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   writeFileSync(path, readFileSync(path, 'utf8').replace(/[\u0080-\uffff]/g, escaped));
 }

@@ -68,8 +68,8 @@ const files = {
   'docs/reference.md': `${reference.join('\n\n')}\n`,
   'policy.schema.json': `${JSON.stringify(toJSONSchema(policySchema, { target: 'draft-7' }), null, 2)}\n`,
   'SECURITY.md': readFileSync('SECURITY.md', 'utf8').replace(
-    /^\| Part \| Lines, about \|(\n\|.*)*/m,
-    table(['Part', 'Lines, about'], ...(await rootLineRows())),
+    /^\| Role \| Reached by \|.*(\n\|.*)*/m,
+    table(['Role', 'Reached by', 'Our lines, about', 'Bundled libraries, in lines'], ...(await rootLineRows())),
   ),
 };
 for (const [path, content] of Object.entries(files)) {

@@ -1,22 +1,55 @@
 // What runs as root, as bundles whose inputs can be checked and counted.
 import { bundle } from './bundle.js';
 
-export const RUNNER = 'src/root/gate/main.ts';
-export const INSTALLER = ['src/root/installer/install.ts', 'src/root/installer/running-gates.ts'];
+const inSource = (pattern) => new RegExp(`^(src/(${pattern})|package\\.json$)|(^|/)node_modules/`);
+const UNIX_CORE = 'core/(?!windows/(?!here\\.ts))';
 
-const MAY_RUN_AS_ROOT = /^(src\/(core|root)\/|package\.json$)|(^|\/)node_modules\//;
+/** Each role's entry points, its file in dist/, and the files that it may take in. */
+export const ROLES = {
+  gate: { entryPoints: ['src/root/gate/main.ts'], file: 'gate.mjs', may: inSource(`${UNIX_CORE}|root/(gate/|[^/]+$)`) },
+  approver: {
+    entryPoints: ['src/root/approver/main.ts'],
+    file: 'approver.mjs',
+    may: inSource(`${UNIX_CORE}|person/|root/(approver/|[^/]+$)`),
+  },
+  windows: {
+    entryPoints: ['src/root/windows/main.ts'],
+    file: 'runner.mjs',
+    may: inSource('core/|root/(windows/|[^/]+$)'),
+  },
+  // Only checked: it ships inside the command line.
+  installer: {
+    entryPoints: ['src/root/installer/install.ts', 'src/root/installer/running-gates.ts'],
+    may: inSource(`${UNIX_CORE}|person/policy/|root/installer/`),
+  },
+};
 
-/** Bundles root's code, and throws if that takes in a file of ours from outside core/ and root/. */
-export async function bundleForRoot(options) {
-  const built = await bundle(options);
-  const strays = Object.keys(built.metafile.inputs).filter((path) => !MAY_RUN_AS_ROOT.test(path));
-  if (strays.length > 0) throw new Error(`Only core/ and root/ may run as root, but not: ${strays.join(', ')}`);
+const withoutWindows = {
+  name: 'without-windows',
+  setup: (build) =>
+    build.onLoad({ filter: /core[\\/]windows[\\/]here\.ts$/ }, () => ({
+      contents: 'export const windows = undefined;',
+    })),
+};
+
+/** Bundles one role, and throws if that takes in a file that is not the role's. */
+export async function bundleForRoot(name, options = {}) {
+  const { entryPoints, file, may } = ROLES[name];
+  const place = file ? { outfile: `dist/${file}` } : { outdir: 'dist', write: false };
+  const built = await bundle({
+    entryPoints,
+    ...place,
+    plugins: name === 'windows' ? [] : [withoutWindows],
+    ...options,
+  });
+  const strays = Object.keys(built.metafile.inputs).filter((path) => !may.test(path));
+  if (strays.length > 0) throw new Error(`The ${name} runs as root, and may not take in: ${strays.join(', ')}`);
   return built;
 }
 
-/** The files that leave code in the bundles of these entry points. */
-export async function filesBehind(entryPoints) {
-  const { metafile } = await bundleForRoot({ entryPoints, outdir: 'dist', write: false });
+/** The files that leave code in a role's bundle. */
+export async function filesBehind(name) {
+  const { metafile } = await bundleForRoot(name, { write: false });
   const inputs = Object.values(metafile.outputs).flatMap(({ inputs }) => Object.entries(inputs));
   return [...new Set(inputs.filter(([, { bytesInOutput }]) => bytesInOutput > 0).map(([path]) => path))];
 }

@@ -1,13 +1,16 @@
-// Counts the lines that run as root, for SECURITY.md.
+// Counts the lines that run as root, for SECURITY.md and for the gate's budget.
 import { readFileSync } from 'node:fs';
-import { filesBehind, INSTALLER, RUNNER } from './root-bundles.js';
+import { filesBehind, ROLES } from './root-bundles.js';
+
+const GATE_BUDGET = { ours: 5500, libraries: 10_500 };
 
 const linesIn = (text) => text.split('\n').length - 1;
-const linesOf = (paths) => paths.reduce((sum, path) => sum + linesIn(readFileSync(path, 'utf8')), 0);
+const sum = (counts) => counts.reduce((total, count) => total + count, 0);
+const linesOf = (paths) => sum(paths.map((path) => linesIn(readFileSync(path, 'utf8'))));
 
 /** Rounded, so that a small change leaves the page as it is. */
 function about(lines) {
-  const step = lines < 1000 ? 50 : lines < 10_000 ? 100 : 1000;
+  const step = lines < 1000 ? 50 : 100;
   return Math.max(step, Math.round(lines / step) * step).toLocaleString('en');
 }
 
@@ -21,23 +24,35 @@ function linesByLibrary(bundled) {
   return [...counts].sort(([, one], [, other]) => other - one);
 }
 
+/** Ours are counted in the source, comments and blank lines too. */
+export async function linesOfRole(name) {
+  const files = (await filesBehind(name)).filter((path) => path.startsWith('src/'));
+  const byLibrary = ROLES[name].file ? linesByLibrary(readFileSync(`dist/${ROLES[name].file}`, 'utf8')) : [];
+  return { files, byLibrary, ours: linesOf(files), libraries: sum(byLibrary.map(([, lines]) => lines)) };
+}
+
+/** Throws if the gate has outgrown its budget. */
+export function checkBudget(counted) {
+  for (const [kind, most] of Object.entries(GATE_BUDGET))
+    if (counted[kind] > most) throw new Error(`The gate loads ${counted[kind]} lines (${kind}), and may load ${most}.`);
+}
+
 export async function rootLineRows() {
-  const ours = (paths) => paths.filter((path) => path.startsWith('src/'));
-  const runner = ours(await filesBehind([RUNNER]));
-  const installer = ours(await filesBehind(INSTALLER)).filter((path) => !runner.includes(path));
-  const under = (pattern) => runner.filter((path) => pattern.test(path));
-  const parts = [
-    ['`root/`: the gate, the approver and the Windows runner', linesOf(under(/^src\/root\//))],
-    ['`core/policy/`: reading the policy, and deciding', linesOf(under(/^src\/core\/policy\//))],
-    ['`core/process/`: starting and stopping a command', linesOf(under(/^src\/core\/process\//))],
-    ['`core/host/`: paths, programs and accounts', linesOf(under(/^src\/core\/host\//))],
-    ['`core/approval/`: questions and the console', linesOf(under(/^src\/core\/approval\//))],
-    ['`core/edit/`: edits, with `edit.sh`, which alone runs without the gate', linesOf(under(/^src\/core\/edit\//))],
-    ['The rest of `core/`', linesOf(under(/^src\/core\/(?!policy|process|host|approval|edit)/))],
-    ['**Ours in `dist/runner.mjs`, in all**', linesOf(runner)],
-    ...linesByLibrary(readFileSync('dist/runner.mjs', 'utf8')).map(([name, lines]) => [`The library ${name}`, lines]),
-    ['`root/installer/` and what only it needs, during an install', linesOf(installer)],
-    ['`root/supervisor.sh`, under pkexec and osascript', linesOf(['src/root/supervisor.sh'])],
+  const roles = [
+    ['gate', 'The gate, `dist/gate.mjs`', 'The agent, with no password'],
+    ['approver', 'The approver, `dist/approver.mjs`', "A person's password"],
+    ['windows', 'The Windows runner, `dist/runner.mjs`', 'A UAC prompt'],
+    ['installer', 'The installer', 'An administrator'],
   ];
-  return parts.map(([part, lines]) => [part, about(lines)]);
+  const rows = roles.map(async ([name, role, reachedBy]) => {
+    const { ours, byLibrary } = await linesOfRole(name);
+    const libraries = byLibrary.map(([library, lines]) => `${library} ${about(lines)}`).join(', ');
+    return [role, reachedBy, about(ours), libraries || 'Those of the command line'];
+  });
+  const script = (role, reachedBy, ...paths) => [role, reachedBy, about(linesOf(paths)), 'None'];
+  return [
+    ...(await Promise.all(rows)),
+    script('`root/supervisor.sh`', 'pkexec or osascript', 'src/root/supervisor.sh'),
+    script('`root/edit.sh`', 'Any launcher but the gate', 'src/root/edit.sh', 'src/core/edit/same-access.sh'),
+  ];
 }

@@ -2,13 +2,13 @@
 export { toJSONSchema } from 'zod';
 export { SUBCOMMANDS } from '../src/cli/cli.ts';
 export { policyFileText, presetsNamed } from '../src/cli/setup/policy-text.ts';
-export { unifiedDiff } from '../src/person/question/diff.ts';
 export { currentCaller } from '../src/core/host/caller.ts';
 export { resolveProgram } from '../src/core/host/programs.ts';
 export { decide } from '../src/core/policy/decide.ts';
 export { parsePolicy } from '../src/core/policy/file/parse.ts';
 export { policySchema } from '../src/core/policy/file/schema.ts';
 export { matchRules } from '../src/core/policy/match-rules.ts';
+export { unifiedDiff } from '../src/person/question/diff.ts';
 export { loadBundle } from '../src/server/bundle.ts';
 export { shippedPresets } from '../src/server/policy/presets.ts';
 export { VARIABLES } from '../src/server/settings/settings.ts';

@@ -1,15 +1,15 @@
 import { resolve } from 'node:path';
-import { holdsSecret } from '../person/question/always.ts';
-import { isSettled, namedFiles } from '../person/question/named-files.ts';
 import { currentCaller, underPolicy } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import { isLauncher } from '../core/policy/candidates.ts';
 import { decide } from '../core/policy/decide.ts';
-import { allowRuleFor, withRule } from '../person/policy/rule-text.ts';
 import type { RuleSet } from '../core/policy/policy.ts';
 import { policyOfFile } from '../core/policy/policy.ts';
 import { orUndefined } from '../core/problem.ts';
 import { quoteIfNeeded } from '../core/text.ts';
+import { allowRuleFor, withRule } from '../person/policy/rule-text.ts';
+import { holdsSecret } from '../person/question/always.ts';
+import { isSettled, namedFiles } from '../person/question/named-files.ts';
 import { readSeconds } from '../server/settings/readers.ts';
 import { POLICY_HELP, POLICY_OPTIONS, policyInForce, proposeChange, requireChangeable } from './policy-in-force.ts';
 import { splitAtCommand } from './request-options.ts';

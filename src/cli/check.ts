@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
-import { describePolicy } from '../person/policy/describe.ts';
 import { orUndefined } from '../core/problem.ts';
+import { describePolicy } from '../person/policy/describe.ts';
 import { dryRun, verdictWithoutGate } from '../server/authorize.ts';
 import { policyWarnings } from '../server/policy/warnings.ts';
 import { gateLines, gatePolicy, verdictText } from '../server/report.ts';

@@ -1,7 +1,7 @@
 import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import { ElicitResultSchema } from '@modelcontextprotocol/sdk/types.js';
-import { coverLines, type Question } from '../person/question/question.ts';
 import { LIMITS } from '../core/limits.ts';
+import { coverLines, type Question } from '../person/question/question.ts';
 import type { Answer, Person } from '../server/approval/approvals.ts';
 
 // More than this and a client's dialog may hide a part.

@@ -3,8 +3,9 @@ import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
 import type { CallToolResult, Tool } from '@modelcontextprotocol/sdk/types.js';
 import { description, version } from '../../package.json';
-import { findNode, ownFile } from '../core/host/self.ts';
+import { ownFile } from '../core/host/self.ts';
 import { LIMITS } from '../core/limits.ts';
+import { findNode } from '../server/own-command.ts';
 
 // OpenClaw's plugin options do not reach an MCP server's variables, so this starts the server and relays its tools.
 

@@ -1,9 +1,7 @@
+import { requestDigest } from '../core/approval/facts.ts';
 import { type NotApproved, WITHDRAWN } from '../core/approval/not-approved.ts';
-import type { Question } from '../person/question/question.ts';
-import { commandDigest } from '../person/question/question.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
 import { prepareEdit } from '../core/edit/prepare.ts';
-import { questionAbout } from '../person/question/edit-question.ts';
 import { ownName } from '../core/host/accounts.ts';
 import { underPolicy } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
@@ -15,6 +13,8 @@ import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
 import { whenAborted } from '../core/process/waiting.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
+import { questionAbout } from '../person/question/edit-question.ts';
+import type { Question } from '../person/question/question.ts';
 import type { CallContext } from './approval/approvals.ts';
 import { whileInConsole } from './approval/approvals.ts';
 import { modeDenial } from './launchers/choose.ts';
@@ -81,12 +81,15 @@ export async function dryRun(session: Session, request: Request): Promise<Verdic
   return (await check(session, request)).verdict;
 }
 
-function ownQuestion(session: Session, { file }: Policy, plan: Plan, request: Request, edit?: PreparedEdit): Question {
-  const caller = underPolicy(session.caller, file);
-  // Under the gate the plan is not from this file, so no rule of this file can be granted or added.
-  if (session.gate.isInstalled())
-    return questionAbout({ ...plan, ruleKey: undefined }, request, { account: ownName(), caller }, edit);
-  return questionAbout(plan, request, { account: ownName(), caller, policyPath: file?.path }, edit);
+function ownQuestion(session: Session, policy: Policy, plan: Plan, request: Request, edit?: PreparedEdit): Question {
+  const caller = underPolicy(session.caller, policy.file);
+  // Under the gate the plan is not from this policy, so no rule of this policy can be granted or added.
+  return questionAbout(
+    plan,
+    request,
+    { account: ownName(), caller, policy: session.gate.isInstalled() ? undefined : policy },
+    edit,
+  );
 }
 
 export function busy({ slots }: Session): Deny | undefined {
@@ -143,7 +146,7 @@ export async function whyNoLongerPermitted(
 ): Promise<Problem | undefined> {
   const { verdict, policy } = await check(session, request);
   if (verdict.decision === 'deny') return verdict.problem;
-  const isSame = commandDigest(verdict.plan, request) === commandDigest(plan, request);
+  const isSame = requestDigest(verdict.plan, request) === requestDigest(plan, request);
   if (!isSame || (verdict.decision === 'ask' && !approval)) {
     const message = 'The policy changed while this call waited for its turn, so it did not run.';
     return { code: 'policy_changed', message, hint: 'Call again.' };

@@ -2,6 +2,12 @@ import { underPolicy } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import { resolveProgram } from '../core/host/programs.ts';
 import { faultMessage } from '../core/policy/denials.ts';
+import { formsOf } from '../core/policy/pattern.ts';
+import type { Policy, RuleSet } from '../core/policy/policy.ts';
+import { EDIT } from '../core/policy/request.ts';
+import type { Verdict } from '../core/policy/verdict.ts';
+import type { Problem } from '../core/problem.ts';
+import { fieldLines, inert, mention, quote, quoteList } from '../core/text.ts';
 import {
   describeEditRule,
   describePolicy,
@@ -10,12 +16,6 @@ import {
   describeValues,
 } from '../person/policy/describe.ts';
 import { commandWarning } from '../person/policy/full-root.ts';
-import { formsOf } from '../core/policy/pattern.ts';
-import type { Policy, RuleSet } from '../core/policy/policy.ts';
-import { EDIT } from '../core/policy/request.ts';
-import type { Verdict } from '../core/policy/verdict.ts';
-import type { Problem } from '../core/problem.ts';
-import { fieldLines, inert, mention, quote, quoteList } from '../core/text.ts';
 import type { EditResult } from './jobs/edit-result.ts';
 import { cacheLines } from './launchers/windows/cache-signs.ts';
 import { changesNeed } from './policy/changes.ts';

@@ -1,7 +1,6 @@
 import { tellingConsole } from '../core/approval/console-sign.ts';
 import type { Audit } from '../core/audit/record.ts';
 import { type Caller, currentCaller } from '../core/host/caller.ts';
-import { ownCommand } from '../core/host/self.ts';
 import { LIMITS } from '../core/limits.ts';
 import { Approvals } from './approval/approvals.ts';
 import { ownApprovalDirectory } from './approval/own-directory.ts';
@@ -13,6 +12,7 @@ import { Slots } from './jobs/slots.ts';
 import { GateClient } from './launchers/gate/gate-client.ts';
 import { oemCodePage } from './launchers/windows/system.ts';
 import { retireCachedRunner } from './launchers/windows/windows-runner.ts';
+import { ownCommand } from './own-command.ts';
 import { followPolicyFile } from './policy/file-watch.ts';
 import { policyFromSettings } from './policy/from-settings.ts';
 import { PolicyStore } from './policy/store.ts';

@@ -324,7 +324,7 @@ onHost("promise 8: the gate's console", () => {
     await screen.question();
     expect(screen.raw()).not.toContain('\u001b');
     screen.ended.kill('SIGKILL');
-    await until(() => pidsMatching(`runner.mjs approve ${user} `).length === 0);
+    await until(() => pidsMatching(`approver.mjs approve ${user} `).length === 0);
   });
 
   test("sudo39 approve --watch names root's command, which answers one question too", async () => {

@@ -1,10 +1,10 @@
 import { existsSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { watch } from '../../src/person/console/console.ts';
 import { stateOfQuestion, tellingConsole } from '../../src/core/approval/console-sign.ts';
 import { ApprovalDirectory, openConsole } from '../../src/core/approval/directory.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { onSignalToLeave } from '../../src/core/host/signals.ts';
+import { watch } from '../../src/person/console/console.ts';
 import { isOnTerminal, readKeys } from '../../src/person/console/terminal.ts';
 import { scratch } from '../support/scratch.ts';
 

@@ -1,13 +1,15 @@
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { isAsSeen } from '../../src/core/approval/facts.ts';
+import { needsApproval, refused } from '../../src/core/approval/not-approved.ts';
+import { sha256 } from '../../src/core/hash.ts';
+import { currentCaller } from '../../src/core/host/caller.ts';
 import { withLastingRule } from '../../src/person/question/add-rule.ts';
 import { fileLines, inputLines } from '../../src/person/question/file-lines.ts';
 import { isSettled, namedFiles } from '../../src/person/question/named-files.ts';
-import { needsApproval, refused } from '../../src/core/approval/not-approved.ts';
 import { commandQuestion } from '../../src/person/question/question.ts';
-import { sha256 } from '../../src/core/hash.ts';
-import { currentCaller } from '../../src/core/host/caller.ts';
 import { parse, policyOf, rule, verdict } from '../support/policy.ts';
 import { scratch } from '../support/scratch.ts';
 
@@ -60,16 +62,25 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
     ['Makefile', ['make', 'install']],
     ['GNUmakefile', ['sh', '-c', 'make install']],
   ])('a change to %s shows in the state of %j', (name, words, stdin) => {
-    const home = homeWith('x.conf', '.env', 'my file', 'sub/', 'sub/y', 'Makefile');
+    const home = homeWith('x.conf', '.env', 'my file', 'sub/', 'sub/y', 'unrelated.log', 'Makefile');
     const state = () =>
       `${agentIn(home)
         .named(words, stdin)
-        .files.map((file) => file.state)}`;
+        .files.map((file) => file.watched.state)}`;
     const before = state();
-    writeFileSync(`${home}/unrelated.log`, '');
+    writeFileSync(`${home}/unrelated.log`, 'more');
     expect(state()).toBe(before);
     writeFileSync(`${home}/${name}`, 'evil');
     expect(state()).not.toBe(before);
+  });
+
+  test('a file that comes to fit a wildcard voids what was seen', () => {
+    const home = homeWith('x.conf');
+    const { named, caller } = agentIn(home);
+    const seen = { files: named(['sh', '-c', 'cp *.conf /etc']).files.map(({ watched }) => watched) };
+    expect([isAsSeen(seen, { cwd: home }, caller), isAsSeen(undefined, { cwd: home }, caller)]).toEqual([true, false]);
+    execFileSync('sh', ['-c', 'sleep 0.02; touch y.conf'], { cwd: home });
+    expect(isAsSeen(seen, { cwd: home }, caller)).toBe(false);
   });
 
   test('a shell finds a home by ~, and any name by a variable', () => {
@@ -157,10 +168,14 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
 
   test('a lasting yes is offered for no secret, and is decided again when it is given', () => {
     const home = homeWith();
-    const asker = { account: 'a', caller: agentIn(home).caller, policyPath: '/p.toml' };
+    const asker = { account: 'a', caller: agentIn(home).caller };
     const ASK = 'unmatched = "ask"\n';
     const about = (rules, ...args) =>
-      commandQuestion(verdict(policyOf(rules), ['echo', ...args]).plan, { command: 'echo', args }, asker);
+      commandQuestion(
+        verdict(policyOf(rules), ['echo', ...args]).plan,
+        { command: 'echo', args },
+        { ...asker, policy: policyOf(rules) },
+      );
     expect(about(ASK, '--password=x').always).toBeUndefined();
     const { always } = about(ASK, 'a');
     const add = (rules, offer = always) => withLastingRule(parse(rules), offer, asker.caller);
@@ -210,18 +225,18 @@ test('only short text is shown, of the first files, and anything else is marked'
 
 test("a named file's state is part of the digest, and rules out an always", () => {
   const cwd = scratch();
-  const asker = { account: 'a', caller: agentIn(cwd).caller, policyPath: '/p.toml' };
+  const asker = { account: 'a', caller: agentIn(cwd).caller };
   const policy = policyOf(
     `unmatched = "ask"\n${rule('ask', ['echo', '...'], 'otherwise = true\nfinish = true\ntimeout_secs = 600')}`,
   );
   const about = (command, ...args) =>
-    commandQuestion(verdict(policy, [command, ...args]).plan, { command, args }, asker);
+    commandQuestion(verdict(policy, [command, ...args]).plan, { command, args }, { ...asker, policy });
   const before = about('id', `${cwd}/x`);
   writeFileSync(`${cwd}/x`, '');
   expect([about('id', `${cwd}/x`).digest === before.digest, before.always]).toEqual([false, undefined]);
   expect(about('echo', 'a')).toMatchObject({
     lines: expect.arrayContaining([expect.stringMatching(/time limit 10 min, even if the agent leaves/)]),
-    always: { policy: '/p.toml', rule: '[[allow]]\ncommand = ["echo", "a"]\nfinish = true\ntimeout_secs = 600\n' },
+    always: { policy: 'p.toml', rule: '[[allow]]\ncommand = ["echo", "a"]\nfinish = true\ntimeout_secs = 600\n' },
   });
 });
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { commandQuestion } from '../../src/person/question/question.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { inert, quote } from '../../src/core/text.ts';
+import { commandQuestion } from '../../src/person/question/question.ts';
 import { promptText } from '../../src/server/launchers/launcher.ts';
 import { verdictText } from '../../src/server/report.ts';
 import { policyOf, rule, verdict } from '../support/policy.ts';

@@ -5,14 +5,28 @@ import { expect, test } from 'vitest';
 import { bundleForRoot } from '../../scripts/root-bundles.js';
 import { scratch } from '../support/scratch.ts';
 
-test("the build refuses a root bundle that takes in the server's code", async () => {
-  const bundled = (path) => bundleForRoot({ entryPoints: [path], write: false });
-  await expect(bundled('src/server/jobs/slots.ts')).rejects.toThrow(/but not: src\/server\/jobs\/slots.ts/);
-  await expect(bundled('src/root/gate-log.ts')).resolves.toHaveProperty('metafile');
+test("the build refuses a role's bundle that takes in what is not that role's", async () => {
+  const bundled = (role, path) => bundleForRoot(role, { entryPoints: [path], write: false });
+  for (const [role, path] of [
+    ['gate', 'src/server/jobs/slots.ts'],
+    ['gate', 'src/person/console/keys.ts'],
+    ['gate', 'src/core/windows/msiexec.ts'],
+    ['approver', 'src/core/windows/paths.ts'],
+    ['windows', 'src/person/console/keys.ts'],
+  ])
+    await expect(bundled(role, path)).rejects.toThrow(`may not take in: `);
+  await expect(bundled('approver', 'src/person/console/keys.ts')).resolves.toHaveProperty('metafile');
 });
 
 test('the linter lets imports point one way', () => {
-  const allowed = { core: [], root: ['core'], server: ['core'], mcp: ['core', 'server'], cli: ['core', 'server'] };
+  const allowed = {
+    core: [],
+    person: ['core'],
+    root: ['core', 'person'],
+    server: ['core', 'person'],
+    mcp: ['core', 'person', 'server'],
+    cli: ['core', 'person', 'server'],
+  };
   const project = scratch();
   execFileSync('cp', ['biome.json', '.gitignore', project]);
   const sides = Object.keys(allowed);

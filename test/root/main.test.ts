@@ -6,10 +6,10 @@ import { PassThrough } from 'node:stream';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { gateLayout, namesGate } from '../../src/core/gate/layout.ts';
 import { approveAsRoot } from '../../src/root/approver/approver.ts';
+import { setPolicy } from '../../src/root/approver/set-policy.ts';
+import { onSecondThread } from '../../src/root/gate/second-thread.ts';
 import { createGateLog } from '../../src/root/gate-log.ts';
 import { serveRunner } from '../../src/root/runner.ts';
-import { onSecondThread } from '../../src/root/gate/second-thread.ts';
-import { setPolicy } from '../../src/root/approver/set-policy.ts';
 
 // The runner's wiring to its process, which test/e2e and test/windows exercise for real.
 vi.mock('../../src/root/runner.ts');
@@ -30,7 +30,7 @@ afterEach(() => {
   vi.useRealTimers();
 });
 
-async function started(args, env = {}) {
+async function started(args, env = {}, otherRole = 'gate') {
   const stdout = { write: vi.fn((_text, written) => written()) };
   const own = Object.assign(new EventEmitter(), {
     argv: ['node', 'runner', ...args],
@@ -42,7 +42,8 @@ async function started(args, env = {}) {
   });
   vi.resetModules();
   vi.stubGlobal('process', own);
-  await import('../../src/root/gate/main.ts').finally(vi.unstubAllGlobals);
+  const role = { pipe: 'windows', approve: 'approver', 'set-policy': 'approver' }[args[0]] ?? otherRole;
+  await import(`../../src/root/${role}/main.ts`).finally(vi.unstubAllGlobals);
   return own;
 }
 
@@ -63,10 +64,10 @@ describe('the entry point', () => {
   test("the gate's second thread is this same file, and trusts no more than the first", async () => {
     await started(['gate']);
     onSecondThread.mock.lastCall[0]();
-    expect(`${thread.Worker.mock.lastCall[0]}`).toMatch(/root\/main\.ts$/);
+    expect(`${thread.Worker.mock.lastCall[0]}`).toMatch(/gate\/main\.ts$/);
     thread.parentPort = {};
-    const own = await started([]).finally(() => Object.assign(thread, { parentPort: null }));
-    expect(own.stdout.write.mock.lastCall[0]).toMatch(/through sudo/);
+    await expect(started([])).rejects.toThrow(/through sudo/);
+    thread.parentPort = null;
   });
 
   test('on a pipe it accepts only the session whose hash it was given, and lets the server close first', async () => {
@@ -103,8 +104,8 @@ describe('the entry point', () => {
     expect(setPolicy).toHaveBeenCalledWith('user', 'hash', 'admin');
   });
 
-  test('in any other role it says what it is', async () => {
-    const own = await started([]);
+  test.each(['gate', 'approver', 'windows'])('in any other role, the %s says what it is', async (role) => {
+    const own = await started([], {}, role);
     expect([own.stdout.write.mock.lastCall[0], own.exit.mock.lastCall]).toEqual([
       expect.stringMatching(/elevated side/),
       [2],

@@ -1,6 +1,6 @@
 import { PassThrough } from 'node:stream';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { commandDigest } from '../../src/person/question/question.ts';
+import { requestDigest } from '../../src/core/approval/facts.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { requestHeader } from '../../src/core/protocol/messages.ts';
 import { serveRunner } from '../../src/root/runner.ts';
@@ -77,7 +77,7 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
   });
 
   test('bound to one request, it runs that one, once, and no other', async () => {
-    const only = commandDigest(verdict(policyOf(RULES), 'echo yes').plan, {});
+    const only = requestDigest(verdict(policyOf(RULES), 'echo yes').plan, {});
     const { run } = runner({ session: { only } });
     const outcomes = [
       await run('echo', ['no']),

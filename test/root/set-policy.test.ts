@@ -1,13 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { watch } from '../../src/person/console/console.ts';
 import { gateLayout, waysToAnswer } from '../../src/core/gate/layout.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { ownFile } from '../../src/core/host/self.ts';
 import { listProcesses } from '../../src/core/process/processes.ts';
+import { watch } from '../../src/person/console/console.ts';
+import { answer, readQuestion } from '../../src/person/console/desk.ts';
 import { approveAsRoot } from '../../src/root/approver/approver.ts';
-import { openGate } from '../../src/root/gate/gate.ts';
 import { setPolicy } from '../../src/root/approver/set-policy.ts';
+import { openGate } from '../../src/root/gate/gate.ts';
 import { gatedUser } from '../support/gate.ts';
 import { file, onHost, sh } from '../support/host.ts';
 
@@ -71,14 +72,29 @@ onHost("root's side", () => {
     ]).toEqual([['+ allow id'], expect.stringContaining('["id"]')]);
   });
 
+  test('the approver words what the gate posts, shows what an earlier gate worded, and refuses what it cannot word', async () => {
+    const { user, gate } = await setUp();
+    listProcesses.mockReturnValue([]);
+    await approveAsRoot(user, ['--watch'], 'someone');
+    const [desk] = watch.mock.lastCall;
+    const { approvalId } = gate.decide('a', { command: 'cat', args: [], stdin: Buffer.from('text') }, false).withheld;
+    expect([desk.directory.read(approvalId).lines, readQuestion(desk, approvalId).lines]).toEqual([
+      undefined,
+      expect.arrayContaining(['  $ cat', '  | text']),
+    ]);
+    const posted = (name, more) => readQuestion(desk, desk.directory.post({ digest: sha256(name), ...more }));
+    expect([posted('old', { lines: ['worded'] }).lines, posted('odd', { plan: {} })]).toEqual([['worded'], undefined]);
+    expect(desk.directory.take('refusal', sha256('odd')).message).toMatch(/could not put this question/);
+  });
+
   test('the gate hands a refusal over once, and reads a file for an edit only as far as it is permitted', async () => {
     const { user, gate } = await setUp();
     const request = { command: 'sudo39_edit', args: [file('secret', { mode: 0o600 })], edit: { action: 'undo' } };
     const ask = () => gate.decide('a', request, false).withheld;
     listProcesses.mockReturnValue([]);
     await approveAsRoot(user, ['--watch'], 'someone');
-    const { directory } = watch.mock.lastCall[0];
-    const reply = (answer) => directory.answer(directory.read(ask().approvalId), { answer });
+    const [desk] = watch.mock.lastCall;
+    const reply = (said) => answer(desk, readQuestion(desk, ask().approvalId), { answer: said });
     expect(gate.poll(ask().approvalId)).toEqual({ isUnanswered: true, isInConsole: false });
     expect([reply('no'), ask().problem.code, reply('yes')]).toEqual([true, 'refused', true]);
     expect(gate.authorize('a', request).edit).toMatchObject({ isVisible: false, fault: 'no_history' });

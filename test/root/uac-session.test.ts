@@ -1,10 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { requestDigest } from '../../src/core/approval/facts.ts';
 import { prepareEdit } from '../../src/core/edit/prepare.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { decide } from '../../src/core/policy/decide.ts';
-import { requestDigest, seenOf } from '../../src/core/windows/uac-session.ts';
+import { seenOf } from '../../src/core/windows/uac-session.ts';
 import { openUacSession } from '../../src/root/windows/uac-session.ts';
 import { file, onHost } from '../support/host.ts';
 import { policyOf } from '../support/policy.ts';

@@ -4,7 +4,7 @@ import { currentCaller } from '../../src/core/host/caller.ts';
 import { parsePolicy } from '../../src/core/policy/file/parse.ts';
 import { matchRules } from '../../src/core/policy/match-rules.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
-import { policyOf } from './policy.ts';
+import { policyOf, withStandingYes } from './policy.ts';
 
 /** Every preset of this system, with nginx as the named unit. Verdicts are as if each program were installed. */
 export function underEveryPreset() {
@@ -14,7 +14,8 @@ export function underEveryPreset() {
   function verdictOn(example) {
     const [command, ...args] = typeof example === 'string' ? split(example) : example;
     const program = { name: command.replace(/.*\//, ''), path: command, real: command };
-    return matchRules(policy, { request: { command, args }, program, caller });
+    const request = { command, args };
+    return withStandingYes(policy, request, matchRules(policy, { request, program, caller }), program, caller);
   }
   return { policy, verdictOn };
 }

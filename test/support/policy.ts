@@ -1,6 +1,8 @@
 import { currentCaller } from '../../src/core/host/caller.ts';
+import { resolveProgram } from '../../src/core/host/programs.ts';
 import { decide } from '../../src/core/policy/decide.ts';
 import { parsePolicy } from '../../src/core/policy/file/parse.ts';
+import { standingYes } from '../../src/person/question/standing-yes.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 
 export const parse = (rules) => parsePolicy('p.toml', `version = 1\n${rules}`, currentCaller(), shippedPresets);
@@ -18,7 +20,21 @@ export function policyOf(rules, more = {}) {
 
 export function verdict(policy, words, more = {}, caller = currentCaller()) {
   const [command, ...args] = typeof words === 'string' ? words.split(' ') : words;
-  return decide(policy, { command, args, ...more }, caller);
+  const request = { command, args, ...more };
+  return withStandingYes(policy, request, decide(policy, request, caller), undefined, caller);
+}
+
+/** A verdict's plan, with what a timed yes to it would cover. */
+export function withStandingYes(
+  policy,
+  { command, args, ...more },
+  given,
+  program = undefined,
+  caller = currentCaller(),
+) {
+  if (given.decision !== 'ask') return given;
+  const resolved = { request: { command, args, ...more }, program: program ?? resolveProgram(command, caller), caller };
+  return { ...given, plan: { ...given.plan, ...standingYes(policy, resolved, given.plan) } };
 }
 
 export const rule = (effect, command, more = '') => `[[${effect}]]\ncommand = ${JSON.stringify(command)}\n${more}\n`;

@@ -1,6 +1,5 @@
 import { ownName } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';
-import { ownCommand } from '../../core/host/self.ts';
 import type { Mode } from '../../core/policy/modes.ts';
 import { probe } from '../../core/process/probe.ts';
 import { explainSudoFailure } from '../../core/sudo/wordings.ts';
@@ -11,6 +10,7 @@ import { doasVerdict } from '../../server/launchers/unix/doas.ts';
 import { polkitAnswer } from '../../server/launchers/unix/pkexec.ts';
 import { brokenAskpass } from '../../server/launchers/unix/sudo.ts';
 import { windowsSudoSwitchedOffBy } from '../../server/launchers/windows/system.ts';
+import { ownCommand } from '../../server/own-command.ts';
 import type { Settings } from '../../server/settings/settings.ts';
 import { passwordlessBesidesGate } from './other-routes.ts';
 

@@ -1,9 +1,9 @@
-import { administrator } from '../../person/question/question.ts';
 import { gateLayout, waysToAnswer } from '../../core/gate/layout.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import type { Environment } from '../../core/host/environment.ts';
-import { ownCommand } from '../../core/host/self.ts';
 import { inert } from '../../core/text.ts';
+import { administrator } from '../../person/question/question.ts';
+import { ownCommand } from '../../server/own-command.ts';
 import { readSettings } from '../../server/settings/settings.ts';
 import { shellLine } from '../../server/shell-line.ts';
 import { print } from '../subcommand.ts';

@@ -1,12 +1,12 @@
-import { findNode } from '../../core/host/self.ts';
 import { parsePolicy } from '../../core/policy/file/parse.ts';
-import { allowRuleFor } from '../../person/policy/rule-text.ts';
 import type { Mode } from '../../core/policy/modes.ts';
 import { policyOfFile } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
+import { allowRuleFor } from '../../person/policy/rule-text.ts';
 import { dryRun } from '../../server/authorize.ts';
 import { excerptedResult, type ToolResult } from '../../server/jobs/result.ts';
 import { Run } from '../../server/jobs/run.ts';
+import { findNode } from '../../server/own-command.ts';
 import { submit } from '../../server/pipeline.ts';
 import { PolicyStore } from '../../server/policy/store.ts';
 import type { Session } from '../../server/session.ts';

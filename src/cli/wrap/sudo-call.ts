@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { findAccount } from '../../core/host/accounts.ts';
-import { describePolicy } from '../../person/policy/describe.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan, Verdict } from '../../core/policy/verdict.ts';
 import type { Problem } from '../../core/problem.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { inert, mention } from '../../core/text.ts';
+import { describePolicy } from '../../person/policy/describe.ts';
 import { dryRun } from '../../server/authorize.ts';
 import type { ToolResult } from '../../server/jobs/result.ts';
 import { Run } from '../../server/jobs/run.ts';

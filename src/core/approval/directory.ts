@@ -16,9 +16,11 @@ import { join } from 'node:path';
 import { removeTree } from '../host/remove.ts';
 import { LIMITS, MIB } from '../limits.ts';
 import { errnoOf, orUndefined, succeeds } from '../problem.ts';
-import type { Question } from '../../person/question/question.ts';
+import type { Seen } from './facts.ts';
 
-export interface Waiting extends Question {
+/** The gate's facts, or a question that a server has worded. */
+export interface Posted {
+  digest: string;
   id: string;
 }
 
@@ -31,6 +33,7 @@ export interface Reply {
   by: string;
   /** For the agent. */
   message?: string;
+  seen?: Seen;
   /** A timed yes ends then, or with that console's process. */
   lasts?: { console: number; until: number };
 }
@@ -104,7 +107,7 @@ export class ApprovalDirectory {
   }
 
   /** Returns the id to approve it by. While the same question waits, it keeps its id and its time starts again. */
-  post({ digest, ...shown }: Question): string {
+  post<Shown extends Pick<Posted, 'digest'>>({ digest, ...shown }: Shown): string {
     const waiting = this.#entries('question');
     // It may hold a command's stdin, so it goes on time even if nobody looks again.
     setTimeout(() => orUndefined(() => this.#entries()), (LIMITS.approvalSecs + 1) * 1000).unref();
@@ -129,7 +132,7 @@ export class ApprovalDirectory {
       .map(({ id }) => id);
   }
 
-  read(id: string): Waiting | undefined {
+  read(id: string): Posted | undefined {
     const found = this.#entries('question').find((entry) => entry.id === id);
     return found && orUndefined(() => ({ ...JSON.parse(readFileSync(found.path, 'utf8')), digest: found.digest, id }));
   }
@@ -142,7 +145,7 @@ export class ApprovalDirectory {
   }
 
   /** False when the question was no longer waiting. Of two who race, one gets true. */
-  answer({ digest, id }: Waiting, reply: Reply): boolean {
+  answer({ digest, id }: Posted, reply: Reply): boolean {
     const named = (kind: string) => join(this.path, `${digest}.${id}.${kind}`);
     if (!this.waitingIds().includes(id) || !succeeds(() => renameSync(named('question'), named('claimed'))))
       return false;
@@ -180,12 +183,17 @@ export class ApprovalDirectory {
       .filter(({ reply }) => holds(reply));
   }
 
-  isGranted(digest: string): boolean {
-    return this.#replies('grant', digest).length > 0;
+  isGranted(digest: string, fits = (_reply: StoredReply) => true): boolean {
+    return this.#replies('grant', digest).some(({ reply }) => fits(reply));
   }
 
   /** Only one caller gets each, across processes too, since only one unlink succeeds. */
-  take(kind: 'question' | 'grant' | 'refusal', digest: string): StoredReply | undefined {
-    return this.#replies(kind, digest).find(({ path }) => succeeds(() => unlinkSync(path)))?.reply;
+  take(
+    kind: 'question' | 'grant' | 'refusal',
+    digest: string,
+    fits = (_reply: StoredReply) => true,
+  ): StoredReply | undefined {
+    return this.#replies(kind, digest).find(({ path, reply }) => fits(reply) && succeeds(() => unlinkSync(path)))
+      ?.reply;
   }
 }

@@ -6,14 +6,13 @@ import { removeTree } from '../host/remove.ts';
 import { isProcessAlive } from '../host/signals.ts';
 import { orUndefined } from '../problem.ts';
 import { findProcess } from '../process/processes.ts';
+import { windows } from '../windows/here.ts';
 import { historyOf } from './history.ts';
 import { HISTORY } from './history-place.ts';
 
 // Each taker puts up its own sign and then looks for others, so two never both win.
 // A sign is a directory, lock.PID.BIRTH.COUNT, in which its edit works. edit.sh makes and reads the same.
 
-// Administrators and SYSTEM, by number since their names are translated.
-const PRIVATE = ['/inheritance:r', '/grant:r', '*S-1-5-32-544:(OI)(CI)F', '*S-1-5-18:(OI)(CI)F'];
 const WINDING_UP_MS = 30_000;
 const TRIES = 3;
 let taken = 0;
@@ -36,8 +35,7 @@ function makeHistory(directory: string): void {
   // The gate's own files are in the same directory, and every account must be able to reach them.
   if (mkdirSync(dirname(HISTORY), { recursive: true })) chmodSync(dirname(HISTORY), 0o755);
   mkdirSync(directory, { recursive: true, mode: 0o700 });
-  if (process.platform === 'win32' && toolOutput('icacls', [HISTORY, ...PRIVATE]) === undefined)
-    throw new Error(`icacls could not keep ${HISTORY} to administrators`);
+  windows?.keepToAdministrators(HISTORY, toolOutput);
 }
 
 /** Resolves to the edit's own directory, whose removal gives the lock back. Nothing while another edit holds it. */

@@ -1,8 +1,8 @@
+import { windows } from '../windows/here.ts';
 import type { PathRules } from './path-rules.ts';
 import { posixPaths } from './posix-paths.ts';
-import { windowsPaths } from '../windows/paths.ts';
 
-export const paths: PathRules = process.platform === 'win32' ? windowsPaths : posixPaths;
+export const paths: PathRules = windows?.paths ?? posixPaths;
 
 export function isInside(directory: string, path: string): boolean {
   const { sep } = paths.syntax;

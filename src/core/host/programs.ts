@@ -1,8 +1,8 @@
 import { existsSync, type Stats } from 'node:fs';
+import { windows } from '../windows/here.ts';
 import { type Caller, currentCaller } from './caller.ts';
 import type { Program } from './path-rules.ts';
 import { paths } from './paths.ts';
-import { programBehindAlias } from '../windows/programs.ts';
 
 function isRunnable(entry: Stats | undefined): boolean {
   return entry?.isFile() === true && (process.platform === 'win32' || (entry.mode & 0o111) !== 0);
@@ -27,7 +27,7 @@ export function resolveProgram(command: string, caller: Caller): Program | undef
     if (whyUnsafe === undefined) return program;
     unsafe ??= program;
   }
-  return unsafe ?? (process.platform === 'win32' ? programBehindAlias(command, caller) : undefined);
+  return unsafe ?? windows?.programBehindAlias(command, caller);
 }
 
 const systemTools = new Map<string, string>();

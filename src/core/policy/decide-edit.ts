@@ -9,9 +9,9 @@ import type { Caller } from '../host/caller.ts';
 import { isInside, paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { ownFile } from '../host/self.ts';
-import { howToTrust } from '../windows/paths.ts';
 import { orUndefined } from '../problem.ts';
 import { mention } from '../text.ts';
+import { windows } from '../windows/here.ts';
 import { deniedByRule } from './denials.ts';
 import type { Form } from './form.ts';
 import type { EditRule, Effect, Policy } from './policy.ts';
@@ -143,9 +143,7 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
     return refuse(
       'user_writable',
       `Root cannot write there safely: ${whyUnsafe}.`,
-      process.platform === 'win32'
-        ? howToTrust(paths.syntax.dirname(real))
-        : 'Edit it with the rights of whoever can write that directory.',
+      windows?.howToTrust(paths.syntax.dirname(real)) ?? 'Edit it with the rights of whoever can write that directory.',
     );
   const validators = validatorsOf(meant, caller);
   if (!Array.isArray(validators)) return validators;

@@ -1,9 +1,9 @@
 import type { Caller } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
 import { searchedDirectories } from '../host/programs.ts';
-import { whereElse } from '../windows/programs.ts';
 import { orUndefined } from '../problem.ts';
 import { clip, commandLine, didYouMean, inert, mention, quote, quoteList } from '../text.ts';
+import { windows } from '../windows/here.ts';
 import { isLauncher, type ResolvedRequest } from './candidates.ts';
 import { nearestArguments } from './nearest.ts';
 import type { Mismatch } from './pattern.ts';
@@ -72,7 +72,7 @@ export function programNotFound(policy: Policy, request: Request, caller: Caller
     code: 'not_found',
     message: `There is no program ${mention(command)}${where}.`,
     hint:
-      (process.platform === 'win32' && whereElse(command)) ||
+      windows?.whereElse(command) ||
       `Check that it is installed. A program elsewhere is called, and allowed, by its absolute path.${didYouMean(command, others)}`,
   });
 }

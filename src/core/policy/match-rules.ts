@@ -11,7 +11,6 @@ import { conflictBetween, deniedByRule, noRuleMatches } from './denials.ts';
 import { mismatchOf } from './pattern.ts';
 import { type Candidate, planOf, whyNotAdmitted } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
-import { standingYes } from '../../person/question/standing-yes.ts';
 import { deny, type Plan, type Verdict } from './verdict.ts';
 
 /** Ties fall to the rule's own text, so that the order of rules never matters. */
@@ -39,14 +38,10 @@ export function mightMatch(rules: Rule[], args: string[], caller: Caller): Rule[
   return rules.filter(({ pattern }) => mismatchOf(pattern, args, caller, true) === undefined).sort(byText);
 }
 
-/** The whole decision. It starts no process. */
-export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
+/** The `deny` and `ask` rules that might match, all that name the program, and those that match, the strongest tier first. */
+export function rulesFor(policy: Policy, resolved: ResolvedRequest) {
   const { request, program, caller } = resolved;
   const denyOrAsk = denyAndAskRulesFor(policy, program.path, program);
-  const denyOrAskMatches = mightMatch(denyOrAsk, request.args, caller);
-  const denial = denyOrAskMatches.find((rule) => rule.effect === 'deny');
-  if (denial) return deniedByRule(denial, program.path);
-
   const named = fileCandidates(policy, resolved);
   const matching = named.filter(({ rule }) => mismatchOf(rule.pattern, request.args, caller) === undefined);
   const askNamesProgram = denyOrAsk.some((rule) => rule.effect === 'ask');
@@ -59,23 +54,29 @@ export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
     otherwise.filter(({ rule }) => givesWay(rule, otherwise)),
   ];
   if (tiers.every((tier) => tier.length === 0)) tiers.push(unmatchedCandidates(policy, resolved));
+  const inOrder = (candidates: Candidate[]) => candidates.toSorted((one, other) => byText(one.rule, other.rule));
+  return { restraining: mightMatch(denyOrAsk, request.args, caller), named, tiers: tiers.map(inOrder) };
+}
+
+/** The whole decision. It starts no process. */
+export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
+  const { request, program, caller } = resolved;
+  const { restraining, named, tiers } = rulesFor(policy, resolved);
+  const denial = restraining.find((rule) => rule.effect === 'deny');
+  if (denial) return deniedByRule(denial, program.path);
 
   let firstRefusal: Verdict | undefined;
   for (const tier of tiers) {
     const plans: Plan[] = [];
-    const rivals = [...denyOrAskMatches, ...tier.map(({ rule }) => rule).sort(byText)];
-    for (const candidate of tier.sort((one, other) => byText(one.rule, other.rule))) {
+    for (const candidate of tier) {
       const problem = whyNotAdmitted(candidate, request, policy, caller);
       if (problem) firstRefusal ??= deny(problem, { path: program.path, rule: candidate.rule.label });
-      else {
-        const plan = planOf(candidate, request, policy);
-        plans.push({ ...plan, ...standingYes(candidate.rule, rivals, plan, resolved) });
-      }
+      else plans.push(planOf(candidate, request, policy));
     }
     const [first, ...others] = plans;
     // An ask rule that matches the arguments still asks when only an allow rule admits the rest.
     if (first)
-      return strictest(denyOrAskMatches.length > 0 || tier[0]?.rule.effect === 'ask' ? 'ask' : 'allow', first, others);
+      return strictest(restraining.length > 0 || tier[0]?.rule.effect === 'ask' ? 'ask' : 'allow', first, others);
   }
   return (
     firstRefusal ??

@@ -1,9 +1,9 @@
 import type { Caller } from '../host/caller.ts';
 import type { Program } from '../host/path-rules.ts';
 import { paths } from '../host/paths.ts';
-import { howToTrust } from '../windows/paths.ts';
 import type { Problem } from '../problem.ts';
 import { mention } from '../text.ts';
+import { windows } from '../windows/here.ts';
 import { NO_AFFIXES } from './form.ts';
 import { isFixed } from './pattern.ts';
 import { isForAnything, type Policy, type Rule } from './policy.ts';
@@ -34,11 +34,11 @@ function whyCwdNotAdmitted({ cwd: admitted }: Rule, cwd: string | undefined, cal
 
 /** For a program that the caller might replace. */
 export function remedyFor({ real, remedy }: Program): string {
-  if (process.platform !== 'win32')
+  if (!windows)
     return 'An administrator can move it to a directory that only root can write, or set allow_user_writable = true on a rule for it in a policy file.';
   const otherwise =
     'Otherwise an administrator can move it under Program Files, or set allow_user_writable = true on its rule.';
-  return remedy ?? `${howToTrust(paths.syntax.dirname(real))} ${otherwise}`;
+  return remedy ?? `${windows.howToTrust(paths.syntax.dirname(real))} ${otherwise}`;
 }
 
 /** What the request asks beyond its arguments that the rule does not admit. */

@@ -33,10 +33,6 @@ export interface Plan {
   isFromPreset?: boolean;
   /** `unmatched` or an `otherwise` rule gave it. */
   isCatchAll?: boolean;
-  /** Stands for its `ask` rule, if that is narrow enough for a yes to all that it admits. */
-  ruleKey?: string;
-  /** With `ruleKey`: inert lines that say all that such a yes covers. The first is the command. */
-  covers?: string[];
 }
 
 /** The part of a plan that a launcher's command line holds. */

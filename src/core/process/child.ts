@@ -7,7 +7,7 @@ import type { Environment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
 import { KIB } from '../limits.ts';
 import { orUndefined, succeeds } from '../problem.ts';
-import { msiexecArguments } from '../windows/msiexec.ts';
+import { windows } from '../windows/here.ts';
 import type { Exit, Observer, StreamName } from './outcome.ts';
 import { borrowPipe, type Pipe } from './pipes.ts';
 
@@ -80,7 +80,7 @@ export async function startChild({ words, cwd, env, stdin }: Command, onOutput: 
   let failure: unknown;
   try {
     const [path = '', ...args] = words;
-    const verbatim = msiexecArguments(path, args);
+    const verbatim = windows?.msiexecArguments(path, args);
     child = spawn(path, verbatim ?? args, {
       ...(verbatim && { argv0: `"${path}"`, windowsVerbatimArguments: true }),
       cwd: mustInherit(cwd) ? undefined : cwd,

@@ -1,10 +1,10 @@
 import { lstatSync, realpathSync, statSync } from 'node:fs';
 import { win32 } from 'node:path';
-import { errnoOf, orUndefined } from '../problem.ts';
-import { inert, mention, quote } from '../text.ts';
 import type { Caller } from '../host/caller.ts';
 import type { PathRules } from '../host/path-rules.ts';
 import type { Trace } from '../host/trace.ts';
+import { errnoOf, orUndefined } from '../problem.ts';
+import { inert, mention, quote } from '../text.ts';
 
 export const windowsDirectory = process.env.SystemRoot ?? 'C:\\Windows';
 export const programFiles = win32.join(win32.parse(windowsDirectory).root, 'Program Files');

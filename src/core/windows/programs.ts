@@ -1,9 +1,9 @@
 import { existsSync, lstatSync, readlinkSync } from 'node:fs';
 import { win32 } from 'node:path';
-import { orUndefined } from '../problem.ts';
-import { mention } from '../text.ts';
 import type { Caller } from '../host/caller.ts';
 import type { Program } from '../host/path-rules.ts';
+import { orUndefined } from '../problem.ts';
+import { mention } from '../text.ts';
 import { below, howToTrust, isTrusted, programFiles, windowsPaths } from './paths.ts';
 
 // A Store app such as winget is called through an app-execution alias: a link in the user's profile, which the user can

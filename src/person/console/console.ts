@@ -1,16 +1,17 @@
+import type { Reply } from '../../core/approval/directory.ts';
 import { onSignalToLeave } from '../../core/host/signals.ts';
-import { isOnTerminal, readKeys } from './terminal.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { messageOf, orUndefined } from '../../core/problem.ts';
 import { deferred } from '../../core/process/waiting.ts';
 import { inert } from '../../core/text.ts';
 import type { Always } from '../question/always.ts';
-import { putUpSign } from '../../core/approval/console-sign.ts';
-import type { Desk } from './desk.ts';
-import { answer, say, show } from './desk.ts';
-import type { Reply, Waiting } from '../../core/approval/directory.ts';
-import { KeyGuard } from './keys.ts';
+import type { Waiting } from '../question/question.ts';
 import { coverLines } from '../question/question.ts';
+import type { Desk } from './desk.ts';
+import { answer, readQuestion, say, show } from './desk.ts';
+import { KeyGuard } from './keys.ts';
+import { putUpSign } from './sign.ts';
+import { isOnTerminal, readKeys } from './terminal.ts';
 
 // The console: one question at a time, one key for each. Under the gate it is a root process, so every key is guarded.
 
@@ -61,7 +62,7 @@ class Console {
 
   #showNext(ids: string[]): void {
     const [id, ...others] = ids;
-    const question = id === undefined ? undefined : this.#desk.directory.read(id);
+    const question = id === undefined ? undefined : readQuestion(this.#desk, id, 'console');
     if (id !== undefined && !question) this.#unreadable.add(id);
     if (!question) return;
     show(this.#desk, question, others.length);

@@ -1,9 +1,11 @@
+import type { Posted, Reply } from '../../core/approval/directory.ts';
+import { type ApprovalDirectory, replyFields } from '../../core/approval/directory.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
-import { coloured } from './terminal.ts';
+import { messageOf } from '../../core/problem.ts';
 import { clip, inert } from '../../core/text.ts';
 import type { Always } from '../question/always.ts';
-import type { Reply, Waiting } from '../../core/approval/directory.ts';
-import { type ApprovalDirectory, replyFields } from '../../core/approval/directory.ts';
+import type { Waiting } from '../question/question.ts';
+import { coloured } from './terminal.ts';
 
 // What answering takes, for one question or in the console.
 
@@ -12,6 +14,8 @@ export interface Desk {
   /** The account of the person who answers. */
   person: string;
   hasColour: boolean;
+  /** For the gate, which posts only facts. */
+  word?(posted: Posted): Waiting;
   /** May throw, and then no answer is given. */
   record(record: AuditRecord, question: Waiting): void;
   /** Returns what changed in the policy. May throw. */
@@ -22,6 +26,19 @@ const LINES_ON_A_SCREEN = 20;
 
 export function say({ hasColour }: Pick<Desk, 'hasColour'>, ...lines: string[]): void {
   process.stdout.write(lines.map((line) => `${hasColour ? coloured(inert(line)) : inert(line)}\n`).join(''));
+}
+
+/** Nothing if it is gone or torn. One that cannot be worded is refused, so that its asker does not wait in vain. */
+export function readQuestion(desk: Desk, id: string, askedIn: Reply['askedIn']): Waiting | undefined {
+  const posted = desk.directory.read(id) as Waiting | undefined;
+  try {
+    return posted && (desk.word?.(posted) ?? posted);
+  } catch (error) {
+    const message = `sudo39 could not put this question, and refused it: ${messageOf(error)}`;
+    say(desk, `${id}: ${message}`);
+    answer(desk, posted as Waiting, { answer: 'no', askedIn, message });
+    return undefined;
+  }
 }
 
 export function show(desk: Desk, { title, id, lines }: Waiting, others = 0): void {
@@ -43,5 +60,5 @@ export function answer(desk: Desk, question: Waiting, said: Omit<Reply, 'by'>): 
     { event: 'approval', ...question.recorded, ...replyFields({ ...reply, id: question.id }), answer: reply.answer },
     question,
   );
-  return desk.directory.answer(question, reply);
+  return desk.directory.answer(question, { ...reply, seen: question.seen });
 }

@@ -1,17 +1,17 @@
-import { confirm, isOnTerminal, isQuietFor } from './terminal.ts';
+import type { Reply } from '../../core/approval/directory.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { mention } from '../../core/text.ts';
 import type { Desk } from './desk.ts';
-import { answer, say, show } from './desk.ts';
-import type { Reply } from '../../core/approval/directory.ts';
+import { answer, readQuestion, say, show } from './desk.ts';
 import { READING_MS } from './keys.ts';
+import { confirm, isOnTerminal, isQuietFor } from './terminal.ts';
 
 /** Shows each waiting question, or the one with the given id, and asks. Resolves to whether all were approved. */
 export async function review(desk: Desk, id: string | undefined, askedIn: Reply['askedIn']): Promise<boolean> {
   if (!isOnTerminal()) throw new Error('approving works only on a terminal, where a person can read and answer.');
   const minutes = LIMITS.approvalSecs / 60;
   const waiting = (id === undefined ? desk.directory.waitingIds() : [id]).flatMap(
-    (each) => desk.directory.read(each) ?? [],
+    (each) => readQuestion(desk, each, askedIn) ?? [],
   );
   if (id !== undefined && waiting.length === 0) {
     throw new Error(

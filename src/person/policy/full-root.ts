@@ -1,10 +1,10 @@
 import { paths } from '../../core/host/paths.ts';
-import { quoteIfNeeded } from '../../core/text.ts';
 import { type Form, formText, NO_AFFIXES } from '../../core/policy/form.ts';
 import type { Pattern } from '../../core/policy/pattern.ts';
 import type { Rule } from '../../core/policy/policy.ts';
-import { isHarmless, powerOf, riskyOptions, runsCode } from './powers.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
+import { quoteIfNeeded } from '../../core/text.ts';
+import { isHarmless, powerOf, riskyOptions, runsCode } from './powers.ts';
 
 // Rules that are wider than they look. Warnings inform: they never change a verdict.
 

@@ -1,9 +1,9 @@
 import { chmodSync, chownSync, copyFileSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { removeFile } from '../../core/host/remove.ts';
 import { LIMITS } from '../../core/limits.ts';
+import type { RuleSet } from '../../core/policy/policy.ts';
 import { errnoOf, messageOf, orUndefined } from '../../core/problem.ts';
 import { describeRuleSet } from './describe.ts';
-import type { RuleSet } from '../../core/policy/policy.ts';
 
 const ABANDONED_DRAFT_MS = 10_000;
 

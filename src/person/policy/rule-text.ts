@@ -1,7 +1,7 @@
 import { paths } from '../../core/host/paths.ts';
-import { quote } from '../../core/text.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
+import { quote } from '../../core/text.ts';
 
 /** TOML has no escape for half a character, so one beyond U+FFFF that must be escaped is written whole. */
 function tomlString(text: string): string {

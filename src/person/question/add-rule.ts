@@ -1,7 +1,7 @@
 import { type Caller, underPolicy } from '../../core/host/caller.ts';
 import { decide } from '../../core/policy/decide.ts';
-import { withRule } from '../policy/rule-text.ts';
 import { policyOfFile, type RuleSet } from '../../core/policy/policy.ts';
+import { withRule } from '../policy/rule-text.ts';
 import { type Always, lastingRule } from './always.ts';
 import { namedFiles } from './named-files.ts';
 

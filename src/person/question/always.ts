@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { maskArguments } from '../../core/audit/mask.ts';
-import { allowRuleFor } from '../policy/rule-text.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
+import { allowRuleFor } from '../policy/rule-text.ts';
 import { isSettled, type NamedFiles } from './named-files.ts';
 
 // The console's key `a`, which allows one command for good.

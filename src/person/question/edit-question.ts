@@ -1,16 +1,16 @@
-import type { Asker, Question } from './question.ts';
-import { administrator, askerLines, commandDigest, commandQuestion, ruleLines } from './question.ts';
+import { requestDigest, stateOfEdit } from '../../core/approval/facts.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
+import type { PreparedEdit, Version } from '../../core/edit/edit.ts';
+import { readablePair } from '../../core/edit/encoding.ts';
+import { prepareEdit, textsOf } from '../../core/edit/prepare.ts';
+import { editProblem } from '../../core/edit/problems.ts';
 import { sha256 } from '../../core/hash.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { fieldLines, typedLine } from '../../core/text.ts';
 import { unifiedDiff } from './diff.ts';
-import type { PreparedEdit, Version } from '../../core/edit/edit.ts';
-import { readablePair } from '../../core/edit/encoding.ts';
-import { digestOf } from '../../core/edit/history.ts';
-import { prepareEdit, textsOf } from '../../core/edit/prepare.ts';
-import { editProblem } from '../../core/edit/problems.ts';
+import type { Asker, Question } from './question.ts';
+import { administrator, askerLines, commandQuestion, ruleLines } from './question.ts';
 
 const NOTHING = Buffer.alloc(0);
 const bytesOf = (version: Version) => (version === 'absent' ? NOTHING : version);
@@ -32,22 +32,13 @@ function changeLines(request: Request, { before, after, fault }: PreparedEdit): 
 }
 
 function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: PreparedEdit): Question {
-  const { before, after, state, missing = [], links = 1 } = prepared;
+  const { before, after, missing = [], links = 1 } = prepared;
   const { path, real, validators = [], newFile } = plan;
   const mayBeNew = request.edit?.action === 'write' && (before === undefined || before === 'absent');
   const verb = request.edit?.action === 'undo' ? 'undo the last edit of' : before === 'absent' ? 'create' : 'change';
   return {
-    digest: sha256(
-      JSON.stringify([
-        commandDigest(plan, request),
-        request.edit,
-        validators,
-        newFile,
-        state,
-        before && digestOf(before),
-        after && digestOf(after),
-      ]),
-    ),
+    digest: sha256(JSON.stringify([requestDigest(plan, request), stateOfEdit(prepared)])),
+    seen: { edit: stateOfEdit(prepared) },
     title: `An AI agent asks to ${verb} this file as ${administrator()}:`,
     // A diff may take a second, and is needed only when the question is put.
     get lines() {

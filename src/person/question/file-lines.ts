@@ -57,7 +57,7 @@ function contentLines(content: Buffer | undefined): string[] {
 /** Whether the command evidently means this file. The others are bound to the yes all the same. */
 function isToThePoint({ path, use, entry, leadsTo }: NamedFile, { args }: Plan): boolean {
   if (leadsTo && (entry || use === 'path' || use === 'word')) return true;
-  if (entry) return use !== 'name' && (use !== 'inner' || entry.isFile());
+  if (entry) return use !== 'name' && use !== 'listed' && (use !== 'inner' || entry.isFile());
   // On Windows it may be a switch.
   const isSwitch = process.platform === 'win32' && /^\/[^/\\:]*(:|$)/.test(path);
   return use === 'path' && !isSwitch && (args.includes(path) || existsSync(paths.syntax.dirname(path)));

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { sha256 } from '../../core/hash.ts';
+import { stateOf, type Watched } from '../../core/approval/facts.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { paths } from '../../core/host/paths.ts';
 import { LIMITS } from '../../core/limits.ts';
@@ -17,8 +17,7 @@ export interface NamedFile extends NamedWord {
   isHidden: boolean;
   /** Read with the agent's own rights. */
   content?: Buffer;
-  /** Differs after any change. The kernel sets ctime, so changing a file back does not restore it. */
-  state: string;
+  watched: Watched;
 }
 
 export interface NamedFiles extends Omit<NamedWords, 'words'> {
@@ -35,7 +34,8 @@ function usualSpelling(path: string): string {
 
 function look(word: NamedWord, cwd: string, caller: Caller, mayRead: () => boolean): NamedFile[] {
   const { path } = word;
-  const { real, entry, hidden, isBlind, whyUnsafe } = paths.traceFile(path, caller, cwd);
+  const trace = paths.traceFile(path, caller, cwd);
+  const { real, entry, hidden, isBlind, whyUnsafe } = trace;
   // These are the command's own streams, which are not ours.
   const isStream = /^\/dev\/(std(in|out|err)|fd\/\d)$/.test(path) || (real === path && entry?.isCharacterDevice());
   const isChangeable = whyUnsafe !== undefined && !isBlind;
@@ -44,10 +44,10 @@ function look(word: NamedWord, cwd: string, caller: Caller, mayRead: () => boole
   const file = isChangeable && entry?.isFile() ? entry : undefined;
   const content =
     file && file.size <= LIMITS.stdinBytes && mayRead() ? caller.read(real, LIMITS.stdinBytes) : undefined;
-  // What is in a directory or comes through a pipe cannot be held still.
-  const marks = file ? [file.ino, file.size, file.ctimeMs, content && sha256(content)] : [entry?.ino ?? 'absent'];
-  const state = [real, ...(isChangeable ? marks : [])].join(' ');
-  return [{ ...word, leadsTo, isChangeable, entry, isHidden: hidden === true, content, state }];
+  // What is in a directory or comes through a pipe cannot be held still, but a directory's names can.
+  const depth = content ? 'content' : !isChangeable ? 'place' : file || word.use === 'listed' ? 'times' : 'inode';
+  const watched = { path, depth, state: stateOf(trace, depth, content) } as const;
+  return [{ ...word, leadsTo, isChangeable, entry, isHidden: hidden === true, content, watched }];
 }
 
 export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFiles {

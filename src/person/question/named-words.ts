@@ -12,8 +12,8 @@ import { isShell, operandsThatAreNames, projectFilesOf, readsScript } from './fi
 export interface NamedWord {
   /** In full, with its links and any ".." left in. */
   path: string;
-  /** `name`: the program takes it for something else. `inner`: a plain word inside an argument. */
-  use: 'path' | 'word' | 'inner' | 'name' | 'code';
+  /** `name`: the program takes it for something else. `inner`: a plain word inside an argument. `listed`: a wildcard's directory. */
+  use: 'path' | 'word' | 'inner' | 'name' | 'code' | 'listed';
 }
 
 export interface NamedWords {
@@ -82,15 +82,16 @@ function firstNamesIn(directory: string): string[] {
 }
 
 /** Goes by the text before the first wildcard and after the last, so it finds all that a shell would, and some more. */
-function matchesOf(pattern: string, mayLookUp: () => boolean): string[] {
+function matchesOf(pattern: string, mayList: (directory: string) => boolean): string[] {
   const names = pattern.split('/');
   const at = names.findIndex((name) => WILDCARDS.test(name));
-  if (at < 0 || !mayLookUp()) return [pattern];
+  const directory = `${names.slice(0, at).join('/')}/`;
+  if (at < 0 || !mayList(directory)) return [pattern];
   const [start = '', , end = ''] = (names[at] as string).split(WILDCARDS);
-  const found = orUndefined(() => firstNamesIn(`${names.slice(0, at).join('/')}/`)) ?? [];
+  const found = orUndefined(() => firstNamesIn(directory)) ?? [];
   return found
     .filter((name) => name.startsWith(start) && name.endsWith(end) && (start !== '' || !name.startsWith('.')))
-    .flatMap((name) => matchesOf(names.with(at, name).join('/'), mayLookUp));
+    .flatMap((name) => matchesOf(names.with(at, name).join('/'), mayList));
 }
 
 /** A variable in a full path may stand for any name. */
@@ -136,11 +137,13 @@ export function namedWords({ path, doubt, args, cwd, user }: Plan, stdin?: Buffe
   for (const word of [...args, ...inOrder].flatMap((part) => [part, ...attachedTo(part)])) add(word, 'inner');
 
   const words = new Map<string, NamedWord>();
+  const mayList = (directory: string) =>
+    Boolean(mayLookUp() && words.set(directory, { path: directory, use: 'listed' }));
   for (const [word, use] of uses) {
     if (words.size > MOST_WORDS) break;
     const spelt = [...new Set([...directories].map((directory) => inDirectory(directory, read(word))))];
     const isPattern = hasShell && WILDCARDS.test(read(word));
-    for (const full of isPattern ? spelt.flatMap((pattern) => matchesOf(pattern, mayLookUp)) : spelt)
+    for (const full of isPattern ? spelt.flatMap((pattern) => matchesOf(pattern, mayList)) : spelt)
       if (!words.has(full)) words.set(full, { path: full, use });
   }
   return {

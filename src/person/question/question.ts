@@ -1,17 +1,22 @@
+import { requestDigest, type Seen } from '../../core/approval/facts.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import { sha256 } from '../../core/hash.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { assignments } from '../../core/host/environment.ts';
+import type { Program } from '../../core/host/path-rules.ts';
 import { paths } from '../../core/host/paths.ts';
+import { resolveProgram } from '../../core/host/programs.ts';
 import { LIMITS } from '../../core/limits.ts';
-import { commandWarning } from '../policy/full-root.ts';
+import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { fieldLines, inert, quote, typedLine } from '../../core/text.ts';
+import { commandWarning } from '../policy/full-root.ts';
 import { type Always, lastingRule } from './always.ts';
 import { fileLines, inputLines } from './file-lines.ts';
 import { isSettled, namedFiles } from './named-files.ts';
+import { standingYes } from './standing-yes.ts';
 
 /** What a person is asked. Every line is inert, and nothing in it is cut. */
 export interface Question {
@@ -29,23 +34,20 @@ export interface Question {
   always?: Always;
   /** Where the asking server keeps its records. */
   auditFile?: string;
+  /** What it shows of the machine. The digest binds that too, except under the gate, where the grant carries it. */
+  seen?: Seen;
+}
+
+export interface Waiting extends Question {
+  id: string;
 }
 
 /** Whom a request comes from. */
 export interface Asker {
   account: string;
   caller: Caller;
-  policyPath?: string;
-}
-
-/** Binds all that decides what runs, apart from the files that it names. */
-export function commandDigest(
-  { path, real, args, user, cwd, env, timeoutSecs, finish }: Plan,
-  { stdin }: Request,
-): string {
-  // Later parts are added only where they apply, so that a question outlives an upgrade.
-  const parts = [path, real, args, user, cwd, env, timeoutSecs, stdin && sha256(stdin), ...(finish ? ['finish'] : [])];
-  return sha256(JSON.stringify(parts));
+  /** The one that gave the plan. Without it, no yes outlasts its question. */
+  policy?: Policy;
 }
 
 /** The bare name, for a program in a system directory. */
@@ -53,6 +55,9 @@ function typedProgram({ path }: Plan): string {
   const isUsual = paths.systemDirectories().includes(paths.syntax.dirname(path));
   return isUsual ? paths.syntax.basename(path) : path;
 }
+
+const programOf = ({ path, real }: Plan, caller: Caller): Program =>
+  resolveProgram(path, caller) ?? { name: paths.programName(path), path, real };
 
 export const administrator = () => (process.platform === 'win32' ? 'administrator' : 'root');
 
@@ -85,13 +90,13 @@ export function coverLines({ ruleKey, covers }: Question): string[] {
 export function commandQuestion(plan: Plan, request: Request, asker: Asker): Question {
   const { path, real, args, user, cwd, env } = plan;
   const { stdin } = request;
-  const { caller, policyPath } = asker;
+  const { caller, policy } = asker;
   const named = namedFiles(plan, caller, stdin);
-  const { files } = named;
+  const files = named.files.map(({ watched }) => watched);
   const added = args.slice(0, args.length - request.args.length);
   const program = typedProgram(plan);
   const rule = lastingRule(plan, request, named);
-  const digest = commandDigest(plan, request);
+  const digest = requestDigest(plan, request);
   return {
     digest: files.length > 0 ? sha256(JSON.stringify([digest, files.map(({ state }) => state)])) : digest,
     title: `An AI agent asks to run this as ${user === 'root' ? administrator() : inert(user)}:`,
@@ -110,10 +115,11 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
       ...fieldLines({ Warning: commandWarning(plan) }),
     ],
     recorded: { ...requestFields(request), ...planFields(plan) },
-    ...(isSettled(named) && { ruleKey: plan.ruleKey, covers: plan.covers }),
+    seen: { files },
+    ...(policy && isSettled(named) && standingYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
     always:
-      rule && policyPath
-        ? { rule, policy: policyPath, request: { command: request.command, args: request.args, user, cwd } }
+      rule && policy?.file
+        ? { rule, policy: policy.file.path, request: { command: request.command, args: request.args, user, cwd } }
         : undefined,
   };
 }

@@ -1,15 +1,17 @@
 import { sha256 } from '../../core/hash.ts';
 import { paths } from '../../core/host/paths.ts';
-import { commandLine, inert } from '../../core/text.ts';
 import type { ResolvedRequest } from '../../core/policy/candidates.ts';
 import { showElement } from '../../core/policy/file/patterns.ts';
 import type { RuleSource } from '../../core/policy/file/schema.ts';
 import type { Form } from '../../core/policy/form.ts';
-import { whyFullRoot } from '../policy/full-root.ts';
+import { rulesFor } from '../../core/policy/match-rules.ts';
 import type { Option } from '../../core/policy/options.ts';
 import { formsOf, piecesOf } from '../../core/policy/pattern.ts';
-import { isForAnything, type Rule } from '../../core/policy/policy.ts';
+import { type Candidate, planOf, whyNotAdmitted } from '../../core/policy/plan.ts';
+import { isForAnything, type Policy, type Rule } from '../../core/policy/policy.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
+import { commandLine, inert } from '../../core/text.ts';
+import { whyFullRoot } from '../policy/full-root.ts';
 
 // A yes to a rule for a while: which requests share it, and the words for that.
 
@@ -53,15 +55,24 @@ function describeCover(rule: Rule, plan: Plan, pins: ReturnType<typeof pinsOf>):
   ].flatMap((line) => (line ? inert(line) : []));
 }
 
-/** `rule` gave the plan, and `others` might match too. Each of them can narrow the yes, or rule it out. */
+/** Every rule that might match too can narrow the yes, or rule it out. */
 export function standingYes(
-  rule: Rule,
-  others: Rule[],
-  plan: Plan,
+  policy: Policy,
   resolved: ResolvedRequest,
-): Pick<Plan, 'ruleKey' | 'covers'> {
-  const rules = [...new Set([rule, ...others])];
-  if (rules.some((one) => one.effect !== 'ask' || isForAnything(one) || one.once || whyFullRoot(one))) return {};
+  plan: Plan,
+): { ruleKey?: string; covers?: string[] } {
+  const { request, caller } = resolved;
+  const { restraining, tiers } = rulesFor(policy, resolved);
+  const admits = (candidate: Candidate) => !whyNotAdmitted(candidate, request, policy, caller);
+  const gavePlan = (candidate: Candidate) =>
+    candidate.rule.label === plan.rule &&
+    admits(candidate) &&
+    planOf(candidate, request, policy).timeoutSecs === plan.timeoutSecs;
+  const tier = tiers.find((candidates) => candidates.some(admits)) ?? [];
+  const rule = tier.find(gavePlan)?.rule;
+  const rules = [...new Set([...(rule ? [rule] : []), ...restraining, ...tier.map((candidate) => candidate.rule)])];
+  if (!rule || rules.some((one) => one.effect !== 'ask' || isForAnything(one) || one.once || whyFullRoot(one)))
+    return {};
   const meanings = rules.map((one) => [one.source, one.pattern, one.cwd, pinsOf(one, resolved)]);
   return { ruleKey: sha256(JSON.stringify(meanings)), covers: describeCover(rule, plan, pinsOf(rule, resolved)) };
 }

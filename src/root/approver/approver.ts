@@ -1,14 +1,21 @@
 import { rmSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { withLastingRule } from '../../person/question/add-rule.ts';
-import { watch } from '../../person/console/console.ts';
-import type { Desk } from '../../person/console/desk.ts';
+import type { Posted } from '../../core/approval/directory.ts';
 import { ApprovalDirectory } from '../../core/approval/directory.ts';
-import { review } from '../../person/console/review.ts';
+import type { Facts } from '../../core/approval/facts.ts';
+import { callerFromRoot } from '../../core/gate/caller.ts';
+import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
 import { gateLayout } from '../../core/gate/layout.ts';
-import { findAccount } from '../../core/host/accounts.ts';
+import { type Account, findAccount } from '../../core/host/accounts.ts';
+import { ownFile } from '../../core/host/self.ts';
 import { listProcesses } from '../../core/process/processes.ts';
 import { inert, quoteIfNeeded } from '../../core/text.ts';
+import { watch } from '../../person/console/console.ts';
+import type { Desk } from '../../person/console/desk.ts';
+import { review } from '../../person/console/review.ts';
+import { withLastingRule } from '../../person/question/add-rule.ts';
+import { questionAbout } from '../../person/question/edit-question.ts';
+import type { Waiting } from '../../person/question/question.ts';
 import { createGateLog } from '../gate-log.ts';
 import { changeGatePolicy } from './set-policy.ts';
 
@@ -29,18 +36,33 @@ function refuseMultiplexerOf(user: string): void {
   }
 }
 
-/** Shows the user's waiting requests as the gate wrote them, and leaves grants that only root can make. */
+/** Words the requests that the user's gate has posted, and leaves grants that only root can make. */
 export async function approveAsRoot(user: string, args: string[], person: string): Promise<boolean> {
   // Started without -k, sudo-rs keeps a login in spite of timestamp_timeout=0, which the agent could use.
   if (person === user) rmSync(`/var/run/sudo-rs/ts/${findAccount(user)?.uid}`, { force: true });
   const options = { watch: { type: 'boolean' }, 'no-color': { type: 'boolean' } } as const;
   const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
-  const { approvals, logs } = gateLayout(user);
+  const layout = gateLayout(user);
+  const { approvals, logs } = layout;
+  const newCaller = () => callerFromRoot(findAccount(user) as Account);
+  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller);
   const log = createGateLog(logs, user);
   const desk: Desk = {
     directory: new ApprovalDirectory(approvals),
     person,
     hasColour: !values['no-color'],
+    word(posted) {
+      const { plan, request, input } = posted as Posted & Facts;
+      // A gate that was running before an upgrade has worded its own.
+      if (!plan) return posted as Waiting;
+      const stdin = input === undefined ? undefined : Buffer.from(input, 'base64');
+      const question = questionAbout(
+        plan,
+        { ...request, stdin },
+        { account: user, caller: newCaller(), policy: policy() },
+      );
+      return { ...question, digest: posted.digest, id: posted.id };
+    },
     record(record) {
       const problem = log(record);
       if (problem) throw new Error(problem.message);

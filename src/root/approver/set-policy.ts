@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { say } from '../../person/console/desk.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { installedPresets } from '../../core/gate/installed-policy.ts';
 import { gateLayout } from '../../core/gate/layout.ts';
@@ -10,6 +9,7 @@ import { anyoneButRoot, type Caller } from '../../core/host/caller.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { parsePolicy } from '../../core/policy/file/parse.ts';
 import { readPolicyText } from '../../core/policy/file/read.ts';
+import { say } from '../../person/console/desk.ts';
 import { type PolicyFile, replacePolicy } from '../../person/policy/replace.ts';
 import { createGateLog } from '../gate-log.ts';
 

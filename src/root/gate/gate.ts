@@ -1,12 +1,12 @@
 import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sign.ts';
+import type { StoredReply } from '../../core/approval/directory.ts';
 import { ApprovalDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
+import { type Facts, isAsSeen, requestDigest } from '../../core/approval/facts.ts';
 import { cannotPost, type NotApproved, needsApproval, refused, WITHDRAWN } from '../../core/approval/not-approved.ts';
-import type { Question } from '../../person/question/question.ts';
 import { noteUnrecorded } from '../../core/audit/obstacle.ts';
 import { approvalFields, denialFields, endRecord, planFields, requestFields } from '../../core/audit/record.ts';
 import type { PreparedEdit } from '../../core/edit/edit.ts';
 import { prepareEdit } from '../../core/edit/prepare.ts';
-import { questionAbout } from '../../person/question/edit-question.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
 import { gateLayout, waysToAnswer } from '../../core/gate/layout.ts';
@@ -40,20 +40,31 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller);
   const approvals = new ApprovalDirectory(layout.approvals);
   const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
-  const asker = () => ({ account: account.name, caller: newCaller(), policyPath: layout.policy });
 
   function refuse(id: string, request: Request, denial: Deny) {
     log({ event: 'deny', run_id: id, ...requestFields(request), ...denialFields(denial) });
     return denial.problem;
   }
 
-  /** Nothing when a grant waits. Otherwise a refusal is handed over, or the question is left for the approver. */
-  function ask(question: Question): NotApproved | undefined {
+  /** A grant counts only while the machine is as the person saw it. */
+  function fits(plan: Plan, edit: PreparedEdit | undefined) {
+    return ({ seen }: StoredReply) => isAsSeen(seen, plan, newCaller(), edit);
+  }
+
+  /** Nothing when a grant waits. Otherwise a refusal is handed over, or the facts are left for the approver. */
+  function ask(plan: Plan, { stdin, ...request }: Request): NotApproved | undefined {
     try {
-      if (approvals.isGranted(question.digest)) return undefined;
-      const refusal = approvals.take('refusal', question.digest);
+      const digest = requestDigest(plan, { ...request, stdin });
+      const edit = request.edit && prepareEdit(plan, { ...request, stdin }, newCaller());
+      if (approvals.isGranted(digest, fits(plan, edit))) return undefined;
+      const refusal = approvals.take('refusal', digest);
       if (refusal) return refused(refusal);
-      const approvalId = approvals.post(question);
+      const approvalId = approvals.post<Facts & { digest: string }>({
+        digest,
+        plan,
+        request,
+        input: stdin?.toString('base64'),
+      });
       return needsApproval(approvalId, waysToAnswer(layout, approvalId), '', openConsole(approvals) !== undefined);
     } catch (error) {
       return cannotPost(error);
@@ -61,19 +72,18 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   }
 
   function lackingApproval(id: string, request: Request, plan: Plan): NotApproved | undefined {
-    const question = questionAbout(plan, request, asker());
-    const notApproved = ask(question);
+    const notApproved = ask(plan, request);
     if (!notApproved) return undefined;
     const { status, approvalId, problem } = notApproved;
     const details = approvalId ? { approval_id: approvalId } : { code: problem.code };
-    log({ event: approvalId ? 'approval' : 'deny', run_id: id, ...question.recorded, status, ...details });
+    const fields = { run_id: id, ...requestFields(request), ...planFields(plan), status, ...details };
+    log({ event: approvalId ? 'approval' : 'deny', ...fields });
     return notApproved;
   }
 
   function spendGrant(request: Request, verdict: Ask, edit?: PreparedEdit): Permit | undefined {
-    const grant = orUndefined(() =>
-      approvals.take('grant', questionAbout(verdict.plan, request, asker(), edit).digest),
-    );
+    const { plan } = verdict;
+    const grant = orUndefined(() => approvals.take('grant', requestDigest(plan, request), fits(plan, edit)));
     return grant && permit(request, verdict, { approvedBy: 'approver', recorded: replyFields(grant) });
   }
 

@@ -34,7 +34,9 @@ function releaseFiles(release: string, node: string, installation: Installation)
   const { account, asksPassword, selfApproves, hasApproverLine, presets, source } = installation;
   const record: InstallRecord = { version, revision: GATE_REVISION, asksPassword, selfApproves, source };
   const data = {
-    'runner.mjs': readFileSync(ownFile('runner.mjs'), 'utf8'),
+    // Every release's `uninstall` knows a running gate by this name.
+    'runner.mjs': readFileSync(ownFile('gate.mjs'), 'utf8'),
+    'approver.mjs': readFileSync(ownFile('approver.mjs'), 'utf8'),
     'presets.json': JSON.stringify(presets, null, 1),
     'install.json': JSON.stringify(record),
     account: account.name,
@@ -42,7 +44,7 @@ function releaseFiles(release: string, node: string, installation: Installation)
   };
   const withMode = (files: Record<string, string>, mode: number) =>
     Object.entries(files).map(([name, text]) => ({ path: join(release, name), text, mode }));
-  return [...withMode(data, 0o644), ...withMode(starters(account.name, node, join(release, 'runner.mjs')), 0o755)];
+  return [...withMode(data, 0o644), ...withMode(starters(account.name, node, release), 0o755)];
 }
 
 export async function buildRelease(release: string, installation: Installation): Promise<void> {

@@ -17,9 +17,13 @@ exit
 `;
 }
 
-export function starters(user: string, node: string, runner: string): Record<string, string> {
-  const forUser = (role: string) => starter(node, runner, `${role} ${quote(user)} "$@"`);
-  return { gate: starter(node, runner, 'gate'), approve: forUser('approve'), 'set-policy': forUser('set-policy') };
+export function starters(user: string, node: string, release: string): Record<string, string> {
+  const forUser = (role: string) => starter(node, `${release}/approver.mjs`, `${role} ${quote(user)} "$@"`);
+  return {
+    gate: starter(node, `${release}/runner.mjs`, 'gate'),
+    approve: forUser('approve'),
+    'set-policy': forUser('set-policy'),
+  };
 }
 
 /** The command that people type. It is root's, so that the agent cannot make it ask for the password itself. */

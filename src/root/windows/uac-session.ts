@@ -1,3 +1,4 @@
+import { requestDigest } from '../../core/approval/facts.ts';
 import { prepareEdit } from '../../core/edit/prepare.ts';
 import { sha256 } from '../../core/hash.ts';
 import { currentCaller } from '../../core/host/caller.ts';
@@ -7,7 +8,7 @@ import { parsePolicy } from '../../core/policy/file/parse.ts';
 import type { Permit } from '../../core/policy/verdict.ts';
 import { permit } from '../../core/policy/verdict.ts';
 import type { UacSession } from '../../core/windows/uac-session.ts';
-import { requestDigest, seenOf } from '../../core/windows/uac-session.ts';
+import { seenOf } from '../../core/windows/uac-session.ts';
 import type { Authority } from '../runner.ts';
 
 export function openUacSession(body: Buffer, expectedHash: string): Authority {

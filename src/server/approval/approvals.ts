@@ -3,13 +3,13 @@ import { stateOfQuestion } from '../../core/approval/console-sign.ts';
 import type { ApprovalDirectory, StoredReply } from '../../core/approval/directory.ts';
 import { openConsole, replyFields } from '../../core/approval/directory.ts';
 import { cannotPost, type NotApproved, needsApproval, refused, WITHDRAWN } from '../../core/approval/not-approved.ts';
-import type { Question } from '../../person/question/question.ts';
 import type { Audit } from '../../core/audit/record.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { SpentApproval } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { whenAborted, within } from '../../core/process/waiting.ts';
+import type { Question } from '../../person/question/question.ts';
 import type { PromptGuard } from './prompt-guard.ts';
 
 /** `timed` is a yes to the whole rule. `dismissed` may be the client's own doing, so it is never reported as a person's no. */

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import type { Question } from '../../person/question/question.ts';
 import { sha256 } from '../../core/hash.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { underPolicy } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
-import { describePolicy } from '../../person/policy/describe.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { quote } from '../../core/text.ts';
+import { describePolicy } from '../../person/policy/describe.ts';
+import type { Question } from '../../person/question/question.ts';
 import { policyWarnings } from '../policy/warnings.ts';
 import type { Change } from './phrases.ts';
 

@@ -1,4 +1,3 @@
-import type { Question } from '../../person/question/question.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import { underPolicy } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
@@ -8,6 +7,7 @@ import type { Policy } from '../../core/policy/policy.ts';
 import { commandFault } from '../../core/policy/request.ts';
 import type { Problem } from '../../core/problem.ts';
 import { clip, mention } from '../../core/text.ts';
+import type { Question } from '../../person/question/question.ts';
 import type { CallContext } from '../approval/approvals.ts';
 import { changeQuestion } from '../approval/change-question.ts';
 import { type Change, phraseFor, promptNameFor } from '../approval/phrases.ts';

@@ -1,6 +1,5 @@
 import { sha256 } from '../../core/hash.ts';
 import { paths } from '../../core/host/paths.ts';
-import { ownCommand } from '../../core/host/self.ts';
 import { fitsEveryShell } from '../../core/host/shell-word.ts';
 import { isLauncher } from '../../core/policy/candidates.ts';
 import { otherUsers, readPolicyText } from '../../core/policy/file/read.ts';
@@ -10,6 +9,7 @@ import { EDIT } from '../../core/policy/request.ts';
 import type { Verdict } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
+import { ownCommand } from '../own-command.ts';
 import type { Session } from '../session.ts';
 import { shellLine } from '../shell-line.ts';
 

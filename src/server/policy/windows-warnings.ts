@@ -1,16 +1,10 @@
 import { existsSync } from 'node:fs';
 import { win32 } from 'node:path';
 import { currentCaller, underPolicy } from '../../core/host/caller.ts';
-import {
-  below,
-  howToTrust,
-  isOpenPartOfWindows,
-  windowsDirectory,
-  windowsPaths,
-} from '../../core/windows/paths.ts';
 import { formsOf } from '../../core/policy/pattern.ts';
 import type { EditRule, RuleSet } from '../../core/policy/policy.ts';
 import { inert } from '../../core/text.ts';
+import { below, howToTrust, isOpenPartOfWindows, windowsDirectory, windowsPaths } from '../../core/windows/paths.ts';
 
 // On a stock install every user can make files in these.
 const OPEN_PLACES = /^[a-z]:\\(programdata|users(\\.*)?)?$/i;

@@ -1,7 +1,7 @@
 import { renameSync, utimesSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { putUpSign } from '../../../src/core/approval/console-sign.ts';
 import { ApprovalDirectory, openConsole } from '../../../src/core/approval/directory.ts';
+import { putUpSign } from '../../../src/person/console/sign.ts';
 import { scratch } from '../../support/scratch.ts';
 
 vi.mock('node:fs', { spy: true });

@@ -1,7 +1,7 @@
 import { realpathSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { findNode } from '../../../src/core/host/self.ts';
+import { findNode } from '../../../src/server/own-command.ts';
 import { scratch } from '../../support/scratch.ts';
 
 // A link stands in for a substituted drive or a packaged client's private folder.

@@ -2,11 +2,11 @@ import { chmodSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'no
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { putUpSign } from '../../../src/core/approval/console-sign.ts';
 import { ApprovalDirectory } from '../../../src/core/approval/directory.ts';
-import { review } from '../../../src/person/console/review.ts';
 import { sha256 } from '../../../src/core/hash.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
+import { review } from '../../../src/person/console/review.ts';
+import { putUpSign } from '../../../src/person/console/sign.ts';
 import { confirm, isOnTerminal } from '../../../src/person/console/terminal.ts';
 import { Approvals } from '../../../src/server/approval/approvals.ts';
 import { changeQuestion } from '../../../src/server/approval/change-question.ts';

@@ -1,12 +1,13 @@
+import { win32 } from 'node:path';
 import { parse, type TomlError } from 'smol-toml';
 import type * as z from 'zod';
 import type { Caller } from '../../host/caller.ts';
 import { underPolicy } from '../../host/caller.ts';
 import { paths } from '../../host/paths.ts';
 import { resolveProgram } from '../../host/programs.ts';
-import { windowsPaths } from '../../windows/paths.ts';
 import { messageOf } from '../../problem.ts';
 import { didYouMean, inert, mention } from '../../text.ts';
+import { windows } from '../../windows/here.ts';
 import { NO_AFFIXES } from '../form.ts';
 import { identitiesOf } from '../identity.ts';
 import type { Effect, Preset, Presets, Rule, RuleSet } from '../policy.ts';
@@ -124,11 +125,12 @@ function choosePresets(names: string[], available: () => Presets): Presets {
   throw new Error(`there is no preset ${mention(unknown)}.${didYouMean(unknown, known)} There are ${known.join(', ')}`);
 }
 
-/** In Windows' terms on every system, since a policy may be checked anywhere. */
+/** Other systems ignore it, and check only its outline. */
 function trustedDirectory(given: string): string {
-  const fault = /\p{Cc}/u.test(given) ? 'holds a control character' : windowsPaths.pathFault(given);
+  const outline = /^[a-z]:[\\/]/i.test(given) ? undefined : 'is not an absolute path with a drive letter';
+  const fault = /\p{Cc}/u.test(given) ? 'holds a control character' : (windows?.paths.pathFault(given) ?? outline);
   if (fault) throw new Error(`${mention(given)} ${fault}`);
-  return windowsPaths.syntax.resolve(given);
+  return win32.resolve(given);
 }
 
 function compile(path: string, text: string, caller: Caller, available: () => Presets): RuleSet {

@@ -4,9 +4,9 @@ import type { Caller } from '../../host/caller.ts';
 import { anyoneButRoot } from '../../host/caller.ts';
 import { isInside, paths } from '../../host/paths.ts';
 import type { Trace } from '../../host/trace.ts';
-import { howToTrust } from '../../windows/paths.ts';
 import { messageOf, orUndefined } from '../../problem.ts';
 import { inert, mention, quoteIfNeeded } from '../../text.ts';
+import { windows } from '../../windows/here.ts';
 import { isSameText, type Value } from '../form.ts';
 import type { ValueSource } from './schema.ts';
 
@@ -128,7 +128,7 @@ function pathUnder(given: string): Kind {
   function advice(path: string, caller: Caller | undefined): string | undefined {
     const { hidden, whyUnsafe } = trace(paths.pathFault(path) ? directory : path, caller);
     if (whyUnsafe === undefined || fault(path, caller) !== whyUnsafe) return undefined;
-    if (process.platform === 'win32') return howToTrust(directory);
+    if (windows) return windows.howToTrust(directory);
     if (hidden)
       return 'This user cannot look in there, so its links cannot be checked. The gate looks as root: the user can install it with `sudo39 install`.';
     return caller === anyoneButRoot

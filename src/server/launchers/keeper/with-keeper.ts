@@ -1,10 +1,11 @@
 import { fork } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { version } from '../../../../package.json';
-import { findNode, ownFile } from '../../../core/host/self.ts';
+import { ownFile } from '../../../core/host/self.ts';
 import { portable } from '../../../core/policy/policy.ts';
 import type { Outcome } from '../../../core/process/outcome.ts';
 import { lost, NEVER_STARTED, notElevated } from '../../../core/process/outcome.ts';
+import { findNode } from '../../own-command.ts';
 import type { Attempt, Launcher } from '../launcher.ts';
 import type { FromKeeper, ToKeeper } from './messages.ts';
 

@@ -1,8 +1,8 @@
 import { win32 } from 'node:path';
 import { systemTool } from '../../../core/host/programs.ts';
-import { programFiles } from '../../../core/windows/paths.ts';
 import { notElevated } from '../../../core/process/outcome.ts';
 import { quoteLauncher } from '../../../core/text.ts';
+import { programFiles } from '../../../core/windows/paths.ts';
 import { PERSON_SAID_NO } from '../launcher.ts';
 import { windowsLauncher } from './windows-runner.ts';
 

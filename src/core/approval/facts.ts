@@ -1,0 +1,59 @@
+import type { PreparedEdit } from '../edit/edit.ts';
+import { digestOf } from '../edit/history.ts';
+import { sha256 } from '../hash.ts';
+import type { Caller } from '../host/caller.ts';
+import { paths } from '../host/paths.ts';
+import type { Trace } from '../host/trace.ts';
+import { LIMITS } from '../limits.ts';
+import type { Request } from '../policy/request.ts';
+import type { Plan } from '../policy/verdict.ts';
+
+// The gate posts the facts of a request. The approver looks at the machine and words the question, and its grant says what it saw.
+
+export interface Facts {
+  plan: Plan;
+  request: Omit<Request, 'stdin'>;
+  /** In base64. */
+  input?: string;
+}
+
+/** One path that a yes is bound to: where it leads, which file is there, that file's times, and its content too. */
+export interface Watched {
+  path: string;
+  depth: 'place' | 'inode' | 'times' | 'content';
+  state: string;
+}
+
+/** Promise 9: a yes holds only while these are as the person was shown. */
+export interface Seen {
+  files?: Watched[];
+  edit?: string;
+}
+
+/** Equal for two requests exactly when the same would run. */
+export function requestDigest(plan: Plan, { stdin, edit }: Request): string {
+  const { path, real, args, user, cwd, env, timeoutSecs, finish, validators, newFile } = plan;
+  // Later parts are added only where they apply, so that a question outlives an upgrade.
+  const parts = [path, real, args, user, cwd, env, timeoutSecs, stdin && sha256(stdin), ...(finish ? ['finish'] : [])];
+  return sha256(JSON.stringify(edit ? [...parts, edit.action, edit.oldBytes, validators, newFile] : parts));
+}
+
+/** The kernel sets ctime, so changing a file back does not restore its state. */
+export function stateOf({ real, entry }: Trace, depth: Watched['depth'], content?: Buffer): string {
+  const marks = [entry?.ino ?? 'absent', entry?.size, entry?.ctimeMs, content && sha256(content)];
+  return [real, ...marks.slice(0, { place: 0, inode: 1, times: 3, content: 4 }[depth])].join(' ');
+}
+
+export function stateOfEdit({ state, before, after }: PreparedEdit): string {
+  return [state, before && digestOf(before), after && digestOf(after)].join(' ');
+}
+
+export function isAsSeen(seen: Seen | undefined, { cwd }: Plan, caller: Caller, edit?: PreparedEdit): boolean {
+  function isUnchanged({ path, depth, state }: Watched): boolean {
+    const trace = paths.traceFile(path, caller, cwd);
+    return (
+      stateOf(trace, depth, depth === 'content' ? caller.read(trace.real, LIMITS.stdinBytes) : undefined) === state
+    );
+  }
+  return seen !== undefined && seen.edit === (edit && stateOfEdit(edit)) && (seen.files ?? []).every(isUnchanged);
+}

@@ -1,0 +1,25 @@
+import { win32 } from 'node:path';
+import { keepToAdministrators } from './access.ts';
+import { msiexecArguments } from './msiexec.ts';
+import { howToTrust, windowsDirectory, windowsPaths } from './paths.ts';
+import { programBehindAlias, whereElse } from './programs.ts';
+import { stopTree } from './stop.ts';
+import { windowsVariables } from './variables.ts';
+
+// The one way into this folder for the rest of core/. In the gate and the approver, the build puts `undefined` in its place.
+
+export const windows =
+  process.platform === 'win32'
+    ? {
+        paths: windowsPaths,
+        variables: windowsVariables,
+        // Not ProgramData, where any user could make the directory first. Only administrators can enter System32\config.
+        editHistory: win32.join(windowsDirectory, 'System32', 'config', 'sudo39-edits'),
+        programBehindAlias,
+        whereElse,
+        howToTrust,
+        msiexecArguments,
+        stopTree,
+        keepToAdministrators,
+      }
+    : undefined;

@@ -1,0 +1,48 @@
+import { readFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
+import { NEWS } from '../../core/approval/console-sign.ts';
+import { type ApprovalDirectory, openConsole, SIGN } from '../../core/approval/directory.ts';
+import type { AuditRecord } from '../../core/audit/record.ts';
+import { removeFile } from '../../core/host/remove.ts';
+import { orUndefined, succeeds } from '../../core/problem.ts';
+import { clip, typedLine } from '../../core/text.ts';
+
+function newsOf({ event, program, args, status, code, exit_code, edit_status }: AuditRecord): string {
+  const end = edit_status ?? (exit_code === undefined ? (status ?? code) : `exit ${exit_code}`);
+  const what = event === 'start' ? 'started' : end;
+  const command = typedLine(
+    [program, args]
+      .flat()
+      .filter((word) => word !== undefined)
+      .map(String),
+  );
+  return `${new Date().toTimeString().slice(0, 8)}  ${`${what}`.padEnd(9)} ${clip(command, 300)}`;
+}
+
+/** For the console itself. Throws if another is open. */
+export function putUpSign(directory: ApprovalDirectory) {
+  const other = openConsole(directory);
+  if (other) throw new Error(`a console is open already, as process ${other}. Use that one, or close it with q.`);
+  const [sign, news, taken] = [SIGN, NEWS, `${NEWS}.taken`].map((name) => directory.privateFile(name)) as [
+    string,
+    string,
+    string,
+  ];
+  function renew(): void {
+    writeFileSync(`${sign}.new`, `${process.pid}`, { mode: 0o600 });
+    // Windows replaces no file while someone is reading it.
+    if (!succeeds(() => renameSync(`${sign}.new`, sign))) utimesSync(sign, new Date(), new Date());
+  }
+  function takeDown(): void {
+    for (const path of [sign, news, taken]) removeFile(path);
+  }
+  /** A file is read one call after it was set aside, when nobody is still writing to it. */
+  function takeNews(): string[] {
+    const lines = orUndefined(() => readFileSync(taken, 'utf8').split('\n').slice(0, -1)) ?? [];
+    if (!succeeds(() => renameSync(news, taken))) removeFile(taken);
+    // Servers before 2.2.0 word their own.
+    return lines.map((line) => orUndefined(() => newsOf(JSON.parse(line))) ?? line);
+  }
+  takeDown();
+  renew();
+  return { renew, takeDown, takeNews };
+}

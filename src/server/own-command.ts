@@ -1,0 +1,27 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { basename, delimiter, isAbsolute, join } from 'node:path';
+import { asOthersSeeIt, ownFile } from '../core/host/self.ts';
+import { shellWord } from '../core/host/shell-word.ts';
+import { orUndefined } from '../core/problem.ts';
+import { programFiles } from '../core/windows/paths.ts';
+
+function onPath(name: string): string[] {
+  const directories = (process.env.PATH ?? '').split(delimiter).filter((directory) => isAbsolute(directory));
+  return directories.map((directory) => join(directory, name));
+}
+
+/** What a person types to start this copy of sudo39. */
+export function ownCommand(): string {
+  const script = ownFile('main.js');
+  if (onPath('sudo39').some((path) => orUndefined(() => realpathSync(path)) === script)) return 'sudo39';
+  return `node ${shellWord(script)}`;
+}
+
+/** Some clients run their servers inside their own executable, which cannot start a script. */
+export function findNode(): string | undefined {
+  if (/^node(js)?[\d-]*(\.exe)?$/i.test(basename(process.execPath)) && !process.versions.electron)
+    return asOthersSeeIt(process.execPath);
+  const candidates =
+    process.platform === 'win32' ? [join(programFiles, 'nodejs', 'node.exe'), ...onPath('node.exe')] : onPath('node');
+  return candidates.map(asOthersSeeIt).find((path) => existsSync(path));
+}
