@@ -1,4 +1,4 @@
-import { fieldLines } from '../core/text.ts';
+import { fieldLines } from '../core/lines.ts';
 import { submit } from '../server/pipeline.ts';
 import { problemLines } from '../server/report.ts';
 import { refuseInSandbox } from '../server/sandbox.ts';

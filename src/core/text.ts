@@ -44,17 +44,6 @@ export function typedLine(words: readonly string[]): string {
   return words.map((word) => (isPlain(word) ? word : typed(word))).join(' ');
 }
 
-/** A line of a file, with its tabs laid out. */
-export function readableLine(line: string): string {
-  let column = 0;
-  const spaced = line.split('\t').map((part, index) => {
-    const gap = index === 0 ? 0 : 8 - (column % 8);
-    column += gap + part.length;
-    return ' '.repeat(gap) + part;
-  });
-  return inert(spaced.join('').replaceAll('\\u', '\\u005cu'));
-}
-
 export function clip(text: string, characters: number): string {
   if (text.length <= characters) return text;
   return `${text.slice(0, characters).toWellFormed()}... (${text.length - characters} more characters)`;
@@ -65,24 +54,9 @@ export function mention(text: string): string {
   return quote(clip(text, 120));
 }
 
-/** `name: value` lines, without those that have nothing to say. */
-export function fieldLines(fields: Record<string, string | number | boolean | undefined>): string[] {
-  return Object.entries(fields).flatMap(([name, value]) => (value === undefined ? [] : `${name}: ${value}`));
-}
-
 export function didYouMean(typed: string, known: readonly string[]): string {
   if (known.length === 0 || typed.length > 100) return '';
   const completion = typed.length > 2 ? known.find((name) => name.startsWith(typed)) : undefined;
   const nearest = completion ?? closest(typed, known);
   return completion || distance(typed, nearest) <= Math.max(2, typed.length / 3) ? ` Did you mean ${nearest}?` : '';
-}
-
-/** A launcher's own words, on one harmless line. */
-export function quoteLauncher(stderr: string): string {
-  return clip(inert(stderr.trim().replace(/\s*\n\s*/g, ' ')), 500);
-}
-
-/** For a shell script that goes on a command line, all of which the host's log gets. */
-export function withoutComments(script: string): string {
-  return script.replace(/^\s*(#.*)?\n/gm, '').replace(/^ +/gm, '');
 }

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { paths } from '../core/host/paths.ts';
+import { fieldLines } from '../core/lines.ts';
 import type { Policy } from '../core/policy/policy.ts';
-import { fieldLines } from '../core/text.ts';
 import type { Change } from '../server/approval/phrases.ts';
 import { changePolicy } from '../server/policy/changes.ts';
 import { policyText, programText } from '../server/report.ts';

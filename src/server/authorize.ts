@@ -1,5 +1,5 @@
 import { requestDigest } from '../core/approval/facts.ts';
-import { type NotApproved, WITHDRAWN } from '../core/approval/not-approved.ts';
+import type { NotApproved } from '../core/approval/not-approved.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
 import { prepareEdit } from '../core/edit/prepare.ts';
 import { ownName } from '../core/host/accounts.ts';
@@ -17,6 +17,7 @@ import { questionAbout } from '../person/question/edit-question.ts';
 import type { Question } from '../person/question/question.ts';
 import type { CallContext } from './approval/approvals.ts';
 import { whileInConsole } from './approval/approvals.ts';
+import { WITHDRAWN } from './approval/ways-to-answer.ts';
 import { modeDenial } from './launchers/choose.ts';
 import { keeperCaveat } from './launchers/keeper/with-keeper.ts';
 import { ownVerdict } from './policy/file-watch.ts';

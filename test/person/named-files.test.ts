@@ -3,13 +3,14 @@ import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { isAsSeen } from '../../src/core/approval/facts.ts';
-import { needsApproval, refused } from '../../src/core/approval/not-approved.ts';
+import { refused } from '../../src/core/approval/not-approved.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { withLastingRule } from '../../src/person/question/add-rule.ts';
 import { fileLines, inputLines } from '../../src/person/question/file-lines.ts';
 import { isSettled, namedFiles } from '../../src/person/question/named-files.ts';
 import { commandQuestion } from '../../src/person/question/question.ts';
+import { needsApproval } from '../../src/server/approval/ways-to-answer.ts';
 import { parse, policyOf, rule, verdict } from '../support/policy.ts';
 import { scratch } from '../support/scratch.ts';
 

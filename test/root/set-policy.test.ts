@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { gateLayout, waysToAnswer } from '../../src/core/gate/layout.ts';
+import { gateLayout } from '../../src/core/gate/layout.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { ownFile } from '../../src/core/host/self.ts';
 import { listProcesses } from '../../src/core/process/processes.ts';
@@ -9,6 +9,7 @@ import { answer, readQuestion } from '../../src/person/console/desk.ts';
 import { approveAsRoot } from '../../src/root/approver/approver.ts';
 import { setPolicy } from '../../src/root/approver/set-policy.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
+import { waysToAnswer } from '../../src/server/approval/ways-to-answer.ts';
 import { gatedUser } from '../support/gate.ts';
 import { file, onHost, sh } from '../support/host.ts';
 

@@ -32,7 +32,7 @@ export function withStandingYes(
   program = undefined,
   caller = currentCaller(),
 ) {
-  if (given.decision !== 'ask') return given;
+  if (given.decision !== 'ask' || more.edit) return given;
   const resolved = { request: { command, args, ...more }, program: program ?? resolveProgram(command, caller), caller };
   return { ...given, plan: { ...given.plan, ...standingYes(policy, resolved, given.plan) } };
 }

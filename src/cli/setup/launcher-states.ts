@@ -1,9 +1,10 @@
 import { ownName } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';
+import { quoteLauncher } from '../../core/lines.ts';
 import type { Mode } from '../../core/policy/modes.ts';
 import { probe } from '../../core/process/probe.ts';
 import { explainSudoFailure } from '../../core/sudo/wordings.ts';
-import { clip, inert, quoteLauncher } from '../../core/text.ts';
+import { clip, inert } from '../../core/text.ts';
 import { isElevated, system } from '../../server/launchers/choose.ts';
 import { desktopEnvironment, missingDesktopHint } from '../../server/launchers/unix/desktop.ts';
 import { doasVerdict } from '../../server/launchers/unix/doas.ts';

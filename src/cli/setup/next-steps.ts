@@ -1,8 +1,9 @@
-import { gateLayout, waysToAnswer } from '../../core/gate/layout.ts';
+import { gateLayout } from '../../core/gate/layout.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import type { Environment } from '../../core/host/environment.ts';
 import { inert } from '../../core/text.ts';
 import { administrator } from '../../person/question/question.ts';
+import { waysToAnswer } from '../../server/approval/ways-to-answer.ts';
 import { ownCommand } from '../../server/own-command.ts';
 import { readSettings } from '../../server/settings/settings.ts';
 import { shellLine } from '../../server/shell-line.ts';

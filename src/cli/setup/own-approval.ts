@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
-import { type GateLayout, waysToAnswer } from '../../core/gate/layout.ts';
+import type { GateLayout } from '../../core/gate/layout.ts';
 import { isAdministrator } from '../../core/sudo/administrator.ts';
 import { inert } from '../../core/text.ts';
+import { waysToAnswer } from '../../server/approval/ways-to-answer.ts';
 import type { Session } from '../../server/session.ts';
 
 // Whether the gate's user may answer their own requests, and what that gives away.

@@ -1,7 +1,3 @@
-import { existsSync } from 'node:fs';
-import { quote } from 'shlex';
-import type { WaysToAnswer } from '../approval/not-approved.ts';
-
 /** A name such as `CORP\jane` as a file's name that sudoers reads plainly. Usual names stay as they are. */
 function fileNameFor(user: string): string {
   return user.replace(/^\.|[^\w.@$-]/gu, (character) => Buffer.from(character).toString('hex').replace(/../g, '%$&'));
@@ -52,16 +48,6 @@ export function approverLine({ approver }: GateLayout, id: string): string {
 
 /** Starts the approver of whoever types it. All gates share it. */
 export const APPROVE_COMMAND = '/usr/local/bin/sudo39-approve';
-
-/** `who` is set where the gate's own user may not answer. */
-export function waysToAnswer(layout: GateLayout, id: string): WaysToAnswer & { console: string } {
-  const who = existsSync(layout.noApproverLine) ? 'an administrator' : undefined;
-  const once = approverLine(layout, id);
-  if (!existsSync(APPROVE_COMMAND)) return { once, console: approverLine(layout, '--watch'), who };
-  if (!who) return { once, console: 'sudo39-approve --watch' };
-  const command = `sudo39-approve --user ${quote(layout.account)}`;
-  return { once: `${command} ${id}`.trimEnd(), console: `${command} --watch`, who };
-}
 
 /** Grows when an installed gate gains something that servers or `doctor` must know of. The first gates have none. */
 export const GATE_REVISION = 4;

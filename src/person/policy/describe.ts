@@ -1,9 +1,10 @@
 import { paths } from '../../core/host/paths.ts';
+import { fieldLines } from '../../core/lines.ts';
 import { faultMessage } from '../../core/policy/denials.ts';
 import type { Value } from '../../core/policy/form.ts';
 import type { EditRule, Policy, Rule, RuleSet } from '../../core/policy/policy.ts';
 import { EDIT } from '../../core/policy/request.ts';
-import { commandLine, fieldLines, inert, quote, quoteList, typedLine } from '../../core/text.ts';
+import { commandLine, inert, quote, quoteList, typedLine } from '../../core/text.ts';
 
 const MOST_RULES_SHOWN = 200;
 

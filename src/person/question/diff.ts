@@ -1,5 +1,5 @@
 import { structuredPatch } from 'diff';
-import { readableLine } from '../../core/text.ts';
+import { readableLine } from '../../core/lines.ts';
 
 const CONTEXT = 3;
 // Myers's search takes the square of the number of changes. Past these bounds, the stretch is shown as replaced whole.

@@ -4,8 +4,9 @@ import { sha256 } from '../../core/hash.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { paths } from '../../core/host/paths.ts';
 import { KIB } from '../../core/limits.ts';
+import { readableLine } from '../../core/lines.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
-import { readableLine, typedLine } from '../../core/text.ts';
+import { typedLine } from '../../core/text.ts';
 import { readsScript, takesNames } from './file-habits.ts';
 import type { NamedFile, NamedFiles } from './named-files.ts';
 

@@ -2,14 +2,14 @@ import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sig
 import type { StoredReply } from '../../core/approval/directory.ts';
 import { ApprovalDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
 import { type Facts, isAsSeen, requestDigest } from '../../core/approval/facts.ts';
-import { cannotPost, type NotApproved, needsApproval, refused, WITHDRAWN } from '../../core/approval/not-approved.ts';
+import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import { noteUnrecorded } from '../../core/audit/obstacle.ts';
 import { approvalFields, denialFields, endRecord, planFields, requestFields } from '../../core/audit/record.ts';
 import type { PreparedEdit } from '../../core/edit/edit.ts';
 import { prepareEdit } from '../../core/edit/prepare.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
-import { gateLayout, waysToAnswer } from '../../core/gate/layout.ts';
+import { approverLine, gateLayout } from '../../core/gate/layout.ts';
 import { watchRelease } from '../../core/gate/release.ts';
 import { findAccount } from '../../core/host/accounts.ts';
 import { baseEnvironment } from '../../core/host/environment.ts';
@@ -65,7 +65,14 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
         request,
         input: stdin?.toString('base64'),
       });
-      return needsApproval(approvalId, waysToAnswer(layout, approvalId), '', openConsole(approvals) !== undefined);
+      // Today's servers word this themselves.
+      const hint = `Have a person run \`${approverLine(layout, approvalId)}\`, unless their console is open. Then repeat this call.`;
+      const problem = {
+        code: 'needs_approval',
+        message: "This needs a person's approval, and nothing was done.",
+        hint,
+      };
+      return { status: 'needs_approval', approvalId, isInConsole: openConsole(approvals) !== undefined, problem };
     } catch (error) {
       return cannotPost(error);
     }
@@ -124,7 +131,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     poll: (approvalId) => stateOfQuestion(approvals, approvalId),
     withdraw(id, approvalId) {
       if (orUndefined(() => approvals.withdraw(approvalId)))
-        log({ event: 'deny', run_id: id, approval_id: approvalId, status: 'denied', code: WITHDRAWN.problem.code });
+        log({ event: 'deny', run_id: id, approval_id: approvalId, status: 'denied', code: 'cancelled' });
     },
     releaseState: watchRelease(layout),
   };

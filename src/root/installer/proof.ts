@@ -3,11 +3,12 @@ import { gateLayout, namesGate } from '../../core/gate/layout.ts';
 import { tryGate } from '../../core/gate/trial.ts';
 import type { Account } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';
+import { quoteLauncher } from '../../core/lines.ts';
 import { wordsAsUser } from '../../core/process/as-root.ts';
 import { probe } from '../../core/process/probe.ts';
 import { sudoListing } from '../../core/sudo/listing.ts';
 import { explainSudoFailure } from '../../core/sudo/wordings.ts';
-import { inert, quoteLauncher } from '../../core/text.ts';
+import { inert } from '../../core/text.ts';
 
 // An install counts only once it has been seen to work. Each check throws the obstacle and its fix.
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { stateOfQuestion } from '../../core/approval/console-sign.ts';
 import type { ApprovalDirectory, StoredReply } from '../../core/approval/directory.ts';
 import { openConsole, replyFields } from '../../core/approval/directory.ts';
-import { cannotPost, type NotApproved, needsApproval, refused, WITHDRAWN } from '../../core/approval/not-approved.ts';
+import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import type { Audit } from '../../core/audit/record.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import { LIMITS } from '../../core/limits.ts';
@@ -11,6 +11,7 @@ import { orUndefined } from '../../core/problem.ts';
 import { whenAborted, within } from '../../core/process/waiting.ts';
 import type { Question } from '../../person/question/question.ts';
 import type { PromptGuard } from './prompt-guard.ts';
+import { needsApproval, WITHDRAWN } from './ways-to-answer.ts';
 
 /** `timed` is a yes to the whole rule. `dismissed` may be the client's own doing, so it is never reported as a person's no. */
 export type Answer = 'yes' | 'timed' | 'no' | 'dismissed' | 'none';

@@ -1,5 +1,6 @@
 import { expect, test, vi } from 'vitest';
-import { APPROVE_COMMAND, gateLayout, waysToAnswer } from '../../../src/core/gate/layout.ts';
+import { APPROVE_COMMAND, gateLayout } from '../../../src/core/gate/layout.ts';
+import { waysToAnswer } from '../../../src/server/approval/ways-to-answer.ts';
 
 const present = vi.hoisted(() => new Set());
 vi.mock('node:fs', () => ({ existsSync: (path) => present.has(path) }));

@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { needsApproval } from '../../../core/approval/not-approved.ts';
 import {
   approverLine,
   CONSOLE_REVISION,
@@ -22,6 +21,7 @@ import { within } from '../../../core/process/waiting.ts';
 import type { GateAnswer, QuestionState } from '../../../core/protocol/messages.ts';
 import { inert } from '../../../core/text.ts';
 import type { PromptGuard } from '../../approval/prompt-guard.ts';
+import { needsApproval, waysToAnswer } from '../../approval/ways-to-answer.ts';
 import type { Settings } from '../../settings/settings.ts';
 import type { Attempt, Launcher } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
@@ -135,7 +135,12 @@ export class GateClient implements Launcher {
     }
     const { verdict, withheld } = answer.reply;
     const approvalId = withheld?.approvalId;
-    if (!approvalId || this.hasConsole) return answer.reply;
+    if (!approvalId) return answer.reply;
+    if (this.hasConsole)
+      return {
+        verdict,
+        withheld: needsApproval(approvalId, waysToAnswer(this.layout, approvalId), '', withheld.isInConsole),
+      };
     // The first gates give a line that leaves a login behind under sudo-rs.
     const state = ' This gate has no console: the user can install it again to get one.';
     return { verdict, withheld: needsApproval(approvalId, { once: approverLine(this.layout, approvalId) }, state) };

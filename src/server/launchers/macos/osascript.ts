@@ -3,10 +3,10 @@ import { basename } from 'node:path';
 import { assignments, childEnvironment } from '../../../core/host/environment.ts';
 import { systemTool } from '../../../core/host/programs.ts';
 import { KIB, MIB } from '../../../core/limits.ts';
+import { quoteLauncher } from '../../../core/lines.ts';
 import { rootIdentity } from '../../../core/process/as-root.ts';
 import { lost, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { quoteLauncher } from '../../../core/text.ts';
 import { codeOf, type Launcher, PERSON_SAID_NO, promptText, type Wordings } from '../launcher.ts';
 import { launchSupervised } from '../unix/supervised.ts';
 

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { ownName } from '../../../core/host/accounts.ts';
 import { readStart } from '../../../core/host/caller.ts';
 import type { Environment } from '../../../core/host/environment.ts';
+import { quoteLauncher } from '../../../core/lines.ts';
 import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined, type Problem } from '../../../core/problem.ts';
 import { type ElevationCode, lost, type Outcome } from '../../../core/process/outcome.ts';
@@ -18,7 +19,7 @@ import {
   warnsOfSudoers,
   withoutWarnings,
 } from '../../../core/sudo/wordings.ts';
-import { inert, mention, quoteLauncher } from '../../../core/text.ts';
+import { inert, mention } from '../../../core/text.ts';
 import { PERSON_SAID_NO, probablyFailed } from '../launcher.ts';
 import { missingDesktopHint } from './desktop.ts';
 

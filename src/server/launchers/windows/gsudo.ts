@@ -1,7 +1,7 @@
 import { win32 } from 'node:path';
 import { systemTool } from '../../../core/host/programs.ts';
+import { quoteLauncher } from '../../../core/lines.ts';
 import { notElevated } from '../../../core/process/outcome.ts';
-import { quoteLauncher } from '../../../core/text.ts';
 import { programFiles } from '../../../core/windows/paths.ts';
 import { PERSON_SAID_NO } from '../launcher.ts';
 import { windowsLauncher } from './windows-runner.ts';

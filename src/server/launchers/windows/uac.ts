@@ -1,6 +1,6 @@
 import { systemTool } from '../../../core/host/programs.ts';
+import { quoteLauncher } from '../../../core/lines.ts';
 import { notElevated } from '../../../core/process/outcome.ts';
-import { quoteLauncher } from '../../../core/text.ts';
 import { IN_THE_TASKBAR, PERSON_SAID_NO } from '../launcher.ts';
 import { windowsCommandLine } from './system.ts';
 import { windowsLauncher } from './windows-runner.ts';
