@@ -1,6 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
-import { ownCommand, ownFile } from '../../core/host/self.ts';
+import { ownFile } from '../../core/host/self.ts';
+import { ownCommand } from '../../server/own-command.ts';
 import { messageOf, orUndefined } from '../../core/problem.ts';
 import { loadFormats, parseText, readText } from './client-settings/settings-file.ts';
 import { type Tree, valueAt } from './client-settings/tree.ts';
