@@ -12,9 +12,9 @@ import { print, type Subcommand } from './subcommand.ts';
 
 async function hasNothingToRemove(user: string): Promise<boolean> {
   const traces = installedPaths(user).map((path) => tracePath(path, currentCaller()));
-  if (traces.some(({ entry }) => entry)) return false;
+  if (traces.some(({ end }) => end.is === 'there')) return false;
   // Where sudoers.d is closed to this user, sudo's own listing shows a drop-in that was left behind.
-  return traces.every(({ hidden }) => !hidden) || !namesGate(await sudoListing(user), gateLayout(user));
+  return traces.every(({ end }) => end.is !== 'hidden') || !namesGate(await sudoListing(user), gateLayout(user));
 }
 
 export const command: Subcommand = {

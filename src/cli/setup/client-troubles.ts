@@ -1,8 +1,8 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { ownFile } from '../../core/host/self.ts';
-import { ownCommand } from '../../server/own-command.ts';
 import { messageOf, orUndefined } from '../../core/problem.ts';
+import { ownCommand } from '../../server/own-command.ts';
 import { loadFormats, parseText, readText } from './client-settings/settings-file.ts';
 import { type Tree, valueAt } from './client-settings/tree.ts';
 import { ACTING_TOOLS, GUARDED_TOOLS, POLICY_TOOLS } from './clients/tools.ts';

@@ -4,7 +4,7 @@ import { tryGate } from '../../core/gate/trial.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { systemTool } from '../../core/host/programs.ts';
-import { traceFile } from '../../core/host/trace.ts';
+import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { quoteLauncher } from '../../core/lines.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { sudoListing, taggedEntries } from '../../core/sudo/listing.ts';
@@ -48,7 +48,7 @@ function askpassTrouble({ gate, settings: { askpass } }: Session): Trouble | und
 
 export async function gateTroubles(session: Session, installed: Policy): Promise<Trouble[]> {
   const { layout, record } = session.gate;
-  const whyUnsafe = traceFile(layout.gate, anyoneButRoot).whyUnsafe;
+  const whyUnsafe = reasonToDistrust(traceFile(layout.gate, anyoneButRoot));
   const entries = (await taggedEntries(ownName())).filter((entry) => entry.includes(`${layout.home}/`));
   const takesVariables = record.revision === undefined || entries.some((entry) => !entry.includes('NOSETENV:'));
   const editedNote = editedSourceNote(session.gate);
@@ -80,7 +80,8 @@ export async function gateTroubles(session: Session, installed: Policy): Promise
 /** A server that cannot see its gate goes on without it. */
 export async function hiddenGateTroubles({ gate: { layout } }: Session): Promise<Trouble[]> {
   if (process.platform === 'win32') return [];
-  const { hidden, whyUnsafe } = traceFile(layout.gate, anyoneButRoot);
+  const trace = traceFile(layout.gate, anyoneButRoot);
+  const [hidden, whyUnsafe] = [trace.end.is === 'hidden', reasonToDistrust(trace)];
   if (!hidden || !namesGate(await sudoListing(ownName()), layout)) return [];
   return [
     {

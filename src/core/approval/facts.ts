@@ -4,6 +4,7 @@ import { sha256 } from '../hash.ts';
 import type { Caller } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
 import type { Trace } from '../host/trace.ts';
+import { entryOf } from '../host/trace.ts';
 import { LIMITS } from '../limits.ts';
 import type { Request } from '../policy/request.ts';
 import type { Plan } from '../policy/verdict.ts';
@@ -39,9 +40,10 @@ export function requestDigest(plan: Plan, { stdin, edit }: Request): string {
 }
 
 /** The kernel sets ctime, so changing a file back does not restore its state. */
-export function stateOf({ real, entry }: Trace, depth: Watched['depth'], content?: Buffer): string {
+export function stateOf(trace: Trace, depth: Watched['depth'], content?: Buffer): string {
+  const entry = entryOf(trace);
   const marks = [entry?.ino ?? 'absent', entry?.size, entry?.ctimeMs, content && sha256(content)];
-  return [real, ...marks.slice(0, { place: 0, inode: 1, times: 3, content: 4 }[depth])].join(' ');
+  return [trace.real, ...marks.slice(0, { place: 0, inode: 1, times: 3, content: 4 }[depth])].join(' ');
 }
 
 export function stateOfEdit({ state, before, after }: PreparedEdit): string {

@@ -2,6 +2,7 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import type { Caller } from '../host/caller.ts';
 import { readStart } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
+import { entryOf } from '../host/trace.ts';
 import { LIMITS } from '../limits.ts';
 import type { Request } from '../policy/request.ts';
 import type { Plan } from '../policy/verdict.ts';
@@ -61,7 +62,7 @@ function missingDirectories(real: string, caller: Caller): string[] | undefined 
   const missing: string[] = [];
   for (let path = real; path !== paths.syntax.dirname(path); missing.unshift(path)) {
     path = paths.syntax.dirname(path);
-    const { entry } = paths.tracePath(path, caller);
+    const entry = entryOf(paths.tracePath(path, caller));
     if (entry) return entry.isDirectory() ? missing : undefined;
   }
   return undefined;
@@ -77,7 +78,8 @@ function faultOf(real: string, { edit }: Request, before?: Version, after?: Vers
 }
 
 export function prepareEdit({ real }: Pick<Plan, 'real'>, request: Request, caller: Caller): PreparedEdit {
-  const { entry, hidden } = paths.tracePath(real, caller);
+  const trace = paths.tracePath(real, caller);
+  const [entry, hidden] = [entryOf(trace), trace.end.is === 'hidden'];
   const missing = entry || hidden ? [] : missingDirectories(real, caller);
   const state = [entry?.ino, entry?.size, entry?.ctimeMs, ...(missing ?? [])].join();
   if (entry && (!entry.isFile() || entry.size > LIMITS.stdinBytes))

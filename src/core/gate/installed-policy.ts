@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { anyoneButRoot, type Caller } from '../host/caller.ts';
-import { traceFile } from '../host/trace.ts';
+import { entryOf, traceFile } from '../host/trace.ts';
 import { loadPolicyFile } from '../policy/file/load.ts';
 import type { Policy, Presets } from '../policy/policy.ts';
 import { policyOfFile } from '../policy/policy.ts';
@@ -28,10 +28,11 @@ function loadGatePolicy({ policy: path, gate, presets }: GateLayout, caller: Cal
 export function watchGatePolicy(layout: GateLayout, caller: () => Caller): () => Policy {
   let loaded: { signature: string; policy: Policy } | undefined;
   return () => {
-    const { entry, whyUnsafe } = traceFile(layout.policy, anyoneButRoot);
+    const trace = traceFile(layout.policy, anyoneButRoot);
+    const entry = entryOf(trace);
     const signature = [
       orUndefined(() => statSync(layout.gate).ino),
-      whyUnsafe,
+      trace.safety.is,
       entry?.ino,
       entry?.size,
       entry?.ctimeMs,

@@ -7,8 +7,8 @@ export type Environment = Record<string, string>;
 /** All that a child inherits. The locale fixes the launchers' language and keeps UTF-8. */
 export function baseEnvironment(caller: Caller): Environment {
   const safeDirectories = paths.systemDirectories().filter((directory) => {
-    const { entry, whyUnsafe } = paths.traceFile(directory, caller);
-    return entry !== undefined && whyUnsafe === undefined;
+    const { end, safety } = paths.traceFile(directory, caller);
+    return end.is === 'there' && safety.is === 'safe';
   });
   const PATH = safeDirectories.join(paths.syntax.delimiter);
   if (windows) return { ...windows.variables(), PATH };

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { orUndefined } from '../problem.ts';
 import { anyoneButRoot } from './caller.ts';
 import type { Environment } from './environment.ts';
-import { traceFile } from './trace.ts';
+import { reasonToDistrust, traceFile } from './trace.ts';
 
 // What pam_env and systemd read. A later file wins.
 const FILES = ['/etc/environment', '/etc/locale.conf', '/etc/default/locale'];
@@ -19,7 +19,7 @@ export function parseVariables(text: string): Environment {
 /** The administrator's settings for every login, such as a proxy and the locale, from files that are root's alone. */
 export function hostVariables(): Environment {
   if (process.platform !== 'linux') return {};
-  const texts = FILES.filter((path) => traceFile(path, anyoneButRoot).whyUnsafe === undefined).map((path) =>
+  const texts = FILES.filter((path) => reasonToDistrust(traceFile(path, anyoneButRoot)) === undefined).map((path) =>
     orUndefined(() => readFileSync(path, 'utf8')),
   );
   // PATH stays ours, since it names only directories that the user cannot write.

@@ -3,6 +3,7 @@ import { windows } from '../windows/here.ts';
 import { type Caller, currentCaller } from './caller.ts';
 import type { Program } from './path-rules.ts';
 import { paths } from './paths.ts';
+import { entryOf, reasonToDistrust } from './trace.ts';
 
 function isRunnable(entry: Stats | undefined): boolean {
   return entry?.isFile() === true && (process.platform === 'win32' || (entry.mode & 0o111) !== 0);
@@ -21,8 +22,9 @@ export function resolveProgram(command: string, caller: Caller): Program | undef
   let unsafe: Program | undefined;
   for (const path of isAbsolute ? spellings : inSystemDirectories()) {
     if (!isAbsolute && !existsSync(path)) continue;
-    const { real, entry, hidden, whyUnsafe } = paths.traceFile(path, caller);
-    if (!isRunnable(entry) && !hidden) continue;
+    const trace = paths.traceFile(path, caller);
+    const [real, entry, whyUnsafe] = [trace.real, entryOf(trace), reasonToDistrust(trace)];
+    if (!isRunnable(entry) && trace.end.is !== 'hidden') continue;
     const program = { name: paths.programName(path), path, real, entry, whyUnsafe };
     if (whyUnsafe === undefined) return program;
     unsafe ??= program;

@@ -7,14 +7,18 @@ import { type Caller, mayWrite } from './caller.ts';
 export interface Trace {
   /** Where the path leads, links resolved as far as it exists. */
   real: string;
-  entry?: Stats;
-  /** Set when a directory on the way could not be read, so the path may exist. */
-  hidden?: boolean;
-  /** Why the path might lead elsewhere by the time it is used. */
-  whyUnsafe?: string;
-  /** Set when the only such reason is that the path could not be followed. */
-  isBlind?: boolean;
+  /** `hidden`: a directory on the way is closed to us, so it may exist. `broken`: it leads nowhere, whatever `real` says. */
+  end: { is: 'there'; entry: Stats } | { is: 'absent' | 'hidden' | 'broken' };
+  /** `exposed`: the caller can make it lead elsewhere. `unknown`: nothing shows that, but it could not be followed to its end. */
+  safety: { is: 'safe' } | { is: 'exposed' | 'unknown'; why: string };
 }
+
+export const entryOf = ({ end }: Trace) => (end.is === 'there' ? end.entry : undefined);
+
+/** Nothing only for a path that is known to be safe. */
+export const reasonToDistrust = ({ safety }: Trace) => (safety.is === 'safe' ? undefined : safety.why);
+
+const exposed = (why: string) => ({ is: 'exposed', why }) as const;
 
 const STICKY = 0o1000;
 const MOST_LINKS = 40;
@@ -34,7 +38,7 @@ export function tracePath(path: string, caller: Caller, cwd?: string): Trace {
   const pending = path.split('/').reverse();
   let directory = '/';
   let directoryEntry = lstatSync(directory);
-  let whyUnsafe: string | undefined;
+  let safety: Trace['safety'] = { is: 'safe' };
   let links = 0;
   for (let name = pending.pop(); name !== undefined; name = pending.pop()) {
     if (name === '' || name === '.') continue;
@@ -46,30 +50,30 @@ export function tracePath(path: string, caller: Caller, cwd?: string): Trace {
       entry = lstatSync(next, { throwIfNoEntry: false });
       if (entry?.isSymbolicLink()) target = (OWN_DIRECTORY.test(next) && cwd) || readlinkSync(next);
     } catch (error) {
-      const isBlind = whyUnsafe === undefined;
-      whyUnsafe ??= `${mention(directory)} cannot be inspected (${errnoOf(error)})`;
-      return { real: unresolved(), hidden: errnoOf(error) === 'EACCES', whyUnsafe, isBlind };
+      if (safety.is === 'safe')
+        safety = { is: 'unknown', why: `${mention(directory)} cannot be inspected (${errnoOf(error)})` };
+      return { real: unresolved(), end: { is: errnoOf(error) === 'EACCES' ? 'hidden' : 'broken' }, safety };
     }
-    if (whyUnsafe === undefined && name !== '..' && canSwap(caller, directory, directoryEntry, entry)) {
-      whyUnsafe = `${caller.who} can replace ${mention(next)}, since they can write to ${mention(directory)}`;
-    }
-    if (entry === undefined) return { real: unresolved(), whyUnsafe };
+    if (safety.is === 'safe' && name !== '..' && canSwap(caller, directory, directoryEntry, entry))
+      safety = exposed(`${caller.who} can replace ${mention(next)}, since they can write to ${mention(directory)}`);
+    if (entry === undefined)
+      return { end: { is: pending.includes('..') ? 'broken' : 'absent' }, real: unresolved(), safety };
     if (target === undefined) {
       [directory, directoryEntry] = [next, entry];
       continue;
     }
-    if (++links > MOST_LINKS) return { real: next, whyUnsafe: `${mention(next)} is part of a loop of links` };
+    if (++links > MOST_LINKS)
+      return { real: next, end: { is: 'broken' }, safety: exposed(`${mention(next)} is part of a loop of links`) };
     pending.push(...target.split('/').reverse());
     if (target.startsWith('/')) [directory, directoryEntry] = ['/', lstatSync('/')];
   }
-  return { real: directory, entry: directoryEntry, whyUnsafe };
+  return { real: directory, end: { is: 'there', entry: directoryEntry }, safety };
 }
 
 /** As `tracePath`, for a file whose content matters too. */
 export function traceFile(path: string, caller: Caller, cwd?: string): Trace {
   const trace = tracePath(path, caller, cwd);
-  if (trace.whyUnsafe === undefined && trace.entry && mayWrite(caller, trace.real, trace.entry)) {
-    trace.whyUnsafe = `${caller.who} can overwrite ${mention(trace.real)}`;
-  }
-  return trace;
+  const { real, end, safety } = trace;
+  const isWritable = safety.is === 'safe' && end.is === 'there' && mayWrite(caller, real, end.entry);
+  return isWritable ? { ...trace, safety: exposed(`${caller.who} can overwrite ${mention(real)}`) } : trace;
 }

@@ -138,11 +138,11 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
     );
   }
   // Root works beside the file, so even a directory with the sticky bit will not do.
-  const { whyUnsafe, isBlind } = paths.tracePath(paths.syntax.join(paths.syntax.dirname(real), `${STAGE}-`), caller);
-  if (whyUnsafe && !isBlind)
+  const { safety } = paths.tracePath(paths.syntax.join(paths.syntax.dirname(real), `${STAGE}-`), caller);
+  if (safety.is === 'exposed')
     return refuse(
       'user_writable',
-      `Root cannot write there safely: ${whyUnsafe}.`,
+      `Root cannot write there safely: ${safety.why}.`,
       windows?.howToTrust(paths.syntax.dirname(real)) ?? 'Edit it with the rights of whoever can write that directory.',
     );
   const validators = validatorsOf(meant, caller);

@@ -72,11 +72,11 @@ function realPath(path: string): string | undefined {
   return realParent && win32.join(realParent, win32.basename(path));
 }
 
-function look(path: string): Pick<Trace, 'entry' | 'hidden'> {
+function look(path: string): Trace['end'] {
   try {
-    return { entry: statSync(path) };
+    return { is: 'there', entry: statSync(path) };
   } catch (error) {
-    return { hidden: errnoOf(error) === 'EPERM' };
+    return { is: errnoOf(error) === 'EPERM' ? 'hidden' : 'absent' };
   }
 }
 
@@ -85,11 +85,14 @@ function trace(path: string, caller: Caller): Trace {
   const outside = [path, real ?? ''].find((name) => !isProtected(name) && !isTrusted(name, caller));
   return {
     real: real ?? path,
-    ...look(path),
-    whyUnsafe:
+    end: look(path),
+    safety:
       outside === undefined
-        ? undefined
-        : `${mention(outside || path)} is outside the protected directories of Windows and Program Files, and outside trusted_folders`,
+        ? { is: 'safe' }
+        : {
+            is: 'exposed',
+            why: `${mention(outside || path)} is outside the protected directories of Windows and Program Files, and outside trusted_folders`,
+          },
   };
 }
 

@@ -2,6 +2,7 @@ import { existsSync, lstatSync, readlinkSync } from 'node:fs';
 import { win32 } from 'node:path';
 import type { Caller } from '../host/caller.ts';
 import type { Program } from '../host/path-rules.ts';
+import { entryOf, reasonToDistrust } from '../host/trace.ts';
 import { orUndefined } from '../problem.ts';
 import { mention } from '../text.ts';
 import { below, howToTrust, isTrusted, programFiles, windowsPaths } from './paths.ts';
@@ -41,7 +42,8 @@ export function programBehindAlias(command: string, caller: Caller): Program | u
   const [alias] = aliasesFor(command);
   const path = alias && orUndefined(() => readlinkSync(alias));
   if (!alias || !path || windowsPaths.pathFault(path) || !/\.exe$/i.test(path)) return undefined;
-  const { real, entry, whyUnsafe } = windowsPaths.traceFile(path, caller);
+  const trace = windowsPaths.traceFile(path, caller);
+  const [real, entry, whyUnsafe] = [trace.real, entryOf(trace), reasonToDistrust(trace)];
   if (!entry?.isFile()) return undefined;
   const name = windowsPaths.programName(alias);
   const canBeTrusted = !whyNotBelieved(alias, real, { ...caller, trustedDirectories: [PACKAGES] });

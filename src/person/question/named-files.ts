@@ -2,6 +2,7 @@ import type { Stats } from 'node:fs';
 import { stateOf, type Watched } from '../../core/approval/facts.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { paths } from '../../core/host/paths.ts';
+import { entryOf, reasonToDistrust } from '../../core/host/trace.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { type NamedWord, type NamedWords, namedWords } from './named-words.ts';
@@ -35,10 +36,10 @@ function usualSpelling(path: string): string {
 function look(word: NamedWord, cwd: string, caller: Caller, mayRead: () => boolean): NamedFile[] {
   const { path } = word;
   const trace = paths.traceFile(path, caller, cwd);
-  const { real, entry, hidden, isBlind, whyUnsafe } = trace;
+  const [real, entry] = [trace.real, entryOf(trace)];
   // These are the command's own streams, which are not ours.
   const isStream = /^\/dev\/(std(in|out|err)|fd\/\d)$/.test(path) || (real === path && entry?.isCharacterDevice());
-  const isChangeable = whyUnsafe !== undefined && !isBlind;
+  const isChangeable = trace.safety.is === 'exposed';
   const leadsTo = usualSpelling(real) === usualSpelling(path) ? undefined : real;
   if (isStream || !(isChangeable || (leadsTo && word.use === 'path'))) return [];
   const file = isChangeable && entry?.isFile() ? entry : undefined;
@@ -47,7 +48,7 @@ function look(word: NamedWord, cwd: string, caller: Caller, mayRead: () => boole
   // What is in a directory or comes through a pipe cannot be held still, but a directory's names can.
   const depth = content ? 'content' : !isChangeable ? 'place' : file || word.use === 'listed' ? 'times' : 'inode';
   const watched = { path, depth, state: stateOf(trace, depth, content) } as const;
-  return [{ ...word, leadsTo, isChangeable, entry, isHidden: hidden === true, content, watched }];
+  return [{ ...word, leadsTo, isChangeable, entry, isHidden: trace.end.is === 'hidden', content, watched }];
 }
 
 export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFiles {
@@ -56,7 +57,7 @@ export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFil
   return {
     ...limits,
     files: words.flatMap((word) => look(word, plan.cwd, caller, () => ++reads <= MOST_FILES_READ)),
-    isInAgentsDirectory: paths.traceFile(plan.cwd, caller).whyUnsafe !== undefined,
+    isInAgentsDirectory: reasonToDistrust(paths.traceFile(plan.cwd, caller)) !== undefined,
   };
 }
 

@@ -17,7 +17,7 @@ import { APPROVE_COMMAND, type GateLayout, gateLayout } from '../../core/gate/la
 import { type Account, isPrivateGroup } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { systemTool } from '../../core/host/programs.ts';
-import { traceFile } from '../../core/host/trace.ts';
+import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { probe } from '../../core/process/probe.ts';
 import { previousOf } from '../../person/policy/replace.ts';
@@ -51,7 +51,7 @@ function linkSwitch(target: string, content: string): Switch {
 
 function makeDirectories({ name, gid }: Account, { home, policy, sudoers, approvals, logs }: GateLayout): void {
   for (const directory of [home, dirname(policy), dirname(sudoers), approvals, logs]) {
-    const whyUnsafe = () => traceFile(directory, anyoneButRoot).whyUnsafe;
+    const whyUnsafe = () => reasonToDistrust(traceFile(directory, anyoneButRoot));
     // Before, so that nothing is made through someone else's link, and after, for what was there already.
     if (!whyUnsafe()) mkdirSync(directory, { recursive: true });
     if (whyUnsafe()) throw new Error(`the gate needs ${directory} to be root's alone, but ${whyUnsafe()}.`);

@@ -1,10 +1,10 @@
 import { readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { execa } from 'execa';
 import { anyoneButRoot } from '../../core/host/caller.ts';
-import { traceFile } from '../../core/host/trace.ts';
+import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 
 export function mustCopyNode(): boolean {
-  return traceFile(realpathSync(process.execPath), anyoneButRoot).whyUnsafe !== undefined;
+  return reasonToDistrust(traceFile(realpathSync(process.execPath), anyoneButRoot)) !== undefined;
 }
 
 /** The files that this Node loads, and the directories that it asks the loader to look in first. */
@@ -32,7 +32,9 @@ export async function trustedNode(release: string): Promise<string> {
     node = `${release}/node`;
   }
   try {
-    const whyUnsafe = (await loadedBy(node)).map((path) => traceFile(path, anyoneButRoot).whyUnsafe).find(Boolean);
+    const whyUnsafe = (await loadedBy(node))
+      .map((path) => reasonToDistrust(traceFile(path, anyoneButRoot)))
+      .find(Boolean);
     if (whyUnsafe) throw new Error(`${whyUnsafe}, from where this Node loads code`);
     return node;
   } catch (cause) {

@@ -6,7 +6,7 @@ import type { Account } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { ownFile } from '../../core/host/self.ts';
-import { traceFile } from '../../core/host/trace.ts';
+import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import type { Presets } from '../../core/policy/policy.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { mustCopyNode, trustedNode } from './node.ts';
@@ -61,7 +61,7 @@ export async function isInstalledAlready(installation: Installation): Promise<bo
   const release = orUndefined(() => realpathSync(current));
   if (!release) return false;
   const holds = (path: string, content: string | Buffer) =>
-    !traceFile(path, anyoneButRoot).whyUnsafe &&
+    !reasonToDistrust(traceFile(path, anyoneButRoot)) &&
     orUndefined(() => readFileSync(path).equals(Buffer.from(content))) === true;
   const node = mustCopyNode() ? join(release, 'node') : realpathSync(process.execPath);
   const source = installation.source ?? orUndefined(() => JSON.parse(readFileSync(record, 'utf8')).source);
@@ -71,7 +71,7 @@ export async function isInstalledAlready(installation: Installation): Promise<bo
     releaseFiles(release, node, { ...installation, source }).every(({ path, text }) => holds(path, text)) &&
     holds(node, readFileSync(process.execPath)) &&
     (!hasPlaceForApproveCommand() || holds(APPROVE_COMMAND, approveCommand(systemTool('sudo') as string))) &&
-    [approvals, logs].every((path) => existsSync(path) && !traceFile(path, anyoneButRoot).whyUnsafe);
+    [approvals, logs].every((path) => existsSync(path) && !reasonToDistrust(traceFile(path, anyoneButRoot)));
   return (
     isSame &&
     proveInstall(account.name, asksPassword).then(
@@ -83,8 +83,8 @@ export async function isInstalledAlready(installation: Installation): Promise<bo
 
 /** Where its directory is not root's alone, the approver's full path must serve. */
 function hasPlaceForApproveCommand(): boolean {
-  const { entry, whyUnsafe } = traceFile(dirname(APPROVE_COMMAND), anyoneButRoot);
-  return entry !== undefined && whyUnsafe === undefined;
+  const { end, safety } = traceFile(dirname(APPROVE_COMMAND), anyoneButRoot);
+  return end.is === 'there' && safety.is === 'safe';
 }
 
 export function installApproveCommand(): void {

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { win32 } from 'node:path';
 import { currentCaller, underPolicy } from '../../core/host/caller.ts';
+import { reasonToDistrust } from '../../core/host/trace.ts';
 import { formsOf } from '../../core/policy/pattern.ts';
 import type { EditRule, RuleSet } from '../../core/policy/policy.ts';
 import { inert } from '../../core/text.ts';
@@ -25,7 +26,7 @@ function untrustedValueWarnings(file: RuleSet): string[] {
     ...file.editRules.flatMap(({ effect, files }) => (effect === 'deny' ? [] : files)),
   ];
   return forms.flatMap(({ value }) => {
-    if (!value?.directory || !windowsPaths.tracePath(value.directory, caller).whyUnsafe) return [];
+    if (!value?.directory || !reasonToDistrust(windowsPaths.tracePath(value.directory, caller))) return [];
     return `{${value.name}} admits nothing, since ${inert(value.directory)} is no protected directory. ${howToTrust(value.directory)}`;
   });
 }

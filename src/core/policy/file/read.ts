@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
 import { isPrivateGroup, ownName } from '../../host/accounts.ts';
 import { type Caller, GROUP_WRITABLE, mayWrite, readStart } from '../../host/caller.ts';
-import { tracePath } from '../../host/trace.ts';
+import { reasonToDistrust, tracePath } from '../../host/trace.ts';
 import { LIMITS, MIB } from '../../limits.ts';
 import { errnoOf, messageOf, orUndefined } from '../../problem.ts';
 import { inert } from '../../text.ts';
@@ -43,7 +43,7 @@ function readChecked(path: string, strangers: Caller): Buffer {
     if (process.platform !== 'win32') {
       const whyUnsafe = mayWrite(strangers, path, entry)
         ? `${strangers.who} can write to it`
-        : tracePath(path, strangers).whyUnsafe;
+        : reasonToDistrust(tracePath(path, strangers));
       if (whyUnsafe) throw new Error(`${whyUnsafe}. Fix that with chown and chmod go-w`);
     }
     return readFileSync(descriptor);

@@ -4,6 +4,7 @@ import type { Caller } from '../../host/caller.ts';
 import { anyoneButRoot } from '../../host/caller.ts';
 import { isInside, paths } from '../../host/paths.ts';
 import type { Trace } from '../../host/trace.ts';
+import { reasonToDistrust } from '../../host/trace.ts';
 import { messageOf, orUndefined } from '../../problem.ts';
 import { inert, mention, quoteIfNeeded } from '../../text.ts';
 import { windows } from '../../windows/here.ts';
@@ -96,7 +97,9 @@ function pathUnder(given: string): Kind {
   const directory = paths.syntax.resolve(given);
   const description = `a path under ${inert(directory)}`;
   const trace = (path: string, caller: Caller | undefined): Trace =>
-    caller ? paths.tracePath(path, caller) : { real: paths.syntax.normalize(path) };
+    caller
+      ? paths.tracePath(path, caller)
+      : { real: paths.syntax.normalize(path), end: { is: 'absent' }, safety: { is: 'safe' } };
 
   function fault(path: string, caller: Caller | undefined): string | undefined {
     const realDirectory = trace(directory, caller).real;
@@ -105,20 +108,20 @@ function pathUnder(given: string): Kind {
     if (!isPlain || ![directory, realDirectory].some((outer) => isInside(outer, paths.syntax.normalize(path)))) {
       return `it must be ${description}, written in full and without ".."`;
     }
-    const faultOf = ({ real, whyUnsafe }: Trace) =>
-      isInside(realDirectory, real) ? whyUnsafe : `a link leads it out of ${inert(directory)}`;
+    const faultOf = (found: Trace) =>
+      isInside(realDirectory, found.real) ? reasonToDistrust(found) : `a link leads it out of ${inert(directory)}`;
     const traced = trace(path, caller);
-    if (traced.entry || faultOf(traced)) return faultOf(traced);
+    if (traced.end.is === 'there' || faultOf(traced)) return faultOf(traced);
     const standIn = standInsFor(path).find((other) => faultOf(trace(other, caller)));
     return standIn && `it is missing, and ${mention(standIn)}, which some programs then open, is not ${description}`;
   }
 
   function mightBe(path: string, caller: Caller | undefined): boolean {
     if (paths.pathFault(path)) return !path.startsWith('-');
-    const { real, whyUnsafe } = trace(path, caller);
+    const { real, safety } = trace(path, caller);
     const reaches = (outer: string, inner: string) => isInside(outer, paths.syntax.join(inner, 'x'));
     return (
-      whyUnsafe !== undefined ||
+      safety.is !== 'safe' ||
       /^\/+(proc|dev\/fd)\//.test(path) ||
       reaches(trace(directory, caller).real, real) ||
       reaches(directory, path)
@@ -126,7 +129,8 @@ function pathUnder(given: string): Kind {
   }
 
   function advice(path: string, caller: Caller | undefined): string | undefined {
-    const { hidden, whyUnsafe } = trace(paths.pathFault(path) ? directory : path, caller);
+    const traced = trace(paths.pathFault(path) ? directory : path, caller);
+    const [hidden, whyUnsafe] = [traced.end.is === 'hidden', reasonToDistrust(traced)];
     if (whyUnsafe === undefined || fault(path, caller) !== whyUnsafe) return undefined;
     if (windows) return windows.howToTrust(directory);
     if (hidden)
