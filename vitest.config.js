@@ -19,7 +19,7 @@ export default defineConfig({
     include: [`test/${process.env.TEST_SUITE ?? '{core,person,root,server,mcp,cli,e2e}'}/**/*.test.ts`],
     coverage: {
       include: [
-        'src/{core,server}/{policy,approval}/**/*.ts',
+        'src/{core,server}/{policy,policy-file,approval}/**/*.ts',
         'src/core/{gate,protocol}/*.ts',
         'src/person/**/*.ts',
         'src/root/{.,gate,approver,windows}/*.ts',

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { anyoneButRoot, type Caller } from '../host/caller.ts';
 import { entryOf, traceFile } from '../host/trace.ts';
-import { loadPolicyFile } from '../policy/file/load.ts';
 import type { Policy, Presets } from '../policy/policy.ts';
 import { policyOfFile } from '../policy/policy.ts';
+import { loadPolicyFile } from '../policy-file/load.ts';
 import { messageOf, orUndefined } from '../problem.ts';
 import type { GateLayout } from './layout.ts';
 

@@ -1,5 +1,5 @@
 import { DEFAULT_TIMEOUT_SECS } from '../limits.ts';
-import type { PolicySource, RuleSource } from './file/schema.ts';
+import type { PolicySource, RuleSource } from '../policy-file/schema.ts';
 import type { Form, Value } from './form.ts';
 import type { Pattern } from './pattern.ts';
 

@@ -1,8 +1,6 @@
 import { sha256 } from '../../core/hash.ts';
 import { paths } from '../../core/host/paths.ts';
 import type { ResolvedRequest } from '../../core/policy/candidates.ts';
-import { showElement } from '../../core/policy/file/patterns.ts';
-import type { RuleSource } from '../../core/policy/file/schema.ts';
 import type { Form } from '../../core/policy/form.ts';
 import { rulesFor } from '../../core/policy/match-rules.ts';
 import type { Option } from '../../core/policy/options.ts';
@@ -10,6 +8,8 @@ import { formsOf, piecesOf } from '../../core/policy/pattern.ts';
 import { type Candidate, planOf, whyNotAdmitted } from '../../core/policy/plan.ts';
 import { isForAnything, type Policy, type Rule } from '../../core/policy/policy.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
+import { showElement } from '../../core/policy-file/patterns.ts';
+import type { RuleSource } from '../../core/policy-file/schema.ts';
 import { commandLine, inert } from '../../core/text.ts';
 import { whyFullRoot } from '../policy/full-root.ts';
 

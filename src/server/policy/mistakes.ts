@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { paths } from '../../core/host/paths.ts';
 import { isLauncher } from '../../core/policy/candidates.ts';
-import type { RuleSource } from '../../core/policy/file/schema.ts';
 import type { Rule } from '../../core/policy/policy.ts';
 import { splitLine } from '../../core/policy/split-line.ts';
+import type { RuleSource } from '../../core/policy-file/schema.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { quote } from '../../core/text.ts';
 

@@ -1,10 +1,10 @@
 import { paths } from '../../core/host/paths.ts';
-import { mangledPaths } from '../../core/policy/file/mangled-paths.ts';
 import type { Form } from '../../core/policy/form.ts';
 import { formText } from '../../core/policy/form.ts';
 import type { Pattern } from '../../core/policy/pattern.ts';
 import { mismatchOf } from '../../core/policy/pattern.ts';
 import type { Policy, Preset, Rule, RuleSet } from '../../core/policy/policy.ts';
+import { mangledPaths } from '../../core/policy-file/mangled-paths.ts';
 import { quoteIfNeeded } from '../../core/text.ts';
 import { isUnknown, whyFullRoot } from '../../person/policy/full-root.ts';
 import { powerOf } from '../../person/policy/powers.ts';

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { historyKey } from '../../../src/core/edit/history.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { decide } from '../../../src/core/policy/decide.ts';
-import { parsePolicy } from '../../../src/core/policy/file/parse.ts';
+import { parsePolicy } from '../../../src/core/policy-file/parse.ts';
 import { describePolicy } from '../../../src/person/policy/describe.ts';
 import { policyWarnings } from '../../../src/server/policy/warnings.ts';
 import { widens } from '../../../src/server/policy/widening.ts';

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { anyoneButRoot, currentCaller } from '../../../src/core/host/caller.ts';
 import { paths } from '../../../src/core/host/paths.ts';
-import { parsePolicy } from '../../../src/core/policy/file/parse.ts';
+import { parsePolicy } from '../../../src/core/policy-file/parse.ts';
 import { describePolicy } from '../../../src/person/policy/describe.ts';
 import { commandWarning } from '../../../src/person/policy/full-root.ts';
 import { policyWarnings } from '../../../src/server/policy/warnings.ts';

@@ -2,7 +2,7 @@ import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { otherUsers, readPolicyText } from '../../../src/core/policy/file/read.ts';
+import { otherUsers, readPolicyText } from '../../../src/core/policy-file/read.ts';
 import { describePolicy } from '../../../src/person/policy/describe.ts';
 import { policyFromSettings } from '../../../src/server/policy/from-settings.ts';
 import { PolicyStore } from '../../../src/server/policy/store.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { parsePolicy } from '../../../src/core/policy/file/parse.ts';
+import { parsePolicy } from '../../../src/core/policy-file/parse.ts';
 import { commandWarning } from '../../../src/person/policy/full-root.ts';
 import { underEveryPreset } from '../../support/every-preset.ts';
 

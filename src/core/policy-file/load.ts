@@ -1,5 +1,5 @@
-import type { Caller } from '../../host/caller.ts';
-import type { Presets, RuleSet } from '../policy.ts';
+import type { Caller } from '../host/caller.ts';
+import type { Presets, RuleSet } from '../policy/policy.ts';
 import { parsePolicy } from './parse.ts';
 import { otherUsers, readPolicyText } from './read.ts';
 

@@ -1,11 +1,11 @@
 import { split } from 'shlex';
-import { paths } from '../../host/paths.ts';
-import { orUndefined } from '../../problem.ts';
-import { commandLine, didYouMean, inert, mention } from '../../text.ts';
-import { formsOf, loosePattern, mismatchOf, type Pattern } from '../pattern.ts';
-import type { Effect, Rule } from '../policy.ts';
-import { commandFault } from '../request.ts';
-import { splitLine } from '../split-line.ts';
+import { paths } from '../host/paths.ts';
+import { formsOf, loosePattern, mismatchOf, type Pattern } from '../policy/pattern.ts';
+import type { Effect, Rule } from '../policy/policy.ts';
+import { commandFault } from '../policy/request.ts';
+import { splitLine } from '../policy/split-line.ts';
+import { orUndefined } from '../problem.ts';
+import { commandLine, didYouMean, inert, mention } from '../text.ts';
 import type { Values } from './patterns.ts';
 import { compileForm, compilePattern, showElement } from './patterns.ts';
 import type { RuleSource } from './schema.ts';

@@ -1,9 +1,9 @@
-import { paths } from '../../host/paths.ts';
-import { mention } from '../../text.ts';
-import { coversFile } from '../decide-edit.ts';
-import type { Form } from '../form.ts';
-import type { EditRule, Effect } from '../policy.ts';
-import { commandFault } from '../request.ts';
+import { paths } from '../host/paths.ts';
+import { coversFile } from '../policy/decide-edit.ts';
+import type { Form } from '../policy/form.ts';
+import type { EditRule, Effect } from '../policy/policy.ts';
+import { commandFault } from '../policy/request.ts';
+import { mention } from '../text.ts';
 import type { Values } from './patterns.ts';
 import { compileForm, showElement } from './patterns.ts';
 import type { AnyRuleSource } from './schema.ts';

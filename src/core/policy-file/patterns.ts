@@ -1,8 +1,8 @@
-import { paths } from '../../host/paths.ts';
-import { commandLine, didYouMean, inert, mention, quote } from '../../text.ts';
-import type { Form, Value } from '../form.ts';
-import type { Option } from '../options.ts';
-import type { Pattern } from '../pattern.ts';
+import { paths } from '../host/paths.ts';
+import type { Form, Value } from '../policy/form.ts';
+import type { Option } from '../policy/options.ts';
+import type { Pattern } from '../policy/pattern.ts';
+import { commandLine, didYouMean, inert, mention, quote } from '../text.ts';
 import type { ChoiceSource, ElementSource, RuleSource } from './schema.ts';
 
 export type Values = Map<string, Value>;

@@ -1,14 +1,14 @@
 import { lstatSync } from 'node:fs';
 import { RE2JS } from 're2js';
-import type { Caller } from '../../host/caller.ts';
-import { anyoneButRoot } from '../../host/caller.ts';
-import { isInside, paths } from '../../host/paths.ts';
-import type { Trace } from '../../host/trace.ts';
-import { reasonToDistrust } from '../../host/trace.ts';
-import { messageOf, orUndefined } from '../../problem.ts';
-import { inert, mention, quoteIfNeeded } from '../../text.ts';
-import { windows } from '../../windows/here.ts';
-import { isSameText, type Value } from '../form.ts';
+import type { Caller } from '../host/caller.ts';
+import { anyoneButRoot } from '../host/caller.ts';
+import { isInside, paths } from '../host/paths.ts';
+import type { Trace } from '../host/trace.ts';
+import { reasonToDistrust } from '../host/trace.ts';
+import { isSameText, type Value } from '../policy/form.ts';
+import { messageOf, orUndefined } from '../problem.ts';
+import { inert, mention, quoteIfNeeded } from '../text.ts';
+import { windows } from '../windows/here.ts';
 import type { ValueSource } from './schema.ts';
 
 type Kind = Omit<Value, 'name'>;

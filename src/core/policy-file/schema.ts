@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { USER_NAME } from '../../host/accounts.ts';
-import { LIMITS } from '../../limits.ts';
+import { USER_NAME } from '../host/accounts.ts';
+import { LIMITS } from '../limits.ts';
 
 const text = z.string().regex(/^[^\0]*$/, 'must hold no NUL');
 const word = z.union([text, z.strictObject({ literal: text })]);

@@ -1,11 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
-import { isPrivateGroup, ownName } from '../../host/accounts.ts';
-import { type Caller, GROUP_WRITABLE, mayWrite, readStart } from '../../host/caller.ts';
-import { reasonToDistrust, tracePath } from '../../host/trace.ts';
-import { LIMITS, MIB } from '../../limits.ts';
-import { errnoOf, messageOf, orUndefined } from '../../problem.ts';
-import { inert } from '../../text.ts';
+import { isPrivateGroup, ownName } from '../host/accounts.ts';
+import { type Caller, GROUP_WRITABLE, mayWrite, readStart } from '../host/caller.ts';
+import { reasonToDistrust, tracePath } from '../host/trace.ts';
+import { LIMITS, MIB } from '../limits.ts';
+import { errnoOf, messageOf, orUndefined } from '../problem.ts';
+import { inert } from '../text.ts';
 
 /** Everyone but root and the given user, who by default is the one running. */
 export function otherUsers(uid = process.getuid?.(), name = ownName()): Caller {
