@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
-import { presetModule } from './scripts/preset-loader.js';
+import { presetModule } from './scripts/build/preset-loader.js';
 
 // Vitest forks this program for each file. The systemd host runs one file at a time, and does not set TEST_NODE.
 const WORKER = '/run/sudo39-host/support/worker.sh';

@@ -1,6 +1,6 @@
 // Prints the milliseconds that editing and diffing take. A process of its own, so that its heap slows no spawn.
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { importSource } from '../scripts/bundle.js';
+import { importSource } from '../scripts/build/bundle.js';
 import { asUser, HOST, startServer } from './client.js';
 import { race } from './timing.js';
 

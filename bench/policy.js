@@ -1,6 +1,6 @@
 // Prints the milliseconds that a decision and a load take. A process of its own, so that its heap slows no spawn.
 import { readdirSync } from 'node:fs';
-import { importSource } from '../scripts/bundle.js';
+import { importSource } from '../scripts/build/bundle.js';
 import { race } from './timing.js';
 
 const { currentCaller, matchRules, parsePolicy, resolveProgram } = await importSource();

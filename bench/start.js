@@ -1,12 +1,12 @@
 // Builds, fetches the peers, and runs the benchmark on the private test host.
-import { fetchPackages } from '../scripts/fetch-packages.js';
-import { hostObstacle, runOnHost } from '../scripts/test-host.js';
+import { fetchPackages } from '../scripts/fetch/fetch-packages.js';
+import { hostObstacle, runOnHost } from '../scripts/hosts/test-host.js';
 
 const obstacle = hostObstacle();
 if (obstacle) {
   console.error(`The benchmark needs the test host. ${obstacle}`);
   process.exit(1);
 }
-await import('../scripts/build.js');
+await import('../scripts/build/build.js');
 const peers = fetchPackages('mcp-server-commands@0.5.0', 'bash-command-mcp@0.1.5');
 process.exit(runOnHost([process.execPath, 'bench/measure.js', peers]));

@@ -2,14 +2,14 @@
 // Usage: npm run bench:verdicts -- FILE [--list], with lines such as {"argv": ["ss", "-l"], "n": 3, "effect": "inspect"}.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { importSource } from '../scripts/bundle.js';
-import { hostObstacle, runOnHost } from '../scripts/test-host.js';
+import { importSource } from '../scripts/build/bundle.js';
+import { hostObstacle, runOnHost } from '../scripts/hosts/test-host.js';
 
 const [file, option] = process.argv.slice(2);
 if (!existsSync('/run/sudo39-host/ready')) {
   const obstacle = file === undefined ? 'Name a file of commands.' : hostObstacle();
   if (obstacle) throw new Error(obstacle);
-  await import('../scripts/build.js');
+  await import('../scripts/build/build.js');
   process.exit(
     runOnHost([process.execPath, 'bench/verdicts.js', resolve(process.env.INIT_CWD ?? '.', file), option ?? '']),
   );

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { execa } from 'execa';
 import { expect, onTestFinished, test } from 'vitest';
-import { fetchPackages } from '../../scripts/fetch-packages.js';
+import { fetchPackages } from '../../scripts/fetch/fetch-packages.js';
 import { APPROVE, connectTo } from '../support/client.ts';
 import {
   asUser,

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { fetchPackages } from '../../scripts/fetch-packages.js';
+import { fetchPackages } from '../../scripts/fetch/fetch-packages.js';
 import { connectTo } from '../support/client.ts';
 import { asUser, directory, file, HOST, NODE, runAs, script, sh, userEnv } from '../support/host.ts';
 

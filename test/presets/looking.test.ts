@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { split } from 'shlex';
 import { beforeAll, expect, test } from 'vitest';
-import { PRESET_PACKAGES } from '../../scripts/apt-repository.js';
+import { PRESET_PACKAGES } from '../../scripts/fetch/apt-repository.js';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { resolveProgram } from '../../src/core/host/programs.ts';
 import { parsePolicy } from '../../src/core/policy-file/parse.ts';

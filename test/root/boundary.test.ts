@@ -2,7 +2,8 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
-import { bundleForRoot } from '../../scripts/root-bundles.js';
+import { bundleForRoot, filesBehind } from '../../scripts/build/root-bundles.js';
+import { checkBudget } from '../../scripts/build/root-lines.js';
 import { scratch } from '../support/scratch.ts';
 
 test("the build refuses a role's bundle that takes in what is not that role's", async () => {
@@ -16,6 +17,19 @@ test("the build refuses a role's bundle that takes in what is not that role's", 
   ])
     await expect(bundled(role, path)).rejects.toThrow(`may not take in: `);
   await expect(bundled('approver', 'src/person/console/keys.ts')).resolves.toHaveProperty('metafile');
+});
+
+test("one line past either limit breaks the gate's budget", () => {
+  expect(() => checkBudget({ ours: 5500, libraries: 10_500 })).not.toThrow();
+  expect(() => checkBudget({ ours: 5501, libraries: 10_500 })).toThrow('5501 lines (ours), and may load 5500');
+  expect(() => checkBudget({ ours: 5500, libraries: 10_501 })).toThrow('10501 lines (libraries), and may load 10500');
+});
+
+test('a file that the build replaces counts only for the role that keeps it', async () => {
+  const gate = await filesBehind('gate');
+  expect(gate).toContain('src/core/policy/decide.ts');
+  expect(gate).not.toContain('src/core/windows/here.ts');
+  expect(await filesBehind('windows')).toContain('src/core/windows/here.ts');
 });
 
 test('the linter lets imports point one way', () => {

@@ -4,7 +4,7 @@
 set -euo pipefail
 
 if [ "$$" != 1 ]; then
-  echo 'host.sh must be the first process of a private namespace: start it through scripts/test-host.js' >&2
+  echo 'host.sh must be the first process of a private namespace: start it through scripts/hosts/test-host.js' >&2
   exit 1
 fi
 

@@ -1,6 +1,6 @@
 import { quote } from 'shlex';
 import { expect } from 'vitest';
-import { buildOldRelease } from '../../scripts/old-release.js';
+import { buildOldRelease } from '../../scripts/fetch/old-release.js';
 import { connectTo } from './client.ts';
 import { asUser, directory, NODE, policyFile, runAs, sh, userEnv } from './host.ts';
 

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { sh } from './host.ts';
 
-/** Installs from the systemd host's own repository, whose list is in scripts/apt-repository.js. */
+/** Installs from the systemd host's own repository, whose list is in scripts/fetch/apt-repository.js. */
 export const aptInstall = (...packages) =>
   sh(`DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends ${packages.join(' ')} 2>&1`);
 

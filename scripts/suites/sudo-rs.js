@@ -1,5 +1,5 @@
 // Builds, then runs tests on the private test host inside a Debian root whose only sudo is sudo-rs.
-import { testingRoot } from './testing-root.js';
+import { testingRoot } from '../hosts/testing-root.js';
 
 const TESTS = [
   'launchers',

@@ -5,7 +5,7 @@ import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
 /** The SDK's client on the built server. */
 export async function connectToBuild(env = {}) {
   const client = new Client({ name: 'sudo39-script', version: '1' });
-  const args = [fileURLToPath(new URL('../dist/main.js', import.meta.url))];
+  const args = [fileURLToPath(new URL('../../dist/main.js', import.meta.url))];
   await client.connect(new StdioClientTransport({ command: process.execPath, args, env, stderr: 'ignore' }));
   return client;
 }

@@ -2,11 +2,11 @@
 
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { importSource } from './bundle.js';
+import { importSource } from '../build/bundle.js';
+import { rootLineRows } from '../build/root-lines.js';
 import { listOffer } from './connect.js';
-import { rootLineRows } from './root-lines.js';
 
-await import('./build.js');
+await import('../build/build.js');
 const { VARIABLES, policySchema, toJSONSchema, SUBCOMMANDS } = await importSource();
 const { tools, prompts } = await listOffer();
 

@@ -32,7 +32,7 @@ export function bundle(options) {
 export async function importSource() {
   const directory = mkdtempSync(join(tmpdir(), 'sudo39-source-'));
   try {
-    await bundle({ entryPoints: ['scripts/source.ts'], outfile: join(directory, 'source.mjs') });
+    await bundle({ entryPoints: ['scripts/build/source.ts'], outfile: join(directory, 'source.mjs') });
     return await import(pathToFileURL(join(directory, 'source.mjs')));
   } finally {
     rmSync(directory, { recursive: true });

@@ -1,7 +1,7 @@
 // Builds, then runs tests on Debian's testing suite in a German locale, once for each set of tools that root may find.
 // TEST_TOOL_SET=busybox picks one.
 import { readdirSync } from 'node:fs';
-import { testingRoot } from './testing-root.js';
+import { testingRoot } from '../hosts/testing-root.js';
 
 const TOOL_SETS = ['gnu', 'uutils', 'busybox'];
 const PROOF = 'test/e2e/tool-set.test.ts';

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { bundle } from './bundle.js';
 import { bundleForRoot, ROLES } from './root-bundles.js';
 
-process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+process.chdir(fileURLToPath(new URL('../..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
 
 // CommonJS starts sooner than ES modules do.
@@ -77,7 +77,7 @@ const input = requests
   .map(([method, params], id) => `${JSON.stringify({ jsonrpc: '2.0', id, method, params })}\n`)
   .join('');
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(SUDO39_|NODE_)/.test(name)));
-execFileSync(process.execPath, ['scripts/warm-up.js'], { input, env, stdio: 'pipe' });
+execFileSync(process.execPath, ['scripts/build/warm-up.js'], { input, env, stdio: 'pipe' });
 
 const inputs = built.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 const packages = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));

@@ -1,7 +1,7 @@
 // Builds, then runs test/systemd, or the suite that TEST_SUITE names, on the test host with real systemd booted inside it.
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { APT_PACKAGES, fetchAptRepository } from './apt-repository.js';
+import { APT_PACKAGES, fetchAptRepository } from '../fetch/apt-repository.js';
 import { exitBecause, requireHost, runSuite } from './suite.js';
 
 const NEEDS = {
@@ -24,7 +24,7 @@ if (missing.length > 0) exitBecause(`These tests need more packages: apt-get ins
 const cgroups = /^\S+ (\S+) cgroup2 rw/m.exec(readFileSync('/proc/mounts', 'utf8'))?.[1];
 if (!cgroups) exitBecause('These tests need a writable cgroup2 mount, and /proc/mounts shows none.');
 
-await import('./build.js');
+await import('../build/build.js');
 const repository = fetchAptRepository();
 
 // Ctrl-C reaches the host too and shuts it down. We outlive it, to remove its cgroup.

@@ -2,8 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { listOffer } from './connect.js';
-import { fetchPackages } from './fetch-packages.js';
+import { listOffer } from '../docs/connect.js';
+import { fetchPackages } from '../fetch/fetch-packages.js';
 
 await import('./build.js');
 const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));

@@ -24,10 +24,11 @@ export const ROLES = {
   },
 };
 
+const WINDOWS_HERE = /core[\\/]windows[\\/]here\.ts$/;
 const withoutWindows = {
   name: 'without-windows',
   setup: (build) =>
-    build.onLoad({ filter: /core[\\/]windows[\\/]here\.ts$/ }, () => ({
+    build.onLoad({ filter: WINDOWS_HERE }, () => ({
       contents: 'export const windows = undefined;',
     })),
 };
@@ -47,9 +48,10 @@ export async function bundleForRoot(name, options = {}) {
   return built;
 }
 
-/** The files that leave code in a role's bundle. */
+/** The files that leave code in a role's bundle. One that the build replaces leaves none of its own. */
 export async function filesBehind(name) {
   const { metafile } = await bundleForRoot(name, { write: false });
   const inputs = Object.values(metafile.outputs).flatMap(({ inputs }) => Object.entries(inputs));
-  return [...new Set(inputs.filter(([, { bytesInOutput }]) => bytesInOutput > 0).map(([path]) => path))];
+  const paths = inputs.filter(([, { bytesInOutput }]) => bytesInOutput > 0).map(([path]) => path);
+  return [...new Set(paths)].filter((path) => name === 'windows' || !WINDOWS_HERE.test(path));
 }

@@ -2,5 +2,5 @@
 import { requireHost, runSuite } from './suite.js';
 
 requireHost();
-await import('./package.js');
+await import('../build/package.js');
 process.exit(runSuite('packages', { options: ['--testTimeout=400000'] }));

@@ -1,8 +1,8 @@
 // Builds, then runs the tests: on the private test host if possible, and otherwise those that need none.
 import { spawnSync } from 'node:child_process';
-import { hostObstacle, runOnHost, TEST_TOOLS } from './test-host.js';
+import { hostObstacle, runOnHost, TEST_TOOLS } from '../hosts/test-host.js';
 
-await import('./build.js');
+await import('../build/build.js');
 const vitest = [process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...process.argv.slice(2)];
 const obstacle = hostObstacle({ tools: TEST_TOOLS });
 if (obstacle === undefined) process.exit(runOnHost(vitest));

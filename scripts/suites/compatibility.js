@@ -1,8 +1,8 @@
 // Builds today's code and the earlier releases, then runs test/compatibility on the test host.
-import { buildOldRelease, RELEASES } from './old-release.js';
+import { buildOldRelease, RELEASES } from '../fetch/old-release.js';
 import { requireHost, runSuite } from './suite.js';
 
 requireHost();
-await import('./build.js');
+await import('../build/build.js');
 for (const version of Object.keys(RELEASES)) buildOldRelease(version);
 process.exit(runSuite('compatibility'));

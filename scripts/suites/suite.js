@@ -1,5 +1,5 @@
 // What the suites that cannot run without the test host share.
-import { hostObstacle, runOnHost } from './test-host.js';
+import { hostObstacle, runOnHost } from '../hosts/test-host.js';
 
 export function exitBecause(obstacle) {
   console.error(obstacle);
