@@ -1,13 +1,12 @@
 // What the scripts and the benchmark use from src/, through importSource.
-export { toJSONSchema } from 'zod';
 export { SUBCOMMANDS } from '../../src/cli/cli.ts';
 export { policyFileText, presetsNamed } from '../../src/cli/setup/policy-text.ts';
 export { currentCaller } from '../../src/core/host/caller.ts';
 export { resolveProgram } from '../../src/core/host/programs.ts';
 export { decide } from '../../src/core/policy/decide.ts';
 export { matchRules } from '../../src/core/policy/match-rules.ts';
-export { parsePolicy } from '../../src/core/policy-file/parse.ts';
-export { policySchema } from '../../src/core/policy-file/schema.ts';
+export { policyJsonSchema } from '../../src/person/policy/json-schema.ts';
+export { parsePolicy } from '../../src/person/policy/parse.ts';
 export { unifiedDiff } from '../../src/person/question/diff.ts';
 export { loadBundle } from '../../src/server/bundle.ts';
 export { shippedPresets } from '../../src/server/policy/presets.ts';

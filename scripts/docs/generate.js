@@ -7,7 +7,7 @@ import { rootLineRows } from '../build/root-lines.js';
 import { listOffer } from './connect.js';
 
 await import('../build/build.js');
-const { VARIABLES, policySchema, toJSONSchema, SUBCOMMANDS } = await importSource();
+const { VARIABLES, policyJsonSchema, SUBCOMMANDS } = await importSource();
 const { tools, prompts } = await listOffer();
 
 const table = (...rows) =>
@@ -66,7 +66,7 @@ const reference = [
 
 const files = {
   'docs/reference.md': `${reference.join('\n\n')}\n`,
-  'policy.schema.json': `${JSON.stringify(toJSONSchema(policySchema, { target: 'draft-7' }), null, 2)}\n`,
+  'policy.schema.json': `${JSON.stringify(policyJsonSchema(), null, 2)}\n`,
   'SECURITY.md': readFileSync('SECURITY.md', 'utf8').replace(
     /^\| Role \| Reached by \|.*(\n\|.*)*/m,
     table(['Role', 'Reached by', 'Our lines, about', 'Bundled libraries, in lines'], ...(await rootLineRows())),

@@ -4,7 +4,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { PRESET_PACKAGES } from '../../scripts/fetch/apt-repository.js';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { resolveProgram } from '../../src/core/host/programs.ts';
-import { parsePolicy } from '../../src/core/policy-file/parse.ts';
+import { parsePolicy } from '../../src/person/policy/parse.ts';
 import { presetsForThisSystem } from '../../src/server/policy/presets.ts';
 import { connect } from '../support/client.ts';
 import { gatedUser } from '../support/gate.ts';

@@ -2,7 +2,7 @@ import { split } from 'shlex';
 import { policyFileText, presetsNamed } from '../../src/cli/setup/policy-text.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { matchRules } from '../../src/core/policy/match-rules.ts';
-import { parsePolicy } from '../../src/core/policy-file/parse.ts';
+import { parsePolicy } from '../../src/person/policy/parse.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 import { policyOf, withStandingYes } from './policy.ts';
 

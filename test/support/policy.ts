@@ -1,7 +1,7 @@
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { resolveProgram } from '../../src/core/host/programs.ts';
 import { decide } from '../../src/core/policy/decide.ts';
-import { parsePolicy } from '../../src/core/policy-file/parse.ts';
+import { parsePolicy } from '../../src/person/policy/parse.ts';
 import { standingYes } from '../../src/person/question/standing-yes.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 

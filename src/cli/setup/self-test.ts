@@ -1,7 +1,7 @@
 import type { Mode } from '../../core/policy/modes.ts';
 import { policyOfFile } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
-import { parsePolicy } from '../../core/policy-file/parse.ts';
+import { parsePolicy } from '../../person/policy/parse.ts';
 import { allowRuleFor } from '../../person/policy/rule-text.ts';
 import { dryRun } from '../../server/authorize.ts';
 import { excerptedResult, type ToolResult } from '../../server/jobs/result.ts';

@@ -3,9 +3,13 @@ import { anyoneButRoot, type Caller } from '../host/caller.ts';
 import { entryOf, traceFile } from '../host/trace.ts';
 import type { Policy, Presets } from '../policy/policy.ts';
 import { policyOfFile } from '../policy/policy.ts';
-import { loadPolicyFile } from '../policy-file/load.ts';
+import type { compilePolicy } from '../policy-file/compile.ts';
+import { readPolicyText } from '../policy-file/read.ts';
 import { messageOf, orUndefined } from '../problem.ts';
 import type { GateLayout } from './layout.ts';
+
+/** `compilePolicy` in the gate. Elsewhere `parsePolicy`, which says more about a fault. */
+type Parse = typeof compilePolicy;
 
 export function installedPresets(path: string): Presets {
   const json = orUndefined(() => readFileSync(path, 'utf8'));
@@ -14,18 +18,21 @@ export function installedPresets(path: string): Presets {
 }
 
 /** Never throws: a broken or wrongly owned file gives a policy that denies everything. */
-function loadGatePolicy({ policy: path, gate, presets }: GateLayout, caller: Caller): Policy {
+function loadGatePolicy({ policy: path, gate, presets }: GateLayout, caller: Caller, parse: Parse): Policy {
   const policy = { ...policyOfFile(undefined), isGate: true };
   if (!existsSync(gate)) return { ...policy, fault: 'no gate is installed for this user.' };
   try {
-    return { ...policy, file: loadPolicyFile(path, caller, () => installedPresets(presets), anyoneButRoot) };
+    return {
+      ...policy,
+      file: parse(path, readPolicyText(path, anyoneButRoot), caller, () => installedPresets(presets)),
+    };
   } catch (error) {
     return { ...policy, fault: messageOf(error) };
   }
 }
 
 /** Returns the policy as it is on disk at each call, parsed again only after a change. */
-export function watchGatePolicy(layout: GateLayout, caller: () => Caller): () => Policy {
+export function watchGatePolicy(layout: GateLayout, caller: () => Caller, parse: Parse): () => Policy {
   let loaded: { signature: string; policy: Policy } | undefined;
   return () => {
     const trace = traceFile(layout.policy, anyoneButRoot);
@@ -37,7 +44,7 @@ export function watchGatePolicy(layout: GateLayout, caller: () => Caller): () =>
       entry?.size,
       entry?.ctimeMs,
     ].join();
-    if (loaded?.signature !== signature) loaded = { signature, policy: loadGatePolicy(layout, caller()) };
+    if (loaded?.signature !== signature) loaded = { signature, policy: loadGatePolicy(layout, caller(), parse) };
     return loaded.policy;
   };
 }

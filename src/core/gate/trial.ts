@@ -1,6 +1,6 @@
 import { probe } from '../process/probe.ts';
-import { encodeFrame } from '../protocol/frames.ts';
-import { PROTOCOL, type ToRunner } from '../protocol/messages.ts';
+import { encodeFrame, PROTOCOL } from '../protocol/frames.ts';
+import type { ToRunner } from '../protocol/messages.ts';
 
 const DRY_RUN: ToRunner[] = [
   { type: 'open', protocol: PROTOCOL, idleSecs: 1 },

@@ -2,12 +2,13 @@ import { paths } from '../host/paths.ts';
 import type { Form, Value } from '../policy/form.ts';
 import type { Option } from '../policy/options.ts';
 import type { Pattern } from '../policy/pattern.ts';
-import { commandLine, didYouMean, inert, mention, quote } from '../text.ts';
+import { commandLine, inert, mention, quote } from '../text.ts';
+import { UnknownName } from './faults.ts';
 import type { ChoiceSource, ElementSource, RuleSource } from './schema.ts';
 
 export type Values = Map<string, Value>;
 
-const LITERAL_HINT = 'For the text itself, write { literal = "..." }';
+export const LITERAL_HINT = 'For the text itself, write { literal = "..." }';
 
 export function compileForm(word: string | { literal: string }, values: Values): Form {
   if (typeof word !== 'string') return { before: word.literal, after: '' };
@@ -22,9 +23,7 @@ export function compileForm(word: string | { literal: string }, values: Values):
     throw new Error(`${mention(word)} puts a path before {${name}}, so the path checked would not be the path opened`);
   }
   if (value) return { before, value, after };
-  throw new Error(
-    `{${inert(name)}} is not defined under [values].${didYouMean(name, [...values.keys()])} ${LITERAL_HINT}`,
-  );
+  throw new UnknownName('value', name, [...values.keys()]);
 }
 
 function compileOption(entry: string | { required: string }, values: Values): Option {

@@ -5,7 +5,8 @@ import type { Effect, Rule } from '../policy/policy.ts';
 import { commandFault } from '../policy/request.ts';
 import { splitLine } from '../policy/split-line.ts';
 import { orUndefined } from '../problem.ts';
-import { commandLine, didYouMean, inert, mention } from '../text.ts';
+import { commandLine, inert, mention } from '../text.ts';
+import { UnknownName, UnmatchedExample } from './faults.ts';
 import type { Values } from './patterns.ts';
 import { compileForm, compilePattern, showElement } from './patterns.ts';
 import type { RuleSource } from './schema.ts';
@@ -31,10 +32,7 @@ function checkSame({ pattern, cwd, same = [] }: Rule): void {
     ...(pattern.options ?? []).flatMap(({ names }) => names),
   ];
   const stray = same.find((name) => !known.includes(name));
-  if (stray !== undefined)
-    throw new Error(
-      `same names ${mention(stray)}, which is no value or option of this rule.${didYouMean(stray, known)} Write a value's name without braces`,
-    );
+  if (stray !== undefined) throw new UnknownName('same', stray, known);
 }
 
 /** Throws for a bad pattern, and for an example that does not hold. `rules` are those of one source. */
@@ -42,18 +40,18 @@ export function checkRules(rules: Rule[]): void {
   const { pattern, effect, source } = rules[0] as Rule;
   checkSame(rules[0] as Rule);
   // Examples hold on any host, so programs and paths go by their spelling alone.
-  const mismatch = ([command = '', ...args]: string[]) => {
-    const isNamed = rules.some(({ program }) => paths.programName(program) === paths.programName(command));
-    return isNamed
-      ? mismatchOf(pattern, args, undefined, effect === 'deny')?.explain().cause
-      : 'it names another program';
-  };
+  const isNamed = ([command = '']: string[]) =>
+    rules.some(({ program }) => paths.programName(program) === paths.programName(command));
+  const isDeny = effect === 'deny';
+  const matches = (words: string[]) => isNamed(words) && !mismatchOf(pattern, words.slice(1), undefined, isDeny);
   for (const readings of source?.match?.map(readingsOf) ?? []) {
-    if (readings.every(mismatch))
-      throw new Error(`the match example \`${commandLine(readings[0])}\` does not match: ${mismatch(readings[0])}`);
+    if (readings.some(matches)) continue;
+    const [words] = readings;
+    if (isNamed(words)) throw new UnmatchedExample(words, pattern, isDeny);
+    throw new Error(`the match example \`${commandLine(words)}\` does not match: it names another program`);
   }
   for (const [words] of source?.not_match?.map(readingsOf) ?? []) {
-    if (!mismatch(words)) throw new Error(`the not_match example \`${commandLine(words)}\` matches`);
+    if (matches(words)) throw new Error(`the not_match example \`${commandLine(words)}\` matches`);
   }
 }
 

@@ -1,95 +1,73 @@
-import * as z from 'zod';
+import * as z from 'zod/mini';
 import { USER_NAME } from '../host/accounts.ts';
 import { LIMITS } from '../limits.ts';
 
-const text = z.string().regex(/^[^\0]*$/, 'must hold no NUL');
+// What each key means is said in person/policy/json-schema.ts.
+
+const oneOrMore = <Item extends z.ZodMiniType>(item: Item, error?: string) =>
+  z.array(item, error).check(z.minLength(1));
+const matching = (pattern: RegExp, error?: string) => z.string().check(z.regex(pattern, error));
+
+const text = matching(/^[^\0]*$/, 'must hold no NUL');
 const word = z.union([text, z.strictObject({ literal: text })]);
-const choice = z.union([word, z.array(word).min(1)]);
+const choice = z.union([word, oneOrMore(word)]);
 const element = z.union([choice, z.strictObject({ optional: choice })], {
   error: 'must be text in quotes, a list of alternatives, { literal = "..." } or { optional = "..." }',
 });
 const option = z.union([text, z.strictObject({ required: text })], {
   error: 'must be text such as "-n|--lines {count}", or { required = "..." }',
 });
-const seconds = z.int().min(1).max(LIMITS.seconds).optional();
+const seconds = z.int().check(z.gte(1), z.lte(LIMITS.seconds));
 
-const example = z.union([z.string(), z.array(z.string()).min(1)]);
+const example = z.union([z.string(), oneOrMore(z.string())]);
 
 export const valueSchema = z.strictObject({
-  one_of: z.array(text).min(1).optional().describe('Exactly one of these.'),
-  integer: z.array(z.int()).length(2).optional().describe('A whole number from the first to the second.'),
-  regex: z.string().min(1).optional().describe('An RE2 pattern for the whole value.'),
-  path_under: text.optional().describe('An absolute path inside this directory, links resolved.'),
+  one_of: z.optional(oneOrMore(text)),
+  integer: z.optional(z.array(z.int()).check(z.length(2))),
+  regex: z.optional(z.string().check(z.minLength(1))),
+  path_under: z.optional(text),
 });
 
 const denyRuleSchema = z.strictObject({
-  command: z
-    .array(element, { error: 'must be a list such as ["systemctl", "restart", "nginx"]' })
-    .min(1)
-    .optional()
-    .describe('The program or a list of programs, then one element for each argument.'),
-  edit: z
-    .union([text, z.array(text).min(1)])
-    .optional()
-    .describe('In place of command: a path or a path_under {value} that sudo39_edit may change.'),
-  reason: z.string().optional().describe('Shown to the agent, and to the person who is asked.'),
-  match: z.array(example).optional().describe('Commands that this rule must match. Checked at load.'),
-  not_match: z.array(example).optional().describe('Commands that this rule must not match. Checked at load.'),
+  command: z.optional(oneOrMore(element, 'must be a list such as ["systemctl", "restart", "nginx"]')),
+  edit: z.optional(z.union([text, oneOrMore(text)])),
+  reason: z.optional(z.string()),
+  match: z.optional(z.array(example)),
+  not_match: z.optional(z.array(example)),
 });
 
-const allowRuleSchema = denyRuleSchema.extend({
-  timeout_secs: seconds.describe("The command's default time, and its ceiling."),
-  options: z.array(option).optional().describe('The options that it admits, in any order and position.'),
-  validate: z
-    .array(text)
-    .min(1)
-    .optional()
-    .describe('With edit: a command that must exit 0. With {draft} it checks a copy first.'),
-  prepend: z.array(text).optional().describe("Fixed arguments put before the agent's."),
-  finish: z.boolean().optional().describe('Only its time limit or sudo39_stop ends the command.'),
-  env: z
-    .record(z.string().regex(/^[A-Za-z_]\w*$/), text)
-    .optional()
-    .describe('Fixed variables for the command.'),
-  stdin: z.boolean().optional().describe('Whether a call may pass stdin.'),
-  users: z
-    .array(z.string().regex(USER_NAME, "must be an account's name"))
-    .min(1)
-    .optional()
-    .describe('Whom the command may run as. Default: root only.'),
-  cwd: text.optional().describe('The directory to run in: a path or a {value}. Default: /.'),
-  allow_user_writable: z.boolean().optional().describe('Run the program even though the user could replace it.'),
+const allowRuleSchema = z.strictObject({
+  ...denyRuleSchema.shape,
+  timeout_secs: z.optional(seconds),
+  options: z.optional(z.array(option)),
+  validate: z.optional(oneOrMore(text)),
+  prepend: z.optional(z.array(text)),
+  finish: z.optional(z.boolean()),
+  env: z.optional(z.record(matching(/^[A-Za-z_]\w*$/), text)),
+  stdin: z.optional(z.boolean()),
+  users: z.optional(oneOrMore(matching(USER_NAME, "must be an account's name"))),
+  cwd: z.optional(text),
+  allow_user_writable: z.optional(z.boolean()),
 });
 
-export const ruleSchema = allowRuleSchema.extend({
-  otherwise: z.boolean().optional().describe('Applies only when no other rule admits the request.'),
-  same: z
-    .array(text, { error: 'must be a list such as ["unit", "--now"]' })
-    .min(1)
-    .optional()
-    .describe('Values and options that must stay the same for a timed yes to hold.'),
-  once: z.boolean().optional().describe('Offer no timed yes: every request is asked about.'),
+export const ruleSchema = z.strictObject({
+  ...allowRuleSchema.shape,
+  otherwise: z.optional(z.boolean()),
+  same: z.optional(oneOrMore(text, 'must be a list such as ["unit", "--now"]')),
+  once: z.optional(z.boolean()),
 });
 
-export const policySchema = z
-  .strictObject({
-    version: z.literal(1, { error: 'must be given as version = 1, with no quotes, before any [section]' }),
-    unmatched: z.enum(['deny', 'ask']).optional().describe('The verdict when no rule matches. Default: deny.'),
-    unmatched_timeout_secs: seconds.describe('As timeout_secs, for what unmatched = "ask" admits.'),
-    presets: z
-      .array(z.string(), { error: 'must be a list such as ["apt"]' })
-      .optional()
-      .describe('Shipped presets, whose rules join these.'),
-    trusted_folders: z
-      .array(text, { error: "must be a list such as ['D:\\Tools']" })
-      .optional()
-      .describe('Windows only: further directories that only administrators can write, for programs and paths.'),
-    values: z.record(z.string().regex(/^[A-Za-z_][\w-]*$/), valueSchema).optional(),
-    allow: z.array(allowRuleSchema, { error: 'must be written [[allow]]' }).optional(),
-    ask: z.array(ruleSchema, { error: 'must be written [[ask]]' }).optional(),
-    deny: z.array(denyRuleSchema, { error: 'must be written [[deny]]' }).optional(),
-  })
-  .meta({ title: 'sudo39 policy' });
+export const policySchema = z.strictObject({
+  version: z.literal(1, 'must be given as version = 1, with no quotes, before any [section]'),
+  unmatched: z.optional(z.enum(['deny', 'ask'])),
+  unmatched_timeout_secs: z.optional(seconds),
+  presets: z.optional(z.array(z.string(), 'must be a list such as ["apt"]')),
+  trusted_folders: z.optional(z.array(text, "must be a list such as ['D:\\Tools']")),
+  values: z.optional(z.record(matching(/^[A-Za-z_][\w-]*$/), valueSchema)),
+  allow: z.optional(z.array(allowRuleSchema, 'must be written [[allow]]')),
+  ask: z.optional(z.array(ruleSchema, 'must be written [[ask]]')),
+  deny: z.optional(z.array(denyRuleSchema, 'must be written [[deny]]')),
+});
 
 export type ValueSource = z.infer<typeof valueSchema>;
 export type AnyRuleSource = z.infer<typeof ruleSchema>;

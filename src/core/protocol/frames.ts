@@ -1,5 +1,8 @@
 import { MIB } from '../limits.ts';
 
+/** Installed gates speak this. Later servers must go on speaking every number that was ever released. */
+export const PROTOCOL = 1;
+
 // A frame is two big-endian 32-bit lengths, then a JSON header, then a body of raw bytes.
 const PREFIX_BYTES = 8;
 export const MOST_HEADER_BYTES = 2 * MIB;

@@ -1,37 +1,30 @@
-import * as z from 'zod';
+import * as z from 'zod/mini';
 import type { NotApproved } from '../approval/not-approved.ts';
-import { CONSOLE_REVISION } from '../gate/layout.ts';
 import { LIMITS } from '../limits.ts';
-import type { Request } from '../policy/request.ts';
 import type { Verdict } from '../policy/verdict.ts';
 import type { Outcome, StreamName } from '../process/outcome.ts';
+import { PROTOCOL } from './frames.ts';
 
-/** Installed gates speak this. Later servers must go on speaking every number that was ever released. */
-export const PROTOCOL = 1;
-
-// Generating code for a schema slows the start of a gate, and gains nothing that shows in a call.
-z.config({ jitless: true });
-
-const id = z.string().regex(/^[\w-]{1,40}$/);
-const seconds = z.int().min(1).max(LIMITS.seconds);
+const id = z.string().check(z.regex(/^[\w-]{1,40}$/));
+const seconds = z.int().check(z.gte(1), z.lte(LIMITS.seconds));
 
 // As the agent asked: a path, a verdict or a grant in here is an error. stdin is the frame's body.
 const request = z.strictObject({
   command: z.string(),
   args: z.array(z.string()),
-  user: z.string().optional(),
-  cwd: z.string().optional(),
-  timeoutSecs: z.int().min(1).optional(),
-  reason: z.string().optional(),
-  edit: z
-    .strictObject({
+  user: z.optional(z.string()),
+  cwd: z.optional(z.string()),
+  timeoutSecs: z.optional(z.int().check(z.gte(1))),
+  reason: z.optional(z.string()),
+  edit: z.optional(
+    z.strictObject({
       action: z.enum(['write', 'replace', 'undo']),
-      oldBytes: z.int().optional(),
-      permissions: z.string().optional(),
-      owner: z.string().optional(),
-    })
-    .optional(),
-  client: z.string().max(100).optional(),
+      oldBytes: z.optional(z.int()),
+      permissions: z.optional(z.string()),
+      owner: z.optional(z.string()),
+    }),
+  ),
+  client: z.optional(z.string().check(z.maxLength(100))),
 });
 
 export const toRunner = z.discriminatedUnion('type', [
@@ -46,6 +39,7 @@ export const toRunner = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('withdraw'), id, approvalId: id }),
 ]);
 
+export type RequestHeader = z.infer<typeof request>;
 export type ToRunner = z.infer<typeof toRunner>;
 
 export interface GateAnswer {
@@ -68,11 +62,3 @@ export type FromRunner =
   | { type: 'result'; id: string; outcome: Outcome }
   // The last frame. Whatever has had no answer by then was never acted on.
   | { type: 'bye'; fault?: string };
-
-/** A runner refuses a field that its revision does not know. */
-export function requestHeader(
-  { stdin: _stdin, mode: _mode, client, ...rest }: Request,
-  revision = 0,
-): z.infer<typeof request> {
-  return revision >= CONSOLE_REVISION ? { ...rest, client } : rest;
-}

@@ -13,6 +13,7 @@ import { inert, quoteIfNeeded } from '../../core/text.ts';
 import { watch } from '../../person/console/console.ts';
 import type { Desk } from '../../person/console/desk.ts';
 import { review } from '../../person/console/review.ts';
+import { parsePolicy } from '../../person/policy/parse.ts';
 import { withLastingRule } from '../../person/question/add-rule.ts';
 import { questionAbout } from '../../person/question/edit-question.ts';
 import type { Waiting } from '../../person/question/question.ts';
@@ -45,7 +46,7 @@ export async function approveAsRoot(user: string, args: string[], person: string
   const layout = gateLayout(user);
   const { approvals, logs } = layout;
   const newCaller = () => callerFromRoot(findAccount(user) as Account);
-  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller);
+  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, parsePolicy);
   const log = createGateLog(logs, user);
   const desk: Desk = {
     directory: new ApprovalDirectory(approvals),

@@ -7,9 +7,9 @@ import type { Account } from '../../core/host/accounts.ts';
 import { findAccount } from '../../core/host/accounts.ts';
 import { anyoneButRoot, type Caller } from '../../core/host/caller.ts';
 import { ownFile } from '../../core/host/self.ts';
-import { parsePolicy } from '../../core/policy-file/parse.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
 import { say } from '../../person/console/desk.ts';
+import { parsePolicy } from '../../person/policy/parse.ts';
 import { type PolicyFile, replacePolicy } from '../../person/policy/replace.ts';
 import { createGateLog } from '../gate-log.ts';
 

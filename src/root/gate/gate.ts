@@ -19,6 +19,7 @@ import { decide } from '../../core/policy/decide.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Ask, Permit } from '../../core/policy/verdict.ts';
 import { type Deny, deny, type Plan, permit } from '../../core/policy/verdict.ts';
+import { compilePolicy } from '../../core/policy-file/compile.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { createGateLog } from '../gate-log.ts';
 import type { Authority } from '../runner.ts';
@@ -37,7 +38,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   const layout = gateLayout(account.name);
   const newCaller = () => callerFromRoot(account);
   // Its own presets, since a later release's may hold keys that this code would pass over.
-  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller);
+  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, compilePolicy);
   const approvals = new ApprovalDirectory(layout.approvals);
   const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
 

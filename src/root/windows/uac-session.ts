@@ -6,7 +6,7 @@ import { childEnvironment } from '../../core/host/environment.ts';
 import { decide } from '../../core/policy/decide.ts';
 import type { Permit } from '../../core/policy/verdict.ts';
 import { permit } from '../../core/policy/verdict.ts';
-import { parsePolicy } from '../../core/policy-file/parse.ts';
+import { compilePolicy } from '../../core/policy-file/compile.ts';
 import type { UacSession } from '../../core/windows/uac-session.ts';
 import { seenOf } from '../../core/windows/uac-session.ts';
 import type { Authority } from '../runner.ts';
@@ -17,7 +17,7 @@ export function openUacSession(body: Buffer, expectedHash: string): Authority {
   if (Date.now() > session.expires) throw new Error('the prompt was answered too late');
   const caller = currentCaller();
   const { file } = session.policy;
-  const policy = { ...session.policy, file: file && parsePolicy(file.path, file.text, caller, () => file.presets) };
+  const policy = { ...session.policy, file: file && compilePolicy(file.path, file.text, caller, () => file.presets) };
   let isSpent = false;
 
   /** The runner looks at the file for itself, and must find what the person was shown. */

@@ -3,15 +3,9 @@ import { WITHDRAW_REVISION } from '../../core/gate/layout.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { lost, NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
 import { deferred, firstEndCause, within } from '../../core/process/waiting.ts';
-import { encodeFrame, FrameReader } from '../../core/protocol/frames.ts';
-import type { QuestionState } from '../../core/protocol/messages.ts';
-import {
-  type FromRunner,
-  type GateAnswer,
-  PROTOCOL,
-  requestHeader,
-  type ToRunner,
-} from '../../core/protocol/messages.ts';
+import { encodeFrame, FrameReader, PROTOCOL } from '../../core/protocol/frames.ts';
+import type { FromRunner, GateAnswer, QuestionState, ToRunner } from '../../core/protocol/messages.ts';
+import { requestHeader } from '../../core/protocol/request-header.ts';
 import { inert } from '../../core/text.ts';
 import type { Attempt } from './launcher.ts';
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { parsePolicy } from '../../../src/core/policy-file/parse.ts';
 import { describePolicy } from '../../../src/person/policy/describe.ts';
+import { parsePolicy } from '../../../src/person/policy/parse.ts';
 import { widens } from '../../../src/server/policy/widening.ts';
 import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
 

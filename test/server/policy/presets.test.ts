@@ -4,7 +4,7 @@ import { split } from 'shlex';
 import { describe, expect, test } from 'vitest';
 import { policyFileText, presetsNamed } from '../../../src/cli/setup/policy-text.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { parsePolicy } from '../../../src/core/policy-file/parse.ts';
+import { parsePolicy } from '../../../src/person/policy/parse.ts';
 import { shippedPresets } from '../../../src/server/policy/presets.ts';
 import { fileWarnings } from '../../../src/server/policy/warnings.ts';
 import { underEveryPreset } from '../../support/every-preset.ts';

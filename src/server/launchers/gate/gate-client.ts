@@ -61,10 +61,9 @@ export class GateClient implements Launcher {
 
   /** The installed policy, read from its file: looking neither starts the gate nor asks for a password. */
   async policy(): Promise<Policy> {
-    this.#readPolicy ??= (await import('../../../core/gate/installed-policy.ts')).watchGatePolicy(
-      this.layout,
-      currentCaller,
-    );
+    const { watchGatePolicy } = await import('../../../core/gate/installed-policy.ts');
+    const { parsePolicy } = await import('../../../person/policy/parse.ts');
+    this.#readPolicy ??= watchGatePolicy(this.layout, currentCaller, parsePolicy);
     return this.#readPolicy();
   }
 

@@ -6,7 +6,7 @@ import { quoteLauncher } from '../../../core/lines.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import { notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { within } from '../../../core/process/waiting.ts';
-import { PROTOCOL } from '../../../core/protocol/messages.ts';
+import { PROTOCOL } from '../../../core/protocol/frames.ts';
 import { explainSudoFailure, NEEDS_TERMINAL, type SudoFailure, withoutWarnings } from '../../../core/sudo/wordings.ts';
 import type { Settings } from '../../settings/settings.ts';
 import { PERSON_SAID_NO, promptTimedOut } from '../launcher.ts';

@@ -1,4 +1,4 @@
-import { inert } from '../text.ts';
+import { inert } from '../../core/text.ts';
 
 // Comments and the other kinds of string are matched only to be passed over.
 const TOKEN = /#.*|'{3}[\s\S]*?'{3}|"{3}[\s\S]*?"{3}|'[^'\n]*'|"((?:[^"\\\n]|\\.)*)"/g;

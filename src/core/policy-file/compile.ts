@@ -1,6 +1,6 @@
 import { win32 } from 'node:path';
 import { parse, type TomlError } from 'smol-toml';
-import type * as z from 'zod';
+import type * as z from 'zod/mini';
 import type { Caller } from '../host/caller.ts';
 import { underPolicy } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
@@ -8,76 +8,31 @@ import { resolveProgram } from '../host/programs.ts';
 import { NO_AFFIXES } from '../policy/form.ts';
 import { identitiesOf } from '../policy/identity.ts';
 import type { Effect, Preset, Presets, Rule, RuleSet } from '../policy/policy.ts';
-import { messageOf } from '../problem.ts';
-import { didYouMean, inert, mention } from '../text.ts';
+import { mention } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import { compileEditRule } from './edit-rules.ts';
-import { mangledPaths } from './mangled-paths.ts';
+import { type Place, PolicyFault, UnknownName } from './faults.ts';
 import type { Values } from './patterns.ts';
 import { checkRules, compileRules } from './rules.ts';
 import type { AnyRuleSource } from './schema.ts';
-import { type PolicySource, policySchema, ruleSchema, valueSchema } from './schema.ts';
+import { type PolicySource, policySchema } from './schema.ts';
 import { compileValue } from './values.ts';
 
-type Place = readonly PropertyKey[];
-
-/** Names a rule or value, with the line that starts it where the file has the usual layout. */
-function describePlace(text: string, [section, item]: Place): string {
-  const lines = text.split('\n').map((line) => line.replace(/\s|#.*/g, ''));
-  const starts = typeof item === 'number' ? `[[${String(section)}]]` : `${String(item ?? section)}=`;
-  const numbers = lines.flatMap((line, index) => (line.startsWith(starts) ? index + 1 : []));
-  const line = numbers[typeof item === 'number' ? item : 0];
-  const name =
-    typeof item === 'number' ? `${String(section)} rule ${item + 1}` : [section, item].filter(Boolean).join('.');
-  return `${line === undefined ? '' : `line ${line}, `}${inert(name)}`;
-}
-
-function parseToml(text: string): unknown {
+function validate(path: string, text: string): PolicySource {
+  let document: unknown;
   try {
-    return parse(text);
+    document = parse(text);
   } catch (error) {
-    const { line, column } = error as TomlError;
-    const source = String(text.split('\n')[line - 1]);
-    const [cause = ''] = messageOf(error).split('\n');
-    const advice = [
-      /[“”‘’]/.test(source) && ' The line has curly quotes: use straight ones.',
-      /[\u00a0\u200b]/.test(source) && ' The line has a no-break or zero-width space: use a plain one.',
-      /escape/.test(cause) && " Put a pattern or a Windows path in 'single quotes'.",
-    ];
-    throw new Error(`line ${line}, column ${column}: ${inert(cause)}.${advice.filter(Boolean).join('')}`);
+    throw new PolicyFault(path, { line: (error as TomlError).line }, error);
   }
-}
-
-function describeIssue(text: string, issue: z.core.$ZodIssue): string {
-  if (issue.code !== 'unrecognized_keys') {
-    const key = issue.path.slice(2).map((part) => (typeof part === 'number' ? `item ${part + 1}` : String(part)));
-    return `${describePlace(text, issue.path)}: ${inert([...key, issue.message].join(' '))}.`;
-  }
-  const [key = ''] = issue.keys;
-  const [section] = issue.path;
-  const known = Object.keys(
-    (section === undefined ? policySchema : section === 'values' ? valueSchema : ruleSchema).shape,
-  );
-  const misplaced =
-    section === 'deny' ? ' A deny rule matches on program and arguments alone.' : ' It is for ask rules.';
-  const belongsOnTop = section !== undefined && key in policySchema.shape;
-  const advice = known.includes(key)
-    ? misplaced
-    : belongsOnTop
-      ? ' It must stand before the first [section].'
-      : didYouMean(key, known);
-  return `${describePlace(text, section === undefined ? [key] : issue.path)}: unknown key ${mention(key)}.${advice}`;
-}
-
-function validate(text: string): PolicySource {
-  const { data, error } = policySchema.safeParse(parseToml(text));
+  const { data, error } = policySchema.safeParse(document);
   if (data) return data;
-  // A misspelt key also shows as a missing one, so it is named first.
-  const issues = error.issues.toSorted(
-    (a, b) => Number(b.code === 'unrecognized_keys') - Number(a.code === 'unrecognized_keys'),
+  const issue = error.issues[0] as z.core.$ZodIssue;
+  throw new PolicyFault(
+    path,
+    issue.code === 'unrecognized_keys' ? [...issue.path, ...issue.keys.slice(0, 1)] : issue.path,
+    error,
   );
-  const described = issues.slice(0, 3).map((issue) => describeIssue(text, issue));
-  throw new Error(described.join(' '));
 }
 
 function indexBy(rules: Rule[], keysOf: (program: string) => string[]): Map<string, Rule[]> {
@@ -121,8 +76,7 @@ function choosePresets(names: string[], available: () => Presets): Presets {
   const all = names.length > 0 ? available() : {};
   const unknown = names.find((name) => !Object.hasOwn(all, name));
   if (unknown === undefined) return Object.fromEntries(Object.entries(all).filter(([name]) => names.includes(name)));
-  const known = Object.keys(all);
-  throw new Error(`there is no preset ${mention(unknown)}.${didYouMean(unknown, known)} There are ${known.join(', ')}`);
+  throw new UnknownName('preset', unknown, Object.keys(all));
 }
 
 /** Other systems ignore it, and check only its outline. */
@@ -133,13 +87,14 @@ function trustedDirectory(given: string): string {
   return win32.resolve(given);
 }
 
-function compile(path: string, text: string, caller: Caller, available: () => Presets): RuleSet {
-  const source = validate(text);
+/** Throws for any fault. Outside the gate, `parsePolicy` says more about it. */
+export function compilePolicy(path: string, text: string, caller: Caller, available = (): Presets => ({})): RuleSet {
+  const source = validate(path, text);
   function at<Built>(place: Place, build: () => Built): Built {
     try {
       return build();
     } catch (error) {
-      throw new Error(`${describePlace(text, place)}: ${messageOf(error)}.`);
+      throw new PolicyFault(path, place, error);
     }
   }
   const values: Values = new Map();
@@ -173,13 +128,4 @@ function compile(path: string, text: string, caller: Caller, available: () => Pr
       identitiesOf(program, resolveProgram(program, underPolicy(caller, { trustedDirectories }))),
     ),
   };
-}
-
-/** Throws for any fault, with the file, the place and the cause. */
-export function parsePolicy(path: string, text: string, caller: Caller, presets = (): Presets => ({})): RuleSet {
-  try {
-    return compile(path, text, caller, presets);
-  } catch (error) {
-    throw new Error([`${inert(path)}, ${messageOf(error)}`, ...mangledPaths(text).slice(0, 1)].join(' '));
-  }
 }
