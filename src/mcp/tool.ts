@@ -7,6 +7,9 @@ import { resultText } from '../server/report.ts';
 import type { Session } from '../server/session.ts';
 import { readInput } from './input.ts';
 
+// Generating code for a schema slows the start, and gains nothing that shows in a call.
+z.config({ jitless: true });
+
 export interface ToolCall extends CallContext {
   session: Session;
   /** What the client calls itself. */

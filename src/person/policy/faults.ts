@@ -1,12 +1,12 @@
 import { parse, type TomlError } from 'smol-toml';
 import { $ZodError, type $ZodIssue } from 'zod/v4/core';
 import english from 'zod/v4/locales/en.js';
-import { mismatchOf } from '../../core/policy/pattern.ts';
 import { nameOfPlace, type Place, PolicyFault, UnknownName, UnmatchedExample } from '../../core/policy-file/faults.ts';
 import { LITERAL_HINT } from '../../core/policy-file/patterns.ts';
 import { policySchema, ruleSchema, valueSchema } from '../../core/policy-file/schema.ts';
 import { messageOf } from '../../core/problem.ts';
 import { commandLine, didYouMean, inert, mention } from '../../core/text.ts';
+import { explainMismatch } from './mismatch.ts';
 
 /** Names a rule or value, with the line that starts it where the file has the usual layout. */
 function describePlace(text: string, place: Place): string {
@@ -71,7 +71,7 @@ function describeName({ kind, typed, known }: UnknownName): string {
 }
 
 function describeExample({ words, pattern, isDeny }: UnmatchedExample): string {
-  const cause = mismatchOf(pattern, words.slice(1), undefined, isDeny)?.explain().cause;
+  const cause = explainMismatch(pattern, words.slice(1), undefined, isDeny)?.cause;
   return `the match example \`${commandLine(words)}\` does not match: ${cause}`;
 }
 
