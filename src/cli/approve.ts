@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import type { ApprovalDirectory } from '../core/approval/directory.ts';
+import type { ApprovalDirectory } from '../core/approval/answering.ts';
 import type { GateLayout } from '../core/gate/layout.ts';
 import { gateLayout } from '../core/gate/layout.ts';
 import { ownName } from '../core/host/accounts.ts';

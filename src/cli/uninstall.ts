@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
-import { gateLayout, namesGate } from '../core/gate/layout.ts';
+import { gateLayout } from '../core/gate/layout.ts';
+import { namesGate } from '../core/gate/names-gate.ts';
 import { findAccount, USER_NAME } from '../core/host/accounts.ts';
 import { currentCaller } from '../core/host/caller.ts';
 import { tracePath } from '../core/host/trace.ts';

@@ -11,7 +11,6 @@ import type { Request } from '../core/policy/request.ts';
 import type { Deny, Permit, Plan, Verdict } from '../core/policy/verdict.ts';
 import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
-import { whenAborted } from '../core/process/waiting.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
 import { questionAbout } from '../person/question/edit-question.ts';
 import type { Question } from '../person/question/question.ts';
@@ -24,6 +23,7 @@ import { ownVerdict } from './policy/file-watch.ts';
 import { narrowed, serverVerdict } from './policy/under-gate.ts';
 import { withWayToAllow } from './policy/way-to-allow.ts';
 import type { Session } from './session.ts';
+import { whenAborted } from './when-aborted.ts';
 
 // How the server comes to a permit, from top to bottom. Under the gate the permit is only the server's own:
 // the gate decides once more, as root, before it runs anything (root/gate.ts).

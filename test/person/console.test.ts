@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { ApprovalDirectory } from '../../src/core/approval/answering.ts';
 import { stateOfQuestion, tellingConsole } from '../../src/core/approval/console-sign.ts';
-import { ApprovalDirectory, openConsole } from '../../src/core/approval/directory.ts';
+import { openConsole } from '../../src/core/approval/directory.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { onSignalToLeave } from '../../src/core/host/signals.ts';
 import { watch } from '../../src/person/console/console.ts';

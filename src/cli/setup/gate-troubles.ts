@@ -1,5 +1,5 @@
 import { quote } from 'shlex';
-import { namesGate } from '../../core/gate/layout.ts';
+import { namesGate } from '../../core/gate/names-gate.ts';
 import { tryGate } from '../../core/gate/trial.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';

@@ -7,7 +7,6 @@ import {
   readFileSync,
   renameSync,
   statSync,
-  truncateSync,
   unlinkSync,
   utimesSync,
   writeFileSync,
@@ -15,7 +14,7 @@ import {
 import { join } from 'node:path';
 import { removeTree } from '../host/remove.ts';
 import { LIMITS, MIB } from '../limits.ts';
-import { errnoOf, orUndefined, succeeds } from '../problem.ts';
+import { orUndefined, succeeds } from '../problem.ts';
 import type { Seen } from './facts.ts';
 
 /** The gate's facts, or a question that a server has worded. */
@@ -53,7 +52,7 @@ export const SIGN = 'console';
 const STALE_MS = 15_000;
 
 /** The process id of the console that is open. */
-export function openConsole({ path }: ApprovalDirectory): number | undefined {
+export function openConsole({ path }: AskingDirectory): number | undefined {
   const sign = join(path, SIGN);
   if (!existsSync(sign)) return undefined;
   return orUndefined(() => {
@@ -65,9 +64,10 @@ export function openConsole({ path }: ApprovalDirectory): number | undefined {
 
 /**
  * Questions that wait for a terminal, and the one-use grants and refusals that answer them, as `DIGEST.ID.KIND` files.
- * A file's age is its expiry. Methods throw when the directory is not private or cannot be written.
+ * This is the side of whoever asks. A file's age is its expiry.
+ * Methods throw when the directory is not private or cannot be written.
  */
-export class ApprovalDirectory {
+export class AskingDirectory {
   readonly path: string;
 
   constructor(path: string) {
@@ -92,7 +92,7 @@ export class ApprovalDirectory {
     return join(this.path, name);
   }
 
-  #entries(kind?: string) {
+  protected entries(kind?: string) {
     return (this.#exists() ? readdirSync(this.path) : []).flatMap((name) => {
       const path = join(this.path, name);
       const entry = lstatSync(path, { throwIfNoEntry: false });
@@ -108,9 +108,9 @@ export class ApprovalDirectory {
 
   /** Returns the id to approve it by. While the same question waits, it keeps its id and its time starts again. */
   post<Shown extends Pick<Posted, 'digest'>>({ digest, ...shown }: Shown): string {
-    const waiting = this.#entries('question');
+    const waiting = this.entries('question');
     // It may hold a command's stdin, so it goes on time even if nobody looks again.
-    setTimeout(() => orUndefined(() => this.#entries()), (LIMITS.approvalSecs + 1) * 1000).unref();
+    setTimeout(() => orUndefined(() => this.entries()), (LIMITS.approvalSecs + 1) * 1000).unref();
     const same = waiting.find((entry) => entry.digest === digest);
     if (same && succeeds(() => utimesSync(same.path, new Date(), new Date()))) return same.id;
     const content = JSON.stringify(shown);
@@ -125,47 +125,18 @@ export class ApprovalDirectory {
     return id;
   }
 
-  /** The oldest first. */
-  waitingIds(): string[] {
-    return this.#entries('question')
-      .sort((one, other) => one.entry.birthtimeMs - other.entry.birthtimeMs)
-      .map(({ id }) => id);
-  }
-
-  read(id: string): Posted | undefined {
-    const found = this.#entries('question').find((entry) => entry.id === id);
-    return found && orUndefined(() => ({ ...JSON.parse(readFileSync(found.path, 'utf8')), digest: found.digest, id }));
-  }
-
   isUnanswered(id: string): boolean {
     // An answer renames the file, and a listing that this overtakes shows neither name.
-    const look = () => this.#entries().find((entry) => entry.id === id)?.kind;
+    const look = () => this.entries().find((entry) => entry.id === id)?.kind;
     const kind = look() ?? look();
     return kind === 'question' || kind === 'claimed';
-  }
-
-  /** False when the question was no longer waiting. Of two who race, one gets true. */
-  answer({ digest, id }: Posted, reply: Reply): boolean {
-    const named = (kind: string) => join(this.path, `${digest}.${id}.${kind}`);
-    if (!this.waitingIds().includes(id) || !succeeds(() => renameSync(named('question'), named('claimed'))))
-      return false;
-    try {
-      // No step brings back a question that was withdrawn meanwhile.
-      truncateSync(named('claimed'));
-      writeFileSync(named('claimed'), JSON.stringify(reply), { flag: 'r+' });
-      renameSync(named('claimed'), named(reply.answer === 'yes' ? 'grant' : 'refusal'));
-      return true;
-    } catch (error) {
-      if (errnoOf(error) === 'ENOENT') return false;
-      throw error;
-    }
   }
 
   /** Takes back a question that nobody waits for any more, and a yes to it. Returns whether there was one. */
   withdraw(id: string): boolean {
     // An answer renames the file, so a second look finds what the first one missed.
     const remove = () =>
-      this.#entries().some(
+      this.entries().some(
         (found) => found.id === id && found.kind !== 'refusal' && succeeds(() => unlinkSync(found.path)),
       );
     return remove() || remove();
@@ -177,7 +148,7 @@ export class ApprovalDirectory {
       kind === 'question' ? {} : orUndefined(() => JSON.parse(readFileSync(path, 'utf8')));
     const holds = ({ lasts }: StoredReply) =>
       !lasts || (lasts.until > Date.now() && lasts.console === openConsole(this));
-    return this.#entries(kind)
+    return this.entries(kind)
       .filter((entry) => entry.digest === digest)
       .map(({ id, path }) => ({ path, reply: { ...replyIn(path), id } }))
       .filter(({ reply }) => holds(reply));

@@ -36,11 +36,6 @@ export function gateLayout(account: string) {
 
 export type GateLayout = ReturnType<typeof gateLayout>;
 
-/** Whether text from `sudo -l` names this gate or its approver. sudo-rs lists them with the link resolved. */
-export function namesGate(listed: string, { home }: GateLayout): boolean {
-  return listed.includes(`${home}/`);
-}
-
 /** What a person types to answer. With -k no sudo login stays behind, and sudoers may have another default user. */
 export function approverLine({ approver }: GateLayout, id: string): string {
   return `sudo -k -u root ${approver} ${id}`.trimEnd();
@@ -51,21 +46,6 @@ export const APPROVE_COMMAND = '/usr/local/bin/sudo39-approve';
 
 /** Grows when an installed gate gains something that servers or `doctor` must know of. The first gates have none. */
 export const GATE_REVISION = 4;
-/** The console, `set-policy`, and a request's `client`. */
-export const CONSOLE_REVISION = 2;
-export const EDIT_REVISION = 3;
-export const WITHDRAW_REVISION = 4;
-export const OWNER_REVISION = 4;
-
-export interface InstallRecord {
-  version: string;
-  revision?: number;
-  asksPassword: boolean;
-  /** Whether `--self-approve` was given. Earlier gates lack this, and all have an approver line. */
-  selfApproves?: boolean;
-  /** The file that the policy was copied from. */
-  source?: { path: string; sha256: string };
-}
 
 /** Refusals have a file of their own, so that a flood of them cannot push out the record of what ran. */
 export const LOG_FILES = { ran: 'runs.jsonl', refused: 'refusals.jsonl' };

@@ -27,7 +27,7 @@ export function toolOutput(tool: string, args: string[]): string | undefined {
 }
 
 /** The entry for a name or an id. A directory may answer with its own spelling of the name. */
-function entryOf(database: 'passwd' | 'group', key: string | number): string[] | undefined {
+export function entryOf(database: 'passwd' | 'group', key: string | number): string[] | undefined {
   if (process.platform === 'win32' || /^(-|$)|\0/.test(`${key}`)) return undefined;
   const isMacAccount = process.platform === 'darwin' && database === 'passwd';
   const answer = isMacAccount ? toolOutput('id', ['-P', `${key}`]) : toolOutput('getent', [database, `${key}`]);
@@ -51,10 +51,4 @@ export function findAccount(key: string | number): Account | undefined {
 export function findGroup(name: string): number | undefined {
   const [, , gid] = entryOf('group', name) ?? [];
   return gid === undefined ? undefined : Number(gid);
-}
-
-/** Whether the group is the user's own with no other member, as most Linux systems set accounts up. */
-export function isPrivateGroup(gid: number, user: string): boolean {
-  const [, , groupId, members] = entryOf('group', user) ?? [];
-  return Number(groupId) === gid && (members === '' || members === user);
 }

@@ -1,21 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
-import { isPrivateGroup, ownName } from '../host/accounts.ts';
-import { type Caller, GROUP_WRITABLE, mayWrite, readStart } from '../host/caller.ts';
+import { type Caller, mayWrite } from '../host/caller.ts';
 import { reasonToDistrust, tracePath } from '../host/trace.ts';
 import { LIMITS, MIB } from '../limits.ts';
 import { errnoOf, messageOf, orUndefined } from '../problem.ts';
 import { inert } from '../text.ts';
-
-/** Everyone but root and the given user, who by default is the one running. */
-export function otherUsers(uid = process.getuid?.(), name = ownName()): Caller {
-  return {
-    who: 'another user',
-    owns: (entry) => entry.uid !== 0 && entry.uid !== uid,
-    hasWriteAccess: (_path, { mode, gid }) => (mode & GROUP_WRITABLE) !== 0 && gid !== 0 && !isPrivateGroup(gid, name),
-    read: readStart,
-  };
-}
 
 function decode(bytes: Buffer): string {
   // TOML holds no NUL, so one among the first two bytes marks UTF-16 even without a byte-order mark.

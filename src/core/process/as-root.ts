@@ -7,7 +7,7 @@ import { inert } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import { type Child, startChild } from './child.ts';
 import { NEVER_STARTED, notElevated, type Observer, type Outcome } from './outcome.ts';
-import { stopAndLook } from './stop.ts';
+import { Stopper } from './stop.ts';
 import { firstEndCause } from './waiting.ts';
 
 // How a process that already is root runs a plan: the server itself, the runner, or the shell supervisor.
@@ -82,7 +82,8 @@ export async function runAsRoot(
   observer.onStart();
   child.sendStdin();
   const endCause = await firstEndCause({ ended: child.exited, stop, timeoutSecs: plan.timeoutSecs });
-  const stopped = endCause !== 'ended' && (await (windows?.stopTree(child, toolOutput) ?? stopAndLook(child, {})));
+  const stopped =
+    endCause !== 'ended' && (await (windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndLook()));
   await child.finish();
   if (endCause === 'ended') return { status: 'exited', ...(await child.exited) };
   return { status: endCause === 'stopped' ? 'stopped' : 'timed_out', ...stopped };

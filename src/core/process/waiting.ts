@@ -56,12 +56,6 @@ export function within<Value>(
   });
 }
 
-/** At once, if the signal has fired already. */
-export function whenAborted(signal: AbortSignal, action: () => void): void {
-  if (signal.aborted) action();
-  else signal.addEventListener('abort', action, { once: true });
-}
-
 /** `Promise.withResolvers`, which Node 20 lacks. */
 export function deferred<Value = void>(): { promise: Promise<Value>; resolve: (value: Value) => void } {
   let resolve!: (value: Value) => void;

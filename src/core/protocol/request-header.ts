@@ -1,4 +1,4 @@
-import { CONSOLE_REVISION } from '../gate/layout.ts';
+import { CONSOLE_REVISION } from '../gate/install-record.ts';
 import type { Request } from '../policy/request.ts';
 import type { RequestHeader } from './messages.ts';
 

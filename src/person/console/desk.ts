@@ -1,5 +1,6 @@
+import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import type { Posted, Reply } from '../../core/approval/directory.ts';
-import { type ApprovalDirectory, replyFields } from '../../core/approval/directory.ts';
+import { replyFields } from '../../core/approval/directory.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { messageOf } from '../../core/problem.ts';
 import { clip, inert } from '../../core/text.ts';

@@ -1,6 +1,7 @@
 import { readFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
+import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { NEWS } from '../../core/approval/console-sign.ts';
-import { type ApprovalDirectory, openConsole, SIGN } from '../../core/approval/directory.ts';
+import { openConsole, SIGN } from '../../core/approval/directory.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { removeFile } from '../../core/host/remove.ts';
 import { orUndefined, succeeds } from '../../core/problem.ts';

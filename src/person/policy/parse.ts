@@ -1,7 +1,8 @@
 import type { Caller } from '../../core/host/caller.ts';
+import { otherUsers } from '../../core/host/other-users.ts';
 import type { Presets, RuleSet } from '../../core/policy/policy.ts';
 import { compilePolicy } from '../../core/policy-file/compile.ts';
-import { otherUsers, readPolicyText } from '../../core/policy-file/read.ts';
+import { readPolicyText } from '../../core/policy-file/read.ts';
 import { inert } from '../../core/text.ts';
 import { describeFault } from './faults.ts';
 import { mangledPaths } from './mangled-paths.ts';

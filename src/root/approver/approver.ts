@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { parseArgs } from 'node:util';
+import { ApprovalDirectory } from '../../core/approval/answering.ts';
 import type { Posted } from '../../core/approval/directory.ts';
-import { ApprovalDirectory } from '../../core/approval/directory.ts';
 import type { Facts } from '../../core/approval/facts.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';

@@ -1,6 +1,6 @@
 import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sign.ts';
 import type { StoredReply } from '../../core/approval/directory.ts';
-import { ApprovalDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
+import { AskingDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
 import { type Facts, isAsSeen, requestDigest } from '../../core/approval/facts.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import { noteUnrecorded } from '../../core/audit/obstacle.ts';
@@ -39,7 +39,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   const newCaller = () => callerFromRoot(account);
   // Its own presets, since a later release's may hold keys that this code would pass over.
   const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, compilePolicy);
-  const approvals = new ApprovalDirectory(layout.approvals);
+  const approvals = new AskingDirectory(layout.approvals);
   const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
 
   function refuse(id: string, request: Request, denial: Deny) {

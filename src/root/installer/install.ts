@@ -14,8 +14,9 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { APPROVE_COMMAND, type GateLayout, gateLayout } from '../../core/gate/layout.ts';
-import { type Account, isPrivateGroup } from '../../core/host/accounts.ts';
+import type { Account } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
+import { isPrivateGroup } from '../../core/host/other-users.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { orUndefined } from '../../core/problem.ts';

@@ -1,7 +1,8 @@
 import { chmodSync, existsSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { version } from '../../../package.json';
-import { APPROVE_COMMAND, GATE_REVISION, gateLayout, type InstallRecord } from '../../core/gate/layout.ts';
+import type { InstallRecord } from '../../core/gate/install-record.ts';
+import { APPROVE_COMMAND, GATE_REVISION, gateLayout } from '../../core/gate/layout.ts';
 import type { Account } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { systemTool } from '../../core/host/programs.ts';

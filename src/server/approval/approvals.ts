@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { stateOfQuestion } from '../../core/approval/console-sign.ts';
-import type { ApprovalDirectory, StoredReply } from '../../core/approval/directory.ts';
+import type { StoredReply } from '../../core/approval/directory.ts';
 import { openConsole, replyFields } from '../../core/approval/directory.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import type { Audit } from '../../core/audit/record.ts';
@@ -8,8 +9,9 @@ import { ownName } from '../../core/host/accounts.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { SpentApproval } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
-import { whenAborted, within } from '../../core/process/waiting.ts';
+import { within } from '../../core/process/waiting.ts';
 import type { Question } from '../../person/question/question.ts';
+import { whenAborted } from '../when-aborted.ts';
 import type { PromptGuard } from './prompt-guard.ts';
 import { needsApproval, WITHDRAWN } from './ways-to-answer.ts';
 

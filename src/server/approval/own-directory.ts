@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { ApprovalDirectory } from '../../core/approval/directory.ts';
+import { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { orUndefined } from '../../core/problem.ts';
 
 /** Found from the account, not from variables: the client's server and the user's terminal must agree on it. */

@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { WITHDRAW_REVISION } from '../../core/gate/layout.ts';
+import { WITHDRAW_REVISION } from '../../core/gate/install-record.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { lost, NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
 import { deferred, firstEndCause, within } from '../../core/process/waiting.ts';

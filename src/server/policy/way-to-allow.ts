@@ -1,4 +1,5 @@
 import { sha256 } from '../../core/hash.ts';
+import { otherUsers } from '../../core/host/other-users.ts';
 import { paths } from '../../core/host/paths.ts';
 import { fitsEveryShell } from '../../core/host/shell-word.ts';
 import { isLauncher } from '../../core/policy/candidates.ts';
@@ -6,7 +7,7 @@ import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { EDIT } from '../../core/policy/request.ts';
 import type { Verdict } from '../../core/policy/verdict.ts';
-import { otherUsers, readPolicyText } from '../../core/policy-file/read.ts';
+import { readPolicyText } from '../../core/policy-file/read.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
 import { ownCommand } from '../own-command.ts';

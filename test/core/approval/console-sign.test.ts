@@ -1,6 +1,7 @@
 import { renameSync, utimesSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { ApprovalDirectory, openConsole } from '../../../src/core/approval/directory.ts';
+import { ApprovalDirectory } from '../../../src/core/approval/answering.ts';
+import { openConsole } from '../../../src/core/approval/directory.ts';
 import { putUpSign } from '../../../src/person/console/sign.ts';
 import { scratch } from '../../support/scratch.ts';
 

@@ -1,6 +1,6 @@
 import { readdirSync, truncateSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { ApprovalDirectory } from '../../../src/core/approval/directory.ts';
+import { ApprovalDirectory } from '../../../src/core/approval/answering.ts';
 import { sha256 } from '../../../src/core/hash.ts';
 import { scratch } from '../../support/scratch.ts';
 

@@ -2,7 +2,7 @@ import { chmodSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'no
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { ApprovalDirectory } from '../../../src/core/approval/directory.ts';
+import { ApprovalDirectory } from '../../../src/core/approval/answering.ts';
 import { sha256 } from '../../../src/core/hash.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { review } from '../../../src/person/console/review.ts';

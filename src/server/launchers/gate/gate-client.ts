@@ -1,13 +1,11 @@
 import { existsSync } from 'node:fs';
 import {
-  approverLine,
   CONSOLE_REVISION,
   EDIT_REVISION,
-  type GateLayout,
-  gateLayout,
   type InstallRecord,
   OWNER_REVISION,
-} from '../../../core/gate/layout.ts';
+} from '../../../core/gate/install-record.ts';
+import { approverLine, type GateLayout, gateLayout } from '../../../core/gate/layout.ts';
 import { type ReleaseState, watchRelease } from '../../../core/gate/release.ts';
 import { ownName } from '../../../core/host/accounts.ts';
 import { currentCaller } from '../../../core/host/caller.ts';

@@ -1,6 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import type { GateLayout, InstallRecord } from '../../../core/gate/layout.ts';
+import type { InstallRecord } from '../../../core/gate/install-record.ts';
+import type { GateLayout } from '../../../core/gate/layout.ts';
 import { gateLayout } from '../../../core/gate/layout.ts';
 import { ownName } from '../../../core/host/accounts.ts';
 import type { Environment } from '../../../core/host/environment.ts';

@@ -7,12 +7,14 @@ import { type Child, startChild } from '../../../core/process/child.ts';
 import type { Leftovers } from '../../../core/process/outcome.ts';
 import { lost, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { listProcesses, ProcessTree, PS_ARGUMENTS, readProcessTable } from '../../../core/process/processes.ts';
-import { type ElevatedKill, hidesOthers, type StopMeans, stopAndLook } from '../../../core/process/stop.ts';
+import { listProcesses, ProcessTree } from '../../../core/process/processes.ts';
+import { hidesOthers } from '../../../core/process/stop.ts';
 import { deferred, firstEndCause } from '../../../core/process/waiting.ts';
 import { asksAgain } from '../../../core/sudo/wordings.ts';
 import { type Attempt, promptTimedOut } from '../launcher.ts';
+import { PS_ARGUMENTS, readProcessTable } from './process-table.ts';
 import { seeCommandStart } from './start-watch.ts';
+import { type ElevatedKill, ElevatedStopper, type StopMeans } from './stop.ts';
 
 /** A launcher that is handed the command itself, so that narrow rules match and the host's log shows it. */
 export interface DirectRoute extends StopMeans {
@@ -103,7 +105,7 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
   const progress = endCause !== 'ended' && route.prompts && !hasStarted ? hiddenProgress(child) : undefined;
   // While sudo asks for a password, a second sudo would wait for the answer too.
   const means = progress === 'asking' ? { launcher: route.launcher } : route;
-  const leftovers = endCause === 'ended' ? { stillRunning: [] } : await stopAndLook(child, means);
+  const leftovers = endCause === 'ended' ? { stillRunning: [] } : await new ElevatedStopper(child, means).stopAndLook();
   await child.finish();
 
   if (endCause === 'ended') {

@@ -1,0 +1,17 @@
+// What an installed gate says of itself, and the revision with which it gained each feature.
+
+/** The console, `set-policy`, and a request's `client`. */
+export const CONSOLE_REVISION = 2;
+export const EDIT_REVISION = 3;
+export const WITHDRAW_REVISION = 4;
+export const OWNER_REVISION = 4;
+
+export interface InstallRecord {
+  version: string;
+  revision?: number;
+  asksPassword: boolean;
+  /** Whether `--self-approve` was given. Earlier gates lack this, and all have an approver line. */
+  selfApproves?: boolean;
+  /** The file that the policy was copied from. */
+  source?: { path: string; sha256: string };
+}

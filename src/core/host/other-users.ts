@@ -1,0 +1,18 @@
+import { entryOf, ownName } from './accounts.ts';
+import { type Caller, GROUP_WRITABLE, readStart } from './caller.ts';
+
+/** Whether the group is the user's own with no other member, as most Linux systems set accounts up. */
+export function isPrivateGroup(gid: number, user: string): boolean {
+  const [, , groupId, members] = entryOf('group', user) ?? [];
+  return Number(groupId) === gid && (members === '' || members === user);
+}
+
+/** Everyone but root and the given user, who by default is the one running. */
+export function otherUsers(uid = process.getuid?.(), name = ownName()): Caller {
+  return {
+    who: 'another user',
+    owns: (entry) => entry.uid !== 0 && entry.uid !== uid,
+    hasWriteAccess: (_path, { mode, gid }) => (mode & GROUP_WRITABLE) !== 0 && gid !== 0 && !isPrivateGroup(gid, name),
+    read: readStart,
+  };
+}
