@@ -193,7 +193,8 @@ onHost('a server under the gate', () => {
     const [gate] = gatesOf(user);
     const sound = `version = 1\n${rule('allow', ['true'])}`;
     for (const [spoil, cause] of [
-      [`echo '[[' >>${layout.policy}`, /line \d/],
+      [`echo '[[' >>${layout.policy}`, /line \d+, column \d+: Invalid TOML/],
+      [`echo 'stdinn = true' >>${layout.policy}`, /allow rule 1: unknown key "stdinn". Did you mean stdin\?/],
       [`chown ${user} ${layout.policy}`, /other than root can write/],
       [`chmod 666 ${layout.policy}`, /can write/],
       [`rm ${layout.policy}`, /no such file/],

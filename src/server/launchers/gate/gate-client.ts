@@ -9,6 +9,7 @@ import { approverLine, type GateLayout, gateLayout } from '../../../core/gate/la
 import { type ReleaseState, watchRelease } from '../../../core/gate/release.ts';
 import { ownName } from '../../../core/host/accounts.ts';
 import { currentCaller } from '../../../core/host/caller.ts';
+import { decide } from '../../../core/policy/decide.ts';
 import type { Policy } from '../../../core/policy/policy.ts';
 import type { Request } from '../../../core/policy/request.ts';
 import type { Deny } from '../../../core/policy/verdict.ts';
@@ -130,6 +131,8 @@ export class GateClient implements Launcher {
       const { status, problem } = answer.failure;
       return { verdict: deny(problem as Problem, { status: status === 'denied' ? status : 'elevation_failed' }) };
     }
+    const explained = await this.#explainFault(answer.reply, request);
+    if (explained) return explained;
     const { verdict, withheld } = answer.reply;
     const approvalId = withheld?.approvalId;
     if (!approvalId) return answer.reply;
@@ -141,6 +144,13 @@ export class GateClient implements Launcher {
     // The first gates give a line that leaves a login behind under sudo-rs.
     const state = ' This gate has no console: the user can install it again to get one.';
     return { verdict, withheld: needsApproval(approvalId, { once: approverLine(this.layout, approvalId) }, state) };
+  }
+
+  /** The gate says only where its policy is faulty. Reading the same file here gives the cause, and advice. */
+  async #explainFault({ verdict }: GateAnswer, request: Request): Promise<GateAnswer | undefined> {
+    if (verdict.decision !== 'deny' || verdict.problem.code !== 'configuration_fault') return undefined;
+    const policy = await this.policy();
+    return policy.fault === undefined ? undefined : { verdict: decide(policy, request, currentCaller()) };
   }
 
   get hasConsole(): boolean {
