@@ -112,6 +112,7 @@ for (const [name, figures, digits, bars] of rows) {
   ]);
   if (figures.some((_, index) => isPast(index))) process.exitCode = 1;
 }
+console.log(`\n${output(process.execPath, 'bench/gate-start.js')}`);
 const sudo = output('sudo', '--version').split('\n')[0];
 console.log(
   `\nBare sudo took ${bareSudo.toFixed(1)} ms and bare Node ${bareNode.toFixed(0)} ms. ${cpus().length} cores of ${cpus()[0].model}, Node ${process.versions.node}, ${sudo}.`,
