@@ -10,6 +10,7 @@ import { connect } from '../support/client.ts';
 import { gatedUser } from '../support/gate.ts';
 import { onHost, sh } from '../support/host.ts';
 import { aptInstall } from '../support/systemd.ts';
+import { changedFiles } from './changed-files.ts';
 
 const PRESETS = presetsForThisSystem();
 const rulesOf = (name) =>
@@ -19,14 +20,7 @@ const rulesOf = (name) =>
 const isInstalled = (program) => resolveProgram(program, currentCaller()) !== undefined;
 
 const STAMP = '/run/looking-began';
-const CACHES_AND_LOGS = [
-  '/var/log',
-  '/var/cache',
-  '/var/tmp',
-  '/var/lib/apt/lists',
-  '/var/lib/sudo39/log',
-  '/root/.npm',
-];
+const CACHES_AND_LOGS = ['/var/log', '/var/cache', '/var/tmp', '/var/lib/apt/lists', '/var/lib/sudo39/log'];
 // What a program makes for itself on first use: locks, empty directories and databases. docs/presets.md names these.
 const OWN_STATE = {
   certbot: ['/etc/letsencrypt/renewal-hooks', '/var/lib/letsencrypt'],
@@ -44,13 +38,6 @@ const isOwnState = (example, path) =>
 
 const STATE = `ip -o addr; ip route; ip -o link; iptables-save | grep -v '^#' | sed 's/\\[.*\\]//'; nft -s list ruleset; ipset save
   hostname; findmnt -rno TARGET; cat /proc/sys/net/ipv4/ip_forward; systemctl show -p MainPID nginx`;
-
-/** Each with the time of its change. */
-function changedFiles() {
-  const pruned = CACHES_AND_LOGS.map((path) => `-path ${path} -prune -o`).join(' ');
-  const found = sh(`find /etc /var /root /home /opt /srv /usr /boot ${pruned} -cnewer ${STAMP} -printf '%C@ %p\\n'`);
-  return [...found.matchAll(/^(\S+) (.*)/gm)].map(([, seconds, path]) => ({ at: seconds * 1000, path }));
-}
 
 onHost("the presets' allowed examples", () => {
   let user;
@@ -108,7 +95,7 @@ onHost("the presets' allowed examples", () => {
         if (/(unrecognized|invalid|unknown|illegal) (option|flag)/i.test(stderr) && !example.includes('compose'))
           faults.push(`${example}: ${stderr.slice(0, 200)}`);
       }
-      for (const { at, path } of changedFiles()) {
+      for (const { at, path } of changedFiles(STAMP, CACHES_AND_LOGS)) {
         // The kernel's clock for files lags by a few milliseconds.
         const suspects = [at, at + 10].map((time) => starts.findLast((start) => start.at <= time)?.example);
         if (!suspects.some((example) => isOwnState(example, path))) faults.push(`${suspects[1]} changed ${path}`);

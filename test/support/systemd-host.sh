@@ -21,6 +21,13 @@ overlay . "$root/checkout" checkout
 # These are the test host's own overlays, which hold its users and rules.
 for directory in etc home opt usr var; do mount --bind "/$directory" "$root/$directory"; done
 
+# The machine shows through an overlay, so only these layers tell what the host itself has written.
+mkdir -m 700 "$host/written"
+for layer in /run/overlay/* "$root-layers/root"; do
+  mkdir "$host/written/${layer##*/}"
+  mount --bind "$layer/upper" "$host/written/${layer##*/}"
+done
+
 # None of the machine's own services, journal or package sources, and none of what container images add to dpkg and apt.
 for directory in etc/systemd/system var/log/journal etc/dpkg/dpkg.cfg.d etc/apt/{apt.conf,sources.list,preferences}.d var/lib/apt/lists; do
   mkdir -p "$root/$directory"
