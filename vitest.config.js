@@ -1,10 +1,24 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 import { presetModule } from './scripts/build/preset-loader.js';
 
 // Vitest forks this program for each file. The systemd host runs one file at a time, and does not set TEST_NODE.
 const WORKER = '/run/sudo39-host/support/worker.sh';
 if (process.env.TEST_NODE && existsSync(WORKER)) process.execPath = WORKER;
+
+const ORDINARY = '{core,person,root,server,mcp,cli,e2e}';
+const COVERING = '{core,person,root,server/approval,server/policy}';
+const testsIn = (folders) => `test/${folders}/**/*.test.ts`;
+
+/** Some short end-to-end files wait for a minute. Started last, they would leave the processors idle. */
+class EndToEndFirst extends BaseSequencer {
+  async sort(files) {
+    const isEndToEnd = ({ moduleId }) => moduleId.includes('/test/e2e/');
+    return (await super.sort(files)).sort((one, other) => isEndToEnd(other) - isEndToEnd(one));
+  }
+}
 
 export default defineConfig({
   plugins: [
@@ -16,7 +30,10 @@ export default defineConfig({
   ],
   test: {
     // Some suites need more than a build, which their scripts set up.
-    include: [`test/${process.env.TEST_SUITE ?? '{core,person,root,server,mcp,cli,e2e}'}/**/*.test.ts`],
+    include: [testsIn(process.env.TEST_SUITE ?? (process.argv.includes('--coverage') ? COVERING : ORDINARY))],
+    // .ci/run has run these already, for their coverage.
+    exclude: process.env.TEST_SKIP_COVERING ? [testsIn(COVERING)] : [],
+    sequence: { sequencer: EndToEndFirst },
     coverage: {
       include: [
         'src/{core,server}/{policy,policy-file,approval}/**/*.ts',
@@ -38,7 +55,7 @@ export default defineConfig({
     // Each process takes seconds to start under Wine.
     testTimeout: process.env.TEST_SUITE === 'windows' ? 150_000 : 40_000,
     hookTimeout: 60_000,
-    // Most tests wait on timers and processes, not on a processor.
-    maxWorkers: 3,
+    // An end-to-end file waits for half of its time or more. The other suites start heavier programs.
+    maxWorkers: process.env.TEST_SUITE ? 3 : Math.min(8, 2 * availableParallelism()),
   },
 });

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { listOffer } from '../docs/connect.js';
 import { fetchPackages } from '../fetch/fetch-packages.js';
 
-await import('./build.js');
+await import('./unless-built.js');
 const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 const { version, description, files } = readJson('package.json');
 const manifest = (path) => ({ ...readJson(`packaging/${path}`), version, description });

@@ -6,7 +6,7 @@ import { importSource } from '../build/bundle.js';
 import { rootLineRows } from '../build/root-lines.js';
 import { listOffer } from './connect.js';
 
-await import('../build/build.js');
+await import('../build/unless-built.js');
 const { VARIABLES, policyJsonSchema, SUBCOMMANDS } = await importSource();
 const { tools, prompts } = await listOffer();
 

@@ -20,7 +20,7 @@ export function buildOldRelease(version) {
     run('git', ['archive', '--output', join(source, 'source.tar'), commit]);
     run('tar', ['-xf', 'source.tar'], source);
     run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'], source);
-    run(process.execPath, ['scripts/build.js'], source);
+    run('npm', ['run', '--silent', 'build'], source);
     for (const part of ['dist', 'presets', 'package.json', 'policy.schema.json']) {
       cpSync(join(source, part), join(directory, part), { recursive: true });
     }

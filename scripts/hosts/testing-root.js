@@ -73,7 +73,7 @@ export async function testingRoot(packages) {
   const obstacle = hostObstacle({ bringsPackages: true });
   if (obstacle) fail(`There can be no test host here. ${obstacle}`);
   const root = cachedRoot();
-  await import('../build/build.js');
+  await import('../build/unless-built.js');
   console.error(execFileSync('chroot', [root, 'dpkg-query', '--show', ...packages], { encoding: 'utf8' }));
   return (args, env = {}) =>
     runOnHost(['/srv/node', 'node_modules/vitest/vitest.mjs', 'run', ...args], { ...env, TEST_ROOT: root });

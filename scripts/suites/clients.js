@@ -3,6 +3,6 @@ import { fetchAgents } from '../fetch/agents.js';
 import { requireHost, runSuite } from './suite.js';
 
 requireHost();
-await import('../build/build.js');
+await import('../build/unless-built.js');
 const node = ['unshare', '--net', 'sh', 'test/support/agent-host.sh', fetchAgents(), process.execPath];
 process.exit(runSuite('clients', { node }));

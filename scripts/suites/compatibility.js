@@ -3,6 +3,6 @@ import { buildOldRelease, RELEASES } from '../fetch/old-release.js';
 import { requireHost, runSuite } from './suite.js';
 
 requireHost();
-await import('../build/build.js');
+await import('../build/unless-built.js');
 for (const version of Object.keys(RELEASES)) buildOldRelease(version);
 process.exit(runSuite('compatibility'));

@@ -2,7 +2,9 @@
 import { spawnSync } from 'node:child_process';
 import { hostObstacle, runOnHost, TEST_TOOLS } from '../hosts/test-host.js';
 
-await import('../build/build.js');
+await import('../build/unless-built.js');
+// Node reads these certificates at every start, and no test here goes online.
+delete process.env.NODE_EXTRA_CA_CERTS;
 const vitest = [process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...process.argv.slice(2)];
 const obstacle = hostObstacle({ tools: TEST_TOOLS });
 if (obstacle === undefined) process.exit(runOnHost(vitest));

@@ -24,7 +24,7 @@ if (missing.length > 0) exitBecause(`These tests need more packages: apt-get ins
 const cgroups = /^\S+ (\S+) cgroup2 rw/m.exec(readFileSync('/proc/mounts', 'utf8'))?.[1];
 if (!cgroups) exitBecause('These tests need a writable cgroup2 mount, and /proc/mounts shows none.');
 
-await import('../build/build.js');
+await import('../build/unless-built.js');
 const repository = fetchAptRepository();
 
 // Ctrl-C reaches the host too and shuts it down. We outlive it, to remove its cgroup.

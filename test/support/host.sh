@@ -45,10 +45,12 @@ done
 # Build machines often leave these open to all, which sudo39 rightly distrusts.
 chmod 755 /opt /usr/local/bin /usr/local/sbin
 
+# "correct horse", in few rounds: the system's own hash is slow on purpose, at every new user and every password typed.
+# shellcheck disable=SC2016
+printf %s '$6$rounds=1000$testhost$8D5xkFrmdVtCEIYZbWENOqelgaK5DabBXehF6nT2XTD66NVQpCHcoyysxQbDILexa8QXJKdsxDX37ha5gs7vt0' >"$host/password-hash"
 for user in t-free t-password t-narrow t-mixed t-polkit t-doas t-none t-service; do
-  useradd --no-log-init --create-home --user-group --shell /bin/bash "$user"
-  echo "$user:correct horse"
-done | chpasswd
+  useradd --no-log-init --create-home --user-group --shell /bin/bash --password "$(<"$host/password-hash")" "$user"
+done
 groupadd t-extra
 usermod --append --groups t-extra t-service
 echo "127.0.0.1 $(hostname)" >>/etc/hosts

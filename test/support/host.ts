@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
@@ -36,18 +36,24 @@ export const userEnv = (user) => ({
 export const sh = (script) => execFileSync(SET_UP_SHELL, ['-ec', script], { encoding: 'utf8' });
 export const hexLines = (words) => words.map((word) => `${Buffer.from(word).toString('hex')}\n`).join('');
 
+/** Most files are root's, which takes no process. */
+function giveTo(owner, path) {
+  if (owner === 'root') chownSync(path, 0, 0);
+  else sh(`chown ${owner}: ${quote(path)}`);
+}
+
 /** A new directory that everyone can read and only its owner can write. */
 export function directory(owner = 'root') {
   const path = mkdtempSync(`${HOST}/tmp/`);
   chmodSync(path, 0o755);
-  sh(`chown ${owner}: ${path}`);
+  giveTo(owner, path);
   return path;
 }
 
 export function file(content, { name = 'file', owner = 'root', mode = 0o644, inside = directory(owner) } = {}) {
   const path = join(inside, name);
   writeFileSync(path, content);
-  sh(`chown ${owner}: ${quote(path)}`);
+  giveTo(owner, path);
   chmodSync(path, mode);
   return path;
 }
@@ -64,7 +70,7 @@ let users = 0;
 /** An account of the test's own, with a password and the given sudoers rights. */
 export function newUser(rights = '') {
   const name = `u${process.pid}-${++users}`;
-  changeAccounts(`useradd --no-log-init -m -U -s /bin/bash ${name}; echo "${name}:${PASSWORD}" | chpasswd`);
+  changeAccounts(`useradd --no-log-init -m -U -s /bin/bash -p "$(cat ${HOST}/password-hash)" ${name}`);
   if (rights) writeFileSync(`/etc/sudoers.d/${name}`, `${name} ${rights}\n`, { mode: 0o440 });
   return name;
 }
