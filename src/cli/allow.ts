@@ -2,11 +2,11 @@ import { resolve } from 'node:path';
 import { currentCaller, underPolicy } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import { isLauncher } from '../core/policy/candidates.ts';
-import { decide } from '../core/policy/decide.ts';
 import type { RuleSet } from '../core/policy/policy.ts';
 import { policyOfFile } from '../core/policy/policy.ts';
 import { orUndefined } from '../core/problem.ts';
 import { quoteIfNeeded } from '../core/text.ts';
+import { decideInWords } from '../person/denial/worded.ts';
 import { allowRuleFor, withRule } from '../person/policy/rule-text.ts';
 import { holdsSecret } from '../person/question/always.ts';
 import { isSettled, namedFiles } from '../person/question/named-files.ts';
@@ -53,7 +53,7 @@ ${POLICY_HELP}`,
     const file = policyInForce(values);
     requireChangeable(file);
     const before = file.read();
-    const verdictUnder = (rules: RuleSet) => decide(policyOfFile(rules), request, currentCaller());
+    const verdictUnder = (rules: RuleSet) => decideInWords(policyOfFile(rules), request, currentCaller());
     const now = verdictUnder(file.parse(before));
     if (now.decision === 'allow') {
       print(`That is allowed already, by \`${now.plan.rule}\`.`);

@@ -1,8 +1,16 @@
+import type { ProblemFacts } from './problem-facts.ts';
+
 /** What went wrong, and what the reader can do about it. */
 export interface Problem {
   code: string;
   message: string;
   hint: string;
+  /** With these, the server puts fuller words in place of `message` and `hint`. An older server shows those two. */
+  facts?: ProblemFacts;
+}
+
+export function problemWith(code: string, message: string, facts: ProblemFacts): Problem {
+  return { code, message, hint: 'Change the call, or tell the user.', facts };
 }
 
 export function messageOf(error: unknown): string {

@@ -1,6 +1,6 @@
 import { createWriteStream } from 'node:fs';
 import { onSignalToLeave } from '../core/host/signals.ts';
-import { faultMessage } from '../core/policy/denials.ts';
+import { faultMessage } from '../core/policy/verdict.ts';
 import { within } from '../core/process/waiting.ts';
 import { createAudit } from '../server/audit.ts';
 import { warningsOf } from '../server/report.ts';

@@ -2,12 +2,11 @@ import { spawn } from 'node:child_process';
 import { existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { appendLine } from '../core/audit/file.ts';
-import { obstacleTo } from '../core/audit/obstacle.ts';
 import type { Audit } from '../core/audit/record.ts';
 import { LOG_FILES, LOG_GENERATIONS } from '../core/gate/layout.ts';
 import { systemTool } from '../core/host/programs.ts';
 import { MIB } from '../core/limits.ts';
-import { orUndefined, succeeds } from '../core/problem.ts';
+import { errnoOf, messageOf, orUndefined, succeeds } from '../core/problem.ts';
 import { clip, inert } from '../core/text.ts';
 
 export const LOG_FILE_BYTES = 8 * MIB;
@@ -54,12 +53,10 @@ export function createGateLog(directory: string, caller: string): Audit {
       if (appendLine(path, line, 0o644) > LOG_FILE_BYTES) orUndefined(() => rotate(path));
       return undefined;
     } catch (error) {
-      const { cause, fix } = obstacleTo(path, error, 'sudo39 install');
-      return {
-        code: 'audit_failed',
-        message: inert(`Nothing was done, because the gate could not record it: ${cause}.`),
-        hint: inert(`Since ${cause}, an administrator must ${fix}.`),
-      };
+      const cause = messageOf(error);
+      const message = inert(`Nothing was done, because the gate could not record it: ${cause}.`);
+      const facts = { is: 'unrecorded', path, errno: errnoOf(error), cause } as const;
+      return { code: 'audit_failed', message, hint: 'Tell the user.', facts };
     }
   };
 }

@@ -5,13 +5,13 @@ import { prepareEdit } from '../core/edit/prepare.ts';
 import { ownName } from '../core/host/accounts.ts';
 import { underPolicy } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
-import { decide } from '../core/policy/decide.ts';
 import type { Policy } from '../core/policy/policy.ts';
 import type { Request } from '../core/policy/request.ts';
 import type { Deny, Permit, Plan, Verdict } from '../core/policy/verdict.ts';
 import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
+import { decideInWords } from '../person/denial/worded.ts';
 import { questionAbout } from '../person/question/edit-question.ts';
 import type { Question } from '../person/question/question.ts';
 import type { CallContext } from './approval/approvals.ts';
@@ -65,7 +65,7 @@ async function check(session: Session, request: Request, runId?: string, signal?
 
   // 2. The gate's policy file, as this user sees it. What it plainly allows needs no round trip, since the gate
   // decides again before the run. A dry run settles for it too, rather than bring up a password prompt.
-  const preview = gate.isForOneCall ? undefined : decide(await gate.policy(), request, caller);
+  const preview = gate.isForOneCall ? undefined : decideInWords(await gate.policy(), request, caller);
   const isEnough = preview?.decision === 'allow' || (runId === undefined && gate.wouldPrompt);
 
   // 3. The rest goes to the gate, which sees directories that this user cannot, and keeps the approvals.

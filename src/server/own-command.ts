@@ -1,9 +1,9 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, delimiter, isAbsolute, join } from 'node:path';
 import { asOthersSeeIt, ownFile } from '../core/host/self.ts';
-import { shellWord } from '../core/host/shell-word.ts';
 import { orUndefined } from '../core/problem.ts';
 import { programFiles } from '../core/windows/paths.ts';
+import { shellWord } from '../person/shell-word.ts';
 
 function onPath(name: string): string[] {
   const directories = (process.env.PATH ?? '').split(delimiter).filter((directory) => isAbsolute(directory));

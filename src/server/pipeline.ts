@@ -1,6 +1,12 @@
 import type { NotApproved } from '../core/approval/not-approved.ts';
-import { noteUnrecorded } from '../core/audit/obstacle.ts';
-import { approvalFields, denialFields, endRecord, planFields, requestFields } from '../core/audit/record.ts';
+import {
+  approvalFields,
+  denialFields,
+  endRecord,
+  noteUnrecorded,
+  planFields,
+  requestFields,
+} from '../core/audit/record.ts';
 import { paths } from '../core/host/paths.ts';
 import type { Request } from '../core/policy/request.ts';
 import type { Deny } from '../core/policy/verdict.ts';

@@ -2,11 +2,11 @@ import { underPolicy } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import { resolveProgram } from '../core/host/programs.ts';
 import { fieldLines } from '../core/lines.ts';
-import { faultMessage } from '../core/policy/denials.ts';
 import { formsOf } from '../core/policy/pattern.ts';
 import type { Policy, RuleSet } from '../core/policy/policy.ts';
 import { EDIT } from '../core/policy/request.ts';
 import type { Verdict } from '../core/policy/verdict.ts';
+import { faultMessage } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
 import { inert, mention, quote, quoteList } from '../core/text.ts';
 import {

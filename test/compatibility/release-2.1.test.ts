@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connect } from '../support/client.ts';
 import { approveAtGate, installGate, installPlainGate } from '../support/gate.ts';
@@ -141,5 +141,42 @@ onHost("today's code, with what 2.1.0 wrote", () => {
     const { approval_id, error } = await (await old.connect(user)).run('id');
     expect(error.hint).toContain(`--user ${user}`);
     expect((await approveAtGate(user, approval_id)).exitCode).toBe(1);
+  });
+});
+
+onHost("today's gate, which answers with facts", () => {
+  test("gives 2.1.0's server a message that makes sense, and today's the full words", async () => {
+    const [user, closed] = [newUser(), directory()];
+    const log = file('line\n', { inside: closed });
+    symlinkSync('/etc/shadow', `${closed}/link`);
+    chmodSync(closed, 0o700);
+    const rules = [
+      `[values]\nlog = { path_under = "${closed}" }\n`,
+      rule('allow', ['head', '{log}'], 'options = ["-q"]'),
+      rule('deny', ['id'], 'reason = "Use whoami."'),
+    ];
+    await installGate(user, rules.join(''));
+    const errorsOf = async (server) => [
+      (await server.run('head', ['-z', log, 'more'])).error,
+      (await server.run('head', [`${closed}/link`])).error,
+      (await server.run('id')).error,
+      (await server.run('no-such-program')).error,
+    ];
+
+    const short = await errorsOf(await old.connect(user));
+    const unfit = 'No rule admits these arguments. The nearest is `allow head {log} [OPTIONS]`.';
+    expect(short).toMatchObject([
+      { code: 'arguments_not_allowed', message: unfit, hint: expect.stringMatching(/^Change the call/) },
+      { code: 'arguments_not_allowed', message: unfit },
+      { code: 'denied_by_rule', hint: expect.stringMatching(/^Use whoami\./) },
+      { code: 'not_found', message: 'There is no program "no-such-program".' },
+    ]);
+    expect(JSON.stringify(short)).not.toContain('shadow');
+
+    const server = await connect(user);
+    const full = await errorsOf(server);
+    expect(full[1].message).toContain(`a link leads it out of ${closed}`);
+    expect(JSON.stringify(full)).not.toMatch(/shadow|"facts"/);
+    expect((await server.run('head', [log, '-z'])).error.hint).toContain(`command that it admits is \`head ${log}\``);
   });
 });

@@ -2,6 +2,7 @@ import { split } from 'shlex';
 import { policyFileText, presetsNamed } from '../../src/cli/setup/policy-text.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { matchRules } from '../../src/core/policy/match-rules.ts';
+import { wordedVerdict } from '../../src/person/denial/worded.ts';
 import { parsePolicy } from '../../src/person/policy/parse.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 import { policyOf, withStandingYes } from './policy.ts';
@@ -15,7 +16,8 @@ export function underEveryPreset() {
     const [command, ...args] = typeof example === 'string' ? split(example) : example;
     const program = { name: command.replace(/.*\//, ''), path: command, real: command };
     const request = { command, args };
-    return withStandingYes(policy, request, matchRules(policy, { request, program, caller }), program, caller);
+    const verdict = wordedVerdict(matchRules(policy, { request, program, caller }), policy, request, caller);
+    return withStandingYes(policy, request, verdict, program, caller);
   }
   return { policy, verdictOn };
 }

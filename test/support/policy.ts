@@ -1,6 +1,6 @@
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { resolveProgram } from '../../src/core/host/programs.ts';
-import { decide } from '../../src/core/policy/decide.ts';
+import { decideInWords } from '../../src/person/denial/worded.ts';
 import { parsePolicy } from '../../src/person/policy/parse.ts';
 import { standingYes } from '../../src/person/question/standing-yes.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
@@ -21,7 +21,7 @@ export function policyOf(rules, more = {}) {
 export function verdict(policy, words, more = {}, caller = currentCaller()) {
   const [command, ...args] = typeof words === 'string' ? words.split(' ') : words;
   const request = { command, args, ...more };
-  return withStandingYes(policy, request, decide(policy, request, caller), undefined, caller);
+  return withStandingYes(policy, request, decideInWords(policy, request, caller), undefined, caller);
 }
 
 /** A verdict's plan, with what a timed yes to it would cover. */

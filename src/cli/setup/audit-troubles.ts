@@ -1,10 +1,10 @@
 import { accessSync, closeSync, constants, openSync, readFileSync, realpathSync, statfsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { DISK_FULL, NOT_REGULAR } from '../../core/audit/file.ts';
-import { auditFileObstacle, type Obstacle, obstacleTo } from '../../core/audit/obstacle.ts';
 import { LOG_FILES } from '../../core/gate/layout.ts';
 import { errnoOf, orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
+import { auditFileObstacle, type Obstacle, obstacleTo } from '../../person/audit-obstacle.ts';
 import type { Session } from '../../server/session.ts';
 import { installAgain } from './gate-troubles.ts';
 import type { Trouble } from './trouble.ts';

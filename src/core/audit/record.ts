@@ -72,6 +72,11 @@ export function endRecord({
   };
 }
 
+/** The note on a run whose end went unrecorded, after whatever note it had. */
+export function noteUnrecorded(outcome: Outcome, log: string, hint = ''): Outcome {
+  return { ...outcome, note: `${outcome.note ?? ''} Its end could not be written to ${log}. ${hint}`.trim() };
+}
+
 export function approvalFields({ approval }: Permit): RecordFields {
   return { approved_by: approval?.approvedBy, ...approval?.recorded };
 }

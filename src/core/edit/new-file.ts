@@ -1,6 +1,6 @@
 import { findAccount, findGroup } from '../host/accounts.ts';
 import type { Edit } from '../policy/request.ts';
-import type { Problem } from '../problem.ts';
+import { type Problem, problemWith } from '../problem.ts';
 import { mention } from '../text.ts';
 import type { NewFile } from './edit.ts';
 
@@ -14,9 +14,6 @@ export function newFileFor(real: string, { permissions, owner }: Edit): NewFile 
   const gid = group === undefined ? 0 : findGroup(group);
   if (uid !== undefined && gid !== undefined)
     return { permissions: permissions ?? (SUDOERS.test(real) ? '0440' : '0644'), uid, gid };
-  return {
-    code: 'invalid_argument',
-    message: `There is no ${uid === undefined ? `user ${mention(user)}` : `group ${mention(`${group}`)}`} on this host.`,
-    hint: 'Create it first, or name an owner that exists.',
-  };
+  const missing = uid === undefined ? `user ${mention(user)}` : `group ${mention(`${group}`)}`;
+  return problemWith('invalid_argument', `There is no ${missing} on this host.`, { is: 'no_owner' });
 }

@@ -1,15 +1,17 @@
 import { split } from 'shlex';
 import { paths } from '../host/paths.ts';
-import { formsOf, loosePattern, mismatchOf, type Pattern } from '../policy/pattern.ts';
+import { formsOf, mismatchOf, type Pattern } from '../policy/pattern.ts';
 import type { Effect, Rule } from '../policy/policy.ts';
 import { commandFault } from '../policy/request.ts';
-import { splitLine } from '../policy/split-line.ts';
 import { orUndefined } from '../problem.ts';
 import { commandLine, inert, mention } from '../text.ts';
+import { windows } from '../windows/here.ts';
 import { UnknownName, UnmatchedExample } from './faults.ts';
 import type { Values } from './patterns.ts';
 import { compileForm, compilePattern, showElement } from './patterns.ts';
 import type { RuleSource } from './schema.ts';
+import { splitLine } from './split-line.ts';
+import { matcher } from './values.ts';
 
 function compileDirectory(cwd: string | undefined, values: Values): Rule['cwd'] {
   const { before, value, after } = compileForm(cwd ?? paths.defaultDirectory(), values);
@@ -74,13 +76,13 @@ export function compileRules(effect: Effect, source: RuleSource, values: Values,
     ...(options.length > required.length ? ['[OPTIONS]'] : []),
   ];
   const cwd = isOtherwise && source.cwd === undefined ? 'given' : compileDirectory(source.cwd, values);
-  const isLoose = process.platform === 'win32' && effect !== 'allow';
+  const loosened = effect === 'allow' ? undefined : windows?.loosePattern;
   let pattern: Pattern | undefined;
   return programsOf(source).map((program) => ({
     effect,
     program,
     get pattern() {
-      pattern ??= isLoose ? loosePattern(compilePattern(source, values)) : compilePattern(source, values);
+      pattern ??= loosened ? loosened(compilePattern(source, values), matcher) : compilePattern(source, values);
       return pattern;
     },
     label: [isOtherwise ? 'otherwise ask' : effect, showElement(program), ...words].join(' '),

@@ -2,22 +2,20 @@ import { type Stats, statSync } from 'node:fs';
 import { HISTORY } from '../edit/history-place.ts';
 import { newFileFor } from '../edit/new-file.ts';
 import { prepareEdit } from '../edit/prepare.ts';
-import { editProblem, editStatusOf } from '../edit/problems.ts';
+import { editRefusal, editStatusOf } from '../edit/problems.ts';
 import { STAGE } from '../edit/put.ts';
 import { APPROVE_COMMAND, DROP_IN_PREFIX, OWN_DIRECTORIES } from '../gate/layout.ts';
 import type { Caller } from '../host/caller.ts';
 import { isInside, paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { ownFile } from '../host/self.ts';
-import { orUndefined } from '../problem.ts';
+import { orUndefined, problemWith } from '../problem.ts';
 import { mention } from '../text.ts';
-import { windows } from '../windows/here.ts';
-import { deniedByRule } from './denials.ts';
 import type { Form } from './form.ts';
 import type { EditRule, Effect, Policy } from './policy.ts';
 import type { Edit, Request } from './request.ts';
 import type { Deny, Verdict } from './verdict.ts';
-import { deny } from './verdict.ts';
+import { deniedByRule, deny } from './verdict.ts';
 
 // The verdict on an edit. Only the file that the path leads to is ever written, so that is what a rule must cover.
 
@@ -64,45 +62,27 @@ function validatorsOf(rules: EditRule[], caller: Caller): string[][] | Deny {
     if (program && !program.whyUnsafe) validators.set(JSON.stringify([program.path, ...args]), [program.path, ...args]);
     else if (name !== undefined && (program || preset === undefined)) {
       const message = `The validator ${mention(name)} of \`${label}\` ${program ? `is unsafe: ${program.whyUnsafe}` : 'is not installed'}.`;
-      return deny({
-        code: program ? 'user_writable' : 'not_found',
-        message,
-        hint: 'An administrator must install it, or change the rule.',
-      });
+      return deny(problemWith(program ? 'user_writable' : 'not_found', message, { is: 'no_validator' }));
     }
   }
   return [...validators.values()];
-}
-
-/** They pass for files, but the kernel makes them up. */
-function kernelFileDenial(path: string, real: string): Deny | undefined {
-  if (!/^\/(proc|sys)\//.test(real)) return undefined;
-  const setting = /^\/proc\/sys\/([\w/-]+)$/.exec(real)?.[1]?.replaceAll('/', '.');
-  const hint = setting
-    ? `Run sysctl -w ${setting}=VALUE through sudo_run. To keep it after a restart, put it in a file in /etc/sysctl.d.`
-    : 'Use sysctl -w or tee through sudo_run.';
-  return deny(
-    { code: 'not_editable', message: 'It is a setting of the kernel, not a file.', hint },
-    { status: 'invalid', path },
-  );
 }
 
 export function decideEdit(policy: Policy, request: Request, caller: Caller): Verdict {
   const path = request.args[0] as string;
   const resolve = (named: string) => paths.tracePath(named, caller).real;
   const real = resolve(path);
-  const refuse = (code: string, message: string, hint: string) => deny({ code, message, hint }, { path });
+  const refuse = (...problem: Parameters<typeof problemWith>) => deny(problemWith(...problem), { path });
   if (isOurOwn(real, policy, resolve))
-    return refuse(
-      'denied_by_rule',
-      `${mention(real)} is one of sudo39's own files.`,
-      'No rule can admit that. Tell the user.',
-    );
+    return refuse('denied_by_rule', `${mention(real)} is one of sudo39's own files.`, { is: 'own_file' });
 
   // A link that goes through a missing directory and back out of it leads nowhere, though its spelling does.
-  if (resolve(real) !== real) return deny(editProblem('is_link'), { path });
-  const ofKernel = kernelFileDenial(path, real);
-  if (ofKernel) return ofKernel;
+  if (resolve(real) !== real) return deny(editRefusal('is_link'), { path });
+  // They pass for files, but the kernel makes them up.
+  if (/^\/(proc|sys)\//.test(real)) {
+    const message = 'It is a setting of the kernel, not a file.';
+    return { ...refuse('not_editable', message, { is: 'kernel_file', real }), status: 'invalid' };
+  }
 
   const rules = (policy.file?.editRules ?? []).toSorted((one, other) => Number(textOf(one) > textOf(other)) - 0.5);
   const covering = rules.filter(({ files }) => files.some((form) => coversFile(form, real, resolve)));
@@ -131,20 +111,12 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
   const [rule] = tiers.find((tier) => tier.length > 0)?.sort((one, other) => secondsOf(one) - secondsOf(other)) ?? [];
   if (!rule) {
     const link = meant.length > 0 ? `, to which a link leads ${mention(path)}` : '';
-    return refuse(
-      'not_allowed',
-      `No rule admits editing ${mention(real)}${link}.`,
-      'The user can add a rule with edit, or the preset config-files.',
-    );
+    return refuse('not_allowed', `No rule admits editing ${mention(real)}${link}.`, { is: 'no_edit_rule' });
   }
   // Root works beside the file, so even a directory with the sticky bit will not do.
   const { safety } = paths.tracePath(paths.syntax.join(paths.syntax.dirname(real), `${STAGE}-`), caller);
   if (safety.is === 'exposed')
-    return refuse(
-      'user_writable',
-      `Root cannot write there safely: ${safety.why}.`,
-      windows?.howToTrust(paths.syntax.dirname(real)) ?? 'Edit it with the rights of whoever can write that directory.',
-    );
+    return refuse('user_writable', `Root cannot write there safely: ${safety.why}.`, { is: 'exposed_directory', real });
   const validators = validatorsOf(meant, caller);
   if (!Array.isArray(validators)) return validators;
 
@@ -154,7 +126,7 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
   // Of a file that the agent cannot read, it learns nothing until the edit is permitted.
   const { fault, isVisible } = prepareEdit({ real }, request, caller);
   if (fault && isVisible)
-    return deny(editProblem(fault), { status: editStatusOf(fault) === 'denied' ? 'denied' : 'invalid', path });
+    return deny(editRefusal(fault), { status: editStatusOf(fault) === 'denied' ? 'denied' : 'invalid', path });
   // Whoever can write the file afterwards needs no rule, validator or record for it.
   const isHandedOver =
     request.edit?.owner !== undefined &&

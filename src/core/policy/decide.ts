@@ -3,16 +3,16 @@ import { findAccount } from '../host/accounts.ts';
 import type { Caller } from '../host/caller.ts';
 import { underPolicy } from '../host/caller.ts';
 import { resolveProgram } from '../host/programs.ts';
-import { errnoOf, type Problem } from '../problem.ts';
+import { errnoOf, type Problem, problemWith } from '../problem.ts';
 import { mention } from '../text.ts';
 import { denyAndAskRulesFor } from './candidates.ts';
 import { decideEdit } from './decide-edit.ts';
-import { deniedByFault, deniedByRule, programNotFound } from './denials.ts';
 import { innerCommand } from './identity.ts';
 import { matchRules, mightMatch } from './match-rules.ts';
+import { programNotFound } from './no-match.ts';
 import type { Policy } from './policy.ts';
 import { type Request, requestProblem } from './request.ts';
-import { deny, type Plan, type Verdict } from './verdict.ts';
+import { deniedByFault, deniedByRule, deny, type Plan, type Verdict } from './verdict.ts';
 
 function mayBeDirectory(path: string): boolean {
   try {
@@ -24,16 +24,12 @@ function mayBeDirectory(path: string): boolean {
 }
 
 function missingOnHost({ user, cwd }: Plan): Problem | undefined {
-  if (user !== 'root' && findAccount(user) === undefined) {
-    const hint = 'Name an account that exists. On Windows, leave user out.';
-    return { code: 'invalid_argument', message: `There is no user ${mention(user)} to run as on this host.`, hint };
-  }
+  if (user !== 'root' && findAccount(user) === undefined)
+    return problemWith('invalid_argument', `There is no user ${mention(user)} to run as on this host.`, {
+      is: 'no_user',
+    });
   if (mayBeDirectory(cwd)) return undefined;
-  return {
-    code: 'invalid_argument',
-    message: `There is no directory ${mention(cwd)}.`,
-    hint: 'Give a cwd that exists.',
-  };
+  return problemWith('invalid_argument', `There is no directory ${mention(cwd)}.`, { is: 'no_cwd' });
 }
 
 /** Parse, resolve, decide. Real runs, dry runs and the elevated runner all come through here. */
@@ -49,7 +45,7 @@ export function decide(policy: Policy, request: Request, asker: Caller): Verdict
     const denial = mightMatch(denyAndAskRulesFor(policy, request.command), request.args, caller).find(
       ({ effect }) => effect === 'deny',
     );
-    return denial ? deniedByRule(denial) : programNotFound(policy, request, caller);
+    return denial ? deniedByRule(denial) : programNotFound(request);
   }
   const [inner, ...innerArgs] = innerCommand(program.path, request.args);
   const innerRules = inner ? mightMatch(denyAndAskRulesFor(policy, inner), innerArgs, caller) : [];

@@ -7,11 +7,11 @@ import {
   unmatchedCandidates,
   variableCandidates,
 } from './candidates.ts';
-import { conflictBetween, deniedByRule, noRuleMatches } from './denials.ts';
+import { noRuleMatches } from './no-match.ts';
 import { mismatchOf } from './pattern.ts';
 import { type Candidate, planOf, whyNotAdmitted } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
-import { deny, type Plan, type Verdict } from './verdict.ts';
+import { conflictBetween, deniedByRule, deny, type Plan, type Verdict } from './verdict.ts';
 
 /** Ties fall to the rule's own text, so that the order of rules never matters. */
 function byText(one: Rule, other: Rule): number {
@@ -78,12 +78,5 @@ export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
     if (first)
       return strictest(restraining.length > 0 || tier[0]?.rule.effect === 'ask' ? 'ask' : 'allow', first, others);
   }
-  return (
-    firstRefusal ??
-    noRuleMatches(
-      policy,
-      resolved,
-      named.toSorted((one, other) => byText(one.rule, other.rule)),
-    )
-  );
+  return firstRefusal ?? noRuleMatches(policy, resolved, named.map(({ rule }) => rule).sort(byText));
 }

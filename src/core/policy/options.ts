@@ -1,5 +1,4 @@
-import { mention } from '../text.ts';
-import { explainForms, type Form, formMatches, isSameText, type Viewer } from './form.ts';
+import { type Form, formMatches, isSameText, type Viewer } from './form.ts';
 
 // Reads a command's options as getopt does, but knows only those that a rule lists, and no abbreviation.
 
@@ -17,6 +16,13 @@ export interface Option {
   isLoose?: boolean;
 }
 
+/** What is wrong with a list of arguments. An operand that is one too many has no `forms`. */
+export type Flaw =
+  | { is: 'unlisted_option' | 'missing_option' | 'missing_value'; name: string }
+  | { is: 'unfit_value'; name: string; forms: Form[]; text: string }
+  | { is: 'missing_operand'; index: number; forms: Form[] }
+  | { is: 'unfit_operand'; index: number; forms: Form[]; text: string };
+
 /** One or two arguments that belong together. */
 export interface Piece {
   /** Of the first, in the whole list. */
@@ -25,7 +31,7 @@ export interface Piece {
   words: string[];
   /** Absent for an operand. */
   options?: Option[];
-  fault?: () => { cause: string; advice?: string };
+  flaw?: Flaw;
 }
 
 /** A program with an option such as `-maxdepth` does not bundle, and would read `-delete` as one word, not six letters. */
@@ -49,11 +55,7 @@ export function splitArguments(
   const joinedAs = (word: string) => options.find(({ joined }) => joined.some((form) => fits(form, word)));
 
   function unlisted(index: number, name: string, words: string[] = [], found: Option[] = []): Piece {
-    const fault = () => {
-      const isShortened = /^--./.test(name) && options.some(({ names }) => names.some((full) => full.startsWith(name)));
-      return { cause: `the option ${mention(name)} ${isShortened ? 'must be written in full' : 'is not admitted'}` };
-    };
-    return { index, words, options: found, fault };
+    return { index, words, options: found, flaw: { is: 'unlisted_option', name } };
   }
 
   /** The value is `attached`, or else the next argument. Returns the piece, and how many arguments it takes. */
@@ -61,16 +63,9 @@ export function splitArguments(
     const [text, length] = attached === undefined ? [args[index + 1], 2] : [attached, 1];
     const option = named(name).find(({ value }) => text !== undefined && fits(value, text));
     if (option) return [{ index, words: args.slice(index, index + length), options: [...before, option] }, length];
-    const fault = () => {
-      if (text === undefined) return { cause: `the option ${name} lacks its value` };
-      const { cause, advice } = explainForms(
-        named(name).map(({ value }) => value as Form),
-        text,
-        caller,
-      );
-      return { cause: `the value of ${name}, ${mention(text)}, ${cause}`, advice };
-    };
-    return [{ index, words: [], options: [], fault }, length];
+    const forms = named(name).map(({ value }) => value as Form);
+    const flaw: Flaw = text === undefined ? { is: 'missing_value', name } : { is: 'unfit_value', name, forms, text };
+    return [{ index, words: [], options: [], flaw }, length];
   }
 
   function readBundle(index: number, word: string): [Piece, number] {

@@ -1,7 +1,8 @@
 import type { Caller } from '../host/caller.ts';
 import type { Program } from '../host/path-rules.ts';
 import { paths } from '../host/paths.ts';
-import type { Problem } from '../problem.ts';
+import { type Problem, problemWith } from '../problem.ts';
+import type { ProblemFacts } from '../problem-facts.ts';
 import { mention } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import { NO_AFFIXES } from './form.ts';
@@ -16,29 +17,23 @@ export interface Candidate {
   program: Program;
 }
 
-function notAdmitted(rule: Rule, what: string, hint: string): Problem {
-  return { code: 'not_admitted', message: `\`${rule.label}\` matches, but ${what}.`, hint };
+function notAdmitted({ label }: Rule, what: string, facts: ProblemFacts): Problem {
+  return problemWith('not_admitted', `\`${label}\` matches, but ${what}.`, facts);
 }
 
-function whyCwdNotAdmitted({ cwd: admitted }: Rule, cwd: string | undefined, caller: Caller): string | undefined {
-  if (typeof admitted === 'string') return undefined;
-  if ('fixed' in admitted) {
+function whyCwdNotAdmitted(rule: Rule, cwd: string | undefined, caller: Caller): Problem | undefined {
+  if (typeof rule.cwd === 'string') return undefined;
+  if ('fixed' in rule.cwd) {
     // Compared as text, since the rule's own directory is the one that is used.
     const tidy = (path: string) => paths.comparable(paths.syntax.resolve(path));
-    return cwd === undefined || tidy(cwd) === tidy(admitted.fixed) ? undefined : `runs only in ${admitted.fixed}`;
+    if (cwd === undefined || tidy(cwd) === tidy(rule.cwd.fixed)) return undefined;
+    return notAdmitted(rule, `runs only in ${rule.cwd.fixed}`, { is: 'other_cwd' });
   }
-  if (cwd === undefined) return `needs a cwd that is ${admitted.value.description}`;
-  const fault = admitted.value.fault(cwd, caller, NO_AFFIXES);
-  return fault && `does not admit cwd ${mention(cwd)}: ${fault}`;
-}
-
-/** For a program that the caller might replace. */
-export function remedyFor({ real, remedy }: Program): string {
-  if (!windows)
-    return 'An administrator can move it to a directory that only root can write, or set allow_user_writable = true on a rule for it in a policy file.';
-  const otherwise =
-    'Otherwise an administrator can move it under Program Files, or set allow_user_writable = true on its rule.';
-  return remedy ?? `${windows.howToTrust(paths.syntax.dirname(real))} ${otherwise}`;
+  const { name, source, directory } = rule.cwd.value;
+  const fault = cwd === undefined ? undefined : rule.cwd.value.fault(cwd, caller, NO_AFFIXES);
+  if (cwd !== undefined && !fault) return undefined;
+  const facts = { is: 'unfit_cwd', label: rule.label, value: { source, directory }, fault } as const;
+  return notAdmitted(rule, `needs a cwd that fits {${name}}`, facts);
 }
 
 /** What the request asks beyond its arguments that the rule does not admit. */
@@ -49,28 +44,21 @@ export function whyNotAdmitted(
   caller: Caller,
 ): Problem | undefined {
   const { rule, program } = candidate;
-  if (program.whyUnsafe && !rule.allowUserWritable) {
-    return {
-      code: 'user_writable',
-      message: `${mention(program.path)} could be swapped for other code: ${program.whyUnsafe}.`,
-      hint: remedyFor(program),
-    };
+  const { path, real, whyUnsafe, remedy } = program;
+  if (whyUnsafe && !rule.allowUserWritable) {
+    const message = `${mention(path)} could be swapped for other code: ${whyUnsafe}.`;
+    // Only Windows, where the caller can follow every link, needs the real path for its remedy.
+    return problemWith('user_writable', message, { is: 'swappable', program: { real: windows ? real : path, remedy } });
   }
-  const user = request.user ?? 'root';
-  if (rule.users !== 'any' && !rule.users.includes(user)) {
-    const hint = 'Set user to one of those. An administrator can list others under users in a rule.';
-    return notAdmitted(rule, `runs as ${rule.users.join(' or ')}, not as ${user}`, hint);
-  }
-  if (request.stdin && !rule.stdin) {
-    return notAdmitted(rule, 'admits no stdin', 'Leave stdin out. An administrator can set stdin = true in a rule.');
-  }
-  const cwdFault = whyCwdNotAdmitted(rule, request.cwd, caller);
-  if (cwdFault) return notAdmitted(rule, cwdFault, 'Change cwd to fit. An administrator can set cwd in a rule.');
-  const ceiling = rule.timeoutSecs ?? policy.timeoutSecs;
-  if (request.timeoutSecs !== undefined && request.timeoutSecs > ceiling) {
-    const hint = `Ask for ${ceiling} s or less. An administrator can raise timeout_secs in a rule.`;
-    return notAdmitted(rule, `admits ${ceiling} s at most, not ${request.timeoutSecs} s`, hint);
-  }
+  const { user = 'root', stdin, cwd, timeoutSecs = 0 } = request;
+  if (rule.users !== 'any' && !rule.users.includes(user))
+    return notAdmitted(rule, `runs as ${rule.users.join(' or ')}, not as ${user}`, { is: 'other_user' });
+  if (stdin && !rule.stdin) return notAdmitted(rule, 'admits no stdin', { is: 'stdin' });
+  const cwdProblem = whyCwdNotAdmitted(rule, cwd, caller);
+  if (cwdProblem) return cwdProblem;
+  const ceilingSecs = rule.timeoutSecs ?? policy.timeoutSecs;
+  if (timeoutSecs > ceilingSecs)
+    return notAdmitted(rule, `admits ${ceilingSecs} s at most, not ${timeoutSecs} s`, { is: 'too_long', ceilingSecs });
   return undefined;
 }
 

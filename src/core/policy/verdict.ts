@@ -1,5 +1,7 @@
 import type { NewFile, PreparedEdit } from '../edit/edit.ts';
 import type { Problem } from '../problem.ts';
+import { inert } from '../text.ts';
+import type { Rule } from './policy.ts';
 import type { Request } from './request.ts';
 
 /** Exactly what would run, with the restrictions that the verdict carries. */
@@ -62,6 +64,26 @@ export type Verdict = Allow | Ask | Deny;
 
 export function deny(problem: Problem, details: Partial<Deny> = {}): Deny {
   return { decision: 'deny', status: 'denied', problem, ...details };
+}
+
+export const faultMessage = (fault: string) => `Everything is denied until this is fixed: ${fault}`;
+
+export function deniedByFault(fault: string, isGate = false): Deny {
+  const hint = `Tell the user.${isGate ? '' : ' After fixing it they reload the policy, or restart the server for a variable.'}`;
+  return deny({ code: 'configuration_fault', message: faultMessage(fault), hint });
+}
+
+export function deniedByRule({ label, reason }: Pick<Rule, 'label' | 'reason'>, path?: string): Deny {
+  const hint = reason === undefined ? 'No tool can lift a deny rule. Tell the user.' : inert(reason);
+  const problem = { code: 'denied_by_rule', message: `The policy forbids this: \`${label}\`.`, hint };
+  return deny(problem, { path, rule: label, ruleReason: reason });
+}
+
+export function conflictBetween(one: Plan, other: Plan): Deny {
+  const setting = String(one.args) === String(other.args) ? 'env or cwd' : 'prepend';
+  const message = `Two rules fit but set a different ${setting}: \`${one.rule}\` and \`${other.rule}\`.`;
+  const hint = 'An administrator must make them agree, or narrow one so that only the other matches.';
+  return deny({ code: 'conflicting_rules', message, hint }, { path: one.path });
 }
 
 /** An approval that has been used up. */

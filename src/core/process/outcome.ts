@@ -26,6 +26,8 @@ export interface Outcome extends Exit {
   /** Counts against the limit on prompts, though the code does not say that a person refused. */
   mayBeRefusal?: boolean;
   note?: string;
+  /** Why the gate's log did not take the end. `note` says that it did not. */
+  unrecorded?: Problem;
   /** Absent for a command, and for an edit that gave no report. */
   edit?: EditReport;
 }

@@ -1,8 +1,10 @@
 import { win32 } from 'node:path';
 import { keepToAdministrators } from './access.ts';
+import { loosePattern } from './loose.ts';
 import { msiexecArguments } from './msiexec.ts';
 import { howToTrust, windowsDirectory, windowsPaths } from './paths.ts';
 import { programBehindAlias, whereElse } from './programs.ts';
+import { COMMAND_LINE_UNITS, isOneWord, requestFault, textFault } from './requests.ts';
 import { stopTree } from './stop.ts';
 import { windowsVariables } from './variables.ts';
 
@@ -18,6 +20,11 @@ export const windows =
         programBehindAlias,
         whereElse,
         howToTrust,
+        commandLineUnits: COMMAND_LINE_UNITS,
+        requestFault,
+        isOneWord,
+        textFault,
+        loosePattern,
         msiexecArguments,
         stopTree,
         keepToAdministrators,

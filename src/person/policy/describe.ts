@@ -1,10 +1,11 @@
 import { paths } from '../../core/host/paths.ts';
 import { fieldLines } from '../../core/lines.ts';
-import { faultMessage } from '../../core/policy/denials.ts';
 import type { Value } from '../../core/policy/form.ts';
 import type { EditRule, Policy, Rule, RuleSet } from '../../core/policy/policy.ts';
 import { EDIT } from '../../core/policy/request.ts';
+import { faultMessage } from '../../core/policy/verdict.ts';
 import { commandLine, inert, quote, quoteList, typedLine } from '../../core/text.ts';
+import { describeValue } from './values.ts';
 
 const MOST_RULES_SHOWN = 200;
 
@@ -39,7 +40,7 @@ export function describeEditRule({ label, validate, timeoutSecs, reason }: EditR
 }
 
 export function describeValues(values: Value[]): string[] {
-  const lines = [...new Set(values.map(({ name, description }) => `  {${name}} ${description}`))];
+  const lines = [...new Set(values.map((value) => `  {${value.name}} ${describeValue(value)}`))];
   return lines.length > 0 ? ['values:', ...lines] : [];
 }
 

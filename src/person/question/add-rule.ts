@@ -1,6 +1,6 @@
 import { type Caller, underPolicy } from '../../core/host/caller.ts';
-import { decide } from '../../core/policy/decide.ts';
 import { policyOfFile, type RuleSet } from '../../core/policy/policy.ts';
+import { decideInWords } from '../denial/worded.ts';
 import { withRule } from '../policy/rule-text.ts';
 import { type Always, lastingRule } from './always.ts';
 import { namedFiles } from './named-files.ts';
@@ -8,7 +8,7 @@ import { namedFiles } from './named-files.ts';
 /** The policy's text with the rule, if it would be offered still. Throws otherwise. */
 export function withLastingRule(file: RuleSet, { rule, request }: Always, caller: Caller): string {
   if (!request) throw new Error('the server that asked is too old. Restart it, and let the agent ask again.');
-  const verdict = decide(policyOfFile(file), request, caller);
+  const verdict = decideInWords(policyOfFile(file), request, caller);
   if (verdict.decision === 'deny') throw new Error(`the policy now denies this. ${verdict.problem.message}`);
   if (lastingRule(verdict.plan, request, namedFiles(verdict.plan, underPolicy(caller, file))) !== rule)
     throw new Error('the policy, or a file that this names, has changed since the question was asked.');

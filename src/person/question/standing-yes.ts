@@ -12,6 +12,7 @@ import { showElement } from '../../core/policy-file/patterns.ts';
 import type { RuleSource } from '../../core/policy-file/schema.ts';
 import { commandLine, inert } from '../../core/text.ts';
 import { whyFullRoot } from '../policy/full-root.ts';
+import { describeValue } from '../policy/values.ts';
 
 // A yes to a rule for a while: which requests share it, and the words for that.
 
@@ -51,7 +52,7 @@ function describeCover(rule: Rule, plan: Plan, pins: ReturnType<typeof pinsOf>):
     String(users) !== 'root' && `as ${[users].flat().join(' or ')}`,
     stdin && 'with any input',
     directory ? `in {${directory.name}}` : plan.cwd !== paths.defaultDirectory() && `in ${commandLine([plan.cwd])}`,
-    ...new Set(values.map((value) => value && `{${value.name}} is ${value.description}`)),
+    ...new Set(values.map((value) => value && `{${value.name}} is ${describeValue(value)}`)),
   ].flatMap((line) => (line ? inert(line) : []));
 }
 

@@ -10,6 +10,7 @@ import { type Account, findAccount } from '../../core/host/accounts.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { listProcesses } from '../../core/process/processes.ts';
 import { inert, quoteIfNeeded } from '../../core/text.ts';
+import { requireRecorded } from '../../person/audit-obstacle.ts';
 import { watch } from '../../person/console/console.ts';
 import type { Desk } from '../../person/console/desk.ts';
 import { review } from '../../person/console/review.ts';
@@ -64,10 +65,7 @@ export async function approveAsRoot(user: string, args: string[], person: string
       );
       return { ...question, digest: posted.digest, id: posted.id };
     },
-    record(record) {
-      const problem = log(record);
-      if (problem) throw new Error(problem.message);
-    },
+    record: (record) => requireRecorded(log(record)),
     addRule: (always) =>
       changeGatePolicy(user, person, 'allow_always', (text, parse, caller) =>
         withLastingRule(parse(text), always, caller),

@@ -8,6 +8,7 @@ import { findAccount } from '../../core/host/accounts.ts';
 import { anyoneButRoot, type Caller } from '../../core/host/caller.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
+import { requireRecorded } from '../../person/audit-obstacle.ts';
 import { say } from '../../person/console/desk.ts';
 import { parsePolicy } from '../../person/policy/parse.ts';
 import { type PolicyFile, replacePolicy } from '../../person/policy/replace.ts';
@@ -26,8 +27,7 @@ export function changeGatePolicy(
   const parse = (text: string) => parsePolicy(path, text, caller, () => installedPresets(ownFile('presets.json')));
   const { changes } = replacePolicy({ path, read: () => readPolicyText(path, anyoneButRoot), parse }, (before) => {
     const { text } = parse(change(before, parse, caller));
-    const problem = log({ event: 'policy_update', action, answered_by: person, policy_sha256: sha256(text) });
-    if (problem) throw new Error(problem.message);
+    requireRecorded(log({ event: 'policy_update', action, answered_by: person, policy_sha256: sha256(text) }));
     return text;
   });
   return changes;

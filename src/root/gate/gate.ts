@@ -3,8 +3,14 @@ import type { StoredReply } from '../../core/approval/directory.ts';
 import { AskingDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
 import { type Facts, isAsSeen, requestDigest } from '../../core/approval/facts.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
-import { noteUnrecorded } from '../../core/audit/obstacle.ts';
-import { approvalFields, denialFields, endRecord, planFields, requestFields } from '../../core/audit/record.ts';
+import {
+  approvalFields,
+  denialFields,
+  endRecord,
+  noteUnrecorded,
+  planFields,
+  requestFields,
+} from '../../core/audit/record.ts';
 import type { PreparedEdit } from '../../core/edit/edit.ts';
 import { prepareEdit } from '../../core/edit/prepare.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
@@ -127,7 +133,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     },
     finished(id, { request, plan }, outcome) {
       const problem = log({ ...endRecord(outcome), run_id: id, ...requestFields(request), ...planFields(plan) });
-      return problem ? noteUnrecorded(outcome, "the gate's log", problem.hint) : outcome;
+      return problem ? { ...noteUnrecorded(outcome, "the gate's log"), unrecorded: problem } : outcome;
     },
     poll: (approvalId) => stateOfQuestion(approvals, approvalId),
     withdraw(id, approvalId) {

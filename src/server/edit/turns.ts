@@ -1,7 +1,7 @@
 import type { NotApproved } from '../../core/approval/not-approved.ts';
-import { editProblem } from '../../core/edit/problems.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { within } from '../../core/process/waiting.ts';
+import { editProblem } from '../../person/denial/edits.ts';
 import type { CallContext } from '../approval/approvals.ts';
 import { Slots } from '../jobs/slots.ts';
 

@@ -1,7 +1,9 @@
 import type { RecordFields } from '../../core/audit/record.ts';
+import { currentCaller } from '../../core/host/caller.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Permit } from '../../core/policy/verdict.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
+import { wordedOutcome } from '../../person/denial/worded.ts';
 import type { PromptGuard } from '../approval/prompt-guard.ts';
 import type { Run } from '../jobs/run.ts';
 import type { Settings } from '../settings/settings.ts';
@@ -45,7 +47,7 @@ async function attempt(
     if (limited) return { status: 'denied', problem: limited };
     const objection = await beforeStart(launcher.name, mayPrompt);
     if (objection) return objection;
-    const outcome = await launch(launcher, {
+    const ended = await launch(launcher, {
       id: run.id,
       recorded,
       permit,
@@ -59,6 +61,8 @@ async function attempt(
       onOutput: (stream, chunk) => run.keep(stream, chunk),
       onGap: (stream, bytes) => run.output[stream].skip(bytes),
     });
+    // The Windows runner decides afresh under this policy, and answers with facts.
+    const outcome = wordedOutcome(ended, policy, permit.request, currentCaller());
     if (mayPrompt) prompts.countOutcome(outcome);
     return PERSONS_ANSWERS.includes(outcome.problem?.code ?? '') ? { ...outcome, isFinal: true } : outcome;
   } finally {

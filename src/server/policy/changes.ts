@@ -1,10 +1,10 @@
 import type { RecordFields } from '../../core/audit/record.ts';
 import { underPolicy } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
-import { deniedByFault } from '../../core/policy/denials.ts';
 import { isSameProgram } from '../../core/policy/identity.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { commandFault } from '../../core/policy/request.ts';
+import { deniedByFault } from '../../core/policy/verdict.ts';
 import type { Problem } from '../../core/problem.ts';
 import { clip, mention } from '../../core/text.ts';
 import type { Question } from '../../person/question/question.ts';

@@ -2,11 +2,11 @@ import { readFileSync, realpathSync, statSync, writeFileSync } from 'node:fs';
 import type { Audit } from '../../core/audit/record.ts';
 import { sha256 } from '../../core/hash.ts';
 import type { Caller } from '../../core/host/caller.ts';
-import { decide } from '../../core/policy/decide.ts';
 import type { Policy, RuleSet } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Verdict } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
+import { decideInWords } from '../../person/denial/worded.ts';
 import { ownApprovalDirectory } from '../approval/own-directory.ts';
 import type { Settings } from '../settings/settings.ts';
 import { policyFromSettings } from './from-settings.ts';
@@ -59,9 +59,9 @@ export function followPolicyFile(
 
 /** The verdict of the server's own policy: the stricter of what is in force and what the file says now. */
 export function ownVerdict(policy: Policy, request: Request, caller: Caller): Verdict {
-  const verdict = decide(policy, request, caller);
+  const verdict = decideInWords(policy, request, caller);
   if (!policy.onDisk) return verdict;
-  const onDisk = decide(policy.onDisk, request, caller);
+  const onDisk = decideInWords(policy.onDisk, request, caller);
   if (onDisk.decision === 'deny') return onDisk;
   if (verdict.decision !== 'deny') return onDisk.decision === 'ask' ? { ...verdict, decision: 'ask' } : verdict;
   const hint =

@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs';
 import { paths } from '../../core/host/paths.ts';
 import { isLauncher } from '../../core/policy/candidates.ts';
 import type { Rule } from '../../core/policy/policy.ts';
-import { splitLine } from '../../core/policy/split-line.ts';
 import type { RuleSource } from '../../core/policy-file/schema.ts';
+import { splitLine } from '../../core/policy-file/split-line.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { quote } from '../../core/text.ts';
 

@@ -1,10 +1,18 @@
 import { resolveProgram } from '../../core/host/programs.ts';
-import { conflictBetween, deniedByFault } from '../../core/policy/denials.ts';
 import { areDifferentPrograms, identitiesOf } from '../../core/policy/identity.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { type Request, requestProblem } from '../../core/policy/request.ts';
-import { type Allow, type Ask, type Deny, deny, type Verdict } from '../../core/policy/verdict.ts';
+import {
+  type Allow,
+  type Ask,
+  conflictBetween,
+  type Deny,
+  deniedByFault,
+  deny,
+  type Verdict,
+} from '../../core/policy/verdict.ts';
 import { mention } from '../../core/text.ts';
+import { worded } from '../../person/denial/worded.ts';
 import { modeDenial } from '../launchers/choose.ts';
 import type { Session } from '../session.ts';
 import type { Settings } from '../settings/settings.ts';
@@ -38,7 +46,7 @@ export function serverVerdict(session: Session, policy: Policy, request: Request
   const { settings, caller } = session;
   const malformed = requestProblem(request);
   if (policy.fault !== undefined) return deniedByFault(policy.fault);
-  if (malformed) return deny(malformed, { status: 'invalid' });
+  if (malformed) return deny(worded(malformed, policy, request, caller), { status: 'invalid' });
   const denial =
     modeDenial(request.mode ?? 'auto', settings) ??
     modeDenial('sudo', settings) ??

@@ -8,6 +8,7 @@ import { quoteIfNeeded } from '../../core/text.ts';
 import { isUnknown, whyFullRoot } from '../../person/policy/full-root.ts';
 import { mangledPaths } from '../../person/policy/mangled-paths.ts';
 import { powerOf } from '../../person/policy/powers.ts';
+import { sampleOf } from '../../person/policy/values.ts';
 import { editWarning } from './edit-warnings.ts';
 import { mistakeWarning } from './mistakes.ts';
 import { windowsWarnings } from './windows-warnings.ts';
@@ -53,7 +54,7 @@ function shadowWarning(rule: Rule, { denyAndAskRules }: RuleSet): string | undef
 
 /** A preset's rules are checked with its release, so only a value that the file sets can widen one. */
 function mayBeWidened({ preset, source }: Rule, { presets, values }: RuleSet): boolean {
-  const isOpen = (name: string) => values.has(name) && values.get(name)?.sample === undefined;
+  const isOpen = (name: string) => values.has(name) && sampleOf(values.get(name)) === undefined;
   const offered = Object.keys((presets[preset as string] as Preset).offered).filter(isOpen);
   return offered.some((name) => JSON.stringify(source).includes(`{${name}}`));
 }

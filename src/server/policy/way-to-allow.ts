@@ -1,7 +1,6 @@
 import { sha256 } from '../../core/hash.ts';
 import { otherUsers } from '../../core/host/other-users.ts';
 import { paths } from '../../core/host/paths.ts';
-import { fitsEveryShell } from '../../core/host/shell-word.ts';
 import { isLauncher } from '../../core/policy/candidates.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
@@ -10,6 +9,7 @@ import type { Verdict } from '../../core/policy/verdict.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
+import { fitsEveryShell } from '../../person/shell-word.ts';
 import { ownCommand } from '../own-command.ts';
 import type { Session } from '../session.ts';
 import { shellLine } from '../shell-line.ts';

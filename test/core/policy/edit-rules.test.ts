@@ -2,7 +2,7 @@ import { linkSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { historyKey } from '../../../src/core/edit/history.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { decide } from '../../../src/core/policy/decide.ts';
+import { decideInWords } from '../../../src/person/denial/worded.ts';
 import { describePolicy } from '../../../src/person/policy/describe.ts';
 import { parsePolicy } from '../../../src/person/policy/parse.ts';
 import { policyWarnings } from '../../../src/server/policy/warnings.ts';
@@ -20,7 +20,7 @@ const request = (path, more = {}) => ({
   ...more,
 });
 const verdict = (rules, path = '/usr/share/x.conf', top = '') =>
-  decide(policyOf(top + VALUES + rules), request(path), currentCaller());
+  decideInWords(policyOf(top + VALUES + rules), request(path), currentCaller());
 const [ALLOW, ASK, DENY, OTHERWISE] = [
   editRule('allow'),
   editRule('ask'),
@@ -65,9 +65,9 @@ test.each([
   { stdin: Buffer.alloc(4194305) },
   { args: ['/proc/sys/kernel/hostname'] },
 ])('a request that no tool makes is invalid: %#', (more) => {
-  expect(decide(policyOf('', { allowUnsafe: true }), request('/usr/share/x', more), currentCaller()).status).toBe(
-    'invalid',
-  );
+  expect(
+    decideInWords(policyOf('', { allowUnsafe: true }), request('/usr/share/x', more), currentCaller()).status,
+  ).toBe('invalid');
 });
 
 onHost('links and validators', () => {
@@ -136,7 +136,7 @@ onHost('what no rule can admit', () => {
       const file = parsePolicy('p', 'version = 1\npresets = ["x"]', currentCaller(), () => ({
         x: { offered: {}, ask },
       }));
-      return decide(policyOf('', { file }), request(path), currentCaller()).plan.validators.length;
+      return decideInWords(policyOf('', { file }), request(path), currentCaller()).plan.validators.length;
     };
     expect(['id', 'no-such-program'].map(validatorsWith)).toEqual([1, 0]);
   });
@@ -148,7 +148,8 @@ onHost('what no rule can admit', () => {
     ['/usr/share/x', { edit: { action: 'write', permissions: '0666' } }, 'invalid_argument'],
   ])('%s %j', (path, more, code) => {
     expect(
-      decide(policyOf('', { allowUnsafe: true, file: undefined }), request(path, more), currentCaller()).problem.code,
+      decideInWords(policyOf('', { allowUnsafe: true, file: undefined }), request(path, more), currentCaller()).problem
+        .code,
     ).toBe(code);
   });
 
@@ -162,7 +163,7 @@ onHost('what no rule can admit', () => {
     expect(verdict(editRule('allow', 'validate = ["true"]').repeat(2)).plan.validators).toEqual([['/usr/bin/true']]);
     sh(`mkdir -p -m 700 /var/lib/sudo39/edits; install -D /dev/null /var/lib/sudo39/edits/${historyKey(path)}/1.other`);
     const undo = request(path, { edit: { action: 'undo' } });
-    expect(decide(policyOf('', { allowUnsafe: true }), undo, currentCaller())).toMatchObject({
+    expect(decideInWords(policyOf('', { allowUnsafe: true }), undo, currentCaller())).toMatchObject({
       status: 'denied',
       problem: { code: 'changed_since' },
     });

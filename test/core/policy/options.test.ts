@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { split } from 'shlex';
 import { expect, test } from 'vitest';
 import { splitArguments } from '../../../src/core/policy/options.ts';
+import { explainFlaw } from '../../../src/person/policy/mismatch.ts';
 import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
 
 const VALUES = `[values]
@@ -153,7 +154,8 @@ test.skipIf(!hasGetopt)("our reading of options agrees with util-linux's getopt"
         encoding: 'utf8',
         env: { PATH: process.env.PATH },
       });
-      const fault = pieces.find((piece) => piece.fault)?.fault().cause;
+      const flaw = pieces.find((piece) => piece.flaw)?.flaw;
+      const fault = flaw && explainFlaw(flaw, { options }, undefined).cause;
       // Our one difference: a value never starts with "-", which getopt would take.
       if (fault) return void expect(status !== 0 || /starts with "-"/.test(fault), fault).toBe(true);
       const theirs = split(stdout);

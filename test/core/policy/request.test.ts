@@ -1,8 +1,7 @@
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { identitiesOf } from '../../../src/core/policy/identity.ts';
-import { requestProblem } from '../../../src/core/policy/request.ts';
-import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
+import { policyOf, rule, verdict } from '../../support/policy.ts';
 import { scratch } from '../../support/scratch.ts';
 
 const UNSAFE = policyOf('', { allowUnsafe: true });
@@ -31,15 +30,6 @@ describe.skipIf(process.platform === 'win32')('requests', () => {
   ])('bad request %# is invalid', (request, cause) => {
     const { status, problem } = verdict(UNSAFE, 'echo', request);
     expect([status, `${problem.message} ${problem.hint}`]).toEqual(['invalid', expect.stringMatching(cause)]);
-  });
-
-  test('Windows has a shorter command line, and patterns that name no other script admit only ASCII there', () => {
-    const { values } = parse(`[values]\nany = { regex = '.+' }\nletters = { regex = '\\pL+' }`);
-    const fits = (name, text) => values.get(name).fault(text, undefined, { before: '' }) === undefined;
-    expect(fits('any', '＂')).toBe(true);
-    vi.stubGlobal('process', { ...process, platform: 'win32' });
-    expect([fits('any', '＂'), fits('any', 'a'), fits('letters', 'é')]).toEqual([false, true, true]);
-    expect(requestProblem({ command: 'echo', args: ['"'.repeat(17_000)] }).message).toMatch(/Windows limits/);
   });
 
   test('a denial says when the name is known but the file is not, and when the file or a link is unsound', () => {

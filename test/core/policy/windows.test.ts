@@ -5,7 +5,7 @@ import { rule } from '../../support/policy.ts';
 vi.mock('node:fs', async (original) => (await import('../../support/as-windows.ts')).withDriveC(await original()));
 const windows = asWindows(() => [
   import('../../support/policy.ts'),
-  import('../../../src/core/policy/split-line.ts'),
+  import('../../../src/core/policy-file/split-line.ts'),
   import('../../../src/person/policy/describe.ts'),
   import('../../../src/person/question/question.ts'),
   import('../../../src/person/question/named-files.ts'),
@@ -134,4 +134,12 @@ test('a question speaks of an administrator, and marks paths but not switches', 
     expect.stringContaining('change /Tools/y,'),
     expect.stringContaining('change C:\\Tools\\x.log,'),
   ]);
+});
+
+test('a command line is shorter, and a pattern that names no other script admits only ASCII', () => {
+  const values = "[values]\nany = { regex = '.+' }\nletters = { regex = '\\pL+' }\n";
+  const on = (name, text) => verdictOn(values + rule('allow', ['sc', `{${name}}`]), ['sc', text]);
+  expect([on('any', 'a').decision, on('letters', 'é').decision]).toEqual(['allow', 'allow']);
+  expect(on('any', '＂').problem.message).toMatch(/beyond ASCII/);
+  expect(on('any', '"'.repeat(17_000)).problem.message).toMatch(/Windows limits/);
 });

@@ -19,6 +19,7 @@ import { NEVER_STARTED, notElevated, type Outcome } from '../../../core/process/
 import { within } from '../../../core/process/waiting.ts';
 import type { GateAnswer, QuestionState } from '../../../core/protocol/messages.ts';
 import { inert } from '../../../core/text.ts';
+import { wordedOutcome, wordedVerdict } from '../../../person/denial/worded.ts';
 import type { PromptGuard } from '../../approval/prompt-guard.ts';
 import { needsApproval, waysToAnswer } from '../../approval/ways-to-answer.ts';
 import type { Settings } from '../../settings/settings.ts';
@@ -134,6 +135,8 @@ export class GateClient implements Launcher {
     const explained = await this.#explainFault(answer.reply, request);
     if (explained) return explained;
     const { verdict, withheld } = answer.reply;
+    if (verdict.decision === 'deny' && verdict.problem.facts)
+      return { verdict: wordedVerdict(verdict, await this.policy(), request, currentCaller()) };
     const approvalId = withheld?.approvalId;
     if (!approvalId) return answer.reply;
     if (this.hasConsole)
@@ -181,7 +184,10 @@ export class GateClient implements Launcher {
 
   async launch(attempt: Attempt): Promise<Outcome> {
     const answer = await this.#withLink((link) => link.run(attempt), attempt.stop);
-    return 'reply' in answer ? answer.reply : answer.failure;
+    const outcome = 'reply' in answer ? answer.reply : answer.failure;
+    // Only words need the policy, and reading it takes time.
+    if (!outcome.problem?.facts && !outcome.unrecorded) return outcome;
+    return wordedOutcome(outcome, await this.policy(), attempt.permit.request, currentCaller());
   }
 
   close(): void {

@@ -1,11 +1,13 @@
-import { type Form, formMatches, formText, type Viewer } from './form.ts';
-import { missingOptions } from './options.ts';
-import { mismatchOf, type Pattern, piecesOf } from './pattern.ts';
+import { type Form, formMatches, formText, type Viewer } from '../../core/policy/form.ts';
+import { missingOptions } from '../../core/policy/options.ts';
+import { mismatchOf, type Pattern, piecesOf } from '../../core/policy/pattern.ts';
+import { sampleOf } from './values.ts';
 
 /** The first text that is evident, or else a `{name}` to fill in. */
 function standIn(forms: Form[]): string {
-  const form = (forms.find(({ value }) => !value || value.sample !== undefined) ?? forms[0]) as Form;
-  return form.value?.sample === undefined ? formText(form) : form.before + form.value.sample + form.after;
+  const form = (forms.find(({ value }) => !value || sampleOf(value) !== undefined) ?? forms[0]) as Form;
+  const sample = sampleOf(form.value);
+  return sample === undefined ? formText(form) : form.before + sample + form.after;
 }
 
 /** The arguments that the pattern admits and that keep most of these. Without `isReady` they hold a `{name}`. */
@@ -13,7 +15,7 @@ export function nearestArguments(pattern: Pattern, args: readonly string[], call
   const { elements, least, rest, options = [] } = pattern;
   const pieces = piecesOf(pattern, args, caller);
   // A word after a refused option may well be its value.
-  const isOrphan = (at: number) => pieces[at - 1]?.fault !== undefined && at < pieces.length - 1;
+  const isOrphan = (at: number) => pieces[at - 1]?.flaw !== undefined && at < pieces.length - 1;
   const unused = new Set(pieces.filter((piece, at) => !piece.options && !isOrphan(at)));
   const operands: string[] = [];
   for (const [position, forms] of elements.entries()) {

@@ -1,8 +1,10 @@
 import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { quote } from 'shlex';
-import { shellWord } from '../host/shell-word.ts';
-import { errnoOf, messageOf, orUndefined } from '../problem.ts';
+import { errnoOf, messageOf, orUndefined, type Problem } from '../core/problem.ts';
+import type { ProblemFacts } from '../core/problem-facts.ts';
+import { inert } from '../core/text.ts';
+import { shellWord } from './shell-word.ts';
 
 /** Why a log takes no record, and the way out. Both are clauses, for a hint and for `doctor` alike. */
 export interface Obstacle {
@@ -60,7 +62,16 @@ export function auditFileObstacle(path: string, error: unknown): Obstacle {
   return { cause, fix: `${fix}, or set SUDO39_AUDIT_FILE to another file` };
 }
 
-/** The note on a run whose end went unrecorded, after whatever note it had. */
-export function noteUnrecorded<Ended extends { note?: string }>(outcome: Ended, log: string, hint: string): Ended {
-  return { ...outcome, note: `${outcome.note ?? ''} Its end could not be written to ${log}. ${hint}`.trim() };
+/** For a problem with the gate's own log. */
+export function gateLogWording({ path, errno, cause: message }: ProblemFacts & { is: 'unrecorded' }) {
+  const { cause, fix } = obstacleTo(path, Object.assign(new Error(message), { code: errno }), 'sudo39 install');
+  return {
+    message: inert(`Nothing was done, because the gate could not record it: ${cause}.`),
+    hint: inert(`Since ${cause}, an administrator must ${fix}.`),
+  };
+}
+
+/** For a person's own action, which must not happen unrecorded. */
+export function requireRecorded(problem: Problem | undefined): void {
+  if (problem) throw new Error((problem.facts?.is === 'unrecorded' ? gateLogWording(problem.facts) : problem).message);
 }

@@ -1,0 +1,47 @@
+import { HISTORY } from '../../core/edit/history-place.ts';
+import { type EditFault, editRefusal } from '../../core/edit/problems.ts';
+import { paths } from '../../core/host/paths.ts';
+import type { Problem } from '../../core/problem.ts';
+import { windows } from '../../core/windows/here.ts';
+
+const AGAIN = 'Look at the file again, and repeat the edit if it is still right.';
+
+const MAY_BE_LOST = 'Version 2.1.0 lost some versions in some locales, and those cannot be had.';
+
+export const EDIT_HINTS: Record<EditFault, string> = {
+  unchanged: '',
+  old_absent: 'Give the text exactly, with its spaces and tabs.',
+  old_twice: 'Add the lines around it, until only one place fits.',
+  not_editable: 'Only text and configuration files can be edited.',
+  other_encoding: 'In a file with a legacy code page, keep to ASCII. Otherwise the user can save it as UTF-8 first.',
+  no_directory:
+    'A file may be in the way. A gate before version 2.2.0 makes no directories: use mkdir -p through sudo_run.',
+  no_final_newline: 'End the text with \\n.',
+  no_history: `Only the last ten edits that sudo39_edit made can be undone. ${MAY_BE_LOST}`,
+  is_link: 'Name the file that it leads to.',
+  changed_since: `Edit it back with old and new. If nobody has changed it, the version to go back to is gone. ${MAY_BE_LOST}`,
+  file_changed: AGAIN,
+  edit_under_way: AGAIN,
+  rejected: 'Its words are in stderr. Correct the edit, and try again.',
+  interrupted: "If the validator is slow, an administrator can raise the rule's timeout_secs.",
+  write_failed: 'stderr has the cause, such as a full disk or a read-only file.',
+  overtaken: AGAIN,
+  broken: `Tell the user at once. It is kept under ${HISTORY}.`,
+};
+
+export function editProblem(code: EditFault): Problem {
+  return { code, message: editRefusal(code).message, hint: EDIT_HINTS[code] };
+}
+
+export function howToSetInKernel(real: string): string {
+  const setting = /^\/proc\/sys\/([\w/-]+)$/.exec(real)?.[1]?.replaceAll('/', '.');
+  return setting
+    ? `Run sysctl -w ${setting}=VALUE through sudo_run. To keep it after a restart, put it in a file in /etc/sysctl.d.`
+    : 'Use sysctl -w or tee through sudo_run.';
+}
+
+export function howToEditExposed(real: string): string {
+  return (
+    windows?.howToTrust(paths.syntax.dirname(real)) ?? 'Edit it with the rights of whoever can write that directory.'
+  );
+}

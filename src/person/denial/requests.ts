@@ -1,0 +1,81 @@
+import { paths } from '../../core/host/paths.ts';
+import { KIB, LIMITS, MIB } from '../../core/limits.ts';
+import { argumentBytes, commandFault, type Request, UNSENDABLE } from '../../core/policy/request.ts';
+import { splitLine } from '../../core/policy-file/split-line.ts';
+import { orUndefined } from '../../core/problem.ts';
+import type { RequestFault } from '../../core/problem-facts.ts';
+import { mention, quote, quoteList } from '../../core/text.ts';
+import { windows } from '../../core/windows/here.ts';
+import type { Wording } from './wording.ts';
+
+const FEWER = 'Split the work over several calls, or pass the data in stdin.';
+
+/** The line is only ever shown split, never run so. */
+function howToSplit({ command, args }: Request): string {
+  const [program, ...rest] = /[;&|<>`$\n]/.test(command) ? [] : (orUndefined(() => splitLine(command)) ?? []);
+  return program !== undefined && rest.length > 0 && command.length + args.join('').length < 500
+    ? `Call it as {"command": ${quote(program)}, "arguments": ${quoteList([...rest, ...args])}}.`
+    : 'Put one program in command and each argument in arguments. Make one call for each command.';
+}
+
+const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: string]> = {
+  'command is a whole line': (request) => [
+    `command must be a single program path, and ${mention(request.command)} is not. No shell reads it.`,
+    howToSplit(request),
+  ],
+  'command is no program': ({ command }) => [
+    `command ${mention(command)} ${commandFault(command)}.`,
+    'Give one program, as a bare name such as "id" or as an absolute path, and put its arguments in arguments.',
+  ],
+  'too many arguments': ({ args }) => [
+    `There are ${args.length} arguments, and the limit is ${LIMITS.argumentCount}.`,
+    FEWER,
+  ],
+  'arguments too long': ({ args }) => [
+    `The arguments take ${argumentBytes(args)} bytes, and the limit is ${LIMITS.argumentBytes / KIB} KiB.`,
+    FEWER,
+  ],
+  'too long for Windows': () => [
+    `Windows limits a command line to about ${windows?.commandLineUnits} characters.`,
+    FEWER,
+  ],
+  'NUL in an argument': ({ args }) => [
+    `Argument ${args.findIndex((argument) => UNSENDABLE.test(argument)) + 1} holds a NUL or half a character, which no program can receive.`,
+    'Remove it.',
+  ],
+  'bad user': ({ user }) => [
+    `user ${mention(`${user}`)} is not an account's name.`,
+    'Give a name such as "postgres", never a number.',
+  ],
+  'bad cwd': ({ cwd }) => [
+    `cwd ${mention(`${cwd}`)} ${UNSENDABLE.test(`${cwd}`) ? 'holds a NUL' : paths.pathFault(`${cwd}`)}.`,
+    "Give the directory's full path.",
+  ],
+  'stdin too long': ({ stdin }) => [
+    `stdin takes ${stdin?.length} bytes, and the limit is ${LIMITS.stdinBytes / MIB} MiB.`,
+    'Send less.',
+  ],
+  'reason too long': () => [`reason is longer than ${LIMITS.reasonCharacters} characters.`, 'One sentence is enough.'],
+  'bad path': ({ args: [path = ''] }) => [
+    `path ${mention(path)} ${paths.pathFault(path) ?? 'holds ".." or a control character, or names no file'}.`,
+    "Give the file's full path.",
+  ],
+  'bad permissions': ({ edit }) => [
+    `permissions ${mention(`${edit?.permissions}`)} is not three octal digits, or lets everyone write.`,
+    'Give a mode such as "0644".',
+  ],
+  'bad owner': ({ edit }) => [
+    `owner ${mention(`${edit?.owner}`)} is not "user" or "user:group".`,
+    'Give names, never numbers.',
+  ],
+  'no such permissions on Windows': () => [
+    "Windows has no such permissions: a new file gets its directory's access list.",
+    'Leave permissions and owner out. To keep the file private, put it in a private directory.',
+  ],
+  'not an edit': () => ['The parts of this edit do not fit together.', 'Use sudo39_edit.'],
+};
+
+export function malformedRequest(fault: RequestFault, request: Request): Wording {
+  const [message, hint] = WORDS[fault]?.(request) ?? [];
+  return { message, hint };
+}

@@ -1,0 +1,88 @@
+import type { EditFault } from '../../core/edit/problems.ts';
+import { type Caller, underPolicy } from '../../core/host/caller.ts';
+import { decide } from '../../core/policy/decide.ts';
+import type { Policy } from '../../core/policy/policy.ts';
+import type { Request } from '../../core/policy/request.ts';
+import type { Verdict } from '../../core/policy/verdict.ts';
+import type { Problem } from '../../core/problem.ts';
+import type { ProblemFacts } from '../../core/problem-facts.ts';
+import type { Outcome } from '../../core/process/outcome.ts';
+import { gateLogWording } from '../audit-obstacle.ts';
+import { unfitArguments, unfitCwd } from './arguments.ts';
+import { EDIT_HINTS, howToEditExposed, howToSetInKernel } from './edits.ts';
+import { noProgram, remedyFor, unnamedProgram } from './programs.ts';
+import { malformedRequest } from './requests.ts';
+import type { Occasion, Wording } from './wording.ts';
+
+// The gate and core/policy answer with a code and the facts. Here each denial gets words that say enough for an agent
+// to correct its call in one try.
+
+const CHANGE_CWD = 'Change cwd to fit. An administrator can set cwd in a rule.';
+
+const HINTS = {
+  no_user: 'Name an account that exists. On Windows, leave user out.',
+  no_cwd: 'Give a cwd that exists.',
+  other_user: 'Set user to one of those. An administrator can list others under users in a rule.',
+  stdin: 'Leave stdin out. An administrator can set stdin = true in a rule.',
+  other_cwd: CHANGE_CWD,
+  own_file: 'No rule can admit that. Tell the user.',
+  no_edit_rule: 'The user can add a rule with edit, or the preset config-files.',
+  no_validator: 'An administrator must install it, or change the rule.',
+  no_owner: 'Create it first, or name an owner that exists.',
+};
+
+/** Facts that only a later gate knows get no words. */
+function wordingOf(facts: ProblemFacts, occasion: Occasion): Wording {
+  switch (facts.is) {
+    case 'malformed':
+      return malformedRequest(facts.fault, occasion.request);
+    case 'no_program':
+      return noProgram(occasion);
+    case 'unnamed_program':
+      return unnamedProgram(facts.path, occasion);
+    case 'mismatch':
+      return unfitArguments(facts, occasion);
+    case 'swappable':
+      return { hint: remedyFor(facts.program) };
+    case 'unfit_cwd':
+      return { message: unfitCwd(facts, occasion.request.cwd), hint: CHANGE_CWD };
+    case 'too_long':
+      return { hint: `Ask for ${facts.ceilingSecs} s or less. An administrator can raise timeout_secs in a rule.` };
+    case 'kernel_file':
+      return { hint: howToSetInKernel(facts.real) };
+    case 'exposed_directory':
+      return { hint: howToEditExposed(facts.real) };
+    case 'edit_fault':
+      return { hint: EDIT_HINTS[facts.fault as EditFault] };
+    case 'unrecorded':
+      return gateLogWording(facts);
+    default:
+      return { hint: HINTS[facts.is] };
+  }
+}
+
+/** `policy` is the one that gave the problem. One without facts, such as an older gate's, has its words already. */
+export function worded({ facts, ...problem }: Problem, policy: Policy, request: Request, asker: Caller): Problem {
+  if (!facts) return problem;
+  const caller = underPolicy(asker, policy.file);
+  const { message = problem.message, hint = problem.hint } = wordingOf(facts, { policy, request, caller });
+  return { code: problem.code, message, hint };
+}
+
+export function wordedVerdict(verdict: Verdict, policy: Policy, request: Request, caller: Caller): Verdict {
+  return verdict.decision === 'deny'
+    ? { ...verdict, problem: worded(verdict.problem, policy, request, caller) }
+    : verdict;
+}
+
+export function decideInWords(policy: Policy, request: Request, caller: Caller): Verdict {
+  return wordedVerdict(decide(policy, request, caller), policy, request, caller);
+}
+
+/** An outcome with nothing to word is returned as it is. */
+export function wordedOutcome(outcome: Outcome, policy: Policy, request: Request, caller: Caller): Outcome {
+  const { unrecorded, ...rest } = outcome;
+  const { problem, note } = rest;
+  if (unrecorded) return { ...rest, note: `${note} ${worded(unrecorded, policy, request, caller).hint}` };
+  return problem?.facts ? { ...rest, problem: worded(problem, policy, request, caller) } : outcome;
+}
