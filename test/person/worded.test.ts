@@ -59,3 +59,11 @@ test("a run's outcome gets words for its denial, and for an end that went unreco
 test('the fault that an edit reports gets its hint', () => {
   expect(editProblem('no_final_newline').hint).toBe('End the text with \\n.');
 });
+
+test("a denial under the gate's policy names no variable, since none can widen it", () => {
+  const underGate = { ...policy, isGate: true };
+  const asked = { command: 'id', args: [] };
+  expect(worded(decide(underGate, asked, caller).problem, underGate, asked, caller).hint).toBe(
+    'The policy names echo.',
+  );
+});

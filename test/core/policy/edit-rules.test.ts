@@ -64,6 +64,11 @@ test.each([
   { edit: { action: 'write', oldBytes: 1 } },
   { stdin: Buffer.alloc(4194305) },
   { args: ['/proc/sys/kernel/hostname'] },
+  { args: ['/proc/version'] },
+  { edit: { action: 'write', owner: 'a:b:c' } },
+  { edit: { action: 'write', owner: 'root:-g' } },
+  { edit: { action: 'write', owner: 'no-such-user' } },
+  { edit: { action: 'replace', oldBytes: 1 } },
 ])('a request that no tool makes is invalid: %#', (more) => {
   expect(
     decideInWords(policyOf('', { allowUnsafe: true }), request('/usr/share/x', more), currentCaller()).status,
@@ -151,6 +156,30 @@ onHost('what no rule can admit', () => {
       decideInWords(policyOf('', { allowUnsafe: true, file: undefined }), request(path, more), currentCaller()).problem
         .code,
     ).toBe(code);
+  });
+
+  test('a link that goes through a missing directory and back out of it is refused', () => {
+    const here = directory();
+    symlinkSync('/etc', `${here}/inner`);
+    symlinkSync('missing/../inner/hosts', `${here}/out`);
+    expect(verdict(ALLOW, `${here}/out`).problem.code).toBe('is_link');
+  });
+
+  test.each([
+    ['root', '0664', 'allow'],
+    ['root:daemon', '0644', 'allow'],
+    ['root:daemon', '0664', 'ask'],
+    ['nobody', '0644', 'ask'],
+  ])('a new file for %s with mode %s: %s', (owner, permissions, decision) => {
+    const asked = request('/usr/share/x.conf', { edit: { action: 'write', owner, permissions } });
+    const caller = { ...currentCaller(), owns: ({ uid }) => uid !== 0 };
+    expect(decideInWords(policyOf(VALUES + ALLOW), asked, caller).decision).toBe(decision);
+  });
+
+  test("a preset's validator is left out where the program that it stands for is missing", () => {
+    const policy = policyOf(VALUES + editRule('allow', 'validate = ["sh", "-c", "command -v no-such && no-such -t"]'));
+    policy.file.editRules[0].preset = 'some';
+    expect(decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators).toEqual([]);
   });
 
   test("a link that leads out, a missing validator, and an undo after someone else's change", () => {

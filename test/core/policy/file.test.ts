@@ -140,9 +140,12 @@ test('variables alone widen by a program', () => {
 });
 
 test.each([
-  [{ hidden: true, whyUnsafe: 'it is closed' }, /cannot look in there/],
-  [{ whyUnsafe: 'they can write there' }, /take that right away, or add an ask rule/],
-  [{ whyUnsafe: 'a group can write there' }, /runs as root trusts only/, anyoneButRoot],
+  [{ end: { is: 'hidden' }, safety: { is: 'unknown', why: 'it is closed' } }, /cannot look in there/],
+  [
+    { end: { is: 'absent' }, safety: { is: 'exposed', why: 'they can write' } },
+    /take that right away, or add an ask rule/,
+  ],
+  [{ end: { is: 'absent' }, safety: { is: 'exposed', why: 'a group can' } }, /runs as root trusts only/, anyoneButRoot],
 ])("where a path's trace is %j, the denial gives the way out", (trace, way, caller = { ...currentCaller() }) => {
   const tracing = vi.spyOn(paths, 'tracePath').mockImplementation((real) => ({ real, ...trace }));
   const policy = policyOf(`[values]\nlog = { path_under = "/var/log" }\n${rule('allow', ['cat', '{log}'])}`);
