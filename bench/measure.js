@@ -16,7 +16,7 @@ cpSync(process.argv[2], PEERS, { recursive: true, verbatimSymlinks: true });
 const POLICY = `${HOST}/policy.toml`;
 output(NODE, MAIN, 'init', '--preset', 'all', '--set', 'unit=nginx', '--ask-unmatched', '--output', POLICY);
 appendFileSync(POLICY, '[[allow]]\ncommand = ["head", "-c", "1000000000", "/dev/zero"]\ntimeout_secs = 45\n');
-output(NODE, MAIN, 'install', '--user', 't-none', '--policy', POLICY, '--yes');
+output(NODE, MAIN, 'install', '--user', 't-none', '--policy', POLICY, '--self-approve', '--yes');
 
 const user = asUser('t-free', { SUDO39_POLICY_FILE: POLICY, OTEL_ENABLED: 'false' });
 const ours = { script: MAIN, tool: 'sudo_run', input: { command: 'id' } };
