@@ -53,6 +53,16 @@ test('the person is warned of a program that the agent could replace', () => {
   );
 });
 
+test('a program that has gone since its verdict is still asked about, and gets no timed yes', () => {
+  const policy = policyOf(rule('ask', ['echo', 'a']));
+  const { plan } = verdict(policy, 'echo a');
+  const ask = (more) => commandQuestion({ ...plan, ...more }, { command: 'echo', args: ['a'] }, { ...ASKER, policy });
+  expect(ask({}).covers).toEqual(['echo a']);
+  const { lines, ruleKey, covers } = ask({ path: '/no/such', real: '/no/such' });
+  expect(lines.join('\n')).toContain('/no/such a');
+  expect([ruleKey, covers]).toEqual([undefined, undefined]);
+});
+
 test('what is shown can be read back exactly', () => {
   fc.assert(
     fc.property(hostile, (text) => {

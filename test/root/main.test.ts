@@ -62,6 +62,13 @@ describe('the entry point', () => {
     },
   );
 
+  test('as the approver it shrugs off the signal that would open a debugger', async () => {
+    const own = await started(['approve', 'someone']);
+    const exits = own.exit.mock.calls.length;
+    expect(own.emit('SIGUSR1')).toBe(true);
+    expect(own.exit).toHaveBeenCalledTimes(exits);
+  });
+
   test("the gate's second thread is this same file, and trusts no more than the first", async () => {
     await started(['gate']);
     onSecondThread.mock.lastCall[0]();

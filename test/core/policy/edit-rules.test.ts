@@ -182,6 +182,14 @@ onHost('what no rule can admit', () => {
     expect(decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators).toEqual([]);
   });
 
+  test("a preset's validator that is no script is run as it stands", () => {
+    const policy = policyOf(VALUES + editRule('allow', 'validate = ["true", "-t"]'));
+    policy.file.editRules[0].preset = 'some';
+    expect(decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators).toEqual([
+      ['/usr/bin/true', '-t'],
+    ]);
+  });
+
   test("a link that leads out, a missing validator, and an undo after someone else's change", () => {
     const [here, path] = [directory(), file('theirs')];
     symlinkSync(path, `${here}/out`);
