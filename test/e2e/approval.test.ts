@@ -47,6 +47,10 @@ onHost('approval in the client', () => {
       '  | two\\u001b',
       'Rule: ask echo ... (time limit 30 s)',
       'The rule says: It is loud.',
+      'A yes to this rule for 15 minutes covers:',
+      '    echo ...',
+      '    as root or t-service',
+      '    with any input',
       '```',
     ]);
     const { properties, required } = server.questions[0].requestedSchema;
