@@ -14,11 +14,12 @@ export type ValueFault =
 /** The words serve as the short message too. */
 export type RequestFault =
   | `command is ${'a whole line' | 'no program'}`
-  | `bad ${'user' | 'cwd' | 'path' | 'permissions' | 'owner'}`
+  | `bad ${'user' | 'cwd' | 'path' | 'permissions' | 'owner' | 'variable'}`
   | `${'arguments' | 'stdin' | 'reason'} too long`
   | 'too many arguments'
   | 'NUL in an argument'
   | 'not an edit'
+  | 'two inputs'
   | 'too long for Windows'
   | 'no such permissions on Windows';
 
@@ -36,7 +37,7 @@ export type ProblemFacts =
   // `rule` is the nearest rule's place among the file's, and `fault` belongs to the first argument that does not fit.
   | { is: 'mismatch'; rule: number; label: string; fault?: ValueFault; fitting: FittingPaths }
   | { is: 'swappable'; program: { real: string; remedy?: string } }
-  | { is: 'other_user' | 'stdin' | 'other_cwd' }
+  | { is: 'other_user' | 'stdin' | 'variables' | 'other_cwd' }
   | { is: 'unfit_cwd'; label: string; value: ValueDefinition; fault?: ValueFault }
   | { is: 'too_long'; ceilingSecs: number }
   | { is: 'own_file' | 'no_edit_rule' | 'no_validator' | 'no_owner' }

@@ -15,17 +15,34 @@ export function wholeNumber(least: number) {
   return z.preprocess(read, z.int().min(least));
 }
 
+/** A fraction or a huge number may have lost digits on the way, so it must come as text. */
+const asText = (item: unknown) => (Number.isSafeInteger(item) || typeof item === 'boolean' ? String(item) : item);
+
 export const words = z.preprocess(
   (value) => {
     const list: unknown = typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value;
-    // A fraction or a huge number may have lost digits on the way, so it must come as text.
-    const isExact = (item: unknown) => Number.isSafeInteger(item) || typeof item === 'boolean';
-    return Array.isArray(list) ? list.map((item) => (isExact(item) ? String(item) : item)) : list;
+    return Array.isArray(list) ? list.map(asText) : list;
   },
   z.array(z.string({ error: 'must be a string' }), { error: 'must be an array of strings, such as ["-u"]' }),
 );
 
+export const variables = z.preprocess(
+  (value) => {
+    const given: unknown = typeof value === 'string' ? (orUndefined(() => JSON.parse(value || '{}')) ?? value) : value;
+    if (typeof given !== 'object' || given === null || Array.isArray(given)) return given;
+    // zod would pass over this name in silence.
+    if (Object.hasOwn(given, '__proto__')) return null;
+    // Windows knows no case in a name, and of two spellings Node keeps the capitals.
+    const nameOf = (name: string) => (process.platform === 'win32' ? name.toUpperCase() : name);
+    return Object.fromEntries(Object.entries(given).map(([name, item]) => [nameOf(name), asText(item)]));
+  },
+  z
+    .object({}, { error: 'must be an object, such as {"DESTDIR": "/srv/stage"}' })
+    .catchall(z.string({ error: 'must be a string' })),
+);
+
 const SYNONYMS: Record<string, string> = {
+  environment: 'env',
   args: 'arguments',
   argv: 'arguments',
   cmd: 'command',

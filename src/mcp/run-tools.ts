@@ -9,7 +9,7 @@ import { excerptedResult, problemSchema, resultSchema } from '../server/jobs/res
 import { Run } from '../server/jobs/run.ts';
 import { submit } from '../server/pipeline.ts';
 import { verdictFacts, verdictText } from '../server/report.ts';
-import { flag, wholeNumber, words } from './input.ts';
+import { flag, variables, wholeNumber, words } from './input.ts';
 import { progressOf } from './progress.ts';
 import { defineTool, resultReply, textReply } from './tool.ts';
 
@@ -27,6 +27,7 @@ const requestShape = {
     .refine((text) => text.isWellFormed(), 'holds half a character')
     .optional()
     .describe('Input, if the policy admits it. Never logged, so secrets go here.'),
+  env: variables.optional().describe('Variables for the command. One that its rule does not set needs a person.'),
   timeout_secs: wholeNumber(1).optional().describe("Time limit, up to the policy's ceiling."),
   background: flag.optional().describe('Return once it has started; follow it with sudo39_output.'),
 };
@@ -40,6 +41,7 @@ function requestOf(input: z.infer<z.ZodObject<typeof requestShape>>): Request {
     user: input.user || undefined,
     cwd: input.cwd || undefined,
     stdin: input.stdin ? Buffer.from(input.stdin) : undefined,
+    env: Object.keys(input.env ?? {}).length > 0 ? input.env : undefined,
     timeoutSecs: input.timeout_secs,
     reason: input.reason || undefined,
   };

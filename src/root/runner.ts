@@ -39,6 +39,8 @@ export interface Channel {
   output: Writable;
   /** Fires when the process is told to leave. */
   leave: AbortSignal;
+  /** Whether this process's stdin is a stream for its command, and not `input`. */
+  hasStream?: boolean;
 }
 
 const OPENING_SECS = 30;
@@ -55,7 +57,8 @@ const BUSY = deny({
  * from commands that are to finish.
  * `open` gets the body of the caller's first frame, and throws to refuse it.
  */
-export async function serveRunner({ input, output, leave }: Channel, open: (body: Buffer) => Authority): Promise<void> {
+export async function serveRunner(channel: Channel, open: (body: Buffer) => Authority): Promise<void> {
+  const { input, output, leave, hasStream } = channel;
   const running = new Map<string, { stopper: AbortController; done: Promise<void> }>();
   const finishing = new Set<string>();
   const deciding = new Set<Promise<void>>();
@@ -150,6 +153,7 @@ export async function serveRunner({ input, output, leave }: Channel, open: (body
 
   function start(served: Authority, id: string, request: Request, limitSecs: number): void {
     if (running.has(id)) throw new Error('a run id is in use');
+    if (request.stream && !hasStream) throw new Error('it was given no stream that it may use');
     const stopper = new AbortController();
     const done = run(served, id, request, limitSecs, stopper.signal)
       .catch(

@@ -32,10 +32,11 @@ export interface Seen {
 }
 
 /** Equal for two requests exactly when the same would run. */
-export function requestDigest(plan: Plan, { stdin, edit }: Request): string {
+export function requestDigest(plan: Plan, { stdin, stream, edit }: Request): string {
   const { path, real, args, user, cwd, env, timeoutSecs, finish, validators, newFile } = plan;
   // Later parts are added only where they apply, so that a question outlives an upgrade.
-  const parts = [path, real, args, user, cwd, env, timeoutSecs, stdin && sha256(stdin), ...(finish ? ['finish'] : [])];
+  const input = stream ? 'stream' : stdin && sha256(stdin);
+  const parts = [path, real, args, user, cwd, env, timeoutSecs, input, ...(finish ? ['finish'] : [])];
   return sha256(JSON.stringify(edit ? [...parts, edit.action, edit.oldBytes, validators, newFile] : parts));
 }
 

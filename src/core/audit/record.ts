@@ -26,7 +26,7 @@ function withinLimits(args: string[]): string[] {
   return kept.length === args.length ? args : [...kept, `(${args.length - kept.length} more arguments)`];
 }
 
-export function requestFields({ command, args, user, cwd, stdin, reason, edit }: Request): RecordFields {
+export function requestFields({ command, args, user, cwd, stdin, stream, env, reason, edit }: Request): RecordFields {
   const [program = '', ...words] = clip(command, 4096).split(' ');
   return {
     program: [maskText(program), ...maskArguments(program, words)].join(' '),
@@ -34,7 +34,9 @@ export function requestFields({ command, args, user, cwd, stdin, reason, edit }:
     user: user && clip(user, 100),
     cwd: cwd && clip(cwd, 4096),
     edit: edit?.action,
+    env: env && withinLimits(Object.keys(env)).map((name) => `${/^\w*/.exec(name)}=***`),
     stdin_bytes: stdin?.length,
+    stdin_streamed: stream && true,
     agent_reason: reason && maskText(clip(reason, LIMITS.reasonCharacters)),
   };
 }

@@ -5,6 +5,8 @@ export const CONSOLE_REVISION = 2;
 export const EDIT_REVISION = 3;
 export const WITHDRAW_REVISION = 4;
 export const OWNER_REVISION = 4;
+/** A request's `env` and `stream`. */
+export const STREAM_REVISION = 4;
 
 export interface InstallRecord {
   version: string;

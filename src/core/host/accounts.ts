@@ -9,6 +9,7 @@ export interface Account {
   uid: number;
   gid: number;
   home: string;
+  shell?: string;
 }
 
 /** Whom a command may run as, such as `CORP\jane`. Never a number or `#-1`, which launchers read as an id. */
@@ -45,7 +46,7 @@ export function findAccount(key: string | number): Account | undefined {
   const fields = entryOf('passwd', isNumericName ? Number(toolOutput('id', ['-u', key])) : key);
   const [name, , uid, gid] = fields ?? [];
   if (name === undefined || (isNumericName && name !== key)) return undefined;
-  return { name, uid: Number(uid), gid: Number(gid), home: fields?.at(-2) ?? '/' };
+  return { name, uid: Number(uid), gid: Number(gid), home: fields?.at(-2) ?? '/', shell: fields?.at(-1) };
 }
 
 export function findGroup(name: string): number | undefined {

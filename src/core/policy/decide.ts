@@ -12,7 +12,7 @@ import { matchRules, mightMatch } from './match-rules.ts';
 import { programNotFound } from './no-match.ts';
 import type { Policy } from './policy.ts';
 import { type Request, requestProblem } from './request.ts';
-import { deniedByFault, deniedByRule, deny, type Plan, type Verdict } from './verdict.ts';
+import { type Allow, type Ask, deniedByFault, deniedByRule, deny, type Plan, type Verdict } from './verdict.ts';
 
 function mayBeDirectory(path: string): boolean {
   try {
@@ -30,6 +30,17 @@ function missingOnHost({ user, cwd }: Plan): Problem | undefined {
     });
   if (mayBeDirectory(cwd)) return undefined;
   return problemWith('invalid_argument', `There is no directory ${mention(cwd)}.`, { is: 'no_cwd' });
+}
+
+/** A variable can make a program do anything, so only a person can admit one that the rule does not set. */
+function withVariables(verdict: Allow | Ask, { env = {} }: Request, { file }: Policy): Verdict {
+  const { plan } = verdict;
+  const askedVariables = Object.keys(env).filter((name) => plan.env[name] !== env[name]);
+  if (askedVariables.length === 0) return verdict;
+  if (file?.unmatched === 'ask')
+    return { decision: 'ask', plan: { ...plan, env: { ...plan.env, ...env }, askedVariables, isNarrow: undefined } };
+  const message = `\`${plan.rule}\` matches, but does not set ${mention(askedVariables.join(', '))} so.`;
+  return deny(problemWith('not_admitted', message, { is: 'variables' }), { path: plan.path, rule: plan.rule });
 }
 
 /** Parse, resolve, decide. Real runs, dry runs and the elevated runner all come through here. */
@@ -55,5 +66,5 @@ export function decide(policy: Policy, request: Request, asker: Caller): Verdict
   if (verdict.decision === 'deny') return verdict;
   const missing = missingOnHost(verdict.plan);
   if (missing) return deny(missing, { status: 'invalid', path: program.path });
-  return innerRules.length > 0 ? { ...verdict, decision: 'ask' } : verdict;
+  return withVariables(innerRules.length > 0 ? { ...verdict, decision: 'ask' } : verdict, request, policy);
 }

@@ -50,10 +50,10 @@ export function whyNotAdmitted(
     // Only Windows, where the caller can follow every link, needs the real path for its remedy.
     return problemWith('user_writable', message, { is: 'swappable', program: { real: windows ? real : path, remedy } });
   }
-  const { user = 'root', stdin, cwd, timeoutSecs = 0 } = request;
+  const { user = 'root', stdin, stream, cwd, timeoutSecs = 0 } = request;
   if (rule.users !== 'any' && !rule.users.includes(user))
     return notAdmitted(rule, `runs as ${rule.users.join(' or ')}, not as ${user}`, { is: 'other_user' });
-  if (stdin && !rule.stdin) return notAdmitted(rule, 'admits no stdin', { is: 'stdin' });
+  if ((stdin || stream) && !rule.stdin) return notAdmitted(rule, 'admits no stdin', { is: 'stdin' });
   const cwdProblem = whyCwdNotAdmitted(rule, cwd, caller);
   if (cwdProblem) return cwdProblem;
   const ceilingSecs = rule.timeoutSecs ?? policy.timeoutSecs;

@@ -27,6 +27,9 @@ export interface Request {
   user?: string;
   cwd?: string;
   stdin?: Buffer;
+  /** Input of any size, in place of `stdin`. Only the command reads it. */
+  stream?: { descriptor: number };
+  env?: Record<string, string>;
   timeoutSecs?: number;
   reason?: string;
   edit?: Edit;
@@ -38,6 +41,8 @@ export interface Request {
 
 /** A NUL or half a character, which no program can receive. */
 export const UNSENDABLE = /\0|\p{Cs}/u;
+
+export const VARIABLE_NAME = /^(?!__proto__$)[A-Za-z_]\w*$/;
 
 export const argumentBytes = (args: string[]) => args.reduce((sum, word) => sum + Buffer.byteLength(word) + 1, 0);
 
@@ -58,7 +63,9 @@ function commandRequestFault(request: Request): RequestFault | undefined {
       ? 'command is a whole line'
       : 'command is no program';
   if (args.length > LIMITS.argumentCount) return 'too many arguments';
-  if (argumentBytes(args) > LIMITS.argumentBytes) return 'arguments too long';
+  const variables = Object.entries(request.env ?? {});
+  if (argumentBytes([...args, ...variables.flat()]) > LIMITS.argumentBytes) return 'arguments too long';
+  if (variables.some(([name, value]) => !VARIABLE_NAME.test(name) || UNSENDABLE.test(value))) return 'bad variable';
   return (
     windows?.requestFault(request) ?? (args.some((word) => UNSENDABLE.test(word)) ? 'NUL in an argument' : undefined)
   );
@@ -78,11 +85,12 @@ function editRequestFault(request: Request, { action, oldBytes, permissions, own
   if (bytes > LIMITS.stdinBytes) return 'stdin too long';
   const hasTexts =
     action === 'replace' ? oldBytes !== undefined && oldBytes > 0 && oldBytes <= bytes : oldBytes === undefined;
-  const isEdit = command === EDIT && args.length === 1 && user === undefined && cwd === undefined;
+  const isEdit = command === EDIT && args.length === 1 && (user ?? cwd ?? request.env ?? request.stream) === undefined;
   return isEdit && hasTexts ? undefined : 'not an edit';
 }
 
-function optionsFault({ user, cwd, stdin, reason }: Request): RequestFault | undefined {
+function optionsFault({ user, cwd, stdin, stream, reason }: Request): RequestFault | undefined {
+  if (stdin && stream) return 'two inputs';
   if (user !== undefined && !USER_NAME.test(user)) return 'bad user';
   if (cwd !== undefined && (UNSENDABLE.test(cwd) || paths.pathFault(cwd))) return 'bad cwd';
   if (stdin && stdin.length > LIMITS.stdinBytes) return 'stdin too long';

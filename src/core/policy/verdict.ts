@@ -16,6 +16,8 @@ export interface Plan {
   user: string;
   cwd: string;
   env: Record<string, string>;
+  /** The names in `env` that the request set, and not the rule. */
+  askedVariables?: string[];
   timeoutSecs: number;
   /** The most time that a call may ask for, and whether a rule set that. */
   ceilingSecs: number;

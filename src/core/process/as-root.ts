@@ -64,7 +64,7 @@ export function cannotStart(error: unknown, { cwd, path }: Plan): Outcome {
 }
 
 export async function runAsRoot(
-  { plan, request }: Permit,
+  { plan, request: { stdin, stream } }: Permit,
   base: Environment,
   observer: Observer,
   stop: AbortSignal,
@@ -75,7 +75,7 @@ export async function runAsRoot(
     const isRoot = plan.user === 'root';
     const words = isRoot ? [plan.path, ...plan.args] : wordsAsUser(plan);
     const env = isRoot ? { ...base, ...rootIdentity(), ...plan.env } : base;
-    child = await startChild({ words, cwd: plan.cwd, env, stdin: request.stdin }, observer.onOutput);
+    child = await startChild({ words, cwd: plan.cwd, env, stdin, stream }, observer.onOutput);
   } catch (error) {
     return cannotStart(error, plan);
   }

@@ -17,6 +17,7 @@ export interface Command {
   cwd: string;
   env: Environment;
   stdin?: Buffer;
+  stream?: { descriptor: number };
 }
 
 export interface Child {
@@ -72,7 +73,8 @@ function mustInherit(path: string): boolean {
 }
 
 /** Starts a process in a session of its own, with no terminal. Rejects when it cannot be started. */
-export async function startChild({ words, cwd, env, stdin }: Command, onOutput: Observer['onOutput']): Promise<Child> {
+export async function startChild(command: Command, onOutput: Observer['onOutput']): Promise<Child> {
+  const { words, cwd, env, stdin, stream } = command;
   const [input, ...outputs] = await Promise.all([stdin && borrowPipe(), borrowPipe(), borrowPipe()]);
   let exit: Exit | undefined;
   let listening = true;
@@ -80,6 +82,7 @@ export async function startChild({ words, cwd, env, stdin }: Command, onOutput: 
   let failure: unknown;
   try {
     const [path = '', ...args] = words;
+    const source = stream?.descriptor ?? input?.readEnd ?? (stdin ? 'pipe' : 'ignore');
     const verbatim = windows?.msiexecArguments(path, args);
     child = spawn(path, verbatim ?? args, {
       ...(verbatim && { argv0: `"${path}"`, windowsVerbatimArguments: true }),
@@ -87,7 +90,7 @@ export async function startChild({ words, cwd, env, stdin }: Command, onOutput: 
       env,
       detached: process.platform !== 'win32',
       windowsHide: true,
-      stdio: [input?.readEnd ?? (stdin ? 'pipe' : 'ignore'), ...outputs.map((pipe) => pipe?.writeEnd ?? 'pipe')],
+      stdio: [source, ...outputs.map((pipe) => pipe?.writeEnd ?? 'pipe')],
     });
   } catch (error) {
     failure = error;

@@ -14,6 +14,8 @@ const request = z.strictObject({
   args: z.array(z.string()),
   user: z.optional(z.string()),
   cwd: z.optional(z.string()),
+  stream: z.optional(z.strictObject({ descriptor: z.literal(0) })),
+  env: z.optional(z.record(z.string(), z.string())),
   timeoutSecs: z.optional(z.int().check(z.gte(1))),
   reason: z.optional(z.string()),
   edit: z.optional(

@@ -3,6 +3,7 @@ import type { Request } from '../policy/request.ts';
 import type { RequestHeader } from './messages.ts';
 
 /** A runner refuses a field that its revision does not know. */
-export function requestHeader({ stdin: _stdin, mode: _mode, client, ...rest }: Request, revision = 0): RequestHeader {
-  return revision >= CONSOLE_REVISION ? { ...rest, client } : rest;
+export function requestHeader(request: Request, revision = 0): RequestHeader {
+  const { stdin: _stdin, mode: _mode, client, stream, ...rest } = request;
+  return { ...rest, stream: stream && { descriptor: 0 }, client: revision >= CONSOLE_REVISION ? client : undefined };
 }

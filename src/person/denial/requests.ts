@@ -1,6 +1,6 @@
 import { paths } from '../../core/host/paths.ts';
 import { KIB, LIMITS, MIB } from '../../core/limits.ts';
-import { argumentBytes, commandFault, type Request, UNSENDABLE } from '../../core/policy/request.ts';
+import { argumentBytes, commandFault, type Request, UNSENDABLE, VARIABLE_NAME } from '../../core/policy/request.ts';
 import { splitLine } from '../../core/policy-file/split-line.ts';
 import { orUndefined } from '../../core/problem.ts';
 import type { RequestFault } from '../../core/problem-facts.ts';
@@ -31,8 +31,8 @@ const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: 
     `There are ${args.length} arguments, and the limit is ${LIMITS.argumentCount}.`,
     FEWER,
   ],
-  'arguments too long': ({ args }) => [
-    `The arguments take ${argumentBytes(args)} bytes, and the limit is ${LIMITS.argumentBytes / KIB} KiB.`,
+  'arguments too long': ({ args, env }) => [
+    `The arguments${env ? ' and variables' : ''} take ${argumentBytes([...args, ...Object.entries(env ?? {}).flat()])} bytes, and the limit is ${LIMITS.argumentBytes / KIB} KiB.`,
     FEWER,
   ],
   'too long for Windows': () => [
@@ -43,6 +43,16 @@ const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: 
     `Argument ${args.findIndex((argument) => UNSENDABLE.test(argument)) + 1} holds a NUL or half a character, which no program can receive.`,
     'Remove it.',
   ],
+  'bad variable': ({ env = {} }) => {
+    const name = Object.keys(env).find((key) => !VARIABLE_NAME.test(key));
+    return name === undefined
+      ? ["A variable's value holds a NUL or half a character, which no program can receive.", 'Remove it.']
+      : [
+          `${mention(name.replace(/=.*/s, '=…'))} is not a variable's name.`,
+          'Use letters, digits and _, as in {"DESTDIR": "/srv/stage"}.',
+        ];
+  },
+  'two inputs': () => ['The request has both stdin and a stream.', 'Send one.'],
   'bad user': ({ user }) => [
     `user ${mention(`${user}`)} is not an account's name.`,
     'Give a name such as "postgres", never a number.',

@@ -24,6 +24,8 @@ const HINTS = {
   no_cwd: 'Give a cwd that exists.',
   other_user: 'Set user to one of those. An administrator can list others under users in a rule.',
   stdin: 'Leave stdin out. An administrator can set stdin = true in a rule.',
+  variables:
+    'Leave those variables out. An administrator can set env in a rule, or unmatched = "ask" to be asked about them.',
   other_cwd: CHANGE_CWD,
   own_file: 'No rule can admit that. Tell the user.',
   no_edit_rule: 'The user can add a rule with edit, or the preset config-files.',

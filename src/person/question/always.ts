@@ -21,6 +21,7 @@ export function holdsSecret({ command, args }: Pick<Request, 'command' | 'args'>
 
 /** The rule, if one may be offered. Every account can read a gate's policy, so it must hold no secret. */
 export function lastingRule(plan: Plan, request: Request, named: NamedFiles): string | undefined {
-  const isOffered = plan.isCatchAll && !request.stdin && isSettled(named) && !holdsSecret(request);
+  const isOffered =
+    plan.isCatchAll && !(request.stdin ?? request.stream ?? request.env) && isSettled(named) && !holdsSecret(request);
   return isOffered ? allowRuleFor(plan, request) : undefined;
 }

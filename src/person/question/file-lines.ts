@@ -5,6 +5,7 @@ import type { Caller } from '../../core/host/caller.ts';
 import { paths } from '../../core/host/paths.ts';
 import { KIB } from '../../core/limits.ts';
 import { readableLine } from '../../core/lines.ts';
+import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { typedLine } from '../../core/text.ts';
 import { readsScript, takesNames } from './file-habits.ts';
@@ -40,13 +41,15 @@ function isBinary(input: Buffer): boolean {
   return odd > text.length / 10 && (odd > 40 || !isUtf8(input));
 }
 
-export function inputLines(input: Buffer, { path, args }: Plan): string[] {
+const unreadCode = ({ path, args }: Plan) =>
+  [path, ...args].some(readsScript) ? ['Warning: this input may be run as code, and you have not read it.'] : [];
+
+export function inputLines({ stdin: input, stream }: Request, plan: Plan): string[] {
+  if (stream) return ['Input: a stream, not shown. A yes covers whatever it brings.', ...unreadCode(plan)];
+  if (!input) return [];
   if (!isBinary(input)) return [`Input, ${input.length} bytes:`, ...quotedLines(input.toString())];
   const [kind = 'binary data'] = KINDS.find(([, start]) => start.test(input.toString('hex', 0, 300))) ?? [];
-  return [
-    `Input, ${input.length} bytes, not shown: ${kind} with SHA-256 ${sha256(input)}`,
-    ...([path, ...args].some(readsScript) ? ['Warning: this input may be run as code, and you have not read it.'] : []),
-  ];
+  return [`Input, ${input.length} bytes, not shown: ${kind} with SHA-256 ${sha256(input)}`, ...unreadCode(plan)];
 }
 
 function contentLines(content: Buffer | undefined): string[] {

@@ -103,9 +103,14 @@ function asShellReads(word: string, user: string, mayLookUp: () => boolean): str
     .replace(/(?<=^\/[^$]{0,200})\$(\w+|\{\w+\})/g, '*');
 }
 
-export function namedWords({ path, doubt, args, cwd, user }: Plan, stdin?: Buffer): NamedWords {
+export function namedWords(plan: Plan, stdin?: Buffer): NamedWords {
+  const { path, doubt, args, cwd, user, env, askedVariables = [] } = plan;
   const script = stdin && [path, ...args].some(readsScript) ? stdin : Buffer.alloc(0);
-  const texts = [...args, script.toString('utf8', 0, LIMITS.argumentBytes)];
+  const texts = [
+    ...args,
+    ...askedVariables.flatMap((name) => env[name] ?? []),
+    script.toString('utf8', 0, LIMITS.argumentBytes),
+  ];
   const inOrder = texts.flatMap((text) => partsOf(text));
   const hasShell = [path, ...inOrder].some(isShell);
   let lookUps = 0;

@@ -88,6 +88,15 @@ export function coverLines({ ruleKey, covers }: Question): string[] {
   ];
 }
 
+/** An installer that copies its PATH into a service takes the directory of wrap's sudo along. */
+export function wrapPathLines(texts: (string | Buffer | undefined)[]): string[] {
+  return texts.some((text) => /\/sudo39\/bin([:"'\s]|$)/.test(`${text}`))
+    ? [
+        "Warning: this holds wrap's directory sudo39/bin, which the agent can write. On a service's PATH, that lets the agent run code as the service.",
+      ]
+    : [];
+}
+
 export function commandQuestion(plan: Plan, request: Request, asker: Asker): Question {
   const { path, real, args, user, cwd, env } = plan;
   const { stdin } = request;
@@ -98,6 +107,13 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
   const program = typedProgram(plan);
   const rule = lastingRule(plan, request, named);
   const digest = requestDigest(plan, request);
+  const pathWarning = wrapPathLines([
+    ...args,
+    ...Object.values(env),
+    stdin,
+    ...named.files.map(({ content }) => content),
+  ]);
+  const isOrdinary = isSettled(named) && !plan.askedVariables && pathWarning.length === 0;
   return {
     digest: files.length > 0 ? sha256(JSON.stringify([digest, files.map(({ state }) => state)])) : digest,
     title: `An AI agent asks to run this as ${user === 'root' ? administrator() : inert(user)}:`,
@@ -110,14 +126,15 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
         Directory: cwd === paths.defaultDirectory() ? undefined : typedLine([cwd]),
         Variables: Object.keys(env).length > 0 ? typedLine(assignments(env)) : undefined,
       }),
-      ...(stdin ? inputLines(stdin, plan) : []),
+      ...inputLines(request, plan),
       ...ruleLines(plan),
       ...fileLines(named, plan, caller),
       ...fieldLines({ Warning: commandWarning(plan) }),
+      ...pathWarning,
     ],
     recorded: { ...requestFields(request), ...planFields(plan) },
     seen: { files },
-    ...(policy && isSettled(named) && standingYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
+    ...(policy && isOrdinary && standingYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
     always:
       rule && policy?.file
         ? { rule, policy: policy.file.path, request: { command: request.command, args: request.args, user, cwd } }

@@ -1,5 +1,7 @@
+import { Socket } from 'node:net';
 import { parentPort, Worker } from 'node:worker_threads';
 import { exitCleanlyAfterHangUp, onSignalToLeave } from '../../core/host/signals.ts';
+import { isLendable, WITH_INPUT } from '../../core/process/lent-input.ts';
 import { exitAfter, NOT_BY_HAND } from '../leave.ts';
 import { serveRunner } from '../runner.ts';
 import { openGate } from './gate.ts';
@@ -8,7 +10,8 @@ import { judgeFor, onSecondThread } from './second-thread.ts';
 // The entry point of the gate, which its user reaches with no password.
 
 async function serve(): Promise<boolean> {
-  if (process.argv[2] !== 'gate') throw new Error(NOT_BY_HAND);
+  const duplex = process.argv[2] === WITH_INPUT ? new Socket({ fd: 1 }) : undefined;
+  if (!duplex && process.argv[2] !== 'gate') throw new Error(NOT_BY_HAND);
   const leaving = new AbortController();
   // Left alone, USR1 would open a debugger as root. Suspended, the gate would stop timing its commands.
   for (const signal of ['SIGUSR1', 'SIGTSTP', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
@@ -16,7 +19,13 @@ async function serve(): Promise<boolean> {
   onSignalToLeave(() => leaving.abort());
   for (const event of ['SIGQUIT', 'uncaughtException']) process.on(event, () => leaving.abort());
   const deputy = onSecondThread(() => new Worker(new URL(import.meta.url)));
-  const channel = { input: process.stdin, output: process.stdout, leave: leaving.signal };
+  const hasStream = duplex && isLendable(Number(process.env.SUDO_UID));
+  const channel = {
+    input: duplex ?? process.stdin,
+    output: duplex ?? process.stdout,
+    leave: leaving.signal,
+    hasStream,
+  };
   await serveRunner(channel, () => ({ ...openGate(process.env), deputy }));
   return true;
 }

@@ -3,16 +3,17 @@ import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { GateLayout } from '../../core/gate/layout.ts';
 import { orUndefined } from '../../core/problem.ts';
+import { WITH_INPUT } from '../../core/process/lent-input.ts';
 
 const PATIENCE_MS = 15_000;
 
-/** Root's Node, as one of this user's starters runs it: options, the runner, and `gate`. */
+/** Root's Node, as one of this user's starters runs it: options, the runner, and its role. */
 function isGate(pid: number, { home }: GateLayout): boolean {
   const read = (name: string) => orUndefined(() => readFileSync(`/proc/${pid}/${name}`, 'utf8')) ?? '';
   const [, ...args] = read('cmdline').split('\0').slice(0, -1);
   const [runner = '', role] = args.splice(-2);
   return (
-    role === 'gate' &&
+    (role === 'gate' || role === WITH_INPUT) &&
     runner.endsWith('/runner.mjs') &&
     dirname(dirname(runner)) === home &&
     args.includes('--inspect-publish-uid=stderr') &&

@@ -20,7 +20,7 @@ exit
 export function starters(user: string, node: string, release: string): Record<string, string> {
   const forUser = (role: string) => starter(node, `${release}/approver.mjs`, `${role} ${quote(user)} "$@"`);
   return {
-    gate: starter(node, `${release}/runner.mjs`, 'gate'),
+    gate: starter(node, `${release}/runner.mjs`, `"\${1:-gate}"`),
     approve: forUser('approve'),
     'set-policy': forUser('set-policy'),
   };

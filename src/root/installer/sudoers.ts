@@ -1,6 +1,7 @@
 import { gateLayout } from '../../core/gate/layout.ts';
 import type { Account } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';
+import { WITH_INPUT } from '../../core/process/lent-input.ts';
 import { probe } from '../../core/process/probe.ts';
 import { inert } from '../../core/text.ts';
 
@@ -39,6 +40,6 @@ export async function sudoersText(
   return `# Written by sudo39 install for ${inert(name)}. Remove it with sudo39 uninstall.
 Defaults!${gate} ${settings}, !use_pty
 Defaults!${approver} ${settings}
-${user} ALL=(root) NOSETENV: ${asksPassword ? 'PASSWD' : 'NOPASSWD'}: ${gate} ""
+${user} ALL=(root) NOSETENV: ${asksPassword ? 'PASSWD' : 'NOPASSWD'}: ${gate} "", ${gate} ${WITH_INPUT}
 ${approverLine}`;
 }

@@ -31,8 +31,8 @@ export class Run {
 
   constructor(id: string, request: Request, plan: Plan, onGrowth: () => void) {
     this.id = id;
-    // A kept run must not keep its stdin.
-    this.request = { ...request, stdin: undefined };
+    // A kept run must not keep its secrets.
+    this.request = { ...request, stdin: undefined, env: undefined };
     this.plan = plan;
     this.#onGrowth = onGrowth;
   }

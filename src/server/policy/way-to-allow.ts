@@ -34,7 +34,7 @@ export function editedSourceNote(gate: Session['gate']): string | undefined {
 }
 
 function allowLine(
-  { command, args, user, cwd, stdin, timeoutSecs }: Request,
+  { command, args, user, cwd, stdin, stream, env, timeoutSecs }: Request,
   file: string | undefined,
 ): string | undefined {
   const options = Object.entries({ policy: file, user, cwd, timeout: timeoutSecs }).flatMap(([name, value]) =>
@@ -46,7 +46,10 @@ function allowLine(
   const line = `${ownCommand()} ${shellLine(words)}`;
   // It is for pasting, so it must read as what it is.
   const isFit =
-    !stdin && !isLauncher({ name: paths.programName(command) }) && line.length <= LONGEST_LINE && inert(line) === line;
+    !(stdin ?? stream ?? env) &&
+    !isLauncher({ name: paths.programName(command) }) &&
+    line.length <= LONGEST_LINE &&
+    inert(line) === line;
   return isFit && !line.includes('`') ? line : undefined;
 }
 

@@ -4,6 +4,7 @@ import {
   EDIT_REVISION,
   type InstallRecord,
   OWNER_REVISION,
+  STREAM_REVISION,
 } from '../../../core/gate/install-record.ts';
 import { approverLine, type GateLayout, gateLayout } from '../../../core/gate/layout.ts';
 import { type ReleaseState, watchRelease } from '../../../core/gate/release.ts';
@@ -27,6 +28,9 @@ import type { Attempt, Launcher } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
 import { installRecord } from './gate-process.ts';
 import { INSTALL_AGAIN, startGate } from './gate-start.ts';
+
+const NO_STREAM_HINT =
+  'It cannot where sudoers has log_input or log_output. Save the input to a file and name that, or add </dev/null.';
 
 /** This user's gate, if there is one. It is started on first use, and again after it has left. */
 export class GateClient implements Launcher {
@@ -76,16 +80,16 @@ export class GateClient implements Launcher {
     return false;
   }
 
-  async #start(): Promise<RunnerLink | Outcome> {
+  async #start(stream?: Request['stream']): Promise<RunnerLink | Outcome> {
     const { asksPassword = false } = this.record;
     const release = asksPassword ? await this.#prompts.turn.take(this.#closing.signal) : undefined;
     try {
       const limited = asksPassword && this.#prompts.rateLimit();
       if (limited) return { status: 'denied', problem: limited };
       this.#releaseState = watchRelease(this.layout);
-      const started = await startGate(this.layout, asksPassword, this.#settings, this.#closing.signal);
+      const started = await startGate(this.layout, asksPassword, this.#settings, this.#closing.signal, stream);
       if (started instanceof RunnerLink) {
-        this.#link = started;
+        if (!stream) this.#link = started;
         this.#links = [...this.#links.filter((link) => !link.isClosed), started];
       } else this.#prompts.countOutcome(started);
       return started;
@@ -161,9 +165,16 @@ export class GateClient implements Launcher {
   }
 
   /** Why an installed gate cannot take the request at all. */
-  lacks({ edit }: Request): Deny | undefined {
-    if (!edit || (this.record.revision ?? 0) >= (edit.owner ? OWNER_REVISION : EDIT_REVISION)) return undefined;
-    const message = `The installed gate is too old to ${edit.owner ? 'give a file an owner' : 'edit files'}.`;
+  lacks({ edit, env, stream }: Request): Deny | undefined {
+    const needs = [
+      [edit?.owner, OWNER_REVISION, 'give a file an owner'],
+      [edit, EDIT_REVISION, 'edit files'],
+      [env, STREAM_REVISION, 'take variables'],
+      [stream, STREAM_REVISION, 'take input as a stream'],
+    ] as const;
+    const lacked = needs.find(([part, revision]) => part && (this.record.revision ?? 0) < revision);
+    if (!lacked) return undefined;
+    const message = `The installed gate is too old to ${lacked[2]}.`;
     return deny({ code: 'unavailable', message, hint: INSTALL_AGAIN }, { status: 'elevation_failed' });
   }
 
@@ -182,9 +193,22 @@ export class GateClient implements Launcher {
     if (this.isForOneCall) void this.#startOnce();
   }
 
-  async launch(attempt: Attempt): Promise<Outcome> {
+  /** A stream can reach a gate only as its stdin, so the command gets a gate of its own. */
+  async #runWithStream(attempt: Attempt): Promise<Outcome> {
+    const link = await within(this.#start(attempt.permit.request.stream), Infinity, attempt.stop);
+    if (!(link instanceof RunnerLink)) return link ?? NEVER_STARTED;
+    const outcome = await link.run(attempt);
+    link.close();
+    return outcome ?? notElevated('unavailable', 'The gate could not take this input as a stream.', NO_STREAM_HINT);
+  }
+
+  async #run(attempt: Attempt): Promise<Outcome> {
     const answer = await this.#withLink((link) => link.run(attempt), attempt.stop);
-    const outcome = 'reply' in answer ? answer.reply : answer.failure;
+    return 'reply' in answer ? answer.reply : answer.failure;
+  }
+
+  async launch(attempt: Attempt): Promise<Outcome> {
+    const outcome = await (attempt.permit.request.stream ? this.#runWithStream(attempt) : this.#run(attempt));
     // Only words need the policy, and reading it takes time.
     if (!outcome.problem?.facts && !outcome.unrecorded) return outcome;
     return wordedOutcome(outcome, await this.policy(), attempt.permit.request, currentCaller());

@@ -1,5 +1,6 @@
-import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { type ChildProcessWithoutNullStreams as GateProcess, spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import type { Socket } from 'node:net';
 import type { InstallRecord } from '../../../core/gate/install-record.ts';
 import type { GateLayout } from '../../../core/gate/layout.ts';
 import { gateLayout } from '../../../core/gate/layout.ts';
@@ -8,31 +9,38 @@ import type { Environment } from '../../../core/host/environment.ts';
 import { childEnvironment } from '../../../core/host/environment.ts';
 import { systemTool } from '../../../core/host/programs.ts';
 import { orUndefined } from '../../../core/problem.ts';
+import { WITH_INPUT } from '../../../core/process/lent-input.ts';
 
 // Starting the gate's process. It loads little, so that a short-lived caller can do this first and load the rest meanwhile.
 
 // Global, since one bundle starts it and another takes it over.
-const early = globalThis as { sudo39Gate?: ChildProcessWithoutNullStreams };
+const early = globalThis as { sudo39Gate?: GateProcess };
 
 export function installRecord({ record }: GateLayout): Partial<InstallRecord> {
   return orUndefined(() => JSON.parse(readFileSync(record, 'utf8')) as InstallRecord) ?? {};
 }
 
-export function spawnGate(
-  sudo: string,
-  { gate }: GateLayout,
-  options = ['-n'],
-  env: Environment = {},
-): ChildProcessWithoutNullStreams {
-  const child =
-    early.sudo39Gate ??
-    spawn(sudo, [...options, '-u', 'root', '--', gate], {
-      cwd: '/',
-      env: { ...childEnvironment(), ...env },
-      detached: true,
-    });
+const placeOf = (env: Environment) => ({ cwd: '/', env: { ...childEnvironment(), ...env }, detached: true });
+
+export function spawnGate(sudo: string, { gate }: GateLayout, options = ['-n'], env: Environment = {}): GateProcess {
+  const child = early.sudo39Gate ?? spawn(sudo, [...options, '-u', 'root', '--', gate], placeOf(env));
   early.sudo39Gate = undefined;
   return child;
+}
+
+/** A gate for one command, which reads `descriptor` itself. Its stdout is a socket, and takes our frames too. */
+export function spawnGateWithInput(
+  descriptor: number,
+  sudo: string,
+  { gate }: GateLayout,
+  options: string[],
+  env: Environment = {},
+): GateProcess {
+  const child = spawn(sudo, [...options, '-u', 'root', '--', gate, WITH_INPUT], {
+    ...placeOf(env),
+    stdio: [descriptor, 'pipe', 'pipe'],
+  });
+  return Object.assign(child, { stdin: child.stdout as Socket }) as GateProcess;
 }
 
 /** The next `spawnGate` takes it over, and must come before the event loop turns. */

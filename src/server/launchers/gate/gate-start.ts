@@ -3,6 +3,7 @@ import { DROP_IN_PREFIX, type GateLayout } from '../../../core/gate/layout.ts';
 import type { Environment } from '../../../core/host/environment.ts';
 import { systemTool } from '../../../core/host/programs.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
+import type { Request } from '../../../core/policy/request.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import { notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { within } from '../../../core/process/waiting.ts';
@@ -13,7 +14,7 @@ import { PERSON_SAID_NO, promptTimedOut } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
 import { missingDesktopHint } from '../unix/desktop.ts';
 import { brokenAskpass, passwordOptions } from '../unix/sudo.ts';
-import { spawnGate } from './gate-process.ts';
+import { spawnGate, spawnGateWithInput } from './gate-process.ts';
 
 export const INSTALL_AGAIN = 'An administrator must run `sudo39 install` again.';
 
@@ -40,6 +41,7 @@ export async function startGate(
   asksPassword: boolean,
   settings: Settings,
   abandon: AbortSignal,
+  stream?: Request['stream'],
 ): Promise<RunnerLink | Outcome> {
   const sudo = systemTool('sudo');
   if (!sudo)
@@ -51,7 +53,9 @@ export async function startGate(
     askpass,
     `sudo39: an AI agent asks to start the gate, which runs what ${layout.policy} allows.`,
   );
-  const child = spawnGate(sudo, layout, options, env);
+  const child = stream
+    ? spawnGateWithInput(stream.descriptor, sudo, layout, options, env)
+    : spawnGate(sudo, layout, options, env);
   let stderr = '';
   child.stderr.on('data', (chunk) => {
     stderr = (stderr + chunk).slice(-2000);

@@ -36,12 +36,14 @@ const KEEPER_DIED = lost({
 });
 
 function launch(launcher: string, attempt: Attempt): Promise<Outcome> {
-  const { id, permit, policy, recorded, settings, stop } = attempt;
+  const { id, policy, recorded, settings, stop } = attempt;
+  const { request } = attempt.permit;
+  const permit = { ...attempt.permit, request: { ...request, stream: request.stream && { descriptor: 0 } } };
   const keeper = fork(ownFile('keeper.js'), {
     execPath: findNode(),
     detached: true,
     serialization: 'advanced',
-    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    stdio: [request.stream?.descriptor ?? 'ignore', 'ignore', 'ignore', 'ipc'],
   });
   const send = (message: ToKeeper) => void keeper.send(message, () => {});
   const taken = () => send({ type: 'taken' });

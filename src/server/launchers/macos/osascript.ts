@@ -65,6 +65,7 @@ export const osascript: Launcher = {
         name: 'osascript',
         buffered: { keptBytesAtEachEnd: MIB, isRunning },
         command(shellArguments) {
+          if (request.stream) throw new Error('osascript cannot pass a stream; mode "sudo" can');
           const words = ['/usr/bin/env', '-i', ...environment, '/bin/bash', ...shellArguments];
           if (words.join("' '").length > MOST_SHELL_LINE_BYTES)
             throw new Error('the arguments are too long for osascript; mode "sudo" takes more');

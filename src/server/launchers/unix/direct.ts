@@ -58,6 +58,7 @@ function hiddenProgress(child: Child): 'asking' | 'unknown' | undefined {
 
 export async function launchDirectly(route: DirectRoute, attempt: Attempt): Promise<Outcome> {
   const { plan, request } = attempt.permit;
+  const input = { stdin: request.stdin, stream: request.stream };
   const started = deferred();
   let hasStarted = false;
   let isOver = false;
@@ -73,7 +74,7 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
 
   try {
     const env = { ...childEnvironment(), ...route.env };
-    child = await startChild({ words: route.words(), cwd: plan.cwd, env, stdin: request.stdin }, (stream, chunk) => {
+    child = await startChild({ words: route.words(), cwd: plan.cwd, env, ...input }, (stream, chunk) => {
       if (stream === 'stdout') {
         hasWrittenStdout = true;
         // A prompt may write here too, as a fingerprint reader's does. Otherwise only the command can.

@@ -84,6 +84,7 @@ async function launchWithSupervisor(pkexecPath: string, attempt: Attempt): Promi
       command: (shellArguments) => ({
         words: [pkexecPath, '--disable-internal-agent', bash, ...shellArguments],
         stdin: attempt.permit.request.stdin,
+        stream: attempt.permit.request.stream,
       }),
       // No report means no start, whatever the words are.
       async readFailure(stderr) {

@@ -9,7 +9,7 @@ import { withoutComments } from '../../../core/lines.ts';
 import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import { cannotStart, throughEnv, wordsAsUser } from '../../../core/process/as-root.ts';
-import { type Child, startChild } from '../../../core/process/child.ts';
+import { type Child, type Command, startChild } from '../../../core/process/child.ts';
 import { lost, NEVER_STARTED, notElevated, type Outcome, type StreamName } from '../../../core/process/outcome.ts';
 import { deferred, type EndCause, firstEndCause, within } from '../../../core/process/waiting.ts';
 import { inert } from '../../../core/text.ts';
@@ -27,7 +27,7 @@ export interface SupervisedRoute {
     isRunning(lease: string): Promise<boolean>;
   };
   /** The launcher's words and input, given what follows the shell's path. May throw. */
-  command(shellArguments: string[]): { words: string[]; stdin?: Buffer };
+  command(shellArguments: string[]): Pick<Command, 'words' | 'stdin' | 'stream'>;
   /** For a launcher that ended without a report from the supervisor. */
   readFailure(stderr: string): Outcome | Promise<Outcome>;
 }
