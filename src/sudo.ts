@@ -1,10 +1,10 @@
-import { purposeOf, readSudoCall } from './cli/wrap/sudo-options.ts';
-import { orUndefined } from './core/problem.ts';
-import { loadBundle } from './server/bundle.ts';
-import { startGateEarly } from './server/launchers/gate/gate-process.ts';
-import { sandboxSign } from './server/sandbox.ts';
+import { callWrap } from './cli/wrap/warm-client.ts';
+import { SOCKET_VARIABLE } from './cli/wrap/warm-messages.ts';
 
-// The entry point of the sudo that `wrap` puts on the PATH. The gate starts while the program itself loads.
+// The entry point of the sudo that `wrap` puts on the PATH.
 
-if (orUndefined(() => purposeOf(readSudoCall(process.argv.slice(3)))) === 'command' && !sandboxSign()) startGateEarly();
-loadBundle(__dirname).run();
+const [args, socket] = [process.argv.slice(3), process.env[SOCKET_VARIABLE]];
+const serveItself = () => void import('./cli/wrap/cold-start.ts').then(({ startCold }) => startCold(__dirname, args));
+
+if (socket) callWrap(socket, args, serveItself);
+else serveItself();

@@ -10,32 +10,45 @@ import { printError } from './subcommand.ts';
 
 export const TIMED_OUT = 124;
 
-const bySignal = (name: string | undefined) => 128 + (constants.signals[name as NodeJS.Signals] ?? 0);
+export const bySignal = (name: string | undefined) => 128 + (constants.signals[name as NodeJS.Signals] ?? 0);
 
-function relay(name: StreamName, chunk: Buffer): Promise<void> | undefined {
-  const stream = process[name];
-  const written = new Promise<void>((resolve) => stream.write(Buffer.from(chunk), () => resolve()));
-  return stream.writableNeedDrain ? written : undefined;
+/** Where a run's output goes. */
+export interface Outlet {
+  /** Output waits until a returned promise settles. */
+  write(stream: StreamName, chunk: Buffer): Promise<void> | undefined;
+  warn(line: string): void;
+  onLostReader(action: () => void): void;
 }
+
+export const ownOutlet: Outlet = {
+  write(name, chunk) {
+    const stream = process[name];
+    const written = new Promise<void>((resolve) => stream.write(Buffer.from(chunk), () => resolve()));
+    return stream.writableNeedDrain ? written : undefined;
+  },
+  warn: printError,
+  onLostReader: (action) => void process.stdout.once('error', action),
+};
 
 /** Streams the run to its end. `exitCode` is absent when it did not run, or its outcome is unknown. */
 export async function follow(
   submitted: Run | ToolResult,
   signal: AbortSignal,
+  outlet = ownOutlet,
 ): Promise<{ result: ToolResult; exitCode?: number }> {
   if (!(submitted instanceof Run)) return { result: submitted };
-  submitted.tap = relay;
+  submitted.tap = outlet.write;
   // In a pipeline, the command would have died when its reader left.
   let hasLostReader = false;
-  process.stdout.once('error', () => {
+  outlet.onLostReader(() => {
     hasLostReader = !submitted.plan.finish;
     void submitted.letGo();
   });
   await within(submitted.done, Infinity, signal);
   await submitted.letGo();
   if (!submitted.outcome || submitted.outcome.problem?.code === 'left_running') {
-    printError('the command goes on, since its rule has finish.');
-    process.exit(bySignal(signal.reason));
+    outlet.warn('the command goes on, since its rule has finish.');
+    return { result: { status: 'running' }, exitCode: bySignal(signal.reason) };
   }
   const result = resultOf(submitted);
   if (result.status === 'exited') return { result, exitCode: result.exit_code ?? bySignal(result.signal) };

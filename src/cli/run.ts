@@ -29,6 +29,7 @@ ${REQUEST_HELP}`,
     printError(...settings.warnings);
     async function runIn(session: Session, signal: AbortSignal): Promise<number> {
       const { result, exitCode } = await follow(await submit(session, request, { signal, deadline: Infinity }), signal);
+      if (result.status === 'running') process.exit(exitCode);
       const status = result.status === 'exited' ? undefined : result.status;
       printError(...fieldLines({ status, note: result.note }), ...problemLines(result.error));
       return exitCode ?? DID_NOT_RUN;

@@ -33,21 +33,26 @@ function usualAuditFile(): string | undefined {
   return isWritable ? path : undefined;
 }
 
-/**
- * A session that is closed when `use` ends or a signal comes. The signal's name is the abort's reason.
- * Records that have no file go to stderr. With `isQuiet` they go to the usual file, or are left to the gate.
- */
+/** Its records go to the usual file, or are left to the gate. Failing both, they go to stderr. */
+export function openQuietSession(settings: Settings): Session {
+  const isLeftToGate = hasOwnGate();
+  const auditFile = settings.auditFile ?? (isLeftToGate ? undefined : usualAuditFile());
+  return openSession(
+    { ...settings, auditFile },
+    createAudit(auditFile, auditFile || isLeftToGate ? undefined : process.stderr),
+  );
+}
+
+/** A session that is closed when `use` ends or a signal comes. The signal's name is the abort's reason. */
 export async function withSession<Value>(
   settings: Settings,
   use: (session: Session, signal: AbortSignal) => Promise<Value>,
   isQuiet = false,
 ): Promise<Value> {
-  const isLeftToGate = isQuiet && hasOwnGate();
-  const auditFile = settings.auditFile ?? (isQuiet && !isLeftToGate ? usualAuditFile() : undefined);
-  const session = openSession(
-    { ...settings, auditFile },
-    createAudit(auditFile, auditFile || isLeftToGate ? undefined : process.stderr),
-  );
+  const { auditFile } = settings;
+  const session = isQuiet
+    ? openQuietSession(settings)
+    : openSession(settings, createAudit(auditFile, auditFile ? undefined : process.stderr));
   const interruption = new AbortController();
   onSignalToLeave((signal) => {
     interruption.abort(signal);

@@ -5,18 +5,22 @@ import { delimiter } from 'node:path';
 import { isatty } from 'node:tty';
 import { errnoOf, messageOf } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
+import { sandboxSign } from '../server/sandbox.ts';
 import { splitAtCommand } from './request-options.ts';
 import type { Subcommand } from './subcommand.ts';
 import { print, printError } from './subcommand.ts';
+import { hasOwnGate } from './with-session.ts';
 import { placeSudo } from './wrap/sudo-script.ts';
+import { keepGateWarm } from './wrap/warm-gate.ts';
+import { SOCKET_VARIABLE } from './wrap/warm-messages.ts';
 
 const NOT_FOUND = 127;
 
-async function runWith(directory: string, [program = '', ...args]: string[]): Promise<number> {
+async function runWith(directory: string, [program = '', ...args]: string[], socket?: string): Promise<number> {
   const others = (process.env.PATH ?? '/usr/bin:/bin').split(delimiter).filter((entry) => entry !== directory);
   const child = spawn(program, args, {
     stdio: 'inherit',
-    env: { ...process.env, PATH: [directory, ...others].join(delimiter) },
+    env: { ...process.env, PATH: [directory, ...others].join(delimiter), [SOCKET_VARIABLE]: socket },
   });
   // A terminal sends its own signals to the child too, which decides what they mean.
   for (const signal of ['SIGINT', 'SIGQUIT'] as const) process.on(signal, () => isatty(0) || child.kill(signal));
@@ -30,6 +34,15 @@ async function runWith(directory: string, [program = '', ...args]: string[]): Pr
     );
     return NOT_FOUND;
   }
+}
+
+async function runWrapped(words: string[]): Promise<number> {
+  // Only /proc can show that a caller is in no sandbox. If there is no place for the socket, each call serves itself.
+  const canServe = process.platform === 'linux' && hasOwnGate() && !sandboxSign();
+  const warm = canServe ? await keepGateWarm().catch(() => undefined) : undefined;
+  const exitCode = await runWith(placeSudo(), words, warm?.path);
+  await warm?.close();
+  return exitCode;
 }
 
 export const command: Subcommand = {
@@ -46,7 +59,7 @@ That sudo adds no rights. It is a convenience, and no boundary: the real one is 
     if (process.platform === 'win32') throw new Error('wrap is for Linux and macOS. On Windows, use sudo39 run.');
     if (values['print-path'] ? words.length > 0 : words.length === 0)
       throw new Error('name a command, as in `sudo39 wrap -- claude`, or pass --print-path alone.');
-    if (words.length > 0) return runWith(placeSudo(), words);
+    if (words.length > 0) return runWrapped(words);
     print(placeSudo());
     return 0;
   },

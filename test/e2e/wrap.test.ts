@@ -90,14 +90,17 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
     },
   );
 
-  test("no variable of the caller's reaches root, and a dropped one is named", async () => {
-    const { stdout, stderr } = await shell(
-      'B=2 C=3 sudo -E --preserve-env=B A=1 DEBIAN_FRONTEND=x printenv A B C DEBIAN_FRONTEND',
-    );
-    expect([stdout, stderr]).toEqual([
-      'noninteractive',
-      expect.stringMatching(/^sudo39: not passed on.*: B, A, DEBIAN_FRONTEND, your environment \(-E\)$/),
-    ]);
+  test('harmless variables and -E are dropped and named, and any other needs a person', async () => {
+    expect(await shell('C=3 sudo -E LC_ALL=de DEBIAN_FRONTEND=x printenv C LC_ALL DEBIAN_FRONTEND')).toMatchObject({
+      stdout: 'noninteractive',
+      stderr: expect.stringMatching(/^sudo39: not passed on.*: LC_ALL, DEBIAN_FRONTEND, your environment \(-E\)$/),
+    });
+    for (const line of ['sudo A=1 printenv A', 'A=1 sudo --preserve-env=A printenv A', 'sudo env A=1 printenv A'])
+      expect(await shell(line)).toMatchObject({
+        exitCode: 1,
+        stdout: '',
+        stderr: expect.stringMatching(/not set "A"/),
+      });
   });
 
   test.each([
@@ -117,8 +120,8 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
 
   test.each([
     ['-i', /Run each command by itself/],
-    ['-s id', /Run each command by itself/],
-    ['-nS id', /leave the option out/],
+    ['-s', /Run each command by itself/],
+    ['-S id', /leave the option out/],
     ['-e /etc/hosts', /sudo39_edit/],
     ['-g adm id', /not supported/],
     ['-u', /needs a value/],

@@ -1,51 +1,43 @@
-import { fstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { basename } from 'node:path';
-import { isatty } from 'node:tty';
 import type { Request } from '../../core/policy/request.ts';
-import { orUndefined } from '../../core/problem.ts';
-import { readStdin } from '../request-options.ts';
+import type { Plan } from '../../core/policy/verdict.ts';
+import { originOfInput } from './ancestors.ts';
+import type { CallSite } from './call-site.ts';
+import { habitOf, isPackageManager } from './input-habits.ts';
+import type { Loan } from './lend-input.ts';
 
-// A person approves a command with its input, so that must be read first. But stdin may just as well be the rest of the
-// script that called us, or a pipe that never closes. So it is read only where the command evidently gets it.
+// Text that a person should see is read first, but only where no calling script could miss it.
+// Any other input is handed over unread, so that the command takes as much of it as it would under sudo.
 
-const ALWAYS_READS =
-  /^(tee|sponge|chpasswd|newusers|debconf-set-selections|(ip6?tables|ipset)-restore|xargs|tr|patch|sfdisk)$/;
-const READS_WITHOUT_A_FILE = /^(cat|sort|wc|base64|sha\d+sum|md5sum|gzip|gunzip|sh|bash|python3?|crontab|at)$/;
-const FIRST_BYTE_MS = 200;
+/** How long text may take to arrive, for a program that certainly reads it and for one that may. */
+const PATIENCE_MS = { text: 10_000, maybe: 1000 };
 
-function isKnownToRead({ command, args }: Request): boolean {
-  const name = basename(command);
-  const has = (pattern: RegExp) => args.some((argument) => pattern.test(argument));
-  if (ALWAYS_READS.test(name) || has(/^(\w+=)?\/dev\/(stdin|fd\/0)$/) || (args.includes('-') && name !== 'su'))
-    return true;
-  if (name === 'dd') return !has(/^if=/);
-  if (name === 'gpg') return has(/^--(dearmou?r|import)$/) && /^-/.test(args.at(-1) ?? '') !== has(/^(-o|--output)$/);
-  if (/^(psql|mysql|mariadb)$/.test(name)) return !has(/^(-[a-zA-Z]*[cefl]|--(command|execute|file|list|version))/);
-  if (/^(ba)?sh$/.test(name) && has(/^-\w*c$/)) return has(/(^|[;&\n])\s*(tee\b|cat\s*(-\s*)?(>|$))/);
-  return READS_WITHOUT_A_FILE.test(name) && !has(/^[^-]|^-[lr]$|^--(version|help)$/);
-}
+/** Stands for input that the policy will refuse, so that none is read. */
+const SOME_INPUT = { stdin: Buffer.alloc(1) };
 
-/** On Linux: whether our stdin differs from our parent's, and whether the process before us in a pipeline writes it. */
-function originOfStdin(): 'pipeline' | 'own' | undefined {
-  const ours = fstatSync(0);
-  const isOurs = (path: string) => {
-    const entry = orUndefined(() => statSync(path));
-    return entry && entry.dev === ours.dev && entry.ino === ours.ino;
-  };
-  if (isatty(0) || ours.isCharacterDevice() || isOurs(`/proc/${process.ppid}/fd/0`) !== false) return undefined;
-  const threads = orUndefined(() => readdirSync(`/proc/${process.ppid}/task`)) ?? [];
-  const siblings = threads.flatMap(
-    (thread) =>
-      orUndefined(() => readFileSync(`/proc/${process.ppid}/task/${thread}/children`, 'utf8').split(' ')) ?? [],
-  );
-  return siblings.some((pid) => isOurs(`/proc/${pid}/fd/1`)) ? 'pipeline' : 'own';
-}
-
-/** `admitsInput` says whether the policy would take the call with some. */
-export async function inputFor(request: Request, admitsInput: () => Promise<boolean>): Promise<Buffer | undefined> {
-  const isShellOnTerminal = isatty(0) && !ALWAYS_READS.test(basename(request.command));
-  if (isKnownToRead(request) && !isShellOnTerminal) return readStdin();
-  const origin = originOfStdin();
-  if (!origin || !(await admitsInput())) return undefined;
-  return readStdin(origin === 'pipeline' ? Infinity : FIRST_BYTE_MS);
+/** `admitsInput` says whether the same rule would take the call with some. */
+export async function inputFor(
+  site: CallSite,
+  { command, args }: Request,
+  plan: Plan,
+  admitsInput: (some: typeof SOME_INPUT) => Promise<'yes' | 'by another rule' | 'no'>,
+  mayHoldPassword: boolean,
+): Promise<{ stdin?: Buffer; loan?: Loan }> {
+  const habit = habitOf(command, args);
+  if (habit === 'none' || site.input.kind === 'empty') return {};
+  // Commands get no terminal, but what is typed for tee can be passed on.
+  if (site.input.kind === 'terminal' && !/(^|\/)tee$/.test(command)) return {};
+  const origin = originOfInput(site.pid, site.input);
+  const admitted = await admitsInput(SOME_INPUT);
+  const isMeant = habit === 'text' || origin === 'own' || (origin === 'redirected' && !plan.isFromPreset);
+  if (admitted !== 'yes' && (!isMeant || (plan.isFromPreset && isPackageManager(command)))) {
+    if (origin === 'outside' && !plan.isFromPreset && (habit === 'maybe' || site.input.kind === 'data'))
+      site.warn('its rule admits no input, so the command gets none.');
+    return {};
+  }
+  if (admitted === 'no') return SOME_INPUT;
+  if (!mayHoldPassword && (habit === 'text' || (habit === 'maybe' && origin === 'own'))) {
+    const { bytes, isWhole } = await site.readText(site.input.kind === 'terminal' ? 2 ** 31 - 1 : PATIENCE_MS[habit]);
+    if (isWhole) return { stdin: bytes.length > 0 ? bytes : undefined };
+  }
+  return { loan: await site.lendInput() };
 }

@@ -15,6 +15,9 @@ const OPTIONS = {
   'remove-timestamp': { type: 'boolean', short: 'K' },
   version: { type: 'boolean', short: 'V' },
   help: { type: 'boolean', short: 'h' },
+  login: { type: 'boolean', short: 'i' },
+  shell: { type: 'boolean', short: 's' },
+  stdin: { type: 'boolean', short: 'S' },
   // These change nothing here: HOME is always the target user's, and no password is asked for.
   'set-home': { type: 'boolean', short: 'H' },
   askpass: { type: 'boolean', short: 'A' },
@@ -23,10 +26,9 @@ const OPTIONS = {
   prompt: { type: 'string', short: 'p' },
 } as const;
 
-const NO_SHELL = 'starts a shell, which the policy cannot see into. Run each command by itself: sudo [-u USER] COMMAND';
+export const NO_SHELL =
+  'starts a shell, which the policy cannot see into. Run each command by itself: sudo [-u USER] COMMAND';
 const REFUSED: [RegExp, string][] = [
-  [/^(-i|--login|-s|--shell)$/, NO_SHELL],
-  [/^(-S|--stdin)$/, 'reads a password, and none may pass through here. None is needed: leave the option out'],
   [/^(-e|--edit)$/, 'opens an editor. Use the tool sudo39_edit, or pipe the content to sudo tee FILE'],
   [/^(-b|--background)$/, 'is not supported. End the line with & instead'],
 ];
@@ -36,7 +38,7 @@ const ASSIGNMENT = /^[A-Za-z_]\w*=/;
 export type SudoCall = ReturnType<typeof readSudoCall>;
 
 /** Throws for an option that cannot be honoured, with the way that works. */
-export function readSudoCall(args: string[]) {
+export function readSudoCall(args: string[], env: NodeJS.ProcessEnv) {
   const { tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true });
   const start = tokens.find(({ kind }) => kind === 'positional')?.index ?? args.length;
   const given: Partial<Record<keyof typeof OPTIONS, string>> = {};
@@ -50,19 +52,28 @@ export function readSudoCall(args: string[]) {
     if (OPTIONS[name].type === 'string' && token.value === undefined)
       throw new Error(`sudo ${token.rawName} needs a value.`);
     if (name === 'preserve-env' && token.value)
-      for (const kept of token.value.split(',')) variables.set(kept, process.env[kept]);
+      for (const kept of token.value.split(',')) variables.set(kept, env[kept]);
     else given[name] = token.value ?? '';
   }
   const words = args.slice(start);
-  // `sudo env A=1 COMMAND` means the same as `sudo A=1 COMMAND`.
-  const afterEnv = words.slice(1).find((word) => !ASSIGNMENT.test(word));
-  if (/^(\/usr\/bin\/)?env$/.test(words[0] ?? '') && ASSIGNMENT.test(words[1] ?? '') && /^[^-]/.test(afterEnv ?? ''))
-    words.shift();
+  // `sudo env A=1 COMMAND` means the same as `sudo A=1 COMMAND`, unless PATH is to find the command.
+  const afterEnv = words.findIndex((word, at) => at > 0 && !ASSIGNMENT.test(word));
+  const isPlain =
+    afterEnv > 1 &&
+    /^[^-]/.test(`${words[afterEnv]}`) &&
+    !words.slice(1, afterEnv).some((word) => word.startsWith('PATH='));
+  if (/^(\/usr\/bin\/)?env$/.test(words[0] ?? '') && isPlain) words.shift();
   while (ASSIGNMENT.test(words[0] ?? '')) {
     const [name = '', ...value] = (words.shift() as string).split('=');
     variables.set(name, value.join('='));
   }
-  return { has: (name: keyof typeof OPTIONS) => given[name] !== undefined, given, variables, words };
+  const has = (name: keyof typeof OPTIONS) => given[name] !== undefined;
+  if (has('stdin') && !has('non-interactive'))
+    throw new Error('sudo -S reads a password, and none may pass through here. None is needed: leave the option out.');
+  if (has('login') && has('shell')) throw new Error('sudo takes -i or -s, not both.');
+  if ((has('login') || has('shell')) && words.length === 0)
+    throw new Error(`sudo ${has('login') ? '-i' : '-s'} ${NO_SHELL}.`);
+  return { has, given, variables, words };
 }
 
 /** A probe is how scripts ask whether sudo will work. */
@@ -70,7 +81,9 @@ export function purposeOf({ has, words }: SudoCall) {
   if (has('help')) return 'help';
   if (has('version')) return 'version';
   if (words.length > 0)
-    return /^(\/(usr\/)?bin\/)?true$/.test(words.join(' ')) && !has('list') && !has('user') ? 'probe' : 'command';
+    return /^(\/(usr\/)?bin\/)?true$/.test(words.join(' ')) && !(['list', 'user', 'login', 'shell'] as const).some(has)
+      ? 'probe'
+      : 'command';
   if (has('validate') || has('list')) return 'probe';
   return has('reset-timestamp') || has('remove-timestamp') ? 'forget' : 'nothing';
 }

@@ -1,0 +1,119 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdtempSync } from 'node:fs';
+import { createServer, type Socket } from 'node:net';
+import { removeTree } from '../../core/host/remove.ts';
+import { deferred, within } from '../../core/process/waiting.ts';
+import { encodeFrame, FrameReader } from '../../core/protocol/frames.ts';
+import { closeSession, type Session } from '../../server/session.ts';
+import { openQuietSession, settingsWith } from '../with-session.ts';
+import { answerAsSudo, Declined } from './as-sudo.ts';
+import type { CallFacts, CallSite } from './call-site.ts';
+import type { TextRead } from './own-input.ts';
+import { hasSameConfines } from './same-confines.ts';
+import type { FromWrap, ToWrap } from './warm-messages.ts';
+
+// `wrap` keeps one session, and so one gate, for the `sudo` calls of all that it started.
+// It serves one call at a time, since a slow reader holds up all of a gate's output. Any other call serves itself.
+
+const settingsIn = (env: NodeJS.ProcessEnv) =>
+  JSON.stringify(
+    Object.entries(env)
+      .filter(([name]) => name.startsWith('SUDO39_'))
+      .sort(),
+  );
+
+/** The call that comes over the socket, once it has proved itself. */
+function listenTo(socket: Socket) {
+  let hasAnswered = false;
+  function send(message: FromWrap, body?: Buffer): Promise<void> {
+    hasAnswered ||= message.type === 'end';
+    return new Promise((resolve) => socket.write(encodeFrame(message, body), () => resolve()));
+  }
+  const [call, text, lostReader] = [deferred<CallFacts | undefined>(), deferred<TextRead>(), deferred()];
+  const [frames, interruption, name] = [new FrameReader(), new AbortController(), randomBytes(7).toString('hex')];
+  function hear(message: ToWrap, bytes: Buffer): void {
+    if (message.type === 'call') call.resolve(hasSameConfines(message.pid, name) ? message : undefined);
+    else if (message.type === 'text') text.resolve({ bytes, isWhole: message.isWhole });
+    else if (message.type === 'signal') interruption.abort(message.name);
+    else lostReader.resolve();
+  }
+  socket.on('error', () => {});
+  socket.on('data', (chunk) => {
+    try {
+      for (const { header, body } of frames.read(chunk)) hear(header as ToWrap, body);
+    } catch {
+      socket.destroy();
+    }
+  });
+  socket.on('close', () => {
+    call.resolve(undefined);
+    // A question outlasts a call that gave up waiting, so that the call can be repeated after a yes.
+    if (!hasAnswered) interruption.abort('SIGHUP');
+  });
+  void send({ type: 'challenge', name });
+
+  const siteOf = (facts: CallFacts): CallSite => ({
+    ...facts,
+    write(stream, chunk) {
+      const written = send({ type: 'output', stream }, chunk);
+      return socket.writableNeedDrain ? written : undefined;
+    },
+    warn: (line) => void send({ type: 'output', stream: 'stderr' }, Buffer.from(`sudo39: ${line}\n`)),
+    onLostReader: (action) => void lostReader.promise.then(action),
+    readText: (patienceMs) => send({ type: 'read', patienceMs }).then(() => text.promise),
+    // A descriptor cannot cross the socket.
+    lendInput: () => Promise.reject(new Declined()),
+  });
+  return { send, site: call.promise.then((facts) => facts && siteOf(facts)), signal: interruption.signal };
+}
+
+/** Resolves to where it listens, and the way to end it once the call under way is over. */
+export async function keepGateWarm(): Promise<{ path: string; close(): Promise<void> }> {
+  const directory = mkdtempSync('/tmp/sudo39-wrap-');
+  const sockets = new Set<Socket>();
+  let session: Session | undefined;
+  let serving: Promise<unknown> | undefined;
+
+  async function serve(socket: Socket): Promise<void> {
+    const { send, signal, site: coming } = listenTo(socket);
+    const site = await coming;
+    const isLeftRunning = session?.runs.list().some((run) => !run.outcome);
+    if (!site || serving || isLeftRunning || !server.listening || settingsIn(site.env) !== settingsIn(process.env))
+      return;
+    void send({ type: 'accepted' });
+    const answered = answerAsSudo(site, (use) => {
+      session ??= openQuietSession(settingsWith());
+      return use(session, signal);
+    })
+      .then(
+        (ending): FromWrap => ({ type: 'end', ...ending }),
+        (): FromWrap => ({ type: 'declined' }),
+      )
+      .then((last) => {
+        serving = undefined;
+        return send(last);
+      });
+    serving = answered;
+    await answered;
+  }
+
+  const server = createServer((socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+    void serve(socket)
+      .catch(() => {})
+      .then(() => socket.end());
+  });
+  await once(server.listen(`${directory}/socket`), 'listening');
+  process.once('exit', () => removeTree(directory));
+  return {
+    path: `${directory}/socket`,
+    async close() {
+      server.close();
+      await serving;
+      if (session) await closeSession(session);
+      await within(Promise.all([...sockets].map((socket) => once(socket, 'close').catch(() => {}))), 1000);
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
