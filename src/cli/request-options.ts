@@ -34,7 +34,7 @@ export function splitAtCommand<Options extends ParseArgsConfig['options']>(args:
 }
 
 /** Stops just past the limit, which the verdict then names. Gives nothing if no byte has come by `firstByteMs`. */
-export async function readStdin(firstByteMs = Infinity): Promise<Buffer | undefined> {
+async function readStdin(firstByteMs = Infinity): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
   const reader = (process.stdin as AsyncIterable<Buffer>)[Symbol.asyncIterator]();
   let length = 0;
