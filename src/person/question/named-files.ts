@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs';
 import { stateOf, type Watched } from '../../core/approval/facts.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { paths } from '../../core/host/paths.ts';
-import { entryOf, reasonToDistrust } from '../../core/host/trace.ts';
+import { entryOf, reasonToDistrust, type Trace } from '../../core/host/trace.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { type NamedWord, type NamedWords, namedWords } from './named-words.ts';
@@ -27,36 +27,48 @@ export interface NamedFiles extends Omit<NamedWords, 'words'> {
 }
 
 const MOST_FILES_READ = 16;
+const OWN_PROCESS = `/proc/${process.pid}/`;
 
 /** These links are part of every system, and naming them would only hide the others. */
 function usualSpelling(path: string): string {
   return paths.comparable(paths.syntax.resolve(path)).replace(/^\/(usr(?=\/(s?bin|lib))|private|var(?=\/run))/, '');
 }
 
-function look(word: NamedWord, cwd: string, caller: Caller, mayRead: () => boolean): NamedFile[] {
+/** The command's own streams are not ours, and a device has no content. But the agent might put a file in its place. */
+function isStream(path: string, trace: Trace, caller: Caller): boolean {
+  if (/^\/dev\/(std(in|out|err)|fd\/\d)$/.test(path)) return true;
+  const isDevice = trace.real === path && entryOf(trace)?.isCharacterDevice() === true;
+  return isDevice && paths.tracePath(path, caller).safety.is === 'safe';
+}
+
+function look(word: NamedWord, trace: Trace, caller: Caller, mayRead: () => boolean): NamedFile[] {
   const { path } = word;
-  const trace = paths.traceFile(path, caller, cwd);
   const [real, entry] = [trace.real, entryOf(trace)];
-  // These are the command's own streams, which are not ours.
-  const isStream = /^\/dev\/(std(in|out|err)|fd\/\d)$/.test(path) || (real === path && entry?.isCharacterDevice());
   const isChangeable = trace.safety.is === 'exposed';
   const leadsTo = usualSpelling(real) === usualSpelling(path) ? undefined : real;
-  if (isStream || !(isChangeable || (leadsTo && word.use === 'path'))) return [];
+  // /proc/self leads elsewhere for the gate and for the command.
+  const isLink = leadsTo && word.use === 'path' && !`${real}/`.startsWith(OWN_PROCESS);
+  if (isStream(path, trace, caller) || !(isChangeable || isLink)) return [];
   const file = isChangeable && entry?.isFile() ? entry : undefined;
   const content =
     file && file.size <= LIMITS.stdinBytes && mayRead() ? caller.read(real, LIMITS.stdinBytes) : undefined;
   // What is in a directory or comes through a pipe cannot be held still, but a directory's names can.
-  const depth = content ? 'content' : !isChangeable ? 'place' : file || word.use === 'listed' ? 'times' : 'inode';
+  const depth = content ? 'content' : !isChangeable ? 'place' : file || word.isListed ? 'times' : 'inode';
   const watched = { path, depth, state: stateOf(trace, depth, content) } as const;
   return [{ ...word, leadsTo, isChangeable, entry, isHidden: trace.end.is === 'hidden', content, watched }];
 }
 
 export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFiles {
   let reads = 0;
-  const { words, ...limits } = namedWords(plan, stdin);
+  const traces = new Map<string, Trace>();
+  function traceOnce(path: string): Trace {
+    if (!traces.has(path)) traces.set(path, paths.traceFile(path, caller, plan.cwd));
+    return traces.get(path) as Trace;
+  }
+  const { words, ...limits } = namedWords(plan, traceOnce, stdin);
   return {
     ...limits,
-    files: words.flatMap((word) => look(word, plan.cwd, caller, () => ++reads <= MOST_FILES_READ)),
+    files: words.flatMap((word) => look(word, traceOnce(word.path), caller, () => ++reads <= MOST_FILES_READ)),
     isInAgentsDirectory: reasonToDistrust(paths.traceFile(plan.cwd, caller)) !== undefined,
   };
 }

@@ -1,7 +1,8 @@
-import { existsSync, opendirSync } from 'node:fs';
+import { opendirSync } from 'node:fs';
 import { split } from 'shlex';
 import { findAccount } from '../../core/host/accounts.ts';
 import { paths } from '../../core/host/paths.ts';
+import type { Trace } from '../../core/host/trace.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
@@ -12,8 +13,10 @@ import { isShell, operandsThatAreNames, projectFilesOf, readsScript } from './fi
 export interface NamedWord {
   /** In full, with its links and any ".." left in. */
   path: string;
-  /** `name`: the program takes it for something else. `inner`: a plain word inside an argument. `listed`: a wildcard's directory. */
+  /** `name`: the program takes it for something else. `inner`: a plain word inside an argument. `listed`: only a wildcard's directory. */
   use: 'path' | 'word' | 'inner' | 'name' | 'code' | 'listed';
+  /** A wildcard goes by the names in it. */
+  isListed?: boolean;
 }
 
 export interface NamedWords {
@@ -103,7 +106,8 @@ function asShellReads(word: string, user: string, mayLookUp: () => boolean): str
     .replace(/(?<=^\/[^$]{0,200})\$(\w+|\{\w+\})/g, '*');
 }
 
-export function namedWords(plan: Plan, stdin?: Buffer): NamedWords {
+/** Each directory is traced before it is entered or listed, so a yes is bound to the state that gave these words. */
+export function namedWords(plan: Plan, trace: (path: string) => Trace, stdin?: Buffer): NamedWords {
   const { path, doubt, args, cwd, user, env, askedVariables = [] } = plan;
   const script = stdin && [path, ...args].some(readsScript) ? stdin : Buffer.alloc(0);
   const texts = [
@@ -128,7 +132,7 @@ export function namedWords(plan: Plan, stdin?: Buffer): NamedWords {
     const named = read(changes[followed] as string);
     const reached = [...directories].map((from) => inDirectory(from, named));
     const isPattern = hasShell && WILDCARDS.test(named);
-    for (const directory of reached) if (isPattern || existsSync(directory)) directories.add(directory);
+    for (const directory of reached) if (isPattern || trace(directory).end.is === 'there') directories.add(directory);
   }
 
   const names = operandsThatAreNames(path, args);
@@ -142,14 +146,18 @@ export function namedWords(plan: Plan, stdin?: Buffer): NamedWords {
   for (const word of [...args, ...inOrder].flatMap((part) => [part, ...attachedTo(part)])) add(word, 'inner');
 
   const words = new Map<string, NamedWord>();
-  const mayList = (directory: string) =>
-    Boolean(mayLookUp() && words.set(directory, { path: directory, use: 'listed' }));
+  function mayList(directory: string): boolean {
+    if (!mayLookUp()) return false;
+    trace(directory);
+    words.set(directory, { path: directory, use: 'listed', ...words.get(directory), isListed: true });
+    return true;
+  }
   for (const [word, use] of uses) {
     if (words.size > MOST_WORDS) break;
     const spelt = [...new Set([...directories].map((directory) => inDirectory(directory, read(word))))];
     const isPattern = hasShell && WILDCARDS.test(read(word));
     for (const full of isPattern ? spelt.flatMap((pattern) => matchesOf(pattern, mayList)) : spelt)
-      if (!words.has(full)) words.set(full, { path: full, use });
+      if ((words.get(full)?.use ?? 'listed') === 'listed') words.set(full, { ...words.get(full), path: full, use });
   }
   return {
     words: [...words.values()].slice(0, MOST_WORDS),

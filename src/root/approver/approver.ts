@@ -19,6 +19,7 @@ import { withLastingRule } from '../../person/question/add-rule.ts';
 import { questionAbout } from '../../person/question/edit-question.ts';
 import type { Waiting } from '../../person/question/question.ts';
 import { createGateLog } from '../gate-log.ts';
+import { inTime } from './in-time.ts';
 import { changeGatePolicy } from './set-policy.ts';
 
 const MULTIPLEXERS = /^(tmux|tmate|screen|zellij|dtach|abduco)/i;
@@ -55,15 +56,15 @@ export async function approveAsRoot(user: string, args: string[], person: string
     hasColour: !values['no-color'],
     word(posted) {
       const { plan, request, input } = posted as Posted & Facts;
-      // A gate that was running before an upgrade has worded its own.
-      if (!plan) return posted as Waiting;
+      // A gate that was running before an upgrade has worded its own, and its digest binds all that it showed.
+      if (!plan) return { seen: {}, ...(posted as Waiting) };
       const stdin = input === undefined ? undefined : Buffer.from(input, 'base64');
-      const question = questionAbout(
-        plan,
-        { ...request, stdin },
-        { account: user, caller: newCaller(), policy: policy() },
-      );
-      return { ...question, digest: posted.digest, id: posted.id };
+      const asker = { account: user, caller: newCaller(), policy: policy() };
+      return inTime(() => ({
+        ...questionAbout(plan, { ...request, stdin }, asker),
+        digest: posted.digest,
+        id: posted.id,
+      }));
     },
     record: (record) => requireRecorded(log(record)),
     addRule: (always) =>
