@@ -115,7 +115,19 @@ test('an otherwise rule with same has a timed yes, in one directory, and comes b
   expect(verdict(policy, 'echo 1').plan).toMatchObject({ args: ['-n', '1'], isCatchAll: true });
 });
 
-test('without same, otherwise rules rank alike, however narrow', () => {
+test('an otherwise rule with once comes before the catch-all too, and has no timed yes', () => {
+  const policy = under(
+    rule('ask', ['echo', '{unit}'], 'otherwise = true\nonce = true\nprepend = ["-e"]'),
+    rule('ask', ['echo', '...'], 'otherwise = true\nprepend = ["-n"]'),
+  );
+  expect(['echo db', 'echo 1'].map((line) => verdict(policy, line).plan.args)).toEqual([
+    ['-e', 'db'],
+    ['-n', '1'],
+  ]);
+  expect(keyOf(policy, 'echo db')).toBeUndefined();
+});
+
+test('without same or once, otherwise rules rank alike, however narrow', () => {
   const narrow = rule('ask', ['echo', '{unit}'], 'otherwise = true\ntimeout_secs = 999');
   const beside = (keys) => verdict(under(narrow, rule('ask', ['echo', '...'], `otherwise = true\n${keys}`)), 'echo db');
   expect(beside('timeout_secs = 5\nfinish = true').plan).toMatchObject({ timeoutSecs: 5, finish: true });

@@ -7,9 +7,12 @@ import { parsePolicy } from '../../src/person/policy/parse.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 import { policyOf, withStandingYes } from './policy.ts';
 
-/** Every preset of this system, with nginx as the named unit. Verdicts are as if each program were installed. */
-export function underEveryPreset() {
-  const text = policyFileText(presetsNamed(['all']), new Map([['unit', ['nginx']]]), true);
+/** Every preset of this system, with nginx as the named unit. */
+export const underEveryPreset = () =>
+  underPolicyText(policyFileText(presetsNamed(['all']), new Map([['unit', ['nginx']]]), true));
+
+/** Verdicts are as if each program were installed. */
+export function underPolicyText(text) {
   const policy = { ...policyOf(''), file: parsePolicy('all', text, currentCaller(), shippedPresets) };
   const caller = { ...currentCaller(), hasWriteAccess: () => false };
   function verdictOn(example) {

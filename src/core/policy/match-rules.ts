@@ -27,9 +27,10 @@ function strictest(decision: 'allow' | 'ask', first: Plan, others: Plan[]): Verd
   return { decision, plan: { ...shortest, finish: [first, ...others].some(({ finish }) => finish) || undefined } };
 }
 
-/** Among `otherwise` rules, `...` gives way to a narrower rule of its own file, if that is a preset or the rule has `same`. */
+/** Among `otherwise` rules, `...` gives way to a narrower rule of its own file, if that is a preset or it has `same` or `once`. */
 function givesWay({ pattern, preset }: Rule, otherwise: Candidate[]): boolean {
-  const leads = ({ rule }: Candidate) => rule.pattern.rest !== 'any' && rule.preset === preset && (preset ?? rule.same);
+  const leads = ({ rule }: Candidate) =>
+    rule.pattern.rest !== 'any' && rule.preset === preset && (preset ?? rule.same ?? rule.once);
   return pattern.rest === 'any' && otherwise.some(leads);
 }
 

@@ -7,7 +7,7 @@ import { currentCaller } from '../../../src/core/host/caller.ts';
 import { parsePolicy } from '../../../src/person/policy/parse.ts';
 import { shippedPresets } from '../../../src/server/policy/presets.ts';
 import { fileWarnings } from '../../../src/server/policy/warnings.ts';
-import { underEveryPreset } from '../../support/every-preset.ts';
+import { underEveryPreset, underPolicyText } from '../../support/every-preset.ts';
 
 const NAMES = readdirSync('presets').map((name) => name.replace('.toml', ''));
 const LINUX = presetsNamed(['all']);
@@ -30,6 +30,18 @@ test.each(NAMES.filter((name) => !['macos', 'windows'].includes(name)))(
     expect(shippedPresets()[name].summary).toMatch(/^[A-Z].{20,79}\.$/);
   },
 );
+
+test.runIf(process.platform === 'linux').each(LINUX)('a copy of the preset %s decides as the preset does', (name) => {
+  const copy = underPolicyText(readFileSync(`presets/${name}.toml`, 'utf8'));
+  const named = underPolicyText(policyFileText([name], new Map([['unit', ['nginx']]]), false));
+  const examples = byItself(name).rules.flatMap(({ source }) => source.match);
+  const outcomes = ({ verdictOn }) =>
+    [...new Set(examples)].map((example) => {
+      const { decision, plan } = verdictOn(example);
+      return [example, decision, plan?.args];
+    });
+  expect(outcomes(copy)).toEqual(outcomes(named));
+});
 
 test('the file that init writes fits on a screen', () => {
   expect(policyFileText(LINUX, new Map([['unit', ['nginx']]]), true).split('\n').length).toBeLessThanOrEqual(24);
