@@ -3,7 +3,6 @@ import { type ParseArgsConfig, parseArgs } from 'node:util';
 import { LIMITS } from '../core/limits.ts';
 import { MODES } from '../core/policy/modes.ts';
 import type { Request } from '../core/policy/request.ts';
-import { within } from '../core/process/waiting.ts';
 import { readChoice, readSeconds } from '../server/settings/readers.ts';
 
 export const REQUEST_OPTIONS = {
@@ -33,17 +32,15 @@ export function splitAtCommand<Options extends ParseArgsConfig['options']>(args:
   return { values: parseArgs({ args: args.slice(0, start), options }).values, words: args.slice(start) };
 }
 
-/** Stops just past the limit, which the verdict then names. Gives nothing if no byte has come by `firstByteMs`. */
-async function readStdin(firstByteMs = Infinity): Promise<Buffer | undefined> {
+/** Stops just past the limit, which the verdict then names. */
+async function readStdin(): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
-  const reader = (process.stdin as AsyncIterable<Buffer>)[Symbol.asyncIterator]();
   let length = 0;
-  for (let next = await within(reader.next(), firstByteMs); next && !next.done; next = await reader.next()) {
-    chunks.push(next.value);
-    length += next.value.length;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    chunks.push(chunk);
+    length += chunk.length;
     if (length > LIMITS.stdinBytes) break;
   }
-  process.stdin.destroy();
   return length > 0 ? Buffer.concat(chunks) : undefined;
 }
 
