@@ -27,6 +27,22 @@ onHost("promise 9: the gate's grant carries what the approver saw", () => {
     expect(screen).toContain(`the agent can change ${path}`);
   });
 
+  test("a yes is void once a file of root's has become the agent's", async () => {
+    const { user, server } = await userUnder(true, ASK);
+    const [agent, path] = [await server(), file('good')];
+    await approveAtGate(user, (await agent.run('cat', [path])).approval_id);
+    sh(`chown ${user} ${path}; echo evil >${path}`);
+    expect((await agent.run('cat', [path])).status).toBe('needs_approval');
+  });
+
+  test('a no is not for a file that the agent has mended since', async () => {
+    const { user, server } = await userUnder(true, ASK);
+    const [agent, path] = [await server(), file('bad', { owner: user })];
+    await approveAtGate(user, (await agent.run('cat', [path])).approval_id, 'n');
+    sh(`echo good >${path}`);
+    expect((await agent.run('cat', [path])).status).toBe('needs_approval');
+  });
+
   test('a wildcard does not hide the warning about a directory that is named too', async () => {
     const { user, server } = await userUnder(true, ASK);
     const [agent, own] = [await server(), directory(user)];

@@ -191,7 +191,7 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
 
 test('input that is no text is named by kind, size and digest, and one odd byte hides no script', () => {
   const packed = gzipSync(Array.from({ length: 3000 }, (_, count) => sha256(`${count}`)).join(''));
-  const shown = (input, path = 'tar') => inputLines(Buffer.from(input), { path, args: [] });
+  const shown = (input, path = 'tar') => inputLines({ stdin: Buffer.from(input) }, { path, args: [] });
   expect(shown(packed)).toEqual([`Input, ${packed.length} bytes, not shown: gzip data with SHA-256 ${sha256(packed)}`]);
   expect(shown(packed.toString('latin1'))).toEqual([expect.stringContaining('binary data')]);
   expect(shown(packed, 'sh').at(-1)).toMatch(/may be run as code/);

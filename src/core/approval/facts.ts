@@ -28,6 +28,8 @@ export interface Watched {
 /** Promise 9: a yes holds only while these are as the person was shown. */
 export interface Seen {
   files?: Watched[];
+  /** Named, but given no warning, since the agent could not change them. */
+  safe?: string[];
   edit?: string;
 }
 
@@ -58,5 +60,7 @@ export function isAsSeen(seen: Seen | undefined, { cwd }: Plan, caller: Caller, 
       stateOf(trace, depth, depth === 'content' ? caller.read(trace.real, LIMITS.stdinBytes) : undefined) === state
     );
   }
-  return seen !== undefined && seen.edit === (edit && stateOfEdit(edit)) && (seen.files ?? []).every(isUnchanged);
+  const isSafe = (path: string) => paths.traceFile(path, caller, cwd).safety.is !== 'exposed';
+  if (seen === undefined || seen.edit !== (edit && stateOfEdit(edit))) return false;
+  return (seen.files ?? []).every(isUnchanged) && (seen.safe ?? []).every(isSafe);
 }

@@ -23,6 +23,8 @@ export interface NamedFile extends NamedWord {
 
 export interface NamedFiles extends Omit<NamedWords, 'words'> {
   files: NamedFile[];
+  /** The paths that the agent cannot change. */
+  safe: string[];
   isInAgentsDirectory: boolean;
 }
 
@@ -69,6 +71,9 @@ export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFil
   return {
     ...limits,
     files: words.flatMap((word) => look(word, traceOnce(word.path), caller, () => ++reads <= MOST_FILES_READ)),
+    safe: words
+      .map(({ path }) => path)
+      .filter((path) => traceOnce(path).safety.is !== 'exposed' && !isStream(path, traceOnce(path), caller)),
     isInAgentsDirectory: reasonToDistrust(paths.traceFile(plan.cwd, caller)) !== undefined,
   };
 }

@@ -133,7 +133,7 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
       ...pathWarning,
     ],
     recorded: { ...requestFields(request), ...planFields(plan) },
-    seen: { files },
+    seen: { files, safe: named.safe },
     ...(policy && isOrdinary && standingYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
     always:
       rule && policy?.file

@@ -37,6 +37,9 @@ const NO_GRANT = deny({
   hint: 'Call again to ask for one.',
 });
 
+/** A console that was opened before an upgrade from 2.1.0 shows this, and its yes grants nothing. */
+const FOR_OLD_CONSOLE = { title: 'This console is older than the gate.', lines: ['Close it, and open it again.'] };
+
 /** The gate for the user whom sudo names. Nothing else that it goes by comes from its caller. */
 export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Authority {
   const account = findAccount(SUDO_USER);
@@ -64,14 +67,10 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       const digest = requestDigest(plan, { ...request, stdin });
       const edit = request.edit && prepareEdit(plan, { ...request, stdin }, newCaller());
       if (approvals.isGranted(digest, fits(plan, edit))) return undefined;
-      const refusal = approvals.take('refusal', digest);
+      const refusal = approvals.take('refusal', digest, (reply) => !reply.seen || fits(plan, edit)(reply));
       if (refusal) return refused(refusal);
-      const approvalId = approvals.post<Facts & { digest: string }>({
-        digest,
-        plan,
-        request,
-        input: stdin?.toString('base64'),
-      });
+      const facts: Facts = { plan, request, input: stdin?.toString('base64') };
+      const approvalId = approvals.post({ digest, ...facts, ...FOR_OLD_CONSOLE });
       // Today's servers word this themselves.
       const hint = `Have a person run \`${approverLine(layout, approvalId)}\`, unless their console is open. Then repeat this call.`;
       const problem = {
