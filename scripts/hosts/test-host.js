@@ -21,6 +21,7 @@ const NEEDS = {
 /** What the tests of `npm test` call on the host, beyond what builds it and what every Debian has. */
 export const TEST_TOOLS = {
   acl: '/usr/bin/setfacl',
+  'ansible-core': '/usr/bin/ansible-playbook',
   apt: '/usr/bin/apt-get',
   attr: '/usr/bin/setfattr',
   iproute2: '/bin/ss',
@@ -28,6 +29,7 @@ export const TEST_TOOLS = {
   make: '/usr/bin/make',
   'original-awk': '/usr/bin/original-awk',
   perl: '/usr/bin/shasum',
+  rsync: '/usr/bin/rsync',
   systemd: '/bin/systemctl',
   tmux: '/usr/bin/tmux',
 };
