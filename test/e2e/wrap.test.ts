@@ -180,7 +180,9 @@ onHost('an ask under wrap', () => {
     const screen = await openConsole(user, true);
     await screen.answer('n\r');
     const refused = runAs(user, wrapped('sudo uname'));
-    await screen.answer('nNot now\r');
+    await screen.answer('n');
+    await screen.next(/Tell the agent why/);
+    screen.type('Not now\r');
     expect(await refused).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(/said no.*Not now/) });
   });
 
