@@ -1,7 +1,8 @@
 import { version } from '../../package.json';
 import { exitCleanlyAfterHangUp } from '../core/host/signals.ts';
 import { errnoOf, messageOf } from '../core/problem.ts';
-import { didYouMean, mention } from '../core/text.ts';
+import { mention } from '../core/text.ts';
+import { didYouMean } from '../person/policy/spelling.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 import { AS_SUDO } from './wrap/sudo-script.ts';
 

@@ -3,7 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { gateLayout } from '../core/gate/layout.ts';
 import { sha256 } from '../core/hash.ts';
-import { ownName } from '../core/host/accounts.ts';
+import { ownName } from '../core/host/own-name.ts';
 import { messageOf, orUndefined } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
 import { isOnTerminal } from '../person/console/terminal.ts';

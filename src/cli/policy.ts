@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { ownName } from '../core/host/accounts.ts';
+import { ownName } from '../core/host/own-name.ts';
 import { describeRuleSet } from '../person/policy/describe.ts';
 import { PromptGuard } from '../server/approval/prompt-guard.ts';
 import { GateClient } from '../server/launchers/gate/gate-client.ts';

@@ -1,5 +1,3 @@
-import { closest, distance } from 'fastest-levenshtein';
-
 // Everything that moves the cursor, reorders text, or cannot be told from nothing or from a plain space.
 const DECEPTIVE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]|(?! )\p{Zs}/gu;
 
@@ -17,10 +15,6 @@ export function inert(text: string): string {
 
 export function quote(text: string): string {
   return inert(JSON.stringify(text));
-}
-
-export function quoteList(items: readonly string[]): string {
-  return `[${items.map(quote).join(', ')}]`;
 }
 
 function isPlain(word: string): boolean {
@@ -52,11 +46,4 @@ export function clip(text: string, characters: number): string {
 /** A value as an error message names it. */
 export function mention(text: string): string {
   return quote(clip(text, 120));
-}
-
-export function didYouMean(typed: string, known: readonly string[]): string {
-  if (known.length === 0 || typed.length > 100) return '';
-  const completion = typed.length > 2 ? known.find((name) => name.startsWith(typed)) : undefined;
-  const nearest = completion ?? closest(typed, known);
-  return completion || distance(typed, nearest) <= Math.max(2, typed.length / 3) ? ` Did you mean ${nearest}?` : '';
 }

@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { orUndefined, type Problem } from '../core/problem.ts';
-import { didYouMean, inert, mention } from '../core/text.ts';
+import { inert, mention } from '../core/text.ts';
+import { didYouMean } from '../person/policy/spelling.ts';
 import { booleanOf } from '../server/settings/readers.ts';
 
 // Several clients send arrays, numbers and booleans as strings. These accept that and still advertise a plain type.

@@ -11,7 +11,7 @@ import { paths } from '../core/host/paths.ts';
 import type { Request } from '../core/policy/request.ts';
 import type { Deny } from '../core/policy/verdict.ts';
 import { messageOf, orUndefined } from '../core/problem.ts';
-import { lost, NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
+import { NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
 import { clip } from '../core/text.ts';
 import type { CallContext } from './approval/approvals.ts';
 import type { Authorized } from './authorize.ts';
@@ -20,6 +20,7 @@ import type { ToolResult } from './jobs/result.ts';
 import { Run } from './jobs/run.ts';
 import { launchersFor } from './launchers/choose.ts';
 import { elevate } from './launchers/elevate.ts';
+import { lost } from './launchers/lost.ts';
 import type { Session } from './session.ts';
 
 // request -> authorize -> record -> elevate and watch -> record -> result

@@ -8,7 +8,7 @@ import { EDIT } from '../core/policy/request.ts';
 import type { Verdict } from '../core/policy/verdict.ts';
 import { faultMessage } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
-import { inert, mention, quote, quoteList } from '../core/text.ts';
+import { inert, mention, quote } from '../core/text.ts';
 import {
   describeEditRule,
   describePolicy,
@@ -17,6 +17,7 @@ import {
   describeValues,
 } from '../person/policy/describe.ts';
 import { commandWarning } from '../person/policy/full-root.ts';
+import { quoteList } from '../person/policy/quote-list.ts';
 import type { EditResult } from './jobs/edit-result.ts';
 import { cacheLines } from './launchers/windows/cache-signs.ts';
 import { changesNeed } from './policy/changes.ts';

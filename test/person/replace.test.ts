@@ -1,7 +1,7 @@
 import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { portable } from '../../src/core/policy/policy.ts';
+import { portable } from '../../src/core/protocol/portable-policy.ts';
 import { policyChanges, replacePolicy } from '../../src/person/policy/replace.ts';
 import { allowRuleFor, withRule } from '../../src/person/policy/rule-text.ts';
 import { parse, policyOf, rule, verdict } from '../support/policy.ts';

@@ -1,6 +1,6 @@
 import { gateLayout } from '../../core/gate/layout.ts';
-import { ownName } from '../../core/host/accounts.ts';
 import type { Environment } from '../../core/host/environment.ts';
+import { ownName } from '../../core/host/own-name.ts';
 import { inert } from '../../core/text.ts';
 import { administrator } from '../../person/question/question.ts';
 import { waysToAnswer } from '../../server/approval/ways-to-answer.ts';

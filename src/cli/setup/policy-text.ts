@@ -1,6 +1,8 @@
 import { pathToFileURL } from 'node:url';
 import { ownFile } from '../../core/host/self.ts';
-import { didYouMean, mention, quoteList } from '../../core/text.ts';
+import { mention } from '../../core/text.ts';
+import { quoteList } from '../../person/policy/quote-list.ts';
+import { didYouMean } from '../../person/policy/spelling.ts';
 import { presetsForThisSystem, shippedPresets } from '../../server/policy/presets.ts';
 
 // The policy file that `init` writes.

@@ -28,10 +28,3 @@ export function withoutMark(content: Buffer): Buffer | undefined {
 export function withCrlf(text: Buffer): Buffer {
   return Buffer.from(text.toString('latin1').replace(/(?<!\r)\n/g, '\r\n'), 'latin1');
 }
-
-/** Both as UTF-8, where that hides no difference between them. */
-export function readablePair(before: Buffer, after: Buffer): [Buffer, Buffer] {
-  const [old, next] = [withoutMark(before), withoutMark(after)];
-  const isAlike = markOf(before) === markOf(after) || before.length === 0 || after.length === 0;
-  return old && next && isAlike ? [old, next] : [before, after];
-}

@@ -1,6 +1,5 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import { orUndefined } from '../problem.ts';
 import { systemTool } from './programs.ts';
 
@@ -14,10 +13,6 @@ export interface Account {
 
 /** Whom a command may run as, such as `CORP\jane`. Never a number or `#-1`, which launchers read as an id. */
 export const USER_NAME = /^(?!\d+$)[\p{L}\p{N}_][\p{L}\p{N}_.@\\+' -]{0,255}\$?$/u;
-
-export function ownName(): string {
-  return orUndefined(() => userInfo().username) ?? `#${process.getuid?.()}`;
-}
 
 /** What a system tool prints, or nothing when it is missing or fails. */
 export function toolOutput(tool: string, args: string[]): string | undefined {

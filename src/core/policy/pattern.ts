@@ -61,15 +61,3 @@ export function formsOf({ elements, options = [] }: Pattern): Form[] {
 export function isFixed(pattern: Pattern): boolean {
   return pattern.rest !== 'any' && formsOf(pattern).every(({ value }) => value === undefined);
 }
-
-export function withForms({ elements, options, ...counts }: Pattern, changed: (form: Form) => Form): Pattern {
-  return {
-    ...counts,
-    elements: elements.map((forms) => forms.map(changed)),
-    options: options?.map(({ value, joined, ...option }) => ({
-      ...option,
-      value: value && changed(value),
-      joined: joined.map(changed),
-    })),
-  };
-}

@@ -93,13 +93,6 @@ export interface Policy {
   fault?: string;
 }
 
-/** What another process needs to arrive at the same policy. */
-export type PortablePolicy = Omit<Policy, 'file' | 'onDisk'> & { file?: Pick<RuleSet, 'path' | 'text' | 'presets'> };
-
-export function portable({ file, onDisk: _onDisk, ...rest }: PortablePolicy & Pick<Policy, 'onDisk'>): PortablePolicy {
-  return { ...rest, file: file && { path: file.path, text: file.text, presets: file.presets } };
-}
-
 /** The file's rules, with no setting beside them. */
 export function policyOfFile(file: RuleSet | undefined): Policy {
   return { allowedPrograms: [], allowUnsafe: false, timeoutSecs: DEFAULT_TIMEOUT_SECS, serverDirectory: '/', file };

@@ -8,7 +8,7 @@ import { windows } from '../windows/here.ts';
 import { type Child, startChild } from './child.ts';
 import { NEVER_STARTED, notElevated, type Observer, type Outcome } from './outcome.ts';
 import { Stopper } from './stop.ts';
-import { firstEndCause } from './waiting.ts';
+import { within } from './waiting.ts';
 
 // How a process that already is root runs a plan: the server itself, the runner, or the shell supervisor.
 
@@ -81,10 +81,9 @@ export async function runAsRoot(
   }
   observer.onStart();
   child.sendStdin();
-  const endCause = await firstEndCause({ ended: child.exited, stop, timeoutSecs: plan.timeoutSecs });
-  const stopped =
-    endCause !== 'ended' && (await (windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndLook()));
+  const exit = await within(child.exited, plan.timeoutSecs * 1000, stop);
+  const status = stop.aborted ? 'stopped' : 'timed_out';
+  const leftovers = !exit && (await (windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndLook()));
   await child.finish();
-  if (endCause === 'ended') return { status: 'exited', ...(await child.exited) };
-  return { status: endCause === 'stopped' ? 'stopped' : 'timed_out', ...stopped };
+  return exit ? { status: 'exited', ...exit } : { status, ...leftovers };
 }

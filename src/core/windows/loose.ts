@@ -1,5 +1,6 @@
 import { type Form, isSameText, type Value } from '../policy/form.ts';
-import { type Pattern, withForms } from '../policy/pattern.ts';
+import type { Pattern } from '../policy/pattern.ts';
+import { withForms } from '../policy-file/with-forms.ts';
 
 type Matcher = (regex: string) => (text: string) => boolean;
 

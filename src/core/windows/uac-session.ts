@@ -1,6 +1,6 @@
 import type { PreparedEdit } from '../edit/edit.ts';
 import { digestOf } from '../edit/history.ts';
-import type { PortablePolicy } from '../policy/policy.ts';
+import type { PortablePolicy } from '../protocol/portable-policy.ts';
 
 /** What a person approved at the prompt. Its hash is on the runner's command line, which nothing can change later. */
 export interface UacSession {

@@ -1,7 +1,8 @@
 import { paths } from '../../core/host/paths.ts';
 import { type Form, formText } from '../../core/policy/form.ts';
 import { pathTexts } from '../../core/policy/no-match.ts';
-import { mismatchOf, type Pattern, withForms } from '../../core/policy/pattern.ts';
+import { mismatchOf, type Pattern } from '../../core/policy/pattern.ts';
+import { withForms } from '../../core/policy-file/with-forms.ts';
 import type { FittingPaths, ProblemFacts } from '../../core/problem-facts.ts';
 import { clip, commandLine, mention, quote } from '../../core/text.ts';
 import { explainFlaw } from '../policy/mismatch.ts';

@@ -4,8 +4,10 @@ import { searchedDirectories } from '../../core/host/programs.ts';
 import { isLauncher } from '../../core/policy/candidates.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
-import { clip, didYouMean, inert, mention, quote, quoteList } from '../../core/text.ts';
+import { clip, inert, mention, quote } from '../../core/text.ts';
 import { windows } from '../../core/windows/here.ts';
+import { quoteList } from '../policy/quote-list.ts';
+import { didYouMean } from '../policy/spelling.ts';
 import type { Occasion, Wording } from './wording.ts';
 
 function namedPrograms({ allowedPrograms, file }: Policy): string[] {

@@ -4,8 +4,9 @@ import { argumentBytes, commandFault, type Request, UNSENDABLE, VARIABLE_NAME } 
 import { splitLine } from '../../core/policy-file/split-line.ts';
 import { orUndefined } from '../../core/problem.ts';
 import type { RequestFault } from '../../core/problem-facts.ts';
-import { mention, quote, quoteList } from '../../core/text.ts';
+import { mention, quote } from '../../core/text.ts';
 import { windows } from '../../core/windows/here.ts';
+import { quoteList } from '../policy/quote-list.ts';
 import type { Wording } from './wording.ts';
 
 const FEWER = 'Split the work over several calls, or pass the data in stdin.';

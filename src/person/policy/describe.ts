@@ -4,7 +4,8 @@ import type { Value } from '../../core/policy/form.ts';
 import type { EditRule, Policy, Rule, RuleSet } from '../../core/policy/policy.ts';
 import { EDIT } from '../../core/policy/request.ts';
 import { faultMessage } from '../../core/policy/verdict.ts';
-import { commandLine, inert, quote, quoteList, typedLine } from '../../core/text.ts';
+import { commandLine, inert, quote, typedLine } from '../../core/text.ts';
+import { quoteList } from './quote-list.ts';
 import { describeValue } from './values.ts';
 
 const MOST_RULES_SHOWN = 200;

@@ -5,8 +5,9 @@ import { nameOfPlace, type Place, PolicyFault, UnknownName, UnmatchedExample } f
 import { LITERAL_HINT } from '../../core/policy-file/patterns.ts';
 import { policySchema, ruleSchema, valueSchema } from '../../core/policy-file/schema.ts';
 import { messageOf } from '../../core/problem.ts';
-import { commandLine, didYouMean, inert, mention } from '../../core/text.ts';
+import { commandLine, inert, mention } from '../../core/text.ts';
 import { explainMismatch } from './mismatch.ts';
+import { didYouMean } from './spelling.ts';
 
 /** Names a rule or value, with the line that starts it where the file has the usual layout. */
 function describePlace(text: string, place: Place): string {

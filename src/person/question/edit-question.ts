@@ -1,7 +1,6 @@
 import { requestDigest, stateOfEdit } from '../../core/approval/facts.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import type { PreparedEdit, Version } from '../../core/edit/edit.ts';
-import { readablePair } from '../../core/edit/encoding.ts';
 import { prepareEdit, textsOf } from '../../core/edit/prepare.ts';
 import { sha256 } from '../../core/hash.ts';
 import { fieldLines } from '../../core/lines.ts';
@@ -12,6 +11,7 @@ import { editProblem } from '../denial/edits.ts';
 import { unifiedDiff } from './diff.ts';
 import type { Asker, Question } from './question.ts';
 import { administrator, askerLines, commandQuestion, ruleLines } from './question.ts';
+import { readablePair } from './readable-pair.ts';
 
 const NOTHING = Buffer.alloc(0);
 const bytesOf = (version: Version) => (version === 'absent' ? NOTHING : version);

@@ -5,7 +5,7 @@ import type { StoredReply } from '../../core/approval/directory.ts';
 import { openConsole, replyFields } from '../../core/approval/directory.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import type { Audit } from '../../core/audit/record.ts';
-import { ownName } from '../../core/host/accounts.ts';
+import { ownName } from '../../core/host/own-name.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { SpentApproval } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';

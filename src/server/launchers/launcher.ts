@@ -1,17 +1,17 @@
 import type { RecordFields } from '../../core/audit/record.ts';
-import type { PortablePolicy } from '../../core/policy/policy.ts';
 import type { Permit, Plan } from '../../core/policy/verdict.ts';
 import type { Problem } from '../../core/problem.ts';
 import {
   type ElevationCode,
-  lost,
   notElevated,
   type Observer,
   type Outcome,
   type StreamName,
 } from '../../core/process/outcome.ts';
+import type { PortablePolicy } from '../../core/protocol/portable-policy.ts';
 import { clip, commandLine } from '../../core/text.ts';
 import type { Settings } from '../settings/settings.ts';
+import { lost } from './lost.ts';
 
 export interface Attempt extends Observer {
   /** The run's. */

@@ -2,7 +2,8 @@ import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { LIMITS } from '../../core/limits.ts';
 import { orUndefined } from '../../core/problem.ts';
-import { didYouMean, mention } from '../../core/text.ts';
+import { mention } from '../../core/text.ts';
+import { didYouMean } from '../../person/policy/spelling.ts';
 
 // Readers for values as people type them. Each throws the cause and the fix.
 

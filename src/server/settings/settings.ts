@@ -3,7 +3,8 @@ import { DEFAULT_TIMEOUT_SECS, LIMITS } from '../../core/limits.ts';
 import { MODES, type Mode } from '../../core/policy/modes.ts';
 import { commandFault } from '../../core/policy/request.ts';
 import { messageOf } from '../../core/problem.ts';
-import { didYouMean, mention, quoteIfNeeded } from '../../core/text.ts';
+import { mention, quoteIfNeeded } from '../../core/text.ts';
+import { didYouMean } from '../../person/policy/spelling.ts';
 import { readBytes, readChoice, readList, readPath, readSeconds, readSwitch, unquote } from './readers.ts';
 
 /** Every variable, with its default and its meaning as the reference shows them. */
