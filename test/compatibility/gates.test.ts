@@ -103,7 +103,7 @@ onHost("today's command line with the oldest gate", () => {
     const { approval_id } = await running.run('cat', [], { stdin: 'content' });
 
     expect((await cli('root', ['install', '--user', user, '--policy', layout.policy, '--yes'])).exitCode).toBe(0);
-    expect(runnerIn(layout.current).equals(runnerIn(`${HOST}/app/dist`))).toBe(true);
+    expect(runnerIn(layout.current).equals(readFileSync(`${HOST}/app/dist/gate.mjs`))).toBe(true);
     expect(await doctor(user)).toMatchObject({ problems: [], trust: { level: 3 } });
     expect((await running.run('id', ['-u'])).stdout).toBe('0\n');
     expect((await approveAtGate(user, approval_id)).exitCode).toBe(0);
