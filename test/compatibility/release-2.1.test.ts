@@ -139,7 +139,9 @@ onHost("today's code, with what 2.1.0 wrote", () => {
     await installPlainGate(user, rules);
     expect((await doctor()).trust.level).toBe(3);
     const { approval_id, error } = await (await old.connect(user)).run('id');
-    expect(error.hint).toContain(`--user ${user}`);
+    expect(error.hint).toContain(
+      `an administrator run \`sudo -k -u root /opt/sudo39/${user}/current/approve ${approval_id}\``,
+    );
     expect((await approveAtGate(user, approval_id)).exitCode).toBe(1);
   });
 });

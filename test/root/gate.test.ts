@@ -83,6 +83,14 @@ onHost('the gate', () => {
     expect([yeses.includes(256), yeses.length < 50]).toEqual([true, true]);
   });
 
+  test('names an administrator where its user may not answer', async () => {
+    const { gate, layout } = await gateWith(rule('ask', ['true']));
+    const hint = () => gate.decide('a', request('true'), false).withheld.problem.hint;
+    expect(hint()).toMatch(/^Have a person run/);
+    writeFileSync(layout.noApproverLine, '');
+    expect(hint()).toMatch(/^Have an administrator run/);
+  });
+
   test('lets only so many questions wait', async () => {
     const { gate } = await gateWith(rule('ask', ['true', '...']));
     const statuses = Array.from(

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sign.ts';
 import type { StoredReply } from '../../core/approval/directory.ts';
 import { AskingDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
@@ -72,7 +73,8 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       const facts: Facts = { plan, request, input: stdin?.toString('base64') };
       const approvalId = approvals.post({ digest, ...facts, ...FOR_OLD_CONSOLE });
       // Today's servers word this themselves.
-      const hint = `Have a person run \`${approverLine(layout, approvalId)}\`, unless their console is open. Then repeat this call.`;
+      const who = existsSync(layout.noApproverLine) ? 'an administrator' : 'a person';
+      const hint = `Have ${who} run \`${approverLine(layout, approvalId)}\`, unless their console is open. Then repeat this call.`;
       const problem = {
         code: 'needs_approval',
         message: "This needs a person's approval, and nothing was done.",
