@@ -1,0 +1,65 @@
+import { basename, dirname } from 'node:path';
+import type { Caller } from '../../core/host/caller.ts';
+import type { Request } from '../../core/policy/request.ts';
+import type { Plan } from '../../core/policy/verdict.ts';
+import { errnoOf } from '../../core/problem.ts';
+import { readsScript } from '../question/file-habits.ts';
+import type { Command, Family } from './command.ts';
+import { type Effect, Unknown } from './effect.ts';
+import { ACCESS } from './files/access.ts';
+import { DELETING } from './files/deleting.ts';
+import { READING } from './files/reading.ts';
+import { WRITING } from './files/writing.ts';
+import { PACKAGES } from './packages/index.ts';
+import { SYSTEM } from './system/index.ts';
+import { unknownEffect } from './unknown.ts';
+import { firstNames, nameOf } from './words.ts';
+
+// We know a few programs exactly, and say "unknown" of all else.
+
+const KNOWN = new Map(
+  Object.entries<Family[string]>({ ...DELETING, ...WRITING, ...ACCESS, ...READING, ...PACKAGES, ...SYSTEM }),
+);
+/** A program of the same name anywhere else is another program. */
+const DISTRIBUTIONS_OWN = /^(\/usr|\/run\/current-system\/sw)?\/s?bin$/;
+/** A rule sets these to keep a program from asking or paging. */
+const INERT_VARIABLE =
+  /^(LANG|LC_\w+|\w*PAGER|SYSTEMD_(COLORS|PAGERSECURE)|NO_COLOR|\w+_FRONTEND|NEEDRESTART_\w+|UCF_FORCE_\w+)$/;
+const LOOK_MS = 3500;
+
+/** Why even a program that we know may do something else. */
+function doubtAbout({ path, doubt, env, askedVariables }: Plan): string | undefined {
+  const variables = askedVariables ?? Object.keys(env).filter((name) => !INERT_VARIABLE.test(name));
+  if (variables.length > 0) return `a variable can make a program do anything, and this sets ${firstNames(variables)}`;
+  return doubt || !DISTRIBUTIONS_OWN.test(dirname(path))
+    ? `${nameOf(path)} is not the system's own program`
+    : undefined;
+}
+
+function predicted(command: Command): Effect {
+  const { name, path } = command;
+  const predict = KNOWN.get(name.replace(/^(mkfs)\..*/, '$1'));
+  try {
+    if (process.platform !== 'linux') throw new Unknown('sudo39 predicts commands on Linux alone');
+    if (predict) return predict(command);
+    throw new Unknown(
+      readsScript(path) ? `${nameOf(name)} runs whatever code it is given` : `sudo39 does not know ${nameOf(name)}`,
+    );
+  } catch (error) {
+    if (error instanceof Unknown) return unknownEffect(error.message, command, error.dangers);
+    return unknownEffect(`sudo39 could not look (${errnoOf(error) ?? 'a fault of its own'})`, command);
+  }
+}
+
+/** It may block for as long as a disk does, so people's screens call it through a `Looker`. */
+export function effectOf(plan: Plan, request: Request, asker: { account: string; caller: Caller }): Effect {
+  const { path, args, cwd, user } = plan;
+  const input = request.stream ? 'stream' : request.stdin;
+  const { account, caller } = asker;
+  const deadline = performance.now() + LOOK_MS;
+  const command: Command = { name: basename(path), path, args, cwd, user, input, account, caller, deadline };
+  const [effect, doubt] = [predicted(command), doubtAbout(plan)];
+  if (doubt === undefined || (effect.kind === 'unknown' && !plan.askedVariables)) return effect;
+  // What it would do by itself, it may well do still.
+  return { ...unknownEffect(doubt, command, effect.dangers), destroys: effect.destroys, reach: effect.reach };
+}

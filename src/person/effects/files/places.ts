@@ -1,0 +1,35 @@
+import { lstatSync, type Stats } from 'node:fs';
+import { posix } from 'node:path';
+import { tracePath } from '../../../core/host/trace.ts';
+import type { Command } from '../command.ts';
+import { Unknown } from '../effect.ts';
+import { nameOf } from '../words.ts';
+
+/** Where an operand leads. */
+export interface Place {
+  path: string;
+  /** Absent if nothing is there. */
+  entry?: Stats;
+}
+
+/** With every link followed. Throws `Unknown` where we cannot see, and for the kernel's files, which differ for each process. */
+export function followed({ cwd, caller }: Command, word: string): Place {
+  if (word === '') throw new Unknown('one of its paths is empty');
+  const { real, end } = tracePath(word.startsWith('/') ? word : `${cwd}/${word}`, caller, cwd);
+  if (end.is === 'hidden') throw new Unknown(`without the gate, sudo39 cannot see ${nameOf(word)}`);
+  if (end.is === 'broken' || real.includes('\ufffd')) throw new Unknown(`sudo39 cannot follow ${nameOf(word)}`);
+  if (
+    /^\/(dev\/(std|fd\/)|proc\/(self|thread-self|\d+)(\/|$))/.test(posix.resolve(cwd, word)) ||
+    /^\/proc\/\d/.test(real)
+  )
+    throw new Unknown(`${nameOf(word)} depends on the process that opens it`);
+  return { path: real, entry: end.is === 'there' ? end.entry : undefined };
+}
+
+/** The name itself, even if it is a link. The word must not end in a slash, a dot or two dots. */
+export function named(command: Command, word: string): Place {
+  if (/(^|\/)(\.\.?)?$/.test(word)) throw new Unknown(`programs differ in how they read the end of ${nameOf(word)}`);
+  const directory = followed(command, posix.dirname(word));
+  const path = posix.join(directory.path, posix.basename(word));
+  return { path, entry: directory.entry?.isDirectory() ? lstatSync(path, { throwIfNoEntry: false }) : undefined };
+}
