@@ -6,18 +6,10 @@ export const LIMITS = {
   argumentBytes: 128 * KIB,
   stdinBytes: 4 * MIB,
   reasonCharacters: 2000,
-  messageBytes: 10 * MIB,
   policyFileBytes: 4 * MIB,
   commandsAtOnce: 8,
-  commandsWaiting: 256,
-  keptBytesAtEachEnd: 4 * MIB,
-  keptBytesInAll: 64 * MIB,
-  keptRuns: 100,
-  /** Two streams, each sent as text and as structured content, must fit one protocol message. */
-  outputLimitBytes: MIB,
   /** Twenty days: with a prompt's time added, it still fits a 32-bit timer. */
   seconds: 20 * 24 * 3600,
-  outputWaitSecs: 50,
   approvalSecs: 300,
   timedApprovalMinutes: 15,
 } as const;

@@ -6,6 +6,7 @@ import { clip, commandLine, mention } from '../core/text.ts';
 import { excerptedResult, excerptOf, resultOf, resultSchema } from '../server/jobs/result.ts';
 import type { Run } from '../server/jobs/run.ts';
 import { StreamReader } from '../server/jobs/views.ts';
+import { SERVER_LIMITS } from '../server/limits.ts';
 import type { Session } from '../server/session.ts';
 import { wholeNumber } from './input.ts';
 import { progressOf } from './progress.ts';
@@ -13,7 +14,7 @@ import { defineTool, resultReply, textReply } from './tool.ts';
 
 function unknownRun({ runs }: Session, id: string): CallToolResult {
   const message = runs.wasIssued(id)
-    ? `Run ${mention(id)} is not kept: it was refused, or dropped to stay within ${LIMITS.keptRuns} runs and ${LIMITS.keptBytesInAll / MIB} MiB.`
+    ? `Run ${mention(id)} is not kept: it was refused, or dropped to stay within ${SERVER_LIMITS.keptRuns} runs and ${SERVER_LIMITS.keptBytesInAll / MIB} MiB.`
     : `There is no run ${mention(id)}. Runs end with the server that started them.`;
   const hint = 'sudo39_output without run_id lists the runs that are kept.';
   return resultReply({ status: 'invalid', error: { code: 'unknown_run', message, hint } });
@@ -63,7 +64,7 @@ export const outputTool = defineTool({
       .describe('Return only the lines that hold this literal text, each behind its offset.'),
     wait_secs: wholeNumber(0)
       .optional()
-      .describe(`First wait this long for the run to end, ${LIMITS.outputWaitSecs} at most.`),
+      .describe(`First wait this long for the run to end, ${SERVER_LIMITS.outputWaitSecs} at most.`),
   },
   output: resultSchema.partial().extend({ status: z.string().optional(), runs: z.array(summarySchema).optional() }),
   async handle({ run_id, stream, offset, search, wait_secs = 0 }, { session, signal, showProgress, turn }) {
@@ -72,7 +73,7 @@ export const outputTool = defineTool({
     if (!run) return unknownRun(session, run_id);
     const { reading } = session;
     showProgress(() => progressOf(run, reading));
-    await within(run.done, Math.min(wait_secs, LIMITS.outputWaitSecs) * 1000, signal);
+    await within(run.done, Math.min(wait_secs, SERVER_LIMITS.outputWaitSecs) * 1000, signal);
     // Many may have waited for the same run.
     if (wait_secs > 0) await turn?.(signal);
     const reader = new StreamReader(run.output[stream ?? 'stdout'], reading.legacy);

@@ -1,8 +1,9 @@
 import type { Readable, Writable } from 'node:stream';
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import { ErrorCode, type JSONRPCMessage, type RequestId } from '@modelcontextprotocol/sdk/types.js';
-import { LIMITS, MIB } from '../core/limits.ts';
+import { MIB } from '../core/limits.ts';
 import { orUndefined } from '../core/problem.ts';
+import { SERVER_LIMITS } from '../server/limits.ts';
 import type { Pace } from './pace.ts';
 import { type Rejection, screen } from './screening.ts';
 
@@ -13,7 +14,7 @@ const LEADING_ID = new RegExp(String.raw`^\s*\{[^{]*?${ID}`);
 const TRAILING_ID = new RegExp(String.raw`${ID}[^{}]*\}\s*$`);
 
 // While the client is not reading, so much is still read from it, in order to see a cancellation or the end.
-const READ_AHEAD = { lines: 1024, bytes: LIMITS.messageBytes };
+const READ_AHEAD = { lines: 1024, bytes: SERVER_LIMITS.messageBytes };
 
 // From this revision an error may have no id. Earlier schemas have no form for that, so JSON-RPC's own null stands.
 const ID_OPTIONAL_FROM = '2025-11-25';
@@ -98,20 +99,20 @@ export class LineTransport implements Transport {
   #collect(part: Buffer): void {
     this.#parts.push(part);
     this.#length += part.length;
-    if (this.#length <= LIMITS.messageBytes) return;
+    if (this.#length <= SERVER_LIMITS.messageBytes) return;
     const line = Buffer.concat(this.#parts);
     this.#parts = [Buffer.concat([line.subarray(0, EDGE_BYTES), line.subarray(-EDGE_BYTES)])];
   }
 
   #endLine(): void {
     const line = Buffer.concat(this.#parts).toString().trim();
-    const isTooLong = this.#length > LIMITS.messageBytes;
+    const isTooLong = this.#length > SERVER_LIMITS.messageBytes;
     this.#parts = [];
     this.#length = 0;
     if (line === '') return;
     const json: unknown = isTooLong ? undefined : orUndefined(() => JSON.parse(line));
     if (isTooLong) {
-      const message = `The message is over ${LIMITS.messageBytes / MIB} MiB. Nothing ran.`;
+      const message = `The message is over ${SERVER_LIMITS.messageBytes / MIB} MiB. Nothing ran.`;
       this.#reject({ id: apparentId(line), code: ErrorCode.InvalidRequest, message });
     } else if (json === undefined) {
       this.#reject({ id: apparentId(line), code: ErrorCode.ParseError, message: 'The line is not JSON. Nothing ran.' });

@@ -11,8 +11,7 @@ import { runAsRoot } from '../core/process/as-root.ts';
 import type { Observer, Outcome } from '../core/process/outcome.ts';
 import { deferred, within } from '../core/process/waiting.ts';
 import { encodeFrame, type Frame, FrameReader, PROTOCOL } from '../core/protocol/frames.ts';
-import type { QuestionState } from '../core/protocol/messages.ts';
-import { type FromRunner, type GateAnswer, toRunner } from '../core/protocol/messages.ts';
+import { type FromRunner, type GateAnswer, type QuestionState, toRunner } from '../core/protocol/messages.ts';
 
 export interface Judge {
   decide(id: string, request: Request, isDryRun: boolean): GateAnswer | Promise<GateAnswer>;

@@ -19,6 +19,7 @@ import { whileInConsole } from './approval/approvals.ts';
 import { WITHDRAWN } from './approval/ways-to-answer.ts';
 import { modeDenial } from './launchers/choose.ts';
 import { keeperCaveat } from './launchers/keeper/with-keeper.ts';
+import { SERVER_LIMITS } from './limits.ts';
 import { ownVerdict } from './policy/file-watch.ts';
 import { narrowed, serverVerdict } from './policy/under-gate.ts';
 import { withWayToAllow } from './policy/way-to-allow.ts';
@@ -94,8 +95,8 @@ function ownQuestion(session: Session, policy: Policy, plan: Plan, request: Requ
 }
 
 export function busy({ slots }: Session): Deny | undefined {
-  if (slots.waiting < LIMITS.commandsWaiting) return undefined;
-  const message = `${LIMITS.commandsAtOnce} commands are running and ${LIMITS.commandsWaiting} are waiting.`;
+  if (slots.waiting < SERVER_LIMITS.commandsWaiting) return undefined;
+  const message = `${LIMITS.commandsAtOnce} commands are running and ${SERVER_LIMITS.commandsWaiting} are waiting.`;
   return deny({ code: 'busy', message, hint: 'Retry when some have finished. sudo39_output lists them.' });
 }
 

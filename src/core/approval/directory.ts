@@ -68,11 +68,7 @@ export function openConsole({ path }: AskingDirectory): number | undefined {
  * Methods throw when the directory is not private or cannot be written.
  */
 export class AskingDirectory {
-  readonly path: string;
-
-  constructor(path: string) {
-    this.path = path;
-  }
+  constructor(readonly path: string) {}
 
   #exists(): boolean {
     const directory = lstatSync(this.path, { throwIfNoEntry: false });

@@ -28,11 +28,8 @@ export interface NewFile {
 export type Validation = 'none' | 'passed' | 'failed_before';
 
 export class EditEnded extends Error {
-  readonly fault: EditFault;
-
-  constructor(fault: EditFault) {
+  constructor(readonly fault: EditFault) {
     super(fault);
-    this.fault = fault;
   }
 }
 

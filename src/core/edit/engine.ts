@@ -8,6 +8,7 @@ import { removeFile, removeTree } from '../host/remove.ts';
 import type { Permit } from '../policy/verdict.ts';
 import { errnoOf, messageOf, orUndefined, succeeds } from '../problem.ts';
 import { NEVER_STARTED, type Observer, type Outcome } from '../process/outcome.ts';
+import { windows } from '../windows/here.ts';
 import { EditEnded, type EditReport, type NewFile, type PreparedEdit, type Version } from './edit.ts';
 import { digestOf, dropUnusedVersion, keepVersion, markUndone, trimHistory, versionToUndo } from './history.ts';
 import { lockHistory } from './lock.ts';
@@ -80,6 +81,7 @@ async function place(job: Job, newFile: NewFile, commands: string[][], stop: Abo
 async function change(job: Job, { plan, request }: Permit, stop: AbortSignal): Promise<EditReport> {
   const { real, before, after, work, missing } = job;
   const { validators = [], newFile } = plan;
+  const checksInPlace = validators.filter((words) => !usesDraft(words));
   if (paths.tracePath(real, anyoneButRoot).real !== real) throw new EditEnded('is_link');
   if (!holds(real, before)) throw new EditEnded('file_changed');
   dropUnusedVersion(real, before);
@@ -90,12 +92,7 @@ async function change(job: Job, { plan, request }: Permit, stop: AbortSignal): P
   const version = isUndo ? versionToUndo(real, before) : await keepVersion(real, before, after, work, missing[0]);
   if (version === undefined) throw new EditEnded('file_changed');
   try {
-    await place(
-      job,
-      newFile as NewFile,
-      validators.filter((words) => !usesDraft(words)),
-      stop,
-    );
+    await place(job, newFile as NewFile, checksInPlace, stop);
   } catch (error) {
     if (error instanceof EditEnded && ['overtaken', 'broken'].includes(error.fault))
       return { status: error.fault, keptAt: version };
@@ -113,10 +110,7 @@ async function change(job: Job, { plan, request }: Permit, stop: AbortSignal): P
 
 function causeOf(error: unknown): string {
   const isRefused = ['EPERM', 'EBUSY'].includes(`${errnoOf(error)}`);
-  const locks =
-    process.platform === 'win32'
-      ? 'attrib -r lifts that), in use, or guarded by antivirus software'
-      : 'lsattr shows that)';
+  const locks = windows?.whyReadOnly ?? 'lsattr shows that)';
   const cause = errnoOf(error) === 'ENOSPC' ? 'No space left on device' : messageOf(error);
   return `${cause}${isRefused ? `. The file may be read-only (${locks}.` : ''}\n`;
 }

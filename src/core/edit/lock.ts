@@ -3,7 +3,6 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { toolOutput } from '../host/accounts.ts';
 import { removeTree } from '../host/remove.ts';
-import { isProcessAlive } from '../host/signals.ts';
 import { orUndefined } from '../problem.ts';
 import { findProcess } from '../process/processes.ts';
 import { windows } from '../windows/here.ts';
@@ -13,7 +12,6 @@ import { HISTORY } from './history-place.ts';
 // Each taker puts up its own sign and then looks for others, so two never both win.
 // A sign is a directory, lock.PID.BIRTH.COUNT, in which its edit works. edit.sh makes and reads the same.
 
-const WINDING_UP_MS = 30_000;
 const TRIES = 3;
 let taken = 0;
 
@@ -24,11 +22,9 @@ function birthOf(pid: number): string | undefined {
   return found && !found.isZombie ? (found.born + boot).replace(/[^0-9a-z]/gi, '') : undefined;
 }
 
-/** Windows does not say when a process began, so a sign there says when its edit must be over. */
 function isHeld(name: string): boolean {
   const [, pid, birth] = name.split('.');
-  if (process.platform === 'win32') return isProcessAlive(Number(pid)) && Date.now() < Number(birth);
-  return birthOf(Number(pid)) === birth;
+  return windows ? windows.lockSign.isHeld(Number(pid), Number(birth)) : birthOf(Number(pid)) === birth;
 }
 
 function makeHistory(directory: string): void {
@@ -42,7 +38,7 @@ function makeHistory(directory: string): void {
 export async function lockHistory(real: string, seconds: number): Promise<string | undefined> {
   const directory = historyOf(real);
   makeHistory(directory);
-  const birth = process.platform === 'win32' ? Date.now() + seconds * 1000 + WINDING_UP_MS : birthOf(process.pid);
+  const birth = windows ? windows.lockSign.stamp(seconds) : birthOf(process.pid);
   const own = `lock.${process.pid}.${birth}.${++taken}`;
   for (let tries = 0; tries < TRIES; tries++) {
     mkdirSync(join(directory, own));

@@ -1,6 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import type { Caller } from '../host/caller.ts';
-import { readStart } from '../host/caller.ts';
+import { type Caller, readStart } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
 import { entryOf } from '../host/trace.ts';
 import { LIMITS } from '../limits.ts';

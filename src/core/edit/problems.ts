@@ -29,10 +29,6 @@ const ROWS = {
 
 export type EditFault = keyof typeof ROWS;
 
-export function isEditFault(word: string | undefined): word is EditFault {
-  return word !== undefined && Object.hasOwn(ROWS, word);
-}
-
 export function editStatusOf(fault: EditFault): Row[0] {
   return ROWS[fault][0];
 }

@@ -1,10 +1,12 @@
 import { constants, existsSync, lstatSync, readFileSync } from 'node:fs';
 import { chmod, chown, mkdir, open, rename, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { childEnvironment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
 import { removeFile, removeTree } from '../host/remove.ts';
-import { errnoOf } from '../problem.ts';
-import { probe } from '../process/probe.ts';
+import { errnoOf, succeeds } from '../problem.ts';
+import { startChild } from '../process/child.ts';
+import { within } from '../process/waiting.ts';
 import { EditEnded, type NewFile, type Version } from './edit.ts';
 import { digestOf, historyKey } from './history.ts';
 import sameAccess from './same-access.sh';
@@ -12,6 +14,21 @@ import sameAccess from './same-access.sh';
 // Makes a file one version: whole, with the access that it had, and with no copy left where a program might read it.
 
 export const STAGE = '.sudo39-edit';
+
+const TOOL_MS = 10_000;
+
+/** Never rejects. A tool that did not run to its end has no exit code. */
+async function runTool(...words: string[]): Promise<{ exitCode?: number; stderr: string }> {
+  const said: Buffer[] = [];
+  const child = await startChild({ words, cwd: '/', env: childEnvironment() }, (stream, chunk) => {
+    if (stream === 'stderr') said.push(Buffer.from(chunk));
+    return undefined;
+  }).catch(() => undefined);
+  const exit = child && (await within(child.exited, TOOL_MS));
+  if (child && !exit) succeeds(() => process.kill(child.pid));
+  await child?.finish();
+  return { exitCode: exit?.exitCode, stderr: Buffer.concat(said).toString().replace(/\n$/, '') };
+}
 
 function versionOf(path: string): Version {
   try {
@@ -31,7 +48,7 @@ function requireStill(real: string, present: Version): void {
 
 /** Resolves to whether the copy was seen to have the same access. */
 export async function copyWithAccess(file: string, copy: string): Promise<boolean> {
-  const { exitCode, stderr } = await probe('/bin/sh', ['-c', `${sameAccess}same_access "$@"`, 'sh', file, copy]);
+  const { exitCode, stderr } = await runTool('/bin/sh', '-c', `${sameAccess}same_access "$@"`, 'sh', file, copy);
   if (exitCode !== 0 && exitCode !== 2) throw new Error(stderr || `${file} could not be copied`);
   return exitCode === 0;
 }
@@ -66,7 +83,7 @@ async function renew(real: string, content: Buffer, present: Version, like: stri
     requireStill(real, present);
     await rename(copy, real);
     const restorecon = !entry && systemTool('restorecon');
-    if (restorecon) await probe(restorecon, [real]);
+    if (restorecon) await runTool(restorecon, real);
     return true;
   } catch (error) {
     if (entry && errnoOf(error) === 'EBUSY') return false;

@@ -39,28 +39,25 @@ export class Validators {
   validation: Validation = 'none';
   /** As latin1, so that any encoding survives. */
   #said = '';
-  readonly #permit: Permit;
-  readonly #environment: Environment;
-  readonly #stop: AbortSignal;
 
-  constructor(permit: Permit, environment: Environment, stop: AbortSignal) {
-    this.#permit = permit;
-    this.#environment = environment;
-    this.#stop = stop;
-  }
+  constructor(
+    private readonly permit: Permit,
+    private readonly environment: Environment,
+    private readonly stop: AbortSignal,
+  ) {}
 
   get words(): Buffer {
-    const prepared = this.#permit.edit as PreparedEdit;
+    const prepared = this.permit.edit as PreparedEdit;
     return Buffer.from(prepared.isVisible || !this.#said ? this.#said : withoutLinesOf(prepared, this.#said), 'latin1');
   }
 
   /** Nothing when it accepts. */
   async #complaintOf([path = '', ...args]: string[]): Promise<string | undefined> {
-    const { plan, request } = this.#permit;
+    const { plan, request } = this.permit;
     let words = '';
     const { status, exitCode, problem } = await runAsRoot(
-      { ...this.#permit, plan: { ...plan, path, args }, request: { ...request, stdin: undefined } },
-      this.#environment,
+      { ...this.permit, plan: { ...plan, path, args }, request: { ...request, stdin: undefined } },
+      this.environment,
       {
         onStart() {},
         onOutput(_stream, chunk) {
@@ -68,7 +65,7 @@ export class Validators {
           return undefined;
         },
       },
-      this.#stop,
+      this.stop,
     );
     if (status === 'exited') return exitCode === 0 ? undefined : words;
     if (status !== 'elevation_failed') throw new EditEnded('interrupted');

@@ -1,7 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import type { Account } from '../host/accounts.ts';
-import type { Caller } from '../host/caller.ts';
-import { GROUP_WRITABLE } from '../host/caller.ts';
+import { type Caller, GROUP_WRITABLE } from '../host/caller.ts';
 import { childEnvironment } from '../host/environment.ts';
 import { LIMITS } from '../limits.ts';
 import { orUndefined } from '../problem.ts';

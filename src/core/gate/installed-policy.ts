@@ -1,8 +1,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { anyoneButRoot, type Caller } from '../host/caller.ts';
 import { entryOf, traceFile } from '../host/trace.ts';
-import type { Policy, Presets } from '../policy/policy.ts';
-import { policyOfFile } from '../policy/policy.ts';
+import { type Policy, type Presets, policyOfFile } from '../policy/policy.ts';
 import type { compilePolicy } from '../policy-file/compile.ts';
 import { readPolicyText } from '../policy-file/read.ts';
 import { messageOf, orUndefined } from '../problem.ts';

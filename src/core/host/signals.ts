@@ -1,6 +1,5 @@
 import { closeSync } from 'node:fs';
 import { isatty } from 'node:tty';
-import { errnoOf } from '../problem.ts';
 
 /** Replaces dying on the spot, which would leave elevated commands behind. */
 export function onSignalToLeave(leave: (signal: NodeJS.Signals) => void): void {
@@ -13,13 +12,4 @@ export function exitCleanlyAfterHangUp(): void {
   process.once('exit', () => {
     for (const descriptor of terminals) if (!isatty(descriptor)) closeSync(descriptor);
   });
-}
-
-/** Also true of a process that this one may not signal. */
-export function isProcessAlive(pid: number): boolean {
-  try {
-    return pid > 0 && process.kill(pid, 0);
-  } catch (error) {
-    return errnoOf(error) === 'EPERM';
-  }
 }

@@ -1,8 +1,7 @@
 import { win32 } from 'node:path';
 import { parse, type TomlError } from 'smol-toml';
 import type * as z from 'zod/mini';
-import type { Caller } from '../host/caller.ts';
-import { underPolicy } from '../host/caller.ts';
+import { type Caller, underPolicy } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { NO_AFFIXES } from '../policy/form.ts';
@@ -14,8 +13,7 @@ import { compileEditRule } from './edit-rules.ts';
 import { type Place, PolicyFault, UnknownName } from './faults.ts';
 import type { Values } from './patterns.ts';
 import { checkRules, compileRules } from './rules.ts';
-import type { AnyRuleSource } from './schema.ts';
-import { type PolicySource, policySchema } from './schema.ts';
+import { type AnyRuleSource, type PolicySource, policySchema } from './schema.ts';
 import { compileValue } from './values.ts';
 
 function validate(path: string, text: string): PolicySource {

@@ -4,8 +4,7 @@ import type { Form } from '../policy/form.ts';
 import type { EditRule, Effect } from '../policy/policy.ts';
 import { commandFault } from '../policy/request.ts';
 import { mention } from '../text.ts';
-import type { Values } from './patterns.ts';
-import { compileForm, showElement } from './patterns.ts';
+import { compileForm, showElement, type Values } from './patterns.ts';
 import type { AnyRuleSource } from './schema.ts';
 
 const KEYS = ['edit', 'validate', 'reason', 'timeout_secs', 'otherwise', 'match', 'not_match'];

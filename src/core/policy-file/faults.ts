@@ -23,24 +23,22 @@ export class PolicyFault extends Error {
 }
 
 export class UnknownName extends Error {
-  readonly kind: 'value' | 'same' | 'preset';
-  readonly typed: string;
-  readonly known: string[];
-
-  constructor(kind: UnknownName['kind'], typed: string, known: string[]) {
+  constructor(
+    readonly kind: 'value' | 'same' | 'preset',
+    readonly typed: string,
+    readonly known: string[],
+  ) {
     super(`${inert(typed)} is an unknown name`);
-    [this.kind, this.typed, this.known] = [kind, typed, known];
   }
 }
 
 /** A `match` example that names its rule's program, with arguments that do not fit. */
 export class UnmatchedExample extends Error {
-  readonly words: string[];
-  readonly pattern: Pattern;
-  readonly isDeny: boolean;
-
-  constructor(words: string[], pattern: Pattern, isDeny: boolean) {
+  constructor(
+    readonly words: string[],
+    readonly pattern: Pattern,
+    readonly isDeny: boolean,
+  ) {
     super('a match example does not match');
-    [this.words, this.pattern, this.isDeny] = [words, pattern, isDeny];
   }
 }

@@ -14,8 +14,7 @@ import { mention } from '../text.ts';
 import type { Form } from './form.ts';
 import type { EditRule, Effect, Policy } from './policy.ts';
 import type { Edit, Request } from './request.ts';
-import type { Deny, Verdict } from './verdict.ts';
-import { deniedByRule, deny } from './verdict.ts';
+import { type Deny, deniedByRule, deny, type Verdict } from './verdict.ts';
 
 // The verdict on an edit. Only the file that the path leads to is ever written, so that is what a rule must cover.
 

@@ -1,7 +1,6 @@
 import { statSync } from 'node:fs';
 import { findAccount } from '../host/accounts.ts';
-import type { Caller } from '../host/caller.ts';
-import { underPolicy } from '../host/caller.ts';
+import { type Caller, underPolicy } from '../host/caller.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { errnoOf, type Problem, problemWith } from '../problem.ts';
 import { mention } from '../text.ts';

@@ -50,16 +50,12 @@ export function wordsAsUser({ path, args, user, env }: Invocation): string[] {
   throw new Error(`running as ${inert(user)} needs that account, and setpriv, su or sudo`);
 }
 
-const STORE_APP_HINT =
-  'Windows starts a Store app only for an account that has it installed, in a desktop session. If the UAC prompt asks for another account, the user must run the app themselves.';
-
 export function cannotStart(error: unknown, { cwd, path }: Plan): Outcome {
   return notElevated(
     'unavailable',
     `The command could not be started: ${inert(messageOf(error))}.`,
-    /\\WindowsApps\\/i.test(path)
-      ? STORE_APP_HINT
-      : `Check that the program is executable and that this user can enter ${inert(cwd)}, or give another cwd.`,
+    windows?.storeAppHint(path) ??
+      `Check that the program is executable and that this user can enter ${inert(cwd)}, or give another cwd.`,
   );
 }
 

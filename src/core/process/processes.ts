@@ -21,11 +21,10 @@ function fromProc(pid: string): Process[] {
   if (name === undefined || rest === undefined) return [];
   const fields = rest.split(' ');
   const [parent, group, session] = fields.slice(1, 4).map(Number) as [number, number, number];
-  const realUid = () =>
-    read('status')
-      ?.match(/^Uid:\s+(\d+)/m)
-      ?.slice(1)
-      .map(Number)[0];
+  function realUid(): number | undefined {
+    const [, uid] = /^Uid:\s+(\d+)/m.exec(read('status') ?? '') ?? [];
+    return uid === undefined ? undefined : Number(uid);
+  }
   return [
     { pid: Number(pid), parent, group, session, name, born: `${fields[19]}`, isZombie: fields[0] === 'Z', realUid },
   ];
@@ -53,17 +52,14 @@ export function findProcess(pid: number): Process | undefined {
 
 /** The processes proven to be one run's: those in its session, their descendants, and any seen so before. */
 export class ProcessTree {
-  readonly #leader: number;
   readonly #known = new Map<number, string>();
 
-  constructor(leader: number) {
-    this.#leader = leader;
-  }
+  constructor(private readonly leader: number) {}
 
   living(table = listProcesses()): Process[] {
     const all = table.filter((entry) => !entry.isZombie);
     const isMember = ({ pid, group, session, born }: Process) =>
-      group === this.#leader || session === this.#leader || this.#known.get(pid) === born;
+      group === this.leader || session === this.leader || this.#known.get(pid) === born;
     const members = new Set(all.filter(isMember));
     for (const member of members) {
       this.#known.set(member.pid, member.born);

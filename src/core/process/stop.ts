@@ -34,15 +34,13 @@ export function hidesOthers(table: Process[], child: Child): boolean {
 
 /** Stops a child and all that it started, with this process's own rights. */
 export class Stopper {
-  protected readonly child: Child;
   protected readonly tree: ProcessTree;
   protected readonly ownSight: Process[];
   protected readonly isHidden: boolean;
   protected isBlind: boolean;
 
-  constructor(child: Child) {
+  constructor(protected readonly child: Child) {
     const table = listProcesses();
-    this.child = child;
     this.tree = new ProcessTree(child.pid);
     this.ownSight = this.tree.living(table);
     this.isHidden = hidesOthers(table, child);

@@ -3,6 +3,7 @@ import { keepToAdministrators } from './access.ts';
 import { loosePattern } from './loose.ts';
 import { msiexecArguments } from './msiexec.ts';
 import { howToTrust, windowsDirectory, windowsPaths } from './paths.ts';
+import { lockSign, storeAppHint } from './processes.ts';
 import { programBehindAlias, whereElse } from './programs.ts';
 import { COMMAND_LINE_UNITS, isOneWord, requestFault, textFault } from './requests.ts';
 import { stopTree } from './stop.ts';
@@ -27,6 +28,9 @@ export const windows =
         loosePattern,
         msiexecArguments,
         stopTree,
+        storeAppHint,
+        lockSign,
+        whyReadOnly: 'attrib -r lifts that), in use, or guarded by antivirus software',
         keepToAdministrators,
       }
     : undefined;

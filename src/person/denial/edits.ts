@@ -45,3 +45,7 @@ export function howToEditExposed(real: string): string {
     windows?.howToTrust(paths.syntax.dirname(real)) ?? 'Edit it with the rights of whoever can write that directory.'
   );
 }
+
+export function isEditFault(word: string | undefined): word is EditFault {
+  return word !== undefined && Object.hasOwn(EDIT_HINTS, word);
+}

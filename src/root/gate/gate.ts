@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sign.ts';
-import type { StoredReply } from '../../core/approval/directory.ts';
-import { AskingDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
+import { AskingDirectory, openConsole, replyFields, type StoredReply } from '../../core/approval/directory.ts';
 import { type Facts, isAsSeen, requestDigest } from '../../core/approval/facts.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import {
@@ -24,8 +23,7 @@ import { hostVariables } from '../../core/host/host-variables.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { decide } from '../../core/policy/decide.ts';
 import type { Request } from '../../core/policy/request.ts';
-import type { Ask, Permit } from '../../core/policy/verdict.ts';
-import { type Deny, deny, type Plan, permit } from '../../core/policy/verdict.ts';
+import { type Ask, type Deny, deny, type Permit, type Plan, permit } from '../../core/policy/verdict.ts';
 import { compilePolicy } from '../../core/policy-file/compile.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { createGateLog } from '../gate-log.ts';
@@ -40,6 +38,12 @@ const NO_GRANT = deny({
 
 /** A console that was opened before an upgrade from 2.1.0 shows this, and its yes grants nothing. */
 const FOR_OLD_CONSOLE = { title: 'This console is older than the gate.', lines: ['Close it, and open it again.'] };
+
+const runFields = (id: string, request: Request, plan: Plan) => ({
+  run_id: id,
+  ...requestFields(request),
+  ...planFields(plan),
+});
 
 /** The gate for the user whom sudo names. Nothing else that it goes by comes from its caller. */
 export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Authority {
@@ -91,8 +95,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     if (!notApproved) return undefined;
     const { status, approvalId, problem } = notApproved;
     const details = approvalId ? { approval_id: approvalId } : { code: problem.code };
-    const fields = { run_id: id, ...requestFields(request), ...planFields(plan), status, ...details };
-    log({ event: approvalId ? 'approval' : 'deny', ...fields });
+    log({ event: approvalId ? 'approval' : 'deny', ...runFields(id, request, plan), status, ...details });
     return notApproved;
   }
 
@@ -124,16 +127,11 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       const edit = request.edit && prepareEdit(verdict.plan, request, caller);
       const permitted = verdict.decision === 'allow' ? permit(request, verdict) : spendGrant(request, verdict, edit);
       if (!permitted) return refuse(id, request, NO_GRANT);
-      const fields = {
-        run_id: id,
-        ...requestFields(request),
-        ...planFields(verdict.plan),
-        ...approvalFields(permitted),
-      };
+      const fields = { ...runFields(id, request, verdict.plan), ...approvalFields(permitted) };
       return log({ event: 'start', ...fields, launcher: 'gate' }) ?? { ...permitted, edit };
     },
     finished(id, { request, plan }, outcome) {
-      const problem = log({ ...endRecord(outcome), run_id: id, ...requestFields(request), ...planFields(plan) });
+      const problem = log({ ...endRecord(outcome), ...runFields(id, request, plan) });
       return problem ? { ...noteUnrecorded(outcome, "the gate's log"), unrecorded: problem } : outcome;
     },
     poll: (approvalId) => stateOfQuestion(approvals, approvalId),

@@ -1,9 +1,9 @@
 import type { NotApproved } from '../../core/approval/not-approved.ts';
-import { LIMITS } from '../../core/limits.ts';
 import { within } from '../../core/process/waiting.ts';
 import { editProblem } from '../../person/denial/edits.ts';
 import type { CallContext } from '../approval/approvals.ts';
 import { Slots } from '../jobs/slots.ts';
+import { SERVER_LIMITS } from '../limits.ts';
 
 // A yes is for one state of a file, so a second question about it would be void after the first change.
 
@@ -41,7 +41,7 @@ export class EditTurns {
   async take(file: string, { signal, deadline }: CallContext): Promise<Turn | NotApproved> {
     const queue = this.#queues.get(file) ?? { slots: new Slots(1) };
     if (signal.aborted) return CANCELLED;
-    if (queue.slots.waiting >= LIMITS.commandsWaiting) return UNDER_WAY;
+    if (queue.slots.waiting >= SERVER_LIMITS.commandsWaiting) return UNDER_WAY;
     this.#queues.set(file, queue);
     const leaving = new AbortController();
     const taking = queue.slots.take(leaving.signal);

@@ -1,10 +1,10 @@
 import { dirname } from 'node:path';
 import type { EditReport, Validation } from '../../core/edit/edit.ts';
 import type { EditFault } from '../../core/edit/problems.ts';
-import { editStatusOf, isEditFault } from '../../core/edit/problems.ts';
+import { editStatusOf } from '../../core/edit/problems.ts';
 import { NEVER_STARTED } from '../../core/process/outcome.ts';
 import { inert } from '../../core/text.ts';
-import { editProblem } from '../../person/denial/edits.ts';
+import { editProblem, isEditFault } from '../../person/denial/edits.ts';
 import { whyIgnored } from '../edit/ignored-names.ts';
 import type { Reading, ToolResult } from './result.ts';
 import { excerptedResult } from './result.ts';

@@ -1,4 +1,5 @@
-import { KIB, LIMITS } from '../../core/limits.ts';
+import { KIB } from '../../core/limits.ts';
+import { SERVER_LIMITS } from '../limits.ts';
 
 const BLOCK = 16 * KIB;
 
@@ -13,7 +14,7 @@ export class KeptStream {
   total = 0;
   /** What was dropped. */
   gap?: Range;
-  #keptAtEachEnd: number = LIMITS.keptBytesAtEachEnd;
+  #keptAtEachEnd: number = SERVER_LIMITS.keptBytesAtEachEnd;
   readonly #blocks = new Map<number, Buffer>();
 
   get memory(): number {

@@ -1,6 +1,6 @@
-import { LIMITS } from '../../core/limits.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
+import { SERVER_LIMITS } from '../limits.ts';
 import { Run } from './run.ts';
 
 /** The live runs and the latest finished ones, within the limits on kept output. */
@@ -40,14 +40,14 @@ export class Runs {
 
   #trim(): void {
     const memory = () => this.list().reduce((sum, run) => sum + run.memory, 0);
-    let excess = memory() - LIMITS.keptBytesInAll;
+    let excess = memory() - SERVER_LIMITS.keptBytesInAll;
     for (const run of this.#kept.values()) {
-      if (excess <= 0 && this.#kept.size <= LIMITS.keptRuns) return;
+      if (excess <= 0 && this.#kept.size <= SERVER_LIMITS.keptRuns) return;
       if (!run.outcome) continue;
       this.#kept.delete(run.id);
       excess -= run.memory;
     }
-    while (memory() > LIMITS.keptBytesInAll) {
+    while (memory() > SERVER_LIMITS.keptBytesInAll) {
       const streams = this.list().flatMap(({ output }) => [output.stdout, output.stderr]);
       streams.reduce((largest, stream) => (stream.memory > largest.memory ? stream : largest)).keepLess();
     }

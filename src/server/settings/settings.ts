@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
-import { DEFAULT_TIMEOUT_SECS, LIMITS } from '../../core/limits.ts';
+import { DEFAULT_TIMEOUT_SECS } from '../../core/limits.ts';
 import { MODES, type Mode } from '../../core/policy/modes.ts';
 import { commandFault } from '../../core/policy/request.ts';
 import { messageOf } from '../../core/problem.ts';
 import { mention, quoteIfNeeded } from '../../core/text.ts';
 import { didYouMean } from '../../person/policy/spelling.ts';
+import { SERVER_LIMITS } from '../limits.ts';
 import { readBytes, readChoice, readList, readPath, readSeconds, readSwitch, unquote } from './readers.ts';
 
 /** Every variable, with its default and its meaning as the reference shows them. */
@@ -96,9 +97,9 @@ export function readSettings(environment: NodeJS.ProcessEnv): Settings {
   }
 
   const outputLimit = read('SUDO39_OUTPUT_LIMIT_BYTES', readBytes) ?? 4096;
-  if (outputLimit > LIMITS.outputLimitBytes) {
+  if (outputLimit > SERVER_LIMITS.outputLimitBytes) {
     warnings.push(
-      `SUDO39_OUTPUT_LIMIT_BYTES is lowered to ${LIMITS.outputLimitBytes}, so that a reply fits a message.`,
+      `SUDO39_OUTPUT_LIMIT_BYTES is lowered to ${SERVER_LIMITS.outputLimitBytes}, so that a reply fits a message.`,
     );
   }
   return {
@@ -107,7 +108,7 @@ export function readSettings(environment: NodeJS.ProcessEnv): Settings {
     policyFile: read('SUDO39_POLICY_FILE', readPath),
     policyChanges: read('SUDO39_POLICY_CHANGES', readChoice<PolicyChanges>(['phrase', 'person', 'off'])),
     timeoutSecs: read('SUDO39_TIMEOUT_SECS', readSeconds(1)) ?? DEFAULT_TIMEOUT_SECS,
-    outputLimitBytes: Math.min(outputLimit, LIMITS.outputLimitBytes),
+    outputLimitBytes: Math.min(outputLimit, SERVER_LIMITS.outputLimitBytes),
     askpass: read('SUDO39_ASKPASS', readPath),
     promptTimeoutSecs: read('SUDO39_PROMPT_TIMEOUT_SECS', readSeconds(1)) ?? 120,
     callWaitSecs: read('SUDO39_CALL_WAIT_SECS', readSeconds(0)) ?? 50,

@@ -4,11 +4,11 @@ import type { EditReport, PreparedEdit, Validation } from '../../../core/edit/ed
 import { withCrlf } from '../../../core/edit/encoding.ts';
 import { digestOf, historyKey, historyOf } from '../../../core/edit/history.ts';
 import { textsOf } from '../../../core/edit/prepare.ts';
-import { isEditFault } from '../../../core/edit/problems.ts';
 import sameAccess from '../../../core/edit/same-access.sh';
 import { withoutComments } from '../../../core/lines.ts';
 import type { Permit } from '../../../core/policy/verdict.ts';
 import type { Observer, Outcome } from '../../../core/process/outcome.ts';
+import { isEditFault } from '../../../person/denial/edits.ts';
 import script from '../../../root/edit.sh';
 
 // An edit as an ordinary command, for the launchers behind which root has no Node.

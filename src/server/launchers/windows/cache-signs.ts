@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { removeFile } from '../../../core/host/remove.ts';
-import { isProcessAlive } from '../../../core/host/signals.ts';
 import { orUndefined, succeeds } from '../../../core/problem.ts';
+import { isProcessAlive } from '../../../core/windows/processes.ts';
 import { windowsStateDirectory } from '../../approval/own-directory.ts';
 
 // A server with a cached runner keeps a file that says so. Other processes read it, and rename it to end the cache.

@@ -1,0 +1,25 @@
+import { errnoOf } from '../problem.ts';
+
+/** Also true of a process that this one may not signal. */
+export function isProcessAlive(pid: number): boolean {
+  try {
+    return pid > 0 && process.kill(pid, 0);
+  } catch (error) {
+    return errnoOf(error) === 'EPERM';
+  }
+}
+
+const WINDING_UP_MS = 30_000;
+
+/** Windows does not say when a process began, so the sign of an edit's lock says when the edit must be over. */
+export const lockSign = {
+  stamp: (seconds: number) => Date.now() + seconds * 1000 + WINDING_UP_MS,
+  isHeld: (pid: number, stamp: number) => isProcessAlive(pid) && Date.now() < stamp,
+};
+
+export function storeAppHint(path: string): string | undefined {
+  return /\\WindowsApps\\/i.test(path) ? STORE_APP_HINT : undefined;
+}
+
+const STORE_APP_HINT =
+  'Windows starts a Store app only for an account that has it installed, in a desktop session. If the UAC prompt asks for another account, the user must run the app themselves.';
