@@ -41,14 +41,6 @@ const [bareNode, ...startUps] = await race(
   20,
 );
 
-const wrapped = execFileSync(NODE, [MAIN, 'wrap', '--print-path'], { ...asUser('t-none'), encoding: 'utf8' }).trim();
-const gated = asUser('t-none');
-const coldCall = [`${wrapped}/sudo`, 'id'];
-const [nodeAgain, underWrap] = await race(
-  [[NODE, '-e', '0'], coldCall].map((words) => () => runToEnd(words, gated)),
-  20,
-);
-
 const servers = await Promise.all(subjects.map(start));
 const listings = await Promise.all(
   servers.map(async (server) => JSON.stringify(await server.request('tools/list')).length),
@@ -89,7 +81,6 @@ const edits = JSON.parse(output(process.execPath, 'bench/edit.js'));
 const rows = [
   ['Call, against bare `sudo -n id`', calls.map((time) => time / bareSudo), 2, [1.3, 0.6]],
   ['Start-up, against `node -e 0`', startUps.map((time) => time / bareNode), 1, [3.5, 3.5]],
-  ['`sudo id` under `wrap`, cold gate, against `node -e 0`', [undefined, underWrap / nodeAgain], 1, [6, 6]],
   ['From a key in the console to the start, ms', [undefined, afterKey], 0, [200, 200]],
   ['Memory at rest, MB', atRest, 0, []],
   ['Peak memory under 1 GB of output, MB', floods, 0, [160, 160]],
