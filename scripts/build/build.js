@@ -78,6 +78,8 @@ const input = requests
   .join('');
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(SUDO39_|NODE_)/.test(name)));
 execFileSync(process.execPath, ['scripts/build/warm-up.js'], { input, env, stdio: 'pipe' });
+// This adds what the sudo of `wrap` loads.
+execFileSync(process.execPath, ['scripts/build/warm-up.js', '--as-sudo', '-V'], { env, stdio: 'pipe' });
 
 const inputs = built.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 const packages = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
