@@ -30,7 +30,7 @@ const verbOf = ({ before, after }: FileChange) =>
   !after ? 'deletes' : !before ? 'makes' : after.isWritten ? 'writes' : 'changes';
 
 /** The diff of each text file that is replaced. A long one goes to the details. */
-function diffsOf(files: FileChange[]): Required<Pick<Effect, 'shown' | 'details' | 'marks'>> {
+export function diffsOf(files: FileChange[]): Required<Pick<Effect, 'shown' | 'details' | 'marks'>> {
   const diffs = { shown: [] as string[], details: [] as string[], marks: [] as string[] };
   for (const file of files.filter(({ before, after }) => before && after?.content).slice(0, MOST_DIFFS)) {
     const [old, next] = [contentOf(file), file.after?.content as Buffer];

@@ -21,7 +21,7 @@ const MOST_ENTRIES = 100_000;
 /** A look at these may never return. */
 const REMOTE = /^(nfs|cifs|smb|ceph|9p|afs|fuse(?!blk)|autofs)/;
 
-function mountsUnder(top: string): Map<string, string> {
+export function mountsUnder(top: string): Map<string, string> {
   const lines = (orUndefined(() => readFileSync('/proc/self/mounts', 'utf8')) ?? '').split('\n');
   const unescaped = (text: string) =>
     text.replace(/\\([0-7]{3})/g, (_all, code) => String.fromCharCode(parseInt(code, 8)));

@@ -1,3 +1,8 @@
 import type { Family } from '../command.ts';
+import { cp } from './writing/cp.ts';
+import { install } from './writing/install.ts';
+import { ln } from './writing/ln.ts';
+import { mv } from './writing/mv.ts';
+import { tee } from './writing/tee.ts';
 
-export const WRITING: Family = {};
+export const WRITING: Family = { cp, install, ln, mv, tee };
