@@ -18,7 +18,10 @@ export const PRESET_PACKAGES =
   at dnsmasq-base efibootmgr gdisk libcap2-bin lm-sensors lsscsi postgresql-common quota rfkill supervisor tree udev util-linux-extra
   systemd-coredump`.split(/\s+/);
 
-const ALL = [...APT_PACKAGES, ...PRESET_PACKAGES];
+/** What only sets a test up. The machine's own copies stay. */
+const TOOL_PACKAGES = ['createrepo-c'];
+
+const ALL = [...APT_PACKAGES, ...PRESET_PACKAGES, ...TOOL_PACKAGES];
 
 /** A directory that apt can use as a `file:` repository. */
 export function fetchAptRepository() {
