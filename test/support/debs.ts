@@ -15,7 +15,7 @@ export function newRepository() {
   });
 
   /** Builds a package and returns its file. `conffiles` maps paths to content. apt sees it after its next update. */
-  return function publish(name, { version = '1', depends = '', conffiles = {}, postinst = '' } = {}) {
+  return function publish(name, { version = '1', depends = '', fields = [], conffiles = {}, postinst = '' } = {}) {
     const control = [
       `Package: ${name}`,
       `Version: ${version}`,
@@ -23,6 +23,7 @@ export function newRepository() {
       'Maintainer: Test <test@example.com>',
       'Description: A test package',
       ...(depends ? [`Depends: ${depends}`] : []),
+      ...fields,
     ];
     const lines = (items) => items.map((item) => `${item}\n`).join('');
     const files = {

@@ -55,6 +55,8 @@ export interface Effect {
   stays?: { undo: 'in part' | 'no'; what: string };
   /** It restarts or reloads services, and does nothing else. */
   isRestart?: boolean;
+  /** The units that it starts, restarts or reloads, and whose unit files and programs the agent cannot change. */
+  ownUnits?: string[];
   /** Each path that changes, for the oracle. Absent where there are too many to list. */
   files?: FileChange[];
 }

@@ -1,0 +1,153 @@
+import type { Command } from '../command.ts';
+import { type Effect, Unknown } from '../effect.ts';
+import { firstNames, joined, nameOf } from '../words.ts';
+import { MACHINE_STOPS, NETWORK_CUT, nothing } from './common.ts';
+import { changeablePath, listOf, programsOf, reached, type Unit, unitsNamed } from './units.ts';
+
+// Starting, stopping, restarting and reloading.
+
+type Job = 'starts' | 'stops' | 'restarts' | 'reloads';
+
+/** For each verb, the job of a running unit that can reload, of one that cannot, and of one that is not running. */
+export const JOBS = new Map<string, (Job | undefined)[]>([
+  ['start', [undefined, undefined, 'starts']],
+  ['stop', ['stops', 'stops', undefined]],
+  ['restart', ['restarts', 'restarts', 'starts']],
+  ['try-restart', ['restarts', 'restarts', undefined]],
+  ['reload', ['reloads', undefined, undefined]],
+  ['reload-or-restart', ['reloads', 'restarts', 'starts']],
+  ['try-reload-or-restart', ['reloads', 'restarts', undefined]],
+]);
+
+export const SSH_UNIT = /^(sshd?|dropbear)(\.service|\.socket)?$/;
+export const NETWORK_UNIT =
+  /^(networking|network|NetworkManager|systemd-networkd|tailscaled|(ifup|wg-quick)@.*?)(\.service)?$/;
+const DEPENDENTS = ['RequiredBy', 'RequisiteOf', 'BoundBy', 'ConsistsOf'];
+const NEEDS = ['Requires', 'Wants', 'BindsTo', 'Upholds'];
+
+const idsOf = (units: Unit[]) => [...new Set(units.map(({ id }) => id))];
+const isActive = (unit: Unit) => unit.isActive;
+const isLoaded = (unit: Unit) => unit.get('LoadState') === 'loaded';
+
+function jobOf(verb: string, unit: Unit): Job | undefined {
+  const job = JOBS.get(verb)?.[unit.isActive ? (unit.get('CanReload') === 'yes' ? 0 : 1) : 2];
+  const refuses = (what: string) => unit.get(`RefuseManual${what}`) === 'yes';
+  if (job && (refuses('Start') || refuses('Stop') || (unit.isActive && !isLoaded(unit) && job !== 'stops')))
+    throw new Unknown(`systemd may refuse this for ${nameOf(unit.id)}`);
+  return isLoaded(unit) || job === 'stops' ? job : undefined;
+}
+
+function whyIdle(verb: string, unit: Unit): string {
+  const load = unit.get('LoadState');
+  const faults: Record<string, string> = { 'not-found': 'does not exist', masked: 'is masked' };
+  const running = verb === 'start' ? 'is running already' : 'cannot reload';
+  const state = unit.isActive ? running : 'is not running';
+  return `${nameOf(unit.id)} ${isLoaded(unit) ? state : (faults[load] ?? 'has a faulty unit file')}`;
+}
+
+/** systemd drops a job whose needs cannot be met, or that clashes with another. */
+function checkNeeds(command: Command, launched: Unit[]): void {
+  const linked = (properties: string[]) => [...new Set(launched.flatMap((unit) => listOf(unit, properties)))];
+  const [needed, requisites] = [linked(['Requires', 'BindsTo', 'Requisite']), linked(['Requisite'])];
+  const isLacking = (unit: Unit) => !unit.isActive && (!isLoaded(unit) || requisites.includes(unit.id));
+  const [lacking] = unitsNamed(command, needed).filter(isLacking);
+  if (lacking) throw new Unknown(`systemd may refuse, since ${whyIdle('', lacking)}`);
+  const clash = linked(['Conflicts']).find((id) => idsOf(launched).includes(id));
+  if (clash) throw new Unknown(`${nameOf(clash)} conflicts with another unit that it starts`);
+}
+
+/** The jobs that systemd adds to those asked for. */
+function followers(command: Command, asked: Record<Job, Unit[]>): Record<Job, Unit[]> {
+  const launched = [...asked.starts, ...asked.restarts];
+  const restarts = reached(command, launched.filter(isActive), DEPENDENTS, isActive);
+  const starts = reached(command, [...launched, ...restarts], NEEDS, (unit) => !unit.isActive && isLoaded(unit));
+  checkNeeds(command, [...launched, ...starts]);
+  const conflicts = [...launched, ...starts].flatMap((unit) => listOf(unit, ['Conflicts', 'ConflictedBy']));
+  const rivals = unitsNamed(command, [...new Set(conflicts)]).filter(isActive);
+  const stops = reached(command, [...asked.stops, ...rivals], [...DEPENDENTS, 'PropagatesStopTo'], isActive);
+  const canReload = (unit: Unit) => unit.isActive && unit.get('CanReload') === 'yes';
+  const reloads = reached(command, asked.reloads, ['PropagatesReloadTo'], canReload);
+  return { stops: [...rivals, ...stops], restarts, reloads, starts };
+}
+
+function dangersOf(stopped: Unit[], started: Unit[]): string[] {
+  const endsMachine = (unit: Unit) => /^(reboot|poweroff|halt|kexec|exit|soft-reboot)/.test(unit.get('SuccessAction'));
+  return [
+    ...(stopped.some(({ id }) => SSH_UNIT.test(id)) ? ['it stops SSH, so logging in may no longer work.'] : []),
+    ...(stopped.some(({ id }) => NETWORK_UNIT.test(id)) ? [NETWORK_CUT] : []),
+    ...(started.some(endsMachine) ? [MACHINE_STOPS] : []),
+  ];
+}
+
+/** What the units run, and who can change that. A timer or a socket is judged with the service that it starts. */
+function whatRuns(command: Command, named: Unit[], all: Unit[], isReload: boolean) {
+  const withTriggered = (unit: Unit) => [unit, ...unitsNamed(command, listOf(unit, ['Triggers']))];
+  const judged = all.map((unit) => {
+    const parts = withTriggered(unit);
+    return { unit, parts, path: parts.map((part) => changeablePath(command, part)).find(Boolean) };
+  });
+  const parts = judged.flatMap(({ unit, parts }) => (named.includes(unit) ? parts : []));
+  const programs = [...new Set(parts.flatMap((unit) => programsOf(unit, isReload ? 'Reload' : 'Start')))];
+  const users = [
+    ...new Set(parts.filter(({ id }) => id.endsWith('.service')).map((unit) => unit.get('User') || 'root')),
+  ];
+  const open = judged.flatMap(({ path }) => path ?? []);
+  const isStale = (unit: Unit) => unit.get('NeedDaemonReload') === 'yes';
+  const shown = [
+    ...(programs.length > 0 ? [`It runs ${firstNames(programs, 3)} as ${firstNames(users)}.`] : []),
+    ...(open.length > 0 ? [`The agent may be able to change what it runs, through ${firstNames(open, 3)}.`] : []),
+    ...(open.length === 0 && all.length > 0 ? ['The agent cannot change its unit files or programs.'] : []),
+    ...(all.some(isStale) ? ['Its unit file has changed, and systemd still uses the old one.'] : []),
+  ];
+  const own = judged.filter(({ path, parts }) => path === undefined && !parts.some(isStale)).map(({ unit }) => unit);
+  return { shown, ownUnits: idsOf(own), marks: [...programs, ...open].map((path) => `runs ${path}`), open };
+}
+
+export function jobsEffect(command: Command, verb: string, units: Unit[]): Effect {
+  const having = (job: Job | undefined) => units.filter((unit) => jobOf(verb, unit) === job);
+  const asked = {
+    stops: having('stops'),
+    restarts: having('restarts'),
+    reloads: having('reloads'),
+    starts: having('starts'),
+  };
+  const idle = having(undefined).map((unit) => whyIdle(verb, unit));
+  if (idle.length === units.length) return nothing(joined(idle));
+  const added = followers(command, asked);
+  const jobs = (Object.keys(asked) as Job[]).map((job) => ({ job, all: [...asked[job], ...added[job]] }));
+  const phrases = (groups: Record<Job, Unit[]>) =>
+    jobs.flatMap(({ job }) => (groups[job].length > 0 ? `${job} ${firstNames(idsOf(groups[job]))}` : []));
+  const running = jobs.flatMap(({ job, all }) => (job === 'stops' ? [] : all));
+  const stopped = [...asked.stops, ...added.stops];
+  const runs = whatRuns(command, units, running, asked.reloads.length === running.length);
+  const [only] = units.length === 1 ? units : [];
+  const state = only ? ` (now ${nameOf(only.get('SubState').replace('dead', 'stopped'))})` : '';
+  const launched = running.filter((unit) => !asked.reloads.includes(unit));
+  const isTask = launched.some((unit) => unit.get('Type') === 'oneshot');
+  const isConditional = launched.some(
+    (unit) => !unit.isActive && unit.get('ConditionTimestamp') && unit.get('ConditionResult') === 'no',
+  );
+  const wakers = unitsNamed(
+    command,
+    asked.stops.flatMap((unit) => listOf(unit, ['TriggeredBy'])),
+  );
+  const awake = idsOf(wakers.filter(isActive)).filter((id) => !idsOf(stopped).includes(id));
+  return {
+    kind: 'changes',
+    summary: joined(phrases(asked)) + state,
+    dangers: dangersOf(stopped, launched),
+    shown: [
+      ...phrases(added).map((phrase) => `It also ${phrase}.`),
+      ...idle.map((why) => `Left as it is: ${why}.`),
+      ...(awake.length > 0 ? [`It can be started again by ${firstNames(awake)}.`] : []),
+      ...(isConditional ? ['systemd skips a unit whose conditions are not met, as happened last time.'] : []),
+      ...runs.shown,
+    ],
+    details: jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `  ${job} ${nameOf(id)}`)),
+    marks: [...jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `${job} ${id}`)), ...runs.marks],
+    reach: { units: idsOf([...stopped, ...running]) },
+    stays: isTask || runs.open.length > 0 ? { undo: 'in part', what: 'what its programs do stays' } : undefined,
+    isRestart: verb.includes('re') && stopped.length === 0,
+    ownUnits: runs.ownUnits,
+  };
+}

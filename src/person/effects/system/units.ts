@@ -1,0 +1,68 @@
+import { systemTool } from '../../../core/host/programs.ts';
+import { traceFile } from '../../../core/host/trace.ts';
+import type { Command } from '../command.ts';
+import { Unknown } from '../effect.ts';
+import { ask } from './common.ts';
+
+// What systemd says of units.
+
+export interface Unit {
+  id: string;
+  isActive: boolean;
+  /** A property's value. Several values are on a line each. */
+  get(property: string): string;
+}
+
+const MOST_UNITS = 300;
+
+export function unitsNamed(command: Command, names: string[]): Unit[] {
+  if (names.length === 0) return [];
+  const { status, text } = ask(command, 'systemctl', ['show', '--no-pager', '--', ...names]);
+  const blocks = text.trim().split('\n\n');
+  if (status !== 0 || blocks.length !== names.length) throw new Unknown('systemd did not describe the units');
+  return blocks.map((block) => {
+    const lines = block.split('\n');
+    const get = (property: string) =>
+      lines.flatMap((line) => (line.startsWith(`${property}=`) ? line.slice(property.length + 1) : [])).join('\n');
+    return { id: get('Id'), isActive: !['inactive', 'failed'].includes(get('ActiveState')), get };
+  });
+}
+
+/** systemctl puts a name with a backslash in quotes, and doubles the backslash. */
+export const listOf = (unit: Unit, properties: string[]) =>
+  properties
+    .flatMap((property) => unit.get(property).split(/\s+/).filter(Boolean))
+    .map((word) => word.replace(/^"(.*)"$/, (_all, inner) => inner.replaceAll('\\\\', '\\')));
+
+/** The other units that these properties lead to, step by step, as far as they are affected. */
+export function reached(command: Command, from: Unit[], properties: string[], isAffected: (unit: Unit) => boolean) {
+  const [seen, found] = [new Set(from.map(({ id }) => id)), [] as Unit[]];
+  for (let last = from; last.length > 0; found.push(...last)) {
+    const names = [...new Set(last.flatMap((unit) => listOf(unit, properties)))].filter((name) => !seen.has(name));
+    for (const name of names) seen.add(name);
+    if (seen.size > MOST_UNITS) throw new Unknown(`it involves more than ${MOST_UNITS} units`);
+    last = unitsNamed(command, names).filter(isAffected);
+  }
+  return found;
+}
+
+const COMMANDS = ['Condition', 'StartPre', 'Start', 'StartPost', 'Reload', 'StopPre', 'Stop', 'StopPost'];
+
+/** Without their arguments, which may hold a password. */
+export const programsOf = (unit: Unit, when: string) =>
+  [...unit.get(`Exec${when}`).matchAll(/^\{ path=(.*?) ; argv/gm)].map(([, path = '']) => path);
+
+/** The first path in a unit's files, commands, variables and directories that the agent may be able to change. */
+export function changeablePath({ caller }: Command, unit: Unit): string | undefined {
+  const places = ['FragmentPath', 'SourcePath', 'DropInPaths', 'EnvironmentFiles', 'Environment', 'RootDirectory'];
+  const texts = [...places, ...COMMANDS.map((when) => `Exec${when}`)].map(unit.get);
+  const programs = COMMANDS.flatMap((when) => programsOf(unit, when));
+  const paths = [
+    ...programs.map((path) => (path.startsWith('/') ? path : (systemTool(path) ?? path))),
+    ...texts.flatMap((text) => text.match(/(?<![\w/.}])\/(?!\/)[^\s;:"'&|<>()]*/g) ?? []),
+    // A script may be named from there.
+    ...(unit.get('WorkingDirectory').match(/[/~].*/) ?? []),
+  ];
+  const isSafe = (path: string) => path.startsWith('/') && traceFile(path, caller).safety.is === 'safe';
+  return [...new Set(paths)].find((path) => !/^\/dev\/(null|std|tty|u?random|zero)/.test(path) && !isSafe(path));
+}
