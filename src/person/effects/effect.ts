@@ -53,6 +53,8 @@ export interface Effect {
   reach?: Reach;
   /** What no undo could put back, as in "removed packages are not put back". Without it, `reach` and /etc are all that changes. */
   stays?: { undo: 'in part' | 'no'; what: string };
+  /** For `reads`: the real paths that it reads. A directory stands for all that is under it. */
+  reads?: string[];
   /** It restarts or reloads services, and does nothing else. */
   isRestart?: boolean;
   /** The units that it starts, restarts or reloads, and whose unit files and programs the agent cannot change. */

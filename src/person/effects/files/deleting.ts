@@ -1,21 +1,48 @@
+import { posix } from 'node:path';
 import type { Command, Family } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
-import { readOptions } from '../options.ts';
-import { nameOf, sizeOf } from '../words.ts';
-import { fileEffect, requireRoot } from './file-effect.ts';
-import { named } from './places.ts';
+import { nameOf } from '../words.ts';
+import { find } from './find.ts';
+import { shred, truncate } from './overwriting.ts';
+import { Removal } from './removal.ts';
+import { portableOptions } from './tool-set.ts';
 
-function unlink(command: Command): Effect {
-  requireRoot(command);
-  const [word, ...others] = readOptions(command.args, '').operands;
-  if (word === undefined || others.length > 0) throw new Unknown('unlink takes one file');
-  const { path, entry } = named(command, word);
-  if (!entry || entry.isDirectory()) return fileEffect([], { summary: `nothing: ${nameOf(path)} is no file` });
-  const what = entry.isFile() ? `${nameOf(path)} (${sizeOf(entry.size)})` : nameOf(path);
-  return fileEffect([{ path, before: entry }], {
-    summary: `deletes ${what}`,
-    destroys: entry.isFile() ? what : undefined,
-  });
+function rm(command: Command): Effect {
+  if (command.args.some((word) => /^(\/+|--no-preserve-root)$/.test(word)))
+    throw new Unknown('not every rm refuses to delete /', ['it may delete every file on this machine.']);
+  const options = portableOptions(command, 'f|force r|R|recursive d|dir v|verbose preserve-root', 'frv');
+  const removal = new Removal(command);
+  for (const word of options.operands) {
+    const found = removal.find(word);
+    if (!found) continue;
+    if (found.entry.isDirectory() && options.has('r')) removal.takeTree(found);
+    else if (!found.entry.isDirectory() || options.has('d')) removal.take(found);
+    else removal.skipped.push(`${nameOf(found.path)} is a directory, and -r is not given`);
+  }
+  return removal.effect();
 }
 
-export const DELETING: Family = { unlink };
+function rmdir(command: Command): Effect {
+  const options = portableOptions(command, 'p|parents v|verbose ignore-fail-on-non-empty', 'p');
+  const removal = new Removal(command);
+  function takes(word: string): boolean {
+    const found = removal.find(word);
+    if (found?.entry.isDirectory() === false) removal.skipped.push(`${nameOf(found.path)} is no directory`);
+    return found?.entry.isDirectory() === true && removal.take(found);
+  }
+  for (let word of options.operands)
+    while (takes(word) && options.has('p') && !/^[./]$/.test(posix.dirname(word))) word = posix.dirname(word);
+  return removal.effect();
+}
+
+function unlink(command: Command): Effect {
+  const [word, ...others] = portableOptions(command, '', '').operands;
+  if (others.length > 0) throw new Unknown('unlink takes one file');
+  const removal = new Removal(command);
+  const found = removal.find(word as string);
+  if (found?.entry.isDirectory()) removal.skipped.push(`${nameOf(found.path)} is a directory`);
+  else if (found) removal.take(found);
+  return removal.effect();
+}
+
+export const DELETING: Family = { rm, rmdir, unlink, shred, truncate, find };

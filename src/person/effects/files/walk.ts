@@ -17,7 +17,7 @@ export interface Walked {
   mounts: string[];
 }
 
-const MOST_ENTRIES = 100_000;
+export const MOST_ENTRIES = 100_000;
 /** A look at these may never return. */
 const REMOTE = /^(nfs|cifs|smb|ceph|9p|afs|fuse(?!blk)|autofs)/;
 
@@ -61,4 +61,12 @@ export function walk({ deadline }: Pick<Command, 'deadline'>, top: Found): Walke
     directory?.closeSync();
   }
   return { found, isCut: isCut || isOver(), mounts: [...mounts.keys()] };
+}
+
+/** Not if it is closed to us. */
+export function isEmptyDirectory(path: string): boolean {
+  const directory = orUndefined(() => opendirSync(path));
+  const first = directory?.readSync();
+  directory?.closeSync();
+  return first === null;
 }

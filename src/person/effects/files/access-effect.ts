@@ -1,0 +1,109 @@
+import { entryOf, findAccount, findGroup } from '../../../core/host/accounts.ts';
+import type { Command, Family } from '../command.ts';
+import { type Effect, type FileChange, Unknown } from '../effect.ts';
+import type { Options } from '../options.ts';
+import { dangerOfChanging } from '../sensitive.ts';
+import { firstNames, nameOf } from '../words.ts';
+import { type Access, type AccessChange, dangersOfAccess } from './access-dangers.ts';
+import { fileEffect, requireRoot } from './file-effect.ts';
+import { mkdir, touch } from './making.ts';
+import { modeOf, octal, ownUmask, readMode, SETGID, SETUID } from './modes.ts';
+import { missing, operandOf, requireAllNames, requireChangeable, walkInTime } from './operands.ts';
+import { named } from './places.ts';
+import { nothing, placesOf, skippedLine, tally } from './tally.ts';
+import { portableOptions, requireGnu } from './tool-set.ts';
+import type { Found } from './walk.ts';
+
+// What chmod, chown and chgrp have in common.
+
+const MOST_VALUES = 3;
+
+interface Change {
+  noun: 'mode' | 'owner' | 'group';
+  /** Whether an operand that is a link is followed. No link inside a tree ever is. */
+  follows: boolean;
+  next(access: Access, found: Found): Access;
+  /** Tells the values apart, and `show` words one. */
+  key(access: Access): string;
+  show(access: Access): string;
+  note?(): string[];
+}
+
+function reachedBy(command: Command, options: Options, follows: boolean) {
+  const isTree = options.has('R');
+  const [visits, tops, skipped, mounts] = [[] as Found[][], [] as string[], [] as string[], [] as string[]];
+  let isCut = false;
+  for (const word of options.operands.slice(1)) {
+    const isDirectoryName = /(^|\/)\.\.?\/*$|^\/+$/.test(word);
+    const { path, entry } = operandOf(command, word, follows || isDirectoryName);
+    if (isTree && path === '/') throw new Unknown('it reaches every file', ['it changes every file on this machine.']);
+    if (isTree && !isDirectoryName && named(command, word.replace(/\/+$/, '')).entry?.isSymbolicLink())
+      requireGnu(command, 'a link with -R');
+    if (!entry) {
+      skipped.push(missing(path));
+      continue;
+    }
+    const walked = isTree ? walkInTime(command, { path, entry }) : undefined;
+    visits.push(walked?.found ?? [{ path, entry }]);
+    mounts.push(...(walked?.mounts ?? []).filter((mount) => mount !== path));
+    tops.push(path);
+    isCut ||= walked?.isCut === true;
+  }
+  return { visits: visits.flat(), tops: [...new Set(tops)], skipped, mounts, isCut, isTree };
+}
+
+/** As in "644", "600 or 644" and "various". */
+function valuesOf({ key, show }: Change, all: Access[]): string {
+  const distinct = [...new Map(all.map((access) => [key(access), access])).values()];
+  const shown = distinct.slice(0, MOST_VALUES).map(show).sort();
+  return `${shown.join(' or ')}${distinct.length > MOST_VALUES ? ' or others' : ''}`;
+}
+
+function fileChange({ path, entry, next }: AccessChange): FileChange {
+  const type = entry.isDirectory() ? 'directory' : entry.isSymbolicLink() ? 'link' : 'file';
+  return { path, before: entry, after: { type, ...next } };
+}
+
+export function accessEffect(command: Command, options: Options, change: Change): Effect {
+  if (options.operands.length < 2) throw new Unknown(`${command.name} is given no file`);
+  const { visits, tops, skipped, mounts, isCut, isTree } = reachedBy(command, options, change.follows);
+  // By inode, since a file that is reached twice is changed twice.
+  const states = new Map<string, Access>();
+  const inode = ({ entry }: Found) => `${entry.dev} ${entry.ino}`;
+  const accessOf = ({ entry }: Found) => ({ mode: modeOf(entry), uid: entry.uid, gid: entry.gid });
+  for (const found of visits) states.set(inode(found), change.next(states.get(inode(found)) ?? accessOf(found), found));
+  const changes = [...new Map(visits.map((found) => [found.path, found])).values()]
+    .map((found) => ({ ...found, next: states.get(inode(found)) as Access }))
+    .filter(({ entry, next }) => next.mode !== modeOf(entry) || next.uid !== entry.uid || next.gid !== entry.gid);
+  if (changes.length === 0 && isCut) throw new Unknown(`sudo39 cannot see all that is in ${firstNames(tops, 3)}`);
+  const unchanged = tops.length > 0 ? [`the ${change.noun} of ${firstNames(tops, 3)} would stay as it is`] : [];
+  // Undo must still cover them, should they differ by the time that it runs.
+  const reach = { paths: tops.map((path) => ({ path, isTree, isAccess: true })) };
+  if (changes.length === 0) return { ...nothing([...unchanged, ...skipped]), reach };
+
+  for (const { path, entry } of changes) if (!entry.isSymbolicLink()) requireChangeable(path);
+  const dangers = dangersOfAccess(command, changes);
+  if (!isCut) requireAllNames(changes, [...dangers, ...new Set(tops.flatMap((top) => dangerOfChanging(top) ?? []))]);
+  const [first] = changes as [AccessChange];
+  const counts = `${tally(changes, { isCut, withSize: false })} ${isTree ? 'at' : 'among'} ${firstNames(tops, 3)}`;
+  const what = changes.length === 1 && !isCut ? nameOf(first.path) : counts;
+  const from = valuesOf(change, changes.map(accessOf));
+  const to = valuesOf(
+    change,
+    changes.map(({ next }) => next),
+  );
+  const cleared = changes.filter(({ entry, next }) => change.noun !== 'mode' && modeOf(entry) !== next.mode);
+  return fileEffect(changes.map(fileChange), {
+    summary: `changes the ${change.noun} of ${what} from ${from} to ${to}`,
+    isCut,
+    dangers,
+    reach,
+    shown: [
+      ...(change.note?.() ?? []),
+      ...(cleared.length > 0 ? [`It clears setuid or setgid on ${placesOf(cleared)}.`] : []),
+      ...(mounts.length > 0 ? [`It reaches what is mounted at ${firstNames(mounts, 3)}.`] : []),
+      ...skippedLine(skipped),
+    ],
+  });
+}
+

@@ -1,0 +1,63 @@
+import { accessSync, constants, readlinkSync } from 'node:fs';
+import { posix } from 'node:path';
+import { errnoOf } from '../../../core/problem.ts';
+import type { Command } from '../command.ts';
+import { Unknown } from '../effect.ts';
+import { nameOf } from '../words.ts';
+import { followed, named, type Place } from './places.ts';
+import { type Found, type Walked, walk } from './walk.ts';
+
+// What stands between an operand and its change.
+
+/** Kept back from a walk, for the work that follows it. */
+const AFTER_WALK_MS = 1500;
+const LONGEST_FILE_NAME = 255;
+const KERNELS_OWN = /^\/(proc|sys)(\/|$)/;
+
+export const walkInTime = ({ deadline }: Command, top: Found): Walked =>
+  walk({ deadline: deadline - AFTER_WALK_MS }, top);
+
+export const missing = (path: string) => `${nameOf(path)} does not exist`;
+
+/** As `named`, or as `followed` if the program follows a link. A directory's name may end in a slash. */
+export function operandOf(command: Command, word: string, follows: boolean): Place {
+  const bare = word.replace(/(?<=[^/])\/+$/, '');
+  const place = follows ? followed(command, bare) : named(command, bare);
+  if (bare !== word && place.entry && !place.entry.isDirectory())
+    throw new Unknown(`${nameOf(word)} ends in a slash, but is not itself a directory`);
+  if (Buffer.byteLength(posix.basename(place.path)) > LONGEST_FILE_NAME)
+    throw new Unknown(`the name ${nameOf(word)} is too long`);
+  return place;
+}
+
+/** Each entry that the kernel passes as it follows the word to its end. Call it only once `followed` has ruled out a loop. */
+export function wayTo(command: Command, word: string): string[] {
+  const directory = posix.dirname(word);
+  if (directory === word) return [];
+  if (/^\.\.?$/.test(posix.basename(word))) return wayTo(command, directory);
+  const { path, entry } = named(command, posix.format({ dir: directory, base: posix.basename(word) }));
+  const target = entry?.isSymbolicLink() ? readlinkSync(path) : undefined;
+  const onward = target && wayTo(command, target.startsWith('/') ? target : `${posix.dirname(path)}/${target}`);
+  return [...wayTo(command, directory), path, ...(onward || [])];
+}
+
+/** Even root cannot change the kernel's files, a read-only file system or an immutable file. The path must be no link. */
+export function requireChangeable(path: string): void {
+  if (KERNELS_OWN.test(path)) throw new Unknown(`${nameOf(path)} belongs to the kernel`);
+  try {
+    accessSync(path, constants.W_OK);
+  } catch (error) {
+    if (errnoOf(error) === 'EROFS') throw new Unknown(`${nameOf(path)} is on a read-only file system`);
+    if (errnoOf(error) === 'EPERM') throw new Unknown(`${nameOf(path)} is marked immutable`);
+  }
+}
+
+/** A file with several names changes under each, and we cannot find the others. */
+export function requireAllNames(found: Found[], dangers: string[] = []): void {
+  const linked = found.filter(({ entry }) => entry.nlink > 1 && !entry.isDirectory());
+  for (const names of Map.groupBy(linked, ({ entry }) => `${entry.dev} ${entry.ino}`).values()) {
+    const { path, entry } = names[0] as Found;
+    if (names.length < entry.nlink)
+      throw new Unknown(`${nameOf(path)} has hard links elsewhere, which would change with it`, dangers);
+  }
+}
