@@ -8,6 +8,9 @@ const PROOF = 'test/e2e/tool-set.test.ts';
 const EDIT_SUITE = readdirSync('test/e2e')
   .filter((name) => /^edit.*\.test\.ts$/.test(name))
   .map((name) => `test/e2e/${name}`);
+const ORACLES = readdirSync('test/person/effects')
+  .filter((name) => /oracle.*\.test\.ts$/.test(name))
+  .map((name) => `test/person/effects/${name}`);
 // To save time. The other routes run the same script as sudo does.
 const GATE_AND_SUDO = ['-t', '^(?!.*through (doas|pkexec|root)\\b)'];
 
@@ -18,7 +21,7 @@ if (picked && !TOOL_SETS.includes(picked)) {
 }
 const given = process.argv.slice(2);
 const namesTests = given.some((word) => /^(-t|--testNamePattern)/.test(word));
-const args = [PROOF, ...(given.length > 0 ? given : EDIT_SUITE), ...(namesTests ? [] : GATE_AND_SUDO)];
+const args = [PROOF, ...(given.length > 0 ? given : [...EDIT_SUITE, ...ORACLES]), ...(namesTests ? [] : GATE_AND_SUDO)];
 
 const run = await testingRoot(['sudo-rs', 'coreutils', 'rust-coreutils', 'busybox']);
 const failed = (picked ? [picked] : TOOL_SETS).filter((toolSet) => {

@@ -1,17 +1,15 @@
-import { entryOf, findAccount, findGroup } from '../../../core/host/accounts.ts';
-import type { Command, Family } from '../command.ts';
+import type { Command } from '../command.ts';
 import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import type { Options } from '../options.ts';
 import { dangerOfChanging } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { type Access, type AccessChange, dangersOfAccess } from './access-dangers.ts';
-import { fileEffect, requireRoot } from './file-effect.ts';
-import { mkdir, touch } from './making.ts';
-import { modeOf, octal, ownUmask, readMode, SETGID, SETUID } from './modes.ts';
+import { fileEffect } from './file-effect.ts';
+import { modeOf } from './modes.ts';
 import { missing, operandOf, requireAllNames, requireChangeable, walkInTime } from './operands.ts';
 import { named } from './places.ts';
 import { nothing, placesOf, skippedLine, tally } from './tally.ts';
-import { portableOptions, requireGnu } from './tool-set.ts';
+import { requireGnu } from './tool-set.ts';
 import type { Found } from './walk.ts';
 
 // What chmod, chown and chgrp have in common.
@@ -106,4 +104,3 @@ export function accessEffect(command: Command, options: Options, change: Change)
     ],
   });
 }
-

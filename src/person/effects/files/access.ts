@@ -1,19 +1,14 @@
-import { accessEffect } from './access-effect.ts';
 import { entryOf, findAccount, findGroup } from '../../../core/host/accounts.ts';
 import type { Command, Family } from '../command.ts';
-import { type Effect, type FileChange, Unknown } from '../effect.ts';
-import type { Options } from '../options.ts';
-import { dangerOfChanging } from '../sensitive.ts';
-import { firstNames, nameOf } from '../words.ts';
-import { type Access, type AccessChange, dangersOfAccess } from './access-dangers.ts';
-import { fileEffect, requireRoot } from './file-effect.ts';
+import { type Effect, Unknown } from '../effect.ts';
+import { nameOf } from '../words.ts';
+import type { Access } from './access-dangers.ts';
+import { accessEffect } from './access-effect.ts';
+import { requireRoot } from './file-effect.ts';
 import { mkdir, touch } from './making.ts';
-import { modeOf, octal, ownUmask, readMode, SETGID, SETUID } from './modes.ts';
-import { missing, operandOf, requireAllNames, requireChangeable, walkInTime } from './operands.ts';
-import { named } from './places.ts';
-import { nothing, placesOf, skippedLine, tally } from './tally.ts';
+import { octal, ownUmask, readMode, SETGID, SETUID } from './modes.ts';
+import { nothing } from './tally.ts';
 import { portableOptions, requireGnu } from './tool-set.ts';
-import type { Found } from './walk.ts';
 
 const COMMON = 'R|recursive v|verbose c|changes f|silent|quiet preserve-root';
 

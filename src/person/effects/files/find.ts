@@ -82,7 +82,13 @@ export function find(command: Command): Effect {
   const { follows, starts, terms } = readCommandLine(command.args);
   const names = terms.map(([name]) => name);
   if (!names.includes('-delete'))
-    return { kind: 'looks', summary: `only lists names under ${firstNames(starts.map((start) => (start === '.' ? command.cwd : start)), 3)}` };
+    return {
+      kind: 'looks',
+      summary: `only lists names under ${firstNames(
+        starts.map((start) => (start === '.' ? command.cwd : start)),
+        3,
+      )}`,
+    };
   const odd = names.find((name) => LOOKING_BARE.has(name) || LOOKING_WITH_VALUE.has(name));
   if (follows || odd) throw new Unknown(`sudo39 does not predict -delete together with ${odd ?? command.args[0]}`);
   // Whether -delete succeeds would decide what comes after it.

@@ -98,7 +98,8 @@ export function truncate(command: Command): Effect {
   const places = filesOf(command, options.operands, skipped).filter(({ path, entry }) => {
     const directory = followed(command, posix.dirname(path));
     if (entry) return true;
-    if (options.has('c') || !directory.entry?.isDirectory()) skipped.push(missing(options.has('c') ? path : directory.path));
+    if (options.has('c') || !directory.entry?.isDirectory())
+      skipped.push(missing(options.has('c') ? path : directory.path));
     else requireChangeable(directory.path);
     return !options.has('c') && directory.entry?.isDirectory();
   });

@@ -14,7 +14,16 @@ export function packagesOwning({ deadline }: Command, paths: string[]): string[]
   const wanted = new Set(paths.filter((path) => !PEOPLES_OWN.test(path)).map(merged));
   const lists = wanted.size > 0 ? (orUndefined(() => readdirSync(DPKG_LISTS)) ?? []) : [];
   // A list that lacks even the start of each path need not be split into lines.
-  const starts = [...new Set([...wanted].map((path) => path.replace(/^\/usr(?=\/)/, '').split('/', 4).join('/')))];
+  const starts = [
+    ...new Set(
+      [...wanted].map((path) =>
+        path
+          .replace(/^\/usr(?=\/)/, '')
+          .split('/', 4)
+          .join('/'),
+      ),
+    ),
+  ];
   function owns(list: string): boolean {
     const content = orUndefined(() => readFileSync(`${DPKG_LISTS}/${list}`));
     if (!content || (starts.length < 20 && !starts.some((start) => content.includes(start)))) return false;

@@ -33,7 +33,8 @@ const GREP = `E|extended-regexp F|fixed-strings G|basic-regexp P|perl-regexp e|r
   q|quiet|silent s|no-messages b|byte-offset H|with-filename h|no-filename n|line-number Z|null z|null-data a|text I
   A|after-context= B|before-context= C|context= r|recursive R|dereference-recursive include= exclude= exclude-dir= line-buffered`;
 
-const valuesOf = ({ given }: Options, wanted: string) => given.flatMap(([name, value]) => (name === wanted && value) || []);
+const valuesOf = ({ given }: Options, wanted: string) =>
+  given.flatMap(([name, value]) => (name === wanted && value) || []);
 
 /** Only `--include=*.conf` and its like narrow the list. With any other filter it holds all that may be read. */
 function includedBy(options: Options): ((path: string) => boolean) | undefined {
@@ -50,7 +51,11 @@ function grep(command: Command): Effect {
     words: withoutInput([...(isTree && files.length === 0 ? ['.'] : files), ...valuesOf(options, 'f')]),
     part: 'what matches in ',
     // Busybox opens a link to a file even with -r.
-    descends: !isTree ? undefined : options.has('R') || !isGnu({ ...command, name: 'grep' }) ? 'through links' : 'past links',
+    descends: !isTree
+      ? undefined
+      : options.has('R') || !isGnu({ ...command, name: 'grep' })
+        ? 'through links'
+        : 'past links',
     admits: includedBy(options),
   });
 }
@@ -73,7 +78,10 @@ const DIGESTS = ['md5sum', 'sha1sum', 'sha224sum', 'sha256sum', 'sha384sum', 'sh
 export const READING: Family = {
   ...LOOKING,
   ...Object.fromEntries(DIGESTS.map((name) => [name, checksum])),
-  cat: reader('', 'A|show-all b|number-nonblank e E|show-ends n|number s|squeeze-blank t T|show-tabs u v|show-nonprinting'),
+  cat: reader(
+    '',
+    'A|show-all b|number-nonblank e E|show-ends n|number s|squeeze-blank t T|show-tabs u v|show-nonprinting',
+  ),
   tac: reader('', ''),
   nl: reader('', 'b|body-numbering= w|number-width='),
   base64: reader('', 'w|wrap= d|decode'),
