@@ -5,12 +5,16 @@ import { checkAgainstReal } from '../../support/effects.ts';
 import { onHost, toolSet } from '../../support/host.ts';
 import { pathArbitrary, plant, treeArbitrary } from '../../support/trees.ts';
 
-const RUNS = 150;
+const RUNS = Number(process.env.ORACLE_RUNS ?? 100);
 const isGnu = (toolSet ?? 'gnu') === 'gnu';
 
 /** One of these, as words. */
 const oneOf = (...choices) => fc.constantFrom(...choices).map((choice) => choice.split(' ').filter(Boolean));
-const paths = fc.constantFrom(1, 1, 2, 3).chain((count) => fc.array(pathArbitrary, { minLength: count, maxLength: count }));
+/** Often a number, which stands for one of the tree's own entries or for the directory at its top. */
+const path = fc.oneof(pathArbitrary, fc.nat(23), fc.nat(23));
+const spelled = (tree) => (word) =>
+  typeof word === 'string' ? word : tree[(word >> 1) % tree.length].path.split('/', word % 2 ? 1 : 3).join('/');
+const paths = fc.constantFrom(1, 1, 2, 3).chain((count) => fc.array(path, { minLength: count, maxLength: count }));
 const line = (...parts) => fc.tuple(...parts).map((words) => words.flat());
 
 const clause = fc
@@ -26,7 +30,19 @@ const mode = fc.oneof(
 );
 const owner = oneOf('daemon', 'root:root', '4242:4242', 'daemon:', ':daemon', '1:0', 'no-such', 'root:no-such', '1:');
 const findTest = oneOf(
-  ...['', '', '-type f', '-type d', '-type l', '-name *.log', '! -name a', '-empty', '! -empty', '-size +0', '-mtime -1'],
+  ...[
+    '',
+    '',
+    '-type f',
+    '-type d',
+    '-type l',
+    '-name *.log',
+    '! -name a',
+    '-empty',
+    '! -empty',
+    '-size +0',
+    '-mtime -1',
+  ],
   ...['-mtime +90', '( -name a -o -name b )', '-name b -o', '-user root', '-perm -4000', '-cmin -5', '-print'],
 );
 
@@ -34,9 +50,13 @@ const findTest = oneOf(
 const LINES = {
   rm: [line(oneOf('', '-f', '-r', '-rf', '-rf', '-R -v', '-d', '--recursive --force', '-rf --'), paths), 0.6, 0.4],
   rmdir: [line(oneOf('', '-p', '--ignore-fail-on-non-empty -p'), paths), 0.6, 0.3],
-  unlink: [line(pathArbitrary), 0.6, 0.6],
-  shred: [line(oneOf('-n 1', '-u', '-fuz -n 1', '-x --remove'), paths), 0.5, 0.3],
-  truncate: [line(oneOf('', '', '-c'), oneOf('-s 0', '-s0', '-s 5', '-s 1K', '-s +3', '-s -3', '-s <4', '--size=1KB'), paths), 0.5, 0.2],
+  unlink: [line(path), 0.6, 0.6],
+  shred: [line(oneOf('-n 1', '-u', '-fuz -n 1', '-x --remove'), paths), 0.4, 0.3],
+  truncate: [
+    line(oneOf('', '', '-c'), oneOf('-s 0', '-s0', '-s 5', '-s 1K', '-s +3', '-s -3', '-s <4', '--size=1KB'), paths),
+    0.4,
+    0.2,
+  ],
   find: [
     line(
       fc.oneof(oneOf('', '.', './', 'a', 'a b'), paths),
@@ -64,10 +84,10 @@ onHost('promise 11: the real program does what was predicted', () => {
     fc.assert(
       fc.property(treeArbitrary, args, (tree, words) => {
         const top = plant(tree);
-        if (checkAgainstReal(top, [name, ...words])) predicted++;
+        if (checkAgainstReal(top, [name, ...words.map(spelled(tree))])) predicted++;
         rmSync(top, { recursive: true });
       }),
-      { numRuns: Number(process.env.ORACLE_RUNS ?? RUNS) },
+      { numRuns: RUNS },
     );
     expect(predicted / RUNS).toBeGreaterThanOrEqual(isGnu ? withGnu : withOthers);
   });

@@ -6,7 +6,7 @@ import { firstNames, nameOf } from '../words.ts';
 import { type Access, type AccessChange, dangersOfAccess } from './access-dangers.ts';
 import { fileEffect } from './file-effect.ts';
 import { modeOf } from './modes.ts';
-import { missing, operandOf, requireAllNames, requireChangeable, walkInTime } from './operands.ts';
+import { inodeOf, missing, operandOf, requireAllNames, requireChangeable, walkInTime } from './operands.ts';
 import { named } from './places.ts';
 import { nothing, placesOf, skippedLine, tally } from './tally.ts';
 import { requireGnu } from './tool-set.ts';
@@ -67,7 +67,7 @@ export function accessEffect(command: Command, options: Options, change: Change)
   const { visits, tops, skipped, mounts, isCut, isTree } = reachedBy(command, options, change.follows);
   // By inode, since a file that is reached twice is changed twice.
   const states = new Map<string, Access>();
-  const inode = ({ entry }: Found) => `${entry.dev} ${entry.ino}`;
+  const inode = ({ entry }: Found) => inodeOf(entry);
   const accessOf = ({ entry }: Found) => ({ mode: modeOf(entry), uid: entry.uid, gid: entry.gid });
   for (const found of visits) states.set(inode(found), change.next(states.get(inode(found)) ?? accessOf(found), found));
   const changes = [...new Map(visits.map((found) => [found.path, found])).values()]

@@ -1,4 +1,4 @@
-import { accessSync, constants, readlinkSync } from 'node:fs';
+import { accessSync, constants, readlinkSync, type Stats } from 'node:fs';
 import { posix } from 'node:path';
 import { errnoOf } from '../../../core/problem.ts';
 import type { Command } from '../command.ts';
@@ -16,6 +16,8 @@ const KERNELS_OWN = /^\/(proc|sys)(\/|$)/;
 
 export const walkInTime = ({ deadline }: Command, top: Found): Walked =>
   walk({ deadline: deadline - AFTER_WALK_MS }, top);
+
+export const inodeOf = ({ dev, ino }: Stats) => `${dev} ${ino}`;
 
 export const missing = (path: string) => `${nameOf(path)} does not exist`;
 
@@ -55,9 +57,8 @@ export function requireChangeable(path: string): void {
 /** A file with several names changes under each, and we cannot find the others. */
 export function requireAllNames(found: Found[], dangers: string[] = []): void {
   const linked = found.filter(({ entry }) => entry.nlink > 1 && !entry.isDirectory());
-  for (const names of Map.groupBy(linked, ({ entry }) => `${entry.dev} ${entry.ino}`).values()) {
-    const { path, entry } = names[0] as Found;
-    if (names.length < entry.nlink)
-      throw new Unknown(`${nameOf(path)} has hard links elsewhere, which would change with it`, dangers);
-  }
+  const seen = new Map<string, number>();
+  for (const { entry } of linked) seen.set(inodeOf(entry), (seen.get(inodeOf(entry)) ?? 0) + 1);
+  const shared = linked.find(({ entry }) => seen.get(inodeOf(entry)) !== entry.nlink);
+  if (shared) throw new Unknown(`${nameOf(shared.path)} has hard links elsewhere, which would change with it`, dangers);
 }

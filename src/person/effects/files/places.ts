@@ -1,6 +1,7 @@
-import { lstatSync, type Stats } from 'node:fs';
+import { lstatSync, type Stats, statSync } from 'node:fs';
 import { posix } from 'node:path';
 import { tracePath } from '../../../core/host/trace.ts';
+import { errnoOf } from '../../../core/problem.ts';
 import type { Command } from '../command.ts';
 import { Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
@@ -10,6 +11,18 @@ export interface Place {
   path: string;
   /** Absent if nothing is there. */
   entry?: Stats;
+}
+
+/** The kernel refuses more than a trace does: a file before `..` or a dot, and others' links in a sticky directory. */
+function isRefused(path: string, end: string): boolean {
+  try {
+    statSync(path.replace(/(?<=[^/])\/+$/, ''));
+    return false;
+  } catch (error) {
+    return (
+      end === 'there' || errnoOf(error) === 'EACCES' || (errnoOf(error) === 'ENOTDIR' && /\/\.\.(\/|$)/.test(path))
+    );
+  }
 }
 
 /** With every link followed. Throws `Unknown` where we cannot see, and for the kernel's files, which differ for each process. */
@@ -23,6 +36,8 @@ export function followed({ cwd, caller }: Command, word: string): Place {
     /^\/proc\/\d/.test(real)
   )
     throw new Unknown(`${nameOf(word)} depends on the process that opens it`);
+  if (isRefused(word.startsWith('/') ? word : `${cwd}/${word}`, end.is))
+    throw new Unknown(`sudo39 cannot follow ${nameOf(word)}`);
   return { path: real, entry: end.is === 'there' ? end.entry : undefined };
 }
 

@@ -1,6 +1,7 @@
 import type { Effect, FileChange } from '../effect.ts';
 import { counted, firstNames, joined, nameOf, sizeOf } from '../words.ts';
 import { fileEffect } from './file-effect.ts';
+import { inodeOf } from './operands.ts';
 import type { Found } from './walk.ts';
 
 // Words for a set of entries.
@@ -25,7 +26,7 @@ export function tally(found: Found[], { isCut = false, withSize = true } = {}): 
 
 /** A file with several names counts once. */
 function bytesOf(files: Found[]): number {
-  const sizes = new Map(files.map(({ path, entry }) => [entry.nlink > 1 ? `${entry.dev} ${entry.ino}` : path, entry]));
+  const sizes = new Map(files.map(({ path, entry }) => [entry.nlink > 1 ? inodeOf(entry) : path, entry]));
   return [...sizes.values()].reduce((sum, { size }) => sum + size, 0);
 }
 
