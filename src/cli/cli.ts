@@ -54,10 +54,10 @@ function usageFault(error: unknown, { help }: Subcommand): string | undefined {
 
 /** Resolves to the exit code. */
 export async function runCommandLine([first = '', ...rest]: string[]): Promise<number> {
-  // A reader that left, as `head` does, is no failure of ours.
-  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
   exitCleanlyAfterHangUp();
   if (first === AS_SUDO) return (await import('./wrap/as-sudo.ts')).runAsSudo(rest);
+  // A reader that left, as `head` does, is no failure of ours.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
   const wantsHelp = first === 'help' || isHelp(first);
   const [name, ...args] = wantsHelp ? rest : [first, ...rest];
   if (name === undefined || isHelp(name) || ['--version', '-V', '-v', 'version'].includes(name)) {

@@ -1,33 +1,35 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { constants } from 'node:os';
-import { delimiter } from 'node:path';
+import { delimiter, dirname } from 'node:path';
 import { isatty } from 'node:tty';
 import { errnoOf, messageOf } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
 import { sandboxSign } from '../server/sandbox.ts';
+import { bySignal } from './foreground.ts';
 import { splitAtCommand } from './request-options.ts';
 import type { Subcommand } from './subcommand.ts';
 import { print, printError } from './subcommand.ts';
 import { hasOwnGate } from './with-session.ts';
+import { newSocketPath } from './wrap/socket-place.ts';
 import { placeSudo } from './wrap/sudo-script.ts';
 import { keepGateWarm } from './wrap/warm-gate.ts';
-import { SOCKET_VARIABLE } from './wrap/warm-messages.ts';
+import { SIGNALS, SOCKET_VARIABLE, UMASK_VARIABLE } from './wrap/warm-messages.ts';
 
 const NOT_FOUND = 127;
 
 async function runWith(directory: string, [program = '', ...args]: string[], socket?: string): Promise<number> {
   const others = (process.env.PATH ?? '/usr/bin:/bin').split(delimiter).filter((entry) => entry !== directory);
+  const own = { [SOCKET_VARIABLE]: socket, [UMASK_VARIABLE]: process.umask().toString(8) };
   const child = spawn(program, args, {
     stdio: 'inherit',
-    env: { ...process.env, PATH: [directory, ...others].join(delimiter), [SOCKET_VARIABLE]: socket },
+    env: { ...process.env, PATH: [directory, ...others].join(delimiter), ...own },
   });
   // A terminal sends its own signals to the child too, which decides what they mean.
   for (const signal of ['SIGINT', 'SIGQUIT'] as const) process.on(signal, () => isatty(0) || child.kill(signal));
   for (const signal of ['SIGTERM', 'SIGHUP'] as const) process.on(signal, () => child.kill(signal));
   try {
     const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
-    return code ?? 128 + constants.signals[signal];
+    return code ?? bySignal(signal);
   } catch (error) {
     printError(
       `${mention(program)} could not be started: ${errnoOf(error) === 'ENOENT' ? 'there is no such program' : messageOf(error)}.`,
@@ -36,13 +38,20 @@ async function runWith(directory: string, [program = '', ...args]: string[], soc
   }
 }
 
+async function warmBeside(directory: string, stop: AbortSignal) {
+  const path = newSocketPath(dirname(directory));
+  return { path, close: await keepGateWarm(path, stop) };
+}
+
 async function runWrapped(words: string[]): Promise<number> {
+  const [directory, stop] = [placeSudo(), new AbortController()];
   // Only /proc can show that a caller is in no sandbox. If there is no place for the socket, each call serves itself.
   const canServe = process.platform === 'linux' && hasOwnGate() && !sandboxSign();
-  const warm = canServe ? await keepGateWarm().catch(() => undefined) : undefined;
-  const exitCode = await runWith(placeSudo(), words, warm?.path);
+  const warm = canServe ? await warmBeside(directory, stop.signal).catch(() => undefined) : undefined;
+  const exitCode = await runWith(directory, words, warm?.path);
+  for (const signal of SIGNALS) process.on(signal, () => stop.abort(signal));
   await warm?.close();
-  return exitCode;
+  return stop.signal.aborted ? bySignal(stop.signal.reason) : exitCode;
 }
 
 export const command: Subcommand = {

@@ -1,12 +1,12 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { openConsole } from '../support/console.ts';
 import { gatedUser } from '../support/gate.ts';
-import { directory, file, MAIN, NODE, newUser, onHost, runAs, sh } from '../support/host.ts';
+import { directory, file, MAIN, NODE, newUser, onHost, runAs, script, sh } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 // Real sudo is the oracle. Each snippet runs under both, in a fresh directory, with $D as a directory of root's.
 
-const PROGRAMS = 'sh bash tee cat head dd tar xargs touch id wc base64 sort install false yes sed tr'.split(' ');
+const PROGRAMS = 'sh bash tee cat head dd tar xargs touch id wc base64 sort install false yes sed tr perl'.split(' ');
 const ALLOWED = `[values]\nanywhere = { regex = "/.*" }\n${rule(
   'allow',
   [PROGRAMS, '...'],
@@ -44,25 +44,35 @@ const SNIPPETS = {
   'another user': 'echo a | sudo -u t-service sh -c "id -un; cat; echo \\$HOME"',
   'a shell with a command': `sudo -s id -un; sudo -s echo '$USER' 'a  b;c'; sudo -i pwd; sudo -i echo '$HOME'`,
   'su with a command': `sudo su -s /bin/sh t-service -c 'id -un'; sudo su - -c 'pwd; exit 4'; echo $?`,
+  'a program that only prints its version':
+    'seq 2 | while read -r n; do sudo perl -v | wc -l; sudo perl -e1; echo $n; done',
+  'errors for a slow reader': `sudo sh -c 'head -c 70000 /dev/zero >&2' 2>&1 | { sleep 1.5; wc -c; }`,
+  'a script that writes to a full pipe after a signal': `{ sudo sh -c 'echo a; kill -TERM $$'; touch go; head -c 300000 /dev/zero; } |
+    { until [ -e go ]; do sleep 0.1; done; sleep 0.3; wc -c; }`,
+  'a script that writes to a full pipe during a call': `{ sudo sh -c 'echo a; sleep 1; :' <$LIST & until [ -e go ]; do sleep 0.1; done; head -c 300000 /dev/zero; } |
+    { read -r _; touch go; sleep 0.5; wc -c; }`,
   'a command that a signal ends': 'sudo sh -c "kill -TERM \\$\\$"; echo $?',
 };
 
 const ASKED = {
+  'input for a script with the name of a system tool': 'cd $PROJECT; echo y | sudo ./install $D/a',
   'a variable for make': `printf 'install:\\n\\ttouch $(DESTDIR)/a\\n' >Makefile; sudo DESTDIR=$D make -s install`,
   'variables through env, and a kept one': `B='x y' sudo --preserve-env=B env A=1 printenv A B`,
   'a here-string for a function': `as_root() { sudo "$@"; }; as_root dash -c 'base64 -d >"$0"' $D/key <<<a2V5Cg==`,
 };
 
 onHost('sudo under wrap does what real sudo does', () => {
-  let [trusted, list] = [];
+  let [trusted, list, PROJECT] = [];
   beforeAll(() => {
     trusted = newUser('ALL=(ALL) NOPASSWD: ALL');
     list = file('one\ntwo\nthree\n');
+    PROJECT = directory();
+    script('cat >"$1"', { inside: PROJECT, name: 'install' });
   });
 
   async function outcomeOf(user, before, shell, snippet) {
     const [D, cwd] = [directory(), directory(user)];
-    const env = { D, LIST: list, SHELL: `/bin/${shell}` };
+    const env = { D, PROJECT, LIST: list, SHELL: `/bin/${shell}` };
     const { stdout, exitCode, stderr } = await runAs(user, [...before, shell, '-c', snippet], { cwd, env });
     const files = sh(`cd ${D}; find . -type f -printf '%p %u %m ' -exec sha256sum {} ';' | sort`);
     return { stdout, exitCode, files, ours: stderr.match(/^sudo39:.*/m)?.[0] };

@@ -125,6 +125,8 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
     ['-e /etc/hosts', /sudo39_edit/],
     ['-g adm id', /not supported/],
     ['-u', /needs a value/],
+    ['-h elsewhere id', /takes no command/],
+    ['-v id', /takes no command/],
     ['', /name a command/],
     ['su - postgres', /-u USER/],
     ['sudo id', /Leave sudo out/],
@@ -139,6 +141,22 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
       expect.stringMatching(ONE_LINE),
       expect.stringMatching(way),
     ]);
+  });
+
+  test('a umask that a script has tightened is refused, since the file would be open to all', async () => {
+    const write = `echo secret | sudo tee ${here}/key`;
+    expect(await shell(`umask 077; ${write}`)).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(/umask/) });
+    expect(existsSync(`${here}/key`)).toBe(false);
+    expect(await shell('umask 077; sudo id -u; umask 002; sudo sh -c umask')).toMatchObject({ stdout: '0\n0022' });
+  });
+
+  test('a tight umask that wrap itself began with is named, and stops nothing', async () => {
+    expect(await runAs(user, ['sh', '-c', 'umask 027; exec "$@"', 'sh', ...wrapped('sudo sh -c umask')])).toMatchObject(
+      {
+        stdout: '0022',
+        stderr: expect.stringMatching(/^sudo39: .*umask 027[^\n]*$/),
+      },
+    );
   });
 
   test('a real Makefile installs, and a terminal shows no audit lines', async () => {

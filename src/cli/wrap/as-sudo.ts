@@ -5,6 +5,7 @@ import { refuseInSandbox } from '../../server/sandbox.ts';
 import type { Session } from '../../server/session.ts';
 import { settingsWith, withSession } from '../with-session.ts';
 import { type CallSite, ownSite } from './call-site.ts';
+import { allWritten } from './own-output.ts';
 import { runCommand, validate } from './sudo-call.ts';
 import { purposeOf, readSudoCall } from './sudo-options.ts';
 import { type Ending, endAs } from './warm-messages.ts';
@@ -42,6 +43,6 @@ export async function answerAsSudo(site: CallSite, inSession: InSession): Promis
 /** For a `sudo` that serves itself. */
 export async function runAsSudo(args: string[]): Promise<never> {
   const ending = await answerAsSudo(ownSite(args), (use) => withSession(settingsWith(), use, true));
-  for (const stream of [process.stdout, process.stderr]) await new Promise((flushed) => stream.write('', flushed));
+  await allWritten();
   endAs(ending);
 }

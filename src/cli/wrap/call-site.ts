@@ -1,7 +1,9 @@
 import { orUndefined } from '../../core/problem.ts';
-import { type Outlet, ownOutlet } from '../foreground.ts';
+import { deferred } from '../../core/process/waiting.ts';
+import type { Outlet } from '../foreground.ts';
 import { type Loan, lendOwnInput } from './lend-input.ts';
 import { describeOwnInput, type InputFacts, readOwnText, type TextRead } from './own-input.ts';
+import { writeOwn } from './own-output.ts';
 
 /** What the process that was started as sudo knows of itself. */
 export interface CallFacts {
@@ -9,6 +11,7 @@ export interface CallFacts {
   pid: number;
   cwd?: string;
   env: NodeJS.ProcessEnv;
+  umask: number;
   input: InputFacts;
 }
 
@@ -20,12 +23,18 @@ export interface CallSite extends CallFacts, Outlet {
 }
 
 export function ownSite(args: string[]): CallSite {
+  const lostReader = deferred();
   return {
-    ...ownOutlet,
+    async write(stream, chunk) {
+      if (!(await writeOwn(stream, chunk)) && stream === 'stdout') lostReader.resolve();
+    },
+    warn: (line) => void writeOwn('stderr', Buffer.from(`sudo39: ${line}\n`)),
+    onLostReader: (action) => void lostReader.promise.then(action),
     args,
     pid: process.pid,
     cwd: orUndefined(() => process.cwd()),
     env: process.env,
+    umask: process.umask(),
     input: describeOwnInput(),
     readText: readOwnText,
     lendInput: lendOwnInput,

@@ -17,13 +17,14 @@ const READS_ONLY_TO_ASK = oneOf('cp mv rm ln install');
 
 /** `text`: it reads all of it, and a person should see it. `maybe`: a person should see it, but it may not be read. */
 export function habitOf(command: string, args: string[]): 'text' | 'maybe' | 'none' | 'unknown' {
-  const name = basename(command);
+  // A project's own ./install or ./test has nothing in common with the system's.
+  const name = /^[^/]*$|\/s?bin\/[^/]+$/.test(command) ? basename(command) : '';
   const has = (pattern: RegExp) => args.some((argument) => pattern.test(argument));
   if (name === 'tee' || READS_TEXT.test(name)) return has(/^--(help|version)$/) ? 'none' : 'text';
   if (DATABASES.test(name))
     return has(/^(-[a-zA-Z]*[ceflV]|--(command|execute|file|list|version|help))/) ? 'maybe' : 'text';
-  if (READS_TEXT_WITHOUT_A_FILE.test(name)) return has(/^[^-]|^-[a-z]*[cmlrV]|^--(version|help)$/) ? 'maybe' : 'text';
-  const namesInput = has(/(^|=|^-\w+)-$|\/dev\/(stdin|fd\/0)$|\/proc\/self\/fd\/0$/);
+  if (READS_TEXT_WITHOUT_A_FILE.test(name)) return has(/^(?!-(-|[esux]*)$)/) ? 'maybe' : 'text';
+  const namesInput = has(/(^|=|^-\w+)-$|\/dev\/(stdin|fd\/0)$|\/proc\/self\/fd\/0$|^--stdin$/);
   if (namesInput || SHOULD_BE_SHOWN.test(name) || (name === 'dd' && !has(/^if=/))) return 'maybe';
   const isSilent = READS_ONLY_TO_ASK.test(name) && !has(/^-[a-zA-Z]*[iI]|^--i/);
   return isSilent || NEVER_READS.test(name) ? 'none' : 'unknown';

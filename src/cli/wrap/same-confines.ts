@@ -3,7 +3,7 @@ import { orUndefined } from '../../core/problem.ts';
 
 // `wrap` must be no way out of a sandbox, so it serves only a process that could have started the gate itself.
 
-const LINKS = ['ns/user', 'ns/mnt', 'ns/pid', 'ns/net', 'root'];
+const LINKS = ['ns/user', 'ns/mnt', 'ns/pid', 'ns/net', 'ns/ipc', 'ns/uts', 'ns/cgroup', 'root'];
 const STATUS = /^(Uid|Gid|NoNewPrivs|Seccomp|Seccomp_filters|CapBnd):.*/gm;
 
 function confinesOf(pid: number): string {

@@ -22,6 +22,7 @@ import { relativeWord } from './directory.ts';
 import { inputFor } from './input.ts';
 import { shellCallOf } from './shell-call.ts';
 import type { SudoCall } from './sudo-options.ts';
+import { checkUmask } from './umask.ts';
 import type { Ending } from './warm-messages.ts';
 
 // One call of wrap's sudo. It is an ordinary client of the pipeline, with the user's rights.
@@ -147,6 +148,8 @@ export async function runCommand(
     if (plan) await printTo(site, [plan.path, ...request.args].join(' '));
     return { exitCode: plan ? 0 : 1 };
   }
+  // No preset's command makes a file for its caller.
+  if (plan && !plan.isFromPreset) checkUmask(site);
   async function admitsInput(some: Partial<Request>) {
     const withInput = await dryRun(session, { ...request, ...some });
     return withInput.decision === 'deny'

@@ -70,6 +70,9 @@ export function readSudoCall(args: string[], env: NodeJS.ProcessEnv) {
   const has = (name: keyof typeof OPTIONS) => given[name] !== undefined;
   if (has('stdin') && !has('non-interactive'))
     throw new Error('sudo -S reads a password, and none may pass through here. None is needed: leave the option out.');
+  const alone = (['help', 'version', 'validate', 'remove-timestamp'] as const).find(has);
+  if (alone && words.length > 0)
+    throw new Error(`sudo -${OPTIONS[alone].short} takes no command. Leave one of them out.`);
   if (has('login') && has('shell')) throw new Error('sudo takes -i or -s, not both.');
   if ((has('login') || has('shell')) && words.length === 0)
     throw new Error(`sudo ${has('login') ? '-i' : '-s'} ${NO_SHELL}.`);

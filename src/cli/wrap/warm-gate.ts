@@ -1,11 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import { mkdtempSync } from 'node:fs';
+import { once, setMaxListeners } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { removeTree } from '../../core/host/remove.ts';
 import { deferred, within } from '../../core/process/waiting.ts';
 import { encodeFrame, FrameReader } from '../../core/protocol/frames.ts';
 import { closeSession, type Session } from '../../server/session.ts';
+import { printError } from '../subcommand.ts';
 import { openQuietSession, settingsWith } from '../with-session.ts';
 import { answerAsSudo, Declined } from './as-sudo.ts';
 import type { CallFacts, CallSite } from './call-site.ts';
@@ -24,7 +23,7 @@ const settingsIn = (env: NodeJS.ProcessEnv) =>
   );
 
 /** The call that comes over the socket, once it has proved itself. */
-function listenTo(socket: Socket) {
+function listenTo(socket: Socket, stop: AbortSignal) {
   let hasAnswered = false;
   function send(message: FromWrap, body?: Buffer): Promise<void> {
     hasAnswered ||= message.type === 'end';
@@ -46,7 +45,10 @@ function listenTo(socket: Socket) {
       socket.destroy();
     }
   });
+  const interrupt = () => interruption.abort(stop.reason);
+  stop.addEventListener('abort', interrupt);
   socket.on('close', () => {
+    stop.removeEventListener('abort', interrupt);
     call.resolve(undefined);
     // A question outlasts a call that gave up waiting, so that the call can be repeated after a yes.
     if (!hasAnswered) interruption.abort('SIGHUP');
@@ -68,15 +70,14 @@ function listenTo(socket: Socket) {
   return { send, site: call.promise.then((facts) => facts && siteOf(facts)), signal: interruption.signal };
 }
 
-/** Resolves to where it listens, and the way to end it once the call under way is over. */
-export async function keepGateWarm(): Promise<{ path: string; close(): Promise<void> }> {
-  const directory = mkdtempSync('/tmp/sudo39-wrap-');
+/** Resolves to the way to end it, once the call under way is over or `stop` has ended that. */
+export async function keepGateWarm(path: string, stop: AbortSignal): Promise<() => Promise<void>> {
   const sockets = new Set<Socket>();
   let session: Session | undefined;
   let serving: Promise<unknown> | undefined;
 
   async function serve(socket: Socket): Promise<void> {
-    const { send, signal, site: coming } = listenTo(socket);
+    const { send, signal, site: coming } = listenTo(socket, stop);
     const site = await coming;
     const isLeftRunning = session?.runs.list().some((run) => !run.outcome);
     if (!site || serving || isLeftRunning || !server.listening || settingsIn(site.env) !== settingsIn(process.env))
@@ -104,16 +105,20 @@ export async function keepGateWarm(): Promise<{ path: string; close(): Promise<v
       .catch(() => {})
       .then(() => socket.end());
   });
-  await once(server.listen(`${directory}/socket`), 'listening');
-  process.once('exit', () => removeTree(directory));
-  return {
-    path: `${directory}/socket`,
-    async close() {
-      server.close();
-      await serving;
-      if (session) await closeSession(session);
-      await within(Promise.all([...sockets].map((socket) => once(socket, 'close').catch(() => {}))), 1000);
-      for (const socket of sockets) socket.destroy();
-    },
+  // Each caller listens to it.
+  setMaxListeners(0, stop);
+  await once(server.listen(path), 'listening');
+  return async () => {
+    server.close();
+    const notice = setTimeout(
+      printError,
+      1000,
+      'waiting for a sudo that still runs in the background. Ctrl-C stops it.',
+    );
+    await within(Promise.resolve(serving), Infinity, stop);
+    clearTimeout(notice);
+    if (session) await closeSession(session);
+    await within(Promise.all([...sockets].map((socket) => once(socket, 'close').catch(() => {}))), 1000);
+    for (const socket of sockets) socket.destroy();
   };
 }

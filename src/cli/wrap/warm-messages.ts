@@ -1,9 +1,10 @@
 import type { StreamName } from '../../core/process/outcome.ts';
-import type { InputFacts } from './own-input.ts';
+import type { CallFacts } from './call-site.ts';
 
 // What a `sudo` and the `wrap` that keeps its gate warm say to each other, as frames.
 
 export const SOCKET_VARIABLE = 'WRAP_SUDO39_SOCKET';
+export const UMASK_VARIABLE = 'WRAP_SUDO39_UMASK';
 export const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
 /** How a call ends: with a code, or as a signal would end it. */
@@ -13,7 +14,7 @@ export interface Ending {
 }
 
 export type ToWrap =
-  | { type: 'call'; args: string[]; pid: number; cwd?: string; env: NodeJS.ProcessEnv; input: InputFacts }
+  | ({ type: 'call' } & CallFacts)
   | { type: 'text'; isWhole: boolean }
   | { type: 'signal'; name: string }
   | { type: 'lost_reader' };
@@ -32,7 +33,8 @@ export type FromWrap =
 export function endAs({ exitCode, signal }: Ending): never {
   if (signal === 'SIGINT' || signal === 'SIGTERM' || signal === 'SIGHUP') {
     process.removeAllListeners(signal);
-    process.kill(process.pid, signal);
+    // Last, so that what is due at exit is done first.
+    process.once('exit', () => process.kill(process.pid, signal));
   }
   process.exit(exitCode);
 }

@@ -30,7 +30,7 @@ import { installRecord } from './gate-process.ts';
 import { INSTALL_AGAIN, startGate } from './gate-start.ts';
 
 const NO_STREAM_HINT =
-  'It cannot where sudoers has log_input or log_output. Save the input to a file and name that, or add </dev/null.';
+  'It cannot where sudoers has log_output. Save the input to a file and name that, or add </dev/null.';
 
 /** This user's gate, if there is one. It is started on first use, and again after it has left. */
 export class GateClient implements Launcher {
@@ -196,10 +196,12 @@ export class GateClient implements Launcher {
   /** A stream can reach a gate only as its stdin, so the command gets a gate of its own. */
   async #runWithStream(attempt: Attempt): Promise<Outcome> {
     const link = await within(this.#start(attempt.permit.request.stream), Infinity, attempt.stop);
-    if (!(link instanceof RunnerLink)) return link ?? NEVER_STARTED;
+    const refusal = notElevated('unavailable', 'The gate could not take this input as a stream.', NO_STREAM_HINT);
+    // A gate has just decided on this request, so it is the stream that keeps this one from starting.
+    if (!(link instanceof RunnerLink)) return link?.problem?.code === 'unavailable' ? refusal : (link ?? NEVER_STARTED);
     const outcome = await link.run(attempt);
     link.close();
-    return outcome ?? notElevated('unavailable', 'The gate could not take this input as a stream.', NO_STREAM_HINT);
+    return outcome ?? refusal;
   }
 
   async #run(attempt: Attempt): Promise<Outcome> {

@@ -1,0 +1,28 @@
+import { write } from 'node:fs';
+import type { StreamName } from '../../core/process/outcome.ts';
+
+// This process's stdout and stderr, which a calling script shares.
+// process.stdout would make a pipe non-blocking, and the script's other programs would then fail when it is full.
+
+const RETRY_MS = 5;
+
+let queue: Promise<unknown> = Promise.resolve();
+
+function writeAll(descriptor: number, bytes: Buffer, done: (hasReader: boolean) => void): void {
+  write(descriptor, bytes, (error, written) => {
+    // Another program has made it non-blocking.
+    if (error?.code === 'EAGAIN') setTimeout(writeAll, RETRY_MS, descriptor, bytes, done);
+    else if (error || written === bytes.length) done(!error);
+    else writeAll(descriptor, bytes.subarray(written), done);
+  });
+}
+
+/** Writes in the order of the calls. Resolves to false if the bytes could not be written. */
+export function writeOwn(stream: StreamName, chunk: Buffer): Promise<boolean> {
+  const bytes = Buffer.from(chunk);
+  const written = queue.then(() => new Promise<boolean>((done) => writeAll(stream === 'stdout' ? 1 : 2, bytes, done)));
+  queue = written;
+  return written;
+}
+
+export const allWritten = () => queue;
