@@ -44,6 +44,7 @@ const built = await Promise.all([
       start: 'src/start.ts',
       sudo: 'src/sudo.ts',
       keeper: 'src/server/launchers/keeper/main.ts',
+      looker: 'src/server/approval/looker/main.ts',
     },
     outdir: 'dist',
     plugins: [librariesApart, withoutAjv],

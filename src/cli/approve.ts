@@ -6,10 +6,11 @@ import { gateLayout } from '../core/gate/layout.ts';
 import { currentCaller } from '../core/host/caller.ts';
 import { ownName } from '../core/host/own-name.ts';
 import { quoteIfNeeded } from '../core/text.ts';
-import { watch } from '../person/console/console.ts';
 import type { Desk } from '../person/console/desk.ts';
 import { review } from '../person/console/review.ts';
+import { watch } from '../person/console/watch.ts';
 import { withLastingRule } from '../person/question/add-rule.ts';
+import { startOwnLooker, withOwnForesight } from '../server/approval/looker/own-looker.ts';
 import { formerApprovalDirectory, ownApprovalDirectory } from '../server/approval/own-directory.ts';
 import { waysToAnswer } from '../server/approval/ways-to-answer.ts';
 import { createAudit } from '../server/audit.ts';
@@ -59,6 +60,7 @@ An approval covers that exact request, once, for five minutes. Exits 1 when some
       directory,
       person: ownName(),
       hasColour: hasColour(),
+      word: withOwnForesight,
       record: (record, question) => void createAudit(auditFile ?? question.auditFile, undefined)(record),
       addRule(always) {
         const file = ownPolicyFile(always.policy);
@@ -66,6 +68,7 @@ An approval covers that exact request, once, for five minutes. Exits 1 when some
       },
     };
     if (!values.watch) return (await review(desk, id, 'terminal')) ? 0 : 1;
+    startOwnLooker();
     await watch(desk);
     return 0;
   },

@@ -1,7 +1,8 @@
 import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import { ElicitResultSchema } from '@modelcontextprotocol/sdk/types.js';
 import { LIMITS } from '../core/limits.ts';
-import { coverLines, type Question } from '../person/question/question.ts';
+import { coverLines, linesOf } from '../person/question/layout.ts';
+import type { Question } from '../person/question/question.ts';
 import type { Answer, Person } from '../server/approval/approvals.ts';
 
 // More than this and a client's dialog may hide a part.
@@ -20,9 +21,12 @@ function formFor({ ruleKey }: Question) {
   return { type: 'object' as const, properties: { decision }, required: ['decision'] };
 }
 
+/** A dialog has no key for details, so it shows those of the request itself. */
+const dialogLines = (question: Question) => [...linesOf(question), ...(question.details ?? [])];
+
 /** Fenced, for clients that render Markdown. Only a diff has lines that could close a fence, and it gets a longer one. */
 function messageOf(question: Question): string {
-  const [title, lines] = [question.title, [...question.lines, ...coverLines(question).slice(0, -1)]];
+  const [title, lines] = [question.title, [...dialogLines(question), ...coverLines(question).slice(0, -1)]];
   const longest = Math.max(2, ...lines.map((line) => /^ {0,3}(`*)/.exec(line)?.[1]?.length ?? 0));
   const fence = '`'.repeat(longest + 1);
   return [title, '', fence, ...lines, fence].join('\n');
@@ -33,7 +37,7 @@ export function personInClient(server: Server): Person | undefined {
   const elicitation = server.getClientCapabilities()?.elicitation;
   if (!elicitation || (elicitation.url && !elicitation.form)) return undefined;
   return {
-    canShow: (question) => question.lines.length <= MOST_LINES && messageOf(question).length <= MOST_CHARACTERS,
+    canShow: (question) => dialogLines(question).length <= MOST_LINES && messageOf(question).length <= MOST_CHARACTERS,
     async ask(question, withdrawn): Promise<Answer> {
       try {
         const { action, content } = await server.request(

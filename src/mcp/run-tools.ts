@@ -4,7 +4,7 @@ import type { Request } from '../core/policy/request.ts';
 import { deny, type Verdict } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
 import { within } from '../core/process/waiting.ts';
-import { dryRun } from '../server/authorize.ts';
+import { dryRun, wildcardDenial } from '../server/authorize.ts';
 import { excerptedResult, problemSchema, resultSchema } from '../server/jobs/result.ts';
 import { Run } from '../server/jobs/run.ts';
 import { submit } from '../server/pipeline.ts';
@@ -103,6 +103,7 @@ export const checkTool = defineTool({
     warning: optionalText,
     error: problemSchema.optional(),
   }),
-  handle: async (input, { session }) => verdictReply(await dryRun(session, requestOf(input))),
+  handle: async (input, { session }) =>
+    verdictReply((await wildcardDenial(session, requestOf(input))) ?? (await dryRun(session, requestOf(input)))),
   invalid: ({ error }) => verdictReply(deny(error as Problem, { status: 'invalid' })),
 });

@@ -83,6 +83,7 @@ export function createServer(session: Session, pace: Pace): Server {
         session,
         signal,
         deadline,
+        hasNoShell: true,
         turn: (until) => pace.turn(until),
         person: personInClient(server),
         client: server.getClientVersion()?.name.slice(0, 100).toWellFormed(),

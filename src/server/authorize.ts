@@ -25,6 +25,7 @@ import { narrowed, serverVerdict } from './policy/under-gate.ts';
 import { withWayToAllow } from './policy/way-to-allow.ts';
 import type { Session } from './session.ts';
 import { whenAborted } from './when-aborted.ts';
+import { unexpandedWildcard } from './wildcards.ts';
 
 // How the server comes to a permit, from top to bottom. Under the gate the permit is only the server's own:
 // the gate decides once more, as root, before it runs anything (root/gate.ts).
@@ -100,12 +101,21 @@ export function busy({ slots }: Session): Deny | undefined {
   return deny({ code: 'busy', message, hint: 'Retry when some have finished. sudo39_output lists them.' });
 }
 
+/** For a caller with no shell, whose wildcard would name no file. Nobody is asked about that, and `rm -f` would hide it. */
+export async function wildcardDenial(session: Session, request: Request): Promise<Deny | undefined> {
+  const denial = unexpandedWildcard(request);
+  const decision = denial && (await dryRun(session, request)).decision;
+  return decision === 'ask' || (decision === 'allow' && /(^|\/)rm$/.test(request.command)) ? denial : undefined;
+}
+
 export async function authorize(
   session: Session,
   runId: string,
   request: Request,
   call: CallContext,
 ): Promise<Authorized | Deny | NotApproved> {
+  const misuse = call.hasNoShell && (await wildcardDenial(session, request));
+  if (misuse) return misuse;
   // After a yes the loop comes round, so that an approval meets the policy as it is when spent.
   for (let { person } = call; ; person = undefined) {
     const { verdict, policy, gate } = await check(session, request, runId, call.signal);

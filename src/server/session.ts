@@ -3,6 +3,7 @@ import type { Audit } from '../core/audit/record.ts';
 import { type Caller, currentCaller } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
 import { Approvals } from './approval/approvals.ts';
+import { withOwnForesight } from './approval/looker/own-looker.ts';
 import { ownApprovalDirectory } from './approval/own-directory.ts';
 import { PromptGuard } from './approval/prompt-guard.ts';
 import { EditTurns } from './edit/turns.ts';
@@ -65,7 +66,15 @@ export function openSession(settings: Settings, log: Audit): Session {
     ),
     audit,
     prompts,
-    approvals: new Approvals({ directory, prompts, audit, promptTimeoutSecs, auditFile, ownCommand }),
+    approvals: new Approvals({
+      directory,
+      prompts,
+      audit,
+      promptTimeoutSecs,
+      auditFile,
+      ownCommand,
+      foresee: withOwnForesight,
+    }),
     gate: new GateClient(settings, prompts),
     runs: new Runs(),
     slots: new Slots(LIMITS.commandsAtOnce),

@@ -5,8 +5,8 @@ import { stateOfQuestion, tellingConsole } from '../../src/core/approval/console
 import { openConsole } from '../../src/core/approval/directory.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { onSignalToLeave } from '../../src/core/host/signals.ts';
-import { watch } from '../../src/person/console/console.ts';
 import { isOnTerminal, readKeys } from '../../src/person/console/terminal.ts';
+import { watch } from '../../src/person/console/watch.ts';
 import { scratch } from '../support/scratch.ts';
 
 // With the clock and the keys under the test's control. test/e2e/console.test.ts has a real terminal.

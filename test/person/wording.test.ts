@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { fileLines } from '../../src/person/question/file-lines.ts';
-import { administrator, coverLines } from '../../src/person/question/question.ts';
+import { coverLines } from '../../src/person/question/layout.ts';
+import { administrator } from '../../src/person/question/question.ts';
 
 test("on Windows a switch is no absent file, and root is 'administrator'", () => {
   const files = [{ path: '/q', use: 'path', isChangeable: true }];

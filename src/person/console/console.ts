@@ -1,22 +1,17 @@
 import type { Reply } from '../../core/approval/directory.ts';
-import { onSignalToLeave } from '../../core/host/signals.ts';
 import { LIMITS } from '../../core/limits.ts';
-import { messageOf, orUndefined } from '../../core/problem.ts';
-import { deferred } from '../../core/process/waiting.ts';
+import { messageOf } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
 import type { Always } from '../question/always.ts';
+import { coverLines, detailsOf } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
-import { coverLines } from '../question/question.ts';
 import type { Desk } from './desk.ts';
-import { answer, readQuestion, say, show } from './desk.ts';
+import { answer, HAS_GROWN, isMoreThan, readQuestion, say, sayAll, show } from './desk.ts';
 import { KeyGuard } from './keys.ts';
-import { putUpSign } from './sign.ts';
-import { isOnTerminal, readKeys } from './terminal.ts';
+import { keyLines, offersFor } from './offers.ts';
 
 // The console: one question at a time, one key for each. Under the gate it is a root process, so every key is guarded.
 
-const TICK_MS = 50;
-const RENEW_MS = 2000;
 /** How long a no waits for its reason to begin, and then for each further key. */
 const REASON_MS = { first: 5000, next: 10_000 };
 const IDLE_MINUTES = 30;
@@ -24,18 +19,15 @@ const MOST_MESSAGE_CHARACTERS = 1000;
 const MOST_NEWS = 200;
 const INTERRUPTS = ['\u0003', '\u0004'];
 
-function keyLine({ ruleKey, always }: Waiting): string {
-  const timed = ruleKey ? `   [t] yes to this rule for ${LIMITS.timedApprovalMinutes} min` : '';
-  return `[y] yes   [n] no${timed}${always ? '   [a] always allow this command' : ''}   [q] close`;
-}
-
 function timedYes(until: number) {
   return { answer: 'yes', scope: '15_minutes', lasts: { console: process.pid, until } } as const;
 }
 
-class Console {
+export class Console {
   readonly #desk: Desk;
   readonly #close: (why: string) => void;
+  readonly #whileOpen: (step: () => void) => void;
+  #isLooking = false;
   /** When each rule's standing yes ends. */
   readonly #timed = new Map<string, number>();
   readonly #unreadable = new Set<string>();
@@ -50,6 +42,7 @@ class Console {
   constructor(desk: Desk, close: (why: string) => void, whileOpen: (step: () => void) => void) {
     this.#desk = desk;
     this.#close = close;
+    this.#whileOpen = whileOpen;
     this.#keys = new KeyGuard((key, hasEnter) => whileOpen(() => this.#shown && this.#act(this.#shown, key, hasEnter)));
   }
 
@@ -60,12 +53,39 @@ class Console {
     return isGiven;
   }
 
-  #showNext(ids: string[]): void {
-    const [id, ...others] = ids;
-    const question = id === undefined ? undefined : readQuestion(this.#desk, id, 'console');
-    if (id !== undefined && !question) this.#unreadable.add(id);
-    if (!question) return;
-    show(this.#desk, question, others.length);
+  /** While it looks, no question is on the screen, and no key answers. */
+  #read(id: string, use: (question: Waiting | undefined) => void): void {
+    const read = readQuestion(this.#desk, id, 'console');
+    const finish = (step: () => void) => {
+      this.#isLooking = false;
+      this.#whileOpen(step);
+    };
+    [this.#shown, this.#isLooking] = [undefined, true];
+    if (!(read instanceof Promise)) finish(() => use(read));
+    else {
+      read.then(
+        (question) => finish(() => use(question)),
+        (error) =>
+          finish(() => {
+            throw error;
+          }),
+      );
+    }
+  }
+
+  #showNext([id, ...others]: string[]): void {
+    if (id === undefined) return;
+    this.#read(id, (question) => (question ? this.#put(question, others.length) : this.#unreadable.add(id)));
+  }
+
+  #offer(question: Waiting): void {
+    say(this.#desk, ...keyLines(offersFor(question)));
+    [this.#shown, this.#hasSaidIgnored] = [question, false];
+    this.#keys.disarm();
+  }
+
+  #put(question: Waiting, others = 0): void {
+    show(this.#desk, question, others);
     const until = this.#timed.get(question.ruleKey ?? '') ?? 0;
     const minutesLeft = (until - Date.now()) / 60_000;
     if (minutesLeft > 0 && minutesLeft <= LIMITS.timedApprovalMinutes) {
@@ -76,10 +96,9 @@ class Console {
       );
       return;
     }
-    say(this.#desk, ...coverLines(question), keyLine(question));
+    say(this.#desk, ...coverLines(question));
+    this.#offer(question);
     process.stdout.write('\u0007');
-    [this.#shown, this.#hasSaidIgnored] = [question, false];
-    this.#keys.disarm();
   }
 
   tick(news: string[]): void {
@@ -87,7 +106,7 @@ class Console {
       this.#close(`No key was pressed for ${IDLE_MINUTES} minutes.`);
     else if (this.#message !== undefined) {
       if (Date.now() - this.#lastKeyAt > (this.#message ? REASON_MS.next : REASON_MS.first)) this.letNoStand();
-    } else {
+    } else if (!this.#isLooking) {
       const ids = this.#desk.directory.waitingIds().filter((id) => !this.#unreadable.has(id));
       if (this.#shown && !ids.includes(this.#shown.id)) {
         say(this.#desk, 'That question has expired, or was answered elsewhere.', '');
@@ -128,30 +147,44 @@ class Console {
       if (!this.#desk.directory.isUnanswered(question.id)) throw new Error('the question is no longer waiting.');
       say(this.#desk, 'The policy has changed:', ...this.#desk.addRule(always));
     } catch (error) {
-      say(this.#desk, `No rule was added: ${messageOf(error)}`, keyLine(question));
+      say(this.#desk, `No rule was added: ${messageOf(error)}`);
+      this.#offer(question);
       return;
     }
     this.#answer(question, { answer: 'yes', scope: 'always' }, 'Approved, now and from now on.');
   }
 
-  #act(question: Waiting, key: string, hasEnter: boolean): void {
+  #approve(question: Waiting, key: string): void {
     if (key === 'y') this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.');
     else if (key === 'a') this.#allowAlways(question, question.always as Always);
-    else if (key === 't') {
+    else {
       const until = Date.now() + LIMITS.timedApprovalMinutes * 60_000;
       const words = `Approved, with all that it covers for ${LIMITS.timedApprovalMinutes} minutes or until you close the console.`;
       if (this.#answer(question, timedYes(until), words)) this.#timed.set(question.ruleKey as string, until);
-    } else {
+    }
+  }
+
+  #act(question: Waiting, key: string, hasEnter: boolean): void {
+    if (key === 'n') {
       process.stdout.write('Tell the agent why, or just press Enter: ');
       this.#message = '';
       if (hasEnter) this.#typeMessage(question, '\r');
+    } else if (key === 'd') {
+      sayAll(this.#desk, ['', ...detailsOf(question), '']);
+      this.#offer(question);
+    } else {
+      this.#read(question.id, (now) => {
+        if (!now || !isMoreThan(now, question)) return this.#approve(question, key);
+        say(this.#desk, HAS_GROWN);
+        this.#put(now);
+      });
     }
   }
 
   press(keys: string): void {
     const question = this.#shown;
     const isInterrupt = INTERRUPTS.some((interrupt) => keys.includes(interrupt));
-    const offered = question ? `yn${question.ruleKey ? 't' : ''}${question.always ? 'a' : ''}` : '';
+    const offered = question ? Object.keys(offersFor(question)).join('') : '';
     this.#lastKeyAt = Date.now();
     if (this.#message !== undefined) {
       if (isInterrupt) this.letNoStand();
@@ -162,40 +195,4 @@ class Console {
       this.#hasSaidIgnored = true;
     }
   }
-}
-
-/** Resolves when the console has closed. Throws if an answer cannot be recorded. */
-export async function watch(desk: Desk): Promise<void> {
-  if (!isOnTerminal()) throw new Error('the console works only on a terminal, where a person can read and answer.');
-  const sign = putUpSign(desk.directory);
-  const closed = deferred<string | { error: unknown }>();
-  let isOpen = true;
-  function close(why: string | { error: unknown }): void {
-    isOpen = false;
-    closed.resolve(why);
-  }
-  function whileOpen(step: () => void): void {
-    try {
-      if (isOpen) step();
-    } catch (error) {
-      close({ error });
-    }
-  }
-  const screen = new Console(desk, close, whileOpen);
-  const parent = process.ppid;
-  const timers = [
-    setInterval(() => whileOpen(() => screen.tick(sign.takeNews())), TICK_MS),
-    // Whatever started it may be killed without a signal reaching us.
-    setInterval(() => whileOpen(() => (process.ppid === parent ? sign.renew() : close(''))), RENEW_MS),
-  ];
-  const stopReading = readKeys((keys) => whileOpen(() => (keys === undefined ? close('') : screen.press(keys))));
-  onSignalToLeave(() => close(''));
-  say(desk, 'The sudo39 console is open. Requests appear here, and wait for your key. Press q to close it.');
-  const why = await closed.promise;
-  for (const timer of timers) clearInterval(timer);
-  orUndefined(() => screen.letNoStand());
-  sign.takeDown();
-  orUndefined(stopReading);
-  if (typeof why !== 'string') throw why.error;
-  say(desk, `${why} The console is closed.`.trim());
 }

@@ -1,10 +1,12 @@
 import type { ApprovalDirectory } from '../../core/approval/answering.ts';
-import type { Posted, Reply } from '../../core/approval/directory.ts';
+import type { Reply } from '../../core/approval/directory.ts';
 import { replyFields } from '../../core/approval/directory.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { messageOf } from '../../core/problem.ts';
 import { clip, inert } from '../../core/text.ts';
+import { hasGrown } from '../effects/forecast.ts';
 import type { Always } from '../question/always.ts';
+import { headlinesOf, linesOf, withSafeOffers } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { coloured } from './terminal.ts';
 
@@ -15,8 +17,8 @@ export interface Desk {
   /** The account of the person who answers. */
   person: string;
   hasColour: boolean;
-  /** For the gate, which posts only facts. */
-  word?(posted: Posted): Waiting;
+  /** Looks at the machine for its effect, and under the gate words all of it. Nothing where there is no look to make. */
+  word?(posted: Waiting): Promise<Waiting> | undefined;
   /** May throw, and then no answer is given. */
   record(record: AuditRecord, question: Waiting): void;
   /** Returns what changed in the policy. May throw. */
@@ -24,33 +26,50 @@ export interface Desk {
 }
 
 const LINES_ON_A_SCREEN = 20;
+const PATIENCE_MS = 700;
+
+export const HAS_GROWN = 'It would now do more than you were shown, so your yes does not count. Here it is again.';
 
 export function say({ hasColour }: Pick<Desk, 'hasColour'>, ...lines: string[]): void {
   process.stdout.write(lines.map((line) => `${hasColour ? coloured(inert(line)) : inert(line)}\n`).join(''));
 }
 
+/** A diff or a list may have more lines than a call can take arguments. */
+export function sayAll(desk: Desk, lines: string[]): void {
+  for (let at = 0; at < lines.length; at += 1000) say(desk, ...lines.slice(at, at + 1000));
+}
+
 /** Nothing if it is gone or torn. One that cannot be worded is refused, so that its asker does not wait in vain. */
-export function readQuestion(desk: Desk, id: string, askedIn: Reply['askedIn']): Waiting | undefined {
+export function readQuestion(
+  desk: Desk,
+  id: string,
+  askedIn: Reply['askedIn'],
+): Waiting | undefined | Promise<Waiting | undefined> {
   const posted = desk.directory.read(id) as Waiting | undefined;
-  try {
-    return posted && (desk.word?.(posted) ?? posted);
-  } catch (error) {
+  const looking = posted && desk.word?.(posted);
+  if (!looking) return posted;
+  const timer = setTimeout(say, PATIENCE_MS, desk, `${id}: waiting for a look at its files, packages or services...`);
+  function refuse(error: unknown): undefined {
     const message = `sudo39 could not put this question, and refused it: ${messageOf(error)}`;
     say(desk, `${id}: ${message}`);
     answer(desk, posted as Waiting, { answer: 'no', askedIn, message });
-    return undefined;
   }
+  return looking.then(withSafeOffers, refuse).finally(() => clearTimeout(timer));
 }
 
-export function show(desk: Desk, { title, id, lines }: Waiting, others = 0): void {
+/** Effects are worked out again at the yes. */
+export function isMoreThan({ foresight: now }: Waiting, { foresight: then }: Waiting): boolean {
+  return Boolean(now && then && hasGrown(now.basis, then.basis));
+}
+
+export function show(desk: Desk, question: Waiting, others = 0, details: string[] = []): void {
+  const { title, id } = question;
   const heading = `== ${id}${others > 0 ? `, and ${others} more waiting` : ''} `.padEnd(60, '=');
-  const [first = '', ...rest] = lines;
-  const screen = ['', heading, title, '', first, '', ...rest, ''];
-  // A diff may have more lines than a call can take arguments.
-  for (let at = 0; at < screen.length; at += 1000) say(desk, ...screen.slice(at, at + 1000));
-  const isLong = lines.length > LINES_ON_A_SCREEN || lines.join('').length > LINES_ON_A_SCREEN * 80;
-  if (isLong)
-    say(desk, `This is long. Scroll up and read it from the line with ${id}. It is about:`, clip(first, 200), '');
+  const lines = linesOf(question).concat(details.length > 0 ? [''] : [], details);
+  sayAll(desk, ['', heading, title, '', ...lines, '']);
+  if (lines.length <= LINES_ON_A_SCREEN && lines.join('').length <= LINES_ON_A_SCREEN * 80) return;
+  say(desk, `This is long. Scroll up and read it from the line with ${id}. It is about:`, clip(`${lines[0]}`, 200));
+  sayAll(desk, [...headlinesOf(question), '']);
 }
 
 /** Records the answer, then leaves it for the one who asked. False when the question was no longer waiting. */

@@ -1,37 +1,46 @@
 import type { Reply } from '../../core/approval/directory.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { mention } from '../../core/text.ts';
+import { detailsOf } from '../question/layout.ts';
+import type { Waiting } from '../question/question.ts';
 import type { Desk } from './desk.ts';
-import { answer, readQuestion, say, show } from './desk.ts';
+import { answer, HAS_GROWN, isMoreThan, readQuestion, say, show } from './desk.ts';
 import { READING_MS } from './keys.ts';
 import { confirm, isOnTerminal, isQuietFor } from './terminal.ts';
+
+const MINUTES = LIMITS.approvalSecs / 60;
+
+async function decideOn(desk: Desk, question: Waiting, askedIn: Reply['askedIn']): Promise<boolean> {
+  show(desk, question, 0, detailsOf(question));
+  const isApproved = (await isQuietFor(READING_MS)) && (await confirm('Approve this, once?'));
+  const now = isApproved ? await readQuestion(desk, question.id, askedIn) : undefined;
+  if (now && isMoreThan(now, question)) {
+    say(desk, HAS_GROWN);
+    return decideOn(desk, now, askedIn);
+  }
+  const isGiven = answer(desk, question, {
+    ...(isApproved ? { answer: 'yes', scope: 'once' } : { answer: 'no' }),
+    askedIn,
+  });
+  if (!isApproved) say(desk, 'Not approved.');
+  else if (isGiven) say(desk, `Approved. The agent must repeat its call within ${MINUTES} minutes.`);
+  else say(desk, 'It had expired, or was answered elsewhere. Nothing was approved.');
+  return isApproved && isGiven;
+}
 
 /** Shows each waiting question, or the one with the given id, and asks. Resolves to whether all were approved. */
 export async function review(desk: Desk, id: string | undefined, askedIn: Reply['askedIn']): Promise<boolean> {
   if (!isOnTerminal()) throw new Error('approving works only on a terminal, where a person can read and answer.');
-  const minutes = LIMITS.approvalSecs / 60;
-  const waiting = (id === undefined ? desk.directory.waitingIds() : [id]).flatMap(
-    (each) => readQuestion(desk, each, askedIn) ?? [],
-  );
-  if (id !== undefined && waiting.length === 0) {
+  const answers: boolean[] = [];
+  for (const each of id === undefined ? desk.directory.waitingIds() : [id]) {
+    const question = await readQuestion(desk, each, askedIn);
+    if (question) answers.push(await decideOn(desk, question, askedIn));
+  }
+  if (id !== undefined && answers.length === 0) {
     throw new Error(
-      `nothing waits under ${mention(id)}. A question expires after ${minutes} minutes: have the agent repeat its call.`,
+      `nothing waits under ${mention(id)}. A question expires after ${MINUTES} minutes: have the agent repeat its call.`,
     );
   }
-  if (waiting.length === 0) say(desk, 'Nothing is waiting for approval.');
-  let approvedAll = true;
-  for (const question of waiting) {
-    show(desk, question);
-    const isApproved = (await isQuietFor(READING_MS)) && (await confirm('Approve this, once?'));
-    const isGiven = answer(
-      desk,
-      question,
-      isApproved ? { answer: 'yes', scope: 'once', askedIn } : { answer: 'no', askedIn },
-    );
-    if (!isApproved) say(desk, 'Not approved.');
-    else if (isGiven) say(desk, `Approved. The agent must repeat its call within ${minutes} minutes.`);
-    else say(desk, 'It had expired, or was answered elsewhere. Nothing was approved.');
-    approvedAll &&= isApproved && isGiven;
-  }
-  return approvedAll;
+  if (answers.length === 0) say(desk, 'Nothing is waiting for approval.');
+  return answers.every(Boolean);
 }

@@ -10,6 +10,7 @@ import { ACCESS } from './files/access.ts';
 import { DELETING } from './files/deleting.ts';
 import { READING } from './files/reading.ts';
 import { WRITING } from './files/writing.ts';
+import { LOOK_MS } from './forecast.ts';
 import { PACKAGES } from './packages/index.ts';
 import { SYSTEM } from './system/index.ts';
 import { unknownEffect } from './unknown.ts';
@@ -25,7 +26,6 @@ const DISTRIBUTIONS_OWN = /^(\/usr|\/run\/current-system\/sw)?\/s?bin$/;
 /** A rule sets these to keep a program from asking or paging. */
 const INERT_VARIABLE =
   /^(LANG|LC_\w+|\w*PAGER|SYSTEMD_(COLORS|PAGERSECURE)|NO_COLOR|\w+_FRONTEND|NEEDRESTART_\w+|UCF_FORCE_\w+)$/;
-const LOOK_MS = 3500;
 
 /** Why even a program that we know may do something else. */
 function doubtAbout({ path, doubt, env, askedVariables }: Plan): string | undefined {
@@ -52,11 +52,15 @@ function predicted(command: Command): Effect {
 }
 
 /** It may block for as long as a disk does, so people's screens call it through a `Looker`. */
-export function effectOf(plan: Plan, request: Request, asker: { account: string; caller: Caller }): Effect {
+export function effectOf(
+  plan: Plan,
+  request: Request,
+  asker: { account: string; caller: Caller },
+  deadline = performance.now() + LOOK_MS,
+): Effect {
   const { path, args, cwd, user } = plan;
   const input = request.stream ? 'stream' : request.stdin;
   const { account, caller } = asker;
-  const deadline = performance.now() + LOOK_MS;
   const command: Command = { name: basename(path), path, args, cwd, user, input, account, caller, deadline };
   const [effect, doubt] = [predicted(command), doubtAbout(plan)];
   if (doubt === undefined || (effect.kind === 'unknown' && !plan.askedVariables)) return effect;

@@ -10,7 +10,7 @@ import { typedLine } from '../../core/text.ts';
 import { editProblem } from '../denial/edits.ts';
 import { unifiedDiff } from './diff.ts';
 import type { Asker, Question } from './question.ts';
-import { administrator, askerLines, commandQuestion, ruleLines } from './question.ts';
+import { administrator, askerLines, commandQuestion, factsOf, ruleLine, ruleNotes } from './question.ts';
 import { readablePair } from './readable-pair.ts';
 
 const NOTHING = Buffer.alloc(0);
@@ -45,7 +45,7 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
     get lines() {
       return [
         `  > ${typedLine([real])}`,
-        ...askerLines(request, asker),
+        ...askerLines(request, asker.account),
         ...fieldLines({
           'Named as': path === real ? undefined : typedLine([path]),
           Permissions: mayBeNew && process.platform !== 'win32' ? newFile?.permissions : undefined,
@@ -58,17 +58,20 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
               ? 'This removes the file, which that edit created, and the empty directories made for it.'
               : undefined,
         }),
-        ...ruleLines(plan),
+        ...ruleNotes(plan),
         '',
         ...changeLines(request, prepared),
       ];
     },
+    details: [ruleLine(plan)],
     recorded: { ...requestFields(request), ...planFields(plan) },
   };
 }
 
 /** The question about any request. For an edit it goes by the given look at the file. */
 export function questionAbout(plan: Plan, request: Request, asker: Asker, prepared?: PreparedEdit): Question {
-  if (!request.edit) return commandQuestion(plan, request, asker);
-  return editQuestion(plan, request, asker, prepared ?? prepareEdit(plan, request, asker.caller));
+  const question = request.edit
+    ? editQuestion(plan, request, asker, prepared ?? prepareEdit(plan, request, asker.caller))
+    : commandQuestion(plan, request, asker);
+  return Object.assign(question, { facts: factsOf(plan, request) });
 }

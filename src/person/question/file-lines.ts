@@ -14,6 +14,7 @@ import type { NamedFile, NamedFiles } from './named-files.ts';
 // What a question says of a command's files and of its input.
 
 const SHORT_TEXT = { bytes: 4 * KIB, lines: 40 };
+const LONG_TEXT_BYTES = 256 * KIB;
 
 /** By their first bytes, in hex. */
 const KINDS = Object.entries({
@@ -52,10 +53,15 @@ export function inputLines({ stdin: input, stream }: Request, plan: Plan): strin
   return [`Input, ${input.length} bytes, not shown: ${kind} with SHA-256 ${sha256(input)}`, ...unreadCode(plan)];
 }
 
+const isText = (content?: Buffer): content is Buffer =>
+  Boolean(content?.length && isUtf8(content) && !content.includes(0));
+
+const isShort = (text: Buffer) => text.length <= SHORT_TEXT.bytes && quotedLines(`${text}`).length <= SHORT_TEXT.lines;
+
 function contentLines(content: Buffer | undefined): string[] {
-  const isShortText = content && content.length <= SHORT_TEXT.bytes && isUtf8(content) && !content.includes(0);
-  const lines = isShortText && content.length > 0 ? quotedLines(content.toString()) : [];
-  return lines.length <= SHORT_TEXT.lines ? lines : [];
+  if (!isText(content)) return [];
+  if (isShort(content)) return quotedLines(content.toString());
+  return content.length <= LONG_TEXT_BYTES ? ['  It is long. The details show it.'] : [];
 }
 
 /** Whether the command evidently means this file. The others are bound to the yes all the same. */
@@ -81,6 +87,16 @@ function linesOf({ path, use, leadsTo, isChangeable, entry, isHidden, content }:
     `${start} (${entry.size} bytes${owner}). Any change from now on voids your yes.`,
     ...contentLines(content),
   ];
+}
+
+/** The agent's scripts that are too long for the question itself. */
+export function longTextLines({ files }: NamedFiles, plan: Plan): string[] {
+  return files.flatMap((file) => {
+    const { path, content } = file;
+    const isShown =
+      isText(content) && content.length <= LONG_TEXT_BYTES && !isShort(content) && isToThePoint(file, plan);
+    return isShown ? [`${typedLine([path])} holds:`, ...quotedLines(content.toString())] : [];
+  });
 }
 
 export function fileLines({ files, isCut, isInAgentsDirectory }: NamedFiles, plan: Plan, caller: Caller): string[] {

@@ -1,4 +1,4 @@
-import { requestDigest, type Seen } from '../../core/approval/facts.ts';
+import { type Facts, requestDigest, type Seen } from '../../core/approval/facts.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import { sha256 } from '../../core/hash.ts';
@@ -7,15 +7,14 @@ import { assignments } from '../../core/host/environment.ts';
 import type { Program } from '../../core/host/path-rules.ts';
 import { paths } from '../../core/host/paths.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
-import { LIMITS } from '../../core/limits.ts';
 import { fieldLines } from '../../core/lines.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { inert, quote, typedLine } from '../../core/text.ts';
-import { commandWarning } from '../policy/full-root.ts';
+import type { Foresight } from '../effects/forecast.ts';
 import { type Always, lastingRule } from './always.ts';
-import { fileLines, inputLines } from './file-lines.ts';
+import { fileLines, inputLines, longTextLines } from './file-lines.ts';
 import { isSettled, namedFiles } from './named-files.ts';
 import { standingYes } from './standing-yes.ts';
 
@@ -24,7 +23,13 @@ export interface Question {
   /** Equal for two questions exactly when one approval covers both. */
   digest: string;
   title: string;
+  /** The first is the request itself. */
   lines: string[];
+  /** Shown on request. */
+  details?: string[];
+  /** To work out its effect by, which whoever shows the question does. */
+  facts?: Facts;
+  foresight?: Foresight;
   /** What the record of the answer says of the request. */
   recorded?: RecordFields;
   /** Set where one yes may cover all that the same rule admits for a while. */
@@ -62,30 +67,28 @@ const programOf = ({ path, real }: Plan, caller: Caller): Program =>
 
 export const administrator = () => (process.platform === 'win32' ? 'administrator' : 'root');
 
-export function askerLines({ client, reason }: Request, { account }: Asker): string[] {
+export function factsOf(plan: Plan, { stdin, ...request }: Request): Facts {
+  return { plan, request, input: stdin?.toString('base64') };
+}
+
+export function requestIn({ request, input }: Pick<Facts, 'request' | 'input'>): Request {
+  return { ...request, stdin: input === undefined ? undefined : Buffer.from(input, 'base64') };
+}
+
+export function askerLines({ client, reason }: Request, account: string): string[] {
   return fieldLines({
     'Asked by': `${inert(account)}${client ? `, through ${typedLine([client])}` : ''}`,
     'The agent says, unverified': reason && quote(reason),
   });
 }
 
-export function ruleLines({ rule, ruleReason, timeoutSecs, finish, caveat }: Plan): string[] {
+export function ruleLine({ rule, timeoutSecs, finish, caveat }: Plan): string {
   const time = timeoutSecs >= 120 && timeoutSecs % 60 === 0 ? `${timeoutSecs / 60} min` : `${timeoutSecs} s`;
-  return fieldLines({
-    Rule: `${rule} (time limit ${time}${finish && !caveat ? ', even if the agent leaves' : ''})`,
-    'The rule says': ruleReason && inert(ruleReason),
-    Note: caveat,
-  });
+  return `Rule: ${rule} (time limit ${time}${finish && !caveat ? ', even if the agent leaves' : ''})`;
 }
 
-export function coverLines({ ruleKey, covers }: Question): string[] {
-  if (!ruleKey || !covers) return [];
-  const heading = `A yes to this rule for ${LIMITS.timedApprovalMinutes} minutes covers:`;
-  return [
-    heading,
-    ...covers.flatMap((line) => line.match(/\S.{0,74}(?= |$)|\S+/g) ?? []).map((line) => `    ${line}`),
-    '',
-  ];
+export function ruleNotes({ ruleReason, caveat }: Plan): string[] {
+  return fieldLines({ 'The rule says': ruleReason && inert(ruleReason), Note: caveat });
 }
 
 /** An installer that copies its PATH into a service takes the directory of wrap's sudo along. */
@@ -97,16 +100,46 @@ export function wrapPathLines(texts: (string | Buffer | undefined)[]): string[] 
     : [];
 }
 
+/** All that can be said of a command without a look at the machine. */
+export function bareQuestion(plan: Plan, request: Request, account: string): Question {
+  const { path, real, args, user, cwd, env, doubt } = plan;
+  const added = args.slice(0, args.length - request.args.length);
+  const program = typedProgram(plan);
+  const variables = (areAsked: boolean) => {
+    const picked = Object.entries(env).filter(([name]) => Object.hasOwn(request.env ?? {}, name) === areAsked);
+    return typedLine(assignments(Object.fromEntries(picked))) || undefined;
+  };
+  return {
+    digest: requestDigest(plan, request),
+    title: `An AI agent asks to run this as ${user === 'root' ? administrator() : inert(user)}:`,
+    lines: [
+      `  $ ${typedLine([program, ...request.args])}`,
+      ...askerLines(request, account),
+      ...fieldLines({
+        'The program is': program === path && real !== path ? quote(real) : undefined,
+        Directory: cwd === paths.defaultDirectory() ? undefined : typedLine([cwd]),
+        Variables: variables(true),
+      }),
+      ...inputLines(request, plan),
+      ...ruleNotes(plan),
+      ...fieldLines({ Warning: doubt && `the program may be replaced before it runs: ${doubt}.` }),
+    ],
+    details: [
+      ruleLine(plan),
+      ...fieldLines({ 'The rule puts first': typedLine(added) || undefined, 'The rule sets': variables(false) }),
+    ],
+    recorded: { ...requestFields(request), ...planFields(plan) },
+  };
+}
+
 export function commandQuestion(plan: Plan, request: Request, asker: Asker): Question {
-  const { path, real, args, user, cwd, env } = plan;
+  const { args, user, cwd, env } = plan;
   const { stdin } = request;
   const { caller, policy } = asker;
   const named = namedFiles(plan, caller, stdin);
   const files = named.files.map(({ watched }) => watched);
-  const added = args.slice(0, args.length - request.args.length);
-  const program = typedProgram(plan);
   const rule = lastingRule(plan, request, named);
-  const digest = requestDigest(plan, request);
+  const { digest, lines, details = [], ...bare } = bareQuestion(plan, request, asker.account);
   const pathWarning = wrapPathLines([
     ...args,
     ...Object.values(env),
@@ -115,24 +148,10 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
   ]);
   const isOrdinary = isSettled(named) && !plan.askedVariables && pathWarning.length === 0;
   return {
+    ...bare,
     digest: files.length > 0 ? sha256(JSON.stringify([digest, files.map(({ state }) => state)])) : digest,
-    title: `An AI agent asks to run this as ${user === 'root' ? administrator() : inert(user)}:`,
-    lines: [
-      `  $ ${typedLine([program, ...request.args])}`,
-      ...askerLines(request, asker),
-      ...fieldLines({
-        'The program is': program === path && real !== path ? quote(real) : undefined,
-        'The rule puts first': added.length > 0 ? typedLine(added) : undefined,
-        Directory: cwd === paths.defaultDirectory() ? undefined : typedLine([cwd]),
-        Variables: Object.keys(env).length > 0 ? typedLine(assignments(env)) : undefined,
-      }),
-      ...inputLines(request, plan),
-      ...ruleLines(plan),
-      ...fileLines(named, plan, caller),
-      ...fieldLines({ Warning: commandWarning(plan) }),
-      ...pathWarning,
-    ],
-    recorded: { ...requestFields(request), ...planFields(plan) },
+    lines: [...lines, ...fileLines(named, plan, caller), ...pathWarning],
+    details: [...details, ...longTextLines(named, plan)],
     seen: { files, safe: named.safe },
     ...(policy && isOrdinary && standingYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
     always:

@@ -10,6 +10,8 @@ import { LIMITS } from '../../core/limits.ts';
 import type { SpentApproval } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { within } from '../../core/process/waiting.ts';
+import { hasGrown } from '../../person/effects/forecast.ts';
+import { withSafeOffers } from '../../person/question/layout.ts';
 import type { Question } from '../../person/question/question.ts';
 import { whenAborted } from '../when-aborted.ts';
 import type { PromptGuard } from './prompt-guard.ts';
@@ -30,6 +32,8 @@ export interface CallContext {
   /** On the clock of `performance.now()`. */
   deadline: number;
   person?: Person;
+  /** Its arguments have been through no shell. */
+  hasNoShell?: boolean;
   /** Resolves once the caller has room for another reply, or the signal fires. */
   turn?(signal: AbortSignal): Promise<void>;
 }
@@ -45,6 +49,8 @@ export interface ApprovalMeans {
   audit: Audit;
   promptTimeoutSecs: number;
   auditFile?: string;
+  /** Adds its effect. Nothing where there is no look to make. */
+  foresee?(question: Question): Promise<Question> | undefined;
   /** How the user starts sudo39 in a terminal. */
   ownCommand(): string;
 }
@@ -82,12 +88,19 @@ export class Approvals {
   }
 
   /** Uses up a waiting approval. It never yields, so two calls cannot both get one. */
-  spend({ digest, ruleKey }: Question): SpentApproval | undefined {
-    const ofClient = this.#grantUnder(digest) ?? this.#grantUnder(ruleKey);
+  spend({ digest }: Question): SpentApproval | undefined {
+    const ofClient = this.#grantUnder(digest);
     this.#grants.delete(digest);
     const reply = ofClient ?? orUndefined(() => this.#means.directory.take('grant', digest));
     if (reply) this.#open.get(digest)?.withdraw();
     return reply && { approvedBy: ofClient ? 'client' : 'terminal', digest, recorded: replyFields(reply) };
+  }
+
+  /** Turns a yes to the question's rule into one for the question. */
+  #grantByRule({ digest, ruleKey = '' }: Question): boolean {
+    const grant = this.#grantUnder(ruleKey) && this.#grants.get(ruleKey);
+    if (grant) this.#grants.set(digest, grant);
+    return grant !== undefined;
   }
 
   /** Resolves to nothing once an approval may be waiting, or the policy may have changed. */
@@ -96,9 +109,13 @@ export class Approvals {
     return notApproved && call.signal.aborted ? WITHDRAWN : notApproved;
   }
 
-  async #ask(question: Question, call: CallContext): Promise<NotApproved | undefined> {
-    const { directory, prompts, promptTimeoutSecs } = this.#means;
+  async #ask(asked: Question, call: CallContext): Promise<NotApproved | undefined> {
+    const { directory, prompts, promptTimeoutSecs, foresee } = this.#means;
     const { person, signal, deadline } = call;
+    // A terminal makes its own look.
+    const looking = ((person && !openConsole(directory)) || this.#grantUnder(asked.ruleKey)) && foresee?.(asked);
+    const question = looking ? withSafeOffers(await looking) : asked;
+    if (this.#grantByRule(question)) return undefined;
     const refusal = () => {
       const reply = orUndefined(() => directory.take('refusal', question.digest));
       return reply && refused(reply);
@@ -136,6 +153,17 @@ export class Approvals {
     return refusal() ?? this.#leaveForTerminal(question, state, signal);
   }
 
+  /** Effects are worked out again at the yes, and a person is asked again if they have grown. */
+  async #askUntilSettled(question: Question, person: Person, withdrawn: AbortSignal): Promise<Answer> {
+    const answer = await person.ask(question, withdrawn);
+    const then = question.foresight;
+    if (!then || (answer !== 'yes' && answer !== 'timed')) return answer;
+    const now = await this.#means.foresee?.(question);
+    if (!now?.foresight || !hasGrown(now.foresight.basis, then.basis)) return answer;
+    const again = withSafeOffers({ ...now, title: `It would now do more than you were shown. ${question.title}` });
+    return person.canShow(again) ? this.#askUntilSettled(again, person, withdrawn) : 'none';
+  }
+
   /** Questions go to the client in turn. Each also waits for a terminal, and the first answer counts. */
   #put(question: Question, person: Person): OpenQuestion {
     const { directory, prompts, audit, promptTimeoutSecs } = this.#means;
@@ -152,7 +180,7 @@ export class Approvals {
       const timer = setTimeout(withdraw, promptTimeoutSecs * 1000);
       const poll = setInterval(() => isAnswered() && withdraw(), TERMINAL_POLL_MS);
       const isAsked = release && !isGranted() && !prompts.rateLimit();
-      const answer = isAsked ? await person.ask(question, withdrawal.signal) : 'none';
+      const answer = isAsked ? await this.#askUntilSettled(question, person, withdrawal.signal) : 'none';
       clearTimeout(timer);
       clearInterval(poll);
       this.#open.delete(digest);
@@ -163,6 +191,7 @@ export class Approvals {
       const [key, seconds] =
         answer === 'timed' && ruleKey ? [ruleKey, LIMITS.timedApprovalMinutes * 60] : [digest, LIMITS.approvalSecs];
       if (scope) this.#grants.set(key, { reply, expires: Date.now() + seconds * 1000 });
+      this.#grantByRule(question);
       release?.();
       // One question gives one approval at most, even if a terminal has answered it too.
       if (scope || answer === 'no' || this.#grantUnder(ruleKey))
@@ -175,7 +204,7 @@ export class Approvals {
   }
 
   #post(question: Question): string {
-    return this.#means.directory.post({ ...question, auditFile: this.#means.auditFile });
+    return this.#means.directory.post({ ...question, foresight: undefined, auditFile: this.#means.auditFile });
   }
 
   #leaveForTerminal(question: Question, state: string, cancelled: AbortSignal): NotApproved {

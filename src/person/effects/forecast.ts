@@ -1,0 +1,57 @@
+import type { Effect } from './effect.ts';
+
+// An effect as a question tells it. This file looks at nothing, so that whoever shows a question loads little.
+
+/** For one look. A `Looker` gives up a second later. */
+export const LOOK_MS = 3500;
+
+const LEVELS = ['no', 'in part', 'yes'] as const;
+
+export interface Undo {
+  level: (typeof LEVELS)[number];
+  /** What would stay, or why. */
+  what?: string;
+  /** Though not all can be put back, the data that it destroys can. */
+  keepsData?: boolean;
+}
+
+/** What a yes is given for. */
+export interface Basis {
+  dangers: string[];
+  /** Absent where the question did not say what would happen. */
+  marks?: string[];
+  undo?: Undo['level'];
+}
+
+export interface Foresight extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
+  /** Absent for a request that only looks or reads. */
+  undo?: Undo;
+  basis: Basis;
+}
+
+const TOO_SLOW = 'sudo39 could not see in time what it would do, so it may destroy data for good.';
+
+export const BLIND: Foresight = {
+  kind: 'unknown',
+  summary: 'unknown: looking at the machine took too long',
+  undo: { level: 'no', what: 'nothing can be saved first' },
+  dangers: [TOO_SLOW],
+  shown: [],
+  details: [],
+  basis: { dangers: [TOO_SLOW] },
+};
+
+/** Whether it would now do more than the yes was given for, or could be taken back less. */
+export function hasGrown(now: Basis, then: Basis): boolean {
+  const addsTo = (old: string[], next: string[] = []) => new Set([...old, ...next]).size > new Set(old).size;
+  const isLessUndone = now.undo && then.undo && LEVELS.indexOf(now.undo) < LEVELS.indexOf(then.undo);
+  return Boolean(addsTo(then.dangers, now.dangers) || (then.marks && addsTo(then.marks, now.marks)) || isLessUndone);
+}
+
+export function forecastLines({ dangers, summary, undo }: Foresight): string[] {
+  return [
+    ...dangers.map((danger) => `Danger: ${danger}`),
+    `Effect: ${summary}`,
+    ...(undo ? [`Undo: ${undo.level}${undo.what ? `, ${undo.what}` : ''}`] : []),
+  ];
+}

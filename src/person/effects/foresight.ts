@@ -1,0 +1,51 @@
+import type { Caller } from '../../core/host/caller.ts';
+import type { Request } from '../../core/policy/request.ts';
+import type { Plan } from '../../core/policy/verdict.ts';
+import { editEffect } from './edit-effect.ts';
+import type { Effect } from './effect.ts';
+import { effectOf } from './effect-of.ts';
+import { BLIND, type Foresight, LOOK_MS, type Undo } from './forecast.ts';
+
+export interface Viewpoint {
+  account: string;
+  caller: Caller;
+  /** What could be put back of a request that changes something. */
+  undoOf(effect: Effect, request: Request): Undo;
+  /** On the clock of `performance.now()`. */
+  deadline?: number;
+}
+
+export function undoOfEditsAlone(why: string): Viewpoint['undoOf'] {
+  return (_effect, { edit }) => {
+    if (!edit) return { level: 'no', what: `${why} only edits can be undone` };
+    return edit.action === 'undo' ? { level: 'no', what: 'an undo of an edit keeps no copy' } : { level: 'yes' };
+  };
+}
+
+export function effectOfRequest(plan: Plan, request: Request, viewpoint: Viewpoint): Effect {
+  const { deadline = performance.now() + LOOK_MS } = viewpoint;
+  const effect = request.edit ? editEffect(plan, request, viewpoint) : effectOf(plan, request, viewpoint, deadline);
+  // The agent can make a look slow, and must not be rid of a danger that way.
+  const isLate = effect.kind === 'unknown' && performance.now() > deadline && process.platform === 'linux';
+  return isLate ? { ...effect, dangers: [...(effect.dangers ?? []), ...BLIND.dangers] } : effect;
+}
+
+export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<Viewpoint, 'undoOf'>): Foresight {
+  const { kind, summary, dangers = [], shown = [], details = [], marks = [], destroys } = effect;
+  const undo = kind === 'looks' || kind === 'reads' ? undefined : undoOf(effect, request);
+  const isLost = destroys !== undefined && undo?.level !== 'yes' && !undo?.keepsData;
+  return {
+    kind,
+    summary,
+    undo,
+    dangers: [...dangers, ...(isLost ? [`it destroys ${destroys} for good.`] : [])],
+    shown,
+    details,
+    // Without the size of what is lost, since a log that merely grew is no reason to ask again.
+    basis: { dangers: [...dangers, ...(isLost ? ['loss'] : [])], marks: [kind, ...marks], undo: undo?.level },
+  };
+}
+
+export function foresee(plan: Plan, request: Request, viewpoint: Viewpoint): Foresight {
+  return foresightOf(effectOfRequest(plan, request, viewpoint), request, viewpoint);
+}

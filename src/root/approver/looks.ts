@@ -1,0 +1,46 @@
+import type { Posted } from '../../core/approval/directory.ts';
+import type { Facts } from '../../core/approval/facts.ts';
+import { callerFromRoot } from '../../core/gate/caller.ts';
+import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
+import { gateLayout } from '../../core/gate/layout.ts';
+import { type Account, findAccount } from '../../core/host/accounts.ts';
+import { ownFile } from '../../core/host/self.ts';
+import { BLIND } from '../../person/effects/forecast.ts';
+import { foresee, undoOfEditsAlone } from '../../person/effects/foresight.ts';
+import { Looker, serveLooks } from '../../person/effects/looker.ts';
+import { parsePolicy } from '../../person/policy/parse.ts';
+import { questionAbout } from '../../person/question/edit-question.ts';
+import { bareQuestion, type Question, requestIn, type Waiting } from '../../person/question/question.ts';
+
+// Turns the facts that a gate has posted into a question, in a process apart from the one that hears keys.
+
+const UNBOUND = 'Warning: its files could not be checked, so a yes covers whatever they hold by then.';
+
+export function serveLooksFor(user: string): Promise<boolean> {
+  const account = findAccount(user) as Account;
+  const newCaller = () => callerFromRoot(account);
+  const policy = watchGatePolicy({ ...gateLayout(user), presets: ownFile('presets.json') }, newCaller, parsePolicy);
+  policy();
+  return serveLooks((facts: Facts): Question => {
+    const asker = { account: user, caller: newCaller(), policy: policy() };
+    const foresight = foresee(facts.plan, requestIn(facts), { ...asker, undoOf: undoOfEditsAlone('so far') });
+    return { ...questionAbout(facts.plan, requestIn(facts), asker), facts: undefined, foresight };
+  });
+}
+
+function blindQuestion(facts: Facts, account: string): Question {
+  if (facts.request.edit) throw new Error('looking at its file takes too long.');
+  const question = bareQuestion(facts.plan, requestIn(facts), account);
+  return { ...question, lines: [...question.lines, UNBOUND], seen: {}, foresight: BLIND };
+}
+
+export function wordingFor(user: string): (posted: Posted) => Promise<Waiting> {
+  const looker = new Looker<Facts, Question>(ownFile('approver.mjs'), ['look', user]);
+  looker.start();
+  return async (posted) => {
+    const facts = posted as Posted & Facts;
+    // A gate that was running before an upgrade has worded its own, and its digest binds all that it showed.
+    if (!facts.plan) return { seen: {}, ...(posted as Waiting) };
+    return { ...((await looker.look(facts)) ?? blindQuestion(facts, user)), digest: posted.digest, id: posted.id };
+  };
+}

@@ -1,0 +1,24 @@
+import type { Facts } from '../../../core/approval/facts.ts';
+import { ownFile } from '../../../core/host/self.ts';
+import { BLIND, type Foresight } from '../../../person/effects/forecast.ts';
+import { Looker } from '../../../person/effects/looker.ts';
+import type { Question } from '../../../person/question/question.ts';
+
+const looker = new Looker<Facts, Foresight>(ownFile('looker.js'));
+/** Elsewhere no command is predicted, so there is no long look. */
+const looksApart = process.platform === 'linux';
+
+const lookHere = async (facts: Facts) => (await import('./as-user.ts')).foreseeAsUser(facts);
+
+export function startOwnLooker(): void {
+  if (looksApart) looker.start();
+}
+
+/** Adds its effect to a question of the server's own. Nothing for one that is not about a request. */
+export function withOwnForesight<Asked extends Question>(question: Asked): Promise<Asked> | undefined {
+  const { facts } = question;
+  if (!facts) return undefined;
+  // An upgrade may have taken the looker's file away.
+  const looking = looksApart ? looker.look(facts).catch(() => lookHere(facts)) : lookHere(facts);
+  return looking.then((foresight = BLIND) => ({ ...question, foresight }));
+}

@@ -1,0 +1,34 @@
+import { lstatSync } from 'node:fs';
+import { posix } from 'node:path';
+import type { Request } from '../core/policy/request.ts';
+import { type Deny, deny } from '../core/policy/verdict.ts';
+import { succeeds } from '../core/problem.ts';
+import { mention, typedLine } from '../core/text.ts';
+
+/** Programs whose operands are all files, or words that hold no wildcard. */
+const TAKES_FILES =
+  /^(rm|rmdir|unlink|shred|truncate|cp|mv|install|ln|touch|chmod|chown|chgrp|cat|head|tail|ls|du|wc)$/;
+const TAKES_PATTERN = /^(-I|--(exclude|ignore|hide))$/;
+
+/** The refusal of an operand that only a shell would turn into files. Windows programs expand their own. */
+export function unexpandedWildcard({ command, args, cwd = '/' }: Request): Deny | undefined {
+  if (process.platform === 'win32' || !TAKES_FILES.test(posix.basename(command))) return undefined;
+  const isPattern = (word: string, at: number) =>
+    /^(?!-).*[*?]/s.test(word) &&
+    !TAKES_PATTERN.test(args[at - 1] ?? '') &&
+    !succeeds(() => lstatSync(posix.resolve(cwd, word)));
+  const word = args.find(isPattern);
+  if (word === undefined) return undefined;
+  const isSimple = !/[*?]/.test(posix.dirname(word)) && word.length < 200;
+  const [directory, name] = isSimple ? [posix.dirname(word), posix.basename(word)] : ['DIRECTORY', 'PATTERN'];
+  const find = ['find', directory, '-mindepth', '1', '-maxdepth', '1', '-name', name];
+  const emptying = name === '*' ? ` To empty it, use ${typedLine([...find.slice(0, 4), '-delete'])}.` : '';
+  return deny(
+    {
+      code: 'invalid_argument',
+      message: `No wildcard is expanded, since there is no shell: ${mention(word)} would be taken as one file's name.`,
+      hint: `Name each file. ${typedLine(find)} lists them, and with -delete deletes those that are files.${emptying} Nothing was done.`,
+    },
+    { status: 'invalid' },
+  );
+}
