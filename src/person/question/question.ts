@@ -122,7 +122,9 @@ export function bareQuestion(plan: Plan, request: Request, account: string): Que
       }),
       ...inputLines(request, plan),
       ...ruleNotes(plan),
-      ...fieldLines({ Warning: doubt && `the program may be replaced before it runs: ${doubt}.` }),
+      ...fieldLines({
+        Warning: doubt && `this amounts to full root, since the program may be replaced before it runs: ${doubt}.`,
+      }),
     ],
     details: [
       ruleLine(plan),
