@@ -40,6 +40,7 @@ const SNIPPETS = {
   'a dialogue both ways': `mkfifo to from; sudo sh -c 'while read -r x; do echo "$x$x"; done' <to >from & exec 3>to 4<from
     echo a >&3; read -r y <&4; echo $y >&3; read -r y <&4; echo $y; exec 3>&-; wait`,
   'no input at all': 'sudo tee $D/a </dev/null; : | sudo cat; sudo wc -c',
+  'a private file from a pipe': 'echo key | sudo install -m 600 /dev/stdin $D/a',
   'relative paths': 'echo a >in; sudo install -m 640 in $D/a; sudo touch made; ls -n made | cut -d" " -f3',
   'another user': 'echo a | sudo -u t-service sh -c "id -un; cat; echo \\$HOME"',
   'a shell with a command': `sudo -s id -un; sudo -s echo '$USER' 'a  b;c'; sudo -i pwd; sudo -i echo '$HOME'`,

@@ -54,6 +54,15 @@ onHost('what a person is asked under wrap', () => {
     expect(await runAs(user, wrapped('sudo', '-Sn', 'uname'))).toMatchObject({ exitCode: 1, stdout: '' });
   });
 
+  test.each(['./stage', 'stage', '/lib:./stage'])(
+    "a variable's relative path %s is never read against the directory of a rule",
+    async (path) => {
+      const { user } = await gatedUser(`unmatched = "ask"\n${rule('allow', ['printenv', 'A'])}`);
+      const line = `cd; mkdir stage; sudo -n A=${path} printenv A`;
+      expect((await runAs(user, wrapped('sh', '-c', line))).stderr).toMatch(/give paths in full/);
+    },
+  );
+
   test('a deny rule holds for the command of a shell', async () => {
     const { user } = await gatedUser(`unmatched = "ask"\n${rule('deny', ['date', '...'])}`);
     for (const line of ['sudo -s date', 'sudo -i date', 'sudo su -c date', 'sudo A=1 date'])

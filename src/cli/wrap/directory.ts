@@ -11,15 +11,19 @@ const ENDS_WITH_A_FILE =
 const WORKS_IN_THE_DIRECTORY =
   /^(ls|pwd|du|find|tree|make|ninja|cmake|git|tar|unzip|wget|npm|yarn|cargo|docker-compose)$/;
 
-/** The argument that may be a relative path, or `.` for a command that uses its directory as such. */
-export function relativeWord({ command, args }: Request, plan: Plan, here: string): string | undefined {
+/** The argument or variable's value that may be a relative path, or `.` for a command that uses its directory as such. */
+export function relativeWord({ command, args, env = {} }: Request, plan: Plan, here: string): string | undefined {
+  const exists = (value: string) =>
+    [here, plan.cwd].some((directory) => orUndefined(() => lstatSync(resolve(directory, value))));
+  const inVariable = Object.entries(env)
+    .flatMap(([name, value]) => (plan.env[name] === value ? [] : value.split(':')))
+    .find((value) => /^\.\.?\//.test(value) || (/^[^/]/.test(value) && exists(value)));
+  if (inVariable) return inVariable;
   // Presets admit only absolute paths.
   if (plan.isFromPreset) return undefined;
   const values = args.map((argument) => argument.replace(/^-*\w[\w-]*=/, '')).filter((value) => /^[^-/]/.test(value));
   const spelt = args.flatMap((argument) => argument.match(/(?<=^|[\s=<>'"]|^-\w)\.\.?(\/\S*|$)/) ?? []).find(Boolean);
   if (spelt || plan.isNarrow) return spelt;
-  const exists = (value: string) =>
-    [here, plan.cwd].some((directory) => orUndefined(() => lstatSync(resolve(directory, value))));
   const [name, last] = [basename(command), args.findLast((argument) => !argument.startsWith('-'))];
   return (
     values.find(

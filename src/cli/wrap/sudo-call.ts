@@ -65,11 +65,11 @@ function requestOf(call: SudoCall, site: CallSite, here: string): Request {
 }
 
 /** In the caller's directory, unless a rule has one of its own and the command names nothing relative. */
-async function placed(session: Session, request: Request, here: string): Promise<[Request, Verdict]> {
+async function placed(session: Session, { env, ...request }: Request, here: string): Promise<[Request, Verdict]> {
   const anywhere = await dryRun(session, request);
   if (anywhere.decision === 'deny' && anywhere.problem.code !== 'not_admitted') return [request, anywhere];
   const plan = anywhere.decision === 'deny' || anywhere.plan.isCatchAll ? undefined : anywhere.plan;
-  const relative = plan && plan.cwd !== here ? relativeWord(request, plan, here) : undefined;
+  const relative = plan && plan.cwd !== here ? relativeWord({ ...request, env }, plan, here) : undefined;
   if (plan && relative === undefined) return [request, anywhere];
   const there = { ...request, cwd: here };
   const verdict = await dryRun(session, there);
@@ -130,7 +130,7 @@ async function judged(session: Session, site: CallSite, call: SudoCall): Promise
   }
   const request = { ...typed, ...inShell?.request, cwd: typed.cwd ?? inShell?.request.cwd };
   if (request.cwd !== undefined) return [request, await dryRun(session, request)];
-  const [{ cwd }, verdict] = await placed(session, { ...request, env: undefined }, here);
+  const [{ cwd }, verdict] = await placed(session, request, here);
   const whole = { ...request, cwd };
   return [whole, request.env && verdict.decision !== 'deny' ? await dryRun(session, whole) : verdict];
 }
