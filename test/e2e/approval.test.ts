@@ -39,14 +39,17 @@ onHost('approval in the client', () => {
       '',
       '```',
       `  $ echo "a\\n\`\`\`\\u202e" '[x](http://y)'`,
+      '',
+      expect.stringMatching(/^Effect: /),
+      expect.stringMatching(/^Undo: no/),
       `Asked by: ${server.user}, through test`,
       'The agent says, unverified: "trust\\nme **now**"',
       'Input, 12 bytes:',
       '  | one',
       '  | ```',
       '  | two\\u001b',
-      'Rule: ask echo ... (time limit 30 s)',
       'The rule says: It is loud.',
+      'Rule: ask echo ... (time limit 30 s)',
       'A yes to this rule for 15 minutes covers:',
       '    echo ...',
       '    as root or t-service',
@@ -57,7 +60,7 @@ onHost('approval in the client', () => {
     expect([required, properties.decision.default]).toEqual([['decision'], undefined]);
     await server.audit(({ event, approved_by }) => event === 'start' && approved_by === 'client');
     await server.run('sh', ['-c', ':']);
-    expect(server.questions[1].message).toMatch(/Warning: sh runs code/);
+    expect(server.questions[1].message).toMatch(/Effect: unknown: sh runs whatever code/);
     expect(readdirSync(server.directory)).toEqual([]);
   });
 

@@ -43,7 +43,7 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     );
     expect(await screen.question()).toMatch(
       new RegExp(
-        `as root:\n\n  \\$ echo hello\n\nAsked by: ${user}, through test\nThe agent says, unverified: "To greet"\nRule: ask echo \\{word\\} \\(time limit 30 s\\)\n\nA yes to this rule for 15 minutes covers:\n +echo \\{word\\}\n[^=]*\n\\[y\\] yes`,
+        `as root:\n\n  \\$ echo hello\n\nEffect: .*\n(Undo: .*\n)?Asked by: ${user}, through test\nThe agent says, unverified: "To greet"\n\nA yes to this rule for 15 minutes covers:\n +echo \\{word\\}\n[^=]*\n\\[y\\] yes`,
       ),
     );
     expect(screen.raw()).toContain('\u0007');

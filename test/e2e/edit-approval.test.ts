@@ -18,7 +18,7 @@ onHost.each(ROUTES)('an edit in the console, %s', (_route, hasGate) => {
     const [{ edit, screen }, path] = [await setUp(), file('a\n\tport 80\nb\n')];
     const call = edit(path, { old: 'port 80', new: 'port 81' });
     expect(await screen.question()).toContain(
-      `@@ -1,3 +1,3 @@\n a\n-        port 80\n+        port 81\n b\n\n[y] yes   [n] no   [q] close`,
+      `@@ -1,3 +1,3 @@\n a\n-        port 80\n+        port 81\n b\n\n[y] yes   [n] no   [d] details   [q] close`,
     );
     expect(screen.raw()).toContain('\u001b[32m+ ');
     writeFileSync(path, 'theirs\n\tport 80\n');
@@ -93,6 +93,6 @@ onHost('an edit in the client', () => {
   test("the file's text cannot close the question's fence", async () => {
     const { edit, make, server } = await editing('sudo', editRule('ask'), { elicit: () => APPROVE });
     expect((await edit(make('```\na\n'), { old: 'a', new: 'b' })).status).toBe('changed');
-    expect(server.questions[0].message).toMatch(/\n````\n.*\n ```\n-a\n\+b\n````$/s);
+    expect(server.questions[0].message).toMatch(/\n````\n.*\n ```\n-a\n\+b\nRule: [^\n]*\n````$/s);
   });
 });

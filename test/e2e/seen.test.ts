@@ -52,7 +52,7 @@ onHost("promise 9: the gate's grant carries what the approver saw", () => {
     }
   });
 
-  test('a request that takes too long to look at is refused, and the console goes on', async () => {
+  test('a request that takes too long to look at is asked about as a danger, and the console goes on', async () => {
     const { user, server, console } = await userUnder(true, ASK);
     const own = directory(user);
     sh(`mkdir ${own}/d`);
@@ -63,7 +63,10 @@ onHost("promise 9: the gate's grant carries what the approver saw", () => {
       Array.from({ length: 1000 }, (_, at) => `loop/${at}`),
       { cwd: own },
     );
-    await screen.next(/could not put this question.*takes more than 10 s/, 25_000);
+    const shown = await screen.next(/\[q\] close/, 25_000);
+    expect(shown).toMatch(/waiting for a look.*\nDanger: sudo39 could not see in time.*files could not be checked/s);
+    expect(shown).not.toMatch(/\[[ta]\]/);
+    await screen.press('n\r');
     expect((await slow).status).toBe('denied');
     const call = agent.run('cat', [file('fine')]);
     await screen.answer('y');

@@ -214,7 +214,8 @@ test('only short text is shown, of the first files, and anything else is marked'
   for (const [name, content] of Object.entries(contents)) writeFileSync(`${cwd}/${name}`, content);
   truncateSync(`${cwd}/huge`, 5_000_000);
   mkdirSync(`${cwd}/directory`);
-  expect(Object.keys(contents).map((name) => linesFor(name).length)).toEqual([2, 1, 1, 1, 1, 1, 1]);
+  expect(Object.keys(contents).map((name) => linesFor(name).length)).toEqual([2, 1, 1, 1, 2, 2, 1]);
+  expect(linesFor('tall')[1]).toMatch(/The details show it/);
   expect(linesFor('directory', './later', 'word', '/dev/null')).toEqual([
     expect.stringMatching(/whatever it holds/),
     expect.stringMatching(/does not exist now/),
@@ -236,7 +237,7 @@ test("a named file's state is part of the digest, and rules out an always", () =
   writeFileSync(`${cwd}/x`, '');
   expect([about('id', `${cwd}/x`).digest === before.digest, before.always]).toEqual([false, undefined]);
   expect(about('echo', 'a')).toMatchObject({
-    lines: expect.arrayContaining([expect.stringMatching(/time limit 10 min, even if the agent leaves/)]),
+    details: expect.arrayContaining([expect.stringMatching(/time limit 10 min, even if the agent leaves/)]),
     always: { policy: 'p.toml', rule: '[[allow]]\ncommand = ["echo", "a"]\nfinish = true\ntimeout_secs = 600\n' },
   });
 });

@@ -32,7 +32,7 @@ test('displayed text never holds a raw control or direction character', () => {
   fc.assert(
     fc.property(hostile, (text) => {
       const plan = { ...PLAN, path: `/${text}`, args: [text], cwd: text, env: { A: text }, ruleReason: text };
-      const { lines } = commandQuestion(
+      const { lines, details } = commandQuestion(
         plan,
         { command: 'x', args: [], stdin: Buffer.from(text), reason: text, client: text },
         ASKER,
@@ -40,8 +40,8 @@ test('displayed text never holds a raw control or direction character', () => {
       const denials = [['echo', text], [text], [`/${text}`]].flatMap((words) =>
         verdictText(verdict(policy, words)).split('\n'),
       );
-      for (const line of [...lines, promptText(plan), ...denials]) expect(line).not.toMatch(RAW);
-      for (const line of lines) expect(line).toMatch(/^([A-Z]| {2}[|$] )/);
+      for (const line of [...lines, ...details, promptText(plan), ...denials]) expect(line).not.toMatch(RAW);
+      for (const line of [...lines, ...details]) expect(line).toMatch(/^([A-Z]| {2}[|$] )/);
       for (const line of denials) expect(line).toMatch(/^(decision|path|rule|error|hint): /);
     }),
   );

@@ -7,7 +7,7 @@ import { approveAsRoot } from '../../src/root/approver/approver.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { createGateLog, LOG_FILE_BYTES } from '../../src/root/gate-log.ts';
 import { gatedUser, installGate } from '../support/gate.ts';
-import { directory, linesOf, newUser, onHost, sh } from '../support/host.ts';
+import { directory, HOST, linesOf, newUser, onHost, sh } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 // The gate's parts in this process, where coverage can be measured. test/e2e drives them through sudo and a terminal.
@@ -17,6 +17,10 @@ vi.mock('../../src/person/console/terminal.ts', () => ({
   confirm: vi.fn(),
   isQuietFor: async () => true,
 }));
+vi.mock('../../src/core/host/self.ts', async (original) => {
+  const self = await original();
+  return { ...self, ownFile: (name) => (name === 'approver.mjs' ? `${HOST}/app/dist/${name}` : self.ownFile(name)) };
+});
 vi.spyOn(process.stdout, 'write').mockReturnValue(true);
 
 const request = (command, ...args) => ({ command, args });

@@ -14,7 +14,7 @@ import { gatedUser } from '../support/gate.ts';
 import { file, onHost, sh } from '../support/host.ts';
 
 // Root's side of the console and of policy changes, in this process. test/e2e drives them through sudo and a terminal.
-vi.mock('../../src/person/console/console.ts');
+vi.mock('../../src/person/console/watch.ts');
 vi.mock('../../src/core/process/processes.ts');
 vi.mock('../../src/core/host/self.ts');
 vi.mock('node:fs', async (original) => {
@@ -29,7 +29,7 @@ vi.spyOn(process.stdout, 'write').mockReturnValue(true);
 
 async function setUp() {
   const { user, layout } = await gatedUser('presets = ["config-files"]\nunmatched = "ask"');
-  ownFile.mockReturnValue(layout.presets);
+  ownFile.mockImplementation((name) => `${layout.current}/${name}`);
   const uid = Number(sh(`id -u ${user}`));
   return {
     user,
@@ -79,12 +79,13 @@ onHost("root's side", () => {
     await approveAsRoot(user, ['--watch'], 'someone');
     const [desk] = watch.mock.lastCall;
     const { approvalId } = gate.decide('a', { command: 'cat', args: [], stdin: Buffer.from('text') }, false).withheld;
-    expect([desk.directory.read(approvalId).lines, readQuestion(desk, approvalId).lines]).toEqual([
-      undefined,
+    expect([desk.directory.read(approvalId).lines, (await readQuestion(desk, approvalId)).lines]).toEqual([
+      ['Close it, and open it again.'],
       expect.arrayContaining(['  $ cat', '  | text']),
     ]);
     const posted = (name, more) => readQuestion(desk, desk.directory.post({ digest: sha256(name), ...more }));
-    expect([posted('old', { lines: ['worded'] }).lines, posted('odd', { plan: {} })]).toEqual([['worded'], undefined]);
+    expect((await posted('old', { lines: ['worded'] })).lines).toEqual(['worded']);
+    expect(await posted('odd', { plan: {} })).toBeUndefined();
     expect(desk.directory.take('refusal', sha256('odd')).message).toMatch(/could not put this question/);
   });
 
@@ -95,9 +96,9 @@ onHost("root's side", () => {
     listProcesses.mockReturnValue([]);
     await approveAsRoot(user, ['--watch'], 'someone');
     const [desk] = watch.mock.lastCall;
-    const reply = (said) => answer(desk, readQuestion(desk, ask().approvalId), { answer: said });
+    const reply = async (said) => answer(desk, await readQuestion(desk, ask().approvalId), { answer: said });
     expect(gate.poll(ask().approvalId)).toEqual({ isUnanswered: true, isInConsole: false });
-    expect([reply('no'), ask().problem.code, reply('yes')]).toEqual([true, 'refused', true]);
+    expect([await reply('no'), ask().problem.code, await reply('yes')]).toEqual([true, 'refused', true]);
     expect(gate.authorize('a', request).edit).toMatchObject({ isVisible: false, fault: 'no_history' });
   });
 });
