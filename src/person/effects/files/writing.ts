@@ -3,6 +3,7 @@ import { cp } from './writing/cp.ts';
 import { install } from './writing/install.ts';
 import { ln } from './writing/ln.ts';
 import { mv } from './writing/mv.ts';
+import { sed } from './writing/sed.ts';
 import { tee } from './writing/tee.ts';
 
-export const WRITING: Family = { cp, install, ln, mv, tee };
+export const WRITING: Family = { cp, install, ln, mv, sed, tee };
