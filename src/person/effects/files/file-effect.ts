@@ -11,7 +11,7 @@ import { nameOf } from '../words.ts';
 // What all commands that change files have in common.
 
 const MOST_LISTED = 2000;
-const MOST_DIFFS = 3;
+export const MOST_DIFFS = 3;
 const LONGEST_DIFF = 60;
 
 /** Another account may lack the rights, and then a command does only a part of its work. */

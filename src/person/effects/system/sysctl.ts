@@ -48,7 +48,7 @@ function withCopies(path: string): string[] {
   return [path, ...filesIn(directory).map((place) => `${place}/${name}`), ...redirects].filter(isThere);
 }
 
-function settingsEffect(lines: string[]): Effect {
+export function settingsEffect(lines: string[]): Effect {
   const all = [...new Map(lines.map(settingOf).map((setting) => [setting.path, setting])).values()];
   const refused = firstNames(all.filter(({ isRefused }) => isRefused).map(({ name }) => name));
   const settable = all.filter(({ isRefused }) => !isRefused);

@@ -37,6 +37,8 @@ export class Draft {
   readonly changes = new Map<string, FileChange>();
   /** Where each written path has its content from. */
   readonly sources = new Map<string, Found>();
+  /** What a reader of a name finds before and after, where one of the two is a link. They are for the diff alone. */
+  readonly views: FileChange[] = [];
   readonly failures: string[] = [];
   readonly notes: string[] = [];
   readonly mounts = [...mountsUnder('/').keys()];
@@ -117,6 +119,7 @@ export class Draft {
     const { found, isCut } = walk(this.command, top);
     for (const { path } of found) this.untouched(path);
     if (isCut) this.cut.push(target);
+    if (isCut) this.notes.push(`sudo39 could not look through all of ${nameOf(top.path)}.`);
     return found;
   }
 

@@ -17,7 +17,11 @@ type Access = Pick<Outcome, 'uid' | 'gid'> & { mode: number };
 
 function accessAsked(draft: Draft, options: Options): Access {
   const mode = options.value('m') ?? '755';
-  if (!/^0?[0-7]{1,4}$/.test(mode)) throw new Unknown(`sudo39 reads only a number as the mode, not ${nameOf(mode)}`);
+  if (!/^0?[0-7]{1,4}$/.test(mode))
+    throw new Unknown(
+      `sudo39 reads only a number as the mode, not ${nameOf(mode)}`,
+      mode.includes('s') ? ['it may make a setuid or setgid file.'] : [],
+    );
   const idOf = (option: string, noun: string, find: (name: string) => number | undefined) => {
     const name = options.value(option);
     if (name === undefined) return undefined;

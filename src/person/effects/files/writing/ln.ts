@@ -1,21 +1,15 @@
 import { readlinkSync } from 'node:fs';
 import { posix } from 'node:path';
 import type { Command } from '../../command.ts';
-import { type Effect, type FileChange, Unknown } from '../../effect.ts';
+import { type Effect, Unknown } from '../../effect.ts';
 import { isSecret } from '../../sensitive.ts';
 import { counted, firstNames, nameOf } from '../../words.ts';
-import { contentOf, diffsOf } from '../file-effect.ts';
+import { contentOf } from '../file-effect.ts';
 import type { Place } from '../places.ts';
 import { accessOf, Draft, isKernels, isSame, likeness } from './draft.ts';
 import { Fails } from './locate.ts';
 import { replacing, report, sized } from './report.ts';
 import { eachPair, optionsOf, TARGET_OPTIONS, targetPlace } from './targets.ts';
-
-interface Link {
-  words: string;
-  /** What a reader of the name would find, where it was a file. */
-  view?: FileChange;
-}
 
 function freePlace(draft: Draft, source: string, target: string, isForced: boolean): Place {
   const to = targetPlace(draft, target, false);
@@ -27,22 +21,22 @@ function freePlace(draft: Draft, source: string, target: string, isForced: boole
   return to;
 }
 
-function symbolic(draft: Draft, source: string, to: Place): Link {
+function symbolic(draft: Draft, source: string, to: Place): string {
   if (source === '') throw new Unknown('one of its paths is empty');
   const { path = '', entry } =
     draft.peek(source.startsWith('/') ? source : `${posix.dirname(to.path)}/${source}`, true) ?? {};
   if (!entry) draft.notes.push(`${nameOf(to.path)} would lead to nothing that exists now.`);
   draft.put(to, { type: 'link', target: source, uid: 0 });
   const [name, target] = [nameOf(to.path), nameOf(source)];
-  if (!to.entry) return { words: `makes the link ${name}, which leads to ${target}` };
+  if (!to.entry) return `makes the link ${name}, which leads to ${target}`;
   if (to.entry.isSymbolicLink())
-    return { words: `points the link ${name} at ${target}, in place of ${nameOf(readlinkSync(to.path))}` };
+    return `points the link ${name} at ${target}, in place of ${nameOf(readlinkSync(to.path))}`;
   const content = isSecret(path) || isKernels(path) ? undefined : contentOf({ path, before: entry });
-  const view: FileChange = { path: to.path, before: to.entry, after: { type: 'file', content } };
-  return { words: `replaces the file ${sized(to)} with a link to ${target}`, view };
+  draft.views.push({ path: to.path, before: to.entry, after: { type: 'file', content } });
+  return `replaces the file ${sized(to)} with a link to ${target}`;
 }
 
-function hard(draft: Draft, source: string, to: Place): Link {
+function hard(draft: Draft, source: string, to: Place): string {
   if (to.entry) draft.only(['GNU'], 'a hard link in place of a file');
   const from = draft.existing(source);
   if (from.entry.isDirectory()) throw new Fails(`${nameOf(from.path)} is a directory`);
@@ -50,7 +44,7 @@ function hard(draft: Draft, source: string, to: Place): Link {
   if (draft.mountOf(from.path) !== draft.mountOf(to.path))
     throw new Fails(`${nameOf(from.path)} is on another file system`);
   draft.put(to, { ...likeness(from), ...accessOf(from.entry), content: draft.contentFor(to, from) }, from);
-  return { words: `makes ${nameOf(to.path)} another name of ${sized(from)}${replacing(draft)}` };
+  return `makes ${nameOf(to.path)} another name of ${sized(from)}${replacing(draft)}`;
 }
 
 export function ln(command: Command): Effect {
@@ -69,8 +63,5 @@ export function ln(command: Command): Effect {
     throw new Unknown('programs differ in how they read -n with a directory');
   const links = eachPair(draft, options, link, !options.has('n'));
   const several = `makes ${counted(links.length, 'link')} (${firstNames([...draft.changes.keys()], 3)})${replacing(draft)}`;
-  const effect = report(draft, links.length > 1 ? several : links[0]?.words);
-  const diffs = diffsOf(links.flatMap(({ view }) => view ?? []));
-  for (const part of ['shown', 'details', 'marks'] as const) effect[part] = effect[part]?.concat(diffs[part]);
-  return effect;
+  return report(draft, links.length > 1 ? several : links[0]);
 }

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import { type Effect, type FileChange, type Reach, Unknown } from '../../effect.ts';
 import { isWithin } from '../../sensitive.ts';
 import { counted, firstNames, nameOf, sizeOf } from '../../words.ts';
-import { contentOf, fileEffect } from '../file-effect.ts';
+import { contentOf, diffsOf, fileEffect, MOST_DIFFS } from '../file-effect.ts';
 import type { Place } from '../places.ts';
 import type { Found } from '../walk.ts';
 import type { Draft } from './draft.ts';
@@ -116,6 +116,7 @@ export function report(draft: Draft, summary: string | undefined, kept: string[]
         3,
       )} stays the same.`,
     );
+  if (replacedIn(draft).length - same.size > MOST_DIFFS) notes.push(`At most ${MOST_DIFFS} diffs are shown.`);
   const lines = [...notes, ...failures.map((failure) => `A part of it fails: ${failure}.`)];
   const more =
     lines.length > MOST_NOTES ? [`The details have ${counted(lines.length - MOST_NOTES, 'more note')}.`] : [];
@@ -124,12 +125,14 @@ export function report(draft: Draft, summary: string | undefined, kept: string[]
       ? sized(lost[0] as Found)
       : `${counted(lost.length, 'file')} (${sizeOf(total(lost.map(({ entry }) => entry)))})`;
   const changes = [...draft.changes.values()];
+  const viewed = diffsOf(draft.views);
   // Only the first few get a diff, so those that have none go last.
   return fileEffect([...changes.filter((change) => !same.has(change)), ...same], {
     summary: summary ?? 'nothing: it leaves every file as it is',
     dangers: dangersOf(draft),
-    shown: [...ownership(draft), ...lines.slice(0, MOST_NOTES), ...more],
-    details: lines.slice(MOST_NOTES),
+    shown: [...ownership(draft), ...lines.slice(0, MOST_NOTES), ...more, ...viewed.shown],
+    details: [...lines.slice(MOST_NOTES), ...viewed.details],
+    marks: viewed.marks,
     destroys: lost.length > 0 ? `the old content of ${amount}` : undefined,
     reach: reachOf(draft),
     isCut: draft.cut.length > 0,

@@ -39,11 +39,19 @@ export function dangersOf(draft: Draft): string[] {
   const system = paths(
     ({ path, before, after }) => before && isSystemDirectory(path) && (!after || differs(before, after)),
   );
+  const handed = paths(
+    ({ before, after }) =>
+      before?.uid === 0 &&
+      after?.type !== 'link' &&
+      after?.uid &&
+      draft.command.caller.owns({ uid: after.uid } as Stats),
+  );
   const said = (names: string[], words: (names: string) => string) =>
     names.length > 0 ? [words(firstNames(names, 3))] : [];
   return [
     ...said(setuid, (names) => `${names} would be setuid or setgid, and so run with another account's rights.`),
     ...said(system, (names) => `it changes the system directory ${names} itself.`),
+    ...said(handed, (names) => `it hands root's ${names} to the agent.`),
     ...said(exposedKeys(draft), (names) => `it puts the key or password file ${names} within the agent's reach.`),
   ];
 }

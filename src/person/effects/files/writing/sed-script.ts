@@ -24,7 +24,10 @@ export function scriptOf(command: Command, { given, has, operands }: Options): S
   // In the order typed, since an option counts only for the expressions after it.
   const words = parts
     .filter(([name]) => !NOT_THE_SCRIPTS.includes(`${name}`))
-    .flatMap(([name = '', value]) => [`${name.length > 1 ? '--' : '-'}${name}`, ...(value === undefined ? [] : [value])]);
+    .flatMap(([name = '', value]) => [
+      `${name.length > 1 ? '--' : '-'}${name}`,
+      ...(value === undefined ? [] : [value]),
+    ]);
   const limited = systemTool('prlimit') ? [`--as=${MOST_MEMORY}`, '--core=0', '--', `${systemTool('sed')}`] : [];
   function run(input: Buffer, ...more: string[]) {
     const args = [...limited, '--sandbox', ...more, ...words];

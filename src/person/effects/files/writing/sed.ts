@@ -4,6 +4,7 @@ import { readOptions } from '../../options.ts';
 import { isSecret } from '../../sensitive.ts';
 import { counted, firstNames, nameOf } from '../../words.ts';
 import { contentOf } from '../file-effect.ts';
+import { readingEffect } from '../shown-files.ts';
 import type { Found } from '../walk.ts';
 import { accessOf, Draft, likeness } from './draft.ts';
 import { makerOf } from './maker.ts';
@@ -28,9 +29,12 @@ function edit(draft: Draft, name: Found, real: Found, script: Script): void {
   // A key is not handed to another account's process.
   const old = isSecret(real.path) ? undefined : contentOf({ path: real.path, before: real.entry });
   if (!old) draft.notes.push(`There is no diff of ${shown}, which is secret, large or closed to sudo39.`);
-  if (name.path !== real.path) draft.notes.push(`The link ${shown} becomes a file, and ${nameOf(real.path)} stays as it is.`);
-  else if (real.entry.nlink > 1) draft.notes.push(`The other names of ${shown} keep the old content.`);
-  draft.put(name, { type: 'file', ...accessOf(real.entry), content: old && script.apply(old) }, name.path === real.path ? undefined : real);
+  const after = { type: 'file', ...accessOf(real.entry), content: old && script.apply(old) } as const;
+  draft.put(name, after, name.path === real.path ? undefined : real);
+  if (name.path !== real.path) {
+    draft.notes.push(`The link ${shown} becomes a file, and ${nameOf(real.path)} stays as it is.`);
+    draft.views.push({ path: name.path, before: real.entry, after });
+  } else if (real.entry.nlink > 1) draft.notes.push(`The other names of ${shown} keep the old content.`);
 }
 
 export function sed(command: Command): Effect {
@@ -39,8 +43,14 @@ export function sed(command: Command): Effect {
   if (makerOf(command) !== 'GNU') throw new Unknown('this sed cannot try a script safely');
   const script = scriptOf(command, options);
   const words = options.operands;
-  if (!script) return { kind: options.has('i') ? 'changes' : 'reads', summary: 'nothing: its script has a mistake, so it fails', reach: { paths: [] } };
-  if (!options.has('i')) throw new Unknown('sudo39 predicts sed with -i alone');
+  if (!script)
+    return {
+      kind: options.has('i') ? 'changes' : 'reads',
+      summary: 'nothing: its script has a mistake, so it fails',
+      reach: { paths: [] },
+    };
+  if (!options.has('i'))
+    return readingEffect(command, { words: words.filter((word) => word !== '-'), part: 'what sed makes of ' });
   const suffix = options.value('i') ?? '';
   if (/[*/]/.test(suffix)) throw new Unknown('sudo39 reads only a plain suffix after -i');
   if (words.length === 0 || words.includes('-')) throw new Unknown('sed -i lacks a file');
@@ -49,7 +59,8 @@ export function sed(command: Command): Effect {
   const draft = new Draft(command);
   const follows = options.has('follow-symlinks');
   const edited = words.flatMap((word) => {
-    if (follows && !draft.peek(word, true)?.entry) throw new Unknown(`sed may stop at ${nameOf(word)}, which is missing`);
+    if (follows && !draft.peek(word, true)?.entry)
+      throw new Unknown(`sed may stop at ${nameOf(word)}, which is missing`);
     return (
       draft.attempt(() => {
         const real = draft.existing(word, true);

@@ -13,6 +13,8 @@ export const TARGET_OPTIONS = 't|target-directory= T|no-target-directory v|verbo
 /** BusyBox has fewer options, and which long ones it has depends on its build. */
 export function optionsOf({ command, maker }: Draft, known: string, knownToBusyBox: string): Options {
   const options = readOptions(command.args, maker === 'BusyBox' ? knownToBusyBox : known);
+  const isInOrder = options.operands.every((word, at, all) => word === command.args.at(at - all.length));
+  if (maker === 'BusyBox' && !isInOrder) throw new Unknown('builds of BusyBox differ in how they read a late option');
   const names = options.given.map(([name]) => name);
   if (new Set(names).size < names.length) throw new Unknown('programs differ in how they read an option given twice');
   if (options.has('t') && options.has('T')) throw new Unknown('-t and -T contradict each other');

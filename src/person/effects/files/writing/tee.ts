@@ -1,7 +1,6 @@
-import { readFileSync } from 'node:fs';
-import { orUndefined } from '../../../../core/problem.ts';
 import type { Command } from '../../command.ts';
 import { type Effect, Unknown } from '../../effect.ts';
+import { settingsEffect } from '../../system/sysctl.ts';
 import { joined, nameOf, sizeOf } from '../../words.ts';
 import { contentOf } from '../file-effect.ts';
 import type { Place } from '../places.ts';
@@ -12,19 +11,13 @@ import { optionsOf } from './targets.ts';
 const MOST_SAID = 3;
 const STOPS_THE_MACHINE = ['/proc/sysrq-trigger', '/sys/power/state'];
 
-function setting({ path, entry }: Place, input: Command['input']): Effect {
-  const name = nameOf(path.slice('/proc/sys/'.length).replaceAll('/', '.'));
-  if (!entry) return { kind: 'changes', summary: `nothing: the kernel has no setting ${name}, so it fails`, reach: {} };
-  // One that not everyone may read is a key, or an action such as vm.drop_caches.
-  const old = (entry.mode & 0o204) === 0o204 ? orUndefined(() => readFileSync(path, 'utf8').trim()) : undefined;
-  if (old === undefined || !input?.length || path.startsWith('/proc/sys/fs/binfmt_misc/'))
+function setting(path: string, input: Command['input']): Effect {
+  const name = path.slice('/proc/sys/'.length);
+  const value = input === 'stream' ? '' : `${input ?? ''}`.replace(/\n$/, '');
+  // sysctl would read a dot in the name as a slash, and trim the value.
+  if (!/^[\w/-]+$/.test(name) || name.startsWith('fs/binfmt_misc/') || !/^\S(.*\S)?$/.test(value))
     throw new Unknown(`the kernel decides what a write to ${nameOf(path)} does`);
-  const value = input === 'stream' ? 'its input' : nameOf(input.toString().trim());
-  return {
-    kind: 'changes',
-    summary: `sets ${name} from ${nameOf(old)} to ${value}, if the kernel takes that`,
-    reach: { settings: [path] },
-  };
+  return settingsEffect([`${name.replaceAll('/', '.')}=${value}`]);
 }
 
 function write(draft: Draft, to: Place, appends: boolean): string {
@@ -46,7 +39,7 @@ export function tee(command: Command): Effect {
   if (operands.includes('-')) throw new Unknown('programs differ in how they read - as a file');
   const files = operands.filter((word) => word !== '/dev/null');
   const only = files.length === 1 ? draft.peek(files[0] as string, true) : undefined;
-  if (only?.path.startsWith('/proc/sys/')) return setting(only, command.input);
+  if (only?.path.startsWith('/proc/sys/')) return setting(only.path, command.input);
   const said = files.flatMap(
     (word) =>
       draft.attempt(() => {
