@@ -1,4 +1,5 @@
 // Gives the share of a file of commands that the presets allow, ask about and deny. It runs none of them.
+// Of the changes that are asked about, it also gives the share with a known effect and with a danger, and holds both to a bar.
 // Usage: npm run bench:verdicts -- FILE [--list], with lines such as {"argv": ["ss", "-l"], "n": 3, "effect": "inspect"}.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
@@ -15,7 +16,7 @@ if (!existsSync('/run/sudo39-host/ready')) {
   );
 }
 
-const { currentCaller, decide, parsePolicy, policyFileText, presetsNamed, resolveProgram, shippedPresets } =
+const { currentCaller, decide, effectOf, parsePolicy, policyFileText, presetsNamed, resolveProgram, shippedPresets } =
   await importSource();
 const caller = currentCaller();
 const commands = readFileSync(file, 'utf8').trim().split('\n').map(JSON.parse);
@@ -32,8 +33,12 @@ const text = policyFileText(presetsNamed(['all']), new Map([['unit', ['nginx']]]
 const rules = parsePolicy('policy.toml', text, caller, shippedPresets);
 const policy = { allowedPrograms: [], allowUnsafe: false, timeoutSecs: 30, serverDirectory: '/', file: rules };
 const uses = {};
+const asked = [];
 for (const { argv, user, n, effect } of commands) {
-  const { decision, plan, problem } = decide(policy, { command: argv[0], args: argv.slice(1), user }, caller);
+  const request = { command: argv[0], args: argv.slice(1), user };
+  const { decision, plan, problem } = decide(policy, request, caller);
+  if (effect === 'change' && decision === 'ask')
+    asked.push({ argv, n, ...effectOf(plan, request, { account: 'nobody', caller }) });
   uses[effect] ??= { allow: 0, ask: 0, deny: 0 };
   uses[effect][decision] += n;
   if (option === '--list')
@@ -43,4 +48,21 @@ for (const [effect, counts] of Object.entries(uses)) {
   const all = counts.allow + counts.ask + counts.deny;
   const shares = Object.entries(counts).map(([decision, count]) => `${decision} ${((100 * count) / all).toFixed(1)}%`);
   console.log(`${effect}, ${all} uses: ${shares.join(', ')}`);
+}
+
+const BARS = { known: 45, dangerous: 10 };
+const usesOf = (list) => list.reduce((sum, { n }) => sum + n, 0);
+const shareOf = (counts) => (100 * usesOf(asked.filter(counts))) / usesOf(asked);
+const isDangerous = ({ dangers, destroys, stays }) => dangers?.length > 0 || Boolean(destroys && stays);
+if (option === '--list')
+  for (const one of asked)
+    console.log(['effect', isDangerous(one) ? 'danger' : one.kind, one.n, one.argv.join(' '), one.summary].join('\t'));
+if (asked.length > 0) {
+  const [known, dangerous] = [shareOf(({ kind }) => kind !== 'unknown'), shareOf(isDangerous)];
+  const idle = shareOf(({ summary }) => summary.startsWith('nothing'));
+  console.log(`change, ${usesOf(asked)} uses that are asked about:`);
+  console.log(`  a known effect: ${known.toFixed(1)}% (at least ${BARS.known}%)`);
+  console.log(`  known to do nothing here, for want of a file, package, account or systemd: ${idle.toFixed(1)}%`);
+  console.log(`  a danger: ${dangerous.toFixed(1)}% (under ${BARS.dangerous}%)`);
+  if (known < BARS.known || dangerous >= BARS.dangerous) process.exitCode = 1;
 }

@@ -7,6 +7,7 @@ export { resolveProgram } from '../../src/core/host/programs.ts';
 export { decide } from '../../src/core/policy/decide.ts';
 export { matchRules } from '../../src/core/policy/match-rules.ts';
 export { encodeFrame, FrameReader } from '../../src/core/protocol/frames.ts';
+export { effectOf } from '../../src/person/effects/effect-of.ts';
 export { policyJsonSchema } from '../../src/person/policy/json-schema.ts';
 export { parsePolicy } from '../../src/person/policy/parse.ts';
 export { unifiedDiff } from '../../src/person/question/diff.ts';

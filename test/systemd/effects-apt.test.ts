@@ -32,6 +32,8 @@ function publishShop() {
 onHost('what apt would do', () => {
   test('installs, conflicts and removals name every package', () => {
     publishShop();
+    // So that autoremove leaves the machine's own packages to the other tests.
+    sh('apt-mark showauto | xargs -r apt-mark manual');
     expect(check('apt-get install -y t-shop')).toMatchObject({
       summary: 'installs 2 packages: t-shop and t-lib',
       dangers: [],
@@ -75,6 +77,10 @@ onHost('what apt would do', () => {
   test('what apt refuses is a known effect', () => {
     publishShop();
     expect(check('apt install -y t-shop t-typo').summary).toBe("nothing: apt's lists offer no t-typo, so it fails");
+    writeFileSync('/var/lib/dpkg/updates/0000', '');
+    onTestFinished(() => rmSync('/var/lib/dpkg/updates/0000', { force: true }));
+    expect(check('apt install -y t-shop').summary).toMatch(/dpkg was interrupted/);
+    rmSync('/var/lib/dpkg/updates/0000');
     expect(check('apt install -y t-shop=9').summary).toMatch(/lack that version/);
     expect(check('apt-get install -y t-shop t-rival').summary).toMatch(/cannot meet the dependencies/);
     expect(predict(['apt', 'install', 't-shop']).shown).toContain(

@@ -25,14 +25,9 @@ function writeUnit(name, unit, service) {
 function observe() {
   // Jobs that follow from the one asked for may outlast systemctl.
   sh("while systemctl list-jobs --no-legend | grep -q ' fx-'; do sleep 0.02; done");
-  const blocks = sh(`systemctl show -p MainPID ${NAMES.join(' ')}`)
-    .match(/\d+/g)
-    .map(Number);
-  return {
-    pids: blocks,
-    reloads: linesOf(RELOADS),
-    files: sh(`systemctl is-enabled ${NAMES.join(' ')} || true`).split('\n'),
-  };
+  const text = sh(`systemctl show -p MainPID,UnitFileState ${NAMES.join(' ')}`);
+  const values = (name) => [...text.matchAll(new RegExp(`^${name}=(.*)`, 'gm'))].map(([, value]) => value);
+  return { pids: values('MainPID').map(Number), files: values('UnitFileState'), reloads: linesOf(RELOADS) };
 }
 
 function check(line) {
@@ -107,6 +102,7 @@ onHost('what systemctl would do', () => {
     expect(predict(['systemctl', 'start', 'fx-app']).summary).toMatch(/^unknown: .* fx-db.service is masked/);
     check('systemctl enable fx-db');
     check('systemctl unmask fx-db');
+    expect(check('systemctl enable fx-db').shown).toContain('It runs /bin/sleep as root.');
     expect(check('systemctl enable fx-db fx-missing').summary).toBe('nothing: fx-missing.service does not exist');
     check('systemctl start fx-db fx-missing');
     check('systemctl restart fx-app fx-db');

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
-import { ask, fails, looks, systemFile, unreadForm } from '../system/common.ts';
+import { ask, fails, filesIn, looks, systemFile, unreadForm } from '../system/common.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { type Action, CLEANS, REFRESHES, type Step, transactionEffect } from './transaction.ts';
 
@@ -100,9 +100,13 @@ export function apt(command: Command): Effect {
   if (command.name === 'apt' && /^(list|show|search|policy|r?depends)$/.test(verb))
     return looks('what apt knows of packages');
   if (CHANGING.test(verb)) {
+    const isBusy = isLocked();
+    // A trial run passes over this, and the real one does not.
+    if (!isBusy && filesIn('/var/lib/dpkg/updates').some((path) => /\/\d+$/.test(path)))
+      return fails('dpkg was interrupted and needs `dpkg --configure -a`');
     const effect = simulated(command, options);
     const note = "Another program holds apt's lock. What that does first may change this.";
-    return isLocked() ? { ...effect, shown: [...(effect.shown ?? []), note] } : effect;
+    return isBusy ? { ...effect, shown: [...(effect.shown ?? []), note] } : effect;
   }
   const isPlain = packages.length === 0 && options.given.every(([name]) => ['yes', 'quiet', 'option'].includes(name));
   if (isPlain && verb === 'update') return REFRESHES;

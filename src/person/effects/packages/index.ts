@@ -1,5 +1,15 @@
-import type { Family } from '../command.ts';
-import { asRoot } from '../system/common.ts';
+import type { Command, Family } from '../command.ts';
+import { sharing } from '../system/common.ts';
 import { apt } from './apt.ts';
+import { dnf } from './dnf.ts';
+import { SSH_SERVER } from './transaction.ts';
 
-export const PACKAGES: Family = { apt: asRoot(apt), 'apt-get': asRoot(apt) };
+/** For a use that we cannot predict. */
+function removalDangers({ args }: Command): string[] {
+  const isRemoval = args.some((word) => /^((auto)?(remove|purge)|erase|rm)$/.test(word));
+  return isRemoval && args.some((word) => SSH_SERVER.test(word))
+    ? ['it may remove SSH, so that nobody could log in.']
+    : [];
+}
+
+export const PACKAGES: Family = sharing(removalDangers, { apt, 'apt-get': apt, dnf, yum: dnf });

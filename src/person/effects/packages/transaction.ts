@@ -13,7 +13,7 @@ export interface Step {
   versions: string;
 }
 
-const SSH_SERVER = /^(openssh-server|dropbear(-bin)?|tinysshd)(:|$)/;
+export const SSH_SERVER = /^(openssh-server|dropbear(-bin)?|tinysshd)(:|$)/;
 const goes = ({ action }: Step) => action === 'purges' || action === 'removes';
 const namesOf = (steps: Step[]) => steps.map(({ name }) => name);
 

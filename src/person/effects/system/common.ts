@@ -20,18 +20,35 @@ export function ask(command: Command, tool: string, args: string[], options?: To
   return answer;
 }
 
-/** For root alone, since another account may lack the rights. What stays unknown still gets the dangers that its words show. */
-export function asRoot(predict: Family[string], dangersOf = (_command: Command): string[] => []): Family[string] {
-  return (command) => {
-    try {
-      if (command.user !== 'root') throw new Unknown(`sudo39 cannot tell what ${nameOf(command.user)} may change`);
-      return predict(command);
-    } catch (error) {
-      if (!(error instanceof Unknown) || error.dangers.length > 0) throw error;
-      throw new Unknown(error.message, dangersOf(command));
-    }
-  };
+type Dangers = (command: Command) => string[];
+
+/** For root alone, since another account may lack the rights. */
+function predictAsRoot(command: Command, predict: Family[string], dangersOf: Dangers): Effect {
+  try {
+    if (command.user !== 'root') throw new Unknown(`sudo39 cannot tell what ${nameOf(command.user)} may change`);
+    return predict(command);
+  } catch (error) {
+    if (!(error instanceof Unknown) || error.dangers.length > 0) throw error;
+    throw new Unknown(error.message, dangersOf(command));
+  }
 }
+
+/** Programs whose uses, where we cannot predict them, still get the dangers that their words show. */
+export const sharing = (dangersOf: Dangers, family: Family): Family =>
+  Object.fromEntries(
+    Object.entries(family).map(([name, predict]) => [name, (command) => predictAsRoot(command, predict, dangersOf)]),
+  );
+
+/** Programs of which we know only the dangers. */
+export const dangersOnly = (dangersOf: Dangers, names: string): Family =>
+  Object.fromEntries(
+    names.split(' ').map((name) => [
+      name,
+      (command) => {
+        throw new Unknown(unreadForm(command).message, dangersOf(command));
+      },
+    ]),
+  );
 
 /** A file that only root writes. Empty if it is not there. */
 export function systemFile(path: string): string {

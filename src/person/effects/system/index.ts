@@ -1,25 +1,30 @@
 import type { Family } from '../command.ts';
 import { accountDangers } from './account-facts.ts';
 import { adduserOrJoin, gpasswd, groupdel, passwd, userdel, usermod } from './accounts.ts';
-import { asRoot } from './common.ts';
+import { dangersOnly, sharing } from './common.ts';
+import { DISK_PROGRAMS, diskDangers, volumeDangers } from './disks.ts';
+import { firewalldDangers, iptables, iptablesDangers, nftDangers } from './firewalls.ts';
+import { ip, ipDangers, linkDangers } from './network.ts';
 import { groupadd, useradd } from './new-accounts.ts';
+import { power, powerDangers } from './power.ts';
 import { sysctl, sysctlDangers } from './sysctl.ts';
 import { service, systemctl, unitDangers } from './systemctl.ts';
-
-const sharing = (dangersOf: Parameters<typeof asRoot>[1], family: Family): Family =>
-  Object.fromEntries(Object.entries(family).map(([name, predict]) => [name, asRoot(predict, dangersOf)]));
+import { ufw, ufwDangers } from './ufw.ts';
 
 export const SYSTEM: Family = {
   ...sharing(unitDangers, { systemctl, service }),
-  ...sharing(accountDangers, {
-    useradd,
-    adduser: adduserOrJoin,
-    usermod,
-    userdel,
-    gpasswd,
-    passwd,
-    groupadd,
-    groupdel,
-  }),
+  ...sharing(accountDangers, { useradd, adduser: adduserOrJoin, usermod, userdel, gpasswd, passwd }),
+  ...sharing(() => [], { groupadd, groupdel }),
+  ...dangersOnly(accountDangers, 'chpasswd addgroup'),
   ...sharing(sysctlDangers, { sysctl }),
+  ...sharing(ufwDangers, { ufw }),
+  ...sharing(iptablesDangers, { iptables, ip6tables: iptables }),
+  ...dangersOnly(nftDangers, 'nft'),
+  ...dangersOnly(firewalldDangers, 'firewall-cmd'),
+  ...sharing(ipDangers, { ip }),
+  ...dangersOnly(linkDangers, 'ifdown ifconfig nmcli netplan'),
+  ...dangersOnly(diskDangers, DISK_PROGRAMS),
+  ...dangersOnly(volumeDangers, 'lvremove vgremove lvreduce'),
+  ...sharing(powerDangers, { reboot: power, poweroff: power, halt: power, shutdown: power }),
+  ...dangersOnly(powerDangers, 'init telinit'),
 };

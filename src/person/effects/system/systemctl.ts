@@ -1,10 +1,13 @@
 import { lstatSync } from 'node:fs';
+import { traceFile } from '../../../core/host/trace.ts';
 import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { readOptions } from '../options.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { ask, fails, isThere, looks, MACHINE_STOPS, NETWORK_CUT, nothing, systemFile, unreadForm } from './common.ts';
+import { endsMachine } from './power.ts';
 import { JOBS, jobsEffect, NETWORK_UNIT, SSH_UNIT } from './unit-jobs.ts';
+import { whatRuns } from './unit-programs.ts';
 import { listOf, unitsNamed } from './units.ts';
 
 const PLAIN = 'now quiet|q no-pager no-block no-ask-password system';
@@ -60,11 +63,14 @@ function bootEffect(command: Command, verb: string, names: string[], isNow: bool
   )
     throw new Unknown('sudo39 cannot tell what --now starts or stops here');
   const files = verb.endsWith('able') ? units.flatMap((unit) => listOf(unit, ['FragmentPath', 'DropInPaths'])) : [];
+  const open = files.find((path) => traceFile(path, command.caller).safety.is !== 'safe');
+  if (open) throw new Unknown(`the agent may be able to change ${nameOf(open)}, and so what is enabled and run`);
   const also = files
     .flatMap((path) => systemFile(path).match(/(?<=^Also=).*/gm) ?? [])
     .flatMap((line) => line.split(' '));
   const now = isNow ? jobsEffect(command, verb === 'enable' ? 'start' : 'stop', units) : undefined;
   const acts = now?.reach ? now : undefined;
+  const atBoot = verb === 'enable' && changed.length > 0 ? whatRuns(command, units, units, false) : undefined;
   const boot =
     changed.length > 0
       ? words.replace('%', () => firstNames(changed))
@@ -76,9 +82,9 @@ function bootEffect(command: Command, verb: string, names: string[], isNow: bool
     dangers: acts?.dangers?.length ? acts.dangers : bootDangers(verb, [...changed, ...also]),
     shown: [
       ...(also.length > 0 ? [`Its unit file does the same to ${firstNames(also)}.`] : []),
-      ...(acts?.shown ?? []),
+      ...((acts ?? atBoot)?.shown ?? []),
     ],
-    marks: [...[...changed, ...also].map((name) => `${verb} ${name}`), ...(acts?.marks ?? [])],
+    marks: [...[...changed, ...also].map((name) => `${verb} ${name}`), ...((acts ?? atBoot)?.marks ?? [])],
     reach: { units: [...new Set([...names, ...(acts?.reach?.units ?? [])])] },
   };
 }
@@ -96,6 +102,7 @@ export function systemctl(command: Command): Effect {
       summary: `shows ${verb === 'status' ? 'the state and latest log lines' : 'the settings'} of units`,
     };
   const isNow = readOptions(command.args, PLAIN).has('now');
+  if (/^(reboot|poweroff|halt)$/.test(command.args.join()) && hasSystemd()) return endsMachine(verb === 'reboot');
   if (verb === 'daemon-reload' && words.length === 0) {
     if (!hasSystemd()) return nothing(NO_SYSTEMD);
     return {

@@ -2,7 +2,8 @@ import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { firstNames, joined, nameOf } from '../words.ts';
 import { MACHINE_STOPS, NETWORK_CUT, nothing } from './common.ts';
-import { changeablePath, listOf, programsOf, reached, type Unit, unitsNamed } from './units.ts';
+import { whatRuns } from './unit-programs.ts';
+import { idsOf, listOf, reached, type Unit, unitsNamed } from './units.ts';
 
 // Starting, stopping, restarting and reloading.
 
@@ -25,7 +26,6 @@ export const NETWORK_UNIT =
 const DEPENDENTS = ['RequiredBy', 'RequisiteOf', 'BoundBy', 'ConsistsOf'];
 const NEEDS = ['Requires', 'Wants', 'BindsTo', 'Upholds'];
 
-const idsOf = (units: Unit[]) => [...new Set(units.map(({ id }) => id))];
 const isActive = (unit: Unit) => unit.isActive;
 const isLoaded = (unit: Unit) => unit.get('LoadState') === 'loaded';
 
@@ -77,30 +77,6 @@ function dangersOf(stopped: Unit[], started: Unit[]): string[] {
     ...(stopped.some(({ id }) => NETWORK_UNIT.test(id)) ? [NETWORK_CUT] : []),
     ...(started.some(endsMachine) ? [MACHINE_STOPS] : []),
   ];
-}
-
-/** What the units run, and who can change that. A timer or a socket is judged with the service that it starts. */
-function whatRuns(command: Command, named: Unit[], all: Unit[], isReload: boolean) {
-  const withTriggered = (unit: Unit) => [unit, ...unitsNamed(command, listOf(unit, ['Triggers']))];
-  const judged = all.map((unit) => {
-    const parts = withTriggered(unit);
-    return { unit, parts, path: parts.map((part) => changeablePath(command, part)).find(Boolean) };
-  });
-  const parts = judged.flatMap(({ unit, parts }) => (named.includes(unit) ? parts : []));
-  const programs = [...new Set(parts.flatMap((unit) => programsOf(unit, isReload ? 'Reload' : 'Start')))];
-  const users = [
-    ...new Set(parts.filter(({ id }) => id.endsWith('.service')).map((unit) => unit.get('User') || 'root')),
-  ];
-  const open = judged.flatMap(({ path }) => path ?? []);
-  const isStale = (unit: Unit) => unit.get('NeedDaemonReload') === 'yes';
-  const shown = [
-    ...(programs.length > 0 ? [`It runs ${firstNames(programs, 3)} as ${firstNames(users)}.`] : []),
-    ...(open.length > 0 ? [`The agent may be able to change what it runs, through ${firstNames(open, 3)}.`] : []),
-    ...(open.length === 0 && all.length > 0 ? ['The agent cannot change its unit files or programs.'] : []),
-    ...(all.some(isStale) ? ['Its unit file has changed, and systemd still uses the old one.'] : []),
-  ];
-  const own = judged.filter(({ path, parts }) => path === undefined && !parts.some(isStale)).map(({ unit }) => unit);
-  return { shown, ownUnits: idsOf(own), marks: [...programs, ...open].map((path) => `runs ${path}`), open };
 }
 
 export function jobsEffect(command: Command, verb: string, units: Unit[]): Effect {

@@ -1,5 +1,3 @@
-import { systemTool } from '../../../core/host/programs.ts';
-import { traceFile } from '../../../core/host/trace.ts';
 import type { Command } from '../command.ts';
 import { Unknown } from '../effect.ts';
 import { ask } from './common.ts';
@@ -15,7 +13,7 @@ export interface Unit {
 
 const MOST_UNITS = 300;
 
-export function unitsNamed(command: Command, names: string[]): Unit[] {
+function described(command: Command, names: string[]): Unit[] {
   if (names.length === 0) return [];
   const { status, text } = ask(command, 'systemctl', ['show', '--no-pager', '--', ...names]);
   const blocks = text.trim().split('\n\n');
@@ -26,6 +24,17 @@ export function unitsNamed(command: Command, names: string[]): Unit[] {
       lines.flatMap((line) => (line.startsWith(`${property}=`) ? line.slice(property.length + 1) : [])).join('\n');
     return { id: get('Id'), isActive: !['inactive', 'failed'].includes(get('ActiveState')), get };
   });
+}
+
+const unitsSeen = new WeakMap<Command, Map<string, Unit>>();
+
+/** One look asks about each unit once. */
+export function unitsNamed(command: Command, names: string[]): Unit[] {
+  const seen = unitsSeen.get(command) ?? new Map<string, Unit>();
+  unitsSeen.set(command, seen);
+  const unseen = [...new Set(names)].filter((name) => !seen.has(name));
+  for (const [at, unit] of described(command, unseen).entries()) seen.set(unseen[at] as string, unit);
+  return names.flatMap((name) => seen.get(name) ?? []);
 }
 
 /** systemctl puts a name with a backslash in quotes, and doubles the backslash. */
@@ -46,23 +55,4 @@ export function reached(command: Command, from: Unit[], properties: string[], is
   return found;
 }
 
-const COMMANDS = ['Condition', 'StartPre', 'Start', 'StartPost', 'Reload', 'StopPre', 'Stop', 'StopPost'];
-
-/** Without their arguments, which may hold a password. */
-export const programsOf = (unit: Unit, when: string) =>
-  [...unit.get(`Exec${when}`).matchAll(/^\{ path=(.*?) ; argv/gm)].map(([, path = '']) => path);
-
-/** The first path in a unit's files, commands, variables and directories that the agent may be able to change. */
-export function changeablePath({ caller }: Command, unit: Unit): string | undefined {
-  const places = ['FragmentPath', 'SourcePath', 'DropInPaths', 'EnvironmentFiles', 'Environment', 'RootDirectory'];
-  const texts = [...places, ...COMMANDS.map((when) => `Exec${when}`)].map(unit.get);
-  const programs = COMMANDS.flatMap((when) => programsOf(unit, when));
-  const paths = [
-    ...programs.map((path) => (path.startsWith('/') ? path : (systemTool(path) ?? path))),
-    ...texts.flatMap((text) => text.match(/(?<![\w/.}])\/(?!\/)[^\s;:"'&|<>()]*/g) ?? []),
-    // A script may be named from there.
-    ...(unit.get('WorkingDirectory').match(/[/~].*/) ?? []),
-  ];
-  const isSafe = (path: string) => path.startsWith('/') && traceFile(path, caller).safety.is === 'safe';
-  return [...new Set(paths)].find((path) => !/^\/dev\/(null|std|tty|u?random|zero)/.test(path) && !isSafe(path));
-}
+export const idsOf = (units: Unit[]) => [...new Set(units.map(({ id }) => id))];
