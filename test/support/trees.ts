@@ -1,7 +1,7 @@
 import { chmodSync, lchownSync, linkSync, lstatSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import fc from 'fast-check';
-import { directory } from './host.ts';
+import { directory, sh } from './host.ts';
 import './seed.ts';
 
 // Root runs real programs on these trees, so no link and no path may lead out of one.
@@ -58,5 +58,12 @@ export function plant(tree) {
     lchownSync(full, uid, gid);
     if (!lstatSync(full).isSymbolicLink()) chmodSync(full, type === 'directory' ? directoryMode : fileMode);
   }
+  return top;
+}
+
+/** A new directory, filled by a script that runs in it. */
+export function treeOf(script) {
+  const top = directory();
+  sh(`cd ${top}\n${script}`);
   return top;
 }

@@ -51,7 +51,7 @@ const LINES = {
   rm: [line(oneOf('', '-f', '-r', '-rf', '-rf', '-R -v', '-d', '--recursive --force', '-rf --'), paths), 0.6, 0.4],
   rmdir: [line(oneOf('', '-p', '--ignore-fail-on-non-empty -p'), paths), 0.6, 0.3],
   unlink: [line(path), 0.6, 0.6],
-  shred: [line(oneOf('-n 1', '-u', '-fuz -n 1', '-x --remove'), paths), 0.4, 0.3],
+  shred: [line(oneOf('-n 1', '-u', '-uz', '-fuz -n 1', '-x --remove'), paths), 0.4, 0.2],
   truncate: [
     line(oneOf('', '', '-c'), oneOf('-s 0', '-s0', '-s 5', '-s 1K', '-s +3', '-s -3', '-s <4', '--size=1KB'), paths),
     0.4,
@@ -70,7 +70,7 @@ const LINES = {
   ],
   mkdir: [line(oneOf('', '-p', '-p', '-m 700', '-p -m 0750', '-pm 2775', '-m 1777', '--parents'), paths), 0.6, 0.4],
   touch: [line(oneOf('', '', '-c', '-m'), paths), 0.5, 0.4],
-  chmod: [line(oneOf('', '-R', '-R', '-v'), mode, paths), 0.6, 0.3],
+  chmod: [line(oneOf('', '-R', '-R', '-v'), mode, paths), 0.6, 0.15],
   chown: [line(oneOf('', '-R', '-R', '-h', '-hR'), owner, paths, oneOf('', '', '', '-R')), 0.6, 0.4],
   chgrp: [line(oneOf('', '-R', '-h'), oneOf('daemon', '4242', 'root', 'no-such'), paths), 0.6, 0.5],
   cat: [line(oneOf('', '-n'), paths), 0.6, 0.6],

@@ -83,8 +83,9 @@ export function accessEffect(command: Command, options: Options, change: Change)
   const dangers = dangersOfAccess(command, changes);
   if (!isCut) requireAllNames(changes, [...dangers, ...new Set(tops.flatMap((top) => dangerOfChanging(top) ?? []))]);
   const [first] = changes as [AccessChange];
-  const counts = `${tally(changes, { isCut, withSize: false })} ${isTree ? 'at' : 'among'} ${firstNames(tops, 3)}`;
-  const what = changes.length === 1 && !isCut ? nameOf(first.path) : counts;
+  const isSingle = changes.length === 1 && !isCut;
+  const counts = `${tally(changes, { isCut, withSize: false })}${isTree ? ` at ${firstNames(tops, 3)}` : ''}`;
+  const [what, which] = [isSingle ? nameOf(first.path) : counts, isSingle || isTree ? '' : `: ${placesOf(changes)}`];
   const from = valuesOf(change, changes.map(accessOf));
   const to = valuesOf(
     change,
@@ -92,7 +93,7 @@ export function accessEffect(command: Command, options: Options, change: Change)
   );
   const cleared = changes.filter(({ entry, next }) => change.noun !== 'mode' && modeOf(entry) !== next.mode);
   return fileEffect(changes.map(fileChange), {
-    summary: `changes the ${change.noun} of ${what} from ${from} to ${to}`,
+    summary: `changes the ${change.noun} of ${what} from ${from} to ${to}${which}`,
     isCut,
     dangers,
     reach,

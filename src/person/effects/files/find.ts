@@ -59,14 +59,12 @@ function deleteUnder(command: Command, removal: Removal, start: string, top: str
       const entry = lstatSync(path, { throwIfNoEntry: false });
       return entry ? [{ path, entry }] : [];
     });
-  const paths = matches(command, start, top, terms);
-  const found = entries(paths);
-  removal.isCut ||= paths.length > MOST_ENTRIES;
+  const found = entries(matches(command, start, top, terms));
   // A directory is judged after its content has gone, and can be deleted only if it is empty by then.
   const onceEmpty = terms.map((term): Term => (term[0] === '-empty' ? ['-type', 'd'] : term));
   const asksIfEmpty = terms.some(([name]) => name === '-empty');
   const directories = asksIfEmpty ? entries(matches(command, start, top, onceEmpty)) : found;
-  removal.isCut ||= directories.length > MOST_ENTRIES;
+  if (Math.max(found.length, directories.length) > MOST_ENTRIES) removal.cutAt(top);
   // Reading a directory changes its time of access, and deleting a hard link the others' time of change.
   const isUnsteady = ({ entry }: Found) => entry.isDirectory() || entry.nlink > 1;
   if (terms.some(([name]) => /^-[ac](time|min)$/.test(name)) && [...found, ...directories].some(isUnsteady))

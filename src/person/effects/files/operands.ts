@@ -14,8 +14,12 @@ const AFTER_WALK_MS = 1500;
 const LONGEST_FILE_NAME = 255;
 const KERNELS_OWN = /^\/(proc|sys)(\/|$)/;
 
-export const walkInTime = ({ deadline }: Command, top: Found): Walked =>
-  walk({ deadline: deadline - AFTER_WALK_MS }, top);
+export function walkInTime({ deadline }: Command, top: Found): Walked {
+  const walked = walk({ deadline: deadline - AFTER_WALK_MS }, top);
+  // Two names that are not UTF-8 can read alike, and then count as one.
+  const garbled = walked.found.map(({ path }) => path).filter((path) => path.includes('\ufffd'));
+  return { ...walked, isCut: walked.isCut || new Set(garbled).size < garbled.length };
+}
 
 export const inodeOf = ({ dev, ino }: Stats) => `${dev} ${ino}`;
 

@@ -38,7 +38,7 @@ const isThere = (place: Place): place is Found => place.entry !== undefined;
 
 export function shred(command: Command): Effect {
   requireRoot(command);
-  const options = portableOptions(command, 'f|force u remove z|zero v|verbose x|exact n|iterations=', 'fuzn');
+  const options = portableOptions(command, 'f|force u remove z|zero v|verbose x|exact n|iterations=', 'uzn');
   if (!options.given.every(([name, value]) => name !== 'n' || /^[1-9]\d{0,3}$/.test(`${value}`)))
     throw new Unknown('its number of passes is not a plain one');
   const skipped: string[] = [];

@@ -51,11 +51,7 @@ function grep(command: Command): Effect {
     words: withoutInput([...(isTree && files.length === 0 ? ['.'] : files), ...valuesOf(options, 'f')]),
     part: 'what matches in ',
     // Busybox opens a link to a file even with -r.
-    descends: !isTree
-      ? undefined
-      : options.has('R') || !isGnu({ ...command, name: 'grep' })
-        ? 'through links'
-        : 'past links',
+    descends: !isTree ? undefined : options.has('R') || !isGnu(command) ? 'through links' : 'past links',
     admits: includedBy(options),
   });
 }

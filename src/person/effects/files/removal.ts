@@ -21,8 +21,9 @@ function oneEntry({ path, entry }: Found): string {
 export class Removal {
   readonly gone = new Map<string, Found>();
   readonly skipped: string[] = [];
-  isCut = false;
+  private isCut = false;
   private readonly command: Command;
+  private readonly cutTrees: string[] = [];
   private readonly reached: { path: string; isTree?: boolean }[] = [];
   private readonly emptiedMounts: string[] = [];
   private readonly mounts = mountsUnder('/');
@@ -70,6 +71,12 @@ export class Removal {
     if (mounts.length > 0 && this.gone.size === 0) this.skipped.push(`${nameOf(top.path)} holds only mount points`);
   }
 
+  /** More goes under this directory than we have been told of. */
+  cutAt(path: string): void {
+    this.isCut = true;
+    this.cutTrees.push(path);
+  }
+
   private note(found: Found): void {
     if (!found.entry.isSymbolicLink()) requireChangeable(found.path);
     this.hasBrokenWays ||= !found.entry.isFile();
@@ -98,6 +105,8 @@ export class Removal {
     );
     const hasSpecial = gone.some(({ entry }) => !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink());
     const trees = this.reached.filter(({ path, isTree }) => isTree || this.gone.get(path)?.entry.isFile() === false);
+    const { cutTrees } = this;
+    const listed = this.reached.filter(({ path }) => !cutTrees.some((tree) => isWithin(path, tree)));
     const system = trees.map(({ path }) => path).filter(isSystemDirectory);
     const hasData = files.some(({ entry }) => entry.size > 0);
     return fileEffect(
@@ -113,7 +122,7 @@ export class Removal {
           ...skippedLine(skipped),
         ],
         marks: emptiedMounts.map((path) => `mount ${path}`),
-        reach: { paths: this.reached },
+        reach: { paths: [...listed, ...cutTrees.map((path) => ({ path, isTree: true }))] },
         stays: hasSpecial ? { undo: 'in part', what: 'sockets, pipes and devices are not put back' } : undefined,
       },
     );

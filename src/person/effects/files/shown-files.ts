@@ -79,6 +79,11 @@ function mayRead({ user }: Command, path: string): boolean {
   return !account || callerFromRoot(account).read(path, 1) !== undefined;
 }
 
+function newsOf(files: Found[], closed: Found[]): string {
+  if (closed.length === 0) return ', which it can read anyway';
+  return closed.length < files.length ? `; it cannot read ${placesOf(closed)} itself` : ', which it cannot read itself';
+}
+
 export function readingEffect(command: Command, reading: Reading): Effect {
   if (reading.words.length === 0) return { kind: 'reads', summary: 'reads only its input', reads: [] };
   const { files, tops, skipped, isCut } = opened(command, reading);
@@ -95,8 +100,7 @@ export function readingEffect(command: Command, reading: Reading): Effect {
   );
   const isAllAsked = files.length <= MOST_ASKED && !isCut;
   const closed = isAllAsked ? files.filter(isClosed) : [];
-  const which = closed.length === files.length ? 'which it' : `of which ${placesOf(closed)} it`;
-  const news = !isAllAsked ? '' : closed.length > 0 ? `, ${which} cannot read itself` : ', which it can read anyway';
+  const news = isAllAsked ? newsOf(files, closed) : '';
   const isTree = tops.length !== files.length || tops.some((top) => !files.some(({ path }) => path === top));
   const what = isTree ? `${tally(files, { isCut, withSize: false })} in ${firstNames(tops, 3)}` : placesOf(files);
   const proviso = command.user === 'root' ? '' : `, as far as ${nameOf(command.user)} may read`;

@@ -1,16 +1,14 @@
-import { askTool, type Command } from '../command.ts';
+import type { Command } from '../command.ts';
 import { Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
+import { makerOf } from './writing/maker.ts';
 
 // GNU's tools, uutils and busybox agree on the plain cases. Beyond those we predict GNU's alone.
 
 const answers = new WeakMap<Command, boolean>();
 
 export function isGnu(command: Command): boolean {
-  if (!answers.has(command)) {
-    const version = askTool(command, command.name, ['--version'], { asNobody: true });
-    answers.set(command, /^\S+ \(GNU /.test(version?.text ?? ''));
-  }
+  if (!answers.has(command)) answers.set(command, makerOf(command) === 'GNU');
   return answers.get(command) as boolean;
 }
 
