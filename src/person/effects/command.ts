@@ -32,6 +32,8 @@ export interface ToolOptions {
   env?: Environment;
   /** For a tool that needs no rights. It has no effect without the gate. */
   asNobody?: boolean;
+  /** Past this much output, or the deadline, it is stopped, and what it has printed comes with a `status` of null. */
+  cutAtBytes?: number;
 }
 
 const NOBODY = { uid: 65534, gid: 65534 };
@@ -52,9 +54,9 @@ export function askTool(
     env: { ...childEnvironment(), LC_ALL: 'C.UTF-8', ...env },
     timeout: Math.max(1, Math.round(deadline - performance.now())),
     killSignal: 'SIGKILL',
-    maxBuffer: 64 * MIB,
+    maxBuffer: options.cutAtBytes ?? 64 * MIB,
     ...(asNobody && process.getuid?.() === 0 && NOBODY),
   });
-  if (status === null) throw new Unknown(`${name} gave no answer in time`);
+  if (status === null && !(options.cutAtBytes && stdout?.length)) throw new Unknown(`${name} gave no answer in time`);
   return { status, output: stdout, text: stdout.toString(), stderr: stderr.toString() };
 }

@@ -15,19 +15,20 @@ export interface AccessChange {
   next: Access;
 }
 
+type Rights = (access: Access) => number;
+
 const [READ, WRITE] = [4, 2];
 /** Programs look for settings and code here, so even an empty directory counts. */
 const TRUSTED = /^(etc|usr|boot|root|lib\w*|s?bin|var\/spool)(\/|$)/;
 
 /** The agent's rights by the mode alone. An owner can give themselves any. */
-function agentsRights(command: Command): (access: Access) => number {
+export function agentsRights(command: Command): Rights {
   const agent = findAccount(command.account)?.uid;
   const groups = `${askTool(command, 'id', ['-G', '--', command.account])?.text}`.trim().split(' ');
   return ({ mode, uid, gid }) => (uid === agent ? 7 : groups.includes(`${gid}`) ? (mode >> 3) & 7 : mode & 7);
 }
 
-export function dangersOfAccess(command: Command, changes: AccessChange[]): string[] {
-  const rights = agentsRights(command);
+export function dangersOfAccess(rights: Rights, changes: AccessChange[]): string[] {
   const gains = ({ entry, next }: AccessChange, right: number) => (rights(next) & ~rights(entry) & right) !== 0;
   const isFresh = ({ path, entry }: AccessChange) =>
     entry.isDirectory() && !TRUSTED.test(posix.relative('/', path)) && isEmptyDirectory(path);

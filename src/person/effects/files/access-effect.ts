@@ -3,7 +3,7 @@ import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import type { Options } from '../options.ts';
 import { dangerOfChanging } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
-import { type Access, type AccessChange, dangersOfAccess } from './access-dangers.ts';
+import { type Access, type AccessChange, agentsRights, dangersOfAccess } from './access-dangers.ts';
 import { fileEffect } from './file-effect.ts';
 import { modeOf } from './modes.ts';
 import { inodeOf, missing, operandOf, requireAllNames, requireChangeable, walkInTime } from './operands.ts';
@@ -22,7 +22,7 @@ interface Change {
   follows: boolean;
   next(access: Access, found: Found): Access;
   /** Tells the values apart, and `show` words one. */
-  key(access: Access): string;
+  key(access: Access): string | number;
   show(access: Access): string;
   note?(): string[];
 }
@@ -57,22 +57,34 @@ function valuesOf({ key, show }: Change, all: Access[]): string {
   return `${shown.join(' or ')}${distinct.length > MOST_VALUES ? ' or others' : ''}`;
 }
 
+const accessOf = ({ entry }: Found): Access => ({ mode: modeOf(entry), uid: entry.uid, gid: entry.gid });
+
+/** A file that is reached twice, by any of its names, is changed twice. */
+function changesOf(visits: Found[], change: Change): AccessChange[] {
+  const [byPath, byFile] = [new Map<string, AccessChange>(), new Map<string, Access>()];
+  for (const found of visits) {
+    const { path, entry } = found;
+    const file = entry.nlink > 1 ? inodeOf(entry) : path;
+    const next = byFile.get(file) ?? accessOf(found);
+    byFile.set(file, Object.assign(next, change.next(next, found)));
+    byPath.set(path, { path, entry, next });
+  }
+  return [...byPath.values()].filter(
+    ({ entry, next }) => next.mode !== modeOf(entry) || next.uid !== entry.uid || next.gid !== entry.gid,
+  );
+}
+
 function fileChange({ path, entry, next }: AccessChange): FileChange {
   const type = entry.isDirectory() ? 'directory' : entry.isSymbolicLink() ? 'link' : 'file';
-  return { path, before: entry, after: { type, ...next } };
+  return { path, before: entry, after: { type, mode: next.mode, uid: next.uid, gid: next.gid } };
 }
 
 export function accessEffect(command: Command, options: Options, change: Change): Effect {
   if (options.operands.length < 2) throw new Unknown(`${command.name} is given no file`);
+  // Before the walk, which may use up the time.
+  const rights = agentsRights(command);
   const { visits, tops, skipped, mounts, isCut, isTree } = reachedBy(command, options, change.follows);
-  // By inode, since a file that is reached twice is changed twice.
-  const states = new Map<string, Access>();
-  const inode = ({ entry }: Found) => inodeOf(entry);
-  const accessOf = ({ entry }: Found) => ({ mode: modeOf(entry), uid: entry.uid, gid: entry.gid });
-  for (const found of visits) states.set(inode(found), change.next(states.get(inode(found)) ?? accessOf(found), found));
-  const changes = [...new Map(visits.map((found) => [found.path, found])).values()]
-    .map((found) => ({ ...found, next: states.get(inode(found)) as Access }))
-    .filter(({ entry, next }) => next.mode !== modeOf(entry) || next.uid !== entry.uid || next.gid !== entry.gid);
+  const changes = changesOf(visits, change);
   if (changes.length === 0 && isCut) throw new Unknown(`sudo39 cannot see all that is in ${firstNames(tops, 3)}`);
   const unchanged = tops.length > 0 ? [`the ${change.noun} of ${firstNames(tops, 3)} would stay as it is`] : [];
   // Undo must still cover them, should they differ by the time that it runs.
@@ -80,7 +92,7 @@ export function accessEffect(command: Command, options: Options, change: Change)
   if (changes.length === 0) return { ...nothing([...unchanged, ...skipped]), reach };
 
   for (const { path, entry } of changes) if (!entry.isSymbolicLink()) requireChangeable(path);
-  const dangers = dangersOfAccess(command, changes);
+  const dangers = dangersOfAccess(rights, changes);
   if (!isCut) requireAllNames(changes, [...dangers, ...new Set(tops.flatMap((top) => dangerOfChanging(top) ?? []))]);
   const [first] = changes as [AccessChange];
   const isSingle = changes.length === 1 && !isCut;

@@ -30,9 +30,9 @@ function chmod(command: Command): Effect {
       if (access.mode > 0o777) requireGnu(command, 'special bits');
       const next = mode.apply(access.mode, entry.isDirectory(), umask);
       heedsUmask ||= next !== mode.apply(access.mode, entry.isDirectory(), 0o077);
-      return { ...access, mode: next };
+      return { mode: next, uid: access.uid, gid: access.gid };
     },
-    key: ({ mode }) => octal(mode),
+    key: ({ mode }) => mode,
     show: ({ mode }) => octal(mode),
     note: () => (heedsUmask ? [`That is with a umask of ${octal(umask)}.`] : []),
   });
@@ -76,7 +76,7 @@ function chown(command: Command): Effect {
       if (cleared) requireGnu(command, 'special bits');
       return { mode: access.mode & ~cleared, uid: uid ?? access.uid, gid: gid ?? access.gid };
     },
-    key: (access) => `${parts(access)}`,
+    key: (access) => `${uid !== undefined && access.uid} ${gid !== undefined && access.gid}`,
     show: (access) =>
       parts(access)
         .map(([database, id]) => nameIn(database, id))

@@ -1,10 +1,11 @@
 import { lstatSync } from 'node:fs';
 import { posix } from 'node:path';
+import { MIB } from '../../../core/limits.ts';
 import { askTool, type Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { isWithin } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
-import { missing, operandOf, wayTo } from './operands.ts';
+import { AFTER_WALK_MS, missing, operandOf, wayTo } from './operands.ts';
 import { Removal } from './removal.ts';
 import { requireGnu } from './tool-set.ts';
 import { type Found, MOST_ENTRIES } from './walk.ts';
@@ -21,6 +22,9 @@ const PRINTING = words('-print -print0 -ls');
 /** With -delete, these would end the search early, or their answer would change as files go. */
 const LOOKING_BARE = words(', -prune -quit -readable -writable -executable');
 const LOOKING_WITH_VALUE = words('-printf -links -xtype -inum -samefile -fstype');
+
+/** So many are looked at even if find took all the time. */
+const FEWEST_ENTRIES = 1000;
 
 /** Each test, operator or action, with its value. */
 type Term = [name: string, value?: string];
@@ -41,30 +45,37 @@ function readCommandLine(args: string[]) {
   return { follows, starts: starts.length > 0 ? starts : ['.'], terms };
 }
 
-/** The real paths that reach -delete under one start. */
-function matches(command: Command, start: string, top: string, terms: Term[]): string[] {
+/** What reaches -delete under one start. */
+function matches(command: Command, start: string, top: string, terms: Term[]) {
   const expression = terms.flatMap((term) =>
     term[0] === '-delete' ? '-print0' : PRINTING.has(term[0]) ? '-true' : (term as string[]),
   );
-  const answer = askTool(command, 'find', [start, '-depth', ...expression], { cwd: command.cwd });
-  if (answer?.status !== 0) throw new Unknown('find reports an error, even without -delete');
-  const printed = answer.text.split('\0', MOST_ENTRIES + 2).slice(0, -1);
-  if (printed.some((path) => path.includes('\ufffd'))) throw new Unknown('a name that it deletes is not UTF-8');
-  return printed.map((path) => posix.resolve(top, `./${path.slice(start.length)}`));
+  const early = { deadline: command.deadline - AFTER_WALK_MS / 2 };
+  const answer = askTool(early, 'find', [start, '-depth', ...expression], { cwd: command.cwd, cutAtBytes: 4 * MIB });
+  if (!answer || answer.status) throw new Unknown('find reports an error, even without -delete');
+  const printed = answer.text.split('\0').slice(0, -1);
+  const found: Found[] = [];
+  let isCut = answer.status === null;
+  for (const word of printed) {
+    if (word.includes('\ufffd')) throw new Unknown('a name that it deletes is not UTF-8');
+    const path = posix.resolve(top, `./${word.slice(start.length)}`);
+    const entry = lstatSync(path, { throwIfNoEntry: false });
+    if (entry) found.push({ path, entry });
+    if (found.length < MOST_ENTRIES && (found.length < FEWEST_ENTRIES || performance.now() < early.deadline)) continue;
+    isCut = true;
+    break;
+  }
+  return { found, isCut };
 }
 
 function deleteUnder(command: Command, removal: Removal, start: string, top: string, terms: Term[]): void {
-  const entries = (paths: string[]) =>
-    paths.flatMap((path): Found[] => {
-      const entry = lstatSync(path, { throwIfNoEntry: false });
-      return entry ? [{ path, entry }] : [];
-    });
-  const found = entries(matches(command, start, top, terms));
+  const { found, isCut } = matches(command, start, top, terms);
   // A directory is judged after its content has gone, and can be deleted only if it is empty by then.
   const onceEmpty = terms.map((term): Term => (term[0] === '-empty' ? ['-type', 'd'] : term));
   const asksIfEmpty = terms.some(([name]) => name === '-empty');
-  const directories = asksIfEmpty ? entries(matches(command, start, top, onceEmpty)) : found;
-  if (Math.max(found.length, directories.length) > MOST_ENTRIES) removal.cutAt(top);
+  const later = asksIfEmpty ? matches(command, start, top, onceEmpty) : { found, isCut };
+  const directories = later.found;
+  if (isCut || later.isCut) removal.cutAt(top);
   // Reading a directory changes its time of access, and deleting a hard link the others' time of change.
   const isUnsteady = ({ entry }: Found) => entry.isDirectory() || entry.nlink > 1;
   if (terms.some(([name]) => /^-[ac](time|min)$/.test(name)) && [...found, ...directories].some(isUnsteady))

@@ -6,7 +6,7 @@ import { nameOf } from '../words.ts';
 
 export const SETUID = 0o4000;
 export const SETGID = 0o2000;
-export const ALL_BITS = 0o7777;
+const ALL_BITS = 0o7777;
 const SET_IDS = SETUID | SETGID;
 const BITS: Record<string, number> = {
   ...{ u: 0o4700, g: 0o2070, o: 0o1007, a: ALL_BITS },

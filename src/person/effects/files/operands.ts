@@ -10,7 +10,7 @@ import { type Found, type Walked, walk } from './walk.ts';
 // What stands between an operand and its change.
 
 /** Kept back from a walk, for the work that follows it. */
-const AFTER_WALK_MS = 1500;
+export const AFTER_WALK_MS = 2000;
 const LONGEST_FILE_NAME = 255;
 const KERNELS_OWN = /^\/(proc|sys)(\/|$)/;
 

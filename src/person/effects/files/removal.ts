@@ -27,6 +27,7 @@ export class Removal {
   private readonly reached: { path: string; isTree?: boolean }[] = [];
   private readonly emptiedMounts: string[] = [];
   private readonly mounts = mountsUnder('/');
+  private lastDirectory = '';
   private hasBrokenWays = false;
 
   constructor(command: Command) {
@@ -51,7 +52,9 @@ export class Removal {
     if (this.mounts.has(path)) this.skipped.push(`${nameOf(path)} is a mount point`);
     else if (entry.isDirectory() && !this.isEmptied(path)) this.skipped.push(`${nameOf(path)} is not empty`);
     else {
-      requireChangeable(posix.dirname(path));
+      const directory = posix.dirname(path);
+      if (directory !== this.lastDirectory) requireChangeable(directory);
+      this.lastDirectory = directory;
       this.note(found);
       this.reached.push({ path });
     }
