@@ -20,7 +20,7 @@ export interface Outlet {
   onLostReader(action: () => void): void;
 }
 
-export const ownOutlet: Outlet = {
+const ownOutlet: Outlet = {
   write(name, chunk) {
     const stream = process[name];
     const written = new Promise<void>((resolve) => stream.write(Buffer.from(chunk), () => resolve()));
