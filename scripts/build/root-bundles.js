@@ -10,7 +10,12 @@ export const ROLES = {
   approver: {
     entryPoints: ['src/root/approver/main.ts'],
     file: 'approver.mjs',
-    may: inSource(`${UNIX_CORE}|person/|root/(approver/|[^/]+$)`),
+    may: inSource(`${UNIX_CORE}|person/|changes/|root/(approver/|[^/]+$)`),
+  },
+  changes: {
+    entryPoints: ['src/root/changes/main.ts'],
+    file: 'changes.mjs',
+    may: inSource(`${UNIX_CORE}|person/(?!console/)|changes/|root/(changes/|[^/]+$)`),
   },
   windows: {
     entryPoints: ['src/root/windows/main.ts'],

@@ -41,6 +41,7 @@ export async function rootLineRows() {
   const roles = [
     ['gate', 'The gate, `dist/gate.mjs`', 'The agent, with no password'],
     ['approver', 'The approver, `dist/approver.mjs`', "A person's password"],
+    ['changes', 'The recorder and undo, `dist/changes.mjs`', "A person's yes"],
     ['windows', 'The Windows runner, `dist/runner.mjs`', 'A UAC prompt'],
     ['installer', 'The installer', 'An administrator'],
   ];

@@ -29,14 +29,14 @@ export async function mayProceed(isConfirmed: boolean | undefined): Promise<bool
   return confirm('Go ahead?');
 }
 
-/** Runs this program again as root, and resolves to its exit code. */
-export async function againAsRoot(args: string[]): Promise<number> {
+/** Resolves to its exit code. */
+export async function runWithPassword(words: string[]): Promise<number> {
   const sudo = systemTool('sudo');
   if (!sudo) throw new Error('the gate needs sudo, which is not installed.');
-  // Node by its full path, since sudo's PATH lacks one from nvm. With -k, no login stays behind on this terminal.
-  const { exitCode } = await execa(sudo, ['-k', '-u', 'root', '--', process.execPath, ownFile('main.js'), ...args], {
-    stdio: 'inherit',
-    reject: false,
-  });
+  // With -k, no login stays behind on this terminal.
+  const { exitCode } = await execa(sudo, ['-k', '-u', 'root', '--', ...words], { stdio: 'inherit', reject: false });
   return exitCode ?? 1;
 }
+
+/** Runs this program again as root. Node goes by its full path, since sudo's PATH lacks one from nvm. */
+export const againAsRoot = (args: string[]) => runWithPassword([process.execPath, ownFile('main.js'), ...args]);

@@ -11,6 +11,8 @@ type Load = () => Promise<{ command: Subcommand }>;
 export const SUBCOMMANDS: Record<string, [string, Load]> = {
   init: ['Set sudo39 up, or add another client', () => import('./init.ts')],
   approve: ['Answer requests; with --watch, as a console', () => import('./approve.ts')],
+  changes: ['List what approved commands and edits have changed', () => import('./changes.ts')],
+  undo: ['Take a change back', () => import('./undo.ts')],
   allow: ['Add a rule that allows one command', () => import('./allow.ts')],
   policy: ['Show or edit the policy in force', () => import('./policy.ts')],
   wrap: ['Give a program a sudo that goes through the policy', () => import('./wrap.ts')],

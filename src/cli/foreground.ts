@@ -1,8 +1,8 @@
 import { constants } from 'node:os';
 import type { StreamName } from '../core/process/outcome.ts';
 import { within } from '../core/process/waiting.ts';
-import type { ToolResult } from '../server/jobs/result.ts';
 import { resultOf } from '../server/jobs/result.ts';
+import type { ToolResult } from '../server/jobs/result-schema.ts';
 import { Run } from '../server/jobs/run.ts';
 import { printError } from './subcommand.ts';
 

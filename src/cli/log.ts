@@ -6,7 +6,7 @@ import { ownName } from '../core/host/own-name.ts';
 import { paths } from '../core/host/paths.ts';
 import { orUndefined } from '../core/problem.ts';
 import { commandLine, inert, mention, quote } from '../core/text.ts';
-import { resultSchema } from '../server/jobs/result.ts';
+import { resultSchema } from '../server/jobs/result-schema.ts';
 import { readChoice } from '../server/settings/readers.ts';
 import { readSettings } from '../server/settings/settings.ts';
 import { AuditReader, type StoredRecord } from './audit-reader.ts';

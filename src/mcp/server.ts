@@ -20,6 +20,7 @@ import { changeTools, policyTool } from './policy-tools.ts';
 import { reportProgress } from './progress.ts';
 import { getPrompt, listPrompts } from './prompts.ts';
 import { checkTool, runTool } from './run-tools.ts';
+import { undoTool } from './undo-tool.ts';
 
 // Codex shows only the first 250 characters at first.
 const INSTRUCTIONS = `Run commands as root or administrator with sudo_run, never with sudo in a shell. Change root's files with sudo39_edit. Never ask for or send a password. On needs_approval, tell the user the hint, then repeat the same call. Never repeat a call whose status is lost. Use these tools for services, packages, system files and logs, and whatever else needs sudo, pkexec or UAC. Give one program and its arguments; there is no shell. sudo39_policy shows what is allowed, and sudo39_check tries a command without running it. Pass background: true for long jobs, and read long or cut output with sudo39_output.`;
@@ -35,7 +36,16 @@ function notInitialized(): McpError {
 export function createServer(session: Session, pace: Pace): Server {
   const { callWaitSecs, policyChanges } = session.settings;
   const mayChange = policyChanges !== 'off';
-  const tools = [runTool, editTool, checkTool, outputTool, stopTool, policyTool, ...(mayChange ? changeTools : [])];
+  const tools = [
+    runTool,
+    editTool,
+    undoTool,
+    checkTool,
+    outputTool,
+    stopTool,
+    policyTool,
+    ...(mayChange ? changeTools : []),
+  ];
   const server = new Server(
     { name: 'sudo39', version },
     { capabilities: { tools: {}, prompts: {} }, instructions: INSTRUCTIONS },

@@ -2,7 +2,7 @@ import type { CallToolResult, Tool as ListedTool } from '@modelcontextprotocol/s
 import * as z from 'zod';
 import type { CallContext } from '../server/approval/approvals.ts';
 import type { EditResult } from '../server/jobs/edit-result.ts';
-import type { ToolResult } from '../server/jobs/result.ts';
+import type { ToolResult } from '../server/jobs/result-schema.ts';
 import { resultText } from '../server/report.ts';
 import type { Session } from '../server/session.ts';
 import { readInput } from './input.ts';

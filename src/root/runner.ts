@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import { editAsRoot } from '../core/edit/engine.ts';
+import type { ChangeSummary } from '../core/gate/changes.ts';
 import { GATE_REVISION } from '../core/gate/layout.ts';
 import type { ReleaseState } from '../core/gate/release.ts';
 import type { Environment } from '../core/host/environment.ts';
@@ -26,6 +27,11 @@ export interface Authority extends Judge {
   environment: Environment;
   /** Decides in its place while a command runs, and takes none of this thread's time. */
   deputy?: Judge;
+  /** Carries out a run, with whatever must come before and after it. */
+  around?(id: string, permit: Permit, stop: AbortSignal, act: () => Promise<Outcome>): Promise<Outcome>;
+  /** A person is being asked. */
+  expectApproval?(): void;
+  changes?(runId?: string): ChangeSummary[];
   /** Records the end, and returns the outcome as the caller is to hear it. */
   finished?(id: string, permit: Permit, outcome: Outcome): Outcome;
   poll?(approvalId: string): QuestionState;
@@ -109,8 +115,8 @@ export async function serveRunner(channel: Channel, open: (body: Buffer) => Auth
         return output.writableNeedDrain ? within(written, Infinity, gone.signal) : undefined;
       },
     };
-    const act = permit.edit ? editAsRoot : runAsRoot;
-    const outcome = await act({ ...permit, plan }, served.environment, observer, stop);
+    const act = () => (permit.edit ? editAsRoot : runAsRoot)({ ...permit, plan }, served.environment, observer, stop);
+    const outcome = await (served.around?.(id, permit, stop, act) ?? act());
     return served.finished?.(id, permit, outcome) ?? outcome;
   }
 
@@ -132,11 +138,15 @@ export async function serveRunner(channel: Channel, open: (body: Buffer) => Auth
     else if (message.type === 'poll') void send({ type: 'polled', id, ...authority.poll?.(message.approvalId) });
     else if (message.type === 'run') start(authority, id, { ...message.request, stdin }, message.limitSecs);
     else if (message.type === 'withdraw') authority.withdraw?.(id, message.approvalId);
+    else if (message.type === 'changes') void send({ type: 'listed', id, changes: authority.changes?.(message.runId) });
     else rule(id, judgeOf(authority).decide(id, { ...message.request, stdin }, message.isDryRun));
   }
 
   function rule(id: string, answer: GateAnswer | Promise<GateAnswer>): void {
-    const reply = (given: GateAnswer) => void send({ type: 'ruling', id, ...given });
+    function reply(given: GateAnswer): void {
+      void send({ type: 'ruling', id, ...given });
+      if (given.withheld?.isInConsole) authority?.expectApproval?.();
+    }
     if (!(answer instanceof Promise)) {
       reply(answer);
       return;

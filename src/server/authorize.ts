@@ -2,6 +2,7 @@ import { requestDigest } from '../core/approval/facts.ts';
 import type { NotApproved } from '../core/approval/not-approved.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
 import { prepareEdit } from '../core/edit/prepare.ts';
+import { isUndo } from '../core/gate/changes.ts';
 import { underPolicy } from '../core/host/caller.ts';
 import { ownName } from '../core/host/own-name.ts';
 import { LIMITS } from '../core/limits.ts';
@@ -56,6 +57,11 @@ async function check(session: Session, request: Request, runId?: string, signal?
   const { gate, caller, store } = session;
   const policy = await store.current();
   const ofServer = (verdict: Verdict) => ({ policy, verdict: withWayToAllow(verdict, request, session, policy) });
+  if (isUndo(request)) {
+    const lack = gate.lacksUndo();
+    const answer = lack ? { verdict: lack } : await gate.decide(request, runId, signal);
+    return { policy, verdict: answer.verdict, gate: answer };
+  }
   if (!gate.isInstalled()) return ofServer(verdictWithoutGate(session, policy, request));
 
   // 1. The server's own settings may object, and then the gate is not asked.

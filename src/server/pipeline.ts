@@ -13,10 +13,11 @@ import type { Deny } from '../core/policy/verdict.ts';
 import { messageOf, orUndefined } from '../core/problem.ts';
 import { NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
 import { clip } from '../core/text.ts';
+import { ASKS_AGAIN } from '../person/effects/forecast.ts';
 import type { CallContext } from './approval/approvals.ts';
 import type { Authorized } from './authorize.ts';
 import { authorize, busy, whyNoLongerPermitted } from './authorize.ts';
-import type { ToolResult } from './jobs/result.ts';
+import type { ToolResult } from './jobs/result-schema.ts';
 import { Run } from './jobs/run.ts';
 import { launchersFor } from './launchers/choose.ts';
 import { elevate } from './launchers/elevate.ts';
@@ -54,8 +55,30 @@ async function execute(session: Session, authorized: Authorized, run: Run, call:
   const sizes = { duration_ms: run.durationMs, stdout_bytes: stdout.total, stderr_bytes: stderr.total };
   const unrecorded = audit({ ...endRecord(outcome), ...fields, launcher: run.launcher, ...sizes });
   const mayHaveRun = outcome.status !== 'denied' && outcome.status !== 'elevation_failed';
+  if (outcome.problem?.code === ASKS_AGAIN.code) {
+    release?.();
+    return askAgain(session, request, run, call, outcome);
+  }
   run.end(unrecorded && mayHaveRun ? noteUnrecorded(outcome, 'the audit file', unrecorded.hint) : outcome);
   release?.();
+}
+
+/** The gate's last look has found more than the person was shown. */
+async function askAgain(
+  session: Session,
+  request: Request,
+  run: Run,
+  call: CallContext,
+  voided: Outcome,
+): Promise<void> {
+  run.waitingFor = 'a person, who is asked again';
+  const answer = await authorize(session, run.id, request, {
+    ...call,
+    signal: AbortSignal.any([call.signal, run.stopSignal]),
+  });
+  if ('permit' in answer) return execute(session, answer, run, call);
+  run.refusal = refuse(session, run.id, request, answer);
+  run.end(voided);
 }
 
 function refuse({ audit }: Session, id: string, request: Request, refusal: Deny | NotApproved): ToolResult {

@@ -51,6 +51,8 @@ export function resultText(result: EditResult): string {
     still_running: result.still_running?.join(', '),
     approval_id: result.approval_id,
     validation: result.validation,
+    // An undo goes by the id.
+    ...(result.changed ? { run_id: result.run_id, changed: result.changed } : {}),
     note: result.note,
   });
   const streams = (['stdout', 'stderr'] as const).flatMap((name) =>

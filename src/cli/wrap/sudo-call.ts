@@ -8,7 +8,7 @@ import { within } from '../../core/process/waiting.ts';
 import { inert, mention } from '../../core/text.ts';
 import { describePolicy } from '../../person/policy/describe.ts';
 import { dryRun } from '../../server/authorize.ts';
-import type { ToolResult } from '../../server/jobs/result.ts';
+import type { ToolResult } from '../../server/jobs/result-schema.ts';
 import { Run } from '../../server/jobs/run.ts';
 import { submit } from '../../server/pipeline.ts';
 import { gateStandsAlone } from '../../server/policy/under-gate.ts';

@@ -1,7 +1,8 @@
 import { readFileSync, renameSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { errnoOf, orUndefined, succeeds } from '../problem.ts';
-import { AskingDirectory, type Posted, type Reply } from './directory.ts';
+import { AskingDirectory, type Posted } from './directory.ts';
+import type { Reply } from './grant.ts';
 
 /** Adds the side of the person who answers, which the gate never takes. */
 export class ApprovalDirectory extends AskingDirectory {

@@ -15,29 +15,13 @@ import { join } from 'node:path';
 import { removeTree } from '../host/remove.ts';
 import { LIMITS, MIB } from '../limits.ts';
 import { orUndefined, succeeds } from '../problem.ts';
-import type { Seen } from './facts.ts';
+import type { StoredReply } from './grant.ts';
 
 /** The gate's facts, or a question that a server has worded. */
 export interface Posted {
   digest: string;
   id: string;
 }
-
-/** What a person said, and where. */
-export interface Reply {
-  answer: 'yes' | 'no';
-  scope?: 'once' | '15_minutes' | 'always';
-  askedIn: 'client' | 'terminal' | 'approver' | 'console';
-  /** Their account. */
-  by: string;
-  /** For the agent. */
-  message?: string;
-  seen?: Seen;
-  /** A timed yes ends then, or with that console's process. */
-  lasts?: { console: number; until: number };
-}
-
-export type StoredReply = Partial<Reply> & { id?: string };
 
 export function replyFields({ id, askedIn, scope, by }: StoredReply): Record<string, string | undefined> {
   return { approval_id: id, asked_in: askedIn, approval_scope: scope, answered_by: by };

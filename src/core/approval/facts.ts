@@ -7,6 +7,7 @@ import { entryOf, type Trace } from '../host/trace.ts';
 import { LIMITS } from '../limits.ts';
 import type { Request } from '../policy/request.ts';
 import type { Plan } from '../policy/verdict.ts';
+import type { Seen, Watched } from './grant.ts';
 
 // The gate posts the facts of a request. The approver looks at the machine and words the question, and its grant says what it saw.
 
@@ -17,19 +18,8 @@ export interface Facts {
   input?: string;
 }
 
-/** One path that a yes is bound to: where it leads, which file is there, that file's times, and its content too. */
-export interface Watched {
-  path: string;
-  depth: 'place' | 'inode' | 'times' | 'content';
-  state: string;
-}
-
-/** Promise 9: a yes holds only while these are as the person was shown. */
-export interface Seen {
-  files?: Watched[];
-  /** Named, but given no warning, since the agent could not change them. */
-  safe?: string[];
-  edit?: string;
+export function factsOf(plan: Plan, { stdin, ...request }: Request): Facts {
+  return { plan, request, input: stdin?.toString('base64') };
 }
 
 /** Equal for two requests exactly when the same would run. */

@@ -1,6 +1,6 @@
 import { messageOf, type Problem } from '../problem.ts';
 import { inert, quote } from '../text.ts';
-import type { StoredReply } from './directory.ts';
+import type { StoredReply } from './grant.ts';
 
 /** Why an approval was not had. */
 export interface NotApproved {

@@ -49,15 +49,8 @@ export function denialFields({ status, problem, path, rule, ruleReason }: Deny):
   return { path, rule, rule_reason: ruleReason, status, code: problem.code };
 }
 
-export function endRecord({
-  status,
-  exitCode,
-  signal,
-  problem,
-  stillRunning,
-  isUnconfirmed,
-  edit,
-}: Outcome): AuditRecord {
+export function endRecord(outcome: Outcome): AuditRecord {
+  const { status, exitCode, signal, problem, stillRunning, isUnconfirmed, edit, change } = outcome;
   return {
     event: status === 'denied' ? 'deny' : status === 'elevation_failed' || status === 'lost' ? 'error' : 'finish',
     status,
@@ -71,6 +64,9 @@ export function endRecord({
     before_bytes: edit?.beforeBytes,
     after_bytes: edit?.afterBytes,
     stop_unconfirmed: isUnconfirmed || undefined,
+    changed: change?.changed,
+    undo_id: change?.canUndo ? change.id : undefined,
+    warning: change?.warning,
   };
 }
 

@@ -16,7 +16,7 @@ const TRIES = 3;
 let taken = 0;
 
 /** Tells a process from a later one with its id, across a restart of the machine too. */
-function birthOf(pid: number): string | undefined {
+export function birthOf(pid: number): string | undefined {
   const found = findProcess(pid);
   const boot = orUndefined(() => readFileSync('/proc/sys/kernel/random/boot_id', 'utf8')) ?? '';
   return found && !found.isZombie ? (found.born + boot).replace(/[^0-9a-z]/gi, '') : undefined;
@@ -35,9 +35,12 @@ function makeHistory(directory: string): void {
 }
 
 /** Resolves to the edit's own directory, whose removal gives the lock back. Nothing while another edit holds it. */
-export async function lockHistory(real: string, seconds: number): Promise<string | undefined> {
-  const directory = historyOf(real);
-  makeHistory(directory);
+export function lockHistory(real: string, seconds: number): Promise<string | undefined> {
+  makeHistory(historyOf(real));
+  return takeLock(historyOf(real), seconds);
+}
+
+export async function takeLock(directory: string, seconds: number): Promise<string | undefined> {
   const birth = windows ? windows.lockSign.stamp(seconds) : birthOf(process.pid);
   const own = `lock.${process.pid}.${birth}.${++taken}`;
   for (let tries = 0; tries < TRIES; tries++) {

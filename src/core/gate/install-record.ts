@@ -7,6 +7,7 @@ export const WITHDRAW_REVISION = 4;
 export const OWNER_REVISION = 4;
 /** A request's `env` and `stream`. */
 export const STREAM_REVISION = 4;
+export const UNDO_REVISION = 4;
 
 export interface InstallRecord {
   version: string;

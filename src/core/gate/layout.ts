@@ -29,6 +29,7 @@ export function gateLayout(account: string) {
     // sudo passes over a name with a dot in it, and lets later files win.
     sudoers: `${DROP_IN_PREFIX}${user.replaceAll('.', '%2e')}`,
     approvals: `/var/lib/sudo39/approvals/${user}`,
+    changes: `/var/lib/sudo39/changes/${user}`,
     // Not /var/log, which on Ubuntu the syslog group can write, and so could point root's writes anywhere.
     logs: `/var/lib/sudo39/log/${user}`,
   };

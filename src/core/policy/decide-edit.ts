@@ -51,7 +51,7 @@ function isOurOwn(real: string, { file }: Policy, resolve: Resolve): boolean {
 }
 
 /** A preset's validator counts where it is installed. One of the file's own must be there. */
-function validatorsOf(rules: EditRule[], caller: Caller): string[][] | Deny {
+export function validatorsOf(rules: EditRule[], caller: Caller): string[][] | Deny {
   const validators = new Map<string, string[]>();
   for (const { validate: [name, ...args] = [], preset, label } of rules) {
     // A preset's script begins by looking for the program that it stands for. Without that, it would check nothing.

@@ -1,3 +1,4 @@
+import type { StoredReply } from '../approval/grant.ts';
 import type { NewFile, PreparedEdit } from '../edit/edit.ts';
 import type { Problem } from '../problem.ts';
 import { inert } from '../text.ts';
@@ -96,6 +97,8 @@ export interface SpentApproval {
   digest?: string;
   /** How it was given and by whom, as the record of the start says. */
   recorded?: Record<string, string | undefined>;
+  /** Under the gate, what the person was shown. */
+  grant?: StoredReply;
 }
 
 declare const issued: unique symbol;

@@ -30,6 +30,8 @@ export interface Outcome extends Exit {
   unrecorded?: Problem;
   /** Absent for a command, and for an edit that gave no report. */
   edit?: EditReport;
+  /** For a run that was approved under the gate: what differs now, and its id among the changes if it is one. */
+  change?: { changed: string; id?: string; canUndo?: boolean; warning?: string };
 }
 
 /** What a stop left behind, as far as could be seen. */

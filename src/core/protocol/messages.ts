@@ -1,5 +1,6 @@
 import * as z from 'zod/mini';
 import type { NotApproved } from '../approval/not-approved.ts';
+import type { ChangeSummary } from '../gate/changes.ts';
 import { LIMITS } from '../limits.ts';
 import type { Verdict } from '../policy/verdict.ts';
 import type { Outcome, StreamName } from '../process/outcome.ts';
@@ -39,6 +40,8 @@ export const toRunner = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('poll'), id, approvalId: id }),
   // From WITHDRAW_REVISION on. It has no reply.
   z.strictObject({ type: z.literal('withdraw'), id, approvalId: id }),
+  // From UNDO_REVISION on.
+  z.strictObject({ type: z.literal('changes'), id, runId: z.optional(id) }),
 ]);
 
 export type RequestHeader = z.infer<typeof request>;
@@ -59,6 +62,7 @@ export type FromRunner =
   | { type: 'hello'; protocol: number; revision?: number }
   | ({ type: 'polled'; id: string } & Partial<QuestionState>)
   | ({ type: 'ruling'; id: string } & GateAnswer)
+  | { type: 'listed'; id: string; changes?: ChangeSummary[] }
   | { type: 'started'; id: string }
   | { type: 'output'; id: string; stream: StreamName }
   | { type: 'result'; id: string; outcome: Outcome }

@@ -1,4 +1,4 @@
-import type { Reply } from '../../core/approval/directory.ts';
+import type { Reply } from '../../core/approval/grant.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { messageOf } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';

@@ -1,6 +1,6 @@
 import type { ApprovalDirectory } from '../../core/approval/answering.ts';
-import type { Reply } from '../../core/approval/directory.ts';
 import { replyFields } from '../../core/approval/directory.ts';
+import type { Reply } from '../../core/approval/grant.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { messageOf } from '../../core/problem.ts';
 import { clip, inert } from '../../core/text.ts';
@@ -80,5 +80,5 @@ export function answer(desk: Desk, question: Waiting, said: Omit<Reply, 'by'>): 
     { event: 'approval', ...question.recorded, ...replyFields({ ...reply, id: question.id }), answer: reply.answer },
     question,
   );
-  return desk.directory.answer(question, { ...reply, seen: question.seen });
+  return desk.directory.answer(question, { ...reply, seen: question.seen, basis: question.foresight?.basis });
 }

@@ -1,4 +1,4 @@
-import type { Reply } from '../../core/approval/directory.ts';
+import type { Reply } from '../../core/approval/grant.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { mention } from '../../core/text.ts';
 import { detailsOf } from '../question/layout.ts';

@@ -7,7 +7,17 @@ import { removeFile } from '../../core/host/remove.ts';
 import { orUndefined, succeeds } from '../../core/problem.ts';
 import { clip, typedLine } from '../../core/text.ts';
 
-function newsOf({ event, program, args, status, code, exit_code, edit_status }: AuditRecord): string {
+function newsOf({
+  event,
+  program,
+  args,
+  status,
+  code,
+  exit_code,
+  edit_status,
+  changed,
+  warning,
+}: AuditRecord): string[] {
   const end = edit_status ?? (exit_code === undefined ? (status ?? code) : `exit ${exit_code}`);
   const what = event === 'start' ? 'started' : end;
   const command = typedLine(
@@ -16,7 +26,11 @@ function newsOf({ event, program, args, status, code, exit_code, edit_status }: 
       .filter((word) => word !== undefined)
       .map(String),
   );
-  return `${new Date().toTimeString().slice(0, 8)}  ${`${what}`.padEnd(9)} ${clip(command, 300)}`;
+  return [
+    `${new Date().toTimeString().slice(0, 8)}  ${`${what}`.padEnd(9)} ${clip(command, 300)}`,
+    ...(changed && changed !== 'nothing' ? [`${' '.repeat(20)}${changed}`] : []),
+    ...(warning ? [`Warning: ${warning}`] : []),
+  ];
 }
 
 /** For the console itself. Throws if another is open. */
@@ -41,7 +55,7 @@ export function putUpSign(directory: ApprovalDirectory) {
     const lines = orUndefined(() => readFileSync(taken, 'utf8').split('\n').slice(0, -1)) ?? [];
     if (!succeeds(() => renameSync(news, taken))) removeFile(taken);
     // Servers before 2.2.0 word their own.
-    return lines.map((line) => orUndefined(() => newsOf(JSON.parse(line))) ?? line);
+    return lines.flatMap((line) => orUndefined(() => newsOf(JSON.parse(line))) ?? line);
   }
   takeDown();
   renew();

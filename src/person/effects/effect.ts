@@ -25,7 +25,7 @@ export interface FileChange {
 /** All that a command changes, apart from what is in /etc. An undo must cover it. */
 export interface Reach {
   /** `tree`: with all that is under it. `access`: its content stays, so only its owner, mode and times matter. */
-  paths?: { path: string; isTree?: boolean; isAccess?: boolean }[];
+  paths?: { path: string; raw?: string; isTree?: boolean; isAccess?: boolean }[];
   /** Units that it starts, stops, restarts, reloads, enables or disables. */
   units?: string[];
   /** Kernel settings, as paths under /proc/sys. */

@@ -21,6 +21,8 @@ export interface Basis {
   /** Absent where the question did not say what would happen. */
   marks?: string[];
   undo?: Undo['level'];
+  /** No look came back, and another would hang as well. */
+  isBlind?: boolean;
 }
 
 export interface Foresight extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
@@ -38,7 +40,13 @@ export const BLIND: Foresight = {
   dangers: [TOO_SLOW],
   shown: [],
   details: [],
-  basis: { dangers: [TOO_SLOW] },
+  basis: { dangers: [TOO_SLOW], isBlind: true },
+};
+
+export const ASKS_AGAIN = {
+  code: 'approval_void',
+  message: 'The machine has changed since the yes, which is therefore void. Nothing ran.',
+  hint: 'Call again to ask for another.',
 };
 
 /** Whether it would now do more than the yes was given for, or could be taken back less. */

@@ -1,4 +1,4 @@
-import { requestDigest, stateOfEdit } from '../../core/approval/facts.ts';
+import { factsOf, requestDigest, stateOfEdit } from '../../core/approval/facts.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import type { PreparedEdit, Version } from '../../core/edit/edit.ts';
 import { prepareEdit, textsOf } from '../../core/edit/prepare.ts';
@@ -10,7 +10,7 @@ import { typedLine } from '../../core/text.ts';
 import { editProblem } from '../denial/edits.ts';
 import { unifiedDiff } from './diff.ts';
 import type { Asker, Question } from './question.ts';
-import { administrator, askerLines, commandQuestion, factsOf, ruleLine, ruleNotes } from './question.ts';
+import { administrator, askerLines, commandQuestion, ruleLine, ruleNotes } from './question.ts';
 import { readablePair } from './readable-pair.ts';
 
 const NOTHING = Buffer.alloc(0);
@@ -68,7 +68,18 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
   };
 }
 
-/** The question about any request. For an edit it goes by the given look at the file. */
+/** Its effect says all about it. */
+export function undoQuestion(plan: Plan, request: Request, account: string): Question {
+  return {
+    digest: requestDigest(plan, request),
+    title: request.client === 'sudo39-undo' ? 'A command line asks for this undo:' : 'An AI agent asks for this undo:',
+    lines: [`  $ ${typedLine(['sudo39', 'undo', ...request.args])}`, ...askerLines(request, account)],
+    recorded: { ...requestFields(request), ...planFields(plan) },
+    seen: {},
+  };
+}
+
+/** The question about any other request. For an edit it goes by the given look at the file. */
 export function questionAbout(plan: Plan, request: Request, asker: Asker, prepared?: PreparedEdit): Question {
   const question = request.edit
     ? editQuestion(plan, request, asker, prepared ?? prepareEdit(plan, request, asker.caller))

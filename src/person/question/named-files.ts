@@ -1,5 +1,6 @@
 import type { Stats } from 'node:fs';
-import { stateOf, type Watched } from '../../core/approval/facts.ts';
+import { stateOf } from '../../core/approval/facts.ts';
+import type { Watched } from '../../core/approval/grant.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { paths } from '../../core/host/paths.ts';
 import { entryOf, reasonToDistrust, type Trace } from '../../core/host/trace.ts';

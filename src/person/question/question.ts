@@ -1,4 +1,5 @@
-import { type Facts, requestDigest, type Seen } from '../../core/approval/facts.ts';
+import { type Facts, requestDigest } from '../../core/approval/facts.ts';
+import type { Seen } from '../../core/approval/grant.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import { sha256 } from '../../core/hash.ts';
@@ -66,10 +67,6 @@ const programOf = ({ path, real }: Plan, caller: Caller): Program =>
   resolveProgram(path, caller) ?? { name: paths.programName(path), path, real };
 
 export const administrator = () => (process.platform === 'win32' ? 'administrator' : 'root');
-
-export function factsOf(plan: Plan, { stdin, ...request }: Request): Facts {
-  return { plan, request, input: stdin?.toString('base64') };
-}
 
 export function requestIn({ request, input }: Pick<Facts, 'request' | 'input'>): Request {
   return { ...request, stdin: input === undefined ? undefined : Buffer.from(input, 'base64') };

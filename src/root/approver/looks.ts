@@ -1,15 +1,19 @@
+import { settleAbandoned } from '../../changes/settle.ts';
+import { locked } from '../../changes/store.ts';
+import { effectUnderGate, gateViewpoint } from '../../changes/undo-effect.ts';
 import type { Posted } from '../../core/approval/directory.ts';
 import type { Facts } from '../../core/approval/facts.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
+import { isUndo } from '../../core/gate/changes.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
 import { gateLayout } from '../../core/gate/layout.ts';
 import { type Account, findAccount } from '../../core/host/accounts.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { BLIND } from '../../person/effects/forecast.ts';
-import { foresee, undoOfEditsAlone } from '../../person/effects/foresight.ts';
+import { foresightOf } from '../../person/effects/foresight.ts';
 import { Looker, serveLooks } from '../../person/effects/looker.ts';
 import { parsePolicy } from '../../person/policy/parse.ts';
-import { questionAbout } from '../../person/question/edit-question.ts';
+import { questionAbout, undoQuestion } from '../../person/question/edit-question.ts';
 import { bareQuestion, type Question, requestIn, type Waiting } from '../../person/question/question.ts';
 
 // Turns the facts that a gate has posted into a question, in a process apart from the one that hears keys.
@@ -17,20 +21,27 @@ import { bareQuestion, type Question, requestIn, type Waiting } from '../../pers
 const UNBOUND = 'Warning: its files could not be checked, so a yes covers whatever they hold by then.';
 
 export function serveLooksFor(user: string): Promise<boolean> {
-  const account = findAccount(user) as Account;
+  const [account, layout] = [findAccount(user) as Account, gateLayout(user)];
   const newCaller = () => callerFromRoot(account);
-  const policy = watchGatePolicy({ ...gateLayout(user), presets: ownFile('presets.json') }, newCaller, parsePolicy);
+  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, parsePolicy);
   policy();
-  return serveLooks((facts: Facts): Question => {
-    const asker = { account: user, caller: newCaller(), policy: policy() };
-    const foresight = foresee(facts.plan, requestIn(facts), { ...asker, undoOf: undoOfEditsAlone('so far') });
-    return { ...questionAbout(facts.plan, requestIn(facts), asker), facts: undefined, foresight };
+  return serveLooks(async (facts: Facts): Promise<Question> => {
+    const [{ plan }, request, caller] = [facts, requestIn(facts), newCaller()];
+    if (isUndo(request)) await locked(layout.changes, 'writing', () => settleAbandoned(layout.changes));
+    const viewpoint = gateViewpoint(layout, caller);
+    const foresight = foresightOf(effectUnderGate(layout, plan, request, viewpoint), request, viewpoint);
+    if (isUndo(request)) return { ...undoQuestion(plan, request, user), foresight };
+    return {
+      ...questionAbout(plan, request, { account: user, caller, policy: policy() }),
+      facts: undefined,
+      foresight,
+    };
   });
 }
 
 function blindQuestion(facts: Facts, account: string): Question {
   if (facts.request.edit) throw new Error('looking at its file takes too long.');
-  const question = bareQuestion(facts.plan, requestIn(facts), account);
+  const question = (isUndo(facts.request) ? undoQuestion : bareQuestion)(facts.plan, requestIn(facts), account);
   return { ...question, lines: [...question.lines, UNBOUND], seen: {}, foresight: BLIND };
 }
 

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sign.ts';
-import { AskingDirectory, openConsole, replyFields, type StoredReply } from '../../core/approval/directory.ts';
-import { type Facts, isAsSeen, requestDigest } from '../../core/approval/facts.ts';
+import { AskingDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
+import { factsOf, isAsSeen, requestDigest } from '../../core/approval/facts.ts';
+import type { StoredReply } from '../../core/approval/grant.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import {
   approvalFields,
@@ -14,6 +15,7 @@ import {
 import type { PreparedEdit } from '../../core/edit/edit.ts';
 import { prepareEdit } from '../../core/edit/prepare.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
+import { decideUndo, isUndo, listChanges } from '../../core/gate/changes.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
 import { approverLine, gateLayout } from '../../core/gate/layout.ts';
 import { watchRelease } from '../../core/gate/release.ts';
@@ -28,6 +30,7 @@ import { compilePolicy } from '../../core/policy-file/compile.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { createGateLog } from '../gate-log.ts';
 import type { Authority } from '../runner.ts';
+import { Recorders } from './recorder.ts';
 
 const NO_GRANT = deny({
   code: 'not_approved',
@@ -55,6 +58,10 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, compilePolicy);
   const approvals = new AskingDirectory(layout.approvals);
   const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
+  // Saving and restoring safely needs /proc.
+  const recorders = process.platform === 'linux' ? new Recorders(account.name) : undefined;
+  const verdictOn = (request: Request, caller = newCaller()) =>
+    isUndo(request) ? decideUndo(policy(), request, layout.changes) : decide(policy(), request, caller);
 
   function refuse(id: string, request: Request, denial: Deny) {
     log({ event: 'deny', run_id: id, ...requestFields(request), ...denialFields(denial) });
@@ -67,15 +74,14 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   }
 
   /** Nothing when a grant waits. Otherwise a refusal is handed over, or the facts are left for the approver. */
-  function ask(plan: Plan, { stdin, ...request }: Request): NotApproved | undefined {
+  function ask(plan: Plan, request: Request): NotApproved | undefined {
     try {
-      const digest = requestDigest(plan, { ...request, stdin });
-      const edit = request.edit && prepareEdit(plan, { ...request, stdin }, newCaller());
+      const digest = requestDigest(plan, request);
+      const edit = request.edit && prepareEdit(plan, request, newCaller());
       if (approvals.isGranted(digest, fits(plan, edit))) return undefined;
       const refusal = approvals.take('refusal', digest, (reply) => !reply.seen || fits(plan, edit)(reply));
       if (refusal) return refused(refusal);
-      const facts: Facts = { plan, request, input: stdin?.toString('base64') };
-      const approvalId = approvals.post({ digest, ...facts, ...FOR_OLD_CONSOLE });
+      const approvalId = approvals.post({ digest, ...factsOf(plan, request), ...FOR_OLD_CONSOLE });
       // Today's servers word this themselves.
       const who = existsSync(layout.noApproverLine) ? 'an administrator' : 'a person';
       const hint = `Have ${who} run \`${approverLine(layout, approvalId)}\`, unless their console is open. Then repeat this call.`;
@@ -102,7 +108,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   function spendGrant(request: Request, verdict: Ask, edit?: PreparedEdit): Permit | undefined {
     const { plan } = verdict;
     const grant = orUndefined(() => approvals.take('grant', requestDigest(plan, request), fits(plan, edit)));
-    return grant && permit(request, verdict, { approvedBy: 'approver', recorded: replyFields(grant) });
+    return grant && permit(request, verdict, { approvedBy: 'approver', recorded: replyFields(grant), grant });
   }
 
   return {
@@ -114,7 +120,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       SUDO_GID: `${account.gid}`,
     },
     decide(id, request, isDryRun) {
-      const verdict = decide(policy(), request, newCaller());
+      const verdict = verdictOn(request);
       if (isDryRun || verdict.decision === 'allow') return { verdict };
       if (verdict.decision === 'ask') return { verdict, withheld: lackingApproval(id, request, verdict.plan) };
       refuse(id, request, verdict);
@@ -122,7 +128,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     },
     authorize(id, request, obstacle) {
       const caller = newCaller();
-      const verdict = obstacle ?? decide(policy(), request, caller);
+      const verdict = obstacle ?? verdictOn(request, caller);
       if (verdict.decision === 'deny') return refuse(id, request, verdict);
       const edit = request.edit && prepareEdit(verdict.plan, request, caller);
       const permitted = verdict.decision === 'allow' ? permit(request, verdict) : spendGrant(request, verdict, edit);
@@ -130,6 +136,12 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       const fields = { ...runFields(id, request, verdict.plan), ...approvalFields(permitted) };
       return log({ event: 'start', ...fields, launcher: 'gate' }) ?? { ...permitted, edit };
     },
+    around(id, permit, stop, act) {
+      const grant = permit.approval?.grant;
+      return grant && recorders ? recorders.around(id, permit, grant, stop, act) : act();
+    },
+    expectApproval: () => void recorders?.warm(),
+    changes: (runId) => listChanges(layout.changes, runId),
     finished(id, { request, plan }, outcome) {
       const problem = log({ ...endRecord(outcome), ...runFields(id, request, plan) });
       return problem ? { ...noteUnrecorded(outcome, "the gate's log"), unrecorded: problem } : outcome;

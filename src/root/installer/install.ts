@@ -116,14 +116,14 @@ export async function install(installation: Installation): Promise<void> {
 
 /** What `uninstall` removes, in order. The link goes first, since servers and running gates look for it. */
 export function installedPaths(user: string): string[] {
-  const { current, sudoers, home, approvals } = gateLayout(user);
-  return [current, sudoers, prepared(sudoers), home, approvals];
+  const { current, sudoers, home, approvals, changes } = gateLayout(user);
+  return [current, sudoers, prepared(sudoers), home, approvals, changes];
 }
 
 export function uninstall(user: string): void {
   for (const path of installedPaths(user)) rmSync(path, { recursive: true, force: true });
-  const { home, approvals } = gateLayout(user);
+  const { home, approvals, changes } = gateLayout(user);
   // These stay while another user's gate is in them.
-  for (const shared of [home, approvals].map((path) => dirname(path))) orUndefined(() => rmdirSync(shared));
+  for (const shared of [home, approvals, changes].map((path) => dirname(path))) orUndefined(() => rmdirSync(shared));
   if (!existsSync(dirname(home))) rmSync(APPROVE_COMMAND, { force: true });
 }

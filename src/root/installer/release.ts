@@ -38,6 +38,7 @@ function releaseFiles(release: string, node: string, installation: Installation)
     // Every release's `uninstall` knows a running gate by this name.
     'runner.mjs': readFileSync(ownFile('gate.mjs'), 'utf8'),
     'approver.mjs': readFileSync(ownFile('approver.mjs'), 'utf8'),
+    'changes.mjs': readFileSync(ownFile('changes.mjs'), 'utf8'),
     'presets.json': JSON.stringify(presets, null, 1),
     'install.json': JSON.stringify(record),
     account: account.name,

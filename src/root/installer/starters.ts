@@ -18,11 +18,15 @@ exit
 }
 
 export function starters(user: string, node: string, release: string): Record<string, string> {
-  const forUser = (role: string) => starter(node, `${release}/approver.mjs`, `${role} ${quote(user)} "$@"`);
+  const forUser = (role: string, bundle = 'approver') =>
+    starter(node, `${release}/${bundle}.mjs`, `${role} ${quote(user)} "$@"`);
   return {
     gate: starter(node, `${release}/runner.mjs`, `"\${1:-gate}"`),
     approve: forUser('approve'),
+    // sudoers names none of these.
     'set-policy': forUser('set-policy'),
+    undo: forUser('undo', 'changes'),
+    forget: forUser('forget', 'changes'),
   };
 }
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { stateOfQuestion } from '../../core/approval/console-sign.ts';
-import type { StoredReply } from '../../core/approval/directory.ts';
 import { openConsole, replyFields } from '../../core/approval/directory.ts';
+import type { StoredReply } from '../../core/approval/grant.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import type { Audit } from '../../core/audit/record.ts';
 import { ownName } from '../../core/host/own-name.ts';

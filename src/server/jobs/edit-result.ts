@@ -6,8 +6,9 @@ import { NEVER_STARTED } from '../../core/process/outcome.ts';
 import { inert } from '../../core/text.ts';
 import { editProblem, isEditFault } from '../../person/denial/edits.ts';
 import { whyIgnored } from '../edit/ignored-names.ts';
-import type { Reading, ToolResult } from './result.ts';
+import type { Reading } from './result.ts';
 import { excerptedResult } from './result.ts';
+import type { ToolResult } from './result-schema.ts';
 import type { Run } from './run.ts';
 
 export interface EditResult extends Omit<ToolResult, 'status'> {
@@ -58,6 +59,7 @@ function changed(result: EditResult, { plan, request: { edit } }: Run, report: E
 }
 
 export function editResultOf(run: Run, reading: Reading): EditResult {
+  if (run.refusal) return refusedEdit(run.refusal);
   const { status, error, launcher, mode, run_id, duration_ms, stderr, note } = excerptedResult(run, reading);
   const report = run.outcome?.edit;
   // A validator names the copy that it was given.

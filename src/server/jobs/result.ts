@@ -1,50 +1,10 @@
-import * as z from 'zod';
 import { DEFAULT_TIMEOUT_SECS } from '../../core/limits.ts';
 import type { Problem } from '../../core/problem.ts';
 import type { Outcome, StreamName } from '../../core/process/outcome.ts';
 import type { Codec } from './codec.ts';
+import type { ToolResult } from './result-schema.ts';
 import type { Run } from './run.ts';
 import { StreamReader, type View } from './views.ts';
-
-export const problemSchema = z.object({ code: z.string(), message: z.string(), hint: z.string() });
-
-const [text, count, flag] = [z.string().optional(), z.number().optional(), z.boolean().optional()];
-
-export const resultSchema = z.object({
-  status: z.enum([
-    'exited',
-    'running',
-    'timed_out',
-    'stopped',
-    'denied',
-    'needs_approval',
-    'invalid',
-    'elevation_failed',
-    'lost',
-  ]),
-  run_id: text,
-  program: text,
-  args: z.array(z.string()).optional(),
-  mode: text,
-  launcher: text,
-  launcher_exit_status: count,
-  exit_code: count,
-  signal: text,
-  duration_ms: count,
-  stdout: text,
-  stderr: text,
-  stdout_bytes: count,
-  stderr_bytes: count,
-  stdout_truncated: flag,
-  stderr_truncated: flag,
-  next_offset: count,
-  still_running: z.array(z.number()).optional(),
-  approval_id: text,
-  note: text,
-  error: problemSchema.optional(),
-});
-
-export type ToolResult = z.infer<typeof resultSchema>;
 
 export interface Reading {
   limit: number;
@@ -103,7 +63,8 @@ export function excerptOf(run: Run, stream: StreamName, { limit, legacy }: Readi
 
 /** How the run stands now, with the given views of its output. */
 export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}): ToolResult {
-  const { outcome, request, output, waitingFor } = run;
+  const { outcome, request, output, waitingFor, refusal } = run;
+  if (refusal) return refusal;
   const neverRan = outcome?.status === 'elevation_failed' || outcome?.status === 'denied';
   const { stdout, stderr } = neverRan ? {} : views;
   const progress = waitingFor ? `Not started yet: waiting for ${waitingFor}. ` : '';
@@ -111,6 +72,7 @@ export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}
     outcome ? outcome.note : `${progress}Follow it with sudo39_output; end it with sudo39_stop.`,
     !outcome && run.launcherRemark,
     run.plan.caveat,
+    outcome?.change?.warning,
     lockAdvice(run, stderr),
     stdout?.note,
     stderr?.note,
@@ -134,6 +96,7 @@ export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}
     stderr_truncated: stderr?.truncated,
     next_offset: stdout?.nextOffset ?? stderr?.nextOffset,
     still_running: outcome?.stillRunning?.length ? outcome.stillRunning : undefined,
+    changed: outcome?.change?.changed,
     note: notes.filter(Boolean).join(' ') || undefined,
     error: outcome && problemOf(run, outcome),
   };

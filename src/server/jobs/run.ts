@@ -3,6 +3,7 @@ import type { Plan } from '../../core/policy/verdict.ts';
 import type { Observer, Outcome, StreamName } from '../../core/process/outcome.ts';
 import { deferred, within } from '../../core/process/waiting.ts';
 import { KeptStream } from './kept-stream.ts';
+import type { ToolResult } from './result-schema.ts';
 
 // A command that ends its own server does so before we have seen it start.
 const START_NOTICED_MS = 1500;
@@ -17,6 +18,8 @@ export class Run {
   launcher?: string;
   launcherRemark?: string;
   outcome?: Outcome;
+  /** Where its yes turned out void and no other was had. It stands for the outcome. */
+  refusal?: ToolResult;
   /** Until the command has started. */
   waitingFor?: string = 'a free slot';
   /** Also gets the output, as it comes. */

@@ -1,4 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
+import type { ChangeSummary } from '../../core/gate/changes.ts';
 import { WITHDRAW_REVISION } from '../../core/gate/install-record.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
@@ -15,6 +16,8 @@ type Reply = Extract<FromRunner, { id: string }>;
 
 // The runner owns the timer. This is how long past it, or past a stop, its result may take.
 const RESULT_SECS = 10;
+/** What the gate's recorder may add to an approved run. */
+const RECORDER_SECS = { before: 120, after: 15 };
 const VERDICT_SECS = 30;
 
 /** The server's end of a conversation with a runner. */
@@ -122,6 +125,11 @@ export class RunnerLink {
     return reply?.type === 'polled' ? reply : {};
   }
 
+  async changes(id: string, runId?: string): Promise<ChangeSummary[] | undefined> {
+    const reply = await this.#exchange({ type: 'changes', id, runId });
+    return reply?.type === 'listed' ? reply.changes : undefined;
+  }
+
   withdraw(id: string, approvalId: string): void {
     if ((this.#revision ?? 0) >= WITHDRAW_REVISION) this.#send({ type: 'withdraw', id, approvalId });
   }
@@ -150,16 +158,17 @@ export class RunnerLink {
       permit.request.stdin,
     );
     // Its verdict may wait behind others, and that takes none of its time.
-    const prompt = { secs: timeoutSecs + VERDICT_SECS, started: started.promise };
+    const { before, after } = permit.approval?.approvedBy === 'approver' ? RECORDER_SECS : { before: 0, after: 0 };
+    const prompt = { secs: timeoutSecs + VERDICT_SECS + before, started: started.promise };
     const endCause = await firstEndCause({
       ended: ended.promise,
       stop,
-      timeoutSecs: timeoutSecs + RESULT_SECS,
+      timeoutSecs: timeoutSecs + RESULT_SECS + after,
       prompt,
     });
     if (endCause !== 'ended') {
       this.#send({ type: 'stop', id });
-      await within(ended.promise, RESULT_SECS * 1000);
+      await within(ended.promise, (RESULT_SECS + after) * 1000);
       ended.resolve(died);
     }
     this.#forget(id);

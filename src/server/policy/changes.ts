@@ -11,7 +11,7 @@ import type { Question } from '../../person/question/question.ts';
 import type { CallContext } from '../approval/approvals.ts';
 import { changeQuestion } from '../approval/change-question.ts';
 import { type Change, phraseFor, promptNameFor } from '../approval/phrases.ts';
-import type { ToolResult } from '../jobs/result.ts';
+import type { ToolResult } from '../jobs/result-schema.ts';
 import { retireCachedRunner } from '../launchers/windows/windows-runner.ts';
 import type { Session } from '../session.ts';
 import type { PolicyChanges, Settings } from '../settings/settings.ts';

@@ -6,6 +6,8 @@ import { isWithin } from '../sensitive.ts';
 export interface Found {
   path: string;
   entry: Stats;
+  /** Its bytes as latin1, where they are not UTF-8. */
+  raw?: string;
 }
 
 export interface Walked {
@@ -32,11 +34,11 @@ export function mountsUnder(top: string): Map<string, string> {
 }
 
 /** All that is at and under a path. It follows no link. */
-export function walk({ deadline }: Pick<Command, 'deadline'>, top: Found): Walked {
+export function walk({ deadline }: Pick<Command, 'deadline'>, top: Found, most = MOST_ENTRIES): Walked {
   const [found, mounts] = [[top], mountsUnder(top.path)];
   // As bytes, since a name need not be UTF-8.
   const pending: Buffer[] = top.entry.isDirectory() ? [Buffer.from(top.path.replace(/\/$/, ''))] : [];
-  const isOver = () => found.length > MOST_ENTRIES || performance.now() > deadline;
+  const isOver = () => found.length > most || performance.now() > deadline;
   let isCut = false;
 
   function add(raw: Buffer): void {
@@ -44,7 +46,7 @@ export function walk({ deadline }: Pick<Command, 'deadline'>, top: Found): Walke
     const isRemote = REMOTE.test(mounts.get(path) ?? '');
     const entry = isRemote ? undefined : lstatSync(raw, { throwIfNoEntry: false });
     isCut ||= isRemote;
-    if (entry) found.push({ path, entry });
+    if (entry) found.push(path.includes('\ufffd') ? { path, entry, raw: raw.toString('latin1') } : { path, entry });
     if (entry?.isDirectory()) pending.push(raw);
   }
 

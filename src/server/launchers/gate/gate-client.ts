@@ -1,10 +1,12 @@
 import { existsSync } from 'node:fs';
+import type { ChangeSummary } from '../../../core/gate/changes.ts';
 import {
   CONSOLE_REVISION,
   EDIT_REVISION,
   type InstallRecord,
   OWNER_REVISION,
   STREAM_REVISION,
+  UNDO_REVISION,
 } from '../../../core/gate/install-record.ts';
 import { approverLine, type GateLayout, gateLayout } from '../../../core/gate/layout.ts';
 import { type ReleaseState, watchRelease } from '../../../core/gate/release.ts';
@@ -176,6 +178,22 @@ export class GateClient implements Launcher {
     if (!lacked) return undefined;
     const message = `The installed gate is too old to ${lacked[2]}.`;
     return deny({ code: 'unavailable', message, hint: INSTALL_AGAIN }, { status: 'elevation_failed' });
+  }
+
+  lacksUndo(): Deny | undefined {
+    if (!this.isInstalled() || process.platform !== 'linux') {
+      const message = `${process.platform === 'linux' ? 'Without the gate' : 'On this system'} only edits can be undone.`;
+      return deny({ code: 'unavailable', message, hint: "sudo39_edit with undo: true takes back a file's last edit." });
+    }
+    const isOld = (this.record.revision ?? 0) < UNDO_REVISION;
+    return isOld
+      ? deny({ code: 'unavailable', message: 'The installed gate is too old to undo commands.', hint: INSTALL_AGAIN })
+      : undefined;
+  }
+
+  async changes(runId?: string): Promise<ChangeSummary[] | Problem> {
+    const answer = await this.#withLink((link) => link.changes(`list-${++this.#dryRuns}`, runId));
+    return 'reply' in answer ? answer.reply : (answer.failure.problem as Problem);
   }
 
   /** What has become of a question. Empty when the gate is not up. */

@@ -1,0 +1,63 @@
+import { existsSync, type Stats, statfsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { MIB } from '../core/limits.ts';
+import type { Effect } from '../person/effects/effect.ts';
+import type { Undo } from '../person/effects/forecast.ts';
+import { nameOf } from '../person/effects/words.ts';
+import { seesAttributes } from './attributes.ts';
+import { bytesToStand } from './etc.ts';
+import { type RawPath, textOf } from './pinned.ts';
+import { listPlaces, MOST_ENTRIES, placesOf } from './places.ts';
+import { coverOf, type Place } from './record.ts';
+import { inodeOf } from './state.ts';
+
+// What a question may promise of undo.
+
+export const MOST_BYTES = 64 * MIB;
+export const TOO_MANY = `it has more than ${MOST_ENTRIES.toLocaleString('en-US')} entries, or some that cannot be listed`;
+export const TOO_LARGE = 'it is more than the 64 MiB that can be kept';
+const WATCHED = 'only /etc, added packages, services and kernel settings are put back';
+const SIZING_MS = 800;
+
+/** Whether less than a tenth of the disk would be free, and less than 2 GiB. */
+export function wouldBeNearlyFull(path: string, bytes: number): boolean {
+  if (!existsSync(path)) return wouldBeNearlyFull(dirname(path), bytes);
+  const { bavail, blocks, bsize } = statfsSync(path);
+  return bavail * bsize - bytes < Math.min((blocks * bsize) / 10, 2048 * MIB);
+}
+
+/** The others keep their content. */
+export const needsCopy = (places: Place[]) => coverOf(places.filter(({ isAccess }) => !isAccess));
+
+/** What would come back other than it was. */
+function imperfection(copied: [RawPath, Stats][]): string | undefined {
+  const names = new Map<string, number>();
+  for (const [, entry] of copied) names.set(inodeOf(entry), (names.get(inodeOf(entry)) ?? 0) + 1);
+  const [shared] = copied.find(([, entry]) => entry.isFile() && entry.nlink > Number(names.get(inodeOf(entry)))) ?? [];
+  if (shared) return `${nameOf(textOf(shared))} may come back apart from its other hard links`;
+  if (copied.some(([, entry]) => !(entry.isFile() || entry.isDirectory() || entry.isSymbolicLink())))
+    return 'sockets, pipes and devices are not put back';
+  return seesAttributes() ? undefined : 'without perl or python3, access lists and extended attributes are not kept';
+}
+
+export function undoProspect(store: string, { kind, reach, stays, destroys, isRestart }: Effect): Undo {
+  const no = (what: string): Undo => ({ level: 'no', what });
+  if (stays?.undo === 'no') return no(stays.what);
+  if (reach?.paths?.some(({ path, raw }) => !raw && path.includes('\ufffd')))
+    return no('one of its names is not UTF-8');
+  const places = placesOf(reach);
+  if (places.length > MOST_ENTRIES) return no(TOO_MANY);
+  const { found, unlisted } = listPlaces(places, MOST_ENTRIES, performance.now() + SIZING_MS);
+  if (unlisted.length > 0 || found.size > MOST_ENTRIES) return no(TOO_MANY);
+  const isCopied = needsCopy(places);
+  const copied = [...found].filter(([path]) => isCopied(path));
+  const bytes = copied.reduce((sum, [, entry]) => sum + (entry.isFile() ? entry.size : 0), 0);
+  if (bytes > MOST_BYTES) return no(TOO_LARGE);
+  // Whoever deletes on a full disk wants the space.
+  const disks = destroys ? new Map(copied.map(([path, { dev }]) => [dev, dirname(textOf(path))])).values() : [];
+  if (wouldBeNearlyFull(store, bytes + bytesToStand(store)) || [...disks].some((path) => wouldBeNearlyFull(path, 0)))
+    return no('the disk is nearly full, so no copy is kept');
+  const restart = isRestart ? 'a restart or reload itself cannot be taken back' : undefined;
+  const what = kind === 'unknown' ? WATCHED : (stays?.what ?? restart ?? imperfection(copied));
+  return what ? { level: 'in part', what, keepsData: places.length > 0 } : { level: 'yes' };
+}

@@ -1,0 +1,98 @@
+import type { Reach } from '../person/effects/effect.ts';
+import type { RawPath } from './pinned.ts';
+import type { State } from './state.ts';
+
+// The store's format, version 1. It is released: docs/undo.md describes it, and a later one must read it.
+
+export const FORMAT = 1;
+
+/** With no `before` the path was made, and with no `after` it went. */
+export interface Entry {
+  path: RawPath;
+  before?: State;
+  after?: State;
+  /** Who owned its directory. */
+  parentUid?: number;
+  /** Another name that the file of `before` had when the command ended. */
+  twin?: RawPath;
+}
+
+export interface Place {
+  path: RawPath;
+  isTree?: boolean;
+  isAccess?: boolean;
+}
+
+/** What a command was expected to change. By it, two commands that overlap tell their work apart. */
+export interface Scope extends Pick<Reach, 'units' | 'settings'> {
+  places: Place[];
+  /** Paths that it names without our knowing what it does with them. */
+  named: Place[];
+  /** The words of its effect, among which are the packages that it was to add. */
+  words: string[];
+  /** `files`: it changes its places and nothing else. `system`: /etc and its units and settings too. `packages`: those too. */
+  breadth: 'files' | 'system' | 'packages' | 'unknown';
+}
+
+export interface Difference {
+  entries: Entry[];
+  started: string[];
+  stopped: string[];
+  settings: [path: string, before: string, after: string][];
+  added: string[];
+  /** Packages that were removed or replaced. */
+  replaced: string[];
+}
+
+/** What one approved run did, with the means to undo it. `change.json` holds it. */
+export interface Change extends Difference {
+  version: typeof FORMAT;
+  runId: string;
+  /** As the log has it, with secrets masked. */
+  command: string;
+  startedAt: number;
+  /** Until it has ended, the latest that it can. */
+  endedAt: number;
+  /** The process that watches it, until it has ended. */
+  recorder?: { pid: number; birth?: string };
+  scope: Scope;
+  /** The question said `Undo: yes`. */
+  isPromised: boolean;
+  /** Why it cannot be undone. */
+  whyNot?: string;
+  /** What an undo leaves. */
+  left: string[];
+  /** Names, never content. */
+  account: string;
+  /** Of its saved copies. */
+  bytes: number;
+  undone?: 'under way' | 'yes';
+  /** For an undo: the changes that it was given, by their names in the store. */
+  undoes?: string[];
+}
+
+export const NO_DIFFERENCE: Difference = {
+  entries: [],
+  started: [],
+  stopped: [],
+  settings: [],
+  added: [],
+  replaced: [],
+};
+
+export const isEmpty = ({ entries, started, stopped, settings, added }: Difference) =>
+  [entries, started, stopped, settings, added].every((list) => list.length === 0);
+
+/** Tests many paths against many places. */
+export function coverOf(places: Place[]): (path: RawPath) => boolean {
+  const [all, trees] = [places, places.filter(({ isTree }) => isTree)].map(
+    (some) => new Set(some.map(({ path }) => path)),
+  );
+  return (path) => {
+    if (all?.has(path)) return true;
+    for (let end = path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1)) {
+      if (trees?.has(path.slice(0, end))) return true;
+    }
+    return false;
+  };
+}

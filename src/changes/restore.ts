@@ -1,0 +1,175 @@
+import {
+  accessSync,
+  chmodSync,
+  chownSync,
+  constants,
+  fstatSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmdirSync,
+  symlinkSync,
+  unlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { posix } from 'node:path';
+import { sha256 } from '../core/hash.ts';
+import { errnoOf, orUndefined } from '../core/problem.ts';
+import { hasCapabilities, readAttributes, writeAttributes } from './attributes.ts';
+import { ChangedSince, type Move, STAGE } from './file-plan.ts';
+import { bytesOf, inParent, type RawPath, textOf, withPinned } from './pinned.ts';
+import { capture, inodeOf, isRelinked, isSame, type State, sameContent } from './state.ts';
+
+// Puts files back. All that can fail for lack of room or a copy is done first, beside the real names. Then renames make it so.
+
+const FLUSHED_ONE_BY_ONE = 200;
+
+/** A directory, a file whose content is right, or one that was written through and has other names to be mended with it. */
+function staysInPlace({ before, after, now }: Move): boolean {
+  if (!before || !now || before.type !== now.type) return false;
+  if (before.type === 'file' && after && before.inode === after.inode && now.links > 1) return true;
+  return sameContent(before, now) && !(after && isRelinked(before, after));
+}
+
+function copyOf(directory: string, { path, before }: Move): Buffer {
+  const content = orUndefined(() => readFileSync(`${directory}/${before?.digest}`));
+  if (!content || sha256(content) !== before?.digest)
+    throw new Error(`the saved copy of ${textOf(path)} is missing or damaged`);
+  return content;
+}
+
+/** `present` is what must be there, so that nothing which was put in its place gets this access. */
+function giveAccess(
+  path: RawPath,
+  wanted: State,
+  present: Pick<State, 'inode' | 'uid' | 'attributes'>,
+  content?: Buffer,
+): void {
+  const seconds = wanted.mtimeMs / 1000;
+  withPinned(path, (pin, descriptor) => {
+    const entry = fstatSync(descriptor);
+    if (inodeOf(entry) !== present.inode || entry.uid !== present.uid) throw new ChangedSince(path);
+    if (content) writeFileSync(pin, content, { flush: true });
+    // Through the pin this reaches a link itself, not its target.
+    chownSync(pin, wanted.uid, wanted.gid);
+    if (wanted.type === 'link') return;
+    if (wanted.attributes !== present.attributes || hasCapabilities(wanted.attributes))
+      writeAttributes(descriptor, wanted.attributes ?? '');
+    chmodSync(pin, wanted.mode);
+    utimesSync(pin, seconds, seconds);
+  });
+}
+
+const remove = (path: RawPath) =>
+  inParent(path, (name) => (lstatSync(name).isDirectory() ? rmdirSync : unlinkSync)(name));
+
+export class Restoration {
+  /** Where each entry is made. What a new directory holds is made inside that. */
+  readonly #stages = new Map<RawPath, RawPath>();
+  readonly #made = new Map<RawPath, { inode: string; uid: number; wanted: State }>();
+  readonly #contents = new Map<RawPath, Buffer>();
+
+  constructor(
+    private readonly directory: string,
+    private readonly moves: Move[],
+  ) {
+    for (const { path } of moves.filter((move) => move.before && !staysInPlace(move))) {
+      const [parent, staged] = [posix.dirname(path), this.#stages.get(posix.dirname(path))];
+      this.#stages.set(
+        path,
+        staged ? posix.join(staged, posix.basename(path)) : posix.join(parent, STAGE + sha256(path).slice(0, 16)),
+      );
+    }
+  }
+
+  /** Takes away what is not in its place, of this try or of one that was killed. */
+  clear(): void {
+    for (const stage of [...this.#stages.values()].reverse()) orUndefined(() => remove(stage));
+  }
+
+  #make(move: Move, stage: RawPath, firstNames: Map<string, RawPath>): void {
+    const wanted = move.before as State;
+    const source = wanted.type === 'file' && wanted.links > 1 ? (firstNames.get(wanted.inode) ?? move.twin) : undefined;
+    const isShared =
+      source !== undefined &&
+      (this.#made.has(source) || isSame(capture([source], { bytesLeft: wanted.size }).get(source), wanted));
+    const parent = this.#made.get(posix.dirname(stage));
+    inParent(stage, (name, directory) => {
+      const holder = fstatSync(directory);
+      if (parent && (inodeOf(holder) !== parent.inode || holder.uid !== 0))
+        throw new ChangedSince(posix.dirname(move.path));
+      if (isShared) return inParent(source, (other) => linkSync(other, name));
+      if (wanted.type === 'directory') mkdirSync(name, 0o700);
+      else if (wanted.type === 'link') symlinkSync(bytesOf(wanted.target as RawPath), name);
+      else
+        writeFileSync(name, copyOf(this.directory, move), {
+          flag: 'wx',
+          mode: 0o600,
+          flush: this.#made.size < FLUSHED_ONE_BY_ONE,
+        });
+      this.#made.set(stage, { inode: inodeOf(lstatSync(name)), uid: 0, wanted });
+      firstNames.set(wanted.inode, stage);
+    });
+  }
+
+  /** If it throws, nothing has changed. */
+  prepare(): void {
+    this.clear();
+    const firstNames = new Map<string, RawPath>();
+    try {
+      for (const move of this.moves) {
+        const { path, before, now } = move;
+        const stage = this.#stages.get(path);
+        // Not even root can change what is immutable, or on a disk that is mounted read-only.
+        if (now && now.type !== 'link') accessSync(bytesOf(path), constants.W_OK);
+        if (now && !before) accessSync(bytesOf(posix.dirname(path)), constants.W_OK);
+        if (stage) this.#make(move, stage, firstNames);
+        else if (before && now && !sameContent(before, now)) this.#contents.set(path, copyOf(this.directory, move));
+      }
+      const made = [...this.#made].reverse();
+      const inherited = readAttributes(made.map(([stage]) => stage));
+      for (const [at, [stage, { wanted, ...present }]] of made.entries())
+        giveAccess(stage, wanted, { ...present, attributes: inherited[at] || undefined });
+    } catch (error) {
+      this.clear();
+      throw error;
+    }
+  }
+
+  #rename(move: Move, stage: RawPath): void {
+    const { path, before, now } = move;
+    try {
+      inParent(stage, (from) => inParent(path, (to) => renameSync(from, to)));
+    } catch (error) {
+      // A file that is a mount, as /etc/hosts is in a container.
+      if (errnoOf(error) !== 'EBUSY' || before?.type !== 'file' || now?.type !== 'file') throw error;
+      giveAccess(path, before, now, copyOf(this.directory, move));
+    }
+  }
+
+  /** Returns the directories that were filled at the last moment, and stay. */
+  commit(): RawPath[] {
+    const filled: RawPath[] = [];
+    // One file may have several names here, and the first changes its owner for all.
+    const mended = new Set<string>();
+    for (const move of this.moves.toReversed()) {
+      const { path, before, now } = move;
+      const stage = this.#stages.get(path);
+      try {
+        if (now && (!before || (stage && [now.type, before.type].includes('directory')))) remove(path);
+      } catch (error) {
+        if (errnoOf(error) !== 'ENOTEMPTY' || before) throw error;
+        filled.push(path);
+      }
+      if (stage && !this.#stages.has(posix.dirname(path))) this.#rename(move, stage);
+      if (stage || !before || !now || mended.has(now.inode)) continue;
+      giveAccess(path, before, now, this.#contents.get(path));
+      mended.add(now.inode);
+    }
+    this.clear();
+    return filled;
+  }
+}

@@ -1,0 +1,107 @@
+import { fstatSync, readlinkSync, type Stats } from 'node:fs';
+import { sha256 } from '../core/hash.ts';
+import { readStart } from '../core/host/caller.ts';
+import { errnoOf, messageOf } from '../core/problem.ts';
+import { readAttributes } from './attributes.ts';
+import { inParent, Moved, type RawPath, withPinned } from './pinned.ts';
+
+/** What one path is. Part of the store's format. */
+export interface State {
+  type: 'file' | 'directory' | 'link' | 'special';
+  mode: number;
+  uid: number;
+  gid: number;
+  size: number;
+  mtimeMs: number;
+  ctimeMs: number;
+  inode: string;
+  links: number;
+  /** Of a file's content, unless it was too large to read. */
+  digest?: string;
+  target?: RawPath;
+  attributes?: string;
+}
+
+export type States = Map<RawPath, State>;
+
+export const inodeOf = ({ dev, ino }: Stats) => `${dev}:${ino}`;
+
+export function stateOf(entry: Stats): State {
+  const { mode, uid, gid, size, mtimeMs, ctimeMs, nlink } = entry;
+  const type = entry.isFile()
+    ? 'file'
+    : entry.isDirectory()
+      ? 'directory'
+      : entry.isSymbolicLink()
+        ? 'link'
+        : 'special';
+  return { type, mode: mode & 0o7777, uid, gid, size, mtimeMs, ctimeMs, inode: inodeOf(entry), links: nlink };
+}
+
+export interface Reading {
+  /** How much more content may be read. A larger file gets no digest. */
+  bytesLeft: number;
+  largest?: number;
+  keep?(path: RawPath, digest: string, content: Buffer): void;
+}
+
+function captureOne(path: RawPath, reading: Reading): State {
+  return withPinned(path, (pin, descriptor) => {
+    const state = stateOf(fstatSync(descriptor));
+    if (state.type === 'link') state.target = inParent(path, (name) => readlinkSync(name, 'latin1'));
+    if (state.type !== 'file' || state.size > Math.min(reading.bytesLeft, reading.largest ?? Infinity)) return state;
+    const content = readStart(pin, state.size);
+    if (!content) return state;
+    reading.bytesLeft -= content.length;
+    state.digest = sha256(content);
+    try {
+      reading.keep?.(path, state.digest, content);
+    } catch (error) {
+      // Without its code, which might pass for that of a path that is absent.
+      throw new Error(messageOf(error));
+    }
+    return state;
+  });
+}
+
+/** A path that is absent is left out, and so is one with a link on the way, where nothing is under that name. */
+export function capture(paths: Iterable<RawPath>, reading: Reading): States {
+  const states: States = new Map();
+  for (const path of paths) {
+    try {
+      states.set(path, captureOne(path, reading));
+    } catch (error) {
+      const isAbsent = ['ENOENT', 'ENOTDIR', 'ELOOP'].includes(`${errnoOf(error)}`);
+      if (!isAbsent && !(error instanceof Moved)) throw error;
+    }
+  }
+  const asked = [...states].filter(([, { type }]) => type === 'file' || type === 'directory');
+  const attributes = readAttributes(asked.map(([path]) => path));
+  for (const [at, [, state]] of asked.entries()) state.attributes = attributes[at] || undefined;
+  return states;
+}
+
+// Setting a time loses a little of it.
+const sameTime = (one: State, other: State) => Math.abs(one.mtimeMs - other.mtimeMs) < 0.01;
+
+export function sameContent(one: State, other: State): boolean {
+  if (one.type !== other.type || one.type !== 'file') return one.type === other.type && one.target === other.target;
+  return one.digest && other.digest ? one.digest === other.digest : one.size === other.size && sameTime(one, other);
+}
+
+/** In all that anyone would miss. A file that was merely touched is the same. */
+export function isSame(one: State | undefined, other: State | undefined): boolean {
+  if (!one || !other) return one === other;
+  return (
+    sameContent(one, other) && (['mode', 'uid', 'gid', 'attributes'] as const).every((key) => one[key] === other[key])
+  );
+}
+
+/** It has joined or left other names of the same file. */
+export const isRelinked = (before: State, after: State) =>
+  before.type === 'file' && before.inode !== after.inode && before.links + after.links > 2;
+
+export function hasChanged(before: State | undefined, after: State | undefined): boolean {
+  if (!before || !after || !isSame(before, after)) return before !== after;
+  return before.type === 'file' && (!sameTime(before, after) || isRelinked(before, after));
+}

@@ -1,0 +1,132 @@
+import {
+  closeSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { takeLock } from '../core/edit/lock.ts';
+import { type ChangeSummary, changeNames, KEPT_MS } from '../core/gate/changes.ts';
+import { toolOutput } from '../core/host/accounts.ts';
+import { removeFile, removeTree } from '../core/host/remove.ts';
+import { MIB } from '../core/limits.ts';
+import { orUndefined } from '../core/problem.ts';
+import { detailLines } from './account.ts';
+import { type Change, FORMAT, isEmpty } from './record.ts';
+
+// One user's changes, each in a directory NUMBER.RUN_ID with change.json, what the gate lists, and copies named by their digest.
+
+const MOST_BYTES = 1024 * MIB;
+const LOCK_WAIT_MS = 60_000;
+const FLUSHED_ONE_BY_ONE = 20;
+
+export interface Stored {
+  directory: string;
+  change: Change;
+}
+
+export const nameInStore = ({ directory }: Stored) => basename(directory);
+
+function flushDirectory(path: string): void {
+  const descriptor = openSync(path, 'r');
+  fsyncSync(descriptor);
+  closeSync(descriptor);
+}
+
+/** Whole or not at all, through a power cut too. */
+export function writeWhole(path: string, text: string): void {
+  writeFileSync(`${path}.new`, text, { mode: 0o600, flush: true });
+  renameSync(`${path}.new`, path);
+  flushDirectory(dirname(path));
+}
+
+export function readJson<Value>(path: string): Value | undefined {
+  const value = orUndefined(() => JSON.parse(readFileSync(path, 'utf8')));
+  return value?.version === FORMAT ? value : undefined;
+}
+
+/** Writes copies under their digests. They are safe from a power cut once `flush` has returned. */
+export function copier(directory: string) {
+  const kept = new Set<string>();
+  return {
+    keep(digest: string, content: Buffer): void {
+      if (kept.has(digest)) return;
+      // By rename, since a change may share the file that is there.
+      writeFileSync(`${directory}/copy.new`, content, { mode: 0o600, flush: kept.size < FLUSHED_ONE_BY_ONE });
+      renameSync(`${directory}/copy.new`, `${directory}/${digest}`);
+      kept.add(digest);
+    },
+    flush(): void {
+      if (kept.size > FLUSHED_ONE_BY_ONE) toolOutput('sync', ['-f', directory]);
+      if (kept.size > 0) flushDirectory(directory);
+    },
+  };
+}
+
+export function readChange(directory: string): Stored | undefined {
+  const change = readJson<Change>(`${directory}/change.json`);
+  return change && { directory, change };
+}
+
+/** Also drops the copies that it no longer needs. */
+export function writeChange({ directory, change }: Stored): void {
+  const { runId, startedAt, command, account, recorder, undone, bytes } = change;
+  const nothing = !recorder && isEmpty(change) ? 'there is nothing to put back' : undefined;
+  const whyNot = undone === 'yes' ? 'it has been undone' : (change.whyNot ?? nothing);
+  const summary: ChangeSummary = {
+    run_id: runId,
+    time: new Date(startedAt).toISOString(),
+    command,
+    changed: account,
+    can_undo: whyNot === undefined,
+    why_not: whyNot,
+  };
+  writeWhole(`${directory}/change.json`, JSON.stringify(change));
+  if (!recorder) writeFileSync(`${directory}/details.txt`, detailLines(change).join('\n'), { mode: 0o600 });
+  writeFileSync(`${directory}/summary.new`, JSON.stringify({ version: FORMAT, bytes, summary }), { mode: 0o600 });
+  renameSync(`${directory}/summary.new`, `${directory}/summary.json`);
+  if (recorder) return;
+  const needed = new Set(change.whyNot ? [] : change.entries.map(({ before }) => before?.digest));
+  for (const name of readdirSync(directory)) {
+    if (!/^(change|summary)\.json$|^details\.txt$/.test(name) && !needed.has(name)) removeFile(`${directory}/${name}`);
+  }
+}
+
+/** `purpose` names the lock. */
+export async function locked<Result>(store: string, purpose: string, action: () => Result | Promise<Result>) {
+  mkdirSync(`${store}/${purpose}`, { recursive: true, mode: 0o700 });
+  for (const end = performance.now() + LOCK_WAIT_MS; performance.now() < end; ) {
+    const sign = await takeLock(`${store}/${purpose}`, 0);
+    if (sign === undefined) continue;
+    try {
+      return await action();
+    } finally {
+      removeTree(sign);
+    }
+  }
+  throw new Error(`another process is still ${purpose}`);
+}
+
+/** The caller chooses a run's id, and may give one twice. */
+export function newDirectory(store: string, id: string): { directory: string; runId: string } {
+  const names = changeNames(store);
+  const number = Number.parseInt(names[0] ?? '0', 10) + 1;
+  const runId = names.some((name) => name.endsWith(`.${id}`)) ? `${id.slice(0, 30)}-${number}` : id;
+  mkdirSync(`${store}/${number}.${runId}`, 0o700);
+  return { directory: `${store}/${number}.${runId}`, runId };
+}
+
+/** Drops the oldest changes, past the limits on size and age. */
+export function trim(store: string): void {
+  let total = 0;
+  for (const name of changeNames(store)) {
+    const listed = readJson<{ bytes: number; summary: ChangeSummary }>(`${store}/${name}/summary.json`);
+    total += listed?.bytes ?? 0;
+    const isOver = listed && (total > MOST_BYTES || Date.now() - Date.parse(listed.summary.time) > KEPT_MS);
+    if (isOver && !readChange(`${store}/${name}`)?.change.recorder) removeTree(`${store}/${name}`);
+  }
+}

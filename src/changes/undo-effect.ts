@@ -1,0 +1,105 @@
+import { lstatSync, readFileSync } from 'node:fs';
+import { isUndo } from '../core/gate/changes.ts';
+import type { GateLayout } from '../core/gate/layout.ts';
+import type { Caller } from '../core/host/caller.ts';
+import { LIMITS } from '../core/limits.ts';
+import type { Request } from '../core/policy/request.ts';
+import type { Plan } from '../core/policy/verdict.ts';
+import { orUndefined } from '../core/problem.ts';
+import type { Effect, FileChange } from '../person/effects/effect.ts';
+import { fileEffect } from '../person/effects/files/file-effect.ts';
+import { effectOfRequest, undoOfEditsAlone, type Viewpoint } from '../person/effects/foresight.ts';
+import { NETWORK_UNIT, SSH_UNIT } from '../person/effects/system/unit-jobs.ts';
+import { counted } from '../person/effects/words.ts';
+import { packageName, phrase, settingName } from './account.ts';
+import { bytesOf, textOf } from './pinned.ts';
+import { undoProspect } from './prospect.ts';
+import { hasChanged, type State, sameContent } from './state.ts';
+import { Blocked, planUndo, type UndoPlan } from './undo-plan.ts';
+
+const MOST_SHOWN = 10;
+const MOST_COPIES_READ = 10;
+
+function fileChangesOf({ files, steps }: UndoPlan): (FileChange & { raw: string })[] {
+  let reads = 0;
+  const contentOf = ({ digest, size }: State) =>
+    size > LIMITS.stdinBytes || ++reads > MOST_COPIES_READ
+      ? undefined
+      : steps.map(({ directory }) => orUndefined(() => readFileSync(`${directory}/${digest}`))).find(Boolean);
+  const changed = [...files.planned].filter(([raw, state]) => hasChanged(files.present.get(raw), state));
+  return changed
+    .sort(([one], [other]) => (one < other ? -1 : 1))
+    .map(([raw, state]) => {
+      const now = files.present.get(raw);
+      const isWritten = state && !(now && sameContent(now, state));
+      const content = isWritten && state.type === 'file' && now?.type === 'file' ? contentOf(state) : undefined;
+      const after = state && { type: state.type === 'special' ? 'file' : state.type, isWritten, content };
+      return { raw, path: textOf(raw), before: now && lstatSync(bytesOf(raw)), after };
+    });
+}
+
+function effectOfUndo(plan: UndoPlan): Effect {
+  const { steps, stops, starts, renewals, settings, packages, left } = plan;
+  const files = fileChangesOf(plan);
+  const pathsOf = (isKept: boolean) => files.filter(({ after }) => Boolean(after) === isKept).map(({ path }) => path);
+  const renewed = (wanted: string) => renewals.flatMap(([verb, unit]) => (verb === wanted ? unit : []));
+  const parts = [
+    ['stops', 'unit', stops],
+    ['puts back', 'path', pathsOf(true)],
+    ['deletes', 'path', pathsOf(false)],
+    ['removes', 'package', packages.map(packageName)],
+    ['sets back', 'kernel setting', [...settings.keys()].map(settingName)],
+    ['starts', 'unit', starts],
+    ['reloads', 'unit', renewed('reload')],
+    ['restarts', 'unit', renewed('restart')],
+  ] as const;
+  const phrases = parts.flatMap(([verb, noun, names]) => phrase(verb, noun, names));
+  const listed = steps.map(({ change }) => `  ${change.runId}  ${change.command}`);
+  const cutsOff =
+    stops.some((unit) => SSH_UNIT.test(unit) || NETWORK_UNIT.test(unit)) ||
+    packages.some((name) => / openssh-server\b/.test(name));
+  const lost = files.filter(({ before, after }) => before?.isFile() && before.size > 0 && (!after || after.isWritten));
+  const effect = fileEffect(files, {
+    summary: phrases.length > 1 ? `undoes ${counted(steps.length, 'change')}` : (phrases[0] ?? 'nothing that shows'),
+    dangers: cutsOff ? ['it may cut off SSH or the network.'] : [],
+    shown: [
+      ...(phrases.length > 1 ? phrases.map((text) => `It ${text}.`) : []),
+      ...left.slice(0, MOST_SHOWN).map((what) => `It leaves ${what}.`),
+      'It undoes:',
+      ...listed.slice(0, MOST_SHOWN),
+      ...(listed.length > MOST_SHOWN ? [`  and ${listed.length - MOST_SHOWN} more`] : []),
+    ],
+    details: [...listed.slice(MOST_SHOWN), ...left.slice(MOST_SHOWN).map((what) => `It leaves ${what}.`)],
+    marks: parts.flatMap(([verb, noun, names]) => (noun === 'path' ? [] : names.map((name) => `${verb} ${name}`))),
+    destroys: lost.length > 0 ? `the present content of ${counted(lost.length, 'file')}` : undefined,
+    stays: packages.length > 0 ? { undo: 'in part', what: 'removed packages are not put back' } : undefined,
+  });
+  const paths = files.map(({ path, raw, before, after }) => ({
+    path,
+    raw,
+    isAccess: Boolean(before && after && !after.isWritten),
+  }));
+  return { ...effect, reach: { paths, units: [...stops, ...starts], settings: [...settings.keys()] } };
+}
+
+/** How root sees a user's requests: with the store, where there is one. */
+export function gateViewpoint(layout: GateLayout, caller: Caller): Viewpoint {
+  return {
+    account: layout.account,
+    caller,
+    undoOf:
+      process.platform === 'linux'
+        ? (effect) => undoProspect(layout.changes, effect)
+        : undoOfEditsAlone('on this system'),
+  };
+}
+
+export function effectUnderGate(layout: GateLayout, plan: Plan, request: Request, viewpoint: Viewpoint): Effect {
+  if (!isUndo(request)) return effectOfRequest(plan, request, viewpoint);
+  try {
+    return effectOfUndo(planUndo(layout, plan.args));
+  } catch (error) {
+    if (!(error instanceof Blocked)) throw error;
+    return { kind: 'looks', summary: `nothing: ${error.message}. A yes only tells the agent so.` };
+  }
+}

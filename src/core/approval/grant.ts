@@ -1,0 +1,36 @@
+/** One path that a yes is bound to: where it leads, which file is there, that file's times, and its content too. */
+export interface Watched {
+  path: string;
+  depth: 'place' | 'inode' | 'times' | 'content';
+  state: string;
+}
+
+/** Promise 9: a yes holds only while these are as the person was shown. */
+export interface Seen {
+  files?: Watched[];
+  /** Named, but given no warning, since the agent could not change them. */
+  safe?: string[];
+  edit?: string;
+}
+
+/** What one request's yes is bound to. */
+export interface Grant {
+  seen?: Seen;
+  /** Its effect as the person was shown it. Only the recorder reads this. */
+  basis?: object;
+}
+
+/** What a person said, and where. */
+export interface Reply extends Grant {
+  answer: 'yes' | 'no';
+  scope?: 'once' | '15_minutes' | 'always';
+  askedIn: 'client' | 'terminal' | 'approver' | 'console';
+  /** Their account. */
+  by: string;
+  /** For the agent. */
+  message?: string;
+  /** A timed yes ends then, or with that console's process. */
+  lasts?: { console: number; until: number };
+}
+
+export type StoredReply = Partial<Reply> & { id?: string };

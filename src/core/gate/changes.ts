@@ -1,0 +1,75 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { ownFile } from '../host/self.ts';
+import type { Policy } from '../policy/policy.ts';
+import type { Request } from '../policy/request.ts';
+import { deniedByFault, deny, type Verdict } from '../policy/verdict.ts';
+import { orUndefined } from '../problem.ts';
+import { mention } from '../text.ts';
+
+// All that the gate knows of changes: it lists them, and asks about an undo. Programs of their own save and restore.
+
+/** What an undo has as its `command`. Its arguments are a run's id, or `--since` and that. */
+export const UNDO = 'sudo39_undo';
+export const KEPT_MS = 30 * 24 * 3600 * 1000;
+const MOST_LISTED = 200;
+const UNDO_SECS = 1800;
+
+export interface ChangeSummary {
+  run_id: string;
+  time: string;
+  command: string;
+  changed: string;
+  can_undo: boolean;
+  why_not?: string;
+  /** Only where one change is asked for. */
+  details?: string;
+}
+
+/** What the undo program prints. */
+export interface UndoReport {
+  status: 'undone' | 'denied' | 'lost';
+  undone: string[];
+  left: string[];
+  cause?: string;
+}
+
+export const isUndo = ({ command, edit }: Pick<Request, 'command' | 'edit'>) => command === UNDO && !edit;
+
+/** As NUMBER.RUN_ID, the newest first. */
+export function changeNames(store: string): string[] {
+  const names = (orUndefined(() => readdirSync(store)) ?? []).filter((name) => /^\d+\./.test(name));
+  return names.sort((one, other) => Number.parseInt(other, 10) - Number.parseInt(one, 10));
+}
+
+export function listChanges(store: string, runId?: string): ChangeSummary[] {
+  const read = (name: string, file: string) => orUndefined(() => readFileSync(`${store}/${name}/${file}`, 'utf8'));
+  const names = changeNames(store).filter((name) => runId === undefined || name.endsWith(`.${runId}`));
+  return names.slice(0, MOST_LISTED).flatMap((name) => {
+    const summary: ChangeSummary | undefined = orUndefined(() => JSON.parse(`${read(name, 'summary.json')}`).summary);
+    const isKept = summary && Date.now() - Date.parse(summary.time) < KEPT_MS;
+    return isKept ? { ...summary, details: runId && read(name, 'details.txt') } : [];
+  });
+}
+
+/** No rule admits an undo or rules it out: a person is always asked. The plan names each change, so the yes covers no later one. */
+export function decideUndo({ fault }: Policy, { args, stdin, stream, env }: Request, store: string): Verdict {
+  if (fault !== undefined) return deniedByFault(fault, true);
+  const [runId = '', isSince] = [args.at(-1), args[0] === '--since'];
+  const invalid = (message: string) =>
+    deny(
+      { code: 'invalid_argument', message, hint: 'sudo39_undo with no arguments lists the changes.' },
+      { status: 'invalid' },
+    );
+  const [change] = args.length !== (isSince ? 2 : 1) || stdin || stream || env ? [] : listChanges(store, runId);
+  if (!change) return invalid(`There is no change ${mention(runId)}.`);
+  if (!isSince && !change.can_undo) return invalid(`${change.run_id} cannot be undone: ${change.why_not}.`);
+  const names = changeNames(store);
+  const at = names.findIndex((name) => name.endsWith(`.${runId}`));
+  const path = ownFile('undo');
+  const time = { timeoutSecs: UNDO_SECS, ceilingSecs: UNDO_SECS, isCeilingFromRule: true, finish: true };
+  const words = [isSince ? 'since' : 'one', ...names.slice(isSince ? 0 : at, at + 1)];
+  return {
+    decision: 'ask',
+    plan: { path, real: path, args: words, user: 'root', cwd: '/', env: {}, rule: 'undo', ...time },
+  };
+}

@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import { type Begun, beginChange } from '../../changes/begin.ts';
+import { isEmpty } from '../../changes/record.ts';
+import { settleAbandoned, settleChange, tidy } from '../../changes/settle.ts';
+import { locked } from '../../changes/store.ts';
+import { effectUnderGate, gateViewpoint } from '../../changes/undo-effect.ts';
+import { isAsSeen } from '../../core/approval/facts.ts';
+import { callerFromRoot } from '../../core/gate/caller.ts';
+import type { GateLayout } from '../../core/gate/layout.ts';
+import { type Account, findAccount } from '../../core/host/accounts.ts';
+import { removeTree } from '../../core/host/remove.ts';
+import { messageOf, orUndefined, type Problem } from '../../core/problem.ts';
+import { inert } from '../../core/text.ts';
+import type { Effect } from '../../person/effects/effect.ts';
+import { ASKS_AGAIN, type Basis, BLIND, hasGrown } from '../../person/effects/forecast.ts';
+import { foresightOf } from '../../person/effects/foresight.ts';
+import { requestIn } from '../../person/question/question.ts';
+import type { FromRecorder, ToRecorder } from '../gate/recorder.ts';
+import { validatorWarning } from './validators.ts';
+
+type Approved = Extract<ToRecorder, { id: string }>;
+
+class Refused extends Error {
+  constructor(readonly problem: Problem) {
+    super(problem.message);
+  }
+}
+
+/** The last look comes here, so that what is saved is what the command is about to reach. Nothing for one that changes nothing. */
+async function begin(layout: GateLayout, account: Account, { id, facts, grant }: Approved): Promise<Begun | undefined> {
+  const [{ plan }, request, store] = [facts, requestIn(facts), layout.changes];
+  const viewpoint = gateViewpoint(layout, callerFromRoot(account));
+  const [basis, { seen }] = [(grant.basis as Basis | undefined) ?? BLIND.basis, grant];
+  await locked(store, 'writing', () => settleAbandoned(store));
+  const effect: Effect = basis.isBlind
+    ? { kind: 'unknown', summary: '' }
+    : effectUnderGate(layout, plan, request, viewpoint);
+  const { undo, basis: now } = basis.isBlind ? BLIND : foresightOf(effect, request, viewpoint);
+  if (hasGrown(now, basis)) throw new Refused(ASKS_AGAIN);
+  const begun = undo && (await locked(store, 'writing', () => beginChange(store, { id, plan, request, effect, undo })));
+  // Saving takes time, in which the agent could have changed a file. An edit looks at its own once more.
+  if (isAsSeen({ ...seen, edit: undefined }, plan, callerFromRoot(account))) return begun;
+  if (begun) removeTree(begun.directory);
+  throw new Refused(ASKS_AGAIN);
+}
+
+async function end(
+  layout: GateLayout,
+  account: Account,
+  begun: Begun | undefined,
+  isEdit: boolean,
+): Promise<FromRecorder> {
+  if (!begun) return { change: { changed: 'nothing' } };
+  const { change, own } = await locked(layout.changes, 'writing', () => settleChange(begun));
+  const warning = isEdit
+    ? undefined
+    : orUndefined(() => validatorWarning(layout, callerFromRoot(account), own.entries));
+  return {
+    change: { changed: change.account, id: change.runId, canUndo: !change.whyNot && !isEmpty(change), warning },
+  };
+}
+
+/** Watches one run. If the gate goes first, the change stays open, since its command may not have ended. */
+export async function recordForGate(layout: GateLayout): Promise<boolean> {
+  const gone = once(process, 'disconnect').then(() => []);
+  const next = async () => (await Promise.race([once(process, 'message'), gone]))[0] as ToRecorder | undefined;
+  const reply = (message: FromRecorder) => void process.send?.(message, () => {});
+  const account = findAccount(layout.account) as Account;
+  const approved = (await next()) as Approved | undefined;
+  if (!approved) return true;
+  let begun: Begun | undefined;
+  try {
+    begun = await begin(layout, account, approved);
+  } catch (error) {
+    const message = `It did not run, since what it would change could not be saved first: ${inert(messageOf(error))}.`;
+    reply({
+      problem: error instanceof Refused ? error.problem : { code: 'not_saved', message, hint: 'Tell the user.' },
+    });
+    return (await gone).length > 0;
+  }
+  reply({});
+  if (!(await next())) return false;
+  reply(await end(layout, account, begun, approved.facts.request.edit !== undefined));
+  await locked(layout.changes, 'writing', () => tidy(layout.changes));
+  await gone;
+  return true;
+}
