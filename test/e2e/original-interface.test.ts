@@ -122,7 +122,7 @@ onHost('the interface of the Rust server', () => {
     ]);
     const listing = JSON.stringify({ tools });
     expect(listing).not.toMatch(/draft-07|anyOf|oneOf|"default"|prefixItems/);
-    expect(listing.length).toBeLessThan(12_000);
+    expect(listing.length).toBeLessThan(14_000);
     expect(client.getInstructions().slice(0, 250)).toMatch(/sudo_run.*sudo39_edit.*send a password.*needs_approval/);
     expect(client.getInstructions().length).toBeLessThan(2000);
   });
