@@ -8,6 +8,7 @@ import { hasGrown } from '../effects/forecast.ts';
 import type { Always } from '../question/always.ts';
 import { headlinesOf, linesOf, withSafeOffers } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
+import { fitted } from './fitted.ts';
 import { coloured } from './terminal.ts';
 
 // What answering takes, for one question or in the console.
@@ -31,7 +32,8 @@ const PATIENCE_MS = 700;
 export const HAS_GROWN = 'It would now do more than you were shown, so your yes does not count. Here it is again.';
 
 export function say({ hasColour }: Pick<Desk, 'hasColour'>, ...lines: string[]): void {
-  process.stdout.write(lines.map((line) => `${hasColour ? coloured(inert(line)) : inert(line)}\n`).join(''));
+  const rows = lines.map((line) => fitted(inert(line)));
+  process.stdout.write(rows.map((row) => `${hasColour ? coloured(row) : row}\n`).join(''));
 }
 
 /** A diff or a list may have more lines than a call can take arguments. */
