@@ -1,14 +1,14 @@
-// Times the way from a key in the gate's console to the start of the command.
+// Drives the gate's console, and times the way from a key to the start of the command.
 import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asUser } from './client.js';
 
 const ROUNDS = 9;
 // Longer than the console's guard against early keys.
-const READING_MS = 700;
+export const READING_MS = 700;
 
-/** The median, in milliseconds. `server` is one of `user`, whose policy asks about `date`. */
-export async function keyToStart(server, user) {
+export async function openConsole(user) {
   const terminal = spawn(
     '/usr/bin/script',
     ['-qefc', '/usr/local/bin/sudo39-approve --watch', '/dev/null'],
@@ -18,15 +18,27 @@ export async function keyToStart(server, user) {
   terminal.stdout.on('data', (chunk) => {
     screen += chunk;
   });
+  /** Resolves to what has appeared since the last call. */
   async function seen(pattern) {
-    for (const deadline = Date.now() + 10_000; !pattern.test(screen); await sleep(10)) {
-      if (Date.now() > deadline) throw new Error(`the console never showed ${pattern}: ${screen}`);
+    const signal = AbortSignal.timeout(10_000);
+    while (!pattern.test(screen)) {
+      await once(terminal.stdout, 'data', { signal }).catch(() => {
+        throw new Error(`the console never showed ${pattern}: ${screen}`);
+      });
     }
+    const shown = screen;
     screen = '';
+    return shown;
   }
   await seen(/assword/);
   terminal.stdin.write('correct horse\n');
   await seen(/console is open/);
+  return { terminal, seen };
+}
+
+/** The median, in milliseconds. `server` is one of `user`, whose policy asks about `date`. */
+export async function keyToStart(server, user) {
+  const { terminal, seen } = await openConsole(user);
   const times = [];
   for (let round = 0; round < ROUNDS; round++) {
     const reply = server.request('tools/call', {
