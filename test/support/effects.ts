@@ -45,7 +45,12 @@ export function checkAgainstReal(top, words, { stdin = undefined, cwd = top } = 
   expect(snapshot(top), `the look changed something: ${said}`).toEqual(before);
   expect(effect.summary, said).not.toMatch(/a fault of its own/);
   if (effect.kind === 'unknown') return false;
-  spawnSync(systemTool(words[0]), words.slice(1), { cwd, input: stdin ?? '', env: { LANG: 'C.UTF-8' } });
+  spawnSync(systemTool(words[0]), words.slice(1), {
+    cwd,
+    input: stdin ?? '',
+    env: { LANG: 'C.UTF-8' },
+    timeout: 20_000,
+  });
   const after = snapshot(top);
   const expected = new Map(before);
   for (const { path, after: outcome } of effect.files ?? []) {

@@ -27,9 +27,10 @@ function copyFile(draft: Draft, from: Found, to: Place, { keepsAccess }: Manner)
   if (from.entry.mode & 0o6000) draft.only(['GNU'], 'a setuid file');
   if (to.entry && !to.entry.isFile()) draft.only(['GNU', 'uutils'], 'a destination that is no file');
   const after = { bytes, content: draft.contentFor(to, from), ...(keepsAccess && accessOf(from.entry)) };
-  // BusyBox makes the file anew.
-  if (draft.maker === 'BusyBox') draft.put(to, { type: 'file', uid: 0, ...after }, from);
-  else draft.write(to, after, from);
+  if (to.entry && to.entry.mode & 0o6000) draft.only(['GNU', 'uutils'], 'a setuid file');
+  // Some builds of BusyBox make the file anew, and others write into it.
+  const unsure = draft.maker === 'BusyBox' && to.entry && { mode: undefined, uid: undefined, gid: undefined };
+  draft.write(to, { ...unsure, ...after }, from);
 }
 
 function copyEntry(draft: Draft, from: Found, to: Place, manner: Manner): void {
@@ -65,6 +66,8 @@ function copyTree(draft: Draft, from: Found, to: Place, manner: Manner): void {
 function copy(draft: Draft, source: string, target: string, manner: Manner): Transfer | undefined {
   if (/\/\.?$/.test(source) && !draft.peek(source.replace(/\/+\.?$/, '') || '/')?.entry?.isDirectory())
     draft.only(['GNU'], 'a closing slash on what is no directory');
+  if (draft.peek(source)?.entry && !manner.keepsLinks && !draft.peek(source, true)?.entry)
+    draft.only(['GNU'], 'a link that leads nowhere');
   const from = draft.existing(source, !manner.keepsLinks);
   const isDirectory = from.entry.isDirectory();
   if (isDirectory && !manner.isRecursive) throw new Fails(`${nameOf(from.path)} is a directory and -r is not given`);
@@ -91,6 +94,7 @@ export function cp(command: Command): Effect {
   const draft = new Draft(command);
   const options = optionsOf(draft, OPTIONS, 'r|R a p d P f v');
   if (options.has('n') && options.has('f')) throw new Unknown('-n and -f contradict each other');
+  if (options.has('T') && options.has('r', 'a')) draft.only(['GNU'], '-T and a tree');
   const manner = {
     isRecursive: options.has('r', 'a'),
     keepsLinks: options.has('r', 'a', 'd', 'P'),

@@ -1,5 +1,4 @@
 import { accessSync, constants, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
-import { posix } from 'node:path';
 import { errnoOf, orUndefined } from '../../../../core/problem.ts';
 import type { Command } from '../../command.ts';
 import { type FileChange, type Outcome, Unknown } from '../../effect.ts';
@@ -13,6 +12,7 @@ import { type Maker, makerOf } from './maker.ts';
 
 const MOST_COMPARED = 50;
 
+export const parentOf = (path: string) => path.slice(0, path.lastIndexOf('/')) || '/';
 export const isKernels = (path: string) => /^\/(proc|sys)\//.test(path);
 export const isSame = (one: Stats, other?: Stats) => one.ino === other?.ino && one.dev === other.dev;
 export const accessOf = ({ mode, uid, gid }: Stats) => ({ mode: mode & 0o7777, uid, gid });
@@ -29,6 +29,17 @@ export function likeness({ path, entry }: Found): Outcome {
 const isRunning = (entry: Stats) =>
   (entry.mode & 0o111) !== 0 &&
   readdirSync('/proc').some((id) => /^\d/.test(id) && orUndefined(() => isSame(entry, statSync(`/proc/${id}/exe`))));
+
+function requirePlainWrite({ path, entry }: Found): void {
+  if (entry.isDirectory()) throw new Fails(`${nameOf(path)} is a directory`);
+  const unknown = (why: string, danger = dangerOfChanging(path)) =>
+    new Unknown(`${nameOf(path)} ${why}`, danger ? [danger] : []);
+  if (entry.isBlockDevice()) throw unknown('is a device', `it writes over the disk ${nameOf(path)}.`);
+  if (!entry.isFile()) throw unknown('is a device, a pipe or a socket');
+  if (entry.nlink > 1) throw unknown(`has ${counted(entry.nlink - 1, 'other name')}, which would change with it`);
+  if (isRunning(entry)) throw unknown('is running, so the kernel may refuse to write it');
+  requireUnprotected(path, entry);
+}
 
 /** What a command has done so far, on paper. Where one step depends on an earlier one, the effect is unknown. */
 export class Draft {
@@ -81,7 +92,10 @@ export class Draft {
   }
 
   place(word: string, follows = false): Place {
-    return locate(this.absolute(word), { follows, passes: (path) => this.untouched(path) });
+    const place = locate(this.absolute(word), { follows, passes: (path) => this.untouched(path) });
+    // uutils can spin for ever on a loop of links that it has no need to follow, so we look for one.
+    if (this.maker === 'uutils' && place.entry?.isSymbolicLink()) this.peek(word, true);
+    return place;
   }
 
   /** Nothing where the way to it is broken. */
@@ -145,26 +159,16 @@ export class Draft {
     if (entry && this.mounts.includes(path)) throw new Unknown(`${nameOf(path)} is a mount point`);
     if (entry && !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink())
       throw new Unknown(`${nameOf(path)} is no ordinary file`);
-    const directory = path.slice(0, path.lastIndexOf('/')) || '/';
-    this.record({ path, before: entry, after: after && { ...after, isWritten: true } }, directory);
+    this.record({ path, before: entry, after: after && { ...after, isWritten: true } }, parentOf(path));
     if (source) this.sources.set(path, source);
   }
 
   /** Opens a file and writes into it, so one that exists keeps its owner and mode. */
   write({ path, entry }: Place, after: Omit<Outcome, 'type'>, source?: Found): void {
-    const name = nameOf(path);
-    if (entry?.isDirectory()) throw new Fails(`${name} is a directory`);
-    const dangers = entry?.isBlockDevice()
-      ? [`it writes over the disk ${name}.`]
-      : [dangerOfChanging(path) ?? []].flat();
-    if (entry && !entry.isFile()) throw new Unknown(`${name} is a device, a pipe or a socket`, dangers);
-    if (entry && entry.nlink > 1)
-      throw new Unknown(`${name} has ${counted(entry.nlink - 1, 'other name')}, which would change with it`, dangers);
-    if (entry && isRunning(entry))
-      throw new Unknown(`${name} is running, so the kernel may refuse to write it`, dangers);
-    if (entry) requireUnprotected(path, entry);
-    const outcome: Outcome = { ...(entry ? accessOf(entry) : { uid: 0 }), ...after, type: 'file', isWritten: true };
-    this.record({ path, before: entry, after: outcome }, entry ? path : posix.dirname(path));
+    if (entry) requirePlainWrite({ path, entry });
+    const outcome: Outcome = { type: 'file', isWritten: true, uid: 0 };
+    Object.assign(outcome, entry && accessOf(entry), after);
+    this.record({ path, before: entry, after: outcome }, entry ? path : parentOf(path));
     if (source) this.sources.set(path, source);
   }
 

@@ -61,10 +61,11 @@ function installDirectory(draft: Draft, word: string, access: Access, options: O
   while (!entryAt(inherited)) inherited = posix.dirname(inherited);
   if (lstatSync(inherited).mode & 0o6000)
     throw new Unknown(`programs differ in how they treat the setgid bit of ${nameOf(inherited)}`);
+  if (entry && entry.uid + entry.gid > 0) draft.only(['GNU', 'uutils'], "a directory that is not root's");
   const made = draft.changes.get(path)?.after;
   if (made) Object.assign(made, access);
   else if (entry && Object.entries(access).some(([part, value]) => accessOf(entry)[part as 'mode'] !== value)) {
-    if (!options.has('m') || draft.peek(word.replace(/\/+$/, ''))?.entry?.isSymbolicLink())
+    if (!options.has('m') || options.has('o', 'g') || draft.peek(word.replace(/\/+$/, ''))?.entry?.isSymbolicLink())
       draft.only(['GNU'], 'a directory that exists');
     draft.adjust({ path, entry }, access);
   }
@@ -109,6 +110,8 @@ function installFile(draft: Draft, source: string, place: () => Place, access: A
     if (isSame(from.entry, draft.peek(to.path, true)?.entry))
       throw new Unknown(`${nameOf(to.path)} leads to the source`);
   }
+  if (to.entry && (to.entry.uid !== 0 || to.entry.nlink > 1))
+    draft.only(['GNU', 'uutils'], "a file that is not just root's");
   draft.put(to, { ...likeness(from), uid: 0, ...access, content: draft.contentFor(to, from) }, from);
   return { from, to };
 }

@@ -6,7 +6,7 @@ import { nameOf } from '../../words.ts';
 
 export type Maker = 'GNU' | 'uutils' | 'BusyBox';
 
-/** Whose program this is. They differ: GNU's cp writes through a link, and BusyBox's replaces it. */
+/** Whose program this is. They differ: GNU's install replaces a file, and BusyBox's may write into it. */
 export function makerOf(command: Command): Maker {
   const tool = systemTool(command.name);
   const isSame = tool !== undefined && realpathSync(tool) === realpathSync(command.path);

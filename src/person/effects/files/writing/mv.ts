@@ -34,6 +34,7 @@ function move(draft: Draft, source: string, target: string, keepsExisting: boole
   if (/(^|\/)\.\.?\/*$/.test(source) || (source.endsWith('/') && !isDirectory))
     throw new Unknown(`programs differ in how they read the end of ${nameOf(source)}`);
   const to = targetPlace(draft, target, isDirectory);
+  if (to.entry?.isSymbolicLink() && keepsExisting) draft.only(['GNU'], '-n and a link that is in the way');
   if (to.entry && keepsExisting) return undefined;
   requireFit(draft, { from, to });
   const isAcross = draft.mountOf(from.path) !== draft.mountOf(to.path);

@@ -6,7 +6,7 @@ import { counted, firstNames, nameOf, sizeOf } from '../../words.ts';
 import { contentOf, diffsOf, fileEffect, MOST_DIFFS } from '../file-effect.ts';
 import type { Place } from '../places.ts';
 import type { Found } from '../walk.ts';
-import type { Draft } from './draft.ts';
+import { type Draft, parentOf } from './draft.ts';
 import { dangersOf } from './risks.ts';
 
 // A draft, in words.
@@ -72,7 +72,7 @@ function reachOf({ changes, cut }: Draft): Reach {
   const isWhole = (change?: FileChange) =>
     change && (change.before ? change.before.isDirectory() && !change.after : change.after?.type === 'directory');
   const paths = [...changes.values()]
-    .filter(({ path }) => !isWhole(changes.get(path.slice(0, path.lastIndexOf('/')))))
+    .filter(({ path }) => !isWhole(changes.get(parentOf(path))))
     .filter(({ path }) => !cut.some((top) => isWithin(path, top)))
     .map((change) => ({
       path: change.path,

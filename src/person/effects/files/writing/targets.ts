@@ -36,10 +36,12 @@ export function eachPair<Result>(
   if (options.has('T') && sources.length > 1) throw new Unknown('-T takes one source');
   const isInto = !options.has('T') && draft.peek(last, followsTarget)?.entry?.isDirectory();
   if (!isInto && (options.has('t') || sources.length > 1)) {
-    draft.only(['GNU', 'uutils'], 'several sources and no directory');
+    draft.only(['GNU'], 'a destination that should be a directory');
     draft.failures.push(`${nameOf(draft.absolute(last))} is not a directory`);
     return [];
   }
+  if (new Set(sources.map((source) => posix.basename(source))).size < sources.length)
+    draft.only(['GNU'], 'two sources of one name');
   return sources.flatMap((source) => {
     const name = posix.basename(source);
     if (isInto && (name === '..' || name === ''))
