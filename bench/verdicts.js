@@ -1,6 +1,7 @@
 // Gives the share of a file of commands that the presets allow, ask about and deny. It runs none of them.
 // Of the changes that are asked about, it also gives the share with a known effect and with a danger, and holds both to a bar.
 // Usage: npm run bench:verdicts -- FILE [--list], with lines such as {"argv": ["ss", "-l"], "n": 3, "effect": "inspect"}.
+import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { importSource } from '../scripts/build/bundle.js';
@@ -27,6 +28,13 @@ for (const {
 } of commands) {
   if (/^\w[\w.+-]*$/.test(program) && !resolveProgram(program, caller))
     writeFileSync(`/usr/bin/${program}`, '', { mode: 0o755 });
+}
+
+// Container images turn apt's cache off, and then each look at a package takes seconds.
+if (existsSync('/etc/apt/apt.conf.d')) {
+  const caches = 'Dir::Cache::pkgcache "pkgcache.bin";\nDir::Cache::srcpkgcache "srcpkgcache.bin";\n';
+  writeFileSync('/etc/apt/apt.conf.d/zz-cache', caches);
+  execFileSync('apt-cache', ['gencaches'], { stdio: 'ignore' });
 }
 
 const text = policyFileText(presetsNamed(['all']), new Map([['unit', ['nginx']]]), true);
@@ -63,6 +71,7 @@ if (asked.length > 0) {
   console.log(`change, ${usesOf(asked)} uses that are asked about:`);
   console.log(`  a known effect: ${known.toFixed(1)}% (at least ${BARS.known}%)`);
   console.log(`  known to do nothing here, for want of a file, package, account or systemd: ${idle.toFixed(1)}%`);
+  console.log(`  unknown for want of time: ${shareOf(({ summary }) => summary.endsWith('in time')).toFixed(1)}%`);
   console.log(`  a danger: ${dangerous.toFixed(1)}% (under ${BARS.dangerous}%)`);
   if (known < BARS.known || dangerous >= BARS.dangerous) process.exitCode = 1;
 }
