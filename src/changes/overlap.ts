@@ -17,7 +17,8 @@ export const isUnsettled = (directory: string) =>
 /** Of all users. */
 export function overlapping({ directory, change }: Stored, endedAt: number): Change[] {
   const stores = dirname(dirname(directory));
-  const isRecent = (other: string) => isUnsettled(other) || Number(statSync(other, { throwIfNoEntry: false })?.mtimeMs) > change.startedAt - 1000;
+  const isRecent = (other: string) =>
+    isUnsettled(other) || Number(statSync(other, { throwIfNoEntry: false })?.mtimeMs) > change.startedAt - 1000;
   return readdirSync(stores)
     .flatMap((user) => changeNames(`${stores}/${user}`).map((name) => `${stores}/${user}/${name}`))
     .filter((other) => other !== directory && isRecent(other))

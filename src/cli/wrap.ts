@@ -13,13 +13,17 @@ import { hasOwnGate } from './with-session.ts';
 import { newSocketPath } from './wrap/socket-place.ts';
 import { placeSudo } from './wrap/sudo-script.ts';
 import { keepGateWarm } from './wrap/warm-gate.ts';
-import { SIGNALS, SOCKET_VARIABLE, UMASK_VARIABLE } from './wrap/warm-messages.ts';
+import { ASKER_VARIABLE, SIGNALS, SOCKET_VARIABLE, UMASK_VARIABLE } from './wrap/warm-messages.ts';
 
 const NOT_FOUND = 127;
 
 async function runWith(directory: string, [program = '', ...args]: string[], socket?: string): Promise<number> {
   const others = (process.env.PATH ?? '/usr/bin:/bin').split(delimiter).filter((entry) => entry !== directory);
-  const own = { [SOCKET_VARIABLE]: socket, [UMASK_VARIABLE]: process.umask().toString(8) };
+  const own = {
+    [SOCKET_VARIABLE]: socket,
+    [ASKER_VARIABLE]: `${process.pid}`,
+    [UMASK_VARIABLE]: process.umask().toString(8),
+  };
   const child = spawn(program, args, {
     stdio: 'inherit',
     env: { ...process.env, PATH: [directory, ...others].join(delimiter), ...own },

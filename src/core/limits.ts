@@ -10,6 +10,7 @@ export const LIMITS = {
   commandsAtOnce: 8,
   /** Twenty days: with a prompt's time added, it still fits a 32-bit timer. */
   seconds: 20 * 24 * 3600,
+  questionSecs: 3600,
   approvalSecs: 300,
   timedApprovalMinutes: 15,
 } as const;

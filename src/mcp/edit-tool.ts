@@ -15,7 +15,7 @@ import { defineTool, resultReply } from './tool.ts';
 
 const text = z.string().refine((given) => given.isWellFormed(), 'holds half a character');
 
-const editShape = {
+export const editShape = {
   path: z.string(),
   content: text.optional().describe('The whole file.'),
   old: text.optional().describe('Text that stands in it once.'),
@@ -29,7 +29,7 @@ const editShape = {
 };
 
 /** Some models fill every optional argument with "", which asks for nothing beside another way to edit. */
-function requestOf(input: z.infer<z.ZodObject<typeof editShape>>): Request | undefined {
+export function editRequestOf(input: z.infer<z.ZodObject<typeof editShape>>): Request | undefined {
   const { content, old, undo } = input;
   const isWrite = content !== undefined && (content !== '' || (old === undefined && !undo));
   const [action, ...others] = [isWrite && 'write', Boolean(old) && 'replace', undo && 'undo'].filter(
@@ -52,7 +52,7 @@ function requestOf(input: z.infer<z.ZodObject<typeof editShape>>): Request | und
   };
 }
 
-const UNCLEAR = {
+export const UNCLEAR = {
   code: 'invalid_argument',
   message: 'An edit takes exactly one of: content; old and new; undo.',
   hint: 'old must not be empty. To add a line, give its neighbour as old, and both lines as new. Nothing was done.',
@@ -66,7 +66,7 @@ export const editTool = defineTool({
   input: editShape,
   async handle(input, call) {
     const { session, signal, client } = call;
-    const request = requestOf(input);
+    const request = editRequestOf(input);
     if (!request) {
       session.audit({ event: 'deny', tool: EDIT, status: 'invalid', code: UNCLEAR.code });
       return resultReply({ status: 'invalid', error: UNCLEAR });

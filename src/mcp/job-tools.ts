@@ -9,8 +9,10 @@ import type { Run } from '../server/jobs/run.ts';
 import { StreamReader } from '../server/jobs/views.ts';
 import { SERVER_LIMITS } from '../server/limits.ts';
 import type { Session } from '../server/session.ts';
+import { batchesOf } from '../server/steps/batches.ts';
 import { wholeNumber } from './input.ts';
 import { progressOf } from './progress.ts';
+import { batchReply } from './steps-tool.ts';
 import { defineTool, resultReply, textReply } from './tool.ts';
 
 function unknownRun({ runs }: Session, id: string): CallToolResult {
@@ -70,11 +72,13 @@ export const outputTool = defineTool({
   output: resultSchema.partial().extend({ status: z.string().optional(), runs: z.array(summarySchema).optional() }),
   async handle({ run_id, stream, offset, search, wait_secs = 0 }, { session, signal, showProgress, turn }) {
     if (!run_id) return listRuns(session);
-    const run = session.runs.find(run_id);
+    const [run, batch] = [session.runs.find(run_id), batchesOf(session).find(run_id)];
+    const waitMs = Math.min(wait_secs, SERVER_LIMITS.outputWaitSecs) * 1000;
+    if (batch) return within(batch.done, waitMs, signal).then(() => batchReply(session, batch));
     if (!run) return unknownRun(session, run_id);
     const { reading } = session;
     showProgress(() => progressOf(run, reading));
-    await within(run.done, Math.min(wait_secs, SERVER_LIMITS.outputWaitSecs) * 1000, signal);
+    await within(run.done, waitMs, signal);
     // Many may have waited for the same run.
     if (wait_secs > 0) await turn?.(signal);
     const reader = new StreamReader(run.output[stream ?? 'stdout'], reading.legacy);
@@ -98,11 +102,12 @@ export const stopTool = defineTool({
     openWorldHint: false,
   },
   input: { run_id: runId },
-  output: resultSchema,
+  output: resultSchema.extend({ status: z.string() }),
   async handle({ run_id }, { session, signal, turn }) {
-    const run = session.runs.find(run_id);
-    await run?.stop();
+    const [run, batch] = [session.runs.find(run_id), batchesOf(session).find(run_id)];
+    await (run ?? batch)?.stop();
     await turn?.(signal);
+    if (batch) return batchReply(session, batch);
     if (!run) return unknownRun(session, run_id);
     return resultReply(excerptedResult(run, session.reading));
   },

@@ -14,7 +14,7 @@ import { flag, variables, wholeNumber, words } from './input.ts';
 import { progressOf } from './progress.ts';
 import { defineTool, resultReply, textReply } from './tool.ts';
 
-const requestShape = {
+export const requestShape = {
   command: z
     .string()
     .describe('One program: a name such as "systemctl", or an absolute path. Never a command line, and never sudo.'),
@@ -33,7 +33,7 @@ const requestShape = {
   background: flag.optional().describe('Return once it has started; follow it with sudo39_output.'),
 };
 
-function requestOf(input: z.infer<z.ZodObject<typeof requestShape>>): Request {
+export function requestOf(input: z.infer<z.ZodObject<typeof requestShape>>): Request {
   return {
     mode: input.mode ?? 'auto',
     // Some models fill every optional argument with "", which asks for nothing.

@@ -20,10 +20,11 @@ import { changeTools, policyTool } from './policy-tools.ts';
 import { reportProgress } from './progress.ts';
 import { getPrompt, listPrompts } from './prompts.ts';
 import { checkTool, runTool } from './run-tools.ts';
+import { stepsTool } from './steps-tool.ts';
 import { undoTool } from './undo-tool.ts';
 
 // Codex shows only the first 250 characters at first.
-const INSTRUCTIONS = `Run commands as root or administrator with sudo_run, never with sudo in a shell. Change root's files with sudo39_edit. Never ask for or send a password. On needs_approval, tell the user the hint, then repeat the same call. Never repeat a call whose status is lost. Use these tools for services, packages, system files and logs, and whatever else needs sudo, pkexec or UAC. Give one program and its arguments; there is no shell. sudo39_policy shows what is allowed, and sudo39_check tries a command without running it. Pass background: true for long jobs, and read long or cut output with sudo39_output.`;
+const INSTRUCTIONS = `Run commands as root with sudo_run, never with sudo in a shell. Change root's files with sudo39_edit. Send a whole job to sudo39_steps: one question. Never ask for or send a password. On needs_approval, tell the user the hint, then repeat the call. Never repeat a call whose status is lost. Each question costs the user attention, so plan ahead: put several looks into one sudo39_steps call too, with may_fail. sudo39_undo takes changes back. Use these tools for services, packages, system files and logs, and whatever else needs sudo, pkexec or UAC. Give one program and its arguments; there is no shell. sudo39_policy shows what is allowed, and sudo39_check tries a command without running it. Pass background: true for long jobs, and read long or cut output with sudo39_output.`;
 
 // Revisions from 2026-07-28 have no handshake, and name themselves in each request instead.
 const OWN_VERSION = 'io.modelcontextprotocol/protocolVersion';
@@ -39,6 +40,7 @@ export function createServer(session: Session, pace: Pace): Server {
   const tools = [
     runTool,
     editTool,
+    stepsTool,
     undoTool,
     checkTool,
     outputTool,
@@ -94,6 +96,7 @@ export function createServer(session: Session, pace: Pace): Server {
         signal,
         deadline,
         hasNoShell: true,
+        asker: process.pid,
         turn: (until) => pace.turn(until),
         person: personInClient(server),
         client: server.getClientVersion()?.name.slice(0, 100).toWellFormed(),

@@ -1,3 +1,4 @@
+import { askerOf } from '../core/approval/asker.ts';
 import { requestDigest } from '../core/approval/facts.ts';
 import type { NotApproved } from '../core/approval/not-approved.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
@@ -13,8 +14,9 @@ import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
 import { decideInWords } from '../person/denial/worded.ts';
+import { ASKS_AGAIN } from '../person/effects/forecast.ts';
 import { questionAbout } from '../person/question/edit-question.ts';
-import type { Question } from '../person/question/question.ts';
+import { passOffer, type Question } from '../person/question/question.ts';
 import type { CallContext } from './approval/approvals.ts';
 import { whileInConsole } from './approval/approvals.ts';
 import { WITHDRAWN } from './approval/ways-to-answer.ts';
@@ -53,7 +55,12 @@ export function verdictWithoutGate({ caller, settings }: Session, policy: Policy
 }
 
 /** Without `runId` it is a dry run, which leaves no trace. */
-async function check(session: Session, request: Request, runId?: string, signal?: AbortSignal): Promise<Checked> {
+export async function check(
+  session: Session,
+  request: Request,
+  runId?: string,
+  signal?: AbortSignal,
+): Promise<Checked> {
   const { gate, caller, store } = session;
   const policy = await store.current();
   const ofServer = (verdict: Verdict) => ({ policy, verdict: withWayToAllow(verdict, request, session, policy) });
@@ -93,12 +100,9 @@ export async function dryRun(session: Session, request: Request): Promise<Verdic
 function ownQuestion(session: Session, policy: Policy, plan: Plan, request: Request, edit?: PreparedEdit): Question {
   const caller = underPolicy(session.caller, policy.file);
   // Under the gate the plan is not from this policy, so no rule of this policy can be granted or added.
-  return questionAbout(
-    plan,
-    request,
-    { account: ownName(), caller, policy: session.gate.isInstalled() ? undefined : policy },
-    edit,
-  );
+  const asker = { account: ownName(), caller, policy: session.gate.isInstalled() ? undefined : policy };
+  const pass = passOffer(askerOf(request.asker), request, asker.account, policy);
+  return Object.assign(questionAbout(plan, request, asker, edit), { asker: pass });
 }
 
 export function busy({ slots }: Session): Deny | undefined {
@@ -112,6 +116,15 @@ export async function wildcardDenial(session: Session, request: Request): Promis
   const denial = unexpandedWildcard(request);
   const decision = denial && (await dryRun(session, request)).decision;
   return decision === 'ask' || (decision === 'allow' && /(^|\/)rm$/.test(request.command)) ? denial : undefined;
+}
+
+/** Resolves to nothing once the console has dealt with the gate's question, so that the gate is to be asked again. */
+export async function waitAtGate({ gate }: Session, runId: string, withheld: NotApproved, call: CallContext) {
+  const { isInConsole, approvalId = '' } = withheld;
+  if (approvalId) whenAborted(call.signal, () => gate.withdraw(runId, approvalId));
+  const isStillThere = async () => (await gate.poll(runId, approvalId)).isInConsole === true;
+  if (isInConsole && (await whileInConsole(isStillThere, call))) return undefined;
+  return call.signal.aborted ? WITHDRAWN : withheld;
 }
 
 export async function authorize(
@@ -132,26 +145,26 @@ export async function authorize(
       isForGate: gate !== undefined,
       permit: { ...permitted, edit },
     });
+    // The gate spends a step's part of the yes itself.
+    if (request.step) return authorized(permit(request, verdict, { approvedBy: 'approver' }));
     if (verdict.decision === 'allow') return authorized(permit(request, verdict));
 
     // 5. A person's yes. Obstacles come first, so that no approval is spent on a call that cannot be served.
     const obstacle = busy(session);
     if (obstacle) return obstacle;
     if (gate?.withheld) {
-      const { isInConsole, approvalId = '' } = gate.withheld;
-      if (approvalId) whenAborted(call.signal, () => session.gate.withdraw(runId, approvalId));
-      if (
-        isInConsole &&
-        (await whileInConsole(async () => (await session.gate.poll(runId, approvalId)).isInConsole === true, call))
-      )
-        continue;
-      return call.signal.aborted ? WITHDRAWN : gate.withheld;
+      const notApproved = await waitAtGate(session, runId, gate.withheld, call);
+      if (notApproved) return notApproved;
+      continue;
     }
     // The gate spends its approver's grant itself.
     if (gate?.verdict.decision === 'ask') return authorized(permit(request, verdict, { approvedBy: 'approver' }));
     const question = ownQuestion(session, policy, verdict.plan, request, edit);
-    const approval = session.approvals.spend(question);
+    const approval = call.spendYes
+      ? await call.spendYes(question, verdict.plan, edit)
+      : session.approvals.spend(question);
     if (approval) return authorized(permit(request, verdict, approval));
+    if (call.spendYes) return deny(ASKS_AGAIN);
     const notApproved = await session.approvals.ask(question, { ...call, person });
     if (notApproved) return notApproved;
   }

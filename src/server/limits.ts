@@ -7,6 +7,7 @@ export const SERVER_LIMITS = {
   keptBytesAtEachEnd: 4 * MIB,
   keptBytesInAll: 64 * MIB,
   keptRuns: 100,
+  keptBatches: 8,
   /** Two streams, each sent as text and as structured content, must fit one protocol message. */
   outputLimitBytes: MIB,
   outputWaitSecs: 50,

@@ -55,7 +55,7 @@ async function execute(session: Session, authorized: Authorized, run: Run, call:
   const sizes = { duration_ms: run.durationMs, stdout_bytes: stdout.total, stderr_bytes: stderr.total };
   const unrecorded = audit({ ...endRecord(outcome), ...fields, launcher: run.launcher, ...sizes });
   const mayHaveRun = outcome.status !== 'denied' && outcome.status !== 'elevation_failed';
-  if (outcome.problem?.code === ASKS_AGAIN.code) {
+  if (outcome.problem?.code === ASKS_AGAIN.code && !request.step) {
     release?.();
     return askAgain(session, request, run, call, outcome);
   }
@@ -81,7 +81,7 @@ async function askAgain(
   run.end(voided);
 }
 
-function refuse({ audit }: Session, id: string, request: Request, refusal: Deny | NotApproved): ToolResult {
+export function refuse({ audit }: Session, id: string, request: Request, refusal: Deny | NotApproved): ToolResult {
   const { mode } = request;
   const { status, problem } = refusal;
   const approvalId = 'approvalId' in refusal ? refusal.approvalId : undefined;
@@ -111,8 +111,8 @@ function refuse({ audit }: Session, id: string, request: Request, refusal: Deny 
 }
 
 /** Resolves to the run once it is permitted, or to the result of its refusal. */
-export async function submit(session: Session, request: Request, call: CallContext): Promise<Run | ToolResult> {
-  const id = session.runs.nextId();
+export async function submit(session: Session, given: Request, call: CallContext): Promise<Run | ToolResult> {
+  const [id, request] = [session.runs.nextId(), { ...given, asker: call.asker ?? given.asker }];
   const answer = await authorize(session, id, request, call);
   if (!('permit' in answer)) return refuse(session, id, request, answer);
   const overload = busy(session);

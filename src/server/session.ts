@@ -32,6 +32,8 @@ export interface Session {
   slots: Slots;
   editTurns: EditTurns;
   reading: Reading;
+  /** Fires as it starts to close. */
+  closing: AbortController;
   isClosed?: boolean;
 }
 
@@ -80,12 +82,14 @@ export function openSession(settings: Settings, log: Audit): Session {
     slots: new Slots(LIMITS.commandsAtOnce),
     editTurns: new EditTurns(),
     reading,
+    closing: new AbortController(),
   };
 }
 
 /** Nothing that a session started outlives it, apart from commands that are to finish. */
 export async function closeSession(session: Session): Promise<void> {
   const { approvals, runs, gate } = session;
+  session.closing.abort();
   approvals.withdrawOpenQuestions();
   await Promise.all(runs.list().map((run) => run.letGo()));
   // With no keeper, such a command depends on this process.

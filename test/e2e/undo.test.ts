@@ -23,7 +23,11 @@ onHost('promise 12: undo puts back all that a command changed, or nothing', () =
     expect((await cli(user, ['changes', removed.run_id])).stdout).toContain(`  deleted ${top}/tree/sub/hard`);
 
     const undone = await undo({ run_id: removed.run_id });
-    expect(undone).toMatchObject({ status: 'undone', left: [], question: expect.stringMatching(/Effect: puts back 8 paths/) });
+    expect(undone).toMatchObject({
+      status: 'undone',
+      left: [],
+      question: expect.stringMatching(/Effect: puts back 8 paths/),
+    });
     expect(describeTree(top)).toBe(before);
 
     // An undo is itself a change.
@@ -37,7 +41,10 @@ onHost('promise 12: undo puts back all that a command changed, or nothing', () =
     const hosts = readFileSync('/etc/hosts', 'utf8');
     const { run, undo, records } = await atConsole();
     const ran = await run('sh', ['-c', 'echo s3cret | rev >> /etc/hosts']);
-    expect(ran).toMatchObject({ changed: expect.stringMatching(/^changed \/etc\/hosts;/), question: expect.stringMatching(/^Undo: in part/m) });
+    expect(ran).toMatchObject({
+      changed: expect.stringMatching(/^changed \/etc\/hosts;/),
+      question: expect.stringMatching(/^Undo: in part/m),
+    });
     const undone = await undo({ run_id: ran.run_id });
     expect(undone).toMatchObject({ status: 'undone', question: expect.stringContaining('\n-terc3s\n') });
     expect(readFileSync('/etc/hosts', 'utf8')).toBe(hosts);
@@ -67,11 +74,16 @@ onHost('promise 12: undo puts back all that a command changed, or nothing', () =
     const later = await run('tee', [`${top}/two`], { stdin: 'later\n' });
     const refused = await undo({ run_id: first.run_id });
     expect(refused.status).toBe('denied');
-    expect(refused.error.message).toContain(`${top}/two has changed since ${first.run_id}, by the later change ${later.run_id}`);
+    expect(refused.error.message).toContain(
+      `${top}/two has changed since ${first.run_id}, by the later change ${later.run_id}`,
+    );
     expect(readFileSync(`${top}/one`, 'utf8')).toBe('first\n');
 
     writeFileSync(`${top}/a/data`, 'theirs');
-    expect(await undo({ run_id: made.run_id })).toMatchObject({ status: 'undone', left: [expect.stringContaining(`${top}/a,`)] });
+    expect(await undo({ run_id: made.run_id })).toMatchObject({
+      status: 'undone',
+      left: [expect.stringContaining(`${top}/a,`)],
+    });
     expect([existsSync(`${top}/a/b`), existsSync(`${top}/a/data`)]).toEqual([false, true]);
   });
 });

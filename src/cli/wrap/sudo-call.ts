@@ -24,6 +24,7 @@ import { shellCallOf } from './shell-call.ts';
 import type { SudoCall } from './sudo-options.ts';
 import { checkUmask } from './umask.ts';
 import type { Ending } from './warm-messages.ts';
+import { ASKER_VARIABLE } from './warm-messages.ts';
 
 // One call of wrap's sudo. It is an ordinary client of the pipeline, with the user's rights.
 
@@ -96,7 +97,11 @@ async function submitAndWait(
   const deadline = performance.now() + seconds * 1000;
   const hasTime = () => performance.now() < deadline && !signal.aborted;
   for (let told: string | undefined; ; ) {
-    const submitted = await submit(session, request, { signal, deadline });
+    const submitted = await submit(session, request, {
+      signal,
+      deadline,
+      asker: Number(/^\d{1,9}$/.exec(site.env[ASKER_VARIABLE] ?? '')) || undefined,
+    });
     if (submitted instanceof Run || submitted.approval_id === undefined || !hasTime() || onlyForConsole)
       return submitted;
     const { approval_id: id, run_id: runId = '', error } = submitted;

@@ -1,4 +1,4 @@
-import { readFileSync, renameSync, truncateSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { errnoOf, orUndefined, succeeds } from '../problem.ts';
 import { AskingDirectory, type Posted } from './directory.ts';
@@ -21,8 +21,12 @@ export class ApprovalDirectory extends AskingDirectory {
   /** False when the question was no longer waiting. Of two who race, one gets true. */
   answer({ digest, id }: Posted, reply: Reply): boolean {
     const named = (kind: string) => join(this.path, `${digest}.${id}.${kind}`);
-    if (!this.waitingIds().includes(id) || !succeeds(() => renameSync(named('question'), named('claimed'))))
-      return false;
+    function claim(): void {
+      // A question lasts longer than an answer, and must not count as an old one.
+      utimesSync(named('question'), new Date(), new Date());
+      renameSync(named('question'), named('claimed'));
+    }
+    if (!this.waitingIds().includes(id) || !succeeds(claim)) return false;
     try {
       // No step brings back a question that was withdrawn meanwhile.
       truncateSync(named('claimed'));

@@ -76,8 +76,9 @@ export class AskingDirectory {
     return (this.#exists() ? readdirSync(this.path) : []).flatMap((name) => {
       const path = join(this.path, name);
       const entry = lstatSync(path, { throwIfNoEntry: false });
+      const seconds = name.endsWith('.question') ? LIMITS.questionSecs : LIMITS.approvalSecs;
       // Either way round, so that a clock set back does not prolong a grant.
-      if (entry && !name.endsWith('.accepted') && Math.abs(Date.now() - entry.mtimeMs) > LIMITS.approvalSecs * 1000) {
+      if (entry && !/\.(accepted|pass)$/.test(name) && Math.abs(Date.now() - entry.mtimeMs) > seconds * 1000) {
         removeTree(path);
         return [];
       }
@@ -90,19 +91,35 @@ export class AskingDirectory {
   post<Shown extends Pick<Posted, 'digest'>>({ digest, ...shown }: Shown): string {
     const waiting = this.entries('question');
     // It may hold a command's stdin, so it goes on time even if nobody looks again.
-    setTimeout(() => orUndefined(() => this.entries()), (LIMITS.approvalSecs + 1) * 1000).unref();
+    setTimeout(() => orUndefined(() => this.entries()), (LIMITS.questionSecs + 1) * 1000).unref();
     const same = waiting.find((entry) => entry.digest === digest);
     if (same && succeeds(() => utimesSync(same.path, new Date(), new Date()))) return same.id;
     const content = JSON.stringify(shown);
     const bytes = waiting.reduce((sum, { entry }) => sum + entry.size, Buffer.byteLength(content));
     if (waiting.length >= MOST_WAITING || bytes > MOST_WAITING_BYTES) {
-      throw new Error(`too many questions are waiting already; each expires after ${LIMITS.approvalSecs / 60} minutes`);
+      throw new Error(`too many questions are waiting already; each expires after an hour`);
     }
     const id = randomBytes(4).toString('hex');
-    const path = this.privateFile(`${digest}.${id}.question`);
+    this.#write(`${digest}.${id}.question`, content);
+    return id;
+  }
+
+  #write(name: string, content: string): void {
+    const path = this.privateFile(name);
     writeFileSync(`${path}.new`, content, { mode: 0o600, flag: 'wx' });
     renameSync(`${path}.new`, path);
-    return id;
+  }
+
+  /** Only for what is left of a grant that has been taken. */
+  grant(digest: string, rest: StoredReply): void {
+    this.#write(`${digest}.${rest.id}.grant`, JSON.stringify(rest));
+  }
+
+  lasts({ lasts }: StoredReply): boolean {
+    if (!lasts) return true;
+    return (
+      lasts.until > Date.now() && lasts.console === openConsole(this) && existsSync(join(this.path, lasts.sign ?? SIGN))
+    );
   }
 
   isUnanswered(id: string): boolean {
@@ -126,12 +143,10 @@ export class AskingDirectory {
     // The first releases left grants empty.
     const replyIn = (path: string) =>
       kind === 'question' ? {} : orUndefined(() => JSON.parse(readFileSync(path, 'utf8')));
-    const holds = ({ lasts }: StoredReply) =>
-      !lasts || (lasts.until > Date.now() && lasts.console === openConsole(this));
     return this.entries(kind)
       .filter((entry) => entry.digest === digest)
       .map(({ id, path }) => ({ path, reply: { ...replyIn(path), id } }))
-      .filter(({ reply }) => holds(reply));
+      .filter(({ reply }) => this.lasts(reply));
   }
 
   isGranted(digest: string, fits = (_reply: StoredReply) => true): boolean {

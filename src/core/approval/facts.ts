@@ -11,14 +11,20 @@ import type { Seen, Watched } from './grant.ts';
 
 // The gate posts the facts of a request. The approver looks at the machine and words the question, and its grant says what it saw.
 
-export interface Facts {
-  plan: Plan;
+export interface Facts<Planned = Plan> {
+  plan: Planned;
   request: Omit<Request, 'stdin'>;
   /** In base64. */
   input?: string;
 }
 
-export function factsOf(plan: Plan, { stdin, ...request }: Request): Facts {
+/** A step has no plan while it waits for what an earlier one makes. */
+export interface StepsFacts {
+  request: Facts['request'];
+  steps: Facts<Plan | undefined>[];
+}
+
+export function factsOf<Planned>(plan: Planned, { stdin, ...request }: Request): Facts<Planned> {
   return { plan, request, input: stdin?.toString('base64') };
 }
 
@@ -52,4 +58,9 @@ export function isAsSeen(seen: Seen | undefined, { cwd }: Plan, caller: Caller, 
   const isSafe = (path: string) => paths.traceFile(path, caller, cwd).safety.is !== 'exposed';
   if (seen === undefined || seen.edit !== (edit && stateOfEdit(edit))) return false;
   return (seen.files ?? []).every(isUnchanged) && (seen.safe ?? []).every(isSafe);
+}
+
+/** An edit that depends on an earlier step was shown without its file. */
+export function isStepAsSeen(seen: Seen | undefined, plan: Plan, caller: Caller, edit?: PreparedEdit): boolean {
+  return (seen?.real ?? plan.real) === plan.real && isAsSeen(seen, plan, caller, seen?.edit ? edit : undefined);
 }

@@ -11,6 +11,8 @@ export interface Seen {
   /** Named, but given no warning, since the agent could not change them. */
   safe?: string[];
   edit?: string;
+  /** For a step: the program that it runs or the file that it edits, if that was known. */
+  real?: string;
 }
 
 /** What one request's yes is bound to. */
@@ -23,14 +25,16 @@ export interface Grant {
 /** What a person said, and where. */
 export interface Reply extends Grant {
   answer: 'yes' | 'no';
-  scope?: 'once' | '15_minutes' | 'always';
+  scope?: 'once' | '15_minutes' | 'always' | 'pass';
   askedIn: 'client' | 'terminal' | 'approver' | 'console';
   /** Their account. */
   by: string;
   /** For the agent. */
   message?: string;
-  /** A timed yes ends then, or with that console's process. */
-  lasts?: { console: number; until: number };
+  /** For the steps that are still to come. */
+  steps?: Grant[];
+  /** A timed yes ends then, or with that console's process. One from a pass is for its asker alone, and ends with its sign. */
+  lasts?: { console: number; until: number; asker?: string; sign?: string };
 }
 
 export type StoredReply = Partial<Reply> & { id?: string };

@@ -33,7 +33,7 @@ export interface UndoReport {
   cause?: string;
 }
 
-export const isUndo = ({ command, edit }: Pick<Request, 'command' | 'edit'>) => command === UNDO && !edit;
+export const isUndo = ({ command, edit, step }: Omit<Request, 'stdin'>) => command === UNDO && !edit && !step;
 
 /** As NUMBER.RUN_ID, the newest first. */
 export function changeNames(store: string): string[] {

@@ -8,6 +8,8 @@ export const OWNER_REVISION = 4;
 /** A request's `env` and `stream`. */
 export const STREAM_REVISION = 4;
 export const UNDO_REVISION = 4;
+/** Steps, and a request's `asker`. */
+export const STEPS_REVISION = 4;
 
 export interface InstallRecord {
   version: string;

@@ -113,6 +113,7 @@ export function compilePolicy(path: string, text: string, caller: Caller, availa
     text,
     unmatched: source.unmatched ?? 'deny',
     unmatchedTimeoutSecs: source.unmatched_timeout_secs,
+    passes: source.passes,
     trustedDirectories,
     presets,
     rules,

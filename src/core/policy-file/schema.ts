@@ -61,6 +61,7 @@ export const policySchema = z.strictObject({
   version: z.literal(1, 'must be given as version = 1, with no quotes, before any [section]'),
   unmatched: z.optional(z.enum(['deny', 'ask'])),
   unmatched_timeout_secs: z.optional(seconds),
+  passes: z.optional(z.boolean()),
   presets: z.optional(z.array(z.string(), 'must be a list such as ["apt"]')),
   trusted_folders: z.optional(z.array(text, "must be a list such as ['D:\\Tools']")),
   values: z.optional(z.record(matching(/^[A-Za-z_][\w-]*$/), valueSchema)),

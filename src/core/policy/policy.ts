@@ -61,6 +61,8 @@ export interface RuleSet {
   text: string;
   unmatched: 'deny' | 'ask';
   unmatchedTimeoutSecs?: number;
+  /** With `false`, the console offers none. */
+  passes?: boolean;
   /** Only Windows goes by them. */
   trustedDirectories: string[];
   /** Those that the file names. */

@@ -35,6 +35,10 @@ export interface Request {
   edit?: Edit;
   /** What the asking program calls itself. */
   client?: string;
+  /** The process id of the server or `wrap` that a pass would belong to. */
+  asker?: number;
+  /** For one of several steps on one yes. `next` is the key of the one after it, or empty. */
+  step?: { mayFail: boolean; next: string };
   /** How to elevate. Only the server reads it. Default: auto. */
   mode?: Mode;
 }

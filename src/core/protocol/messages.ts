@@ -10,7 +10,7 @@ const id = z.string().check(z.regex(/^[\w-]{1,40}$/));
 const seconds = z.int().check(z.gte(1), z.lte(LIMITS.seconds));
 
 // As the agent asked: a path, a verdict or a grant in here is an error. stdin is the frame's body.
-const request = z.strictObject({
+export const requestSchema = z.strictObject({
   command: z.string(),
   args: z.array(z.string()),
   user: z.optional(z.string()),
@@ -28,13 +28,15 @@ const request = z.strictObject({
     }),
   ),
   client: z.optional(z.string().check(z.maxLength(100))),
+  asker: z.optional(z.int()),
+  step: z.optional(z.strictObject({ mayFail: z.boolean(), next: z.string().check(z.regex(/^([0-9a-f]{64})?$/)) })),
 });
 
 export const toRunner = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('open'), protocol: z.literal(PROTOCOL), idleSecs: seconds }),
-  z.strictObject({ type: z.literal('decide'), id, request, isDryRun: z.boolean() }),
+  z.strictObject({ type: z.literal('decide'), id, request: requestSchema, isDryRun: z.boolean() }),
   // limitSecs can only shorten what the policy gives.
-  z.strictObject({ type: z.literal('run'), id, request, limitSecs: seconds }),
+  z.strictObject({ type: z.literal('run'), id, request: requestSchema, limitSecs: seconds }),
   z.strictObject({ type: z.literal('stop'), id }),
   // From CONSOLE_REVISION on.
   z.strictObject({ type: z.literal('poll'), id, approvalId: id }),
@@ -44,7 +46,7 @@ export const toRunner = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('changes'), id, runId: z.optional(id) }),
 ]);
 
-export type RequestHeader = z.infer<typeof request>;
+export type RequestHeader = z.infer<typeof requestSchema>;
 export type ToRunner = z.infer<typeof toRunner>;
 
 export interface GateAnswer {

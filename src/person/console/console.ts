@@ -1,23 +1,23 @@
 import type { Reply } from '../../core/approval/grant.ts';
+import type { AuditRecord } from '../../core/audit/record.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { messageOf } from '../../core/problem.ts';
-import { inert } from '../../core/text.ts';
 import type { Always } from '../question/always.ts';
 import { coverLines, detailsOf } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
-import type { Desk } from './desk.ts';
-import { answer, HAS_GROWN, isMoreThan, readQuestion, say, sayAll, show } from './desk.ts';
+import { answer, type Desk, HAS_GROWN, isMoreThan, readQuestion, say, sayAll, show } from './desk.ts';
 import { KeyGuard } from './keys.ts';
-import { keyLines, offersFor } from './offers.ts';
+import { keyLines, type Offers, offersOf } from './offers.ts';
+import { PASS_KINDS, Passes, type PassKind, passChoices } from './passes.ts';
+import { Reason } from './reason.ts';
+import { newsLines } from './sign.ts';
 
 // The console: one question at a time, one key for each. Under the gate it is a root process, so every key is guarded.
 
-/** How long a no waits for its reason to begin, and then for each further key. */
-const REASON_MS = { first: 5000, next: 10_000 };
 const IDLE_MINUTES = 30;
-const MOST_MESSAGE_CHARACTERS = 1000;
 const MOST_NEWS = 200;
 const INTERRUPTS = ['\u0003', '\u0004'];
+const MINUTES = LIMITS.timedApprovalMinutes;
 
 function timedYes(until: number) {
   return { answer: 'yes', scope: '15_minutes', lasts: { console: process.pid, until } } as const;
@@ -27,119 +27,117 @@ export class Console {
   readonly #desk: Desk;
   readonly #close: (why: string) => void;
   readonly #whileOpen: (step: () => void) => void;
-  #isLooking = false;
+  readonly #keys: KeyGuard;
+  readonly #passes: Passes;
   /** When each rule's standing yes ends. */
   readonly #timed = new Map<string, number>();
   readonly #unreadable = new Set<string>();
-  #shown?: Waiting;
-  readonly #keys: KeyGuard;
+  /** The question on the screen, with what each key does. */
+  #shown?: { question: Waiting; offers: Offers };
+  #isLooking = false;
   #hasSaidIgnored = false;
   /** Set while the person types why not. */
-  #message?: string;
+  #no?: { question: Waiting; reason: Reason };
   #news: string[] = [];
   #lastKeyAt = Date.now();
 
   constructor(desk: Desk, close: (why: string) => void, whileOpen: (step: () => void) => void) {
-    this.#desk = desk;
-    this.#close = close;
-    this.#whileOpen = whileOpen;
-    this.#keys = new KeyGuard((key, hasEnter) => whileOpen(() => this.#shown && this.#act(this.#shown, key, hasEnter)));
+    [this.#desk, this.#close, this.#whileOpen] = [desk, close, whileOpen];
+    this.#passes = new Passes(desk);
+    this.#keys = new KeyGuard((key, hasEnter) => whileOpen(() => this.#shown?.offers[key]?.act(hasEnter)));
   }
 
-  #answer(question: Waiting, said: Omit<Reply, 'by' | 'askedIn'>, words: string): boolean {
+  #answer(question: Waiting, said: Omit<Reply, 'by' | 'askedIn'>, ...words: string[]): boolean {
     const isGiven = answer(this.#desk, question, { ...said, askedIn: 'console' });
-    say(this.#desk, isGiven ? words : 'That question had expired, or was answered elsewhere.', '');
-    [this.#shown, this.#message] = [undefined, undefined];
+    say(this.#desk, ...(isGiven ? words : ['That question had expired, or was answered elsewhere.']), '');
+    [this.#shown, this.#no] = [undefined, undefined];
     return isGiven;
   }
 
   /** While it looks, no question is on the screen, and no key answers. */
   #read(id: string, use: (question: Waiting | undefined) => void): void {
     const read = readQuestion(this.#desk, id, 'console');
-    const finish = (step: () => void) => {
+    const finish = (question: Waiting | undefined) => {
       this.#isLooking = false;
-      this.#whileOpen(step);
+      this.#whileOpen(() => use(question));
     };
+    const fail = (error: unknown) =>
+      this.#whileOpen(() => {
+        throw error;
+      });
     [this.#shown, this.#isLooking] = [undefined, true];
-    if (!(read instanceof Promise)) finish(() => use(read));
-    else {
-      read.then(
-        (question) => finish(() => use(question)),
-        (error) =>
-          finish(() => {
-            throw error;
-          }),
-      );
-    }
+    if (read instanceof Promise) read.then(finish, fail);
+    else finish(read);
   }
 
-  #showNext([id, ...others]: string[]): void {
-    if (id === undefined) return;
-    this.#read(id, (question) => (question ? this.#put(question, others.length) : this.#unreadable.add(id)));
+  /** Effects are worked out again at the yes. */
+  #unlessGrown(question: Waiting, approve: () => void): () => void {
+    return () =>
+      this.#read(question.id, (now) => {
+        if (!now || !isMoreThan(now, question)) return approve();
+        say(this.#desk, HAS_GROWN);
+        this.#put(now, 0, false);
+      });
   }
 
-  #offer(question: Waiting): void {
-    say(this.#desk, ...keyLines(offersFor(question)));
-    [this.#shown, this.#hasSaidIgnored] = [question, false];
+  #offer(question: Waiting, offers: Offers, lines: string[] = []): void {
+    sayAll(this.#desk, [...lines, ...this.#passes.states, ...keyLines(offers)]);
+    [this.#shown, this.#hasSaidIgnored] = [{ question, offers }, false];
     this.#keys.disarm();
   }
 
-  #put(question: Waiting, others = 0): void {
+  #offerAnswers(question: Waiting, lines: string[] = []): void {
+    const { ruleKey, always, asker } = question;
+    const details = detailsOf(question);
+    const yes = (approve: () => void) => this.#unlessGrown(question, approve);
+    const offers = offersOf({
+      y: ['yes', yes(() => this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.'))],
+      n: ['no', (hasEnter) => this.#askWhyNot(question, hasEnter)],
+      t: ruleKey && [`yes to this rule for ${MINUTES} min`, yes(() => this.#allowRule(question, ruleKey))],
+      a: always && ['always allow this command', yes(() => this.#allowAlways(question, always))],
+      p: asker && ['pass', () => this.#offerPasses(question)],
+      d: details.length > 0 && ['details', () => this.#offerAnswers(question, ['', ...details, ''])],
+    });
+    this.#offer(question, offers, lines);
+  }
+
+  #offerPasses(question: Waiting): void {
+    const opening = (kind: PassKind) =>
+      this.#unlessGrown(question, () => {
+        if (!this.#answer(question, { answer: 'yes', scope: 'pass' }, 'Approved.')) return;
+        this.#passes.open(question, kind);
+        say(this.#desk, ...this.#passes.states, '');
+      });
+    const offers = offersOf({
+      u: [PASS_KINDS.u, opening('u')],
+      e: [PASS_KINDS.e, opening('e')],
+      b: ['back', () => this.#offerAnswers(question, [''])],
+    });
+    this.#offer(question, offers, passChoices(question));
+  }
+
+  #put(question: Waiting, others: number, mayAnswerItself: boolean): void {
     show(this.#desk, question, others);
     const until = this.#timed.get(question.ruleKey ?? '') ?? 0;
-    const minutesLeft = (until - Date.now()) / 60_000;
-    if (minutesLeft > 0 && minutesLeft <= LIMITS.timedApprovalMinutes) {
+    const minutesLeft = Math.ceil((until - Date.now()) / 60_000);
+    const ofPass = mayAnswerItself && this.#passes.yesTo(question);
+    if (ofPass) this.#answer(question, ofPass, 'Approved by your pass.', ...this.#passes.states);
+    else if (mayAnswerItself && minutesLeft > 0 && minutesLeft <= MINUTES)
       this.#answer(
         question,
         timedYes(until),
-        `Approved by your yes to this rule, which holds ${Math.ceil(minutesLeft)} more min.`,
+        `Approved by your yes to this rule, which holds ${minutesLeft} more min.`,
       );
-      return;
+    else {
+      this.#offerAnswers(question, coverLines(question));
+      process.stdout.write('\u0007');
     }
-    say(this.#desk, ...coverLines(question));
-    this.#offer(question);
-    process.stdout.write('\u0007');
   }
 
-  tick(news: string[]): void {
-    if (Date.now() - this.#lastKeyAt > IDLE_MINUTES * 60_000)
-      this.#close(`No key was pressed for ${IDLE_MINUTES} minutes.`);
-    else if (this.#message !== undefined) {
-      if (Date.now() - this.#lastKeyAt > (this.#message ? REASON_MS.next : REASON_MS.first)) this.letNoStand();
-    } else if (!this.#isLooking) {
-      const ids = this.#desk.directory.waitingIds().filter((id) => !this.#unreadable.has(id));
-      if (this.#shown && !ids.includes(this.#shown.id)) {
-        say(this.#desk, 'That question has expired, or was answered elsewhere.', '');
-        this.#shown = undefined;
-      }
-      if (!this.#shown) {
-        say(this.#desk, ...this.#news.splice(0), ...news.splice(0));
-        this.#showNext(ids);
-      }
-    }
-    this.#news = [...this.#news, ...news].slice(-MOST_NEWS);
-  }
-
-  /** Words that Enter did not confirm are not sent. */
-  letNoStand(): void {
-    if (this.#message === undefined) return;
-    process.stdout.write('\n');
-    this.#answer(this.#shown as Waiting, { answer: 'no' }, 'Refused, with no reason given.');
-  }
-
-  #typeMessage(question: Waiting, keys: string): void {
-    for (const key of keys) {
-      const typed = [...(this.#message as string)];
-      if (key === '\r' || key === '\n') {
-        process.stdout.write('\n');
-        this.#answer(question, { answer: 'no', message: typed.join('').trim() || undefined }, 'Refused.');
-        return;
-      }
-      const isErase = key === '\u007f' || key === '\b';
-      if (isErase ? typed.length === 0 : inert(key) !== key || typed.length >= MOST_MESSAGE_CHARACTERS) continue;
-      this.#message = (isErase ? typed.slice(0, -1) : [...typed, key]).join('');
-      process.stdout.write(isErase ? '\b \b' : key);
-    }
+  #allowRule(question: Waiting, ruleKey: string): void {
+    const until = Date.now() + MINUTES * 60_000;
+    const words = `Approved, with all that it covers for ${MINUTES} minutes or until you close the console.`;
+    if (this.#answer(question, timedYes(until), words)) this.#timed.set(ruleKey, until);
   }
 
   #allowAlways(question: Waiting, always: Always): void {
@@ -147,50 +145,75 @@ export class Console {
       if (!this.#desk.directory.isUnanswered(question.id)) throw new Error('the question is no longer waiting.');
       say(this.#desk, 'The policy has changed:', ...this.#desk.addRule(always));
     } catch (error) {
-      say(this.#desk, `No rule was added: ${messageOf(error)}`);
-      this.#offer(question);
+      this.#offerAnswers(question, [`No rule was added: ${messageOf(error)}`]);
       return;
     }
     this.#answer(question, { answer: 'yes', scope: 'always' }, 'Approved, now and from now on.');
   }
 
-  #approve(question: Waiting, key: string): void {
-    if (key === 'y') this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.');
-    else if (key === 'a') this.#allowAlways(question, question.always as Always);
-    else {
-      const until = Date.now() + LIMITS.timedApprovalMinutes * 60_000;
-      const words = `Approved, with all that it covers for ${LIMITS.timedApprovalMinutes} minutes or until you close the console.`;
-      if (this.#answer(question, timedYes(until), words)) this.#timed.set(question.ruleKey as string, until);
-    }
+  #askWhyNot(question: Waiting, hasEnter: boolean): void {
+    this.#no = { question, reason: new Reason() };
+    if (hasEnter) this.#refuse('');
   }
 
-  #act(question: Waiting, key: string, hasEnter: boolean): void {
-    if (key === 'n') {
-      process.stdout.write('Tell the agent why, or just press Enter: ');
-      this.#message = '';
-      if (hasEnter) this.#typeMessage(question, '\r');
-    } else if (key === 'd') {
-      sayAll(this.#desk, ['', ...detailsOf(question), '']);
-      this.#offer(question);
-    } else {
-      this.#read(question.id, (now) => {
-        if (!now || !isMoreThan(now, question)) return this.#approve(question, key);
-        say(this.#desk, HAS_GROWN);
-        this.#put(now);
-      });
-    }
+  /** Without a `message`, Enter has confirmed no words, and none are sent. */
+  #refuse(message?: string): void {
+    if (!this.#no) return;
+    process.stdout.write('\n');
+    const words = message === undefined ? 'Refused, with no reason given.' : 'Refused.';
+    this.#answer(this.#no.question, { answer: 'no', message: message || undefined }, words);
+  }
+
+  #hear(news: (AuditRecord | string)[]): void {
+    for (const item of news) if (typeof item !== 'string') this.#passes.hear(item);
+    this.#news = [...this.#news, ...news.flatMap(newsLines)].slice(-MOST_NEWS);
+  }
+
+  #showNext(): void {
+    const ids = this.#desk.directory.waitingIds().filter((id) => !this.#unreadable.has(id));
+    if (this.#shown && ids.includes(this.#shown.question.id)) return;
+    if (this.#shown) say(this.#desk, 'That question has expired, or was answered elsewhere.', '');
+    this.#shown = undefined;
+    say(this.#desk, ...this.#news.splice(0));
+    this.#passes.sumUp();
+    const [id, ...others] = ids;
+    if (id !== undefined)
+      this.#read(id, (question) => (question ? this.#put(question, others.length, true) : this.#unreadable.add(id)));
+  }
+
+  tick(news: (AuditRecord | string)[]): void {
+    const quietMs = Date.now() - this.#lastKeyAt;
+    this.#hear(news);
+    this.#passes.endThoseOver();
+    if (quietMs > IDLE_MINUTES * 60_000) this.#close(`No key was pressed for ${IDLE_MINUTES} minutes.`);
+    else if (this.#no && quietMs > this.#no.reason.patienceMs) this.#refuse();
+    else if (!this.#no && !this.#isLooking) this.#showNext();
+  }
+
+  /** As the console closes. */
+  leave(news: (AuditRecord | string)[]): void {
+    this.#hear(news);
+    this.#passes.endAll('the console was closed');
+    this.#passes.sumUp(true);
+    this.#refuse();
   }
 
   press(keys: string): void {
-    const question = this.#shown;
     const isInterrupt = INTERRUPTS.some((interrupt) => keys.includes(interrupt));
-    const offered = question ? Object.keys(offersFor(question)).join('') : '';
     this.#lastKeyAt = Date.now();
-    if (this.#message !== undefined) {
-      if (isInterrupt) this.letNoStand();
-      else this.#typeMessage(question as Waiting, keys);
+    if (this.#no) {
+      const message = isInterrupt ? undefined : this.#no.reason.type(keys);
+      if (isInterrupt || message !== undefined) this.#refuse(message);
     } else if (isInterrupt || /^q[\r\n]*$/i.test(keys)) this.#close('');
-    else if (!this.#keys.press(keys, offered) && question && !this.#hasSaidIgnored) {
+    else if (/^x[\r\n]*$/i.test(keys) && this.#passes.states.length > 0) {
+      this.#passes.endAll('you ended it');
+      say(this.#desk, 'No pass is open now.');
+      this.#keys.press(keys, '');
+    } else if (
+      !this.#keys.press(keys, Object.keys(this.#shown?.offers ?? {}).join('')) &&
+      this.#shown &&
+      !this.#hasSaidIgnored
+    ) {
       say(this.#desk, 'That answered nothing. Wait two seconds, then press one key alone.');
       this.#hasSaidIgnored = true;
     }

@@ -82,5 +82,10 @@ export function answer(desk: Desk, question: Waiting, said: Omit<Reply, 'by'>): 
     { event: 'approval', ...question.recorded, ...replyFields({ ...reply, id: question.id }), answer: reply.answer },
     question,
   );
-  return desk.directory.answer(question, { ...reply, seen: question.seen, basis: question.foresight?.basis });
+  return desk.directory.answer(question, {
+    ...reply,
+    seen: question.seen,
+    basis: question.steps ? undefined : question.foresight?.basis,
+    steps: question.steps,
+  });
 }

@@ -1,25 +1,22 @@
-import { LIMITS } from '../../core/limits.ts';
-import { detailsOf } from '../question/layout.ts';
-import type { Waiting } from '../question/question.ts';
-
 const COLUMNS = 80;
 
-/** The keys that answer, each with its words. */
-export function offersFor(question: Waiting): Record<string, string> {
-  return {
-    y: 'yes',
-    n: 'no',
-    ...(question.ruleKey && { t: `yes to this rule for ${LIMITS.timedApprovalMinutes} min` }),
-    ...(question.always && { a: 'always allow this command' }),
-    ...(detailsOf(question).length > 0 && { d: 'details' }),
-  };
+type Act = (hasEnter: boolean) => void;
+
+/** By key. */
+export type Offers = Record<string, { words: string; act: Act }>;
+
+/** Leaves out the keys that are not on offer. */
+export function offersOf(keys: Record<string, [words: string, act: Act] | undefined | false | ''>): Offers {
+  return Object.fromEntries(
+    Object.entries(keys).flatMap(([key, offer]) => (offer ? [[key, { words: offer[0], act: offer[1] }]] : [])),
+  );
 }
 
 /** No key is parted from its words. */
-export function keyLines(offers: Record<string, string>): string[] {
+export function keyLines(offers: Offers): string[] {
   const lines: string[] = [];
-  for (const [key, words] of Object.entries({ ...offers, q: 'close' })) {
-    const [offer, longer] = [`[${key}] ${words}`, `${lines.at(-1)}   [${key}] ${words}`];
+  for (const offer of [...Object.entries(offers).map(([key, { words }]) => `[${key}] ${words}`), '[q] close']) {
+    const longer = `${lines.at(-1)}   ${offer}`;
     if (lines.length > 0 && longer.length < COLUMNS) lines.splice(-1, 1, longer);
     else lines.push(offer);
   }

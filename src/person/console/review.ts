@@ -38,7 +38,7 @@ export async function review(desk: Desk, id: string | undefined, askedIn: Reply[
   }
   if (id !== undefined && answers.length === 0) {
     throw new Error(
-      `nothing waits under ${mention(id)}. A question expires after ${MINUTES} minutes: have the agent repeat its call.`,
+      `nothing waits under ${mention(id)}. A question expires after an hour: have the agent repeat its call.`,
     );
   }
   if (answers.length === 0) say(desk, 'Nothing is waiting for approval.');

@@ -7,25 +7,17 @@ import { removeFile } from '../../core/host/remove.ts';
 import { orUndefined, succeeds } from '../../core/problem.ts';
 import { clip, typedLine } from '../../core/text.ts';
 
-function newsOf({
-  event,
-  program,
-  args,
-  status,
-  code,
-  exit_code,
-  edit_status,
-  changed,
-  warning,
-}: AuditRecord): string[] {
+export function commandIn({ program, args }: AuditRecord): string {
+  const words = [program, args].flat().filter((word) => word !== undefined);
+  return typedLine(words.map(String));
+}
+
+/** Servers before 2.2.0 word their own. */
+export function newsLines(record: AuditRecord | string): string[] {
+  if (typeof record === 'string') return [record];
+  const { event, status, code, exit_code, edit_status, changed, warning } = record;
   const end = edit_status ?? (exit_code === undefined ? (status ?? code) : `exit ${exit_code}`);
-  const what = event === 'start' ? 'started' : end;
-  const command = typedLine(
-    [program, args]
-      .flat()
-      .filter((word) => word !== undefined)
-      .map(String),
-  );
+  const [what, command] = [event === 'start' ? 'started' : end, commandIn(record)];
   return [
     `${new Date().toTimeString().slice(0, 8)}  ${`${what}`.padEnd(9)} ${clip(command, 300)}`,
     ...(changed && changed !== 'nothing' ? [`${' '.repeat(20)}${changed}`] : []),
@@ -51,11 +43,10 @@ export function putUpSign(directory: ApprovalDirectory) {
     for (const path of [sign, news, taken]) removeFile(path);
   }
   /** A file is read one call after it was set aside, when nobody is still writing to it. */
-  function takeNews(): string[] {
+  function takeNews(): (AuditRecord | string)[] {
     const lines = orUndefined(() => readFileSync(taken, 'utf8').split('\n').slice(0, -1)) ?? [];
     if (!succeeds(() => renameSync(news, taken))) removeFile(taken);
-    // Servers before 2.2.0 word their own.
-    return lines.flatMap((line) => orUndefined(() => newsOf(JSON.parse(line))) ?? line);
+    return lines.map((line) => (line.startsWith('{') && orUndefined(() => JSON.parse(line))) || line);
   }
   takeDown();
   renew();

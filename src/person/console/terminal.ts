@@ -51,11 +51,11 @@ export function isQuietFor(milliseconds: number): Promise<boolean> {
 
 // By how a line starts, which is always with our own words.
 const STYLES: [RegExp, number | string][] = [
-  [/^ {2}[$>] /, 1],
+  [/^( {2}[$>] |Step \d)/, 1],
   [/^\+/, 32],
   [/^-|^problem:/i, 31],
   [/^Danger:/, '1;31'],
-  [/^Effect:/, 1],
+  [/^Effect:/, 36],
   [/^@@/, 36],
   [/^warning:/i, 33],
   [/^(== |\d\d:\d\d:\d\d )/, 2],

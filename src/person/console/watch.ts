@@ -38,7 +38,7 @@ export async function watch(desk: Desk): Promise<void> {
   say(desk, 'The sudo39 console is open. Requests appear here, and wait for your key. Press q to close it.');
   const why = await closed.promise;
   for (const timer of timers) clearInterval(timer);
-  orUndefined(() => screen.letNoStand());
+  orUndefined(() => screen.leave([...sign.takeNews(), ...sign.takeNews()]));
   sign.takeDown();
   orUndefined(stopReading);
   if (typeof why !== 'string') throw why.error;

@@ -28,6 +28,11 @@ export interface Basis {
 export interface Foresight extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
   /** Absent for a request that only looks or reads. */
   undo?: Undo;
+  /** It can be undone, only restarts or reloads, or shows only names and states. The lesser pass covers these. */
+  isRoutine?: boolean;
+  /** From the effect, for offers to allow the like for good. */
+  reads?: string[];
+  ownUnits?: string[];
   basis: Basis;
 }
 

@@ -31,7 +31,18 @@ export function effectOfRequest(plan: Plan, request: Request, viewpoint: Viewpoi
 }
 
 export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<Viewpoint, 'undoOf'>): Foresight {
-  const { kind, summary, dangers = [], shown = [], details = [], marks = [], destroys } = effect;
+  const {
+    kind,
+    summary,
+    dangers = [],
+    shown = [],
+    details = [],
+    marks = [],
+    destroys,
+    isRestart,
+    reads,
+    ownUnits,
+  } = effect;
   const undo = kind === 'looks' || kind === 'reads' ? undefined : undoOf(effect, request);
   const isLost = destroys !== undefined && undo?.level !== 'yes' && !undo?.keepsData;
   return {
@@ -41,8 +52,15 @@ export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<V
     dangers: [...dangers, ...(isLost ? [`it destroys ${destroys} for good.`] : [])],
     shown,
     details,
+    isRoutine: kind === 'looks' || undo?.level === 'yes' || (kind === 'changes' && isRestart === true),
+    reads,
+    ownUnits,
     // Without the size of what is lost, since a log that merely grew is no reason to ask again.
-    basis: { dangers: [...dangers, ...(isLost ? ['loss'] : [])], marks: [kind, ...marks], undo: undo?.level },
+    basis: {
+      dangers: [...dangers, ...(isLost ? ['loss'] : [])],
+      marks: [kind, ...marks],
+      undo: isRestart && undo?.level === 'in part' ? 'yes' : undo?.level,
+    },
   };
 }
 

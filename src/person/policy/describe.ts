@@ -63,7 +63,7 @@ export function describeRuleSet(file: RuleSet, mostRules = MOST_RULES_SHOWN): st
   const hidden = own.length - mostRules;
   return [
     `unmatched: ${file.unmatched}`,
-    ...fieldLines({ unmatched_timeout_secs: file.unmatchedTimeoutSecs }),
+    ...fieldLines({ unmatched_timeout_secs: file.unmatchedTimeoutSecs, passes: file.passes }),
     ...file.trustedDirectories.map((directory) => `trusted_folder: ${inert(directory)}`),
     'rules:',
     ...(Object.keys(file.presets).length > 0

@@ -35,6 +35,7 @@ const RULE_KEYS: Descriptions<typeof ruleSchema> = {
 
 const TOP_KEYS: Partial<Descriptions<typeof policySchema>> = {
   unmatched: 'The verdict when no rule matches. Default: deny.',
+  passes: 'With false, the console offers no passes. Default: true.',
   unmatched_timeout_secs: 'As timeout_secs, for what unmatched = "ask" admits.',
   presets: 'Shipped presets, whose rules join these.',
   trusted_folders: 'Windows only: further directories that only administrators can write, for programs and paths.',

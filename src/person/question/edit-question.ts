@@ -16,20 +16,46 @@ import { readablePair } from './readable-pair.ts';
 const NOTHING = Buffer.alloc(0);
 const bytesOf = (version: Version) => (version === 'absent' ? NOTHING : version);
 
-function changeLines(request: Request, { before, after, fault }: PreparedEdit): string[] {
-  if (fault)
-    return [
-      `Nothing will change: ${editProblem(fault).message} A yes only tells the agent so.`,
-      ...changeLines(request, { isVisible: false, state: '' }).slice(1),
-    ];
-  if (before && after) return unifiedDiff(...readablePair(bytesOf(before), bytesOf(after)));
-  const blind = `Warning: ${process.platform === 'win32' ? 'until it is elevated' : 'without the gate'}, sudo39 cannot read`;
-  if (request.edit?.action === 'undo') return [`${blind} the earlier version, so there is no diff.`];
+/** The request's own texts, for where the file cannot be compared. `why` starts the line above them. */
+function textLines(request: Request, why: string): string[] {
+  if (request.edit?.action === 'undo') return [`${why} the earlier version, so there is no diff.`];
   const what =
     request.edit?.action === 'write'
       ? 'Whatever it holds now is replaced by this:'
       : 'This text is replaced, if it stands there once:';
-  return [`${blind} this file. ${what}`, ...unifiedDiff(...textsOf(request)).filter((line) => !/^(@@|\\)/.test(line))];
+  return [`${why} this file. ${what}`, ...unifiedDiff(...textsOf(request)).filter((line) => !/^(@@|\\)/.test(line))];
+}
+
+function changeLines(request: Request, { before, after, fault }: PreparedEdit): string[] {
+  if (fault)
+    return [
+      `Nothing will change: ${editProblem(fault).message} A yes only tells the agent so.`,
+      ...textLines(request, '').slice(1),
+    ];
+  if (before && after) return unifiedDiff(...readablePair(bytesOf(before), bytesOf(after)));
+  return textLines(
+    request,
+    `Warning: ${process.platform === 'win32' ? 'until it is elevated' : 'without the gate'}, sudo39 cannot read`,
+  );
+}
+
+/** For a step whose file an earlier step may make or change. */
+export function laterEditQuestion(plan: Plan, request: Request, { account }: Asker): Question {
+  const { permissions, owner } = request.edit ?? {};
+  return {
+    digest: '',
+    title: '',
+    lines: [
+      `  > ${typedLine([plan.real])}`,
+      ...askerLines(request, account),
+      ...fieldLines({ 'Permissions, if it is new': permissions, 'Owner, if it is new': owner && typedLine([owner]) }),
+      ...textLines(request, 'It is too early to read').map((line, at) =>
+        at === 0 ? line.replace(' now ', ' then ') : line,
+      ),
+    ],
+    details: [ruleLine(plan)],
+    seen: {},
+  };
 }
 
 function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: PreparedEdit): Question {

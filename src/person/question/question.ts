@@ -1,5 +1,5 @@
-import { type Facts, requestDigest } from '../../core/approval/facts.ts';
-import type { Seen } from '../../core/approval/grant.ts';
+import { type Facts, requestDigest, type StepsFacts } from '../../core/approval/facts.ts';
+import type { Grant, Seen } from '../../core/approval/grant.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import { sha256 } from '../../core/hash.ts';
@@ -12,7 +12,7 @@ import { fieldLines } from '../../core/lines.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
-import { inert, quote, typedLine } from '../../core/text.ts';
+import { clip, inert, quote, typedLine } from '../../core/text.ts';
 import type { Foresight } from '../effects/forecast.ts';
 import { type Always, lastingRule } from './always.ts';
 import { fileLines, inputLines, longTextLines } from './file-lines.ts';
@@ -29,7 +29,11 @@ export interface Question {
   /** Shown on request. */
   details?: string[];
   /** To work out its effect by, which whoever shows the question does. */
-  facts?: Facts;
+  facts?: Facts | StepsFacts;
+  /** For several steps: what the yes to each is bound to. */
+  steps?: Grant[];
+  /** Set where a pass may be offered, and may answer. */
+  asker?: { id: string; name: string };
   foresight?: Foresight;
   /** What the record of the answer says of the request. */
   recorded?: RecordFields;
@@ -72,9 +76,24 @@ export function requestIn({ request, input }: Pick<Facts, 'request' | 'input'>):
   return { ...request, stdin: input === undefined ? undefined : Buffer.from(input, 'base64') };
 }
 
-export function askerLines({ client, reason }: Request, account: string): string[] {
+const askerName = ({ client }: Request, account: string) =>
+  `${inert(account)}${client ? `, through ${typedLine([client])}` : ''}`;
+
+/** `id` is that of a process which the asking side has verified. */
+export function passOffer(
+  id: string | undefined,
+  { client }: Request,
+  account: string,
+  { file }: Policy,
+): Question['asker'] {
+  const name = `${inert(account)}'s ${client ? typedLine([clip(client, 30)]) : 'agent'} (process ${Number.parseInt(`${id}`, 10)})`;
+  return id !== undefined && file?.passes !== false ? { id, name } : undefined;
+}
+
+export function askerLines(request: Request, account: string): string[] {
+  const { reason } = request;
   return fieldLines({
-    'Asked by': `${inert(account)}${client ? `, through ${typedLine([client])}` : ''}`,
+    'Asked by': askerName(request, account),
     'The agent says, unverified': reason && quote(reason),
   });
 }

@@ -2,7 +2,7 @@ import { settleAbandoned } from '../../changes/settle.ts';
 import { locked } from '../../changes/store.ts';
 import { effectUnderGate, gateViewpoint } from '../../changes/undo-effect.ts';
 import type { Posted } from '../../core/approval/directory.ts';
-import type { Facts } from '../../core/approval/facts.ts';
+import type { Facts, StepsFacts } from '../../core/approval/facts.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { isUndo } from '../../core/gate/changes.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
@@ -14,9 +14,13 @@ import { foresightOf } from '../../person/effects/foresight.ts';
 import { Looker, serveLooks } from '../../person/effects/looker.ts';
 import { parsePolicy } from '../../person/policy/parse.ts';
 import { questionAbout, undoQuestion } from '../../person/question/edit-question.ts';
-import { bareQuestion, type Question, requestIn, type Waiting } from '../../person/question/question.ts';
+import { bareQuestion, passOffer, type Question, requestIn, type Waiting } from '../../person/question/question.ts';
+import { stepsQuestion } from '../../person/question/steps-question.ts';
 
 // Turns the facts that a gate has posted into a question, in a process apart from the one that hears keys.
+
+/** `asker` is a process that the gate has verified. */
+type Job = (Facts | StepsFacts) & { asker?: string };
 
 const UNBOUND = 'Warning: its files could not be checked, so a yes covers whatever they hold by then.';
 
@@ -25,7 +29,8 @@ export function serveLooksFor(user: string): Promise<boolean> {
   const newCaller = () => callerFromRoot(account);
   const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, parsePolicy);
   policy();
-  return serveLooks(async (facts: Facts): Promise<Question> => {
+  async function questionOn(facts: Job): Promise<Question> {
+    if ('steps' in facts) return stepsQuestion(facts, gateViewpoint(layout, newCaller()));
     const [{ plan }, request, caller] = [facts, requestIn(facts), newCaller()];
     if (isUndo(request)) await locked(layout.changes, 'writing', () => settleAbandoned(layout.changes));
     const viewpoint = gateViewpoint(layout, caller);
@@ -36,22 +41,27 @@ export function serveLooksFor(user: string): Promise<boolean> {
       facts: undefined,
       foresight,
     };
-  });
+  }
+  return serveLooks(async (job: Job) => ({
+    ...(await questionOn(job)),
+    asker: passOffer(job.asker, job.request, user, policy()),
+  }));
 }
 
-function blindQuestion(facts: Facts, account: string): Question {
+function blindQuestion(facts: Job, account: string): Question {
+  if ('steps' in facts) throw new Error('looking at what its steps would do takes too long. Send fewer at a time.');
   if (facts.request.edit) throw new Error('looking at its file takes too long.');
   const question = (isUndo(facts.request) ? undoQuestion : bareQuestion)(facts.plan, requestIn(facts), account);
   return { ...question, lines: [...question.lines, UNBOUND], seen: {}, foresight: BLIND };
 }
 
 export function wordingFor(user: string): (posted: Posted) => Promise<Waiting> {
-  const looker = new Looker<Facts, Question>(ownFile('approver.mjs'), ['look', user]);
+  const looker = new Looker<Job, Question>(ownFile('approver.mjs'), ['look', user]);
   looker.start();
   return async (posted) => {
-    const facts = posted as Posted & Facts;
+    const facts = posted as Posted & Job;
     // A gate that was running before an upgrade has worded its own, and its digest binds all that it showed.
-    if (!facts.plan) return { seen: {}, ...(posted as Waiting) };
+    if (!facts.request) return { seen: {}, ...(posted as Waiting) };
     return { ...((await looker.look(facts)) ?? blindQuestion(facts, user)), digest: posted.digest, id: posted.id };
   };
 }

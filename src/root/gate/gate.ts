@@ -1,9 +1,8 @@
-import { existsSync } from 'node:fs';
 import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sign.ts';
-import { AskingDirectory, openConsole, replyFields } from '../../core/approval/directory.ts';
-import { factsOf, isAsSeen, requestDigest } from '../../core/approval/facts.ts';
-import type { StoredReply } from '../../core/approval/grant.ts';
-import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
+import { AskingDirectory, replyFields } from '../../core/approval/directory.ts';
+import { type Facts, factsOf, type StepsFacts } from '../../core/approval/facts.ts';
+import { mayComeRight, STEPS } from '../../core/approval/steps.ts';
+import type { RecordFields } from '../../core/audit/record.ts';
 import {
   approvalFields,
   denialFields,
@@ -12,25 +11,27 @@ import {
   planFields,
   requestFields,
 } from '../../core/audit/record.ts';
-import type { PreparedEdit } from '../../core/edit/edit.ts';
 import { prepareEdit } from '../../core/edit/prepare.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { decideUndo, isUndo, listChanges } from '../../core/gate/changes.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
-import { approverLine, gateLayout } from '../../core/gate/layout.ts';
+import { gateLayout } from '../../core/gate/layout.ts';
 import { watchRelease } from '../../core/gate/release.ts';
 import { findAccount } from '../../core/host/accounts.ts';
 import { baseEnvironment } from '../../core/host/environment.ts';
 import { hostVariables } from '../../core/host/host-variables.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { decide } from '../../core/policy/decide.ts';
-import type { Request } from '../../core/policy/request.ts';
-import { type Ask, type Deny, deny, type Permit, type Plan, permit } from '../../core/policy/verdict.ts';
+import { type Request, requestProblem } from '../../core/policy/request.ts';
+import { type Deny, deny, type Plan, permit, type Verdict } from '../../core/policy/verdict.ts';
 import { compilePolicy } from '../../core/policy-file/compile.ts';
 import { orUndefined } from '../../core/problem.ts';
+import type { GateAnswer } from '../../core/protocol/messages.ts';
+import { readSteps } from '../../core/protocol/steps-body.ts';
 import { createGateLog } from '../gate-log.ts';
 import type { Authority } from '../runner.ts';
 import { Recorders } from './recorder.ts';
+import { askFor, passOn, type Wanted, yesFor } from './yeses.ts';
 
 const NO_GRANT = deny({
   code: 'not_approved',
@@ -39,8 +40,10 @@ const NO_GRANT = deny({
   hint: 'Call again to ask for one.',
 });
 
-/** A console that was opened before an upgrade from 2.1.0 shows this, and its yes grants nothing. */
-const FOR_OLD_CONSOLE = { title: 'This console is older than the gate.', lines: ['Close it, and open it again.'] };
+const BAD_STEPS = deny(
+  { code: 'invalid_argument', message: 'The steps are malformed.', hint: '' },
+  { status: 'invalid' },
+);
 
 const runFields = (id: string, request: Request, plan: Plan) => ({
   run_id: id,
@@ -68,47 +71,46 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     return denial.problem;
   }
 
-  /** A grant counts only while the machine is as the person saw it. */
-  function fits(plan: Plan, edit: PreparedEdit | undefined) {
-    return ({ seen }: StoredReply) => isAsSeen(seen, plan, newCaller(), edit);
+  function wanted(request: Request, plan?: Plan): Wanted {
+    return yesFor(request, newCaller(), plan, plan && request.edit && prepareEdit(plan, request, newCaller()));
   }
 
-  /** Nothing when a grant waits. Otherwise a refusal is handed over, or the facts are left for the approver. */
-  function ask(plan: Plan, request: Request): NotApproved | undefined {
-    try {
-      const digest = requestDigest(plan, request);
-      const edit = request.edit && prepareEdit(plan, request, newCaller());
-      if (approvals.isGranted(digest, fits(plan, edit))) return undefined;
-      const refusal = approvals.take('refusal', digest, (reply) => !reply.seen || fits(plan, edit)(reply));
-      if (refusal) return refused(refusal);
-      const approvalId = approvals.post({ digest, ...factsOf(plan, request), ...FOR_OLD_CONSOLE });
-      // Today's servers word this themselves.
-      const who = existsSync(layout.noApproverLine) ? 'an administrator' : 'a person';
-      const hint = `Have ${who} run \`${approverLine(layout, approvalId)}\`, unless their console is open. Then repeat this call.`;
-      const problem = {
-        code: 'needs_approval',
-        message: "This needs a person's approval, and nothing was done.",
-        hint,
-      };
-      return { status: 'needs_approval', approvalId, isInConsole: openConsole(approvals) !== undefined, problem };
-    } catch (error) {
-      return cannotPost(error);
-    }
+  const takeGrant = ({ digest, fits }: Wanted) => orUndefined(() => approvals.take('grant', digest, fits));
+
+  /** A step that is denied at its turn has had it. The later ones go on only if it may fail, or was an edit with nothing to do. */
+  function refuseAtTurn(id: string, request: Request, denial: Deny) {
+    const grant = request.step && takeGrant(wanted(request));
+    if (request.step?.mayFail || denial.problem.code === 'unchanged') passOn(approvals, request, grant);
+    return refuse(id, request, denial);
   }
 
-  function lackingApproval(id: string, request: Request, plan: Plan): NotApproved | undefined {
-    const notApproved = ask(plan, request);
+  function lackingApproval(fields: RecordFields, yes: Wanted, facts: Facts | StepsFacts) {
+    const notApproved = askFor(approvals, layout, yes, facts);
     if (!notApproved) return undefined;
     const { status, approvalId, problem } = notApproved;
     const details = approvalId ? { approval_id: approvalId } : { code: problem.code };
-    log({ event: approvalId ? 'approval' : 'deny', ...runFields(id, request, plan), status, ...details });
+    log({ event: approvalId ? 'approval' : 'deny', ...fields, status, ...details });
     return notApproved;
   }
 
-  function spendGrant(request: Request, verdict: Ask, edit?: PreparedEdit): Permit | undefined {
-    const { plan } = verdict;
-    const grant = orUndefined(() => approvals.take('grant', requestDigest(plan, request), fits(plan, edit)));
-    return grant && permit(request, verdict, { approvedBy: 'approver', recorded: replyFields(grant), grant });
+  /** Nobody is asked if a step is denied for good. Each is decided again at its turn. */
+  function decideSteps(id: string, whole: Request): GateAnswer {
+    const request = { command: STEPS, args: [], reason: whole.reason, client: whole.client, asker: whole.asker };
+    const steps = requestProblem(request) ? undefined : readSteps(whole);
+    const plans: (Plan | undefined)[] = [];
+    let verdict: Verdict = BAD_STEPS;
+    for (const step of steps ?? []) {
+      const own = step.stream ? BAD_STEPS : decide(policy(), step, newCaller());
+      const isDenied = own.decision === 'deny' && !mayComeRight(own, step, policy());
+      if (isDenied || own.decision !== 'deny') verdict = own;
+      if (isDenied) break;
+      plans.push(own.decision === 'deny' ? undefined : own.plan);
+    }
+    if (verdict.decision === 'deny') refuse(id, request, verdict);
+    if (verdict.decision === 'deny' || !steps) return { verdict };
+    const facts = { request, steps: steps.map((step, at) => factsOf(plans[at], step)) };
+    const fields = { run_id: id, ...requestFields(request), steps: steps.length };
+    return { verdict, withheld: lackingApproval(fields, wanted(steps[0] as Request, plans[0]), facts) };
   }
 
   return {
@@ -120,29 +122,41 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       SUDO_GID: `${account.gid}`,
     },
     decide(id, request, isDryRun) {
+      if (request.command === STEPS && !request.step && !isDryRun) return decideSteps(id, request);
       const verdict = verdictOn(request);
-      if (isDryRun || verdict.decision === 'allow') return { verdict };
-      if (verdict.decision === 'ask') return { verdict, withheld: lackingApproval(id, request, verdict.plan) };
-      refuse(id, request, verdict);
-      return { verdict };
+      if (verdict.decision === 'deny' && !isDryRun) refuseAtTurn(id, request, verdict);
+      if (isDryRun || verdict.decision !== 'ask' || request.step) return { verdict };
+      const { plan } = verdict;
+      return {
+        verdict,
+        withheld: lackingApproval(runFields(id, request, plan), wanted(request, plan), factsOf(plan, request)),
+      };
     },
     authorize(id, request, obstacle) {
+      if (obstacle) return refuse(id, request, obstacle);
       const caller = newCaller();
-      const verdict = obstacle ?? verdictOn(request, caller);
-      if (verdict.decision === 'deny') return refuse(id, request, verdict);
+      const verdict = verdictOn(request, caller);
+      if (verdict.decision === 'deny') return refuseAtTurn(id, request, verdict);
       const edit = request.edit && prepareEdit(verdict.plan, request, caller);
-      const permitted = verdict.decision === 'allow' ? permit(request, verdict) : spendGrant(request, verdict, edit);
+      // A step that is allowed takes its turn too.
+      const isFree = verdict.decision === 'allow' && !request.step;
+      const grant = isFree ? undefined : takeGrant(yesFor(request, caller, verdict.plan, edit));
+      const approval = grant && { approvedBy: 'approver', recorded: replyFields(grant), grant };
+      const permitted = isFree ? permit(request, verdict) : approval && permit(request, verdict, approval);
       if (!permitted) return refuse(id, request, NO_GRANT);
       const fields = { ...runFields(id, request, verdict.plan), ...approvalFields(permitted) };
       return log({ event: 'start', ...fields, launcher: 'gate' }) ?? { ...permitted, edit };
     },
     around(id, permit, stop, act) {
       const grant = permit.approval?.grant;
-      return grant && recorders ? recorders.around(id, permit, grant, stop, act) : act();
+      return grant && recorders ? recorders.around(id, permit, grant.steps?.[0] ?? grant, stop, act) : act();
     },
     expectApproval: () => void recorders?.warm(),
     changes: (runId) => listChanges(layout.changes, runId),
-    finished(id, { request, plan }, outcome) {
+    finished(id, { request, plan, approval }, outcome) {
+      const { status, exitCode, edit } = outcome;
+      const mayGoOn = request.step?.mayFail ? status !== 'stopped' && status !== 'denied' : exitCode === 0;
+      if (mayGoOn || edit?.status === 'unchanged') passOn(approvals, request, approval?.grant);
       const problem = log({ ...endRecord(outcome), ...runFields(id, request, plan) });
       return problem ? { ...noteUnrecorded(outcome, "the gate's log"), unrecorded: problem } : outcome;
     },

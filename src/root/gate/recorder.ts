@@ -50,6 +50,7 @@ export class Recorders {
       child.kill('SIGKILL');
       return stop.aborted ? NEVER_STARTED : ({ status: 'denied', problem: saved?.problem ?? GONE } as const);
     }
+    if (request.step?.next) this.warm();
     const outcome = await act();
     const { change = { changed: 'not known yet: sudo39_undo will list it' } } =
       (await within(tell({ hasEnded: true }), LOOKING_MS)) ?? {};

@@ -5,9 +5,10 @@ import { openConsole, replyFields } from '../../core/approval/directory.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import type { Audit } from '../../core/audit/record.ts';
+import type { PreparedEdit } from '../../core/edit/edit.ts';
 import { ownName } from '../../core/host/own-name.ts';
 import { LIMITS } from '../../core/limits.ts';
-import type { SpentApproval } from '../../core/policy/verdict.ts';
+import type { Plan, SpentApproval } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { within } from '../../core/process/waiting.ts';
 import { hasGrown } from '../../person/effects/forecast.ts';
@@ -32,6 +33,10 @@ export interface CallContext {
   /** On the clock of `performance.now()`. */
   deadline: number;
   person?: Person;
+  /** The process that a pass would belong to. */
+  asker?: number;
+  /** For a step: its part of a yes that the server holds. Nothing if that does not cover it now. */
+  spendYes?(question: Question, plan: Plan, edit?: PreparedEdit): Promise<SpentApproval | undefined>;
   /** Its arguments have been through no shell. */
   hasNoShell?: boolean;
   /** Resolves once the caller has room for another reply, or the signal fires. */
@@ -55,6 +60,9 @@ export interface ApprovalMeans {
   ownCommand(): string;
 }
 
+type Answered = { answer: Answer } & Pick<Question, 'steps'>;
+
+const UNANSWERED: Answered = { answer: 'none' };
 const TERMINAL_POLL_MS = 250;
 const CONSOLE_POLL_MS = 25;
 const MOST_OPEN = 32;
@@ -88,12 +96,23 @@ export class Approvals {
   }
 
   /** Uses up a waiting approval. It never yields, so two calls cannot both get one. */
-  spend({ digest }: Question): SpentApproval | undefined {
+  spend({ digest, asker }: Question): SpentApproval | undefined {
     const ofClient = this.#grantUnder(digest);
     this.#grants.delete(digest);
-    const reply = ofClient ?? orUndefined(() => this.#means.directory.take('grant', digest));
+    const reply =
+      ofClient ??
+      orUndefined(() =>
+        this.#means.directory.take('grant', digest, ({ lasts }) => !lasts?.asker || lasts.asker === asker?.id),
+      );
     if (reply) this.#open.get(digest)?.withdraw();
-    return reply && { approvedBy: ofClient ? 'client' : 'terminal', digest, recorded: replyFields(reply) };
+    return (
+      reply && { approvedBy: ofClient ? 'client' : 'terminal', digest, recorded: replyFields(reply), grant: reply }
+    );
+  }
+
+  /** Whether the pass that gave a yes is still open. */
+  lasts(reply: StoredReply): boolean {
+    return this.#means.directory.lasts(reply);
   }
 
   /** Turns a yes to the question's rule into one for the question. */
@@ -105,7 +124,7 @@ export class Approvals {
 
   /** Resolves to nothing once an approval may be waiting, or the policy may have changed. */
   async ask(question: Question, call: CallContext): Promise<NotApproved | undefined> {
-    const notApproved = await this.#ask(question, call);
+    const notApproved = await this.#ask(question, call).catch(cannotPost);
     return notApproved && call.signal.aborted ? WITHDRAWN : notApproved;
   }
 
@@ -154,14 +173,13 @@ export class Approvals {
   }
 
   /** Effects are worked out again at the yes, and a person is asked again if they have grown. */
-  async #askUntilSettled(question: Question, person: Person, withdrawn: AbortSignal): Promise<Answer> {
-    const answer = await person.ask(question, withdrawn);
-    const then = question.foresight;
-    if (!then || (answer !== 'yes' && answer !== 'timed')) return answer;
-    const now = await this.#means.foresee?.(question);
-    if (!now?.foresight || !hasGrown(now.foresight.basis, then.basis)) return answer;
+  async #askUntilSettled(question: Question, person: Person, withdrawn: AbortSignal): Promise<Answered> {
+    const [answer, { foresight: then, steps }] = [await person.ask(question, withdrawn), question];
+    if (!then || (answer !== 'yes' && answer !== 'timed')) return { answer };
+    const now = await this.#means.foresee?.(question)?.catch(() => undefined);
+    if (!now?.foresight || !hasGrown(now.foresight.basis, then.basis)) return { answer, steps };
     const again = withSafeOffers({ ...now, title: `It would now do more than you were shown. ${question.title}` });
-    return person.canShow(again) ? this.#askUntilSettled(again, person, withdrawn) : 'none';
+    return person.canShow(again) ? this.#askUntilSettled(again, person, withdrawn) : UNANSWERED;
   }
 
   /** Questions go to the client in turn. Each also waits for a terminal, and the first answer counts. */
@@ -180,12 +198,12 @@ export class Approvals {
       const timer = setTimeout(withdraw, promptTimeoutSecs * 1000);
       const poll = setInterval(() => isAnswered() && withdraw(), TERMINAL_POLL_MS);
       const isAsked = release && !isGranted() && !prompts.rateLimit();
-      const answer = isAsked ? await this.#askUntilSettled(question, person, withdrawal.signal) : 'none';
+      const { answer, steps } = isAsked ? await this.#askUntilSettled(question, person, withdrawal.signal) : UNANSWERED;
       clearTimeout(timer);
       clearInterval(poll);
       this.#open.delete(digest);
       const scope = answer === 'yes' ? 'once' : answer === 'timed' ? '15_minutes' : undefined;
-      const reply = { id, askedIn: 'client', scope, by: ownName() } as const;
+      const reply = { id, askedIn: 'client', scope, by: ownName(), steps } as const;
       audit({ event: 'approval', ...question.recorded, ...replyFields(reply), answer: scope ? 'yes' : answer });
       if (answer === 'no' || answer === 'dismissed') prompts.countRefusal();
       const [key, seconds] =

@@ -13,7 +13,7 @@ export interface WaysToAnswer {
 }
 
 export function needsApproval(approvalId: string, ways: WaysToAnswer, state = '', isInConsole = false): NotApproved {
-  const repeat = `repeat this exact call within ${LIMITS.approvalSecs / 60} minutes.`;
+  const repeat = `repeat this exact call within ${LIMITS.approvalSecs / 60} minutes of their yes.`;
   const better = ways.console ? ` While \`${ways.console}\` is open, one key answers and no call needs repeating.` : '';
   return {
     status: 'needs_approval',

@@ -32,6 +32,7 @@ export function widens(before: Policy, after: Policy): boolean {
   const narrows =
     isSubset(validators(before), validators(after)) &&
     isSubset(after.file?.trustedDirectories ?? [], new Set(before.file?.trustedDirectories)) &&
+    (before.file?.passes !== false || after.file?.passes === false) &&
     (before.allowUnsafe || !after.allowUnsafe) &&
     isSubset(after.allowedPrograms, new Set(before.allowedPrograms)) &&
     isSubset(before.removedPrograms ?? [], new Set(after.removedPrograms)) &&

@@ -1,7 +1,7 @@
 // Which of our tools a client should ask about.
 
 /** With the gate, it decides on these as root, and asks a person where the policy says so. */
-export const ACTING_TOOLS = ['sudo_run', 'sudo39_edit', 'sudo39_stop'];
+export const ACTING_TOOLS = ['sudo_run', 'sudo39_edit', 'sudo39_steps', 'sudo39_stop'];
 /** The only tools whose prompt is ever turned off: the gate guards them, or they change nothing. */
 export const GUARDED_TOOLS = [...ACTING_TOOLS, 'sudo39_check', 'sudo39_output', 'sudo39_policy'];
 export const POLICY_TOOLS = [

@@ -1,10 +1,11 @@
-import type { Facts } from '../../../core/approval/facts.ts';
 import { ownFile } from '../../../core/host/self.ts';
-import { BLIND, type Foresight } from '../../../person/effects/forecast.ts';
+import { BLIND } from '../../../person/effects/forecast.ts';
 import { Looker } from '../../../person/effects/looker.ts';
 import type { Question } from '../../../person/question/question.ts';
 
-const looker = new Looker<Facts, Foresight>(ownFile('looker.js'));
+type Facts = NonNullable<Question['facts']>;
+
+const looker = new Looker<Facts, Partial<Question>>(ownFile('looker.js'));
 /** Elsewhere no command is predicted, so there is no long look. */
 const looksApart = process.platform === 'linux';
 
@@ -20,5 +21,9 @@ export function withOwnForesight<Asked extends Question>(question: Asked): Promi
   if (!facts) return undefined;
   // An upgrade may have taken the looker's file away.
   const looking = looksApart ? looker.look(facts).catch(() => lookHere(facts)) : lookHere(facts);
-  return looking.then((foresight = BLIND) => ({ ...question, foresight }));
+  return looking.then((added) => {
+    if (!added && 'steps' in facts)
+      throw new Error('looking at what its steps would do takes too long. Send fewer at a time.');
+    return { ...question, ...(added ?? { foresight: BLIND }), digest: question.digest };
+  });
 }

@@ -1,10 +1,12 @@
 import { existsSync } from 'node:fs';
+import { STEPS } from '../../../core/approval/steps.ts';
 import type { ChangeSummary } from '../../../core/gate/changes.ts';
 import {
   CONSOLE_REVISION,
   EDIT_REVISION,
   type InstallRecord,
   OWNER_REVISION,
+  STEPS_REVISION,
   STREAM_REVISION,
   UNDO_REVISION,
 } from '../../../core/gate/install-record.ts';
@@ -141,7 +143,7 @@ export class GateClient implements Launcher {
     const explained = await this.#explainFault(answer.reply, request);
     if (explained) return explained;
     const { verdict, withheld } = answer.reply;
-    if (verdict.decision === 'deny' && verdict.problem.facts)
+    if (verdict.decision === 'deny' && verdict.problem.facts && request.command !== STEPS)
       return { verdict: wordedVerdict(verdict, await this.policy(), request, currentCaller()) };
     const approvalId = withheld?.approvalId;
     if (!approvalId) return answer.reply;
@@ -167,10 +169,11 @@ export class GateClient implements Launcher {
   }
 
   /** Why an installed gate cannot take the request at all. */
-  lacks({ edit, env, stream }: Request): Deny | undefined {
+  lacks({ edit, env, stream, step }: Request): Deny | undefined {
     const needs = [
       [edit?.owner, OWNER_REVISION, 'give a file an owner'],
       [edit, EDIT_REVISION, 'edit files'],
+      [step, STEPS_REVISION, 'take several steps on one yes'],
       [env, STREAM_REVISION, 'take variables'],
       [stream, STREAM_REVISION, 'take input as a stream'],
     ] as const;

@@ -1,0 +1,114 @@
+import * as z from 'zod';
+import { chained, MOST_STEPS, STEPS, stepKey } from '../core/approval/steps.ts';
+import { LIMITS } from '../core/limits.ts';
+import type { Request } from '../core/policy/request.ts';
+import { orUndefined, type Problem } from '../core/problem.ts';
+import { within } from '../core/process/waiting.ts';
+import type { Session } from '../server/session.ts';
+import { Batch } from '../server/steps/batch.ts';
+import { batchesOf } from '../server/steps/batches.ts';
+import { type StepsResult, stepsText } from '../server/steps/steps-result.ts';
+import { editRequestOf, editShape, UNCLEAR } from './edit-tool.ts';
+import { flag, readInput } from './input.ts';
+import { progressOf } from './progress.ts';
+import { requestOf, requestShape } from './run-tools.ts';
+import { defineTool, textReply } from './tool.ts';
+
+const MOST_BYTES = 2 * LIMITS.stdinBytes;
+
+const { background: _background, ...runShape } = requestShape;
+const { dry_run: _dryRun, ...stepEditShape } = editShape;
+const mayFail = { may_fail: flag.optional() };
+const [runStep, editStep] = [z.object({ ...runShape, ...mayFail }), z.object({ ...stepEditShape, ...mayFail })];
+
+/** As a client is told of a step. Each is read by `sudo_run`'s own schema or `sudo39_edit`'s, which word its faults. */
+const LISTED_STEP = {
+  type: 'object',
+  properties: {
+    ...Object.fromEntries(
+      'command cwd user stdin path content old new permissions owner'
+        .split(' ')
+        .map((name) => [name, { type: 'string' }]),
+    ),
+    arguments: { type: 'array', items: { type: 'string' } },
+    env: { type: 'object', additionalProperties: { type: 'string' } },
+    timeout_secs: { type: 'integer' },
+    undo: { type: 'boolean' },
+    may_fail: { type: 'boolean' },
+  },
+};
+
+const stepList = z.preprocess(
+  (value) => (typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value),
+  z
+    .array(z.looseObject({}).meta({ ...LISTED_STEP, additionalProperties: undefined }))
+    .min(1)
+    .max(MOST_STEPS),
+);
+
+/** Some models fill in every property, and an empty one of the other kind of step asks for nothing. */
+function readStep(given: Record<string, unknown>): Request | Problem {
+  const schema = given.path && !given.command ? editStep : runStep;
+  const isEmpty = (value: unknown) => !value || (typeof value === 'object' && Object.keys(value).length === 0);
+  const meant = Object.fromEntries(
+    Object.entries(given).filter(([key, value]) => key in schema.shape || !isEmpty(value)),
+  );
+  const read = schema === editStep ? readInput(editStep, meant) : readInput(runStep, meant);
+  if ('problem' in read) return read.problem;
+  const request = 'path' in read.input ? editRequestOf(read.input) : requestOf(read.input);
+  return request ? { ...request, step: { mayFail: read.input.may_fail === true, next: '' } } : UNCLEAR;
+}
+
+function readSteps(given: Record<string, unknown>[], reason = ''): Request[] | Problem {
+  const steps: Request[] = [];
+  for (const step of given.map(readStep)) {
+    if ('code' in step) return { ...step, message: `Step ${steps.length + 1}: ${step.message}` };
+    steps.push(step);
+  }
+  const hint = 'Send less at a time. Nothing was done.';
+  if (reason.length > LIMITS.reasonCharacters)
+    return { code: 'invalid_argument', message: `reason has over ${LIMITS.reasonCharacters} characters.`, hint };
+  return Buffer.byteLength(JSON.stringify(given)) > MOST_BYTES
+    ? { code: 'invalid_argument', message: 'The steps are more than 8 MiB in all.', hint }
+    : steps;
+}
+
+function stepsReply(result: StepsResult) {
+  return {
+    ...textReply(stepsText(result), result.status !== 'done' && result.status !== 'running'),
+    structuredContent: { ...result },
+  };
+}
+
+export function batchReply(session: Session, batch: Batch) {
+  batchesOf(session).markTold(batch);
+  return stepsReply(batch.result);
+}
+
+export const stepsTool = defineTool({
+  name: STEPS,
+  description:
+    "Run up to 50 commands and edits in order, on at most one question to the user. Prefer it whenever a job has several steps, or you want several looks. A step takes sudo_run's arguments or sudo39_edit's. It stops at the first that fails, unless that has may_fail. A step may use what an earlier one installs.",
+  annotations: { title: 'Run steps as root', destructiveHint: true },
+  input: { steps: stepList, reason: z.string().optional(), background: flag.optional() },
+  async handle({ steps: given, reason, background }, call) {
+    const { session, signal, client } = call;
+    const steps = readSteps(given, reason);
+    if (!Array.isArray(steps)) {
+      session.audit({ event: 'deny', tool: STEPS, status: 'invalid', code: steps.code });
+      return stepsReply({ status: 'invalid', steps: [], error: steps });
+    }
+    const key = stepKey(chained(steps)[0] as Request);
+    const batches = batchesOf(session);
+    const batch =
+      batches.unfinished(key) ?? batches.add(new Batch(session, steps, { reason: reason || undefined, client }), key);
+    batch.resume(call);
+    call.showProgress(() => (batch.current ? progressOf(batch.current, session.reading) : 'waiting for a person'));
+    await within(batch.cleared, Infinity, signal);
+    if (!background) await within(batch.done, call.deadline - performance.now(), signal);
+    if (!signal.aborted) return batchReply(session, batch);
+    // Nobody hears this reply, so the same call again must still find the steps.
+    batch.letGo();
+    return stepsReply(batch.result);
+  },
+});

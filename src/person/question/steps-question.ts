@@ -1,0 +1,163 @@
+import type { StepsFacts } from '../../core/approval/facts.ts';
+import type { Grant } from '../../core/approval/grant.ts';
+import { chained, STEPS, stepKey } from '../../core/approval/steps.ts';
+import { requestFields } from '../../core/audit/record.ts';
+import { paths } from '../../core/host/paths.ts';
+import { fieldLines } from '../../core/lines.ts';
+import type { Request } from '../../core/policy/request.ts';
+import type { Plan } from '../../core/policy/verdict.ts';
+import { clip, typedLine } from '../../core/text.ts';
+import type { Effect } from '../effects/effect.ts';
+import { type Foresight, LOOK_MS, type Undo } from '../effects/forecast.ts';
+import { effectOfRequest, foresightOf, type Viewpoint } from '../effects/foresight.ts';
+import { changesNothing, type Foreseen, latestCause } from '../effects/sequence.ts';
+import { unknownEffect } from '../effects/unknown.ts';
+import { counted, joined } from '../effects/words.ts';
+import { laterEditQuestion, questionAbout } from './edit-question.ts';
+import { administrator, askerLines, type Question, requestIn } from './question.ts';
+
+// The question about several steps: the dangers of all, then each step with its effect.
+
+interface Step {
+  question: Question;
+  foresight: Foresight;
+  grant: Grant;
+}
+
+/** For a step that the policy cannot judge yet, such as one whose program an earlier step installs. */
+function provisionalPlan({ command, args, user = 'root', cwd, env = {}, edit }: Request, viewpoint: Viewpoint): Plan {
+  const path = edit ? `${args[0]}` : command;
+  const real = edit ? paths.tracePath(path, viewpoint.caller).real : path;
+  const time = { timeoutSecs: 0, ceilingSecs: 0, isCeilingFromRule: false };
+  return { path, real, args, user, cwd: cwd ?? paths.defaultDirectory(), env, rule: '', ...time };
+}
+
+/** Only a danger is worth telling of what would happen now. At its turn the step is looked at again. */
+function dependent(now: Foresight, cause: number, mayPromise: boolean): Foresight {
+  const { kind, dangers, basis } = now;
+  const isPromised = mayPromise && basis.undo === 'yes';
+  const undo =
+    now.undo &&
+    (isPromised || now.undo.level === 'no'
+      ? now.undo
+      : ({ level: 'in part', what: 'that is known only at its turn' } as const));
+  const later = changesNothing(now)
+    ? `only ${kind}, and what it finds depends on step ${cause}`
+    : `depends on step ${cause}`;
+  return {
+    kind,
+    summary: kind === 'unknown' && now.summary ? now.summary : later,
+    undo,
+    dangers: dangers.map((danger) => `as things are now, ${danger}`),
+    shown: [],
+    details: [],
+    isRoutine: now.isRoutine && (isPromised || !undo),
+    basis: {
+      dangers: basis.dangers,
+      marks: dangers.length > 0 ? basis.marks : undefined,
+      undo: isPromised ? 'yes' : undefined,
+    },
+  };
+}
+
+function stepsOf({ steps }: StepsFacts, viewpoint: Viewpoint): Step[] {
+  const [earlier, worded] = [[] as Foreseen[], [] as Step[]];
+  const deadline = performance.now() + LOOK_MS;
+  for (const facts of steps) {
+    const request = { ...requestIn(facts), client: undefined };
+    const plan = facts.plan ?? provisionalPlan(request, viewpoint);
+    const isEdit = request.edit !== undefined;
+    const effect: Effect =
+      facts.plan || isEdit
+        ? effectOfRequest(plan, request, { ...viewpoint, deadline })
+        : unknownEffect('it cannot run as things are now', plan);
+    const dependsOn = latestCause({ plan, effect, isEdit }, earlier, viewpoint.caller);
+    const now = foresightOf(facts.plan || !dependsOn ? effect : { ...effect, summary: '' }, request, viewpoint);
+    const mayPromise =
+      isEdit ||
+      (worded.every(({ foresight }) => !foresight.basis.undo || foresight.basis.undo === 'yes') &&
+        !earlier.some((one) => one.effect.kind === 'unknown'));
+    const foresight = dependsOn ? dependent(now, dependsOn, mayPromise) : now;
+    const question =
+      isEdit && dependsOn ? laterEditQuestion(plan, request, viewpoint) : questionAbout(plan, request, viewpoint);
+    const seen = { ...question.seen, real: facts.plan || isEdit ? plan.real : undefined };
+    worded.push({
+      question: facts.plan ? question : { ...question, details: [] },
+      foresight,
+      grant: { seen, basis: foresight.basis },
+    });
+    earlier.push({ plan, effect, isEdit, dependsOn });
+  }
+  return worded;
+}
+
+function undoOfAll(foresights: Foresight[]): Undo | undefined {
+  const having = (...levels: unknown[]) =>
+    foresights.flatMap(({ undo, basis }, at) => (undo && levels.includes(basis.undo ?? undo.level) ? at : []));
+  const [all, [first, ...others]] = [having('yes', 'in part', 'no'), having('in part', 'no')];
+  if (first === undefined) return all.length > 0 ? { level: 'yes' } : undefined;
+  const more =
+    others.length > 0
+      ? `. The details have step${others.length > 1 ? 's' : ''} ${joined(others.map((at) => `${at + 1}`))}`
+      : '';
+  return {
+    level: having('no').length === all.length ? 'no' : 'in part',
+    what: `for step ${first + 1} ${foresights[first]?.undo?.what}${more}`,
+  };
+}
+
+function foresightOfAll(foresights: Foresight[]): Foresight {
+  const numbered = (pick: (one: Foresight) => string[] | undefined) =>
+    foresights.flatMap((one, at) => (pick(one) ?? []).map((text) => `step ${at + 1}: ${text}`));
+  const looking = foresights.filter(changesNothing).length;
+  const share = looking === foresights.length ? 'and changes nothing' : 'and stops at the first that fails';
+  return {
+    kind: foresights.every(changesNothing) ? 'reads' : 'changes',
+    summary: `runs ${counted(foresights.length, 'step')} in order, ${share}`,
+    undo: undoOfAll(foresights),
+    dangers: numbered(({ dangers }) => dangers),
+    shown: [],
+    details: [],
+    isRoutine: foresights.every(({ isRoutine }) => isRoutine),
+    basis: { dangers: numbered(({ basis }) => basis.dangers), marks: numbered(({ basis }) => basis.marks) },
+  };
+}
+
+function linesOfStep({ question, foresight }: Step, at: number, { user, step }: Request): string[] {
+  // The second says who asks.
+  const [request = '', , ...rest] = question.lines;
+  return [
+    '',
+    `Step ${at + 1}${user && user !== 'root' ? `, as ${typedLine([user])}` : ''}${step?.mayFail ? ', which may fail' : ''}:${request}`,
+    `Effect: ${foresight.summary}`,
+    ...rest.filter(Boolean),
+    ...foresight.shown,
+  ];
+}
+
+function detailsOfStep({ question, foresight: { undo, details } }: Step, at: number): string[] {
+  const lines = [
+    ...fieldLines({ Undo: undo && `${undo.level}${undo.what ? `, ${undo.what}` : ''}` }),
+    ...(question.details ?? []),
+    ...details,
+  ];
+  return lines.length > 0 ? [`Step ${at + 1}:`, ...lines] : [];
+}
+
+export function stepsQuestion(facts: StepsFacts, viewpoint: Viewpoint): Question {
+  const [steps, requests] = [stepsOf(facts, viewpoint), chained(facts.steps.map(requestIn))];
+  const names = requests.map(({ command, edit }) => (edit ? 'an edit' : typedLine([paths.programName(command)])));
+  return {
+    digest: stepKey(requests[0] as Request),
+    title: `An AI agent asks to take these steps as ${administrator()}:`,
+    lines: [
+      `  > ${clip(names.join(', '), 200)}`,
+      ...askerLines(facts.request, viewpoint.account),
+      ...steps.flatMap((step, at) => linesOfStep(step, at, requests[at] as Request)),
+    ],
+    details: steps.flatMap(detailsOfStep),
+    foresight: foresightOfAll(steps.map(({ foresight }) => foresight)),
+    steps: steps.map(({ grant }) => grant),
+    recorded: { ...requestFields(facts.request), program: STEPS, steps: steps.length },
+  };
+}
