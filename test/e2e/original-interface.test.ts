@@ -113,7 +113,7 @@ onHost('the interface of the Rust server', () => {
   test('tools are listed as every client can take them', async () => {
     const { tools, client } = await connect('t-free');
     const named = (condition) => tools.filter(condition).map(({ name }) => name);
-    expect(tools).toHaveLength(10);
+    expect(tools).toHaveLength(12);
     expect(named((tool) => tool.annotations.readOnlyHint)).toEqual(['sudo39_check', 'sudo39_output', 'sudo39_policy']);
     expect(named((tool) => tool._meta?.['anthropic/requiresUserInteraction'])).toEqual([
       'sudo39_add_allowed_program',

@@ -21,13 +21,12 @@ onHost('passes', () => {
     expect(await terminal.answer('y')).toMatch(/has a pass for what can be undone, 15 more min.*\$ sh -c true/s);
     expect((await wrapping).exitCode).toBe(0);
     const summary = await terminal.next(/sudo39 undo --since \S+\n/);
-    console.log(terminal.screen());
     expect(summary).toMatch(/its asker has left.\n4 requests ran under it:\n.*mkdir.*: made /);
     const scopes = records().flatMap(({ event, approval_scope }) => (event === 'start' ? approval_scope : []));
     expect(scopes).toEqual(['pass', 'pass', 'pass', 'pass', 'once']);
 
     const undoing = cli(user, ['undo', '--since', /--since (\S+)/.exec(summary)[1]]);
-    console.log(await terminal.answer('y'), (await undoing).stdout, (await cli(user, ['changes'])).stdout);
+    await terminal.answer('y');
     expect([(await undoing).exitCode, existsSync(`${top}/a`)]).toEqual([0, false]);
   });
 

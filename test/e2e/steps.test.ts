@@ -25,7 +25,6 @@ onHost('steps', () => {
         ],
       });
       const question = await terminal.answer('y');
-      console.log(question);
       expect(question).toMatch(
         /Step 1: +\$ mkdir .*\nEffect: makes .*Step 3: +> .*\nEffect: depends on step 2\n.*\n-one\n\+two\n/s,
       );

@@ -94,7 +94,7 @@ export class Console {
       y: ['yes', yes(() => this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.'))],
       n: ['no', (hasEnter) => this.#askWhyNot(question, hasEnter)],
       t: ruleKey && [`yes to this rule for ${MINUTES} min`, yes(() => this.#allowRule(question, ruleKey))],
-      a: always && ['always allow this command', yes(() => this.#allowAlways(question, always))],
+      a: always && ['always allow', yes(() => this.#allowAlways(question, always))],
       p: asker && ['pass', () => this.#offerPasses(question)],
       d: details.length > 0 && ['details', () => this.#offerAnswers(question, ['', ...details, ''])],
     });

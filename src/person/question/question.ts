@@ -86,7 +86,8 @@ export function passOffer(
   account: string,
   { file }: Policy,
 ): Question['asker'] {
-  const name = `${inert(account)}'s ${client ? typedLine([clip(client, 30)]) : 'agent'} (process ${Number.parseInt(`${id}`, 10)})`;
+  const program = client === 'sudo' ? 'wrap' : typedLine([clip(client ?? 'agent', 30)]);
+  const name = `${inert(account)}'s ${program} (process ${Number.parseInt(`${id}`, 10)})`;
   return id !== undefined && file?.passes !== false ? { id, name } : undefined;
 }
 

@@ -40,13 +40,13 @@ function dependent(now: Foresight, cause: number, mayPromise: boolean): Foresigh
     now.undo &&
     (isPromised || now.undo.level === 'no'
       ? now.undo
-      : ({ level: 'in part', what: 'that is known only at its turn' } as const));
+      : ({ level: 'in part', what: 'what can be put back is known only at its turn' } as const));
   const later = changesNothing(now)
     ? `only ${kind}, and what it finds depends on step ${cause}`
     : `depends on step ${cause}`;
   return {
     kind,
-    summary: kind === 'unknown' && now.summary ? now.summary : later,
+    summary: kind === 'unknown' ? now.summary || `unknown: it depends on step ${cause}` : later,
     undo,
     dangers: dangers.map((danger) => `as things are now, ${danger}`),
     shown: [],
@@ -98,12 +98,10 @@ function undoOfAll(foresights: Foresight[]): Undo | undefined {
   if (first === undefined) return all.length > 0 ? { level: 'yes' } : undefined;
   const more =
     others.length > 0
-      ? `. The details have step${others.length > 1 ? 's' : ''} ${joined(others.map((at) => `${at + 1}`))}`
+      ? `; see also step${others.length > 1 ? 's' : ''} ${joined(others.map((at) => `${at + 1}`))} in the details`
       : '';
-  return {
-    level: having('no').length === all.length ? 'no' : 'in part',
-    what: `for step ${first + 1} ${foresights[first]?.undo?.what}${more}`,
-  };
+  const level = having('no').length === all.length ? 'no' : 'in part';
+  return { level, what: `${foresights[first]?.undo?.what} (step ${first + 1}${more})` };
 }
 
 function foresightOfAll(foresights: Foresight[]): Foresight {
