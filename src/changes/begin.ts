@@ -41,6 +41,7 @@ export interface Begun extends Stored {
 
 const ACCOUNT_PROGRAM = /^((user|group)(add|mod|del)|(add|del)(user|group)|g?passwd)$/;
 const ACCOUNT_FILES = 'passwd group shadow gshadow subuid subgid'.split(' ').flatMap((name) => [name, `${name}-`]);
+const UNSEEN = 'whatever an unknown command did outside /etc, packages, services and kernel settings';
 const STOPPING_MS = 30_000;
 
 function scopeOf({ kind, reach = {}, files, stays, marks = [] }: Effect, plan: Plan, request: Request): Scope {
@@ -115,7 +116,7 @@ export function beginChange(store: string, { id, plan, request, effect, undo }: 
     const startedAt = Date.now();
     const etc = statesOfEtc(store, mayCopy);
     const { states, unlisted } = mayCopy ? save(directory, scope.places) : statesAt(scope.places);
-    const stays = effect.kind === 'unknown' || undo.level === 'in part' ? undo.what : undefined;
+    const stays = effect.kind === 'unknown' ? UNSEEN : undo.level === 'in part' ? undo.what : undefined;
     const before: Before = {
       version: FORMAT,
       states: [...states],

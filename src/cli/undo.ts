@@ -35,7 +35,7 @@ sudo39 changes lists the ids. Exits 1 unless it was undone.
       true,
     );
     if (undone.length > 0)
-      print(`Undone: ${undone.join(', ')}`, `This ${changed}.`, ...left.map((what) => `It left ${what}.`));
+      print(`Undone: ${undone.join(', ')}`, `This ${changed}.`, ...left.map((what) => `Not undone: ${what}`));
     printError(
       ...(note ? [note] : []),
       ...problemLines(
