@@ -35,8 +35,9 @@ function reachedBy(command: Command, options: Options, follows: boolean) {
     const isDirectoryName = /(^|\/)\.\.?\/*$|^\/+$/.test(word);
     const { path, entry } = operandOf(command, word, follows || isDirectoryName);
     if (isTree && path === '/') throw new Unknown('it reaches every file', ['it changes every file on this machine.']);
-    if (isTree && !isDirectoryName && named(command, word.replace(/\/+$/, '')).entry?.isSymbolicLink())
-      requireGnu(command, 'a link with -R');
+    // Busybox's chgrp gives the link's owner to what the link leads to.
+    if (!isDirectoryName && named(command, word.replace(/\/+$/, '')).entry?.isSymbolicLink())
+      requireGnu(command, 'a link');
     if (!entry) {
       skipped.push(missing(path));
       continue;
