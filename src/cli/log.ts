@@ -5,11 +5,12 @@ import { gateLayout, LOG_FILES, LOG_GENERATIONS } from '../core/gate/layout.ts';
 import { ownName } from '../core/host/own-name.ts';
 import { paths } from '../core/host/paths.ts';
 import { orUndefined } from '../core/problem.ts';
-import { commandLine, inert, mention, quote } from '../core/text.ts';
+import { inert, mention } from '../core/text.ts';
 import { resultSchema } from '../server/jobs/result-schema.ts';
 import { readChoice } from '../server/settings/readers.ts';
 import { readSettings } from '../server/settings/settings.ts';
 import { AuditReader, type StoredRecord } from './audit-reader.ts';
+import { hasEnded, RECORD_HEADING, REQUEST_HEADING, recordRow, requestRow, Stories } from './log-rows.ts';
 import { defaultPlace } from './setup/places.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 
@@ -74,58 +75,11 @@ function filterFrom({ event, status, program, run, since }: Values): (record: St
     (earliest === undefined || Date.parse(String(record.time)) >= earliest);
 }
 
-function row(...cells: unknown[]): string {
-  const widths = [19, 13, 11, 24];
-  return inert(cells.map((cell, index) => String(cell ?? '').padEnd(widths[index] ?? 0)).join('  ')).trimEnd();
-}
-
-function rowOf(record: StoredRecord): string {
-  const {
-    time,
-    event,
-    run_id,
-    program,
-    args,
-    user,
-    action,
-    value,
-    tool,
-    status,
-    code,
-    exit_code,
-    answer,
-    approved_by,
-    agent_reason,
-  } = record;
-  const scope =
-    ({ '15_minutes': ' for 15 minutes', always: ' always' } as Record<string, string>)[`${record.approval_scope}`] ??
-    '';
-  const person = record.answered_by && (approved_by ? `(${record.answered_by})` : `by ${record.answered_by}`);
-  const outcome = [
-    record.edit_status ?? code ?? status ?? (answer && `${answer}${scope}`),
-    record.edit ? undefined : exit_code,
-    approved_by && `approved by ${approved_by}`,
-    person,
-  ].filter((part) => part !== undefined);
-  const words = program === undefined ? [action ?? tool, value] : [program, args ?? []].flat();
-  const subject = [
-    commandLine(words.filter((word) => word !== undefined).map(String)),
-    user && user !== 'root' && `(as ${user})`,
-  ];
-  const reason = event !== 'finish' && agent_reason && `(the agent says: ${quote(String(agent_reason))})`;
-  return row(
-    new Date(String(time)).toJSON()?.slice(0, 19).replace('T', ' '),
-    event,
-    run_id ?? record.approval_id,
-    outcome.join(' '),
-    [...subject, reason].filter(Boolean).join(' '),
-  );
-}
-
 export const command: Subcommand = {
   help: `sudo39 log [FILE] [OPTIONS]
 
 Shows audit records: from FILE, else SUDO39_AUDIT_FILE, else your gate's log, else ${defaultPlace('audit.jsonl')}.
+On a terminal each request takes one line, which --follow shows once it has ended. Piped, or with --event, each record does.
 
   --gate           your gate's log
   --user NAME      that user's gate's log
@@ -147,21 +101,28 @@ Shows audit records: from FILE, else SUDO39_AUDIT_FILE, else your gate's log, el
     const { live, older } = sources(positionals[0], values);
     const readers = [...older, ...live].map((path) => new AuditReader(path));
 
-    function show(from: AuditReader[], last: number): void {
+    const stories = process.stdout.isTTY && !json && !values.event ? new Stories() : undefined;
+
+    function show(from: AuditReader[], last: number, isFollowing = false): void {
       const records: StoredRecord[] = [];
-      for (const reader of from) for (const record of reader.read(follow)) if (isWanted(record)) records.push(record);
+      for (const reader of from)
+        for (const record of reader.read(follow)) if (stories || isWanted(record)) records.push(record);
       records.sort((one, other) => Date.parse(String(one.time)) - Date.parse(String(other.time)));
-      for (const record of records.slice(Math.max(0, records.length - last)))
-        print(json ? inert(JSON.stringify(record)) : rowOf(record));
+      const latest = <Item>(items: Item[]) => items.slice(Math.max(0, items.length - last));
+      if (stories) {
+        const told = [...new Set(records.map((record) => stories.add(record)))];
+        const wanted = told.filter((story) => story.some(isWanted) && (!isFollowing || hasEnded(story)));
+        for (const story of latest(wanted)) print(requestRow(story));
+      } else for (const record of latest(records)) print(json ? inert(JSON.stringify(record)) : recordRow(record));
     }
 
-    if (!json) print(row('TIME (UTC)', 'EVENT', 'ID', 'OUTCOME', 'WHAT'));
+    if (!json) print(stories ? REQUEST_HEADING : RECORD_HEADING);
     show(readers, Number(values.last ?? Infinity));
     const torn = readers.reduce((sum, reader) => sum + reader.torn, 0);
     if (torn > 0) printError(`${torn} ${torn === 1 ? 'line was' : 'lines were'} torn or not a record, and left out.`);
     while (follow && process.stdout.writable) {
       await sleep(FOLLOW_POLL_MS);
-      show(readers.slice(older.length), Infinity);
+      show(readers.slice(older.length), Infinity, true);
     }
     return 0;
   },

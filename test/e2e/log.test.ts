@@ -1,7 +1,10 @@
+import { appendFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { connect } from '../support/client.ts';
+import { openTerminal, ROUTES, userUnder } from '../support/console.ts';
 import { gatedUser } from '../support/gate.ts';
-import { cli, file, onHost, sh } from '../support/host.ts';
+import { cli, file, MAIN, NODE, onHost, onTerminal, sh } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 onHost('sudo39 log', () => {
@@ -28,6 +31,46 @@ onHost('sudo39 log', () => {
     }),
     '{"time":"2020-01-05T',
   ].join('');
+
+  async function rowsOnTerminal(user, args, env = {}) {
+    const { screen } = await onTerminal(user, [NODE, MAIN, 'log', ...args], [], env);
+    return screen
+      .trim()
+      .split('\n')
+      .slice(1)
+      .map((row) => row.split(/ {2,}/).slice(2));
+  }
+
+  test.each(ROUTES)('on a terminal each request takes one line, %s', async (_route, hasGate) => {
+    const { user, env, ...under } = await userUnder(hasGate, `unmatched = "ask"\n${rule('allow', ['id'])}`);
+    const [server, terminal] = [await under.server(), await under.console()];
+    await server.run('id');
+    await Promise.all([server.run('echo', ['wanted'], { reason: 'why' }), terminal.answer('y')]);
+    const refusing = server.run('echo', ['unwanted']);
+    await terminal.answer('n');
+    await sleep(200);
+    terminal.type('\n');
+    const { error } = await refusing;
+    const approved = [`exited 0 approved by ${user}`, 'echo wanted (the agent says: "why")'];
+    const refused = [`${error.code} by ${user}`, 'echo unwanted'];
+    expect(await rowsOnTerminal(user, [], env)).toEqual([['exited 0', 'id'], approved, refused]);
+    expect(await rowsOnTerminal(user, ['--status', 'exited', '-n', '1'], env)).toEqual([approved]);
+  });
+
+  test('a run id that is given twice hides no start, and --follow shows a request when it ends', async () => {
+    const ran = (time, event, word, more) => line(time, event, { run_id: 'a', program: 'echo', args: [word], ...more });
+    const path = file([ran(1, 'start', 'one'), ran(2, 'start', 'two'), ran(3, 'start', 'two')].join(''));
+    appendFileSync(path, ran(4, 'finish', 'one', { status: 'exited', exit_code: 3 }));
+    expect(await rowsOnTerminal('t-none', [path])).toEqual([
+      ['exited 3', 'echo one'],
+      ['started', 'echo two'],
+      ['started', 'echo two'],
+    ]);
+    const following = openTerminal('t-none', [NODE, MAIN, 'log', path, '--follow', '-n', '1']);
+    await following.next(/echo two\n/);
+    appendFileSync(path, ran(5, 'start', 'three') + ran(6, 'finish', 'two', { status: 'stopped' }));
+    expect(await following.next(/\n/)).toMatch(/stopped +echo two\n/);
+  });
 
   test('shows an inert table, and torn lines lose nothing else', async () => {
     const { stdout, stderr } = await cli('t-none', ['log'], { env: { SUDO39_AUDIT_FILE: file(RECORDS) } });
