@@ -68,7 +68,7 @@ onHost('sudo39 init --configure', () => {
     expect([unasked(home), home.read(CLAUDE).permissions.allow, opencodeAsks(home)]).toEqual([
       { claude: [], codex: [], gemini: [] },
       ['Read'],
-      [...GUARDED.slice(0, 3), ...CHANGING],
+      [...GUARDED.slice(0, 4), ...CHANGING],
     ]);
   });
 

@@ -3,7 +3,16 @@ import { parse as parseJson } from 'jsonc-parser';
 import { parse as parseToml } from 'smol-toml';
 import { cli, directory, NODE, sh } from './host.ts';
 
-export const GUARDED = ['sudo_run', 'sudo39_edit', 'sudo39_stop', 'sudo39_check', 'sudo39_output', 'sudo39_policy'];
+export const GUARDED = [
+  'sudo_run',
+  'sudo39_edit',
+  'sudo39_steps',
+  'sudo39_stop',
+  'sudo39_check',
+  'sudo39_output',
+  'sudo39_policy',
+  'sudo39_undo',
+];
 
 /** A user's home, with the files in which clients keep their settings. */
 export function homeOf(user) {
