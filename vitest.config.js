@@ -8,7 +8,7 @@ import { presetModule } from './scripts/build/preset-loader.js';
 const WORKER = '/run/sudo39-host/support/worker.sh';
 if (process.env.TEST_NODE && existsSync(WORKER)) process.execPath = WORKER;
 
-const ORDINARY = '{core,person,root,server,mcp,cli,e2e}';
+const ORDINARY = '{core,person,changes,root,server,mcp,cli,e2e}';
 const COVERING = '{core,person,root,server/approval,server/policy}';
 const testsIn = (folders) => `test/${folders}/**/*.test.ts`;
 

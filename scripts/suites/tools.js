@@ -11,6 +11,7 @@ const EDIT_SUITE = readdirSync('test/e2e')
 const ORACLES = readdirSync('test/person/effects')
   .filter((name) => /oracle.*\.test\.ts$/.test(name))
   .map((name) => `test/person/effects/${name}`);
+const UNDO = 'test/changes/undo-property.test.ts';
 // To save time. The other routes run the same script as sudo does.
 const GATE_AND_SUDO = ['-t', '^(?!.*through (doas|pkexec|root)\\b)'];
 
@@ -21,7 +22,11 @@ if (picked && !TOOL_SETS.includes(picked)) {
 }
 const given = process.argv.slice(2);
 const namesTests = given.some((word) => /^(-t|--testNamePattern)/.test(word));
-const args = [PROOF, ...(given.length > 0 ? given : [...EDIT_SUITE, ...ORACLES]), ...(namesTests ? [] : GATE_AND_SUDO)];
+const args = [
+  PROOF,
+  ...(given.length > 0 ? given : [...EDIT_SUITE, ...ORACLES, UNDO]),
+  ...(namesTests ? [] : GATE_AND_SUDO),
+];
 
 const run = await testingRoot(['sudo-rs', 'coreutils', 'rust-coreutils', 'busybox']);
 const failed = (picked ? [picked] : TOOL_SETS).filter((toolSet) => {

@@ -18,7 +18,7 @@ import { listPlaces, placesOf } from './places.ts';
 import { MOST_BYTES, needsCopy } from './prospect.ts';
 import { type Change, FORMAT, NO_DIFFERENCE, type Place, type Scope } from './record.ts';
 import { capture, type State, type States, stateOf } from './state.ts';
-import { copier, newDirectory, type Stored, writeChange, writeWhole } from './store.ts';
+import { copier, newDirectory, type Stored, writeChange, writeJson } from './store.ts';
 import { type SystemState, systemState } from './system.ts';
 
 // Before an approved command: save what it will reach, and note the state of all else that is watched.
@@ -127,7 +127,7 @@ export function beginChange(store: string, { id, plan, request, effect, undo }: 
     };
     if (mayCopy) {
       linkSync(standingList(store), `${directory}/etc.json`);
-      writeWhole(`${directory}/before.json`, JSON.stringify(before));
+      writeJson(`${directory}/before.json`, before);
     }
     const change: Change = {
       version: FORMAT,

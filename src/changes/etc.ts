@@ -5,7 +5,7 @@ import { walk } from '../person/effects/files/walk.ts';
 import { type RawPath, rawOf } from './pinned.ts';
 import { FORMAT } from './record.ts';
 import { capture, inodeOf, type State, type States } from './state.ts';
-import { copier, readJson, writeWhole } from './store.ts';
+import { copier, readJson, writeJson } from './store.ts';
 
 // The standing copy of /etc: etc.json lists it, and etc/ has each file's content. Only what has changed is read again.
 
@@ -61,7 +61,8 @@ export function statesOfEtc(store: string, mayCopy: boolean): States {
   if (!copies) return states;
   copies.flush();
   const doubtful = [...fresh].flatMap(([path, { ctimeMs }]) => (ctimeMs > readAt - CLOCK_TICK_MS ? path : []));
-  writeWhole(standingList(store), JSON.stringify({ version: FORMAT, states: [...states], doubtful }));
+  const next: Standing = { version: FORMAT, states: [...states], doubtful };
+  writeJson(standingList(store), next);
   return states;
 }
 

@@ -39,7 +39,9 @@ export class FilePlan {
     if (!this.#children.has(directory)) {
       const isThere = this.present.get(directory)?.type === 'directory';
       const names = (isThere && orUndefined(() => readdirSync(bytesOf(directory), 'latin1'))) || [];
-      this.#children.set(directory, new Set(names.map((name) => posix.join(directory, name))));
+      // What a killed undo had staged goes before the next one removes anything.
+      const others = names.filter((name) => !name.startsWith(STAGE));
+      this.#children.set(directory, new Set(others.map((name) => posix.join(directory, name))));
     }
     return this.#children.get(directory) as Set<RawPath>;
   }

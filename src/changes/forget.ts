@@ -7,7 +7,7 @@ import { textOf } from './pinned.ts';
 import { MOST_BYTES } from './prospect.ts';
 import type { Place } from './record.ts';
 import { capture } from './state.ts';
-import { readChange, readJson, type Stored, writeChange, writeWhole } from './store.ts';
+import { readChange, readJson, type Stored, writeChange, writeJson } from './store.ts';
 
 const changesIn = (store: string): Stored[] =>
   changeNames(store).flatMap((name) => readChange(`${store}/${name}`) ?? []);
@@ -31,11 +31,10 @@ export function forgetCopiesOf(stores: string, places: Place[]): void {
     const standing = readJson<Standing>(standingList(store));
     const gone = standing?.states.filter(([path, { digest }]) => isMeant(path, digest)) ?? [];
     for (const [, { digest }] of gone) digests.add(digest ?? 'none');
-    if (standing && gone.length > 0)
-      writeWhole(
-        standingList(store),
-        JSON.stringify({ ...standing, states: standing.states.filter(([path, { digest }]) => !isMeant(path, digest)) }),
-      );
+    if (standing && gone.length > 0) {
+      standing.states = standing.states.filter(([path, { digest }]) => !isMeant(path, digest));
+      writeJson(standingList(store), standing);
+    }
     for (const digest of digests) removeFile(`${standingCopies(store)}/${digest}`);
   }
   for (const path of paths) removeTree(historyOf(textOf(path)));

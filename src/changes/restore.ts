@@ -17,7 +17,7 @@ import {
 } from 'node:fs';
 import { posix } from 'node:path';
 import { sha256 } from '../core/hash.ts';
-import { errnoOf, orUndefined } from '../core/problem.ts';
+import { errnoOf, messageOf, orUndefined } from '../core/problem.ts';
 import { hasCapabilities, readAttributes, writeAttributes } from './attributes.ts';
 import { ChangedSince, type Move, STAGE } from './file-plan.ts';
 import { bytesOf, inParent, type RawPath, textOf, withPinned } from './pinned.ts';
@@ -61,6 +61,16 @@ function giveAccess(
     chmodSync(pin, wanted.mode);
     utimesSync(pin, seconds, seconds);
   });
+}
+
+/** The system's own message names a descriptor, which tells a person nothing. */
+function naming(path: RawPath, step: () => void): void {
+  try {
+    step();
+  } catch (error) {
+    const [, cause] = /^E[A-Z]+: ([^,]+)/.exec(messageOf(error)) ?? [];
+    throw cause ? new Error(`${textOf(path)} cannot be put back: ${cause}`) : error;
+  }
 }
 
 const remove = (path: RawPath) =>
@@ -118,16 +128,22 @@ export class Restoration {
   /** If it throws, nothing has changed. */
   prepare(): void {
     this.clear();
+    // A killed undo may have put back one of a file's names already.
     const firstNames = new Map<string, RawPath>();
+    for (const { path, before, after, now } of this.moves) {
+      if (before && !after && isSame(before, now)) firstNames.set(before.inode, path);
+    }
     try {
       for (const move of this.moves) {
         const { path, before, now } = move;
         const stage = this.#stages.get(path);
-        // Not even root can change what is immutable, or on a disk that is mounted read-only.
-        if (now && now.type !== 'link') accessSync(bytesOf(path), constants.W_OK);
-        if (now && !before) accessSync(bytesOf(posix.dirname(path)), constants.W_OK);
-        if (stage) this.#make(move, stage, firstNames);
-        else if (before && now && !sameContent(before, now)) this.#contents.set(path, copyOf(this.directory, move));
+        naming(path, () => {
+          // Not even root can change what is immutable, or on a disk that is mounted read-only.
+          if (now && now.type !== 'link') accessSync(bytesOf(path), constants.W_OK);
+          if (now && !before) accessSync(bytesOf(posix.dirname(path)), constants.W_OK);
+          if (stage) this.#make(move, stage, firstNames);
+          else if (before && now && !sameContent(before, now)) this.#contents.set(path, copyOf(this.directory, move));
+        });
       }
       const made = [...this.#made].reverse();
       const inherited = readAttributes(made.map(([stage]) => stage));

@@ -12,8 +12,8 @@ import { bytesOf, textOf } from './pinned.ts';
 import { MOST_ENTRIES } from './places.ts';
 import { MOST_BYTES, TOO_LARGE, TOO_MANY, wouldBeNearlyFull } from './prospect.ts';
 import { type Change, coverOf, type Difference, type Entry } from './record.ts';
-import { hasChanged, isSame, type States, sameContent } from './state.ts';
-import { readChange, readJson, trim, writeChange } from './store.ts';
+import { hasChanged, isSame, keepsFile, type States } from './state.ts';
+import { readChange, readJson, type Stored, trim, writeChange } from './store.ts';
 import { systemDifference, systemState } from './system.ts';
 
 // After an approved command: look again, and keep the old version of what differs.
@@ -59,7 +59,7 @@ function secureCopy(directory: string, { before, after }: Entry): boolean {
     (place) => `${place}/${before.digest}`,
   ) as [string, string];
   if (!existsSync(own) && existsSync(standing)) linkSync(standing, own);
-  return existsSync(own) || (after !== undefined && sameContent(before, after));
+  return existsSync(own) || (after !== undefined && keepsFile(before, after));
 }
 
 /** What an undo is to put back, and what it must leave. */
@@ -143,34 +143,30 @@ function withoutDigests({ path, before, after }: Entry): Entry {
   return { path, before: before && { ...before, digest: undefined }, after: after && { ...after, digest: undefined } };
 }
 
-/** Under the store's lock. Ends the changes whose recorder was killed, by how the machine is now. Returns whether none still runs. */
+/** Ends a change whose recorder was killed, by how the machine is now. */
+function settleLate({ directory, change }: Stored): void {
+  const [before, etc] = [readJson<Before>(`${directory}/before.json`), readJson<Standing>(`${directory}/etc.json`)];
+  const endedAt = Math.min(change.endedAt, Date.now());
+  if (before && etc) settleChange({ directory, change, before, etc: new Map(etc.states) }, endedAt);
+  else {
+    const whyNot = change.whyNot ?? 'its record of the time before is damaged';
+    const account = 'not known: it was cut short';
+    writeChange({ directory, change: { ...change, recorder: undefined, endedAt, whyNot, account } });
+  }
+}
+
+/** Under the store's lock. Finishes what a kill left open, and returns whether no command still runs. */
 export function settleAbandoned(store: string): boolean {
-  const open = changeNames(store)
-    .map((name) => `${store}/${name}`)
-    .filter(isUnsettled);
-  return open
-    .reverse()
-    .map((directory) => {
-      const { change } = readChange(directory) ?? {};
-      if (change && isWatched(change)) return false;
-      const [before, etc] = [readJson<Before>(`${directory}/before.json`), readJson<Standing>(`${directory}/etc.json`)];
-      if (!change) removeTree(directory);
-      else if (!change.recorder) writeChange({ directory, change });
-      else if (before && etc)
-        settleChange({ directory, change, before, etc: new Map(etc.states) }, Math.min(change.endedAt, Date.now()));
-      else
-        writeChange({
-          directory,
-          change: {
-            ...change,
-            recorder: undefined,
-            endedAt: Math.min(change.endedAt, Date.now()),
-            account: 'not known: it was cut short',
-          },
-        });
-      return true;
-    })
-    .every(Boolean);
+  let isIdle = true;
+  const directories = changeNames(store).map((name) => `${store}/${name}`);
+  for (const directory of directories.filter(isUnsettled).reverse()) {
+    const stored = readChange(directory);
+    // With no record, its command never started. One that cannot be read keeps its copies.
+    if (!existsSync(`${directory}/change.json`)) removeTree(directory);
+    else if (stored && isWatched(stored.change)) isIdle = false;
+    else if (stored) (stored.change.recorder ? settleLate : writeChange)(stored);
+  }
+  return isIdle;
 }
 
 export function tidy(store: string): void {

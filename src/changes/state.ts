@@ -101,6 +101,9 @@ export function isSame(one: State | undefined, other: State | undefined): boolea
 export const isRelinked = (before: State, after: State) =>
   before.type === 'file' && before.inode !== after.inode && before.links + after.links > 2;
 
+/** From one to the other takes only a change of access or time, and so no copy. */
+export const keepsFile = (one: State, other: State) => sameContent(one, other) && !isRelinked(one, other);
+
 export function hasChanged(before: State | undefined, after: State | undefined): boolean {
   if (!before || !after || !isSame(before, after)) return before !== after;
   return before.type === 'file' && (!sameTime(before, after) || isRelinked(before, after));

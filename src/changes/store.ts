@@ -6,11 +6,13 @@ import {
   readdirSync,
   readFileSync,
   renameSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { takeLock } from '../core/edit/lock.ts';
 import { type ChangeSummary, changeNames, KEPT_MS } from '../core/gate/changes.ts';
+import { sha256 } from '../core/hash.ts';
 import { toolOutput } from '../core/host/accounts.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
 import { MIB } from '../core/limits.ts';
@@ -29,6 +31,13 @@ export interface Stored {
   change: Change;
 }
 
+/** `summary.json`, which is all that the gate reads. */
+interface Listed {
+  version: typeof FORMAT;
+  bytes: number;
+  summary: ChangeSummary;
+}
+
 export const nameInStore = ({ directory }: Stored) => basename(directory);
 
 function flushDirectory(path: string): void {
@@ -37,15 +46,22 @@ function flushDirectory(path: string): void {
   closeSync(descriptor);
 }
 
-/** Whole or not at all, through a power cut too. */
-export function writeWhole(path: string, text: string): void {
-  writeFileSync(`${path}.new`, text, { mode: 0o600, flush: true });
+/** JSON whose last member is the digest of the rest, so that root never restores an owner or a mode from a damaged record. */
+const sealed = (json: string) => `${json.slice(0, -1)},"sha256":"${sha256(json)}"}`;
+const SEAL_LENGTH = sealed('}').length;
+
+/** Whole or not at all, and if `isLasting`, through a power cut too. */
+export function writeJson(path: string, value: { version: typeof FORMAT }, isLasting = true): void {
+  writeFileSync(`${path}.new`, sealed(JSON.stringify(value)), { mode: 0o600, flush: isLasting });
   renameSync(`${path}.new`, path);
-  flushDirectory(dirname(path));
+  if (isLasting) flushDirectory(dirname(path));
 }
 
+/** Nothing for a record that is absent, damaged or of a later version. */
 export function readJson<Value>(path: string): Value | undefined {
-  const value = orUndefined(() => JSON.parse(readFileSync(path, 'utf8')));
+  const text = orUndefined(() => readFileSync(path, 'utf8')) ?? '';
+  const json = `${text.slice(0, -SEAL_LENGTH)}}`;
+  const value = text.endsWith(`,"sha256":"${sha256(json)}"}`) ? orUndefined(() => JSON.parse(json)) : undefined;
   return value?.version === FORMAT ? value : undefined;
 }
 
@@ -85,15 +101,17 @@ export function writeChange({ directory, change }: Stored): void {
     can_undo: whyNot === undefined,
     why_not: whyNot,
   };
-  writeWhole(`${directory}/change.json`, JSON.stringify(change));
-  if (!recorder) writeFileSync(`${directory}/details.txt`, detailLines(change).join('\n'), { mode: 0o600 });
-  writeFileSync(`${directory}/summary.new`, JSON.stringify({ version: FORMAT, bytes, summary }), { mode: 0o600 });
-  renameSync(`${directory}/summary.new`, `${directory}/summary.json`);
+  const listed: Listed = { version: FORMAT, bytes, summary };
+  // It comes back last, so that whatever a kill cuts short here is done again.
+  removeFile(`${directory}/details.txt`);
+  writeJson(`${directory}/change.json`, change);
+  writeJson(`${directory}/summary.json`, listed, false);
   if (recorder) return;
   const needed = new Set(change.whyNot ? [] : change.entries.map(({ before }) => before?.digest));
   for (const name of readdirSync(directory)) {
-    if (!/^(change|summary)\.json$|^details\.txt$/.test(name) && !needed.has(name)) removeFile(`${directory}/${name}`);
+    if (!/^(change|summary)\.json$/.test(name) && !needed.has(name)) removeFile(`${directory}/${name}`);
   }
+  writeFileSync(`${directory}/details.txt`, detailLines(change).join('\n'), { mode: 0o600 });
 }
 
 /** `purpose` names the lock. */
@@ -120,13 +138,23 @@ export function newDirectory(store: string, id: string): { directory: string; ru
   return { directory: `${store}/${number}.${runId}`, runId };
 }
 
+/** A damaged summary is made again from its change. */
+function listedIn(directory: string): Listed | undefined {
+  const listed = readJson<Listed>(`${directory}/summary.json`);
+  const stored = !listed && readChange(directory);
+  if (!stored) return listed;
+  writeChange(stored);
+  return readJson<Listed>(`${directory}/summary.json`);
+}
+
 /** Drops the oldest changes, past the limits on size and age. */
 export function trim(store: string): void {
   let total = 0;
-  for (const name of changeNames(store)) {
-    const listed = readJson<{ bytes: number; summary: ChangeSummary }>(`${store}/${name}/summary.json`);
+  for (const directory of changeNames(store).map((name) => `${store}/${name}`)) {
+    const listed = listedIn(directory);
     total += listed?.bytes ?? 0;
-    const isOver = listed && (total > MOST_BYTES || Date.now() - Date.parse(listed.summary.time) > KEPT_MS);
-    if (isOver && !readChange(`${store}/${name}`)?.change.recorder) removeTree(`${store}/${name}`);
+    const time = listed ? Date.parse(listed.summary.time) : statSync(directory).mtimeMs;
+    const isOver = total > MOST_BYTES || Date.now() - time > KEPT_MS;
+    if (isOver && !readChange(directory)?.change.recorder) removeTree(directory);
   }
 }

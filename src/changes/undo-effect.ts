@@ -14,7 +14,7 @@ import { counted } from '../person/effects/words.ts';
 import { packageName, phrase, settingName } from './account.ts';
 import { bytesOf, textOf } from './pinned.ts';
 import { undoProspect } from './prospect.ts';
-import { hasChanged, type State, sameContent } from './state.ts';
+import { hasChanged, keepsFile, type State } from './state.ts';
 import { Blocked, planUndo, type UndoPlan } from './undo-plan.ts';
 
 const MOST_SHOWN = 10;
@@ -31,7 +31,7 @@ function fileChangesOf({ files, steps }: UndoPlan): (FileChange & { raw: string 
     .sort(([one], [other]) => (one < other ? -1 : 1))
     .map(([raw, state]) => {
       const now = files.present.get(raw);
-      const isWritten = state && !(now && sameContent(now, state));
+      const isWritten = state && !(now && keepsFile(now, state));
       const content = isWritten && state.type === 'file' && now?.type === 'file' ? contentOf(state) : undefined;
       const after = state && { type: state.type === 'special' ? 'file' : state.type, isWritten, content };
       return { raw, path: textOf(raw), before: now && lstatSync(bytesOf(raw)), after };

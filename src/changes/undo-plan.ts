@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { changeNames } from '../core/gate/changes.ts';
 import { type GateLayout, LOG_FILES } from '../core/gate/layout.ts';
@@ -32,6 +32,13 @@ export interface UndoPlan {
 
 export const filledLine = (paths: RawPath[]) =>
   paths.length > 0 ? [`${firstNames(paths.map(textOf))}, with what something else has put there since`] : [];
+
+function requireChange(directory: string): Stored {
+  const stored = readChange(directory);
+  if (stored) return stored;
+  const fault = existsSync(directory) ? 'is damaged, or from a later version of sudo39' : 'is no longer there';
+  throw new Blocked(`the record ${directory}/change.json ${fault}`);
+}
 
 /** An undo and what it undid cancel out, where both are among them. */
 function stepsAmong(given: Stored[], left: string[]): Stored[] {
@@ -120,8 +127,7 @@ function unitMoves(layout: GateLayout, changes: Change[], renewsSince?: number) 
 
 /** `args` are those of the gate's plan: "one" or "since", then the changes' names, the newest first. Throws `Blocked`. */
 export function planUndo(layout: GateLayout, [extent, ...names]: string[]): UndoPlan {
-  const given = names.map((name) => readChange(`${layout.changes}/${name}`));
-  if (!given.every((stored) => stored !== undefined)) throw new Blocked('a change is no longer in the store');
+  const given = names.map((name) => requireChange(`${layout.changes}/${name}`));
   const left: string[] = [];
   const steps = stepsAmong(given, left);
   if (steps.length === 0)

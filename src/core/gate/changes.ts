@@ -61,10 +61,10 @@ export function decideUndo({ fault }: Policy, { args, stdin, stream, env }: Requ
       { status: 'invalid' },
     );
   const [change] = args.length !== (isSince ? 2 : 1) || stdin || stream || env ? [] : listChanges(store, runId);
-  if (!change) return invalid(`There is no change ${mention(runId)}.`);
-  if (!isSince && !change.can_undo) return invalid(`${change.run_id} cannot be undone: ${change.why_not}.`);
   const names = changeNames(store);
   const at = names.findIndex((name) => name.endsWith(`.${runId}`));
+  if (!change) return invalid(`There is no change ${mention(runId)}${at < 0 ? '' : ': it is too old, or damaged'}.`);
+  if (!isSince && !change.can_undo) return invalid(`${change.run_id} cannot be undone: ${change.why_not}.`);
   const path = ownFile('undo');
   const time = { timeoutSecs: UNDO_SECS, ceilingSecs: UNDO_SECS, isCeilingFromRule: true, finish: true };
   const words = [isSince ? 'since' : 'one', ...names.slice(isSince ? 0 : at, at + 1)];
