@@ -7,7 +7,7 @@ import { posix } from 'node:path';
 /** A path's bytes as latin1, since a name need not be UTF-8. All paths in this folder are such. */
 export type RawPath = string;
 
-export const rawOf = (text: string): RawPath => Buffer.from(text).toString('latin1');
+export const rawOf = (text: string): RawPath => (/^[ -~]*$/.test(text) ? text : Buffer.from(text).toString('latin1'));
 export const bytesOf = (path: RawPath) => Buffer.from(path, 'latin1');
 export const textOf = (path: RawPath) => bytesOf(path).toString();
 

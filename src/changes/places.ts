@@ -19,7 +19,11 @@ export function listPlaces(places: Place[], most = MOST_ENTRIES, deadline = Infi
     if (!entry) continue;
     found.set(path, entry);
     if (!isTree || !entry.isDirectory()) continue;
-    const walked = walk({ deadline }, { path: textOf(path), entry }, most);
+    const walked = walk(
+      { deadline },
+      { path: textOf(path), raw: rawOf(textOf(path)) === path ? undefined : path, entry },
+      most,
+    );
     if (walked.isCut) unlisted.push(path);
     else for (const under of walked.found) found.set(under.raw ?? rawOf(under.path), under.entry);
   }

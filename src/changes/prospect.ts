@@ -6,7 +6,7 @@ import type { Undo } from '../person/effects/forecast.ts';
 import { nameOf } from '../person/effects/words.ts';
 import { seesAttributes } from './attributes.ts';
 import { bytesToStand } from './etc.ts';
-import { type RawPath, textOf } from './pinned.ts';
+import { type RawPath, rawOf, textOf } from './pinned.ts';
 import { listPlaces, MOST_ENTRIES, placesOf } from './places.ts';
 import { coverOf, type Place } from './record.ts';
 import { inodeOf } from './state.ts';
@@ -27,35 +27,47 @@ export function wouldBeNearlyFull(path: string, bytes: number): boolean {
 }
 
 /** The others keep their content. */
-export const needsCopy = (places: Place[]) => coverOf(places.filter(({ isAccess }) => !isAccess));
+export function needsCopy(places: Place[]): (path: RawPath) => boolean {
+  const copied = places.filter(({ isAccess }) => !isAccess);
+  return copied.length === 0 || copied.length === places.length ? () => copied.length > 0 : coverOf(copied);
+}
 
 /** What would come back other than it was. */
 function imperfection(copied: [RawPath, Stats][]): string | undefined {
   const names = new Map<string, number>();
-  for (const [, entry] of copied) names.set(inodeOf(entry), (names.get(inodeOf(entry)) ?? 0) + 1);
-  const [shared] = copied.find(([, entry]) => entry.isFile() && entry.nlink > Number(names.get(inodeOf(entry)))) ?? [];
+  const linked = copied.filter(([, entry]) => entry.isFile() && entry.nlink > 1);
+  for (const [, entry] of linked) names.set(inodeOf(entry), (names.get(inodeOf(entry)) ?? 0) + 1);
+  const [shared] = linked.find(([, entry]) => entry.nlink > Number(names.get(inodeOf(entry)))) ?? [];
   if (shared) return `${nameOf(textOf(shared))} may come back apart from its other hard links`;
   if (copied.some(([, entry]) => !(entry.isFile() || entry.isDirectory() || entry.isSymbolicLink())))
     return 'sockets, pipes and devices are not put back';
   return seesAttributes() ? undefined : 'without perl or python3, access lists and extended attributes are not kept';
 }
 
-export function undoProspect(store: string, { kind, reach, stays, destroys, isRestart }: Effect): Undo {
+export function undoProspect(
+  store: string,
+  { kind, reach, stays, destroys, isRestart, files = [], marks = [], present }: Effect,
+): Undo {
   const no = (what: string): Undo => ({ level: 'no', what });
   if (stays?.undo === 'no') return no(stays.what);
   if (reach?.paths?.some(({ path, raw }) => !raw && path.includes('\ufffd')))
     return no('one of its names is not UTF-8');
   const places = placesOf(reach);
-  if (places.length > MOST_ENTRIES) return no(TOO_MANY);
-  const { found, unlisted } = listPlaces(places, MOST_ENTRIES, performance.now() + SIZING_MS);
+  if (Math.max(places.length, files.length) > MOST_ENTRIES || marks.includes('cut')) return no(TOO_MANY);
+  const { found, unlisted } = present
+    ? { found: new Map(present.map(({ path, raw = rawOf(path), entry }) => [raw, entry])), unlisted: [] }
+    : listPlaces(places, MOST_ENTRIES, performance.now() + SIZING_MS);
   if (unlisted.length > 0 || found.size > MOST_ENTRIES) return no(TOO_MANY);
   const isCopied = needsCopy(places);
   const copied = [...found].filter(([path]) => isCopied(path));
   const bytes = copied.reduce((sum, [, entry]) => sum + (entry.isFile() ? entry.size : 0), 0);
   if (bytes > MOST_BYTES) return no(TOO_LARGE);
   // Whoever deletes on a full disk wants the space.
-  const disks = destroys ? new Map(copied.map(([path, { dev }]) => [dev, dirname(textOf(path))])).values() : [];
-  if (wouldBeNearlyFull(store, bytes + bytesToStand(store)) || [...disks].some((path) => wouldBeNearlyFull(path, 0)))
+  const disks = destroys ? new Map(copied.map(([path, { dev }]) => [dev, path])).values() : [];
+  if (
+    wouldBeNearlyFull(store, bytes + bytesToStand(store)) ||
+    [...disks].some((path) => wouldBeNearlyFull(dirname(textOf(path)), 0))
+  )
     return no('the disk is nearly full, so no copy is kept');
   const restart = isRestart ? 'a restart or reload itself cannot be taken back' : undefined;
   const what = kind === 'unknown' ? WATCHED : (stays?.what ?? restart ?? imperfection(copied));

@@ -5,6 +5,7 @@ function fileNameFor(user: string): string {
 
 /** All gates' files are in these, apart from their drop-ins and `APPROVE_COMMAND`. */
 export const OWN_DIRECTORIES = ['/opt/sudo39', '/etc/sudo39', '/var/lib/sudo39'];
+export const OWN_APT_CACHE = '/var/lib/sudo39/apt-cache.bin';
 export const DROP_IN_PREFIX = '/etc/sudoers.d/zz-sudo39-';
 
 /** Where one user's gate lives, on Linux and macOS alike. Installed gates rely on these, so they never move. */

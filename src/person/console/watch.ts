@@ -6,7 +6,7 @@ import { type Desk, say } from './desk.ts';
 import { putUpSign } from './sign.ts';
 import { isOnTerminal, readKeys } from './terminal.ts';
 
-const TICK_MS = 50;
+const TICK_MS = 25;
 const RENEW_MS = 2000;
 
 /** Resolves when the console has closed. Throws if an answer cannot be recorded. */

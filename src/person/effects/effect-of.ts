@@ -13,7 +13,7 @@ import { WRITING } from './files/writing.ts';
 import { LOOK_MS } from './forecast.ts';
 import { PACKAGES } from './packages/index.ts';
 import { SYSTEM } from './system/index.ts';
-import { unknownEffect } from './unknown.ts';
+import { unknownEffect, withShredding } from './unknown.ts';
 import { firstNames, nameOf } from './words.ts';
 
 // We know a few programs exactly, and say "unknown" of all else.
@@ -62,8 +62,13 @@ export function effectOf(
   const input = request.stream ? 'stream' : request.stdin;
   const { account, caller } = asker;
   const command: Command = { name: basename(path), path, args, cwd, user, input, account, caller, deadline };
-  const [effect, doubt] = [predicted(command), doubtAbout(plan)];
+  const [effect, doubt] = [withShredding(predicted(command), command), doubtAbout(plan)];
   if (doubt === undefined || (effect.kind === 'unknown' && !plan.askedVariables)) return effect;
   // What it would do by itself, it may well do still.
-  return { ...unknownEffect(doubt, command, effect.dangers), destroys: effect.destroys, reach: effect.reach };
+  return {
+    ...unknownEffect(doubt, command, effect.dangers),
+    destroys: effect.destroys,
+    reach: effect.reach,
+    stays: effect.reach?.leavesNoCopy ? effect.stays : undefined,
+  };
 }

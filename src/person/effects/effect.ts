@@ -51,6 +51,8 @@ export interface Effect {
   /** The data that it destroys, as in "3 files (2 kB)". That is a danger where it cannot be undone. */
   destroys?: string;
   reach?: Reach;
+  /** All that is at `reach.paths` now, where the look has listed that anyway. */
+  present?: { path: string; raw?: string; entry: Stats }[];
   /** What no undo could put back, as in "removed packages are not put back". Without it, `reach` and /etc are all that changes. */
   stays?: { undo: 'in part' | 'no'; what: string };
   /** For `reads`: the real paths that it reads. A directory stands for all that is under it. */

@@ -2,6 +2,7 @@ import { APPROVE_COMMAND, OWN_DIRECTORIES } from '../../core/gate/layout.ts';
 
 // The few places that make a command dangerous by themselves. Each takes a path with its links resolved.
 
+const OWN = [...OWN_DIRECTORIES, APPROVE_COMMAND];
 const RIGHTS = [
   '/etc/sudoers',
   '/etc/sudoers.d',
@@ -17,7 +18,8 @@ const SYSTEM =
   /^\/((usr\/)?(local\/)?(s?bin|lib(32|64|exec)?|share)|usr(\/local)?|etc|var(\/(lib|log))?|boot|dev|home|opt|root|run|srv)?$/;
 
 export const isWithin = (path: string, directory: string) =>
-  path === directory || path.startsWith(directory === '/' ? '/' : `${directory}/`);
+  path.startsWith(directory) &&
+  (directory === '/' || path.length === directory.length || path[directory.length] === '/');
 
 /** A key or a password file, by its name. */
 export const isSecret = (path: string) => SECRET.test(path);
@@ -27,7 +29,7 @@ export const isSystemDirectory = (path: string) => SYSTEM.test(path);
 
 /** The danger in changing this path, if it decides who may do what. */
 export function dangerOfChanging(path: string): string | undefined {
-  if ([...OWN_DIRECTORIES, APPROVE_COMMAND].some((own) => isWithin(path, own))) return 'it changes sudo39 itself.';
+  if (OWN.some((own) => isWithin(path, own))) return 'it changes sudo39 itself.';
   if (RIGHTS.some((place) => isWithin(path, place))) return 'it changes who may run commands as root.';
   return ACCOUNTS.test(path) ? 'it changes who can log in, or with which rights.' : undefined;
 }

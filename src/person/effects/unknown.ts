@@ -1,4 +1,6 @@
 import { posix } from 'node:path';
+import { tracePath } from '../../core/host/trace.ts';
+import { isShell } from '../question/file-habits.ts';
 import type { Command } from './command.ts';
 import type { Effect } from './effect.ts';
 import { dangerOfChanging, isSecret } from './sensitive.ts';
@@ -15,4 +17,22 @@ export function unknownEffect(why: string, command: Pick<Command, 'args' | 'cwd'
   const byName =
     named.length > 0 ? [`it names ${firstNames(named, 3)}, where keys, passwords or rights are kept.`] : [];
   return { kind: 'unknown', summary: `unknown: ${why}`, dangers: dangers.length > 0 ? dangers : byName };
+}
+
+const runsOthers = (name: string) => isShell(name) || /^(find|xargs|env|nice|ionice|timeout)$/.test(name);
+
+/** Whoever shreds wants no copy left, even where we cannot tell exactly what goes. */
+export function withShredding(effect: Effect, command: Command): Effect {
+  const { name, args, cwd, caller } = command;
+  const shreds = name === 'shred' || args.some((word) => /(^|[\s;&|(/])shred\s/.test(`${word} `) && runsOthers(name));
+  if (effect.kind !== 'unknown' || !shreds) return effect;
+  const operands =
+    name === 'shred' ? args.filter((word) => !word.startsWith('-')).map((word) => posix.resolve(cwd, word)) : [];
+  const reals = [...new Set([...operands, ...pathsNamedIn(command)].map((path) => tracePath(path, caller).real))];
+  return {
+    ...effect,
+    destroys: effect.dangers?.length ? undefined : 'whatever it shreds',
+    reach: { paths: reals.map((path) => ({ path })), leavesNoCopy: true },
+    stays: { undo: 'no', what: 'no copy is kept of what is shredded' },
+  };
 }

@@ -110,6 +110,7 @@ export function accessEffect(command: Command, options: Options, change: Change)
     isCut,
     dangers,
     reach,
+    present: visits,
     shown: [
       ...(change.note?.() ?? []),
       ...(cleared.length > 0 ? [`It clears setuid or setgid on ${placesOf(cleared)}.`] : []),

@@ -19,7 +19,7 @@ export function requireRoot({ user }: Command): void {
   if (user !== 'root') throw new Unknown(`sudo39 cannot tell what ${nameOf(user)} may change`);
 }
 
-export const isText = (content: Buffer) => isUtf8(content) && !content.includes(0);
+const isText = (content: Buffer) => isUtf8(content) && !content.includes(0);
 
 /** A regular file's whole content, if it is small enough to compare and we may read it. */
 export function contentOf({ path, before }: Pick<FileChange, 'path' | 'before'>): Buffer | undefined {

@@ -58,7 +58,8 @@ function matches(command: Command, start: string, top: string, terms: Term[]) {
   let isCut = answer.status === null;
   for (const word of printed) {
     if (word.includes('\ufffd')) throw new Unknown('a name that it deletes is not UTF-8');
-    const path = posix.resolve(top, `./${word.slice(start.length)}`);
+    const rest = word.slice(start.length).replace(/^\/+/, '');
+    const path = rest === '' ? top : `${top === '/' ? '' : top}/${rest}`;
     const entry = lstatSync(path, { throwIfNoEntry: false });
     if (entry) found.push({ path, entry });
     if (found.length < MOST_ENTRIES && (found.length < FEWEST_ENTRIES || performance.now() < early.deadline)) continue;

@@ -126,6 +126,7 @@ export class Removal {
         ],
         marks: emptiedMounts.map((path) => `mount ${path}`),
         reach: { paths: [...listed, ...cutTrees.map((path) => ({ path, isTree: true }))] },
+        present: gone,
         stays: hasSpecial ? { undo: 'in part', what: 'sockets, pipes and devices are not put back' } : undefined,
       },
     );

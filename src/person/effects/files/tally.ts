@@ -1,4 +1,5 @@
 import type { Effect, FileChange } from '../effect.ts';
+import { isWithin } from '../sensitive.ts';
 import { counted, firstNames, joined, nameOf, sizeOf } from '../words.ts';
 import { fileEffect } from './file-effect.ts';
 import { inodeOf } from './operands.ts';
@@ -33,7 +34,7 @@ function bytesOf(files: Found[]): number {
 /** The deepest directory that holds, or is, each of the paths. */
 function commonTop(paths: string[]): string {
   let top = paths[0] as string;
-  for (const path of paths) while (path !== top && !path.startsWith(`${top}/`)) top = top.replace(/\/[^/]*$/, '');
+  for (const path of paths) while (!isWithin(path, top)) top = top.replace(/\/[^/]*$/, '');
   return top;
 }
 

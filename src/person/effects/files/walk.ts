@@ -20,6 +20,7 @@ export interface Walked {
 }
 
 export const MOST_ENTRIES = 100_000;
+const NOT_ASCII = /[\u0080-\u00ff]/;
 /** A look at these may never return. */
 const REMOTE = /^(nfs|cifs|smb|ceph|9p|afs|fuse(?!blk)|autofs)/;
 
@@ -36,27 +37,33 @@ export function mountsUnder(top: string): Map<string, string> {
 /** All that is at and under a path. It follows no link. */
 export function walk({ deadline }: Pick<Command, 'deadline'>, top: Found, most = MOST_ENTRIES): Walked {
   const [found, mounts] = [[top], mountsUnder(top.path)];
-  // As bytes, since a name need not be UTF-8.
-  const pending: Buffer[] = top.entry.isDirectory() ? [Buffer.from(top.path.replace(/\/$/, ''))] : [];
+  const pending: Found[] = top.entry.isDirectory() ? [top] : [];
   const isOver = () => found.length > most || performance.now() > deadline;
   let isCut = false;
 
-  function add(raw: Buffer): void {
-    const path = raw.toString();
-    const isRemote = REMOTE.test(mounts.get(path) ?? '');
-    const entry = isRemote ? undefined : lstatSync(raw, { throwIfNoEntry: false });
+  /** The name is in latin1. Where all is ASCII, as most is, no bytes need converting. */
+  function add(parent: Found, name: string): void {
+    const prefix = parent.path === '/' ? '' : parent.path;
+    const bytes =
+      parent.raw || NOT_ASCII.test(name)
+        ? Buffer.from(`${parent.raw ?? Buffer.from(prefix).toString('latin1')}/${name}`, 'latin1')
+        : undefined;
+    const path = bytes?.toString() ?? `${prefix}/${name}`;
+    const isRemote = mounts.size > 0 && REMOTE.test(mounts.get(path) ?? '');
+    const entry = isRemote ? undefined : lstatSync(bytes ?? path, { throwIfNoEntry: false });
     isCut ||= isRemote;
-    if (entry) found.push(path.includes('\ufffd') ? { path, entry, raw: raw.toString('latin1') } : { path, entry });
-    if (entry?.isDirectory()) pending.push(raw);
+    if (!entry) return;
+    found.push(bytes && path.includes('\ufffd') ? { path, entry, raw: bytes.toString('latin1') } : { path, entry });
+    if (entry.isDirectory()) pending.push(found.at(-1) as Found);
   }
 
-  for (let at = 0; at < pending.length && !isOver(); at++) {
-    const prefix = Buffer.concat([pending[at] as Buffer, Buffer.from('/')]);
+  for (const parent of pending) {
+    if (isOver()) break;
+    const place = parent.raw ? Buffer.from(parent.raw, 'latin1') : parent.path;
     let directory: ReturnType<typeof opendirSync> | undefined;
     try {
-      directory = opendirSync(prefix, { encoding: 'latin1', bufferSize: 512 });
-      for (let next = directory.readSync(); next && !isOver(); next = directory.readSync())
-        add(Buffer.concat([prefix, Buffer.from(next.name, 'latin1')]));
+      directory = opendirSync(place, { encoding: 'latin1', bufferSize: 512 });
+      for (let next = directory.readSync(); next && !isOver(); next = directory.readSync()) add(parent, next.name);
     } catch (error) {
       isCut ||= errnoOf(error) !== 'ENOENT';
     }

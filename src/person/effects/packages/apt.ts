@@ -4,6 +4,7 @@ import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
 import { ask, fails, filesIn, looks, systemFile, unreadForm } from '../system/common.ts';
 import { firstNames, nameOf } from '../words.ts';
+import { cacheOptions } from './apt-cache.ts';
 import { type Action, CLEANS, REFRESHES, type Step, transactionEffect } from './transaction.ts';
 
 const OPTIONS = `yes|y|assume-yes quiet|q option|o= target-release|t= fix-broken|f fix-missing|m|ignore-missing
@@ -74,7 +75,7 @@ function simulated(command: Command, { given, operands, has }: Options): Effect 
     .filter(([name]) => !['quiet', 'verbose-versions'].includes(name))
     .map(([name, value]) => (value === undefined ? `--${name}` : `--${name}=${value}`));
   // The same program answers, since apt's defaults are not apt-get's. As nobody, it takes no lock and writes no cache.
-  const words = ['--simulate', ...(isYes ? ['--yes'] : []), ...options, '--', ...operands];
+  const words = ['--simulate', ...cacheOptions(), ...(isYes ? ['--yes'] : []), ...options, '--', ...operands];
   const { status, text, stderr } = ask(command, command.name, words, { asNobody: true });
   if (/Permission denied/.test(stderr)) throw new Unknown("only root may read some of apt's files");
   if (status !== 0) return failure(stderr);
