@@ -6,7 +6,24 @@ const UNIX_CORE = 'core/(?!windows/(?!here\\.ts))';
 
 /** Each role's entry points, its file in dist/, and the files that it may take in. */
 export const ROLES = {
-  gate: { entryPoints: ['src/root/gate/main.ts'], file: 'gate.mjs', may: inSource(`${UNIX_CORE}|root/(gate/|[^/]+$)`) },
+  gate: {
+    entryPoints: ['src/root/gate/main.ts'],
+    file: 'gate.cjs',
+    may: inSource(`${UNIX_CORE}|root/(gate/|[^/]+$)`),
+    // V8 can cache only a script, not a module. start.ts runs it.
+    settings: {
+      format: 'cjs',
+      supported: { 'dynamic-import': false },
+      define: { 'import.meta.url': '__moduleUrl' },
+      banner: { js: "'use strict';" },
+    },
+  },
+  gateStart: {
+    entryPoints: ['src/root/gate/start.ts'],
+    file: 'gate.mjs',
+    may: /^src\/root\/gate\/start\.ts$/,
+    settings: { banner: {} },
+  },
   approver: {
     entryPoints: ['src/root/approver/main.ts'],
     file: 'approver.mjs',
@@ -40,11 +57,12 @@ const withoutWindows = {
 
 /** Bundles one role, and throws if that takes in a file that is not the role's. */
 export async function bundleForRoot(name, options = {}) {
-  const { entryPoints, file, may } = ROLES[name];
+  const { entryPoints, file, may, settings } = ROLES[name];
   const place = file ? { outfile: `dist/${file}` } : { outdir: 'dist', write: false };
   const built = await bundle({
     entryPoints,
     ...place,
+    ...settings,
     plugins: name === 'windows' ? [] : [withoutWindows],
     ...options,
   });

@@ -26,7 +26,8 @@ function linesByLibrary(bundled) {
 
 /** Ours are counted in the source, comments and blank lines too. */
 export async function linesOfRole(name) {
-  const files = (await filesBehind(name)).filter((path) => path.startsWith('src/'));
+  const starter = name === 'gate' ? await filesBehind('gateStart') : [];
+  const files = [...starter, ...(await filesBehind(name))].filter((path) => path.startsWith('src/'));
   const byLibrary = ROLES[name].file ? linesByLibrary(readFileSync(`dist/${ROLES[name].file}`, 'utf8')) : [];
   return { files, byLibrary, ours: linesOf(files), libraries: sum(byLibrary.map(([, lines]) => lines)) };
 }
@@ -39,7 +40,7 @@ export function checkBudget(counted) {
 
 export async function rootLineRows() {
   const roles = [
-    ['gate', 'The gate, `dist/gate.mjs`', 'The agent, with no password'],
+    ['gate', 'The gate, `dist/gate.cjs`', 'The agent, with no password'],
     ['approver', 'The approver, `dist/approver.mjs`', "A person's password"],
     ['changes', 'The recorder and undo, `dist/changes.mjs`', "A person's yes"],
     ['windows', 'The Windows runner, `dist/runner.mjs`', 'A UAC prompt'],

@@ -31,4 +31,4 @@ async function serve(): Promise<boolean> {
 }
 
 if (parentPort) judgeFor(parentPort, openGate(process.env));
-else await exitAfter(serve);
+else void exitAfter(serve);

@@ -37,6 +37,7 @@ function releaseFiles(release: string, node: string, installation: Installation)
   const data = {
     // Every release's `uninstall` knows a running gate by this name.
     'runner.mjs': readFileSync(ownFile('gate.mjs'), 'utf8'),
+    'gate.cjs': readFileSync(ownFile('gate.cjs'), 'utf8'),
     'approver.mjs': readFileSync(ownFile('approver.mjs'), 'utf8'),
     'changes.mjs': readFileSync(ownFile('changes.mjs'), 'utf8'),
     'presets.json': JSON.stringify(presets, null, 1),
@@ -54,6 +55,8 @@ export async function buildRelease(release: string, installation: Installation):
   for (const { path, text, mode } of releaseFiles(release, await trustedNode(release), installation))
     writeFresh(path, text, mode);
   await proveRelease(join(release, 'gate'), installation.account);
+  // The next start has a policy to read, and so caches the code for that too.
+  rmSync(join(release, 'gate.cache'), { force: true });
 }
 
 /** Whether `install` would only put the same, working files in place. Root alone can tell. */
