@@ -34,7 +34,7 @@ async function whatRuns(user) {
 }
 
 // Changes to the disk until the last part is in place. A first install makes one less, since it keeps no earlier policy.
-const UPGRADE_STEPS = 17;
+const UPGRADE_STEPS = 21;
 
 function installFailing(failure, user, rules) {
   const preload = ['--require', `${HOST}/support/stand-ins/fail-at-step.cjs`];

@@ -1,6 +1,6 @@
 import { type ChildProcessWithoutNullStreams as GateProcess, spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import type { InstallRecord } from '../../../core/gate/install-record.ts';
 import type { GateLayout } from '../../../core/gate/layout.ts';
 import { gateLayout } from '../../../core/gate/layout.ts';
@@ -15,6 +15,17 @@ import { WITH_INPUT } from '../../../core/process/lent-input.ts';
 
 // Global, since one bundle starts it and another takes it over.
 const early = globalThis as { sudo39Gate?: GateProcess };
+
+/** How the script that is `wrap`'s sudo hands over a gate that it has started: its output, then its input. */
+export const EARLY_GATE = { variable: 'WRAP_SUDO39_GATE', descriptors: [8, 9] } as const;
+
+/** Only the first call gets them. */
+export function takeScriptsGate(): [Socket, Socket] | undefined {
+  const [from, to] = EARLY_GATE.descriptors;
+  if (!process.env[EARLY_GATE.variable]) return undefined;
+  delete process.env[EARLY_GATE.variable];
+  return orUndefined(() => [new Socket({ fd: from, writable: false }), new Socket({ fd: to, readable: false })]);
+}
 
 export function installRecord({ record }: GateLayout): Partial<InstallRecord> {
   return orUndefined(() => JSON.parse(readFileSync(record, 'utf8')) as InstallRecord) ?? {};
@@ -46,5 +57,6 @@ export function spawnGateWithInput(
 /** The next `spawnGate` takes it over, and must come before the event loop turns. */
 export function startGateEarly(): void {
   const [layout, sudo] = [gateLayout(ownName()), systemTool('sudo')];
-  if (sudo && installRecord(layout).asksPassword === false) early.sudo39Gate = spawnGate(sudo, layout);
+  if (sudo && !process.env[EARLY_GATE.variable] && installRecord(layout).asksPassword === false)
+    early.sudo39Gate = spawnGate(sudo, layout);
 }

@@ -14,7 +14,7 @@ import { PERSON_SAID_NO, promptTimedOut } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
 import { missingDesktopHint } from '../unix/desktop.ts';
 import { brokenAskpass, passwordOptions } from '../unix/sudo.ts';
-import { spawnGate, spawnGateWithInput } from './gate-process.ts';
+import { spawnGate, spawnGateWithInput, takeScriptsGate } from './gate-process.ts';
 
 export const INSTALL_AGAIN = 'An administrator must run `sudo39 install` again.';
 
@@ -36,6 +36,14 @@ function startFailure(stderr: string, asksPassword: boolean, desktop?: Environme
   return notElevated(failure.code, message, hintFor(failure, stderr, asksPassword, desktop));
 }
 
+async function adoptScriptsGate(streams: [Socket, Socket], settings: Settings, abandon: AbortSignal) {
+  const link = new RunnerLink(...streams);
+  const isUp = (await within(link.hello, settings.promptTimeoutSecs * 1000, abandon)) === PROTOCOL;
+  if (isUp) link.open(settings.cacheSecs);
+  else link.close();
+  return isUp ? link : undefined;
+}
+
 export async function startGate(
   layout: GateLayout,
   asksPassword: boolean,
@@ -43,6 +51,9 @@ export async function startGate(
   abandon: AbortSignal,
   stream?: Request['stream'],
 ): Promise<RunnerLink | Outcome> {
+  const ofScript = stream ? undefined : takeScriptsGate();
+  const adopted = ofScript && (await adoptScriptsGate(ofScript, settings, abandon));
+  if (adopted) return adopted;
   const sudo = systemTool('sudo');
   if (!sudo)
     return notElevated('unavailable', 'The gate is started through sudo, which is not installed.', INSTALL_AGAIN);
