@@ -165,6 +165,36 @@ onHost('the warm gate', () => {
   );
 });
 
+onHost('the lasting sudo, whose script starts the gate', () => {
+  const lasting = (user, line) =>
+    runAs(user, ['bash', '-c', `PATH=$(${NODE} ${MAIN} wrap --print-path):$PATH; ${line}`]);
+
+  test('uses that one gate, and leaves nothing running', async () => {
+    const gated = await gatedUser(RULES);
+    const count = `sudo sh -c 'pgrep -cf "^[^ ]*node .*${gated.layout.home}/.*runner.mjs"' </dev/null`;
+    expect(await lasting(gated.user, `${count}; echo text | sudo -n tee /dev/null`)).toMatchObject({
+      stdout: '1\ntext',
+      stderr: '',
+    });
+    await until(() => processesOf(gated).length === 0);
+  });
+
+  test('runs nothing in a sandbox, and says why once its gate has gone', async () => {
+    const { user, layout } = await gatedUser(RULES);
+    expect(await lasting(user, 'setpriv --no-new-privs sudo id')).toMatchObject({
+      exitCode: 1,
+      stdout: '',
+      stderr: expect.stringMatching(/is sandboxed/),
+    });
+    sh(`rm ${layout.sudoers}`);
+    expect(await lasting(user, 'sudo id')).toMatchObject({
+      exitCode: 1,
+      stdout: '',
+      stderr: expect.stringMatching(/The gate did not start/),
+    });
+  });
+});
+
 // sudo-rs has neither setting.
 describe.skipIf(isSudoRs)('where sudoers logs', () => {
   async function under(setting) {
