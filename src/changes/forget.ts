@@ -30,11 +30,13 @@ export function forgetCopiesOf(stores: string, places: Place[]): void {
     }
     const standing = readJson<Standing>(standingList(store));
     const gone = standing?.states.filter(([path, { digest }]) => isMeant(path, digest)) ?? [];
-    for (const [, { digest }] of gone) digests.add(digest ?? 'none');
-    if (standing && gone.length > 0) {
-      standing.states = standing.states.filter(([path, { digest }]) => !isMeant(path, digest));
-      writeJson(standingList(store), standing);
+    for (const [path, state] of gone) {
+      digests.add(state.digest ?? 'none');
+      // It stays listed, since its directory is not read again.
+      state.digest = undefined;
+      standing?.doubtful.push(path);
     }
+    if (standing && gone.length > 0) writeJson(standingList(store), standing);
     for (const digest of digests) removeFile(`${standingCopies(store)}/${digest}`);
   }
   for (const path of paths) removeTree(historyOf(textOf(path)));

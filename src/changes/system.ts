@@ -39,23 +39,35 @@ export function unitsIn(states: string): string[] | undefined {
 
 export const activeUnits = () => unitsIn('active,activating,reloading');
 
+const modes = new Map<string, number | undefined>();
+
 /** Those that all may read and root may write. Reading one of the others can make the kernel act. */
-function allSettings(directory = '/proc/sys', into: string[] = []): string[] {
+export function allSettings(directory = '/proc/sys', into: string[] = []): string[] {
   for (const entry of orUndefined(() => readdirSync(directory, { withFileTypes: true })) ?? []) {
     const path = `${directory}/${entry.name}`;
     if (into.length >= MOST_SETTINGS || FLEETING_SETTING.test(`${path}/`) || FLEETING_SETTING.test(path)) continue;
     if (entry.isDirectory()) allSettings(path, into);
-    else if (orUndefined(() => statSync(path).mode & 0o777) === 0o644) into.push(path);
+    else if (!modes.has(path))
+      modes.set(
+        path,
+        orUndefined(() => statSync(path).mode & 0o777),
+      );
+    if (modes.get(path) === 0o644) into.push(path);
   }
   return into;
 }
 
 export const readSetting = (path: string) => orUndefined(() => readFileSync(path, 'utf8'));
 
+function fieldIn(paragraph: string, name: string): string {
+  const at = paragraph.indexOf(`\n${name}: `);
+  return at < 0 ? '' : paragraph.slice(at + name.length + 3, paragraph.indexOf('\n', at + 1));
+}
+
 export function installedPackages(): Record<string, string> {
   const packages: Record<string, string> = {};
   for (const part of orUndefined(() => readFileSync('/var/lib/dpkg/status', 'utf8'))?.split('\n\n') ?? []) {
-    const field = (name: string) => new RegExp(`^${name}: (.*)`, 'm').exec(part)?.[1] ?? '';
+    const field = fieldIn.bind(undefined, `\n${part}\n`);
     const architecture = field('Multi-Arch') === 'same' ? `:${field('Architecture')}` : '';
     if (/ (?!config-files|not-installed)[\w-]+$/.test(field('Status')))
       packages[`dpkg ${field('Package')}${architecture}`] = field('Version');

@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import { type Begun, beginChange } from '../../changes/begin.ts';
+import { glanceAtEtc } from '../../changes/etc.ts';
 import { isEmpty } from '../../changes/record.ts';
 import { settleAbandoned, settleChange, tidy } from '../../changes/settle.ts';
 import { locked } from '../../changes/store.ts';
+import { allSettings } from '../../changes/system.ts';
 import { effectUnderGate, gateViewpoint } from '../../changes/undo-effect.ts';
 import { isAsSeen } from '../../core/approval/facts.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
@@ -19,6 +21,9 @@ import type { FromRecorder, ToRecorder } from '../gate/recorder.ts';
 import { validatorWarning } from './validators.ts';
 
 type Approved = Extract<ToRecorder, { id: string }>;
+
+/** With no word by then a person is reading, and the slow first look can be over before their key. */
+const WARMING_MS = 20;
 
 class Refused extends Error {
   constructor(readonly problem: Problem) {
@@ -66,7 +71,9 @@ export async function recordForGate(layout: GateLayout): Promise<boolean> {
   const next = async () => (await Promise.race([once(process, 'message'), gone]))[0] as ToRecorder | undefined;
   const reply = (message: FromRecorder) => void process.send?.(message, () => {});
   const account = findAccount(layout.account) as Account;
+  const warming = setTimeout(() => orUndefined(() => [glanceAtEtc(layout.changes), allSettings()]), WARMING_MS);
   const approved = (await next()) as Approved | undefined;
+  clearTimeout(warming);
   if (!approved) return true;
   let begun: Begun | undefined;
   try {

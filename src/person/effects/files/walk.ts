@@ -22,7 +22,7 @@ export interface Walked {
 export const MOST_ENTRIES = 100_000;
 const NOT_ASCII = /[\u0080-\u00ff]/;
 /** A look at these may never return. */
-const REMOTE = /^(nfs|cifs|smb|ceph|9p|afs|fuse(?!blk)|autofs)/;
+export const REMOTE = /^(nfs|cifs|smb|ceph|9p|afs|fuse(?!blk)|autofs)/;
 
 export function mountsUnder(top: string): Map<string, string> {
   const lines = (orUndefined(() => readFileSync('/proc/self/mounts', 'utf8')) ?? '').split('\n');
