@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { MIB } from '../core/limits.ts';
 import type { Effect } from '../person/effects/effect.ts';
 import type { Undo } from '../person/effects/forecast.ts';
+import { isWithin } from '../person/effects/sensitive.ts';
 import { nameOf } from '../person/effects/words.ts';
 import { seesAttributes } from './attributes.ts';
 import { bytesToStand } from './etc.ts';
@@ -53,6 +54,8 @@ export function undoProspect(
   if (reach?.paths?.some(({ path, raw }) => !raw && path.includes('\ufffd')))
     return no('one of its names is not UTF-8');
   const places = placesOf(reach);
+  if (places.some(({ path }) => isWithin(path, dirname(store))) || coverOf(places)(store))
+    return no('it reaches the saved copies themselves');
   if (Math.max(places.length, files.length) > MOST_ENTRIES || marks.includes('cut')) return no(TOO_MANY);
   const { found, unlisted } = present
     ? { found: new Map(present.map(({ path, raw = rawOf(path), entry }) => [raw, entry])), unlisted: [] }

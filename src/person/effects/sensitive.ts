@@ -14,6 +14,8 @@ const RIGHTS = [
 const ACCOUNTS = /^\/etc\/(passwd|group|g?shadow|pam\.d(\/.*)?)$|\/\.ssh\/authorized_keys2?$/;
 const SECRET =
   /^\/etc\/(g?shadow-?|security\/opasswd|ssl\/private\/.*|wireguard\/.*|NetworkManager\/system-connections\/.*|mysql\/debian\.cnf)$|\/ssh_host_\w+_key$|\/\.ssh\/id_[^/.]*$|\/\.gnupg\/private|(\.(key|p12|pfx|keytab|kdbx)|[/_-](priv(ate)?[_-]?)?key\d*\.pem)$|\/\.(pgpass|netrc|my\.cnf|htpasswd|env|git-credentials)$|\/\.aws\/credentials$/;
+/** Among the copies kept for undo are the password files, under names that tell nothing. */
+const SAVED_COPY = /^\/var\/lib\/sudo39\/(changes|edits)\//;
 const SYSTEM =
   /^\/((usr\/)?(local\/)?(s?bin|lib(32|64|exec)?|share)|usr(\/local)?|etc|var(\/(lib|log))?|boot|dev|home|opt|root|run|srv)?$/;
 
@@ -22,7 +24,7 @@ export const isWithin = (path: string, directory: string) =>
   (directory === '/' || path.length === directory.length || path[directory.length] === '/');
 
 /** A key or a password file, by its name. */
-export const isSecret = (path: string) => SECRET.test(path);
+export const isSecret = (path: string) => SECRET.test(path) || SAVED_COPY.test(path);
 
 /** One of the directories that the system is made of. */
 export const isSystemDirectory = (path: string) => SYSTEM.test(path);

@@ -22,7 +22,7 @@ const [READ, WRITE] = [4, 2];
 const TRUSTED = /^(etc|usr|boot|root|lib\w*|s?bin|var\/spool)(\/|$)/;
 
 /** The agent's rights by the mode alone. An owner can give themselves any. */
-export function agentsRights(command: Command): Rights {
+export function agentsRights(command: Pick<Command, 'account' | 'deadline'>): Rights {
   const agent = findAccount(command.account)?.uid;
   const groups = `${askTool(command, 'id', ['-G', '--', command.account])?.text}`.trim().split(' ');
   return ({ mode, uid, gid }) => (uid === agent ? 7 : groups.includes(`${gid}`) ? (mode >> 3) & 7 : mode & 7);

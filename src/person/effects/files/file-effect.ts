@@ -1,18 +1,23 @@
 import { isUtf8 } from 'node:buffer';
+import { closeSync, fstatSync, openSync } from 'node:fs';
 import { sha256 } from '../../../core/hash.ts';
 import { readStart } from '../../../core/host/caller.ts';
 import { LIMITS } from '../../../core/limits.ts';
+import { orUndefined } from '../../../core/problem.ts';
 import { unifiedDiff } from '../../question/diff.ts';
 import type { Command } from '../command.ts';
 import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import { dangerOfChanging, isSecret } from '../sensitive.ts';
 import { nameOf } from '../words.ts';
+import type { Found } from './walk.ts';
 
 // What all commands that change files have in common.
 
 const MOST_LISTED = 2000;
 export const MOST_DIFFS = 3;
 const LONGEST_DIFF = 60;
+/** It opens nothing for reading, so a device or a pipe does not notice. */
+export const O_PATH = 0o10000000;
 
 /** Another account may lack the rights, and then a command does only a part of its work. */
 export function requireRoot({ user }: Command): void {
@@ -23,7 +28,18 @@ const isText = (content: Buffer) => isUtf8(content) && !content.includes(0);
 
 /** A regular file's whole content, if it is small enough to compare and we may read it. */
 export function contentOf({ path, before }: Pick<FileChange, 'path' | 'before'>): Buffer | undefined {
-  return before?.isFile() && before.size <= LIMITS.stdinBytes ? readStart(path, LIMITS.stdinBytes) : undefined;
+  return before && before.size <= LIMITS.stdinBytes ? startOf({ path, entry: before }, LIMITS.stdinBytes) : undefined;
+}
+
+/** Only of the very file that was found. By now the name may lead to a key, or to a device that acts when it is opened. */
+export function startOf({ path, entry }: Found, mostBytes: number): Buffer | undefined {
+  const descriptor = entry.isFile() ? orUndefined(() => openSync(path, O_PATH)) : undefined;
+  if (descriptor === undefined) return undefined;
+  const now = fstatSync(descriptor);
+  const isSame = now.isFile() && now.ino === entry.ino && now.dev === entry.dev;
+  const content = isSame ? readStart(`/proc/self/fd/${descriptor}`, mostBytes) : undefined;
+  closeSync(descriptor);
+  return content;
 }
 
 const verbOf = ({ before, after }: FileChange) =>

@@ -1,12 +1,12 @@
 import { statSync } from 'node:fs';
 import { callerFromRoot } from '../../../core/gate/caller.ts';
 import { findAccount } from '../../../core/host/accounts.ts';
-import { readStart } from '../../../core/host/caller.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { isSecret } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
+import { startOf } from './file-effect.ts';
 import { missing, walkInTime } from './operands.ts';
 import { followed } from './places.ts';
 import { placesOf, reasons, skippedLine, tally } from './tally.ts';
@@ -70,7 +70,7 @@ const isSpecial = ({ entry }: Found) => !entry.isFile() && !entry.isDirectory() 
 function holdsSecret({ path, entry }: Found, at: number): boolean {
   if (isSecret(path)) return true;
   const mayPeek = at < MOST_PEEKED && entry.isFile() && !/^\/(proc|sys)\//.test(path);
-  return mayPeek && /^-----BEGIN [A-Z ]*PRIVATE KEY/m.test(`${readStart(path, 8192)}`);
+  return mayPeek && /^-----BEGIN [A-Z ]*PRIVATE KEY/m.test(`${startOf({ path, entry }, 8192)}`);
 }
 
 /** Only root can ask for another account. Where we cannot, it may. */

@@ -1,8 +1,8 @@
 import { accessSync, constants, readFileSync, statSync } from 'node:fs';
-import { readStart } from '../../../core/host/caller.ts';
 import { orUndefined, succeeds } from '../../../core/problem.ts';
 import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
+import { startOf } from '../files/file-effect.ts';
 import { followed } from '../files/places.ts';
 import { readOptions } from '../options.ts';
 import { counted, firstNames, nameOf } from '../words.ts';
@@ -75,7 +75,7 @@ function loaded(command: Command, word: string): Effect {
   if (/^-$|^=|[*?[{~\\]/.test(word)) throw unreadForm(command);
   const { path, entry } = followed(command, word);
   if (!entry) return fails(`${nameOf(path)} does not exist`);
-  const content = entry.isFile() && entry.size <= LONGEST_FILE ? readStart(path, LONGEST_FILE) : undefined;
+  const content = entry.size <= LONGEST_FILE ? startOf({ path, entry }, LONGEST_FILE) : undefined;
   if (!content) throw new Unknown(`sudo39 cannot read ${nameOf(path)}`);
   const lines = `${content}`.split('\n').map((line) => line.trim());
   return settingsEffect(lines.filter((line) => /^[^#;]/.test(line)));

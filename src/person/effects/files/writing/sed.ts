@@ -1,9 +1,9 @@
+import { LIMITS } from '../../../../core/limits.ts';
 import type { Command } from '../../command.ts';
 import { type Effect, Unknown } from '../../effect.ts';
 import { readOptions } from '../../options.ts';
 import { isSecret } from '../../sensitive.ts';
 import { counted, firstNames, nameOf } from '../../words.ts';
-import { contentOf } from '../file-effect.ts';
 import { readingEffect } from '../shown-files.ts';
 import type { Found } from '../walk.ts';
 import { accessOf, Draft, likeness } from './draft.ts';
@@ -26,9 +26,10 @@ function keepCopy(draft: Draft, name: Found, suffix: string): void {
 function edit(draft: Draft, name: Found, real: Found, script: Script): void {
   const shown = nameOf(name.path);
   if (!real.entry.isFile()) throw new Unknown(`${shown} is no ordinary file`);
-  // A key is not handed to another account's process.
-  const old = isSecret(real.path) ? undefined : contentOf({ path: real.path, before: real.entry });
-  if (!old) draft.notes.push(`There is no diff of ${shown}, which is secret, large or closed to sudo39.`);
+  // Anyone can watch the time and memory that a script takes, and so learn what it was given. So the agent's own rights read the file.
+  const mayTry = !isSecret(real.path) && real.entry.size <= LIMITS.stdinBytes;
+  const old = mayTry ? draft.command.caller.read(real.path, LIMITS.stdinBytes) : undefined;
+  if (!old) draft.notes.push(`There is no diff of ${shown}, which is secret, large or closed to the agent.`);
   const after = { type: 'file', ...accessOf(real.entry), content: old && script.apply(old) } as const;
   draft.put(name, after, name.path === real.path ? undefined : real);
   if (name.path !== real.path) {
