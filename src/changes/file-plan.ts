@@ -1,10 +1,20 @@
-import { readdirSync } from 'node:fs';
+import { lstatSync, readdirSync } from 'node:fs';
 import { posix } from 'node:path';
 import { orUndefined } from '../core/problem.ts';
 import { bytesOf, type RawPath } from './pinned.ts';
 import { MOST_BYTES } from './prospect.ts';
 import type { Change, Entry } from './record.ts';
-import { capture, hasChanged, isSame, type State, type States, sameContent } from './state.ts';
+import {
+  capture,
+  hasChanged,
+  identityAt,
+  isRelinked,
+  isSame,
+  needsNewFile,
+  type State,
+  type States,
+  sameContent,
+} from './state.ts';
 
 /** Someone has changed this path since, so nothing is touched. */
 export class ChangedSince extends Error {
@@ -16,7 +26,19 @@ export class ChangedSince extends Error {
 /** An entry to put back, with what is there at present. */
 export interface Move extends Entry {
   now?: State;
+  /** The inode of its directory at present. */
+  holder?: string;
 }
+
+/** A directory, a file whose content is right, or one that was written through and has other names to be mended with it. */
+export function staysInPlace({ before, after, now }: Move): boolean {
+  if (!before || !now || before.type !== now.type || needsNewFile(before, now)) return false;
+  if (before.type === 'file' && after && before.inode === after.inode && now.links > 1) return true;
+  return sameContent(before, now) && !(after && isRelinked(before, after));
+}
+
+/** Its state does not say all that goes with it: what it holds, or its other names. */
+export const goesByInode = ({ type, links }: State) => type !== 'link' && (type !== 'file' || links > 1);
 
 export const STAGE = '.sudo39-undo-';
 
@@ -26,7 +48,12 @@ export class FilePlan {
   readonly planned = new Map<RawPath, State | undefined>();
   readonly #children = new Map<RawPath, Set<RawPath>>();
 
-  constructor(changes: Change[]) {
+  #remade?: Set<string>;
+
+  constructor(
+    changes: Change[],
+    private readonly remadeByUndos: () => string[] = () => [],
+  ) {
     const paths = changes.flatMap(({ entries }) => entries.flatMap(({ path }) => [path, posix.dirname(path)]));
     this.present = capture(new Set(paths), { bytesLeft: 2 * MOST_BYTES * changes.length, largest: 2 * MOST_BYTES });
   }
@@ -51,6 +78,19 @@ export class FilePlan {
     this.#childrenOf(posix.dirname(path))[state ? 'add' : 'delete'](path);
   }
 
+  /** Whoever can write a directory on the way can put another of root's under the same name. */
+  #isImpostor(path: RawPath, now: State, inode: string | undefined, entries: Entry[]): boolean {
+    if (inode === undefined || identityAt(path, now.inode) === identityAt(path, inode)) return false;
+    this.#remade ??= new Set(this.remadeByUndos());
+    if (this.#remade.has(identityAt(path, now.inode))) return false;
+    const way = [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index) || '/');
+    const states = [
+      ...way.map((step) => orUndefined(() => lstatSync(bytesOf(step)))),
+      ...entries.filter((entry) => way.includes(entry.path)).map(({ before }) => before),
+    ];
+    return states.some((state) => state && (state.uid !== 0 || state.mode & 0o022));
+  }
+
   /** Throws `ChangedSince`. `filled` are the directories that stay, since they hold what someone else put there. */
   undo({ entries, undone }: Change): { moves: Move[]; filled: RawPath[] } {
     const [moves, filled] = [[] as Move[], [] as RawPath[]];
@@ -65,13 +105,24 @@ export class FilePlan {
         filled.push(path);
         continue;
       }
-      moves.push({ ...entry, now });
+      const move = { ...entry, now, holder: this.present.get(posix.dirname(path))?.inode };
+      if (now && staysInPlace(move) && goesByInode(now) && this.#isImpostor(path, now, before?.inode, entries))
+        throw new ChangedSince(path);
+      moves.push(move);
       this.#plan(path, before);
     }
+    const checked = new Set<string>();
     for (const { path, before, parentUid } of moves) {
-      const parent = this.#stateOf(posix.dirname(path));
-      if (before && (parent?.type !== 'directory' || parent.uid !== parentUid))
-        throw new ChangedSince(posix.dirname(path));
+      const directory = posix.dirname(path);
+      const [parent, key] = [this.#stateOf(directory), `${parentUid} ${before?.parent} ${directory}`];
+      if (!before || checked.has(key)) continue;
+      checked.add(key);
+      if (
+        parent?.type !== 'directory' ||
+        parent.uid !== parentUid ||
+        this.#isImpostor(directory, parent, before.parent, entries)
+      )
+        throw new ChangedSince(directory);
     }
     return { moves: moves.reverse(), filled };
   }

@@ -1,9 +1,10 @@
-import { readdirSync, statSync } from 'node:fs';
+import { lstatSync, readdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { birthOf } from '../core/edit/lock.ts';
 import { changeNames } from '../core/gate/changes.ts';
+import { orUndefined } from '../core/problem.ts';
 import { packageName, settingName } from './account.ts';
-import { textOf } from './pinned.ts';
+import { bytesOf, type RawPath, textOf } from './pinned.ts';
 import { type Change, coverOf, type Difference, type Entry } from './record.ts';
 import { readChange, type Stored } from './store.ts';
 
@@ -29,6 +30,8 @@ export function overlapping({ directory, change }: Stored, endedAt: number): Cha
 /** `unexpected`: the command's effect rules it out, and no other command explains it. */
 type Owner = 'own' | 'theirs' | 'unsure' | 'unexpected';
 
+const changedAt = (path: RawPath) => Number(orUndefined(() => lstatSync(bytesOf(path)).ctimeMs));
+
 const claimsOf = ({ scope }: Change) => coverOf([...scope.places, ...scope.named]);
 
 function ownership(change: Change, others: Change[], endedAt: number): (entry: Entry) => Owner {
@@ -42,6 +45,8 @@ function ownership(change: Change, others: Change[], endedAt: number): (entry: E
     const isTooLate = Number(after?.ctimeMs) > endedAt + 20 && endedAt === change.endedAt;
     if (isMine(path)) return isClaimed || isTooLate ? 'unsure' : 'own';
     if (isClaimed || isTooLate) return 'theirs';
+    // A deletion leaves its time on the directory alone.
+    if (!after && endedAt === change.endedAt && !(changedAt(dirname(path)) <= endedAt + 20)) return 'unsure';
     const hasRival = rivals.some((other) => other.scope.breadth !== 'files' && wasRunning(other));
     if (change.scope.breadth === 'files') return hasRival ? 'theirs' : 'unexpected';
     return hasRival ? 'unsure' : 'own';
@@ -56,7 +61,8 @@ export function ownPart(change: Change, seen: Difference, others: Change[], ende
   const [unsure, unexpected] = [named('unsure'), named('unexpected')];
   const own = { ...seen, entries: seen.entries.filter((entry) => whose(entry) === 'own') };
   const wide = others.filter(({ scope }) => scope.breadth !== 'files');
-  if (wide.length === 0) return { own, unsure, unexpected };
+  // Looked at only after its time was up, as after a power cut, it may have had any rival.
+  if (wide.length === 0 && endedAt !== change.endedAt) return { own, unsure, unexpected };
 
   function kept<Item>(
     items: Item[],

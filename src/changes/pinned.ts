@@ -1,5 +1,6 @@
 import { closeSync, constants, openSync, readlinkSync } from 'node:fs';
 import { posix } from 'node:path';
+import { O_PATH } from '../person/effects/files/file-effect.ts';
 
 // Root reads and writes where the agent may be swapping directories for links.
 // So each step opens its target first, has the kernel say where that really is, and then goes by the descriptor.
@@ -11,30 +12,35 @@ export const rawOf = (text: string): RawPath => (/^[ -~]*$/.test(text) ? text : 
 export const bytesOf = (path: RawPath) => Buffer.from(path, 'latin1');
 export const textOf = (path: RawPath) => bytesOf(path).toString();
 
-/** It opens nothing for reading, so a device or a pipe does not notice. */
-const O_PATH = 0o10000000;
-
 export class Moved extends Error {}
 
-function pinning<Result>(path: RawPath, flags: number, use: (pin: string, descriptor: number) => Result): Result {
-  const descriptor = openSync(bytesOf(path), O_PATH | flags);
-  const pin = `/proc/self/fd/${descriptor}`;
+const pinOf = (descriptor: number) => `/proc/self/fd/${descriptor}`;
+export const nameIn = (directory: number, path: RawPath) => bytesOf(`${pinOf(directory)}/${posix.basename(path)}`);
+
+/** For steps that act on the name and follow no link: making, renaming and removing. Throws `Moved` if a link is on the way. */
+export function inParent<Result>(path: RawPath, use: (name: Buffer, directory: number) => Result): Result {
+  const parent = posix.dirname(path);
+  const directory = openSync(bytesOf(parent), O_PATH | constants.O_DIRECTORY);
   try {
-    if (readlinkSync(pin, 'latin1') !== path) throw new Moved(`${textOf(path)} has become a link, or lies behind one`);
-    return use(pin, descriptor);
+    if (readlinkSync(pinOf(directory), 'latin1') !== parent)
+      throw new Moved(`${textOf(parent)} has become a link, or lies behind one`);
+    return use(nameIn(directory, path), directory);
   } finally {
-    closeSync(descriptor);
+    closeSync(directory);
   }
 }
 
-/** `use` gets a name that leads to exactly this entry. Throws `Moved` if a link is on the way. */
-export function withPinned<Result>(path: RawPath, use: (pin: string, descriptor: number) => Result): Result {
-  return pinning(path, constants.O_NOFOLLOW, use);
-}
-
-/** For steps that act on the name and follow no link: making, renaming and removing. */
-export function inParent<Result>(path: RawPath, use: (name: Buffer, directory: number) => Result): Result {
-  return pinning(posix.dirname(path), constants.O_DIRECTORY, (pin, directory) =>
-    use(bytesOf(`${pin}/${posix.basename(path)}`), directory),
-  );
+/** `use` gets a name that leads to exactly this entry. */
+export function withPinned<Result>(
+  path: RawPath,
+  use: (pin: string, descriptor: number, directory: number) => Result,
+): Result {
+  return inParent(path, (name, directory) => {
+    const descriptor = openSync(name, O_PATH | constants.O_NOFOLLOW);
+    try {
+      return use(pinOf(descriptor), descriptor, directory);
+    } finally {
+      closeSync(descriptor);
+    }
+  });
 }

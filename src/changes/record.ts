@@ -67,6 +67,8 @@ export interface Change extends Difference {
   /** Of its saved copies. */
   bytes: number;
   undone?: 'under way' | 'yes';
+  /** The directories and linked files that undoing it has made anew, each as `identityAt` gives it. */
+  remade?: string[];
   /** For an undo: the changes that it was given, by their names in the store. */
   undoes?: string[];
 }

@@ -2,11 +2,14 @@ import {
   accessSync,
   chmodSync,
   chownSync,
+  closeSync,
   constants,
   fstatSync,
+  fsyncSync,
   linkSync,
   lstatSync,
   mkdirSync,
+  openSync,
   readFileSync,
   renameSync,
   rmdirSync,
@@ -17,25 +20,27 @@ import {
 } from 'node:fs';
 import { posix } from 'node:path';
 import { sha256 } from '../core/hash.ts';
+import { readStart } from '../core/host/caller.ts';
 import { errnoOf, messageOf, orUndefined } from '../core/problem.ts';
+import { isEmptyDirectory } from '../person/effects/files/walk.ts';
 import { hasCapabilities, readAttributes, writeAttributes } from './attributes.ts';
-import { ChangedSince, type Move, STAGE } from './file-plan.ts';
-import { bytesOf, inParent, type RawPath, textOf, withPinned } from './pinned.ts';
-import { capture, inodeOf, isRelinked, isSame, type State, sameContent } from './state.ts';
+import { ChangedSince, goesByInode, type Move, STAGE, staysInPlace } from './file-plan.ts';
+import { bytesOf, inParent, nameIn, type RawPath, textOf, withPinned } from './pinned.ts';
+import { capture, identityAt, inodeOf, isSame, type State, sameContent } from './state.ts';
 
 // Puts files back. All that can fail for lack of room or a copy is done first, beside the real names. Then renames make it so.
 
 const FLUSHED_ONE_BY_ONE = 200;
 
-/** A directory, a file whose content is right, or one that was written through and has other names to be mended with it. */
-function staysInPlace({ before, after, now }: Move): boolean {
-  if (!before || !now || before.type !== now.type) return false;
-  if (before.type === 'file' && after && before.inode === after.inode && now.links > 1) return true;
-  return sameContent(before, now) && !(after && isRelinked(before, after));
-}
-
+/** A change of access kept no copy, and then the content is the present one. */
 function copyOf(directory: string, { path, before }: Move): Buffer {
-  const content = orUndefined(() => readFileSync(`${directory}/${before?.digest}`));
+  const content =
+    orUndefined(() => readFileSync(`${directory}/${before?.digest}`)) ??
+    orUndefined(() =>
+      withPinned(path, (pin, descriptor) =>
+        fstatSync(descriptor).isFile() ? readStart(pin, before?.size ?? 0) : undefined,
+      ),
+    );
   if (!content || sha256(content) !== before?.digest)
     throw new Error(`the saved copy of ${textOf(path)} is missing or damaged`);
   return content;
@@ -73,6 +78,27 @@ function naming(path: RawPath, step: () => void): void {
   }
 }
 
+/** Returns its inode. The name may be swapped at once for another of root's, which must not pass for this one. */
+function makeEntry(name: Buffer, stage: RawPath, wanted: State, write: (descriptor: number) => void): string {
+  if (wanted.type === 'file') {
+    const descriptor = openSync(name, 'wx', 0o600);
+    try {
+      write(descriptor);
+      return inodeOf(fstatSync(descriptor));
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+  if (wanted.type === 'directory') mkdirSync(name, 0o700);
+  else symlinkSync(bytesOf(wanted.target as RawPath), name);
+  return withPinned(stage, (pin, descriptor) => {
+    const entry = fstatSync(descriptor);
+    const isNew = wanted.type === 'directory' ? entry.isDirectory() && isEmptyDirectory(pin) : entry.isSymbolicLink();
+    if (!isNew) throw new ChangedSince(posix.dirname(stage));
+    return inodeOf(entry);
+  });
+}
+
 const remove = (path: RawPath) =>
   inParent(path, (name) => (lstatSync(name).isDirectory() ? rmdirSync : unlinkSync)(name));
 
@@ -80,6 +106,7 @@ export class Restoration {
   /** Where each entry is made. What a new directory holds is made inside that. */
   readonly #stages = new Map<RawPath, RawPath>();
   readonly #made = new Map<RawPath, { inode: string; uid: number; wanted: State }>();
+  readonly remade: string[] = [];
   readonly #contents = new Map<RawPath, Buffer>();
 
   constructor(
@@ -103,24 +130,26 @@ export class Restoration {
   #make(move: Move, stage: RawPath, firstNames: Map<string, RawPath>): void {
     const wanted = move.before as State;
     const source = wanted.type === 'file' && wanted.links > 1 ? (firstNames.get(wanted.inode) ?? move.twin) : undefined;
-    const isShared =
-      source !== undefined &&
-      (this.#made.has(source) || isSame(capture([source], { bytesLeft: wanted.size }).get(source), wanted));
+    const present =
+      source && !this.#made.has(source) ? capture([source], { bytesLeft: wanted.size }).get(source) : undefined;
+    const shared = source && (this.#made.get(source) ?? (isSame(present, wanted) ? present : undefined));
     const parent = this.#made.get(posix.dirname(stage));
     inParent(stage, (name, directory) => {
       const holder = fstatSync(directory);
-      if (parent && (inodeOf(holder) !== parent.inode || holder.uid !== 0))
+      if (inodeOf(holder) !== (parent?.inode ?? move.holder) || (parent && holder.uid !== 0))
         throw new ChangedSince(posix.dirname(move.path));
-      if (isShared) return inParent(source, (other) => linkSync(other, name));
-      if (wanted.type === 'directory') mkdirSync(name, 0o700);
-      else if (wanted.type === 'link') symlinkSync(bytesOf(wanted.target as RawPath), name);
-      else
-        writeFileSync(name, copyOf(this.directory, move), {
-          flag: 'wx',
-          mode: 0o600,
-          flush: this.#made.size < FLUSHED_ONE_BY_ONE,
-        });
-      this.#made.set(stage, { inode: inodeOf(lstatSync(name)), uid: 0, wanted });
+      if (shared) {
+        inParent(source, (other) => linkSync(other, name));
+        if (inodeOf(lstatSync(name)) !== shared.inode) throw new ChangedSince(source);
+        this.remade.push(identityAt(move.path, shared.inode));
+        return;
+      }
+      const inode = makeEntry(name, stage, wanted, (descriptor) => {
+        writeFileSync(descriptor, copyOf(this.directory, move));
+        if (this.#made.size < FLUSHED_ONE_BY_ONE) fsyncSync(descriptor);
+      });
+      this.#made.set(stage, { inode, uid: 0, wanted });
+      if (goesByInode(wanted)) this.remade.push(identityAt(move.path, inode));
       firstNames.set(wanted.inode, stage);
     });
   }
@@ -158,7 +187,7 @@ export class Restoration {
   #rename(move: Move, stage: RawPath): void {
     const { path, before, now } = move;
     try {
-      inParent(stage, (from) => inParent(path, (to) => renameSync(from, to)));
+      inParent(stage, (from, directory) => renameSync(from, nameIn(directory, path)));
     } catch (error) {
       // A file that is a mount, as /etc/hosts is in a container.
       if (errnoOf(error) !== 'EBUSY' || before?.type !== 'file' || now?.type !== 'file') throw error;

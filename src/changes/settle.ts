@@ -2,7 +2,7 @@ import { existsSync, linkSync, lstatSync } from 'node:fs';
 import { dirname, posix } from 'node:path';
 import { changeNames } from '../core/gate/changes.ts';
 import { removeTree } from '../core/host/remove.ts';
-import { orUndefined } from '../core/problem.ts';
+import { orUndefined, succeeds } from '../core/problem.ts';
 import { firstNames } from '../person/effects/words.ts';
 import { accountOf, packageName } from './account.ts';
 import { type Before, type Begun, statesAt } from './begin.ts';
@@ -164,7 +164,8 @@ export function settleAbandoned(store: string): boolean {
     // With no record, its command never started. One that cannot be read keeps its copies.
     if (!existsSync(`${directory}/change.json`)) removeTree(directory);
     else if (stored && isWatched(stored.change)) isIdle = false;
-    else if (stored) (stored.change.recorder ? settleLate : writeChange)(stored);
+    // One that cannot be finished now stays open, and must not hold up every later request.
+    else if (stored && !succeeds(() => (stored.change.recorder ? settleLate : writeChange)(stored))) isIdle = false;
   }
   return isIdle;
 }

@@ -2,7 +2,7 @@ import { fstatSync, readlinkSync, type Stats } from 'node:fs';
 import { sha256 } from '../core/hash.ts';
 import { readStart } from '../core/host/caller.ts';
 import { errnoOf, messageOf } from '../core/problem.ts';
-import { readAttributes } from './attributes.ts';
+import { hasCapabilities, readAttributes } from './attributes.ts';
 import { inParent, Moved, type RawPath, withPinned } from './pinned.ts';
 
 /** What one path is. Part of the store's format. */
@@ -16,6 +16,8 @@ export interface State {
   ctimeMs: number;
   inode: string;
   links: number;
+  /** The inode of the directory that it was found in. */
+  parent?: string;
   /** Of a file's content, unless it was too large to read. */
   digest?: string;
   target?: RawPath;
@@ -46,8 +48,9 @@ export interface Reading {
 }
 
 function captureOne(path: RawPath, reading: Reading): State {
-  return withPinned(path, (pin, descriptor) => {
+  return withPinned(path, (pin, descriptor, directory) => {
     const state = stateOf(fstatSync(descriptor));
+    state.parent = inodeOf(fstatSync(directory));
     if (state.type === 'link') state.target = inParent(path, (name) => readlinkSync(name, 'latin1'));
     if (state.type !== 'file' || state.size > Math.min(reading.bytesLeft, reading.largest ?? Infinity)) return state;
     const content = readStart(pin, state.size);
@@ -103,6 +106,15 @@ export const isRelinked = (before: State, after: State) =>
 
 /** From one to the other takes only a change of access or time, and so no copy. */
 export const keepsFile = (one: State, other: State) => sameContent(one, other) && !isRelinked(one, other);
+
+/** Whoever could write the present file may still have it open, so it must not get the rights of a setuid program. */
+export const needsNewFile = (wanted: State, now: State) =>
+  wanted.type === 'file' &&
+  ((wanted.mode & 0o6000) !== 0 || hasCapabilities(wanted.attributes)) &&
+  ((now.uid !== 0 && now.uid !== wanted.uid) || (now.mode & ~wanted.mode & 0o022) !== 0);
+
+/** Without the device's number, which a restart can change. */
+export const identityAt = (path: RawPath, inode: string) => `${inode.split(':')[1]} ${path}`;
 
 export function hasChanged(before: State | undefined, after: State | undefined): boolean {
   if (!before || !after || !isSame(before, after)) return before !== after;

@@ -7,14 +7,16 @@ import type { Request } from '../core/policy/request.ts';
 import type { Plan } from '../core/policy/verdict.ts';
 import { orUndefined } from '../core/problem.ts';
 import type { Effect, FileChange } from '../person/effects/effect.ts';
+import { agentsRights, dangersOfAccess } from '../person/effects/files/access-dangers.ts';
 import { fileEffect } from '../person/effects/files/file-effect.ts';
+import { LOOK_MS } from '../person/effects/forecast.ts';
 import { effectOfRequest, undoOfEditsAlone, type Viewpoint } from '../person/effects/foresight.ts';
 import { NETWORK_UNIT, SSH_UNIT } from '../person/effects/system/unit-jobs.ts';
 import { counted } from '../person/effects/words.ts';
 import { packageName, phrase, settingName } from './account.ts';
 import { bytesOf, textOf } from './pinned.ts';
 import { undoProspect } from './prospect.ts';
-import { hasChanged, keepsFile, type State } from './state.ts';
+import { hasChanged, keepsFile, needsNewFile, type State, stateOf } from './state.ts';
 import { Blocked, planUndo, type UndoPlan } from './undo-plan.ts';
 
 const MOST_SHOWN = 10;
@@ -31,14 +33,37 @@ function fileChangesOf({ files, steps }: UndoPlan): (FileChange & { raw: string 
     .sort(([one], [other]) => (one < other ? -1 : 1))
     .map(([raw, state]) => {
       const now = files.present.get(raw);
-      const isWritten = state && !(now && keepsFile(now, state));
+      const isWritten = state && !(now && keepsFile(now, state) && !needsNewFile(state, now));
       const content = isWritten && state.type === 'file' && now?.type === 'file' ? contentOf(state) : undefined;
       const after = state && { type: state.type === 'special' ? 'file' : state.type, isWritten, content };
       return { raw, path: textOf(raw), before: now && lstatSync(bytesOf(raw)), after };
     });
 }
 
-function effectOfUndo(plan: UndoPlan): Effect {
+/** Putting back an owner or a mode gives away as much as setting it would. */
+function dangersOfOldAccess({ files }: UndoPlan, changes: ReturnType<typeof fileChangesOf>, account: string): string[] {
+  const all = changes.flatMap(({ raw, path, before, after }) => {
+    const next = files.planned.get(raw);
+    return next ? { path, entry: before, next, isWritten: after?.isWritten } : [];
+  });
+  const setuid = all.filter(({ next, isWritten }) => isWritten && next.type === 'file' && next.mode & 0o6000);
+  const altered = all.flatMap(({ path, entry, next }) =>
+    entry && next.type !== 'link' && (['mode', 'uid', 'gid'] as const).some((key) => stateOf(entry)[key] !== next[key])
+      ? { path, entry, next }
+      : [],
+  );
+  const deadline = performance.now() + LOOK_MS;
+  return [
+    ...phrase(
+      'it puts back, as setuid or setgid,',
+      'file',
+      setuid.map(({ path }) => path),
+    ).map((text) => `${text}.`),
+    ...(altered.length > 0 ? dangersOfAccess(agentsRights({ account, deadline }), altered) : []),
+  ];
+}
+
+function effectOfUndo(plan: UndoPlan, account: string): Effect {
   const { steps, stops, starts, renewals, settings, packages, left } = plan;
   const files = fileChangesOf(plan);
   const pathsOf = (isKept: boolean) => files.filter(({ after }) => Boolean(after) === isKept).map(({ path }) => path);
@@ -61,7 +86,7 @@ function effectOfUndo(plan: UndoPlan): Effect {
   const lost = files.filter(({ before, after }) => before?.isFile() && before.size > 0 && (!after || after.isWritten));
   const effect = fileEffect(files, {
     summary: phrases.length > 1 ? `undoes ${counted(steps.length, 'change')}` : (phrases[0] ?? 'nothing that shows'),
-    dangers: cutsOff ? ['it may cut off SSH or the network.'] : [],
+    dangers: [...(cutsOff ? ['it may cut off SSH or the network.'] : []), ...dangersOfOldAccess(plan, files, account)],
     shown: [
       ...(phrases.length > 1 ? phrases.map((text) => `It ${text}.`) : []),
       ...left.slice(0, MOST_SHOWN).map((what) => `Not undone: ${what}`),
@@ -94,12 +119,21 @@ export function gateViewpoint(layout: GateLayout, caller: Caller): Viewpoint {
   };
 }
 
-export function effectUnderGate(layout: GateLayout, plan: Plan, request: Request, viewpoint: Viewpoint): Effect {
+/** `obstacle` is why an undo would touch nothing. */
+export type EffectUnderGate = Effect & { obstacle?: string };
+
+export function effectUnderGate(
+  layout: GateLayout,
+  plan: Plan,
+  request: Request,
+  viewpoint: Viewpoint,
+): EffectUnderGate {
   if (!isUndo(request)) return effectOfRequest(plan, request, viewpoint);
   try {
-    return effectOfUndo(planUndo(layout, plan.args));
+    return effectOfUndo(planUndo(layout, plan.args), layout.account);
   } catch (error) {
     if (!(error instanceof Blocked)) throw error;
-    return { kind: 'looks', summary: `nothing: ${error.message}. A yes only tells the agent so.` };
+    const obstacle = error.message;
+    return { kind: 'looks', summary: `nothing: ${obstacle}. A yes only tells the agent so.`, obstacle };
   }
 }

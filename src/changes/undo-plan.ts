@@ -56,6 +56,12 @@ function stepsAmong(given: Stored[], left: string[]): Stored[] {
   });
 }
 
+export function filePlanOf(store: string, changes: Change[]): FilePlan {
+  return new FilePlan(changes, () =>
+    changeNames(store).flatMap((name) => readChange(`${store}/${name}`)?.change.remade ?? []),
+  );
+}
+
 export function changedSince(store: string, stored: Stored, path: RawPath): Blocked {
   const names = changeNames(store);
   const later = names
@@ -133,7 +139,11 @@ export function planUndo(layout: GateLayout, [extent, ...names]: string[]): Undo
   if (steps.length === 0)
     throw new Blocked(`there is nothing left to put back${left.length > 0 ? `, apart from ${left[0]}` : ''}`);
   const changes = steps.map(({ change }) => change);
-  const [files, settings, filled] = [new FilePlan(changes), new Map<string, string>(), new Set<RawPath>()];
+  const [files, settings, filled] = [
+    filePlanOf(layout.changes, changes),
+    new Map<string, string>(),
+    new Set<RawPath>(),
+  ];
   for (const stored of steps) {
     const { change } = stored;
     try {

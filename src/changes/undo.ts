@@ -5,12 +5,12 @@ import { messageOf, orUndefined } from '../core/problem.ts';
 import { inert } from '../core/text.ts';
 import { firstNames } from '../person/effects/words.ts';
 import { settingName } from './account.ts';
-import { ChangedSince, FilePlan } from './file-plan.ts';
+import { ChangedSince } from './file-plan.ts';
 import { Restoration } from './restore.ts';
 import { settleAbandoned } from './settle.ts';
 import { locked, readChange, type Stored, writeChange } from './store.ts';
 import { readSetting, runTool } from './system.ts';
-import { changedSince, filledLine, planUndo, removePackages, type UndoPlan } from './undo-plan.ts';
+import { changedSince, filePlanOf, filledLine, planUndo, removePackages, type UndoPlan } from './undo-plan.ts';
 
 const UNIT_FILE = /^\/(etc|run|(usr\/(local\/)?)?lib)\/systemd\/system(\/|$)/;
 const UNIT_SECS = 120;
@@ -40,10 +40,11 @@ class Undoing {
     this.report.left.push(...plan.left);
   }
 
-  #mark({ directory }: Stored, undone: Stored['change']['undone']): Promise<void> {
+  #mark({ directory }: Stored, undone: Stored['change']['undone'], made: string[] = []): Promise<void> {
     return locked(this.store, 'writing', () => {
       const stored = readChange(directory);
-      if (stored) writeChange({ directory, change: { ...stored.change, undone } });
+      const remade = [...(stored?.change.remade ?? []), ...made];
+      if (stored) writeChange({ directory, change: { ...stored.change, undone, remade } });
     });
   }
 
@@ -54,7 +55,7 @@ class Undoing {
     let restoration: Restoration | undefined;
     try {
       if (!systemctl('stop', stops)) throw new Error(`${firstNames(stops)} could not be stopped`);
-      restoration = new Restoration(directory, new FilePlan([change]).undo(change).moves);
+      restoration = new Restoration(directory, filePlanOf(this.store, [change]).undo(change).moves);
       restoration.prepare();
       removePackages(
         change.added.filter((name) => this.plan.packages.includes(name)),
@@ -71,7 +72,7 @@ class Undoing {
   async undo(stored: Stored): Promise<void> {
     const { change } = stored;
     const restoration = this.#prepare(stored);
-    await this.#mark(stored, 'under way');
+    await this.#mark(stored, 'under way', restoration.remade);
     this.report.status = 'lost';
     this.report.left.push(...filledLine(restoration.commit()));
     if (change.entries.some(({ path }) => UNIT_FILE.test(path))) runTool('systemctl', ['daemon-reload'], UNIT_SECS);

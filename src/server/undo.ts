@@ -2,6 +2,7 @@ import { type ChangeSummary, UNDO, type UndoReport } from '../core/gate/changes.
 import type { Request } from '../core/policy/request.ts';
 import { orUndefined, type Problem } from '../core/problem.ts';
 import { within } from '../core/process/waiting.ts';
+import { cannotUndo } from '../person/denial/undo.ts';
 import type { CallContext } from './approval/approvals.ts';
 import { resultOf } from './jobs/result.ts';
 import type { ToolResult } from './jobs/result-schema.ts';
@@ -27,11 +28,7 @@ function reportedResult(
   if (status === 'undone') return { status, run_id, undone, left, changed, note };
   const error =
     status === 'denied'
-      ? {
-          code: 'cannot_undo',
-          message: `Nothing was touched: ${cause}.`,
-          hint: 'Tell the user. If a later change is named, undo with since.',
-        }
+      ? cannotUndo(`${cause}`)
       : {
           code: 'undo_incomplete',
           message: `The undo stopped part of the way: ${cause}.`,

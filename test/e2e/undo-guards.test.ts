@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
@@ -52,6 +53,40 @@ onHost('undo under the gate', () => {
     expect((await running).status).toBe('lost');
     const [{ run_id }] = await changes();
     expect([(await undo({ run_id })).status, readFileSync('/etc/hosts', 'utf8')]).toEqual(['undone', hosts]);
+  });
+
+  test("a signal from the gate's terminal does not reach the recorder", async () => {
+    const [tag, top] = [newTag(), directory()];
+    const { run, user } = await atConsole();
+    const running = run('sh', ['-c', `until [ -e ${top}/go ]; do sleep 0.1; done; echo ${tag} >/etc/late`]);
+    await until(() => pidsMatching(`^\\S*sh -c until.*${tag}`).length > 0);
+    const gate = Number(sh(`ps -o ppid= ${pidsMatching(`^\\S*sh -c until.*${tag}`)[0]}`));
+    const groupsOf = (pids) => pids.map((pid) => Number(sh(`ps -o pgid= ${pid}`)));
+    const [recorders, [gates]] = [groupsOf(pidsMatching(`changes.mjs record ${user}$`)), groupsOf([gate])];
+    writeFileSync(`${top}/go`, '');
+    expect((await running).changed).toMatch(/^made \/etc\/late/);
+    // A terminal signals a whole group, and the agent can give the gate a terminal of its own.
+    expect(recorders).not.toEqual([]);
+    expect(recorders).not.toContain(gates);
+  });
+
+  test('promise 11: an undo whose question said "nothing" does nothing, even if the way is clear by then', async () => {
+    const top = directory();
+    const { run, undo, user } = await atConsole();
+    const own = file('old\n', { owner: user });
+    const { run_id } = await run('tee', [own, `${top}/made`], { stdin: 'new\n' });
+    writeFileSync(own, 'in the way\n');
+    const script = `$| = 1; print "ready";
+      sub started { grep { open(my $f, '<', $_); <$f> =~ /\\/undo\\0one\\0\\d+\\.${run_id}/ } glob '/proc/[0-9]*/cmdline' }
+      1 until started(); open(my $own, '>', $ARGV[0]); print $own "new\\n"`;
+    const clearing = runAs(user, ['/usr/bin/perl', '-e', script, own]);
+    onTestFinished(() => void clearing.kill('SIGKILL'));
+    await once(clearing.stdout, 'data');
+    expect(await undo({ run_id })).toMatchObject({
+      question: expect.stringMatching(/^Effect: nothing/m),
+      status: 'denied',
+    });
+    expect(existsSync(`${top}/made`)).toBe(true);
   });
 
   test("only root reads the store, one user never sees another's changes, and --forget needs an administrator", async () => {

@@ -5,7 +5,7 @@ import { isEmpty } from '../../changes/record.ts';
 import { settleAbandoned, settleChange, tidy } from '../../changes/settle.ts';
 import { locked } from '../../changes/store.ts';
 import { allSettings } from '../../changes/system.ts';
-import { effectUnderGate, gateViewpoint } from '../../changes/undo-effect.ts';
+import { type EffectUnderGate, effectUnderGate, gateViewpoint } from '../../changes/undo-effect.ts';
 import { isAsSeen } from '../../core/approval/facts.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import type { GateLayout } from '../../core/gate/layout.ts';
@@ -13,7 +13,7 @@ import { type Account, findAccount } from '../../core/host/accounts.ts';
 import { removeTree } from '../../core/host/remove.ts';
 import { messageOf, orUndefined, type Problem } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
-import type { Effect } from '../../person/effects/effect.ts';
+import { cannotUndo } from '../../person/denial/undo.ts';
 import { ASKS_AGAIN, type Basis, BLIND, hasGrown } from '../../person/effects/forecast.ts';
 import { foresightOf } from '../../person/effects/foresight.ts';
 import { requestIn } from '../../person/question/question.ts';
@@ -37,11 +37,13 @@ async function begin(layout: GateLayout, account: Account, { id, facts, grant }:
   const viewpoint = gateViewpoint(layout, callerFromRoot(account));
   const [basis, { seen }] = [(grant.basis as Basis | undefined) ?? BLIND.basis, grant];
   await locked(store, 'writing', () => settleAbandoned(store));
-  const effect: Effect = basis.isBlind
+  const effect: EffectUnderGate = basis.isBlind
     ? { kind: 'unknown', summary: '' }
     : effectUnderGate(layout, plan, request, viewpoint);
   const { undo, basis: now } = basis.isBlind ? BLIND : foresightOf(effect, request, viewpoint);
   if (hasGrown(now, basis)) throw new Refused(ASKS_AGAIN);
+  // It is not even started, since the agent could clear the way meanwhile.
+  if (effect.obstacle) throw new Refused(cannotUndo(inert(effect.obstacle)));
   const begun = undo && (await locked(store, 'writing', () => beginChange(store, { id, plan, request, effect, undo })));
   // Saving takes time, in which the agent could have changed a file. An edit looks at its own once more.
   if (isAsSeen({ ...seen, edit: undefined }, plan, callerFromRoot(account))) return begun;

@@ -31,6 +31,8 @@ export class Recorders {
     if (!this.#spare?.connected) {
       this.#spare = fork(ownFile('changes.mjs'), ['record', this.user], {
         stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+        // Out of reach of the signals from a terminal of the user's.
+        detached: true,
       });
       this.#spare.on('error', () => {});
     }
