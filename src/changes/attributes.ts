@@ -5,7 +5,8 @@ import { bytesOf, type RawPath } from './pinned.ts';
 
 // Extended attributes, which include access lists. Node has no call for them, and getfattr is seldom installed.
 // Perl is on every Debian and Ubuntu, and Python on every Fedora and RHEL. An entry's attributes are sorted NAME=VALUE words in hex.
-// With "read", each line of input is a path in hex. With "write", the one line is what descriptor 3 is to have.
+// With "read", each line of input is a path in hex, and its answer starts with the inode's number.
+// With "write", the one line is what descriptor 3 is to have.
 
 const PERL = String.raw`
 my ($set, $get, $list, $remove) = map { 0 + $_ } @ARGV[1 .. 4];
@@ -15,8 +16,9 @@ while (my $line = <STDIN>) {
   if ($ARGV[0] eq 'read') {
     my ($path, $file) = pack('H*', $line);
     my $pin = sysopen($file, $path, 010000000) ? '/proc/self/fd/' . fileno($file) : '';
-    my @names = $pin && readlink($pin) eq $path ? sort split /\0/, filled($list, $pin) : ();
-    print join(' ', map { unpack('H*', $_) . '=' . unpack('H*', filled($get, $pin, $_)) } @names), "\n";
+    $pin = '' if readlink($pin) ne $path;
+    my @names = $pin ? sort split /\0/, filled($list, $pin) : ();
+    print join(' ', $pin ? (stat $file)[1] : 0, map { unpack('H*', $_) . '=' . unpack('H*', filled($get, $pin, $_)) } @names), "\n";
   } else {
     my ($pin, %wanted) = ('/proc/self/fd/3', map { pack('H*', $_) } map { split /=/, $_, 2 } split ' ', $line);
     for my $name (split /\0/, filled($list, $pin)) { exists $wanted{$name} or syscall($remove, $pin, $name) == 0 or die "$!\n" }
@@ -30,14 +32,17 @@ def attributes(path):
     descriptor = os.open(path, os.O_PATH)
     try:
         pin = b'/proc/self/fd/%d' % descriptor
-        names = sorted(map(os.fsencode, os.listxattr(pin))) if os.readlink(pin) == path else []
-        return ' '.join(name.hex() + '=' + os.getxattr(pin, name).hex() for name in names)
+        if os.readlink(pin) != path: return 0
+        try: names = sorted(map(os.fsencode, os.listxattr(pin)))
+        except OSError: names = []
+        words = [name.hex() + '=' + os.getxattr(pin, name).hex() for name in names]
+        return ' '.join([str(os.fstat(descriptor).st_ino), *words])
     finally:
         os.close(descriptor)
 for line in sys.stdin:
     if sys.argv[1] == 'read':
         try: print(attributes(bytes.fromhex(line.strip())))
-        except OSError: print()
+        except OSError: print(0)
     else:
         pin, wanted = '/proc/self/fd/3', dict(map(bytes.fromhex, word.split('=')) for word in line.split())
         for name in set(map(os.fsencode, os.listxattr(pin))) - set(wanted): os.removexattr(pin, name)
@@ -69,12 +74,17 @@ function run(action: string, lines: string[], ...descriptors: number[]): string[
   return stdout.split('\n');
 }
 
-/** One word list for each path. A link has none. */
-export function readAttributes(paths: RawPath[]): string[] {
-  return run(
-    'read',
-    paths.map((path) => bytesOf(path).toString('hex')),
-  );
+/** The name led to another file by then. */
+export const SWAPPED = 'swapped';
+
+/** One word list for each file or directory, or `SWAPPED`. */
+export function readAttributes(found: [RawPath, { inode: string }][]): string[] {
+  const paths = found.map(([path]) => bytesOf(path).toString('hex'));
+  const answers = run('read', paths);
+  return found.map(([, { inode }], at) => {
+    const [number, ...words] = answers[at]?.split(' ') ?? [];
+    return number === undefined || inode.endsWith(`:${Number(number)}`) ? words.join(' ') : SWAPPED;
+  });
 }
 
 export function writeAttributes(descriptor: number, attributes: string): void {

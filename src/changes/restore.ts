@@ -175,7 +175,7 @@ export class Restoration {
         });
       }
       const made = [...this.#made].reverse();
-      const inherited = readAttributes(made.map(([stage]) => stage));
+      const inherited = readAttributes(made);
       for (const [at, [stage, { wanted, ...present }]] of made.entries())
         giveAccess(stage, wanted, { ...present, attributes: inherited[at] || undefined });
     } catch (error) {

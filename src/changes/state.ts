@@ -2,8 +2,8 @@ import { fstatSync, readlinkSync, type Stats } from 'node:fs';
 import { sha256 } from '../core/hash.ts';
 import { readStart } from '../core/host/caller.ts';
 import { errnoOf, messageOf } from '../core/problem.ts';
-import { hasCapabilities, readAttributes } from './attributes.ts';
-import { inParent, Moved, type RawPath, withPinned } from './pinned.ts';
+import { hasCapabilities, readAttributes, SWAPPED } from './attributes.ts';
+import { inParent, Moved, type RawPath, textOf, withPinned } from './pinned.ts';
 
 /** What one path is. Part of the store's format. */
 export interface State {
@@ -68,7 +68,7 @@ function captureOne(path: RawPath, reading: Reading): State {
 }
 
 /** A path that is absent is left out, and so is one with a link on the way, where nothing is under that name. */
-export function capture(paths: Iterable<RawPath>, reading: Reading): States {
+export function capture(paths: Iterable<RawPath>, reading: Reading, triesLeft = 3): States {
   const states: States = new Map();
   for (const path of paths) {
     try {
@@ -79,9 +79,14 @@ export function capture(paths: Iterable<RawPath>, reading: Reading): States {
     }
   }
   const asked = [...states].filter(([, { type }]) => type === 'file' || type === 'directory');
-  const attributes = readAttributes(asked.map(([path]) => path));
+  const attributes = readAttributes(asked);
   for (const [at, [, state]] of asked.entries()) state.attributes = attributes[at] || undefined;
-  return states;
+  // Otherwise the access list of a file of the agent's could be put back on one of root's.
+  const swapped = asked.flatMap(([path, state]) => (state.attributes === SWAPPED ? path : []));
+  if (swapped.length === 0) return states;
+  if (triesLeft === 0) throw new Error(`${textOf(swapped[0] as RawPath)} is replaced again and again`);
+  for (const path of swapped) states.delete(path);
+  return new Map([...states, ...capture(swapped, reading, triesLeft - 1)]);
 }
 
 // Setting a time loses a little of it.
