@@ -119,9 +119,12 @@ export async function wildcardDenial(session: Session, request: Request): Promis
 }
 
 /** Resolves to nothing once the console has dealt with the gate's question, so that the gate is to be asked again. */
-export async function waitAtGate({ gate }: Session, runId: string, withheld: NotApproved, call: CallContext) {
+export async function waitAtGate({ gate, notices }: Session, runId: string, withheld: NotApproved, call: CallContext) {
   const { isInConsole, approvalId = '' } = withheld;
   if (approvalId) whenAborted(call.signal, () => gate.withdraw(runId, approvalId));
+  // Under an id of its own, since the call may be polling too.
+  const isUnanswered = async () => (await gate.poll(`notice-${runId}`, approvalId)).isUnanswered === true;
+  if (approvalId && !call.signal.aborted) notices.tell(approvalId, isInConsole === true, isUnanswered);
   const isStillThere = async () => (await gate.poll(runId, approvalId)).isInConsole === true;
   if (isInConsole && (await whileInConsole(isStillThere, call))) return undefined;
   return call.signal.aborted ? WITHDRAWN : withheld;

@@ -4,6 +4,7 @@ import { type Caller, currentCaller } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
 import { Approvals } from './approval/approvals.ts';
 import { withOwnForesight } from './approval/looker/own-looker.ts';
+import { Notices } from './approval/notices.ts';
 import { ownApprovalDirectory } from './approval/own-directory.ts';
 import { PromptGuard } from './approval/prompt-guard.ts';
 import { EditTurns } from './edit/turns.ts';
@@ -27,6 +28,7 @@ export interface Session {
   audit: Audit;
   prompts: PromptGuard;
   approvals: Approvals;
+  notices: Notices;
   gate: GateClient;
   runs: Runs;
   slots: Slots;
@@ -55,6 +57,7 @@ export function openSession(settings: Settings, log: Audit): Session {
   const { promptTimeoutSecs, auditFile } = settings;
   const directory = ownApprovalDirectory();
   const audit = tellingConsole(directory, log);
+  const notices = new Notices(settings.notify, directory, audit);
   const reading = { limit: settings.outputLimitBytes };
   return {
     settings,
@@ -76,7 +79,9 @@ export function openSession(settings: Settings, log: Audit): Session {
       auditFile,
       ownCommand,
       foresee: withOwnForesight,
+      notices,
     }),
+    notices,
     gate: new GateClient(settings, prompts),
     runs: new Runs(),
     slots: new Slots(LIMITS.commandsAtOnce),

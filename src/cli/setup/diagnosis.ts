@@ -6,6 +6,7 @@ import { resolveProgram } from '../../core/host/programs.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { remedyFor } from '../../person/denial/programs.ts';
 import { describePolicy } from '../../person/policy/describe.ts';
+import { findNotifier } from '../../server/approval/notifier.ts';
 import { isElevated, system } from '../../server/launchers/choose.ts';
 import { cachedRunners } from '../../server/launchers/windows/cache-signs.ts';
 import { ownCommand } from '../../server/own-command.ts';
@@ -50,6 +51,12 @@ function policyTroubles({ caller }: Session, policy: Policy, hasGate: boolean): 
             : 'move it to a directory that only root can write, or set allow_user_writable on its rule',
       },
   );
+}
+
+function notifierTroubles({ settings }: Session): Trouble[] {
+  const notifier = findNotifier(settings.notify);
+  const fix = 'give the full path of one executable file, with no arguments, or set SUDO39_NOTIFY=off';
+  return found(notifier && 'fault' in notifier && { message: notifier.fault, fix });
 }
 
 function autoChoice(launchers: LauncherState[]): string | undefined {
@@ -127,6 +134,7 @@ export async function diagnose(session: Session, { withClients = true } = {}) {
     problems: [
       ...policyTroubles(session, policy, installed !== undefined),
       ...auditTroubles(session),
+      ...notifierTroubles(session),
       ...ofGate,
       ...(auto === 'sudo' ? await sudoTroubles(session, policy) : []),
       ...(auto ? [] : [noLauncher]),

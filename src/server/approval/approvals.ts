@@ -15,6 +15,7 @@ import { hasGrown } from '../../person/effects/forecast.ts';
 import { withSafeOffers } from '../../person/question/layout.ts';
 import type { Question } from '../../person/question/question.ts';
 import { whenAborted } from '../when-aborted.ts';
+import type { Notices } from './notices.ts';
 import type { PromptGuard } from './prompt-guard.ts';
 import { needsApproval, WITHDRAWN } from './ways-to-answer.ts';
 
@@ -56,6 +57,7 @@ export interface ApprovalMeans {
   auditFile?: string;
   /** Adds its effect. Nothing where there is no look to make. */
   foresee?(question: Question): Promise<Question> | undefined;
+  notices?: Pick<Notices, 'tell'>;
   /** How the user starts sudo39 in a terminal. */
   ownCommand(): string;
 }
@@ -189,6 +191,7 @@ export class Approvals {
     const withdrawal = new AbortController();
     const withdraw = () => withdrawal.abort();
     const id = orUndefined(() => this.#post(question));
+    if (id) this.#notify(id, true);
     const isGranted = () => this.#grantUnder(ruleKey) || orUndefined(() => directory.isGranted(digest));
     const isAnswered = () =>
       isGranted() || (id !== undefined && orUndefined(() => directory.isUnanswered(id)) === false);
@@ -225,12 +228,18 @@ export class Approvals {
     return this.#means.directory.post({ ...question, foresight: undefined, auditFile: this.#means.auditFile });
   }
 
+  #notify(id: string, isShown: boolean): void {
+    this.#means.notices?.tell(id, isShown, () => this.isUnanswered(id));
+  }
+
   #leaveForTerminal(question: Question, state: string, cancelled: AbortSignal): NotApproved {
     try {
       const [id, approve] = [this.#post(question), `${this.#means.ownCommand()} approve`];
       whenAborted(cancelled, () => orUndefined(() => this.#means.directory.withdraw(id)));
       const ways = { once: `${approve} ${id}`, console: `${approve} --watch` };
-      return needsApproval(id, ways, state, openConsole(this.#means.directory) !== undefined);
+      const isInConsole = openConsole(this.#means.directory) !== undefined;
+      if (!cancelled.aborted) this.#notify(id, isInConsole);
+      return needsApproval(id, ways, state, isInConsole);
     } catch (error) {
       return cannotPost(error);
     }

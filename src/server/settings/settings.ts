@@ -2,11 +2,11 @@ import { existsSync } from 'node:fs';
 import { DEFAULT_TIMEOUT_SECS } from '../../core/limits.ts';
 import { MODES, type Mode } from '../../core/policy/modes.ts';
 import { commandFault } from '../../core/policy/request.ts';
-import { messageOf } from '../../core/problem.ts';
+import { messageOf, orUndefined } from '../../core/problem.ts';
 import { mention, quoteIfNeeded } from '../../core/text.ts';
 import { didYouMean } from '../../person/policy/spelling.ts';
 import { SERVER_LIMITS } from '../limits.ts';
-import { readBytes, readChoice, readList, readPath, readSeconds, readSwitch, unquote } from './readers.ts';
+import { booleanOf, readBytes, readChoice, readList, readPath, readSeconds, readSwitch, unquote } from './readers.ts';
 
 /** Every variable, with its default and its meaning as the reference shows them. */
 export const VARIABLES = {
@@ -24,6 +24,10 @@ export const VARIABLES = {
   SUDO39_CALL_WAIT_SECS: [
     '50',
     'After this, a run whose time limit comes from a rule returns `running` and goes on, and an unanswered question returns `needs_approval` and stays open. 0 waits without limit.',
+  ],
+  SUDO39_NOTIFY: [
+    "the desktop's notification, where there is one",
+    'A program, run as the user with one line of text as its argument, when a question has waited 10 seconds or no console is open. `off` is none.',
   ],
   SUDO39_ALLOWED_MODES: ['all', 'The modes that a call, `auto` included, may end up using.'],
   SUDO39_PKEXEC_DIRECT: [
@@ -46,6 +50,8 @@ export interface Settings {
   askpass?: string;
   promptTimeoutSecs: number;
   callWaitSecs: number;
+  /** A program, or false for none. */
+  notify?: string | false;
   allowedModes: readonly Mode[];
   pkexecDirect: boolean;
   auditFile?: string;
@@ -74,6 +80,12 @@ function readModes(text: string): readonly Mode[] {
   const modes = readList(text).map(readChoice(MODES));
   if (modes.some((mode) => mode !== 'auto')) return modes;
   throw new Error('it names no launcher, and auto only chooses among those named. Add one, such as sudo.');
+}
+
+/** Never a fault, which would deny everything for want of a notice. `doctor` names a program that cannot be run. */
+function readNotifier(text: string): Settings['notify'] {
+  if (text === '') return undefined;
+  return booleanOf(text) !== false && (orUndefined(() => readPath(text)) ?? text);
 }
 
 export function readSettings(environment: NodeJS.ProcessEnv): Settings {
@@ -112,6 +124,7 @@ export function readSettings(environment: NodeJS.ProcessEnv): Settings {
     askpass: read('SUDO39_ASKPASS', readPath),
     promptTimeoutSecs: read('SUDO39_PROMPT_TIMEOUT_SECS', readSeconds(1)) ?? 120,
     callWaitSecs: read('SUDO39_CALL_WAIT_SECS', readSeconds(0)) ?? 50,
+    notify: readNotifier(unquote(environment.SUDO39_NOTIFY ?? '')),
     allowedModes: read('SUDO39_ALLOWED_MODES', readModes) ?? MODES,
     pkexecDirect: read('SUDO39_PKEXEC_DIRECT', readSwitch) ?? false,
     auditFile: read('SUDO39_AUDIT_FILE', readPath),

@@ -131,8 +131,9 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const [first, second] = [await ask(A), await ask(A, 'yes', { canShow: false })];
     expect([second.approvalId, second.problem.message]).toEqual([first.approvalId, expect.stringMatching(/too long/)]);
     for (const name of ['stray', `${B.digest}.00000000.question`]) writeFileSync(join(directory.path, name), '{');
+    vi.advanceTimersByTime(59 * 60_000);
     expect(waitingIn(directory)).toEqual([{ ...A, id: first.approvalId }]);
-    vi.advanceTimersByTime(302_000);
+    vi.advanceTimersByTime(62_000);
     expect(readdirSync(directory.path)).toEqual([]);
     chmodSync(directory.path, 0o755);
     expect((await ask(A)).problem.code).toBe('approval_unavailable');
