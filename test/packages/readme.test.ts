@@ -31,6 +31,7 @@ const DIALOGUES = {
   'sudo39 allow -- sync': [[/\+ allow sync.*Go ahead/s, `y${ENTER}`], SUDO],
   'sudo39 wrap -- sudo id': [[/uid=0/]],
   'sudo39 log': [[/exited 0 +id/]],
+  'sudo39 changes': [],
   'npm run demo': [[/uid=0/]],
 };
 
