@@ -11,6 +11,7 @@ import { allowRuleFor, withRule } from '../person/policy/rule-text.ts';
 import { holdsSecret } from '../person/question/always.ts';
 import { isSettled, namedFiles } from '../person/question/named-files.ts';
 import { readSeconds } from '../server/settings/readers.ts';
+import { allowKinds } from './allow-kinds.ts';
 import { POLICY_HELP, POLICY_OPTIONS, policyInForce, proposeChange, requireChangeable } from './policy-in-force.ts';
 import { splitAtCommand } from './request-options.ts';
 import type { Subcommand } from './subcommand.ts';
@@ -21,14 +22,19 @@ const OPTIONS = {
   user: { type: 'string' },
   cwd: { type: 'string' },
   timeout: { type: 'string' },
+  read: { type: 'string', multiple: true },
+  unit: { type: 'string', multiple: true },
 } as const;
 
 export const command: Subcommand = {
   help: `sudo39 allow [OPTIONS] [--] COMMAND [ARGUMENT...]
+sudo39 allow --read PATH | --unit NAME
 
 Adds a rule that allows exactly this command to the policy in force. Under the gate it does so through sudo.
 Running servers use it from their next call.
 
+  --read PATH      in place of a command: let the agent read this file, or all under this directory
+  --unit NAME      in place of a command: let it start, restart and reload this service
   --user NAME      the account that the command runs as
   --cwd DIRECTORY  the directory that it runs in
   --timeout SECS   its time limit
@@ -39,6 +45,13 @@ ${POLICY_HELP}`,
   async run(args) {
     const { values, words } = splitAtCommand(args, OPTIONS);
     const [program, ...rest] = words;
+    if (values.read ?? values.unit) {
+      if ((program ?? values.user ?? values.cwd ?? values.timeout) !== undefined)
+        throw new Error('--read and --unit take one name each, and go with no command, --user, --cwd or --timeout.');
+      const file = policyInForce(values);
+      requireChangeable(file);
+      return (await allowKinds(file, values.read ?? [], values.unit ?? [], values.yes)) ? 0 : 1;
+    }
     if (program === undefined) throw new Error('name a command, as in: sudo39 allow -- certbot renew');
     const timeoutSecs = values.timeout === undefined ? undefined : readSeconds(1)(values.timeout);
     const request = {

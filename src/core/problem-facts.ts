@@ -1,8 +1,10 @@
 /** What a value of the policy admits. */
 export interface ValueDefinition {
-  source: { one_of?: string[]; integer?: number[]; regex?: string };
+  source: { one_of?: string[]; integer?: number[]; regex?: string; public_under?: string[]; means?: string };
   /** Set for `path_under`. */
   directory?: string;
+  /** Set for `paths` and `public_under`. */
+  places?: string[];
 }
 
 /** Why a text is not certainly a value. Only a path is `outside`, or has the faults after that. */

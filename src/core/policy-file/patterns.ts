@@ -19,7 +19,7 @@ export function compileForm(word: string | { literal: string }, values: Values):
   const [, before = '', name, after = ''] = /^([^{}]*)\{([^{}]+)\}([^{}]*)$/.exec(word) ?? [];
   if (name === undefined) throw new Error(`${mention(word)} must hold exactly one {value}. ${LITERAL_HINT}`);
   const value = values.get(name);
-  if (value?.directory && paths.pathFault(before) === undefined) {
+  if ((value?.directory ?? value?.places) && paths.pathFault(before) === undefined) {
     throw new Error(`${mention(word)} puts a path before {${name}}, so the path checked would not be the path opened`);
   }
   if (value) return { before, value, after };

@@ -18,6 +18,7 @@ const option = z.union([text, z.strictObject({ required: text })], {
   error: 'must be text such as "-n|--lines {count}", or { required = "..." }',
 });
 const seconds = z.int().check(z.gte(1), z.lte(LIMITS.seconds));
+const accounts = oneOrMore(matching(USER_NAME, "must be an account's name"));
 
 const example = z.union([z.string(), oneOrMore(z.string())]);
 
@@ -26,6 +27,9 @@ export const valueSchema = z.strictObject({
   integer: z.optional(z.array(z.int()).check(z.length(2))),
   regex: z.optional(z.string().check(z.minLength(1))),
   path_under: z.optional(text),
+  paths: z.optional(oneOrMore(text)),
+  public_under: z.optional(oneOrMore(text)),
+  means: z.optional(text),
 });
 
 const denyRuleSchema = z.strictObject({
@@ -45,7 +49,7 @@ const allowRuleSchema = z.strictObject({
   finish: z.optional(z.boolean()),
   env: z.optional(z.record(matching(/^[A-Za-z_]\w*$/), text)),
   stdin: z.optional(z.boolean()),
-  users: z.optional(oneOrMore(matching(USER_NAME, "must be an account's name"))),
+  users: z.optional(z.union([z.literal('any'), accounts], 'must be a list such as ["postgres"], or "any"')),
   cwd: z.optional(text),
   allow_user_writable: z.optional(z.boolean()),
 });

@@ -2,6 +2,7 @@ import { lstatSync } from 'node:fs';
 import { RE2JS } from 're2js';
 import type { Caller } from '../host/caller.ts';
 import { isInside, paths } from '../host/paths.ts';
+import { isOrdinary, isPublicFile } from '../host/public-file.ts';
 import { reasonToDistrust, type Trace } from '../host/trace.ts';
 import type { Value } from '../policy/form.ts';
 import { messageOf, orUndefined } from '../problem.ts';
@@ -65,28 +66,32 @@ function standInsFor(missing: string): string[] {
   return ADDED_ENDINGS.map((ending) => missing + ending).filter(exists);
 }
 
-function pathUnder(given: string): Kind {
-  const directoryFault = paths.pathFault(given);
-  if (directoryFault) throw new Error(`path_under ${mention(given)} ${directoryFault}`);
-  const directory = paths.syntax.resolve(given);
+/** With `isFit`, a place counts itself too, and stands for no other that a link there may come to lead to. */
+function pathUnder(given: string[], isFit?: typeof isPublicFile): Kind {
+  const bad = given.find((place) => paths.pathFault(place));
+  if (bad !== undefined)
+    throw new Error(`${isFit ? 'the path' : 'path_under'} ${mention(bad)} ${paths.pathFault(bad)}`);
+  const places = given.map((place) => paths.syntax.resolve(place));
+  const isAmong = (outers: string[], path: string) =>
+    outers.some((outer) => isInside(outer, path) || (isFit && outer === paths.syntax.resolve(path)));
   const trace = (path: string, caller: Caller | undefined): Trace =>
     caller
       ? paths.tracePath(path, caller)
       : { real: paths.syntax.normalize(path), end: { is: 'absent' }, safety: { is: 'safe' } };
 
   function fault(path: string, caller: Caller | undefined): ValueFault | undefined {
-    const realDirectory = trace(directory, caller).real;
+    const realPlaces = isFit ? places : places.map((place) => trace(place, caller).real);
     // The plain spelling keeps out /proc/self and the like, which lead elsewhere for another process.
     const isPlain = paths.pathFault(path) === undefined && !path.split(/[/\\]/).includes('..');
-    if (!isPlain || ![directory, realDirectory].some((outer) => isInside(outer, paths.syntax.normalize(path))))
-      return { is: 'outside' };
+    if (!isPlain || !isAmong([...places, ...realPlaces], paths.syntax.normalize(path))) return { is: 'outside' };
     function faultOf(found: Trace): ValueFault | undefined {
       // This comes first, since `why` may name a place that the link leads to.
-      if (!isInside(realDirectory, found.real)) return { is: 'leads_out' };
+      if (!isAmong(realPlaces, found.real)) return { is: 'leads_out' };
       const why = reasonToDistrust(found);
       return why === undefined ? undefined : { is: 'unsafe', why, isHidden: found.end.is === 'hidden' };
     }
     const traced = trace(path, caller);
+    if (isFit && caller && !faultOf(traced) && !isFit(traced, path, caller)) return UNFIT;
     if (traced.end.is === 'there' || faultOf(traced)) return faultOf(traced);
     const standIn = standInsFor(path).find((other) => faultOf(trace(other, caller)));
     return standIn === undefined ? undefined : { is: 'stand_in', path: standIn };
@@ -99,14 +104,13 @@ function pathUnder(given: string): Kind {
     return (
       safety.is !== 'safe' ||
       /^\/+(proc|dev\/fd)\//.test(path) ||
-      reaches(trace(directory, caller).real, real) ||
-      reaches(directory, path)
+      places.some((place) => reaches(trace(place, caller).real, real) || reaches(place, path))
     );
   }
 
   // Text after the value, as in "{site}.conf", is part of the path that the program opens.
   return {
-    directory,
+    ...(isFit ? { places } : { directory: places[0] }),
     fault: (text, caller, { after }) => fault(text, caller) ?? (after === '' ? undefined : fault(text + after, caller)),
     mightBe: (text, caller, { after }) => mightBe(text, caller) || mightBe(text + after, caller),
   };
@@ -117,8 +121,11 @@ export function compileValue(name: string, source: ValueSource): Value {
     source.one_of && oneOf(source.one_of),
     source.integer && integer(source.integer),
     source.regex !== undefined && regex(source.regex),
-    source.path_under !== undefined && pathUnder(source.path_under),
+    source.path_under !== undefined && pathUnder([source.path_under]),
+    source.paths && pathUnder(source.paths, isOrdinary),
+    source.public_under && pathUnder(source.public_under, isPublicFile),
   ].filter((candidate) => typeof candidate === 'object');
-  if (!kind || others.length > 0) throw new Error('must have exactly one of one_of, integer, regex and path_under');
+  if (!kind || others.length > 0)
+    throw new Error('must have exactly one of one_of, integer, regex, path_under, paths and public_under');
   return { name, source, ...kind };
 }

@@ -28,7 +28,7 @@ export function pathTexts(args: readonly string[]): string[] {
 function fittingPaths({ pattern }: Rule, { request, caller }: ResolvedRequest): FittingPaths {
   const texts = pathTexts(request.args);
   const fitting: FittingPaths = {};
-  for (const form of formsOf(pattern).filter(({ value }) => value?.directory))
+  for (const form of formsOf(pattern).filter(({ value }) => value?.directory ?? value?.places))
     fitting[formText(form)] ??= texts.flatMap((text, at) =>
       text !== texts[at - request.args.length] && formMatches(form, text, caller) ? at : [],
     );

@@ -29,10 +29,10 @@ function whyCwdNotAdmitted(rule: Rule, cwd: string | undefined, caller: Caller):
     if (cwd === undefined || tidy(cwd) === tidy(rule.cwd.fixed)) return undefined;
     return notAdmitted(rule, `runs only in ${rule.cwd.fixed}`, { is: 'other_cwd' });
   }
-  const { name, source, directory } = rule.cwd.value;
+  const { name, source, directory, places } = rule.cwd.value;
   const fault = cwd === undefined ? undefined : rule.cwd.value.fault(cwd, caller, NO_AFFIXES);
   if (cwd !== undefined && !fault) return undefined;
-  const facts = { is: 'unfit_cwd', label: rule.label, value: { source, directory }, fault } as const;
+  const facts = { is: 'unfit_cwd', label: rule.label, value: { source, directory, places }, fault } as const;
   return notAdmitted(rule, `needs a cwd that fits {${name}}`, facts);
 }
 

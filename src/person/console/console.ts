@@ -1,10 +1,12 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Reply } from '../../core/approval/grant.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { messageOf } from '../../core/problem.ts';
-import type { Always } from '../question/always.ts';
-import { coverLines, detailsOf } from '../question/layout.ts';
+import type { Lasting } from '../question/always.ts';
+import { coverLines, detailsOf, shortCoverLines } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
+import { alwaysChoices, alwaysLines } from './always-choices.ts';
 import { answer, type Desk, HAS_GROWN, isMoreThan, readQuestion, say, sayAll, show } from './desk.ts';
 import { KeyGuard } from './keys.ts';
 import { keyLines, type Offers, offersOf } from './offers.ts';
@@ -71,10 +73,10 @@ export class Console {
   }
 
   /** Effects are worked out again at the yes. */
-  #unlessGrown(question: Waiting, approve: () => void): () => void {
+  #unlessGrown(question: Waiting, approve: (now?: Waiting) => void): () => void {
     return () =>
       this.#read(question.id, (now) => {
-        if (!now || !isMoreThan(now, question)) return approve();
+        if (!now || !isMoreThan(now, question)) return approve(now);
         say(this.#desk, HAS_GROWN);
         this.#put(now, 0, false);
       });
@@ -87,18 +89,30 @@ export class Console {
   }
 
   #offerAnswers(question: Waiting, lines: string[] = []): void {
-    const { ruleKey, always, asker } = question;
-    const details = detailsOf(question);
+    const { ruleKey, asker } = question;
+    const details = [...detailsOf(question), ...(question.coversInShort ? coverLines(question).slice(0, -1) : [])];
     const yes = (approve: () => void) => this.#unlessGrown(question, approve);
     const offers = offersOf({
       y: ['yes', yes(() => this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.'))],
       n: ['no', (hasEnter) => this.#askWhyNot(question, hasEnter)],
       t: ruleKey && [`yes to this rule for ${MINUTES} min`, yes(() => this.#allowRule(question, ruleKey))],
-      a: always && ['always allow', yes(() => this.#allowAlways(question, always))],
+      a: alwaysChoices(question).length > 0 && ['always allow', () => this.#offerAlways(question)],
       p: asker && ['pass', () => this.#offerPasses(question)],
       d: details.length > 0 && ['details', () => this.#offerAnswers(question, ['', ...details, ''])],
     });
     this.#offer(question, offers, lines);
+  }
+
+  #offerAlways(question: Waiting): void {
+    const allowing = (lasting: Lasting) =>
+      this.#unlessGrown(question, (now) => this.#allowAlways(question, lasting, now));
+    const choices = alwaysChoices(question);
+    const offers = offersOf({
+      ...Object.fromEntries(choices.map(({ key, words, lasting }) => [key, [words, allowing(lasting)]])),
+      b: ['back', () => this.#offerAnswers(question, [''])],
+    });
+    if (question.always && choices.length === 1) allowing(question.always)();
+    else this.#offer(question, offers, alwaysLines(choices));
   }
 
   #offerPasses(question: Waiting): void {
@@ -129,7 +143,7 @@ export class Console {
         `Approved by your yes to this rule, which holds ${minutesLeft} more min.`,
       );
     else {
-      this.#offerAnswers(question, coverLines(question));
+      this.#offerAnswers(question, shortCoverLines(question));
       process.stdout.write('\u0007');
     }
   }
@@ -140,12 +154,16 @@ export class Console {
     if (this.#answer(question, timedYes(until), words)) this.#timed.set(ruleKey, until);
   }
 
-  #allowAlways(question: Waiting, always: Always): void {
+  #allowAlways(question: Waiting, lasting: Lasting, now?: Waiting): void {
     try {
-      if (!this.#desk.directory.isUnanswered(question.id)) throw new Error('the question is no longer waiting.');
-      say(this.#desk, 'The policy has changed:', ...this.#desk.addRule(always));
+      if (!now || !this.#desk.directory.isUnanswered(question.id))
+        throw new Error('the question is no longer waiting.');
+      // The rule for a command is decided again as it is added, which names the cause.
+      if ('kind' in lasting && !now.allowances?.some((offered) => isDeepStrictEqual(offered, lasting)))
+        throw new Error('the policy or the machine has changed, and that is no longer on offer.');
+      say(this.#desk, 'The policy has changed:', ...this.#desk.addRule(lasting));
     } catch (error) {
-      this.#offerAnswers(question, [`No rule was added: ${messageOf(error)}`]);
+      this.#offerAnswers({ ...question, allowances: now?.allowances }, [`No rule was added: ${messageOf(error)}`]);
       return;
     }
     this.#answer(question, { answer: 'yes', scope: 'always' }, 'Approved, now and from now on.');

@@ -5,7 +5,7 @@ import type { AuditRecord } from '../../core/audit/record.ts';
 import { messageOf } from '../../core/problem.ts';
 import { clip, inert } from '../../core/text.ts';
 import { hasGrown } from '../effects/forecast.ts';
-import type { Always } from '../question/always.ts';
+import type { Lasting } from '../question/always.ts';
 import { headlinesOf, linesOf, withSafeOffers } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { fitted } from './fitted.ts';
@@ -23,7 +23,7 @@ export interface Desk {
   /** May throw, and then no answer is given. */
   record(record: AuditRecord, question: Waiting): void;
   /** Returns what changed in the policy. May throw. */
-  addRule(always: Always): string[];
+  addRule(lasting: Lasting): string[];
 }
 
 const LINES_ON_A_SCREEN = 20;

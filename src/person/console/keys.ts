@@ -6,7 +6,7 @@ export const READING_MS = 500;
 const PAUSE_BEFORE_LASTING_MS = 2000;
 /** A key that more keys follow this soon began a word. A yes waits only as long as pasted text takes to arrive. */
 const QUIET_AFTER_MS = { yes: 30, others: 400 };
-const LASTING = 'atpue';
+const LASTING = 'atpuefwsc';
 
 export class KeyGuard {
   readonly #onKey: (key: string, hasEnter: boolean) => void;

@@ -30,6 +30,8 @@ export interface Foresight extends Required<Pick<Effect, 'kind' | 'summary' | 'd
   undo?: Undo;
   /** It can be undone, only restarts or reloads, or shows only names and states. The lesser pass covers these. */
   isRoutine?: boolean;
+  /** A rule that allows exactly this command for good may be offered. */
+  isRepeatable?: boolean;
   /** From the effect, for offers to allow the like for good. */
   reads?: string[];
   ownUnits?: string[];

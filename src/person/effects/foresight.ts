@@ -5,6 +5,7 @@ import { editEffect } from './edit-effect.ts';
 import type { Effect } from './effect.ts';
 import { effectOf } from './effect-of.ts';
 import { BLIND, type Foresight, LOOK_MS, type Undo } from './forecast.ts';
+import { isRepeatable } from './repeatable.ts';
 
 export interface Viewpoint {
   account: string;
@@ -53,6 +54,7 @@ export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<V
     shown,
     details,
     isRoutine: kind === 'looks' || undo?.level === 'yes' || (kind === 'changes' && isRestart === true),
+    isRepeatable: isRepeatable(effect, request),
     reads,
     ownUnits,
     // Without the size of what is lost, since a log that merely grew is no reason to ask again.

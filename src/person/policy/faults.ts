@@ -62,12 +62,15 @@ function describeShape(text: string): string {
   return described.join(' ');
 }
 
+const GATE_KEEPS =
+  '. A gate keeps the presets that it was installed with, so for a newer one run `sudo39 install` again';
+
 function describeName({ kind, typed, known }: UnknownName): string {
   const guess = didYouMean(typed, known);
   return {
     value: `{${inert(typed)}} is not defined under [values].${guess} ${LITERAL_HINT}`,
     same: `same names ${mention(typed)}, which is no value or option of this rule.${guess} Write a value's name without braces`,
-    preset: `there is no preset ${mention(typed)}.${guess} There are ${known.join(', ')}`,
+    preset: `there is no preset ${mention(typed)}.${guess} There are ${known.join(', ')}${guess ? '' : GATE_KEEPS}`,
   }[kind];
 }
 

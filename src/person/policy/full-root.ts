@@ -23,6 +23,8 @@ function admits({ value }: Form, probes: string[]): boolean {
   return probes.some((probe) => value !== undefined && value.fault(probe, undefined, NO_AFFIXES) === undefined);
 }
 
+const isPath = ({ value }: Form) => Boolean(value?.directory ?? value?.places);
+
 /** A value in the text that follows `sh -c` or the like, where a file's name can hold a second command. */
 function valueReadAsCode(
   program: string,
@@ -37,7 +39,7 @@ function valueReadAsCode(
     (_forms, index) => index + offset > start && words[index + offset - 1]?.some((word) => TAKES_CODE.test(word)),
   );
   const asOption = options.flatMap(({ names, value }) => (names.some((name) => TAKES_CODE.test(name)) && value) || []);
-  return [...asOperand.flat(), ...asOption].find((form) => form.value?.directory || admits(form, MORE_CODE));
+  return [...asOperand.flat(), ...asOption].find((form) => isPath(form) || admits(form, MORE_CODE));
 }
 
 /** Where the code starts among the words after cmd or PowerShell. Both read all the rest as one line of it. */
@@ -71,7 +73,7 @@ function valueReadByWindowsShell(program: string, { elements, options = [] }: Pa
     rest
       .slice(start)
       .flat()
-      .find((form) => form.value?.directory || admits(form, MORE_WINDOWS_CODE))
+      .find((form) => isPath(form) || admits(form, MORE_WINDOWS_CODE))
   );
 }
 
@@ -90,6 +92,10 @@ function openedOperands(name: string, { elements, options }: Pattern): Form[] {
   return elements.slice(startsWithPattern ? 1 : 0).flat();
 }
 
+/** By its spelling alone a public file could be any in /etc. That is so only for a program that can change it. */
+const isPublicRead = (name: string, { value }: Form) =>
+  value?.source.public_under !== undefined && /^(cat|tac|head|tail|[ez]?grep|zcat)$/.test(name);
+
 export function whyFullRoot({ program, pattern, prepend, stdin, allowUserWritable }: Rule): string | undefined {
   if (allowUserWritable) return 'the user may replace the program';
   const asCode = valueReadByWindowsShell(program, pattern, prepend) ?? valueReadAsCode(program, pattern, prepend);
@@ -102,7 +108,7 @@ export function whyFullRoot({ program, pattern, prepend, stdin, allowUserWritabl
   );
   if (risky) return `it admits ${risky.source}, and ${name} ${power}`;
   const anyFile = process.platform === 'win32' ? ANY_WINDOWS_FILE : ANY_FILE;
-  const open = openedOperands(name, pattern).find((form) => admits(form, anyFile));
+  const open = openedOperands(name, pattern).find((form) => admits(form, anyFile) && !isPublicRead(name, form));
   if (open?.value) return `{${open.value.name}} admits almost any text or file, and ${name} ${power}`;
   return stdin && runsCode(program) ? `it admits stdin, and ${name} ${power}` : undefined;
 }

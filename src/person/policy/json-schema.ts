@@ -10,6 +10,9 @@ const VALUE_KEYS: Descriptions<typeof valueSchema> = {
   integer: 'A whole number from the first to the second.',
   regex: 'An RE2 pattern for the whole value.',
   path_under: 'An absolute path inside this directory, links resolved.',
+  paths: 'One of these files or directories, or a path inside one, links resolved.',
+  public_under: 'A regular file inside one of these directories that every account can read.',
+  means: 'Plain words for what the value admits, shown where a question offers a timed yes.',
 };
 
 const RULE_KEYS: Descriptions<typeof ruleSchema> = {
@@ -25,7 +28,7 @@ const RULE_KEYS: Descriptions<typeof ruleSchema> = {
   finish: 'Only its time limit or sudo39_stop ends the command.',
   env: 'Fixed variables for the command.',
   stdin: 'Whether a call may pass stdin.',
-  users: 'Whom the command may run as. Default: root only.',
+  users: 'Whom the command may run as: a list, or "any". Default: root only.',
   cwd: 'The directory to run in: a path or a {value}. Default: /.',
   allow_user_writable: 'Run the program even though the user could replace it.',
   otherwise: 'Applies only when no other rule admits the request.',

@@ -4,7 +4,7 @@ import type { Plan } from '../../core/policy/verdict.ts';
 import { quote } from '../../core/text.ts';
 
 /** TOML has no escape for half a character, so one beyond U+FFFF that must be escaped is written whole. */
-function tomlString(text: string): string {
+export function tomlString(text: string): string {
   return quote(text).replace(/\\\\|\\ud[89ab]..\\ud[c-f]../g, (escaped) =>
     escaped === '\\\\' ? escaped : `\\U${JSON.parse(`"${escaped}"`).codePointAt(0).toString(16).padStart(8, '0')}`,
   );

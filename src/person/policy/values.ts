@@ -6,7 +6,11 @@ import { windows } from '../../core/windows/here.ts';
 
 // The words for a policy's values: what each admits, and why a text is not one.
 
-export function describeValue({ source: { one_of: choices, integer, regex }, directory }: ValueDefinition): string {
+export function describeValue({ source, directory, places }: ValueDefinition): string {
+  const { one_of: choices, integer, regex } = source;
+  const anyPlace = places?.map(quoteIfNeeded).join(' or ');
+  if (source.public_under) return `a file under ${anyPlace} that every account can read`;
+  if (places) return `a file or directory at or under ${anyPlace}`;
   if (choices?.length === 0) return 'one of those that the policy sets under [values], and it sets none';
   if (choices) return `one of ${choices.map(quoteIfNeeded).join(', ')}`;
   if (integer) return `a whole number from ${integer[0]} to ${integer[1]}`;
@@ -28,7 +32,7 @@ export function whyNotValue(value: ValueDefinition, text: string, fault: ValueFa
     case 'outside':
       return `it must be ${describeValue(value)}, written in full and without ".."`;
     case 'leads_out':
-      return `a link leads it out of ${inert(`${value.directory}`)}`;
+      return `a link leads it out of ${inert(`${value.directory ?? value.places?.join(' and ')}`)}`;
     case 'unsafe':
       return fault.why;
     case 'stand_in':

@@ -1,12 +1,16 @@
 import { type Caller, underPolicy } from '../../core/host/caller.ts';
 import { policyOfFile, type RuleSet } from '../../core/policy/policy.ts';
 import { decideInWords } from '../denial/worded.ts';
+import { withAllowance } from '../policy/allowance.ts';
 import { withRule } from '../policy/rule-text.ts';
-import { type Always, lastingRule } from './always.ts';
+import { type Lasting, lastingRule } from './always.ts';
 import { namedFiles } from './named-files.ts';
 
 /** The policy's text with the rule, if it would be offered still. Throws otherwise. */
-export function withLastingRule(file: RuleSet, { rule, request }: Always, caller: Caller): string {
+export function withLastingRule(file: RuleSet, lasting: Lasting, caller: Caller): string {
+  // The console has just had this one worked out again.
+  if ('kind' in lasting) return withAllowance(file, lasting);
+  const { rule, request } = lasting;
   if (!request) throw new Error('the server that asked is too old. Restart it, and let the agent ask again.');
   const verdict = decideInWords(policyOfFile(file), request, caller);
   if (verdict.decision === 'deny') throw new Error(`the policy now denies this. ${verdict.problem.message}`);

@@ -2,10 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { maskArguments } from '../../core/audit/mask.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
+import type { Allowance } from '../policy/allowance.ts';
 import { allowRuleFor } from '../policy/rule-text.ts';
 import { isSettled, type NamedFiles } from './named-files.ts';
 
-// The console's key `a`, which allows one command for good.
+// The console's key `a`, which allows something for good.
 
 export interface Always {
   rule: string;
@@ -14,6 +15,10 @@ export interface Always {
   /** To decide it again by. Older servers leave it out. */
   request?: Pick<Request, 'command' | 'args' | 'user' | 'cwd'>;
 }
+
+export type OfferedAllowance = Allowance & Pick<Always, 'policy'>;
+
+export type Lasting = Always | OfferedAllowance;
 
 export function holdsSecret({ command, args }: Pick<Request, 'command' | 'args'>): boolean {
   return !isDeepStrictEqual(maskArguments(command, args), args);

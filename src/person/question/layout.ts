@@ -20,8 +20,12 @@ export const hasDanger = ({ foresight }: Question) => Boolean(foresight?.dangers
 
 /** A danger always waits for its own key, so no yes to it outlasts it, and none that lasts covers it. */
 export function withSafeOffers<Asked extends Question>(question: Asked): Asked {
-  return hasDanger(question) ? { ...question, ruleKey: undefined, always: undefined } : question;
+  if (hasDanger(question)) return { ...question, ruleKey: undefined, always: undefined, allowances: undefined };
+  return question.foresight?.isRepeatable === false ? { ...question, always: undefined } : question;
 }
+
+export const shortCoverLines = (question: Question) =>
+  coverLines({ ...question, covers: question.coversInShort ?? question.covers });
 
 export function coverLines({ ruleKey, covers }: Question): string[] {
   if (!ruleKey || !covers) return [];

@@ -14,7 +14,7 @@ import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { clip, inert, quote, typedLine } from '../../core/text.ts';
 import type { Foresight } from '../effects/forecast.ts';
-import { type Always, lastingRule } from './always.ts';
+import { type Always, lastingRule, type OfferedAllowance } from './always.ts';
 import { fileLines, inputLines, longTextLines } from './file-lines.ts';
 import { isSettled, namedFiles } from './named-files.ts';
 import { standingYes } from './standing-yes.ts';
@@ -41,8 +41,14 @@ export interface Question {
   ruleKey?: string;
   /** With `ruleKey`: all that such a yes covers. */
   covers?: string[];
+  /** The same with plain words for long patterns and lists, where there are any. */
+  coversInShort?: string[];
   /** Set where the person may allow the command for good. */
   always?: Always;
+  /** What else the person may allow for good. It comes with the effect. */
+  allowances?: OfferedAllowance[];
+  /** The file that would take one. */
+  policyFile?: string;
   /** Where the asking server keeps its records. */
   auditFile?: string;
   /** What it shows of the machine. The digest binds that too, except under the gate, where the grant carries it. */
@@ -173,6 +179,7 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
     details: [...details, ...longTextLines(named, plan)],
     seen: { files, safe: named.safe },
     ...(policy && isOrdinary && standingYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
+    policyFile: policy?.file?.path,
     always:
       rule && policy?.file
         ? { rule, policy: policy.file.path, request: { command: request.command, args: request.args, user, cwd } }

@@ -35,7 +35,9 @@ function pinsOf(rule: Rule, { request, caller }: ResolvedRequest) {
   };
 }
 
-function describeCover(rule: Rule, plan: Plan, pins: ReturnType<typeof pinsOf>): string[] {
+const LONGEST_OPTIONS = 64;
+
+function describeCover(rule: Rule, plan: Plan, pins: ReturnType<typeof pinsOf>, isShort = false): string[] {
   const { pattern, source, users, stdin, cwd } = rule;
   const words = (source as RuleSource).command.map((element, index) => {
     const typed = pins.elements[index - 1];
@@ -45,14 +47,19 @@ function describeCover(rule: Rule, plan: Plan, pins: ReturnType<typeof pinsOf>):
   const listed = (isRequired: boolean) => options.flatMap((one) => (one.isRequired === isRequired ? one.source : []));
   const directory = typeof cwd === 'object' && 'value' in cwd && !pins.cwd ? cwd.value : undefined;
   const elements = pattern.elements.filter((_forms, index) => !pins.elements[index]);
-  const values = [...formsOf({ ...pattern, elements, options }).map(({ value }) => value), directory];
+  const hidesOptions = isShort && listed(false).join(' ').length > LONGEST_OPTIONS;
+  const shown = options.filter(({ isRequired }) => isRequired || !hidesOptions);
+  const optional = hidesOptions ? `${listed(false).length} options, which d lists` : listed(false).join(' ');
+  const values = [...formsOf({ ...pattern, elements, options: shown }).map(({ value }) => value), directory];
   return [
     [...words, commandLine(pins.options), ...listed(true)].filter(Boolean).join(' '),
-    listed(false).length > 0 && `with any of ${listed(false).join(' ')}`,
-    String(users) !== 'root' && `as ${[users].flat().join(' or ')}`,
+    listed(false).length > 0 && `with any of ${optional}`,
+    String(users) !== 'root' && `as ${users === 'any' ? 'any account' : users.join(' or ')}`,
     stdin && 'with any input',
     directory ? `in {${directory.name}}` : plan.cwd !== paths.defaultDirectory() && `in ${commandLine([plan.cwd])}`,
-    ...new Set(values.map((value) => value && `{${value.name}} is ${describeValue(value)}`)),
+    ...new Set(
+      values.map((value) => value && `{${value.name}} is ${(isShort && value.source.means) || describeValue(value)}`),
+    ),
   ].flatMap((line) => (line ? inert(line) : []));
 }
 
@@ -61,7 +68,7 @@ export function standingYes(
   policy: Policy,
   resolved: ResolvedRequest,
   plan: Plan,
-): { ruleKey?: string; covers?: string[] } {
+): { ruleKey?: string; covers?: string[]; coversInShort?: string[] } {
   const { request, caller } = resolved;
   const { restraining, tiers } = rulesFor(policy, resolved);
   const admits = (candidate: Candidate) => !whyNotAdmitted(candidate, request, policy, caller);
@@ -75,5 +82,11 @@ export function standingYes(
   if (!rule || rules.some((one) => one.effect !== 'ask' || isForAnything(one) || one.once || whyFullRoot(one)))
     return {};
   const meanings = rules.map((one) => [one.source, one.pattern, one.cwd, pinsOf(one, resolved)]);
-  return { ruleKey: sha256(JSON.stringify(meanings)), covers: describeCover(rule, plan, pinsOf(rule, resolved)) };
+  const pins = pinsOf(rule, resolved);
+  const [covers, short] = [describeCover(rule, plan, pins), describeCover(rule, plan, pins, true)];
+  return {
+    ruleKey: sha256(JSON.stringify(meanings)),
+    covers,
+    coversInShort: `${short}` === `${covers}` ? undefined : short,
+  };
 }

@@ -5,7 +5,7 @@ import type { Posted } from '../../core/approval/directory.ts';
 import type { Facts, StepsFacts } from '../../core/approval/facts.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { isUndo } from '../../core/gate/changes.ts';
-import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
+import { installedPresets, watchGatePolicy } from '../../core/gate/installed-policy.ts';
 import { gateLayout } from '../../core/gate/layout.ts';
 import { type Account, findAccount } from '../../core/host/accounts.ts';
 import { ownFile } from '../../core/host/self.ts';
@@ -13,6 +13,7 @@ import { BLIND } from '../../person/effects/forecast.ts';
 import { foresightOf } from '../../person/effects/foresight.ts';
 import { Looker, serveLooks } from '../../person/effects/looker.ts';
 import { parsePolicy } from '../../person/policy/parse.ts';
+import { allowancesFor } from '../../person/question/allowances.ts';
 import { questionAbout, undoQuestion } from '../../person/question/edit-question.ts';
 import { bareQuestion, passOffer, type Question, requestIn, type Waiting } from '../../person/question/question.ts';
 import { stepsQuestion } from '../../person/question/steps-question.ts';
@@ -36,7 +37,11 @@ export function serveLooksFor(user: string): Promise<boolean> {
     const viewpoint = gateViewpoint(layout, caller);
     const foresight = foresightOf(effectUnderGate(layout, plan, request, viewpoint), request, viewpoint);
     if (isUndo(request)) return { ...undoQuestion(plan, request, user), foresight };
+    const parse = (text: string) =>
+      parsePolicy(layout.policy, text, caller, () => installedPresets(ownFile('presets.json')));
+    const file = { path: layout.policy, read: () => policy().file?.text ?? '', parse };
     return {
+      allowances: allowancesFor(request, foresight, { account: user, caller }, file),
       ...questionAbout(plan, request, { account: user, caller, policy: policy() }),
       facts: undefined,
       foresight,

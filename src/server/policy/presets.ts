@@ -1,4 +1,5 @@
 import apt from '../../../presets/apt.toml';
+import chosenFiles from '../../../presets/chosen-files.toml';
 import configFiles from '../../../presets/config-files.toml';
 import containers from '../../../presets/containers.toml';
 import diagnostics from '../../../presets/diagnostics.toml';
@@ -8,6 +9,7 @@ import firewall from '../../../presets/firewall.toml';
 import interactive from '../../../presets/interactive.toml';
 import macos from '../../../presets/macos.toml';
 import network from '../../../presets/network.toml';
+import publicFiles from '../../../presets/public-files.toml';
 import security from '../../../presets/security.toml';
 import servers from '../../../presets/servers.toml';
 import systemd from '../../../presets/systemd.toml';
@@ -17,6 +19,8 @@ import type { Preset, Presets } from '../../core/policy/policy.ts';
 const BY_SYSTEM = {
   linux: {
     diagnostics,
+    'public-files': publicFiles,
+    'chosen-files': chosenFiles,
     systemd,
     disks,
     network,
@@ -55,8 +59,9 @@ export function shippedPresets(): Presets {
   );
 }
 
+/** Those that `init` offers. `sudo39 allow --read` adds `chosen-files` with its first path. */
 export function presetsForThisSystem(): string[] {
   return Object.entries(BY_SYSTEM).flatMap(([system, presets]) =>
-    system === process.platform ? Object.keys(presets) : [],
+    system === process.platform ? Object.keys(presets).filter((name) => name !== 'chosen-files') : [],
   );
 }

@@ -67,7 +67,7 @@ function opened(command: Command, { words, descends, admits }: Reading) {
 const isSpecial = ({ entry }: Found) => !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink();
 
 /** By its name, or by how it starts. */
-function holdsSecret({ path, entry }: Found, at: number): boolean {
+export function holdsSecret({ path, entry }: Found, at = 0): boolean {
   if (isSecret(path)) return true;
   const mayPeek = at < MOST_PEEKED && entry.isFile() && !/^\/(proc|sys)\//.test(path);
   return mayPeek && /^-----BEGIN [A-Z ]*PRIVATE KEY/m.test(`${startOf({ path, entry }, 8192)}`);

@@ -2,14 +2,13 @@ import { ownFile } from '../../../core/host/self.ts';
 import { BLIND } from '../../../person/effects/forecast.ts';
 import { Looker } from '../../../person/effects/looker.ts';
 import type { Question } from '../../../person/question/question.ts';
+import type { OwnJob } from './as-user.ts';
 
-type Facts = NonNullable<Question['facts']>;
-
-const looker = new Looker<Facts, Partial<Question>>(ownFile('looker.js'));
+const looker = new Looker<OwnJob, Partial<Question>>(ownFile('looker.js'));
 /** Elsewhere no command is predicted, so there is no long look. */
 const looksApart = process.platform === 'linux';
 
-const lookHere = async (facts: Facts) => (await import('./as-user.ts')).foreseeAsUser(facts);
+const lookHere = async (facts: OwnJob) => (await import('./as-user.ts')).foreseeAsUser(facts);
 
 export function startOwnLooker(): void {
   if (looksApart) looker.start();
@@ -17,7 +16,7 @@ export function startOwnLooker(): void {
 
 /** Adds its effect to a question of the server's own. Nothing for one that is not about a request. */
 export function withOwnForesight<Asked extends Question>(question: Asked): Promise<Asked> | undefined {
-  const { facts } = question;
+  const facts = question.facts && { ...question.facts, policyFile: question.policyFile };
   if (!facts) return undefined;
   // An upgrade may have taken the looker's file away.
   const looking = looksApart ? looker.look(facts).catch(() => lookHere(facts)) : lookHere(facts);

@@ -1,0 +1,70 @@
+import { resolve } from 'node:path';
+import { installedPresets } from '../core/gate/installed-policy.ts';
+import { gateLayout } from '../core/gate/layout.ts';
+import { anyoneButRoot, currentCaller } from '../core/host/caller.ts';
+import { ownName } from '../core/host/own-name.ts';
+import { tracePath } from '../core/host/trace.ts';
+import { mention } from '../core/text.ts';
+import { LOOK_MS } from '../person/effects/forecast.ts';
+import { READING_PRESET, withAllowance } from '../person/policy/allowance.ts';
+import { type Onlooker, pathFault, pathRisk, unitRisk } from '../person/policy/allowance-risks.ts';
+import { ownCommand } from '../server/own-command.ts';
+import { type InForce, proposeChange } from './policy-in-force.ts';
+import { print } from './subcommand.ts';
+
+// `sudo39 allow --read` and `--unit`.
+
+function checkedPath(given: string, onlooker: Onlooker): string {
+  if (given === '') throw new Error('name a file or a directory after --read.');
+  const path = resolve(given);
+  const { real, safety } = tracePath(path, onlooker.caller);
+  const fault = safety.is === 'exposed' ? `${safety.why}, so it could lead anywhere.` : pathFault(real, onlooker);
+  if (fault) throw new Error(`${fault} Nothing was changed.`);
+  if (real !== path) print(`${mention(path)} leads to ${mention(real)}, which is the name that the agent must use.`);
+  return real;
+}
+
+function checkedUnit(name: string): string {
+  if (/^\w[\w:.-]*(@\w[\w:.-]*)?$/.test(name)) return name;
+  throw new Error(
+    `${mention(name)} is not the name of one service. Give a name such as nginx, with no pattern or path.`,
+  );
+}
+
+function requireReadingPreset({ gateUser, path }: InForce): void {
+  if (gateUser === undefined || installedPresets(gateLayout(gateUser).presets)[READING_PRESET]) return;
+  throw new Error(
+    `this gate is too old for --read: it lacks the preset ${READING_PRESET}. Install it again first: ${ownCommand()} install --policy ${path}`,
+  );
+}
+
+/** Resolves to whether the policy now has them. */
+export async function allowKinds(
+  file: InForce,
+  read: string[],
+  unit: string[],
+  isConfirmed?: boolean,
+): Promise<boolean> {
+  if (process.platform !== 'linux')
+    throw new Error('--read and --unit work on Linux alone. Add a rule with `sudo39 policy edit`.');
+  if (read.length > 0) requireReadingPreset(file);
+  const account = file.gateUser ?? ownName();
+  // We cannot ask what another account may change, so it may change whatever is not root's.
+  const caller = account === ownName() ? currentCaller() : anyoneButRoot;
+  const onlooker = () => ({ account, caller, deadline: performance.now() + LOOK_MS });
+  const [paths, units] = [[...new Set(read.map((path) => checkedPath(path, onlooker())))], unit.map(checkedUnit)];
+  const before = file.read();
+  let after = file.parse(before);
+  if (paths.length > 0) after = file.parse(withAllowance(after, { kind: 'files', names: paths }));
+  if (units.length > 0) after = file.parse(withAllowance(after, { kind: 'units', names: units }));
+  if (after.text === before) {
+    print('The policy names that already.');
+    return true;
+  }
+  const risks = [
+    ...paths.map((path) => pathRisk(path, onlooker())),
+    ...units.map((name) => unitRisk(name, onlooker())),
+  ];
+  for (const risk of risks) if (risk) print(`warning: ${risk}`);
+  return proposeChange(file, before, after, isConfirmed);
+}
