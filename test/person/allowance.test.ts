@@ -19,7 +19,7 @@ test.each([
   ['[values]\n# Mine.\nother = { one_of = ["a"] }\nunit = { one_of = ["a"] } # Kept.', ['a']],
   ['[values.unit]\r\none_of = [\r\n  \'a\', # one_of = [\r\n  "b]",\r\n]\r\n', ['a', 'b]']],
   ['values.unit.one_of = ["a"]', ['a']],
-  ['[values.other]\nregex = "one_of = ["', []],
+  ['[values.other]\nregex = "one_of = [a]"', []],
 ])('a unit is added to %j, and no other text changes', (values, units) => {
   const before = parse(SYSTEMD + values);
   const text = withAllowance(before, SHOP);

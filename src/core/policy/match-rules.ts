@@ -59,7 +59,7 @@ export function rulesFor(policy: Policy, resolved: ResolvedRequest) {
   return { restraining: mightMatch(denyOrAsk, request.args, caller), named, tiers: tiers.map(inOrder) };
 }
 
-/** The whole decision. It starts no process. */
+/** The whole decision. It runs nothing of the request. */
 export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
   const { request, program, caller } = resolved;
   const { restraining, named, tiers } = rulesFor(policy, resolved);

@@ -13,8 +13,7 @@ import type { OfferedAllowance } from './always.ts';
 // What the key `a` offers beside the command itself. It looks at the machine, so it runs where effects are worked out.
 
 const MOST_NAMES = 3;
-/** What is left of a looker's patience after the slowest look at an effect. */
-const LOOK_MS = 700;
+const MOST_READS = 30;
 
 function candidates({ args }: Request, { reads = [], ownUnits = [] }: Foresight, { caller }: Onlooker): Allowance[] {
   const files = reads.filter((path) => !entryOf(tracePath(path, caller))?.isDirectory());
@@ -32,15 +31,14 @@ function candidates({ args }: Request, { reads = [], ownUnits = [] }: Foresight,
 export function allowancesFor(
   request: Request,
   foresight: Foresight,
-  asker: Omit<Onlooker, 'deadline'>,
+  onlooker: Onlooker,
   policy: PolicyFile,
 ): OfferedAllowance[] {
-  if (foresight.dangers.length > 0 || (foresight.reads?.length ?? 0) > MOST_NAMES * 10) return [];
-  const onlooker = { ...asker, deadline: performance.now() + LOOK_MS };
+  if (foresight.dangers.length > 0 || (foresight.reads?.length ?? 0) > MOST_READS) return [];
   function wouldAllow(allowance: Allowance): boolean {
     const widened = policy.parse(withAllowance(policy.parse(policy.read()), allowance));
     // wrap leaves its directory out wherever a rule then allows the call.
-    return decide(policyOfFile(widened), { ...request, cwd: undefined }, asker.caller).decision === 'allow';
+    return decide(policyOfFile(widened), { ...request, cwd: undefined }, onlooker.caller).decision === 'allow';
   }
   const isSafe = ({ kind, names }: Allowance) =>
     !names.some((name) =>

@@ -9,7 +9,7 @@ import { installedPresets, watchGatePolicy } from '../../core/gate/installed-pol
 import { gateLayout } from '../../core/gate/layout.ts';
 import { type Account, findAccount } from '../../core/host/accounts.ts';
 import { ownFile } from '../../core/host/self.ts';
-import { BLIND } from '../../person/effects/forecast.ts';
+import { BLIND, LOOK_MS } from '../../person/effects/forecast.ts';
 import { foresightOf } from '../../person/effects/foresight.ts';
 import { Looker, serveLooks } from '../../person/effects/looker.ts';
 import { parsePolicy } from '../../person/policy/parse.ts';
@@ -32,6 +32,7 @@ export function serveLooksFor(user: string): Promise<boolean> {
   policy();
   async function questionOn(facts: Job): Promise<Question> {
     if ('steps' in facts) return stepsQuestion(facts, gateViewpoint(layout, newCaller()));
+    const deadline = performance.now() + LOOK_MS;
     const [{ plan }, request, caller] = [facts, requestIn(facts), newCaller()];
     if (isUndo(request)) await locked(layout.changes, 'writing', () => settleAbandoned(layout.changes));
     const viewpoint = gateViewpoint(layout, caller);
@@ -41,7 +42,7 @@ export function serveLooksFor(user: string): Promise<boolean> {
       parsePolicy(layout.policy, text, caller, () => installedPresets(ownFile('presets.json')));
     const file = { path: layout.policy, read: () => policy().file?.text ?? '', parse };
     return {
-      allowances: allowancesFor(request, foresight, { account: user, caller }, file),
+      allowances: allowancesFor(request, foresight, { account: user, caller, deadline }, file),
       ...questionAbout(plan, request, { account: user, caller, policy: policy() }),
       facts: undefined,
       foresight,
