@@ -15,6 +15,8 @@ import { requestOf, requestShape } from './run-tools.ts';
 import { defineTool, textReply } from './tool.ts';
 
 const MOST_BYTES = 2 * LIMITS.stdinBytes;
+const OF_EARLIER_CALL =
+  'This is how the same earlier call ended. The steps did not run again, but will if you call once more.';
 
 const { background: _background, ...runShape } = requestShape;
 const { dry_run: _dryRun, ...stepEditShape } = editShape;
@@ -80,9 +82,9 @@ function stepsReply(result: StepsResult) {
   };
 }
 
-export function batchReply(session: Session, batch: Batch) {
+export function batchReply(session: Session, batch: Batch, more: Pick<StepsResult, 'note'> = {}) {
   batchesOf(session).markTold(batch);
-  return stepsReply(batch.result);
+  return stepsReply({ ...batch.result, ...more });
 }
 
 export const stepsTool = defineTool({
@@ -100,8 +102,9 @@ export const stepsTool = defineTool({
     }
     const key = stepKey(chained(steps)[0] as Request);
     const batches = batchesOf(session);
-    const batch =
-      batches.unfinished(key) ?? batches.add(new Batch(session, steps, { reason: reason || undefined, client }), key);
+    const earlier = batches.unfinished(key);
+    if (earlier?.isFinished) return batchReply(session, earlier, { note: OF_EARLIER_CALL });
+    const batch = earlier ?? batches.add(new Batch(session, steps, { reason: reason || undefined, client }), key);
     batch.resume(call);
     call.showProgress(() => (batch.current ? progressOf(batch.current, session.reading) : 'waiting for a person'));
     await within(batch.cleared, Infinity, signal);

@@ -40,7 +40,11 @@ export class Batch {
   #cleared = deferred();
   #done: Promise<void> = Promise.resolve();
   #isGoing = false;
+  /** The same call again, which came while a cancelled one was still winding up. */
+  #repeated?: CallContext;
   current?: Run;
+  /** When it last ended or paused. */
+  haltedAt?: number;
 
   constructor(
     private readonly session: Session,
@@ -149,24 +153,34 @@ export class Batch {
     return { status: 'done' };
   }
 
-  /** Starts, or goes on after a pause. */
-  resume(call: CallContext): void {
-    if (this.#isGoing || (this.#ending && this.isFinished)) return;
-    [this.#isGoing, this.#stopper, this.#cleared] = [true, new AbortController(), deferred()];
+  async #goUntilHalted(first: CallContext): Promise<void> {
     const failure = (error: unknown): Ending => ({
       status: 'lost',
       error: { code: 'internal_error', message: `sudo39 itself failed: ${messageOf(error)}`, hint: '' },
     });
-    this.#done = this.#go({ ...call, signal: AbortSignal.any([this.#stopper.signal, this.session.closing.signal]) })
-      .catch(failure)
-      .then((ending) => {
-        [this.#ending, this.#isGoing] = [ending, false];
-        this.#cleared.resolve();
-      });
+    let call: CallContext | undefined = first;
+    while (call) {
+      [this.#stopper, this.#repeated] = [new AbortController(), undefined];
+      const signal = AbortSignal.any([this.#stopper.signal, this.session.closing.signal]);
+      this.#ending = await this.#go({ ...call, signal }).catch(failure);
+      call = this.#ending === STOPPED ? this.#repeated : undefined;
+    }
+    this.haltedAt = Date.now();
+    this.#isGoing = false;
+    this.#cleared.resolve();
+  }
+
+  /** Starts, or goes on after a pause. */
+  resume(call: CallContext): void {
+    if (this.#isGoing && this.#stopper.signal.aborted) this.#repeated = call;
+    if (this.#isGoing || (this.#ending && this.isFinished)) return;
+    [this.#isGoing, this.haltedAt, this.#cleared] = [true, undefined, deferred()];
+    this.#done = this.#goUntilHalted(call);
   }
 
   /** No further step starts. One that is running is stopped too, unless it is to finish. */
   letGo(): void {
+    this.#repeated = undefined;
     this.#stopper.abort();
   }
 
