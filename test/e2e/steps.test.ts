@@ -2,10 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { ROUTES, userUnder } from '../support/console.ts';
 import { directory, linesOf, onHost } from '../support/host.ts';
+import { append, step } from '../support/steps.ts';
 
 const RULES = 'unmatched = "ask"\n[[allow]]\ncommand = ["id", "-u"]\n[[deny]]\ncommand = ["reboot"]\n';
-const step = (command, ...words) => ({ command, arguments: words });
-const append = (path, word) => step('sh', '-c', `echo ${word} >> ${path}`);
 
 onHost('steps', () => {
   describe.each(ROUTES)('%s', (_route, hasGate) => {

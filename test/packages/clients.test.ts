@@ -29,7 +29,7 @@ test('MCP Inspector finds nothing to object to in strict mode, and runs the main
     execa(inspector, ['--cli', server, ...args, '--format', 'json'], { env: { HOME: directory() } });
   const listing = await inspect('--method', 'tools/list', '--strict');
   expect(listing.stderr).toBe('');
-  expect(JSON.parse(listing.stdout).result.tools).toHaveLength(10);
+  expect(JSON.parse(listing.stdout).result.tools).toHaveLength(12);
   expect(
     (await inspect('--method', 'tools/call', '--tool-name', 'sudo_run', '--tool-arg', 'command=id')).stdout,
   ).toContain('uid=0(root)');
@@ -47,7 +47,7 @@ test('the 2.x client runs a command, and answers a question', async () => {
     new StdioClientTransport({ command, args, env: { SUDO39_POLICY_FILE: policyFile(POLICY) }, stderr: 'ignore' }),
   );
   onTestFinished(() => client.close());
-  expect((await client.listTools()).tools).toHaveLength(10);
+  expect((await client.listTools()).tools).toHaveLength(12);
   const run = async (name) =>
     (await client.callTool({ name: 'sudo_run', arguments: { command: name } })).structuredContent;
   expect([(await run('id')).stdout, (await run('whoami')).stdout, (await run('ls')).status]).toEqual([

@@ -60,7 +60,9 @@ export function isAsSeen(seen: Seen | undefined, { cwd }: Plan, caller: Caller, 
   return (seen.files ?? []).every(isUnchanged) && (seen.safe ?? []).every(isSafe);
 }
 
-/** An edit that depends on an earlier step was shown without its file. */
+/** A step may have been shown before its program was there, and an edit without its file. */
 export function isStepAsSeen(seen: Seen | undefined, plan: Plan, caller: Caller, edit?: PreparedEdit): boolean {
-  return (seen?.real ?? plan.real) === plan.real && isAsSeen(seen, plan, caller, seen?.edit ? edit : undefined);
+  const { real = plan.real, cwd, hasDoubt } = seen ?? {};
+  const isSamePlan = real === plan.real && cwd === plan.cwd && (hasDoubt || !plan.doubt);
+  return isSamePlan && isAsSeen(seen, plan, caller, seen?.edit ? edit : undefined);
 }

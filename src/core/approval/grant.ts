@@ -13,6 +13,9 @@ export interface Seen {
   edit?: string;
   /** For a step: the program that it runs or the file that it edits, if that was known. */
   real?: string;
+  /** For a step: where it runs, and whether the question warned that its program can be replaced. */
+  cwd?: string;
+  hasDoubt?: boolean;
 }
 
 /** What one request's yes is bound to. */

@@ -1,4 +1,4 @@
-const SENTENCE = /^(Danger|Effect|Undo|Warning|Note|The rule says): /;
+const SENTENCE = /^(Danger|Effect|Undo|Warning|Note|Pass|The rule says|If it ran now): /;
 const INDENT = '    ';
 const FEWEST_COLUMNS = 40;
 

@@ -27,7 +27,8 @@ export type PassKind = keyof typeof PASS_KINDS;
 export function passChoices({ asker }: Waiting): string[] {
   return [
     '',
-    `A pass says yes to this request, and for ${MINUTES} minutes to more from ${asker?.name}:`,
+    `The pass would belong to ${asker?.name}.`,
+    `It says yes to this request, and for ${MINUTES} minutes to:`,
     '  u  Whatever says "Undo: yes", restarts and reloads of services, and reading',
     '     names and states. It guards against mistakes, not against a hostile agent.',
     '  e  Everything, as sudo would. The agent can then do all that root can.',
@@ -50,7 +51,7 @@ interface Pass {
 
 const minutesLeft = ({ until }: Pass) => Math.ceil((until - Date.now()) / 60_000);
 const stateOf = (pass: Pass) =>
-  `${pass.asker.name} has a pass for ${PASS_KINDS[pass.kind]}, ${minutesLeft(pass)} more min.`;
+  `Pass: ${PASS_KINDS[pass.kind]}, for ${pass.asker.name}, ${minutesLeft(pass)} more min.`;
 
 function summaryOf({ asker, runs, end }: Pass): string[] {
   const records = [...runs.values()];

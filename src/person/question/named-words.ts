@@ -60,7 +60,7 @@ function partsOf(text: string, depth = 3): string[] {
 }
 
 /** A value may be attached to its option, as in `--file=x` and `-xfx`. */
-function attachedTo(word: string): string[] {
+export function attachedTo(word: string): string[] {
   const [, letters = ''] = /^-([a-z\d]{1,8})./i.exec(word) ?? [];
   const afterLetters = [...letters].map((_letter, at) => word.slice(at + 2));
   return word.includes('=') ? [word.slice(word.indexOf('=') + 1), ...afterLetters] : afterLetters;

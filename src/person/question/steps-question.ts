@@ -10,7 +10,7 @@ import { clip, typedLine } from '../../core/text.ts';
 import type { Effect } from '../effects/effect.ts';
 import { type Foresight, LOOK_MS, type Undo } from '../effects/forecast.ts';
 import { effectOfRequest, foresightOf, type Viewpoint } from '../effects/foresight.ts';
-import { changesNothing, type Foreseen, latestCause } from '../effects/sequence.ts';
+import { changesNothing, type Placed, placeAfter } from '../effects/sequence.ts';
 import { unknownEffect } from '../effects/unknown.ts';
 import { counted, joined } from '../effects/words.ts';
 import { laterEditQuestion, questionAbout } from './edit-question.ts';
@@ -32,9 +32,11 @@ function provisionalPlan({ command, args, user = 'root', cwd, env = {}, edit }: 
   return { path, real, args, user, cwd: cwd ?? paths.defaultDirectory(), env, rule: '', ...time };
 }
 
-/** Only a danger is worth telling of what would happen now. At its turn the step is looked at again. */
-function dependent(now: Foresight, cause: number, mayPromise: boolean): Foresight {
+/** At its turn the step is looked at again. What it would do now is a fair guide for packages and services, but not for files. */
+function dependent(now: Foresight, cause: number, mayPromise: boolean, isOfFiles: boolean): Foresight {
   const { kind, dangers, basis } = now;
+  const ifNow = kind === 'unknown' || !now.summary ? [] : [`If it ran now: ${now.summary}`];
+  const isGuide = kind === 'changes' && !isOfFiles && !now.summary.startsWith('nothing');
   const isPromised = mayPromise && basis.undo === 'yes';
   const undo =
     now.undo &&
@@ -49,8 +51,8 @@ function dependent(now: Foresight, cause: number, mayPromise: boolean): Foresigh
     summary: kind === 'unknown' ? now.summary || `unknown: it depends on step ${cause}` : later,
     undo,
     dangers: dangers.map((danger) => `as things are now, ${danger}`),
-    shown: [],
-    details: [],
+    shown: isGuide ? [...ifNow, ...now.shown] : [],
+    details: isGuide ? now.details : ifNow,
     isRoutine: now.isRoutine && (isPromised || !undo),
     basis: {
       dangers: basis.dangers,
@@ -61,7 +63,7 @@ function dependent(now: Foresight, cause: number, mayPromise: boolean): Foresigh
 }
 
 function stepsOf({ steps }: StepsFacts, viewpoint: Viewpoint): Step[] {
-  const [earlier, worded] = [[] as Foreseen[], [] as Step[]];
+  const [earlier, worded] = [[] as Placed[], [] as Step[]];
   const deadline = performance.now() + LOOK_MS;
   for (const facts of steps) {
     const request = { ...requestIn(facts), client: undefined };
@@ -71,34 +73,34 @@ function stepsOf({ steps }: StepsFacts, viewpoint: Viewpoint): Step[] {
       facts.plan || isEdit
         ? effectOfRequest(plan, request, { ...viewpoint, deadline })
         : unknownEffect('it cannot run as things are now', plan);
-    const dependsOn = latestCause({ plan, effect, isEdit }, earlier, viewpoint.caller);
+    const { dependsOn, changes } = placeAfter(earlier, { plan, effect, isEdit }, viewpoint.caller);
     const now = foresightOf(facts.plan || !dependsOn ? effect : { ...effect, summary: '' }, request, viewpoint);
     const mayPromise =
       isEdit ||
-      (worded.every(({ foresight }) => !foresight.basis.undo || foresight.basis.undo === 'yes') &&
-        !earlier.some((one) => one.effect.kind === 'unknown'));
-    const foresight = dependsOn ? dependent(now, dependsOn, mayPromise) : now;
+      worded.every(({ foresight: { kind, basis } }) => kind !== 'unknown' && (!basis.undo || basis.undo === 'yes'));
+    const foresight = dependsOn ? dependent(now, dependsOn, mayPromise, isEdit || effect.files !== undefined) : now;
     const question =
       isEdit && dependsOn ? laterEditQuestion(plan, request, viewpoint) : questionAbout(plan, request, viewpoint);
-    const seen = { ...question.seen, real: facts.plan || isEdit ? plan.real : undefined };
+    const real = facts.plan || isEdit ? plan.real : undefined;
+    const seen = { ...question.seen, real, cwd: plan.cwd, hasDoubt: plan.doubt !== undefined };
     worded.push({
       question: facts.plan ? question : { ...question, details: [] },
       foresight,
       grant: { seen, basis: foresight.basis },
     });
-    earlier.push({ plan, effect, isEdit, dependsOn });
+    earlier.push({ changes });
   }
   return worded;
 }
 
 function undoOfAll(foresights: Foresight[]): Undo | undefined {
   const having = (...levels: unknown[]) =>
-    foresights.flatMap(({ undo, basis }, at) => (undo && levels.includes(basis.undo ?? undo.level) ? at : []));
-  const [all, [first, ...others]] = [having('yes', 'in part', 'no'), having('in part', 'no')];
+    foresights.flatMap(({ undo }, at) => (undo && levels.includes(undo.level) ? at : []));
+  const [all, [first, ...others]] = [having('yes', 'in part', 'no'), [...having('no'), ...having('in part')]];
   if (first === undefined) return all.length > 0 ? { level: 'yes' } : undefined;
   const more =
     others.length > 0
-      ? `; see also step${others.length > 1 ? 's' : ''} ${joined(others.map((at) => `${at + 1}`))} in the details`
+      ? `; see also step${others.length > 1 ? 's' : ''} ${joined(others.sort((one, other) => one - other).map((at) => `${at + 1}`))} in the details`
       : '';
   const level = having('no').length === all.length ? 'no' : 'in part';
   return { level, what: `${foresights[first]?.undo?.what} (step ${first + 1}${more})` };
