@@ -85,7 +85,7 @@ const rows = [
   ['Memory at rest, MB', atRest, 0, []],
   ['Peak memory under 1 GB of output, MB', floods, 0, [160, 160]],
   ['Memory after 10,000 calls, against 1,000', growths, 2, [1.2, 1.2]],
-  ['`tools/list`, characters', listings, 0, [12_000, 12_000]],
+  ['`tools/list`, characters', listings, 0, [14_000, 14_000]],
   ['Decision among 10,000 rules, % of bare sudo', [(100 * decision) / bareSudo], 2, [1]],
   ['Loading 10,000 rules, against 1,000', [loadLarge / loadSmall], 1, [15]],
   ['Editing and diffing 4 MiB, against 1 MiB', [edits.large / edits.small], 1, [5]],

@@ -1,4 +1,4 @@
-// Builds, fetches the peers, and runs the benchmark on the private test host. `gate`, `wrap`, `question` or `undo` runs that part alone.
+// Builds, fetches the peers, and runs the benchmark on the private test host. `gate`, `wrap`, `question`, `undo` or `steps` runs that part alone.
 import { fetchPackages } from '../scripts/fetch/fetch-packages.js';
 import { hostObstacle, runOnHost } from '../scripts/hosts/test-host.js';
 
@@ -15,7 +15,15 @@ const measureQuestion = () => runOnHost([process.execPath, 'bench/question.js'])
 if (process.argv[2] === 'question') process.exit(measureQuestion());
 const measureUndo = () => runOnHost([process.execPath, 'bench/undo.js']);
 if (process.argv[2] === 'undo') process.exit(measureUndo());
+const measureSteps = () => runOnHost([process.execPath, 'bench/steps.js']);
+if (process.argv[2] === 'steps') process.exit(measureSteps());
 const peers = fetchPackages('mcp-server-commands@0.5.0', 'bash-command-mcp@0.1.5');
 process.exit(
-  Math.max(runOnHost([process.execPath, 'bench/measure.js', peers]), measureWrap(), measureQuestion(), measureUndo()),
+  Math.max(
+    runOnHost([process.execPath, 'bench/measure.js', peers]),
+    measureWrap(),
+    measureQuestion(),
+    measureUndo(),
+    measureSteps(),
+  ),
 );

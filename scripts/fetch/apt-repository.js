@@ -19,7 +19,7 @@ export const PRESET_PACKAGES =
   systemd-coredump`.split(/\s+/);
 
 /** What only sets a test up. The machine's own copies stay. */
-const TOOL_PACKAGES = ['createrepo-c'];
+const TOOL_PACKAGES = ['createrepo-c', 'postgresql'];
 
 const ALL = [...APT_PACKAGES, ...PRESET_PACKAGES, ...TOOL_PACKAGES];
 
