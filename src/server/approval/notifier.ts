@@ -4,6 +4,7 @@ import { basename, delimiter, isAbsolute, join } from 'node:path';
 import { systemTool } from '../../core/host/programs.ts';
 import { succeeds } from '../../core/problem.ts';
 import { mention } from '../../core/text.ts';
+import { booleanOf } from '../settings/readers.ts';
 
 // The program that carries a notice to a person: which one it is, and how it is run.
 
@@ -47,7 +48,10 @@ export function findNotifier(
   environment = process.env,
 ): Notifier | { fault: string } | undefined {
   if (setting === false) return undefined;
-  return setting === undefined ? ofDesktop(environment) : named(setting, environment);
+  if (setting === undefined) return ofDesktop(environment);
+  // `true` and `yes` are programs too, and would swallow every notice.
+  if (!booleanOf(setting)) return named(setting, environment);
+  return ofDesktop(environment) ?? { fault: `SUDO39_NOTIFY is ${mention(setting)}, and there is no desktop to tell.` };
 }
 
 /** Resolves to how it failed, if it did. Waiting for that keeps no process alive. */

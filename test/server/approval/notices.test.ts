@@ -142,6 +142,14 @@ describe('the notifier', () => {
     ]);
   });
 
+  test.each(['on', 'true', 'yes', '1'])("is the desktop's for %s, and never the program of that name", (setting) => {
+    pretendToBe('linux');
+    const environment = { PATH: program('', setting).inside, DBUS_SESSION_BUS_ADDRESS: 'unix:path=/a' };
+    expect(findNotifier(setting, environment).fault).toMatch(/no desktop/);
+    systemTool.mockImplementation((name) => `/usr/bin/${name}`);
+    expect(findNotifier(setting, environment).words[0]).toBe('/usr/bin/notify-send');
+  });
+
   test.each(['linux', 'win32'])('gets the notice as one argument, and its failure is known: %s', async (platform) => {
     const { inside, path } = program('printf "%s|" "$@" > "$0.heard"');
     pretendToBe(platform);
