@@ -5,7 +5,7 @@ import { currentCaller } from '../../src/core/host/caller.ts';
 import { parsePolicy } from '../../src/person/policy/parse.ts';
 import { connect } from '../support/client.ts';
 import { ROUTES, userUnder } from '../support/console.ts';
-import { cli, file, onHost, policyFile, sh } from '../support/host.ts';
+import { cli, file, onHost, policyFile, sh, toolSet } from '../support/host.ts';
 
 const RULES = 'presets = ["public-files"]\nunmatched = "ask"\n';
 const examplesOf = (name) =>
@@ -36,8 +36,8 @@ const NOT_PUBLIC = [
   'ln -sf /proc/kallsyms app.conf',
   'mkdir -m 700 closed; mv app.conf closed; ln -s closed/app.conf .',
   'ln -sf /etc/passwd app.conf; chmod 700 .',
-  'setfacl -m u:t-service:- app.conf',
-  'setfacl -m u:t-service:- ..',
+  // Busybox's ls does not mark an access list.
+  ...(toolSet === 'busybox' ? [] : ['setfacl -m u:t-service:- app.conf', 'setfacl -m u:t-service:- ..']),
   'rm app.conf; mkfifo -m 644 app.conf',
   'rm app.conf; mkdir -m 755 app.conf',
   'rm app.conf',
@@ -56,10 +56,16 @@ onHost.each(ROUTES)('the preset public-files, %s', (_route, hasGate) => {
     expect(await decision(agent, 'grep', '-r', 'root', '/etc/ssh')).toBe('ask');
   });
 
+  test('a file in /usr/lib is public under its name in /lib too', async () => {
+    const agent = await (await userUnder(hasGate, RULES)).server();
+    expect((await agent.run('cat', ['/lib/os-release'])).stdout).toBe(readFileSync('/usr/lib/os-release', 'utf8'));
+  });
+
   test('a file stops being public at once', async () => {
-    const [agent, path] = [await (await userUnder(hasGate, RULES)).server(), settings()];
+    const { server, user } = await userUnder(hasGate, RULES);
+    const [agent, path] = [await server(), settings()];
     expect(await decision(agent, 'cat', path)).toBe('allow');
-    sh(`setfacl -m u:t-service:- ${path}`);
+    sh(`setfacl -m u:${user}:- ${path}`);
     expect(await decision(agent, 'cat', path)).toBe('ask');
   });
 
@@ -79,7 +85,9 @@ onHost.each(ROUTES)('the preset public-files, %s', (_route, hasGate) => {
     const agent = await (await userUnder(hasGate, `${presets}\n[values]\nreadable = { paths = ["${log}"] }`)).server();
     for (const example of [...examplesOf('public-files'), ...examplesOf('chosen-files')]) {
       const [command, ...args] = split(example.replaceAll('/srv/app/log', log));
-      expect(await agent.run(command, args), example).toMatchObject({ status: 'exited', stderr: '' });
+      // Busybox lacks some of the options.
+      const stderr = toolSet === 'busybox' ? expect.any(String) : '';
+      expect(await agent.run(command, args), example).toMatchObject({ status: 'exited', stderr });
     }
   });
 });

@@ -7,7 +7,7 @@ import type { Trace } from './trace.ts';
 
 const foundPublic = new Set<string>();
 
-const wayTo = (path: string): string[] => (path === '/' ? [path] : [...wayTo(posix.dirname(path)), path]);
+const wayTo = (path: string): string[] => [...(posix.dirname(path) === path ? [] : wayTo(posix.dirname(path))), path];
 const isOpenToAll = (entry?: Stats) =>
   entry?.isDirectory() ? (entry.mode & 0o111) === 0o111 : entry?.isFile() && (entry.mode & 0o444) === 0o444;
 
