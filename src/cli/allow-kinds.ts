@@ -1,7 +1,9 @@
 import { resolve } from 'node:path';
+import { callerFromRoot } from '../core/gate/caller.ts';
 import { installedPresets } from '../core/gate/installed-policy.ts';
 import { gateLayout } from '../core/gate/layout.ts';
-import { anyoneButRoot, currentCaller } from '../core/host/caller.ts';
+import { findAccount } from '../core/host/accounts.ts';
+import { anyoneButRoot, type Caller, currentCaller } from '../core/host/caller.ts';
 import { ownName } from '../core/host/own-name.ts';
 import { tracePath } from '../core/host/trace.ts';
 import { mention } from '../core/text.ts';
@@ -9,10 +11,24 @@ import { LOOK_MS } from '../person/effects/forecast.ts';
 import { READING_PRESET, withAllowance } from '../person/policy/allowance.ts';
 import { type Onlooker, pathFault, pathRisk, unitRisk } from '../person/policy/allowance-risks.ts';
 import { ownCommand } from '../server/own-command.ts';
+import { isRoot } from './as-administrator.ts';
 import { type InForce, proposeChange } from './policy-in-force.ts';
 import { print } from './subcommand.ts';
 
 // `sudo39 allow --read` and `--unit`.
+
+function callerNamed(name: string): Caller {
+  if (name === ownName()) return currentCaller();
+  const account = findAccount(name);
+  if (!account) return anyoneButRoot;
+  // Only root can ask what another account's groups may change.
+  return isRoot ? callerFromRoot(account) : { ...anyoneButRoot, owns: ({ uid }) => uid === account.uid };
+}
+
+function gateNeed(path: string, { caller }: Onlooker): string | undefined {
+  if (tracePath(`${path}/any`, caller).end.is !== 'hidden') return undefined;
+  return `without the gate, this covers no command that names a file at or under ${mention(path)}, since you cannot enter its directory.`;
+}
 
 function checkedPath(given: string, onlooker: Onlooker): string {
   if (given === '') throw new Error('name a file or a directory after --read.');
@@ -49,8 +65,7 @@ export async function allowKinds(
     throw new Error('--read and --unit work on Linux alone. Add a rule with `sudo39 policy edit`.');
   if (read.length > 0) requireReadingPreset(file);
   const account = file.gateUser ?? ownName();
-  // We cannot ask what another account may change, so it may change whatever is not root's.
-  const caller = account === ownName() ? currentCaller() : anyoneButRoot;
+  const caller = callerNamed(account);
   const onlooker = () => ({ account, caller, deadline: performance.now() + LOOK_MS });
   const [paths, units] = [[...new Set(read.map((path) => checkedPath(path, onlooker())))], unit.map(checkedUnit)];
   const before = file.read();
@@ -63,6 +78,7 @@ export async function allowKinds(
   }
   const risks = [
     ...paths.map((path) => pathRisk(path, onlooker())),
+    ...(file.gateUser === undefined ? paths.map((path) => gateNeed(path, onlooker())) : []),
     ...units.map((name) => unitRisk(name, onlooker())),
   ];
   for (const risk of risks) if (risk) print(`warning: ${risk}`);

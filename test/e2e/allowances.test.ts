@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
 import { ROUTES, userUnder } from '../support/console.ts';
-import { cli, directory, onHost, sh } from '../support/host.ts';
+import { cli, directory, onHost, sh, toolSet } from '../support/host.ts';
 
 const RULES = '# Mine.\nunmatched = "ask"\n';
 const KEY = "printf -- '-----BEGIN PRIVATE KEY-----\\n' > ";
@@ -30,7 +30,9 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
     const [{ agent, screen, policy }, top] = [await setUp(), logs()];
     const first = agent.run('tail', ['-n', '50', `${top}/a.log`]);
     await screen.answer('a');
-    expect(await screen.answer('f')).toMatch(new RegExp(`f {2}Read\\s+${top}/a.log\\..*\\[w\\].*\\[c\\]`, 's'));
+    expect(await screen.answer('f')).toMatch(
+      new RegExp(`f {2}Read this file:\n +${top}/a.log\n.*\\[w\\].*\\[c\\]`, 's'),
+    );
     expect((await first).stdout).toBe('one\n');
     expect((await agent.run('grep', ['o', `${top}/a.log`])).stdout).toBe('one\n');
     expect(await decisions(agent, `tail -n 5 ${top}/a.log`, `cat ${top}/b.log`, `rm ${top}/a.log`)).toEqual([
@@ -42,9 +44,18 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
     const second = agent.run('cat', [`${top}/b.log`]);
     await screen.answer('a');
     await screen.answer('w');
+    expect(await screen.next(/Approved/)).toContain(
+      `changed:\n+ {readable} also a file or directory at or under ${top}\nApproved`,
+    );
     await second;
     sh(`ln -s /etc/shadow ${top}/link`);
-    expect((await agent.run('grep', ['-rh', '-e', 'two', '-e', 'root', top])).stdout).toBe('two\n');
+    // Busybox's grep would follow the link, so it must not search at all.
+    for (const pattern of [
+      ['-e', 'two', '-e', 'root'],
+      ['-E', 'two|root'],
+    ])
+      expect((await agent.run('grep', ['-rh', ...pattern, top])).stdout).toBe(toolSet === 'busybox' ? '' : 'two\n');
+    expect((await agent.run('ls', [top])).stdout).toBe('a.log\nb.log\nlink\n');
     expect(await decisions(agent, `cat ${top}/link`, `grep -R root ${top}`, `cat ${top}x/a`)).toEqual([
       'ask',
       'ask',
@@ -100,6 +111,21 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
     sh(`ln -sf b.log ${top}/a.log`);
     expect(await decisions(agent, `cat ${top}/a.log`)).toEqual(['ask']);
     expect((await allow('--read', logs(`${KEY} x`))).stdout).toMatch(/warning: .* holds keys/);
+  });
+
+  test("sudo39 allow --read takes a service's own directory, and no group's of the agent", async () => {
+    const { agent, allow, user } = await setUp();
+    const [own, shared] = [logs('chown -R t-service: .; chmod 775 .'), logs(`chgrp "$(id -g ${user})" .; chmod 775 .`)];
+    expect(await allow('--read', own)).toMatchObject({ exitCode: 0, stdout: expect.not.stringContaining('warning') });
+    expect((await agent.run('cat', [`${own}/a.log`])).stdout).toBe('one\n');
+    expect((await allow('--read', shared)).stderr).toMatch(/agent would decide/);
+  });
+
+  test('sudo39 allow --read says when only the gate could read there', async () => {
+    const [{ agent, allow }, top] = [await setUp(), logs('chmod 700 .')];
+    for (const path of [`${top}/a.log`, top])
+      expect(/warning: without the gate/.test((await allow('--read', path)).stdout), path).toBe(!hasGate);
+    expect(await decisions(agent, `cat ${top}/a.log`)).toEqual([hasGate ? 'allow' : 'ask']);
   });
 
   test.runIf(hasGate)('a gate without the preset says so, and offers only the command', async () => {

@@ -1,9 +1,11 @@
 import { expect, test } from 'vitest';
 import { policyFileText } from '../../src/cli/setup/policy-text.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
+import { alwaysChoices, alwaysLines } from '../../src/person/console/always-choices.ts';
 import { withAllowance } from '../../src/person/policy/allowance.ts';
 import { pathRisk } from '../../src/person/policy/allowance-risks.ts';
 import { parsePolicy } from '../../src/person/policy/parse.ts';
+import { policyChanges } from '../../src/person/policy/replace.ts';
 import { shortCoverLines } from '../../src/person/question/layout.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 import { underEveryPreset } from '../support/every-preset.ts';
@@ -25,6 +27,33 @@ test.each([
   const text = withAllowance(before, SHOP);
   expect(reparsed(text).values.get('unit').source.one_of).toEqual([...units, 'shop']);
   expect(text.replace(/, "shop"|\n+\[values\]\nunit = .*\n/, '').trim()).toBe(before.text.trim());
+});
+
+test.each(['shop.socket.service', 'reboot.target.service'])('%s does not become the name of another unit', (name) => {
+  const text = withAllowance(parse(SYSTEMD), { kind: 'units', names: [name] });
+  expect(reparsed(text).values.get('unit').source.one_of).toEqual([name]);
+});
+
+test.each([
+  ['one_of = ["a", "b"]', ['+ {unit} also one of b']],
+  ['one_of = ["b"]', ['- {unit} one of a', '+ {unit} one of b']],
+  ['regex = "a"', ['- {unit} one of a', expect.stringMatching(/^\+ \{unit\} text matching/)]],
+])('a list that becomes %s is shown whole unless it has only grown', (value, lines) => {
+  const [before, after] = ['one_of = ["a"]', value].map((text) => parse(`[values]\nunit = { ${text} }`));
+  expect(policyChanges(before, after)).toEqual(lines);
+});
+
+test('the choices under a fit 80 columns with paths of 70 characters', () => {
+  const [one, other] = ['a', 'b'].map((letter) => `/${letter.repeat(69)}`);
+  const allowances = [
+    { kind: 'files', names: [one, other] },
+    { kind: 'directory', names: [one] },
+  ];
+  const lines = alwaysLines(alwaysChoices({ allowances, always: {} }));
+  expect([lines.filter((line) => line.length > 80), lines.filter((line) => line.includes('/')).length]).toEqual([
+    [],
+    3,
+  ]);
 });
 
 test("a path and a unit go into init's file, and a path's text stays text", () => {

@@ -25,7 +25,7 @@ onHost.each(ROUTES)('restarting for good, %s', (_route, hasGate) => {
     const [screen, shop, base] = [await console(), service(`shop-${user}`), service(`base-${user}`)];
     const first = agent.run('systemctl', ['restart', shop]);
     await screen.answer('a');
-    expect(await screen.answer('s')).toContain(`Start, restart and reload ${shop}.service.`);
+    expect(await screen.answer('s')).toContain(`Start, restart and reload this service:\n       ${shop}.service\n`);
     expect((await first).exit_code).toBe(0);
     const pid = unitProperty(shop, 'MainPID');
     expect((await agent.run('systemctl', ['try-restart', `${shop}.service`])).exit_code).toBe(0);

@@ -11,19 +11,16 @@ export interface AlwaysChoice {
 }
 
 function choiceOf(lasting: OfferedAllowance): AlwaysChoice {
-  const [names, isOne] = [lasting.names.map(quoteIfNeeded).join(', '), lasting.names.length === 1];
+  const [files, services] =
+    lasting.names.length === 1 ? ['this file', 'this service'] : ['these files', 'these services'];
   const choices = {
-    files: { key: 'f', words: isOne ? 'this file' : 'these files', sentence: `Read ${names}.` },
+    files: { key: 'f', words: files, sentence: `Read ${files}:` },
     directory: {
       key: 'w',
       words: 'the whole directory',
-      sentence: `Read all that is under ${names}, even what is put there later.`,
+      sentence: 'Read all that is under this directory, even what is put there later:',
     },
-    units: {
-      key: 's',
-      words: isOne ? 'this service' : 'these services',
-      sentence: `Start, restart and reload ${names}.`,
-    },
+    units: { key: 's', words: services, sentence: `Start, restart and reload ${services}:` },
   };
   return { ...choices[lasting.kind], lasting };
 }
@@ -35,6 +32,9 @@ export function alwaysChoices({ allowances = [], always }: Question): AlwaysChoi
 }
 
 export function alwaysLines(choices: AlwaysChoice[]): string[] {
-  const lines = choices.map(({ key, sentence }) => `  ${key}  ${sentence}`);
+  const lines = choices.flatMap(({ key, sentence, lasting }) => [
+    `  ${key}  ${sentence}`,
+    ...('names' in lasting ? lasting.names.map((name) => `       ${quoteIfNeeded(name)}`) : []),
+  ]);
   return ['', 'Say yes to this request, and from now on let the agent do this unasked:', ...lines, ''];
 }

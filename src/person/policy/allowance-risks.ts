@@ -53,8 +53,7 @@ function directoryRisk(top: Found, onlooker: Onlooker): string | undefined {
 /** What reading this real path, with all that is under it, might give away. */
 export function pathRisk(path: string, onlooker: Onlooker): string | undefined {
   const entry = entryOf(traceFile(path, onlooker.caller));
-  if (!entry)
-    return `sudo39 cannot see ${nameOf(path)} as this user, so it has not looked for keys. Only the gate can read it.`;
+  if (!entry) return `sudo39 cannot see ${nameOf(path)} as this user, so it has not looked for keys.`;
   if (entry.isDirectory()) return directoryRisk({ path, entry }, onlooker);
   return holdsSecret({ path, entry }) ? `${nameOf(path)} holds a key or passwords.` : undefined;
 }

@@ -9,6 +9,7 @@ export interface Allowance {
 }
 
 export const READING_PRESET = 'chosen-files';
+const OTHER_UNIT = /\.(service|socket|timer|path|target|(auto)?mount|swap|device|slice|scope)\.service$/;
 
 /** A value serves every rule that names it, so a longer one could allow more than the person was told. */
 function requireUnshared({ rules }: RuleSet, value: string): void {
@@ -25,8 +26,8 @@ function withUnits(file: RuleSet, names: string[]): string {
       'the policy lacks the preset systemd, which holds the rules for services. Add it with `sudo39 policy edit`.',
     );
   requireUnshared(file, 'unit');
-  // The preset admits a service with or without its ending.
-  const plain = names.map((name) => name.replace(/\.service$/, ''));
+  // The preset admits a service with or without its ending. Without it, a.socket.service would name a socket.
+  const plain = names.map((name) => (OTHER_UNIT.test(name) ? name : name.replace(/\.service$/, '')));
   return withValueItems(file.text, 'unit', 'one_of', plain);
 }
 

@@ -1,13 +1,31 @@
 import { chmodSync, chownSync, copyFileSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { removeFile } from '../../core/host/remove.ts';
 import { LIMITS } from '../../core/limits.ts';
+import type { Value } from '../../core/policy/form.ts';
 import type { RuleSet } from '../../core/policy/policy.ts';
+import { compileValue } from '../../core/policy-file/values.ts';
 import { errnoOf, messageOf, orUndefined } from '../../core/problem.ts';
 import { describeRuleSet } from './describe.ts';
+import { describeValue } from './values.ts';
 
 const ABANDONED_DRAFT_MS = 10_000;
 
 export const previousOf = (path: string) => `${path}.previous`;
+
+/** A line with what is new, for each list that has only grown. The whole list twice would hide that. */
+function longerLists(before: RuleSet | undefined, after: RuleSet): Map<string, string> {
+  const lines = new Map<string, string>();
+  for (const [name, value] of after.values) {
+    const key = value.places ? 'paths' : 'one_of';
+    const listOf = (one?: Value) =>
+      one?.source.public_under ? undefined : value.places ? one?.places : one?.source.one_of;
+    const [was, now = []] = [listOf(before?.values.get(name)), listOf(value)];
+    const added = now.filter((item) => !was?.includes(item));
+    if (!was?.every((item) => now.includes(item)) || added.length === 0) continue;
+    lines.set(`  {${name}} `, `+ {${name}} also ${describeValue(compileValue(name, { [key]: added }))}`);
+  }
+  return lines;
+}
 
 /** What a change removes and adds, a line for each rule, preset or setting. A broken policy has none. */
 export function policyChanges(before: RuleSet | undefined, after: RuleSet): string[] {
@@ -15,9 +33,11 @@ export function policyChanges(before: RuleSet | undefined, after: RuleSet): stri
     Set<string>,
     Set<string>,
   ];
+  const longer = longerLists(before, after);
+  const isLonger = (line: string) => [...longer.keys()].some((start) => line.startsWith(start));
   const only = (one: Set<string>, other: Set<string>, sign: string) =>
     [...one]
-      .filter((line) => !other.has(line) && !/:$|^ {2}A preset/.test(line))
+      .filter((line) => !other.has(line) && !isLonger(line) && !/:$|^ {2}A preset/.test(line))
       .map((line) => `${sign} ${line.trim()}`);
   const differing = Object.keys(after.presets).filter(
     (name) => before?.presets[name] && JSON.stringify(before.presets[name]) !== JSON.stringify(after.presets[name]),
@@ -25,6 +45,7 @@ export function policyChanges(before: RuleSet | undefined, after: RuleSet): stri
   const lines = [
     ...only(old, next, '-'),
     ...only(next, old, '+'),
+    ...longer.values(),
     ...differing.map((name) => `+ preset ${name}, as this release has it`),
   ];
   return lines.length > 0 ? lines : ['No rule changes.'];
