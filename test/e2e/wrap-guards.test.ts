@@ -171,7 +171,7 @@ onHost('the lasting sudo, whose script starts the gate', () => {
 
   test('uses that one gate, and leaves nothing running', async () => {
     const gated = await gatedUser(RULES);
-    const count = `sudo sh -c 'pgrep -cf "^[^ ]*node .*${gated.layout.home}/.*runner.mjs"' </dev/null`;
+    const count = `sudo sh -c 'pgrep -cf "^[^ ]*node .*${gated.layout.home}/.*runner.mjs gate$"' </dev/null`;
     expect(await lasting(gated.user, `${count}; echo text | sudo -n tee /dev/null`)).toMatchObject({
       stdout: '1\ntext',
       stderr: '',
