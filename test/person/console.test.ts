@@ -37,9 +37,9 @@ function open(more = {}) {
   }
   // The files' times are real, so they are moved to the test's.
   function pass(milliseconds) {
-    for (let left = milliseconds; left > 0 && existsSync(directory.path); left -= 50) {
+    for (let left = milliseconds; left > 0 && existsSync(directory.path); left -= 25) {
       for (const name of readdirSync(directory.path)) utimesSync(`${directory.path}/${name}`, new Date(), new Date());
-      vi.advanceTimersByTime(Math.min(left, 50));
+      vi.advanceTimersByTime(Math.min(left, 25));
     }
   }
   function ask(name, offers = {}) {

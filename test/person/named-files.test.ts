@@ -247,7 +247,7 @@ test('the agent is told where its question is, and what the person wrote', () =>
     needsApproval('1', { once: 'line' }).problem.hint,
     needsApproval('1', { once: 'line' }, '', true).problem.hint,
   ]).toEqual([
-    expect.stringMatching(/run `line` .* minutes\.$/),
+    expect.stringMatching(/run `line` .* minutes of their yes\.$/),
     expect.stringMatching(/still open in the user's console/),
   ]);
   expect(refused({ message: 'a\nb' }).problem).toMatchObject({

@@ -85,7 +85,7 @@ onHost("root's side", () => {
     ]);
     const posted = (name, more) => readQuestion(desk, desk.directory.post({ digest: sha256(name), ...more }));
     expect((await posted('old', { lines: ['worded'] })).lines).toEqual(['worded']);
-    expect(await posted('odd', { plan: {} })).toBeUndefined();
+    expect(await posted('odd', { request: {}, plan: {} })).toBeUndefined();
     expect(desk.directory.take('refusal', sha256('odd')).message).toMatch(/could not put this question/);
   });
 

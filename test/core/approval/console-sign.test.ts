@@ -3,7 +3,7 @@ import { expect, test, vi } from 'vitest';
 import { ApprovalDirectory } from '../../../src/core/approval/answering.ts';
 import { NEWS } from '../../../src/core/approval/console-sign.ts';
 import { openConsole } from '../../../src/core/approval/directory.ts';
-import { putUpSign } from '../../../src/person/console/sign.ts';
+import { newsLines, putUpSign } from '../../../src/person/console/sign.ts';
 import { scratch } from '../../support/scratch.ts';
 
 vi.mock('node:fs', { spy: true });
@@ -15,7 +15,7 @@ test('news that an earlier server worded is shown as it is, beside a record', ()
   const record = JSON.stringify({ event: 'start', program: 'id', args: ['-g'] });
   writeFileSync(directory.privateFile(NEWS), `${worded}\n${record}\n`);
   expect(sign.takeNews()).toEqual([]);
-  expect(sign.takeNews()).toEqual([worded, expect.stringMatching(/^[\d:]{8} {2}started +id -g$/)]);
+  expect(sign.takeNews().flatMap(newsLines)).toEqual([worded, expect.stringMatching(/^[\d:]{8} {2}started +id -g$/)]);
 });
 
 test('a sign that cannot be replaced, as on Windows while it is read, is still renewed', () => {
