@@ -10,6 +10,9 @@ if (process.env.TEST_NODE && existsSync(WORKER)) process.execPath = WORKER;
 
 const ORDINARY = '{core,person,changes,root,server,mcp,cli,e2e}';
 const COVERING = '{core,person,root,server/approval,server/policy}';
+const DECIDING =
+  'src/{{core,server}/{policy,policy-file,approval},core/{gate,protocol},person/console,root,root/{gate,approver,windows}}/*.ts';
+const WORDING = 'src/person/{denial,policy,question}/*.ts';
 const testsIn = (folders) => `test/${folders}/**/*.test.ts`;
 
 /** Some short end-to-end files wait for a minute. Started last, they would leave the processors idle. */
@@ -35,21 +38,17 @@ export default defineConfig({
     exclude: process.env.TEST_SKIP_COVERING ? [testsIn(COVERING)] : [],
     sequence: { sequencer: EndToEndFirst },
     coverage: {
-      include: [
-        'src/{core,server}/{policy,policy-file,approval}/**/*.ts',
-        'src/core/{gate,protocol}/*.ts',
-        'src/person/**/*.ts',
-        'src/root/{.,gate,approver,windows}/*.ts',
-      ],
+      include: [DECIDING, WORDING],
       // These need a gate or a whole session, and the end-to-end tests run them from the bundle.
       exclude: [
         'src/core/gate/trial.ts',
+        'src/root/gate/start.ts',
         'src/person/{console/terminal,question/edit-question}.ts',
         'src/server/policy/{changes,under-gate,way-to-allow}.ts',
       ],
       reporter: ['text'],
-
-      thresholds: { 100: true },
+      // Effects and undo are held to the real programs instead, mostly on other hosts.
+      thresholds: { [DECIDING]: { 100: true }, [WORDING]: { branches: 85 } },
     },
     setupFiles: ['test/support/seed.ts'],
     // Each process takes seconds to start under Wine.

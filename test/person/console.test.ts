@@ -1,13 +1,12 @@
-import { existsSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { ApprovalDirectory } from '../../src/core/approval/answering.ts';
 import { stateOfQuestion, tellingConsole } from '../../src/core/approval/console-sign.ts';
 import { openConsole } from '../../src/core/approval/directory.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { onSignalToLeave } from '../../src/core/host/signals.ts';
-import { isOnTerminal, readKeys } from '../../src/person/console/terminal.ts';
+import { isOnTerminal } from '../../src/person/console/terminal.ts';
 import { watch } from '../../src/person/console/watch.ts';
-import { scratch } from '../support/scratch.ts';
+import { MINUTE, open } from '../support/scripted-console.ts';
 
 // With the clock and the keys under the test's control. test/e2e/console.test.ts has a real terminal.
 vi.mock('../../src/person/console/terminal.ts', () => ({
@@ -21,54 +20,6 @@ afterEach(() => {
   vi.unstubAllGlobals();
   vi.restoreAllMocks();
 });
-
-const MINUTE = 60_000;
-
-function open(more = {}) {
-  const directory = new ApprovalDirectory(`${scratch()}/approvals`);
-  const written = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
-  const desk = { directory, person: 'someone', record: vi.fn(), addRule: vi.fn(() => ['+ allow x']), ...more };
-  const closed = watch(desk);
-  const typeOnly = readKeys.mock.lastCall[0];
-  /** As a person does, who then waits. */
-  function type(keys) {
-    typeOnly(keys);
-    pass(450);
-  }
-  // The files' times are real, so they are moved to the test's.
-  function pass(milliseconds) {
-    for (let left = milliseconds; left > 0 && existsSync(directory.path); left -= 25) {
-      for (const name of readdirSync(directory.path)) utimesSync(`${directory.path}/${name}`, new Date(), new Date());
-      vi.advanceTimersByTime(Math.min(left, 25));
-    }
-  }
-  function ask(name, offers = {}) {
-    const id = directory.post({ digest: sha256(name), title: name, lines: [name], ...offers });
-    pass(600);
-    return id;
-  }
-  /** Leaps, as a machine that slept does. */
-  function later(milliseconds) {
-    vi.setSystemTime(Date.now() + milliseconds);
-    pass(50);
-  }
-  function replyTo(name) {
-    pass(1);
-    return directory.take('grant', sha256(name)) ?? directory.take('refusal', sha256(name));
-  }
-  return {
-    directory,
-    desk,
-    closed,
-    type,
-    typeOnly,
-    pass,
-    later,
-    ask,
-    replyTo,
-    screen: () => written.mock.calls.splice(0).join(''),
-  };
-}
 
 test('it closes after 30 minutes without a key, however busy the agent is', async () => {
   const { directory, closed, type, later, ask, screen } = open();

@@ -157,3 +157,8 @@ test.each([
 ])('an %s rule with %s is refused', (effect, key, cause) => {
   expect(() => parse(VALUES + rule(effect, ['echo', '{unit}'], key))).toThrow(cause);
 });
+
+test('turning passes back on widens a policy, and turning them off does not', () => {
+  const [on, off] = [policyOf(''), policyOf('passes = false')];
+  expect([widens(off, on), widens(on, off), widens(off, off)]).toEqual([true, false, false]);
+});

@@ -6,7 +6,9 @@ import { PassThrough } from 'node:stream';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
 import { namesGate } from '../../src/core/gate/names-gate.ts';
+import { isLendable, WITH_INPUT } from '../../src/core/process/lent-input.ts';
 import { approveAsRoot } from '../../src/root/approver/approver.ts';
+import { serveLooksFor } from '../../src/root/approver/looks.ts';
 import { setPolicy } from '../../src/root/approver/set-policy.ts';
 import { onSecondThread } from '../../src/root/gate/second-thread.ts';
 import { createGateLog } from '../../src/root/gate-log.ts';
@@ -19,6 +21,8 @@ vi.mock('../../src/root/approver/set-policy.ts');
 vi.mock('../../src/core/host/programs.ts', () => ({
   systemTool: (name) => (name === 'logger' ? '/usr/bin/logger' : undefined),
 }));
+vi.mock('../../src/root/approver/looks.ts');
+vi.mock('../../src/core/process/lent-input.ts');
 vi.mock('node:net');
 vi.mock('../../src/root/gate/second-thread.ts');
 const thread = vi.hoisted(() => ({ parentPort: null, Worker: vi.fn() }));
@@ -43,7 +47,8 @@ async function started(args, env = {}, otherRole = 'gate') {
   });
   vi.resetModules();
   vi.stubGlobal('process', own);
-  const role = { pipe: 'windows', approve: 'approver', 'set-policy': 'approver' }[args[0]] ?? otherRole;
+  const role =
+    { pipe: 'windows', approve: 'approver', look: 'approver', 'set-policy': 'approver' }[args[0]] ?? otherRole;
   await import(`../../src/root/${role}/main.ts`).finally(vi.unstubAllGlobals);
   return own;
 }
@@ -61,6 +66,18 @@ describe('the entry point', () => {
       expect(open).toThrow(/through sudo/);
     },
   );
+
+  test("with its caller's input, the gate speaks on its output alone, and lends only what is the caller's", async () => {
+    isLendable.mockReturnValue(false);
+    await started([WITH_INPUT], { SUDO_UID: '7' });
+    const [{ input, output, hasStream }] = serveRunner.mock.lastCall;
+    expect([input === output, hasStream, isLendable.mock.calls]).toEqual([true, false, [[7]]]);
+  });
+
+  test("as the approver's looker it looks for that user", async () => {
+    await started(['look', 'user']);
+    expect(serveLooksFor.mock.calls).toEqual([['user']]);
+  });
 
   test('as the approver it shrugs off the signal that would open a debugger', async () => {
     const own = await started(['approve', 'someone']);

@@ -152,3 +152,7 @@ test.each([
   expect(verdict(policy, 'cat /var/log/x', {}, caller).problem.hint).toMatch(way);
   tracing.mockRestore();
 });
+
+test.each(['public_under = ["etc"]', 'path_under = "etc"'])('%s needs an absolute path', (value) => {
+  expect(() => parse(`[values]\nplace = { ${value} }\n`)).toThrow(/"etc" is not an absolute path/);
+});

@@ -28,9 +28,25 @@ describe.skipIf(process.platform === 'win32')('requests', () => {
     [{ cwd: '/bin/sh' }, /no directory/],
     [{ stdin: Buffer.alloc(4 * 1024 * 1024 + 1) }, /limit is 4 MiB/],
     [{ reason: 'x'.repeat(2001) }, /longer than 2000/],
+    [{ env: { 'A=B': 'c' } }, /is not a variable's name/],
+    [{ env: { A: '\0' } }, /value holds a NUL/],
+    [{ env: { A: 'é'.repeat(65_536) } }, /arguments and variables take/],
+    [{ stdin: Buffer.from('x'), stream: {} }, /both stdin and a stream/],
   ])('bad request %# is invalid', (request, cause) => {
     const { status, problem } = verdict(UNSAFE, 'echo', request);
     expect([status, `${problem.message} ${problem.hint}`]).toEqual(['invalid', expect.stringMatching(cause)]);
+  });
+
+  test('a variable that the rule does not set needs a person, where the policy lets one be asked', () => {
+    const rules = rule('allow', ['id'], 'env = { A = "b" }');
+    const decisions = (unmatched) =>
+      [{ A: 'b' }, { A: 'c' }].map(
+        (env) => verdict(policyOf(`unmatched = "${unmatched}"\n${rules}`), 'id', { env }).decision,
+      );
+    expect(['ask', 'deny'].map(decisions)).toEqual([
+      ['allow', 'ask'],
+      ['allow', 'deny'],
+    ]);
   });
 
   test('a denial says when the name is known but the file is not, and when the file or a link is unsound', () => {

@@ -39,7 +39,7 @@ const untilWithdrawn = (_question, withdrawn) =>
 const waitingIn = (directory) => directory.waitingIds().flatMap((id) => directory.read(id) ?? []);
 const grantFirst = (directory) => directory.answer(waitingIn(directory)[0], { answer: 'yes' });
 
-function setUp() {
+function setUp(more = {}) {
   const parent = scratch();
   const [directory, prompts] = [new ApprovalDirectory(join(parent, 'approvals')), new PromptGuard()];
   const approvals = new Approvals({
@@ -48,6 +48,7 @@ function setUp() {
     audit: () => {},
     promptTimeoutSecs: 120,
     ownCommand: () => 'sudo39',
+    ...more,
   });
   const ask = (asked, answer, { canShow = true, signal = new AbortController().signal, deadline = Infinity } = {}) =>
     approvals.ask(asked, {
@@ -107,6 +108,60 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     approvals.withdrawOpenQuestions();
     expect((await waiting).status).toBe('needs_approval');
     expect(person).not.toHaveBeenCalled();
+  });
+
+  const foreseen = (...marks) => ({ ...A, foresight: { dangers: [], basis: { dangers: [], marks } } });
+
+  test('promise 11: a client is asked again about what has grown by its yes, if it can show that', async () => {
+    const foresee = vi.fn(async () => foreseen('one', 'two'));
+    const { approvals } = setUp({ foresee });
+    const person = { ask: vi.fn(async () => 'yes'), canShow: vi.fn(() => true) };
+    function askOnce() {
+      foresee.mockResolvedValueOnce(foreseen('one'));
+      return approvals.ask(A, { signal: new AbortController().signal, deadline: Infinity, person });
+    }
+    await askOnce();
+    expect(person.ask.mock.calls.map(([{ title }]) => title)).toEqual(['a', expect.stringMatching(/now do more/)]);
+    expect(approvals.spend(A).approvedBy).toBe('client');
+    person.canShow.mockReturnValueOnce(true).mockReturnValueOnce(false);
+    expect([(await askOnce()).status, approvals.spend(A)]).toEqual(['needs_approval', undefined]);
+  });
+
+  test("a client's timed yes answers the rule's next question, but not a danger", async () => {
+    const foresee = vi.fn(async (asked) => ({ ...foreseen(), ...asked }));
+    const { ask } = setUp({ foresee });
+    await ask({ ...A, ruleKey: 'rule' }, 'timed');
+    expect(await ask({ ...B, ruleKey: 'rule' })).toBeUndefined();
+    const danger = { ...question('c'), ruleKey: 'rule', foresight: { dangers: ['!'] } };
+    expect((await ask(danger)).status).toBe('needs_approval');
+  });
+
+  test("a pass's yes is for its asker alone, while its console is open", () => {
+    const { directory, approvals } = setUp();
+    const sign = putUpSign(directory);
+    const lasts = { console: process.pid, until: Date.now() + 60_000, asker: 'one' };
+    directory.answer(directory.read(directory.post(A)), { answer: 'yes', lasts });
+    const spend = (id) => approvals.spend({ ...A, asker: { id } })?.approvedBy;
+    expect([spend('other'), spend('one'), approvals.lasts({ lasts })]).toEqual([undefined, 'terminal', true]);
+    sign.takeDown();
+    expect(approvals.lasts({ lasts })).toBe(false);
+  });
+
+  test('a client is asked even where no question can be left for a terminal', async () => {
+    const { directory, ask } = setUp();
+    writeFileSync(directory.path, '');
+    expect(await ask(A, 'yes')).toBeUndefined();
+  });
+
+  test('promise 11: the one-off approver asks again about what has grown', async () => {
+    const { directory } = setUp();
+    const written = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+    const word = vi.fn(async (posted) => ({ ...posted, foresight: sights.shift() }));
+    const sights = [['one'], ['one', 'two']].map((marks) => ({ ...foreseen(...marks).foresight, details: [] }));
+    confirm.mockResolvedValueOnce(true).mockResolvedValueOnce(false);
+    expect(await review({ directory, word, record() {} }, directory.post(A), 'terminal')).toBe(false);
+    expect(written.mock.calls.join('')).toMatch(/more than you were shown.*Not approved/s);
+    written.mockRestore();
   });
 
   test('three refusals within a minute earn a minute of rest, and older ones do not count', async () => {

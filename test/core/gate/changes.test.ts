@@ -1,0 +1,63 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { decideUndo, isUndo, KEPT_MS, listChanges, UNDO } from '../../../src/core/gate/changes.ts';
+import { scratch } from '../../support/scratch.ts';
+
+function newStore() {
+  const store = scratch();
+  function add(name, more = {}) {
+    const summary = { run_id: name.split('.')[1], time: new Date().toISOString(), can_undo: true, ...more };
+    mkdirSync(`${store}/${name}`);
+    writeFileSync(`${store}/${name}/summary.json`, JSON.stringify({ summary }));
+    writeFileSync(`${store}/${name}/details.txt`, `about ${name}`);
+  }
+  add('1.old', { time: new Date(Date.now() - KEPT_MS - 1000).toISOString() });
+  add('9.first');
+  add('10.stuck', { can_undo: false, why_not: 'no copy was kept' });
+  add('11.last');
+  for (const name of ['2.torn', 'etc']) mkdirSync(`${store}/${name}`);
+  return store;
+}
+
+test('changes are listed newest first, without those that are too old or damaged', () => {
+  const store = newStore();
+  expect(listChanges(store).map(({ run_id, details }) => details ?? run_id)).toEqual(['last', 'stuck', 'first']);
+  expect(listChanges(store, 'first')).toMatchObject([{ details: 'about 9.first' }]);
+  expect(listChanges(`${store}/absent`)).toEqual([]);
+});
+
+test.each([
+  [['first'], ['one', '9.first']],
+  [
+    ['--since', 'stuck'],
+    ['since', '11.last', '10.stuck'],
+  ],
+])('an undo of %j always asks, about changes that it names', (args, planned) => {
+  expect(decideUndo({}, { args }, newStore())).toMatchObject({ decision: 'ask', plan: { args: planned } });
+});
+
+test.each([
+  [{ args: [] }, /no change ""\.$/],
+  [{ args: ['other'] }, /no change "other"\.$/],
+  [{ args: ['old'] }, /too old, or damaged/],
+  [{ args: ['torn'] }, /too old, or damaged/],
+  [{ args: ['stuck'] }, /cannot be undone: no copy was kept/],
+  [{ args: ['first', 'last'] }, /no change/],
+  [{ args: ['last'], stdin: Buffer.from('x') }, /no change/],
+  [{ args: ['last'], stream: {} }, /no change/],
+  [{ args: ['last'], env: { A: 'b' } }, /no change/],
+])('%j is no undo to ask about', (request, message) => {
+  expect(decideUndo({}, request, newStore())).toMatchObject({
+    status: 'invalid',
+    problem: { message: expect.stringMatching(message) },
+  });
+});
+
+test('promise 1: a broken policy denies an undo too', () => {
+  expect(decideUndo({ fault: 'line 1' }, { args: ['last'] }, newStore()).decision).toBe('deny');
+});
+
+test('neither an edit nor a step passes for an undo', () => {
+  const requests = [{}, { edit: {} }, { step: {} }, { command: 'id' }];
+  expect(requests.map((more) => isUndo({ command: UNDO, ...more }))).toEqual([true, false, false, false]);
+});
