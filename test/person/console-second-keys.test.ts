@@ -1,6 +1,7 @@
+import { writeFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { identityOf } from '../../src/core/approval/asker.ts';
-import { tellingConsole } from '../../src/core/approval/console-sign.ts';
+import { NEWS, tellingConsole } from '../../src/core/approval/console-sign.ts';
 import { open } from '../support/scripted-console.ts';
 
 // The keys that lead on to another: p, a and d, and a yes to what has grown.
@@ -84,6 +85,13 @@ test('the end of a pass lists what ran, waits a little for the last run, and giv
   expect(screen()).toMatch(
     /23 requests ran under it:\n +touch made: made it\n +touch slow: still running\n +touch more-0\n.*and 2 more\n.*--since made\n/s,
   );
+});
+
+test('news that an earlier server worded is shown too', () => {
+  const { directory, pass, screen } = withKeys();
+  writeFileSync(directory.privateFile(NEWS), '12:00:00  exit 0    id\n');
+  pass(100);
+  expect(screen()).toContain('exit 0    id');
 });
 
 test('a pass ends with its asker', () => {

@@ -63,6 +63,24 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
     expect(ends).toMatchObject([{ status: 'exited', exitCode: 7 }, { status: 'stopped' }]);
   });
 
+  test('it lists changes, gets ready when a console has a question, and ends on a stream that it was not lent', async () => {
+    const expectApproval = vi.fn();
+    const authority = {
+      changes: (runId) => [{ run_id: runId }],
+      decide: (_id, { command }) => ({ withheld: { isInConsole: command === 'asked' } }),
+      expectApproval,
+    };
+    const { send, expectFrame, decide } = runner({ open: () => authority });
+    send({ type: 'changes', id: 'list', runId: 'a' });
+    for (const command of ['asked', 'other']) await decide(command);
+    expect([(await expectFrame('listed', 'list')).changes, expectApproval.mock.calls.length]).toEqual([
+      [{ run_id: 'a' }],
+      1,
+    ]);
+    send({ type: 'run', id: 'run', request: { command: 'cat', args: [], stream: { descriptor: 0 } }, limitSecs: 1 });
+    expect(JSON.stringify(await expectFrame('bye'))).toContain('no stream that it may use');
+  });
+
   test('it answers a poll and carries out an edit, and only a gate that knows the field is told the client', async () => {
     const authorize = () => ({ plan: { timeoutSecs: 1 }, edit: { fault: 'old_absent' } });
     const { send, expectFrame, run } = runner({

@@ -179,7 +179,8 @@ export class Approvals {
     const [answer, { foresight: then, steps }] = [await person.ask(question, withdrawn), question];
     if (!then || (answer !== 'yes' && answer !== 'timed')) return { answer };
     const now = await this.#means.foresee?.(question)?.catch(() => undefined);
-    if (!now?.foresight || !hasGrown(now.foresight.basis, then.basis)) return { answer, steps };
+    if (!now?.foresight) return UNANSWERED;
+    if (!hasGrown(now.foresight.basis, then.basis)) return { answer, steps };
     const again = withSafeOffers({ ...now, title: `It would now do more than you were shown. ${question.title}` });
     return person.canShow(again) ? this.#askUntilSettled(again, person, withdrawn) : UNANSWERED;
   }

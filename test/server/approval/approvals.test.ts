@@ -127,6 +127,12 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     expect([(await askOnce()).status, approvals.spend(A)]).toEqual(['needs_approval', undefined]);
   });
 
+  test("promise 11: a client's yes does not count if the second look fails", async () => {
+    const foresee = vi.fn().mockResolvedValueOnce(foreseen()).mockRejectedValueOnce(new Error('too slow'));
+    const { approvals, ask } = setUp({ foresee });
+    expect([(await ask(A, 'yes')).status, approvals.spend(A)]).toEqual(['needs_approval', undefined]);
+  });
+
   test("a client's timed yes answers the rule's next question, but not a danger", async () => {
     const foresee = vi.fn(async (asked) => ({ ...foreseen(), ...asked }));
     const { ask } = setUp({ foresee });
