@@ -21,6 +21,7 @@ import {
   pidsMatching,
   script,
   sh,
+  toolSet,
   until,
 } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
@@ -120,7 +121,10 @@ onHost('a person who is away', () => {
     expect(stderr).toContain(`approve ${ids()}`);
   });
 
-  test('gets the push of the manual, and answers over SSH while a console is open at the desk', async () => {
+  // The host with other tools has neither curl nor notify-send.
+  const fullTest = test.skipIf(toolSet);
+
+  fullTest('gets the push of the manual, and answers over SSH while a console is open at the desk', async () => {
     const pushes = [];
     const service = createServer(async (request, response) => {
       pushes.push(await text(request));
@@ -173,7 +177,7 @@ onHost('a person who is away', () => {
     }
   });
 
-  test("unset, the real notify-send reaches the user's bus, though the client passes no variable", async () => {
+  fullTest("unset, the real notify-send reaches the user's bus, though the client passes no variable", async () => {
     const under = await userUnder(false, RULES);
     const home = `/run/user/${sh(`id -u ${under.user}`).trim()}`;
     sh(`mkdir -p /run/user; install -d -m 700 -o ${under.user} ${home}`);
