@@ -64,6 +64,19 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
     expect(readFileSync(policy, 'utf8')).toContain('# Mine.\n');
   });
 
+  test("the request that was answered with a runs, though it came from the agent's directory", async () => {
+    const [{ agent, screen, user, env }, top] = [await setUp(), logs()];
+    const first = agent.run('tail', [`${top}/a.log`], { cwd: `/home/${user}` });
+    await screen.answer('a');
+    await screen.answer('f');
+    expect((await first).stdout).toBe('one\n');
+    const script = `cd; sudo tail ${top}/b.log`;
+    const second = cli(user, ['wrap', '--', 'sh', '-c', script], { env }).then(({ stdout }) => stdout);
+    await screen.answer('a');
+    await screen.answer('w');
+    expect(await second).toBe('two');
+  });
+
   test('a is not offered for a danger or a change, and no directory that holds a key', async () => {
     const [{ agent, screen, user }, top] = [await setUp(), logs(`${KEY} tls.key; chmod 600 tls.key`)];
     for (const [command, ...args] of [

@@ -10,7 +10,7 @@ import { shortCoverLines } from '../../src/person/question/layout.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 import { underEveryPreset } from '../support/every-preset.ts';
 import { directory, onHost, sh } from '../support/host.ts';
-import { parse, rule } from '../support/policy.ts';
+import { parse, policyOf, rule, verdict } from '../support/policy.ts';
 
 const SYSTEMD = 'presets = ["systemd"]\n';
 const SHOP = { kind: 'units', names: ['shop.service'] };
@@ -54,6 +54,13 @@ test('the choices under a fit 80 columns with paths of 70 characters', () => {
     [],
     3,
   ]);
+});
+
+test.runIf(process.platform === 'linux')('a chosen file is read in /, whatever directory the call names', () => {
+  const values = '[values]\nreadable = { paths = ["/etc/passwd"] }\n';
+  const planUnder = (rules) => verdict(policyOf(rules), 'cat /etc/passwd', { cwd: '/usr' });
+  expect(planUnder(`presets = ["chosen-files"]\n${values}`).plan.cwd).toBe('/');
+  expect(planUnder(values + rule('allow', ['cat', '{readable}'])).problem.code).toBe('not_admitted');
 });
 
 test("a path and a unit go into init's file, and a path's text stays text", () => {

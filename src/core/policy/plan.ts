@@ -6,7 +6,7 @@ import type { ProblemFacts } from '../problem-facts.ts';
 import { mention } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import { NO_AFFIXES } from './form.ts';
-import { isFixed } from './pattern.ts';
+import { formsOf, isFixed } from './pattern.ts';
 import { isForAnything, type Policy, type Rule } from './policy.ts';
 import type { Request } from './request.ts';
 import type { Plan } from './verdict.ts';
@@ -27,6 +27,8 @@ function whyCwdNotAdmitted(rule: Rule, cwd: string | undefined, caller: Caller):
     // Compared as text, since the rule's own directory is the one that is used.
     const tidy = (path: string) => paths.comparable(paths.syntax.resolve(path));
     if (cwd === undefined || tidy(cwd) === tidy(rule.cwd.fixed)) return undefined;
+    // These presets take each file by its full path, so the call's directory makes no difference.
+    if (rule.preset && formsOf(rule.pattern).some(({ value }) => value?.places)) return undefined;
     return notAdmitted(rule, `runs only in ${rule.cwd.fixed}`, { is: 'other_cwd' });
   }
   const { name, source, directory, places } = rule.cwd.value;
