@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { ROUTES, userUnder } from '../support/console.ts';
-import { cli, onHost, script, sh } from '../support/host.ts';
+import { cli, directory, onHost, script, sh } from '../support/host.ts';
 import { unitProperty } from '../support/systemd.ts';
 
 function service(name, owner = 'root', more = '') {
@@ -40,6 +40,48 @@ onHost.each(ROUTES)('restarting for good, %s', (_route, hasGate) => {
       expect(await screen.answer('n\r')).not.toContain('[a]');
       await call;
     }
+  });
+
+  test("no service is offered that would bring back one of the agent's, once that has ended", async () => {
+    const { agent, user, console } = await setUp();
+    const [screen, own] = [await console(), service(`own-${user}`, user)];
+    const between = service(`between-${user}`, 'root', `Wants=${own}.service`);
+    const call = agent.run('systemctl', ['restart', service(`shop-${user}`, 'root', `Requires=${between}.service`)]);
+    expect(await screen.answer('n\r')).not.toContain('[a]');
+    await call;
+  });
+
+  test("a script of the agent's is seen in a working directory of root's", async () => {
+    const { agent, user, console } = await setUp();
+    const screen = await console();
+    for (const [at, [path, command]] of [
+      ['lib/run.sh', '/bin/sh lib/run.sh'],
+      ['app.py', '/bin/sleep 1000'],
+    ].entries()) {
+      const [top, name] = [directory(), `app${at}-${user}`];
+      sh(`cd ${top}; mkdir -m 755 lib; echo 'exec sleep 1000' > ${path}; chown ${user} ${path}`);
+      writeFileSync(
+        `/etc/systemd/system/${name}.service`,
+        `[Service]\nWorkingDirectory=${top}\nExecStart=${command}\n`,
+      );
+      const call = agent.run('systemctl', ['restart', name]);
+      const shown = await screen.answer('n\r');
+      expect([shown.includes(`through ${top}/${path}`), shown.includes('[a]')], shown).toEqual([true, false]);
+      await call;
+    }
+  });
+
+  test('a request under wrap runs after s, and the next one is not asked about', async () => {
+    const { user, env, console } = await setUp();
+    const [screen, shop] = [
+      await console(),
+      service(`shop-${user}`, 'root', 'Wants=network-online.target dbus.socket'),
+    ];
+    const script = `cd; sudo systemctl restart ${shop} && sudo service ${shop} restart`;
+    const call = cli(user, ['wrap', '--', 'sh', '-c', script], { env }).then(({ exitCode }) => exitCode);
+    await screen.answer('a');
+    await screen.answer('s');
+    expect(await call).toBe(0);
   });
 
   test('sudo39 allow --unit adds one, and warns of what the agent can change', async () => {

@@ -68,7 +68,7 @@ export function unitRisk(name: string, onlooker: Onlooker): string | undefined {
     if (!reach?.units) return `restarting ${nameOf(name)} now does ${summary}.`;
     const others = reach.units.filter((unit) => !ownUnits.includes(unit));
     return others.length > 0
-      ? `the agent may be able to change what ${firstNames(others)} runs, or systemd has yet to read a change.`
+      ? `the agent may be able to change what ${firstNames(others)} runs or needs, or systemd has yet to read a change.`
       : undefined;
   } catch (error) {
     return `sudo39 cannot tell what ${nameOf(name)} runs: ${messageOf(error)}.`;

@@ -1,3 +1,4 @@
+import { orUndefined } from '../../../core/problem.ts';
 import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { firstNames, joined, nameOf } from '../words.ts';
@@ -70,6 +71,14 @@ function followers(command: Command, asked: Record<Job, Unit[]>): Record<Job, Un
   return { stops: [...rivals, ...stops], restarts, reloads, starts };
 }
 
+/** A needed unit that runs now is started too, once it has ended. The system's early targets need half the machine. */
+function areNeedsSafe(command: Command, running: Unit[]): boolean {
+  const isFollowed = (unit: Unit) =>
+    isLoaded(unit) && !/^(sysinit|basic)\.target$|\.(mount|slice|device)$/.test(unit.id);
+  const needed = orUndefined(() => reached(command, running, NEEDS, isFollowed));
+  return needed !== undefined && orUndefined(() => whatRuns(command, [], needed, false).open.length) === 0;
+}
+
 function dangersOf(stopped: Unit[], started: Unit[]): string[] {
   const endsMachine = (unit: Unit) => /^(reboot|poweroff|halt|kexec|exit|soft-reboot)/.test(unit.get('SuccessAction'));
   return [
@@ -124,6 +133,6 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
     reach: { units: idsOf([...stopped, ...running]) },
     stays: isTask || runs.open.length > 0 ? { undo: 'in part', what: 'what its programs do stays' } : undefined,
     isRestart: verb.includes('re') && stopped.length === 0,
-    ownUnits: runs.ownUnits,
+    ownUnits: areNeedsSafe(command, running) ? runs.ownUnits : [],
   };
 }

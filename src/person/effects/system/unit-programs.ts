@@ -1,6 +1,9 @@
+import { existsSync, readdirSync } from 'node:fs';
 import { systemTool } from '../../../core/host/programs.ts';
 import { traceFile } from '../../../core/host/trace.ts';
+import { orUndefined } from '../../../core/problem.ts';
 import type { Command } from '../command.ts';
+import { isSystemDirectory } from '../sensitive.ts';
 import { firstNames } from '../words.ts';
 import { idsOf, listOf, type Unit, unitsNamed } from './units.ts';
 
@@ -10,6 +13,19 @@ const COMMANDS = ['Condition', 'StartPre', 'Start', 'StartPost', 'Reload', 'Stop
 const programsOf = (unit: Unit, when: string) =>
   [...unit.get(`Exec${when}`).matchAll(/^\{ path=(.*?) ; argv/gm)].map(([, path = '']) => path);
 
+/** A script may be named from the working directory, in full as in `node lib/server.js` or not as in `python -m app`. */
+function namedFrom(directory: string, unit: Unit): string[] {
+  if (!directory.startsWith('/')) return [directory];
+  const lines = COMMANDS.flatMap(
+    (when) => unit.get(`Exec${when}`).match(/(?<=argv\[\]=).*(?= ; ignore_errors)/g) ?? [],
+  );
+  const words = lines.flatMap((line) => line.split(/[\s=;"']/)).filter((word) => /^[\w.]/.test(word));
+  const entries = isSystemDirectory(directory) ? [] : (orUndefined(() => readdirSync(directory)) ?? []);
+  // A word may be a password, so only one that names a file may be shown.
+  const named = words.map((word) => `${directory}/${word}`).filter(existsSync);
+  return [directory, ...named, ...entries.map((name) => `${directory}/${name}`)];
+}
+
 /** The first path in a unit's files, commands, variables and directories that the agent may be able to change. */
 function changeablePath({ caller }: Command, unit: Unit): string | undefined {
   const places = ['FragmentPath', 'SourcePath', 'DropInPaths', 'EnvironmentFiles', 'Environment', 'RootDirectory'];
@@ -18,8 +34,7 @@ function changeablePath({ caller }: Command, unit: Unit): string | undefined {
   const paths = [
     ...programs.map((path) => (path.startsWith('/') ? path : (systemTool(path) ?? path))),
     ...texts.flatMap((text) => text.match(/(?<![\w/.}])\/(?!\/)[^\s;:"'&|<>()]*/g) ?? []),
-    // A script may be named from there.
-    ...(unit.get('WorkingDirectory').match(/[/~].*/) ?? []),
+    ...(unit.get('WorkingDirectory').match(/[/~].*/) ?? []).flatMap((directory) => namedFrom(directory, unit)),
   ];
   const isSafe = (path: string) => path.startsWith('/') && traceFile(path, caller).safety.is === 'safe';
   return [...new Set(paths)].find((path) => !/^\/dev\/(null|std|tty|u?random|zero)/.test(path) && !isSafe(path));
