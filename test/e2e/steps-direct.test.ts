@@ -1,4 +1,4 @@
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { chained } from '../../src/core/approval/steps.ts';
 import { approveAtGate, gatedUser } from '../support/gate.ts';
@@ -70,6 +70,28 @@ onHost('promise 8: a yes to steps is spent on those steps, in order, once', () =
       REFUSED,
     ]);
     expect(existsSync(`${top}/last`)).toBe(false);
+  });
+
+  test('not after a step that ran out of time, whatever its exit code', async () => {
+    const { run, steps } = await approved(() => [
+      shell('trap "exit 0" TERM; sleep 20 & wait', { timeoutSecs: 1 }),
+      shell('exit 7'),
+    ]);
+    expect([await run(steps[0]), await run(steps[1])]).toEqual(['timed_out', REFUSED]);
+  });
+
+  test('not twice where the question was put again, and the machine then went back', async () => {
+    const top = directory();
+    let own;
+    const { run, askAbout, steps, user } = await approved((account) => {
+      own = `${directory(account)}/absent`;
+      return [shell(`echo ran >> ${top}/log; : ${own}`)];
+    });
+    writeFileSync(own, '');
+    await approveAtGate(user, (await askAbout(steps)).withheld.approvalId);
+    expect(await run(steps[0])).toBe(0);
+    rmSync(own);
+    expect([await run(steps[0]), linesOf(`${top}/log`)]).toEqual([REFUSED, ['ran']]);
   });
 
   test('not after a step that was denied at its turn', async () => {

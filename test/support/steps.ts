@@ -20,8 +20,8 @@ export function ownClient(user) {
       decide({ command: 'sudo39_steps', args: [] }, Buffer.from(body)),
     /** Its exit code, or why it did not run. */
     async run({ command, args, stdin, ...more }) {
-      const { exitCode, problem } = await gate.run(command, args, more, stdin);
-      return exitCode ?? problem.code;
+      const { exitCode, problem, status } = await gate.run(command, args, more, stdin);
+      return exitCode ?? problem?.code ?? status;
     },
   };
 }

@@ -44,6 +44,8 @@ export function askFor(
 ): NotApproved | undefined {
   try {
     if (approvals.isGranted(digest, fits)) return undefined;
+    // A void yes must not hold again, beside a new answer, once the machine is changed back.
+    approvals.take('grant', digest, (reply) => !reply.lasts?.asker && !fits(reply));
     const refusal = approvals.take('refusal', digest, (reply) => !(reply.seen ?? reply.steps) || fits(reply));
     if (refusal) return refused(refusal);
     const approvalId = approvals.post({ digest, ...facts, asker: askerOf(facts.request.asker), ...FOR_OLD_CONSOLE });
