@@ -46,6 +46,52 @@ onHost('promise 3: no step runs twice', () => {
       expect(await call()).toMatchObject({ status: 'needs_approval', steps: [] });
     });
 
+    /** Step 1 has run, and step 2 waits for a second question. */
+    async function paused() {
+      const top = directory();
+      const under = await userUnder(hasGate, ASKS);
+      const [server, own] = [await under.server(), file('shown\n', { owner: under.user })];
+      const answer = ({ approval_id }, key) =>
+        (hasGate ? approveAtGate : approveOnTerminal)(under.user, approval_id, key);
+      const call = () =>
+        server.call('sudo39_steps', { steps: [append(`${top}/log`, 'once'), step('cp', own, `${top}/copy`)] });
+      await answer(await call());
+      writeFileSync(own, 'swapped\n');
+      return { server, call, answer, log: `${top}/log`, waiting: await call() };
+    }
+
+    test('after a no to the rest, the note says that the same call would start again', async () => {
+      const { call, answer, waiting } = await paused();
+      await answer(waiting, 'n');
+      expect(await call()).toMatchObject({
+        error: { code: 'refused' },
+        note: expect.stringMatching(/^Step 1 has run, and the same call would start again from step 1\./),
+      });
+      expect(await call()).toMatchObject({ status: 'needs_approval', steps: [] });
+    });
+
+    test('sudo39_stop takes back the question of paused steps, and the same call still goes on', async () => {
+      const { server, call, waiting, log } = await paused();
+      const stopped = await server.call('sudo39_stop', { run_id: waiting.run_id });
+      expect([stopped.status, stopped.approval_id]).toEqual(['stopped', undefined]);
+      const again = await call();
+      expect([again.status, again.steps.length, linesOf(log)]).toEqual(['needs_approval', 1, ['once']]);
+      expect(again.approval_id).not.toBe(waiting.approval_id);
+    });
+
+    test('their question outlives the server, and the next server spends the yes', async () => {
+      const log = `${directory()}/log`;
+      const under = await userUnder(hasGate, ASKS);
+      const [first, input] = [await under.server(), { steps: [append(log, 'a'), append(log, 'b')] }];
+      const { approval_id } = await first.call('sudo39_steps', input);
+      await first.client.close();
+      expect((await (hasGate ? approveAtGate : approveOnTerminal)(under.user, approval_id)).screen).toContain(
+        'Approved.',
+      );
+      const { status } = await (await under.server()).call('sudo39_steps', input);
+      expect([status, linesOf(log)]).toEqual(['done', ['a', 'b']]);
+    });
+
     test('a cancel stops the running step, and the same call says so', async () => {
       const [log, tag] = [`${directory()}/log`, newTag()];
       const server = await (await userUnder(hasGate, ALLOWS_SH)).server();
@@ -96,6 +142,21 @@ onHost('promise 3: no step runs twice', () => {
       expect(await server.call('sudo39_output', { run_id, wait_secs: 20 })).toMatchObject({ status: 'done' });
       expect(linesOf(`${top}/log`)).toEqual(['x']);
     });
+  });
+
+  test('where a later question cannot be put, the retry that its hint asks for repeats no step', async () => {
+    const top = directory();
+    const under = await userUnder(false, ASKS);
+    const own = file('shown\n', { owner: under.user });
+    const server = await under.server();
+    const call = () =>
+      server.call('sudo39_steps', { steps: [append(`${top}/log`, 'once'), step('cp', own, `${top}/copy`)] });
+    await approveOnTerminal(under.user, (await call()).approval_id);
+    writeFileSync(own, 'swapped\n');
+    // As many as may wait.
+    for (let count = 0; count < 32; count++) await server.run('echo', [`${count}`]);
+    const failed = { error: { code: 'approval_unavailable' }, steps: { length: 1 } };
+    expect([await call(), await call(), linesOf(`${top}/log`)]).toMatchObject([failed, failed, ['once']]);
   });
 
   test('steps that ended unheard are not run again, and the reply says that it is theirs', async () => {

@@ -17,6 +17,7 @@ const MOST_QUESTIONS_FOR_A_STEP = 5;
 const LEAST_OUTPUT_BYTES = 2000;
 const STOPPED: Ending = {
   status: 'stopped',
+  isPause: true,
   error: {
     code: 'stopped',
     message: 'The steps were stopped.',
@@ -34,8 +35,6 @@ export class Batch {
   readonly #results: EditResult[] = [];
   #firstChange?: string;
   #ending?: Ending;
-  /** A step has failed, so that there is no going on. */
-  #isOver = false;
   #stopper = new AbortController();
   #cleared = deferred();
   #done: Promise<void> = Promise.resolve();
@@ -65,8 +64,7 @@ export class Batch {
 
   /** Whether the same call again would have nothing more to do. */
   get isFinished(): boolean {
-    const isPaused = this.#ending?.status === 'needs_approval' || this.#ending === STOPPED;
-    return !this.#isGoing && (this.#isOver || !isPaused);
+    return !this.#isGoing && !this.#ending?.isPause;
   }
 
   get result(): StepsResult {
@@ -107,12 +105,10 @@ export class Batch {
       const result = await this.#take(request, { ...call, spendYes: spendYes?.(at) });
       if (isVoid(result.error)) return undefined;
       if (result.status === 'needs_approval')
-        return { status: result.status, approval_id: result.approval_id, error: result.error };
+        return { status: result.status, approval_id: result.approval_id, error: result.error, isPause: true };
       this.#results.push(result);
-      const isCutOff = result.status === 'lost' || result.status === 'stopped';
-      this.#isOver = isCutOff || !(hasSucceeded(result) || mayFail);
-      if (this.#isOver)
-        return { status: result.status === 'lost' || result.status === 'stopped' ? result.status : 'failed' };
+      if (result.status === 'lost' || result.status === 'stopped') return { status: result.status };
+      if (!hasSucceeded(result) && !mayFail) return { status: 'failed' };
     }
     return undefined;
   }
@@ -123,7 +119,7 @@ export class Batch {
     for (let [call, tries] = [first, 0]; this.#results.length < steps.length; call = { ...first, deadline: Infinity }) {
       const taken = this.#results.length;
       if (call.signal.aborted) return STOPPED;
-      if (++tries > MOST_QUESTIONS_FOR_A_STEP) return { status: 'denied', error: ASKS_AGAIN };
+      if (++tries > MOST_QUESTIONS_FOR_A_STEP) return { status: 'denied', error: ASKS_AGAIN, isPause: taken > 0 };
       const cleared = await clearSteps(
         session,
         id,
@@ -139,9 +135,12 @@ export class Batch {
           steps[at ?? -1] ?? { command: STEPS, args: [] },
           cleared.refusal,
         );
+        // Where neither a person nor the policy has said no, the hint is to try again.
+        const isNo = at !== undefined || error?.code === 'refused';
         return {
           status,
           approval_id,
+          isPause: status === 'needs_approval' || (taken > 0 && !isNo),
           error: error && at !== undefined ? { ...error, message: `Step ${at + 1}: ${error.message}` } : error,
         };
       }
@@ -159,12 +158,16 @@ export class Batch {
       error: { code: 'internal_error', message: `sudo39 itself failed: ${messageOf(error)}`, hint: '' },
     });
     let call: CallContext | undefined = first;
+    const closing = AbortSignal.any([this.session.closing.signal]);
+    closing.onabort = () => this.letGo();
     while (call) {
       [this.#stopper, this.#repeated] = [new AbortController(), undefined];
-      const signal = AbortSignal.any([this.#stopper.signal, this.session.closing.signal]);
-      this.#ending = await this.#go({ ...call, signal }).catch(failure);
+      if (closing.aborted) this.letGo();
+      this.#ending = await this.#go({ ...call, signal: this.#stopper.signal }).catch(failure);
       call = this.#ending === STOPPED ? this.#repeated : undefined;
     }
+    // A question that is left for a terminal outlives the server, as a single request's does.
+    closing.onabort = null;
     this.haltedAt = Date.now();
     this.#isGoing = false;
     this.#cleared.resolve();
@@ -182,6 +185,8 @@ export class Batch {
   letGo(): void {
     this.#repeated = undefined;
     this.#stopper.abort();
+    // That takes back its question.
+    if (!this.#isGoing && this.#ending?.isPause) this.#ending = STOPPED;
   }
 
   async stop(): Promise<void> {

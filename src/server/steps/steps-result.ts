@@ -6,9 +6,11 @@ import { problemLines, resultText } from '../report.ts';
 
 export interface Ending extends Pick<ToolResult, 'approval_id' | 'error'> {
   status: ToolResult['status'] | 'done' | 'failed';
+  /** The same call again goes on with the first step that has not run. */
+  isPause?: boolean;
 }
 
-export interface StepsResult extends Ending {
+export interface StepsResult extends Omit<Ending, 'isPause'> {
   run_id?: string;
   /** One for each step that has had its turn. */
   steps: EditResult[];
@@ -37,18 +39,20 @@ export function stepsResult(
       steps,
       note: 'The steps go on, or wait for a person. Follow them with sudo39_output; end them with sudo39_stop.',
     };
-  const { status, error } = ending;
-  if (status === 'done' || steps.length === 0) return { ...ending, run_id: id, steps };
+  const { isPause, ...told } = ending;
+  const { status, error } = told;
+  if (status === 'done' || steps.length === 0) return { ...told, run_id: id, steps };
   const [last, rest] = [steps.length, given.length - steps.length];
   const skipped =
     rest > 0 ? ` ${rest > 1 ? `Steps ${last + 1} to ${given.length}` : `Step ${given.length}`} did not run.` : '';
   const back = wayBack(steps, firstChange);
+  const again = isPause ? 'will not run again' : 'the same call would start again from step 1';
   if (error)
     return {
-      ...ending,
+      ...told,
       run_id: id,
       steps,
-      note: `${last > 1 ? `Steps 1 to ${last} have` : 'Step 1 has'} run, and will not run again.${skipped} ${back}`,
+      note: `${last > 1 ? `Steps 1 to ${last} have` : 'Step 1 has'} run, and ${again}.${skipped} ${back}`,
     };
   const message = `Step ${last} ${status === 'failed' ? 'failed' : `was ${status}`}.${skipped}`;
   return {
