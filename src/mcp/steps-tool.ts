@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import { chained, MOST_STEPS, STEPS, stepKey } from '../core/approval/steps.ts';
+import { UNDO } from '../core/gate/changes.ts';
 import { LIMITS } from '../core/limits.ts';
-import type { Request } from '../core/policy/request.ts';
+import { EDIT, type Request } from '../core/policy/request.ts';
 import { orUndefined, type Problem } from '../core/problem.ts';
 import { within } from '../core/process/waiting.ts';
 import type { Session } from '../server/session.ts';
@@ -48,6 +49,22 @@ const stepList = z.preprocess(
     .max(MOST_STEPS),
 );
 
+/** As a step, one of these would succeed or fail, and leave the later steps as they were. */
+const OF_A_SHELL = /^(cd|pushd|popd|export|unset|set|source|umask|alias)$/;
+
+function whyNoStep({ command, edit }: Request): Problem | undefined {
+  const problem = (message: string, hint: string) => ({
+    code: 'invalid_command',
+    message: `${command} ${message}.`,
+    hint: `${hint} Nothing was done.`,
+  });
+  if (OF_A_SHELL.test(command))
+    return problem('works only inside a shell, and each step starts afresh', 'Give each step its own cwd or env.');
+  return !edit && [STEPS, UNDO, EDIT].includes(command)
+    ? problem('is a tool, not a program', 'Call it by itself. A step that edits has path in place of command.')
+    : undefined;
+}
+
 /** Some models fill in every property, and an empty one of the other kind of step asks for nothing. */
 function readStep(given: Record<string, unknown>): Request | Problem {
   const schema = given.path && !given.command ? editStep : runStep;
@@ -58,7 +75,8 @@ function readStep(given: Record<string, unknown>): Request | Problem {
   const read = schema === editStep ? readInput(editStep, meant) : readInput(runStep, meant);
   if ('problem' in read) return read.problem;
   const request = 'path' in read.input ? editRequestOf(read.input) : requestOf(read.input);
-  return request ? { ...request, step: { mayFail: read.input.may_fail === true, next: '' } } : UNCLEAR;
+  if (!request) return UNCLEAR;
+  return whyNoStep(request) ?? { ...request, step: { mayFail: read.input.may_fail === true, next: '' } };
 }
 
 function readSteps(given: Record<string, unknown>[], reason = ''): Request[] | Problem {

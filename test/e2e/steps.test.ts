@@ -54,6 +54,50 @@ onHost('steps', () => {
       expect(existsSync(marker)).toBe(false);
     });
 
+    test('nobody is asked about a step that no earlier one could make right', async () => {
+      const server = await (await userUnder(hasGate, RULES)).server();
+      const never = [
+        step('cd', '/tmp'),
+        step('export', 'A=1'),
+        step('/bin/ls -l'),
+        step('sudo39_undo', 'a-1'),
+        step('sudo39_edit'),
+      ];
+      for (const one of never)
+        expect(
+          await server.call('sudo39_steps', { steps: [append('/dev/null', 'a'), one] }),
+          one.command,
+        ).toMatchObject({
+          steps: [],
+          error: { message: expect.stringMatching(/^Step 2: /) },
+        });
+    });
+
+    test('an edit that cannot be made is not said to make its file', async () => {
+      const top = directory();
+      const under = await userUnder(hasGate, RULES);
+      const [server, terminal] = [await under.server(), await under.console()];
+      const calling = server.call('sudo39_steps', {
+        steps: [step('mkdir', `${top}/a`), { path: `${top}/b`, content: 'b\n', owner: 'never-made' }],
+      });
+      expect(await terminal.answer('y')).toMatch(/Step 2: .*\nEffect: unknown: it cannot run as things are now\n/);
+      expect([(await calling).status, existsSync(`${top}/b`)]).toEqual(['failed', false]);
+    });
+
+    test("an edit that depends on an earlier step still has its rule's reason and its new directories", async () => {
+      const top = directory();
+      const rule = `[[ask]]\nedit = ["${top}/a/b/conf"]\nreason = "Ask Ann first"\n`;
+      const under = await userUnder(hasGate, RULES + rule);
+      const [server, terminal] = [await under.server(), await under.console()];
+      const calling = server.call('sudo39_steps', {
+        steps: [step('mkdir', `${top}/a`), { path: `${top}/a/b/conf`, content: 'b\n' }],
+      });
+      expect(await terminal.answer('y')).toContain(
+        `depends on step 1\nNew directories, if still missing: ${top}/a ${top}/a/b\nThe rule says: Ask Ann first\n`,
+      );
+      expect((await calling).status).toBe('done');
+    });
+
     test('it stops at a failure, and says how to go back', async () => {
       const path = `${directory()}/conf`;
       const under = await userUnder(hasGate, RULES);

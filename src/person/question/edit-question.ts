@@ -39,16 +39,27 @@ function changeLines(request: Request, { before, after, fault }: PreparedEdit): 
   );
 }
 
+const otherNames = (links: number) =>
+  links > 1 ? `it has ${links - 1} more, as hard links, which change with it` : undefined;
+
 /** For a step whose file an earlier step may make or change. */
-export function laterEditQuestion(plan: Plan, request: Request, { account }: Asker): Question {
-  const { permissions, owner } = request.edit ?? {};
+export function laterEditQuestion(plan: Plan, request: Request, { account, caller }: Asker): Question {
+  const { action, permissions, owner } = request.edit ?? {};
+  const { missing = [], links = 1 } = prepareEdit(plan, request, caller);
   return {
     digest: '',
     title: '',
     lines: [
       `  > ${typedLine([plan.real])}`,
       ...askerLines(request, account),
-      ...fieldLines({ 'Permissions, if it is new': permissions, 'Owner, if it is new': owner && typedLine([owner]) }),
+      ...fieldLines({
+        'Named as': plan.path === plan.real ? undefined : typedLine([plan.path]),
+        'Permissions, if it is new': permissions,
+        'Owner, if it is new': owner && typedLine([owner]),
+        'New directories, if still missing': (action === 'write' && typedLine(missing)) || undefined,
+        'Other names, as things are now': otherNames(links),
+      }),
+      ...ruleNotes(plan),
       ...textLines(request, 'It is too early to read').map((line, at) =>
         at === 0 ? line.replace(' now ', ' then ') : line,
       ),
@@ -77,7 +88,7 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
           Permissions: mayBeNew && process.platform !== 'win32' ? newFile?.permissions : undefined,
           Owner: mayBeNew && request.edit?.owner ? typedLine([request.edit.owner]) : undefined,
           'New directories': mayBeNew && before === undefined ? 'any that it needs' : typedLine(missing) || undefined,
-          'Other names': links > 1 ? `it has ${links - 1} more, as hard links, which change with it` : undefined,
+          'Other names': otherNames(links),
           'Checked with': validators.map(typedLine).join(', and ') || undefined,
           Note:
             after === 'absent'

@@ -32,6 +32,16 @@ function provisionalPlan({ command, args, user = 'root', cwd, env = {}, edit }: 
   return { path, real, args, user, cwd: cwd ?? paths.defaultDirectory(), env, rule: '', ...time };
 }
 
+const NOT_NOW = 'it cannot run as things are now';
+
+/** A unit that is missing or stopped now may be restarted after all. */
+function withRestart(now: Foresight, { path, args }: Plan): Foresight {
+  const mayRestart = /\/(systemctl|service)$/.test(path) && args.some((word) => /re(start|load)/.test(word));
+  return mayRestart && now.undo?.level === 'yes'
+    ? { ...now, undo: { level: 'in part', what: 'a restart or reload itself cannot be taken back' } }
+    : now;
+}
+
 /** At its turn the step is looked at again. What it would do now is a fair guide for packages and services, but not for files. */
 function dependent(now: Foresight, cause: number, mayPromise: boolean, isOfFiles: boolean): Foresight {
   const { kind, dangers, basis } = now;
@@ -70,15 +80,17 @@ function stepsOf({ steps }: StepsFacts, viewpoint: Viewpoint): Step[] {
     const plan = facts.plan ?? provisionalPlan(request, viewpoint);
     const isEdit = request.edit !== undefined;
     const effect: Effect =
-      facts.plan || isEdit
-        ? effectOfRequest(plan, request, { ...viewpoint, deadline })
-        : unknownEffect('it cannot run as things are now', plan);
+      facts.plan || isEdit ? effectOfRequest(plan, request, { ...viewpoint, deadline }) : unknownEffect(NOT_NOW, plan);
     const { dependsOn, changes } = placeAfter(earlier, { plan, effect, isEdit }, viewpoint.caller);
-    const now = foresightOf(facts.plan || !dependsOn ? effect : { ...effect, summary: '' }, request, viewpoint);
+    const isTold = facts.plan || (!dependsOn && effect.summary.startsWith('nothing'));
+    const summary = isTold ? effect.summary : dependsOn ? '' : `unknown: ${NOT_NOW}`;
+    const now = foresightOf({ ...effect, summary }, request, viewpoint);
     const mayPromise =
       isEdit ||
       worded.every(({ foresight: { kind, basis } }) => kind !== 'unknown' && (!basis.undo || basis.undo === 'yes'));
-    const foresight = dependsOn ? dependent(now, dependsOn, mayPromise, isEdit || effect.files !== undefined) : now;
+    const foresight = dependsOn
+      ? dependent(withRestart(now, plan), dependsOn, mayPromise, isEdit || effect.files !== undefined)
+      : now;
     const question =
       isEdit && dependsOn ? laterEditQuestion(plan, request, viewpoint) : questionAbout(plan, request, viewpoint);
     const real = facts.plan || isEdit ? plan.real : undefined;

@@ -92,6 +92,14 @@ onHost("promise 11: a step's effect is true at its turn, or says what it depends
     expect(checkSequence(treeOf('echo x >old'), lines)).toEqual([true, false, false, true, false]);
   });
 
+  test('a restart of a unit that an earlier step may make is not said to be undoable', () => {
+    const { foresight } = questionAbout(['tee unit', 'systemctl restart never-made'].map(split), treeOf('true'));
+    expect([foresight.undo, foresight.isRoutine]).toEqual([
+      { level: 'in part', what: expect.stringMatching(/restart.*\(step 2\)/) },
+      true,
+    ]);
+  });
+
   test('steps that have nothing to do with each other are all told', () => {
     const lines = ['rm -r a', 'tee b', 'ls -l', 'chmod 600 c', 'cp d e', 'cat d'].map(split);
     expect(checkSequence(treeOf('mkdir a; touch a/x b c; echo x >d'), lines)).toEqual(Array(6).fill(true));
