@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { connect } from '../support/client.ts';
 import { ROUTES, userUnder } from '../support/console.ts';
-import { cli, directory, onHost, sh } from '../support/host.ts';
+import { cli, directory, onHost, sh, until } from '../support/host.ts';
 import { ownClient, step } from '../support/steps.ts';
 import { atConsole, withOwnEtc } from '../support/undo.ts';
 
@@ -49,6 +49,42 @@ onHost('passes', () => {
     await terminal.press('x');
     await terminal.next(/has ended, since you ended it/);
     await expectOwnKey(server.run('sh', ['-c', 'echo free']));
+  });
+
+  test('the summary does not offer to undo it all where some of it is gone for good', async () => {
+    const top = directory();
+    sh(`truncate -s 100M ${top}/big`);
+    const { server, terminal } = await atConsole();
+    const first = server.run('rm', [`${top}/big`]);
+    await openPass(terminal, 'u');
+    await first;
+    await server.run('mkdir', [`${top}/a`]);
+    await terminal.press('x');
+    const summary = await terminal.next(/has ended.*sudo39 undo --since \S+\n/s);
+    expect(summary).toMatch(/big \(cannot be undone\)\n.*made \S+\/a\nTo undo what can be undone/);
+  });
+
+  test.each(ROUTES)('%s, x also ends the yes to the steps that opened the pass', async (_route, hasGate) => {
+    const top = directory();
+    const under = await userUnder(hasGate, 'unmatched = "ask"\n');
+    const [server, terminal] = [await under.server(), await under.console()];
+    const slow = step('sh', '-c', `touch ${top}/began; until [ -e ${top}/go ]; do sleep 0.05; done`);
+    const calling = server.call('sudo39_steps', { steps: [slow, step('touch', `${top}/last`)] });
+    await openPass(terminal, 'e');
+    await until(() => existsSync(`${top}/began`));
+    await terminal.press('x');
+    await terminal.next(/No pass is open now/);
+    sh(`touch ${top}/go`);
+    expect(await terminal.answer('n\r')).toMatch(/Step 1: +\$ touch /);
+    expect([(await calling).error.code, existsSync(`${top}/last`)]).toEqual(['refused', false]);
+  });
+
+  test('no pass is offered for an asker that has left', async () => {
+    const under = await userUnder(true, 'unmatched = "ask"\n');
+    const server = await under.server();
+    await server.run('true');
+    await server.client.close();
+    expect(await (await under.console()).question()).toMatch(/^(?!.*\[p\]).*\$ true/s);
   });
 
   test.each(ROUTES)('%s, a deny rule still denies, and the pass ends with the console', async (_route, hasGate) => {

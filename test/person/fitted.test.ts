@@ -20,3 +20,8 @@ test('fitting loses nothing, and only a single word overruns a row', () => {
     }),
   );
 });
+
+test('a key is not parted from its words', () => {
+  const line = "Pass: what can be undone, for dev's claude (process 325), 15 more min. [x] ends it.";
+  expect(fitted(line, 80)).toMatch(/min\. \n {4}\[x\] ends it\.$/);
+});

@@ -123,7 +123,7 @@ sudo journalctl -u shop -n 20 --no-pager`);
     expect(result.exitCode, result.stderr).toBe(0);
     await expect.poll(pageOfSite, { timeout: 10_000 }).toBe('shop');
     expectAtMost(2, person);
-    expect(await person.terminal.next(/To undo it all.*sudo39 undo --since \S+\n/)).toMatch(
+    expect(await person.terminal.next(/To undo what can be undone.*\n +sudo39 undo --since \S+\n/)).toMatch(
       /ran under it:\n +useradd /,
     );
   });

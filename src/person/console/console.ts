@@ -10,7 +10,7 @@ import { alwaysChoices, alwaysLines } from './always-choices.ts';
 import { answer, type Desk, HAS_GROWN, isMoreThan, readQuestion, say, sayAll, show } from './desk.ts';
 import { KeyGuard } from './keys.ts';
 import { keyLines, type Offers, offersOf } from './offers.ts';
-import { PASS_KINDS, Passes, type PassKind, passChoices } from './passes.ts';
+import { isStillThere, PASS_KINDS, Passes, type PassKind, passChoices } from './passes.ts';
 import { Reason } from './reason.ts';
 import { newsLines } from './sign.ts';
 
@@ -97,7 +97,7 @@ export class Console {
       n: ['no', (hasEnter) => this.#askWhyNot(question, hasEnter)],
       t: ruleKey && [`yes to this rule for ${MINUTES} min`, yes(() => this.#allowRule(question, ruleKey))],
       a: alwaysChoices(question).length > 0 && ['always allow', () => this.#offerAlways(question)],
-      p: asker && ['pass', () => this.#offerPasses(question)],
+      p: asker && isStillThere(asker) && ['pass', () => this.#offerPasses(question)],
       d: details.length > 0 && ['details', () => this.#offerAnswers(question, ['', ...details, ''])],
     });
     this.#offer(question, offers, lines);
@@ -118,8 +118,7 @@ export class Console {
   #offerPasses(question: Waiting): void {
     const opening = (kind: PassKind) =>
       this.#unlessGrown(question, () => {
-        if (!this.#answer(question, { answer: 'yes', scope: 'pass' }, 'Approved.')) return;
-        this.#passes.open(question, kind);
+        this.#passes.open(question, kind, (yes) => this.#answer(question, yes, 'Approved.'));
         say(this.#desk, ...this.#passes.states, '');
       });
     const offers = offersOf({

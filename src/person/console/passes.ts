@@ -10,6 +10,7 @@ import { counted } from '../effects/words.ts';
 import { hasDanger } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { type Desk, say } from './desk.ts';
+import { rowsOf } from './fitted.ts';
 import { commandIn } from './sign.ts';
 
 // A pass: for a while, the console says yes to one asker by itself.
@@ -37,6 +38,8 @@ export function passChoices({ asker }: Waiting): string[] {
   ];
 }
 
+type PassYes = Pick<Reply, 'answer' | 'scope' | 'lasts'>;
+
 interface Pass {
   kind: PassKind;
   asker: NonNullable<Waiting['asker']>;
@@ -45,7 +48,7 @@ interface Pass {
   sign: string;
   approvals: Set<string>;
   /** The latest record of each run under it, in the order of their starts. */
-  runs: Map<string, AuditRecord>;
+  runs: AuditRecord[];
   end?: { why: string; at: number };
 }
 
@@ -53,21 +56,32 @@ const minutesLeft = ({ until }: Pass) => Math.ceil((until - Date.now()) / 60_000
 const stateOf = (pass: Pass) =>
   `Pass: ${PASS_KINDS[pass.kind]}, for ${pass.asker.name}, ${minutesLeft(pass)} more min.`;
 
+function lineOf(record: AuditRecord): string {
+  const { event, changed, undo_id } = record;
+  const isForGood = changed && !undo_id && !/^(nothing|not known yet)/.test(`${changed}`);
+  const what = event === 'start' ? 'still running' : changed;
+  return `  ${clip(commandIn(record), 100)}${what ? `: ${what}` : ''}${isForGood ? ' (cannot be undone)' : ''}`;
+}
+
 function summaryOf({ asker, runs, end }: Pass): string[] {
-  const records = [...runs.values()];
+  const records = runs.filter(({ event, status }) => event !== 'deny' && status !== 'elevation_failed');
   const acting = records.filter(({ changed }) => changed !== 'nothing');
   const first = records.find(({ undo_id }) => undo_id)?.undo_id;
-  const lineOf = (record: AuditRecord) =>
-    `  ${clip(commandIn(record), 100)}${record.event === 'start' ? ': still running' : record.changed ? `: ${record.changed}` : ''}`;
   return [
     '',
     `The pass of ${asker.name} has ended, since ${end?.why}.`,
     `${counted(records.length, 'request')} ran under it${acting.length > 0 ? ':' : ', and nothing changed.'}`,
     ...acting.slice(0, MOST_LISTED).map(lineOf),
     ...(acting.length > MOST_LISTED ? [`  and ${acting.length - MOST_LISTED} more`] : []),
-    ...(first ? [`To undo it all, with any later change: sudo39 undo --since ${first}`] : []),
+    ...(first ? ['To undo what can be undone, with any later change:', `  sudo39 undo --since ${first}`] : []),
     '',
-  ];
+  ].flatMap((line) => rowsOf(line));
+}
+
+export const isStillThere = ({ id }: Pass['asker']) => identityOf(Number.parseInt(id, 10)) === id;
+
+function yesOf({ until, asker, sign }: Pass): PassYes {
+  return { answer: 'yes', scope: 'pass', lasts: { console: process.pid, until, asker: asker.id, sign } };
 }
 
 export class Passes {
@@ -90,46 +104,45 @@ export class Passes {
     removeFile(this.desk.directory.privateFile(pass.sign));
   }
 
-  /** One that the asker has already is prolonged, with all that ran under it. */
-  open(question: Waiting, kind: PassKind): void {
+  /** Only if `give` can still answer the question. One that the asker has already is prolonged, with all that ran under it. */
+  open(question: Waiting, kind: PassKind, give: (yes: PassYes) => boolean): void {
     const asker = question.asker as Pass['asker'];
     const [known, until] = [this.#open.find((pass) => pass.asker.id === asker.id), Date.now() + MINUTES * 60_000];
-    const pass = known ?? {
-      kind,
-      asker,
-      until,
-      sign: `${randomBytes(4).toString('hex')}.pass`,
-      approvals: new Set<string>(),
-      runs: new Map(),
-    };
-    Object.assign(pass, { kind, until }).approvals.add(question.id);
-    if (!known) this.#passes.push(pass);
-    writeFileSync(this.desk.directory.privateFile(pass.sign), '', { mode: 0o600 });
+    const sign = `${randomBytes(4).toString('hex')}.pass`;
+    const pass: Pass = { asker, sign, approvals: new Set(), runs: [], ...known, kind, until };
+    const path = this.desk.directory.privateFile(pass.sign);
+    writeFileSync(path, '', { mode: 0o600 });
+    if (give(yesOf(pass))) {
+      pass.approvals.add(question.id);
+      this.#passes = [...this.#passes.filter((other) => other !== known), pass];
+    } else if (!known) removeFile(path);
   }
 
   /** The yes that a pass gives to this question, if one does. */
-  yesTo(question: Waiting): Pick<Reply, 'answer' | 'scope' | 'lasts'> | undefined {
+  yesTo(question: Waiting): PassYes | undefined {
     const pass = this.#open.find(({ asker }) => asker.id === question.asker?.id);
     if (!pass || hasDanger(question) || !(pass.kind === 'e' || question.foresight?.isRoutine)) return undefined;
     pass.approvals.add(question.id);
-    return {
-      answer: 'yes',
-      scope: 'pass',
-      lasts: { console: process.pid, until: pass.until, asker: pass.asker.id, sign: pass.sign },
-    };
+    return yesOf(pass);
   }
 
   endAll(why: string): void {
     for (const pass of this.#passes) this.#end(pass, why);
   }
 
+  /** The agent chooses a run's id, so no later record under that id replaces the record of an end. */
   hear(record: AuditRecord): void {
-    const id = `${record.run_id}`;
-    const pass = this.#passes.find(
-      ({ approvals, runs }) => runs.has(id) || (record.event === 'start' && approvals.has(`${record.approval_id}`)),
-    );
-    if (record.event === 'deny') pass?.runs.delete(id);
-    else pass?.runs.set(id, record);
+    const { event, run_id, approval_id } = record;
+    for (const { approvals, runs } of this.#passes) {
+      const isUnderIt = event === 'start' && approvals.has(`${approval_id}`);
+      const at = runs.findLastIndex(
+        (run) => run.run_id === run_id && run.event !== 'finish' && commandIn(run) === commandIn(record),
+      );
+      if (isUnderIt && at < 0) runs.push(record);
+      else if (at >= 0 && (isUnderIt || event !== 'start')) runs[at] = record;
+      // It was void, and has had a key of its own since.
+      else if (runs[at]?.event === 'deny') runs.splice(at, 1);
+    }
   }
 
   endThoseOver(): void {
@@ -137,14 +150,14 @@ export class Passes {
     this.#checkedAt = performance.now();
     for (const pass of this.#passes.filter(({ end }) => !end)) {
       if (!this.#open.includes(pass)) this.#end(pass, 'its time is up');
-      else if (identityOf(Number.parseInt(pass.asker.id, 10)) !== pass.asker.id) this.#end(pass, 'its asker has left');
+      else if (!isStillThere(pass.asker)) this.#end(pass, 'its asker has left');
     }
   }
 
   /** Says what was done under each pass that has ended, once its last run has had time to. */
   sumUp(isLastChance = false): void {
     const isDue = ({ end, runs }: Pass) => {
-      const isRunning = [...runs.values()].some(({ event }) => event === 'start');
+      const isRunning = runs.some(({ event }) => event === 'start');
       return end && (isLastChance || performance.now() - end.at > (isRunning ? LAST_RUN_MS : NEWS_MS));
     };
     const due = this.#passes.filter(isDue);

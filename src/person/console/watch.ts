@@ -35,7 +35,7 @@ export async function watch(desk: Desk): Promise<void> {
   ];
   const stopReading = readKeys((keys) => whileOpen(() => (keys === undefined ? close('') : screen.press(keys))));
   onSignalToLeave(() => close(''));
-  say(desk, 'The sudo39 console is open. Requests appear here, and wait for your key. Press q to close it.');
+  say(desk, 'The sudo39 console is open. Requests wait here for your key, and q closes it.');
   const why = await closed.promise;
   for (const timer of timers) clearInterval(timer);
   orUndefined(() => screen.leave([...sign.takeNews(), ...sign.takeNews()]));
