@@ -79,14 +79,6 @@ onHost('passes', () => {
     expect([(await calling).error.code, existsSync(`${top}/last`)]).toEqual(['refused', false]);
   });
 
-  test('no pass is offered for an asker that has left', async () => {
-    const under = await userUnder(true, 'unmatched = "ask"\n');
-    const server = await under.server();
-    await server.run('true');
-    await server.client.close();
-    expect(await (await under.console()).question()).toMatch(/^(?!.*\[p\]).*\$ true/s);
-  });
-
   test.each(ROUTES)('%s, a deny rule still denies, and the pass ends with the console', async (_route, hasGate) => {
     const under = await userUnder(hasGate, 'unmatched = "ask"\n[[deny]]\ncommand = ["uname", "..."]\n');
     const [server, terminal] = [await under.server(), await under.console()];

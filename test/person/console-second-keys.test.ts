@@ -94,12 +94,10 @@ test('news that an earlier server worded is shown too', () => {
   expect(screen()).toContain('exit 0    id');
 });
 
-test('a pass ends with its asker', () => {
-  const { ask, press, pass, screen } = withKeys();
+test('no pass is offered for an asker that has left', () => {
+  const { ask, screen } = withKeys();
   ask('first', { asker: { id: `${2 ** 30} 1`, name: 'agent' } });
-  press('pe');
-  pass(1000);
-  expect(screen()).toMatch(/its asker has left.\n0 requests ran under it, and nothing changed/);
+  expect(screen()).toContain('[y] yes   [n] no   [q] close');
 });
 
 test.each([

@@ -94,11 +94,19 @@ onHost('the gate and a yes to steps', () => {
     expect([take({ ...step, stdin: Buffer.from('other') }), take(step)]).toEqual([false, true]);
   });
 
+  test('a yes that is void goes when the question is put again', async () => {
+    const { ask, answer, layout } = await setUp();
+    answer([TRUE], { steps: [{ seen: { cwd: '/elsewhere' } }] });
+    ask([TRUE]);
+    expect(readdirSync(layout.approvals)).toEqual([expect.stringMatching(/\.question$/)]);
+  });
+
   test("a pass's yes is for its asker alone", async () => {
-    const { answer, take, layout } = await setUp();
+    const { ask, answer, take, layout } = await setUp();
     writeFileSync(`${layout.approvals}/console`, `${process.pid}`);
     const lasts = { console: process.pid, until: Date.now() + 60_000, asker: identityOf(process.pid) };
     const [step] = answer([TRUE], { lasts });
+    expect(ask([TRUE]).withheld.status).toBe('needs_approval');
     expect([undefined, process.ppid, process.pid].map((asker) => take({ ...step, asker }))).toEqual([
       false,
       false,
