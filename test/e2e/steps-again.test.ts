@@ -186,7 +186,9 @@ onHost('promise 3: no step runs twice', () => {
       steps: [{ path, content: 'a\n' }, append(path, 'b'), step('cat', path)],
     });
     expect(result).toMatchObject({ status: 'done', steps: [{}, { launcher }, { launcher, stdout: 'a\nb\n' }] });
-    expect(server.questions).toMatchObject([{ message: expect.stringMatching(/Step 1: .*\+a\n.*Step 3: +\$ cat /s) }]);
+    expect(server.questions).toMatchObject([
+      { message: expect.stringMatching(/Step 1: .*\+a\n.*Step 3: +\$ cat .*\nDetails of step 1:\n/s) },
+    ]);
   });
 
   test("a no in a client's dialog runs nothing, not even a step that is allowed", async () => {

@@ -153,7 +153,7 @@ function detailsOfStep({ question, foresight: { undo, details } }: Step, at: num
     ...(question.details ?? []),
     ...details,
   ];
-  return lines.length > 0 ? [`Step ${at + 1}:`, ...lines] : [];
+  return lines.length > 0 ? [`Details of step ${at + 1}:`, ...lines] : [];
 }
 
 export function stepsQuestion(facts: StepsFacts, viewpoint: Viewpoint): Question {
