@@ -3,13 +3,20 @@ import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { NEWS } from '../../core/approval/console-sign.ts';
 import { openConsole, SIGN } from '../../core/approval/directory.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
+import { UNDO } from '../../core/gate/changes.ts';
 import { removeFile } from '../../core/host/remove.ts';
 import { orUndefined, succeeds } from '../../core/problem.ts';
 import { clip, typedLine } from '../../core/text.ts';
 
+/** An undo's plan lists the stored changes as NUMBER.RUN_ID, the oldest last. */
+function undoAsTyped(args: string[]): string[] {
+  const since = `${args[0]}`.endsWith('since') ? ['--since'] : [];
+  return ['sudo39', 'undo', ...since, ...args.slice(-1).map((name) => name.replace(/^\d+\./, ''))];
+}
+
 export function commandIn({ program, args }: AuditRecord): string {
-  const words = [program, args].flat().filter((word) => word !== undefined);
-  return typedLine(words.map(String));
+  const words = [program, args].flat().flatMap((word) => (word === undefined ? [] : `${word}`));
+  return typedLine(program === UNDO ? undoAsTyped(words.slice(1)) : words);
 }
 
 /** Servers before 2.2.0 word their own. */

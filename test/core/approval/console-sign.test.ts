@@ -18,6 +18,15 @@ test('news that an earlier server worded is shown as it is, beside a record', ()
   expect(sign.takeNews().flatMap(newsLines)).toEqual([worded, expect.stringMatching(/^[\d:]{8} {2}started +id -g$/)]);
 });
 
+test.each([
+  [['one', '11.4f1c9a-2'], 'sudo39 undo 4f1c9a-2'],
+  [['since', '11.4f1c9a-2', '10.4f1c9a-1'], 'sudo39 undo --since 4f1c9a-1'],
+  [['--since', '4f1c9a-1'], 'sudo39 undo --since 4f1c9a-1'],
+  [['4f1c9a-1'], 'sudo39 undo 4f1c9a-1'],
+])('the undo %j is named as a person would type it', (args, typed) => {
+  expect(newsLines({ event: 'start', program: 'sudo39_undo', args })[0].slice(20)).toBe(typed);
+});
+
 test('a sign that cannot be replaced, as on Windows while it is read, is still renewed', () => {
   const directory = new ApprovalDirectory(`${scratch()}/approvals`);
   const sign = putUpSign(directory);
