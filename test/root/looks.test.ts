@@ -4,6 +4,7 @@ import { chained, STEPS } from '../../src/core/approval/steps.ts';
 import { UNDO } from '../../src/core/gate/changes.ts';
 import { ownFile } from '../../src/core/host/self.ts';
 import { Looker, serveLooks } from '../../src/person/effects/looker.ts';
+import { cacheOptions } from '../../src/person/effects/packages/apt-cache.ts';
 import { serveLooksFor, wordingFor } from '../../src/root/approver/looks.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { gatedUser } from '../support/gate.ts';
@@ -12,14 +13,15 @@ import { directory, file, onHost, sh } from '../support/host.ts';
 // Both ends of the approver's looker, in this process. test/e2e/effects.test.ts has them apart.
 vi.mock('../../src/person/effects/looker.ts');
 vi.mock('../../src/core/host/self.ts');
+vi.mock('../../src/person/effects/packages/apt-cache.ts', { spy: true });
 
 const UNDO_FACTS = {
   plan: { path: '/undo', real: '/undo', args: ['one', '1.gone'], user: 'root', cwd: '/', env: {}, rule: 'undo' },
   request: { command: UNDO, args: ['gone'] },
 };
 
-async function setUp() {
-  const { user, layout } = await gatedUser('unmatched = "ask"');
+async function setUp(policy = 'unmatched = "ask"') {
+  const { user, layout } = await gatedUser(policy);
   ownFile.mockImplementation((name) => `${layout.current}/${name}`);
   const gate = openGate({ SUDO_USER: user, SUDO_UID: sh(`id -u ${user}`).trim() });
   const factsAbout = (request) => factsOf(gate.decide('a', request, true).verdict.plan, request);
@@ -41,6 +43,14 @@ onHost("the approver's looker", () => {
     const facts = factsAbout(read);
     sh(`echo broken >${layout.policy}`);
     expect((await look(facts)).allowances).toEqual([]);
+  });
+
+  test("it has apt's cache made beforehand, if the policy has rules for apt", async () => {
+    cacheOptions.mockClear().mockReturnValueOnce([]);
+    await setUp();
+    expect(cacheOptions).not.toHaveBeenCalled();
+    await setUp('presets = ["apt"]');
+    expect(cacheOptions).toHaveBeenCalledOnce();
   });
 
   test('when it gives no answer, a command or an undo is asked about with a danger, and the rest is refused', async () => {

@@ -12,6 +12,7 @@ import { ownFile } from '../../core/host/self.ts';
 import { BLIND, LOOK_MS } from '../../person/effects/forecast.ts';
 import { foresightOf } from '../../person/effects/foresight.ts';
 import { Looker, serveLooks } from '../../person/effects/looker.ts';
+import { cacheOptions } from '../../person/effects/packages/apt-cache.ts';
 import { parsePolicy } from '../../person/policy/parse.ts';
 import { allowancesFor } from '../../person/question/allowances.ts';
 import { questionAbout, undoQuestion } from '../../person/question/edit-question.ts';
@@ -29,7 +30,8 @@ export function serveLooksFor(user: string): Promise<boolean> {
   const [account, layout] = [findAccount(user) as Account, gateLayout(user)];
   const newCaller = () => callerFromRoot(account);
   const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, parsePolicy);
-  policy();
+  // So that apt's cache is there by the first question about a package.
+  if (policy().file?.allowAndAskRules.has('apt-get')) cacheOptions();
   async function questionOn(facts: Job): Promise<Question> {
     if ('steps' in facts) return stepsQuestion(facts, gateViewpoint(layout, newCaller()));
     const deadline = performance.now() + LOOK_MS;
