@@ -179,6 +179,11 @@ onHost('the lasting sudo, whose script starts the gate', () => {
     await until(() => processesOf(gated).length === 0);
   });
 
+  test("takes over the script's gate, which has pipes where one of its own would have sockets", async () => {
+    const { user } = await gatedUser(RULES);
+    expect((await lasting(user, `sudo sh -c 'readlink /proc/$PPID/fd/0' </dev/null`)).stdout).toMatch(/^pipe:/);
+  });
+
   test('runs nothing in a sandbox, and says why once its gate has gone', async () => {
     const { user, layout } = await gatedUser(RULES);
     expect(await lasting(user, 'setpriv --no-new-privs sudo id')).toMatchObject({

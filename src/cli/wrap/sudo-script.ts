@@ -27,7 +27,8 @@ function earlyStart(own: string[]): string[] {
   const [from, to] = EARLY_GATE.descriptors;
   const script = [
     `coproc { umask 022; cd /; exec ${shellLine(gate)} 2>/dev/null; }`,
-    `{ exec ${from}<&"\${COPROC[0]}" ${to}>&"\${COPROC[1]}"; } 2>/dev/null && export ${EARLY_GATE.variable}=1`,
+    // Opened afresh, since bash closes a mere copy of these at the exec.
+    `{ exec ${from}<"/proc/self/fd/\${COPROC[0]}" ${to}>"/proc/self/fd/\${COPROC[1]}"; } 2>/dev/null && export ${EARLY_GATE.variable}=1`,
     'exec "$@"',
   ].join('; ');
   // With -p, bash takes no code from the environment.
