@@ -57,6 +57,24 @@ test('t lasts 15 minutes, and a clock that is set back does not prolong it', () 
   }
 });
 
+test.each([
+  [24, 80, Array(15).fill('line'), false],
+  [24, 80, Array(30).fill('line'), true],
+  [60, 80, Array(30).fill('line'), false],
+  [24, 80, Array(15).fill('x'.repeat(81)), true],
+  [24, 120, Array(15).fill('x'.repeat(81)), false],
+])(
+  'on %i rows of %i columns, it says to scroll up only if the command is out of sight',
+  (rows, columns, lines, isLong) => {
+    const { ask, screen } = open();
+    const size = { rows: process.stdout.rows, columns: process.stdout.columns };
+    Object.assign(process.stdout, { rows, columns });
+    ask('a', { lines });
+    Object.assign(process.stdout, size);
+    expect(screen().includes('Scroll up')).toBe(isLong);
+  },
+);
+
 test('t and a answer nothing where they are not offered', () => {
   const { type, pass, ask, replyTo, desk } = open();
   ask('a');

@@ -26,7 +26,7 @@ export interface Desk {
   addRule(lasting: Lasting): string[];
 }
 
-const LINES_ON_A_SCREEN = 20;
+const ROWS_FOR_KEYS = 4;
 const PATIENCE_MS = 700;
 
 export const HAS_GROWN = 'It would now do more than you were shown, so your yes does not count. Here it is again.';
@@ -69,7 +69,9 @@ export function show(desk: Desk, question: Waiting, others = 0, details: string[
   const heading = `== ${id}${others > 0 ? `, and ${others} more waiting` : ''} `.padEnd(60, '=');
   const lines = linesOf(question).concat(details.length > 0 ? [''] : [], details);
   sayAll(desk, ['', heading, title, '', ...lines, '']);
-  if (lines.length <= LINES_ON_A_SCREEN && lines.join('').length <= LINES_ON_A_SCREEN * 80) return;
+  const columns = process.stdout.columns || 80;
+  const rows = lines.reduce((sum, line) => sum + Math.max(1, Math.ceil(line.length / columns)), 0);
+  if (rows + ROWS_FOR_KEYS <= (process.stdout.rows || 24)) return;
   say(desk, `This is long. Scroll up and read it from the line with ${id}. It is about:`, clip(`${lines[0]}`, 200));
   sayAll(desk, [...headlinesOf(question), '']);
 }
