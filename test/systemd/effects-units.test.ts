@@ -127,6 +127,21 @@ onHost('what systemctl would do', () => {
     }
   });
 
+  test("systemd's root shell is a danger, however it is started", () => {
+    writeUnit('fx-shell', 'Wants=debug-shell.service', SLEEPS);
+    sh('systemctl daemon-reload');
+    const dangersOf = (line) => predict(line.split(' ')).dangers.join();
+    for (const line of [
+      'systemctl restart debug-shell',
+      'systemctl enable debug-shell',
+      'systemctl enable --runtime debug-shell.service',
+      'systemctl start fx-shell',
+      'service debug-shell start',
+    ])
+      expect.soft(dangersOf(line), line).toMatch(/root shell/);
+    expect(dangersOf('systemctl mask debug-shell')).toBe('');
+  });
+
   test('stopping SSH is a danger, also by way of another unit', () => {
     writeUnit('dropbear', 'Requires=fx-db.service', SLEEPS);
     sh('systemctl daemon-reload; systemctl start dropbear');

@@ -6,7 +6,7 @@ import { readOptions } from '../options.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { ask, fails, isThere, looks, MACHINE_STOPS, NETWORK_CUT, nothing, systemFile, unreadForm } from './common.ts';
 import { endsMachine } from './power.ts';
-import { JOBS, jobsEffect, NETWORK_UNIT, SSH_UNIT } from './unit-jobs.ts';
+import { dangersOfStarting, JOBS, jobsEffect, NETWORK_UNIT, SSH_UNIT } from './unit-jobs.ts';
 import { whatRuns } from './unit-programs.ts';
 import { listOf, unitsNamed } from './units.ts';
 
@@ -40,7 +40,8 @@ const AT_BOOT = new Map([
 ]);
 
 function bootDangers(verb: string, names: string[]): string[] {
-  if (verb !== 'disable' && verb !== 'mask') return [];
+  if (verb === 'enable') return dangersOfStarting(names);
+  if (verb === 'unmask') return [];
   if (names.some((name) => SSH_UNIT.test(name))) return ['SSH may not come back after the next boot.'];
   return names.some((name) => NETWORK_UNIT.test(name)) ? ['the network may not come back after the next boot.'] : [];
 }
@@ -140,7 +141,7 @@ export function unitDangers({ args }: Command): string[] {
   const [first = ''] = args.filter((word) => !word.startsWith('-'));
   if (ENDING.test(first) || (has(ENDING) && has(/^((re)?start|isolate)$/))) return [MACHINE_STOPS];
   if (first === 'isolate') return ['it stops every unit that the target does not need, which may include SSH.'];
-  if (!has(/^(stop|kill|disable|mask|freeze|force-stop)$/)) return [];
+  if (!has(/^(stop|kill|disable|mask|freeze|force-stop)$/)) return has(/start$|enable$/) ? dangersOfStarting(args) : [];
   if (has(/^(sshd?|dropbear)\b/)) return ['it may stop SSH, so that nobody could log in.'];
   return has(NETWORK_UNIT) || has(/^network(-online)?\.target$/) ? [NETWORK_CUT] : [];
 }

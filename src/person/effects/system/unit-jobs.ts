@@ -24,6 +24,7 @@ export const JOBS = new Map<string, (Job | undefined)[]>([
 export const SSH_UNIT = /^(sshd?|dropbear)(\.service|\.socket)?$/;
 export const NETWORK_UNIT =
   /^(networking|network|NetworkManager|systemd-networkd|tailscaled|(ifup|wg-quick)@.*?)(\.service)?$/;
+const ROOT_SHELL = 'it gives whoever is at the keyboard a root shell, with no password.';
 const DEPENDENTS = ['RequiredBy', 'RequisiteOf', 'BoundBy', 'ConsistsOf'];
 const NEEDS = ['Requires', 'Wants', 'BindsTo', 'Upholds'];
 
@@ -79,12 +80,16 @@ function areNeedsSafe(command: Command, running: Unit[]): boolean {
   return needed !== undefined && orUndefined(() => whatRuns(command, [], needed, false).open.length) === 0;
 }
 
+export const dangersOfStarting = (names: string[]) =>
+  names.some((name) => /^debug-shell(\.service)?$/.test(name)) ? [ROOT_SHELL] : [];
+
 function dangersOf(stopped: Unit[], started: Unit[]): string[] {
   const endsMachine = (unit: Unit) => /^(reboot|poweroff|halt|kexec|exit|soft-reboot)/.test(unit.get('SuccessAction'));
   return [
     ...(stopped.some(({ id }) => SSH_UNIT.test(id)) ? ['it stops SSH, so logging in may no longer work.'] : []),
     ...(stopped.some(({ id }) => NETWORK_UNIT.test(id)) ? [NETWORK_CUT] : []),
     ...(started.some(endsMachine) ? [MACHINE_STOPS] : []),
+    ...dangersOfStarting(idsOf(started)),
   ];
 }
 
