@@ -184,6 +184,13 @@ onHost('the lasting sudo, whose script starts the gate', () => {
     expect((await lasting(user, `sudo sh -c 'readlink /proc/$PPID/fd/0' </dev/null`)).stdout).toMatch(/^pipe:/);
   });
 
+  test("its gate holds no lock of the caller's, since it ends a little after the call", async () => {
+    const { user } = await gatedUser(RULES);
+    const holders = `find /proc/[0-9]*/fd -lname /home/${user}/lock 2>/dev/null | cut -d/ -f3 | uniq | wc -l`;
+    // The one is the call itself.
+    expect((await lasting(user, `sudo sh -c '${holders}' </dev/null 3>~/lock 9>~/lock 200>~/lock`)).stdout).toBe('1');
+  });
+
   test('runs nothing in a sandbox, and says why once its gate has gone', async () => {
     const { user, layout } = await gatedUser(RULES);
     expect(await lasting(user, 'setpriv --no-new-privs sudo id')).toMatchObject({

@@ -25,8 +25,10 @@ function earlyStart(own: string[]): string[] {
   if (!bash || !setsid || !env || !sudo) return [];
   const gate = [setsid, env, '-i', ...assignments(childEnvironment()), sudo, '-n', '-u', 'root', '--', layout.gate];
   const [from, to] = EARLY_GATE.descriptors;
+  // The gate ends a little after the call, and would hold a lock of the caller's until then.
+  const closeOthers = 'cd /proc/self/fd && for fd in *; do ((fd < 3)) || exec {fd}>&-; done';
   const script = [
-    `coproc { umask 022; cd /; exec ${shellLine(gate)} 2>/dev/null; }`,
+    `coproc { exec 2>/dev/null; ${closeOthers}; umask 022; cd /; exec ${shellLine(gate)}; }`,
     // Opened afresh, since bash closes a mere copy of these at the exec.
     `{ exec ${from}<"/proc/self/fd/\${COPROC[0]}" ${to}>"/proc/self/fd/\${COPROC[1]}"; } 2>/dev/null && export ${EARLY_GATE.variable}=1`,
     'exec "$@"',
