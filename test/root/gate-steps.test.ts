@@ -101,6 +101,15 @@ onHost('the gate and a yes to steps', () => {
     expect(readdirSync(layout.approvals)).toEqual([expect.stringMatching(/\.question$/)]);
   });
 
+  test("so does a pass's, when its own asker is asked again", async () => {
+    const { ask, answer, layout } = await setUp();
+    writeFileSync(`${layout.approvals}/console`, `${process.pid}`);
+    const lasts = { console: process.pid, until: Date.now() + 60_000, asker: identityOf(process.pid) };
+    answer([TRUE], { lasts, steps: [{ seen: { cwd: '/elsewhere' } }] });
+    ask([TRUE], { asker: process.pid });
+    expect(readdirSync(layout.approvals).filter((name) => name.endsWith('.grant'))).toEqual([]);
+  });
+
   test("a pass's yes is for its asker alone", async () => {
     const { ask, answer, take, layout } = await setUp();
     writeFileSync(`${layout.approvals}/console`, `${process.pid}`);

@@ -21,17 +21,19 @@ export interface Wanted {
   fits(reply: StoredReply): boolean;
 }
 
+const isFor = ({ asker }: Pick<Request, 'asker'>, { lasts }: StoredReply) =>
+  !lasts?.asker || lasts.asker === askerOf(asker);
+
 /** A grant counts only while the machine is as the person saw it, and one from a pass only for the pass's asker. */
 export function yesFor(request: Request, caller: Caller, plan?: Plan, edit?: PreparedEdit): Wanted {
-  const isAskers = ({ lasts }: StoredReply) => !lasts?.asker || lasts.asker === askerOf(request.asker);
   if (request.step || !plan) {
     const fits = (reply: StoredReply) =>
-      isAskers(reply) && (!plan || isStepAsSeen(reply.steps?.[0]?.seen, plan, caller, edit));
+      isFor(request, reply) && (!plan || isStepAsSeen(reply.steps?.[0]?.seen, plan, caller, edit));
     return { digest: stepKey(request), fits };
   }
   return {
     digest: requestDigest(plan, request),
-    fits: (reply) => isAskers(reply) && isAsSeen(reply.seen, plan, caller, edit),
+    fits: (reply) => isFor(request, reply) && isAsSeen(reply.seen, plan, caller, edit),
   };
 }
 
@@ -45,7 +47,7 @@ export function askFor(
   try {
     if (approvals.isGranted(digest, fits)) return undefined;
     // A void yes must not hold again, beside a new answer, once the machine is changed back.
-    approvals.take('grant', digest, (reply) => !reply.lasts?.asker && !fits(reply));
+    approvals.take('grant', digest, (reply) => isFor(facts.request, reply) && !fits(reply));
     const refusal = approvals.take('refusal', digest, (reply) => !(reply.seen ?? reply.steps) || fits(reply));
     if (refusal) return refused(refusal);
     const approvalId = approvals.post({ digest, ...facts, asker: askerOf(facts.request.asker), ...FOR_OLD_CONSOLE });
