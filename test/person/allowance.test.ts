@@ -61,6 +61,8 @@ test.runIf(process.platform === 'linux')('a chosen file is read in /, whatever d
   const planUnder = (rules) => verdict(policyOf(rules), 'cat /etc/passwd', { cwd: '/usr' });
   expect(planUnder(`presets = ["chosen-files"]\n${values}`).plan.cwd).toBe('/');
   expect(planUnder(values + rule('allow', ['cat', '{readable}'])).problem.code).toBe('not_admitted');
+  const own = rule('allow', ['cat', '...'], 'cwd = "/usr"');
+  expect(planUnder(`presets = ["chosen-files"]\n${values}${own}`).plan.cwd).toBe('/usr');
 });
 
 test("a path and a unit go into init's file, and a path's text stays text", () => {

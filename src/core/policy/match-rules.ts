@@ -74,7 +74,9 @@ export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
       if (problem) firstRefusal ??= deny(problem, { path: program.path, rule: candidate.rule.label });
       else plans.push(planOf(candidate, request, policy));
     }
-    const [first, ...others] = plans;
+    // A preset that would run elsewhere gives way to a rule for the call's own directory.
+    const here = plans.filter(({ isFromPreset, cwd }) => !isFromPreset || cwd === (request.cwd ?? cwd));
+    const [first, ...others] = here.length > 0 ? here : plans;
     // An ask rule that matches the arguments still asks when only an allow rule admits the rest.
     if (first)
       return strictest(restraining.length > 0 || tier[0]?.rule.effect === 'ask' ? 'ask' : 'allow', first, others);
