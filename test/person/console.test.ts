@@ -75,6 +75,12 @@ test.each([
   },
 );
 
+test('what t covers counts towards a full screen', () => {
+  const { ask, screen } = open();
+  ask('a', { lines: Array(15).fill('line'), ruleKey: 'rule', covers: Array(6).fill('more') });
+  expect(screen()).toContain('Scroll up');
+});
+
 test('t and a answer nothing where they are not offered', () => {
   const { type, pass, ask, replyTo, desk } = open();
   ask('a');

@@ -130,7 +130,7 @@ export class Console {
   }
 
   #put(question: Waiting, others: number, mayAnswerItself: boolean): void {
-    show(this.#desk, question, others);
+    show(this.#desk, question, { others, rowsBelow: shortCoverLines(question).length + this.#passes.states.length });
     const until = this.#timed.get(question.ruleKey ?? '') ?? 0;
     const minutesLeft = Math.ceil((until - Date.now()) / 60_000);
     const ofPass = mayAnswerItself && this.#passes.yesTo(question);

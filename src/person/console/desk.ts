@@ -64,14 +64,15 @@ export function isMoreThan({ foresight: now }: Waiting, { foresight: then }: Wai
   return Boolean(now && then && hasGrown(now.basis, then.basis));
 }
 
-export function show(desk: Desk, question: Waiting, others = 0, details: string[] = []): void {
+/** `rowsBelow` are those that will come between it and the keys. */
+export function show(desk: Desk, question: Waiting, { others = 0, details = [] as string[], rowsBelow = 0 }): void {
   const { title, id } = question;
   const heading = `== ${id}${others > 0 ? `, and ${others} more waiting` : ''} `.padEnd(60, '=');
   const lines = linesOf(question).concat(details.length > 0 ? [''] : [], details);
   sayAll(desk, ['', heading, title, '', ...lines, '']);
   const columns = process.stdout.columns || 80;
   const rows = lines.reduce((sum, line) => sum + Math.max(1, Math.ceil(line.length / columns)), 0);
-  if (rows + ROWS_FOR_KEYS <= (process.stdout.rows || 24)) return;
+  if (rows + rowsBelow + ROWS_FOR_KEYS <= (process.stdout.rows || 24)) return;
   say(desk, `This is long. Scroll up and read it from the line with ${id}. It is about:`, clip(`${lines[0]}`, 200));
   sayAll(desk, [...headlinesOf(question), '']);
 }

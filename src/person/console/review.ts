@@ -11,7 +11,7 @@ import { confirm, isOnTerminal, isQuietFor } from './terminal.ts';
 const MINUTES = LIMITS.approvalSecs / 60;
 
 async function decideOn(desk: Desk, question: Waiting, askedIn: Reply['askedIn']): Promise<boolean> {
-  show(desk, question, 0, detailsOf(question));
+  show(desk, question, { details: detailsOf(question) });
   const isApproved = (await isQuietFor(READING_MS)) && (await confirm('Approve this, once?'));
   const now = isApproved ? await readQuestion(desk, question.id, askedIn) : undefined;
   if (now && isMoreThan(now, question)) {
