@@ -265,6 +265,8 @@ onHost('changing the policy', () => {
     expect(server.tools.map(({ name }) => name)).toEqual([
       'sudo_run',
       'sudo39_edit',
+      'sudo39_steps',
+      'sudo39_undo',
       'sudo39_check',
       'sudo39_output',
       'sudo39_stop',

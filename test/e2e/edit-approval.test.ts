@@ -18,7 +18,7 @@ onHost.each(ROUTES)('an edit in the console, %s', (_route, hasGate) => {
     const [{ edit, screen }, path] = [await setUp(), file('a\n\tport 80\nb\n')];
     const call = edit(path, { old: 'port 80', new: 'port 81' });
     expect(await screen.question()).toContain(
-      `@@ -1,3 +1,3 @@\n a\n-        port 80\n+        port 81\n b\n\n[y] yes   [n] no   [d] details   [q] close`,
+      `@@ -1,3 +1,3 @@\n a\n-        port 80\n+        port 81\n b\n\n[y] yes   [n] no   [p] pass   [d] details   [q] close`,
     );
     expect(screen.raw()).toContain('\u001b[32m+ ');
     writeFileSync(path, 'theirs\n\tport 80\n');
