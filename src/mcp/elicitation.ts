@@ -3,7 +3,7 @@ import { ElicitResultSchema } from '@modelcontextprotocol/sdk/types.js';
 import { LIMITS } from '../core/limits.ts';
 import { coverLines, linesOf } from '../person/question/layout.ts';
 import type { Question } from '../person/question/question.ts';
-import type { Answer, Person } from '../server/approval/approvals.ts';
+import type { Answer, Person } from '../server/approval/call-context.ts';
 
 // More than this and a client's dialog may hide a part.
 const MOST_CHARACTERS = 2000;

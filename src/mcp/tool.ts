@@ -1,6 +1,6 @@
 import type { CallToolResult, Tool as ListedTool } from '@modelcontextprotocol/sdk/types.js';
 import * as z from 'zod';
-import type { CallContext } from '../server/approval/approvals.ts';
+import type { CallContext } from '../server/approval/call-context.ts';
 import type { EditResult } from '../server/jobs/edit-result.ts';
 import type { ToolResult } from '../server/jobs/result-schema.ts';
 import { resultText } from '../server/report.ts';

@@ -14,7 +14,7 @@ import { messageOf, orUndefined } from '../core/problem.ts';
 import { NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
 import { clip } from '../core/text.ts';
 import { ASKS_AGAIN } from '../person/effects/forecast.ts';
-import type { CallContext } from './approval/approvals.ts';
+import type { CallContext } from './approval/call-context.ts';
 import type { Authorized } from './authorize.ts';
 import { authorize, busy, whyNoLongerPermitted } from './authorize.ts';
 import type { ToolResult } from './jobs/result-schema.ts';

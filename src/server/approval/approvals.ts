@@ -1,48 +1,22 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { stateOfQuestion } from '../../core/approval/console-sign.ts';
 import { openConsole, replyFields } from '../../core/approval/directory.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import type { Audit } from '../../core/audit/record.ts';
-import type { PreparedEdit } from '../../core/edit/edit.ts';
 import { ownName } from '../../core/host/own-name.ts';
 import { LIMITS } from '../../core/limits.ts';
-import type { Plan, SpentApproval } from '../../core/policy/verdict.ts';
+import type { SpentApproval } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { within } from '../../core/process/waiting.ts';
 import { hasGrown } from '../../person/effects/forecast.ts';
 import { withSafeOffers } from '../../person/question/layout.ts';
 import type { Question } from '../../person/question/question.ts';
 import { whenAborted } from '../when-aborted.ts';
+import { type Answer, type CallContext, type Person, whileInConsole } from './call-context.ts';
 import type { Notices } from './notices.ts';
 import type { PromptGuard } from './prompt-guard.ts';
 import { needsApproval, WITHDRAWN } from './ways-to-answer.ts';
-
-/** `timed` is a yes to the whole rule. `dismissed` may be the client's own doing, so it is never reported as a person's no. */
-export type Answer = 'yes' | 'timed' | 'no' | 'dismissed' | 'none';
-
-/** A way to reach a person directly. */
-export interface Person {
-  canShow(question: Question): boolean;
-  ask(question: Question, withdrawn: AbortSignal): Promise<Answer>;
-}
-
-/** One caller's wait. */
-export interface CallContext {
-  signal: AbortSignal;
-  /** On the clock of `performance.now()`. */
-  deadline: number;
-  person?: Person;
-  /** The process that a pass would belong to. */
-  asker?: number;
-  /** For a step: its part of a yes that the server holds. Nothing if that does not cover it now. */
-  spendYes?(question: Question, plan: Plan, edit?: PreparedEdit): Promise<SpentApproval | undefined>;
-  /** Its arguments have been through no shell. */
-  hasNoShell?: boolean;
-  /** Resolves once the caller has room for another reply, or the signal fires. */
-  turn?(signal: AbortSignal): Promise<void>;
-}
 
 interface OpenQuestion {
   answer: Promise<Answer>;
@@ -66,20 +40,7 @@ type Answered = { answer: Answer } & Pick<Question, 'steps'>;
 
 const UNANSWERED: Answered = { answer: 'none' };
 const TERMINAL_POLL_MS = 250;
-const CONSOLE_POLL_MS = 25;
 const MOST_OPEN = 32;
-
-/** Resolves to false when the call's time is up first. */
-export async function whileInConsole(
-  isInConsole: () => boolean | Promise<boolean>,
-  { signal, deadline }: CallContext,
-): Promise<boolean> {
-  while (await within(Promise.resolve(isInConsole()), deadline - performance.now(), signal)) {
-    await sleep(CONSOLE_POLL_MS);
-    if (performance.now() >= deadline) break;
-  }
-  return !signal.aborted && performance.now() < deadline;
-}
 
 /** The questions that the server itself asks, in the client or on the user's own terminal. */
 export class Approvals {

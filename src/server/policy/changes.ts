@@ -8,7 +8,7 @@ import { deniedByFault } from '../../core/policy/verdict.ts';
 import type { Problem } from '../../core/problem.ts';
 import { clip, mention } from '../../core/text.ts';
 import type { Question } from '../../person/question/question.ts';
-import type { CallContext } from '../approval/approvals.ts';
+import type { CallContext } from '../approval/call-context.ts';
 import { changeQuestion } from '../approval/change-question.ts';
 import { type Change, phraseFor, promptNameFor } from '../approval/phrases.ts';
 import type { ToolResult } from '../jobs/result-schema.ts';

@@ -12,7 +12,7 @@ import { orUndefined } from '../../core/problem.ts';
 import { requestHeader } from '../../core/protocol/request-header.ts';
 import { type Basis, BLIND, hasGrown } from '../../person/effects/forecast.ts';
 import { passOffer, type Question } from '../../person/question/question.ts';
-import type { CallContext } from '../approval/approvals.ts';
+import type { CallContext } from '../approval/call-context.ts';
 import { withOwnForesight } from '../approval/looker/own-looker.ts';
 import { check, waitAtGate, wildcardDenial } from '../authorize.ts';
 import type { Session } from '../session.ts';
