@@ -65,6 +65,13 @@ test.runIf(process.platform === 'linux')('a chosen file is read in /, whatever d
   expect(planUnder(`presets = ["chosen-files"]\n${values}${own}`).plan.cwd).toBe('/usr');
 });
 
+test.runIf(process.platform === 'linux').each(['/', '/.'])("a preset's shorter time limit holds in %s", (cwd) => {
+  const own = rule('allow', ['cat', '...'], 'timeout_secs = 9999');
+  const planUnder = (rules) =>
+    verdict(policyOf(`presets = ["public-files"]\n${rules}`), 'cat /proc/loadavg', { cwd }).plan;
+  expect(planUnder(own).timeoutSecs).toBe(planUnder('').timeoutSecs);
+});
+
 test("a path and a unit go into init's file, and a path's text stays text", () => {
   const path = '/srv/a"]\n[[allow]]$&\u{e0041}';
   const first = reparsed(withAllowance(reparsed(policyFileText(['systemd'], new Map(), true)), SHOP));

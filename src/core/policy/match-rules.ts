@@ -9,7 +9,7 @@ import {
 } from './candidates.ts';
 import { noRuleMatches } from './no-match.ts';
 import { mismatchOf } from './pattern.ts';
-import { type Candidate, planOf, whyNotAdmitted } from './plan.ts';
+import { type Candidate, isCallsDirectory, planOf, whyNotAdmitted } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
 import { conflictBetween, deniedByRule, deny, type Plan, type Verdict } from './verdict.ts';
 
@@ -75,7 +75,7 @@ export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
       else plans.push(planOf(candidate, request, policy));
     }
     // A preset that would run elsewhere gives way to a rule for the call's own directory.
-    const here = plans.filter(({ isFromPreset, cwd }) => !isFromPreset || cwd === (request.cwd ?? cwd));
+    const here = plans.filter(({ isFromPreset, cwd }) => !isFromPreset || isCallsDirectory(cwd, request.cwd));
     const [first, ...others] = here.length > 0 ? here : plans;
     // An ask rule that matches the arguments still asks when only an allow rule admits the rest.
     if (first)

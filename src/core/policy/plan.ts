@@ -21,12 +21,16 @@ function notAdmitted({ label }: Rule, what: string, facts: ProblemFacts): Proble
   return problemWith('not_admitted', `\`${label}\` matches, but ${what}.`, facts);
 }
 
+/** Compared as text, since the rule's own directory is the one that is used. */
+export function isCallsDirectory(directory: string, cwd: string | undefined): boolean {
+  const tidy = (path: string) => paths.comparable(paths.syntax.resolve(path));
+  return cwd === undefined || tidy(cwd) === tidy(directory);
+}
+
 function whyCwdNotAdmitted(rule: Rule, cwd: string | undefined, caller: Caller): Problem | undefined {
   if (typeof rule.cwd === 'string') return undefined;
   if ('fixed' in rule.cwd) {
-    // Compared as text, since the rule's own directory is the one that is used.
-    const tidy = (path: string) => paths.comparable(paths.syntax.resolve(path));
-    if (cwd === undefined || tidy(cwd) === tidy(rule.cwd.fixed)) return undefined;
+    if (isCallsDirectory(rule.cwd.fixed, cwd)) return undefined;
     // These presets take each file by its full path, so the call's directory makes no difference.
     if (rule.preset && formsOf(rule.pattern).some(({ value }) => value?.places)) return undefined;
     return notAdmitted(rule, `runs only in ${rule.cwd.fixed}`, { is: 'other_cwd' });
