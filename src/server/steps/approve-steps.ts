@@ -1,4 +1,3 @@
-import { statSync } from 'node:fs';
 import { askerOf } from '../../core/approval/asker.ts';
 import { factsOf, isStepAsSeen, type StepsFacts } from '../../core/approval/facts.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
@@ -8,7 +7,6 @@ import { GATE_REVISION } from '../../core/gate/layout.ts';
 import { ownName } from '../../core/host/own-name.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Deny, SpentApproval, Verdict } from '../../core/policy/verdict.ts';
-import { orUndefined } from '../../core/problem.ts';
 import { requestHeader } from '../../core/protocol/request-header.ts';
 import { type Basis, BLIND, hasGrown } from '../../person/effects/forecast.ts';
 import { passOffer, type Question } from '../../person/question/question.ts';
@@ -34,9 +32,6 @@ export interface StepsRefusal {
 /** Presets allow only what looks or restarts, unless it is a package manager's work. */
 const mayMakeThings = (verdict: Verdict) =>
   verdict.decision !== 'allow' || !verdict.plan.isFromPreset || verdict.plan.finish;
-/** As in "/bin/ls -l", which no step will install. */
-const isWholeLine = ({ command }: Request) =>
-  /^\/\S+\s/.test(command) && orUndefined(() => statSync(command.replace(/\s.*/, '')).isFile());
 const plain = (steps: Request[]) => steps.map((request) => ({ ...request, step: undefined }));
 
 async function askGate(session: Session, id: string, whole: Request, steps: Request[], call: CallContext) {
@@ -103,8 +98,7 @@ export async function clearSteps(
         verdict.problem.code === 'unchanged' || given[at]?.step?.mayFail || verdicts.some(mayMakeThings);
       const policy = gate.isInstalled() ? await gate.policy() : checked.policy;
       if (at === 0 && isUnderWay) return { steps: [request] };
-      if (!isForItsTurn || isWholeLine(request) || !mayComeRight(verdict, request, policy))
-        return { refusal: verdict, at };
+      if (!isForItsTurn || !mayComeRight(verdict, request, policy)) return { refusal: verdict, at };
     }
     verdicts.push(verdict);
     gateAsks ||= checked.gate?.verdict.decision === 'ask';
