@@ -34,6 +34,8 @@ export interface Reply extends Grant {
   by: string;
   /** For the agent. */
   message?: string;
+  /** With `no`: sudo39 could not put the question, so this is not the person's answer. `message` says why. */
+  isFailure?: boolean;
   /** For the steps that are still to come. */
   steps?: Grant[];
   /** A timed yes ends then, or with that console's process. One from a pass is for its asker alone, and ends with its sign. */

@@ -11,7 +11,14 @@ export interface NotApproved {
   isInConsole?: boolean;
 }
 
-export function refused({ message }: StoredReply = {}): NotApproved {
+function notPut(why: string): NotApproved {
+  const message = `${inert(why)} No person has refused it.`;
+  const hint = 'The same call may fail in the same way. Send a smaller request, or tell the user.';
+  return { status: 'denied', problem: { code: 'approval_unavailable', message, hint } };
+}
+
+export function refused({ message, isFailure }: StoredReply = {}): NotApproved {
+  if (isFailure) return notPut(`${message}`);
   const hint = message
     ? 'Do as they say, and do not try another way round.'
     : 'Do not try another way round. Ask the user what they want.';

@@ -57,6 +57,10 @@ export interface Effect {
   stays?: { undo: 'in part' | 'no'; what: string };
   /** For `reads`: the real paths that it reads. A directory stands for all that is under it. */
   reads?: string[];
+  /** What the agent cannot read now and may read afterwards, by path or name. The lesser pass never covers that. */
+  reveals?: string[];
+  /** Each link that it follows to read or write, with where that leads. */
+  links?: string[];
   /** It restarts or reloads services, and does nothing else. */
   isRestart?: boolean;
   /** The units that it starts, restarts or reloads, and whose unit files and programs the agent cannot change. */
