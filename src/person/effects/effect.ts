@@ -61,10 +61,12 @@ export interface Effect {
   reveals?: string[];
   /** Each link that it follows to read or write, with where that leads. */
   links?: string[];
-  /** It restarts or reloads services, and does nothing else. */
+  /** It restarts or reloads services that are running. Whatever else it does can be undone. */
   isRestart?: boolean;
   /** The units that it starts, restarts or reloads, and whose unit files and programs the agent cannot change. */
   ownUnits?: string[];
+  /** It starts a unit whose programs the agent may be able to change, so no timed yes may cover it. */
+  mayRunAgentsCode?: boolean;
   /** Each path that changes, for the oracle. Absent where there are too many to list. */
   files?: FileChange[];
 }

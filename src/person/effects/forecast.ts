@@ -35,6 +35,8 @@ export interface Foresight extends Required<Pick<Effect, 'kind' | 'summary' | 'd
   /** From the effect, for offers to allow the like for good. */
   reads?: string[];
   ownUnits?: string[];
+  /** It starts a unit whose programs the agent may be able to change, so no timed yes may cover it. */
+  mayRunAgentsCode?: boolean;
   basis: Basis;
 }
 

@@ -57,6 +57,7 @@ export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<V
     isRepeatable: isRepeatable(effect, request),
     reads,
     ownUnits,
+    mayRunAgentsCode: effect.mayRunAgentsCode,
     // Without the size of what is lost, since a log that merely grew is no reason to ask again.
     basis: {
       dangers: [...dangers, ...(isLost ? ['loss'] : [])],
