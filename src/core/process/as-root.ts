@@ -75,6 +75,7 @@ export async function runAsRoot(
   } catch (error) {
     return cannotStart(error, plan);
   }
+  observer.onSpawn?.(child.pid);
   observer.onStart();
   child.sendStdin();
   const exit = await within(child.exited, plan.timeoutSecs * 1000, stop);

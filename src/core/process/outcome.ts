@@ -48,6 +48,8 @@ export const NEVER_STARTED: Outcome = {
 
 export interface Observer {
   onStart(): void;
+  /** Hears the command's process id, where this process has started the command as root. */
+  onSpawn?(pid: number): void;
   /** The chunk is valid only during the call. Reading pauses until a returned promise settles. */
   onOutput(stream: StreamName, chunk: Buffer): Promise<void> | undefined;
 }
