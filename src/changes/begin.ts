@@ -11,6 +11,7 @@ import type { Effect } from '../person/effects/effect.ts';
 import type { Undo } from '../person/effects/forecast.ts';
 import { pathsNamedIn } from '../person/effects/unknown.ts';
 import { nameOf } from '../person/effects/words.ts';
+import { disksOf } from './disks.ts';
 import { standingList, statesOfEtc } from './etc.ts';
 import { forgetCopiesOf } from './forget.ts';
 import { type RawPath, rawOf, textOf } from './pinned.ts';
@@ -144,6 +145,8 @@ export function beginChange(store: string, { id, plan, request, effect, undo }: 
       account: 'not known yet: it is running, or was cut short',
       bytes: 0,
       undoes: isUndo(request) ? plan.args.slice(1) : undefined,
+      edit: request.edit && { file: plan.real, isUndo: request.edit.action === 'undo' },
+      disks: disksOf(scope.places),
     };
     writeChange({ directory, change });
     return { directory, change, before, etc };

@@ -1,4 +1,5 @@
 import type { Reach } from '../person/effects/effect.ts';
+import type { Disk } from './disks.ts';
 import type { RawPath } from './pinned.ts';
 import type { State } from './state.ts';
 
@@ -66,11 +67,16 @@ export interface Change extends Difference {
   account: string;
   /** Of its saved copies. */
   bytes: number;
-  undone?: 'under way' | 'yes';
+  /** `but for services`: all is back, and the services that the undo is to start or reload are still waiting. */
+  undone?: 'under way' | 'but for services' | 'yes';
+  /** The mounts that its files lay on when it began. Absent from the records of 2.2.0. */
+  disks?: Disk[];
   /** The directories and linked files that undoing it has made anew, each as `identityAt` gives it. */
   remade?: string[];
   /** For an undo: the changes that it was given, by their names in the store. */
   undoes?: string[];
+  /** For a run of `sudo39_edit`: its file, and whether it took an earlier edit back. */
+  edit?: { file: string; isUndo: boolean };
 }
 
 export const NO_DIFFERENCE: Difference = {

@@ -13,11 +13,12 @@ import { basename, dirname } from 'node:path';
 import { takeLock } from '../core/edit/lock.ts';
 import { type ChangeSummary, changeNames, KEPT_MS } from '../core/gate/changes.ts';
 import { sha256 } from '../core/hash.ts';
-import { toolOutput } from '../core/host/accounts.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
 import { MIB } from '../core/limits.ts';
 import { orUndefined } from '../core/problem.ts';
 import { detailLines } from './account.ts';
+import { flushDisksOf } from './disks.ts';
+import { rawOf } from './pinned.ts';
 import { type Change, FORMAT, isEmpty } from './record.ts';
 
 // One user's changes, each in a directory NUMBER.RUN_ID with change.json, what the gate lists, and copies named by their digest.
@@ -77,7 +78,7 @@ export function copier(directory: string) {
       kept.add(digest);
     },
     flush(): void {
-      if (kept.size > FLUSHED_ONE_BY_ONE) toolOutput('sync', ['-f', directory]);
+      if (kept.size > FLUSHED_ONE_BY_ONE) flushDisksOf([rawOf(directory)]);
       if (kept.size > 0) flushDirectory(directory);
     },
   };
