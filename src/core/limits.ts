@@ -5,6 +5,7 @@ export const LIMITS = {
   argumentCount: 4096,
   argumentBytes: 128 * KIB,
   stdinBytes: 4 * MIB,
+  pathCharacters: 4096,
   reasonCharacters: 2000,
   policyFileBytes: 4 * MIB,
   commandsAtOnce: 8,

@@ -17,7 +17,7 @@ export type ValueFault =
 export type RequestFault =
   | `command is ${'a whole line' | 'no program'}`
   | `bad ${'user' | 'cwd' | 'path' | 'permissions' | 'owner' | 'variable'}`
-  | `${'arguments' | 'stdin' | 'reason'} too long`
+  | `${'arguments' | 'stdin' | 'reason' | 'cwd'} too long`
   | 'too many arguments'
   | 'NUL in an argument'
   | 'not an edit'

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { paths } from '../core/host/paths.ts';
+import { LIMITS } from '../core/limits.ts';
 import { fieldLines } from '../core/lines.ts';
 import type { Policy } from '../core/policy/policy.ts';
 import type { Change } from '../server/approval/phrases.ts';
@@ -8,10 +9,13 @@ import { policyText, programText } from '../server/report.ts';
 import { flag } from './input.ts';
 import { defineTool, resultReply, type ToolCall, textReply } from './tool.ts';
 
-const confirmation = z
-  .string()
-  .describe('The exact phrase, which the user gets from the matching confirm_ prompt. Never guess it.');
-const program = z.string().trim().describe('A program name or absolute path.');
+const upTo = (most: number) => z.string().refine((text) => text.length <= most, `has over ${most} characters`);
+const programName = upTo(LIMITS.pathCharacters).trim();
+// A phrase holds a program's name.
+const confirmation = upTo(2 * LIMITS.pathCharacters).describe(
+  'The exact phrase, which the user gets from the matching confirm_ prompt. Never guess it.',
+);
+const program = programName.describe('A program name or absolute path.');
 const changing = { readOnlyHint: false, idempotentHint: true, openWorldHint: false };
 
 async function apply(
@@ -36,7 +40,7 @@ export const policyTool = defineTool({
   name: 'sudo39_policy',
   description: 'Show what sudo_run may run: the allowed programs, the rules, the limits and any warnings.',
   annotations: { title: 'Show the policy', readOnlyHint: true, openWorldHint: false },
-  input: { program: z.string().trim().optional().describe("Show this program's rules and options in full.") },
+  input: { program: programName.optional().describe("Show this program's rules and options in full.") },
   async handle({ program }, { session, person }) {
     const policy = await session.store.current();
     return textReply(

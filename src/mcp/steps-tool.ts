@@ -10,7 +10,7 @@ import { Batch } from '../server/steps/batch.ts';
 import { batchesOf } from '../server/steps/batches.ts';
 import { type StepsResult, stepsText } from '../server/steps/steps-result.ts';
 import { editRequestOf, editShape, UNCLEAR } from './edit-tool.ts';
-import { flag, readInput } from './input.ts';
+import { flag, isEmptyValue, readInput } from './input.ts';
 import { progressOf } from './progress.ts';
 import { requestOf, requestShape } from './run-tools.ts';
 import { defineTool, textReply } from './tool.ts';
@@ -42,7 +42,11 @@ const LISTED_STEP = {
 };
 
 const stepList = z.preprocess(
-  (value) => (typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value),
+  (value) => {
+    const list: unknown = typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value;
+    // One too many is enough to refuse the list, and zod would look at every item first.
+    return Array.isArray(list) ? list.slice(0, MOST_STEPS + 1) : list;
+  },
   z
     .array(z.looseObject({}).meta({ ...LISTED_STEP, additionalProperties: undefined }))
     .min(1)
@@ -68,9 +72,9 @@ function whyNoStep({ command, edit }: Request): Problem | undefined {
 /** Some models fill in every property, and an empty one of the other kind of step asks for nothing. */
 function readStep(given: Record<string, unknown>): Request | Problem {
   const schema = given.path && !given.command ? editStep : runStep;
-  const isEmpty = (value: unknown) => !value || (typeof value === 'object' && Object.keys(value).length === 0);
+  const isBlank = (value: unknown) => !value || isEmptyValue(value);
   const meant = Object.fromEntries(
-    Object.entries(given).filter(([key, value]) => key in schema.shape || !isEmpty(value)),
+    Object.entries(given).filter(([key, value]) => key in schema.shape || !isBlank(value)),
   );
   const read = schema === editStep ? readInput(editStep, meant) : readInput(runStep, meant);
   if ('problem' in read) return read.problem;
@@ -88,7 +92,8 @@ function readSteps(given: Record<string, unknown>[], reason = ''): Request[] | P
   const hint = 'Send less at a time. Nothing was done.';
   if (reason.length > LIMITS.reasonCharacters)
     return { code: 'invalid_argument', message: `reason has over ${LIMITS.reasonCharacters} characters.`, hint };
-  return Buffer.byteLength(JSON.stringify(given)) > MOST_BYTES
+  const bytesOf = ({ stdin, ...rest }: Request) => (stdin?.length ?? 0) + Buffer.byteLength(JSON.stringify(rest));
+  return steps.reduce((sum, step) => sum + bytesOf(step), 0) > MOST_BYTES
     ? { code: 'invalid_argument', message: 'The steps are more than 8 MiB in all.', hint }
     : steps;
 }

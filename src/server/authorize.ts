@@ -8,12 +8,12 @@ import { underPolicy } from '../core/host/caller.ts';
 import { ownName } from '../core/host/own-name.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { Policy } from '../core/policy/policy.ts';
-import type { Request } from '../core/policy/request.ts';
+import { type Request, requestProblem } from '../core/policy/request.ts';
 import type { Deny, Permit, Plan, Verdict } from '../core/policy/verdict.ts';
 import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
-import { decideInWords } from '../person/denial/worded.ts';
+import { decideInWords, worded } from '../person/denial/worded.ts';
 import { ASKS_AGAIN } from '../person/effects/forecast.ts';
 import { questionAbout } from '../person/question/edit-question.ts';
 import { passOffer, type Question } from '../person/question/question.ts';
@@ -64,6 +64,8 @@ export async function check(
   const policy = await store.current();
   const ofServer = (verdict: Verdict) => ({ policy, verdict: withWayToAllow(verdict, request, session, policy) });
   if (isUndo(request)) {
+    const malformed = requestProblem(request);
+    if (malformed) return { policy, verdict: deny(worded(malformed, policy, request, caller), { status: 'invalid' }) };
     const lack = gate.lacksUndo();
     const answer = lack ? { verdict: lack } : await gate.decide(request, runId, signal);
     return { policy, verdict: answer.verdict, gate: answer };

@@ -65,7 +65,7 @@ onHost('calls as clients and models make them', () => {
     [{ user: 'nobody-at-all' }, /There is no user/],
     [{ cwd: 'tmp' }, /not an absolute path/],
     [{ cwd: '/no/such' }, /There is no directory/],
-    [{ timeout_secs: 0 }, /timeout_secs/],
+    [{ timeout_secs: -1 }, /timeout_secs/],
     [{ command: null }, /command: is required/],
   ])('bad input %# is invalid, names its cause, and leaves the server up', async (input, cause) => {
     const server = await connect('t-free', UNSAFE);

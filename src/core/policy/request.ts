@@ -53,7 +53,7 @@ export const argumentBytes = (args: string[]) => args.reduce((sum, word) => sum 
 /** Why this can be no program, whatever is on disk. */
 export function commandFault(command: string): string | undefined {
   if (command === '') return 'is empty';
-  if (command.length > 4096) return 'is longer than any path';
+  if (command.length > LIMITS.pathCharacters) return 'is longer than any path';
   if (/\p{Cc}|\p{Cs}/u.test(command)) return 'holds a control character';
   const isBareName = /^[\p{L}\p{N}_[][\p{L}\p{N}_.+@,-]*$/u.test(command);
   if (!isBareName && !/[/\\]/.test(command)) return "is not a program's name";
@@ -78,7 +78,7 @@ function commandRequestFault(request: Request): RequestFault | undefined {
 function editRequestFault(request: Request, { action, oldBytes, permissions, owner }: Edit) {
   const { command, args, user, cwd, stdin } = request;
   const [path = ''] = args;
-  const isPlain = !/\p{Cc}|\p{Cs}|(^|[/\\])\.\.([/\\]|$)|[/\\]$/u.test(path) && path.length <= 4096;
+  const isPlain = !/\p{Cc}|\p{Cs}|(^|[/\\])\.\.([/\\]|$)|[/\\]$/u.test(path) && path.length <= LIMITS.pathCharacters;
   if (paths.pathFault(path) || !isPlain) return 'bad path';
   if (permissions !== undefined && !/^0?[0-7][0-7][0145]$/.test(permissions)) return 'bad permissions';
   const names = owner?.split(':') ?? [];
@@ -96,6 +96,7 @@ function editRequestFault(request: Request, { action, oldBytes, permissions, own
 function optionsFault({ user, cwd, stdin, stream, reason }: Request): RequestFault | undefined {
   if (stdin && stream) return 'two inputs';
   if (user !== undefined && !USER_NAME.test(user)) return 'bad user';
+  if (cwd !== undefined && cwd.length > LIMITS.pathCharacters) return 'cwd too long';
   if (cwd !== undefined && (UNSENDABLE.test(cwd) || paths.pathFault(cwd))) return 'bad cwd';
   if (stdin && stdin.length > LIMITS.stdinBytes) return 'stdin too long';
   return reason !== undefined && reason.length > LIMITS.reasonCharacters ? 'reason too long' : undefined;

@@ -21,6 +21,11 @@ export function encodeFrame(header: object, body: Buffer = Buffer.alloc(0)): Buf
   return Buffer.concat([prefix, json, body]);
 }
 
+/** A reader gives up at a frame that does not fit. */
+export function fitsFrame(header: object, body: Buffer = Buffer.alloc(0)): boolean {
+  return Buffer.byteLength(JSON.stringify(header)) <= MOST_HEADER_BYTES && body.length <= MOST_BODY_BYTES;
+}
+
 export class FrameReader {
   #chunks: Buffer[] = [];
   #length = 0;

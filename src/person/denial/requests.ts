@@ -62,6 +62,7 @@ const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: 
     `cwd ${mention(`${cwd}`)} ${UNSENDABLE.test(`${cwd}`) ? 'holds a NUL' : paths.pathFault(`${cwd}`)}.`,
     "Give the directory's full path.",
   ],
+  'cwd too long': () => ['cwd is longer than any path.', "Give the directory's full path."],
   'stdin too long': ({ stdin }) => [
     `stdin takes ${stdin?.length} bytes, and the limit is ${LIMITS.stdinBytes / MIB} MiB.`,
     'Send less.',

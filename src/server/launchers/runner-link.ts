@@ -2,9 +2,10 @@ import type { Readable, Writable } from 'node:stream';
 import type { ChangeSummary } from '../../core/gate/changes.ts';
 import { WITHDRAW_REVISION } from '../../core/gate/install-record.ts';
 import type { Request } from '../../core/policy/request.ts';
+import { deny } from '../../core/policy/verdict.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
 import { deferred, within } from '../../core/process/waiting.ts';
-import { encodeFrame, FrameReader, PROTOCOL } from '../../core/protocol/frames.ts';
+import { encodeFrame, FrameReader, fitsFrame, PROTOCOL } from '../../core/protocol/frames.ts';
 import type { FromRunner, GateAnswer, QuestionState, ToRunner } from '../../core/protocol/messages.ts';
 import { requestHeader } from '../../core/protocol/request-header.ts';
 import { inert } from '../../core/text.ts';
@@ -19,6 +20,11 @@ const RESULT_SECS = 10;
 /** What the gate's recorder may add to an approved run. */
 const RECORDER_SECS = { before: 120, after: 15 };
 const VERDICT_SECS = 30;
+
+const TOO_LARGE = deny(
+  { code: 'invalid_argument', message: 'The request is too large.', hint: 'Send less at a time. Nothing was done.' },
+  { status: 'invalid' },
+);
 
 /** The server's end of a conversation with a runner. */
 export class RunnerLink {
@@ -115,8 +121,10 @@ export class RunnerLink {
   }
 
   async decide(id: string, request: Request, isDryRun: boolean): Promise<GateAnswer | undefined> {
-    const header = requestHeader(request, this.#revision);
-    const reply = await this.#exchange({ type: 'decide', id, request: header, isDryRun }, request.stdin);
+    const message = { type: 'decide', id, request: requestHeader(request, this.#revision), isDryRun } as const;
+    // The runner would leave at such a frame, and stop every command that it runs.
+    if (!fitsFrame(message, request.stdin)) return { verdict: TOO_LARGE };
+    const reply = await this.#exchange(message, request.stdin);
     return reply?.type === 'ruling' ? reply : undefined;
   }
 

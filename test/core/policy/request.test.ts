@@ -24,6 +24,7 @@ describe.skipIf(process.platform === 'win32')('requests', () => {
     [{ user: 'no-such-user' }, /no user "no-such-user"/],
     [{ cwd: '/\0' }, /holds a NUL/],
     [{ cwd: 'usr' }, /cwd .*usr.* is not an absolute path/],
+    [{ cwd: '/'.repeat(4097) }, /cwd is longer than any path/],
     [{ cwd: '/no/such' }, /no directory/],
     [{ cwd: '/bin/sh' }, /no directory/],
     [{ stdin: Buffer.alloc(4 * 1024 * 1024 + 1) }, /limit is 4 MiB/],
