@@ -22,13 +22,16 @@ export interface Judge {
 
 export type Judgement<Method extends keyof Judge> = Awaited<ReturnType<Judge[Method]>>;
 
+/** Runs the command or the edit. `onSpawn` hears a command's process id. */
+export type Act = (onSpawn?: Observer['onSpawn']) => Promise<Outcome>;
+
 /** Who says what may run: the gate's policy, or the session that a UAC prompt approved. */
 export interface Authority extends Judge {
   environment: Environment;
   /** Decides in its place while a command runs, and takes none of this thread's time. */
   deputy?: Judge;
   /** Carries out a run, with whatever must come before and after it. */
-  around?(id: string, permit: Permit, stop: AbortSignal, act: () => Promise<Outcome>): Promise<Outcome>;
+  around?(id: string, permit: Permit, stop: AbortSignal, act: Act): Promise<Outcome>;
   /** A person is being asked. */
   expectApproval?(): void;
   changes?(runId?: string): ChangeSummary[];
@@ -115,7 +118,8 @@ export async function serveRunner(channel: Channel, open: (body: Buffer) => Auth
         return output.writableNeedDrain ? within(written, Infinity, gone.signal) : undefined;
       },
     };
-    const act = () => (permit.edit ? editAsRoot : runAsRoot)({ ...permit, plan }, served.environment, observer, stop);
+    const carryOut = permit.edit ? editAsRoot : runAsRoot;
+    const act: Act = (onSpawn) => carryOut({ ...permit, plan }, served.environment, { ...observer, onSpawn }, stop);
     const outcome = await (served.around?.(id, permit, stop, act) ?? act());
     return served.finished?.(id, permit, outcome) ?? outcome;
   }
