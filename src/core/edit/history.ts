@@ -1,6 +1,6 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { rename, utimes, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { sha256 } from '../hash.ts';
 import { paths } from '../host/paths.ts';
 import { removeFile, removeTree } from '../host/remove.ts';
@@ -12,7 +12,9 @@ import { HISTORY } from './history-place.ts';
 // Each file has a directory of earlier versions, named NUMBER.DIGEST after the content that replaced them.
 // With ".absent" there was no file, and the version names the first directory that was made for it.
 // "path" names the file, and "reached" has the digest that the last undo left.
+// An undo puts "undone." before its version's name, since `sudo39 undo` can bring that edit back.
 
+const UNDONE = 'undone.';
 const MOST_VERSIONS = 10;
 const MOST_BYTES = 100 * MIB;
 
@@ -23,16 +25,19 @@ export const historyOf = (real: string) => join(HISTORY, historyKey(real));
 const readVersion = (path: string): Version => (path.endsWith('.absent') ? 'absent' : readFileSync(path));
 
 /** The oldest first. Their times count before their numbers, which version 2.1.0 muddled in some locales. */
-function versionsIn(directory: string) {
+function versionsIn(directory: string, prefix = '') {
   return readdirSync(directory)
-    .filter((name) => /^\d+\./.test(name))
+    .filter((name) => name.startsWith(prefix) && /^\d+\./.test(name.slice(prefix.length)))
     .map((name) => {
-      const [path, [number, digest]] = [join(directory, name), name.split('.')];
+      const path = join(directory, name);
+      const [number, digest] = name.slice(prefix.length).split('.');
       const { mtimeMs, size } = statSync(path);
       return { path, number: Number(number), digest, mtimeMs, size };
     })
     .sort((one, other) => one.mtimeMs - other.mtimeMs || one.number - other.number);
 }
+
+const allVersionsIn = (directory: string) => [...versionsIn(directory), ...versionsIn(directory, UNDONE)];
 
 export function versionToUndo(real: string, current: Version): string | undefined {
   const digest = digestOf(current);
@@ -63,7 +68,7 @@ export function dropUnusedVersion(real: string, current: Version): void {
 export async function keepVersion(real: string, before: Version, after: Version, work: string, firstMade = '') {
   const directory = historyOf(real);
   const versions = versionsIn(directory);
-  const number = Math.max(0, ...versions.map((version) => version.number)) + 1;
+  const number = Math.max(0, ...allVersionsIn(directory).map((version) => version.number)) + 1;
   const kept = join(directory, `${number}.${digestOf(after)}${before === 'absent' ? '.absent' : ''}`);
   await writeFile(join(directory, 'path'), `${real}\n`);
   await writeFile(join(work, 'kept'), before === 'absent' ? firstMade : before, { flush: true, mode: 0o600 });
@@ -74,17 +79,42 @@ export async function keepVersion(real: string, before: Version, after: Version,
   return kept;
 }
 
-export async function markUndone(real: string, undone: string, reached: Version): Promise<void> {
-  await writeFile(join(historyOf(real), 'reached'), `${digestOf(reached)}\n`);
-  removeFile(undone);
+/** `reached` is the digest of the version, which the file holds again. */
+export function markUndone(real: string, version: string, reached: string): void {
+  writeFileSync(join(historyOf(real), 'reached'), `${reached}\n`);
+  renameSync(version, join(historyOf(real), UNDONE + basename(version)));
+}
+
+/** The version that was kept by the latest edit between these two digests. */
+function versionBetween(real: string, before: string, after: string, prefix = ''): string | undefined {
+  const versions = versionsIn(historyOf(real), prefix);
+  return versions.findLast(({ path, digest }) => digest === after && digestOf(readVersion(path)) === before)?.path;
+}
+
+/** For when something else has taken an edit back, and so changed the file from one digest to the other. */
+export function followUndo(real: string, from: string, to: string): void {
+  const version = versionBetween(real, to, from);
+  if (version) markUndone(real, version, to);
+}
+
+/** For when something else has brought back an edit that was undone. */
+export function followEdit(real: string, from: string, to: string): void {
+  const version = versionBetween(real, from, to, UNDONE);
+  if (version) renameSync(version, join(historyOf(real), basename(version).slice(UNDONE.length)));
 }
 
 /** Drops the file's oldest versions, and then the histories that were used longest ago, unless an edit holds them. */
 export function trimHistory(real: string): void {
-  for (const { path } of versionsIn(historyOf(real)).slice(0, -MOST_VERSIONS)) removeFile(path);
+  for (const prefix of ['', UNDONE]) {
+    for (const { path } of versionsIn(historyOf(real), prefix).slice(0, -MOST_VERSIONS)) removeFile(path);
+  }
   const histories = readdirSync(HISTORY).map((key) => {
     const path = join(HISTORY, key);
-    return { path, bytes: versionsIn(path).reduce((sum, { size }) => sum + size, 0), usedAt: statSync(path).mtimeMs };
+    return {
+      path,
+      bytes: allVersionsIn(path).reduce((sum, { size }) => sum + size, 0),
+      usedAt: statSync(path).mtimeMs,
+    };
   });
   let total = 0;
   for (const { path, bytes } of histories.sort((one, other) => other.usedAt - one.usedAt)) {
