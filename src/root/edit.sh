@@ -1,6 +1,6 @@
 # shellcheck shell=sh disable=SC2015
 # Changes one file as root, on the routes where root has no Node. core/edit/engine.ts takes the same steps, on the same history.
-# For any POSIX shell, after core/edit/same-access.sh.
+# For any POSIX shell, after core/edit/same-access.sh and validator-reads.sh.
 # Arguments: ACTION FILE KEY BEFORE:AFTER MODE OWNER LENGTHS IS_SECRET [WHEN:VALIDATOR]...
 # stdin is the content for "write". For "replace" it is the old text and the new, then both with CRLF, and LENGTHS has their sizes.
 # The last line of stdout is the report. stderr has the validators' words.
@@ -68,11 +68,22 @@ versions() {
   done
 }
 
+# Whether the file is the source of a bind mount in any namespace. core/host/bind-mounts.ts says why that matters.
+is_mounted_alone() {
+  [ -r /proc/self/mountinfo ] || return 1
+  mount_id=$(awk '$1 == "mnt_id:" { print $2 }' /proc/self/fdinfo/0 <"$file")
+  # As the kernel spells a path in its tables.
+  escaped=$(printf %s "$file" | sed 's/\\/\\134/g; s/ /\\040/g')
+  as_source=$(escaped=$escaped awk -v id="$mount_id" '$1 == id {
+    print $3 " " ($4 == "/" ? "" : $4) substr(ENVIRON["escaped"], $5 == "/" ? 1 : length($5) + 1) }' /proc/self/mountinfo)
+  [ -n "$as_source" ] && printf '%s\n' /proc/[0-9]*/mountinfo | xargs cat 2>/dev/null | grep -aqF " $as_source /"
+}
+
 # renew VERSION DIGEST: renames a copy over the file. Returns 2 where the file must be written in place.
 renew() {
   rm -rf "$stage" && mkdir -m 700 "$stage" || return 1
   if [ -e "$file" ]; then
-    [ -z "$(find "$file" -links +1)" ] || return 2
+    [ -z "$(find "$file" -links +1)" ] && ! is_mounted_alone || return 2
     same_access "$file" "$stage/new" || return
   elif [ -e "$work/old" ]; then same_access "$work/old" "$stage/new" || [ $? = 2 ] || return 1
   else true >"$stage/new" && chown "$owner" "$stage/new" && chmod "$mode" "$stage/new" || return 1
@@ -129,7 +140,7 @@ fail() {
 
 # passes COMMAND OUTPUT
 passes() {
-  (trap - TERM HUP INT PIPE && umask 022 && cd / && LC_ALL=$host_locale && eval "exec $1") </dev/null >"$2" 2>&1 &
+  (trap - TERM HUP INT PIPE && umask 022 && cd / && LC_ALL=$host_locale && eval "$1") </dev/null >"$2" 2>&1 &
   until sleep 0.02; is_wanted || { kill -s KILL $! 2>/dev/null; fail interrupted; }; ! kill -0 $! 2>/dev/null; do :; done
   wait $!
 }
@@ -148,11 +159,15 @@ validate() {
   for check; do
     case $check in "$when":*) check=${check#*:} ;; *) continue ;; esac
     [ "$when" = after ] || cat "$work/new" >"$draft" || fail write_failed
-    [ "$validation" != none ] || validation=passed
-    passes "$check" "$work/words" && continue
+    if passes "exec $check" "$work/words"; then
+      # shellcheck disable=SC2034
+      if [ "$when" = after ]; then checked=$file; else checked=$draft; fi
+      if [ "$validation" = none ] && passes "validator_reads \"\$checked\" $check" /dev/null; then validation=passed; fi
+      continue
+    fi
     cat "$work/words" >>"$work/said"
     if [ "$when" = after ]; then restore; else cat "$work/old" 2>/dev/null >"$draft" || fail rejected; fi
-    if passes "$check" "$work/earlier" || adds_fault; then fail rejected; fi
+    if passes "exec $check" "$work/earlier" || adds_fault; then fail rejected; fi
     validation=failed_before
     [ "$when" = before ] || place
   done

@@ -24,7 +24,7 @@ export interface NewFile {
   gid: number;
 }
 
-/** With `failed_before`, a validator rejects the file, but did so before the edit too. */
+/** With `none`, no validator read the file. With `failed_before`, one rejects it, but did so before the edit too. */
 export type Validation = 'none' | 'passed' | 'failed_before';
 
 export class EditEnded extends Error {

@@ -38,7 +38,7 @@ async function checkDraft({ real, before, after, work, validators }: Job, comman
   for (const words of commands) {
     await show(after)();
     const validator = words.map((word) => word.split('{draft}').join(draft));
-    await validators.check([validator], { before: show(before), after: show(after) });
+    await validators.check([validator], draft, { before: show(before), after: show(after) });
   }
 }
 
@@ -69,7 +69,7 @@ async function place(job: Job, newFile: NewFile, commands: string[][], stop: Abo
       if (mkdirSync(directory, { recursive: true })) chmodSync(directory, 0o755);
     }
     await forward();
-    await job.validators.check(commands, { before: back, after: forward });
+    await job.validators.check(commands, real, { before: back, after: forward });
     if (stop.aborted) throw new EditEnded('interrupted');
   } catch (error) {
     if (!(error instanceof EditEnded && ['file_changed', 'overtaken', 'broken'].includes(error.fault))) await back();
@@ -101,7 +101,7 @@ async function change(job: Job, { plan, request }: Permit, stop: AbortSignal): P
   }
   // The edit is made, whatever becomes of the tidying.
   if (after === 'absent') orUndefined(() => unmake(real, readFileSync(version, 'utf8')));
-  if (isUndo) await markUndone(real, version, after).catch(() => {});
+  if (isUndo) orUndefined(() => markUndone(real, version, digestOf(after)));
   orUndefined(() => trimHistory(real));
   const sizes = { beforeBytes: sizeOf(before), afterBytes: sizeOf(after) };
   const { validation } = job.validators;

@@ -1,6 +1,7 @@
 import { constants, existsSync, lstatSync, readFileSync } from 'node:fs';
 import { chmod, chown, mkdir, open, rename, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { mountedAloneTest } from '../host/bind-mounts.ts';
 import { childEnvironment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
 import { removeFile, removeTree } from '../host/remove.ts';
@@ -64,12 +65,16 @@ export async function writeInPlace(path: string, content: Buffer): Promise<void>
   }
 }
 
-/** Resolves to false where the file must be written in place: it has other names, is a mount, or has access that no copy gets. */
+/**
+ * Resolves to false where the file must be written in place: it has other names, is a mount or the source of one, or has
+ * access that no copy gets.
+ */
 async function renew(real: string, content: Buffer, present: Version, like: string | NewFile): Promise<boolean> {
   const stage = join(dirname(real), `${STAGE}-${historyKey(real)}`);
   const [copy, entry] = [join(stage, 'new'), lstatSync(real, { throwIfNoEntry: false })];
   removeTree(stage);
-  if (entry && entry.nlink > 1) return false;
+  const isMountedAlone = mountedAloneTest();
+  if (entry && (entry.nlink > 1 || isMountedAlone(real))) return false;
   // Closed, since the copy starts with whatever access list the directory hands down.
   await mkdir(stage, 0o700);
   try {

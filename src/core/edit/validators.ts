@@ -4,6 +4,7 @@ import type { Permit } from '../policy/verdict.ts';
 import { runAsRoot } from '../process/as-root.ts';
 import { EditEnded, type PreparedEdit, type Validation } from './edit.ts';
 import { withoutMark } from './encoding.ts';
+import validatorReads from './validator-reads.sh';
 
 const MOST_WORDS = 64 * KIB;
 const STRETCHES = [/[!-~][ -~]{2,}[!-~]/g, /[!-\xff][ -\xff]{2,}[!-\xff]/g];
@@ -73,12 +74,21 @@ export class Validators {
     throw new EditEnded('rejected');
   }
 
+  /** Whether the validator's acceptance says anything about this file. Windows has no shell to find that out. */
+  async #reads(validator: string[], file: string): Promise<boolean> {
+    if (process.platform === 'win32') return true;
+    const question = ['/bin/sh', '-c', `${validatorReads}validator_reads "$@"`, 'sh', file, ...validator];
+    return (await this.#complaintOf(question)) === undefined;
+  }
+
   /** Throws for a new fault. A validator that fails is also shown the old version, since a fault that was there blocks nothing. */
-  async check(validators: string[][], show: Showing): Promise<void> {
+  async check(validators: string[][], file: string, show: Showing): Promise<void> {
     for (const validator of validators) {
-      if (this.validation === 'none') this.validation = 'passed';
       const complaint = await this.#complaintOf(validator);
-      if (complaint === undefined) continue;
+      if (complaint === undefined) {
+        if (this.validation === 'none' && (await this.#reads(validator, file))) this.validation = 'passed';
+        continue;
+      }
       this.#said += complaint;
       await show.before();
       const earlier = await this.#complaintOf(validator);

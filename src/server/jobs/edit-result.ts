@@ -25,6 +25,9 @@ const NEEDS_A_SHELL =
 const STILL_FAULTY =
   'The configuration still has a fault: its validator rejects it, and did so before this edit too. Its words are in stderr.';
 
+const NOT_READ =
+  'This file has not been checked: its validator is not installed, or does not list it among the files that it reads. If it is yet to be linked or included, run the validator after that.';
+
 function withFault(result: EditResult, fault: EditFault, error = editProblem(fault)): EditResult {
   const status = editStatusOf(fault);
   return { ...result, status, error: status === 'unchanged' ? undefined : error };
@@ -48,11 +51,13 @@ function failed(result: EditResult, fault: EditFault, keptAt?: string): EditResu
 function changed(result: EditResult, { plan, request: { edit } }: Run, report: EditReport): EditResult {
   // An older gate does not say, so only a plan with no validator tells.
   const validation = report.validation ?? (plan.validators?.length ? undefined : 'none');
+  const wasPassedOver = validation === 'none' && Boolean(plan.validators?.length) && report.after !== 'absent';
   const unused = [edit?.permissions && 'permissions', edit?.owner && 'owner'].filter(Boolean).join(' and ');
   const notes = [
     result.note,
     unused && report.before !== 'absent' && `The file existed, so it keeps its ${unused}.`,
     validation === 'failed_before' && STILL_FAULTY,
+    wasPassedOver && NOT_READ,
     report.before === 'absent' && whyIgnored(plan.real),
   ];
   return { ...result, status: 'changed', validation, note: notes.filter(Boolean).join(' ') || undefined };

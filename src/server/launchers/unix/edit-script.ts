@@ -5,6 +5,7 @@ import { withCrlf } from '../../../core/edit/encoding.ts';
 import { digestOf, historyKey, historyOf } from '../../../core/edit/history.ts';
 import { textsOf } from '../../../core/edit/prepare.ts';
 import sameAccess from '../../../core/edit/same-access.sh';
+import validatorReads from '../../../core/edit/validator-reads.sh';
 import { withoutComments } from '../../../core/lines.ts';
 import type { Permit } from '../../../core/policy/verdict.ts';
 import type { Observer, Outcome } from '../../../core/process/outcome.ts';
@@ -12,6 +13,8 @@ import { isEditFault } from '../../../person/denial/edits.ts';
 import script from '../../../root/edit.sh';
 
 // An edit as an ordinary command, for the launchers behind which root has no Node.
+
+const SCRIPT = withoutComments(sameAccess + validatorReads + script);
 
 /** Only the policy's own words become shell text, never the agent's. */
 function validatorWord(words: string[]): string {
@@ -39,7 +42,7 @@ function scriptPermit(permit: Permit, { before, after, isVisible }: PreparedEdit
   const stdin = action === 'write' ? (after as Buffer) : Buffer.concat(texts);
   return {
     ...permit,
-    plan: { ...plan, path: '/bin/sh', args: ['-c', withoutComments(sameAccess + script), 'sudo39-edit', ...args] },
+    plan: { ...plan, path: '/bin/sh', args: ['-c', SCRIPT, 'sudo39-edit', ...args] },
     request: { ...request, stdin: stdin.length > 0 ? stdin : undefined },
   };
 }
