@@ -14,7 +14,7 @@ import { describeRuleSet } from '../person/policy/describe.ts';
 import { loadPolicyFile } from '../person/policy/parse.ts';
 import { policyChanges, previousOf } from '../person/policy/replace.ts';
 import { install } from '../root/installer/install.ts';
-import { mustCopyNode } from '../root/installer/node.ts';
+import { wantsCopyOfNode } from '../root/installer/node.ts';
 import type { Installation } from '../root/installer/release.ts';
 import { isInstalledAlready } from '../root/installer/release.ts';
 import { sudoersText } from '../root/installer/sudoers.ts';
@@ -55,7 +55,7 @@ function showPlan({ account, sudoersText: dropIn }: Installation, rules: RuleSet
   const indented = (lines: string[]) => lines.map((line) => `    ${line}`).join('\n');
   print(
     `The gate for ${account.name} is made of these, all owned by root:`,
-    `  ${layout.home}/: the gate and its approver, ${mustCopyNode() ? 'with a copy of' : 'run by'} ${process.execPath}`,
+    `  ${layout.home}/: the gate and its approver, ${wantsCopyOfNode() ? 'with a copy of' : 'run by'} ${process.execPath}`,
     `  ${layout.logs}/: its audit log`,
     `  ${layout.approvals}/: requests that wait for a person`,
     `  ${layout.sudoers}:`,

@@ -17,10 +17,13 @@ export function ownCommand(): string {
   return `node ${shellWord(script)}`;
 }
 
-/** Some clients run their servers inside their own executable, which cannot start a script. */
+/**
+ * Some clients run their servers inside their own executable, which cannot start a script.
+ * And an upgrade can delete the Node of a server that is running.
+ */
 export function findNode(): string | undefined {
-  if (/^node(js)?[\d-]*(\.exe)?$/i.test(basename(process.execPath)) && !process.versions.electron)
-    return asOthersSeeIt(process.execPath);
+  const runsOnNode = /^node(js)?[\d-]*(\.exe)?$/i.test(basename(process.execPath)) && !process.versions.electron;
+  if (runsOnNode && existsSync(process.execPath)) return asOthersSeeIt(process.execPath);
   const candidates =
     process.platform === 'win32' ? [join(programFiles, 'nodejs', 'node.exe'), ...onPath('node.exe')] : onPath('node');
   return candidates.map(asOthersSeeIt).find((path) => existsSync(path));

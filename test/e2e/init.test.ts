@@ -31,7 +31,7 @@ onHost('sudo39 init', () => {
       const launch = launchIn(stdout);
       expect([exitCode, launch.command, launch.args, launch.env.SUDO39_POLICY_CHANGES]).toEqual([
         0,
-        NODE,
+        '/home/t-free/.config/sudo39/start-node',
         [MAIN],
         'person',
       ]);

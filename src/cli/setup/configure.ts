@@ -20,6 +20,7 @@ import {
 import { type Edit, type Format, isMade, type Tree, valueAt, withEdit } from './client-settings/tree.ts';
 import { CALL_WAIT_SECS, type Client, type Step } from './clients/client.ts';
 import { CLIENTS, type ClientName } from './clients.ts';
+import { lastingNode } from './lasting-node.ts';
 import { defaultPlace } from './places.ts';
 import { programOnPath } from './this-machine.ts';
 
@@ -149,7 +150,7 @@ export async function setUpClient(
   const [client, formats] = [CLIENTS[name], await loadFormats()];
   const wait = client.isPatient && { SUDO39_CALL_WAIT_SECS: `${CALL_WAIT_SECS}` };
   const launch = {
-    command: process.execPath,
+    command: lastingNode(),
     args: [ownFile('main.js')],
     env: { ...env, ...wait, ...keptVariables(client, formats, isPolicyChosen) },
   };

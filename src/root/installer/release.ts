@@ -1,5 +1,6 @@
 import { chmodSync, existsSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { quote } from 'shlex';
 import { version } from '../../../package.json';
 import type { InstallRecord } from '../../core/gate/install-record.ts';
 import { APPROVE_COMMAND, GATE_REVISION, gateLayout } from '../../core/gate/layout.ts';
@@ -10,7 +11,7 @@ import { ownFile } from '../../core/host/self.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import type { Presets } from '../../core/policy/policy.ts';
 import { orUndefined } from '../../core/problem.ts';
-import { mustCopyNode, trustedNode } from './node.ts';
+import { trustedNode, wantsCopyOfNode } from './node.ts';
 import { proveInstall, proveRelease } from './proof.ts';
 import { approveCommand, starters } from './starters.ts';
 
@@ -30,6 +31,14 @@ export function writeFresh(path: string, content: string | Buffer, mode: number)
   writeFileSync(path, content, { mode, flag: 'wx', flush: true });
 }
 
+/** The command that installs this gate again, as it is. */
+function installLine({ account, asksPassword, selfApproves }: Installation): string {
+  const words = ['sudo39', 'install', '--user', account.name, '--policy', gateLayout(account.name).policy];
+  if (asksPassword) words.push('--ask-password');
+  if (selfApproves) words.push('--self-approve');
+  return words.map(quote).join(' ');
+}
+
 /** A release's files apart from Node, each with its mode. */
 function releaseFiles(release: string, node: string, installation: Installation) {
   const { account, asksPassword, selfApproves, hasApproverLine, presets, source } = installation;
@@ -47,7 +56,10 @@ function releaseFiles(release: string, node: string, installation: Installation)
   };
   const withMode = (files: Record<string, string>, mode: number) =>
     Object.entries(files).map(([name, text]) => ({ path: join(release, name), text, mode }));
-  return [...withMode(data, 0o644), ...withMode(starters(account.name, node, release), 0o755)];
+  return [
+    ...withMode(data, 0o644),
+    ...withMode(starters(account.name, node, release, installLine(installation)), 0o755),
+  ];
 }
 
 export async function buildRelease(release: string, installation: Installation): Promise<void> {
@@ -68,7 +80,8 @@ export async function isInstalledAlready(installation: Installation): Promise<bo
   const holds = (path: string, content: string | Buffer) =>
     !reasonToDistrust(traceFile(path, anyoneButRoot)) &&
     orUndefined(() => readFileSync(path).equals(Buffer.from(content))) === true;
-  const node = mustCopyNode() ? join(release, 'node') : realpathSync(process.execPath);
+  const copy = join(release, 'node');
+  const node = wantsCopyOfNode() && existsSync(copy) ? copy : realpathSync(process.execPath);
   const source = installation.source ?? orUndefined(() => JSON.parse(readFileSync(record, 'utf8')).source);
   const isSame =
     holds(policy, policyText) &&

@@ -3,7 +3,8 @@ import { quote } from 'shlex';
 // The scripts that sudo starts.
 
 /** `role` is the rest of the runner's command line, in shell syntax. */
-function starter(node: string, runner: string, role: string): string {
+function starter(node: string, runner: string, role: string, installLine: string): string {
+  const advice = `sudo39: the gate's Node, ${node}, is gone or does not start. With a Node that works, run: ${installLine}`;
   return `#!/bin/sh
 # Node runs as a child, out of reach of the signals that sudo relays from the user: USR1 would open a debugger.
 # Should one open all the same, its address goes to stderr alone, which nobody sees.
@@ -13,15 +14,20 @@ umask u+rwx,go-w
 cd / || exit 2
 /usr/bin/env -i SUDO_USER="$SUDO_USER" SUDO_UID="$SUDO_UID" \\
   ${quote(node)} --openssl-config=/dev/null --inspect-publish-uid=stderr ${quote(runner)} ${role} 2>/dev/null
-exit
+status=$?
+# A Node that is missing, or lacks a library, ends with one of these. Its own words were thrown away above.
+case $status in
+  126 | 127 | 134) /usr/bin/env -i ${quote(node)} --version >/dev/null 2>&1 || printf '%s\\n' ${quote(advice)} >&2 ;;
+esac
+exit "$status"
 `;
 }
 
-export function starters(user: string, node: string, release: string): Record<string, string> {
+export function starters(user: string, node: string, release: string, installLine: string): Record<string, string> {
   const forUser = (role: string, bundle = 'approver') =>
-    starter(node, `${release}/${bundle}.mjs`, `${role} ${quote(user)} "$@"`);
+    starter(node, `${release}/${bundle}.mjs`, `${role} ${quote(user)} "$@"`, installLine);
   return {
-    gate: starter(node, `${release}/runner.mjs`, `"\${1:-gate}"`),
+    gate: starter(node, `${release}/runner.mjs`, `"\${1:-gate}"`, installLine),
     approve: forUser('approve'),
     // sudoers names none of these.
     'set-policy': forUser('set-policy'),
