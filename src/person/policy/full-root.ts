@@ -5,13 +5,13 @@ import type { Rule } from '../../core/policy/policy.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { quoteIfNeeded } from '../../core/text.ts';
 import { isHarmless, powerOf, riskyOptions, runsCode } from './powers.ts';
+import { windowsShellCode } from './windows-shells.ts';
 
 // Rules that are wider than they look. Warnings inform: they never change a verdict.
 
 const ANY_FILE = ['/etc/shadow', '/etc/sudoers.d/x', '/tmp/x y;z'];
 const ANY_WINDOWS_FILE = ['C:\\Windows\\System32\\config\\SAM', 'C:/Windows/System32/config/SAM'];
 const MORE_CODE = [';id', '&id', '|id', '$(id)', '`id`', '\nid', "'", '"'].flatMap((code) => [`a${code}`, `/a${code}`]);
-const WINDOWS_SHELL = /(?:^|[\\/])(cmd|powershell|pwsh)(?:\.exe)?$/i;
 const MORE_WINDOWS_CODE = ['&id', '|id', ';id', '>id', ' (id)', '$(id)', '%id%', '\nid'].flatMap((code) =>
   ['a', 'C:\\a'].flatMap((start) => [start + code, `${start}${code}.txt`, `${start}${code}.log`]),
 );
@@ -42,39 +42,11 @@ function valueReadAsCode(
   return [...asOperand.flat(), ...asOption].find((form) => isPath(form) || admits(form, MORE_CODE));
 }
 
-/** Where the code starts among the words after cmd or PowerShell. Both read all the rest as one line of it. */
-function windowsCodeStart(shell: string, words: string[][]): number {
-  const indexOf = (pattern: RegExp) => words.findIndex((choices) => choices.some((word) => pattern.test(word)));
-  if (shell === 'cmd') return indexOf(/^(\/\w)*\/[ckr]/i);
-  const [command, file] = [indexOf(/^(--?|\/)(c|com\w*|cwa|e|ec|en\w*)$/i), indexOf(/^(--?|\/)f(i|il|ile)?$/i)];
-  if (file >= 0 && (command < 0 || file < command)) return -1;
-  // With neither, powershell.exe takes its words for a command, and pwsh for a file.
-  return shell === 'powershell' ? Math.max(command, 0) : command;
-}
-
-function valueReadByWindowsShell(program: string, { elements, options = [] }: Pattern, prepend: string[] = []) {
-  const forms: Form[][] = [...[program, ...prepend].map((before) => [{ before, after: '' }]), ...elements];
-  const words = forms.map((choices) => choices.map(formText));
-  const shells = words.map((choices) => choices.map((word) => WINDOWS_SHELL.exec(word)?.[1]).find(Boolean));
-  const at = shells.findIndex(Boolean);
-  if (at < 0) return undefined;
-  const asOption = options.flatMap(({ names, value }) => (value ? [{ names, value }] : []));
-  const rest = [...forms.slice(at + 1), ...asOption.map(({ value }) => [value])];
-  const start = windowsCodeStart(`${shells[at]}`.toLowerCase(), [
-    ...words.slice(at + 1),
-    ...asOption.map(({ names }) => names),
-  ]);
-  if (start < 0) return undefined;
-  // The first word after the switch is the command itself, so even a plain word is too much.
-  const isAnyCommand = (form: Form) => formText(form) === `{${form.value?.name}}` && admits(form, ['calc']);
-  const takesCode = words[at + 1 + start]?.some((word) => /^[-/]/.test(word));
-  return (
-    rest[start + Number(takesCode === true)]?.find(isAnyCommand) ??
-    rest
-      .slice(start)
-      .flat()
-      .find((form) => isPath(form) || admits(form, MORE_WINDOWS_CODE))
-  );
+function valueReadByWindowsShell(program: string, pattern: Pattern, prepend: string[] = []): Form | undefined {
+  const code = windowsShellCode(program, pattern, prepend);
+  // Where a command's name stands, even a plain word is too much.
+  const isAnyCommand = (form: Form) => formText(form).trim() === `{${form.value?.name}}` && admits(form, ['calc']);
+  return code.commands.find(isAnyCommand) ?? code.all.find((form) => isPath(form) || admits(form, MORE_WINDOWS_CODE));
 }
 
 /** The operands that the program opens, or runs. */

@@ -9,9 +9,12 @@ any = { regex = '\S+' }
 name = { regex = '[a-z]+' }
 etc = { path_under = 'C:\Windows\System32\drivers\etc' }
 app = { path_under = 'C:\Program Files\My App' }
+how = { one_of = ['-NoLogo', '-COmm'] }
 log = { path_under = 'C:\inetpub\logs' }
 `;
 const warningsOf = (rules, top = '') => windows.fileWarnings(windows.parse(`${top}\n${VALUES}${rules}`));
+// A typographic dash has a warning of its own.
+const besidesDashes = (rules) => warningsOf(rules).filter((warning) => !warning.includes('typographic dash'));
 
 test.each([
   [['cmd', '/c', 'type', '{any}']],
@@ -24,17 +27,33 @@ test.each([
   [['powershell', '-Command', 'x', '-File', '{any}']],
   [['conhost', 'cmd.exe', '/c', 'type', '{any}']],
   [['powershell'], 'options = ["--command {any}"]'],
+  [['pwsh', '-co', 'Get-Content {any}']],
+  [['pwsh', '\u2013Command', 'Get-Content {any}']],
+  [['pwsh', '\u2014\u2014enc', '{name}']],
+  [['pwsh', ' /cwa ', '{name}']],
+  [['pwsh', '-{name}', 'Get-Content {any}']],
+  [['pwsh', '{how}', '{name}']],
+  [['pwsh', ['-File', '-NoLogo'], '-c', '{name}']],
+  [['pwsh', '-WorkingDirectory', '-f', '-c', '{name}']],
+  [['pwsh', '{name}'], 'options = ["-c"]'],
+  [['pwsh'], 'options = ["-f {name}", "-c {name}"]'],
+  [['powershell', '-NoProfile', '-ep', 'Bypass', '{name}']],
+  [['powershell', 'Get-Content', '-File', '{any}']],
+  [['cmd', '/{name}', '{name}']],
 ])('%j is read as code', (command, more = '') => {
-  expect(warningsOf(rule('allow', command, more))).toEqual([expect.stringMatching(/full root.*read as code/)]);
+  expect(besidesDashes(rule('allow', command, more))).toEqual([expect.stringMatching(/full root.*read as code/)]);
 });
 
 test.each([
   [['cmd', '/c', 'sc', 'query', '{name}']],
   [['powershell', '-Command', 'Get-Service', '{name}']],
+  [['powershell', '-NoProfile', 'Get-Service', '{name}']],
+  [['powershell', '-ep', 'Bypass', '\u2013fi', 'C:\\Program Files\\x.ps1', '{etc}']],
+  [['pwsh', '-ConfigurationName', '{name}', 'C:\\Program Files\\x.ps1', '{etc}']],
   [['powershell', '-File', 'C:\\Program Files\\x.ps1', '{name}']],
   [['powershell', '-File', 'C:\\Program Files\\x.ps1', '-Command', '{name}'], 'options = ["--quiet"]'],
 ])('%j is not', (command, more = '') => {
-  expect(warningsOf(rule('allow', command, more))).toEqual([]);
+  expect(besidesDashes(rule('allow', command, more))).toEqual([]);
 });
 
 test.each('netsh dism robocopy takeown certutil dscl defaults pfctl diskutil'.split(' '))(
