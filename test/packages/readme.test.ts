@@ -16,7 +16,8 @@ const QUESTIONS = [/Which presets/, /Which services/, /no rule matches/, /Which 
 
 /** What each command shows, and what the person then types. */
 const DIALOGUES = {
-  'npm ci && node dist/main.js init': [
+  'npm ci': [],
+  'node dist/main.js init': [
     ...QUESTIONS.map((question) => [question, ENTER]),
     SUDO,
     [/A real call works/],
