@@ -14,5 +14,7 @@ export function fitsEveryShell(word: string): boolean {
 export function shellWord(word: string): string {
   if (process.platform !== 'win32') return quote(word);
   if (BARE.test(word)) return word;
+  // PowerShell drops --% even in quotes, and then splits and expands the words after it. In an array it is plain text.
+  if (word === '--%') return "@('--%')";
   return fitsEveryShell(word) ? `"${word}"` : `'${word.replace(/['\u2018-\u201b]/g, '$&$&')}'`;
 }

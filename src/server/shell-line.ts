@@ -4,6 +4,6 @@ import { fitsEveryShell, shellWord } from '../person/shell-word.ts';
 export function shellLine(words: string[]): string {
   const line = words.map(shellWord).join(' ');
   if (words.every(fitsEveryShell)) return line;
-  // Earlier versions drop these on the way to a program.
-  return `${line} # in PowerShell${words.some((word) => /"|^$|\\$/.test(word)) ? ' 7.3 or later' : ''}`;
+  // Earlier versions drop these on the way to a program, or may.
+  return `${line} # in PowerShell${words.some((word) => /"|^$|\\$|^--%$/.test(word)) ? ' 7.3 or later' : ''}`;
 }
