@@ -14,6 +14,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { APPROVE_COMMAND, type GateLayout, gateLayout, OWN_APT_CACHE } from '../../core/gate/layout.ts';
+import { RESERVE } from '../../core/gate/reserve.ts';
 import type { Account } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { isPrivateGroup } from '../../core/host/other-users.ts';
@@ -125,5 +126,6 @@ export function uninstall(user: string): void {
   const { home, approvals, changes } = gateLayout(user);
   // These stay while another user's gate is in them.
   for (const shared of [home, approvals, changes].map((path) => dirname(path))) orUndefined(() => rmdirSync(shared));
-  if (!existsSync(dirname(home))) for (const path of [APPROVE_COMMAND, OWN_APT_CACHE]) rmSync(path, { force: true });
+  if (existsSync(dirname(home))) return;
+  for (const path of [APPROVE_COMMAND, OWN_APT_CACHE, RESERVE]) rmSync(path, { recursive: true, force: true });
 }
