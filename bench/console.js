@@ -48,7 +48,8 @@ export async function keyToStart(server, user) {
     await seen(/\[q\] close/);
     await sleep(READING_MS);
     const pressed = Date.now();
-    terminal.stdin.write('y');
+    // With Enter, the console does not wait for silence after the key.
+    terminal.stdin.write('y\r');
     times.push(Number.parseInt((await reply).structuredContent.stdout, 10) - pressed);
   }
   terminal.stdin.end('q');

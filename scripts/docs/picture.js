@@ -35,7 +35,9 @@ function rowsOf(screen, columns) {
   return screen
     .trim()
     .split('\r\n')
-    .flatMap((raw) => {
+    .flatMap((written) => {
+      // The console wipes its prompt, and writes over it.
+      const raw = written.split('\r').at(-1);
       code = /^.\[([\d;]+)m/.exec(raw)?.[1] ?? code;
       const [line, style] = [stripVTControlCharacters(raw).replaceAll('\u0007', ''), STYLES[code] ?? ''];
       if (raw.endsWith('[0m')) code = undefined;

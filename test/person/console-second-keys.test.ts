@@ -141,11 +141,14 @@ test('d shows all that t covers, and leaves the question open', () => {
 });
 
 test('promise 11: a yes to what has since grown does not count', () => {
-  const { directory, ask, press, replyTo, screen } = withKeys();
+  const { directory, ask, press, pass, replyTo, screen } = withKeys();
   const id = ask('a', foreseen({}, ['one']));
   vi.spyOn(directory, 'read').mockReturnValue({ ...directory.read(id), ...foreseen({}, ['one', 'two']) });
   press('y');
   expect([replyTo('a'), screen()]).toEqual([undefined, expect.stringContaining('more than you were shown')]);
+  press('y');
+  expect(replyTo('a')).toBeUndefined();
+  pass(1000);
   press('y');
   expect(replyTo('a').basis.marks).toEqual(['one', 'two']);
 });

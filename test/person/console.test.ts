@@ -114,7 +114,7 @@ test('a key counts after half a second of quiet, and for the question that is st
   pass(50);
   type('y');
   expect([desk.record.mock.calls, screen()]).toEqual([[], expect.stringMatching(/has expired.*and 1 more waiting/s)]);
-  pass(600);
+  pass(2100);
   type('y\n');
   expect(desk.record).toHaveBeenCalledOnce();
 });
@@ -191,6 +191,7 @@ test('Enter may follow a key, and a key for a question that has just gone answer
   expect(replyTo('a').answer).toBe('no');
   for (const key of 'ta') {
     const id = ask(key, ALL_KEYS);
+    pass(1500);
     directory.withdraw(id);
     typeOnly(`${key}\r`);
     pass(100);

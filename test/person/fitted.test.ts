@@ -1,27 +1,37 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { fitted } from '../../src/person/console/fitted.ts';
+import { rowsOf } from '../../src/person/console/fitted.ts';
 
-test('a sentence breaks between words, and a command or a diff does not', () => {
-  const words = 'removes 3 packages: procps, openssh-server and cmake';
-  expect(fitted(`Effect: ${words}`, 40)).toBe('Effect: removes 3 packages: procps, \n    openssh-server and cmake');
-  for (const line of [`  $ echo ${words}`, `+${words}`, `  | Effect: ${words}`]) expect(fitted(line, 40)).toBe(line);
-  expect(fitted(`Effect: ${words}`, 0)).toBe(`Effect: ${words}`);
+const WORDS = 'removes 3 packages: procps, openssh-server and cmake';
+
+test.each([
+  [`Effect: ${WORDS}`, ['Effect: removes 3 packages: procps, ', '    openssh-server and cmake']],
+  [`The agent says: ${WORDS}`, ['The agent says: removes 3 packages: ', '  | procps, openssh-server and cmake']],
+  [`+${WORDS}`, ['+removes 3 packages: procps, openssh-ser', '  ...ver and cmake']],
+  [`Step 1:  $ ${WORDS}`, ['Step 1:  $ removes 3 packages: procps, o', '  ...penssh-server and cmake']],
+  [`  $ rm -r ${'/srv'.repeat(7)}/ data`, [`  $ rm -r ${'/srv'.repeat(7)}/`, '  ... data']],
+  [`+${'Ｗ'.repeat(21)}`, [`+${'Ｗ'.repeat(19)}`, '  ...ＷＷ']],
+])('the rows of %j', (line, rows) => {
+  expect([rowsOf(line, 40), rowsOf(line, 0)]).toEqual([rows, [line]]);
 });
 
-test('fitting loses nothing, and only a single word overruns a row', () => {
-  const text = fc.array(fc.constantFrom(' ', 'a', 'word ', 'x'.repeat(30), 'Undo: yes'), { size: 'medium' });
+test('fitting loses nothing, no row overflows, and every later row is indented', () => {
+  const pieces = fc.constantFrom(' ', ' '.repeat(50), 'a', 'word ', 'x'.repeat(50), 'Ｗ'.repeat(9), '🙂', '[y] ');
+  const starts = fc.constantFrom(['Effect: ', '    '], ['The agent says: ', '  | '], ['  $ ', '  ...']);
   fc.assert(
-    fc.property(text, (parts) => {
-      const line = `Effect: ${parts.join('')}`;
-      const rows = fitted(line, 40).split('\n');
-      expect(rows.join('\n').replaceAll('\n    ', '')).toBe(line);
-      for (const row of rows.filter(({ length }) => length > 40)) expect(row.trim()).not.toContain(' ');
+    fc.property(starts, fc.array(pieces, { size: 'medium' }), ([start, indent], parts) => {
+      const line = start + parts.join('');
+      const rows = rowsOf(line, 40);
+      expect(rows.join('\n').replaceAll(`\n${indent}`, '')).toBe(line);
+      for (const row of rows) {
+        expect(row.isWellFormed()).toBe(true);
+        expect(row.replace(/Ｗ|🙂/gu, '..').length).toBeLessThanOrEqual(40);
+      }
     }),
   );
 });
 
 test('a key is not parted from its words', () => {
   const line = "Pass: what can be undone, for dev's claude (process 325), 15 more min. [x] ends it.";
-  expect(fitted(line, 80)).toMatch(/min\. \n {4}\[x\] ends it\.$/);
+  expect(rowsOf(line, 78).at(-1)).toBe('    [x] ends it.');
 });

@@ -1,10 +1,14 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
 import { quote } from 'shlex';
 import { onTestFinished } from 'vitest';
+import { PROMPT } from '../../src/person/console/prompt.ts';
 import { connect } from './client.ts';
 import { gatedUser } from './gate.ts';
 import { directory, file, linesOf, MAIN, NODE, newUser, PASSWORD, runAs, until } from './host.ts';
+
+const PROMPT_AND_WIPE = new RegExp(`${PROMPT}(\r +\r)?`, 'g');
+/** How long a key is held back where there is no prompt to wait for. */
+const PAUSE_MS = 900;
 
 /** A program on a real terminal that stays open while the test goes on. */
 export function openTerminal(user, words, env = {}) {
@@ -23,8 +27,12 @@ export function watchTerminal(terminal) {
   terminal.stdout.setEncoding('utf8').on('data', (chunk) => {
     raw += chunk;
   });
-  const screen = () => stripVTControlCharacters(raw).replaceAll('\r', '');
-  const type = (keys) => void terminal.stdin.write(keys);
+  const screen = () => stripVTControlCharacters(raw).replace(PROMPT_AND_WIPE, '').replaceAll('\r', '');
+  let typedAt = 0;
+  function type(keys) {
+    typedAt = raw.length;
+    terminal.stdin.write(keys);
+  }
 
   /** What has appeared since the last call, up to and including the match. */
   async function next(pattern, milliseconds = undefined) {
@@ -38,10 +46,18 @@ export function watchTerminal(terminal) {
   }
   const question = () => next(/\[q\] close/);
 
-  /** A person reads before they press a key. */
+  const hasPrompt = () => raw.length > typedAt && raw.endsWith(PROMPT);
+  const isAsking = () => /\[q\] close\W*((That answered nothing|No pass is open).*\s*)*$/.test(screen());
+
+  /**
+   * Presses a key once it counts. A key that approves waits for the console's prompt, and comes with Enter, which
+   * spares the silence after it. Any other key counts sooner than a cautious prompt comes.
+   */
   async function press(key) {
-    await sleep(900);
-    type(key);
+    const approves = /^[ytapuefwsc]$/.test(key);
+    const pauseEnd = Date.now() + PAUSE_MS;
+    await until(() => hasPrompt() || (Date.now() > pauseEnd && !(approves && isAsking())));
+    type(approves && hasPrompt() ? `${key}\r` : key);
   }
   async function answer(key) {
     const shown = await question();

@@ -4,13 +4,15 @@ import type { AuditRecord } from '../../core/audit/record.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { messageOf } from '../../core/problem.ts';
 import type { Lasting } from '../question/always.ts';
-import { coverLines, detailsOf, shortCoverLines } from '../question/layout.ts';
+import { coverLines, detailsOf, hasDanger, shortCoverLines } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { alwaysChoices, alwaysLines } from './always-choices.ts';
-import { answer, type Desk, HAS_GROWN, isMoreThan, readQuestion, say, sayAll, show } from './desk.ts';
+import { answer, type Desk, HAS_GROWN, isMoreThan, readQuestion, say } from './desk.ts';
 import { KeyGuard } from './keys.ts';
 import { keyLines, type Offers, offersOf } from './offers.ts';
 import { isStillThere, PASS_KINDS, Passes, type PassKind, passChoices } from './passes.ts';
+import { PROMPT, Prompt } from './prompt.ts';
+import { QuestionView } from './question-view.ts';
 import { Reason } from './reason.ts';
 import { newsLines } from './sign.ts';
 
@@ -20,6 +22,10 @@ const IDLE_MINUTES = 30;
 const MOST_NEWS = 200;
 const INTERRUPTS = ['\u0003', '\u0004'];
 const MINUTES = LIMITS.timedApprovalMinutes;
+const IGNORED = 'That answered nothing. Wait for the prompt, then press one key alone.';
+const NO_PASS = 'No pass is open now.';
+/** All that may be written below the keys while they are on offer. */
+const BELOW_KEYS = [IGNORED, NO_PASS, PROMPT];
 
 function timedYes(until: number) {
   return { answer: 'yes', scope: '15_minutes', lasts: { console: process.pid, until } } as const;
@@ -31,11 +37,15 @@ export class Console {
   readonly #whileOpen: (step: () => void) => void;
   readonly #keys: KeyGuard;
   readonly #passes: Passes;
+  readonly #prompt = new Prompt();
   /** When each rule's standing yes ends. */
   readonly #timed = new Map<string, number>();
   readonly #unreadable = new Set<string>();
   /** The question on the screen, with what each key does. */
   #shown?: { question: Waiting; offers: Offers };
+  #view?: QuestionView;
+  /** The last question went without the person's answer, so their next key may still be meant for it. */
+  #wasReplaced = false;
   #isLooking = false;
   #hasSaidIgnored = false;
   /** Set while the person types why not. */
@@ -46,13 +56,17 @@ export class Console {
   constructor(desk: Desk, close: (why: string) => void, whileOpen: (step: () => void) => void) {
     [this.#desk, this.#close, this.#whileOpen] = [desk, close, whileOpen];
     this.#passes = new Passes(desk);
-    this.#keys = new KeyGuard((key, hasEnter) => whileOpen(() => this.#shown?.offers[key]?.act(hasEnter)));
+    this.#keys = new KeyGuard({
+      onKey: (key, hasEnter) => whileOpen(() => this.#shown?.offers[key]?.act(hasEnter)),
+      onReady: () => whileOpen(() => this.#shown && !this.#no && this.#prompt.show()),
+    });
   }
 
   #answer(question: Waiting, said: Omit<Reply, 'by' | 'askedIn'>, ...words: string[]): boolean {
     const isGiven = answer(this.#desk, question, { ...said, askedIn: 'console' });
     say(this.#desk, ...(isGiven ? words : ['That question had expired, or was answered elsewhere.']), '');
     [this.#shown, this.#no] = [undefined, undefined];
+    if (!isGiven) this.#wasReplaced = true;
     return isGiven;
   }
 
@@ -78,14 +92,19 @@ export class Console {
       this.#read(question.id, (now) => {
         if (!now || !isMoreThan(now, question)) return approve(now);
         say(this.#desk, HAS_GROWN);
+        this.#wasReplaced = true;
         this.#put(now, 0, false);
       });
   }
 
   #offer(question: Waiting, offers: Offers, lines: string[] = []): void {
-    sayAll(this.#desk, [...lines, ...this.#passes.states, ...keyLines(offers)]);
+    const view = this.#view as QuestionView;
+    const keys = [...this.#passes.states, ...keyLines(offers)];
+    view.add(lines);
+    view.keepInSight([...keys, ...BELOW_KEYS]);
+    view.add(keys);
     [this.#shown, this.#hasSaidIgnored] = [{ question, offers }, false];
-    this.#keys.disarm();
+    this.#keys.tellIfReady();
   }
 
   #offerAnswers(question: Waiting, lines: string[] = []): void {
@@ -130,7 +149,7 @@ export class Console {
   }
 
   #put(question: Waiting, others: number, mayAnswerItself: boolean): void {
-    show(this.#desk, question, { others, rowsBelow: shortCoverLines(question).length + this.#passes.states.length });
+    this.#view = new QuestionView(this.#desk, question, others);
     const until = this.#timed.get(question.ruleKey ?? '') ?? 0;
     const minutesLeft = Math.ceil((until - Date.now()) / 60_000);
     const ofPass = mayAnswerItself && this.#passes.yesTo(question);
@@ -141,10 +160,14 @@ export class Console {
         timedYes(until),
         `Approved by your yes to this rule, which holds ${minutesLeft} more min.`,
       );
-    else {
-      this.#offerAnswers(question, shortCoverLines(question));
-      process.stdout.write('\u0007');
-    }
+    else this.#ask(question);
+  }
+
+  #ask(question: Waiting): void {
+    this.#keys.startReading(this.#wasReplaced || hasDanger(question));
+    this.#wasReplaced = false;
+    this.#offerAnswers(question, shortCoverLines(question));
+    process.stdout.write('\u0007');
   }
 
   #allowRule(question: Waiting, ruleKey: string): void {
@@ -162,6 +185,7 @@ export class Console {
         throw new Error('the policy or the machine has changed, and that is no longer on offer.');
       say(this.#desk, 'The policy has changed:', ...this.#desk.addRule(lasting));
     } catch (error) {
+      this.#keys.startReading(false);
       this.#offerAnswers({ ...question, allowances: now?.allowances }, [`No rule was added: ${messageOf(error)}`]);
       return;
     }
@@ -176,6 +200,7 @@ export class Console {
   /** Without a `message`, Enter has confirmed no words, and none are sent. */
   #refuse(message?: string): void {
     if (!this.#no) return;
+    this.#keys.endCaution();
     process.stdout.write('\n');
     const words = message === undefined ? 'Refused, with no reason given.' : 'Refused.';
     this.#answer(this.#no.question, { answer: 'no', message: message || undefined }, words);
@@ -189,7 +214,11 @@ export class Console {
   #showNext(): void {
     const ids = this.#desk.directory.waitingIds().filter((id) => !this.#unreadable.has(id));
     if (this.#shown && ids.includes(this.#shown.question.id)) return;
-    if (this.#shown) say(this.#desk, 'That question has expired, or was answered elsewhere.', '');
+    if (this.#shown) {
+      this.#prompt.wipe();
+      say(this.#desk, 'That question has expired, or was answered elsewhere.', '');
+      this.#wasReplaced = true;
+    }
     this.#shown = undefined;
     say(this.#desk, ...this.#news.splice(0));
     this.#passes.sumUp();
@@ -209,6 +238,7 @@ export class Console {
 
   /** As the console closes. */
   leave(news: (AuditRecord | string)[]): void {
+    this.#prompt.wipe();
     this.#hear(news);
     this.#passes.endAll('the console was closed');
     this.#passes.sumUp(true);
@@ -218,21 +248,25 @@ export class Console {
   press(keys: string): void {
     const isInterrupt = INTERRUPTS.some((interrupt) => keys.includes(interrupt));
     this.#lastKeyAt = Date.now();
+    this.#prompt.wipe();
     if (this.#no) {
       const message = isInterrupt ? undefined : this.#no.reason.type(keys);
       if (isInterrupt || message !== undefined) this.#refuse(message);
     } else if (isInterrupt || /^q[\r\n]*$/i.test(keys)) this.#close('');
     else if (/^x[\r\n]*$/i.test(keys) && this.#passes.states.length > 0) {
       this.#passes.endAll('you ended it');
-      say(this.#desk, 'No pass is open now.');
-      this.#keys.press(keys, '');
-    } else if (
-      !this.#keys.press(keys, Object.keys(this.#shown?.offers ?? {}).join('')) &&
-      this.#shown &&
-      !this.#hasSaidIgnored
-    ) {
-      say(this.#desk, 'That answered nothing. Wait two seconds, then press one key alone.');
+      this.#sayBelowKeys(NO_PASS);
+      this.#keys.startReading(false);
+    } else {
+      const counts = this.#keys.press(keys, Object.keys(this.#shown?.offers ?? {}));
+      if (counts || !this.#shown || this.#hasSaidIgnored) return;
+      this.#sayBelowKeys(IGNORED);
       this.#hasSaidIgnored = true;
     }
+  }
+
+  #sayBelowKeys(line: string): void {
+    if (this.#shown) this.#view?.add([line]);
+    else say(this.#desk, line);
   }
 }

@@ -3,12 +3,12 @@ import { replyFields } from '../../core/approval/directory.ts';
 import type { Reply } from '../../core/approval/grant.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { messageOf } from '../../core/problem.ts';
-import { clip, inert } from '../../core/text.ts';
+import { inert } from '../../core/text.ts';
 import { hasGrown } from '../effects/forecast.ts';
 import type { Lasting } from '../question/always.ts';
-import { headlinesOf, linesOf, withSafeOffers } from '../question/layout.ts';
+import { withSafeOffers } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
-import { fitted } from './fitted.ts';
+import { rowsOf } from './fitted.ts';
 import { coloured } from './terminal.ts';
 
 // What answering takes, for one question or in the console.
@@ -26,13 +26,12 @@ export interface Desk {
   addRule(lasting: Lasting): string[];
 }
 
-const ROWS_FOR_KEYS = 4;
 const PATIENCE_MS = 700;
 
 export const HAS_GROWN = 'It would now do more than you were shown, so your yes does not count. Here it is again.';
 
 export function say({ hasColour }: Pick<Desk, 'hasColour'>, ...lines: string[]): void {
-  const rows = lines.map((line) => fitted(inert(line)));
+  const rows = lines.map((line) => rowsOf(inert(line)).join('\n'));
   process.stdout.write(rows.map((row) => `${hasColour ? coloured(row) : row}\n`).join(''));
 }
 
@@ -62,19 +61,6 @@ export function readQuestion(
 /** Effects are worked out again at the yes. */
 export function isMoreThan({ foresight: now }: Waiting, { foresight: then }: Waiting): boolean {
   return Boolean(now && then && hasGrown(now.basis, then.basis));
-}
-
-/** `rowsBelow` are those that will come between it and the keys. */
-export function show(desk: Desk, question: Waiting, { others = 0, details = [] as string[], rowsBelow = 0 }): void {
-  const { title, id } = question;
-  const heading = `== ${id}${others > 0 ? `, and ${others} more waiting` : ''} `.padEnd(60, '=');
-  const lines = linesOf(question).concat(details.length > 0 ? [''] : [], details);
-  sayAll(desk, ['', heading, title, '', ...lines, '']);
-  const columns = process.stdout.columns || 80;
-  const rows = lines.reduce((sum, line) => sum + Math.max(1, Math.ceil(line.length / columns)), 0);
-  if (rows + rowsBelow + ROWS_FOR_KEYS <= (process.stdout.rows || 24)) return;
-  say(desk, `This is long. Scroll up and read it from the line with ${id}. It is about:`, clip(`${lines[0]}`, 200));
-  sayAll(desk, [...headlinesOf(question), '']);
 }
 
 /** Records the answer, then leaves it for the one who asked. False when the question was no longer waiting. */

@@ -1,22 +1,28 @@
 import type { Reply } from '../../core/approval/grant.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { mention } from '../../core/text.ts';
-import { detailsOf } from '../question/layout.ts';
+import { detailsOf, hasDanger } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import type { Desk } from './desk.ts';
-import { answer, HAS_GROWN, isMoreThan, readQuestion, say, show } from './desk.ts';
-import { READING_MS } from './keys.ts';
+import { answer, HAS_GROWN, isMoreThan, readQuestion, say } from './desk.ts';
+import { CAUTION_MS, READING_MS } from './keys.ts';
+import { QuestionView } from './question-view.ts';
 import { confirm, isOnTerminal, isQuietFor } from './terminal.ts';
 
 const MINUTES = LIMITS.approvalSecs / 60;
+const APPROVE_ONCE = 'Approve this, once?';
 
-async function decideOn(desk: Desk, question: Waiting, askedIn: Reply['askedIn']): Promise<boolean> {
-  show(desk, question, { details: detailsOf(question) });
-  const isApproved = (await isQuietFor(READING_MS)) && (await confirm('Approve this, once?'));
+async function decideOn(desk: Desk, question: Waiting, askedIn: Reply['askedIn'], hasGrown = false): Promise<boolean> {
+  const view = new QuestionView(desk, question);
+  const details = detailsOf(question);
+  if (details.length > 0) view.add([...details, '']);
+  view.keepInSight([`${APPROVE_ONCE} [y/N] yes`]);
+  const quietMs = hasGrown || hasDanger(question) ? CAUTION_MS : READING_MS;
+  const isApproved = (await isQuietFor(quietMs)) && (await confirm(APPROVE_ONCE));
   const now = isApproved ? await readQuestion(desk, question.id, askedIn) : undefined;
   if (now && isMoreThan(now, question)) {
     say(desk, HAS_GROWN);
-    return decideOn(desk, now, askedIn);
+    return decideOn(desk, now, askedIn, true);
   }
   const isGiven = answer(desk, question, {
     ...(isApproved ? { answer: 'yes', scope: 'once' } : { answer: 'no' }),
