@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { delimiter, dirname } from 'node:path';
 import { isatty } from 'node:tty';
-import { errnoOf, messageOf } from '../core/problem.ts';
+import { errnoOf, messageOf, orUndefined } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
 import { sandboxSign } from '../server/sandbox.ts';
 import { bySignal } from './foreground.ts';
@@ -10,20 +10,16 @@ import { splitAtCommand } from './request-options.ts';
 import type { Subcommand } from './subcommand.ts';
 import { print, printError } from './subcommand.ts';
 import { hasOwnGate } from './with-session.ts';
-import { newSocketPath } from './wrap/socket-place.ts';
+import { socketPathIn } from './wrap/socket-place.ts';
 import { placeSudo } from './wrap/sudo-script.ts';
 import { keepGateWarm } from './wrap/warm-gate.ts';
-import { ASKER_VARIABLE, SIGNALS, SOCKET_VARIABLE, UMASK_VARIABLE } from './wrap/warm-messages.ts';
+import { DIRECTORY_VARIABLE, SIGNALS, SOCKET_VARIABLE, UMASK_VARIABLE } from './wrap/warm-messages.ts';
+import { newWrapDirectory } from './wrap/wrap-directory.ts';
 
 const NOT_FOUND = 127;
 
-async function runWith(directory: string, [program = '', ...args]: string[], socket?: string): Promise<number> {
+async function runWith(directory: string, [program = '', ...args]: string[], own: NodeJS.ProcessEnv): Promise<number> {
   const others = (process.env.PATH ?? '/usr/bin:/bin').split(delimiter).filter((entry) => entry !== directory);
-  const own = {
-    [SOCKET_VARIABLE]: socket,
-    [ASKER_VARIABLE]: `${process.pid}`,
-    [UMASK_VARIABLE]: process.umask().toString(8),
-  };
   const child = spawn(program, args, {
     stdio: 'inherit',
     env: { ...process.env, PATH: [directory, ...others].join(delimiter), ...own },
@@ -42,17 +38,23 @@ async function runWith(directory: string, [program = '', ...args]: string[], soc
   }
 }
 
-async function warmBeside(directory: string, stop: AbortSignal) {
-  const path = newSocketPath(dirname(directory));
+async function warmIn(ownDirectory: string, stop: AbortSignal) {
+  const path = socketPathIn(ownDirectory);
   return { path, close: await keepGateWarm(path, stop) };
 }
 
 async function runWrapped(words: string[]): Promise<number> {
   const [directory, stop] = [placeSudo(), new AbortController()];
+  // Where it cannot be made, the calls work all the same, but can have no pass.
+  const ownDirectory = orUndefined(() => newWrapDirectory(dirname(directory)));
   // Only /proc can show that a caller is in no sandbox. If there is no place for the socket, each call serves itself.
   const canServe = process.platform === 'linux' && hasOwnGate() && !sandboxSign();
-  const warm = canServe ? await warmBeside(directory, stop.signal).catch(() => undefined) : undefined;
-  const exitCode = await runWith(directory, words, warm?.path);
+  const warm = canServe && ownDirectory ? await warmIn(ownDirectory, stop.signal).catch(() => undefined) : undefined;
+  const exitCode = await runWith(directory, words, {
+    [SOCKET_VARIABLE]: warm?.path,
+    [DIRECTORY_VARIABLE]: ownDirectory,
+    [UMASK_VARIABLE]: process.umask().toString(8),
+  });
   for (const signal of SIGNALS) process.on(signal, () => stop.abort(signal));
   await warm?.close();
   return stop.signal.aborted ? bySignal(stop.signal.reason) : exitCode;

@@ -24,7 +24,7 @@ import { shellCallOf } from './shell-call.ts';
 import type { SudoCall } from './sudo-options.ts';
 import { checkUmask } from './umask.ts';
 import type { Ending } from './warm-messages.ts';
-import { ASKER_VARIABLE } from './warm-messages.ts';
+import { warnOnce, wrapOf } from './wrap-directory.ts';
 
 // One call of wrap's sudo. It is an ordinary client of the pipeline, with the user's rights.
 
@@ -97,11 +97,7 @@ async function submitAndWait(
   const deadline = performance.now() + seconds * 1000;
   const hasTime = () => performance.now() < deadline && !signal.aborted;
   for (let told: string | undefined; ; ) {
-    const submitted = await submit(session, request, {
-      signal,
-      deadline,
-      asker: Number(/^\d{1,9}$/.exec(site.env[ASKER_VARIABLE] ?? '')) || undefined,
-    });
+    const submitted = await submit(session, request, { signal, deadline, asker: wrapOf(site)?.pid });
     if (submitted instanceof Run || submitted.approval_id === undefined || !hasTime() || onlyForConsole)
       return submitted;
     const { approval_id: id, run_id: runId = '', error } = submitted;
@@ -123,7 +119,7 @@ const printTo = (site: CallSite, ...lines: string[]) => site.write('stdout', Buf
 /** What the call asks for, with its verdict. */
 async function judged(session: Session, site: CallSite, call: SudoCall): Promise<[Request, Verdict]> {
   if (site.cwd === undefined && !call.given.chdir?.startsWith('/'))
-    site.warn('the current directory is gone, so / is used.');
+    warnOnce(site, 'the current directory is gone, so / is used.');
   const here = resolve(site.cwd ?? '/', call.given.chdir ?? '.');
   const typed = requestOf(call, site, here);
   const inShell = shellCallOf(call, typed.user, site.env, session.gate.isInstalled());
@@ -165,7 +161,7 @@ export async function runCommand(
   }
   const input = plan && (await within(inputFor(site, request, plan, admitsInput, call.has('stdin')), Infinity, signal));
   if (signal.aborted) return { exitCode: bySignal(signal.reason), signal: signal.reason };
-  for (const line of plan ? droppedVariables(call, plan) : []) site.warn(line);
+  for (const line of plan ? droppedVariables(call, plan) : []) warnOnce(site, line);
   // Ansible passes -S with -n, and its command differs each time, so only an answer while it waits is of any use.
   const onlyForConsole = call.has('non-interactive');
   const seconds = onlyForConsole && !call.has('stdin') ? 0 : session.settings.promptTimeoutSecs;

@@ -4,8 +4,8 @@ import type { CallFacts } from './call-site.ts';
 // What a `sudo` and the `wrap` that keeps its gate warm say to each other, as frames.
 
 export const SOCKET_VARIABLE = 'WRAP_SUDO39_SOCKET';
-/** The process id of `wrap`, to which a pass belongs. */
-export const ASKER_VARIABLE = 'WRAP_SUDO39_PID';
+/** Names the private directory of the `wrap` that started a process. */
+export const DIRECTORY_VARIABLE = 'WRAP_SUDO39_DIRECTORY';
 export const UMASK_VARIABLE = 'WRAP_SUDO39_UMASK';
 export const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 

@@ -10,9 +10,14 @@ export function identityOf(pid: number): string | undefined {
   return found && !found.isZombie ? `${pid} ${found.born}` : undefined;
 }
 
+/** A process counts as descending from itself. */
+export function descendsFrom(descendant: number, ancestor: number): boolean {
+  let pid: number | undefined = descendant;
+  while (pid && pid !== ancestor) pid = findProcess(pid)?.parent;
+  return Boolean(pid);
+}
+
 /** A request names its asker, and is believed only about this process or one that it descends from. */
 export function askerOf(claimed: number | undefined): string | undefined {
-  let pid: number | undefined = process.pid;
-  while (claimed && pid && pid !== claimed) pid = findProcess(pid)?.parent;
-  return claimed && pid ? identityOf(pid) : undefined;
+  return claimed && descendsFrom(process.pid, claimed) ? identityOf(claimed) : undefined;
 }
