@@ -72,6 +72,7 @@ test.each([
   ['e', { foresight: { dangers: ['it stops SSH.'], isRoutine: true } }, false],
   ['e', { asker: { id: '1 0' } }, false],
   ['e', { asker: undefined }, false],
+  ['e', { needsOwnKey: true }, false],
   ['u', {}, false],
   ['u', { foresight: undefined }, false],
   ['u', { foresight: { dangers: [], isRoutine: true } }, true],

@@ -10,7 +10,6 @@ import { counted } from '../effects/words.ts';
 import { hasDanger } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { type Desk, say } from './desk.ts';
-import { rowsOf } from './fitted.ts';
 import { commandIn } from './sign.ts';
 
 // A pass: for a while, the console says yes to one asker by itself.
@@ -33,7 +32,7 @@ export function passChoices({ asker }: Waiting): string[] {
     '  u  Whatever says "Undo: yes", restarts and reloads of services, and reading',
     '     names and states. It guards against mistakes, not against a hostile agent.',
     '  e  Everything, as sudo would. The agent can then do all that root can.',
-    'A request with a Danger line still waits for its own key.',
+    'An undo, or a request with a Danger line, still waits for its own key.',
     '',
   ];
 }
@@ -75,7 +74,7 @@ function summaryOf({ asker, runs, end }: Pass): string[] {
     ...(acting.length > MOST_LISTED ? [`  and ${acting.length - MOST_LISTED} more`] : []),
     ...(first ? ['To undo what can be undone, with any later change:', `  sudo39 undo --since ${first}`] : []),
     '',
-  ].flatMap((line) => rowsOf(line));
+  ];
 }
 
 export const isStillThere = ({ id }: Pass['asker']) => identityOf(Number.parseInt(id, 10)) === id;
@@ -121,7 +120,8 @@ export class Passes {
   /** The yes that a pass gives to this question, if one does. */
   yesTo(question: Waiting): PassYes | undefined {
     const pass = this.#open.find(({ asker }) => asker.id === question.asker?.id);
-    if (!pass || hasDanger(question) || !(pass.kind === 'e' || question.foresight?.isRoutine)) return undefined;
+    if (!pass || hasDanger(question) || question.needsOwnKey) return undefined;
+    if (pass.kind === 'u' && !question.foresight?.isRoutine) return undefined;
     pass.approvals.add(question.id);
     return yesOf(pass);
   }

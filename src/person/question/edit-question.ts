@@ -10,7 +10,15 @@ import { typedLine } from '../../core/text.ts';
 import { editProblem } from '../denial/edits.ts';
 import { unifiedDiff } from './diff.ts';
 import type { Asker, Question } from './question.ts';
-import { administrator, askerLines, commandQuestion, ruleLine, ruleNotes } from './question.ts';
+import {
+  administrator,
+  askerLines,
+  commandQuestion,
+  holdsWrapPath,
+  ruleLine,
+  ruleNotes,
+  WRAP_PATH_WARNING,
+} from './question.ts';
 import { readablePair } from './readable-pair.ts';
 
 const NOTHING = Buffer.alloc(0);
@@ -42,6 +50,9 @@ function changeLines(request: Request, { before, after, fault }: PreparedEdit): 
 const otherNames = (links: number) =>
   links > 1 ? `it has ${links - 1} more, as hard links, which change with it` : undefined;
 
+const writesWrapPath = (request: Request) => holdsWrapPath([textsOf(request)[1]]);
+const wrapPathLines = (request: Request) => (writesWrapPath(request) ? [WRAP_PATH_WARNING] : []);
+
 /** For a step whose file an earlier step may make or change. */
 export function laterEditQuestion(plan: Plan, request: Request, { account, caller }: Asker): Question {
   const { action, permissions, owner } = request.edit ?? {};
@@ -60,11 +71,13 @@ export function laterEditQuestion(plan: Plan, request: Request, { account, calle
         'Other names, as things are now': otherNames(links),
       }),
       ...ruleNotes(plan),
+      ...wrapPathLines(request),
       ...textLines(request, 'It is too early to read').map((line, at) =>
         at === 0 ? line.replace(' now ', ' then ') : line,
       ),
     ],
     details: [ruleLine(plan)],
+    needsOwnKey: writesWrapPath(request),
     seen: {},
   };
 }
@@ -96,11 +109,13 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
               : undefined,
         }),
         ...ruleNotes(plan),
+        ...wrapPathLines(request),
         '',
         ...changeLines(request, prepared),
       ];
     },
     details: [ruleLine(plan)],
+    needsOwnKey: writesWrapPath(request),
     recorded: { ...requestFields(request), ...planFields(plan) },
   };
 }

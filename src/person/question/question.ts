@@ -2,6 +2,7 @@ import { type Facts, requestDigest, type StepsFacts } from '../../core/approval/
 import type { Grant, Seen } from '../../core/approval/grant.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
+import { isUndo } from '../../core/gate/changes.ts';
 import { sha256 } from '../../core/hash.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { assignments } from '../../core/host/environment.ts';
@@ -34,6 +35,8 @@ export interface Question {
   steps?: Grant[];
   /** Set where a pass may be offered, and may answer. */
   asker?: { id: string; name: string };
+  /** No pass answers it, though it has no danger. */
+  needsOwnKey?: boolean;
   foresight?: Foresight;
   /** What the record of the answer says of the request. */
   recorded?: RecordFields;
@@ -85,13 +88,18 @@ export function requestIn({ request, input }: Pick<Facts, 'request' | 'input'>):
 const askerName = ({ client }: Request, account: string) =>
   `${inert(account)}${client ? `, through ${typedLine([client])}` : ''}`;
 
-/** `id` is that of a process which the asking side has verified. */
+/**
+ * `id` is that of a process which the asking side has verified.
+ * An undo has nothing to do with any pass, since it may take back what another agent did.
+ */
 export function passOffer(
   id: string | undefined,
-  { client }: Request,
+  request: Request,
   account: string,
   { file }: Policy,
 ): Question['asker'] {
+  if (isUndo(request)) return undefined;
+  const { client } = request;
   const program = client === 'sudo' ? 'wrap' : typedLine([clip(client ?? 'agent', 30)]);
   const name = `${inert(account)}'s ${program} (process ${Number.parseInt(`${id}`, 10)})`;
   return id !== undefined && file?.passes !== false ? { id, name } : undefined;
@@ -101,7 +109,8 @@ export function askerLines(request: Request, account: string): string[] {
   const { reason } = request;
   return fieldLines({
     'Asked by': askerName(request, account),
-    'The agent says, unverified': reason && quote(reason),
+    // Without its padding, which could push a part of it to the start of a row in a client's dialog.
+    'The agent says, unverified': reason && quote(reason.replace(/ +/g, ' ')),
   });
 }
 
@@ -115,13 +124,12 @@ export function ruleNotes({ ruleReason, caveat }: Plan): string[] {
 }
 
 /** An installer that copies its PATH into a service takes the directory of wrap's sudo along. */
-export function wrapPathLines(texts: (string | Buffer | undefined)[]): string[] {
-  return texts.some((text) => /\/sudo39\/bin([:"'\s]|$)/.test(`${text}`))
-    ? [
-        "Warning: this holds wrap's directory sudo39/bin, which the agent can write. On a service's PATH, that lets the agent run code as the service.",
-      ]
-    : [];
+export function holdsWrapPath(texts: (string | Buffer | undefined)[]): boolean {
+  return texts.some((text) => /\/sudo39\/bin(?![\w.-])/.test(`${text}`));
 }
+
+export const WRAP_PATH_WARNING =
+  "Warning: this holds wrap's directory sudo39/bin, which the agent can write. On a service's PATH, that lets the agent run code as the service.";
 
 /** All that can be said of a command without a look at the machine. */
 export function bareQuestion(plan: Plan, request: Request, account: string): Question {
@@ -165,17 +173,18 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
   const files = named.files.map(({ watched }) => watched);
   const rule = lastingRule(plan, request, named);
   const { digest, lines, details = [], ...bare } = bareQuestion(plan, request, asker.account);
-  const pathWarning = wrapPathLines([
+  const hasWrapPath = holdsWrapPath([
     ...args,
     ...Object.values(env),
     stdin,
     ...named.files.map(({ content }) => content),
   ]);
-  const isOrdinary = isSettled(named) && !plan.askedVariables && pathWarning.length === 0;
+  const isOrdinary = isSettled(named) && !plan.askedVariables && !hasWrapPath;
   return {
     ...bare,
     digest: files.length > 0 ? sha256(JSON.stringify([digest, files.map(({ state }) => state)])) : digest,
-    lines: [...lines, ...fileLines(named, plan, caller), ...pathWarning],
+    lines: [...lines, ...fileLines(named, plan, caller), ...(hasWrapPath ? [WRAP_PATH_WARNING] : [])],
+    needsOwnKey: hasWrapPath,
     details: [...details, ...longTextLines(named, plan)],
     seen: { files, safe: named.safe },
     ...(policy && isOrdinary && standingYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
