@@ -95,7 +95,7 @@ export function longTextLines({ files }: NamedFiles, plan: Plan): string[] {
     const { path, content } = file;
     const isShown =
       isText(content) && content.length <= LONG_TEXT_BYTES && !isShort(content) && isToThePoint(file, plan);
-    return isShown ? [`${typedLine([path])} holds:`, ...quotedLines(content.toString())] : [];
+    return isShown ? [`The file ${typedLine([path])} holds:`, ...quotedLines(content.toString())] : [];
   });
 }
 
