@@ -18,9 +18,13 @@ export const detailsOf = ({ details = [], foresight }: Question) => [...details,
 
 export const hasDanger = ({ foresight }: Question) => Boolean(foresight?.dangers.length);
 
-/** A danger always waits for its own key, so no yes to it outlasts it, and none that lasts covers it. */
+/**
+ * A danger always waits for its own key, so no yes to it outlasts it, and none that lasts covers it.
+ * The same holds for a unit whose programs the agent may change after the person has read the question.
+ */
 export function withSafeOffers<Asked extends Question>(question: Asked): Asked {
-  if (hasDanger(question)) return { ...question, ruleKey: undefined, always: undefined, allowances: undefined };
+  const needsOwnYes = hasDanger(question) || question.foresight?.mayRunAgentsCode;
+  if (needsOwnYes) return { ...question, ruleKey: undefined, always: undefined, allowances: undefined };
   return question.foresight?.isRepeatable === false ? { ...question, always: undefined } : question;
 }
 
