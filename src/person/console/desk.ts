@@ -5,6 +5,7 @@ import type { AuditRecord } from '../../core/audit/record.ts';
 import { messageOf } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
 import { hasGrown } from '../effects/forecast.ts';
+import { LookerGone } from '../effects/looker.ts';
 import type { Lasting } from '../question/always.ts';
 import { withSafeOffers } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
@@ -51,9 +52,13 @@ export function readQuestion(
   if (!looking) return posted;
   const timer = setTimeout(say, PATIENCE_MS, desk, `${id}: waiting for a look at its files, packages or services...`);
   function refuse(error: unknown): undefined {
+    // No later question could be put either. This closes the console, and the question waits for the next one.
+    if (error instanceof LookerGone) throw error;
     const message = `sudo39 could not put this question, and refused it: ${messageOf(error)}`;
     say(desk, `${id}: ${message}`);
-    answer(desk, posted as Waiting, { answer: 'no', askedIn, message });
+    // Nothing was shown, so the refusal is bound to nothing. The gate passes over one whose steps do not fit.
+    const unshown = { ...(posted as Waiting), seen: undefined, steps: undefined };
+    answer(desk, unshown, { answer: 'no', askedIn, message, isFailure: true });
   }
   return looking.then(withSafeOffers, refuse).finally(() => clearTimeout(timer));
 }
@@ -68,7 +73,12 @@ export function answer(desk: Desk, question: Waiting, said: Omit<Reply, 'by'>): 
   const reply = { ...said, by: desk.person };
   if (!desk.directory.isUnanswered(question.id)) return false;
   desk.record(
-    { event: 'approval', ...question.recorded, ...replyFields({ ...reply, id: question.id }), answer: reply.answer },
+    {
+      event: 'approval',
+      ...question.recorded,
+      ...replyFields({ ...reply, id: question.id }),
+      answer: reply.isFailure ? 'none' : reply.answer,
+    },
     question,
   );
   return desk.directory.answer(question, {

@@ -113,13 +113,11 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     return { verdict, withheld: lackingApproval(fields, wanted(steps[0] as Request, plans[0]), facts) };
   }
 
+  const base = baseEnvironment(newCaller());
   return {
-    environment: {
-      ...baseEnvironment(newCaller()),
-      ...hostVariables(),
-      SUDO_USER,
-      SUDO_UID,
-      SUDO_GID: `${account.gid}`,
+    // The host's variables are read for each run, as they are for the trial that predicts it.
+    get environment() {
+      return { ...base, ...hostVariables(), SUDO_USER, SUDO_UID, SUDO_GID: `${account.gid}` };
     },
     decide(id, request, isDryRun) {
       if (request.command === STEPS && !request.step && !isDryRun) return decideSteps(id, request);
