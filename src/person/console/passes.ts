@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { identityOf } from '../../core/approval/asker.ts';
 import type { Reply } from '../../core/approval/grant.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
+import { withReserve } from '../../core/gate/reserve.ts';
 import { removeFile } from '../../core/host/remove.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { clip } from '../../core/text.ts';
@@ -29,8 +30,9 @@ export function passChoices({ asker }: Waiting): string[] {
     '',
     `The pass would belong to ${asker?.name}.`,
     `It says yes to this request, and for ${MINUTES} minutes to:`,
-    '  u  Whatever says "Undo: yes", restarts and reloads of services, and reading',
-    '     names and states. It guards against mistakes, not against a hostile agent.',
+    '  u  Whatever says "Undo: yes", restarts and reloads of running services, and',
+    '     reading names and states.',
+    '     It guards against mistakes, not against a hostile agent.',
     '  e  Everything, as sudo would. The agent can then do all that root can.',
     'An undo, or a request with a Danger line, still waits for its own key.',
     '',
@@ -110,7 +112,7 @@ export class Passes {
     const sign = `${randomBytes(4).toString('hex')}.pass`;
     const pass: Pass = { asker, sign, approvals: new Set(), runs: [], ...known, kind, until };
     const path = this.desk.directory.privateFile(pass.sign);
-    writeFileSync(path, '', { mode: 0o600 });
+    withReserve(() => writeFileSync(path, '', { mode: 0o600 }));
     if (give(yesOf(pass))) {
       pass.approvals.add(question.id);
       this.#passes = [...this.#passes.filter((other) => other !== known), pass];

@@ -4,6 +4,7 @@ import { NEWS } from '../../core/approval/console-sign.ts';
 import { openConsole, SIGN } from '../../core/approval/directory.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { UNDO } from '../../core/gate/changes.ts';
+import { withReserve } from '../../core/gate/reserve.ts';
 import { removeFile } from '../../core/host/remove.ts';
 import { orUndefined, succeeds } from '../../core/problem.ts';
 import { clip, typedLine } from '../../core/text.ts';
@@ -42,7 +43,7 @@ export function putUpSign(directory: ApprovalDirectory) {
     string,
   ];
   function renew(): void {
-    writeFileSync(`${sign}.new`, `${process.pid}`, { mode: 0o600 });
+    withReserve(() => writeFileSync(`${sign}.new`, `${process.pid}`, { mode: 0o600 }));
     // Windows replaces no file while someone is reading it.
     if (!succeeds(() => renameSync(`${sign}.new`, sign))) utimesSync(sign, new Date(), new Date());
   }
