@@ -1,12 +1,13 @@
 import { spawnSync } from 'node:child_process';
-import { lstatSync, type Stats } from 'node:fs';
+import { closeSync, fstatSync, lstatSync, openSync, type Stats } from 'node:fs';
 import { posix } from 'node:path';
 import { systemTool } from '../core/host/programs.ts';
 import { orUndefined } from '../core/problem.ts';
+import { O_PATH } from '../person/effects/files/file-effect.ts';
 import { mountsUnder, REMOTE } from '../person/effects/files/walk.ts';
 import { isWithin } from '../person/effects/sensitive.ts';
 import { nameOf } from '../person/effects/words.ts';
-import { bytesOf, type RawPath, rawOf, textOf, withPinned } from './pinned.ts';
+import { bytesOf, type RawPath, rawOf, textOf } from './pinned.ts';
 
 // The file systems that a change's files lie on: telling one from another, and writing them out.
 
@@ -39,29 +40,42 @@ export function disksOf(places: { path: RawPath; isTree?: boolean }[]): Disk[] {
 export const entryAt = (path: RawPath): Stats | undefined =>
   orUndefined(() => lstatSync(bytesOf(path), { throwIfNoEntry: false }));
 
+/** Opening a device can make it act. */
+const canBeOpened = (entry: Stats) => entry.isDirectory() || entry.isFile();
+
 /** One path for each file system. A path that is gone stands for the nearest directory that is left. */
 function onePerDisk(paths: RawPath[]): RawPath[] {
   const found = new Map<number, RawPath>();
   const pending = new Set(paths);
   for (const path of pending) {
     const entry = entryAt(path);
-    const canBeOpened = entry !== undefined && (entry.isDirectory() || entry.isFile());
-    if (!canBeOpened) pending.add(posix.dirname(path));
+    if (!entry || !canBeOpened(entry)) pending.add(posix.dirname(path));
     else if (!found.has(entry.dev)) found.set(entry.dev, path);
   }
   return [...found.values()];
 }
 
+/** Returns why it failed, if it did. Node has no call for syncfs. */
+function flushDisk(path: RawPath): string | undefined {
+  const sync = systemTool('sync');
+  if (sync === undefined) return 'the program sync is not installed';
+  const descriptor = openSync(bytesOf(path), O_PATH);
+  try {
+    if (!canBeOpened(fstatSync(descriptor))) return 'it has been replaced';
+    const { status, stderr } = spawnSync(sync, ['-f', '/proc/self/fd/3'], {
+      stdio: ['ignore', 'ignore', 'pipe', descriptor],
+      env: {},
+    });
+    return status === 0 ? undefined : `${stderr}`.trim().split(': ').at(-1) || 'sync failed';
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
 /** Returns once all that was written to the file systems of these paths would outlast a power cut. Throws if a disk fails to take it. */
 export function flushDisksOf(paths: RawPath[]): void {
-  const sync = systemTool('sync');
-  if (sync === undefined) throw new Error('the program sync is not installed, so no disk can be flushed');
   for (const path of onePerDisk(paths)) {
-    const { status, stderr } = withPinned(path, (_pin, descriptor) =>
-      spawnSync(sync, ['-f', '/proc/self/fd/3'], { stdio: ['ignore', 'ignore', 'pipe', descriptor], env: {} }),
-    );
-    if (status === 0) continue;
-    const cause = `${stderr}`.trim().split(': ').at(-1);
-    throw new Error(`the disk of ${nameOf(textOf(path))} could not be flushed: ${cause}`);
+    const cause = flushDisk(path);
+    if (cause) throw new Error(`the disk of ${nameOf(textOf(path))} could not be flushed: ${cause}`);
   }
 }

@@ -1,5 +1,6 @@
 import { lstatSync, readdirSync } from 'node:fs';
 import { posix } from 'node:path';
+import { mountedAloneTest } from '../core/host/bind-mounts.ts';
 import { orUndefined } from '../core/problem.ts';
 import { bytesOf, type RawPath } from './pinned.ts';
 import { MOST_BYTES } from './prospect.ts';
@@ -13,6 +14,7 @@ import {
   needsNewFile,
   type State,
   type States,
+  sameAccess,
   sameContent,
 } from './state.ts';
 
@@ -28,17 +30,26 @@ export interface Move extends Entry {
   now?: State;
   /** The inode of its directory at present. */
   holder?: string;
+  /** A bind mount has this very file, as in a container, and would not see another that was renamed over it. */
+  isWrittenForMount?: boolean;
 }
 
-/** A directory, a file whose content is right, or one that was written through and has other names to be mended with it. */
-export function staysInPlace({ before, after, now }: Move): boolean {
+/** A directory, a file whose content is right, or one that was written through and has other names or a mount to be mended with it. */
+export function staysInPlace({ before, after, now, isWrittenForMount }: Move): boolean {
   if (!before || !now || before.type !== now.type || needsNewFile(before, now)) return false;
+  if (isWrittenForMount) return true;
   if (before.type === 'file' && after && before.inode === after.inode && now.links > 1) return true;
   return sameContent(before, now) && !(after && isRelinked(before, after));
 }
 
 /** Its state does not say all that goes with it: what it holds, or its other names. */
 export const goesByInode = ({ type, links }: State) => type !== 'link' && (type !== 'file' || links > 1);
+
+/** Whether the command wrote into the file that is there now, and did not replace it. */
+function wasWrittenThrough({ path, before, after }: Entry, now: State): boolean {
+  if (!before || before.inode !== after?.inode) return false;
+  return identityAt(path, now.inode) === identityAt(path, before.inode);
+}
 
 export const STAGE = '.sudo39-undo-';
 
@@ -49,6 +60,7 @@ export class FilePlan {
   readonly #children = new Map<RawPath, Set<RawPath>>();
 
   #remade?: Set<string>;
+  #mountTest?: ReturnType<typeof mountedAloneTest>;
 
   constructor(
     changes: Change[],
@@ -78,6 +90,20 @@ export class FilePlan {
     this.#childrenOf(posix.dirname(path))[state ? 'add' : 'delete'](path);
   }
 
+  /** Whether a bind mount, in any container or none, has the file that is at this path at present. */
+  isMountedAlone(path: RawPath): boolean {
+    if (this.present.get(path)?.type !== 'file') return false;
+    this.#mountTest ??= mountedAloneTest();
+    return this.#mountTest(bytesOf(path));
+  }
+
+  /** Old content goes only into the file that held it, under the same access, since the agent may have any other open. */
+  #isWrittenForMount(entry: Entry, now: State | undefined): boolean {
+    const { path, before } = entry;
+    if (before?.type !== 'file' || !now || sameContent(before, now)) return false;
+    return wasWrittenThrough(entry, now) && sameAccess(before, now) && this.isMountedAlone(path);
+  }
+
   /** Whoever can write a directory on the way can put another of root's under the same name. */
   #isImpostor(path: RawPath, now: State, inode: string | undefined, entries: Entry[]): boolean {
     if (inode === undefined || identityAt(path, now.inode) === identityAt(path, inode)) return false;
@@ -105,7 +131,8 @@ export class FilePlan {
         filled.push(path);
         continue;
       }
-      const move = { ...entry, now, holder: this.present.get(posix.dirname(path))?.inode };
+      const holder = this.present.get(posix.dirname(path))?.inode;
+      const move = { ...entry, now, holder, isWrittenForMount: this.#isWrittenForMount(entry, now) };
       if (now && staysInPlace(move) && goesByInode(now) && this.#isImpostor(path, now, before?.inode, entries))
         throw new ChangedSince(path);
       moves.push(move);
@@ -129,7 +156,8 @@ export class FilePlan {
 }
 
 /** As an undo that was killed can leave it: removed but not replaced, with a part of its access, or partly written in place. */
-function isHalfWay({ before, after }: Entry, now: State | undefined): boolean {
+function isHalfWay(entry: Entry, now: State | undefined): boolean {
+  const { before, after } = entry;
   if (!now || !before) return !now && before?.type !== after?.type;
-  return sameContent(now, before) || (now.inode === before.inode && now.inode === after?.inode);
+  return sameContent(now, before) || wasWrittenThrough(entry, now);
 }

@@ -1,11 +1,9 @@
 import {
-  accessSync,
   chmodSync,
   chownSync,
   closeSync,
   constants,
   fstatSync,
-  fsyncSync,
   linkSync,
   lstatSync,
   mkdirSync,
@@ -13,6 +11,7 @@ import {
   readFileSync,
   renameSync,
   rmdirSync,
+  statfsSync,
   symlinkSync,
   unlinkSync,
   utimesSync,
@@ -24,13 +23,13 @@ import { readStart } from '../core/host/caller.ts';
 import { errnoOf, messageOf, orUndefined } from '../core/problem.ts';
 import { isEmptyDirectory } from '../person/effects/files/walk.ts';
 import { hasCapabilities, readAttributes, writeAttributes } from './attributes.ts';
+import { flushDisksOf } from './disks.ts';
 import { ChangedSince, goesByInode, type Move, STAGE, staysInPlace } from './file-plan.ts';
 import { bytesOf, inParent, nameIn, type RawPath, textOf, withPinned } from './pinned.ts';
-import { capture, identityAt, inodeOf, isSame, type State, sameContent } from './state.ts';
+import { writeWithHoles } from './sparse.ts';
+import { capture, identityAt, inodeOf, isSame, mayHaveHoles, type State, sameContent } from './state.ts';
 
 // Puts files back. All that can fail for lack of room or a copy is done first, beside the real names. Then renames make it so.
-
-const FLUSHED_ONE_BY_ONE = 200;
 
 /** A change of access kept no copy, and then the content is the present one. */
 function copyOf(directory: string, { path, before }: Move): Buffer {
@@ -46,6 +45,20 @@ function copyOf(directory: string, { path, before }: Move): Buffer {
   return content;
 }
 
+function fill(descriptor: number, wanted: State, content: Buffer): void {
+  if (mayHaveHoles(wanted)) writeWithHoles(descriptor, content);
+  else writeFileSync(descriptor, content);
+}
+
+function overwrite(pin: string, wanted: State, content: Buffer): void {
+  const descriptor = openSync(pin, 'w');
+  try {
+    fill(descriptor, wanted, content);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
 /** `present` is what must be there, so that nothing which was put in its place gets this access. */
 function giveAccess(
   path: RawPath,
@@ -57,7 +70,7 @@ function giveAccess(
   withPinned(path, (pin, descriptor) => {
     const entry = fstatSync(descriptor);
     if (inodeOf(entry) !== present.inode || entry.uid !== present.uid) throw new ChangedSince(path);
-    if (content) writeFileSync(pin, content, { flush: true });
+    if (content) overwrite(pin, wanted, content);
     // Through the pin this reaches a link itself, not its target.
     chownSync(pin, wanted.uid, wanted.gid);
     if (wanted.type === 'link') return;
@@ -107,7 +120,10 @@ export class Restoration {
   readonly #stages = new Map<RawPath, RawPath>();
   readonly #made = new Map<RawPath, { inode: string; uid: number; wanted: State }>();
   readonly remade: string[] = [];
+  /** For the files that are written in place. */
   readonly #contents = new Map<RawPath, Buffer>();
+  /** How many more bytes those will take, by device. */
+  readonly #growth = new Map<number, number>();
 
   constructor(
     private readonly directory: string,
@@ -144,14 +160,30 @@ export class Restoration {
         this.remade.push(identityAt(move.path, shared.inode));
         return;
       }
-      const inode = makeEntry(name, stage, wanted, (descriptor) => {
-        writeFileSync(descriptor, copyOf(this.directory, move));
-        if (this.#made.size < FLUSHED_ONE_BY_ONE) fsyncSync(descriptor);
-      });
+      const inode = makeEntry(name, stage, wanted, (descriptor) =>
+        fill(descriptor, wanted, copyOf(this.directory, move)),
+      );
       this.#made.set(stage, { inode, uid: 0, wanted });
       if (goesByInode(wanted)) this.remade.push(identityAt(move.path, inode));
       firstNames.set(wanted.inode, stage);
     });
+  }
+
+  /** Nothing can be made beforehand for a file that is written in place, so this finds out what would stop the writing. */
+  #prepareInPlace(move: Move, wanted: State): void {
+    withPinned(move.path, (pin, descriptor) => {
+      const entry = fstatSync(descriptor);
+      if (!entry.isFile()) throw new ChangedSince(move.path);
+      // A program that is running cannot be opened for writing.
+      closeSync(openSync(pin, constants.O_WRONLY | constants.O_NONBLOCK));
+      const needed = wanted.blocks === undefined ? wanted.size : wanted.blocks * 512;
+      const growth = (this.#growth.get(entry.dev) ?? 0) + Math.max(0, needed - entry.blocks * 512);
+      this.#growth.set(entry.dev, growth);
+      const { blocks, bfree, bsize } = statfsSync(pin);
+      if (blocks > 0 && growth > bfree * bsize)
+        throw new Error(`${textOf(move.path)} cannot be put back: no space left on device`);
+    });
+    this.#contents.set(move.path, copyOf(this.directory, move));
   }
 
   /** If it throws, nothing has changed. */
@@ -164,20 +196,20 @@ export class Restoration {
     }
     try {
       for (const move of this.moves) {
+        const stage = this.#stages.get(move.path);
+        if (stage) naming(move.path, () => this.#make(move, stage, firstNames));
+      }
+      // Only now is it known how much room the new files have left.
+      for (const move of this.moves.filter(staysInPlace)) {
         const { path, before, now } = move;
-        const stage = this.#stages.get(path);
-        naming(path, () => {
-          // Not even root can change what is immutable, or on a disk that is mounted read-only.
-          if (now && now.type !== 'link') accessSync(bytesOf(path), constants.W_OK);
-          if (now && !before) accessSync(bytesOf(posix.dirname(path)), constants.W_OK);
-          if (stage) this.#make(move, stage, firstNames);
-          else if (before && now && !sameContent(before, now)) this.#contents.set(path, copyOf(this.directory, move));
-        });
+        if (before && now && !sameContent(before, now)) naming(path, () => this.#prepareInPlace(move, before));
       }
       const made = [...this.#made].reverse();
       const inherited = readAttributes(made);
       for (const [at, [stage, { wanted, ...present }]] of made.entries())
         giveAccess(stage, wanted, { ...present, attributes: inherited[at] || undefined });
+      // Otherwise a power cut could keep a rename and lose the content, which leaves an empty file under the real name.
+      flushDisksOf([...this.#made.keys()]);
     } catch (error) {
       this.clear();
       throw error;

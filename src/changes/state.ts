@@ -16,6 +16,8 @@ export interface State {
   ctimeMs: number;
   inode: string;
   links: number;
+  /** The room that it takes, in units of 512 bytes. Absent from the records of 2.2.0. */
+  blocks?: number;
   /** The inode of the directory that it was found in. */
   parent?: string;
   /** Of a file's content, unless it was too large to read. */
@@ -29,7 +31,7 @@ export type States = Map<RawPath, State>;
 export const inodeOf = ({ dev, ino }: Stats) => `${dev}:${ino}`;
 
 export function stateOf(entry: Stats): State {
-  const { mode, uid, gid, size, mtimeMs, ctimeMs, nlink } = entry;
+  const { mode, uid, gid, size, mtimeMs, ctimeMs, nlink, blocks } = entry;
   const type = entry.isFile()
     ? 'file'
     : entry.isDirectory()
@@ -37,7 +39,7 @@ export function stateOf(entry: Stats): State {
       : entry.isSymbolicLink()
         ? 'link'
         : 'special';
-  return { type, mode: mode & 0o7777, uid, gid, size, mtimeMs, ctimeMs, inode: inodeOf(entry), links: nlink };
+  return { type, mode: mode & 0o7777, uid, gid, size, mtimeMs, ctimeMs, inode: inodeOf(entry), links: nlink, blocks };
 }
 
 export interface Reading {
@@ -97,12 +99,16 @@ export function sameContent(one: State, other: State): boolean {
   return one.digest && other.digest ? one.digest === other.digest : one.size === other.size && sameTime(one, other);
 }
 
+export const sameAccess = (one: State, other: State) =>
+  (['mode', 'uid', 'gid', 'attributes'] as const).every((key) => one[key] === other[key]);
+
+/** A file that had no holes must get none: the kernel refuses a swap file with holes. */
+export const mayHaveHoles = ({ size, blocks = 0 }: State) => blocks * 512 < size;
+
 /** In all that anyone would miss. A file that was merely touched is the same. */
 export function isSame(one: State | undefined, other: State | undefined): boolean {
   if (!one || !other) return one === other;
-  return (
-    sameContent(one, other) && (['mode', 'uid', 'gid', 'attributes'] as const).every((key) => one[key] === other[key])
-  );
+  return sameContent(one, other) && sameAccess(one, other);
 }
 
 /** It has joined or left other names of the same file. */

@@ -82,7 +82,8 @@ export function installedPackages(): Record<string, string> {
 }
 
 export function systemState({ breadth, units = [], settings = [] }: Scope): SystemState {
-  const paths = [...settings, ...(breadth === 'unknown' ? allSettings() : [])];
+  // Writing one setting can change any other, as vm.dirty_bytes zeroes vm.dirty_ratio.
+  const paths = breadth === 'unknown' || settings.length > 0 ? [...settings, ...allSettings()] : [];
   return {
     units: units.length > 0 || breadth === 'unknown' ? activeUnits() : undefined,
     settings: Object.fromEntries(

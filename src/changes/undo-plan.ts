@@ -6,7 +6,8 @@ import { quoteLauncher } from '../core/lines.ts';
 import { orUndefined } from '../core/problem.ts';
 import { firstNames, nameOf } from '../person/effects/words.ts';
 import { packageName, settingName } from './account.ts';
-import { ChangedSince, FilePlan } from './file-plan.ts';
+import { ChangedSince, FilePlan, type Move, staysInPlace } from './file-plan.ts';
+import { diskObstacle, moveObstacle } from './obstacles.ts';
 import { type RawPath, textOf } from './pinned.ts';
 import { type Change, isEmpty } from './record.ts';
 import { nameInStore, readChange, type Stored } from './store.ts';
@@ -21,6 +22,8 @@ export interface UndoPlan {
   /** The newest first. */
   steps: Stored[];
   files: FilePlan;
+  /** Files that it replaces or deletes, though a bind mount has them and goes on showing what they hold at present. */
+  keptByMounts: RawPath[];
   stops: string[];
   starts: string[];
   /** Services that were reloaded or restarted on the newer files. */
@@ -32,6 +35,9 @@ export interface UndoPlan {
 
 export const filledLine = (paths: RawPath[]) =>
   paths.length > 0 ? [`${firstNames(paths.map(textOf))}, with what something else has put there since`] : [];
+
+/** Its files, settings and packages are as before, though its services may still be waiting. */
+export const isPutBack = ({ undone }: Change) => undone === 'yes' || undone === 'but for services';
 
 function requireChange(directory: string): Stored {
   const stored = readChange(directory);
@@ -67,7 +73,7 @@ export function changedSince(store: string, stored: Stored, path: RawPath): Bloc
   const later = names
     .slice(0, names.indexOf(nameInStore(stored)))
     .flatMap((name) => readChange(`${store}/${name}`)?.change ?? [])
-    .find(({ entries, undone }) => undone !== 'yes' && entries.some((entry) => entry.path === path));
+    .find((change) => !isPutBack(change) && change.entries.some((entry) => entry.path === path));
   const by = later ? `, by the later change ${later.runId} (${later.command})` : '';
   return new Blocked(`${nameOf(textOf(path))} has changed since ${stored.change.runId}${by}`);
 }
@@ -112,23 +118,33 @@ function renewalsSince({ logs }: GateLayout, time: number): Map<string, 'reload'
   return renewals;
 }
 
-function unitMoves(layout: GateLayout, changes: Change[], renewsSince?: number) {
+/** `since` is the time from which all changes are undone, if they are. */
+function unitMoves(layout: GateLayout, changes: Change[], since?: number) {
+  const withFiles = changes.filter(({ entries }) => entries.length > 0);
+  const hasFilesLeft = !withFiles.every(isPutBack);
   const wanted = new Map<string, boolean>();
   for (const { started, stopped } of changes) {
     for (const unit of started) wanted.set(unit, false);
     for (const unit of stopped) wanted.set(unit, true);
   }
   const renewed =
-    renewsSince === undefined
+    since === undefined || withFiles.length === 0
       ? []
-      : [...renewalsSince(layout, renewsSince)].filter(([unit]) => wanted.get(unit) !== false);
+      : [...renewalsSince(layout, since)].filter(([unit]) => wanted.get(unit) !== false);
   const [active, failed] = wanted.size + renewed.length > 0 ? [activeUnits() ?? [], unitsIn('failed') ?? []] : [[], []];
   const having = (isWanted: boolean) =>
     [...wanted].flatMap(([unit, is]) => (is === isWanted && active.includes(unit) !== is ? unit : []));
-  const renewals = renewed.flatMap(([unit, verb]): UndoPlan['renewals'] =>
+  // A unit that was stopped for work on its files, and has been started again, must not run while those are put back.
+  const paused = active.filter((unit) => hasFilesLeft && wanted.get(unit) === true);
+  const running = renewed.filter(([unit]) => !paused.includes(unit));
+  const renewals = running.flatMap(([unit, verb]): UndoPlan['renewals'] =>
     active.includes(unit) ? [[verb, unit]] : failed.includes(unit) && !wanted.has(unit) ? [['restart', unit]] : [],
   );
-  return { stops: having(false), starts: having(true), renewals };
+  return { stops: [...having(false), ...paused], starts: [...having(true), ...paused], renewals };
+}
+
+function refuse(obstacle: string | undefined): void {
+  if (obstacle) throw new Blocked(obstacle);
 }
 
 /** `args` are those of the gate's plan: "one" or "since", then the changes' names, the newest first. Throws `Blocked`. */
@@ -139,15 +155,21 @@ export function planUndo(layout: GateLayout, [extent, ...names]: string[]): Undo
   if (steps.length === 0)
     throw new Blocked(`there is nothing left to put back${left.length > 0 ? `, apart from ${left[0]}` : ''}`);
   const changes = steps.map(({ change }) => change);
-  const [files, settings, filled] = [
-    filePlanOf(layout.changes, changes),
-    new Map<string, string>(),
-    new Set<RawPath>(),
-  ];
-  for (const stored of steps) {
+  const unfinished = steps.filter(({ change }) => !isPutBack(change));
+  for (const { change } of unfinished) refuse(diskObstacle(change));
+  const files = filePlanOf(
+    layout.changes,
+    unfinished.map(({ change }) => change),
+  );
+  const settings = new Map<string, string>();
+  const filled = new Set<RawPath>();
+  let moves: Move[] = [];
+  for (const stored of unfinished) {
     const { change } = stored;
     try {
-      for (const path of files.undo(change).filled) filled.add(path);
+      const planned = files.undo(change);
+      moves = moves.concat(planned.moves);
+      for (const path of planned.filled) filled.add(path);
     } catch (error) {
       throw error instanceof ChangedSince ? changedSince(layout.changes, stored, error.path) : error;
     }
@@ -158,15 +180,18 @@ export function planUndo(layout: GateLayout, [extent, ...names]: string[]): Undo
       if (now !== undefined) settings.set(path, before);
     }
   }
-  const added = changes.flatMap((change) => change.added);
+  refuse(moveObstacle(moves, files.present));
+  const replaced = new Set(moves.filter((move) => !staysInPlace(move)).map(({ path }) => path));
+  const added = unfinished.flatMap(({ change }) => change.added);
   const installed = added.length > 0 ? installedPackages() : {};
   const packages = added.filter((name) => name in installed);
   removePackages(packages, false);
-  const renewsSince = extent === 'since' && files.planned.size > 0 ? given.at(-1)?.change.startedAt : undefined;
+  const since = extent === 'since' ? given.at(-1)?.change.startedAt : undefined;
   return {
     steps,
     files,
-    ...unitMoves(layout, changes, renewsSince),
+    keptByMounts: [...replaced].filter((path) => files.isMountedAlone(path)),
+    ...unitMoves(layout, changes, since),
     settings,
     packages,
     left: [...new Set(left), ...filledLine([...filled])],

@@ -1,33 +1,37 @@
-import { writeFileSync } from 'node:fs';
+import { posix } from 'node:path';
 import type { UndoReport } from '../core/gate/changes.ts';
 import type { GateLayout } from '../core/gate/layout.ts';
-import { messageOf, orUndefined } from '../core/problem.ts';
+import { messageOf } from '../core/problem.ts';
 import { inert } from '../core/text.ts';
 import { firstNames } from '../person/effects/words.ts';
 import { settingName } from './account.ts';
+import { flushDisksOf } from './disks.ts';
+import { followUndoInEditHistory } from './edit-history.ts';
 import { ChangedSince } from './file-plan.ts';
 import { Restoration } from './restore.ts';
+import { setBack } from './settings.ts';
 import { settleAbandoned } from './settle.ts';
 import { locked, readChange, type Stored, writeChange } from './store.ts';
-import { readSetting, runTool } from './system.ts';
-import { changedSince, filePlanOf, filledLine, planUndo, removePackages, type UndoPlan } from './undo-plan.ts';
+import { runTool } from './system.ts';
+import {
+  changedSince,
+  filePlanOf,
+  filledLine,
+  isPutBack,
+  planUndo,
+  removePackages,
+  type UndoPlan,
+} from './undo-plan.ts';
 
 const UNIT_FILE = /^\/(etc|run|(usr\/(local\/)?)?lib)\/systemd\/system(\/|$)/;
 const UNIT_SECS = 120;
+/** Where the removal of a package writes. */
+const PACKAGE_PLACES = ['/etc', '/usr', '/var/lib', '/opt', '/boot'];
 
 function systemctl(verb: string, units: string[]): boolean {
   return (
     units.length === 0 || runTool('systemctl', [verb, '--no-ask-password', '--', ...units], UNIT_SECS)?.status === 0
   );
-}
-
-/** Setting one can change others, so all are compared only afterwards. Returns those that the kernel kept. */
-function setBack({ settings }: Stored['change']): string[] {
-  const differing = () => settings.filter(([path, before]) => (readSetting(path) ?? before) !== before);
-  for (let round = 0; round < 2; round++) {
-    for (const [path, before] of differing()) orUndefined(() => writeFileSync(path, before));
-  }
-  return differing().map(([path]) => settingName(path));
 }
 
 class Undoing {
@@ -48,19 +52,22 @@ class Undoing {
     });
   }
 
-  /** All that can fail without harm. A service goes first, since it may write its files as it stops. */
-  #prepare(stored: Stored): Restoration {
+  /** All that can fail without harm to the files. A service goes first, since it may write its files as it stops. */
+  async #prepare(stored: Stored): Promise<Restoration> {
     const { change, directory } = stored;
-    const stops = change.started.filter((unit) => this.plan.stops.includes(unit));
+    // A unit that is to run again afterwards stops before the first file is touched.
+    const isPaused = (unit: string) => this.plan.starts.includes(unit);
+    const isUntouched = this.report.status === 'denied';
+    const stops = this.plan.stops.filter((unit) => (isPaused(unit) ? isUntouched : change.started.includes(unit)));
+    const packages = change.added.filter((name) => this.plan.packages.includes(name));
     let restoration: Restoration | undefined;
     try {
       if (!systemctl('stop', stops)) throw new Error(`${firstNames(stops)} could not be stopped`);
       restoration = new Restoration(directory, filePlanOf(this.store, [change]).undo(change).moves);
       restoration.prepare();
-      removePackages(
-        change.added.filter((name) => this.plan.packages.includes(name)),
-        true,
-      );
+      removePackages(packages, true);
+      if (packages.length > 0) this.report.status = 'lost';
+      await this.#mark(stored, 'under way', restoration.remade);
       return restoration;
     } catch (error) {
       restoration?.clear();
@@ -69,29 +76,54 @@ class Undoing {
     }
   }
 
-  async undo(stored: Stored): Promise<void> {
+  async #putBack(stored: Stored): Promise<void> {
     const { change } = stored;
-    const restoration = this.#prepare(stored);
-    await this.#mark(stored, 'under way', restoration.remade);
+    const paths = change.entries.map(({ path }) => path);
+    const restoration = await this.#prepare(stored);
     this.report.status = 'lost';
     this.report.left.push(...filledLine(restoration.commit()));
-    if (change.entries.some(({ path }) => UNIT_FILE.test(path))) runTool('systemctl', ['daemon-reload'], UNIT_SECS);
-    const kept = setBack(change);
+    if (paths.some((path) => UNIT_FILE.test(path))) runTool('systemctl', ['daemon-reload'], UNIT_SECS);
+    const kept = setBack(change.settings).map(settingName);
     if (kept.length > 0) this.report.left.push(`${firstNames(kept)}, which the kernel would not set back`);
-    runTool('sync', ['-f', '/etc', stored.directory]);
-    await this.#mark(stored, 'yes');
+    // The record must never outlast a power cut that the files do not: an undo that is marked as done does not run again.
+    const directories = paths.map((path) => posix.dirname(path));
+    flushDisksOf([...directories, ...paths, ...(change.added.length > 0 ? PACKAGE_PLACES : [])]);
     // What this one had undone is in force again.
     for (const name of change.undoes ?? []) await this.#mark({ directory: `${this.store}/${name}`, change }, undefined);
-    this.report.undone.push(change.runId);
+    await this.#mark(stored, this.#hasServices ? 'but for services' : 'yes');
+    followUndoInEditHistory(this.store, change);
   }
 
-  /** Once all the old files are there. */
-  bringUpServices(): void {
+  /** Why it stopped, and which services wait because of that. */
+  causeOf(error: unknown): string {
+    const { starts } = this.plan;
+    const areWaiting = this.report.status === 'lost' && starts.length > 0;
+    return messageOf(error) + (areWaiting ? `; ${firstNames(starts)} will be started when it is finished` : '');
+  }
+
+  get #hasServices(): boolean {
+    return this.plan.starts.length + this.plan.renewals.length > 0;
+  }
+
+  #bringUpServices(): void {
     const { starts, renewals } = this.plan;
     for (const [verb, unit] of [...starts.map((name) => ['start', name] as const), ...renewals]) {
       const isDone = systemctl(verb === 'reload' ? 'try-reload-or-restart' : verb, [unit]);
       if (!isDone) this.report.left.push(`${firstNames([unit])} would not ${verb}`);
     }
+  }
+
+  /** Services come last, once all the old files are there. Until then no change counts as done, so that another try still starts them. */
+  async run(): Promise<void> {
+    const { steps } = this.plan;
+    for (const stored of steps) {
+      if (!isPutBack(stored.change)) await this.#putBack(stored);
+      this.report.undone.push(stored.change.runId);
+    }
+    this.report.status = 'lost';
+    this.#bringUpServices();
+    const waiting = steps.filter(({ change }) => this.#hasServices || isPutBack(change));
+    for (const stored of waiting) await this.#mark(stored, 'yes');
   }
 }
 
@@ -103,11 +135,11 @@ export async function undoChanges(layout: GateLayout, args: string[]): Promise<U
       await locked(layout.changes, 'writing', () => settleAbandoned(layout.changes));
       const plan = planUndo(layout, args);
       undoing = new Undoing(layout.changes, plan);
-      for (const stored of plan.steps) await undoing.undo(stored);
-      undoing.bringUpServices();
+      await undoing.run();
       return { ...undoing.report, status: 'undone' as const };
     });
   } catch (error) {
-    return { status: 'denied', undone: [], ...undoing?.report, left: [], cause: inert(messageOf(error)) };
+    const cause = inert(undoing?.causeOf(error) ?? messageOf(error));
+    return { status: 'denied', undone: [], ...undoing?.report, left: [], cause };
   }
 }
