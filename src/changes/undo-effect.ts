@@ -7,16 +7,16 @@ import type { Request } from '../core/policy/request.ts';
 import type { Plan } from '../core/policy/verdict.ts';
 import { orUndefined } from '../core/problem.ts';
 import type { Effect, FileChange } from '../person/effects/effect.ts';
-import { agentsRights, dangersOfAccess } from '../person/effects/files/access-dangers.ts';
 import { fileEffect } from '../person/effects/files/file-effect.ts';
-import { LOOK_MS } from '../person/effects/forecast.ts';
 import { effectOfRequest, undoOfEditsAlone, type Viewpoint } from '../person/effects/foresight.ts';
+import { dangersOfSettings } from '../person/effects/system/sysctl.ts';
 import { NETWORK_UNIT, SSH_UNIT } from '../person/effects/system/unit-jobs.ts';
-import { counted } from '../person/effects/words.ts';
+import { counted, firstNames } from '../person/effects/words.ts';
 import { packageName, phrase, settingName } from './account.ts';
 import { bytesOf, textOf } from './pinned.ts';
 import { undoProspect } from './prospect.ts';
-import { hasChanged, keepsFile, needsNewFile, type State, stateOf } from './state.ts';
+import { hasChanged, keepsFile, needsNewFile, type State } from './state.ts';
+import { dangersOfRestoring } from './undo-dangers.ts';
 import { Blocked, planUndo, type UndoPlan } from './undo-plan.ts';
 
 const MOST_SHOWN = 10;
@@ -40,28 +40,8 @@ function fileChangesOf({ files, steps }: UndoPlan): (FileChange & { raw: string 
     });
 }
 
-/** Putting back an owner or a mode gives away as much as setting it would. */
-function dangersOfOldAccess({ files }: UndoPlan, changes: ReturnType<typeof fileChangesOf>, account: string): string[] {
-  const all = changes.flatMap(({ raw, path, before, after }) => {
-    const next = files.planned.get(raw);
-    return next ? { path, entry: before, next, isWritten: after?.isWritten } : [];
-  });
-  const setuid = all.filter(({ next, isWritten }) => isWritten && next.type === 'file' && next.mode & 0o6000);
-  const altered = all.flatMap(({ path, entry, next }) =>
-    entry && next.type !== 'link' && (['mode', 'uid', 'gid'] as const).some((key) => stateOf(entry)[key] !== next[key])
-      ? { path, entry, next }
-      : [],
-  );
-  const deadline = performance.now() + LOOK_MS;
-  return [
-    ...phrase(
-      'it puts back, as setuid or setgid,',
-      'file',
-      setuid.map(({ path }) => path),
-    ).map((text) => `${text}.`),
-    ...(altered.length > 0 ? dangersOfAccess(agentsRights({ account, deadline }), altered) : []),
-  ];
-}
+const mountLine = (paths: string[]) =>
+  paths.length > 0 ? [`A container or bind mount that has ${firstNames(paths)} will not see the change.`] : [];
 
 function effectOfUndo(plan: UndoPlan, account: string): Effect {
   const { steps, stops, starts, renewals, settings, packages, left } = plan;
@@ -86,9 +66,14 @@ function effectOfUndo(plan: UndoPlan, account: string): Effect {
   const lost = files.filter(({ before, after }) => before?.isFile() && before.size > 0 && (!after || after.isWritten));
   const effect = fileEffect(files, {
     summary: phrases.length > 1 ? `undoes ${counted(steps.length, 'change')}` : (phrases[0] ?? 'nothing that shows'),
-    dangers: [...(cutsOff ? ['it may cut off SSH or the network.'] : []), ...dangersOfOldAccess(plan, files, account)],
+    dangers: [
+      ...(cutsOff ? ['it may cut off SSH or the network.'] : []),
+      ...dangersOfRestoring(plan.files, account),
+      ...dangersOfSettings([...settings].map(([path, value]) => `${settingName(path)}=${value}`)),
+    ],
     shown: [
       ...(phrases.length > 1 ? phrases.map((text) => `It ${text}.`) : []),
+      ...mountLine(plan.keptByMounts.map(textOf)),
       ...left.slice(0, MOST_SHOWN).map((what) => `Not undone: ${what}`),
       'It undoes:',
       ...listed.slice(0, MOST_SHOWN),

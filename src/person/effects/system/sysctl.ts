@@ -17,11 +17,12 @@ const ONE_WAY =
 const NAMES_PROGRAM = /^kernel[./](core_pattern\s*=\s*\||(modprobe|hotplug|poweroff_cmd)\s*=)/;
 const CUTS_NETWORK = /disable_ipv6\s*=\s*1/;
 
-const dangersIn = (lines: string[]) => [
+/** Each line is NAME=VALUE. */
+export const dangersOfSettings = (lines: string[]) => [
   ...(lines.some((line) => NAMES_PROGRAM.test(line)) ? ['it names a program that the kernel will run as root.'] : []),
   ...(lines.some((line) => CUTS_NETWORK.test(line)) ? [NETWORK_CUT.replace('the network', 'IPv6')] : []),
 ];
-export const sysctlDangers = ({ args }: Command) => dangersIn(args);
+export const sysctlDangers = ({ args }: Command) => dangersOfSettings(args);
 
 function settingOf(line: string) {
   const [, name, typed] = /^(\w[\w-]*(?:(?:\.[\w-]+)+|(?:\/[\w-]+)+))\s*=\s*(\S.*)$/.exec(line) ?? [];
@@ -45,7 +46,9 @@ function withCopies(path: string): string[] {
   const [, directory, name] = /^(.*\/conf)\/(?:all|default)\/(\w+)$/.exec(spelled) ?? [];
   if (directory === undefined) return [path];
   const redirects = name === 'forwarding' ? [`${directory}/all/accept_redirects`] : [];
-  return [path, ...filesIn(directory).map((place) => `${place}/${name}`), ...redirects].filter(isThere);
+  const otherName = spelled.replace(/ipv4\/conf\/all\/forwarding$/, 'ipv4/ip_forward');
+  const copies = filesIn(directory).map((place) => `${place}/${name}`);
+  return [path, otherName, ...copies, ...redirects].filter(isThere);
 }
 
 export function settingsEffect(lines: string[]): Effect {
@@ -62,7 +65,7 @@ export function settingsEffect(lines: string[]): Effect {
   return {
     kind: 'changes',
     summary: `sets ${listed.length > 0 ? counted(listed.length, 'kernel setting') : phrases[0]}, if the kernel agrees`,
-    dangers: dangersIn(settable.map(({ line }) => line)),
+    dangers: dangersOfSettings(settable.map(({ line }) => line)),
     shown: [...listed.slice(0, MOST_SHOWN), ...(refused ? [`${refused} cannot be set here.`] : [])],
     details: listed.slice(MOST_SHOWN),
     marks: settable.map(({ path, value }) => `${path} ${SECRET.test(path) ? '' : value}`),
