@@ -1,9 +1,11 @@
 import { spawn } from 'node:child_process';
 import { existsSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { appendLine } from '../core/audit/file.ts';
 import type { Audit } from '../core/audit/record.ts';
 import { LOG_FILES, LOG_GENERATIONS } from '../core/gate/layout.ts';
+import { fillReserve, RESERVE, withReserve } from '../core/gate/reserve.ts';
 import { systemTool } from '../core/host/programs.ts';
 import { MIB } from '../core/limits.ts';
 import { errnoOf, messageOf, orUndefined, succeeds } from '../core/problem.ts';
@@ -45,12 +47,14 @@ function openSyslog(): Writable | undefined {
 /** The directory's own mode says who may read the log. */
 export function createGateLog(directory: string, caller: string): Audit {
   const syslog = openSyslog();
+  if (directory.startsWith(`${dirname(RESERVE)}/`)) fillReserve();
   return (record) => {
     const line = inert(JSON.stringify({ time: new Date().toISOString(), caller, ...record }));
     const path = `${directory}/${record.event === 'deny' || record.status === 'needs_approval' ? LOG_FILES.refused : LOG_FILES.ran}`;
     if (syslog && syslog.writableLength < MIB) syslog.write(`${clip(line, SYSLOG_CHARACTERS)}\n`);
     try {
-      if (appendLine(path, line, 0o644) > LOG_FILE_BYTES) orUndefined(() => rotate(path));
+      const size = withReserve(() => appendLine(path, line, 0o644));
+      if (size > LOG_FILE_BYTES) orUndefined(() => rotate(path));
       return undefined;
     } catch (error) {
       const cause = messageOf(error);

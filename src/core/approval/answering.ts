@@ -1,5 +1,6 @@
 import { readFileSync, renameSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { withReserve } from '../gate/reserve.ts';
 import { errnoOf, orUndefined, succeeds } from '../problem.ts';
 import { AskingDirectory, type Posted } from './directory.ts';
 import type { Reply } from './grant.ts';
@@ -30,7 +31,7 @@ export class ApprovalDirectory extends AskingDirectory {
     try {
       // No step brings back a question that was withdrawn meanwhile.
       truncateSync(named('claimed'));
-      writeFileSync(named('claimed'), JSON.stringify(reply), { flag: 'r+' });
+      withReserve(() => writeFileSync(named('claimed'), JSON.stringify(reply), { flag: 'r+' }));
       renameSync(named('claimed'), named(reply.answer === 'yes' ? 'grant' : 'refusal'));
       return true;
     } catch (error) {

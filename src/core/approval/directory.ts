@@ -12,7 +12,8 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { removeTree } from '../host/remove.ts';
+import { withReserve } from '../gate/reserve.ts';
+import { removeFile, removeTree } from '../host/remove.ts';
 import { LIMITS, MIB } from '../limits.ts';
 import { orUndefined, succeeds } from '../problem.ts';
 import type { StoredReply } from './grant.ts';
@@ -106,8 +107,12 @@ export class AskingDirectory {
 
   #write(name: string, content: string): void {
     const path = this.privateFile(name);
-    writeFileSync(`${path}.new`, content, { mode: 0o600, flag: 'wx' });
-    renameSync(`${path}.new`, path);
+    withReserve(() => {
+      // A try that met a full disk has left a part.
+      removeFile(`${path}.new`);
+      writeFileSync(`${path}.new`, content, { mode: 0o600, flag: 'wx' });
+      renameSync(`${path}.new`, path);
+    });
   }
 
   /** Only for what is left of a grant that has been taken. */
