@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
+import { MOST_LISTED } from '../core/gate/changes.ts';
 import { gateLayout } from '../core/gate/layout.ts';
 import { mention } from '../core/text.ts';
 import { refuseInSandbox } from '../server/sandbox.ts';
@@ -8,6 +9,8 @@ import { changeLine, NO_CHANGES } from '../server/undo-text.ts';
 import { gateUser, runWithPassword } from './as-administrator.ts';
 import { print, type Subcommand } from './subcommand.ts';
 import { settingsWith, withSession } from './with-session.ts';
+
+const LIST_IS_CUT = `Only the newest ${MOST_LISTED} changes are listed. For an earlier one, find its id with sudo39 log, and give that id here.`;
 
 function forget(user: string): Promise<number> {
   const starter = `${gateLayout(user).current}/forget`;
@@ -40,6 +43,7 @@ files, packages and units. sudo39 undo takes one back.
     for (const change of changes)
       print(changeLine(change), ...(change.details ? change.details.split('\n').map((line) => `  ${line}`) : []));
     if (changes.length === 0) print(NO_CHANGES);
+    if (changes.length >= MOST_LISTED) print(LIST_IS_CUT);
     return 0;
   },
 };

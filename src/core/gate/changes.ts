@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { ownFile } from '../host/self.ts';
 import type { Policy } from '../policy/policy.ts';
-import type { Request } from '../policy/request.ts';
+import { type Request, requestProblem } from '../policy/request.ts';
 import { deniedByFault, deny, type Verdict } from '../policy/verdict.ts';
 import { orUndefined } from '../problem.ts';
 import { mention } from '../text.ts';
@@ -11,7 +11,7 @@ import { mention } from '../text.ts';
 /** What an undo has as its `command`. Its arguments are a run's id, or `--since` and that. */
 export const UNDO = 'sudo39_undo';
 export const KEPT_MS = 30 * 24 * 3600 * 1000;
-const MOST_LISTED = 200;
+export const MOST_LISTED = 200;
 const UNDO_SECS = 1800;
 
 export interface ChangeSummary {
@@ -44,16 +44,22 @@ export function changeNames(store: string): string[] {
 export function listChanges(store: string, runId?: string): ChangeSummary[] {
   const read = (name: string, file: string) => orUndefined(() => readFileSync(`${store}/${name}/${file}`, 'utf8'));
   const names = changeNames(store).filter((name) => runId === undefined || name.endsWith(`.${runId}`));
-  return names.slice(0, MOST_LISTED).flatMap((name) => {
+  const listed: ChangeSummary[] = [];
+  for (const name of names) {
     const summary: ChangeSummary | undefined = orUndefined(() => JSON.parse(`${read(name, 'summary.json')}`).summary);
     const isKept = summary && Date.now() - Date.parse(summary.time) < KEPT_MS;
-    return isKept ? { ...summary, details: runId && read(name, 'details.txt') } : [];
-  });
+    if (isKept) listed.push({ ...summary, details: runId && read(name, 'details.txt') });
+    if (listed.length === MOST_LISTED) break;
+  }
+  return listed;
 }
 
 /** No rule admits an undo or rules it out: a person is always asked. The plan names each change, so the yes covers no later one. */
-export function decideUndo({ fault }: Policy, { args, stdin, stream, env }: Request, store: string): Verdict {
+export function decideUndo({ fault }: Policy, request: Request, store: string): Verdict {
   if (fault !== undefined) return deniedByFault(fault, true);
+  const malformed = requestProblem(request);
+  if (malformed) return deny(malformed, { status: 'invalid' });
+  const { args, stdin, stream, env } = request;
   const [runId = '', isSince] = [args.at(-1), args[0] === '--since'];
   const invalid = (message: string) =>
     deny(

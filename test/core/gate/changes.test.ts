@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { decideUndo, isUndo, KEPT_MS, listChanges, UNDO } from '../../../src/core/gate/changes.ts';
 import { scratch } from '../../support/scratch.ts';
@@ -26,6 +26,15 @@ test('changes are listed newest first, without those that are too old or damaged
   expect(listChanges(`${store}/absent`)).toEqual([]);
 });
 
+test('the list ends at 200 changes, however many damaged ones lie between', () => {
+  const store = newStore();
+  for (let number = 100; number < 400; number++) {
+    mkdirSync(`${store}/${number}.more`);
+    if (number < 350) copyFileSync(`${store}/11.last/summary.json`, `${store}/${number}.more/summary.json`);
+  }
+  expect(listChanges(store)).toHaveLength(200);
+});
+
 test.each([
   [['first'], ['one', '9.first']],
   [
@@ -33,7 +42,10 @@ test.each([
     ['since', '11.last', '10.stuck'],
   ],
 ])('an undo of %j always asks, about changes that it names', (args, planned) => {
-  expect(decideUndo({}, { args }, newStore())).toMatchObject({ decision: 'ask', plan: { args: planned } });
+  expect(decideUndo({}, { command: UNDO, args }, newStore())).toMatchObject({
+    decision: 'ask',
+    plan: { args: planned },
+  });
 });
 
 test.each([
@@ -46,8 +58,9 @@ test.each([
   [{ args: ['last'], stdin: Buffer.from('x') }, /no change/],
   [{ args: ['last'], stream: {} }, /no change/],
   [{ args: ['last'], env: { A: 'b' } }, /no change/],
+  [{ args: ['last'], reason: 'x'.repeat(2001) }, /reason/],
 ])('%j is no undo to ask about', (request, message) => {
-  expect(decideUndo({}, request, newStore())).toMatchObject({
+  expect(decideUndo({}, { command: UNDO, ...request }, newStore())).toMatchObject({
     status: 'invalid',
     problem: { message: expect.stringMatching(message) },
   });
