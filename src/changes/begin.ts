@@ -1,5 +1,5 @@
 import { linkSync } from 'node:fs';
-import { basename, posix } from 'node:path';
+import { basename } from 'node:path';
 import { requestFields } from '../core/audit/record.ts';
 import { birthOf } from '../core/edit/lock.ts';
 import { isUndo } from '../core/gate/changes.ts';
@@ -11,14 +11,16 @@ import type { Effect } from '../person/effects/effect.ts';
 import type { Undo } from '../person/effects/forecast.ts';
 import { pathsNamedIn } from '../person/effects/unknown.ts';
 import { nameOf } from '../person/effects/words.ts';
+import { hasCapabilities } from './attributes.ts';
 import { disksOf } from './disks.ts';
 import { standingList, statesOfEtc } from './etc.ts';
-import { forgetCopiesOf } from './forget.ts';
+import { filesAt } from './forget.ts';
 import { type RawPath, rawOf, textOf } from './pinned.ts';
 import { listPlaces, placesOf } from './places.ts';
-import { MOST_BYTES, needsCopy } from './prospect.ts';
+import { isSetId, MOST_BYTES, MOST_PRIVILEGED_BYTES, needsCopy } from './prospect.ts';
+import { captureReadable } from './readable.ts';
 import { type Change, FORMAT, NO_DIFFERENCE, type Place, type Scope } from './record.ts';
-import { capture, type State, type States, stateOf } from './state.ts';
+import { capture, type Reading, type State, type States, stateOf } from './state.ts';
 import { copier, newDirectory, type Stored, writeChange, writeJson } from './store.ts';
 import { type SystemState, systemState } from './system.ts';
 
@@ -29,6 +31,8 @@ export interface Before {
   version: typeof FORMAT;
   states: [RawPath, State][];
   unlisted: RawPath[];
+  /** The entries of /etc that could not be read. */
+  passedOver?: RawPath[];
   system: SystemState;
   /** What its question said would stay. */
   stays?: string;
@@ -65,17 +69,27 @@ function scopeOf({ kind, reach = {}, files, stays, marks = [] }: Effect, plan: P
 }
 
 /** Without `reading`, only as far as is needed to say what changed. */
-export function statesAt(places: Place[], reading?: Parameters<typeof capture>[1]) {
+export function statesAt(places: Place[], reading?: Reading) {
   const { found, unlisted } = listPlaces(places);
-  const states = reading
-    ? capture(found.keys(), reading)
-    : new Map([...found].map(([path, entry]) => [path, stateOf(entry)]));
-  return { states, unlisted };
+  if (reading) return { ...captureReadable([...found.keys()], reading), unlisted };
+  const states: States = new Map([...found].map(([path, entry]) => [path, stateOf(entry)]));
+  return { states, passedOver: [] as RawPath[], unlisted };
+}
+
+/** An undo makes a setuid file, or one with capabilities, anew from its present content. That must match a digest taken now. */
+function privilegedAmong(states: States): States {
+  const isPrivileged = ({ mode, attributes }: State) => isSetId(mode) || hasCapabilities(attributes);
+  const unread = [...states].filter(([, state]) => state.type === 'file' && !state.digest && isPrivileged(state));
+  return capture(
+    unread.map(([path]) => path),
+    { bytesLeft: MOST_PRIVILEGED_BYTES },
+  );
 }
 
 /** Throws unless all that is to change can be put back. */
 function save(directory: string, places: Place[]) {
-  const [copies, isCopied] = [copier(directory), needsCopy(places)];
+  const copies = copier(directory);
+  const isCopied = needsCopy(places);
   const keep = (_path: RawPath, digest: string, content: Buffer) => copies.keep(digest, content);
   const copied = statesAt(
     places.filter(({ isAccess }) => !isAccess),
@@ -85,13 +99,12 @@ function save(directory: string, places: Place[]) {
     places.filter(({ path }) => !isCopied(path)),
     { bytesLeft: MOST_BYTES },
   );
-  const [missed] =
-    [...copied.states].find(([, { type, digest }]) => type === 'file' && !digest) ??
-    copied.unlisted.map((path) => [path])[0] ??
-    [];
+  const privileged = privilegedAmong(others.states);
+  const unread = [...copied.states, ...privileged].filter(([, { type, digest }]) => type === 'file' && !digest);
+  const [missed] = [...unread.map(([path]) => path), ...copied.unlisted, ...copied.passedOver, ...others.passedOver];
   if (missed) throw new Error(`${nameOf(textOf(missed))} has grown too large, or cannot be read`);
   copies.flush();
-  return { states: new Map([...others.states, ...copied.states]), unlisted: others.unlisted };
+  return { states: new Map([...others.states, ...privileged, ...copied.states]), unlisted: others.unlisted };
 }
 
 function commandOf(request: Request): string {
@@ -111,7 +124,6 @@ export interface Run {
 /** Under the store's lock. If it throws, nothing is kept. */
 export function beginChange(store: string, { id, plan, request, effect, undo }: Run): Begun {
   const [scope, mayCopy] = [scopeOf(effect, plan, request), undo.level !== 'no'];
-  if (effect.reach?.leavesNoCopy) forgetCopiesOf(posix.dirname(store), scope.places);
   const { directory, runId } = newDirectory(store, id);
   try {
     const startedAt = Date.now();
@@ -122,6 +134,7 @@ export function beginChange(store: string, { id, plan, request, effect, undo }: 
       version: FORMAT,
       states: [...states],
       unlisted,
+      passedOver: etc.passedOver,
       system: systemState(scope),
       stays: effect.isRestart ? undefined : stays,
       isRestart: effect.isRestart,
@@ -146,10 +159,11 @@ export function beginChange(store: string, { id, plan, request, effect, undo }: 
       bytes: 0,
       undoes: isUndo(request) ? plan.args.slice(1) : undefined,
       edit: request.edit && { file: plan.real, isUndo: request.edit.action === 'undo' },
+      mayShred: effect.reach?.leavesNoCopy ? filesAt(scope.places.map(({ path }) => path)) : undefined,
       disks: disksOf(scope.places),
     };
     writeChange({ directory, change });
-    return { directory, change, before, etc };
+    return { directory, change, before, etc: etc.states };
   } catch (error) {
     removeTree(directory);
     throw error;

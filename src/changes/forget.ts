@@ -2,49 +2,100 @@ import { readdirSync } from 'node:fs';
 import { historyOf } from '../core/edit/history.ts';
 import { changeNames } from '../core/gate/changes.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
+import { firstNames } from '../person/effects/words.ts';
 import { type Standing, standingCopies, standingList } from './etc.ts';
-import { textOf } from './pinned.ts';
+import { type RawPath, textOf } from './pinned.ts';
 import { MOST_BYTES } from './prospect.ts';
-import type { Place } from './record.ts';
-import { capture } from './state.ts';
+import { captureReadable } from './readable.ts';
+import { apartFrom, type Entry, isEmpty } from './record.ts';
+import { type State, sameContent } from './state.ts';
 import { readChange, readJson, type Stored, writeChange, writeJson } from './store.ts';
 
-const changesIn = (store: string): Stored[] =>
-  changeNames(store).flatMap((name) => readChange(`${store}/${name}`) ?? []);
+// Deleting copies on purpose: those of a file that was shredded, or all of one user's.
 
-/** For `shred`: every user's copies of these paths go, and copies of the same content under other names too. */
-export function forgetCopiesOf(stores: string, places: Place[]): void {
-  const paths = new Set(places.map(({ path }) => path));
-  const files = [...capture(paths, { bytesLeft: 4 * MOST_BYTES }).values()];
-  const digests = new Set(files.flatMap(({ digest, size }) => (digest && size > 0 ? digest : [])));
-  const isMeant = (path: string, digest = '') => paths.has(path) || digests.has(digest);
+type Listing = [RawPath, State][];
+/** Whether the copy of this path, in this state, must go. */
+type IsShredded = (path: RawPath, state?: State) => boolean;
+
+/** The files among these paths, each with the digest by which copies of it under other names are found. */
+export function filesAt(paths: RawPath[]): Listing {
+  const { states } = captureReadable(paths, { bytesLeft: 4 * MOST_BYTES });
+  return [...states].filter(([, { type }]) => type === 'file');
+}
+
+/** A copy is named by its content, so one that another path still needs stays. */
+function removeCopies(directory: string, listing: Listing, isShredded: IsShredded): void {
+  const needed = new Set(listing.filter((file) => !isShredded(...file)).map(([, { digest }]) => digest));
+  for (const [, { digest }] of listing) if (digest && !needed.has(digest)) removeFile(`${directory}/${digest}`);
+}
+
+/** The rest of the change can still be undone. */
+function forgetInChange({ directory, change }: Stored, isShredded: IsShredded): void {
+  const holdsCopy = ({ path, before }: Entry) => before?.digest !== undefined && isShredded(path, before);
+  const lost = change.entries.filter(holdsCopy);
+  if (lost.length === 0 && !change.setAside?.some(holdsCopy)) return;
+  const next = {
+    ...change,
+    entries: apartFrom(change.entries, lost),
+    setAside: change.setAside?.filter((entry) => !holdsCopy(entry)),
+  };
+  if (lost.length > 0) {
+    next.left = [
+      ...change.left,
+      `${firstNames(lost.map(({ path }) => textOf(path)))}, whose content has been shredded`,
+    ];
+    if (isEmpty(next)) next.whyNot = 'a file that it had a copy of has been shredded';
+  }
+  writeChange({ directory, change: next });
+}
+
+function forgetInEtc(store: string, isShredded: IsShredded): void {
+  const standing = readJson<Standing>(standingList(store));
+  const gone = standing?.states.filter((file) => isShredded(...file)) ?? [];
+  if (!standing || gone.length === 0) return;
+  removeCopies(standingCopies(store), standing.states, isShredded);
+  for (const [path, state] of gone) {
+    // It stays listed, since its directory is not read again.
+    state.digest = undefined;
+    standing.doubtful.push(path);
+  }
+  writeJson(standingList(store), standing);
+}
+
+/**
+ * After a command that ran `shred`. `candidates` are the files that it may have shredded, as they were before it.
+ * Of those that it has in fact overwritten or deleted, every user's copies go, with copies of the same content under other names.
+ */
+export function forgetShredded(stores: string, candidates: Listing): void {
+  const now = new Map(filesAt(candidates.map(([path]) => path)));
+  const shredded = candidates.filter(([path, before]) => {
+    const after = now.get(path);
+    return after === undefined || !sameContent(before, after);
+  });
+  if (shredded.length === 0) return;
+  const paths = new Set(shredded.map(([path]) => path));
+  const digests = new Set(shredded.flatMap(([, { digest, size }]) => (digest && size > 0 ? digest : [])));
+  const isShredded: IsShredded = (path, state) => paths.has(path) || digests.has(`${state?.digest}`);
   for (const store of readdirSync(stores).map((user) => `${stores}/${user}`)) {
-    for (const { directory, change } of changesIn(store)) {
-      const holdsCopy = change.entries.some(
-        ({ path, before }) => before?.type === 'file' && isMeant(path, before.digest),
-      );
-      const isSaving = change.recorder && change.scope.places.some(({ path }) => paths.has(path));
-      if (!holdsCopy && !isSaving) continue;
-      const whyNot = 'a file that it had a copy of has been shredded';
-      writeChange({ directory, change: { ...change, whyNot, bytes: 0 } });
+    const directories = changeNames(store).map((name) => `${store}/${name}`);
+    for (const directory of directories) {
+      const stored = readChange(directory);
+      if (stored) forgetInChange(stored, isShredded);
+      // A change whose command still runs has its copies listed here.
+      const saved = readJson<{ states: Listing }>(`${directory}/before.json`);
+      if (saved) removeCopies(directory, saved.states, isShredded);
     }
-    const standing = readJson<Standing>(standingList(store));
-    const gone = standing?.states.filter(([path, { digest }]) => isMeant(path, digest)) ?? [];
-    for (const [path, state] of gone) {
-      digests.add(state.digest ?? 'none');
-      // It stays listed, since its directory is not read again.
-      state.digest = undefined;
-      standing?.doubtful.push(path);
-    }
-    if (standing && gone.length > 0) writeJson(standingList(store), standing);
-    for (const digest of digests) removeFile(`${standingCopies(store)}/${digest}`);
+    forgetInEtc(store, isShredded);
+    // Some copies are in no list, such as those beside a damaged record.
+    for (const directory of [...directories, standingCopies(store)])
+      for (const digest of digests) removeFile(`${directory}/${digest}`);
   }
   for (const path of paths) removeTree(historyOf(textOf(path)));
 }
 
 /** One user's whole store, with the edit histories of the files that it names. Returns how many changes it had. */
 export function forgetAll(store: string): number {
-  const changes = changesIn(store);
+  const changes = changeNames(store).flatMap((name) => readChange(`${store}/${name}`) ?? []);
   for (const { path } of changes.flatMap(({ change }) => change.entries)) removeTree(historyOf(textOf(path)));
   removeTree(store);
   return changes.length;

@@ -1,16 +1,16 @@
 import { lstatSync, readdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { birthOf } from '../core/edit/lock.ts';
 import { changeNames } from '../core/gate/changes.ts';
 import { orUndefined } from '../core/problem.ts';
 import { packageName, settingName } from './account.ts';
 import { bytesOf, type RawPath, textOf } from './pinned.ts';
+import { needsCopy } from './prospect.ts';
 import { type Change, coverOf, type Difference, type Entry } from './record.ts';
+import { isRunning } from './running.ts';
 import { readChange, type Stored } from './store.ts';
 
 // Two commands that run at once see each other's work. Each keeps what is its own, and neither gets what could be the other's.
-
-export const isWatched = ({ recorder }: Change) => recorder !== undefined && birthOf(recorder.pid) === recorder.birth;
+// A path that a command's known effect reaches is its own, even if another command names it.
 
 export const isUnsettled = (directory: string) =>
   statSync(`${directory}/details.txt`, { throwIfNoEntry: false }) === undefined;
@@ -23,7 +23,8 @@ export function overlapping({ directory, change }: Stored, endedAt: number): Cha
   return readdirSync(stores)
     .flatMap((user) => changeNames(`${stores}/${user}`).map((name) => `${stores}/${user}/${name}`))
     .filter((other) => other !== directory && isRecent(other))
-    .flatMap((other) => readChange(other)?.change ?? [])
+    .flatMap((other) => readChange(other) ?? [])
+    .map((other) => (isRunning(other) ? { ...other.change, endedAt: Infinity } : other.change))
     .filter((other) => other.startedAt < endedAt && other.endedAt > change.startedAt);
 }
 
@@ -32,37 +33,65 @@ type Owner = 'own' | 'theirs' | 'unsure' | 'unexpected';
 
 const changedAt = (path: RawPath) => Number(orUndefined(() => lstatSync(bytesOf(path)).ctimeMs));
 
-const claimsOf = ({ scope }: Change) => coverOf([...scope.places, ...scope.named]);
+/** Whether the entry differs in more than its owner, mode or times. */
+const hasOtherContent = ({ before, after }: Entry) =>
+  before?.type !== after?.type ||
+  (before?.type === 'file' &&
+    (before.size !== after?.size || (before.digest && after.digest && before.digest !== after.digest)));
+
+/** The paths that a command is known to change, and those that it only names. Of an unknown command's places we know no more than that. */
+function claimsOf({ scope: { places, named, breadth } }: Change) {
+  if (breadth === 'unknown') return { reaches: coverOf([]), names: coverOf([...places, ...named]) };
+  return { reaches: coverOf(places), names: coverOf(named) };
+}
 
 function ownership(change: Change, others: Change[], endedAt: number): (entry: Entry) => Owner {
-  const isMine = claimsOf(change);
-  const rivals = others.map((other) => ({ ...other, claims: claimsOf(other) }));
-  return ({ path, after }) => {
+  const { places, breadth } = change.scope;
+  const { reaches, names } = claimsOf(change);
+  const mayWrite = needsCopy(places);
+  const reachedByName = new Set(places.map(({ path }) => path));
+  const rivals = others.map((other) => ({ ...other, ...claimsOf(other) }));
+  const isPastItsLimit = endedAt === change.endedAt;
+  return (entry) => {
+    const { path, before, after } = entry;
     // With a tick's allowance, since the clock of files is a coarse one.
     const wasRunning = ({ startedAt, endedAt }: Change) =>
       !after || (after.ctimeMs > startedAt - 20 && after.ctimeMs < endedAt + 20);
-    const isClaimed = rivals.some(({ claims }) => claims(path));
-    const isTooLate = Number(after?.ctimeMs) > endedAt + 20 && endedAt === change.endedAt;
-    if (isMine(path)) return isClaimed || isTooLate ? 'unsure' : 'own';
-    if (isClaimed || isTooLate) return 'theirs';
+    const isTooLate = isPastItsLimit && Number(after?.ctimeMs) > endedAt + 20;
+    const rivalReaches = rivals.some((rival) => rival.reaches(path));
+    const naming = rivals.filter((rival) => rival.names(path));
+    const isClaimed = rivalReaches || naming.length > 0;
+    if (reaches(path)) {
+      const isBeyondItsEffect = isClaimed && !mayWrite(path) && hasOtherContent(entry);
+      const rivalMayHaveMade = rivalReaches && !before && !reachedByName.has(path);
+      return isTooLate || isBeyondItsEffect || rivalMayHaveMade ? 'unsure' : 'own';
+    }
+    if (names(path)) {
+      // What useradd or systemctl is known to write counts for more than a word in a script.
+      const hasEqual = naming.some((rival) => breadth === 'unknown' || rival.scope.breadth !== 'unknown');
+      return isTooLate || rivalReaches || hasEqual ? 'unsure' : 'own';
+    }
+    if (isClaimed) return 'theirs';
+    if (isTooLate) return before && breadth !== 'files' ? 'unsure' : 'theirs';
     // A deletion leaves its time on the directory alone.
-    if (!after && endedAt === change.endedAt && !(changedAt(dirname(path)) <= endedAt + 20)) return 'unsure';
+    if (!after && isPastItsLimit && !(changedAt(dirname(path)) <= endedAt + 20)) return 'unsure';
     const hasRival = rivals.some((other) => other.scope.breadth !== 'files' && wasRunning(other));
-    if (change.scope.breadth === 'files') return hasRival ? 'theirs' : 'unexpected';
+    if (breadth === 'files') return hasRival ? 'theirs' : 'unexpected';
     return hasRival ? 'unsure' : 'own';
   };
 }
 
-/** The part of a difference that is surely this change's, and the names of what may be. */
+/** The part of a difference that is surely this change's. `unsure` names all that may be, and `unsureEntries` has the paths among that. */
 export function ownPart(change: Change, seen: Difference, others: Change[], endedAt: number) {
   const whose = ownership(change, others, endedAt);
-  const named = (owner: Owner) =>
-    seen.entries.filter((entry) => whose(entry) === owner).map(({ path }) => textOf(path));
-  const [unsure, unexpected] = [named('unsure'), named('unexpected')];
-  const own = { ...seen, entries: seen.entries.filter((entry) => whose(entry) === 'own') };
+  const entriesOf = (owner: Owner) => seen.entries.filter((entry) => whose(entry) === owner);
+  const unsureEntries = entriesOf('unsure');
+  const unsure = unsureEntries.map(({ path }) => textOf(path));
+  const unexpected = entriesOf('unexpected').map(({ path }) => textOf(path));
+  const own = { ...seen, entries: entriesOf('own') };
   const wide = others.filter(({ scope }) => scope.breadth !== 'files');
   // Looked at only after its time was up, as after a power cut, it may have had any rival.
-  if (wide.length === 0 && endedAt !== change.endedAt) return { own, unsure, unexpected };
+  if (wide.length === 0 && endedAt !== change.endedAt) return { own, unsure, unsureEntries, unexpected };
 
   function kept<Item>(
     items: Item[],
@@ -88,6 +117,7 @@ export function ownPart(change: Change, seen: Difference, others: Change[], ende
   return {
     own: { ...own, started: units(own.started), stopped: units(own.stopped), settings, added: packages(own.added) },
     unsure,
+    unsureEntries,
     unexpected,
   };
 }

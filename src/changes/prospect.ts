@@ -1,7 +1,8 @@
 import { existsSync, type Stats, statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { MIB } from '../core/limits.ts';
+import { KIB, MIB } from '../core/limits.ts';
 import type { Effect } from '../person/effects/effect.ts';
+import { mountsUnder, REMOTE } from '../person/effects/files/walk.ts';
 import type { Undo } from '../person/effects/forecast.ts';
 import { isWithin } from '../person/effects/sensitive.ts';
 import { nameOf } from '../person/effects/words.ts';
@@ -9,16 +10,33 @@ import { seesAttributes } from './attributes.ts';
 import { bytesToStand } from './etc.ts';
 import { type RawPath, rawOf, textOf } from './pinned.ts';
 import { listPlaces, MOST_ENTRIES, placesOf } from './places.ts';
+import { isUnreadable } from './readable.ts';
 import { coverOf, type Place } from './record.ts';
 import { inodeOf } from './state.ts';
+import { roomFor } from './store.ts';
 
 // What a question may promise of undo.
 
 export const MOST_BYTES = 64 * MIB;
 export const TOO_MANY = `it has more than ${MOST_ENTRIES.toLocaleString('en-US')} entries, or some that cannot be listed`;
-export const TOO_LARGE = 'it is more than the 64 MiB that can be kept';
+const TOO_LARGE = 'it is more than the 64 MiB that can be kept';
 const WATCHED = 'only /etc, added packages, services and kernel settings are put back';
 const SIZING_MS = 800;
+/** About what one path adds to a change's records. */
+const RECORD_BYTES = KIB;
+/** The most content of setuid and setgid files that is read before a change of owner or mode. */
+export const MOST_PRIVILEGED_BYTES = 256 * MIB;
+
+export const isSetId = (mode: number) => (mode & 0o6000) !== 0;
+
+const sizesOf = (entries: [RawPath, Stats][]) => entries.map(([, entry]) => (entry.isFile() ? entry.size : 0));
+const sum = (numbers: number[]) => numbers.reduce((total, number) => total + number, 0);
+
+/** A mount among these paths that cannot be read, as when its source has been deleted. */
+function unreadableMount(found: Map<RawPath, Stats>): RawPath | undefined {
+  const local = [...mountsUnder('/')].flatMap(([path, type]) => (REMOTE.test(type) ? [] : rawOf(path)));
+  return local.find((path) => path !== '/' && found.has(path) && isUnreadable(path));
+}
 
 /** Whether less than a tenth of the disk would be free, and less than 2 GiB. */
 export function wouldBeNearlyFull(path: string, bytes: number): boolean {
@@ -63,12 +81,16 @@ export function undoProspect(
   if (unlisted.length > 0 || found.size > MOST_ENTRIES) return no(TOO_MANY);
   const isCopied = needsCopy(places);
   const copied = [...found].filter(([path]) => isCopied(path));
-  const bytes = copied.reduce((sum, [, entry]) => sum + (entry.isFile() ? entry.size : 0), 0);
-  if (bytes > MOST_BYTES) return no(TOO_LARGE);
+  if (sum(sizesOf(copied)) > MOST_BYTES) return no(TOO_LARGE);
+  const privileged = [...found].filter(([path, { mode }]) => !isCopied(path) && isSetId(mode));
+  if (sum(sizesOf(privileged)) > MOST_PRIVILEGED_BYTES) return no('it has more than 256 MiB of setuid or setgid files');
+  const mount = unreadableMount(found);
+  if (mount) return no(`${nameOf(textOf(mount))} is a mount that cannot be saved`);
+  const room = sum(sizesOf(copied).map(roomFor)) + found.size * RECORD_BYTES;
   // Whoever deletes on a full disk wants the space.
   const disks = destroys ? new Map(copied.map(([path, { dev }]) => [dev, path])).values() : [];
   if (
-    wouldBeNearlyFull(store, bytes + bytesToStand(store)) ||
+    wouldBeNearlyFull(store, room + bytesToStand(store)) ||
     [...disks].some((path) => wouldBeNearlyFull(dirname(textOf(path)), 0))
   )
     return no('the disk is nearly full, so no copy is kept');

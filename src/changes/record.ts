@@ -1,4 +1,5 @@
 import type { Reach } from '../person/effects/effect.ts';
+import { withinAny } from '../person/effects/files/trees.ts';
 import type { Disk } from './disks.ts';
 import type { RawPath } from './pinned.ts';
 import type { State } from './state.ts';
@@ -52,7 +53,7 @@ export interface Change extends Difference {
   /** As the log has it, with secrets masked. */
   command: string;
   startedAt: number;
-  /** Until it has ended, the latest that it can. */
+  /** When the command ended. While it still runs, the time at which its limit will stop it. */
   endedAt: number;
   /** The process that watches it, until it has ended. */
   recorder?: { pid: number; birth?: string };
@@ -63,9 +64,15 @@ export interface Change extends Difference {
   whyNot?: string;
   /** What an undo leaves. */
   left: string[];
+  /** Paths that an undo leaves, since they may not be this command's work. Their earlier content is kept all the same. */
+  setAside?: Entry[];
+  /** The list of its copies is damaged, so none of them is deleted before the change itself is. */
+  keepsAllCopies?: boolean;
+  /** While a command that runs `shred` has not ended: the files that it may shred, as they were. */
+  mayShred?: [RawPath, State][];
   /** Names, never content. */
   account: string;
-  /** Of its saved copies. */
+  /** The size of the content that an undo would put back. */
   bytes: number;
   /** `but for services`: all is back, and the services that the undo is to start or reload are still waiting. */
   undone?: 'under way' | 'but for services' | 'yes';
@@ -91,16 +98,19 @@ export const NO_DIFFERENCE: Difference = {
 export const isEmpty = ({ entries, started, stopped, settings, added }: Difference) =>
   [entries, started, stopped, settings, added].every((list) => list.length === 0);
 
+/** The entries without those that are left out, and without any new name that one of those was moved to, which an undo would delete. */
+export function apartFrom(entries: Entry[], leftOut: Entry[]): Entry[] {
+  const identities = (state?: State) => (state?.type === 'file' && state.size > 0 ? [state.inode, state.digest] : []);
+  const moved = new Set(leftOut.flatMap(({ before, after }) => (after ? [] : identities(before))));
+  moved.delete(undefined);
+  const isNewName = ({ before, after }: Entry) => !before && identities(after).some((identity) => moved.has(identity));
+  const excluded = new Set(leftOut);
+  return entries.filter((entry) => !excluded.has(entry) && !isNewName(entry));
+}
+
 /** Tests many paths against many places. */
 export function coverOf(places: Place[]): (path: RawPath) => boolean {
-  const [all, trees] = [places, places.filter(({ isTree }) => isTree)].map(
-    (some) => new Set(some.map(({ path }) => path)),
-  );
-  return (path) => {
-    if (all?.has(path)) return true;
-    for (let end = path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1)) {
-      if (trees?.has(path.slice(0, end))) return true;
-    }
-    return false;
-  };
+  const exact = new Set(places.map(({ path }) => path));
+  const isInTree = withinAny(places.filter(({ isTree }) => isTree).map(({ path }) => path));
+  return (path) => exact.has(path) || isInTree(path);
 }

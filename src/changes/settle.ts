@@ -1,55 +1,28 @@
-import { existsSync, linkSync, lstatSync } from 'node:fs';
-import { dirname, posix } from 'node:path';
+import { existsSync, linkSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { changeNames } from '../core/gate/changes.ts';
 import { removeTree } from '../core/host/remove.ts';
-import { orUndefined, succeeds } from '../core/problem.ts';
+import { succeeds } from '../core/problem.ts';
 import { firstNames } from '../person/effects/words.ts';
 import { accountOf, packageName } from './account.ts';
-import { type Before, type Begun, statesAt } from './begin.ts';
-import { dropOldCopies, type Standing, standingCopies, statesOfEtc } from './etc.ts';
-import { isUnsettled, isWatched, overlapping, ownPart } from './overlap.ts';
-import { bytesOf, textOf } from './pinned.ts';
+import type { Before, Begun } from './begin.ts';
+import { differenceSince } from './difference.ts';
+import { dropOldCopies, type Standing, standingCopies } from './etc.ts';
+import { forgetShredded } from './forget.ts';
+import { isUnsettled, overlapping, ownPart } from './overlap.ts';
+import { textOf } from './pinned.ts';
 import { MOST_ENTRIES } from './places.ts';
-import { MOST_BYTES, TOO_LARGE, TOO_MANY, wouldBeNearlyFull } from './prospect.ts';
-import { type Change, coverOf, type Difference, type Entry } from './record.ts';
-import { hasChanged, isSame, keepsFile, type States } from './state.ts';
+import { TOO_MANY } from './prospect.ts';
+import { apartFrom, type Change, coverOf, type Difference, type Entry } from './record.ts';
+import { isRunning } from './running.ts';
+import { keepsFile } from './state.ts';
 import { readChange, readJson, type Stored, trim, writeChange } from './store.ts';
-import { systemDifference, systemState } from './system.ts';
 
 // After an approved command: look again, and keep the old version of what differs.
+// A doubt about a path takes that path out of the undo. It never takes away the rest, and never deletes a copy.
 
 const UNWATCHED = 'other effects are not watched';
 const namesOf = (entries: Entry[]) => firstNames(entries.map(({ path }) => textOf(path)));
-
-function entriesBetween(old: States, next: States): Entry[] {
-  const twins = new Map(
-    [...next].flatMap(([path, state]) => (state.type === 'file' ? [[state.inode, path] as const] : [])),
-  );
-  const ownerOf = (path: string) => (old.get(path) ?? orUndefined(() => lstatSync(bytesOf(path))))?.uid;
-  const changed = [...new Set([...old.keys(), ...next.keys()])].filter((path) =>
-    hasChanged(old.get(path), next.get(path)),
-  );
-  return changed.sort().map((path) => {
-    const [before, after] = [old.get(path), next.get(path)];
-    const twin = before && before.links > 1 ? twins.get(before.inode) : undefined;
-    const isTwin = twin !== undefined && twin !== path && isSame(before, next.get(twin));
-    return { path, before, after, parentUid: before && ownerOf(posix.dirname(path)), twin: isTwin ? twin : undefined };
-  });
-}
-
-function differenceSince({ directory, change, before, etc }: Begun) {
-  const [store, { scope, whyNot }] = [dirname(directory), change];
-  const now = statesAt(scope.places, whyNot ? undefined : { bytesLeft: 2 * MOST_BYTES });
-  const unlisted = [...new Set([...before.unlisted, ...now.unlisted])];
-  const isUnlisted = coverOf(unlisted.map((path) => ({ path, isTree: true })));
-  const etcNow = statesOfEtc(store, !whyNot && !wouldBeNearlyFull(store, 0));
-  // What was read for the places is the fuller, unless it was only glanced at.
-  const merged = (ofEtc: States, ofPlaces: States) =>
-    new Map(whyNot ? [...ofPlaces, ...ofEtc] : [...ofEtc, ...ofPlaces]);
-  const entries = entriesBetween(merged(etc, new Map(before.states)), merged(etcNow, now.states));
-  const system = systemDifference(before.system, systemState(scope), scope);
-  return { seen: { entries: entries.filter(({ path }) => !isUnlisted(path)), ...system }, unlisted };
-}
 
 /** Gives the change its own name for the old content. False where no copy was made. */
 function secureCopy(directory: string, { before, after }: Entry): boolean {
@@ -62,38 +35,29 @@ function secureCopy(directory: string, { before, after }: Entry): boolean {
   return existsSync(own) || (after !== undefined && keepsFile(before, after));
 }
 
-/** What an undo is to put back, and what it must leave. */
-function undoable(directory: string, change: Change, own: Difference, unsure: string[]): Partial<Change> {
+/** What an undo is to put back, and what it must leave. `doubted` are the paths that may not be this command's work. */
+function undoable({ directory, change }: Stored, own: Difference, doubted: Entry[], doubts: string[]): Partial<Change> {
   const isReached = coverOf(change.scope.places);
   // A package's files and services are its package manager's business.
   const hasPackages = own.added.length + own.replaced.length > 0;
   const ofPackages = own.entries.filter(({ path }) => hasPackages && !isReached(path));
   const entries = own.entries.filter(({ path }) => !hasPackages || isReached(path));
-  const uncopied = new Set(entries.filter((entry) => !secureCopy(directory, entry)));
-  const faults = [
-    ...(unsure.length > 0 ? [`${firstNames(unsure)} may be the work of something else that ran at the time`] : []),
-    ...(uncopied.size > 0 ? [`there is no copy of ${namesOf([...uncopied])}`] : []),
-  ];
-  const kept = entries.filter((entry) => !uncopied.has(entry));
-  const sizes = new Map(kept.map(({ before }) => [before?.digest, before?.size ?? 0]));
-  const bytes = [...sizes].reduce((sum, [digest, size]) => sum + (existsSync(`${directory}/${digest}`) ? size : 0), 0);
+  const uncopied = entries.filter((entry) => !secureCopy(directory, entry));
+  const kept = apartFrom(entries, [...uncopied, ...doubted]);
+  const hasCopy = ({ before }: Entry) => existsSync(`${directory}/${before?.digest}`);
+  const setAside = [...doubted, ...ofPackages].filter((entry) => secureCopy(directory, entry) && hasCopy(entry));
+  const sizes = new Map(kept.filter(hasCopy).map(({ before }) => [before?.digest, before?.size ?? 0]));
   const isExpected = (unit: string) => !hasPackages || change.scope.units?.includes(unit);
-  const whyNot =
-    bytes > MOST_BYTES
-      ? TOO_LARGE
-      : kept.length > 2 * MOST_ENTRIES
-        ? TOO_MANY
-        : change.isPromised
-          ? faults[0]
-          : undefined;
   return {
     entries: kept,
+    setAside: setAside.length > 0 ? setAside : undefined,
     started: own.started.filter(isExpected),
     stopped: own.stopped.filter(isExpected),
-    whyNot,
-    bytes: whyNot ? 0 : bytes,
+    whyNot: kept.length > 2 * MOST_ENTRIES ? TOO_MANY : undefined,
+    bytes: [...sizes.values()].reduce((sum, size) => sum + size, 0),
     left: [
-      ...faults,
+      ...doubts,
+      ...(uncopied.length > 0 ? [`there is no copy of ${namesOf(uncopied)}`] : []),
       ...(own.added.length > 0 ? ['the configuration and data of the packages that it added'] : []),
       ...(ofPackages.length > 0 ? [`what changed in /etc along with packages: ${namesOf(ofPackages)}`] : []),
       ...(own.replaced.length > 0 ? [`the removal or upgrade of ${firstNames(own.replaced.map(packageName))}`] : []),
@@ -101,18 +65,31 @@ function undoable(directory: string, change: Change, own: Difference, unsure: st
   };
 }
 
+/** The record of a change whose command has ended. If that ran `shred`, the copies of what it shredded go first. */
+function ended({ directory, change }: Stored, endedAt: number): Change {
+  if (change.mayShred) forgetShredded(dirname(dirname(directory)), change.mayShred);
+  return { ...change, recorder: undefined, mayShred: undefined, endedAt };
+}
+
 /** Under the store's lock. Returns all that was seen to be its work, which is more than an undo may put back. */
 export function settleChange(begun: Begun, endedAt = Date.now()): { change: Change; own: Difference } {
   const { directory, before } = begun;
-  const { seen, unlisted } = differenceSince(begun);
-  const { own, unsure, unexpected } = ownPart(begun.change, seen, overlapping(begun, endedAt), endedAt);
+  const { seen, unlisted, passedOver, unread } = differenceSince(begun);
+  const { own, unsure, unsureEntries, unexpected } = ownPart(begun.change, seen, overlapping(begun, endedAt), endedAt);
+  const tooMany = unlisted.length > 0 ? [`more under ${firstNames(unlisted.map(textOf))} than can be listed`] : [];
+  const unreadable = passedOver.length > 0 ? [`${firstNames(passedOver.map(textOf))} could not be read`] : [];
   const account = [
     ...accountOf(own),
     ...(unexpected.length > 0 ? [`meanwhile ${firstNames(unexpected)} changed too, which an undo leaves`] : []),
-    ...(unlisted.length > 0 ? [`more under ${firstNames(unlisted.map(textOf))} than can be listed`] : []),
+    ...tooMany,
     ...(unsure.length > 0
       ? [`perhaps ${firstNames(unsure)}, unless something else that ran at the time did that`]
       : []),
+  ];
+  const doubts = [
+    ...(unsure.length > 0 ? [`${firstNames(unsure)} may be the work of something else that ran at the time`] : []),
+    ...tooMany,
+    ...unreadable,
   ];
   const isOpenEnded =
     begun.change.scope.breadth === 'unknown' || (begun.change.scope.breadth === 'packages' && account.length === 0);
@@ -121,18 +98,14 @@ export function settleChange(begun: Begun, endedAt = Date.now()): { change: Chan
     : before.isRestart
       ? 'nothing but the restart or reload'
       : 'nothing';
-  // Shredding meanwhile may have ruled an undo out.
-  const whyNot = (readChange(directory) ?? begun).change.whyNot ?? (unlisted.length > 0 ? TOO_MANY : undefined);
   const change: Change = {
-    ...begun.change,
+    ...ended(begun, endedAt),
     ...own,
     // Without a copy, a digest would only tell of the content.
-    ...(whyNot
-      ? { whyNot, entries: own.entries.slice(0, MOST_ENTRIES).map(withoutDigests) }
-      : undoable(directory, begun.change, own, unsure)),
-    recorder: undefined,
-    endedAt,
-    account: [account.join('; ') || nothing, ...(isOpenEnded ? [UNWATCHED] : [])].join('; '),
+    ...(begun.change.whyNot
+      ? { entries: own.entries.slice(0, MOST_ENTRIES).map(withoutDigests) }
+      : undoable(begun, own, [...unsureEntries, ...unread], doubts)),
+    account: [account.join('; ') || nothing, ...unreadable, ...(isOpenEnded ? [UNWATCHED] : [])].join('; '),
   };
   if (before.stays && own.added.length === 0) change.left = [...change.left, before.stays];
   writeChange({ directory, change });
@@ -143,7 +116,7 @@ function withoutDigests({ path, before, after }: Entry): Entry {
   return { path, before: before && { ...before, digest: undefined }, after: after && { ...after, digest: undefined } };
 }
 
-/** Ends a change whose recorder was killed, by how the machine is now. */
+/** Ends a change whose recorder was killed and whose command has ended, by how the machine is now. */
 function settleLate({ directory, change }: Stored): void {
   const [before, etc] = [readJson<Before>(`${directory}/before.json`), readJson<Standing>(`${directory}/etc.json`)];
   const endedAt = Math.min(change.endedAt, Date.now());
@@ -151,7 +124,10 @@ function settleLate({ directory, change }: Stored): void {
   else {
     const whyNot = change.whyNot ?? 'its record of the time before is damaged';
     const account = 'not known: it was cut short';
-    writeChange({ directory, change: { ...change, recorder: undefined, endedAt, whyNot, account } });
+    writeChange({
+      directory,
+      change: { ...ended({ directory, change }, endedAt), whyNot, account, keepsAllCopies: true },
+    });
   }
 }
 
@@ -162,8 +138,8 @@ export function settleAbandoned(store: string): boolean {
   for (const directory of directories.filter(isUnsettled).reverse()) {
     const stored = readChange(directory);
     // With no record, its command never started. One that cannot be read keeps its copies.
-    if (!existsSync(`${directory}/change.json`)) removeTree(directory);
-    else if (stored && isWatched(stored.change)) isIdle = false;
+    if (!['change', 'summary'].some((name) => existsSync(`${directory}/${name}.json`))) removeTree(directory);
+    else if (stored && isRunning(stored)) isIdle = false;
     // One that cannot be finished now stays open, and must not hold up every later request.
     else if (stored && !succeeds(() => (stored.change.recorder ? settleLate : writeChange)(stored))) isIdle = false;
   }

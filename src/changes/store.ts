@@ -1,6 +1,7 @@
 import {
   closeSync,
   fsyncSync,
+  lstatSync,
   mkdirSync,
   openSync,
   readdirSync,
@@ -12,18 +13,22 @@ import {
 import { basename, dirname } from 'node:path';
 import { takeLock } from '../core/edit/lock.ts';
 import { type ChangeSummary, changeNames, KEPT_MS } from '../core/gate/changes.ts';
+import { makeRoomAfter, withReserve } from '../core/gate/reserve.ts';
 import { sha256 } from '../core/hash.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
-import { MIB } from '../core/limits.ts';
+import { KIB, MIB } from '../core/limits.ts';
 import { orUndefined } from '../core/problem.ts';
+import { firstNames } from '../person/effects/words.ts';
 import { detailLines } from './account.ts';
 import { flushDisksOf } from './disks.ts';
-import { rawOf } from './pinned.ts';
+import { rawOf, textOf } from './pinned.ts';
 import { type Change, FORMAT, isEmpty } from './record.ts';
+import { writeWithHoles } from './sparse.ts';
 
 // One user's changes, each in a directory NUMBER.RUN_ID with change.json, what the gate lists, and copies named by their digest.
 
-const MOST_BYTES = 1024 * MIB;
+const MOST_ROOM = 1024 * MIB;
+const BLOCK_BYTES = 4 * KIB;
 const LOCK_WAIT_MS = 60_000;
 const FLUSHED_ONE_BY_ONE = 20;
 
@@ -36,10 +41,20 @@ export interface Stored {
 interface Listed {
   version: typeof FORMAT;
   bytes: number;
+  /** What the change takes on the disk, with its records. Absent from the summaries of 2.2.0. */
+  room?: number;
   summary: ChangeSummary;
 }
 
 export const nameInStore = ({ directory }: Stored) => basename(directory);
+
+/** What a file of this size is likely to take on a disk. */
+export const roomFor = (bytes: number) => Math.ceil(bytes / BLOCK_BYTES) * BLOCK_BYTES;
+
+function roomTakenBy(directory: string): number {
+  const paths = [directory, ...readdirSync(directory).map((name) => `${directory}/${name}`)];
+  return paths.reduce((sum, path) => sum + (lstatSync(path, { throwIfNoEntry: false })?.blocks ?? 0) * 512, 0);
+}
 
 function flushDirectory(path: string): void {
   const descriptor = openSync(path, 'r');
@@ -53,8 +68,14 @@ const SEAL_LENGTH = sealed('}').length;
 
 /** Whole or not at all, and if `isLasting`, through a power cut too. */
 export function writeJson(path: string, value: { version: typeof FORMAT }, isLasting = true): void {
-  writeFileSync(`${path}.new`, sealed(JSON.stringify(value)), { mode: 0o600, flush: isLasting });
-  renameSync(`${path}.new`, path);
+  const text = sealed(JSON.stringify(value));
+  try {
+    withReserve(() => writeFileSync(`${path}.new`, text, { mode: 0o600, flush: isLasting }));
+  } catch (error) {
+    removeFile(`${path}.new`);
+    throw error;
+  }
+  withReserve(() => renameSync(`${path}.new`, path));
   if (isLasting) flushDirectory(dirname(path));
 }
 
@@ -73,7 +94,13 @@ export function copier(directory: string) {
     keep(digest: string, content: Buffer): void {
       if (kept.has(digest)) return;
       // By rename, since a change may share the file that is there.
-      writeFileSync(`${directory}/copy.new`, content, { mode: 0o600, flush: kept.size < FLUSHED_ONE_BY_ONE });
+      const descriptor = openSync(`${directory}/copy.new`, 'w', 0o600);
+      try {
+        writeWithHoles(descriptor, content);
+        if (kept.size < FLUSHED_ONE_BY_ONE) fsyncSync(descriptor);
+      } finally {
+        closeSync(descriptor);
+      }
       renameSync(`${directory}/copy.new`, `${directory}/${digest}`);
       kept.add(digest);
     },
@@ -89,7 +116,23 @@ export function readChange(directory: string): Stored | undefined {
   return change && { directory, change };
 }
 
-/** Also drops the copies that it no longer needs. */
+/** Deletes all but the records and the copies that they name. A change that cannot be undone keeps those too. */
+function dropUnneeded({ directory, change }: Stored): void {
+  const needed = new Set([...change.entries, ...(change.setAside ?? [])].map(({ before }) => before?.digest));
+  for (const name of readdirSync(directory)) {
+    const isRecord = /^(change|summary)\.json$/.test(name);
+    const isNeeded = needed.has(name) || (change.keepsAllCopies && /^[0-9a-f]{64}$/.test(name));
+    if (!isRecord && !isNeeded) removeFile(`${directory}/${name}`);
+  }
+}
+
+function detailsOf({ directory, change }: Stored): string {
+  const names = (change.setAside ?? []).map(({ path }) => textOf(path));
+  const kept = names.length > 0 ? [`the earlier content of ${firstNames(names)} is kept in ${directory}`] : [];
+  return [...detailLines(change), ...kept].join('\n');
+}
+
+/** Once its command has ended, this also drops the copies that the change does not need. */
 export function writeChange({ directory, change }: Stored): void {
   const { runId, startedAt, command, account, recorder, undone, bytes } = change;
   const nothing = !recorder && isEmpty(change) ? 'there is nothing to put back' : undefined;
@@ -102,25 +145,27 @@ export function writeChange({ directory, change }: Stored): void {
     can_undo: whyNot === undefined,
     why_not: whyNot,
   };
-  const listed: Listed = { version: FORMAT, bytes, summary };
   // It comes back last, so that whatever a kill cuts short here is done again.
   removeFile(`${directory}/details.txt`);
   writeJson(`${directory}/change.json`, change);
-  writeJson(`${directory}/summary.json`, listed, false);
-  if (recorder) return;
-  const needed = new Set(change.whyNot ? [] : change.entries.map(({ before }) => before?.digest));
-  for (const name of readdirSync(directory)) {
-    if (!/^(change|summary)\.json$/.test(name) && !needed.has(name)) removeFile(`${directory}/${name}`);
+  const listed: Listed = { version: FORMAT, bytes, room: 0, summary };
+  if (recorder) {
+    writeJson(`${directory}/summary.json`, listed, false);
+    return;
   }
-  writeFileSync(`${directory}/details.txt`, detailLines(change).join('\n'), { mode: 0o600 });
+  dropUnneeded({ directory, change });
+  const details = detailsOf({ directory, change });
+  listed.room = roomTakenBy(directory) + roomFor(Buffer.byteLength(details));
+  writeJson(`${directory}/summary.json`, listed, false);
+  withReserve(() => writeFileSync(`${directory}/details.txt`, details, { mode: 0o600 }));
 }
 
 /** `purpose` names the lock. */
 export async function locked<Result>(store: string, purpose: string, action: () => Result | Promise<Result>) {
-  mkdirSync(`${store}/${purpose}`, { recursive: true, mode: 0o700 });
+  withReserve(() => mkdirSync(`${store}/${purpose}`, { recursive: true, mode: 0o700 }));
   for (const end = performance.now() + LOCK_WAIT_MS; performance.now() < end; ) {
-    const sign = await takeLock(`${store}/${purpose}`, 0);
-    if (sign === undefined) continue;
+    const sign = await takeLock(`${store}/${purpose}`, 0).catch(makeRoomAfter);
+    if (!sign) continue;
     try {
       return await action();
     } finally {
@@ -135,27 +180,27 @@ export function newDirectory(store: string, id: string): { directory: string; ru
   const names = changeNames(store);
   const number = Number.parseInt(names[0] ?? '0', 10) + 1;
   const runId = names.some((name) => name.endsWith(`.${id}`)) ? `${id.slice(0, 30)}-${number}` : id;
-  mkdirSync(`${store}/${number}.${runId}`, 0o700);
+  withReserve(() => mkdirSync(`${store}/${number}.${runId}`, 0o700));
   return { directory: `${store}/${number}.${runId}`, runId };
 }
 
-/** A damaged summary is made again from its change. */
+/** A summary that is damaged, or does not give the room, is made again from its change. */
 function listedIn(directory: string): Listed | undefined {
   const listed = readJson<Listed>(`${directory}/summary.json`);
-  const stored = !listed && readChange(directory);
+  const stored = listed?.room === undefined && readChange(directory);
   if (!stored) return listed;
   writeChange(stored);
   return readJson<Listed>(`${directory}/summary.json`);
 }
 
-/** Drops the oldest changes, past the limits on size and age. */
+/** Drops the oldest changes, past the limits on room and age. */
 export function trim(store: string): void {
   let total = 0;
   for (const directory of changeNames(store).map((name) => `${store}/${name}`)) {
     const listed = listedIn(directory);
-    total += listed?.bytes ?? 0;
+    total += listed?.room ?? roomTakenBy(directory);
     const time = listed ? Date.parse(listed.summary.time) : statSync(directory).mtimeMs;
-    const isOver = total > MOST_BYTES || Date.now() - time > KEPT_MS;
+    const isOver = total > MOST_ROOM || Date.now() - time > KEPT_MS;
     if (isOver && !readChange(directory)?.change.recorder) removeTree(directory);
   }
 }

@@ -36,9 +36,14 @@ onHost('promise 12: after a kill at any step the copies survive, and undo can be
       const looked = look(commandFacts(['rm', '-r', `${top}/tree`]));
       const { child, isKilled, tell } = startKilledAt(step, ['record', 't-none']);
       const grant = { basis: looked.basis, seen: {} };
-      const saved = await tell({ id: 'killed', facts: factsOf(looked.plan, looked.request), grant });
+      const saved = await tell({
+        id: 'killed',
+        facts: factsOf(looked.plan, looked.request),
+        grant,
+        gate: `${process.pid}.gone`,
+      });
       if (saved) {
-        expect(saved).toEqual({});
+        expect(saved).toEqual({ directory: `${store}/1.killed` });
         runPlan(looked);
         if ((await tell({ hasEnded: true })) && child.connected) child.disconnect();
       }

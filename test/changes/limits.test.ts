@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, statfsSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { readChange, writeChange } from '../../src/changes/store.ts';
+import { readJson, writeJson } from '../../src/changes/store.ts';
 import { commandFacts, copiesOf, newStore, STORES, withSmallEtc } from '../support/changes.ts';
 import { directory, onHost, sh } from '../support/host.ts';
 import { treeOf } from '../support/trees.ts';
@@ -63,8 +63,8 @@ onHost('the limits of undo', () => {
     const [top, { run, list, store }] = [directory(), newStore()];
     const changes = [];
     for (const name of ['a', 'b', 'c']) changes.push(await run(`touch ${top}/${name}`));
-    for (const { directory } of changes)
-      writeChange({ directory, change: { ...readChange(directory).change, bytes: 400 * MIB } });
+    for (const path of changes.map(({ directory }) => `${directory}/summary.json`))
+      writeJson(path, { ...readJson(path), room: 400 * MIB });
     const last = await run(`touch ${top}/d`);
     expect(list().map(({ run_id }) => run_id)).toEqual([last.runId, changes[2].runId, changes[1].runId]);
     expect(existsSync(changes[0].directory)).toBe(false);
@@ -77,6 +77,41 @@ onHost('the limits of undo', () => {
     expect(list()).toEqual([]);
     await run(`touch ${top}/e`);
     expect(readdirSync(store).filter((name) => /^\d/.test(name))).toHaveLength(1);
+  });
+
+  test('tiny files count as the room that they take, in a store of 2.2.0 too', async () => {
+    const [top, { run }] = [treeOf('for n in $(seq 1000); do echo $n >$n; done'), newStore()];
+    const { directory } = await run(`rm -r ${top}`);
+    const summary = `${directory}/summary.json`;
+    const taken = Number.parseInt(sh(`du -sk ${directory}`), 10) * 1024;
+    expect(taken).toBeGreaterThan(4_000_000);
+    expect(readJson(summary).room / taken).toBeCloseTo(1, 1);
+
+    writeJson(summary, { ...readJson(summary), room: undefined });
+    await run(`mkdir ${top}`);
+    expect(readJson(summary).room / taken).toBeCloseTo(1, 1);
+  });
+
+  test("tiny files that would crowd the store's disk are not kept", () => {
+    smallDisk(STORES);
+    const [top, { look }] = [treeOf('for n in $(seq 2500); do echo $n >$n; done'), newStore()];
+    expect(look(commandFacts(['rm', '-r', top])).undo.what).toBe('the disk is nearly full, so no copy is kept');
+  });
+
+  test('a change of owner of more than 64 MiB, with a setuid file and one with a capability, is undone', async () => {
+    const top = treeOf(`truncate -s 64M data; mkdir bin; echo 1 >bin/setuid; echo 2 >bin/capable; chmod 4755 bin/setuid
+      setfattr -n security.capability -v 0x0100000200200000000000000000000000000000 bin/capable`);
+    const { run, undo } = newStore();
+    const access = () => sh(`cd ${top}; stat -c '%n %a %U' data bin/*; cat bin/*; getfattr -d -m - -e hex bin/*`);
+    const before = access();
+    const { question, runId } = await run(`chown -R daemon ${top}`);
+    expect(question).toMatch(/Undo: yes$/);
+    expect([await undo(runId), access()]).toMatchObject([{ status: 'undone', left: [] }, before]);
+  });
+
+  test('more setuid content than can be read is not promised', () => {
+    const [top, { look }] = [treeOf('truncate -s 257M large; chmod 4755 large'), newStore()];
+    expect(look(commandFacts(['chown', '-R', 'daemon', top])).question).toMatch(/Undo: no, it has more than 256 MiB/);
   });
 
   test("shred leaves no copy: of an earlier version, under another name, of /etc, or in another user's store", async () => {

@@ -1,8 +1,11 @@
 import { fork } from 'node:child_process';
 import { EventEmitter } from 'node:events';
+import { readdirSync, readlinkSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
+import { processName, runningMark, STARTING } from '../../src/core/gate/running-mark.ts';
 import { NEVER_STARTED } from '../../src/core/process/outcome.ts';
 import { Recorders } from '../../src/root/gate/recorder.ts';
+import { scratch } from '../support/scratch.ts';
 
 // The gate's side, with a recorder that fails on demand. test/e2e/undo*.test.ts has the real one.
 vi.mock('node:child_process');
@@ -15,15 +18,19 @@ const says = (message) => (child, sent) => void sent(null) ?? child.emit('messag
 const dies = (child) => void Object.assign(child, { connected: false }).emit('disconnect');
 const cannotHear = (child, sent) => void child.emit('error', new Error('EPIPE')) ?? sent(new Error('EPIPE'));
 const hangs = () => {};
+const exits = async () => ({ status: 'exited' });
 
-function runWith(replies, { step = undefined, signal = new AbortController().signal } = {}) {
+function runWith(
+  replies,
+  { step = undefined, edit = undefined, carryOut = exits, signal = new AbortController().signal } = {},
+) {
   const child = Object.assign(new EventEmitter(), { connected: true, kill: vi.fn(), disconnect: vi.fn() });
   child.send = vi.fn((_message, sent) => replies.shift()(child, sent));
   fork.mockReturnValue(child);
-  const [recorders, act] = [new Recorders('user'), vi.fn(async () => ({ status: 'exited' }))];
+  const [recorders, act] = [new Recorders('user'), vi.fn(carryOut)];
   recorders.warm();
   const toldBeforeTheYes = child.send.mock.calls.length;
-  const outcome = recorders.around('run', { plan: {}, request: { step } }, {}, signal, act);
+  const outcome = recorders.around('run', { plan: {}, request: { step, edit } }, {}, signal, act);
   return { child, act, outcome, toldBeforeTheYes };
 }
 
@@ -70,3 +77,30 @@ test.each([dies, hangs])(
     expect(await outcome).toMatchObject({ status: 'exited', change: { changed: expect.stringMatching(/^not known/) } });
   },
 );
+
+test("the change's mark names the command while it runs, and then goes", async () => {
+  const directory = scratch();
+  const marks = [];
+  function carryOut(onSpawn) {
+    marks.push(readlinkSync(runningMark(directory)));
+    onSpawn(process.ppid);
+    marks.push(readlinkSync(runningMark(directory)));
+    return exits();
+  }
+  await runWith([says({ directory }), says({})], { carryOut }).outcome;
+  expect([marks, readdirSync(directory)]).toEqual([[STARTING, processName(process.ppid)], []]);
+});
+
+test('an edit is carried out by the gate, so its mark is not passed on', async () => {
+  const directory = scratch();
+  const carryOut = async () => ({ status: 'exited', marks: readdirSync(directory) });
+  expect((await runWith([says({ directory }), says({})], { edit: {}, carryOut }).outcome).marks).toEqual([]);
+});
+
+test('a command that could not be stopped keeps its mark, and is not said to have ended', async () => {
+  const directory = scratch();
+  const carryOut = async () => ({ status: 'timed_out', stillRunning: [123] });
+  const { child, outcome } = runWith([says({ directory })], { carryOut });
+  expect((await outcome).change.changed).toMatch(/^not known/);
+  expect([readdirSync(directory), child.send.mock.calls.length]).toEqual([['running'], 1]);
+});

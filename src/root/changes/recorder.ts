@@ -1,7 +1,10 @@
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Begun, beginChange } from '../../changes/begin.ts';
 import { glanceAtEtc } from '../../changes/etc.ts';
 import { isEmpty } from '../../changes/record.ts';
+import { commandLives } from '../../changes/running.ts';
 import { settleAbandoned, settleChange, tidy } from '../../changes/settle.ts';
 import { locked } from '../../changes/store.ts';
 import { allSettings } from '../../changes/system.ts';
@@ -9,6 +12,8 @@ import { type EffectUnderGate, effectUnderGate, gateViewpoint } from '../../chan
 import { isAsSeen } from '../../core/approval/facts.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import type { GateLayout } from '../../core/gate/layout.ts';
+import { fillReserve } from '../../core/gate/reserve.ts';
+import { markRunning } from '../../core/gate/running-mark.ts';
 import { type Account, findAccount } from '../../core/host/accounts.ts';
 import { removeTree } from '../../core/host/remove.ts';
 import { messageOf, orUndefined, type Problem } from '../../core/problem.ts';
@@ -24,6 +29,7 @@ type Approved = Extract<ToRecorder, { id: string }>;
 
 /** With no word by then a person is reading, and the slow first look can be over before their key. */
 const WARMING_MS = 20;
+const WAITING_MS = 200;
 
 class Refused extends Error {
   constructor(readonly problem: Problem) {
@@ -67,7 +73,14 @@ async function end(
   };
 }
 
-/** Watches one run. If the gate goes first, the change stays open, since its command may not have ended. */
+/** The gate has gone, or has given the command up, so nobody will say when it ends. */
+async function endAlone(store: string, begun: Begun): Promise<void> {
+  while (commandLives(begun)) await sleep(WAITING_MS);
+  // Uninstalling the gate deletes the store, which taking its lock would make again.
+  if (existsSync(begun.directory)) await locked(store, 'writing', () => settleChange(begun));
+}
+
+/** Watches one run, until its command has ended. */
 export async function recordForGate(layout: GateLayout): Promise<boolean> {
   const gone = once(process, 'disconnect').then(() => []);
   const next = async () => (await Promise.race([once(process, 'message'), gone]))[0] as ToRecorder | undefined;
@@ -80,6 +93,7 @@ export async function recordForGate(layout: GateLayout): Promise<boolean> {
   let begun: Begun | undefined;
   try {
     begun = await begin(layout, account, approved);
+    if (begun) markRunning(begun.directory, approved.gate);
   } catch (error) {
     const message = `It did not run, since what it would change could not be saved first: ${inert(messageOf(error))}.`;
     reply({
@@ -87,10 +101,14 @@ export async function recordForGate(layout: GateLayout): Promise<boolean> {
     });
     return (await gone).length > 0;
   }
-  reply({});
-  if (!(await next())) return false;
+  reply({ directory: begun?.directory });
+  if (!(await next())) {
+    if (begun) await endAlone(layout.changes, begun);
+    return false;
+  }
   reply(await end(layout, account, begun, approved.facts.request.edit !== undefined));
   await locked(layout.changes, 'writing', () => tidy(layout.changes));
+  fillReserve();
   await gone;
   return true;
 }
