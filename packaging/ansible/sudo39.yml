@@ -63,6 +63,15 @@
       ansible.builtin.unarchive:
         { src: "{{ _sudo39_home }}/sudo39.tgz", dest: "{{ _sudo39_home }}", remote_src: true, owner: root, group: root }
 
+    - name: Add the command sudo39, for administrators
+      ansible.builtin.copy:
+        content: |
+          #!/bin/sh
+          exec {{ _sudo39_server }} "$@"
+        dest: /usr/local/bin/sudo39
+        owner: root
+        mode: "0755"
+
     - name: Install the gate
       when: not (ansible_check_mode and (account is changed or copied is changed or unpacked is changed))
       check_mode: false
