@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { execa } from 'execa';
 import { expect, onTestFinished, test } from 'vitest';
 import { fetchPackages } from '../../scripts/fetch/fetch-packages.js';
+import { fetchNode } from '../../scripts/fetch/node.js';
 import { APPROVE, connectTo } from '../support/client.ts';
 import {
   asUser,
@@ -58,9 +59,8 @@ test('the 2.x client runs a command, and answers a question', async () => {
 });
 
 test.each([22, 24])('on Node %i the server runs, asks and stops, directly and as the gate', async (major) => {
-  const name = `node-linux-${process.arch}`;
   const node = `${directory()}/node`;
-  sh(`cp ${fetchPackages(`${name}@${major}`)}/${name}/bin/node ${node}; chmod 755 ${node}`);
+  sh(`cp ${fetchNode(major)} ${node}; chmod 755 ${node}`);
   expect(sh(`${node} --version`)).toMatch(new RegExp(`^v${major}\\.`));
   const [gated, policy] = [newUser(), policyFile(POLICY)];
   expect(await runAs('root', [node, MAIN, 'install', '--user', gated, '--policy', policy, '--yes'])).toMatchObject({
