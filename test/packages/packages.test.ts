@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { fetchPackages } from '../../scripts/fetch/fetch-packages.js';
+import { pathWithNpm } from '../../scripts/fetch/node.js';
 import { connectTo } from '../support/client.ts';
 import { asUser, directory, file, HOST, NODE, runAs, script, sh, userEnv } from '../support/host.ts';
 
@@ -19,14 +20,32 @@ async function startFromManifest({ command, args, env }, options, places) {
   return connectTo([...asUser('t-free'), command, ...args.map(fill)], { env: { ...USER_ENV, ...variables } });
 }
 
+/** The arguments of the npm command that a page gives, with this checkout for its URL. */
+function documented(page, pattern) {
+  const [line] = pattern.exec(readFileSync(page, 'utf8'));
+  return line.replace('URL', `file://${process.cwd()}`).split(' ').slice(1);
+}
+const FROM_GIT = documented('docs/clients.md', /npm install [^`]*git\+URL/);
+const FROM_TARBALL = documented('docs/clients.md', /npm install [^`]*sudo39\.tgz/);
+
 test.each([
-  ['the npm tarball', resolve('release/sudo39.tgz'), ['--global']],
-  ['a git URL', `git+file://${process.cwd()}`, []],
-  ['a git URL, globally', `git+file://${process.cwd()}`, ['--global', '--install-links']],
-])('%s installs outside the checkout, and runs the main job', async (_kind, source, flags) => {
+  ['the npm tarball', "this machine's npm", FROM_TARBALL],
+  ['the npm tarball', 'npm 12', FROM_TARBALL],
+  ['a git URL', "this machine's npm", FROM_GIT],
+  ['a git URL', 'npm 12', FROM_GIT],
+  ['a git URL in a project', "this machine's npm", FROM_GIT.filter((word) => !/global|links/.test(word))],
+])('%s installs with %s outside the checkout, and runs the main job', async (_kind, npm, args) => {
   const prefix = directory();
-  await execa('npm', ['install', ...flags, '--prefix', prefix, source], { cwd: prefix });
-  const binary = `${prefix}/${flags.length > 0 ? 'bin' : 'node_modules/.bin'}/sudo39`;
+  const isGlobal = args.includes('--global');
+  // The npm that runs the tests hands its own settings and path down in variables.
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^npm_(execpath|node_execpath|config_user_agent)$/.test(name),
+  );
+  const env = { ...Object.fromEntries(inherited), PATH: npm === 'npm 12' ? pathWithNpm(12, 24) : process.env.PATH };
+  const options = { env, extendEnv: false, cwd: isGlobal ? '.' : prefix };
+  if (npm === 'npm 12') expect((await execa('npm', ['--version'], options)).stdout).toMatch(/^12\./);
+  await execa('npm', [...args, '--prefix', prefix], options);
+  const binary = `${prefix}/${isGlobal ? 'bin' : 'node_modules/.bin'}/sudo39`;
   const policy = `${directory('t-free')}/policy.toml`;
   expect((await runAs('t-free', [binary, 'init', '--output', policy], { env: USER_ENV })).exitCode).toBe(0);
   const server = await connectTo([...asUser('t-free'), binary], { env: { ...USER_ENV, SUDO39_POLICY_FILE: policy } });
