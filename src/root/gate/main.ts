@@ -26,7 +26,8 @@ async function serve(): Promise<boolean> {
     leave: leaving.signal,
     hasStream,
   };
-  await serveRunner(channel, () => ({ ...openGate(process.env), deputy }));
+  // Not a copy of the gate, which would fix its environment at this moment.
+  await serveRunner(channel, () => Object.assign(openGate(process.env), { deputy }));
   return true;
 }
 
