@@ -8,6 +8,7 @@ import { ownFile } from '../../core/host/self.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { EARLY_GATE, installRecord } from '../../server/launchers/gate/gate-process.ts';
 import { shellLine } from '../../server/shell-line.ts';
+import { lastingNode } from '../setup/lasting-node.ts';
 import { defaultPlace } from '../setup/places.ts';
 import { SOCKET_VARIABLE } from './warm-messages.ts';
 
@@ -43,7 +44,7 @@ function earlyStart(own: string[]): string[] {
 export function placeSudo(): string {
   const directory = join(dirname(defaultPlace('policy.toml')), 'bin');
   const path = join(directory, 'sudo');
-  const own = [process.execPath, ownFile('sudo.js'), AS_SUDO];
+  const own = [lastingNode(), ownFile('sudo.js'), AS_SUDO];
   const text = ['#!/bin/sh', '# Written by sudo39 wrap.', ...earlyStart(own), `exec ${shellLine(own)} "$@"`, ''].join(
     '\n',
   );
