@@ -12,6 +12,8 @@ export interface Command {
   /** With what the rule prepends. */
   args: string[];
   cwd: string;
+  /** The variables that the rule or the request sets. */
+  env?: Environment;
   /** Whom it runs as. */
   user: string;
   /** `stream` is input that cannot be seen beforehand. */

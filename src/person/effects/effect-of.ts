@@ -1,5 +1,6 @@
 import { basename, dirname } from 'node:path';
 import type { Caller } from '../../core/host/caller.ts';
+import { hostVariables } from '../../core/host/host-variables.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { errnoOf } from '../../core/problem.ts';
@@ -8,6 +9,7 @@ import type { Command, Family } from './command.ts';
 import { type Effect, Unknown } from './effect.ts';
 import { ACCESS } from './files/access.ts';
 import { DELETING } from './files/deleting.ts';
+import { withNamedFilesSaved } from './files/named-copies.ts';
 import { READING } from './files/reading.ts';
 import { WRITING } from './files/writing.ts';
 import { LOOK_MS } from './forecast.ts';
@@ -31,6 +33,8 @@ const INERT_VARIABLE =
 function doubtAbout({ path, doubt, env, askedVariables }: Plan): string | undefined {
   const variables = askedVariables ?? Object.keys(env).filter((name) => !INERT_VARIABLE.test(name));
   if (variables.length > 0) return `a variable can make a program do anything, and this sets ${firstNames(variables)}`;
+  if ('POSIXLY_CORRECT' in hostVariables())
+    return 'this host sets POSIXLY_CORRECT, which changes how programs read their arguments';
   return doubt || !DISTRIBUTIONS_OWN.test(dirname(path))
     ? `${nameOf(path)} is not the system's own program`
     : undefined;
@@ -58,11 +62,12 @@ export function effectOf(
   asker: { account: string; caller: Caller },
   deadline = performance.now() + LOOK_MS,
 ): Effect {
-  const { path, args, cwd, user } = plan;
+  const { path, args, cwd, env, user } = plan;
   const input = request.stream ? 'stream' : request.stdin;
   const { account, caller } = asker;
-  const command: Command = { name: basename(path), path, args, cwd, user, input, account, caller, deadline };
-  const [effect, doubt] = [withShredding(predicted(command), command), doubtAbout(plan)];
+  const command: Command = { name: basename(path), path, args, cwd, env, user, input, account, caller, deadline };
+  const effect = withNamedFilesSaved(withShredding(predicted(command), command), command);
+  const doubt = doubtAbout(plan);
   if (doubt === undefined || (effect.kind === 'unknown' && !plan.askedVariables)) return effect;
   // What it would do by itself, it may well do still.
   return {

@@ -101,7 +101,10 @@ onHost('copies and moves', () => {
     ['mv conf gone/conf', 'nothing: gone does not exist, so it fails'],
     ['ln -s draft conf', 'nothing: conf exists already, so it fails'],
     ['sed -i s/a/b/ gone', 'nothing: gone does not exist, so it fails'],
-    ['sed -i s/a/b conf', 'nothing: its script has a mistake, so it fails'],
+    [
+      'sed -i s/a/b conf',
+      'unknown: sed refuses to try its script, which has a mistake, runs a program or opens other files',
+    ],
     ['install -o no-such draft new', 'nothing: there is no account no-such, so it fails'],
     ['install -m 0755 -d a/b', 'makes 2 directories (a and a/b), with mode 755'],
   ])('%s', (line, summary) => {
@@ -176,7 +179,7 @@ onHost('what is not a plain write', () => {
       const { top, say } = scene('mkdir -m 777 open');
       for (const mode of ['-i', '-n'])
         expect(say(['sed', mode, script.replace('open', `${top}/open`), 'conf']).summary).toMatch(
-          /^unknown: its script runs/,
+          /^unknown: sed refuses to try its script/,
         );
       expect(existsSync(`${top}/open/ran`)).toBe(false);
     },

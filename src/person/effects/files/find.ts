@@ -1,9 +1,10 @@
 import { lstatSync } from 'node:fs';
 import { posix } from 'node:path';
 import { MIB } from '../../../core/limits.ts';
-import { askTool, type Command } from '../command.ts';
+import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { isWithin } from '../sensitive.ts';
+import { tryTool } from '../trial.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { AFTER_WALK_MS, missing, operandOf, wayTo } from './operands.ts';
 import { Removal } from './removal.ts';
@@ -50,8 +51,8 @@ function matches(command: Command, start: string, top: string, terms: Term[]) {
   const expression = terms.flatMap((term) =>
     term[0] === '-delete' ? '-print0' : PRINTING.has(term[0]) ? '-true' : (term as string[]),
   );
-  const early = { deadline: command.deadline - AFTER_WALK_MS / 2 };
-  const answer = askTool(early, 'find', [start, '-depth', ...expression], { cwd: command.cwd, cutAtBytes: 4 * MIB });
+  const early = { ...command, deadline: command.deadline - AFTER_WALK_MS / 2 };
+  const answer = tryTool(early, 'find', [start, '-depth', ...expression], { cwd: command.cwd, cutAtBytes: 4 * MIB });
   if (!answer || answer.status) throw new Unknown('find reports an error, even without -delete');
   const printed = answer.text.split('\0').slice(0, -1);
   const found: Found[] = [];

@@ -1,8 +1,9 @@
 import { systemTool } from '../../../../core/host/programs.ts';
 import { MIB } from '../../../../core/limits.ts';
-import { askTool, type Command } from '../../command.ts';
+import type { Command } from '../../command.ts';
 import { Unknown } from '../../effect.ts';
 import type { Options } from '../../options.ts';
+import { tryTool } from '../../trial.ts';
 
 // GNU's sed answers for itself. With --sandbox it refuses a script that would run a program or open a file.
 
@@ -18,8 +19,8 @@ export interface Script {
   carriesOver: boolean;
 }
 
-/** Takes the script from the operands if no option has it. Nothing if sed finds a mistake in it. */
-export function scriptOf(command: Command, { given, has, operands }: Options): Script | undefined {
+/** Takes the script from the operands if no option has it. A trial that fails proves nothing about the real run. */
+export function scriptOf(command: Command, { given, has, operands }: Options): Script {
   const parts = has('e') ? given : [...given, ['e', operands.shift()]];
   // In the order typed, since an option counts only for the expressions after it.
   const words = parts
@@ -31,12 +32,11 @@ export function scriptOf(command: Command, { given, has, operands }: Options): S
   const limited = systemTool('prlimit') ? [`--as=${MOST_MEMORY}`, '--core=0', '--', `${systemTool('sed')}`] : [];
   function run(input: Buffer, ...more: string[]) {
     const args = [...limited, '--sandbox', ...more, ...words];
-    return askTool(command, limited.length > 0 ? 'prlimit' : 'sed', args, { input, asNobody: true });
+    return tryTool(command, limited.length > 0 ? 'prlimit' : 'sed', args, { input, asNobody: true });
   }
-  const { status, text = '', stderr = '' } = run(Buffer.alloc(0), '--debug') ?? {};
-  if (stderr.includes('sandbox mode')) throw new Unknown('its script runs a program, or reads or writes other files');
-  if (status === 1 && /^\S*sed: -e expression #/.test(stderr)) return undefined;
-  if (status !== 0) throw new Unknown('sed cannot try this script safely');
+  const { status, text = '' } = run(Buffer.alloc(0), '--debug') ?? {};
+  if (status !== 0)
+    throw new Unknown('sed refuses to try its script, which has a mistake, runs a program or opens other files');
   return {
     // The listing has one command a line, after its addresses.
     usesName: / F$/m.test(text),

@@ -44,12 +44,6 @@ export function sed(command: Command): Effect {
   if (makerOf(command) !== 'GNU') throw new Unknown('this sed cannot try a script safely');
   const script = scriptOf(command, options);
   const words = options.operands;
-  if (!script)
-    return {
-      kind: options.has('i') ? 'changes' : 'reads',
-      summary: 'nothing: its script has a mistake, so it fails',
-      reach: { paths: [] },
-    };
   if (!options.has('i'))
     return readingEffect(command, { words: words.filter((word) => word !== '-'), part: 'what sed makes of ' });
   const suffix = options.value('i') ?? '';
