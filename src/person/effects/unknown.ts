@@ -4,6 +4,7 @@ import { isShell } from '../question/file-habits.ts';
 import type { Command } from './command.ts';
 import type { Effect } from './effect.ts';
 import { dangerOfChanging, isSecret } from './sensitive.ts';
+import { mayBeShredded } from './shredded-paths.ts';
 import { firstNames } from './words.ts';
 
 export function pathsNamedIn({ args, cwd }: Pick<Command, 'args' | 'cwd'>): string[] {
@@ -23,12 +24,10 @@ const runsOthers = (name: string) => isShell(name) || /^(find|xargs|env|nice|ion
 
 /** Whoever shreds wants no copy left, even where we cannot tell exactly what goes. */
 export function withShredding(effect: Effect, command: Command): Effect {
-  const { name, args, cwd, caller } = command;
+  const { name, args, caller } = command;
   const shreds = name === 'shred' || args.some((word) => /(^|[\s;&|(/])shred\s/.test(`${word} `) && runsOthers(name));
   if (effect.kind !== 'unknown' || !shreds) return effect;
-  const operands =
-    name === 'shred' ? args.filter((word) => !word.startsWith('-')).map((word) => posix.resolve(cwd, word)) : [];
-  const reals = [...new Set([...operands, ...pathsNamedIn(command)].map((path) => tracePath(path, caller).real))];
+  const reals = [...new Set(mayBeShredded(command).map((path) => tracePath(path, caller).real))];
   return {
     ...effect,
     destroys: effect.dangers?.length ? undefined : 'whatever it shreds',
