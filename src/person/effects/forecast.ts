@@ -20,6 +20,11 @@ export interface Basis {
   dangers: string[];
   /** Absent where the question did not say what would happen. */
   marks?: string[];
+  /** Compared even where `marks` are absent: the links that it follows, and whether it opens anything to the agent. */
+  exposures?: string[];
+  /** Its files were predicted, so the yes does not cover a run whose effect is unknown. */
+  isPredicted?: boolean;
+  isUnknown?: boolean;
   undo?: Undo['level'];
   /** No look came back, and another would hang as well. */
   isBlind?: boolean;
@@ -28,7 +33,7 @@ export interface Basis {
 export interface Foresight extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
   /** Absent for a request that only looks or reads. */
   undo?: Undo;
-  /** It can be undone, only restarts or reloads, or shows only names and states. The lesser pass covers these. */
+  /** It can be undone, only restarts or reloads, or shows only names and states, and reveals nothing. The lesser pass covers these. */
   isRoutine?: boolean;
   /** A rule that allows exactly this command for good may be offered. */
   isRepeatable?: boolean;
@@ -62,7 +67,10 @@ export const ASKS_AGAIN = {
 export function hasGrown(now: Basis, then: Basis): boolean {
   const addsTo = (old: string[], next: string[] = []) => new Set([...old, ...next]).size > new Set(old).size;
   const isLessUndone = now.undo && then.undo && LEVELS.indexOf(now.undo) < LEVELS.indexOf(then.undo);
-  return Boolean(addsTo(then.dangers, now.dangers) || (then.marks && addsTo(then.marks, now.marks)) || isLessUndone);
+  const doesMore = then.marks && addsTo(then.marks, now.marks);
+  const exposesMore = then.exposures && addsTo(then.exposures, now.exposures);
+  const isLessKnown = then.isPredicted && now.isUnknown;
+  return Boolean(addsTo(then.dangers, now.dangers) || doesMore || exposesMore || isLessKnown || isLessUndone);
 }
 
 export function forecastLines({ dangers, summary, undo }: Foresight): string[] {

@@ -4,6 +4,7 @@ import type { Plan } from '../../core/policy/verdict.ts';
 import { editEffect } from './edit-effect.ts';
 import type { Effect } from './effect.ts';
 import { effectOf } from './effect-of.ts';
+import { withHolders } from './files/open-files.ts';
 import { BLIND, type Foresight, LOOK_MS, type Undo } from './forecast.ts';
 import { isRepeatable } from './repeatable.ts';
 
@@ -28,7 +29,16 @@ export function effectOfRequest(plan: Plan, request: Request, viewpoint: Viewpoi
   const effect = request.edit ? editEffect(plan, request, viewpoint) : effectOf(plan, request, viewpoint, deadline);
   // The agent can make a look slow, and must not be rid of a danger that way.
   const isLate = effect.kind === 'unknown' && performance.now() > deadline && process.platform === 'linux';
-  return isLate ? { ...effect, dangers: [...(effect.dangers ?? []), ...BLIND.dangers] } : effect;
+  return isLate ? { ...effect, dangers: [...(effect.dangers ?? []), ...BLIND.dangers] } : withHolders(effect, deadline);
+}
+
+/** These keep the kernel's log, its addresses, and other accounts' memory and files from ordinary users. */
+const GUARDING_SETTING =
+  /^\/proc\/sys\/(kernel\/(dmesg_restrict|kptr_restrict|perf_event_paranoid|unprivileged_bpf_disabled|core_pattern|yama\/)|fs\/(protected_|suid_dumpable))/;
+
+/** Whether it may let the agent read what it could not. No undo takes back what has been read. */
+function isRevealing({ reveals = [], reach }: Effect): boolean {
+  return reveals.length > 0 || (reach?.settings ?? []).some((path) => GUARDING_SETTING.test(path));
 }
 
 export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<Viewpoint, 'undoOf'>): Foresight {
@@ -46,6 +56,7 @@ export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<V
   } = effect;
   const undo = kind === 'looks' || kind === 'reads' ? undefined : undoOf(effect, request);
   const isLost = destroys !== undefined && undo?.level !== 'yes' && !undo?.keepsData;
+  const isHarmless = kind === 'looks' || undo?.level === 'yes' || (kind === 'changes' && isRestart === true);
   return {
     kind,
     summary,
@@ -53,7 +64,7 @@ export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<V
     dangers: [...dangers, ...(isLost ? [`it destroys ${destroys} for good.`] : [])],
     shown,
     details,
-    isRoutine: kind === 'looks' || undo?.level === 'yes' || (kind === 'changes' && isRestart === true),
+    isRoutine: isHarmless && !isRevealing(effect),
     isRepeatable: isRepeatable(effect, request),
     reads,
     ownUnits,
@@ -62,6 +73,9 @@ export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<V
     basis: {
       dangers: [...dangers, ...(isLost ? ['loss'] : [])],
       marks: [kind, ...marks],
+      exposures: [...(effect.links ?? []), ...(isRevealing(effect) ? ['reveals'] : [])],
+      isPredicted: effect.files !== undefined || effect.reads !== undefined,
+      isUnknown: kind === 'unknown',
       undo: isRestart && undo?.level === 'in part' ? 'yes' : undo?.level,
     },
   };

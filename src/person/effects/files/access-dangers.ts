@@ -15,9 +15,11 @@ export interface AccessChange {
   next: Access;
 }
 
-type Rights = (access: Access) => number;
+export type Rights = (access: Access) => number;
 
-const [READ, WRITE] = [4, 2];
+export const READ = 4;
+export const WRITE = 2;
+export const ENTER = 1;
 /** Programs look for settings and code here, so even an empty directory counts. */
 const TRUSTED = /^(etc|usr|boot|root|lib\w*|s?bin|var\/spool)(\/|$)/;
 
@@ -28,7 +30,8 @@ export function agentsRights(command: Pick<Command, 'account' | 'deadline'>): Ri
   return ({ mode, uid, gid }) => (uid === agent ? 7 : groups.includes(`${gid}`) ? (mode >> 3) & 7 : mode & 7);
 }
 
-export function dangersOfAccess(rights: Rights, changes: AccessChange[]): string[] {
+/** `revealedKeys` are those that the agent comes to read in other ways, as when their directory is opened. */
+export function dangersOfAccess(rights: Rights, changes: AccessChange[], revealedKeys: string[] = []): string[] {
   const gains = ({ entry, next }: AccessChange, right: number) => (rights(next) & ~rights(entry) & right) !== 0;
   const isFresh = ({ path, entry }: AccessChange) =>
     entry.isDirectory() && !TRUSTED.test(posix.relative('/', path)) && isEmptyDirectory(path);
@@ -42,15 +45,17 @@ export function dangersOfAccess(rights: Rights, changes: AccessChange[]): string
       (change) => change.entry.uid === 0 && gains(change, WRITE) && !isFresh(change),
       (names) => `it lets the agent change what is root's: ${names}.`,
     ],
-    [
-      (change) => gains(change, READ) && !change.entry.isDirectory() && isSecret(change.path),
-      (names) => `it lets the agent read keys or passwords: ${names}.`,
-    ],
   ];
   // A link's own owner and mode grant nothing.
   const real = changes.filter(({ entry }) => !entry.isSymbolicLink());
-  return kinds.flatMap(([applies, words]) => {
+  const dangers = kinds.flatMap(([applies, words]) => {
     const paths = real.filter(applies).map(({ path }) => path);
     return paths.length > 0 ? words(firstNames(paths, 2)) : [];
   });
+  const openedKeys = real.filter(
+    (change) => gains(change, READ) && !change.entry.isDirectory() && isSecret(change.path),
+  );
+  const keys = [...new Set([...openedKeys.map(({ path }) => path), ...revealedKeys])];
+  if (keys.length > 0) dangers.push(`it lets the agent read keys or passwords: ${firstNames(keys, 2)}.`);
+  return dangers;
 }

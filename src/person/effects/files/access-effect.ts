@@ -8,6 +8,8 @@ import { fileEffect } from './file-effect.ts';
 import { modeOf } from './modes.ts';
 import { inodeOf, missing, operandOf, requireAllNames, requireChangeable, walkInTime } from './operands.ts';
 import { named } from './places.ts';
+import { AgentsAccess } from './revealing.ts';
+import { holdsSecret } from './shown-files.ts';
 import { nothing, placesOf, skippedLine, tally } from './tally.ts';
 import { requireGnu } from './tool-set.ts';
 import type { Found } from './walk.ts';
@@ -93,7 +95,10 @@ export function accessEffect(command: Command, options: Options, change: Change)
   if (changes.length === 0) return { ...nothing([...unchanged, ...skipped]), reach };
 
   for (const { path, entry } of changes) if (!entry.isSymbolicLink()) requireChangeable(path);
-  const dangers = dangersOfAccess(rights, changes);
+  const files = changes.map(fileChange);
+  const revealed = new AgentsAccess(command, files).revealed();
+  const keys = revealed.filter(holdsSecret).map(({ path }) => path);
+  const dangers = dangersOfAccess(rights, changes, keys);
   if (!isCut) requireAllNames(changes, [...dangers, ...new Set(tops.flatMap((top) => dangerOfChanging(top) ?? []))]);
   const [first] = changes as [AccessChange];
   const isSingle = changes.length === 1 && !isCut;
@@ -105,10 +110,11 @@ export function accessEffect(command: Command, options: Options, change: Change)
     changes.map(({ next }) => next),
   );
   const cleared = changes.filter(({ entry, next }) => change.noun !== 'mode' && modeOf(entry) !== next.mode);
-  return fileEffect(changes.map(fileChange), {
+  return fileEffect(files, {
     summary: `changes the ${change.noun} of ${what} from ${from} to ${to}${which}`,
     isCut,
     dangers,
+    reveals: revealed.map(({ path }) => path),
     reach,
     present: visits,
     shown: [

@@ -8,7 +8,7 @@ import { unifiedDiff } from '../../question/diff.ts';
 import type { Command } from '../command.ts';
 import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import { dangerOfChanging, isSecret } from '../sensitive.ts';
-import { nameOf } from '../words.ts';
+import { firstNames, nameOf } from '../words.ts';
 import type { Found } from './walk.ts';
 
 // What all commands that change files have in common.
@@ -72,12 +72,15 @@ export function fileEffect(files: FileChange[], own: Omit<Effect, 'kind' | 'file
     files.length > 1 ? files.slice(0, MOST_LISTED).map((file) => `  ${verbOf(file)} ${nameOf(file.path)}`) : [];
   const unlisted = files.length > MOST_LISTED ? [`  and ${files.length - MOST_LISTED} more`] : [];
   const isAccess = ({ before, after }: FileChange) => before !== undefined && after !== undefined && !after.isWritten;
+  const { reveals = [] } = own;
+  const revealing =
+    reveals.length > 0 ? [`It may let the agent read what is closed to it now: ${firstNames(reveals, 3)}.`] : [];
   return {
     kind: 'changes',
     reach: { paths: files.map((file) => ({ path: file.path, isAccess: isAccess(file) })) },
     ...words,
     dangers: [...new Set([...(own.dangers ?? []), ...files.flatMap(({ path }) => dangerOfChanging(path) ?? [])])],
-    shown: [...(own.shown ?? []), ...diffs.shown],
+    shown: [...(own.shown ?? []), ...revealing, ...diffs.shown],
     details: [...(own.details ?? []), ...listed, ...unlisted, ...diffs.details],
     // Where the count was cut, two looks do not see the same part.
     marks: [

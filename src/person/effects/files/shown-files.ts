@@ -37,10 +37,13 @@ const NO_PLAIN_FILE = /^\/proc\/(kmsg|kcore)$|^\/sys\/kernel\/(debug|tracing)\//
 function opened(command: Command, { words, descends, admits }: Reading) {
   const [files, tops, skipped] = [new Map<string, Found>(), new Set<string>(), [] as string[]];
   const pending = [...words];
+  const links: string[] = [];
   let isCut = false;
   for (const [at, word] of pending.entries()) {
     if (performance.now() > command.deadline) throw new Unknown('it reads too many files to look at in time');
     const { path, entry } = followed(command, word);
+    // What follows the named words was found in a directory.
+    if (at >= words.length) links.push(`${word} ${path}`);
     if (entry?.isBlockDevice())
       throw new Unknown(`${nameOf(path)} is a disk`, [`it can show all that is on ${nameOf(path)}, keys included.`]);
     if (!entry) skipped.push(missing(path));
@@ -61,7 +64,7 @@ function opened(command: Command, { words, descends, admits }: Reading) {
   }
   const odd = [...files.keys()].find((path) => NO_PLAIN_FILE.test(path));
   if (odd) throw new Unknown(`${nameOf(odd)} is not a regular file`);
-  return { files: [...files.values()], tops: [...tops], skipped, isCut };
+  return { files: [...files.values()], tops: [...tops], skipped, links, isCut };
 }
 
 const isSpecial = ({ entry }: Found) => !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink();
@@ -86,7 +89,7 @@ function newsOf(files: Found[], closed: Found[]): string {
 
 export function readingEffect(command: Command, reading: Reading): Effect {
   if (reading.words.length === 0) return { kind: 'reads', summary: 'reads only its input', reads: [] };
-  const { files, tops, skipped, isCut } = opened(command, reading);
+  const { files, tops, skipped, links, isCut } = opened(command, reading);
   if (files.length === 0 && isCut) throw new Unknown(`sudo39 cannot see what is in ${firstNames(tops, 3)}`);
   if (files.length === 0)
     return { kind: 'reads', summary: `nothing: ${reasons(skipped) || 'there is no file to read'}`, reads: tops };
@@ -112,5 +115,6 @@ export function readingEffect(command: Command, reading: Reading): Effect {
     details: files.length > 1 ? files.slice(0, MOST_LISTED).map(({ path }) => `  reads ${nameOf(path)}`) : [],
     marks: [...tops.map((path) => `reads ${path}`), ...secrets.map(({ path }) => `secret ${path}`)],
     reads: tops,
+    links,
   };
 }

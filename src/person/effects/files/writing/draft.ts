@@ -52,6 +52,8 @@ export class Draft {
   readonly views: FileChange[] = [];
   readonly failures: string[] = [];
   readonly notes: string[] = [];
+  /** The links that it writes through. */
+  readonly links: string[] = [];
   readonly mounts = [...mountsUnder('/').keys()];
   /** The trees that were too large to count. */
   readonly cut: string[] = [];
@@ -117,7 +119,9 @@ export class Draft {
   /** The file that is really written, with a note if that is not the one named. */
   through(word: string): Place {
     const [name, real] = [this.place(word), this.place(word, true)];
-    if (name.path !== real.path) this.notes.push(`${nameOf(name.path)} is a link that leads to ${nameOf(real.path)}.`);
+    if (name.path === real.path) return real;
+    this.notes.push(`${nameOf(name.path)} is a link that leads to ${nameOf(real.path)}.`);
+    this.links.push(`${name.path} ${real.path}`);
     return real;
   }
 

@@ -5,6 +5,7 @@ import { isWithin } from '../../sensitive.ts';
 import { counted, firstNames, nameOf, sizeOf } from '../../words.ts';
 import { contentOf, diffsOf, fileEffect, MOST_DIFFS } from '../file-effect.ts';
 import type { Place } from '../places.ts';
+import { AgentsAccess } from '../revealing.ts';
 import type { Found } from '../walk.ts';
 import { type Draft, parentOf } from './draft.ts';
 import { dangersOf } from './risks.ts';
@@ -126,10 +127,14 @@ export function report(draft: Draft, summary: string | undefined, kept: string[]
       : `${counted(lost.length, 'file')} (${sizeOf(total(lost.map(({ entry }) => entry)))})`;
   const changes = [...draft.changes.values()];
   const viewed = diffsOf(draft.views);
+  const access = new AgentsAccess(draft.command, changes, draft.sources);
+  const revealed = access.revealed();
   // Only the first few get a diff, so those that have none go last.
   return fileEffect([...changes.filter((change) => !same.has(change)), ...same], {
     summary: summary ?? 'nothing: it leaves every file as it is',
-    dangers: dangersOf(draft),
+    dangers: dangersOf(draft, access, revealed),
+    reveals: revealed.map(({ path }) => path),
+    links: draft.links,
     shown: [...ownership(draft), ...lines.slice(0, MOST_NOTES), ...more, ...viewed.shown],
     details: [...lines.slice(MOST_NOTES), ...viewed.details],
     marks: viewed.marks,

@@ -1,36 +1,26 @@
-import { lstatSync, type Stats } from 'node:fs';
+import type { Stats } from 'node:fs';
 import { posix } from 'node:path';
-import { findAccount, toolOutput } from '../../../../core/host/accounts.ts';
 import type { FileChange, Outcome } from '../../effect.ts';
 import { isSecret, isSystemDirectory } from '../../sensitive.ts';
 import { firstNames } from '../../words.ts';
+import { READ, WRITE } from '../access-dangers.ts';
+import type { AgentsAccess } from '../revealing.ts';
+import { holdsSecret } from '../shown-files.ts';
+import type { Found } from '../walk.ts';
 import type { Draft } from './draft.ts';
 
 type Access = Pick<Outcome, 'mode' | 'uid' | 'gid'>;
 
-const [READ, WRITE, ENTER] = [4, 2, 1];
-
 /** The keys that the agent cannot read now, and that end up where it can read them or has a free hand. */
-function exposedKeys({ command, changes, sources }: Draft): string[] {
-  const keys = [...sources].filter(([, { path, entry }]) => entry.isFile() && isSecret(path));
-  if (keys.length === 0) return [];
-  const agent = findAccount(command.account)?.uid;
-  const groups = (toolOutput('id', ['-G', '--', command.account]) ?? '').trim().split(' ');
-  const allows = ({ mode = 0o755, uid, gid }: Access, right: number) =>
-    uid === agent || ((groups.includes(`${gid}`) ? mode >> 3 : mode) & right) !== 0;
-  const now = (path: string): Access => lstatSync(path);
-  const then = (path: string): Access => {
-    const { after } = changes.get(path) ?? {};
-    return after ? { ...after, mode: after.mode ?? (sources.get(path)?.entry.mode ?? 0o755) & 0o755 } : now(path);
-  };
-  const may = (right: number, path: string, at: typeof now): boolean =>
-    allows(at(path), right) && (path === '/' || may(ENTER, posix.dirname(path), at));
-  return keys
-    .filter(([to, from]) => !may(READ, from.path, now) && (may(READ, to, then) || may(WRITE, posix.dirname(to), then)))
-    .map(([, from]) => from.path);
+function exposedKeys({ sources }: Draft, access: AgentsAccess, revealed: Found[]): string[] {
+  const inAgentsDirectory = [...sources]
+    .filter(([, from]) => from.entry.isFile() && isSecret(from.path))
+    .filter(([to, from]) => !access.mayNow(from.path, READ) && access.mayThen(posix.dirname(to), WRITE))
+    .map(([, from]) => from);
+  return [...new Set([...revealed.filter(holdsSecret), ...inAgentsDirectory].map(({ path }) => path))];
 }
 
-export function dangersOf(draft: Draft): string[] {
+export function dangersOf(draft: Draft, access: AgentsAccess, revealed: Found[]): string[] {
   const changes = [...draft.changes.values()];
   const paths = (test: (change: FileChange) => unknown) => changes.filter(test).map(({ path }) => path);
   const differs = (before: Stats, { mode, uid, gid }: Access) =>
@@ -52,6 +42,9 @@ export function dangersOf(draft: Draft): string[] {
     ...said(setuid, (names) => `${names} would be setuid or setgid, and so run with another account's rights.`),
     ...said(system, (names) => `it changes the system directory ${names} itself.`),
     ...said(handed, (names) => `it hands root's ${names} to the agent.`),
-    ...said(exposedKeys(draft), (names) => `it puts the key or password file ${names} within the agent's reach.`),
+    ...said(
+      exposedKeys(draft, access, revealed),
+      (names) => `it puts the key or password file ${names} within the agent's reach.`,
+    ),
   ];
 }
