@@ -3,7 +3,7 @@ import { factsOf } from '../../src/core/approval/facts.ts';
 import { chained, STEPS } from '../../src/core/approval/steps.ts';
 import { UNDO } from '../../src/core/gate/changes.ts';
 import { ownFile } from '../../src/core/host/self.ts';
-import { Looker, serveLooks } from '../../src/person/effects/looker.ts';
+import { Looker, LookerGone, serveLooks } from '../../src/person/effects/looker.ts';
 import { cacheOptions } from '../../src/person/effects/packages/apt-cache.ts';
 import { serveLooksFor, wordingFor } from '../../src/root/approver/looks.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
@@ -51,6 +51,13 @@ onHost("the approver's looker", () => {
     expect(cacheOptions).not.toHaveBeenCalled();
     await setUp('presets = ["apt"]');
     expect(cacheOptions).toHaveBeenCalledOnce();
+  });
+
+  test('once an upgrade has deleted its release, it words nothing more', async () => {
+    const { user, layout, factsAbout } = await setUp();
+    const [word, facts] = [wordingFor(user), factsAbout({ command: 'id', args: [] })];
+    sh(`rm ${layout.current}/approver.mjs`);
+    await expect(word(facts)).rejects.toBeInstanceOf(LookerGone);
   });
 
   test('when it gives no answer, a command or an undo is asked about with a danger, and the rest is refused', async () => {

@@ -7,6 +7,7 @@ import { fieldLines } from '../../core/lines.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { clip, typedLine } from '../../core/text.ts';
+import { withDestinations } from '../effects/destinations.ts';
 import type { Effect } from '../effects/effect.ts';
 import { type Foresight, LOOK_MS, type Undo } from '../effects/forecast.ts';
 import { effectOfRequest, foresightOf, type Viewpoint } from '../effects/foresight.ts';
@@ -47,6 +48,8 @@ function dependent(now: Foresight, cause: number, mayPromise: boolean, isOfFiles
   const { kind, dangers, basis } = now;
   const ifNow = kind === 'unknown' || !now.summary ? [] : [`If it ran now: ${now.summary}`];
   const isGuide = kind === 'changes' && !isOfFiles && !now.summary.startsWith('nothing');
+  // The yes covers these links and this opening at the step's turn, so the person must have seen them.
+  const isShown = isGuide || Boolean(basis.exposures?.length);
   const isPromised = mayPromise && basis.undo === 'yes';
   const undo =
     now.undo &&
@@ -61,11 +64,11 @@ function dependent(now: Foresight, cause: number, mayPromise: boolean, isOfFiles
     summary: kind === 'unknown' ? now.summary || `unknown: it depends on step ${cause}` : later,
     undo,
     dangers: dangers.map((danger) => `as things are now, ${danger}`),
-    shown: isGuide ? [...ifNow, ...now.shown] : [],
-    details: isGuide ? now.details : ifNow,
+    shown: isShown ? [...ifNow, ...now.shown] : [],
+    details: isShown ? now.details : ifNow,
     isRoutine: now.isRoutine && (isPromised || !undo),
     basis: {
-      dangers: basis.dangers,
+      ...basis,
       marks: dangers.length > 0 ? basis.marks : undefined,
       undo: isPromised ? 'yes' : undefined,
     },
@@ -94,7 +97,8 @@ function stepsOf({ steps }: StepsFacts, viewpoint: Viewpoint): Step[] {
     const question =
       isEdit && dependsOn ? laterEditQuestion(plan, request, viewpoint) : questionAbout(plan, request, viewpoint);
     const real = facts.plan || isEdit ? plan.real : undefined;
-    const seen = { ...question.seen, real, cwd: plan.cwd, hasDoubt: plan.doubt !== undefined };
+    const named = withDestinations(question.seen ?? {}, plan.cwd, viewpoint.caller);
+    const seen = { ...named, real, cwd: plan.cwd, hasDoubt: plan.doubt !== undefined };
     worded.push({
       question: facts.plan ? question : { ...question, details: [] },
       foresight,
@@ -118,11 +122,20 @@ function undoOfAll(foresights: Foresight[]): Undo | undefined {
   return { level, what: `${foresights[first]?.undo?.what} (step ${first + 1}${more})` };
 }
 
-function foresightOfAll(foresights: Foresight[]): Foresight {
+/** What becomes of the later steps when one fails. */
+function afterFailure(requests: Request[]): string {
+  const mayFail = requests.filter(({ step }) => step?.mayFail).length;
+  if (mayFail === 0) return 'and stops at the first that fails';
+  return mayFail === requests.length
+    ? 'and goes on after any that fails'
+    : 'and stops at a failure unless that step may fail';
+}
+
+function foresightOfAll(foresights: Foresight[], requests: Request[]): Foresight {
   const numbered = (pick: (one: Foresight) => string[] | undefined) =>
     foresights.flatMap((one, at) => (pick(one) ?? []).map((text) => `step ${at + 1}: ${text}`));
   const looking = foresights.filter(changesNothing).length;
-  const share = looking === foresights.length ? 'and changes nothing' : 'and stops at the first that fails';
+  const share = looking === foresights.length ? 'and changes nothing' : afterFailure(requests);
   return {
     kind: foresights.every(changesNothing) ? 'reads' : 'changes',
     summary: `runs ${counted(foresights.length, 'step')} in order, ${share}`,
@@ -131,7 +144,11 @@ function foresightOfAll(foresights: Foresight[]): Foresight {
     shown: [],
     details: [],
     isRoutine: foresights.every(({ isRoutine }) => isRoutine),
-    basis: { dangers: numbered(({ basis }) => basis.dangers), marks: numbered(({ basis }) => basis.marks) },
+    basis: {
+      dangers: numbered(({ basis }) => basis.dangers),
+      marks: numbered(({ basis }) => basis.marks),
+      exposures: numbered(({ basis }) => basis.exposures),
+    },
   };
 }
 
@@ -168,7 +185,11 @@ export function stepsQuestion(facts: StepsFacts, viewpoint: Viewpoint): Question
       ...steps.flatMap((step, at) => linesOfStep(step, at, requests[at] as Request)),
     ],
     details: steps.flatMap(detailsOfStep),
-    foresight: foresightOfAll(steps.map(({ foresight }) => foresight)),
+    foresight: foresightOfAll(
+      steps.map(({ foresight }) => foresight),
+      requests,
+    ),
+    needsOwnKey: steps.some(({ question }) => question.needsOwnKey),
     steps: steps.map(({ grant }) => grant),
     recorded: { ...requestFields(facts.request), program: STEPS, steps: steps.length },
   };

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { settleAbandoned } from '../../changes/settle.ts';
 import { locked } from '../../changes/store.ts';
 import { effectUnderGate, gateViewpoint } from '../../changes/undo-effect.ts';
@@ -9,9 +10,10 @@ import { installedPresets, watchGatePolicy } from '../../core/gate/installed-pol
 import { gateLayout } from '../../core/gate/layout.ts';
 import { type Account, findAccount } from '../../core/host/accounts.ts';
 import { ownFile } from '../../core/host/self.ts';
+import { withDestinations } from '../../person/effects/destinations.ts';
 import { BLIND, LOOK_MS } from '../../person/effects/forecast.ts';
 import { foresightOf } from '../../person/effects/foresight.ts';
-import { Looker, serveLooks } from '../../person/effects/looker.ts';
+import { Looker, LookerGone, serveLooks } from '../../person/effects/looker.ts';
 import { cacheOptions } from '../../person/effects/packages/apt-cache.ts';
 import { parsePolicy } from '../../person/policy/parse.ts';
 import { allowancesFor } from '../../person/question/allowances.ts';
@@ -43,9 +45,11 @@ export function serveLooksFor(user: string): Promise<boolean> {
     const parse = (text: string) =>
       parsePolicy(layout.policy, text, caller, () => installedPresets(ownFile('presets.json')));
     const file = { path: layout.policy, read: () => policy().file?.text ?? '', parse };
+    const question = questionAbout(plan, request, { account: user, caller, policy: policy() });
     return {
       allowances: allowancesFor(request, foresight, { account: user, caller, deadline }, file),
-      ...questionAbout(plan, request, { account: user, caller, policy: policy() }),
+      ...question,
+      seen: withDestinations({ ...question.seen }, plan.cwd, caller),
       facts: undefined,
       foresight,
     };
@@ -64,12 +68,15 @@ function blindQuestion(facts: Job, account: string): Question {
 }
 
 export function wordingFor(user: string): (posted: Posted) => Promise<Waiting> {
-  const looker = new Looker<Job, Question>(ownFile('approver.mjs'), ['look', user]);
+  const ownCode = ownFile('approver.mjs');
+  const looker = new Looker<Job, Question>(ownCode, ['look', user]);
   looker.start();
   return async (posted) => {
     const facts = posted as Posted & Job;
     // A gate that was running before an upgrade has worded its own, and its digest binds all that it showed.
     if (!facts.request) return { seen: {}, ...(posted as Waiting) };
+    // An upgrade deletes this release's presets too, so a looker that is still running would misread the policy.
+    if (!existsSync(ownCode)) throw new LookerGone();
     return { ...((await looker.look(facts)) ?? blindQuestion(facts, user)), digest: posted.digest, id: posted.id };
   };
 }

@@ -13,10 +13,10 @@ import { plant, treeArbitrary, treeOf } from '../../support/trees.ts';
 const RUNS = 80;
 const INPUT = 'new\n';
 
-function questionAbout(lines, cwd) {
-  const steps = lines.map(([command, ...args]) => ({
+function questionAbout(lines, cwd, mayFail = []) {
+  const steps = lines.map(([command, ...args], at) => ({
     plan: { path: systemTool(command), real: systemTool(command), args, user: 'root', cwd, env: {}, rule: '' },
-    request: { command, args, cwd },
+    request: { command, args, cwd, step: { mayFail: mayFail[at] } },
     input: btoa(INPUT),
   }));
   const viewpoint = {
@@ -98,6 +98,15 @@ onHost("promise 11: a step's effect is true at its turn, or says what it depends
       { level: 'in part', what: expect.stringMatching(/restart.*\(step 2\)/) },
       true,
     ]);
+  });
+
+  test.each([
+    [[false, false], 'and stops at the first that fails'],
+    [[true, false], 'and stops at a failure unless that step may fail'],
+    [[true, true], 'and goes on after any that fails'],
+  ])('with may_fail of %j, it says "%s"', (mayFail, words) => {
+    const { foresight } = questionAbout(['mkdir a', 'mkdir b'].map(split), treeOf('true'), mayFail);
+    expect(foresight.summary).toBe(`runs 2 steps in order, ${words}`);
   });
 
   test('steps that have nothing to do with each other are all told', () => {
