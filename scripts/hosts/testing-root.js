@@ -48,12 +48,13 @@ function mirrorOptions() {
     .map((line) => `--aptopt=${line}`);
 }
 
-function cachedRoot() {
-  const hooks = [MAKE_IT_THE_SUDO, ADD_GERMAN].map((hook) => `--customize-hook=${hook}`);
-  const recipe = ['--variant=apt', `--include=${PACKAGES}`, ...hooks, SUITE];
+/** The path of a Debian root with these packages, on which each hook has run. It is built if the cache lacks it. */
+export function cachedRoot({ name, suite, packages, hooks }) {
+  const customizing = hooks.map((hook) => `--customize-hook=${hook}`);
+  const recipe = ['--variant=apt', `--include=${packages}`, ...customizing, suite];
   // Root's alone, since the root holds setuid programs that no update reaches.
-  const cache = join(homedir(), '.cache/sudo39-dev/sudo-rs');
-  const home = join(cache, `${SUITE}-${createHash('sha256').update(`${recipe}`).digest('hex').slice(0, 8)}`);
+  const cache = join(homedir(), '.cache/sudo39-dev', name);
+  const home = join(cache, `${suite}-${createHash('sha256').update(`${recipe}`).digest('hex').slice(0, 8)}`);
   if (existsSync(home)) return join(home, 'root');
   if (!existsSync('/usr/bin/mmdebstrap') || !existsSync(KEYRING))
     fail('Building the root needs two packages: apt-get install mmdebstrap debian-archive-keyring.');
@@ -63,7 +64,7 @@ function cachedRoot() {
   // In a mount namespace, so that an interrupted build leaves nothing mounted.
   const words = ['--mount', 'mmdebstrap', ...options, ...recipe, join(draft, 'root'), ...mirrors()];
   if (spawnSync('unshare', words, { stdio: 'inherit' }).status !== 0)
-    fail(`mmdebstrap could not build Debian ${SUITE}. What it left is in ${draft}.`);
+    fail(`mmdebstrap could not build Debian ${suite}. What it left is in ${draft}.`);
   if (!existsSync(home)) renameSync(draft, home);
   return join(home, 'root');
 }
@@ -72,7 +73,7 @@ function cachedRoot() {
 export async function testingRoot(packages) {
   const obstacle = hostObstacle({ bringsPackages: true });
   if (obstacle) fail(`There can be no test host here. ${obstacle}`);
-  const root = cachedRoot();
+  const root = cachedRoot({ name: 'sudo-rs', suite: SUITE, packages: PACKAGES, hooks: [MAKE_IT_THE_SUDO, ADD_GERMAN] });
   await import('../build/unless-built.js');
   console.error(execFileSync('chroot', [root, 'dpkg-query', '--show', ...packages], { encoding: 'utf8' }));
   return (args, env = {}) =>

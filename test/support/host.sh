@@ -12,6 +12,7 @@ fi
 if [ -n "${TEST_ROOT:-}" ]; then
   mount --bind "$TEST_ROOT" "$TEST_ROOT"
   mount --rbind /dev "$TEST_ROOT/dev"
+  mount --rbind /sys "$TEST_ROOT/sys"
   mount -t proc proc "$TEST_ROOT/proc"
   mount -t tmpfs -o mode=1777 tmpfs "$TEST_ROOT/tmp"
   mount -t tmpfs -o mode=700 tmpfs "$TEST_ROOT/root"

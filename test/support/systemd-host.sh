@@ -1,6 +1,7 @@
 #!/bin/bash
 # Boots real systemd on the test host, with its users and rules and no network, and runs a command there as root.
 # Arguments: CGROUP APT_REPOSITORY PACKAGES_TO_REMOVE COMMAND...
+# With an empty APT_REPOSITORY, apt has no source and no package is removed.
 set -euo pipefail
 
 host=/run/sudo39-host
@@ -35,14 +36,22 @@ for directory in etc/systemd/system var/log/journal etc/dpkg/dpkg.cfg.d etc/apt/
 done
 rm -f "$root/usr/sbin/policy-rc.d" "$root/etc/machine-id"
 systemd-id128 new >"$root/etc/machine-id"
-chmod -R a+rX "$repository"
-mkdir "$host/packages"
-echo "deb [trusted=yes] file:$host/packages ./" >"$root/etc/apt/sources.list"
 
-cat >"$host/command" <<EOF
-set -e
+binds=(--bind="$host")
+echo 'set -e' >"$host/command"
+: >"$root/etc/apt/sources.list"
+if [ -n "$repository" ]; then
+  chmod -R a+rX "$repository"
+  mkdir "$host/packages"
+  binds+=(--bind-ro="$repository:$host/packages")
+  echo "deb [trusted=yes] file:$host/packages ./" >"$root/etc/apt/sources.list"
+  cat >>"$host/command" <<EOF
 apt-get -qq update
 dpkg --purge --force-depends $packages >$host/purge.log 2>&1 || { cat $host/purge.log; exit 1; }
+EOF
+fi
+
+cat >>"$host/command" <<EOF
 export TEST_SUITE=${TEST_SUITE@Q} CI=${CI:+true} ${NO_COLOR:+NO_COLOR=1}
 ${*@Q} || status=\$?
 echo "\${status:-0}" >$host/status
@@ -73,7 +82,7 @@ exec 3>"$host/output"
   echo 0 >"$cgroup/cgroup.procs"
   exec unshare --mount --cgroup --pid --fork --kill-child --mount-proc \
     sh -ec 'mount -t tmpfs tmpfs /sys/fs/cgroup; mount -t cgroup2 cgroup2 /sys/fs/cgroup; exec "$@"' sh \
-    env SYSTEMD_NSPAWN_UNIFIED_HIERARCHY=1 systemd-nspawn --quiet --directory="$root" --bind="$host" --bind-ro="$repository:$host/packages" \
+    env SYSTEMD_NSPAWN_UNIFIED_HIERARCHY=1 systemd-nspawn --quiet --directory="$root" "${binds[@]}" \
     --hostname="$(hostname)" --register=no --keep-unit --private-network --link-journal=no --console=passive \
     --boot systemd.unit=tests.service
 ) >"$host/boot.log" 2>&1 3>&- || true
