@@ -25,6 +25,7 @@ export const TEST_TOOLS = {
   apt: '/usr/bin/apt-get',
   attr: '/usr/bin/setfattr',
   curl: '/usr/bin/curl',
+  e2fsprogs: '/sbin/mkfs.ext4',
   iproute2: '/bin/ss',
   'libnotify-bin': '/usr/bin/notify-send',
   locales: '/usr/share/i18n/locales/de_DE',
