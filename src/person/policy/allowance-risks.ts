@@ -7,6 +7,7 @@ import { holdsSecret } from '../effects/files/shown-files.ts';
 import { type Found, walk } from '../effects/files/walk.ts';
 import { dangerOfChanging, isSecret, isSystemDirectory } from '../effects/sensitive.ts';
 import { jobsEffect } from '../effects/system/unit-jobs.ts';
+import { whatRuns } from '../effects/system/unit-programs.ts';
 import { unitsNamed } from '../effects/system/units.ts';
 import { firstNames, nameOf } from '../effects/words.ts';
 
@@ -67,9 +68,11 @@ export function unitRisk(name: string, onlooker: Onlooker): string | undefined {
     if (danger) return `when ${nameOf(name)} is restarted, ${danger}`;
     if (!reach?.units) return `restarting ${nameOf(name)} now does ${summary}.`;
     const others = reach.units.filter((unit) => !ownUnits.includes(unit));
-    return others.length > 0
-      ? `the agent may be able to change what ${firstNames(others)} runs or needs, or systemd has yet to read a change.`
-      : undefined;
+    if (others.length === 0) return undefined;
+    const [doubt] = whatRuns(command, [], unitsNamed(command, others), false).doubts;
+    return doubt
+      ? `sudo39 cannot tell whether the agent can change what ${firstNames(others)} runs, since ${doubt}.`
+      : `the agent may be able to change what ${firstNames(others)} runs or needs.`;
   } catch (error) {
     return `sudo39 cannot tell what ${nameOf(name)} runs: ${messageOf(error)}.`;
   }

@@ -3,11 +3,8 @@ import { entryOf } from '../../../core/host/accounts.ts';
 import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { followed } from '../files/places.ts';
-import { firstNames, nameOf } from '../words.ts';
+import { nameOf } from '../words.ts';
 import { isThere, systemFile } from './common.ts';
-
-/** Their members can become root, or read its secrets. */
-const POWERFUL = /^(root|sudo|wheel|admin|docker|lxd|incus-admin|libvirt|disk|shadow|kmem|sudo39.*)$/;
 
 /** Versions and distributions differ over other names. */
 export function plainName(word: string | undefined): string {
@@ -32,28 +29,10 @@ export const groupsOf = (user: string) =>
   rowsOf('group').flatMap(([name = '', , , members = '']) => (members.split(',').includes(user) ? name : []));
 
 export const accountRows = () => rowsOf('passwd');
+export const groupRows = () => rowsOf('group');
 
-function hasRights(group: string): boolean {
-  return POWERFUL.test(group) || entryOf('group', group)?.[2] === '0';
-}
-
-export function groupDangers(user: string, groups: string[]): string[] {
-  const powerful = groups.filter(hasRights);
-  return powerful.length > 0
-    ? [`${nameOf(user)} gains the rights of ${firstNames(powerful)}, which can lead to root.`]
-    : [];
-}
-
-/** For a use that we cannot predict. */
-export function accountDangers({ name, args }: Command): string[] {
-  const line = ` ${args.join(' ')} `;
-  if (/ (-[a-zA-Z]*[ug] ?|--(uid|gid)[ =])0+ /.test(line)) return ["an account may gain root's rights."];
-  if (name === 'passwd' || name === 'chpasswd' || / (-p|--password)/.test(line))
-    return ['it changes a password, and so who can log in.'];
-  const groups = line.split(/[\s,=]+/).map((word) => word.replace(/^-\w*G/, ''));
-  const powerful = name.includes('del') ? [] : groups.filter((word) => POWERFUL.test(word));
-  return powerful.length > 0 ? [`an account may gain the rights of ${firstNames(powerful)}.`] : [];
-}
+/** The name of a group that is given by its number. Any other word stays as it is. */
+export const groupName = (word: string) => (/^(0|[1-9]\d*)$/.test(word) && entryOf('group', word)?.[0]) || word;
 
 /** A new home directory, from the first directory on its way that must be made. Nothing if it is there. */
 export function newHome(command: Command, home: string): string | undefined {

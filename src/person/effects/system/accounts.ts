@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { entryOf } from '../../../core/host/accounts.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
@@ -6,7 +7,8 @@ import { named } from '../files/places.ts';
 import { walk } from '../files/walk.ts';
 import { readOptions } from '../options.ts';
 import { counted, firstNames, joined, nameOf, sizeOf } from '../words.ts';
-import { accountEffect, accountRows, groupDangers, groupsOf, localEntry } from './account-facts.ts';
+import { groupDangers } from './account-dangers.ts';
+import { accountEffect, accountRows, groupName, groupsOf, localEntry } from './account-facts.ts';
 import { fails, filesIn, looks, nothing, settingIn, unreadForm } from './common.ts';
 import { adduser, checkFields, isUseradd, useradd } from './new-accounts.ts';
 
@@ -20,7 +22,7 @@ function accountNamed(user: string): string[] | undefined {
   return localEntry('passwd', user);
 }
 
-function membership(user: string, groups: string[], how: 'add' | 'remove' | 'replace'): Effect {
+function membership(command: Command, user: string, groups: string[], how: 'add' | 'remove' | 'replace'): Effect {
   if (groups.some((group) => !/^[a-zA-Z_][\w.-]*$/.test(group)))
     throw new Unknown('one of its groups is no plain name');
   if (!accountNamed(user)) return noAccount(user);
@@ -34,7 +36,11 @@ function membership(user: string, groups: string[], how: 'add' | 'remove' | 'rep
     ...(leaves.length > 0 ? [`takes ${nameOf(user)} out of ${firstNames(leaves)}`] : []),
   ];
   if (parts.length === 0) return nothing(`the groups of ${nameOf(user)} stay as they are`);
-  return accountEffect(joined(parts), { dangers: groupDangers(user, joins) });
+  const isAgent = entryOf('passwd', user)?.[2] === entryOf('passwd', command.account)?.[2];
+  return accountEffect(joined(parts), {
+    dangers: groupDangers(user, joins),
+    reveals: isAgent ? joins.map((group) => `what the group ${nameOf(group)} may read`) : [],
+  });
 }
 
 const locks = (user: string) => accountEffect(`locks the password of ${nameOf(user)}. Its SSH keys may still work`);
@@ -45,12 +51,13 @@ export function usermod(command: Command): Effect {
   const changes = given.filter(([name]) => name !== 'a');
   if (!user || others.length > 0 || changes.length !== 1 || (has('a') && !has('G'))) throw unreadForm(command);
   const [groups, shell = ''] = [value('G'), value('s')];
-  if (groups !== undefined) return membership(user, groups.split(','), has('a') ? 'add' : 'replace');
+  if (groups !== undefined)
+    return membership(command, user, groups.split(',').map(groupName), has('a') ? 'add' : 'replace');
   const account = accountNamed(user);
   if (!account) return noAccount(user);
   if (has('L')) return locks(user);
   checkFields(command, shell);
-  const shutsOut = /\/(nologin|false)$/.test(shell) && (user === 'root' || user === command.account);
+  const shutsOut = /\/(nologin|false)$/.test(shell) && (account[2] === '0' || user === command.account);
   return accountEffect(`changes the shell of ${nameOf(user)} from ${nameOf(account[6] ?? '')} to ${nameOf(shell)}`, {
     dangers: shutsOut ? [`${nameOf(user)} could no longer log in, over SSH or otherwise.`] : [],
   });
@@ -62,14 +69,14 @@ export function gpasswd(command: Command): Effect {
   if (given.length !== 1 || operands.length !== 1) throw unreadForm(command);
   // It takes out a member whose account is gone, too.
   if (option === 'd' && !accountNamed(user)) throw unreadForm(command);
-  return membership(user, operands, option === 'a' ? 'add' : 'remove');
+  return membership(command, user, operands, option === 'a' ? 'add' : 'remove');
 }
 
 export function adduserOrJoin(command: Command): Effect {
   if (isUseradd(command)) return useradd(command);
   const [user = '', group, ...others] = command.args;
   const isJoining = group !== undefined && others.length === 0 && !command.args.some((word) => word.startsWith('-'));
-  return isJoining ? membership(user, [group], 'add') : adduser(command);
+  return isJoining ? membership(command, user, [group], 'add') : adduser(command);
 }
 
 export function passwd(command: Command): Effect {

@@ -1,5 +1,5 @@
 import type { Family } from '../command.ts';
-import { accountDangers } from './account-facts.ts';
+import { accountDangers, newGroupDangers } from './account-dangers.ts';
 import { adduserOrJoin, gpasswd, groupdel, passwd, userdel, usermod } from './accounts.ts';
 import { dangersOnly, sharing } from './common.ts';
 import { DISK_PROGRAMS, diskDangers, volumeDangers } from './disks.ts';
@@ -8,14 +8,16 @@ import { ip, ipDangers, linkDangers } from './network.ts';
 import { groupadd, useradd } from './new-accounts.ts';
 import { power, powerDangers } from './power.ts';
 import { sysctl, sysctlDangers } from './sysctl.ts';
-import { service, systemctl, unitDangers } from './systemctl.ts';
+import { service, systemctl } from './systemctl.ts';
 import { ufw, ufwDangers } from './ufw.ts';
+import { unitDangers } from './unit-dangers.ts';
 
 export const SYSTEM: Family = {
   ...sharing(unitDangers, { systemctl, service }),
   ...sharing(accountDangers, { useradd, adduser: adduserOrJoin, usermod, userdel, gpasswd, passwd }),
-  ...sharing(() => [], { groupadd, groupdel }),
-  ...dangersOnly(accountDangers, 'chpasswd addgroup'),
+  ...sharing(newGroupDangers, { groupadd }),
+  ...sharing(() => [], { groupdel }),
+  ...dangersOnly(accountDangers, 'chpasswd addgroup groupmod groupmems'),
   ...sharing(sysctlDangers, { sysctl }),
   ...sharing(ufwDangers, { ufw }),
   ...sharing(iptablesDangers, { iptables, ip6tables: iptables }),

@@ -4,7 +4,8 @@ import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { readOptions } from '../options.ts';
 import { firstNames, nameOf } from '../words.ts';
-import { accountEffect, groupDangers, newHome, plainName } from './account-facts.ts';
+import { groupDangers } from './account-dangers.ts';
+import { accountEffect, groupName, newHome, plainName } from './account-facts.ts';
 import { fails, isThere, settingIn, systemFile, unreadForm } from './common.ts';
 
 const DEFAULTS = '/etc/default/useradd';
@@ -31,8 +32,9 @@ export function useradd(command: Command): Effect {
   if (operands.length !== 1 || isAtOdds || settingIn(DEFAULTS, 'GROUPS')) throw unreadForm(command);
   const name = plainName(operands[0]);
   checkFields(command, value('s'), value('c'));
-  const groups = [value('g') ?? [], value('G')?.split(',') ?? []].flat();
-  if (groups.includes('')) throw unreadForm(command);
+  const groups = [value('g') ?? [], value('G')?.split(',') ?? []].flat().map(groupName);
+  // Versions differ over numbers such as 027, +27 and 0x1b.
+  if (groups.some((group) => !/^([a-zA-Z_]|[1-9]\d*$)/.test(group))) throw unreadForm(command);
   const missing = groups.filter((group) => !entryOf('group', group));
   const hasOwnGroup = has('U') || (!has('g', 'N') && isOn('/etc/login.defs', 'USERGROUPS_ENAB'));
   if (entryOf('passwd', name)) return fails(`the account ${name} exists already`);

@@ -4,21 +4,18 @@ import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { readOptions } from '../options.ts';
 import { firstNames, nameOf } from '../words.ts';
-import { ask, fails, isThere, looks, MACHINE_STOPS, NETWORK_CUT, nothing, systemFile, unreadForm } from './common.ts';
+import { ask, fails, isThere, looks, nothing, systemFile, unreadForm } from './common.ts';
 import { endsMachine } from './power.ts';
-import { dangersOfStarting, JOBS, jobsEffect, NETWORK_UNIT, SSH_UNIT } from './unit-jobs.ts';
+import { dangersOfJobs, NETWORK_UNIT, rootShellDangers, SSH_UNIT } from './unit-dangers.ts';
+import { JOBS, jobsEffect } from './unit-jobs.ts';
 import { whatRuns } from './unit-programs.ts';
-import { listOf, unitsNamed } from './units.ts';
+import { hasSystemd, listOf, unitsNamed } from './units.ts';
 
 const PLAIN = 'now quiet|q no-pager no-block no-ask-password system';
 const FOR_LOOKING = 'all|a full|l no-legend plain value failed type|t= state= property|p= lines|n=';
 const LOOKING =
   /^(is-(active|enabled|failed|system-running)|list-(units|unit-files|timers|sockets|jobs|dependencies)|get-default)$/;
-const ENDING =
-  /^(systemd-)?((soft-)?reboot|poweroff|halt|kexec|suspend|hibernate|hybrid-sleep|rescue|emergency|shutdown|exit|ctrl-alt-del|runlevel[016])(\.target|\.service)?$/;
 const NO_SYSTEMD = 'systemd is not running here';
-
-const hasSystemd = () => isThere('/run/systemd/system');
 
 /** No pattern, path or template, and no kind of unit that stands for a mount, a device or a state of the machine. */
 function unitName(word: string): string {
@@ -39,8 +36,18 @@ const AT_BOOT = new Map([
   ['unmask', { from: 'masked', to: 'enabled disabled static not-found', words: 'unmasks %' }],
 ]);
 
-function bootDangers(verb: string, names: string[]): string[] {
-  if (verb === 'enable') return dangersOfStarting(names);
+function enablingDangers(command: Command, names: string[]): string[] {
+  if (!hasSystemd()) return rootShellDangers(names);
+  // systemd describes no template, only its instances.
+  const units = unitsNamed(
+    command,
+    names.filter((name) => name !== '' && !name.includes('@.')),
+  );
+  return dangersOfJobs(command, { starts: units }).map((danger) => `from the next boot on, ${danger}`);
+}
+
+function bootDangers(command: Command, verb: string, names: string[]): string[] {
+  if (verb === 'enable') return enablingDangers(command, names);
   if (verb === 'unmask') return [];
   if (names.some((name) => SSH_UNIT.test(name))) return ['SSH may not come back after the next boot.'];
   return names.some((name) => NETWORK_UNIT.test(name)) ? ['the network may not come back after the next boot.'] : [];
@@ -80,12 +87,13 @@ function bootEffect(command: Command, verb: string, names: string[], isNow: bool
     ...acts,
     kind: 'changes',
     summary: acts ? `${acts.summary}, and ${boot}` : boot,
-    dangers: acts?.dangers?.length ? acts.dangers : bootDangers(verb, [...changed, ...also]),
+    dangers: acts?.dangers?.length ? acts.dangers : bootDangers(command, verb, [...changed, ...also]),
     shown: [
       ...(also.length > 0 ? [`Its unit file does the same to ${firstNames(also)}.`] : []),
       ...((acts ?? atBoot)?.shown ?? []),
     ],
     marks: [...[...changed, ...also].map((name) => `${verb} ${name}`), ...((acts ?? atBoot)?.marks ?? [])],
+    mayRunAgentsCode: (acts ?? atBoot)?.mayRunAgentsCode,
     reach: { units: [...new Set([...names, ...(acts?.reach?.units ?? [])])] },
   };
 }
@@ -133,15 +141,4 @@ export function service(command: Command): Effect {
   const sockets = units.flatMap((unit) => listOf(unit, ['TriggeredBy'])).filter((name) => name.endsWith('.socket'));
   if (sockets.length > 0 && /^st/.test(verb)) throw new Unknown(`service may ${verb} ${firstNames(sockets)} too`);
   return jobsEffect(command, verb, units);
-}
-
-/** For a use that we cannot predict. */
-export function unitDangers({ args }: Command): string[] {
-  const has = (pattern: RegExp) => args.some((word) => pattern.test(word));
-  const [first = ''] = args.filter((word) => !word.startsWith('-'));
-  if (ENDING.test(first) || (has(ENDING) && has(/^((re)?start|isolate)$/))) return [MACHINE_STOPS];
-  if (first === 'isolate') return ['it stops every unit that the target does not need, which may include SSH.'];
-  if (!has(/^(stop|kill|disable|mask|freeze|force-stop)$/)) return has(/start$|enable$/) ? dangersOfStarting(args) : [];
-  if (has(/^(sshd?|dropbear)\b/)) return ['it may stop SSH, so that nobody could log in.'];
-  return has(NETWORK_UNIT) || has(/^network(-online)?\.target$/) ? [NETWORK_CUT] : [];
 }

@@ -1,14 +1,16 @@
+import { existsSync } from 'node:fs';
 import { orUndefined } from '../../../core/problem.ts';
 import type { Command } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { firstNames, joined, nameOf } from '../words.ts';
-import { MACHINE_STOPS, NETWORK_CUT, nothing } from './common.ts';
+import { nothing } from './common.ts';
+import { dangersOfJobs } from './unit-dangers.ts';
 import { whatRuns } from './unit-programs.ts';
-import { idsOf, listOf, reached, type Unit, unitsNamed } from './units.ts';
+import { idsOf, isLoaded, type Job, type Jobs, listOf, NEEDS, reached, type Unit, unitsNamed } from './units.ts';
+
+export { NETWORK_UNIT, SSH_UNIT } from './unit-dangers.ts';
 
 // Starting, stopping, restarting and reloading.
-
-type Job = 'starts' | 'stops' | 'restarts' | 'reloads';
 
 /** For each verb, the job of a running unit that can reload, of one that cannot, and of one that is not running. */
 export const JOBS = new Map<string, (Job | undefined)[]>([
@@ -21,15 +23,10 @@ export const JOBS = new Map<string, (Job | undefined)[]>([
   ['try-reload-or-restart', ['reloads', 'restarts', undefined]],
 ]);
 
-export const SSH_UNIT = /^(sshd?|dropbear)(\.service|\.socket)?$/;
-export const NETWORK_UNIT =
-  /^(networking|network|NetworkManager|systemd-networkd|tailscaled|(ifup|wg-quick)@.*?)(\.service)?$/;
-const ROOT_SHELL = 'it gives whoever is at the keyboard a root shell, with no password.';
 const DEPENDENTS = ['RequiredBy', 'RequisiteOf', 'BoundBy', 'ConsistsOf'];
-const NEEDS = ['Requires', 'Wants', 'BindsTo', 'Upholds'];
 
 const isActive = (unit: Unit) => unit.isActive;
-const isLoaded = (unit: Unit) => unit.get('LoadState') === 'loaded';
+const isTask = (unit: Unit) => unit.get('Type') === 'oneshot';
 
 function jobOf(verb: string, unit: Unit): Job | undefined {
   const job = JOBS.get(verb)?.[unit.isActive ? (unit.get('CanReload') === 'yes' ? 0 : 1) : 2];
@@ -59,7 +56,7 @@ function checkNeeds(command: Command, launched: Unit[]): void {
 }
 
 /** The jobs that systemd adds to those asked for. */
-function followers(command: Command, asked: Record<Job, Unit[]>): Record<Job, Unit[]> {
+function followers(command: Command, asked: Jobs): Jobs {
   const launched = [...asked.starts, ...asked.restarts];
   const restarts = reached(command, launched.filter(isActive), DEPENDENTS, isActive);
   const starts = reached(command, [...launched, ...restarts], NEEDS, (unit) => !unit.isActive && isLoaded(unit));
@@ -72,25 +69,37 @@ function followers(command: Command, asked: Record<Job, Unit[]>): Record<Job, Un
   return { stops: [...rivals, ...stops], restarts, reloads, starts };
 }
 
-/** A needed unit that runs now is started too, once it has ended. The system's early targets need half the machine. */
+/**
+ * A needed unit that runs now is started too, once it has ended, and so is one that takes over when a unit ends.
+ * The system's early targets need half the machine.
+ */
 function areNeedsSafe(command: Command, running: Unit[]): boolean {
   const isFollowed = (unit: Unit) =>
     isLoaded(unit) && !/^(sysinit|basic)\.target$|\.(mount|slice|device)$/.test(unit.id);
-  const needed = orUndefined(() => reached(command, running, NEEDS, isFollowed));
-  return needed !== undefined && orUndefined(() => whatRuns(command, [], needed, false).open.length) === 0;
+  const needed = orUndefined(() => reached(command, running, [...NEEDS, 'OnFailure', 'OnSuccess'], isFollowed));
+  return needed !== undefined && orUndefined(() => whatRuns(command, [], needed, false).mayRunAgentsCode) === false;
 }
 
-export const dangersOfStarting = (names: string[]) =>
-  names.some((name) => /^debug-shell(\.service)?$/.test(name)) ? [ROOT_SHELL] : [];
+/** systemd forgets a transient unit when it stops, and cannot load one whose file has gone. */
+function cannotStartAgain(unit: Unit): boolean {
+  const file = unit.get('FragmentPath');
+  const hasLostFile = file !== '' && !existsSync(file);
+  return unit.get('Transient') === 'yes' || unit.get('RefuseManualStart') === 'yes' || !isLoaded(unit) || hasLostFile;
+}
 
-function dangersOf(stopped: Unit[], started: Unit[]): string[] {
-  const endsMachine = (unit: Unit) => /^(reboot|poweroff|halt|kexec|exit|soft-reboot)/.test(unit.get('SuccessAction'));
-  return [
-    ...(stopped.some(({ id }) => SSH_UNIT.test(id)) ? ['it stops SSH, so logging in may no longer work.'] : []),
-    ...(stopped.some(({ id }) => NETWORK_UNIT.test(id)) ? [NETWORK_CUT] : []),
-    ...(started.some(endsMachine) ? [MACHINE_STOPS] : []),
-    ...dangersOfStarting(idsOf(started)),
-  ];
+/** `runsForGood`: it runs a task or the agent's own program, of whose work we know nothing. */
+function staysOf({ stops, restarts, reloads }: Jobs, runsForGood: boolean): Effect['stays'] {
+  const lost = idsOf(stops.filter(cannotStartAgain));
+  if (lost.length > 0) return { undo: 'no', what: `${firstNames(lost)} cannot be started again` };
+  if (runsForGood) return { undo: 'in part', what: 'what its programs do stays' };
+  const restartsAndStops = stops.length > 0 && restarts.length + reloads.length > 0;
+  return restartsAndStops ? { undo: 'in part', what: 'a restart or reload itself cannot be taken back' } : undefined;
+}
+
+/** Whether it restarts or reloads what is running, and whatever it starts besides could be stopped without a trace. */
+function isMereRestart(command: Command, { stops, restarts, reloads, starts }: Jobs): boolean {
+  if (stops.length > 0 || restarts.length + reloads.length === 0) return false;
+  return !starts.some(isTask) && whatRuns(command, [], starts, false).open.length === 0;
 }
 
 export function jobsEffect(command: Command, verb: string, units: Unit[]): Effect {
@@ -105,15 +114,15 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
   if (idle.length === units.length) return nothing(joined(idle));
   const added = followers(command, asked);
   const jobs = (Object.keys(asked) as Job[]).map((job) => ({ job, all: [...asked[job], ...added[job]] }));
-  const phrases = (groups: Record<Job, Unit[]>) =>
+  const phrases = (groups: Jobs) =>
     jobs.flatMap(({ job }) => (groups[job].length > 0 ? `${job} ${firstNames(idsOf(groups[job]))}` : []));
   const running = jobs.flatMap(({ job, all }) => (job === 'stops' ? [] : all));
-  const stopped = [...asked.stops, ...added.stops];
+  const allJobs = Object.fromEntries(jobs.map(({ job, all }) => [job, all])) as Jobs;
+  const stopped = allJobs.stops;
   const runs = whatRuns(command, units, running, asked.reloads.length === running.length);
   const [only] = units.length === 1 ? units : [];
   const state = only ? ` (now ${nameOf(only.get('SubState').replace('dead', 'stopped'))})` : '';
   const launched = running.filter((unit) => !asked.reloads.includes(unit));
-  const isTask = launched.some((unit) => unit.get('Type') === 'oneshot');
   const isConditional = launched.some(
     (unit) => !unit.isActive && unit.get('ConditionTimestamp') && unit.get('ConditionResult') === 'no',
   );
@@ -125,7 +134,7 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
   return {
     kind: 'changes',
     summary: joined(phrases(asked)) + state,
-    dangers: dangersOf(stopped, launched),
+    dangers: dangersOfJobs(command, allJobs),
     shown: [
       ...phrases(added).map((phrase) => `It also ${phrase}.`),
       ...idle.map((why) => `Left as it is: ${why}.`),
@@ -136,8 +145,9 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
     details: jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `  ${job} ${nameOf(id)}`)),
     marks: [...jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `${job} ${id}`)), ...runs.marks],
     reach: { units: idsOf([...stopped, ...running]) },
-    stays: isTask || runs.open.length > 0 ? { undo: 'in part', what: 'what its programs do stays' } : undefined,
-    isRestart: verb.includes('re') && stopped.length === 0,
+    stays: staysOf(allJobs, launched.some(isTask) || runs.open.length > 0),
+    isRestart: isMereRestart(command, allJobs),
     ownUnits: areNeedsSafe(command, running) ? runs.ownUnits : [],
+    mayRunAgentsCode: runs.mayRunAgentsCode,
   };
 }

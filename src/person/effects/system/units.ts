@@ -1,6 +1,6 @@
 import type { Command } from '../command.ts';
 import { Unknown } from '../effect.ts';
-import { ask } from './common.ts';
+import { ask, isThere } from './common.ts';
 
 // What systemd says of units.
 
@@ -11,7 +11,19 @@ export interface Unit {
   get(property: string): string;
 }
 
+export type Job = 'starts' | 'stops' | 'restarts' | 'reloads';
+export type Jobs = Record<Job, Unit[]>;
+
+/** The properties that name the units which are started along with a unit. */
+export const NEEDS = ['Requires', 'Wants', 'BindsTo', 'Upholds'];
 const MOST_UNITS = 300;
+
+export const hasSystemd = () => isThere('/run/systemd/system');
+export const isLoaded = (unit: Unit) => unit.get('LoadState') === 'loaded';
+
+/** The command lines of the `Exec` settings with these endings. They may hold a password, so they are never shown. */
+export const commandLinesOf = (unit: Unit, endings: string[]): string[] =>
+  endings.flatMap((when) => unit.get(`Exec${when}`).match(/(?<=argv\[\]=).*(?= ; ignore_errors)/g) ?? []);
 
 function described(command: Command, names: string[]): Unit[] {
   if (names.length === 0) return [];
