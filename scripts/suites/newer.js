@@ -10,7 +10,9 @@ if (obstacle) exitBecause(`These tests need the test host. ${obstacle}`);
 const cgroups = requireCgroups();
 const root = newerRoot();
 await import('../build/unless-built.js');
-console.error(execFileSync('chroot', [root, 'dpkg-query', '--show', 'systemd', 'dnf5', 'passwd'], { encoding: 'utf8' }));
+console.error(
+  execFileSync('chroot', [root, 'dpkg-query', '--show', 'systemd', 'dnf5', 'passwd'], { encoding: 'utf8' }),
+);
 
 process.env.TEST_ROOT = root;
 process.exitCode = runSuiteUnderSystemd('newer', { cgroups });

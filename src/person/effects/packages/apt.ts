@@ -20,6 +20,7 @@ const INERT_SETTING =
 const PACKAGE = /^[a-zA-Z0-9*][\w+.*:-]*(=[\w.+~:*-]+|\/[a-z][a-z0-9.-]*)?$/;
 /** apt takes such a word after an option as that option's value. */
 const TRUTH = /^(yes|no|true|false|with(out)?|on|off|(en|dis)able|\d+|0x.*)$/i;
+const UNMET = /Unmet dependencies|held broken packages|Unable to satisfy dependencies/;
 
 function checkWords({ given, operands }: Options): void {
   for (const [name, value = ''] of given) {
@@ -54,8 +55,7 @@ function failure(stderr: string): Effect {
   const missing = named(/^E(?:rror)?: (?:Unable to locate package|Package(?= \S+ has no installation)) '?([^\s']+)/gm);
   if (missing.length > 0) return fails(`apt's lists offer no ${firstNames(missing)}`);
   if (/(Version|Release) '.*' for '.*' was not found/.test(stderr)) return fails("apt's lists lack that version");
-  if (/Unmet dependencies|held broken packages|Unable to satisfy dependencies/.test(stderr))
-    return fails('apt cannot meet the dependencies');
+  if (UNMET.test(stderr)) return fails('apt cannot meet the dependencies');
   const [, needed] = /-y was used without (--[a-z-]+)/.exec(stderr) ?? [];
   if (needed) return fails(`apt would need ${needed}`);
   throw new Unknown(
@@ -68,20 +68,45 @@ function isLocked(): boolean {
   return lock !== undefined && systemFile('/proc/locks').includes(`:${lock.ino} `);
 }
 
-function simulated(command: Command, { given, operands, has }: Options): Effect {
+const bare = (word: string) => word.replace(/[:=/].*/, '');
+
+function tryOut(command: Command, words: string[]) {
+  // The same program answers, since apt's defaults are not apt-get's. As nobody, it takes no lock and writes no cache.
+  const answer = ask(command, command.name, ['--simulate', ...cacheOptions(), ...words], { asNobody: true });
+  if (/Permission denied/.test(answer.stderr)) throw new Unknown("only root may read some of apt's files");
+  return answer;
+}
+
+/** The packages that half-installed ones depend on, and that have yet to be unpacked. */
+function awaitedPackages(command: Command): string[] {
+  const { text } = tryOut(command, ['--fix-broken', '--no-install-recommends', '--yes', 'install']);
+  const arriving = stepsIn(text).filter(({ action }) => action === 'installs' || action === 'upgrades');
+  return arriving.map(({ name }) => name);
+}
+
+/**
+ * `isBusy`: another program holds the lock. The real command runs only when that has finished, so whatever it has left half
+ * done is no part of the effect.
+ */
+function simulated(command: Command, { given, operands, has }: Options, isBusy: boolean): Effect {
   const quiet = given.filter(([name]) => name === 'quiet').length;
   const isYes = has('yes') || quiet > 1 || given.some(([, value]) => value === YES);
   const options = given
     .filter(([name]) => !['quiet', 'verbose-versions'].includes(name))
     .map(([name, value]) => (value === undefined ? `--${name}` : `--${name}=${value}`));
-  // The same program answers, since apt's defaults are not apt-get's. As nobody, it takes no lock and writes no cache.
-  const words = ['--simulate', ...cacheOptions(), ...(isYes ? ['--yes'] : []), ...options, '--', ...operands];
-  const { status, text, stderr } = ask(command, command.name, words, { asNobody: true });
-  if (/Permission denied/.test(stderr)) throw new Unknown("only root may read some of apt's files");
-  if (status !== 0) return failure(stderr);
-  const bare = (word: string) => word.replace(/[:=/].*/, '');
+  const words = [...(isYes ? ['--yes'] : []), ...options, '--', ...operands];
   const named = operands.slice(1).flatMap((word) => [bare(word), bare(word).replace(/-$/, '')]);
-  const steps = stepsIn(text);
+  const isNamed = (name: string) => named.includes(bare(name));
+
+  const first = tryOut(command, words);
+  const isBlockedByOther = isBusy && UNMET.test(first.stderr);
+  const awaited = isBlockedByOther ? awaitedPackages(command).filter((name) => !isNamed(name)) : [];
+  // A trailing + installs a package, whatever the verb.
+  const additions = awaited.map((name) => `${name}+`);
+  const { status, text, stderr } = awaited.length > 0 ? tryOut(command, [...words, ...additions]) : first;
+  if (status !== 0) return failure(stderr);
+  const isOthers = ({ action, name }: Step) => isBusy && (action === 'sets up' || awaited.includes(name));
+  const steps = stepsIn(text).filter((step) => !isOthers(step));
   const kept = [...text.matchAll(/^(\S+) set to manually installed/gm)].map(([, name = '']) => name);
   if (steps.length === 0 && kept.length > 0)
     return {
@@ -89,9 +114,24 @@ function simulated(command: Command, { given, operands, has }: Options): Effect 
       summary: `installs nothing, and marks ${firstNames(kept)} as wanted, so that autoremove keeps it`,
       stays: { undo: 'no', what: 'the mark stays' },
     };
-  const effect = transactionEffect(steps, (name) => named.includes(bare(name)));
+  const effect = transactionEffect(steps, isNamed);
   if (!isYes) effect.shown?.push('Without -y, apt may stop at its own question instead.');
   return effect;
+}
+
+function changingEffect(command: Command, options: Options): Effect {
+  if (!isLocked()) {
+    // A trial run passes over this, and the real one does not.
+    const isInterrupted = filesIn('/var/lib/dpkg/updates').some((path) => /\/\d+$/.test(path));
+    const effect = isInterrupted
+      ? fails('dpkg was interrupted and needs `dpkg --configure -a`')
+      : simulated(command, options, false);
+    // Another program may have begun during the trial run.
+    if (!isLocked()) return effect;
+  }
+  const effect = simulated(command, options, true);
+  const note = "Another program holds apt's lock. What that does first may change this.";
+  return { ...effect, shown: [...(effect.shown ?? []), note] };
 }
 
 export function apt(command: Command): Effect {
@@ -100,15 +140,7 @@ export function apt(command: Command): Effect {
   const [verb = '', ...packages] = options.operands;
   if (command.name === 'apt' && /^(list|show|search|policy|r?depends)$/.test(verb))
     return looks('what apt knows of packages');
-  if (CHANGING.test(verb)) {
-    const isBusy = isLocked();
-    // A trial run passes over this, and the real one does not.
-    if (!isBusy && filesIn('/var/lib/dpkg/updates').some((path) => /\/\d+$/.test(path)))
-      return fails('dpkg was interrupted and needs `dpkg --configure -a`');
-    const effect = simulated(command, options);
-    const note = "Another program holds apt's lock. What that does first may change this.";
-    return isBusy ? { ...effect, shown: [...(effect.shown ?? []), note] } : effect;
-  }
+  if (CHANGING.test(verb)) return changingEffect(command, options);
   const isPlain = packages.length === 0 && options.given.every(([name]) => ['yes', 'quiet', 'option'].includes(name));
   if (isPlain && verb === 'update') return REFRESHES;
   if (isPlain && /^(auto)?clean$/.test(verb)) return CLEANS;

@@ -6,10 +6,10 @@ import { SSH_SERVER } from './transaction.ts';
 
 /** For a use that we cannot predict. */
 function removalDangers({ args }: Command): string[] {
-  const isRemoval = args.some((word) => /^((auto)?(remove|purge)|erase|rm)$/.test(word));
+  const isRemoval = args.some((word) => /^((auto)?(remove|purge)|erase|rm|swap)$/.test(word));
   return isRemoval && args.some((word) => SSH_SERVER.test(word))
     ? ['it may remove SSH, so that nobody could log in.']
     : [];
 }
 
-export const PACKAGES: Family = sharing(removalDangers, { apt, 'apt-get': apt, dnf, yum: dnf });
+export const PACKAGES: Family = sharing(removalDangers, { apt, 'apt-get': apt, dnf, dnf5: dnf, yum: dnf });
