@@ -104,7 +104,11 @@ onHost('what systemctl would do', () => {
     check('systemctl unmask fx-db');
     expect(check('systemctl enable fx-db').shown).toContain('It runs /bin/sleep as root.');
     expect(check('systemctl enable fx-db fx-missing').summary).toBe('nothing: fx-missing.service does not exist');
-    check('systemctl start fx-db fx-missing');
+    const partly = predictAndRun('systemctl start fx-db fx-missing', observe);
+    expect(partly.effect.summary).toBe(
+      'starts fx-db.service, unless systemd refuses it all because of fx-missing.service',
+    );
+    expect(partly.status).not.toBe(0);
     check('systemctl restart fx-app fx-db');
     expect(check('systemctl daemon-reload').isRestart).toBe(true);
   });

@@ -122,6 +122,9 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
   const runs = whatRuns(command, units, running, asked.reloads.length === running.length);
   const [only] = units.length === 1 ? units : [];
   const state = only ? ` (now ${nameOf(only.get('SubState').replace('dead', 'stopped'))})` : '';
+  // Older versions of systemd go on with the other units when one is refused, and newer ones do nothing.
+  const refused = idsOf(having(undefined).filter((unit) => verb === 'reload' || !isLoaded(unit)));
+  const proviso = refused.length > 0 ? `, unless systemd refuses it all because of ${firstNames(refused)}` : '';
   const launched = running.filter((unit) => !asked.reloads.includes(unit));
   const isConditional = launched.some(
     (unit) => !unit.isActive && unit.get('ConditionTimestamp') && unit.get('ConditionResult') === 'no',
@@ -133,7 +136,7 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
   const awake = idsOf(wakers.filter(isActive)).filter((id) => !idsOf(stopped).includes(id));
   return {
     kind: 'changes',
-    summary: joined(phrases(asked)) + state,
+    summary: joined(phrases(asked)) + state + proviso,
     dangers: dangersOfJobs(command, allJobs),
     shown: [
       ...phrases(added).map((phrase) => `It also ${phrase}.`),

@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { systemTool } from '../../../core/host/programs.ts';
 import { traceFile } from '../../../core/host/trace.ts';
 import type { Command } from '../command.ts';
 import { isSystemDirectory } from '../sensitive.ts';
@@ -18,6 +17,8 @@ interface Judgement {
   doubt?: string;
 }
 
+/** Where systemd looks for a program that a unit gives by its name alone. */
+const DEFAULT_SEARCH_PATH = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
 const HARMLESS_DEVICE = /^\/dev\/(null|std|tty|u?random|zero)/;
 
 /** Without their arguments, which may hold a password. */
@@ -43,8 +44,8 @@ function loadedPaths(unit: Unit): string[] {
   const searched = pathsIn(unit.get('ExecSearchPath'));
   function placesOf(program: string): string[] {
     if (program.startsWith('/')) return [program];
-    if (searched.length > 0) return searched.map((directory) => `${directory}/${program}`);
-    return [systemTool(program) ?? program];
+    const directories = searched.length > 0 ? searched : DEFAULT_SEARCH_PATH;
+    return directories.map((directory) => `${directory}/${program}`);
   }
   const [, pathVariable = ''] = /\bPATH=(\S*)/.exec(unit.get('Environment')) ?? [];
   return [

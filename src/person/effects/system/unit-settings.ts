@@ -61,7 +61,7 @@ const HARMLESS = `
 
   ListenStream ListenDatagram ListenSequentialPacket ListenFIFO ListenNetlink SocketUser SocketGroup SocketMode
   DirectoryMode Service Backlog BindIPv6Only FreeBind ReusePort KeepAlive NoDelay ReceiveBuffer SendBuffer
-  PassCredentials PassSecurity RemoveOnStop FileDescriptorName MaxConnections* TriggerLimit*
+  PassCredentials PassSecurity RemoveOnStop FileDescriptorName MaxConnections* TriggerLimit* Symlinks XAttr*
 
   Unit OnActiveSec OnBootSec OnStartupSec OnUnitActiveSec OnUnitInactiveSec OnCalendar AccuracySec RandomizedDelaySec
   FixedRandomDelay Persistent WakeSystem RemainAfterElapse
