@@ -16,7 +16,7 @@ const parentOf = (pid) => Number(sh(`ps -o ppid= ${pid}`));
 /** Holds up whoever opens the file for writing, with a lease, until the returned function is called. */
 async function holdUp(path) {
   const script = `$SIG{IO} = 'IGNORE'; open(my $file, '<', $ARGV[0]); fcntl($file, 1024, 0) or die; $| = 1; print 'held'; <STDIN>`;
-  const holder = spawn('perl', ['-e', script, path]);
+  const holder = spawn('/usr/bin/perl', ['-e', script, path]);
   onTestFinished(() => void holder.kill('SIGKILL'));
   await once(holder.stdout, 'data');
   return () => holder.stdin.end();
