@@ -67,7 +67,7 @@ onHost('what dnf5 would do', () => {
     const installed = await run('dnf5', ['install', 't-new']);
     expect(installed.question).toContain('Effect: installs 1 package: t-new');
     expect(installedRpms()).toHaveProperty('t-new');
-    await undo({ run_id: installed.undo_id });
+    await undo({ run_id: installed.run_id });
     expect(installedRpms()).not.toHaveProperty('t-new');
 
     const harmless = server.run('dnf5', ['remove', 't-spare']);

@@ -100,9 +100,9 @@ onHost('stopping a unit that cannot be started again', () => {
   test('a transient unit says Undo: no', async () => {
     sh('systemd-run --quiet --unit=fx-passing /bin/sleep 1000');
     const { run } = await atConsole();
-    const { question, exit_code, undo_id } = await run('systemctl', ['stop', 'fx-passing']);
+    const { question, exit_code } = await run('systemctl', ['stop', 'fx-passing']);
     expect(question).toContain('Undo: no, fx-passing.service cannot be started again');
-    expect([exit_code, undo_id, canStart('fx-passing')]).toEqual([0, undefined, false]);
+    expect([exit_code, canStart('fx-passing')]).toEqual([0, false]);
   });
 
   test.each([
