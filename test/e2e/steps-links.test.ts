@@ -42,6 +42,19 @@ onHost('promise 9: a yes covers only where the question showed that a path leads
     });
   });
 
+  test('rm of such a link asks nothing more, but rm behind one does', async () => {
+    const { server, pkg, copy, roots, approve } = await scene(true);
+    sh(`ln -s ${dirname(roots)} ${pkg}/data`);
+    const steps = [step('cp', '-r', pkg, copy), step('rm', `${copy}/app.conf`), step('rm', `${copy}/data/file`)];
+    await approve(await server.call('sudo39_steps', { steps }));
+    const paused = await server.call('sudo39_steps', { steps });
+    expect([paused.status, paused.steps.length, readFileSync(roots, 'utf8')]).toEqual([
+      'needs_approval',
+      2,
+      "root's\n",
+    ]);
+  });
+
   test('a yes to one command is void once another has put a link on its way', async () => {
     const { server, pkg, copy, roots, approve } = await scene(true);
     const write = () => server.run('sh', ['-c', `echo new > ${copy}/app.conf`]);

@@ -97,7 +97,7 @@ function stepsOf({ steps }: StepsFacts, viewpoint: Viewpoint): Step[] {
     const question =
       isEdit && dependsOn ? laterEditQuestion(plan, request, viewpoint) : questionAbout(plan, request, viewpoint);
     const real = facts.plan || isEdit ? plan.real : undefined;
-    const named = withDestinations(question.seen ?? {}, plan.cwd, viewpoint.caller);
+    const named = withDestinations(question.seen ?? {}, plan, viewpoint.caller);
     const seen = { ...named, real, cwd: plan.cwd, hasDoubt: plan.doubt !== undefined };
     worded.push({
       question: facts.plan ? question : { ...question, details: [] },

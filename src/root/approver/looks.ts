@@ -49,7 +49,7 @@ export function serveLooksFor(user: string): Promise<boolean> {
     return {
       allowances: allowancesFor(request, foresight, { account: user, caller, deadline }, file),
       ...question,
-      seen: withDestinations({ ...question.seen }, plan.cwd, caller),
+      seen: withDestinations({ ...question.seen }, plan, caller),
       facts: undefined,
       foresight,
     };
