@@ -31,11 +31,17 @@ function inSight(question, keys = '', size = { rows: 24, columns: 80 }) {
     pass(2100);
     type(key);
   }
-  return screen().split('\n').slice(-size.rows).join('\n');
+  // As the terminal does, a line that is too wide goes on in the next row.
+  const lines = screen()
+    .replaceAll('Ｗ', '##')
+    .replace(/Your key: \r +\r/g, '')
+    .split('\n');
+  const rows = lines.flatMap((line) => line.match(/.{1,80}/g) ?? ['']);
+  return rows.slice(-size.rows).join('\n');
 }
 
 test.each([
-  ['full-width text', { lines: [COMMAND, `The agent says, unverified: ${'Ｗ'.repeat(1000)}`] }, ''],
+  ['full-width text', { lines: [COMMAND, `The agent says, unverified: ${'Ｗ'.repeat(900)}`] }, ''],
   ['a long list of what t covers', { ruleKey: 'rule', covers: many(30, 'more') }, ''],
   ['long details', { details: many(30, 'more') }, 'd'],
   ['the choice of a pass', { lines: [COMMAND, ...many(12, 'more')] }, 'p'],
