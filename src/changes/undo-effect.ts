@@ -10,6 +10,7 @@ import type { Effect, FileChange } from '../person/effects/effect.ts';
 import { fileEffect } from '../person/effects/files/file-effect.ts';
 import { effectOfRequest, undoOfEditsAlone, type Viewpoint } from '../person/effects/foresight.ts';
 import { dangersOfSettings } from '../person/effects/system/sysctl.ts';
+import { rootShellDangers } from '../person/effects/system/unit-dangers.ts';
 import { NETWORK_UNIT, SSH_UNIT } from '../person/effects/system/unit-jobs.ts';
 import { counted, firstNames } from '../person/effects/words.ts';
 import { packageName, phrase, settingName } from './account.ts';
@@ -68,6 +69,7 @@ function effectOfUndo(plan: UndoPlan, account: string): Effect {
     summary: phrases.length > 1 ? `undoes ${counted(steps.length, 'change')}` : (phrases[0] ?? 'nothing that shows'),
     dangers: [
       ...(cutsOff ? ['it may cut off SSH or the network.'] : []),
+      ...rootShellDangers(starts),
       ...dangersOfRestoring(plan.files, account),
       ...dangersOfSettings([...settings].map(([path, value]) => `${settingName(path)}=${value}`)),
     ],

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { readChange, writeChange } from '../../src/changes/store.ts';
 import { newStore, treeLines, withSmallEtc } from '../support/changes.ts';
-import { directory, HOST, NODE, onHost, sh } from '../support/host.ts';
+import { HOST, NODE, onHost, sh } from '../support/host.ts';
 import { mountImage, newDisk } from '../support/loop-disks.ts';
 import { treeOf } from '../support/trees.ts';
 
@@ -11,6 +11,9 @@ import { treeOf } from '../support/trees.ts';
 function rewrite({ directory }, edit) {
   writeChange({ directory, change: edit(readChange(directory).change) });
 }
+
+/** Only root can write the way to it, so an undo does not insist on the very same directory there. */
+const rootsDirectory = () => sh('mktemp -d /opt/disk-XXXXXX').trim();
 
 const asOfOldRelease = (change) => ({ ...change, disks: undefined });
 
@@ -26,7 +29,7 @@ onHost("promise 12: an undo while the files' disk is not mounted", () => {
     ['rm -r sub', 'a record from before a restart', renumbered],
     ['touch made', "today's record", (change) => change],
   ])('after %s, with %s, is refused until it is mounted again', async (line, _which, edit) => {
-    const { top, image } = newDisk();
+    const { top, image } = newDisk({ mountPoint: rootsDirectory() });
     sh(`cd ${top}; echo one >file; mkdir sub; echo two >sub/file`);
     const [before, { run, undo }] = [treeLines(top), newStore()];
     const change = await run(line, { cwd: top });
@@ -51,7 +54,7 @@ onHost("promise 12: an undo while the files' disk is not mounted", () => {
   });
 
   test('is refused where a bind mount of the same disk is gone', async () => {
-    const [top, source, { run, undo }] = [directory(), treeOf('echo one >file'), newStore()];
+    const [top, source, { run, undo }] = [rootsDirectory(), treeOf('echo one >file'), newStore()];
     sh(`mount --bind ${source} ${top}`);
     const { runId } = await run(`rm ${top}/file`);
     sh(`umount ${top}`);
@@ -59,14 +62,15 @@ onHost("promise 12: an undo while the files' disk is not mounted", () => {
   });
 
   test('is refused where a disk has been mounted over the directory', async () => {
-    const [top, { run, undo }] = [treeOf('echo one >file'), newStore()];
+    const [top, { run, undo }] = [rootsDirectory(), newStore()];
+    sh(`echo one >${top}/file`);
     const { runId } = await run(`rm ${top}/file`);
     newDisk({ mountPoint: top });
     expect([(await undo(runId)).status, readdirSync(top)]).toEqual(['denied', ['lost+found']]);
   });
 
   test("is not refused for a directory of root's that was made anew on the same disk", async () => {
-    const [{ top }, { run, undo }] = [newDisk({ mountPoint: sh('mktemp -d /opt/disk-XXXXXX').trim() }), newStore()];
+    const [{ top }, { run, undo }] = [newDisk({ mountPoint: rootsDirectory() }), newStore()];
     sh(`cd ${top}; mkdir sub; echo one >sub/file`);
     const change = await run(`rm ${top}/sub/file`);
     rewrite(change, renumbered);

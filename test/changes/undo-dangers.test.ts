@@ -1,5 +1,7 @@
 import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { readChange, writeChange } from '../../src/changes/store.ts';
 import { newStore, withSmallEtc } from '../support/changes.ts';
 import { asUser, onHost, sh } from '../support/host.ts';
 import { treeOf } from '../support/trees.ts';
@@ -7,6 +9,7 @@ import { treeOf } from '../support/trees.ts';
 const AGENT = 't-service';
 const CAPABILITY = 'setfattr -n security.capability -v 0x0100000200200000000000000000000000000000';
 const CHANGES_ROOTS = "lets the agent change what is root's";
+const CORE_PATTERN = '/proc/sys/kernel/core_pattern';
 const READS = 'lets the agent read what it cannot';
 
 /** The kernel judges. */
@@ -61,6 +64,17 @@ onHost('an undo that gives the agent a right has a Danger line', () => {
     const { run, undo } = newStore(AGENT);
     const { runId } = await run(['sh', '-c', line], { cwd: '/etc' });
     expect((await undo(runId)).question).toMatch(new RegExp(`^Danger: .*${danger}`, 'm'));
+  });
+
+  // These are written into the record and only looked at, since the machine's own kernel would be changed.
+  test.each([
+    ['a root shell', () => ({ stopped: ['debug-shell.service'] })],
+    ['the kernel will run', () => ({ settings: [[CORE_PATTERN, '|/tmp/x\n', readFileSync(CORE_PATTERN, 'utf8')]] })],
+  ])('for a unit or a setting: %s', async (danger, fields) => {
+    const { run, look, undoFacts } = newStore(AGENT);
+    const { directory, runId } = await run('touch made', { cwd: treeOf('') });
+    writeChange({ directory, change: { ...readChange(directory).change, ...fields() } });
+    expect(look(undoFacts(runId)).question).toMatch(new RegExp(`^Danger: .*${danger}`, 'm'));
   });
 
   test.each([
