@@ -57,12 +57,13 @@ onHost("the README's picture", () => {
       const [result] = await Promise.all([call(name, input), terminal.answer('y')]);
       await terminal.next(lastLine);
       await sleep(1000);
-      // From the question's heading on: a busy machine first says that it is looking.
+      // From the question's heading on, and without a busy machine's notices that it is looking.
       screens.push(
         terminal
           .raw()
           .slice(from)
-          .replace(/^.*?(?=[^\n]*== )/s, ''),
+          .replace(/^.*?(?=[^\n]*== )/s, '')
+          .replace(/\w+: waiting for a look.*\r\n/g, ''),
       );
       return result;
     }
