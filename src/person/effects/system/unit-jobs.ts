@@ -8,8 +8,6 @@ import { dangersOfJobs } from './unit-dangers.ts';
 import { whatRuns } from './unit-programs.ts';
 import { idsOf, isLoaded, type Job, type Jobs, listOf, NEEDS, reached, type Unit, unitsNamed } from './units.ts';
 
-export { NETWORK_UNIT, SSH_UNIT } from './unit-dangers.ts';
-
 // Starting, stopping, restarting and reloading.
 
 /** For each verb, the job of a running unit that can reload, of one that cannot, and of one that is not running. */
