@@ -7,6 +7,7 @@ import { cachedDirectory } from './cache.js';
 export const RELEASES = {
   '2.0.0': '5fe6446b542916db16b9eea0ab6e4467f1b2cefd',
   '2.1.0': '4d6c53b3b1951ea5b1184b9f3b47615003a55033',
+  '2.2.0': 'c4a1fbfe54cd8d3ac3d7b9190de866fe898ac144',
 };
 
 /** A directory with that release's dist, presets, schema and package.json, built with its own locked dependencies. */
