@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { filesBehind, ROLES } from './root-bundles.js';
 
-const GATE_BUDGET = { ours: 5500, libraries: 10_500 };
+const GATE_BUDGET = { ours: 6000, libraries: 10_500 };
 
 const linesIn = (text) => text.split('\n').length - 1;
 const sum = (counts) => counts.reduce((total, count) => total + count, 0);
@@ -55,6 +55,6 @@ export async function rootLineRows() {
   return [
     ...(await Promise.all(rows)),
     script('`root/supervisor.sh`', 'pkexec or osascript', 'src/root/supervisor.sh'),
-    script('`root/edit.sh`', 'Any launcher but the gate', 'src/root/edit.sh', 'src/core/edit/same-access.sh'),
+    script('`root/edit.sh`', 'Any launcher but the gate', 'src/root/edit.sh', 'src/core/edit/same-access.sh', 'src/core/edit/validator-reads.sh'),
   ];
 }
