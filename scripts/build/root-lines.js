@@ -55,6 +55,12 @@ export async function rootLineRows() {
   return [
     ...(await Promise.all(rows)),
     script('`root/supervisor.sh`', 'pkexec or osascript', 'src/root/supervisor.sh'),
-    script('`root/edit.sh`', 'Any launcher but the gate', 'src/root/edit.sh', 'src/core/edit/same-access.sh', 'src/core/edit/validator-reads.sh'),
+    script(
+      '`root/edit.sh`',
+      'Any launcher but the gate',
+      'src/root/edit.sh',
+      'src/core/edit/same-access.sh',
+      'src/core/edit/validator-reads.sh',
+    ),
   ];
 }
