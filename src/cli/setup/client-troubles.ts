@@ -7,7 +7,7 @@ import { loadFormats, parseText, readText } from './client-settings/settings-fil
 import { type Tree, valueAt } from './client-settings/tree.ts';
 import { ACTING_TOOLS, GUARDED_TOOLS, POLICY_TOOLS } from './clients/tools.ts';
 import { CLIENT_NAMES, CLIENTS, type ClientName } from './clients.ts';
-import { nodeScriptPath, scriptFindsNode } from './lasting-node.ts';
+import { nodeScriptPath, scriptLacksNode } from './lasting-node.ts';
 import type { Trouble } from './trouble.ts';
 
 // What `doctor` finds in the user's own settings of each client that has sudo39. A project's are not read.
@@ -42,7 +42,7 @@ function examine(name: ClientName, read: (file: string) => Tree, hasGate: boolea
   const paths = words.filter((word): word is string => typeof word === 'string' && isAbsolute(word));
   const gone = paths.find((path) => !existsSync(path));
   const other = paths.find((path) => /main\.js$/.test(path) && !gone && realpathSync(path) !== ownFile('main.js'));
-  const lacksNode = !gone && paths.includes(nodeScriptPath()) && !scriptFindsNode();
+  const lacksNode = !gone && paths.includes(nodeScriptPath()) && scriptLacksNode();
   const missing = lacksNode ? 'a Node that' : gone && `${gone}, which`;
   return {
     problems: missing

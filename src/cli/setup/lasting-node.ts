@@ -2,6 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { accessSync, constants, mkdirSync, readFileSync, realpathSync, renameSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, isAbsolute, join } from 'node:path';
 import { quote } from 'shlex';
+import { anyoneButRoot } from '../../core/host/caller.ts';
+import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { isAnotherUsers } from './client-settings/settings-file.ts';
 import { defaultPlace } from './places.ts';
@@ -72,8 +74,10 @@ export function lastingNode(): string {
   }
 }
 
-/** Whether the script finds a Node with no help from this terminal's PATH, which a client may not share. */
-export function scriptFindsNode(): boolean {
+/** Whether the script is known to find no Node. It gets no help from this terminal's PATH, which a client may not share. */
+export function scriptLacksNode(): boolean {
+  // sudo may keep the user's HOME, and root must not run what the user can write.
+  if (process.getuid?.() === 0 && reasonToDistrust(traceFile(nodeScriptPath(), anyoneButRoot))) return false;
   const env = { ...process.env, PATH: '/usr/bin:/bin' };
-  return spawnSync(nodeScriptPath(), ['--version'], { env, stdio: 'ignore' }).status === 0;
+  return spawnSync(nodeScriptPath(), ['--version'], { env, stdio: 'ignore' }).status !== 0;
 }
