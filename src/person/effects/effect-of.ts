@@ -15,6 +15,7 @@ import { WRITING } from './files/writing.ts';
 import { LOOK_MS } from './forecast.ts';
 import { PACKAGES } from './packages/index.ts';
 import { SYSTEM } from './system/index.ts';
+import { mayRunUnits } from './system/unit-dangers.ts';
 import { unknownEffect, withShredding } from './unknown.ts';
 import { firstNames, nameOf } from './words.ts';
 
@@ -55,6 +56,18 @@ function predicted(command: Command): Effect {
   }
 }
 
+function withDoubt(effect: Effect, plan: Plan, command: Command): Effect {
+  const doubt = doubtAbout(plan);
+  if (doubt === undefined || (effect.kind === 'unknown' && !plan.askedVariables)) return effect;
+  // What it would do by itself, it may well do still.
+  return {
+    ...unknownEffect(doubt, command, effect.dangers),
+    destroys: effect.destroys,
+    reach: effect.reach,
+    stays: effect.reach?.leavesNoCopy ? effect.stays : undefined,
+  };
+}
+
 /** It may block for as long as a disk does, so people's screens call it through a `Looker`. */
 export function effectOf(
   plan: Plan,
@@ -67,13 +80,7 @@ export function effectOf(
   const { account, caller } = asker;
   const command: Command = { name: basename(path), path, args, cwd, env, user, input, account, caller, deadline };
   const effect = withNamedFilesSaved(withShredding(predicted(command), command), command);
-  const doubt = doubtAbout(plan);
-  if (doubt === undefined || (effect.kind === 'unknown' && !plan.askedVariables)) return effect;
-  // What it would do by itself, it may well do still.
-  return {
-    ...unknownEffect(doubt, command, effect.dangers),
-    destroys: effect.destroys,
-    reach: effect.reach,
-    stays: effect.reach?.leavesNoCopy ? effect.stays : undefined,
-  };
+  const told = withDoubt(effect, plan, command);
+  // Where the effect is unknown, nothing has shown that the agent cannot change what a unit runs.
+  return told.kind === 'unknown' && mayRunUnits(command) ? { ...told, mayRunAgentsCode: true } : told;
 }

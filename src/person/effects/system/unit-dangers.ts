@@ -73,6 +73,13 @@ export function dangersOfJobs(command: Command, jobs: Partial<Jobs>): string[] {
 
 const STARTING_VERB = /start$|enable$|^(isolate|preset|add-wants|add-requires|force-reload)$/;
 const STOPPING_VERB = /^(stop|kill|disable|mask|freeze|force-stop)$/;
+const RELOADING_VERB = /^(try-|force-)?reload/;
+
+/** By its words alone: whether it may start, restart, reload or enable a unit. */
+export function mayRunUnits({ name, args }: Command): boolean {
+  const isForUnits = name === 'systemctl' || name === 'service';
+  return isForUnits && args.some((word) => STARTING_VERB.test(word) || RELOADING_VERB.test(word));
+}
 
 /** What systemd tells of the words that may be units, where we do not know which of them are. */
 function dangersOfWords(command: Command): string[] {
@@ -85,7 +92,7 @@ function dangersOfWords(command: Command): string[] {
     starts: has(STARTING_VERB) ? units : [],
     stops: has(/^(stop|kill)$/) || (has(STOPPING_VERB) && has(/^--now$/)) ? active : [],
     restarts: has(/restart$|^force-reload$/) ? active : [],
-    reloads: has(/^(try-|force-)?reload/) ? active : [],
+    reloads: has(RELOADING_VERB) ? active : [],
   });
 }
 
