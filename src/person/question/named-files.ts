@@ -31,6 +31,8 @@ export interface NamedFiles extends Omit<NamedWords, 'words'> {
 
 const MOST_FILES_READ = 16;
 const OWN_PROCESS = `/proc/${process.pid}/`;
+/** These lead to the streams and the program of whichever process opens them. */
+const COMMANDS_OWN = /^\/(dev\/(std(in|out|err)|fd\/\d+)|proc\/(thread-)?self\/(fd\/\d+|exe))$/;
 
 /** These links are part of every system, and naming them would only hide the others. */
 function usualSpelling(path: string): string {
@@ -39,7 +41,7 @@ function usualSpelling(path: string): string {
 
 /** The command's own streams are not ours, and a device has no content. But the agent might put a file in its place. */
 function isStream(path: string, trace: Trace, caller: Caller): boolean {
-  if (/^\/dev\/(std(in|out|err)|fd\/\d)$/.test(path)) return true;
+  if (COMMANDS_OWN.test(path)) return true;
   const isDevice = trace.real === path && entryOf(trace)?.isCharacterDevice() === true;
   return isDevice && paths.tracePath(path, caller).safety.is === 'safe';
 }
