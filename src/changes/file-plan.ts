@@ -104,6 +104,15 @@ export class FilePlan {
     return wasWrittenThrough(entry, now) && sameAccess(before, now) && this.isMountedAlone(path);
   }
 
+  /** As an undo that was killed can leave it: removed but not replaced, with a part of its access, or partly written in place. */
+  #isHalfWay(entry: Entry, now: State | undefined): boolean {
+    const { path, before, after } = entry;
+    if (!now || !before) return !now && before?.type !== after?.type;
+    if (sameContent(now, before)) return true;
+    // An undo replaces any other file whole, so other content there is someone else's.
+    return wasWrittenThrough(entry, now) && (now.links > 1 || this.isMountedAlone(path));
+  }
+
   /** Whoever can write a directory on the way can put another of root's under the same name. */
   #isImpostor(path: RawPath, now: State, inode: string | undefined, entries: Entry[]): boolean {
     if (inode === undefined || identityAt(path, now.inode) === identityAt(path, inode)) return false;
@@ -125,7 +134,7 @@ export class FilePlan {
       const { path, before, after } = entry;
       const now = this.#stateOf(path);
       if (undone === 'under way' && !hasChanged(before, now)) continue;
-      if (!isSame(now, after) && !(undone === 'under way' && isHalfWay(entry, now))) throw new ChangedSince(path);
+      if (!isSame(now, after) && !(undone === 'under way' && this.#isHalfWay(entry, now))) throw new ChangedSince(path);
       if (now?.type === 'directory' && before?.type !== 'directory' && this.#childrenOf(path).size > 0) {
         if (before) throw new ChangedSince([...this.#childrenOf(path)][0] as RawPath);
         filled.push(path);
@@ -153,11 +162,4 @@ export class FilePlan {
     }
     return { moves: moves.reverse(), filled };
   }
-}
-
-/** As an undo that was killed can leave it: removed but not replaced, with a part of its access, or partly written in place. */
-function isHalfWay(entry: Entry, now: State | undefined): boolean {
-  const { before, after } = entry;
-  if (!now || !before) return !now && before?.type !== after?.type;
-  return sameContent(now, before) || wasWrittenThrough(entry, now);
 }

@@ -7,7 +7,7 @@ import { type Standing, standingCopies, standingList } from './etc.ts';
 import { type RawPath, textOf } from './pinned.ts';
 import { MOST_BYTES } from './prospect.ts';
 import { captureReadable } from './readable.ts';
-import { apartFrom, type Entry, isEmpty } from './record.ts';
+import { apartFrom, destinationsLine, type Entry, isEmpty } from './record.ts';
 import { type State, sameContent } from './state.ts';
 import { readChange, readJson, type Stored, writeChange, writeJson } from './store.ts';
 
@@ -34,15 +34,15 @@ function forgetInChange({ directory, change }: Stored, isShredded: IsShredded): 
   const holdsCopy = ({ path, before }: Entry) => before?.digest !== undefined && isShredded(path, before);
   const lost = change.entries.filter(holdsCopy);
   if (lost.length === 0 && !change.setAside?.some(holdsCopy)) return;
-  const next = {
-    ...change,
-    entries: apartFrom(change.entries, lost),
-    setAside: change.setAside?.filter((entry) => !holdsCopy(entry)),
-  };
+  const { kept, destinations } = apartFrom(change.entries, lost);
+  const overwritten = destinations.filter(({ before }) => before?.digest !== undefined);
+  const setAside = [...(change.setAside ?? []), ...overwritten].filter((entry) => !holdsCopy(entry));
+  const next = { ...change, entries: kept, setAside: setAside.length > 0 ? setAside : undefined };
   if (lost.length > 0) {
     next.left = [
       ...change.left,
       `${firstNames(lost.map(({ path }) => textOf(path)))}, whose content has been shredded`,
+      ...destinationsLine(destinations),
     ];
     if (isEmpty(next)) next.whyNot = 'a file that it had a copy of has been shredded';
   }

@@ -1,13 +1,13 @@
-import { accessSync, constants } from 'node:fs';
+import { accessSync, constants, fstatSync } from 'node:fs';
 import { posix } from 'node:path';
-import { errnoOf } from '../core/problem.ts';
+import { errnoOf, orUndefined } from '../core/problem.ts';
 import { mountsUnder } from '../person/effects/files/walk.ts';
 import { isWithin } from '../person/effects/sensitive.ts';
 import { nameOf } from '../person/effects/words.ts';
 import { readLocks } from './attributes.ts';
 import { type Disk, entryAt } from './disks.ts';
 import { type Move, staysInPlace } from './file-plan.ts';
-import { bytesOf, type RawPath, textOf } from './pinned.ts';
+import { bytesOf, type RawPath, textOf, withPinned } from './pinned.ts';
 import type { Change } from './record.ts';
 import type { States } from './state.ts';
 
@@ -26,7 +26,8 @@ function isMounted({ mountPoint, inode, birthMs }: Disk): boolean {
  */
 function isOnOtherDisk(directory: RawPath, recorded: string, mountPoint: RawPath | undefined): boolean {
   const [device, inode] = recorded.split(':').map(Number);
-  const now = entryAt(directory);
+  // A link on the way is no other disk. The undo either takes that link away first, or refuses because of it.
+  const now = orUndefined(() => withPinned(directory, (_pin, descriptor) => fstatSync(descriptor)));
   if (!now?.isDirectory() || now.dev === device || now.ino === inode) return false;
   return mountPoint === undefined || now.dev !== entryAt(mountPoint)?.dev;
 }

@@ -7,6 +7,7 @@ import { bytesOf, type RawPath, textOf } from './pinned.ts';
 import { needsCopy } from './prospect.ts';
 import { type Change, coverOf, type Difference, type Entry } from './record.ts';
 import { isRunning } from './running.ts';
+import { isSame } from './state.ts';
 import { readChange, type Stored } from './store.ts';
 
 // Two commands that run at once see each other's work. Each keeps what is its own, and neither gets what could be the other's.
@@ -45,12 +46,18 @@ function claimsOf({ scope: { places, named, breadth } }: Change) {
   return { reaches: coverOf(places), names: coverOf(named) };
 }
 
+/** Tests whether a change has recorded that it left a path as this entry has it. */
+function recordOf({ entries, setAside = [] }: Change): (entry: Entry) => boolean {
+  const results = new Map([...entries, ...setAside].map(({ path, after }) => [path, after]));
+  return ({ path, after }) => results.has(path) && isSame(results.get(path), after);
+}
+
 function ownership(change: Change, others: Change[], endedAt: number): (entry: Entry) => Owner {
   const { places, breadth } = change.scope;
   const { reaches, names } = claimsOf(change);
   const mayWrite = needsCopy(places);
   const reachedByName = new Set(places.map(({ path }) => path));
-  const rivals = others.map((other) => ({ ...other, ...claimsOf(other) }));
+  const rivals = others.map((other) => ({ ...other, ...claimsOf(other), hasRecorded: recordOf(other) }));
   const isPastItsLimit = endedAt === change.endedAt;
   return (entry) => {
     const { path, before, after } = entry;
@@ -71,7 +78,13 @@ function ownership(change: Change, others: Change[], endedAt: number): (entry: E
       const hasEqual = naming.some((rival) => breadth === 'unknown' || rival.scope.breadth !== 'unknown');
       return isTooLate || rivalReaches || hasEqual ? 'unsure' : 'own';
     }
-    if (isClaimed) return 'theirs';
+    if (isClaimed) {
+      // A command that had ended by then cannot have done it, and has no copy to keep. A deletion has no time to go by.
+      const mayHaveDone = (rival: Change) => (after ? wasRunning(rival) : rival.recorder !== undefined);
+      const claimants = rivals.filter((rival) => rival.reaches(path) || rival.names(path));
+      const isExplained = claimants.some((rival) => mayHaveDone(rival) || rival.hasRecorded(entry));
+      return isExplained || breadth === 'files' ? 'theirs' : 'unsure';
+    }
     if (isTooLate) return before && breadth !== 'files' ? 'unsure' : 'theirs';
     // A deletion leaves its time on the directory alone.
     if (!after && isPastItsLimit && !(changedAt(dirname(path)) <= endedAt + 20)) return 'unsure';

@@ -1,7 +1,8 @@
 import type { Reach } from '../person/effects/effect.ts';
 import { withinAny } from '../person/effects/files/trees.ts';
+import { firstNames } from '../person/effects/words.ts';
 import type { Disk } from './disks.ts';
-import type { RawPath } from './pinned.ts';
+import { type RawPath, textOf } from './pinned.ts';
 import type { State } from './state.ts';
 
 // The store's format, version 1. It is released: docs/undo.md describes it, and a later one must read it.
@@ -64,7 +65,7 @@ export interface Change extends Difference {
   whyNot?: string;
   /** What an undo leaves. */
   left: string[];
-  /** Paths that an undo leaves, since they may not be this command's work. Their earlier content is kept all the same. */
+  /** Paths that an undo leaves, as when they may not be this command's work. Their earlier content is kept all the same. */
   setAside?: Entry[];
   /** The list of its copies is damaged, so none of them is deleted before the change itself is. */
   keepsAllCopies?: boolean;
@@ -98,14 +99,25 @@ export const NO_DIFFERENCE: Difference = {
 export const isEmpty = ({ entries, started, stopped, settings, added }: Difference) =>
   [entries, started, stopped, settings, added].every((list) => list.length === 0);
 
-/** The entries without those that are left out, and without any new name that one of those was moved to, which an undo would delete. */
-export function apartFrom(entries: Entry[], leftOut: Entry[]): Entry[] {
+/**
+ * Takes out the entries that are left out. `destinations` are the names that one of those was moved to. They must be left as
+ * well, since an undo would delete or overwrite the file there and not bring it back under its old name.
+ */
+export function apartFrom(entries: Entry[], leftOut: Entry[]): { kept: Entry[]; destinations: Entry[] } {
   const identities = (state?: State) => (state?.type === 'file' && state.size > 0 ? [state.inode, state.digest] : []);
   const moved = new Set(leftOut.flatMap(({ before, after }) => (after ? [] : identities(before))));
   moved.delete(undefined);
-  const isNewName = ({ before, after }: Entry) => !before && identities(after).some((identity) => moved.has(identity));
+  const holdsMoved = (state?: State) => identities(state).some((identity) => moved.has(identity));
+  const isDestination = ({ before, after }: Entry) => holdsMoved(after) && !holdsMoved(before);
   const excluded = new Set(leftOut);
-  return entries.filter((entry) => !excluded.has(entry) && !isNewName(entry));
+  const others = entries.filter((entry) => !excluded.has(entry));
+  return { kept: others.filter((entry) => !isDestination(entry)), destinations: others.filter(isDestination) };
+}
+
+/** For `left`. */
+export function destinationsLine(destinations: Entry[]): string[] {
+  const names = destinations.map(({ path }) => textOf(path));
+  return names.length > 0 ? [`${firstNames(names)}, to which a file was moved that cannot be put back`] : [];
 }
 
 /** Tests many paths against many places. */

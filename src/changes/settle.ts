@@ -13,7 +13,7 @@ import { isUnsettled, overlapping, ownPart } from './overlap.ts';
 import { textOf } from './pinned.ts';
 import { MOST_ENTRIES } from './places.ts';
 import { TOO_MANY } from './prospect.ts';
-import { apartFrom, type Change, coverOf, type Difference, type Entry } from './record.ts';
+import { apartFrom, type Change, coverOf, type Difference, destinationsLine, type Entry } from './record.ts';
 import { isRunning } from './running.ts';
 import { keepsFile } from './state.ts';
 import { readChange, readJson, type Stored, trim, writeChange } from './store.ts';
@@ -43,9 +43,11 @@ function undoable({ directory, change }: Stored, own: Difference, doubted: Entry
   const ofPackages = own.entries.filter(({ path }) => hasPackages && !isReached(path));
   const entries = own.entries.filter(({ path }) => !hasPackages || isReached(path));
   const uncopied = entries.filter((entry) => !secureCopy(directory, entry));
-  const kept = apartFrom(entries, [...uncopied, ...doubted]);
+  const { kept, destinations } = apartFrom(entries, [...uncopied, ...doubted]);
   const hasCopy = ({ before }: Entry) => existsSync(`${directory}/${before?.digest}`);
-  const setAside = [...doubted, ...ofPackages].filter((entry) => secureCopy(directory, entry) && hasCopy(entry));
+  const setAside = [...doubted, ...destinations, ...ofPackages].filter(
+    (entry) => secureCopy(directory, entry) && hasCopy(entry),
+  );
   const sizes = new Map(kept.filter(hasCopy).map(({ before }) => [before?.digest, before?.size ?? 0]));
   const isExpected = (unit: string) => !hasPackages || change.scope.units?.includes(unit);
   return {
@@ -58,6 +60,7 @@ function undoable({ directory, change }: Stored, own: Difference, doubted: Entry
     left: [
       ...doubts,
       ...(uncopied.length > 0 ? [`there is no copy of ${namesOf(uncopied)}`] : []),
+      ...destinationsLine(destinations),
       ...(own.added.length > 0 ? ['the configuration and data of the packages that it added'] : []),
       ...(ofPackages.length > 0 ? [`what changed in /etc along with packages: ${namesOf(ofPackages)}`] : []),
       ...(own.replaced.length > 0 ? [`the removal or upgrade of ${firstNames(own.replaced.map(packageName))}`] : []),

@@ -48,18 +48,22 @@ function requireChange(directory: string): Stored {
 
 /** An undo and what it undid cancel out, where both are among them. */
 function stepsAmong(given: Stored[], left: string[]): Stored[] {
-  const [names, redone] = [new Set(given.map(nameInStore)), new Set<string>()];
-  return given.filter((stored) => {
-    const { runId, undone, undoes, whyNot, recorder } = stored.change;
+  const names = new Set(given.map(nameInStore));
+  // The changes that will be in force again by their turn, since an earlier step takes back their undo.
+  const redone = new Set<string>();
+  const steps: Stored[] = [];
+  for (const stored of given) {
+    const change = redone.has(nameInStore(stored)) ? { ...stored.change, undone: undefined } : stored.change;
+    const { runId, undone, undoes, whyNot, recorder } = change;
     if (recorder) throw new Blocked(`${runId} is still running`);
-    if ((undone === 'yes' && !redone.has(nameInStore(stored))) || undoes?.every((name) => names.has(name)))
-      return false;
+    if (undone === 'yes' || undoes?.every((name) => names.has(name))) continue;
     if (whyNot) left.push(`all of ${runId}, which cannot be undone: ${whyNot}`);
-    else left.push(...stored.change.left);
-    if (whyNot || isEmpty(stored.change)) return false;
-    for (const name of undoes ?? []) redone.add(name);
-    return true;
-  });
+    else left.push(...change.left);
+    if (whyNot || isEmpty(change)) continue;
+    if (!isPutBack(change)) for (const name of undoes ?? []) redone.add(name);
+    steps.push({ ...stored, change });
+  }
+  return steps;
 }
 
 export function filePlanOf(store: string, changes: Change[]): FilePlan {
