@@ -23,3 +23,19 @@ onHost('a start of a unit whose effect is unknown', () => {
     }
   });
 });
+
+onHost("a stop of a unit whose stop command is the agent's", () => {
+  test('has a warning, and gets no t', async () => {
+    const { user, server, console } = await userUnder(true, 'presets = ["systemd"]\n');
+    const [agent, terminal] = [await server(), await console()];
+    const program = script('true', { owner: user });
+    const unit = addUnit('fx-stops.service', `[Service]\nExecStart=/bin/sleep 600\nExecStop=${program}`);
+    sh(`systemctl start ${unit}`);
+    const call = agent.run('systemctl', ['stop', unit]);
+    const question = await terminal.answer('n\r');
+    expect(question).toContain('The agent may be able to change what it runs');
+    expect(question).not.toContain('[t]');
+    expect((await call).error.code).toBe('refused');
+    sh(`systemctl stop ${unit}`);
+  });
+});

@@ -25,6 +25,7 @@ const DEPENDENTS = ['RequiredBy', 'RequisiteOf', 'BoundBy', 'ConsistsOf'];
 
 const isActive = (unit: Unit) => unit.isActive;
 const isTask = (unit: Unit) => unit.get('Type') === 'oneshot';
+const hasStopCommands = (unit: Unit) => unit.get('ExecStop') !== '' || unit.get('ExecStopPost') !== '';
 
 function jobOf(verb: string, unit: Unit): Job | undefined {
   const job = JOBS.get(verb)?.[unit.isActive ? (unit.get('CanReload') === 'yes' ? 0 : 1) : 2];
@@ -118,6 +119,7 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
   const allJobs = Object.fromEntries(jobs.map(({ job, all }) => [job, all])) as Jobs;
   const stopped = allJobs.stops;
   const runs = whatRuns(command, units, running, asked.reloads.length === running.length);
+  const onStop = whatRuns(command, [], stopped.filter(hasStopCommands), false);
   const [only] = units.length === 1 ? units : [];
   const state = only ? ` (now ${nameOf(only.get('SubState').replace('dead', 'stopped'))})` : '';
   // Older versions of systemd go on with the other units when one is refused, and newer ones do nothing.
@@ -142,13 +144,14 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
       ...(awake.length > 0 ? [`It can be started again by ${firstNames(awake)}.`] : []),
       ...(isConditional ? ['systemd skips a unit whose conditions are not met, as happened last time.'] : []),
       ...runs.shown,
+      ...(onStop.mayRunAgentsCode ? onStop.shown : []),
     ],
     details: jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `  ${job} ${nameOf(id)}`)),
-    marks: [...jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `${job} ${id}`)), ...runs.marks],
+    marks: [...jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `${job} ${id}`)), ...runs.marks, ...onStop.marks],
     reach: { units: idsOf([...stopped, ...running]) },
     stays: staysOf(allJobs, launched.some(isTask) || runs.open.length > 0),
     isRestart: isMereRestart(command, allJobs),
     ownUnits: areNeedsSafe(command, running) ? runs.ownUnits : [],
-    mayRunAgentsCode: runs.mayRunAgentsCode,
+    mayRunAgentsCode: runs.mayRunAgentsCode || onStop.mayRunAgentsCode,
   };
 }
