@@ -8,11 +8,11 @@ import { presetModule } from './scripts/build/preset-loader.js';
 const WORKER = '/run/sudo39-host/support/worker.sh';
 if (process.env.TEST_NODE && existsSync(WORKER)) process.execPath = WORKER;
 
-const ORDINARY = '{core,person,changes,root,server,mcp,cli,e2e}';
-const COVERING = '{core,person,root,server/approval,server/policy}';
+const ORDINARY = '{core,effects,undo,ui,root,server,mcp,cli,e2e}';
+const COVERING = '{core,effects,ui,root,server/approval,server/policy}';
 const DECIDING =
-  'src/{{core,server}/{policy,policy-file,approval},core/{gate,protocol},person/console,root,root/{gate,approver,windows}}/*.ts';
-const WORDING = 'src/person/{denial,policy,question}/*.ts';
+  'src/{{core,server}/{policy,policy-file,approval},core/{gate,protocol},ui/console,root,root/{gate,approver,windows}}/*.ts';
+const WORDING = 'src/ui/{denial,policy,question}/*.ts';
 const testsIn = (folders) => `test/${folders}/**/*.test.ts`;
 
 /** Some short end-to-end files wait for a minute. Started last, they would leave the processors idle. */
@@ -43,7 +43,7 @@ export default defineConfig({
       exclude: [
         'src/core/gate/trial.ts',
         'src/root/gate/start.ts',
-        'src/person/{console/terminal,question/edit-question}.ts',
+        'src/ui/{console/terminal,question/edit-question}.ts',
         'src/server/policy/{changes,under-gate,way-to-allow}.ts',
       ],
       reporter: ['text'],

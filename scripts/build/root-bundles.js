@@ -27,12 +27,12 @@ export const ROLES = {
   approver: {
     entryPoints: ['src/root/approver/main.ts'],
     file: 'approver.mjs',
-    may: inSource(`${UNIX_CORE}|person/|changes/|root/(approver/|[^/]+$)`),
+    may: inSource(`${UNIX_CORE}|effects/|undo/|ui/|root/(approver/|[^/]+$)`),
   },
   changes: {
-    entryPoints: ['src/root/changes/main.ts'],
+    entryPoints: ['src/root/undo/main.ts'],
     file: 'changes.mjs',
-    may: inSource(`${UNIX_CORE}|person/(?!console/)|changes/|root/(changes/|[^/]+$)`),
+    may: inSource(`${UNIX_CORE}|effects/|undo/|ui/(?!console/)|root/(undo/|[^/]+$)`),
   },
   windows: {
     entryPoints: ['src/root/windows/main.ts'],
@@ -42,7 +42,7 @@ export const ROLES = {
   // Only checked: it ships inside the command line.
   installer: {
     entryPoints: ['src/root/installer/install.ts', 'src/root/installer/running-gates.ts'],
-    may: inSource(`${UNIX_CORE}|person/policy/|root/installer/`),
+    may: inSource(`${UNIX_CORE}|ui/policy/|root/installer/`),
   },
 };
 

@@ -8,10 +8,10 @@ const PROOF = 'test/e2e/tool-set.test.ts';
 const EDIT_SUITE = readdirSync('test/e2e')
   .filter((name) => /^edit.*\.test\.ts$/.test(name))
   .map((name) => `test/e2e/${name}`);
-const ORACLES = readdirSync('test/person/effects')
+const ORACLES = readdirSync('test/ui/effects')
   .filter((name) => /oracle.*\.test\.ts$/.test(name))
-  .map((name) => `test/person/effects/${name}`);
-const UNDO = 'test/changes/undo-property.test.ts';
+  .map((name) => `test/effects/${name}`);
+const UNDO = 'test/undo/undo-property.test.ts';
 // To save time. The other routes run the same script as sudo does.
 const GATE_AND_SUDO = ['-t', '^(?!.*through (doas|pkexec|root)\\b)'];
 

@@ -7,10 +7,10 @@ import { anyoneButRoot, type Caller, currentCaller } from '../core/host/caller.t
 import { ownName } from '../core/host/own-name.ts';
 import { tracePath } from '../core/host/trace.ts';
 import { mention } from '../core/text.ts';
-import { LOOK_MS } from '../person/effects/forecast.ts';
-import { READING_PRESET, withAllowance } from '../person/policy/allowance.ts';
-import { type Onlooker, pathFault, pathRisk, unitRisk } from '../person/policy/allowance-risks.ts';
+import { LOOK_MS } from '../effects/preview.ts';
 import { ownCommand } from '../server/own-command.ts';
+import { READING_PRESET, withAllowance } from '../ui/policy/permanent-rule.ts';
+import { type Onlooker, pathFault, pathRisk, unitRisk } from '../ui/policy/permanent-rule-risks.ts';
 import { isRoot } from './as-administrator.ts';
 import { type InForce, proposeChange } from './policy-in-force.ts';
 import { print } from './subcommand.ts';

@@ -2,7 +2,7 @@ import { execa } from 'execa';
 import { ownName } from '../core/host/own-name.ts';
 import { systemTool } from '../core/host/programs.ts';
 import { ownFile } from '../core/host/self.ts';
-import { confirm, isOnTerminal } from '../person/console/terminal.ts';
+import { confirm, isOnTerminal } from '../ui/console/terminal.ts';
 
 // What install and uninstall share.
 

@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
 import { orUndefined } from '../core/problem.ts';
-import { describePolicy } from '../person/policy/describe.ts';
 import { dryRun, verdictWithoutGate } from '../server/authorize.ts';
 import { policyWarnings } from '../server/policy/warnings.ts';
 import { gateLines, gatePolicy, verdictText } from '../server/report.ts';
+import { describePolicy } from '../ui/policy/describe.ts';
 import { REQUEST_HELP, REQUEST_OPTIONS, requestFrom, splitAtCommand } from './request-options.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 import { settingsWith, withSession } from './with-session.ts';

@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import { fieldLines } from '../core/lines.ts';
 import { MODES } from '../core/policy/modes.ts';
 import { inert } from '../core/text.ts';
-import { cacheLines } from '../server/launchers/windows/cache-signs.ts';
+import { cacheLines } from '../server/launchers/windows/cache-markers.ts';
 import { sandboxSign } from '../server/sandbox.ts';
 import type { Session } from '../server/session.ts';
 import { readChoice } from '../server/settings/readers.ts';

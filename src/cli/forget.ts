@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { forgetCachedRunners } from '../server/launchers/windows/cache-signs.ts';
+import { forgetCachedRunners } from '../server/launchers/windows/cache-markers.ts';
 import { print, type Subcommand } from './subcommand.ts';
 
 const WAIT_MS = 3000;

@@ -1,12 +1,12 @@
 import { parseArgs } from 'node:util';
 import { ownName } from '../core/host/own-name.ts';
-import { describeRuleSet } from '../person/policy/describe.ts';
 import { PromptGuard } from '../server/approval/prompt-guard.ts';
 import { GateClient } from '../server/launchers/gate/gate-client.ts';
 import { fileWarnings } from '../server/policy/warnings.ts';
 import { editedSourceNote } from '../server/policy/way-to-allow.ts';
 import { describeProgram } from '../server/report.ts';
 import { readSettings } from '../server/settings/settings.ts';
+import { describeRuleSet } from '../ui/policy/describe.ts';
 import { editPolicy } from './policy-edit.ts';
 import { POLICY_HELP, POLICY_OPTIONS, policyInForce } from './policy-in-force.ts';
 import type { Subcommand } from './subcommand.ts';

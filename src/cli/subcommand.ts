@@ -1,4 +1,4 @@
-import { coloured } from '../person/console/terminal.ts';
+import { coloured } from '../ui/console/terminal.ts';
 
 export interface Subcommand {
   /** The synopsis, a blank line, then the details. */

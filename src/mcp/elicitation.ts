@@ -1,9 +1,9 @@
 import type { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import { ElicitResultSchema } from '@modelcontextprotocol/sdk/types.js';
 import { LIMITS } from '../core/limits.ts';
-import { coverLines, linesOf } from '../person/question/layout.ts';
-import type { Question } from '../person/question/question.ts';
 import type { Answer, Person } from '../server/approval/call-context.ts';
+import { coverLines, linesOf } from '../ui/question/layout.ts';
+import type { Question } from '../ui/question/question.ts';
 
 // More than this and a client's dialog may hide a part.
 const MOST_CHARACTERS = 2000;

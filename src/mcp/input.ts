@@ -1,8 +1,8 @@
 import * as z from 'zod';
 import { orUndefined, type Problem } from '../core/problem.ts';
 import { inert, mention } from '../core/text.ts';
-import { didYouMean } from '../person/policy/spelling.ts';
 import { booleanOf } from '../server/settings/readers.ts';
+import { didYouMean } from '../ui/policy/spelling.ts';
 
 // Several clients send arrays, numbers and booleans as strings. These accept that and still advertise a plain type.
 

@@ -5,7 +5,7 @@ import type { Audit } from '../core/audit/record.ts';
 import { MIB } from '../core/limits.ts';
 import type { Problem } from '../core/problem.ts';
 import { inert } from '../core/text.ts';
-import { auditFileObstacle } from '../person/audit-obstacle.ts';
+import { auditFileObstacle } from '../ui/audit-obstacle.ts';
 
 // Some clients never read stderr. Past this backlog its copies are dropped, and counted, rather than held.
 const STDERR_BACKLOG_BYTES = 4 * MIB;

@@ -13,7 +13,7 @@ import type { Deny } from '../core/policy/verdict.ts';
 import { messageOf, orUndefined } from '../core/problem.ts';
 import { NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
 import { clip } from '../core/text.ts';
-import { ASKS_AGAIN } from '../person/effects/forecast.ts';
+import { ASKS_AGAIN } from '../effects/preview.ts';
 import type { CallContext } from './approval/call-context.ts';
 import type { Authorized } from './authorize.ts';
 import { authorize, busy, whyNoLongerPermitted } from './authorize.ts';

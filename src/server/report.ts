@@ -15,11 +15,11 @@ import {
   describeRule,
   describeRuleSet,
   describeValues,
-} from '../person/policy/describe.ts';
-import { commandWarning } from '../person/policy/full-root.ts';
-import { quoteList } from '../person/policy/quote-list.ts';
+} from '../ui/policy/describe.ts';
+import { commandWarning } from '../ui/policy/full-root.ts';
+import { quoteList } from '../ui/policy/quote-list.ts';
 import type { EditResult } from './jobs/edit-result.ts';
-import { cacheLines } from './launchers/windows/cache-signs.ts';
+import { cacheLines } from './launchers/windows/cache-markers.ts';
 import { changesNeed } from './policy/changes.ts';
 import { gateStandsAlone } from './policy/under-gate.ts';
 import { policyWarnings } from './policy/warnings.ts';

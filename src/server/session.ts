@@ -1,11 +1,11 @@
-import { tellingConsole } from '../core/approval/console-sign.ts';
+import { tellingConsole } from '../core/approval/console-link.ts';
 import type { Audit } from '../core/audit/record.ts';
 import { type Caller, currentCaller } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
 import { Approvals } from './approval/approvals.ts';
-import { withOwnForesight } from './approval/looker/own-looker.ts';
 import { Notices } from './approval/notices.ts';
 import { ownApprovalDirectory } from './approval/own-directory.ts';
+import { withOwnForesight } from './approval/preview/user-previews.ts';
 import { PromptGuard } from './approval/prompt-guard.ts';
 import { EditTurns } from './edit/turns.ts';
 import type { Reading } from './jobs/result.ts';

@@ -1,4 +1,4 @@
-import { fitsEveryShell, shellWord } from '../person/shell-word.ts';
+import { fitsEveryShell, shellWord } from '../ui/shell-word.ts';
 
 /** A line, or the end of one, for a person to paste into their shell. It says so if it needs a certain shell. */
 export function shellLine(words: string[]): string {

@@ -1,7 +1,7 @@
 import { existsSync, lstatSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { contentOf } from '../../src/person/effects/files/file-effect.ts';
+import { contentOf } from '../../src/effects/files/file-effect.ts';
 import { commandFacts, copiesOf, newStore, STORES, withSmallEtc } from '../support/changes.ts';
 import { predict } from '../support/effects.ts';
 import { directory, file, onHost, runAs, sh } from '../support/host.ts';

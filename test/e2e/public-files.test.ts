@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { split } from 'shlex';
 import { expect, test } from 'vitest';
 import { currentCaller } from '../../src/core/host/caller.ts';
-import { parsePolicy } from '../../src/person/policy/parse.ts';
+import { parsePolicy } from '../../src/ui/policy/parse.ts';
 import { connect } from '../support/client.ts';
 import { ROUTES, userUnder } from '../support/console.ts';
 import { cli, file, onHost, policyFile, sh, toolSet } from '../support/host.ts';

@@ -5,7 +5,7 @@ import { rule } from '../support/policy.ts';
 import { forEachCase, PLAIN_KINDS, parsed } from '../support/powershell.ts';
 
 vi.mock('node:fs', async (original) => (await import('../support/as-windows.ts')).withDriveC(await original()));
-const windows = asWindows(() => [import('../support/policy.ts'), import('../../src/person/policy/full-root.ts')]);
+const windows = asWindows(() => [import('../support/policy.ts'), import('../../src/ui/policy/full-root.ts')]);
 
 test('every spelling after which pwsh runs a value as code gets the warning of full root', () => {
   const leads = [

@@ -10,13 +10,13 @@ test("the build refuses a role's bundle that takes in what is not that role's", 
   const bundled = (role, path) => bundleForRoot(role, { entryPoints: [path], write: false });
   for (const [role, path] of [
     ['gate', 'src/server/jobs/slots.ts'],
-    ['gate', 'src/person/console/keys.ts'],
+    ['gate', 'src/ui/console/keys.ts'],
     ['gate', 'src/core/windows/msiexec.ts'],
     ['approver', 'src/core/windows/paths.ts'],
-    ['windows', 'src/person/console/keys.ts'],
+    ['windows', 'src/ui/console/keys.ts'],
   ])
     await expect(bundled(role, path)).rejects.toThrow(`may not take in: `);
-  await expect(bundled('approver', 'src/person/console/keys.ts')).resolves.toHaveProperty('metafile');
+  await expect(bundled('approver', 'src/ui/console/keys.ts')).resolves.toHaveProperty('metafile');
 });
 
 test("one line past either limit breaks the gate's budget", () => {

@@ -2,16 +2,16 @@ import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { callerFromRoot } from '../../src/core/gate/caller.ts';
 import { findAccount } from '../../src/core/host/accounts.ts';
-import { confirm } from '../../src/person/console/terminal.ts';
 import { approveAsRoot } from '../../src/root/approver/approver.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { createGateLog, LOG_FILE_BYTES } from '../../src/root/gate-log.ts';
+import { confirm } from '../../src/ui/console/terminal.ts';
 import { gatedUser, installGate } from '../support/gate.ts';
 import { directory, HOST, linesOf, newUser, onHost, sh } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 // The gate's parts in this process, where coverage can be measured. test/e2e drives them through sudo and a terminal.
-vi.mock('../../src/person/console/terminal.ts', () => ({
+vi.mock('../../src/ui/console/terminal.ts', () => ({
   isOnTerminal: () => true,
   coloured: (line) => line,
   confirm: vi.fn(),

@@ -8,7 +8,7 @@ import { gateLayout } from '../../src/core/gate/layout.ts';
 import { namesGate } from '../../src/core/gate/names-gate.ts';
 import { isLendable, WITH_INPUT } from '../../src/core/process/lent-input.ts';
 import { approveAsRoot } from '../../src/root/approver/approver.ts';
-import { serveLooksFor } from '../../src/root/approver/looks.ts';
+import { serveLooksFor } from '../../src/root/approver/previews.ts';
 import { setPolicy } from '../../src/root/approver/set-policy.ts';
 import { onSecondThread } from '../../src/root/gate/second-thread.ts';
 import { createGateLog } from '../../src/root/gate-log.ts';
@@ -21,7 +21,7 @@ vi.mock('../../src/root/approver/set-policy.ts');
 vi.mock('../../src/core/host/programs.ts', () => ({
   systemTool: (name) => (name === 'logger' ? '/usr/bin/logger' : undefined),
 }));
-vi.mock('../../src/root/approver/looks.ts');
+vi.mock('../../src/root/approver/previews.ts');
 vi.mock('../../src/core/process/lent-input.ts');
 vi.mock('node:net');
 vi.mock('../../src/root/gate/second-thread.ts');

@@ -4,17 +4,17 @@ import { gateLayout } from '../../src/core/gate/layout.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { ownFile } from '../../src/core/host/self.ts';
 import { listProcesses } from '../../src/core/process/processes.ts';
-import { answer, readQuestion } from '../../src/person/console/desk.ts';
-import { watch } from '../../src/person/console/watch.ts';
 import { approveAsRoot } from '../../src/root/approver/approver.ts';
 import { setPolicy } from '../../src/root/approver/set-policy.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { waysToAnswer } from '../../src/server/approval/ways-to-answer.ts';
+import { answer, readQuestion } from '../../src/ui/console/screen.ts';
+import { watch } from '../../src/ui/console/watch.ts';
 import { gatedUser } from '../support/gate.ts';
 import { file, onHost, sh } from '../support/host.ts';
 
 // Root's side of the console and of policy changes, in this process. test/e2e drives them through sudo and a terminal.
-vi.mock('../../src/person/console/watch.ts');
+vi.mock('../../src/ui/console/watch.ts');
 vi.mock('../../src/core/process/processes.ts');
 vi.mock('../../src/core/host/self.ts');
 vi.mock('node:fs', async (original) => {

@@ -1,19 +1,19 @@
 import { spawnSync } from 'node:child_process';
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { beforeAll } from 'vitest';
-import { beginChange } from '../../src/changes/begin.ts';
-import { settleAbandoned, settleChange, tidy } from '../../src/changes/settle.ts';
-import { locked } from '../../src/changes/store.ts';
-import { undoChanges } from '../../src/changes/undo.ts';
-import { effectUnderGate, gateViewpoint } from '../../src/changes/undo-effect.ts';
 import { callerFromRoot } from '../../src/core/gate/caller.ts';
 import { decideUndo, listChanges, UNDO } from '../../src/core/gate/changes.ts';
 import { gateLayout } from '../../src/core/gate/layout.ts';
 import { findAccount } from '../../src/core/host/accounts.ts';
 import { systemTool } from '../../src/core/host/programs.ts';
 import { removeTree } from '../../src/core/host/remove.ts';
-import { forecastLines } from '../../src/person/effects/forecast.ts';
-import { foresightOf } from '../../src/person/effects/foresight.ts';
+import { foresightOf } from '../../src/effects/make-preview.ts';
+import { forecastLines } from '../../src/effects/preview.ts';
+import { beginChange } from '../../src/undo/begin.ts';
+import { settleAbandoned, settleChange, tidy } from '../../src/undo/settle.ts';
+import { locked } from '../../src/undo/store.ts';
+import { undoChanges } from '../../src/undo/undo.ts';
+import { effectUnderGate, gateViewpoint } from '../../src/undo/undo-effect.ts';
 import { directory, HOST, sh } from './host.ts';
 
 // The recorder's steps in the test's own process, with no gate and no console to wait for.

@@ -1,7 +1,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import { quote } from 'shlex';
 import { onTestFinished } from 'vitest';
-import { PROMPT } from '../../src/person/console/prompt.ts';
+import { PROMPT } from '../../src/ui/console/prompt.ts';
 import { connect } from './client.ts';
 import { gatedUser } from './gate.ts';
 import { directory, file, linesOf, MAIN, NODE, newUser, PASSWORD, runAs, until } from './host.ts';

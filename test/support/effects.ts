@@ -4,7 +4,7 @@ import { expect } from 'vitest';
 import { callerFromRoot } from '../../src/core/gate/caller.ts';
 import { findAccount } from '../../src/core/host/accounts.ts';
 import { systemTool } from '../../src/core/host/programs.ts';
-import { effectOf } from '../../src/person/effects/effect-of.ts';
+import { effectOf } from '../../src/effects/effect-of.ts';
 
 const AGENT = 't-none';
 

@@ -2,9 +2,9 @@ import { split } from 'shlex';
 import { policyFileText, presetsNamed } from '../../src/cli/setup/policy-text.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { matchRules } from '../../src/core/policy/match-rules.ts';
-import { wordedVerdict } from '../../src/person/denial/worded.ts';
-import { parsePolicy } from '../../src/person/policy/parse.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
+import { wordedVerdict } from '../../src/ui/denial/worded.ts';
+import { parsePolicy } from '../../src/ui/policy/parse.ts';
 import { policyOf, withStandingYes } from './policy.ts';
 
 /** Every preset of this system, with nginx as the named unit. */

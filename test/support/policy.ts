@@ -1,9 +1,9 @@
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { resolveProgram } from '../../src/core/host/programs.ts';
-import { decideInWords } from '../../src/person/denial/worded.ts';
-import { parsePolicy } from '../../src/person/policy/parse.ts';
-import { standingYes } from '../../src/person/question/standing-yes.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
+import { decideInWords } from '../../src/ui/denial/worded.ts';
+import { parsePolicy } from '../../src/ui/policy/parse.ts';
+import { standingYes } from '../../src/ui/question/timed-yes.ts';
 
 export const parse = (rules) => parsePolicy('p.toml', `version = 1\n${rules}`, currentCaller(), shippedPresets);
 

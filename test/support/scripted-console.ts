@@ -2,8 +2,8 @@ import { existsSync, readdirSync, utimesSync } from 'node:fs';
 import { vi } from 'vitest';
 import { ApprovalDirectory } from '../../src/core/approval/answering.ts';
 import { sha256 } from '../../src/core/hash.ts';
-import { readKeys } from '../../src/person/console/terminal.ts';
-import { watch } from '../../src/person/console/watch.ts';
+import { readKeys } from '../../src/ui/console/terminal.ts';
+import { watch } from '../../src/ui/console/watch.ts';
 import { scratch } from './scratch.ts';
 
 export const MINUTE = 60_000;

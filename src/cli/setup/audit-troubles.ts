@@ -4,8 +4,8 @@ import { DISK_FULL, NOT_REGULAR } from '../../core/audit/file.ts';
 import { LOG_FILES } from '../../core/gate/layout.ts';
 import { errnoOf, orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
-import { auditFileObstacle, type Obstacle, obstacleTo } from '../../person/audit-obstacle.ts';
 import type { Session } from '../../server/session.ts';
+import { auditFileObstacle, type Obstacle, obstacleTo } from '../../ui/audit-obstacle.ts';
 import { installAgain } from './gate-troubles.ts';
 import type { Trouble } from './trouble.ts';
 

@@ -7,7 +7,7 @@ import { loadFormats, parseText, readText } from './client-settings/settings-fil
 import { type Tree, valueAt } from './client-settings/tree.ts';
 import { ACTING_TOOLS, GUARDED_TOOLS, POLICY_TOOLS } from './clients/tools.ts';
 import { CLIENT_NAMES, CLIENTS, type ClientName } from './clients.ts';
-import { nodeScriptPath, scriptLacksNode } from './lasting-node.ts';
+import { nodeScriptPath, scriptLacksNode } from './node-starter.ts';
 import type { Trouble } from './trouble.ts';
 
 // What `doctor` finds in the user's own settings of each client that has sudo39. A project's are not read.

@@ -20,7 +20,7 @@ import {
 import { type Edit, type Format, isMade, type Tree, valueAt, withEdit } from './client-settings/tree.ts';
 import { CALL_WAIT_SECS, type Client, type Step } from './clients/client.ts';
 import { CLIENTS, type ClientName } from './clients.ts';
-import { lastingNode } from './lasting-node.ts';
+import { lastingNode } from './node-starter.ts';
 import { defaultPlace } from './places.ts';
 import { programOnPath } from './this-machine.ts';
 

@@ -1,9 +1,9 @@
 import { pathToFileURL } from 'node:url';
 import { ownFile } from '../../core/host/self.ts';
 import { mention } from '../../core/text.ts';
-import { quoteList } from '../../person/policy/quote-list.ts';
-import { didYouMean } from '../../person/policy/spelling.ts';
 import { presetsForThisSystem, shippedPresets } from '../../server/policy/presets.ts';
+import { quoteList } from '../../ui/policy/quote-list.ts';
+import { didYouMean } from '../../ui/policy/spelling.ts';
 
 // The policy file that `init` writes.
 

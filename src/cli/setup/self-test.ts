@@ -1,8 +1,6 @@
 import type { Mode } from '../../core/policy/modes.ts';
 import { policyOfFile } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
-import { parsePolicy } from '../../person/policy/parse.ts';
-import { allowRuleFor } from '../../person/policy/rule-text.ts';
 import { dryRun } from '../../server/authorize.ts';
 import { excerptedResult } from '../../server/jobs/result.ts';
 import type { ToolResult } from '../../server/jobs/result-schema.ts';
@@ -11,6 +9,8 @@ import { findNode } from '../../server/own-command.ts';
 import { submit } from '../../server/pipeline.ts';
 import { PolicyStore } from '../../server/policy/store.ts';
 import type { Session } from '../../server/session.ts';
+import { parsePolicy } from '../../ui/policy/parse.ts';
+import { allowRuleFor } from '../../ui/policy/rule-text.ts';
 
 export interface Check {
   name: string;

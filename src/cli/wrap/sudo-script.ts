@@ -8,7 +8,7 @@ import { ownFile } from '../../core/host/self.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { EARLY_GATE, installRecord } from '../../server/launchers/gate/gate-process.ts';
 import { shellLine } from '../../server/shell-line.ts';
-import { lastingNode } from '../setup/lasting-node.ts';
+import { lastingNode } from '../setup/node-starter.ts';
 import { defaultPlace } from '../setup/places.ts';
 import { SOCKET_VARIABLE } from './warm-messages.ts';
 

@@ -1,7 +1,7 @@
 import { exitCleanlyAfterHangUp } from '../../core/host/signals.ts';
 import { exitAfter, NOT_BY_HAND } from '../leave.ts';
 import { approveAsRoot } from './approver.ts';
-import { serveLooksFor } from './looks.ts';
+import { serveLooksFor } from './previews.ts';
 import { setPolicy } from './set-policy.ts';
 
 // The entry point of what runs only after a person's password: `approve USER [--watch] [ID]` or `set-policy USER HASH`.

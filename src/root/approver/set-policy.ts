@@ -8,10 +8,10 @@ import { findAccount } from '../../core/host/accounts.ts';
 import { anyoneButRoot, type Caller } from '../../core/host/caller.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
-import { requireRecorded } from '../../person/audit-obstacle.ts';
-import { say } from '../../person/console/desk.ts';
-import { parsePolicy } from '../../person/policy/parse.ts';
-import { type PolicyFile, replacePolicy } from '../../person/policy/replace.ts';
+import { requireRecorded } from '../../ui/audit-obstacle.ts';
+import { say } from '../../ui/console/screen.ts';
+import { parsePolicy } from '../../ui/policy/parse.ts';
+import { type PolicyFile, replacePolicy } from '../../ui/policy/replace.ts';
 import { createGateLog } from '../gate-log.ts';
 
 /** Changes a user's installed policy, as this gate's own code and presets read it. Returns what changed. */

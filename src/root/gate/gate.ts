@@ -1,4 +1,4 @@
-import { stateOfQuestion, tellingConsole } from '../../core/approval/console-sign.ts';
+import { stateOfQuestion, tellingConsole } from '../../core/approval/console-link.ts';
 import { AskingDirectory, replyFields } from '../../core/approval/directory.ts';
 import { type Facts, factsOf, type StepsFacts } from '../../core/approval/facts.ts';
 import { mayComeRight, STEPS } from '../../core/approval/steps.ts';
@@ -30,8 +30,8 @@ import type { GateAnswer } from '../../core/protocol/messages.ts';
 import { readSteps } from '../../core/protocol/steps-body.ts';
 import { createGateLog } from '../gate-log.ts';
 import type { Authority } from '../runner.ts';
+import { askFor, passOn, type Wanted, yesFor } from './grants.ts';
 import { Recorders } from './recorder.ts';
-import { askFor, passOn, type Wanted, yesFor } from './yeses.ts';
 
 const NO_GRANT = deny({
   code: 'not_approved',

@@ -22,7 +22,7 @@ import { systemTool } from '../../core/host/programs.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { probe } from '../../core/process/probe.ts';
-import { previousOf } from '../../person/policy/replace.ts';
+import { previousOf } from '../../ui/policy/replace.ts';
 import { proveInstall } from './proof.ts';
 import type { Installation } from './release.ts';
 import { buildRelease, installApproveCommand, writeFresh } from './release.ts';

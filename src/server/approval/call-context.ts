@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { PreparedEdit } from '../../core/edit/edit.ts';
 import type { Plan, SpentApproval } from '../../core/policy/verdict.ts';
 import { within } from '../../core/process/waiting.ts';
-import type { Question } from '../../person/question/question.ts';
+import type { Question } from '../../ui/question/question.ts';
 
 // What a call brings to a question, whether the server asks it or the gate does.
 

@@ -5,8 +5,8 @@ import { underPolicy } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { quote } from '../../core/text.ts';
-import { describePolicy } from '../../person/policy/describe.ts';
-import type { Question } from '../../person/question/question.ts';
+import { describePolicy } from '../../ui/policy/describe.ts';
+import type { Question } from '../../ui/question/question.ts';
 import { policyWarnings } from '../policy/warnings.ts';
 import type { Change } from './phrases.ts';
 

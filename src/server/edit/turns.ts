@@ -1,6 +1,6 @@
 import type { NotApproved } from '../../core/approval/not-approved.ts';
 import { within } from '../../core/process/waiting.ts';
-import { editProblem } from '../../person/denial/edits.ts';
+import { editProblem } from '../../ui/denial/edits.ts';
 import type { CallContext } from '../approval/call-context.ts';
 import { Slots } from '../jobs/slots.ts';
 import { SERVER_LIMITS } from '../limits.ts';

@@ -4,7 +4,7 @@ import type { EditFault } from '../../core/edit/problems.ts';
 import { editStatusOf } from '../../core/edit/problems.ts';
 import { NEVER_STARTED } from '../../core/process/outcome.ts';
 import { inert } from '../../core/text.ts';
-import { editProblem, isEditFault } from '../../person/denial/edits.ts';
+import { editProblem, isEditFault } from '../../ui/denial/edits.ts';
 import { whyIgnored } from '../edit/ignored-names.ts';
 import type { Reading } from './result.ts';
 import { excerptedResult } from './result.ts';

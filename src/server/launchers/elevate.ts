@@ -3,11 +3,11 @@ import { currentCaller } from '../../core/host/caller.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Permit } from '../../core/policy/verdict.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
-import { wordedOutcome } from '../../person/denial/worded.ts';
+import { wordedOutcome } from '../../ui/denial/worded.ts';
 import type { PromptGuard } from '../approval/prompt-guard.ts';
 import type { Run } from '../jobs/run.ts';
 import type { Settings } from '../settings/settings.ts';
-import { withKeeper } from './keeper/with-keeper.ts';
+import { withKeeper } from './detached/run-detached.ts';
 import type { Attempt, Launcher } from './launcher.ts';
 import { editByScript } from './unix/edit-script.ts';
 

@@ -7,7 +7,7 @@ import { commandFault } from '../../core/policy/request.ts';
 import { deniedByFault } from '../../core/policy/verdict.ts';
 import type { Problem } from '../../core/problem.ts';
 import { clip, mention } from '../../core/text.ts';
-import type { Question } from '../../person/question/question.ts';
+import type { Question } from '../../ui/question/question.ts';
 import type { CallContext } from '../approval/call-context.ts';
 import { changeQuestion } from '../approval/change-question.ts';
 import { type Change, phraseFor, promptNameFor } from '../approval/phrases.ts';

@@ -6,7 +6,7 @@ import type { Policy, RuleSet } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Verdict } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
-import { decideInWords } from '../../person/denial/worded.ts';
+import { decideInWords } from '../../ui/denial/worded.ts';
 import { ownApprovalDirectory } from '../approval/own-directory.ts';
 import type { Settings } from '../settings/settings.ts';
 import { policyFromSettings } from './from-settings.ts';

@@ -16,7 +16,7 @@ export async function policyFromSettings(settings: Settings, caller: Caller): Pr
   if (settings.faults.length > 0) return { ...policy, fault: settings.faults.join(' ') };
   if (settings.policyFile === undefined) return policy;
   try {
-    const { loadPolicyFile } = await import('../../person/policy/parse.ts');
+    const { loadPolicyFile } = await import('../../ui/policy/parse.ts');
     return { ...policy, file: loadPolicyFile(settings.policyFile, caller, shippedPresets) };
   } catch (error) {
     return { ...policy, fault: messageOf(error) };

@@ -12,7 +12,7 @@ import {
   type Verdict,
 } from '../../core/policy/verdict.ts';
 import { mention } from '../../core/text.ts';
-import { worded } from '../../person/denial/worded.ts';
+import { worded } from '../../ui/denial/worded.ts';
 import { modeDenial } from '../launchers/choose.ts';
 import type { Session } from '../session.ts';
 import type { Settings } from '../settings/settings.ts';

@@ -9,7 +9,7 @@ import type { Verdict } from '../../core/policy/verdict.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
-import { fitsEveryShell } from '../../person/shell-word.ts';
+import { fitsEveryShell } from '../../ui/shell-word.ts';
 import { ownCommand } from '../own-command.ts';
 import type { Session } from '../session.ts';
 import { shellLine } from '../shell-line.ts';

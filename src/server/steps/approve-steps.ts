@@ -8,10 +8,10 @@ import { ownName } from '../../core/host/own-name.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Deny, SpentApproval, Verdict } from '../../core/policy/verdict.ts';
 import { requestHeader } from '../../core/protocol/request-header.ts';
-import { type Basis, BLIND, hasGrown } from '../../person/effects/forecast.ts';
-import { passOffer, type Question } from '../../person/question/question.ts';
+import { type Basis, BLIND, hasGrown } from '../../effects/preview.ts';
+import { passOffer, type Question } from '../../ui/question/question.ts';
 import type { CallContext } from '../approval/call-context.ts';
-import { withOwnForesight } from '../approval/looker/own-looker.ts';
+import { withOwnForesight } from '../approval/preview/user-previews.ts';
 import { check, waitAtGate, wildcardDenial } from '../authorize.ts';
 import type { Session } from '../session.ts';
 

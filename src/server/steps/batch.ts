@@ -2,7 +2,7 @@ import { STEPS } from '../../core/approval/steps.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { messageOf, type Problem } from '../../core/problem.ts';
 import { deferred, within } from '../../core/process/waiting.ts';
-import { ASKS_AGAIN } from '../../person/effects/forecast.ts';
+import { ASKS_AGAIN } from '../../effects/preview.ts';
 import type { CallContext } from '../approval/call-context.ts';
 import { withPlace } from '../edit/near-miss.ts';
 import { type EditResult, editResultOf, refusedEdit } from '../jobs/edit-result.ts';

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { compilePolicy } from '../../../src/core/policy-file/compile.ts';
-import { policyJsonSchema } from '../../../src/person/policy/json-schema.ts';
-import { parsePolicy } from '../../../src/person/policy/parse.ts';
+import { policyJsonSchema } from '../../../src/ui/policy/json-schema.ts';
+import { parsePolicy } from '../../../src/ui/policy/parse.ts';
 
 const RULE = '[[allow]]\ncommand = ["id", "-u"]\n';
 

@@ -2,11 +2,11 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { anyoneButRoot, currentCaller } from '../../../src/core/host/caller.ts';
 import { paths } from '../../../src/core/host/paths.ts';
-import { describePolicy } from '../../../src/person/policy/describe.ts';
-import { commandWarning } from '../../../src/person/policy/full-root.ts';
-import { parsePolicy } from '../../../src/person/policy/parse.ts';
 import { policyWarnings } from '../../../src/server/policy/warnings.ts';
 import { widens } from '../../../src/server/policy/widening.ts';
+import { describePolicy } from '../../../src/ui/policy/describe.ts';
+import { commandWarning } from '../../../src/ui/policy/full-root.ts';
+import { parsePolicy } from '../../../src/ui/policy/parse.ts';
 import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
 
 test.each([

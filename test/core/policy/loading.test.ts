@@ -4,11 +4,11 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { otherUsers } from '../../../src/core/host/other-users.ts';
 import { readPolicyText } from '../../../src/core/policy-file/read.ts';
-import { describePolicy } from '../../../src/person/policy/describe.ts';
 import { policyFromSettings } from '../../../src/server/policy/from-settings.ts';
 import { PolicyStore } from '../../../src/server/policy/store.ts';
 import { widens } from '../../../src/server/policy/widening.ts';
 import { readSettings } from '../../../src/server/settings/settings.ts';
+import { describePolicy } from '../../../src/ui/policy/describe.ts';
 import { policyOf, verdict } from '../../support/policy.ts';
 import { scratch } from '../../support/scratch.ts';
 

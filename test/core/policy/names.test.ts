@@ -1,7 +1,7 @@
 import { linkSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { powerOf } from '../../../src/person/policy/powers.ts';
+import { powerOf } from '../../../src/ui/policy/powers.ts';
 import { policyOf, rule, verdict } from '../../support/policy.ts';
 import { scratch } from '../../support/scratch.ts';
 

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { split } from 'shlex';
 import { expect, test } from 'vitest';
 import { splitArguments } from '../../../src/core/policy/options.ts';
-import { explainFlaw } from '../../../src/person/policy/mismatch.ts';
+import { explainFlaw } from '../../../src/ui/policy/mismatch.ts';
 import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
 
 const VALUES = `[values]

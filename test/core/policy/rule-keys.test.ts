@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { describePolicy } from '../../../src/person/policy/describe.ts';
-import { parsePolicy } from '../../../src/person/policy/parse.ts';
 import { widens } from '../../../src/server/policy/widening.ts';
+import { describePolicy } from '../../../src/ui/policy/describe.ts';
+import { parsePolicy } from '../../../src/ui/policy/parse.ts';
 import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
 
 const OTHERWISE = rule('ask', ['echo', '...'], 'otherwise = true\ntimeout_secs = 99');

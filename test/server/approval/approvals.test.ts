@@ -5,19 +5,19 @@ import { afterEach, describe, expect, test, vi } from 'vitest';
 import { ApprovalDirectory } from '../../../src/core/approval/answering.ts';
 import { sha256 } from '../../../src/core/hash.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { review } from '../../../src/person/console/review.ts';
-import { putUpSign } from '../../../src/person/console/sign.ts';
-import { confirm, isOnTerminal } from '../../../src/person/console/terminal.ts';
 import { Approvals } from '../../../src/server/approval/approvals.ts';
 import { changeQuestion } from '../../../src/server/approval/change-question.ts';
 import { formerApprovalDirectory, ownApprovalDirectory } from '../../../src/server/approval/own-directory.ts';
 import { phraseFor, promptNameFor } from '../../../src/server/approval/phrases.ts';
 import { PromptGuard } from '../../../src/server/approval/prompt-guard.ts';
+import { putUpSign } from '../../../src/ui/console/presence.ts';
+import { review } from '../../../src/ui/console/review.ts';
+import { confirm, isOnTerminal } from '../../../src/ui/console/terminal.ts';
 import { policyOf, rule } from '../../support/policy.ts';
 import { scratch } from '../../support/scratch.ts';
 
 // With a clock and a person under the test's control. test/e2e has the real client and terminal.
-vi.mock('../../../src/person/console/terminal.ts', () => ({
+vi.mock('../../../src/ui/console/terminal.ts', () => ({
   isOnTerminal: vi.fn(() => true),
   confirm: vi.fn(),
   isQuietFor: async () => true,

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { split } from 'shlex';
 import { describe, expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { parsePolicy } from '../../../src/person/policy/parse.ts';
+import { parsePolicy } from '../../../src/ui/policy/parse.ts';
 import { underEveryPreset } from '../../support/every-preset.ts';
 
 const PRESETS = ['firewall', 'dnf', 'network'];

@@ -4,9 +4,9 @@ import { split } from 'shlex';
 import { describe, expect, test } from 'vitest';
 import { policyFileText, presetsNamed } from '../../../src/cli/setup/policy-text.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { parsePolicy } from '../../../src/person/policy/parse.ts';
 import { shippedPresets } from '../../../src/server/policy/presets.ts';
 import { fileWarnings } from '../../../src/server/policy/warnings.ts';
+import { parsePolicy } from '../../../src/ui/policy/parse.ts';
 import { underEveryPreset, underPolicyText } from '../../support/every-preset.ts';
 
 const NAMES = readdirSync('presets').map((name) => name.replace('.toml', ''));

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { commandWarning } from '../../../src/person/policy/full-root.ts';
-import { parsePolicy } from '../../../src/person/policy/parse.ts';
+import { commandWarning } from '../../../src/ui/policy/full-root.ts';
+import { parsePolicy } from '../../../src/ui/policy/parse.ts';
 import { underEveryPreset } from '../../support/every-preset.ts';
 
 // Each row is one kind of action. A timed yes to a line covers its own row, and no other.

@@ -12,7 +12,7 @@ async function loadAs(platform, name, offered) {
   const caller = (await import('../../../src/core/host/caller.ts')).currentCaller();
   setPlatform(platform);
   vi.resetModules();
-  const { parsePolicy } = await import('../../../src/person/policy/parse.ts');
+  const { parsePolicy } = await import('../../../src/ui/policy/parse.ts');
   const { paths } = await import('../../../src/core/host/paths.ts');
   const { matchRules } = await import('../../../src/core/policy/match-rules.ts');
   const { shippedPresets } = await import('../../../src/server/policy/presets.ts');

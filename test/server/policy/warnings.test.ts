@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { commandWarning } from '../../../src/person/policy/full-root.ts';
 import { policyWarnings } from '../../../src/server/policy/warnings.ts';
+import { commandWarning } from '../../../src/ui/policy/full-root.ts';
 import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
 
 const VALUES = `[values]\nlog = { path_under = "/var/log" }\nany = { regex = '.*' }\nname = { regex = '[a-z]+' }\n`;

@@ -24,7 +24,7 @@ import { NEVER_STARTED, notElevated, type Outcome } from '../../../core/process/
 import { within } from '../../../core/process/waiting.ts';
 import type { GateAnswer, QuestionState } from '../../../core/protocol/messages.ts';
 import { inert } from '../../../core/text.ts';
-import { wordedOutcome, wordedVerdict } from '../../../person/denial/worded.ts';
+import { wordedOutcome, wordedVerdict } from '../../../ui/denial/worded.ts';
 import type { PromptGuard } from '../../approval/prompt-guard.ts';
 import { needsApproval, waysToAnswer } from '../../approval/ways-to-answer.ts';
 import type { Settings } from '../../settings/settings.ts';
@@ -70,7 +70,7 @@ export class GateClient implements Launcher {
   /** The installed policy, read from its file: looking neither starts the gate nor asks for a password. */
   async policy(): Promise<Policy> {
     const { watchGatePolicy } = await import('../../../core/gate/installed-policy.ts');
-    const { parsePolicy } = await import('../../../person/policy/parse.ts');
+    const { parsePolicy } = await import('../../../ui/policy/parse.ts');
     this.#readPolicy ??= watchGatePolicy(this.layout, currentCaller, parsePolicy);
     return this.#readPolicy();
   }

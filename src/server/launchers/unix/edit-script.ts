@@ -9,8 +9,8 @@ import validatorReads from '../../../core/edit/validator-reads.sh';
 import { withoutComments } from '../../../core/lines.ts';
 import type { Permit } from '../../../core/policy/verdict.ts';
 import type { Observer, Outcome } from '../../../core/process/outcome.ts';
-import { isEditFault } from '../../../person/denial/edits.ts';
 import script from '../../../root/edit.sh';
+import { isEditFault } from '../../../ui/denial/edits.ts';
 
 // An edit as an ordinary command, for the launchers behind which root has no Node.
 

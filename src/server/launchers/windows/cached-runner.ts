@@ -2,7 +2,7 @@ import { orUndefined } from '../../../core/problem.ts';
 import type { Outcome } from '../../../core/process/outcome.ts';
 import type { Attempt } from '../launcher.ts';
 import type { RunnerLink } from '../runner-link.ts';
-import { type CacheState, putUpCacheSign } from './cache-signs.ts';
+import { type CacheState, putUpCacheSign } from './cache-markers.ts';
 
 const TICK_MS = 500;
 

@@ -1,0 +1,44 @@
+import { posix } from 'node:path';
+import { entryOf, tracePath } from '../../core/host/trace.ts';
+import { MIB } from '../../core/limits.ts';
+import type { Command } from '../command.ts';
+import type { Effect } from '../effect.ts';
+import { DELETING } from './deleting.ts';
+import { isKernels } from './writing/draft.ts';
+import { WRITING } from './writing.ts';
+
+// A prediction can be wrong. So where a command that writes or deletes is said to do nothing, or cannot be predicted,
+// the files that it names are saved all the same.
+
+/** Whoever shreds wants no copy left. */
+const SAVED_FOR = new Set(Object.keys({ ...DELETING, ...WRITING }).filter((name) => name !== 'shred'));
+/** An unknown effect promises no copy of these files, and too large a one would cost it the undo of /etc. */
+const MOST_BYTES_IF_UNKNOWN = 16 * MIB;
+const GRACE_MS = 200;
+
+function regularFilesNamed({ args, cwd, caller, deadline }: Command): Map<string, number> {
+  const sizes = new Map<string, number>();
+  for (const word of args) {
+    // The look must still come back, with the dangers that it has found.
+    if (performance.now() > deadline + GRACE_MS) break;
+    const trace = tracePath(posix.isAbsolute(word) ? word : `${cwd}/${word}`, caller, cwd);
+    const entry = entryOf(trace);
+    if (entry?.isFile() && !isKernels(trace.real)) sizes.set(trace.real, entry.size);
+  }
+  return sizes;
+}
+
+export function withNamedFilesSaved(effect: Effect, command: Command): Effect {
+  const isUnknown = effect.kind === 'unknown';
+  const doesNothing = effect.kind === 'changes' && effect.files?.length === 0;
+  if (!SAVED_FOR.has(command.name) || effect.reach?.leavesNoCopy || process.platform !== 'linux') return effect;
+  if (!doesNothing && !isUnknown) return effect;
+  const paths: { path: string }[] = [];
+  let bytesLeft = isUnknown ? MOST_BYTES_IF_UNKNOWN : Infinity;
+  for (const [path, size] of regularFilesNamed(command)) {
+    if (size > bytesLeft) continue;
+    bytesLeft -= size;
+    paths.push({ path });
+  }
+  return paths.length > 0 ? { ...effect, reach: { paths } } : effect;
+}

@@ -1,0 +1,72 @@
+import { LIMITS } from '../../../core/limits.ts';
+import type { Command } from '../../command.ts';
+import { type Effect, Unknown } from '../../effect.ts';
+import { readOptions } from '../../options.ts';
+import { isSecret } from '../../sensitive.ts';
+import { counted, firstNames, nameOf } from '../../words.ts';
+import { readingEffect } from '../shown-files.ts';
+import type { Found } from '../walk.ts';
+import { accessOf, Draft, likeness } from './draft.ts';
+import { makerOf } from './maker.ts';
+import { report } from './report.ts';
+import { type Script, scriptOf } from './sed-script.ts';
+
+const OPTIONS = `e|expression= n|quiet|silent E|r|regexp-extended s|separate z|null-data u|unbuffered posix sandbox
+  i|in-place? follow-symlinks`;
+
+function keepCopy(draft: Draft, name: Found, suffix: string): void {
+  const copy = draft.place(name.path + suffix);
+  if (copy.entry?.isDirectory() || copy.entry?.ino === name.entry.ino)
+    throw new Unknown(`${nameOf(copy.path)} is in the way of the old file`);
+  draft.put(copy, { ...likeness(name), ...accessOf(name.entry) }, name);
+  draft.notes.push(`The old file is kept as ${nameOf(copy.path)}${copy.entry ? ', which is overwritten' : ''}.`);
+}
+
+/** sed writes a new file and renames it, so a link gives way to a file. */
+function edit(draft: Draft, name: Found, real: Found, script: Script): void {
+  const shown = nameOf(name.path);
+  if (!real.entry.isFile()) throw new Unknown(`${shown} is no ordinary file`);
+  // Anyone can watch the time and memory that a script takes, and so learn what it was given. So the agent's own rights read the file.
+  const mayTry = !isSecret(real.path) && real.entry.size <= LIMITS.stdinBytes;
+  const old = mayTry ? draft.command.caller.read(real.path, LIMITS.stdinBytes) : undefined;
+  if (!old) draft.notes.push(`There is no diff of ${shown}, which is secret, large or closed to the agent.`);
+  const after = { type: 'file', ...accessOf(real.entry), content: old && script.apply(old) } as const;
+  draft.put(name, after, name.path === real.path ? undefined : real);
+  if (name.path !== real.path) {
+    draft.notes.push(`The link ${shown} becomes a file, and ${nameOf(real.path)} stays as it is.`);
+    draft.views.push({ path: name.path, before: real.entry, after });
+  } else if (real.entry.nlink > 1) draft.notes.push(`The other names of ${shown} keep the old content.`);
+}
+
+export function sed(command: Command): Effect {
+  const options = readOptions(command.args, OPTIONS);
+  if (!options.has('e') && options.operands.length === 0) throw new Unknown('it lacks a script');
+  if (makerOf(command) !== 'GNU') throw new Unknown('this sed cannot try a script safely');
+  const script = scriptOf(command, options);
+  const words = options.operands;
+  if (!options.has('i'))
+    return readingEffect(command, { words: words.filter((word) => word !== '-'), part: 'what sed makes of ' });
+  const suffix = options.value('i') ?? '';
+  if (/[*/]/.test(suffix)) throw new Unknown('sudo39 reads only a plain suffix after -i');
+  if (words.length === 0 || words.includes('-')) throw new Unknown('sed -i lacks a file');
+  if (script.usesName || (script.carriesOver && words.length > 1))
+    throw new Unknown('what its script does depends on the names or the order of the files');
+  const draft = new Draft(command);
+  const follows = options.has('follow-symlinks');
+  const edited = words.flatMap((word) => {
+    if (follows && !draft.peek(word, true)?.entry)
+      throw new Unknown(`sed may stop at ${nameOf(word)}, which is missing`);
+    return (
+      draft.attempt(() => {
+        const real = draft.existing(word, true);
+        const name = follows ? real : draft.existing(word);
+        if (follows) draft.through(word);
+        edit(draft, name, real, script);
+        if (suffix) keepCopy(draft, name, suffix);
+        return name.path;
+      }) ?? []
+    );
+  });
+  const names = `${edited.length > 1 ? `${counted(edited.length, 'file')}: ` : ''}${firstNames(edited, 3)}`;
+  return report(draft, edited.length > 0 ? `edits ${names}` : undefined, suffix ? edited : []);
+}

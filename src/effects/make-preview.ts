@@ -1,0 +1,86 @@
+import type { Caller } from '../core/host/caller.ts';
+import type { Request } from '../core/policy/request.ts';
+import type { Plan } from '../core/policy/verdict.ts';
+import { editEffect } from './edit-effect.ts';
+import type { Effect } from './effect.ts';
+import { effectOf } from './effect-of.ts';
+import { withHolders } from './files/open-files.ts';
+import { BLIND, type Foresight, LOOK_MS, type Undo } from './preview.ts';
+import { isRepeatable } from './repeatable.ts';
+
+export interface Viewpoint {
+  account: string;
+  caller: Caller;
+  /** What could be put back of a request that changes something. */
+  undoOf(effect: Effect, request: Request): Undo;
+  /** On the clock of `performance.now()`. */
+  deadline?: number;
+}
+
+export function undoOfEditsAlone(why: string): Viewpoint['undoOf'] {
+  return (_effect, { edit }) => {
+    if (!edit) return { level: 'no', what: `${why} only edits can be undone` };
+    return edit.action === 'undo' ? { level: 'no', what: 'an undo of an edit keeps no copy' } : { level: 'yes' };
+  };
+}
+
+export function effectOfRequest(plan: Plan, request: Request, viewpoint: Viewpoint): Effect {
+  const { deadline = performance.now() + LOOK_MS } = viewpoint;
+  const effect = request.edit ? editEffect(plan, request, viewpoint) : effectOf(plan, request, viewpoint, deadline);
+  // The agent can make a look slow, and must not be rid of a danger that way.
+  const isLate = effect.kind === 'unknown' && performance.now() > deadline && process.platform === 'linux';
+  return isLate ? { ...effect, dangers: [...(effect.dangers ?? []), ...BLIND.dangers] } : withHolders(effect, deadline);
+}
+
+/** These keep the kernel's log, its addresses, and other accounts' memory and files from ordinary users. */
+const GUARDING_SETTING =
+  /^\/proc\/sys\/(kernel\/(dmesg_restrict|kptr_restrict|perf_event_paranoid|unprivileged_bpf_disabled|core_pattern|yama\/)|fs\/(protected_|suid_dumpable))/;
+
+/** Whether it may let the agent read what it could not. No undo takes back what has been read. */
+function isRevealing({ reveals = [], reach }: Effect): boolean {
+  return reveals.length > 0 || (reach?.settings ?? []).some((path) => GUARDING_SETTING.test(path));
+}
+
+export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<Viewpoint, 'undoOf'>): Foresight {
+  const {
+    kind,
+    summary,
+    dangers = [],
+    shown = [],
+    details = [],
+    marks = [],
+    destroys,
+    isRestart,
+    reads,
+    ownUnits,
+  } = effect;
+  const undo = kind === 'looks' || kind === 'reads' ? undefined : undoOf(effect, request);
+  const isLost = destroys !== undefined && undo?.level !== 'yes' && !undo?.keepsData;
+  const isHarmless = kind === 'looks' || undo?.level === 'yes' || (kind === 'changes' && isRestart === true);
+  return {
+    kind,
+    summary,
+    undo,
+    dangers: [...dangers, ...(isLost ? [`it destroys ${destroys} for good.`] : [])],
+    shown,
+    details,
+    isRoutine: isHarmless && !isRevealing(effect),
+    isRepeatable: isRepeatable(effect, request),
+    reads,
+    ownUnits,
+    mayRunAgentsCode: effect.mayRunAgentsCode,
+    // Without the size of what is lost, since a log that merely grew is no reason to ask again.
+    basis: {
+      dangers: [...dangers, ...(isLost ? ['loss'] : [])],
+      marks: [kind, ...marks],
+      exposures: [...(effect.links ?? []), ...(isRevealing(effect) ? ['reveals'] : [])],
+      isPredicted: effect.files !== undefined || effect.reads !== undefined,
+      isUnknown: kind === 'unknown',
+      undo: isRestart && undo?.level === 'in part' ? 'yes' : undo?.level,
+    },
+  };
+}
+
+export function foresee(plan: Plan, request: Request, viewpoint: Viewpoint): Foresight {
+  return foresightOf(effectOfRequest(plan, request, viewpoint), request, viewpoint);
+}

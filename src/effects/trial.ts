@@ -1,0 +1,33 @@
+import type { Environment } from '../core/host/environment.ts';
+import { hostVariables } from '../core/host/host-variables.ts';
+import { askTool, type Command, type ToolOptions } from './command.ts';
+import { Unknown } from './effect.ts';
+
+// A trial lets a program answer for itself, in a form that changes nothing. What a pattern matches depends on the locale,
+// and what a date means on the time zone, so a trial must have the variables that the command will have.
+
+const LOCALE_VARIABLE = /^(LANG|LC_[A-Z]+)$/;
+/** The C library would load a value with a slash as a file, which the agent may have made. */
+const LOCALE_NAME = /^(\w[\w.@-]*)?$/;
+
+/** The host's variables, then the request's locale. Any other variable of the request could run the agent's code before a yes. */
+function variablesOf({ env = {} }: Command): Environment {
+  const locale = Object.entries(env).filter(([name]) => LOCALE_VARIABLE.test(name));
+  if (!locale.every(([, value]) => LOCALE_NAME.test(value))) throw new Unknown('its locale is not a plain name');
+  // LANGUAGE changes only the language of messages.
+  return { ...hostVariables(), ...Object.fromEntries(locale), LANGUAGE: 'C' };
+}
+
+/** As `askTool`, with the command's own variables. */
+export function tryTool(command: Command, name: string, args: string[], options: Omit<ToolOptions, 'env'>) {
+  // An empty LC_ALL counts as absent.
+  const env = { LC_ALL: '', ...variablesOf(command) };
+  const answer = askTool(command, name, args, { ...options, env });
+  // Without the gate the launcher is chosen later, and only sudo passes the host's locale on.
+  const hasHostLocale = Object.keys(hostVariables()).some((variable) => LOCALE_VARIABLE.test(variable));
+  if (process.getuid?.() === 0 || !hasHostLocale || answer?.status !== 0) return answer;
+  const plain = askTool(command, name, args, options);
+  if (plain?.status !== 0 || !plain.output.equals(answer.output))
+    throw new Unknown('what it does depends on the locale, and without the gate that depends on the launcher');
+  return answer;
+}
