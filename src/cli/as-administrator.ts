@@ -1,5 +1,5 @@
 import { execa } from 'execa';
-import { ownName } from '../core/host/own-name.ts';
+import { ownName } from '../core/host/accounts.ts';
 import { systemTool } from '../core/host/programs.ts';
 import { ownFile } from '../core/host/self.ts';
 import { confirm, isOnTerminal } from '../ui/console/terminal.ts';

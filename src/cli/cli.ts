@@ -2,7 +2,7 @@ import { version } from '../../package.json';
 import { exitCleanlyAfterHangUp } from '../core/host/signals.ts';
 import { errnoOf, messageOf } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
-import { didYouMean } from '../ui/policy/spelling.ts';
+import { didYouMean } from '../ui/policy/words.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 import { AS_SUDO } from './wrap/sudo-script.ts';
 

@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { gateLayout, LOG_FILES, LOG_GENERATIONS } from '../core/gate/layout.ts';
-import { ownName } from '../core/host/own-name.ts';
+import { ownName } from '../core/host/accounts.ts';
 import { paths } from '../core/host/paths.ts';
 import { orUndefined } from '../core/problem.ts';
 import { inert, mention } from '../core/text.ts';

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { ownName } from '../core/host/own-name.ts';
+import { ownName } from '../core/host/accounts.ts';
 import { PromptGuard } from '../server/approval/prompt-guard.ts';
 import { GateClient } from '../server/launchers/gate/gate-client.ts';
 import { fileWarnings } from '../server/policy/warnings.ts';

@@ -1,6 +1,5 @@
 import { parseArgs } from 'node:util';
-import { gateLayout } from '../core/gate/layout.ts';
-import { namesGate } from '../core/gate/names-gate.ts';
+import { gateLayout, namesGate } from '../core/gate/layout.ts';
 import { findAccount, USER_NAME } from '../core/host/accounts.ts';
 import { currentCaller } from '../core/host/caller.ts';
 import { tracePath } from '../core/host/trace.ts';

@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { gateLayout } from '../core/gate/layout.ts';
-import { ownName } from '../core/host/own-name.ts';
+import { ownName } from '../core/host/accounts.ts';
 import { onSignalToLeave } from '../core/host/signals.ts';
 import { succeeds } from '../core/problem.ts';
 import { createAudit } from '../server/audit.ts';

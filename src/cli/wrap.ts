@@ -1,16 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { delimiter, dirname } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { isatty } from 'node:tty';
 import { errnoOf, messageOf, orUndefined } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
 import { sandboxSign } from '../server/sandbox.ts';
 import { bySignal } from './foreground.ts';
 import { splitAtCommand } from './request-options.ts';
-import type { Subcommand } from './subcommand.ts';
-import { print, printError } from './subcommand.ts';
+import { print, printError, type Subcommand } from './subcommand.ts';
 import { hasOwnGate } from './with-session.ts';
-import { socketPathIn } from './wrap/socket-place.ts';
 import { placeSudo } from './wrap/sudo-script.ts';
 import { keepGateWarm } from './wrap/warm-gate.ts';
 import { DIRECTORY_VARIABLE, SIGNALS, SOCKET_VARIABLE, UMASK_VARIABLE } from './wrap/warm-messages.ts';
@@ -79,3 +77,15 @@ That sudo adds no rights. It is a convenience, and no boundary: the real one is 
     return 0;
   },
 };
+
+// The socket lies beside wrap's sudo, so whatever could put another in its place could as well replace that sudo.
+// In /tmp a sandboxed program could, and so could any account once `wrap` had gone.
+
+/** Node cuts a longer path short without a word. */
+const LONGEST_PATH = 107;
+
+export function socketPathIn(wrapDirectory: string): string {
+  const path = join(wrapDirectory, 'socket');
+  if (Buffer.byteLength(path) > LONGEST_PATH) throw new Error('the path is too long for a socket');
+  return path;
+}

@@ -1,12 +1,16 @@
+import { basename } from 'node:path';
 import type { Caller } from '../core/host/caller.ts';
 import type { Request } from '../core/policy/request.ts';
 import type { Plan } from '../core/policy/verdict.ts';
 import { editEffect } from './edit-effect.ts';
 import type { Effect } from './effect.ts';
 import { effectOf } from './effect-of.ts';
+import { ACCESS } from './files/access.ts';
+import { DELETING } from './files/deleting.ts';
 import { withHolders } from './files/open-files.ts';
+import { WRITING } from './files/writing.ts';
+import { PACKAGES } from './packages/index.ts';
 import { BLIND, type Foresight, LOOK_MS, type Undo } from './preview.ts';
-import { isRepeatable } from './repeatable.ts';
 
 export interface Viewpoint {
   account: string;
@@ -83,4 +87,23 @@ export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<V
 
 export function foresee(plan: Plan, request: Request, viewpoint: Viewpoint): Foresight {
   return foresightOf(effectOfRequest(plan, request, viewpoint), request, viewpoint);
+}
+
+/** Even where we cannot say what one of these would do, it is there to change something. */
+const CHANGERS = new Set([...Object.keys({ ...DELETING, ...WRITING, ...ACCESS, ...PACKAGES }), 'systemctl', 'service']);
+
+/**
+ * Whether it may be offered for good, though an allowed command keeps no undo and shows no danger.
+ * A change that does nothing today, such as removing a missing file, may do much tomorrow.
+ */
+export function isRepeatable(
+  { kind, destroys, reach, ownUnits, isRestart }: Effect,
+  { command, args }: Request,
+): boolean {
+  if (destroys !== undefined || reach?.paths?.length) return false;
+  if (kind === 'unknown') return !CHANGERS.has(basename(command));
+  if (kind !== 'changes') return true;
+  // With --now it also enables them, which changes files.
+  if (reach?.units) return reach.units.every((unit) => ownUnits?.includes(unit)) && !args.includes('--now');
+  return Boolean(isRestart || reach?.settings?.length);
 }

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { orUndefined, type Problem } from '../core/problem.ts';
 import { inert, mention } from '../core/text.ts';
 import { booleanOf } from '../server/settings/readers.ts';
-import { didYouMean } from '../ui/policy/spelling.ts';
+import { didYouMean } from '../ui/policy/words.ts';
 
 // Several clients send arrays, numbers and booleans as strings. These accept that and still advertise a plain type.
 

@@ -1,8 +1,8 @@
 import type { Readable, Writable } from 'node:stream';
 import { editAsRoot } from '../core/edit/engine.ts';
 import type { ChangeSummary } from '../core/gate/changes.ts';
+import type { ReleaseState } from '../core/gate/install-record.ts';
 import { GATE_REVISION } from '../core/gate/layout.ts';
-import type { ReleaseState } from '../core/gate/release.ts';
 import type { Environment } from '../core/host/environment.ts';
 import { LIMITS, MIB } from '../core/limits.ts';
 import type { Request } from '../core/policy/request.ts';

@@ -4,14 +4,15 @@ import type { NotApproved } from '../core/approval/not-approved.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
 import { prepareEdit } from '../core/edit/prepare.ts';
 import { isUndo } from '../core/gate/changes.ts';
+import { ownName } from '../core/host/accounts.ts';
 import { underPolicy } from '../core/host/caller.ts';
-import { ownName } from '../core/host/own-name.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { Policy } from '../core/policy/policy.ts';
 import { type Request, requestProblem } from '../core/policy/request.ts';
 import type { Deny, Permit, Plan, Verdict } from '../core/policy/verdict.ts';
 import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
+import { whenAborted } from '../core/process/waiting.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
 import { ASKS_AGAIN } from '../effects/preview.ts';
 import { decideInWords, worded } from '../ui/denial/worded.ts';
@@ -26,7 +27,6 @@ import { ownVerdict } from './policy/file-watch.ts';
 import { narrowed, serverVerdict } from './policy/under-gate.ts';
 import { withWayToAllow } from './policy/way-to-allow.ts';
 import type { Session } from './session.ts';
-import { whenAborted } from './when-aborted.ts';
 import { unexpandedWildcard } from './wildcards.ts';
 
 // How the server comes to a permit, from top to bottom. Under the gate the permit is only the server's own:

@@ -3,7 +3,7 @@ import { basename, delimiter, isAbsolute, join } from 'node:path';
 import { asOthersSeeIt, ownFile } from '../core/host/self.ts';
 import { orUndefined } from '../core/problem.ts';
 import { programFiles } from '../core/windows/paths.ts';
-import { shellWord } from '../ui/shell-word.ts';
+import { shellWord } from '../ui/shell-line.ts';
 
 function onPath(name: string): string[] {
   const directories = (process.env.PATH ?? '').split(delimiter).filter((directory) => isAbsolute(directory));

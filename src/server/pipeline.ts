@@ -11,7 +11,7 @@ import { paths } from '../core/host/paths.ts';
 import type { Request } from '../core/policy/request.ts';
 import type { Deny } from '../core/policy/verdict.ts';
 import { messageOf, orUndefined } from '../core/problem.ts';
-import { NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
+import { lost, NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
 import { clip } from '../core/text.ts';
 import { ASKS_AGAIN } from '../effects/preview.ts';
 import type { CallContext } from './approval/call-context.ts';
@@ -21,7 +21,6 @@ import type { ToolResult } from './jobs/result-schema.ts';
 import { Run } from './jobs/run.ts';
 import { launchersFor } from './launchers/choose.ts';
 import { elevate } from './launchers/elevate.ts';
-import { lost } from './launchers/lost.ts';
 import type { Session } from './session.ts';
 
 // request -> authorize -> record -> elevate and watch -> record -> result

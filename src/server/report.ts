@@ -17,7 +17,7 @@ import {
   describeValues,
 } from '../ui/policy/describe.ts';
 import { commandWarning } from '../ui/policy/full-root.ts';
-import { quoteList } from '../ui/policy/quote-list.ts';
+import { quoteList } from '../ui/policy/words.ts';
 import type { EditResult } from './jobs/edit-result.ts';
 import { cacheLines } from './launchers/windows/cache-markers.ts';
 import { changesNeed } from './policy/changes.ts';

@@ -2,7 +2,7 @@ import { type ChangeSummary, UNDO, type UndoReport } from '../core/gate/changes.
 import type { Request } from '../core/policy/request.ts';
 import { orUndefined, type Problem } from '../core/problem.ts';
 import { within } from '../core/process/waiting.ts';
-import { cannotUndo } from '../ui/denial/undo.ts';
+import { cannotUndo } from '../ui/denial/edits.ts';
 import type { CallContext } from './approval/call-context.ts';
 import { resultOf } from './jobs/result.ts';
 import type { ToolResult } from './jobs/result-schema.ts';

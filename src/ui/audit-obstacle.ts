@@ -4,7 +4,7 @@ import { quote } from 'shlex';
 import { errnoOf, messageOf, orUndefined, type Problem } from '../core/problem.ts';
 import type { ProblemFacts } from '../core/problem-facts.ts';
 import { inert } from '../core/text.ts';
-import { shellWord } from './shell-word.ts';
+import { shellWord } from './shell-line.ts';
 
 /** Why a log takes no record, and the way out. Both are clauses, for a hint and for `doctor` alike. */
 export interface Obstacle {

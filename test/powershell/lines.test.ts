@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { asWindows } from '../support/as-windows.ts';
 import { forEachCase, PLAIN_KINDS, parsed } from '../support/powershell.ts';
 
-const windows = asWindows(() => [import('../../src/server/shell-line.ts')]);
+const windows = asWindows(() => [import('../../src/ui/shell-line.ts')]);
 
 const HARD_WORDS = [
   ...['', ' ', 'a b', "'", '"', 'a"b', "it's", '\\', 'a\\', 'a b\\', 'C:\\Program Files\\x', 'x\ny', 'x\ty'],

@@ -11,7 +11,7 @@ test("the build refuses a role's bundle that takes in what is not that role's", 
   for (const [role, path] of [
     ['gate', 'src/server/jobs/slots.ts'],
     ['gate', 'src/ui/console/keys.ts'],
-    ['gate', 'src/core/windows/msiexec.ts'],
+    ['gate', 'src/core/windows/programs.ts'],
     ['approver', 'src/core/windows/paths.ts'],
     ['windows', 'src/ui/console/keys.ts'],
   ])

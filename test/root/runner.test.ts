@@ -2,7 +2,7 @@ import { PassThrough } from 'node:stream';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { requestDigest } from '../../src/core/approval/facts.ts';
 import { sha256 } from '../../src/core/hash.ts';
-import { requestHeader } from '../../src/core/protocol/request-header.ts';
+import { requestHeader } from '../../src/core/protocol/messages.ts';
 import { serveRunner } from '../../src/root/runner.ts';
 import { openUacSession } from '../../src/root/windows/uac-session.ts';
 import { converse } from '../support/gate.ts';

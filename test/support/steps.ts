@@ -1,4 +1,4 @@
-import { requestHeader } from '../../src/core/protocol/request-header.ts';
+import { requestHeader } from '../../src/core/protocol/messages.ts';
 import { speakToGate } from './gate.ts';
 
 export const step = (command, ...words) => ({ command, arguments: words });

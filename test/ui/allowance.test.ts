@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { policyFileText } from '../../src/cli/setup/policy-text.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
-import { alwaysChoices, alwaysLines } from '../../src/ui/console/always-choices.ts';
+import { alwaysChoices, alwaysLines } from '../../src/ui/console/offers.ts';
 import { parsePolicy } from '../../src/ui/policy/parse.ts';
 import { withAllowance } from '../../src/ui/policy/permanent-rule.ts';
 import { pathRisk } from '../../src/ui/policy/permanent-rule-risks.ts';

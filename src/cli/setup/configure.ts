@@ -4,7 +4,7 @@ import type { Environment } from '../../core/host/environment.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { messageOf, orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
-import { shellLine } from '../../server/shell-line.ts';
+import { shellLine } from '../../ui/shell-line.ts';
 import { print } from '../subcommand.ts';
 import {
   backUp,

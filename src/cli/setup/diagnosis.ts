@@ -1,7 +1,7 @@
 import { quote } from 'shlex';
 import { version } from '../../../package.json';
+import { ownName } from '../../core/host/accounts.ts';
 import { underPolicy } from '../../core/host/caller.ts';
-import { ownName } from '../../core/host/own-name.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { findNotifier } from '../../server/approval/notifier.ts';

@@ -1,8 +1,8 @@
 import { quote } from 'shlex';
-import { namesGate } from '../../core/gate/names-gate.ts';
+import { namesGate } from '../../core/gate/layout.ts';
 import { tryGate } from '../../core/gate/trial.ts';
+import { ownName } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
-import { ownName } from '../../core/host/own-name.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { quoteLauncher } from '../../core/lines.ts';

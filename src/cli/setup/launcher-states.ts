@@ -1,4 +1,4 @@
-import { ownName } from '../../core/host/own-name.ts';
+import { ownName } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { quoteLauncher } from '../../core/lines.ts';
 import type { Mode } from '../../core/policy/modes.ts';

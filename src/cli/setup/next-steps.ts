@@ -1,12 +1,12 @@
 import { gateLayout } from '../../core/gate/layout.ts';
+import { ownName } from '../../core/host/accounts.ts';
 import type { Environment } from '../../core/host/environment.ts';
-import { ownName } from '../../core/host/own-name.ts';
 import { inert } from '../../core/text.ts';
 import { waysToAnswer } from '../../server/approval/ways-to-answer.ts';
 import { ownCommand } from '../../server/own-command.ts';
 import { readSettings } from '../../server/settings/settings.ts';
-import { shellLine } from '../../server/shell-line.ts';
 import { administrator } from '../../ui/question/question.ts';
+import { shellLine } from '../../ui/shell-line.ts';
 import { print } from '../subcommand.ts';
 import { withSession } from '../with-session.ts';
 import type { ClientName } from './clients.ts';

@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { gateLayout } from '../../core/gate/layout.ts';
-import { namesGate } from '../../core/gate/names-gate.ts';
+import { gateLayout, namesGate } from '../../core/gate/layout.ts';
 import { toolOutput } from '../../core/host/accounts.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { passwordlessCommands, sudoListing } from '../../core/sudo/listing.ts';

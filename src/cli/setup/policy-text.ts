@@ -2,8 +2,7 @@ import { pathToFileURL } from 'node:url';
 import { ownFile } from '../../core/host/self.ts';
 import { mention } from '../../core/text.ts';
 import { presetsForThisSystem, shippedPresets } from '../../server/policy/presets.ts';
-import { quoteList } from '../../ui/policy/quote-list.ts';
-import { didYouMean } from '../../ui/policy/spelling.ts';
+import { didYouMean, quoteList } from '../../ui/policy/words.ts';
 
 // The policy file that `init` writes.
 

@@ -1,4 +1,4 @@
-import { ownName } from '../../core/host/own-name.ts';
+import { ownName } from '../../core/host/accounts.ts';
 import { resolveProgram, systemTool } from '../../core/host/programs.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { passwordlessEntries, sudoListing, taggedEntries } from '../../core/sudo/listing.ts';

@@ -1,13 +1,13 @@
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gateLayout } from '../../core/gate/layout.ts';
+import { ownName } from '../../core/host/accounts.ts';
 import { assignments, childEnvironment } from '../../core/host/environment.ts';
-import { ownName } from '../../core/host/own-name.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { EARLY_GATE, installRecord } from '../../server/launchers/gate/gate-process.ts';
-import { shellLine } from '../../server/shell-line.ts';
+import { shellLine } from '../../ui/shell-line.ts';
 import { lastingNode } from '../setup/node-starter.ts';
 import { defaultPlace } from '../setup/places.ts';
 import { SOCKET_VARIABLE } from './warm-messages.ts';

@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { once, setMaxListeners } from 'node:events';
+import { readFileSync, readlinkSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
+import { orUndefined } from '../../core/problem.ts';
 import { deferred, within } from '../../core/process/waiting.ts';
 import { encodeFrame, FrameReader } from '../../core/protocol/frames.ts';
 import { closeSession, type Session } from '../../server/session.ts';
@@ -9,7 +11,6 @@ import { openQuietSession, settingsWith } from '../with-session.ts';
 import { answerAsSudo, Declined } from './as-sudo.ts';
 import type { CallFacts, CallSite } from './call-site.ts';
 import type { TextRead } from './own-input.ts';
-import { hasSameConfines } from './same-confines.ts';
 import type { FromWrap, ToWrap } from './warm-messages.ts';
 
 // `wrap` keeps one session, and so one gate, for the `sudo` calls of all that it started.
@@ -121,4 +122,24 @@ export async function keepGateWarm(path: string, stop: AbortSignal): Promise<() 
     await within(Promise.all([...sockets].map((socket) => once(socket, 'close').catch(() => {}))), 1000);
     for (const socket of sockets) socket.destroy();
   };
+}
+
+// `wrap` must be no way out of a sandbox, so it serves only a process that could have started the gate itself.
+
+const LINKS = ['ns/user', 'ns/mnt', 'ns/pid', 'ns/net', 'ns/ipc', 'ns/uts', 'ns/cgroup', 'root'];
+const STATUS = /^(Uid|Gid|NoNewPrivs|Seccomp|Seccomp_filters|CapBnd):.*/gm;
+
+function confinesOf(pid: number): string {
+  const label = orUndefined(() => readFileSync(`/proc/${pid}/attr/current`, 'utf8'));
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8').match(STATUS);
+  return JSON.stringify([status, label, LINKS.map((name) => readlinkSync(`/proc/${pid}/${name}`))]);
+}
+
+/** Only a process itself can change its name, so `name` proves that the caller is the one that it claims to be. */
+export function hasSameConfines(pid: number, name: string): boolean {
+  const isSame = () =>
+    Number.isInteger(pid) &&
+    readFileSync(`/proc/${pid}/comm`, 'utf8') === `${name}\n` &&
+    confinesOf(pid) === confinesOf(process.pid);
+  return orUndefined(isSame) === true;
 }

@@ -1,3 +1,4 @@
+import { windows } from '../windows/here.ts';
 import type { EditFault } from './problems.ts';
 
 /** A file's content, or `absent` for no file. */
@@ -45,3 +46,5 @@ export interface EditReport {
   /** Where the old version is, if it could not be put back. */
   keptAt?: string;
 }
+
+export const HISTORY = windows?.editHistory ?? '/var/lib/sudo39/edits';

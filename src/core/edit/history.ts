@@ -7,7 +7,7 @@ import { removeFile, removeTree } from '../host/remove.ts';
 import { MIB } from '../limits.ts';
 import { errnoOf, orUndefined } from '../problem.ts';
 import type { Version } from './edit.ts';
-import { HISTORY } from './history-place.ts';
+import { HISTORY } from './edit.ts';
 
 // Each file has a directory of earlier versions, named NUMBER.DIGEST after the content that replaced them.
 // With ".absent" there was no file, and the version names the first directory that was made for it.

@@ -6,8 +6,8 @@ import { removeTree } from '../host/remove.ts';
 import { orUndefined } from '../problem.ts';
 import { findProcess } from '../process/processes.ts';
 import { windows } from '../windows/here.ts';
+import { HISTORY } from './edit.ts';
 import { historyOf } from './history.ts';
-import { HISTORY } from './history-place.ts';
 
 // Each taker puts up its own sign and then looks for others, so two never both win.
 // A sign is a directory, lock.PID.BIRTH.COUNT, in which its edit works. edit.sh makes and reads the same.

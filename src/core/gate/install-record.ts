@@ -1,3 +1,7 @@
+import { realpathSync } from 'node:fs';
+import { orUndefined } from '../problem.ts';
+import type { GateLayout } from './layout.ts';
+
 // What an installed gate says of itself, and the revision with which it gained each feature.
 
 /** The console, `set-policy`, and a request's `client`. */
@@ -19,4 +23,16 @@ export interface InstallRecord {
   selfApproves?: boolean;
   /** The file that the policy was copied from. */
   source?: { path: string; sha256: string };
+}
+
+export type ReleaseState = 'installed' | 'replaced' | 'removed';
+
+/** Tells what has become of the release that is installed now. */
+export function watchRelease({ gate }: GateLayout): () => ReleaseState {
+  const installed = () => orUndefined(() => realpathSync.native(gate));
+  const own = installed();
+  return () => {
+    const now = installed();
+    return now === undefined ? 'removed' : now === own ? 'installed' : 'replaced';
+  };
 }

@@ -52,3 +52,8 @@ export const GATE_REVISION = 4;
 /** Refusals have a file of their own, so that a flood of them cannot push out the record of what ran. */
 export const LOG_FILES = { ran: 'runs.jsonl', refused: 'refusals.jsonl' };
 export const LOG_GENERATIONS = 4;
+
+/** Whether text from `sudo -l` names this gate or its approver. sudo-rs lists them with the link resolved. */
+export function namesGate(listed: string, { home }: GateLayout): boolean {
+  return listed.includes(`${home}/`);
+}

@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { orUndefined } from '../problem.ts';
 import { systemTool } from './programs.ts';
 
@@ -47,4 +48,8 @@ export function findAccount(key: string | number): Account | undefined {
 export function findGroup(name: string): number | undefined {
   const [, , gid] = entryOf('group', name) ?? [];
   return gid === undefined ? undefined : Number(gid);
+}
+
+export function ownName(): string {
+  return orUndefined(() => userInfo().username) ?? `#${process.getuid?.()}`;
 }

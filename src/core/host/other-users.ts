@@ -1,6 +1,5 @@
-import { entryOf } from './accounts.ts';
+import { entryOf, ownName } from './accounts.ts';
 import { type Caller, GROUP_WRITABLE, readStart } from './caller.ts';
-import { ownName } from './own-name.ts';
 
 /** Whether the group is the user's own with no other member, as most Linux systems set accounts up. */
 export function isPrivateGroup(gid: number, user: string): boolean {

@@ -1,15 +1,15 @@
 import { type Stats, statSync } from 'node:fs';
-import { HISTORY } from '../edit/history-place.ts';
-import { newFileFor } from '../edit/new-file.ts';
+import { HISTORY, type NewFile } from '../edit/edit.ts';
 import { prepareEdit } from '../edit/prepare.ts';
 import { editRefusal, editStatusOf } from '../edit/problems.ts';
 import { STAGE } from '../edit/put.ts';
 import { APPROVE_COMMAND, DROP_IN_PREFIX, OWN_DIRECTORIES } from '../gate/layout.ts';
+import { findAccount, findGroup } from '../host/accounts.ts';
 import type { Caller } from '../host/caller.ts';
 import { isInside, paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { ownFile } from '../host/self.ts';
-import { orUndefined, problemWith } from '../problem.ts';
+import { orUndefined, type Problem, problemWith } from '../problem.ts';
 import { mention } from '../text.ts';
 import type { Form } from './form.ts';
 import type { EditRule, Effect, Policy } from './policy.ts';
@@ -142,4 +142,18 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
     decision: isAsked ? 'ask' : 'allow',
     plan: { path, real, ...place, ...time, rule: rule.label, ruleReason: rule.reason, validators, newFile },
   };
+}
+
+// `visudo -c` rejects any other mode.
+const SUDOERS = /^(\/private|\/usr\/local)?\/etc\/sudoers(\.d\/[^/]+)?$/;
+
+/** What the file gets if it is new. An owner with no group leaves root's, as with chown. */
+export function newFileFor(real: string, { permissions, owner }: Edit): NewFile | Problem {
+  const [user = '', group] = owner?.split(':') ?? [];
+  const uid = owner === undefined ? 0 : findAccount(user)?.uid;
+  const gid = group === undefined ? 0 : findGroup(group);
+  if (uid !== undefined && gid !== undefined)
+    return { permissions: permissions ?? (SUDOERS.test(real) ? '0440' : '0644'), uid, gid };
+  const missing = uid === undefined ? `user ${mention(user)}` : `group ${mention(`${group}`)}`;
+  return problemWith('invalid_argument', `There is no ${missing} on this host.`, { is: 'no_owner' });
 }

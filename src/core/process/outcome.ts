@@ -53,3 +53,11 @@ export interface Observer {
   /** The chunk is valid only during the call. Reading pauses until a returned promise settles. */
   onOutput(stream: StreamName, chunk: Buffer): Promise<void> | undefined;
 }
+
+export const CANNOT_ELEVATE =
+  'If the client runs its servers in a sandbox ("no new privileges"), start sudo39 outside it. `sudo39 doctor` shows what works on this host.';
+
+export function lost({ code, message, hint }: Problem): Outcome {
+  const caution = 'The command may have run, and is not repeated: check its effect before calling again.';
+  return { status: 'lost', problem: { code, message, hint: `${caution} ${hint}`.trim() } };
+}

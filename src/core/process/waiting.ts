@@ -26,3 +26,9 @@ export function deferred<Value = void>(): { promise: Promise<Value>; resolve: (v
   });
   return { promise, resolve };
 }
+
+/** At once, if the signal has fired already. */
+export function whenAborted(signal: AbortSignal, action: () => void): void {
+  if (signal.aborted) action();
+  else signal.addEventListener('abort', action, { once: true });
+}

@@ -1,7 +1,9 @@
 import * as z from 'zod/mini';
 import type { NotApproved } from '../approval/not-approved.ts';
 import type { ChangeSummary } from '../gate/changes.ts';
+import { CONSOLE_REVISION, STEPS_REVISION } from '../gate/install-record.ts';
 import { LIMITS } from '../limits.ts';
+import type { Request } from '../policy/request.ts';
 import type { Verdict } from '../policy/verdict.ts';
 import type { Outcome, StreamName } from '../process/outcome.ts';
 import { PROTOCOL } from './frames.ts';
@@ -70,3 +72,14 @@ export type FromRunner =
   | { type: 'result'; id: string; outcome: Outcome }
   // The last frame. Whatever has had no answer by then was never acted on.
   | { type: 'bye'; fault?: string };
+
+/** A runner refuses a field that its revision does not know. */
+export function requestHeader(request: Request, revision = 0): RequestHeader {
+  const { stdin: _stdin, mode: _mode, client, asker, stream, ...rest } = request;
+  return {
+    ...rest,
+    stream: stream && { descriptor: 0 },
+    client: revision >= CONSOLE_REVISION ? client : undefined,
+    asker: revision >= STEPS_REVISION ? asker : undefined,
+  };
+}

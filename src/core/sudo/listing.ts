@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
-import { ownName } from '../host/own-name.ts';
+import { ownName } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
 import { probe } from '../process/probe.ts';
 

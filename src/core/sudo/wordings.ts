@@ -1,7 +1,7 @@
-import { ownName } from '../host/own-name.ts';
+import { ownName } from '../host/accounts.ts';
 import type { ElevationCode } from '../process/outcome.ts';
+import { CANNOT_ELEVATE } from '../process/outcome.ts';
 import { inert } from '../text.ts';
-import { CANNOT_ELEVATE } from './cannot-elevate.ts';
 
 // How sudo 1.9 and sudo-rs word their own failures. sudo-rs calls itself "sudo-rs:" up to 0.2.10.
 

@@ -1,12 +1,10 @@
 import { win32 } from 'node:path';
 import { keepToAdministrators } from './access.ts';
 import { loosePattern } from './loose.ts';
-import { msiexecArguments } from './msiexec.ts';
 import { howToTrust, windowsDirectory, windowsPaths } from './paths.ts';
-import { lockSign, storeAppHint } from './processes.ts';
-import { programBehindAlias, whereElse } from './programs.ts';
+import { lockSign, stopTree, storeAppHint } from './processes.ts';
+import { msiexecArguments, programBehindAlias, whereElse } from './programs.ts';
 import { COMMAND_LINE_UNITS, isOneWord, requestFault, textFault } from './requests.ts';
-import { stopTree } from './stop.ts';
 import { windowsVariables } from './variables.ts';
 
 // The one way into this folder for the rest of core/. In the gate and the approver, the build puts `undefined` in its place.

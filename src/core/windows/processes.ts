@@ -1,4 +1,5 @@
-import { errnoOf } from '../problem.ts';
+import { errnoOf, orUndefined } from '../problem.ts';
+import { within } from '../process/waiting.ts';
 
 /** Also true of a process that this one may not signal. */
 export function isProcessAlive(pid: number): boolean {
@@ -23,3 +24,17 @@ export function storeAppHint(path: string): string | undefined {
 
 const STORE_APP_HINT =
   'Windows starts a Store app only for an account that has it installed, in a desktop session. If the UAC prompt asks for another account, the user must run the app themselves.';
+
+/** The tree goes first, since taskkill finds children only through a living parent. */
+export async function stopTree(
+  child: { pid: number; exited: Promise<object>; hasExited(): boolean },
+  toolOutput: (tool: string, args: string[]) => unknown,
+) {
+  const tookTree = toolOutput('taskkill', ['/PID', `${child.pid}`, '/T', '/F']) !== undefined;
+  if (!tookTree && !child.hasExited()) orUndefined(() => process.kill(child.pid));
+  return {
+    stillRunning: (await within(child.exited, 3000)) ? [] : [child.pid],
+    isUnconfirmed: !tookTree,
+    note: tookTree ? undefined : 'taskkill failed, so processes that the command started may still be running.',
+  };
+}

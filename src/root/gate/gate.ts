@@ -14,9 +14,9 @@ import {
 import { prepareEdit } from '../../core/edit/prepare.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { decideUndo, isUndo, listChanges } from '../../core/gate/changes.ts';
+import { watchRelease } from '../../core/gate/install-record.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
 import { gateLayout } from '../../core/gate/layout.ts';
-import { watchRelease } from '../../core/gate/release.ts';
 import { findAccount } from '../../core/host/accounts.ts';
 import { baseEnvironment } from '../../core/host/environment.ts';
 import { hostVariables } from '../../core/host/host-variables.ts';

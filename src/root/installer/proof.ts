@@ -1,6 +1,5 @@
 import { dirname } from 'node:path';
-import { gateLayout } from '../../core/gate/layout.ts';
-import { namesGate } from '../../core/gate/names-gate.ts';
+import { gateLayout, namesGate } from '../../core/gate/layout.ts';
 import { tryGate } from '../../core/gate/trial.ts';
 import type { Account } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';

@@ -12,7 +12,7 @@ import { messageOf, orUndefined, type Problem } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
 import { foresightOf } from '../../effects/make-preview.ts';
 import { ASKS_AGAIN, type Basis, BLIND, hasGrown } from '../../effects/preview.ts';
-import { cannotUndo } from '../../ui/denial/undo.ts';
+import { cannotUndo } from '../../ui/denial/edits.ts';
 import { requestIn } from '../../ui/question/question.ts';
 import { type Begun, beginChange } from '../../undo/begin.ts';
 import { glanceAtEtc } from '../../undo/etc.ts';

@@ -2,7 +2,7 @@ import { utimesSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import type { Audit } from '../../core/audit/record.ts';
-import { ownName } from '../../core/host/own-name.ts';
+import { ownName } from '../../core/host/accounts.ts';
 import { errnoOf, messageOf, orUndefined } from '../../core/problem.ts';
 import { inert, mention } from '../../core/text.ts';
 import { findNotifier, NOTIFIER_SECS, runNotifier } from './notifier.ts';

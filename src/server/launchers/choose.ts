@@ -7,10 +7,9 @@ import { osascript } from './macos/osascript.ts';
 import { doas } from './unix/doas.ts';
 import { pkexec } from './unix/pkexec.ts';
 import { sudo } from './unix/sudo.ts';
-import { gsudo } from './windows/gsudo.ts';
+import { gsudo, windowsSudo } from './windows/sudo-programs.ts';
 import { isElevatedOnWindows } from './windows/system.ts';
 import { uac } from './windows/uac.ts';
-import { windowsSudo } from './windows/windows-sudo.ts';
 
 interface System {
   name: string;

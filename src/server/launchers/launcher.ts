@@ -3,6 +3,7 @@ import type { Permit, Plan } from '../../core/policy/verdict.ts';
 import type { Problem } from '../../core/problem.ts';
 import {
   type ElevationCode,
+  lost,
   notElevated,
   type Observer,
   type Outcome,
@@ -11,7 +12,6 @@ import {
 import type { PortablePolicy } from '../../core/protocol/portable-policy.ts';
 import { clip, commandLine } from '../../core/text.ts';
 import type { Settings } from '../settings/settings.ts';
-import { lost } from './lost.ts';
 
 export interface Attempt extends Observer {
   /** The run's. */

@@ -3,15 +3,14 @@ import type { ChangeSummary } from '../../core/gate/changes.ts';
 import { WITHDRAW_REVISION } from '../../core/gate/install-record.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { deny } from '../../core/policy/verdict.ts';
-import { NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
+import { lost, NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
 import { deferred, within } from '../../core/process/waiting.ts';
 import { encodeFrame, FrameReader, fitsFrame, PROTOCOL } from '../../core/protocol/frames.ts';
 import type { FromRunner, GateAnswer, QuestionState, ToRunner } from '../../core/protocol/messages.ts';
-import { requestHeader } from '../../core/protocol/request-header.ts';
+import { requestHeader } from '../../core/protocol/messages.ts';
 import { inert } from '../../core/text.ts';
 import { firstEndCause } from './end-cause.ts';
 import type { Attempt } from './launcher.ts';
-import { lost } from './lost.ts';
 
 type Reply = Extract<FromRunner, { id: string }>;
 

@@ -1,15 +1,12 @@
 import { paths } from '../../core/host/paths.ts';
-import type { Form } from '../../core/policy/form.ts';
-import { formText } from '../../core/policy/form.ts';
-import type { Pattern } from '../../core/policy/pattern.ts';
-import { mismatchOf } from '../../core/policy/pattern.ts';
-import type { Policy, Preset, Rule, RuleSet } from '../../core/policy/policy.ts';
+import { type Form, formText } from '../../core/policy/form.ts';
+import { mismatchOf, type Pattern } from '../../core/policy/pattern.ts';
+import type { EditRule, Policy, Preset, Rule, RuleSet } from '../../core/policy/policy.ts';
 import { quoteIfNeeded } from '../../core/text.ts';
 import { isUnknown, whyFullRoot } from '../../ui/policy/full-root.ts';
 import { mangledPaths } from '../../ui/policy/mangled-paths.ts';
 import { powerOf } from '../../ui/policy/powers.ts';
 import { sampleOf } from '../../ui/policy/values.ts';
-import { editWarning } from './edit-warnings.ts';
 import { mistakeWarning } from './mistakes.ts';
 import { windowsWarnings } from './windows-warnings.ts';
 
@@ -71,4 +68,29 @@ export function fileWarnings(file: RuleSet): string[] {
 export function policyWarnings({ allowUnsafe, allowedPrograms, file }: Policy): string[] {
   const ofSettings = [allowUnsafe ? UNSAFE_WARNING : undefined, ...allowedPrograms.map(programWarning)];
   return [...new Set(ofSettings.filter((warning) => warning !== undefined)), ...(file ? fileWarnings(file) : [])];
+}
+
+// Where root reads code, or settings that name code to run. Not exhaustive.
+const IN_ETC = `sudoers sudo.conf doas.conf polkit-1 pam.d security passwd shadow group gshadow ssh cron anacrontab systemd init.d
+  rc.local profile bash zsh environment ld.so default sysconfig apt dpkg dnf yum logrotate udev modprobe.d sysctl fstab crypttab
+  nginx apache2 httpd NetworkManager network netplan dhcp update-motd.d tmpfiles.d rsyslog fail2ban letsencrypt postfix docker
+  grub.d kernel nsswitch.conf exports`;
+const RUNS_AS_ROOT = [
+  ...IN_ETC.split(/\s+/).map((name) => `/etc/${name}`),
+  ...'/root/ /var/root/ /bin/ /sbin/ /lib /usr/bin/ /usr/sbin/ /usr/lib /usr/local/bin/ /usr/local/sbin/ /usr/local/lib /boot/'.split(
+    ' ',
+  ),
+  ...'/var/spool/cron /var/lib/dpkg/ /run/systemd/ /Library/LaunchDaemons/'.split(' '),
+];
+
+export function editWarning({ effect, label, files }: EditRule): string | undefined {
+  const reaches = (place: string) =>
+    files.some(({ value, before }) => {
+      const named = value?.directory === undefined ? before : value.directory.replace(/\/?$/, '/');
+      // On a Mac, /etc and /var are links into /private.
+      const covered = named.replace(/^\/private(?=\/(etc\/|var\/|$))/, '');
+      return covered.startsWith(place) || (value !== undefined && place.startsWith(covered));
+    });
+  const place = effect === 'allow' ? RUNS_AS_ROOT.find(reaches) : undefined;
+  return place && `The rule \`${label}\` amounts to full root: what is written in ${place} can run code as root.`;
 }

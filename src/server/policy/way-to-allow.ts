@@ -9,10 +9,9 @@ import type { Verdict } from '../../core/policy/verdict.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { inert } from '../../core/text.ts';
-import { fitsEveryShell } from '../../ui/shell-word.ts';
+import { fitsEveryShell, shellLine } from '../../ui/shell-line.ts';
 import { ownCommand } from '../own-command.ts';
 import type { Session } from '../session.ts';
-import { shellLine } from '../shell-line.ts';
 
 // What a denial tells the agent about changing the policy.
 

@@ -3,7 +3,7 @@ import { isAbsolute, join } from 'node:path';
 import { LIMITS } from '../../core/limits.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { mention } from '../../core/text.ts';
-import { didYouMean } from '../../ui/policy/spelling.ts';
+import { didYouMean } from '../../ui/policy/words.ts';
 
 // Readers for values as people type them. Each throws the cause and the fix.
 

@@ -4,7 +4,7 @@ import { MODES, type Mode } from '../../core/policy/modes.ts';
 import { commandFault } from '../../core/policy/request.ts';
 import { messageOf, orUndefined } from '../../core/problem.ts';
 import { mention, quoteIfNeeded } from '../../core/text.ts';
-import { didYouMean } from '../../ui/policy/spelling.ts';
+import { didYouMean } from '../../ui/policy/words.ts';
 import { SERVER_LIMITS } from '../limits.ts';
 import { booleanOf, readBytes, readChoice, readList, readPath, readSeconds, readSwitch, unquote } from './readers.ts';
 

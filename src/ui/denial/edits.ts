@@ -1,4 +1,4 @@
-import { HISTORY } from '../../core/edit/history-place.ts';
+import { HISTORY } from '../../core/edit/edit.ts';
 import { type EditFault, editRefusal } from '../../core/edit/problems.ts';
 import { paths } from '../../core/host/paths.ts';
 import type { Problem } from '../../core/problem.ts';
@@ -49,3 +49,9 @@ export function howToEditExposed(real: string): string {
 export function isEditFault(word: string | undefined): word is EditFault {
   return word !== undefined && Object.hasOwn(EDIT_HINTS, word);
 }
+
+export const cannotUndo = (cause: string): Problem => ({
+  code: 'cannot_undo',
+  message: `Nothing was touched: ${cause}.`,
+  hint: 'Tell the user. If a later change is named, undo with since.',
+});

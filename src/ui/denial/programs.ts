@@ -6,8 +6,7 @@ import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { clip, inert, mention, quote } from '../../core/text.ts';
 import { windows } from '../../core/windows/here.ts';
-import { quoteList } from '../policy/quote-list.ts';
-import { didYouMean } from '../policy/spelling.ts';
+import { didYouMean, quoteList } from '../policy/words.ts';
 import type { Occasion, Wording } from './wording.ts';
 
 function namedPrograms({ allowedPrograms, file }: Policy): string[] {

@@ -6,7 +6,7 @@ import { orUndefined } from '../../core/problem.ts';
 import type { RequestFault } from '../../core/problem-facts.ts';
 import { mention, quote } from '../../core/text.ts';
 import { windows } from '../../core/windows/here.ts';
-import { quoteList } from '../policy/quote-list.ts';
+import { quoteList } from '../policy/words.ts';
 import type { Wording } from './wording.ts';
 
 const FEWER = 'Split the work over several calls, or pass the data in stdin.';

@@ -5,8 +5,8 @@ import type { EditRule, Policy, Rule, RuleSet } from '../../core/policy/policy.t
 import { EDIT } from '../../core/policy/request.ts';
 import { faultMessage } from '../../core/policy/verdict.ts';
 import { commandLine, inert, quote, typedLine } from '../../core/text.ts';
-import { quoteList } from './quote-list.ts';
 import { describeValue } from './values.ts';
+import { quoteList } from './words.ts';
 
 const MOST_RULES_SHOWN = 200;
 

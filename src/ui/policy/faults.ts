@@ -7,7 +7,7 @@ import { policySchema, ruleSchema, valueSchema } from '../../core/policy-file/sc
 import { messageOf } from '../../core/problem.ts';
 import { commandLine, inert, mention } from '../../core/text.ts';
 import { explainMismatch } from './mismatch.ts';
-import { didYouMean } from './spelling.ts';
+import { didYouMean } from './words.ts';
 
 /** Names a rule or value, with the line that starts it where the file has the usual layout. */
 function describePlace(text: string, place: Place): string {

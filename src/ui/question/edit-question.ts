@@ -1,6 +1,7 @@
 import { factsOf, requestDigest, stateOfEdit } from '../../core/approval/facts.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import type { PreparedEdit, Version } from '../../core/edit/edit.ts';
+import { markOf, withoutMark } from '../../core/edit/encoding.ts';
 import { prepareEdit, textsOf } from '../../core/edit/prepare.ts';
 import { sha256 } from '../../core/hash.ts';
 import { fieldLines } from '../../core/lines.ts';
@@ -9,17 +10,17 @@ import type { Plan } from '../../core/policy/verdict.ts';
 import { typedLine } from '../../core/text.ts';
 import { unifiedDiff } from '../../effects/diff.ts';
 import { editProblem } from '../denial/edits.ts';
-import type { Asker, Question } from './question.ts';
 import {
+  type Asker,
   administrator,
   askerLines,
   commandQuestion,
   holdsWrapPath,
+  type Question,
   ruleLine,
   ruleNotes,
   WRAP_PATH_WARNING,
 } from './question.ts';
-import { readablePair } from './readable-pair.ts';
 
 const NOTHING = Buffer.alloc(0);
 const bytesOf = (version: Version) => (version === 'absent' ? NOTHING : version);
@@ -137,4 +138,11 @@ export function questionAbout(plan: Plan, request: Request, asker: Asker, prepar
     ? editQuestion(plan, request, asker, prepared ?? prepareEdit(plan, request, asker.caller))
     : commandQuestion(plan, request, asker);
   return Object.assign(question, { facts: factsOf(plan, request) });
+}
+
+/** Both as UTF-8, where that hides no difference between them. */
+export function readablePair(before: Buffer, after: Buffer): [Buffer, Buffer] {
+  const [old, next] = [withoutMark(before), withoutMark(after)];
+  const isAlike = markOf(before) === markOf(after) || before.length === 0 || after.length === 0;
+  return old && next && isAlike ? [old, next] : [before, after];
 }

@@ -3,7 +3,7 @@ import { askerOf, identityOf } from '../../../src/core/approval/asker.ts';
 import { isAsSeen, isStepAsSeen, requestDigest, stateOfEdit } from '../../../src/core/approval/facts.ts';
 import { chained, mayComeRight, stepKey } from '../../../src/core/approval/steps.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { requestHeader } from '../../../src/core/protocol/request-header.ts';
+import { requestHeader } from '../../../src/core/protocol/messages.ts';
 import { policyOf, rule } from '../../support/policy.ts';
 
 afterEach(() => vi.unstubAllGlobals());

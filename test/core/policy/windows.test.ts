@@ -12,7 +12,7 @@ const windows = asWindows(() => [
   import('../../../src/ui/question/file-lines.ts'),
   import('../../../src/core/host/caller.ts'),
   import('../../../src/server/policy/widening.ts'),
-  import('../../../src/server/shell-line.ts'),
+  import('../../../src/ui/shell-line.ts'),
 ]);
 const verdictOn = (rules, words, more) => windows.verdict(windows.policyOf(rules), words, more);
 const TRUSTING = "trusted_folders = ['c:/tools/']\n";

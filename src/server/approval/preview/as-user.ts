@@ -1,7 +1,7 @@
 import type { Facts, StepsFacts } from '../../../core/approval/facts.ts';
+import { ownName } from '../../../core/host/accounts.ts';
 import { currentCaller } from '../../../core/host/caller.ts';
 import { otherUsers } from '../../../core/host/other-users.ts';
-import { ownName } from '../../../core/host/own-name.ts';
 import { readPolicyText } from '../../../core/policy-file/read.ts';
 import { foresee, undoOfEditsAlone } from '../../../effects/make-preview.ts';
 import { LOOK_MS } from '../../../effects/preview.ts';

@@ -3,11 +3,10 @@ import { existsSync } from 'node:fs';
 import { version } from '../../../../package.json';
 import { ownFile } from '../../../core/host/self.ts';
 import type { Outcome } from '../../../core/process/outcome.ts';
-import { NEVER_STARTED, notElevated } from '../../../core/process/outcome.ts';
+import { lost, NEVER_STARTED, notElevated } from '../../../core/process/outcome.ts';
 import { portable } from '../../../core/protocol/portable-policy.ts';
 import { findNode } from '../../own-command.ts';
 import type { Attempt, Launcher } from '../launcher.ts';
-import { lost } from '../lost.ts';
 import type { FromKeeper, ToKeeper } from './messages.ts';
 
 // A `finish` command must outlive the server, and so must whatever reads its output, times it and records its end.

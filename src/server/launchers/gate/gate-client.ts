@@ -6,14 +6,15 @@ import {
   EDIT_REVISION,
   type InstallRecord,
   OWNER_REVISION,
+  type ReleaseState,
   STEPS_REVISION,
   STREAM_REVISION,
   UNDO_REVISION,
+  watchRelease,
 } from '../../../core/gate/install-record.ts';
 import { approverLine, type GateLayout, gateLayout } from '../../../core/gate/layout.ts';
-import { type ReleaseState, watchRelease } from '../../../core/gate/release.ts';
+import { ownName } from '../../../core/host/accounts.ts';
 import { currentCaller } from '../../../core/host/caller.ts';
-import { ownName } from '../../../core/host/own-name.ts';
 import { decide } from '../../../core/policy/decide.ts';
 import type { Policy } from '../../../core/policy/policy.ts';
 import type { Request } from '../../../core/policy/request.ts';

@@ -5,10 +5,9 @@ import { systemTool } from '../../../core/host/programs.ts';
 import { KIB, MIB } from '../../../core/limits.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
 import { rootIdentity } from '../../../core/process/as-root.ts';
-import { notElevated, type Outcome } from '../../../core/process/outcome.ts';
+import { lost, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { codeOf, type Launcher, PERSON_SAID_NO, promptText, type Wordings } from '../launcher.ts';
-import { lost } from '../lost.ts';
 import { launchSupervised } from '../unix/supervised.ts';
 
 // Data arrives only through argv. macOS remembers a password for five minutes for an identical script,

@@ -1,10 +1,11 @@
+import { ownName } from '../../../core/host/accounts.ts';
 import { childEnvironment, type Environment } from '../../../core/host/environment.ts';
-import { ownName } from '../../../core/host/own-name.ts';
 import { systemTool } from '../../../core/host/programs.ts';
 import type { Problem } from '../../../core/problem.ts';
 import { cannotStart } from '../../../core/process/as-root.ts';
 import { type Child, startChild } from '../../../core/process/child.ts';
 import type { Leftovers, Outcome } from '../../../core/process/outcome.ts';
+import { lost } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { listProcesses, ProcessTree } from '../../../core/process/processes.ts';
 import { hidesOthers } from '../../../core/process/stop.ts';
@@ -12,10 +13,8 @@ import { deferred } from '../../../core/process/waiting.ts';
 import { asksAgain } from '../../../core/sudo/wordings.ts';
 import { firstEndCause } from '../end-cause.ts';
 import { type Attempt, promptTimedOut } from '../launcher.ts';
-import { lost } from '../lost.ts';
-import { PS_ARGUMENTS, readProcessTable } from './process-table.ts';
 import { seeCommandStart } from './start-watch.ts';
-import { type ElevatedKill, ElevatedStopper, type StopMeans } from './stop.ts';
+import { type ElevatedKill, ElevatedStopper, PS_ARGUMENTS, readProcessTable, type StopMeans } from './stop.ts';
 
 /** A launcher that is handed the command itself, so that narrow rules match and the host's log shows it. */
 export interface DirectRoute extends StopMeans {

@@ -1,15 +1,13 @@
 import { existsSync } from 'node:fs';
-import { ownName } from '../../../core/host/own-name.ts';
+import { ownName } from '../../../core/host/accounts.ts';
 import { systemTool } from '../../../core/host/programs.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
 import type { Invocation, Plan } from '../../../core/policy/verdict.ts';
 import { throughEnv } from '../../../core/process/as-root.ts';
-import { type ElevationCode, notElevated, type Outcome } from '../../../core/process/outcome.ts';
+import { CANNOT_ELEVATE, type ElevationCode, lost, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { CANNOT_ELEVATE } from '../../../core/sudo/cannot-elevate.ts';
 import { inert } from '../../../core/text.ts';
 import { codeOf, type Launcher, type Wordings } from '../launcher.ts';
-import { lost } from '../lost.ts';
 import { killThrough, launchDirectly } from './direct.ts';
 
 const WORDINGS: Wordings = [

@@ -1,9 +1,8 @@
 import { systemTool } from '../../../core/host/programs.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
 import { throughEnv } from '../../../core/process/as-root.ts';
-import { type ElevationCode, notElevated, type Outcome } from '../../../core/process/outcome.ts';
+import { CANNOT_ELEVATE, type ElevationCode, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { CANNOT_ELEVATE } from '../../../core/sudo/cannot-elevate.ts';
 import { type Attempt, codeOf, type Launcher, PERSON_SAID_NO, probablyFailed, type Wordings } from '../launcher.ts';
 import { launchDirectly } from './direct.ts';
 import { launchSupervised } from './supervised.ts';

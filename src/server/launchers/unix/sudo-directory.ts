@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
 import { posix } from 'node:path';
-import { ownName } from '../../../core/host/own-name.ts';
+import { ownName } from '../../../core/host/accounts.ts';
 import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined, type Problem } from '../../../core/problem.ts';
 import { probe } from '../../../core/process/probe.ts';

@@ -1,11 +1,12 @@
 import { statSync } from 'node:fs';
+import { ownName } from '../../../core/host/accounts.ts';
 import { readStart } from '../../../core/host/caller.ts';
 import type { Environment } from '../../../core/host/environment.ts';
-import { ownName } from '../../../core/host/own-name.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
 import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined, type Problem } from '../../../core/problem.ts';
 import type { ElevationCode, Outcome } from '../../../core/process/outcome.ts';
+import { lost } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { passwordlessEntries } from '../../../core/sudo/listing.ts';
 import {
@@ -21,7 +22,6 @@ import {
 } from '../../../core/sudo/wordings.ts';
 import { inert, mention } from '../../../core/text.ts';
 import { PERSON_SAID_NO, probablyFailed } from '../launcher.ts';
-import { lost } from '../lost.ts';
 import { missingDesktopHint } from './desktop.ts';
 
 // A command can print sudo's words and exit 1, so the words only prompt questions to sudo that run nothing.

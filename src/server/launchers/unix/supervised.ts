@@ -10,13 +10,12 @@ import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import { cannotStart, throughEnv, wordsAsUser } from '../../../core/process/as-root.ts';
 import { type Child, type Command, startChild } from '../../../core/process/child.ts';
-import { NEVER_STARTED, notElevated, type Outcome, type StreamName } from '../../../core/process/outcome.ts';
+import { lost, NEVER_STARTED, notElevated, type Outcome, type StreamName } from '../../../core/process/outcome.ts';
 import { deferred, within } from '../../../core/process/waiting.ts';
 import { inert } from '../../../core/text.ts';
 import supervisor from '../../../root/supervisor.sh';
 import { type EndCause, firstEndCause } from '../end-cause.ts';
 import { type Attempt, promptTimedOut } from '../launcher.ts';
-import { lost } from '../lost.ts';
 import { ReportReader } from './supervisor-reports.ts';
 
 /** A launcher whose commands the server cannot signal, so that a supervisor stops them as root. */

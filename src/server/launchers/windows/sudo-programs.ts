@@ -19,3 +19,20 @@ export const gsudo = windowsLauncher({
     return { ...notElevated('unavailable', message, hint), mayBeRefusal: true };
   },
 });
+
+const [CANCELLED, DISABLED, DISABLED_BY_POLICY, USER_NOT_ALLOWED] = [0x800704c7, 0x80070005, 0x800704ec, 0x800710e0];
+
+export const windowsSudo = windowsLauncher({
+  name: 'windows_sudo',
+  find: () => systemTool('sudo'),
+  // The runner needs no streams, so whichever mode the machine is set to will do.
+  command: (launcher, node, runnerArguments) => ({ words: [launcher, node, ...runnerArguments] }),
+  readFailure(exitCode, output) {
+    const message = quoteLauncher(output) || `sudo.exe ended with status ${exitCode}.`;
+    if (exitCode === CANCELLED) return notElevated('dismissed', message, PERSON_SAID_NO);
+    if (exitCode === DISABLED_BY_POLICY || exitCode === USER_NOT_ALLOWED)
+      return notElevated('host_refused', message, 'Use mode windows_uac.');
+    const enable = exitCode === DISABLED ? 'The user can turn sudo on in Settings, under System. Or use' : 'Use';
+    return notElevated('unavailable', message, `${enable} mode windows_uac.`);
+  },
+});

@@ -1,3 +1,0 @@
-import { windows } from '../windows/here.ts';
-
-export const HISTORY = windows?.editHistory ?? '/var/lib/sudo39/edits';
