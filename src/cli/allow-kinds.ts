@@ -6,7 +6,7 @@ import { findAccount, ownName } from '../core/host/accounts.ts';
 import { anyoneButRoot, type Caller, currentCaller } from '../core/host/caller.ts';
 import { tracePath } from '../core/host/trace.ts';
 import { mention } from '../core/text.ts';
-import { LOOK_MS } from '../effects/preview.ts';
+import { PREVIEW_MS } from '../effects/preview.ts';
 import { ownCommand } from '../server/own-command.ts';
 import { READING_PRESET, withAllowance } from '../ui/policy/permanent-rule.ts';
 import { type Onlooker, pathFault, pathRisk, unitRisk } from '../ui/policy/permanent-rule-risks.ts';
@@ -65,7 +65,7 @@ export async function allowKinds(
   if (read.length > 0) requireReadingPreset(file);
   const account = file.gateUser ?? ownName();
   const caller = callerNamed(account);
-  const onlooker = () => ({ account, caller, deadline: performance.now() + LOOK_MS });
+  const onlooker = () => ({ account, caller, deadline: performance.now() + PREVIEW_MS });
   const [paths, units] = [[...new Set(read.map((path) => checkedPath(path, onlooker())))], unit.map(checkedUnit)];
   const before = file.read();
   let after = file.parse(before);

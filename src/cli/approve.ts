@@ -7,15 +7,15 @@ import { ownName } from '../core/host/accounts.ts';
 import { currentCaller } from '../core/host/caller.ts';
 import { quoteIfNeeded } from '../core/text.ts';
 import { formerApprovalDirectory, ownApprovalDirectory } from '../server/approval/own-directory.ts';
-import { startOwnLooker, withOwnForesight } from '../server/approval/preview/user-previews.ts';
+import { startUserPreviews, withUserPreview } from '../server/approval/preview/user-previews.ts';
 import { waysToAnswer } from '../server/approval/ways-to-answer.ts';
 import { createAudit } from '../server/audit.ts';
 import { ownCommand } from '../server/own-command.ts';
 import { readSettings } from '../server/settings/settings.ts';
 import { review } from '../ui/console/review.ts';
-import type { Desk } from '../ui/console/screen.ts';
+import type { Screen } from '../ui/console/screen.ts';
 import { watch } from '../ui/console/watch.ts';
-import { withLastingRule } from '../ui/question/add-rule.ts';
+import { withPermanentRule } from '../ui/question/add-rule.ts';
 import { changeOwnPolicy, ownPolicyFile } from './policy-in-force.ts';
 import type { Subcommand } from './subcommand.ts';
 import { hasColour, print } from './subcommand.ts';
@@ -56,19 +56,19 @@ An approval covers that exact request, once, for five minutes. Exits 1 when some
     // This code is the user's to change, so it must neither show the gate's questions nor see the password.
     if (existsSync(layout.gate) && !isOwnWaiting) return pointToApprover(layout, id, values.watch === true);
     const { auditFile } = readSettings(process.env);
-    const desk: Desk = {
+    const desk: Screen = {
       directory,
       person: ownName(),
       hasColour: hasColour(),
-      word: withOwnForesight,
+      word: withUserPreview,
       record: (record, question) => void createAudit(auditFile ?? question.auditFile, undefined)(record),
       addRule(always) {
         const file = ownPolicyFile(always.policy);
-        return changeOwnPolicy(file, (text) => withLastingRule(file.parse(text), always, currentCaller()));
+        return changeOwnPolicy(file, (text) => withPermanentRule(file.parse(text), always, currentCaller()));
       },
     };
     if (!values.watch) return (await review(desk, id, 'terminal')) ? 0 : 1;
-    startOwnLooker();
+    startUserPreviews();
     await watch(desk);
     return 0;
   },

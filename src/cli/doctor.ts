@@ -1,9 +1,9 @@
 import { parseArgs } from 'node:util';
 import { fieldLines } from '../core/lines.ts';
 import { MODES } from '../core/policy/modes.ts';
-import { inert } from '../core/text.ts';
+import { escapeForTerminal } from '../core/text.ts';
 import { cacheLines } from '../server/launchers/windows/cache-markers.ts';
-import { sandboxSign } from '../server/sandbox.ts';
+import { sandboxEvidence } from '../server/sandbox.ts';
 import type { Session } from '../server/session.ts';
 import { readChoice } from '../server/settings/readers.ts';
 import { type Diagnosis, diagnose } from './setup/diagnosis.ts';
@@ -20,7 +20,7 @@ const OPTIONS = {
 } as const;
 
 function section(title: string, lines: string[]): string[] {
-  return lines.length === 0 ? [] : ['', title, ...lines.map((line) => `  ${inert(line)}`)];
+  return lines.length === 0 ? [] : ['', title, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
 }
 
 const withFix = (line: string, fix: string | undefined) => (fix ? [line, `  fix: ${fix}`] : [line]);
@@ -114,7 +114,7 @@ It finds the gate, or the policy that init wrote. If your client sets other vari
     const { values } = parseArgs({ args, options: OPTIONS });
     const mode = readChoice(MODES)(values.mode ?? 'auto');
     const settings = settingsWith(values.policy);
-    const sign = sandboxSign();
+    const sign = sandboxEvidence();
     if (sign !== undefined) return withSession(settings, (session) => declineToJudge(session, sign, values.json));
     async function examine(session: Session, signal: AbortSignal): Promise<number> {
       const diagnosis = await diagnose(session);

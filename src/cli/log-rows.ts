@@ -1,11 +1,13 @@
-import { commandLine, inert, quote } from '../core/text.ts';
+import { commandLine, escapeForTerminal, quote } from '../core/text.ts';
 import type { StoredRecord } from './audit-reader.ts';
 
 const SCOPES: Record<string, string> = { '15_minutes': ' for 15 minutes', always: ' always' };
 const ENDS = ['finish', 'deny', 'error'];
 
 function row(widths: number[], cells: unknown[]): string {
-  return inert(cells.map((cell, index) => String(cell ?? '').padEnd(widths[index] ?? 0)).join('  ')).trimEnd();
+  return escapeForTerminal(
+    cells.map((cell, index) => String(cell ?? '').padEnd(widths[index] ?? 0)).join('  '),
+  ).trimEnd();
 }
 const withEvent = (...cells: unknown[]) => row([19, 13, 11, 24], cells);
 const withoutEvent = (...cells: unknown[]) => row([19, 11, 24], cells);

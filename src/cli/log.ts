@@ -5,7 +5,7 @@ import { gateLayout, LOG_FILES, LOG_GENERATIONS } from '../core/gate/layout.ts';
 import { ownName } from '../core/host/accounts.ts';
 import { paths } from '../core/host/paths.ts';
 import { orUndefined } from '../core/problem.ts';
-import { inert, mention } from '../core/text.ts';
+import { escapeForTerminal, mention } from '../core/text.ts';
 import { resultSchema } from '../server/jobs/result-schema.ts';
 import { readChoice } from '../server/settings/readers.ts';
 import { readSettings } from '../server/settings/settings.ts';
@@ -113,7 +113,9 @@ On a terminal each request takes one line, which --follow shows once it has ende
         const told = [...new Set(records.map((record) => stories.add(record)))];
         const wanted = told.filter((story) => story.some(isWanted) && (!isFollowing || hasEnded(story)));
         for (const story of latest(wanted)) print(requestRow(story));
-      } else for (const record of latest(records)) print(json ? inert(JSON.stringify(record)) : recordRow(record));
+      } else
+        for (const record of latest(records))
+          print(json ? escapeForTerminal(JSON.stringify(record)) : recordRow(record));
     }
 
     if (!json) print(stories ? REQUEST_HEADING : RECORD_HEADING);

@@ -4,7 +4,7 @@ import { delimiter, dirname, join } from 'node:path';
 import { isatty } from 'node:tty';
 import { errnoOf, messageOf, orUndefined } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
-import { sandboxSign } from '../server/sandbox.ts';
+import { sandboxEvidence } from '../server/sandbox.ts';
 import { bySignal } from './foreground.ts';
 import { splitAtCommand } from './request-options.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
@@ -46,7 +46,7 @@ async function runWrapped(words: string[]): Promise<number> {
   // Where it cannot be made, the calls work all the same, but can have no pass.
   const ownDirectory = orUndefined(() => newWrapDirectory(dirname(directory)));
   // Only /proc can show that a caller is in no sandbox. If there is no place for the socket, each call serves itself.
-  const canServe = process.platform === 'linux' && hasOwnGate() && !sandboxSign();
+  const canServe = process.platform === 'linux' && hasOwnGate() && !sandboxEvidence();
   const warm = canServe && ownDirectory ? await warmIn(ownDirectory, stop.signal).catch(() => undefined) : undefined;
   const exitCode = await runWith(directory, words, {
     [SOCKET_VARIABLE]: warm?.path,

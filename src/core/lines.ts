@@ -1,4 +1,4 @@
-import { clip, inert } from './text.ts';
+import { clip, escapeForTerminal } from './text.ts';
 
 // Layouts that the gate has no need of.
 
@@ -10,7 +10,7 @@ export function readableLine(line: string): string {
     column += gap + part.length;
     return ' '.repeat(gap) + part;
   });
-  return inert(spaced.join('').replaceAll('\\u', '\\u005cu'));
+  return escapeForTerminal(spaced.join('').replaceAll('\\u', '\\u005cu'));
 }
 
 /** `name: value` lines, without those that have nothing to say. */
@@ -20,7 +20,7 @@ export function fieldLines(fields: Record<string, string | number | boolean | un
 
 /** A launcher's own words, on one harmless line. */
 export function quoteLauncher(stderr: string): string {
-  return clip(inert(stderr.trim().replace(/\s*\n\s*/g, ' ')), 500);
+  return clip(escapeForTerminal(stderr.trim().replace(/\s*\n\s*/g, ' ')), 500);
 }
 
 /** For a shell script that goes on a command line, all of which the host's log gets. */

@@ -9,12 +9,12 @@ function escapeUnits(character: string): string {
 }
 
 /** One harmless line. The escapes are JSON's, so a line of JSON keeps its meaning. */
-export function inert(text: string): string {
+export function escapeForTerminal(text: string): string {
   return text.replace(DECEPTIVE, escapeUnits);
 }
 
 export function quote(text: string): string {
-  return inert(JSON.stringify(text));
+  return escapeForTerminal(JSON.stringify(text));
 }
 
 function isPlain(word: string): boolean {
@@ -33,7 +33,8 @@ export function commandLine(words: readonly string[]): string {
 /** As a person would type it. Double quotes mean that escapes such as \n stand for what cannot be shown. */
 export function typedLine(words: readonly string[]): string {
   // On Windows an apostrophe is doubled, as in PowerShell, so that a path's backslashes need not be.
-  const needsEscapes = (word: string) => inert(word) !== word || (word.includes("'") && process.platform !== 'win32');
+  const needsEscapes = (word: string) =>
+    escapeForTerminal(word) !== word || (word.includes("'") && process.platform !== 'win32');
   const typed = (word: string) => (needsEscapes(word) ? quote(word) : `'${word.replaceAll("'", "''")}'`);
   return words.map((word) => (isPlain(word) ? word : typed(word))).join(' ');
 }

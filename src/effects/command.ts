@@ -6,7 +6,7 @@ import { MIB } from '../core/limits.ts';
 import { type Effect, Unknown } from './effect.ts';
 
 /** A command as a family of programs sees it. Without the gate this process is the user's, and sees only what they can. */
-export interface Command {
+export interface Invocation {
   name: string;
   path: string;
   /** With what the rule prepends. */
@@ -26,7 +26,7 @@ export interface Command {
 }
 
 /** By a program's name. Each may throw `Unknown`, and must change nothing and run nothing of the agent's. */
-export type Family = Record<string, (command: Command) => Effect>;
+export type Family = Record<string, (command: Invocation) => Effect>;
 
 export interface ToolOptions {
   input?: Buffer;
@@ -42,7 +42,7 @@ const NOBODY = { uid: 65534, gid: 65534 };
 
 /** Asks a system tool, in English. Nothing if it is not installed. Throws `Unknown` if it does not answer in time. */
 export function askTool(
-  { deadline }: Pick<Command, 'deadline'>,
+  { deadline }: Pick<Invocation, 'deadline'>,
   name: string,
   args: string[],
   options: ToolOptions = {},

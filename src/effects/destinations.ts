@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import { stateOf } from '../core/approval/facts.ts';
-import type { Seen, Watched } from '../core/approval/grant.ts';
+import type { Snapshot, Watched } from '../core/approval/grant.ts';
 import type { Caller } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import type { Plan } from '../core/policy/verdict.ts';
@@ -20,7 +20,7 @@ function followedPart(path: string, program: string): string {
  * Binds a yes to where its directory and each named path lead, even those that the agent cannot change.
  * Root can: an earlier step, or another approved command, may copy or unpack a link of the agent's there.
  */
-export function withDestinations(seen: Seen, { path: program, cwd }: Plan, caller: Caller): Seen {
+export function withDestinations(seen: Snapshot, { path: program, cwd }: Plan, caller: Caller): Snapshot {
   const followed = (seen.safe ?? []).map((path) => followedPart(path, program));
   const places = [...new Set([cwd, ...followed])].flatMap((path): Watched[] => {
     const trace = paths.traceFile(path, caller, cwd);

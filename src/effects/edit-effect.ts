@@ -28,6 +28,6 @@ export function editEffect(plan: Plan, request: Request, { caller }: { caller: C
     kind: 'changes',
     summary: summary(),
     dangers: fault ? [] : [dangerOfChanging(plan.real) ?? []].flat(),
-    reach: { paths: [...missing, plan.real].map((path) => ({ path })) },
+    targets: { paths: [...missing, plan.real].map((path) => ({ path })) },
   };
 }

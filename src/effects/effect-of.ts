@@ -4,7 +4,7 @@ import { hostVariables } from '../core/host/host-variables.ts';
 import type { Request } from '../core/policy/request.ts';
 import type { Plan } from '../core/policy/verdict.ts';
 import { errnoOf } from '../core/problem.ts';
-import type { Command, Family } from './command.ts';
+import type { Family, Invocation } from './command.ts';
 import { type Effect, Unknown } from './effect.ts';
 import { ACCESS } from './files/access.ts';
 import { DELETING } from './files/deleting.ts';
@@ -12,7 +12,7 @@ import { withNamedFilesSaved } from './files/named-copies.ts';
 import { READING } from './files/reading.ts';
 import { WRITING } from './files/writing.ts';
 import { PACKAGES } from './packages/index.ts';
-import { LOOK_MS } from './preview.ts';
+import { PREVIEW_MS } from './preview.ts';
 import { readsScript } from './program-habits.ts';
 import { SYSTEM } from './system/index.ts';
 import { mayRunUnits } from './system/unit-dangers.ts';
@@ -41,7 +41,7 @@ function doubtAbout({ path, doubt, env, askedVariables }: Plan): string | undefi
     : undefined;
 }
 
-function predicted(command: Command): Effect {
+function predicted(command: Invocation): Effect {
   const { name, path } = command;
   const predict = KNOWN.get(name.replace(/^(mkfs)\..*/, '$1'));
   try {
@@ -56,29 +56,29 @@ function predicted(command: Command): Effect {
   }
 }
 
-function withDoubt(effect: Effect, plan: Plan, command: Command): Effect {
+function withDoubt(effect: Effect, plan: Plan, command: Invocation): Effect {
   const doubt = doubtAbout(plan);
   if (doubt === undefined || (effect.kind === 'unknown' && !plan.askedVariables)) return effect;
   // What it would do by itself, it may well do still.
   return {
     ...unknownEffect(doubt, command, effect.dangers),
     destroys: effect.destroys,
-    reach: effect.reach,
-    stays: effect.reach?.leavesNoCopy ? effect.stays : undefined,
+    targets: effect.targets,
+    stays: effect.targets?.leavesNoCopy ? effect.stays : undefined,
   };
 }
 
-/** It may block for as long as a disk does, so people's screens call it through a `Looker`. */
+/** It may block for as long as a disk does, so people's screens call it through a `PreviewWorker`. */
 export function effectOf(
   plan: Plan,
   request: Request,
   asker: { account: string; caller: Caller },
-  deadline = performance.now() + LOOK_MS,
+  deadline = performance.now() + PREVIEW_MS,
 ): Effect {
   const { path, args, cwd, env, user } = plan;
   const input = request.stream ? 'stream' : request.stdin;
   const { account, caller } = asker;
-  const command: Command = { name: basename(path), path, args, cwd, env, user, input, account, caller, deadline };
+  const command: Invocation = { name: basename(path), path, args, cwd, env, user, input, account, caller, deadline };
   const effect = withNamedFilesSaved(withShredding(predicted(command), command), command);
   const told = withDoubt(effect, plan, command);
   // Where the effect is unknown, nothing has shown that the agent cannot change what a unit runs.

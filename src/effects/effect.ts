@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 // Promise 11: what a question says of a command's effect is true, or it says that it does not know.
 
 /** What a path would be afterwards. What is left out is not predicted. */
-export interface Outcome {
+export interface PredictedFile {
   type: 'file' | 'directory' | 'link';
   /** Whether it is made or written anew. Otherwise only its access or its times change. */
   isWritten?: boolean;
@@ -19,11 +19,11 @@ export interface Outcome {
 export interface FileChange {
   path: string;
   before?: Stats;
-  after?: Outcome;
+  after?: PredictedFile;
 }
 
 /** All that a command changes, apart from what is in /etc. An undo must cover it. */
-export interface Reach {
+export interface Targets {
   /** `tree`: with all that is under it. `access`: its content stays, so only its owner, mode and times matter. */
   paths?: { path: string; raw?: string; isTree?: boolean; isAccess?: boolean }[];
   /** Units that it starts, stops, restarts, reloads, enables or disables. */
@@ -50,7 +50,7 @@ export interface Effect {
   marks?: string[];
   /** The data that it destroys, as in "3 files (2 kB)". That is a danger where it cannot be undone. */
   destroys?: string;
-  reach?: Reach;
+  targets?: Targets;
   /** All that is at `reach.paths` now, where the look has listed that anyway. */
   present?: { path: string; raw?: string; entry: Stats }[];
   /** What no undo could put back, as in "removed packages are not put back". Without it, `reach` and /etc are all that changes. */

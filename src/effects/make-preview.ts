@@ -10,30 +10,32 @@ import { DELETING } from './files/deleting.ts';
 import { withHolders } from './files/open-files.ts';
 import { WRITING } from './files/writing.ts';
 import { PACKAGES } from './packages/index.ts';
-import { BLIND, type Foresight, LOOK_MS, type Undo } from './preview.ts';
+import { PREVIEW_MS, type Preview, TIMED_OUT_PREVIEW, type Undoability } from './preview.ts';
 
-export interface Viewpoint {
+export interface PreviewContext {
   account: string;
   caller: Caller;
   /** What could be put back of a request that changes something. */
-  undoOf(effect: Effect, request: Request): Undo;
+  undoOf(effect: Effect, request: Request): Undoability;
   /** On the clock of `performance.now()`. */
   deadline?: number;
 }
 
-export function undoOfEditsAlone(why: string): Viewpoint['undoOf'] {
+export function undoOfEditsAlone(why: string): PreviewContext['undoOf'] {
   return (_effect, { edit }) => {
     if (!edit) return { level: 'no', what: `${why} only edits can be undone` };
     return edit.action === 'undo' ? { level: 'no', what: 'an undo of an edit keeps no copy' } : { level: 'yes' };
   };
 }
 
-export function effectOfRequest(plan: Plan, request: Request, viewpoint: Viewpoint): Effect {
-  const { deadline = performance.now() + LOOK_MS } = viewpoint;
-  const effect = request.edit ? editEffect(plan, request, viewpoint) : effectOf(plan, request, viewpoint, deadline);
+export function effectOfRequest(plan: Plan, request: Request, context: PreviewContext): Effect {
+  const { deadline = performance.now() + PREVIEW_MS } = context;
+  const effect = request.edit ? editEffect(plan, request, context) : effectOf(plan, request, context, deadline);
   // The agent can make a look slow, and must not be rid of a danger that way.
   const isLate = effect.kind === 'unknown' && performance.now() > deadline && process.platform === 'linux';
-  return isLate ? { ...effect, dangers: [...(effect.dangers ?? []), ...BLIND.dangers] } : withHolders(effect, deadline);
+  return isLate
+    ? { ...effect, dangers: [...(effect.dangers ?? []), ...TIMED_OUT_PREVIEW.dangers] }
+    : withHolders(effect, deadline);
 }
 
 /** These keep the kernel's log, its addresses, and other accounts' memory and files from ordinary users. */
@@ -41,11 +43,11 @@ const GUARDING_SETTING =
   /^\/proc\/sys\/(kernel\/(dmesg_restrict|kptr_restrict|perf_event_paranoid|unprivileged_bpf_disabled|core_pattern|yama\/)|fs\/(protected_|suid_dumpable))/;
 
 /** Whether it may let the agent read what it could not. No undo takes back what has been read. */
-function isRevealing({ reveals = [], reach }: Effect): boolean {
+function isRevealing({ reveals = [], targets: reach }: Effect): boolean {
   return reveals.length > 0 || (reach?.settings ?? []).some((path) => GUARDING_SETTING.test(path));
 }
 
-export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<Viewpoint, 'undoOf'>): Foresight {
+export function previewOf(effect: Effect, request: Request, { undoOf }: Pick<PreviewContext, 'undoOf'>): Preview {
   const {
     kind,
     summary,
@@ -85,8 +87,8 @@ export function foresightOf(effect: Effect, request: Request, { undoOf }: Pick<V
   };
 }
 
-export function foresee(plan: Plan, request: Request, viewpoint: Viewpoint): Foresight {
-  return foresightOf(effectOfRequest(plan, request, viewpoint), request, viewpoint);
+export function previewRequest(plan: Plan, request: Request, context: PreviewContext): Preview {
+  return previewOf(effectOfRequest(plan, request, context), request, context);
 }
 
 /** Even where we cannot say what one of these would do, it is there to change something. */
@@ -97,7 +99,7 @@ const CHANGERS = new Set([...Object.keys({ ...DELETING, ...WRITING, ...ACCESS, .
  * A change that does nothing today, such as removing a missing file, may do much tomorrow.
  */
 export function isRepeatable(
-  { kind, destroys, reach, ownUnits, isRestart }: Effect,
+  { kind, destroys, targets: reach, ownUnits, isRestart }: Effect,
   { command, args }: Request,
 ): boolean {
   if (destroys !== undefined || reach?.paths?.length) return false;

@@ -2,20 +2,20 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { messageOf, orUndefined } from '../core/problem.ts';
 import { deferred, within } from '../core/process/waiting.ts';
-import { LOOK_MS } from './preview.ts';
+import { PREVIEW_MS } from './preview.ts';
 
 // A look can block for good, as on a dead network mount. So it is made in a process that can be given up.
 
 type Answer<Result> = { result: Result } | { error: string };
 
 /** The files that a look needs were deleted while this process ran, so no later look can be made either. */
-export class LookerGone extends Error {
+export class PreviewWorkerGone extends Error {
   constructor() {
     super('sudo39 was upgraded or removed while this was open. Start it again: no waiting question has been refused.');
   }
 }
 
-export class Looker<Job extends object, Result> {
+export class PreviewWorker<Job extends object, Result> {
   #child?: ChildProcess;
   #turn: Promise<unknown> = Promise.resolve();
 
@@ -41,11 +41,11 @@ export class Looker<Job extends object, Result> {
 
   async #look(job: Job): Promise<Result | undefined> {
     const canStart = existsSync(this.file) && existsSync(process.execPath);
-    if (!this.#child?.connected && !canStart) throw new LookerGone();
+    if (!this.#child?.connected && !canStart) throw new PreviewWorkerGone();
     const [child, answer] = [this.start(), deferred<Answer<Result>>()];
     const onEnd = () => answer.resolve({ error: 'the process that looks at the machine has ended.' });
     child.once('message', answer.resolve).once('disconnect', onEnd).send(job);
-    const given = await within(answer.promise, LOOK_MS + 1000);
+    const given = await within(answer.promise, PREVIEW_MS + 1000);
     child.off('message', answer.resolve).off('disconnect', onEnd);
     if (given && 'error' in given) throw new Error(given.error);
     if (given) return given.result;
@@ -54,7 +54,7 @@ export class Looker<Job extends object, Result> {
     return undefined;
   }
 
-  /** Nothing if it takes too long. Throws `LookerGone` if no process can be started for it. */
+  /** Nothing if it takes too long. Throws `PreviewWorkerGone` if no process can be started for it. */
   look(job: Job): Promise<Result | undefined> {
     const looked = this.#turn.then(() => this.#look(job));
     this.#turn = looked.catch(() => {});
@@ -63,7 +63,7 @@ export class Looker<Job extends object, Result> {
 }
 
 /** The other side. Resolves when its parent has gone. */
-export function serveLooks<Job>(look: (job: Job) => unknown): Promise<boolean> {
+export function servePreviews<Job>(look: (job: Job) => unknown): Promise<boolean> {
   process.on('message', async (job) => {
     try {
       process.send?.({ result: await look(job as Job) });

@@ -2,12 +2,12 @@ import type { Effect } from './effect.ts';
 
 // An effect as a question tells it. This file looks at nothing, so that whoever shows a question loads little.
 
-/** For one look. A `Looker` gives up a second later. */
-export const LOOK_MS = 3500;
+/** For one look. A `PreviewWorker` gives up a second later. */
+export const PREVIEW_MS = 3500;
 
 const LEVELS = ['no', 'in part', 'yes'] as const;
 
-export interface Undo {
+export interface Undoability {
   level: (typeof LEVELS)[number];
   /** What would stay, or why. */
   what?: string;
@@ -16,7 +16,7 @@ export interface Undo {
 }
 
 /** What a yes is given for. */
-export interface Basis {
+export interface ApprovedEffect {
   dangers: string[];
   /** Absent where the question did not say what would happen. */
   marks?: string[];
@@ -25,14 +25,14 @@ export interface Basis {
   /** Its files were predicted, so the yes does not cover a run whose effect is unknown. */
   isPredicted?: boolean;
   isUnknown?: boolean;
-  undo?: Undo['level'];
+  undo?: Undoability['level'];
   /** No look came back, and another would hang as well. */
   isBlind?: boolean;
 }
 
-export interface Foresight extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
+export interface Preview extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
   /** Absent for a request that only looks or reads. */
-  undo?: Undo;
+  undo?: Undoability;
   /** It can be undone, only restarts or reloads, or shows only names and states, and reveals nothing. The lesser pass covers these. */
   isRoutine?: boolean;
   /** A rule that allows exactly this command for good may be offered. */
@@ -42,12 +42,12 @@ export interface Foresight extends Required<Pick<Effect, 'kind' | 'summary' | 'd
   ownUnits?: string[];
   /** It starts a unit whose programs the agent may be able to change, so no timed yes may cover it. */
   mayRunAgentsCode?: boolean;
-  basis: Basis;
+  basis: ApprovedEffect;
 }
 
 const TOO_SLOW = 'sudo39 could not see in time what it would do, so it may destroy data for good.';
 
-export const BLIND: Foresight = {
+export const TIMED_OUT_PREVIEW: Preview = {
   kind: 'unknown',
   summary: 'unknown: looking at the machine took too long',
   undo: { level: 'no', what: 'nothing can be saved first' },
@@ -64,7 +64,7 @@ export const ASKS_AGAIN = {
 };
 
 /** Whether it would now do more than the yes was given for, or could be taken back less. */
-export function hasGrown(now: Basis, then: Basis): boolean {
+export function hasGrown(now: ApprovedEffect, then: ApprovedEffect): boolean {
   const addsTo = (old: string[], next: string[] = []) => new Set([...old, ...next]).size > new Set(old).size;
   const isLessUndone = now.undo && then.undo && LEVELS.indexOf(now.undo) < LEVELS.indexOf(then.undo);
   const doesMore = then.marks && addsTo(then.marks, now.marks);
@@ -73,7 +73,7 @@ export function hasGrown(now: Basis, then: Basis): boolean {
   return Boolean(addsTo(then.dangers, now.dangers) || doesMore || exposesMore || isLessKnown || isLessUndone);
 }
 
-export function forecastLines({ dangers, summary, undo }: Foresight): string[] {
+export function previewLines({ dangers, summary, undo }: Preview): string[] {
   return [
     ...dangers.map((danger) => `Danger: ${danger}`),
     `Effect: ${summary}`,

@@ -27,12 +27,12 @@ export interface Placed {
   changes?: string[];
 }
 
-const pathsOf = ({ reach }: Effect) => reach?.paths?.map(({ path }) => path) ?? [];
+const pathsOf = ({ targets: reach }: Effect) => reach?.paths?.map(({ path }) => path) ?? [];
 export const changesNothing = ({ kind }: Pick<Effect, 'kind'>) => kind === 'looks' || kind === 'reads';
 
 /** Whether it changes nothing but what lies at its own paths. A link would make other paths lead there. */
 function isContained({ plan, effect, isEdit }: Foreseen): boolean {
-  const { files, stays, dangers = [], reach } = effect;
+  const { files, stays, dangers = [], targets: reach } = effect;
   if (!(files || isEdit) || stays || dangers.length > 0 || pathsOf(effect).length > MOST_PATHS) return false;
   const entries = [
     ...(files ?? []).map(({ before }) => before),

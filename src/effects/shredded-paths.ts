@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { Command } from './command.ts';
+import type { Invocation } from './command.ts';
 
 // Which files a command that we cannot predict may hand to `shred`. Undo deletes its copies of those that then change.
 
@@ -20,7 +20,7 @@ function wordsOfScripts(scripts: string[]): string[] {
   return pipelines.flatMap((pipeline) => wordsIn(pipeline.replaceAll('=', ' ')));
 }
 
-export function mayBeShredded({ name, args, cwd }: Pick<Command, 'name' | 'args' | 'cwd'>): string[] {
+export function mayBeShredded({ name, args, cwd }: Pick<Invocation, 'name' | 'args' | 'cwd'>): string[] {
   // The script may be a shell's own argument, or that of one which env or find starts.
   const hasScript = name !== 'shred' && args.some((word) => /\s/.test(word) && RUNS_SHRED.test(word));
   const words = hasScript ? wordsOfScripts(args) : args;

@@ -1,6 +1,6 @@
 import type { Environment } from '../core/host/environment.ts';
 import { hostVariables } from '../core/host/host-variables.ts';
-import { askTool, type Command, type ToolOptions } from './command.ts';
+import { askTool, type Invocation, type ToolOptions } from './command.ts';
 import { Unknown } from './effect.ts';
 
 // A trial lets a program answer for itself, in a form that changes nothing. What a pattern matches depends on the locale,
@@ -11,7 +11,7 @@ const LOCALE_VARIABLE = /^(LANG|LC_[A-Z]+)$/;
 const LOCALE_NAME = /^(\w[\w.@-]*)?$/;
 
 /** The host's variables, then the request's locale. Any other variable of the request could run the agent's code before a yes. */
-function variablesOf({ env = {} }: Command): Environment {
+function variablesOf({ env = {} }: Invocation): Environment {
   const locale = Object.entries(env).filter(([name]) => LOCALE_VARIABLE.test(name));
   if (!locale.every(([, value]) => LOCALE_NAME.test(value))) throw new Unknown('its locale is not a plain name');
   // LANGUAGE changes only the language of messages.
@@ -19,7 +19,7 @@ function variablesOf({ env = {} }: Command): Environment {
 }
 
 /** As `askTool`, with the command's own variables. */
-export function tryTool(command: Command, name: string, args: string[], options: Omit<ToolOptions, 'env'>) {
+export function tryTool(command: Invocation, name: string, args: string[], options: Omit<ToolOptions, 'env'>) {
   // An empty LC_ALL counts as absent.
   const env = { LC_ALL: '', ...variablesOf(command) };
   const answer = askTool(command, name, args, { ...options, env });

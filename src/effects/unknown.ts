@@ -1,19 +1,19 @@
 import { posix } from 'node:path';
 import { tracePath } from '../core/host/trace.ts';
-import type { Command } from './command.ts';
+import type { Invocation } from './command.ts';
 import type { Effect } from './effect.ts';
 import { isShell } from './program-habits.ts';
 import { dangerOfChanging, isSecret } from './sensitive.ts';
 import { mayBeShredded } from './shredded-paths.ts';
 import { firstNames } from './words.ts';
 
-export function pathsNamedIn({ args, cwd }: Pick<Command, 'args' | 'cwd'>): string[] {
+export function pathsNamedIn({ args, cwd }: Pick<Invocation, 'args' | 'cwd'>): string[] {
   const words = args.flatMap((argument) => argument.split(/[\s=;&|<>'"()]+/)).filter((word) => word.includes('/'));
   return [...new Set(words.filter((word) => !word.includes('://')).map((word) => posix.resolve(cwd, word)))];
 }
 
 /** Of what we cannot predict, we still see which paths it names. */
-export function unknownEffect(why: string, command: Pick<Command, 'args' | 'cwd'>, dangers: string[] = []): Effect {
+export function unknownEffect(why: string, command: Pick<Invocation, 'args' | 'cwd'>, dangers: string[] = []): Effect {
   const named = pathsNamedIn(command).filter((path) => dangerOfChanging(path) ?? isSecret(path));
   const byName =
     named.length > 0 ? [`it names ${firstNames(named, 3)}, where keys, passwords or rights are kept.`] : [];
@@ -23,7 +23,7 @@ export function unknownEffect(why: string, command: Pick<Command, 'args' | 'cwd'
 const runsOthers = (name: string) => isShell(name) || /^(find|xargs|env|nice|ionice|timeout)$/.test(name);
 
 /** Whoever shreds wants no copy left, even where we cannot tell exactly what goes. */
-export function withShredding(effect: Effect, command: Command): Effect {
+export function withShredding(effect: Effect, command: Invocation): Effect {
   const { name, args, caller } = command;
   const shreds = name === 'shred' || args.some((word) => /(^|[\s;&|(/])shred\s/.test(`${word} `) && runsOthers(name));
   if (effect.kind !== 'unknown' || !shreds) return effect;
@@ -31,7 +31,7 @@ export function withShredding(effect: Effect, command: Command): Effect {
   return {
     ...effect,
     destroys: effect.dangers?.length ? undefined : 'whatever it shreds',
-    reach: { paths: reals.map((path) => ({ path })), leavesNoCopy: true },
+    targets: { paths: reals.map((path) => ({ path })), leavesNoCopy: true },
     stays: { undo: 'no', what: 'no copy is kept of what is shredded' },
   };
 }

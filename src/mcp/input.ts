@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { orUndefined, type Problem } from '../core/problem.ts';
-import { inert, mention } from '../core/text.ts';
+import { escapeForTerminal, mention } from '../core/text.ts';
 import { booleanOf } from '../server/settings/readers.ts';
 import { didYouMean } from '../ui/policy/words.ts';
 
@@ -112,7 +112,7 @@ export function readInput<Shape extends z.ZodRawShape>(
   return {
     problem: {
       code: 'invalid_argument',
-      message: inert(`${faults.join('; ')}.`),
+      message: escapeForTerminal(`${faults.join('; ')}.`),
       hint: 'Correct it and call again. Nothing was done.',
     },
   };

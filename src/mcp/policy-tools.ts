@@ -3,7 +3,7 @@ import { paths } from '../core/host/paths.ts';
 import { LIMITS } from '../core/limits.ts';
 import { fieldLines } from '../core/lines.ts';
 import type { Policy } from '../core/policy/policy.ts';
-import type { Change } from '../server/approval/phrases.ts';
+import type { PolicyChange } from '../server/approval/phrases.ts';
 import { changePolicy } from '../server/policy/changes.ts';
 import { policyText, programText } from '../server/report.ts';
 import { flag } from './input.ts';
@@ -19,7 +19,7 @@ const program = programName.describe('A program name or absolute path.');
 const changing = { readOnlyHint: false, idempotentHint: true, openWorldHint: false };
 
 async function apply(
-  change: Change,
+  change: PolicyChange,
   phrase: string,
   call: ToolCall,
   describe: (policy: Policy) => string[] | Promise<string[]>,

@@ -1,12 +1,12 @@
 import type { ProgressToken, ServerNotification } from '@modelcontextprotocol/sdk/types.js';
-import { clip, inert } from '../core/text.ts';
+import { clip, escapeForTerminal } from '../core/text.ts';
 import type { Reading } from '../server/jobs/result.ts';
 import type { Run } from '../server/jobs/run.ts';
 import { StreamReader } from '../server/jobs/views.ts';
 
 export function progressOf(run: Run, { legacy }: Reading): string {
   if (run.waitingFor) return `waiting for ${run.waitingFor}`;
-  return inert(clip(new StreamReader(run.output[run.lastWritten], legacy).lastLine(), 200)) || 'running';
+  return escapeForTerminal(clip(new StreamReader(run.output[run.lastWritten], legacy).lastLine(), 200)) || 'running';
 }
 
 /** Notifies once a second, if the client asked for it, until the returned function is called. */

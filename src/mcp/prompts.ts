@@ -4,12 +4,12 @@ import reloadPolicy from '../../prompts/confirm_reload_policy_from_env.md';
 import removeProgram from '../../prompts/confirm_remove_allowed_program.md';
 import setUnsafe from '../../prompts/confirm_set_allow_unsafe.md';
 import { commandFault } from '../core/policy/request.ts';
-import { inert, mention, quote } from '../core/text.ts';
-import { type Change, phraseFor, promptNameFor } from '../server/approval/phrases.ts';
+import { escapeForTerminal, mention, quote } from '../core/text.ts';
+import { type PolicyChange, phraseFor, promptNameFor } from '../server/approval/phrases.ts';
 import { programWarning } from '../server/policy/warnings.ts';
 import { booleanOf } from '../server/settings/readers.ts';
 
-const PROMPTS: { action: Change['action']; description: string; argument?: string; template: string }[] = [
+const PROMPTS: { action: PolicyChange['action']; description: string; argument?: string; template: string }[] = [
   {
     action: 'add_allowed_program',
     description: 'Get the phrase that allows a program.',
@@ -39,7 +39,7 @@ export function listPrompts(): Prompt[] {
   }));
 }
 
-function changeFrom(action: Change['action'], given: Record<string, string>): Change {
+function changeFrom(action: PolicyChange['action'], given: Record<string, string>): PolicyChange {
   if (action === 'reload_from_env') return { action };
   if (action === 'set_allow_unsafe') {
     const enabled = booleanOf(given.enabled ?? '');
@@ -48,7 +48,8 @@ function changeFrom(action: Change['action'], given: Record<string, string>): Ch
   }
   const program = (given.program ?? '').trim();
   // The phrase holds the program as it is, so it must be fit to show.
-  const fault = commandFault(program) ?? (inert(program) === program ? undefined : 'holds an invisible character');
+  const fault =
+    commandFault(program) ?? (escapeForTerminal(program) === program ? undefined : 'holds an invisible character');
   if (fault) throw new McpError(ErrorCode.InvalidParams, `program ${mention(program)} ${fault}.`);
   return { action, program };
 }

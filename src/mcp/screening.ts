@@ -11,7 +11,7 @@ import {
   RequestSchema,
 } from '@modelcontextprotocol/sdk/types.js';
 import * as z from 'zod';
-import { clip, inert } from '../core/text.ts';
+import { clip, escapeForTerminal } from '../core/text.ts';
 
 export interface Rejection {
   /** Absent when the error belongs to no request. */
@@ -40,7 +40,7 @@ function isObject(value: unknown): value is Record<string, unknown> {
 /** Names the first fault, and never a value, which may be a password. */
 function paramsFault(method: string, request: unknown): string | undefined {
   const [issue] = (REQUESTS.get(method) ?? RequestSchema).safeParse(request).error?.issues ?? [];
-  return issue && inert(`${clip(issue.path.join('.'), 80)}: ${clip(issue.message, 100)}. Nothing ran.`);
+  return issue && escapeForTerminal(`${clip(issue.path.join('.'), 80)}: ${clip(issue.message, 100)}. Nothing ran.`);
 }
 
 /** A message fit for the SDK, or the error to send. Nothing for a faulty notification or error: neither is answered. */

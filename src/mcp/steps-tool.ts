@@ -15,7 +15,7 @@ import { progressOf } from './progress.ts';
 import { requestOf, requestShape } from './run-tools.ts';
 import { defineTool, textReply } from './tool.ts';
 
-const MOST_BYTES = 2 * LIMITS.stdinBytes;
+const MOST_STEPS_BYTES = 2 * LIMITS.stdinBytes;
 const OF_EARLIER_CALL =
   'This is how the same earlier call ended. The steps did not run again, but will if you call once more.';
 
@@ -93,7 +93,7 @@ function readSteps(given: Record<string, unknown>[], reason = ''): Request[] | P
   if (reason.length > LIMITS.reasonCharacters)
     return { code: 'invalid_argument', message: `reason has over ${LIMITS.reasonCharacters} characters.`, hint };
   const bytesOf = ({ stdin, ...rest }: Request) => (stdin?.length ?? 0) + Buffer.byteLength(JSON.stringify(rest));
-  return steps.reduce((sum, step) => sum + bytesOf(step), 0) > MOST_BYTES
+  return steps.reduce((sum, step) => sum + bytesOf(step), 0) > MOST_STEPS_BYTES
     ? { code: 'invalid_argument', message: 'The steps are more than 8 MiB in all.', hint }
     : steps;
 }

@@ -9,7 +9,7 @@ import { fillReserve, RESERVE, withReserve } from '../core/gate/reserve.ts';
 import { systemTool } from '../core/host/programs.ts';
 import { MIB } from '../core/limits.ts';
 import { errnoOf, messageOf, orUndefined, succeeds } from '../core/problem.ts';
-import { clip, inert } from '../core/text.ts';
+import { clip, escapeForTerminal } from '../core/text.ts';
 
 export const LOG_FILE_BYTES = 8 * MIB;
 const SYSLOG_CHARACTERS = 900;
@@ -49,7 +49,7 @@ export function createGateLog(directory: string, caller: string): Audit {
   const syslog = openSyslog();
   if (directory.startsWith(`${dirname(RESERVE)}/`)) fillReserve();
   return (record) => {
-    const line = inert(JSON.stringify({ time: new Date().toISOString(), caller, ...record }));
+    const line = escapeForTerminal(JSON.stringify({ time: new Date().toISOString(), caller, ...record }));
     const path = `${directory}/${record.event === 'deny' || record.status === 'needs_approval' ? LOG_FILES.refused : LOG_FILES.ran}`;
     if (syslog && syslog.writableLength < MIB) syslog.write(`${clip(line, SYSLOG_CHARACTERS)}\n`);
     try {
@@ -58,7 +58,7 @@ export function createGateLog(directory: string, caller: string): Audit {
       return undefined;
     } catch (error) {
       const cause = messageOf(error);
-      const message = inert(`Nothing was done, because the gate could not record it: ${cause}.`);
+      const message = escapeForTerminal(`Nothing was done, because the gate could not record it: ${cause}.`);
       const facts = { is: 'unrecorded', path, errno: errnoOf(error), cause } as const;
       return { code: 'audit_failed', message, hint: 'Tell the user.', facts };
     }

@@ -4,7 +4,7 @@ import { appendLine } from '../core/audit/file.ts';
 import type { Audit } from '../core/audit/record.ts';
 import { MIB } from '../core/limits.ts';
 import type { Problem } from '../core/problem.ts';
-import { inert } from '../core/text.ts';
+import { escapeForTerminal } from '../core/text.ts';
 import { auditFileObstacle } from '../ui/audit-obstacle.ts';
 
 // Some clients never read stderr. Past this backlog its copies are dropped, and counted, rather than held.
@@ -18,8 +18,8 @@ function toFile(file: string, line: string): Problem | undefined {
     const { cause, fix } = auditFileObstacle(file, error);
     return {
       code: 'audit_failed',
-      message: inert(`Nothing was done, because it could not be recorded in ${file}: ${cause}.`),
-      hint: inert(`Since ${cause}, the user must ${fix}.`),
+      message: escapeForTerminal(`Nothing was done, because it could not be recorded in ${file}: ${cause}.`),
+      hint: escapeForTerminal(`Since ${cause}, the user must ${fix}.`),
     };
   }
 }
@@ -31,7 +31,7 @@ export function createAudit(file: string | undefined, stderr: Writable | undefin
     { base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
     {
       write(formatted) {
-        line = inert(formatted.trimEnd());
+        line = escapeForTerminal(formatted.trimEnd());
       },
     },
   );

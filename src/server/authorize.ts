@@ -21,7 +21,7 @@ import { passOffer, type Question } from '../ui/question/question.ts';
 import { type CallContext, whileInConsole } from './approval/call-context.ts';
 import { WITHDRAWN } from './approval/ways-to-answer.ts';
 import { modeDenial } from './launchers/choose.ts';
-import { keeperCaveat } from './launchers/detached/run-detached.ts';
+import { detachedCaveat } from './launchers/detached/run-detached.ts';
 import { SERVER_LIMITS } from './limits.ts';
 import { ownVerdict } from './policy/file-watch.ts';
 import { narrowed, serverVerdict } from './policy/under-gate.ts';
@@ -49,7 +49,7 @@ export interface Authorized {
 export function verdictWithoutGate({ caller, settings }: Session, policy: Policy, request: Request): Verdict {
   const verdict = ownVerdict(policy, request, caller);
   if (verdict.decision === 'deny') return verdict;
-  const caveat = verdict.plan.finish ? keeperCaveat() : undefined;
+  const caveat = verdict.plan.finish ? detachedCaveat() : undefined;
   return modeDenial(request.mode ?? 'auto', settings) ?? { ...verdict, plan: { ...verdict.plan, caveat } };
 }
 

@@ -8,7 +8,7 @@ import { EDIT } from '../core/policy/request.ts';
 import type { Verdict } from '../core/policy/verdict.ts';
 import { faultMessage } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
-import { inert, mention, quote } from '../core/text.ts';
+import { escapeForTerminal, mention, quote } from '../core/text.ts';
 import {
   describeEditRule,
   describePolicy,
@@ -38,8 +38,8 @@ export function resultText(result: EditResult): string {
   const isCut = result.stdout_truncated || result.stderr_truncated;
   const isPlainExit = result.status === 'exited' && !isCut && result.next_offset === undefined;
   const lines = fieldLines({
-    program: result.program && inert(result.program),
-    path: result.path && inert(result.path),
+    program: result.program && escapeForTerminal(result.program),
+    path: result.path && escapeForTerminal(result.path),
     args: result.args && quoteList(result.args),
     mode: result.mode,
     launcher: result.launcher,
@@ -81,7 +81,7 @@ export function verdictFacts(verdict: Verdict) {
 
 export function verdictText(verdict: Verdict): string {
   const { error, ...facts } = verdictFacts(verdict);
-  return [...fieldLines(facts).map(inert), ...problemLines(error)].join('\n');
+  return [...fieldLines(facts).map(escapeForTerminal), ...problemLines(error)].join('\n');
 }
 
 /** `canAskPerson` is absent until the client has said what it can do. */
@@ -147,7 +147,7 @@ export function describeProgram(files: (RuleSet | undefined)[], command: string)
   const editRules = name === EDIT ? files.flatMap((file) => file?.editRules ?? []) : [];
   const forms = [...rules.flatMap(({ pattern }) => formsOf(pattern)), ...editRules.flatMap((rule) => rule.files)];
   return [
-    rules.length + editRules.length > 0 ? `rules for ${inert(name)}:` : `No rule names ${mention(name)}.`,
+    rules.length + editRules.length > 0 ? `rules for ${escapeForTerminal(name)}:` : `No rule names ${mention(name)}.`,
     ...rules.map((rule) => `  ${describeRule(rule)}`),
     ...editRules.map((rule) => `  ${describeEditRule(rule)}`),
     ...describeValues(forms.flatMap(({ value }) => value ?? [])),

@@ -6,7 +6,7 @@ import { orUndefined } from '../core/problem.ts';
 const NOBODY = 65_534;
 
 /** What shows that this process is in a sandbox. */
-export function sandboxSign(): string | undefined {
+export function sandboxEvidence(): string | undefined {
   if (process.platform === 'darwin') {
     const name = ['CODEX_SANDBOX', 'SANDBOX_RUNTIME', 'SANDBOX'].find((variable) => process.env[variable]);
     return name && `${name} is set`;
@@ -21,7 +21,7 @@ export function sandboxSign(): string | undefined {
 
 /** Throws, for a command line that would have to elevate. */
 export function refuseInSandbox(): void {
-  const sign = sandboxSign();
+  const sign = sandboxEvidence();
   if (sign === undefined) return;
   throw new Error(
     `this shell is sandboxed (${sign}), so nothing here can run as root. Call the MCP tool sudo_run instead, or sudo39_edit for a file. Do not try to leave the sandbox.`,

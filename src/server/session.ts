@@ -5,7 +5,7 @@ import { LIMITS } from '../core/limits.ts';
 import { Approvals } from './approval/approvals.ts';
 import { Notices } from './approval/notices.ts';
 import { ownApprovalDirectory } from './approval/own-directory.ts';
-import { withOwnForesight } from './approval/preview/user-previews.ts';
+import { withUserPreview } from './approval/preview/user-previews.ts';
 import { PromptGuard } from './approval/prompt-guard.ts';
 import { EditTurns } from './edit/turns.ts';
 import type { Reading } from './jobs/result.ts';
@@ -78,7 +78,7 @@ export function openSession(settings: Settings, log: Audit): Session {
       promptTimeoutSecs,
       auditFile,
       ownCommand,
-      foresee: withOwnForesight,
+      foresee: withUserPreview,
       notices,
     }),
     notices,

@@ -1,6 +1,6 @@
 import type { ChangeSummary } from '../core/gate/changes.ts';
 import { fieldLines } from '../core/lines.ts';
-import { inert } from '../core/text.ts';
+import { escapeForTerminal } from '../core/text.ts';
 import { problemLines } from './report.ts';
 import type { UndoResult } from './undo.ts';
 
@@ -8,7 +8,7 @@ export const NO_CHANGES = 'There are no changes. Each command or edit that a per
 
 export function changeLine({ run_id, time, command, changed, can_undo, why_not }: ChangeSummary): string {
   const local = new Date(Date.parse(time) - new Date(time).getTimezoneOffset() * 60_000).toISOString();
-  return inert(
+  return escapeForTerminal(
     `${run_id}  ${local.slice(0, 16).replace('T', ' ')}  ${command}: ${changed}${can_undo ? '' : ` (no undo: ${why_not})`}`,
   );
 }

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { quote } from 'shlex';
 import { errnoOf, messageOf, orUndefined, type Problem } from '../core/problem.ts';
 import type { ProblemFacts } from '../core/problem-facts.ts';
-import { inert } from '../core/text.ts';
+import { escapeForTerminal } from '../core/text.ts';
 import { shellWord } from './shell-line.ts';
 
 /** Why a log takes no record, and the way out. Both are clauses, for a hint and for `doctor` alike. */
@@ -66,8 +66,8 @@ export function auditFileObstacle(path: string, error: unknown): Obstacle {
 export function gateLogWording({ path, errno, cause: message }: ProblemFacts & { is: 'unrecorded' }) {
   const { cause, fix } = obstacleTo(path, Object.assign(new Error(message), { code: errno }), 'sudo39 install');
   return {
-    message: inert(`Nothing was done, because the gate could not record it: ${cause}.`),
-    hint: inert(`Since ${cause}, an administrator must ${fix}.`),
+    message: escapeForTerminal(`Nothing was done, because the gate could not record it: ${cause}.`),
+    hint: escapeForTerminal(`Since ${cause}, an administrator must ${fix}.`),
   };
 }
 

@@ -8,11 +8,11 @@ import type { Request } from '../core/policy/request.ts';
 import type { Plan } from '../core/policy/verdict.ts';
 import { clip, typedLine } from '../core/text.ts';
 import type { Effect } from '../effects/effect.ts';
-import type { Undo } from '../effects/preview.ts';
+import type { Undoability } from '../effects/preview.ts';
 import { pathsNamedIn } from '../effects/unknown.ts';
 import { nameOf } from '../effects/words.ts';
 import { hasCapabilities } from './attributes.ts';
-import { isSetId, MOST_BYTES, MOST_PRIVILEGED_BYTES, needsCopy } from './can-undo.ts';
+import { isSetId, MOST_BYTES_PER_CHANGE, MOST_PRIVILEGED_BYTES, needsCopy } from './can-undo.ts';
 import { disksOf } from './disks.ts';
 import { standingList, statesOfEtc } from './etc.ts';
 import { filesAt } from './forget.ts';
@@ -49,7 +49,7 @@ const ACCOUNT_FILES = 'passwd group shadow gshadow subuid subgid'.split(' ').fla
 const UNSEEN = 'whatever an unknown command did outside /etc, packages, services and kernel settings';
 const STOPPING_MS = 30_000;
 
-function scopeOf({ kind, reach = {}, files, stays, marks = [] }: Effect, plan: Plan, request: Request): Scope {
+function scopeOf({ kind, targets: reach = {}, files, stays, marks = [] }: Effect, plan: Plan, request: Request): Scope {
   const { units = [], settings = [] } = reach;
   const isFilesAlone = (files || request.edit) && !stays && units.length + settings.length === 0;
   const named = [
@@ -93,11 +93,11 @@ function save(directory: string, places: Place[]) {
   const keep = (_path: RawPath, digest: string, content: Buffer) => copies.keep(digest, content);
   const copied = statesAt(
     places.filter(({ isAccess }) => !isAccess),
-    { bytesLeft: MOST_BYTES, keep },
+    { bytesLeft: MOST_BYTES_PER_CHANGE, keep },
   );
   const others = statesAt(
     places.filter(({ path }) => !isCopied(path)),
-    { bytesLeft: MOST_BYTES },
+    { bytesLeft: MOST_BYTES_PER_CHANGE },
   );
   const privileged = privilegedAmong(others.states);
   const unread = [...copied.states, ...privileged].filter(([, { type, digest }]) => type === 'file' && !digest);
@@ -113,16 +113,16 @@ function commandOf(request: Request): string {
   return clip(typedLine([...words, ...(args as string[])]), 300);
 }
 
-export interface Run {
+export interface ApprovedRun {
   id: string;
   plan: Plan;
   request: Request;
   effect: Effect;
-  undo: Undo;
+  undo: Undoability;
 }
 
 /** Under the store's lock. If it throws, nothing is kept. */
-export function beginChange(store: string, { id, plan, request, effect, undo }: Run): Begun {
+export function beginChange(store: string, { id, plan, request, effect, undo }: ApprovedRun): Begun {
   const [scope, mayCopy] = [scopeOf(effect, plan, request), undo.level !== 'no'];
   const { directory, runId } = newDirectory(store, id);
   try {
@@ -159,7 +159,7 @@ export function beginChange(store: string, { id, plan, request, effect, undo }: 
       bytes: 0,
       undoes: isUndo(request) ? plan.args.slice(1) : undefined,
       edit: request.edit && { file: plan.real, isUndo: request.edit.action === 'undo' },
-      mayShred: effect.reach?.leavesNoCopy ? filesAt(scope.places.map(({ path }) => path)) : undefined,
+      mayShred: effect.targets?.leavesNoCopy ? filesAt(scope.places.map(({ path }) => path)) : undefined,
       disks: disksOf(scope.places),
     };
     writeChange({ directory, change });

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { KIB, MIB } from '../core/limits.ts';
 import type { Effect } from '../effects/effect.ts';
 import { mountsUnder, REMOTE } from '../effects/files/walk.ts';
-import type { Undo } from '../effects/preview.ts';
+import type { Undoability } from '../effects/preview.ts';
 import { isWithin } from '../effects/sensitive.ts';
 import { nameOf } from '../effects/words.ts';
 import { seesAttributes } from './attributes.ts';
@@ -17,7 +17,7 @@ import { roomFor } from './store.ts';
 
 // What a question may promise of undo.
 
-export const MOST_BYTES = 64 * MIB;
+export const MOST_BYTES_PER_CHANGE = 64 * MIB;
 export const TOO_MANY = `it has more than ${MOST_ENTRIES.toLocaleString('en-US')} entries, or some that cannot be listed`;
 const TOO_LARGE = 'it is more than the 64 MiB that can be kept';
 const WATCHED = 'only /etc, added packages, services and kernel settings are put back';
@@ -63,11 +63,11 @@ function imperfection(copied: [RawPath, Stats][]): string | undefined {
   return seesAttributes() ? undefined : 'without perl or python3, access lists and extended attributes are not kept';
 }
 
-export function undoProspect(
+export function canUndo(
   store: string,
-  { kind, reach, stays, destroys, isRestart, files = [], marks = [], present }: Effect,
-): Undo {
-  const no = (what: string): Undo => ({ level: 'no', what });
+  { kind, targets: reach, stays, destroys, isRestart, files = [], marks = [], present }: Effect,
+): Undoability {
+  const no = (what: string): Undoability => ({ level: 'no', what });
   if (stays?.undo === 'no') return no(stays.what);
   if (reach?.paths?.some(({ path, raw }) => !raw && path.includes('\ufffd')))
     return no('one of its names is not UTF-8');
@@ -81,7 +81,7 @@ export function undoProspect(
   if (unlisted.length > 0 || found.size > MOST_ENTRIES) return no(TOO_MANY);
   const isCopied = needsCopy(places);
   const copied = [...found].filter(([path]) => isCopied(path));
-  if (sum(sizesOf(copied)) > MOST_BYTES) return no(TOO_LARGE);
+  if (sum(sizesOf(copied)) > MOST_BYTES_PER_CHANGE) return no(TOO_LARGE);
   const privileged = [...found].filter(([path, { mode }]) => !isCopied(path) && isSetId(mode));
   if (sum(sizesOf(privileged)) > MOST_PRIVILEGED_BYTES) return no('it has more than 256 MiB of setuid or setgid files');
   const mount = unreadableMount(found);

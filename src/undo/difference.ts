@@ -2,7 +2,7 @@ import { lstatSync } from 'node:fs';
 import { dirname, posix } from 'node:path';
 import { orUndefined } from '../core/problem.ts';
 import { type Begun, statesAt } from './begin.ts';
-import { MOST_BYTES, wouldBeNearlyFull } from './can-undo.ts';
+import { MOST_BYTES_PER_CHANGE, wouldBeNearlyFull } from './can-undo.ts';
 import { statesOfEtc } from './etc.ts';
 import { bytesOf, type RawPath } from './pinned.ts';
 import { captureReadable } from './readable.ts';
@@ -43,7 +43,7 @@ function entriesBetween(old: States, next: States): Entry[] {
 /** In a tree that has grown too large to list, the paths that were saved are still compared, one by one. */
 function placesNow({ change, before }: Begun): ReturnType<typeof statesAt> {
   if (change.whyNot) return statesAt(change.scope.places);
-  const reading = { bytesLeft: 2 * MOST_BYTES };
+  const reading = { bytesLeft: 2 * MOST_BYTES_PER_CHANGE };
   const listed = statesAt(change.scope.places, reading);
   const saved = before.states.map(([path]) => path);
   const others = captureReadable(saved.filter(underAny(listed.unlisted)), reading);

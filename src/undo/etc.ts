@@ -13,7 +13,7 @@ import { copier, readJson, roomFor, writeJson } from './store.ts';
 // The standing copy of /etc: etc.json lists it, and etc/ has each file's content. Only what has changed is read again.
 
 const LARGEST_FILE = 16 * MIB;
-const MOST_BYTES = 256 * MIB;
+const MOST_ETC_BYTES = 256 * MIB;
 /** Within this time a file can change again and keep its ctime. */
 const CLOCK_TICK_MS = 20;
 
@@ -105,7 +105,7 @@ export function bytesToStand(store: string): number {
   let bytes = 0;
   for (const entry of compareEtc(knownIn(store), copiesIn(store)).stale.values())
     bytes += entry.isFile() && entry.size <= LARGEST_FILE ? roomFor(entry.size) : 0;
-  return Math.min(MOST_BYTES, bytes);
+  return Math.min(MOST_ETC_BYTES, bytes);
 }
 
 /** /etc as it is now, and the entries that cannot be read. With `mayCopy`, the standing copy is brought up to date. */
@@ -114,7 +114,7 @@ export function statesOfEtc(store: string, mayCopy: boolean): { states: States; 
   const readAt = Date.now();
   const { states, stale, passedOver, remote } = compareEtc(known, mayCopy ? copiesIn(store) : undefined);
   if (stale.size === 0 && states.size === known.count) return { states, passedOver };
-  let bytesLeft = MOST_BYTES;
+  let bytesLeft = MOST_ETC_BYTES;
   for (const { digest, size } of states.values()) bytesLeft -= digest ? size : 0;
   const copies = mayCopy ? copier(standingCopies(store)) : undefined;
   if (copies) mkdirSync(standingCopies(store), { recursive: true, mode: 0o700 });

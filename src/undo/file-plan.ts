@@ -2,7 +2,7 @@ import { lstatSync, readdirSync } from 'node:fs';
 import { posix } from 'node:path';
 import { mountedAloneTest } from '../core/host/bind-mounts.ts';
 import { orUndefined } from '../core/problem.ts';
-import { MOST_BYTES } from './can-undo.ts';
+import { MOST_BYTES_PER_CHANGE } from './can-undo.ts';
 import { bytesOf, type RawPath } from './pinned.ts';
 import type { Change, Entry } from './record.ts';
 import {
@@ -67,7 +67,10 @@ export class FilePlan {
     private readonly remadeByUndos: () => string[] = () => [],
   ) {
     const paths = changes.flatMap(({ entries }) => entries.flatMap(({ path }) => [path, posix.dirname(path)]));
-    this.present = capture(new Set(paths), { bytesLeft: 2 * MOST_BYTES * changes.length, largest: 2 * MOST_BYTES });
+    this.present = capture(new Set(paths), {
+      bytesLeft: 2 * MOST_BYTES_PER_CHANGE * changes.length,
+      largest: 2 * MOST_BYTES_PER_CHANGE,
+    });
   }
 
   #stateOf(path: RawPath): State | undefined {

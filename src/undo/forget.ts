@@ -3,7 +3,7 @@ import { historyOf } from '../core/edit/history.ts';
 import { changeNames } from '../core/gate/changes.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
 import { firstNames } from '../effects/words.ts';
-import { MOST_BYTES } from './can-undo.ts';
+import { MOST_BYTES_PER_CHANGE } from './can-undo.ts';
 import { type Standing, standingCopies, standingList } from './etc.ts';
 import { type RawPath, textOf } from './pinned.ts';
 import { captureReadable } from './readable.ts';
@@ -19,7 +19,7 @@ type IsShredded = (path: RawPath, state?: State) => boolean;
 
 /** The files among these paths, each with the digest by which copies of it under other names are found. */
 export function filesAt(paths: RawPath[]): Listing {
-  const { states } = captureReadable(paths, { bytesLeft: 4 * MOST_BYTES });
+  const { states } = captureReadable(paths, { bytesLeft: 4 * MOST_BYTES_PER_CHANGE });
   return [...states].filter(([, { type }]) => type === 'file');
 }
 

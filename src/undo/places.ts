@@ -1,13 +1,13 @@
 import { lstatSync, type Stats } from 'node:fs';
 import { orUndefined } from '../core/problem.ts';
-import type { Reach } from '../effects/effect.ts';
+import type { Targets } from '../effects/effect.ts';
 import { walk } from '../effects/files/walk.ts';
 import { bytesOf, type RawPath, rawOf, textOf } from './pinned.ts';
 import type { Place } from './record.ts';
 
 export const MOST_ENTRIES = 20_000;
 
-export function placesOf({ paths = [] }: Reach = {}): Place[] {
+export function placesOf({ paths = [] }: Targets = {}): Place[] {
   return paths.map(({ path, raw = rawOf(path), isTree, isAccess }) => ({ path: raw, isTree, isAccess }));
 }
 

@@ -1,4 +1,4 @@
-import type { Reach } from '../effects/effect.ts';
+import type { Targets } from '../effects/effect.ts';
 import { withinAny } from '../effects/files/trees.ts';
 import { firstNames } from '../effects/words.ts';
 import type { Disk } from './disks.ts';
@@ -27,7 +27,7 @@ export interface Place {
 }
 
 /** What a command was expected to change. By it, two commands that overlap tell their work apart. */
-export interface Scope extends Pick<Reach, 'units' | 'settings'> {
+export interface Scope extends Pick<Targets, 'units' | 'settings'> {
   places: Place[];
   /** Paths that it names without our knowing what it does with them. */
   named: Place[];

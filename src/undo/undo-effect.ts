@@ -8,11 +8,11 @@ import type { Plan } from '../core/policy/verdict.ts';
 import { orUndefined } from '../core/problem.ts';
 import type { Effect, FileChange } from '../effects/effect.ts';
 import { fileEffect } from '../effects/files/file-effect.ts';
-import { effectOfRequest, undoOfEditsAlone, type Viewpoint } from '../effects/make-preview.ts';
+import { effectOfRequest, type PreviewContext, undoOfEditsAlone } from '../effects/make-preview.ts';
 import { dangersOfSettings } from '../effects/system/sysctl.ts';
 import { NETWORK_UNIT, rootShellDangers, SSH_UNIT } from '../effects/system/unit-dangers.ts';
 import { counted, firstNames } from '../effects/words.ts';
-import { undoProspect } from './can-undo.ts';
+import { canUndo } from './can-undo.ts';
 import { bytesOf, textOf } from './pinned.ts';
 import { hasChanged, keepsFile, needsNewFile, type State } from './state.ts';
 import { packageName, phrase, settingName } from './summary.ts';
@@ -90,18 +90,16 @@ function effectOfUndo(plan: UndoPlan, account: string): Effect {
     raw,
     isAccess: Boolean(before && after && !after.isWritten),
   }));
-  return { ...effect, reach: { paths, units: [...stops, ...starts], settings: [...settings.keys()] } };
+  return { ...effect, targets: { paths, units: [...stops, ...starts], settings: [...settings.keys()] } };
 }
 
 /** How root sees a user's requests: with the store, where there is one. */
-export function gateViewpoint(layout: GateLayout, caller: Caller): Viewpoint {
+export function gatePreviewContext(layout: GateLayout, caller: Caller): PreviewContext {
   return {
     account: layout.account,
     caller,
     undoOf:
-      process.platform === 'linux'
-        ? (effect) => undoProspect(layout.changes, effect)
-        : undoOfEditsAlone('on this system'),
+      process.platform === 'linux' ? (effect) => canUndo(layout.changes, effect) : undoOfEditsAlone('on this system'),
   };
 }
 
@@ -112,9 +110,9 @@ export function effectUnderGate(
   layout: GateLayout,
   plan: Plan,
   request: Request,
-  viewpoint: Viewpoint,
+  context: PreviewContext,
 ): EffectUnderGate {
-  if (!isUndo(request)) return effectOfRequest(plan, request, viewpoint);
+  if (!isUndo(request)) return effectOfRequest(plan, request, context);
   try {
     return effectOfUndo(planUndo(layout, plan.args), layout.account);
   } catch (error) {

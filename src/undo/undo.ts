@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { UndoReport } from '../core/gate/changes.ts';
 import type { GateLayout } from '../core/gate/layout.ts';
 import { messageOf } from '../core/problem.ts';
-import { inert } from '../core/text.ts';
+import { escapeForTerminal } from '../core/text.ts';
 import { firstNames } from '../effects/words.ts';
 import { flushDisksOf } from './disks.ts';
 import { followUndoInEditHistory } from './edit-history.ts';
@@ -139,7 +139,7 @@ export async function undoChanges(layout: GateLayout, args: string[]): Promise<U
       return { ...undoing.report, status: 'undone' as const };
     });
   } catch (error) {
-    const cause = inert(undoing?.causeOf(error) ?? messageOf(error));
+    const cause = escapeForTerminal(undoing?.causeOf(error) ?? messageOf(error));
     return { status: 'denied', undone: [], ...undoing?.report, left: [], cause };
   }
 }

@@ -101,7 +101,7 @@ onHost('finish', () => {
 
   test('where no keeper can start, the question and the result say so', async () => {
     const copy = directory();
-    sh(`cp -r ${HOST}/app/dist ${copy}/; rm ${copy}/dist/keeper.js`);
+    sh(`cp -r ${HOST}/app/dist ${copy}/; rm ${copy}/dist/detached.js`);
     const env = { ...userEnv('t-free'), SUDO39_POLICY_FILE: policyFile(rule('ask', ['id'], 'finish = true')) };
     const server = await connectTo([...asUser('t-free'), NODE, `${copy}/dist/main.js`], { env, elicit: () => APPROVE });
     const said = expect.stringMatching(/finish cannot be kept/);

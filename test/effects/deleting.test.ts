@@ -73,7 +73,7 @@ onHost('what deleting would do', () => {
     expect(of('rm link').destroys).toBeUndefined();
     expect(of('rm -r new').stays.undo).toBe('in part');
     expect(of('truncate -s 400 old/1.sql').destroys).toBe(`600 bytes of ${cwd}/old/1.sql`);
-    expect(of('shred old/1.sql')).toMatchObject({ reach: { leavesNoCopy: true }, stays: { undo: 'no' } });
+    expect(of('shred old/1.sql')).toMatchObject({ targets: { leavesNoCopy: true }, stays: { undo: 'no' } });
   });
 
   test('a new file is a new mark, and a log that grew is not', () => {
@@ -161,7 +161,7 @@ onHost('what deleting would do', () => {
     mounted('-o nr_inodes=0', cwd);
     sh(`cd ${cwd}; mkdir top; cd top; seq 110000 | xargs touch`);
     for (const line of ['rm -r top', 'find top -type f -delete', 'chown -R daemon top']) {
-      const { summary, files, marks, reach } = predict(line.split(' '), { cwd });
+      const { summary, files, marks, targets: reach } = predict(line.split(' '), { cwd });
       expect(summary, line).toMatch(/ at least [\d,]+ files/);
       expect({ files, marks }).toEqual({ files: undefined, marks: ['cut'] });
       expect(reach.paths).toMatchObject([{ path: `${cwd}/top`, isTree: true }]);

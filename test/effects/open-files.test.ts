@@ -15,8 +15,8 @@ async function scene() {
   await once(holder.stdout, 'data');
   function shown(line) {
     const { plan, request } = commandFacts(line.split(' '), { cwd });
-    const viewpoint = { account: 't-none', caller: callerFromRoot(findAccount('t-none')) };
-    return effectOfRequest(plan, request, viewpoint).shown;
+    const context = { account: 't-none', caller: callerFromRoot(findAccount('t-none')) };
+    return effectOfRequest(plan, request, context).shown;
   }
   return { shown, naming: `The process sh (${holder.pid}) has ${cwd}/db/wal open.` };
 }

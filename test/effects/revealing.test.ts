@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { split } from 'shlex';
 import { expect, test } from 'vitest';
-import { foresightOf } from '../../src/effects/make-preview.ts';
+import { previewOf } from '../../src/effects/make-preview.ts';
 import { predict } from '../support/effects.ts';
 import { asUser, onHost } from '../support/host.ts';
 import { treeOf } from '../support/trees.ts';
@@ -12,7 +12,7 @@ const SCENE = `mkdir -m 700 closed empty; mkdir -m 744 listed; mkdir open closed
   chmod 600 private safe/notes; chmod 640 grouped; setfacl -m u:t-none:r shared; chmod 600 shared`;
 
 const isRoutine = (effect) =>
-  foresightOf(effect, { command: '', args: [] }, { undoOf: () => ({ level: 'yes' }) }).isRoutine;
+  previewOf(effect, { command: '', args: [] }, { undoOf: () => ({ level: 'yes' }) }).isRoutine;
 
 /** The kernel's answer, for every file of the tree. */
 function agentCanReadHidden(top) {
@@ -70,7 +70,7 @@ onHost('the lesser pass never covers what lets the agent read what it could not'
   );
 
   test("nor a kernel setting that keeps the kernel's log from it", () => {
-    const setting = (name) => ({ kind: 'changes', summary: '', reach: { settings: [`/proc/sys/${name}`] } });
+    const setting = (name) => ({ kind: 'changes', summary: '', targets: { settings: [`/proc/sys/${name}`] } });
     expect(['kernel/dmesg_restrict', 'vm/swappiness'].map((name) => isRoutine(setting(name)))).toEqual([false, true]);
   });
 });

@@ -19,12 +19,12 @@ function questionAbout(lines, cwd, mayFail = []) {
     request: { command, args, cwd, step: { mayFail: mayFail[at] } },
     input: btoa(INPUT),
   }));
-  const viewpoint = {
+  const context = {
     account: 't-none',
     caller: callerFromRoot(findAccount('t-none')),
     undoOf: ({ isRestart }) => (isRestart ? { level: 'in part', what: 'a restart stays' } : { level: 'yes' }),
   };
-  return stepsQuestion({ request: { command: 'sudo39_steps', args: [] }, steps }, viewpoint);
+  return stepsQuestion({ request: { command: 'sudo39_steps', args: [] }, steps }, context);
 }
 
 /** Runs the lines. Where the question told a step's effect, that must be its effect at its turn. Returns which those were. */
@@ -93,8 +93,8 @@ onHost("promise 11: a step's effect is true at its turn, or says what it depends
   });
 
   test('a restart of a unit that an earlier step may make is not said to be undoable', () => {
-    const { foresight } = questionAbout(['tee unit', 'systemctl restart never-made'].map(split), treeOf('true'));
-    expect([foresight.undo, foresight.isRoutine]).toEqual([
+    const { preview } = questionAbout(['tee unit', 'systemctl restart never-made'].map(split), treeOf('true'));
+    expect([preview.undo, preview.isRoutine]).toEqual([
       { level: 'in part', what: expect.stringMatching(/restart.*\(step 2\)/) },
       true,
     ]);
@@ -105,8 +105,8 @@ onHost("promise 11: a step's effect is true at its turn, or says what it depends
     [[true, false], 'and stops at a failure unless that step may fail'],
     [[true, true], 'and goes on after any that fails'],
   ])('with may_fail of %j, it says "%s"', (mayFail, words) => {
-    const { foresight } = questionAbout(['mkdir a', 'mkdir b'].map(split), treeOf('true'), mayFail);
-    expect(foresight.summary).toBe(`runs 2 steps in order, ${words}`);
+    const { preview } = questionAbout(['mkdir a', 'mkdir b'].map(split), treeOf('true'), mayFail);
+    expect(preview.summary).toBe(`runs 2 steps in order, ${words}`);
   });
 
   test('steps that have nothing to do with each other are all told', () => {

@@ -13,11 +13,11 @@ onHost('a shred that cannot be predicted', () => {
       kind: 'unknown',
       destroys: 'whatever it shreds',
       stays: { undo: 'no' },
-      reach: { leavesNoCopy: true, paths: expect.arrayContaining([{ path }]) },
+      targets: { leavesNoCopy: true, paths: expect.arrayContaining([{ path }]) },
     });
   });
 
   test('the word alone shreds nothing', () => {
-    expect(predict(['man', 'shred']).reach).toBeUndefined();
+    expect(predict(['man', 'shred']).targets).toBeUndefined();
   });
 });

@@ -83,7 +83,7 @@ onHost('copies and moves', () => {
       shown: ["The files are the agent's."],
       dangers: [],
     });
-    expect(say('cp -r app new').reach.paths).toMatchObject([{ path: 'new', isTree: true }]);
+    expect(say('cp -r app new').targets.paths).toMatchObject([{ path: 'new', isTree: true }]);
     expect(say('cp -a app/. shop/').dangers).toEqual(["it hands root's shop to the agent."]);
   });
 

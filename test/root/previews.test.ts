@@ -4,7 +4,7 @@ import { chained, STEPS } from '../../src/core/approval/steps.ts';
 import { UNDO } from '../../src/core/gate/changes.ts';
 import { ownFile } from '../../src/core/host/self.ts';
 import { cacheOptions } from '../../src/effects/packages/apt-cache.ts';
-import { Looker, LookerGone, serveLooks } from '../../src/effects/preview-worker.ts';
+import { PreviewWorker, PreviewWorkerGone, servePreviews } from '../../src/effects/preview-worker.ts';
 import { serveLooksFor, wordingFor } from '../../src/root/approver/previews.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { gatedUser } from '../support/gate.ts';
@@ -26,7 +26,7 @@ async function setUp(policy = 'unmatched = "ask"') {
   const gate = openGate({ SUDO_USER: user, SUDO_UID: sh(`id -u ${user}`).trim() });
   const factsAbout = (request) => factsOf(gate.decide('a', request, true).verdict.plan, request);
   serveLooksFor(user);
-  return { user, layout, factsAbout, look: serveLooks.mock.lastCall[0] };
+  return { user, layout, factsAbout, look: servePreviews.mock.lastCall[0] };
 }
 
 onHost("the approver's looker", () => {
@@ -38,7 +38,7 @@ onHost("the approver's looker", () => {
     expect([reading.asker.id, reading.allowances[0]]).toMatchObject(['7 1', { kind: 'files', names: [path] }]);
     const plan = await look({ request: { command: STEPS, args: [] }, steps: chained([read, remove]).map(factsAbout) });
     expect(plan.lines.join('\n')).toMatch(/Step 2:.*\nEffect: deletes \S+ \(4 bytes\)/);
-    expect((await look(UNDO_FACTS)).foresight.summary).toMatch(/^nothing/);
+    expect((await look(UNDO_FACTS)).preview.summary).toMatch(/^nothing/);
 
     const facts = factsAbout(read);
     sh(`echo broken >${layout.policy}`);
@@ -57,16 +57,16 @@ onHost("the approver's looker", () => {
     const { user, layout, factsAbout } = await setUp();
     const [word, facts] = [wordingFor(user), factsAbout({ command: 'id', args: [] })];
     sh(`rm ${layout.current}/approver.mjs`);
-    await expect(word(facts)).rejects.toBeInstanceOf(LookerGone);
+    await expect(word(facts)).rejects.toBeInstanceOf(PreviewWorkerGone);
   });
 
   test('when it gives no answer, a command or an undo is asked about with a danger, and the rest is refused', async () => {
     const { user, factsAbout } = await setUp();
     const word = wordingFor(user);
-    Looker.mock.instances.at(-1).look.mockResolvedValue(undefined);
+    PreviewWorker.mock.instances.at(-1).look.mockResolvedValue(undefined);
     for (const facts of [factsAbout({ command: 'id', args: [] }), UNDO_FACTS]) {
-      const { lines, foresight } = await word(facts);
-      expect([lines.at(-1), foresight.dangers.length]).toEqual([expect.stringMatching(/could not be checked/), 1]);
+      const { lines, preview } = await word(facts);
+      expect([lines.at(-1), preview.dangers.length]).toEqual([expect.stringMatching(/could not be checked/), 1]);
     }
     await expect(word({ request: {}, steps: [] })).rejects.toThrow(/Send fewer/);
     await expect(word({ request: { edit: {} } })).rejects.toThrow(/its file takes too long/);

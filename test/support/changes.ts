@@ -7,13 +7,13 @@ import { gateLayout } from '../../src/core/gate/layout.ts';
 import { findAccount } from '../../src/core/host/accounts.ts';
 import { systemTool } from '../../src/core/host/programs.ts';
 import { removeTree } from '../../src/core/host/remove.ts';
-import { foresightOf } from '../../src/effects/make-preview.ts';
-import { forecastLines } from '../../src/effects/preview.ts';
+import { previewOf } from '../../src/effects/make-preview.ts';
+import { previewLines } from '../../src/effects/preview.ts';
 import { beginChange } from '../../src/undo/begin.ts';
 import { settleAbandoned, settleChange, tidy } from '../../src/undo/settle.ts';
 import { locked } from '../../src/undo/store.ts';
 import { undoChanges } from '../../src/undo/undo.ts';
-import { effectUnderGate, gateViewpoint } from '../../src/undo/undo-effect.ts';
+import { effectUnderGate, gatePreviewContext } from '../../src/undo/undo-effect.ts';
 import { directory, HOST, sh } from './host.ts';
 
 // The recorder's steps in the test's own process, with no gate and no console to wait for.
@@ -51,10 +51,10 @@ export function newStore(user = 't-none') {
 
   /** What the question would say. */
   function look(facts) {
-    const viewpoint = gateViewpoint(layout, callerFromRoot(account));
-    const effect = effectUnderGate(layout, facts.plan, facts.request, viewpoint);
-    const foresight = foresightOf(effect, facts.request, viewpoint);
-    return { ...facts, ...foresight, effect, question: forecastLines(foresight).join('\n') };
+    const context = gatePreviewContext(layout, callerFromRoot(account));
+    const effect = effectUnderGate(layout, facts.plan, facts.request, context);
+    const preview = previewOf(effect, facts.request, context);
+    return { ...facts, ...preview, effect, question: previewLines(preview).join('\n') };
   }
 
   /** Saves, and returns what ends the change. */

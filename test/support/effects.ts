@@ -58,7 +58,7 @@ export function checkAgainstReal(top, words, { stdin = undefined, cwd = top } = 
     const known = Object.fromEntries(Object.entries(parts).filter(([, value]) => value !== undefined));
     if (outcome) expected.set(path, { ...(isWritten ? after.get(path) : before.get(path)), ...known });
     else expected.delete(path);
-    expect(effect.reach.paths.some(covers(path)), `${path} is out of reach: ${said}`).toBe(true);
+    expect(effect.targets.paths.some(covers(path)), `${path} is out of targets: ${said}`).toBe(true);
   }
   expect(after, said).toEqual(expected);
   return true;

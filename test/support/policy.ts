@@ -3,7 +3,7 @@ import { resolveProgram } from '../../src/core/host/programs.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 import { decideInWords } from '../../src/ui/denial/worded.ts';
 import { parsePolicy } from '../../src/ui/policy/parse.ts';
-import { standingYes } from '../../src/ui/question/timed-yes.ts';
+import { timedYes } from '../../src/ui/question/timed-yes.ts';
 
 export const parse = (rules) => parsePolicy('p.toml', `version = 1\n${rules}`, currentCaller(), shippedPresets);
 
@@ -34,7 +34,7 @@ export function withStandingYes(
 ) {
   if (given.decision !== 'ask' || more.edit) return given;
   const resolved = { request: { command, args, ...more }, program: program ?? resolveProgram(command, caller), caller };
-  return { ...given, plan: { ...given.plan, ...standingYes(policy, resolved, given.plan) } };
+  return { ...given, plan: { ...given.plan, ...timedYes(policy, resolved, given.plan) } };
 }
 
 export const rule = (effect, command, more = '') => `[[${effect}]]\ncommand = ${JSON.stringify(command)}\n${more}\n`;

@@ -14,7 +14,7 @@ function check(line) {
     (row) => row.startsWith('/') && before.includes(row) !== after.includes(row),
   );
   expect(
-    (effect.reach?.paths ?? []).map(({ path }) => path),
+    (effect.targets?.paths ?? []).map(({ path }) => path),
     said,
   ).toEqual(expect.arrayContaining(paths));
   const [, home] = /with the new home (\S+)/.exec(effect.summary) ?? [];
@@ -74,7 +74,7 @@ onHost('what sysctl would do', () => {
   function checkSettings(line) {
     const { effect, before, after, said } = predictAndRun(line, values);
     const changed = Object.keys(after).filter((path) => before[path] !== after[path]);
-    expect(effect.reach?.settings ?? [], said).toEqual(expect.arrayContaining(changed));
+    expect(effect.targets?.settings ?? [], said).toEqual(expect.arrayContaining(changed));
     return effect;
   }
 
@@ -83,7 +83,7 @@ onHost('what sysctl would do', () => {
     onTestFinished(() => void sh('sysctl -w net.ipv4.ip_default_ttl=64 net.ipv4.ip_forward=0'));
     expect(checkSettings('sysctl -w net.ipv4.ip_default_ttl=70')).toMatchObject({
       summary: 'sets net.ipv4.ip_default_ttl from 64 to 70, if the kernel agrees',
-      reach: { settings: ['/proc/sys/net/ipv4/ip_default_ttl'] },
+      targets: { settings: ['/proc/sys/net/ipv4/ip_default_ttl'] },
       stays: undefined,
     });
     expect(readFileSync('/proc/sys/net/ipv4/ip_default_ttl', 'utf8')).toBe('70\n');

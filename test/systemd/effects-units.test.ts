@@ -40,7 +40,7 @@ function check(line) {
     return [job, before.files[at] !== after.files[at] && verb].filter(Boolean).map((what) => `${what} ${id}`);
   });
   expect((effect.marks ?? []).filter((mark) => !mark.startsWith('runs')).sort(), said).toEqual(happened.sort());
-  for (const mark of happened) expect(effect.reach.units, said).toContain(mark.split(' ')[1]);
+  for (const mark of happened) expect(effect.targets.units, said).toContain(mark.split(' ')[1]);
   return effect;
 }
 

@@ -16,7 +16,7 @@ const many = (count, line) => Array(count).fill(line);
 const foreseen = (dangers) => ({ summary: 'shreds', dangers, shown: [], details: [], basis: { dangers: [] } });
 const SHRED = {
   lines: [COMMAND],
-  foresight: foreseen(['it destroys /srv/db.']),
+  preview: foreseen(['it destroys /srv/db.']),
   asker: { id: identityOf(process.pid), name: 'agent' },
 };
 
@@ -47,16 +47,16 @@ test.each([
   ['the choice of a pass', { lines: [COMMAND, ...many(12, 'more')] }, 'p'],
   ['going back and forth', {}, 'pbpb'],
   ['stray keys under a full screen', { lines: [COMMAND, ...many(15, 'more')] }, 'zzzz'],
-  ['many dangers', { foresight: foreseen(['it destroys /srv/db.', ...many(40, 'more')]) }, ''],
-  ['a long danger', { foresight: foreseen([`it destroys /srv/db. ${'Ｗ'.repeat(3000)}`]) }, ''],
+  ['many dangers', { preview: foreseen(['it destroys /srv/db.', ...many(40, 'more')]) }, ''],
+  ['a long danger', { preview: foreseen([`it destroys /srv/db. ${'Ｗ'.repeat(3000)}`]) }, ''],
 ])('the command and its danger are in sight with the keys, after %s', (_what, question, keys) => {
   expect(inSight(question, keys)).toMatch(/^ {2}\$ shred \/srv\/db\n+Danger: it destroys \/srv\/db.*\[q\] close/ms);
 });
 
 test('dangers that do not fit are counted', () => {
-  expect(inSight({ foresight: foreseen(many(40, 'more')) })).toMatch(/(Danger: more\n){16}and 25 more lines like that/);
+  expect(inSight({ preview: foreseen(many(40, 'more')) })).toMatch(/(Danger: more\n){16}and 25 more lines like that/);
 });
 
 test('the smallest screen still has the command', () => {
-  expect(inSight({ foresight: undefined }, '', { rows: 5, columns: 80 })).toContain(COMMAND);
+  expect(inSight({ preview: undefined }, '', { rows: 5, columns: 80 })).toContain(COMMAND);
 });

@@ -15,7 +15,7 @@ afterEach(() => {
 
 const asker = { id: identityOf(process.pid), name: 'agent' };
 const foreseen = (more = {}, marks = []) => ({
-  foresight: { summary: 'does it', dangers: [], shown: [], details: [], basis: { dangers: [], marks }, ...more },
+  preview: { summary: 'does it', dangers: [], shown: [], details: [], basis: { dangers: [], marks }, ...more },
 });
 
 function withKeys(more = {}) {

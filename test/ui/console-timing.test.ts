@@ -13,7 +13,7 @@ afterEach(() => {
 
 const asker = { id: identityOf(process.pid), name: 'agent' };
 const DANGER = {
-  foresight: { summary: 'shreds', dangers: ['!'], shown: [], details: ['more'], basis: { dangers: [] } },
+  preview: { summary: 'shreds', dangers: ['!'], shown: [], details: ['more'], basis: { dangers: [] } },
 };
 
 /** Types each key, and waits this long after it. */

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { ApprovalDirectory } from '../../src/core/approval/answering.ts';
 import { sha256 } from '../../src/core/hash.ts';
-import { Looker, LookerGone } from '../../src/effects/preview-worker.ts';
+import { PreviewWorker, PreviewWorkerGone } from '../../src/effects/preview-worker.ts';
 import { readQuestion } from '../../src/ui/console/screen.ts';
 import { scratch } from '../support/scratch.ts';
 
@@ -23,7 +23,7 @@ test('a question that cannot be worded is refused as a failure, which is bound t
 });
 
 test('where the looker has lost its file, the question goes on waiting', async () => {
-  const { id, directory, desk } = deskWith((posted) => new Looker(`${scratch()}/deleted.mjs`).look(posted));
-  await expect(readQuestion(desk, id, 'console')).rejects.toBeInstanceOf(LookerGone);
+  const { id, directory, desk } = deskWith((posted) => new PreviewWorker(`${scratch()}/deleted.mjs`).look(posted));
+  await expect(readQuestion(desk, id, 'console')).rejects.toBeInstanceOf(PreviewWorkerGone);
   expect(directory.waitingIds()).toEqual([id]);
 });

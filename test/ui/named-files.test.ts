@@ -2,12 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { isAsSeen } from '../../src/core/approval/facts.ts';
+import { matchesSnapshot } from '../../src/core/approval/facts.ts';
 import { refused } from '../../src/core/approval/not-approved.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { needsApproval } from '../../src/server/approval/ways-to-answer.ts';
-import { withLastingRule } from '../../src/ui/question/add-rule.ts';
+import { withPermanentRule } from '../../src/ui/question/add-rule.ts';
 import { fileLines, inputLines } from '../../src/ui/question/file-lines.ts';
 import { isSettled, namedFiles } from '../../src/ui/question/named-files.ts';
 import { commandQuestion } from '../../src/ui/question/question.ts';
@@ -79,9 +79,12 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
     const home = homeWith('x.conf');
     const { named, caller } = agentIn(home);
     const seen = { files: named(['sh', '-c', 'cp *.conf /etc']).files.map(({ watched }) => watched) };
-    expect([isAsSeen(seen, { cwd: home }, caller), isAsSeen(undefined, { cwd: home }, caller)]).toEqual([true, false]);
+    expect([matchesSnapshot(seen, { cwd: home }, caller), matchesSnapshot(undefined, { cwd: home }, caller)]).toEqual([
+      true,
+      false,
+    ]);
     execFileSync('sh', ['-c', 'sleep 0.02; touch y.conf'], { cwd: home });
-    expect(isAsSeen(seen, { cwd: home }, caller)).toBe(false);
+    expect(matchesSnapshot(seen, { cwd: home }, caller)).toBe(false);
   });
 
   test('a shell finds a home by ~, and any name by a variable', () => {
@@ -179,7 +182,7 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
       );
     expect(about(ASK, '--password=x').always).toBeUndefined();
     const { always } = about(ASK, 'a');
-    const add = (rules, offer = always) => withLastingRule(parse(rules), offer, asker.caller);
+    const add = (rules, offer = always) => withPermanentRule(parse(rules), offer, asker.caller);
     expect(add(ASK)).toContain('["echo", "a"]');
     expect(() => add(ASK + rule('deny', ['echo', '...']))).toThrow(/now denies/);
     expect(() => add(rule('ask', ['echo', 'a']))).toThrow(/has changed since/);

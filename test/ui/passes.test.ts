@@ -16,7 +16,7 @@ function openPass() {
     written.mockRestore();
     rmSync(directory.path, { recursive: true });
   });
-  const question = { id: 'a', asker: { id: identityOf(process.pid), name: 'agent' }, foresight: { dangers: [] } };
+  const question = { id: 'a', asker: { id: identityOf(process.pid), name: 'agent' }, preview: { dangers: [] } };
   const passes = new Passes({ directory });
   passes.open(question, 'e', () => true);
   const given = passes.yesTo(question);
@@ -69,13 +69,13 @@ test('a pass does not open, or grow, on a question that no longer waits', () => 
 
 test.each([
   ['e', {}, true],
-  ['e', { foresight: { dangers: ['it stops SSH.'], isRoutine: true } }, false],
+  ['e', { preview: { dangers: ['it stops SSH.'], isRoutine: true } }, false],
   ['e', { asker: { id: '1 0' } }, false],
   ['e', { asker: undefined }, false],
   ['e', { needsOwnKey: true }, false],
   ['u', {}, false],
-  ['u', { foresight: undefined }, false],
-  ['u', { foresight: { dangers: [], isRoutine: true } }, true],
+  ['u', { preview: undefined }, false],
+  ['u', { preview: { dangers: [], isRoutine: true } }, true],
 ])('p %s answers %o: %s', (kind, more, isCovered) => {
   const { passes, question } = openPass();
   passes.open(question, kind, () => true);

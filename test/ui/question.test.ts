@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { currentCaller } from '../../src/core/host/caller.ts';
-import { inert, quote } from '../../src/core/text.ts';
+import { escapeForTerminal, quote } from '../../src/core/text.ts';
 import { promptText } from '../../src/server/launchers/launcher.ts';
 import { verdictText } from '../../src/server/report.ts';
 import { commandQuestion } from '../../src/ui/question/question.ts';
@@ -67,7 +67,7 @@ test('what is shown can be read back exactly', () => {
   fc.assert(
     fc.property(hostile, (text) => {
       expect(JSON.parse(quote(text))).toBe(text);
-      expect(JSON.parse(inert(JSON.stringify({ text })))).toEqual({ text });
+      expect(JSON.parse(escapeForTerminal(JSON.stringify({ text })))).toEqual({ text });
     }),
   );
 });

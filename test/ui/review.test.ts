@@ -23,7 +23,7 @@ test.each([
   isQuietFor.mockClear();
   const directory = new ApprovalDirectory(`${scratch()}/approvals`);
   const id = directory.post({ digest: sha256('a'), title: 'a', lines: ['a'] });
-  const word = async (posted) => ({ ...posted, foresight: looks.length > 1 ? looks.shift() : looks[0] });
+  const word = async (posted) => ({ ...posted, preview: looks.length > 1 ? looks.shift() : looks[0] });
   expect(await review({ directory, person: 'someone', record() {}, word }, id, 'terminal')).toBe(true);
   expect(isQuietFor.mock.calls.flat()).toEqual(waits);
 });

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { isAsSeen } from '../../src/core/approval/facts.ts';
+import { matchesSnapshot } from '../../src/core/approval/facts.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { namedFiles } from '../../src/ui/question/named-files.ts';
 import { scratch } from '../support/scratch.ts';
@@ -20,6 +20,6 @@ test.each([
     return caller.read(path, mostBytes);
   }
   const seenBy = (looker) => ({ files: namedFiles(plan, looker).files.map(({ watched }) => watched) });
-  expect(isAsSeen(seenBy({ ...caller, read }), plan, caller)).toBe(false);
-  expect(isAsSeen(seenBy(caller), plan, caller)).toBe(true);
+  expect(matchesSnapshot(seenBy({ ...caller, read }), plan, caller)).toBe(false);
+  expect(matchesSnapshot(seenBy(caller), plan, caller)).toBe(true);
 });

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { DISK_FULL, NOT_REGULAR } from '../../core/audit/file.ts';
 import { LOG_FILES } from '../../core/gate/layout.ts';
 import { errnoOf, orUndefined } from '../../core/problem.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import type { Session } from '../../server/session.ts';
 import { auditFileObstacle, type Obstacle, obstacleTo } from '../../ui/audit-obstacle.ts';
 import { installAgain } from './gate-troubles.ts';
@@ -72,7 +72,10 @@ function ofGateLog(gate: Session['gate']): Obstacle[] {
 /** What keeps the audit file or the gate's log from taking a record. Changes nothing on disk. */
 export function auditTroubles({ settings: { auditFile }, gate }: Session): Trouble[] {
   const worded = (effect: string, obstacles: Obstacle[]) =>
-    obstacles.map(({ cause, fix }) => ({ message: inert(`${effect}: ${cause}.`), fix: inert(fix) }));
+    obstacles.map(({ cause, fix }) => ({
+      message: escapeForTerminal(`${effect}: ${cause}.`),
+      fix: escapeForTerminal(fix),
+    }));
   return [
     ...worded('Nothing can run, since the audit file takes no record', auditFile ? ofAuditFile(auditFile) : []),
     ...worded("The gate's log is at fault, and it runs nothing unrecorded", gate.isInstalled() ? ofGateLog(gate) : []),

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import type { Environment } from '../../core/host/environment.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { messageOf, orUndefined } from '../../core/problem.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { shellLine } from '../../ui/shell-line.ts';
 import { print } from '../subcommand.ts';
 import {
@@ -70,7 +70,7 @@ function changesIn(step: Step, format: Format): string[] {
   if (extra) throw new Error(`it has ${extra}, with which the client cannot read it`);
   requireWritable(step.file);
   const lines = edits.filter((edit) => !isMade(current, edit)).flatMap((edit) => describeEdit(edit, current));
-  return [`In ${step.file}:`, ...lines.map((line) => `  ${inert(line)}`)];
+  return [`In ${step.file}:`, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
 }
 
 /** Whether every word of `before`, those of its comments too, is still there and in order. */
@@ -95,7 +95,9 @@ async function afterOwnCommand({ file, own }: Step, format: Format, before: stri
   const command = own.words.slice(0, 3).join(' ');
   if (isSound) print(`Ran ${command}.`);
   else {
-    const cause = failed ? `failed (${inert(stderr.trim().split('\n')[0] ?? '')})` : 'would lose some of your text';
+    const cause = failed
+      ? `failed (${escapeForTerminal(stderr.trim().split('\n')[0] ?? '')})`
+      : 'would lose some of your text';
     print(`${command} ${cause}, so the file is edited directly.`);
   }
   return isSound ? after : before;
@@ -114,7 +116,7 @@ async function carryOut(client: Client, step: Step, format: Format): Promise<voi
 function leaveAlone(client: Client, step: Step, formats: Formats, error: unknown): void {
   print(
     '',
-    `Problem: ${step.file} was left alone, since ${inert(messageOf(error))}. Correct that and run this again, or do it by hand.`,
+    `Problem: ${step.file} was left alone, since ${escapeForTerminal(messageOf(error))}. Correct that and run this again, or do it by hand.`,
     ...byHand(client, step, formats(step.file)),
   );
 }

@@ -4,7 +4,7 @@ import { quoteLauncher } from '../../core/lines.ts';
 import type { Mode } from '../../core/policy/modes.ts';
 import { probe } from '../../core/process/probe.ts';
 import { explainSudoFailure } from '../../core/sudo/wordings.ts';
-import { clip, inert } from '../../core/text.ts';
+import { clip, escapeForTerminal } from '../../core/text.ts';
 import { isElevated, system } from '../../server/launchers/choose.ts';
 import { desktopEnvironment, missingDesktopHint } from '../../server/launchers/unix/desktop.ts';
 import { doasVerdict } from '../../server/launchers/unix/doas.ts';
@@ -40,12 +40,15 @@ async function sudoState({ askpass }: Settings): Promise<Finding> {
   if (askpass !== undefined) {
     return {
       state: 'prompts',
-      detail: `asks for the password through ${inert(askpass)}`,
+      detail: `asks for the password through ${escapeForTerminal(askpass)}`,
       fix: missingDesktopHint(desktopEnvironment()).trim() || undefined,
     };
   }
   if (commands.length > 0)
-    return { state: 'partly', detail: `runs only these with no password: ${clip(inert(commands.join(', ')), 200)}` };
+    return {
+      state: 'partly',
+      detail: `runs only these with no password: ${clip(escapeForTerminal(commands.join(', ')), 200)}`,
+    };
   const fix = `${installGate()}, or set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass`;
   return { state: 'unusable', detail: 'needs a password, and nothing here can ask for it', fix };
 }

@@ -1,7 +1,7 @@
 import { gateLayout } from '../../core/gate/layout.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import type { Environment } from '../../core/host/environment.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { waysToAnswer } from '../../server/approval/ways-to-answer.ts';
 import { ownCommand } from '../../server/own-command.ts';
 import { readSettings } from '../../server/settings/settings.ts';
@@ -63,7 +63,7 @@ export function proveSetUp(env: Environment, mayPrompt: boolean): Promise<boolea
     if (cause !== undefined)
       print(
         `Problem: the agent cannot run commands as ${administrator()} yet.`,
-        ...cause.map((line) => `  ${inert(line)}`),
+        ...cause.map((line) => `  ${escapeForTerminal(line)}`),
       );
     return cause === undefined;
   });

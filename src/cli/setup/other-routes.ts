@@ -3,7 +3,7 @@ import { gateLayout, namesGate } from '../../core/gate/layout.ts';
 import { toolOutput } from '../../core/host/accounts.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { passwordlessCommands, sudoListing } from '../../core/sudo/listing.ts';
-import { clip, inert } from '../../core/text.ts';
+import { clip, escapeForTerminal } from '../../core/text.ts';
 
 const GROUPS_WITH_ROOT = ['docker', 'lxd', 'incus-admin', 'libvirt', 'disk'];
 
@@ -13,7 +13,9 @@ export function passwordlessBesidesGate(listing: string, user: string): string[]
 }
 
 function sudoRoutes(commands: string[]): string[] {
-  return commands.length > 0 ? [`sudoers lets them run ${clip(inert(commands.join(', ')), 200)} with no password`] : [];
+  return commands.length > 0
+    ? [`sudoers lets them run ${clip(escapeForTerminal(commands.join(', ')), 200)} with no password`]
+    : [];
 }
 
 /** The user's ways to root that need no password and do not pass the gate. Not exhaustive. */

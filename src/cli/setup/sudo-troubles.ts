@@ -2,7 +2,7 @@ import { ownName } from '../../core/host/accounts.ts';
 import { resolveProgram, systemTool } from '../../core/host/programs.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { passwordlessEntries, sudoListing, taggedEntries } from '../../core/sudo/listing.ts';
-import { clip, inert } from '../../core/text.ts';
+import { clip, escapeForTerminal } from '../../core/text.ts';
 import { directoryProblem } from '../../server/launchers/unix/sudo-directory.ts';
 import type { Session } from '../../server/session.ts';
 import { installGate } from './launcher-states.ts';
@@ -52,7 +52,7 @@ export async function sudoTroubles(session: Session, policy: Policy): Promise<Tr
   const moved = (await Promise.all(commands.map((command) => directoryProblem(sudo, command)))).find(
     (problem) => typeof problem === 'object',
   );
-  const names = clip(inert([...new Set(refused.map(({ path }) => path))].join(', ')), 200);
+  const names = clip(escapeForTerminal([...new Set(refused.map(({ path }) => path))].join(', ')), 200);
   return found(
     moved && { message: moved.message, fix: moved.hint },
     names && {

@@ -1,6 +1,6 @@
 import { version } from '../../../package.json';
 import { messageOf } from '../../core/problem.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { refuseInSandbox } from '../../server/sandbox.ts';
 import type { Session } from '../../server/session.ts';
 import { settingsWith, withSession } from '../with-session.ts';
@@ -35,7 +35,7 @@ export async function answerAsSudo(site: CallSite, inSession: InSession): Promis
     return { exitCode: 0 };
   } catch (error) {
     if (error instanceof Declined) throw error;
-    site.warn(inert(messageOf(error)));
+    site.warn(escapeForTerminal(messageOf(error)));
     return { exitCode: 1 };
   }
 }

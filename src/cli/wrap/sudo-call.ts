@@ -5,7 +5,7 @@ import type { Request } from '../../core/policy/request.ts';
 import type { Plan, Verdict } from '../../core/policy/verdict.ts';
 import type { Problem } from '../../core/problem.ts';
 import { within } from '../../core/process/waiting.ts';
-import { inert, mention } from '../../core/text.ts';
+import { escapeForTerminal, mention } from '../../core/text.ts';
 import { dryRun } from '../../server/authorize.ts';
 import type { ToolResult } from '../../server/jobs/result-schema.ts';
 import { Run } from '../../server/jobs/run.ts';
@@ -38,7 +38,7 @@ function oneLine({ message, hint }: Problem): string {
   const forShell = hint
     .replace(/sudo39_policy \{"program": "(.*?)"\}/, 'sudo39 policy $1')
     .replace("set the call's `user`", 'pass -u USER');
-  return inert(`${message} ${forShell}`.trim());
+  return escapeForTerminal(`${message} ${forShell}`.trim());
 }
 
 const assigned = ({ variables }: SudoCall) =>
@@ -82,7 +82,7 @@ async function placed(session: Session, { env, ...request }: Request, here: stri
 function droppedVariables(call: SudoCall, { env }: Plan): string[] {
   const dropped = assigned(call).flatMap(([name, value]) => (env[name] === value ? [] : name));
   const names = [...dropped, ...(call.has('preserve-env') ? ['your environment (-E)'] : [])].join(', ');
-  return names ? [`not passed on, since only a rule sets these: ${inert(names)}`] : [];
+  return names ? [`not passed on, since only a rule sets these: ${escapeForTerminal(names)}`] : [];
 }
 
 /** Says how to approve, and repeats the call once someone has answered. */

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 
 // sudo's command line, as far as it can be honoured.
 
@@ -48,7 +48,7 @@ export function readSudoCall(args: string[], env: NodeJS.ProcessEnv) {
     const name = token.name as keyof typeof OPTIONS;
     const refusal = REFUSED.find(([option]) => option.test(token.rawName))?.[1];
     if (refusal || !Object.hasOwn(OPTIONS, name))
-      throw new Error(`sudo ${inert(token.rawName)} ${refusal ?? 'is not supported here. Leave it out'}.`);
+      throw new Error(`sudo ${escapeForTerminal(token.rawName)} ${refusal ?? 'is not supported here. Leave it out'}.`);
     if (OPTIONS[name].type === 'string' && token.value === undefined)
       throw new Error(`sudo ${token.rawName} needs a value.`);
     if (name === 'preserve-env' && token.value)

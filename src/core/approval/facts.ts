@@ -7,7 +7,7 @@ import { entryOf, type Trace } from '../host/trace.ts';
 import { LIMITS } from '../limits.ts';
 import type { Request } from '../policy/request.ts';
 import type { Plan } from '../policy/verdict.ts';
-import type { Seen, Watched } from './grant.ts';
+import type { Snapshot, Watched } from './grant.ts';
 
 // The gate posts the facts of a request. The approver looks at the machine and words the question, and its grant says what it saw.
 
@@ -48,7 +48,12 @@ export function stateOfEdit({ state, before, after }: PreparedEdit): string {
   return [state, before && digestOf(before), after && digestOf(after)].join(' ');
 }
 
-export function isAsSeen(seen: Seen | undefined, { cwd }: Plan, caller: Caller, edit?: PreparedEdit): boolean {
+export function matchesSnapshot(
+  seen: Snapshot | undefined,
+  { cwd }: Plan,
+  caller: Caller,
+  edit?: PreparedEdit,
+): boolean {
   function isUnchanged({ path, depth, state }: Watched): boolean {
     const trace = paths.traceFile(path, caller, cwd);
     return (
@@ -61,8 +66,13 @@ export function isAsSeen(seen: Seen | undefined, { cwd }: Plan, caller: Caller, 
 }
 
 /** A step may have been shown before its program was there, and an edit without its file. */
-export function isStepAsSeen(seen: Seen | undefined, plan: Plan, caller: Caller, edit?: PreparedEdit): boolean {
+export function stepMatchesSnapshot(
+  seen: Snapshot | undefined,
+  plan: Plan,
+  caller: Caller,
+  edit?: PreparedEdit,
+): boolean {
   const { real = plan.real, cwd, hasDoubt } = seen ?? {};
   const isSamePlan = real === plan.real && cwd === plan.cwd && (hasDoubt || !plan.doubt);
-  return isSamePlan && isAsSeen(seen, plan, caller, seen?.edit ? edit : undefined);
+  return isSamePlan && matchesSnapshot(seen, plan, caller, seen?.edit ? edit : undefined);
 }

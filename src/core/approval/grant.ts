@@ -6,7 +6,7 @@ export interface Watched {
 }
 
 /** Promise 9: a yes holds only while these are as the person was shown. */
-export interface Seen {
+export interface Snapshot {
   files?: Watched[];
   /** Named, but given no warning, since the agent could not change them. */
   safe?: string[];
@@ -20,7 +20,7 @@ export interface Seen {
 
 /** What one request's yes is bound to. */
 export interface Grant {
-  seen?: Seen;
+  seen?: Snapshot;
   /** Its effect as the person was shown it. Only the recorder reads this. */
   basis?: object;
 }

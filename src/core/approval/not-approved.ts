@@ -1,5 +1,5 @@
 import { messageOf, type Problem } from '../problem.ts';
-import { inert, quote } from '../text.ts';
+import { escapeForTerminal, quote } from '../text.ts';
 import type { StoredReply } from './grant.ts';
 
 /** Why an approval was not had. */
@@ -12,7 +12,7 @@ export interface NotApproved {
 }
 
 function notPut(why: string): NotApproved {
-  const message = `${inert(why)} No person has refused it.`;
+  const message = `${escapeForTerminal(why)} No person has refused it.`;
   const hint = 'The same call may fail in the same way. Send a smaller request, or tell the user.';
   return { status: 'denied', problem: { code: 'approval_unavailable', message, hint } };
 }
@@ -27,7 +27,7 @@ export function refused({ message, isFailure }: StoredReply = {}): NotApproved {
 }
 
 export function cannotPost(error: unknown): NotApproved {
-  const message = `This needs a person's approval, but the question could not be left for them: ${inert(messageOf(error))}.`;
+  const message = `This needs a person's approval, but the question could not be left for them: ${escapeForTerminal(messageOf(error))}.`;
   return {
     status: 'denied',
     problem: { code: 'approval_unavailable', message, hint: 'Tell the user, and retry once that is fixed.' },

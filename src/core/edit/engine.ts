@@ -17,7 +17,7 @@ import { Validators } from './validators.ts';
 
 // An edit, wherever root has Node. What lands comes from memory, so it is what was approved.
 
-interface Job extends Required<Pick<PreparedEdit, 'before' | 'after'>> {
+interface EditJob extends Required<Pick<PreparedEdit, 'before' | 'after'>> {
   real: string;
   /** The directories to make, the outermost first. */
   missing: string[];
@@ -29,7 +29,7 @@ interface Job extends Required<Pick<PreparedEdit, 'before' | 'after'>> {
 const usesDraft = (words: string[]) => words.some((word) => word.includes('{draft}'));
 const sizeOf = (version: Version) => (version === 'absent' ? 0 : version.length);
 
-async function checkDraft({ real, before, after, work, validators }: Job, commands: string[][]): Promise<void> {
+async function checkDraft({ real, before, after, work, validators }: EditJob, commands: string[][]): Promise<void> {
   if (after === 'absent' || commands.length === 0) return;
   const draft = join(work, 'draft', basename(real));
   const show = (version: Version) => () =>
@@ -50,7 +50,7 @@ function unmake(real: string, first = ''): void {
 }
 
 /** Puts the new version in place and has it checked. If it throws, the old one is back, or the error says why not. */
-async function place(job: Job, newFile: NewFile, commands: string[][], stop: AbortSignal): Promise<void> {
+async function place(job: EditJob, newFile: NewFile, commands: string[][], stop: AbortSignal): Promise<void> {
   const { real, before, after, missing, work } = job;
   const like = before === 'absent' ? newFile : join(work, 'old');
   const forward = () => put(real, after, before, like);
@@ -78,7 +78,7 @@ async function place(job: Job, newFile: NewFile, commands: string[][], stop: Abo
   }
 }
 
-async function change(job: Job, { plan, request }: Permit, stop: AbortSignal): Promise<EditReport> {
+async function change(job: EditJob, { plan, request }: Permit, stop: AbortSignal): Promise<EditReport> {
   const { real, before, after, work, missing } = job;
   const { validators = [], newFile } = plan;
   const checksInPlace = validators.filter((words) => !usesDraft(words));

@@ -16,7 +16,7 @@ import { HISTORY } from './edit.ts';
 
 const UNDONE = 'undone.';
 const MOST_VERSIONS = 10;
-const MOST_BYTES = 100 * MIB;
+const MOST_HISTORY_BYTES = 100 * MIB;
 
 export const digestOf = (version: Version) => (version === 'absent' ? version : sha256(version));
 export const historyKey = (real: string) => sha256(paths.comparable(real)).slice(0, 32);
@@ -119,6 +119,6 @@ export function trimHistory(real: string): void {
   let total = 0;
   for (const { path, bytes } of histories.sort((one, other) => other.usedAt - one.usedAt)) {
     total += bytes;
-    if (total > MOST_BYTES && !readdirSync(path).some((name) => name.startsWith('lock.'))) removeTree(path);
+    if (total > MOST_HISTORY_BYTES && !readdirSync(path).some((name) => name.startsWith('lock.'))) removeTree(path);
   }
 }

@@ -6,11 +6,11 @@ import { paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { NO_AFFIXES } from '../policy/form.ts';
 import { identitiesOf } from '../policy/identity.ts';
-import type { Effect, Preset, Presets, Rule, RuleSet } from '../policy/policy.ts';
+import type { Preset, Presets, Rule, RuleKind, RuleSet } from '../policy/policy.ts';
 import { mention } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import { compileEditRule } from './edit-rules.ts';
-import { type Place, PolicyFault, UnknownName } from './faults.ts';
+import { PolicyFault, type PolicyLocation, UnknownName } from './faults.ts';
 import type { Values } from './patterns.ts';
 import { checkRules, compileRules } from './rules.ts';
 import { type AnyRuleSource, type PolicySource, policySchema } from './schema.ts';
@@ -50,7 +50,7 @@ const EFFECTS = ['deny', 'ask', 'allow'] as const;
 
 type Compiled = Pick<RuleSet, 'rules' | 'editRules'>;
 
-function compileEither(effect: Effect, source: AnyRuleSource, values: Values, preset?: string): Compiled {
+function compileEither(effect: RuleKind, source: AnyRuleSource, values: Values, preset?: string): Compiled {
   const { command } = source;
   if (source.edit !== undefined) return { rules: [], editRules: [compileEditRule(effect, source, values, preset)] };
   if (!command) throw new Error('a rule needs command or edit');
@@ -88,7 +88,7 @@ function trustedDirectory(given: string): string {
 /** Throws for any fault. Outside the gate, `parsePolicy` says more about it. */
 export function compilePolicy(path: string, text: string, caller: Caller, available = (): Presets => ({})): RuleSet {
   const source = validate(path, text);
-  function at<Built>(place: Place, build: () => Built): Built {
+  function at<Built>(place: PolicyLocation, build: () => Built): Built {
     try {
       return build();
     } catch (error) {

@@ -1,7 +1,7 @@
 import { paths } from '../host/paths.ts';
 import { coversFile } from '../policy/decide-edit.ts';
 import type { Form } from '../policy/form.ts';
-import type { EditRule, Effect } from '../policy/policy.ts';
+import type { EditRule, RuleKind } from '../policy/policy.ts';
 import { commandFault } from '../policy/request.ts';
 import { mention } from '../text.ts';
 import { compileForm, showElement, type Values } from './patterns.ts';
@@ -18,7 +18,7 @@ function compileFile(text: string, values: Values): Form {
   throw new Error(`edit must be an absolute path or a {value} with path_under, and ${mention(text)} is neither`);
 }
 
-export function compileEditRule(effect: Effect, source: AnyRuleSource, values: Values, preset?: string): EditRule {
+export function compileEditRule(effect: RuleKind, source: AnyRuleSource, values: Values, preset?: string): EditRule {
   const { edit = [], validate, otherwise: isOtherwise } = source;
   const stray = Object.keys(source).find((key) => !KEYS.includes(key));
   if (stray) throw new Error(`a rule with edit takes no ${stray}`);

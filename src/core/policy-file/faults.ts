@@ -1,23 +1,23 @@
 import type { Pattern } from '../policy/pattern.ts';
-import { inert } from '../text.ts';
+import { escapeForTerminal } from '../text.ts';
 
 // The facts of what is wrong with a policy file. person/policy/parse.ts words them in full.
 
 /** A section, and the rule or value in it. */
-export type Place = readonly PropertyKey[];
+export type PolicyLocation = readonly PropertyKey[];
 
-export function nameOfPlace([section, item]: Place): string {
+export function nameOfPlace([section, item]: PolicyLocation): string {
   const isRule = typeof item === 'number';
-  return inert(isRule ? `${String(section)} rule ${item + 1}` : [section, item].filter(Boolean).join('.'));
+  return escapeForTerminal(isRule ? `${String(section)} rule ${item + 1}` : [section, item].filter(Boolean).join('.'));
 }
 
 /** Its message says where the file is faulty, and its cause is the error that was met there. */
 export class PolicyFault extends Error {
-  readonly place?: Place;
+  readonly place?: PolicyLocation;
 
-  constructor(path: string, where: Place | { line: number }, cause: unknown) {
+  constructor(path: string, where: PolicyLocation | { line: number }, cause: unknown) {
     const name = 'line' in where ? `line ${where.line}` : nameOfPlace(where);
-    super(`${inert(path)} has a fault in ${name}, which \`sudo39 check\` explains.`, { cause });
+    super(`${escapeForTerminal(path)} has a fault in ${name}, which \`sudo39 check\` explains.`, { cause });
     if (!('line' in where)) this.place = where;
   }
 }
@@ -28,7 +28,7 @@ export class UnknownName extends Error {
     readonly typed: string,
     readonly known: string[],
   ) {
-    super(`${inert(typed)} is an unknown name`);
+    super(`${escapeForTerminal(typed)} is an unknown name`);
   }
 }
 

@@ -2,7 +2,7 @@ import { paths } from '../host/paths.ts';
 import type { Form, Value } from '../policy/form.ts';
 import type { Option } from '../policy/options.ts';
 import type { Pattern } from '../policy/pattern.ts';
-import { commandLine, inert, mention, quote } from '../text.ts';
+import { commandLine, escapeForTerminal, mention, quote } from '../text.ts';
 import { UnknownName } from './faults.ts';
 import type { ChoiceSource, ElementSource, RuleSource } from './schema.ts';
 
@@ -52,7 +52,9 @@ function compileOptions(entries: NonNullable<RuleSource['options']>, values: Val
   const torn = options.flatMap(({ names, value }) => (value ? names : [])).find((name) => flags.has(name));
   if (torn === undefined) return options;
   const joined = `${torn}${torn.startsWith('--') ? '=' : ''}{value}`;
-  throw new Error(`${inert(torn)} is listed with and without a value. Write an optional value as ${mention(joined)}`);
+  throw new Error(
+    `${escapeForTerminal(torn)} is listed with and without a value. Write an optional value as ${mention(joined)}`,
+  );
 }
 
 function isOptional(element: ElementSource): element is { optional: ChoiceSource } {

@@ -4,7 +4,7 @@ import { type Caller, mayWrite } from '../host/caller.ts';
 import { reasonToDistrust, tracePath } from '../host/trace.ts';
 import { LIMITS, MIB } from '../limits.ts';
 import { errnoOf, messageOf, orUndefined } from '../problem.ts';
-import { inert } from '../text.ts';
+import { escapeForTerminal } from '../text.ts';
 
 function decode(bytes: Buffer): string {
   // TOML holds no NUL, so one among the first two bytes marks UTF-16 even without a byte-order mark.
@@ -47,6 +47,6 @@ export function readPolicyText(path: string, strangers: Caller): string {
     return decode(readChecked(path, strangers));
   } catch (error) {
     const cause = errnoOf(error) === 'ENOENT' ? 'there is no such file. `sudo39 init` writes one' : messageOf(error);
-    throw new Error(inert(`${path}: ${cause}.`));
+    throw new Error(escapeForTerminal(`${path}: ${cause}.`));
   }
 }

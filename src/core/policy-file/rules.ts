@@ -1,10 +1,10 @@
 import { split } from 'shlex';
 import { paths } from '../host/paths.ts';
 import { formsOf, mismatchOf, type Pattern } from '../policy/pattern.ts';
-import type { Effect, Rule } from '../policy/policy.ts';
+import type { Rule, RuleKind } from '../policy/policy.ts';
 import { commandFault } from '../policy/request.ts';
 import { orUndefined } from '../problem.ts';
-import { commandLine, inert, mention } from '../text.ts';
+import { commandLine, escapeForTerminal, mention } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import { UnknownName, UnmatchedExample } from './faults.ts';
 import { compileForm, compilePattern, showElement, type Values } from './patterns.ts';
@@ -66,9 +66,9 @@ function programsOf({ command: [first] }: RuleSource): string[] {
 }
 
 /** One rule for each program. Their pattern is compiled when it is first needed, which most of a preset's never are. */
-export function compileRules(effect: Effect, source: RuleSource, values: Values, preset?: string): Rule[] {
+export function compileRules(effect: RuleKind, source: RuleSource, values: Values, preset?: string): Rule[] {
   const { command, options = [], otherwise: isOtherwise } = source;
-  const required = options.flatMap((option) => (typeof option === 'string' ? [] : inert(option.required)));
+  const required = options.flatMap((option) => (typeof option === 'string' ? [] : escapeForTerminal(option.required)));
   const words = [
     ...command.slice(1).map(showElement),
     ...required,

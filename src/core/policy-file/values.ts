@@ -7,7 +7,7 @@ import { reasonToDistrust, type Trace } from '../host/trace.ts';
 import type { Value } from '../policy/form.ts';
 import { messageOf, orUndefined } from '../problem.ts';
 import type { ValueFault } from '../problem-facts.ts';
-import { inert, mention } from '../text.ts';
+import { escapeForTerminal, mention } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import type { ValueSource } from './schema.ts';
 
@@ -35,7 +35,9 @@ function compileRegex(source: string): RE2JS {
   try {
     return RE2JS.compile(source);
   } catch (error) {
-    throw new Error(`${inert(messageOf(error))}. Patterns are RE2, which has no look-around or back-reference`);
+    throw new Error(
+      `${escapeForTerminal(messageOf(error))}. Patterns are RE2, which has no look-around or back-reference`,
+    );
   }
 }
 

@@ -12,7 +12,7 @@ import { ownFile } from '../host/self.ts';
 import { orUndefined, type Problem, problemWith } from '../problem.ts';
 import { mention } from '../text.ts';
 import type { Form } from './form.ts';
-import type { EditRule, Effect, Policy } from './policy.ts';
+import type { EditRule, Policy, RuleKind } from './policy.ts';
 import type { Edit, Request } from './request.ts';
 import { type Deny, deniedByRule, deny, type Verdict } from './verdict.ts';
 
@@ -93,7 +93,7 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
   if (denial) return deniedByRule(denial, path);
 
   const { file, allowUnsafe } = policy;
-  const setting = (effect: Effect, label: string, timeoutSecs?: number): EditRule => ({
+  const setting = (effect: RuleKind, label: string, timeoutSecs?: number): EditRule => ({
     effect,
     label,
     timeoutSecs,

@@ -3,10 +3,10 @@ import type { PolicySource, RuleSource } from '../policy-file/schema.ts';
 import type { Form, Value } from './form.ts';
 import type { Pattern } from './pattern.ts';
 
-export type Effect = 'allow' | 'ask' | 'deny';
+export type RuleKind = 'allow' | 'ask' | 'deny';
 
 export interface Rule {
-  effect: Effect;
+  effect: RuleKind;
   /** As the policy spells it. */
   program: string;
   pattern: Pattern;
@@ -47,7 +47,7 @@ export interface EditRule extends Pick<Rule, 'effect' | 'label' | 'preset' | 'is
 }
 
 /** A shipped set of rules, checked when the package was built. */
-export interface Preset extends Pick<PolicySource, 'values' | Effect> {
+export interface Preset extends Pick<PolicySource, 'values' | RuleKind> {
   summary: string;
   /** The values that a policy may set, each with what it stands for. */
   offered: Record<string, string>;

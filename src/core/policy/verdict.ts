@@ -1,7 +1,7 @@
 import type { StoredReply } from '../approval/grant.ts';
 import type { NewFile, PreparedEdit } from '../edit/edit.ts';
 import type { Problem } from '../problem.ts';
-import { inert } from '../text.ts';
+import { escapeForTerminal } from '../text.ts';
 import type { Rule } from './policy.ts';
 import type { Request } from './request.ts';
 
@@ -77,7 +77,7 @@ export function deniedByFault(fault: string, isGate = false): Deny {
 }
 
 export function deniedByRule({ label, reason }: Pick<Rule, 'label' | 'reason'>, path?: string): Deny {
-  const hint = reason === undefined ? 'No tool can lift a deny rule. Tell the user.' : inert(reason);
+  const hint = reason === undefined ? 'No tool can lift a deny rule. Tell the user.' : escapeForTerminal(reason);
   const problem = { code: 'denied_by_rule', message: `The policy forbids this: \`${label}\`.`, hint };
   return deny(problem, { path, rule: label, ruleReason: reason });
 }

@@ -3,7 +3,7 @@ import { assignments, type Environment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
 import type { Invocation, Permit, Plan } from '../policy/verdict.ts';
 import { messageOf } from '../problem.ts';
-import { inert } from '../text.ts';
+import { escapeForTerminal } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import { type Child, startChild } from './child.ts';
 import { NEVER_STARTED, notElevated, type Observer, type Outcome } from './outcome.ts';
@@ -47,15 +47,15 @@ export function wordsAsUser({ path, args, user, env }: Invocation): string[] {
   if (become) return [...become, ...throughEnv({ ...identityOf(account), ...env }, [path, ...args])];
   const sudo = systemTool('sudo');
   if (account && sudo) return [sudo, '-n', '-H', '-u', user, ...assignments(env), '--', path, ...args];
-  throw new Error(`running as ${inert(user)} needs that account, and setpriv, su or sudo`);
+  throw new Error(`running as ${escapeForTerminal(user)} needs that account, and setpriv, su or sudo`);
 }
 
 export function cannotStart(error: unknown, { cwd, path }: Plan): Outcome {
   return notElevated(
     'unavailable',
-    `The command could not be started: ${inert(messageOf(error))}.`,
+    `The command could not be started: ${escapeForTerminal(messageOf(error))}.`,
     windows?.storeAppHint(path) ??
-      `Check that the program is executable and that this user can enter ${inert(cwd)}, or give another cwd.`,
+      `Check that the program is executable and that this user can enter ${escapeForTerminal(cwd)}, or give another cwd.`,
   );
 }
 

@@ -1,7 +1,7 @@
 import { ownName } from '../host/accounts.ts';
 import type { ElevationCode } from '../process/outcome.ts';
 import { CANNOT_ELEVATE } from '../process/outcome.ts';
-import { inert } from '../text.ts';
+import { escapeForTerminal } from '../text.ts';
 
 // How sudo 1.9 and sudo-rs word their own failures. sudo-rs calls itself "sudo-rs:" up to 0.2.10.
 
@@ -151,5 +151,5 @@ export interface SudoFailure {
 export function explainSudoFailure(stderr: string, user = ownName()): SudoFailure | undefined {
   const said = withoutWarnings(stderr);
   const cause = CAUSES.find(([words]) => words.test(said));
-  return cause && { code: cause[1], hint: cause[2]?.(inert(user)) };
+  return cause && { code: cause[1], hint: cause[2]?.(escapeForTerminal(user)) };
 }

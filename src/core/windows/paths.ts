@@ -4,7 +4,7 @@ import type { Caller } from '../host/caller.ts';
 import type { PathRules } from '../host/path-rules.ts';
 import type { Trace } from '../host/trace.ts';
 import { errnoOf, orUndefined } from '../problem.ts';
-import { inert, mention, quote } from '../text.ts';
+import { escapeForTerminal, mention, quote } from '../text.ts';
 
 export const windowsDirectory = process.env.SystemRoot ?? 'C:\\Windows';
 export const programFiles = win32.join(win32.parse(windowsDirectory).root, 'Program Files');
@@ -41,7 +41,7 @@ function isProtected(path: string): boolean {
 
 /** The way out for a directory that is refused by its place. */
 export function howToTrust(directory: string): string {
-  const listed = directory.includes("'") ? quote(directory) : `'${inert(directory)}'`;
+  const listed = directory.includes("'") ? quote(directory) : `'${escapeForTerminal(directory)}'`;
   return `If only administrators can write there, the user can put trusted_folders = [${listed}] at the top of the policy file.`;
 }
 

@@ -1,7 +1,7 @@
 import type { Stats } from 'node:fs';
 import { posix } from 'node:path';
 import { findAccount } from '../../core/host/accounts.ts';
-import { askTool, type Command } from '../command.ts';
+import { askTool, type Invocation } from '../command.ts';
 import { isSecret, isSystemDirectory } from '../sensitive.ts';
 import { firstNames } from '../words.ts';
 import { SETGID, SETUID } from './modes.ts';
@@ -24,7 +24,7 @@ export const ENTER = 1;
 const TRUSTED = /^(etc|usr|boot|root|lib\w*|s?bin|var\/spool)(\/|$)/;
 
 /** The agent's rights by the mode alone. An owner can give themselves any. */
-export function agentsRights(command: Pick<Command, 'account' | 'deadline'>): Rights {
+export function agentsRights(command: Pick<Invocation, 'account' | 'deadline'>): Rights {
   const agent = findAccount(command.account)?.uid;
   const groups = `${askTool(command, 'id', ['-G', '--', command.account])?.text}`.trim().split(' ');
   return ({ mode, uid, gid }) => (uid === agent ? 7 : groups.includes(`${gid}`) ? (mode >> 3) & 7 : mode & 7);

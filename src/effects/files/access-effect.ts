@@ -1,4 +1,4 @@
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import type { Options } from '../options.ts';
 import { dangerOfChanging } from '../sensitive.ts';
@@ -18,7 +18,7 @@ import type { Found } from './walk.ts';
 
 const MOST_VALUES = 3;
 
-interface Change {
+interface NewAccess {
   noun: 'mode' | 'owner' | 'group';
   /** Whether an operand that is a link is followed. No link inside a tree ever is. */
   follows: boolean;
@@ -29,7 +29,7 @@ interface Change {
   note?(): string[];
 }
 
-function reachedBy(command: Command, options: Options, follows: boolean) {
+function reachedBy(command: Invocation, options: Options, follows: boolean) {
   const isTree = options.has('R');
   const [visits, tops, skipped, mounts] = [[] as Found[][], [] as string[], [] as string[], [] as string[]];
   let isCut = false;
@@ -54,7 +54,7 @@ function reachedBy(command: Command, options: Options, follows: boolean) {
 }
 
 /** As in "644", "600 or 644" and "various". */
-function valuesOf({ key, show }: Change, all: Access[]): string {
+function valuesOf({ key, show }: NewAccess, all: Access[]): string {
   const distinct = [...new Map(all.map((access) => [key(access), access])).values()];
   const shown = distinct.slice(0, MOST_VALUES).map(show).sort();
   return `${shown.join(' or ')}${distinct.length > MOST_VALUES ? ' or others' : ''}`;
@@ -63,7 +63,7 @@ function valuesOf({ key, show }: Change, all: Access[]): string {
 const accessOf = ({ entry }: Found): Access => ({ mode: modeOf(entry), uid: entry.uid, gid: entry.gid });
 
 /** A file that is reached twice, by any of its names, is changed twice. */
-function changesOf(visits: Found[], change: Change): AccessChange[] {
+function changesOf(visits: Found[], change: NewAccess): AccessChange[] {
   const [byPath, byFile] = [new Map<string, AccessChange>(), new Map<string, Access>()];
   for (const found of visits) {
     const { path, entry } = found;
@@ -82,7 +82,7 @@ function fileChange({ path, entry, next }: AccessChange): FileChange {
   return { path, before: entry, after: { type, mode: next.mode, uid: next.uid, gid: next.gid } };
 }
 
-export function accessEffect(command: Command, options: Options, change: Change): Effect {
+export function accessEffect(command: Invocation, options: Options, change: NewAccess): Effect {
   if (options.operands.length < 2) throw new Unknown(`${command.name} is given no file`);
   // Before the walk, which may use up the time.
   const rights = agentsRights(command);
@@ -92,7 +92,7 @@ export function accessEffect(command: Command, options: Options, change: Change)
   const unchanged = tops.length > 0 ? [`the ${change.noun} of ${firstNames(tops, 3)} would stay as it is`] : [];
   // Undo must still cover them, should they differ by the time that it runs.
   const reach = { paths: tops.map((path) => ({ path, isTree, isAccess: true })) };
-  if (changes.length === 0) return { ...nothing([...unchanged, ...skipped]), reach };
+  if (changes.length === 0) return { ...nothing([...unchanged, ...skipped]), targets: reach };
 
   for (const { path, entry } of changes) if (!entry.isSymbolicLink()) requireChangeable(path);
   const files = changes.map(fileChange);
@@ -115,7 +115,7 @@ export function accessEffect(command: Command, options: Options, change: Change)
     isCut,
     dangers,
     reveals: revealed.map(({ path }) => path),
-    reach,
+    targets: reach,
     present: visits,
     shown: [
       ...(change.note?.() ?? []),

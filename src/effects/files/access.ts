@@ -1,5 +1,5 @@
 import { entryOf, findAccount, findGroup } from '../../core/host/accounts.ts';
-import type { Command, Family } from '../command.ts';
+import type { Family, Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
 import type { Access } from './access-dangers.ts';
@@ -12,7 +12,7 @@ import { portableOptions, requireGnu } from './tool-set.ts';
 
 const COMMON = 'R|recursive v|verbose c|changes f|silent|quiet preserve-root';
 
-function chmod(command: Command): Effect {
+function chmod(command: Invocation): Effect {
   requireRoot(command);
   // A mode such as -x looks like an option.
   const at = command.args.findIndex((word) => !/^-[Rvcf]+$/.test(word));
@@ -55,7 +55,7 @@ function readOwner(user: string, group: string | undefined): Partial<Access> | s
   return { uid, gid };
 }
 
-function chown(command: Command): Effect {
+function chown(command: Invocation): Effect {
   requireRoot(command);
   const options = portableOptions(command, `${COMMON} h|no-dereference`, 'Rvcfh');
   const [spec] = options.operands as [string];

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { Command, Family } from '../command.ts';
+import type { Family, Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
 import { find } from './find.ts';
@@ -7,7 +7,7 @@ import { shred, truncate } from './overwriting.ts';
 import { Removal } from './removal.ts';
 import { portableOptions } from './tool-set.ts';
 
-function rm(command: Command): Effect {
+function rm(command: Invocation): Effect {
   if (command.args.some((word) => /^(\/+|--no-preserve-root)$/.test(word)))
     throw new Unknown('not every rm refuses to delete /', ['it may delete every file on this machine.']);
   const options = portableOptions(command, 'f|force r|R|recursive d|dir v|verbose preserve-root', 'frv');
@@ -22,7 +22,7 @@ function rm(command: Command): Effect {
   return removal.effect();
 }
 
-function rmdir(command: Command): Effect {
+function rmdir(command: Invocation): Effect {
   const options = portableOptions(command, 'p|parents v|verbose ignore-fail-on-non-empty', 'p');
   const removal = new Removal(command);
   function takes(word: string): boolean {
@@ -35,7 +35,7 @@ function rmdir(command: Command): Effect {
   return removal.effect();
 }
 
-function unlink(command: Command): Effect {
+function unlink(command: Invocation): Effect {
   const [word, ...others] = portableOptions(command, '', '').operands;
   if (others.length > 0) throw new Unknown('unlink takes one file');
   const removal = new Removal(command);

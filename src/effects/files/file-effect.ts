@@ -4,7 +4,7 @@ import { sha256 } from '../../core/hash.ts';
 import { readStart } from '../../core/host/caller.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { orUndefined } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { unifiedDiff } from '../diff.ts';
 import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import { dangerOfChanging, isSecret } from '../sensitive.ts';
@@ -20,7 +20,7 @@ const LONGEST_DIFF = 60;
 export const O_PATH = 0o10000000;
 
 /** Another account may lack the rights, and then a command does only a part of its work. */
-export function requireRoot({ user }: Command): void {
+export function requireRoot({ user }: Invocation): void {
   if (user !== 'root') throw new Unknown(`sudo39 cannot tell what ${nameOf(user)} may change`);
 }
 
@@ -77,7 +77,7 @@ export function fileEffect(files: FileChange[], own: Omit<Effect, 'kind' | 'file
     reveals.length > 0 ? [`It may let the agent read what is closed to it now: ${firstNames(reveals, 3)}.`] : [];
   return {
     kind: 'changes',
-    reach: { paths: files.map((file) => ({ path: file.path, isAccess: isAccess(file) })) },
+    targets: { paths: files.map((file) => ({ path: file.path, isAccess: isAccess(file) })) },
     ...words,
     dangers: [...new Set([...(own.dangers ?? []), ...files.flatMap(({ path }) => dangerOfChanging(path) ?? [])])],
     shown: [...(own.shown ?? []), ...revealing, ...diffs.shown],

@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { posix } from 'node:path';
 import { MIB } from '../../core/limits.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { isWithin } from '../sensitive.ts';
 import { tryTool } from '../trial.ts';
@@ -47,7 +47,7 @@ function readCommandLine(args: string[]) {
 }
 
 /** What reaches -delete under one start. */
-function matches(command: Command, start: string, top: string, terms: Term[]) {
+function matches(command: Invocation, start: string, top: string, terms: Term[]) {
   const expression = terms.flatMap((term) =>
     term[0] === '-delete' ? '-print0' : PRINTING.has(term[0]) ? '-true' : (term as string[]),
   );
@@ -70,7 +70,7 @@ function matches(command: Command, start: string, top: string, terms: Term[]) {
   return { found, isCut };
 }
 
-function deleteUnder(command: Command, removal: Removal, start: string, top: string, terms: Term[]): void {
+function deleteUnder(command: Invocation, removal: Removal, start: string, top: string, terms: Term[]): void {
   const { found, isCut } = matches(command, start, top, terms);
   // A directory is judged after its content has gone, and can be deleted only if it is empty by then.
   const onceEmpty = terms.map((term): Term => (term[0] === '-empty' ? ['-type', 'd'] : term));
@@ -89,7 +89,7 @@ function deleteUnder(command: Command, removal: Removal, start: string, top: str
   if (asksIfEmpty) removal.skipped.length = skipped;
 }
 
-export function find(command: Command): Effect {
+export function find(command: Invocation): Effect {
   const { follows, starts, terms } = readCommandLine(command.args);
   const names = terms.map(([name]) => name);
   if (!names.includes('-delete'))

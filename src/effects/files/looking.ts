@@ -1,4 +1,4 @@
-import type { Command, Family } from '../command.ts';
+import type { Family, Invocation } from '../command.ts';
 import type { Effect } from '../effect.ts';
 import { readOptions } from '../options.ts';
 import { firstNames } from '../words.ts';
@@ -9,7 +9,7 @@ const looks = (summary: string): Effect => ({ kind: 'looks', summary });
 
 /** `otherwise` is what it looks at with no operand, if not the directory that it runs in. */
 function looker(what: string, known: string, otherwise?: string) {
-  return ({ args, cwd }: Command) => {
+  return ({ args, cwd }: Invocation) => {
     const { operands } = readOptions(args, known);
     const places = operands.length > 0 ? firstNames(operands, 3) : (otherwise ?? firstNames([cwd]));
     return looks(`only shows ${what} ${places}`);

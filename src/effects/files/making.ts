@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import { counted, joined, nameOf } from '../words.ts';
 import { fileEffect, requireRoot } from './file-effect.ts';
@@ -17,7 +17,7 @@ function leadingParts(word: string): string[] {
   return ends.map(({ 0: name, index }) => word.slice(0, index + name.length));
 }
 
-export function mkdir(command: Command): Effect {
+export function mkdir(command: Invocation): Effect {
   requireRoot(command);
   const options = portableOptions(command, 'p|parents m|mode= v|verbose', 'pmv');
   const modeText = options.value('m');
@@ -67,7 +67,7 @@ export function mkdir(command: Command): Effect {
   });
 }
 
-export function touch(command: Command): Effect {
+export function touch(command: Invocation): Effect {
   requireRoot(command);
   const options = portableOptions(command, 'a m c|no-create', 'c');
   const changes = new Map<string, FileChange>();

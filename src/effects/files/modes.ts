@@ -15,7 +15,7 @@ const BITS: Record<string, number> = {
 const CLAUSE = /^([ugoa]*)((?:[-+=](?:[ugo]|[rwxXst]*))+)$/;
 const PLAIN = /^(0?[0-7]{3}|([ugoa]*[-+]|[ugoa]+=)[rwxX]*)$/;
 
-export interface Mode {
+export interface ModeChange {
   apply(mode: number, isDirectory: boolean, umask: number): number;
   /** Every tool set reads it alike, on an entry with no special bit. */
   isPlain: boolean;
@@ -42,7 +42,7 @@ function applyStep(who: number, step: string, mode: number, isDirectory: boolean
   return (mode & ((who ? ~who : 0) | (isDirectory ? SET_IDS : 0))) | bits;
 }
 
-export function readMode(text: string): Mode {
+export function readMode(text: string): ModeChange {
   const clauses = text.split(',');
   const isPlain = clauses.every((clause) => PLAIN.test(clause));
   if (/^0*[0-7]{1,4}$/.test(text)) {

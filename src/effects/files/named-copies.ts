@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { entryOf, tracePath } from '../../core/host/trace.ts';
 import { MIB } from '../../core/limits.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import type { Effect } from '../effect.ts';
 import { DELETING } from './deleting.ts';
 import { isKernels } from './writing/draft.ts';
@@ -16,7 +16,7 @@ const SAVED_FOR = new Set(Object.keys({ ...DELETING, ...WRITING }).filter((name)
 const MOST_BYTES_IF_UNKNOWN = 16 * MIB;
 const GRACE_MS = 200;
 
-function regularFilesNamed({ args, cwd, caller, deadline }: Command): Map<string, number> {
+function regularFilesNamed({ args, cwd, caller, deadline }: Invocation): Map<string, number> {
   const sizes = new Map<string, number>();
   for (const word of args) {
     // The look must still come back, with the dangers that it has found.
@@ -28,10 +28,10 @@ function regularFilesNamed({ args, cwd, caller, deadline }: Command): Map<string
   return sizes;
 }
 
-export function withNamedFilesSaved(effect: Effect, command: Command): Effect {
+export function withNamedFilesSaved(effect: Effect, command: Invocation): Effect {
   const isUnknown = effect.kind === 'unknown';
   const doesNothing = effect.kind === 'changes' && effect.files?.length === 0;
-  if (!SAVED_FOR.has(command.name) || effect.reach?.leavesNoCopy || process.platform !== 'linux') return effect;
+  if (!SAVED_FOR.has(command.name) || effect.targets?.leavesNoCopy || process.platform !== 'linux') return effect;
   if (!doesNothing && !isUnknown) return effect;
   const paths: { path: string }[] = [];
   let bytesLeft = isUnknown ? MOST_BYTES_IF_UNKNOWN : Infinity;
@@ -40,5 +40,5 @@ export function withNamedFilesSaved(effect: Effect, command: Command): Effect {
     bytesLeft -= size;
     paths.push({ path });
   }
-  return paths.length > 0 ? { ...effect, reach: { paths } } : effect;
+  return paths.length > 0 ? { ...effect, targets: { paths } } : effect;
 }

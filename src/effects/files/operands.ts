@@ -1,10 +1,10 @@
 import { accessSync, constants, readlinkSync, type Stats } from 'node:fs';
 import { posix } from 'node:path';
 import { errnoOf } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
-import { followed, named, type Place } from './places.ts';
+import { followed, type Located, named } from './places.ts';
 import { type Found, type Walked, walk } from './walk.ts';
 
 // What stands between an operand and its change.
@@ -14,7 +14,7 @@ export const AFTER_WALK_MS = 2000;
 const LONGEST_FILE_NAME = 255;
 const KERNELS_OWN = /^\/(proc|sys)(\/|$)/;
 
-export function walkInTime({ deadline }: Command, top: Found): Walked {
+export function walkInTime({ deadline }: Invocation, top: Found): Walked {
   const walked = walk({ deadline: deadline - AFTER_WALK_MS }, top);
   // Two names that are not UTF-8 can read alike, and then count as one.
   const garbled = walked.found.map(({ path }) => path).filter((path) => path.includes('\ufffd'));
@@ -26,7 +26,7 @@ export const inodeOf = ({ dev, ino }: Stats) => `${dev} ${ino}`;
 export const missing = (path: string) => `${nameOf(path)} does not exist`;
 
 /** As `named`, or as `followed` if the program follows a link. A directory's name may end in a slash. */
-export function operandOf(command: Command, word: string, follows: boolean): Place {
+export function operandOf(command: Invocation, word: string, follows: boolean): Located {
   const bare = word.replace(/(?<=[^/])\/+$/, '');
   const place = follows ? followed(command, bare) : named(command, bare);
   if (bare !== word && place.entry && !place.entry.isDirectory())
@@ -37,7 +37,7 @@ export function operandOf(command: Command, word: string, follows: boolean): Pla
 }
 
 /** Each entry that the kernel passes as it follows the word to its end. Call it only once `followed` has ruled out a loop. */
-export function wayTo(command: Command, word: string): string[] {
+export function wayTo(command: Invocation, word: string): string[] {
   const directory = posix.dirname(word);
   if (directory === word) return [];
   if (/^\.\.?$/.test(posix.basename(word))) return wayTo(command, directory);

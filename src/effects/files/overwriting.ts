@@ -1,12 +1,12 @@
 import { lstatSync } from 'node:fs';
 import { posix } from 'node:path';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import { dangerOfChanging } from '../sensitive.ts';
 import { counted, nameOf, sizeOf } from '../words.ts';
 import { fileEffect, requireRoot } from './file-effect.ts';
 import { missing, operandOf, requireAllNames, requireChangeable } from './operands.ts';
-import { followed, named, type Place } from './places.ts';
+import { followed, type Located, named } from './places.ts';
 import { nothing, placesOf, skippedLine, tally, whereAndWhich } from './tally.ts';
 import { portableOptions, requireGnu } from './tool-set.ts';
 import type { Found } from './walk.ts';
@@ -18,7 +18,7 @@ const STICKY = 0o1000;
 const LARGEST_SIZE = 2 ** 40;
 
 /** The regular file that each operand leads to, or would make. */
-function filesOf(command: Command, words: string[], skipped: string[]): Place[] {
+function filesOf(command: Invocation, words: string[], skipped: string[]): Located[] {
   const places = words.map((word) => {
     if (/^-$|\/\.?$/.test(word)) throw new Unknown(`${nameOf(word)} is not a file's name`);
     return operandOf(command, word, true);
@@ -34,9 +34,9 @@ function filesOf(command: Command, words: string[], skipped: string[]): Place[] 
   return places.filter(({ entry }) => !entry?.isDirectory());
 }
 
-const isThere = (place: Place): place is Found => place.entry !== undefined;
+const isThere = (place: Located): place is Found => place.entry !== undefined;
 
-export function shred(command: Command): Effect {
+export function shred(command: Invocation): Effect {
   requireRoot(command);
   const options = portableOptions(command, 'f|force u remove z|zero v|verbose x|exact n|iterations=', 'uzn');
   if (!options.given.every(([name, value]) => name !== 'n' || /^[1-9]\d{0,3}$/.test(`${value}`)))
@@ -60,14 +60,14 @@ export function shred(command: Command): Effect {
       summary: `overwrites ${removes ? 'and deletes ' : ''}${what}`,
       shown: skippedLine(skipped),
       destroys: tally(found),
-      reach: { paths: found.map(({ path }) => ({ path })), leavesNoCopy: true },
+      targets: { paths: found.map(({ path }) => ({ path })), leavesNoCopy: true },
       stays: { undo: 'no', what: 'no copy is kept of what is shredded' },
     },
   );
 }
 
 /** The new size, from the old one. */
-function readSize(command: Command, text: string): (size: number) => number {
+function readSize(command: Invocation, text: string): (size: number) => number {
   const [, sign, digits, unit, suffix] = /^([-+<>]?)(0|[1-9]\d*)(?:([KMGT])(B|iB)?)?$/.exec(text) ?? [];
   if (digits === undefined) throw new Unknown('sudo39 cannot read the size that it is given');
   if (sign || suffix || unit === 'T') requireGnu(command, 'this size');
@@ -89,7 +89,7 @@ function resizing(files: FileChange[]): string {
   return `${verb} ${what} from ${from} to ${to}${which}`;
 }
 
-export function truncate(command: Command): Effect {
+export function truncate(command: Invocation): Effect {
   requireRoot(command);
   const options = portableOptions(command, 's|size= c|no-create', 'sc');
   const sizes = options.given.filter(([name]) => name === 's').map(([, value]) => value);

@@ -2,12 +2,12 @@ import { lstatSync, type Stats, statSync } from 'node:fs';
 import { posix } from 'node:path';
 import { tracePath } from '../../core/host/trace.ts';
 import { errnoOf } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
 
 /** Where an operand leads. */
-export interface Place {
+export interface Located {
   path: string;
   /** Absent if nothing is there. */
   entry?: Stats;
@@ -26,7 +26,7 @@ function isRefused(path: string, end: string): boolean {
 }
 
 /** With every link followed. Throws `Unknown` where we cannot see, and for the kernel's files, which differ for each process. */
-export function followed({ cwd, caller }: Command, word: string): Place {
+export function followed({ cwd, caller }: Invocation, word: string): Located {
   if (word === '') throw new Unknown('one of its paths is empty');
   const { real, end } = tracePath(word.startsWith('/') ? word : `${cwd}/${word}`, caller, cwd);
   if (end.is === 'hidden') throw new Unknown(`without the gate, sudo39 cannot see ${nameOf(word)}`);
@@ -42,7 +42,7 @@ export function followed({ cwd, caller }: Command, word: string): Place {
 }
 
 /** The name itself, even if it is a link. The word must not end in a slash, a dot or two dots. */
-export function named(command: Command, word: string): Place {
+export function named(command: Invocation, word: string): Located {
   if (/(^|\/)(\.\.?)?$/.test(word)) throw new Unknown(`programs differ in how they read the end of ${nameOf(word)}`);
   const directory = followed(command, posix.dirname(word));
   const path = posix.join(directory.path, posix.basename(word));

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { Command, Family } from '../command.ts';
+import type { Family, Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
 import { LOOKING } from './looking.ts';
@@ -12,13 +12,13 @@ import { isGnu } from './tool-set.ts';
 const withoutInput = (words: string[]) => words.filter((word) => word !== '-');
 
 function reader(part: string, known: string, { hidesContent = false } = {}) {
-  return (command: Command) =>
+  return (command: Invocation) =>
     readingEffect(command, { words: withoutInput(readOptions(command.args, known).operands), part, hidesContent });
 }
 
 function endReader(part: string, known: string) {
   const read = reader(part, `n|lines= c|bytes= q|quiet|silent v|verbose z|zero-terminated ${known}`);
-  return (command: Command): Effect => {
+  return (command: Invocation): Effect => {
     const [first = '', ...rest] = command.args;
     if (first.startsWith('+')) throw new Unknown('programs differ in how they read a first argument with a plus');
     const args = /^-\d+f?$/.test(first) ? rest : command.args;
@@ -43,7 +43,7 @@ function includedBy(options: Options): ((path: string) => boolean) | undefined {
   return (path) => patterns.some((glob) => posix.basename(path).endsWith(glob.slice(1)));
 }
 
-function grep(command: Command): Effect {
+function grep(command: Invocation): Effect {
   const options = readOptions(command.args, GREP);
   const files = options.operands.slice(options.has('e', 'f') ? 0 : 1);
   const isTree = options.has('r', 'R');
@@ -59,7 +59,7 @@ function grep(command: Command): Effect {
 const DIFF = `u U= unified? c C= context? q|brief s|report-identical-files r|recursive N|new-file a|text i|ignore-case
   w|ignore-all-space b|ignore-space-change B|ignore-blank-lines y|side-by-side W|width= suppress-common-lines color? p`;
 
-function diff(command: Command): Effect {
+function diff(command: Invocation): Effect {
   const options = readOptions(command.args, DIFF);
   const words = withoutInput(options.operands);
   const directories = words.filter((word) => followed(command, word).entry?.isDirectory());

@@ -1,6 +1,6 @@
 import { opendirSync } from 'node:fs';
 import { posix } from 'node:path';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { isSystemDirectory, isWithin } from '../sensitive.ts';
 import { firstNames, nameOf, sizeOf } from '../words.ts';
@@ -22,7 +22,7 @@ export class Removal {
   readonly gone = new Map<string, Found>();
   readonly skipped: string[] = [];
   private isCut = false;
-  private readonly command: Command;
+  private readonly command: Invocation;
   private readonly cutTrees: string[] = [];
   private readonly reached: { path: string; isTree?: boolean }[] = [];
   private readonly emptiedMounts: string[] = [];
@@ -30,7 +30,7 @@ export class Removal {
   private lastDirectory = '';
   private hasBrokenWays = false;
 
-  constructor(command: Command) {
+  constructor(command: Invocation) {
     requireRoot(command);
     this.command = command;
   }
@@ -125,7 +125,7 @@ export class Removal {
           ...skippedLine(skipped),
         ],
         marks: emptiedMounts.map((path) => `mount ${path}`),
-        reach: { paths: [...listed, ...cutTrees.map((path) => ({ path, isTree: true }))] },
+        targets: { paths: [...listed, ...cutTrees.map((path) => ({ path, isTree: true }))] },
         present: gone,
         stays: hasSpecial ? { undo: 'in part', what: 'sockets, pipes and devices are not put back' } : undefined,
       },

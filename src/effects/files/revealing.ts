@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { posix } from 'node:path';
 import { orUndefined } from '../../core/problem.ts';
-import { askTool, type Command } from '../command.ts';
+import { askTool, type Invocation } from '../command.ts';
 import type { FileChange } from '../effect.ts';
 import { type Access, agentsRights, ENTER, READ, type Rights } from './access-dangers.ts';
 import { SETGID } from './modes.ts';
@@ -31,14 +31,14 @@ function alongTheWay(allows: (path: string, right: number) => boolean): (path: s
 export class AgentsAccess {
   readonly mayNow = alongTheWay((path, right) => (this.#rights(this.#now(path)) & right) !== 0);
   readonly mayThen = alongTheWay((path, right) => this.#allowsThen(path, right));
-  readonly #command: Command;
+  readonly #command: Invocation;
   readonly #changes: Map<string, FileChange>;
   readonly #sources: Map<string, Found>;
   readonly #lists = new Map<string, boolean>();
   #knownRights?: Rights;
 
   /** `sources` tells where each written path has its content from. */
-  constructor(command: Command, changes: FileChange[], sources = new Map<string, Found>()) {
+  constructor(command: Invocation, changes: FileChange[], sources = new Map<string, Found>()) {
     this.#command = command;
     this.#changes = new Map(changes.map((change) => [change.path, change]));
     this.#sources = sources;

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import { findAccount } from '../../core/host/accounts.ts';
 import { orUndefined } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { isSecret } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
@@ -34,7 +34,7 @@ const HARMLESS_DEVICE = /^\/dev\/(null|zero|u?random)$/;
 /** Reading one takes its data away from another reader, or shows the machine's memory. */
 const NO_PLAIN_FILE = /^\/proc\/(kmsg|kcore)$|^\/sys\/kernel\/(debug|tracing)\//;
 
-function opened(command: Command, { words, descends, admits }: Reading) {
+function opened(command: Invocation, { words, descends, admits }: Reading) {
   const [files, tops, skipped] = [new Map<string, Found>(), new Set<string>(), [] as string[]];
   const pending = [...words];
   const links: string[] = [];
@@ -77,7 +77,7 @@ export function holdsSecret({ path, entry }: Found, at = 0): boolean {
 }
 
 /** Only root can ask for another account. Where we cannot, it may. */
-function mayRead({ user }: Command, path: string): boolean {
+function mayRead({ user }: Invocation, path: string): boolean {
   const account = user !== 'root' && process.getuid?.() === 0 ? findAccount(user) : undefined;
   return !account || callerFromRoot(account).read(path, 1) !== undefined;
 }
@@ -87,7 +87,7 @@ function newsOf(files: Found[], closed: Found[]): string {
   return closed.length < files.length ? `; it cannot read ${placesOf(closed)} itself` : ', which it cannot read itself';
 }
 
-export function readingEffect(command: Command, reading: Reading): Effect {
+export function readingEffect(command: Invocation, reading: Reading): Effect {
   if (reading.words.length === 0) return { kind: 'reads', summary: 'reads only its input', reads: [] };
   const { files, tops, skipped, links, isCut } = opened(command, reading);
   if (files.length === 0 && isCut) throw new Unknown(`sudo39 cannot see what is in ${firstNames(tops, 3)}`);

@@ -1,6 +1,6 @@
 import { lstatSync, opendirSync, readFileSync, type Stats } from 'node:fs';
 import { errnoOf, orUndefined } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { isWithin } from '../sensitive.ts';
 
 export interface Found {
@@ -35,7 +35,7 @@ export function mountsUnder(top: string): Map<string, string> {
 }
 
 /** All that is at and under a path. It follows no link. */
-export function walk({ deadline }: Pick<Command, 'deadline'>, top: Found, most = MOST_ENTRIES): Walked {
+export function walk({ deadline }: Pick<Invocation, 'deadline'>, top: Found, most = MOST_ENTRIES): Walked {
   const [found, mounts] = [[top], mountsUnder(top.path)];
   const pending: Found[] = top.entry.isDirectory() ? [top] : [];
   const isOver = () => found.length > most || performance.now() > deadline;

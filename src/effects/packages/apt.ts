@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
 import { ask, fails, filesIn, looks, systemFile, unreadForm } from '../system/common.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { cacheOptions } from './apt-cache.ts';
-import { type Action, CLEANS, REFRESHES, type Step, transactionEffect } from './transaction.ts';
+import { type Action, CLEANS, type PackageAction, REFRESHES, transactionEffect } from './transaction.ts';
 
 const OPTIONS = `yes|y|assume-yes quiet|q option|o= target-release|t= fix-broken|f fix-missing|m|ignore-missing
   verbose-versions|V no-install-recommends install-recommends install-suggests no-install-suggests reinstall only-upgrade
@@ -33,9 +33,9 @@ function checkWords({ given, operands }: Options): void {
   }
 }
 
-function stepsIn(text: string): Step[] {
+function stepsIn(text: string): PackageAction[] {
   const downgraded = /DOWNGRAD\w+:\n((?: .*\n)+)/.exec(text)?.[1]?.split(/\s+/) ?? [];
-  const steps = new Map<string, Step>();
+  const steps = new Map<string, PackageAction>();
   for (const [, verb, name = '', old, next] of text.matchAll(
     /^(Inst|Remv|Purg|Conf) (\S+)(?: \[(\S+)\])?(?: \((\S+))?/gm,
   )) {
@@ -70,7 +70,7 @@ function isLocked(): boolean {
 
 const bare = (word: string) => word.replace(/[:=/].*/, '');
 
-function tryOut(command: Command, words: string[]) {
+function tryOut(command: Invocation, words: string[]) {
   // The same program answers, since apt's defaults are not apt-get's. As nobody, it takes no lock and writes no cache.
   const answer = ask(command, command.name, ['--simulate', ...cacheOptions(), ...words], { asNobody: true });
   if (/Permission denied/.test(answer.stderr)) throw new Unknown("only root may read some of apt's files");
@@ -78,7 +78,7 @@ function tryOut(command: Command, words: string[]) {
 }
 
 /** The packages that half-installed ones depend on, and that have yet to be unpacked. */
-function awaitedPackages(command: Command): string[] {
+function awaitedPackages(command: Invocation): string[] {
   const { text } = tryOut(command, ['--fix-broken', '--no-install-recommends', '--yes', 'install']);
   const arriving = stepsIn(text).filter(({ action }) => action === 'installs' || action === 'upgrades');
   return arriving.map(({ name }) => name);
@@ -88,7 +88,7 @@ function awaitedPackages(command: Command): string[] {
  * `isBusy`: another program holds the lock. The real command runs only when that has finished, so whatever it has left half
  * done is no part of the effect.
  */
-function simulated(command: Command, { given, operands, has }: Options, isBusy: boolean): Effect {
+function simulated(command: Invocation, { given, operands, has }: Options, isBusy: boolean): Effect {
   const quiet = given.filter(([name]) => name === 'quiet').length;
   const isYes = has('yes') || quiet > 1 || given.some(([, value]) => value === YES);
   const options = given
@@ -105,7 +105,7 @@ function simulated(command: Command, { given, operands, has }: Options, isBusy: 
   const additions = awaited.map((name) => `${name}+`);
   const { status, text, stderr } = awaited.length > 0 ? tryOut(command, [...words, ...additions]) : first;
   if (status !== 0) return failure(stderr);
-  const isOthers = ({ action, name }: Step) => isBusy && (action === 'sets up' || awaited.includes(name));
+  const isOthers = ({ action, name }: PackageAction) => isBusy && (action === 'sets up' || awaited.includes(name));
   const steps = stepsIn(text).filter((step) => !isOthers(step));
   const kept = [...text.matchAll(/^(\S+) set to manually installed/gm)].map(([, name = '']) => name);
   if (steps.length === 0 && kept.length > 0)
@@ -119,7 +119,7 @@ function simulated(command: Command, { given, operands, has }: Options, isBusy: 
   return effect;
 }
 
-function changingEffect(command: Command, options: Options): Effect {
+function changingEffect(command: Invocation, options: Options): Effect {
   if (!isLocked()) {
     // A trial run passes over this, and the real one does not.
     const isInterrupted = filesIn('/var/lib/dpkg/updates').some((path) => /\/\d+$/.test(path));
@@ -134,7 +134,7 @@ function changingEffect(command: Command, options: Options): Effect {
   return { ...effect, shown: [...(effect.shown ?? []), note] };
 }
 
-export function apt(command: Command): Effect {
+export function apt(command: Invocation): Effect {
   const options = readOptions(command.args, OPTIONS);
   checkWords(options);
   const [verb = '', ...packages] = options.operands;

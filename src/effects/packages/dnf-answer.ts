@@ -1,6 +1,6 @@
 import { Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
-import type { Action, Step } from './transaction.ts';
+import type { Action, PackageAction } from './transaction.ts';
 
 // Reading what dnf prints in a trial run. dnf 4 and dnf5 share the headings of their table, and little else.
 
@@ -44,7 +44,7 @@ const HEADINGS: [RegExp, Action][] = [
   [/^Downgrading$/, 'downgrades'],
 ];
 
-function stepIn(row: string, action: Action, dialect: Dialect): Step {
+function stepIn(row: string, action: Action, dialect: Dialect): PackageAction {
   const words = row.trim().split(/\s+/);
   const isReplaced = words[0] === 'replacing';
   const [name = '', ...rest] = isReplaced ? words.slice(1) : words;
@@ -54,12 +54,12 @@ function stepIn(row: string, action: Action, dialect: Dialect): Step {
   return isReplaced ? { action: 'removes', name: dialect.replacedName(name), versions } : { action, name, versions };
 }
 
-export function stepsIn(text: string, dialect: Dialect): Step[] {
+export function stepsIn(text: string, dialect: Dialect): PackageAction[] {
   const [, table = ''] = dialect.table.exec(text) ?? [];
   if (!table && !/^Nothing to do/m.test(text)) throw new Unknown("sudo39 cannot read dnf's answer");
   // A long row goes on in the next line.
   const rows = table.replace(/\n {2,}(?! |replacing )/g, ' ').split('\n');
-  const steps: Step[] = [];
+  const steps: PackageAction[] = [];
   let action: Action | undefined;
   for (const row of rows.filter(Boolean)) {
     if (row.startsWith('Skipping')) break;

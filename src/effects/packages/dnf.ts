@@ -1,5 +1,5 @@
 import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
 import { ask, unreadForm } from '../system/common.ts';
@@ -15,7 +15,7 @@ const ADDING = /^(install|in|reinstall|upgrade|update|up|downgrade|distro-sync)$
 const PACKAGE = /^[\w*][\w+.*:~^-]*$/;
 const NO_LISTS = /no cache for|Ignoring repositories/;
 
-function dialectOf({ path }: Command): Dialect {
+function dialectOf({ path }: Invocation): Dialect {
   const program = realpathSync(path);
   if (/\/dnf(-3|4)?$/.test(program)) return DNF_4;
   if (program.endsWith('/dnf5')) return DNF_5;
@@ -23,7 +23,7 @@ function dialectOf({ path }: Command): Dialect {
 }
 
 /** The options that keep a trial run from waiting for a lock, calling a subscription server or passing over a source. */
-function trialOptions(command: Command, dialect: Dialect): string[] {
+function trialOptions(command: Invocation, dialect: Dialect): string[] {
   if (dialect === DNF_4)
     return ['--disableplugin=subscription-manager,product-id', '--setopt=exit_on_lock=1', '--setopt=debuglevel=2'];
   // Not every dnf5 has this option, and one that lacks it refuses it.
@@ -32,7 +32,7 @@ function trialOptions(command: Command, dialect: Dialect): string[] {
 }
 
 /** dnf answers only root. It stays off the network, and logs to a directory that we throw away. */
-function tried(command: Command, dialect: Dialect, words: string[]): Answer {
+function tried(command: Invocation, dialect: Dialect, words: string[]): Answer {
   if (process.getuid?.() !== 0) throw new Unknown('without the gate, dnf does not say what it would do');
   const logs = mkdtempSync('/tmp/sudo39-dnf-');
   const settings = [`logdir=${logs}`, 'assumeyes=0', 'color=never'].map((setting) => `--setopt=${setting}`);
@@ -45,7 +45,7 @@ function tried(command: Command, dialect: Dialect, words: string[]): Answer {
 }
 
 /** The command's words without -y and -q. Each option stays on its side of the verb, since dnf5 refuses some before it. */
-function trialWords({ args }: Command, { given, operands }: Options): string[] {
+function trialWords({ args }: Invocation, { given, operands }: Options): string[] {
   const [verb = '', ...packages] = operands;
   const beforeVerb = readOptions(args.slice(0, args.indexOf(verb)), OPTIONS).given.length;
   const spelled = (options: Options['given']) =>
@@ -55,7 +55,7 @@ function trialWords({ args }: Command, { given, operands }: Options): string[] {
   return [...spelled(given.slice(0, beforeVerb)), verb, ...spelled(given.slice(beforeVerb)), ...packages];
 }
 
-export function dnf(command: Command): Effect {
+export function dnf(command: Invocation): Effect {
   const options = readOptions(command.args, OPTIONS);
   const [verb = '', ...packages] = options.operands;
   const excluded = options.given.flatMap(([, value]) => value?.split(',') ?? []);

@@ -6,7 +6,7 @@ import { counted, firstNames, nameOf } from '../words.ts';
 const ACTIONS = ['purges', 'removes', 'downgrades', 'upgrades', 'reinstalls', 'sets up', 'installs'] as const;
 export type Action = (typeof ACTIONS)[number];
 
-export interface Step {
+export interface PackageAction {
   action: Action;
   name: string;
   /** As in "1.2" or "1.2 to 1.3". */
@@ -14,10 +14,10 @@ export interface Step {
 }
 
 export const SSH_SERVER = /^(openssh-server|dropbear(-bin)?|tinysshd)(:|$)/;
-const goes = ({ action }: Step) => action === 'purges' || action === 'removes';
-const namesOf = (steps: Step[]) => steps.map(({ name }) => name);
+const goes = ({ action }: PackageAction) => action === 'purges' || action === 'removes';
+const namesOf = (steps: PackageAction[]) => steps.map(({ name }) => name);
 
-function staysOf(steps: Step[]): Effect['stays'] {
+function staysOf(steps: PackageAction[]): Effect['stays'] {
   if (steps.some(goes)) return { undo: 'no', what: 'removed packages are not put back' };
   if (steps.some(({ action }) => action !== 'installs'))
     return { undo: 'no', what: 'packages are not put back as they were' };
@@ -25,9 +25,9 @@ function staysOf(steps: Step[]): Effect['stays'] {
 }
 
 /** What a package manager has planned, in words. `isNamed` tells the packages that the command names. */
-export function transactionEffect(planned: Step[], isNamed: (name: string) => boolean): Effect {
+export function transactionEffect(planned: PackageAction[], isNamed: (name: string) => boolean): Effect {
   if (planned.length === 0) return nothing('no package would change');
-  const rank = ({ name }: Step) => (isNamed(name) ? 0 : SSH_SERVER.test(name) ? 1 : 2);
+  const rank = ({ name }: PackageAction) => (isNamed(name) ? 0 : SSH_SERVER.test(name) ? 1 : 2);
   const steps = planned.toSorted((one, other) => rank(one) - rank(other));
   const groups = ACTIONS.map((action) => steps.filter((step) => step.action === action)).filter(
     (group) => group.length > 0,

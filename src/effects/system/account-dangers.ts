@@ -1,5 +1,5 @@
 import { entryOf } from '../../core/host/accounts.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { groupRows } from './account-facts.ts';
 
@@ -59,7 +59,7 @@ function uidDangers(args: string[]): string[] {
 const NAMES_A_GROUP = /^(gpasswd|adduser|addgroup|groupadd|groupmod)$/;
 
 /** For a use that we cannot predict. */
-export function accountDangers({ name, args }: Command): string[] {
+export function accountDangers({ name, args }: Invocation): string[] {
   const ofUid = uidDangers(args);
   if (ofUid.length > 0) return ofUid;
   if (name === 'passwd' || name === 'chpasswd' || args.some((word) => /^(-p|--password)/.test(word)))
@@ -72,7 +72,7 @@ export function accountDangers({ name, args }: Command): string[] {
 }
 
 /** A new group gives nobody anything, unless it gets members or the id of another group. */
-export function newGroupDangers(command: Command): string[] {
+export function newGroupDangers(command: Invocation): string[] {
   const mayGiveRights = command.args.some((word) => /^(-[a-zA-Z]*[oU]|--(non|u))/.test(word));
   return mayGiveRights ? accountDangers(command) : [];
 }

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import { entryOf } from '../../core/host/accounts.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { followed } from '../files/places.ts';
 import { nameOf } from '../words.ts';
@@ -35,7 +35,7 @@ export const groupRows = () => rowsOf('group');
 export const groupName = (word: string) => (/^(0|[1-9]\d*)$/.test(word) && entryOf('group', word)?.[0]) || word;
 
 /** A new home directory, from the first directory on its way that must be made. Nothing if it is there. */
-export function newHome(command: Command, home: string): string | undefined {
+export function newHome(command: Invocation, home: string): string | undefined {
   if (!home.startsWith('/')) throw new Unknown(`the home directory ${nameOf(home)} is no absolute path`);
   let { path, entry } = followed(command, home);
   if (entry) return undefined;
@@ -48,6 +48,6 @@ export const accountEffect = (summary: string, more: Partial<Effect> = {}): Effe
   kind: 'changes',
   summary,
   marks: [summary],
-  reach: {},
+  targets: {},
   ...more,
 });

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { entryOf } from '../../core/host/accounts.ts';
 import { orUndefined } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { named } from '../files/places.ts';
 import { walk } from '../files/walk.ts';
@@ -22,7 +22,7 @@ function accountNamed(user: string): string[] | undefined {
   return localEntry('passwd', user);
 }
 
-function membership(command: Command, user: string, groups: string[], how: 'add' | 'remove' | 'replace'): Effect {
+function membership(command: Invocation, user: string, groups: string[], how: 'add' | 'remove' | 'replace'): Effect {
   if (groups.some((group) => !/^[a-zA-Z_][\w.-]*$/.test(group)))
     throw new Unknown('one of its groups is no plain name');
   if (!accountNamed(user)) return noAccount(user);
@@ -45,7 +45,7 @@ function membership(command: Command, user: string, groups: string[], how: 'add'
 
 const locks = (user: string) => accountEffect(`locks the password of ${nameOf(user)}. Its SSH keys may still work`);
 
-export function usermod(command: Command): Effect {
+export function usermod(command: Invocation): Effect {
   const { has, value, given, operands } = readOptions(command.args, 'a|append G|groups= s|shell= L|lock');
   const [user = '', ...others] = operands;
   const changes = given.filter(([name]) => name !== 'a');
@@ -63,7 +63,7 @@ export function usermod(command: Command): Effect {
   });
 }
 
-export function gpasswd(command: Command): Effect {
+export function gpasswd(command: Invocation): Effect {
   const { given, operands } = readOptions(command.args, 'a|add= d|delete=');
   const [[option, user = ''] = []] = given;
   if (given.length !== 1 || operands.length !== 1) throw unreadForm(command);
@@ -72,14 +72,14 @@ export function gpasswd(command: Command): Effect {
   return membership(command, user, operands, option === 'a' ? 'add' : 'remove');
 }
 
-export function adduserOrJoin(command: Command): Effect {
+export function adduserOrJoin(command: Invocation): Effect {
   if (isUseradd(command)) return useradd(command);
   const [user = '', group, ...others] = command.args;
   const isJoining = group !== undefined && others.length === 0 && !command.args.some((word) => word.startsWith('-'));
   return isJoining ? membership(command, user, [group], 'add') : adduser(command);
 }
 
-export function passwd(command: Command): Effect {
+export function passwd(command: Invocation): Effect {
   const { has, given, operands } = readOptions(command.args, 'l|lock S|status');
   const [user = ''] = operands;
   if (given.length !== 1 || operands.length !== 1) throw unreadForm(command);
@@ -87,7 +87,7 @@ export function passwd(command: Command): Effect {
   return accountNamed(user) ? locks(user) : noAccount(user);
 }
 
-export function userdel(command: Command): Effect {
+export function userdel(command: Invocation): Effect {
   const { has, operands } = readOptions(command.args, 'r|remove');
   const [user = ''] = operands;
   if (operands.length !== 1 || settingIn('/etc/login.defs', 'USERDEL_CMD')) throw unreadForm(command);
@@ -113,11 +113,11 @@ export function userdel(command: Command): Effect {
   return accountEffect(`${deletes}, and ${amount} in ${firstNames(trees.map(({ path }) => path))}`, {
     destroys: files.length > 0 || isCut ? amount : undefined,
     marks: [deletes, ...(isCut ? ['cut'] : files.map(({ path }) => `deletes ${path}`))],
-    reach: { paths: trees.map(({ path }) => ({ path, isTree: true })) },
+    targets: { paths: trees.map(({ path }) => ({ path, isTree: true })) },
   });
 }
 
-export function groupdel(command: Command): Effect {
+export function groupdel(command: Invocation): Effect {
   const [group = '', ...others] = readOptions(command.args, '').operands;
   if (others.length > 0 || !/^[a-zA-Z_]/.test(group)) throw unreadForm(command);
   const [, , gid] = localEntry('group', group) ?? [];

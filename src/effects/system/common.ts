@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync, readFileSync } from 'node:fs';
 import { errnoOf, orUndefined } from '../../core/problem.ts';
-import { askTool, type Command, type Family, type ToolOptions } from '../command.ts';
+import { askTool, type Family, type Invocation, type ToolOptions } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
 
@@ -12,18 +12,18 @@ export const nothing = (why: string): Effect => ({ kind: 'changes', summary: `no
 export const fails = (why: string) => nothing(`${why}, so it fails`);
 export const looks = (what: string): Effect => ({ kind: 'looks', summary: `shows ${what}` });
 
-export const unreadForm = ({ name }: Command) => new Unknown(`sudo39 does not know this use of ${nameOf(name)}`);
+export const unreadForm = ({ name }: Invocation) => new Unknown(`sudo39 does not know this use of ${nameOf(name)}`);
 
-export function ask(command: Command, tool: string, args: string[], options?: ToolOptions) {
+export function ask(command: Invocation, tool: string, args: string[], options?: ToolOptions) {
   const answer = askTool(command, tool, args, options);
   if (!answer) throw new Unknown(`sudo39 found no ${nameOf(tool)} to ask`);
   return answer;
 }
 
-type Dangers = (command: Command) => string[];
+type Dangers = (command: Invocation) => string[];
 
 /** For root alone, since another account may lack the rights. */
-function predictAsRoot(command: Command, predict: Family[string], dangersOf: Dangers): Effect {
+function predictAsRoot(command: Invocation, predict: Family[string], dangersOf: Dangers): Effect {
   try {
     if (command.user !== 'root') throw new Unknown(`sudo39 cannot tell what ${nameOf(command.user)} may change`);
     return predict(command);

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { posix } from 'node:path';
 import { orUndefined } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { firstNames } from '../words.ts';
 
 // We do not predict these programs. Their words show when they would write to a disk.
@@ -25,7 +25,7 @@ const WRITES = new Map<string, (args: string[]) => boolean>([
 
 export const DISK_PROGRAMS = [...WRITES.keys()].join(' ');
 
-export function diskDangers({ name, args, cwd }: Command): string[] {
+export function diskDangers({ name, args, cwd }: Invocation): string[] {
   const program = name.replace(/^mkfs\..*/, 'mkfs');
   if (!WRITES.get(program)?.(args)) return [];
   const words = program === 'dd' ? args.flatMap((word) => /(?<=^of=).+/s.exec(word)?.[0] ?? []) : args;

@@ -1,4 +1,4 @@
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import type { Effect } from '../effect.ts';
 import { looks, NETWORK_CUT, unreadForm } from './common.ts';
 import { holdsSsh, SSH_CUT } from './ssh-ports.ts';
@@ -7,7 +7,7 @@ import { holdsSsh, SSH_CUT } from './ssh-ports.ts';
 
 const STAYS = { undo: 'no', what: 'the running firewall is not put back' } as const;
 
-export function iptablesDangers({ args }: Command): string[] {
+export function iptablesDangers({ args }: Invocation): string[] {
   const line = ` ${args.join(' ')} `;
   if (/ (-t|--table)[ =]?nat /.test(line)) return [];
   if (/ (-P|--policy) (INPUT|OUTPUT) DROP /.test(line)) return [SSH_CUT];
@@ -21,7 +21,7 @@ export function iptablesDangers({ args }: Command): string[] {
   return isSsh && (blocks || unblocks) ? [SSH_CUT] : [];
 }
 
-export function iptables(command: Command): Effect {
+export function iptables(command: Invocation): Effect {
   const line = command.args.join(' ');
   if (command.args.some((word) => word.includes(' '))) throw unreadForm(command);
   if (/^(-t \w+ )?(-[nv]+ )*(-[nv]*[LS][nv]*|--list)( \w+)?( -[nv]+| --line-numbers)*$/.test(line))
@@ -42,7 +42,7 @@ export function iptables(command: Command): Effect {
   );
 }
 
-export function nftDangers({ args }: Command): string[] {
+export function nftDangers({ args }: Invocation): string[] {
   const line = args.join(' ');
   if (/\bflush (ruleset|table|chain)\b|\bdelete table\b/.test(line))
     return ['it drops firewall rules, which may open this machine or cut it off the network.'];
@@ -51,7 +51,7 @@ export function nftDangers({ args }: Command): string[] {
   return blocks || /(^| )(-f|--file)/.test(line) ? [SSH_CUT] : [];
 }
 
-export function firewalldDangers({ args }: Command): string[] {
+export function firewalldDangers({ args }: Invocation): string[] {
   const line = args.join(' ');
   if (/--panic-on|--set-(default-zone|target)[ =](drop|block)/i.test(line)) return [NETWORK_CUT];
   const removed = [...line.matchAll(/--remove-(?:service|port)[ =]([\w-]+)/g)];

@@ -1,4 +1,4 @@
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import type { Effect } from '../effect.ts';
 import { nameOf } from '../words.ts';
 import { isThere, looks, NETWORK_CUT, unreadForm } from './common.ts';
@@ -7,7 +7,7 @@ import { isThere, looks, NETWORK_CUT, unreadForm } from './common.ts';
 const starts = (typed: string | undefined, word: string) =>
   typed !== undefined && typed !== '' && word.startsWith(typed);
 
-export function ipDangers({ args }: Command): string[] {
+export function ipDangers({ args }: Invocation): string[] {
   const [object, verb, ...rest] = args.filter((word) => !word.startsWith('-'));
   const takesAway = starts(verb, 'delete') || starts(verb, 'flush');
   const isLink = starts(object, 'link') && (takesAway || rest.some((word) => /^(down|netns|(no)?master)$/.test(word)));
@@ -16,7 +16,7 @@ export function ipDangers({ args }: Command): string[] {
   return isLink || isRoute || (starts(object, 'address') && takesAway) ? [NETWORK_CUT] : [];
 }
 
-export function ip(command: Command): Effect {
+export function ip(command: Invocation): Effect {
   const line = command.args.join(' ');
   if (command.args.some((word) => word.includes(' '))) throw unreadForm(command);
   if (/^(-(4|6|br|s|d|j|o|c) )*(a|addr|address|l|link|r|route|n|neigh|rule)( (show|list)( \w[\w./-]*)*)?$/.test(line))
@@ -37,7 +37,7 @@ export function ip(command: Command): Effect {
 }
 
 /** ifdown, ifconfig, nmcli and netplan. */
-export function linkDangers({ name, args }: Command): string[] {
+export function linkDangers({ name, args }: Invocation): string[] {
   const cuts = name === 'ifdown' || args.some((word) => /^(down|off|disconnect|delete|apply)$/.test(word));
   return cuts ? [NETWORK_CUT] : [];
 }

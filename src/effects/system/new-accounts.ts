@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { entryOf } from '../../core/host/accounts.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { readOptions } from '../options.ts';
 import { firstNames, nameOf } from '../words.ts';
@@ -13,7 +13,7 @@ const ADDUSER_EXTRAS = /^\s*(ADD_EXTRA_GROUPS|GROUPHOMES|LETTERHOMES)\s*=\s*["']
 const isOn = (path: string, name: string) => settingIn(path, name)?.toLowerCase() === 'yes';
 
 /** A value that the programs take as it is. */
-export function checkFields(command: Command, shell: string | undefined, comment = ''): void {
+export function checkFields(command: Invocation, shell: string | undefined, comment = ''): void {
   if (!/^\/[\w./-]+$/.test(shell ?? '/bin/sh') || /[:\p{Cc}]/u.test(comment)) throw unreadForm(command);
 }
 
@@ -23,7 +23,7 @@ function idFault(database: 'passwd' | 'group', id: string | undefined): string |
   return entryOf(database, id) && `the id ${id} is taken`;
 }
 
-export function useradd(command: Command): Effect {
+export function useradd(command: Invocation): Effect {
   const { has, value, operands } = readOptions(
     command.args,
     'r|system m|create-home M|no-create-home d|home-dir|home= s|shell= c|comment= g|gid= G|groups= U|user-group N|no-user-group u|uid=',
@@ -57,14 +57,14 @@ export function useradd(command: Command): Effect {
   ];
   return accountEffect(parts.join(', '), {
     dangers: groupDangers(name, groups),
-    reach: { paths: [made ?? [], spool ?? []].flat().map((path) => ({ path, isTree: true })) },
+    targets: { paths: [made ?? [], spool ?? []].flat().map((path) => ({ path, isTree: true })) },
   });
 }
 
 /** Debian's own script. Elsewhere it is a link to useradd. */
-export const isUseradd = ({ path }: Command) => isThere(path) && realpathSync(path).endsWith('/useradd');
+export const isUseradd = ({ path }: Invocation) => isThere(path) && realpathSync(path).endsWith('/useradd');
 
-export function adduser(command: Command): Effect {
+export function adduser(command: Invocation): Effect {
   const { has, value, operands } = readOptions(
     command.args,
     'system group quiet|q disabled-password disabled-login no-create-home home= shell= gecos|comment= ingroup=',
@@ -86,11 +86,11 @@ export function adduser(command: Command): Effect {
   const where = `${group ? `, in ${group}` : ''}${isCertain ? `, with the new home ${nameOf(home)}` : ''}`;
   return accountEffect(`creates the ${has('system') ? 'system ' : ''}account ${name}${where}`, {
     dangers: groupDangers(name, group ? [group] : []),
-    reach: { paths: made ? [{ path: made, isTree: true }] : [] },
+    targets: { paths: made ? [{ path: made, isTree: true }] : [] },
   });
 }
 
-export function groupadd(command: Command): Effect {
+export function groupadd(command: Invocation): Effect {
   const { value, operands } = readOptions(command.args, 'r|system g|gid=');
   if (operands.length !== 1) throw unreadForm(command);
   const name = plainName(operands[0]);

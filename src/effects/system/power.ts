@@ -1,8 +1,8 @@
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import type { Effect } from '../effect.ts';
 import { MACHINE_STOPS, unreadForm } from './common.ts';
 
-export function powerDangers({ name, args }: Command): string[] {
+export function powerDangers({ name, args }: Invocation): string[] {
   if (name.endsWith('init')) return args.some((word) => /^[016sS]$/.test(word)) ? [MACHINE_STOPS] : [];
   return args.length === 1 && /^(-c|--help|--show)$/.test(args.join()) ? [] : [MACHINE_STOPS];
 }
@@ -16,7 +16,7 @@ export function endsMachine(isRestart: boolean): Effect {
   };
 }
 
-export function power(command: Command): Effect {
+export function power(command: Invocation): Effect {
   const line = [command.name, ...command.args].join(' ');
   if (/^(reboot|shutdown -r now)$/.test(line)) return endsMachine(true);
   if (/^(poweroff|halt|shutdown( -[hP])? now)$/.test(line)) return endsMachine(false);

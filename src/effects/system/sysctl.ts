@@ -1,6 +1,6 @@
 import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { orUndefined, succeeds } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { startOf } from '../files/file-effect.ts';
 import { followed } from '../files/places.ts';
@@ -22,7 +22,7 @@ export const dangersOfSettings = (lines: string[]) => [
   ...(lines.some((line) => NAMES_PROGRAM.test(line)) ? ['it names a program that the kernel will run as root.'] : []),
   ...(lines.some((line) => CUTS_NETWORK.test(line)) ? [NETWORK_CUT.replace('the network', 'IPv6')] : []),
 ];
-export const sysctlDangers = ({ args }: Command) => dangersOfSettings(args);
+export const sysctlDangers = ({ args }: Invocation) => dangersOfSettings(args);
 
 function settingOf(line: string) {
   const [, name, typed] = /^(\w[\w-]*(?:(?:\.[\w-]+)+|(?:\/[\w-]+)+))\s*=\s*(\S.*)$/.exec(line) ?? [];
@@ -69,12 +69,12 @@ export function settingsEffect(lines: string[]): Effect {
     shown: [...listed.slice(0, MOST_SHOWN), ...(refused ? [`${refused} cannot be set here.`] : [])],
     details: listed.slice(MOST_SHOWN),
     marks: settable.map(({ path, value }) => `${path} ${SECRET.test(path) ? '' : value}`),
-    reach: { settings: [...new Set(settable.flatMap(({ path }) => withCopies(path)))] },
+    targets: { settings: [...new Set(settable.flatMap(({ path }) => withCopies(path)))] },
     stays: lasting.length > 0 ? { undo: 'in part', what: `what ${firstNames(lasting)} does may last` } : undefined,
   };
 }
 
-function loaded(command: Command, word: string): Effect {
+function loaded(command: Invocation, word: string): Effect {
   if (/^-$|^=|[*?[{~\\]/.test(word)) throw unreadForm(command);
   const { path, entry } = followed(command, word);
   if (!entry) return fails(`${nameOf(path)} does not exist`);
@@ -84,7 +84,7 @@ function loaded(command: Command, word: string): Effect {
   return settingsEffect(lines.filter((line) => /^[^#;]/.test(line)));
 }
 
-export function sysctl(command: Command): Effect {
+export function sysctl(command: Invocation): Effect {
   const { has, value, operands } = readOptions(command.args, 'w|write q|quiet e|ignore n|values a|all p|load?');
   const settings = operands.filter((word) => word.includes('='));
   if (!has('w', 'p') && settings.length === 0) return { kind: 'reads', summary: 'shows kernel settings' };

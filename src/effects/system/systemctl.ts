@@ -1,6 +1,6 @@
 import { lstatSync } from 'node:fs';
 import { traceFile } from '../../core/host/trace.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { readOptions } from '../options.ts';
 import { firstNames, nameOf } from '../words.ts';
@@ -24,7 +24,7 @@ function unitName(word: string): string {
   return /\.(service|socket|timer|path)$/.test(word) ? word : `${word}.service`;
 }
 
-function fileState(command: Command, name: string): string {
+function fileState(command: Invocation, name: string): string {
   const { text, stderr } = ask(command, 'systemctl', ['is-enabled', '--', name]);
   return text.trim() || (/No such file/.test(stderr) ? 'not-found' : 'unclear');
 }
@@ -36,7 +36,7 @@ const AT_BOOT = new Map([
   ['unmask', { from: 'masked', to: 'enabled disabled static not-found', words: 'unmasks %' }],
 ]);
 
-function enablingDangers(command: Command, names: string[]): string[] {
+function enablingDangers(command: Invocation, names: string[]): string[] {
   if (!hasSystemd()) return rootShellDangers(names);
   // systemd describes no template, only its instances.
   const units = unitsNamed(
@@ -46,14 +46,14 @@ function enablingDangers(command: Command, names: string[]): string[] {
   return dangersOfJobs(command, { starts: units }).map((danger) => `from the next boot on, ${danger}`);
 }
 
-function bootDangers(command: Command, verb: string, names: string[]): string[] {
+function bootDangers(command: Invocation, verb: string, names: string[]): string[] {
   if (verb === 'enable') return enablingDangers(command, names);
   if (verb === 'unmask') return [];
   if (names.some((name) => SSH_UNIT.test(name))) return ['SSH may not come back after the next boot.'];
   return names.some((name) => NETWORK_UNIT.test(name)) ? ['the network may not come back after the next boot.'] : [];
 }
 
-function bootEffect(command: Command, verb: string, names: string[], isNow: boolean): Effect {
+function bootEffect(command: Invocation, verb: string, names: string[], isNow: boolean): Effect {
   const { from = '', to = '', words = '' } = AT_BOOT.get(verb) ?? {};
   const states = names.map((name) => fileState(command, name));
   const having = (wanted: string) => names.filter((_name, at) => wanted.split(' ').includes(states[at] as string));
@@ -77,7 +77,7 @@ function bootEffect(command: Command, verb: string, names: string[], isNow: bool
     .flatMap((path) => systemFile(path).match(/(?<=^Also=).*/gm) ?? [])
     .flatMap((line) => line.split(' '));
   const now = isNow ? jobsEffect(command, verb === 'enable' ? 'start' : 'stop', units) : undefined;
-  const acts = now?.reach ? now : undefined;
+  const acts = now?.targets ? now : undefined;
   const atBoot = verb === 'enable' && changed.length > 0 ? whatRuns(command, units, units, false) : undefined;
   const boot =
     changed.length > 0
@@ -94,15 +94,15 @@ function bootEffect(command: Command, verb: string, names: string[], isNow: bool
     ],
     marks: [...[...changed, ...also].map((name) => `${verb} ${name}`), ...((acts ?? atBoot)?.marks ?? [])],
     mayRunAgentsCode: (acts ?? atBoot)?.mayRunAgentsCode,
-    reach: { units: [...new Set([...names, ...(acts?.reach?.units ?? [])])] },
+    targets: { units: [...new Set([...names, ...(acts?.targets?.units ?? [])])] },
   };
 }
 
-function unitsEffect(command: Command, verb: string, names: string[]): Effect {
+function unitsEffect(command: Invocation, verb: string, names: string[]): Effect {
   return hasSystemd() ? jobsEffect(command, verb, unitsNamed(command, names)) : nothing(NO_SYSTEMD);
 }
 
-export function systemctl(command: Command): Effect {
+export function systemctl(command: Invocation): Effect {
   const [verb = 'list-units', ...words] = readOptions(command.args, `${PLAIN} ${FOR_LOOKING}`).operands;
   if (LOOKING.test(verb)) return looks('the state of units');
   if (/^(status|show|cat)$/.test(verb))
@@ -126,7 +126,7 @@ export function systemctl(command: Command): Effect {
 }
 
 /** Where systemd runs, `service` hands these verbs to it. All else goes to a script in /etc/init.d. */
-export function service(command: Command): Effect {
+export function service(command: Invocation): Effect {
   const [word = '', verb = '', ...others] = command.args;
   if (others.length > 0 || !/^\w[\w@-]*(\.\d[\w-]*)*$/.test(word) || !/^(start|stop|restart|reload|status)$/.test(verb))
     throw unreadForm(command);

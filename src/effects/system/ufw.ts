@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
 import { fails, filesIn, looks, settingIn, systemFile, unreadForm } from './common.ts';
@@ -71,7 +71,7 @@ function isSource(word: string): boolean {
 }
 
 /** `80/tcp`, a name, or the long form with `proto`, `from` and `to any port`. `ports` is absent for a name that ufw lacks. */
-function ruleIn(command: Command, words: string[]): { ports?: string; name?: string; source: string } {
+function ruleIn(command: Invocation, words: string[]): { ports?: string; name?: string; source: string } {
   const [only = ''] = words;
   if (
     words.length === 1 &&
@@ -92,7 +92,7 @@ function ruleIn(command: Command, words: string[]): { ports?: string; name?: str
   return { ports: [ports ?? 'any', protocol ?? []].flat().join('/'), source };
 }
 
-function ruleEffect(command: Command, [action = '', ...rest]: string[], isDeleted: boolean): Effect {
+function ruleEffect(command: Invocation, [action = '', ...rest]: string[], isDeleted: boolean): Effect {
   const isCommented = rest.at(-2) === 'comment' && !rest.at(-1)?.includes("'");
   const { ports, name = '', source } = ruleIn(command, isCommented ? rest.slice(0, -2) : rest);
   if (ports === undefined && isDeleted) throw unreadForm(command);
@@ -109,7 +109,7 @@ function ruleEffect(command: Command, [action = '', ...rest]: string[], isDelete
   return changes(summary, isSsh && closes ? [SSH_CUT] : []);
 }
 
-export function ufw(command: Command): Effect {
+export function ufw(command: Invocation): Effect {
   const isForced = command.args[0] === '--force';
   const words = command.args.slice(isForced ? 1 : 0);
   const [line, [verb = '', second = '']] = [words.join(' '), words];
@@ -143,7 +143,7 @@ export function ufw(command: Command): Effect {
 }
 
 /** For a use that we cannot predict. */
-export function ufwDangers({ args }: Command): string[] {
+export function ufwDangers({ args }: Invocation): string[] {
   const line = args.filter((word) => !word.startsWith('--')).join(' ');
   const namesSsh = args.some(
     (word) => /^(open)?ssh$/i.test(word) || holdsSsh(word.replace('/tcp', '').replace('any', '')),

@@ -1,5 +1,5 @@
 import { orUndefined } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { MACHINE_STOPS, NETWORK_CUT } from './common.ts';
 import {
   commandLinesOf,
@@ -48,14 +48,14 @@ function endsWhenStarted(unit: Unit): boolean {
 const isWaiting = (unit: Unit) => !unit.isActive && isLoaded(unit);
 
 /** These units, with all that they pull in, trigger or hand over to. */
-function withAllTheyStart(command: Command, units: Unit[]): Unit[] {
+function withAllTheyStart(command: Invocation, units: Unit[]): Unit[] {
   return [...units, ...reached(command, units, [...NEEDS, 'Triggers', 'OnSuccess'], isWaiting)];
 }
 
 export const rootShellDangers = (names: string[]) =>
   names.some((name) => /^debug-shell(\.service)?$/.test(name)) ? [ROOT_SHELL] : [];
 
-export function dangersOfJobs(command: Command, jobs: Partial<Jobs>): string[] {
+export function dangersOfJobs(command: Invocation, jobs: Partial<Jobs>): string[] {
   const { starts = [], stops = [], restarts = [], reloads = [] } = jobs;
   const successors = reached(command, stops, ['OnSuccess'], isWaiting);
   const started = withAllTheyStart(command, [...starts, ...restarts, ...successors]);
@@ -76,13 +76,13 @@ const STOPPING_VERB = /^(stop|kill|disable|mask|freeze|force-stop)$/;
 const RELOADING_VERB = /^(try-|force-)?reload/;
 
 /** By its words alone: whether it may start, restart, reload or enable a unit. */
-export function mayRunUnits({ name, args }: Command): boolean {
+export function mayRunUnits({ name, args }: Invocation): boolean {
   const isForUnits = name === 'systemctl' || name === 'service';
   return isForUnits && args.some((word) => STARTING_VERB.test(word) || RELOADING_VERB.test(word));
 }
 
 /** What systemd tells of the words that may be units, where we do not know which of them are. */
-function dangersOfWords(command: Command): string[] {
+function dangersOfWords(command: Invocation): string[] {
   const { args } = command;
   const has = (pattern: RegExp) => args.some((word) => pattern.test(word));
   const names = args.filter((word) => /^\w[\w:.-]*(@\w[\w:.-]*)?$/.test(word));
@@ -97,7 +97,7 @@ function dangersOfWords(command: Command): string[] {
 }
 
 /** For a use that we cannot predict. */
-export function unitDangers(command: Command): string[] {
+export function unitDangers(command: Invocation): string[] {
   const { args } = command;
   const has = (pattern: RegExp) => args.some((word) => pattern.test(word));
   const [first = ''] = args.filter((word) => !word.startsWith('-'));

@@ -1,17 +1,17 @@
 import { existsSync } from 'node:fs';
 import { orUndefined } from '../../core/problem.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { firstNames, joined, nameOf } from '../words.ts';
 import { nothing } from './common.ts';
 import { dangersOfJobs } from './unit-dangers.ts';
 import { whatRuns } from './unit-programs.ts';
-import { idsOf, isLoaded, type Job, type Jobs, listOf, NEEDS, reached, type Unit, unitsNamed } from './units.ts';
+import { idsOf, isLoaded, type Jobs, listOf, NEEDS, reached, type Unit, type UnitJob, unitsNamed } from './units.ts';
 
 // Starting, stopping, restarting and reloading.
 
 /** For each verb, the job of a running unit that can reload, of one that cannot, and of one that is not running. */
-export const JOBS = new Map<string, (Job | undefined)[]>([
+export const JOBS = new Map<string, (UnitJob | undefined)[]>([
   ['start', [undefined, undefined, 'starts']],
   ['stop', ['stops', 'stops', undefined]],
   ['restart', ['restarts', 'restarts', 'starts']],
@@ -27,7 +27,7 @@ const isActive = (unit: Unit) => unit.isActive;
 const isTask = (unit: Unit) => unit.get('Type') === 'oneshot';
 const hasStopCommands = (unit: Unit) => unit.get('ExecStop') !== '' || unit.get('ExecStopPost') !== '';
 
-function jobOf(verb: string, unit: Unit): Job | undefined {
+function jobOf(verb: string, unit: Unit): UnitJob | undefined {
   const job = JOBS.get(verb)?.[unit.isActive ? (unit.get('CanReload') === 'yes' ? 0 : 1) : 2];
   const refuses = (what: string) => unit.get(`RefuseManual${what}`) === 'yes';
   if (job && (refuses('Start') || refuses('Stop') || (unit.isActive && !isLoaded(unit) && job !== 'stops')))
@@ -44,7 +44,7 @@ function whyIdle(verb: string, unit: Unit): string {
 }
 
 /** systemd drops a job whose needs cannot be met, or that clashes with another. */
-function checkNeeds(command: Command, launched: Unit[]): void {
+function checkNeeds(command: Invocation, launched: Unit[]): void {
   const linked = (properties: string[]) => [...new Set(launched.flatMap((unit) => listOf(unit, properties)))];
   const [needed, requisites] = [linked(['Requires', 'BindsTo', 'Requisite']), linked(['Requisite'])];
   const isLacking = (unit: Unit) => !unit.isActive && (!isLoaded(unit) || requisites.includes(unit.id));
@@ -55,7 +55,7 @@ function checkNeeds(command: Command, launched: Unit[]): void {
 }
 
 /** The jobs that systemd adds to those asked for. */
-function followers(command: Command, asked: Jobs): Jobs {
+function followers(command: Invocation, asked: Jobs): Jobs {
   const launched = [...asked.starts, ...asked.restarts];
   const restarts = reached(command, launched.filter(isActive), DEPENDENTS, isActive);
   const starts = reached(command, [...launched, ...restarts], NEEDS, (unit) => !unit.isActive && isLoaded(unit));
@@ -72,7 +72,7 @@ function followers(command: Command, asked: Jobs): Jobs {
  * A needed unit that runs now is started too, once it has ended, and so is one that takes over when a unit ends.
  * The system's early targets need half the machine.
  */
-function areNeedsSafe(command: Command, running: Unit[]): boolean {
+function areNeedsSafe(command: Invocation, running: Unit[]): boolean {
   const isFollowed = (unit: Unit) =>
     isLoaded(unit) && !/^(sysinit|basic)\.target$|\.(mount|slice|device)$/.test(unit.id);
   const needed = orUndefined(() => reached(command, running, [...NEEDS, 'OnFailure', 'OnSuccess'], isFollowed));
@@ -96,13 +96,13 @@ function staysOf({ stops, restarts, reloads }: Jobs, runsForGood: boolean): Effe
 }
 
 /** Whether it restarts or reloads what is running, and whatever it starts besides could be stopped without a trace. */
-function isMereRestart(command: Command, { stops, restarts, reloads, starts }: Jobs): boolean {
+function isMereRestart(command: Invocation, { stops, restarts, reloads, starts }: Jobs): boolean {
   if (stops.length > 0 || restarts.length + reloads.length === 0) return false;
   return !starts.some(isTask) && whatRuns(command, [], starts, false).open.length === 0;
 }
 
-export function jobsEffect(command: Command, verb: string, units: Unit[]): Effect {
-  const having = (job: Job | undefined) => units.filter((unit) => jobOf(verb, unit) === job);
+export function jobsEffect(command: Invocation, verb: string, units: Unit[]): Effect {
+  const having = (job: UnitJob | undefined) => units.filter((unit) => jobOf(verb, unit) === job);
   const asked = {
     stops: having('stops'),
     restarts: having('restarts'),
@@ -112,7 +112,7 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
   const idle = having(undefined).map((unit) => whyIdle(verb, unit));
   if (idle.length === units.length) return nothing(joined(idle));
   const added = followers(command, asked);
-  const jobs = (Object.keys(asked) as Job[]).map((job) => ({ job, all: [...asked[job], ...added[job]] }));
+  const jobs = (Object.keys(asked) as UnitJob[]).map((job) => ({ job, all: [...asked[job], ...added[job]] }));
   const phrases = (groups: Jobs) =>
     jobs.flatMap(({ job }) => (groups[job].length > 0 ? `${job} ${firstNames(idsOf(groups[job]))}` : []));
   const running = jobs.flatMap(({ job, all }) => (job === 'stops' ? [] : all));
@@ -148,7 +148,7 @@ export function jobsEffect(command: Command, verb: string, units: Unit[]): Effec
     ],
     details: jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `  ${job} ${nameOf(id)}`)),
     marks: [...jobs.flatMap(({ job, all }) => idsOf(all).map((id) => `${job} ${id}`)), ...runs.marks, ...onStop.marks],
-    reach: { units: idsOf([...stopped, ...running]) },
+    targets: { units: idsOf([...stopped, ...running]) },
     stays: staysOf(allJobs, launched.some(isTask) || runs.open.length > 0),
     isRestart: isMereRestart(command, allJobs),
     ownUnits: areNeedsSafe(command, running) ? runs.ownUnits : [],

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { traceFile } from '../../core/host/trace.ts';
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { isSystemDirectory } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { filesIn } from './common.ts';
@@ -58,7 +58,7 @@ function loadedPaths(unit: Unit): string[] {
 
 const isStale = (unit: Unit) => unit.get('NeedDaemonReload') === 'yes';
 
-function judge({ caller }: Command, unit: Unit): Judgement {
+function judge({ caller }: Invocation, unit: Unit): Judgement {
   const isSafe = (path: string) => path.startsWith('/') && traceFile(path, caller).safety.is === 'safe';
   const firstOpen = (paths: string[]) =>
     [...new Set(paths)].find((path) => !HARMLESS_DEVICE.test(path) && !isSafe(path));
@@ -84,7 +84,7 @@ function verdictLines(open: string[], doubts: string[]): string[] {
 }
 
 /** What the units run, and who can change that. A timer or a socket is judged with the service that it starts. */
-export function whatRuns(command: Command, named: Unit[], all: Unit[], isReload: boolean) {
+export function whatRuns(command: Invocation, named: Unit[], all: Unit[], isReload: boolean) {
   const judged = all.map((unit) => {
     const parts = [unit, ...unitsNamed(command, listOf(unit, ['Triggers']))];
     const judgements = parts.map((part) => judge(command, part));

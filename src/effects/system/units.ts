@@ -1,4 +1,4 @@
-import type { Command } from '../command.ts';
+import type { Invocation } from '../command.ts';
 import { Unknown } from '../effect.ts';
 import { ask, isThere } from './common.ts';
 
@@ -11,8 +11,8 @@ export interface Unit {
   get(property: string): string;
 }
 
-export type Job = 'starts' | 'stops' | 'restarts' | 'reloads';
-export type Jobs = Record<Job, Unit[]>;
+export type UnitJob = 'starts' | 'stops' | 'restarts' | 'reloads';
+export type Jobs = Record<UnitJob, Unit[]>;
 
 /** The properties that name the units which are started along with a unit. */
 export const NEEDS = ['Requires', 'Wants', 'BindsTo', 'Upholds'];
@@ -25,7 +25,7 @@ export const isLoaded = (unit: Unit) => unit.get('LoadState') === 'loaded';
 export const commandLinesOf = (unit: Unit, endings: string[]): string[] =>
   endings.flatMap((when) => unit.get(`Exec${when}`).match(/(?<=argv\[\]=).*(?= ; ignore_errors)/g) ?? []);
 
-function described(command: Command, names: string[]): Unit[] {
+function described(command: Invocation, names: string[]): Unit[] {
   if (names.length === 0) return [];
   const { status, text } = ask(command, 'systemctl', ['show', '--no-pager', '--', ...names]);
   const blocks = text.trim().split('\n\n');
@@ -38,10 +38,10 @@ function described(command: Command, names: string[]): Unit[] {
   });
 }
 
-const unitsSeen = new WeakMap<Command, Map<string, Unit>>();
+const unitsSeen = new WeakMap<Invocation, Map<string, Unit>>();
 
 /** One look asks about each unit once. */
-export function unitsNamed(command: Command, names: string[]): Unit[] {
+export function unitsNamed(command: Invocation, names: string[]): Unit[] {
   const seen = unitsSeen.get(command) ?? new Map<string, Unit>();
   unitsSeen.set(command, seen);
   const unseen = [...new Set(names)].filter((name) => !seen.has(name));
@@ -56,7 +56,7 @@ export const listOf = (unit: Unit, properties: string[]) =>
     .map((word) => word.replace(/^"(.*)"$/, (_all, inner) => inner.replaceAll('\\\\', '\\')));
 
 /** The other units that these properties lead to, step by step, as far as they are affected. */
-export function reached(command: Command, from: Unit[], properties: string[], isAffected: (unit: Unit) => boolean) {
+export function reached(command: Invocation, from: Unit[], properties: string[], isAffected: (unit: Unit) => boolean) {
   const [seen, found] = [new Set(from.map(({ id }) => id)), [] as Unit[]];
   for (let last = from; last.length > 0; found.push(...last)) {
     const names = [...new Set(last.flatMap((unit) => listOf(unit, properties)))].filter((name) => !seen.has(name));

@@ -4,12 +4,12 @@ import { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { gateLayout } from '../../core/gate/layout.ts';
 import { findAccount } from '../../core/host/accounts.ts';
 import { listProcesses } from '../../core/process/processes.ts';
-import { inert, quoteIfNeeded } from '../../core/text.ts';
+import { escapeForTerminal, quoteIfNeeded } from '../../core/text.ts';
 import { requireRecorded } from '../../ui/audit-obstacle.ts';
 import { review } from '../../ui/console/review.ts';
-import type { Desk } from '../../ui/console/screen.ts';
+import type { Screen } from '../../ui/console/screen.ts';
 import { watch } from '../../ui/console/watch.ts';
-import { withLastingRule } from '../../ui/question/add-rule.ts';
+import { withPermanentRule } from '../../ui/question/add-rule.ts';
 import { createGateLog } from '../gate-log.ts';
 import { wordingFor } from './previews.ts';
 import { changeGatePolicy } from './set-policy.ts';
@@ -25,7 +25,7 @@ function refuseMultiplexerOf(user: string): void {
     const [name] = MULTIPLEXERS.exec(entry.name) ?? [];
     if (name && entry.realUid() === uid) {
       throw new Error(
-        `this terminal is inside a ${name.toLowerCase()} of ${inert(user)}, whose agent could type into it. Answer in a plain terminal window or SSH login, or safest, as another administrator: sudo39-approve --user ${quoteIfNeeded(user)} --watch`,
+        `this terminal is inside a ${name.toLowerCase()} of ${escapeForTerminal(user)}, whose agent could type into it. Answer in a plain terminal window or SSH login, or safest, as another administrator: sudo39-approve --user ${quoteIfNeeded(user)} --watch`,
       );
     }
   }
@@ -39,7 +39,7 @@ export async function approveAsRoot(user: string, args: string[], person: string
   const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
   const { approvals, logs } = gateLayout(user);
   const log = createGateLog(logs, user);
-  const desk: Desk = {
+  const desk: Screen = {
     directory: new ApprovalDirectory(approvals),
     person,
     hasColour: !values['no-color'],
@@ -47,7 +47,7 @@ export async function approveAsRoot(user: string, args: string[], person: string
     record: (record) => requireRecorded(log(record)),
     addRule: (always) =>
       changeGatePolicy(user, person, 'allow_always', (text, parse, caller) =>
-        withLastingRule(parse(text), always, caller),
+        withPermanentRule(parse(text), always, caller),
       ),
   };
   refuseMultiplexerOf(user);

@@ -1,7 +1,13 @@
 import { existsSync } from 'node:fs';
 import { askerOf } from '../../core/approval/asker.ts';
 import { type AskingDirectory, openConsole } from '../../core/approval/directory.ts';
-import { type Facts, isAsSeen, isStepAsSeen, requestDigest, type StepsFacts } from '../../core/approval/facts.ts';
+import {
+  type Facts,
+  matchesSnapshot,
+  requestDigest,
+  type StepsFacts,
+  stepMatchesSnapshot,
+} from '../../core/approval/facts.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
 import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
 import { stepKey } from '../../core/approval/steps.ts';
@@ -28,12 +34,12 @@ const isFor = ({ asker }: Pick<Request, 'asker'>, { lasts }: StoredReply) =>
 export function yesFor(request: Request, caller: Caller, plan?: Plan, edit?: PreparedEdit): Wanted {
   if (request.step || !plan) {
     const fits = (reply: StoredReply) =>
-      isFor(request, reply) && (!plan || isStepAsSeen(reply.steps?.[0]?.seen, plan, caller, edit));
+      isFor(request, reply) && (!plan || stepMatchesSnapshot(reply.steps?.[0]?.seen, plan, caller, edit));
     return { digest: stepKey(request), fits };
   }
   return {
     digest: requestDigest(plan, request),
-    fits: (reply) => isFor(request, reply) && isAsSeen(reply.seen, plan, caller, edit),
+    fits: (reply) => isFor(request, reply) && matchesSnapshot(reply.seen, plan, caller, edit),
   };
 }
 

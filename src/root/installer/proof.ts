@@ -8,7 +8,7 @@ import { wordsAsUser } from '../../core/process/as-root.ts';
 import { probe } from '../../core/process/probe.ts';
 import { sudoListing } from '../../core/sudo/listing.ts';
 import { explainSudoFailure } from '../../core/sudo/wordings.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 
 // An install counts only once it has been seen to work. Each check throws the obstacle and its fix.
 
@@ -40,10 +40,10 @@ async function proveVisible(user: string): Promise<void> {
     ...[record, policy].flatMap(withDirectories),
   );
   const { succeeded, stdout, stderr } = await probe(file, args);
-  if (!succeeded) throw new Error(`nothing can be run as ${inert(user)}: ${quoteLauncher(stderr)}.`);
+  if (!succeeded) throw new Error(`nothing can be run as ${escapeForTerminal(user)}: ${quoteLauncher(stderr)}.`);
   if (stdout !== '') {
     throw new Error(
-      `${inert(user)} may not open ${stdout}, so their server would not find the gate. Run: chmod o+rX ${stdout}.`,
+      `${escapeForTerminal(user)} may not open ${stdout}, so their server would not find the gate. Run: chmod o+rX ${stdout}.`,
     );
   }
 }
@@ -54,7 +54,7 @@ async function whySudoRefuses(user: string, words: string): Promise<string> {
   if (explained) return explained;
   // sudo looks the gate up inside that root before it reads the gate's own settings.
   if (/command not found/.test(words)) {
-    return `sudoers may set runchroot for everything. Add "Defaults:${inert(user)} !runchroot" with visudo.`;
+    return `sudoers may set runchroot for everything. Add "Defaults:${escapeForTerminal(user)} !runchroot" with visudo.`;
   }
   return namesGate(await sudoListing(user), gateLayout(user))
     ? `A later sudoers line may override ${sudoers}: move "@includedir /etc/sudoers.d" to the end with visudo.`
@@ -74,5 +74,5 @@ export async function proveInstall(user: string, asksPassword: boolean): Promise
     if (namesGate(stdout, layout) || /must have a tty/.test(stderr)) return;
   }
   const cause = await whySudoRefuses(user, failure);
-  throw new Error(`sudo does not let ${inert(user)} start the gate: ${quoteLauncher(failure)}. ${cause}`);
+  throw new Error(`sudo does not let ${escapeForTerminal(user)} start the gate: ${quoteLauncher(failure)}. ${cause}`);
 }

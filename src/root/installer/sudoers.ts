@@ -3,7 +3,7 @@ import type { Account } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { WITH_INPUT } from '../../core/process/lent-input.ts';
 import { probe } from '../../core/process/probe.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 
 // The drop-in undoes, for the gate and its approver alone, each host setting that would give the user a hold on them.
 
@@ -37,7 +37,7 @@ export async function sudoersText(
   const user = /^[a-z_][a-z0-9_-]*$/.test(name) ? name : `#${uid}`;
   const settings = [...ALWAYS, ...(await knownSettings())].join(', ');
   const approverLine = hasApproverLine ? `${user} ALL=(root) NOSETENV: PASSWD: ${approver}\n` : '';
-  return `# Written by sudo39 install for ${inert(name)}. Remove it with sudo39 uninstall.
+  return `# Written by sudo39 install for ${escapeForTerminal(name)}. Remove it with sudo39 uninstall.
 Defaults!${gate} ${settings}, !use_pty
 Defaults!${approver} ${settings}
 ${user} ALL=(root) NOSETENV: ${asksPassword ? 'PASSWD' : 'NOPASSWD'}: ${gate} "", ${gate} ${WITH_INPUT}

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isAsSeen } from '../../core/approval/facts.ts';
+import { matchesSnapshot } from '../../core/approval/facts.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
 import type { GateLayout } from '../../core/gate/layout.ts';
 import { fillReserve } from '../../core/gate/reserve.ts';
@@ -9,9 +9,9 @@ import { markRunning } from '../../core/gate/running-mark.ts';
 import { type Account, findAccount } from '../../core/host/accounts.ts';
 import { removeTree } from '../../core/host/remove.ts';
 import { messageOf, orUndefined, type Problem } from '../../core/problem.ts';
-import { inert } from '../../core/text.ts';
-import { foresightOf } from '../../effects/make-preview.ts';
-import { ASKS_AGAIN, type Basis, BLIND, hasGrown } from '../../effects/preview.ts';
+import { escapeForTerminal } from '../../core/text.ts';
+import { previewOf } from '../../effects/make-preview.ts';
+import { type ApprovedEffect, ASKS_AGAIN, hasGrown, TIMED_OUT_PREVIEW } from '../../effects/preview.ts';
 import { cannotUndo } from '../../ui/denial/edits.ts';
 import { requestIn } from '../../ui/question/question.ts';
 import { type Begun, beginChange } from '../../undo/begin.ts';
@@ -21,7 +21,7 @@ import { commandLives } from '../../undo/running.ts';
 import { settleAbandoned, settleChange, tidy } from '../../undo/settle.ts';
 import { locked } from '../../undo/store.ts';
 import { allSettings } from '../../undo/system.ts';
-import { type EffectUnderGate, effectUnderGate, gateViewpoint } from '../../undo/undo-effect.ts';
+import { type EffectUnderGate, effectUnderGate, gatePreviewContext } from '../../undo/undo-effect.ts';
 import type { FromRecorder, ToRecorder } from '../gate/recorder.ts';
 import { validatorWarning } from './validators.ts';
 
@@ -40,19 +40,19 @@ class Refused extends Error {
 /** The last look comes here, so that what is saved is what the command is about to reach. Nothing for one that changes nothing. */
 async function begin(layout: GateLayout, account: Account, { id, facts, grant }: Approved): Promise<Begun | undefined> {
   const [{ plan }, request, store] = [facts, requestIn(facts), layout.changes];
-  const viewpoint = gateViewpoint(layout, callerFromRoot(account));
-  const [basis, { seen }] = [(grant.basis as Basis | undefined) ?? BLIND.basis, grant];
+  const context = gatePreviewContext(layout, callerFromRoot(account));
+  const [basis, { seen }] = [(grant.basis as ApprovedEffect | undefined) ?? TIMED_OUT_PREVIEW.basis, grant];
   await locked(store, 'writing', () => settleAbandoned(store));
   const effect: EffectUnderGate = basis.isBlind
     ? { kind: 'unknown', summary: '' }
-    : effectUnderGate(layout, plan, request, viewpoint);
-  const { undo, basis: now } = basis.isBlind ? BLIND : foresightOf(effect, request, viewpoint);
+    : effectUnderGate(layout, plan, request, context);
+  const { undo, basis: now } = basis.isBlind ? TIMED_OUT_PREVIEW : previewOf(effect, request, context);
   if (hasGrown(now, basis)) throw new Refused(ASKS_AGAIN);
   // It is not even started, since the agent could clear the way meanwhile.
-  if (effect.obstacle) throw new Refused(cannotUndo(inert(effect.obstacle)));
+  if (effect.obstacle) throw new Refused(cannotUndo(escapeForTerminal(effect.obstacle)));
   const begun = undo && (await locked(store, 'writing', () => beginChange(store, { id, plan, request, effect, undo })));
   // Saving takes time, in which the agent could have changed a file. An edit looks at its own once more.
-  if (isAsSeen({ ...seen, edit: undefined }, plan, callerFromRoot(account))) return begun;
+  if (matchesSnapshot({ ...seen, edit: undefined }, plan, callerFromRoot(account))) return begun;
   if (begun) removeTree(begun.directory);
   throw new Refused(ASKS_AGAIN);
 }
@@ -95,7 +95,7 @@ export async function recordForGate(layout: GateLayout): Promise<boolean> {
     begun = await begin(layout, account, approved);
     if (begun) markRunning(begun.directory, approved.gate);
   } catch (error) {
-    const message = `It did not run, since what it would change could not be saved first: ${inert(messageOf(error))}.`;
+    const message = `It did not run, since what it would change could not be saved first: ${escapeForTerminal(messageOf(error))}.`;
     reply({
       problem: error instanceof Refused ? error.problem : { code: 'not_saved', message, hint: 'Tell the user.' },
     });

@@ -136,11 +136,11 @@ export class Approvals {
 
   /** Effects are worked out again at the yes, and a person is asked again if they have grown. */
   async #askUntilSettled(question: Question, person: Person, withdrawn: AbortSignal): Promise<Answered> {
-    const [answer, { foresight: then, steps }] = [await person.ask(question, withdrawn), question];
+    const [answer, { preview: then, steps }] = [await person.ask(question, withdrawn), question];
     if (!then || (answer !== 'yes' && answer !== 'timed')) return { answer };
     const now = await this.#means.foresee?.(question)?.catch(() => undefined);
-    if (!now?.foresight) return UNANSWERED;
-    if (!hasGrown(now.foresight.basis, then.basis)) return { answer, steps };
+    if (!now?.preview) return UNANSWERED;
+    if (!hasGrown(now.preview.basis, then.basis)) return { answer, steps };
     const again = withSafeOffers({ ...now, title: `It would now do more than you were shown. ${question.title}` });
     return person.canShow(again) ? this.#askUntilSettled(again, person, withdrawn) : UNANSWERED;
   }
@@ -186,7 +186,7 @@ export class Approvals {
   }
 
   #post(question: Question): string {
-    return this.#means.directory.post({ ...question, foresight: undefined, auditFile: this.#means.auditFile });
+    return this.#means.directory.post({ ...question, preview: undefined, auditFile: this.#means.auditFile });
   }
 
   #notify(id: string, isShown: boolean): void {

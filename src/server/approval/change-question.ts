@@ -8,7 +8,7 @@ import { quote } from '../../core/text.ts';
 import { describePolicy } from '../../ui/policy/describe.ts';
 import type { Question } from '../../ui/question/question.ts';
 import { policyWarnings } from '../policy/warnings.ts';
-import type { Change } from './phrases.ts';
+import type { PolicyChange } from './phrases.ts';
 
 // A change lasts for one server, so its approval is worth nothing to another.
 const THIS_SERVER = randomUUID();
@@ -25,7 +25,7 @@ function differences(before: Policy, after: Policy): string[] {
   ];
 }
 
-function describeChange(change: Change, before: Policy, after: Policy, caller: Caller): string[] {
+function describeChange(change: PolicyChange, before: Policy, after: Policy, caller: Caller): string[] {
   if (change.action === 'reload_from_env') return differences(before, after);
   if (change.action === 'set_allow_unsafe') return ['Change: allow any program to run as root, without asking.'];
   const program = resolveProgram(change.program, underPolicy(caller, after.file));
@@ -35,7 +35,7 @@ function describeChange(change: Change, before: Policy, after: Policy, caller: C
   ];
 }
 
-export function changeQuestion(change: Change, before: Policy, after: Policy, caller: Caller): Question {
+export function changeQuestion(change: PolicyChange, before: Policy, after: Policy, caller: Caller): Question {
   const known = policyWarnings(before);
   const warnings = policyWarnings(after).filter((warning) => !known.includes(warning));
   const lines = [...describeChange(change, before, after, caller), ...warnings.map((warning) => `Warning: ${warning}`)];

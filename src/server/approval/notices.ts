@@ -4,7 +4,7 @@ import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import type { Audit } from '../../core/audit/record.ts';
 import { ownName } from '../../core/host/accounts.ts';
 import { errnoOf, messageOf, orUndefined } from '../../core/problem.ts';
-import { inert, mention } from '../../core/text.ts';
+import { escapeForTerminal, mention } from '../../core/text.ts';
 import { findNotifier, NOTIFIER_SECS, runNotifier } from './notifier.ts';
 
 const PATIENCE_MS = 10_000;
@@ -35,7 +35,12 @@ export class Notices {
   tell(id: string, isShown: boolean, isUnanswered: () => boolean | Promise<boolean>): void {
     const send = async () => (!isShown || (await isUnanswered())) && this.#send(id);
     const record = (error: unknown) =>
-      this.#audit({ event: 'error', code: 'notice_failed', approval_id: id, message: inert(messageOf(error)) });
+      this.#audit({
+        event: 'error',
+        code: 'notice_failed',
+        approval_id: id,
+        message: escapeForTerminal(messageOf(error)),
+      });
     if (isShown) setTimeout(() => send().catch(record), PATIENCE_MS).unref();
     else send().catch(record);
   }

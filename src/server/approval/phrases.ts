@@ -1,10 +1,10 @@
-export type Change =
+export type PolicyChange =
   | { action: 'add_allowed_program' | 'remove_allowed_program'; program: string }
   | { action: 'set_allow_unsafe'; enabled: boolean }
   | { action: 'reload_from_env' };
 
 /** Only prompts give these out: no tool description or error does. */
-export function phraseFor(change: Change): string {
+export function phraseFor(change: PolicyChange): string {
   switch (change.action) {
     case 'add_allowed_program':
       return `ADD PROGRAM ${change.program}`;
@@ -17,6 +17,6 @@ export function phraseFor(change: Change): string {
   }
 }
 
-export function promptNameFor({ action }: Pick<Change, 'action'>): string {
+export function promptNameFor({ action }: Pick<PolicyChange, 'action'>): string {
   return `confirm_${action === 'reload_from_env' ? 'reload_policy_from_env' : action}`;
 }

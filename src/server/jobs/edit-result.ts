@@ -2,7 +2,7 @@ import { dirname } from 'node:path';
 import type { EditReport, Validation } from '../../core/edit/edit.ts';
 import { type EditFault, editStatusOf } from '../../core/edit/problems.ts';
 import { NEVER_STARTED } from '../../core/process/outcome.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { editProblem, isEditFault } from '../../ui/denial/edits.ts';
 import { excerptedResult, type Reading } from './result.ts';
 import type { ToolResult } from './result-schema.ts';
@@ -40,7 +40,7 @@ function failed(result: EditResult, fault: EditFault, keptAt?: string): EditResu
   const problem = editProblem(fault);
   const kept = keptAt?.endsWith('.absent')
     ? ' There was no such file before.'
-    : ` The earlier version is kept at ${inert(`${keptAt}`)}.`;
+    : ` The earlier version is kept at ${escapeForTerminal(`${keptAt}`)}.`;
   const place = keptAt ? kept : '';
   return withFault(result, fault, { ...problem, message: problem.message + place });
 }

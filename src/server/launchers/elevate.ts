@@ -7,7 +7,7 @@ import { wordedOutcome } from '../../ui/denial/worded.ts';
 import type { PromptGuard } from '../approval/prompt-guard.ts';
 import type { Run } from '../jobs/run.ts';
 import type { Settings } from '../settings/settings.ts';
-import { withKeeper } from './detached/run-detached.ts';
+import { runDetached } from './detached/run-detached.ts';
 import type { Attempt, Launcher } from './launcher.ts';
 import { editByScript } from './unix/edit-script.ts';
 
@@ -31,7 +31,7 @@ function launch(launcher: Launcher, attempt: Attempt): Promise<Outcome> {
       launcher.launch({ ...attempt, ...observer, permit }),
     );
   const needsKeeper = plan.finish && !launcher.keepsFinish && !plan.caveat;
-  return (needsKeeper ? withKeeper(launcher) : launcher).launch(attempt);
+  return (needsKeeper ? runDetached(launcher) : launcher).launch(attempt);
 }
 
 async function attempt(

@@ -8,7 +8,7 @@ import { deferred, within } from '../../core/process/waiting.ts';
 import { encodeFrame, FrameReader, fitsFrame, PROTOCOL } from '../../core/protocol/frames.ts';
 import type { FromRunner, GateAnswer, QuestionState, ToRunner } from '../../core/protocol/messages.ts';
 import { requestHeader } from '../../core/protocol/messages.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { firstEndCause } from './end-cause.ts';
 import type { Attempt } from './launcher.ts';
 
@@ -191,6 +191,6 @@ export class RunnerLink {
   #refusal(): Outcome | undefined {
     return this.fault === undefined
       ? undefined
-      : notElevated('unavailable', `The elevated runner refused: ${inert(this.fault)}.`, 'Call again.');
+      : notElevated('unavailable', `The elevated runner refused: ${escapeForTerminal(this.fault)}.`, 'Call again.');
   }
 }

@@ -10,7 +10,7 @@ import { clip, mention } from '../../core/text.ts';
 import type { Question } from '../../ui/question/question.ts';
 import type { CallContext } from '../approval/call-context.ts';
 import { changeQuestion } from '../approval/change-question.ts';
-import { type Change, phraseFor, promptNameFor } from '../approval/phrases.ts';
+import { type PolicyChange, phraseFor, promptNameFor } from '../approval/phrases.ts';
 import type { ToolResult } from '../jobs/result-schema.ts';
 import { retireCachedRunner } from '../launchers/windows/windows-runner.ts';
 import type { Session } from '../session.ts';
@@ -43,7 +43,7 @@ function hasGateAlone({ gate, settings }: Session): boolean {
   return gate.isInstalled() && gateStandsAlone(settings);
 }
 
-async function proposal(session: Session, policy: Policy, change: Change): Promise<Policy> {
+async function proposal(session: Session, policy: Policy, change: PolicyChange): Promise<Policy> {
   switch (change.action) {
     case 'add_allowed_program': {
       const { removedPrograms } = withoutProgram(session, policy, change.program);
@@ -77,7 +77,7 @@ function programProblem({ caller }: Session, program: string): Problem | undefin
   };
 }
 
-function wrongPhrase(change: Change): Problem {
+function wrongPhrase(change: PolicyChange): Problem {
   return {
     code: 'confirmation_mismatch',
     message: 'confirmation mismatch: nothing was changed.',
@@ -87,7 +87,7 @@ function wrongPhrase(change: Change): Problem {
 
 export async function changePolicy(
   session: Session,
-  change: Change,
+  change: PolicyChange,
   confirmation: string,
   call: CallContext,
 ): Promise<Changed> {

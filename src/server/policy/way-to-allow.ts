@@ -8,7 +8,7 @@ import { EDIT } from '../../core/policy/request.ts';
 import type { Verdict } from '../../core/policy/verdict.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
 import { orUndefined } from '../../core/problem.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { fitsEveryShell, shellLine } from '../../ui/shell-line.ts';
 import { ownCommand } from '../own-command.ts';
 import type { Session } from '../session.ts';
@@ -29,7 +29,7 @@ function editedSource({ record: { source }, layout }: Session['gate']): string |
 
 export function editedSourceNote(gate: Session['gate']): string | undefined {
   const path = editedSource(gate);
-  return path && `${inert(path)} has been edited, but the policy in force is ${gate.layout.policy}.`;
+  return path && `${escapeForTerminal(path)} has been edited, but the policy in force is ${gate.layout.policy}.`;
 }
 
 function allowLine(
@@ -48,7 +48,7 @@ function allowLine(
     !(stdin ?? stream ?? env) &&
     !isLauncher({ name: paths.programName(command) }) &&
     line.length <= LONGEST_LINE &&
-    inert(line) === line;
+    escapeForTerminal(line) === line;
   return isFit && !line.includes('`') ? line : undefined;
 }
 

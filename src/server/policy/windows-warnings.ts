@@ -4,7 +4,7 @@ import { currentCaller, underPolicy } from '../../core/host/caller.ts';
 import { reasonToDistrust } from '../../core/host/trace.ts';
 import { formsOf } from '../../core/policy/pattern.ts';
 import type { EditRule, RuleSet } from '../../core/policy/policy.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { below, howToTrust, isOpenPartOfWindows, windowsDirectory, windowsPaths } from '../../core/windows/paths.ts';
 
 // On a stock install every user can make files in these.
@@ -12,7 +12,7 @@ const OPEN_PLACES = /^[a-z]:\\(programdata|users(\\.*)?)?$/i;
 const RUNS_CODE = /\.(exe|com|dll|sys|bat|cmd|ps1|psm1|vbs|js|lnk|config)$/i;
 
 function trustWarning(directory: string): string | undefined {
-  const named = `trusted_folders has ${inert(directory)}`;
+  const named = `trusted_folders has ${escapeForTerminal(directory)}`;
   if (OPEN_PLACES.test(directory) || isOpenPartOfWindows(directory) || below(directory, windowsDirectory) !== undefined)
     return `${named}, which amounts to full root: a user can write there without elevation.`;
   return existsSync(directory) ? undefined : `${named}, which does not exist. Whoever makes it decides what is in it.`;
@@ -27,7 +27,7 @@ function untrustedValueWarnings(file: RuleSet): string[] {
   ];
   return forms.flatMap(({ value }) => {
     if (!value?.directory || !reasonToDistrust(windowsPaths.tracePath(value.directory, caller))) return [];
-    return `{${value.name}} admits nothing, since ${inert(value.directory)} is no protected directory. ${howToTrust(value.directory)}`;
+    return `{${value.name}} admits nothing, since ${escapeForTerminal(value.directory)} is no protected directory. ${howToTrust(value.directory)}`;
   });
 }
 

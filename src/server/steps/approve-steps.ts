@@ -1,5 +1,5 @@
 import { askerOf } from '../../core/approval/asker.ts';
-import { factsOf, isStepAsSeen, type StepsFacts } from '../../core/approval/facts.ts';
+import { factsOf, type StepsFacts, stepMatchesSnapshot } from '../../core/approval/facts.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
 import type { NotApproved } from '../../core/approval/not-approved.ts';
 import { chained, mayComeRight, STEPS, stepKey } from '../../core/approval/steps.ts';
@@ -8,15 +8,15 @@ import { ownName } from '../../core/host/accounts.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Deny, SpentApproval, Verdict } from '../../core/policy/verdict.ts';
 import { requestHeader } from '../../core/protocol/messages.ts';
-import { type Basis, BLIND, hasGrown } from '../../effects/preview.ts';
+import { type ApprovedEffect, hasGrown, TIMED_OUT_PREVIEW } from '../../effects/preview.ts';
 import { passOffer, type Question } from '../../ui/question/question.ts';
 import type { CallContext } from '../approval/call-context.ts';
-import { withOwnForesight } from '../approval/preview/user-previews.ts';
+import { withUserPreview } from '../approval/preview/user-previews.ts';
 import { check, waitAtGate, wildcardDenial } from '../authorize.ts';
 import type { Session } from '../session.ts';
 
 /** How the next steps may go ahead. */
-export interface Clearance {
+export interface ApprovedSteps {
   /** As they are to be submitted. It may be fewer than were given, and then the rest are judged at their turn. */
   steps: Request[];
   /** Where the yes is the server's own to spend. */
@@ -53,13 +53,13 @@ async function askGate(session: Session, id: string, whole: Request, steps: Requ
 }
 
 /** At its turn, a step must be as the person saw it, and do no more. */
-function spending(session: Session, approval: SpentApproval): Clearance['spendYes'] {
+function spending(session: Session, approval: SpentApproval): ApprovedSteps['spendYes'] {
   const reply = approval.grant as StoredReply;
   return (at) => async (question, plan, edit) => {
     const { seen, basis } = reply.steps?.[at] ?? {};
-    const then = (basis as Basis | undefined) ?? BLIND.basis;
-    const now = then.isBlind ? BLIND : (await withOwnForesight(question))?.foresight;
-    const holds = now && !hasGrown(now.basis, then) && isStepAsSeen(seen, plan, session.caller, edit);
+    const then = (basis as ApprovedEffect | undefined) ?? TIMED_OUT_PREVIEW.basis;
+    const now = then.isBlind ? TIMED_OUT_PREVIEW : (await withUserPreview(question))?.preview;
+    const holds = now && !hasGrown(now.basis, then) && stepMatchesSnapshot(seen, plan, session.caller, edit);
     return holds && session.approvals.lasts(reply) ? { ...approval, digest: question.digest } : undefined;
   };
 }
@@ -86,7 +86,7 @@ export async function clearSteps(
   id: string,
   { given, reason, client, isUnderWay }: { given: Request[]; isUnderWay: boolean } & Pick<Request, 'reason' | 'client'>,
   call: CallContext,
-): Promise<Clearance | StepsRefusal> {
+): Promise<ApprovedSteps | StepsRefusal> {
   const { gate } = session;
   const verdicts: Verdict[] = [];
   let gateAsks = false;

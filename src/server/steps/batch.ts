@@ -10,7 +10,7 @@ import { excerptedResult } from '../jobs/result.ts';
 import { Run } from '../jobs/run.ts';
 import { refuse, submit, submitEdit } from '../pipeline.ts';
 import type { Session } from '../session.ts';
-import { type Clearance, clearSteps } from './approve-steps.ts';
+import { type ApprovedSteps, clearSteps } from './approve-steps.ts';
 import { type Ending, type StepsResult, stepsResult } from './steps-result.ts';
 
 const MOST_QUESTIONS_FOR_A_STEP = 5;
@@ -98,7 +98,7 @@ export class Batch {
   }
 
   /** Nothing when the rest are to be judged afresh. */
-  async #takeCleared({ steps, spendYes }: Clearance, call: CallContext): Promise<Ending | undefined> {
+  async #takeCleared({ steps, spendYes }: ApprovedSteps, call: CallContext): Promise<Ending | undefined> {
     for (const [at, request] of steps.entries()) {
       if (call.signal.aborted) return STOPPED;
       const mayFail = this.steps[this.#results.length]?.step?.mayFail;

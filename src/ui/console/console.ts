@@ -3,7 +3,7 @@ import type { Reply } from '../../core/approval/grant.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { messageOf } from '../../core/problem.ts';
-import type { Lasting } from '../question/always.ts';
+import type { PermanentRule } from '../question/always.ts';
 import { coverLines, detailsOf, hasDanger, shortCoverLines } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { KeyGuard } from './keys.ts';
@@ -13,7 +13,7 @@ import { newsLines } from './presence.ts';
 import { PROMPT, Prompt } from './prompt.ts';
 import { QuestionView } from './question-view.ts';
 import { Reason } from './reason.ts';
-import { answer, type Desk, HAS_GROWN, isMoreThan, readQuestion, say } from './screen.ts';
+import { answer, HAS_GROWN, isMoreThan, readQuestion, type Screen, say } from './screen.ts';
 
 // The console: one question at a time, one key for each. Under the gate it is a root process, so every key is guarded.
 
@@ -31,7 +31,7 @@ function timedYes(until: number) {
 }
 
 export class Console {
-  readonly #desk: Desk;
+  readonly #desk: Screen;
   readonly #close: (why: string) => void;
   readonly #whileOpen: (step: () => void) => void;
   readonly #keys: KeyGuard;
@@ -52,7 +52,7 @@ export class Console {
   #news: string[] = [];
   #lastKeyAt = Date.now();
 
-  constructor(desk: Desk, close: (why: string) => void, whileOpen: (step: () => void) => void) {
+  constructor(desk: Screen, close: (why: string) => void, whileOpen: (step: () => void) => void) {
     [this.#desk, this.#close, this.#whileOpen] = [desk, close, whileOpen];
     this.#passes = new Passes(desk);
     this.#keys = new KeyGuard({
@@ -122,7 +122,7 @@ export class Console {
   }
 
   #offerAlways(question: Waiting): void {
-    const allowing = (lasting: Lasting) =>
+    const allowing = (lasting: PermanentRule) =>
       this.#unlessGrown(question, (now) => this.#allowAlways(question, lasting, now));
     const choices = alwaysChoices(question);
     const offers = offersOf({
@@ -175,7 +175,7 @@ export class Console {
     if (this.#answer(question, timedYes(until), words)) this.#timed.set(ruleKey, until);
   }
 
-  #allowAlways(question: Waiting, lasting: Lasting, now?: Waiting): void {
+  #allowAlways(question: Waiting, lasting: PermanentRule, now?: Waiting): void {
     try {
       if (!now || !this.#desk.directory.isUnanswered(question.id))
         throw new Error('the question is no longer waiting.');

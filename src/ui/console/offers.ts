@@ -1,5 +1,5 @@
 import { quoteIfNeeded } from '../../core/text.ts';
-import type { Lasting, OfferedAllowance } from '../question/always.ts';
+import type { PermanentRule, RuleOffer } from '../question/always.ts';
 import type { Question } from '../question/question.ts';
 
 export interface AlwaysChoice {
@@ -7,10 +7,10 @@ export interface AlwaysChoice {
   words: string;
   /** What it gives away. */
   sentence: string;
-  lasting: Lasting;
+  lasting: PermanentRule;
 }
 
-function choiceOf(lasting: OfferedAllowance): AlwaysChoice {
+function choiceOf(lasting: RuleOffer): AlwaysChoice {
   const [files, services] =
     lasting.names.length === 1 ? ['this file', 'this service'] : ['these files', 'these services'];
   const choices = {

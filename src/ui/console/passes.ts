@@ -11,7 +11,7 @@ import { counted } from '../../effects/words.ts';
 import { hasDanger } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { commandIn } from './presence.ts';
-import { type Desk, say } from './screen.ts';
+import { type Screen, say } from './screen.ts';
 
 // A pass: for a while, the console says yes to one asker by itself.
 
@@ -89,7 +89,7 @@ export class Passes {
   #passes: Pass[] = [];
   #checkedAt = 0;
 
-  constructor(private readonly desk: Desk) {}
+  constructor(private readonly desk: Screen) {}
 
   get #open(): Pass[] {
     // Either way round, so that a clock set back does not prolong it.
@@ -123,7 +123,7 @@ export class Passes {
   yesTo(question: Waiting): PassYes | undefined {
     const pass = this.#open.find(({ asker }) => asker.id === question.asker?.id);
     if (!pass || hasDanger(question) || question.needsOwnKey) return undefined;
-    if (pass.kind === 'u' && !question.foresight?.isRoutine) return undefined;
+    if (pass.kind === 'u' && !question.preview?.isRoutine) return undefined;
     pass.approvals.add(question.id);
     return yesOf(pass);
   }

@@ -1,9 +1,9 @@
-import { clip, inert } from '../../core/text.ts';
+import { clip, escapeForTerminal } from '../../core/text.ts';
 import { counted } from '../../effects/words.ts';
 import { headlinesOf, linesOf } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { heightOf } from './fitted.ts';
-import { type Desk, say, sayAll } from './screen.ts';
+import { type Screen, say, sayAll } from './screen.ts';
 
 // Shows a question so that its command and its dangers are on the screen when the person answers.
 
@@ -11,7 +11,7 @@ const MOST_COMMAND_CHARACTERS = 200;
 /** Lines that do not fit are cut to each of these lengths in turn. */
 const LINE_LENGTHS = [Infinity, 200, 100, 50];
 
-const rowsFor = (lines: string[]) => heightOf(lines.map(inert));
+const rowsFor = (lines: string[]) => heightOf(lines.map(escapeForTerminal));
 
 /** The command, the dangers, the effect and the undo, in at most this many rows. What is left out is counted. */
 function summaryOf(question: Waiting, rows: number): string[] {
@@ -30,14 +30,14 @@ function summaryOf(question: Waiting, rows: number): string[] {
 }
 
 export class QuestionView {
-  readonly #desk: Desk;
+  readonly #desk: Screen;
   readonly #question: Waiting;
   /** How many rows have been written from the last one with the command on. */
   #rows = 0;
   #hasBeenOffered = false;
 
   /** Shows the question. `others` is the number of those that wait behind it. */
-  constructor(desk: Desk, question: Waiting, others = 0) {
+  constructor(desk: Screen, question: Waiting, others = 0) {
     this.#desk = desk;
     this.#question = question;
     const heading = `== ${question.id}${others > 0 ? `, and ${others} more waiting` : ''} `.padEnd(60, '=');

@@ -1,4 +1,4 @@
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 
 /** How long a no waits for its reason to begin, and then for each further key. */
 const PATIENCE_MS = { first: 5000, next: 10_000 };
@@ -21,7 +21,8 @@ export class Reason {
     for (const key of keys) {
       if (key === '\r' || key === '\n') return this.#typed.join('').trim();
       const isErase = key === '\u007f' || key === '\b';
-      if (isErase ? this.#typed.length === 0 : inert(key) !== key || this.#typed.length >= MOST_CHARACTERS) continue;
+      if (isErase ? this.#typed.length === 0 : escapeForTerminal(key) !== key || this.#typed.length >= MOST_CHARACTERS)
+        continue;
       this.#typed = isErase ? this.#typed.slice(0, -1) : [...this.#typed, key];
       process.stdout.write(isErase ? '\b \b' : key);
     }

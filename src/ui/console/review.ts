@@ -5,14 +5,19 @@ import { detailsOf, hasDanger } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { CAUTION_MS, READING_MS } from './keys.ts';
 import { QuestionView } from './question-view.ts';
-import type { Desk } from './screen.ts';
+import type { Screen } from './screen.ts';
 import { answer, HAS_GROWN, isMoreThan, readQuestion, say } from './screen.ts';
 import { confirm, isOnTerminal, isQuietFor } from './terminal.ts';
 
 const MINUTES = LIMITS.approvalSecs / 60;
 const APPROVE_ONCE = 'Approve this, once?';
 
-async function decideOn(desk: Desk, question: Waiting, askedIn: Reply['askedIn'], hasGrown = false): Promise<boolean> {
+async function decideOn(
+  desk: Screen,
+  question: Waiting,
+  askedIn: Reply['askedIn'],
+  hasGrown = false,
+): Promise<boolean> {
   const view = new QuestionView(desk, question);
   const details = detailsOf(question);
   if (details.length > 0) view.add([...details, '']);
@@ -35,7 +40,7 @@ async function decideOn(desk: Desk, question: Waiting, askedIn: Reply['askedIn']
 }
 
 /** Shows each waiting question, or the one with the given id, and asks. Resolves to whether all were approved. */
-export async function review(desk: Desk, id: string | undefined, askedIn: Reply['askedIn']): Promise<boolean> {
+export async function review(desk: Screen, id: string | undefined, askedIn: Reply['askedIn']): Promise<boolean> {
   if (!isOnTerminal()) throw new Error('approving works only on a terminal, where a person can read and answer.');
   const answers: boolean[] = [];
   for (const each of id === undefined ? desk.directory.waitingIds() : [id]) {

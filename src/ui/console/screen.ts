@@ -3,10 +3,10 @@ import { replyFields } from '../../core/approval/directory.ts';
 import type { Reply } from '../../core/approval/grant.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { messageOf } from '../../core/problem.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { hasGrown } from '../../effects/preview.ts';
-import { LookerGone } from '../../effects/preview-worker.ts';
-import type { Lasting } from '../question/always.ts';
+import { PreviewWorkerGone } from '../../effects/preview-worker.ts';
+import type { PermanentRule } from '../question/always.ts';
 import { withSafeOffers } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
 import { rowsOf } from './fitted.ts';
@@ -14,7 +14,7 @@ import { coloured } from './terminal.ts';
 
 // What answering takes, for one question or in the console.
 
-export interface Desk {
+export interface Screen {
   directory: ApprovalDirectory;
   /** The account of the person who answers. */
   person: string;
@@ -24,26 +24,26 @@ export interface Desk {
   /** May throw, and then no answer is given. */
   record(record: AuditRecord, question: Waiting): void;
   /** Returns what changed in the policy. May throw. */
-  addRule(lasting: Lasting): string[];
+  addRule(lasting: PermanentRule): string[];
 }
 
 const PATIENCE_MS = 700;
 
 export const HAS_GROWN = 'It would now do more than you were shown, so your yes does not count. Here it is again.';
 
-export function say({ hasColour }: Pick<Desk, 'hasColour'>, ...lines: string[]): void {
-  const rows = lines.map((line) => rowsOf(inert(line)).join('\n'));
+export function say({ hasColour }: Pick<Screen, 'hasColour'>, ...lines: string[]): void {
+  const rows = lines.map((line) => rowsOf(escapeForTerminal(line)).join('\n'));
   process.stdout.write(rows.map((row) => `${hasColour ? coloured(row) : row}\n`).join(''));
 }
 
 /** A diff or a list may have more lines than a call can take arguments. */
-export function sayAll(desk: Desk, lines: string[]): void {
+export function sayAll(desk: Screen, lines: string[]): void {
   for (let at = 0; at < lines.length; at += 1000) say(desk, ...lines.slice(at, at + 1000));
 }
 
 /** Nothing if it is gone or torn. One that cannot be worded is refused, so that its asker does not wait in vain. */
 export function readQuestion(
-  desk: Desk,
+  desk: Screen,
   id: string,
   askedIn: Reply['askedIn'],
 ): Waiting | undefined | Promise<Waiting | undefined> {
@@ -53,7 +53,7 @@ export function readQuestion(
   const timer = setTimeout(say, PATIENCE_MS, desk, `${id}: waiting for a look at its files, packages or services...`);
   function refuse(error: unknown): undefined {
     // No later question could be put either. This closes the console, and the question waits for the next one.
-    if (error instanceof LookerGone) throw error;
+    if (error instanceof PreviewWorkerGone) throw error;
     const message = `sudo39 could not put this question, and refused it: ${messageOf(error)}`;
     say(desk, `${id}: ${message}`);
     // Nothing was shown, so the refusal is bound to nothing. The gate passes over one whose steps do not fit.
@@ -64,12 +64,12 @@ export function readQuestion(
 }
 
 /** Effects are worked out again at the yes. */
-export function isMoreThan({ foresight: now }: Waiting, { foresight: then }: Waiting): boolean {
+export function isMoreThan({ preview: now }: Waiting, { preview: then }: Waiting): boolean {
   return Boolean(now && then && hasGrown(now.basis, then.basis));
 }
 
 /** Records the answer, then leaves it for the one who asked. False when the question was no longer waiting. */
-export function answer(desk: Desk, question: Waiting, said: Omit<Reply, 'by'>): boolean {
+export function answer(desk: Screen, question: Waiting, said: Omit<Reply, 'by'>): boolean {
   const reply = { ...said, by: desk.person };
   if (!desk.directory.isUnanswered(question.id)) return false;
   desk.record(
@@ -84,7 +84,7 @@ export function answer(desk: Desk, question: Waiting, said: Omit<Reply, 'by'>): 
   return desk.directory.answer(question, {
     ...reply,
     seen: question.seen,
-    basis: question.steps ? undefined : question.foresight?.basis,
+    basis: question.steps ? undefined : question.preview?.basis,
     steps: question.steps,
   });
 }

@@ -3,14 +3,14 @@ import { orUndefined } from '../../core/problem.ts';
 import { deferred } from '../../core/process/waiting.ts';
 import { Console } from './console.ts';
 import { putUpSign } from './presence.ts';
-import { type Desk, say } from './screen.ts';
+import { type Screen, say } from './screen.ts';
 import { isOnTerminal, readKeys } from './terminal.ts';
 
 const TICK_MS = 25;
 const RENEW_MS = 2000;
 
 /** Resolves when the console has closed. Throws if an answer cannot be recorded. */
-export async function watch(desk: Desk): Promise<void> {
+export async function watch(desk: Screen): Promise<void> {
   if (!isOnTerminal()) throw new Error('the console works only on a terminal, where a person can read and answer.');
   const sign = putUpSign(desk.directory);
   const closed = deferred<string | { error: unknown }>();

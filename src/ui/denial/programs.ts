@@ -4,7 +4,7 @@ import { searchedDirectories } from '../../core/host/programs.ts';
 import { isLauncher } from '../../core/policy/candidates.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
-import { clip, inert, mention, quote } from '../../core/text.ts';
+import { clip, escapeForTerminal, mention, quote } from '../../core/text.ts';
 import { windows } from '../../core/windows/here.ts';
 import { didYouMean, quoteList } from '../policy/words.ts';
 import type { Occasion, Wording } from './wording.ts';
@@ -25,7 +25,9 @@ function launcherInCommand({ command, args }: Request): Wording {
 export function noProgram({ policy, request, caller }: Occasion): Wording {
   const { command } = request;
   if (isLauncher({ name: paths.programName(command) })) return launcherInCommand(request);
-  const where = paths.syntax.isAbsolute(command) ? '' : ` in ${inert(searchedDirectories(caller).join(', '))}`;
+  const where = paths.syntax.isAbsolute(command)
+    ? ''
+    : ` in ${escapeForTerminal(searchedDirectories(caller).join(', '))}`;
   const others = namedPrograms(policy).filter((name) => name !== command);
   return {
     message: `There is no program ${mention(command)}${where}.`,
@@ -45,7 +47,7 @@ export function unnamedProgram(path: string, { policy, request }: Occasion): Wor
   const namesake = names.some((named) => paths.programName(named) === name);
   return {
     message: `program is not allowed: ${mention(path)}${namesake ? ' is not the file that the policy knows by that name' : ''}.`,
-    hint: `${names.length > 0 ? `The policy names ${clip(inert(names.join(', ')), 300)}.` : 'The policy allows nothing yet.'}${howToWiden}`,
+    hint: `${names.length > 0 ? `The policy names ${clip(escapeForTerminal(names.join(', ')), 300)}.` : 'The policy allows nothing yet.'}${howToWiden}`,
   };
 }
 

@@ -4,7 +4,7 @@ import type { Value } from '../../core/policy/form.ts';
 import type { EditRule, Policy, Rule, RuleSet } from '../../core/policy/policy.ts';
 import { EDIT } from '../../core/policy/request.ts';
 import { faultMessage } from '../../core/policy/verdict.ts';
-import { commandLine, inert, quote, typedLine } from '../../core/text.ts';
+import { commandLine, escapeForTerminal, quote, typedLine } from '../../core/text.ts';
 import { describeValue } from './values.ts';
 import { quoteList } from './words.ts';
 
@@ -24,11 +24,11 @@ export function describeRule(rule: Rule): string {
     stdin && 'stdin',
     String(users) !== 'root' && `users ${users}`,
     directory !== undefined && directory !== paths.defaultDirectory() && `cwd ${directory}`,
-    Object.keys(env).length > 0 && `env ${inert(JSON.stringify(env))}`,
+    Object.keys(env).length > 0 && `env ${escapeForTerminal(JSON.stringify(env))}`,
     allowUserWritable && 'allow_user_writable',
     reason && `reason ${quote(reason)}`,
   ].filter(Boolean);
-  return details.length > 0 ? `${label}  [${inert(details.join('; '))}]` : label;
+  return details.length > 0 ? `${label}  [${escapeForTerminal(details.join('; '))}]` : label;
 }
 
 export function describeEditRule({ label, validate, timeoutSecs, reason }: EditRule): string {
@@ -64,7 +64,7 @@ export function describeRuleSet(file: RuleSet, mostRules = MOST_RULES_SHOWN): st
   return [
     `unmatched: ${file.unmatched}`,
     ...fieldLines({ unmatched_timeout_secs: file.unmatchedTimeoutSecs, passes: file.passes }),
-    ...file.trustedDirectories.map((directory) => `trusted_folder: ${inert(directory)}`),
+    ...file.trustedDirectories.map((directory) => `trusted_folder: ${escapeForTerminal(directory)}`),
     'rules:',
     ...(Object.keys(file.presets).length > 0
       ? ['  A preset admits only some uses of each program. Ask for a program by name to see its rules.']
@@ -83,7 +83,7 @@ export function describePolicy(policy: Policy, mostRules?: number): string[] {
       allowed_programs: quoteList(policy.allowedPrograms.toSorted()),
       removed_programs: policy.removedPrograms?.length ? quoteList(policy.removedPrograms) : undefined,
       fault: policy.fault && faultMessage(policy.fault),
-      policy_file: policy.file && inert(policy.file.path),
+      policy_file: policy.file && escapeForTerminal(policy.file.path),
     }),
     ...(policy.file ? describeRuleSet(policy.file, mostRules) : []),
   ];

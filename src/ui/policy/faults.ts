@@ -1,16 +1,22 @@
 import { parse, type TomlError } from 'smol-toml';
 import { $ZodError, type $ZodIssue } from 'zod/v4/core';
 import english from 'zod/v4/locales/en.js';
-import { nameOfPlace, type Place, PolicyFault, UnknownName, UnmatchedExample } from '../../core/policy-file/faults.ts';
+import {
+  nameOfPlace,
+  PolicyFault,
+  type PolicyLocation,
+  UnknownName,
+  UnmatchedExample,
+} from '../../core/policy-file/faults.ts';
 import { LITERAL_HINT } from '../../core/policy-file/patterns.ts';
 import { policySchema, ruleSchema, valueSchema } from '../../core/policy-file/schema.ts';
 import { messageOf } from '../../core/problem.ts';
-import { commandLine, inert, mention } from '../../core/text.ts';
+import { commandLine, escapeForTerminal, mention } from '../../core/text.ts';
 import { explainMismatch } from './mismatch.ts';
 import { didYouMean } from './words.ts';
 
 /** Names a rule or value, with the line that starts it where the file has the usual layout. */
-function describePlace(text: string, place: Place): string {
+function describePlace(text: string, place: PolicyLocation): string {
   const [section, item] = place;
   const lines = text.split('\n').map((line) => line.replace(/\s|#.*/g, ''));
   const starts = typeof item === 'number' ? `[[${String(section)}]]` : `${String(item ?? section)}=`;
@@ -27,13 +33,13 @@ function describeSyntax(text: string, { line, column, message }: TomlError): str
     /[\u00a0\u200b]/.test(source) && ' The line has a no-break or zero-width space: use a plain one.',
     /escape/.test(cause) && " Put a pattern or a Windows path in 'single quotes'.",
   ];
-  return `line ${line}, column ${column}: ${inert(cause)}.${advice.filter(Boolean).join('')}`;
+  return `line ${line}, column ${column}: ${escapeForTerminal(cause)}.${advice.filter(Boolean).join('')}`;
 }
 
 function describeIssue(text: string, issue: $ZodIssue): string {
   if (issue.code !== 'unrecognized_keys') {
     const key = issue.path.slice(2).map((part) => (typeof part === 'number' ? `item ${part + 1}` : String(part)));
-    return `${describePlace(text, issue.path)}: ${inert([...key, issue.message].join(' '))}.`;
+    return `${describePlace(text, issue.path)}: ${escapeForTerminal([...key, issue.message].join(' '))}.`;
   }
   const [key = ''] = issue.keys;
   const [section] = issue.path;
@@ -68,7 +74,7 @@ const GATE_KEEPS =
 function describeName({ kind, typed, known }: UnknownName): string {
   const guess = didYouMean(typed, known);
   return {
-    value: `{${inert(typed)}} is not defined under [values].${guess} ${LITERAL_HINT}`,
+    value: `{${escapeForTerminal(typed)}} is not defined under [values].${guess} ${LITERAL_HINT}`,
     same: `same names ${mention(typed)}, which is no value or option of this rule.${guess} Write a value's name without braces`,
     preset: `there is no preset ${mention(typed)}.${guess} There are ${known.join(', ')}${guess ? '' : GATE_KEEPS}`,
   }[kind];

@@ -1,4 +1,4 @@
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 
 // Comments and the other kinds of string are matched only to be passed over.
 const TOKEN = /#.*|'{3}[\s\S]*?'{3}|"{3}[\s\S]*?"{3}|'[^'\n]*'|"((?:[^"\\\n]|\\.)*)"/g;
@@ -11,6 +11,8 @@ export function mangledPaths(text: string): string[] {
     const path = raw.replaceAll('\\\\', '\\');
     const meant = path.includes("'") ? `"${path.replaceAll('\\', '\\\\')}"` : `'${path}'`;
     const line = text.slice(0, index).split('\n').length;
-    return inert(`In line ${line}, double quotes turn a part of "${raw}" into a control character. Write ${meant}.`);
+    return escapeForTerminal(
+      `In line ${line}, double quotes turn a part of "${raw}" into a control character. Write ${meant}.`,
+    );
   });
 }

@@ -3,7 +3,7 @@ import { otherUsers } from '../../core/host/other-users.ts';
 import type { Presets, RuleSet } from '../../core/policy/policy.ts';
 import { compilePolicy } from '../../core/policy-file/compile.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
-import { inert } from '../../core/text.ts';
+import { escapeForTerminal } from '../../core/text.ts';
 import { describeFault } from './faults.ts';
 import { mangledPaths } from './mangled-paths.ts';
 
@@ -12,7 +12,9 @@ export function parsePolicy(path: string, text: string, caller: Caller, presets?
   try {
     return compilePolicy(path, text, caller, presets);
   } catch (error) {
-    throw new Error([`${inert(path)}, ${describeFault(text, error)}`, ...mangledPaths(text).slice(0, 1)].join(' '));
+    throw new Error(
+      [`${escapeForTerminal(path)}, ${describeFault(text, error)}`, ...mangledPaths(text).slice(0, 1)].join(' '),
+    );
   }
 }
 

@@ -2,7 +2,7 @@ import { type Caller, mayWrite } from '../../core/host/caller.ts';
 import { isOrdinary, isStored } from '../../core/host/public-file.ts';
 import { entryOf, traceFile } from '../../core/host/trace.ts';
 import { messageOf } from '../../core/problem.ts';
-import type { Command } from '../../effects/command.ts';
+import type { Invocation } from '../../effects/command.ts';
 import { holdsSecret } from '../../effects/files/shown-files.ts';
 import { type Found, walk } from '../../effects/files/walk.ts';
 import { dangerOfChanging, isSecret, isSystemDirectory } from '../../effects/sensitive.ts';
@@ -61,10 +61,10 @@ export function pathRisk(path: string, onlooker: Onlooker): string | undefined {
 
 /** Goes by a restart, which does all that a start or a reload can. */
 export function unitRisk(name: string, onlooker: Onlooker): string | undefined {
-  const command: Command = { ...onlooker, name: 'systemctl', path: 'systemctl', args: [], cwd: '/', user: 'root' };
+  const command: Invocation = { ...onlooker, name: 'systemctl', path: 'systemctl', args: [], cwd: '/', user: 'root' };
   try {
     const effect = jobsEffect(command, 'restart', unitsNamed(command, [name]));
-    const { dangers: [danger] = [], reach, ownUnits = [], summary } = effect;
+    const { dangers: [danger] = [], targets: reach, ownUnits = [], summary } = effect;
     if (danger) return `when ${nameOf(name)} is restarted, ${danger}`;
     if (!reach?.units) return `restarting ${nameOf(name)} now does ${summary}.`;
     const others = reach.units.filter((unit) => !ownUnits.includes(unit));

@@ -1,7 +1,7 @@
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import type { Value, Viewer } from '../../core/policy/form.ts';
 import type { ValueDefinition, ValueFault } from '../../core/problem-facts.ts';
-import { inert, mention, quoteIfNeeded } from '../../core/text.ts';
+import { escapeForTerminal, mention, quoteIfNeeded } from '../../core/text.ts';
 import { windows } from '../../core/windows/here.ts';
 
 // The words for a policy's values: what each admits, and why a text is not one.
@@ -14,7 +14,9 @@ export function describeValue({ source, directory, places }: ValueDefinition): s
   if (choices?.length === 0) return 'one of those that the policy sets under [values], and it sets none';
   if (choices) return `one of ${choices.map(quoteIfNeeded).join(', ')}`;
   if (integer) return `a whole number from ${integer[0]} to ${integer[1]}`;
-  return regex === undefined ? `a path under ${inert(`${directory}`)}` : `text matching ${inert(regex)}`;
+  return regex === undefined
+    ? `a path under ${escapeForTerminal(`${directory}`)}`
+    : `text matching ${escapeForTerminal(regex)}`;
 }
 
 /** A text that the value admits, where one is evident. */
@@ -32,13 +34,13 @@ export function whyNotValue(value: ValueDefinition, text: string, fault: ValueFa
     case 'outside':
       return `it must be ${describeValue(value)}, written in full and without ".."`;
     case 'leads_out':
-      return `a link leads it out of ${inert(`${value.directory ?? value.places?.join(' and ')}`)}`;
+      return `a link leads it out of ${escapeForTerminal(`${value.directory ?? value.places?.join(' and ')}`)}`;
     case 'unsafe':
       return fault.why;
     case 'stand_in':
       return `it is missing, and ${mention(fault.path)}, which some programs then open, is not ${describeValue(value)}`;
     default:
-      return regex === undefined ? `it must be ${describeValue(value)}` : `it must match ${inert(regex)}`;
+      return regex === undefined ? `it must be ${describeValue(value)}` : `it must match ${escapeForTerminal(regex)}`;
   }
 }
 

@@ -16,16 +16,16 @@ export interface Always {
   request?: Pick<Request, 'command' | 'args' | 'user' | 'cwd'>;
 }
 
-export type OfferedAllowance = Allowance & Pick<Always, 'policy'>;
+export type RuleOffer = Allowance & Pick<Always, 'policy'>;
 
-export type Lasting = Always | OfferedAllowance;
+export type PermanentRule = Always | RuleOffer;
 
 export function holdsSecret({ command, args }: Pick<Request, 'command' | 'args'>): boolean {
   return !isDeepStrictEqual(maskArguments(command, args), args);
 }
 
 /** The rule, if one may be offered. Every account can read a gate's policy, so it must hold no secret. */
-export function lastingRule(plan: Plan, request: Request, named: NamedFiles): string | undefined {
+export function permanentRule(plan: Plan, request: Request, named: NamedFiles): string | undefined {
   const isOffered =
     plan.isCatchAll && !(request.stdin ?? request.stream ?? request.env) && isSettled(named) && !holdsSecret(request);
   return isOffered ? allowRuleFor(plan, request) : undefined;

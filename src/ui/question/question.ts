@@ -1,5 +1,5 @@
 import { type Facts, requestDigest, type StepsFacts } from '../../core/approval/facts.ts';
-import type { Grant, Seen } from '../../core/approval/grant.ts';
+import type { Grant, Snapshot } from '../../core/approval/grant.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import { isUndo } from '../../core/gate/changes.ts';
@@ -13,12 +13,12 @@ import { fieldLines } from '../../core/lines.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
-import { clip, inert, quote, typedLine } from '../../core/text.ts';
-import type { Foresight } from '../../effects/preview.ts';
-import { type Always, lastingRule, type OfferedAllowance } from './always.ts';
+import { clip, escapeForTerminal, quote, typedLine } from '../../core/text.ts';
+import type { Preview } from '../../effects/preview.ts';
+import { type Always, permanentRule, type RuleOffer } from './always.ts';
 import { fileLines, inputLines, longTextLines } from './file-lines.ts';
 import { isSettled, namedFiles } from './named-files.ts';
-import { standingYes } from './timed-yes.ts';
+import { timedYes } from './timed-yes.ts';
 
 /** What a person is asked. Every line is inert, and nothing in it is cut. */
 export interface Question {
@@ -37,7 +37,7 @@ export interface Question {
   asker?: { id: string; name: string };
   /** No pass answers it, though it has no danger. */
   needsOwnKey?: boolean;
-  foresight?: Foresight;
+  preview?: Preview;
   /** What the record of the answer says of the request. */
   recorded?: RecordFields;
   /** Set where one yes may cover all that the same rule admits for a while. */
@@ -49,13 +49,13 @@ export interface Question {
   /** Set where the person may allow the command for good. */
   always?: Always;
   /** What else the person may allow for good. It comes with the effect. */
-  allowances?: OfferedAllowance[];
+  allowances?: RuleOffer[];
   /** The file that would take one. */
   policyFile?: string;
   /** Where the asking server keeps its records. */
   auditFile?: string;
   /** What it shows of the machine. The digest binds that too, except under the gate, where the grant carries it. */
-  seen?: Seen;
+  seen?: Snapshot;
 }
 
 export interface Waiting extends Question {
@@ -86,7 +86,7 @@ export function requestIn({ request, input }: Pick<Facts, 'request' | 'input'>):
 }
 
 const askerName = ({ client }: Request, account: string) =>
-  `${inert(account)}${client ? `, through ${typedLine([client])}` : ''}`;
+  `${escapeForTerminal(account)}${client ? `, through ${typedLine([client])}` : ''}`;
 
 /**
  * `id` is that of a process which the asking side has verified.
@@ -101,7 +101,7 @@ export function passOffer(
   if (isUndo(request)) return undefined;
   const { client } = request;
   const program = client === 'sudo' ? 'wrap' : typedLine([clip(client ?? 'agent', 30)]);
-  const name = `${inert(account)}'s ${program} (process ${Number.parseInt(`${id}`, 10)})`;
+  const name = `${escapeForTerminal(account)}'s ${program} (process ${Number.parseInt(`${id}`, 10)})`;
   return id !== undefined && file?.passes !== false ? { id, name } : undefined;
 }
 
@@ -120,7 +120,7 @@ export function ruleLine({ rule, timeoutSecs, finish, caveat }: Plan): string {
 }
 
 export function ruleNotes({ ruleReason, caveat }: Plan): string[] {
-  return fieldLines({ 'The rule says': ruleReason && inert(ruleReason), Note: caveat });
+  return fieldLines({ 'The rule says': ruleReason && escapeForTerminal(ruleReason), Note: caveat });
 }
 
 /** An installer that copies its PATH into a service takes the directory of wrap's sudo along. */
@@ -142,7 +142,7 @@ export function bareQuestion(plan: Plan, request: Request, account: string): Que
   };
   return {
     digest: requestDigest(plan, request),
-    title: `An AI agent asks to run this as ${user === 'root' ? administrator() : inert(user)}:`,
+    title: `An AI agent asks to run this as ${user === 'root' ? administrator() : escapeForTerminal(user)}:`,
     lines: [
       `  $ ${typedLine([program, ...request.args])}`,
       ...askerLines(request, account),
@@ -171,7 +171,7 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
   const { caller, policy } = asker;
   const named = namedFiles(plan, caller, stdin);
   const files = named.files.map(({ watched }) => watched);
-  const rule = lastingRule(plan, request, named);
+  const rule = permanentRule(plan, request, named);
   const { digest, lines, details = [], ...bare } = bareQuestion(plan, request, asker.account);
   const hasWrapPath = holdsWrapPath([
     ...args,
@@ -187,7 +187,7 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
     needsOwnKey: hasWrapPath,
     details: [...details, ...longTextLines(named, plan)],
     seen: { files, safe: named.safe },
-    ...(policy && isOrdinary && standingYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
+    ...(policy && isOrdinary && timedYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
     policyFile: policy?.file?.path,
     always:
       rule && policy?.file

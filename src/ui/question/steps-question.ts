@@ -9,8 +9,8 @@ import type { Plan } from '../../core/policy/verdict.ts';
 import { clip, typedLine } from '../../core/text.ts';
 import { withDestinations } from '../../effects/destinations.ts';
 import type { Effect } from '../../effects/effect.ts';
-import { effectOfRequest, foresightOf, type Viewpoint } from '../../effects/make-preview.ts';
-import { type Foresight, LOOK_MS, type Undo } from '../../effects/preview.ts';
+import { effectOfRequest, type PreviewContext, previewOf } from '../../effects/make-preview.ts';
+import { PREVIEW_MS, type Preview, type Undoability } from '../../effects/preview.ts';
 import { changesNothing, type Placed, placeAfter } from '../../effects/sequence.ts';
 import { unknownEffect } from '../../effects/unknown.ts';
 import { counted, joined } from '../../effects/words.ts';
@@ -21,14 +21,17 @@ import { administrator, askerLines, type Question, requestIn } from './question.
 
 interface Step {
   question: Question;
-  foresight: Foresight;
+  preview: Preview;
   grant: Grant;
 }
 
 /** For a step that the policy cannot judge yet, such as one whose program an earlier step installs. */
-function provisionalPlan({ command, args, user = 'root', cwd, env = {}, edit }: Request, viewpoint: Viewpoint): Plan {
+function provisionalPlan(
+  { command, args, user = 'root', cwd, env = {}, edit }: Request,
+  context: PreviewContext,
+): Plan {
   const path = edit ? `${args[0]}` : command;
-  const real = edit ? paths.tracePath(path, viewpoint.caller).real : path;
+  const real = edit ? paths.tracePath(path, context.caller).real : path;
   const time = { timeoutSecs: 0, ceilingSecs: 0, isCeilingFromRule: false };
   return { path, real, args, user, cwd: cwd ?? paths.defaultDirectory(), env, rule: '', ...time };
 }
@@ -36,7 +39,7 @@ function provisionalPlan({ command, args, user = 'root', cwd, env = {}, edit }: 
 const NOT_NOW = 'it cannot run as things are now';
 
 /** A unit that is missing or stopped now may be restarted after all. */
-function withRestart(now: Foresight, { path, args }: Plan): Foresight {
+function withRestart(now: Preview, { path, args }: Plan): Preview {
   const mayRestart = /\/(systemctl|service)$/.test(path) && args.some((word) => /re(start|load)/.test(word));
   return mayRestart && now.undo?.level === 'yes'
     ? { ...now, undo: { level: 'in part', what: 'a restart or reload itself cannot be taken back' } }
@@ -44,7 +47,7 @@ function withRestart(now: Foresight, { path, args }: Plan): Foresight {
 }
 
 /** At its turn the step is looked at again. What it would do now is a fair guide for packages and services, but not for files. */
-function dependent(now: Foresight, cause: number, mayPromise: boolean, isOfFiles: boolean): Foresight {
+function dependent(now: Preview, cause: number, mayPromise: boolean, isOfFiles: boolean): Preview {
   const { kind, dangers, basis } = now;
   const ifNow = kind === 'unknown' || !now.summary ? [] : [`If it ran now: ${now.summary}`];
   const isGuide = kind === 'changes' && !isOfFiles && !now.summary.startsWith('nothing');
@@ -75,43 +78,43 @@ function dependent(now: Foresight, cause: number, mayPromise: boolean, isOfFiles
   };
 }
 
-function stepsOf({ steps }: StepsFacts, viewpoint: Viewpoint): Step[] {
+function stepsOf({ steps }: StepsFacts, context: PreviewContext): Step[] {
   const [earlier, worded] = [[] as Placed[], [] as Step[]];
-  const deadline = performance.now() + LOOK_MS;
+  const deadline = performance.now() + PREVIEW_MS;
   for (const facts of steps) {
     const request = { ...requestIn(facts), client: undefined };
-    const plan = facts.plan ?? provisionalPlan(request, viewpoint);
+    const plan = facts.plan ?? provisionalPlan(request, context);
     const isEdit = request.edit !== undefined;
     const effect: Effect =
-      facts.plan || isEdit ? effectOfRequest(plan, request, { ...viewpoint, deadline }) : unknownEffect(NOT_NOW, plan);
-    const { dependsOn, changes } = placeAfter(earlier, { plan, effect, isEdit }, viewpoint.caller);
+      facts.plan || isEdit ? effectOfRequest(plan, request, { ...context, deadline }) : unknownEffect(NOT_NOW, plan);
+    const { dependsOn, changes } = placeAfter(earlier, { plan, effect, isEdit }, context.caller);
     const isTold = facts.plan || (!dependsOn && effect.summary.startsWith('nothing'));
     const summary = isTold ? effect.summary : dependsOn ? '' : `unknown: ${NOT_NOW}`;
-    const now = foresightOf({ ...effect, summary }, request, viewpoint);
+    const now = previewOf({ ...effect, summary }, request, context);
     const mayPromise =
       isEdit ||
-      worded.every(({ foresight: { kind, basis } }) => kind !== 'unknown' && (!basis.undo || basis.undo === 'yes'));
-    const foresight = dependsOn
+      worded.every(({ preview: { kind, basis } }) => kind !== 'unknown' && (!basis.undo || basis.undo === 'yes'));
+    const preview = dependsOn
       ? dependent(withRestart(now, plan), dependsOn, mayPromise, isEdit || effect.files !== undefined)
       : now;
     const question =
-      isEdit && dependsOn ? laterEditQuestion(plan, request, viewpoint) : questionAbout(plan, request, viewpoint);
+      isEdit && dependsOn ? laterEditQuestion(plan, request, context) : questionAbout(plan, request, context);
     const real = facts.plan || isEdit ? plan.real : undefined;
-    const named = withDestinations(question.seen ?? {}, plan, viewpoint.caller);
+    const named = withDestinations(question.seen ?? {}, plan, context.caller);
     const seen = { ...named, real, cwd: plan.cwd, hasDoubt: plan.doubt !== undefined };
     worded.push({
       question: facts.plan ? question : { ...question, details: [] },
-      foresight,
-      grant: { seen, basis: foresight.basis },
+      preview,
+      grant: { seen, basis: preview.basis },
     });
     earlier.push({ changes });
   }
   return worded;
 }
 
-function undoOfAll(foresights: Foresight[]): Undo | undefined {
+function undoOfAll(previews: Preview[]): Undoability | undefined {
   const having = (...levels: unknown[]) =>
-    foresights.flatMap(({ undo }, at) => (undo && levels.includes(undo.level) ? at : []));
+    previews.flatMap(({ undo }, at) => (undo && levels.includes(undo.level) ? at : []));
   const [all, [first, ...others]] = [having('yes', 'in part', 'no'), [...having('no'), ...having('in part')]];
   if (first === undefined) return all.length > 0 ? { level: 'yes' } : undefined;
   const more =
@@ -119,7 +122,7 @@ function undoOfAll(foresights: Foresight[]): Undo | undefined {
       ? `; see also step${others.length > 1 ? 's' : ''} ${joined(others.sort((one, other) => one - other).map((at) => `${at + 1}`))} in the details`
       : '';
   const level = having('no').length === all.length ? 'no' : 'in part';
-  return { level, what: `${foresights[first]?.undo?.what} (step ${first + 1}${more})` };
+  return { level, what: `${previews[first]?.undo?.what} (step ${first + 1}${more})` };
 }
 
 /** What becomes of the later steps when one fails. */
@@ -131,19 +134,19 @@ function afterFailure(requests: Request[]): string {
     : 'and stops at a failure unless that step may fail';
 }
 
-function foresightOfAll(foresights: Foresight[], requests: Request[]): Foresight {
-  const numbered = (pick: (one: Foresight) => string[] | undefined) =>
-    foresights.flatMap((one, at) => (pick(one) ?? []).map((text) => `step ${at + 1}: ${text}`));
-  const looking = foresights.filter(changesNothing).length;
-  const share = looking === foresights.length ? 'and changes nothing' : afterFailure(requests);
+function previewOfAll(previews: Preview[], requests: Request[]): Preview {
+  const numbered = (pick: (one: Preview) => string[] | undefined) =>
+    previews.flatMap((one, at) => (pick(one) ?? []).map((text) => `step ${at + 1}: ${text}`));
+  const looking = previews.filter(changesNothing).length;
+  const share = looking === previews.length ? 'and changes nothing' : afterFailure(requests);
   return {
-    kind: foresights.every(changesNothing) ? 'reads' : 'changes',
-    summary: `runs ${counted(foresights.length, 'step')} in order, ${share}`,
-    undo: undoOfAll(foresights),
+    kind: previews.every(changesNothing) ? 'reads' : 'changes',
+    summary: `runs ${counted(previews.length, 'step')} in order, ${share}`,
+    undo: undoOfAll(previews),
     dangers: numbered(({ dangers }) => dangers),
     shown: [],
     details: [],
-    isRoutine: foresights.every(({ isRoutine }) => isRoutine),
+    isRoutine: previews.every(({ isRoutine }) => isRoutine),
     basis: {
       dangers: numbered(({ basis }) => basis.dangers),
       marks: numbered(({ basis }) => basis.marks),
@@ -152,19 +155,19 @@ function foresightOfAll(foresights: Foresight[], requests: Request[]): Foresight
   };
 }
 
-function linesOfStep({ question, foresight }: Step, at: number, { user, step }: Request): string[] {
+function linesOfStep({ question, preview }: Step, at: number, { user, step }: Request): string[] {
   // The second says who asks.
   const [request = '', , ...rest] = question.lines;
   return [
     '',
     `Step ${at + 1}${user && user !== 'root' ? `, as ${typedLine([user])}` : ''}${step?.mayFail ? ', which may fail' : ''}:${request}`,
-    `Effect: ${foresight.summary}`,
+    `Effect: ${preview.summary}`,
     ...rest.filter(Boolean),
-    ...foresight.shown,
+    ...preview.shown,
   ];
 }
 
-function detailsOfStep({ question, foresight: { undo, details } }: Step, at: number): string[] {
+function detailsOfStep({ question, preview: { undo, details } }: Step, at: number): string[] {
   const lines = [
     ...fieldLines({ Undo: undo && `${undo.level}${undo.what ? `, ${undo.what}` : ''}` }),
     ...(question.details ?? []),
@@ -173,20 +176,20 @@ function detailsOfStep({ question, foresight: { undo, details } }: Step, at: num
   return lines.length > 0 ? [`Details of step ${at + 1}:`, ...lines] : [];
 }
 
-export function stepsQuestion(facts: StepsFacts, viewpoint: Viewpoint): Question {
-  const [steps, requests] = [stepsOf(facts, viewpoint), chained(facts.steps.map(requestIn))];
+export function stepsQuestion(facts: StepsFacts, context: PreviewContext): Question {
+  const [steps, requests] = [stepsOf(facts, context), chained(facts.steps.map(requestIn))];
   const names = requests.map(({ command, edit }) => (edit ? 'an edit' : typedLine([paths.programName(command)])));
   return {
     digest: stepKey(requests[0] as Request),
     title: `An AI agent asks to take these steps as ${administrator()}:`,
     lines: [
       `  > ${clip(names.join(', '), 200)}`,
-      ...askerLines(facts.request, viewpoint.account),
+      ...askerLines(facts.request, context.account),
       ...steps.flatMap((step, at) => linesOfStep(step, at, requests[at] as Request)),
     ],
     details: steps.flatMap(detailsOfStep),
-    foresight: foresightOfAll(
-      steps.map(({ foresight }) => foresight),
+    preview: previewOfAll(
+      steps.map(({ preview }) => preview),
       requests,
     ),
     needsOwnKey: steps.some(({ question }) => question.needsOwnKey),

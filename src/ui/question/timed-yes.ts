@@ -10,7 +10,7 @@ import { isForAnything, type Policy, type Rule } from '../../core/policy/policy.
 import type { Plan } from '../../core/policy/verdict.ts';
 import { showElement } from '../../core/policy-file/patterns.ts';
 import type { RuleSource } from '../../core/policy-file/schema.ts';
-import { commandLine, inert } from '../../core/text.ts';
+import { commandLine, escapeForTerminal } from '../../core/text.ts';
 import { whyFullRoot } from '../policy/full-root.ts';
 import { describeValue } from '../policy/values.ts';
 
@@ -60,11 +60,11 @@ function describeCover(rule: Rule, plan: Plan, pins: ReturnType<typeof pinsOf>, 
     ...new Set(
       values.map((value) => value && `{${value.name}} is ${(isShort && value.source.means) || describeValue(value)}`),
     ),
-  ].flatMap((line) => (line ? inert(line) : []));
+  ].flatMap((line) => (line ? escapeForTerminal(line) : []));
 }
 
 /** Every rule that might match too can narrow the yes, or rule it out. */
-export function standingYes(
+export function timedYes(
   policy: Policy,
   resolved: ResolvedRequest,
   plan: Plan,

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { isAsSeen, stateOfEdit } from '../../../src/core/approval/facts.ts';
+import { matchesSnapshot, stateOfEdit } from '../../../src/core/approval/facts.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 
 const [OLD, NEW, OTHER] = ['old', 'new', 'other'].map((text) => Buffer.from(text));
 const SHOWN = { state: 'one', before: OLD, after: NEW };
-const holdsFor = (edit) => isAsSeen({ edit: stateOfEdit(SHOWN) }, { cwd: '/' }, currentCaller(), edit);
+const holdsFor = (edit) => matchesSnapshot({ edit: stateOfEdit(SHOWN) }, { cwd: '/' }, currentCaller(), edit);
 
 test('a yes to an edit holds for the edit that was shown', () => {
   expect(holdsFor({ ...SHOWN })).toBe(true);

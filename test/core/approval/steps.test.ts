@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { askerOf, identityOf } from '../../../src/core/approval/asker.ts';
-import { isAsSeen, isStepAsSeen, requestDigest, stateOfEdit } from '../../../src/core/approval/facts.ts';
+import { matchesSnapshot, requestDigest, stateOfEdit, stepMatchesSnapshot } from '../../../src/core/approval/facts.ts';
 import { chained, mayComeRight, stepKey } from '../../../src/core/approval/steps.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { requestHeader } from '../../../src/core/protocol/messages.ts';
@@ -55,12 +55,12 @@ test.each([
   [{ ...PLAN, hasDoubt: true }, { doubt: 'it can be swapped' }, true],
   [undefined, {}, false],
 ])('a step that was shown as %j and now differs by %j still has its yes: %s', (seen, change, expected) => {
-  expect(isStepAsSeen(seen, { ...PLAN, ...change }, currentCaller())).toBe(expected);
+  expect(stepMatchesSnapshot(seen, { ...PLAN, ...change }, currentCaller())).toBe(expected);
 });
 
 test('an edit among steps is bound to its file only if that was shown', () => {
   const [shown, other] = [{ state: 'one' }, { state: 'two' }];
-  const holds = (edit, now) => isStepAsSeen({ ...PLAN, edit }, PLAN, currentCaller(), now);
+  const holds = (edit, now) => stepMatchesSnapshot({ ...PLAN, edit }, PLAN, currentCaller(), now);
   expect([holds(stateOfEdit(shown), shown), holds(stateOfEdit(shown), other), holds(undefined, other)]).toEqual([
     true,
     false,
@@ -70,7 +70,7 @@ test('an edit among steps is bound to its file only if that was shown', () => {
 
 test.skipIf(process.platform === 'win32')('a yes is void once the agent can change a file that it could not', () => {
   const agent = { ...currentCaller(), uid: 12_345, gids: [] };
-  const holds = (path) => isAsSeen({ safe: [path] }, PLAN, agent);
+  const holds = (path) => matchesSnapshot({ safe: [path] }, PLAN, agent);
   expect([holds('/etc/passwd'), holds('/tmp/absent/file')]).toEqual([true, false]);
 });
 

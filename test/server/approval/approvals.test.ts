@@ -110,7 +110,7 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     expect(person).not.toHaveBeenCalled();
   });
 
-  const foreseen = (...marks) => ({ ...A, foresight: { dangers: [], basis: { dangers: [], marks } } });
+  const foreseen = (...marks) => ({ ...A, preview: { dangers: [], basis: { dangers: [], marks } } });
 
   test('promise 11: a client is asked again about what has grown by its yes, if it can show that', async () => {
     const foresee = vi.fn(async () => foreseen('one', 'two'));
@@ -138,7 +138,7 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const { ask } = setUp({ foresee });
     await ask({ ...A, ruleKey: 'rule' }, 'timed');
     expect(await ask({ ...B, ruleKey: 'rule' })).toBeUndefined();
-    const danger = { ...question('c'), ruleKey: 'rule', foresight: { dangers: ['!'] } };
+    const danger = { ...question('c'), ruleKey: 'rule', preview: { dangers: ['!'] } };
     expect((await ask(danger)).status).toBe('needs_approval');
   });
 
@@ -162,8 +162,8 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
   test('promise 11: the one-off approver asks again about what has grown', async () => {
     const { directory } = setUp();
     const written = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
-    const word = vi.fn(async (posted) => ({ ...posted, foresight: sights.shift() }));
-    const sights = [['one'], ['one', 'two']].map((marks) => ({ ...foreseen(...marks).foresight, details: [] }));
+    const word = vi.fn(async (posted) => ({ ...posted, preview: sights.shift() }));
+    const sights = [['one'], ['one', 'two']].map((marks) => ({ ...foreseen(...marks).preview, details: [] }));
     confirm.mockResolvedValueOnce(true).mockResolvedValueOnce(false);
     expect(await review({ directory, word, record() {} }, directory.post(A), 'terminal')).toBe(false);
     expect(written.mock.calls.join('')).toMatch(/more than you were shown.*Not approved/s);

@@ -1,8 +1,8 @@
-import type { Command } from '../../command.ts';
+import type { Invocation } from '../../command.ts';
 import { type Effect, Unknown } from '../../effect.ts';
 import { isWithin } from '../../sensitive.ts';
 import { nameOf } from '../../words.ts';
-import type { Place } from '../places.ts';
+import type { Located } from '../places.ts';
 import type { Found } from '../walk.ts';
 import { accessOf, Draft, isSame, likeness } from './draft.ts';
 import { entryAt, Fails } from './locate.ts';
@@ -18,7 +18,7 @@ interface Manner {
   keepsExisting: boolean;
 }
 
-function copyFile(draft: Draft, from: Found, to: Place, { keepsAccess }: Manner): void {
+function copyFile(draft: Draft, from: Found, to: Located, { keepsAccess }: Manner): void {
   const { bytes } = likeness(from);
   if (isSame(from.entry, to.entry)) {
     draft.only(['GNU'], 'a copy of a file onto itself');
@@ -33,7 +33,7 @@ function copyFile(draft: Draft, from: Found, to: Place, { keepsAccess }: Manner)
   draft.write(to, { ...unsure, ...after }, from);
 }
 
-function copyEntry(draft: Draft, from: Found, to: Place, manner: Manner): void {
+function copyEntry(draft: Draft, from: Found, to: Located, manner: Manner): void {
   const { mode, ...owner } = accessOf(from.entry);
   const isDirectory = from.entry.isDirectory();
   if (to.entry && !isDirectory && manner.keepsExisting) return;
@@ -52,7 +52,7 @@ function copyEntry(draft: Draft, from: Found, to: Place, manner: Manner): void {
   else draft.only(['GNU', 'BusyBox'], 'a directory that exists');
 }
 
-function copyTree(draft: Draft, from: Found, to: Place, manner: Manner): void {
+function copyTree(draft: Draft, from: Found, to: Located, manner: Manner): void {
   if (isWithin(to.path, from.path) || isWithin(from.path, to.path))
     throw new Unknown(`one of ${nameOf(from.path)} and ${nameOf(to.path)} holds the other`);
   for (const found of draft.tree(from, to.path)) {
@@ -90,7 +90,7 @@ function copy(draft: Draft, source: string, target: string, manner: Manner): Tra
   return { from, to };
 }
 
-export function cp(command: Command): Effect {
+export function cp(command: Invocation): Effect {
   const draft = new Draft(command);
   const options = optionsOf(draft, OPTIONS, 'r|R a p d P f v');
   if (options.has('n') && options.has('f')) throw new Unknown('-n and -f contradict each other');

@@ -1,11 +1,11 @@
 import { accessSync, constants, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import { errnoOf, orUndefined } from '../../../core/problem.ts';
-import type { Command } from '../../command.ts';
-import { type FileChange, type Outcome, Unknown } from '../../effect.ts';
+import type { Invocation } from '../../command.ts';
+import { type FileChange, type PredictedFile, Unknown } from '../../effect.ts';
 import { dangerOfChanging, isSecret, isWithin } from '../../sensitive.ts';
 import { counted, nameOf } from '../../words.ts';
 import { contentOf, requireRoot } from '../file-effect.ts';
-import type { Place } from '../places.ts';
+import type { Located } from '../places.ts';
 import { type Found, mountsUnder, walk } from '../walk.ts';
 import { Fails, locate, requireUnprotected } from './locate.ts';
 import { type Maker, makerOf } from './maker.ts';
@@ -18,7 +18,7 @@ export const isSame = (one: Stats, other?: Stats) => one.ino === other?.ino && o
 export const accessOf = ({ mode, uid, gid }: Stats) => ({ mode: mode & 0o7777, uid, gid });
 
 /** What an entry would be under another name. */
-export function likeness({ path, entry }: Found): Outcome {
+export function likeness({ path, entry }: Found): PredictedFile {
   if (entry.isSymbolicLink()) return { type: 'link', target: readlinkSync(path) };
   if (entry.isDirectory()) return { type: 'directory' };
   if (entry.isFile() && !isKernels(path)) return { type: 'file', bytes: entry.size };
@@ -43,7 +43,7 @@ function requirePlainWrite({ path, entry }: Found): void {
 
 /** What a command has done so far, on paper. Where one step depends on an earlier one, the effect is unknown. */
 export class Draft {
-  readonly command: Command;
+  readonly command: Invocation;
   readonly maker: Maker;
   readonly changes = new Map<string, FileChange>();
   /** Where each written path has its content from. */
@@ -59,7 +59,7 @@ export class Draft {
   readonly cut: string[] = [];
   private compared = 0;
 
-  constructor(command: Command) {
+  constructor(command: Invocation) {
     requireRoot(command);
     this.command = command;
     this.maker = makerOf(command);
@@ -93,7 +93,7 @@ export class Draft {
     return false;
   }
 
-  place(word: string, follows = false): Place {
+  place(word: string, follows = false): Located {
     const place = locate(this.absolute(word), { follows, passes: (path) => this.untouched(path) });
     // uutils can spin for ever on a loop of links that it has no need to follow, so we look for one.
     if (this.maker === 'uutils' && place.entry?.isSymbolicLink()) this.peek(word, true);
@@ -101,7 +101,7 @@ export class Draft {
   }
 
   /** Nothing where the way to it is broken. */
-  peek(word: string, follows = false): Place | undefined {
+  peek(word: string, follows = false): Located | undefined {
     try {
       return this.place(word, follows);
     } catch (error) {
@@ -117,7 +117,7 @@ export class Draft {
   }
 
   /** The file that is really written, with a note if that is not the one named. */
-  through(word: string): Place {
+  through(word: string): Located {
     const [name, real] = [this.place(word), this.place(word, true)];
     if (name.path === real.path) return real;
     this.notes.push(`${nameOf(name.path)} is a link that leads to ${nameOf(real.path)}.`);
@@ -142,7 +142,7 @@ export class Draft {
   }
 
   /** For the diff, so only where something is replaced. A key's content is never shown. */
-  contentFor(target: Place, { path, entry }: Found): Buffer | undefined {
+  contentFor(target: Located, { path, entry }: Found): Buffer | undefined {
     if (!target.entry || isSecret(path) || ++this.compared > MOST_COMPARED) return undefined;
     return contentOf({ path, before: entry });
   }
@@ -159,7 +159,7 @@ export class Draft {
   }
 
   /** Makes, replaces or removes a name. Other names of the same file keep what they have. */
-  put({ path, entry }: Place, after: Outcome | undefined, source?: Found): void {
+  put({ path, entry }: Located, after: PredictedFile | undefined, source?: Found): void {
     if (entry && this.mounts.includes(path)) throw new Unknown(`${nameOf(path)} is a mount point`);
     if (entry && !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink())
       throw new Unknown(`${nameOf(path)} is no ordinary file`);
@@ -168,16 +168,16 @@ export class Draft {
   }
 
   /** Opens a file and writes into it, so one that exists keeps its owner and mode. */
-  write({ path, entry }: Place, after: Omit<Outcome, 'type'>, source?: Found): void {
+  write({ path, entry }: Located, after: Omit<PredictedFile, 'type'>, source?: Found): void {
     if (entry) requirePlainWrite({ path, entry });
-    const outcome: Outcome = { type: 'file', isWritten: true, uid: 0 };
+    const outcome: PredictedFile = { type: 'file', isWritten: true, uid: 0 };
     Object.assign(outcome, entry && accessOf(entry), after);
     this.record({ path, before: entry, after: outcome }, entry ? path : parentOf(path));
     if (source) this.sources.set(path, source);
   }
 
   /** Gives a directory that exists another owner or mode. */
-  adjust({ path, entry }: Found, access: Pick<Outcome, 'mode' | 'uid' | 'gid'>): void {
+  adjust({ path, entry }: Found, access: Pick<PredictedFile, 'mode' | 'uid' | 'gid'>): void {
     this.record({ path, before: entry, after: { type: 'directory', ...accessOf(entry), ...access } }, path);
   }
 }

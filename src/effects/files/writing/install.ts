@@ -1,11 +1,11 @@
 import { lstatSync } from 'node:fs';
 import { posix } from 'node:path';
 import { findAccount, findGroup } from '../../../core/host/accounts.ts';
-import type { Command } from '../../command.ts';
-import { type Effect, type Outcome, Unknown } from '../../effect.ts';
+import type { Invocation } from '../../command.ts';
+import { type Effect, type PredictedFile, Unknown } from '../../effect.ts';
 import type { Options } from '../../options.ts';
 import { counted, firstNames, joined, nameOf } from '../../words.ts';
-import type { Place } from '../places.ts';
+import type { Located } from '../places.ts';
 import { accessOf, Draft, isSame, likeness } from './draft.ts';
 import { entryAt, Fails, locate } from './locate.ts';
 import { report, requireRoom, type Transfer, transferred } from './report.ts';
@@ -13,7 +13,7 @@ import { eachPair, optionsOf, TARGET_OPTIONS, targetPlace } from './targets.ts';
 
 const OPTIONS = `d|directory D m|mode= o|owner= g|group= p|preserve-timestamps c ${TARGET_OPTIONS}`;
 
-type Access = Pick<Outcome, 'uid' | 'gid'> & { mode: number };
+type Access = Pick<PredictedFile, 'uid' | 'gid'> & { mode: number };
 
 function accessAsked(draft: Draft, options: Options): Access {
   const mode = options.value('m') ?? '755';
@@ -41,7 +41,7 @@ function accessAsked(draft: Draft, options: Options): Access {
 }
 
 /** Makes each directory that is missing, and returns the last. */
-function makeWay(draft: Draft, word: string): Place {
+function makeWay(draft: Draft, word: string): Located {
   return locate(`${draft.absolute(word)}/`, {
     passes(path, entry, isTyped) {
       if (draft.changes.get(path)?.after?.type === 'directory') return true;
@@ -96,7 +96,7 @@ function accessWords(options: Options, { mode }: Access): string {
   return `, with ${joined([`mode ${mode.toString(8).padStart(3, '0')}`, ...named('owner', options.value('o')), ...named('group', options.value('g'))])}`;
 }
 
-function installFile(draft: Draft, source: string, place: () => Place, access: Access): Transfer {
+function installFile(draft: Draft, source: string, place: () => Located, access: Access): Transfer {
   const from = draft.existing(source, true);
   if (from.entry.isDirectory()) {
     draft.only(['GNU', 'uutils'], 'a directory as the source');
@@ -117,7 +117,7 @@ function installFile(draft: Draft, source: string, place: () => Place, access: A
 }
 
 function installFiles(draft: Draft, options: Options, access: Access): string | undefined {
-  const inside = (directory: string, name: string): Place => {
+  const inside = (directory: string, name: string): Located => {
     const path = posix.join(makeWay(draft, directory).path, name);
     return { path, entry: entryAt(path) };
   };
@@ -147,7 +147,7 @@ function installFiles(draft: Draft, options: Options, access: Access): string | 
   return words && words + accessWords(options, access);
 }
 
-export function install(command: Command): Effect {
+export function install(command: Invocation): Effect {
   const draft = new Draft(command);
   const options = optionsOf(draft, OPTIONS, 'd D m= o= g= p c');
   const work = options.has('d') ? installDirectories : installFiles;

@@ -1,17 +1,17 @@
 import { readlinkSync } from 'node:fs';
 import { posix } from 'node:path';
-import type { Command } from '../../command.ts';
+import type { Invocation } from '../../command.ts';
 import { type Effect, Unknown } from '../../effect.ts';
 import { isSecret } from '../../sensitive.ts';
 import { counted, firstNames, nameOf } from '../../words.ts';
 import { contentOf } from '../file-effect.ts';
-import type { Place } from '../places.ts';
+import type { Located } from '../places.ts';
 import { accessOf, Draft, isKernels, isSame, likeness } from './draft.ts';
 import { Fails } from './locate.ts';
 import { replacing, report, sized } from './report.ts';
 import { eachPair, optionsOf, TARGET_OPTIONS, targetPlace } from './targets.ts';
 
-function freePlace(draft: Draft, source: string, target: string, isForced: boolean): Place {
+function freePlace(draft: Draft, source: string, target: string, isForced: boolean): Located {
   const to = targetPlace(draft, target, false);
   if (!to.entry) return to;
   if (to.entry.isDirectory()) draft.only(['GNU'], 'a directory that is in the way');
@@ -21,7 +21,7 @@ function freePlace(draft: Draft, source: string, target: string, isForced: boole
   return to;
 }
 
-function symbolic(draft: Draft, source: string, to: Place): string {
+function symbolic(draft: Draft, source: string, to: Located): string {
   if (source === '') throw new Unknown('one of its paths is empty');
   const { path = '', entry } =
     draft.peek(source.startsWith('/') ? source : `${posix.dirname(to.path)}/${source}`, true) ?? {};
@@ -36,7 +36,7 @@ function symbolic(draft: Draft, source: string, to: Place): string {
   return `replaces the file ${sized(to)} with a link to ${target}`;
 }
 
-function hard(draft: Draft, source: string, to: Place): string {
+function hard(draft: Draft, source: string, to: Located): string {
   if (to.entry) draft.only(['GNU'], 'a hard link in place of a file');
   const from = draft.existing(source);
   if (from.entry.isDirectory()) throw new Fails(`${nameOf(from.path)} is a directory`);
@@ -47,7 +47,7 @@ function hard(draft: Draft, source: string, to: Place): string {
   return `makes ${nameOf(to.path)} another name of ${sized(from)}${replacing(draft)}`;
 }
 
-export function ln(command: Command): Effect {
+export function ln(command: Invocation): Effect {
   const draft = new Draft(command);
   const options = optionsOf(draft, `s|symbolic f|force n|no-dereference ${TARGET_OPTIONS}`, 's f n v');
   if (options.operands.length === 1 && !options.has('t', 'T')) {

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import { errnoOf, orUndefined } from '../../../core/problem.ts';
 import { Unknown } from '../../effect.ts';
 import { nameOf } from '../../words.ts';
-import type { Place } from '../places.ts';
+import type { Located } from '../places.ts';
 
 // A command with several operands changes the tree as it goes, so each step on the way to a file counts.
 
@@ -40,7 +40,7 @@ export function requireUnprotected(path: string, entry: Stats): void {
 }
 
 /** Follows an absolute path as the kernel would. Only its last name may be missing. */
-export function locate(whole: string, { follows, passes }: Way): Place {
+export function locate(whole: string, { follows, passes }: Way): Located {
   const stepsOf = (text: string, isTyped: boolean) => text.split('/').map((name) => ({ name, isTyped }));
   const pending = stepsOf(whole, true).reverse();
   let [directory, links] = ['/', 0];

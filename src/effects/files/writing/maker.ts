@@ -1,13 +1,13 @@
 import { realpathSync } from 'node:fs';
 import { systemTool } from '../../../core/host/programs.ts';
-import { askTool, type Command } from '../../command.ts';
+import { askTool, type Invocation } from '../../command.ts';
 import { Unknown } from '../../effect.ts';
 import { nameOf } from '../../words.ts';
 
 export type Maker = 'GNU' | 'uutils' | 'BusyBox';
 
 /** Whose program this is. They differ: GNU's install replaces a file, and BusyBox's may write into it. */
-export function makerOf(command: Command): Maker {
+export function makerOf(command: Invocation): Maker {
   const tool = systemTool(command.name);
   const isSame = tool !== undefined && realpathSync(tool) === realpathSync(command.path);
   const answer = (option: string) => {

@@ -1,5 +1,5 @@
 import { readdirSync } from 'node:fs';
-import type { Command } from '../../command.ts';
+import type { Invocation } from '../../command.ts';
 import { type Effect, Unknown } from '../../effect.ts';
 import { isWithin } from '../../sensitive.ts';
 import { nameOf } from '../../words.ts';
@@ -52,7 +52,7 @@ function move(draft: Draft, source: string, target: string, keepsExisting: boole
   return { from, to };
 }
 
-export function mv(command: Command): Effect {
+export function mv(command: Invocation): Effect {
   const draft = new Draft(command);
   const options = optionsOf(draft, `f|force n|no-clobber ${TARGET_OPTIONS}`, 'f v');
   if (options.has('n') && options.has('f')) throw new Unknown('-n and -f contradict each other');

@@ -1,10 +1,10 @@
 import { existsSync, type Stats, statfsSync } from 'node:fs';
 import { posix } from 'node:path';
-import { type Effect, type FileChange, type Reach, Unknown } from '../../effect.ts';
+import { type Effect, type FileChange, type Targets, Unknown } from '../../effect.ts';
 import { isWithin } from '../../sensitive.ts';
 import { counted, firstNames, nameOf, sizeOf } from '../../words.ts';
 import { contentOf, diffsOf, fileEffect, MOST_DIFFS } from '../file-effect.ts';
-import type { Place } from '../places.ts';
+import type { Located } from '../places.ts';
 import { AgentsAccess } from '../revealing.ts';
 import type { Found } from '../walk.ts';
 import { type Draft, parentOf } from './draft.ts';
@@ -17,10 +17,11 @@ const MOST_NOTES = 5;
 /** One operand that was copied or moved. */
 export interface Transfer {
   from: Found;
-  to: Place;
+  to: Located;
 }
 
-export const sized = ({ path, entry }: Place) => `${nameOf(path)}${entry?.isFile() ? ` (${sizeOf(entry.size)})` : ''}`;
+export const sized = ({ path, entry }: Located) =>
+  `${nameOf(path)}${entry?.isFile() ? ` (${sizeOf(entry.size)})` : ''}`;
 
 const total = (entries: (Stats | undefined)[]) =>
   entries.reduce((sum, entry) => sum + (entry?.isFile() ? entry.size : 0), 0);
@@ -69,7 +70,7 @@ function ownership({ command: { caller }, sources, changes }: Draft): string[] {
 }
 
 /** A tree that comes or goes whole is named once. */
-function reachOf({ changes, cut }: Draft): Reach {
+function reachOf({ changes, cut }: Draft): Targets {
   const isWhole = (change?: FileChange) =>
     change && (change.before ? change.before.isDirectory() && !change.after : change.after?.type === 'directory');
   const paths = [...changes.values()]
@@ -139,7 +140,7 @@ export function report(draft: Draft, summary: string | undefined, kept: string[]
     details: [...lines.slice(MOST_NOTES), ...viewed.details],
     marks: viewed.marks,
     destroys: lost.length > 0 ? `the old content of ${amount}` : undefined,
-    reach: reachOf(draft),
+    targets: reachOf(draft),
     isCut: draft.cut.length > 0,
   });
 }

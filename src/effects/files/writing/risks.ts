@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { posix } from 'node:path';
-import type { FileChange, Outcome } from '../../effect.ts';
+import type { FileChange, PredictedFile } from '../../effect.ts';
 import { isSecret, isSystemDirectory } from '../../sensitive.ts';
 import { firstNames } from '../../words.ts';
 import { READ, WRITE } from '../access-dangers.ts';
@@ -9,7 +9,7 @@ import { holdsSecret } from '../shown-files.ts';
 import type { Found } from '../walk.ts';
 import type { Draft } from './draft.ts';
 
-type Access = Pick<Outcome, 'mode' | 'uid' | 'gid'>;
+type Access = Pick<PredictedFile, 'mode' | 'uid' | 'gid'>;
 
 /** The keys that the agent cannot read now, and that end up where it can read them or has a free hand. */
 function exposedKeys({ sources }: Draft, access: AgentsAccess, revealed: Found[]): string[] {

@@ -1,6 +1,6 @@
 import { systemTool } from '../../../core/host/programs.ts';
 import { MIB } from '../../../core/limits.ts';
-import type { Command } from '../../command.ts';
+import type { Invocation } from '../../command.ts';
 import { Unknown } from '../../effect.ts';
 import type { Options } from '../../options.ts';
 import { tryTool } from '../../trial.ts';
@@ -20,7 +20,7 @@ export interface Script {
 }
 
 /** Takes the script from the operands if no option has it. A trial that fails proves nothing about the real run. */
-export function scriptOf(command: Command, { given, has, operands }: Options): Script {
+export function scriptOf(command: Invocation, { given, has, operands }: Options): Script {
   const parts = has('e') ? given : [...given, ['e', operands.shift()]];
   // In the order typed, since an option counts only for the expressions after it.
   const words = parts

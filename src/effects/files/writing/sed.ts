@@ -1,5 +1,5 @@
 import { LIMITS } from '../../../core/limits.ts';
-import type { Command } from '../../command.ts';
+import type { Invocation } from '../../command.ts';
 import { type Effect, Unknown } from '../../effect.ts';
 import { readOptions } from '../../options.ts';
 import { isSecret } from '../../sensitive.ts';
@@ -38,7 +38,7 @@ function edit(draft: Draft, name: Found, real: Found, script: Script): void {
   } else if (real.entry.nlink > 1) draft.notes.push(`The other names of ${shown} keep the old content.`);
 }
 
-export function sed(command: Command): Effect {
+export function sed(command: Invocation): Effect {
   const options = readOptions(command.args, OPTIONS);
   if (!options.has('e') && options.operands.length === 0) throw new Unknown('it lacks a script');
   if (makerOf(command) !== 'GNU') throw new Unknown('this sed cannot try a script safely');

@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { Unknown } from '../../effect.ts';
 import { type Options, readOptions } from '../../options.ts';
 import { nameOf } from '../../words.ts';
-import type { Place } from '../places.ts';
+import type { Located } from '../places.ts';
 import type { Draft } from './draft.ts';
 import { Fails } from './locate.ts';
 
@@ -51,7 +51,7 @@ export function eachPair<Result>(
 }
 
 /** A closing slash can name a directory that is yet to be made, but no file. */
-export function targetPlace(draft: Draft, word: string, isForDirectory: boolean): Place {
+export function targetPlace(draft: Draft, word: string, isForDirectory: boolean): Located {
   if (!/\/\.?$/.test(word)) return draft.place(word);
   const bare = draft.place(withoutSlash(word.replace(/\/\.$/, '/')));
   if (bare.entry?.isDirectory() || draft.peek(word)?.entry) return draft.place(word);

@@ -1,9 +1,9 @@
-import type { Command } from '../../command.ts';
+import type { Invocation } from '../../command.ts';
 import { type Effect, Unknown } from '../../effect.ts';
 import { settingsEffect } from '../../system/sysctl.ts';
 import { joined, nameOf, sizeOf } from '../../words.ts';
 import { contentOf } from '../file-effect.ts';
-import type { Place } from '../places.ts';
+import type { Located } from '../places.ts';
 import { Draft } from './draft.ts';
 import { report, sized } from './report.ts';
 import { optionsOf } from './targets.ts';
@@ -11,7 +11,7 @@ import { optionsOf } from './targets.ts';
 const MOST_SAID = 3;
 const STOPS_THE_MACHINE = ['/proc/sysrq-trigger', '/sys/power/state'];
 
-function setting(path: string, input: Command['input']): Effect {
+function setting(path: string, input: Invocation['input']): Effect {
   const name = path.slice('/proc/sys/'.length);
   const value = input === 'stream' ? '' : `${input ?? ''}`.replace(/\n$/, '');
   // sysctl would read a dot in the name as a slash, and trim the value.
@@ -20,7 +20,7 @@ function setting(path: string, input: Command['input']): Effect {
   return settingsEffect([`${name.replaceAll('/', '.')}=${value}`]);
 }
 
-function write(draft: Draft, to: Place, appends: boolean): string {
+function write(draft: Draft, to: Located, appends: boolean): string {
   const { input = Buffer.alloc(0) } = draft.command;
   const old = appends && to.entry ? contentOf({ path: to.path, before: to.entry }) : Buffer.alloc(0);
   const content = input === 'stream' || !old ? undefined : Buffer.concat([old, input]);
@@ -33,7 +33,7 @@ function write(draft: Draft, to: Place, appends: boolean): string {
   return input.length === 0 ? `empties ${sized(to)}` : `overwrites ${sized(to)} with ${what}`;
 }
 
-export function tee(command: Command): Effect {
+export function tee(command: Invocation): Effect {
   const draft = new Draft(command);
   const { operands, has } = optionsOf(draft, 'a|append i|ignore-interrupts', 'a i');
   if (operands.includes('-')) throw new Unknown('programs differ in how they read - as a file');

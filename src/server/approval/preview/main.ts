@@ -1,4 +1,4 @@
-import { serveLooks } from '../../../effects/preview-worker.ts';
-import { foreseeAsUser } from './as-user.ts';
+import { servePreviews } from '../../../effects/preview-worker.ts';
+import { previewAsUser } from './as-user.ts';
 
-void serveLooks(foreseeAsUser).then(() => process.exit());
+void servePreviews(previewAsUser).then(() => process.exit());

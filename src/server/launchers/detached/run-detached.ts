@@ -13,8 +13,10 @@ import type { FromKeeper, ToKeeper } from './messages.ts';
 // That is the keeper: a process of the same user, in a session of its own, which calls the launcher in our place.
 
 /** Why no keeper can be started. */
-export function keeperCaveat(): string | undefined {
-  const cause = !findNode() ? 'no Node was found' : !existsSync(ownFile('keeper.js')) && "this server's files are gone";
+export function detachedCaveat(): string | undefined {
+  const cause = !findNode()
+    ? 'no Node was found'
+    : !existsSync(ownFile('detached.js')) && "this server's files are gone";
   return cause
     ? `The rule's finish cannot be kept in full, since ${cause}: killing the server may end the command.`
     : undefined;
@@ -39,7 +41,7 @@ function launch(launcher: string, attempt: Attempt): Promise<Outcome> {
   const { id, policy, recorded, settings, stop } = attempt;
   const { request } = attempt.permit;
   const permit = { ...attempt.permit, request: { ...request, stream: request.stream && { descriptor: 0 } } };
-  const keeper = fork(ownFile('keeper.js'), {
+  const keeper = fork(ownFile('detached.js'), {
     execPath: findNode(),
     detached: true,
     serialization: 'advanced',
@@ -70,6 +72,6 @@ function launch(launcher: string, attempt: Attempt): Promise<Outcome> {
   });
 }
 
-export function withKeeper({ name }: Launcher): Pick<Launcher, 'launch'> {
+export function runDetached({ name }: Launcher): Pick<Launcher, 'launch'> {
   return { launch: (attempt) => launch(name, attempt) };
 }

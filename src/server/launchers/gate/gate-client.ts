@@ -24,7 +24,7 @@ import type { Problem } from '../../../core/problem.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { within } from '../../../core/process/waiting.ts';
 import type { GateAnswer, QuestionState } from '../../../core/protocol/messages.ts';
-import { inert } from '../../../core/text.ts';
+import { escapeForTerminal } from '../../../core/text.ts';
 import { wordedOutcome, wordedVerdict } from '../../../ui/denial/worded.ts';
 import type { PromptGuard } from '../../approval/prompt-guard.ts';
 import { needsApproval, waysToAnswer } from '../../approval/ways-to-answer.ts';
@@ -124,7 +124,7 @@ export class GateClient implements Launcher {
       const reply = await use(link);
       if (reply !== undefined) return { reply };
     }
-    const cause = inert(this.#link?.fault ?? 'it gave no reason');
+    const cause = escapeForTerminal(this.#link?.fault ?? 'it gave no reason');
     return { failure: notElevated('unavailable', `The gate left as soon as it had started: ${cause}.`, INSTALL_AGAIN) };
   }
 

@@ -6,7 +6,7 @@ import type { Invocation, Plan } from '../../../core/policy/verdict.ts';
 import { throughEnv } from '../../../core/process/as-root.ts';
 import { CANNOT_ELEVATE, type ElevationCode, lost, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { inert } from '../../../core/text.ts';
+import { escapeForTerminal } from '../../../core/text.ts';
 import { codeOf, type Launcher, type Wordings } from '../launcher.ts';
 import { killThrough, launchDirectly } from './direct.ts';
 
@@ -39,7 +39,7 @@ export async function doasVerdict(plan: Invocation): Promise<ElevationCode | 'pe
 
 function hintFor(code: ElevationCode, plan: Plan): string {
   if (code === 'unavailable') return CANNOT_ELEVATE;
-  const program = Object.keys(plan.env).length > 0 ? '/usr/bin/env' : inert(plan.path);
+  const program = Object.keys(plan.env).length > 0 ? '/usr/bin/env' : escapeForTerminal(plan.path);
   return `doas cannot ask for a password here. An administrator can add \`permit nopass ${ownName()} as ${plan.user} cmd ${program}\` to /etc/doas.conf.`;
 }
 

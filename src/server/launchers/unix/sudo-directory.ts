@@ -5,7 +5,7 @@ import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined, type Problem } from '../../../core/problem.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { imposedDirectories, listsDefaults, passwordlessCommands } from '../../../core/sudo/listing.ts';
-import { inert } from '../../../core/text.ts';
+import { escapeForTerminal } from '../../../core/text.ts';
 
 // sudoers can move a command to another directory or root directory, and sudo has no option that prevents it.
 
@@ -36,7 +36,7 @@ async function askSudo(sudo: string): Promise<Sudoers> {
 function refusal(setting: string, tag: string, what: string): Problem {
   return {
     code: 'host_refused',
-    message: `The host's sudoers sets ${setting} or ${tag}, so sudo would run the command ${inert(what)}. It was not run.`,
+    message: `The host's sudoers sets ${setting} or ${tag}, so sudo would run the command ${escapeForTerminal(what)}. It was not run.`,
     hint: `An administrator can add \`Defaults:${ownName()} !${setting}\` and take out any ${tag} with visudo, or install the gate (\`sudo39 install\`).`,
   };
 }

@@ -20,7 +20,7 @@ import {
   warnsOfSudoers,
   withoutWarnings,
 } from '../../../core/sudo/wordings.ts';
-import { inert, mention } from '../../../core/text.ts';
+import { escapeForTerminal, mention } from '../../../core/text.ts';
 import { PERSON_SAID_NO, probablyFailed } from '../launcher.ts';
 import { missingDesktopHint } from './desktop.ts';
 
@@ -39,7 +39,7 @@ function hintFor(code: ElevationCode, stderr: string, { path, user }: Plan, desk
   const known = explainSudoFailure(stderr)?.hint;
   if (known) return NEEDS_TERMINAL.test(stderr) ? `${known} Or they can ${gate}, which is exempt.` : known;
   const tags = ENV_REFUSED.test(stderr) ? 'NOPASSWD:SETENV:' : 'NOPASSWD:';
-  const sudoers = `add \`${ownName()} ALL=(${user}) ${tags} ${inert(path)}\` with visudo.`;
+  const sudoers = `add \`${ownName()} ALL=(${user}) ${tags} ${escapeForTerminal(path)}\` with visudo.`;
   const skipped = warnsOfSudoers(stderr) ? ' sudo also skips a faulty part of sudoers, which `visudo -c` shows.' : '';
   if (code === 'password_required') {
     return `Nothing here can ask for the password. The user can ${gate}, set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass, or ${sudoers}${skipped}`;

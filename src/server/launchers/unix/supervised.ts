@@ -12,7 +12,7 @@ import { cannotStart, throughEnv, wordsAsUser } from '../../../core/process/as-r
 import { type Child, type Command, startChild } from '../../../core/process/child.ts';
 import { lost, NEVER_STARTED, notElevated, type Outcome, type StreamName } from '../../../core/process/outcome.ts';
 import { deferred, within } from '../../../core/process/waiting.ts';
-import { inert } from '../../../core/text.ts';
+import { escapeForTerminal } from '../../../core/text.ts';
 import supervisor from '../../../root/supervisor.sh';
 import { type EndCause, firstEndCause } from '../end-cause.ts';
 import { type Attempt, promptTimedOut } from '../launcher.ts';
@@ -78,7 +78,10 @@ function reportedOutcome([why, ...rest]: string[], { cwd }: Plan): Outcome | und
     return { status: why, isUnconfirmed: true, note: "The supervisor needs ps and awk to find a command's processes." };
   }
   if (why === 'no_directory')
-    return { ...notElevated('unavailable', `Root cannot enter ${inert(cwd)}.`, 'Give another cwd.'), isFinal: true };
+    return {
+      ...notElevated('unavailable', `Root cannot enter ${escapeForTerminal(cwd)}.`, 'Give another cwd.'),
+      isFinal: true,
+    };
   if (why === 'bad_input') {
     const message =
       'The input was changed on its way to root, or root could not copy and check it. The command did not run.';
@@ -175,7 +178,7 @@ export async function launchSupervised(route: SupervisedRoute, attempt: Attempt)
   } catch {
     return notElevated(
       'unavailable',
-      `${route.name} needs a temporary directory, and none can be made in ${inert(tmpdir())}.`,
+      `${route.name} needs a temporary directory, and none can be made in ${escapeForTerminal(tmpdir())}.`,
       'The user can set TMPDIR.',
     );
   }
