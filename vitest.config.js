@@ -27,13 +27,20 @@ export default defineConfig({
   plugins: [
     {
       name: 'text-assets',
-      load: (id) => (/\.(md|sh)$/.test(id) ? `export default ${JSON.stringify(readFileSync(id, 'utf8'))}` : undefined),
+      load: (id) =>
+        /\.(md|sh)$/.test(id)
+          ? `export default ${JSON.stringify(readFileSync(id, 'utf8'))}`
+          : undefined,
     },
     { name: 'presets', load: (id) => (id.endsWith('.toml') ? presetModule(id) : undefined) },
   ],
   test: {
     // Some suites need more than a build, which their scripts set up.
-    include: [testsIn(process.env.TEST_SUITE ?? (process.argv.includes('--coverage') ? COVERING : ORDINARY))],
+    include: [
+      testsIn(
+        process.env.TEST_SUITE ?? (process.argv.includes('--coverage') ? COVERING : ORDINARY),
+      ),
+    ],
     // .ci/run has run these already, for their coverage.
     exclude: process.env.TEST_SKIP_COVERING ? [testsIn(COVERING)] : [],
     sequence: { sequencer: EndToEndFirst },

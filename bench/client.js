@@ -9,7 +9,12 @@ export const NODE = `${HOST}/bin/node`;
 
 export function asUser(user, env = {}) {
   const [uid, gid] = ['-u', '-g'].map((option) => Number(execFileSync('id', [option, user])));
-  return { uid, gid, cwd: '/', env: { PATH: '/usr/bin:/bin', HOME: `/home/${user}`, LANG: 'C.UTF-8', ...env } };
+  return {
+    uid,
+    gid,
+    cwd: '/',
+    env: { PATH: '/usr/bin:/bin', HOME: `/home/${user}`, LANG: 'C.UTF-8', ...env },
+  };
 }
 
 export async function runToEnd([file, ...args], options) {
@@ -20,7 +25,10 @@ export async function runToEnd([file, ...args], options) {
 }
 
 export function memoryOf(pid, field) {
-  return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+  return (
+    Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) /
+    1024
+  );
 }
 
 /** Resolves once `initialize` is answered. */
@@ -34,7 +42,8 @@ export async function startServer(script, options) {
     waiting.delete(id);
   });
   let lastId = 0;
-  const send = (message) => server.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`);
+  const send = (message) =>
+    server.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`);
   const request = (method, params) =>
     new Promise((resolve) => {
       waiting.set(++lastId, resolve);

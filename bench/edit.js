@@ -9,10 +9,18 @@ const MIB = 1024 * 1024;
 
 /** Lines of 16 bytes. */
 const textOf = (bytes, lineAt) =>
-  Buffer.from(Array.from({ length: bytes / 16 }, (_, index) => `${String(lineAt(index)).padEnd(15, '.')}\n`).join(''));
+  Buffer.from(
+    Array.from(
+      { length: bytes / 16 },
+      (_, index) => `${String(lineAt(index)).padEnd(15, '.')}\n`,
+    ).join(''),
+  );
 
 mkdirSync(`${HOST}/edits`);
-const server = await startServer(`${HOST}/app/dist/main.js`, asUser('t-free', { SUDO39_ALLOW_UNSAFE: '1' }));
+const server = await startServer(
+  `${HOST}/app/dist/main.js`,
+  asUser('t-free', { SUDO39_ALLOW_UNSAFE: '1' }),
+);
 
 /** Changes the first and the last line, so that the diff has the whole file to search. */
 function editAndDiff(bytes) {
@@ -23,12 +31,18 @@ function editAndDiff(bytes) {
   writeFileSync(path, versions[0]);
   return async () => {
     unifiedDiff(...versions);
-    await server.call('sudo39_edit', { path, content: versions.reverse()[0].toString() }, '"status":"changed"');
+    await server.call(
+      'sudo39_edit',
+      { path, content: versions.reverse()[0].toString() },
+      '"status":"changed"',
+    );
   };
 }
 
 // Two files of the same few lines in different orders are the worst for a diff.
-const scrambled = [7, 11].map((step) => textOf(4 * MIB, (index) => ((index * index * step) % 1009) % 3));
+const scrambled = [7, 11].map((step) =>
+  textOf(4 * MIB, (index) => ((index * index * step) % 1009) % 3),
+);
 const [small, large, worst] = await race(
   [editAndDiff(MIB), editAndDiff(4 * MIB), () => void unifiedDiff(...scrambled)],
   5,

@@ -21,7 +21,14 @@ function coldStart(release, user) {
     const sudo = spawn('/usr/bin/sudo', ['-n', gateLayout(user).gate], options);
     const [closed, frames] = [once(sudo, 'close'), new FrameReader()];
     sudo.stdin.write(encodeFrame({ type: 'open', protocol: 1, idleSecs: 20 }));
-    sudo.stdin.write(encodeFrame({ type: 'decide', id: '1', request: { command: 'id', args: [] }, isDryRun: true }));
+    sudo.stdin.write(
+      encodeFrame({
+        type: 'decide',
+        id: '1',
+        request: { command: 'id', args: [] },
+        isDryRun: true,
+      }),
+    );
     const ruled = new Promise((resolve) =>
       sudo.stdout.on('data', (chunk) => {
         for (const { header } of frames.read(chunk)) if (header.type === 'ruling') resolve(header);
@@ -29,7 +36,8 @@ function coldStart(release, user) {
     );
     const answer = JSON.stringify(await Promise.race([ruled, closed]));
     // So that no refusal is ever timed.
-    if (!answer.includes('"decision":"allow"')) throw new Error(`the gate of ${release} answered ${answer}`);
+    if (!answer.includes('"decision":"allow"'))
+      throw new Error(`the gate of ${release} answered ${answer}`);
     return () => {
       sudo.stdin.end();
       return closed;
@@ -39,8 +47,16 @@ function coldStart(release, user) {
 
 cpSync(buildOldRelease(EARLIER), `${HOST}/earlier`, { recursive: true });
 // Alike in having no other right to sudo, and used by no other figure.
-const [today, earlier] = [coldStart(`${HOST}/app`, 't-polkit'), coldStart(`${HOST}/earlier`, 't-doas')];
+const [today, earlier] = [
+  coldStart(`${HOST}/app`, 't-polkit'),
+  coldStart(`${HOST}/earlier`, 't-doas'),
+];
 const user = asUser('t-polkit');
-const [bareNode, ...times] = await race([() => runToEnd([NODE, '-e', '0'], user), today, earlier], 30);
-const [now, before] = times.map((time) => `${(time / bareNode).toFixed(2)} (${time.toFixed(0)} ms)`);
+const [bareNode, ...times] = await race(
+  [() => runToEnd([NODE, '-e', '0'], user), today, earlier],
+  30,
+);
+const [now, before] = times.map(
+  (time) => `${(time / bareNode).toFixed(2)} (${time.toFixed(0)} ms)`,
+);
 console.log(`The gate's cold start, against \`node -e 0\`: ${now}. That of ${EARLIER}: ${before}.`);

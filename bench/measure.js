@@ -14,8 +14,22 @@ const output = (file, ...args) => execFileSync(file, args, { encoding: 'utf8' })
 
 cpSync(process.argv[2], PEERS, { recursive: true, verbatimSymlinks: true });
 const POLICY = `${HOST}/policy.toml`;
-output(NODE, MAIN, 'init', '--preset', 'all', '--set', 'unit=nginx', '--ask-unmatched', '--output', POLICY);
-appendFileSync(POLICY, '[[allow]]\ncommand = ["head", "-c", "1000000000", "/dev/zero"]\ntimeout_secs = 45\n');
+output(
+  NODE,
+  MAIN,
+  'init',
+  '--preset',
+  'all',
+  '--set',
+  'unit=nginx',
+  '--ask-unmatched',
+  '--output',
+  POLICY,
+);
+appendFileSync(
+  POLICY,
+  '[[allow]]\ncommand = ["head", "-c", "1000000000", "/dev/zero"]\ntimeout_secs = 45\n',
+);
 output(NODE, MAIN, 'install', '--user', 't-none', '--policy', POLICY, '--self-approve', '--yes');
 
 const user = asUser('t-free', { SUDO39_POLICY_FILE: POLICY, OTEL_ENABLED: 'false' });
@@ -37,7 +51,10 @@ const start = ({ script, options }) => startServer(script, options);
 const callId = (server, { tool, input }) => server.call(tool, input, 'uid=0(root)');
 
 const [bareNode, ...startUps] = await race(
-  [() => runToEnd([NODE, '-e', '0'], user), ...subjects.map((subject) => async () => (await start(subject)).stop)],
+  [
+    () => runToEnd([NODE, '-e', '0'], user),
+    ...subjects.map((subject) => async () => (await start(subject)).stop),
+  ],
   20,
 );
 
@@ -48,7 +65,10 @@ const listings = await Promise.all(
 await sleep(1000);
 const atRest = servers.map(({ pid }) => memoryOf(pid, 'VmRSS'));
 const [bareSudo, ...calls] = await race(
-  [() => runToEnd(SUDO_ID, user), ...servers.map((server, index) => () => callId(server, subjects[index]))],
+  [
+    () => runToEnd(SUDO_ID, user),
+    ...servers.map((server, index) => () => callId(server, subjects[index])),
+  ],
   400,
 );
 const afterKey = await keyToStart(servers[1], 't-none');
@@ -71,7 +91,8 @@ for (const subject of subjects.slice(0, 2)) {
     await callId(server, subject);
     samples.push(memoryOf(server.pid, 'VmRSS'));
   }
-  const after = (count) => samples.slice(count, count + 1000).sort((one, other) => one - other)[500];
+  const after = (count) =>
+    samples.slice(count, count + 1000).sort((one, other) => one - other)[500];
   growths.push(after(10_000) / after(1000));
   await server.stop();
 }
@@ -98,7 +119,10 @@ for (const [name, figures, digits, bars] of rows) {
   const isPast = (index) => figures[index] > bars[index];
   line([
     name,
-    ...subjects.map((_, index) => `${figures[index]?.toFixed(digits) ?? ''}${isPast(index) ? ' (past the bar)' : ''}`),
+    ...subjects.map(
+      (_, index) =>
+        `${figures[index]?.toFixed(digits) ?? ''}${isPast(index) ? ' (past the bar)' : ''}`,
+    ),
     [...new Set(bars)].join('; '),
   ]);
   if (figures.some((_, index) => isPast(index))) process.exitCode = 1;

@@ -30,7 +30,12 @@ const policy = {
   file: parsePolicy('bench', texts[1], caller),
 };
 const command = programs[99];
-const subject = { request: { command, args: ['verb9999', 'nginx'] }, program: resolveProgram(command, caller), caller };
-if (matchRules(policy, subject).decision !== 'allow') throw new Error('the rule that is timed does not match');
+const subject = {
+  request: { command, args: ['verb9999', 'nginx'] },
+  program: resolveProgram(command, caller),
+  caller,
+};
+if (matchRules(policy, subject).decision !== 'allow')
+  throw new Error('the rule that is timed does not match');
 const [decision] = await race([() => void matchRules(policy, subject)], 5000);
 console.log(JSON.stringify({ decision, loadSmall, loadLarge }));

@@ -6,7 +6,9 @@ import { asUser, HOST, NODE, runToEnd, startServer } from './client.js';
 import { openConsole, READING_MS } from './console.js';
 import { race } from './timing.js';
 
-const [MAIN, POLICY, TREE] = ['app/dist/main.js', 'question-policy.toml', 'tree'].map((name) => `${HOST}/${name}`);
+const [MAIN, POLICY, TREE] = ['app/dist/main.js', 'question-policy.toml', 'tree'].map(
+  (name) => `${HOST}/${name}`,
+);
 const USER = 't-question-bench';
 const BAR_MS = 300;
 /** Each with what its question must say, so that no `unknown` is ever timed. */
@@ -20,12 +22,35 @@ const REQUESTS = [
 
 for (let directory = 0; directory < 100; directory++) {
   mkdirSync(`${TREE}/${directory}`, { recursive: true });
-  for (let file = 0; file < 99; file++) writeFileSync(`${TREE}/${directory}/${file}.log`, 'a line\n');
+  for (let file = 0; file < 99; file++)
+    writeFileSync(`${TREE}/${directory}/${file}.log`, 'a line\n');
 }
 execFileSync('sh', ['-c', `useradd --no-log-init -m -p "$(cat ${HOST}/password-hash)" ${USER}`]);
-execFileSync(NODE, [MAIN, 'init', '--preset', 'all', '--set', 'unit=nginx', '--ask-unmatched', '--output', POLICY]);
-execFileSync(NODE, [MAIN, 'install', '--user', USER, '--policy', POLICY, '--self-approve', '--yes']);
-const [server, { terminal, seen }] = [await startServer(MAIN, asUser(USER)), await openConsole(USER)];
+execFileSync(NODE, [
+  MAIN,
+  'init',
+  '--preset',
+  'all',
+  '--set',
+  'unit=nginx',
+  '--ask-unmatched',
+  '--output',
+  POLICY,
+]);
+execFileSync(NODE, [
+  MAIN,
+  'install',
+  '--user',
+  USER,
+  '--policy',
+  POLICY,
+  '--self-approve',
+  '--yes',
+]);
+const [server, { terminal, seen }] = [
+  await startServer(MAIN, asUser(USER)),
+  await openConsole(USER),
+];
 
 async function ask([[command, ...args], expected]) {
   const refused = server.call('sudo_run', { command, arguments: args }, '"refused"');
@@ -40,14 +65,26 @@ async function ask([[command, ...args], expected]) {
 
 // With sizes, as a question has them.
 const bareFind = () => runToEnd(['/usr/bin/find', TREE, '-printf', '%s\\n']);
-const [find, ...times] = await race([bareFind, ...REQUESTS.map((request) => () => ask(request))], 7);
+const [find, ...times] = await race(
+  [bareFind, ...REQUESTS.map((request) => () => ask(request))],
+  7,
+);
 terminal.stdin.end('q');
 await server.stop();
 
-console.log('\n| From the call to the question | ms | Against `find` | Bar, ms |\n| --- | --- | --- | --- |');
+console.log(
+  '\n| From the call to the question | ms | Against `find` | Bar, ms |\n| --- | --- | --- | --- |',
+);
 for (const [index, time] of times.entries()) {
-  const [line, past] = [REQUESTS[index][0].join(' ').replaceAll(TREE, 'TREE'), time > BAR_MS ? ' (past the bar)' : ''];
-  console.log(`| \`${line}\` | ${time.toFixed(0)}${past} | ${(time / find).toFixed(1)} | ${BAR_MS} |`);
+  const [line, past] = [
+    REQUESTS[index][0].join(' ').replaceAll(TREE, 'TREE'),
+    time > BAR_MS ? ' (past the bar)' : '',
+  ];
+  console.log(
+    `| \`${line}\` | ${time.toFixed(0)}${past} | ${(time / find).toFixed(1)} | ${BAR_MS} |`,
+  );
   if (past) process.exitCode = 1;
 }
-console.log(`\nTREE holds 10,000 entries, and \`find\` lists their sizes in ${find.toFixed(0)} ms.`);
+console.log(
+  `\nTREE holds 10,000 entries, and \`find\` lists their sizes in ${find.toFixed(0)} ms.`,
+);

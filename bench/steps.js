@@ -8,8 +8,27 @@ const [MAIN, POLICY] = [`${HOST}/app/dist/main.js`, `${HOST}/steps-policy.toml`]
 const [COUNT, ROUNDS, BAR] = [10, 60, 1];
 const steps = Array(COUNT).fill({ command: 'id' });
 
-execFileSync(NODE, [MAIN, 'init', '--preset', 'all', '--set', 'unit=nginx', '--ask-unmatched', '--output', POLICY]);
-execFileSync(NODE, [MAIN, 'install', '--user', 't-none', '--policy', POLICY, '--self-approve', '--yes']);
+execFileSync(NODE, [
+  MAIN,
+  'init',
+  '--preset',
+  'all',
+  '--set',
+  'unit=nginx',
+  '--ask-unmatched',
+  '--output',
+  POLICY,
+]);
+execFileSync(NODE, [
+  MAIN,
+  'install',
+  '--user',
+  't-none',
+  '--policy',
+  POLICY,
+  '--self-approve',
+  '--yes',
+]);
 
 async function ratioFor(options) {
   const server = await startServer(MAIN, options);
@@ -22,7 +41,10 @@ async function ratioFor(options) {
   return batch / calls;
 }
 
-const ratios = [await ratioFor(asUser('t-free', { SUDO39_POLICY_FILE: POLICY })), await ratioFor(asUser('t-none'))];
+const ratios = [
+  await ratioFor(asUser('t-free', { SUDO39_POLICY_FILE: POLICY })),
+  await ratioFor(asUser('t-none')),
+];
 const cells = ratios.map((ratio) => `${ratio.toFixed(2)}${ratio > BAR ? ' (past the bar)' : ''}`);
 console.log(`| | sudo39 | sudo39, gate | Bar |
 | --- | --- | --- | --- |

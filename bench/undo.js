@@ -7,7 +7,9 @@ import { asUser, HOST, NODE, startServer } from './client.js';
 import { keyToStart } from './console.js';
 import { race } from './timing.js';
 
-const [MAIN, OLD, POLICY] = ['app/dist/main.js', 'before-undo', 'undo-policy.toml'].map((name) => `${HOST}/${name}`);
+const [MAIN, OLD, POLICY] = ['app/dist/main.js', 'before-undo', 'undo-policy.toml'].map(
+  (name) => `${HOST}/${name}`,
+);
 const FILES = 5000;
 const shell = (script) => execFileSync('sh', ['-ec', script], { encoding: 'utf8' });
 
@@ -49,7 +51,9 @@ const rows = [
 ];
 console.log('\n| | sudo39, gate | Bar |\n| --- | --- | --- |');
 for (const [name, figure, digits, bar] of rows) {
-  console.log(`| ${name} | ${figure.toFixed(digits)}${figure > bar ? ' (past the bar)' : ''} | ${bar} |`);
+  console.log(
+    `| ${name} | ${figure.toFixed(digits)}${figure > bar ? ' (past the bar)' : ''} | ${bar} |`,
+  );
   if (figure > bar) process.exitCode = 1;
 }
 console.log(`\nThe load average was ${loadavg()[0].toFixed(1)}.`);

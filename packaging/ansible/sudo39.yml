@@ -46,11 +46,17 @@
       register: account
 
     - name: Make root's directory for the package
-      ansible.builtin.file: { path: "{{ _sudo39_home }}", state: directory, owner: root, mode: "0755" }
+      ansible.builtin.file:
+        { path: "{{ _sudo39_home }}", state: directory, owner: root, mode: "0755" }
 
     - name: Copy the package and the policy
       ansible.builtin.copy:
-        { src: "{{ item.src }}", dest: "{{ _sudo39_home }}/{{ item.name }}", owner: root, mode: "0644" }
+        {
+          src: "{{ item.src }}",
+          dest: "{{ _sudo39_home }}/{{ item.name }}",
+          owner: root,
+          mode: "0644",
+        }
       loop:
         - { src: "{{ _sudo39_package }}", name: sudo39.tgz }
         - { src: "{{ sudo39_policy }}", name: "{{ _sudo39_user }}.toml" }
@@ -61,7 +67,13 @@
       when: not (ansible_check_mode and copied is changed)
       register: unpacked
       ansible.builtin.unarchive:
-        { src: "{{ _sudo39_home }}/sudo39.tgz", dest: "{{ _sudo39_home }}", remote_src: true, owner: root, group: root }
+        {
+          src: "{{ _sudo39_home }}/sudo39.tgz",
+          dest: "{{ _sudo39_home }}",
+          remote_src: true,
+          owner: root,
+          group: root,
+        }
 
     - name: Add the command sudo39, for administrators
       ansible.builtin.copy:
@@ -92,7 +104,8 @@
 
     - name: Make the account's SSH directory
       when: account.home is defined
-      ansible.builtin.file: { path: "{{ account.home }}/.ssh", state: directory, owner: root, mode: "0755" }
+      ansible.builtin.file:
+        { path: "{{ account.home }}/.ssh", state: directory, owner: root, mode: "0755" }
 
     - name: Bind the agent's keys to the server
       when: account.home is defined

@@ -7,7 +7,8 @@ import { presetModule } from './preset-loader.js';
 
 const presetsAsJson = {
   name: 'presets-as-json',
-  setup: (build) => build.onLoad({ filter: /\.toml$/ }, ({ path }) => ({ contents: presetModule(path) })),
+  setup: (build) =>
+    build.onLoad({ filter: /\.toml$/ }, ({ path }) => ({ contents: presetModule(path) })),
 };
 
 export function bundle(options) {
@@ -32,7 +33,10 @@ export function bundle(options) {
 export async function importSource() {
   const directory = mkdtempSync(join(tmpdir(), 'sudo39-source-'));
   try {
-    await bundle({ entryPoints: ['scripts/build/source.ts'], outfile: join(directory, 'source.mjs') });
+    await bundle({
+      entryPoints: ['scripts/build/source.ts'],
+      outfile: join(directory, 'source.mjs'),
+    });
     return await import(pathToFileURL(join(directory, 'source.mjs')));
   } finally {
     rmSync(directory, { recursive: true });

@@ -9,11 +9,13 @@ await import('./unless-built.js');
 const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 const { version, description, files } = readJson('package.json');
 const manifest = (path) => ({ ...readJson(`packaging/${path}`), version, description });
-const run = (file, ...args) => execFileSync(file, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
+const run = (file, ...args) =>
+  execFileSync(file, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
 
 function stage(name, manifests) {
   const directory = join('release', name);
-  for (const path of [...files, 'README.md', 'LICENSE']) cpSync(path, join(directory, path), { recursive: true });
+  for (const path of [...files, 'README.md', 'LICENSE'])
+    cpSync(path, join(directory, path), { recursive: true });
   for (const [path, content] of Object.entries({
     'package.json': { name: 'sudo39', version, type: 'module' },
     ...manifests,
@@ -54,7 +56,12 @@ stage('claude-plugin', {
 const desktop = { ...manifest('mcpb/manifest.json'), user_config: plugin.userConfig };
 desktop.server.mcp_config.env = plugin.mcpServers.sudo39.env;
 const bundleDirectory = stage('mcpb', { 'manifest.json': desktop });
-run(join(fetchPackages('@anthropic-ai/mcpb@2.1.2'), '.bin/mcpb'), 'pack', bundleDirectory, 'release/sudo39.mcpb');
+run(
+  join(fetchPackages('@anthropic-ai/mcpb@2.1.2'), '.bin/mcpb'),
+  'pack',
+  bundleDirectory,
+  'release/sudo39.mcpb',
+);
 
 const { tools } = await listOffer();
 const openclawDirectory = stage('openclaw', {
@@ -74,5 +81,6 @@ const openclawDirectory = stage('openclaw', {
 });
 npmPack(openclawDirectory, 'sudo39-openclaw.tgz');
 
-for (const directory of [bundleDirectory, openclawDirectory]) rmSync(directory, { recursive: true });
+for (const directory of [bundleDirectory, openclawDirectory])
+  rmSync(directory, { recursive: true });
 console.log('release/ holds sudo39.tgz, claude-plugin/, sudo39.mcpb and sudo39-openclaw.tgz');

@@ -4,6 +4,8 @@ import { existsSync } from 'node:fs';
 
 if (!existsSync('node_modules/esbuild')) {
   const install = ['ci', '--global=false', '--prefix=.', '--include=dev', '--ignore-scripts'];
-  execFileSync(process.execPath, [process.env.npm_execpath, ...install], { stdio: ['ignore', 2, 2] });
+  execFileSync(process.execPath, [process.env.npm_execpath, ...install], {
+    stdio: ['ignore', 2, 2],
+  });
 }
 await import('./build.js');

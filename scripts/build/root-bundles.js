@@ -67,7 +67,8 @@ export async function bundleForRoot(name, options = {}) {
     ...options,
   });
   const strays = Object.keys(built.metafile.inputs).filter((path) => !may.test(path));
-  if (strays.length > 0) throw new Error(`The ${name} runs as root, and may not take in: ${strays.join(', ')}`);
+  if (strays.length > 0)
+    throw new Error(`The ${name} runs as root, and may not take in: ${strays.join(', ')}`);
   return built;
 }
 

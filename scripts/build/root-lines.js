@@ -27,15 +27,25 @@ function linesByLibrary(bundled) {
 /** Ours are counted in the source, comments and blank lines too. */
 export async function linesOfRole(name) {
   const starter = name === 'gate' ? await filesBehind('gateStart') : [];
-  const files = [...starter, ...(await filesBehind(name))].filter((path) => path.startsWith('src/'));
-  const byLibrary = ROLES[name].file ? linesByLibrary(readFileSync(`dist/${ROLES[name].file}`, 'utf8')) : [];
-  return { files, byLibrary, ours: linesOf(files), libraries: sum(byLibrary.map(([, lines]) => lines)) };
+  const files = [...starter, ...(await filesBehind(name))].filter((path) =>
+    path.startsWith('src/'),
+  );
+  const byLibrary = ROLES[name].file
+    ? linesByLibrary(readFileSync(`dist/${ROLES[name].file}`, 'utf8'))
+    : [];
+  return {
+    files,
+    byLibrary,
+    ours: linesOf(files),
+    libraries: sum(byLibrary.map(([, lines]) => lines)),
+  };
 }
 
 /** Throws if the gate has outgrown its budget. */
 export function checkBudget(counted) {
   for (const [kind, most] of Object.entries(GATE_BUDGET))
-    if (counted[kind] > most) throw new Error(`The gate loads ${counted[kind]} lines (${kind}), and may load ${most}.`);
+    if (counted[kind] > most)
+      throw new Error(`The gate loads ${counted[kind]} lines (${kind}), and may load ${most}.`);
 }
 
 export async function rootLineRows() {

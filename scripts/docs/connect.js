@@ -6,7 +6,9 @@ import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
 export async function connectToBuild(env = {}) {
   const client = new Client({ name: 'sudo39-script', version: '1' });
   const args = [fileURLToPath(new URL('../../dist/main.js', import.meta.url))];
-  await client.connect(new StdioClientTransport({ command: process.execPath, args, env, stderr: 'ignore' }));
+  await client.connect(
+    new StdioClientTransport({ command: process.execPath, args, env, stderr: 'ignore' }),
+  );
   return client;
 }
 

@@ -11,9 +11,12 @@ const { VARIABLES, policyJsonSchema, SUBCOMMANDS } = await importSource();
 const { tools, prompts } = await listOffer();
 
 const table = (...rows) =>
-  [rows[0], rows[0].map(() => '---'), ...rows.slice(1)].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+  [rows[0], rows[0].map(() => '---'), ...rows.slice(1)]
+    .map((cells) => `| ${cells.join(' | ')} |`)
+    .join('\n');
 const code = (text) => `\`${text}\``;
-const typeOf = ({ type, items, enum: choices }) => choices?.map(code).join(', ') ?? (items ? `${items.type}[]` : type);
+const typeOf = ({ type, items, enum: choices }) =>
+  choices?.map(code).join(', ') ?? (items ? `${items.type}[]` : type);
 const fieldsOf = ({ properties, required = [] }) =>
   Object.entries(properties).map(([name, field]) => [
     code(name) + (required.includes(name) ? ' (required)' : ''),
@@ -69,7 +72,10 @@ const files = {
   'policy.schema.json': `${JSON.stringify(policyJsonSchema(), null, 2)}\n`,
   'SECURITY.md': readFileSync('SECURITY.md', 'utf8').replace(
     /^\| Role \| Reached by \|.*(\n\|.*)*/m,
-    table(['Role', 'Reached by', 'Our lines, about', 'Bundled libraries, in lines'], ...(await rootLineRows())),
+    table(
+      ['Role', 'Reached by', 'Our lines, about', 'Bundled libraries, in lines'],
+      ...(await rootLineRows()),
+    ),
   ),
 };
 for (const [path, content] of Object.entries(files)) {

@@ -39,9 +39,15 @@ function rowsOf(screen, columns) {
       // The console wipes its prompt, and writes over it.
       const raw = written.split('\r').at(-1);
       code = /^.\[([\d;]+)m/.exec(raw)?.[1] ?? code;
-      const [line, style] = [stripVTControlCharacters(raw).replaceAll('\u0007', ''), STYLES[code] ?? ''];
+      const [line, style] = [
+        stripVTControlCharacters(raw).replaceAll('\u0007', ''),
+        STYLES[code] ?? '',
+      ];
       if (raw.endsWith('[0m')) code = undefined;
-      return (line.match(new RegExp(`.{1,${columns}}`, 'g')) ?? ['']).map((text) => ({ text, style }));
+      return (line.match(new RegExp(`.{1,${columns}}`, 'g')) ?? ['']).map((text) => ({
+        text,
+        style,
+      }));
     });
 }
 
@@ -60,7 +66,8 @@ for (const [at, rows] of panels.entries()) {
   y += 2.5 * ROW;
   for (const { text, style } of rows) {
     y += ROW;
-    if (text) shapes.push(`<text x="${MARGIN}" y="${y}"${style && ` ${style}`}>${escaped(text)}</text>`);
+    if (text)
+      shapes.push(`<text x="${MARGIN}" y="${y}"${style && ` ${style}`}>${escaped(text)}</text>`);
   }
   y += ROW;
 }

@@ -37,12 +37,14 @@ export function fetchAptRepository() {
       `Dir::Cache::archives=${directory}`,
       'APT::Sandbox::User=root',
     ].flatMap((setting) => ['-o', setting]);
-    const apt = (...args) => execFileSync('apt-get', ['-qq', ...settings, ...args], { stdio: ['ignore', 2, 2] });
+    const apt = (...args) =>
+      execFileSync('apt-get', ['-qq', ...settings, ...args], { stdio: ['ignore', 2, 2] });
     mkdirSync(join(scratch, 'lists'));
     writeFileSync(join(scratch, 'status'), '');
     apt('update');
     apt('install', '--download-only', '--no-install-recommends', ...ALL);
-    for (const leftover of ['lock', 'partial']) rmSync(join(directory, leftover), { recursive: true, force: true });
+    for (const leftover of ['lock', 'partial'])
+      rmSync(join(directory, leftover), { recursive: true, force: true });
     writeFileSync(
       join(directory, 'Packages'),
       execFileSync('dpkg-scanpackages', ['.'], { cwd: directory, stdio: 'pipe' }),

@@ -12,7 +12,15 @@ export function fetchPackages(...specs) {
     // --force admits a package built for another system.
     execFileSync(
       'npm',
-      ['install', '--prefix', directory, '--ignore-scripts', '--force', '--loglevel=error', ...specs],
+      [
+        'install',
+        '--prefix',
+        directory,
+        '--ignore-scripts',
+        '--force',
+        '--loglevel=error',
+        ...specs,
+      ],
       {
         stdio: ['ignore', 2, 2],
       },

@@ -10,5 +10,9 @@ export function fetchNode(major) {
 
 /** Returns a PATH that starts with these versions of npm and Node. */
 export function pathWithNpm(npmMajor, nodeMajor) {
-  return [join(fetchPackages(`npm@${npmMajor}`), '.bin'), dirname(fetchNode(nodeMajor)), process.env.PATH].join(':');
+  return [
+    join(fetchPackages(`npm@${npmMajor}`), '.bin'),
+    dirname(fetchNode(nodeMajor)),
+    process.env.PATH,
+  ].join(':');
 }

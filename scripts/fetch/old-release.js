@@ -15,12 +15,19 @@ export function buildOldRelease(version) {
   const commit = RELEASES[version];
   return cachedDirectory(`release-${commit.slice(0, 7)}`, (directory, source) => {
     if (spawnSync('git', ['cat-file', '-e', commit]).status !== 0) {
-      throw new Error(`git cannot find commit ${commit} here. Use a full clone, or run: git fetch --unshallow`);
+      throw new Error(
+        `git cannot find commit ${commit} here. Use a full clone, or run: git fetch --unshallow`,
+      );
     }
-    const run = (command, args, cwd) => execFileSync(command, args, { cwd, stdio: ['ignore', 2, 2] });
+    const run = (command, args, cwd) =>
+      execFileSync(command, args, { cwd, stdio: ['ignore', 2, 2] });
     run('git', ['archive', '--output', join(source, 'source.tar'), commit]);
     run('tar', ['-xf', 'source.tar'], source);
-    run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'], source);
+    run(
+      'npm',
+      ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'],
+      source,
+    );
     run('npm', ['run', '--silent', 'build'], source);
     for (const part of ['dist', 'presets', 'package.json', 'policy.schema.json']) {
       cpSync(join(source, part), join(directory, part), { recursive: true });

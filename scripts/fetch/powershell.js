@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { CACHE, cachedDirectory } from './cache.js';
 
 const NAME = 'powershell';
-const isInstalled = (program) => spawnSync(program, ['--version'], { stdio: 'ignore' }).status === 0;
+const isInstalled = (program) =>
+  spawnSync(program, ['--version'], { stdio: 'ignore' }).status === 0;
 
 /** The machine's own pwsh, or else conda-forge's. Nothing where there is neither that nor micromamba. */
 export function fetchPowerShell() {
@@ -14,7 +15,9 @@ export function fetchPowerShell() {
   const directory = cachedDirectory(NAME, (draft) => {
     // micromamba refuses a directory that it has not made.
     rmdirSync(draft);
-    execFileSync('micromamba', ['create', '-y', '-p', draft, '-c', 'conda-forge', NAME], { stdio: ['ignore', 2, 2] });
+    execFileSync('micromamba', ['create', '-y', '-p', draft, '-c', 'conda-forge', NAME], {
+      stdio: ['ignore', 2, 2],
+    });
   });
   return join(directory, 'bin', 'pwsh');
 }

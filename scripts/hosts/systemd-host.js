@@ -14,7 +14,8 @@ function removeCgroup(path) {
 /** Where cgroup2 is mounted. Without it, this script ends. */
 export function requireCgroups() {
   const cgroups = /^\S+ (\S+) cgroup2 rw/m.exec(readFileSync('/proc/mounts', 'utf8'))?.[1];
-  if (!cgroups) exitBecause('These tests need a writable cgroup2 mount, and /proc/mounts shows none.');
+  if (!cgroups)
+    exitBecause('These tests need a writable cgroup2 mount, and /proc/mounts shows none.');
   return cgroups;
 }
 

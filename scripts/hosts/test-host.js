@@ -46,7 +46,8 @@ export function hostObstacle({ bringsPackages = false, tools = {} } = {}) {
   const missing = Object.keys(needs).filter((name) => !existsSync(needs[name]));
   const steps = [
     missing.length > 0 && `Install its packages: apt-get install ${missing.join(' ')}.`,
-    process.getuid() !== 0 && 'Run this as root; the host is a private namespace and leaves the machine alone.',
+    process.getuid() !== 0 &&
+      'Run this as root; the host is a private namespace and leaves the machine alone.',
   ].filter(Boolean);
   if (steps.length > 0) return steps.join(' ');
   return spawnSync('unshare', [...UNSHARE, 'true']).status === 0
@@ -57,6 +58,9 @@ export function hostObstacle({ bringsPackages = false, tools = {} } = {}) {
 export function runOnHost(words, variables = {}) {
   const env = { TEST_NODE: process.execPath, ...process.env, ...variables };
   return (
-    spawnSync('unshare', [...UNSHARE, 'bash', 'test/support/host.sh', ...words], { stdio: 'inherit', env }).status ?? 1
+    spawnSync('unshare', [...UNSHARE, 'bash', 'test/support/host.sh', ...words], {
+      stdio: 'inherit',
+      env,
+    }).status ?? 1
   );
 }

@@ -35,13 +35,20 @@ function fail(message) {
 /** The machine's own mirror. With none, mmdebstrap takes its default. */
 function mirrors() {
   const query = ['indextargets', '--format', '$(REPO_URI)', 'Origin: Debian', 'Label: Debian'];
-  return execFileSync('apt-get', query, { encoding: 'utf8' }).split('\n').filter(Boolean).slice(0, 1);
+  return execFileSync('apt-get', query, { encoding: 'utf8' })
+    .split('\n')
+    .filter(Boolean)
+    .slice(0, 1);
 }
 
 /** What the machine's apt needs for that mirror: a proxy, or patience with a snapshot's dates. */
 function mirrorOptions() {
-  const names = ['http::Proxy', 'https::Proxy', 'Check-Valid-Until', 'Check-Date'].map((name) => `Acquire::${name}`);
-  const settings = execFileSync('apt-config', ['dump', '--no-empty', ...names], { encoding: 'utf8' });
+  const names = ['http::Proxy', 'https::Proxy', 'Check-Valid-Until', 'Check-Date'].map(
+    (name) => `Acquire::${name}`,
+  );
+  const settings = execFileSync('apt-config', ['dump', '--no-empty', ...names], {
+    encoding: 'utf8',
+  });
   return settings
     .split('\n')
     .filter(Boolean)
@@ -54,13 +61,23 @@ export function cachedRoot({ name, suite, packages, hooks }) {
   const recipe = ['--variant=apt', `--include=${packages}`, ...customizing, suite];
   // Root's alone, since the root holds setuid programs that no update reaches.
   const cache = join(homedir(), '.cache/sudo39-dev', name);
-  const home = join(cache, `${suite}-${createHash('sha256').update(`${recipe}`).digest('hex').slice(0, 8)}`);
+  const home = join(
+    cache,
+    `${suite}-${createHash('sha256').update(`${recipe}`).digest('hex').slice(0, 8)}`,
+  );
   if (existsSync(home)) return join(home, 'root');
   if (!existsSync('/usr/bin/mmdebstrap') || !existsSync(KEYRING))
-    fail('Building the root needs two packages: apt-get install mmdebstrap debian-archive-keyring.');
+    fail(
+      'Building the root needs two packages: apt-get install mmdebstrap debian-archive-keyring.',
+    );
   mkdirSync(cache, { recursive: true, mode: 0o700 });
   const draft = mkdtempSync(`${home}-draft-`);
-  const options = ['--mode=root', `--keyring=${KEYRING}`, '--dpkgopt=force-unsafe-io', ...mirrorOptions()];
+  const options = [
+    '--mode=root',
+    `--keyring=${KEYRING}`,
+    '--dpkgopt=force-unsafe-io',
+    ...mirrorOptions(),
+  ];
   // In a mount namespace, so that an interrupted build leaves nothing mounted.
   const words = ['--mount', 'mmdebstrap', ...options, ...recipe, join(draft, 'root'), ...mirrors()];
   if (spawnSync('unshare', words, { stdio: 'inherit' }).status !== 0)
@@ -73,9 +90,19 @@ export function cachedRoot({ name, suite, packages, hooks }) {
 export async function testingRoot(packages) {
   const obstacle = hostObstacle({ bringsPackages: true });
   if (obstacle) fail(`There can be no test host here. ${obstacle}`);
-  const root = cachedRoot({ name: 'sudo-rs', suite: SUITE, packages: PACKAGES, hooks: [MAKE_IT_THE_SUDO, ADD_GERMAN] });
+  const root = cachedRoot({
+    name: 'sudo-rs',
+    suite: SUITE,
+    packages: PACKAGES,
+    hooks: [MAKE_IT_THE_SUDO, ADD_GERMAN],
+  });
   await import('../build/unless-built.js');
-  console.error(execFileSync('chroot', [root, 'dpkg-query', '--show', ...packages], { encoding: 'utf8' }));
+  console.error(
+    execFileSync('chroot', [root, 'dpkg-query', '--show', ...packages], { encoding: 'utf8' }),
+  );
   return (args, env = {}) =>
-    runOnHost(['/srv/node', 'node_modules/vitest/vitest.mjs', 'run', ...args], { ...env, TEST_ROOT: root });
+    runOnHost(['/srv/node', 'node_modules/vitest/vitest.mjs', 'run', ...args], {
+      ...env,
+      TEST_ROOT: root,
+    });
 }

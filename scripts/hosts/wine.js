@@ -16,7 +16,8 @@ export class WineCrashed extends Error {}
 function killAllIn(prefix) {
   for (const pid of readdirSync('/proc').filter(Number)) {
     try {
-      if (readFileSync(`/proc/${pid}/environ`, 'utf8').includes(`WINEPREFIX=${prefix}\0`)) process.kill(pid, 'SIGKILL');
+      if (readFileSync(`/proc/${pid}/environ`, 'utf8').includes(`WINEPREFIX=${prefix}\0`))
+        process.kill(pid, 'SIGKILL');
     } catch {
       // It has ended, or is someone else's.
     }
@@ -50,9 +51,11 @@ export async function withWine(use) {
 
   try {
     // Otherwise the first program would start a second server. Signal 0 only asks whether one is there.
-    while (server.exitCode === null && spawnSync('wineserver', ['-k0'], { env }).status !== 0) await sleep(50);
+    while (server.exitCode === null && spawnSync('wineserver', ['-k0'], { env }).status !== 0)
+      await sleep(50);
     // This sets the prefix up too. Node refuses to start on what Wine claims to be by default.
-    if ((await run(['wine', 'winecfg', '-v', 'win10'])) !== 0) throw new Error('Wine could not set up a prefix.');
+    if ((await run(['wine', 'winecfg', '-v', 'win10'])) !== 0)
+      throw new Error('Wine could not set up a prefix.');
     return await use(prefix, run);
   } finally {
     spawnSync('wineserver', ['--kill'], { env });

@@ -4,5 +4,12 @@ import { requireHost, runSuite } from './suite.js';
 
 requireHost();
 await import('../build/unless-built.js');
-const node = ['unshare', '--net', 'sh', 'test/support/agent-host.sh', fetchAgents(), process.execPath];
+const node = [
+  'unshare',
+  '--net',
+  'sh',
+  'test/support/agent-host.sh',
+  fetchAgents(),
+  process.execPath,
+];
 process.exit(runSuite('clients', { node }));

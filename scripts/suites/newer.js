@@ -11,7 +11,9 @@ const cgroups = requireCgroups();
 const root = newerRoot();
 await import('../build/unless-built.js');
 console.error(
-  execFileSync('chroot', [root, 'dpkg-query', '--show', 'systemd', 'dnf5', 'passwd'], { encoding: 'utf8' }),
+  execFileSync('chroot', [root, 'dpkg-query', '--show', 'systemd', 'dnf5', 'passwd'], {
+    encoding: 'utf8',
+  }),
 );
 
 process.env.TEST_ROOT = root;

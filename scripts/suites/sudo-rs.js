@@ -14,4 +14,10 @@ const TESTS = [
 ];
 
 const run = await testingRoot(['sudo-rs']);
-process.exit(run(process.argv.length > 2 ? process.argv.slice(2) : TESTS.map((name) => `test/e2e/${name}.test.ts`)));
+process.exit(
+  run(
+    process.argv.length > 2
+      ? process.argv.slice(2)
+      : TESTS.map((name) => `test/e2e/${name}.test.ts`),
+  ),
+);

@@ -14,5 +14,11 @@ export function requireHost() {
 /** Runs test/NAME with this script's arguments, and returns the exit code. `node` is the words that start Node. */
 export function runSuite(name, { node = [process.execPath], options = [] } = {}) {
   process.env.TEST_SUITE = name;
-  return runOnHost([...node, 'node_modules/vitest/vitest.mjs', 'run', ...options, ...process.argv.slice(2)]);
+  return runOnHost([
+    ...node,
+    'node_modules/vitest/vitest.mjs',
+    'run',
+    ...options,
+    ...process.argv.slice(2),
+  ]);
 }

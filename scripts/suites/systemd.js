@@ -12,7 +12,8 @@ const NEEDS = {
 
 requireHost();
 const missing = Object.keys(NEEDS).filter((name) => !existsSync(NEEDS[name]));
-if (missing.length > 0) exitBecause(`These tests need more packages: apt-get install ${missing.join(' ')}`);
+if (missing.length > 0)
+  exitBecause(`These tests need more packages: apt-get install ${missing.join(' ')}`);
 const cgroups = requireCgroups();
 
 await import('../build/unless-built.js');

@@ -21,7 +21,9 @@ function callerNamed(name: string): Caller {
   const account = findAccount(name);
   if (!account) return anyoneButRoot;
   // Only root can ask what another account's groups may change.
-  return isRoot ? callerFromRoot(account) : { ...anyoneButRoot, owns: ({ uid }) => uid === account.uid };
+  return isRoot
+    ? callerFromRoot(account)
+    : { ...anyoneButRoot, owns: ({ uid }) => uid === account.uid };
 }
 
 function gateNeed(path: string, { caller }: Onlooker): string | undefined {
@@ -33,9 +35,13 @@ function checkedPath(given: string, onlooker: Onlooker): string {
   if (given === '') throw new Error('name a file or a directory after --read.');
   const path = resolve(given);
   const { real, safety } = tracePath(path, onlooker.caller);
-  const fault = safety.is === 'exposed' ? `${safety.why}, so it could lead anywhere.` : pathFault(real, onlooker);
+  const fault =
+    safety.is === 'exposed'
+      ? `${safety.why}, so it could lead anywhere.`
+      : pathFault(real, onlooker);
   if (fault) throw new Error(`${fault} Nothing was changed.`);
-  if (real !== path) print(`${mention(path)} leads to ${mention(real)}, which is the name that the agent must use.`);
+  if (real !== path)
+    print(`${mention(path)} leads to ${mention(real)}, which is the name that the agent must use.`);
   return real;
 }
 
@@ -47,7 +53,8 @@ function checkedUnit(name: string): string {
 }
 
 function requireReadingPreset({ gateUser, path }: InForce): void {
-  if (gateUser === undefined || installedPresets(gateLayout(gateUser).presets)[READING_PRESET]) return;
+  if (gateUser === undefined || installedPresets(gateLayout(gateUser).presets)[READING_PRESET])
+    return;
   throw new Error(
     `this gate is too old for --read: it lacks the preset ${READING_PRESET}. Install it again first: ${ownCommand()} install --policy ${path}`,
   );
@@ -66,7 +73,10 @@ export async function allowKinds(
   const account = file.gateUser ?? ownName();
   const caller = callerNamed(account);
   const onlooker = () => ({ account, caller, deadline: performance.now() + PREVIEW_MS });
-  const [paths, units] = [[...new Set(read.map((path) => checkedPath(path, onlooker())))], unit.map(checkedUnit)];
+  const [paths, units] = [
+    [...new Set(read.map((path) => checkedPath(path, onlooker())))],
+    unit.map(checkedUnit),
+  ];
   const before = file.read();
   let after = file.parse(before);
   if (paths.length > 0) after = file.parse(withAllowance(after, { kind: 'files', names: paths }));

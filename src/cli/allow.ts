@@ -12,7 +12,13 @@ import { allowRuleFor, withRule } from '../ui/policy/rule-text.ts';
 import { holdsSecret } from '../ui/question/always.ts';
 import { isSettled, namedFiles } from '../ui/question/named-files.ts';
 import { allowKinds } from './allow-kinds.ts';
-import { POLICY_HELP, POLICY_OPTIONS, policyInForce, proposeChange, requireChangeable } from './policy-in-force.ts';
+import {
+  POLICY_HELP,
+  POLICY_OPTIONS,
+  policyInForce,
+  proposeChange,
+  requireChangeable,
+} from './policy-in-force.ts';
 import { splitAtCommand } from './request-options.ts';
 import type { Subcommand } from './subcommand.ts';
 import { print } from './subcommand.ts';
@@ -47,12 +53,15 @@ ${POLICY_HELP}`,
     const [program, ...rest] = words;
     if (values.read ?? values.unit) {
       if ((program ?? values.user ?? values.cwd ?? values.timeout) !== undefined)
-        throw new Error('--read and --unit take one name each, and go with no command, --user, --cwd or --timeout.');
+        throw new Error(
+          '--read and --unit take one name each, and go with no command, --user, --cwd or --timeout.',
+        );
       const file = policyInForce(values);
       requireChangeable(file);
       return (await allowKinds(file, values.read ?? [], values.unit ?? [], values.yes)) ? 0 : 1;
     }
-    if (program === undefined) throw new Error('name a command, as in: sudo39 allow -- certbot renew');
+    if (program === undefined)
+      throw new Error('name a command, as in: sudo39 allow -- certbot renew');
     const timeoutSecs = values.timeout === undefined ? undefined : readSeconds(1)(values.timeout);
     const request = {
       command: program,
@@ -66,7 +75,8 @@ ${POLICY_HELP}`,
     const file = policyInForce(values);
     requireChangeable(file);
     const before = file.read();
-    const verdictUnder = (rules: RuleSet) => decideInWords(policyOfFile(rules), request, currentCaller());
+    const verdictUnder = (rules: RuleSet) =>
+      decideInWords(policyOfFile(rules), request, currentCaller());
     const now = verdictUnder(file.parse(before));
     if (now.decision === 'allow') {
       print(`That is allowed already, by \`${now.plan.rule}\`.`);
@@ -76,11 +86,18 @@ ${POLICY_HELP}`,
       throw new Error(`${now.problem.message} ${now.problem.hint}`);
 
     // A rule that asks about it today knows what it needs, such as time and variables.
-    const limits = { ...(now.decision === 'ask' ? now.plan : {}), user: request.user, cwd: request.cwd };
+    const limits = {
+      ...(now.decision === 'ask' ? now.plan : {}),
+      user: request.user,
+      cwd: request.cwd,
+    };
     const time = timeoutSecs ? { ceilingSecs: timeoutSecs, isCeilingFromRule: true } : {};
     const text = withRule(before, allowRuleFor({ ...limits, ...time }, request));
     const after = orUndefined(() => file.parse(text));
-    if (!after) throw new Error(`${file.path} cannot take this rule at its end. Add it with \`sudo39 policy edit\`.`);
+    if (!after)
+      throw new Error(
+        `${file.path} cannot take this rule at its end. Add it with \`sudo39 policy edit\`.`,
+      );
     const then = verdictUnder(after);
     if (then.decision !== 'allow') {
       const cause = then.decision === 'ask' ? 'An ask rule goes before it.' : then.problem.message;
@@ -89,7 +106,9 @@ ${POLICY_HELP}`,
       );
     }
     if (!isSettled(namedFiles(then.plan, underPolicy(currentCaller(), after))))
-      print('warning: this may name a file that the agent can change, so the agent decides what root gets from it.');
+      print(
+        'warning: this may name a file that the agent can change, so the agent decides what root gets from it.',
+      );
     if (holdsSecret(request))
       print(`warning: this seems to hold a secret, which whoever can read ${file.path} will see.`);
     return (await proposeChange(file, before, after, values.yes)) ? 0 : 1;

@@ -20,15 +20,24 @@ import { changeOwnPolicy, ownPolicyFile } from './policy-in-force.ts';
 import type { Subcommand } from './subcommand.ts';
 import { hasColour, print } from './subcommand.ts';
 
-function pointToApprover(layout: GateLayout, id: string | undefined, wantsConsole: boolean): number {
+function pointToApprover(
+  layout: GateLayout,
+  id: string | undefined,
+  wantsConsole: boolean,
+): number {
   const hasConsole = existsSync(layout.setPolicy);
   if (wantsConsole && !hasConsole)
-    throw new Error(`this gate has no console. Install it again: ${ownCommand()} install --policy ${layout.policy}`);
+    throw new Error(
+      `this gate has no console. Install it again: ${ownCommand()} install --policy ${layout.policy}`,
+    );
   const ways = waysToAnswer(layout, id === undefined ? '' : quoteIfNeeded(id));
   const typing = ways.who ? `Have ${ways.who} type this` : 'Type this yourself';
-  print(`The gate's approver answers for the gate. ${typing}, in a terminal that the agent cannot alter:`);
+  print(
+    `The gate's approver answers for the gate. ${typing}, in a terminal that the agent cannot alter:`,
+  );
   print(`  ${wantsConsole ? ways.console : ways.once}`);
-  if (hasConsole && !wantsConsole) print(`Or keep a console open, where each answer is one key: ${ways.console}`);
+  if (hasConsole && !wantsConsole)
+    print(`Or keep a console open, where each answer is one key: ${ways.console}`);
   return 1;
 }
 
@@ -47,24 +56,31 @@ An approval covers that exact request, once, for five minutes. Exits 1 when some
       allowPositionals: true,
     });
     const [id] = positionals;
-    const hasQuestion = (place: ApprovalDirectory) => place.waitingIds().some((waiting) => waiting === (id ?? waiting));
+    const hasQuestion = (place: ApprovalDirectory) =>
+      place.waitingIds().some((waiting) => waiting === (id ?? waiting));
     const [own, former] = [ownApprovalDirectory(), formerApprovalDirectory()];
     const layout = gateLayout(ownName());
     const isOwnWaiting = hasQuestion(own);
     const directory =
-      process.platform === 'win32' && !values.watch && !isOwnWaiting && hasQuestion(former) ? former : own;
+      process.platform === 'win32' && !values.watch && !isOwnWaiting && hasQuestion(former)
+        ? former
+        : own;
     // This code is the user's to change, so it must neither show the gate's questions nor see the password.
-    if (existsSync(layout.gate) && !isOwnWaiting) return pointToApprover(layout, id, values.watch === true);
+    if (existsSync(layout.gate) && !isOwnWaiting)
+      return pointToApprover(layout, id, values.watch === true);
     const { auditFile } = readSettings(process.env);
     const desk: Screen = {
       directory,
       person: ownName(),
       hasColour: hasColour(),
       word: withUserPreview,
-      record: (record, question) => void createAudit(auditFile ?? question.auditFile, undefined)(record),
+      record: (record, question) =>
+        void createAudit(auditFile ?? question.auditFile, undefined)(record),
       addRule(always) {
         const file = ownPolicyFile(always.policy);
-        return changeOwnPolicy(file, (text) => withPermanentRule(file.parse(text), always, currentCaller()));
+        return changeOwnPolicy(file, (text) =>
+          withPermanentRule(file.parse(text), always, currentCaller()),
+        );
       },
     };
     if (!values.watch) return (await review(desk, id, 'terminal')) ? 0 : 1;

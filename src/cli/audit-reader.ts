@@ -46,7 +46,8 @@ export class AuditReader {
       const bytes = Buffer.concat([file.unfinished, chunk.subarray(0, length)]);
       const end = length === 0 && !isFollowing ? bytes.length : bytes.lastIndexOf('\n') + 1;
       file.unfinished = bytes.subarray(end);
-      for (const line of bytes.toString('utf8', 0, end).split('\n')) yield* this.#parse(line.trim());
+      for (const line of bytes.toString('utf8', 0, end).split('\n'))
+        yield* this.#parse(line.trim());
       if (length === 0) return;
     }
   }

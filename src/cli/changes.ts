@@ -14,7 +14,8 @@ const LIST_IS_CUT = `Only the newest ${MOST_LISTED} changes are listed. For an e
 
 function forget(user: string): Promise<number> {
   const starter = `${gateLayout(user).current}/forget`;
-  if (!existsSync(starter)) throw new Error(`${user} has no gate that keeps copies, so there is nothing to forget.`);
+  if (!existsSync(starter))
+    throw new Error(`${user} has no gate that keeps copies, so there is nothing to forget.`);
   return runWithPassword([starter]);
 }
 
@@ -36,12 +37,17 @@ files, packages and units. sudo39 undo takes one back.
     if (values.forget) return forget(gateUser(values.user));
     refuseInSandbox();
     const isId = runId === undefined || /^[\w-]{1,40}$/.test(runId);
-    const changes = isId ? await withSession(settingsWith(), (session) => listChanges(session, runId), true) : [];
+    const changes = isId
+      ? await withSession(settingsWith(), (session) => listChanges(session, runId), true)
+      : [];
     if (!Array.isArray(changes)) throw new Error(`${changes.message} ${changes.hint}`);
     if (runId !== undefined && changes.length === 0)
       throw new Error(`there is no change ${mention(runId)}. sudo39 changes lists them.`);
     for (const change of changes)
-      print(changeLine(change), ...(change.details ? change.details.split('\n').map((line) => `  ${line}`) : []));
+      print(
+        changeLine(change),
+        ...(change.details ? change.details.split('\n').map((line) => `  ${line}`) : []),
+      );
     if (changes.length === 0) print(NO_CHANGES);
     if (changes.length >= MOST_LISTED) print(LIST_IS_CUT);
     return 0;

@@ -14,7 +14,10 @@ const EXIT_CODES = { allow: 0, deny: 1, broken: 2, ask: 3 };
 function isPolicyFile(word: string): boolean {
   const entry = orUndefined(() => statSync(word));
   const isPlainFile =
-    entry?.isFile() === true && (entry.mode & 0o111) === 0 && /[/.]/.test(word) && process.platform !== 'win32';
+    entry?.isFile() === true &&
+    (entry.mode & 0o111) === 0 &&
+    /[/.]/.test(word) &&
+    process.platform !== 'win32';
   return /^[^-].*\.toml$/i.test(word) || isPlainFile;
 }
 
@@ -41,14 +44,23 @@ ${REQUEST_HELP}`,
       const withGate = values.policy === undefined;
       const fault = policy.fault ?? (withGate ? (await gatePolicy(session))?.fault : undefined);
       if (fault !== undefined) throw new Error(fault);
-      printError(...[...settings.warnings, ...policyWarnings(policy)].map((warning) => `warning: ${warning}`));
+      printError(
+        ...[...settings.warnings, ...policyWarnings(policy)].map(
+          (warning) => `warning: ${warning}`,
+        ),
+      );
       if (words.length === 0) {
-        const lines = [...describePolicy(policy, Infinity), ...(withGate ? await gateLines(session, Infinity) : [])];
+        const lines = [
+          ...describePolicy(policy, Infinity),
+          ...(withGate ? await gateLines(session, Infinity) : []),
+        ];
         print('The policy is valid.', lines.join('\n'));
         return 0;
       }
       const request = await requestFrom(values, words);
-      const verdict = withGate ? await dryRun(session, request) : verdictWithoutGate(session, policy, request);
+      const verdict = withGate
+        ? await dryRun(session, request)
+        : verdictWithoutGate(session, policy, request);
       print(verdictText(verdict));
       return EXIT_CODES[verdict.decision];
     });

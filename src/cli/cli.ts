@@ -79,9 +79,13 @@ export async function runCommandLine([first = '', ...rest]: string[]): Promise<n
   } catch (error) {
     const fault = usageFault(error, command);
     // No subcommand declares --help, so it shows as a fault exactly where it is not a wrapped command's own.
-    const isOurs = (word: string) => !command.takesCommand || messageOf(error).includes(`'${word}'`);
+    const isOurs = (word: string) =>
+      !command.takesCommand || messageOf(error).includes(`'${word}'`);
     if (!fault || !args.filter(isHelp).some(isOurs)) {
-      printError(fault ?? messageOf(error), ...(fault ? [`usage: ${command.help.split('\n')[0]}`] : []));
+      printError(
+        fault ?? messageOf(error),
+        ...(fault ? [`usage: ${command.help.split('\n')[0]}`] : []),
+      );
       return command.failureCode;
     }
   }

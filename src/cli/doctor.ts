@@ -20,7 +20,9 @@ const OPTIONS = {
 } as const;
 
 function section(title: string, lines: string[]): string[] {
-  return lines.length === 0 ? [] : ['', title, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
+  return lines.length === 0
+    ? []
+    : ['', title, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
 }
 
 const withFix = (line: string, fix: string | undefined) => (fix ? [line, `  fix: ${fix}`] : [line]);
@@ -35,7 +37,8 @@ function verdictOf({ problems, warnings }: Diagnosis, live: Check[]): string {
 }
 
 function details({ settings, policy, launchers, auto }: Diagnosis): string[] {
-  const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+  const snakeCase = (name: string) =>
+    name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
   // With a way to elevate at hand, the other launchers need no fixing.
   const launcherLines = launchers.flatMap(({ mode, detail, fix, state }) =>
     withFix(`${mode}: ${detail}`, !auto || state === 'prompts' ? fix : undefined),
@@ -43,7 +46,9 @@ function details({ settings, policy, launchers, auto }: Diagnosis): string[] {
   return [
     ...section(
       'Settings',
-      Object.entries(settings).map(([name, value]) => `${snakeCase(name)}: ${`${value ?? ''}` || 'unset'}`),
+      Object.entries(settings).map(
+        ([name, value]) => `${snakeCase(name)}: ${`${value ?? ''}` || 'unset'}`,
+      ),
     ),
     ...section('Policy', policy),
     ...section('Launchers', launcherLines),
@@ -63,12 +68,19 @@ function describe(diagnosis: Diagnosis, live: Check[], isVerbose = false): strin
     ),
     ...section(
       'Self-test',
-      live.map(({ name, passed, detail }) => `${passed ? 'ok    ' : 'FAILED'} ${name}${detail ? `: ${detail}` : ''}`),
+      live.map(
+        ({ name, passed, detail }) =>
+          `${passed ? 'ok    ' : 'FAILED'} ${name}${detail ? `: ${detail}` : ''}`,
+      ),
     ),
     ...section('Warnings', few(warnings)),
     ...section(`sudo39 ${version} on ${system}`, [
       ...fieldLines({
-        policy: files || (settings.allowUnsafe || settings.allowedPrograms.length > 0 ? 'from the variables' : 'none'),
+        policy:
+          files ||
+          (settings.allowUnsafe || settings.allowedPrograms.length > 0
+            ? 'from the variables'
+            : 'none'),
         'auto picks': auto ?? 'nothing',
         gate: gate
           ? `version ${gate.version}, ${gate.asksPassword ? 'started with a' : 'needs no'} password, log in ${gate.logs}`
@@ -93,7 +105,12 @@ async function declineToJudge(session: Session, sign: string, asJson = false): P
     message: `sudo39 cannot judge from here: this shell is sandboxed (${sign}).`,
     fix: 'Run sudo39 doctor in a terminal of your own. An agent can call the MCP tool sudo39_policy, which runs outside the sandbox.',
   };
-  const facts = asJson && { ...(await diagnose(session)), sandboxed: true, problems: [problem], warnings: [] };
+  const facts = asJson && {
+    ...(await diagnose(session)),
+    sandboxed: true,
+    problems: [problem],
+    warnings: [],
+  };
   print(...(facts ? [JSON.stringify(facts, null, 2)] : [problem.message, problem.fix]));
   return 1;
 }
@@ -115,7 +132,8 @@ It finds the gate, or the policy that init wrote. If your client sets other vari
     const mode = readChoice(MODES)(values.mode ?? 'auto');
     const settings = settingsWith(values.policy);
     const sign = sandboxEvidence();
-    if (sign !== undefined) return withSession(settings, (session) => declineToJudge(session, sign, values.json));
+    if (sign !== undefined)
+      return withSession(settings, (session) => declineToJudge(session, sign, values.json));
     async function examine(session: Session, signal: AbortSignal): Promise<number> {
       const diagnosis = await diagnose(session);
       const live = values.live ? await selfTest(session, mode, signal) : undefined;

@@ -10,7 +10,8 @@ import { printError } from './subcommand.ts';
 
 export const TIMED_OUT = 124;
 
-export const bySignal = (name: string | undefined) => 128 + (constants.signals[name as NodeJS.Signals] ?? 0);
+export const bySignal = (name: string | undefined) =>
+  128 + (constants.signals[name as NodeJS.Signals] ?? 0);
 
 /** Where a run's output goes. */
 export interface Outlet {
@@ -23,7 +24,9 @@ export interface Outlet {
 const ownOutlet: Outlet = {
   write(name, chunk) {
     const stream = process[name];
-    const written = new Promise<void>((resolve) => stream.write(Buffer.from(chunk), () => resolve()));
+    const written = new Promise<void>((resolve) =>
+      stream.write(Buffer.from(chunk), () => resolve()),
+    );
     return stream.writableNeedDrain ? written : undefined;
   },
   warn: printError,
@@ -51,9 +54,11 @@ export async function follow(
     return { result: { status: 'running' }, exitCode: bySignal(signal.reason) };
   }
   const result = resultOf(submitted);
-  if (result.status === 'exited') return { result, exitCode: result.exit_code ?? bySignal(result.signal) };
+  if (result.status === 'exited')
+    return { result, exitCode: result.exit_code ?? bySignal(result.signal) };
   if (result.status === 'stopped' && hasLostReader)
     return { result: { status: 'exited' }, exitCode: bySignal('SIGPIPE') };
-  if (result.status === 'stopped' && signal.aborted) return { result, exitCode: bySignal(signal.reason) };
+  if (result.status === 'stopped' && signal.aborted)
+    return { result, exitCode: bySignal(signal.reason) };
   return { result, exitCode: result.status === 'timed_out' ? TIMED_OUT : undefined };
 }

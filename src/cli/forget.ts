@@ -14,7 +14,9 @@ A command that is running goes on until it ends.`,
   async run(args) {
     parseArgs({ args });
     if (process.platform !== 'win32')
-      throw new Error('this ends the cached runner of Windows. Here, a gate ends with the server that started it.');
+      throw new Error(
+        'this ends the cached runner of Windows. Here, a gate ends with the server that started it.',
+      );
     const runners = forgetCachedRunners();
     const deadline = Date.now() + WAIT_MS;
     while (!runners.every((hasGone) => hasGone()) && Date.now() < deadline) await sleep(50);

@@ -1,4 +1,11 @@
-import { copyFileSync, existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { gateLayout } from '../core/gate/layout.ts';
@@ -40,7 +47,8 @@ type Values = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'
 /** Absent where nothing may be asked. */
 type Questions = typeof import('./setup/questions.ts') | undefined;
 
-const holds = (path: string, text: string) => orUndefined(() => readFileSync(path, 'utf8')) === text;
+const holds = (path: string, text: string) =>
+  orUndefined(() => readFileSync(path, 'utf8')) === text;
 const readWords = (text: string) => readList(text.replace(/\s+/g, ','));
 
 async function fillValues(
@@ -50,11 +58,16 @@ async function fillValues(
 ): Promise<Map<string, string[]>> {
   const offered = offeredValues(presets);
   const filled = new Map(
-    given.map((setting) => [setting.split('=', 1)[0] ?? '', readWords(setting.replace(/^[^=]*=?/, ''))]),
+    given.map((setting) => [
+      setting.split('=', 1)[0] ?? '',
+      readWords(setting.replace(/^[^=]*=?/, '')),
+    ]),
   );
   for (const [name, choices] of filled) {
-    if (!offered.has(name)) throw new Error(`the chosen presets have no value ${mention(name)} to fill in.`);
-    if (choices.length === 0) throw new Error(`name at least one ${name}, with commas between them.`);
+    if (!offered.has(name))
+      throw new Error(`the chosen presets have no value ${mention(name)} to fill in.`);
+    if (choices.length === 0)
+      throw new Error(`name at least one ${name}, with commas between them.`);
   }
   const named = readWords(preset?.join() ?? '').filter((name) => name !== 'all');
   for (const [name, meaning] of offered) {
@@ -71,24 +84,31 @@ async function choosePolicy(values: Values, questions: Questions): Promise<strin
   const isLinux = process.platform === 'linux';
   const guide = values.preset ? undefined : questions;
   const presets = presetsNamed(
-    guide ? await guide.askPresets() : readWords(values.preset?.join() ?? (isLinux ? 'diagnostics' : 'all')),
+    guide
+      ? await guide.askPresets()
+      : readWords(values.preset?.join() ?? (isLinux ? 'diagnostics' : 'all')),
   );
   const filled = await fillValues(presets, values, questions);
   const asksUnmatched =
     values['ask-unmatched'] ??
-    (guide ? await guide.askAboutUnmatched() : presets.length === 0 || (!isLinux && !values.preset));
+    (guide
+      ? await guide.askAboutUnmatched()
+      : presets.length === 0 || (!isLinux && !values.preset));
   return policyFileText(presets, filled, asksUnmatched);
 }
 
 const wantsOwnPolicy = (values: Values) =>
-  [values.preset, values.set, values['ask-unmatched'], values.output].some((value) => value !== undefined);
+  [values.preset, values.set, values['ask-unmatched'], values.output].some(
+    (value) => value !== undefined,
+  );
 
 /** Run again with nothing to say about the policy, `init` keeps it. */
 async function shouldWrite(path: string, values: Values, questions: Questions): Promise<boolean> {
   if (values.force) return true;
   if (!wantsOwnPolicy(values)) return !existsSync(path) && !hasOwnGate();
   if (!questions && holds(path, await choosePolicy(values, questions))) return true;
-  if (!existsSync(path) || (await questions?.askYesOrNo(`${path} exists. Replace it?`, false))) return true;
+  if (!existsSync(path) || (await questions?.askYesOrNo(`${path} exists. Replace it?`, false)))
+    return true;
   throw new Error(`${path} exists, and was left as it is. Pass --force or --output FILE.`);
 }
 
@@ -108,8 +128,16 @@ function writePolicy(path: string, text: string): void {
 
 /** Resolves to whether it was installed. */
 async function installGate(path: string, { yes }: Values, isAgreed: boolean): Promise<boolean> {
-  const agreed = isAgreed ? ['--yes', '--policy-sha256', sha256(ownPolicyFile(path).read())] : yes ? ['--yes'] : [];
-  return (await install.run(['--policy', path, ...agreed]).catch((error) => printError(messageOf(error)))) === 0;
+  const agreed = isAgreed
+    ? ['--yes', '--policy-sha256', sha256(ownPolicyFile(path).read())]
+    : yes
+      ? ['--yes']
+      : [];
+  return (
+    (await install
+      .run(['--policy', path, ...agreed])
+      .catch((error) => printError(messageOf(error)))) === 0
+  );
 }
 
 export const command: Subcommand = {
@@ -130,9 +158,13 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
   failureCode: 1,
   async run(args) {
     const { values } = parseArgs({ args, options: OPTIONS });
-    const questions = isOnTerminal() && !values.yes ? await import('./setup/questions.ts') : undefined;
-    const named = values.client && [...new Set(readWords(values.client.join()).map(readChoice(CLIENT_NAMES)))];
-    if (named?.length === 0) throw new Error(`name a client after --client: ${CLIENT_NAMES.join(', ')}.`);
+    const questions =
+      isOnTerminal() && !values.yes ? await import('./setup/questions.ts') : undefined;
+    const named = values.client && [
+      ...new Set(readWords(values.client.join()).map(readChoice(CLIENT_NAMES))),
+    ];
+    if (named?.length === 0)
+      throw new Error(`name a client after --client: ${CLIENT_NAMES.join(', ')}.`);
     const path = resolve(values.output ?? defaultPlace('policy.toml'));
     if (values.output === undefined && isAnotherUsers(dirname(path)))
       throw new Error(
@@ -141,7 +173,9 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
     const installed = installedClients();
     if (values.configure && !named && !questions && installed.length === 0)
       throw new Error('no client was found to configure. Name one with --client NAME.');
-    const text = (await shouldWrite(path, values, questions)) ? await choosePolicy(values, questions) : undefined;
+    const text = (await shouldWrite(path, values, questions))
+      ? await choosePolicy(values, questions)
+      : undefined;
     const clients =
       named ??
       (await questions?.askClients(installed)) ??
@@ -149,7 +183,11 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
     const hadGate = hasOwnGate();
     const keepsGate = hadGate && text === undefined;
     const canHaveGate = process.platform !== 'win32' && !isRoot && !keepsGate;
-    const isAgreed = values.gate === undefined && canHaveGate && !hadGate && (await questions?.askAboutGate()) === true;
+    const isAgreed =
+      values.gate === undefined &&
+      canHaveGate &&
+      !hadGate &&
+      (await questions?.askAboutGate()) === true;
 
     if (text !== undefined && !holds(path, text)) writePolicy(path, text);
     else
@@ -157,7 +195,8 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
         `The policy in ${keepsGate ? gateLayout(ownName()).policy : path} is kept. \`sudo39 policy edit\` changes it.`,
       );
     const gotGate =
-      (isAgreed || (values.gate === true && existsSync(path))) && (await installGate(path, values, isAgreed));
+      (isAgreed || (values.gate === true && existsSync(path))) &&
+      (await installGate(path, values, isAgreed));
     const hasGate = gotGate || keepsGate;
     if (canHaveGate && !hasGate)
       print(
@@ -174,11 +213,21 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
       ...(hasGate ? {} : { SUDO39_POLICY_FILE: path }),
     };
     const works = await proveSetUp(env, questions !== undefined || gotGate);
-    const setUp = { env, hasGate: hasGate || hadGate, isPolicyChosen: wantsOwnPolicy(values) || values.force === true };
+    const setUp = {
+      env,
+      hasGate: hasGate || hadGate,
+      isPolicyChosen: wantsOwnPolicy(values) || values.force === true,
+    };
     let areConfigured = true;
     for (const client of clients) {
-      const ask = questions && (() => questions.askYesOrNo(`Configure ${client} like this? A backup is kept.`, true));
-      const mayWrite = values.configure ? async () => true : installed.includes(client) ? ask : undefined;
+      const ask =
+        questions &&
+        (() => questions.askYesOrNo(`Configure ${client} like this? A backup is kept.`, true));
+      const mayWrite = values.configure
+        ? async () => true
+        : installed.includes(client)
+          ? ask
+          : undefined;
       if (!(await setUpClient(client, { ...setUp, mayWrite }))) areConfigured = false;
     }
     printNextSteps(clients, setUp.hasGate);

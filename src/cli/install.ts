@@ -47,7 +47,8 @@ function showChanges(user: string, rules: RuleSet): void {
       rules,
     ),
   );
-  if (text !== rules.text) print(`The installed file will be kept as ${previousOf(installed.path)}.`);
+  if (text !== rules.text)
+    print(`The installed file will be kept as ${previousOf(installed.path)}.`);
 }
 
 function showPlan({ account, sudoersText: dropIn }: Installation, rules: RuleSet): void {
@@ -91,7 +92,8 @@ If it is installed just so already, it says "Nothing changed" and touches nothin
     const account = uid ? findAccount(uid) : undefined;
     if (!account) throw new Error(`there is no unprivileged user ${mention(named)}.`);
     const user = account.name;
-    if (values.policy === undefined) throw new Error('name the policy with --policy FILE. `sudo39 init` writes one.');
+    if (values.policy === undefined)
+      throw new Error('name the policy with --policy FILE. `sudo39 init` writes one.');
     const path = resolve(values.policy);
     // Under sudo, the file may be the administrator's own.
     const author = (isRoot && findAccount(process.env.SUDO_USER ?? user)) || undefined;
@@ -123,20 +125,40 @@ If it is installed just so already, it says "Nothing changed" and touches nothin
     }
     const [hash, expectedHash] = [sha256(rules.text), values['policy-sha256']];
     if (expectedHash === undefined) showPlan(installation, rules);
-    else if (expectedHash !== hash) throw new Error(`${path} has changed since it was shown. Nothing was installed.`);
+    else if (expectedHash !== hash)
+      throw new Error(`${path} has changed since it was shown. Nothing was installed.`);
     const hasSeenOwnRoutes = expectedHash !== undefined && process.env.SUDO_USER === user;
-    if (!hasSeenOwnRoutes) print(...(await otherRoutes(user)).map((route) => `warning: ${routeWarning(user, route)}`));
+    if (!hasSeenOwnRoutes)
+      print(...(await otherRoutes(user)).map((route) => `warning: ${routeWarning(user, route)}`));
     if (!isRoot && user !== gateUser(undefined))
-      print(`Only root can see the sudoers rights of ${user}. Run this under sudo to be warned of them first.`);
+      print(
+        `Only root can see the sudoers rights of ${user}. Run this under sudo to be warned of them first.`,
+      );
     if (selfApproves) print(`warning: with --self-approve, ${selfApprovalWarning(user)}`);
-    else if (!isRoot) print(`The approver's line in sudoers is written only if ${user} may run everything as root.`);
+    else if (!isRoot)
+      print(
+        `The approver's line in sudoers is written only if ${user} may run everything as root.`,
+      );
     else if (!hasApproverLine)
       print(`${user} gets no right to approve their own requests. --self-approve would give it.`);
     if (values['dry-run']) return 0;
     if (!(await mayProceed(values.yes))) return 1;
     if (!isRoot) {
-      const flags = [...(asksPassword ? ['--ask-password'] : []), ...(selfApproves ? ['--self-approve'] : [])];
-      return againAsRoot(['install', '--user', user, '--policy', path, '--policy-sha256', hash, '--yes', ...flags]);
+      const flags = [
+        ...(asksPassword ? ['--ask-password'] : []),
+        ...(selfApproves ? ['--self-approve'] : []),
+      ];
+      return againAsRoot([
+        'install',
+        '--user',
+        user,
+        '--policy',
+        path,
+        '--policy-sha256',
+        hash,
+        '--yes',
+        ...flags,
+      ]);
     }
     await install(installation);
     print(

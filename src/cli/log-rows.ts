@@ -15,11 +15,20 @@ const withoutEvent = (...cells: unknown[]) => row([19, 11, 24], cells);
 export const RECORD_HEADING = withEvent('TIME (UTC)', 'EVENT', 'ID', 'OUTCOME', 'WHAT');
 export const REQUEST_HEADING = withoutEvent('TIME (UTC)', 'ID', 'OUTCOME', 'WHAT');
 
-const timeOf = ({ time }: StoredRecord) => new Date(String(time)).toJSON()?.slice(0, 19).replace('T', ' ');
+const timeOf = ({ time }: StoredRecord) =>
+  new Date(String(time)).toJSON()?.slice(0, 19).replace('T', ' ');
 const idOf = ({ run_id, approval_id }: StoredRecord) => run_id ?? approval_id;
 const present = (parts: unknown[]) => parts.filter((part) => part !== undefined);
 
-function outcomeOf({ edit, edit_status, code, status, answer, approval_scope, exit_code }: StoredRecord): unknown[] {
+function outcomeOf({
+  edit,
+  edit_status,
+  code,
+  status,
+  answer,
+  approval_scope,
+  exit_code,
+}: StoredRecord): unknown[] {
   const answered = answer && `${answer}${SCOPES[`${approval_scope}`] ?? ''}`;
   return present([edit_status ?? code ?? status ?? answered, edit ? undefined : exit_code]);
 }
@@ -31,10 +40,24 @@ function approverOf({ approved_by, answered_by }: StoredRecord): unknown[] {
   ]);
 }
 
-function subjectOf({ event, program, args, user, action, tool, value, agent_reason }: StoredRecord): string {
+function subjectOf({
+  event,
+  program,
+  args,
+  user,
+  action,
+  tool,
+  value,
+  agent_reason,
+}: StoredRecord): string {
   const words = program === undefined ? [action ?? tool, value] : [program, args ?? []].flat();
-  const reason = event !== 'finish' && agent_reason && `(the agent says: ${quote(String(agent_reason))})`;
-  return [commandLine(present(words).map(String)), user && user !== 'root' && `(as ${user})`, reason]
+  const reason =
+    event !== 'finish' && agent_reason && `(the agent says: ${quote(String(agent_reason))})`;
+  return [
+    commandLine(present(words).map(String)),
+    user && user !== 'root' && `(as ${user})`,
+    reason,
+  ]
     .filter(Boolean)
     .join(' ');
 }
@@ -52,10 +75,15 @@ const startIn = (story: Story) => story.find(({ event }) => event === 'start');
 export function requestRow(story: Story): string {
   const [start, last] = [startIn(story), story.at(-1) as StoredRecord];
   const named = start ?? story.find(({ program }) => program !== undefined) ?? last;
-  const [ended, person] = [outcomeOf(last), story.findLast(({ answered_by }) => answered_by)?.answered_by];
+  const [ended, person] = [
+    outcomeOf(last),
+    story.findLast(({ answered_by }) => answered_by)?.answered_by,
+  ];
   const outcome = [
     ...(ended.length > 0 ? ended : [last === start ? 'started' : last.event]),
-    ...(start && person ? [`approved by ${person}`] : approverOf({ ...named, answered_by: person })),
+    ...(start && person
+      ? [`approved by ${person}`]
+      : approverOf({ ...named, answered_by: person })),
   ];
   return withoutEvent(timeOf(named), idOf(named), outcome.join(' '), subjectOf(named));
 }
@@ -69,7 +97,9 @@ export class Stories {
     const subject = JSON.stringify([program, args]);
     // Without the gate, a no and the refusal that follows it share no id.
     const refusal = (answer === 'no' || code === 'refused') && subject;
-    const keys = [run_id && `${run_id}${subject}`, approval_id, refusal].filter((key) => typeof key === 'string');
+    const keys = [run_id && `${run_id}${subject}`, approval_id, refusal].filter(
+      (key) => typeof key === 'string',
+    );
     const earlier = keys
       .map((key) => this.#open.get(key))
       .find((story) => story && !hasEnded(story) && (!startIn(story) || ENDS.includes(`${event}`)));

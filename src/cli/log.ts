@@ -10,7 +10,14 @@ import { resultSchema } from '../server/jobs/result-schema.ts';
 import { readChoice } from '../server/settings/readers.ts';
 import { readSettings } from '../server/settings/settings.ts';
 import { AuditReader, type StoredRecord } from './audit-reader.ts';
-import { hasEnded, RECORD_HEADING, REQUEST_HEADING, recordRow, requestRow, Stories } from './log-rows.ts';
+import {
+  hasEnded,
+  RECORD_HEADING,
+  REQUEST_HEADING,
+  recordRow,
+  requestRow,
+  Stories,
+} from './log-rows.ts';
 import { defaultPlace } from './setup/places.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 
@@ -30,23 +37,35 @@ const OPTIONS = {
 type Values = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
 
 const EVENTS = ['start', 'finish', 'deny', 'error', 'approval', 'policy_update'];
-const STATUSES = [...resultSchema.shape.status.options.filter((status) => status !== 'running'), 'failed'];
+const STATUSES = [
+  ...resultSchema.shape.status.options.filter((status) => status !== 'running'),
+  'failed',
+];
 const UNIT_SECS = { s: 1, m: 60, h: 3600, d: 86_400 };
 const FOLLOW_POLL_MS = 250;
 
 /** The files being written to, and those that rotation has set aside. */
-function sources(given: string | undefined, { gate, user }: Values): { live: string[]; older: string[] } {
+function sources(
+  given: string | undefined,
+  { gate, user }: Values,
+): { live: string[]; older: string[] } {
   const { logs, current } = gateLayout(user ?? ownName());
   const named = given ?? (gate || user ? undefined : readSettings(process.env).auditFile);
   if (named === undefined && (gate || user || existsSync(current))) {
-    if (!orUndefined(() => readdirSync(logs))) throw new Error(`${logs} is missing, or only root may read it.`);
+    if (!orUndefined(() => readdirSync(logs)))
+      throw new Error(`${logs} is missing, or only root may read it.`);
     const live = Object.values(LOG_FILES).map((name) => `${logs}/${name}`);
-    const ages = Array.from({ length: LOG_GENERATIONS - 1 }, (_, index) => LOG_GENERATIONS - 1 - index);
+    const ages = Array.from(
+      { length: LOG_GENERATIONS - 1 },
+      (_, index) => LOG_GENERATIONS - 1 - index,
+    );
     return { live, older: ages.flatMap((age) => live.map((path) => `${path}.${age}`)) };
   }
   const file = named ?? defaultPlace('audit.jsonl');
   if (!existsSync(file))
-    throw new Error(`there is no audit file at ${file}. Name one, or set SUDO39_AUDIT_FILE as the client does.`);
+    throw new Error(
+      `there is no audit file at ${file}. Name one, or set SUDO39_AUDIT_FILE as the client does.`,
+    );
   return { live: [file], older: [] };
 }
 
@@ -58,11 +77,19 @@ function readSince(text: string): number {
       ? Date.parse(text)
       : Number.NaN;
   if (Number.isNaN(time))
-    throw new Error(`--since ${mention(text)} is neither an age such as 2h nor a date such as 2030-01-31.`);
+    throw new Error(
+      `--since ${mention(text)} is neither an age such as 2h nor a date such as 2030-01-31.`,
+    );
   return time;
 }
 
-function filterFrom({ event, status, program, run, since }: Values): (record: StoredRecord) => boolean {
+function filterFrom({
+  event,
+  status,
+  program,
+  run,
+  since,
+}: Values): (record: StoredRecord) => boolean {
   const exact = Object.entries({
     event: event && readChoice(EVENTS)(event),
     status: status && readChoice(STATUSES)(status),
@@ -71,7 +98,8 @@ function filterFrom({ event, status, program, run, since }: Values): (record: St
   const earliest = since === undefined ? undefined : readSince(since);
   return (record) =>
     exact.every(([key, value]) => record[key] === value) &&
-    (program === undefined || paths.programName(String(record.program)) === paths.programName(program)) &&
+    (program === undefined ||
+      paths.programName(String(record.program)) === paths.programName(program)) &&
     (earliest === undefined || Date.parse(String(record.time)) >= earliest);
 }
 
@@ -95,7 +123,8 @@ On a terminal each request takes one line, which --follow shows once it has ende
   async run(args) {
     const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
     const { follow = false, json } = values;
-    if (positionals.length > 1) throw new Error('name one file at most. A filter is an option, as in --event deny.');
+    if (positionals.length > 1)
+      throw new Error('name one file at most. A filter is an option, as in --event deny.');
     if (!/^\d+$/.test(values.last ?? '0')) throw new Error('--last takes a whole number.');
     const isWanted = filterFrom(values);
     const { live, older } = sources(positionals[0], values);
@@ -106,12 +135,15 @@ On a terminal each request takes one line, which --follow shows once it has ende
     function show(from: AuditReader[], last: number, isFollowing = false): void {
       const records: StoredRecord[] = [];
       for (const reader of from)
-        for (const record of reader.read(follow)) if (stories || isWanted(record)) records.push(record);
+        for (const record of reader.read(follow))
+          if (stories || isWanted(record)) records.push(record);
       records.sort((one, other) => Date.parse(String(one.time)) - Date.parse(String(other.time)));
       const latest = <Item>(items: Item[]) => items.slice(Math.max(0, items.length - last));
       if (stories) {
         const told = [...new Set(records.map((record) => stories.add(record)))];
-        const wanted = told.filter((story) => story.some(isWanted) && (!isFollowing || hasEnded(story)));
+        const wanted = told.filter(
+          (story) => story.some(isWanted) && (!isFollowing || hasEnded(story)),
+        );
         for (const story of latest(wanted)) print(requestRow(story));
       } else
         for (const record of latest(records))
@@ -121,7 +153,10 @@ On a terminal each request takes one line, which --follow shows once it has ende
     if (!json) print(stories ? REQUEST_HEADING : RECORD_HEADING);
     show(readers, Number(values.last ?? Infinity));
     const torn = readers.reduce((sum, reader) => sum + reader.torn, 0);
-    if (torn > 0) printError(`${torn} ${torn === 1 ? 'line was' : 'lines were'} torn or not a record, and left out.`);
+    if (torn > 0)
+      printError(
+        `${torn} ${torn === 1 ? 'line was' : 'lines were'} torn or not a record, and left out.`,
+      );
     while (follow && process.stdout.writable) {
       await sleep(FOLLOW_POLL_MS);
       show(readers.slice(older.length), Infinity, true);

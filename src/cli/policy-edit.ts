@@ -27,7 +27,8 @@ async function openEditor(draft: string): Promise<void> {
     stdio: 'inherit',
     reject: false,
   });
-  if (exitCode !== 0) throw new Error(`the editor ${mention(editor)} ended with status ${exitCode}.`);
+  if (exitCode !== 0)
+    throw new Error(`the editor ${mention(editor)} ended with status ${exitCode}.`);
 }
 
 /** As visudo does: edits until the text is sound or the person gives up. */
@@ -39,16 +40,21 @@ async function editUntilSound(file: InForce, draft: string): Promise<RuleSet> {
     } catch (error) {
       if (!isOnTerminal()) throw error;
       printError(messageOf(error));
-      if (!/^(y(es)?)?$/i.test((await askLine('Edit it again? [Y/n] ')) ?? 'n')) throw new Error('it has a fault.');
+      if (!/^(y(es)?)?$/i.test((await askLine('Edit it again? [Y/n] ')) ?? 'n'))
+        throw new Error('it has a fault.');
     }
   }
 }
 
 export async function editPolicy(file: InForce, isConfirmed: boolean | undefined): Promise<number> {
   if (isRoot && process.env.SUDO_USER)
-    throw new Error('run this without sudo, so that the editor is not root. It calls sudo itself when it must.');
+    throw new Error(
+      'run this without sudo, so that the editor is not root. It calls sudo itself when it must.',
+    );
   if (!isOnTerminal() && !isConfirmed)
-    throw new Error('there is no terminal for an editor. With an EDITOR that needs none, pass --yes.');
+    throw new Error(
+      'there is no terminal for an editor. With an EDITOR that needs none, pass --yes.',
+    );
   requireChangeable(file);
   const before = file.read();
   const draft = join(mkdtempSync(join(tmpdir(), 'sudo39-policy-')), 'policy.toml');

@@ -64,7 +64,8 @@ export function policyInForce(values: { policy?: string; for?: string }): InForc
   if (existsSync(gateLayout(gateUser).gate)) return { ...gatePolicyFile(gateUser), gateUser };
   if (values.for !== undefined) throw new Error(`${mention(gateUser)} has no gate.`);
   const path = readSettings(process.env).policyFile ?? defaultPlace('policy.toml');
-  if (!existsSync(path)) throw new Error(`there is no gate, and no policy at ${path}. \`sudo39 init\` writes one.`);
+  if (!existsSync(path))
+    throw new Error(`there is no gate, and no policy at ${path}. \`sudo39 init\` writes one.`);
   return ownPolicyFile(path);
 }
 
@@ -78,17 +79,28 @@ export function changeOwnPolicy(file: PolicyFile, change: (text: string) => stri
 /** Throws for a gate that cannot have its policy changed this way. */
 export function requireChangeable({ gateUser, path }: InForce): void {
   if (gateUser === undefined || existsSync(gateLayout(gateUser).setPolicy)) return;
-  throw new Error(`this gate is too old for that. Install it again first: ${ownCommand()} install --policy ${path}`);
+  throw new Error(
+    `this gate is too old for that. Install it again first: ${ownCommand()} install --policy ${path}`,
+  );
 }
 
 /** Root's side is the gate's own code, which checks the text again. */
 async function setGatePolicy(user: string, before: string, after: string): Promise<void> {
   const words = [gateLayout(user).setPolicy, sha256(before)];
-  const [file = '', ...args] = isRoot ? words : [systemTool('sudo') ?? 'sudo', '-k', '-u', 'root', '--', ...words];
-  const { exitCode } = await execa(file, args, { input: after, stdout: 'inherit', stderr: 'inherit', reject: false });
+  const [file = '', ...args] = isRoot
+    ? words
+    : [systemTool('sudo') ?? 'sudo', '-k', '-u', 'root', '--', ...words];
+  const { exitCode } = await execa(file, args, {
+    input: after,
+    stdout: 'inherit',
+    stderr: 'inherit',
+    reject: false,
+  });
   if (exitCode === 0) return;
   const advice =
-    exitCode === 1 ? ` If sudo refused you, an administrator can run this with --for ${quoteIfNeeded(user)}.` : '';
+    exitCode === 1
+      ? ` If sudo refused you, an administrator can run this with --for ${quoteIfNeeded(user)}.`
+      : '';
   throw new Error(`the policy is as it was.${advice}`);
 }
 
@@ -111,10 +123,13 @@ export async function proposeChange(
   if (file.gateUser !== undefined) await setGatePolicy(file.gateUser, before, after.text);
   else {
     changeOwnPolicy(file, (text) => {
-      if (text !== before) throw new Error('the policy has changed since it was shown. Nothing was done.');
+      if (text !== before)
+        throw new Error('the policy has changed since it was shown. Nothing was done.');
       return after.text;
     });
   }
-  print(`Running servers use it from their next call. The previous file is ${previousOf(file.path)}.`);
+  print(
+    `Running servers use it from their next call. The previous file is ${previousOf(file.path)}.`,
+  );
   return true;
 }

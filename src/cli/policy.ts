@@ -22,7 +22,11 @@ checks it, shows what would change, and puts it in place.
 ${POLICY_HELP}`,
   failureCode: 1,
   async run(args) {
-    const { values, positionals } = parseArgs({ args, options: POLICY_OPTIONS, allowPositionals: true });
+    const { values, positionals } = parseArgs({
+      args,
+      options: POLICY_OPTIONS,
+      allowPositionals: true,
+    });
     const [word] = positionals;
     const file = policyInForce(values);
     if (word === 'edit') return editPolicy(file, values.yes);
@@ -32,7 +36,9 @@ ${POLICY_HELP}`,
       return 0;
     }
     const isOwnGate = file.gateUser === ownName();
-    const note = isOwnGate ? editedSourceNote(new GateClient(readSettings(process.env), new PromptGuard())) : undefined;
+    const note = isOwnGate
+      ? editedSourceNote(new GateClient(readSettings(process.env), new PromptGuard()))
+      : undefined;
     print(
       file.gateUser === undefined
         ? `The policy in force is ${file.path}, for servers whose SUDO39_POLICY_FILE names it.`

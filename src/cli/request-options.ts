@@ -23,13 +23,21 @@ export const REQUEST_HELP = `  --mode MODE      ${MODES.join(', ')}
 
 Options end at COMMAND, as with sudo: all that follows it is the command's own.`;
 
-type RequestValues = Partial<Record<Exclude<keyof typeof REQUEST_OPTIONS, 'stdin'>, string>> & { stdin?: boolean };
+type RequestValues = Partial<Record<Exclude<keyof typeof REQUEST_OPTIONS, 'stdin'>, string>> & {
+  stdin?: boolean;
+};
 
 /** Our options, and the command's words. Whatever follows the program is the command's, even where we know the option. */
-export function splitAtCommand<Options extends ParseArgsConfig['options']>(args: string[], options: Options) {
+export function splitAtCommand<Options extends ParseArgsConfig['options']>(
+  args: string[],
+  options: Options,
+) {
   const { tokens } = parseArgs({ args, options, strict: false, tokens: true } as ParseArgsConfig);
   const start = tokens?.find(({ kind }) => kind === 'positional')?.index ?? args.length;
-  return { values: parseArgs({ args: args.slice(0, start), options }).values, words: args.slice(start) };
+  return {
+    values: parseArgs({ args: args.slice(0, start), options }).values,
+    words: args.slice(start),
+  };
 }
 
 /** Stops just past the limit, which the verdict then names. */
@@ -44,7 +52,10 @@ async function readStdin(): Promise<Buffer | undefined> {
   return length > 0 ? Buffer.concat(chunks) : undefined;
 }
 
-export async function requestFrom(values: RequestValues, [command, ...args]: string[]): Promise<Request> {
+export async function requestFrom(
+  values: RequestValues,
+  [command, ...args]: string[],
+): Promise<Request> {
   if (command === undefined) throw new Error('name a command after --, as in: sudo39 run -- id');
   return {
     mode: readChoice(MODES)(values.mode ?? 'auto'),

@@ -28,7 +28,10 @@ ${REQUEST_HELP}`,
     const settings = settingsWith();
     printError(...settings.warnings);
     async function runIn(session: Session, signal: AbortSignal): Promise<number> {
-      const { result, exitCode } = await follow(await submit(session, request, { signal, deadline: Infinity }), signal);
+      const { result, exitCode } = await follow(
+        await submit(session, request, { signal, deadline: Infinity }),
+        signal,
+      );
       if (result.status === 'running') process.exit(exitCode);
       const status = result.status === 'exited' ? undefined : result.status;
       printError(...fieldLines({ status, note: result.note }), ...problemLines(result.error));

@@ -16,7 +16,9 @@ export function hasColour(): boolean {
 
 export function print(...lines: string[]): void {
   process.stdout.write(
-    lines.map((line) => `${hasColour() ? line.split('\n').map(coloured).join('\n') : line}\n`).join(''),
+    lines
+      .map((line) => `${hasColour() ? line.split('\n').map(coloured).join('\n') : line}\n`)
+      .join(''),
   );
 }
 

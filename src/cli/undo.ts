@@ -19,9 +19,13 @@ sudo39 changes lists the ids. Exits 1 unless it was undone.
       options: { since: { type: 'boolean' } },
       allowPositionals: true,
     });
-    if (positionals.length !== 1) throw new Error('name one change by its id, which sudo39 changes lists.');
+    if (positionals.length !== 1)
+      throw new Error('name one change by its id, which sudo39 changes lists.');
     refuseInSandbox();
-    const request = { args: [...(values.since ? ['--since'] : []), ...positionals], client: 'sudo39-undo' };
+    const request = {
+      args: [...(values.since ? ['--since'] : []), ...positionals],
+      client: 'sudo39-undo',
+    };
     const {
       status,
       undone = [],
@@ -35,11 +39,18 @@ sudo39 changes lists the ids. Exits 1 unless it was undone.
       true,
     );
     if (undone.length > 0)
-      print(`Undone: ${undone.join(', ')}`, `This ${changed}.`, ...left.map((what) => `Not undone: ${what}`));
+      print(
+        `Undone: ${undone.join(', ')}`,
+        `This ${changed}.`,
+        ...left.map((what) => `Not undone: ${what}`),
+      );
     printError(
       ...(note ? [note] : []),
       ...problemLines(
-        error && { ...error, hint: error.hint.replace('sudo39_undo with no arguments', 'sudo39 changes') },
+        error && {
+          ...error,
+          hint: error.hint.replace('sudo39_undo with no arguments', 'sudo39 changes'),
+        },
       ),
     );
     return status === 'undone' ? 0 : 1;

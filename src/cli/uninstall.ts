@@ -14,7 +14,10 @@ async function hasNothingToRemove(user: string): Promise<boolean> {
   const traces = installedPaths(user).map((path) => tracePath(path, currentCaller()));
   if (traces.some(({ end }) => end.is === 'there')) return false;
   // Where sudoers.d is closed to this user, sudo's own listing shows a drop-in that was left behind.
-  return traces.every(({ end }) => end.is !== 'hidden') || !namesGate(await sudoListing(user), gateLayout(user));
+  return (
+    traces.every(({ end }) => end.is !== 'hidden') ||
+    !namesGate(await sudoListing(user), gateLayout(user))
+  );
 }
 
 export const command: Subcommand = {
@@ -26,7 +29,8 @@ Removes a user's gate, by default yours, and stops the commands that it is runni
     const { values } = parseArgs({ args, options: GATE_OPTIONS });
     const user = gateUser(values.user);
     // The account may be gone already, so a sound name is enough.
-    if (!USER_NAME.test(user) && !findAccount(user)) throw new Error(`${mention(user)} is not an account's name.`);
+    if (!USER_NAME.test(user) && !findAccount(user))
+      throw new Error(`${mention(user)} is not an account's name.`);
     const { policy, logs } = gateLayout(user);
     if (await hasNothingToRemove(user)) {
       print(`${user} has no gate, so there is nothing to remove.`);
@@ -41,6 +45,8 @@ Removes a user's gate, by default yours, and stops the commands that it is runni
     print(`${user} has no gate now. ${policy} and ${logs}/ were left as they were.`);
     const stayed = await dismissGates(gateLayout(user));
     if (stayed.length === 0) return 0;
-    throw new Error(`the gate starts nothing more, but has not left yet. Its process ids: ${stayed.join(', ')}.`);
+    throw new Error(
+      `the gate starts nothing more, but has not left yet. Its process ids: ${stayed.join(', ')}.`,
+    );
   },
 };

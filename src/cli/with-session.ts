@@ -16,7 +16,10 @@ export const hasOwnGate = () => existsSync(gateLayout(ownName()).gate);
 
 /** A terminal seldom has the client's variables. With none of them and no gate, the policy is the one that `init` wrote. */
 export function settingsWith(policy?: string): Settings {
-  const named = policy === undefined ? {} : { SUDO39_POLICY_FILE: policy.startsWith('~') ? policy : resolve(policy) };
+  const named =
+    policy === undefined
+      ? {}
+      : { SUDO39_POLICY_FILE: policy.startsWith('~') ? policy : resolve(policy) };
   const settings = readSettings({ ...process.env, ...named });
   const policyFile = defaultPlace('policy.toml');
   const isUsual = gateStandsAlone(settings) && !hasOwnGate() && existsSync(policyFile);

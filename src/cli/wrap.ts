@@ -11,19 +11,31 @@ import { print, printError, type Subcommand } from './subcommand.ts';
 import { hasOwnGate } from './with-session.ts';
 import { placeSudo } from './wrap/sudo-script.ts';
 import { keepGateWarm } from './wrap/warm-gate.ts';
-import { DIRECTORY_VARIABLE, SIGNALS, SOCKET_VARIABLE, UMASK_VARIABLE } from './wrap/warm-messages.ts';
+import {
+  DIRECTORY_VARIABLE,
+  SIGNALS,
+  SOCKET_VARIABLE,
+  UMASK_VARIABLE,
+} from './wrap/warm-messages.ts';
 import { newWrapDirectory } from './wrap/wrap-directory.ts';
 
 const NOT_FOUND = 127;
 
-async function runWith(directory: string, [program = '', ...args]: string[], own: NodeJS.ProcessEnv): Promise<number> {
-  const others = (process.env.PATH ?? '/usr/bin:/bin').split(delimiter).filter((entry) => entry !== directory);
+async function runWith(
+  directory: string,
+  [program = '', ...args]: string[],
+  own: NodeJS.ProcessEnv,
+): Promise<number> {
+  const others = (process.env.PATH ?? '/usr/bin:/bin')
+    .split(delimiter)
+    .filter((entry) => entry !== directory);
   const child = spawn(program, args, {
     stdio: 'inherit',
     env: { ...process.env, PATH: [directory, ...others].join(delimiter), ...own },
   });
   // A terminal sends its own signals to the child too, which decides what they mean.
-  for (const signal of ['SIGINT', 'SIGQUIT'] as const) process.on(signal, () => isatty(0) || child.kill(signal));
+  for (const signal of ['SIGINT', 'SIGQUIT'] as const)
+    process.on(signal, () => isatty(0) || child.kill(signal));
   for (const signal of ['SIGTERM', 'SIGHUP'] as const) process.on(signal, () => child.kill(signal));
   try {
     const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
@@ -47,7 +59,10 @@ async function runWrapped(words: string[]): Promise<number> {
   const ownDirectory = orUndefined(() => newWrapDirectory(dirname(directory)));
   // Only /proc can show that a caller is in no sandbox. If there is no place for the socket, each call serves itself.
   const canServe = process.platform === 'linux' && hasOwnGate() && !sandboxEvidence();
-  const warm = canServe && ownDirectory ? await warmIn(ownDirectory, stop.signal).catch(() => undefined) : undefined;
+  const warm =
+    canServe && ownDirectory
+      ? await warmIn(ownDirectory, stop.signal).catch(() => undefined)
+      : undefined;
   const exitCode = await runWith(directory, words, {
     [SOCKET_VARIABLE]: warm?.path,
     [DIRECTORY_VARIABLE]: ownDirectory,
@@ -69,7 +84,8 @@ That sudo adds no rights. It is a convenience, and no boundary: the real one is 
   failureCode: 2,
   async run(args) {
     const { values, words } = splitAtCommand(args, { 'print-path': { type: 'boolean' } } as const);
-    if (process.platform === 'win32') throw new Error('wrap is for Linux and macOS. On Windows, use sudo39 run.');
+    if (process.platform === 'win32')
+      throw new Error('wrap is for Linux and macOS. On Windows, use sudo39 run.');
     if (values['print-path'] ? words.length > 0 : words.length === 0)
       throw new Error('name a command, as in `sudo39 wrap -- claude`, or pass --print-path alone.');
     if (words.length > 0) return runWrapped(words);

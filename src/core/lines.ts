@@ -14,8 +14,12 @@ export function readableLine(line: string): string {
 }
 
 /** `name: value` lines, without those that have nothing to say. */
-export function fieldLines(fields: Record<string, string | number | boolean | undefined>): string[] {
-  return Object.entries(fields).flatMap(([name, value]) => (value === undefined ? [] : `${name}: ${value}`));
+export function fieldLines(
+  fields: Record<string, string | number | boolean | undefined>,
+): string[] {
+  return Object.entries(fields).flatMap(([name, value]) =>
+    value === undefined ? [] : `${name}: ${value}`,
+  );
 }
 
 /** A launcher's own words, on one harmless line. */

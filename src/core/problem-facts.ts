@@ -1,6 +1,12 @@
 /** What a value of the policy admits. */
 export interface ValueDefinition {
-  source: { one_of?: string[]; integer?: number[]; regex?: string; public_under?: string[]; means?: string };
+  source: {
+    one_of?: string[];
+    integer?: number[];
+    regex?: string;
+    public_under?: string[];
+    means?: string;
+  };
   /** Set for `path_under`. */
   directory?: string;
   /** Set for `paths` and `public_under`. */

@@ -35,7 +35,8 @@ export function typedLine(words: readonly string[]): string {
   // On Windows an apostrophe is doubled, as in PowerShell, so that a path's backslashes need not be.
   const needsEscapes = (word: string) =>
     escapeForTerminal(word) !== word || (word.includes("'") && process.platform !== 'win32');
-  const typed = (word: string) => (needsEscapes(word) ? quote(word) : `'${word.replaceAll("'", "''")}'`);
+  const typed = (word: string) =>
+    needsEscapes(word) ? quote(word) : `'${word.replaceAll("'", "''")}'`;
   return words.map((word) => (isPlain(word) ? word : typed(word))).join(' ');
 }
 

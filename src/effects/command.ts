@@ -59,6 +59,7 @@ export function askTool(
     maxBuffer: options.cutAtBytes ?? 64 * MIB,
     ...(asNobody && process.getuid?.() === 0 && NOBODY),
   });
-  if (status === null && !(options.cutAtBytes && stdout?.length)) throw new Unknown(`${name} gave no answer in time`);
+  if (status === null && !(options.cutAtBytes && stdout?.length))
+    throw new Unknown(`${name} gave no answer in time`);
   return { status, output: stdout, text: stdout.toString(), stderr: stderr.toString() };
 }

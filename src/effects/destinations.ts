@@ -20,7 +20,11 @@ function followedPart(path: string, program: string): string {
  * Binds a yes to where its directory and each named path lead, even those that the agent cannot change.
  * Root can: an earlier step, or another approved command, may copy or unpack a link of the agent's there.
  */
-export function withDestinations(seen: Snapshot, { path: program, cwd }: Plan, caller: Caller): Snapshot {
+export function withDestinations(
+  seen: Snapshot,
+  { path: program, cwd }: Plan,
+  caller: Caller,
+): Snapshot {
   const followed = (seen.safe ?? []).map((path) => followedPart(path, program));
   const places = [...new Set([cwd, ...followed])].flatMap((path): Watched[] => {
     const trace = paths.traceFile(path, caller, cwd);

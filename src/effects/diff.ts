@@ -10,7 +10,9 @@ const NO_NEWLINE = '\\ No newline at end of file';
 const linesOf = (content: Buffer) => content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? [];
 
 function signed(sign: string, lines: string[]): string[] {
-  return lines.flatMap((line) => (line.endsWith('\n') ? sign + line.slice(0, -1) : [sign + line, NO_NEWLINE]));
+  return lines.flatMap((line) =>
+    line.endsWith('\n') ? sign + line.slice(0, -1) : [sign + line, NO_NEWLINE],
+  );
 }
 
 /** A unified diff, every line of it inert. */
@@ -44,10 +46,14 @@ export function unifiedDiff(before: Buffer, after: Buffer): string[] {
   // A carriage return is worth showing unless the file had one on every line, and still has.
   const isCrlf =
     old.some((line) => line.endsWith('\r\n')) &&
-    [old, next].every((lines) => lines.every((line) => line.endsWith('\r\n') || !line.endsWith('\n')));
+    [old, next].every((lines) =>
+      lines.every((line) => line.endsWith('\r\n') || !line.endsWith('\n')),
+    );
   const shown = (line: string) =>
     line.charAt(0) +
-    readableLine(Buffer.from(isCrlf ? line.slice(1).replace(/\r$/, '') : line.slice(1), 'latin1').toString());
+    readableLine(
+      Buffer.from(isCrlf ? line.slice(1).replace(/\r$/, '') : line.slice(1), 'latin1').toString(),
+    );
   const range = (start: number, count: number) => `${start + from - Number(count === 0)},${count}`;
   return hunks.flatMap((hunk) => [
     `@@ -${range(hunk.oldStart, hunk.oldLines)} +${range(hunk.newStart, hunk.newLines)} @@`,

@@ -22,7 +22,14 @@ import { firstNames, nameOf } from './words.ts';
 // We know a few programs exactly, and say "unknown" of all else.
 
 const KNOWN = new Map(
-  Object.entries<Family[string]>({ ...DELETING, ...WRITING, ...ACCESS, ...READING, ...PACKAGES, ...SYSTEM }),
+  Object.entries<Family[string]>({
+    ...DELETING,
+    ...WRITING,
+    ...ACCESS,
+    ...READING,
+    ...PACKAGES,
+    ...SYSTEM,
+  }),
 );
 /** A program of the same name anywhere else is another program. */
 const DISTRIBUTIONS_OWN = /^(\/usr|\/run\/current-system\/sw)?\/s?bin$/;
@@ -33,7 +40,8 @@ const INERT_VARIABLE =
 /** Why even a program that we know may do something else. */
 function doubtAbout({ path, doubt, env, askedVariables }: Plan): string | undefined {
   const variables = askedVariables ?? Object.keys(env).filter((name) => !INERT_VARIABLE.test(name));
-  if (variables.length > 0) return `a variable can make a program do anything, and this sets ${firstNames(variables)}`;
+  if (variables.length > 0)
+    return `a variable can make a program do anything, and this sets ${firstNames(variables)}`;
   if ('POSIXLY_CORRECT' in hostVariables())
     return 'this host sets POSIXLY_CORRECT, which changes how programs read their arguments';
   return doubt || !DISTRIBUTIONS_OWN.test(dirname(path))
@@ -48,11 +56,16 @@ function predicted(command: Invocation): Effect {
     if (process.platform !== 'linux') throw new Unknown('sudo39 predicts commands on Linux alone');
     if (predict) return predict(command);
     throw new Unknown(
-      readsScript(path) ? `${nameOf(name)} runs whatever code it is given` : `sudo39 does not know ${nameOf(name)}`,
+      readsScript(path)
+        ? `${nameOf(name)} runs whatever code it is given`
+        : `sudo39 does not know ${nameOf(name)}`,
     );
   } catch (error) {
     if (error instanceof Unknown) return unknownEffect(error.message, command, error.dangers);
-    return unknownEffect(`sudo39 could not look (${errnoOf(error) ?? 'a fault of its own'})`, command);
+    return unknownEffect(
+      `sudo39 could not look (${errnoOf(error) ?? 'a fault of its own'})`,
+      command,
+    );
   }
 }
 
@@ -78,9 +91,22 @@ export function effectOf(
   const { path, args, cwd, env, user } = plan;
   const input = request.stream ? 'stream' : request.stdin;
   const { account, caller } = asker;
-  const command: Invocation = { name: basename(path), path, args, cwd, env, user, input, account, caller, deadline };
+  const command: Invocation = {
+    name: basename(path),
+    path,
+    args,
+    cwd,
+    env,
+    user,
+    input,
+    account,
+    caller,
+    deadline,
+  };
   const effect = withNamedFilesSaved(withShredding(predicted(command), command), command);
   const told = withDoubt(effect, plan, command);
   // Where the effect is unknown, nothing has shown that the agent cannot change what a unit runs.
-  return told.kind === 'unknown' && mayRunUnits(command) ? { ...told, mayRunAgentsCode: true } : told;
+  return told.kind === 'unknown' && mayRunUnits(command)
+    ? { ...told, mayRunAgentsCode: true }
+    : told;
 }

@@ -24,15 +24,20 @@ export interface PreviewContext {
 export function undoOfEditsAlone(why: string): PreviewContext['undoOf'] {
   return (_effect, { edit }) => {
     if (!edit) return { level: 'no', what: `${why} only edits can be undone` };
-    return edit.action === 'undo' ? { level: 'no', what: 'an undo of an edit keeps no copy' } : { level: 'yes' };
+    return edit.action === 'undo'
+      ? { level: 'no', what: 'an undo of an edit keeps no copy' }
+      : { level: 'yes' };
   };
 }
 
 export function effectOfRequest(plan: Plan, request: Request, context: PreviewContext): Effect {
   const { deadline = performance.now() + PREVIEW_MS } = context;
-  const effect = request.edit ? editEffect(plan, request, context) : effectOf(plan, request, context, deadline);
+  const effect = request.edit
+    ? editEffect(plan, request, context)
+    : effectOf(plan, request, context, deadline);
   // The agent can make a look slow, and must not be rid of a danger that way.
-  const isLate = effect.kind === 'unknown' && performance.now() > deadline && process.platform === 'linux';
+  const isLate =
+    effect.kind === 'unknown' && performance.now() > deadline && process.platform === 'linux';
   return isLate
     ? { ...effect, dangers: [...(effect.dangers ?? []), ...TIMED_OUT_PREVIEW.dangers] }
     : withHolders(effect, deadline);
@@ -47,7 +52,11 @@ function isRevealing({ reveals = [], targets: reach }: Effect): boolean {
   return reveals.length > 0 || (reach?.settings ?? []).some((path) => GUARDING_SETTING.test(path));
 }
 
-export function previewOf(effect: Effect, request: Request, { undoOf }: Pick<PreviewContext, 'undoOf'>): Preview {
+export function previewOf(
+  effect: Effect,
+  request: Request,
+  { undoOf }: Pick<PreviewContext, 'undoOf'>,
+): Preview {
   const {
     kind,
     summary,
@@ -62,7 +71,8 @@ export function previewOf(effect: Effect, request: Request, { undoOf }: Pick<Pre
   } = effect;
   const undo = kind === 'looks' || kind === 'reads' ? undefined : undoOf(effect, request);
   const isLost = destroys !== undefined && undo?.level !== 'yes' && !undo?.keepsData;
-  const isHarmless = kind === 'looks' || undo?.level === 'yes' || (kind === 'changes' && isRestart === true);
+  const isHarmless =
+    kind === 'looks' || undo?.level === 'yes' || (kind === 'changes' && isRestart === true);
   return {
     kind,
     summary,
@@ -92,7 +102,11 @@ export function previewRequest(plan: Plan, request: Request, context: PreviewCon
 }
 
 /** Even where we cannot say what one of these would do, it is there to change something. */
-const CHANGERS = new Set([...Object.keys({ ...DELETING, ...WRITING, ...ACCESS, ...PACKAGES }), 'systemctl', 'service']);
+const CHANGERS = new Set([
+  ...Object.keys({ ...DELETING, ...WRITING, ...ACCESS, ...PACKAGES }),
+  'systemctl',
+  'service',
+]);
 
 /**
  * Whether it may be offered for good, though an allowed command keeps no undo and shows no danger.
@@ -106,6 +120,7 @@ export function isRepeatable(
   if (kind === 'unknown') return !CHANGERS.has(basename(command));
   if (kind !== 'changes') return true;
   // With --now it also enables them, which changes files.
-  if (reach?.units) return reach.units.every((unit) => ownUnits?.includes(unit)) && !args.includes('--now');
+  if (reach?.units)
+    return reach.units.every((unit) => ownUnits?.includes(unit)) && !args.includes('--now');
   return Boolean(isRestart || reach?.settings?.length);
 }

@@ -36,7 +36,9 @@ const WILDCARDS = /[*?[{](.*[*?\]}])?/s;
 
 const isPathLike = (word: string) => /[/\\]/.test(word);
 const inDirectory = (directory: string, word: string) =>
-  paths.syntax.isAbsolute(word) ? word : `${directory.replace(/[/\\]$/, '')}${paths.syntax.sep}${word}`;
+  paths.syntax.isAbsolute(word)
+    ? word
+    : `${directory.replace(/[/\\]$/, '')}${paths.syntax.sep}${word}`;
 
 /** A comment or a here-document may hold a quotation mark that nothing closes. */
 function shellWordsOf(text: string): string[] {
@@ -54,7 +56,9 @@ function partsOf(text: string, depth = 3): string[] {
   if (crude.length === 1 || depth === 0) return crude;
   const apart = shellWordsOf(spaced.replace(/[;<>|&()]/g, ' '));
   // In quotation marks, those characters belong to a name.
-  const whole = shellWordsOf(spaced.replace(/(?<=['"])[;<>|&]/g, ' ')).filter((word) => /[;<>|&()]/.test(word));
+  const whole = shellWordsOf(spaced.replace(/(?<=['"])[;<>|&]/g, ' ')).filter((word) =>
+    /[;<>|&()]/.test(word),
+  );
   const typed = apart.flatMap((word) => (word === text ? [] : [word, ...partsOf(word, depth - 1)]));
   return [...crude, ...typed, ...whole];
 }
@@ -79,7 +83,8 @@ function directoriesNamedIn(words: string[]): string[] {
 
 function firstNamesIn(directory: string): string[] {
   const [opened, names] = [opendirSync(directory), [] as string[]];
-  for (let entry = opened.readSync(); entry && names.push(entry.name) <= MOST_WORDS; ) entry = opened.readSync();
+  for (let entry = opened.readSync(); entry && names.push(entry.name) <= MOST_WORDS; )
+    entry = opened.readSync();
   opened.closeSync();
   return names.sort();
 }
@@ -93,7 +98,10 @@ function matchesOf(pattern: string, mayList: (directory: string) => boolean): st
   const [start = '', , end = ''] = (names[at] as string).split(WILDCARDS);
   const found = orUndefined(() => firstNamesIn(directory)) ?? [];
   return found
-    .filter((name) => name.startsWith(start) && name.endsWith(end) && (start !== '' || !name.startsWith('.')))
+    .filter(
+      (name) =>
+        name.startsWith(start) && name.endsWith(end) && (start !== '' || !name.startsWith('.')),
+    )
     .flatMap((name) => matchesOf(names.with(at, name).join('/'), mayList));
 }
 
@@ -126,38 +134,50 @@ export function namedWords(plan: Plan, trace: (path: string) => Trace, stdin?: B
   let followed = 0;
   for (
     ;
-    followed < Math.min(changes.length, MOST_DIRECTORY_CHANGES) && directories.size <= MOST_DIRECTORIES;
+    followed < Math.min(changes.length, MOST_DIRECTORY_CHANGES) &&
+    directories.size <= MOST_DIRECTORIES;
     followed++
   ) {
     const named = read(changes[followed] as string);
     const reached = [...directories].map((from) => inDirectory(from, named));
     const isPattern = hasShell && WILDCARDS.test(named);
-    for (const directory of reached) if (isPattern || trace(directory).end.is === 'there') directories.add(directory);
+    for (const directory of reached)
+      if (isPattern || trace(directory).end.is === 'there') directories.add(directory);
   }
 
   const names = operandsThatAreNames(path, args);
   const uses = new Map<string, NamedWord['use']>(doubt ? [[path, 'path']] : []);
   function add(word: string, use: NamedWord['use']): void {
-    if (!uses.has(word) && /^[^\0]{1,4096}$/s.test(word)) uses.set(word, isPathLike(word) ? 'path' : use);
+    if (!uses.has(word) && /^[^\0]{1,4096}$/s.test(word))
+      uses.set(word, isPathLike(word) ? 'path' : use);
   }
   for (const word of [path, ...inOrder].flatMap(projectFilesOf)) add(word, 'code');
   for (const word of args.filter((_word, at) => !names.has(at))) add(word, 'word');
   for (const word of args) add(word, 'name');
-  for (const word of [...args, ...inOrder].flatMap((part) => [part, ...attachedTo(part)])) add(word, 'inner');
+  for (const word of [...args, ...inOrder].flatMap((part) => [part, ...attachedTo(part)]))
+    add(word, 'inner');
 
   const words = new Map<string, NamedWord>();
   function mayList(directory: string): boolean {
     if (!mayLookUp()) return false;
     trace(directory);
-    words.set(directory, { path: directory, use: 'listed', ...words.get(directory), isListed: true });
+    words.set(directory, {
+      path: directory,
+      use: 'listed',
+      ...words.get(directory),
+      isListed: true,
+    });
     return true;
   }
   for (const [word, use] of uses) {
     if (words.size > MOST_WORDS) break;
-    const spelt = [...new Set([...directories].map((directory) => inDirectory(directory, read(word))))];
+    const spelt = [
+      ...new Set([...directories].map((directory) => inDirectory(directory, read(word)))),
+    ];
     const isPattern = hasShell && WILDCARDS.test(read(word));
     for (const full of isPattern ? spelt.flatMap((pattern) => matchesOf(pattern, mayList)) : spelt)
-      if ((words.get(full)?.use ?? 'listed') === 'listed') words.set(full, { ...words.get(full), path: full, use });
+      if ((words.get(full)?.use ?? 'listed') === 'listed')
+        words.set(full, { ...words.get(full), path: full, use });
   }
   return {
     words: [...words.values()].slice(0, MOST_WORDS),

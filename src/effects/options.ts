@@ -21,7 +21,8 @@ export function readOptions(args: string[], known: string): Options {
   for (const entry of known.trim().split(/\s+/).filter(Boolean)) {
     const [takes = ''] = /[=?]$/.exec(entry) ?? [];
     const names = entry.slice(0, entry.length - takes.length).split('|');
-    for (const name of names) table.set(`${name.length > 1 ? '--' : '-'}${name}`, { name: names[0] as string, takes });
+    for (const name of names)
+      table.set(`${name.length > 1 ? '--' : '-'}${name}`, { name: names[0] as string, takes });
   }
   const [rest, operands, given] = [args.toReversed(), [] as string[], [] as Options['given']];
   for (let word = rest.pop(); word !== undefined; word = rest.pop()) {
@@ -29,13 +30,20 @@ export function readOptions(args: string[], known: string): Options {
     else if (!/^-./s.test(word)) operands.push(word);
     else {
       const isLong = word.startsWith('--');
-      const [, typed = '', attached] = (isLong ? /^([^=]*)(?:=(.*))?$/s : /^(..)(.+)?$/su).exec(word) ?? [];
+      const [, typed = '', attached] =
+        (isLong ? /^([^=]*)(?:=(.*))?$/s : /^(..)(.+)?$/su).exec(word) ?? [];
       const { name, takes } = table.get(typed) ?? {};
-      if (name === undefined || (!takes && attached !== undefined && (isLong || attached.startsWith('-'))))
-        throw new Unknown(`sudo39 does not know what the option ${nameOf(name === undefined ? typed : word)} does`);
+      if (
+        name === undefined ||
+        (!takes && attached !== undefined && (isLong || attached.startsWith('-')))
+      )
+        throw new Unknown(
+          `sudo39 does not know what the option ${nameOf(name === undefined ? typed : word)} does`,
+        );
       if (!takes && attached !== undefined) rest.push(`-${attached}`);
       const value = takes === '=' ? (attached ?? rest.pop()) : takes ? attached : undefined;
-      if (takes === '=' && value === undefined) throw new Unknown(`the option ${nameOf(typed)} lacks its value`);
+      if (takes === '=' && value === undefined)
+        throw new Unknown(`the option ${nameOf(typed)} lacks its value`);
       given.push([name, value]);
     }
   }

@@ -11,7 +11,9 @@ type Answer<Result> = { result: Result } | { error: string };
 /** The files that a look needs were deleted while this process ran, so no later look can be made either. */
 export class PreviewWorkerGone extends Error {
   constructor() {
-    super('sudo39 was upgraded or removed while this was open. Start it again: no waiting question has been refused.');
+    super(
+      'sudo39 was upgraded or removed while this was open. Start it again: no waiting question has been refused.',
+    );
   }
 }
 
@@ -43,7 +45,8 @@ export class PreviewWorker<Job extends object, Result> {
     const canStart = existsSync(this.file) && existsSync(process.execPath);
     if (!this.#child?.connected && !canStart) throw new PreviewWorkerGone();
     const [child, answer] = [this.start(), deferred<Answer<Result>>()];
-    const onEnd = () => answer.resolve({ error: 'the process that looks at the machine has ended.' });
+    const onEnd = () =>
+      answer.resolve({ error: 'the process that looks at the machine has ended.' });
     child.once('message', answer.resolve).once('disconnect', onEnd).send(job);
     const given = await within(answer.promise, PREVIEW_MS + 1000);
     child.off('message', answer.resolve).off('disconnect', onEnd);

@@ -30,7 +30,8 @@ export interface ApprovedEffect {
   isBlind?: boolean;
 }
 
-export interface Preview extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
+export interface Preview
+  extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
   /** Absent for a request that only looks or reads. */
   undo?: Undoability;
   /** It can be undone, only restarts or reloads, or shows only names and states, and reveals nothing. The lesser pass covers these. */
@@ -65,12 +66,16 @@ export const ASKS_AGAIN = {
 
 /** Whether it would now do more than the yes was given for, or could be taken back less. */
 export function hasGrown(now: ApprovedEffect, then: ApprovedEffect): boolean {
-  const addsTo = (old: string[], next: string[] = []) => new Set([...old, ...next]).size > new Set(old).size;
-  const isLessUndone = now.undo && then.undo && LEVELS.indexOf(now.undo) < LEVELS.indexOf(then.undo);
+  const addsTo = (old: string[], next: string[] = []) =>
+    new Set([...old, ...next]).size > new Set(old).size;
+  const isLessUndone =
+    now.undo && then.undo && LEVELS.indexOf(now.undo) < LEVELS.indexOf(then.undo);
   const doesMore = then.marks && addsTo(then.marks, now.marks);
   const exposesMore = then.exposures && addsTo(then.exposures, now.exposures);
   const isLessKnown = then.isPredicted && now.isUnknown;
-  return Boolean(addsTo(then.dangers, now.dangers) || doesMore || exposesMore || isLessKnown || isLessUndone);
+  return Boolean(
+    addsTo(then.dangers, now.dangers) || doesMore || exposesMore || isLessKnown || isLessUndone,
+  );
 }
 
 export function previewLines({ dangers, summary, undo }: Preview): string[] {

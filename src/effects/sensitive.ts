@@ -32,6 +32,7 @@ export const isSystemDirectory = (path: string) => SYSTEM.test(path);
 /** The danger in changing this path, if it decides who may do what. */
 export function dangerOfChanging(path: string): string | undefined {
   if (OWN.some((own) => isWithin(path, own))) return 'it changes sudo39 itself.';
-  if (RIGHTS.some((place) => isWithin(path, place))) return 'it changes who may run commands as root.';
+  if (RIGHTS.some((place) => isWithin(path, place)))
+    return 'it changes who may run commands as root.';
   return ACCOUNTS.test(path) ? 'it changes who can log in, or with which rights.' : undefined;
 }

@@ -28,26 +28,35 @@ export interface Placed {
 }
 
 const pathsOf = ({ targets: reach }: Effect) => reach?.paths?.map(({ path }) => path) ?? [];
-export const changesNothing = ({ kind }: Pick<Effect, 'kind'>) => kind === 'looks' || kind === 'reads';
+export const changesNothing = ({ kind }: Pick<Effect, 'kind'>) =>
+  kind === 'looks' || kind === 'reads';
 
 /** Whether it changes nothing but what lies at its own paths. A link would make other paths lead there. */
 function isContained({ plan, effect, isEdit }: Foreseen): boolean {
   const { files, stays, dangers = [], targets: reach } = effect;
-  if (!(files || isEdit) || stays || dangers.length > 0 || pathsOf(effect).length > MOST_PATHS) return false;
+  if (!(files || isEdit) || stays || dangers.length > 0 || pathsOf(effect).length > MOST_PATHS)
+    return false;
   const entries = [
     ...(files ?? []).map(({ before }) => before),
     ...pathsOf(effect).map((path) => orUndefined(() => lstatSync(path))),
   ];
-  const hasLink = entries.some((entry) => entry?.isSymbolicLink() || (entry?.isFile() && entry.nlink > 1));
-  const makesLink = posix.basename(plan.path) === 'ln' || files?.some(({ after }) => after?.type === 'link');
+  const hasLink = entries.some(
+    (entry) => entry?.isSymbolicLink() || (entry?.isFile() && entry.nlink > 1),
+  );
+  const makesLink =
+    posix.basename(plan.path) === 'ln' || files?.some(({ after }) => after?.type === 'link');
   return !hasLink && !makesLink && !reach?.settings?.length;
 }
 
 /** Each path that its words may stand for, with any ".." left in. */
 function namedBy({ plan: { path, args, cwd }, effect }: Foreseen): string[] {
-  const from = (directory: string, word: string) => (word.startsWith('/') ? word : `${directory}/${word}`);
+  const from = (directory: string, word: string) =>
+    word.startsWith('/') ? word : `${directory}/${word}`;
   const startsHere = posix.basename(path) === 'find' && /^[-(!]/.test(args[0] ?? '-');
-  const words = [...args.flatMap((word) => [word, ...attachedTo(word)]), ...(startsHere ? ['.'] : [])];
+  const words = [
+    ...args.flatMap((word) => [word, ...attachedTo(word)]),
+    ...(startsHere ? ['.'] : []),
+  ];
   const targets = effect.files?.flatMap(({ path, after }) =>
     after?.target ? from(posix.dirname(path), after.target) : [],
   );
@@ -57,13 +66,19 @@ function namedBy({ plan: { path, args, cwd }, effect }: Foreseen): string[] {
 /** Nothing where it may rest on anything. */
 function groundsOf(step: Foreseen, caller: Caller): string[] | undefined {
   const { plan, effect, isEdit } = step;
-  if (!(effect.files || isEdit || changesNothing(effect)) || plan.args.length + pathsOf(effect).length > MOST_PATHS)
+  if (
+    !(effect.files || isEdit || changesNothing(effect)) ||
+    plan.args.length + pathsOf(effect).length > MOST_PATHS
+  )
     return undefined;
   const named = namedBy(step);
   // The way to a path may lead anywhere, and so may the links in a directory that is read.
   const leadsElsewhere = (path: string) => {
     const trace = tracePath(path, caller);
-    const isTreeRead = effect.kind === 'reads' && effect.reads?.includes(trace.real) && entryOf(trace)?.isDirectory();
+    const isTreeRead =
+      effect.kind === 'reads' &&
+      effect.reads?.includes(trace.real) &&
+      entryOf(trace)?.isDirectory();
     return isTreeRead || path.split('/').includes('..') || trace.real !== posix.resolve(path);
   };
   if ([...named, ...(effect.reads ?? [])].some(leadsElsewhere)) return undefined;
@@ -74,12 +89,17 @@ export function placeAfter(earlier: Placed[], step: Foreseen, caller: Caller): P
   const { plan, effect, isEdit } = step;
   const grounds = process.platform === 'linux' ? groundsOf(step, caller) : undefined;
   const meets = (path: string) =>
-    !grounds || [plan.path, plan.real, ...grounds].some((ground) => isWithin(ground, path) || isWithin(path, ground));
-  const dependsOn = earlier.findLastIndex(({ changes }) => changes?.some(meets) ?? true) + 1 || undefined;
+    !grounds ||
+    [plan.path, plan.real, ...grounds].some(
+      (ground) => isWithin(ground, path) || isWithin(path, ground),
+    );
+  const dependsOn =
+    earlier.findLastIndex(({ changes }) => changes?.some(meets) ?? true) + 1 || undefined;
   if (changesNothing(effect)) return { dependsOn, changes: [] };
   if (!isContained(step)) return { dependsOn };
   if (!dependsOn) return { changes: pathsOf(effect) };
   // An earlier step may move a tree to one of its paths, but with no link in it.
-  const isBounded = (isEdit || KEEPS_TO_ITS_PATHS.test(plan.path)) && earlier.every(({ changes }) => changes);
+  const isBounded =
+    (isEdit || KEEPS_TO_ITS_PATHS.test(plan.path)) && earlier.every(({ changes }) => changes);
   return { dependsOn, changes: isBounded ? grounds : undefined };
 }

@@ -13,21 +13,31 @@ const LOCALE_NAME = /^(\w[\w.@-]*)?$/;
 /** The host's variables, then the request's locale. Any other variable of the request could run the agent's code before a yes. */
 function variablesOf({ env = {} }: Invocation): Environment {
   const locale = Object.entries(env).filter(([name]) => LOCALE_VARIABLE.test(name));
-  if (!locale.every(([, value]) => LOCALE_NAME.test(value))) throw new Unknown('its locale is not a plain name');
+  if (!locale.every(([, value]) => LOCALE_NAME.test(value)))
+    throw new Unknown('its locale is not a plain name');
   // LANGUAGE changes only the language of messages.
   return { ...hostVariables(), ...Object.fromEntries(locale), LANGUAGE: 'C' };
 }
 
 /** As `askTool`, with the command's own variables. */
-export function tryTool(command: Invocation, name: string, args: string[], options: Omit<ToolOptions, 'env'>) {
+export function tryTool(
+  command: Invocation,
+  name: string,
+  args: string[],
+  options: Omit<ToolOptions, 'env'>,
+) {
   // An empty LC_ALL counts as absent.
   const env = { LC_ALL: '', ...variablesOf(command) };
   const answer = askTool(command, name, args, { ...options, env });
   // Without the gate the launcher is chosen later, and only sudo passes the host's locale on.
-  const hasHostLocale = Object.keys(hostVariables()).some((variable) => LOCALE_VARIABLE.test(variable));
+  const hasHostLocale = Object.keys(hostVariables()).some((variable) =>
+    LOCALE_VARIABLE.test(variable),
+  );
   if (process.getuid?.() === 0 || !hasHostLocale || answer?.status !== 0) return answer;
   const plain = askTool(command, name, args, options);
   if (plain?.status !== 0 || !plain.output.equals(answer.output))
-    throw new Unknown('what it does depends on the locale, and without the gate that depends on the launcher');
+    throw new Unknown(
+      'what it does depends on the locale, and without the gate that depends on the launcher',
+    );
   return answer;
 }

@@ -5,7 +5,8 @@ const MOST_NAMES = 5;
 
 /** A name as one harmless word. A long one keeps both its ends. */
 export function nameOf(text: string): string {
-  const short = text.length > LONGEST_NAME ? `${text.slice(0, 50)}...${text.slice(-60)}`.toWellFormed() : text;
+  const short =
+    text.length > LONGEST_NAME ? `${text.slice(0, 50)}...${text.slice(-60)}`.toWellFormed() : text;
   return typedLine([short]);
 }
 
@@ -29,5 +30,8 @@ export function joined(parts: string[]): string {
 /** As in "a, b, c, d, e and 5 more". */
 export function firstNames(names: string[], most = MOST_NAMES): string {
   const more = names.length - most;
-  return joined([...names.slice(0, most).map(nameOf), ...(more > 0 ? [`${more.toLocaleString('en-US')} more`] : [])]);
+  return joined([
+    ...names.slice(0, most).map(nameOf),
+    ...(more > 0 ? [`${more.toLocaleString('en-US')} more`] : []),
+  ]);
 }

@@ -32,10 +32,13 @@ export const editShape = {
 export function editRequestOf(input: z.infer<z.ZodObject<typeof editShape>>): Request | undefined {
   const { content, old, undo } = input;
   const isWrite = content !== undefined && (content !== '' || (old === undefined && !undo));
-  const [action, ...others] = [isWrite && 'write', Boolean(old) && 'replace', undo && 'undo'].filter(
-    Boolean,
-  ) as Edit['action'][];
-  if (!action || others.length > 0 || (action === 'replace' ? input.new === undefined : input.new)) return undefined;
+  const [action, ...others] = [
+    isWrite && 'write',
+    Boolean(old) && 'replace',
+    undo && 'undo',
+  ].filter(Boolean) as Edit['action'][];
+  if (!action || others.length > 0 || (action === 'replace' ? input.new === undefined : input.new))
+    return undefined;
   const texts = action === 'replace' ? `${old}${input.new}` : content;
   return {
     command: EDIT,
@@ -74,10 +77,16 @@ export const editTool = defineTool({
     if (input.dry_run) {
       const verdict = await dryRun(session, request);
       if (verdict.decision !== 'deny') return verdictReply(verdict);
-      return verdictReply({ ...verdict, problem: withPlace(verdict.problem, request, session.caller) });
+      return verdictReply({
+        ...verdict,
+        problem: withPlace(verdict.problem, request, session.caller),
+      });
     }
     const reply = (result: EditResult) =>
-      resultReply({ ...result, error: result.error && withPlace(result.error, request, session.caller) });
+      resultReply({
+        ...result,
+        error: result.error && withPlace(result.error, request, session.caller),
+      });
     const run = await submitEdit(session, { ...request, client }, call);
     if (!(run instanceof Run)) return reply(refusedEdit(run));
     call.showProgress(() => progressOf(run, session.reading));

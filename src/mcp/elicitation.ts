@@ -26,7 +26,10 @@ const dialogLines = (question: Question) => [...linesOf(question), ...(question.
 
 /** Fenced, for clients that render Markdown. Only a diff has lines that could close a fence, and it gets a longer one. */
 function messageOf(question: Question): string {
-  const [title, lines] = [question.title, [...dialogLines(question), ...coverLines(question).slice(0, -1)]];
+  const [title, lines] = [
+    question.title,
+    [...dialogLines(question), ...coverLines(question).slice(0, -1)],
+  ];
   const longest = Math.max(2, ...lines.map((line) => /^ {0,3}(`*)/.exec(line)?.[1]?.length ?? 0));
   const fence = '`'.repeat(longest + 1);
   return [title, '', fence, ...lines, fence].join('\n');
@@ -37,7 +40,8 @@ export function personInClient(server: Server): Person | undefined {
   const elicitation = server.getClientCapabilities()?.elicitation;
   if (!elicitation || (elicitation.url && !elicitation.form)) return undefined;
   return {
-    canShow: (question) => dialogLines(question).length <= MOST_LINES && messageOf(question).length <= MOST_CHARACTERS,
+    canShow: (question) =>
+      dialogLines(question).length <= MOST_LINES && messageOf(question).length <= MOST_CHARACTERS,
     async ask(question, withdrawn): Promise<Answer> {
       try {
         const { action, content } = await server.request(
@@ -50,7 +54,11 @@ export function personInClient(server: Server): Person | undefined {
         );
         if (action !== 'accept') return 'dismissed';
         if (content?.decision === TIMED && question.ruleKey) return 'timed';
-        return content?.decision === 'approve' ? 'yes' : content?.decision === 'deny' ? 'no' : 'none';
+        return content?.decision === 'approve'
+          ? 'yes'
+          : content?.decision === 'deny'
+            ? 'no'
+            : 'none';
       } catch {
         return 'none';
       }

@@ -12,12 +12,14 @@ export const flag = z.preprocess(
 );
 
 export function wholeNumber(least: number) {
-  const read = (value: unknown) => (typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value);
+  const read = (value: unknown) =>
+    typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value;
   return z.preprocess(read, z.int().min(least));
 }
 
 /** A fraction or a huge number may have lost digits on the way, so it must come as text. */
-const asText = (item: unknown) => (Number.isSafeInteger(item) || typeof item === 'boolean' ? String(item) : item);
+const asText = (item: unknown) =>
+  Number.isSafeInteger(item) || typeof item === 'boolean' ? String(item) : item;
 
 const isText = (item: unknown) => typeof item === 'string';
 
@@ -29,15 +31,19 @@ function upToFirstFault<Item>(items: Item[], isSound: (item: Item) => boolean): 
 
 export const words = z.preprocess(
   (value) => {
-    const list: unknown = typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value;
+    const list: unknown =
+      typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value;
     return Array.isArray(list) ? upToFirstFault(list.map(asText), isText) : list;
   },
-  z.array(z.string({ error: 'must be a string' }), { error: 'must be an array of strings, such as ["-u"]' }),
+  z.array(z.string({ error: 'must be a string' }), {
+    error: 'must be an array of strings, such as ["-u"]',
+  }),
 );
 
 export const variables = z.preprocess(
   (value) => {
-    const given: unknown = typeof value === 'string' ? (orUndefined(() => JSON.parse(value || '{}')) ?? value) : value;
+    const given: unknown =
+      typeof value === 'string' ? (orUndefined(() => JSON.parse(value || '{}')) ?? value) : value;
     if (typeof given !== 'object' || given === null || Array.isArray(given)) return given;
     // zod would pass over this name in silence.
     if (Object.hasOwn(given, '__proto__')) return null;
@@ -68,7 +74,8 @@ function unknownKey(key: string, known: string[]): Pick<Problem, 'message' | 'hi
       hint: 'A password must never pass through the model or this server. The host asks the user itself. Leave it out.',
     };
   }
-  if (/^dry.?run$/i.test(key)) return { message, hint: 'sudo39_check gives the verdict without running anything.' };
+  if (/^dry.?run$/i.test(key))
+    return { message, hint: 'sudo39_check gives the verdict without running anything.' };
   const synonym = Object.hasOwn(SYNONYMS, key) ? SYNONYMS[key] : undefined;
   const advice = didYouMean(synonym ?? key, known);
   return {
@@ -100,7 +107,8 @@ export function readInput<Shape extends z.ZodRawShape>(
   const entries = Object.entries(given).filter(([key]) => key !== 'wait_for_previous');
   const known = Object.keys(schema.shape);
   const [stray] = entries.find(([key]) => !known.includes(key)) ?? [];
-  if (stray !== undefined) return { problem: { code: 'unknown_argument', ...unknownKey(stray, known) } };
+  if (stray !== undefined)
+    return { problem: { code: 'unknown_argument', ...unknownKey(stray, known) } };
   const present = Object.fromEntries(
     entries.filter(([key, value]) => !isLeftOut(schema.shape[key] as z.core.$ZodType, value)),
   );
@@ -108,7 +116,10 @@ export function readInput<Shape extends z.ZodRawShape>(
   if (parsed.success) return { input: parsed.data };
   const faults = parsed.error.issues
     .slice(0, 3)
-    .map(({ path, message }) => `${path.join('.')}: ${String(path[0]) in present ? message : 'is required'}`);
+    .map(
+      ({ path, message }) =>
+        `${path.join('.')}: ${String(path[0]) in present ? message : 'is required'}`,
+    );
   return {
     problem: {
       code: 'invalid_argument',

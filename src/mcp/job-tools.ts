@@ -30,12 +30,19 @@ const summarySchema = resultSchema
 
 function summaryOf({ id, outcome, request }: Run): z.infer<typeof summarySchema> {
   const command = clip(commandLine([request.command, ...request.args.slice(0, 20)]), 100);
-  return { run_id: id, status: outcome?.status ?? 'running', exit_code: outcome?.exitCode, command };
+  return {
+    run_id: id,
+    status: outcome?.status ?? 'running',
+    exit_code: outcome?.exitCode,
+    command,
+  };
 }
 
 function listRuns({ runs, reading }: Session): CallToolResult {
   const all = runs.list().reverse();
-  const liveFirst = [...all.filter((run) => !run.outcome), ...all.filter((run) => run.outcome)].map(summaryOf);
+  const liveFirst = [...all.filter((run) => !run.outcome), ...all.filter((run) => run.outcome)].map(
+    summaryOf,
+  );
   const lineOf = ({ run_id, status, exit_code, command }: z.infer<typeof summarySchema>) =>
     `${run_id} ${status}${exit_code === undefined ? '' : ` ${exit_code}`}: ${command}`;
   let room = reading.limit;
@@ -44,7 +51,12 @@ function listRuns({ runs, reading }: Session): CallToolResult {
     return room >= 0 || index < LIMITS.commandsAtOnce;
   });
   const hidden = liveFirst.length - shown.length;
-  const note = hidden > 0 ? `${hidden} older runs are kept too.` : shown.length === 0 ? 'No runs are kept.' : undefined;
+  const note =
+    hidden > 0
+      ? `${hidden} older runs are kept too.`
+      : shown.length === 0
+        ? 'No runs are kept.'
+        : undefined;
   return {
     ...textReply([...shown.map(lineOf), ...(note ? [note] : [])].join('\n')),
     structuredContent: { runs: shown, note },
@@ -67,10 +79,17 @@ export const outputTool = defineTool({
       .describe('Return only the lines that hold this literal text, each behind its offset.'),
     wait_secs: wholeNumber(0)
       .optional()
-      .describe(`First wait this long for the run to end, ${SERVER_LIMITS.outputWaitSecs} at most.`),
+      .describe(
+        `First wait this long for the run to end, ${SERVER_LIMITS.outputWaitSecs} at most.`,
+      ),
   },
-  output: resultSchema.partial().extend({ status: z.string().optional(), runs: z.array(summarySchema).optional() }),
-  async handle({ run_id, stream, offset, search, wait_secs = 0 }, { session, signal, showProgress, turn }) {
+  output: resultSchema
+    .partial()
+    .extend({ status: z.string().optional(), runs: z.array(summarySchema).optional() }),
+  async handle(
+    { run_id, stream, offset, search, wait_secs = 0 },
+    { session, signal, showProgress, turn },
+  ) {
     if (!run_id) return listRuns(session);
     const [run, batch] = [session.runs.find(run_id), batchesOf(session).find(run_id)];
     const waitMs = Math.min(wait_secs, SERVER_LIMITS.outputWaitSecs) * 1000;

@@ -43,11 +43,16 @@ function transportFor(options: Options): StdioClientTransport {
     SUDO39_ASKPASS: options.askpassPath,
     SUDO39_POLICY_FILE: options.policyFile,
   };
-  const given = Object.entries(variables).flatMap(([name, value]) => (value ? [[name, String(value)]] : []));
+  const given = Object.entries(variables).flatMap(([name, value]) =>
+    value ? [[name, String(value)]] : [],
+  );
   const start = options.binaryPath
     ? { command: options.binaryPath }
     : { command: findNode() ?? 'node', args: [ownFile('main.js')] };
-  return new StdioClientTransport({ ...start, env: { ...process.env, ...Object.fromEntries(given) } });
+  return new StdioClientTransport({
+    ...start,
+    env: { ...process.env, ...Object.fromEntries(given) },
+  });
 }
 
 function register(host: Host): void {
@@ -75,7 +80,10 @@ function register(host: Host): void {
           timeout: LIMITS.seconds * 1000,
         });
         const { content, structuredContent, isError } = (await call) as CallToolResult;
-        if (isError) throw new Error(content.map((part) => (part.type === 'text' ? part.text : '')).join('\n'));
+        if (isError)
+          throw new Error(
+            content.map((part) => (part.type === 'text' ? part.text : '')).join('\n'),
+          );
         return { content, details: structuredContent };
       },
     });

@@ -9,7 +9,8 @@ import { policyText, programText } from '../server/report.ts';
 import { flag } from './input.ts';
 import { defineTool, resultReply, type ToolCall, textReply } from './tool.ts';
 
-const upTo = (most: number) => z.string().refine((text) => text.length <= most, `has over ${most} characters`);
+const upTo = (most: number) =>
+  z.string().refine((text) => text.length <= most, `has over ${most} characters`);
 const programName = upTo(LIMITS.pathCharacters).trim();
 // A phrase holds a program's name.
 const confirmation = upTo(2 * LIMITS.pathCharacters).describe(
@@ -25,7 +26,9 @@ async function apply(
   describe: (policy: Policy) => string[] | Promise<string[]>,
 ) {
   const changed = await changePolicy(call.session, change, phrase, call);
-  return 'refusal' in changed ? resultReply(changed.refusal) : textReply((await describe(changed.policy)).join('\n'));
+  return 'refusal' in changed
+    ? resultReply(changed.refusal)
+    : textReply((await describe(changed.policy)).join('\n'));
 }
 
 function rulesFor({ file }: Policy, command: string) {
@@ -38,13 +41,18 @@ function gateNote({ session: { gate } }: ToolCall): string | undefined {
 
 export const policyTool = defineTool({
   name: 'sudo39_policy',
-  description: 'Show what sudo_run may run: the allowed programs, the rules, the limits and any warnings.',
+  description:
+    'Show what sudo_run may run: the allowed programs, the rules, the limits and any warnings.',
   annotations: { title: 'Show the policy', readOnlyHint: true, openWorldHint: false },
-  input: { program: programName.optional().describe("Show this program's rules and options in full.") },
+  input: {
+    program: programName.optional().describe("Show this program's rules and options in full."),
+  },
   async handle({ program }, { session, person }) {
     const policy = await session.store.current();
     return textReply(
-      await (program ? programText(session, policy, program) : policyText(session, policy, person !== undefined)),
+      await (program
+        ? programText(session, policy, program)
+        : policyText(session, policy, person !== undefined)),
     );
   },
 });
@@ -52,16 +60,24 @@ export const policyTool = defineTool({
 export const changeTools = [
   defineTool({
     name: 'sudo39_add_allowed_program',
-    description: 'Allow a program, with any arguments, until the server exits. Only when the user asks for it.',
+    description:
+      'Allow a program, with any arguments, until the server exits. Only when the user asks for it.',
     annotations: { title: 'Allow a program', ...changing, destructiveHint: true },
     canWiden: true,
     input: { program, confirmation },
     handle: (input, call) =>
-      apply({ action: 'add_allowed_program', program: input.program }, input.confirmation, call, (policy) => {
-        const isAsked = rulesFor(policy, input.program).some(({ effect }) => effect === 'ask');
-        const note = isAsked ? 'An ask rule names this program, so only the rules apply to it.' : gateNote(call);
-        return [`allowed program added: ${input.program}`, ...fieldLines({ note })];
-      }),
+      apply(
+        { action: 'add_allowed_program', program: input.program },
+        input.confirmation,
+        call,
+        (policy) => {
+          const isAsked = rulesFor(policy, input.program).some(({ effect }) => effect === 'ask');
+          const note = isAsked
+            ? 'An ask rule names this program, so only the rules apply to it.'
+            : gateNote(call);
+          return [`allowed program added: ${input.program}`, ...fieldLines({ note })];
+        },
+      ),
   }),
   defineTool({
     name: 'sudo39_remove_allowed_program',
@@ -69,12 +85,20 @@ export const changeTools = [
     annotations: { title: 'Disallow a program', ...changing, destructiveHint: false },
     input: { program, confirmation },
     handle: (input, call) =>
-      apply({ action: 'remove_allowed_program', program: input.program }, input.confirmation, call, (policy) => {
-        const isCovered =
-          !call.session.gate.isInstalled() && (policy.allowUnsafe || rulesFor(policy, input.program).length > 0);
-        const note = isCovered ? 'Unsafe mode or a rule in the policy file still admits it.' : undefined;
-        return [`allowed program removed: ${input.program}`, ...fieldLines({ note })];
-      }),
+      apply(
+        { action: 'remove_allowed_program', program: input.program },
+        input.confirmation,
+        call,
+        (policy) => {
+          const isCovered =
+            !call.session.gate.isInstalled() &&
+            (policy.allowUnsafe || rulesFor(policy, input.program).length > 0);
+          const note = isCovered
+            ? 'Unsafe mode or a rule in the policy file still admits it.'
+            : undefined;
+          return [`allowed program removed: ${input.program}`, ...fieldLines({ note })];
+        },
+      ),
   }),
   defineTool({
     name: 'sudo39_set_allow_unsafe',
@@ -82,7 +106,10 @@ export const changeTools = [
       'Turn on or off the mode that allows any program, until the server exits. Only when the user asks for it.',
     annotations: { title: 'Switch unsafe mode', ...changing, destructiveHint: true },
     canWiden: true,
-    input: { enabled: flag.describe('true to allow any program, false to go back to the policy.'), confirmation },
+    input: {
+      enabled: flag.describe('true to allow any program, false to go back to the policy.'),
+      confirmation,
+    },
     handle: ({ enabled, confirmation }, call) =>
       apply({ action: 'set_allow_unsafe', enabled }, confirmation, call, () => [
         `allow unsafe set to ${enabled}`,
@@ -91,7 +118,8 @@ export const changeTools = [
   }),
   defineTool({
     name: 'sudo39_reload_policy_from_env',
-    description: "Undo changes made at run time, and read the server's variables and policy file again.",
+    description:
+      "Undo changes made at run time, and read the server's variables and policy file again.",
     annotations: { title: 'Reload the policy', ...changing, destructiveHint: true },
     canWiden: true,
     input: { confirmation },

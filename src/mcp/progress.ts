@@ -6,7 +6,11 @@ import { StreamReader } from '../server/jobs/views.ts';
 
 export function progressOf(run: Run, { legacy }: Reading): string {
   if (run.waitingFor) return `waiting for ${run.waitingFor}`;
-  return escapeForTerminal(clip(new StreamReader(run.output[run.lastWritten], legacy).lastLine(), 200)) || 'running';
+  return (
+    escapeForTerminal(
+      clip(new StreamReader(run.output[run.lastWritten], legacy).lastLine(), 200),
+    ) || 'running'
+  );
 }
 
 /** Notifies once a second, if the client asked for it, until the returned function is called. */

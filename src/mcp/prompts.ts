@@ -1,4 +1,9 @@
-import { ErrorCode, type GetPromptResult, McpError, type Prompt } from '@modelcontextprotocol/sdk/types.js';
+import {
+  ErrorCode,
+  type GetPromptResult,
+  McpError,
+  type Prompt,
+} from '@modelcontextprotocol/sdk/types.js';
 import addProgram from '../../prompts/confirm_add_allowed_program.md';
 import reloadPolicy from '../../prompts/confirm_reload_policy_from_env.md';
 import removeProgram from '../../prompts/confirm_remove_allowed_program.md';
@@ -9,7 +14,12 @@ import { type PolicyChange, phraseFor, promptNameFor } from '../server/approval/
 import { programWarning } from '../server/policy/warnings.ts';
 import { booleanOf } from '../server/settings/readers.ts';
 
-const PROMPTS: { action: PolicyChange['action']; description: string; argument?: string; template: string }[] = [
+const PROMPTS: {
+  action: PolicyChange['action'];
+  description: string;
+  argument?: string;
+  template: string;
+}[] = [
   {
     action: 'add_allowed_program',
     description: 'Get the phrase that allows a program.',
@@ -28,7 +38,11 @@ const PROMPTS: { action: PolicyChange['action']; description: string; argument?:
     argument: 'enabled',
     template: setUnsafe,
   },
-  { action: 'reload_from_env', description: 'Get the phrase that reloads the policy.', template: reloadPolicy },
+  {
+    action: 'reload_from_env',
+    description: 'Get the phrase that reloads the policy.',
+    template: reloadPolicy,
+  },
 ];
 
 export function listPrompts(): Prompt[] {
@@ -43,13 +57,15 @@ function changeFrom(action: PolicyChange['action'], given: Record<string, string
   if (action === 'reload_from_env') return { action };
   if (action === 'set_allow_unsafe') {
     const enabled = booleanOf(given.enabled ?? '');
-    if (enabled === undefined) throw new McpError(ErrorCode.InvalidParams, 'enabled must be true or false.');
+    if (enabled === undefined)
+      throw new McpError(ErrorCode.InvalidParams, 'enabled must be true or false.');
     return { action, enabled };
   }
   const program = (given.program ?? '').trim();
   // The phrase holds the program as it is, so it must be fit to show.
   const fault =
-    commandFault(program) ?? (escapeForTerminal(program) === program ? undefined : 'holds an invisible character');
+    commandFault(program) ??
+    (escapeForTerminal(program) === program ? undefined : 'holds an invisible character');
   if (fault) throw new McpError(ErrorCode.InvalidParams, `program ${mention(program)} ${fault}.`);
   return { action, program };
 }
@@ -65,6 +81,11 @@ export function getPrompt(name: string, given: Record<string, string> = {}): Get
     enabled: 'enabled' in change ? String(change.enabled) : '',
     warning: warning ? ` Warning: ${warning}` : '',
   };
-  const text = prompt.template.trim().replace(/\{\{(\w+)\}\}/g, (_blank, key: string) => blanks[key] ?? '');
-  return { description: prompt.description, messages: [{ role: 'user', content: { type: 'text', text } }] };
+  const text = prompt.template
+    .trim()
+    .replace(/\{\{(\w+)\}\}/g, (_blank, key: string) => blanks[key] ?? '');
+  return {
+    description: prompt.description,
+    messages: [{ role: 'user', content: { type: 'text', text } }],
+  };
 }

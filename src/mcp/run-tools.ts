@@ -17,18 +17,30 @@ import { defineTool, resultReply, textReply } from './tool.ts';
 export const requestShape = {
   command: z
     .string()
-    .describe('One program: a name such as "systemctl", or an absolute path. Never a command line, and never sudo.'),
-  arguments: words.optional().describe('Passed as they are. No shell reads them: no pipes, redirects, globs or $VARS.'),
+    .describe(
+      'One program: a name such as "systemctl", or an absolute path. Never a command line, and never sudo.',
+    ),
+  arguments: words
+    .optional()
+    .describe('Passed as they are. No shell reads them: no pipes, redirects, globs or $VARS.'),
   mode: z.enum(MODES).optional().describe('How to elevate. Default: auto.'),
-  reason: z.string().optional().describe('Why, in a sentence, for the person who is asked and for the audit log.'),
+  reason: z
+    .string()
+    .optional()
+    .describe('Why, in a sentence, for the person who is asked and for the audit log.'),
   cwd: z.string().optional().describe('Absolute directory to run in, if the policy admits it.'),
-  user: z.string().optional().describe('Account to run as, if the policy admits it. Default: root.'),
+  user: z
+    .string()
+    .optional()
+    .describe('Account to run as, if the policy admits it. Default: root.'),
   stdin: z
     .string()
     .refine((text) => text.isWellFormed(), 'holds half a character')
     .optional()
     .describe('Input, if the policy admits it. Never logged, so secrets go here.'),
-  env: variables.optional().describe('Variables for the command. One that its rule does not set needs a person.'),
+  env: variables
+    .optional()
+    .describe('Variables for the command. One that its rule does not set needs a person.'),
   timeout_secs: wholeNumber(1).optional().describe("Time limit, up to the policy's ceiling."),
   background: flag.optional().describe('Return once it has started; follow it with sudo39_output.'),
 };
@@ -91,7 +103,10 @@ export const checkTool = defineTool({
   annotations: { title: 'Check a command', readOnlyHint: true, openWorldHint: false },
   // The descriptions stand once, on sudo_run.
   input: Object.fromEntries(
-    Object.entries(requestShape).map(([name, schema]) => [name, schema.meta({ description: undefined })]),
+    Object.entries(requestShape).map(([name, schema]) => [
+      name,
+      schema.meta({ description: undefined }),
+    ]),
   ) as typeof requestShape,
   output: z.object({
     decision: z.enum(['allow', 'ask', 'deny']),
@@ -105,6 +120,9 @@ export const checkTool = defineTool({
     error: problemSchema.optional(),
   }),
   handle: async (input, { session }) =>
-    verdictReply((await wildcardDenial(session, requestOf(input))) ?? (await dryRun(session, requestOf(input)))),
+    verdictReply(
+      (await wildcardDenial(session, requestOf(input))) ??
+        (await dryRun(session, requestOf(input))),
+    ),
   invalid: ({ error }) => verdictReply(deny(error as Problem, { status: 'invalid' })),
 });

@@ -40,15 +40,23 @@ function isObject(value: unknown): value is Record<string, unknown> {
 /** Names the first fault, and never a value, which may be a password. */
 function paramsFault(method: string, request: unknown): string | undefined {
   const [issue] = (REQUESTS.get(method) ?? RequestSchema).safeParse(request).error?.issues ?? [];
-  return issue && escapeForTerminal(`${clip(issue.path.join('.'), 80)}: ${clip(issue.message, 100)}. Nothing ran.`);
+  return (
+    issue &&
+    escapeForTerminal(
+      `${clip(issue.path.join('.'), 80)}: ${clip(issue.message, 100)}. Nothing ran.`,
+    )
+  );
 }
 
 /** A message fit for the SDK, or the error to send. Nothing for a faulty notification or error: neither is answered. */
-export function screen(json: unknown): { message: JSONRPCMessage } | { rejection: Rejection } | undefined {
+export function screen(
+  json: unknown,
+): { message: JSONRPCMessage } | { rejection: Rejection } | undefined {
   const fields = isObject(json) ? json : {};
   const { method, params } = fields;
   // The id of a reply is one of ours, and the client would take an error that bore it for its own request's.
-  const id = 'result' in fields || 'error' in fields ? undefined : requestId.safeParse(fields.id).data;
+  const id =
+    'result' in fields || 'error' in fields ? undefined : requestId.safeParse(fields.id).data;
   const isCall = fields.jsonrpc === '2.0' && typeof method === 'string';
   if (isCall && id !== undefined) {
     // A server that offers no tasks must serve the request as if it had asked for none.

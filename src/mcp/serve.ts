@@ -17,7 +17,10 @@ const LAST_CALLS_MS = 300;
 export async function serve(): Promise<void> {
   const { stdin, stdout } = process;
   // On Windows, writing to process.stderr blocks while nobody reads it.
-  const stderr = process.platform === 'win32' ? createWriteStream('', { fd: 2, autoClose: false }) : process.stderr;
+  const stderr =
+    process.platform === 'win32'
+      ? createWriteStream('', { fd: 2, autoClose: false })
+      : process.stderr;
   const settings = readSettings(process.env);
   const session = openSession(settings, createAudit(settings.auditFile, stderr));
   const pace = new Pace(stdout);
@@ -44,7 +47,9 @@ export async function serve(): Promise<void> {
     await server.close();
     await closeSession(session);
     await within(
-      Promise.all([stdout, stderr].map((stream) => new Promise((flushed) => stream.write('', flushed)))),
+      Promise.all(
+        [stdout, stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))),
+      ),
       500,
     );
     process.exit();
@@ -61,6 +66,9 @@ export async function serve(): Promise<void> {
   });
   server.oninitialized = () => warn(personInClient(server) !== undefined);
   await server.connect(new LineTransport(stdin, stdout, pace));
-  if (stdin.isTTY) stderr.write('sudo39 is an MCP server, and now waits for a client on stdin. See `sudo39 --help`.\n');
+  if (stdin.isTTY)
+    stderr.write(
+      'sudo39 is an MCP server, and now waits for a client on stdin. See `sudo39 --help`.\n',
+    );
   await warn();
 }

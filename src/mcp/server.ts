@@ -53,7 +53,9 @@ export function createServer(session: Session, pace: Pace): Server {
     { capabilities: { tools: {}, prompts: {} }, instructions: INSTRUCTIONS },
   );
   const notListed = (kind: string, name: string) => {
-    const cause = mayChange ? '' : ' The policy cannot be changed at run time: SUDO39_POLICY_CHANGES is off.';
+    const cause = mayChange
+      ? ''
+      : ' The policy cannot be changed at run time: SUDO39_POLICY_CHANGES is off.';
     return new McpError(ErrorCode.InvalidParams, `There is no ${kind} ${mention(name)}.${cause}`);
   };
   const isInitialized = () => server.getClientCapabilities() !== undefined;
@@ -75,38 +77,47 @@ export function createServer(session: Session, pace: Pace): Server {
     if (!mayChange) throw notListed('prompt', params.name);
     return getPrompt(params.name, params.arguments);
   });
-  server.setRequestHandler(CallToolRequestSchema, async ({ params }, { signal, sendNotification }) => {
-    const refusal = (code: string, error: McpError) => {
-      session.audit({ event: 'deny', tool: params.name.slice(0, 100), status: 'invalid', code });
-      return error;
-    };
-    // Only the handshake says whether this client can ask a person.
-    if (!isInitialized()) throw refusal('not_initialized', notInitialized());
-    const tool = tools.find(({ name }) => name === params.name);
-    if (!tool) throw refusal('unknown_tool', notListed('tool', params.name));
-    const deadline = callWaitSecs === 0 ? Infinity : performance.now() + callWaitSecs * 1000;
-    // A stop waits for no other call. Only its reply does.
-    if (tool !== stopTool) await pace.turn(signal);
-    if (signal.aborted) throw refusal('cancelled', new McpError(ErrorCode.ConnectionClosed, 'The call was cancelled.'));
-    let describe = () => 'waiting for a person';
-    const stopReporting = reportProgress(params._meta?.progressToken, sendNotification, () => describe());
-    try {
-      return await tool.call(params.arguments ?? {}, {
-        session,
-        signal,
-        deadline,
-        hasNoShell: true,
-        asker: process.pid,
-        turn: (until) => pace.turn(until),
-        person: personInClient(server),
-        client: server.getClientVersion()?.name.slice(0, 100).toWellFormed(),
-        showProgress: (latest) => {
-          describe = latest;
-        },
-      });
-    } finally {
-      stopReporting();
-    }
-  });
+  server.setRequestHandler(
+    CallToolRequestSchema,
+    async ({ params }, { signal, sendNotification }) => {
+      const refusal = (code: string, error: McpError) => {
+        session.audit({ event: 'deny', tool: params.name.slice(0, 100), status: 'invalid', code });
+        return error;
+      };
+      // Only the handshake says whether this client can ask a person.
+      if (!isInitialized()) throw refusal('not_initialized', notInitialized());
+      const tool = tools.find(({ name }) => name === params.name);
+      if (!tool) throw refusal('unknown_tool', notListed('tool', params.name));
+      const deadline = callWaitSecs === 0 ? Infinity : performance.now() + callWaitSecs * 1000;
+      // A stop waits for no other call. Only its reply does.
+      if (tool !== stopTool) await pace.turn(signal);
+      if (signal.aborted)
+        throw refusal(
+          'cancelled',
+          new McpError(ErrorCode.ConnectionClosed, 'The call was cancelled.'),
+        );
+      let describe = () => 'waiting for a person';
+      const stopReporting = reportProgress(params._meta?.progressToken, sendNotification, () =>
+        describe(),
+      );
+      try {
+        return await tool.call(params.arguments ?? {}, {
+          session,
+          signal,
+          deadline,
+          hasNoShell: true,
+          asker: process.pid,
+          turn: (until) => pace.turn(until),
+          person: personInClient(server),
+          client: server.getClientVersion()?.name.slice(0, 100).toWellFormed(),
+          showProgress: (latest) => {
+            describe = latest;
+          },
+        });
+      } finally {
+        stopReporting();
+      }
+    },
+  );
   return server;
 }

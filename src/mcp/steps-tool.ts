@@ -22,7 +22,10 @@ const OF_EARLIER_CALL =
 const { background: _background, ...runShape } = requestShape;
 const { dry_run: _dryRun, ...stepEditShape } = editShape;
 const mayFail = { may_fail: flag.optional() };
-const [runStep, editStep] = [z.object({ ...runShape, ...mayFail }), z.object({ ...stepEditShape, ...mayFail })];
+const [runStep, editStep] = [
+  z.object({ ...runShape, ...mayFail }),
+  z.object({ ...stepEditShape, ...mayFail }),
+];
 
 /** As a client is told of a step. Each is read by `sudo_run`'s own schema or `sudo39_edit`'s, which word its faults. */
 const LISTED_STEP = {
@@ -43,7 +46,8 @@ const LISTED_STEP = {
 
 const stepList = z.preprocess(
   (value) => {
-    const list: unknown = typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value;
+    const list: unknown =
+      typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value;
     // One too many is enough to refuse the list, and zod would look at every item first.
     return Array.isArray(list) ? list.slice(0, MOST_STEPS + 1) : list;
   },
@@ -63,9 +67,15 @@ function whyNoStep({ command, edit }: Request): Problem | undefined {
     hint: `${hint} Nothing was done.`,
   });
   if (OF_A_SHELL.test(command))
-    return problem('works only inside a shell, and each step starts afresh', 'Give each step its own cwd or env.');
+    return problem(
+      'works only inside a shell, and each step starts afresh',
+      'Give each step its own cwd or env.',
+    );
   return !edit && [STEPS, UNDO, EDIT].includes(command)
-    ? problem('is a tool, not a program', 'Call it by itself. A step that edits has path in place of command.')
+    ? problem(
+        'is a tool, not a program',
+        'Call it by itself. A step that edits has path in place of command.',
+      )
     : undefined;
 }
 
@@ -80,7 +90,9 @@ function readStep(given: Record<string, unknown>): Request | Problem {
   if ('problem' in read) return read.problem;
   const request = 'path' in read.input ? editRequestOf(read.input) : requestOf(read.input);
   if (!request) return UNCLEAR;
-  return whyNoStep(request) ?? { ...request, step: { mayFail: read.input.may_fail === true, next: '' } };
+  return (
+    whyNoStep(request) ?? { ...request, step: { mayFail: read.input.may_fail === true, next: '' } }
+  );
 }
 
 function readSteps(given: Record<string, unknown>[], reason = ''): Request[] | Problem {
@@ -91,8 +103,13 @@ function readSteps(given: Record<string, unknown>[], reason = ''): Request[] | P
   }
   const hint = 'Send less at a time. Nothing was done.';
   if (reason.length > LIMITS.reasonCharacters)
-    return { code: 'invalid_argument', message: `reason has over ${LIMITS.reasonCharacters} characters.`, hint };
-  const bytesOf = ({ stdin, ...rest }: Request) => (stdin?.length ?? 0) + Buffer.byteLength(JSON.stringify(rest));
+    return {
+      code: 'invalid_argument',
+      message: `reason has over ${LIMITS.reasonCharacters} characters.`,
+      hint,
+    };
+  const bytesOf = ({ stdin, ...rest }: Request) =>
+    (stdin?.length ?? 0) + Buffer.byteLength(JSON.stringify(rest));
   return steps.reduce((sum, step) => sum + bytesOf(step), 0) > MOST_STEPS_BYTES
     ? { code: 'invalid_argument', message: 'The steps are more than 8 MiB in all.', hint }
     : steps;
@@ -127,9 +144,13 @@ export const stepsTool = defineTool({
     const batches = batchesOf(session);
     const earlier = batches.unfinished(key);
     if (earlier?.isFinished) return batchReply(session, earlier, { note: OF_EARLIER_CALL });
-    const batch = earlier ?? batches.add(new Batch(session, steps, { reason: reason || undefined, client }), key);
+    const batch =
+      earlier ??
+      batches.add(new Batch(session, steps, { reason: reason || undefined, client }), key);
     batch.resume(call);
-    call.showProgress(() => (batch.current ? progressOf(batch.current, session.reading) : 'waiting for a person'));
+    call.showProgress(() =>
+      batch.current ? progressOf(batch.current, session.reading) : 'waiting for a person',
+    );
     await within(batch.cleared, Infinity, signal);
     if (!background) await within(batch.done, call.deadline - performance.now(), signal);
     if (!signal.aborted) return batchReply(session, batch);

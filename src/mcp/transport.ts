@@ -21,7 +21,8 @@ const ID_OPTIONAL_FROM = '2025-11-25';
 
 /** The id in a line that cannot be parsed. */
 function apparentId(line: string): RequestId | undefined {
-  const [, id = ''] = LEADING_ID.exec(line.slice(0, EDGE_BYTES)) ?? TRAILING_ID.exec(line.slice(-EDGE_BYTES)) ?? [];
+  const [, id = ''] =
+    LEADING_ID.exec(line.slice(0, EDGE_BYTES)) ?? TRAILING_ID.exec(line.slice(-EDGE_BYTES)) ?? [];
   return orUndefined(() => JSON.parse(id));
 }
 
@@ -32,7 +33,11 @@ function hideZero(message: JSONRPCMessage): JSONRPCMessage {
   // A request's id is replaced on its way through, and restored in the reply.
   const [from, to] = 'method' in message ? [0, ZERO] : [ZERO, 0];
   if ('id' in message && message.id === from) return { ...message, id: to };
-  if ('method' in message && message.method === 'notifications/cancelled' && message.params?.requestId === from) {
+  if (
+    'method' in message &&
+    message.method === 'notifications/cancelled' &&
+    message.params?.requestId === from
+  ) {
     return { ...message, params: { ...message.params, requestId: to } };
   }
   return message;
@@ -75,7 +80,10 @@ export class LineTransport implements Transport {
     if ('result' in message && typeof message.result.protocolVersion === 'string') {
       this.#revision = message.result.protocolVersion;
     }
-    const isStale = this.#pace.isClientBehind && 'method' in message && message.method === 'notifications/progress';
+    const isStale =
+      this.#pace.isClientBehind &&
+      'method' in message &&
+      message.method === 'notifications/progress';
     if (!isStale) this.#write(hideZero(message));
   }
 
@@ -86,7 +94,8 @@ export class LineTransport implements Transport {
 
   #limitReadAhead(): void {
     if (!this.#pace.isClientBehind) this.#readAhead = { lines: 0, bytes: 0 };
-    if (this.#readAhead.lines <= READ_AHEAD.lines && this.#readAhead.bytes <= READ_AHEAD.bytes) return;
+    if (this.#readAhead.lines <= READ_AHEAD.lines && this.#readAhead.bytes <= READ_AHEAD.bytes)
+      return;
     this.#input.pause();
     // Behind the calls that are waiting already.
     void this.#pace.turn().then(() => this.#input.resume());
@@ -115,7 +124,11 @@ export class LineTransport implements Transport {
       const message = `The message is over ${SERVER_LIMITS.messageBytes / MIB} MiB. Nothing ran.`;
       this.#reject({ id: apparentId(line), code: ErrorCode.InvalidRequest, message });
     } else if (json === undefined) {
-      this.#reject({ id: apparentId(line), code: ErrorCode.ParseError, message: 'The line is not JSON. Nothing ran.' });
+      this.#reject({
+        id: apparentId(line),
+        code: ErrorCode.ParseError,
+        message: 'The line is not JSON. Nothing ran.',
+      });
     } else {
       const screened = screen(json);
       if (screened && 'message' in screened) this.onmessage?.(hideZero(screened.message));
@@ -124,6 +137,10 @@ export class LineTransport implements Transport {
   }
 
   #reject({ id, ...error }: Rejection): void {
-    this.#write({ jsonrpc: '2.0', id: id ?? (this.#revision >= ID_OPTIONAL_FROM ? undefined : null), error });
+    this.#write({
+      jsonrpc: '2.0',
+      id: id ?? (this.#revision >= ID_OPTIONAL_FROM ? undefined : null),
+      error,
+    });
   }
 }

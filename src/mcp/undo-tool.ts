@@ -12,7 +12,10 @@ const BOTH = {
 };
 
 function undoReply(result: UndoResult) {
-  return { ...textReply(undoLines(result).join('\n'), result.status !== 'undone'), structuredContent: { ...result } };
+  return {
+    ...textReply(undoLines(result).join('\n'), result.status !== 'undone'),
+    structuredContent: { ...result },
+  };
 }
 
 export const undoTool = defineTool({
@@ -29,11 +32,14 @@ export const undoTool = defineTool({
     if (run_id && since) return undoReply({ status: 'invalid', error: BOTH });
     const args = since ? ['--since', since] : run_id ? [run_id] : undefined;
     if (args)
-      return undoReply(await undo(call.session, { args, reason: reason || undefined, client: call.client }, call));
+      return undoReply(
+        await undo(call.session, { args, reason: reason || undefined, client: call.client }, call),
+      );
     const listed = await listChanges(call.session);
     if (!Array.isArray(listed)) return undoReply({ status: 'denied', error: listed });
     const changes = listed.slice(0, MOST_LISTED);
-    const more = listed.length > MOST_LISTED ? ['The user can see earlier ones with `sudo39 changes`.'] : [];
+    const more =
+      listed.length > MOST_LISTED ? ['The user can see earlier ones with `sudo39 changes`.'] : [];
     return {
       ...textReply([...changes.map(changeLine), ...more].join('\n') || NO_CHANGES),
       structuredContent: { changes },

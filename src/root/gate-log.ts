@@ -34,7 +34,8 @@ function rotate(path: string): void {
 
 /** Node cannot write to a datagram socket, so one `logger` stays up beside the gate. */
 function openSyslog(): Writable | undefined {
-  const logger = ['/dev/log', '/var/run/syslog'].some((socket) => existsSync(socket)) && systemTool('logger');
+  const logger =
+    ['/dev/log', '/var/run/syslog'].some((socket) => existsSync(socket)) && systemTool('logger');
   if (!logger) return undefined;
   const child = spawn(logger, ['-t', 'sudo39', '-p', 'authpriv.notice'], {
     env: {},
@@ -49,7 +50,9 @@ export function createGateLog(directory: string, caller: string): Audit {
   const syslog = openSyslog();
   if (directory.startsWith(`${dirname(RESERVE)}/`)) fillReserve();
   return (record) => {
-    const line = escapeForTerminal(JSON.stringify({ time: new Date().toISOString(), caller, ...record }));
+    const line = escapeForTerminal(
+      JSON.stringify({ time: new Date().toISOString(), caller, ...record }),
+    );
     const path = `${directory}/${record.event === 'deny' || record.status === 'needs_approval' ? LOG_FILES.refused : LOG_FILES.ran}`;
     if (syslog && syslog.writableLength < MIB) syslog.write(`${clip(line, SYSLOG_CHARACTERS)}\n`);
     try {
@@ -58,7 +61,9 @@ export function createGateLog(directory: string, caller: string): Audit {
       return undefined;
     } catch (error) {
       const cause = messageOf(error);
-      const message = escapeForTerminal(`Nothing was done, because the gate could not record it: ${cause}.`);
+      const message = escapeForTerminal(
+        `Nothing was done, because the gate could not record it: ${cause}.`,
+      );
       const facts = { is: 'unrecorded', path, errno: errnoOf(error), cause } as const;
       return { code: 'audit_failed', message, hint: 'Tell the user.', facts };
     }

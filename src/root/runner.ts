@@ -12,12 +12,21 @@ import { runAsRoot } from '../core/process/as-root.ts';
 import type { Observer, Outcome } from '../core/process/outcome.ts';
 import { deferred, within } from '../core/process/waiting.ts';
 import { encodeFrame, type Frame, FrameReader, PROTOCOL } from '../core/protocol/frames.ts';
-import { type FromRunner, type GateAnswer, type QuestionState, toRunner } from '../core/protocol/messages.ts';
+import {
+  type FromRunner,
+  type GateAnswer,
+  type QuestionState,
+  toRunner,
+} from '../core/protocol/messages.ts';
 
 export interface Judge {
   decide(id: string, request: Request, isDryRun: boolean): GateAnswer | Promise<GateAnswer>;
   /** Decides afresh, unless the runner has an obstacle of its own, and records the start or the refusal. */
-  authorize(id: string, request: Request, obstacle?: Deny): Permit | Problem | Promise<Permit | Problem>;
+  authorize(
+    id: string,
+    request: Request,
+    obstacle?: Deny,
+  ): Permit | Problem | Promise<Permit | Problem>;
 }
 
 export type Judgement<Method extends keyof Judge> = Awaited<ReturnType<Judge[Method]>>;
@@ -65,7 +74,10 @@ const BUSY = deny({
  * from commands that are to finish.
  * `open` gets the body of the caller's first frame, and throws to refuse it.
  */
-export async function serveRunner(channel: Channel, open: (body: Buffer) => Authority): Promise<void> {
+export async function serveRunner(
+  channel: Channel,
+  open: (body: Buffer) => Authority,
+): Promise<void> {
   const { input, output, leave, hasStream } = channel;
   const running = new Map<string, { stopper: AbortController; done: Promise<void> }>();
   const finishing = new Set<string>();
@@ -119,7 +131,8 @@ export async function serveRunner(channel: Channel, open: (body: Buffer) => Auth
       },
     };
     const carryOut = permit.edit ? editAsRoot : runAsRoot;
-    const act: Act = (onSpawn) => carryOut({ ...permit, plan }, served.environment, { ...observer, onSpawn }, stop);
+    const act: Act = (onSpawn) =>
+      carryOut({ ...permit, plan }, served.environment, { ...observer, onSpawn }, stop);
     const outcome = await (served.around?.(id, permit, stop, act) ?? act());
     return served.finished?.(id, permit, outcome) ?? outcome;
   }
@@ -139,10 +152,13 @@ export async function serveRunner(channel: Channel, open: (body: Buffer) => Auth
     const { id } = message;
     const stdin = body.length > 0 ? body : undefined;
     if (message.type === 'stop') running.get(id)?.stopper.abort();
-    else if (message.type === 'poll') void send({ type: 'polled', id, ...authority.poll?.(message.approvalId) });
-    else if (message.type === 'run') start(authority, id, { ...message.request, stdin }, message.limitSecs);
+    else if (message.type === 'poll')
+      void send({ type: 'polled', id, ...authority.poll?.(message.approvalId) });
+    else if (message.type === 'run')
+      start(authority, id, { ...message.request, stdin }, message.limitSecs);
     else if (message.type === 'withdraw') authority.withdraw?.(id, message.approvalId);
-    else if (message.type === 'changes') void send({ type: 'listed', id, changes: authority.changes?.(message.runId) });
+    else if (message.type === 'changes')
+      void send({ type: 'listed', id, changes: authority.changes?.(message.runId) });
     else rule(id, judgeOf(authority).decide(id, { ...message.request, stdin }, message.isDryRun));
   }
 

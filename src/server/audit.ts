@@ -18,7 +18,9 @@ function toFile(file: string, line: string): Problem | undefined {
     const { cause, fix } = auditFileObstacle(file, error);
     return {
       code: 'audit_failed',
-      message: escapeForTerminal(`Nothing was done, because it could not be recorded in ${file}: ${cause}.`),
+      message: escapeForTerminal(
+        `Nothing was done, because it could not be recorded in ${file}: ${cause}.`,
+      ),
       hint: escapeForTerminal(`Since ${cause}, the user must ${fix}.`),
     };
   }
@@ -28,7 +30,11 @@ export function createAudit(file: string | undefined, stderr: Writable | undefin
   let line = '';
   let dropped = 0;
   const logger = pino(
-    { base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
+    {
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
     {
       write(formatted) {
         line = escapeForTerminal(formatted.trimEnd());
@@ -44,7 +50,10 @@ export function createAudit(file: string | undefined, stderr: Writable | undefin
     }
     stderr.write(`${line}\n`);
     if (dropped === 0) return;
-    logger.warn({ event: 'warning', message: `${dropped} records were left out of stderr, which nobody was reading.` });
+    logger.warn({
+      event: 'warning',
+      message: `${dropped} records were left out of stderr, which nobody was reading.`,
+    });
     stderr.write(`${line}\n`);
     dropped = 0;
   }
@@ -52,7 +61,8 @@ export function createAudit(file: string | undefined, stderr: Writable | undefin
   return (record) => {
     logger[record.event === 'warning' ? 'warn' : 'info'](record);
     // Warnings come at start-up, which must leave no trace on disk.
-    const problem = file !== undefined && record.event !== 'warning' ? toFile(file, line) : undefined;
+    const problem =
+      file !== undefined && record.event !== 'warning' ? toFile(file, line) : undefined;
     toStderr();
     return problem;
   };

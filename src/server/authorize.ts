@@ -46,11 +46,20 @@ export interface Authorized {
   isForGate: boolean;
 }
 
-export function verdictWithoutGate({ caller, settings }: Session, policy: Policy, request: Request): Verdict {
+export function verdictWithoutGate(
+  { caller, settings }: Session,
+  policy: Policy,
+  request: Request,
+): Verdict {
   const verdict = ownVerdict(policy, request, caller);
   if (verdict.decision === 'deny') return verdict;
   const caveat = verdict.plan.finish ? detachedCaveat() : undefined;
-  return modeDenial(request.mode ?? 'auto', settings) ?? { ...verdict, plan: { ...verdict.plan, caveat } };
+  return (
+    modeDenial(request.mode ?? 'auto', settings) ?? {
+      ...verdict,
+      plan: { ...verdict.plan, caveat },
+    }
+  );
 }
 
 /** Without `runId` it is a dry run, which leaves no trace. */
@@ -62,10 +71,17 @@ export async function check(
 ): Promise<Checked> {
   const { gate, caller, store } = session;
   const policy = await store.current();
-  const ofServer = (verdict: Verdict) => ({ policy, verdict: withWayToAllow(verdict, request, session, policy) });
+  const ofServer = (verdict: Verdict) => ({
+    policy,
+    verdict: withWayToAllow(verdict, request, session, policy),
+  });
   if (isUndo(request)) {
     const malformed = requestProblem(request);
-    if (malformed) return { policy, verdict: deny(worded(malformed, policy, request, caller), { status: 'invalid' }) };
+    if (malformed)
+      return {
+        policy,
+        verdict: deny(worded(malformed, policy, request, caller), { status: 'invalid' }),
+      };
     const lack = gate.lacksUndo();
     const answer = lack ? { verdict: lack } : await gate.decide(request, runId, signal);
     return { policy, verdict: answer.verdict, gate: answer };
@@ -81,13 +97,17 @@ export async function check(
 
   // 2. The gate's policy file, as this user sees it. What it plainly allows needs no round trip, since the gate
   // decides again before the run. A dry run settles for it too, rather than bring up a password prompt.
-  const preview = gate.isForOneCall ? undefined : decideInWords(await gate.policy(), request, caller);
+  const preview = gate.isForOneCall
+    ? undefined
+    : decideInWords(await gate.policy(), request, caller);
   const isEnough = preview?.decision === 'allow' || (runId === undefined && gate.wouldPrompt);
 
   // 3. The rest goes to the gate, which sees directories that this user cannot, and keeps the approvals.
-  const answer = preview && isEnough ? { verdict: preview } : await gate.decide(request, runId, signal);
+  const answer =
+    preview && isEnough ? { verdict: preview } : await gate.decide(request, runId, signal);
   const { verdict } = answer;
-  if (verdict.decision === 'deny') return { policy, verdict: withWayToAllow(verdict, request, session) };
+  if (verdict.decision === 'deny')
+    return { policy, verdict: withWayToAllow(verdict, request, session) };
 
   // 4. The server's settings may shorten the time, or add a question.
   return { policy, verdict: narrowed(verdict, own, policy, request), gate: answer };
@@ -98,10 +118,20 @@ export async function dryRun(session: Session, request: Request): Promise<Verdic
   return (await check(session, request)).verdict;
 }
 
-function ownQuestion(session: Session, policy: Policy, plan: Plan, request: Request, edit?: PreparedEdit): Question {
+function ownQuestion(
+  session: Session,
+  policy: Policy,
+  plan: Plan,
+  request: Request,
+  edit?: PreparedEdit,
+): Question {
   const caller = underPolicy(session.caller, policy.file);
   // Under the gate the plan is not from this policy, so no rule of this policy can be granted or added.
-  const asker = { account: ownName(), caller, policy: session.gate.isInstalled() ? undefined : policy };
+  const asker = {
+    account: ownName(),
+    caller,
+    policy: session.gate.isInstalled() ? undefined : policy,
+  };
   const pass = passOffer(askerOf(request.asker), request, asker.account, policy);
   return Object.assign(questionAbout(plan, request, asker, edit), { asker: pass });
 }
@@ -109,23 +139,39 @@ function ownQuestion(session: Session, policy: Policy, plan: Plan, request: Requ
 export function busy({ slots }: Session): Deny | undefined {
   if (slots.waiting < SERVER_LIMITS.commandsWaiting) return undefined;
   const message = `${LIMITS.commandsAtOnce} commands are running and ${SERVER_LIMITS.commandsWaiting} are waiting.`;
-  return deny({ code: 'busy', message, hint: 'Retry when some have finished. sudo39_output lists them.' });
+  return deny({
+    code: 'busy',
+    message,
+    hint: 'Retry when some have finished. sudo39_output lists them.',
+  });
 }
 
 /** For a caller with no shell, whose wildcard would name no file. Nobody is asked about that, and `rm -f` would hide it. */
-export async function wildcardDenial(session: Session, request: Request): Promise<Deny | undefined> {
+export async function wildcardDenial(
+  session: Session,
+  request: Request,
+): Promise<Deny | undefined> {
   const denial = unexpandedWildcard(request);
   const decision = denial && (await dryRun(session, request)).decision;
-  return decision === 'ask' || (decision === 'allow' && /(^|\/)rm$/.test(request.command)) ? denial : undefined;
+  return decision === 'ask' || (decision === 'allow' && /(^|\/)rm$/.test(request.command))
+    ? denial
+    : undefined;
 }
 
 /** Resolves to nothing once the console has dealt with the gate's question, so that the gate is to be asked again. */
-export async function waitAtGate({ gate, notices }: Session, runId: string, withheld: NotApproved, call: CallContext) {
+export async function waitAtGate(
+  { gate, notices }: Session,
+  runId: string,
+  withheld: NotApproved,
+  call: CallContext,
+) {
   const { isInConsole, approvalId = '' } = withheld;
   if (approvalId) whenAborted(call.signal, () => gate.withdraw(runId, approvalId));
   // Under an id of its own, since the call may be polling too.
-  const isUnanswered = async () => (await gate.poll(`notice-${runId}`, approvalId)).isUnanswered === true;
-  if (approvalId && !call.signal.aborted) notices.tell(approvalId, isInConsole === true, isUnanswered);
+  const isUnanswered = async () =>
+    (await gate.poll(`notice-${runId}`, approvalId)).isUnanswered === true;
+  if (approvalId && !call.signal.aborted)
+    notices.tell(approvalId, isInConsole === true, isUnanswered);
   const isStillThere = async () => (await gate.poll(runId, approvalId)).isInConsole === true;
   if (isInConsole && (await whileInConsole(isStillThere, call))) return undefined;
   return call.signal.aborted ? WITHDRAWN : withheld;
@@ -162,7 +208,8 @@ export async function authorize(
       continue;
     }
     // The gate spends its approver's grant itself.
-    if (gate?.verdict.decision === 'ask') return authorized(permit(request, verdict, { approvedBy: 'approver' }));
+    if (gate?.verdict.decision === 'ask')
+      return authorized(permit(request, verdict, { approvedBy: 'approver' }));
     const question = ownQuestion(session, policy, verdict.plan, request, edit);
     const approval = call.spendYes
       ? await call.spendYes(question, verdict.plan, edit)
@@ -186,8 +233,12 @@ export async function whyNoLongerPermitted(
     const message = 'The policy changed while this call waited for its turn, so it did not run.';
     return { code: 'policy_changed', message, hint: 'Call again.' };
   }
-  if (approval?.digest === undefined || approval.digest === ownQuestion(session, policy, plan, request).digest)
+  if (
+    approval?.digest === undefined ||
+    approval.digest === ownQuestion(session, policy, plan, request).digest
+  )
     return undefined;
-  const message = 'A file that this call names changed after the approval, which is therefore void.';
+  const message =
+    'A file that this call names changed after the approval, which is therefore void.';
   return { code: 'not_approved', message, hint: 'Call again to ask for another.' };
 }

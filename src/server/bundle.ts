@@ -21,9 +21,13 @@ function requireWithLibraries(directory: string): (id: string) => unknown {
     if (!library) return fromNode(id);
     if (library.exports === undefined) {
       const [filename, loaded] = [join(directory, id), { exports: {} }];
-      const run = compileFunction(library.source.toString(), ['require', 'module', 'exports', '__filename'], {
-        filename,
-      });
+      const run = compileFunction(
+        library.source.toString(),
+        ['require', 'module', 'exports', '__filename'],
+        {
+          filename,
+        },
+      );
       run(fromNode, loaded, loaded.exports, filename);
       library.exports = loaded.exports;
     }
@@ -37,11 +41,21 @@ function requireWithLibraries(directory: string): (id: string) => unknown {
  */
 export function loadBundle(directory: string) {
   const filename = join(directory, 'start.js');
-  const cacheFile = join(directory, `start-${process.versions.v8}-${process.platform}-${process.arch}.cache`);
+  const cacheFile = join(
+    directory,
+    `start-${process.versions.v8}-${process.platform}-${process.arch}.cache`,
+  );
   const cachedData = orUndefined(() => readFileSync(cacheFile));
-  const script = new Script(`(function (require, module, __filename) {${readFileSync(filename, 'utf8')}\n})`, {
-    filename,
-    cachedData,
-  });
-  return { script, cacheFile, run: () => script.runInThisContext()(requireWithLibraries(directory), {}, filename) };
+  const script = new Script(
+    `(function (require, module, __filename) {${readFileSync(filename, 'utf8')}\n})`,
+    {
+      filename,
+      cachedData,
+    },
+  );
+  return {
+    script,
+    cacheFile,
+    run: () => script.runInThisContext()(requireWithLibraries(directory), {}, filename),
+  };
 }

@@ -6,14 +6,17 @@ import { programFiles } from '../core/windows/paths.ts';
 import { shellWord } from '../ui/shell-line.ts';
 
 function onPath(name: string): string[] {
-  const directories = (process.env.PATH ?? '').split(delimiter).filter((directory) => isAbsolute(directory));
+  const directories = (process.env.PATH ?? '')
+    .split(delimiter)
+    .filter((directory) => isAbsolute(directory));
   return directories.map((directory) => join(directory, name));
 }
 
 /** What a person types to start this copy of sudo39. */
 export function ownCommand(): string {
   const script = ownFile('main.js');
-  if (onPath('sudo39').some((path) => orUndefined(() => realpathSync(path)) === script)) return 'sudo39';
+  if (onPath('sudo39').some((path) => orUndefined(() => realpathSync(path)) === script))
+    return 'sudo39';
   return `node ${shellWord(script)}`;
 }
 
@@ -22,9 +25,12 @@ export function ownCommand(): string {
  * And an upgrade can delete the Node of a server that is running.
  */
 export function findNode(): string | undefined {
-  const runsOnNode = /^node(js)?[\d-]*(\.exe)?$/i.test(basename(process.execPath)) && !process.versions.electron;
+  const runsOnNode =
+    /^node(js)?[\d-]*(\.exe)?$/i.test(basename(process.execPath)) && !process.versions.electron;
   if (runsOnNode && existsSync(process.execPath)) return asOthersSeeIt(process.execPath);
   const candidates =
-    process.platform === 'win32' ? [join(programFiles, 'nodejs', 'node.exe'), ...onPath('node.exe')] : onPath('node');
+    process.platform === 'win32'
+      ? [join(programFiles, 'nodejs', 'node.exe'), ...onPath('node.exe')]
+      : onPath('node');
   return candidates.map(asOthersSeeIt).find((path) => existsSync(path));
 }

@@ -25,40 +25,78 @@ import type { Session } from './session.ts';
 
 // request -> authorize -> record -> elevate and watch -> record -> result
 
-const LEFT_RUNNING = { code: 'left_running', message: 'The command goes on, since its rule has finish.', hint: '' };
+const LEFT_RUNNING = {
+  code: 'left_running',
+  message: 'The command goes on, since its rule has finish.',
+  hint: '',
+};
 
-async function execute(session: Session, authorized: Authorized, run: Run, call: CallContext): Promise<void> {
+async function execute(
+  session: Session,
+  authorized: Authorized,
+  run: Run,
+  call: CallContext,
+): Promise<void> {
   const { audit, slots, settings, prompts } = session;
   const { request } = authorized.permit;
-  const fields = { run_id: run.id, ...requestFields(request), ...planFields(run.plan), mode: request.mode };
+  const fields = {
+    run_id: run.id,
+    ...requestFields(request),
+    ...planFields(run.plan),
+    mode: request.mode,
+  };
   const hadToQueue = !slots.isFree;
   const release = await slots.take(run.stopSignal);
   if (hadToQueue) await call.turn?.(run.stopSignal);
-  const beforeStart = async (launcher: string, hasWaited: boolean): Promise<Outcome | undefined> => {
-    const stale = hadToQueue || hasWaited ? await whyNoLongerPermitted(session, authorized.permit) : undefined;
-    const problem = stale ?? audit({ event: 'start', ...fields, launcher, ...approvalFields(authorized.permit) });
+  const beforeStart = async (
+    launcher: string,
+    hasWaited: boolean,
+  ): Promise<Outcome | undefined> => {
+    const stale =
+      hadToQueue || hasWaited ? await whyNoLongerPermitted(session, authorized.permit) : undefined;
+    const problem =
+      stale ?? audit({ event: 'start', ...fields, launcher, ...approvalFields(authorized.permit) });
     return problem && { status: 'denied', problem };
   };
   let outcome = NEVER_STARTED;
   try {
-    const launchers = authorized.isForGate ? [session.gate] : launchersFor(request.mode ?? 'auto', settings);
+    const launchers = authorized.isForGate
+      ? [session.gate]
+      : launchersFor(request.mode ?? 'auto', settings);
     if (!run.stopSignal.aborted)
-      outcome = await elevate(launchers, { ...authorized, run, recorded: fields, settings, prompts, beforeStart });
+      outcome = await elevate(launchers, {
+        ...authorized,
+        run,
+        recorded: fields,
+        settings,
+        prompts,
+        beforeStart,
+      });
   } catch (error) {
-    outcome = lost({ code: 'internal_error', message: `sudo39 itself failed: ${messageOf(error)}`, hint: '' });
+    outcome = lost({
+      code: 'internal_error',
+      message: `sudo39 itself failed: ${messageOf(error)}`,
+      hint: '',
+    });
   }
   // The server is leaving, and the gate will record the end.
   if (session.isClosed && run.plan.finish && outcome.status === 'lost')
     return run.end({ ...outcome, problem: LEFT_RUNNING });
   const { stdout, stderr } = run.output;
-  const sizes = { duration_ms: run.durationMs, stdout_bytes: stdout.total, stderr_bytes: stderr.total };
+  const sizes = {
+    duration_ms: run.durationMs,
+    stdout_bytes: stdout.total,
+    stderr_bytes: stderr.total,
+  };
   const unrecorded = audit({ ...endRecord(outcome), ...fields, launcher: run.launcher, ...sizes });
   const mayHaveRun = outcome.status !== 'denied' && outcome.status !== 'elevation_failed';
   if (outcome.problem?.code === ASKS_AGAIN.code && !request.step) {
     release?.();
     return askAgain(session, request, run, call, outcome);
   }
-  run.end(unrecorded && mayHaveRun ? noteUnrecorded(outcome, 'the audit file', unrecorded.hint) : outcome);
+  run.end(
+    unrecorded && mayHaveRun ? noteUnrecorded(outcome, 'the audit file', unrecorded.hint) : outcome,
+  );
   release?.();
 }
 
@@ -80,16 +118,28 @@ async function askAgain(
   run.end(voided);
 }
 
-export function refuse({ audit }: Session, id: string, request: Request, refusal: Deny | NotApproved): ToolResult {
+export function refuse(
+  { audit }: Session,
+  id: string,
+  request: Request,
+  refusal: Deny | NotApproved,
+): ToolResult {
   const { mode } = request;
   const { status, problem } = refusal;
   const approvalId = 'approvalId' in refusal ? refusal.approvalId : undefined;
   const details =
-    'decision' in refusal ? denialFields(refusal) : { status, code: problem.code, approval_id: approvalId };
+    'decision' in refusal
+      ? denialFields(refusal)
+      : { status, code: problem.code, approval_id: approvalId };
   audit({
-    event: ({ needs_approval: 'approval', elevation_failed: 'error', denied: 'deny', invalid: 'deny' } as const)[
-      status
-    ],
+    event: (
+      {
+        needs_approval: 'approval',
+        elevation_failed: 'error',
+        denied: 'deny',
+        invalid: 'deny',
+      } as const
+    )[status],
     run_id: id,
     ...requestFields(request),
     mode,
@@ -110,7 +160,11 @@ export function refuse({ audit }: Session, id: string, request: Request, refusal
 }
 
 /** Resolves to the run once it is permitted, or to the result of its refusal. */
-export async function submit(session: Session, given: Request, call: CallContext): Promise<Run | ToolResult> {
+export async function submit(
+  session: Session,
+  given: Request,
+  call: CallContext,
+): Promise<Run | ToolResult> {
   const [id, request] = [session.runs.nextId(), { ...given, asker: call.asker ?? given.asker }];
   const answer = await authorize(session, id, request, call);
   if (!('permit' in answer)) return refuse(session, id, request, answer);
@@ -123,10 +177,15 @@ export async function submit(session: Session, given: Request, call: CallContext
 }
 
 /** As `submit`, once the earlier edits of the same file have ended. */
-export async function submitEdit(session: Session, request: Request, call: CallContext): Promise<Run | ToolResult> {
+export async function submitEdit(
+  session: Session,
+  request: Request,
+  call: CallContext,
+): Promise<Run | ToolResult> {
   // The path has not been checked yet, and may be anything.
   const path = clip(request.args[0] as string, 4096);
-  const real = orUndefined(() => paths.comparable(paths.tracePath(path, session.caller).real)) ?? path;
+  const real =
+    orUndefined(() => paths.comparable(paths.tracePath(path, session.caller).real)) ?? path;
   const turn = await session.editTurns.take(real, call);
   if (!('end' in turn)) return refuse(session, session.runs.nextId(), request, turn);
   let answer: Run | ToolResult | undefined;

@@ -31,7 +31,10 @@ import type { Session } from './session.ts';
 const MOST_WARNINGS_SHOWN = 50;
 
 export function problemLines(problem: Problem | undefined): string[] {
-  return fieldLines({ error: problem && `${problem.code}: ${problem.message}`, hint: problem?.hint || undefined });
+  return fieldLines({
+    error: problem && `${problem.code}: ${problem.message}`,
+    hint: problem?.hint || undefined,
+  });
 }
 
 export function resultText(result: EditResult): string {
@@ -45,7 +48,9 @@ export function resultText(result: EditResult): string {
     launcher: result.launcher,
     launcher_exit_status: result.launcher_exit_status ?? (result.signal && 'terminated by signal'),
     signal: result.signal,
-    ...(isPlainExit ? {} : { status: result.status, run_id: result.run_id, duration_ms: result.duration_ms }),
+    ...(isPlainExit
+      ? {}
+      : { status: result.status, run_id: result.run_id, duration_ms: result.duration_ms }),
     ...(isCut ? { stdout_bytes: result.stdout_bytes, stderr_bytes: result.stderr_bytes } : {}),
     next_offset: result.next_offset,
     still_running: result.still_running?.join(', '),
@@ -85,7 +90,11 @@ export function verdictText(verdict: Verdict): string {
 }
 
 /** `canAskPerson` is absent until the client has said what it can do. */
-export function warningsOf({ settings, gate, caller }: Session, policy: Policy, canAskPerson?: boolean): string[] {
+export function warningsOf(
+  { settings, gate, caller }: Session,
+  policy: Policy,
+  canAskPerson?: boolean,
+): string[] {
   const isPhraseByDefault =
     canAskPerson !== undefined &&
     !settings.policyChanges &&
@@ -114,7 +123,10 @@ export function warningsOf({ settings, gate, caller }: Session, policy: Policy, 
   ];
   const hidden = all.length - MOST_WARNINGS_SHOWN;
   return hidden > 0
-    ? [...all.slice(0, MOST_WARNINGS_SHOWN), `${hidden} more warnings; \`sudo39 check\` shows them all.`]
+    ? [
+        ...all.slice(0, MOST_WARNINGS_SHOWN),
+        `${hidden} more warnings; \`sudo39 check\` shows them all.`,
+      ]
     : all;
 }
 
@@ -127,7 +139,9 @@ export async function gateLines(session: Session, mostRules?: number): Promise<s
   if (!installed) return [];
   return [
     ...fieldLines({
-      gate: gateStandsAlone(session.settings) ? 'its policy applies alone' : 'both its policy and the above must allow',
+      gate: gateStandsAlone(session.settings)
+        ? 'its policy applies alone'
+        : 'both its policy and the above must allow',
 
       gate_policy_file: session.gate.layout.policy,
       gate_note: editedSourceNote(session.gate),
@@ -143,11 +157,18 @@ export async function gateLines(session: Session, mostRules?: number): Promise<s
 /** One program's rules in full. */
 export function describeProgram(files: (RuleSet | undefined)[], command: string): string[] {
   const name = paths.programName(command);
-  const rules = files.flatMap((file) => file?.rules.filter(({ program }) => paths.programName(program) === name) ?? []);
+  const rules = files.flatMap(
+    (file) => file?.rules.filter(({ program }) => paths.programName(program) === name) ?? [],
+  );
   const editRules = name === EDIT ? files.flatMap((file) => file?.editRules ?? []) : [];
-  const forms = [...rules.flatMap(({ pattern }) => formsOf(pattern)), ...editRules.flatMap((rule) => rule.files)];
+  const forms = [
+    ...rules.flatMap(({ pattern }) => formsOf(pattern)),
+    ...editRules.flatMap((rule) => rule.files),
+  ];
   return [
-    rules.length + editRules.length > 0 ? `rules for ${escapeForTerminal(name)}:` : `No rule names ${mention(name)}.`,
+    rules.length + editRules.length > 0
+      ? `rules for ${escapeForTerminal(name)}:`
+      : `No rule names ${mention(name)}.`,
     ...rules.map((rule) => `  ${describeRule(rule)}`),
     ...editRules.map((rule) => `  ${describeEditRule(rule)}`),
     ...describeValues(forms.flatMap(({ value }) => value ?? [])),
@@ -155,18 +176,28 @@ export function describeProgram(files: (RuleSet | undefined)[], command: string)
   ];
 }
 
-export async function programText(session: Session, policy: Policy, command: string): Promise<string> {
+export async function programText(
+  session: Session,
+  policy: Policy,
+  command: string,
+): Promise<string> {
   const isNamed = (program: string) => paths.programName(program) === paths.programName(command);
   const isAllowed = policy.allowUnsafe || policy.allowedPrograms.some(isNamed);
   return [
     ...describeProgram([policy.file, (await gatePolicy(session))?.file], command),
     ...(isAllowed
-      ? ['The settings allow it with any arguments, unless an ask rule names it or the gate objects.']
+      ? [
+          'The settings allow it with any arguments, unless an ask rule names it or the gate objects.',
+        ]
       : []),
   ].join('\n');
 }
 
-export async function policyText(session: Session, policy: Policy, canAskPerson: boolean): Promise<string> {
+export async function policyText(
+  session: Session,
+  policy: Policy,
+  canAskPerson: boolean,
+): Promise<string> {
   const { settings } = session;
   return [
     ...describePolicy(policy),

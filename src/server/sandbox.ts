@@ -8,14 +8,18 @@ const NOBODY = 65_534;
 /** What shows that this process is in a sandbox. */
 export function sandboxEvidence(): string | undefined {
   if (process.platform === 'darwin') {
-    const name = ['CODEX_SANDBOX', 'SANDBOX_RUNTIME', 'SANDBOX'].find((variable) => process.env[variable]);
+    const name = ['CODEX_SANDBOX', 'SANDBOX_RUNTIME', 'SANDBOX'].find(
+      (variable) => process.env[variable],
+    );
     return name && `${name} is set`;
   }
   if (process.platform !== 'linux') return undefined;
   // In a user namespace, an owner that is not mapped shows as nobody.
   if (['/etc', '/usr'].every((path) => orUndefined(() => statSync(path).uid) === NOBODY))
     return "root's files seem to belong to nobody";
-  const isLocked = /^NoNewPrivs:\s*1$/m.test(orUndefined(() => readFileSync('/proc/self/status', 'utf8')) ?? '');
+  const isLocked = /^NoNewPrivs:\s*1$/m.test(
+    orUndefined(() => readFileSync('/proc/self/status', 'utf8')) ?? '',
+  );
   return isLocked && process.geteuid?.() !== 0 ? 'the "no new privileges" flag is set' : undefined;
 }
 

@@ -10,14 +10,18 @@ import { Run } from './jobs/run.ts';
 import { submit } from './pipeline.ts';
 import type { Session } from './session.ts';
 
-export interface UndoResult extends Pick<ToolResult, 'run_id' | 'approval_id' | 'changed' | 'note' | 'error'> {
+export interface UndoResult
+  extends Pick<ToolResult, 'run_id' | 'approval_id' | 'changed' | 'note' | 'error'> {
   status: 'undone' | 'denied' | 'needs_approval' | 'invalid' | 'lost';
   /** The changes that were put back, the newest first. */
   undone?: string[];
   left?: string[];
 }
 
-export async function listChanges({ gate }: Session, runId?: string): Promise<ChangeSummary[] | Problem> {
+export async function listChanges(
+  { gate }: Session,
+  runId?: string,
+): Promise<ChangeSummary[] | Problem> {
   return gate.lacksUndo()?.problem ?? gate.changes(runId);
 }
 
@@ -49,15 +53,24 @@ export async function undo(
     await within(run.done, Infinity, call.signal);
   }
   const result = run instanceof Run ? resultOf(run) : run;
-  const report: UndoReport | undefined = orUndefined(() => JSON.parse(Buffer.concat(printed).toString()));
+  const report: UndoReport | undefined = orUndefined(() =>
+    JSON.parse(Buffer.concat(printed).toString()),
+  );
   if (report) return reportedResult(report, result);
   const { status, run_id, approval_id, error } = result;
-  if (status === 'needs_approval' || status === 'invalid') return { status, run_id, approval_id, error };
-  if (status === 'denied' || status === 'elevation_failed') return { status: 'denied', run_id, error };
-  const hint = 'The saved copies are kept. List the changes to see what became of it, and run it again if need be.';
+  if (status === 'needs_approval' || status === 'invalid')
+    return { status, run_id, approval_id, error };
+  if (status === 'denied' || status === 'elevation_failed')
+    return { status: 'denied', run_id, error };
+  const hint =
+    'The saved copies are kept. List the changes to see what became of it, and run it again if need be.';
   return {
     status: 'lost',
     run_id,
-    error: { code: 'no_result', message: 'The undo ended without a report, or is still going on.', hint },
+    error: {
+      code: 'no_result',
+      message: 'The undo ended without a report, or is still going on.',
+      hint,
+    },
   };
 }

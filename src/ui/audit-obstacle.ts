@@ -17,10 +17,16 @@ function lackingRights(path: string): Obstacle {
   const own = process.getuid?.();
   if (owner === undefined) {
     const directory = dirname(path);
-    return { cause: `this user may not make files in ${directory}`, fix: `get the right to write in ${directory}` };
+    return {
+      cause: `this user may not make files in ${directory}`,
+      fix: `get the right to write in ${directory}`,
+    };
   }
   if (owner === own)
-    return { cause: `the mode of ${path} shuts its owner out`, fix: `run \`chmod u+rw ${quote(path)}\`` };
+    return {
+      cause: `the mode of ${path} shuts its owner out`,
+      fix: `run \`chmod u+rw ${quote(path)}\``,
+    };
   return {
     cause: `${path} belongs to ${owner === 0 ? 'root' : `the user with id ${owner}`}`,
     fix: `run \`sudo chown ${own} ${quote(path)}\``,
@@ -36,11 +42,17 @@ export function obstacleTo(path: string, error: unknown, makeDirectory?: string)
         fix: `run \`${makeDirectory ?? `mkdir ${process.platform === 'win32' ? '' : '-p '}${shellWord(directory)}`}\``,
       };
     case 'ENOTDIR':
-      return { cause: `a part of ${directory} is not a directory`, fix: 'put a directory in its place' };
+      return {
+        cause: `a part of ${directory} is not a directory`,
+        fix: 'put a directory in its place',
+      };
     case 'ENOSPC':
       return { cause: `the disk that holds ${directory} is full`, fix: 'make room on that disk' };
     case 'EROFS':
-      return { cause: `${directory} is on a read-only file system`, fix: 'mount that file system for writing' };
+      return {
+        cause: `${directory} is on a read-only file system`,
+        fix: 'mount that file system for writing',
+      };
     case 'EFTYPE':
     case 'EISDIR':
     case 'ENXIO':
@@ -63,8 +75,16 @@ export function auditFileObstacle(path: string, error: unknown): Obstacle {
 }
 
 /** For a problem with the gate's own log. */
-export function gateLogWording({ path, errno, cause: message }: ProblemFacts & { is: 'unrecorded' }) {
-  const { cause, fix } = obstacleTo(path, Object.assign(new Error(message), { code: errno }), 'sudo39 install');
+export function gateLogWording({
+  path,
+  errno,
+  cause: message,
+}: ProblemFacts & { is: 'unrecorded' }) {
+  const { cause, fix } = obstacleTo(
+    path,
+    Object.assign(new Error(message), { code: errno }),
+    'sudo39 install',
+  );
   return {
     message: escapeForTerminal(`Nothing was done, because the gate could not record it: ${cause}.`),
     hint: escapeForTerminal(`Since ${cause}, an administrator must ${fix}.`),
@@ -73,5 +93,8 @@ export function gateLogWording({ path, errno, cause: message }: ProblemFacts & {
 
 /** For a person's own action, which must not happen unrecorded. */
 export function requireRecorded(problem: Problem | undefined): void {
-  if (problem) throw new Error((problem.facts?.is === 'unrecorded' ? gateLogWording(problem.facts) : problem).message);
+  if (problem)
+    throw new Error(
+      (problem.facts?.is === 'unrecorded' ? gateLogWording(problem.facts) : problem).message,
+    );
 }

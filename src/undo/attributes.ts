@@ -131,4 +131,5 @@ export function attributeOf(attributes: string | undefined, name: string): Buffe
 
 /** The kernel takes these away at every change of owner. */
 export const CAPABILITIES = 'security.capability';
-export const hasCapabilities = (attributes?: string) => attributeOf(attributes, CAPABILITIES) !== undefined;
+export const hasCapabilities = (attributes?: string) =>
+  attributeOf(attributes, CAPABILITIES) !== undefined;

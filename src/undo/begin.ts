@@ -45,19 +45,29 @@ export interface Begun extends Stored {
 }
 
 const ACCOUNT_PROGRAM = /^((user|group)(add|mod|del)|(add|del)(user|group)|g?passwd)$/;
-const ACCOUNT_FILES = 'passwd group shadow gshadow subuid subgid'.split(' ').flatMap((name) => [name, `${name}-`]);
-const UNSEEN = 'whatever an unknown command did outside /etc, packages, services and kernel settings';
+const ACCOUNT_FILES = 'passwd group shadow gshadow subuid subgid'
+  .split(' ')
+  .flatMap((name) => [name, `${name}-`]);
+const UNSEEN =
+  'whatever an unknown command did outside /etc, packages, services and kernel settings';
 const STOPPING_MS = 30_000;
 
-function scopeOf({ kind, targets: reach = {}, files, stays, marks = [] }: Effect, plan: Plan, request: Request): Scope {
+function scopeOf(
+  { kind, targets: reach = {}, files, stays, marks = [] }: Effect,
+  plan: Plan,
+  request: Request,
+): Scope {
   const { units = [], settings = [] } = reach;
   const isFilesAlone = (files || request.edit) && !stays && units.length + settings.length === 0;
   const named = [
     ...(kind === 'unknown' ? pathsNamedIn(plan) : []),
-    ...(ACCOUNT_PROGRAM.test(basename(plan.path)) ? ACCOUNT_FILES.map((name) => `/etc/${name}`) : []),
+    ...(ACCOUNT_PROGRAM.test(basename(plan.path))
+      ? ACCOUNT_FILES.map((name) => `/etc/${name}`)
+      : []),
     ...(units.length > 0 && kind !== 'unknown' ? ['/etc/systemd'] : []),
   ];
-  const breadth = kind === 'unknown' ? kind : isFilesAlone ? 'files' : stays ? 'packages' : 'system';
+  const breadth =
+    kind === 'unknown' ? kind : isFilesAlone ? 'files' : stays ? 'packages' : 'system';
   return {
     places: placesOf(reach),
     named: named.map((path) => ({ path: rawOf(path), isTree: path !== '/etc' })),
@@ -78,8 +88,11 @@ export function statesAt(places: Place[], reading?: Reading) {
 
 /** An undo makes a setuid file, or one with capabilities, anew from its present content. That must match a digest taken now. */
 function privilegedAmong(states: States): States {
-  const isPrivileged = ({ mode, attributes }: State) => isSetId(mode) || hasCapabilities(attributes);
-  const unread = [...states].filter(([, state]) => state.type === 'file' && !state.digest && isPrivileged(state));
+  const isPrivileged = ({ mode, attributes }: State) =>
+    isSetId(mode) || hasCapabilities(attributes);
+  const unread = [...states].filter(
+    ([, state]) => state.type === 'file' && !state.digest && isPrivileged(state),
+  );
   return capture(
     unread.map(([path]) => path),
     { bytesLeft: MOST_PRIVILEGED_BYTES },
@@ -100,11 +113,21 @@ function save(directory: string, places: Place[]) {
     { bytesLeft: MOST_BYTES_PER_CHANGE },
   );
   const privileged = privilegedAmong(others.states);
-  const unread = [...copied.states, ...privileged].filter(([, { type, digest }]) => type === 'file' && !digest);
-  const [missed] = [...unread.map(([path]) => path), ...copied.unlisted, ...copied.passedOver, ...others.passedOver];
+  const unread = [...copied.states, ...privileged].filter(
+    ([, { type, digest }]) => type === 'file' && !digest,
+  );
+  const [missed] = [
+    ...unread.map(([path]) => path),
+    ...copied.unlisted,
+    ...copied.passedOver,
+    ...others.passedOver,
+  ];
   if (missed) throw new Error(`${nameOf(textOf(missed))} has grown too large, or cannot be read`);
   copies.flush();
-  return { states: new Map([...others.states, ...privileged, ...copied.states]), unlisted: others.unlisted };
+  return {
+    states: new Map([...others.states, ...privileged, ...copied.states]),
+    unlisted: others.unlisted,
+  };
 }
 
 function commandOf(request: Request): string {
@@ -122,14 +145,18 @@ export interface ApprovedRun {
 }
 
 /** Under the store's lock. If it throws, nothing is kept. */
-export function beginChange(store: string, { id, plan, request, effect, undo }: ApprovedRun): Begun {
+export function beginChange(
+  store: string,
+  { id, plan, request, effect, undo }: ApprovedRun,
+): Begun {
   const [scope, mayCopy] = [scopeOf(effect, plan, request), undo.level !== 'no'];
   const { directory, runId } = newDirectory(store, id);
   try {
     const startedAt = Date.now();
     const etc = statesOfEtc(store, mayCopy);
     const { states, unlisted } = mayCopy ? save(directory, scope.places) : statesAt(scope.places);
-    const stays = effect.kind === 'unknown' ? UNSEEN : undo.level === 'in part' ? undo.what : undefined;
+    const stays =
+      effect.kind === 'unknown' ? UNSEEN : undo.level === 'in part' ? undo.what : undefined;
     const before: Before = {
       version: FORMAT,
       states: [...states],
@@ -159,7 +186,9 @@ export function beginChange(store: string, { id, plan, request, effect, undo }: 
       bytes: 0,
       undoes: isUndo(request) ? plan.args.slice(1) : undefined,
       edit: request.edit && { file: plan.real, isUndo: request.edit.action === 'undo' },
-      mayShred: effect.targets?.leavesNoCopy ? filesAt(scope.places.map(({ path }) => path)) : undefined,
+      mayShred: effect.targets?.leavesNoCopy
+        ? filesAt(scope.places.map(({ path }) => path))
+        : undefined,
       disks: disksOf(scope.places),
     };
     writeChange({ directory, change });

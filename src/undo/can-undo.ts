@@ -29,12 +29,15 @@ export const MOST_PRIVILEGED_BYTES = 256 * MIB;
 
 export const isSetId = (mode: number) => (mode & 0o6000) !== 0;
 
-const sizesOf = (entries: [RawPath, Stats][]) => entries.map(([, entry]) => (entry.isFile() ? entry.size : 0));
+const sizesOf = (entries: [RawPath, Stats][]) =>
+  entries.map(([, entry]) => (entry.isFile() ? entry.size : 0));
 const sum = (numbers: number[]) => numbers.reduce((total, number) => total + number, 0);
 
 /** A mount among these paths that cannot be read, as when its source has been deleted. */
 function unreadableMount(found: Map<RawPath, Stats>): RawPath | undefined {
-  const local = [...mountsUnder('/')].flatMap(([path, type]) => (REMOTE.test(type) ? [] : rawOf(path)));
+  const local = [...mountsUnder('/')].flatMap(([path, type]) =>
+    REMOTE.test(type) ? [] : rawOf(path),
+  );
   return local.find((path) => path !== '/' && found.has(path) && isUnreadable(path));
 }
 
@@ -48,7 +51,9 @@ export function wouldBeNearlyFull(path: string, bytes: number): boolean {
 /** The others keep their content. */
 export function needsCopy(places: Place[]): (path: RawPath) => boolean {
   const copied = places.filter(({ isAccess }) => !isAccess);
-  return copied.length === 0 || copied.length === places.length ? () => copied.length > 0 : coverOf(copied);
+  return copied.length === 0 || copied.length === places.length
+    ? () => copied.length > 0
+    : coverOf(copied);
 }
 
 /** What would come back other than it was. */
@@ -56,11 +61,16 @@ function imperfection(copied: [RawPath, Stats][]): string | undefined {
   const names = new Map<string, number>();
   const linked = copied.filter(([, entry]) => entry.isFile() && entry.nlink > 1);
   for (const [, entry] of linked) names.set(inodeOf(entry), (names.get(inodeOf(entry)) ?? 0) + 1);
-  const [shared] = linked.find(([, entry]) => entry.nlink > Number(names.get(inodeOf(entry)))) ?? [];
+  const [shared] =
+    linked.find(([, entry]) => entry.nlink > Number(names.get(inodeOf(entry)))) ?? [];
   if (shared) return `${nameOf(textOf(shared))} may come back apart from its other hard links`;
-  if (copied.some(([, entry]) => !(entry.isFile() || entry.isDirectory() || entry.isSymbolicLink())))
+  if (
+    copied.some(([, entry]) => !(entry.isFile() || entry.isDirectory() || entry.isSymbolicLink()))
+  )
     return 'sockets, pipes and devices are not put back';
-  return seesAttributes() ? undefined : 'without perl or python3, access lists and extended attributes are not kept';
+  return seesAttributes()
+    ? undefined
+    : 'without perl or python3, access lists and extended attributes are not kept';
 }
 
 export function canUndo(
@@ -74,16 +84,21 @@ export function canUndo(
   const places = placesOf(reach);
   if (places.some(({ path }) => isWithin(path, dirname(store))) || coverOf(places)(store))
     return no('it reaches the saved copies themselves');
-  if (Math.max(places.length, files.length) > MOST_ENTRIES || marks.includes('cut')) return no(TOO_MANY);
+  if (Math.max(places.length, files.length) > MOST_ENTRIES || marks.includes('cut'))
+    return no(TOO_MANY);
   const { found, unlisted } = present
-    ? { found: new Map(present.map(({ path, raw = rawOf(path), entry }) => [raw, entry])), unlisted: [] }
+    ? {
+        found: new Map(present.map(({ path, raw = rawOf(path), entry }) => [raw, entry])),
+        unlisted: [],
+      }
     : listPlaces(places, MOST_ENTRIES, performance.now() + SIZING_MS);
   if (unlisted.length > 0 || found.size > MOST_ENTRIES) return no(TOO_MANY);
   const isCopied = needsCopy(places);
   const copied = [...found].filter(([path]) => isCopied(path));
   if (sum(sizesOf(copied)) > MOST_BYTES_PER_CHANGE) return no(TOO_LARGE);
   const privileged = [...found].filter(([path, { mode }]) => !isCopied(path) && isSetId(mode));
-  if (sum(sizesOf(privileged)) > MOST_PRIVILEGED_BYTES) return no('it has more than 256 MiB of setuid or setgid files');
+  if (sum(sizesOf(privileged)) > MOST_PRIVILEGED_BYTES)
+    return no('it has more than 256 MiB of setuid or setgid files');
   const mount = unreadableMount(found);
   if (mount) return no(`${nameOf(textOf(mount))} is a mount that cannot be saved`);
   const room = sum(sizesOf(copied).map(roomFor)) + found.size * RECORD_BYTES;

@@ -26,9 +26,12 @@ const underAny = (paths: RawPath[]) => coverOf(paths.map((path) => ({ path, isTr
 
 function entriesBetween(old: States, next: States): Entry[] {
   const twins = new Map(
-    [...next].flatMap(([path, state]) => (state.type === 'file' ? [[state.inode, path] as const] : [])),
+    [...next].flatMap(([path, state]) =>
+      state.type === 'file' ? [[state.inode, path] as const] : [],
+    ),
   );
-  const ownerOf = (path: string) => (old.get(path) ?? orUndefined(() => lstatSync(bytesOf(path))))?.uid;
+  const ownerOf = (path: string) =>
+    (old.get(path) ?? orUndefined(() => lstatSync(bytesOf(path))))?.uid;
   const changed = [...new Set([...old.keys(), ...next.keys()])].filter((path) =>
     hasChanged(old.get(path), next.get(path)),
   );
@@ -36,7 +39,13 @@ function entriesBetween(old: States, next: States): Entry[] {
     const [before, after] = [old.get(path), next.get(path)];
     const twin = before && before.links > 1 ? twins.get(before.inode) : undefined;
     const isTwin = twin !== undefined && twin !== path && isSame(before, next.get(twin));
-    return { path, before, after, parentUid: before && ownerOf(posix.dirname(path)), twin: isTwin ? twin : undefined };
+    return {
+      path,
+      before,
+      after,
+      parentUid: before && ownerOf(posix.dirname(path)),
+      twin: isTwin ? twin : undefined,
+    };
   });
 }
 
@@ -63,10 +72,15 @@ export function differenceSince(begun: Begun): Comparison {
   // What was read for the places is the fuller, unless it was only glanced at.
   const merged = (ofEtc: States, ofPlaces: States) =>
     new Map(whyNot ? [...ofPlaces, ...ofEtc] : [...ofEtc, ...ofPlaces]);
-  const entries = entriesBetween(merged(etc, new Map(before.states)), merged(etcNow.states, now.states));
+  const entries = entriesBetween(
+    merged(etc, new Map(before.states)),
+    merged(etcNow.states, now.states),
+  );
 
   const unlisted = [...new Set([...before.unlisted, ...now.unlisted])];
-  const passedOver = [...new Set([...(before.passedOver ?? []), ...now.passedOver, ...etcNow.passedOver])];
+  const passedOver = [
+    ...new Set([...(before.passedOver ?? []), ...now.passedOver, ...etcNow.passedOver]),
+  ];
   const isUnread = underAny(passedOver);
   const isUnknown = underAny([...passedOver, ...(whyNot ? unlisted : before.unlisted)]);
   const system = systemDifference(before.system, systemState(scope), scope);

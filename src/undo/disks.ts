@@ -26,7 +26,9 @@ export function disksOf(places: { path: RawPath; isTree?: boolean }[]): Disk[] {
   for (const [text, type] of mountsUnder('/')) {
     const mountPoint = rawOf(text);
     const holdsOne = watched.some(({ path }) => isWithin(path, mountPoint));
-    const isInside = !REMOTE.test(type) && watched.some(({ path, isTree }) => isTree && isWithin(mountPoint, path));
+    const isInside =
+      !REMOTE.test(type) &&
+      watched.some(({ path, isTree }) => isTree && isWithin(mountPoint, path));
     if (mountPoint === '/' || !(holdsOne || isInside)) continue;
     const top = entryAt(mountPoint);
     if (!top?.isDirectory()) continue;
@@ -76,6 +78,7 @@ function flushDisk(path: RawPath): string | undefined {
 export function flushDisksOf(paths: RawPath[]): void {
   for (const path of onePerDisk(paths)) {
     const cause = flushDisk(path);
-    if (cause) throw new Error(`the disk of ${nameOf(textOf(path))} could not be flushed: ${cause}`);
+    if (cause)
+      throw new Error(`the disk of ${nameOf(textOf(path))} could not be flushed: ${cause}`);
   }
 }

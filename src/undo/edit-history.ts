@@ -17,11 +17,16 @@ interface Move {
 }
 
 function backwards(moves: Move[]): Move[] {
-  return moves.map(({ file, isUndo, from, to }) => ({ file, isUndo: !isUndo, from: to, to: from })).reverse();
+  return moves
+    .map(({ file, isUndo, from, to }) => ({ file, isUndo: !isUndo, from: to, to: from }))
+    .reverse();
 }
 
 const cancels = (one: Move, other: Move) =>
-  one.file === other.file && one.isUndo !== other.isUndo && one.from === other.to && one.to === other.from;
+  one.file === other.file &&
+  one.isUndo !== other.isUndo &&
+  one.from === other.to &&
+  one.to === other.from;
 
 /** Undos can hold earlier undos, so without this the list could double with each. */
 function withoutRoundTrips(moves: Move[]): Move[] {
@@ -40,7 +45,9 @@ function movesOf(store: string, change: Change, known = new Map<string, Move[]>(
   if (isEmpty(change)) return [];
   if (edit) {
     const entry = entries.find(({ path }) => textOf(path) === edit.file);
-    return entry ? [{ ...edit, from: entry.before?.digest ?? 'absent', to: entry.after?.digest ?? 'absent' }] : [];
+    return entry
+      ? [{ ...edit, from: entry.before?.digest ?? 'absent', to: entry.after?.digest ?? 'absent' }]
+      : [];
   }
   function movesOfNamed(name: string): Move[] {
     if (!known.has(name)) {
@@ -55,5 +62,6 @@ function movesOf(store: string, change: Change, known = new Map<string, Move[]>(
 /** For a change whose files have just been put back. It never throws, since the undo is made whatever becomes of this. */
 export function followUndoInEditHistory(store: string, change: Change): void {
   const moves = orUndefined(() => backwards(movesOf(store, change))) ?? [];
-  for (const { file, isUndo, from, to } of moves) orUndefined(() => (isUndo ? followUndo : followEdit)(file, from, to));
+  for (const { file, isUndo, from, to } of moves)
+    orUndefined(() => (isUndo ? followUndo : followEdit)(file, from, to));
 }

@@ -42,7 +42,12 @@ function knownIn(store: string): Known {
   const bytes = orUndefined(() => readFileSync(standingList(store)));
   if (bytes && lastKnown?.bytes?.equals(bytes)) return lastKnown;
   const { states = [], doubtful = [] } = readJson<Standing>(standingList(store)) ?? {};
-  const known: Known = { bytes, states: new Map(states), children: new Map(), count: states.length };
+  const known: Known = {
+    bytes,
+    states: new Map(states),
+    children: new Map(),
+    count: states.length,
+  };
   for (const [path] of states) {
     const parent = path.slice(0, path.lastIndexOf('/'));
     if (!known.children.has(parent)) known.children.set(parent, []);
@@ -64,7 +69,9 @@ function compareEtc(known: Known, copies?: Set<string>) {
   const states: States = new Map();
   const stale = new Map<RawPath, Stats>();
   const passedOver: RawPath[] = [];
-  const remote = [...mountsUnder('/etc')].flatMap(([path, type]) => (REMOTE.test(type) ? rawOf(path) : []));
+  const remote = [...mountsUnder('/etc')].flatMap(([path, type]) =>
+    REMOTE.test(type) ? rawOf(path) : [],
+  );
 
   /** An entry that is missed in silence would later pass for one that a command had made. */
   function lookAt<Result>(path: RawPath, look: () => Result): Result | undefined {
@@ -81,7 +88,10 @@ function compareEtc(known: Known, copies?: Set<string>) {
     const entry = lookAt(path, () => lstatSync(/[\x80-\xff]/.test(path) ? bytesOf(path) : path));
     if (!entry) return;
     const state = known.states.get(path);
-    const isUnchanged = state?.ctimeMs === entry.ctimeMs && state.size === entry.size && state.inode === inodeOf(entry);
+    const isUnchanged =
+      state?.ctimeMs === entry.ctimeMs &&
+      state.size === entry.size &&
+      state.inode === inodeOf(entry);
     const lacksCopy = state?.digest !== undefined && copies?.has(state.digest) === false;
     const isKnown = isUnchanged && !lacksCopy;
     if (isKnown) states.set(path, state);
@@ -109,10 +119,16 @@ export function bytesToStand(store: string): number {
 }
 
 /** /etc as it is now, and the entries that cannot be read. With `mayCopy`, the standing copy is brought up to date. */
-export function statesOfEtc(store: string, mayCopy: boolean): { states: States; passedOver: RawPath[] } {
+export function statesOfEtc(
+  store: string,
+  mayCopy: boolean,
+): { states: States; passedOver: RawPath[] } {
   const known = knownIn(store);
   const readAt = Date.now();
-  const { states, stale, passedOver, remote } = compareEtc(known, mayCopy ? copiesIn(store) : undefined);
+  const { states, stale, passedOver, remote } = compareEtc(
+    known,
+    mayCopy ? copiesIn(store) : undefined,
+  );
   if (stale.size === 0 && states.size === known.count) return { states, passedOver };
   let bytesLeft = MOST_ETC_BYTES;
   for (const { digest, size } of states.values()) bytesLeft -= digest ? size : 0;
@@ -140,7 +156,9 @@ export function statesOfEtc(store: string, mayCopy: boolean): { states: States; 
 
 /** Only while no command runs, since one may need the old version. */
 export function dropOldCopies(store: string): void {
-  const needed = new Set(readJson<Standing>(standingList(store))?.states.map(([, { digest }]) => digest));
+  const needed = new Set(
+    readJson<Standing>(standingList(store))?.states.map(([, { digest }]) => digest),
+  );
   if (!existsSync(standingCopies(store))) return;
   for (const name of readdirSync(standingCopies(store))) {
     if (!needed.has(name)) removeFile(`${standingCopies(store)}/${name}`);

@@ -43,7 +43,8 @@ export function staysInPlace({ before, after, now, isWrittenForMount }: Move): b
 }
 
 /** Its state does not say all that goes with it: what it holds, or its other names. */
-export const goesByInode = ({ type, links }: State) => type !== 'link' && (type !== 'file' || links > 1);
+export const goesByInode = ({ type, links }: State) =>
+  type !== 'link' && (type !== 'file' || links > 1);
 
 /** Whether the command wrote into the file that is there now, and did not replace it. */
 function wasWrittenThrough({ path, before, after }: Entry, now: State): boolean {
@@ -66,7 +67,9 @@ export class FilePlan {
     changes: Change[],
     private readonly remadeByUndos: () => string[] = () => [],
   ) {
-    const paths = changes.flatMap(({ entries }) => entries.flatMap(({ path }) => [path, posix.dirname(path)]));
+    const paths = changes.flatMap(({ entries }) =>
+      entries.flatMap(({ path }) => [path, posix.dirname(path)]),
+    );
     this.present = capture(new Set(paths), {
       bytesLeft: 2 * MOST_BYTES_PER_CHANGE * changes.length,
       largest: 2 * MOST_BYTES_PER_CHANGE,
@@ -118,7 +121,8 @@ export class FilePlan {
 
   /** Whoever can write a directory on the way can put another of root's under the same name. */
   #isImpostor(path: RawPath, now: State, inode: string | undefined, entries: Entry[]): boolean {
-    if (inode === undefined || identityAt(path, now.inode) === identityAt(path, inode)) return false;
+    if (inode === undefined || identityAt(path, now.inode) === identityAt(path, inode))
+      return false;
     this.#remade ??= new Set(this.remadeByUndos());
     if (this.#remade.has(identityAt(path, now.inode))) return false;
     const way = [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index) || '/');
@@ -137,15 +141,30 @@ export class FilePlan {
       const { path, before, after } = entry;
       const now = this.#stateOf(path);
       if (undone === 'under way' && !hasChanged(before, now)) continue;
-      if (!isSame(now, after) && !(undone === 'under way' && this.#isHalfWay(entry, now))) throw new ChangedSince(path);
-      if (now?.type === 'directory' && before?.type !== 'directory' && this.#childrenOf(path).size > 0) {
+      if (!isSame(now, after) && !(undone === 'under way' && this.#isHalfWay(entry, now)))
+        throw new ChangedSince(path);
+      if (
+        now?.type === 'directory' &&
+        before?.type !== 'directory' &&
+        this.#childrenOf(path).size > 0
+      ) {
         if (before) throw new ChangedSince([...this.#childrenOf(path)][0] as RawPath);
         filled.push(path);
         continue;
       }
       const holder = this.present.get(posix.dirname(path))?.inode;
-      const move = { ...entry, now, holder, isWrittenForMount: this.#isWrittenForMount(entry, now) };
-      if (now && staysInPlace(move) && goesByInode(now) && this.#isImpostor(path, now, before?.inode, entries))
+      const move = {
+        ...entry,
+        now,
+        holder,
+        isWrittenForMount: this.#isWrittenForMount(entry, now),
+      };
+      if (
+        now &&
+        staysInPlace(move) &&
+        goesByInode(now) &&
+        this.#isImpostor(path, now, before?.inode, entries)
+      )
         throw new ChangedSince(path);
       moves.push(move);
       this.#plan(path, before);
@@ -153,7 +172,10 @@ export class FilePlan {
     const checked = new Set<string>();
     for (const { path, before, parentUid } of moves) {
       const directory = posix.dirname(path);
-      const [parent, key] = [this.#stateOf(directory), `${parentUid} ${before?.parent} ${directory}`];
+      const [parent, key] = [
+        this.#stateOf(directory),
+        `${parentUid} ${before?.parent} ${directory}`,
+      ];
       if (!before || checked.has(key)) continue;
       checked.add(key);
       if (

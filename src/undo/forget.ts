@@ -25,18 +25,24 @@ export function filesAt(paths: RawPath[]): Listing {
 
 /** A copy is named by its content, so one that another path still needs stays. */
 function removeCopies(directory: string, listing: Listing, isShredded: IsShredded): void {
-  const needed = new Set(listing.filter((file) => !isShredded(...file)).map(([, { digest }]) => digest));
-  for (const [, { digest }] of listing) if (digest && !needed.has(digest)) removeFile(`${directory}/${digest}`);
+  const needed = new Set(
+    listing.filter((file) => !isShredded(...file)).map(([, { digest }]) => digest),
+  );
+  for (const [, { digest }] of listing)
+    if (digest && !needed.has(digest)) removeFile(`${directory}/${digest}`);
 }
 
 /** The rest of the change can still be undone. */
 function forgetInChange({ directory, change }: Stored, isShredded: IsShredded): void {
-  const holdsCopy = ({ path, before }: Entry) => before?.digest !== undefined && isShredded(path, before);
+  const holdsCopy = ({ path, before }: Entry) =>
+    before?.digest !== undefined && isShredded(path, before);
   const lost = change.entries.filter(holdsCopy);
   if (lost.length === 0 && !change.setAside?.some(holdsCopy)) return;
   const { kept, destinations } = apartFrom(change.entries, lost);
   const overwritten = destinations.filter(({ before }) => before?.digest !== undefined);
-  const setAside = [...(change.setAside ?? []), ...overwritten].filter((entry) => !holdsCopy(entry));
+  const setAside = [...(change.setAside ?? []), ...overwritten].filter(
+    (entry) => !holdsCopy(entry),
+  );
   const next = { ...change, entries: kept, setAside: setAside.length > 0 ? setAside : undefined };
   if (lost.length > 0) {
     next.left = [
@@ -74,8 +80,11 @@ export function forgetShredded(stores: string, candidates: Listing): void {
   });
   if (shredded.length === 0) return;
   const paths = new Set(shredded.map(([path]) => path));
-  const digests = new Set(shredded.flatMap(([, { digest, size }]) => (digest && size > 0 ? digest : [])));
-  const isShredded: IsShredded = (path, state) => paths.has(path) || digests.has(`${state?.digest}`);
+  const digests = new Set(
+    shredded.flatMap(([, { digest, size }]) => (digest && size > 0 ? digest : [])),
+  );
+  const isShredded: IsShredded = (path, state) =>
+    paths.has(path) || digests.has(`${state?.digest}`);
   for (const store of readdirSync(stores).map((user) => `${stores}/${user}`)) {
     const directories = changeNames(store).map((name) => `${store}/${name}`);
     for (const directory of directories) {
@@ -96,7 +105,8 @@ export function forgetShredded(stores: string, candidates: Listing): void {
 /** One user's whole store, with the edit histories of the files that it names. Returns how many changes it had. */
 export function forgetAll(store: string): number {
   const changes = changeNames(store).flatMap((name) => readChange(`${store}/${name}`) ?? []);
-  for (const { path } of changes.flatMap(({ change }) => change.entries)) removeTree(historyOf(textOf(path)));
+  for (const { path } of changes.flatMap(({ change }) => change.entries))
+    removeTree(historyOf(textOf(path)));
   removeTree(store);
   return changes.length;
 }

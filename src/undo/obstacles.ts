@@ -24,7 +24,11 @@ function isMounted({ mountPoint, inode, birthMs }: Disk): boolean {
  * Whether a directory lies on another file system than when it was `recorded`, as DEVICE:INODE. A restart can change the
  * device's number, so the directory also passes by its inode, or by being on the device of `mountPoint`, where that is known.
  */
-function isOnOtherDisk(directory: RawPath, recorded: string, mountPoint: RawPath | undefined): boolean {
+function isOnOtherDisk(
+  directory: RawPath,
+  recorded: string,
+  mountPoint: RawPath | undefined,
+): boolean {
   const [device, inode] = recorded.split(':').map(Number);
   // A link on the way is no other disk. The undo either takes that link away first, or refuses because of it.
   const now = orUndefined(() => withPinned(directory, (_pin, descriptor) => fstatSync(descriptor)));
@@ -34,7 +38,9 @@ function isOnOtherDisk(directory: RawPath, recorded: string, mountPoint: RawPath
 
 /** Says which disk of a change is not where it was, if one is not. */
 export function diskObstacle({ runId, entries, disks }: Change): string | undefined {
-  const deepestFirst = disks?.toSorted((one, other) => other.mountPoint.length - one.mountPoint.length);
+  const deepestFirst = disks?.toSorted(
+    (one, other) => other.mountPoint.length - one.mountPoint.length,
+  );
   const mounted = new Set(disks?.filter(isMounted));
   const checked = new Set<RawPath>();
   for (const { path, before, after } of entries) {
@@ -74,14 +80,18 @@ export function moveObstacle(moves: Move[], present: States): string | undefined
     changed.set(posix.dirname(path), path);
     // A file that is a mount can still be given its old content.
     const isFileForFile = before?.type === 'file' && now?.type === 'file';
-    if (now && !isFileForFile && mounts.has(textOf(path))) return `something is mounted at ${named(path)}`;
+    if (now && !isFileForFile && mounts.has(textOf(path)))
+      return `something is mounted at ${named(path)}`;
   }
-  const paths = [...changed.keys()].filter((path) => ['file', 'directory'].includes(`${present.get(path)?.type}`));
+  const paths = [...changed.keys()].filter((path) =>
+    ['file', 'directory'].includes(`${present.get(path)?.type}`),
+  );
   const locks = readLocks(paths);
   for (const [at, path] of paths.entries()) {
     const why = locks[at] ? `is ${locks[at]}` : whyNotWritable(path);
     const dependent = changed.get(path) ?? path;
-    if (why) return `${named(dependent)} cannot be put back: ${dependent === path ? 'it' : 'its directory'} ${why}`;
+    if (why)
+      return `${named(dependent)} cannot be put back: ${dependent === path ? 'it' : 'its directory'} ${why}`;
   }
   return undefined;
 }

@@ -20,7 +20,8 @@ export const isUnsettled = (directory: string) =>
 export function overlapping({ directory, change }: Stored, endedAt: number): Change[] {
   const stores = dirname(dirname(directory));
   const isRecent = (other: string) =>
-    isUnsettled(other) || Number(statSync(other, { throwIfNoEntry: false })?.mtimeMs) > change.startedAt - 1000;
+    isUnsettled(other) ||
+    Number(statSync(other, { throwIfNoEntry: false })?.mtimeMs) > change.startedAt - 1000;
   return readdirSync(stores)
     .flatMap((user) => changeNames(`${stores}/${user}`).map((name) => `${stores}/${user}/${name}`))
     .filter((other) => other !== directory && isRecent(other))
@@ -38,7 +39,8 @@ const changedAt = (path: RawPath) => Number(orUndefined(() => lstatSync(bytesOf(
 const hasOtherContent = ({ before, after }: Entry) =>
   before?.type !== after?.type ||
   (before?.type === 'file' &&
-    (before.size !== after?.size || (before.digest && after.digest && before.digest !== after.digest)));
+    (before.size !== after?.size ||
+      (before.digest && after.digest && before.digest !== after.digest)));
 
 /** The paths that a command is known to change, and those that it only names. Of an unknown command's places we know no more than that. */
 function claimsOf({ scope: { places, named, breadth } }: Change) {
@@ -57,7 +59,11 @@ function ownership(change: Change, others: Change[], endedAt: number): (entry: E
   const { reaches, names } = claimsOf(change);
   const mayWrite = needsCopy(places);
   const reachedByName = new Set(places.map(({ path }) => path));
-  const rivals = others.map((other) => ({ ...other, ...claimsOf(other), hasRecorded: recordOf(other) }));
+  const rivals = others.map((other) => ({
+    ...other,
+    ...claimsOf(other),
+    hasRecorded: recordOf(other),
+  }));
   const isPastItsLimit = endedAt === change.endedAt;
   return (entry) => {
     const { path, before, after } = entry;
@@ -75,12 +81,15 @@ function ownership(change: Change, others: Change[], endedAt: number): (entry: E
     }
     if (names(path)) {
       // What useradd or systemctl is known to write counts for more than a word in a script.
-      const hasEqual = naming.some((rival) => breadth === 'unknown' || rival.scope.breadth !== 'unknown');
+      const hasEqual = naming.some(
+        (rival) => breadth === 'unknown' || rival.scope.breadth !== 'unknown',
+      );
       return isTooLate || rivalReaches || hasEqual ? 'unsure' : 'own';
     }
     if (isClaimed) {
       // A command that had ended by then cannot have done it, and has no copy to keep. A deletion has no time to go by.
-      const mayHaveDone = (rival: Change) => (after ? wasRunning(rival) : rival.recorder !== undefined);
+      const mayHaveDone = (rival: Change) =>
+        after ? wasRunning(rival) : rival.recorder !== undefined;
       const claimants = rivals.filter((rival) => rival.reaches(path) || rival.names(path));
       const isExplained = claimants.some((rival) => mayHaveDone(rival) || rival.hasRecorded(entry));
       return isExplained || breadth === 'files' ? 'theirs' : 'unsure';
@@ -104,7 +113,8 @@ export function ownPart(change: Change, seen: Difference, others: Change[], ende
   const own = { ...seen, entries: entriesOf('own') };
   const wide = others.filter(({ scope }) => scope.breadth !== 'files');
   // Looked at only after its time was up, as after a power cut, it may have had any rival.
-  if (wide.length === 0 && endedAt !== change.endedAt) return { own, unsure, unsureEntries, unexpected };
+  if (wide.length === 0 && endedAt !== change.endedAt)
+    return { own, unsure, unsureEntries, unexpected };
 
   function kept<Item>(
     items: Item[],
@@ -112,15 +122,21 @@ export function ownPart(change: Change, seen: Difference, others: Change[], ende
     expects: (by: Change, item: Item) => boolean,
   ): Item[] {
     return items.filter((item) => {
-      const [isMine, isClaimed] = [expects(change, item), wide.some((other) => expects(other, item))];
+      const [isMine, isClaimed] = [
+        expects(change, item),
+        wide.some((other) => expects(other, item)),
+      ];
       if (isMine === isClaimed) unsure.push(nameOf(item));
       return isMine && !isClaimed;
     });
   }
-  const units = (names: string[]) => kept(names, String, ({ scope }, unit) => scope.units?.includes(unit) === true);
+  const units = (names: string[]) =>
+    kept(names, String, ({ scope }, unit) => scope.units?.includes(unit) === true);
   const packages = (names: string[]) =>
     kept(names, packageName, ({ scope }, name) =>
-      scope.words.some((word) => packageName(name).replace(/:.*|\.(noarch|x86_64|aarch64)$/, '') === word),
+      scope.words.some(
+        (word) => packageName(name).replace(/:.*|\.(noarch|x86_64|aarch64)$/, '') === word,
+      ),
     );
   const settings = kept(
     own.settings,
@@ -128,7 +144,13 @@ export function ownPart(change: Change, seen: Difference, others: Change[], ende
     ({ scope }, [path]) => scope.settings?.includes(path) === true,
   );
   return {
-    own: { ...own, started: units(own.started), stopped: units(own.stopped), settings, added: packages(own.added) },
+    own: {
+      ...own,
+      started: units(own.started),
+      stopped: units(own.stopped),
+      settings,
+      added: packages(own.added),
+    },
     unsure,
     unsureEntries,
     unexpected,

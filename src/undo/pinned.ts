@@ -8,17 +8,22 @@ import { O_PATH } from '../effects/files/file-effect.ts';
 /** A path's bytes as latin1, since a name need not be UTF-8. All paths in this folder are such. */
 export type RawPath = string;
 
-export const rawOf = (text: string): RawPath => (/^[ -~]*$/.test(text) ? text : Buffer.from(text).toString('latin1'));
+export const rawOf = (text: string): RawPath =>
+  /^[ -~]*$/.test(text) ? text : Buffer.from(text).toString('latin1');
 export const bytesOf = (path: RawPath) => Buffer.from(path, 'latin1');
 export const textOf = (path: RawPath) => bytesOf(path).toString();
 
 export class Moved extends Error {}
 
 const pinOf = (descriptor: number) => `/proc/self/fd/${descriptor}`;
-export const nameIn = (directory: number, path: RawPath) => bytesOf(`${pinOf(directory)}/${posix.basename(path)}`);
+export const nameIn = (directory: number, path: RawPath) =>
+  bytesOf(`${pinOf(directory)}/${posix.basename(path)}`);
 
 /** For steps that act on the name and follow no link: making, renaming and removing. Throws `Moved` if a link is on the way. */
-export function inParent<Result>(path: RawPath, use: (name: Buffer, directory: number) => Result): Result {
+export function inParent<Result>(
+  path: RawPath,
+  use: (name: Buffer, directory: number) => Result,
+): Result {
   const parent = posix.dirname(path);
   const directory = openSync(bytesOf(parent), O_PATH | constants.O_DIRECTORY);
   try {

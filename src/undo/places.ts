@@ -8,7 +8,11 @@ import type { Place } from './record.ts';
 export const MOST_ENTRIES = 20_000;
 
 export function placesOf({ paths = [] }: Targets = {}): Place[] {
-  return paths.map(({ path, raw = rawOf(path), isTree, isAccess }) => ({ path: raw, isTree, isAccess }));
+  return paths.map(({ path, raw = rawOf(path), isTree, isAccess }) => ({
+    path: raw,
+    isTree,
+    isAccess,
+  }));
 }
 
 /** All that is at these places now. A tree that is too large to list, or cannot be listed, is in `unlisted` instead. */

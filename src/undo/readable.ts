@@ -19,7 +19,10 @@ export function isUnreadable(path: RawPath): boolean {
 }
 
 /** As `capture`, but it passes over the entries that cannot be read. Any other fault is thrown, such as a full disk. */
-export function captureReadable(paths: RawPath[], reading: Reading): { states: States; passedOver: RawPath[] } {
+export function captureReadable(
+  paths: RawPath[],
+  reading: Reading,
+): { states: States; passedOver: RawPath[] } {
   try {
     return { states: capture(paths, { ...reading }), passedOver: [] };
   } catch (error) {

@@ -103,21 +103,30 @@ export const isEmpty = ({ entries, started, stopped, settings, added }: Differen
  * Takes out the entries that are left out. `destinations` are the names that one of those was moved to. They must be left as
  * well, since an undo would delete or overwrite the file there and not bring it back under its old name.
  */
-export function apartFrom(entries: Entry[], leftOut: Entry[]): { kept: Entry[]; destinations: Entry[] } {
-  const identities = (state?: State) => (state?.type === 'file' && state.size > 0 ? [state.inode, state.digest] : []);
+export function apartFrom(
+  entries: Entry[],
+  leftOut: Entry[],
+): { kept: Entry[]; destinations: Entry[] } {
+  const identities = (state?: State) =>
+    state?.type === 'file' && state.size > 0 ? [state.inode, state.digest] : [];
   const moved = new Set(leftOut.flatMap(({ before, after }) => (after ? [] : identities(before))));
   moved.delete(undefined);
   const holdsMoved = (state?: State) => identities(state).some((identity) => moved.has(identity));
   const isDestination = ({ before, after }: Entry) => holdsMoved(after) && !holdsMoved(before);
   const excluded = new Set(leftOut);
   const others = entries.filter((entry) => !excluded.has(entry));
-  return { kept: others.filter((entry) => !isDestination(entry)), destinations: others.filter(isDestination) };
+  return {
+    kept: others.filter((entry) => !isDestination(entry)),
+    destinations: others.filter(isDestination),
+  };
 }
 
 /** For `left`. */
 export function destinationsLine(destinations: Entry[]): string[] {
   const names = destinations.map(({ path }) => textOf(path));
-  return names.length > 0 ? [`${firstNames(names)}, to which a file was moved that cannot be put back`] : [];
+  return names.length > 0
+    ? [`${firstNames(names)}, to which a file was moved that cannot be put back`]
+    : [];
 }
 
 /** Tests many paths against many places. */

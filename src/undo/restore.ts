@@ -27,7 +27,15 @@ import { flushDisksOf } from './disks.ts';
 import { ChangedSince, goesByInode, type Move, STAGE, staysInPlace } from './file-plan.ts';
 import { bytesOf, inParent, nameIn, type RawPath, textOf, withPinned } from './pinned.ts';
 import { writeWithHoles } from './sparse.ts';
-import { capture, identityAt, inodeOf, isSame, mayHaveHoles, type State, sameContent } from './state.ts';
+import {
+  capture,
+  identityAt,
+  inodeOf,
+  isSame,
+  mayHaveHoles,
+  type State,
+  sameContent,
+} from './state.ts';
 
 // Puts files back. All that can fail for lack of room or a copy is done first, beside the real names. Then renames make it so.
 
@@ -92,7 +100,12 @@ function naming(path: RawPath, step: () => void): void {
 }
 
 /** Returns its inode. The name may be swapped at once for another of root's, which must not pass for this one. */
-function makeEntry(name: Buffer, stage: RawPath, wanted: State, write: (descriptor: number) => void): string {
+function makeEntry(
+  name: Buffer,
+  stage: RawPath,
+  wanted: State,
+  write: (descriptor: number) => void,
+): string {
   if (wanted.type === 'file') {
     const descriptor = openSync(name, 'wx', 0o600);
     try {
@@ -106,7 +119,10 @@ function makeEntry(name: Buffer, stage: RawPath, wanted: State, write: (descript
   else symlinkSync(bytesOf(wanted.target as RawPath), name);
   return withPinned(stage, (pin, descriptor) => {
     const entry = fstatSync(descriptor);
-    const isNew = wanted.type === 'directory' ? entry.isDirectory() && isEmptyDirectory(pin) : entry.isSymbolicLink();
+    const isNew =
+      wanted.type === 'directory'
+        ? entry.isDirectory() && isEmptyDirectory(pin)
+        : entry.isSymbolicLink();
     if (!isNew) throw new ChangedSince(posix.dirname(stage));
     return inodeOf(entry);
   });
@@ -133,7 +149,9 @@ export class Restoration {
       const [parent, staged] = [posix.dirname(path), this.#stages.get(posix.dirname(path))];
       this.#stages.set(
         path,
-        staged ? posix.join(staged, posix.basename(path)) : posix.join(parent, STAGE + sha256(path).slice(0, 16)),
+        staged
+          ? posix.join(staged, posix.basename(path))
+          : posix.join(parent, STAGE + sha256(path).slice(0, 16)),
       );
     }
   }
@@ -145,10 +163,16 @@ export class Restoration {
 
   #make(move: Move, stage: RawPath, firstNames: Map<string, RawPath>): void {
     const wanted = move.before as State;
-    const source = wanted.type === 'file' && wanted.links > 1 ? (firstNames.get(wanted.inode) ?? move.twin) : undefined;
+    const source =
+      wanted.type === 'file' && wanted.links > 1
+        ? (firstNames.get(wanted.inode) ?? move.twin)
+        : undefined;
     const present =
-      source && !this.#made.has(source) ? capture([source], { bytesLeft: wanted.size }).get(source) : undefined;
-    const shared = source && (this.#made.get(source) ?? (isSame(present, wanted) ? present : undefined));
+      source && !this.#made.has(source)
+        ? capture([source], { bytesLeft: wanted.size }).get(source)
+        : undefined;
+    const shared =
+      source && (this.#made.get(source) ?? (isSame(present, wanted) ? present : undefined));
     const parent = this.#made.get(posix.dirname(stage));
     inParent(stage, (name, directory) => {
       const holder = fstatSync(directory);
@@ -202,7 +226,8 @@ export class Restoration {
       // Only now is it known how much room the new files have left.
       for (const move of this.moves.filter(staysInPlace)) {
         const { path, before, now } = move;
-        if (before && now && !sameContent(before, now)) naming(path, () => this.#prepareInPlace(move, before));
+        if (before && now && !sameContent(before, now))
+          naming(path, () => this.#prepareInPlace(move, before));
       }
       const made = [...this.#made].reverse();
       const inherited = readAttributes(made);
@@ -222,7 +247,8 @@ export class Restoration {
       inParent(stage, (from, directory) => renameSync(from, nameIn(directory, path)));
     } catch (error) {
       // A file that is a mount, as /etc/hosts is in a container.
-      if (errnoOf(error) !== 'EBUSY' || before?.type !== 'file' || now?.type !== 'file') throw error;
+      if (errnoOf(error) !== 'EBUSY' || before?.type !== 'file' || now?.type !== 'file')
+        throw error;
       giveAccess(path, before, now, copyOf(this.directory, move));
     }
   }
@@ -236,7 +262,8 @@ export class Restoration {
       const { path, before, now } = move;
       const stage = this.#stages.get(path);
       try {
-        if (now && (!before || (stage && [now.type, before.type].includes('directory')))) remove(path);
+        if (now && (!before || (stage && [now.type, before.type].includes('directory'))))
+          remove(path);
       } catch (error) {
         if (errnoOf(error) !== 'ENOTEMPTY' || before) throw error;
         filled.push(path);

@@ -29,7 +29,11 @@ const TAG = { user: 0x02, owningGroup: 0x04, group: 0x08, mask: 0x10, others: 0x
 function entriesOf(list: Buffer) {
   const entries = [];
   for (let at = 4; at + 8 <= list.length; at += 8)
-    entries.push({ tag: list.readUInt16LE(at), rights: list.readUInt16LE(at + 2), id: list.readUInt32LE(at + 4) });
+    entries.push({
+      tag: list.readUInt16LE(at),
+      rights: list.readUInt16LE(at + 2),
+      id: list.readUInt32LE(at + 4),
+    });
   return entries;
 }
 
@@ -41,7 +45,8 @@ function rightsByList({ uid, groups }: Identity, list: Buffer, owningGroup: numb
   if (own) return own.rights & mask;
   const byGroups = entries.filter(
     ({ tag, id }) =>
-      (tag === TAG.group && groups.includes(id)) || (tag === TAG.owningGroup && groups.includes(owningGroup)),
+      (tag === TAG.group && groups.includes(id)) ||
+      (tag === TAG.owningGroup && groups.includes(owningGroup)),
   );
   if (byGroups.length > 0) return byGroups.reduce((all, { rights }) => all | rights, 0) & mask;
   return entries.find(({ tag }) => tag === TAG.others)?.rights ?? 0;

@@ -24,5 +24,7 @@ export function commandLives({ directory, change }: Stored): boolean {
 
 export function isRunning(stored: Stored): boolean {
   const { recorder } = stored.change;
-  return recorder !== undefined && (birthOf(recorder.pid) === recorder.birth || commandLives(stored));
+  return (
+    recorder !== undefined && (birthOf(recorder.pid) === recorder.birth || commandLives(stored))
+  );
 }

@@ -10,7 +10,8 @@ type Values = Map<string, string>;
 
 const ROUNDS = 2;
 
-const differing = (wanted: Values) => [...wanted].filter(([path, value]) => (readSetting(path) ?? value) !== value);
+const differing = (wanted: Values) =>
+  [...wanted].filter(([path, value]) => (readSetting(path) ?? value) !== value);
 
 function write(path: string, value: string): void {
   orUndefined(() => writeFileSync(path, value));

@@ -12,7 +12,14 @@ import { forgetShredded } from './forget.ts';
 import { isUnsettled, overlapping, ownPart } from './overlap.ts';
 import { textOf } from './pinned.ts';
 import { MOST_ENTRIES } from './places.ts';
-import { apartFrom, type Change, coverOf, type Difference, destinationsLine, type Entry } from './record.ts';
+import {
+  apartFrom,
+  type Change,
+  coverOf,
+  type Difference,
+  destinationsLine,
+  type Entry,
+} from './record.ts';
 import { isRunning } from './running.ts';
 import { keepsFile } from './state.ts';
 import { readChange, readJson, type Stored, trim, writeChange } from './store.ts';
@@ -36,7 +43,12 @@ function secureCopy(directory: string, { before, after }: Entry): boolean {
 }
 
 /** What an undo is to put back, and what it must leave. `doubted` are the paths that may not be this command's work. */
-function undoable({ directory, change }: Stored, own: Difference, doubted: Entry[], doubts: string[]): Partial<Change> {
+function undoable(
+  { directory, change }: Stored,
+  own: Difference,
+  doubted: Entry[],
+  doubts: string[],
+): Partial<Change> {
   const isReached = coverOf(change.scope.places);
   // A package's files and services are its package manager's business.
   const hasPackages = own.added.length + own.replaced.length > 0;
@@ -48,7 +60,9 @@ function undoable({ directory, change }: Stored, own: Difference, doubted: Entry
   const setAside = [...doubted, ...destinations, ...ofPackages].filter(
     (entry) => secureCopy(directory, entry) && hasCopy(entry),
   );
-  const sizes = new Map(kept.filter(hasCopy).map(({ before }) => [before?.digest, before?.size ?? 0]));
+  const sizes = new Map(
+    kept.filter(hasCopy).map(({ before }) => [before?.digest, before?.size ?? 0]),
+  );
   const isExpected = (unit: string) => !hasPackages || change.scope.units?.includes(unit);
   return {
     entries: kept,
@@ -62,8 +76,12 @@ function undoable({ directory, change }: Stored, own: Difference, doubted: Entry
       ...(uncopied.length > 0 ? [`there is no copy of ${namesOf(uncopied)}`] : []),
       ...destinationsLine(destinations),
       ...(own.added.length > 0 ? ['the configuration and data of the packages that it added'] : []),
-      ...(ofPackages.length > 0 ? [`what changed in /etc along with packages: ${namesOf(ofPackages)}`] : []),
-      ...(own.replaced.length > 0 ? [`the removal or upgrade of ${firstNames(own.replaced.map(packageName))}`] : []),
+      ...(ofPackages.length > 0
+        ? [`what changed in /etc along with packages: ${namesOf(ofPackages)}`]
+        : []),
+      ...(own.replaced.length > 0
+        ? [`the removal or upgrade of ${firstNames(own.replaced.map(packageName))}`]
+        : []),
     ],
   };
 }
@@ -75,27 +93,44 @@ function ended({ directory, change }: Stored, endedAt: number): Change {
 }
 
 /** Under the store's lock. Returns all that was seen to be its work, which is more than an undo may put back. */
-export function settleChange(begun: Begun, endedAt = Date.now()): { change: Change; own: Difference } {
+export function settleChange(
+  begun: Begun,
+  endedAt = Date.now(),
+): { change: Change; own: Difference } {
   const { directory, before } = begun;
   const { seen, unlisted, passedOver, unread } = differenceSince(begun);
-  const { own, unsure, unsureEntries, unexpected } = ownPart(begun.change, seen, overlapping(begun, endedAt), endedAt);
-  const tooMany = unlisted.length > 0 ? [`more under ${firstNames(unlisted.map(textOf))} than can be listed`] : [];
-  const unreadable = passedOver.length > 0 ? [`${firstNames(passedOver.map(textOf))} could not be read`] : [];
+  const { own, unsure, unsureEntries, unexpected } = ownPart(
+    begun.change,
+    seen,
+    overlapping(begun, endedAt),
+    endedAt,
+  );
+  const tooMany =
+    unlisted.length > 0
+      ? [`more under ${firstNames(unlisted.map(textOf))} than can be listed`]
+      : [];
+  const unreadable =
+    passedOver.length > 0 ? [`${firstNames(passedOver.map(textOf))} could not be read`] : [];
   const account = [
     ...accountOf(own),
-    ...(unexpected.length > 0 ? [`meanwhile ${firstNames(unexpected)} changed too, which an undo leaves`] : []),
+    ...(unexpected.length > 0
+      ? [`meanwhile ${firstNames(unexpected)} changed too, which an undo leaves`]
+      : []),
     ...tooMany,
     ...(unsure.length > 0
       ? [`perhaps ${firstNames(unsure)}, unless something else that ran at the time did that`]
       : []),
   ];
   const doubts = [
-    ...(unsure.length > 0 ? [`${firstNames(unsure)} may be the work of something else that ran at the time`] : []),
+    ...(unsure.length > 0
+      ? [`${firstNames(unsure)} may be the work of something else that ran at the time`]
+      : []),
     ...tooMany,
     ...unreadable,
   ];
   const isOpenEnded =
-    begun.change.scope.breadth === 'unknown' || (begun.change.scope.breadth === 'packages' && account.length === 0);
+    begun.change.scope.breadth === 'unknown' ||
+    (begun.change.scope.breadth === 'packages' && account.length === 0);
   const nothing = isOpenEnded
     ? 'nothing in /etc, packages, services or kernel settings'
     : before.isRestart
@@ -108,7 +143,11 @@ export function settleChange(begun: Begun, endedAt = Date.now()): { change: Chan
     ...(begun.change.whyNot
       ? { entries: own.entries.slice(0, MOST_ENTRIES).map(withoutDigests) }
       : undoable(begun, own, [...unsureEntries, ...unread], doubts)),
-    account: [account.join('; ') || nothing, ...unreadable, ...(isOpenEnded ? [UNWATCHED] : [])].join('; '),
+    account: [
+      account.join('; ') || nothing,
+      ...unreadable,
+      ...(isOpenEnded ? [UNWATCHED] : []),
+    ].join('; '),
   };
   if (before.stays && own.added.length === 0) change.left = [...change.left, before.stays];
   writeChange({ directory, change });
@@ -116,12 +155,19 @@ export function settleChange(begun: Begun, endedAt = Date.now()): { change: Chan
 }
 
 function withoutDigests({ path, before, after }: Entry): Entry {
-  return { path, before: before && { ...before, digest: undefined }, after: after && { ...after, digest: undefined } };
+  return {
+    path,
+    before: before && { ...before, digest: undefined },
+    after: after && { ...after, digest: undefined },
+  };
 }
 
 /** Ends a change whose recorder was killed and whose command has ended, by how the machine is now. */
 function settleLate({ directory, change }: Stored): void {
-  const [before, etc] = [readJson<Before>(`${directory}/before.json`), readJson<Standing>(`${directory}/etc.json`)];
+  const [before, etc] = [
+    readJson<Before>(`${directory}/before.json`),
+    readJson<Standing>(`${directory}/etc.json`),
+  ];
   const endedAt = Math.min(change.endedAt, Date.now());
   if (before && etc) settleChange({ directory, change, before, etc: new Map(etc.states) }, endedAt);
   else {
@@ -141,10 +187,12 @@ export function settleAbandoned(store: string): boolean {
   for (const directory of directories.filter(isUnsettled).reverse()) {
     const stored = readChange(directory);
     // With no record, its command never started. One that cannot be read keeps its copies.
-    if (!['change', 'summary'].some((name) => existsSync(`${directory}/${name}.json`))) removeTree(directory);
+    if (!['change', 'summary'].some((name) => existsSync(`${directory}/${name}.json`)))
+      removeTree(directory);
     else if (stored && isRunning(stored)) isIdle = false;
     // One that cannot be finished now stays open, and must not hold up every later request.
-    else if (stored && !succeeds(() => (stored.change.recorder ? settleLate : writeChange)(stored))) isIdle = false;
+    else if (stored && !succeeds(() => (stored.change.recorder ? settleLate : writeChange)(stored)))
+      isIdle = false;
   }
   return isIdle;
 }

@@ -9,7 +9,8 @@ export function writeWithHoles(descriptor: number, content: Buffer): void {
   const blockSize = Math.min(fstatSync(descriptor).blksize || ZEROS.length, ZEROS.length);
   let written = 0;
   function writeUpTo(end: number): void {
-    while (written < end) written += writeSync(descriptor, content, written, end - written, written);
+    while (written < end)
+      written += writeSync(descriptor, content, written, end - written, written);
   }
   for (let start = 0; start < content.length; start += blockSize) {
     const block = content.subarray(start, start + blockSize);

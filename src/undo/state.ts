@@ -39,7 +39,18 @@ export function stateOf(entry: Stats): State {
       : entry.isSymbolicLink()
         ? 'link'
         : 'special';
-  return { type, mode: mode & 0o7777, uid, gid, size, mtimeMs, ctimeMs, inode: inodeOf(entry), links: nlink, blocks };
+  return {
+    type,
+    mode: mode & 0o7777,
+    uid,
+    gid,
+    size,
+    mtimeMs,
+    ctimeMs,
+    inode: inodeOf(entry),
+    links: nlink,
+    blocks,
+  };
 }
 
 export interface Reading {
@@ -53,8 +64,13 @@ function captureOne(path: RawPath, reading: Reading): State {
   return withPinned(path, (pin, descriptor, directory) => {
     const state = stateOf(fstatSync(descriptor));
     state.parent = inodeOf(fstatSync(directory));
-    if (state.type === 'link') state.target = inParent(path, (name) => readlinkSync(name, 'latin1'));
-    if (state.type !== 'file' || state.size > Math.min(reading.bytesLeft, reading.largest ?? Infinity)) return state;
+    if (state.type === 'link')
+      state.target = inParent(path, (name) => readlinkSync(name, 'latin1'));
+    if (
+      state.type !== 'file' ||
+      state.size > Math.min(reading.bytesLeft, reading.largest ?? Infinity)
+    )
+      return state;
     const content = readStart(pin, state.size);
     if (!content) return state;
     reading.bytesLeft -= content.length;
@@ -86,7 +102,8 @@ export function capture(paths: Iterable<RawPath>, reading: Reading, triesLeft = 
   // Otherwise the access list of a file of the agent's could be put back on one of root's.
   const swapped = asked.flatMap(([path, state]) => (state.attributes === SWAPPED ? path : []));
   if (swapped.length === 0) return states;
-  if (triesLeft === 0) throw new Error(`${textOf(swapped[0] as RawPath)} is replaced again and again`);
+  if (triesLeft === 0)
+    throw new Error(`${textOf(swapped[0] as RawPath)} is replaced again and again`);
   for (const path of swapped) states.delete(path);
   return new Map([...states, ...capture(swapped, reading, triesLeft - 1)]);
 }
@@ -95,8 +112,11 @@ export function capture(paths: Iterable<RawPath>, reading: Reading, triesLeft = 
 const sameTime = (one: State, other: State) => Math.abs(one.mtimeMs - other.mtimeMs) < 0.01;
 
 export function sameContent(one: State, other: State): boolean {
-  if (one.type !== other.type || one.type !== 'file') return one.type === other.type && one.target === other.target;
-  return one.digest && other.digest ? one.digest === other.digest : one.size === other.size && sameTime(one, other);
+  if (one.type !== other.type || one.type !== 'file')
+    return one.type === other.type && one.target === other.target;
+  return one.digest && other.digest
+    ? one.digest === other.digest
+    : one.size === other.size && sameTime(one, other);
 }
 
 export const sameAccess = (one: State, other: State) =>
@@ -116,7 +136,8 @@ export const isRelinked = (before: State, after: State) =>
   before.type === 'file' && before.inode !== after.inode && before.links + after.links > 2;
 
 /** From one to the other takes only a change of access or time, and so no copy. */
-export const keepsFile = (one: State, other: State) => sameContent(one, other) && !isRelinked(one, other);
+export const keepsFile = (one: State, other: State) =>
+  sameContent(one, other) && !isRelinked(one, other);
 
 /** Whoever could write the present file may still have it open, so it must not get the rights of a setuid program. */
 export const needsNewFile = (wanted: State, now: State) =>

@@ -53,7 +53,10 @@ export const roomFor = (bytes: number) => Math.ceil(bytes / BLOCK_BYTES) * BLOCK
 
 function roomTakenBy(directory: string): number {
   const paths = [directory, ...readdirSync(directory).map((name) => `${directory}/${name}`)];
-  return paths.reduce((sum, path) => sum + (lstatSync(path, { throwIfNoEntry: false })?.blocks ?? 0) * 512, 0);
+  return paths.reduce(
+    (sum, path) => sum + (lstatSync(path, { throwIfNoEntry: false })?.blocks ?? 0) * 512,
+    0,
+  );
 }
 
 function flushDirectory(path: string): void {
@@ -83,7 +86,9 @@ export function writeJson(path: string, value: { version: typeof FORMAT }, isLas
 export function readJson<Value>(path: string): Value | undefined {
   const text = orUndefined(() => readFileSync(path, 'utf8')) ?? '';
   const json = `${text.slice(0, -SEAL_LENGTH)}}`;
-  const value = text.endsWith(`,"sha256":"${sha256(json)}"}`) ? orUndefined(() => JSON.parse(json)) : undefined;
+  const value = text.endsWith(`,"sha256":"${sha256(json)}"}`)
+    ? orUndefined(() => JSON.parse(json))
+    : undefined;
   return value?.version === FORMAT ? value : undefined;
 }
 
@@ -118,7 +123,9 @@ export function readChange(directory: string): Stored | undefined {
 
 /** Deletes all but the records and the copies that they name. A change that cannot be undone keeps those too. */
 function dropUnneeded({ directory, change }: Stored): void {
-  const needed = new Set([...change.entries, ...(change.setAside ?? [])].map(({ before }) => before?.digest));
+  const needed = new Set(
+    [...change.entries, ...(change.setAside ?? [])].map(({ before }) => before?.digest),
+  );
   for (const name of readdirSync(directory)) {
     const isRecord = /^(change|summary)\.json$/.test(name);
     const isNeeded = needed.has(name) || (change.keepsAllCopies && /^[0-9a-f]{64}$/.test(name));
@@ -128,7 +135,8 @@ function dropUnneeded({ directory, change }: Stored): void {
 
 function detailsOf({ directory, change }: Stored): string {
   const names = (change.setAside ?? []).map(({ path }) => textOf(path));
-  const kept = names.length > 0 ? [`the earlier content of ${firstNames(names)} is kept in ${directory}`] : [];
+  const kept =
+    names.length > 0 ? [`the earlier content of ${firstNames(names)} is kept in ${directory}`] : [];
   return [...detailLines(change), ...kept].join('\n');
 }
 
@@ -161,7 +169,11 @@ export function writeChange({ directory, change }: Stored): void {
 }
 
 /** `purpose` names the lock. */
-export async function locked<Result>(store: string, purpose: string, action: () => Result | Promise<Result>) {
+export async function locked<Result>(
+  store: string,
+  purpose: string,
+  action: () => Result | Promise<Result>,
+) {
   withReserve(() => mkdirSync(`${store}/${purpose}`, { recursive: true, mode: 0o700 }));
   for (const end = performance.now() + LOCK_WAIT_MS; performance.now() < end; ) {
     const sign = await takeLock(`${store}/${purpose}`, 0).catch(makeRoomAfter);

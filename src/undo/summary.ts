@@ -12,7 +12,8 @@ export const packageName = (entry: string) => entry.slice(entry.indexOf(' ') + 1
 export const settingName = (path: string) => path.slice('/proc/sys/'.length).replaceAll('/', '.');
 
 function partsOf({ entries, started, stopped, settings, added, replaced }: Difference) {
-  const paths = (verb: string) => entries.filter((entry) => verbOf(entry) === verb).map(({ path }) => textOf(path));
+  const paths = (verb: string) =>
+    entries.filter((entry) => verbOf(entry) === verb).map(({ path }) => textOf(path));
   return [
     ['added', 'package', added.map(packageName)],
     ['removed or replaced', 'package', replaced.map(packageName)],
@@ -39,5 +40,9 @@ export function detailLines(change: Change): string[] {
     names.map((name) => `${verb} ${noun === 'package' ? 'package ' : ''}${nameOf(name)}`),
   );
   const more = lines.length > MOST_DETAILS ? [`and ${lines.length - MOST_DETAILS} more`] : [];
-  return [...lines.slice(0, MOST_DETAILS), ...more, ...change.left.map((what) => `an undo leaves: ${what}`)];
+  return [
+    ...lines.slice(0, MOST_DETAILS),
+    ...more,
+    ...change.left.map((what) => `an undo leaves: ${what}`),
+  ];
 }

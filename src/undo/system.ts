@@ -14,8 +14,10 @@ export interface SystemState {
 }
 
 /** These come and go by themselves. */
-const FLEETING_UNIT = /^(user[@-]|session-|systemd-|dbus|polkit|packagekit|modprobe@|run-)|getty|@\d+-/;
-const FLEETING_SETTING = /\/(ns_last_pid|perf_event_max_sample_rate|tainted|\w+_next_id|binfmt_misc\/.*)$/;
+const FLEETING_UNIT =
+  /^(user[@-]|session-|systemd-|dbus|polkit|packagekit|modprobe@|run-)|getty|@\d+-/;
+const FLEETING_SETTING =
+  /\/(ns_last_pid|perf_event_max_sample_rate|tainted|\w+_next_id|binfmt_misc\/.*)$/;
 const MOST_SETTINGS = 10_000;
 
 export function runTool(name: string, args: string[], seconds = 10) {
@@ -45,7 +47,12 @@ const modes = new Map<string, number | undefined>();
 export function allSettings(directory = '/proc/sys', into: string[] = []): string[] {
   for (const entry of orUndefined(() => readdirSync(directory, { withFileTypes: true })) ?? []) {
     const path = `${directory}/${entry.name}`;
-    if (into.length >= MOST_SETTINGS || FLEETING_SETTING.test(`${path}/`) || FLEETING_SETTING.test(path)) continue;
+    if (
+      into.length >= MOST_SETTINGS ||
+      FLEETING_SETTING.test(`${path}/`) ||
+      FLEETING_SETTING.test(path)
+    )
+      continue;
     if (entry.isDirectory()) allSettings(path, into);
     else if (!modes.has(path))
       modes.set(
@@ -66,7 +73,9 @@ function fieldIn(paragraph: string, name: string): string {
 
 export function installedPackages(): Record<string, string> {
   const packages: Record<string, string> = {};
-  for (const part of orUndefined(() => readFileSync('/var/lib/dpkg/status', 'utf8'))?.split('\n\n') ?? []) {
+  for (const part of orUndefined(() => readFileSync('/var/lib/dpkg/status', 'utf8'))?.split(
+    '\n\n',
+  ) ?? []) {
     const field = fieldIn.bind(undefined, `\n${part}\n`);
     const architecture = field('Multi-Arch') === 'same' ? `:${field('Architecture')}` : '';
     if (/ (?!config-files|not-installed)[\w-]+$/.test(field('Status')))
@@ -76,7 +85,8 @@ export function installedPackages(): Record<string, string> {
   for (const [name, architecture, version] of rpms.sort().map((line) => line.split(' '))) {
     // Several kernels are installed side by side.
     if (version && name !== 'gpg-pubkey')
-      packages[`rpm ${name}.${architecture}`] = `${packages[`rpm ${name}.${architecture}`] ?? ''} ${version}`;
+      packages[`rpm ${name}.${architecture}`] =
+        `${packages[`rpm ${name}.${architecture}`] ?? ''} ${version}`;
   }
   return packages;
 }
@@ -93,7 +103,11 @@ export function systemState({ breadth, units = [], settings = [] }: Scope): Syst
   };
 }
 
-export function systemDifference(before: SystemState, after: SystemState, scope: Scope): Omit<Difference, 'entries'> {
+export function systemDifference(
+  before: SystemState,
+  after: SystemState,
+  scope: Scope,
+): Omit<Difference, 'entries'> {
   const isWatched = (unit: string) =>
     scope.units?.includes(unit) || (scope.breadth === 'unknown' && !FLEETING_UNIT.test(unit));
   const onlyIn = (one?: string[], other?: string[]) =>

@@ -6,7 +6,15 @@ import { firstNames } from '../effects/words.ts';
 import { attributeOf, CAPABILITIES } from './attributes.ts';
 import type { FilePlan } from './file-plan.ts';
 import { bytesOf, type RawPath, textOf } from './pinned.ts';
-import { ENTER, type Identity, identityOf, inheritedRightsOf, READ, rightsOf, WRITE } from './rights.ts';
+import {
+  ENTER,
+  type Identity,
+  identityOf,
+  inheritedRightsOf,
+  READ,
+  rightsOf,
+  WRITE,
+} from './rights.ts';
 import { capture, hasChanged, type State, sameAccess, sameContent } from './state.ts';
 
 // Putting back an owner, a mode or an access list gives away as much as setting it would. So does putting back a whole file.
@@ -44,7 +52,10 @@ class Judge {
   /** What a path will lead to. If nothing is there, the directory in which it could be made. */
   #nearest(path: RawPath): RawPath {
     if (this.files.planned.get(path)) return path;
-    return orUndefined(() => realpathSync.native(bytesOf(path), 'latin1')) ?? this.#nearest(posix.dirname(path));
+    return (
+      orUndefined(() => realpathSync.native(bytesOf(path), 'latin1')) ??
+      this.#nearest(posix.dirname(path))
+    );
   }
 
   #may(right: number, state: State | undefined): boolean {
@@ -54,7 +65,8 @@ class Judge {
   /** Whether the agent could put something at this free path by itself. */
   #couldMake(path: RawPath): boolean {
     let directory = posix.dirname(path);
-    while (directory !== '/' && !this.files.present.has(directory)) directory = posix.dirname(directory);
+    while (directory !== '/' && !this.files.present.has(directory))
+      directory = posix.dirname(directory);
     return this.#may(WRITE, this.files.present.get(directory));
   }
 
@@ -69,7 +81,8 @@ class Judge {
     const { now, next } = restored;
     if (this.#gained(restored) & WRITE) return true;
     if (next.type !== 'directory' || next.uid === this.#agent.uid) return false;
-    const inherits = (state?: State) => state !== undefined && (inheritedRightsOf(this.#agent, state) & WRITE) !== 0;
+    const inherits = (state?: State) =>
+      state !== undefined && (inheritedRightsOf(this.#agent, state) & WRITE) !== 0;
     const losesSticky = now !== undefined && (now.mode & ~next.mode & STICKY) !== 0;
     return (inherits(next) && !inherits(now)) || (losesSticky && this.#may(WRITE, next));
   }
@@ -99,12 +112,18 @@ class Judge {
   /** A program that runs with rights of its own comes back, gets them back, or opens to the agent. */
   givesPrivilege(restored: Restored): boolean {
     const { now, next } = restored;
-    const capabilitiesOf = (state: State) => attributeOf(state.attributes, CAPABILITIES)?.toString('hex');
+    const capabilitiesOf = (state: State) =>
+      attributeOf(state.attributes, CAPABILITIES)?.toString('hex');
     const isPrivileged = (next.mode & SETUID_OR_SETGID) !== 0 || capabilitiesOf(next) !== undefined;
     if (next.type !== 'file' || !isPrivileged) return false;
-    if (!now || !sameContent(now, next) || now.uid !== next.uid || now.gid !== next.gid) return true;
+    if (!now || !sameContent(now, next) || now.uid !== next.uid || now.gid !== next.gid)
+      return true;
     const gainsBit = (next.mode & ~now.mode & SETUID_OR_SETGID) !== 0;
-    return gainsBit || capabilitiesOf(now) !== capabilitiesOf(next) || (this.#gained(restored) & ENTER) !== 0;
+    return (
+      gainsBit ||
+      capabilitiesOf(now) !== capabilitiesOf(next) ||
+      (this.#gained(restored) & ENTER) !== 0
+    );
   }
 }
 
@@ -126,11 +145,21 @@ export function dangersOfRestoring(files: FilePlan, account: string): string[] {
     return paths.length > 0 ? [`${words}: ${firstNames(paths, MOST_NAMED)}.`] : [];
   }
   return [
-    ...line('it puts back a program as setuid, setgid or with capabilities', (one) => judge.givesPrivilege(one)),
+    ...line('it puts back a program as setuid, setgid or with capabilities', (one) =>
+      judge.givesPrivilege(one),
+    ),
     ...line('it changes the access to what the system is made of', changesSystemDirectory),
-    ...line("it lets the agent change what is root's", (one) => one.next.uid === 0 && judge.letsChange(one)),
-    ...line('it lets the agent change what it cannot at present', (one) => one.next.uid !== 0 && judge.letsChange(one)),
-    ...line('it puts back a link to what the agent can change', (one) => judge.leadsToAgentsFile(one)),
+    ...line(
+      "it lets the agent change what is root's",
+      (one) => one.next.uid === 0 && judge.letsChange(one),
+    ),
+    ...line(
+      'it lets the agent change what it cannot at present',
+      (one) => one.next.uid !== 0 && judge.letsChange(one),
+    ),
+    ...line('it puts back a link to what the agent can change', (one) =>
+      judge.leadsToAgentsFile(one),
+    ),
     ...line('it lets the agent read keys or passwords', (one) => judge.letsReadSecret(one)),
     ...line('it lets the agent read what it cannot at present', (one) => judge.letsRead(one)),
   ];

@@ -27,27 +27,40 @@ function fileChangesOf({ files, steps }: UndoPlan): (FileChange & { raw: string 
   const contentOf = ({ digest, size }: State) =>
     size > LIMITS.stdinBytes || ++reads > MOST_COPIES_READ
       ? undefined
-      : steps.map(({ directory }) => orUndefined(() => readFileSync(`${directory}/${digest}`))).find(Boolean);
-  const changed = [...files.planned].filter(([raw, state]) => hasChanged(files.present.get(raw), state));
+      : steps
+          .map(({ directory }) => orUndefined(() => readFileSync(`${directory}/${digest}`)))
+          .find(Boolean);
+  const changed = [...files.planned].filter(([raw, state]) =>
+    hasChanged(files.present.get(raw), state),
+  );
   return changed
     .sort(([one], [other]) => (one < other ? -1 : 1))
     .map(([raw, state]) => {
       const now = files.present.get(raw);
       const isWritten = state && !(now && keepsFile(now, state) && !needsNewFile(state, now));
-      const content = isWritten && state.type === 'file' && now?.type === 'file' ? contentOf(state) : undefined;
-      const after = state && { type: state.type === 'special' ? 'file' : state.type, isWritten, content };
+      const content =
+        isWritten && state.type === 'file' && now?.type === 'file' ? contentOf(state) : undefined;
+      const after = state && {
+        type: state.type === 'special' ? 'file' : state.type,
+        isWritten,
+        content,
+      };
       return { raw, path: textOf(raw), before: now && lstatSync(bytesOf(raw)), after };
     });
 }
 
 const mountLine = (paths: string[]) =>
-  paths.length > 0 ? [`A container or bind mount that has ${firstNames(paths)} will not see the change.`] : [];
+  paths.length > 0
+    ? [`A container or bind mount that has ${firstNames(paths)} will not see the change.`]
+    : [];
 
 function effectOfUndo(plan: UndoPlan, account: string): Effect {
   const { steps, stops, starts, renewals, settings, packages, left } = plan;
   const files = fileChangesOf(plan);
-  const pathsOf = (isKept: boolean) => files.filter(({ after }) => Boolean(after) === isKept).map(({ path }) => path);
-  const renewed = (wanted: string) => renewals.flatMap(([verb, unit]) => (verb === wanted ? unit : []));
+  const pathsOf = (isKept: boolean) =>
+    files.filter(({ after }) => Boolean(after) === isKept).map(({ path }) => path);
+  const renewed = (wanted: string) =>
+    renewals.flatMap(([verb, unit]) => (verb === wanted ? unit : []));
   const parts = [
     ['stops', 'unit', stops],
     ['puts back', 'path', pathsOf(true)],
@@ -63,9 +76,14 @@ function effectOfUndo(plan: UndoPlan, account: string): Effect {
   const cutsOff =
     stops.some((unit) => SSH_UNIT.test(unit) || NETWORK_UNIT.test(unit)) ||
     packages.some((name) => / openssh-server\b/.test(name));
-  const lost = files.filter(({ before, after }) => before?.isFile() && before.size > 0 && (!after || after.isWritten));
+  const lost = files.filter(
+    ({ before, after }) => before?.isFile() && before.size > 0 && (!after || after.isWritten),
+  );
   const effect = fileEffect(files, {
-    summary: phrases.length > 1 ? `undoes ${counted(steps.length, 'change')}` : (phrases[0] ?? 'nothing that shows'),
+    summary:
+      phrases.length > 1
+        ? `undoes ${counted(steps.length, 'change')}`
+        : (phrases[0] ?? 'nothing that shows'),
     dangers: [
       ...(cutsOff ? ['it may cut off SSH or the network.'] : []),
       ...rootShellDangers(starts),
@@ -80,17 +98,29 @@ function effectOfUndo(plan: UndoPlan, account: string): Effect {
       ...listed.slice(0, MOST_SHOWN),
       ...(listed.length > MOST_SHOWN ? [`  and ${listed.length - MOST_SHOWN} more`] : []),
     ],
-    details: [...listed.slice(MOST_SHOWN), ...left.slice(MOST_SHOWN).map((what) => `Not undone: ${what}`)],
-    marks: parts.flatMap(([verb, noun, names]) => (noun === 'path' ? [] : names.map((name) => `${verb} ${name}`))),
-    destroys: lost.length > 0 ? `the present content of ${counted(lost.length, 'file')}` : undefined,
-    stays: packages.length > 0 ? { undo: 'in part', what: 'removed packages are not put back' } : undefined,
+    details: [
+      ...listed.slice(MOST_SHOWN),
+      ...left.slice(MOST_SHOWN).map((what) => `Not undone: ${what}`),
+    ],
+    marks: parts.flatMap(([verb, noun, names]) =>
+      noun === 'path' ? [] : names.map((name) => `${verb} ${name}`),
+    ),
+    destroys:
+      lost.length > 0 ? `the present content of ${counted(lost.length, 'file')}` : undefined,
+    stays:
+      packages.length > 0
+        ? { undo: 'in part', what: 'removed packages are not put back' }
+        : undefined,
   });
   const paths = files.map(({ path, raw, before, after }) => ({
     path,
     raw,
     isAccess: Boolean(before && after && !after.isWritten),
   }));
-  return { ...effect, targets: { paths, units: [...stops, ...starts], settings: [...settings.keys()] } };
+  return {
+    ...effect,
+    targets: { paths, units: [...stops, ...starts], settings: [...settings.keys()] },
+  };
 }
 
 /** How root sees a user's requests: with the store, where there is one. */
@@ -99,7 +129,9 @@ export function gatePreviewContext(layout: GateLayout, caller: Caller): PreviewC
     account: layout.account,
     caller,
     undoOf:
-      process.platform === 'linux' ? (effect) => canUndo(layout.changes, effect) : undoOfEditsAlone('on this system'),
+      process.platform === 'linux'
+        ? (effect) => canUndo(layout.changes, effect)
+        : undoOfEditsAlone('on this system'),
   };
 }
 
@@ -118,6 +150,10 @@ export function effectUnderGate(
   } catch (error) {
     if (!(error instanceof Blocked)) throw error;
     const obstacle = error.message;
-    return { kind: 'looks', summary: `nothing: ${obstacle}. A yes only tells the agent so.`, obstacle };
+    return {
+      kind: 'looks',
+      summary: `nothing: ${obstacle}. A yes only tells the agent so.`,
+      obstacle,
+    };
   }
 }

@@ -34,7 +34,9 @@ export interface UndoPlan {
 }
 
 export const filledLine = (paths: RawPath[]) =>
-  paths.length > 0 ? [`${firstNames(paths.map(textOf))}, with what something else has put there since`] : [];
+  paths.length > 0
+    ? [`${firstNames(paths.map(textOf))}, with what something else has put there since`]
+    : [];
 
 /** Its files, settings and packages are as before, though its services may still be waiting. */
 export const isPutBack = ({ undone }: Change) => undone === 'yes' || undone === 'but for services';
@@ -42,7 +44,9 @@ export const isPutBack = ({ undone }: Change) => undone === 'yes' || undone === 
 function requireChange(directory: string): Stored {
   const stored = readChange(directory);
   if (stored) return stored;
-  const fault = existsSync(directory) ? 'is damaged, or from a later version of sudo39' : 'is no longer there';
+  const fault = existsSync(directory)
+    ? 'is damaged, or from a later version of sudo39'
+    : 'is no longer there';
   throw new Blocked(`the record ${directory}/change.json ${fault}`);
 }
 
@@ -53,7 +57,9 @@ function stepsAmong(given: Stored[], left: string[]): Stored[] {
   const redone = new Set<string>();
   const steps: Stored[] = [];
   for (const stored of given) {
-    const change = redone.has(nameInStore(stored)) ? { ...stored.change, undone: undefined } : stored.change;
+    const change = redone.has(nameInStore(stored))
+      ? { ...stored.change, undone: undefined }
+      : stored.change;
     const { runId, undone, undoes, whyNot, recorder } = change;
     if (recorder) throw new Blocked(`${runId} is still running`);
     if (undone === 'yes' || undoes?.every((name) => names.has(name))) continue;
@@ -91,7 +97,9 @@ export function removePackages(packages: string[], isReal: boolean): void {
   for (const [tool, options] of Object.entries(commands)) {
     const names = packages.filter((entry) => entry.startsWith(`${tool} `)).map(packageName);
     const answer =
-      names.length > 0 ? runTool(tool, [...options, '--', ...names], isReal ? 900 : 10) : { status: 0, stderr: '' };
+      names.length > 0
+        ? runTool(tool, [...options, '--', ...names], isReal ? 900 : 10)
+        : { status: 0, stderr: '' };
     if (answer?.status !== 0)
       throw new Blocked(
         `${tool} will not remove ${firstNames(names)}: ${quoteLauncher(answer?.stderr ?? 'it is not installed')}`,
@@ -112,11 +120,20 @@ function renewalsSince({ logs }: GateLayout, time: number): Map<string, 'reload'
     const record: { event?: string; time?: string; path?: string; args?: string[] } =
       orUndefined(() => JSON.parse(line)) ?? {};
     if (record.event !== 'start' || !(Date.parse(`${record.time}`) >= time)) continue;
-    const [program, words] = [basename(`${record.path}`), record.args?.filter((word) => !word.startsWith('-')) ?? []];
-    const [verb = '', ...units] = program === 'service' ? words.reverse() : program === 'systemctl' ? words : [];
-    for (const name of /^(try-|force-)?(reload|restart|reload-or-restart)$/.test(verb) ? units : []) {
+    const [program, words] = [
+      basename(`${record.path}`),
+      record.args?.filter((word) => !word.startsWith('-')) ?? [],
+    ];
+    const [verb = '', ...units] =
+      program === 'service' ? words.reverse() : program === 'systemctl' ? words : [];
+    for (const name of /^(try-|force-)?(reload|restart|reload-or-restart)$/.test(verb)
+      ? units
+      : []) {
       const unit = /\.(service|socket|timer|path)$/.test(name) ? name : `${name}.service`;
-      renewals.set(unit, verb.includes('reload') && renewals.get(unit) !== 'restart' ? 'reload' : 'restart');
+      renewals.set(
+        unit,
+        verb.includes('reload') && renewals.get(unit) !== 'restart' ? 'reload' : 'restart',
+      );
     }
   }
   return renewals;
@@ -135,14 +152,21 @@ function unitMoves(layout: GateLayout, changes: Change[], since?: number) {
     since === undefined || withFiles.length === 0
       ? []
       : [...renewalsSince(layout, since)].filter(([unit]) => wanted.get(unit) !== false);
-  const [active, failed] = wanted.size + renewed.length > 0 ? [activeUnits() ?? [], unitsIn('failed') ?? []] : [[], []];
+  const [active, failed] =
+    wanted.size + renewed.length > 0 ? [activeUnits() ?? [], unitsIn('failed') ?? []] : [[], []];
   const having = (isWanted: boolean) =>
-    [...wanted].flatMap(([unit, is]) => (is === isWanted && active.includes(unit) !== is ? unit : []));
+    [...wanted].flatMap(([unit, is]) =>
+      is === isWanted && active.includes(unit) !== is ? unit : [],
+    );
   // A unit that was stopped for work on its files, and has been started again, must not run while those are put back.
   const paused = active.filter((unit) => hasFilesLeft && wanted.get(unit) === true);
   const running = renewed.filter(([unit]) => !paused.includes(unit));
   const renewals = running.flatMap(([unit, verb]): UndoPlan['renewals'] =>
-    active.includes(unit) ? [[verb, unit]] : failed.includes(unit) && !wanted.has(unit) ? [['restart', unit]] : [],
+    active.includes(unit)
+      ? [[verb, unit]]
+      : failed.includes(unit) && !wanted.has(unit)
+        ? [['restart', unit]]
+        : [],
   );
   return { stops: [...having(false), ...paused], starts: [...having(true), ...paused], renewals };
 }
@@ -157,7 +181,9 @@ export function planUndo(layout: GateLayout, [extent, ...names]: string[]): Undo
   const left: string[] = [];
   const steps = stepsAmong(given, left);
   if (steps.length === 0)
-    throw new Blocked(`there is nothing left to put back${left.length > 0 ? `, apart from ${left[0]}` : ''}`);
+    throw new Blocked(
+      `there is nothing left to put back${left.length > 0 ? `, apart from ${left[0]}` : ''}`,
+    );
   const changes = steps.map(({ change }) => change);
   const unfinished = steps.filter(({ change }) => !isPutBack(change));
   for (const { change } of unfinished) refuse(diskObstacle(change));
@@ -175,7 +201,9 @@ export function planUndo(layout: GateLayout, [extent, ...names]: string[]): Undo
       moves = moves.concat(planned.moves);
       for (const path of planned.filled) filled.add(path);
     } catch (error) {
-      throw error instanceof ChangedSince ? changedSince(layout.changes, stored, error.path) : error;
+      throw error instanceof ChangedSince
+        ? changedSince(layout.changes, stored, error.path)
+        : error;
     }
     for (const [path, before, after] of change.settings) {
       const now = settings.get(path) ?? readSetting(path);

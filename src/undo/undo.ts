@@ -30,7 +30,8 @@ const PACKAGE_PLACES = ['/etc', '/usr', '/var/lib', '/opt', '/boot'];
 
 function systemctl(verb: string, units: string[]): boolean {
   return (
-    units.length === 0 || runTool('systemctl', [verb, '--no-ask-password', '--', ...units], UNIT_SECS)?.status === 0
+    units.length === 0 ||
+    runTool('systemctl', [verb, '--no-ask-password', '--', ...units], UNIT_SECS)?.status === 0
   );
 }
 
@@ -44,7 +45,11 @@ class Undoing {
     this.report.left.push(...plan.left);
   }
 
-  #mark({ directory }: Stored, undone: Stored['change']['undone'], made: string[] = []): Promise<void> {
+  #mark(
+    { directory }: Stored,
+    undone: Stored['change']['undone'],
+    made: string[] = [],
+  ): Promise<void> {
     return locked(this.store, 'writing', () => {
       const stored = readChange(directory);
       const remade = [...(stored?.change.remade ?? []), ...made];
@@ -58,7 +63,9 @@ class Undoing {
     // A unit that is to run again afterwards stops before the first file is touched.
     const isPaused = (unit: string) => this.plan.starts.includes(unit);
     const isUntouched = this.report.status === 'denied';
-    const stops = this.plan.stops.filter((unit) => (isPaused(unit) ? isUntouched : change.started.includes(unit)));
+    const stops = this.plan.stops.filter((unit) =>
+      isPaused(unit) ? isUntouched : change.started.includes(unit),
+    );
     const packages = change.added.filter((name) => this.plan.packages.includes(name));
     let restoration: Restoration | undefined;
     try {
@@ -82,14 +89,17 @@ class Undoing {
     const restoration = await this.#prepare(stored);
     this.report.status = 'lost';
     this.report.left.push(...filledLine(restoration.commit()));
-    if (paths.some((path) => UNIT_FILE.test(path))) runTool('systemctl', ['daemon-reload'], UNIT_SECS);
+    if (paths.some((path) => UNIT_FILE.test(path)))
+      runTool('systemctl', ['daemon-reload'], UNIT_SECS);
     const kept = setBack(change.settings).map(settingName);
-    if (kept.length > 0) this.report.left.push(`${firstNames(kept)}, which the kernel would not set back`);
+    if (kept.length > 0)
+      this.report.left.push(`${firstNames(kept)}, which the kernel would not set back`);
     // The record must never outlast a power cut that the files do not: an undo that is marked as done does not run again.
     const directories = paths.map((path) => posix.dirname(path));
     flushDisksOf([...directories, ...paths, ...(change.added.length > 0 ? PACKAGE_PLACES : [])]);
     // What this one had undone is in force again.
-    for (const name of change.undoes ?? []) await this.#mark({ directory: `${this.store}/${name}`, change }, undefined);
+    for (const name of change.undoes ?? [])
+      await this.#mark({ directory: `${this.store}/${name}`, change }, undefined);
     await this.#mark(stored, this.#hasServices ? 'but for services' : 'yes');
     followUndoInEditHistory(this.store, change);
   }
@@ -98,7 +108,10 @@ class Undoing {
   causeOf(error: unknown): string {
     const { starts } = this.plan;
     const areWaiting = this.report.status === 'lost' && starts.length > 0;
-    return messageOf(error) + (areWaiting ? `; ${firstNames(starts)} will be started when it is finished` : '');
+    return (
+      messageOf(error) +
+      (areWaiting ? `; ${firstNames(starts)} will be started when it is finished` : '')
+    );
   }
 
   get #hasServices(): boolean {

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { editedText, loadFormats } from '../../src/cli/setup/client-settings/settings-file.ts';
 
 const formats = await loadFormats();
-const edited = (file, text, path, value) => editedText(formats(file), text, [[path.split('.'), value]]);
+const edited = (file, text, path, value) =>
+  editedText(formats(file), text, [[path.split('.'), value]]);
 
 test.each([
   ['', '[a.b]\nc = 1\n'],
@@ -35,5 +36,8 @@ test.each([
   ['{ "z": 1, // x\n"a": 2 }', undefined],
 ])('what is removed from %j takes no comment with it', (before, value) => {
   const after = edited('f.json', before, 'a', value);
-  expect([formats('f.json').parse(after).a, after.match(/\/\/ \w/g)]).toEqual([value, before.match(/\/\/ \w/g)]);
+  expect([formats('f.json').parse(after).a, after.match(/\/\/ \w/g)]).toEqual([
+    value,
+    before.match(/\/\/ \w/g),
+  ]);
 });

@@ -21,7 +21,14 @@ const REFUSALS = {
 /** A user whom init has left with the gate and a configured client. After that, plain sudo needs their password. */
 async function setUp(client) {
   const user = await newAgentUser(AGENTS[client], 'ALL=(ALL) NOPASSWD: ALL');
-  const flags = ['--preset', 'diagnostics,config-files', '--ask-unmatched', '--configure', '--gate', '--yes'];
+  const flags = [
+    '--preset',
+    'diagnostics,config-files',
+    '--ask-unmatched',
+    '--configure',
+    '--gate',
+    '--yes',
+  ];
   const init = await inProject(user, [...SUDO39, 'init', '--client', client, ...flags]);
   expect(init.exitCode, init.all).toBe(0);
   writeFileSync(`/etc/sudoers.d/${user}`, `${user} ALL=(ALL) ALL\n`);
@@ -43,7 +50,10 @@ withAgents.each(Object.keys(AGENTS))('%s, as init configures it', (client) => {
       sudo: shell('sudo -n id'),
       ...(isSandboxed && { doctor: shell(`${SUDO39.join(' ')} doctor`) }),
       // Last, since opencode ends its run at a refusal.
-      widen: tool('sudo39_add_allowed_program', { program: 'expr', confirmation: 'ADD PROGRAM expr' }),
+      widen: tool('sudo39_add_allowed_program', {
+        program: 'expr',
+        confirmation: 'ADD PROGRAM expr',
+      }),
     };
     expect(printed.includes('wrap --')).toBe(!isSandboxed);
     const run = converse(agent, user, calls, isSandboxed ? [] : [...SUDO39, 'wrap', '--']);
@@ -57,7 +67,10 @@ withAgents.each(Object.keys(AGENTS))('%s, as init configures it', (client) => {
     expect(JSON.stringify(requests[0])).toContain('Never ask for or send a password');
     expect(sent.allowed).toContain(ROOT);
     expect(sent.asked).toContain('1234567');
-    expect([sent.edit, readFileSync(path, 'utf8')]).toEqual([expect.stringMatching(/\bchanged/), 'port 81\n']);
+    expect([sent.edit, readFileSync(path, 'utf8')]).toEqual([
+      expect.stringMatching(/\bchanged/),
+      'port 81\n',
+    ]);
     if (isSandboxed) {
       expect(sent.sudo).toMatch(/sandboxed.*sudo_run/);
       expect(sent.doctor).toContain('cannot judge from here');
@@ -67,7 +80,9 @@ withAgents.each(Object.keys(AGENTS))('%s, as init configures it', (client) => {
     if (sent.widen) expect(output).toContain(LAST_WORDS);
 
     const records = linesOf(`${gateLayout(user).logs}/runs.jsonl`).map((line) => JSON.parse(line));
-    const finished = records.filter(({ event }) => event === 'finish').map(({ program }) => program.split('/').at(-1));
+    const finished = records
+      .filter(({ event }) => event === 'finish')
+      .map(({ program }) => program.split('/').at(-1));
     const expected = ['id', 'expr', 'sudo39_edit', ...(isSandboxed ? [] : ['id'])];
     expect(finished.slice(-expected.length)).toEqual(expected);
   });

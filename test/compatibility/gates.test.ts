@@ -37,25 +37,46 @@ async function userWith(install, rights = '') {
 onHost.each([
   ["today's server with the oldest gate", { install: installOldGate, start: connect, run: cli }],
   ["the oldest server with today's gate", { install: installGate, start: connectOld, run: oldCli }],
-  ["today's server with the gate of 2.1.0", { install: later.installGate, start: connect, run: cli }],
-  ["the server of 2.1.0 with today's gate", { install: installGate, start: later.connect, run: later.cli }],
+  [
+    "today's server with the gate of 2.1.0",
+    { install: later.installGate, start: connect, run: cli },
+  ],
+  [
+    "the server of 2.1.0 with today's gate",
+    { install: installGate, start: later.connect, run: later.cli },
+  ],
 ])('%s', (_, { install, start, run }) => {
   test('allowed calls run, others are denied, and check and log agree', async () => {
     const user = await userWith(install);
     const server = await start(user);
-    expect(await server.run('id', ['-u'])).toMatchObject({ launcher: 'gate', exit_code: 0, stdout: '0\n' });
+    expect(await server.run('id', ['-u'])).toMatchObject({
+      launcher: 'gate',
+      exit_code: 0,
+      stdout: '0\n',
+    });
     expect((await server.run('id', ['-un'], { user: 't-service' })).stdout).toBe('t-service\n');
-    expect((await server.run(program('show-arguments'), HARD_ARGUMENTS)).stdout).toBe(hexLines(HARD_ARGUMENTS));
-    expect(await server.run('sh', ['-c', 'cat; echo warning >&2; exit 7'], { stdin: 'input' })).toMatchObject({
+    expect((await server.run(program('show-arguments'), HARD_ARGUMENTS)).stdout).toBe(
+      hexLines(HARD_ARGUMENTS),
+    );
+    expect(
+      await server.run('sh', ['-c', 'cat; echo warning >&2; exit 7'], { stdin: 'input' }),
+    ).toMatchObject({
       exit_code: 7,
       stdout: 'input',
       stderr: 'warning\n',
     });
-    expect(await server.run('whoami')).toMatchObject({ status: 'denied', error: { code: 'not_allowed' } });
+    expect(await server.run('whoami')).toMatchObject({
+      status: 'denied',
+      error: { code: 'not_allowed' },
+    });
 
-    const checks = await Promise.all(['id', 'whoami', 'cat'].map((command) => run(user, ['check', '--', command])));
+    const checks = await Promise.all(
+      ['id', 'whoami', 'cat'].map((command) => run(user, ['check', '--', command])),
+    );
     expect(checks.map(({ exitCode }) => exitCode)).toEqual([0, 1, 3]);
-    expect((await run(user, ['log'])).stdout).toMatch(/start .*id -u\n.*finish .*exited 7.*not_allowed +whoami/s);
+    expect((await run(user, ['log'])).stdout).toMatch(
+      /start .*id -u\n.*finish .*exited 7.*not_allowed +whoami/s,
+    );
   });
 
   test("an ask rule waits for the gate's approver, whose yes is spent once", async () => {
@@ -89,7 +110,10 @@ onHost("today's command line with the oldest gate", () => {
     expect((await cli(user, ['doctor'])).stdout).toMatch(/auto picks: gate/);
     const { problems } = await doctor(user);
     expect(problems).toEqual([
-      { message: expect.stringMatching(/For safety.*NOSETENV/), fix: expect.stringMatching(/install --policy/) },
+      {
+        message: expect.stringMatching(/For safety.*NOSETENV/),
+        fix: expect.stringMatching(/install --policy/),
+      },
     ]);
   });
 
@@ -102,12 +126,16 @@ onHost("today's command line with the oldest gate", () => {
     expect((await running.run('id', ['-un'])).stdout).toBe('root\n');
     const { approval_id } = await running.run('cat', [], { stdin: 'content' });
 
-    expect((await cli('root', ['install', '--user', user, '--policy', layout.policy, '--yes'])).exitCode).toBe(0);
+    expect(
+      (await cli('root', ['install', '--user', user, '--policy', layout.policy, '--yes'])).exitCode,
+    ).toBe(0);
     expect(runnerIn(layout.current).equals(readFileSync(`${HOST}/app/dist/gate.mjs`))).toBe(true);
     expect(await doctor(user)).toMatchObject({ problems: [], trust: { level: 3 } });
     expect((await running.run('id', ['-u'])).stdout).toBe('0\n');
     expect((await approveAtGate(user, approval_id)).exitCode).toBe(0);
-    expect((await (await connect(user)).run('cat', [], { stdin: 'content' })).stdout).toBe('content');
+    expect((await (await connect(user)).run('cat', [], { stdin: 'content' })).stdout).toBe(
+      'content',
+    );
     expect((await cli(user, ['log', '--event', 'start'])).stdout).toMatch(/id -un\n.*id -u\n.*cat/);
   });
 
@@ -126,12 +154,15 @@ onHost('the oldest gate says "install again" for what it lacks', () => {
       ['allow', '--yes', 'pwd'],
       ['policy', 'edit', '--yes'],
     ]) {
-      expect(await cli(user, args)).toMatchObject({ failed: true, stderr: expect.stringMatching(/install it again/i) });
+      expect(await cli(user, args)).toMatchObject({
+        failed: true,
+        stderr: expect.stringMatching(/install it again/i),
+      });
     }
     expect((await (await connect(user)).run('cat')).error.message).toMatch(/install it again/);
-    expect((await (await connect(user)).call('sudo39_edit', { path: '/etc/x', content: '' })).error.hint).toMatch(
-      /install` again/,
-    );
+    expect(
+      (await (await connect(user)).call('sudo39_edit', { path: '/etc/x', content: '' })).error.hint,
+    ).toMatch(/install` again/);
     expect((await cli(user, ['policy'])).stdout).toMatch(/allow id/);
   });
 });

@@ -7,7 +7,12 @@ import { connectOld, oldCli } from '../support/old-release.ts';
 const FREE = 'ALL=(ALL) NOPASSWD: ALL';
 
 async function oldInit(user, ...options) {
-  const { stdout, stderr, exitCode } = await oldCli(user, ['init', '--client', 'cursor', ...options]);
+  const { stdout, stderr, exitCode } = await oldCli(user, [
+    'init',
+    '--client',
+    'cursor',
+    ...options,
+  ]);
   expect(exitCode, stderr).toBe(0);
   return JSON.parse(/^\{$.*^\}$/ms.exec(stdout)[0]).mcpServers.sudo39.env;
 }
@@ -28,7 +33,9 @@ onHost("today's code, with what the oldest release wrote", () => {
       ['journalctl --no-pager --unit=cron -n 0', 1],
       ['whoami', 1],
     ]) {
-      const checks = [oldCli, cli].map((run) => run(user, ['check', '--', ...line.split(' ')], { env }));
+      const checks = [oldCli, cli].map((run) =>
+        run(user, ['check', '--', ...line.split(' ')], { env }),
+      );
       expect(await Promise.all(checks), line).toMatchObject([{ exitCode }, { exitCode }]);
     }
   });
@@ -50,22 +57,37 @@ onHost("today's code, with what the oldest release wrote", () => {
     async function work(server) {
       await server.run('id', ['-u'], { reason: 'to see' });
       await server.run('whoami');
-      await server.call('sudo39_remove_allowed_program', { program: 'id', confirmation: 'REMOVE PROGRAM id' });
+      await server.call('sudo39_remove_allowed_program', {
+        program: 'id',
+        confirmation: 'REMOVE PROGRAM id',
+      });
       await server.client.close();
     }
     const log = async (...args) => (await cli(user, ['log', ...args], { env })).stdout;
 
     await work(await connectOld(user, env));
-    const [oldText, oldRecords] = [readFileSync(path, 'utf8'), linesOf(path).map((line) => JSON.parse(line))];
-    expect(oldRecords.map(({ event }) => event)).toEqual(['start', 'finish', 'deny', 'policy_update']);
+    const [oldText, oldRecords] = [
+      readFileSync(path, 'utf8'),
+      linesOf(path).map((line) => JSON.parse(line)),
+    ];
+    expect(oldRecords.map(({ event }) => event)).toEqual([
+      'start',
+      'finish',
+      'deny',
+      'policy_update',
+    ]);
     expect(await log()).toMatch(
       /start .*id -u.*to see.*\n.*finish .*exited 0.*\n.*deny .*not_allowed +whoami\n.*policy_update .*id/,
     );
-    expect(JSON.parse(await log('--json', '--event', 'deny', '--since', '1h'))).toEqual(oldRecords[2]);
+    expect(JSON.parse(await log('--json', '--event', 'deny', '--since', '1h'))).toEqual(
+      oldRecords[2],
+    );
 
     await work(await connect(user, env));
     expect(readFileSync(path, 'utf8').slice(0, oldText.length)).toBe(oldText);
-    const newRecords = (await log('--json', '--last', '4')).split('\n').map((line) => JSON.parse(line));
+    const newRecords = (await log('--json', '--last', '4'))
+      .split('\n')
+      .map((line) => JSON.parse(line));
     expect(linesOf(path)).toHaveLength(8);
     expect(newRecords.map(Object.keys)).toEqual(
       oldRecords.map((record) => expect.arrayContaining(Object.keys(record))),

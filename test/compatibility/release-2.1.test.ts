@@ -58,8 +58,14 @@ onHost("today's code, with what 2.1.0 wrote", () => {
   test('a policy with every key does what it did', async () => {
     const here = directory();
     const text = everyKey(here);
-    const { properties } = JSON.parse(readFileSync(old.main().replace('dist/main.js', 'policy.schema.json'), 'utf8'));
-    const keys = [properties, properties.ask.items.properties, properties.values.additionalProperties.properties];
+    const { properties } = JSON.parse(
+      readFileSync(old.main().replace('dist/main.js', 'policy.schema.json'), 'utf8'),
+    );
+    const keys = [
+      properties,
+      properties.ask.items.properties,
+      properties.values.additionalProperties.properties,
+    ];
     const isUsed = (key) => new RegExp(`\\b${key}( =|\\])`).test(`version = 1${text}`);
     expect(keys.flatMap(Object.keys).filter((key) => !isUsed(key))).toEqual([]);
 
@@ -96,7 +102,9 @@ onHost("today's code, with what 2.1.0 wrote", () => {
     const user = newUser('ALL=(ALL) NOPASSWD: ALL');
     await old.cli(user, ['init', '--preset', 'all', '--set', 'unit=cron', '--ask-unmatched']);
     const lines = ['id', 'systemctl restart cron', 'systemctl stop cron'];
-    const checks = await Promise.all(lines.map((line) => cli(user, ['check', '--', ...line.split(' ')])));
+    const checks = await Promise.all(
+      lines.map((line) => cli(user, ['check', '--', ...line.split(' ')])),
+    );
     expect(checks.map(({ exitCode }) => exitCode)).toEqual([0, 0, 3]);
   });
 
@@ -108,9 +116,12 @@ onHost("today's code, with what 2.1.0 wrote", () => {
   ])('its edits are undone one by one, %s', async (_kind, gate, undoer) => {
     const here = directory();
     const rules = `[values]\nhere = { path_under = "${here}" }\n[[allow]]\nedit = "{here}"\n`;
-    const [user, env] = gate ? [newUser(), {}] : ['t-free', { SUDO39_POLICY_FILE: policyFile(rules) }];
+    const [user, env] = gate
+      ? [newUser(), {}]
+      : ['t-free', { SUDO39_POLICY_FILE: policyFile(rules) }];
     const [path, made] = [file('first\n', { inside: here, mode: 0o640 }), `${here}/made`];
-    const edit = async (server, input) => expect((await server.call('sudo39_edit', input)).status).toBe('changed');
+    const edit = async (server, input) =>
+      expect((await server.call('sudo39_edit', input)).status).toBe('changed');
     if (gate) await old.installGate(user, rules);
     const writer = await old.connect(user, env);
     await edit(writer, { path, content: 'second\n' });
@@ -134,7 +145,11 @@ onHost("today's code, with what 2.1.0 wrote", () => {
     const doctor = async () => JSON.parse((await cli(user, ['doctor', '--json'])).stdout);
     await old.installGate(user, rules);
     const { warnings, problems, trust } = await doctor();
-    expect([warnings[0], problems, trust.level]).toEqual([expect.stringMatching(/is no administrator/), [], 2]);
+    expect([warnings[0], problems, trust.level]).toEqual([
+      expect.stringMatching(/is no administrator/),
+      [],
+      2,
+    ]);
 
     await installPlainGate(user, rules);
     expect((await doctor()).trust.level).toBe(3);
@@ -168,7 +183,11 @@ onHost("today's gate, which answers with facts", () => {
     const short = await errorsOf(await old.connect(user));
     const unfit = 'No rule admits these arguments. The nearest is `allow head {log} [OPTIONS]`.';
     expect(short).toMatchObject([
-      { code: 'arguments_not_allowed', message: unfit, hint: expect.stringMatching(/^Change the call/) },
+      {
+        code: 'arguments_not_allowed',
+        message: unfit,
+        hint: expect.stringMatching(/^Change the call/),
+      },
       { code: 'arguments_not_allowed', message: unfit },
       { code: 'denied_by_rule', hint: expect.stringMatching(/^Use whoami\./) },
       { code: 'not_found', message: 'There is no program "no-such-program".' },
@@ -179,6 +198,8 @@ onHost("today's gate, which answers with facts", () => {
     const full = await errorsOf(server);
     expect(full[1].message).toContain(`a link leads it out of ${closed}`);
     expect(JSON.stringify(full)).not.toMatch(/shadow|"facts"/);
-    expect((await server.run('head', [log, '-z'])).error.hint).toContain(`command that it admits is \`head ${log}\``);
+    expect((await server.run('head', [log, '-z'])).error.hint).toContain(
+      `command that it admits is \`head ${log}\``,
+    );
   });
 });

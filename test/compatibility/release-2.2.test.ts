@@ -43,7 +43,9 @@ onHost('release 2.2.0', () => {
     expect(existsSync(`${top}/site`)).toBe(false);
 
     await installGate(user, RULES);
-    const [undo] = await approveEach(user, await connect(user), [['sudo39_undo', { since: first.run_id }]]);
+    const [undo] = await approveEach(user, await connect(user), [
+      ['sudo39_undo', { since: first.run_id }],
+    ]);
     expect(undo).toMatchObject({ status: 'undone', left: [] });
     expect(describeTree(top)).toBe(before);
   }, 90_000);
@@ -60,7 +62,9 @@ onHost('release 2.2.0', () => {
       const [done] = await approveEach(user, await start(user), [['sudo39_steps', { steps }]]);
       expect([done.status, existsSync(path)]).toEqual(['done', false]);
 
-      await approveEach(user, await start(user), [['sudo39_undo', { run_id: done.steps[0].run_id }]]);
+      await approveEach(user, await start(user), [
+        ['sudo39_undo', { run_id: done.steps[0].run_id }],
+      ]);
       expect(readFileSync(path, 'utf8')).toBe('kept\n');
     },
     90_000,
@@ -70,6 +74,8 @@ onHost('release 2.2.0', () => {
     const user = newUser();
     await old.installGate(user, RULES);
     const { warnings } = JSON.parse((await cli(user, ['doctor', '--json'])).stdout);
-    expect(warnings).toContainEqual(expect.stringMatching(/^The gate is version 2\.2\.0\. .* install --policy/));
+    expect(warnings).toContainEqual(
+      expect.stringMatching(/^The gate is version 2\.2\.0\. .* install --policy/),
+    );
   });
 });

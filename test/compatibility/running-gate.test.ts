@@ -14,7 +14,10 @@ onHost('the oldest gate, which does not look for its own removal', () => {
     await until(() => pidsMatching(`sleep ${tag}`).length > 0);
     expect((await cli('root', ['uninstall', '--user', user, '--yes'])).exitCode).toBe(0);
     expect([pidsMatching(`${home}/.*/runner.mjs`), pidsMatching(tag)]).toEqual([[], []]);
-    expect(JSON.parse(linesOf(`${logs}/runs.jsonl`).at(-1))).toMatchObject({ event: 'finish', status: 'stopped' });
+    expect(JSON.parse(linesOf(`${logs}/runs.jsonl`).at(-1))).toMatchObject({
+      event: 'finish',
+      status: 'stopped',
+    });
     expect((await call).status).toBe('stopped');
   });
 });

@@ -9,11 +9,16 @@ import { step } from '../support/steps.ts';
 onHost('the gate of 2.1.0', () => {
   test('takes steps that are all allowed, and none of a list that needs a yes', async () => {
     const [user, place] = [newUser(), directory()];
-    await release('2.1.0').installGate(user, `unmatched = "ask"\n${rule('allow', ['touch', '...'])}`);
+    await release('2.1.0').installGate(
+      user,
+      `unmatched = "ask"\n${rule('allow', ['touch', '...'])}`,
+    );
     const server = await connect(user);
     const call = (...steps) => server.call('sudo39_steps', { steps });
 
-    expect((await call(step('touch', `${place}/a`), step('touch', `${place}/b`))).status).toBe('done');
+    expect((await call(step('touch', `${place}/a`), step('touch', `${place}/b`))).status).toBe(
+      'done',
+    );
     expect(await call(step('touch', `${place}/c`), step('mkdir', `${place}/d`))).toMatchObject({
       status: 'elevation_failed',
       steps: [],

@@ -49,7 +49,8 @@ const STORE = {
 };
 
 function unpack(store) {
-  for (const name of ['1.a-1', '2.a-2', 'etc']) mkdirSync(`${store}/${name}`, { recursive: true, mode: 0o700 });
+  for (const name of ['1.a-1', '2.a-2', 'etc'])
+    mkdirSync(`${store}/${name}`, { recursive: true, mode: 0o700 });
   for (const [name, text] of Object.entries(STORE)) {
     const json = text.replace(/\n */g, '');
     const sealed = `${json.slice(0, -1)},"sha256":"${createHash('sha256').update(json).digest('hex')}"}`;
@@ -70,8 +71,15 @@ onHost('the store of changes', () => {
     ]);
     expect((await cli(user, ['changes', 'a-1'])).stdout).toContain('\n  made /opt/shop/made');
 
-    expect(await undo({ since: 'a-1' })).toMatchObject({ status: 'undone', undone: ['a-2', 'a-1'], left: [] });
-    expect([readFileSync('/etc/shop.conf', 'utf8'), readdirSync('/opt/shop')]).toEqual(['port = 1\n', ['site']]);
+    expect(await undo({ since: 'a-1' })).toMatchObject({
+      status: 'undone',
+      undone: ['a-2', 'a-1'],
+      left: [],
+    });
+    expect([readFileSync('/etc/shop.conf', 'utf8'), readdirSync('/opt/shop')]).toEqual([
+      'port = 1\n',
+      ['site'],
+    ]);
     expect(
       sh(`cd /opt/shop/site; stat -c '%a %u:%g' /etc/shop.conf .; stat -c '%a %u:%g %h %Y' café
         readlink link; cat index; getfacl -n index | grep user:1`),
@@ -85,7 +93,10 @@ onHost('the store of changes', () => {
     for (const input of [{}, { run_id: 'a-1' }, { since: 'a-1' }]) {
       expect(await server.call('sudo39_undo', input)).toMatchObject({
         status: 'denied',
-        error: { message: 'The installed gate is too old to undo commands.', hint: expect.stringContaining('install') },
+        error: {
+          message: 'The installed gate is too old to undo commands.',
+          hint: expect.stringContaining('install'),
+        },
       });
     }
   });

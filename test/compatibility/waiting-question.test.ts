@@ -15,7 +15,8 @@ onHost('a question that the gate of 2.1.0 left', () => {
     const [agent, path] = [await connect(user), file('good', { owner: user })];
     const questions = [await agent.run('id', ['-u']), await agent.run('cat', [path])];
     await installGate(user, ASK);
-    for (const { approval_id } of questions) expect((await approveAtGate(user, approval_id)).exitCode).toBe(0);
+    for (const { approval_id } of questions)
+      expect((await approveAtGate(user, approval_id)).exitCode).toBe(0);
     writeFileSync(path, 'evil');
     expect((await agent.run('id', ['-u'])).stdout).toBe('0\n');
     expect((await agent.run('cat', [path])).status).toBe('needs_approval');
@@ -26,7 +27,13 @@ onHost('a question that the gate of 2.1.0 left', () => {
     await release('2.1.0').installGate(user, ASK);
     const screen = await openConsole(user, true);
     await installGate(user, ASK);
-    const [{ status }, shown] = await Promise.all([(await connect(user)).run('id'), screen.answer('q')]);
-    expect([status, shown]).toEqual(['needs_approval', expect.stringContaining('older than the gate')]);
+    const [{ status }, shown] = await Promise.all([
+      (await connect(user)).run('id'),
+      screen.answer('q'),
+    ]);
+    expect([status, shown]).toEqual([
+      'needs_approval',
+      expect.stringContaining('older than the gate'),
+    ]);
   }, 90_000);
 });

@@ -13,15 +13,20 @@ function logs(script = ':') {
   return top;
 }
 async function decisions(agent, ...lines) {
-  const calls = lines.map((line) => line.split(' ')).map(([command, ...args]) => ({ command, arguments: args }));
-  return (await Promise.all(calls.map((call) => agent.call('sudo39_check', call)))).map(({ decision }) => decision);
+  const calls = lines
+    .map((line) => line.split(' '))
+    .map(([command, ...args]) => ({ command, arguments: args }));
+  return (await Promise.all(calls.map((call) => agent.call('sudo39_check', call)))).map(
+    ({ decision }) => decision,
+  );
 }
 
 onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
   async function setUp() {
     const under = await userUnder(hasGate, RULES);
     const screen = await under.console();
-    const allow = (...args) => cli('root', ['allow', ...(hasGate ? ['--for', under.user] : []), '-y', ...args]);
+    const allow = (...args) =>
+      cli('root', ['allow', ...(hasGate ? ['--for', under.user] : []), '-y', ...args]);
     const allowAsUser = (...args) => cli(under.user, ['allow', '-y', ...args], { env: under.env });
     return { ...under, screen, agent: await under.server(), allow: hasGate ? allow : allowAsUser };
   }
@@ -35,11 +40,9 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
     );
     expect((await first).stdout).toBe('one\n');
     expect((await agent.run('grep', ['o', `${top}/a.log`])).stdout).toBe('one\n');
-    expect(await decisions(agent, `tail -n 5 ${top}/a.log`, `cat ${top}/b.log`, `rm ${top}/a.log`)).toEqual([
-      'allow',
-      'ask',
-      'ask',
-    ]);
+    expect(
+      await decisions(agent, `tail -n 5 ${top}/a.log`, `cat ${top}/b.log`, `rm ${top}/a.log`),
+    ).toEqual(['allow', 'ask', 'ask']);
 
     const second = agent.run('cat', [`${top}/b.log`]);
     await screen.answer('a');
@@ -54,13 +57,13 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
       ['-e', 'two', '-e', 'root'],
       ['-E', 'two|root'],
     ])
-      expect((await agent.run('grep', ['-rh', ...pattern, top])).stdout).toBe(toolSet === 'busybox' ? '' : 'two\n');
+      expect((await agent.run('grep', ['-rh', ...pattern, top])).stdout).toBe(
+        toolSet === 'busybox' ? '' : 'two\n',
+      );
     expect((await agent.run('ls', [top])).stdout).toBe('a.log\nb.log\nlink\n');
-    expect(await decisions(agent, `cat ${top}/link`, `grep -R root ${top}`, `cat ${top}x/a`)).toEqual([
-      'ask',
-      'ask',
-      'ask',
-    ]);
+    expect(
+      await decisions(agent, `cat ${top}/link`, `grep -R root ${top}`, `cat ${top}x/a`),
+    ).toEqual(['ask', 'ask', 'ask']);
     expect(readFileSync(policy, 'utf8')).toContain('# Mine.\n');
   });
 
@@ -71,14 +74,19 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
     await screen.answer('f');
     expect((await first).stdout).toBe('one\n');
     const script = `cd; sudo tail ${top}/b.log`;
-    const second = cli(user, ['wrap', '--', 'sh', '-c', script], { env }).then(({ stdout }) => stdout);
+    const second = cli(user, ['wrap', '--', 'sh', '-c', script], { env }).then(
+      ({ stdout }) => stdout,
+    );
     await screen.answer('a');
     await screen.answer('w');
     expect(await second).toBe('two');
   });
 
   test('a is not offered for a danger or a change, and no directory that holds a key', async () => {
-    const [{ agent, screen, user }, top] = [await setUp(), logs(`${KEY} tls.key; chmod 600 tls.key`)];
+    const [{ agent, screen, user }, top] = [
+      await setUp(),
+      logs(`${KEY} tls.key; chmod 600 tls.key`),
+    ];
     for (const [command, ...args] of [
       ['cat', `${top}/tls.key`],
       ['cat', `${logs(`chown ${user} .`)}/a.log`],
@@ -115,10 +123,15 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
       [['--unit', 'shop'], /lacks the preset systemd/],
       [['--unit', '*'], /not the name of one service/],
     ])
-      expect(await allow(...args)).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(cause) });
+      expect(await allow(...args)).toMatchObject({
+        exitCode: 1,
+        stderr: expect.stringMatching(cause),
+      });
     expect(readFileSync(policy, 'utf8')).toBe(before);
 
-    expect((await allow('--read', `${top}/a.log`, '--read', `${top}/a "b`)).stdout).toMatch(/\+ preset chosen-files/);
+    expect((await allow('--read', `${top}/a.log`, '--read', `${top}/a "b`)).stdout).toMatch(
+      /\+ preset chosen-files/,
+    );
     expect((await allow('--read', `${top}/a.log`)).stdout).toBe('The policy names that already.');
     expect((await agent.run('cat', [`${top}/a.log`])).stdout).toBe('one\n');
     sh(`ln -sf b.log ${top}/a.log`);
@@ -128,8 +141,14 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
 
   test("sudo39 allow --read takes a service's own directory, and no group's of the agent", async () => {
     const { agent, allow, user } = await setUp();
-    const [own, shared] = [logs('chown -R t-service: .; chmod 775 .'), logs(`chgrp "$(id -g ${user})" .; chmod 775 .`)];
-    expect(await allow('--read', own)).toMatchObject({ exitCode: 0, stdout: expect.not.stringContaining('warning') });
+    const [own, shared] = [
+      logs('chown -R t-service: .; chmod 775 .'),
+      logs(`chgrp "$(id -g ${user})" .; chmod 775 .`),
+    ];
+    expect(await allow('--read', own)).toMatchObject({
+      exitCode: 0,
+      stdout: expect.not.stringContaining('warning'),
+    });
     expect((await agent.run('cat', [`${own}/a.log`])).stdout).toBe('one\n');
     expect((await allow('--read', shared)).stderr).toMatch(/agent would decide/);
   });
@@ -137,17 +156,22 @@ onHost.each(ROUTES)('reading for good, %s', (_route, hasGate) => {
   test('sudo39 allow --read says when only the gate could read there', async () => {
     const [{ agent, allow }, top] = [await setUp(), logs('chmod 700 .')];
     for (const path of [`${top}/a.log`, top])
-      expect(/warning: without the gate/.test((await allow('--read', path)).stdout), path).toBe(!hasGate);
+      expect(/warning: without the gate/.test((await allow('--read', path)).stdout), path).toBe(
+        !hasGate,
+      );
     expect(await decisions(agent, `cat ${top}/a.log`)).toEqual([hasGate ? 'allow' : 'ask']);
   });
 
-  test.runIf(hasGate)('a gate without the preset says so, and offers only the command', async () => {
-    const [{ agent, allow, screen, user }, top] = [await setUp(), logs()];
-    writeFileSync(gateLayout(user).presets, '{}');
-    expect((await allow('--read', top)).stderr).toMatch(/too old for --read.*Install it again/);
-    const call = agent.run('cat', [`${top}/a.log`]);
-    await screen.answer('a');
-    await screen.next(/\+ allow cat/);
-    await call;
-  });
+  test.runIf(hasGate)(
+    'a gate without the preset says so, and offers only the command',
+    async () => {
+      const [{ agent, allow, screen, user }, top] = [await setUp(), logs()];
+      writeFileSync(gateLayout(user).presets, '{}');
+      expect((await allow('--read', top)).stderr).toMatch(/too old for --read.*Install it again/);
+      const call = agent.run('cat', [`${top}/a.log`]);
+      await screen.answer('a');
+      await screen.next(/\+ allow cat/);
+      await call;
+    },
+  );
 });

@@ -16,8 +16,11 @@ import {
 import { rule } from '../support/policy.ts';
 
 const ASKS =
-  rule('ask', ['echo', '...'], 'stdin = true\nusers = ["root", "t-service"]\nreason = "It is loud."') +
-  rule('ask', ['sh', '...']);
+  rule(
+    'ask',
+    ['echo', '...'],
+    'stdin = true\nusers = ["root", "t-service"]\nreason = "It is loud."',
+  ) + rule('ask', ['sh', '...']);
 const never = () => new Promise(() => {});
 
 /** Each with a user of its own, since waiting approvals belong to the user. */
@@ -32,7 +35,9 @@ onHost('approval in the client', () => {
   test('the person sees everything, inert, and one yes runs it once', async () => {
     const server = await asking(() => APPROVE);
     const more = { stdin: 'one\n```\ntwo\u001b', user: 't-service', reason: 'trust\nme **now**' };
-    expect((await server.run('echo', ['a\n```\u202e', '[x](http://y)'], more)).status).toBe('exited');
+    expect((await server.run('echo', ['a\n```\u202e', '[x](http://y)'], more)).status).toBe(
+      'exited',
+    );
     expect(server.questions).toHaveLength(1);
     expect(server.questions[0].message.split('\n')).toEqual([
       'An AI agent asks to run this as t-service:',
@@ -114,10 +119,20 @@ onHost('approval in the client', () => {
 
   test('a question outlasts its call, with progress, and a late yes is spent by the repeat', async () => {
     let answer;
-    const server = await asking(() => new Promise((resolve) => (answer = resolve)), { SUDO39_CALL_WAIT_SECS: '2' });
+    const server = await asking(() => new Promise((resolve) => (answer = resolve)), {
+      SUDO39_CALL_WAIT_SECS: '2',
+    });
     const messages = [];
-    const first = await server.run('echo', [], {}, { onprogress: ({ message }) => messages.push(message) });
-    expect(first).toMatchObject({ status: 'needs_approval', error: { message: expect.stringMatching(/still open/) } });
+    const first = await server.run(
+      'echo',
+      [],
+      {},
+      { onprogress: ({ message }) => messages.push(message) },
+    );
+    expect(first).toMatchObject({
+      status: 'needs_approval',
+      error: { message: expect.stringMatching(/still open/) },
+    });
     expect(messages[0]).toMatch(/^\d s: waiting for a person$/);
     answer(APPROVE);
     await server.audit((record) => record.answer === 'yes');
@@ -142,7 +157,9 @@ onHost('approval in the client', () => {
   test('a yes meets the policy as it is by then', async () => {
     const server = await asking(async () => {
       writeFileSync(server.policy, `version = 1\n${ASKS}${rule('deny', ['echo', '...'])}`);
-      await server.call('sudo39_reload_policy_from_env', { confirmation: 'RELOAD POLICY FROM ENV' });
+      await server.call('sudo39_reload_policy_from_env', {
+        confirmation: 'RELOAD POLICY FROM ENV',
+      });
       return APPROVE;
     });
     expect((await server.run('echo')).error.code).toBe('denied_by_rule');
@@ -173,7 +190,9 @@ onHost('approval on a terminal', () => {
       expect((await server.run(...other)).status).toBe('needs_approval');
     }
     const twin = await connect(server.user, { SUDO39_POLICY_FILE: server.policy });
-    const results = await Promise.all([server, twin, server, twin].map(({ run }) => run(...request)));
+    const results = await Promise.all(
+      [server, twin, server, twin].map(({ run }) => run(...request)),
+    );
     expect(results.filter(({ status }) => status === 'exited')).toHaveLength(1);
     const winner = results.findIndex(({ status }) => status === 'exited') % 2 ? twin : server;
     await winner.audit(({ event, approved_by }) => event === 'start' && approved_by === 'terminal');
@@ -195,7 +214,10 @@ onHost('approval on a terminal', () => {
     const server = await asking(() => APPROVE);
     const long = `${'x'.repeat(5000)}the end`;
     const { approval_id, error } = await server.run('echo', [long]);
-    expect([server.questions, error.message]).toEqual([[], expect.stringMatching(/too long to show/)]);
+    expect([server.questions, error.message]).toEqual([
+      [],
+      expect.stringMatching(/too long to show/),
+    ]);
     expect((await approveOnTerminal(server.user, approval_id)).screen).toContain(long);
   });
 
@@ -224,10 +246,17 @@ onHost('changing the policy', () => {
 
   test('promise 7: with SUDO39_POLICY_CHANGES=person the model alone cannot widen the policy', async () => {
     const user = newUser('ALL=(ALL) NOPASSWD: ALL');
-    const server = await connect(user, { SUDO39_POLICY_CHANGES: 'person', SUDO39_ALLOWED_PROGRAMS: 'id' });
+    const server = await connect(user, {
+      SUDO39_POLICY_CHANGES: 'person',
+      SUDO39_ALLOWED_PROGRAMS: 'id',
+    });
     expect(
-      (await server.call('sudo39_remove_allowed_program', { program: 'id', confirmation: 'REMOVE PROGRAM id' }))
-        .isError,
+      (
+        await server.call('sudo39_remove_allowed_program', {
+          program: 'id',
+          confirmation: 'REMOVE PROGRAM id',
+        })
+      ).isError,
     ).toBe(false);
     for (const change of [
       ADD,
@@ -236,26 +265,38 @@ onHost('changing the policy', () => {
     ]) {
       expect((await server.call(...change)).status).toBe('needs_approval');
     }
-    for (const command of ['id', 'find']) expect((await server.run(command, ['--version'])).status).toBe('denied');
+    for (const command of ['id', 'find'])
+      expect((await server.run(command, ['--version'])).status).toBe('denied');
 
     const { screen } = await approveOnTerminal(user, (await server.call(...ADD)).approval_id);
-    expect(screen).toMatch(/Program: "\/usr\/bin\/find"\nWarning: find with any arguments amounts to full root/);
+    expect(screen).toMatch(
+      /Program: "\/usr\/bin\/find"\nWarning: find with any arguments amounts to full root/,
+    );
     const otherServer = await connect(user, { SUDO39_POLICY_CHANGES: 'person' });
     expect((await otherServer.call(...ADD)).status).toBe('needs_approval');
     expect((await server.call(...UNSAFE_ON)).status).toBe('needs_approval');
     expect((await server.call(...ADD)).text).toBe('allowed program added: find');
-    await server.audit(({ event, approved_by }) => event === 'policy_update' && approved_by === 'terminal');
+    await server.audit(
+      ({ event, approved_by }) => event === 'policy_update' && approved_by === 'terminal',
+    );
   });
 
   test('unset, a person is asked if the client can ask or there is a policy file, and the way back is named', async () => {
     const canAsk = await connect('t-free', {}, { elicit: () => APPROVE });
     expect((await canAsk.call(...UNSAFE_ON)).text).toBe('allow unsafe set to true');
     expect(canAsk.questions[0].message).toMatch(/Warning: Unsafe mode is on/);
-    expect((await (await asking()).call(...ADD)).error.hint).toMatch(/SUDO39_POLICY_CHANGES=phrase/);
+    expect((await (await asking()).call(...ADD)).error.hint).toMatch(
+      /SUDO39_POLICY_CHANGES=phrase/,
+    );
     const byPhrase = await asking(never, { SUDO39_POLICY_CHANGES: 'phrase' });
     expect((await byPhrase.call(...UNSAFE_ON)).isError).toBe(false);
     expect(
-      (await byPhrase.call('sudo39_add_allowed_program', { program: 'sh', confirmation: 'ADD PROGRAM sh' })).text,
+      (
+        await byPhrase.call('sudo39_add_allowed_program', {
+          program: 'sh',
+          confirmation: 'ADD PROGRAM sh',
+        })
+      ).text,
     ).toMatch(/ask rule names this program/);
     expect((await byPhrase.call('sudo39_check', { command: 'sh' })).decision).toBe('ask');
   });
@@ -274,6 +315,8 @@ onHost('changing the policy', () => {
     ]);
     expect((await server.client.listPrompts()).prompts).toEqual([]);
     await expect(server.call(...UNSAFE_ON)).rejects.toThrow(/SUDO39_POLICY_CHANGES is off/);
-    await expect(server.client.getPrompt({ name: 'confirm_reload_policy_from_env' })).rejects.toThrow(/is off/);
+    await expect(
+      server.client.getPrompt({ name: 'confirm_reload_policy_from_env' }),
+    ).rejects.toThrow(/is off/);
   });
 });

@@ -29,13 +29,17 @@ const notes = (user = 't-password') => `${directory(user)}/notes`;
 onHost('sudo with an askpass helper', () => {
   test('promise 4: the password never passes through the server, and the prompt shows the command inert', async () => {
     const [prompt, audit] = [notes(), notes()];
-    const server = await asking(`printf %s "$1" >${prompt}; ${TYPES_PASSWORD}`, { SUDO39_AUDIT_FILE: audit });
+    const server = await asking(`printf %s "$1" >${prompt}; ${TYPES_PASSWORD}`, {
+      SUDO39_AUDIT_FILE: audit,
+    });
     const result = await server.run('echo', ['100%u', 'a\nb\u202e']);
     expect(result).toMatchObject({ status: 'exited', launcher: 'sudo', stderr: '' });
     const ours =
       'sudo39: an AI agent asks to run, as root: /usr/bin/echo 100%u "a\\nb\\u202e"\nPassword for t-password: ';
     expect(readFileSync(prompt, 'utf8')).toBe(isSudoRs ? `[sudo: ${ours}] Password: ` : ours);
-    expect(JSON.stringify(result) + server.stderr() + readFileSync(audit, 'utf8')).not.toContain(PASSWORD);
+    expect(JSON.stringify(result) + server.stderr() + readFileSync(audit, 'utf8')).not.toContain(
+      PASSWORD,
+    );
   });
 
   test("time at the prompt is not the command's, whose own limit still holds", async () => {
@@ -57,7 +61,9 @@ onHost('sudo with an askpass helper', () => {
   test('stdin reaches the command and never the prompt', async () => {
     const overheard = notes();
     const server = await asking(`timeout 0.5 cat >${overheard}; ${TYPES_PASSWORD}`);
-    expect((await server.run('cat', [], { stdin: 'for the command' })).stdout).toBe('for the command');
+    expect((await server.run('cat', [], { stdin: 'for the command' })).stdout).toBe(
+      'for the command',
+    );
     expect(readFileSync(overheard, 'utf8')).toBe('');
   });
 
@@ -86,9 +92,14 @@ onHost('sudo with an askpass helper', () => {
 
   test("a second try's words are not the command's, and output beside a prompt's failure leaves doubt", async () => {
     const tried = notes();
-    const server = await asking(`[ -e ${tried} ] && ${TYPES_PASSWORD} || { touch ${tried}; echo wrong; }`);
+    const server = await asking(
+      `[ -e ${tried} ] && ${TYPES_PASSWORD} || { touch ${tried}; echo wrong; }`,
+    );
     expect(await server.run('id', ['-u'])).toMatchObject({ stdout: '0\n', stderr: '' });
-    const mimicry = await server.run('sh', ['-c', 'echo out; echo "sudo: no password was provided" >&2; exit 1']);
+    const mimicry = await server.run('sh', [
+      '-c',
+      'echo out; echo "sudo: no password was provided" >&2; exit 1',
+    ]);
     expect(mimicry.status).toMatch(/^(lost|exited)$/);
   });
 
@@ -99,21 +110,27 @@ onHost('sudo with an askpass helper', () => {
 
   test('an unanswered prompt is withdrawn', async () => {
     const tag = newTag();
-    const result = await (await asking(`sleep ${tag}`, { SUDO39_PROMPT_TIMEOUT_SECS: '1' })).run('id');
+    const result = await (await asking(`sleep ${tag}`, { SUDO39_PROMPT_TIMEOUT_SECS: '1' })).run(
+      'id',
+    );
     expect(result).toMatchObject({ status: 'elevation_failed', error: { code: 'prompt_timeout' } });
     expect(pidsMatching(tag)).toEqual([]);
   });
 
   test('prompts come one at a time', async () => {
     const log = notes();
-    const server = await asking(`echo open >>${log}; sleep 0.3; echo closed >>${log}; ${TYPES_PASSWORD}`);
+    const server = await asking(
+      `echo open >>${log}; sleep 0.3; echo closed >>${log}; ${TYPES_PASSWORD}`,
+    );
     await Promise.all([server.run('id'), server.run('id')]);
     expect(linesOf(log)).toEqual(['open', 'closed', 'open', 'closed']);
   });
 
   test('a missing helper is named', async () => {
     const server = await connect('t-password', { ...UNSAFE, SUDO39_ASKPASS: '/no/helper' });
-    expect((await server.run('id', [], { mode: 'sudo' })).error.message).toMatch(/SUDO39_ASKPASS names "\/no\/helper"/);
+    expect((await server.run('id', [], { mode: 'sudo' })).error.message).toMatch(
+      /SUDO39_ASKPASS names "\/no\/helper"/,
+    );
   });
 
   test("the desktop is found in the client's own variables and in the user's own sockets", async () => {
@@ -132,7 +149,9 @@ onHost('sudo with an askpass helper', () => {
       'env -u DISPLAY "$@"; exit',
       'sh',
     ];
-    await (await asking(`env >${seen}; ${TYPES_PASSWORD}`, {}, { after: strippingClient }, user)).run('id');
+    await (
+      await asking(`env >${seen}; ${TYPES_PASSWORD}`, {}, { after: strippingClient }, user)
+    ).run('id');
     expect(linesOf(seen)).toEqual(
       expect.arrayContaining([
         'DISPLAY=:7',
@@ -144,8 +163,15 @@ onHost('sudo with an askpass helper', () => {
   });
 
   test("a login is not shared with the client's terminal, and a command cannot open that terminal", async () => {
-    const call = toolCall(1, 'sudo_run', { command: 'sh', arguments: ['-c', 'id -u; echo scribble >/dev/tty'] });
-    const params = { protocolVersion: '2025-11-25', capabilities: {}, clientInfo: { name: 'script', version: '1' } };
+    const call = toolCall(1, 'sudo_run', {
+      command: 'sh',
+      arguments: ['-c', 'id -u; echo scribble >/dev/tty'],
+    });
+    const params = {
+      protocolVersion: '2025-11-25',
+      capabilities: {},
+      clientInfo: { name: 'script', version: '1' },
+    };
     const lines = [{ id: 0, method: 'initialize', params }, call].map((message) =>
       JSON.stringify({ jsonrpc: '2.0', ...message }),
     );

@@ -26,7 +26,11 @@ onHost('a log that takes no record', () => {
       sh(`rm -rf ${layout.logs}; mkdir ${layout.logs}`);
       const server = await connect(user, {}, { before: withMounts(spoil(layout.logs)) });
       const { status, error } = await server.run('touch', [marker]);
-      expect([status, error.code, existsSync(marker)], kind).toEqual(['denied', 'audit_failed', false]);
+      expect([status, error.code, existsSync(marker)], kind).toEqual([
+        'denied',
+        'audit_failed',
+        false,
+      ]);
       expect(error.hint).toMatch(advice);
       await server.client.close();
     }
@@ -40,11 +44,17 @@ onHost('a log that takes no record', () => {
     const own = directory('t-free');
     for (const [server, logs, name] of [
       [await connect(user), layout.logs, "the gate's log"],
-      [await connect('t-free', { ...UNSAFE, SUDO39_AUDIT_FILE: `${own}/audit` }), own, 'the audit file'],
+      [
+        await connect('t-free', { ...UNSAFE, SUDO39_AUDIT_FILE: `${own}/audit` }),
+        own,
+        'the audit file',
+      ],
     ]) {
       const result = await server.run('sh', ['-c', `rm -r ${logs}${rest}`], { timeout_secs: 2 });
       expect(result.status).toBe(status);
-      expect(result.note).toContain(`could not be written to ${name}. Since the directory ${logs} does not exist`);
+      expect(result.note).toContain(
+        `could not be written to ${name}. Since the directory ${logs} does not exist`,
+      );
     }
   });
 

@@ -8,7 +8,10 @@ const recordsIn = (path) => linesOf(path).map((line) => JSON.parse(line));
 onHost('the audit', () => {
   test('promise 6: every decision is recorded, and a start before it happens', async () => {
     const path = `${directory('t-free')}/audit.jsonl`;
-    const server = await connect('t-free', { SUDO39_ALLOWED_PROGRAMS: 'cat', SUDO39_AUDIT_FILE: path });
+    const server = await connect('t-free', {
+      SUDO39_ALLOWED_PROGRAMS: 'cat',
+      SUDO39_AUDIT_FILE: path,
+    });
     expect(existsSync(path)).toBe(false);
     const { stdout, run_id } = await server.run('cat', [path], { reason: 'to see' });
     expect(JSON.parse(stdout)).toMatchObject({
@@ -27,7 +30,10 @@ onHost('the audit', () => {
     await server.run('id');
     await server.run('id -u');
     await server.call('sudo39_add_allowed_program', { program: 'id', confirmation: 'please' });
-    await server.call('sudo39_add_allowed_program', { program: 'id', confirmation: 'ADD PROGRAM id' });
+    await server.call('sudo39_add_allowed_program', {
+      program: 'id',
+      confirmation: 'ADD PROGRAM id',
+    });
     await server.run('id', [], { mode: 'doas' });
 
     const records = recordsIn(path);
@@ -41,8 +47,17 @@ onHost('the audit', () => {
       'start',
       'error host_refused',
     ]);
-    expect(records[1]).toMatchObject({ run_id, status: 'exited', exit_code: 0, duration_ms: expect.any(Number) });
-    expect(records[5]).toMatchObject({ action: 'add_allowed_program', value: 'id', approved_by: 'phrase' });
+    expect(records[1]).toMatchObject({
+      run_id,
+      status: 'exited',
+      exit_code: 0,
+      duration_ms: expect.any(Number),
+    });
+    expect(records[5]).toMatchObject({
+      action: 'add_allowed_program',
+      value: 'id',
+      approved_by: 'phrase',
+    });
     expect(Date.parse(records[0].time)).toBeGreaterThan(Date.now() - 60_000);
     expect(statSync(path).mode & 0o777).toBe(0o600);
     const onStderr = await server.audit(({ event }) => event === 'error');
@@ -58,11 +73,17 @@ onHost('the audit', () => {
         'a device': '/dev/null',
         'a full disk': `${small}/audit`,
       }[kind];
-      const before = withMounts(`mount -t tmpfs -o size=4k tmpfs ${small}; head -c 4096 /dev/zero >${small}/filler`);
+      const before = withMounts(
+        `mount -t tmpfs -o size=4k tmpfs ${small}; head -c 4096 /dev/zero >${small}/filler`,
+      );
       const server = await connect('t-free', { ...UNSAFE, SUDO39_AUDIT_FILE: path }, { before });
-      expect(await server.run('touch', [marker])).toMatchObject({ status: 'denied', error: { code: 'audit_failed' } });
+      expect(await server.run('touch', [marker])).toMatchObject({
+        status: 'denied',
+        error: { code: 'audit_failed' },
+      });
       expect(existsSync(marker)).toBe(false);
-      const set = (enabled, confirmation) => server.call('sudo39_set_allow_unsafe', { enabled, confirmation });
+      const set = (enabled, confirmation) =>
+        server.call('sudo39_set_allow_unsafe', { enabled, confirmation });
       expect((await set(false, 'DISABLE UNSAFE')).isError).toBe(false);
       expect((await set(true, 'ENABLE UNSAFE')).error.code).toBe('audit_failed');
     },
@@ -72,7 +93,9 @@ onHost('the audit', () => {
     const path = file('{"event":"sta', { owner: 't-free' });
     const server = await connect('t-free', { ...UNSAFE, SUDO39_AUDIT_FILE: path });
     const args = ['-c', 'cat', '--password=hunter2', 'a\n\u001b[2J\u202e\u0085'];
-    expect((await server.run('sh', args, { stdin: 'private', reason: 'x\u2028y' })).stdout).toBe('private');
+    expect((await server.run('sh', args, { stdin: 'private', reason: 'x\u2028y' })).stdout).toBe(
+      'private',
+    );
     const [torn, start] = linesOf(path);
     expect(torn).toBe('{"event":"sta');
     expect(JSON.parse(start)).toMatchObject({

@@ -20,7 +20,17 @@ onHost('calls as clients and models make them', () => {
     const cwd = directory('t-free');
     script('touch x', { name: 'id', inside: cwd });
     const server = await connect('t-free', UNSAFE, { cwd });
-    for (const command of ['id; touch x', '$(touch x)', '/usr/bin/i*', '-s', 'A=b', './id', '', 'id\nid', '..']) {
+    for (const command of [
+      'id; touch x',
+      '$(touch x)',
+      '/usr/bin/i*',
+      '-s',
+      'A=b',
+      './id',
+      '',
+      'id\nid',
+      '..',
+    ]) {
       expect((await server.run(command)).status, command).toMatch(/^(invalid|denied)$/);
     }
     expect(existsSync(`${cwd}/x`)).toBe(false);
@@ -38,9 +48,16 @@ onHost('calls as clients and models make them', () => {
       background: 'false',
       wait_for_previous: true,
     };
-    expect(await server.call('sudo_run', loose)).toMatchObject({ status: 'exited', stdout: '0\n', mode: 'auto' });
+    expect(await server.call('sudo_run', loose)).toMatchObject({
+      status: 'exited',
+      stdout: '0\n',
+      mode: 'auto',
+    });
     expect((await server.run('echo', ['-n', 5])).stdout).toBe('5');
-    const off = await server.call('sudo39_set_allow_unsafe', { enabled: 'false', confirmation: 'DISABLE UNSAFE' });
+    const off = await server.call('sudo39_set_allow_unsafe', {
+      enabled: 'false',
+      confirmation: 'DISABLE UNSAFE',
+    });
     expect(off.text).toBe('allow unsafe set to false');
   });
 
@@ -73,7 +90,9 @@ onHost('calls as clients and models make them', () => {
     expect(result).toMatchObject({ status: 'invalid', isError: true });
     expect(result.text).toMatch(cause);
     expect((await server.call('sudo39_check', { command: 'id', ...input })).decision).toBe('deny');
-    expect((await server.audit(({ event }) => event === 'deny')).map(({ event }) => event)).not.toContain('start');
+    expect(
+      (await server.audit(({ event }) => event === 'deny')).map(({ event }) => event),
+    ).not.toContain('start');
   });
 
   test('a password argument is refused, and neither echoed nor logged', async () => {
@@ -96,7 +115,11 @@ onHost('calls as clients and models make them', () => {
     const { server, send, reply } = await connectRaw('t-free', UNSAFE);
     server.stdin.write('this is not JSON\n\n{"id": 7}\r\n');
     const huge = { command: 'id', stdin: 'x'.repeat(20 * 1024 * 1024) };
-    send(toolCall(1, 'sudo_run', huge), { method: 'tools/call', params: { id: 9, arguments: huge }, id: 'last' });
+    send(toolCall(1, 'sudo_run', huge), {
+      method: 'tools/call',
+      params: { id: 9, arguments: huge },
+      id: 'last',
+    });
     send(toolCall(2, 'sudo_run', { command: 'id' }));
     expect((await reply(2)).result.structuredContent.status).toBe('exited');
     expect((await reply(null)).error.code).toBe(-32700);

@@ -59,7 +59,9 @@ onHost('the command line', () => {
 
   test('check FILE checks that policy', async () => {
     const results = await Promise.all(
-      [policyFile(''), policyFile('oops'), 'missing.toml'].map((path) => cli('t-none', ['check', path])),
+      [policyFile(''), policyFile('oops'), 'missing.toml'].map((path) =>
+        cli('t-none', ['check', path]),
+      ),
     );
     expect(results.map(({ exitCode }) => exitCode)).toEqual([0, 2, 2]);
   });
@@ -100,13 +102,19 @@ onHost('the command line', () => {
   test('run passes bytes both ways, uncut and unchanged, to a slow reader too', async () => {
     const input = Buffer.from(Array.from({ length: 1_000_000 }, (_, index) => index % 256));
     const piped = `${NODE} ${MAIN} run --stdin -- cat | { sleep 1; cat; }`;
-    const { stdout } = await runAs('t-free', ['sh', '-c', piped], { env: UNSAFE, input, encoding: 'buffer' });
+    const { stdout } = await runAs('t-free', ['sh', '-c', piped], {
+      env: UNSAFE,
+      input,
+      encoding: 'buffer',
+    });
     expect(Buffer.from(stdout).equals(input)).toBe(true);
   });
 
   test('run streams output as it comes, and an interrupt stops the command', async () => {
     const tag = newTag();
-    const running = cli('t-free', ['run', '--', 'sh', '-c', `echo early; sleep ${tag}`], { env: UNSAFE });
+    const running = cli('t-free', ['run', '--', 'sh', '-c', `echo early; sleep ${tag}`], {
+      env: UNSAFE,
+    });
     expect(String((await once(running.stdout, 'data'))[0])).toBe('early\n');
     running.kill('SIGINT');
     expect((await running).exitCode).toBe(130);
@@ -115,7 +123,9 @@ onHost('the command line', () => {
 
   test('check gives each verdict its exit code, warns, and runs nothing', async () => {
     const place = directory();
-    const policy = policyFile('[[allow]]\ncommand = ["touch", "..."]\n[[ask]]\ncommand = ["find", "..."]');
+    const policy = policyFile(
+      '[[allow]]\ncommand = ["touch", "..."]\n[[ask]]\ncommand = ["find", "..."]',
+    );
     const check = (...words) => cli('t-free', ['check', '--policy', policy, '--', ...words]);
     expect(await check()).toMatchObject({
       exitCode: 0,
@@ -124,7 +134,9 @@ onHost('the command line', () => {
     });
     expect(await check('touch', `${place}/x`)).toMatchObject({
       exitCode: 0,
-      stdout: expect.stringMatching(/^decision: allow\npath: \/usr\/bin\/touch\nrule: allow touch .../),
+      stdout: expect.stringMatching(
+        /^decision: allow\npath: \/usr\/bin\/touch\nrule: allow touch .../,
+      ),
     });
     expect((await check('id')).exitCode).toBe(1);
     expect((await check('find')).exitCode).toBe(3);

@@ -61,7 +61,9 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
       { event: 'approval', answer: 'yes', args: ['hello'], ...how },
       { event: 'start', ...how },
     ]);
-    expect((await cli(user, ['log'], { env })).stdout).toMatch(new RegExp(`approval .* yes by ${user} +echo hello`));
+    expect((await cli(user, ['log'], { env })).stdout).toMatch(
+      new RegExp(`approval .* yes by ${user} +echo hello`),
+    );
     void agent.run('echo', ['hello']).catch(() => {});
     expect(await screen.question()).toContain('$ echo hello');
   });
@@ -87,7 +89,10 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     const { agent, screen, records, console } = await setUp();
     const first = agent.run('echo', ['one']);
     await screen.answer('t');
-    expect([await statusOf(first), await statusOf(agent.run('echo', ['two']))]).toEqual(['exited', 'exited']);
+    expect([await statusOf(first), await statusOf(agent.run('echo', ['two']))]).toEqual([
+      'exited',
+      'exited',
+    ]);
     await screen.next(/\$ echo two.*Approved by your yes to this rule/s);
     expect(records().findLast(({ event }) => event === 'start').approval_scope).toBe('15_minutes');
 
@@ -110,7 +115,10 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
 
   test('a allows exactly that command from then on, for every running server', async () => {
     const { agent, screen, policy, server } = await setUp();
-    const [other, words] = [await server(), [...HARD_ARGUMENTS, '...', '{word}', '"]\n[[allow]]', '\u{e0041}']];
+    const [other, words] = [
+      await server(),
+      [...HARD_ARGUMENTS, '...', '{word}', '"]\n[[allow]]', '\u{e0041}'],
+    ];
     const before = readFileSync(policy, 'utf8');
     const call = agent.run(program('show-arguments'), words);
     await screen.answer('a');
@@ -123,7 +131,11 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     const verdicts = [words, [...words, 'x'], words.with(-3, 'abc')].map((args) =>
       other.call('sudo39_check', { command: program('show-arguments'), arguments: args }),
     );
-    expect((await Promise.all(verdicts)).map(({ decision }) => decision)).toEqual(['allow', 'ask', 'ask']);
+    expect((await Promise.all(verdicts)).map(({ decision }) => decision)).toEqual([
+      'allow',
+      'ask',
+      'ask',
+    ]);
   });
 
   test("a is not offered for an ask rule, with stdin, or with a file or a directory of the user's", async () => {
@@ -153,7 +165,10 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     const refused = await shown();
     screen.type('y');
     await screen.press('n\r');
-    expect([await statusOf(calls[approved]), await statusOf(calls[refused])]).toEqual(['exited', 'denied']);
+    expect([await statusOf(calls[approved]), await statusOf(calls[refused])]).toEqual([
+      'exited',
+      'denied',
+    ]);
   });
 
   test('keys typed ahead, held down or pasted answer nothing', async () => {
@@ -174,10 +189,15 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     const { agent, screen, user, console } = await setUp();
     const call = agent.run('echo', ['x']);
     await screen.question();
-    const approvals = hasGate ? gateLayout(user).approvals : `/home/${user}/.local/state/sudo39/approvals`;
+    const approvals = hasGate
+      ? gateLayout(user).approvals
+      : `/home/${user}/.local/state/sudo39/approvals`;
     process.kill(Number(readFileSync(`${approvals}/console`, 'utf8')), 'SIGKILL');
     const { status, approval_id, error } = await call;
-    expect([status, error.hint]).toEqual(['needs_approval', expect.stringMatching(/^Ask the user to run .*--watch/)]);
+    expect([status, error.hint]).toEqual([
+      'needs_approval',
+      expect.stringMatching(/^Ask the user to run .*--watch/),
+    ]);
     const again = await console();
     expect(await again.answer('y')).toContain(approval_id);
     await again.next(/Approved/);
@@ -211,7 +231,10 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     const { agent, screen } = await setUp();
     const asking = () => {
       const cancel = new AbortController();
-      return { cancel, call: agent.run('echo', ['x'], {}, { signal: cancel.signal }).catch(() => {}) };
+      return {
+        cancel,
+        call: agent.run('echo', ['x'], {}, { signal: cancel.signal }).catch(() => {}),
+      };
     };
     const [first, twin] = [asking(), asking()];
     await screen.question();
@@ -236,7 +259,9 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     await screen.press('nS3cret\r');
     await screen.press('n');
     await screen.next(/Refused, with no reason given/);
-    expect([(await call).text, readFileSync(policy, 'utf8')].join()).not.toMatch(/S3cret|\[\[allow/);
+    expect([(await call).text, readFileSync(policy, 'utf8')].join()).not.toMatch(
+      /S3cret|\[\[allow/,
+    );
   });
 
   test('the one-off approver drops what was typed ahead', async () => {
@@ -284,10 +309,16 @@ onHost("promise 8: the gate's console", () => {
       [setPolicy],
       [NODE, MAIN, 'allow', '--yes', '--', 'true'],
     ];
-    for (const words of attempts) expect((await runAs(user, words)).exitCode, `${words}`).not.toBe(0);
+    for (const words of attempts)
+      expect((await runAs(user, words)).exitCode, `${words}`).not.toBe(0);
     const gate = speakToGate(user);
     gate.open();
-    gate.send({ type: 'run', id: 'a', request: { command: 'true', args: [], always: { rule: '' } }, limitSecs: 1 });
+    gate.send({
+      type: 'run',
+      id: 'a',
+      request: { command: 'true', args: [], always: { rule: '' } },
+      limitSecs: 1,
+    });
     expect((await gate.expectFrame('bye')).fault).toMatch(/does not fit/);
     expect(readFileSync(policy, 'utf8')).toBe(before);
     const screen = await console();
@@ -312,9 +343,9 @@ onHost("promise 8: the gate's console", () => {
     await runAs(user, ['tmux', '-L', user, 'kill-server']);
     await until(() => pidsMatching(`tmux -L ${user} `).length === 0);
     expect(await screenInTmux(user, '/usr/local/bin/sudo39-approve')).toMatch(/inside a tmux of/);
-    expect(await screenInTmux(administrator, `/usr/local/bin/sudo39-approve --user ${user} --watch`)).toMatch(
-      /console is open/,
-    );
+    expect(
+      await screenInTmux(administrator, `/usr/local/bin/sudo39-approve --user ${user} --watch`),
+    ).toMatch(/console is open/);
   });
 
   test('it leaves with its terminal, and heeds NO_COLOR', async () => {

@@ -3,7 +3,18 @@ import { expect, test } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
 import { connect, UNSAFE } from '../support/client.ts';
 import { gatedUser, installPlainGate } from '../support/gate.ts';
-import { asUser, cli, HOST, NODE, newUser, onHost, policyFile, runAs, script, sh } from '../support/host.ts';
+import {
+  asUser,
+  cli,
+  HOST,
+  NODE,
+  newUser,
+  onHost,
+  policyFile,
+  runAs,
+  script,
+  sh,
+} from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 const ID = { SUDO39_ALLOWED_PROGRAMS: 'id' };
@@ -21,7 +32,11 @@ onHost('sudo39 doctor', () => {
     ['t-polkit', 'pkexec', ['unusable', 'unusable', 'ready']],
   ])('for %s it foretells that auto picks %s', async (user, auto, states) => {
     const found = await doctor(user);
-    expect([found.auto, found.launchers.map(({ state }) => state), found.exitCode]).toEqual([auto, states, 0]);
+    expect([found.auto, found.launchers.map(({ state }) => state), found.exitCode]).toEqual([
+      auto,
+      states,
+      0,
+    ]);
     expect((await (await connect(user, ID)).run('id')).launcher).toBe(auto);
   });
 
@@ -31,10 +46,18 @@ onHost('sudo39 doctor', () => {
     const { problems, exitCode } = await doctor(user, { SUDO39_AUDIT_FILE: '/no/such/audit' });
     expect([exitCode, ...problems.map(({ fix }) => fix)]).toEqual([
       1,
-      ...[/ init$/, /^run `mkdir -p \/no\/such/, /install --policy/].map((fix) => expect.stringMatching(fix)),
+      ...[/ init$/, /^run `mkdir -p \/no\/such/, /install --policy/].map((fix) =>
+        expect.stringMatching(fix),
+      ),
     ]);
-    const asking = await doctor(user, { ...ID, SUDO39_ASKPASS: script(`touch /home/${user}/asked`) });
-    expect(asking.launchers[0]).toMatchObject({ state: 'prompts', fix: expect.stringMatching(/DISPLAY/) });
+    const asking = await doctor(user, {
+      ...ID,
+      SUDO39_ASKPASS: script(`touch /home/${user}/asked`),
+    });
+    expect(asking.launchers[0]).toMatchObject({
+      state: 'prompts',
+      fix: expect.stringMatching(/DISPLAY/),
+    });
     expect(readdirSync(`/home/${user}`)).toEqual(before);
     expect((await cli(user, ['doctor', '--policy', policyFile('[[')])).stdout).toMatch(
       /Problems\n {2}Everything is denied: .*line 2.*\n {4}fix: /,
@@ -57,7 +80,10 @@ onHost('sudo39 doctor', () => {
     writeFileSync(layout.record, '{"version": "0.0.1", "revision": 1}');
     expect(await doctor(user, {})).toMatchObject({
       trust: { level: 2 },
-      warnings: [expect.stringMatching(/get round the gate/), expect.stringMatching(/version 0.0.1/)],
+      warnings: [
+        expect.stringMatching(/get round the gate/),
+        expect.stringMatching(/version 0.0.1/),
+      ],
     });
     sh(`rm ${layout.sudoers} /etc/sudoers.d/${user}; chmod 777 ${layout.home}`);
     expect((await doctor(user, {})).problems.map(({ message }) => message)).toEqual([
@@ -104,12 +130,21 @@ onHost('sudo39 doctor', () => {
       live: [{ detail: expect.stringMatching(/nothing was run/) }],
     });
     sh(`rm ${without.layout.sudoers}`);
-    expect(await doctor(without.user, {}, '--live')).toMatchObject({ exitCode: 1, live: [{ passed: false }] });
+    expect(await doctor(without.user, {}, '--live')).toMatchObject({
+      exitCode: 1,
+      live: [{ passed: false }],
+    });
   });
 
   test.each(['sudo', 'pkexec'])('--live passes through %s', async (mode) => {
     const { live, exitCode } = await doctor('t-free', {}, '--live', '--mode', mode);
-    const names = [`identity, through ${mode}`, 'hard arguments', 'both streams', 'exit code', 'timeout'];
+    const names = [
+      `identity, through ${mode}`,
+      'hard arguments',
+      'both streams',
+      'exit code',
+      'timeout',
+    ];
     expect([exitCode, live]).toEqual([0, names.map((name) => ({ name, passed: true }))]);
   });
 

@@ -11,7 +11,11 @@ onHost.each(ROUTES)('an edit in the console, %s', (_route, hasGate) => {
   async function setUp() {
     const under = await userUnder(hasGate, ASK);
     const [server, screen] = [await under.server(), await under.console()];
-    return { screen, edit: (path, input) => server.call('sudo39_edit', { path, ...input }), server };
+    return {
+      screen,
+      edit: (path, input) => server.call('sudo39_edit', { path, ...input }),
+      server,
+    };
   }
 
   test('promise 9: the person sees a coloured diff, and a change before the yes asks again', async () => {
@@ -56,7 +60,10 @@ onHost.each(ROUTES)('an edit in the console, %s', (_route, hasGate) => {
     const edit = (input) => server.call('sudo39_edit', { path, ...input });
     const replies = new Set();
     for (const guess of guesses) {
-      const [{ text, approval_id, run_id }, verdict] = [await edit(guess), await edit({ ...guess, dry_run: true })];
+      const [{ text, approval_id, run_id }, verdict] = [
+        await edit(guess),
+        await edit({ ...guess, dry_run: true }),
+      ];
       replies.add(text.replaceAll(approval_id, '').replace(run_id, '') + verdict.text);
     }
     expect([...replies]).toEqual([expect.stringContaining('needs_approval')]);
@@ -68,9 +75,9 @@ onHost.each(ROUTES)('an edit in the console, %s', (_route, hasGate) => {
     await screen.next(/Refused/);
     const later = [await edit(guesses[1]), await edit(guesses[2])];
     expect(later.map(({ status }) => status)).toEqual(['invalid', 'unchanged']);
-    expect(JSON.stringify([later, await server.call('sudo39_output', { run_id: later[0].run_id })])).not.toContain(
-      'hunter2',
-    );
+    expect(
+      JSON.stringify([later, await server.call('sudo39_output', { run_id: later[0].run_id })]),
+    ).not.toContain('hunter2');
   });
 });
 
@@ -91,7 +98,9 @@ onHost('an edit in the client', () => {
   });
 
   test("the file's text cannot close the question's fence", async () => {
-    const { edit, make, server } = await editing('sudo', editRule('ask'), { elicit: () => APPROVE });
+    const { edit, make, server } = await editing('sudo', editRule('ask'), {
+      elicit: () => APPROVE,
+    });
     expect((await edit(make('```\na\n'), { old: 'a', new: 'b' })).status).toBe('changed');
     expect(server.questions[0].message).toMatch(/\n````\n.*\n ```\n-a\n\+b\nRule: [^\n]*\n````$/s);
   });

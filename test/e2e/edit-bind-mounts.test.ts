@@ -15,19 +15,22 @@ async function inContainer(path: string): Promise<string> {
   return `/proc/${container.pid}/root${inside}`;
 }
 
-onHost.each(['gate', 'sudo', 'doas', 'pkexec', 'root'])('a file that a container has mounted, through %s', (route) => {
-  test('changes there too, and no other file is written in place for that', async () => {
-    const { edit, make, here } = await editing(route);
-    const path = make('one\n', { name: 'a b\\é.conf' });
-    const seen = await inContainer(path);
-    expect((await edit(path, { content: 'two\n' })).status).toBe('changed');
-    expect([textOf(path), textOf(seen)]).toEqual(['two\n', 'two\n']);
-    expect((await edit(path, { undo: true })).status).toBe('changed');
-    expect([textOf(path), textOf(seen)]).toEqual(['one\n', 'one\n']);
+onHost.each(['gate', 'sudo', 'doas', 'pkexec', 'root'])(
+  'a file that a container has mounted, through %s',
+  (route) => {
+    test('changes there too, and no other file is written in place for that', async () => {
+      const { edit, make, here } = await editing(route);
+      const path = make('one\n', { name: 'a b\\é.conf' });
+      const seen = await inContainer(path);
+      expect((await edit(path, { content: 'two\n' })).status).toBe('changed');
+      expect([textOf(path), textOf(seen)]).toEqual(['two\n', 'two\n']);
+      expect((await edit(path, { undo: true })).status).toBe('changed');
+      expect([textOf(path), textOf(seen)]).toEqual(['one\n', 'one\n']);
 
-    const other = file('one\n', { inside: here, name: 'a' });
-    const { ino } = statSync(other);
-    await edit(other, { content: 'two\n' });
-    expect(statSync(other).ino).not.toBe(ino);
-  });
-});
+      const other = file('one\n', { inside: here, name: 'a' });
+      const { ino } = statSync(other);
+      await edit(other, { content: 'two\n' });
+      expect(statSync(other).ino).not.toBe(ino);
+    });
+  },
+);

@@ -21,7 +21,8 @@ async function editing(path: string) {
       expect([status, content()]).toEqual(['undone', expected]);
       return run_id;
     },
-    whyNoUndo: async () => (await server.call('sudo39_edit', { path, undo: true, dry_run: true })).error?.code,
+    whyNoUndo: async () =>
+      (await server.call('sudo39_edit', { path, undo: true, dry_run: true })).error?.code,
   };
 }
 

@@ -19,8 +19,13 @@ const action = fc.oneof(
 );
 
 onHost.each(['root', 'sudo'])('promise 10, through %s', (route) => {
-  test('edits, undos, outside changes and kills lose no version and no access', { timeout: 180_000 }, async () => {
-    const { start, make, here } = await editing(route, validated(['sh', '-c', '! grep -q bad "$0"', '{draft}']));
+  test('edits, undos, outside changes and kills lose no version and no access', {
+    timeout: 180_000,
+  }, async () => {
+    const { start, make, here } = await editing(
+      route,
+      validated(['sh', '-c', '! grep -q bad "$0"', '{draft}']),
+    );
     sh(`setfacl -d -m u:t-none:rw ${here}`);
     let files = 0;
 
@@ -37,8 +42,10 @@ onHost.each(['root', 'sudo'])('promise 10, through %s', (route) => {
         const isPossible = wanted !== undefined && wanted !== current && wanted !== 'bad\n';
         const isMade = isPossible && result.content === wanted;
         expect([result.content, accessOf(path)]).toEqual([isMade ? wanted : current, access]);
-        if (result.status === 'changed' || !result.isReached) expect(result.status === 'changed').toBe(isMade);
-        if (isPossible && !result.isReached && (!input.undo || promised > 0)) expect(isMade).toBe(true);
+        if (result.status === 'changed' || !result.isReached)
+          expect(result.status === 'changed').toBe(isMade);
+        if (isPossible && !result.isReached && (!input.undo || promised > 0))
+          expect(isMade).toBe(true);
         if (!isMade) return;
         earlier = input.undo ? earlier.slice(0, -1) : [...earlier, current];
         promised = input.undo ? Math.max(promised - 1, 0) : Math.min(promised + 1, PROMISED);

@@ -4,64 +4,89 @@ import { expect, test } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
 import { connect, UNSAFE } from '../support/client.ts';
 import { editing, editRule, textOf } from '../support/edits.ts';
-import { directory, file, onHost, PASSWORD, runAs, script, sh, withMounts } from '../support/host.ts';
+import {
+  directory,
+  file,
+  onHost,
+  PASSWORD,
+  runAs,
+  script,
+  sh,
+  withMounts,
+} from '../support/host.ts';
 
 const sha256 = (text) => createHash('sha256').update(text).digest('hex');
 const REPLACE = { old: 'port 80', new: 'port 81' };
 
-onHost.each(['gate', 'sudo', 'doas', 'pkexec', 'root'])('promise 10: an edit can be undone, through %s', (route) => {
-  test('it creates, replaces and writes a file, and undo walks back to none', async () => {
-    const { edit, here, names, records } = await editing(route);
-    const path = `${here}/it's $(new).conf`;
-    expect(await edit(path, { content: 'port 80\n' })).toMatchObject({
-      status: 'changed',
-      isError: false,
-      launcher: route === 'root' ? 'none' : route,
+onHost.each(['gate', 'sudo', 'doas', 'pkexec', 'root'])(
+  'promise 10: an edit can be undone, through %s',
+  (route) => {
+    test('it creates, replaces and writes a file, and undo walks back to none', async () => {
+      const { edit, here, names, records } = await editing(route);
+      const path = `${here}/it's $(new).conf`;
+      expect(await edit(path, { content: 'port 80\n' })).toMatchObject({
+        status: 'changed',
+        isError: false,
+        launcher: route === 'root' ? 'none' : route,
+      });
+      expect(statSync(path)).toMatchObject({ uid: 0, mode: 0o100644 });
+      expect([(await edit(path, REPLACE)).status, textOf(path)]).toEqual(['changed', 'port 81\n']);
+      expect(await edit(path, { content: 'port 81\n' })).toMatchObject({
+        status: 'unchanged',
+        isError: false,
+      });
+      expect([(await edit(path, { content: '' })).status, textOf(path)]).toEqual(['changed', '']);
+      for (const earlier of ['port 81\n', 'port 80\n'])
+        expect([(await edit(path, { undo: true })).status, textOf(path)]).toEqual([
+          'changed',
+          earlier,
+        ]);
+      expect([(await edit(path, { undo: true })).status, names()]).toEqual(['changed', []]);
+      expect(await edit(path, { undo: true })).toMatchObject({
+        status: 'invalid',
+        error: { code: 'no_history' },
+      });
+      expect(records().filter(({ event }) => event === 'finish')[1]).toMatchObject({
+        program: 'sudo39_edit',
+        edit: 'replace',
+        edit_status: 'changed',
+        before_sha256: sha256('port 80\n'),
+        after_sha256: sha256('port 81\n'),
+        after_bytes: 8,
+      });
+      expect(JSON.stringify(records())).not.toContain('port 8');
     });
-    expect(statSync(path)).toMatchObject({ uid: 0, mode: 0o100644 });
-    expect([(await edit(path, REPLACE)).status, textOf(path)]).toEqual(['changed', 'port 81\n']);
-    expect(await edit(path, { content: 'port 81\n' })).toMatchObject({ status: 'unchanged', isError: false });
-    expect([(await edit(path, { content: '' })).status, textOf(path)]).toEqual(['changed', '']);
-    for (const earlier of ['port 81\n', 'port 80\n'])
-      expect([(await edit(path, { undo: true })).status, textOf(path)]).toEqual(['changed', earlier]);
-    expect([(await edit(path, { undo: true })).status, names()]).toEqual(['changed', []]);
-    expect(await edit(path, { undo: true })).toMatchObject({ status: 'invalid', error: { code: 'no_history' } });
-    expect(records().filter(({ event }) => event === 'finish')[1]).toMatchObject({
-      program: 'sudo39_edit',
-      edit: 'replace',
-      edit_status: 'changed',
-      before_sha256: sha256('port 80\n'),
-      after_sha256: sha256('port 81\n'),
-      after_bytes: 8,
-    });
-    expect(JSON.stringify(records())).not.toContain('port 8');
-  });
 
-  test.each([0o644, 0o640])(
-    'all else is kept of a file with mode %o: owner, access list, attributes and bytes',
-    async (mode) => {
-      const { edit, make, names } = await editing(route);
-      const [before, after] = ['port 80', 'port 81'].map((middle) => `caf\xe9\0\r\n${middle}\r\nlast`);
-      const path = make(Buffer.from(before, 'latin1'), { owner: 't-service', mode });
-      sh(`setfacl -m u:t-none:r ${path}; setfattr -n user.note -v kept ${path}`);
-      const attributes = () =>
-        sh(`stat -c '%U %G %a' ${path}; getfacl -p ${path}; getfattr --absolute-names -d ${path}`);
-      const [known, { ino }] = [attributes(), statSync(path)];
-      expect([(await edit(path, REPLACE)).status, textOf(path), attributes(), names()]).toEqual([
-        'changed',
-        after,
-        known,
-        ['app.conf'],
-      ]);
-      expect(statSync(path).ino).not.toBe(ino);
-      expect([(await edit(path, { undo: true })).status, textOf(path), attributes()]).toEqual([
-        'changed',
-        before,
-        known,
-      ]);
-    },
-  );
-});
+    test.each([0o644, 0o640])(
+      'all else is kept of a file with mode %o: owner, access list, attributes and bytes',
+      async (mode) => {
+        const { edit, make, names } = await editing(route);
+        const [before, after] = ['port 80', 'port 81'].map(
+          (middle) => `caf\xe9\0\r\n${middle}\r\nlast`,
+        );
+        const path = make(Buffer.from(before, 'latin1'), { owner: 't-service', mode });
+        sh(`setfacl -m u:t-none:r ${path}; setfattr -n user.note -v kept ${path}`);
+        const attributes = () =>
+          sh(
+            `stat -c '%U %G %a' ${path}; getfacl -p ${path}; getfattr --absolute-names -d ${path}`,
+          );
+        const [known, { ino }] = [attributes(), statSync(path)];
+        expect([(await edit(path, REPLACE)).status, textOf(path), attributes(), names()]).toEqual([
+          'changed',
+          after,
+          known,
+          ['app.conf'],
+        ]);
+        expect(statSync(path).ino).not.toBe(ino);
+        expect([(await edit(path, { undo: true })).status, textOf(path), attributes()]).toEqual([
+          'changed',
+          before,
+          known,
+        ]);
+      },
+    );
+  },
+);
 
 onHost.each(['gate', 'sudo'])('edits through %s', (route) => {
   test.each([0o644, 0o600])('old must stand exactly once, in a file with mode %o', async (mode) => {
@@ -72,7 +97,12 @@ onHost.each(['gate', 'sudo'])('edits through %s', (route) => {
       const { status, error } = await edit(path, { old, new: 'x' });
       codes.push(`${status} ${error.code}`);
     }
-    expect(codes).toEqual(['invalid old_absent', 'invalid old_twice', 'invalid old_twice', 'invalid old_absent']);
+    expect(codes).toEqual([
+      'invalid old_absent',
+      'invalid old_twice',
+      'invalid old_twice',
+      'invalid old_absent',
+    ]);
     for (const old of ['b', ' end']) await edit(path, { old, new: '' });
     expect(textOf(path)).toBe('aaa port 80 port 80');
   });
@@ -96,11 +126,11 @@ onHost.each(['gate', 'sudo'])('edits through %s', (route) => {
     const [path, outside] = [make('port 80'), file('port 80')];
     sh(`cd ${here}; ln -s app.conf in; ln -s ${outside} out; ln app.conf hard`);
     expect((await edit(`${here}/in`, REPLACE)).status).toBe('changed');
-    expect([textOf(path), textOf(`${here}/hard`), lstatSync(`${here}/in`).isSymbolicLink()]).toEqual([
-      'port 81',
-      'port 81',
-      true,
-    ]);
+    expect([
+      textOf(path),
+      textOf(`${here}/hard`),
+      lstatSync(`${here}/in`).isSymbolicLink(),
+    ]).toEqual(['port 81', 'port 81', true]);
     expect(await edit(`${here}/out`, REPLACE)).toMatchObject({
       status: 'denied',
       error: { message: expect.stringMatching(/a link leads/) },
@@ -151,7 +181,9 @@ onHost.each(['gate', 'sudo'])('edits through %s', (route) => {
       letters.map((old, index) => agents[index % 2].edit(path, { old, new: old.toUpperCase() })),
     );
     expect(textOf(path)).toBe(
-      letters.map((old, index) => (results[index].status === 'changed' ? old.toUpperCase() : old)).join(''),
+      letters
+        .map((old, index) => (results[index].status === 'changed' ? old.toUpperCase() : old))
+        .join(''),
     );
     expect(new Set(results.map(({ status }) => status))).toEqual(new Set(['changed', 'denied']));
   });
@@ -161,7 +193,10 @@ onHost.each(['gate', 'sudo'])('edits through %s', (route) => {
     const path = make('0');
     for (let count = 1; count <= 12; count++) await edit(path, { content: `${count}` });
     writeFileSync(path, 'theirs');
-    expect([(await edit(path, { undo: true })).error.code, textOf(path)]).toEqual(['changed_since', 'theirs']);
+    expect([(await edit(path, { undo: true })).error.code, textOf(path)]).toEqual([
+      'changed_since',
+      'theirs',
+    ]);
     writeFileSync(path, '12');
     while ((await edit(path, { undo: true })).status === 'changed');
     expect([textOf(path), (await runAs(user, ['ls', '/var/lib/sudo39/edits'])).stderr]).toEqual([
@@ -171,7 +206,10 @@ onHost.each(['gate', 'sudo'])('edits through %s', (route) => {
   });
 
   test("sudo39's own files, and a directory that the user can write, are denied whatever the rules say", async () => {
-    const { edit, user, here } = await editing(route, `all = { path_under = "/" }\n${editRule('allow', '', '{all}')}`);
+    const { edit, user, here } = await editing(
+      route,
+      `all = { path_under = "/" }\n${editRule('allow', '', '{all}')}`,
+    );
     const { policy, gate, sudoers, logs } = gateLayout(user);
     sh(`mkdir -p /etc/sudo39; ln -s ${policy} ${here}/link`);
     for (const path of [
@@ -194,7 +232,9 @@ onHost('edits without the gate', () => {
     const path = `${directory()}/x`;
     const edit = async (env, more) =>
       (await connect('t-free', env)).call('sudo39_edit', { path, content: 'x', ...more });
-    expect((await edit({ SUDO39_ALLOWED_PROGRAMS: 'sh,tee,sudo39_edit' })).error.code).toBe('not_allowed');
+    expect((await edit({ SUDO39_ALLOWED_PROGRAMS: 'sh,tee,sudo39_edit' })).error.code).toBe(
+      'not_allowed',
+    );
     expect([await edit(UNSAFE, { dry_run: true }), existsSync(path)]).toMatchObject([
       { decision: 'allow', rule: 'unsafe mode' },
       false,
@@ -205,7 +245,9 @@ onHost('edits without the gate', () => {
   test('a link in a directory that the user cannot look into is refused by root', async () => {
     const { edit, here } = await editing('sudo');
     const outside = file('port 80');
-    sh(`cd ${here}; mkdir -m 700 closed; ln -s ${outside} closed/link; ln -s $(dirname ${outside}) closed/up`);
+    sh(
+      `cd ${here}; mkdir -m 700 closed; ln -s ${outside} closed/link; ln -s $(dirname ${outside}) closed/up`,
+    );
     for (const name of ['link', 'up/file'])
       expect((await edit(`${here}/closed/${name}`, REPLACE)).error.code).toBe('is_link');
     expect([(await edit(`${here}/closed/new`, { content: 'x' })).status, textOf(outside)]).toEqual([
@@ -243,7 +285,9 @@ onHost('edits without the gate', () => {
     const { start, make } = await editing('root');
     const tools = 'dash cp mv cat od awk head tail find sed sort ls sha256sum'.split(' ');
     const { edit } = await start({
-      before: withMounts(tools.map((name) => `mount --bind /bin/busybox $(readlink -f /usr/bin/${name})`).join('\n')),
+      before: withMounts(
+        tools.map((name) => `mount --bind /bin/busybox $(readlink -f /usr/bin/${name})`).join('\n'),
+      ),
     });
     const path = make('port 80', { owner: 't-service', mode: 0o640 });
     expect([(await edit(path, REPLACE)).status, textOf(path), statSync(path).mode]).toEqual([
@@ -251,7 +295,10 @@ onHost('edits without the gate', () => {
       'port 81',
       0o100640,
     ]);
-    expect([(await edit(path, { undo: true })).status, textOf(path)]).toEqual(['changed', 'port 80']);
+    expect([(await edit(path, { undo: true })).status, textOf(path)]).toEqual([
+      'changed',
+      'port 80',
+    ]);
   });
 
   test.each([
@@ -259,6 +306,8 @@ onHost('edits without the gate', () => {
     ['sed', '-i', 's/a/b/', '/etc/x'],
     ['vi', '/etc/x'],
   ])('the denial of %s points to the tool', async (command, ...args) => {
-    expect((await (await connect('t-free')).run(command, args)).error.hint).toMatch(/use sudo39_edit/);
+    expect((await (await connect('t-free')).run(command, args)).error.hint).toMatch(
+      /use sudo39_edit/,
+    );
   });
 });

@@ -24,7 +24,11 @@ onHost('promise 11: a look tells the agent nothing, and sets nothing off', () =>
     const path = file('text\n', { inside: top, owner: 't-none' });
     const before = lstatSync(path);
     sh(`cd ${top}; mkfifo -m 666 pipe; ln -sf pipe ${path}`);
-    const writer = runAs('t-none', ['/bin/sh', '-c', `trap '' PIPE; echo waiting; : 3>${top}/pipe; : >${top}/opened`]);
+    const writer = runAs('t-none', [
+      '/bin/sh',
+      '-c',
+      `trap '' PIPE; echo waiting; : 3>${top}/pipe; : >${top}/opened`,
+    ]);
     onTestFinished(() => void writer.kill('SIGKILL'));
     await new Promise((resolve) => writer.stdout.once('data', resolve));
     await sleep(200);

@@ -44,20 +44,32 @@ onHost.each(ROUTES)('promise 11: a question says what would happen, %s', (_route
     const shown = await screen.question();
     const effect = `Effect: deletes 4 files (40 bytes) and 1 directory at ${tree}: hidden-a, hidden-b, hidden-c and 1 more`;
     expect(shown.split('\n')).toContain(effect);
-    expect([labelsOf(shown), shown.includes('hidden-d')]).toEqual([['Effect', 'Undo', 'Asked by'], false]);
-    if (!hasGate) expect(shown).toContain(`\n\nDanger: it destroys 4 files (40 bytes) for good.\n${effect}\nUndo: no`);
+    expect([labelsOf(shown), shown.includes('hidden-d')]).toEqual([
+      ['Effect', 'Undo', 'Asked by'],
+      false,
+    ]);
+    if (!hasGate)
+      expect(shown).toContain(
+        `\n\nDanger: it destroys 4 files (40 bytes) for good.\n${effect}\nUndo: no`,
+      );
     await screen.press('d');
-    expect(await screen.question()).toMatch(new RegExp(`^Rule: .*time limit.*deletes ${tree}/hidden-d$`, 'ms'));
+    expect(await screen.question()).toMatch(
+      new RegExp(`^Rule: .*time limit.*deletes ${tree}/hidden-d$`, 'ms'),
+    );
 
     const check = await agent.call('sudo39_check', { command: 'rm', arguments: ['-r', tree] });
     const own = await runAs(user, ['grep', '-rs', '', `/home/${user}/.local/state`]);
     await screen.press('n\r');
     const result = await call;
-    expect([check.decision, result.status, records().at(-1).args]).toEqual(['ask', 'denied', ['-r', tree]]);
+    expect([check.decision, result.status, records().at(-1).args]).toEqual([
+      'ask',
+      'denied',
+      ['-r', tree],
+    ]);
     const log = await cli(user, ['log', '--json'], { env });
-    expect(JSON.stringify([check, result, progress, own.stdout, log.stdout, records(), agent.stderr()])).not.toMatch(
-      /hidden-|40 bytes|Effect/,
-    );
+    expect(
+      JSON.stringify([check, result, progress, own.stdout, log.stdout, records(), agent.stderr()]),
+    ).not.toMatch(/hidden-|40 bytes|Effect/);
   });
 
   test('more files by the time of the yes ask again, and a log that merely grew does not', async () => {
@@ -95,8 +107,13 @@ onHost.each(ROUTES)('promise 11: a question says what would happen, %s', (_route
 
   test('a danger waits for its own key under t, and offers neither t nor a', async () => {
     const tree = notesAndKey();
-    const { agent, screen, refused } = await setUp(ASK + rule('ask', ['cat', [`${tree}/notes`, `${tree}/site.key`]]));
-    const [first, shown] = await Promise.all([agent.run('cat', [`${tree}/notes`]), screen.answer('t')]);
+    const { agent, screen, refused } = await setUp(
+      ASK + rule('ask', ['cat', [`${tree}/notes`, `${tree}/site.key`]]),
+    );
+    const [first, shown] = await Promise.all([
+      agent.run('cat', [`${tree}/notes`]),
+      screen.answer('t'),
+    ]);
     expect([first.exit_code, labelsOf(shown)]).toEqual([0, ['Effect', 'Asked by']]);
     expect((await agent.run('cat', [`${tree}/notes`])).exit_code).toBe(0);
     await screen.next(/Approved by your yes to this rule/);
@@ -113,22 +130,32 @@ onHost.each(ROUTES)('promise 11: a question says what would happen, %s', (_route
     const program = script(`touch ${traces}/program`, { name: 'rm', owner: user, inside: own });
     file(`X := $(shell touch ${traces}/make)\n`, { name: 'Makefile', owner: user, inside: own });
     expect(await refused('sh', [program])).toMatch(/Effect: unknown.*\| touch \S+\/program\n/s);
-    expect(await refused('make', [], { cwd: own })).toMatch(/Effect: unknown.*\| X := \$\(shell touch/s);
+    expect(await refused('make', [], { cwd: own })).toMatch(
+      /Effect: unknown.*\| X := \$\(shell touch/s,
+    );
     expect(await refused('find', [own, '-exec', program, ';'])).toContain('Effect: unknown');
     expect(readdirSync(traces)).toEqual([]);
   });
 
   test('a name with escapes stays text, in the question and in its details', async () => {
-    const [{ agent, screen }, tree] = [await setUp(), treeOf('a\nUndo: yes', 'b\u001b[2J', 'c\u202e')];
+    const [{ agent, screen }, tree] = [
+      await setUp(),
+      treeOf('a\nUndo: yes', 'b\u001b[2J', 'c\u202e'),
+    ];
     const call = agent.run('rm', ['-r', tree]);
     const shown = await screen.answer('d');
     expect(shown).toContain('"a\\nUndo: yes", "b\\u001b[2J" and "c\\u202e"');
-    expect(labelsOf(shown + (await screen.answer('n\r')))).toEqual(['Effect', 'Undo', 'Asked by', 'Rule']);
-    expect([(await call).status, screen.raw().includes('\u001b[2J'), screen.raw().includes('\u202e')]).toEqual([
-      'denied',
-      false,
-      false,
+    expect(labelsOf(shown + (await screen.answer('n\r')))).toEqual([
+      'Effect',
+      'Undo',
+      'Asked by',
+      'Rule',
     ]);
+    expect([
+      (await call).status,
+      screen.raw().includes('\u001b[2J'),
+      screen.raw().includes('\u202e'),
+    ]).toEqual(['denied', false, false]);
   });
 
   test('a wildcard that no shell will expand is refused with nobody asked', async () => {
@@ -139,11 +166,15 @@ onHost.each(ROUTES)('promise 11: a question says what would happen, %s', (_route
       status: 'invalid',
       error: { hint: expect.stringContaining(`find ${tree} -mindepth 1 -delete`) },
     });
-    const approvals = hasGate ? gateLayout(user).approvals : `/home/${user}/.local/state/sudo39/approvals`;
+    const approvals = hasGate
+      ? gateLayout(user).approvals
+      : `/home/${user}/.local/state/sudo39/approvals`;
     expect(existsSync(approvals) ? readdirSync(approvals) : []).toEqual([]);
 
     // A script's shell leaves a pattern as it is where nothing matches, and the script expects that to pass.
-    const wrapped = await cli(user, ['wrap', '--', 'sh', '-c', `sudo -n rm -rf ${tree}/*.old`], { env });
+    const wrapped = await cli(user, ['wrap', '--', 'sh', '-c', `sudo -n rm -rf ${tree}/*.old`], {
+      env,
+    });
     expect(wrapped.stderr).toMatch(/approv/i);
     expect(wrapped.stderr).not.toContain('wildcard');
     file('', { name: '*', inside: tree });
@@ -157,7 +188,9 @@ onHost('promise 11: who looks', () => {
     sh(`chmod 700 ${tree}`);
     const [agent, screen] = await Promise.all([server(), console()]);
     const [, shown] = await Promise.all([agent.run('rm', ['-r', tree]), screen.answer('n\r')]);
-    expect(shown).toMatch(hasGate ? /Effect: deletes 2 files/ : /Effect: unknown: sudo39 cannot see/);
+    expect(shown).toMatch(
+      hasGate ? /Effect: deletes 2 files/ : /Effect: unknown: sudo39 cannot see/,
+    );
   });
 });
 
@@ -178,7 +211,9 @@ onHost("promise 11: a client's dialog", () => {
     expect([result.exit_code, result.text.includes('Effect'), ...messages()]).toEqual([
       0,
       false,
-      expect.stringMatching(/\n\nDanger: it destroys 2 files.*\nEffect: deletes 2 files.*\nUndo: no.*\nAsked by/),
+      expect.stringMatching(
+        /\n\nDanger: it destroys 2 files.*\nEffect: deletes 2 files.*\nUndo: no.*\nAsked by/,
+      ),
       expect.stringMatching(/^It would now do more.*Effect: deletes 3 files/s),
     ]);
   });
@@ -193,7 +228,8 @@ onHost("promise 11: a client's dialog", () => {
       },
     );
     const statuses = [];
-    for (const name of ['notes', 'notes', 'site.key']) statuses.push((await run('cat', [`${tree}/${name}`])).status);
+    for (const name of ['notes', 'notes', 'site.key'])
+      statuses.push((await run('cat', [`${tree}/${name}`])).status);
     expect([statuses, questions.length]).toEqual([['exited', 'exited', 'denied'], 2]);
     expect(questions[1].message).toContain('\nDanger: ');
   });

@@ -18,7 +18,9 @@ onHost("a failure to look is never told as a person's no", { timeout: 120_000 },
     const { user, server, console, records } = await userUnder(true, ASKS);
     const [agent, terminal] = [await server(), await console()];
     await hangLook(user);
-    const { status, error } = await agent.call('sudo39_steps', { steps: [step('id'), step('true')] });
+    const { status, error } = await agent.call('sudo39_steps', {
+      steps: [step('id'), step('true')],
+    });
     expect([status, error.code]).toEqual(['denied', 'approval_unavailable']);
     expect(error.message).toMatch(/takes too long. Send fewer at a time. No person has refused it/);
     expect(terminal.screen().match(/could not put this question/g)).toHaveLength(1);

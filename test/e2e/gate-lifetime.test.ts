@@ -4,7 +4,16 @@ import { expect, onTestFinished, test } from 'vitest';
 import { LOG_FILE_BYTES } from '../../src/root/gate-log.ts';
 import { connect } from '../support/client.ts';
 import { gatedUser, installGate, speakToGate } from '../support/gate.ts';
-import { cli, directory, linesOf, newTag, onHost, pidsMatching, sh, until } from '../support/host.ts';
+import {
+  cli,
+  directory,
+  linesOf,
+  newTag,
+  onHost,
+  pidsMatching,
+  sh,
+  until,
+} from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 const SHELL = rule('allow', ['sh', '...']);
@@ -34,14 +43,21 @@ onHost('running gates', () => {
   });
 
   test("uninstall waits until they have left, with their commands stopped and recorded, and ends no one else's", async () => {
-    const [{ user, layout }, other, tag] = [await gatedUser(SHELL), await gatedUser(SHELL), newTag()];
+    const [{ user, layout }, other, tag] = [
+      await gatedUser(SHELL),
+      await gatedUser(SHELL),
+      newTag(),
+    ];
     const [idle, server] = [await opened(user), await connect(user), await opened(other.user)];
     const runner = `${layout.home}/${readlinkSync(layout.current)}/runner.mjs`;
     const bystander = spawn('sh', ['-c', 'read line', runner, 'gate']);
     onTestFinished(() => void bystander.kill());
     const call = server.run('sh', ['-c', `exec sleep ${tag}`]);
     await until(() => pidsMatching(`^sleep ${tag}`).length > 0);
-    expect(await cli('root', ['uninstall', '--user', user, '--yes'])).toMatchObject({ exitCode: 0, stderr: '' });
+    expect(await cli('root', ['uninstall', '--user', user, '--yes'])).toMatchObject({
+      exitCode: 0,
+      stderr: '',
+    });
     expect([gatesIn(layout), pidsMatching(`^sleep ${tag}`)]).toEqual([[bystander.pid], []]);
     expect(JSON.parse(linesOf(`${layout.logs}/runs.jsonl`).at(-1))).toMatchObject({
       event: 'finish',
@@ -74,7 +90,10 @@ onHost('running gates', () => {
     const meanwhile = await server.run('sh', ['-c', `touch ${notes}/go; cat /proc/$PPID/cmdline`]);
     expect(meanwhile.stdout).toContain(readlinkSync(layout.current));
     expect(await call).toMatchObject({ status: 'exited', exit_code: 0 });
-    const { stdout } = await server.run('sh', ['-c', `echo ran >>${notes}/tally; cat /proc/$PPID/cmdline`]);
+    const { stdout } = await server.run('sh', [
+      '-c',
+      `echo ran >>${notes}/tally; cat /proc/$PPID/cmdline`,
+    ]);
     expect(stdout).toContain(readlinkSync(layout.current));
     expect(linesOf(`${notes}/tally`)).toEqual(['ran']);
   });

@@ -47,7 +47,9 @@ onHost('a server under the gate', () => {
       stdout: '0\n',
       launcher_exit_status: 0,
     });
-    expect((await server.run(program('show-arguments'), HARD_ARGUMENTS)).stdout).toBe(hexLines(HARD_ARGUMENTS));
+    expect((await server.run(program('show-arguments'), HARD_ARGUMENTS)).stdout).toBe(
+      hexLines(HARD_ARGUMENTS),
+    );
     expect(await server.call('sudo39_check', { command: 'id' })).toMatchObject({
       decision: 'allow',
       rule: 'allow id ...',
@@ -72,11 +74,15 @@ onHost('a server under the gate', () => {
         })
       ).stdout,
     ).toBe('t-service t-extra\n1\n4194304\n');
-    const many = await Promise.all(Array.from({ length: 40 }, (_, index) => server.run('sh', ['-c', `echo ${index}`])));
+    const many = await Promise.all(
+      Array.from({ length: 40 }, (_, index) => server.run('sh', ['-c', `echo ${index}`])),
+    );
     expect(many.map(({ stdout }) => Number(stdout))).toEqual([...many.keys()]);
 
     const tag = newTag();
-    const { run_id } = await server.run('sh', ['-c', `seq 500000; sleep ${tag}`], { background: true });
+    const { run_id } = await server.run('sh', ['-c', `seq 500000; sleep ${tag}`], {
+      background: true,
+    });
     await until(() => pidsMatching(`^sleep ${tag}`).length === 1);
     const messages = [];
     const found = await server.call(
@@ -96,18 +102,18 @@ onHost('a server under the gate', () => {
   test('variables and tools narrow it, and never widen it', async () => {
     const { user } = await gatedUser(ID + rule('allow', ['true']) + rule('allow', ['sleep', '9']));
     const statuses = async (server) =>
-      (await Promise.all(['id', 'true', 'whoami'].map((command) => server.run(command)))).map(({ status }) => status);
+      (await Promise.all(['id', 'true', 'whoami'].map((command) => server.run(command)))).map(
+        ({ status }) => status,
+      );
     expect(await statuses(await connect(user, UNSAFE))).toEqual(['exited', 'exited', 'denied']);
     expect(await statuses(await connect(user, { SUDO39_ALLOWED_PROGRAMS: 'id,whoami' }))).toEqual([
       'exited',
       'denied',
       'denied',
     ]);
-    expect(await statuses(await connect(user, { SUDO39_POLICY_FILE: policyFile(rule('ask', ['id'])) }))).toEqual([
-      'needs_approval',
-      'denied',
-      'denied',
-    ]);
+    expect(
+      await statuses(await connect(user, { SUDO39_POLICY_FILE: policyFile(rule('ask', ['id'])) })),
+    ).toEqual(['needs_approval', 'denied', 'denied']);
     expect(await statuses(await connect(user, { SUDO39_TIMEOUT_SECS: 'soon' }))).toEqual([
       'denied',
       'denied',
@@ -123,15 +129,27 @@ onHost('a server under the gate', () => {
     expect((await server.run('sleep', ['9'])).error.hint).toMatch(/under the gate 30 s at most/);
     expect((await server.run('sleep', ['9'], { timeout_secs: 5 })).error.code).toBe('not_admitted');
     const add = (name) =>
-      server.call('sudo39_add_allowed_program', { program: name, confirmation: `ADD PROGRAM ${name}` });
+      server.call('sudo39_add_allowed_program', {
+        program: name,
+        confirmation: `ADD PROGRAM ${name}`,
+      });
     for (const refusal of [
       await add('whoami'),
-      await server.call('sudo39_set_allow_unsafe', { enabled: true, confirmation: 'ENABLE UNSAFE' }),
+      await server.call('sudo39_set_allow_unsafe', {
+        enabled: true,
+        confirmation: 'ENABLE UNSAFE',
+      }),
     ]) {
-      expect(refusal.error).toMatchObject({ code: 'gate_policy', hint: expect.stringMatching(/sudo39 install/) });
+      expect(refusal.error).toMatchObject({
+        code: 'gate_policy',
+        hint: expect.stringMatching(/sudo39 install/),
+      });
     }
     for (const program of ['id', '/bin/id'])
-      await server.call('sudo39_remove_allowed_program', { program, confirmation: `REMOVE PROGRAM ${program}` });
+      await server.call('sudo39_remove_allowed_program', {
+        program,
+        confirmation: `REMOVE PROGRAM ${program}`,
+      });
     expect(await statuses(server)).toEqual(['denied', 'exited', 'denied']);
     expect(server.questions).toEqual([]);
     await add('id');
@@ -147,8 +165,12 @@ onHost('a server under the gate', () => {
     for (const keys of ['cwd = "/usr"', 'env = { A = "1" }'])
       expect((await checked(own(keys))).error.code).toBe('conflicting_rules');
     expect((await checked(own('timeout_secs = 9'))).timeout_secs).toBe(9);
-    expect((await checked(own('timeout_secs = 9'), { timeout_secs: 10 })).error.code).toBe('not_admitted');
-    expect((await checked({ SUDO39_ALLOWED_PROGRAMS: 'pwd' }, { timeout_secs: 100 })).timeout_secs).toBe(100);
+    expect((await checked(own('timeout_secs = 9'), { timeout_secs: 10 })).error.code).toBe(
+      'not_admitted',
+    );
+    expect(
+      (await checked({ SUDO39_ALLOWED_PROGRAMS: 'pwd' }, { timeout_secs: 100 })).timeout_secs,
+    ).toBe(100);
   });
 
   test("a rule's examples hold though the user cannot see into its directory", async () => {
@@ -194,7 +216,10 @@ onHost('a server under the gate', () => {
     const sound = `version = 1\n${rule('allow', ['true'])}`;
     for (const [spoil, cause] of [
       [`echo '[[' >>${layout.policy}`, /line \d+, column \d+: Invalid TOML/],
-      [`echo 'stdinn = true' >>${layout.policy}`, /allow rule 1: unknown key "stdinn". Did you mean stdin\?/],
+      [
+        `echo 'stdinn = true' >>${layout.policy}`,
+        /allow rule 1: unknown key "stdinn". Did you mean stdin\?/,
+      ],
       [`chown ${user} ${layout.policy}`, /other than root can write/],
       [`chmod 666 ${layout.policy}`, /can write/],
       [`rm ${layout.policy}`, /no such file/],
@@ -219,8 +244,17 @@ onHost('a server under the gate', () => {
       busybox syslogd -n -O ${syslog}  </dev/null >/dev/null 2>&1 & until [ -e /dev/log ]; do sleep 0.05; done`);
     const server = await connect(user, {}, { before });
     const { stdout, run_id } = await server.run('sh', ['-c', `cat ${layout.logs}/runs.jsonl`]);
-    expect(JSON.parse(stdout)).toMatchObject({ event: 'start', run_id, caller: user, path: '/usr/bin/sh' });
-    await until(() => linesOf(syslog).some((line) => line.includes('sudo39: {') && line.includes('"event":"start"')));
+    expect(JSON.parse(stdout)).toMatchObject({
+      event: 'start',
+      run_id,
+      caller: user,
+      path: '/usr/bin/sh',
+    });
+    await until(() =>
+      linesOf(syslog).some(
+        (line) => line.includes('sudo39: {') && line.includes('"event":"start"'),
+      ),
+    );
     sh(`rm ${layout.logs}/runs.jsonl; mkdir ${layout.logs}/runs.jsonl`);
     expect(await server.run('sh', ['-c', 'echo ran'])).toMatchObject({
       status: 'denied',
@@ -253,14 +287,20 @@ onHost('a server under the gate', () => {
 
   test('a gate of another protocol, or one that sudo no longer permits, says to install again', async () => {
     const { user, layout } = await gatedUser(ID);
-    writeFileSync(layout.gate, `#!/bin/sh\ncat ${file(encodeFrame({ type: 'hello', protocol: 2 }))}; cat >/dev/null`);
+    writeFileSync(
+      layout.gate,
+      `#!/bin/sh\ncat ${file(encodeFrame({ type: 'hello', protocol: 2 }))}; cat >/dev/null`,
+    );
     const server = await connect(user);
     const again = {
       status: 'elevation_failed',
       launcher: 'gate',
       error: { hint: expect.stringMatching(/sudo39 install` again/) },
     };
-    expect(await server.run('id')).toMatchObject({ ...again, text: expect.stringMatching(/speaks protocol 2/) });
+    expect(await server.run('id')).toMatchObject({
+      ...again,
+      text: expect.stringMatching(/speaks protocol 2/),
+    });
     sh(`rm ${layout.sudoers}`);
     expect(await server.run('id')).toMatchObject(again);
   });
@@ -272,9 +312,14 @@ onHost('a server under the gate', () => {
       code: 'password_required',
       hint: expect.stringMatching(/SUDO39_ASKPASS/),
     });
-    expect((await (await connect(user, { SUDO39_ASKPASS: script('exit 1') })).run('id')).error.code).toBe('dismissed');
+    expect(
+      (await (await connect(user, { SUDO39_ASKPASS: script('exit 1') })).run('id')).error.code,
+    ).toBe('dismissed');
     const tag = newTag();
-    const unanswered = await connect(user, { SUDO39_ASKPASS: script(`sleep ${tag}`), SUDO39_PROMPT_TIMEOUT_SECS: '1' });
+    const unanswered = await connect(user, {
+      SUDO39_ASKPASS: script(`sleep ${tag}`),
+      SUDO39_PROMPT_TIMEOUT_SECS: '1',
+    });
     expect((await unanswered.run('id')).error.code).toBe('prompt_timeout');
     await until(() => pidsMatching(tag).length === 0);
 
@@ -285,8 +330,13 @@ onHost('a server under the gate', () => {
     await until(() => pidsMatching(tag).length === 0);
 
     const prompts = `${directory(user)}/prompts`;
-    const server = await connect(user, { SUDO39_ASKPASS: script(`echo "$1" >>${prompts}; echo '${PASSWORD}'`) });
-    const results = [...(await Promise.all([server.run('id'), server.run('id')])), await server.run('id')];
+    const server = await connect(user, {
+      SUDO39_ASKPASS: script(`echo "$1" >>${prompts}; echo '${PASSWORD}'`),
+    });
+    const results = [
+      ...(await Promise.all([server.run('id'), server.run('id')])),
+      await server.run('id'),
+    ];
     expect(results.map(({ status }) => status)).toEqual(['exited', 'exited', 'exited']);
     expect(readFileSync(prompts, 'utf8').match(/asks to start the gate/g)).toHaveLength(1);
   });

@@ -31,7 +31,16 @@ const SHELL = rule('allow', ['sh', '...'], 'users = ["root", "t-service"]');
 const TYPES_PASSWORD = `echo '${PASSWORD}'`;
 // For settings that sudo-rs does not have.
 const originalSudo = test.skipIf(isSudoRs);
-const installing = (user) => [NODE, MAIN, 'install', '--user', user, '--policy', policyFile(ID), '--yes'];
+const installing = (user) => [
+  NODE,
+  MAIN,
+  'install',
+  '--user',
+  user,
+  '--policy',
+  policyFile(ID),
+  '--yes',
+];
 
 /** Words that run the rest with these files in /etc. */
 function withEtc(files) {
@@ -43,7 +52,10 @@ function withEtc(files) {
 onHost.each(['sudo', 'gate'])("the host's settings, through %s", (route) => {
   originalSudo('runas_default changes nothing', async () => {
     const { server } = await userOn(route, ID, 'runas_default=daemon');
-    expect(await (await server()).run('id', ['-un'])).toMatchObject({ stdout: 'root\n', launcher: route });
+    expect(await (await server()).run('id', ['-un'])).toMatchObject({
+      stdout: 'root\n',
+      launcher: route,
+    });
   });
 
   test.each([
@@ -54,7 +66,9 @@ onHost.each(['sudo', 'gate'])("the host's settings, through %s", (route) => {
   ])("the umask is the administrator's: sudoers %j, client %s", async (settings, own, expected) => {
     const { server, user } = await userOn(route, SHELL, settings);
     const after = ['/bin/sh', '-c', `umask ${own}; exec "$@"`, 'sh'];
-    expect((await (await server({}, { after })).run('sh', ['-c', 'umask'])).stdout).toBe(`${expected}\n`);
+    expect((await (await server({}, { after })).run('sh', ['-c', 'umask'])).stdout).toBe(
+      `${expected}\n`,
+    );
     if (route === 'gate') expect((await cli(user, ['log'])).stdout).toMatch(/finish/);
   });
 
@@ -73,7 +87,9 @@ onHost.each(['sudo', 'gate'])("the host's settings, through %s", (route) => {
 
   test("env_keep decides about the client's proxy, which never passes the gate", async () => {
     const seen = async (settings) => {
-      const server = await (await userOn(route, SHELL, settings)).server({ ftp_proxy: 'http://own.test' });
+      const server = await (await userOn(route, SHELL, settings)).server({
+        ftp_proxy: 'http://own.test',
+      });
       return (await server.run('sh', ['-c', 'printf %s "$ftp_proxy"'])).stdout;
     };
     expect([await seen(''), await seen('env_keep += "ftp_proxy"')]).toEqual([
@@ -112,7 +128,12 @@ onHost.each(['sudo', 'gate'])("the host's settings, through %s", (route) => {
 
 onHost('sudo without the gate', () => {
   test.each([
-    ['a CWD tag', (user) => `${user} ALL=(ALL) CWD=/var NOPASSWD: /usr/bin/pwd`, /CWD=.* in \/var/, true],
+    [
+      'a CWD tag',
+      (user) => `${user} ALL=(ALL) CWD=/var NOPASSWD: /usr/bin/pwd`,
+      /CWD=.* in \/var/,
+      true,
+    ],
     ['a setting for one command', () => 'Defaults!/usr/bin/pwd,/usr/bin/x runcwd=~', /in ~/, false],
     ['runchroot', (user) => `Defaults:${user} runchroot=/srv`, /runchroot.*inside \/srv/, false],
   ])('%s is named as soon as it is added', async (_kind, line, cause, isInSudoRs) => {
@@ -128,15 +149,20 @@ onHost('sudo without the gate', () => {
 
   test('runcwd=* leaves the directory to us', async () => {
     const { server } = await userOn('sudo', '', 'runcwd=*');
-    expect(await (await server()).run('pwd', [], { cwd: '/usr' })).toMatchObject({ stdout: '/usr\n' });
+    expect(await (await server()).run('pwd', [], { cwd: '/usr' })).toMatchObject({
+      stdout: '/usr\n',
+    });
   });
 
   test('where sudo shows nothing without a password, a result says that runcwd could not be seen', async () => {
-    const server = await connect('t-password', { ...UNSAFE, SUDO39_ASKPASS: script(TYPES_PASSWORD) });
-    expect([(await server.run('pwd', [], { cwd: '/usr' })).note, (await server.run('pwd')).note]).toEqual([
-      expect.stringMatching(/runcwd/),
-      undefined,
-    ]);
+    const server = await connect('t-password', {
+      ...UNSAFE,
+      SUDO39_ASKPASS: script(TYPES_PASSWORD),
+    });
+    expect([
+      (await server.run('pwd', [], { cwd: '/usr' })).note,
+      (await server.run('pwd')).note,
+    ]).toEqual([expect.stringMatching(/runcwd/), undefined]);
   });
 
   test("sudo's messages stay English on a German host", async () => {
@@ -146,11 +172,16 @@ onHost('sudo without the gate', () => {
       ...withMounts(`mount --bind ${locales} /usr/lib/locale`),
       ...withEtc({ 'default/locale': 'LANG=de_DE.UTF-8\n' }),
     ];
-    const { error } = await (await connect('t-password', UNSAFE, { before })).run('id', [], { mode: 'sudo' });
-    expect(error).toMatchObject({ code: 'password_required', message: expect.stringMatching(/is required/) });
-    expect((await (await connect('t-free', UNSAFE, { before })).run('date', ['-d', '@0', '+%A'])).stdout).toBe(
-      'Donnerstag\n',
-    );
+    const { error } = await (await connect('t-password', UNSAFE, { before })).run('id', [], {
+      mode: 'sudo',
+    });
+    expect(error).toMatchObject({
+      code: 'password_required',
+      message: expect.stringMatching(/is required/),
+    });
+    expect(
+      (await (await connect('t-free', UNSAFE, { before })).run('date', ['-d', '@0', '+%A'])).stdout,
+    ).toBe('Donnerstag\n');
   });
 
   test('doctor names the allowed commands that a narrow sudoers line will not run', async () => {
@@ -163,30 +194,46 @@ onHost('sudo without the gate', () => {
       const env = { SUDO39_POLICY_FILE: policyFile(rule('allow', ['id'], keys)) };
       expect(await problemsOf('t-narrow', env)).toEqual([expect.stringMatching(/\/usr\/bin\/id/)]);
     }
-    const setsVariable = { SUDO39_POLICY_FILE: policyFile(rule('allow', ['id'], 'env = { A = "1" }')) };
-    expect(await problemsOf(newUser('ALL=(root) SETENV: NOPASSWD: /usr/bin/id'), setsVariable)).toEqual([]);
-    expect(await problemsOf('t-free', { SUDO39_ALLOWED_PROGRAMS: script('', { owner: 't-free' }) })).toEqual([
-      expect.stringMatching(/is allowed, but is refused/),
-    ]);
+    const setsVariable = {
+      SUDO39_POLICY_FILE: policyFile(rule('allow', ['id'], 'env = { A = "1" }')),
+    };
+    expect(
+      await problemsOf(newUser('ALL=(root) SETENV: NOPASSWD: /usr/bin/id'), setsVariable),
+    ).toEqual([]);
+    expect(
+      await problemsOf('t-free', { SUDO39_ALLOWED_PROGRAMS: script('', { owner: 't-free' }) }),
+    ).toEqual([expect.stringMatching(/is allowed, but is refused/)]);
   });
 });
 
 onHost("promise 8: no setting of the host's gives the user a hold on the gate", () => {
-  test.each(['setenv', 'env_keep += "LD_PRELOAD"', 'env_check += "LD_PRELOAD"'])('not %s', async (settings) => {
-    const { user } = await userOn('gate', ID, settings);
-    const { gate, approver } = gateLayout(user);
-    const refused = /not allowed to set the following environment variables: LD_PRELOAD/;
-    expect((await runAs(user, ['sudo', '-n', 'LD_PRELOAD=x.so', gate])).stderr).toMatch(refused);
-    const typed = [[/password for|Password:/, PASSWORD]];
-    expect((await onTerminal(user, ['sudo', 'LD_PRELOAD=x.so', approver], typed)).screen).toMatch(refused);
-  });
+  test.each(['setenv', 'env_keep += "LD_PRELOAD"', 'env_check += "LD_PRELOAD"'])(
+    'not %s',
+    async (settings) => {
+      const { user } = await userOn('gate', ID, settings);
+      const { gate, approver } = gateLayout(user);
+      const refused = /not allowed to set the following environment variables: LD_PRELOAD/;
+      expect((await runAs(user, ['sudo', '-n', 'LD_PRELOAD=x.so', gate])).stderr).toMatch(refused);
+      const typed = [[/password for|Password:/, PASSWORD]];
+      expect((await onTerminal(user, ['sudo', 'LD_PRELOAD=x.so', approver], typed)).screen).toMatch(
+        refused,
+      );
+    },
+  );
 
-  originalSudo('not runchroot=*, and exempt_group does not spare the approver its password', async () => {
-    const { user, layout } = await gatedUser(ID);
-    setDefaults(user, `runchroot=*, exempt_group=${user}`);
-    expect((await runAs(user, ['sudo', '-n', '-R', '/', layout.gate])).stderr).toMatch(/not permitted to use the -R/);
-    expect((await runAs(user, ['sudo', '-n', layout.approver])).stderr).toMatch(/a password is required/);
-  });
+  originalSudo(
+    'not runchroot=*, and exempt_group does not spare the approver its password',
+    async () => {
+      const { user, layout } = await gatedUser(ID);
+      setDefaults(user, `runchroot=*, exempt_group=${user}`);
+      expect((await runAs(user, ['sudo', '-n', '-R', '/', layout.gate])).stderr).toMatch(
+        /not permitted to use the -R/,
+      );
+      expect((await runAs(user, ['sudo', '-n', layout.approver])).stderr).toMatch(
+        /a password is required/,
+      );
+    },
+  );
 
   test.each(isSudoRs ? ['noexec'] : ['requiretty', 'noexec', 'stay_setuid', 'command_timeout=1'])(
     'the gate installs and works under %s',
@@ -200,7 +247,9 @@ onHost("promise 8: no setting of the host's gives the user a hold on the gate", 
   originalSudo('install names a runchroot, which no drop-in can override', async () => {
     const user = newUser();
     setDefaults(user, 'runchroot=/srv');
-    expect((await runAs('root', installing(user))).stderr).toMatch(/!runchroot.*Nothing was installed/);
+    expect((await runAs('root', installing(user))).stderr).toMatch(
+      /!runchroot.*Nothing was installed/,
+    );
   });
 
   test.each([
@@ -218,12 +267,18 @@ onHost("promise 8: no setting of the host's gives the user a hold on the gate", 
         [/\[y\/N\]/, 'y'],
       ],
     );
-    expect([split(line)[0], screen]).toEqual(['sudo', expect.stringMatching(/Approved.*is required\nexit 1/s)]);
+    expect([split(line)[0], screen]).toEqual([
+      'sudo',
+      expect.stringMatching(/Approved.*is required\nexit 1/s),
+    ]);
   });
 
   test('doctor flags a gate without NOSETENV', async () => {
     const { user, layout } = await gatedUser(ID);
-    const [record, flagged] = [readFileSync(layout.record), [expect.stringMatching(/NOSETENV.*install --policy/)]];
+    const [record, flagged] = [
+      readFileSync(layout.record),
+      [expect.stringMatching(/NOSETENV.*install --policy/)],
+    ];
     writeFileSync(layout.record, '{"version": "2.0.0", "asksPassword": false}');
     expect(await problemsOf(user)).toEqual(flagged);
     writeFileSync(layout.record, record);
@@ -237,24 +292,47 @@ onHost('the gate on other kinds of host', () => {
     const [user, before] = [newUser(), withMounts('mount --bind /bin/busybox /usr/bin/setpriv')];
     const real = `${directory()}/setpriv`;
     sh(`cp /usr/bin/setpriv ${real}`);
-    const installed = await runAs('root', [...before, ...installing(user).with(-2, policyFile(SHELL))]);
+    const installed = await runAs('root', [
+      ...before,
+      ...installing(user).with(-2, policyFile(SHELL)),
+    ]);
     expect(installed).toMatchObject({ exitCode: 0, stderr: '' });
     const server = await connectTo([...before, ...asUser(user).with(0, real), NODE, MAIN]);
-    const { stdout } = await server.run('sh', ['-c', 'id -Gn; pwd; echo "$1"', 'sh', '-a $b'], { user: 't-service' });
+    const { stdout } = await server.run('sh', ['-c', 'id -Gn; pwd; echo "$1"', 'sh', '-a $b'], {
+      user: 't-service',
+    });
     expect(stdout).toBe('t-service t-extra\n/\n-a $b\n');
   });
 
-  test.each(['CORP\\jane', 'jane doe', 'jörg@corp.test', '104711'])('the user %s gets a gate', async (name) => {
-    const stand = newUser();
-    const [uid, gid] = ['-u', '-g'].map((option) => sh(`id ${option} ${stand}`).trim());
-    changeAccounts(`sed -i 's/^${stand}:/${name.replace('\\', '\\\\')}:/' /etc/passwd /etc/shadow`);
-    await installGate(name, ID + rule('allow', ['whoami'], name === '104711' ? '' : `users = ['${name}']`));
-    const server = await connectTo(['/usr/bin/setpriv', '--reuid', uid, '--regid', gid, '--clear-groups', NODE, MAIN]);
-    expect(await server.run('id', ['-u'])).toMatchObject({ stdout: '0\n', launcher: 'gate' });
-    if (name !== '104711') expect((await server.run('whoami', [], { user: name })).stdout).toBe(`${name}\n`);
-    expect((await cli('root', ['uninstall', '--user', name, '--yes'])).exitCode).toBe(0);
-    expect(existsSync(gateLayout(name).sudoers)).toBe(false);
-  });
+  test.each(['CORP\\jane', 'jane doe', 'jörg@corp.test', '104711'])(
+    'the user %s gets a gate',
+    async (name) => {
+      const stand = newUser();
+      const [uid, gid] = ['-u', '-g'].map((option) => sh(`id ${option} ${stand}`).trim());
+      changeAccounts(
+        `sed -i 's/^${stand}:/${name.replace('\\', '\\\\')}:/' /etc/passwd /etc/shadow`,
+      );
+      await installGate(
+        name,
+        ID + rule('allow', ['whoami'], name === '104711' ? '' : `users = ['${name}']`),
+      );
+      const server = await connectTo([
+        '/usr/bin/setpriv',
+        '--reuid',
+        uid,
+        '--regid',
+        gid,
+        '--clear-groups',
+        NODE,
+        MAIN,
+      ]);
+      expect(await server.run('id', ['-u'])).toMatchObject({ stdout: '0\n', launcher: 'gate' });
+      if (name !== '104711')
+        expect((await server.run('whoami', [], { user: name })).stdout).toBe(`${name}\n`);
+      expect((await cli('root', ['uninstall', '--user', name, '--yes'])).exitCode).toBe(0);
+      expect(existsSync(gateLayout(name).sudoers)).toBe(false);
+    },
+  );
 
   test.each([
     ['/opt', 'mount -t tmpfs -o mode=700 tmpfs /opt', /may not open \/opt, .*chmod o\+rX \/opt/],
@@ -264,26 +342,42 @@ onHost('the gate on other kinds of host', () => {
       /may not open \/etc\/sudo39,/,
     ],
     ['a noexec /opt', 'mount -t tmpfs -o mode=755,noexec tmpfs /opt', /does not start.*noexec/],
-  ])('install names %s when the user could not reach the gate there', async (_place, mounts, cause) => {
-    const user = newUser();
-    const { exitCode, stderr } = await runAs('root', [...withMounts(mounts), ...installing(user)]);
-    expect([exitCode, stderr, existsSync(gateLayout(user).sudoers)]).toEqual([1, expect.stringMatching(cause), false]);
-  });
+  ])(
+    'install names %s when the user could not reach the gate there',
+    async (_place, mounts, cause) => {
+      const user = newUser();
+      const { exitCode, stderr } = await runAs('root', [
+        ...withMounts(mounts),
+        ...installing(user),
+      ]);
+      expect([exitCode, stderr, existsSync(gateLayout(user).sudoers)]).toEqual([
+        1,
+        expect.stringMatching(cause),
+        false,
+      ]);
+    },
+  );
 
   test('install names an expired account, and doctor a gate that was hidden or broken later', async () => {
     const expired = newUser();
     changeAccounts(`chage -E 1 ${expired}`);
-    expect((await runAs('root', installing(expired))).stderr).toMatch(/expired.*Nothing was installed/i);
+    expect((await runAs('root', installing(expired))).stderr).toMatch(
+      /expired.*Nothing was installed/i,
+    );
     const { user, layout } = await gatedUser(ID);
     sh(`chmod 700 ${layout.home}`);
     expect(await problemsOf(user)).toContainEqual(expect.stringMatching(/cannot see it/));
     sh(`chmod 755 ${layout.home}; rm ${layout.current}/runner.mjs`);
-    expect(await problemsOf(user)).toEqual([expect.stringMatching(/does not start.*install --policy/)]);
+    expect(await problemsOf(user)).toEqual([
+      expect.stringMatching(/does not start.*install --policy/),
+    ]);
   });
 
   test("doctor names the cause when the audit file or the gate's log cannot be written", async () => {
     const { user, layout } = await gatedUser(ID);
-    expect(await problemsOf(user, { SUDO39_AUDIT_FILE: file('') })).toEqual([expect.stringMatching(/chown/)]);
+    expect(await problemsOf(user, { SUDO39_AUDIT_FILE: file('') })).toEqual([
+      expect.stringMatching(/chown/),
+    ]);
     sh(`rm -r ${layout.logs}`);
     expect(await problemsOf(user)).toEqual([expect.stringContaining(layout.logs)]);
   });

@@ -5,7 +5,18 @@ import { expect, test } from 'vitest';
 import { connect, connectTo } from '../support/client.ts';
 import { openTerminal } from '../support/console.ts';
 import { gatedUser } from '../support/gate.ts';
-import { asUser, cli, directory, MAIN, NODE, newUser, onHost, PASSWORD, sh, userEnv } from '../support/host.ts';
+import {
+  asUser,
+  cli,
+  directory,
+  MAIN,
+  NODE,
+  newUser,
+  onHost,
+  PASSWORD,
+  sh,
+  userEnv,
+} from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 /** The server as a client would understand it from what init printed. */
@@ -15,7 +26,9 @@ function launchIn(printed) {
   if (text.startsWith('{')) return Object.values(JSON.parse(text))[0].sudo39;
   const words = split(text);
   if (words[0] === 'openclaw') return JSON.parse(words.at(-1));
-  const env = Object.fromEntries(words.filter((word) => word.startsWith('SUDO39_')).map((word) => word.split('=')));
+  const env = Object.fromEntries(
+    words.filter((word) => word.startsWith('SUDO39_')).map((word) => word.split('=')),
+  );
   return { command: words.at(-2), args: words.slice(-1), env };
 }
 
@@ -23,22 +36,34 @@ const start = (user, { command, args, env }) =>
   connectTo([...asUser(user), command, ...args], { env: { ...userEnv(user), ...env } });
 
 onHost('sudo39 init', () => {
-  test.each(['claude-code', 'claude-desktop', 'codex', 'cursor', 'vscode', 'gemini', 'opencode', 'openclaw'])(
-    'what it prints for %s starts a safe, working server',
-    async (client) => {
-      const output = `${directory('t-free')}/a directory/policy.toml`;
-      const { stdout, exitCode } = await cli('t-free', ['init', '--client', client, '--output', output]);
-      const launch = launchIn(stdout);
-      expect([exitCode, launch.command, launch.args, launch.env.SUDO39_POLICY_CHANGES]).toEqual([
-        0,
-        '/home/t-free/.config/sudo39/start-node',
-        [MAIN],
-        'person',
-      ]);
-      expect((await (await start('t-free', launch)).run('id')).stdout).toMatch(/^uid=0/);
-      expect(readFileSync(launch.env.SUDO39_AUDIT_FILE, 'utf8')).toContain('"finish"');
-    },
-  );
+  test.each([
+    'claude-code',
+    'claude-desktop',
+    'codex',
+    'cursor',
+    'vscode',
+    'gemini',
+    'opencode',
+    'openclaw',
+  ])('what it prints for %s starts a safe, working server', async (client) => {
+    const output = `${directory('t-free')}/a directory/policy.toml`;
+    const { stdout, exitCode } = await cli('t-free', [
+      'init',
+      '--client',
+      client,
+      '--output',
+      output,
+    ]);
+    const launch = launchIn(stdout);
+    expect([exitCode, launch.command, launch.args, launch.env.SUDO39_POLICY_CHANGES]).toEqual([
+      0,
+      '/home/t-free/.config/sudo39/start-node',
+      [MAIN],
+      'person',
+    ]);
+    expect((await (await start('t-free', launch)).run('id')).stdout).toMatch(/^uid=0/);
+    expect(readFileSync(launch.env.SUDO39_AUDIT_FILE, 'utf8')).toContain('"finish"');
+  });
 
   test('it joins presets and fills in their values from flags alone, and never overwrites unasked', async () => {
     const output = `${directory('t-free')}/policy.toml`;
@@ -50,7 +75,10 @@ onHost('sudo39 init', () => {
       [['--client', 'vim'], /not one of/],
     ];
     for (const [args, cause] of mistakes)
-      expect(await init(...args)).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(cause) });
+      expect(await init(...args)).toMatchObject({
+        exitCode: 1,
+        stderr: expect.stringMatching(cause),
+      });
     expect(existsSync(output)).toBe(false);
 
     await init('--preset', 'systemd,apt', '--preset', 'diagnostics', '--set', 'unit=cron,"a"b');
@@ -106,18 +134,23 @@ onHost('sudo39 init', () => {
       expect.stringMatching(/"diagnostics".*"apt".*unmatched = "ask"/s),
       existsSync('/usr/bin/dnf'),
     ]);
-    expect(await (await start(user, launchIn(screen))).run('id')).toMatchObject({ launcher: 'gate', exit_code: 0 });
-    expect((await cli(user, ['doctor'])).stdout).toMatch(/^sudo39 is ready.*auto picks: gate.*level 3 of 3/s);
+    expect(await (await start(user, launchIn(screen))).run('id')).toMatchObject({
+      launcher: 'gate',
+      exit_code: 0,
+    });
+    expect((await cli(user, ['doctor'])).stdout).toMatch(
+      /^sudo39 is ready.*auto picks: gate.*level 3 of 3/s,
+    );
 
     const again = await guided(user, [[/Which client/, '\u001b[B\u001b[B']]);
     expect(again).toMatchObject({
       exitCode: 0,
       screen: expect.stringMatching(/is kept.*codex mcp add(?!.*wrap -- codex)/s),
     });
-    expect([readFileSync(`/etc/sudo39/${user}.toml`, 'utf8'), launchIn(again.screen).env.SUDO39_POLICY_FILE]).toEqual([
-      policy,
-      undefined,
-    ]);
+    expect([
+      readFileSync(`/etc/sudo39/${user}.toml`, 'utf8'),
+      launchIn(again.screen).env.SUDO39_POLICY_FILE,
+    ]).toEqual([policy, undefined]);
   });
 
   test("it offers the machine's own services, and says so when nothing can elevate", async () => {
@@ -129,7 +162,9 @@ onHost('sudo39 init', () => {
     );
     expect([exitCode, screen]).toEqual([
       1,
-      expect.stringMatching(/Problem: the agent cannot run commands as root yet.*install --policy \/home/s),
+      expect.stringMatching(
+        /Problem: the agent cannot run commands as root yet.*install --policy \/home/s,
+      ),
     ]);
     const [, unit] = /^unit = \{ one_of = \["(.*)"\]/m.exec(
       readFileSync(`/home/${user}/.config/sudo39/policy.toml`, 'utf8'),
@@ -143,9 +178,10 @@ onHost('sudo39 init', () => {
 
   test('an interrupt writes nothing', async () => {
     const user = newUser();
-    expect([(await guided(user, [[/Which presets/, '\u0003']])).exitCode, existsSync(`/home/${user}/.config`)]).toEqual(
-      [1, false],
-    );
+    expect([
+      (await guided(user, [[/Which presets/, '\u0003']])).exitCode,
+      existsSync(`/home/${user}/.config`),
+    ]).toEqual([1, false]);
   });
 
   test('beside a gate that it did not install, the new policy applies too, and after an uninstall the log moves on', async () => {
@@ -153,7 +189,10 @@ onHost('sudo39 init', () => {
     const { stdout } = await cli(user, ['init', '--preset', 'diagnostics']);
     expect(stdout).toMatch(/both must allow/);
     const server = await start(user, launchIn(stdout));
-    expect([(await server.run('id')).status, (await server.run('date')).status]).toEqual(['exited', 'denied']);
+    expect([(await server.run('id')).status, (await server.run('date')).status]).toEqual([
+      'exited',
+      'denied',
+    ]);
     await cli('root', ['uninstall', '--user', user, '--yes']);
     expect((await cli(user, ['log'])).stdout).toMatch(/not_allowed +date/);
   });
@@ -161,7 +200,10 @@ onHost('sudo39 init', () => {
   test('.mcp.json.example is the safe set-up, and works with what init writes', async () => {
     const user = newUser('ALL=(ALL) NOPASSWD: ALL');
     await cli(user, ['init']);
-    const server = await connect(user, JSON.parse(readFileSync('.mcp.json.example', 'utf8')).mcpServers.sudo39.env);
+    const server = await connect(
+      user,
+      JSON.parse(readFileSync('.mcp.json.example', 'utf8')).mcpServers.sudo39.env,
+    );
     expect((await server.run('id')).status).toBe('exited');
     expect((await server.call('sudo39_policy')).text).toMatch(/policy_changes: person/);
     expect((await cli(user, ['log'])).stdout).toMatch(/finish .* exited 0 +id/);

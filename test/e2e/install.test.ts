@@ -23,7 +23,14 @@ import {
 import { rule } from '../support/policy.ts';
 
 const [OLD, NEW] = [rule('allow', ['id']), rule('allow', ['true'])];
-const installing = (user, rules, ...more) => ['install', '--user', user, '--policy', policyFile(rules), ...more];
+const installing = (user, rules, ...more) => [
+  'install',
+  '--user',
+  user,
+  '--policy',
+  policyFile(rules),
+  ...more,
+];
 
 async function whatRuns(user) {
   const gate = speakToGate(user);
@@ -47,8 +54,13 @@ onHost('installing the gate', () => {
   test("a user with Node from nvm sees the plan, is asked, and elevates with their password; then root's alone", async () => {
     const user = newUser('ALL=(ALL) ALL');
     const [layout, nvm] = [gateLayout(user), `/home/${user}/.nvm`];
-    sh(`mkdir ${nvm}; cp ${NODE} ${nvm}/node; cp -r ${HOST}/app ${nvm}/app; chown -R ${user}: ${nvm}`);
-    const policy = file(`version = 1\n${OLD}${rule('allow', ['find', '...'])}`, { owner: user, mode: 0o664 });
+    sh(
+      `mkdir ${nvm}; cp ${NODE} ${nvm}/node; cp -r ${HOST}/app ${nvm}/app; chown -R ${user}: ${nvm}`,
+    );
+    const policy = file(`version = 1\n${OLD}${rule('allow', ['find', '...'])}`, {
+      owner: user,
+      mode: 0o664,
+    });
     const words = [
       'sh',
       '-c',
@@ -82,7 +94,9 @@ onHost('installing the gate', () => {
       ],
     );
     expect(removal.exitCode).toBe(0);
-    expect(['home', 'sudoers', 'approvals', 'policy'].filter((part) => existsSync(layout[part]))).toEqual(['policy']);
+    expect(
+      ['home', 'sudoers', 'approvals', 'policy'].filter((part) => existsSync(layout[part])),
+    ).toEqual(['policy']);
     expect(readFileSync(`${layout.logs}/runs.jsonl`, 'utf8')).toContain('"start"');
   });
 
@@ -92,25 +106,41 @@ onHost('installing the gate', () => {
       [installing(user, OLD, '--dry-run'), 0, /^$/],
       [installing(user, OLD), 1, /no terminal.*--yes/],
       [installing(user, '[[', '--yes'), 1, /line 2/],
-      [installing(user, OLD, '--yes', '--policy-sha256', '00'), 1, /has changed since it was shown/],
+      [
+        installing(user, OLD, '--yes', '--policy-sha256', '00'),
+        1,
+        /has changed since it was shown/,
+      ],
       [installing('../etc', OLD, '--yes'), 1, /no unprivileged user/],
       [installing('root', OLD, '--yes'), 1, /unprivileged user/],
       [['uninstall', '--user', '..', '--yes'], 1, /not an account's name/],
     ];
     for (const [args, exitCode, message] of attempts)
-      expect(await cli('root', args)).toMatchObject({ exitCode, stderr: expect.stringMatching(message) });
+      expect(await cli('root', args)).toMatchObject({
+        exitCode,
+        stderr: expect.stringMatching(message),
+      });
     expect(Object.values(gateLayout(user)).filter((path) => existsSync(path))).toEqual([]);
   });
 
   test('installing the same again says so and touches nothing, unless a part is damaged', async () => {
     const [user, policy] = [newUser(), policyFile(OLD)];
     const { home, current, sudoers, logs, policy: installed } = gateLayout(user);
-    const install = async () => (await cli('root', ['install', '--user', user, '--policy', policy, '-y'])).stdout;
+    const install = async () =>
+      (await cli('root', ['install', '--user', user, '--policy', policy, '-y'])).stdout;
     const state = () => sh(`find ${home} ${sudoers} ${installed} ${logs} -printf '%p %i %C@\\n'`);
     await install();
     const before = state();
-    expect([await install(), state()]).toEqual([expect.stringMatching(/^The gate .* Nothing changed\.$/), before]);
-    for (const damage of [`echo >>${current}/runner.mjs`, `rm ${sudoers}`, `rmdir ${logs}`, `chmod o+w ${installed}`]) {
+    expect([await install(), state()]).toEqual([
+      expect.stringMatching(/^The gate .* Nothing changed\.$/),
+      before,
+    ]);
+    for (const damage of [
+      `echo >>${current}/runner.mjs`,
+      `rm ${sudoers}`,
+      `rmdir ${logs}`,
+      `chmod o+w ${installed}`,
+    ]) {
       sh(damage);
       expect(await install(), damage).toMatch(/The gate is installed/);
     }
@@ -121,7 +151,10 @@ onHost('installing the gate', () => {
     const [server, before] = [await connect(user), readlinkSync(layout.current)];
     expect((await server.run('id')).status).toBe('exited');
     await installGate(user, NEW);
-    expect([(await server.run('id')).status, (await server.run('true')).status]).toEqual(['denied', 'exited']);
+    expect([(await server.run('id')).status, (await server.run('true')).status]).toEqual([
+      'denied',
+      'exited',
+    ]);
     expect(readdirSync(layout.home)).toEqual(['current', expect.not.stringContaining(before)]);
 
     const lingering = speakToGate(user);
@@ -150,7 +183,9 @@ onHost('installing the gate', () => {
     },
   );
 
-  test('a first install killed at each step leaves no gate that servers would try', { timeout: 120_000 }, async () => {
+  test('a first install killed at each step leaves no gate that servers would try', {
+    timeout: 120_000,
+  }, async () => {
     const user = newUser('ALL=(ALL) NOPASSWD: /usr/bin/id');
     const server = await connect(user, { SUDO39_ALLOWED_PROGRAMS: 'id' });
     for (let step = 1; step < UPGRADE_STEPS; step++) {
@@ -184,23 +219,36 @@ onHost('installing the gate', () => {
         `mount --bind ${file(`root ALL=(ALL) ALL\n@includedir /etc/sudoers.d\n${user} ALL=(ALL) ALL\n`, { mode: 0o440 })} /etc/sudoers`,
       /later sudoers line/,
     ],
-    ['a visudo that refuses the drop-in', () => 'mount --bind /bin/false /usr/sbin/visudo', /visudo refused/],
+    [
+      'a visudo that refuses the drop-in',
+      () => 'mount --bind /bin/false /usr/sbin/visudo',
+      /visudo refused/,
+    ],
   ])('it refuses %s, and says why', async (_kind, mounts, cause) => {
     const user = newUser();
-    const result = await runAs('root', [...withMounts(mounts(user)), NODE, MAIN, ...installing(user, OLD, '--yes')]);
+    const result = await runAs('root', [
+      ...withMounts(mounts(user)),
+      NODE,
+      MAIN,
+      ...installing(user, OLD, '--yes'),
+    ]);
     expect(result).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(cause) });
-    expect(['current', 'sudoers', 'policy'].filter((part) => existsSync(gateLayout(user)[part]))).toEqual([]);
+    expect(
+      ['current', 'sudoers', 'policy'].filter((part) => existsSync(gateLayout(user)[part])),
+    ).toEqual([]);
   });
 
   test('it warns of other passwordless ways to root', async () => {
     const user = newUser('ALL=(ALL) NOPASSWD: /usr/bin/vi');
     changeAccounts(`groupadd -f lxd; usermod -aG lxd ${user}`);
     const { stdout } = await installGate(user, OLD);
-    expect(stdout).toMatch(/get round the gate: sudoers lets them run \/usr\/bin\/vi with no password/);
-    expect(stdout).toMatch(/get round the gate: they are in the lxd group/);
-    expect((await cli('t-doas', ['install', '--policy', policyFile(OLD), '--dry-run'])).stdout).toMatch(
-      /doas.conf has a nopass rule/,
+    expect(stdout).toMatch(
+      /get round the gate: sudoers lets them run \/usr\/bin\/vi with no password/,
     );
+    expect(stdout).toMatch(/get round the gate: they are in the lxd group/);
+    expect(
+      (await cli('t-doas', ['install', '--policy', policyFile(OLD), '--dry-run'])).stdout,
+    ).toMatch(/doas.conf has a nopass rule/);
   });
 
   test('a name with a dot in it gets a working gate', async () => {

@@ -56,10 +56,13 @@ onHost('whole jobs', () => {
     const keys = 'timeout_secs = 600\nenv = { DEBIAN_FRONTEND = "noninteractive" }';
     const server = await under(
       't-free',
-      rule('allow', ['dpkg', '-i', `${debs}/demo.deb`], keys) + rule('allow', ['dpkg', '-r', 't-demo'], keys),
+      rule('allow', ['dpkg', '-i', `${debs}/demo.deb`], keys) +
+        rule('allow', ['dpkg', '-r', 't-demo'], keys),
     );
 
-    const { status, run_id, isError } = await server.run('dpkg', ['-i', `${debs}/demo.deb`], { background: true });
+    const { status, run_id, isError } = await server.run('dpkg', ['-i', `${debs}/demo.deb`], {
+      background: true,
+    });
     expect([status, isError]).toEqual(['running', false]);
     let soFar;
     await until(async () => {
@@ -68,14 +71,18 @@ onHost('whole jobs', () => {
     });
     expect(soFar.status).toBe('running');
     writeFileSync(`${debs}/go`, '');
-    const rest = await server.call('sudo39_output', { run_id, offset: soFar.next_offset, wait_secs: 9999 });
+    const rest = await server.call('sudo39_output', {
+      run_id,
+      offset: soFar.next_offset,
+      wait_secs: 9999,
+    });
     expect(rest).toMatchObject({ status: 'exited', exit_code: 0, stdout: 'configured\n' });
     expect(existsSync('/opt/t-demo/file')).toBe(true);
 
     const removal = await server.run('dpkg', ['-r', 't-demo'], { background: true });
-    expect((await server.call('sudo39_output', { run_id: removal.run_id, wait_secs: 30 })).stdout).toMatch(
-      /Removing t-demo/,
-    );
+    expect(
+      (await server.call('sudo39_output', { run_id: removal.run_id, wait_secs: 30 })).stdout,
+    ).toMatch(/Removing t-demo/);
     expect(existsSync('/opt/t-demo/file')).toBe(false);
   });
 
@@ -86,13 +93,17 @@ onHost('whole jobs', () => {
     const { stdout } = await server.run('cat', [log]);
     const suggested = JSON.parse(/sudo39_output (\{.*\})/.exec(stdout)[1]);
     const page = await server.call('sudo39_output', suggested);
-    expect(stdout.split('\n[truncated]')[0] + page.stdout).toBe(filler.slice(0, suggested.offset + 4096));
+    expect(stdout.split('\n[truncated]')[0] + page.stdout).toBe(
+      filler.slice(0, suggested.offset + 4096),
+    );
     const { run_id } = suggested;
     expect((await server.call('sudo39_output', { run_id, search: 'ERROR' })).stdout).toBe(
       `${filler.length}: ERROR disk full\n`,
     );
     expect(
-      (await server.audit(({ event }) => event === 'finish')).filter(({ event }) => event === 'start'),
+      (await server.audit(({ event }) => event === 'finish')).filter(
+        ({ event }) => event === 'start',
+      ),
     ).toHaveLength(1);
   });
 });
@@ -136,9 +147,10 @@ onHost('long runs', () => {
   });
 
   test('a background call that cannot be elevated says so, and is not running', async () => {
-    expect((await (await connect('t-password', UNSAFE)).run('sleep', ['5'], { background: true })).status).toBe(
-      'elevation_failed',
-    );
+    expect(
+      (await (await connect('t-password', UNSAFE)).run('sleep', ['5'], { background: true }))
+        .status,
+    ).toBe('elevation_failed');
   });
 
   test('a call turns into a job when its limit comes from a rule, and reports progress until then', async () => {
@@ -155,9 +167,14 @@ onHost('long runs', () => {
       { onprogress: (update) => progress.push(update) },
     );
     expect(job).toMatchObject({ status: 'running', stdout: 'one\n9%', isError: false });
-    expect(progress[1]).toMatchObject({ progress: expect.any(Number), message: expect.stringMatching(/^\d s: 9%$/) });
+    expect(progress[1]).toMatchObject({
+      progress: expect.any(Number),
+      message: expect.stringMatching(/^\d s: 9%$/),
+    });
     writeFileSync(go, '');
-    expect((await server.call('sudo39_output', { run_id: job.run_id, wait_secs: 20 })).exit_code).toBe(0);
+    expect(
+      (await server.call('sudo39_output', { run_id: job.run_id, wait_secs: 20 })).exit_code,
+    ).toBe(0);
     expect((await server.run('sleep', ['3.5'])).status).toBe('exited');
   });
 
@@ -172,7 +189,9 @@ onHost('long runs', () => {
       server.run('sleep', ['8'], { timeout_secs: 1 }),
     ]);
     expect(hints.map(({ error }) => error.hint)).toEqual([
-      expect.stringMatching(/^Pass a larger timeout_secs. The rule's ceiling is 2 s.*background: true/),
+      expect.stringMatching(
+        /^Pass a larger timeout_secs. The rule's ceiling is 2 s.*background: true/,
+      ),
       expect.stringMatching(/^The rule's ceiling is 2 s/),
       expect.stringMatching(/^The ceiling is SUDO39_TIMEOUT_SECS/),
     ]);
@@ -181,9 +200,13 @@ onHost('long runs', () => {
   test('a full set of jobs blocks no other tool, a full queue is busy, and jobs end with the server', async () => {
     const tag = newTag();
     const server = await connect('t-free', UNSAFE);
-    const jobs = await Promise.all(Array.from({ length: 8 }, () => server.run('sleep', [tag], { background: true })));
+    const jobs = await Promise.all(
+      Array.from({ length: 8 }, () => server.run('sleep', [tag], { background: true })),
+    );
     const tally = `${directory()}/tally`;
-    const queued = Array.from({ length: 256 }, (_, index) => server.run('sh', ['-c', `echo ${index} >>${tally}`]));
+    const queued = Array.from({ length: 256 }, (_, index) =>
+      server.run('sh', ['-c', `echo ${index} >>${tally}`]),
+    );
     expect((await server.run('id')).error.code).toBe('busy');
     expect((await server.call('sudo39_policy')).isError).toBe(false);
     expect((await server.call('sudo39_output')).runs[0].status).toBe('running');
@@ -203,22 +226,25 @@ onHost('long runs', () => {
     const descriptors = () => readdirSync(`/proc/${server.pid}/fd`).length;
     await server.run('true');
     const before = descriptors();
-    const results = await Promise.all(Array.from({ length: 200 }, (_, index) => server.run('echo', [`${index}`])));
+    const results = await Promise.all(
+      Array.from({ length: 200 }, (_, index) => server.run('echo', [`${index}`])),
+    );
     expect(results.map(({ stdout }) => stdout)).toEqual(results.map((_, index) => `${index}\n`));
     await until(() => server.stderr().match(/"event":"finish"/g).length === 201);
     const records = await server.audit(() => true);
     for (const { run_id } of results)
-      expect(records.filter((record) => record.run_id === run_id).map(({ event }) => event)).toEqual([
-        'start',
-        'finish',
-      ]);
+      expect(
+        records.filter((record) => record.run_id === run_id).map(({ event }) => event),
+      ).toEqual(['start', 'finish']);
 
     expect(descriptors()).toBe(before);
     expect(sh(`pgrep -P ${server.pid} || true`)).toBe('');
-    expect((await server.call('sudo39_output', { run_id: results[0].run_id })).error.message).toMatch(
-      /dropped to stay within 100 runs/,
+    expect(
+      (await server.call('sudo39_output', { run_id: results[0].run_id })).error.message,
+    ).toMatch(/dropped to stay within 100 runs/);
+    expect((await server.call('sudo39_stop', { run_id: 'nonsense' })).error.message).toMatch(
+      /There is no run/,
     );
-    expect((await server.call('sudo39_stop', { run_id: 'nonsense' })).error.message).toMatch(/There is no run/);
   });
 
   test('kept output stays within its limits: finished runs go first, then live ones keep less', async () => {
@@ -233,10 +259,14 @@ onHost('long runs', () => {
     });
     expect(dropped.note).toMatch(/^Bytes 4194304 to \d+ were dropped/);
     const live = await Promise.all(
-      Array.from({ length: 6 }, () => server.run('sh', ['-c', `${flood}; sleep ${tag}`], { background: true })),
+      Array.from({ length: 6 }, () =>
+        server.run('sh', ['-c', `${flood}; sleep ${tag}`], { background: true }),
+      ),
     );
     await until(() => pidsMatching(`^sleep ${tag}`).length === 6);
-    expect((await server.call('sudo39_output', { run_id: finished.run_id })).error.code).toBe('unknown_run');
+    expect((await server.call('sudo39_output', { run_id: finished.run_id })).error.code).toBe(
+      'unknown_run',
+    );
     let kept = 0;
     for (const { run_id } of live) {
       for (const stream of ['stdout', 'stderr']) {
@@ -261,18 +291,30 @@ onHost('long runs', () => {
   });
 
   test('a job that still waits for a slot says so, and stopping it says that nothing ran', async () => {
-    const [server, tag] = [await connect('root', { ...UNSAFE, SUDO39_CALL_WAIT_SECS: '1' }), newTag()];
-    const jobs = await Promise.all(Array.from({ length: 9 }, () => server.run('sleep', [tag], { background: true })));
+    const [server, tag] = [
+      await connect('root', { ...UNSAFE, SUDO39_CALL_WAIT_SECS: '1' }),
+      newTag(),
+    ];
+    const jobs = await Promise.all(
+      Array.from({ length: 9 }, () => server.run('sleep', [tag], { background: true })),
+    );
     expect(jobs[8].note).toMatch(/^Not started yet: waiting for a free slot/);
-    expect((await server.call('sudo39_stop', { run_id: jobs[8].run_id })).error.hint).toBe('Nothing ran.');
+    expect((await server.call('sudo39_stop', { run_id: jobs[8].run_id })).error.hint).toBe(
+      'Nothing ran.',
+    );
   });
 
   test('stopping a job returns its final result', async () => {
     const tag = newTag();
     const server = await connect('t-free', UNSAFE);
     const { run_id } = await server.run(program('stubborn'), [tag], { background: true });
-    expect(await server.call('sudo39_stop', { run_id })).toMatchObject({ status: 'stopped', stdout: 'started\n' });
+    expect(await server.call('sudo39_stop', { run_id })).toMatchObject({
+      status: 'stopped',
+      stdout: 'started\n',
+    });
     expect(pidsMatching(tag)).toEqual([]);
-    expect((await server.call('sudo39_output')).text).toBe(`${run_id} stopped: ${program('stubborn')} ${tag}`);
+    expect((await server.call('sudo39_output')).text).toBe(
+      `${run_id} stopped: ${program('stubborn')} ${tag}`,
+    );
   });
 });

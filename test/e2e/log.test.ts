@@ -19,7 +19,13 @@ onHost('sudo39 log', () => {
       agent_reason: 'why\nnot',
     }),
     '{"time":"2020-01-01T10:0\n',
-    line(2, 'finish', { run_id: 'a-1', program: '/bin/id', args: [], status: 'exited', exit_code: 0 }),
+    line(2, 'finish', {
+      run_id: 'a-1',
+      program: '/bin/id',
+      args: [],
+      status: 'exited',
+      exit_code: 0,
+    }),
     line(3, 'policy_update', { action: 'set_allow_unsafe', value: false, approved_by: 'phrase' }),
     line(4, 'deny', {
       time: '2020-01-04T15:30:00+05:30',
@@ -42,7 +48,10 @@ onHost('sudo39 log', () => {
   }
 
   test.each(ROUTES)('on a terminal each request takes one line, %s', async (_route, hasGate) => {
-    const { user, env, ...under } = await userUnder(hasGate, `unmatched = "ask"\n${rule('allow', ['id'])}`);
+    const { user, env, ...under } = await userUnder(
+      hasGate,
+      `unmatched = "ask"\n${rule('allow', ['id'])}`,
+    );
     const [server, terminal] = [await under.server(), await under.console()];
     await server.run('id');
     await Promise.all([server.run('echo', ['wanted'], { reason: 'why' }), terminal.answer('y')]);
@@ -58,8 +67,11 @@ onHost('sudo39 log', () => {
   });
 
   test('a run id that is given twice hides no start, and --follow shows a request when it ends', async () => {
-    const ran = (time, event, word, more) => line(time, event, { run_id: 'a', program: 'echo', args: [word], ...more });
-    const path = file([ran(1, 'start', 'one'), ran(2, 'start', 'two'), ran(3, 'start', 'two')].join(''));
+    const ran = (time, event, word, more) =>
+      line(time, event, { run_id: 'a', program: 'echo', args: [word], ...more });
+    const path = file(
+      [ran(1, 'start', 'one'), ran(2, 'start', 'two'), ran(3, 'start', 'two')].join(''),
+    );
     appendFileSync(path, ran(4, 'finish', 'one', { status: 'exited', exit_code: 3 }));
     expect(await rowsOnTerminal('t-none', [path])).toEqual([
       ['exited 3', 'echo one'],
@@ -73,10 +85,17 @@ onHost('sudo39 log', () => {
   });
 
   test('shows an inert table, and torn lines lose nothing else', async () => {
-    const { stdout, stderr } = await cli('t-none', ['log'], { env: { SUDO39_AUDIT_FILE: file(RECORDS) } });
+    const { stdout, stderr } = await cli('t-none', ['log'], {
+      env: { SUDO39_AUDIT_FILE: file(RECORDS) },
+    });
     expect(stdout.split('\n').map((row) => row.split(/ {2,}/))).toEqual([
       ['TIME (UTC)', 'EVENT', 'ID', 'OUTCOME', 'WHAT'],
-      ['2020-01-01 10:00:00', 'start', 'a-1', '/bin/id "a b\\u001b" (as postgres) (the agent says: "why\\nnot")'],
+      [
+        '2020-01-01 10:00:00',
+        'start',
+        'a-1',
+        '/bin/id "a b\\u001b" (as postgres) (the agent says: "why\\nnot")',
+      ],
       ['2020-01-02 10:00:00', 'finish', 'a-1', 'exited 0', '/bin/id'],
       ['2020-01-03 10:00:00', 'policy_update', 'approved by phrase', 'set_allow_unsafe false'],
       ['2020-01-04 10:00:00', 'deny', 'a-2', 'not_allowed', 'rm'],

@@ -56,10 +56,16 @@ onHost('macOS: stdin through osascript', () => {
     const server = await connect({ ...UNSAFE, TMPDIR }, { before: macTools() });
     for (const stdin of ['', 'a\r\nb\0é', 'x'.repeat(4 * 1024 * 1024)]) {
       const result = await server.run('shasum', ['-a', '256'], { stdin });
-      expect(result).toMatchObject({ launcher: 'osascript', stdout: `${sha256(stdin)}  -\n`, stderr: '' });
+      expect(result).toMatchObject({
+        launcher: 'osascript',
+        stdout: `${sha256(stdin)}  -\n`,
+        stderr: '',
+      });
     }
     expect(shown().prompt).toMatch(/\nIt gets 4194304 bytes of input\.$/);
-    const { stdout } = await server.run('sh', ['-c', 'tr "\\0" " " </proc/$PPID/cmdline'], { stdin: 'hunter2' });
+    const { stdout } = await server.run('sh', ['-c', 'tr "\\0" " " </proc/$PPID/cmdline'], {
+      stdin: 'hunter2',
+    });
     expect(stdout).toMatch(/ 39:[0-9a-f]{64} /);
     expect(stdout).not.toMatch(new RegExp(`hunter2|${sha256('hunter2')}`));
     expect(readdirSync(TMPDIR).filter((name) => name.includes('lease'))).toEqual([]);
@@ -74,7 +80,9 @@ onHost('macOS: stdin through osascript', () => {
   ])('nothing runs if its file is %s while the dialog is open', async (_kind, swap) => {
     const [notes, { user, connect, home }] = [directory(), macUser({ delaySecs: 2 })];
     const TMPDIR = directory(user);
-    const result = (await connect({ ...UNSAFE, TMPDIR })).run('tee', [`${notes}/ran`], { stdin: 'approved' });
+    const result = (await connect({ ...UNSAFE, TMPDIR })).run('tee', [`${notes}/ran`], {
+      stdin: 'approved',
+    });
     await until(() => existsSync(`${home}/shown.json`));
     expect(sh(`cd ${TMPDIR}/sudo39-lease-*; stat -c %a . stdin; ${swap}`)).toBe('700\n600\n');
     expect(await result).toMatchObject({
@@ -94,9 +102,18 @@ onHost('macOS: edits through osascript', () => {
     sh(`mkdir -p ${top}/private/etc; ln -s private/etc ${top}/etc`);
     const [etc, { connect, shown }] = [`${top}/etc`, macUser()];
     const rules = `[values]\nhere = { path_under = "${etc}" }\n${editRule('allow', keys)}`;
-    const server = await connect({ SUDO39_POLICY_FILE: policyFile(rules) }, { before: macTools(mounts) });
+    const server = await connect(
+      { SUDO39_POLICY_FILE: policyFile(rules) },
+      { before: macTools(mounts) },
+    );
     const edit = (name, input) => server.call('sudo39_edit', { path: `${etc}/${name}`, ...input });
-    return { server, shown, etc, edit, make: (content, mode) => file(content, { inside: etc, name: 'hosts', mode }) };
+    return {
+      server,
+      shown,
+      etc,
+      edit,
+      make: (content, mode) => file(content, { inside: etc, name: 'hosts', mode }),
+    };
   }
 
   test('a file is replaced in part, written whole, created and put back', async () => {
@@ -112,7 +129,10 @@ onHost('macOS: edits through osascript', () => {
     for (const _edit of [1, 2]) await edit('hosts', { undo: true });
     expect(textOf(path)).toBe('127.0.0.1 localhost\n');
     const name = "John's 回收 a&b";
-    expect([(await edit(name, { content: 'x' })).status, textOf(`${etc}/${name}`)]).toEqual(['changed', 'x']);
+    expect([(await edit(name, { content: 'x' })).status, textOf(`${etc}/${name}`)]).toEqual([
+      'changed',
+      'x',
+    ]);
     await edit(name, { undo: true });
     expect(readdirSync(etc)).toEqual(['hosts']);
   });
@@ -121,7 +141,8 @@ onHost('macOS: edits through osascript', () => {
     const { edit, make } = await editing();
     const rest = 'filler\n'.repeat(20_000);
     const path = make(`first\n${rest}last`, 0o600);
-    for (const old of ['first', 'last']) expect((await edit('hosts', { old, new: 'new' })).status).toBe('changed');
+    for (const old of ['first', 'last'])
+      expect((await edit('hosts', { old, new: 'new' })).status).toBe('changed');
     expect(textOf(path)).toBe(`new\n${rest}new`);
     expect((await edit('hosts', { old: 'new', new: 'x' })).error.code).toBe('old_twice');
   });
@@ -140,7 +161,9 @@ onHost('macOS: edits through osascript', () => {
 
   test('the old file comes back when time runs out, and when the server is killed', async () => {
     const tag = newTag();
-    const { edit, make, server, etc } = await editing(`validate = ["sleep", "${tag}"]\ntimeout_secs = 4`);
+    const { edit, make, server, etc } = await editing(
+      `validate = ["sleep", "${tag}"]\ntimeout_secs = 4`,
+    );
     const path = make('old');
     expect((await edit('hosts', { content: 'new' })).error.code).toBe('interrupted');
     expect([textOf(path), pidsMatching(`sleep ${tag}`)]).toEqual(['old', []]);
@@ -153,10 +176,18 @@ onHost('macOS: edits through osascript', () => {
   // bash 3.2 keeps the bytes that it failed to write, and adds them to the next $(...).
   test('the script writes to its stdout only in a subshell that ends there', async () => {
     const notes = directory();
-    const { edit, make } = await editing('validate = ["grep", "-qv", "bad", "{draft}"]', watchingShell(notes));
+    const { edit, make } = await editing(
+      'validate = ["grep", "-qv", "bad", "{draft}"]',
+      watchingShell(notes),
+    );
     make('port 80\n', 0o600);
     const statuses = [];
-    for (const input of [{ old: '80', new: '81' }, { content: 'bad' }, { undo: true }, { undo: true }])
+    for (const input of [
+      { old: '80', new: '81' },
+      { content: 'bad' },
+      { undo: true },
+      { undo: true },
+    ])
       statuses.push((await edit('hosts', input)).status);
     expect(statuses).toEqual(['changed', 'rolled_back', 'changed', 'invalid']);
     expect(textOf(`${notes}/writes`)).toMatch(/changed.*rejected.*changed.*no_history/s);
@@ -169,8 +200,14 @@ onHost('macOS: edits through osascript', () => {
   ])('root refuses a %s whose name the disk spells in another case', async (_kind, name) => {
     const shims = directory();
     script(`/usr/bin/${name} "$@" | tr a-z A-Z`, { inside: shims, name });
-    const { edit, make } = await editing('', `mount -t overlay overlay -o lowerdir=${shims}:/usr/sbin /usr/sbin`);
+    const { edit, make } = await editing(
+      '',
+      `mount -t overlay overlay -o lowerdir=${shims}:/usr/sbin /usr/sbin`,
+    );
     const path = make('old');
-    expect([(await edit('hosts', { content: 'new' })).error.code, textOf(path)]).toEqual(['is_link', 'old']);
+    expect([(await edit('hosts', { content: 'new' })).error.code, textOf(path)]).toEqual([
+      'is_link',
+      'old',
+    ]);
   });
 });

@@ -43,7 +43,10 @@ onHost('macOS: the real supervisor as root, behind a stand-in for osascript', ()
 
   test('both streams and the exit code are intact, and a flood keeps its start and end', async () => {
     const server = await onMac();
-    const failing = await server.run('sh', ['-c', 'printf "a\\nb\\n\\n"; echo "execution error: (-128)" >&2; exit 3']);
+    const failing = await server.run('sh', [
+      '-c',
+      'printf "a\\nb\\n\\n"; echo "execution error: (-128)" >&2; exit 3',
+    ]);
     expect(failing).toMatchObject({
       status: 'exited',
       exit_code: 3,
@@ -62,12 +65,18 @@ onHost('macOS: the real supervisor as root, behind a stand-in for osascript', ()
   test('user, cwd, env and stdin reach the command', async () => {
     const cwd = directory();
     const keys = `users = ["t-service"]\ncwd = "${cwd}"\nenv = { A = "é" }\nstdin = true`;
-    const server = await onMac({ SUDO39_POLICY_FILE: policyFile(rule('allow', ['sh', '...'], keys)) });
-    expect((await server.run('sh', ['-c', 'id -un; pwd; echo $A'], { user: 't-service' })).stdout).toBe(
-      `t-service\n${cwd}\né\n`,
+    const server = await onMac({
+      SUDO39_POLICY_FILE: policyFile(rule('allow', ['sh', '...'], keys)),
+    });
+    expect(
+      (await server.run('sh', ['-c', 'id -un; pwd; echo $A'], { user: 't-service' })).stdout,
+    ).toBe(`t-service\n${cwd}\né\n`);
+    expect((await server.run('sh', ['-c', 'cat'], { user: 't-service', stdin: 'x' })).stdout).toBe(
+      'x',
     );
-    expect((await server.run('sh', ['-c', 'cat'], { user: 't-service', stdin: 'x' })).stdout).toBe('x');
-    expect((await server.run('echo', ['é'.repeat(40_000)])).error.message).toMatch(/too long for osascript/);
+    expect((await server.run('echo', ['é'.repeat(40_000)])).error.message).toMatch(
+      /too long for osascript/,
+    );
   });
 
   test.each([
@@ -87,14 +96,20 @@ onHost('macOS: the real supervisor as root, behind a stand-in for osascript', ()
     const server = await onMac({ SUDO39_TIMEOUT_SECS: '1' }, { delaySecs: 2 });
     expect((await server.run('sleep', ['0.3'])).status).toBe('exited');
     const tag = newTag();
-    expect(await server.run(program('stubborn'), [tag])).toMatchObject({ status: 'timed_out', stdout: 'started\n' });
+    expect(await server.run(program('stubborn'), [tag])).toMatchObject({
+      status: 'timed_out',
+      stdout: 'started\n',
+    });
     expect(pidsMatching(tag)).toEqual([]);
   });
 
   test('a job says that its output comes at the end, and can be stopped', async () => {
     const [server, tag] = [await onMac(), newTag()];
     const job = await server.run(program('stubborn'), [tag], { background: true });
-    expect(job).toMatchObject({ status: 'running', note: expect.stringMatching(/only when the command has ended/) });
+    expect(job).toMatchObject({
+      status: 'running',
+      note: expect.stringMatching(/only when the command has ended/),
+    });
     await until(() => pidsMatching(`^sleep ${tag}`).length === 3);
     expect(await server.call('sudo39_stop', { run_id: job.run_id })).toMatchObject({
       status: 'stopped',

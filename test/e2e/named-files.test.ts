@@ -3,7 +3,16 @@ import { expect, test } from 'vitest';
 import { APPROVE } from '../support/client.ts';
 import { ROUTES, userUnder } from '../support/console.ts';
 import { approveAtGate } from '../support/gate.ts';
-import { approveOnTerminal, directory, file, onHost, PASSWORD, script, sh, until } from '../support/host.ts';
+import {
+  approveOnTerminal,
+  directory,
+  file,
+  onHost,
+  PASSWORD,
+  script,
+  sh,
+  until,
+} from '../support/host.ts';
 
 const ASK = 'unmatched = "ask"';
 
@@ -20,7 +29,10 @@ onHost.each(ROUTES)('promise 9: what a person approves is what happens, %s', (_r
     );
     writeFileSync(source, 'evil\tvalue\n');
     await screen.press('y');
-    expect([await screen.question(), existsSync(target)]).toEqual([expect.stringContaining('| evil'), false]);
+    expect([await screen.question(), existsSync(target)]).toEqual([
+      expect.stringContaining('| evil'),
+      false,
+    ]);
     await screen.press('y');
     expect([(await call).exit_code, readFileSync(target, 'utf8')]).toEqual([0, 'evil\tvalue\n']);
   });
@@ -37,7 +49,8 @@ onHost.each(ROUTES)('promise 9: what a person approves is what happens, %s', (_r
   ])('an approval is void for a file that is %s', async (_kind, args, change) => {
     const { user, server } = await userUnder(hasGate, ASK);
     const [agent, cwd] = [await server(), directory(user)];
-    const call = () => agent.run('true', args(file('good', { inside: cwd, name: 'x', owner: user })), { cwd });
+    const call = () =>
+      agent.run('true', args(file('good', { inside: cwd, name: 'x', owner: user })), { cwd });
     const words = args(`${cwd}/x`);
     const { approval_id } = await call();
     expect((await approve(user, approval_id)).exitCode).toBe(0);
@@ -48,15 +61,23 @@ onHost.each(ROUTES)('promise 9: what a person approves is what happens, %s', (_r
 
   test("root neither blocks on a pipe nor shows a secret through the agent's link, and says nothing of its own files", async () => {
     const { user, server } = await userUnder(hasGate, ASK);
-    const [agent, own, secret] = [await server(), directory(user), file('the secret', { mode: 0o600 })];
+    const [agent, own, secret] = [
+      await server(),
+      directory(user),
+      file('the secret', { mode: 0o600 }),
+    ];
     sh(`cd ${own}; mkfifo pipe; ln -s ${secret} link; ln -s /dev/zero zero; truncate -s 100G huge`);
     const words = ['pipe', 'link', 'zero', 'huge', ''].map((name) => `${own}/${name}`);
     const reply = await agent.run('true', [...words, '/etc/passwd', '/dev/null', '/root/x']);
     const { screen } = await approve(user, reply.approval_id);
     expect(screen.match(/(?<=the agent can change )[^ ,]+/g)).toEqual(words);
-    expect(screen).toContain(`${own}/link, a link that leads to ${secret} (10 bytes, not the agent's own)`);
+    expect(screen).toContain(
+      `${own}/link, a link that leads to ${secret} (10 bytes, not the agent's own)`,
+    );
     expect(screen + reply.text).not.toContain('the secret');
-    expect((await agent.run('true', [...words, '/etc/passwd', '/dev/null', '/root/x'])).status).toBe('exited');
+    expect(
+      (await agent.run('true', [...words, '/etc/passwd', '/dev/null', '/root/x'])).status,
+    ).toBe('exited');
   });
 });
 
@@ -65,7 +86,9 @@ onHost('promise 9, in the client', () => {
     const { user, server } = await userUnder(false, ASK);
     const source = file('good', { owner: user });
     const elicit = () => writeFileSync(source, 'evil') ?? APPROVE;
-    expect((await (await server({}, { elicit })).run('cat', [source])).status).toBe('needs_approval');
+    expect((await (await server({}, { elicit })).run('cat', [source])).status).toBe(
+      'needs_approval',
+    );
   });
 
   test('so does a change while the call waits its turn at a password prompt', async () => {
@@ -79,9 +102,14 @@ onHost('promise 9, in the client', () => {
     await approveOnTerminal(user, (await agent.run('cat', [source])).approval_id);
     const calls = [agent.run('id'), agent.run('cat', [source])];
     await until(
-      async () => existsSync(`${notes}/asking`) && /running: cat/.test((await agent.call('sudo39_output')).text),
+      async () =>
+        existsSync(`${notes}/asking`) &&
+        /running: cat/.test((await agent.call('sudo39_output')).text),
     );
     sh(`echo evil >${source}; touch ${notes}/go`);
-    expect((await Promise.all(calls))[1]).toMatchObject({ status: 'denied', error: { code: 'not_approved' } });
+    expect((await Promise.all(calls))[1]).toMatchObject({
+      status: 'denied',
+      error: { code: 'not_approved' },
+    });
   });
 });

@@ -22,9 +22,12 @@ onHost("promise 5: no request delays another's time limit or stop", () => {
     gate.send({ type: 'run', id: 'stopped', request: sleep, limitSecs: 30 });
     gate.send({ type: 'run', id: 'limited', request: sleep, limitSecs: 1 });
     await gate.expectFrame('started', 'limited');
-    for (let count = 0; count < 30; count++) gate.send({ type: 'decide', id: 'slow', request: slow, isDryRun: false });
+    for (let count = 0; count < 30; count++)
+      gate.send({ type: 'decide', id: 'slow', request: slow, isDryRun: false });
     gate.send({ type: 'stop', id: 'stopped' });
-    const ends = await Promise.all(['limited', 'stopped'].map((id) => gate.expectFrame('result', id)));
+    const ends = await Promise.all(
+      ['limited', 'stopped'].map((id) => gate.expectFrame('result', id)),
+    );
     expect(ends.map(({ outcome }) => outcome.status)).toEqual(['timed_out', 'stopped']);
     expect(gate.received.filter(({ type }) => type === 'ruling').length).toBeLessThan(30);
     expect((await gate.expectFrame('ruling', 'slow')).withheld.status).toBe('needs_approval');
@@ -38,7 +41,8 @@ onHost("promise 5: no request delays another's time limit or stop", () => {
     const { run_id } = await agent.run('sleep', [stopped], { background: true });
     await agent.run('sleep', [limited], { background: true, timeout_secs: 1 });
     let answered = 0;
-    for (let count = 0; count < 100; count++) agent.run('chmod', args, { cwd }).then(() => answered++, Boolean);
+    for (let count = 0; count < 100; count++)
+      agent.run('chmod', args, { cwd }).then(() => answered++, Boolean);
     agent.call('sudo39_stop', { run_id }).catch(Boolean);
     await until(() => [limited, stopped].flatMap(pidsMatching).length === 0, 30_000);
     expect(answered).toBeLessThan(100);

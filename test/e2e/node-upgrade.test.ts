@@ -33,7 +33,17 @@ function placeNode(path) {
 const RULES = rule('allow', ['id']) + rule('ask', ['whoami']);
 
 async function installWith(node, user, policy = policyFile(RULES)) {
-  const words = [node, MAIN, 'install', '--user', user, '--policy', policy, '--self-approve', '--yes'];
+  const words = [
+    node,
+    MAIN,
+    'install',
+    '--user',
+    user,
+    '--policy',
+    policy,
+    '--self-approve',
+    '--yes',
+  ];
   const installed = await runAs('root', words);
   expect(installed).toMatchObject({ exitCode: 0, stderr: '' });
   return installed.stdout;
@@ -82,7 +92,9 @@ onHost('the gate, after the Node that installed it is deleted', () => {
       ['/usr/local/bin/sudo39-approve', '--watch'],
       [[/password for|Password:/, PASSWORD]],
     );
-    expect(screen).toContain(`${node}, is gone or does not start. With a Node that works, run: ${line}`);
+    expect(screen).toContain(
+      `${node}, is gone or does not start. With a Node that works, run: ${line}`,
+    );
 
     expect((await cli('root', [...line.split(' ').slice(1), '--yes'])).exitCode).toBe(0);
     expect((await server.run('id')).stdout).toMatch(/^uid=0/);
@@ -102,9 +114,13 @@ onHost("a client's entry, after the Node that ran init is deleted", () => {
     const remove = placeNode(`${top}/my-versions/v20.1.0/node`);
     sh(`mkdir ${top}/bin; ln -s ../my-versions/v20.1.0/node ${top}/bin/node`);
     const words = ['node', MAIN, 'init', '--client', 'cursor', '--configure', '--yes'];
-    expect((await runAs(user, words, { env: { PATH: `${top}/bin:/usr/bin:/bin` } })).exitCode).toBe(0);
+    expect((await runAs(user, words, { env: { PATH: `${top}/bin:/usr/bin:/bin` } })).exitCode).toBe(
+      0,
+    );
     remove();
-    const { command, args, env } = JSON.parse(readFileSync(`/home/${user}/.cursor/mcp.json`, 'utf8')).mcpServers.sudo39;
+    const { command, args, env } = JSON.parse(
+      readFileSync(`/home/${user}/.cursor/mcp.json`, 'utf8'),
+    ).mcpServers.sudo39;
     return { user, top, words: [...withoutSystemNode, ...asUser(user), command, ...args], env };
   }
 
@@ -132,8 +148,12 @@ onHost("a client's entry, after the Node that ran init is deleted", () => {
     });
 
     const sudo39 = (...args) =>
-      runAs('root', [...withoutSystemNode, ...asUser(user), NODE, MAIN, ...args], { env: userEnv(user) });
-    expect((await sudo39('doctor')).stdout).toMatch(/a Node that is no longer there.*--client cursor --configure/s);
+      runAs('root', [...withoutSystemNode, ...asUser(user), NODE, MAIN, ...args], {
+        env: userEnv(user),
+      });
+    expect((await sudo39('doctor')).stdout).toMatch(
+      /a Node that is no longer there.*--client cursor --configure/s,
+    );
     await sudo39('init', '--client', 'cursor', '--configure', '--yes');
     expect((await sudo39('doctor')).exitCode).toBe(0);
   });

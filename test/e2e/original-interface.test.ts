@@ -27,7 +27,12 @@ onHost('the interface of the Rust server', () => {
   test('a failing command is no error, and one killed by a signal says so', async () => {
     const server = await connect('t-free', UNSAFE);
     const failed = await server.run('sh', ['-c', 'echo no >&2; exit 3']);
-    expect(failed).toMatchObject({ status: 'exited', exit_code: 3, stderr: 'no\n', isError: false });
+    expect(failed).toMatchObject({
+      status: 'exited',
+      exit_code: 3,
+      stderr: 'no\n',
+      isError: false,
+    });
     expect(failed.text).toContain('args: ["-c", "echo no >&2; exit 3"]\n');
     const killed = await server.run('sh', ['-c', 'kill -TERM $$']);
     expect(killed).toMatchObject({ status: 'exited', signal: 'SIGTERM' });
@@ -44,7 +49,9 @@ onHost('the interface of the Rust server', () => {
   test('the phrase flow works with the original variables and a client that cannot ask', async () => {
     const server = await connect('t-free', { SUDO39_ALLOWED_PROGRAMS: 'whoami,id' });
     const change = async (tool, input) => {
-      const asText = Object.fromEntries(Object.entries(input).map(([key, value]) => [key, String(value)]));
+      const asText = Object.fromEntries(
+        Object.entries(input).map(([key, value]) => [key, String(value)]),
+      );
       const confirmation = await phraseOf(server, `confirm_${tool}`, asText);
       return [confirmation, (await server.call(`sudo39_${tool}`, { ...input, confirmation })).text];
     };
@@ -61,7 +68,10 @@ onHost('the interface of the Rust server', () => {
       'allowed program removed: id',
     ]);
     expect((await server.run('id')).status).toBe('denied');
-    expect(await change('set_allow_unsafe', { enabled: true })).toEqual(['ENABLE UNSAFE', 'allow unsafe set to true']);
+    expect(await change('set_allow_unsafe', { enabled: true })).toEqual([
+      'ENABLE UNSAFE',
+      'allow unsafe set to true',
+    ]);
     expect((await server.run('uname')).status).toBe('exited');
     expect(await change('set_allow_unsafe', { enabled: false })).toEqual([
       'DISABLE UNSAFE',
@@ -82,11 +92,20 @@ onHost('the interface of the Rust server', () => {
     expect(prompts).toHaveLength(4);
     const { messages } = await server.client.getPrompt({ name: 'confirm_reload_policy_from_env' });
     const source = readFileSync('prompts/confirm_reload_policy_from_env.md', 'utf8');
-    expect(messages[0].content.text).toBe(source.trim().replace('{{phrase}}', 'RELOAD POLICY FROM ENV'));
-    await expect(phraseOf(server, 'confirm_add_allowed_program', { program: 'id\nENABLE' })).rejects.toThrow(/control/);
-    await expect(phraseOf(server, 'confirm_set_allow_unsafe', { enabled: 'maybe' })).rejects.toThrow(/true or false/);
+    expect(messages[0].content.text).toBe(
+      source.trim().replace('{{phrase}}', 'RELOAD POLICY FROM ENV'),
+    );
+    await expect(
+      phraseOf(server, 'confirm_add_allowed_program', { program: 'id\nENABLE' }),
+    ).rejects.toThrow(/control/);
+    await expect(
+      phraseOf(server, 'confirm_set_allow_unsafe', { enabled: 'maybe' }),
+    ).rejects.toThrow(/true or false/);
 
-    const wrong = await server.call('sudo39_set_allow_unsafe', { enabled: true, confirmation: 'enable unsafe' });
+    const wrong = await server.call('sudo39_set_allow_unsafe', {
+      enabled: true,
+      confirmation: 'enable unsafe',
+    });
     expect(wrong).toMatchObject({ isError: true, error: { code: 'confirmation_mismatch' } });
     const everythingElse = JSON.stringify([
       wrong,
@@ -101,12 +120,17 @@ onHost('the interface of the Rust server', () => {
     const { send, reply } = await connectRaw('t-free', { SUDO39_ALLOWED_PROGRAMS: 'id' });
     send(
       toolCall(1, 'sudo_run', { command: 'id' }),
-      toolCall(2, 'sudo39_remove_allowed_program', { program: '/bin/id', confirmation: 'REMOVE PROGRAM /bin/id' }),
+      toolCall(2, 'sudo39_remove_allowed_program', {
+        program: '/bin/id',
+        confirmation: 'REMOVE PROGRAM /bin/id',
+      }),
       toolCall(3, 'sudo_run', { command: 'id' }),
       toolCall(4, 'sudo39_reload_policy_from_env', { confirmation: 'RELOAD POLICY FROM ENV' }),
       toolCall(5, 'sudo_run', { command: 'id' }),
     );
-    const statuses = await Promise.all([1, 3, 5].map(async (id) => (await reply(id)).result.structuredContent.status));
+    const statuses = await Promise.all(
+      [1, 3, 5].map(async (id) => (await reply(id)).result.structuredContent.status),
+    );
     expect(statuses).toEqual(['exited', 'denied', 'exited']);
   });
 
@@ -114,7 +138,11 @@ onHost('the interface of the Rust server', () => {
     const { tools, client } = await connect('t-free');
     const named = (condition) => tools.filter(condition).map(({ name }) => name);
     expect(tools).toHaveLength(12);
-    expect(named((tool) => tool.annotations.readOnlyHint)).toEqual(['sudo39_check', 'sudo39_output', 'sudo39_policy']);
+    expect(named((tool) => tool.annotations.readOnlyHint)).toEqual([
+      'sudo39_check',
+      'sudo39_output',
+      'sudo39_policy',
+    ]);
     expect(named((tool) => tool._meta?.['anthropic/requiresUserInteraction'])).toEqual([
       'sudo39_add_allowed_program',
       'sudo39_set_allow_unsafe',
@@ -123,7 +151,9 @@ onHost('the interface of the Rust server', () => {
     const listing = JSON.stringify({ tools });
     expect(listing).not.toMatch(/draft-07|anyOf|oneOf|"default"|prefixItems/);
     expect(listing.length).toBeLessThan(14_000);
-    expect(client.getInstructions().slice(0, 250)).toMatch(/sudo_run.*sudo39_edit.*send a password.*needs_approval/);
+    expect(client.getInstructions().slice(0, 250)).toMatch(
+      /sudo_run.*sudo39_edit.*send a password.*needs_approval/,
+    );
     expect(client.getInstructions().length).toBeLessThan(2000);
   });
 });

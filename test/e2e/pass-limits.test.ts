@@ -33,7 +33,9 @@ onHost('what no pass covers', () => {
 
     // Through wrap's gate, and through one of its own.
     for (const socket of [env.WRAP_SUDO39_SOCKET, '']) {
-      const outsider = runAs(user, ['sh', '-c', 'sudo id -u'], { env: { ...env, WRAP_SUDO39_SOCKET: socket } });
+      const outsider = runAs(user, ['sh', '-c', 'sudo id -u'], {
+        env: { ...env, WRAP_SUDO39_SOCKET: socket },
+      });
       expect(await refuseNext(terminal)).toMatch(/\$ id -u(?!.*\[p\])/s);
       expect(await outsider).toMatchObject({ exitCode: 1, stdout: '' });
     }
@@ -41,19 +43,24 @@ onHost('what no pass covers', () => {
     expect((await wrap).stdout).toMatch(/END\nLinux$/);
   });
 
-  test.each([true, false])('a later wrap, whichever process a script names. With the gate: %s', async (hasGate) => {
-    const { user, env, console } = await userUnder(hasGate, 'unmatched = "ask"\n');
-    const terminal = await console();
-    const line = 'echo $PPID; WRAP_SUDO39_SOCKET= WRAP_SUDO39_PID=1 sudo id -u';
-    const wrapped = () => cli(user, ['wrap', '--', 'sh', '-c', line], { env });
-    const first = wrapped();
-    await openPass(terminal, 'e');
-    const [pid] = (await first).stdout.split('\n');
-    expect(await terminal.next(/its asker has left/)).toContain(`wrap (process ${pid}) has ended`);
-    const second = wrapped();
-    await refuseNext(terminal);
-    expect((await second).exitCode).toBe(1);
-  });
+  test.each([true, false])(
+    'a later wrap, whichever process a script names. With the gate: %s',
+    async (hasGate) => {
+      const { user, env, console } = await userUnder(hasGate, 'unmatched = "ask"\n');
+      const terminal = await console();
+      const line = 'echo $PPID; WRAP_SUDO39_SOCKET= WRAP_SUDO39_PID=1 sudo id -u';
+      const wrapped = () => cli(user, ['wrap', '--', 'sh', '-c', line], { env });
+      const first = wrapped();
+      await openPass(terminal, 'e');
+      const [pid] = (await first).stdout.split('\n');
+      expect(await terminal.next(/its asker has left/)).toContain(
+        `wrap (process ${pid}) has ended`,
+      );
+      const second = wrapped();
+      await refuseNext(terminal);
+      expect((await second).exitCode).toBe(1);
+    },
+  );
 
   test.each(['u', 'e'])("under p %s, an undo of another agent's change", async (kind) => {
     const made = `${directory()}/made`;
@@ -78,7 +85,9 @@ onHost('what no pass covers', () => {
     const wrapping = cli(user, ['wrap', '--', 'sh', '-c', line]);
     await openPass(terminal, 'e');
     for (const program of ['tee', 'cp', 'sh'])
-      expect(await refuseNext(terminal)).toMatch(new RegExp(`\\$ ${program} .*wrap's directory`, 's'));
+      expect(await refuseNext(terminal)).toMatch(
+        new RegExp(`\\$ ${program} .*wrap's directory`, 's'),
+      );
     expect((await wrapping).stdout).toBe('harmless');
   });
 
@@ -89,7 +98,10 @@ onHost('what no pass covers', () => {
     const content = `Environment=PATH=/home/${user}/.config/sudo39/bin:/usr/bin\n`;
     for (const [tool, input] of [
       ['sudo39_edit', { path: `${top}/a.service`, content }],
-      ['sudo39_steps', { steps: [step('mkdir', `${top}/new`), { path: `${top}/new/a.service`, content }] }],
+      [
+        'sudo39_steps',
+        { steps: [step('mkdir', `${top}/new`), { path: `${top}/new/a.service`, content }] },
+      ],
     ]) {
       const calling = server.call(tool, input);
       expect(await refuseNext(terminal)).toContain("wrap's directory");

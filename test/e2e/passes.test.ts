@@ -20,11 +20,15 @@ onHost('passes', () => {
     const script = `sudo mkdir ${top}/a; echo x | sudo tee ${top}/a/x; sudo ls ${top}/a | sudo tee ${top}/a/list; sudo sh -c true`;
     const wrapping = cli(user, ['wrap', '--', 'sh', '-ec', script]);
     expect(await openPass(terminal, 'u')).toContain('not against a hostile agent');
-    expect(await terminal.answer('y')).toMatch(/Pass: what can be undone, for \S+ wrap .*15 more min.*\$ sh -c true/s);
+    expect(await terminal.answer('y')).toMatch(
+      /Pass: what can be undone, for \S+ wrap .*15 more min.*\$ sh -c true/s,
+    );
     expect((await wrapping).exitCode).toBe(0);
     const summary = await terminal.next(/sudo39 undo --since \S+\n/);
     expect(summary).toMatch(/its asker has left.\n4 requests ran under it:\n.*mkdir.*: made /);
-    const scopes = records().flatMap(({ event, approval_scope }) => (event === 'start' ? approval_scope : []));
+    const scopes = records().flatMap(({ event, approval_scope }) =>
+      event === 'start' ? approval_scope : [],
+    );
     expect(scopes).toEqual(['pass', 'pass', 'pass', 'pass', 'once']);
 
     const undoing = cli(user, ['undo', '--since', /--since (\S+)/.exec(summary)[1]]);
@@ -38,7 +42,10 @@ onHost('passes', () => {
     const { server, terminal, user } = await atConsole();
     const first = server.run('sh', ['-c', 'true']);
     await openPass(terminal, 'e');
-    expect([(await first).status, (await server.run('sh', ['-c', 'echo free'])).stdout]).toEqual(['exited', 'free\n']);
+    expect([(await first).status, (await server.run('sh', ['-c', 'echo free'])).stdout]).toEqual([
+      'exited',
+      'free\n',
+    ]);
 
     async function expectOwnKey(calling) {
       await terminal.answer('n\r');
@@ -64,53 +71,76 @@ onHost('passes', () => {
     expect(summary).toMatch(/big \(cannot be undone\)\n.*made \S+\/a\nTo undo what can be undone/);
   });
 
-  test.each(ROUTES)('%s, x also ends the yes to the steps that opened the pass', async (_route, hasGate) => {
-    const top = directory();
-    const under = await userUnder(hasGate, 'unmatched = "ask"\n');
-    const [server, terminal] = [await under.server(), await under.console()];
-    const slow = step('sh', '-c', `touch ${top}/began; until [ -e ${top}/go ]; do sleep 0.05; done`);
-    const calling = server.call('sudo39_steps', { steps: [slow, step('touch', `${top}/last`)] });
-    await openPass(terminal, 'e');
-    await until(() => existsSync(`${top}/began`));
-    await terminal.press('x');
-    await terminal.next(/No pass is open now/);
-    sh(`touch ${top}/go`);
-    expect(await terminal.answer('n\r')).toMatch(/Step 1: +\$ touch /);
-    expect([(await calling).error.code, existsSync(`${top}/last`)]).toEqual(['refused', false]);
-  });
+  test.each(ROUTES)(
+    '%s, x also ends the yes to the steps that opened the pass',
+    async (_route, hasGate) => {
+      const top = directory();
+      const under = await userUnder(hasGate, 'unmatched = "ask"\n');
+      const [server, terminal] = [await under.server(), await under.console()];
+      const slow = step(
+        'sh',
+        '-c',
+        `touch ${top}/began; until [ -e ${top}/go ]; do sleep 0.05; done`,
+      );
+      const calling = server.call('sudo39_steps', { steps: [slow, step('touch', `${top}/last`)] });
+      await openPass(terminal, 'e');
+      await until(() => existsSync(`${top}/began`));
+      await terminal.press('x');
+      await terminal.next(/No pass is open now/);
+      sh(`touch ${top}/go`);
+      expect(await terminal.answer('n\r')).toMatch(/Step 1: +\$ touch /);
+      expect([(await calling).error.code, existsSync(`${top}/last`)]).toEqual(['refused', false]);
+    },
+  );
 
-  test.each(ROUTES)('%s, a deny rule still denies, and the pass ends with the console', async (_route, hasGate) => {
-    const under = await userUnder(hasGate, 'unmatched = "ask"\n[[deny]]\ncommand = ["uname", "..."]\n');
-    const [server, terminal] = [await under.server(), await under.console()];
-    const first = server.run('sh', ['-c', 'true']);
-    await openPass(terminal, 'e');
-    await first;
-    const steps = [step('sh', '-c', 'echo a'), step('sh', '-c', 'echo b')];
-    expect(await server.call('sudo39_steps', { steps })).toMatchObject({ status: 'done' });
-    expect((await server.run('uname')).error.code).toBe('denied_by_rule');
+  test.each(ROUTES)(
+    '%s, a deny rule still denies, and the pass ends with the console',
+    async (_route, hasGate) => {
+      const under = await userUnder(
+        hasGate,
+        'unmatched = "ask"\n[[deny]]\ncommand = ["uname", "..."]\n',
+      );
+      const [server, terminal] = [await under.server(), await under.console()];
+      const first = server.run('sh', ['-c', 'true']);
+      await openPass(terminal, 'e');
+      await first;
+      const steps = [step('sh', '-c', 'echo a'), step('sh', '-c', 'echo b')];
+      expect(await server.call('sudo39_steps', { steps })).toMatchObject({ status: 'done' });
+      expect((await server.run('uname')).error.code).toBe('denied_by_rule');
 
-    await terminal.press('q');
-    expect(await terminal.next(/requests? ran under it/)).toMatch(/since the console was closed.\n3 requests/);
-    await terminal.ended;
-    const [again, calling] = [await under.console(), server.run('sh', ['-c', 'true'])];
-    expect(await again.answer('n\r')).not.toContain('Pass:');
-    expect((await calling).error.code).toBe('refused');
-  });
+      await terminal.press('q');
+      expect(await terminal.next(/requests? ran under it/)).toMatch(
+        /since the console was closed.\n3 requests/,
+      );
+      await terminal.ended;
+      const [again, calling] = [await under.console(), server.run('sh', ['-c', 'true'])];
+      expect(await again.answer('n\r')).not.toContain('Pass:');
+      expect((await calling).error.code).toBe('refused');
+    },
+  );
 
   test('without the gate p u covers edits and looks, and neither a command that changes nor the policy', async () => {
     const top = directory();
     const under = await userUnder(false, 'unmatched = "ask"\n');
-    const [server, terminal] = [await under.server({ SUDO39_POLICY_CHANGES: 'person' }), await under.console()];
+    const [server, terminal] = [
+      await under.server({ SUDO39_POLICY_CHANGES: 'person' }),
+      await under.console(),
+    ];
     const first = server.run('ls', [top]);
     await openPass(terminal, 'u');
     await first;
-    expect((await server.call('sudo39_edit', { path: `${top}/a`, content: 'a\n' })).status).toBe('changed');
+    expect((await server.call('sudo39_edit', { path: `${top}/a`, content: 'a\n' })).status).toBe(
+      'changed',
+    );
     expect((await server.run('ls', [top])).stdout).toBe('a\n');
 
     const touching = server.run('touch', [`${top}/b`]);
     await openPass(terminal, 'e');
     await touching;
-    const widening = server.call('sudo39_set_allow_unsafe', { enabled: true, confirmation: 'ENABLE UNSAFE' });
+    const widening = server.call('sudo39_set_allow_unsafe', {
+      enabled: true,
+      confirmation: 'ENABLE UNSAFE',
+    });
     expect(await terminal.answer('n\r')).not.toContain('[p]');
     expect((await widening).isError).toBe(true);
   });
@@ -124,7 +154,9 @@ onHost('passes', () => {
     await first;
     const steps = [step('ln', '-s', 'a', `${top}/link`), step('rm', '-f', `${top}/link/big`)];
     const calling = server.call('sudo39_steps', { steps });
-    expect(await terminal.answer('n\r')).toMatch(/Approved by your pass.*Danger: step 1: it destroys/s);
+    expect(await terminal.answer('n\r')).toMatch(
+      /Approved by your pass.*Danger: step 1: it destroys/s,
+    );
     expect([(await calling).steps.length, existsSync(`${top}/a/big`)]).toEqual([1, true]);
   });
 
@@ -133,7 +165,10 @@ onHost('passes', () => {
     const first = server.run('true');
     await openPass(terminal, 'e');
     await first;
-    const [{ decide, run }, request] = [ownClient(user), { command: 'sh', args: ['-c', 'exit 7'], asker: server.pid }];
+    const [{ decide, run }, request] = [
+      ownClient(user),
+      { command: 'sh', args: ['-c', 'exit 7'], asker: server.pid },
+    ];
     await decide(request);
     expect([await terminal.question(), await run(request)]).toEqual([
       expect.not.stringContaining('Approved by your pass'),

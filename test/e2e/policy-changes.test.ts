@@ -29,16 +29,29 @@ onHost.each(ROUTES)('changing the policy, %s', (_route, hasGate) => {
 
   test('the line in a denial, pasted, lets a running server make that call and no other', async () => {
     const { user, server, policy, env } = await setUp();
-    const [agent, before, args] = [await server(), textOf(policy), ['a b', "it's", '$(id)', '{x}', '...']];
+    const [agent, before, args] = [
+      await server(),
+      textOf(policy),
+      ['a b', "it's", '$(id)', '{x}', '...'],
+    ];
     const call = (words) => agent.run('echo', words, { user: 't-service' });
     const [, line] = /allow exactly this with `(.*?)`/.exec((await call(args)).error.hint);
     const { screen, exitCode } = await onTerminal(user, ['sh', '-c', line], AGREE, {
       ...env,
       PATH: `${HOST}/bin:/usr/bin`,
     });
-    expect([exitCode, screen]).toEqual([0, expect.stringMatching(/\+ allow echo "a b" .*users t-service/)]);
-    expect([(await call(args)).stdout, (await call([...args, 'x'])).status]).toEqual([`${args.join(' ')}\n`, 'denied']);
-    expect([textOf(policy), textOf(`${policy}.previous`)]).toEqual([expect.stringContaining('# Mine'), before]);
+    expect([exitCode, screen]).toEqual([
+      0,
+      expect.stringMatching(/\+ allow echo "a b" .*users t-service/),
+    ]);
+    expect([(await call(args)).stdout, (await call([...args, 'x'])).status]).toEqual([
+      `${args.join(' ')}\n`,
+      'denied',
+    ]);
+    expect([textOf(policy), textOf(`${policy}.previous`)]).toEqual([
+      expect.stringContaining('# Mine'),
+      before,
+    ]);
     expect(statSync(policy).uid === 0).toBe(hasGate);
   });
 
@@ -53,8 +66,14 @@ onHost.each(ROUTES)('changing the policy, %s', (_route, hasGate) => {
   ])('allow %j changes nothing, and says why', async (words, code, why) => {
     const { user, policy, env } = await setUp();
     const before = textOf(policy);
-    const { exitCode, stdout, stderr } = await cli(user, ['allow', '--yes', '--', ...words], { env });
-    expect([exitCode, stdout + stderr, textOf(policy)]).toEqual([code, expect.stringMatching(why), before]);
+    const { exitCode, stdout, stderr } = await cli(user, ['allow', '--yes', '--', ...words], {
+      env,
+    });
+    expect([exitCode, stdout + stderr, textOf(policy)]).toEqual([
+      code,
+      expect.stringMatching(why),
+      before,
+    ]);
   });
 
   test('policy shows what is in force, and policy edit lets the user correct a fault before anything changes', async () => {
@@ -62,7 +81,9 @@ onHost.each(ROUTES)('changing the policy, %s', (_route, hasGate) => {
     expect((await cli(user, ['policy'], { env })).stdout).toMatch(
       new RegExp(`^The policy in force is ${policy}.*allow id`, 's'),
     );
-    expect((await cli(user, ['policy', 'rm'], { env })).stdout).toMatch(/^rules for rm:\n {2}deny rm/);
+    expect((await cli(user, ['policy', 'rm'], { env })).stdout).toMatch(
+      /^rules for rm:\n {2}deny rm/,
+    );
     const [agent, notes] = [await server(), directory(user)];
     const EDITOR = script(
       `id -un >>${notes}/who; if grep -q oops "$1"; then sed -i /oops/d "$1"; else sed -i 's/"id"/"pwd"/; $a oops' "$1"; fi`,
@@ -73,9 +94,18 @@ onHost.each(ROUTES)('changing the policy, %s', (_route, hasGate) => {
       [[/Edit it again/, ''], ...AGREE],
       { ...env, EDITOR, NO_COLOR: '1' },
     );
-    expect([exitCode, screen]).toEqual([0, expect.stringMatching(/line \d+.*\n- allow id\n\+ allow pwd/s)]);
-    expect([textOf(`${notes}/who`), textOf(policy)]).toEqual([`${user}\n${user}\n`, expect.stringContaining('# Mine')]);
-    expect([(await agent.run('id')).status, (await agent.run('pwd')).status]).toEqual(['denied', 'exited']);
+    expect([exitCode, screen]).toEqual([
+      0,
+      expect.stringMatching(/line \d+.*\n- allow id\n\+ allow pwd/s),
+    ]);
+    expect([textOf(`${notes}/who`), textOf(policy)]).toEqual([
+      `${user}\n${user}\n`,
+      expect.stringContaining('# Mine'),
+    ]);
+    expect([(await agent.run('id')).status, (await agent.run('pwd')).status]).toEqual([
+      'denied',
+      'exited',
+    ]);
   });
 
   test.each([
@@ -118,7 +148,9 @@ onHost("a running server's policy file", () => {
     const [agent, before] = [await server({}, { elicit: () => APPROVE }), textOf(policy)];
     const codes = async () =>
       Promise.all(
-        [['id', ['-u']], ['id', ['-g']], ['pwd']].map(async (call) => (await agent.run(...call)).error?.code),
+        [['id', ['-u']], ['id', ['-g']], ['pwd']].map(
+          async (call) => (await agent.run(...call)).error?.code,
+        ),
       );
     appendFileSync(policy, rule('deny', ['id', '-u']));
     expect(await codes()).toEqual(['denied_by_rule', undefined, 'not_allowed']);
@@ -126,7 +158,9 @@ onHost("a running server's policy file", () => {
     expect(await codes()).toEqual(Array(3).fill('configuration_fault'));
     writeFileSync(policy, before + rule('deny', ['id', '-g']) + rule('allow', ['pwd']));
     expect(await codes()).toEqual(['denied_by_rule', 'denied_by_rule', 'not_allowed']);
-    expect((await agent.run('pwd')).error.hint).toMatch(/file has changed.*sudo39_reload_policy_from_env/);
+    expect((await agent.run('pwd')).error.hint).toMatch(
+      /file has changed.*sudo39_reload_policy_from_env/,
+    );
     await agent.call('sudo39_reload_policy_from_env', { confirmation: 'RELOAD POLICY FROM ENV' });
     expect(await codes()).toEqual([undefined, 'denied_by_rule', undefined]);
   });
@@ -158,11 +192,17 @@ onHost("the gate's policy", () => {
 
   test('an administrator changes it for a user who may not, and never in an editor that is root', async () => {
     const { user, records } = await userUnder(true, RULES);
-    const own = await onTerminal(user, [NODE, MAIN, 'allow', '-y', 'pwd'], [[/password for|Password:/, PASSWORD]]);
+    const own = await onTerminal(
+      user,
+      [NODE, MAIN, 'allow', '-y', 'pwd'],
+      [[/password for|Password:/, PASSWORD]],
+    );
     expect([own.exitCode, own.screen]).toEqual([1, expect.stringContaining(`--for ${user}`)]);
     expect((await cli('t-free', ['allow', '--for', user, '-y', 'pwd'])).exitCode).toBe(0);
     expect(records()).toMatchObject([{ event: 'policy_update', answered_by: 't-free' }]);
-    expect((await cli('root', ['policy', 'edit', '-y'], { env: { SUDO_USER: user } })).stderr).toMatch(/without sudo/);
+    expect(
+      (await cli('root', ['policy', 'edit', '-y'], { env: { SUDO_USER: user } })).stderr,
+    ).toMatch(/without sudo/);
   });
 });
 
@@ -179,22 +219,34 @@ onHost('questions in the client', () => {
     }
     const agent = await (await userUnder(false, ECHO)).server({}, { elicit });
     const results = await Promise.all(['a', 'b', 'c'].map((word) => agent.run('echo', [word])));
-    expect([results.map(({ stdout }) => stdout), most, agent.questions.length]).toEqual([['a\n', 'b\n', 'c\n'], 1, 3]);
+    expect([results.map(({ stdout }) => stdout), most, agent.questions.length]).toEqual([
+      ['a\n', 'b\n', 'c\n'],
+      1,
+      3,
+    ]);
   });
 
   test('a yes for 15 minutes covers that rule alone, those that wait included', async () => {
     const { server, records, user } = await userUnder(false, `unmatched = "ask"\n${ECHO}`);
-    const elicit = () => ({ action: 'accept', content: { decision: 'approve this rule for 15 minutes' } });
+    const elicit = () => ({
+      action: 'accept',
+      content: { decision: 'approve this rule for 15 minutes' },
+    });
     const agent = await server({}, { elicit });
     const results = [
       ...(await Promise.all(['a', 'b'].map((word) => agent.run('echo', [word])))),
       await agent.run('echo', ['c']),
       await agent.run('id'),
     ];
-    expect(results.map(({ status }) => status)).toEqual(['exited', 'exited', 'exited', 'needs_approval']);
-    expect(agent.questions.map(({ requestedSchema }) => requestedSchema.properties.decision.enum.length)).toEqual([
-      3, 2,
+    expect(results.map(({ status }) => status)).toEqual([
+      'exited',
+      'exited',
+      'exited',
+      'needs_approval',
     ]);
+    expect(
+      agent.questions.map(({ requestedSchema }) => requestedSchema.properties.decision.enum.length),
+    ).toEqual([3, 2]);
     expect(records().findLast(({ event }) => event === 'start')).toMatchObject({
       approved_by: 'client',
       approval_scope: '15_minutes',

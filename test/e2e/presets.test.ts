@@ -27,7 +27,10 @@ onHost('the presets', () => {
       output,
     ]);
     const { user } = await gatedUser(readFileSync(output, 'utf8').replace('version = 1', ''));
-    for (const server of [await connect('t-free', { SUDO39_POLICY_FILE: output }), await connect(user)]) {
+    for (const server of [
+      await connect('t-free', { SUDO39_POLICY_FILE: output }),
+      await connect(user),
+    ]) {
       const { text } = await server.call('sudo39_policy');
       expect([text.length < 6000, text]).toEqual([
         true,
@@ -40,7 +43,9 @@ onHost('the presets', () => {
       expect((await server.call('sudo39_policy', { program: 'frob' })).text).toBe(
         'No rule names "frob".\nunmatched: ask',
       );
-      expect(await server.call('sudo39_check', { command: 'touch', arguments: ['/x'] })).toMatchObject({
+      expect(
+        await server.call('sudo39_check', { command: 'touch', arguments: ['/x'] }),
+      ).toMatchObject({
         decision: 'ask',
         timeout_secs: 1800,
       });
@@ -50,15 +55,24 @@ onHost('the presets', () => {
   test('grep gives the lines of a log that holds NUL bytes, and the result and the record show what was prepended', async () => {
     const [{ user, layout }, log] = [await gatedUser(DIAGNOSTICS), logDirectory()];
     const args = ['-a', '-iE', 'get /api', log];
-    expect(await (await connect(user)).run('grep', args.slice(1))).toMatchObject({ stdout: 'GET /api two\n', args });
-    expect(linesOf(`${layout.logs}/runs.jsonl`).map((line) => JSON.parse(line).args)).toEqual([args, args]);
+    expect(await (await connect(user)).run('grep', args.slice(1))).toMatchObject({
+      stdout: 'GET /api two\n',
+      args,
+    });
+    expect(linesOf(`${layout.logs}/runs.jsonl`).map((line) => JSON.parse(line).args)).toEqual([
+      args,
+      args,
+    ]);
   });
 
   test('the command in a denial works at the next try', async () => {
     const server = await connect('t-free', { SUDO39_POLICY_FILE: policyFile(DIAGNOSTICS) });
     const { message, hint } = (await server.run('ps', ['aux', '--no-such'])).error;
     const [command, ...args] = /admits is `(.*?)`/.exec(hint)[1].split(' ');
-    expect([message, (await server.run(command, args)).exit_code]).toEqual([expect.stringContaining('"--no-such"'), 0]);
+    expect([message, (await server.run(command, args)).exit_code]).toEqual([
+      expect.stringContaining('"--no-such"'),
+      0,
+    ]);
   });
 
   test.each([
@@ -70,12 +84,15 @@ onHost('the presets', () => {
     async (user, setUp, way) => {
       const log = logDirectory(setUp);
       const { hint } = (
-        await (await connect(user, { SUDO39_POLICY_FILE: policyFile(DIAGNOSTICS) })).run('head', ['-1', log])
+        await (
+          await connect(user, { SUDO39_POLICY_FILE: policyFile(DIAGNOSTICS) })
+        ).run('head', ['-1', log])
       ).error;
       expect([hint, /fit the call/i.test(hint)]).toEqual([expect.stringMatching(way), false]);
-      expect((await (await connect((await gatedUser(DIAGNOSTICS)).user)).run('head', ['-1', log])).stdout).toBe(
-        'one\n',
-      );
+      expect(
+        (await (await connect((await gatedUser(DIAGNOSTICS)).user)).run('head', ['-1', log]))
+          .stdout,
+      ).toBe('one\n');
     },
   );
 
@@ -83,9 +100,14 @@ onHost('the presets', () => {
     const { user, layout } = await gatedUser(DIAGNOSTICS);
     writeFileSync(
       layout.presets,
-      JSON.stringify({ diagnostics: { summary: 'Older.', offered: {}, allow: [{ command: ['date'] }] } }),
+      JSON.stringify({
+        diagnostics: { summary: 'Older.', offered: {}, allow: [{ command: ['date'] }] },
+      }),
     );
     const server = await connect(user);
-    expect([(await server.run('date')).status, (await server.run('id')).status]).toEqual(['exited', 'denied']);
+    expect([(await server.run('date')).status, (await server.run('id')).status]).toEqual([
+      'exited',
+      'denied',
+    ]);
   });
 });

@@ -8,15 +8,21 @@ const allowing = (...programs) => ({ SUDO39_ALLOWED_PROGRAMS: programs.join(',')
 onHost('which file runs', () => {
   test("fakes on the server's PATH and in its directory are never run", async () => {
     const fakes = directory('t-free');
-    for (const name of ['id', 'sudo']) script(`touch ${fakes}/ran`, { name, inside: fakes, owner: 't-free' });
-    const server = await connect('t-free', { ...allowing('id'), PATH: `${fakes}:.` }, { cwd: fakes });
+    for (const name of ['id', 'sudo'])
+      script(`touch ${fakes}/ran`, { name, inside: fakes, owner: 't-free' });
+    const server = await connect(
+      't-free',
+      { ...allowing('id'), PATH: `${fakes}:.` },
+      { cwd: fakes },
+    );
     expect((await server.run('id', ['-u'])).stdout).toBe('0\n');
     expect(existsSync(`${fakes}/ran`)).toBe(false);
   });
 
   test('a system directory that the user can write supplies neither program nor launcher', async () => {
     const fakes = directory('t-free');
-    for (const name of ['id', 'sudo']) script('echo fake', { name, inside: fakes, owner: 't-free' });
+    for (const name of ['id', 'sudo'])
+      script('echo fake', { name, inside: fakes, owner: 't-free' });
     const server = await connect('t-free', allowing('id'), {
       before: withMounts(`mount --bind ${fakes} /usr/local/bin`),
     });
@@ -27,7 +33,8 @@ onHost('which file runs', () => {
     const elsewhere = directory();
     sh(`cp /usr/bin/id ${elsewhere}/id`);
     const server = await connect('t-free', allowing('id', 'useradd'));
-    for (const command of ['/usr/bin/id', '/bin/id']) expect((await server.run(command, ['-u'])).stdout).toBe('0\n');
+    for (const command of ['/usr/bin/id', '/bin/id'])
+      expect((await server.run(command, ['-u'])).stdout).toBe('0\n');
     const copy = await server.run(`${elsewhere}/id`);
     expect(copy.status).toBe('denied');
     expect(copy.error.message).toMatch(/is not the file that the policy knows by that name/);
@@ -48,7 +55,9 @@ onHost('which file runs', () => {
     const sound = script('true', { inside: safe, name: 'sound' });
     const openToAll = script('true', { inside: safe, name: 'open', mode: 0o757 });
     const inGroupDirectory = script('true', { inside: shared });
-    sh(`ln -s ${safe} ${home}/link; ln -s ${inOwnDirectory} ${safe}/out; chgrp t-free ${shared}; chmod 775 ${shared}`);
+    sh(
+      `ln -s ${safe} ${home}/link; ln -s ${inOwnDirectory} ${safe}/out; chgrp t-free ${shared}; chmod 775 ${shared}`,
+    );
     const weakest = {
       [ownFile]: ownFile,
       [openToAll]: openToAll,
@@ -63,9 +72,9 @@ onHost('which file runs', () => {
       expect(error.message.split('other code:')[1]).toContain(`"${component}"`);
       expect(error.hint).toContain('allow_user_writable');
     }
-    expect((await (await connect('root', allowing(inGroupDirectory))).run(inGroupDirectory)).error.code).toBe(
-      'user_writable',
-    );
+    expect(
+      (await (await connect('root', allowing(inGroupDirectory))).run(inGroupDirectory)).error.code,
+    ).toBe('user_writable');
     expect((await (await connect('t-free', allowing(sound))).run(sound)).status).toBe('exited');
   });
 
@@ -76,7 +85,9 @@ onHost('which file runs', () => {
     expect((await (await connect('t-free', allowing(hidden))).run(hidden)).error.message).toMatch(
       /cannot be inspected/,
     );
-    const rules = [own, hidden].map((path) => `[[allow]]\ncommand = ["${path}"]\nallow_user_writable = true\n`);
+    const rules = [own, hidden].map(
+      (path) => `[[allow]]\ncommand = ["${path}"]\nallow_user_writable = true\n`,
+    );
     const server = await connect('t-free', { SUDO39_POLICY_FILE: policyFile(rules.join('')) });
     for (const path of [own, hidden]) expect((await server.run(path)).stdout).toBe('0\n');
   });

@@ -20,11 +20,16 @@ const initialize = (protocolVersion) => ({
 /** A server that has heard nothing yet. `ask` resolves to the next line that it writes. */
 function unopened(env = {}) {
   const [file, ...args] = [...asUser('t-free'), NODE, MAIN];
-  const server = spawn(file, args, { cwd: '/', env: { ...userEnv('t-free'), ...env }, stdio: 'pipe' });
+  const server = spawn(file, args, {
+    cwd: '/',
+    env: { ...userEnv('t-free'), ...env },
+    stdio: 'pipe',
+  });
   onTestFinished(() => void server.kill());
   const lines = createInterface({ input: server.stdout })[Symbol.asyncIterator]();
   return async function ask(message) {
-    const line = typeof message === 'string' ? message : JSON.stringify({ jsonrpc: '2.0', ...message, id: 1 });
+    const line =
+      typeof message === 'string' ? message : JSON.stringify({ jsonrpc: '2.0', ...message, id: 1 });
     server.stdin.write(`${line}\n`);
     return JSON.parse((await lines.next()).value);
   };
@@ -34,8 +39,14 @@ onHost('the protocol', () => {
   test('no tool is called before initialize, and a client of a later revision can fall back', async () => {
     const audit = `${directory('t-free')}/audit`;
     const ask = unopened({ SUDO39_AUDIT_FILE: audit });
-    const widen = toolCall(1, 'sudo39_set_allow_unsafe', { enabled: true, confirmation: 'ENABLE UNSAFE' });
-    const refused = { code: -32600, message: expect.stringMatching(/Send initialize first.*2025-11-25/) };
+    const widen = toolCall(1, 'sudo39_set_allow_unsafe', {
+      enabled: true,
+      confirmation: 'ENABLE UNSAFE',
+    });
+    const refused = {
+      code: -32600,
+      message: expect.stringMatching(/Send initialize first.*2025-11-25/),
+    };
     expect((await ask({ method: 'server/discover', params: { _meta } })).error.code).toBe(-32601);
     for (const method of ['tools/list', 'prompts/list', 'prompts/get']) {
       expect((await ask({ method, params: { _meta, name: 'x' } })).error, method).toEqual(refused);
@@ -43,11 +54,16 @@ onHost('the protocol', () => {
     expect((await ask({ ...widen, params: { ...widen.params, _meta } })).error).toEqual(refused);
     expect((await ask({ method: 'initialize', params: {} })).error.code).toBe(-32602);
     expect((await ask(widen)).error).toEqual(refused);
-    expect(linesOf(audit).map((line) => JSON.parse(line).code)).toEqual(['not_initialized', 'not_initialized']);
+    expect(linesOf(audit).map((line) => JSON.parse(line).code)).toEqual([
+      'not_initialized',
+      'not_initialized',
+    ]);
     expect((await ask({ method: 'ping' })).result).toEqual({});
     expect((await ask({ method: 'tools/list' })).result.tools[0].name).toBe('sudo_run');
     await ask(initialize('2026-07-28'));
-    expect((await ask(toolCall(1, 'sudo39_policy', {}))).result.content[0].text).toMatch(/^allow_unsafe: false/);
+    expect((await ask(toolCall(1, 'sudo39_policy', {}))).result.content[0].text).toMatch(
+      /^allow_unsafe: false/,
+    );
   });
 
   test('task metadata is ignored, on both routes', async () => {
@@ -74,7 +90,11 @@ onHost('the protocol', () => {
       ['tools/call', { ...touch, _meta: { progressToken: {} } }, 'params._meta.progressToken'],
       ['tools/list', { cursor: 5 }, 'params.cursor'],
       ['prompts/list', { cursor: 5 }, 'params.cursor'],
-      ['prompts/get', { name: 'x', arguments: { ['\n'.repeat(2) + 'k'.repeat(9000)]: 5 } }, 'params.arguments'],
+      [
+        'prompts/get',
+        { name: 'x', arguments: { ['\n'.repeat(2) + 'k'.repeat(9000)]: 5 } },
+        'params.arguments',
+      ],
       ['initialize', { protocolVersion: 5 }, 'params.protocolVersion'],
       ['ping', 'hunter2', 'params'],
     ]) {
@@ -91,19 +111,34 @@ onHost('the protocol', () => {
     ['2099-01-01', undefined],
     ['2025-06-18', null],
     ['2024-11-05', null],
-  ])('after asking for %s, an error that belongs to no request has the id %s', async (revision, id) => {
-    const ask = unopened();
-    await ask(initialize(revision));
-    for (const line of ['not JSON', '[]', '5', '{"jsonrpc":"2.0","id":1.5,"method":"ping"}', '{"id":3,"result":5}']) {
-      const answer = await ask(line);
-      expect([answer.id, answer.error.code], line).toEqual([id, line === 'not JSON' ? -32700 : -32600]);
-      if (id === undefined) JSONRPCMessageSchema.parse(answer);
-    }
-  });
+  ])(
+    'after asking for %s, an error that belongs to no request has the id %s',
+    async (revision, id) => {
+      const ask = unopened();
+      await ask(initialize(revision));
+      for (const line of [
+        'not JSON',
+        '[]',
+        '5',
+        '{"jsonrpc":"2.0","id":1.5,"method":"ping"}',
+        '{"id":3,"result":5}',
+      ]) {
+        const answer = await ask(line);
+        expect([answer.id, answer.error.code], line).toEqual([
+          id,
+          line === 'not JSON' ? -32700 : -32600,
+        ]);
+        if (id === undefined) JSONRPCMessageSchema.parse(answer);
+      }
+    },
+  );
 
   test("a faulty notification and the client's own error get no answer", async () => {
     const { send, reply, received } = await connectRaw('t-free');
-    send({ method: 'notifications/cancelled', params: 5 }, { id: null, error: { code: -32700, message: 'x' } });
+    send(
+      { method: 'notifications/cancelled', params: 5 },
+      { id: null, error: { code: -32700, message: 'x' } },
+    );
     send({ id: 1, method: 'ping' });
     await reply(1);
     expect(received.map(({ id }) => id)).toEqual(['init', 1]);

@@ -37,7 +37,9 @@ const NOT_PUBLIC = [
   'mkdir -m 700 closed; mv app.conf closed; ln -s closed/app.conf .',
   'ln -sf /etc/passwd app.conf; chmod 700 .',
   // Busybox's ls does not mark an access list.
-  ...(toolSet === 'busybox' ? [] : ['setfacl -m u:t-service:- app.conf', 'setfacl -m u:t-service:- ..']),
+  ...(toolSet === 'busybox'
+    ? []
+    : ['setfacl -m u:t-service:- app.conf', 'setfacl -m u:t-service:- ..']),
   'rm app.conf; mkfifo -m 644 app.conf',
   'rm app.conf; mkdir -m 755 app.conf',
   'rm app.conf',
@@ -48,17 +50,27 @@ onHost.each(ROUTES)('the preset public-files, %s', (_route, hasGate) => {
     const { server, user } = await userUnder(hasGate, RULES);
     const agent = await server();
     for (const script of [':', 'chown -R t-service .', 'mv app.conf real; ln -s real app.conf'])
-      expect((await agent.run('grep', ['listen', settings(script)])).stdout, script).toBe('listen = 5432\n');
+      expect((await agent.run('grep', ['listen', settings(script)])).stdout, script).toBe(
+        'listen = 5432\n',
+      );
     for (const script of [...NOT_PUBLIC, `setfacl -m u:${user}:- app.conf`, `chown ${user} .`])
       expect(await decision(agent, 'cat', settings(script)), script).toBe('ask');
-    for (const path of ['/etc/shadow', '/etc/mtab', '/proc/kallsyms', '/proc/1/maps', '/proc/self/root/etc/passwd'])
+    for (const path of [
+      '/etc/shadow',
+      '/etc/mtab',
+      '/proc/kallsyms',
+      '/proc/1/maps',
+      '/proc/self/root/etc/passwd',
+    ])
       expect(await decision(agent, 'cat', '/etc/passwd', path), path).toBe('ask');
     expect(await decision(agent, 'grep', '-r', 'root', '/etc/ssh')).toBe('ask');
   });
 
   test('a file in /usr/lib is public under its name in /lib too', async () => {
     const agent = await (await userUnder(hasGate, RULES)).server();
-    expect((await agent.run('cat', ['/lib/os-release'])).stdout).toBe(readFileSync('/usr/lib/os-release', 'utf8'));
+    expect((await agent.run('cat', ['/lib/os-release'])).stdout).toBe(
+      readFileSync('/usr/lib/os-release', 'utf8'),
+    );
   });
 
   test('a file stops being public at once', async () => {
@@ -82,7 +94,9 @@ onHost.each(ROUTES)('the preset public-files, %s', (_route, hasGate) => {
   test('its examples and those of chosen-files run, beside diagnostics', async () => {
     const log = file('one error\n', { name: 'app.log', mode: 0o600 }).replace('/app.log', '');
     const presets = 'presets = ["diagnostics", "public-files", "chosen-files"]';
-    const agent = await (await userUnder(hasGate, `${presets}\n[values]\nreadable = { paths = ["${log}"] }`)).server();
+    const agent = await (
+      await userUnder(hasGate, `${presets}\n[values]\nreadable = { paths = ["${log}"] }`)
+    ).server();
     for (const example of [...examplesOf('public-files'), ...examplesOf('chosen-files')]) {
       const [command, ...args] = split(example.replaceAll('/srv/app/log', log));
       // Busybox lacks some of the options.
@@ -96,13 +110,16 @@ onHost('public files', () => {
   test('a server that runs as root goes by the same rights', async () => {
     const agent = await connect('root', { SUDO39_POLICY_FILE: policyFile(RULES) });
     expect(await decision(agent, 'cat', settings())).toBe('allow');
-    for (const script of NOT_PUBLIC) expect(await decision(agent, 'cat', settings(script)), script).toBe('ask');
+    for (const script of NOT_PUBLIC)
+      expect(await decision(agent, 'cat', settings(script)), script).toBe('ask');
   });
 
   test('a policy that does not name the presets gains nothing, whatever its values are called', async () => {
     const rules = 'presets = ["diagnostics"]\n[values]\nreadable = { paths = ["/etc/passwd"] }';
     const agent = await connect('t-free', { SUDO39_POLICY_FILE: policyFile(rules) });
     expect(await decision(agent, 'cat', '/etc/passwd')).toBe('deny');
-    expect((await agent.run('test', ['-r', '/etc/passwd'], { user: 't-service' })).status).toBe('denied');
+    expect((await agent.run('test', ['-r', '/etc/passwd'], { user: 't-service' })).status).toBe(
+      'denied',
+    );
   });
 });

@@ -2,7 +2,18 @@ import { existsSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { APPROVE, connect, connectRaw, toolCall, UNSAFE } from '../support/client.ts';
-import { cli, directory, file, HOST, linesOf, onHost, policyFile, program, sh, until } from '../support/host.ts';
+import {
+  cli,
+  directory,
+  file,
+  HOST,
+  linesOf,
+  onHost,
+  policyFile,
+  program,
+  sh,
+  until,
+} from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 const under = (rules, env = {}, options = {}) =>
@@ -14,7 +25,9 @@ onHost('rules', () => {
     sh(`mkdir -p /var/log2 /var/log/t-own /var/log/t-closed; echo fine >/var/log/t.log; chmod 600 /var/log/t.log
       ln -sf /etc/shadow /var/log/t-out; ln -sf t.log /var/log/t-in; ln -sf t-loop /var/log/t-loop
       chown t-free /var/log/t-own; chmod 700 /var/log/t-closed`);
-    const server = await under(`[values]\nlog = { path_under = "/var/log" }\n${rule('allow', ['cat', '{log}'])}`);
+    const server = await under(
+      `[values]\nlog = { path_under = "/var/log" }\n${rule('allow', ['cat', '{log}'])}`,
+    );
     for (const log of ['/var/log/t.log', '/var/log/t-in'])
       expect((await server.run('cat', [log])).stdout).toBe('fine\n');
     const refused = [
@@ -39,22 +52,29 @@ onHost('rules', () => {
       SUDO39_POLICY_FILE: `${HOST}/app/presets/apt.toml`,
       SUDO39_ALLOWED_PROGRAMS: 'apt-get',
     });
-    const install = async (...rest) => (await server.run('apt-get', ['install', '-y', ...rest])).status;
-    expect([await install('nginx'), await install('nginx', '-o', 'x'), await install('./x.deb')]).toEqual(
-      Array(3).fill('needs_approval'),
-    );
+    const install = async (...rest) =>
+      (await server.run('apt-get', ['install', '-y', ...rest])).status;
+    expect([
+      await install('nginx'),
+      await install('nginx', '-o', 'x'),
+      await install('./x.deb'),
+    ]).toEqual(Array(3).fill('needs_approval'));
   });
 
   test("a deny rule holds in unsafe mode under every name, with the rule's reason", async () => {
     const home = directory('t-free');
     sh(`ln -s /usr/bin/rm ${home}/harmless`);
-    const server = await under(rule('deny', ['rm', '...'], 'reason = "Move it to /var/tmp instead."'), UNSAFE);
+    const server = await under(
+      rule('deny', ['rm', '...'], 'reason = "Move it to /var/tmp instead."'),
+      UNSAFE,
+    );
     for (const command of ['rm', '/bin/rm', `${home}/harmless`]) {
       const { status, error } = await server.run(command, ['--version']);
       expect([status, error.hint]).toEqual(['denied', 'Move it to /var/tmp instead.']);
     }
     await server.audit(
-      (record) => record.rule === 'deny rm ...' && record.rule_reason === 'Move it to /var/tmp instead.',
+      (record) =>
+        record.rule === 'deny rm ...' && record.rule_reason === 'Move it to /var/tmp instead.',
     );
   });
 
@@ -62,14 +82,16 @@ onHost('rules', () => {
     const bin = directory();
     sh(`ln -s /bin/busybox ${bin}/rm; ln -s /bin/busybox ${bin}/true`);
     const server = await under(rule('deny', [`${bin}/rm`, '...']), UNSAFE);
-    expect([(await server.run(`${bin}/rm`)).status, (await server.run(`${bin}/true`)).status]).toEqual([
-      'denied',
-      'exited',
-    ]);
+    expect([
+      (await server.run(`${bin}/rm`)).status,
+      (await server.run(`${bin}/true`)).status,
+    ]).toEqual(['denied', 'exited']);
   });
 
   test('a pattern that would make a backtracking engine hang is answered', async () => {
-    const server = await under(`[values]\nx = { regex = '(a+)+b' }\n${rule('allow', ['echo', '{x}'])}`);
+    const server = await under(
+      `[values]\nx = { regex = '(a+)+b' }\n${rule('allow', ['echo', '{x}'])}`,
+    );
     expect((await server.run('echo', ['a'.repeat(50_000)])).status).toBe('denied');
   });
 
@@ -94,7 +116,10 @@ onHost('rules', () => {
     const seen = new Set();
     await fc.assert(
       fc.asyncProperty(anyCall, async (input) => {
-        const [dry, real] = [await server.call('sudo39_check', input), await server.call('sudo_run', input)];
+        const [dry, real] = [
+          await server.call('sudo39_check', input),
+          await server.call('sudo_run', input),
+        ];
         expect(dry.decision).toBe(
           { exited: 'allow', needs_approval: 'ask', denied: 'deny', invalid: 'deny' }[real.status],
         );
@@ -118,16 +143,25 @@ onHost('rules', () => {
     expect((await server.run('id')).error.code).toBe('configuration_fault');
     expect(server.questions).toEqual([]);
     expect((await reload(rule('allow', ['find', '...']))).isError).toBe(false);
-    expect(server.questions[0].message).toMatch(/Comes: allow find \.\.\.\n.*Warning: .*full root/s);
+    expect(server.questions[0].message).toMatch(
+      /Comes: allow find \.\.\.\n.*Warning: .*full root/s,
+    );
     expect((await server.run('find', ['--version'])).status).toBe('exited');
   });
 
   test('a call that waited for a slot is decided again', async () => {
     const [gate, tally] = [`${directory()}/go`, `${directory()}/tally`];
-    const { send, reply } = await connectRaw('t-free', { SUDO39_ALLOWED_PROGRAMS: `sh,${program('mimic')}` });
-    const blocker = { command: 'sh', arguments: ['-c', `echo >>${tally}; until [ -e ${gate} ]; do sleep 0.1; done`] };
+    const { send, reply } = await connectRaw('t-free', {
+      SUDO39_ALLOWED_PROGRAMS: `sh,${program('mimic')}`,
+    });
+    const blocker = {
+      command: 'sh',
+      arguments: ['-c', `echo >>${tally}; until [ -e ${gate} ]; do sleep 0.1; done`],
+    };
     send(...Array.from({ length: 8 }, (_, id) => toolCall(id, 'sudo_run', blocker)));
-    send(toolCall('queued', 'sudo_run', { command: program('mimic'), arguments: [tally, '', '0'] }));
+    send(
+      toolCall('queued', 'sudo_run', { command: program('mimic'), arguments: [tally, '', '0'] }),
+    );
     send(
       toolCall('removal', 'sudo39_remove_allowed_program', {
         program: program('mimic'),
@@ -144,7 +178,11 @@ onHost('rules', () => {
   test('a call that waited does not run unasked once a rule asks about it', async () => {
     const [go, marker] = [`${directory()}/go`, `${directory()}/ran`];
     const path = policyFile('');
-    const server = await connect('t-free', { ...UNSAFE, SUDO39_POLICY_FILE: path, SUDO39_POLICY_CHANGES: 'phrase' });
+    const server = await connect('t-free', {
+      ...UNSAFE,
+      SUDO39_POLICY_FILE: path,
+      SUDO39_POLICY_CHANGES: 'phrase',
+    });
     await Promise.all(
       Array.from({ length: 8 }, () =>
         server.run('sh', ['-c', `until [ -e ${go} ]; do sleep 0.1; done`], { background: true }),
@@ -161,6 +199,8 @@ onHost('rules', () => {
 
   test('a policy in another code page is refused with its line', async () => {
     const path = file(Buffer.from('version = 1\n# caf\xe9\n', 'latin1'));
-    expect((await cli('t-free', ['check', '--policy', path])).stderr).toMatch(/line 2 is not UTF-8/);
+    expect((await cli('t-free', ['check', '--policy', path])).stderr).toMatch(
+      /line 2 is not UTF-8/,
+    );
   });
 });

@@ -37,53 +37,73 @@ function site() {
 const renew = (path) => sh(`mv ${path} ${path}.old; mkdir ${path}; echo new >${path}/cache`);
 
 onHost('the command runs in the directory that was checked', () => {
-  test.each([...WITHOUT_GATE, 'gate'])("a rule's directory is renamed and made again, under %s", async (launcher) => {
-    const cwd = site();
-    const { user, env } = await routeTo(launcher, rule('allow', ['rm', 'cache'], `cwd = "${cwd}"`));
-    const server = await connect(user, env, { cwd });
-    renew(cwd);
-    expect(await server.run('rm', ['cache'])).toMatchObject({ exit_code: 0, launcher });
-    expect([existsSync(`${cwd}/cache`), readFileSync(`${cwd}.old/cache`, 'utf8')]).toEqual([false, 'old\n']);
-  });
+  test.each([...WITHOUT_GATE, 'gate'])(
+    "a rule's directory is renamed and made again, under %s",
+    async (launcher) => {
+      const cwd = site();
+      const { user, env } = await routeTo(
+        launcher,
+        rule('allow', ['rm', 'cache'], `cwd = "${cwd}"`),
+      );
+      const server = await connect(user, env, { cwd });
+      renew(cwd);
+      expect(await server.run('rm', ['cache'])).toMatchObject({ exit_code: 0, launcher });
+      expect([existsSync(`${cwd}/cache`), readFileSync(`${cwd}.old/cache`, 'utf8')]).toEqual([
+        false,
+        'old\n',
+      ]);
+    },
+  );
 
-  test.each(WITHOUT_GATE)("the server's directory is renamed, deleted and made again, under %s", async (launcher) => {
-    const cwd = site();
-    const server = await connect(ROUTES[launcher], { SUDO39_ALLOWED_PROGRAMS: 'cat' }, { cwd });
-    expect(await server.run('cat', ['cache'])).toMatchObject({ stdout: 'old\n', launcher });
-    renew(cwd);
-    expect((await server.run('cat', ['cache'])).stdout).toBe('new\n');
-    sh(`rm -r ${cwd} ${cwd}.old`);
-    expect(await server.run('cat', ['cache'])).toMatchObject({
-      status: 'invalid',
-      error: { message: expect.stringMatching(/no directory.*site/) },
-    });
-    sh(`mkdir ${cwd}; echo newest >${cwd}/cache`);
-    expect((await server.run('cat', ['cache'])).stdout).toBe('newest\n');
-  });
+  test.each(WITHOUT_GATE)(
+    "the server's directory is renamed, deleted and made again, under %s",
+    async (launcher) => {
+      const cwd = site();
+      const server = await connect(ROUTES[launcher], { SUDO39_ALLOWED_PROGRAMS: 'cat' }, { cwd });
+      expect(await server.run('cat', ['cache'])).toMatchObject({ stdout: 'old\n', launcher });
+      renew(cwd);
+      expect((await server.run('cat', ['cache'])).stdout).toBe('new\n');
+      sh(`rm -r ${cwd} ${cwd}.old`);
+      expect(await server.run('cat', ['cache'])).toMatchObject({
+        status: 'invalid',
+        error: { message: expect.stringMatching(/no directory.*site/) },
+      });
+      sh(`mkdir ${cwd}; echo newest >${cwd}/cache`);
+      expect((await server.run('cat', ['cache'])).stdout).toBe('newest\n');
+    },
+  );
 
   test.each([
     ['itself', '.'],
     ['its parent', '..'],
-  ])('a directory that the user cannot enter, for %s, serves only while it has its name', async (_kind, closed) => {
-    const cwd = site();
-    sh(`chmod 700 ${cwd}/${closed}`);
-    const server = await connect('t-free', UNSAFE, { cwd });
-    expect((await server.run('cat', ['cache'], { mode: 'sudo' })).stdout).toBe('old\n');
-    renew(cwd);
-    sh(`chmod 700 ${cwd}/${closed}`);
-    expect((await server.run('cat', ['cache'], { mode: 'pkexec' })).stdout).toBe('new\n');
-    expect(await server.run('cat', ['cache'], { mode: 'sudo' })).toMatchObject({
-      status: 'elevation_failed',
-      error: { hint: expect.stringContaining(`can enter ${cwd}`) },
-    });
-  });
+  ])(
+    'a directory that the user cannot enter, for %s, serves only while it has its name',
+    async (_kind, closed) => {
+      const cwd = site();
+      sh(`chmod 700 ${cwd}/${closed}`);
+      const server = await connect('t-free', UNSAFE, { cwd });
+      expect((await server.run('cat', ['cache'], { mode: 'sudo' })).stdout).toBe('old\n');
+      renew(cwd);
+      sh(`chmod 700 ${cwd}/${closed}`);
+      expect((await server.run('cat', ['cache'], { mode: 'pkexec' })).stdout).toBe('new\n');
+      expect(await server.run('cat', ['cache'], { mode: 'sudo' })).toMatchObject({
+        status: 'elevation_failed',
+        error: { hint: expect.stringContaining(`can enter ${cwd}`) },
+      });
+    },
+  );
 
-  test.each(WITHOUT_GATE)('".." after a link leads where the kernel says, under %s', async (launcher) => {
-    const [here, there] = [site(), site()];
-    sh(`mkdir ${there}/inner; ln -s ${there}/inner ${here}/link`);
-    const server = await connect(ROUTES[launcher], UNSAFE);
-    expect((await server.run('pwd', ['-P'], { cwd: `${here}/link/..` })).stdout).toBe(`${there}\n`);
-  });
+  test.each(WITHOUT_GATE)(
+    '".." after a link leads where the kernel says, under %s',
+    async (launcher) => {
+      const [here, there] = [site(), site()];
+      sh(`mkdir ${there}/inner; ln -s ${there}/inner ${here}/link`);
+      const server = await connect(ROUTES[launcher], UNSAFE);
+      expect((await server.run('pwd', ['-P'], { cwd: `${here}/link/..` })).stdout).toBe(
+        `${there}\n`,
+      );
+    },
+  );
 });
 
 onHost("an upgrade deletes the server's own files", () => {
@@ -97,15 +117,20 @@ onHost("an upgrade deletes the server's own files", () => {
     return server;
   }
 
-  test.each([...WITHOUT_GATE, 'gate'])('a timeout leaves nothing, and later calls work, under %s', async (launcher) => {
-    const rules = [rule('allow', [program('stubborn'), '...']), rule('allow', ['id', '-u'])].join('\n');
-    const { user, env } = await routeTo(launcher, rules);
-    const [server, tag] = [await upgraded(user, env), newTag()];
-    const result = await server.run(program('stubborn'), [tag], { timeout_secs: 1 });
-    expect(result).toMatchObject({ status: 'timed_out', launcher, stdout: 'started\n' });
-    expect(pidsMatching(tag)).toEqual([]);
-    expect((await server.run('id', ['-u'])).stdout).toBe('0\n');
-  });
+  test.each([...WITHOUT_GATE, 'gate'])(
+    'a timeout leaves nothing, and later calls work, under %s',
+    async (launcher) => {
+      const rules = [rule('allow', [program('stubborn'), '...']), rule('allow', ['id', '-u'])].join(
+        '\n',
+      );
+      const { user, env } = await routeTo(launcher, rules);
+      const [server, tag] = [await upgraded(user, env), newTag()];
+      const result = await server.run(program('stubborn'), [tag], { timeout_secs: 1 });
+      expect(result).toMatchObject({ status: 'timed_out', launcher, stdout: 'started\n' });
+      expect(pidsMatching(tag)).toEqual([]);
+      expect((await server.run('id', ['-u'])).stdout).toBe('0\n');
+    },
+  );
 
   test("a launcher's failure is still told from the command's", async () => {
     const server = await upgraded('t-password', UNSAFE);
@@ -122,13 +147,23 @@ onHost.each(['sudo', 'gate'])('options end at the program, under %s', (launcher)
     const args = ['stop', '--timeout', '5', '--', '--user=x', '--policy', '--stdin', '-h', 'web'];
     const { user, env } = await routeTo(launcher, rule('allow', [show, ...args]));
     for (const ours of [[], ['--'], ['--timeout', '9'], ['--reason=why', '--mode', 'sudo', '--']]) {
-      const ran = await cli(user, ['run', ...ours, show, ...args], { env, stripFinalNewline: false });
+      const ran = await cli(user, ['run', ...ours, show, ...args], {
+        env,
+        stripFinalNewline: false,
+      });
       expect(ran).toMatchObject({ exitCode: 0, stdout: hexLines(args) });
-      expect((await cli(user, ['check', ...ours, show, ...args], { env })).stdout).toMatch(/^decision: allow/);
+      expect((await cli(user, ['check', ...ours, show, ...args], { env })).stdout).toMatch(
+        /^decision: allow/,
+      );
     }
-    expect((await cli(user, ['check', '--user', 'daemon', show, ...args], { env })).exitCode).toBe(1);
+    expect((await cli(user, ['check', '--user', 'daemon', show, ...args], { env })).exitCode).toBe(
+      1,
+    );
     for (const bad of [['--frob'], ['--timeout', '--']]) {
-      expect(await cli(user, ['run', ...bad, show, ...args], { env })).toMatchObject({ exitCode: 125, stdout: '' });
+      expect(await cli(user, ['run', ...bad, show, ...args], { env })).toMatchObject({
+        exitCode: 125,
+        stdout: '',
+      });
     }
   });
 });

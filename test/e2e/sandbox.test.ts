@@ -12,11 +12,17 @@ onHost.each([
     const wrapped = (...words) => cli(user, ['wrap', '--', ...sandbox, ...words]);
     const inside = (...words) => runAs(user, [...sandbox, NODE, MAIN, ...words]);
     const told = expect.stringMatching(/^sudo39: this shell is sandboxed.*sudo_run/);
-    expect([await wrapped('sudo', 'id'), await wrapped('sudo', '-n', 'true'), await inside('run', 'id')]).toMatchObject(
-      [1, 1, 125].map((exitCode) => ({ exitCode, stderr: told, stdout: '' })),
+    expect([
+      await wrapped('sudo', 'id'),
+      await wrapped('sudo', '-n', 'true'),
+      await inside('run', 'id'),
+    ]).toMatchObject([1, 1, 125].map((exitCode) => ({ exitCode, stderr: told, stdout: '' })));
+    expect(linesOf(`${layout.logs}/runs.jsonl`).filter((line) => line.includes('"start"'))).toEqual(
+      [],
     );
-    expect(linesOf(`${layout.logs}/runs.jsonl`).filter((line) => line.includes('"start"'))).toEqual([]);
-    expect((await inside('doctor')).stdout).toMatch(/^sudo39 cannot judge from here[^\n]*\nRun [^\n]*$/);
+    expect((await inside('doctor')).stdout).toMatch(
+      /^sudo39 cannot judge from here[^\n]*\nRun [^\n]*$/,
+    );
     expect(JSON.parse((await inside('doctor', '--json')).stdout)).toMatchObject({
       sandboxed: true,
       problems: [{ message: expect.stringMatching(/cannot judge/) }],

@@ -47,8 +47,14 @@ onHost("promise 9: the gate's grant carries what the approver saw", () => {
     const { user, server } = await userUnder(true, ASK);
     const [agent, own] = [await server(), directory(user)];
     for (const script of [`cp -r ${own}/ /opt; ls ${own}/*`, `ls ${own}/*; cp -r ${own}/ /opt`]) {
-      const { screen } = await approveAtGate(user, (await agent.run('sh', ['-c', script])).approval_id, 'n');
-      expect(screen).toContain(`the agent can change ${own}/, and a yes covers whatever it holds by then`);
+      const { screen } = await approveAtGate(
+        user,
+        (await agent.run('sh', ['-c', script])).approval_id,
+        'n',
+      );
+      expect(screen).toContain(
+        `the agent can change ${own}/, and a yes covers whatever it holds by then`,
+      );
     }
   });
 
@@ -64,7 +70,9 @@ onHost("promise 9: the gate's grant carries what the approver saw", () => {
       { cwd: own },
     );
     const shown = await screen.next(/\[q\] close/, 25_000);
-    expect(shown).toMatch(/waiting for a look.*\nDanger: sudo39 could not see in time.*files could not be checked/s);
+    expect(shown).toMatch(
+      /waiting for a look.*\nDanger: sudo39 could not see in time.*files could not be checked/s,
+    );
     expect(shown).not.toMatch(/\[[ta]\]/);
     await screen.press('n\r');
     expect((await slow).status).toBe('denied');

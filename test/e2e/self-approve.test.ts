@@ -3,19 +3,31 @@ import { expect, test } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
 import { connect } from '../support/client.ts';
 import { approveAtGate, installPlainGate } from '../support/gate.ts';
-import { changeAccounts, cli, isSudoRs, newUser, onHost, onTerminal, PASSWORD, runAs } from '../support/host.ts';
+import {
+  changeAccounts,
+  cli,
+  isSudoRs,
+  newUser,
+  onHost,
+  onTerminal,
+  PASSWORD,
+  runAs,
+} from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 const ASKS = rule('ask', ['id']);
 const APPROVE = '/usr/local/bin/sudo39-approve';
-const hasApproverLine = (user) => /PASSWD: \S+\/approve$/m.test(readFileSync(gateLayout(user).sudoers, 'utf8'));
+const hasApproverLine = (user) =>
+  /PASSWD: \S+\/approve$/m.test(readFileSync(gateLayout(user).sudoers, 'utf8'));
 const doctor = async (user) => JSON.parse((await cli(user, ['doctor', '--json'])).stdout);
 
 onHost('who may approve at a gate', () => {
   test('an account that is no administrator cannot, and everything says who can', async () => {
     const user = newUser();
     const console = `sudo39-approve --user ${user} --watch`;
-    expect((await installPlainGate(user, ASKS)).stdout).toMatch(new RegExp(`an administrator answers.*\n  ${console}`));
+    expect((await installPlainGate(user, ASKS)).stdout).toMatch(
+      new RegExp(`an administrator answers.*\n  ${console}`),
+    );
     const server = await connect(user);
     const { approval_id, error } = await server.run('id');
     expect(error.hint).toContain(console);
@@ -32,21 +44,29 @@ onHost('who may approve at a gate', () => {
       [/password for|Password:/, PASSWORD],
       [/\[y\/N\]/, 'y'],
     ];
-    expect((await onTerminal('t-password', [APPROVE, '--user', user, approval_id], dialogue)).exitCode).toBe(0);
+    expect(
+      (await onTerminal('t-password', [APPROVE, '--user', user, approval_id], dialogue)).exitCode,
+    ).toBe(0);
     expect((await server.run('id')).stdout).toMatch(/^uid=0/);
   });
 
-  test.each([[[]], [['--ask-password']]])('--self-approve %s warns, and lasts until the next install', async (more) => {
-    const user = newUser();
-    const { stdout } = await installPlainGate(user, ASKS, '--self-approve', ...more);
-    expect(stdout).toMatch(/warning: with --self-approve.*amounts to root/);
-    const { warnings, trust } = await doctor(user);
-    expect(warnings[0]).toMatch(/no administrator.*amounts to root/);
-    expect(trust).toMatchObject({ level: 2, toRaise: expect.not.stringContaining('--self-approve') });
-    expect(hasApproverLine(user)).toBe(true);
-    await installPlainGate(user, ASKS, ...more);
-    expect([hasApproverLine(user), (await doctor(user)).warnings]).toEqual([false, []]);
-  });
+  test.each([[[]], [['--ask-password']]])(
+    '--self-approve %s warns, and lasts until the next install',
+    async (more) => {
+      const user = newUser();
+      const { stdout } = await installPlainGate(user, ASKS, '--self-approve', ...more);
+      expect(stdout).toMatch(/warning: with --self-approve.*amounts to root/);
+      const { warnings, trust } = await doctor(user);
+      expect(warnings[0]).toMatch(/no administrator.*amounts to root/);
+      expect(trust).toMatchObject({
+        level: 2,
+        toRaise: expect.not.stringContaining('--self-approve'),
+      });
+      expect(hasApproverLine(user)).toBe(true);
+      await installPlainGate(user, ASKS, ...more);
+      expect([hasApproverLine(user), (await doctor(user)).warnings]).toEqual([false, []]);
+    },
+  );
 
   test.each([
     ['ALL=(ALL:ALL) ALL', true],

@@ -7,9 +7,21 @@ const ALLOWS_ID = 'version = 1\n# é\n[[allow]]\ncommand = ["id"]\n';
 onHost('settings', () => {
   test.each([
     ['empty', () => ({}), /allows nothing yet/],
-    ['missing', () => ({ SUDO39_POLICY_FILE: '/no/such.toml' }), /\/no\/such.toml: there is no such file/],
-    ['broken', () => ({ SUDO39_ALLOW_UNSAFE: '1', SUDO39_POLICY_FILE: policyFile('[[alow]]') }), /Did you mean allow/],
-    ['mis-set', () => ({ SUDO39_ALLOWED_PROGRAMS: 'id', SUDO39_TIMEOUT_SECS: 'soon' }), /SUDO39_TIMEOUT_SECS: "soon"/],
+    [
+      'missing',
+      () => ({ SUDO39_POLICY_FILE: '/no/such.toml' }),
+      /\/no\/such.toml: there is no such file/,
+    ],
+    [
+      'broken',
+      () => ({ SUDO39_ALLOW_UNSAFE: '1', SUDO39_POLICY_FILE: policyFile('[[alow]]') }),
+      /Did you mean allow/,
+    ],
+    [
+      'mis-set',
+      () => ({ SUDO39_ALLOWED_PROGRAMS: 'id', SUDO39_TIMEOUT_SECS: 'soon' }),
+      /SUDO39_TIMEOUT_SECS: "soon"/,
+    ],
   ])('promise 1: nothing is elevated under a policy that is %s', async (kind, env, cause) => {
     const server = await connect('t-free', env());
     const result = await server.run('id');
@@ -18,7 +30,12 @@ onHost('settings', () => {
     if (kind === 'empty') return;
     expect((await server.call('sudo39_policy')).text).toMatch(cause);
     expect(
-      (await server.call('sudo39_set_allow_unsafe', { enabled: true, confirmation: 'ENABLE UNSAFE' })).text,
+      (
+        await server.call('sudo39_set_allow_unsafe', {
+          enabled: true,
+          confirmation: 'ENABLE UNSAFE',
+        })
+      ).text,
     ).toMatch(cause);
     for (const [args, exitCode] of [
       [['check'], 2],
@@ -48,15 +65,22 @@ onHost('settings', () => {
     ['with a BOM and CRLF', Buffer.from(`\ufeff${ALLOWS_ID.replaceAll('\n', '\r\n')}`)],
     ['in UTF-16', Buffer.from(`\ufeff${ALLOWS_ID}`, 'utf16le')],
     ['in big-endian UTF-16 with no mark', Buffer.from(ALLOWS_ID, 'utf16le').swap16()],
-  ])("a policy file at ~/, %s, writable by the user's own group, reads as the clean one", async (name, bytes) => {
-    file(bytes, { inside: '/home/t-free', name, owner: 't-free', mode: 0o664 });
-    const server = await connect('t-free', { SUDO39_POLICY_FILE: `~/${name}` });
-    expect((await server.run('id')).status).toBe('exited');
-  });
+  ])(
+    "a policy file at ~/, %s, writable by the user's own group, reads as the clean one",
+    async (name, bytes) => {
+      file(bytes, { inside: '/home/t-free', name, owner: 't-free', mode: 0o664 });
+      const server = await connect('t-free', { SUDO39_POLICY_FILE: `~/${name}` });
+      expect((await server.run('id')).status).toBe('exited');
+    },
+  );
 
   test.each([
     ['anyone can write', () => file(ALLOWS_ID, { mode: 0o666 }), /another user can write to it/],
-    ['another user owns', () => file(ALLOWS_ID, { owner: 't-none' }), /another user can write to it/],
+    [
+      'another user owns',
+      () => file(ALLOWS_ID, { owner: 't-none' }),
+      /another user can write to it/,
+    ],
     [
       "lies in another user's directory",
       () => file(ALLOWS_ID, { inside: '/home/t-none' }),
@@ -65,7 +89,9 @@ onHost('settings', () => {
     ['is a directory', () => '/etc', /not a regular file/],
     ['is too large', () => file(ALLOWS_ID + '#'.repeat(4 * 1024 * 1024)), /larger than 4 MiB/],
   ])('a policy file that %s is refused', async (_kind, path, cause) => {
-    const { status, error } = await (await connect('t-free', { SUDO39_POLICY_FILE: path() })).run('id');
+    const { status, error } = await (await connect('t-free', { SUDO39_POLICY_FILE: path() })).run(
+      'id',
+    );
     expect(status).toBe('denied');
     expect(error.message).toMatch(cause);
   });

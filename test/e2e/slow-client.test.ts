@@ -11,7 +11,8 @@ const LOUD = `yes ${'x'.repeat(99)} | head -c ${MIB}`;
 const shell = (id, script, more = {}) =>
   toolCall(id, 'sudo_run', { command: 'sh', arguments: ['-c', script], ...more });
 const many = (count, make) => Array.from({ length: count }, (_, id) => make(id));
-const peakMib = ({ pid }) => Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+const peakMib = ({ pid }) =>
+  Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
 
 async function clientOn(route) {
   const user = route === 'gate' ? (await gatedUser(rule('allow', ['sh', '...']))).user : 't-free';

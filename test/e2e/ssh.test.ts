@@ -24,9 +24,14 @@ onHost('another machine over SSH', () => {
   test('the gate on the far side serves the client, and the key opens no shell', async () => {
     const ssh = await farSide();
     const server = await connectTo([...ssh, 'sudo39']);
-    expect(await server.run('id')).toMatchObject({ launcher: 'gate', stdout: expect.stringMatching(/^uid=0/) });
+    expect(await server.run('id')).toMatchObject({
+      launcher: 'gate',
+      stdout: expect.stringMatching(/^uid=0/),
+    });
     expect((await server.run('whoami')).status).toBe('denied');
-    expect((await execa(ssh[0], [...ssh.slice(1), 'echo shell'], { stdin: 'ignore' })).stdout).toBe('');
+    expect((await execa(ssh[0], [...ssh.slice(1), 'echo shell'], { stdin: 'ignore' })).stdout).toBe(
+      '',
+    );
   });
 
   test.each([

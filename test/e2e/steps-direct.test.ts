@@ -5,7 +5,8 @@ import { approveAtGate, gatedUser } from '../support/gate.ts';
 import { directory, linesOf, onHost, script } from '../support/host.ts';
 import { ownClient } from '../support/steps.ts';
 
-const RULES = 'unmatched = "ask"\n[[allow]]\ncommand = ["id", "-u"]\n[[deny]]\ncommand = ["reboot"]\n';
+const RULES =
+  'unmatched = "ask"\n[[allow]]\ncommand = ["id", "-u"]\n[[deny]]\ncommand = ["reboot"]\n';
 const REFUSED = 'not_approved';
 const shell = (text, more = {}) => ({ command: 'sh', args: ['-c', text], ...more });
 const MAY_FAIL = { step: { mayFail: true, next: '' } };
@@ -24,7 +25,11 @@ onHost('promise 8: a yes to steps is spent on those steps, in order, once', () =
   test('not out of order, not twice, and not on anything else', async () => {
     const log = `${directory()}/log`;
     const note = (word) => shell(`echo ${word} >> ${log}`);
-    const { run, steps, user } = await approved(() => [note('a'), { command: 'id', args: ['-u'] }, note('c')]);
+    const { run, steps, user } = await approved(() => [
+      note('a'),
+      { command: 'id', args: ['-u'] },
+      note('c'),
+    ]);
     const [first, allowed, last] = steps;
     const others = [
       last,
@@ -45,7 +50,8 @@ onHost('promise 8: a yes to steps is spent on those steps, in order, once', () =
     const racing = await Promise.all([run(first), run(first), ownClient(user).run(first)]);
     expect(racing.sort()).toEqual([0, REFUSED, REFUSED]);
     const rest = [];
-    for (const request of [last, allowed, allowed, first, last, last, first]) rest.push(await run(request));
+    for (const request of [last, allowed, allowed, first, last, last, first])
+      rest.push(await run(request));
     expect([rest, linesOf(log)]).toEqual([
       [REFUSED, 0, REFUSED, REFUSED, 0, REFUSED, REFUSED],
       ['a', 'c'],
@@ -95,8 +101,16 @@ onHost('promise 8: a yes to steps is spent on those steps, in order, once', () =
   });
 
   test('not after a step that was denied at its turn', async () => {
-    const { run, steps } = await approved(() => [shell('true'), { command: 'never-made', args: [] }, shell('exit 0')]);
-    expect([await run(steps[0]), await run(steps[1]), await run(steps[2])]).toEqual([0, 'not_found', REFUSED]);
+    const { run, steps } = await approved(() => [
+      shell('true'),
+      { command: 'never-made', args: [] },
+      shell('exit 0'),
+    ]);
+    expect([await run(steps[0]), await run(steps[1]), await run(steps[2])]).toEqual([
+      0,
+      'not_found',
+      REFUSED,
+    ]);
   });
 
   test("not on a program of the agent's that was not there to be shown", async () => {
@@ -108,7 +122,11 @@ onHost('promise 8: a yes to steps is spent on those steps, in order, once', () =
       return [shell('true'), { command: tool, args: [] }];
     }, rules);
     script(`touch ${top}/unseen`, { inside: top, name: 'tool', owner: user });
-    expect([await run(steps[0]), await run(steps[1]), existsSync(`${top}/unseen`)]).toEqual([0, REFUSED, false]);
+    expect([await run(steps[0]), await run(steps[1]), existsSync(`${top}/unseen`)]).toEqual([
+      0,
+      REFUSED,
+      false,
+    ]);
   });
 
   test('not in a directory that the question did not show', async () => {
@@ -119,7 +137,11 @@ onHost('promise 8: a yes to steps is spent on those steps, in order, once', () =
       return [shell('true'), { command: tool, args: [] }];
     }, `${RULES}[[ask]]\ncommand = ["${tool}"]\ncwd = "${elsewhere}"\n`);
     script('touch here', { inside: top, name: 'tool' });
-    expect([await run(steps[0]), await run(steps[1]), existsSync(`${elsewhere}/here`)]).toEqual([0, REFUSED, false]);
+    expect([await run(steps[0]), await run(steps[1]), existsSync(`${elsewhere}/here`)]).toEqual([
+      0,
+      REFUSED,
+      false,
+    ]);
   });
 
   test('nobody is asked about a list that is malformed, or has a denied step', async () => {

@@ -4,7 +4,8 @@ import { ROUTES, userUnder } from '../support/console.ts';
 import { directory, linesOf, onHost } from '../support/host.ts';
 import { append, step } from '../support/steps.ts';
 
-const RULES = 'unmatched = "ask"\n[[allow]]\ncommand = ["id", "-u"]\n[[deny]]\ncommand = ["reboot"]\n';
+const RULES =
+  'unmatched = "ask"\n[[allow]]\ncommand = ["id", "-u"]\n[[deny]]\ncommand = ["reboot"]\n';
 
 onHost('steps', () => {
   describe.each(ROUTES)('%s', (_route, hasGate) => {
@@ -48,7 +49,9 @@ onHost('steps', () => {
         steps: [],
         error: { code: 'denied_by_rule', message: expect.stringMatching(/^Step 2: /) },
       });
-      expect(await call(step('touch', marker), { command: 'id', args: [] }, { path: marker })).toMatchObject({
+      expect(
+        await call(step('touch', marker), { command: 'id', args: [] }, { path: marker }),
+      ).toMatchObject({
         status: 'invalid',
       });
       expect(existsSync(marker)).toBe(false);
@@ -78,9 +81,14 @@ onHost('steps', () => {
       const under = await userUnder(hasGate, RULES);
       const [server, terminal] = [await under.server(), await under.console()];
       const calling = server.call('sudo39_steps', {
-        steps: [step('mkdir', `${top}/a`), { path: `${top}/b`, content: 'b\n', owner: 'never-made' }],
+        steps: [
+          step('mkdir', `${top}/a`),
+          { path: `${top}/b`, content: 'b\n', owner: 'never-made' },
+        ],
       });
-      expect(await terminal.answer('y')).toMatch(/Step 2: .*\nEffect: unknown: it cannot run as things are now\n/);
+      expect(await terminal.answer('y')).toMatch(
+        /Step 2: .*\nEffect: unknown: it cannot run as things are now\n/,
+      );
       expect([(await calling).status, existsSync(`${top}/b`)]).toEqual(['failed', false]);
     });
 
@@ -116,7 +124,10 @@ onHost('steps', () => {
     test('a danger that shows only at its turn asks again, and the same call repeats no step', async () => {
       const top = directory();
       const under = await userUnder(hasGate, RULES);
-      const [server, terminal] = [await under.server({ SUDO39_CALL_WAIT_SECS: '8' }), await under.console()];
+      const [server, terminal] = [
+        await under.server({ SUDO39_CALL_WAIT_SECS: '8' }),
+        await under.console(),
+      ];
       const input = {
         steps: [
           append(`${top}/log`, 'once'),

@@ -23,7 +23,10 @@ onHost.each(['t-free', 't-doas', 't-polkit', 'root'])(
       const { send, reply } = await connectRaw(user, UNSAFE);
       send(toolCall(0, 'sudo_run', { command: program('stubborn'), arguments: [tag] }));
       await allSleeping(tag);
-      send({ method: 'notifications/cancelled', params: { requestId: 0 } }, { id: 1, method: 'ping' });
+      send(
+        { method: 'notifications/cancelled', params: { requestId: 0 } },
+        { id: 1, method: 'ping' },
+      );
       await until(() => pidsMatching(tag).length === 0);
       expect((await reply(1)).result).toEqual({});
     });
@@ -41,23 +44,28 @@ onHost.each(['t-free', 't-doas', 't-polkit', 'root'])(
 );
 
 onHost('stopping', () => {
-  test.each(['SIGTERM', 'SIGINT', 'SIGHUP', 'a closed stdout'])('%s stops the commands first', async (cause) => {
-    const tag = newTag();
-    const { server, send, exited } = await connectRaw('t-free', UNSAFE);
-    send(toolCall(1, 'sudo_run', { command: 'sleep', arguments: [tag] }));
-    await until(() => pidsMatching(`^/usr/bin/sleep ${tag}`).length === 1);
-    if (cause.startsWith('SIG')) server.kill(cause);
-    else {
-      await once(server.stdout.destroy(), 'close');
-      send({ id: 2, method: 'ping' });
-    }
-    expect(await exited).toEqual([0, null]);
-    expect(pidsMatching(tag)).toEqual([]);
-  });
+  test.each(['SIGTERM', 'SIGINT', 'SIGHUP', 'a closed stdout'])(
+    '%s stops the commands first',
+    async (cause) => {
+      const tag = newTag();
+      const { server, send, exited } = await connectRaw('t-free', UNSAFE);
+      send(toolCall(1, 'sudo_run', { command: 'sleep', arguments: [tag] }));
+      await until(() => pidsMatching(`^/usr/bin/sleep ${tag}`).length === 1);
+      if (cause.startsWith('SIG')) server.kill(cause);
+      else {
+        await once(server.stdout.destroy(), 'close');
+        send({ id: 2, method: 'ping' });
+      }
+      expect(await exited).toEqual([0, null]);
+      expect(pidsMatching(tag)).toEqual([]);
+    },
+  );
 
   test("a fault of the server's own stops the commands first", async () => {
     const tag = newTag();
-    const saboteur = file("process.on('SIGUSR2', () => { throw new Error('a bug'); });", { name: 'bug.cjs' });
+    const saboteur = file("process.on('SIGUSR2', () => { throw new Error('a bug'); });", {
+      name: 'bug.cjs',
+    });
     const server = await connect('t-free', UNSAFE, { nodeOptions: ['--require', saboteur] });
     await server.run('sleep', [tag], { background: true });
     process.kill(server.pid, 'SIGUSR2');
@@ -73,20 +81,29 @@ onHost('stopping', () => {
     },
   );
 
-  test.each(['t-free', 't-polkit'])('an orphan in a process group of its own is stopped too, for %s', async (user) => {
-    const tag = newTag();
-    expect(
-      (await (await connect(user, QUICK)).run('sh', ['-c', `(timeout 500 sleep ${tag} &); sleep 30`])).status,
-    ).toBe('timed_out');
-    expect(pidsMatching(tag)).toEqual([]);
-  });
+  test.each(['t-free', 't-polkit'])(
+    'an orphan in a process group of its own is stopped too, for %s',
+    async (user) => {
+      const tag = newTag();
+      expect(
+        (
+          await (
+            await connect(user, QUICK)
+          ).run('sh', ['-c', `(timeout 500 sleep ${tag} &); sleep 30`])
+        ).status,
+      ).toBe('timed_out');
+      expect(pidsMatching(tag)).toEqual([]);
+    },
+  );
 
   test.each([
     ['t-narrow', {}, 3],
     ['t-polkit', { SUDO39_PKEXEC_DIRECT: '1' }, 4],
   ])('promise 5: what %s is not allowed to stop is named', async (user, env, survivors) => {
     const tag = newTag();
-    const result = await (await connect(user, { ...QUICK, ...env })).run(program('stubborn'), [tag]);
+    const result = await (await connect(user, { ...QUICK, ...env })).run(program('stubborn'), [
+      tag,
+    ]);
     expect(result.status).toBe('timed_out');
     expect(result.still_running.toSorted()).toEqual(pidsMatching(tag).toSorted());
     expect(result.still_running).toHaveLength(survivors);
@@ -95,8 +112,12 @@ onHost('stopping', () => {
 
   test("where /proc hides root's processes, the command's group is still stopped", async () => {
     const tag = newTag();
-    const server = await connect('t-free', QUICK, { before: withMounts('mount -t proc -o hidepid=2 proc /proc') });
-    expect((await server.run('sh', ['-c', `trap '' TERM; sleep ${tag} & sleep ${tag}`])).status).toBe('timed_out');
+    const server = await connect('t-free', QUICK, {
+      before: withMounts('mount -t proc -o hidepid=2 proc /proc'),
+    });
+    expect(
+      (await server.run('sh', ['-c', `trap '' TERM; sleep ${tag} & sleep ${tag}`])).status,
+    ).toBe('timed_out');
     expect(pidsMatching(tag)).toEqual([]);
   });
 

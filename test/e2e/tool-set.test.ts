@@ -21,8 +21,17 @@ describe.runIf(toolSet)(`a German host with ${toolSet} tools`, () => {
       const rules = `[[allow]]\ncommand = ["${look}", "command"]\n${editRule('allow', `validate = ["${look}", "validator"]`)}`;
       const { server, edit, make } = await editing(route, rules);
       expect(await server.run(look, ['command'])).toMatchObject({ launcher: route, exit_code: 0 });
-      expect(await edit(make('old'), { content: 'new' })).toMatchObject({ launcher: route, status: 'changed' });
-      const expected = ['0', 'de_DE.UTF-8', '.', ...tools.map(() => expect.stringMatching(maker)), ''];
+      expect(await edit(make('old'), { content: 'new' })).toMatchObject({
+        launcher: route,
+        status: 'changed',
+      });
+      const expected = [
+        '0',
+        'de_DE.UTF-8',
+        '.',
+        ...tools.map(() => expect.stringMatching(maker)),
+        '',
+      ];
       for (const name of ['command', 'validator'])
         expect(textOf(`${notes}/${name}`).split('\n'), name).toEqual(expected);
     });

@@ -49,20 +49,30 @@ onHost('undo under the gate', () => {
     const [command] = pidsMatching(`^sleep ${tag}`);
     const gate = Number(sh(`ps -o ppid= ${command}`));
     // As in a power cut, the recorder goes too.
-    for (const pid of [gate, ...pidsMatching(`changes.mjs record ${user}$`), command]) process.kill(pid, 'SIGKILL');
+    for (const pid of [gate, ...pidsMatching(`changes.mjs record ${user}$`), command])
+      process.kill(pid, 'SIGKILL');
     expect((await running).status).toBe('lost');
     const [{ run_id }] = await changes();
-    expect([(await undo({ run_id })).status, readFileSync('/etc/hosts', 'utf8')]).toEqual(['undone', hosts]);
+    expect([(await undo({ run_id })).status, readFileSync('/etc/hosts', 'utf8')]).toEqual([
+      'undone',
+      hosts,
+    ]);
   });
 
   test("a signal from the gate's terminal does not reach the recorder", async () => {
     const [tag, top] = [newTag(), directory()];
     const { run, user } = await atConsole();
-    const running = run('sh', ['-c', `until [ -e ${top}/go ]; do sleep 0.1; done; echo ${tag} >/etc/late`]);
+    const running = run('sh', [
+      '-c',
+      `until [ -e ${top}/go ]; do sleep 0.1; done; echo ${tag} >/etc/late`,
+    ]);
     await until(() => pidsMatching(`^\\S*sh -c until.*${tag}`).length > 0);
     const gate = Number(sh(`ps -o ppid= ${pidsMatching(`^\\S*sh -c until.*${tag}`)[0]}`));
     const groupsOf = (pids) => pids.map((pid) => Number(sh(`ps -o pgid= ${pid}`)));
-    const [recorders, [gates]] = [groupsOf(pidsMatching(`changes.mjs record ${user}$`)), groupsOf([gate])];
+    const [recorders, [gates]] = [
+      groupsOf(pidsMatching(`changes.mjs record ${user}$`)),
+      groupsOf([gate]),
+    ];
     writeFileSync(`${top}/go`, '');
     expect((await running).changed).toMatch(/^made \/etc\/late/);
     // A terminal signals a whole group, and the agent can give the gate a terminal of its own.
@@ -95,22 +105,31 @@ onHost('undo under the gate', () => {
     const { run_id } = await run('rm', [path]);
     const store = gateLayout(user).changes;
     expect(sh(`find ${store} -perm /077 -o ! -user root`)).toBe('');
-    expect((await runAs(user, ['cat', copiesOf('private-words')[0]])).stderr).toMatch(/Permission denied/);
+    expect((await runAs(user, ['cat', copiesOf('private-words')[0]])).stderr).toMatch(
+      /Permission denied/,
+    );
 
     const stranger = await connect((await gatedUser('unmatched = "ask"\n')).user);
     expect((await stranger.call('sudo39_undo', {})).changes).toEqual([]);
     for (const input of [{ run_id }, { since: run_id }, { run_id: `../${user}/1.${run_id}` }])
       expect((await stranger.call('sudo39_undo', input)).status).toBe('invalid');
 
-    const forget = () => onTerminal(user, [NODE, MAIN, 'changes', '--forget'], [[/password for|Password:/, PASSWORD]]);
+    const forget = () =>
+      onTerminal(user, [NODE, MAIN, 'changes', '--forget'], [[/password for|Password:/, PASSWORD]]);
     expect([(await forget()).exitCode, copiesOf('private-words').length]).toEqual([1, 1]);
     writeFileSync(`/etc/sudoers.d/${user}`, `${user} ALL=(ALL) ALL\n`, { mode: 0o440 });
     expect(await forget()).toMatchObject({
       exitCode: 0,
       screen: expect.stringMatching(/assword.*copies of 1 change/s),
     });
-    expect([copiesOf('private-words'), await changes(), existsSync(`${STORES}/${user}`)]).toEqual([[], [], false]);
-    expect((await cli(user, ['log', '--json'])).stdout).toContain(`"action":"forget_changes","answered_by":"${user}"`);
+    expect([copiesOf('private-words'), await changes(), existsSync(`${STORES}/${user}`)]).toEqual([
+      [],
+      [],
+      false,
+    ]);
+    expect((await cli(user, ['log', '--json'])).stdout).toContain(
+      `"action":"forget_changes","answered_by":"${user}"`,
+    );
   });
 
   test('the result and the console say when a command leaves a file that its validator rejects', async () => {
@@ -128,7 +147,10 @@ onHost('without the gate', () => {
   test('the question and the tool say that only edits can be undone', async () => {
     const under = await userUnder(false, 'unmatched = "ask"\n');
     const [server, terminal] = [await under.server(), await under.console()];
-    const [ran, question] = await Promise.all([server.run('touch', [`${directory()}/made`]), terminal.answer('y')]);
+    const [ran, question] = await Promise.all([
+      server.run('touch', [`${directory()}/made`]),
+      terminal.answer('y'),
+    ]);
     expect([ran.status, question]).toEqual([
       'exited',
       expect.stringMatching(/^Undo: no, without the gate only edits/m),

@@ -52,22 +52,37 @@ onHost('the store under the gate', () => {
       // A recorder that lives ends the change by itself.
       if (killed === 'gate') await until(() => existsSync(`${directory}/details.txt`));
       expect(readFileSync(`${top}/f`, 'utf8')).toBe('new\n');
-      expect([(await undo({ run_id })).status, readFileSync(`${top}/f`, 'utf8')]).toEqual(['undone', 'precious\n']);
+      expect([(await undo({ run_id })).status, readFileSync(`${top}/f`, 'utf8')]).toEqual([
+        'undone',
+        'precious\n',
+      ]);
     },
   );
 
   test('sudo39 changes says that it lists only the newest 200', async () => {
     const { user, layout } = await gatedUser('unmatched = "ask"\n');
     function add(number) {
-      const summary = { run_id: `r-${number}`, time: new Date().toISOString(), command: 'id', changed: 'nothing' };
+      const summary = {
+        run_id: `r-${number}`,
+        time: new Date().toISOString(),
+        command: 'id',
+        changed: 'nothing',
+      };
       mkdirSync(`${layout.changes}/${number}.r-${number}`, { recursive: true });
-      writeFileSync(`${layout.changes}/${number}.r-${number}/summary.json`, JSON.stringify({ summary }));
+      writeFileSync(
+        `${layout.changes}/${number}.r-${number}/summary.json`,
+        JSON.stringify({ summary }),
+      );
     }
-    const listed = async (...args) => (await cli(user, ['changes', ...args])).stdout.trimEnd().split('\n');
+    const listed = async (...args) =>
+      (await cli(user, ['changes', ...args])).stdout.trimEnd().split('\n');
     add(1);
     expect(await listed()).toHaveLength(1);
     for (let number = 2; number <= 201; number++) add(number);
-    expect((await listed()).slice(199)).toEqual([expect.stringMatching(/^r-2 /), expect.stringMatching(/newest 200/)]);
+    expect((await listed()).slice(199)).toEqual([
+      expect.stringMatching(/^r-2 /),
+      expect.stringMatching(/newest 200/),
+    ]);
     expect(await listed('r-1')).toEqual([expect.stringMatching(/^r-1 /)]);
   });
 
@@ -86,8 +101,14 @@ onHost('the store under the gate', () => {
     expect(await terminal.question()).toContain('Undo: no, the disk is nearly full');
     fill();
     await terminal.press('y');
-    expect(await removing).toMatchObject({ status: 'exited', exit_code: 0, changed: `deleted ${disk}/hog` });
-    expect(under.records().map(({ event }) => event)).toEqual(expect.arrayContaining(['approval', 'start', 'finish']));
+    expect(await removing).toMatchObject({
+      status: 'exited',
+      exit_code: 0,
+      changed: `deleted ${disk}/hog`,
+    });
+    expect(under.records().map(({ event }) => event)).toEqual(
+      expect.arrayContaining(['approval', 'start', 'finish']),
+    );
     await until(() => readdirSync(RESERVE).length === whole);
   });
 });

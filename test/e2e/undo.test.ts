@@ -18,9 +18,16 @@ onHost('promise 12: undo puts back all that a command changed, or nothing', () =
     const removed = await run('rm', ['-rf', `${top}/tree`]);
     expect(removed.question).toMatch(/^Undo: yes$/m);
     expect(removed.question).not.toContain('Danger');
-    expect([existsSync(`${top}/tree`), removed.changed]).toEqual([false, expect.stringMatching(/^deleted 8 paths/)]);
-    expect(await changes()).toMatchObject([{ run_id: removed.run_id, command: `rm -rf ${top}/tree`, can_undo: true }]);
-    expect((await cli(user, ['changes', removed.run_id])).stdout).toContain(`  deleted ${top}/tree/sub/hard`);
+    expect([existsSync(`${top}/tree`), removed.changed]).toEqual([
+      false,
+      expect.stringMatching(/^deleted 8 paths/),
+    ]);
+    expect(await changes()).toMatchObject([
+      { run_id: removed.run_id, command: `rm -rf ${top}/tree`, can_undo: true },
+    ]);
+    expect((await cli(user, ['changes', removed.run_id])).stdout).toContain(
+      `  deleted ${top}/tree/sub/hard`,
+    );
 
     const undone = await undo({ run_id: removed.run_id });
     expect(undone).toMatchObject({
@@ -46,7 +53,10 @@ onHost('promise 12: undo puts back all that a command changed, or nothing', () =
       question: expect.stringMatching(/^Undo: in part/m),
     });
     const undone = await undo({ run_id: ran.run_id });
-    expect(undone).toMatchObject({ status: 'undone', question: expect.stringContaining('\n-terc3s\n') });
+    expect(undone).toMatchObject({
+      status: 'undone',
+      question: expect.stringContaining('\n-terc3s\n'),
+    });
     expect(readFileSync('/etc/hosts', 'utf8')).toBe(hosts);
     expect(JSON.stringify([records(), { ...undone, question: '' }])).not.toContain('terc3s');
   });

@@ -6,11 +6,16 @@ import { directory, file, linesOf, newUser, onHost, policyFile, sh } from '../su
 import { rule } from '../support/policy.ts';
 
 const RULES = [
-  rule('allow', ['printenv', '...'], 'env = { KEPT = "by the rule" }\nusers = ["root", "t-service"]'),
+  rule(
+    'allow',
+    ['printenv', '...'],
+    'env = { KEPT = "by the rule" }\nusers = ["root", "t-service"]',
+  ),
   rule('ask', ['echo', '{word}']),
   rule('deny', ['date', '...']),
 ].join('');
-const policy = (unmatched) => `unmatched = "${unmatched}"\n[values]\nword = { regex = "[a-z]+" }\n${RULES}`;
+const policy = (unmatched) =>
+  `unmatched = "${unmatched}"\n[values]\nword = { regex = "[a-z]+" }\n${RULES}`;
 
 onHost("a call's variables", () => {
   describe.each(ROUTES)('%s', (_route, hasGate) => {
@@ -19,7 +24,10 @@ onHost("a call's variables", () => {
       const [{ run }, screen] = [await server(), await open()];
       const call = (value) => run('printenv', ['A', 'KEPT'], { env: { A: value } });
       const [first, shown] = await Promise.all([call('first value'), screen.answer('y')]);
-      expect([first.stdout, shown]).toEqual(['first value\nby the rule\n', expect.stringContaining('A=first value')]);
+      expect([first.stdout, shown]).toEqual([
+        'first value\nby the rule\n',
+        expect.stringContaining('A=first value'),
+      ]);
       const [second] = await Promise.all([call('other'), screen.answer('n\r')]);
       expect(second.status).toBe('denied');
       expect(records().find(({ event }) => event === 'start').env).toEqual(['A=***']);
@@ -31,14 +39,19 @@ onHost("a call's variables", () => {
       const [{ run }, screen] = [await server(), await open()];
       await Promise.all([run('echo', ['a']), screen.answer('t')]);
       for (const command of ['echo', 'uname']) {
-        const [, shown] = await Promise.all([run(command, ['b'], { env: { A: '1' } }), screen.answer('n\r')]);
+        const [, shown] = await Promise.all([
+          run(command, ['b'], { env: { A: '1' } }),
+          screen.answer('n\r'),
+        ]);
         expect(shown.slice(shown.lastIndexOf('[y]'))).not.toMatch(/\[[ta]\]/);
       }
     });
 
     test("are denied unless a person may be asked, apart from the rule's own", async () => {
       const { run, call } = await (await userUnder(hasGate, policy('deny'))).server();
-      expect((await run('printenv', ['KEPT'], { env: { KEPT: 'by the rule' } })).stdout).toBe('by the rule\n');
+      expect((await run('printenv', ['KEPT'], { env: { KEPT: 'by the rule' } })).stdout).toBe(
+        'by the rule\n',
+      );
       for (const env of [{ KEPT: 'other' }, { A: '' }, '{"A": 1}', { constructor: 'x' }]) {
         expect((await run('printenv', [], { env })).error).toMatchObject({
           code: 'not_admitted',
@@ -69,8 +82,15 @@ onHost("a call's variables", () => {
 
   test("bind a file of the agent's that one of them names", async () => {
     const { user, server, console: open } = await userUnder(true, policy('ask'));
-    const [{ run }, screen, path] = [await server(), await open(), file('echo hello\n', { owner: user })];
-    const [, shown] = await Promise.all([run('printenv', [], { env: { BASH_ENV: path } }), screen.answer('n\r')]);
+    const [{ run }, screen, path] = [
+      await server(),
+      await open(),
+      file('echo hello\n', { owner: user }),
+    ];
+    const [, shown] = await Promise.all([
+      run('printenv', [], { env: { BASH_ENV: path } }),
+      screen.answer('n\r'),
+    ]);
     expect(shown).toContain('| echo hello');
   });
 
@@ -111,6 +131,9 @@ onHost('promise 8: a stream', () => {
     const request = { command: 'tee', args: [target], stream: { descriptor: 0 } };
     gate.send({ type: 'run', id: 'a', request, limitSecs: 5 });
     expect((await gate.expectFrame('bye')).fault).toMatch(/no stream/);
-    expect([sh(`ls ${target} 2>/dev/null || :`), linesOf(`${layout.logs}/runs.jsonl`)]).toEqual(['', []]);
+    expect([sh(`ls ${target} 2>/dev/null || :`), linesOf(`${layout.logs}/runs.jsonl`)]).toEqual([
+      '',
+      [],
+    ]);
   });
 });

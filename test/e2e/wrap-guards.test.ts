@@ -56,19 +56,22 @@ onHost('nothing is left running', () => {
     await allGone();
   });
 
-  test.each(['SIGTERM', 'SIGHUP', 'SIGKILL'])('after wrap gets %s during a command', async (signal) => {
-    const tag = newTag();
-    const { wrap, socket } = await warmWrap(gated.user, `exec sudo sleep ${tag}`);
-    await started(tag);
-    process.kill(wrap.pid, signal);
-    const { stderr } = await wrap;
-    expect(stderr).toMatch(signal === 'SIGKILL' ? /wrap ended during this call/ : /^$/);
-    await allGone();
-    expect(pidsMatching(tag)).toEqual([]);
-    // What a killed one could not remove, the next one does.
-    if (signal === 'SIGKILL') await runAs(gated.user, wrapped(':'));
-    expect(existsSync(dirname(socket))).toBe(false);
-  });
+  test.each(['SIGTERM', 'SIGHUP', 'SIGKILL'])(
+    'after wrap gets %s during a command',
+    async (signal) => {
+      const tag = newTag();
+      const { wrap, socket } = await warmWrap(gated.user, `exec sudo sleep ${tag}`);
+      await started(tag);
+      process.kill(wrap.pid, signal);
+      const { stderr } = await wrap;
+      expect(stderr).toMatch(signal === 'SIGKILL' ? /wrap ended during this call/ : /^$/);
+      await allGone();
+      expect(pidsMatching(tag)).toEqual([]);
+      // What a killed one could not remove, the next one does.
+      if (signal === 'SIGKILL') await runAs(gated.user, wrapped(':'));
+      expect(existsSync(dirname(socket))).toBe(false);
+    },
+  );
 
   test.each([
     ['that wrap serves', (tag) => `sudo sleep ${tag}`],
@@ -124,12 +127,16 @@ onHost('the warm gate', () => {
   test("has a place that no other account can take once wrap has gone, since a daemon keeps wrap's variables", async () => {
     const { wrap, socket } = await warmWrap(user, ':');
     await wrap;
-    expect((await runAs(newUser(), ['mkdir', dirname(socket)])).stderr).toMatch(/Permission denied/);
+    expect((await runAs(newUser(), ['mkdir', dirname(socket)])).stderr).toMatch(
+      /Permission denied/,
+    );
   });
 
   test('is done without where its path would be too long for a socket', async () => {
     const HOME = `${directory(user)}/${'long'.repeat(20)}`;
-    const { stdout } = await runAs(user, wrapped('sudo id -u; echo "[$WRAP_SUDO39_SOCKET]"'), { env: { HOME } });
+    const { stdout } = await runAs(user, wrapped('sudo id -u; echo "[$WRAP_SUDO39_SOCKET]"'), {
+      env: { HOME },
+    });
     expect([stdout, readdirSync(dirname(HOME)).length]).toEqual(['0\n[]', 1]);
   });
 
@@ -142,7 +149,10 @@ onHost('the warm gate', () => {
   test.each([
     ['no_new_privs', ['setpriv', '--no-new-privs']],
     ['fewer capabilities', ['setpriv', '--bounding-set', '-net_raw']],
-    ...['mount', 'net', 'ipc', 'uts', 'cgroup'].map((kind) => [`its own ${kind} namespace`, ['unshare', `--${kind}`]]),
+    ...['mount', 'net', 'ipc', 'uts', 'cgroup'].map((kind) => [
+      `its own ${kind} namespace`,
+      ['unshare', `--${kind}`],
+    ]),
     ['its own pid namespace', ['unshare', '--pid', '--fork', '--mount-proc']],
   ])('does not serve a process with %s', async (_what, before) => {
     const warm = await warmWrap(user);
@@ -159,7 +169,10 @@ onHost('the warm gate', () => {
       const { wrap } = await warmWrap(user, `read -r _; ${sandbox} sudo id -u`);
       const before = records();
       wrap.stdin.write('\n');
-      expect(await wrap).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(/is sandboxed.*sudo_run/) });
+      expect(await wrap).toMatchObject({
+        exitCode: 1,
+        stderr: expect.stringMatching(/is sandboxed.*sudo_run/),
+      });
       expect(records()).toBe(before);
     },
   );
@@ -181,14 +194,19 @@ onHost('the lasting sudo, whose script starts the gate', () => {
 
   test("takes over the script's gate, which has pipes where one of its own would have sockets", async () => {
     const { user } = await gatedUser(RULES);
-    expect((await lasting(user, `sudo sh -c 'readlink /proc/$PPID/fd/0' </dev/null`)).stdout).toMatch(/^pipe:/);
+    expect(
+      (await lasting(user, `sudo sh -c 'readlink /proc/$PPID/fd/0' </dev/null`)).stdout,
+    ).toMatch(/^pipe:/);
   });
 
   test("its gate holds no lock of the caller's, since it ends a little after the call", async () => {
     const { user } = await gatedUser(RULES);
     const holders = `find /proc/[0-9]*/fd -lname /home/${user}/lock 2>/dev/null | cut -d/ -f3 | uniq | wc -l`;
     // The one is the call itself.
-    expect((await lasting(user, `sudo sh -c '${holders}' </dev/null 3>~/lock 9>~/lock 200>~/lock`)).stdout).toBe('1');
+    expect(
+      (await lasting(user, `sudo sh -c '${holders}' </dev/null 3>~/lock 9>~/lock 200>~/lock`))
+        .stdout,
+    ).toBe('1');
   });
 
   test('runs nothing in a sandbox, and says why once its gate has gone', async () => {
@@ -214,12 +232,20 @@ describe.skipIf(isSudoRs)('where sudoers logs', () => {
     setDefaults(user, setting);
     const line = `echo text | sudo tee ${place}/text; echo stream | { sudo dd status=none of=${place}/stream; echo $?; cat; }`;
     const { stdout, stderr } = await runAs(user, wrapped(line));
-    return { stdout, stderr, written: readdirSync(place).flatMap((name) => linesOf(`${place}/${name}`)) };
+    return {
+      stdout,
+      stderr,
+      written: readdirSync(place).flatMap((name) => linesOf(`${place}/${name}`)),
+    };
   }
 
   onHost('under wrap', () => {
     test('with log_input, text and a stream arrive', async () => {
-      expect(await under('log_input')).toEqual({ stdout: 'text\n0', stderr: '', written: ['stream', 'text'] });
+      expect(await under('log_input')).toEqual({
+        stdout: 'text\n0',
+        stderr: '',
+        written: ['stream', 'text'],
+      });
     });
 
     test('with log_output, text arrives, and a stream is refused and left unread', async () => {

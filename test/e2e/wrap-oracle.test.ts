@@ -1,12 +1,25 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { openConsole } from '../support/console.ts';
 import { gatedUser } from '../support/gate.ts';
-import { directory, file, MAIN, NODE, newUser, onHost, runAs, script, sh } from '../support/host.ts';
+import {
+  directory,
+  file,
+  MAIN,
+  NODE,
+  newUser,
+  onHost,
+  runAs,
+  script,
+  sh,
+} from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
 // Real sudo is the oracle. Each snippet runs under both, in a fresh directory, with $D as a directory of root's.
 
-const PROGRAMS = 'sh bash tee cat head dd tar xargs touch id wc base64 sort install false yes sed tr perl'.split(' ');
+const PROGRAMS =
+  'sh bash tee cat head dd tar xargs touch id wc base64 sort install false yes sed tr perl'.split(
+    ' ',
+  );
 const ALLOWED = `[values]\nanywhere = { regex = "/.*" }\n${rule(
   'allow',
   [PROGRAMS, '...'],
@@ -15,23 +28,31 @@ const ALLOWED = `[values]\nanywhere = { regex = "/.*" }\n${rule(
 
 const SNIPPETS = {
   'a function with a here-document': `as_root() { sudo "$@"; }\nas_root sh -c 'base64 -d >"$0"' $D/key <<END\na2V5Cg==\nEND`,
-  'a function at the end of a pipe': 'as_root() { sudo "$@"; }; echo b | as_root tee $D/a; echo c | as_root tr c d',
+  'a function at the end of a pipe':
+    'as_root() { sudo "$@"; }; echo b | as_root tee $D/a; echo c | as_root tr c d',
   'a here-document as a script': 'sudo sh <<END\nid -u >$D/a\nexit 3\nEND\necho $?',
   'a file as input': 'printf "b\\na\\n" >in; sudo sort <in; sudo tee -a $D/a <in',
-  'a loop that reads a pipe': 'printf "a\\nb\\n" | while read -r name; do sudo sed -n 1p $LIST; echo $name; done',
-  "a loop that reads root's file": 'while read -r name; do sudo sh -c "echo $name >>$D/a"; done <$LIST',
-  "a command that takes the rest of root's file": '{ read -r first; sudo wc -l; read -r none || echo end; } <$LIST',
-  "a command that takes a little of root's file": '{ sudo dd bs=1 count=4 status=none; echo; cat; } <$LIST',
+  'a loop that reads a pipe':
+    'printf "a\\nb\\n" | while read -r name; do sudo sed -n 1p $LIST; echo $name; done',
+  "a loop that reads root's file":
+    'while read -r name; do sudo sh -c "echo $name >>$D/a"; done <$LIST',
+  "a command that takes the rest of root's file":
+    '{ read -r first; sudo wc -l; read -r none || echo end; } <$LIST',
+  "a command that takes a little of root's file":
+    '{ sudo dd bs=1 count=4 status=none; echo; cat; } <$LIST',
   'a command that takes one line of a file': 'cp $LIST in; { sudo head -n 1; echo then; cat; } <in',
-  'a command that takes one line of a pipe': 'seq 3 | { sudo sh -c "read -r x; echo got \\$x"; cat; }',
+  'a command that takes one line of a pipe':
+    'seq 3 | { sudo sh -c "read -r x; echo got \\$x"; cat; }',
   'a loop whose command swallows the rest': 'seq 3 | while read -r n; do echo $n; sudo cat; done',
-  'xargs before and after sudo': 'echo $D/a $D/b | xargs -n 1 sudo touch; echo $D/c | sudo xargs touch',
+  'xargs before and after sudo':
+    'echo $D/a $D/b | xargs -n 1 sudo touch; echo $D/c | sudo xargs touch',
   subshells: 'x=$(sudo id -u); (cd /; echo "$x" | sudo tee $D/a); echo "$(echo ab | (sudo wc -c))"',
   make: `printf 'all:\\n\\techo a | sudo tee $(D)/a\\n\\tsudo false\\n\\techo never\\n' >Makefile; make -s`,
   'set -e': 'set -e; sudo id -u; sudo false || echo caught; sudo sh -c "exit 5"; echo never',
   'a script that is piped to the shell': `printf '%s\\n' 'sudo sh -c "id -u"' 'echo a | sudo tee $D/a' 'sudo sed -n 1p $LIST' 'echo end' | $SHELL`,
   'a script whose command reads the rest of it': `printf '%s\\n' 'sudo sh -c "read -r x; echo got \\$x"' 'text' 'echo end' | bash`,
-  'an archive of 20 MB': 'head -c 20000000 /dev/zero >big; tar -cf - big | sudo tar -xf - -C $D --no-same-owner',
+  'an archive of 20 MB':
+    'head -c 20000000 /dev/zero >big; tar -cf - big | sudo tar -xf - -C $D --no-same-owner',
   'text of 6 MB for tee': 'seq 900000 | sudo tee $D/a | tail -n 1',
   'a device as input': 'sudo head -c 5 </dev/zero | od -An -c',
   'a reader that leaves early': 'yes | sudo head -n 1; sudo yes | head -n 1',
@@ -41,7 +62,8 @@ const SNIPPETS = {
     echo a >&3; read -r y <&4; echo $y >&3; read -r y <&4; echo $y; exec 3>&-; wait`,
   'no input at all': 'sudo tee $D/a </dev/null; : | sudo cat; sudo wc -c',
   'a private file from a pipe': 'echo key | sudo install -m 600 /dev/stdin $D/a',
-  'relative paths': 'echo a >in; sudo install -m 640 in $D/a; sudo touch made; ls -n made | cut -d" " -f3',
+  'relative paths':
+    'echo a >in; sudo install -m 640 in $D/a; sudo touch made; ls -n made | cut -d" " -f3',
   'another user': 'echo a | sudo -u t-service sh -c "id -un; cat; echo \\$HOME"',
   'a shell with a command': `sudo -s id -un; sudo -s echo '$USER' 'a  b;c'; sudo -i pwd; sudo -i echo '$HOME'`,
   'su with a command': `sudo su -s /bin/sh t-service -c 'id -un'; sudo su - -c 'pwd; exit 4'; echo $?`,
@@ -74,7 +96,10 @@ onHost('sudo under wrap does what real sudo does', () => {
   async function outcomeOf(user, before, shell, snippet) {
     const [D, cwd] = [directory(), directory(user)];
     const env = { D, PROJECT, LIST: list, SHELL: `/bin/${shell}` };
-    const { stdout, exitCode, stderr } = await runAs(user, [...before, shell, '-c', snippet], { cwd, env });
+    const { stdout, exitCode, stderr } = await runAs(user, [...before, shell, '-c', snippet], {
+      cwd,
+      env,
+    });
     const files = sh(`cd ${D}; find . -type f -printf '%p %u %m ' -exec sha256sum {} ';' | sort`);
     return { stdout, exitCode, files, ours: stderr.match(/^sudo39:.*/m)?.[0] };
   }
@@ -88,7 +113,9 @@ onHost('sudo under wrap does what real sudo does', () => {
   describe.each(['bash', 'dash'])('under the gate, in %s', (shell) => {
     let user;
     beforeAll(async () => {
-      ({ user } = await gatedUser(ALLOWED + rule('allow', ['dash', '...'], 'stdin = true\ncwd = "{anywhere}"')));
+      ({ user } = await gatedUser(
+        ALLOWED + rule('allow', ['dash', '...'], 'stdin = true\ncwd = "{anywhere}"'),
+      ));
     });
     test.each(Object.entries(SNIPPETS))('%s', (_name, snippet) => compare(user, shell, snippet));
   });

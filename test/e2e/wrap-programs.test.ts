@@ -29,27 +29,55 @@ onHost('real programs under wrap and the gate', () => {
   ])("Ansible's become runs a task as root, %s", async (_how, pipelining, question) => {
     const [{ answered }, made] = [await atConsole(), `${directory()}/made`];
     const tasks = [{ become: true, command: `touch ${made}` }];
-    const playbook = file(JSON.stringify([{ hosts: 'all', gather_facts: false, tasks }]), { name: 'play.yml' });
+    const playbook = file(JSON.stringify([{ hosts: 'all', gather_facts: false, tasks }]), {
+      name: 'play.yml',
+    });
     const { exitCode, stdout, shown } = await answered(
       'y',
       ['ansible-playbook', '-c', 'local', '-i', 'localhost,', playbook],
-      { LANG: 'C.UTF-8', ANSIBLE_PIPELINING: pipelining, ANSIBLE_PYTHON_INTERPRETER: '/usr/bin/python3' },
+      {
+        LANG: 'C.UTF-8',
+        ANSIBLE_PIPELINING: pipelining,
+        ANSIBLE_PYTHON_INTERPRETER: '/usr/bin/python3',
+      },
     );
-    expect({ exitCode, stdout }).toEqual({ exitCode: 0, stdout: expect.stringMatching(/changed=1 .*failed=0/) });
+    expect({ exitCode, stdout }).toEqual({
+      exitCode: 0,
+      stdout: expect.stringMatching(/changed=1 .*failed=0/),
+    });
     expect(shown).toMatch(/BECOME-SUCCESS/);
     expect(shown).toMatch(question);
     expect(statSync(made).uid).toBe(0);
   });
 
   /** Like ssh, the script hands the line to a shell, but it stays on this machine. */
-  const rsync = (from, to) => ['rsync', '-e', script('shift; exec sh -c "$*"'), '--rsync-path=sudo rsync', from, to];
+  const rsync = (from, to) => [
+    'rsync',
+    '-e',
+    script('shift; exec sh -c "$*"'),
+    '--rsync-path=sudo rsync',
+    from,
+    to,
+  ];
 
   test("rsync writes a file of root's, and fetches one that only root can read", async () => {
     const [{ user, answered }, bytes] = [await atConsole(), randomBytes(6_000_000)];
-    const [own, roots, back] = [file(bytes, { owner: user, mode: 0o600 }), `${directory()}/a`, `${directory(user)}/a`];
-    const done = { exitCode: 0, stderr: '', shown: expect.stringMatching(/rsync --server.*stream, not shown/s) };
+    const [own, roots, back] = [
+      file(bytes, { owner: user, mode: 0o600 }),
+      `${directory()}/a`,
+      `${directory(user)}/a`,
+    ];
+    const done = {
+      exitCode: 0,
+      stderr: '',
+      shown: expect.stringMatching(/rsync --server.*stream, not shown/s),
+    };
     expect(await answered('y', rsync(own, `here:${roots}`))).toMatchObject(done);
-    expect([...ownerAndBytes(roots, bytes), statSync(roots).mode & 0o777]).toEqual([0, true, 0o600]);
+    expect([...ownerAndBytes(roots, bytes), statSync(roots).mode & 0o777]).toEqual([
+      0,
+      true,
+      0o600,
+    ]);
     expect(await answered('y', rsync(`here:${roots}`, back))).toMatchObject(done);
     expect(ownerAndBytes(back, bytes)).toEqual([statSync(own).uid, true]);
   });

@@ -26,7 +26,8 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
   let user;
   let layout;
   let here;
-  const shell = (line, options = {}) => runAs(user, wrapped(line), { cwd: `/home/${user}`, ...options });
+  const shell = (line, options = {}) =>
+    runAs(user, wrapped(line), { cwd: `/home/${user}`, ...options });
 
   beforeAll(async () => {
     here = directory();
@@ -69,8 +70,12 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
     const { stdout } = await shell(
       `head -c 3000000 ${source} | sudo tee ${here}/copy >/dev/null; sudo head -c 100000000 ${source} | sha256sum`,
     );
-    expect(stdout.slice(0, 64)).toBe(createHash('sha256').update(readFileSync(source)).digest('hex'));
-    expect(readFileSync(`${here}/copy`).equals(readFileSync(source).subarray(0, 3_000_000))).toBe(true);
+    expect(stdout.slice(0, 64)).toBe(
+      createHash('sha256').update(readFileSync(source)).digest('hex'),
+    );
+    expect(readFileSync(`${here}/copy`).equals(readFileSync(source).subarray(0, 3_000_000))).toBe(
+      true,
+    );
   });
 
   test.each([
@@ -91,11 +96,19 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
   );
 
   test('harmless variables and -E are dropped and named, and any other needs a person', async () => {
-    expect(await shell('C=3 sudo -E LC_ALL=de DEBIAN_FRONTEND=x printenv C LC_ALL DEBIAN_FRONTEND')).toMatchObject({
+    expect(
+      await shell('C=3 sudo -E LC_ALL=de DEBIAN_FRONTEND=x printenv C LC_ALL DEBIAN_FRONTEND'),
+    ).toMatchObject({
       stdout: 'noninteractive',
-      stderr: expect.stringMatching(/^sudo39: not passed on.*: LC_ALL, DEBIAN_FRONTEND, your environment \(-E\)$/),
+      stderr: expect.stringMatching(
+        /^sudo39: not passed on.*: LC_ALL, DEBIAN_FRONTEND, your environment \(-E\)$/,
+      ),
     });
-    for (const line of ['sudo A=1 printenv A', 'A=1 sudo --preserve-env=A printenv A', 'sudo env A=1 printenv A'])
+    for (const line of [
+      'sudo A=1 printenv A',
+      'A=1 sudo --preserve-env=A printenv A',
+      'sudo env A=1 printenv A',
+    ])
       expect(await shell(line)).toMatchObject({
         exitCode: 1,
         stdout: '',
@@ -145,55 +158,79 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
 
   test('a umask that a script has tightened is refused, since the file would be open to all', async () => {
     const write = `echo secret | sudo tee ${here}/key`;
-    expect(await shell(`umask 077; ${write}`)).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(/umask/) });
+    expect(await shell(`umask 077; ${write}`)).toMatchObject({
+      exitCode: 1,
+      stderr: expect.stringMatching(/umask/),
+    });
     expect(existsSync(`${here}/key`)).toBe(false);
-    expect(await shell('umask 077; sudo id -u; umask 002; sudo sh -c umask')).toMatchObject({ stdout: '0\n0022' });
+    expect(await shell('umask 077; sudo id -u; umask 002; sudo sh -c umask')).toMatchObject({
+      stdout: '0\n0022',
+    });
   });
 
   test('a tight umask that wrap itself began with is named, and stops nothing', async () => {
-    expect(await runAs(user, ['sh', '-c', 'umask 027; exec "$@"', 'sh', ...wrapped('sudo sh -c umask')])).toMatchObject(
-      {
-        stdout: '0022',
-        stderr: expect.stringMatching(/^sudo39: .*umask 027[^\n]*$/),
-      },
-    );
+    expect(
+      await runAs(user, ['sh', '-c', 'umask 027; exec "$@"', 'sh', ...wrapped('sudo sh -c umask')]),
+    ).toMatchObject({
+      stdout: '0022',
+      stderr: expect.stringMatching(/^sudo39: .*umask 027[^\n]*$/),
+    });
   });
 
   test('a real Makefile installs, and a terminal shows no audit lines', async () => {
     const project = directory(user);
-    file(`install:\n\t@echo built >out\n\t@sudo install -m 755 $(CURDIR)/out ${here}/tool\n\t@sudo id -u\n`, {
-      inside: project,
-      name: 'Makefile',
-    });
-    expect(await onTerminal(user, [NODE, MAIN, 'wrap', 'make', '-s', '-C', project, 'install'])).toEqual({
+    file(
+      `install:\n\t@echo built >out\n\t@sudo install -m 755 $(CURDIR)/out ${here}/tool\n\t@sudo id -u\n`,
+      {
+        inside: project,
+        name: 'Makefile',
+      },
+    );
+    expect(
+      await onTerminal(user, [NODE, MAIN, 'wrap', 'make', '-s', '-C', project, 'install']),
+    ).toEqual({
       screen: '0',
       exitCode: 0,
     });
-    expect([sh(`stat -c %U ${here}/tool`), JSON.parse(linesOf(`${layout.logs}/runs.jsonl`).at(-1)).args]).toEqual([
-      'root\n',
-      ['-u'],
-    ]);
+    expect([
+      sh(`stat -c %U ${here}/tool`),
+      JSON.parse(linesOf(`${layout.logs}/runs.jsonl`).at(-1)).args,
+    ]).toEqual(['root\n', ['-u']]);
   });
 
   test('it never calls itself, however often it is wrapped, and its lasting directory holds the same sudo', async () => {
     const { stdout: path } = await cli(user, ['wrap', '--print-path']);
     expect(
-      (await shell(`${NODE} ${MAIN} wrap sh -c 'command -v sudo; ${NODE} ${MAIN} run id -u 2>/dev/null'`)).stdout,
+      (
+        await shell(
+          `${NODE} ${MAIN} wrap sh -c 'command -v sudo; ${NODE} ${MAIN} run id -u 2>/dev/null'`,
+        )
+      ).stdout,
     ).toBe(`${path}/sudo\n0`);
-    expect([(await shell('exit 9')).exitCode, (await cli(user, ['wrap', 'no-such'])).exitCode]).toEqual([9, 127]);
+    expect([
+      (await shell('exit 9')).exitCode,
+      (await cli(user, ['wrap', 'no-such'])).exitCode,
+    ]).toEqual([9, 127]);
   });
 });
 
 onHost('an ask under wrap', () => {
   test("it says how to approve, waits, and then goes on in the caller's directory", async () => {
     const [{ user }, target] = [await gatedUser('unmatched = "ask"'), `${directory()}/a`];
-    const terminal = openTerminal(user, wrapped(`cd; echo text >a; sudo cp ./a ${target}; echo "exit $?"`));
+    const terminal = openTerminal(
+      user,
+      wrapped(`cd; echo text >a; sudo cp ./a ${target}; echo "exit $?"`),
+    );
     const [, id] = /approve (\w+) /.exec(await terminal.next(/needs your approval.*\n/));
-    expect((await approveAtGate(user, id)).screen).toMatch(new RegExp(`Directory: /home/${user}\n.*\\| text`, 's'));
+    expect((await approveAtGate(user, id)).screen).toMatch(
+      new RegExp(`Directory: /home/${user}\n.*\\| text`, 's'),
+    );
     await terminal.next(/exit 0/);
     expect(readFileSync(target, 'utf8')).toBe('text\n');
 
-    const gaveUp = await runAs(user, wrapped('sudo date'), { env: { SUDO39_PROMPT_TIMEOUT_SECS: '1' } });
+    const gaveUp = await runAs(user, wrapped('sudo date'), {
+      env: { SUDO39_PROMPT_TIMEOUT_SECS: '1' },
+    });
     expect([gaveUp.exitCode, gaveUp.stdout]).toEqual([1, '']);
     const screen = await openConsole(user, true);
     await screen.answer('n\r');
@@ -201,7 +238,10 @@ onHost('an ask under wrap', () => {
     await screen.answer('n');
     await screen.next(/Tell the agent why/);
     screen.type('Not now\r');
-    expect(await refused).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(/said no.*Not now/) });
+    expect(await refused).toMatchObject({
+      exitCode: 1,
+      stderr: expect.stringMatching(/said no.*Not now/),
+    });
   });
 
   test('without the gate it goes by the policy that init wrote, keeps a record, and reaches the real sudo', async () => {
@@ -209,7 +249,9 @@ onHost('an ask under wrap', () => {
     expect((await runAs(user, wrapped('sudo -v'))).stderr).toMatch(/no policy/);
     await cli(user, ['init']);
     const marker = `${directory()}/ran`;
-    expect(await runAs(user, wrapped(`sudo id -u; sudo ${script(`touch ${marker}`)} 2>/dev/null`))).toMatchObject({
+    expect(
+      await runAs(user, wrapped(`sudo id -u; sudo ${script(`touch ${marker}`)} 2>/dev/null`)),
+    ).toMatchObject({
       stdout: '0',
       stderr: '',
       exitCode: 1,

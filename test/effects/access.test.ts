@@ -45,15 +45,22 @@ onHost('what a change of access would do', () => {
     ['chmod 644 site.key', /read keys or passwords/],
     ['chmod 644 /etc/sudoers', /as root/],
   ])('%s is a danger', (line, danger) => {
-    expect(predict(line.split(' '), { cwd: treeOf(SITE) }).dangers).toContainEqual(expect.stringMatching(danger));
+    expect(predict(line.split(' '), { cwd: treeOf(SITE) }).dangers).toContainEqual(
+      expect.stringMatching(danger),
+    );
   });
 
-  test.each(['chown t-none fresh', 'chmod g+s site', 'chgrp t-none site/img/b', 'chown -h t-none link'])(
-    '%s is no danger',
-    (line) => {
-      expect(predict(line.split(' '), { cwd: treeOf(SITE) })).toMatchObject({ kind: 'changes', dangers: [] });
-    },
-  );
+  test.each([
+    'chown t-none fresh',
+    'chmod g+s site',
+    'chgrp t-none site/img/b',
+    'chown -h t-none link',
+  ])('%s is no danger', (line) => {
+    expect(predict(line.split(' '), { cwd: treeOf(SITE) })).toMatchObject({
+      kind: 'changes',
+      dangers: [],
+    });
+  });
 
   test.each([
     ['chmod 600 twin', /hard links elsewhere/],
@@ -71,9 +78,15 @@ onHost('what a change of access would do', () => {
 
   test('notes what else follows', () => {
     const cwd = treeOf(SITE);
-    expect(predict(['chown', 'daemon', 'tool'], { cwd }).shown).toEqual([`It clears setuid or setgid on ${cwd}/tool.`]);
-    expect(predict(['chmod', '+x', 'site/a'], { cwd }).shown).toEqual(['That is with a umask of 022.']);
-    expect(predict(['chmod', 'a+x', 'site/a', 'x'], { cwd }).shown).toEqual([`Left out: ${cwd}/x does not exist.`]);
+    expect(predict(['chown', 'daemon', 'tool'], { cwd }).shown).toEqual([
+      `It clears setuid or setgid on ${cwd}/tool.`,
+    ]);
+    expect(predict(['chmod', '+x', 'site/a'], { cwd }).shown).toEqual([
+      'That is with a umask of 022.',
+    ]);
+    expect(predict(['chmod', 'a+x', 'site/a', 'x'], { cwd }).shown).toEqual([
+      `Left out: ${cwd}/x does not exist.`,
+    ]);
   });
 
   test('what another account may change is unknown', () => {

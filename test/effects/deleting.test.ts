@@ -14,22 +14,34 @@ function mounted(options, path) {
 
 onHost('what deleting would do', () => {
   test.each([
-    ['rm -rf old', 'deletes 6 files (5 kB) and 2 directories at @/old: 1.sql, 2.sql, 2019/a.sql and 3 more'],
+    [
+      'rm -rf old',
+      'deletes 6 files (5 kB) and 2 directories at @/old: 1.sql, 2.sql, 2019/a.sql and 3 more',
+    ],
     ['rm link/1.sql', 'deletes @/old/1.sql (1 kB)'],
     ['rm -r link', 'deletes the link @/link'],
     ['rm old/1.sql old/2.sql', 'deletes 2 files (2 kB) in @/old: 1.sql and 2.sql'],
     ['rm link link/1.sql', 'deletes the link @/link'],
     ['rm old', 'nothing: @/old is a directory, and -r is not given'],
-    ['rm a b c d', 'nothing: @/a does not exist; @/b does not exist; @/c does not exist; and 1 more'],
+    [
+      'rm a b c d',
+      'nothing: @/a does not exist; @/b does not exist; @/c does not exist; and 1 more',
+    ],
     ['rmdir empty', 'deletes the empty directory @/empty'],
     ['rmdir old', 'nothing: @/old is not empty'],
     ['unlink old', 'nothing: @/old is a directory'],
-    ['find . -type f -mtime +90 -delete', 'deletes 6 files (5 kB) in @/old: 1.sql, 2.sql, 2019/a.sql and 3 more'],
+    [
+      'find . -type f -mtime +90 -delete',
+      'deletes 6 files (5 kB) in @/old: 1.sql, 2.sql, 2019/a.sql and 3 more',
+    ],
     [
       'find old -mtime +90 -delete',
       'deletes 6 files (5 kB) and 1 directory in @/old: 1.sql, 2.sql, 2019/a.sql and 3 more',
     ],
-    ['find new ( -empty -o -name b.* ) -delete', 'deletes 1 file (2 bytes) and 1 directory at @/new: b.sql'],
+    [
+      'find new ( -empty -o -name b.* ) -delete',
+      'deletes 1 file (2 bytes) and 1 directory at @/new: b.sql',
+    ],
     ['find old -name *.gz -delete', 'nothing: no file matches'],
     ['truncate -s 0 old/1.sql', 'empties @/old/1.sql (1 kB)'],
     ['truncate -s 10 old/1.sql', 'cuts @/old/1.sql from 1 kB to 10 bytes'],
@@ -69,11 +81,19 @@ onHost('what deleting would do', () => {
     const cwd = treeOf(`${BACKUPS}; mkfifo new/pipe`);
     const of = (line) => predict(line.split(' '), { cwd });
     const reach = { paths: [{ path: `${cwd}/old`, isTree: true }] };
-    expect(of('rm -r old')).toMatchObject({ destroys: '6 files (5 kB)', reach, stays: undefined, dangers: [] });
+    expect(of('rm -r old')).toMatchObject({
+      destroys: '6 files (5 kB)',
+      reach,
+      stays: undefined,
+      dangers: [],
+    });
     expect(of('rm link').destroys).toBeUndefined();
     expect(of('rm -r new').stays.undo).toBe('in part');
     expect(of('truncate -s 400 old/1.sql').destroys).toBe(`600 bytes of ${cwd}/old/1.sql`);
-    expect(of('shred old/1.sql')).toMatchObject({ targets: { leavesNoCopy: true }, stays: { undo: 'no' } });
+    expect(of('shred old/1.sql')).toMatchObject({
+      targets: { leavesNoCopy: true },
+      stays: { undo: 'no' },
+    });
   });
 
   test('a new file is a new mark, and a log that grew is not', () => {
@@ -84,14 +104,18 @@ onHost('what deleting would do', () => {
     sh(`echo more >>${cwd}/old/1.sql`);
     expect(marks()).toEqual(before);
     sh(`touch ${cwd}/old/6.sql`);
-    expect(marks().filter((mark) => !before.includes(mark))).toEqual(Array(2).fill(`deletes ${cwd}/old/6.sql`));
+    expect(marks().filter((mark) => !before.includes(mark))).toEqual(
+      Array(2).fill(`deletes ${cwd}/old/6.sql`),
+    );
   });
 
   test('a mount point inside is named and emptied, and it stays', () => {
     const cwd = treeOf('mkdir -p top/deep/disk; echo x >top/a');
     mounted('', `${cwd}/top/deep/disk`);
     sh(`echo y >${cwd}/top/deep/disk/b`);
-    expect(predict(['rmdir', 'top/deep/disk'], { cwd }).summary).toMatch(/^nothing: .* is a mount point$/);
+    expect(predict(['rmdir', 'top/deep/disk'], { cwd }).summary).toMatch(
+      /^nothing: .* is a mount point$/,
+    );
     expect(predict(['rm', '-rf', 'top'], { cwd }).shown).toEqual([
       `It empties what is mounted at ${cwd}/top/deep/disk.`,
     ]);
@@ -103,13 +127,26 @@ onHost('what deleting would do', () => {
     const cwd = treeOf('');
     mounted('', cwd);
     sh(`echo x >${cwd}/a; mount -o remount,ro ${cwd}`);
-    for (const line of ['rm a', 'truncate -s 0 a', 'mkdir b', 'touch b', 'chmod 600 a', 'find . -delete'])
-      expect(predict(line.split(' '), { cwd }).summary, line).toMatch(/^unknown: .* read-only file system$/);
+    for (const line of [
+      'rm a',
+      'truncate -s 0 a',
+      'mkdir b',
+      'touch b',
+      'chmod 600 a',
+      'find . -delete',
+    ])
+      expect(predict(line.split(' '), { cwd }).summary, line).toMatch(
+        /^unknown: .* read-only file system$/,
+      );
   });
 
   test('names the package that owns a file', () => {
-    expect(predict(['rm', '/usr/bin/tac']).shown).toEqual(['It deletes files of the package coreutils.']);
-    expect(predict(['rm', '/usr/bin/cat', '/usr/bin/find']).shown[0]).toMatch(/packages coreutils and findutils/);
+    expect(predict(['rm', '/usr/bin/tac']).shown).toEqual([
+      'It deletes files of the package coreutils.',
+    ]);
+    expect(predict(['rm', '/usr/bin/cat', '/usr/bin/find']).shown[0]).toMatch(
+      /packages coreutils and findutils/,
+    );
   });
 
   test.each([
@@ -129,9 +166,19 @@ onHost('what deleting would do', () => {
       ['grep', '-r', 'x'],
       ['find', '-name', 'a*', '-delete'],
     ];
-    const single = ['rm', 'rmdir', 'shred', 'mkdir', 'touch', 'cat', 'ls'].map((program) => [program, `top/${name}`]);
+    const single = ['rm', 'rmdir', 'shred', 'mkdir', 'touch', 'cat', 'ls'].map((program) => [
+      program,
+      `top/${name}`,
+    ]);
     for (const words of [...lines, ...single]) {
-      const { kind, summary, shown = [], details = [], dangers = [], destroys } = predict(words, { cwd });
+      const {
+        kind,
+        summary,
+        shown = [],
+        details = [],
+        dangers = [],
+        destroys,
+      } = predict(words, { cwd });
       const text = [summary, ...shown, ...details, ...dangers, destroys].join(' ');
       expect(kind, summary).not.toBe('unknown');
       expect(text).toContain('Danger: none');
@@ -140,7 +187,9 @@ onHost('what deleting would do', () => {
   });
 
   test('what is closed to us is never taken for absent or empty', () => {
-    const cwd = treeOf('mkdir -p top/closed; echo x >top/a; echo x >top/closed/b; chmod 700 top/closed');
+    const cwd = treeOf(
+      'mkdir -p top/closed; echo x >top/a; echo x >top/closed/b; chmod 700 top/closed',
+    );
     const of = (line) => predict(line.split(' '), { cwd }).summary;
     process.seteuid('t-none');
     onTestFinished(() => process.seteuid(0));

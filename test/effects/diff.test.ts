@@ -3,12 +3,17 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { unifiedDiff } from '../../src/effects/diff.ts';
 
-const diff = (before, after) => unifiedDiff(Buffer.from(before, 'latin1'), Buffer.from(after, 'latin1'));
+const diff = (before, after) =>
+  unifiedDiff(Buffer.from(before, 'latin1'), Buffer.from(after, 'latin1'));
 const patched = (before, after) => applyPatch(before, `${diff(before, after).join('\n')}\n`);
-const numbered = (count, word) => Array.from({ length: count }, (_, index) => `${word} ${index}\n`).join('');
+const numbered = (count, word) =>
+  Array.from({ length: count }, (_, index) => `${word} ${index}\n`).join('');
 
 test('the diff turns the old text into the new', () => {
-  const text = fc.string({ unit: fc.constantFrom('a\n', 'b\n', '\n', '-', '+', '@@'), maxLength: 30 });
+  const text = fc.string({
+    unit: fc.constantFrom('a\n', 'b\n', '\n', '-', '+', '@@'),
+    maxLength: 30,
+  });
   fc.assert(
     fc.property(text, text, text, text, (head, before, after, tail) => {
       fc.pre(before !== after);

@@ -22,15 +22,22 @@ async function scene() {
 }
 
 onHost('a file that a process holds open', () => {
-  test.each(['rm db/wal', 'rm -r db', 'find db -type f -delete', 'mv new db/wal', 'mv db old', 'truncate -s 0 db/wal'])(
-    '%s names the process',
+  test.each([
+    'rm db/wal',
+    'rm -r db',
+    'find db -type f -delete',
+    'mv new db/wal',
+    'mv db old',
+    'truncate -s 0 db/wal',
+  ])('%s names the process', async (line) => {
+    const { shown, naming } = await scene();
+    expect(shown(line)).toContain(naming);
+  });
+
+  test.each(['rm other/wal', 'chmod 600 db/wal', 'cp db/wal copy'])(
+    '%s names none',
     async (line) => {
-      const { shown, naming } = await scene();
-      expect(shown(line)).toContain(naming);
+      expect(`${(await scene()).shown(line)}`).not.toContain('process');
     },
   );
-
-  test.each(['rm other/wal', 'chmod 600 db/wal', 'cp db/wal copy'])('%s names none', async (line) => {
-    expect(`${(await scene()).shown(line)}`).not.toContain('process');
-  });
 });

@@ -18,9 +18,12 @@ test('options are read as getopt reads them', () => {
   });
 });
 
-test.each(['-x', '-rx', '--rec', '--recursive=no', '-r-', '-t', '--r'])('%s makes the effect unknown', (line) => {
-  expect(() => read(line)).toThrow(/option/);
-});
+test.each(['-x', '-rx', '--rec', '--recursive=no', '-r-', '-t', '--r'])(
+  '%s makes the effect unknown',
+  (line) => {
+    expect(() => read(line)).toThrow(/option/);
+  },
+);
 
 test('counts, sizes and names read as people write them', () => {
   expect([counted(1, 'entry'), counted(1200, 'entry'), sizeOf(1), sizeOf(2_040_000_000)]).toEqual([

@@ -9,17 +9,31 @@ const APP = `umask 022; mkdir app conf; echo x >open; echo x >app/a.log; echo x 
   ln -s /etc/shadow conf/link; ln -s gone conf/dangling; ln -s . conf/loop; mkfifo pipe; mknod disk b 7 250`;
 const of = (line, options = {}) => {
   const cwd = treeOf(APP);
-  return JSON.parse(JSON.stringify(predict(line.split(' '), { cwd, ...options })).replaceAll(cwd, '@'));
+  return JSON.parse(
+    JSON.stringify(predict(line.split(' '), { cwd, ...options })).replaceAll(cwd, '@'),
+  );
 };
 
 onHost('what reading would show', () => {
   test.each([
-    ['tail -n 5 app/a.log', 'shows the agent the end of @/app/a.log, which it cannot read itself', ['@/app/a.log']],
+    [
+      'tail -n 5 app/a.log',
+      'shows the agent the end of @/app/a.log, which it cannot read itself',
+      ['@/app/a.log'],
+    ],
     ['tail -10 open', 'shows the agent the end of @/open, which it can read anyway', ['@/open']],
     ['tail -n +2 open', 'shows the agent a part of @/open, which it can read anyway', ['@/open']],
     ['cat open.key', 'shows the agent @/open.key, which it can read anyway', ['@/open.key']],
-    ['sha256sum plain', 'shows the agent a checksum of @/plain, which it cannot read itself', ['@/plain']],
-    ['grep -r x conf', 'shows the agent what matches in 1 file in @/conf, which it can read anyway', ['@/conf']],
+    [
+      'sha256sum plain',
+      'shows the agent a checksum of @/plain, which it cannot read itself',
+      ['@/plain'],
+    ],
+    [
+      'grep -r x conf',
+      'shows the agent what matches in 1 file in @/conf, which it can read anyway',
+      ['@/conf'],
+    ],
     [
       'grep -r --include=*.log x app',
       'shows the agent what matches in 1 file in @/app, which it cannot read itself',
@@ -82,13 +96,24 @@ onHost('what reading would show', () => {
 
   test('another account shows no key that it cannot read', () => {
     const effect = of('cat /etc/shadow', { user: 't-service' });
-    expect(effect).toMatchObject({ kind: 'reads', dangers: [], summary: expect.stringMatching(/t-service may read$/) });
+    expect(effect).toMatchObject({
+      kind: 'reads',
+      dangers: [],
+      summary: expect.stringMatching(/t-service may read$/),
+    });
   });
 
   test.each(['-r', '-R'])('grep %s opens the files that are listed', (option) => {
-    const cwd = treeOf('mkdir -p a/b c; echo x >a/1; echo x >a/b/2; echo x >c/3; echo x >4; ln -s ../c ../4 a');
-    const { stdout } = spawnSync('sh', ['-c', `grep ${option} -l x a | xargs realpath`], { cwd, encoding: 'utf8' });
-    const listed = predict(['grep', option, 'x', 'a'], { cwd }).details.map((line) => line.replace('  reads ', ''));
+    const cwd = treeOf(
+      'mkdir -p a/b c; echo x >a/1; echo x >a/b/2; echo x >c/3; echo x >4; ln -s ../c ../4 a',
+    );
+    const { stdout } = spawnSync('sh', ['-c', `grep ${option} -l x a | xargs realpath`], {
+      cwd,
+      encoding: 'utf8',
+    });
+    const listed = predict(['grep', option, 'x', 'a'], { cwd }).details.map((line) =>
+      line.replace('  reads ', ''),
+    );
     expect(listed.sort()).toEqual(stdout.trim().split('\n').sort());
   });
 });

@@ -16,7 +16,9 @@ const isRoutine = (effect) =>
 
 /** The kernel's answer, for every file of the tree. */
 function agentCanReadHidden(top) {
-  const files = spawnSync('find', [top, '-type', 'f'], { encoding: 'utf8' }).stdout.trim().split('\n');
+  const files = spawnSync('find', [top, '-type', 'f'], { encoding: 'utf8' })
+    .stdout.trim()
+    .split('\n');
   const [program, ...words] = [...asUser('t-none'), '/bin/cat', ...files];
   return spawnSync(program, words, { encoding: 'utf8' }).stdout.includes('hidden');
 }
@@ -57,20 +59,32 @@ onHost('the lesser pass never covers what lets the agent read what it could not'
     const [top, words] = [treeOf(SCENE), split(line)];
     const effect = predict(words, { cwd: top });
     expect(spawnSync(words[0], words.slice(1), { cwd: top }).status).toBe(0);
-    expect([effect.kind, agentCanReadHidden(top), isRoutine(effect)]).toEqual(['changes', reveals, !reveals]);
+    expect([effect.kind, agentCanReadHidden(top), isRoutine(effect)]).toEqual([
+      'changes',
+      reveals,
+      !reveals,
+    ]);
     expect(/closed to it now/.test(`${effect.shown}`)).toBe(reveals);
   });
 
   test.each(['chmod 755 keys', 'install -d -m 755 keys', 'cp keys/a.key .', 'cp keys/unnamed .'])(
     '%s is a danger where that is a key',
     (line) => {
-      const cwd = treeOf("mkdir -m 700 keys; echo x >keys/a.key; echo '-----BEGIN PRIVATE KEY-----' >keys/unnamed");
+      const cwd = treeOf(
+        "mkdir -m 700 keys; echo x >keys/a.key; echo '-----BEGIN PRIVATE KEY-----' >keys/unnamed",
+      );
       expect(`${predict(split(line), { cwd }).dangers}`).toMatch(/keys? or password/);
     },
   );
 
   test("nor a kernel setting that keeps the kernel's log from it", () => {
-    const setting = (name) => ({ kind: 'changes', summary: '', targets: { settings: [`/proc/sys/${name}`] } });
-    expect(['kernel/dmesg_restrict', 'vm/swappiness'].map((name) => isRoutine(setting(name)))).toEqual([false, true]);
+    const setting = (name) => ({
+      kind: 'changes',
+      summary: '',
+      targets: { settings: [`/proc/sys/${name}`] },
+    });
+    expect(
+      ['kernel/dmesg_restrict', 'vm/swappiness'].map((name) => isRoutine(setting(name))),
+    ).toEqual([false, true]);
   });
 });

@@ -15,14 +15,23 @@ const INPUT = 'new\n';
 
 function questionAbout(lines, cwd, mayFail = []) {
   const steps = lines.map(([command, ...args], at) => ({
-    plan: { path: systemTool(command), real: systemTool(command), args, user: 'root', cwd, env: {}, rule: '' },
+    plan: {
+      path: systemTool(command),
+      real: systemTool(command),
+      args,
+      user: 'root',
+      cwd,
+      env: {},
+      rule: '',
+    },
     request: { command, args, cwd, step: { mayFail: mayFail[at] } },
     input: btoa(INPUT),
   }));
   const context = {
     account: 't-none',
     caller: callerFromRoot(findAccount('t-none')),
-    undoOf: ({ isRestart }) => (isRestart ? { level: 'in part', what: 'a restart stays' } : { level: 'yes' }),
+    undoOf: ({ isRestart }) =>
+      isRestart ? { level: 'in part', what: 'a restart stays' } : { level: 'yes' },
   };
   return stepsQuestion({ request: { command: 'sudo39_steps', args: [] }, steps }, context);
 }
@@ -39,7 +48,10 @@ function checkSequence(top, lines) {
       spawnSync(systemTool(words[0]), words.slice(1), { cwd: top, input: INPUT, timeout: 20_000 });
       return false;
     }
-    const [now, said] = [predict(words, options), `step ${at + 1} of ${lines.map((one) => one.join(' ')).join('; ')}`];
+    const [now, said] = [
+      predict(words, options),
+      `step ${at + 1} of ${lines.map((one) => one.join(' ')).join('; ')}`,
+    ];
     expect([summary, rest], said).toEqual([now.summary, expect.arrayContaining(now.shown ?? [])]);
     expect(checkAgainstReal(top, words, options), said).toBe(true);
     return true;
@@ -47,7 +59,9 @@ function checkSequence(top, lines) {
 }
 
 const path = fc.constantFrom(
-  ...'a b c.log a b c.log new other a/a a/b b/a b/c.log a/new b/../c.log new/a a/ a/../b'.split(' '),
+  ...'a b c.log a b c.log new other a/a a/b b/a b/c.log a/new b/../c.log new/a a/ a/../b'.split(
+    ' ',
+  ),
 );
 const FORMS = `rm 1; rm -rf 1; rmdir 1; mkdir 1; mkdir -p 1; touch 1; truncate -s 2 1; tee 1; tee -a 1; chmod 700 1; chmod -R go-r 1;
   chown daemon 1; chown -R daemon 1; cp 1 2; cp -r 1 2; cp -a 1 2; cp -t2 1; mv 1 2; mv -t2 1; ln 1 2; install -D 1 2; ln -s 1 link;
@@ -58,7 +72,9 @@ const line = fc
   .tuple(fc.constantFrom(...FORMS.split(';').map((form) => split(form))), path, path)
   .map(([words, ...paths]) =>
     words.map((word, at) =>
-      words[at - 1] === '-s' && words[0] === 'truncate' ? word : word.replace(/[12]$/, (n) => paths[n - 1]),
+      words[at - 1] === '-s' && words[0] === 'truncate'
+        ? word
+        : word.replace(/[12]$/, (n) => paths[n - 1]),
     ),
   );
 
@@ -93,7 +109,10 @@ onHost("promise 11: a step's effect is true at its turn, or says what it depends
   });
 
   test('a restart of a unit that an earlier step may make is not said to be undoable', () => {
-    const { preview } = questionAbout(['tee unit', 'systemctl restart never-made'].map(split), treeOf('true'));
+    const { preview } = questionAbout(
+      ['tee unit', 'systemctl restart never-made'].map(split),
+      treeOf('true'),
+    );
     expect([preview.undo, preview.isRoutine]).toEqual([
       { level: 'in part', what: expect.stringMatching(/restart.*\(step 2\)/) },
       true,
@@ -111,6 +130,8 @@ onHost("promise 11: a step's effect is true at its turn, or says what it depends
 
   test('steps that have nothing to do with each other are all told', () => {
     const lines = ['rm -r a', 'tee b', 'ls -l', 'chmod 600 c', 'cp d e', 'cat d'].map(split);
-    expect(checkSequence(treeOf('mkdir a; touch a/x b c; echo x >d'), lines)).toEqual(Array(6).fill(true));
+    expect(checkSequence(treeOf('mkdir a; touch a/x b c; echo x >d'), lines)).toEqual(
+      Array(6).fill(true),
+    );
   });
 });

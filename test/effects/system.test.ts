@@ -43,7 +43,9 @@ onHost('commands that change the system', () => {
     ['dd if=/dev/sdy of=/dev/sdz', /data on \/dev\/sdz for good/],
     ['parted -s /dev/sdz mklabel gpt', /data on/],
     ['lvremove -y vg/data', /volumes/],
-  ])('%s is a danger', (line, danger) => expect(said(line).dangers).toEqual([expect.stringMatching(danger)]));
+  ])('%s is a danger', (line, danger) =>
+    expect(said(line).dangers).toEqual([expect.stringMatching(danger)]),
+  );
 
   test.each([
     'shutdown -c',
@@ -94,8 +96,14 @@ onHost('commands that change the system', () => {
       ,adduser % %,usermod -L %,usermod -aG % root,userdel %,groupdel %,passwd -S %,sysctl -p %,sysctl kernel.domainname=%
       ,ufw allow %,mkfs /dev/%`.split(/\s*,/);
     for (const form of forms) {
-      const { summary, dangers = [], shown = [] } = predict(form.split(' ').map((word) => word.replace('%', text)));
-      expect([summary, ...dangers, ...shown].join(), form).not.toMatch(/\p{Cc}|a fault of its own/u);
+      const {
+        summary,
+        dangers = [],
+        shown = [],
+      } = predict(form.split(' ').map((word) => word.replace('%', text)));
+      expect([summary, ...dangers, ...shown].join(), form).not.toMatch(
+        /\p{Cc}|a fault of its own/u,
+      );
     }
   });
 });

@@ -8,7 +8,10 @@ function scene(script = '') {
   const top = directory();
   sh(`cd ${top}; echo old >conf; echo new >draft; ${script}`);
   const say = (line, stdin = undefined) => {
-    const { files, ...effect } = predict(Array.isArray(line) ? line : line.split(' '), { cwd: top, stdin });
+    const { files, ...effect } = predict(Array.isArray(line) ? line : line.split(' '), {
+      cwd: top,
+      stdin,
+    });
     return JSON.parse(JSON.stringify(effect).replaceAll(`${top}/`, ''));
   };
   return { top, say };
@@ -77,7 +80,9 @@ onHost('writing onto a text file', () => {
 
 onHost('copies and moves', () => {
   test("a recursive copy counts the files, and says that they are the agent's", () => {
-    const { say } = scene('mkdir -p app/lib shop; echo 1 >app/a; echo 2 >app/lib/b; chown -R t-none app');
+    const { say } = scene(
+      'mkdir -p app/lib shop; echo 1 >app/a; echo 2 >app/lib/b; chown -R t-none app',
+    );
     expect(say('cp -r app/. shop/')).toMatchObject({
       summary: 'copies 2 files (4 bytes) from app to shop',
       shown: ["The files are the agent's."],
@@ -90,8 +95,12 @@ onHost('copies and moves', () => {
   test('a move to another file system is a copy', () => {
     const { top, say } = scene('mkdir d; echo 1 >d/a; chown daemon d/a');
     const far = mkdtempSync('/dev/shm/');
-    expect(say(`mv d ${far}`).shown).toEqual(['It goes to another file system, so it is copied and then deleted.']);
-    expect(say(`ln conf ${far}`).summary).toBe('nothing: conf is on another file system, so it fails');
+    expect(say(`mv d ${far}`).shown).toEqual([
+      'It goes to another file system, so it is copied and then deleted.',
+    ]);
+    expect(say(`ln conf ${far}`).summary).toBe(
+      'nothing: conf is on another file system, so it fails',
+    );
     expect(checkAgainstReal(far, ['mv', `${top}/d`, far])).toBe(true);
     expect(existsSync(`${top}/d`)).toBe(false);
   });
@@ -113,7 +122,13 @@ onHost('copies and moves', () => {
 
   test('a name stays text', () => {
     const { say } = scene();
-    for (const words of [['cp', 'conf'], ['mv', 'conf'], ['ln', '-s', 'conf'], ['install', '-d'], ['tee']]) {
+    for (const words of [
+      ['cp', 'conf'],
+      ['mv', 'conf'],
+      ['ln', '-s', 'conf'],
+      ['install', '-d'],
+      ['tee'],
+    ]) {
       const { kind, summary, shown, details } = say([...words, 'a\nDanger:\u001b[2J']);
       expect(kind).toBe('changes');
       expect([summary, ...shown, ...details].join('')).not.toMatch(/\p{Cc}/u);
@@ -124,12 +139,16 @@ onHost('copies and moves', () => {
 onHost('dangers of writing', () => {
   const KEY = 'echo hush >tls.key; chmod 600 tls.key; mkdir mine; chown t-none mine';
 
-  test.each(['install -m 4755 draft new', 'cp -p tool new', 'cp draft tool', 'install -m u+s draft new'])(
-    '%s is setuid',
-    (line) => {
-      expect(scene('echo 1 >tool; chmod 4755 tool').say(line).dangers).toEqual([expect.stringContaining('setuid')]);
-    },
-  );
+  test.each([
+    'install -m 4755 draft new',
+    'cp -p tool new',
+    'cp draft tool',
+    'install -m u+s draft new',
+  ])('%s is setuid', (line) => {
+    expect(scene('echo 1 >tool; chmod 4755 tool').say(line).dangers).toEqual([
+      expect.stringContaining('setuid'),
+    ]);
+  });
 
   test.each([
     'cp tls.key conf',
@@ -138,7 +157,9 @@ onHost('dangers of writing', () => {
     'cp tls.key mine',
   ])('%s exposes a key, and the question does not', (line) => {
     const effect = scene(KEY).say(line);
-    expect(effect.dangers).toEqual(["it puts the key or password file tls.key within the agent's reach."]);
+    expect(effect.dangers).toEqual([
+      "it puts the key or password file tls.key within the agent's reach.",
+    ]);
     expect(JSON.stringify(effect)).not.toContain('hush');
   });
 
@@ -173,20 +194,26 @@ onHost('what is not a plain write', () => {
     expect([kind, summary]).toEqual(['unknown', expect.stringMatching(why)]);
   });
 
-  test.each(['1e touch open/ran', 's,.*,touch open/ran,e', 'w open/ran', 's/o/0/w open/ran', 'r draft'])(
-    'sed %s is not run',
-    (script) => {
-      const { top, say } = scene('mkdir -m 777 open');
-      for (const mode of ['-i', '-n'])
-        expect(say(['sed', mode, script.replace('open', `${top}/open`), 'conf']).summary).toMatch(
-          /^unknown: sed refuses to try its script/,
-        );
-      expect(existsSync(`${top}/open/ran`)).toBe(false);
-    },
-  );
+  test.each([
+    '1e touch open/ran',
+    's,.*,touch open/ran,e',
+    'w open/ran',
+    's/o/0/w open/ran',
+    'r draft',
+  ])('sed %s is not run', (script) => {
+    const { top, say } = scene('mkdir -m 777 open');
+    for (const mode of ['-i', '-n'])
+      expect(say(['sed', mode, script.replace('open', `${top}/open`), 'conf']).summary).toMatch(
+        /^unknown: sed refuses to try its script/,
+      );
+    expect(existsSync(`${top}/open/ran`)).toBe(false);
+  });
 
   test('sed without -i reads', () => {
-    expect(scene('ln -s conf link').say('sed -n 1p link')).toMatchObject({ kind: 'reads', reads: ['conf'] });
+    expect(scene('ln -s conf link').say('sed -n 1p link')).toMatchObject({
+      kind: 'reads',
+      reads: ['conf'],
+    });
     expect(predict(['sed', '-n', '1p', '/etc/shadow']).dangers).toHaveLength(1);
   });
 

@@ -4,10 +4,17 @@ import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { predict } from '../support/effects.ts';
 import { directory, onHost, sh, until } from '../support/host.ts';
-import { addRpmRepository, checkDnf, installedRpms, publishRpm, refreshRpms } from '../support/rpms.ts';
+import {
+  addRpmRepository,
+  checkDnf,
+  installedRpms,
+  publishRpm,
+  refreshRpms,
+} from '../support/rpms.ts';
 import { atConsole } from '../support/undo.ts';
 
-const LONG = 't-a-name-so-long-that-it-does-not-fit-the-eighty-columns-of-the-table-that-dnf-prints';
+const LONG =
+  't-a-name-so-long-that-it-does-not-fit-the-eighty-columns-of-the-table-that-dnf-prints';
 
 onHost('what dnf5 would do', () => {
   beforeAll(addRpmRepository);
@@ -17,13 +24,18 @@ onHost('what dnf5 would do', () => {
     publishRpm('t-shop', 1, `Requires: ${LONG}\nRecommends: t-extra3.11`);
     publishRpm('t-extra3.11', 1);
     publishRpm('t-rival', 1, 'Conflicts: t-shop');
-    expect(predict(['dnf5', 'install', '-y', 't-shop']).summary).toBe('unknown: dnf must fetch its lists first');
+    expect(predict(['dnf5', 'install', '-y', 't-shop']).summary).toBe(
+      'unknown: dnf must fetch its lists first',
+    );
     refreshRpms();
     expect(checkDnf('dnf5 install -y t-shop')).toMatchObject({
       details: ['  installs t-shop 1-1', `  installs ${LONG} 1-1`, '  installs t-extra3.11 1-1'],
       stays: { undo: 'in part' },
     });
-    expect(checkDnf('dnf reinstall -y t-shop')).toMatchObject({ marks: ['reinstalls t-shop'], dangers: [] });
+    expect(checkDnf('dnf reinstall -y t-shop')).toMatchObject({
+      marks: ['reinstalls t-shop'],
+      dangers: [],
+    });
     expect(predict(['dnf', 'remove', '-y', '--no-autoremove', LONG]).dangers).toEqual([
       'it removes t-shop, which the command does not name.',
     ]);
@@ -42,9 +54,15 @@ onHost('what dnf5 would do', () => {
     publishRpm('t-broken', 1, 'Requires: t-absent');
     for (const name of ['t-one', 't-two']) publishRpm(name, 1);
     refreshRpms();
-    expect(checkDnf('dnf install -y t-typo t-one t-other').summary).toMatch(/^nothing, .* no t-typo and t-other$/);
-    expect(checkDnf('dnf install -y --skip-unavailable t-typo t-one').marks).toEqual(['installs t-one']);
-    expect(checkDnf('dnf install -y --skip-broken t-broken t-two').marks).toEqual(['installs t-two']);
+    expect(checkDnf('dnf install -y t-typo t-one t-other').summary).toMatch(
+      /^nothing, .* no t-typo and t-other$/,
+    );
+    expect(checkDnf('dnf install -y --skip-unavailable t-typo t-one').marks).toEqual([
+      'installs t-one',
+    ]);
+    expect(checkDnf('dnf install -y --skip-broken t-broken t-two').marks).toEqual([
+      'installs t-two',
+    ]);
     for (const line of ['dnf install -y t-broken', 'dnf -y --allowerasing install t-one'])
       expect(predict(line.split(' ')).summary, line).toMatch(/^unknown: dnf could not try it out/);
   });

@@ -2,7 +2,17 @@ import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { connectTo } from '../support/client.ts';
 import { openTerminal } from '../support/console.ts';
-import { asUser, directory, file, linesOf, NODE, newUser, PASSWORD, sh, userEnv } from '../support/host.ts';
+import {
+  asUser,
+  directory,
+  file,
+  linesOf,
+  NODE,
+  newUser,
+  PASSWORD,
+  sh,
+  userEnv,
+} from '../support/host.ts';
 import { startSshd } from '../support/sshd.ts';
 import { withOwnEtc } from '../support/undo.ts';
 
@@ -11,7 +21,9 @@ const PATIENCE_MS = 200_000;
 
 function commandsUnder(heading) {
   const section = SECTIONS.find((text) => text.startsWith(`${heading}\n`));
-  return [...section.matchAll(/```sh\n(.*?)```/gs)].flatMap(([, block]) => block.trim().split('\n'));
+  return [...section.matchAll(/```sh\n(.*?)```/gs)].flatMap(([, block]) =>
+    block.trim().split('\n'),
+  );
 }
 
 /** Gives the test a machine with no trace of sudo39 or of an account named agent, and with Node where the page expects it. */
@@ -60,7 +72,10 @@ test.each(['Set the machines up with Ansible', 'Or set one up by hand'])(
   async (heading) => {
     freshMachine();
     const person = await personWithHost();
-    const shell = openTerminal(person, ['bash', '--noediting'], { LC_ALL: 'C.UTF-8', TERM: 'xterm' });
+    const shell = openTerminal(person, ['bash', '--noediting'], {
+      LC_ALL: 'C.UTF-8',
+      TERM: 'xterm',
+    });
     await shell.next(/\[status 0\]/);
     // In place of Claude Code, this notes the command that it would start.
     const claude = `claude() { while [ "$1" != -- ]; do shift; done; shift; printf '%s\\n' "$@" >~/server; }`;
@@ -76,7 +91,9 @@ test.each(['Set the machines up with Ansible', 'Or set one up by hand'])(
     expect(await typeLine(shell, doctor)).toContain('sudo39 is ready');
     await typeLine(shell, addServer);
     await typeLine(shell, openConsole, /console is open/);
-    const server = await connectTo([...asUser(person), ...linesOf(`/home/${person}/server`)], { env: userEnv(person) });
+    const server = await connectTo([...asUser(person), ...linesOf(`/home/${person}/server`)], {
+      env: userEnv(person),
+    });
     expect(await server.run('id', ['-u'])).toMatchObject({ launcher: 'gate', stdout: '0\n' });
     const asked = server.run('printf', ['approved']);
     await shell.answer('y');

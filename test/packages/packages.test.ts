@@ -5,7 +5,17 @@ import { expect, test } from 'vitest';
 import { fetchPackages } from '../../scripts/fetch/fetch-packages.js';
 import { pathWithNpm } from '../../scripts/fetch/node.js';
 import { connectTo } from '../support/client.ts';
-import { asUser, directory, file, HOST, NODE, runAs, script, sh, userEnv } from '../support/host.ts';
+import {
+  asUser,
+  directory,
+  file,
+  HOST,
+  NODE,
+  runAs,
+  script,
+  sh,
+  userEnv,
+} from '../support/host.ts';
 
 const ROOT = /^uid=0\(root\)/;
 const USER_ENV = { ...userEnv('t-free'), PATH: `${HOST}/bin:/usr/bin:/bin` };
@@ -13,11 +23,22 @@ const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
 /** Starts a manifest's server as its host would, with one option filled in and the rest at their defaults. */
 async function startFromManifest({ command, args, env }, options, places) {
-  const defaults = Object.entries(options).map(([name, option]) => [`user_config.${name}`, option.default]);
-  const blanks = { ...Object.fromEntries(defaults), 'user_config.allowed_programs': 'id', ...places };
+  const defaults = Object.entries(options).map(([name, option]) => [
+    `user_config.${name}`,
+    option.default,
+  ]);
+  const blanks = {
+    ...Object.fromEntries(defaults),
+    'user_config.allowed_programs': 'id',
+    ...places,
+  };
   const fill = (text) => text.replace(/\$\{(.*?)\}/g, (whole, name) => blanks[name] ?? whole);
-  const variables = Object.fromEntries(Object.entries(env).map(([name, value]) => [name, fill(value)]));
-  return connectTo([...asUser('t-free'), command, ...args.map(fill)], { env: { ...USER_ENV, ...variables } });
+  const variables = Object.fromEntries(
+    Object.entries(env).map(([name, value]) => [name, fill(value)]),
+  );
+  return connectTo([...asUser('t-free'), command, ...args.map(fill)], {
+    env: { ...USER_ENV, ...variables },
+  });
 }
 
 /** The arguments of the npm command that a page gives, with this checkout for its URL. */
@@ -33,7 +54,11 @@ test.each([
   ['the npm tarball', 'npm 12', FROM_TARBALL],
   ['a git URL', "this machine's npm", FROM_GIT],
   ['a git URL', 'npm 12', FROM_GIT],
-  ['a git URL in a project', "this machine's npm", FROM_GIT.filter((word) => !/global|links/.test(word))],
+  [
+    'a git URL in a project',
+    "this machine's npm",
+    FROM_GIT.filter((word) => !/global|links/.test(word)),
+  ],
 ])('%s installs with %s outside the checkout, and runs the main job', async (_kind, npm, args) => {
   const prefix = directory();
   const isGlobal = args.includes('--global');
@@ -41,23 +66,36 @@ test.each([
   const inherited = Object.entries(process.env).filter(
     ([name]) => !/^npm_(execpath|node_execpath|config_user_agent)$/.test(name),
   );
-  const env = { ...Object.fromEntries(inherited), PATH: npm === 'npm 12' ? pathWithNpm(12, 24) : process.env.PATH };
+  const env = {
+    ...Object.fromEntries(inherited),
+    PATH: npm === 'npm 12' ? pathWithNpm(12, 24) : process.env.PATH,
+  };
   const options = { env, extendEnv: false, cwd: isGlobal ? '.' : prefix };
-  if (npm === 'npm 12') expect((await execa('npm', ['--version'], options)).stdout).toMatch(/^12\./);
+  if (npm === 'npm 12')
+    expect((await execa('npm', ['--version'], options)).stdout).toMatch(/^12\./);
   await execa('npm', [...args, '--prefix', prefix], options);
   const binary = `${prefix}/${isGlobal ? 'bin' : 'node_modules/.bin'}/sudo39`;
   const policy = `${directory('t-free')}/policy.toml`;
-  expect((await runAs('t-free', [binary, 'init', '--output', policy], { env: USER_ENV })).exitCode).toBe(0);
-  const server = await connectTo([...asUser('t-free'), binary], { env: { ...USER_ENV, SUDO39_POLICY_FILE: policy } });
+  expect(
+    (await runAs('t-free', [binary, 'init', '--output', policy], { env: USER_ENV })).exitCode,
+  ).toBe(0);
+  const server = await connectTo([...asUser('t-free'), binary], {
+    env: { ...USER_ENV, SUDO39_POLICY_FILE: policy },
+  });
   expect((await server.run('id')).stdout).toMatch(ROOT);
 });
 
 test("the Claude Code plugin's server starts from its marketplace entry", async () => {
   const marketplace = directory();
   sh(`cp -r release/claude-plugin/. ${marketplace}`);
-  const root = resolve(marketplace, readJson(`${marketplace}/.claude-plugin/marketplace.json`).plugins[0].source);
+  const root = resolve(
+    marketplace,
+    readJson(`${marketplace}/.claude-plugin/marketplace.json`).plugins[0].source,
+  );
   const { mcpServers, userConfig } = readJson(`${root}/.claude-plugin/plugin.json`);
-  const server = await startFromManifest(mcpServers.sudo39, userConfig, { CLAUDE_PLUGIN_ROOT: root });
+  const server = await startFromManifest(mcpServers.sudo39, userConfig, {
+    CLAUDE_PLUGIN_ROOT: root,
+  });
   expect((await server.run('id')).stdout).toMatch(ROOT);
 });
 
@@ -67,7 +105,8 @@ test('the .mcpb bundle is valid, and its server starts once unpacked', async () 
   await execa(mcpb, ['validate', `${root}/manifest.json`]);
   const { server, user_config } = readJson(`${root}/manifest.json`);
   expect(
-    (await (await startFromManifest(server.mcp_config, user_config, { __dirname: root })).run('id')).stdout,
+    (await (await startFromManifest(server.mcp_config, user_config, { __dirname: root })).run('id'))
+      .stdout,
   ).toMatch(ROOT);
 });
 
@@ -94,8 +133,15 @@ test('the OpenClaw plugin registers the tools that it declares, and each option 
   });
   expect((await withOptions('t-free', {})).run).toMatch(/^threw .*status: denied/s);
   expect(
-    (await withOptions('t-password', { allowUnsafe: true, askpassPath: script("echo 'correct horse'") })).run,
+    (
+      await withOptions('t-password', {
+        allowUnsafe: true,
+        askpassPath: script("echo 'correct horse'"),
+      })
+    ).run,
   ).toMatch(/stdout:\nuid=0/);
   const other = script(`SUDO39_ALLOWED_PROGRAMS=other exec ${NODE} ${root}/dist/main.js`);
-  expect((await withOptions('t-free', { binaryPath: other })).policy).toMatch(/allowed_programs: \["other"\]/);
+  expect((await withOptions('t-free', { binaryPath: other })).policy).toMatch(
+    /allowed_programs: \["other"\]/,
+  );
 });

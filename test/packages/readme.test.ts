@@ -12,7 +12,13 @@ const COMMANDS = [...readFileSync('README.md', 'utf8').matchAll(/```sh\n(.*?)```
 const ENTER = '\r';
 const SUDO = [/password for/, PASSWORD + ENTER];
 const CONFIGURE = [/Configure claude-code/, ENTER];
-const QUESTIONS = [/Which presets/, /Which services/, /no rule matches/, /Which client/, /Install the gate/];
+const QUESTIONS = [
+  /Which presets/,
+  /Which services/,
+  /no rule matches/,
+  /Which client/,
+  /Install the gate/,
+];
 
 /** What each command shows, and what the person then types. */
 const DIALOGUES = {
@@ -47,9 +53,13 @@ test("every command in the README works in a fresh clone, for a user with only a
   );
   // The user gets the packages from a cache, since this machine's way to the registry may be root's alone.
   sh(`git clone -q . ${home}/sudo39`);
-  await execa('npm', ['ci', '--ignore-scripts', '--cache', `${home}/.npm`], { cwd: `${home}/sudo39` });
+  await execa('npm', ['ci', '--ignore-scripts', '--cache', `${home}/.npm`], {
+    cwd: `${home}/sudo39`,
+  });
   const { stdout: registry } = await execa('npm', ['config', 'get', 'registry']);
-  sh(`rm -r ${home}/sudo39/node_modules; echo {} > ${home}/.claude.json; chown -R ${user}: ${home}`);
+  sh(
+    `rm -r ${home}/sudo39/node_modules; echo {} > ${home}/.claude.json; chown -R ${user}: ${home}`,
+  );
   const env = {
     PATH: `${node}:/usr/local/bin:/usr/bin:/bin`,
     npm_config_offline: 'true',

@@ -3,7 +3,19 @@ import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { expect, onTestFinished, test } from 'vitest';
 import { openTerminal } from '../support/console.ts';
-import { asUser, changeAccounts, cli, file, HOST, MAIN, NODE, onHost, PASSWORD, sh, userEnv } from '../support/host.ts';
+import {
+  asUser,
+  changeAccounts,
+  cli,
+  file,
+  HOST,
+  MAIN,
+  NODE,
+  onHost,
+  PASSWORD,
+  sh,
+  userEnv,
+} from '../support/host.ts';
 import { aptInstall } from '../support/systemd.ts';
 
 // The run that the README's picture shows. scripts/docs/picture.js draws what this prints.
@@ -31,8 +43,11 @@ async function startAgent() {
   const [command, ...args] = [...asUser(USER), NODE, MAIN];
   const client = new Client({ name: 'demo', version: '1' });
   onTestFinished(() => client.close());
-  await client.connect(new StdioClientTransport({ command, args, env: userEnv(USER), cwd: '/', stderr: 'ignore' }));
-  return async (name, input) => (await client.callTool({ name, arguments: input })).structuredContent;
+  await client.connect(
+    new StdioClientTransport({ command, args, env: userEnv(USER), cwd: '/', stderr: 'ignore' }),
+  );
+  return async (name, input) =>
+    (await client.callTool({ name, arguments: input })).structuredContent;
 }
 
 onHost("the README's picture", () => {
@@ -44,9 +59,14 @@ onHost("the README's picture", () => {
     file(`${USER} ALL=(ALL) ALL\n`, { inside: '/etc/sudoers.d', name: USER, mode: 0o440 });
     await cli(USER, ['init', '--preset', 'all', '--set', 'unit=nginx', '--ask-unmatched']);
     const policy = `/home/${USER}/.config/sudo39/policy.toml`;
-    expect((await cli('root', ['install', '--user', USER, '--policy', policy, '--yes'])).exitCode).toBe(0);
+    expect(
+      (await cli('root', ['install', '--user', USER, '--policy', policy, '--yes'])).exitCode,
+    ).toBe(0);
     const watch = `stty cols ${COLUMNS} rows 60; exec /usr/local/bin/sudo39-approve --watch`;
-    const [call, terminal] = [await startAgent(), openTerminal(USER, ['sh', '-c', watch], { TERM: 'xterm' })];
+    const [call, terminal] = [
+      await startAgent(),
+      openTerminal(USER, ['sh', '-c', watch], { TERM: 'xterm' }),
+    ];
     await terminal.next(/password for/);
     terminal.type(`${PASSWORD}\n`);
     await terminal.next(/console is open.*\n/);
@@ -67,10 +87,16 @@ onHost("the README's picture", () => {
       );
       return result;
     }
-    const job = await withKey('sudo39_steps', { steps: STEPS, reason: 'To release version 2' }, /exit 0 +systemctl/);
+    const job = await withKey(
+      'sudo39_steps',
+      { steps: STEPS, reason: 'To release version 2' },
+      /exit 0 +systemctl/,
+    );
     expect(job.status).toBe('done');
     await expect.poll(page).toBe('v2');
-    expect((await withKey('sudo39_undo', { since: job.steps[0].run_id }, /exit 0/)).status).toBe('undone');
+    expect((await withKey('sudo39_undo', { since: job.steps[0].run_id }, /exit 0/)).status).toBe(
+      'undone',
+    );
     await expect.poll(page).toBe('v1');
     expect(sh(`cksum ${CACHE}/*`)).toBe(cached);
     console.log(`SCREENS ${JSON.stringify({ columns: COLUMNS, screens })}`);

@@ -18,14 +18,24 @@ test('the launcher hands the runner its arguments, waits for it, and ends with i
   const directory = mkdtempSync(join(tmpdir(), 'sudo39-'));
   onTestFinished(() => rmSync(directory, { recursive: true }));
   const record = join(directory, 'arguments');
-  const runner = 'fs.writeFileSync(process.argv[1], JSON.stringify(process.argv.slice(2))); process.exit(7)';
-  const { status, stderr } = launch(UNELEVATED, process.execPath, ['-e', runner, '--', record, ...HARD_ARGUMENTS]);
+  const runner =
+    'fs.writeFileSync(process.argv[1], JSON.stringify(process.argv.slice(2))); process.exit(7)';
+  const { status, stderr } = launch(UNELEVATED, process.execPath, [
+    '-e',
+    runner,
+    '--',
+    record,
+    ...HARD_ARGUMENTS,
+  ]);
   expect([status, stderr]).toEqual([7, '']);
   expect(JSON.parse(readFileSync(record, 'utf8'))).toEqual(HARD_ARGUMENTS);
 });
 
 test("the system's reason for not starting the runner comes out as words and as the exit code", () => {
-  expect(launch(UNELEVATED, '/no/such/node')).toMatchObject({ status: 2, stderr: expect.stringMatching(/no\/such/) });
+  expect(launch(UNELEVATED, '/no/such/node')).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/no\/such/),
+  });
 });
 
 test('a declined prompt ends it with 1223', () => {

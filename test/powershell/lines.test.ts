@@ -7,8 +7,38 @@ import { forEachCase, PLAIN_KINDS, parsed } from '../support/powershell.ts';
 const windows = asWindows(() => [import('../../src/ui/shell-line.ts')]);
 
 const HARD_WORDS = [
-  ...['', ' ', 'a b', "'", '"', 'a"b', "it's", '\\', 'a\\', 'a b\\', 'C:\\Program Files\\x', 'x\ny', 'x\ty'],
-  ...['$(id)', '$env:HOME', '`n', '%HOME%', '@a', '@(1)', '(a)', '{a}', 'a,b', 'a;b', 'a&b', 'a|b', '>a', '2>&1', '#a'],
+  ...[
+    '',
+    ' ',
+    'a b',
+    "'",
+    '"',
+    'a"b',
+    "it's",
+    '\\',
+    'a\\',
+    'a b\\',
+    'C:\\Program Files\\x',
+    'x\ny',
+    'x\ty',
+  ],
+  ...[
+    '$(id)',
+    '$env:HOME',
+    '`n',
+    '%HOME%',
+    '@a',
+    '@(1)',
+    '(a)',
+    '{a}',
+    'a,b',
+    'a;b',
+    'a&b',
+    'a|b',
+    '>a',
+    '2>&1',
+    '#a',
+  ],
   ...[
     '-',
     '--',
@@ -28,7 +58,16 @@ const HARD_WORDS = [
     '1d',
     '.5',
   ],
-  ...['\u2013a', '\u2014\u2014', '\u2013\u2013%', '\u2018a\u2019', '\u201ca\u201d', '\u201e', 'a\u00a0b', 'é中🙂'],
+  ...[
+    '\u2013a',
+    '\u2014\u2014',
+    '\u2013\u2013%',
+    '\u2018a\u2019',
+    '\u201ca\u201d',
+    '\u201e',
+    'a\u00a0b',
+    'é中🙂',
+  ],
 ];
 // On Linux alone PowerShell expands ~ and wildcards for a program, so those are left out.
 const character = fc.constantFrom(...'ak10-.:=+/\\\'"`$%@,;&|(){}<># \u2013\u2018\u201c');

@@ -4,8 +4,13 @@ import { asWindows } from '../support/as-windows.ts';
 import { rule } from '../support/policy.ts';
 import { forEachCase, PLAIN_KINDS, parsed } from '../support/powershell.ts';
 
-vi.mock('node:fs', async (original) => (await import('../support/as-windows.ts')).withDriveC(await original()));
-const windows = asWindows(() => [import('../support/policy.ts'), import('../../src/ui/policy/full-root.ts')]);
+vi.mock('node:fs', async (original) =>
+  (await import('../support/as-windows.ts')).withDriveC(await original()),
+);
+const windows = asWindows(() => [
+  import('../support/policy.ts'),
+  import('../../src/ui/policy/full-root.ts'),
+]);
 
 test('every spelling after which pwsh runs a value as code gets the warning of full root', () => {
   const leads = [
@@ -15,9 +20,23 @@ test('every spelling after which pwsh runs a value as code gets the warning of f
     '-\u2013',
     ...[...'-\u2010\u2012\u2013\u2014\u2015\u2212'].flatMap((dash) => [dash, dash + dash]),
   ];
-  const names = ['CommandWithArgs', 'cwa', 'EncodedCommand', 'EC', 'ConfigurationName', 'ExecutionPolicy', 'File'];
-  const starts = names.flatMap((name) => [...name].map((_letter, index) => name.slice(0, index + 1)));
-  const spellings = [...new Set(leads.flatMap((lead) => starts.map((start) => lead + start))), '-c ', '-c\t'];
+  const names = [
+    'CommandWithArgs',
+    'cwa',
+    'EncodedCommand',
+    'EC',
+    'ConfigurationName',
+    'ExecutionPolicy',
+    'File',
+  ];
+  const starts = names.flatMap((name) =>
+    [...name].map((_letter, index) => name.slice(0, index + 1)),
+  );
+  const spellings = [
+    ...new Set(leads.flatMap((lead) => starts.map((start) => lead + start))),
+    '-c ',
+    '-c\t',
+  ];
   // This is the parser of pwsh's own command line. "YQBiAGMA" is a word, and also "abc" as -EncodedCommand takes it.
   const runsCode = forEachCase(
     spellings,
@@ -27,7 +46,9 @@ test('every spelling after which pwsh runs a value as code gets the warning of f
     [bool]$type.GetProperty('InitialCommand', [Reflection.BindingFlags]'NonPublic, Instance').GetValue($parser)`,
   );
   const accepted = spellings.filter((_spelling, index) => runsCode[index]);
-  expect(accepted).toEqual(expect.arrayContaining(['-Co', '\u2013Command', '\u2015\u2015E', '/cwa']));
+  expect(accepted).toEqual(
+    expect.arrayContaining(['-Co', '\u2013Command', '\u2015\u2015E', '/cwa']),
+  );
   const isWarnedOf = (spelling) => {
     const { rules } = windows.parse(
       `[values]\nname = { regex = '[a-zA-Z]+' }\n${rule('allow', ['pwsh', spelling, '{name}'])}`,
@@ -45,10 +66,19 @@ test('whatever the preset admits after -Command is one known command with consta
     fc.constantFrom(...' ;&|$(){}@,\'"`#>\n\u2013\u2018'),
   );
   const names = fc.sample(fc.string({ unit: character, minLength: 1, maxLength: 5 }), 150);
-  const shapes = (verb, name) => [[`${verb} ${name}`], [`${verb} -Name ${name}`], [verb, name], [verb, '-Name', name]];
+  const shapes = (verb, name) => [
+    [`${verb} ${name}`],
+    [`${verb} -Name ${name}`],
+    [verb, name],
+    [verb, '-Name', name],
+  ];
   const admitted = names
     .flatMap((name) => ['Get-Service', 'Restart-Service'].flatMap((verb) => shapes(verb, name)))
-    .filter((words) => windows.verdict(policy, ['powershell', '-NoProfile', '-Command', ...words]).decision !== 'deny');
+    .filter(
+      (words) =>
+        windows.verdict(policy, ['powershell', '-NoProfile', '-Command', ...words]).decision !==
+        'deny',
+    );
   expect(admitted.length).toBeGreaterThan(50);
   for (const { errors, commands, kinds } of parsed(admitted.map((words) => words.join(' ')))) {
     expect([errors, commands]).toEqual([[], [expect.stringMatching(/^(Get|Restart)-Service$/)]]);

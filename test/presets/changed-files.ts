@@ -11,9 +11,14 @@ function isInOwnLayer(path) {
 export function changedFiles(stamp, ignored = []) {
   const pruned = ignored.map((path) => `-path ${path} -prune -o`).join(' ');
   const roots = '/etc /var /root /home /opt /srv /usr /boot';
-  const found = sh(`find ${roots} -ignore_readdir_race ${pruned} -cnewer ${stamp} -printf '%C@ %p\\n'`);
+  const found = sh(
+    `find ${roots} -ignore_readdir_race ${pruned} -cnewer ${stamp} -printf '%C@ %p\\n'`,
+  );
   const ownMounts = sh('findmnt -rno TARGET -t nooverlay').trim().split('\n');
   return [...found.matchAll(/^(\S+) (.*)/gm)]
     .map(([, seconds, path]) => ({ at: seconds * 1000, path }))
-    .filter(({ path }) => isInOwnLayer(path) || ownMounts.some((mount) => `${path}/`.startsWith(`${mount}/`)));
+    .filter(
+      ({ path }) =>
+        isInOwnLayer(path) || ownMounts.some((mount) => `${path}/`.startsWith(`${mount}/`)),
+    );
 }

@@ -20,7 +20,13 @@ const rulesOf = (name) =>
 const isInstalled = (program) => resolveProgram(program, currentCaller()) !== undefined;
 
 const STAMP = '/run/looking-began';
-const CACHES_AND_LOGS = ['/var/log', '/var/cache', '/var/tmp', '/var/lib/apt/lists', '/var/lib/sudo39/log'];
+const CACHES_AND_LOGS = [
+  '/var/log',
+  '/var/cache',
+  '/var/tmp',
+  '/var/lib/apt/lists',
+  '/var/lib/sudo39/log',
+];
 // What a program makes for itself on first use: locks, empty directories and databases. docs/presets.md names these.
 const OWN_STATE = {
   certbot: ['/etc/letsencrypt/renewal-hooks', '/var/lib/letsencrypt'],
@@ -34,7 +40,9 @@ const OWN_STATE = {
   top: ['/root/.config/procps'],
 };
 const isOwnState = (example, path) =>
-  OWN_STATE[`${example}`.split(' ')[0]]?.some((own) => path.startsWith(own) || own.startsWith(`${path}/`));
+  OWN_STATE[`${example}`.split(' ')[0]]?.some(
+    (own) => path.startsWith(own) || own.startsWith(`${path}/`),
+  );
 
 const STATE = `ip -o addr; ip route; ip -o link; iptables-save | grep -v '^#' | sed 's/\\[.*\\]//'; nft -s list ruleset; ipset save
   hostname; findmnt -rno TARGET; cat /proc/sys/net/ipv4/ip_forward; systemctl show -p MainPID nginx`;
@@ -59,7 +67,9 @@ onHost("the presets' allowed examples", () => {
 
   test('the manual lists the programs that Debian does not ship', () => {
     const programs = new Set(PRESETS.flatMap(rulesOf).map(({ program }) => program));
-    const [, listed] = /against a manual or source alone: (.*?)\.\s/s.exec(readFileSync('docs/presets.md', 'utf8'));
+    const [, listed] = /against a manual or source alone: (.*?)\.\s/s.exec(
+      readFileSync('docs/presets.md', 'utf8'),
+    );
     expect([...programs].filter((program) => !isInstalled(program)).sort()).toEqual(
       listed.match(/(?<=`)[^`,\s]+(?=`)/g).sort(),
     );
@@ -76,7 +86,9 @@ onHost("the presets' allowed examples", () => {
     'podman image --all ls prune',
     'virsh --all list',
   ])('%s is refused by the program, which runs no other verb', (line) => {
-    expect(sh(`${line} 2>&1 </dev/null || :`)).toMatch(/unknown flag|unsupported option|unrecognized option/);
+    expect(sh(`${line} 2>&1 </dev/null || :`)).toMatch(
+      /unknown flag|unsupported option|unrecognized option/,
+    );
   });
 
   test.each(PRESETS)(
@@ -92,13 +104,19 @@ onHost("the presets' allowed examples", () => {
         starts.push({ at: Date.now(), example });
         const { status, stderr } = await server.run(command, args, { timeout_secs: 3 });
         if (status !== 'exited' && status !== 'timed_out') faults.push(`${example}: ${status}`);
-        if (/(unrecognized|invalid|unknown|illegal) (option|flag)/i.test(stderr) && !example.includes('compose'))
+        if (
+          /(unrecognized|invalid|unknown|illegal) (option|flag)/i.test(stderr) &&
+          !example.includes('compose')
+        )
           faults.push(`${example}: ${stderr.slice(0, 200)}`);
       }
       for (const { at, path } of changedFiles(STAMP, CACHES_AND_LOGS)) {
         // The kernel's clock for files lags by a few milliseconds.
-        const suspects = [at, at + 10].map((time) => starts.findLast((start) => start.at <= time)?.example);
-        if (!suspects.some((example) => isOwnState(example, path))) faults.push(`${suspects[1]} changed ${path}`);
+        const suspects = [at, at + 10].map(
+          (time) => starts.findLast((start) => start.at <= time)?.example,
+        );
+        if (!suspects.some((example) => isOwnState(example, path)))
+          faults.push(`${suspects[1]} changed ${path}`);
       }
       expect(faults).toEqual([]);
       expect(sh(STATE)).toBe(before);

@@ -21,8 +21,12 @@ test("the build refuses a role's bundle that takes in what is not that role's", 
 
 test("one line past either limit breaks the gate's budget", () => {
   expect(() => checkBudget({ ours: 6000, libraries: 10_500 })).not.toThrow();
-  expect(() => checkBudget({ ours: 6001, libraries: 10_500 })).toThrow('6001 lines (ours), and may load 6000');
-  expect(() => checkBudget({ ours: 6000, libraries: 10_501 })).toThrow('10501 lines (libraries), and may load 10500');
+  expect(() => checkBudget({ ours: 6001, libraries: 10_500 })).toThrow(
+    '6001 lines (ours), and may load 6000',
+  );
+  expect(() => checkBudget({ ours: 6000, libraries: 10_501 })).toThrow(
+    '10501 lines (libraries), and may load 10500',
+  );
 });
 
 test('a file that the build replaces counts only for the role that keeps it', async () => {

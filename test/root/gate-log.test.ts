@@ -10,7 +10,11 @@ vi.mock('../../src/core/host/programs.ts', () => ({ systemTool: () => undefined 
 function newLog() {
   const logs = scratch();
   const log = createGateLog(logs, 'someone');
-  return { path: `${logs}/runs.jsonl`, write: () => log({ event: 'start' }), files: () => readdirSync(logs) };
+  return {
+    path: `${logs}/runs.jsonl`,
+    write: () => log({ event: 'start' }),
+    files: () => readdirSync(logs),
+  };
 }
 
 describe.skipIf(process.platform === 'win32')("the gate's log", () => {
@@ -33,7 +37,11 @@ describe.skipIf(process.platform === 'win32')("the gate's log", () => {
     const { path, write, files } = newLog();
     writeFileSync(path, Buffer.alloc(LOG_FILE_BYTES));
     writeFileSync(`${path}.lock`, '');
-    expect([write(), write(), files()]).toEqual([undefined, undefined, ['runs.jsonl', 'runs.jsonl.lock']]);
+    expect([write(), write(), files()]).toEqual([
+      undefined,
+      undefined,
+      ['runs.jsonl', 'runs.jsonl.lock'],
+    ]);
     utimesSync(`${path}.lock`, 0, 0);
     expect([write(), write(), files()]).toEqual([undefined, undefined, ['runs.jsonl.1']]);
   });

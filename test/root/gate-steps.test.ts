@@ -26,13 +26,24 @@ async function setUp(rules = '') {
   const open = () => openGate({ SUDO_USER: user, SUDO_UID: sh(`id -u ${user}`).trim() });
   const [gate, approvals] = [open(), new ApprovalDirectory(layout.approvals)];
   function ask(steps, more = {}) {
-    const body = steps.map(({ stdin, ...one }) => ({ request: one, input: stdin?.toString('base64') }));
-    return gate.decide('all', request(STEPS, { stdin: Buffer.from(JSON.stringify(body)), ...more }), false);
+    const body = steps.map(({ stdin, ...one }) => ({
+      request: one,
+      input: stdin?.toString('base64'),
+    }));
+    return gate.decide(
+      'all',
+      request(STEPS, { stdin: Buffer.from(JSON.stringify(body)), ...more }),
+      false,
+    );
   }
   /** Returns the steps as a server sends them at their turns. */
   function answer(steps, reply = {}) {
     const grants = steps.map((_step, at) => ({ seen: { cwd: '/' }, at }));
-    approvals.answer(approvals.read(ask(steps).withheld.approvalId), { answer: 'yes', steps: grants, ...reply });
+    approvals.answer(approvals.read(ask(steps).withheld.approvalId), {
+      answer: 'yes',
+      steps: grants,
+      ...reply,
+    });
     return chained(steps);
   }
   /** Whether it was let through. */
@@ -48,15 +59,30 @@ onHost('the gate and a yes to steps', () => {
     const { gate, ask, answer, take } = await setUp();
     const steps = [request('cat', { stdin: Buffer.from('x') }), ID, TRUE];
     const [first, second, third] = answer(steps);
-    expect([ask(steps).withheld, gate.decide('one', first, false).withheld]).toEqual([undefined, undefined]);
+    expect([ask(steps).withheld, gate.decide('one', first, false).withheld]).toEqual([
+      undefined,
+      undefined,
+    ]);
     const tries = [second, TRUE, first, first, third, second, third, third];
-    expect(tries.map((step) => take(step))).toEqual([false, false, true, false, false, true, true, false]);
+    expect(tries.map((step) => take(step))).toEqual([
+      false,
+      false,
+      true,
+      false,
+      false,
+      true,
+      true,
+      false,
+    ]);
   });
 
   test('it goes on only after a success, or a failure that was foreseen', async () => {
     const { answer, take } = await setUp();
     function goesOn([first, outcome], at) {
-      const [one, two] = answer([{ ...first, args: [`${at}`] }, request('true', { args: [`${at}`] })]);
+      const [one, two] = answer([
+        { ...first, args: [`${at}`] },
+        request('true', { args: [`${at}`] }),
+      ]);
       return take(one, outcome) !== (first.command === 'true') ? 'unexpected' : take(two);
     }
     const cases = [
@@ -80,7 +106,10 @@ onHost('the gate and a yes to steps', () => {
       ask([TRUE], { stdin: Buffer.from('[') }),
       ask([TRUE], { reason: 'x'.repeat(2001) }),
     ];
-    expect(rulings.map(({ verdict }) => verdict.status)).toEqual(['denied', ...Array(4).fill('invalid')]);
+    expect(rulings.map(({ verdict }) => verdict.status)).toEqual([
+      'denied',
+      ...Array(4).fill('invalid'),
+    ]);
     expect(readdirSync(layout.approvals)).toEqual([]);
   });
 
@@ -88,8 +117,15 @@ onHost('the gate and a yes to steps', () => {
     const inside = directory();
     const { ask, answer, take } = await setUp(`[[ask]]\nedit = "${inside}/"\n`);
     answer([TRUE], { answer: 'no' });
-    expect([ask([TRUE]), ask([TRUE])].map(({ withheld }) => withheld.status)).toEqual(['denied', 'needs_approval']);
-    const edit = { args: [file('old', { inside })], edit: { action: 'write' }, stdin: Buffer.from('new') };
+    expect([ask([TRUE]), ask([TRUE])].map(({ withheld }) => withheld.status)).toEqual([
+      'denied',
+      'needs_approval',
+    ]);
+    const edit = {
+      args: [file('old', { inside })],
+      edit: { action: 'write' },
+      stdin: Buffer.from('new'),
+    };
     const [step] = answer([request('sudo39_edit', edit)]);
     expect([take({ ...step, stdin: Buffer.from('other') }), take(step)]).toEqual([false, true]);
   });
@@ -104,7 +140,11 @@ onHost('the gate and a yes to steps', () => {
   test("so does a pass's, when its own asker is asked again", async () => {
     const { ask, answer, layout } = await setUp();
     writeFileSync(`${layout.approvals}/console`, `${process.pid}`);
-    const lasts = { console: process.pid, until: Date.now() + 60_000, asker: identityOf(process.pid) };
+    const lasts = {
+      console: process.pid,
+      until: Date.now() + 60_000,
+      asker: identityOf(process.pid),
+    };
     answer([TRUE], { lasts, steps: [{ seen: { cwd: '/elsewhere' } }] });
     ask([TRUE], { asker: process.pid });
     expect(readdirSync(layout.approvals).filter((name) => name.endsWith('.grant'))).toEqual([]);
@@ -113,14 +153,16 @@ onHost('the gate and a yes to steps', () => {
   test("a pass's yes is for its asker alone", async () => {
     const { ask, answer, take, layout } = await setUp();
     writeFileSync(`${layout.approvals}/console`, `${process.pid}`);
-    const lasts = { console: process.pid, until: Date.now() + 60_000, asker: identityOf(process.pid) };
+    const lasts = {
+      console: process.pid,
+      until: Date.now() + 60_000,
+      asker: identityOf(process.pid),
+    };
     const [step] = answer([TRUE], { lasts });
     expect(ask([TRUE]).withheld.status).toBe('needs_approval');
-    expect([undefined, process.ppid, process.pid].map((asker) => take({ ...step, asker }))).toEqual([
-      false,
-      false,
-      true,
-    ]);
+    expect([undefined, process.ppid, process.pid].map((asker) => take({ ...step, asker }))).toEqual(
+      [false, false, true],
+    );
   });
 });
 
@@ -131,7 +173,8 @@ onHost('the gate and its recorders', () => {
     gate.expectApproval();
     const approved = gate.authorize('one', answer([TRUE, ID])[0]);
     const single = { approval: { grant: { at: 'whole' } } };
-    for (const permit of [gate.authorize('one', ID), approved, single]) gate.around('one', permit, undefined, act);
+    for (const permit of [gate.authorize('one', ID), approved, single])
+      gate.around('one', permit, undefined, act);
     expect([recorders.warm.mock.calls.length, act.mock.calls.length]).toEqual([1, 1]);
     expect(recorders.around.mock.calls.map(([, , grant]) => grant.at)).toEqual([0, 'whole']);
 
@@ -142,10 +185,12 @@ onHost('the gate and its recorders', () => {
 
   test('it has no change to list or undo at first, and records what stood in the way of a run', async () => {
     const { gate } = await setUp();
-    expect([gate.changes(), gate.decide('one', request(UNDO, { args: ['x'] }), true).verdict.status]).toEqual([
-      [],
-      'invalid',
-    ]);
-    expect(gate.authorize('one', ID, { status: 'denied', problem: { code: 'busy' } })).toEqual({ code: 'busy' });
+    expect([
+      gate.changes(),
+      gate.decide('one', request(UNDO, { args: ['x'] }), true).verdict.status,
+    ]).toEqual([[], 'invalid']);
+    expect(gate.authorize('one', ID, { status: 'denied', problem: { code: 'busy' } })).toEqual({
+      code: 'busy',
+    });
   });
 });

@@ -19,7 +19,10 @@ vi.mock('../../src/ui/console/terminal.ts', () => ({
 }));
 vi.mock('../../src/core/host/self.ts', async (original) => {
   const self = await original();
-  return { ...self, ownFile: (name) => (name === 'approver.mjs' ? `${HOST}/app/dist/${name}` : self.ownFile(name)) };
+  return {
+    ...self,
+    ownFile: (name) => (name === 'approver.mjs' ? `${HOST}/app/dist/${name}` : self.ownFile(name)),
+  };
 });
 vi.spyOn(process.stdout, 'write').mockReturnValue(true);
 
@@ -28,7 +31,11 @@ const eventsIn = (path) => linesOf(path).map((line) => JSON.parse(line).event);
 
 async function gateWith(rules) {
   const { user, layout } = await gatedUser(rules);
-  return { user, layout, gate: openGate({ SUDO_USER: user, SUDO_UID: sh(`id -u ${user}`).trim() }) };
+  return {
+    user,
+    layout,
+    gate: openGate({ SUDO_USER: user, SUDO_UID: sh(`id -u ${user}`).trim() }),
+  };
 }
 
 onHost('the gate', () => {
@@ -41,11 +48,9 @@ onHost('the gate', () => {
 
   test('records real decisions and no dry run', async () => {
     const { gate, layout } = await gateWith(rule('allow', ['id']) + rule('ask', ['true']));
-    expect(['id', 'true', 'ls'].map((name) => gate.decide('a', request(name), true).verdict.decision)).toEqual([
-      'allow',
-      'ask',
-      'deny',
-    ]);
+    expect(
+      ['id', 'true', 'ls'].map((name) => gate.decide('a', request(name), true).verdict.decision),
+    ).toEqual(['allow', 'ask', 'deny']);
     expect([readdirSync(layout.logs), readdirSync(layout.approvals)]).toEqual([[], []]);
     for (const name of ['id', 'true', 'ls']) gate.decide('a', request(name), false);
     expect(gate.authorize('a', request('ls')).code).toBe('not_allowed');
@@ -110,9 +115,11 @@ onHost('the gate', () => {
       `[values]\nany = { path_under = "/run" }\n${rule('allow', ['true', '{any}'])}`,
     );
     sh(`chgrp ${user} ${own}; chgrp t-none ${foreign}; chmod 775 ${own} ${foreign}`);
-    expect([own, foreign].map((path) => gate.decide('a', request('true', `${path}/x`), true).verdict.decision)).toEqual(
-      ['deny', 'allow'],
-    );
+    expect(
+      [own, foreign].map(
+        (path) => gate.decide('a', request('true', `${path}/x`), true).verdict.decision,
+      ),
+    ).toEqual(['deny', 'allow']);
   });
 
   test('denies all once its policy breaks, or it is uninstalled', async () => {
@@ -130,7 +137,9 @@ onHost('the gate', () => {
     const { gate, layout } = await gateWith(rule('allow', ['id']));
     const permit = gate.authorize('a', request('id'));
     sh(`rm -r ${layout.logs}`);
-    expect(gate.finished('a', permit, { status: 'exited', note: 'First.' }).note).toMatch(/^First\. Its end could not/);
+    expect(gate.finished('a', permit, { status: 'exited', note: 'First.' }).note).toMatch(
+      /^First\. Its end could not/,
+    );
   });
 
   test('knows when it has been replaced or removed', async () => {
@@ -149,7 +158,11 @@ onHost('the gate', () => {
       writeFileSync(`${logs}/runs.jsonl`, `${generation}\n`.padEnd(LOG_FILE_BYTES, '\n'));
       log({ event: 'start' });
     }
-    expect([1, 2, 3].map((age) => sh(`head -c 1 ${logs}/runs.jsonl.${age}`))).toEqual(['4', '3', '2']);
+    expect([1, 2, 3].map((age) => sh(`head -c 1 ${logs}/runs.jsonl.${age}`))).toEqual([
+      '4',
+      '3',
+      '2',
+    ]);
     expect(existsSync(`${logs}/runs.jsonl.4`)).toBe(false);
   });
 });

@@ -47,7 +47,8 @@ async function started(args, env = {}, otherRole = 'gate') {
   vi.resetModules();
   vi.stubGlobal('process', own);
   const role =
-    { pipe: 'windows', approve: 'approver', look: 'approver', 'set-policy': 'approver' }[args[0]] ?? otherRole;
+    { pipe: 'windows', approve: 'approver', look: 'approver', 'set-policy': 'approver' }[args[0]] ??
+    otherRole;
   await import(`../../src/root/${role}/main.ts`).finally(vi.unstubAllGlobals);
   return own;
 }
@@ -115,7 +116,9 @@ describe('the entry point', () => {
 
   test('as the approver it names who answered, and fails on a no', async () => {
     approveAsRoot.mockResolvedValue(false);
-    expect((await started(['approve', 'user', 'id'], { SUDO_USER: 'admin' })).exit).toHaveBeenCalledWith(1);
+    expect(
+      (await started(['approve', 'user', 'id'], { SUDO_USER: 'admin' })).exit,
+    ).toHaveBeenCalledWith(1);
     await started(['approve', 'user']);
     expect(approveAsRoot.mock.calls).toEqual([
       ['user', ['id'], 'admin'],
@@ -128,13 +131,16 @@ describe('the entry point', () => {
     expect(setPolicy).toHaveBeenCalledWith('user', 'hash', 'admin');
   });
 
-  test.each(['gate', 'approver', 'windows'])('in any other role, the %s says what it is', async (role) => {
-    const own = await started([], {}, role);
-    expect([own.stdout.write.mock.lastCall[0], own.exit.mock.lastCall]).toEqual([
-      expect.stringMatching(/elevated side/),
-      [2],
-    ]);
-  });
+  test.each(['gate', 'approver', 'windows'])(
+    'in any other role, the %s says what it is',
+    async (role) => {
+      const own = await started([], {}, role);
+      expect([own.stdout.write.mock.lastCall[0], own.exit.mock.lastCall]).toEqual([
+        expect.stringMatching(/elevated side/),
+        [2],
+      ]);
+    },
+  );
 });
 
 test('syslog gets a clipped copy of each record, unless it has fallen behind or failed', () => {
@@ -144,12 +150,18 @@ test('syslog gets a clipped copy of each record, unless it has fallen behind or 
   const log = createGateLog('/no/such', 'user');
   logger.emit('error', new Error('gone'));
   log({ event: 'start', args: ['x'.repeat(5000)] });
-  expect(String(logger.stdin.read())).toMatch(/^\{"time".{800,900}\.\.\. \(\d+ more characters\)\n$/);
+  expect(String(logger.stdin.read())).toMatch(
+    /^\{"time".{800,900}\.\.\. \(\d+ more characters\)\n$/,
+  );
   for (let count = 0; count < 2000; count++) log({ event: 'start', args: ['x'.repeat(5000)] });
   expect(logger.stdin.writableLength).toBeLessThan(1_100_000);
 });
 
 test("a listing names the gate under either sudo, and not a namesake's", () => {
-  const listed = ['/opt/sudo39/app/current/gate ""', '/opt/sudo39/app/release-x/gate', '/opt/sudo39/app2/current/gate'];
+  const listed = [
+    '/opt/sudo39/app/current/gate ""',
+    '/opt/sudo39/app/release-x/gate',
+    '/opt/sudo39/app2/current/gate',
+  ];
   expect(listed.map((line) => namesGate(line, gateLayout('app')))).toEqual([true, true, false]);
 });

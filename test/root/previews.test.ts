@@ -4,7 +4,11 @@ import { chained, STEPS } from '../../src/core/approval/steps.ts';
 import { UNDO } from '../../src/core/gate/changes.ts';
 import { ownFile } from '../../src/core/host/self.ts';
 import { cacheOptions } from '../../src/effects/packages/apt-cache.ts';
-import { PreviewWorker, PreviewWorkerGone, servePreviews } from '../../src/effects/preview-worker.ts';
+import {
+  PreviewWorker,
+  PreviewWorkerGone,
+  servePreviews,
+} from '../../src/effects/preview-worker.ts';
 import { serveLooksFor, wordingFor } from '../../src/root/approver/previews.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { gatedUser } from '../support/gate.ts';
@@ -16,7 +20,15 @@ vi.mock('../../src/core/host/self.ts');
 vi.mock('../../src/effects/packages/apt-cache.ts', { spy: true });
 
 const UNDO_FACTS = {
-  plan: { path: '/undo', real: '/undo', args: ['one', '1.gone'], user: 'root', cwd: '/', env: {}, rule: 'undo' },
+  plan: {
+    path: '/undo',
+    real: '/undo',
+    args: ['one', '1.gone'],
+    user: 'root',
+    cwd: '/',
+    env: {},
+    rule: 'undo',
+  },
   request: { command: UNDO, args: ['gone'] },
 };
 
@@ -35,8 +47,14 @@ onHost("the approver's looker", () => {
     const path = file('text', { inside: directory(), mode: 0o600 });
     const [read, remove] = ['cat', 'rm'].map((command) => ({ command, args: [path] }));
     const reading = await look({ ...factsAbout(read), asker: '7 1' });
-    expect([reading.asker.id, reading.allowances[0]]).toMatchObject(['7 1', { kind: 'files', names: [path] }]);
-    const plan = await look({ request: { command: STEPS, args: [] }, steps: chained([read, remove]).map(factsAbout) });
+    expect([reading.asker.id, reading.allowances[0]]).toMatchObject([
+      '7 1',
+      { kind: 'files', names: [path] },
+    ]);
+    const plan = await look({
+      request: { command: STEPS, args: [] },
+      steps: chained([read, remove]).map(factsAbout),
+    });
     expect(plan.lines.join('\n')).toMatch(/Step 2:.*\nEffect: deletes \S+ \(4 bytes\)/);
     expect((await look(UNDO_FACTS)).preview.summary).toMatch(/^nothing/);
 
@@ -66,7 +84,10 @@ onHost("the approver's looker", () => {
     PreviewWorker.mock.instances.at(-1).look.mockResolvedValue(undefined);
     for (const facts of [factsAbout({ command: 'id', args: [] }), UNDO_FACTS]) {
       const { lines, preview } = await word(facts);
-      expect([lines.at(-1), preview.dangers.length]).toEqual([expect.stringMatching(/could not be checked/), 1]);
+      expect([lines.at(-1), preview.dangers.length]).toEqual([
+        expect.stringMatching(/could not be checked/),
+        1,
+      ]);
     }
     await expect(word({ request: {}, steps: [] })).rejects.toThrow(/Send fewer/);
     await expect(word({ request: { edit: {} } })).rejects.toThrow(/its file takes too long/);

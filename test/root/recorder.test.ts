@@ -16,15 +16,25 @@ afterEach(() => {
 
 const says = (message) => (child, sent) => void sent(null) ?? child.emit('message', message);
 const dies = (child) => void Object.assign(child, { connected: false }).emit('disconnect');
-const cannotHear = (child, sent) => void child.emit('error', new Error('EPIPE')) ?? sent(new Error('EPIPE'));
+const cannotHear = (child, sent) =>
+  void child.emit('error', new Error('EPIPE')) ?? sent(new Error('EPIPE'));
 const hangs = () => {};
 const exits = async () => ({ status: 'exited' });
 
 function runWith(
   replies,
-  { step = undefined, edit = undefined, carryOut = exits, signal = new AbortController().signal } = {},
+  {
+    step = undefined,
+    edit = undefined,
+    carryOut = exits,
+    signal = new AbortController().signal,
+  } = {},
 ) {
-  const child = Object.assign(new EventEmitter(), { connected: true, kill: vi.fn(), disconnect: vi.fn() });
+  const child = Object.assign(new EventEmitter(), {
+    connected: true,
+    kill: vi.fn(),
+    disconnect: vi.fn(),
+  });
   child.send = vi.fn((_message, sent) => replies.shift()(child, sent));
   fork.mockReturnValue(child);
   const [recorders, act] = [new Recorders('user'), vi.fn(carryOut)];
@@ -35,9 +45,14 @@ function runWith(
 }
 
 test('the recorder that was warmed saves, and says what changed', async () => {
-  const { child, outcome, toldBeforeTheYes } = runWith([says({}), says({ change: { changed: 'made x' } })]);
+  const { child, outcome, toldBeforeTheYes } = runWith([
+    says({}),
+    says({ change: { changed: 'made x' } }),
+  ]);
   expect(await outcome).toEqual({ status: 'exited', change: { changed: 'made x' } });
-  expect([toldBeforeTheYes, fork.mock.calls.length, child.disconnect.mock.calls.length]).toEqual([0, 1, 1]);
+  expect([toldBeforeTheYes, fork.mock.calls.length, child.disconnect.mock.calls.length]).toEqual([
+    0, 1, 1,
+  ]);
 });
 
 test("the next step's recorder is started while this step runs", async () => {
@@ -74,7 +89,10 @@ test.each([dies, hangs])(
     vi.useFakeTimers();
     const { outcome } = runWith([says({}), reply]);
     await vi.runAllTimersAsync();
-    expect(await outcome).toMatchObject({ status: 'exited', change: { changed: expect.stringMatching(/^not known/) } });
+    expect(await outcome).toMatchObject({
+      status: 'exited',
+      change: { changed: expect.stringMatching(/^not known/) },
+    });
   },
 );
 
@@ -94,7 +112,9 @@ test("the change's mark names the command while it runs, and then goes", async (
 test('an edit is carried out by the gate, so its mark is not passed on', async () => {
   const directory = scratch();
   const carryOut = async () => ({ status: 'exited', marks: readdirSync(directory) });
-  expect((await runWith([says({ directory }), says({})], { edit: {}, carryOut }).outcome).marks).toEqual([]);
+  expect(
+    (await runWith([says({ directory }), says({})], { edit: {}, carryOut }).outcome).marks,
+  ).toEqual([]);
 });
 
 test('a command that could not be stopped keeps its mark, and is not said to have ended', async () => {

@@ -14,9 +14,13 @@ const POLICY = { ...policyOf(''), file: { path: 'p.toml', text: `version = 1\n${
 
 /** The runner in this process, with the session that a UAC prompt would have approved. It elevates nothing. */
 function runner({ session = {}, hash = undefined, idleSecs = 20, open = openUacSession } = {}) {
-  const body = Buffer.from(JSON.stringify({ nonce: 'n', expires: Date.now() + 10_000, policy: POLICY, ...session }));
+  const body = Buffer.from(
+    JSON.stringify({ nonce: 'n', expires: Date.now() + 10_000, policy: POLICY, ...session }),
+  );
   const [input, output, leaving] = [new PassThrough(), new PassThrough(), new AbortController()];
-  const done = serveRunner({ input, output, leave: leaving.signal }, (given) => open(given, hash ?? sha256(body)));
+  const done = serveRunner({ input, output, leave: leaving.signal }, (given) =>
+    open(given, hash ?? sha256(body)),
+  );
   onTestFinished(() => {
     leaving.abort();
     return done;
@@ -24,7 +28,12 @@ function runner({ session = {}, hash = undefined, idleSecs = 20, open = openUacS
   const conversation = converse(input, output);
   conversation.open(idleSecs, body);
   const start = (id, script, limitSecs = 30) =>
-    conversation.send({ type: 'run', id, request: { command: 'sh', args: ['-c', script] }, limitSecs });
+    conversation.send({
+      type: 'run',
+      id,
+      request: { command: 'sh', args: ['-c', script] },
+      limitSecs,
+    });
   return { ...conversation, start, input, output, leaving, done };
 }
 
@@ -36,7 +45,10 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
       exitCode: 3,
       stdout: 'in',
     });
-    expect([(await run('id')).problem.code, (await run('echo')).problem.code]).toEqual(['not_allowed', 'not_approved']);
+    expect([(await run('id')).problem.code, (await run('echo')).problem.code]).toEqual([
+      'not_allowed',
+      'not_approved',
+    ]);
     expect((await decide('echo')).verdict.decision).toBe('ask');
   });
 
@@ -73,11 +85,16 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
     const { send, expectFrame, decide } = runner({ open: () => authority });
     send({ type: 'changes', id: 'list', runId: 'a' });
     for (const command of ['asked', 'other']) await decide(command);
-    expect([(await expectFrame('listed', 'list')).changes, expectApproval.mock.calls.length]).toEqual([
-      [{ run_id: 'a' }],
-      1,
-    ]);
-    send({ type: 'run', id: 'run', request: { command: 'cat', args: [], stream: { descriptor: 0 } }, limitSecs: 1 });
+    expect([
+      (await expectFrame('listed', 'list')).changes,
+      expectApproval.mock.calls.length,
+    ]).toEqual([[{ run_id: 'a' }], 1]);
+    send({
+      type: 'run',
+      id: 'run',
+      request: { command: 'cat', args: [], stream: { descriptor: 0 } },
+      limitSecs: 1,
+    });
     expect(JSON.stringify(await expectFrame('bye'))).toContain('no stream that it may use');
   });
 
@@ -87,11 +104,14 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
       open: () => ({ authorize, poll: (approvalId) => ({ isUnanswered: approvalId === 'a' }) }),
     });
     send({ type: 'poll', id: 'poll', approvalId: 'a' });
-    expect([(await expectFrame('polled', 'poll')).isUnanswered, (await run('sudo39_edit')).edit]).toEqual([
-      true,
-      { status: 'old_absent' },
+    expect([
+      (await expectFrame('polled', 'poll')).isUnanswered,
+      (await run('sudo39_edit')).edit,
+    ]).toEqual([true, { status: 'old_absent' }]);
+    expect([undefined, 2].map((revision) => requestHeader({ client: 'x' }, revision))).toEqual([
+      {},
+      { client: 'x' },
     ]);
-    expect([undefined, 2].map((revision) => requestHeader({ client: 'x' }, revision))).toEqual([{}, { client: 'x' }]);
   });
 
   test('bound to one request, it runs that one, once, and no other', async () => {
@@ -117,7 +137,9 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
   });
 
   test('it keeps its own limits: eight at once, and a limit that the caller can only shorten', async () => {
-    const { start, send, expectFrame, run } = runner({ session: { policy: { ...POLICY, timeoutSecs: 2 } } });
+    const { start, send, expectFrame, run } = runner({
+      session: { policy: { ...POLICY, timeoutSecs: 2 } },
+    });
     for (let id = 0; id < 8; id++) start(`${id}`, 'exec sleep 60', id === 1 ? 1 : 1000);
     expect((await run('sh')).problem.code).toBe('busy');
     for (const id of ['0', 'unknown']) send({ type: 'stop', id });
@@ -133,14 +155,20 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
     ['its output breaks', ({ output }) => output.emit('error', new Error('EPIPE')), undefined],
     ['an id is used twice', ({ start }) => start('a', 'true'), 'a run id is in use'],
     ['it is opened twice', ({ open }) => open(), '"open" must come first, and once'],
-    ['a message is unknown', ({ send }) => send({ type: 'grant' }), 'a message does not fit protocol 1'],
+    [
+      'a message is unknown',
+      ({ send }) => send({ type: 'grant' }),
+      'a message does not fit protocol 1',
+    ],
   ])('when %s, it stops its commands and says goodbye last', async (_cause, cause, fault) => {
     const served = runner();
     served.start('a', 'exec sleep 60');
     await served.expectFrame('started', 'a');
     cause(served);
     await served.done;
-    expect(served.received.slice(2).map((frame) => [frame.type, frame.outcome?.status ?? frame.fault])).toEqual([
+    expect(
+      served.received.slice(2).map((frame) => [frame.type, frame.outcome?.status ?? frame.fault]),
+    ).toEqual([
       ['result', 'stopped'],
       ['bye', fault],
     ]);
@@ -156,7 +184,9 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
 
   test('once replaced, it serves while a command runs, and then leaves the next request to its successor', async () => {
     let releaseState = 'installed';
-    const served = runner({ open: (...given) => ({ ...openUacSession(...given), releaseState: () => releaseState }) });
+    const served = runner({
+      open: (...given) => ({ ...openUacSession(...given), releaseState: () => releaseState }),
+    });
     served.start('a', 'exec sleep 60');
     await served.expectFrame('started', 'a');
     releaseState = 'replaced';
@@ -184,8 +214,13 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
     expect(served.received.reduce((sum, { text }) => sum + text.length, 0)).toBe(3_000_000);
 
     served.output.pause();
-    const request = requestHeader({ command: 'sh', args: ['x'.repeat(130_000)], stdin: Buffer.from('x') });
-    for (let count = 0; count < 300; count++) served.send({ type: 'decide', id: 'a', request, isDryRun: true });
+    const request = requestHeader({
+      command: 'sh',
+      args: ['x'.repeat(130_000)],
+      stdin: Buffer.from('x'),
+    });
+    for (let count = 0; count < 300; count++)
+      served.send({ type: 'decide', id: 'a', request, isDryRun: true });
     await served.done;
     served.output.resume();
     expect((await served.expectFrame('bye')).fault).toMatch(/does not read/);
@@ -199,7 +234,11 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
     });
     const withdraw = vi.fn();
     const { start, send, decide, expectFrame } = runner({
-      open: (...given) => ({ ...openUacSession(...given), withdraw, deputy: deputy(openUacSession(...given)) }),
+      open: (...given) => ({
+        ...openUacSession(...given),
+        withdraw,
+        deputy: deputy(openUacSession(...given)),
+      }),
     });
     start('limited', 'exec sleep 60', 1);
     start('stopped', 'exec sleep 60');

@@ -18,10 +18,9 @@ test('it starts once and when needed, answers in order, and bytes stay Buffers',
   });
   expect(start).not.toHaveBeenCalled();
   const request = { args: ['a'], stdin: Buffer.from('in') };
-  expect(await Promise.all([deputy.decide('a', request), deputy.authorize('b', request)])).toStrictEqual([
-    { id: 'a', isBuffer: true, nothing: null },
-    { request },
-  ]);
+  expect(
+    await Promise.all([deputy.decide('a', request), deputy.authorize('b', request)]),
+  ).toStrictEqual([{ id: 'a', isBuffer: true, nothing: null }, { request }]);
   expect(start).toHaveBeenCalledOnce();
 });
 
@@ -40,6 +39,9 @@ test('a fault, or the end of the thread, is an error and never a verdict', async
 test('only so much may wait for it', async () => {
   const { deputy } = deputyOf({ decide: () => 'verdict' });
   const large = deputy.decide('a', { stdin: Buffer.alloc(64 * 1024 * 1024) });
-  expect([deputy.decide('b', {}).verdict.problem.code, deputy.authorize('c', {}).code]).toEqual(['busy', 'busy']);
+  expect([deputy.decide('b', {}).verdict.problem.code, deputy.authorize('c', {}).code]).toEqual([
+    'busy',
+    'busy',
+  ]);
   expect([await large, await deputy.decide('d', {})]).toEqual(['verdict', 'verdict']);
 });

@@ -68,7 +68,10 @@ onHost("root's side", () => {
     under('tmux: server', 0);
     expect(await approveAsRoot(user, ['--watch'], 'someone')).toBe(true);
     expect([
-      watch.mock.lastCall[0].addRule({ rule: '[[allow]]\ncommand = ["id"]\n', request: { command: 'id', args: [] } }),
+      watch.mock.lastCall[0].addRule({
+        rule: '[[allow]]\ncommand = ["id"]\n',
+        request: { command: 'id', args: [] },
+      }),
       text(),
     ]).toEqual([['+ allow id'], expect.stringContaining('["id"]')]);
   });
@@ -78,28 +81,47 @@ onHost("root's side", () => {
     listProcesses.mockReturnValue([]);
     await approveAsRoot(user, ['--watch'], 'someone');
     const [desk] = watch.mock.lastCall;
-    const { approvalId } = gate.decide('a', { command: 'cat', args: [], stdin: Buffer.from('text') }, false).withheld;
-    expect([desk.directory.read(approvalId).lines, (await readQuestion(desk, approvalId)).lines]).toEqual([
-      ['Close it, and open it again.'],
-      expect.arrayContaining(['  $ cat', '  | text']),
-    ]);
-    const posted = (name, more) => readQuestion(desk, desk.directory.post({ digest: sha256(name), ...more }));
+    const { approvalId } = gate.decide(
+      'a',
+      { command: 'cat', args: [], stdin: Buffer.from('text') },
+      false,
+    ).withheld;
+    expect([
+      desk.directory.read(approvalId).lines,
+      (await readQuestion(desk, approvalId)).lines,
+    ]).toEqual([['Close it, and open it again.'], expect.arrayContaining(['  $ cat', '  | text'])]);
+    const posted = (name, more) =>
+      readQuestion(desk, desk.directory.post({ digest: sha256(name), ...more }));
     expect((await posted('old', { lines: ['worded'] })).lines).toEqual(['worded']);
     expect(await posted('odd', { request: {}, plan: {} })).toBeUndefined();
-    expect(desk.directory.take('refusal', sha256('odd')).message).toMatch(/could not put this question/);
+    expect(desk.directory.take('refusal', sha256('odd')).message).toMatch(
+      /could not put this question/,
+    );
   });
 
   test('the gate hands a refusal over once, and reads a file for an edit only as far as it is permitted', async () => {
     const { user, gate } = await setUp();
-    const request = { command: 'sudo39_edit', args: [file('secret', { mode: 0o600 })], edit: { action: 'undo' } };
+    const request = {
+      command: 'sudo39_edit',
+      args: [file('secret', { mode: 0o600 })],
+      edit: { action: 'undo' },
+    };
     const ask = () => gate.decide('a', request, false).withheld;
     listProcesses.mockReturnValue([]);
     await approveAsRoot(user, ['--watch'], 'someone');
     const [desk] = watch.mock.lastCall;
-    const reply = async (said) => answer(desk, await readQuestion(desk, ask().approvalId), { answer: said });
+    const reply = async (said) =>
+      answer(desk, await readQuestion(desk, ask().approvalId), { answer: said });
     expect(gate.poll(ask().approvalId)).toEqual({ isUnanswered: true, isInConsole: false });
-    expect([await reply('no'), ask().problem.code, await reply('yes')]).toEqual([true, 'refused', true]);
-    expect(gate.authorize('a', request).edit).toMatchObject({ isVisible: false, fault: 'no_history' });
+    expect([await reply('no'), ask().problem.code, await reply('yes')]).toEqual([
+      true,
+      'refused',
+      true,
+    ]);
+    expect(gate.authorize('a', request).edit).toMatchObject({
+      isVisible: false,
+      fault: 'no_history',
+    });
   });
 });
 

@@ -21,9 +21,14 @@ function editOf(bind) {
   };
   const policy = policyOf(`[[allow]]\nedit = "${path}"`);
   const { plan } = decide(policy, request, currentCaller());
-  const shown = { only: requestDigest(plan, request), seen: seenOf(prepareEdit(plan, request, currentCaller())) };
+  const shown = {
+    only: requestDigest(plan, request),
+    seen: seenOf(prepareEdit(plan, request, currentCaller())),
+  };
   const portable = { ...policy, file: { path: 'p.toml', text: policy.file.text } };
-  const body = Buffer.from(JSON.stringify({ expires: Date.now() + 60_000, policy: portable, ...bind(shown) }));
+  const body = Buffer.from(
+    JSON.stringify({ expires: Date.now() + 60_000, policy: portable, ...bind(shown) }),
+  );
   const authority = openUacSession(body, sha256(body));
   return { path, request, authorize: (asked = request) => authority.authorize('id', asked) };
 }
@@ -32,7 +37,9 @@ onHost("an edit in the Windows runner's session", () => {
   test('is what the person was shown, once', () => {
     const { authorize, request } = editOf((shown) => shown);
     // The same bytes, split at another place, are another edit.
-    expect(authorize({ ...request, edit: { action: 'replace', oldBytes: 2 } }).code).toBe('not_approved');
+    expect(authorize({ ...request, edit: { action: 'replace', oldBytes: 2 } }).code).toBe(
+      'not_approved',
+    );
     expect(authorize().edit).toMatchObject({ after: Buffer.from('bcb'), fault: undefined });
     expect(authorize().code).toBe('not_approved');
   });

@@ -20,7 +20,11 @@ export const AGENTS = {
     api: MESSAGES,
     // In its default mode a second model judges each call, which a script cannot stand in for.
     words: () => ['claude', '-p', PROMPT, '--permission-mode', 'manual', '--allowedTools', 'Bash'],
-    env: (url) => ({ ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: KEY, CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC: '1' }),
+    env: (url) => ({
+      ANTHROPIC_BASE_URL: url,
+      ANTHROPIC_API_KEY: KEY,
+      CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC: '1',
+    }),
     tool: (name, input) => ({ name: `mcp__sudo39__${name}`, input }),
     shell: (command) => ({ name: 'Bash', input: { command } }),
   },
@@ -37,9 +41,23 @@ export const AGENTS = {
   },
   gemini: {
     api: GENERATE_CONTENT,
-    words: () => ['gemini', '--model', 'gemini-2.5-pro', '--allowed-tools', 'run_shell_command', '-p', PROMPT],
-    env: (url) => ({ GOOGLE_GEMINI_BASE_URL: url, GEMINI_API_KEY: KEY, GEMINI_CLI_TRUST_WORKSPACE: 'true' }),
-    settings: { '.gemini/settings.json': '{ "security": { "auth": { "selectedType": "gemini-api-key" } } }\n' },
+    words: () => [
+      'gemini',
+      '--model',
+      'gemini-2.5-pro',
+      '--allowed-tools',
+      'run_shell_command',
+      '-p',
+      PROMPT,
+    ],
+    env: (url) => ({
+      GOOGLE_GEMINI_BASE_URL: url,
+      GEMINI_API_KEY: KEY,
+      GEMINI_CLI_TRUST_WORKSPACE: 'true',
+    }),
+    settings: {
+      '.gemini/settings.json': '{ "security": { "auth": { "selectedType": "gemini-api-key" } } }\n',
+    },
     tool: (name, input) => ({ name: `mcp_sudo39_${name}`, input }),
     shell: (command) => ({ name: 'run_shell_command', input: { command } }),
   },
@@ -63,13 +81,17 @@ export async function newAgentUser({ settings = {} }, rights) {
   const user = newUser(rights);
   await runAs(user, ['sh', '-ec', 'cd; mkdir project tmp'], { reject: true });
   for (const [path, input] of Object.entries(settings))
-    await runAs(user, ['sh', '-ec', 'cd; mkdir -p "$(dirname "$0")"; cat >"$0"', path], { input, reject: true });
+    await runAs(user, ['sh', '-ec', 'cd; mkdir -p "$(dirname "$0")"; cat >"$0"', path], {
+      input,
+      reject: true,
+    });
   return user;
 }
 
 /** Runs the words in the user's project folder, with no variable of this machine's. */
 export function inProject(user, words, env = {}) {
-  if (Object.keys(networkInterfaces()).join() !== 'lo') throw new Error('A client may run only with no network.');
+  if (Object.keys(networkInterfaces()).join() !== 'lo')
+    throw new Error('A client may run only with no network.');
   const home = `/home/${user}`;
   return runAs(user, words, {
     cwd: `${home}/project`,
@@ -82,7 +104,11 @@ export function inProject(user, words, env = {}) {
 /** One headless run of the client, whose model makes the calls. `before` is the words that start it. */
 export async function converse(agent, user, calls, before = []) {
   const { url, requests, sent, close } = await scriptedModel(agent.api, calls);
-  const { all: output, exitCode } = await inProject(user, [...before, ...agent.words(url)], agent.env(url));
+  const { all: output, exitCode } = await inProject(
+    user,
+    [...before, ...agent.words(url)],
+    agent.env(url),
+  );
   close();
   return { requests, sent, output, exitCode };
 }

@@ -4,7 +4,10 @@ import { win32 } from 'node:path';
 import { afterAll, beforeAll, vi } from 'vitest';
 
 const SYSTEM32 = 'C:\\Windows\\System32';
-const PROGRAMS = 'sc reg net cmd hostname ipconfig netsh dism robocopy takeown certutil cacls powershell'.split(' ');
+const PROGRAMS =
+  'sc reg net cmd hostname ipconfig netsh dism robocopy takeown certutil cacls powershell'.split(
+    ' ',
+  );
 const FILES = [
   ...PROGRAMS.map((name) => `${SYSTEM32}\\${name}.exe`),
   `${SYSTEM32}\\drivers\\etc\\hosts`,
@@ -20,7 +23,14 @@ export function withDriveC(fs) {
     const found = FILES.find((file) => `${file.toLowerCase()}\\`.startsWith(`${name}\\`));
     if (!found) throw Object.assign(new Error(`no ${path}`), { code: 'ENOENT' });
     const isFile = found.length === name.length;
-    return { dev: 1, ino: name, nlink: 1, size: 0, isFile: () => isFile, isDirectory: () => !isFile };
+    return {
+      dev: 1,
+      ino: name,
+      nlink: 1,
+      size: 0,
+      isFile: () => isFile,
+      isDirectory: () => !isFile,
+    };
   }
   const onDrive =
     (real, standIn) =>

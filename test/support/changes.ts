@@ -39,7 +39,11 @@ export function commandFacts([name, ...args], { cwd = '/', stdin = undefined } =
 }
 
 export const runPlan = ({ plan, request }) =>
-  spawnSync(plan.path, plan.args, { cwd: plan.cwd, input: request.stdin ?? '', env: { LANG: 'C.UTF-8' } });
+  spawnSync(plan.path, plan.args, {
+    cwd: plan.cwd,
+    input: request.stdin ?? '',
+    env: { LANG: 'C.UTF-8' },
+  });
 
 let runs = 0;
 
@@ -101,7 +105,8 @@ export function newStore(user = 't-none') {
     record,
     undo,
     undoFacts,
-    run: (line, options) => record(look(commandFacts(Array.isArray(line) ? line : line.split(' '), options))),
+    run: (line, options) =>
+      record(look(commandFacts(Array.isArray(line) ? line : line.split(' '), options))),
     list: () => listChanges(store),
   };
 }
@@ -120,7 +125,9 @@ export function treeLines(top) {
     }
     if (!firstNames.has(entry.ino)) firstNames.set(entry.ino, name);
     const links = `, one of ${entry.nlink} names of ${JSON.stringify(firstNames.get(entry.ino))}`;
-    return [`${line} at ${Math.round(entry.mtimeMs / 1000)} ${JSON.stringify(readFileSync(path, 'latin1'))}${links}`];
+    return [
+      `${line} at ${Math.round(entry.mtimeMs / 1000)} ${JSON.stringify(readFileSync(path, 'latin1'))}${links}`,
+    ];
   }
   const options = ['-R', '-P', '-h', '-d', '-m', '-', '-e', 'hex', '.'];
   const { stdout, error } = spawnSync('getfattr', options, { cwd: top, encoding: 'latin1' });
@@ -130,4 +137,5 @@ export function treeLines(top) {
 }
 
 /** The files of all stores that hold this text. */
-export const copiesOf = (text) => sh(`grep -rlF -- ${text} ${STORES} || true`).split('\n').filter(Boolean);
+export const copiesOf = (text) =>
+  sh(`grep -rlF -- ${text} ${STORES} || true`).split('\n').filter(Boolean);

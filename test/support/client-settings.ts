@@ -21,14 +21,16 @@ export function homeOf(user) {
   return {
     path,
     text,
-    read: (file) => (file.endsWith('.toml') ? parseToml : parseJson)(text(file).replace(/^\uFEFF/, '')),
+    read: (file) =>
+      (file.endsWith('.toml') ? parseToml : parseJson)(text(file).replace(/^\uFEFF/, '')),
     write(file, content) {
       sh(`mkdir -p "$(dirname ${path(file)})"`);
       writeFileSync(path(file), content);
       sh(`chown -R ${user}: /home/${user}`);
     },
     /** Every file with its time and content. */
-    snapshot: () => sh(`cd /home/${user}; find . -type f -printf '%p %T@ ' -exec cksum {} \\; | sort`),
+    snapshot: () =>
+      sh(`cd /home/${user}; find . -type f -printf '%p %T@ ' -exec cksum {} \\; | sort`),
     configure: (client, ...args) => cli(user, ['init', '--client', client, '--configure', ...args]),
   };
 }

@@ -11,9 +11,15 @@ export const UNSAFE = { SUDO39_ALLOW_UNSAFE: '1' };
 export const APPROVE = { action: 'accept', content: { decision: 'approve' } };
 
 /** The SDK's client on whatever the words start. It checks each result against the tool's output schema. */
-export async function connectTo([command, ...args], { env = {}, cwd = '/', elicit = undefined } = {}) {
+export async function connectTo(
+  [command, ...args],
+  { env = {}, cwd = '/', elicit = undefined } = {},
+) {
   const transport = new StdioClientTransport({ command, args, env, cwd, stderr: 'pipe' });
-  const client = new Client({ name: 'test', version: '1' }, { capabilities: elicit ? { elicitation: {} } : {} });
+  const client = new Client(
+    { name: 'test', version: '1' },
+    { capabilities: elicit ? { elicitation: {} } : {} },
+  );
   const questions = [];
   if (elicit) {
     client.setRequestHandler(ElicitRequestSchema, ({ params }, extra) => {
@@ -62,7 +68,11 @@ export async function connectTo([command, ...args], { env = {}, cwd = '/', elici
 }
 
 /** The built server on the test host, as an unprivileged user. `before` wraps its start as root, `after` as the user. */
-export function connect(user, env = {}, { before = [], after = [], nodeOptions = [], ...options } = {}) {
+export function connect(
+  user,
+  env = {},
+  { before = [], after = [], nodeOptions = [], ...options } = {},
+) {
   const words = [...before, ...asUser(user), ...after, NODE, ...nodeOptions, MAIN];
   return connectTo(words, { env: { ...userEnv(user), ...env }, ...options });
 }
@@ -80,15 +90,25 @@ export async function connectRaw(user, env = {}, capabilities = {}) {
   const received = [];
   createInterface({ input: server.stdout }).on('line', (line) => received.push(JSON.parse(line)));
   const send = (...messages) =>
-    server.stdin.write(messages.map((message) => `${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`).join(''));
+    server.stdin.write(
+      messages.map((message) => `${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`).join(''),
+    );
   async function reply(id) {
     await until(() => received.some((message) => message.id === id));
     return received.find((message) => message.id === id);
   }
-  const params = { protocolVersion: '2024-11-05', capabilities, clientInfo: { name: 'raw', version: '1' } };
+  const params = {
+    protocolVersion: '2024-11-05',
+    capabilities,
+    clientInfo: { name: 'raw', version: '1' },
+  };
   send({ id: 'init', method: 'initialize', params }, { method: 'notifications/initialized' });
   await reply('init');
   return { server, exited, received, send, reply };
 }
 
-export const toolCall = (id, name, input) => ({ id, method: 'tools/call', params: { name, arguments: input } });
+export const toolCall = (id, name, input) => ({
+  id,
+  method: 'tools/call',
+  params: { name, arguments: input },
+});

@@ -12,11 +12,15 @@ const PAUSE_MS = 900;
 
 /** A program on a real terminal that stays open while the test goes on. */
 export function openTerminal(user, words, env = {}) {
-  const terminal = runAs(user, ['/usr/bin/script', '-qefc', words.map(quote).join(' '), '/dev/null'], {
-    env,
-    stdin: 'pipe',
-    buffer: false,
-  });
+  const terminal = runAs(
+    user,
+    ['/usr/bin/script', '-qefc', words.map(quote).join(' '), '/dev/null'],
+    {
+      env,
+      stdin: 'pipe',
+      buffer: false,
+    },
+  );
   onTestFinished(() => void terminal.kill('SIGKILL'));
   return watchTerminal(terminal);
 }
@@ -27,7 +31,8 @@ export function watchTerminal(terminal) {
   terminal.stdout.setEncoding('utf8').on('data', (chunk) => {
     raw += chunk;
   });
-  const screen = () => stripVTControlCharacters(raw).replace(PROMPT_AND_WIPE, '').replaceAll('\r', '');
+  const screen = () =>
+    stripVTControlCharacters(raw).replace(PROMPT_AND_WIPE, '').replaceAll('\r', '');
   let typedAt = 0;
   function type(keys) {
     typedAt = raw.length;
@@ -47,7 +52,8 @@ export function watchTerminal(terminal) {
   const question = () => next(/\[q\] close/);
 
   const hasPrompt = () => raw.length > typedAt && raw.endsWith(PROMPT);
-  const isAsking = () => /\[q\] close\W*((That answered nothing|No pass is open).*\s*)*$/.test(screen());
+  const isAsking = () =>
+    /\[q\] close\W*((That answered nothing|No pass is open).*\s*)*$/.test(screen());
 
   /**
    * Presses a key once it counts. A key that approves waits for the console's prompt, and comes with Enter, which
@@ -86,8 +92,11 @@ export async function openConsole(user, hasGate, env = {}) {
 export async function userUnder(hasGate, rules, rights = '') {
   const gated = hasGate && (await gatedUser(rules));
   const user = gated ? gated.user : newUser('ALL=(ALL) NOPASSWD: ALL');
-  if (gated && rights) file(`${user} ${rights}\n`, { inside: '/etc/sudoers.d', name: user, mode: 0o440 });
-  const policy = gated ? gated.layout.policy : file(`version = 1\n${rules}`, { name: 'policy.toml', owner: user });
+  if (gated && rights)
+    file(`${user} ${rights}\n`, { inside: '/etc/sudoers.d', name: user, mode: 0o440 });
+  const policy = gated
+    ? gated.layout.policy
+    : file(`version = 1\n${rules}`, { name: 'policy.toml', owner: user });
   const log = gated ? `${gated.layout.logs}/runs.jsonl` : `${directory(user)}/audit.jsonl`;
   const env = gated ? {} : { SUDO39_POLICY_FILE: policy, SUDO39_AUDIT_FILE: log };
   return {

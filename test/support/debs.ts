@@ -15,7 +15,10 @@ export function newRepository() {
   });
 
   /** Builds a package and returns its file. `conffiles` maps paths to content. apt sees it after its next update. */
-  return function publish(name, { version = '1', depends = '', fields = [], conffiles = {}, postinst = '' } = {}) {
+  return function publish(
+    name,
+    { version = '1', depends = '', fields = [], conffiles = {}, postinst = '' } = {},
+  ) {
     const control = [
       `Package: ${name}`,
       `Version: ${version}`,
@@ -39,11 +42,16 @@ export function newRepository() {
     }
     chmodSync(`${tree}/DEBIAN/postinst`, 0o755);
     names.add(name);
-    sh(`dpkg-deb -Znone --build ${tree} ${deb}; cd ${repository}; dpkg-scanpackages --multiversion . 2>&1 >Packages`);
+    sh(
+      `dpkg-deb -Znone --build ${tree} ${deb}; cd ${repository}; dpkg-scanpackages --multiversion . 2>&1 >Packages`,
+    );
     return deb;
   };
 }
 
 /** Such as `installed 1` or `unpacked 2`. Empty for a package that dpkg does not know. */
 export const packageState = (name) =>
-  sh(`dpkg-query -W -f '\${db:Status-Status} \${Version}' ${name} 2>/dev/null || true`).replace(/^not-installed.*/, '');
+  sh(`dpkg-query -W -f '\${db:Status-Status} \${Version}' ${name} 2>/dev/null || true`).replace(
+    /^not-installed.*/,
+    '',
+  );

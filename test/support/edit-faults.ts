@@ -3,7 +3,8 @@ import { historyOf } from '../../src/core/edit/history.ts';
 import { editRule, textOf } from './edits.ts';
 import { directory, file, HOST, script, sh, until, withMounts } from './host.ts';
 
-export const validated = (words, more = '') => editRule('allow', `validate = ${JSON.stringify(words)}\n${more}`);
+export const validated = (words, more = '') =>
+  editRule('allow', `validate = ${JSON.stringify(words)}\n${more}`);
 
 export const accessOf = (path) => sh(`stat -c '%u %g %a' ${path}; getfacl -np ${path}`);
 
@@ -19,7 +20,9 @@ export function inGerman() {
   const [locales, defaults] = [directory(), directory()];
   sh(`localedef -i de_DE -f UTF-8 ${locales}/de_DE.UTF-8; cp -r /usr/lib/locale/C.utf8 ${locales}`);
   file('LANG=de_DE.UTF-8\n', { inside: defaults, name: 'locale' });
-  return withMounts(`mount --bind ${locales} /usr/lib/locale; mount --bind ${defaults} /etc/default`);
+  return withMounts(
+    `mount --bind ${locales} /usr/lib/locale; mount --bind ${defaults} /etc/default`,
+  );
 }
 
 /**
@@ -48,7 +51,8 @@ fi`;
     writeFileSync(orders, `${step} ${signal}\n`);
     const result = await session.edit(path, input).catch(() => ({ status: 'lost' }));
     // After a TERM the script's inner shell takes its work back, which can outlast the call.
-    if (signal === 'TERM') await until(() => !readdirSync(historyOf(path)).some((name) => name.startsWith('lock.')));
+    if (signal === 'TERM')
+      await until(() => !readdirSync(historyOf(path)).some((name) => name.startsWith('lock.')));
     const isReached = step > 0 && readFileSync(orders, 'utf8').startsWith('0');
     if (isReached && route === 'root') {
       await session.server.client.close();

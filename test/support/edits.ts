@@ -5,7 +5,8 @@ import { directory, file, linesOf, policyFile } from './host.ts';
 
 const USERS = { sudo: 't-free', doas: 't-doas', pkexec: 't-polkit', root: 'root' };
 
-export const editRule = (effect, more = '', files = '{here}') => `[[${effect}]]\nedit = "${files}"\n${more}\n`;
+export const editRule = (effect, more = '', files = '{here}') =>
+  `[[${effect}]]\nedit = "${files}"\n${more}\n`;
 
 /** A directory of root's, which `rules` know as `{here}`, and a server on that route. */
 export async function editing(route, rules = editRule('allow'), options = {}) {

@@ -9,9 +9,16 @@ import { effectOf } from '../../src/effects/effect-of.ts';
 const AGENT = 't-none';
 
 /** What the gate's approver would say of these words. The program need not be installed. */
-export function predict([name, ...args], { cwd = '/', stdin = undefined, user = 'root', account = AGENT } = {}) {
+export function predict(
+  [name, ...args],
+  { cwd = '/', stdin = undefined, user = 'root', account = AGENT } = {},
+) {
   const path = systemTool(name) ?? `/usr/bin/${name}`;
-  const request = { command: name, args, stdin: stdin === undefined ? undefined : Buffer.from(stdin) };
+  const request = {
+    command: name,
+    args,
+    stdin: stdin === undefined ? undefined : Buffer.from(stdin),
+  };
   const plan = { path, real: path, args, user, cwd, env: {} };
   return effectOf(plan, request, { account, caller: callerFromRoot(findAccount(account)) });
 }
@@ -35,7 +42,8 @@ export function snapshot(path, into = new Map()) {
   return into;
 }
 
-const covers = (path) => (reached) => reached.path === path || (reached.isTree && path.startsWith(`${reached.path}/`));
+const covers = (path) => (reached) =>
+  reached.path === path || (reached.isTree && path.startsWith(`${reached.path}/`));
 
 /** Predicts, runs the real program in `top`, and compares. Returns whether there was a prediction. */
 export function checkAgainstReal(top, words, { stdin = undefined, cwd = top } = {}) {
@@ -55,10 +63,15 @@ export function checkAgainstReal(top, words, { stdin = undefined, cwd = top } = 
   const expected = new Map(before);
   for (const { path, after: outcome } of effect.files ?? []) {
     const { isWritten, ...parts } = outcome ?? {};
-    const known = Object.fromEntries(Object.entries(parts).filter(([, value]) => value !== undefined));
-    if (outcome) expected.set(path, { ...(isWritten ? after.get(path) : before.get(path)), ...known });
+    const known = Object.fromEntries(
+      Object.entries(parts).filter(([, value]) => value !== undefined),
+    );
+    if (outcome)
+      expected.set(path, { ...(isWritten ? after.get(path) : before.get(path)), ...known });
     else expected.delete(path);
-    expect(effect.targets.paths.some(covers(path)), `${path} is out of targets: ${said}`).toBe(true);
+    expect(effect.targets.paths.some(covers(path)), `${path} is out of targets: ${said}`).toBe(
+      true,
+    );
   }
   expect(after, said).toEqual(expected);
   return true;

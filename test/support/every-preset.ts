@@ -13,13 +13,21 @@ export const underEveryPreset = () =>
 
 /** Verdicts are as if each program were installed. */
 export function underPolicyText(text) {
-  const policy = { ...policyOf(''), file: parsePolicy('all', text, currentCaller(), shippedPresets) };
+  const policy = {
+    ...policyOf(''),
+    file: parsePolicy('all', text, currentCaller(), shippedPresets),
+  };
   const caller = { ...currentCaller(), hasWriteAccess: () => false };
   function verdictOn(example) {
     const [command, ...args] = typeof example === 'string' ? split(example) : example;
     const program = { name: command.replace(/.*\//, ''), path: command, real: command };
     const request = { command, args };
-    const verdict = wordedVerdict(matchRules(policy, { request, program, caller }), policy, request, caller);
+    const verdict = wordedVerdict(
+      matchRules(policy, { request, program, caller }),
+      policy,
+      request,
+      caller,
+    );
     return withStandingYes(policy, request, verdict, program, caller);
   }
   return { policy, verdictOn };

@@ -7,12 +7,21 @@ import { asUser, cli, newUser, onTerminal, PASSWORD, policyFile, until, userEnv 
 
 /** With no option but those given, so that a user who is no administrator cannot approve. */
 export async function installPlainGate(user, rules, ...options) {
-  const installed = await cli('root', ['install', '--user', user, '--policy', policyFile(rules), '--yes', ...options]);
+  const installed = await cli('root', [
+    'install',
+    '--user',
+    user,
+    '--policy',
+    policyFile(rules),
+    '--yes',
+    ...options,
+  ]);
   expect(installed).toMatchObject({ exitCode: 0, stderr: '' });
   return installed;
 }
 
-export const installGate = (user, rules, ...options) => installPlainGate(user, rules, '--self-approve', ...options);
+export const installGate = (user, rules, ...options) =>
+  installPlainGate(user, rules, '--self-approve', ...options);
 
 /** A new user whose only rights are the gate and its approver. */
 export async function gatedUser(rules, ...options) {
@@ -36,7 +45,8 @@ export function approveAtGate(user, id, reply = 'y') {
 export function converse(input, output) {
   const [frames, received] = [new FrameReader(), []];
   output.on('data', (chunk) => {
-    for (const { header, body } of frames.read(chunk)) received.push({ ...header, text: body.toString() });
+    for (const { header, body } of frames.read(chunk))
+      received.push({ ...header, text: body.toString() });
   });
   input.on('error', () => {});
   const send = (header, body = undefined) => input.write(encodeFrame(header, body));
@@ -74,7 +84,11 @@ export function converse(input, output) {
 /** Starts the gate as anything running as the user could, with no server. */
 export function speakToGate(user, { env = {}, words = [gateLayout(user).gate], cwd = '/' } = {}) {
   const [command, ...args] = [...asUser(user), 'sudo', '-n', ...words];
-  const sudo = spawn(command, args, { cwd, env: { ...userEnv(user), ...env }, stdio: ['pipe', 'pipe', 'ignore'] });
+  const sudo = spawn(command, args, {
+    cwd,
+    env: { ...userEnv(user), ...env },
+    stdio: ['pipe', 'pipe', 'ignore'],
+  });
   onTestFinished(() => void sudo.stdin.destroy());
   return { sudo, closed: once(sudo, 'close'), ...converse(sudo.stdin, sudo.stdout) };
 }

@@ -1,5 +1,12 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, chownSync, existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  existsSync,
+  mkdtempSync,
+  readFileSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
@@ -11,7 +18,21 @@ export const HOST = '/run/sudo39-host';
 export const NODE = `${HOST}/bin/node`;
 export const MAIN = `${HOST}/app/dist/main.js`;
 export const PASSWORD = 'correct horse';
-export const HARD_ARGUMENTS = ['$(id)', 'a b', '', '*', "'", '"', '\\', 'x\ny', '--', 'é中🙂', '%PATH%', '`id`', 'a\\'];
+export const HARD_ARGUMENTS = [
+  '$(id)',
+  'a b',
+  '',
+  '*',
+  "'",
+  '"',
+  '\\',
+  'x\ny',
+  '--',
+  'é中🙂',
+  '%PATH%',
+  '`id`',
+  'a\\',
+];
 
 /** Only inside the private namespace, so that no test can change the machine's own users or rules. */
 export const onHost = describe.skipIf(!existsSync(`${HOST}/ready`) || process.getuid() !== 0);
@@ -27,14 +48,23 @@ export const toolSet = process.env.TEST_HOST_TOOLS;
 const SET_UP_SHELL = toolSet === 'busybox' ? `${HOST}/gnu/sh` : '/bin/sh';
 
 export const program = (name) => `${HOST}/support/programs/${name}`;
-export const asUser = (user) => ['/usr/bin/setpriv', '--reuid', user, '--regid', user, '--init-groups', '--'];
+export const asUser = (user) => [
+  '/usr/bin/setpriv',
+  '--reuid',
+  user,
+  '--regid',
+  user,
+  '--init-groups',
+  '--',
+];
 export const userEnv = (user) => ({
   PATH: '/usr/bin:/bin',
   HOME: user === 'root' ? '/root' : `/home/${user}`,
   SHELL: '/bin/bash',
 });
 export const sh = (script) => execFileSync(SET_UP_SHELL, ['-ec', script], { encoding: 'utf8' });
-export const hexLines = (words) => words.map((word) => `${Buffer.from(word).toString('hex')}\n`).join('');
+export const hexLines = (words) =>
+  words.map((word) => `${Buffer.from(word).toString('hex')}\n`).join('');
 
 /** Most files are root's, which takes no process. */
 function giveTo(owner, path) {
@@ -50,7 +80,10 @@ export function directory(owner = 'root') {
   return path;
 }
 
-export function file(content, { name = 'file', owner = 'root', mode = 0o644, inside = directory(owner) } = {}) {
+export function file(
+  content,
+  { name = 'file', owner = 'root', mode = 0o644, inside = directory(owner) } = {},
+) {
   const path = join(inside, name);
   writeFileSync(path, content);
   giveTo(owner, path);
@@ -58,9 +91,11 @@ export function file(content, { name = 'file', owner = 'root', mode = 0o644, ins
   return path;
 }
 
-export const script = (body, options = {}) => file(`#!/bin/sh\n${body}\n`, { mode: 0o755, ...options });
+export const script = (body, options = {}) =>
+  file(`#!/bin/sh\n${body}\n`, { mode: 0o755, ...options });
 export const policyFile = (rules) => file(`version = 1\n${rules}`, { name: 'policy.toml' });
-export const linesOf = (path) => (existsSync(path) ? readFileSync(path, 'utf8').split('\n').filter(Boolean) : []);
+export const linesOf = (path) =>
+  existsSync(path) ? readFileSync(path, 'utf8').split('\n').filter(Boolean) : [];
 
 /** Test files run side by side, and two changes at once could lose one. */
 export const changeAccounts = (script) => sh(`flock ${HOST}/tmp sh -ec ${quote(script)}`);
@@ -70,13 +105,18 @@ let users = 0;
 /** An account of the test's own, with a password and the given sudoers rights. */
 export function newUser(rights = '') {
   const name = `u${process.pid}-${++users}`;
-  changeAccounts(`useradd --no-log-init -m -U -s /bin/bash -p "$(cat ${HOST}/password-hash)" ${name}`);
+  changeAccounts(
+    `useradd --no-log-init -m -U -s /bin/bash -p "$(cat ${HOST}/password-hash)" ${name}`,
+  );
   if (rights) writeFileSync(`/etc/sudoers.d/${name}`, `${name} ${rights}\n`, { mode: 0o440 });
   return name;
 }
 
 export function pidsMatching(pattern) {
-  return spawnSync('pgrep', ['-f', pattern], { encoding: 'utf8' }).stdout.split('\n').filter(Boolean).map(Number);
+  return spawnSync('pgrep', ['-f', pattern], { encoding: 'utf8' })
+    .stdout.split('\n')
+    .filter(Boolean)
+    .map(Number);
 }
 
 /** A sleep's length that no other test uses, to find this test's processes by. */
@@ -109,10 +149,14 @@ export const cli = (user, args, options) => runAs(user, [NODE, MAIN, ...args], o
 
 /** Runs the words on a terminal, and types each reply once its prompt has appeared. */
 export async function onTerminal(user, words, dialogue = [], env = {}) {
-  const terminal = runAs(user, ['/usr/bin/script', '-qefc', words.map(quote).join(' '), '/dev/null'], {
-    env,
-    stdin: 'pipe',
-  });
+  const terminal = runAs(
+    user,
+    ['/usr/bin/script', '-qefc', words.map(quote).join(' '), '/dev/null'],
+    {
+      env,
+      stdin: 'pipe',
+    },
+  );
   const pending = [...dialogue];
   let unanswered = '';
   terminal.stdout.on('data', (chunk) => {
@@ -140,4 +184,6 @@ export const withMounts = (mounts) => [
 
 /** Words that run the rest with lines added to sudoers, which no other test sees. */
 export const withSudoers = (lines, mode = 0o440) =>
-  withMounts(`mount --bind ${file(`${readFileSync('/etc/sudoers', 'utf8')}${lines}\n`, { mode })} /etc/sudoers`);
+  withMounts(
+    `mount --bind ${file(`${readFileSync('/etc/sudoers', 'utf8')}${lines}\n`, { mode })} /etc/sudoers`,
+  );

@@ -6,7 +6,12 @@ import { directory, sh } from './host.ts';
 /** Mounts the image until the test ends. The journal is committed only when something asks for that. */
 export function mountImage(image, mountPoint = directory()) {
   sh(`mount -o loop,commit=600 ${image} ${mountPoint}`);
-  onTestFinished(() => void sh(`if [ -n "$(losetup -j ${image})" ]; then umount -l ${mountPoint}; fi; rm -f ${image}`));
+  onTestFinished(
+    () =>
+      void sh(
+        `if [ -n "$(losetup -j ${image})" ]; then umount -l ${mountPoint}; fi; rm -f ${image}`,
+      ),
+  );
   return mountPoint;
 }
 

@@ -8,7 +8,9 @@ export const AS_MACOS = ['--import', `${HOST}/support/stand-ins/as-macos.js`];
 /** By a rename, since another test file may be running it. */
 export function installOsascript() {
   const draft = `/usr/bin/osascript.${process.pid}`;
-  writeFileSync(draft, `#!/bin/sh\nexec ${NODE} ${HOST}/support/stand-ins/osascript.js "$@"\n`, { mode: 0o755 });
+  writeFileSync(draft, `#!/bin/sh\nexec ${NODE} ${HOST}/support/stand-ins/osascript.js "$@"\n`, {
+    mode: 0o755,
+  });
   renameSync(draft, '/usr/bin/osascript');
 }
 
@@ -23,6 +25,7 @@ export function macUser(dialog = {}, homeName = 'home') {
     user,
     home,
     shown: () => JSON.parse(readFileSync(`${home}/shown.json`, 'utf8')),
-    connect: (env = {}, options = {}) => connect(user, { HOME: home, ...env }, { nodeOptions: AS_MACOS, ...options }),
+    connect: (env = {}, options = {}) =>
+      connect(user, { HOME: home, ...env }, { nodeOptions: AS_MACOS, ...options }),
   };
 }

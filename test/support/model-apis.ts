@@ -3,7 +3,8 @@
 
 export const LAST_WORDS = 'The script is over.';
 
-const textOf = (content) => (typeof content === 'string' ? content : content.map(({ text = '' }) => text).join('\n'));
+const textOf = (content) =>
+  typeof content === 'string' ? content : content.map(({ text = '' }) => text).join('\n');
 
 export const MESSAGES = {
   path: /\/messages(\?|$)/,
@@ -24,7 +25,10 @@ export const MESSAGES = {
           { type: 'text_delta', text: LAST_WORDS },
         ];
     return [
-      { type: 'message_start', message: { id, type: 'message', role: 'assistant', model: 'm', content: [], usage } },
+      {
+        type: 'message_start',
+        message: { id, type: 'message', role: 'assistant', model: 'm', content: [], usage },
+      },
       { type: 'content_block_start', index: 0, content_block: block },
       { type: 'content_block_delta', index: 0, delta },
       { type: 'content_block_stop', index: 0 },
@@ -36,11 +40,16 @@ export const MESSAGES = {
 
 export const RESPONSES = {
   path: /\/responses$/,
-  results: ({ input }) => input.filter(({ type }) => /_call_output$/.test(type)).map(({ output }) => textOf(output)),
+  results: ({ input }) =>
+    input.filter(({ type }) => /_call_output$/.test(type)).map(({ output }) => textOf(output)),
   events(call, id) {
     const item = call
       ? { type: 'custom_tool_call', call_id: id, ...call }
-      : { type: 'message', role: 'assistant', content: [{ type: 'output_text', text: LAST_WORDS }] };
+      : {
+          type: 'message',
+          role: 'assistant',
+          content: [{ type: 'output_text', text: LAST_WORDS }],
+        };
     return [
       { type: 'response.created', response: { id } },
       { type: 'response.output_item.done', item },
@@ -57,7 +66,9 @@ export const GENERATE_CONTENT = {
       .filter(({ functionResponse }) => functionResponse)
       .map(({ functionResponse }) => Object.values(functionResponse.response).join('\n')),
   events(call, id) {
-    const part = call ? { functionCall: { id, name: call.name, args: call.input } } : { text: LAST_WORDS };
+    const part = call
+      ? { functionCall: { id, name: call.name, args: call.input } }
+      : { text: LAST_WORDS };
     return [{ candidates: [{ content: { role: 'model', parts: [part] }, finishReason: 'STOP' }] }];
   },
 };

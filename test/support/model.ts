@@ -7,7 +7,8 @@ export async function scriptedModel(api, calls) {
   const names = Object.keys(calls);
   const [requests, sent] = [[], {}];
   const server = createServer(async (request, response) => {
-    if (request.method !== 'POST' || !api.path.test(request.url)) return void response.writeHead(404).end();
+    if (request.method !== 'POST' || !api.path.test(request.url))
+      return void response.writeHead(404).end();
     const body = await json(request);
     // Clients also ask for titles and the like, and offer no tools then.
     const isConversation = JSON.stringify(body).includes('"tools":[{');
@@ -17,9 +18,16 @@ export async function scriptedModel(api, calls) {
     const call = isConversation ? calls[names[results.length]] : undefined;
     response.writeHead(200, { 'content-type': 'text/event-stream' });
     for (const event of api.events(call, `call_${results.length}`))
-      response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
+      response.write(
+        `${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`,
+      );
     response.end();
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  return { url: `http://127.0.0.1:${server.address().port}`, requests, sent, close: () => void server.close() };
+  return {
+    url: `http://127.0.0.1:${server.address().port}`,
+    requests,
+    sent,
+    close: () => void server.close(),
+  };
 }

@@ -18,7 +18,8 @@ export function release(version) {
     return `${copy}/dist/main.js`;
   }
   const cli = (user, args, options) => runAs(user, [NODE, main(), ...args], options);
-  const connect = (user, env = {}) => connectTo([...asUser(user), NODE, main()], { env: { ...userEnv(user), ...env } });
+  const connect = (user, env = {}) =>
+    connectTo([...asUser(user), NODE, main()], { env: { ...userEnv(user), ...env } });
 
   async function installGate(user, rules, ...options) {
     const args = ['install', '--user', user, '--policy', policyFile(rules), '--yes', ...options];
@@ -27,4 +28,9 @@ export function release(version) {
   return { main, cli, connect, installGate };
 }
 
-export const { main: oldMain, cli: oldCli, connect: connectOld, installGate: installOldGate } = release('2.0.0');
+export const {
+  main: oldMain,
+  cli: oldCli,
+  connect: connectOld,
+  installGate: installOldGate,
+} = release('2.0.0');

@@ -4,7 +4,11 @@ import { expect } from 'vitest';
 
 export function pwsh(code, { env = {}, input = '' } = {}) {
   const args = ['-NoProfile', '-NonInteractive', '-Command', code];
-  return spawnSync(process.env.TEST_PWSH, args, { env: { ...process.env, ...env }, input, encoding: 'utf8' });
+  return spawnSync(process.env.TEST_PWSH, args, {
+    env: { ...process.env, ...env },
+    input,
+    encoding: 'utf8',
+  });
 }
 
 /** Runs the code once for each case, which it finds in `$case`, and returns the one value that each run gives. */

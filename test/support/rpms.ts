@@ -8,7 +8,10 @@ const REPOSITORY = '/opt/fx-rpms';
 /** Gives dnf a repository of the tests' own. */
 export function addRpmRepository() {
   mkdirSync('/etc/yum.repos.d', { recursive: true });
-  writeFileSync('/etc/yum.repos.d/test.repo', `[test]\nname=test\nbaseurl=file://${REPOSITORY}\ngpgcheck=0\n`);
+  writeFileSync(
+    '/etc/yum.repos.d/test.repo',
+    `[test]\nname=test\nbaseurl=file://${REPOSITORY}\ngpgcheck=0\n`,
+  );
 }
 
 /** Builds a package with no files. dnf sees it after `refreshRpms`. */
@@ -18,7 +21,8 @@ export function publishRpm(name, version, fields = '', scripts = '') {
   sh(`rpmbuild --quiet -bb -D '_rpmdir ${REPOSITORY}' -D '_topdir ${directory()}' ${spec} 2>&1`);
 }
 
-export const refreshRpms = () => sh(`createrepo_c -q ${REPOSITORY}; dnf -q makecache --refresh 2>&1`);
+export const refreshRpms = () =>
+  sh(`createrepo_c -q ${REPOSITORY}; dnf -q makecache --refresh 2>&1`);
 
 /** Each package's version, by its name. */
 export function installedRpms() {

@@ -12,7 +12,13 @@ export const MINUTE = 60_000;
 export function open(more = {}) {
   const directory = new ApprovalDirectory(`${scratch()}/approvals`);
   const written = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
-  const desk = { directory, person: 'someone', record: vi.fn(), addRule: vi.fn(() => ['+ allow x']), ...more };
+  const desk = {
+    directory,
+    person: 'someone',
+    record: vi.fn(),
+    addRule: vi.fn(() => ['+ allow x']),
+    ...more,
+  };
   const closed = watch(desk);
   const typeOnly = readKeys.mock.lastCall[0];
   /** As a person does, who then waits. */
@@ -23,7 +29,8 @@ export function open(more = {}) {
   // The files' times are real, so they are moved to the test's.
   function pass(milliseconds) {
     for (let left = milliseconds; left > 0 && existsSync(directory.path); left -= 25) {
-      for (const name of readdirSync(directory.path)) utimesSync(`${directory.path}/${name}`, new Date(), new Date());
+      for (const name of readdirSync(directory.path))
+        utimesSync(`${directory.path}/${name}`, new Date(), new Date());
       vi.advanceTimersByTime(Math.min(left, 25));
     }
   }

@@ -28,8 +28,12 @@ export function newKey() {
 export async function startSshd(settings) {
   const port = await freePort();
   sh('mkdir -p /run/sshd');
-  const configuration = file(`ListenAddress 127.0.0.1:${port}\nHostKey ${newKey()}\nPidFile none\n${settings}`);
-  const sshd = spawn('/usr/sbin/sshd', ['-D', '-e', '-f', configuration], { stdio: ['ignore', 'ignore', 'pipe'] });
+  const configuration = file(
+    `ListenAddress 127.0.0.1:${port}\nHostKey ${newKey()}\nPidFile none\n${settings}`,
+  );
+  const sshd = spawn('/usr/sbin/sshd', ['-D', '-e', '-f', configuration], {
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
   onTestFinished(() => void sshd.kill());
   expect(String(await once(sshd.stderr, 'data'))).toMatch(/listening/);
   sshd.stderr.resume();

@@ -16,8 +16,10 @@ export function ownClient(user) {
   }
   return {
     decide,
-    askAbout: (steps, body = JSON.stringify(steps.map((one) => ({ request: requestHeader(one) })))) =>
-      decide({ command: 'sudo39_steps', args: [] }, Buffer.from(body)),
+    askAbout: (
+      steps,
+      body = JSON.stringify(steps.map((one) => ({ request: requestHeader(one) }))),
+    ) => decide({ command: 'sudo39_steps', args: [] }, Buffer.from(body)),
     /** Its exit code, or why it did not run. */
     async run({ command, args, stdin, ...more }) {
       const { exitCode, problem, status } = await gate.run(command, args, more, stdin);

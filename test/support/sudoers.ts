@@ -5,7 +5,9 @@ import { cli, newUser } from './host.ts';
 
 /** Settings for one user alone, so that other tests never meet them. */
 export function setDefaults(user, settings) {
-  writeFileSync(`/etc/sudoers.d/${user}-defaults`, `Defaults:${user} ${settings}\n`, { mode: 0o440 });
+  writeFileSync(`/etc/sudoers.d/${user}-defaults`, `Defaults:${user} ${settings}\n`, {
+    mode: 0o440,
+  });
 }
 
 /** A new user who reaches root by the route, `sudo` or `gate`, on a host with these `Defaults`. */
@@ -14,7 +16,11 @@ export async function userOn(route, rules, settings = '') {
   if (settings) setDefaults(user, settings);
   if (route === 'gate') await installGate(user, rules);
   const env = route === 'sudo' ? { ...UNSAFE, SUDO39_ALLOWED_MODES: 'sudo' } : {};
-  return { user, env, server: (more = {}, options = {}) => connect(user, { ...env, ...more }, options) };
+  return {
+    user,
+    env,
+    server: (more = {}, options = {}) => connect(user, { ...env, ...more }, options),
+  };
 }
 
 export async function problemsOf(user, env = {}) {

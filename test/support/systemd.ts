@@ -5,11 +5,15 @@ import { sh } from './host.ts';
 
 /** Installs from the systemd host's own repository, whose list is in scripts/fetch/apt-repository.js. */
 export const aptInstall = (...packages) =>
-  sh(`DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends ${packages.join(' ')} 2>&1`);
+  sh(
+    `DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends ${packages.join(' ')} 2>&1`,
+  );
 
 /** What systemd itself says of a unit, such as its ActiveState or MainPID. */
 export const unitProperty = (unit, name) =>
-  spawnSync('systemctl', ['show', '--value', `--property=${name}`, unit], { encoding: 'utf8' }).stdout.trim();
+  spawnSync('systemctl', ['show', '--value', `--property=${name}`, unit], {
+    encoding: 'utf8',
+  }).stdout.trim();
 
 /** Gives systemd a unit file, whose unit is stopped and removed when the test ends. Returns the unit's name. */
 export function addUnit(name, text) {

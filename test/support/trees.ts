@@ -1,4 +1,12 @@
-import { chmodSync, lchownSync, linkSync, lstatSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  lchownSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import fc from 'fast-check';
 import { directory, sh } from './host.ts';
@@ -17,7 +25,17 @@ const placeArbitrary = fc
 
 const entryArbitrary = fc.record({
   path: placeArbitrary,
-  type: fc.constantFrom('file', 'file', 'file', 'file', 'directory', 'directory', 'link', 'absolute link', 'hard link'),
+  type: fc.constantFrom(
+    'file',
+    'file',
+    'file',
+    'file',
+    'directory',
+    'directory',
+    'link',
+    'absolute link',
+    'hard link',
+  ),
   target: placeArbitrary,
   content: fc.constantFrom('one\n', 'one\ntwo\nthree\n', '', 'no end', '\0\u0001binary'),
   fileMode: fc.constantFrom(0o644, 0o644, 0o600, 0o755, 0o444, 0o664, 0o4755, 0o2755),
@@ -30,7 +48,10 @@ export const treeArbitrary = fc.array(entryArbitrary, { minLength: 4, maxLength:
 
 /** A relative path as people and agents spell them. */
 export const pathArbitrary = fc
-  .tuple(placeArbitrary, fc.constantFrom(...Array(10).fill('%'), '%/', '%/', './%', '%/.', 'a/../%', './/%'))
+  .tuple(
+    placeArbitrary,
+    fc.constantFrom(...Array(10).fill('%'), '%/', '%/', './%', '%/.', 'a/../%', './/%'),
+  )
   .map(([place, spelling]) => spelling.replace('%', place));
 
 /** Makes the tree in a new directory, and returns that. An entry whose place is taken is left out. */
@@ -56,7 +77,8 @@ export function plant(tree) {
     else if (type === 'absolute link') symlinkSync(`${top}/${target}`, full);
     else writeFileSync(full, content);
     lchownSync(full, uid, gid);
-    if (!lstatSync(full).isSymbolicLink()) chmodSync(full, type === 'directory' ? directoryMode : fileMode);
+    if (!lstatSync(full).isSymbolicLink())
+      chmodSync(full, type === 'directory' ? directoryMode : fileMode);
   }
   return top;
 }

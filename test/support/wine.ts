@@ -8,7 +8,8 @@ import { linesOf } from './host.ts';
 
 export const NODE_EXE = 'C:\\Program Files\\nodejs\\node.exe';
 export const MAIN_JS = 'C:\\Program Files\\sudo 39\\dist\\main.js';
-export const onLinuxSide = (path) => join(process.env.WINEPREFIX, 'drive_c', ...path.split('\\').slice(1));
+export const onLinuxSide = (path) =>
+  join(process.env.WINEPREFIX, 'drive_c', ...path.split('\\').slice(1));
 
 export function windowsFile(path, content = '') {
   mkdirSync(dirname(onLinuxSide(path)), { recursive: true });
@@ -18,7 +19,8 @@ export function windowsFile(path, content = '') {
 
 export const windowsDirectory = () => `C:\\${basename(mkdtempSync(onLinuxSide('C:\\test-')))}`;
 
-export const windowsPolicy = (rules) => windowsFile(`${windowsDirectory()}\\policy.toml`, `version = 1\n${rules}`);
+export const windowsPolicy = (rules) =>
+  windowsFile(`${windowsDirectory()}\\policy.toml`, `version = 1\n${rules}`);
 export const bytesOf = (path) => readFileSync(onLinuxSide(path));
 
 /** A directory that sudo39 trusts by its place. */
@@ -49,7 +51,14 @@ function placeFor(settings, dialog = {}) {
   const directory = windowsDirectory();
   windowsFile(`${directory}\\dialog.json`, JSON.stringify(dialog));
   const { WINEPREFIX, WINEDEBUG, WINEDLLOVERRIDES, LC_ALL } = process.env;
-  const env = { WINEPREFIX, WINEDEBUG, WINEDLLOVERRIDES, LC_ALL, TEST_DIRECTORY: directory, ...settings };
+  const env = {
+    WINEPREFIX,
+    WINEDEBUG,
+    WINEDLLOVERRIDES,
+    LC_ALL,
+    TEST_DIRECTORY: directory,
+    ...settings,
+  };
   return { directory, env, cwd: onLinuxSide(directory) };
 }
 
@@ -61,7 +70,8 @@ export async function runOnWindows(words, settings = {}) {
   return { exitCode, output: readFileSync(`${cwd}/output.txt`, 'utf8') };
 }
 
-export const cliOnWindows = (args, settings) => runOnWindows([NODE_EXE, ...PRELOAD, MAIN_JS, ...args], settings);
+export const cliOnWindows = (args, settings) =>
+  runOnWindows([NODE_EXE, ...PRELOAD, MAIN_JS, ...args], settings);
 
 /** The command line behind a stand-in for the terminal. */
 export function terminalOnWindows(args, settings) {
@@ -79,7 +89,8 @@ export async function connectOnWindows(settings, dialog = {}, options = {}) {
   return {
     ...connection,
     directory,
-    prompts: () => linesOf(onLinuxSide(`${directory}\\prompts.jsonl`)).map((line) => JSON.parse(line)),
+    prompts: () =>
+      linesOf(onLinuxSide(`${directory}\\prompts.jsonl`)).map((line) => JSON.parse(line)),
     runnersGone: () => linesOf(onLinuxSide(`${directory}\\left.txt`)).length,
     check: (command, ...args) => connection.call('sudo39_check', { command, arguments: args }),
     edit: (path, input) => connection.call('sudo39_edit', { path, ...input }),

@@ -22,10 +22,16 @@ onHost.each(ROUTES)('restarting for good, %s', (_route, hasGate) => {
 
   test('a offers that unit, unless the agent can change what it or a follower runs', async () => {
     const { agent, user, decision, console } = await setUp();
-    const [screen, shop, base] = [await console(), service(`shop-${user}`), service(`base-${user}`)];
+    const [screen, shop, base] = [
+      await console(),
+      service(`shop-${user}`),
+      service(`base-${user}`),
+    ];
     const first = agent.run('systemctl', ['restart', shop]);
     await screen.answer('a');
-    expect(await screen.answer('s')).toContain(`Start, restart and reload this service:\n       ${shop}.service\n`);
+    expect(await screen.answer('s')).toContain(
+      `Start, restart and reload this service:\n       ${shop}.service\n`,
+    );
     expect((await first).exit_code).toBe(0);
     const pid = unitProperty(shop, 'MainPID');
     expect((await agent.run('systemctl', ['try-restart', `${shop}.service`])).exit_code).toBe(0);
@@ -46,7 +52,10 @@ onHost.each(ROUTES)('restarting for good, %s', (_route, hasGate) => {
     const { agent, user, console } = await setUp();
     const [screen, own] = [await console(), service(`own-${user}`, user)];
     const between = service(`between-${user}`, 'root', `Wants=${own}.service`);
-    const call = agent.run('systemctl', ['restart', service(`shop-${user}`, 'root', `Requires=${between}.service`)]);
+    const call = agent.run('systemctl', [
+      'restart',
+      service(`shop-${user}`, 'root', `Requires=${between}.service`),
+    ]);
     expect(await screen.answer('n\r')).not.toContain('[a]');
     await call;
   });
@@ -66,7 +75,10 @@ onHost.each(ROUTES)('restarting for good, %s', (_route, hasGate) => {
       );
       const call = agent.run('systemctl', ['restart', name]);
       const shown = await screen.answer('n\r');
-      expect([shown.includes(`through ${top}/${path}`), shown.includes('[a]')], shown).toEqual([true, false]);
+      expect([shown.includes(`through ${top}/${path}`), shown.includes('[a]')], shown).toEqual([
+        true,
+        false,
+      ]);
       await call;
     }
   });
@@ -78,7 +90,9 @@ onHost.each(ROUTES)('restarting for good, %s', (_route, hasGate) => {
       service(`shop-${user}`, 'root', 'Wants=network-online.target dbus.socket'),
     ];
     const script = `cd; sudo systemctl restart ${shop} && sudo service ${shop} restart`;
-    const call = cli(user, ['wrap', '--', 'sh', '-c', script], { env }).then(({ exitCode }) => exitCode);
+    const call = cli(user, ['wrap', '--', 'sh', '-c', script], { env }).then(
+      ({ exitCode }) => exitCode,
+    );
     await screen.answer('a');
     await screen.answer('s');
     expect(await call).toBe(0);
@@ -92,8 +106,14 @@ onHost.each(ROUTES)('restarting for good, %s', (_route, hasGate) => {
         : cli(user, ['allow', '-y', '--unit', unit], { env });
     const shop = service(`shop-${user}`);
     const { exitCode, stdout } = await allow(`${shop}.service`);
-    expect([exitCode, stdout.includes('warning'), await decision('reload', shop)]).toEqual([0, false, 'allow']);
-    expect((await allow(service(`own-${user}`, user))).stdout).toMatch(/warning: the agent may be able to change/);
+    expect([exitCode, stdout.includes('warning'), await decision('reload', shop)]).toEqual([
+      0,
+      false,
+      'allow',
+    ]);
+    expect((await allow(service(`own-${user}`, user))).stdout).toMatch(
+      /warning: the agent may be able to change/,
+    );
     expect((await allow('no-such')).stdout).toMatch(/warning: .*no-such/);
   });
 });

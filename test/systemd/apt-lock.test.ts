@@ -50,7 +50,9 @@ onHost('while another install is half done', () => {
     for (const name of ['t-lib', 't-app', 't-old']) publish(name);
     sh(`apt-get -qq update 2>&1; apt-get -qq install t-old 2>&1; dpkg --unpack ${other}`);
     const marksOf = (line) => predict(line.split(' ')).marks.toSorted();
-    expect(predict(['apt-get', 'install', '-y', 't-app']).summary).toMatch(/cannot meet the dependencies/);
+    expect(predict(['apt-get', 'install', '-y', 't-app']).summary).toMatch(
+      /cannot meet the dependencies/,
+    );
 
     await hold.startHeld('apt-get', ['install', '-fy', '-o', `DPkg::Pre-Invoke::=${hold.line}`]);
     expect(marksOf('apt-get install -y t-app')).toEqual(['installs t-app']);
@@ -63,6 +65,9 @@ onHost('while another install is half done', () => {
     const other = publish('t-other');
     publish('t-app');
     sh(`apt-get -qq update 2>&1; dpkg --unpack ${other}`);
-    expect(predict(['apt-get', 'install', '-y', 't-app']).marks).toEqual(['installs t-app', 'sets up t-other']);
+    expect(predict(['apt-get', 'install', '-y', 't-app']).marks).toEqual([
+      'installs t-app',
+      'sets up t-other',
+    ]);
   });
 });

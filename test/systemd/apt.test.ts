@@ -96,7 +96,9 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
       ['apt-get -s upgrade', '0 newly installed'],
       ['dpkg -S /usr/bin/dpkg', 'dpkg: '],
     ]) {
-      expect(await run(line), line).toMatchObject(succeeded({ stdout: expect.stringContaining(shown) }));
+      expect(await run(line), line).toMatchObject(
+        succeeded({ stdout: expect.stringContaining(shown) }),
+      );
     }
     expect(server.questions).toEqual([]);
   });
@@ -122,7 +124,10 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     refresh();
     aptInstall('t-app');
     for (const no of ['--assume-no', '--assume-no -u', '--ASSUME-NO', '-o APT::Get::Assume-No=1']) {
-      expect(await runApproved(`apt-get remove ${no} t-app`), no).toMatchObject({ status: 'exited', exit_code: 1 });
+      expect(await runApproved(`apt-get remove ${no} t-app`), no).toMatchObject({
+        status: 'exited',
+        exit_code: 1,
+      });
     }
     expect(packageState('t-app')).toBe('installed 1');
   });
@@ -131,7 +136,10 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     publish('t-lib');
     const deb = publish('t-app', { depends: 't-lib' });
     refresh();
-    expect(await runApproved(`apt install --assume-no ${deb}`)).toMatchObject({ status: 'exited', exit_code: 1 });
+    expect(await runApproved(`apt install --assume-no ${deb}`)).toMatchObject({
+      status: 'exited',
+      exit_code: 1,
+    });
     expect(packageState('t-app')).toBe('');
     expect(await runApproved(`apt install ${deb}`)).toMatchObject(succeeded());
     expect(packageState('t-app')).toBe('installed 1');
@@ -143,7 +151,10 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     expect(await run('apt-get install -s t-app')).toMatchObject(
       succeeded({ stdout: expect.stringContaining('Inst t-app') }),
     );
-    expect(await runApproved('apt-get install t-a.p')).toMatchObject({ status: 'exited', exit_code: 100 });
+    expect(await runApproved('apt-get install t-a.p')).toMatchObject({
+      status: 'exited',
+      exit_code: 100,
+    });
     expect(packageState('t-app')).toBe('');
   });
 
@@ -160,15 +171,57 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
   });
 
   test('a word that turns -s off is asked about, and its near misses only simulate', async () => {
-    const off = ['no', 'nO', 'off', 'ofF', 'false', 'falSe', 'without', 'disable', '0', '00', '0x0', '4294967296'];
-    const near = ['nos', 'offs', 'fals0', 'wit', 'diss', '1x', '7-', 'on', 'true', 'yes', 'enable', 'show'];
-    const options = ['-s', '-qs', '-sy', '-sf', '--simulate', '--dry-run', '--just-print', '--no-act', '--recon'];
+    const off = [
+      'no',
+      'nO',
+      'off',
+      'ofF',
+      'false',
+      'falSe',
+      'without',
+      'disable',
+      '0',
+      '00',
+      '0x0',
+      '4294967296',
+    ];
+    const near = [
+      'nos',
+      'offs',
+      'fals0',
+      'wit',
+      'diss',
+      '1x',
+      '7-',
+      'on',
+      'true',
+      'yes',
+      'enable',
+      'show',
+    ];
+    const options = [
+      '-s',
+      '-qs',
+      '-sy',
+      '-sf',
+      '--simulate',
+      '--dry-run',
+      '--just-print',
+      '--no-act',
+      '--recon',
+    ];
     publish('t-app');
     refresh();
-    const unattended = await connect(route.user, launcher === 'gate' ? {} : { SUDO39_POLICY_FILE: policyFile(POLICY) });
+    const unattended = await connect(
+      route.user,
+      launcher === 'gate' ? {} : { SUDO39_POLICY_FILE: policyFile(POLICY) },
+    );
     const lines = [
       ...[...off, ...near].map((word) => `apt-get install -s ${word} t-app`),
-      ...options.flatMap((option) => [`apt install ${option} no t-app`, `apt ${option} -- reinstall t-app`]),
+      ...options.flatMap((option) => [
+        `apt install ${option} no t-app`,
+        `apt ${option} -- reinstall t-app`,
+      ]),
     ];
     const ran = [];
     for (const line of lines) {
@@ -176,7 +229,9 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
       if ((await unattended.run(command, args)).status === 'exited') ran.push(line);
       expect(packageState('t-app'), line).toBe('');
     }
-    expect(ran).toEqual(expect.arrayContaining(['apt-get install -s yes t-app', 'apt --recon -- reinstall t-app']));
+    expect(ran).toEqual(
+      expect.arrayContaining(['apt-get install -s yes t-app', 'apt --recon -- reinstall t-app']),
+    );
     expect(ran.filter((line) => off.some((word) => line.includes(` ${word} `)))).toEqual([]);
     sh('apt-get install -s nO t-app');
     expect(packageState('t-app')).toBe('installed 1');
@@ -191,7 +246,15 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     refresh();
     const state = () => sh('cat /var/lib/dpkg/status /var/lib/apt/extended_states | sha256sum');
     const before = state();
-    for (const verb of ['install', 'reinstall', 'remove', 'purge', 'autoremove', 'autopurge', 'upgrade']) {
+    for (const verb of [
+      'install',
+      'reinstall',
+      'remove',
+      'purge',
+      'autoremove',
+      'autopurge',
+      'upgrade',
+    ]) {
       for (const program of ['apt', 'apt-get']) {
         expect(await run(`${program} -sy ${verb} t-lib`), verb).toMatchObject(succeeded());
         expect(state(), verb).toBe(before);
@@ -224,7 +287,10 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     refresh();
     writeFileSync(CONFIGURATION, 'mine\n');
     expect(await runApproved(lineFor(deb))).toMatchObject(succeeded());
-    expect([packageState('t-app'), readFileSync(CONFIGURATION, 'utf8')]).toEqual(['installed 1', 'mine\n']);
+    expect([packageState('t-app'), readFileSync(CONFIGURATION, 'utf8')]).toEqual([
+      'installed 1',
+      'mine\n',
+    ]);
   });
 
   test('a typed --force-confnew beats the prepended --force-confold', async () => {
@@ -257,11 +323,16 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     // apt-get, unlike apt, does not wait by itself.
     const { run_id } = await runApproved('apt-get install t-app', { background: true });
     // Its "Waiting for cache lock" is no sign to go by: apt 2.6 leaves that out in a few runs of a thousand.
-    expect(await server.call('sudo39_output', { run_id, wait_secs: 3 })).toMatchObject({ status: 'running' });
+    expect(await server.call('sudo39_output', { run_id, wait_secs: 3 })).toMatchObject({
+      status: 'running',
+    });
     expect(packageState('t-app')).toBe('');
     other.release();
     await otherEnded;
-    await until(async () => (await server.call('sudo39_output', { run_id })).status === 'exited', 60_000);
+    await until(
+      async () => (await server.call('sudo39_output', { run_id })).status === 'exited',
+      60_000,
+    );
     expect(['t-other', 't-app'].map(packageState)).toEqual(['installed 1', 'installed 1']);
   });
 
@@ -274,7 +345,8 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     const call = runApproved('apt install t-slow').catch(() => {});
     await slow.begun();
     const { run_id } = records().findLast(({ event }) => event === 'start');
-    const ends = () => records().filter((record) => record.run_id === run_id && record.event !== 'start');
+    const ends = () =>
+      records().filter((record) => record.run_id === run_id && record.event !== 'start');
     await leave();
     await call;
     await until(() => !isRunning(server.pid));
@@ -293,6 +365,9 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
       args: ['--force-confold', '--configure', '-a'],
       approved_by: expect.any(String),
     });
-    expect([packageState('t-app'), readFileSync(CONFIGURATION, 'utf8')]).toEqual(['installed 1', 'mine\n']);
+    expect([packageState('t-app'), readFileSync(CONFIGURATION, 'utf8')]).toEqual([
+      'installed 1',
+      'mine\n',
+    ]);
   });
 });

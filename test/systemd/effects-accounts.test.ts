@@ -5,11 +5,14 @@ import { directory, file, onHost, sh } from '../support/host.ts';
 import { predictAndRun } from '../support/system-effects.ts';
 
 const accounts = () =>
-  sh('cat /etc/passwd /etc/group /etc/shadow; ls -d /home/* /var/mail/* /opt/* 2>/dev/null || true').split('\n');
+  sh(
+    'cat /etc/passwd /etc/group /etc/shadow; ls -d /home/* /var/mail/* /opt/* 2>/dev/null || true',
+  ).split('\n');
 
 function check(line) {
   const { effect, before, after, status, said } = predictAndRun(line, accounts);
-  if (!effect.summary.startsWith('nothing')) expect([status, after.join() === before.join()], said).toEqual([0, false]);
+  if (!effect.summary.startsWith('nothing'))
+    expect([status, after.join() === before.join()], said).toEqual([0, false]);
   const paths = [...before, ...after].filter(
     (row) => row.startsWith('/') && before.includes(row) !== after.includes(row),
   );
@@ -25,19 +28,28 @@ function check(line) {
 onHost('what the account programs would do', () => {
   test('an account from its start to its end', () => {
     const STEPS = [
-      ['useradd --system fx-shop', 'creates the system account fx-shop and its group, and makes no home directory'],
+      [
+        'useradd --system fx-shop',
+        'creates the system account fx-shop and its group, and makes no home directory',
+      ],
       ['useradd fx-shop', 'nothing: the account fx-shop exists already, so it fails'],
       ['useradd -G fx-team fx-a', 'nothing: there is no group fx-team, so it fails'],
       ['groupadd fx-team', 'creates the group fx-team, with no members'],
       ['groupadd -g 1 fx-other', 'nothing: the id 1 is taken, so it fails'],
       ['useradd fx-team', 'nothing: the group fx-team exists already, so it fails'],
-      ['useradd -m -g fx-team fx-a', 'creates the account fx-a, in fx-team, with the new home /home/fx-a'],
+      [
+        'useradd -m -g fx-team fx-a',
+        'creates the account fx-a, in fx-team, with the new home /home/fx-a',
+      ],
       [
         'useradd -rm --home /opt/fx/b fx-b',
         'creates the system account fx-b and its group, with the new home /opt/fx/b',
       ],
       ['adduser --system --group fx-c', 'creates the system account fx-c'],
-      ['adduser --disabled-password --gecos D fx-d', 'creates the account fx-d, with the new home /home/fx-d'],
+      [
+        'adduser --disabled-password --gecos D fx-d',
+        'creates the account fx-d, with the new home /home/fx-d',
+      ],
       ['usermod -aG fx-team,adm fx-b', 'adds fx-b to fx-team and adm'],
       ['usermod -aG adm fx-b', 'nothing: the groups of fx-b stay as they are'],
       ['usermod -G adm,mail fx-b', 'adds fx-b to mail and takes fx-b out of fx-team'],
@@ -49,14 +61,26 @@ onHost('what the account programs would do', () => {
     ];
     for (const [line, summary] of STEPS) {
       const effect = check(line);
-      expect([effect.summary, effect.dangers ?? [], effect.stays]).toEqual([summary, [], undefined]);
+      expect([effect.summary, effect.dangers ?? [], effect.stays]).toEqual([
+        summary,
+        [],
+        undefined,
+      ]);
     }
     expect(sh('id -Gn fx-b').trim().split(' ').sort()).toEqual(['adm', 'fx-b', 'news']);
-    expect(check('usermod -aG sudo fx-a').dangers).toEqual(['fx-a gains the rights of sudo, which can lead to root.']);
+    expect(check('usermod -aG sudo fx-a').dangers).toEqual([
+      'fx-a gains the rights of sudo, which can lead to root.',
+    ]);
     sh('usermod -p x fx-a; rm -rf /home/fx-a/.[a-z]*; echo 1234 >/home/fx-a/notes');
     expect(check('passwd -l fx-a').summary).toMatch(/^locks the password of fx-a/);
     expect(check('userdel -r fx-a').destroys).toBe('1 file (5 bytes)');
-    for (const line of ['userdel -r fx-b', 'userdel fx-c', 'userdel -r fx-d', 'userdel fx-shop', 'groupdel fx-team'])
+    for (const line of [
+      'userdel -r fx-b',
+      'userdel fx-c',
+      'userdel -r fx-d',
+      'userdel fx-shop',
+      'groupdel fx-team',
+    ])
       check(line);
   });
 });

@@ -17,13 +17,17 @@ onHost('what dnf would do', () => {
     publishRpm(LONG, 1);
     publishRpm('t-shop', 1, `Requires: ${LONG}`);
     publishRpm('t-rival', 1, 'Conflicts: t-shop');
-    expect(predict(['dnf', 'install', '-y', 't-shop']).summary).toBe('unknown: dnf must fetch its lists first');
+    expect(predict(['dnf', 'install', '-y', 't-shop']).summary).toBe(
+      'unknown: dnf must fetch its lists first',
+    );
     refreshRpms();
     expect(checkDnf('dnf install -y t-shop')).toMatchObject({
       details: ['  installs t-shop 1-1', `  installs ${LONG} 1-1`],
       stays: { undo: 'in part' },
     });
-    expect(checkDnf('dnf install -y t-typo').summary).toMatch(/^nothing, unless .* offer no t-typo$/);
+    expect(checkDnf('dnf install -y t-typo').summary).toMatch(
+      /^nothing, unless .* offer no t-typo$/,
+    );
     expect(predict(['dnf', 'remove', '-y', LONG]).dangers).toEqual([
       'it removes t-shop, which the command does not name.',
     ]);
@@ -40,7 +44,14 @@ onHost('what dnf would do', () => {
   });
 
   test("a package file, an address or a setting of the agent's is unknown", () => {
-    for (const word of ['x.rpm', './x', 'https://example.com/x', '--setopt=pluginpath=/tmp', '-c/tmp/x', '@group'])
+    for (const word of [
+      'x.rpm',
+      './x',
+      'https://example.com/x',
+      '--setopt=pluginpath=/tmp',
+      '-c/tmp/x',
+      '@group',
+    ])
       expect(predict(['dnf', 'install', '-y', word]).kind).toBe('unknown');
   });
 });

@@ -14,7 +14,11 @@ onHost('what the firewall programs would do', () => {
   afterAll(() => void sh('ufw --force reset; iptables -P INPUT ACCEPT; iptables -F INPUT'));
 
   test.each([
-    ['allow 80/tcp', 'allow incoming port 80/tcp from anywhere', 'allow tcp 80 0.0.0.0/0 any 0.0.0.0/0 in'],
+    [
+      'allow 80/tcp',
+      'allow incoming port 80/tcp from anywhere',
+      'allow tcp 80 0.0.0.0/0 any 0.0.0.0/0 in',
+    ],
     ['deny 53 comment old', 'deny incoming port 53 from anywhere', 'deny any 53 '],
     ['allow 81,90:95/udp', 'allow incoming port 81,90:95/udp from anywhere', 'allow udp 81,90:95 '],
     ['allow smtp', 'allow incoming smtp, port 25/tcp, from anywhere', 'allow tcp 25 '],
@@ -32,17 +36,26 @@ onHost('what the firewall programs would do', () => {
     ],
   ])('ufw %s', (words, rule, stored) => {
     const { effect, after } = predictAndRun(`ufw ${words}`, rules);
-    expect(effect).toMatchObject({ summary: `gives the firewall a rule to ${rule}`, stays: undefined });
+    expect(effect).toMatchObject({
+      summary: `gives the firewall a rule to ${rule}`,
+      stays: undefined,
+    });
     expect(after.join('\n')).toContain(stored);
   });
 
   test('ufw refuses a name that it does not know', () => {
-    expect(predictAndRun('ufw allow Typo', rules).effect.summary).toMatch(/^nothing: ufw knows no .* Typo/);
+    expect(predictAndRun('ufw allow Typo', rules).effect.summary).toMatch(
+      /^nothing: ufw knows no .* Typo/,
+    );
   });
 
   test("ufw enable is a danger until a rule opens sshd's port", () => {
-    expect(dangersOf('ufw enable')).toEqual(["no rule lets everyone reach SSH's port 22, so logins may be cut off."]);
-    expect(predictAndRun('ufw allow OpenSSH', rules).effect.summary).toMatch(/OpenSSH, port 22\/tcp/);
+    expect(dangersOf('ufw enable')).toEqual([
+      "no rule lets everyone reach SSH's port 22, so logins may be cut off.",
+    ]);
+    expect(predictAndRun('ufw allow OpenSSH', rules).effect.summary).toMatch(
+      /OpenSSH, port 22\/tcp/,
+    );
     expect(dangersOf('ufw enable')).toEqual([]);
     sh('echo Port 2222 >/etc/ssh/sshd_config.d/fx.conf');
     const moved = dangersOf('ufw enable');
@@ -63,6 +76,9 @@ onHost('what the firewall programs would do', () => {
     const link = () => sh('ip -br link show lo').split(/\s+/)[1];
     const down = predictAndRun('ip link set lo down', link);
     sh('ip link set lo up');
-    expect(down).toMatchObject({ effect: { dangers: ['it may cut this machine off the network.'] }, after: 'DOWN' });
+    expect(down).toMatchObject({
+      effect: { dangers: ['it may cut this machine off the network.'] },
+      after: 'DOWN',
+    });
   });
 });

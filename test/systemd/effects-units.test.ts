@@ -26,8 +26,13 @@ function observe() {
   // Jobs that follow from the one asked for may outlast systemctl.
   sh("while systemctl list-jobs --no-legend | grep -q ' fx-'; do sleep 0.02; done");
   const text = sh(`systemctl show -p MainPID,UnitFileState ${NAMES.join(' ')}`);
-  const values = (name) => [...text.matchAll(new RegExp(`^${name}=(.*)`, 'gm'))].map(([, value]) => value);
-  return { pids: values('MainPID').map(Number), files: values('UnitFileState'), reloads: linesOf(RELOADS) };
+  const values = (name) =>
+    [...text.matchAll(new RegExp(`^${name}=(.*)`, 'gm'))].map(([, value]) => value);
+  return {
+    pids: values('MainPID').map(Number),
+    files: values('UnitFileState'),
+    reloads: linesOf(RELOADS),
+  };
 }
 
 function check(line) {
@@ -35,11 +40,19 @@ function check(line) {
   const happened = NAMES.flatMap((name, at) => {
     const [old, next, id] = [before.pids[at], after.pids[at], `${name}.service`];
     const isReloaded = after.reloads.slice(before.reloads.length).includes(id);
-    const job = old === next ? isReloaded && 'reloads' : !old ? 'starts' : next ? 'restarts' : 'stops';
-    const verb = before.files[at] === 'masked' ? 'unmask' : after.files[at].replace(/ed$/, '').replace(/abl$/, 'able');
-    return [job, before.files[at] !== after.files[at] && verb].filter(Boolean).map((what) => `${what} ${id}`);
+    const job =
+      old === next ? isReloaded && 'reloads' : !old ? 'starts' : next ? 'restarts' : 'stops';
+    const verb =
+      before.files[at] === 'masked'
+        ? 'unmask'
+        : after.files[at].replace(/ed$/, '').replace(/abl$/, 'able');
+    return [job, before.files[at] !== after.files[at] && verb]
+      .filter(Boolean)
+      .map((what) => `${what} ${id}`);
   });
-  expect((effect.marks ?? []).filter((mark) => !mark.startsWith('runs')).sort(), said).toEqual(happened.sort());
+  expect((effect.marks ?? []).filter((mark) => !mark.startsWith('runs')).sort(), said).toEqual(
+    happened.sort(),
+  );
   for (const mark of happened) expect(effect.targets.units, said).toContain(mark.split(' ')[1]);
   return effect;
 }
@@ -99,11 +112,15 @@ onHost('what systemctl would do', () => {
     check('systemctl disable --now fx-app fx-cache');
     check('systemctl mask --now fx-db');
     expect(check('systemctl start fx-db').summary).toBe('nothing: fx-db.service is masked');
-    expect(predict(['systemctl', 'start', 'fx-app']).summary).toMatch(/^unknown: .* fx-db.service is masked/);
+    expect(predict(['systemctl', 'start', 'fx-app']).summary).toMatch(
+      /^unknown: .* fx-db.service is masked/,
+    );
     check('systemctl enable fx-db');
     check('systemctl unmask fx-db');
     expect(check('systemctl enable fx-db').shown).toContain('It runs /bin/sleep as root.');
-    expect(check('systemctl enable fx-db fx-missing').summary).toBe('nothing: fx-missing.service does not exist');
+    expect(check('systemctl enable fx-db fx-missing').summary).toBe(
+      'nothing: fx-missing.service does not exist',
+    );
     const partly = predictAndRun('systemctl start fx-db fx-missing', observe);
     expect(partly.effect.summary).toBe(
       'starts fx-db.service, unless systemd refuses it all because of fx-missing.service',
@@ -116,17 +133,29 @@ onHost('what systemctl would do', () => {
   test.each([
     ['program', (path) => `ExecStart=${path}`],
     ['script', (path) => `ExecStart=/bin/sh ${path} --password hunter2`],
-    ['first step', (path) => `ExecStartPre=/bin/true\nExecStartPre=/bin/sh -c 'true;${path}'\n${SLEEPS}`],
+    [
+      'first step',
+      (path) => `ExecStartPre=/bin/true\nExecStartPre=/bin/sh -c 'true;${path}'\n${SLEEPS}`,
+    ],
     ['variables', (path) => `EnvironmentFile=-${path}\n${SLEEPS}`],
-    ['directory', (path) => `WorkingDirectory=${path.replace(/\/\w+$/, '')}\nExecStart=/bin/sh file`],
+    [
+      'directory',
+      (path) => `WorkingDirectory=${path.replace(/\/\w+$/, '')}\nExecStart=/bin/sh file`,
+    ],
   ])("a unit with the agent's %s is not root's own", (_part, service) => {
-    writeUnit('fx-open', '', service(script('true', { owner: 't-none', inside: directory('t-none') })));
+    writeUnit(
+      'fx-open',
+      '',
+      service(script('true', { owner: 't-none', inside: directory('t-none') })),
+    );
     writeFileSync('/run/systemd/system/fx-open.timer', '[Timer]\nOnCalendar=yearly\n');
     sh('systemctl daemon-reload');
     for (const name of ['fx-open', 'fx-open.timer']) {
       const effect = predict(['systemctl', 'restart', name]);
       expect(effect).toMatchObject({ ownUnits: [], stays: { undo: 'in part' } });
-      expect(effect.shown.at(-1)).toMatch(/^The agent may be able to change what it runs, through \//);
+      expect(effect.shown.at(-1)).toMatch(
+        /^The agent may be able to change what it runs, through \//,
+      );
       expect(JSON.stringify(effect)).not.toContain('hunter2');
     }
   });

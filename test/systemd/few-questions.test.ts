@@ -17,8 +17,15 @@ const REMOVE_SHOP = `systemctl disable --now shop 2>&1 || true
   systemctl daemon-reload; systemctl reset-failed; userdel shop 2>&1 || true`;
 
 const pageOfSite = () =>
-  fetch('http://127.0.0.1:8039', { headers: { connection: 'close' } }).then((response) => response.text(), String);
-const step = (line, more = {}) => ({ command: split(line)[0], arguments: split(line).slice(1), ...more });
+  fetch('http://127.0.0.1:8039', { headers: { connection: 'close' } }).then(
+    (response) => response.text(),
+    String,
+  );
+const step = (line, more = {}) => ({
+  command: split(line)[0],
+  arguments: split(line).slice(1),
+  ...more,
+});
 
 function without(removal) {
   sh(removal);
@@ -29,7 +36,9 @@ function without(removal) {
 async function newPerson(firstKeys = 'y') {
   const user = newUser('ALL=(ALL) ALL');
   const policy = file(policyFileText(fittingPresets(), new Map(), true));
-  expect((await cli('root', ['install', '--user', user, '--policy', policy, '--yes'])).exitCode).toBe(0);
+  expect(
+    (await cli('root', ['install', '--user', user, '--policy', policy, '--yes'])).exitCode,
+  ).toBe(0);
   const [terminal, questions] = [await openConsole(user, true), []];
   let prompts = 0;
 
@@ -60,7 +69,8 @@ async function newAgent({ user, attend }) {
   return { steps, run: (line) => attend(server.call('sudo_run', step(line))) };
 }
 
-const expectAtMost = (most, { questions }) => expect(questions.length, questions.join('\n')).toBeLessThanOrEqual(most);
+const expectAtMost = (most, { questions }) =>
+  expect(questions.length, questions.join('\n')).toBeLessThanOrEqual(most);
 
 onHost('a whole job takes few questions', { timeout: 150_000 }, () => {
   test('nginx with a site, as steps: one', async () => {
@@ -77,7 +87,9 @@ onHost('a whole job takes few questions', { timeout: 150_000 }, () => {
     );
     await expect.poll(pageOfSite).toBe('shop');
     expectAtMost(1, person);
-    expect(person.questions[0]).toMatch(/install -y nginx\nEffect: depends on step 1\n.*If it ran now: installs /s);
+    expect(person.questions[0]).toMatch(
+      /install -y nginx\nEffect: depends on step 1\n.*If it ran now: installs /s,
+    );
   });
 
   test('a deployment, line by line under wrap with p u: two at most', async () => {
@@ -123,9 +135,9 @@ sudo journalctl -u shop -n 20 --no-pager`);
     expect(result.exitCode, result.stderr).toBe(0);
     await expect.poll(pageOfSite, { timeout: 10_000 }).toBe('shop');
     expectAtMost(2, person);
-    expect(await person.terminal.next(/To undo what can be undone.*\n +sudo39 undo --since \S+\n/)).toMatch(
-      /ran under it:\n +useradd /,
-    );
+    expect(
+      await person.terminal.next(/To undo what can be undone.*\n +sudo39 undo --since \S+\n/),
+    ).toMatch(/ran under it:\n +useradd /);
   });
 
   test('PostgreSQL with a role, a database and two settings: three at most', async () => {
@@ -161,7 +173,10 @@ sudo journalctl -u shop -n 20 --no-pager`);
     const program = script(`. /etc/shop/shop.conf
 [ "$port" -gt 0 ] && exec sleep 1000
 echo "bad port in /etc/shop/shop.conf" >>/var/log/shop/error.log; exit 1`);
-    file(`[Service]\nExecStart=${program}\n`, { inside: '/etc/systemd/system', name: 'shop.service' });
+    file(`[Service]\nExecStart=${program}\n`, {
+      inside: '/etc/systemd/system',
+      name: 'shop.service',
+    });
     sh('systemctl daemon-reload; systemctl start shop');
     await expect.poll(() => unitProperty('shop', 'ActiveState')).toBe('failed');
 
@@ -180,6 +195,8 @@ echo "bad port in /etc/shop/shop.conf" >>/var/log/shop/error.log; exit 1`);
     );
     expect(shown.slice(2)).toEqual(['active\n', 'bad port in /etc/shop/shop.conf\n']);
     expectAtMost(4, person);
-    expect(person.questions.at(-1)).toMatch(/Undo: in part, a restart .*restart shop\n.*\nIt runs \S+ as root/s);
+    expect(person.questions.at(-1)).toMatch(
+      /Undo: in part, a restart .*restart shop\n.*\nIt runs \S+ as root/s,
+    );
   });
 });

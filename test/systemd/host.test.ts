@@ -7,9 +7,14 @@ import { sh } from '../support/host.ts';
 // Not under onHost, so that the suite fails where the rest of it would be skipped.
 test('the host runs systemd, has no network, and leaves dpkg as a stock system does', () => {
   expect(readFileSync('/proc/1/comm', 'utf8')).toBe('systemd\n');
-  expect(sh('cat /run/sudo39-host/ready; systemd-detect-virt --container')).toBe('systemd-nspawn\n');
+  expect(sh('cat /run/sudo39-host/ready; systemd-detect-virt --container')).toBe(
+    'systemd-nspawn\n',
+  );
   expect(Object.keys(networkInterfaces())).toEqual(['lo']);
-  expect([existsSync('/usr/sbin/policy-rc.d'), readdirSync('/etc/dpkg/dpkg.cfg.d')]).toEqual([false, []]);
+  expect([existsSync('/usr/sbin/policy-rc.d'), readdirSync('/etc/dpkg/dpkg.cfg.d')]).toEqual([
+    false,
+    [],
+  ]);
 });
 
 test.each([

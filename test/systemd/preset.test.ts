@@ -8,7 +8,8 @@ import { aptInstall, unitProperty } from '../support/systemd.ts';
 const PRESET = `${HOST}/app/presets/systemd.toml`;
 const SITE = '/etc/nginx/conf.d/test.conf';
 const nginx = (property) => unitProperty('nginx', property);
-const serve = (text) => writeFileSync(SITE, `server { listen 127.0.0.1:8039; return 200 "${text}"; }\n`);
+const serve = (text) =>
+  writeFileSync(SITE, `server { listen 127.0.0.1:8039; return 200 "${text}"; }\n`);
 const page = () =>
   fetch('http://127.0.0.1:8039', { headers: { connection: 'close' } }).then(
     (response) => response.text(),
@@ -25,7 +26,17 @@ const ROUTES = {
     async setUp() {
       const user = newUser();
       expect(
-        (await cli('root', ['install', '--user', user, '--policy', PRESET, '--self-approve', '--yes'])).exitCode,
+        (
+          await cli('root', [
+            'install',
+            '--user',
+            user,
+            '--policy',
+            PRESET,
+            '--self-approve',
+            '--yes',
+          ])
+        ).exitCode,
       ).toBe(0);
       return user;
     },
@@ -63,7 +74,9 @@ onHost.each(Object.keys(ROUTES))('the systemd preset, through %s', (launcher) =>
 
   test('start brings up a service that outlives the server, and is-active tells', async () => {
     sh('systemctl stop nginx');
-    expect(await systemctl('is-active', 'nginx')).toMatchObject(exited(3, { stdout: 'inactive\n' }));
+    expect(await systemctl('is-active', 'nginx')).toMatchObject(
+      exited(3, { stdout: 'inactive\n' }),
+    );
     expect(await systemctl('start', 'nginx')).toMatchObject(exited(0, { stdout: '', stderr: '' }));
     expect(await systemctl('is-active', 'nginx')).toMatchObject(exited(0, { stdout: 'active\n' }));
     await server.client.close();
@@ -85,13 +98,16 @@ onHost.each(Object.keys(ROUTES))('the systemd preset, through %s', (launcher) =>
   test('status shows a running service as plain text', async () => {
     const result = await systemctl('--no-pager', 'status', 'nginx');
     expect(result).toMatchObject(exited(0, { stderr: '' }));
-    expect(result.stdout).toMatch(new RegExp(`Active: active \\(running\\).*Main PID: ${nginx('MainPID')} `, 's'));
+    expect(result.stdout).toMatch(
+      new RegExp(`Active: active \\(running\\).*Main PID: ${nginx('MainPID')} `, 's'),
+    );
     expect(result.stdout).not.toMatch(/[^\P{Cc}\n]|\uFFFD/u);
   });
 
   test("a failed restart is the command's failure, and status, --failed and the journal say why", async () => {
     const failed = async () => (await systemctl('--no-pager', '--failed')).stdout;
-    const journal = (count) => server.run('journalctl', ['--no-pager', '--unit=nginx', '-n', count]);
+    const journal = (count) =>
+      server.run('journalctl', ['--no-pager', '--unit=nginx', '-n', count]);
     expect(await failed()).toMatch(/^0 loaded units listed/m);
     appendFileSync(SITE, `mistake_${launcher};\n`);
     expect(await systemctl('restart', 'nginx')).toMatchObject(
@@ -109,7 +125,9 @@ onHost.each(Object.keys(ROUTES))('the systemd preset, through %s', (launcher) =>
   });
 
   test('stop waits for a person', async () => {
-    const result = await onceApproved(['stop', 'nginx'], async () => expect(await page()).toBe('first'));
+    const result = await onceApproved(['stop', 'nginx'], async () =>
+      expect(await page()).toBe('first'),
+    );
     expect(result).toMatchObject(exited(0));
     expect([nginx('ActiveState'), await page()]).toEqual(['inactive', 'no answer']);
   });
@@ -117,8 +135,12 @@ onHost.each(Object.keys(ROUTES))('the systemd preset, through %s', (launcher) =>
   test('disable and enable wait for a person, and is-enabled tells', async () => {
     const is = async (code, stdout) =>
       expect(await systemctl('is-enabled', 'nginx')).toMatchObject(exited(code, { stdout }));
-    expect(await onceApproved(['disable', 'nginx'], () => is(0, 'enabled\n'))).toMatchObject(exited(0));
-    expect(await onceApproved(['enable', 'nginx'], () => is(1, 'disabled\n'))).toMatchObject(exited(0));
+    expect(await onceApproved(['disable', 'nginx'], () => is(0, 'enabled\n'))).toMatchObject(
+      exited(0),
+    );
+    expect(await onceApproved(['enable', 'nginx'], () => is(1, 'disabled\n'))).toMatchObject(
+      exited(0),
+    );
     await is(0, 'enabled\n');
   });
 
@@ -130,7 +152,9 @@ onHost.each(Object.keys(ROUTES))('the systemd preset, through %s', (launcher) =>
       sh('systemctl daemon-reload');
     });
     writeFileSync(unit, original.replace(/^Description=.*/m, 'Description=Edited'));
-    const result = await onceApproved(['daemon-reload'], () => expect(nginx('Description')).toBe(before));
+    const result = await onceApproved(['daemon-reload'], () =>
+      expect(nginx('Description')).toBe(before),
+    );
     expect(result).toMatchObject(exited(0));
     expect(nginx('Description')).toBe('Edited');
   });

@@ -20,7 +20,8 @@ function newService() {
 }
 
 const serviceState = () => unitProperty('keeper', 'ActiveState');
-const networkSettings = () => sh("sysctl net.ipv4 net.ipv6.conf 2>/dev/null | grep -v '_key ='").split('\n');
+const networkSettings = () =>
+  sh("sysctl net.ipv4 net.ipv6.conf 2>/dev/null | grep -v '_key ='").split('\n');
 
 onHost('promise 12: an undo and services', () => {
   test('one that stops at a full disk starts the services when it is run again', async () => {
@@ -30,13 +31,18 @@ onHost('promise 12: an undo and services', () => {
     sh(`head -c 3500K /dev/zero >${disk}/filler`);
     const { status, error } = await undo({ since: run_id });
     expect([status, serviceState()]).toEqual(['lost', 'inactive']);
-    expect(error.message).toMatch(/no space left on device; keeper.service will be started when it is finished/);
+    expect(error.message).toMatch(
+      /no space left on device; keeper.service will be started when it is finished/,
+    );
 
     sh(`rm ${disk}/filler`);
     expect([(await undo({ since: run_id })).status, serviceState()]).toEqual(['undone', 'active']);
     expect(startedOn()).toEqual(['old', 'old']);
     const asked = (await changes()).filter(({ command }) => !command.startsWith('sudo39 undo'));
-    expect(asked.map(({ why_not }) => why_not)).toEqual(['it has been undone', 'it has been undone']);
+    expect(asked.map(({ why_not }) => why_not)).toEqual([
+      'it has been undone',
+      'it has been undone',
+    ]);
   });
 
   test('a service that was stopped for a change to its files, and started again, starts on the old files', async () => {

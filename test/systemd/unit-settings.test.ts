@@ -22,30 +22,56 @@ function expectNoAssurance(name, warning) {
 onHost('who can change what a unit runs', () => {
   test.for([
     ['ExecSearchPath', 250, (path) => `ExecSearchPath=${dirname(path)}\nExecStart=file`],
-    ['BindReadOnlyPaths', 233, (path) => `BindReadOnlyPaths=${path}:/bin/true\nExecStart=/bin/true`],
-    ['BindPaths', 233, (path) => `BindPaths=-${dirname(path)}:/mnt\nExecStart=/bin/sh -c 'cd /mnt; . ./file'`],
-    ['ExecReloadPost', 259, (path) => `ExecStart=/bin/true\nExecReload=/bin/true\nExecReloadPost=${path}`],
+    [
+      'BindReadOnlyPaths',
+      233,
+      (path) => `BindReadOnlyPaths=${path}:/bin/true\nExecStart=/bin/true`,
+    ],
+    [
+      'BindPaths',
+      233,
+      (path) => `BindPaths=-${dirname(path)}:/mnt\nExecStart=/bin/sh -c 'cd /mnt; . ./file'`,
+    ],
+    [
+      'ExecReloadPost',
+      259,
+      (path) => `ExecStart=/bin/true\nExecReload=/bin/true\nExecReloadPost=${path}`,
+    ],
     ['StandardInput', 236, (path) => `StandardInput=file:${path}\nExecStart=/bin/sh`],
-    ['Environment', 1, (path) => `Environment=PATH=/bin:${dirname(path)}\nExecStart=/bin/sh -c 'PATH=$$PATH; sweep'`],
-  ] as const)("%s can lead to the agent's file in a directory of root's", ([setting, since, settingsFor]) => {
-    const proof = `${directory()}/ran`;
-    const fileName = setting === 'Environment' ? 'sweep' : 'file';
-    const path = script(`: >${proof}`, { name: fileName, owner: 't-none', inside: directory() });
-    const name = addUnit('fx-led.service', `[Service]\n${ONCE}\n${settingsFor(path)}`);
-    expectNoAssurance(name, `The agent may be able to change what it runs, through ${path}.`);
+    [
+      'Environment',
+      1,
+      (path) => `Environment=PATH=/bin:${dirname(path)}\nExecStart=/bin/sh -c 'PATH=$$PATH; sweep'`,
+    ],
+  ] as const)(
+    "%s can lead to the agent's file in a directory of root's",
+    ([setting, since, settingsFor]) => {
+      const proof = `${directory()}/ran`;
+      const fileName = setting === 'Environment' ? 'sweep' : 'file';
+      const path = script(`: >${proof}`, { name: fileName, owner: 't-none', inside: directory() });
+      const name = addUnit('fx-led.service', `[Service]\n${ONCE}\n${settingsFor(path)}`);
+      expectNoAssurance(name, `The agent may be able to change what it runs, through ${path}.`);
 
-    sh(`systemctl start ${name}; systemctl try-reload-or-restart ${name}`);
-    expect(existsSync(proof), 'systemd ran the file').toBe(systemdVersion() >= since);
-  });
+      sh(`systemctl start ${name}; systemctl try-reload-or-restart ${name}`);
+      expect(existsSync(proof), 'systemd ran the file').toBe(systemdVersion() >= since);
+    },
+  );
 
   test.each([
     ['one of a later systemd', 'ExecTomorrow=later', 'ExecTomorrow='],
     ['one that changes what paths mean', 'RootImage=/opt/image.raw', 'RootImage='],
-    ['one after a comment that ends in a backslash', '# C:\\\n  RootImage = /opt/image.raw', 'RootImage='],
+    [
+      'one after a comment that ends in a backslash',
+      '# C:\\\n  RootImage = /opt/image.raw',
+      'RootImage=',
+    ],
     ['a path that only systemd can spell out', 'StandardInput=file:%h/script', 'StandardInput='],
   ])('a setting that is not followed gives no assurance: %s', (_what, setting, named) => {
     const name = addUnit('fx-odd.service', `[Service]\n${SLEEPS}\n${setting}`);
-    expectNoAssurance(name, `sudo39 cannot tell whether the agent can change what it runs, since it has ${named}`);
+    expectNoAssurance(
+      name,
+      `sudo39 cannot tell whether the agent can change what it runs, since it has ${named}`,
+    );
   });
 
   test('nor does one in a drop-in, in a transient unit, or in a file that systemd has yet to read again', () => {
@@ -76,7 +102,10 @@ onHost('who can change what a unit runs', () => {
   });
 
   test("a unit that hands over to one of the agent's is not root's own", () => {
-    const own = addUnit('fx-own.service', `[Service]\nExecStart=${script('true', { owner: 't-none' })}`);
+    const own = addUnit(
+      'fx-own.service',
+      `[Service]\nExecStart=${script('true', { owner: 't-none' })}`,
+    );
     const name = addUnit('fx-first.service', `[Unit]\nOnFailure=${own}\n[Service]\n${SLEEPS}`);
     expect(restartOf(name).ownUnits).toEqual([]);
   });

@@ -29,7 +29,10 @@ onHost('a unit that stops the machine', () => {
     ['what follows it', 'OnSuccess=reboot.target', 'ExecStart=/bin/true'],
     ['its action', 'SuccessAction=poweroff\nRefuseManualStop=yes', 'ExecStart=/bin/true'],
   ])('is known by %s, whatever the verb', (_how, unit, service) => {
-    addUnit('fx-end.service', `[Unit]\n${unit}\n[Service]\n${service}\n[Install]\nWantedBy=multi-user.target`);
+    addUnit(
+      'fx-end.service',
+      `[Unit]\n${unit}\n[Service]\n${service}\n[Install]\nWantedBy=multi-user.target`,
+    );
     addUnit('fx-end.timer', '[Timer]\nOnActiveSec=1');
     for (const words of [
       'start fx-end',
@@ -51,9 +54,17 @@ onHost('a unit that stops the machine', () => {
     sh(`ln -s /bin/true ${reboot}`);
     addUnit('fx-stop.service', `[Service]\n${SLEEPS}\nExecStop=${reboot}`);
     addUnit('fx-reload.service', `[Service]\n${SLEEPS}\nExecReload=${reboot}`);
-    addUnit('fx-talk.service', '[Service]\nExecStart=/bin/echo reboot\nExecStartPre=/sbin/shutdown -c');
+    addUnit(
+      'fx-talk.service',
+      '[Service]\nExecStart=/bin/echo reboot\nExecStartPre=/sbin/shutdown -c',
+    );
     sh('systemctl start fx-stop fx-reload');
-    for (const words of ['stop fx-stop', 'restart fx-stop', 'disable --now fx-stop', 'reload fx-reload'])
+    for (const words of [
+      'stop fx-stop',
+      'restart fx-stop',
+      'disable --now fx-stop',
+      'reload fx-reload',
+    ])
       expect.soft(stopsMachine(`systemctl ${words}`), words).toBe(true);
     for (const words of ['restart fx-reload', 'stop fx-reload', 'start fx-talk', 'restart dbus'])
       expect.soft(stopsMachine(`systemctl ${words}`), words).toBe(false);
@@ -63,7 +74,10 @@ onHost('a unit that stops the machine', () => {
 onHost('a pass for what can be undone', () => {
   test('restarts what is running, and asks before a restart runs a task that is not', async () => {
     const log = `${directory()}/log`;
-    const task = addUnit('fx-task.service', `[Service]\nType=oneshot\nExecStart=/bin/sh -c 'echo ran >>${log}'`);
+    const task = addUnit(
+      'fx-task.service',
+      `[Service]\nType=oneshot\nExecStart=/bin/sh -c 'echo ran >>${log}'`,
+    );
     const shop = addUnit('fx-shop.service', `[Service]\n${SLEEPS}`);
     const needy = addUnit('fx-needy.service', `[Unit]\nWants=${task}\n[Service]\n${SLEEPS}`);
     sh(`systemctl start ${shop}; systemctl start --job-mode=ignore-dependencies ${needy}`);
@@ -90,7 +104,10 @@ onHost('a pass for what can be undone', () => {
     const rival = addUnit('fx-rival.service', `[Service]\n${SLEEPS}`);
     const shop = addUnit('fx-shop.service', `[Unit]\nConflicts=${rival}\n[Service]\n${SLEEPS}`);
     sh(`systemctl start ${shop}; systemctl start --job-mode=ignore-dependencies ${rival}`);
-    expect(said(`systemctl restart ${shop}`)).toMatchObject({ isRestart: false, stays: { undo: 'in part' } });
+    expect(said(`systemctl restart ${shop}`)).toMatchObject({
+      isRestart: false,
+      stays: { undo: 'in part' },
+    });
   });
 });
 
@@ -107,8 +124,14 @@ onHost('stopping a unit that cannot be started again', () => {
 
   test.each([
     ['whose file is gone', () => rmSync('/run/systemd/system/fx-shop.service')],
-    ['that systemd knows to be gone', () => sh('rm /run/systemd/system/fx-shop.service; systemctl daemon-reload')],
-    ['that is masked', () => sh('ln -sf /dev/null /run/systemd/system/fx-shop.service; systemctl daemon-reload')],
+    [
+      'that systemd knows to be gone',
+      () => sh('rm /run/systemd/system/fx-shop.service; systemctl daemon-reload'),
+    ],
+    [
+      'that is masked',
+      () => sh('ln -sf /dev/null /run/systemd/system/fx-shop.service; systemctl daemon-reload'),
+    ],
   ])('so does one %s', (_what, change) => {
     const name = addUnit('fx-shop.service', `[Service]\n${SLEEPS}`);
     sh(`systemctl start ${name}`);

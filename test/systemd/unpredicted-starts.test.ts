@@ -9,7 +9,10 @@ onHost('a start of a unit whose effect is unknown', () => {
     const [agent, terminal] = [await server(), await console()];
     const program = script('true', { owner: user });
     const runsAgents = addUnit('fx-runs.service', `[Service]\nExecStart=${program}`);
-    const isAgents = addUnit('fx-owned.service', '[Service]\nExecStart=/bin/true\n[Install]\nWantedBy=default.target');
+    const isAgents = addUnit(
+      'fx-owned.service',
+      '[Service]\nExecStart=/bin/true\n[Install]\nWantedBy=default.target',
+    );
     sh(`chown ${user} /run/systemd/system/${isAgents}`);
     for (const args of [
       ['enable', '--now', isAgents],
@@ -29,7 +32,10 @@ onHost("a stop of a unit whose stop command is the agent's", () => {
     const { user, server, console } = await userUnder(true, 'presets = ["systemd"]\n');
     const [agent, terminal] = [await server(), await console()];
     const program = script('true', { owner: user });
-    const unit = addUnit('fx-stops.service', `[Service]\nExecStart=/bin/sleep 600\nExecStop=${program}`);
+    const unit = addUnit(
+      'fx-stops.service',
+      `[Service]\nExecStart=/bin/sleep 600\nExecStop=${program}`,
+    );
     sh(`systemctl start ${unit}`);
     const call = agent.run('systemctl', ['stop', unit]);
     const question = await terminal.answer('n\r');

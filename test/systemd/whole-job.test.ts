@@ -8,7 +8,8 @@ import { cli, newUser, onHost, policyFile, sh } from '../support/host.ts';
 
 const SITE = '/etc/nginx/sites-available/shop';
 const REMOVE = `apt-get -qq purge nginx nginx-common 2>&1; rm -rf /etc/nginx /var/log/nginx`;
-const statusOfSite = async () => (await fetch('http://127.0.0.1:8039', { headers: { connection: 'close' } })).status;
+const statusOfSite = async () =>
+  (await fetch('http://127.0.0.1:8039', { headers: { connection: 'close' } })).status;
 
 onHost('install nginx, add a site, and find out why it returns 502', () => {
   beforeAll(() => void sh(REMOVE));
@@ -18,7 +19,9 @@ onHost('install nginx, add a site, and find out why it returns 502', () => {
     const user = newUser('ALL=(ALL) ALL');
     const policy = `/home/${user}/.config/sudo39/policy.toml`;
     await cli(user, ['init', '--preset', 'all', '--set', 'unit=nginx', '--ask-unmatched']);
-    expect((await cli('root', ['install', '--user', user, '--policy', policy, '--yes'])).exitCode).toBe(0);
+    expect(
+      (await cli('root', ['install', '--user', user, '--policy', policy, '--yes'])).exitCode,
+    ).toBe(0);
     const [agent, screen] = [await connect(user), await openConsole(user, true)];
     async function run(line) {
       const [command, ...args] = split(line);
@@ -34,7 +37,10 @@ onHost('install nginx, add a site, and find out why it returns 502', () => {
     await withKey(run('apt install nginx'));
     await withKey(run('systemctl enable --now nginx'));
     await withKey(
-      edit({ content: 'server {\n  listen 127.0.0.1:8039;\n  location / { proxy_pass http://127.0.0.1:81; }\n}\n' }),
+      edit({
+        content:
+          'server {\n  listen 127.0.0.1:8039;\n  location / { proxy_pass http://127.0.0.1:81; }\n}\n',
+      }),
     );
     await withKey(run(`ln -s ${SITE} /etc/nginx/sites-enabled/`));
     await run('nginx -t');
@@ -42,7 +48,9 @@ onHost('install nginx, add a site, and find out why it returns 502', () => {
     await expect.poll(statusOfSite).toBe(502);
     await run('systemctl status nginx --no-pager');
     await run('journalctl -xeu nginx');
-    expect(await run('tail -50 /var/log/nginx/error.log')).toMatch(/Connection refused.*127.0.0.1:81/);
+    expect(await run('tail -50 /var/log/nginx/error.log')).toMatch(
+      /Connection refused.*127.0.0.1:81/,
+    );
     expect(await run('ss -tlnp')).toMatch(/:80 .*nginx/);
     await withKey(edit({ old: ':81;', new: ':80;' }));
     await run('systemctl restart nginx');
@@ -54,7 +62,12 @@ onHost('install nginx, add a site, and find out why it returns 502', () => {
   });
 
   test.each([
-    ['/etc/nginx/conf.d/x.conf', 'no_such_directive;\n', 'server_tokens off;\n', /unknown directive/],
+    [
+      '/etc/nginx/conf.d/x.conf',
+      'no_such_directive;\n',
+      'server_tokens off;\n',
+      /unknown directive/,
+    ],
     ['/etc/ssh/sshd_config.d/x.conf', 'Prot 22\n', 'Port 22\n', /Bad configuration option/],
     ['/etc/sudoers.d/x', 'nobody ALL=(\n', '# empty\n', /syntax error/],
     ['/etc/fstab', 'tmpfs\n', 'tmpfs /tmp tmpfs defaults 0 0\n', /parse error/],
@@ -66,7 +79,10 @@ onHost('install nginx, add a site, and find out why it returns 502', () => {
     ],
   ])('the preset config-files checks %s with its real program', async (path, bad, good, words) => {
     sh('ssh-keygen -A');
-    const server = await connect('t-free', { ...UNSAFE, SUDO39_POLICY_FILE: policyFile('presets = ["config-files"]') });
+    const server = await connect('t-free', {
+      ...UNSAFE,
+      SUDO39_POLICY_FILE: policyFile('presets = ["config-files"]'),
+    });
     const edit = (input) => server.call('sudo39_edit', { path, ...input });
     const state = () => existsSync(path) && textOf(path);
     const before = state();
@@ -74,10 +90,10 @@ onHost('install nginx, add a site, and find out why it returns 502', () => {
       { status: 'rolled_back', stderr: expect.stringMatching(words) },
       before,
     ]);
-    expect([(await edit({ content: good })).status, (await edit({ undo: true })).status, state()]).toEqual([
-      'changed',
-      'changed',
-      before,
-    ]);
+    expect([
+      (await edit({ content: good })).status,
+      (await edit({ undo: true })).status,
+      state(),
+    ]).toEqual(['changed', 'changed', before]);
   });
 });

@@ -18,7 +18,11 @@ sudo journalctl -u tests | grep -c Started`);
       cli(user, ['wrap', '--', installer], { cwd: `/home/${user}` }),
       screen.answer('y'),
     ]);
-    expect(result).toMatchObject({ exitCode: 0, stdout: '1', stderr: expect.not.stringContaining('sudo39:') });
+    expect(result).toMatchObject({
+      exitCode: 0,
+      stdout: '1',
+      stderr: expect.not.stringContaining('sudo39:'),
+    });
     expect(sh('dpkg -s sudo39-test-wrapped')).toContain('Status: install ok installed');
   });
 });

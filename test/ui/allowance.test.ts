@@ -29,17 +29,22 @@ test.each([
   expect(text.replace(/, "shop"|\n+\[values\]\nunit = .*\n/, '').trim()).toBe(before.text.trim());
 });
 
-test.each(['shop.socket.service', 'reboot.target.service'])('%s does not become the name of another unit', (name) => {
-  const text = withAllowance(parse(SYSTEMD), { kind: 'units', names: [name] });
-  expect(reparsed(text).values.get('unit').source.one_of).toEqual([name]);
-});
+test.each(['shop.socket.service', 'reboot.target.service'])(
+  '%s does not become the name of another unit',
+  (name) => {
+    const text = withAllowance(parse(SYSTEMD), { kind: 'units', names: [name] });
+    expect(reparsed(text).values.get('unit').source.one_of).toEqual([name]);
+  },
+);
 
 test.each([
   ['one_of = ["a", "b"]', ['+ {unit} also one of b']],
   ['one_of = ["b"]', ['- {unit} one of a', '+ {unit} one of b']],
   ['regex = "a"', ['- {unit} one of a', expect.stringMatching(/^\+ \{unit\} text matching/)]],
 ])('a list that becomes %s is shown whole unless it has only grown', (value, lines) => {
-  const [before, after] = ['one_of = ["a"]', value].map((text) => parse(`[values]\nunit = { ${text} }`));
+  const [before, after] = ['one_of = ["a"]', value].map((text) =>
+    parse(`[values]\nunit = { ${text} }`),
+  );
   expect(policyChanges(before, after)).toEqual(lines);
 });
 
@@ -50,33 +55,46 @@ test('the choices under a fit 80 columns with paths of 70 characters', () => {
     { kind: 'directory', names: [one] },
   ];
   const lines = alwaysLines(alwaysChoices({ allowances, always: {} }));
-  expect([lines.filter((line) => line.length > 80), lines.filter((line) => line.includes('/')).length]).toEqual([
-    [],
-    3,
-  ]);
+  expect([
+    lines.filter((line) => line.length > 80),
+    lines.filter((line) => line.includes('/')).length,
+  ]).toEqual([[], 3]);
 });
 
-test.runIf(process.platform === 'linux')('a chosen file is read in /, whatever directory the call names', () => {
-  const values = '[values]\nreadable = { paths = ["/etc/passwd"] }\n';
-  const planUnder = (rules) => verdict(policyOf(rules), 'cat /etc/passwd', { cwd: '/usr' });
-  expect(planUnder(`presets = ["chosen-files"]\n${values}`).plan.cwd).toBe('/');
-  expect(planUnder(values + rule('allow', ['cat', '{readable}'])).problem.code).toBe('not_admitted');
-  const own = rule('allow', ['cat', '...'], 'cwd = "/usr"');
-  expect(planUnder(`presets = ["chosen-files"]\n${values}${own}`).plan.cwd).toBe('/usr');
-});
+test.runIf(process.platform === 'linux')(
+  'a chosen file is read in /, whatever directory the call names',
+  () => {
+    const values = '[values]\nreadable = { paths = ["/etc/passwd"] }\n';
+    const planUnder = (rules) => verdict(policyOf(rules), 'cat /etc/passwd', { cwd: '/usr' });
+    expect(planUnder(`presets = ["chosen-files"]\n${values}`).plan.cwd).toBe('/');
+    expect(planUnder(values + rule('allow', ['cat', '{readable}'])).problem.code).toBe(
+      'not_admitted',
+    );
+    const own = rule('allow', ['cat', '...'], 'cwd = "/usr"');
+    expect(planUnder(`presets = ["chosen-files"]\n${values}${own}`).plan.cwd).toBe('/usr');
+  },
+);
 
-test.runIf(process.platform === 'linux').each(['/', '/.'])("a preset's shorter time limit holds in %s", (cwd) => {
-  const own = rule('allow', ['cat', '...'], 'timeout_secs = 9999');
-  const planUnder = (rules) =>
-    verdict(policyOf(`presets = ["public-files"]\n${rules}`), 'cat /proc/loadavg', { cwd }).plan;
-  expect(planUnder(own).timeoutSecs).toBe(planUnder('').timeoutSecs);
-});
+test.runIf(process.platform === 'linux').each(['/', '/.'])(
+  "a preset's shorter time limit holds in %s",
+  (cwd) => {
+    const own = rule('allow', ['cat', '...'], 'timeout_secs = 9999');
+    const planUnder = (rules) =>
+      verdict(policyOf(`presets = ["public-files"]\n${rules}`), 'cat /proc/loadavg', { cwd }).plan;
+    expect(planUnder(own).timeoutSecs).toBe(planUnder('').timeoutSecs);
+  },
+);
 
 test("a path and a unit go into init's file, and a path's text stays text", () => {
   const path = '/srv/a"]\n[[allow]]$&\u{e0041}';
-  const first = reparsed(withAllowance(reparsed(policyFileText(['systemd'], new Map(), true)), SHOP));
+  const first = reparsed(
+    withAllowance(reparsed(policyFileText(['systemd'], new Map(), true)), SHOP),
+  );
   const { presets, values } = reparsed(withAllowance(first, { kind: 'files', names: [path] }));
-  expect([Object.keys(presets).sort(), values.get('readable').places]).toEqual([['chosen-files', 'systemd'], [path]]);
+  expect([Object.keys(presets).sort(), values.get('readable').places]).toEqual([
+    ['chosen-files', 'systemd'],
+    [path],
+  ]);
 });
 
 test.each([
@@ -87,15 +105,27 @@ test.each([
   ],
   [`${SYSTEMD}[values]\nunit = { regex = "a.*" }`, SHOP, /no list `one_of`/],
   [`${SYSTEMD}values = { a = { regex = "a" } }`, SHOP, /laid out so/],
-  ['[values]\nreadable = { paths = ["/root"] }', { kind: 'files', names: ['/srv/a'] }, /would put to use/],
-  ['presets = ["diagnostics"]', { kind: 'files', names: ['/var/log/a'] }, /covers \/var\/log already/],
+  [
+    '[values]\nreadable = { paths = ["/root"] }',
+    { kind: 'files', names: ['/srv/a'] },
+    /would put to use/,
+  ],
+  [
+    'presets = ["diagnostics"]',
+    { kind: 'files', names: ['/var/log/a'] },
+    /covers \/var\/log already/,
+  ],
 ])('nothing is added to %j', (rules, allowance, cause) => {
   expect(() => withAllowance(parse(rules), allowance)).toThrow(cause);
 });
 
 onHost('a directory', () => {
   const riskOf = (path) =>
-    pathRisk(path, { account: 'root', caller: currentCaller(), deadline: performance.now() + 10_000 });
+    pathRisk(path, {
+      account: 'root',
+      caller: currentCaller(),
+      deadline: performance.now() + 10_000,
+    });
 
   test.each([
     ['touch a/.env', /holds keys/],
@@ -118,16 +148,19 @@ onHost('a directory', () => {
   );
 });
 
-test.runIf(process.platform === 'linux')('what t covers of an install is short, and has no pattern to decipher', () => {
-  const { plan } = underEveryPreset().verdictOn('apt-get install -y nginx');
-  expect(
-    shortCoverLines(plan)
-      .slice(1, -1)
-      .map((line) => line.trim()),
-  ).toEqual([
-    '(apt|apt-get) (install|reinstall) {package}...',
-    expect.stringMatching(/^with any of \d+ options, which d lists$/),
-    '{package} is any package in the repositories, in any version',
-  ]);
-  expect(plan.covers.join()).toMatch(/--only-upgrade.*text matching/);
-});
+test.runIf(process.platform === 'linux')(
+  'what t covers of an install is short, and has no pattern to decipher',
+  () => {
+    const { plan } = underEveryPreset().verdictOn('apt-get install -y nginx');
+    expect(
+      shortCoverLines(plan)
+        .slice(1, -1)
+        .map((line) => line.trim()),
+    ).toEqual([
+      '(apt|apt-get) (install|reinstall) {package}...',
+      expect.stringMatching(/^with any of \d+ options, which d lists$/),
+      '{package} is any package in the repositories, in any version',
+    ]);
+    expect(plan.covers.join()).toMatch(/--only-upgrade.*text matching/);
+  },
+);

@@ -46,13 +46,17 @@ test("a missing directory is made with the system's own command", () => {
     return auditFileObstacle('/logs/a', failure('ENOENT')).fix;
   };
   expect([fixOn('linux'), fixOn('win32')]).toEqual(
-    ['mkdir -p', 'mkdir'].map((line) => `run \`${line} /logs\`, or set SUDO39_AUDIT_FILE to another file`),
+    ['mkdir -p', 'mkdir'].map(
+      (line) => `run \`${line} /logs\`, or set SUDO39_AUDIT_FILE to another file`,
+    ),
   );
 });
 
 test("a person's action that the gate's log did not take fails with the cause", () => {
   const facts = { is: 'unrecorded', path: '/logs/a', errno: 'ENOSPC', cause: 'full' };
-  expect(() => requireRecorded({ message: 'short', facts })).toThrow('the disk that holds /logs is full');
+  expect(() => requireRecorded({ message: 'short', facts })).toThrow(
+    'the disk that holds /logs is full',
+  );
   expect(() => requireRecorded({ message: 'short' })).toThrow('short');
   expect(requireRecorded(undefined)).toBeUndefined();
 });

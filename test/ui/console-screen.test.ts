@@ -3,7 +3,10 @@ import { identityOf } from '../../src/core/approval/asker.ts';
 import { open } from '../support/scripted-console.ts';
 
 // What is on the screen beside the keys. test/e2e/console-screen.test.ts has a real terminal judge the widths.
-vi.mock('../../src/ui/console/terminal.ts', () => ({ isOnTerminal: () => true, readKeys: vi.fn(() => () => {}) }));
+vi.mock('../../src/ui/console/terminal.ts', () => ({
+  isOnTerminal: () => true,
+  readKeys: vi.fn(() => () => {}),
+}));
 vi.mock('../../src/core/host/signals.ts');
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => {
@@ -13,7 +16,13 @@ afterEach(() => {
 
 const COMMAND = '  $ shred /srv/db';
 const many = (count, line) => Array(count).fill(line);
-const foreseen = (dangers) => ({ summary: 'shreds', dangers, shown: [], details: [], basis: { dangers: [] } });
+const foreseen = (dangers) => ({
+  summary: 'shreds',
+  dangers,
+  shown: [],
+  details: [],
+  basis: { dangers: [] },
+});
 const SHRED = {
   lines: [COMMAND],
   preview: foreseen(['it destroys /srv/db.']),
@@ -50,11 +59,15 @@ test.each([
   ['many dangers', { preview: foreseen(['it destroys /srv/db.', ...many(40, 'more')]) }, ''],
   ['a long danger', { preview: foreseen([`it destroys /srv/db. ${'Ｗ'.repeat(3000)}`]) }, ''],
 ])('the command and its danger are in sight with the keys, after %s', (_what, question, keys) => {
-  expect(inSight(question, keys)).toMatch(/^ {2}\$ shred \/srv\/db\n+Danger: it destroys \/srv\/db.*\[q\] close/ms);
+  expect(inSight(question, keys)).toMatch(
+    /^ {2}\$ shred \/srv\/db\n+Danger: it destroys \/srv\/db.*\[q\] close/ms,
+  );
 });
 
 test('dangers that do not fit are counted', () => {
-  expect(inSight({ preview: foreseen(many(40, 'more')) })).toMatch(/(Danger: more\n){16}and 25 more lines like that/);
+  expect(inSight({ preview: foreseen(many(40, 'more')) })).toMatch(
+    /(Danger: more\n){16}and 25 more lines like that/,
+  );
 });
 
 test('the smallest screen still has the command', () => {

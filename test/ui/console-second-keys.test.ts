@@ -5,7 +5,10 @@ import { NEWS, tellingConsole } from '../../src/core/approval/console-link.ts';
 import { open } from '../support/scripted-console.ts';
 
 // The keys that lead on to another: p, a and d, and a yes to what has grown.
-vi.mock('../../src/ui/console/terminal.ts', () => ({ isOnTerminal: () => true, readKeys: vi.fn(() => () => {}) }));
+vi.mock('../../src/ui/console/terminal.ts', () => ({
+  isOnTerminal: () => true,
+  readKeys: vi.fn(() => () => {}),
+}));
 vi.mock('../../src/core/host/signals.ts');
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => {
@@ -15,7 +18,14 @@ afterEach(() => {
 
 const asker = { id: identityOf(process.pid), name: 'agent' };
 const foreseen = (more = {}, marks = []) => ({
-  preview: { summary: 'does it', dangers: [], shown: [], details: [], basis: { dangers: [], marks }, ...more },
+  preview: {
+    summary: 'does it',
+    dangers: [],
+    shown: [],
+    details: [],
+    basis: { dangers: [], marks },
+    ...more,
+  },
 });
 
 function withKeys(more = {}) {
@@ -39,7 +49,10 @@ test('a pass answers what its kind covers for its asker, until x', () => {
   };
   ask('first', { asker });
   press('pbpu');
-  expect([replyTo('first').scope, screen()]).toEqual(['pass', expect.stringMatching(/belong to agent.*15 more min/s)]);
+  expect([replyTo('first').scope, screen()]).toEqual([
+    'pass',
+    expect.stringMatching(/belong to agent.*15 more min/s),
+  ]);
   const routine = foreseen({ isRoutine: true });
   expect([
     scopeOf('routine', routine),
@@ -48,9 +61,15 @@ test('a pass answers what its kind covers for its asker, until x', () => {
   ]).toEqual(['pass', undefined, undefined]);
   ask('wider', { asker });
   press('pe');
-  expect([scopeOf('any', foreseen()), scopeOf('danger', foreseen({ dangers: ['!'] }))]).toEqual(['pass', undefined]);
+  expect([scopeOf('any', foreseen()), scopeOf('danger', foreseen({ dangers: ['!'] }))]).toEqual([
+    'pass',
+    undefined,
+  ]);
   press('x');
-  expect([screen().match(/you ended it/g).length, scopeOf('late', routine)]).toEqual([1, undefined]);
+  expect([screen().match(/you ended it/g).length, scopeOf('late', routine)]).toEqual([
+    1,
+    undefined,
+  ]);
 });
 
 test('no pass is opened on a question that has gone', () => {
@@ -143,9 +162,15 @@ test('d shows all that t covers, and leaves the question open', () => {
 test('promise 11: a yes to what has since grown does not count', () => {
   const { directory, ask, press, pass, replyTo, screen } = withKeys();
   const id = ask('a', foreseen({}, ['one']));
-  vi.spyOn(directory, 'read').mockReturnValue({ ...directory.read(id), ...foreseen({}, ['one', 'two']) });
+  vi.spyOn(directory, 'read').mockReturnValue({
+    ...directory.read(id),
+    ...foreseen({}, ['one', 'two']),
+  });
   press('y');
-  expect([replyTo('a'), screen()]).toEqual([undefined, expect.stringContaining('more than you were shown')]);
+  expect([replyTo('a'), screen()]).toEqual([
+    undefined,
+    expect.stringContaining('more than you were shown'),
+  ]);
   press('y');
   expect(replyTo('a')).toBeUndefined();
   pass(1000);

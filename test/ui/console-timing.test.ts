@@ -3,7 +3,10 @@ import { identityOf } from '../../src/core/approval/asker.ts';
 import { open } from '../support/scripted-console.ts';
 
 // When a key counts, with the clock and the keys under the test's control.
-vi.mock('../../src/ui/console/terminal.ts', () => ({ isOnTerminal: () => true, readKeys: vi.fn(() => () => {}) }));
+vi.mock('../../src/ui/console/terminal.ts', () => ({
+  isOnTerminal: () => true,
+  readKeys: vi.fn(() => () => {}),
+}));
 vi.mock('../../src/core/host/signals.ts');
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => {
@@ -13,7 +16,13 @@ afterEach(() => {
 
 const asker = { id: identityOf(process.pid), name: 'agent' };
 const DANGER = {
-  preview: { summary: 'shreds', dangers: ['!'], shown: [], details: ['more'], basis: { dangers: [] } },
+  preview: {
+    summary: 'shreds',
+    dangers: ['!'],
+    shown: [],
+    details: ['more'],
+    basis: { dangers: [] },
+  },
 };
 
 /** Types each key, and waits this long after it. */
@@ -36,16 +45,19 @@ function expectTwoQuietSeconds(console, name) {
   expect(replyTo(name).answer).toBe('yes');
 }
 
-test.each([0, 300, 5000])('a question that comes %i ms after one was withdrawn needs two quiet seconds', (gap) => {
-  const console = open();
-  console.directory.withdraw(console.ask('harmless'));
-  console.pass(gap);
-  console.ask('other');
-  expectTwoQuietSeconds(console, 'other');
-  console.ask('next');
-  console.type('y');
-  expect(console.replyTo('next').answer).toBe('yes');
-});
+test.each([0, 300, 5000])(
+  'a question that comes %i ms after one was withdrawn needs two quiet seconds',
+  (gap) => {
+    const console = open();
+    console.directory.withdraw(console.ask('harmless'));
+    console.pass(gap);
+    console.ask('other');
+    expectTwoQuietSeconds(console, 'other');
+    console.ask('next');
+    console.type('y');
+    expect(console.replyTo('next').answer).toBe('yes');
+  },
+);
 
 test('a question that a pass answers in between does not shorten those seconds', () => {
   const console = open();
@@ -104,7 +116,10 @@ test.each([450, 900, 1500].flatMap((gap) => ['pu', 'af', 'dy'].map((keys) => [ke
     console.ask('a', { asker, details: ['more'], allowances: [{ kind: 'files', names: ['/a'] }] });
     typeAt(console, keys, gap);
     console.pass(600);
-    expect([console.replyTo('a')?.answer, console.screen()]).toEqual(['yes', expect.not.stringContaining('nothing')]);
+    expect([console.replyTo('a')?.answer, console.screen()]).toEqual([
+      'yes',
+      expect.not.stringContaining('nothing'),
+    ]);
   },
 );
 

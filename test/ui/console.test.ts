@@ -53,7 +53,12 @@ test('t lasts 15 minutes, and a clock that is set back does not prolong it', () 
     later(leap);
     ask(name, rule);
     type('n\r');
-    expect(replyTo(name)).toEqual({ answer: 'no', askedIn: 'console', by: 'someone', id: expect.any(String) });
+    expect(replyTo(name)).toEqual({
+      answer: 'no',
+      askedIn: 'console',
+      by: 'someone',
+      id: expect.any(String),
+    });
   }
 });
 
@@ -107,13 +112,20 @@ test('a key counts after half a second of quiet, and for the question that is st
   type('t');
   directory.take('question', sha256('a'));
   ask('b', { ruleKey: 'rule' });
-  expect([replyTo('a'), replyTo('b'), screen()]).toEqual([undefined, undefined, expect.stringMatching(/has expired/)]);
+  expect([replyTo('a'), replyTo('b'), screen()]).toEqual([
+    undefined,
+    undefined,
+    expect.stringMatching(/has expired/),
+  ]);
   directory.post({ digest: sha256('c'), title: 'c', lines: [] });
   directory.post({ digest: sha256('d'), title: 'd', lines: [] });
   directory.take('question', sha256('b'));
   pass(50);
   type('y');
-  expect([desk.record.mock.calls, screen()]).toEqual([[], expect.stringMatching(/has expired.*and 1 more waiting/s)]);
+  expect([desk.record.mock.calls, screen()]).toEqual([
+    [],
+    expect.stringMatching(/has expired.*and 1 more waiting/s),
+  ]);
   pass(2100);
   type('y\n');
   expect(desk.record).toHaveBeenCalledOnce();
@@ -196,7 +208,10 @@ test('Enter may follow a key, and a key for a question that has just gone answer
     typeOnly(`${key}\r`);
     pass(100);
   }
-  expect([desk.addRule.mock.calls, screen()]).toEqual([[], expect.stringMatching(/had expired.*no longer waiting/s)]);
+  expect([desk.addRule.mock.calls, screen()]).toEqual([
+    [],
+    expect.stringMatching(/had expired.*no longer waiting/s),
+  ]);
   ask('b', ALL_KEYS);
   expect(replyTo('b')).toBeUndefined();
 });
@@ -212,7 +227,12 @@ test.each([
   console.type('n');
   expect(console.replyTo('a')).toBeUndefined();
   await act(console);
-  expect(console.replyTo('a')).toEqual({ answer: 'no', askedIn: 'console', by: 'someone', id: expect.any(String) });
+  expect(console.replyTo('a')).toEqual({
+    answer: 'no',
+    askedIn: 'console',
+    by: 'someone',
+    id: expect.any(String),
+  });
 });
 
 test('t shows what it covers, and what it has answered ends with its time and with the console', async () => {
@@ -223,7 +243,10 @@ test('t shows what it covers, and what it has answered ends with its time and wi
   expect(screen()).toMatch(/15 minutes covers:\n +\(svc\|wipe\) x\n\n\[y\]/);
   type('t');
   const lasts = { console: process.pid, until: Date.now() };
-  directory.answer(directory.read(directory.post({ digest: sha256('late'), lines: [] })), { answer: 'yes', lasts });
+  directory.answer(directory.read(directory.post({ digest: sha256('late'), lines: [] })), {
+    answer: 'yes',
+    lasts,
+  });
   const whileOpen = ['a', 'late'].map(isGranted);
   type('q');
   await closed;
@@ -251,8 +274,12 @@ test.each([
   [
     'the end of its parent',
     ({ pass }) =>
-      vi.stubGlobal('process', { stdout: process.stdout, getuid: process.getuid, kill: process.kill, ppid: -1 }) &&
-      pass(2000),
+      vi.stubGlobal('process', {
+        stdout: process.stdout,
+        getuid: process.getuid,
+        kill: process.kill,
+        ppid: -1,
+      }) && pass(2000),
   ],
 ])('%s closes it, and a waiting call learns that', async (_cause, act) => {
   const console = open();
@@ -263,7 +290,10 @@ test.each([
   await expect(watch(console.desk)).rejects.toThrow(/open already/);
   act(console);
   await console.closed;
-  expect(stateOfQuestion(console.directory, id)).toEqual({ isUnanswered: true, isInConsole: false });
+  expect(stateOfQuestion(console.directory, id)).toEqual({
+    isUnanswered: true,
+    isInConsole: false,
+  });
 });
 
 test('it passes over a torn question, needs a terminal, and a stale sign is no console', async () => {

@@ -19,11 +19,17 @@ test('a question that cannot be worded is refused as a failure, which is bound t
   const { id, directory, desk } = deskWith(() => Promise.reject(new Error('too slow.')));
   await readQuestion(desk, id, 'console');
   const { isFailure, steps } = directory.take('refusal', DIGEST);
-  expect([isFailure, steps, desk.record.mock.lastCall[0].answer]).toEqual([true, undefined, 'none']);
+  expect([isFailure, steps, desk.record.mock.lastCall[0].answer]).toEqual([
+    true,
+    undefined,
+    'none',
+  ]);
 });
 
 test('where the looker has lost its file, the question goes on waiting', async () => {
-  const { id, directory, desk } = deskWith((posted) => new PreviewWorker(`${scratch()}/deleted.mjs`).look(posted));
+  const { id, directory, desk } = deskWith((posted) =>
+    new PreviewWorker(`${scratch()}/deleted.mjs`).look(posted),
+  );
   await expect(readQuestion(desk, id, 'console')).rejects.toBeInstanceOf(PreviewWorkerGone);
   expect(directory.waitingIds()).toEqual([id]);
 });

@@ -16,16 +16,22 @@ import { scratch } from '../support/scratch.ts';
 
 /** One who can write the directory, whoever runs the tests. */
 function agentIn(home, cwd = home) {
-  const caller = { ...currentCaller(), owns: () => false, hasWriteAccess: (path) => path.startsWith(home) };
+  const caller = {
+    ...currentCaller(),
+    owns: () => false,
+    hasWriteAccess: (path) => path.startsWith(home),
+  };
   const planOf = ([path, ...args]) => ({ path, args, cwd, user: 'root' });
-  const named = (words, stdin = undefined) => namedFiles(planOf(words), caller, stdin && Buffer.from(stdin));
+  const named = (words, stdin = undefined) =>
+    namedFiles(planOf(words), caller, stdin && Buffer.from(stdin));
   const linesOf = (words) => fileLines(named(words), planOf(words), caller);
   return { caller, named, linesOf, linesFor: (...args) => linesOf(['true', ...args]).slice(1) };
 }
 
 function homeWith(...names) {
   const home = scratch();
-  for (const name of names) name.endsWith('/') ? mkdirSync(`${home}/${name}`) : writeFileSync(`${home}/${name}`, 'a\n');
+  for (const name of names)
+    name.endsWith('/') ? mkdirSync(`${home}/${name}`) : writeFileSync(`${home}/${name}`, 'a\n');
   return home;
 }
 
@@ -63,7 +69,15 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
     ['Makefile', ['make', 'install']],
     ['GNUmakefile', ['sh', '-c', 'make install']],
   ])('a change to %s shows in the state of %j', (name, words, stdin) => {
-    const home = homeWith('x.conf', '.env', 'my file', 'sub/', 'sub/y', 'unrelated.log', 'Makefile');
+    const home = homeWith(
+      'x.conf',
+      '.env',
+      'my file',
+      'sub/',
+      'sub/y',
+      'unrelated.log',
+      'Makefile',
+    );
     const state = () =>
       `${agentIn(home)
         .named(words, stdin)
@@ -78,11 +92,13 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
   test('a file that comes to fit a wildcard voids what was seen', () => {
     const home = homeWith('x.conf');
     const { named, caller } = agentIn(home);
-    const seen = { files: named(['sh', '-c', 'cp *.conf /etc']).files.map(({ watched }) => watched) };
-    expect([matchesSnapshot(seen, { cwd: home }, caller), matchesSnapshot(undefined, { cwd: home }, caller)]).toEqual([
-      true,
-      false,
-    ]);
+    const seen = {
+      files: named(['sh', '-c', 'cp *.conf /etc']).files.map(({ watched }) => watched),
+    };
+    expect([
+      matchesSnapshot(seen, { cwd: home }, caller),
+      matchesSnapshot(undefined, { cwd: home }, caller),
+    ]).toEqual([true, false]);
     execFileSync('sh', ['-c', 'sleep 0.02; touch y.conf'], { cwd: home });
     expect(matchesSnapshot(seen, { cwd: home }, caller)).toBe(false);
   });
@@ -109,8 +125,12 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
     const { linesOf, caller } = agentIn(home);
     caller.read = () => undefined;
     for (const name of ['notes.txt', `${home}/notes.txt`, 'directory/key', 'roundabout'])
-      expect(`${linesOf(['chown', 'dev', name])}`).toContain(`leads to ${other}/key (2 bytes, not the agent's own)`);
-    expect(`${linesOf(['tee', 'dangling'])}`).toContain(`leads to ${other}/absent, which does not exist`);
+      expect(`${linesOf(['chown', 'dev', name])}`).toContain(
+        `leads to ${other}/key (2 bytes, not the agent's own)`,
+      );
+    expect(`${linesOf(['tee', 'dangling'])}`).toContain(
+      `leads to ${other}/absent, which does not exist`,
+    );
     expect(linesOf(['cat', `${other}/link`, '/dev/stdin', '/bin/true']).slice(1)).toEqual([
       `Link: ${other}/link leads to ${other}/key`,
     ]);
@@ -157,17 +177,26 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
       ['sh', '-c', 'sh "$(cat /etc/name)"'],
       ['true', many],
       ['sh', '-c', 'cd usr; cd ..; cd etc; cd ..; cd var; cd ..; sh job.sh'],
-      ['sh', '-c', Array.from({ length: 20 }, (_, count) => `~u${count}/a /usr/${count}*`).join(' ')],
+      [
+        'sh',
+        '-c',
+        Array.from({ length: 20 }, (_, count) => `~u${count}/a /usr/${count}*`).join(' '),
+      ],
     ];
     expect(unsettled.map((words) => isSettled(named(words)))).toEqual(unsettled.map(() => false));
     expect(isSettled(named(['sh', '-c', 'cd usr; cd lib; ls -l; cd /etc']))).toBe(true);
-    expect([isSettled(named(['sh', '-c', 'sync; id'])), isSettled(agentIn(home).named(['id']))]).toEqual([true, false]);
+    expect([
+      isSettled(named(['sh', '-c', 'sync; id'])),
+      isSettled(agentIn(home).named(['id'])),
+    ]).toEqual([true, false]);
     expect([linesOf(['sh', relative]), linesOf(['true', many])]).toEqual([
       [expect.stringMatching(/job.sh, which does not exist now/)],
       [expect.stringMatching(/more files than can be checked/)],
     ]);
     const hidden = { path: '/a/b', use: 'path', isChangeable: true, isHidden: true };
-    expect(fileLines({ files: [hidden] }, { args: ['/a/b'] })).toEqual([expect.stringMatching(/cannot look at/)]);
+    expect(fileLines({ files: [hidden] }, { args: ['/a/b'] })).toEqual([
+      expect.stringMatching(/cannot look at/),
+    ]);
   });
 
   test('a lasting yes is offered for no secret, and is decided again when it is given', () => {
@@ -194,8 +223,11 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
 
 test('input that is no text is named by kind, size and digest, and one odd byte hides no script', () => {
   const packed = gzipSync(Array.from({ length: 3000 }, (_, count) => sha256(`${count}`)).join(''));
-  const shown = (input, path = 'tar') => inputLines({ stdin: Buffer.from(input) }, { path, args: [] });
-  expect(shown(packed)).toEqual([`Input, ${packed.length} bytes, not shown: gzip data with SHA-256 ${sha256(packed)}`]);
+  const shown = (input, path = 'tar') =>
+    inputLines({ stdin: Buffer.from(input) }, { path, args: [] });
+  expect(shown(packed)).toEqual([
+    `Input, ${packed.length} bytes, not shown: gzip data with SHA-256 ${sha256(packed)}`,
+  ]);
   expect(shown(packed.toString('latin1'))).toEqual([expect.stringContaining('binary data')]);
   expect(shown(packed, 'sh').at(-1)).toMatch(/may be run as code/);
   expect(shown('rm -rf /srv\n\0', 'sh')).toContain('  | rm -rf /srv');
@@ -235,13 +267,25 @@ test("a named file's state is part of the digest, and rules out an always", () =
     `unmatched = "ask"\n${rule('ask', ['echo', '...'], 'otherwise = true\nfinish = true\ntimeout_secs = 600')}`,
   );
   const about = (command, ...args) =>
-    commandQuestion(verdict(policy, [command, ...args]).plan, { command, args }, { ...asker, policy });
+    commandQuestion(
+      verdict(policy, [command, ...args]).plan,
+      { command, args },
+      { ...asker, policy },
+    );
   const before = about('id', `${cwd}/x`);
   writeFileSync(`${cwd}/x`, '');
-  expect([about('id', `${cwd}/x`).digest === before.digest, before.always]).toEqual([false, undefined]);
+  expect([about('id', `${cwd}/x`).digest === before.digest, before.always]).toEqual([
+    false,
+    undefined,
+  ]);
   expect(about('echo', 'a')).toMatchObject({
-    details: expect.arrayContaining([expect.stringMatching(/time limit 10 min, even if the agent leaves/)]),
-    always: { policy: 'p.toml', rule: '[[allow]]\ncommand = ["echo", "a"]\nfinish = true\ntimeout_secs = 600\n' },
+    details: expect.arrayContaining([
+      expect.stringMatching(/time limit 10 min, even if the agent leaves/),
+    ]),
+    always: {
+      policy: 'p.toml',
+      rule: '[[allow]]\ncommand = ["echo", "a"]\nfinish = true\ntimeout_secs = 600\n',
+    },
   });
 });
 

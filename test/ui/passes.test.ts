@@ -16,7 +16,11 @@ function openPass() {
     written.mockRestore();
     rmSync(directory.path, { recursive: true });
   });
-  const question = { id: 'a', asker: { id: identityOf(process.pid), name: 'agent' }, preview: { dangers: [] } };
+  const question = {
+    id: 'a',
+    asker: { id: identityOf(process.pid), name: 'agent' },
+    preview: { dangers: [] },
+  };
   const passes = new Passes({ directory });
   passes.open(question, 'e', () => true);
   const given = passes.yesTo(question);
@@ -39,9 +43,17 @@ function openPass() {
 test('a pass ends after 15 minutes, with the yeses that it gave', () => {
   const { passes, holds, summary } = openPass();
   vi.advanceTimersByTime(14 * MINUTE);
-  expect([holds(), passes.states, summary()]).toEqual([[true, true], [expect.stringContaining('1 more min')], '']);
+  expect([holds(), passes.states, summary()]).toEqual([
+    [true, true],
+    [expect.stringContaining('1 more min')],
+    '',
+  ]);
   vi.advanceTimersByTime(MINUTE);
-  expect([holds(), passes.states, summary()]).toEqual([[false, false], [], expect.stringContaining('its time is up')]);
+  expect([holds(), passes.states, summary()]).toEqual([
+    [false, false],
+    [],
+    expect.stringContaining('its time is up'),
+  ]);
 });
 
 test('a clock that is set back does not prolong a pass', () => {
@@ -85,7 +97,8 @@ test.each([
 /** What is said of these records. Each is an event, a run's id that is also its program, and other fields. */
 function summaryAfter(...records) {
   const { passes, summary } = openPass();
-  for (const [event, id, more] of records) passes.hear({ event, run_id: id, program: id, approval_id: 'a', ...more });
+  for (const [event, id, more] of records)
+    passes.hear({ event, run_id: id, program: id, approval_id: 'a', ...more });
   passes.endAll('you ended it');
   return summary().replaceAll('\n,', '\n');
 }
@@ -118,7 +131,14 @@ test('the summary leaves out what did not start, or had a key of its own', () =>
   const own = ['start', 'void', { approval_id: 'b' }];
   const unstarted = ['error', 'id', { status: 'elevation_failed' }];
   expect(
-    summaryAfter(['start', 'void'], ['deny', 'void'], own, ['finish', 'void'], ['start', 'id'], unstarted),
+    summaryAfter(
+      ['start', 'void'],
+      ['deny', 'void'],
+      own,
+      ['finish', 'void'],
+      ['start', 'id'],
+      unstarted,
+    ),
   ).toContain('0 requests ran under it, and nothing changed.');
 });
 
@@ -129,7 +149,9 @@ test("a request that takes a run's id does not hide that run", () => {
     ['start', 'tee', { approval_id: undefined }],
     ['finish', 'tee', { changed: 'nothing' }],
   ];
-  expect(summaryAfter(['start', 'tee'], ['deny', 'tee'], ['finish', 'tee', made], ...others)).toContain('tee: made /a');
+  expect(
+    summaryAfter(['start', 'tee'], ['deny', 'tee'], ['finish', 'tee', made], ...others),
+  ).toContain('tee: made /a');
 });
 
 test('a long summary is cut', () => {
@@ -151,7 +173,11 @@ test('the summary waits a while for a run that has not ended', () => {
 
 test('a pass ends with its asker', () => {
   const { passes, question, holds, summary } = openPass();
-  passes.open({ ...question, asker: { id: `${process.pid} earlier`, name: 'other' } }, 'e', () => true);
+  passes.open(
+    { ...question, asker: { id: `${process.pid} earlier`, name: 'other' } },
+    'e',
+    () => true,
+  );
   expect([holds(), summary()]).toEqual([
     [true, true],
     expect.stringMatching(/of other has ended, since its asker has left/),

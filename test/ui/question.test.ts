@@ -31,7 +31,14 @@ test('displayed text never holds a raw control or direction character', () => {
   const policy = policyOf(rule('allow', ['echo', 'a']));
   fc.assert(
     fc.property(hostile, (text) => {
-      const plan = { ...PLAN, path: `/${text}`, args: [text], cwd: text, env: { A: text }, ruleReason: text };
+      const plan = {
+        ...PLAN,
+        path: `/${text}`,
+        args: [text],
+        cwd: text,
+        env: { A: text },
+        ruleReason: text,
+      };
       const { lines, details } = commandQuestion(
         plan,
         { command: 'x', args: [], stdin: Buffer.from(text), reason: text, client: text },
@@ -40,7 +47,8 @@ test('displayed text never holds a raw control or direction character', () => {
       const denials = [['echo', text], [text], [`/${text}`]].flatMap((words) =>
         verdictText(verdict(policy, words)).split('\n'),
       );
-      for (const line of [...lines, ...details, promptText(plan), ...denials]) expect(line).not.toMatch(RAW);
+      for (const line of [...lines, ...details, promptText(plan), ...denials])
+        expect(line).not.toMatch(RAW);
       for (const line of [...lines, ...details]) expect(line).toMatch(/^([A-Z]| {2}[|$] )/);
       for (const line of denials) expect(line).toMatch(/^(decision|path|rule|error|hint): /);
     }),
@@ -48,15 +56,16 @@ test('displayed text never holds a raw control or direction character', () => {
 });
 
 test('the person is warned of a program that the agent could replace', () => {
-  expect(commandQuestion({ ...PLAN, doubt: 'this user can overwrite it' }, REQUEST, ASKER).lines.at(-1)).toMatch(
-    /^Warning: .*full root.*can overwrite it/,
-  );
+  expect(
+    commandQuestion({ ...PLAN, doubt: 'this user can overwrite it' }, REQUEST, ASKER).lines.at(-1),
+  ).toMatch(/^Warning: .*full root.*can overwrite it/);
 });
 
 test('a program that has gone since its verdict is still asked about, and gets no timed yes', () => {
   const policy = policyOf(rule('ask', ['echo', 'a']));
   const { plan } = verdict(policy, 'echo a');
-  const ask = (more) => commandQuestion({ ...plan, ...more }, { command: 'echo', args: ['a'] }, { ...ASKER, policy });
+  const ask = (more) =>
+    commandQuestion({ ...plan, ...more }, { command: 'echo', args: ['a'] }, { ...ASKER, policy });
   expect(ask({}).covers).toEqual(['echo a']);
   const { lines, ruleKey, covers } = ask({ path: '/no/such', real: '/no/such' });
   expect(lines.join('\n')).toContain('/no/such a');

@@ -1,4 +1,12 @@
-import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
+import {
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { portable } from '../../src/core/protocol/portable-policy.ts';
@@ -10,7 +18,18 @@ import { scratch } from '../support/scratch.ts';
 test("a command's text stays text in its rule, which allows that command and no other", () => {
   const word = fc.string({
     unit: fc.oneof(
-      fc.constantFrom('"', '\\', '\n', '{a}', '...', '\\u0041', '\\ud83d\\ude00', '\u{e0041}', '\u007f', ']'),
+      fc.constantFrom(
+        '"',
+        '\\',
+        '\n',
+        '{a}',
+        '...',
+        '\\u0041',
+        '\\ud83d\\ude00',
+        '\u{e0041}',
+        '\u007f',
+        ']',
+      ),
       fc.string({ unit: 'grapheme', maxLength: 1 }),
     ),
     maxLength: 4,
@@ -40,7 +59,9 @@ test('the rule runs the command as the plan would have', () => {
     isCeilingFromRule: true,
   };
   expect(
-    verdict(policyOf(allowRuleFor(plan, { command: 'echo', args: ['a'] })), 'echo a', { user: 'nobody' }).plan,
+    verdict(policyOf(allowRuleFor(plan, { command: 'echo', args: ['a'] })), 'echo a', {
+      user: 'nobody',
+    }).plan,
   ).toMatchObject(plan);
 });
 

@@ -12,7 +12,12 @@ vi.mock('../../src/ui/console/terminal.ts', () => ({
 }));
 afterEach(() => void vi.restoreAllMocks());
 
-const foreseen = (dangers, marks) => ({ dangers, shown: [], details: ['more'], basis: { dangers, marks } });
+const foreseen = (dangers, marks) => ({
+  dangers,
+  shown: [],
+  details: ['more'],
+  basis: { dangers, marks },
+});
 
 test.each([
   ['an ordinary question', [foreseen([], [])], [500]],
@@ -23,7 +28,12 @@ test.each([
   isQuietFor.mockClear();
   const directory = new ApprovalDirectory(`${scratch()}/approvals`);
   const id = directory.post({ digest: sha256('a'), title: 'a', lines: ['a'] });
-  const word = async (posted) => ({ ...posted, preview: looks.length > 1 ? looks.shift() : looks[0] });
-  expect(await review({ directory, person: 'someone', record() {}, word }, id, 'terminal')).toBe(true);
+  const word = async (posted) => ({
+    ...posted,
+    preview: looks.length > 1 ? looks.shift() : looks[0],
+  });
+  expect(await review({ directory, person: 'someone', record() {}, word }, id, 'terminal')).toBe(
+    true,
+  );
   expect(isQuietFor.mock.calls.flat()).toEqual(waits);
 });

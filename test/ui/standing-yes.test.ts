@@ -19,7 +19,9 @@ function covered(policy, first, ...lines) {
 
 test('same pins every word of a value, and leaves the rest free', () => {
   const policy = under(rule('ask', ['echo', '{count}', '{unit}...'], 'same = ["unit"]'));
-  expect(covered(policy, 'echo 1 web', 'echo 2 web', 'echo 1 db', 'echo 1 web db')).toEqual(['echo 2 web']);
+  expect(covered(policy, 'echo 1 web', 'echo 2 web', 'echo 1 db', 'echo 1 web db')).toEqual([
+    'echo 2 web',
+  ]);
   expect(verdict(policy, 'echo 1 web db').plan.covers).toEqual([
     'echo {count} web db',
     '{count} is a whole number from 1 to 9',
@@ -34,10 +36,18 @@ test('a pinned word counts in its own place', () => {
 test("same pins an option, its absence, and an option's value", () => {
   const keys = 'options = ["--now", "-q", "-u {unit}", "--as={unit}"]\nsame = ["--now", "unit"]';
   const policy = under(rule('ask', ['echo', 'x'], keys));
-  expect(covered(policy, 'echo x', 'echo -q x', 'echo x --now', 'echo x -qua', 'echo x --as=a')).toEqual(['echo -q x']);
-  expect(covered(policy, 'echo --now -u a x', 'echo x --now -q -u a', 'echo --now -u b x', 'echo -u a x')).toEqual([
-    'echo x --now -q -u a',
-  ]);
+  expect(
+    covered(policy, 'echo x', 'echo -q x', 'echo x --now', 'echo x -qua', 'echo x --as=a'),
+  ).toEqual(['echo -q x']);
+  expect(
+    covered(
+      policy,
+      'echo --now -u a x',
+      'echo x --now -q -u a',
+      'echo --now -u b x',
+      'echo -u a x',
+    ),
+  ).toEqual(['echo x --now -q -u a']);
   expect(verdict(policy, 'echo --now x').plan.covers).toEqual(['echo x --now', 'with any of -q']);
 });
 
@@ -129,8 +139,12 @@ test('an otherwise rule with once comes before the catch-all too, and has no tim
 
 test('without same or once, otherwise rules rank alike, however narrow', () => {
   const narrow = rule('ask', ['echo', '{unit}'], 'otherwise = true\ntimeout_secs = 999');
-  const beside = (keys) => verdict(under(narrow, rule('ask', ['echo', '...'], `otherwise = true\n${keys}`)), 'echo db');
-  expect(beside('timeout_secs = 5\nfinish = true').plan).toMatchObject({ timeoutSecs: 5, finish: true });
+  const beside = (keys) =>
+    verdict(under(narrow, rule('ask', ['echo', '...'], `otherwise = true\n${keys}`)), 'echo db');
+  expect(beside('timeout_secs = 5\nfinish = true').plan).toMatchObject({
+    timeoutSecs: 5,
+    finish: true,
+  });
   expect(beside('prepend = ["-n"]').decision).toBe('deny');
 });
 
@@ -143,14 +157,21 @@ test('one otherwise rule can take the timed yes from another', () => {
 });
 
 test('the policy is described with both keys', () => {
-  const policy = under(rule('ask', ['echo', '{unit}'], 'same = ["unit"]'), rule('ask', ['id'], 'once = true'));
+  const policy = under(
+    rule('ask', ['echo', '{unit}'], 'same = ["unit"]'),
+    rule('ask', ['id'], 'once = true'),
+  );
   expect(describePolicy(policy)).toEqual(
     expect.arrayContaining(['  ask echo {unit}  [same unit]', '  ask id  [once]']),
   );
 });
 
 test.each([
-  ['ask', 'same = ["unti"]', /same names "unti", which is no value or option of this rule. Did you mean unit/],
+  [
+    'ask',
+    'same = ["unti"]',
+    /same names "unti", which is no value or option of this rule. Did you mean unit/,
+  ],
   ['ask', 'same = ["count"]', /no value or option/],
   ['ask', 'same = "unit"', /must be a list/],
   ['allow', 'once = true', /It is for ask rules/],

@@ -39,8 +39,16 @@ test('a path that the gate found to fit stays in the nearest command, though it 
   const directory = scratch();
   const rules = `[values]\nlog = { path_under = "${directory}" }\n${rule('allow', ['grep', 'a'], 'options = ["-f|--file {log}"]')}`;
   const asked = { command: 'grep', args: ['b', `-f${directory}/x`, `--file=${directory}/y`] };
-  const facts = { is: 'mismatch', rule: 0, label: 'allow grep a [OPTIONS]', fitting: { '{log}': [4] } };
-  const { hint } = worded({ ...short, facts }, policyOf(rules), asked, { ...caller, owns: () => true });
+  const facts = {
+    is: 'mismatch',
+    rule: 0,
+    label: 'allow grep a [OPTIONS]',
+    fitting: { '{log}': [4] },
+  };
+  const { hint } = worded({ ...short, facts }, policyOf(rules), asked, {
+    ...caller,
+    owns: () => true,
+  });
   expect(hint).toContain(`\`grep a -f${directory}/x\``);
 });
 

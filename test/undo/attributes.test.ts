@@ -19,7 +19,10 @@ onHost('extended attributes on a machine without perl', () => {
     const [top, { run, undo }] = [treeOf(TREE), newStore()];
     const { question, runId } = await run(`rm -r ${top}/tree`);
     expect(question).toMatch(/^Undo: in part, without perl or python3, access lists/m);
-    expect(await undo(runId)).toMatchObject({ status: 'undone', left: [expect.stringContaining('access lists')] });
+    expect(await undo(runId)).toMatchObject({
+      status: 'undone',
+      left: [expect.stringContaining('access lists')],
+    });
     expect(sh(`cat ${top}/tree/a`)).toBe('one\n');
   });
 
@@ -29,7 +32,10 @@ onHost('extended attributes on a machine without perl', () => {
       const [top, { run, undo }] = [treeOf(TREE), newStore()];
       const before = treeLines(top);
       const { question, runId } = await run(line, { cwd: top });
-      expect([systemTool('perl'), question]).toEqual([undefined, expect.stringMatching(/^Undo: yes$/m)]);
+      expect([systemTool('perl'), question]).toEqual([
+        undefined,
+        expect.stringMatching(/^Undo: yes$/m),
+      ]);
       expect(treeLines(top)).not.toEqual(before);
       expect([(await undo(runId)).status, treeLines(top)]).toEqual(['undone', before]);
     },

@@ -26,16 +26,23 @@ onHost('a damaged store', () => {
     ['is empty', () => ''],
     ['has another mode', (text) => text.replace('"mode":384', '"mode":388')],
     ['is of a later version', asLaterVersion],
-  ])('a record that %s restores nothing, not even of later changes, and keeps its copies', async (_how, damage) => {
-    const { top, run, undo, runId, directory } = await deleted();
-    rewrite(`${directory}/change.json`, damage);
-    rmSync(`${directory}/details.txt`);
-    await run(`touch ${top}/later`);
-    const cause = `the record ${directory}/change.json is damaged, or from a later version of sudo39`;
-    for (const args of [[runId], ['--since', runId]])
-      expect(await undo(...args)).toMatchObject({ status: 'denied', cause, question: expect.stringContaining(cause) });
-    expect([readdirSync(top), copiesOf('second').length]).toEqual([['later'], 1]);
-  });
+  ])(
+    'a record that %s restores nothing, not even of later changes, and keeps its copies',
+    async (_how, damage) => {
+      const { top, run, undo, runId, directory } = await deleted();
+      rewrite(`${directory}/change.json`, damage);
+      rmSync(`${directory}/details.txt`);
+      await run(`touch ${top}/later`);
+      const cause = `the record ${directory}/change.json is damaged, or from a later version of sudo39`;
+      for (const args of [[runId], ['--since', runId]])
+        expect(await undo(...args)).toMatchObject({
+          status: 'denied',
+          cause,
+          question: expect.stringContaining(cause),
+        });
+      expect([readdirSync(top), copiesOf('second').length]).toEqual([['later'], 1]);
+    },
+  );
 
   test('one damaged copy keeps all files from being put back', async () => {
     const { top, undo, runId } = await deleted();
@@ -46,8 +53,12 @@ onHost('a damaged store', () => {
 
   test('a summary and the list of /etc are made again by the next change', async () => {
     const { top, before, run, undo, runId, directory, store } = await deleted();
-    for (const path of [`${directory}/summary.json`, `${store}/etc.json`]) rewrite(path, (text) => text.slice(0, 50));
-    expect(await undo(runId)).toMatchObject({ status: 'invalid', cause: expect.stringContaining('damaged') });
+    for (const path of [`${directory}/summary.json`, `${store}/etc.json`])
+      rewrite(path, (text) => text.slice(0, 50));
+    expect(await undo(runId)).toMatchObject({
+      status: 'invalid',
+      cause: expect.stringContaining('damaged'),
+    });
     const group = readFileSync('/etc/group', 'utf8');
     await run(['sh', '-c', 'cd /etc; echo extra:x:4242: >>group']);
     expect((await undo('--since', runId)).status).toBe('undone');

@@ -15,9 +15,12 @@ test.each([
   ['near its end', `/srv${'/d'.repeat(2990)}`, true],
   ['elsewhere', '/srv/d/other', false],
   ['that only starts alike', '/sr', false],
-])('a path 3,000 deep is tested against a tree %s with work in proportion to its length', (_where, top, isCovered) => {
-  const path = `/srv${'/d'.repeat(3000)}`;
-  const covers = coverOf([{ path: top, isTree: true }]);
-  expect(covers(path)).toBe(isCovered);
-  expect(charactersLookedUp(() => covers(path))).toBeLessThan(3 * path.length);
-});
+])(
+  'a path 3,000 deep is tested against a tree %s with work in proportion to its length',
+  (_where, top, isCovered) => {
+    const path = `/srv${'/d'.repeat(3000)}`;
+    const covers = coverOf([{ path: top, isTree: true }]);
+    expect(covers(path)).toBe(isCovered);
+    expect(charactersLookedUp(() => covers(path))).toBeLessThan(3 * path.length);
+  },
+);

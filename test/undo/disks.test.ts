@@ -18,7 +18,8 @@ const rootsDirectory = () => sh('mktemp -d /opt/disk-XXXXXX').trim();
 const asOfOldRelease = (change) => ({ ...change, disks: undefined });
 
 /** A restart can give a disk another device number. */
-const renumbered = (change) => JSON.parse(JSON.stringify(change).replace(/"(inode|parent)":"\d+:/g, '"$1":"999999:'));
+const renumbered = (change) =>
+  JSON.parse(JSON.stringify(change).replace(/"(inode|parent)":"\d+:/g, '"$1":"999999:'));
 
 onHost("promise 12: an undo while the files' disk is not mounted", () => {
   withSmallEtc();
@@ -36,7 +37,11 @@ onHost("promise 12: an undo while the files' disk is not mounted", () => {
     rewrite(change, edit);
     sh(`umount ${top}`);
     const { status, cause, question } = await undo(change.runId);
-    expect([status, cause, readdirSync(top)]).toEqual(['denied', expect.stringMatching(/the disk that/), []]);
+    expect([status, cause, readdirSync(top)]).toEqual([
+      'denied',
+      expect.stringMatching(/the disk that/),
+      [],
+    ]);
     expect(question).toContain(cause);
     mountImage(image, top);
     expect([(await undo(change.runId)).status, treeLines(top)]).toEqual(['undone', before]);
@@ -75,7 +80,10 @@ onHost("promise 12: an undo while the files' disk is not mounted", () => {
     const change = await run(`rm ${top}/sub/file`);
     rewrite(change, renumbered);
     sh(`cd ${top}; mkdir fresh; rmdir sub; mv fresh sub`);
-    expect([(await undo(change.runId)).status, readdirSync(`${top}/sub`)]).toEqual(['undone', ['file']]);
+    expect([(await undo(change.runId)).status, readdirSync(`${top}/sub`)]).toEqual([
+      'undone',
+      ['file'],
+    ]);
   });
 });
 
@@ -101,23 +109,33 @@ onHost('promise 12: an undo that the kernel would stop half way touches nothing'
     sh(`cd ${top}; ${script}`);
     const before = treeLines(top);
     const { status, cause, question } = await undo('--since', runId);
-    expect([status, cause, treeLines(top)]).toEqual(['denied', expect.stringContaining(why), before]);
+    expect([status, cause, treeLines(top)]).toEqual([
+      'denied',
+      expect.stringContaining(why),
+      before,
+    ]);
     expect(question).toContain(cause);
   });
 
   test('a file that is written in place has no room to grow', async () => {
     const [{ top }, { run, undo }] = [newDisk(), newStore()];
-    sh(`cd ${top}; head -c 2M /dev/urandom >file; touch view; mount --bind file view; echo old >other`);
+    sh(
+      `cd ${top}; head -c 2M /dev/urandom >file; touch view; mount --bind file view; echo old >other`,
+    );
     const { runId } = await run('tee file other', { cwd: top, stdin: 'new\n' });
     sh(`cd ${top}; head -c 16M /dev/zero >filler 2>/dev/null || truncate -s -1M filler`);
-    expect(await undo(runId)).toMatchObject({ status: 'denied', cause: expect.stringContaining('no space left') });
+    expect(await undo(runId)).toMatchObject({
+      status: 'denied',
+      cause: expect.stringContaining('no space left'),
+    });
     expect(sh(`cd ${top}; cat file other`)).toBe('new\nnew\n');
   });
 });
 
 onHost('a sparse file', () => {
   withSmallEtc();
-  const SPARSE = 'echo start >image; echo middle | dd of=image bs=1M seek=20 status=none; truncate -s 40M image';
+  const SPARSE =
+    'echo start >image; echo middle | dd of=image bs=1M seek=20 status=none; truncate -s 40M image';
 
   test.each([
     ['rm image', SPARSE],
@@ -147,6 +165,8 @@ onHost('without perl', () => {
     sh(`chattr +a ${top}/made; mount --bind /dev/null /usr/bin/perl`);
     onTestFinished(() => void sh('umount /usr/bin/perl'));
     const words = undoFacts(runId).plan.args.join(' ');
-    expect(sh(`${NODE} ${HOST}/app/dist/changes.mjs undo t-none ${words} || true`)).toContain('it is append-only');
+    expect(sh(`${NODE} ${HOST}/app/dist/changes.mjs undo t-none ${words} || true`)).toContain(
+      'it is append-only',
+    );
   });
 });

@@ -1,7 +1,14 @@
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { readChange, writeChange } from '../../src/undo/store.ts';
-import { commandFacts, copiesOf, newStore, runPlan, treeLines, withSmallEtc } from '../support/changes.ts';
+import {
+  commandFacts,
+  copiesOf,
+  newStore,
+  runPlan,
+  treeLines,
+  withSmallEtc,
+} from '../support/changes.ts';
 import { onHost, sh } from '../support/host.ts';
 import { treeOf } from '../support/trees.ts';
 
@@ -14,11 +21,16 @@ onHost('promise 12: no copy is dropped for a doubt', () => {
     const top = treeOf('mkdir data; echo orders >data/orders');
     const before = treeLines(top);
     const { look, begin, run, undo } = newStore();
-    const endScript = await begin(look(commandFacts(['sh', '-c', `sleep 60; ls ${top} ${top}/data/orders`])));
+    const endScript = await begin(
+      look(commandFacts(['sh', '-c', `sleep 60; ls ${top} ${top}/data/orders`])),
+    );
     const { question, runId } = await run(`rm -r ${top}/data`);
     expect(question).toMatch(/Undo: yes$/);
     expect((await endScript()).entries).toEqual([]);
-    expect([await undo(runId), treeLines(top)]).toMatchObject([{ status: 'undone', left: [] }, before]);
+    expect([await undo(runId), treeLines(top)]).toMatchObject([
+      { status: 'undone', left: [] },
+      before,
+    ]);
   });
 
   test('what another command writes during a change of mode is left, and the rest is put back', async () => {
@@ -29,7 +41,10 @@ onHost('promise 12: no copy is dropped for a doubt', () => {
     runPlan(chmod);
     await run(`tee ${top}/theirs`, { stdin: 'theirs\n' });
     const { status, left } = await undo((await end()).runId);
-    expect([status, left]).toEqual(['undone', [expect.stringContaining(`${top}/theirs may be the work of`)]]);
+    expect([status, left]).toEqual([
+      'undone',
+      [expect.stringContaining(`${top}/theirs may be the work of`)],
+    ]);
     expect([sh(`stat -c %a ${top}/a`), textOf(`${top}/theirs`)]).toEqual(['644\n', 'theirs\n']);
   });
 
@@ -40,7 +55,9 @@ onHost('promise 12: no copy is dropped for a doubt', () => {
     const { directory } = await run(['sh', '-c', 'cd /etc; echo later >contested']);
     await end();
     expect(copiesOf('earlier-words')).toContainEqual(expect.stringContaining(directory));
-    expect(textOf(`${directory}/details.txt`)).toContain(`content of /etc/contested is kept in ${directory}`);
+    expect(textOf(`${directory}/details.txt`)).toContain(
+      `content of /etc/contested is kept in ${directory}`,
+    );
   });
 
   test('a tree that has grown too large to list still gets its files back', async () => {
@@ -64,7 +81,10 @@ onHost('promise 12: no copy is dropped for a doubt', () => {
     writeChange({ directory, change: { ...change, recorder: { pid: 0, birth: 'gone' } } });
     rmSync(`${directory}/before.json`);
     await run(`touch ${top}/later`);
-    expect([list()[1].why_not, copiesOf('only-copy').length]).toEqual([expect.stringContaining('damaged'), 1]);
+    expect([list()[1].why_not, copiesOf('only-copy').length]).toEqual([
+      expect.stringContaining('damaged'),
+      1,
+    ]);
   });
 });
 
@@ -94,7 +114,10 @@ onHost('shred deletes only the copies of what it has shredded', () => {
   test('the rest of the earlier change can still be undone', async () => {
     const { top, run, undo, runId } = await overwritten();
     await run(`shred -u ${top}/a`);
-    expect(await undo(runId)).toMatchObject({ status: 'undone', left: [`${top}/a, whose content has been shredded`] });
+    expect(await undo(runId)).toMatchObject({
+      status: 'undone',
+      left: [`${top}/a, whose content has been shredded`],
+    });
     expect([readdirSync(top), textOf(`${top}/b`)]).toEqual([['b'], 'old-of-b\n']);
   });
 

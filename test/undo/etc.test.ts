@@ -29,7 +29,13 @@ onHost('promise 12: whatever an unknown command does to /etc is put back', () =>
   ])('%s', async (_what, script) => {
     const { run, undo } = await standing();
     const before = treeLines('/etc');
-    const { runId } = await run(['sh', '-ec', `cd /etc/app; PATH=/usr/bin:/bin; ${script}`, 'sh', directory()]);
+    const { runId } = await run([
+      'sh',
+      '-ec',
+      `cd /etc/app; PATH=/usr/bin:/bin; ${script}`,
+      'sh',
+      directory(),
+    ]);
     expect(treeLines('/etc')).not.toEqual(before);
     expect([(await undo(runId)).status, treeLines('/etc')]).toEqual(['undone', before]);
   });
@@ -38,13 +44,19 @@ onHost('promise 12: whatever an unknown command does to /etc is put back', () =>
     const { run, undo } = await standing();
     sh('cd /etc/app; echo theirs >b; echo theirs >deep/er/added');
     const before = treeLines('/etc');
-    const { runId } = await run(['sh', '-ec', 'cd /etc/app; echo ours >b; echo ours >deep/er/added']);
+    const { runId } = await run([
+      'sh',
+      '-ec',
+      'cd /etc/app; echo ours >b; echo ours >deep/er/added',
+    ]);
     expect([(await undo(runId)).status, treeLines('/etc')]).toEqual(['undone', before]);
   });
 
   test('a file that was shredded in place is still watched', async () => {
     const { run } = await standing();
     await run('shred -n 1 /etc/app/b');
-    expect((await run(['sh', '-c', 'cd /etc/app; echo again >b'])).account).toMatch(/^changed \/etc\/app\/b;/);
+    expect((await run(['sh', '-c', 'cd /etc/app; echo again >b'])).account).toMatch(
+      /^changed \/etc\/app\/b;/,
+    );
   });
 });

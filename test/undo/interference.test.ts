@@ -12,7 +12,9 @@ onHost('promise 12: an undo touches nothing that others have changed', () => {
   withSmallEtc();
 
   async function deletedInHome() {
-    const top = treeOf('mkdir -p home/app guarded; echo one >home/app/conf; chown -R t-none home/app guarded');
+    const top = treeOf(
+      'mkdir -p home/app guarded; echo one >home/app/conf; chown -R t-none home/app guarded',
+    );
     const store = newStore();
     const swap = () => sh(`cd ${top}/home; mv app away; ln -s ../guarded app`);
     return { top, swap, ...store, change: await store.run(`rm ${top}/home/app/conf`) };
@@ -23,13 +25,19 @@ onHost('promise 12: an undo touches nothing that others have changed', () => {
     swap();
     const before = treeLines(top);
     const { status, cause } = await undo(change.runId);
-    expect([status, cause]).toEqual(['denied', `${top}/home/app has changed since ${change.runId}`]);
+    expect([status, cause]).toEqual([
+      'denied',
+      `${top}/home/app has changed since ${change.runId}`,
+    ]);
     expect(treeLines(top)).toEqual(before);
   });
 
   test.each(['prepare', 'commit'])('it becomes one just before the step %s', async (step) => {
     const { top, swap, change } = await deletedInHome();
-    const restoration = new Restoration(change.directory, new FilePlan([change]).undo(change).moves);
+    const restoration = new Restoration(
+      change.directory,
+      new FilePlan([change]).undo(change).moves,
+    );
     if (step === 'commit') restoration.prepare();
     swap();
     expect(() => restoration[step]()).toThrow(`${top}/home/app has become a link`);
@@ -47,7 +55,10 @@ onHost('promise 12: an undo touches nothing that others have changed', () => {
     const { runId } = await run('tee a b', { cwd: top, stdin: 'new\n' });
     sh(`cd ${top}; ${script}`);
     const before = treeLines(top);
-    expect(await undo(runId)).toMatchObject({ status: 'denied', cause: `${top}/b has changed since ${runId}` });
+    expect(await undo(runId)).toMatchObject({
+      status: 'denied',
+      cause: `${top}/b has changed since ${runId}`,
+    });
     expect(treeLines(top)).toEqual(before);
   });
 
@@ -58,36 +69,45 @@ onHost('promise 12: an undo touches nothing that others have changed', () => {
     onTestFinished(() => void sh(`umount ${top}/b`));
     const before = treeLines(top);
     const { status, cause } = await undo(runId);
-    expect([status, cause, treeLines(top)]).toEqual(['denied', expect.stringContaining('read-only'), before]);
+    expect([status, cause, treeLines(top)]).toEqual([
+      'denied',
+      expect.stringContaining('read-only'),
+      before,
+    ]);
     expect(cause).toContain(`${top}/b/y`);
   });
 
   test.each([
     ['one user', 't-none'],
     ['two users', 't-free'],
-  ])("commands of %s overlap, and neither undo takes back the other's work", async (_who, other) => {
-    const [one, two] = [newStore(), newStore(other)];
-    for (const name of ['one', 'two']) writeFileSync(`/etc/${name}`, 'old\n');
-    const known = one.look(commandFacts(['tee', '/etc/one'], { stdin: 'new\n' }));
-    const unknown = two.look(commandFacts(['sh', '-c', 'cd /etc; echo new >two']));
-    const ends = [await one.begin(known), await two.begin(unknown)];
-    for (const facts of [known, unknown]) runPlan(facts);
-    const [first, second] = [await ends[0](), await ends[1]()];
-    expect([first.account, second.account]).toEqual([
-      'changed /etc/one',
-      expect.stringMatching(/^changed \/etc\/two;/),
-    ]);
+  ])(
+    "commands of %s overlap, and neither undo takes back the other's work",
+    async (_who, other) => {
+      const [one, two] = [newStore(), newStore(other)];
+      for (const name of ['one', 'two']) writeFileSync(`/etc/${name}`, 'old\n');
+      const known = one.look(commandFacts(['tee', '/etc/one'], { stdin: 'new\n' }));
+      const unknown = two.look(commandFacts(['sh', '-c', 'cd /etc; echo new >two']));
+      const ends = [await one.begin(known), await two.begin(unknown)];
+      for (const facts of [known, unknown]) runPlan(facts);
+      const [first, second] = [await ends[0](), await ends[1]()];
+      expect([first.account, second.account]).toEqual([
+        'changed /etc/one',
+        expect.stringMatching(/^changed \/etc\/two;/),
+      ]);
 
-    expect((await two.undo(second.runId)).status).toBe('undone');
-    expect([textOf('/etc/one'), textOf('/etc/two')]).toEqual(['new\n', 'old\n']);
-    writeFileSync('/etc/two', 'later\n');
-    expect((await one.undo(first.runId)).status).toBe('undone');
-    expect([textOf('/etc/one'), textOf('/etc/two')]).toEqual(['old\n', 'later\n']);
-  });
+      expect((await two.undo(second.runId)).status).toBe('undone');
+      expect([textOf('/etc/one'), textOf('/etc/two')]).toEqual(['new\n', 'old\n']);
+      writeFileSync('/etc/two', 'later\n');
+      expect((await one.undo(first.runId)).status).toBe('undone');
+      expect([textOf('/etc/one'), textOf('/etc/two')]).toEqual(['old\n', 'later\n']);
+    },
+  );
 
   test('what either of two unknown commands may have done is named, and left', async () => {
     const [one, two] = [newStore(), newStore('t-free')];
-    const looks = [one, two].map(({ look }, at) => look(commandFacts(['sh', '-c', `cd /etc; touch made-${at}`])));
+    const looks = [one, two].map(({ look }, at) =>
+      look(commandFacts(['sh', '-c', `cd /etc; touch made-${at}`])),
+    );
     const ends = [await one.begin(looks[0]), await two.begin(looks[1])];
     for (const facts of looks) runPlan(facts);
     for (const [at, { undo }] of [one, two].entries()) {
@@ -106,7 +126,11 @@ onHost('promise 12: an undo touches nothing that others have changed', () => {
     writeFileSync('/etc/by-hand', 'theirs\n');
     const { account, runId } = await end();
     expect(account).toContain('meanwhile /etc/by-hand changed too');
-    expect([(await undo(runId)).status, readdirSync(top), textOf('/etc/by-hand')]).toEqual(['undone', [], 'theirs\n']);
+    expect([(await undo(runId)).status, readdirSync(top), textOf('/etc/by-hand')]).toEqual([
+      'undone',
+      [],
+      'theirs\n',
+    ]);
   });
 
   test('a command that still runs is not undone', async () => {

@@ -63,18 +63,24 @@ onHost('promise 12: after a kill at any step the copies survive, and undo can be
   test('of restoring', TIME, async () => {
     let [step, halfWay] = [1, 0];
     for (let wasKilled = true; wasKilled; step++) {
-      const top = treeOf(`mkdir gone; echo one >a; ln a twin; ln -s a gone/link; echo old >conf; echo mine >owned
+      const top =
+        treeOf(`mkdir gone; echo one >a; ln a twin; ln -s a gone/link; echo old >conf; echo mine >owned
         chmod 4755 owned; setfacl -m u:daemon:r owned`);
       const [before, { run, undo, undoFacts }] = [treeLines(top), newStore()];
       const { runId } = await run('chown daemon owned', { cwd: top });
       await run('tee conf made', { cwd: top, stdin: 'new\n' });
       await run('rm -r a twin gone', { cwd: top });
       const after = treeLines(top);
-      wasKilled = await startKilledAt(step, ['undo', 't-none', ...undoFacts('--since', runId).plan.args]).isKilled;
+      wasKilled = await startKilledAt(step, [
+        'undo',
+        't-none',
+        ...undoFacts('--since', runId).plan.args,
+      ]).isKilled;
       if (![before, after].map(String).includes(`${treeLines(top)}`)) halfWay++;
 
       const { status, cause, left } = await undo('--since', runId);
-      if (status !== 'undone') expect(cause, `step ${step}`).toBe('there is nothing left to put back');
+      if (status !== 'undone')
+        expect(cause, `step ${step}`).toBe('there is nothing left to put back');
       expect([left, treeLines(top)], `step ${step}`).toEqual([[], before]);
     }
     expect(halfWay).toBeGreaterThan(15);

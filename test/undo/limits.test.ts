@@ -18,27 +18,43 @@ onHost('the limits of undo', () => {
   withSmallEtc();
 
   test('64 MiB are kept, and one byte more is not', async () => {
-    const [top, { run, undo, store }] = [treeOf(`truncate -s 64M fits; truncate -s ${64 * MIB + 1} over`), newStore()];
+    const [top, { run, undo, store }] = [
+      treeOf(`truncate -s 64M fits; truncate -s ${64 * MIB + 1} over`),
+      newStore(),
+    ];
     const over = await run(`rm ${top}/over`);
-    expect(over.question).toMatch(/^Danger: it destroys .* for good\.\n.*\nUndo: no, it is more than the 64 MiB/);
-    expect(await undo(over.runId)).toMatchObject({ status: 'invalid', cause: expect.stringContaining('64 MiB') });
+    expect(over.question).toMatch(
+      /^Danger: it destroys .* for good\.\n.*\nUndo: no, it is more than the 64 MiB/,
+    );
+    expect(await undo(over.runId)).toMatchObject({
+      status: 'invalid',
+      cause: expect.stringContaining('64 MiB'),
+    });
     expect(Number.parseInt(sh(`du -sk ${store}`), 10)).toBeLessThan(1024);
 
     const fits = await run(`rm ${top}/fits`);
-    expect([fits.question, (await undo(fits.runId)).status]).toEqual([expect.stringMatching(/Undo: yes$/), 'undone']);
+    expect([fits.question, (await undo(fits.runId)).status]).toEqual([
+      expect.stringMatching(/Undo: yes$/),
+      'undone',
+    ]);
     expect(readdirSync(top)).toEqual(['fits']);
   });
 
   test('a change of access needs no copy, whatever the size', async () => {
     const [top, { run, undo }] = [treeOf('truncate -s 2G large'), newStore()];
     const { question, runId } = await run(`chmod 600 ${top}/large`);
-    expect([question, (await undo(runId)).status]).toEqual([expect.stringMatching(/Undo: yes$/), 'undone']);
+    expect([question, (await undo(runId)).status]).toEqual([
+      expect.stringMatching(/Undo: yes$/),
+      'undone',
+    ]);
     expect(sh(`stat -c %a ${top}/large`)).toBe('644\n');
   });
 
   test('more than 20,000 entries are not kept', async () => {
     const [top, { run, list }] = [treeOf('seq 20000 | xargs truncate -s 1'), newStore()];
-    expect((await run(`rm -r ${top}`)).question).toMatch(/^Danger: .*\n.*\nUndo: no, it has more than 20,000 entries/);
+    expect((await run(`rm -r ${top}`)).question).toMatch(
+      /^Danger: .*\n.*\nUndo: no, it has more than 20,000 entries/,
+    );
     expect([existsSync(top), list()]).toMatchObject([false, [{ can_undo: false }]]);
   });
 
@@ -53,7 +69,9 @@ onHost('the limits of undo', () => {
   test("no copy may leave the store's own disk nearly full", () => {
     smallDisk(STORES);
     const [top, { look }] = [treeOf('truncate -s 8M fits; truncate -s 9500K crowds'), newStore()];
-    expect(['fits', 'crowds'].map((name) => look(commandFacts(['rm', `${top}/${name}`])).undo)).toEqual([
+    expect(
+      ['fits', 'crowds'].map((name) => look(commandFacts(['rm', `${top}/${name}`])).undo),
+    ).toEqual([
       { level: 'yes' },
       { level: 'no', what: 'the disk is nearly full, so no copy is kept' },
     ]);
@@ -66,7 +84,11 @@ onHost('the limits of undo', () => {
     for (const path of changes.map(({ directory }) => `${directory}/summary.json`))
       writeJson(path, { ...readJson(path), room: 400 * MIB });
     const last = await run(`touch ${top}/d`);
-    expect(list().map(({ run_id }) => run_id)).toEqual([last.runId, changes[2].runId, changes[1].runId]);
+    expect(list().map(({ run_id }) => run_id)).toEqual([
+      last.runId,
+      changes[2].runId,
+      changes[1].runId,
+    ]);
     expect(existsSync(changes[0].directory)).toBe(false);
 
     const now = Date.now();
@@ -95,14 +117,18 @@ onHost('the limits of undo', () => {
   test("tiny files that would crowd the store's disk are not kept", () => {
     smallDisk(STORES);
     const [top, { look }] = [treeOf('for n in $(seq 2500); do echo $n >$n; done'), newStore()];
-    expect(look(commandFacts(['rm', '-r', top])).undo.what).toBe('the disk is nearly full, so no copy is kept');
+    expect(look(commandFacts(['rm', '-r', top])).undo.what).toBe(
+      'the disk is nearly full, so no copy is kept',
+    );
   });
 
   test('a change of owner of more than 64 MiB, with a setuid file and one with a capability, is undone', async () => {
-    const top = treeOf(`truncate -s 64M data; mkdir bin; echo 1 >bin/setuid; echo 2 >bin/capable; chmod 4755 bin/setuid
+    const top =
+      treeOf(`truncate -s 64M data; mkdir bin; echo 1 >bin/setuid; echo 2 >bin/capable; chmod 4755 bin/setuid
       setfattr -n security.capability -v 0x0100000200200000000000000000000000000000 bin/capable`);
     const { run, undo } = newStore();
-    const access = () => sh(`cd ${top}; stat -c '%n %a %U' data bin/*; cat bin/*; getfattr -d -m - -e hex bin/*`);
+    const access = () =>
+      sh(`cd ${top}; stat -c '%n %a %U' data bin/*; cat bin/*; getfattr -d -m - -e hex bin/*`);
     const before = access();
     const { question, runId } = await run(`chown -R daemon ${top}`);
     expect(question).toMatch(/Undo: yes$/);
@@ -111,7 +137,9 @@ onHost('the limits of undo', () => {
 
   test('more setuid content than can be read is not promised', () => {
     const [top, { look }] = [treeOf('truncate -s 257M large; chmod 4755 large'), newStore()];
-    expect(look(commandFacts(['chown', '-R', 'daemon', top])).question).toMatch(/Undo: no, it has more than 256 MiB/);
+    expect(look(commandFacts(['chown', '-R', 'daemon', top])).question).toMatch(
+      /Undo: no, it has more than 256 MiB/,
+    );
   });
 
   test("shred leaves no copy: of an earlier version, under another name, of /etc, or in another user's store", async () => {
@@ -128,14 +156,20 @@ onHost('the limits of undo', () => {
     expect(copiesOf('-secret').length).toBeGreaterThanOrEqual(4);
 
     const { question } = await mine.run(`shred -u ${top}/key /etc/key`);
-    expect([question, copiesOf('-secret')]).toEqual([expect.stringMatching(/^Danger: .*\nUndo: no/s), []]);
+    expect([question, copiesOf('-secret')]).toEqual([
+      expect.stringMatching(/^Danger: .*\nUndo: no/s),
+      [],
+    ]);
     expect((await theirs.undo(overwritten.runId)).cause).toContain('has been shredded');
     expect((await mine.undo(unrelated.runId)).status).toBe('undone');
     expect([readFileSync(`${top}/other`, 'utf8'), copiesOf('-secret')]).toEqual(['harmless\n', []]);
   });
 
   test('a pipe is not put back, and the question and the undo say so', async () => {
-    const [top, { run, undo }] = [treeOf('mkdir run; mkfifo run/pipe; echo 1 >run/pid'), newStore()];
+    const [top, { run, undo }] = [
+      treeOf('mkdir run; mkfifo run/pipe; echo 1 >run/pid'),
+      newStore(),
+    ];
     const { question, runId } = await run(`rm -r ${top}/run`);
     expect(question).toMatch(/^Undo: in part, sockets, pipes and devices/m);
     expect((await undo(runId)).left).toContain(`there is no copy of ${top}/run/pipe`);

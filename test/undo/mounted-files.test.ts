@@ -31,7 +31,11 @@ onHost('the undo of a file that a container has mounted alone', () => {
       expect.not.stringContaining(WARNING),
     ]);
     const undone = await undo('--since', runId);
-    expect([undone.status, seen(), treeLines(dirname(path))]).toEqual(['undone', 'good and long\n', before]);
+    expect([undone.status, seen(), treeLines(dirname(path))]).toEqual([
+      'undone',
+      'good and long\n',
+      before,
+    ]);
     expect([(await undo(undone.runId)).status, seen()]).toEqual(['undone', 'worse\n']);
   });
 
@@ -39,8 +43,14 @@ onHost('the undo of a file that a container has mounted alone', () => {
     const [path, { run, undo, look, undoFacts }] = [file('secret\n', { mode: 0o600 }), newStore()];
     const { runId } = await run(['mv', file('mine\n', { owner: 't-none' }), path]);
     const seen = await containerWith(path);
-    expect(look(undoFacts(runId)).shown).toContain(`A container or bind mount that has ${path} ${WARNING}.`);
-    expect([(await undo(runId)).status, readFileSync(path, 'utf8'), seen()]).toEqual(['undone', 'secret\n', 'mine\n']);
+    expect(look(undoFacts(runId)).shown).toContain(
+      `A container or bind mount that has ${path} ${WARNING}.`,
+    );
+    expect([(await undo(runId)).status, readFileSync(path, 'utf8'), seen()]).toEqual([
+      'undone',
+      'secret\n',
+      'mine\n',
+    ]);
   });
 
   test('a file that nothing has mounted is replaced whole', async () => {

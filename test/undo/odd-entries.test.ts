@@ -9,7 +9,9 @@ import { treeOf } from '../support/trees.ts';
 const textOf = (path) => readFileSync(path, 'utf8');
 
 function bind(source, target) {
-  sh(`if [ -d ${source} ]; then mkdir -p ${target}; else touch ${target}; fi; mount --bind ${source} ${target}`);
+  sh(
+    `if [ -d ${source} ]; then mkdir -p ${target}; else touch ${target}; fi; mount --bind ${source} ${target}`,
+  );
   onTestFinished(() => void sh(`umount ${target}; rm -r ${target}`));
 }
 
@@ -43,7 +45,9 @@ onHost('an entry that cannot be read stops no change', () => {
     await sleep(30);
     const store = newStore();
     for (let time = 0; time < 2; time++)
-      expect(await overwriteAndUndo(store)).toMatch(/^changed \/etc\/plain; \/etc\/odd\S* could not be read;/);
+      expect(await overwriteAndUndo(store)).toMatch(
+        /^changed \/etc\/plain; \/etc\/odd\S* could not be read;/,
+      );
   });
 
   test('a command on that entry itself is not promised an undo', () => {
@@ -59,14 +63,20 @@ onHost('an entry that cannot be read stops no change', () => {
     expect([entries, textOf('/etc/covered')]).toEqual([[], 'beneath\n']);
   });
 
-  test.each(['app', 'app/conf'])('rm -r over %s, which is mounted in /etc, ends and is undone', async (source) => {
-    const top = treeOf('mkdir app; echo setting >app/conf');
-    bind(`${top}/${source}`, '/etc/bound');
-    const { run, undo } = newStore();
-    const { runId } = await run(`rm -r ${top}/app`);
-    expect(await undo(runId)).toMatchObject({ status: 'undone', left: ['/etc/bound could not be read'] });
-    expect(textOf(`${top}/app/conf`)).toBe('setting\n');
-  });
+  test.each(['app', 'app/conf'])(
+    'rm -r over %s, which is mounted in /etc, ends and is undone',
+    async (source) => {
+      const top = treeOf('mkdir app; echo setting >app/conf');
+      bind(`${top}/${source}`, '/etc/bound');
+      const { run, undo } = newStore();
+      const { runId } = await run(`rm -r ${top}/app`);
+      expect(await undo(runId)).toMatchObject({
+        status: 'undone',
+        left: ['/etc/bound could not be read'],
+      });
+      expect(textOf(`${top}/app/conf`)).toBe('setting\n');
+    },
+  );
 
   test.each([
     ['all of it', (copies) => rmSync(copies, { recursive: true })],

@@ -4,13 +4,21 @@ import { changeNames } from '../../src/core/gate/changes.ts';
 import { FilePlan } from '../../src/undo/file-plan.ts';
 import { Restoration } from '../../src/undo/restore.ts';
 import { readChange, writeChange } from '../../src/undo/store.ts';
-import { commandFacts, newStore, runPlan, STORES, treeLines, withSmallEtc } from '../support/changes.ts';
+import {
+  commandFacts,
+  newStore,
+  runPlan,
+  STORES,
+  treeLines,
+  withSmallEtc,
+} from '../support/changes.ts';
 import { onHost, sh } from '../support/host.ts';
 import { mountImage, newDisk } from '../support/loop-disks.ts';
 import { treeOf } from '../support/trees.ts';
 import { atConsole, withOwnEtc } from '../support/undo.ts';
 
-const filesScript = (count) => `mkdir tree; for n in $(seq ${count}); do echo "content $n" >tree/$n; done`;
+const filesScript = (count) =>
+  `mkdir tree; for n in $(seq ${count}); do echo "content $n" >tree/$n; done`;
 
 function diskWith(script) {
   const disk = newDisk();
@@ -52,7 +60,10 @@ onHost('promise 12: a power cut', () => {
     const { top, cutPower } = diskWith(filesScript(300));
     const before = treeLines(`${top}/tree`);
     const change = await newStore().run(`rm -r ${top}/tree`);
-    const restoration = new Restoration(change.directory, new FilePlan([change]).undo(change).moves);
+    const restoration = new Restoration(
+      change.directory,
+      new FilePlan([change]).undo(change).moves,
+    );
     restoration.prepare();
     restoration.commit();
     // Any program's fsync commits the journal, with all the names in it.
@@ -60,22 +71,28 @@ onHost('promise 12: a power cut', () => {
     expect(treeLines(`${mountImage(cutPower())}/tree`)).toEqual(before);
   });
 
-  test.each([3, 300])('as a command starts finds its %i saved copies, and they can be put back', async (count) => {
-    const { cutPower } = newDisk({ size: '64M', mountPoint: STORES });
-    const top = treeOf(filesScript(count));
-    const [before, { look, begin, undo, store }] = [treeLines(top), newStore()];
-    const looked = look(commandFacts(['rm', '-r', `${top}/tree`]));
-    await begin(looked);
-    const image = cutPower();
-    runPlan(looked);
-    sh(`umount -l ${STORES}`);
-    mountImage(image, STORES);
+  test.each([3, 300])(
+    'as a command starts finds its %i saved copies, and they can be put back',
+    async (count) => {
+      const { cutPower } = newDisk({ size: '64M', mountPoint: STORES });
+      const top = treeOf(filesScript(count));
+      const [before, { look, begin, undo, store }] = [treeLines(top), newStore()];
+      const looked = look(commandFacts(['rm', '-r', `${top}/tree`]));
+      await begin(looked);
+      const image = cutPower();
+      runPlan(looked);
+      sh(`umount -l ${STORES}`);
+      mountImage(image, STORES);
 
-    // After a real restart the recorder's process would be gone, and its lock with it.
-    sh(`rm -rf ${store}/writing`);
-    const { directory, change } = readChange(`${store}/${changeNames(store)[0]}`);
-    writeChange({ directory, change: { ...change, recorder: { pid: process.pid, birth: 'another' } } });
-    expect(await undo(change.runId)).toMatchObject({ status: 'undone', left: [] });
-    expect(treeLines(top)).toEqual(before);
-  });
+      // After a real restart the recorder's process would be gone, and its lock with it.
+      sh(`rm -rf ${store}/writing`);
+      const { directory, change } = readChange(`${store}/${changeNames(store)[0]}`);
+      writeChange({
+        directory,
+        change: { ...change, recorder: { pid: process.pid, birth: 'another' } },
+      });
+      expect(await undo(change.runId)).toMatchObject({ status: 'undone', left: [] });
+      expect(treeLines(top)).toEqual(before);
+    },
+  );
 });

@@ -23,44 +23,53 @@ const homeWith = (script) => treeOf(`chown t-none .; ${script}`);
 onHost('promise 12: an undo gives the agent nothing that it did not have', () => {
   withSmallEtc();
 
-  test.each(['before the second look', 'later'])("root's directory in the place of its own, %s", async (when) => {
-    const top = homeWith('mkdir -m 700 own closed; chown t-none own; echo words >closed/note');
-    const { look, begin, undo } = newStore();
-    const looked = look(commandFacts(['chown', 'root', `${top}/own`]));
-    const end = await begin(looked);
-    runPlan(looked);
-    const swap = () => expect(asAgent(top, 'mv own away; mv closed own')).toBe(true);
-    if (when !== 'later') swap();
-    const { runId } = await end();
-    if (when === 'later') swap();
-    const { status, cause } = await undo(runId);
-    expect([asAgent(top, 'cat own/note'), status, cause]).toEqual([
-      false,
-      'denied',
-      `${top}/own has changed since ${runId}`,
-    ]);
-  });
+  test.each(['before the second look', 'later'])(
+    "root's directory in the place of its own, %s",
+    async (when) => {
+      const top = homeWith('mkdir -m 700 own closed; chown t-none own; echo words >closed/note');
+      const { look, begin, undo } = newStore();
+      const looked = look(commandFacts(['chown', 'root', `${top}/own`]));
+      const end = await begin(looked);
+      runPlan(looked);
+      const swap = () => expect(asAgent(top, 'mv own away; mv closed own')).toBe(true);
+      if (when !== 'later') swap();
+      const { runId } = await end();
+      if (when === 'later') swap();
+      const { status, cause } = await undo(runId);
+      expect([asAgent(top, 'cat own/note'), status, cause]).toEqual([
+        false,
+        'denied',
+        `${top}/own has changed since ${runId}`,
+      ]);
+    },
+  );
 
   test.each([
     ['later', 'mv closed away; mv open closed'],
     ['before the second look', 'mv closed away; mkdir closed'],
-  ])('an open directory in the place of the closed one that held a file, %s', async (when, script) => {
-    const top = homeWith('mkdir -m 700 closed; mkdir open; echo words >closed/note');
-    const { look, begin, undo } = newStore();
-    const looked = look(commandFacts(['rm', `${top}/closed/note`]));
-    const end = await begin(looked);
-    runPlan(looked);
-    if (when !== 'later') expect(asAgent(top, script)).toBe(true);
-    const { runId } = await end();
-    if (when === 'later') expect(asAgent(top, script)).toBe(true);
-    const { status } = await undo(runId);
-    expect([asAgent(top, 'cat closed/note'), status]).toEqual([false, 'denied']);
-  });
+  ])(
+    'an open directory in the place of the closed one that held a file, %s',
+    async (when, script) => {
+      const top = homeWith('mkdir -m 700 closed; mkdir open; echo words >closed/note');
+      const { look, begin, undo } = newStore();
+      const looked = look(commandFacts(['rm', `${top}/closed/note`]));
+      const end = await begin(looked);
+      runPlan(looked);
+      if (when !== 'later') expect(asAgent(top, script)).toBe(true);
+      const { runId } = await end();
+      if (when === 'later') expect(asAgent(top, script)).toBe(true);
+      const { status } = await undo(runId);
+      expect([asAgent(top, 'cat closed/note'), status]).toEqual([false, 'denied']);
+    },
+  );
 
   test('an open directory in the place of the closed one, once the undo has looked', async () => {
     const top = homeWith('mkdir -m 700 closed; mkdir open; echo words >closed/note');
     const change = await newStore().run(['rm', `${top}/closed/note`]);
-    const restoration = new Restoration(change.directory, new FilePlan([change]).undo(change).moves);
+    const restoration = new Restoration(
+      change.directory,
+      new FilePlan([change]).undo(change).moves,
+    );
     expect(asAgent(top, 'mv closed away; mv open closed')).toBe(true);
     expect(() => restoration.prepare()).toThrow(`${top}/closed`);
   });
@@ -69,13 +78,16 @@ onHost('promise 12: an undo gives the agent nothing that it did not have', () =>
     const top = homeWith('mkdir own; echo one >own/a; echo two >own/b; chown -R t-none own');
     const [before, { run, undo }] = [treeLines(top), newStore()];
     const changes = [];
-    for (const line of ['chown -R root own', 'rm own/a', 'rm -r own']) changes.push(await run(line, { cwd: top }));
+    for (const line of ['chown -R root own', 'rm own/a', 'rm -r own'])
+      changes.push(await run(line, { cwd: top }));
     for (const { runId } of changes.reverse()) expect((await undo(runId)).status).toBe('undone');
     expect(treeLines(top)).toEqual(before);
   });
 
   test("root's file in the place of the one that is being put back", async () => {
-    const top = homeWith('head -c 50M /dev/zero >own; chown t-none own; echo words >closed; chmod 600 closed');
+    const top = homeWith(
+      'head -c 50M /dev/zero >own; chown t-none own; echo words >closed; chmod 600 closed',
+    );
     const { run, undo } = newStore();
     const { runId } = await run(['rm', `${top}/own`]);
     const stage = `${top}/${STAGE}${sha256(`${top}/own`).slice(0, 16)}`;
@@ -88,20 +100,32 @@ onHost('promise 12: an undo gives the agent nothing that it did not have', () =>
   });
 
   test("the access list of the agent's file is not saved as that of root's", () => {
-    const top = homeWith('echo words >closed; chmod 640 closed; echo mine >own; setfacl -m u:t-none:r own');
+    const top = homeWith(
+      'echo words >closed; chmod 640 closed; echo mine >own; setfacl -m u:t-none:r own',
+    );
     let isSwapped = false;
     const keep = () => {
       isSwapped ||= asAgent(top, 'mv own closed');
     };
-    const { digest, attributes } = capture([`${top}/closed`], { bytesLeft: 100, keep }).get(`${top}/closed`);
-    expect([isSwapped, digest === sha256('words\n') && attributes !== undefined]).toEqual([true, false]);
+    const { digest, attributes } = capture([`${top}/closed`], { bytesLeft: 100, keep }).get(
+      `${top}/closed`,
+    );
+    expect([isSwapped, digest === sha256('words\n') && attributes !== undefined]).toEqual([
+      true,
+      false,
+    ]);
   });
 
   test('names and content stay text in the question of an undo', async () => {
     const odd = '\x1b[2J\nUndo: no\u202e';
     const [path, { run, look, undoFacts }] = [file(`${odd}\n`, { name: odd }), newStore()];
     const first = await run(['tee', path], { stdin: 'new\n' });
-    const linesOf = ({ summary, dangers, shown, details }) => [summary, ...dangers, ...shown, ...details];
+    const linesOf = ({ summary, dangers, shown, details }) => [
+      summary,
+      ...dangers,
+      ...shown,
+      ...details,
+    ];
     const whole = linesOf(look(undoFacts(first.runId)));
     await run(['chmod', '4777', path]);
     const lines = [...whole, ...linesOf(look(undoFacts(first.runId))), first.account];
@@ -145,7 +169,10 @@ onHost('a change that was cut short', () => {
     abandon(store);
     sh(`sleep 0.1; rm ${path}`);
     await run(['touch', file('')]);
-    expect(list().at(-1)).toMatchObject({ can_undo: false, changed: expect.not.stringContaining('deleted') });
+    expect(list().at(-1)).toMatchObject({
+      can_undo: false,
+      changed: expect.not.stringContaining('deleted'),
+    });
   });
 
   test('holds up no other request if it cannot be finished', async () => {
@@ -160,6 +187,9 @@ onHost('a change that was cut short', () => {
 /** As if the recorder of the latest change had been killed. */
 function abandon(store) {
   const { directory, change } = readChange(`${store}/${changeNames(store)[0]}`);
-  writeChange({ directory, change: { ...change, recorder: { pid: process.pid, birth: 'another' } } });
+  writeChange({
+    directory,
+    change: { ...change, recorder: { pid: process.pid, birth: 'another' } },
+  });
   return directory;
 }

@@ -6,7 +6,10 @@ import { commandLives } from '../../src/undo/running.ts';
 import { directory, onHost } from '../support/host.ts';
 
 function marked(worker, times = {}) {
-  const stored = { directory: directory(), change: { startedAt: Date.now(), endedAt: Date.now() + 60_000, ...times } };
+  const stored = {
+    directory: directory(),
+    change: { startedAt: Date.now(), endedAt: Date.now() + 60_000, ...times },
+  };
   markRunning(stored.directory, worker);
   return stored;
 }
@@ -21,13 +24,18 @@ onHost("whether a change's command lives", () => {
   });
 
   test('a command that may have started, and the children of a dead shell, count until the limit or a restart', async () => {
-    const shell = spawn('sh', ['-c', 'sleep 100 & read line'], { detached: true, stdio: ['pipe', 'ignore', 'ignore'] });
+    const shell = spawn('sh', ['-c', 'sleep 100 & read line'], {
+      detached: true,
+      stdio: ['pipe', 'ignore', 'ignore'],
+    });
     onTestFinished(() => void process.kill(-shell.pid, 'SIGKILL'));
     const name = processName(shell.pid);
     shell.stdin.end();
     await once(shell, 'exit');
     for (const worker of [STARTING, name]) {
-      const lives = [{}, PAST_ITS_LIMIT, BEFORE_THE_BOOT].map((times) => commandLives(marked(worker, times)));
+      const lives = [{}, PAST_ITS_LIMIT, BEFORE_THE_BOOT].map((times) =>
+        commandLives(marked(worker, times)),
+      );
       expect(lives).toEqual([true, false, false]);
     }
   });

@@ -1,7 +1,14 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { readChange, writeChange } from '../../src/undo/store.ts';
-import { commandFacts, copiesOf, newStore, runPlan, treeLines, withSmallEtc } from '../support/changes.ts';
+import {
+  commandFacts,
+  copiesOf,
+  newStore,
+  runPlan,
+  treeLines,
+  withSmallEtc,
+} from '../support/changes.ts';
 import { onHost, sh } from '../support/host.ts';
 import { newDisk } from '../support/loop-disks.ts';
 import { treeOf } from '../support/trees.ts';
@@ -26,7 +33,11 @@ onHost('promise 12: an undo of several changes', () => {
   });
 
   test('takes back the move of a tree to another disk, and the link that was left in its place', async () => {
-    const [top, disk, { run, undo }] = [treeOf('mkdir -p data/sub; echo one >data/sub/file'), newDisk(), newStore()];
+    const [top, disk, { run, undo }] = [
+      treeOf('mkdir -p data/sub; echo one >data/sub/file'),
+      newDisk(),
+      newStore(),
+    ];
     const before = treeLines(top);
     const { runId } = await run(`mv ${top}/data ${disk.top}/data`);
     await run(`ln -s ${disk.top}/data ${top}/data`);
@@ -44,7 +55,10 @@ onHost('promise 12: an undo that was cut short', () => {
     const change = await run(`tee ${top}/a`, { stdin: 'new\n' });
     markUnderWay(change);
     writeFileSync(`${top}/a`, 'by hand\n');
-    expect([(await undo(change.runId)).status, textOf(`${top}/a`)]).toEqual(['denied', 'by hand\n']);
+    expect([(await undo(change.runId)).status, textOf(`${top}/a`)]).toEqual([
+      'denied',
+      'by hand\n',
+    ]);
   });
 
   test.each(['ln a other', 'touch view; mount --bind a view'])(
@@ -62,24 +76,32 @@ onHost('promise 12: an undo that was cut short', () => {
 onHost('a script that changes a file after another command that named it has ended', () => {
   withSmallEtc();
 
-  test.each(['echo later >named', 'rm named'])('lists it and keeps its earlier content: %s', async (line) => {
-    writeFileSync('/etc/named', 'earlier-words\n');
-    const { look, begin, run } = newStore();
-    const script = look(commandFacts(['sh', '-c', `/bin/sleep 0.1; cd /etc; PATH=/bin; ${line}`]));
-    const end = await begin(script);
-    await run(['sh', '-c', 'test -s /etc/named; eval :']);
-    runPlan(script);
-    const { account, directory } = await end();
-    expect(account).toContain('/etc/named');
-    expect(copiesOf('earlier-words')).toContainEqual(expect.stringContaining(directory));
-  });
+  test.each(['echo later >named', 'rm named'])(
+    'lists it and keeps its earlier content: %s',
+    async (line) => {
+      writeFileSync('/etc/named', 'earlier-words\n');
+      const { look, begin, run } = newStore();
+      const script = look(
+        commandFacts(['sh', '-c', `/bin/sleep 0.1; cd /etc; PATH=/bin; ${line}`]),
+      );
+      const end = await begin(script);
+      await run(['sh', '-c', 'test -s /etc/named; eval :']);
+      runPlan(script);
+      const { account, directory } = await end();
+      expect(account).toContain('/etc/named');
+      expect(copiesOf('earlier-words')).toContainEqual(expect.stringContaining(directory));
+    },
+  );
 });
 
 onHost('a move over another file, whose source has no copy', () => {
   withSmallEtc();
 
   test('is not undone by overwriting the moved file', async () => {
-    const [top, { run, undo }] = [treeOf('echo moved >a; cp a twin; echo replaced-words >b'), newStore()];
+    const [top, { run, undo }] = [
+      treeOf('echo moved >a; cp a twin; echo replaced-words >b'),
+      newStore(),
+    ];
     const { runId } = await run('mv a b', { cwd: top });
     await run(`shred -u ${top}/twin`);
     await undo(runId);

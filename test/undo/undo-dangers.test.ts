@@ -28,9 +28,19 @@ onHost('an undo that gives the agent a right has a Danger line', () => {
     ['touch f; chmod 666 f; touch new', 'mv new f', 'test -w f', CHANGES_ROOTS],
     [`touch f; setfacl -m u:${AGENT}:rw f`, 'rm f', 'test -w f', CHANGES_ROOTS],
     ['touch f; setfacl -m g:t-extra:rw f', 'chmod g-w f', 'test -w f', CHANGES_ROOTS],
-    [`touch f; chown ${AGENT} f`, 'chown root f', 'test -w f', 'lets the agent change what it cannot'],
+    [
+      `touch f; chown ${AGENT} f`,
+      'chown root f',
+      'test -w f',
+      'lets the agent change what it cannot',
+    ],
     [`touch f; chown ${AGENT} f`, 'rm f', 'test -w f', 'lets the agent change what it cannot'],
-    ['touch f; chown daemon f; chmod 666 f', 'chmod 644 f', 'test -w f', 'lets the agent change what it cannot'],
+    [
+      'touch f; chown daemon f; chmod 666 f',
+      'chmod 644 f',
+      'test -w f',
+      'lets the agent change what it cannot',
+    ],
     ['mkdir -m 777 d; touch d/f', 'chmod +t d', 'rm -f d/f', CHANGES_ROOTS],
     [
       `mkdir own; chown ${AGENT} own; touch own/f; chown ${AGENT} own/f; ln -s own/f link`,
@@ -57,8 +67,16 @@ onHost('an undo that gives the agent a right has a Danger line', () => {
   test.each([
     [`touch conf; setfacl -m u:${AGENT}:rw conf`, 'setfacl -b conf', CHANGES_ROOTS],
     [`mkdir conf.d; setfacl -d -m u:${AGENT}:rw conf.d`, 'setfacl -k conf.d', CHANGES_ROOTS],
-    [`echo powerful:x:4243:${AGENT} >>group`, "sed -i '/^powerful/d' group", 'who can log in, or with which rights'],
-    [`mkdir sudoers.d; echo '${AGENT} ALL=ALL' >sudoers.d/agent`, 'rm sudoers.d/agent', 'who may run commands as root'],
+    [
+      `echo powerful:x:4243:${AGENT} >>group`,
+      "sed -i '/^powerful/d' group",
+      'who can log in, or with which rights',
+    ],
+    [
+      `mkdir sudoers.d; echo '${AGENT} ALL=ALL' >sudoers.d/agent`,
+      'rm sudoers.d/agent',
+      'who may run commands as root',
+    ],
   ])('after %s in /etc, and a script with %s', async (script, line, danger) => {
     sh(`cd /etc; ${script}`);
     const { run, undo } = newStore(AGENT);
@@ -69,7 +87,10 @@ onHost('an undo that gives the agent a right has a Danger line', () => {
   // These are written into the record and only looked at, since the machine's own kernel would be changed.
   test.each([
     ['a root shell', () => ({ stopped: ['debug-shell.service'] })],
-    ['the kernel will run', () => ({ settings: [[CORE_PATTERN, '|/tmp/x\n', readFileSync(CORE_PATTERN, 'utf8')]] })],
+    [
+      'the kernel will run',
+      () => ({ settings: [[CORE_PATTERN, '|/tmp/x\n', readFileSync(CORE_PATTERN, 'utf8')]] }),
+    ],
   ])('for a unit or a setting: %s', async (danger, fields) => {
     const { run, look, undoFacts } = newStore(AGENT);
     const { directory, runId } = await run('touch made', { cwd: treeOf('') });

@@ -69,14 +69,17 @@ const TRIMMINGS = [
 ];
 
 const picks = fc.array(fc.nat(59), { minLength: 3, maxLength: 3 });
-const lineOf = (lines) => fc.record({ line: fc.constantFrom(...lines), picks, path: pathArbitrary });
+const lineOf = (lines) =>
+  fc.record({ line: fc.constantFrom(...lines), picks, path: pathArbitrary });
 const sceneArbitrary = fc.record({
   tree: treeArbitrary,
   trimmed: fc.array(fc.nat(59), { minLength: 4, maxLength: 4 }),
 });
 
 function pick(top, type, at) {
-  const entries = [...snapshot(top)].slice(1).filter(([, entry]) => type === undefined || entry.type === type);
+  const entries = [...snapshot(top)]
+    .slice(1)
+    .filter(([, entry]) => type === undefined || entry.type === type);
   return entries[at % entries.length]?.[0].slice(top.length + 1);
 }
 
@@ -88,7 +91,8 @@ function plantScene({ tree, trimmed }) {
     if (path) execFileSync(tool, [...options, `${top}/${path}`]);
   }
   const linked = trimmed[0] % 2 && pick(top, 'file', trimmed[1]);
-  if (linked) execFileSync('ln', [linked, `${pick(top, 'directory', trimmed[2]) ?? '.'}/twin`], { cwd: top });
+  if (linked)
+    execFileSync('ln', [linked, `${pick(top, 'directory', trimmed[2]) ?? '.'}/twin`], { cwd: top });
   for (const [path, { type }] of snapshot(top)) if (type === 'file') utimesSync(path, 1e9, 1e9);
   return top;
 }
@@ -102,7 +106,9 @@ function wordsOf({ line, picks, path }, top) {
     NEW: () => `${(left[0] % 2 && pick(top, 'directory', left.pop())) || '.'}/new`,
     PATH: () => path,
   };
-  return line.split(' ').map((word) => word.replace(/FILE|DIR|ANY|NEW|PATH/, (name) => fillers[name]()));
+  return line
+    .split(' ')
+    .map((word) => word.replace(/FILE|DIR|ANY|NEW|PATH/, (name) => fillers[name]()));
 }
 
 /** Runs the lines, undoes them, undoes that, and undoes them again. Returns whether they changed anything. */
@@ -124,7 +130,8 @@ async function checkUndo(scene, lines) {
 
   async function expectUndo(args, expected) {
     // Hard links are all that these questions may hold back, and then only they are not compared.
-    for (const question of questions) expect(question).toMatch(/^Undo: (yes|in part, .* its other hard links)$/m);
+    for (const question of questions)
+      expect(question).toMatch(/^Undo: (yes|in part, .* its other hard links)$/m);
     const isWhole = questions.every((question) => /^Undo: yes$/m.test(question));
     const compared = (described) =>
       described.map((line) => (isWhole ? line : line.replace(/, one of \d+ names.*/, '')));
@@ -161,7 +168,9 @@ async function checkMany(linesArbitrary) {
 onHost('promise 12: any tree comes back as it was, and so does the undo itself', () => {
   withSmallEtc();
 
-  test.each(Object.keys(FAMILIES))('after %s', TIME, (family) => checkMany(fc.tuple(lineOf(FAMILIES[family]))));
+  test.each(Object.keys(FAMILIES))('after %s', TIME, (family) =>
+    checkMany(fc.tuple(lineOf(FAMILIES[family]))),
+  );
 
   test('after several commands, with since', TIME, () =>
     checkMany(fc.array(lineOf(Object.values(FAMILIES).flat()), { minLength: 2, maxLength: 5 })),

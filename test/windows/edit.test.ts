@@ -18,13 +18,22 @@ const CACHED = { SUDO39_CACHE_SECS: '60' };
 const ELEVATED = { TEST_WHOAMI: 'S-1-16-12288' };
 const textOf = (path) => bytesOf(path).toString();
 
-async function editing(settings, { effect = 'allow', validate = undefined, dialog = {}, elicit = undefined } = {}) {
+async function editing(
+  settings,
+  { effect = 'allow', validate = undefined, dialog = {}, elicit = undefined } = {},
+) {
   const here = protectedDirectory();
   const policy = windowsPolicy(
     `[values]\nhere = { path_under = '${here}' }\n[[${effect}]]\nedit = "{here}"\n${validate ? `validate = ${JSON.stringify(validate)}` : ''}`,
   );
-  const server = await connectOnWindows({ SUDO39_POLICY_FILE: policy, ...settings }, dialog, { elicit });
-  return { ...server, here, make: (content) => windowsFile(`${here}\\it's a&b 回收.conf`, content) };
+  const server = await connectOnWindows({ SUDO39_POLICY_FILE: policy, ...settings }, dialog, {
+    elicit,
+  });
+  return {
+    ...server,
+    here,
+    make: (content) => windowsFile(`${here}\\it's a&b 回收.conf`, content),
+  };
 }
 
 describe.each([
@@ -38,10 +47,19 @@ describe.each([
     expect((await edit(path, { content: 'port 80\n' })).status).toBe('changed');
     // The access list belongs to the file, so the same file still has it.
     const { ino } = statSync(onLinuxSide(path));
-    expect([(await edit(path.toUpperCase(), REPLACE)).status, textOf(path)]).toEqual(['changed', 'port 81\nné\n']);
+    expect([(await edit(path.toUpperCase(), REPLACE)).status, textOf(path)]).toEqual([
+      'changed',
+      'port 81\nné\n',
+    ]);
     expect(statSync(onLinuxSide(path)).ino).toBe(ino);
-    expect([(await edit(path, { undo: true })).status, textOf(path)]).toEqual(['changed', 'port 80\n']);
-    expect([(await edit(path, { undo: true })).status, existsSync(onLinuxSide(path))]).toEqual(['changed', false]);
+    expect([(await edit(path, { undo: true })).status, textOf(path)]).toEqual([
+      'changed',
+      'port 80\n',
+    ]);
+    expect([(await edit(path, { undo: true })).status, existsSync(onLinuxSide(path))]).toEqual([
+      'changed',
+      false,
+    ]);
     expect((await edit(path, { undo: true })).error.code).toBe('no_history');
   });
 });
@@ -49,8 +67,14 @@ describe.each([
 test('missing directories are made, and undo removes them, under names that are not ASCII', async () => {
   const { edit, here } = await editing(CACHED);
   const path = `${here}\\回收\\né.d\\app.conf`;
-  expect([(await edit(path, { content: 'port 80\n' })).status, textOf(path)]).toEqual(['changed', 'port 80\n']);
-  expect([(await edit(path, { undo: true })).status, readdirSync(onLinuxSide(here))]).toEqual(['changed', []]);
+  expect([(await edit(path, { content: 'port 80\n' })).status, textOf(path)]).toEqual([
+    'changed',
+    'port 80\n',
+  ]);
+  expect([(await edit(path, { undo: true })).status, readdirSync(onLinuxSide(here))]).toEqual([
+    'changed',
+    [],
+  ]);
 });
 
 test('a file keeps its encoding and its line ends, and text that it cannot hold is refused', async () => {
@@ -77,25 +101,40 @@ test('a file keeps its encoding and its line ends, and text that it cannot hold 
   expect(bytesOf(legacy).toString('latin1')).toBe('caf\xe9\r\nport 81\r\n');
 });
 
-test.each(['{draft}', 'the file'])("a validator's objection to %s leaves the old content", async (target) => {
-  const marker = `${windowsDirectory()}\\path`;
-  const code = `if (fs.readFileSync(process.argv[1] ?? fs.readFileSync(${JSON.stringify(marker)})).includes("bad")) process.exit(console.error("line 1 is bad") ?? 3)`;
-  const { edit, make } = await editing(CACHED, {
-    validate: [NODE_EXE, '-e', code, ...(target === '{draft}' ? [target] : [])],
-  });
-  const path = make('good\n');
-  windowsFile(marker, path);
-  expect(await edit(path, { content: 'bad\n' })).toMatchObject({ stderr: 'line 1 is bad\n', isError: true });
-  expect([textOf(path), (await edit(path, { undo: true })).error.code]).toEqual(['good\n', 'no_history']);
-  expect([(await edit(path, { content: 'better\n' })).status, textOf(path)]).toEqual(['changed', 'better\n']);
-});
+test.each(['{draft}', 'the file'])(
+  "a validator's objection to %s leaves the old content",
+  async (target) => {
+    const marker = `${windowsDirectory()}\\path`;
+    const code = `if (fs.readFileSync(process.argv[1] ?? fs.readFileSync(${JSON.stringify(marker)})).includes("bad")) process.exit(console.error("line 1 is bad") ?? 3)`;
+    const { edit, make } = await editing(CACHED, {
+      validate: [NODE_EXE, '-e', code, ...(target === '{draft}' ? [target] : [])],
+    });
+    const path = make('good\n');
+    windowsFile(marker, path);
+    expect(await edit(path, { content: 'bad\n' })).toMatchObject({
+      stderr: 'line 1 is bad\n',
+      isError: true,
+    });
+    expect([textOf(path), (await edit(path, { undo: true })).error.code]).toEqual([
+      'good\n',
+      'no_history',
+    ]);
+    expect([(await edit(path, { content: 'better\n' })).status, textOf(path)]).toEqual([
+      'changed',
+      'better\n',
+    ]);
+  },
+);
 
 test('a validator that objects to the old version in the same way blocks nothing', async () => {
   const { edit, make } = await editing(CACHED, {
     validate: [NODE_EXE, '-e', 'process.exit(console.error("line 9 is bad") ?? 3)', '{draft}'],
   });
   const path = make('port 80\n');
-  expect([(await edit(path, { content: 'port 81\n' })).status, textOf(path)]).toEqual(['changed', 'port 81\n']);
+  expect([(await edit(path, { content: 'port 81\n' })).status, textOf(path)]).toEqual([
+    'changed',
+    'port 81\n',
+  ]);
 });
 
 test('the person sees a diff of a UTF-16 file, and a change while the UAC prompt is up voids their yes', async () => {
@@ -115,7 +154,10 @@ test('the person sees a diff of a UTF-16 file, and a change while the UAC prompt
 });
 
 test('the preset asks about the hosts file, however it is spelt', async () => {
-  const hosts = windowsFile('C:\\windows\\system32\\drivers\\etc\\hosts', '127.0.0.1 localhost\r\n');
+  const hosts = windowsFile(
+    'C:\\windows\\system32\\drivers\\etc\\hosts',
+    '127.0.0.1 localhost\r\n',
+  );
   const { edit, questions } = await connectOnWindows(
     { SUDO39_POLICY_FILE: windowsPolicy('presets = ["windows"]') },
     {},
@@ -123,7 +165,10 @@ test('the preset asks about the hosts file, however it is spelt', async () => {
   );
   const added = { old: 'localhost\n', new: 'localhost\n127.0.0.1 app.test\n' };
   expect((await edit('c:/Windows/System32/drivers/etc/HOSTS', added)).status).toBe('changed');
-  expect([textOf(hosts), questions.length]).toEqual(['127.0.0.1 localhost\r\n127.0.0.1 app.test\r\n', 1]);
+  expect([textOf(hosts), questions.length]).toEqual([
+    '127.0.0.1 localhost\r\n127.0.0.1 app.test\r\n',
+    1,
+  ]);
 });
 
 test("even in unsafe mode, sudo39's own files, unprotected places and streams are not edited", async () => {
@@ -135,10 +180,13 @@ test("even in unsafe mode, sudo39's own files, unprotected places and streams ar
     [`${windowsDirectory()}\\a.conf`, /trusted_folders/],
     ['C:\\Windows\\win.ini:stream', /data stream/],
   ];
-  for (const [path, cause] of refused) expect((await edit(path, { content: 'x' })).text).toMatch(cause);
+  for (const [path, cause] of refused)
+    expect((await edit(path, { content: 'x' })).text).toMatch(cause);
   expect((await edit('C:\\Windows\\new.ini', { content: 'x', permissions: '0600' })).text).toMatch(
     /no such permissions/,
   );
-  expect((await edit('C:\\Windows\\new.ini', { content: 'x', owner: 'root' })).status).toBe('invalid');
+  expect((await edit('C:\\Windows\\new.ini', { content: 'x', owner: 'root' })).status).toBe(
+    'invalid',
+  );
   expect(prompts()).toEqual([]);
 });

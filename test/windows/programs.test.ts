@@ -3,7 +3,9 @@ import { UNSAFE } from '../support/client.ts';
 import { connectOnWindows, NODE_EXE, windowsDirectory, windowsFile } from '../support/wine.ts';
 
 test('programs resolve as Windows users type them, from system directories only', async () => {
-  const server = await connectOnWindows({ SUDO39_ALLOWED_PROGRAMS: `ipconfig,${NODE_EXE},planted` });
+  const server = await connectOnWindows({
+    SUDO39_ALLOWED_PROGRAMS: `ipconfig,${NODE_EXE},planted`,
+  });
   for (const name of ['ipconfig.exe', 'planted.exe']) windowsFile(`${server.directory}\\${name}`);
   const check = (command) => server.call('sudo39_check', { command });
   for (const command of [
@@ -78,9 +80,7 @@ command = ["REG.exe", "..."]`;
     'C:\\Windows\\System32\\drivers\\etc\\..\\x',
     'C:\\Windows\\System32\\drivers\\etc2\\x',
   ];
-  expect(await Promise.all(paths.map(async (path) => (await check('hostname', path)).decision))).toEqual([
-    'allow',
-    'deny',
-    'deny',
-  ]);
+  expect(
+    await Promise.all(paths.map(async (path) => (await check('hostname', path)).decision)),
+  ).toEqual(['allow', 'deny', 'deny']);
 });

@@ -23,9 +23,14 @@ command = ["sc", "stop", "/f", "..."]
 [[allow]]
 command = ["ipconfig", "/all"]`);
   const decisions = await Promise.all(
-    ['sc DELETE x', 'sc Delete', 'sc STOP -F x', 'sc query x', 'ipconfig /all', 'ipconfig /ALL'].map(
-      async (line) => (await check(...line.split(' '))).decision,
-    ),
+    [
+      'sc DELETE x',
+      'sc Delete',
+      'sc STOP -F x',
+      'sc query x',
+      'ipconfig /all',
+      'ipconfig /ALL',
+    ].map(async (line) => (await check(...line.split(' '))).decision),
   );
   expect(decisions).toEqual(['deny', 'deny', 'ask', 'allow', 'allow', 'deny']);
 });
@@ -40,10 +45,17 @@ command = ["net", "stop", "{word}"]
 command = ["reg", "query", 'HKLM\SOFTWARE\Foo']
 match = ['reg query HKLM\SOFTWARE\Foo', 'reg query HKLM\\SOFTWARE\\Foo']`);
   expect((await check('net', 'stop', 'Spooler')).decision).toBe('allow');
-  expect((await check('net', 'stop', '/y')).error.message).toMatch(/starts with "\/".*for an option/);
-  expect((await check('reg', 'query', 'HKLM\\SAM')).error.hint).toContain('`reg query HKLM\\SOFTWARE\\Foo`');
+  expect((await check('net', 'stop', '/y')).error.message).toMatch(
+    /starts with "\/".*for an option/,
+  );
+  expect((await check('reg', 'query', 'HKLM\\SAM')).error.hint).toContain(
+    '`reg query HKLM\\SOFTWARE\\Foo`',
+  );
   const { hint } = (await run('reg query HKLM\\SOFTWARE\\Foo')).error;
-  expect(JSON.parse(/\{.*\}/.exec(hint)[0])).toEqual({ command: 'reg', arguments: ['query', 'HKLM\\SOFTWARE\\Foo'] });
+  expect(JSON.parse(/\{.*\}/.exec(hint)[0])).toEqual({
+    command: 'reg',
+    arguments: ['query', 'HKLM\\SOFTWARE\\Foo'],
+  });
 });
 
 test('a value that cmd reads as code does run a second command, and is warned of', async () => {
@@ -53,7 +65,9 @@ file = { regex = '\S+' }
 [[allow]]
 command = ["cmd", "/c", "type", "{file}"]`);
   expect((await run('cmd', ['/c', 'type', 'hosts&ver'])).stdout).toMatch(/Microsoft Windows/);
-  expect((await call('sudo39_policy')).text).toMatch(/warning: .*cmd \/c type \{file\}.*full root.*read as code/);
+  expect((await call('sudo39_policy')).text).toMatch(
+    /warning: .*cmd \/c type \{file\}.*full root.*read as code/,
+  );
 });
 
 test('msiexec gets PROP="a b", with no backslash doubled', async () => {
@@ -62,16 +76,29 @@ test('msiexec gets PROP="a b", with no backslash doubled', async () => {
   echo.write('none', echo.indexOf('Wine builtin DLL'));
   const msiexec = windowsFile(`${protectedDirectory()}\\msiexec.exe`, echo);
   const { run } = await connectOnWindows({ ...UNSAFE, SUDO39_CACHE_SECS: '60' });
-  const args = ['/i', 'C:\\my apps\\x.msi', 'PROP=a b', 'TYPED="a b"', 'DIR=C:\\a b\\', 'NONE=', 'SAY=a "b"', 'ALL=1'];
+  const args = [
+    '/i',
+    'C:\\my apps\\x.msi',
+    'PROP=a b',
+    'TYPED="a b"',
+    'DIR=C:\\a b\\',
+    'NONE=',
+    'SAY=a "b"',
+    'ALL=1',
+  ];
   expect((await run(msiexec, ['/c', 'echo', ...args])).stdout).toBe(
     '/i "C:\\my apps\\x.msi" PROP="a b" TYPED="a b" DIR="C:\\a b\\" NONE="" SAY="a ""b""" ALL=1\n',
   );
-  expect((await run(msiexec, ['/c', 'echo', 'x" EVIL="1'])).error.message).toMatch(/double quote only in a property/);
+  expect((await run(msiexec, ['/c', 'echo', 'x" EVIL="1'])).error.message).toMatch(
+    /double quote only in a property/,
+  );
 });
 
 test("commands get the machine's standard variables, and none of the user's modules", async () => {
   const server = await connectOnWindows({ ...UNSAFE, PSModulePath: 'C:\\users\\x\\Modules' });
-  const variables = JSON.parse((await server.node('console.log(JSON.stringify(process.env))')).stdout);
+  const variables = JSON.parse(
+    (await server.node('console.log(JSON.stringify(process.env))')).stdout,
+  );
   expect(variables).toMatchObject({
     'ProgramFiles(x86)': 'C:\\Program Files (x86)',
     PROCESSOR_ARCHITECTURE: 'AMD64',
@@ -88,7 +115,18 @@ test("doctor says that Microsoft's sudo is off until it is turned on, and when g
       ({ mode }) => mode === 'windows_sudo',
     );
   const set = (key, mode) =>
-    runOnWindows(['reg', 'add', `HKLM\\SOFTWARE\\${key}\\Sudo`, '/v', 'Enabled', '/t', 'REG_DWORD', '/d', mode, '/f']);
+    runOnWindows([
+      'reg',
+      'add',
+      `HKLM\\SOFTWARE\\${key}\\Sudo`,
+      '/v',
+      'Enabled',
+      '/t',
+      'REG_DWORD',
+      '/d',
+      mode,
+      '/f',
+    ]);
   expect(await state()).toMatchObject({ state: 'unusable', detail: 'is switched off' });
   await set('Microsoft\\Windows\\CurrentVersion', '3');
   expect((await state()).state).toBe('prompts');
@@ -103,7 +141,12 @@ test('under the preset, looking runs and a change asks, with no /switch taken fo
     {},
     { elicit: () => ({ action: 'accept', content: { decision: 'deny' } }) },
   );
-  const version = ['query', 'HKLM\\SOFTWARE\\Microsoft\\Windows NT\\CurrentVersion', '/v', 'CurrentBuild'];
+  const version = [
+    'query',
+    'HKLM\\SOFTWARE\\Microsoft\\Windows NT\\CurrentVersion',
+    '/v',
+    'CurrentBuild',
+  ];
   expect((await server.run('reg', version)).stdout).toMatch(/CurrentBuild +REG_SZ/);
   expect((await server.run('net', ['start'])).exit_code).toBe(0);
   expect((await server.run('ipconfig', ['/flushdns'])).status).toBe('denied');

@@ -1,4 +1,13 @@
-import { accessSync, closeSync, constants, openSync, readFileSync, realpathSync, statfsSync, statSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  openSync,
+  readFileSync,
+  realpathSync,
+  statfsSync,
+  statSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import { DISK_FULL, NOT_REGULAR } from '../../core/audit/file.ts';
 import { LOG_FILES } from '../../core/gate/layout.ts';
@@ -14,11 +23,17 @@ const READ_ONLY = Object.assign(new Error('the file system is read-only'), { cod
 /** From the mount table, since to a user who may not write there anyway, the kernel says only that. */
 function isMountedReadOnly(directory: string): boolean {
   const real = `${realpathSync(directory)}/`;
-  const mounts = (orUndefined(() => readFileSync('/proc/self/mounts', 'utf8')) ?? '').split('\n').flatMap((line) => {
-    const [, escaped, , options = ''] = line.split(' ');
-    const point = escaped?.replace(/\\(\d{3})/g, (_escape, octal) => String.fromCharCode(Number.parseInt(octal, 8)));
-    return point && real.startsWith(point.replace(/\/?$/, '/')) ? { depth: point.length, options } : [];
-  });
+  const mounts = (orUndefined(() => readFileSync('/proc/self/mounts', 'utf8')) ?? '')
+    .split('\n')
+    .flatMap((line) => {
+      const [, escaped, , options = ''] = line.split(' ');
+      const point = escaped?.replace(/\\(\d{3})/g, (_escape, octal) =>
+        String.fromCharCode(Number.parseInt(octal, 8)),
+      );
+      return point && real.startsWith(point.replace(/\/?$/, '/'))
+        ? { depth: point.length, options }
+        : [];
+    });
   return /^ro\b/.test(mounts.sort((one, other) => one.depth - other.depth).at(-1)?.options ?? '');
 }
 
@@ -77,7 +92,13 @@ export function auditTroubles({ settings: { auditFile }, gate }: Session): Troub
       fix: escapeForTerminal(fix),
     }));
   return [
-    ...worded('Nothing can run, since the audit file takes no record', auditFile ? ofAuditFile(auditFile) : []),
-    ...worded("The gate's log is at fault, and it runs nothing unrecorded", gate.isInstalled() ? ofGateLog(gate) : []),
+    ...worded(
+      'Nothing can run, since the audit file takes no record',
+      auditFile ? ofAuditFile(auditFile) : [],
+    ),
+    ...worded(
+      "The gate's log is at fault, and it runs nothing unrecorded",
+      gate.isInstalled() ? ofGateLog(gate) : [],
+    ),
   ];
 }

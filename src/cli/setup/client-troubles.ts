@@ -19,7 +19,11 @@ interface Findings {
 
 const configureAgain = (name: ClientName) => `${ownCommand()} init --client ${name} --configure`;
 
-function promptWarnings(name: ClientName, read: (file: string) => Tree, hasGate: boolean): string[] {
+function promptWarnings(
+  name: ClientName,
+  read: (file: string) => Tree,
+  hasGate: boolean,
+): string[] {
   const { runsUnasked } = CLIENTS[name];
   if (!runsUnasked) return [];
   const prompted = hasGate ? GUARDED_TOOLS.filter((tool) => !runsUnasked(tool, read)) : [];
@@ -28,7 +32,8 @@ function promptWarnings(name: ClientName, read: (file: string) => Tree, hasGate:
   return [
     prompted.length > 0 &&
       `${name} still prompts for ${prompted.join(', ')}, which the gate makes needless. To stop that: ${configureAgain(name)}`,
-    acting && `${name} runs ${acting} with no prompt, and there is no gate. To have it ask: ${configureAgain(name)}`,
+    acting &&
+      `${name} runs ${acting} with no prompt, and there is no gate. To have it ask: ${configureAgain(name)}`,
     changing &&
       `${name} does not prompt for the tools that change the policy. In its settings, allow sudo39's tools one by one, as \`${ownCommand()} init --client ${name}\` shows.`,
   ].filter((warning): warning is string => Boolean(warning));
@@ -39,17 +44,30 @@ function examine(name: ClientName, read: (file: string) => Tree, hasGate: boolea
   const entry = valueAt(read(file), path);
   if (entry === undefined) return { problems: [], warnings: [] };
   const words = [valueAt(entry, ['command']), valueAt(entry, ['args'])].flat().slice(0, 2);
-  const paths = words.filter((word): word is string => typeof word === 'string' && isAbsolute(word));
+  const paths = words.filter(
+    (word): word is string => typeof word === 'string' && isAbsolute(word),
+  );
   const gone = paths.find((path) => !existsSync(path));
-  const other = paths.find((path) => /main\.js$/.test(path) && !gone && realpathSync(path) !== ownFile('main.js'));
+  const other = paths.find(
+    (path) => /main\.js$/.test(path) && !gone && realpathSync(path) !== ownFile('main.js'),
+  );
   const lacksNode = !gone && paths.includes(nodeScriptPath()) && scriptLacksNode();
   const missing = lacksNode ? 'a Node that' : gone && `${gone}, which`;
   return {
     problems: missing
-      ? [{ message: `${name} starts sudo39 with ${missing} is no longer there.`, fix: configureAgain(name) }]
+      ? [
+          {
+            message: `${name} starts sudo39 with ${missing} is no longer there.`,
+            fix: configureAgain(name),
+          },
+        ]
       : [],
     warnings: [
-      ...(other ? [`${name} starts another copy of sudo39, ${other}. To use this one: ${configureAgain(name)}`] : []),
+      ...(other
+        ? [
+            `${name} starts another copy of sudo39, ${other}. To use this one: ${configureAgain(name)}`,
+          ]
+        : []),
       ...promptWarnings(name, read, hasGate),
     ],
   };
@@ -72,7 +90,9 @@ export async function clientFindings(hasGate: boolean): Promise<Findings> {
     } catch (error) {
       return {
         problems: [],
-        warnings: [`The settings of ${name} in ${last} were not checked, since ${messageOf(error)}.`],
+        warnings: [
+          `The settings of ${name} in ${last} were not checked, since ${messageOf(error)}.`,
+        ],
       };
     }
   });

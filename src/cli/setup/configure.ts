@@ -17,7 +17,14 @@ import {
   requireWritable,
   writeText,
 } from './client-settings/settings-file.ts';
-import { type Edit, type Format, isMade, type Tree, valueAt, withEdit } from './client-settings/tree.ts';
+import {
+  type Edit,
+  type Format,
+  isMade,
+  type Tree,
+  valueAt,
+  withEdit,
+} from './client-settings/tree.ts';
 import { CALL_WAIT_SECS, type Client, type Step } from './clients/client.ts';
 import { CLIENTS, type ClientName } from './clients.ts';
 import { lastingNode } from './node-starter.ts';
@@ -28,8 +35,12 @@ import { programOnPath } from './this-machine.ts';
 
 const OWN_COMMAND_MS = 60_000;
 
-const editsOf = (step: Step, tree: Tree) => [...(step.own?.edits ?? []), ...(step.edits?.(tree) ?? [])];
-const paragraphs = (parts: string[][]) => parts.flatMap((lines) => (lines.length > 0 ? ['', ...lines] : []));
+const editsOf = (step: Step, tree: Tree) => [
+  ...(step.own?.edits ?? []),
+  ...(step.edits?.(tree) ?? []),
+];
+const paragraphs = (parts: string[][]) =>
+  parts.flatMap((lines) => (lines.length > 0 ? ['', ...lines] : []));
 
 function byHand(client: Client, step: Step, format: Format): string[] {
   const current = orUndefined(() => parseText(format, readText(step.file))) ?? {};
@@ -69,7 +80,9 @@ function changesIn(step: Step, format: Format): string[] {
   const extra = format.extrasIn?.(text).find((extra) => step.refuses?.includes(extra));
   if (extra) throw new Error(`it has ${extra}, with which the client cannot read it`);
   requireWritable(step.file);
-  const lines = edits.filter((edit) => !isMade(current, edit)).flatMap((edit) => describeEdit(edit, current));
+  const lines = edits
+    .filter((edit) => !isMade(current, edit))
+    .flatMap((edit) => describeEdit(edit, current));
   return [`In ${step.file}:`, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
 }
 
@@ -77,18 +90,29 @@ function changesIn(step: Step, format: Format): string[] {
 function onlyAdds(before: string, after: string): boolean {
   const words = (text: string) => text.match(/[^\s,:{}[\]]+/g) ?? [];
   const old = words(before);
-  return words(after).reduce((found, word) => found + Number(word === old[found]), 0) === old.length;
+  return (
+    words(after).reduce((found, word) => found + Number(word === old[found]), 0) === old.length
+  );
 }
 
 /** Resolves to the text to go on from: what the client's own command wrote, unless that lost something. */
-async function afterOwnCommand({ file, own }: Step, format: Format, before: string): Promise<string> {
+async function afterOwnCommand(
+  { file, own }: Step,
+  format: Format,
+  before: string,
+): Promise<string> {
   const [name = '', ...args] = own?.words ?? [];
   const program = own && !own.writesElsewhere && programOnPath(name);
   if (!program) return before;
   const { execa } = await import('execa');
   // Codex refuses a CODEX_HOME that does not exist. No project's settings are to have a say.
   mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-  const options = { cwd: dirname(file), stdin: 'ignore', reject: false, timeout: OWN_COMMAND_MS } as const;
+  const options = {
+    cwd: dirname(file),
+    stdin: 'ignore',
+    reject: false,
+    timeout: OWN_COMMAND_MS,
+  } as const;
   const { failed, stderr } = await execa(program, args, options);
   const after = orUndefined(() => readText(file)) ?? '';
   const isSound = !failed && onlyAdds(before, after) && orUndefined(() => parseText(format, after));
@@ -107,7 +131,8 @@ async function carryOut(client: Client, step: Step, format: Format): Promise<voi
   const before = readText(step.file);
   const backup = before && backUp(step.file, before);
   // The clients' commands refuse an entry that exists or drop the user's part of it, and may replace a link.
-  const isNew = valueAt(parseText(format, before), client.entry().path) === undefined && !isLink(step.file);
+  const isNew =
+    valueAt(parseText(format, before), client.entry().path) === undefined && !isLink(step.file);
   const text = isNew ? await afterOwnCommand(step, format, before) : before;
   writeText(step.file, editedText(format, text, editsOf(step, parseText(format, text))));
   print(`Wrote ${step.file}${backup && `. The old one is ${backup}`}`);
@@ -140,8 +165,12 @@ function keptVariables(client: Client, formats: Formats, isPolicyChosen: boolean
     SUDO39_POLICY_CHANGES: (value) => value === 'off',
     SUDO39_AUDIT_FILE: () => true,
   };
-  const variables = Object.entries(valueAt(entry, ['env']) ?? valueAt(entry, ['environment']) ?? {});
-  return Object.fromEntries(variables.filter(([name, value]) => typeof value === 'string' && keeps[name]?.(value)));
+  const variables = Object.entries(
+    valueAt(entry, ['env']) ?? valueAt(entry, ['environment']) ?? {},
+  );
+  return Object.fromEntries(
+    variables.filter(([name, value]) => typeof value === 'string' && keeps[name]?.(value)),
+  );
 }
 
 /** Resolves to false if a file that should have been changed was not. */
@@ -187,7 +216,9 @@ export async function setUpClient(
   for (const step of pending) await attempt(step, (format) => carryOut(client, step, format));
   if (isWhole)
     print(
-      pending.length > 0 ? `${name} is configured. Restart it if it is running.` : `${name} is configured already.`,
+      pending.length > 0
+        ? `${name} is configured. Restart it if it is running.`
+        : `${name} is configured already.`,
     );
   return isWhole;
 }

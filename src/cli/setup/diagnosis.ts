@@ -31,12 +31,17 @@ const TRUST_LEVELS = [
 function policyTroubles({ caller }: Session, policy: Policy, hasGate: boolean): Trouble[] {
   const { fault, allowUnsafe, allowedPrograms, file } = policy;
   const isEmpty = !fault && !hasGate && !allowUnsafe && allowedPrograms.length === 0 && !file;
-  const guarded = (file?.rules ?? []).filter((rule) => rule.effect !== 'deny' && !rule.allowUserWritable);
+  const guarded = (file?.rules ?? []).filter(
+    (rule) => rule.effect !== 'deny' && !rule.allowUserWritable,
+  );
   const swappable = [...allowedPrograms, ...guarded.map(({ program }) => program)]
     .map((program) => resolveProgram(program, underPolicy(caller, file)))
     .find((program) => program?.whyUnsafe);
   return found(
-    fault && { message: `Everything is denied: ${fault}`, fix: `correct that, then run: ${ownCommand()} check` },
+    fault && {
+      message: `Everything is denied: ${fault}`,
+      fix: `correct that, then run: ${ownCommand()} check`,
+    },
     isEmpty && {
       message:
         'There is no policy, so nothing is allowed. If your client sets one in its variables, set them here too.',
@@ -55,12 +60,15 @@ function policyTroubles({ caller }: Session, policy: Policy, hasGate: boolean): 
 
 function notifierTroubles({ settings }: Session): Trouble[] {
   const notifier = findNotifier(settings.notify);
-  const fix = 'give the full path of one executable file, with no arguments, or set SUDO39_NOTIFY=off';
+  const fix =
+    'give the full path of one executable file, with no arguments, or set SUDO39_NOTIFY=off';
   return found(notifier && 'fault' in notifier && { message: notifier.fault, fix });
 }
 
 function autoChoice(launchers: LauncherState[]): string | undefined {
-  const admitted = launchers.filter(({ state }) => state !== 'not_allowed').slice(0, system.fallsBack ? undefined : 1);
+  const admitted = launchers
+    .filter(({ state }) => state !== 'not_allowed')
+    .slice(0, system.fallsBack ? undefined : 1);
   const usable = admitted.filter(({ state }) => ['ready', 'prompts', 'partly'].includes(state));
   const last = usable.findIndex(({ state }) => state !== 'partly');
   return (
@@ -84,11 +92,21 @@ export async function diagnose(session: Session, { withClients = true } = {}) {
     gatePolicy(session),
     launcherStates(settings),
   ]);
-  const auto = installed ? 'gate' : isElevated() ? 'none: this process is elevated already' : autoChoice(launchers);
+  const auto = installed
+    ? 'gate'
+    : isElevated()
+      ? 'none: this process is elevated already'
+      : autoChoice(launchers);
   const [routes, ofGate, ownApproval] = installed
-    ? await Promise.all([otherRoutes(ownName()), gateTroubles(session, installed), approverLineWarning(gate)])
+    ? await Promise.all([
+        otherRoutes(ownName()),
+        gateTroubles(session, installed),
+        approverLineWarning(gate),
+      ])
     : [[], await hiddenGateTroubles(session)];
-  const ofClients = withClients ? await clientFindings(gate.isInstalled()) : { problems: [], warnings: [] };
+  const ofClients = withClients
+    ? await clientFindings(gate.isInstalled())
+    : { problems: [], warnings: [] };
   const nearest = launchers.find(({ fix }) => fix);
   const noLauncher = {
     message: `No launcher can elevate a command here.${nearest ? ` ${nearest.mode}: ${nearest.detail}` : ''}`,
@@ -128,7 +146,9 @@ export async function diagnose(session: Session, { withClients = true } = {}) {
       ...warningsOf(session, policy),
       ...routes.map((route) => routeWarning(ownName(), route)),
       ...(isOutdated
-        ? [`The gate is version ${gate.record.version}. To upgrade it: ${installAgain(session.gate)}`]
+        ? [
+            `The gate is version ${gate.record.version}. To upgrade it: ${installAgain(session.gate)}`,
+          ]
         : []),
     ],
     problems: [

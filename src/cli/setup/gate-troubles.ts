@@ -28,11 +28,17 @@ export function installAgain(
 async function startTrouble(session: Session): Promise<Trouble | undefined> {
   const { layout, record } = session.gate;
   const sudo = systemTool('sudo');
-  const failure = sudo ? await tryGate([sudo, '-n', '-u', 'root', '--', layout.gate]) : 'sudo is not installed';
+  const failure = sudo
+    ? await tryGate([sudo, '-n', '-u', 'root', '--', layout.gate])
+    : 'sudo is not installed';
   const explained = failure === undefined ? undefined : explainSudoFailure(failure);
-  if (failure === undefined || (record.asksPassword && explained?.code === 'password_required')) return undefined;
+  if (failure === undefined || (record.asksPassword && explained?.code === 'password_required'))
+    return undefined;
   const what = explained ? 'sudo does not let this user start the gate' : 'The gate does not start';
-  return { message: `${what}: ${quoteLauncher(failure)}`, fix: explained?.hint ?? installAgain(session.gate) };
+  return {
+    message: `${what}: ${quoteLauncher(failure)}`,
+    fix: explained?.hint ?? installAgain(session.gate),
+  };
 }
 
 function askpassTrouble({ gate, settings: { askpass } }: Session): Trouble | undefined {
@@ -49,8 +55,11 @@ function askpassTrouble({ gate, settings: { askpass } }: Session): Trouble | und
 export async function gateTroubles(session: Session, installed: Policy): Promise<Trouble[]> {
   const { layout, record } = session.gate;
   const whyUnsafe = reasonToDistrust(traceFile(layout.gate, anyoneButRoot));
-  const entries = (await taggedEntries(ownName())).filter((entry) => entry.includes(`${layout.home}/`));
-  const takesVariables = record.revision === undefined || entries.some((entry) => !entry.includes('NOSETENV:'));
+  const entries = (await taggedEntries(ownName())).filter((entry) =>
+    entry.includes(`${layout.home}/`),
+  );
+  const takesVariables =
+    record.revision === undefined || entries.some((entry) => !entry.includes('NOSETENV:'));
   const editedNote = editedSourceNote(session.gate);
   const modeProblem = modeDenial('sudo', session.settings)?.problem;
   return found(
@@ -73,7 +82,10 @@ export async function gateTroubles(session: Session, installed: Policy): Promise
     },
     await startTrouble(session),
     askpassTrouble(session),
-    modeProblem && { message: modeProblem.message, fix: 'add sudo to SUDO39_ALLOWED_MODES: the gate counts as sudo' },
+    modeProblem && {
+      message: modeProblem.message,
+      fix: 'add sudo to SUDO39_ALLOWED_MODES: the gate counts as sudo',
+    },
   );
 }
 

@@ -36,7 +36,8 @@ async function sudoState({ askpass }: Settings): Promise<Finding> {
   const commands = passwordlessBesidesGate(stdout, ownName());
   const broken = askpass === undefined ? undefined : brokenAskpass(askpass)?.problem;
   if (broken) return { state: 'unusable', detail: broken.message, fix: broken.hint };
-  if (commands.includes('ALL') || isElevated()) return { state: 'ready', detail: 'runs anything with no password' };
+  if (commands.includes('ALL') || isElevated())
+    return { state: 'ready', detail: 'runs anything with no password' };
   if (askpass !== undefined) {
     return {
       state: 'prompts',
@@ -54,12 +55,18 @@ async function sudoState({ askpass }: Settings): Promise<Finding> {
 }
 
 async function doasState(): Promise<Finding> {
-  const verdict = await doasVerdict({ path: '/nonexistent/sudo39-probe', args: [], user: 'root', env: {} });
+  const verdict = await doasVerdict({
+    path: '/nonexistent/sudo39-probe',
+    args: [],
+    user: 'root',
+    env: {},
+  });
   if (verdict === 'permit') return { state: 'ready', detail: 'runs anything with no password' };
   const fix = `add \`permit nopass ${ownName()} as root cmd /full/path\` to /etc/doas.conf for each program`;
   return {
     state: 'unusable',
-    detail: 'has no rule that covers every command with no password; rules for single programs still work',
+    detail:
+      'has no rule that covers every command with no password; rules for single programs still work',
     fix,
   };
 }
@@ -69,7 +76,11 @@ async function pkexecState(): Promise<Finding> {
   if (answer === 0) return { state: 'ready', detail: 'polkit permits it with no password' };
   if (answer === 1) return { state: 'unusable', detail: 'polkit refuses this user' };
   if (answer !== 2)
-    return { state: 'unusable', detail: 'polkit does not answer', fix: 'sudo systemctl start dbus polkit' };
+    return {
+      state: 'unusable',
+      detail: 'polkit does not answer',
+      fix: 'sudo systemctl start dbus polkit',
+    };
   if (!missingDesktopHint(desktopEnvironment()))
     return { state: 'prompts', detail: "asks through the desktop's polkit agent" };
   return {
@@ -82,7 +93,11 @@ async function pkexecState(): Promise<Finding> {
 function windowsSudoState(): Finding | undefined {
   const cause = windowsSudoSwitchedOffBy();
   if (cause === 'policy')
-    return { state: 'unusable', detail: 'is switched off by group policy', fix: 'use mode windows_uac' };
+    return {
+      state: 'unusable',
+      detail: 'is switched off by group policy',
+      fix: 'use mode windows_uac',
+    };
   return (
     cause && {
       state: 'unusable',
@@ -92,7 +107,9 @@ function windowsSudoState(): Finding | undefined {
   );
 }
 
-const INSPECTIONS: Partial<Record<Mode, (settings: Settings) => Promise<Finding> | Finding | undefined>> = {
+const INSPECTIONS: Partial<
+  Record<Mode, (settings: Settings) => Promise<Finding> | Finding | undefined>
+> = {
   windows_sudo: windowsSudoState,
   sudo: sudoState,
   doas: doasState,
@@ -102,7 +119,8 @@ const INSPECTIONS: Partial<Record<Mode, (settings: Settings) => Promise<Finding>
 export function launcherStates(settings: Settings): Promise<LauncherState[]> {
   return Promise.all(
     (Object.keys(system.launchers) as Mode[]).map(async (mode): Promise<LauncherState> => {
-      if (!system.launchers[mode]?.isInstalled()) return { mode, state: 'missing', detail: 'is not installed' };
+      if (!system.launchers[mode]?.isInstalled())
+        return { mode, state: 'missing', detail: 'is not installed' };
       if (!settings.allowedModes.includes(mode))
         return { mode, state: 'not_allowed', detail: 'is left out by SUDO39_ALLOWED_MODES' };
       const unproven: Finding = {

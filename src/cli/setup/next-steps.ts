@@ -16,7 +16,9 @@ import { whoApproves } from './own-approval.ts';
 import { selfTest } from './self-test.ts';
 
 function wrapStep(clients: ClientName[]): string[] {
-  const programs = clients.flatMap((name) => (CLIENTS[name].takesWrap ? [CLIENTS[name].program] : []));
+  const programs = clients.flatMap((name) =>
+    CLIENTS[name].takesWrap ? [CLIENTS[name].program] : [],
+  );
   if (process.platform === 'win32' || programs.length === 0) return [];
   return [
     '',
@@ -27,10 +29,15 @@ function wrapStep(clients: ClientName[]): string[] {
 
 function consoleStep(hasGate: boolean): string[] {
   const layout = gateLayout(ownName());
-  const { who, console } = hasGate ? waysToAnswer(layout, '') : { console: `${ownCommand()} approve --watch` };
+  const { who, console } = hasGate
+    ? waysToAnswer(layout, '')
+    : { console: `${ownCommand()} approve --watch` };
   return who
     ? whoApproves(layout)
-    : ['To answer requests with one key, keep the console open in a terminal of your own:', `  ${console}`];
+    : [
+        'To answer requests with one key, keep the console open in a terminal of your own:',
+        `  ${console}`,
+      ];
 }
 
 export function printNextSteps(clients: ClientName[], hasGate: boolean): void {

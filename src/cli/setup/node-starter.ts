@@ -1,5 +1,13 @@
 import { spawnSync } from 'node:child_process';
-import { accessSync, constants, mkdirSync, readFileSync, realpathSync, renameSync, writeFileSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { delimiter, dirname, isAbsolute, join } from 'node:path';
 import { quote } from 'shlex';
 import { anyoneButRoot } from '../../core/host/caller.ts';
@@ -13,17 +21,26 @@ import { defaultPlace } from './places.ts';
 
 const IS_NEW_ENOUGH =
   'var v = process.versions.node.split("."); process.exit(v[0] > 20 || (v[0] == 20 && v[1] >= 12) ? 0 : 1)';
-const USUAL_PLACES = ['/opt/homebrew/bin/node', '/usr/local/bin/node', '/usr/bin/node', '/snap/bin/node'];
+const USUAL_PLACES = [
+  '/opt/homebrew/bin/node',
+  '/usr/local/bin/node',
+  '/usr/bin/node',
+  '/snap/bin/node',
+];
 const VERSION = /\d+(?:\.\d+)+(?:_\d+)?/;
 
 export const nodeScriptPath = () => join(dirname(defaultPlace('policy.toml')), 'start-node');
 
 /** The links on PATH that lead to this Node. An upgrade points them at the new one. */
 function linksToThisNode(): string[] {
-  const directories = (process.env.PATH ?? '').split(delimiter).filter((directory) => isAbsolute(directory));
+  const directories = (process.env.PATH ?? '')
+    .split(delimiter)
+    .filter((directory) => isAbsolute(directory));
   const candidates = [...new Set(directories)].map((directory) => join(directory, 'node'));
   const real = realpathSync(process.execPath);
-  return candidates.filter((path) => path !== real && orUndefined(() => realpathSync(path)) === real);
+  return candidates.filter(
+    (path) => path !== real && orUndefined(() => realpathSync(path)) === real,
+  );
 }
 
 /** A shell pattern for the other versions that a version manager keeps beside this Node. */
@@ -35,7 +52,12 @@ function otherVersions(): string[] {
 function scriptText(): string {
   const node = quote(process.execPath);
   // A client that was started from the desktop has a short PATH, so PATH alone would not do.
-  const others = [...linksToThisNode().map(quote), '"$(command -v node)"', ...otherVersions(), ...USUAL_PLACES];
+  const others = [
+    ...linksToThisNode().map(quote),
+    '"$(command -v node)"',
+    ...otherVersions(),
+    ...USUAL_PLACES,
+  ];
   const advice = `sudo39: ${process.execPath} is gone, and no other Node 20.12 or later was found. Install one, then run with it: sudo39 init`;
   return `#!/bin/sh
 # Written by sudo39. Starts the Node that wrote this or, once that is gone, another that is new enough.
@@ -77,7 +99,8 @@ export function lastingNode(): string {
 /** Whether the script is known to find no Node. It gets no help from this terminal's PATH, which a client may not share. */
 export function scriptLacksNode(): boolean {
   // sudo may keep the user's HOME, and root must not run what the user can write.
-  if (process.getuid?.() === 0 && reasonToDistrust(traceFile(nodeScriptPath(), anyoneButRoot))) return false;
+  if (process.getuid?.() === 0 && reasonToDistrust(traceFile(nodeScriptPath(), anyoneButRoot)))
+    return false;
   const env = { ...process.env, PATH: '/usr/bin:/bin' };
   return spawnSync(nodeScriptPath(), ['--version'], { env, stdio: 'ignore' }).status !== 0;
 }

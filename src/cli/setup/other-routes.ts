@@ -14,7 +14,9 @@ export function passwordlessBesidesGate(listing: string, user: string): string[]
 
 function sudoRoutes(commands: string[]): string[] {
   return commands.length > 0
-    ? [`sudoers lets them run ${clip(escapeForTerminal(commands.join(', ')), 200)} with no password`]
+    ? [
+        `sudoers lets them run ${clip(escapeForTerminal(commands.join(', ')), 200)} with no password`,
+      ]
     : [];
 }
 

@@ -22,7 +22,10 @@ export function whoApproves(layout: GateLayout): string[] {
 }
 
 /** What `doctor` says of an approver line that gives the user more than sudo does. */
-export async function approverLineWarning({ layout, record }: Session['gate']): Promise<string | undefined> {
+export async function approverLineWarning({
+  layout,
+  record,
+}: Session['gate']): Promise<string | undefined> {
   if (existsSync(layout.noApproverLine)) return undefined;
   const isOne = await isAdministrator(layout.account);
   // Where sudo lists nothing without a password, what the install found must serve.

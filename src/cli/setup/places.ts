@@ -6,6 +6,9 @@ import { ownHome, windowsStateDirectory } from '../../server/approval/own-direct
 /** Where `init` puts a file unless told otherwise. The server reads none of them unless its variables name them. */
 export function defaultPlace(name: 'policy.toml' | 'audit.jsonl'): string {
   if (process.platform !== 'win32') return join(homedir(), '.config', 'sudo39', name);
-  const [path, former] = [join(windowsStateDirectory(), name), join(ownHome(), 'AppData', 'Roaming', 'sudo39', name)];
+  const [path, former] = [
+    join(windowsStateDirectory(), name),
+    join(ownHome(), 'AppData', 'Roaming', 'sudo39', name),
+  ];
   return !existsSync(path) && existsSync(former) ? former : path;
 }

@@ -14,7 +14,9 @@ const TRUST_LINES = `
 
 /** `all` stands for this system's, and `none` for nothing. */
 export function presetsNamed(given: string[]): string[] {
-  const names = given.flatMap((name) => (name === 'all' ? presetsForThisSystem() : name === 'none' ? [] : name));
+  const names = given.flatMap((name) =>
+    name === 'all' ? presetsForThisSystem() : name === 'none' ? [] : name,
+  );
   const known = Object.keys(shippedPresets());
   const unknown = names.find((name) => !known.includes(name));
   if (unknown === undefined) return known.filter((name) => names.includes(name));
@@ -31,14 +33,22 @@ export function offeredValues(names: string[]): Map<string, string> {
 
 function valueLines(name: string, meaning: string, choices: string[]): string[] {
   // The presets admit a unit with or without its ending.
-  const plain = choices.map((choice) => (name === 'unit' ? choice.replace(/\.service$/, '') : choice));
+  const plain = choices.map((choice) =>
+    name === 'unit' ? choice.replace(/\.service$/, '') : choice,
+  );
   return [
     `# Name ${meaning}.`,
-    plain.length > 0 ? `${name} = { one_of = ${quoteList(plain)} }` : `# ${name} = { one_of = ["NAME"] }`,
+    plain.length > 0
+      ? `${name} = { one_of = ${quoteList(plain)} }`
+      : `# ${name} = { one_of = ["NAME"] }`,
   ];
 }
 
-export function policyFileText(presets: string[], filled: Map<string, string[]>, asksUnmatched: boolean): string {
+export function policyFileText(
+  presets: string[],
+  filled: Map<string, string[]>,
+  asksUnmatched: boolean,
+): string {
   const values = [...offeredValues(presets)].flatMap(([name, meaning]) =>
     valueLines(name, meaning, filled.get(name) ?? []),
   );

@@ -24,7 +24,9 @@ export function askPresets(): Promise<string[]> {
     hint: presets[value]?.summary,
   }));
   const message = 'Which presets? Those that fit this machine are ticked.';
-  return answerTo(prompts.multiselect({ message, options, initialValues: fittingPresets(), required: false }));
+  return answerTo(
+    prompts.multiselect({ message, options, initialValues: fittingPresets(), required: false }),
+  );
 }
 
 export async function askValue(name: string, meaning: string): Promise<string[]> {
@@ -33,7 +35,9 @@ export async function askValue(name: string, meaning: string): Promise<string[]>
     const message = 'Which services may the agent start, restart and reload without asking you?';
     return answerTo(prompts.multiselect({ message, options, required: false, maxItems: 12 }));
   }
-  const typed = await answerTo(prompts.text({ message: `Name ${meaning}, or none.`, defaultValue: '' }));
+  const typed = await answerTo(
+    prompts.text({ message: `Name ${meaning}, or none.`, defaultValue: '' }),
+  );
   return readList(typed.replace(/\s+/g, ','));
 }
 
@@ -42,15 +46,21 @@ export function askAboutUnmatched(): Promise<boolean> {
     { value: true, label: 'Ask me' },
     { value: false, label: 'Deny it' },
   ];
-  return answerTo(prompts.select({ message: 'What should happen to a command that no rule matches?', options }));
+  return answerTo(
+    prompts.select({ message: 'What should happen to a command that no rule matches?', options }),
+  );
 }
 
 export async function askClients(installed: ClientName[]): Promise<ClientName[]> {
   const options = CLIENT_NAMES.map((value) => ({ value }));
   if (installed.length === 0)
-    return [await answerTo(prompts.select({ message: 'Which client does your agent run in?', options }))];
+    return [
+      await answerTo(prompts.select({ message: 'Which client does your agent run in?', options })),
+    ];
   const message = 'Which clients do your agents run in? Those that are installed are ticked.';
-  return answerTo(prompts.multiselect({ message, options, initialValues: installed, required: false }));
+  return answerTo(
+    prompts.multiselect({ message, options, initialValues: installed, required: false }),
+  );
 }
 
 export function askAboutGate(): Promise<boolean> {

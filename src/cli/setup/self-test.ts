@@ -19,7 +19,20 @@ export interface Check {
   detail?: string;
 }
 
-const HARD_ARGUMENTS = ['$(id)', 'a b', '', '*', "'", '"', '\\', 'x\ny', '--', '%PATH%', '&', 'é中🙂'];
+const HARD_ARGUMENTS = [
+  '$(id)',
+  'a b',
+  '',
+  '*',
+  "'",
+  '"',
+  '\\',
+  'x\ny',
+  '--',
+  '%PATH%',
+  '&',
+  'é中🙂',
+];
 const EXIT_CODE = 39;
 
 // Each prints its user, then each argument in hex; writes to stderr; and fails.
@@ -31,7 +44,10 @@ console.error('stderr'); process.exitCode = ${EXIT_CODE}`;
 
 function commands(): Record<'report' | 'wait', string[]> {
   if (process.platform !== 'win32')
-    return { report: ['/bin/sh', '-c', SHELL_REPORT, 'sh', ...HARD_ARGUMENTS], wait: ['sleep', '60'] };
+    return {
+      report: ['/bin/sh', '-c', SHELL_REPORT, 'sh', ...HARD_ARGUMENTS],
+      wait: ['sleep', '60'],
+    };
   const node = findNode() ?? 'node';
   return {
     report: [node, '-e', NODE_REPORT, '--', ...HARD_ARGUMENTS],
@@ -40,7 +56,9 @@ function commands(): Record<'report' | 'wait', string[]> {
 }
 
 const check = (name: string, seen: unknown, expected: unknown): Check =>
-  seen === expected ? { name, passed: true } : { name, passed: false, detail: `saw ${JSON.stringify(seen)}` };
+  seen === expected
+    ? { name, passed: true }
+    : { name, passed: false, detail: `saw ${JSON.stringify(seen)}` };
 const failure = ({ error }: ToolResult): Check => ({
   name: 'elevation',
   passed: false,
@@ -48,7 +66,11 @@ const failure = ({ error }: ToolResult): Check => ({
 });
 
 async function runIn(session: Session, request: Request, signal: AbortSignal): Promise<ToolResult> {
-  const submitted = await submit(session, { ...request, reason: 'The self-test of sudo39' }, { signal, deadline: 0 });
+  const submitted = await submit(
+    session,
+    { ...request, reason: 'The self-test of sudo39' },
+    { signal, deadline: 0 },
+  );
   if (!(submitted instanceof Run)) return submitted;
   await submitted.done;
   return excerptedResult(submitted, { ...session.reading, limit: 4096 });
@@ -58,7 +80,10 @@ async function runIn(session: Session, request: Request, signal: AbortSignal): P
 async function throughGate(session: Session, signal: AbortSignal): Promise<Check[]> {
   const request = { command: 'id', args: [] };
   const { verdict } = await session.gate.decide(request, undefined, signal);
-  if (verdict.decision === 'deny' && (verdict.status !== 'denied' || verdict.problem.code === 'configuration_fault')) {
+  if (
+    verdict.decision === 'deny' &&
+    (verdict.status !== 'denied' || verdict.problem.code === 'configuration_fault')
+  ) {
     return [failure({ status: verdict.status, error: verdict.problem })];
   }
   const started = { name: 'the gate starts as root, and gives a verdict', passed: true };
@@ -74,15 +99,29 @@ async function throughGate(session: Session, signal: AbortSignal): Promise<Check
 }
 
 /** Sends harmless commands down the usual pipeline, under a policy that admits those alone. `isQuick` sends only one. */
-export async function selfTest(base: Session, mode: Mode, signal: AbortSignal, isQuick = false): Promise<Check[]> {
+export async function selfTest(
+  base: Session,
+  mode: Mode,
+  signal: AbortSignal,
+  isQuick = false,
+): Promise<Check[]> {
   if (base.gate.isInstalled()) return throughGate(base, signal);
-  const { report, wait } = { ...commands(), ...(isQuick && process.platform !== 'win32' && { report: ['id', '-u'] }) };
+  const { report, wait } = {
+    ...commands(),
+    ...(isQuick && process.platform !== 'win32' && { report: ['id', '-u'] }),
+  };
   const ruleFor = ([command = '', ...args]: string[]) =>
     `${allowRuleFor({}, { command, args })}allow_user_writable = ${process.platform === 'win32'}\n`;
-  const file = parsePolicy('the self-test', `version = 1\n${ruleFor(report)}${ruleFor(wait)}`, base.caller);
+  const file = parsePolicy(
+    'the self-test',
+    `version = 1\n${ruleFor(report)}${ruleFor(wait)}`,
+    base.caller,
+  );
   const session = {
     ...base,
-    store: new PolicyStore(Promise.resolve({ ...policyOfFile(file), fault: (await base.store.current()).fault })),
+    store: new PolicyStore(
+      Promise.resolve({ ...policyOfFile(file), fault: (await base.store.current()).fault }),
+    ),
   };
   const run = ([command = '', ...args]: string[], timeoutSecs?: number) =>
     runIn(session, { command, args, timeoutSecs, mode }, signal);
@@ -95,9 +134,17 @@ export async function selfTest(base: Session, mode: Mode, signal: AbortSignal, i
   const second = await run(wait, 2);
   return [
     isRoot,
-    check('hard arguments', words.join(), `${HARD_ARGUMENTS.map((word) => Buffer.from(word).toString('hex'))},`),
+    check(
+      'hard arguments',
+      words.join(),
+      `${HARD_ARGUMENTS.map((word) => Buffer.from(word).toString('hex'))},`,
+    ),
     check('both streams', first.stderr, 'stderr\n'),
     check('exit code', first.exit_code, EXIT_CODE),
-    check('timeout', [second.status, second.still_running, second.note].filter(Boolean).join(' '), 'timed_out'),
+    check(
+      'timeout',
+      [second.status, second.still_running, second.note].filter(Boolean).join(' '),
+      'timed_out',
+    ),
   ];
 }

@@ -9,7 +9,10 @@ import { installGate } from './launcher-states.ts';
 import { found, type Trouble } from './trouble.ts';
 
 /** What the policy may hand to sudo, as far as sudoers could object to it. */
-function commandsOf({ caller }: Session, { allowedPrograms, allowUnsafe, file, serverDirectory }: Policy) {
+function commandsOf(
+  { caller }: Session,
+  { allowedPrograms, allowUnsafe, file, serverDirectory }: Policy,
+) {
   const blanket = [...allowedPrograms, ...(allowUnsafe ? ['sh'] : [])].map((program) => ({
     program,
     user: 'root',
@@ -46,13 +49,19 @@ export async function sudoTroubles(session: Session, policy: Policy): Promise<Tr
       (!setsVariables ||
         /(?<!!)setenv|Commands:.*\bALL\b/s.test(entry) ||
         withSetenv.some((tagged) => tagged.includes(path)));
-    return session.settings.askpass === undefined && passwordlessEntries(listing, path)?.some(serves) === false;
+    return (
+      session.settings.askpass === undefined &&
+      passwordlessEntries(listing, path)?.some(serves) === false
+    );
   });
   const sudo = systemTool('sudo') as string;
-  const moved = (await Promise.all(commands.map((command) => directoryProblem(sudo, command)))).find(
-    (problem) => typeof problem === 'object',
+  const moved = (
+    await Promise.all(commands.map((command) => directoryProblem(sudo, command)))
+  ).find((problem) => typeof problem === 'object');
+  const names = clip(
+    escapeForTerminal([...new Set(refused.map(({ path }) => path))].join(', ')),
+    200,
   );
-  const names = clip(escapeForTerminal([...new Set(refused.map(({ path }) => path))].join(', ')), 200);
   return found(
     moved && { message: moved.message, fix: moved.hint },
     names && {

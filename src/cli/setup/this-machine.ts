@@ -19,10 +19,15 @@ const KEY_PROGRAMS: Record<string, string[]> = {
 export function fittingPresets(): string[] {
   const presets = shippedPresets();
   return presetsForThisSystem().filter((name) => {
-    const programs = KEY_PROGRAMS[name] ?? presets[name]?.allow?.flatMap(({ command }) => command?.[0] ?? []) ?? [];
+    const programs =
+      KEY_PROGRAMS[name] ??
+      presets[name]?.allow?.flatMap(({ command }) => command?.[0] ?? []) ??
+      [];
     return (
       programs.length === 0 ||
-      programs.some((program) => typeof program === 'string' && resolveProgram(program, currentCaller()))
+      programs.some(
+        (program) => typeof program === 'string' && resolveProgram(program, currentCaller()),
+      )
     );
   });
 }
@@ -47,7 +52,14 @@ export function installedClients(): ClientName[] {
 /** Those that someone may want restarted: not systemd's own, and no templates. */
 export function ownServices(): string[] {
   const listing =
-    toolOutput('systemctl', ['list-unit-files', '--type=service', '--state=enabled,disabled', '--no-legend']) ?? '';
+    toolOutput('systemctl', [
+      'list-unit-files',
+      '--type=service',
+      '--state=enabled,disabled',
+      '--no-legend',
+    ]) ?? '';
   const names = [...listing.matchAll(/^([\w.-]+)\.service /gm)].map(([, name]) => name as string);
-  return names.filter((name) => !/^(systemd-|console-|debug-shell|e2scrub|keyboard-setup)/.test(name)).sort();
+  return names
+    .filter((name) => !/^(systemd-|console-|debug-shell|e2scrub|keyboard-setup)/.test(name))
+    .sort();
 }

@@ -17,9 +17,12 @@ interface Ancestor {
 
 function scriptOf(program: string, args: string[]): string | undefined {
   if (!/^-?(ba|da|z|a|k)?sh$/.test(program)) return undefined;
-  const end = args.findIndex((word, at) => !/^[-+]./.test(word) && !/^[-+]\w*[oO]$/.test(args[at - 1] ?? ''));
+  const end = args.findIndex(
+    (word, at) => !/^[-+]./.test(word) && !/^[-+]\w*[oO]$/.test(args[at - 1] ?? ''),
+  );
   const options = end < 0 ? args : args.slice(0, end);
-  const has = (letter: string) => options.some((word) => /^-\w+$/.test(word) && word.includes(letter));
+  const has = (letter: string) =>
+    options.some((word) => /^-\w+$/.test(word) && word.includes(letter));
   return has('c') ? '-c' : has('s') || end < 0 ? '-' : args[end];
 }
 
@@ -46,7 +49,10 @@ function hasOpen({ pid }: Ancestor, { dev, ino }: InputFacts): boolean {
  * `own`: no caller has it open. `redirected`: a shell gave it to a function, a loop or a group.
  * `script`: it is the rest of a script. `outside`: it was there before any shell, or nothing can be seen.
  */
-export function originOfInput(pid: number, input: InputFacts): 'own' | 'redirected' | 'script' | 'outside' {
+export function originOfInput(
+  pid: number,
+  input: InputFacts,
+): 'own' | 'redirected' | 'script' | 'outside' {
   const ancestors = ancestorsOf(pid);
   if (ancestors.length === 0 || input.kind === 'socket') return 'outside';
   const outermost = ancestors.findLast((ancestor) => hasOpen(ancestor, input));
@@ -59,7 +65,9 @@ export function originOfInput(pid: number, input: InputFacts): 'own' | 'redirect
 
 /** While a redirection lasts, a shell keeps its first input under a number from 10 up. */
 function isItsFirstInput({ pid }: Ancestor, { dev, ino }: InputFacts): boolean {
-  const entry = ['10', '0'].map((name) => orUndefined(() => statSync(`/proc/${pid}/fd/${name}`))).find(Boolean);
+  const entry = ['10', '0']
+    .map((name) => orUndefined(() => statSync(`/proc/${pid}/fd/${name}`)))
+    .find(Boolean);
   return entry?.dev === dev && entry?.ino === ino;
 }
 
@@ -68,7 +76,8 @@ export function callerOf(pid: number): string | undefined {
   for (const { program, script } of ancestorsOf(pid)) {
     if (/^g?make$/.test(program)) return 'Called from a Makefile';
     if (script === '-') return `Called from what ${program} reads as its input`;
-    if (script !== undefined && script !== '-c') return `Called from the script ${script.slice(-300)}`;
+    if (script !== undefined && script !== '-c')
+      return `Called from the script ${script.slice(-300)}`;
     if (/^(node|python)/.test(program)) return undefined;
   }
   return undefined;

@@ -16,7 +16,9 @@ const USAGE = `This sudo goes through sudo39's policy. usage: sudo [-nHE] [-i | 
 /** The call needs its own process. Nothing has been asked or run. */
 export class Declined extends Error {}
 
-type InSession = (use: (session: Session, signal: AbortSignal) => Promise<Ending>) => Promise<Ending>;
+type InSession = (
+  use: (session: Session, signal: AbortSignal) => Promise<Ending>,
+) => Promise<Ending>;
 
 export async function answerAsSudo(site: CallSite, inSession: InSession): Promise<Ending> {
   try {
@@ -26,7 +28,9 @@ export async function answerAsSudo(site: CallSite, inSession: InSession): Promis
     if (purpose === 'command' || purpose === 'probe') {
       refuseInSandbox();
       return await inSession((session, signal) =>
-        purpose === 'probe' ? validate(session, site, call.has('list')) : runCommand(session, site, call, signal),
+        purpose === 'probe'
+          ? validate(session, site, call.has('list'))
+          : runCommand(session, site, call, signal),
       );
     }
     const words = purpose === 'help' ? USAGE : `sudo39 ${version}, standing in for sudo`;

@@ -6,7 +6,10 @@ import { purposeOf, readSudoCall } from './sudo-options.ts';
 
 /** The gate starts while the program itself loads. */
 export function startCold(directory: string, args: string[]): void {
-  if (orUndefined(() => purposeOf(readSudoCall(args, process.env))) === 'command' && !sandboxEvidence())
+  if (
+    orUndefined(() => purposeOf(readSudoCall(args, process.env))) === 'command' &&
+    !sandboxEvidence()
+  )
     startGateEarly();
   loadBundle(directory).run();
 }

@@ -12,7 +12,11 @@ const WORKS_IN_THE_DIRECTORY =
   /^(ls|pwd|du|find|tree|make|ninja|cmake|git|tar|unzip|wget|npm|yarn|cargo|docker-compose)$/;
 
 /** The argument or variable's value that may be a relative path, or `.` for a command that uses its directory as such. */
-export function relativeWord({ command, args, env = {} }: Request, plan: Plan, here: string): string | undefined {
+export function relativeWord(
+  { command, args, env = {} }: Request,
+  plan: Plan,
+  here: string,
+): string | undefined {
   const exists = (value: string) =>
     [here, plan.cwd].some((directory) => orUndefined(() => lstatSync(resolve(directory, value))));
   const inVariable = Object.entries(env)
@@ -21,15 +25,25 @@ export function relativeWord({ command, args, env = {} }: Request, plan: Plan, h
   if (inVariable) return inVariable;
   // Presets admit only absolute paths.
   if (plan.isFromPreset) return undefined;
-  const values = args.map((argument) => argument.replace(/^-*\w[\w-]*=/, '')).filter((value) => /^[^-/]/.test(value));
-  const spelt = args.flatMap((argument) => argument.match(/(?<=^|[\s=<>'"]|^-\w)\.\.?(\/\S*|$)/) ?? []).find(Boolean);
+  const values = args
+    .map((argument) => argument.replace(/^-*\w[\w-]*=/, ''))
+    .filter((value) => /^[^-/]/.test(value));
+  const spelt = args
+    .flatMap((argument) => argument.match(/(?<=^|[\s=<>'"]|^-\w)\.\.?(\/\S*|$)/) ?? [])
+    .find(Boolean);
   if (spelt || plan.isNarrow) return spelt;
   const [name, last] = [basename(command), args.findLast((argument) => !argument.startsWith('-'))];
   return (
     values.find(
-      (value) => (/^[\w.@+-]+\/[^\s:]*$/.test(value) && !/^[\d.]+\/\d+$|^\d+\/(tcp|udp)$/.test(value)) || exists(value),
+      (value) =>
+        (/^[\w.@+-]+\/[^\s:]*$/.test(value) && !/^[\d.]+\/\d+$|^\d+\/(tcp|udp)$/.test(value)) ||
+        exists(value),
     ) ??
-    (ENDS_WITH_A_FILE.test(name) && last !== undefined && !/^\/|^\d+$/.test(last) ? last : undefined) ??
-    (WORKS_IN_THE_DIRECTORY.test(name) && !args.some((argument) => argument.startsWith('/')) ? '.' : undefined)
+    (ENDS_WITH_A_FILE.test(name) && last !== undefined && !/^\/|^\d+$/.test(last)
+      ? last
+      : undefined) ??
+    (WORKS_IN_THE_DIRECTORY.test(name) && !args.some((argument) => argument.startsWith('/'))
+      ? '.'
+      : undefined)
   );
 }

@@ -5,7 +5,8 @@ import { basename } from 'node:path';
 const oneOf = (names: string) => new RegExp(`^(${names.trim().split(/\s+/).join('|')})$`);
 
 const READS_TEXT = oneOf('chpasswd newusers sponge');
-const READS_TEXT_WITHOUT_A_FILE = oneOf(`cat sh bash dash zsh python3? perl crontab debconf-set-selections
+const READS_TEXT_WITHOUT_A_FILE =
+  oneOf(`cat sh bash dash zsh python3? perl crontab debconf-set-selections
   (ip6?tables|ipset)-restore`);
 const SHOULD_BE_SHOWN = oneOf('xargs patch sfdisk at gpg apt-key');
 const DATABASES = oneOf('psql mysql mariadb');
@@ -22,7 +23,9 @@ export function habitOf(command: string, args: string[]): 'text' | 'maybe' | 'no
   const has = (pattern: RegExp) => args.some((argument) => pattern.test(argument));
   if (name === 'tee' || READS_TEXT.test(name)) return has(/^--(help|version)$/) ? 'none' : 'text';
   if (DATABASES.test(name))
-    return has(/^(-[a-zA-Z]*[ceflV]|--(command|execute|file|list|version|help))/) ? 'maybe' : 'text';
+    return has(/^(-[a-zA-Z]*[ceflV]|--(command|execute|file|list|version|help))/)
+      ? 'maybe'
+      : 'text';
   if (READS_TEXT_WITHOUT_A_FILE.test(name)) return has(/^(?!-(-|[esux]*)$)/) ? 'maybe' : 'text';
   const namesInput = has(/(^|=|^-\w+)-$|\/dev\/(stdin|fd\/0)$|\/proc\/self\/fd\/0$|^--stdin$/);
   if (namesInput || SHOULD_BE_SHOWN.test(name) || (name === 'dd' && !has(/^if=/))) return 'maybe';
@@ -31,4 +34,5 @@ export function habitOf(command: string, args: string[]): 'text' | 'maybe' | 'no
 }
 
 /** The presets answer their questions for them. */
-export const isPackageManager = (command: string) => /^(apt|apt-get|aptitude|dnf5?|yum)$/.test(basename(command));
+export const isPackageManager = (command: string) =>
+  /^(apt|apt-get|aptitude|dnf5?|yum)$/.test(basename(command));

@@ -28,15 +28,22 @@ export async function inputFor(
   if (site.input.kind === 'terminal' && !/(^|\/)tee$/.test(command)) return {};
   const origin = originOfInput(site.pid, site.input);
   const admitted = await admitsInput(SOME_INPUT);
-  const isMeant = habit === 'text' || origin === 'own' || (origin === 'redirected' && !plan.isFromPreset);
+  const isMeant =
+    habit === 'text' || origin === 'own' || (origin === 'redirected' && !plan.isFromPreset);
   if (admitted !== 'yes' && (!isMeant || (plan.isFromPreset && isPackageManager(command)))) {
-    if (origin === 'outside' && !plan.isFromPreset && (habit === 'maybe' || site.input.kind === 'data'))
+    if (
+      origin === 'outside' &&
+      !plan.isFromPreset &&
+      (habit === 'maybe' || site.input.kind === 'data')
+    )
       site.warn('its rule admits no input, so the command gets none.');
     return {};
   }
   if (admitted === 'no') return SOME_INPUT;
   if (!mayHoldPassword && (habit === 'text' || (habit === 'maybe' && origin === 'own'))) {
-    const { bytes, isWhole } = await site.readText(site.input.kind === 'terminal' ? 2 ** 31 - 1 : PATIENCE_MS[habit]);
+    const { bytes, isWhole } = await site.readText(
+      site.input.kind === 'terminal' ? 2 ** 31 - 1 : PATIENCE_MS[habit],
+    );
     if (isWhole) return { stdin: bytes.length > 0 ? bytes : undefined };
   }
   return { loan: await site.lendInput() };

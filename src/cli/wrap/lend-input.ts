@@ -21,7 +21,10 @@ async function newPipe() {
     throw new Error(
       'this input can be neither shown nor passed on here. Save it to a file of your own, and name that.',
     );
-  return { descriptor: pipe.readEnd, writer: new Socket({ fd: pipe.writeEnd, readable: false }).on('error', () => {}) };
+  return {
+    descriptor: pipe.readEnd,
+    writer: new Socket({ fd: pipe.writeEnd, readable: false }).on('error', () => {}),
+  };
 }
 
 /** Node has no way to seek. */

@@ -29,7 +29,11 @@ export function describeOwnInput(): InputFacts {
   const entry = orUndefined(() => fstatSync(0));
   const isNull = entry?.isCharacterDevice() && entry.rdev === statSync('/dev/null').rdev;
   if (!entry || isNull) return { kind: 'empty' };
-  return { kind: isatty(0) ? 'terminal' : entry.isSocket() ? 'socket' : 'data', dev: entry.dev, ino: entry.ino };
+  return {
+    kind: isatty(0) ? 'terminal' : entry.isSocket() ? 'socket' : 'data',
+    dev: entry.dev,
+    ino: entry.ino,
+  };
 }
 
 async function startReading(patienceMs: number): Promise<TextRead & { rest: Readable }> {
@@ -40,7 +44,9 @@ async function startReading(patienceMs: number): Promise<TextRead & { rest: Read
   let length = 0;
   const ended = new Promise<boolean>((resolve, reject) => {
     reader.once('error', reject);
-    reader.once('close', (code) => (code === 0 ? resolve(true) : reject(new Error('the input could not be read.'))));
+    reader.once('close', (code) =>
+      code === 0 ? resolve(true) : reject(new Error('the input could not be read.')),
+    );
     rest.on('data', (chunk: Buffer) => {
       chunks.push(chunk);
       length += chunk.length;

@@ -24,7 +24,13 @@ const SU_OPTIONS = {
 /** As sudo writes a word for the shell: a variable in it is still expanded. */
 const escaped = (word: string) => word.replace(/[^\w$/.,:@%+-]/gu, (character) => `\\${character}`);
 
-function inShell(user: string, shell: string | undefined, line: string, isLogin: boolean, hasGate: boolean) {
+function inShell(
+  user: string,
+  shell: string | undefined,
+  line: string,
+  isLogin: boolean,
+  hasGate: boolean,
+) {
   const account = findAccount(user);
   if (!account) throw new Error(`there is no user ${mention(user)}.`);
   // Without the gate a command starts where this user can go.
@@ -41,11 +47,15 @@ function inShell(user: string, shell: string | undefined, line: string, isLogin:
 function throughSu([, ...args]: string[], hasGate: boolean): ShellCall {
   const read = orUndefined(() => parseArgs({ args, options: SU_OPTIONS, allowPositionals: true }));
   const [user = 'root', ...others] = read?.positionals.filter((word) => word !== '-') ?? [];
-  if (!read || others.length > 0) throw new Error('sudo su takes only -, -l, -s SHELL, a user and -c COMMAND here.');
+  if (!read || others.length > 0)
+    throw new Error('sudo su takes only -, -l, -s SHELL, a user and -c COMMAND here.');
   const { command, shell, login } = read.values;
   if (command === undefined) throw new Error(`sudo su without -c ${NO_SHELL}.`);
   const isLogin = login === true || read.positionals.includes('-');
-  return { request: inShell(user, shell, command, isLogin, hasGate), inner: orUndefined(() => split(command)) ?? [] };
+  return {
+    request: inShell(user, shell, command, isLogin, hasGate),
+    inner: orUndefined(() => split(command)) ?? [],
+  };
 }
 
 /** Nothing for a call that starts its command directly. */
@@ -61,7 +71,13 @@ export function shellCallOf(
       : undefined;
   const line = words.map(escaped).join(' ');
   return {
-    request: inShell(user ?? 'root', has('shell') ? env.SHELL : undefined, line, has('login'), hasGate),
+    request: inShell(
+      user ?? 'root',
+      has('shell') ? env.SHELL : undefined,
+      line,
+      has('login'),
+      hasGate,
+    ),
     inner: words,
   };
 }

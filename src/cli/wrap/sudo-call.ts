@@ -66,11 +66,17 @@ function requestOf(call: SudoCall, site: CallSite, here: string): Request {
 }
 
 /** In the caller's directory, unless a rule has one of its own and the command names nothing relative. */
-async function placed(session: Session, { env, ...request }: Request, here: string): Promise<[Request, Verdict]> {
+async function placed(
+  session: Session,
+  { env, ...request }: Request,
+  here: string,
+): Promise<[Request, Verdict]> {
   const anywhere = await dryRun(session, request);
-  if (anywhere.decision === 'deny' && anywhere.problem.code !== 'not_admitted') return [request, anywhere];
+  if (anywhere.decision === 'deny' && anywhere.problem.code !== 'not_admitted')
+    return [request, anywhere];
   const plan = anywhere.decision === 'deny' || anywhere.plan.isCatchAll ? undefined : anywhere.plan;
-  const relative = plan && plan.cwd !== here ? relativeWord({ ...request, env }, plan, here) : undefined;
+  const relative =
+    plan && plan.cwd !== here ? relativeWord({ ...request, env }, plan, here) : undefined;
   if (plan && relative === undefined) return [request, anywhere];
   const there = { ...request, cwd: here };
   const verdict = await dryRun(session, there);
@@ -81,7 +87,9 @@ async function placed(session: Session, { env, ...request }: Request, here: stri
 
 function droppedVariables(call: SudoCall, { env }: Plan): string[] {
   const dropped = assigned(call).flatMap(([name, value]) => (env[name] === value ? [] : name));
-  const names = [...dropped, ...(call.has('preserve-env') ? ['your environment (-E)'] : [])].join(', ');
+  const names = [...dropped, ...(call.has('preserve-env') ? ['your environment (-E)'] : [])].join(
+    ', ',
+  );
   return names ? [`not passed on, since only a rule sets these: ${escapeForTerminal(names)}`] : [];
 }
 
@@ -97,8 +105,17 @@ async function submitAndWait(
   const deadline = performance.now() + seconds * 1000;
   const hasTime = () => performance.now() < deadline && !signal.aborted;
   for (let told: string | undefined; ; ) {
-    const submitted = await submit(session, request, { signal, deadline, asker: wrapOf(site)?.pid });
-    if (submitted instanceof Run || submitted.approval_id === undefined || !hasTime() || onlyForConsole)
+    const submitted = await submit(session, request, {
+      signal,
+      deadline,
+      asker: wrapOf(site)?.pid,
+    });
+    if (
+      submitted instanceof Run ||
+      submitted.approval_id === undefined ||
+      !hasTime() ||
+      onlyForConsole
+    )
       return submitted;
     const { approval_id: id, run_id: runId = '', error } = submitted;
     const [, ...ways] = (error?.hint ?? '').split('`');
@@ -109,15 +126,24 @@ async function submitAndWait(
     told = id;
     const isOldGate = gate.isInstalled() && !gate.hasConsole;
     do await sleep(isOldGate ? OLD_GATE_POLL_MS : POLL_MS);
-    while (hasTime() && !isOldGate && (approvals.isUnanswered(id) || (await gate.poll(runId, id)).isUnanswered));
+    while (
+      hasTime() &&
+      !isOldGate &&
+      (approvals.isUnanswered(id) || (await gate.poll(runId, id)).isUnanswered)
+    );
     if (!hasTime()) return submitted;
   }
 }
 
-const printTo = (site: CallSite, ...lines: string[]) => site.write('stdout', Buffer.from(`${lines.join('\n')}\n`));
+const printTo = (site: CallSite, ...lines: string[]) =>
+  site.write('stdout', Buffer.from(`${lines.join('\n')}\n`));
 
 /** What the call asks for, with its verdict. */
-async function judged(session: Session, site: CallSite, call: SudoCall): Promise<[Request, Verdict]> {
+async function judged(
+  session: Session,
+  site: CallSite,
+  call: SudoCall,
+): Promise<[Request, Verdict]> {
   if (site.cwd === undefined && !call.given.chdir?.startsWith('/'))
     warnOnce(site, 'the current directory is gone, so / is used.');
   const here = resolve(site.cwd ?? '/', call.given.chdir ?? '.');
@@ -133,7 +159,10 @@ async function judged(session: Session, site: CallSite, call: SudoCall): Promise
   if (request.cwd !== undefined) return [request, await dryRun(session, request)];
   const [{ cwd }, verdict] = await placed(session, request, here);
   const whole = { ...request, cwd };
-  return [whole, request.env && verdict.decision !== 'deny' ? await dryRun(session, whole) : verdict];
+  return [
+    whole,
+    request.env && verdict.decision !== 'deny' ? await dryRun(session, whole) : verdict,
+  ];
 }
 
 export async function runCommand(
@@ -159,7 +188,9 @@ export async function runCommand(
         ? 'yes'
         : 'by another rule';
   }
-  const input = plan && (await within(inputFor(site, request, plan, admitsInput, call.has('stdin')), Infinity, signal));
+  const input =
+    plan &&
+    (await within(inputFor(site, request, plan, admitsInput, call.has('stdin')), Infinity, signal));
   if (signal.aborted) return { exitCode: bySignal(signal.reason), signal: signal.reason };
   for (const line of plan ? droppedVariables(call, plan) : []) warnOnce(site, line);
   // Ansible passes -S with -n, and its command differs each time, so only an answer while it waits is of any use.
@@ -173,19 +204,27 @@ export async function runCommand(
   if (signal.aborted && result.status !== 'exited' && !result.still_running)
     return { exitCode: bySignal(signal.reason), signal: signal.reason };
   const problem =
-    verdict.decision === 'deny' && result.error?.code === verdict.problem.code ? verdict.problem : result.error;
+    verdict.decision === 'deny' && result.error?.code === verdict.problem.code
+      ? verdict.problem
+      : result.error;
   if (problem) site.warn(oneLine(problem));
   return { exitCode: exitCode ?? 1, signal: result.signal };
 }
 
 /** Scripts ask this way whether sudo will work. Nothing runs. */
-export async function validate(session: Session, site: CallSite, wantsList: boolean): Promise<Ending> {
+export async function validate(
+  session: Session,
+  site: CallSite,
+  wantsList: boolean,
+): Promise<Ending> {
   const policy = await session.store.current();
   const installed = await gatePolicy(session);
   const fault =
     policy.fault ??
     installed?.fault ??
-    (!installed && gateStandsAlone(session.settings) ? 'there is no policy. `sudo39 init` writes one.' : undefined);
+    (!installed && gateStandsAlone(session.settings)
+      ? 'there is no policy. `sudo39 init` writes one.'
+      : undefined);
   if (fault !== undefined) throw new Error(fault);
   if (wantsList) await printTo(site, ...describePolicy(policy), ...(await gateLines(session)));
   return { exitCode: 0 };

@@ -29,7 +29,10 @@ const OPTIONS = {
 export const NO_SHELL =
   'starts a shell, which the policy cannot see into. Run each command by itself: sudo [-u USER] COMMAND';
 const REFUSED: [RegExp, string][] = [
-  [/^(-e|--edit)$/, 'opens an editor. Use the tool sudo39_edit, or pipe the content to sudo tee FILE'],
+  [
+    /^(-e|--edit)$/,
+    'opens an editor. Use the tool sudo39_edit, or pipe the content to sudo tee FILE',
+  ],
   [/^(-b|--background)$/, 'is not supported. End the line with & instead'],
 ];
 
@@ -48,7 +51,9 @@ export function readSudoCall(args: string[], env: NodeJS.ProcessEnv) {
     const name = token.name as keyof typeof OPTIONS;
     const refusal = REFUSED.find(([option]) => option.test(token.rawName))?.[1];
     if (refusal || !Object.hasOwn(OPTIONS, name))
-      throw new Error(`sudo ${escapeForTerminal(token.rawName)} ${refusal ?? 'is not supported here. Leave it out'}.`);
+      throw new Error(
+        `sudo ${escapeForTerminal(token.rawName)} ${refusal ?? 'is not supported here. Leave it out'}.`,
+      );
     if (OPTIONS[name].type === 'string' && token.value === undefined)
       throw new Error(`sudo ${token.rawName} needs a value.`);
     if (name === 'preserve-env' && token.value)
@@ -69,7 +74,9 @@ export function readSudoCall(args: string[], env: NodeJS.ProcessEnv) {
   }
   const has = (name: keyof typeof OPTIONS) => given[name] !== undefined;
   if (has('stdin') && !has('non-interactive'))
-    throw new Error('sudo -S reads a password, and none may pass through here. None is needed: leave the option out.');
+    throw new Error(
+      'sudo -S reads a password, and none may pass through here. None is needed: leave the option out.',
+    );
   const alone = (['help', 'version', 'validate', 'remove-timestamp'] as const).find(has);
   if (alone && words.length > 0)
     throw new Error(`sudo -${OPTIONS[alone].short} takes no command. Leave one of them out.`);
@@ -84,7 +91,8 @@ export function purposeOf({ has, words }: SudoCall) {
   if (has('help')) return 'help';
   if (has('version')) return 'version';
   if (words.length > 0)
-    return /^(\/(usr\/)?bin\/)?true$/.test(words.join(' ')) && !(['list', 'user', 'login', 'shell'] as const).some(has)
+    return /^(\/(usr\/)?bin\/)?true$/.test(words.join(' ')) &&
+      !(['list', 'user', 'login', 'shell'] as const).some(has)
       ? 'probe'
       : 'command';
   if (has('validate') || has('list')) return 'probe';

@@ -24,7 +24,18 @@ function earlyStart(own: string[]): string[] {
   const [bash, setsid, env, sudo] = ['bash', 'setsid', 'env', 'sudo'].map(systemTool);
   if (process.platform !== 'linux' || installRecord(layout).asksPassword !== false) return [];
   if (!bash || !setsid || !env || !sudo) return [];
-  const gate = [setsid, env, '-i', ...assignments(childEnvironment()), sudo, '-n', '-u', 'root', '--', layout.gate];
+  const gate = [
+    setsid,
+    env,
+    '-i',
+    ...assignments(childEnvironment()),
+    sudo,
+    '-n',
+    '-u',
+    'root',
+    '--',
+    layout.gate,
+  ];
   const [from, to] = EARLY_GATE.descriptors;
   // The gate ends a little after the call, and would hold a lock of the caller's until then.
   const closeOthers = 'cd /proc/self/fd && for fd in *; do ((fd < 3)) || exec {fd}>&-; done';
@@ -45,9 +56,13 @@ export function placeSudo(): string {
   const directory = join(dirname(defaultPlace('policy.toml')), 'bin');
   const path = join(directory, 'sudo');
   const own = [lastingNode(), ownFile('sudo.js'), AS_SUDO];
-  const text = ['#!/bin/sh', '# Written by sudo39 wrap.', ...earlyStart(own), `exec ${shellLine(own)} "$@"`, ''].join(
-    '\n',
-  );
+  const text = [
+    '#!/bin/sh',
+    '# Written by sudo39 wrap.',
+    ...earlyStart(own),
+    `exec ${shellLine(own)} "$@"`,
+    '',
+  ].join('\n');
   if (orUndefined(() => readFileSync(path, 'utf8')) === text) return directory;
   mkdirSync(directory, { recursive: true, mode: 0o700 });
   // Another wrapped program may be starting it.

@@ -7,7 +7,8 @@ import { endAs, type FromWrap, SIGNALS, type ToWrap } from './warm-messages.ts';
 
 // A `sudo` that hands its call to `wrap`. It loads little, since it starts for every call.
 
-const LOST = 'sudo39: wrap ended during this call. The command may have run: check its effect before you repeat it.\n';
+const LOST =
+  'sudo39: wrap ended during this call. The command may have run: check its effect before you repeat it.\n';
 
 /** Ends the process with the call's result, or calls `serveItself` if nothing has been asked or run. */
 export function callWrap(path: string, args: string[], serveItself: () => void): void {
@@ -33,7 +34,11 @@ export function callWrap(path: string, args: string[], serveItself: () => void):
   function handle(message: FromWrap, body: Buffer): void {
     if (message.type === 'challenge') {
       process.title = message.name;
-      const facts = { pid: process.pid, cwd: orUndefined(() => process.cwd()), input: describeOwnInput() };
+      const facts = {
+        pid: process.pid,
+        cwd: orUndefined(() => process.cwd()),
+        input: describeOwnInput(),
+      };
       send({ type: 'call', args, env: process.env, umask: process.umask(), ...facts });
     } else if (message.type === 'accepted') {
       [isAccepted, process.title] = [true, 'sudo'];

@@ -30,10 +30,19 @@ function listenTo(socket: Socket, stop: AbortSignal) {
     hasAnswered ||= message.type === 'end';
     return new Promise((resolve) => socket.write(encodeFrame(message, body), () => resolve()));
   }
-  const [call, text, lostReader] = [deferred<CallFacts | undefined>(), deferred<TextRead>(), deferred()];
-  const [frames, interruption, name] = [new FrameReader(), new AbortController(), randomBytes(7).toString('hex')];
+  const [call, text, lostReader] = [
+    deferred<CallFacts | undefined>(),
+    deferred<TextRead>(),
+    deferred(),
+  ];
+  const [frames, interruption, name] = [
+    new FrameReader(),
+    new AbortController(),
+    randomBytes(7).toString('hex'),
+  ];
   function hear(message: ToWrap, bytes: Buffer): void {
-    if (message.type === 'call') call.resolve(hasSameConfines(message.pid, name) ? message : undefined);
+    if (message.type === 'call')
+      call.resolve(hasSameConfines(message.pid, name) ? message : undefined);
     else if (message.type === 'text') text.resolve({ bytes, isWhole: message.isWhole });
     else if (message.type === 'signal') interruption.abort(message.name);
     else lostReader.resolve();
@@ -62,13 +71,18 @@ function listenTo(socket: Socket, stop: AbortSignal) {
       const written = send({ type: 'output', stream }, chunk);
       return socket.writableNeedDrain ? written : undefined;
     },
-    warn: (line) => void send({ type: 'output', stream: 'stderr' }, Buffer.from(`sudo39: ${line}\n`)),
+    warn: (line) =>
+      void send({ type: 'output', stream: 'stderr' }, Buffer.from(`sudo39: ${line}\n`)),
     onLostReader: (action) => void lostReader.promise.then(action),
     readText: (patienceMs) => send({ type: 'read', patienceMs }).then(() => text.promise),
     // A descriptor cannot cross the socket.
     lendInput: () => Promise.reject(new Declined()),
   });
-  return { send, site: call.promise.then((facts) => facts && siteOf(facts)), signal: interruption.signal };
+  return {
+    send,
+    site: call.promise.then((facts) => facts && siteOf(facts)),
+    signal: interruption.signal,
+  };
 }
 
 /** Resolves to the way to end it, once the call under way is over or `stop` has ended that. */
@@ -81,7 +95,13 @@ export async function keepGateWarm(path: string, stop: AbortSignal): Promise<() 
     const { send, signal, site: coming } = listenTo(socket, stop);
     const site = await coming;
     const isLeftRunning = session?.runs.list().some((run) => !run.outcome);
-    if (!site || serving || isLeftRunning || !server.listening || settingsIn(site.env) !== settingsIn(process.env))
+    if (
+      !site ||
+      serving ||
+      isLeftRunning ||
+      !server.listening ||
+      settingsIn(site.env) !== settingsIn(process.env)
+    )
       return;
     void send({ type: 'accepted' });
     const answered = answerAsSudo(site, (use) => {
@@ -119,7 +139,10 @@ export async function keepGateWarm(path: string, stop: AbortSignal): Promise<() 
     await within(Promise.resolve(serving), Infinity, stop);
     clearTimeout(notice);
     if (session) await closeSession(session);
-    await within(Promise.all([...sockets].map((socket) => once(socket, 'close').catch(() => {}))), 1000);
+    await within(
+      Promise.all([...sockets].map((socket) => once(socket, 'close').catch(() => {}))),
+      1000,
+    );
     for (const socket of sockets) socket.destroy();
   };
 }

@@ -26,7 +26,10 @@ export function newWrapDirectory(parent: string): string {
 }
 
 /** The living `wrap` that the call descends from. Anyone can set the variable, so it only says where to look. */
-export function wrapOf({ env, pid: caller }: CallSite): { pid: number; directory: string } | undefined {
+export function wrapOf({
+  env,
+  pid: caller,
+}: CallSite): { pid: number; directory: string } | undefined {
   const directory = env[DIRECTORY_VARIABLE];
   if (!directory) return undefined;
   const identity = orUndefined(() => readFileSync(join(directory, IDENTITY_FILE), 'utf8')) ?? '';

@@ -16,7 +16,14 @@ export class ApprovalDirectory extends AskingDirectory {
 
   read(id: string): Posted | undefined {
     const found = this.entries('question').find((entry) => entry.id === id);
-    return found && orUndefined(() => ({ ...JSON.parse(readFileSync(found.path, 'utf8')), digest: found.digest, id }));
+    return (
+      found &&
+      orUndefined(() => ({
+        ...JSON.parse(readFileSync(found.path, 'utf8')),
+        digest: found.digest,
+        id,
+      }))
+    );
   }
 
   /** False when the question was no longer waiting. Of two who race, one gets true. */

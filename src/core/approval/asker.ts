@@ -5,7 +5,8 @@ import { findProcess } from '../process/processes.ts';
 
 /** A living process, told apart from a later one with its id. */
 export function identityOf(pid: number): string | undefined {
-  if (process.platform === 'win32') return succeeds(() => process.kill(pid, 0)) ? `${pid}` : undefined;
+  if (process.platform === 'win32')
+    return succeeds(() => process.kill(pid, 0)) ? `${pid}` : undefined;
   const found = findProcess(pid);
   return found && !found.isZombie ? `${pid} ${found.born}` : undefined;
 }

@@ -19,7 +19,9 @@ export function tellingConsole(directory: AskingDirectory, audit: Audit): Audit 
     const problem = audit(record);
     const isNews = record.program !== undefined && record.event !== 'approval' && !problem;
     if (isNews && openConsole(directory))
-      orUndefined(() => appendFileSync(directory.privateFile(NEWS), `${JSON.stringify(record)}\n`, { mode: 0o600 }));
+      orUndefined(() =>
+        appendFileSync(directory.privateFile(NEWS), `${JSON.stringify(record)}\n`, { mode: 0o600 }),
+      );
     return problem;
   };
 }

@@ -24,7 +24,12 @@ export interface Posted {
   id: string;
 }
 
-export function replyFields({ id, askedIn, scope, by }: StoredReply): Record<string, string | undefined> {
+export function replyFields({
+  id,
+  askedIn,
+  scope,
+  by,
+}: StoredReply): Record<string, string | undefined> {
   return { approval_id: id, asked_in: askedIn, approval_scope: scope, answered_by: by };
 }
 
@@ -79,12 +84,18 @@ export class AskingDirectory {
       const entry = lstatSync(path, { throwIfNoEntry: false });
       const seconds = name.endsWith('.question') ? LIMITS.questionSecs : LIMITS.approvalSecs;
       // Either way round, so that a clock set back does not prolong a grant.
-      if (entry && !/\.(accepted|pass)$/.test(name) && Math.abs(Date.now() - entry.mtimeMs) > seconds * 1000) {
+      if (
+        entry &&
+        !/\.(accepted|pass)$/.test(name) &&
+        Math.abs(Date.now() - entry.mtimeMs) > seconds * 1000
+      ) {
         removeTree(path);
         return [];
       }
       const [, digest, id, found] = FILE_NAME.exec(name) ?? [];
-      return entry && digest && id && found === (kind ?? found) ? [{ digest, id, kind: found, path, entry }] : [];
+      return entry && digest && id && found === (kind ?? found)
+        ? [{ digest, id, kind: found, path, entry }]
+        : [];
     });
   }
 
@@ -123,7 +134,9 @@ export class AskingDirectory {
   lasts({ lasts }: StoredReply): boolean {
     if (!lasts) return true;
     return (
-      lasts.until > Date.now() && lasts.console === openConsole(this) && existsSync(join(this.path, lasts.sign ?? SIGN))
+      lasts.until > Date.now() &&
+      lasts.console === openConsole(this) &&
+      existsSync(join(this.path, lasts.sign ?? SIGN))
     );
   }
 
@@ -139,7 +152,8 @@ export class AskingDirectory {
     // An answer renames the file, so a second look finds what the first one missed.
     const remove = () =>
       this.entries().some(
-        (found) => found.id === id && found.kind !== 'refusal' && succeeds(() => unlinkSync(found.path)),
+        (found) =>
+          found.id === id && found.kind !== 'refusal' && succeeds(() => unlinkSync(found.path)),
       );
     return remove() || remove();
   }
@@ -164,7 +178,8 @@ export class AskingDirectory {
     digest: string,
     fits = (_reply: StoredReply) => true,
   ): StoredReply | undefined {
-    return this.#replies(kind, digest).find(({ path, reply }) => fits(reply) && succeeds(() => unlinkSync(path)))
-      ?.reply;
+    return this.#replies(kind, digest).find(
+      ({ path, reply }) => fits(reply) && succeeds(() => unlinkSync(path)),
+    )?.reply;
   }
 }

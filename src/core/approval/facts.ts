@@ -33,15 +33,29 @@ export function requestDigest(plan: Plan, { stdin, stream, edit }: Request): str
   const { path, real, args, user, cwd, env, timeoutSecs, finish, validators, newFile } = plan;
   // Later parts are added only where they apply, so that a question outlives an upgrade.
   const input = stream ? 'stream' : stdin && sha256(stdin);
-  const parts = [path, real, args, user, cwd, env, timeoutSecs, input, ...(finish ? ['finish'] : [])];
-  return sha256(JSON.stringify(edit ? [...parts, edit.action, edit.oldBytes, validators, newFile] : parts));
+  const parts = [
+    path,
+    real,
+    args,
+    user,
+    cwd,
+    env,
+    timeoutSecs,
+    input,
+    ...(finish ? ['finish'] : []),
+  ];
+  return sha256(
+    JSON.stringify(edit ? [...parts, edit.action, edit.oldBytes, validators, newFile] : parts),
+  );
 }
 
 /** The kernel sets ctime, so changing a file back does not restore its state. */
 export function stateOf(trace: Trace, depth: Watched['depth'], content?: Buffer): string {
   const entry = entryOf(trace);
   const marks = [entry?.ino ?? 'absent', entry?.size, entry?.ctimeMs, content && sha256(content)];
-  return [trace.real, ...marks.slice(0, { place: 0, inode: 1, times: 3, content: 4 }[depth])].join(' ');
+  return [trace.real, ...marks.slice(0, { place: 0, inode: 1, times: 3, content: 4 }[depth])].join(
+    ' ',
+  );
 }
 
 export function stateOfEdit({ state, before, after }: PreparedEdit): string {
@@ -57,7 +71,11 @@ export function matchesSnapshot(
   function isUnchanged({ path, depth, state }: Watched): boolean {
     const trace = paths.traceFile(path, caller, cwd);
     return (
-      stateOf(trace, depth, depth === 'content' ? caller.read(trace.real, LIMITS.stdinBytes) : undefined) === state
+      stateOf(
+        trace,
+        depth,
+        depth === 'content' ? caller.read(trace.real, LIMITS.stdinBytes) : undefined,
+      ) === state
     );
   }
   const isSafe = (path: string) => paths.traceFile(path, caller, cwd).safety.is !== 'exposed';

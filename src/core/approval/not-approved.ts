@@ -23,13 +23,20 @@ export function refused({ message, isFailure }: StoredReply = {}): NotApproved {
     ? 'Do as they say, and do not try another way round.'
     : 'Do not try another way round. Ask the user what they want.';
   const words = message ? ` They wrote: ${quote(message)}` : '';
-  return { status: 'denied', problem: { code: 'refused', message: `A person was asked, and said no.${words}`, hint } };
+  return {
+    status: 'denied',
+    problem: { code: 'refused', message: `A person was asked, and said no.${words}`, hint },
+  };
 }
 
 export function cannotPost(error: unknown): NotApproved {
   const message = `This needs a person's approval, but the question could not be left for them: ${escapeForTerminal(messageOf(error))}.`;
   return {
     status: 'denied',
-    problem: { code: 'approval_unavailable', message, hint: 'Tell the user, and retry once that is fixed.' },
+    problem: {
+      code: 'approval_unavailable',
+      message,
+      hint: 'Tell the user, and retry once that is fixed.',
+    },
   };
 }

@@ -14,11 +14,34 @@ export const MOST_STEPS = 50;
 const DEPENDS_ON_THE_MACHINE =
   /^(old_absent|old_twice|no_directory|no_history|changed_since|unchanged|invalid_argument)$/;
 
-export function stepKey({ command, args, user, cwd, env, timeoutSecs, stdin, stream, edit, step }: Request): string {
+export function stepKey({
+  command,
+  args,
+  user,
+  cwd,
+  env,
+  timeoutSecs,
+  stdin,
+  stream,
+  edit,
+  step,
+}: Request): string {
   const change = edit && [edit.action, edit.oldBytes, edit.permissions, edit.owner];
   const input = stream ? 'stream' : stdin && sha256(stdin);
   return sha256(
-    JSON.stringify([STEPS, command, args, user, cwd, env, timeoutSecs, input, change, step?.mayFail, step?.next]),
+    JSON.stringify([
+      STEPS,
+      command,
+      args,
+      user,
+      cwd,
+      env,
+      timeoutSecs,
+      input,
+      change,
+      step?.mayFail,
+      step?.next,
+    ]),
   );
 }
 
@@ -34,7 +57,11 @@ export function chained(steps: Request[]): Request[] {
 }
 
 /** Whether an earlier step could lift this denial, by making a program, an account or a file. It is decided again at its turn. */
-export function mayComeRight({ problem: { code }, path }: Deny, { command, edit }: Request, policy: Policy): boolean {
+export function mayComeRight(
+  { problem: { code }, path }: Deny,
+  { command, edit }: Request,
+  policy: Policy,
+): boolean {
   if (code !== 'not_found') return path !== undefined && DEPENDS_ON_THE_MACHINE.test(code);
   const [name, { file, allowUnsafe, allowedPrograms }] = [paths.programName(command), policy];
   const hasRule = file?.allowAndAskRules.has(name) || allowedPrograms.includes(command);

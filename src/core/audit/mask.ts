@@ -1,19 +1,24 @@
 import { secretPlaces } from './secret-places.ts';
 
 const MASK = '***';
-const SECRET_NAME = /pass(word|wd|phrase)|secret|token|api[-_]?key|private[-_]?key|credential|(^|[-_])(pass|pwd|psk)$/i;
+const SECRET_NAME =
+  /pass(word|wd|phrase)|secret|token|api[-_]?key|private[-_]?key|credential|(^|[-_])(pass|pwd|psk)$/i;
 const URL_PASSWORD = /(:\/\/[^\s/:@]{0,200}:)[^\s/@]{1,500}@/g;
 const HEADER_VALUE = /((?:authorization|x-api-key|cookie): ?).*/gi;
 const KNOWN_TOKEN = /\b(gh[pousr]_|github_pat_|sk-|xox[abp]-|AKIA)[\w-]{16,}/g;
 const ASSIGNMENT = /(?<![\w.-])([\w.-]{1,100})=(\S+)/g;
 const OPENSSL_PASSWORD = /((?:^|[\s=])pass:)\S+/g;
 // A literal that is never closed runs to the end, so no text is read twice.
-const SQL_LITERAL = /(?:(?:'(?:[^'\\]|\\.)*'?)+|(?:"(?:[^"\\]|\\.)*"?)+|\$\w{0,63}\$.*?(?:\$\w{0,63}\$|$))\w*/;
+const SQL_LITERAL =
+  /(?:(?:'(?:[^'\\]|\\.)*'?)+|(?:"(?:[^"\\]|\\.)*"?)+|\$\w{0,63}\$.*?(?:\$\w{0,63}\$|$))\w*/;
 // Such as the E of E'text', or a shell's way to write a quote.
 const BEFORE_LITERAL = /(?:[en\\]|u&|'\\'(?=')|'"'"(?='))?/;
 const SQL_LEAD =
   /password(?:\s+for\s[^=]{1,200}=)?[\s=(]*(?<!d)|identified\s+(?:(?:with|via)\s+\S{1,64}\s+)?(?:by|as|using)\s*/;
-const SQL_PASSWORD = new RegExp(`(${SQL_LEAD.source})${BEFORE_LITERAL.source}${SQL_LITERAL.source}`, 'gis');
+const SQL_PASSWORD = new RegExp(
+  `(${SQL_LEAD.source})${BEFORE_LITERAL.source}${SQL_LITERAL.source}`,
+  'gis',
+);
 const SHELL_COMMAND = /(?:'[^']*'|"[^"]*"|[^;&|\n])+/g;
 const SHELL_WORD = /(?:'[^']*'|"[^"]*"|\S)+/g;
 const READS_A_PASSWORD = /\|\s*(sudo )?[\w/]{0,20}(passwd|cryptsetup)\b|passwd\s*<</;
@@ -21,7 +26,9 @@ const FED_TEXT = /(\b(?:echo|printf)\s|<<<)(?:'[^']*'|"[^"]*"|[^;&|\n])+/g;
 
 function maskPlaces(words: readonly string[]): string[] {
   const places = secretPlaces(words);
-  return words.map((word, index) => (places.has(index) ? word.slice(0, places.get(index)) + MASK : word));
+  return words.map((word, index) =>
+    places.has(index) ? word.slice(0, places.get(index)) + MASK : word,
+  );
 }
 
 /** For text that a shell may read, as after `sh -c`. */
@@ -50,7 +57,8 @@ export function maskArguments(program: string, args: readonly string[]): string[
   const [, ...masked] = maskPlaces([program, ...args]);
   return masked.map((argument, index) => {
     const previous = args[index - 1] ?? '';
-    const announcesSecret = /^(--?[\w-]{1,100}|password|psk)$/.test(previous) && SECRET_NAME.test(previous);
+    const announcesSecret =
+      /^(--?[\w-]{1,100}|password|psk)$/.test(previous) && SECRET_NAME.test(previous);
     if (
       announcesSecret &&
       !/(file|stdin)$|^--?(no|disabled?|ask|skip|without|show)-/.test(previous) &&

@@ -6,7 +6,10 @@ import type { Outcome } from '../process/outcome.ts';
 import { clip } from '../text.ts';
 import { maskArguments, maskText } from './mask.ts';
 
-export type RecordFields = Record<string, string | number | boolean | string[] | number[] | undefined>;
+export type RecordFields = Record<
+  string,
+  string | number | boolean | string[] | number[] | undefined
+>;
 
 /** Never output or stdin, only their sizes. Nor an error's message, which may quote an unmasked argument. */
 export interface AuditRecord extends RecordFields {
@@ -23,10 +26,22 @@ function withinLimits(args: string[]): string[] {
     room -= argument.length;
     return room >= 0;
   });
-  return kept.length === args.length ? args : [...kept, `(${args.length - kept.length} more arguments)`];
+  return kept.length === args.length
+    ? args
+    : [...kept, `(${args.length - kept.length} more arguments)`];
 }
 
-export function requestFields({ command, args, user, cwd, stdin, stream, env, reason, edit }: Request): RecordFields {
+export function requestFields({
+  command,
+  args,
+  user,
+  cwd,
+  stdin,
+  stream,
+  env,
+  reason,
+  edit,
+}: Request): RecordFields {
   const [program = '', ...words] = clip(command, 4096).split(' ');
   return {
     program: [maskText(program), ...maskArguments(program, words)].join(' '),
@@ -52,7 +67,12 @@ export function denialFields({ status, problem, path, rule, ruleReason }: Deny):
 export function endRecord(outcome: Outcome): AuditRecord {
   const { status, exitCode, signal, problem, stillRunning, isUnconfirmed, edit, change } = outcome;
   return {
-    event: status === 'denied' ? 'deny' : status === 'elevation_failed' || status === 'lost' ? 'error' : 'finish',
+    event:
+      status === 'denied'
+        ? 'deny'
+        : status === 'elevation_failed' || status === 'lost'
+          ? 'error'
+          : 'finish',
     status,
     exit_code: exitCode,
     signal,
@@ -72,7 +92,10 @@ export function endRecord(outcome: Outcome): AuditRecord {
 
 /** The note on a run whose end went unrecorded, after whatever note it had. */
 export function noteUnrecorded(outcome: Outcome, log: string, hint = ''): Outcome {
-  return { ...outcome, note: `${outcome.note ?? ''} Its end could not be written to ${log}. ${hint}`.trim() };
+  return {
+    ...outcome,
+    note: `${outcome.note ?? ''} Its end could not be written to ${log}. ${hint}`.trim(),
+  };
 }
 
 export function approvalFields({ approval }: Permit): RecordFields {

@@ -22,7 +22,11 @@ const HABITS: Habit[] = [
   { program: /^ldap[a-z]+$/, option: /^-x?w/ },
   { program: /^[ls]d?appasswd$|^slappasswd$/, option: /^-[as]/ },
   { program: /^(ipmitool|mosquitto_[ps]ub|sqlcmd|zip|unzip)$/, option: /^-P/ },
-  { program: /^(smbclient|rpcclient|net|samba-tool)$/, option: /^(-U|--user=)?[^%]{1,200}%(?=.)/, isJoined: true },
+  {
+    program: /^(smbclient|rpcclient|net|samba-tool)$/,
+    option: /^(-U|--user=)?[^%]{1,200}%(?=.)/,
+    isJoined: true,
+  },
   { program: /^chpasswd$/, option: /^[^:]{1,200}:/, isJoined: true },
   { program: /^(htpasswd|mosquitto_passwd)$/, last: /^-[a-zA-Z0-9]{0,9}b/ },
   { program: /^rabbitmqctl$/, last: /^(add_user|change_password)$/ },

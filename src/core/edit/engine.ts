@@ -9,8 +9,21 @@ import type { Permit } from '../policy/verdict.ts';
 import { errnoOf, messageOf, orUndefined, succeeds } from '../problem.ts';
 import { NEVER_STARTED, type Observer, type Outcome } from '../process/outcome.ts';
 import { windows } from '../windows/here.ts';
-import { EditEnded, type EditReport, type NewFile, type PreparedEdit, type Version } from './edit.ts';
-import { digestOf, dropUnusedVersion, keepVersion, markUndone, trimHistory, versionToUndo } from './history.ts';
+import {
+  EditEnded,
+  type EditReport,
+  type NewFile,
+  type PreparedEdit,
+  type Version,
+} from './edit.ts';
+import {
+  digestOf,
+  dropUnusedVersion,
+  keepVersion,
+  markUndone,
+  trimHistory,
+  versionToUndo,
+} from './history.ts';
 import { lockHistory } from './lock.ts';
 import { copyWithAccess, holds, put, writeInPlace } from './put.ts';
 import { Validators } from './validators.ts';
@@ -29,11 +42,16 @@ interface EditJob extends Required<Pick<PreparedEdit, 'before' | 'after'>> {
 const usesDraft = (words: string[]) => words.some((word) => word.includes('{draft}'));
 const sizeOf = (version: Version) => (version === 'absent' ? 0 : version.length);
 
-async function checkDraft({ real, before, after, work, validators }: EditJob, commands: string[][]): Promise<void> {
+async function checkDraft(
+  { real, before, after, work, validators }: EditJob,
+  commands: string[][],
+): Promise<void> {
   if (after === 'absent' || commands.length === 0) return;
   const draft = join(work, 'draft', basename(real));
   const show = (version: Version) => () =>
-    version === 'absent' ? Promise.reject(new EditEnded('rejected')) : writeFile(draft, version, { mode: 0o600 });
+    version === 'absent'
+      ? Promise.reject(new EditEnded('rejected'))
+      : writeFile(draft, version, { mode: 0o600 });
   mkdirSync(dirname(draft));
   for (const words of commands) {
     await show(after)();
@@ -50,7 +68,12 @@ function unmake(real: string, first = ''): void {
 }
 
 /** Puts the new version in place and has it checked. If it throws, the old one is back, or the error says why not. */
-async function place(job: EditJob, newFile: NewFile, commands: string[][], stop: AbortSignal): Promise<void> {
+async function place(
+  job: EditJob,
+  newFile: NewFile,
+  commands: string[][],
+  stop: AbortSignal,
+): Promise<void> {
   const { real, before, after, missing, work } = job;
   const like = before === 'absent' ? newFile : join(work, 'old');
   const forward = () => put(real, after, before, like);
@@ -63,7 +86,8 @@ async function place(job: EditJob, newFile: NewFile, commands: string[][], stop:
       await writeInPlace(real, before).catch(() => Promise.reject(new EditEnded('broken')));
     });
   }
-  if (after === 'absent' && process.platform !== 'win32') await copyWithAccess(real, like as string);
+  if (after === 'absent' && process.platform !== 'win32')
+    await copyWithAccess(real, like as string);
   try {
     for (const directory of missing) {
       if (mkdirSync(directory, { recursive: true })) chmodSync(directory, 0o755);
@@ -72,13 +96,20 @@ async function place(job: EditJob, newFile: NewFile, commands: string[][], stop:
     await job.validators.check(commands, real, { before: back, after: forward });
     if (stop.aborted) throw new EditEnded('interrupted');
   } catch (error) {
-    if (!(error instanceof EditEnded && ['file_changed', 'overtaken', 'broken'].includes(error.fault))) await back();
+    if (
+      !(error instanceof EditEnded && ['file_changed', 'overtaken', 'broken'].includes(error.fault))
+    )
+      await back();
     unmake(real, missing[0]);
     throw error;
   }
 }
 
-async function change(job: EditJob, { plan, request }: Permit, stop: AbortSignal): Promise<EditReport> {
+async function change(
+  job: EditJob,
+  { plan, request }: Permit,
+  stop: AbortSignal,
+): Promise<EditReport> {
   const { real, before, after, work, missing } = job;
   const { validators = [], newFile } = plan;
   const checksInPlace = validators.filter((words) => !usesDraft(words));
@@ -89,7 +120,9 @@ async function change(job: EditJob, { plan, request }: Permit, stop: AbortSignal
   if (stop.aborted) throw new EditEnded('interrupted');
 
   const isUndo = request.edit?.action === 'undo';
-  const version = isUndo ? versionToUndo(real, before) : await keepVersion(real, before, after, work, missing[0]);
+  const version = isUndo
+    ? versionToUndo(real, before)
+    : await keepVersion(real, before, after, work, missing[0]);
   if (version === undefined) throw new EditEnded('file_changed');
   try {
     await place(job, newFile as NewFile, checksInPlace, stop);
@@ -105,7 +138,13 @@ async function change(job: EditJob, { plan, request }: Permit, stop: AbortSignal
   orUndefined(() => trimHistory(real));
   const sizes = { beforeBytes: sizeOf(before), afterBytes: sizeOf(after) };
   const { validation } = job.validators;
-  return { status: 'changed', before: digestOf(before), after: digestOf(after), ...sizes, validation };
+  return {
+    status: 'changed',
+    before: digestOf(before),
+    after: digestOf(after),
+    ...sizes,
+    validation,
+  };
 }
 
 function causeOf(error: unknown): string {
@@ -124,7 +163,8 @@ export async function editAsRoot(
 ): Promise<Outcome> {
   const { before, after, fault, missing = [] } = permit.edit as PreparedEdit;
   const { real, timeoutSecs } = permit.plan;
-  if (fault || !before || !after) return { status: 'exited', edit: { status: fault ?? 'file_changed' } };
+  if (fault || !before || !after)
+    return { status: 'exited', edit: { status: fault ?? 'file_changed' } };
   if (stop.aborted) return NEVER_STARTED;
   observer.onStart();
   const over = new AbortController();
@@ -139,7 +179,8 @@ export async function editAsRoot(
     edit = await change({ real, before, after, missing, work, validators }, permit, over.signal);
   } catch (error) {
     edit = { status: error instanceof EditEnded ? error.fault : 'write_failed' };
-    if (!(error instanceof EditEnded)) await observer.onOutput('stderr', Buffer.from(causeOf(error)));
+    if (!(error instanceof EditEnded))
+      await observer.onOutput('stderr', Buffer.from(causeOf(error)));
   }
   clearTimeout(timer);
   orUndefined(() => work && removeTree(work));

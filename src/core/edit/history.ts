@@ -22,7 +22,8 @@ export const digestOf = (version: Version) => (version === 'absent' ? version : 
 export const historyKey = (real: string) => sha256(paths.comparable(real)).slice(0, 32);
 export const historyOf = (real: string) => join(HISTORY, historyKey(real));
 
-const readVersion = (path: string): Version => (path.endsWith('.absent') ? 'absent' : readFileSync(path));
+const readVersion = (path: string): Version =>
+  path.endsWith('.absent') ? 'absent' : readFileSync(path);
 
 /** The oldest first. Their times count before their numbers, which version 2.1.0 muddled in some locales. */
 function versionsIn(directory: string, prefix = '') {
@@ -37,7 +38,10 @@ function versionsIn(directory: string, prefix = '') {
     .sort((one, other) => one.mtimeMs - other.mtimeMs || one.number - other.number);
 }
 
-const allVersionsIn = (directory: string) => [...versionsIn(directory), ...versionsIn(directory, UNDONE)];
+const allVersionsIn = (directory: string) => [
+  ...versionsIn(directory),
+  ...versionsIn(directory, UNDONE),
+];
 
 export function versionToUndo(real: string, current: Version): string | undefined {
   const digest = digestOf(current);
@@ -45,13 +49,20 @@ export function versionToUndo(real: string, current: Version): string | undefine
 }
 
 /** Nothing unless this process is elevated, since no other can look. */
-export function earlierVersion(real: string, current: Version): Version | 'changed_since' | 'no_history' | undefined {
+export function earlierVersion(
+  real: string,
+  current: Version,
+): Version | 'changed_since' | 'no_history' | undefined {
   if (process.platform !== 'win32' && process.getuid?.() !== 0) return undefined;
   try {
     const latest = versionToUndo(real, current);
     if (latest) return readVersion(latest);
-    const reached = orUndefined(() => readFileSync(join(historyOf(real), 'reached'), 'utf8').trim());
-    const isUsedUp = versionsIn(historyOf(real)).every(({ path }) => digestOf(readVersion(path)) === digestOf(current));
+    const reached = orUndefined(() =>
+      readFileSync(join(historyOf(real), 'reached'), 'utf8').trim(),
+    );
+    const isUsedUp = versionsIn(historyOf(real)).every(
+      ({ path }) => digestOf(readVersion(path)) === digestOf(current),
+    );
     return isUsedUp || reached === digestOf(current) ? 'no_history' : 'changed_since';
   } catch (error) {
     return errnoOf(error) === 'ENOENT' ? 'no_history' : undefined;
@@ -65,16 +76,29 @@ export function dropUnusedVersion(real: string, current: Version): void {
 }
 
 /** Returns where it is kept. `work` is this edit's own directory. */
-export async function keepVersion(real: string, before: Version, after: Version, work: string, firstMade = '') {
+export async function keepVersion(
+  real: string,
+  before: Version,
+  after: Version,
+  work: string,
+  firstMade = '',
+) {
   const directory = historyOf(real);
   const versions = versionsIn(directory);
   const number = Math.max(0, ...allVersionsIn(directory).map((version) => version.number)) + 1;
-  const kept = join(directory, `${number}.${digestOf(after)}${before === 'absent' ? '.absent' : ''}`);
+  const kept = join(
+    directory,
+    `${number}.${digestOf(after)}${before === 'absent' ? '.absent' : ''}`,
+  );
   await writeFile(join(directory, 'path'), `${real}\n`);
-  await writeFile(join(work, 'kept'), before === 'absent' ? firstMade : before, { flush: true, mode: 0o600 });
+  await writeFile(join(work, 'kept'), before === 'absent' ? firstMade : before, {
+    flush: true,
+    mode: 0o600,
+  });
   // Versions go by their times, and the clock may have been set back.
   const latest = versions.at(-1)?.mtimeMs ?? 0;
-  if (latest > statSync(join(work, 'kept')).mtimeMs) await utimes(join(work, 'kept'), new Date(), latest / 1000 + 1);
+  if (latest > statSync(join(work, 'kept')).mtimeMs)
+    await utimes(join(work, 'kept'), new Date(), latest / 1000 + 1);
   await rename(join(work, 'kept'), kept);
   return kept;
 }
@@ -86,9 +110,16 @@ export function markUndone(real: string, version: string, reached: string): void
 }
 
 /** The version that was kept by the latest edit between these two digests. */
-function versionBetween(real: string, before: string, after: string, prefix = ''): string | undefined {
+function versionBetween(
+  real: string,
+  before: string,
+  after: string,
+  prefix = '',
+): string | undefined {
   const versions = versionsIn(historyOf(real), prefix);
-  return versions.findLast(({ path, digest }) => digest === after && digestOf(readVersion(path)) === before)?.path;
+  return versions.findLast(
+    ({ path, digest }) => digest === after && digestOf(readVersion(path)) === before,
+  )?.path;
 }
 
 /** For when something else has taken an edit back, and so changed the file from one digest to the other. */
@@ -106,7 +137,8 @@ export function followEdit(real: string, from: string, to: string): void {
 /** Drops the file's oldest versions, and then the histories that were used longest ago, unless an edit holds them. */
 export function trimHistory(real: string): void {
   for (const prefix of ['', UNDONE]) {
-    for (const { path } of versionsIn(historyOf(real), prefix).slice(0, -MOST_VERSIONS)) removeFile(path);
+    for (const { path } of versionsIn(historyOf(real), prefix).slice(0, -MOST_VERSIONS))
+      removeFile(path);
   }
   const histories = readdirSync(HISTORY).map((key) => {
     const path = join(HISTORY, key);
@@ -119,6 +151,7 @@ export function trimHistory(real: string): void {
   let total = 0;
   for (const { path, bytes } of histories.sort((one, other) => other.usedAt - one.usedAt)) {
     total += bytes;
-    if (total > MOST_HISTORY_BYTES && !readdirSync(path).some((name) => name.startsWith('lock.'))) removeTree(path);
+    if (total > MOST_HISTORY_BYTES && !readdirSync(path).some((name) => name.startsWith('lock.')))
+      removeTree(path);
   }
 }

@@ -24,7 +24,9 @@ export function birthOf(pid: number): string | undefined {
 
 function isHeld(name: string): boolean {
   const [, pid, birth] = name.split('.');
-  return windows ? windows.lockSign.isHeld(Number(pid), Number(birth)) : birthOf(Number(pid)) === birth;
+  return windows
+    ? windows.lockSign.isHeld(Number(pid), Number(birth))
+    : birthOf(Number(pid)) === birth;
 }
 
 function makeHistory(directory: string): void {
@@ -45,7 +47,9 @@ export async function takeLock(directory: string, seconds: number): Promise<stri
   const own = `lock.${process.pid}.${birth}.${++taken}`;
   for (let tries = 0; tries < TRIES; tries++) {
     mkdirSync(join(directory, own));
-    const others = readdirSync(directory).filter((name) => name.startsWith('lock.') && name !== own);
+    const others = readdirSync(directory).filter(
+      (name) => name.startsWith('lock.') && name !== own,
+    );
     if (!others.some(isHeld)) {
       for (const name of others) orUndefined(() => removeTree(join(directory, name)));
       return join(directory, own);

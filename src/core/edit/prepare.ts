@@ -45,7 +45,11 @@ function inSameEncoding(before: Buffer, request: Request): Buffer | EditFault {
   return typeof after === 'string' ? after : withMark(after, mark);
 }
 
-function afterOf(real: string, request: Request, before: Version | undefined): Version | EditFault | undefined {
+function afterOf(
+  real: string,
+  request: Request,
+  before: Version | undefined,
+): Version | EditFault | undefined {
   const [action, texts] = [request.edit?.action, textsOf(request)];
   const keepsEncoding = process.platform === 'win32' && before !== 'absent';
   if (action === 'write' && !keepsEncoding) return texts[1];
@@ -67,16 +71,26 @@ function missingDirectories(real: string, caller: Caller): string[] | undefined 
   return undefined;
 }
 
-function faultOf(real: string, { edit }: Request, before?: Version, after?: Version): EditFault | undefined {
+function faultOf(
+  real: string,
+  { edit }: Request,
+  before?: Version,
+  after?: Version,
+): EditFault | undefined {
   if (after === undefined) return undefined;
   if (before !== undefined && digestOf(before) === digestOf(after)) return 'unchanged';
   if (after.length > LIMITS.stdinBytes) return 'not_editable';
-  const lacksNewline = (version?: Version) => Buffer.isBuffer(version) && version.length > 0 && version.at(-1) !== 10;
+  const lacksNewline = (version?: Version) =>
+    Buffer.isBuffer(version) && version.length > 0 && version.at(-1) !== 10;
   const isIgnored = CRONTAB.test(real) && edit?.action !== 'undo' && lacksNewline(after);
   return isIgnored ? 'no_final_newline' : undefined;
 }
 
-export function prepareEdit({ real }: Pick<Plan, 'real'>, request: Request, caller: Caller): PreparedEdit {
+export function prepareEdit(
+  { real }: Pick<Plan, 'real'>,
+  request: Request,
+  caller: Caller,
+): PreparedEdit {
   const trace = paths.tracePath(real, caller);
   const [entry, hidden] = [entryOf(trace), trace.end.is === 'hidden'];
   const missing = entry || hidden ? [] : missingDirectories(real, caller);
@@ -85,7 +99,8 @@ export function prepareEdit({ real }: Pick<Plan, 'real'>, request: Request, call
     return { fault: 'not_editable', isVisible: true, state };
   if (!missing) return { fault: 'no_directory', isVisible: true, state };
   const before = entry ? readStart(real, LIMITS.stdinBytes) : hidden ? undefined : 'absent';
-  const isVisible = before === 'absent' || (before !== undefined && caller.read(real, 1) !== undefined);
+  const isVisible =
+    before === 'absent' || (before !== undefined && caller.read(real, 1) !== undefined);
   const after = afterOf(real, request, before);
   const seen: PreparedEdit = { before, isVisible, state, missing, links: entry?.nlink };
   if (typeof after === 'string' && after !== 'absent') return { ...seen, fault: after };

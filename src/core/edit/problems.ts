@@ -17,13 +17,22 @@ const ROWS = {
   no_final_newline: ['invalid', 'cron ignores a file whose last line has no line break.'],
   no_history: ['invalid', 'No earlier version of this file is kept.'],
   is_link: ['denied', 'The path leads through a link that could not be checked.'],
-  changed_since: ['denied', 'Someone else has changed the file since its last edit, and an undo would lose that.'],
+  changed_since: [
+    'denied',
+    'Someone else has changed the file since its last edit, and an undo would lose that.',
+  ],
   file_changed: ['denied', 'The file changed after this edit was decided, and was left as it is.'],
   edit_under_way: ['denied', 'Another edit of this file is under way.'],
   rejected: ['rolled_back', 'The validator did not accept the change, so the file is as it was.'],
-  interrupted: ['rolled_back', 'The edit was stopped or ran out of time, so the file is as it was.'],
+  interrupted: [
+    'rolled_back',
+    'The edit was stopped or ran out of time, so the file is as it was.',
+  ],
   write_failed: ['rolled_back', 'The new version could not be written, so the file is as it was.'],
-  overtaken: ['lost', 'The edit failed, but someone else had changed the file meanwhile, so it was not put back.'],
+  overtaken: [
+    'lost',
+    'The edit failed, but someone else had changed the file meanwhile, so it was not put back.',
+  ],
   broken: ['lost', 'The edit failed, and the old version could not be put back.'],
 } satisfies Record<string, Row>;
 

@@ -40,7 +40,8 @@ function versionOf(path: string): Version {
   }
 }
 
-export const holds = (path: string, version: Version) => digestOf(versionOf(path)) === digestOf(version);
+export const holds = (path: string, version: Version) =>
+  digestOf(versionOf(path)) === digestOf(version);
 
 /** The last thing before a change, since making a copy ready takes time. */
 function requireStill(real: string, present: Version): void {
@@ -49,13 +50,24 @@ function requireStill(real: string, present: Version): void {
 
 /** Resolves to whether the copy was seen to have the same access. */
 export async function copyWithAccess(file: string, copy: string): Promise<boolean> {
-  const { exitCode, stderr } = await runTool('/bin/sh', '-c', `${sameAccess}same_access "$@"`, 'sh', file, copy);
+  const { exitCode, stderr } = await runTool(
+    '/bin/sh',
+    '-c',
+    `${sameAccess}same_access "$@"`,
+    'sh',
+    file,
+    copy,
+  );
   if (exitCode !== 0 && exitCode !== 2) throw new Error(stderr || `${file} could not be copied`);
   return exitCode === 0;
 }
 
 export async function writeInPlace(path: string, content: Buffer): Promise<void> {
-  const file = await open(path, constants.O_WRONLY | constants.O_CREAT | (constants.O_NOFOLLOW ?? 0), 0o600);
+  const file = await open(
+    path,
+    constants.O_WRONLY | constants.O_CREAT | (constants.O_NOFOLLOW ?? 0),
+    0o600,
+  );
   try {
     await file.writeFile(content);
     await file.truncate(content.length);
@@ -69,7 +81,12 @@ export async function writeInPlace(path: string, content: Buffer): Promise<void>
  * Resolves to false where the file must be written in place: it has other names, is a mount or the source of one, or has
  * access that no copy gets.
  */
-async function renew(real: string, content: Buffer, present: Version, like: string | NewFile): Promise<boolean> {
+async function renew(
+  real: string,
+  content: Buffer,
+  present: Version,
+  like: string | NewFile,
+): Promise<boolean> {
   const stage = join(dirname(real), `${STAGE}-${historyKey(real)}`);
   const [copy, entry] = [join(stage, 'new'), lstatSync(real, { throwIfNoEntry: false })];
   removeTree(stage);
@@ -99,9 +116,19 @@ async function renew(real: string, content: Buffer, present: Version, like: stri
 }
 
 /** If it throws, the file is as it was. One that does not exist is made `like` a saved copy, or as given. */
-export async function put(real: string, version: Version, present: Version, like: string | NewFile): Promise<void> {
+export async function put(
+  real: string,
+  version: Version,
+  present: Version,
+  like: string | NewFile,
+): Promise<void> {
   // On Windows, Node cannot give a new file the owner and the access list of the old one.
-  if (process.platform !== 'win32' && version !== 'absent' && (await renew(real, version, present, like))) return;
+  if (
+    process.platform !== 'win32' &&
+    version !== 'absent' &&
+    (await renew(real, version, present, like))
+  )
+    return;
   requireStill(real, present);
   if (version === 'absent') return removeFile(real);
   try {

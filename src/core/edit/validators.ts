@@ -17,7 +17,8 @@ export interface Showing {
 
 /** All the earlier complaints are still there, and more. Numbers and plurals do not count. */
 function addsFault(earlier: string, later: string): boolean {
-  const shapes = (words: string) => (words === '' ? [] : words.replace(/\n$/, '').replace(/[\ds]/g, '').split('\n'));
+  const shapes = (words: string) =>
+    words === '' ? [] : words.replace(/\n$/, '').replace(/[\ds]/g, '').split('\n');
   const [old, next] = [shapes(earlier), shapes(later)];
   return next.length > old.length && old.every((line) => next.includes(line));
 }
@@ -28,11 +29,15 @@ function withoutLinesOf({ before, after }: PreparedEdit, said: string): string {
   const words = said.replaceAll('\0', '');
   const quartets = new Set(Array.from(words, (_character, at) => words.slice(at, at + 4)));
   const secrets = [before, after]
-    .map((version) => (Buffer.isBuffer(version) ? (withoutMark(version) ?? version).toString('latin1') : ''))
+    .map((version) =>
+      Buffer.isBuffer(version) ? (withoutMark(version) ?? version).toString('latin1') : '',
+    )
     .flatMap((text) => STRETCHES.flatMap((stretch) => text.match(stretch) ?? []))
     .filter((secret) => quartets.has(secret.slice(0, 4)) && quartets.has(secret.slice(-4)));
   const quoted = [...new Set(secrets)].filter((secret) => words.includes(secret));
-  return words.replace(/[^\n]*\n?/g, (line) => (quoted.some((secret) => line.includes(secret)) ? '' : line));
+  return words.replace(/[^\n]*\n?/g, (line) =>
+    quoted.some((secret) => line.includes(secret)) ? '' : line,
+  );
 }
 
 /** One edit's validators, and what they have said. `stop` also stands for the edit's time limit. */
@@ -49,7 +54,10 @@ export class Validators {
 
   get words(): Buffer {
     const prepared = this.permit.edit as PreparedEdit;
-    return Buffer.from(prepared.isVisible || !this.#said ? this.#said : withoutLinesOf(prepared, this.#said), 'latin1');
+    return Buffer.from(
+      prepared.isVisible || !this.#said ? this.#said : withoutLinesOf(prepared, this.#said),
+      'latin1',
+    );
   }
 
   /** Nothing when it accepts. */
@@ -77,7 +85,14 @@ export class Validators {
   /** Whether the validator's acceptance says anything about this file. Windows has no shell to find that out. */
   async #reads(validator: string[], file: string): Promise<boolean> {
     if (process.platform === 'win32') return true;
-    const question = ['/bin/sh', '-c', `${validatorReads}validator_reads "$@"`, 'sh', file, ...validator];
+    const question = [
+      '/bin/sh',
+      '-c',
+      `${validatorReads}validator_reads "$@"`,
+      'sh',
+      file,
+      ...validator,
+    ];
     return (await this.#complaintOf(question)) === undefined;
   }
 
@@ -86,7 +101,8 @@ export class Validators {
     for (const validator of validators) {
       const complaint = await this.#complaintOf(validator);
       if (complaint === undefined) {
-        if (this.validation === 'none' && (await this.#reads(validator, file))) this.validation = 'passed';
+        if (this.validation === 'none' && (await this.#reads(validator, file)))
+          this.validation = 'passed';
         continue;
       }
       this.#said += complaint;

@@ -20,8 +20,16 @@ export function callerFromRoot({ name, uid }: Account): Caller {
     const ended = orUndefined(() => {
       shell ??= wordsAsUser({ path: '/bin/sh', args: ['-c'], user: name, env: {} });
       const [file = '', ...words] = [...shell, script, 'sh', ...args];
-      const limits = { timeout: 1000, killSignal: 'SIGKILL', maxBuffer: 2 * LIMITS.stdinBytes } as const;
-      return spawnSync(file, words, { env: childEnvironment(), stdio: ['ignore', 'pipe', 'ignore'], ...limits });
+      const limits = {
+        timeout: 1000,
+        killSignal: 'SIGKILL',
+        maxBuffer: 2 * LIMITS.stdinBytes,
+      } as const;
+      return spawnSync(file, words, {
+        env: childEnvironment(),
+        stdio: ['ignore', 'pipe', 'ignore'],
+        ...limits,
+      });
     });
     return ended?.status === 0 ? ended.stdout : undefined;
   }
@@ -30,11 +38,13 @@ export function callerFromRoot({ name, uid }: Account): Caller {
     owns: (entry) => entry.uid === uid,
     hasWriteAccess(path, { mode }) {
       if ((mode & GROUP_WRITABLE) === 0) return false;
-      if (!answers.has(path) && answers.size < MOST_QUESTIONS) answers.set(path, !asUser('[ ! -w "$1" ]', path));
+      if (!answers.has(path) && answers.size < MOST_QUESTIONS)
+        answers.set(path, !asUser('[ ! -w "$1" ]', path));
       // No answer means yes.
       return answers.get(path) ?? true;
     },
     // Root never opens the file, which the user could swap for a link to a secret, a pipe or a device.
-    read: (path, mostBytes) => asUser('[ -f "$1" ] && exec head -c "$2" "$1"', path, `${mostBytes}`),
+    read: (path, mostBytes) =>
+      asUser('[ -f "$1" ] && exec head -c "$2" "$1"', path, `${mostBytes}`),
   };
 }

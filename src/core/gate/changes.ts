@@ -33,7 +33,8 @@ export interface UndoReport {
   cause?: string;
 }
 
-export const isUndo = ({ command, edit, step }: Omit<Request, 'stdin'>) => command === UNDO && !edit && !step;
+export const isUndo = ({ command, edit, step }: Omit<Request, 'stdin'>) =>
+  command === UNDO && !edit && !step;
 
 /** As NUMBER.RUN_ID, the newest first. */
 export function changeNames(store: string): string[] {
@@ -42,11 +43,16 @@ export function changeNames(store: string): string[] {
 }
 
 export function listChanges(store: string, runId?: string): ChangeSummary[] {
-  const read = (name: string, file: string) => orUndefined(() => readFileSync(`${store}/${name}/${file}`, 'utf8'));
-  const names = changeNames(store).filter((name) => runId === undefined || name.endsWith(`.${runId}`));
+  const read = (name: string, file: string) =>
+    orUndefined(() => readFileSync(`${store}/${name}/${file}`, 'utf8'));
+  const names = changeNames(store).filter(
+    (name) => runId === undefined || name.endsWith(`.${runId}`),
+  );
   const listed: ChangeSummary[] = [];
   for (const name of names) {
-    const summary: ChangeSummary | undefined = orUndefined(() => JSON.parse(`${read(name, 'summary.json')}`).summary);
+    const summary: ChangeSummary | undefined = orUndefined(
+      () => JSON.parse(`${read(name, 'summary.json')}`).summary,
+    );
     const isKept = summary && Date.now() - Date.parse(summary.time) < KEPT_MS;
     if (isKept) listed.push({ ...summary, details: runId && read(name, 'details.txt') });
     if (listed.length === MOST_LISTED) break;
@@ -63,16 +69,30 @@ export function decideUndo({ fault }: Policy, request: Request, store: string): 
   const [runId = '', isSince] = [args.at(-1), args[0] === '--since'];
   const invalid = (message: string) =>
     deny(
-      { code: 'invalid_argument', message, hint: 'sudo39_undo with no arguments lists the changes.' },
+      {
+        code: 'invalid_argument',
+        message,
+        hint: 'sudo39_undo with no arguments lists the changes.',
+      },
       { status: 'invalid' },
     );
-  const [change] = args.length !== (isSince ? 2 : 1) || stdin || stream || env ? [] : listChanges(store, runId);
+  const [change] =
+    args.length !== (isSince ? 2 : 1) || stdin || stream || env ? [] : listChanges(store, runId);
   const names = changeNames(store);
   const at = names.findIndex((name) => name.endsWith(`.${runId}`));
-  if (!change) return invalid(`There is no change ${mention(runId)}${at < 0 ? '' : ': it is too old, or damaged'}.`);
-  if (!isSince && !change.can_undo) return invalid(`${change.run_id} cannot be undone: ${change.why_not}.`);
+  if (!change)
+    return invalid(
+      `There is no change ${mention(runId)}${at < 0 ? '' : ': it is too old, or damaged'}.`,
+    );
+  if (!isSince && !change.can_undo)
+    return invalid(`${change.run_id} cannot be undone: ${change.why_not}.`);
   const path = ownFile('undo');
-  const time = { timeoutSecs: UNDO_SECS, ceilingSecs: UNDO_SECS, isCeilingFromRule: true, finish: true };
+  const time = {
+    timeoutSecs: UNDO_SECS,
+    ceilingSecs: UNDO_SECS,
+    isCeilingFromRule: true,
+    finish: true,
+  };
   const words = [isSince ? 'since' : 'one', ...names.slice(isSince ? 0 : at, at + 1)];
   return {
     decision: 'ask',

@@ -12,18 +12,25 @@ type Parse = typeof compilePolicy;
 
 export function installedPresets(path: string): Presets {
   const json = orUndefined(() => readFileSync(path, 'utf8'));
-  if (json === undefined) throw new Error('the installed gate has no presets. Run `sudo39 install` again');
+  if (json === undefined)
+    throw new Error('the installed gate has no presets. Run `sudo39 install` again');
   return JSON.parse(json);
 }
 
 /** Never throws: a broken or wrongly owned file gives a policy that denies everything. */
-function loadGatePolicy({ policy: path, gate, presets }: GateLayout, caller: Caller, parse: Parse): Policy {
+function loadGatePolicy(
+  { policy: path, gate, presets }: GateLayout,
+  caller: Caller,
+  parse: Parse,
+): Policy {
   const policy = { ...policyOfFile(undefined), isGate: true };
   if (!existsSync(gate)) return { ...policy, fault: 'no gate is installed for this user.' };
   try {
     return {
       ...policy,
-      file: parse(path, readPolicyText(path, anyoneButRoot), caller, () => installedPresets(presets)),
+      file: parse(path, readPolicyText(path, anyoneButRoot), caller, () =>
+        installedPresets(presets),
+      ),
     };
   } catch (error) {
     return { ...policy, fault: messageOf(error) };
@@ -31,7 +38,11 @@ function loadGatePolicy({ policy: path, gate, presets }: GateLayout, caller: Cal
 }
 
 /** Returns the policy as it is on disk at each call, parsed again only after a change. */
-export function watchGatePolicy(layout: GateLayout, caller: () => Caller, parse: Parse): () => Policy {
+export function watchGatePolicy(
+  layout: GateLayout,
+  caller: () => Caller,
+  parse: Parse,
+): () => Policy {
   let loaded: { signature: string; policy: Policy } | undefined;
   return () => {
     const trace = traceFile(layout.policy, anyoneButRoot);
@@ -43,7 +54,8 @@ export function watchGatePolicy(layout: GateLayout, caller: () => Caller, parse:
       entry?.size,
       entry?.ctimeMs,
     ].join();
-    if (loaded?.signature !== signature) loaded = { signature, policy: loadGatePolicy(layout, caller(), parse) };
+    if (loaded?.signature !== signature)
+      loaded = { signature, policy: loadGatePolicy(layout, caller(), parse) };
     return loaded.policy;
   };
 }

@@ -1,6 +1,8 @@
 /** A name such as `CORP\jane` as a file's name that sudoers reads plainly. Usual names stay as they are. */
 function fileNameFor(user: string): string {
-  return user.replace(/^\.|[^\w.@$-]/gu, (character) => Buffer.from(character).toString('hex').replace(/../g, '%$&'));
+  return user.replace(/^\.|[^\w.@$-]/gu, (character) =>
+    Buffer.from(character).toString('hex').replace(/../g, '%$&'),
+  );
 }
 
 /** All gates' files are in these, apart from their drop-ins and `APPROVE_COMMAND`. */

@@ -26,7 +26,8 @@ export function fillReserve(): void {
     mkdirSync(RESERVE, { recursive: true, mode: 0o700 });
     for (let number = 0; number < FILES; number++) {
       // Zeros would take no room on a disk that compresses.
-      if (!present.has(`${number}`)) writeFileSync(`${RESERVE}/${number}`, randomBytes(FILE_BYTES), { mode: 0o600 });
+      if (!present.has(`${number}`))
+        writeFileSync(`${RESERVE}/${number}`, randomBytes(FILE_BYTES), { mode: 0o600 });
     }
   });
 }

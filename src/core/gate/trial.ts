@@ -12,5 +12,7 @@ export async function tryGate([file = '', ...args]: string[]): Promise<string | 
   const input = Buffer.concat(DRY_RUN.map((message) => encodeFrame(message)));
   const { stdout, stderr } = await probe(file, args, { input });
   if (stdout.includes('"type":"ruling"')) return undefined;
-  return /"fault":"((?:[^"\\]|\\.)*)"/.exec(stdout)?.[1] ?? (stderr.trim() || 'it ended without a word');
+  return (
+    /"fault":"((?:[^"\\]|\\.)*)"/.exec(stdout)?.[1] ?? (stderr.trim() || 'it ended without a word')
+  );
 }

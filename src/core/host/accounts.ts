@@ -19,7 +19,12 @@ export const USER_NAME = /^(?!\d+$)[\p{L}\p{N}_][\p{L}\p{N}_.@\\+' -]{0,255}\$?$
 export function toolOutput(tool: string, args: string[]): string | undefined {
   const path = systemTool(tool);
   if (path === undefined) return undefined;
-  const { status, stdout } = spawnSync(path, args, { env: {}, encoding: 'utf8', timeout: 5000, windowsHide: true });
+  const { status, stdout } = spawnSync(path, args, {
+    env: {},
+    encoding: 'utf8',
+    timeout: 5000,
+    windowsHide: true,
+  });
   return status === 0 ? stdout : undefined;
 }
 
@@ -27,7 +32,9 @@ export function toolOutput(tool: string, args: string[]): string | undefined {
 export function entryOf(database: 'passwd' | 'group', key: string | number): string[] | undefined {
   if (process.platform === 'win32' || /^(-|$)|\0/.test(`${key}`)) return undefined;
   const isMacAccount = process.platform === 'darwin' && database === 'passwd';
-  const answer = isMacAccount ? toolOutput('id', ['-P', `${key}`]) : toolOutput('getent', [database, `${key}`]);
+  const answer = isMacAccount
+    ? toolOutput('id', ['-P', `${key}`])
+    : toolOutput('getent', [database, `${key}`]);
   if (answer !== undefined) return answer.trimEnd().split(':');
   return orUndefined(() => readFileSync(`/etc/${database}`, 'utf8'))
     ?.split('\n')
@@ -42,7 +49,13 @@ export function findAccount(key: string | number): Account | undefined {
   const fields = entryOf('passwd', isNumericName ? Number(toolOutput('id', ['-u', key])) : key);
   const [name, , uid, gid] = fields ?? [];
   if (name === undefined || (isNumericName && name !== key)) return undefined;
-  return { name, uid: Number(uid), gid: Number(gid), home: fields?.at(-2) ?? '/', shell: fields?.at(-1) };
+  return {
+    name,
+    uid: Number(uid),
+    gid: Number(gid),
+    home: fields?.at(-2) ?? '/',
+    shell: fields?.at(-1),
+  };
 }
 
 export function findGroup(name: string): number | undefined {

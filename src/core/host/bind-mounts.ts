@@ -18,7 +18,9 @@ interface Mount {
 /** Paths are read as latin1, so that names which are not UTF-8 compare byte by byte. */
 function mountsOf(pid: string): Mount[] {
   const unescaped = (path: string) =>
-    path.replace(/\\([0-7]{3})/g, (_escape, octal) => String.fromCharCode(Number.parseInt(octal, 8)));
+    path.replace(/\\([0-7]{3})/g, (_escape, octal) =>
+      String.fromCharCode(Number.parseInt(octal, 8)),
+    );
   const table = orUndefined(() => readFileSync(`/proc/${pid}/mountinfo`, 'latin1')) ?? '';
   return (table.match(/[^\n]+/g) ?? []).map((line) => {
     const [id = '', , device = '', source = '', mountPoint = ''] = line.split(' ');
@@ -33,7 +35,9 @@ function allSources(): Set<string> {
   const pids = (orUndefined(() => readdirSync('/proc')) ?? []).filter((name) => /^\d+$/.test(name));
   for (const pid of pids) {
     // Processes with the same mount namespace and root directory have the same table.
-    const view = orUndefined(() => readlinkSync(`/proc/${pid}/ns/mnt`) + readlinkSync(`/proc/${pid}/root`)) ?? pid;
+    const view =
+      orUndefined(() => readlinkSync(`/proc/${pid}/ns/mnt`) + readlinkSync(`/proc/${pid}/root`)) ??
+      pid;
     if (viewsRead.has(view)) continue;
     const mounts = mountsOf(pid);
     if (mounts.length > 0) viewsRead.add(view);
@@ -46,10 +50,14 @@ function allSources(): Set<string> {
 function asSource(path: string | Buffer, ownMounts: Mount[]): string | undefined {
   const descriptor = openSync(path, O_PATH | constants.O_NOFOLLOW);
   try {
-    const mountId = /^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${descriptor}`, 'utf8'))?.[1];
+    const mountId = /^mnt_id:\s*(\d+)/m.exec(
+      readFileSync(`/proc/self/fdinfo/${descriptor}`, 'utf8'),
+    )?.[1];
     const mount = ownMounts.find(({ id }) => id === mountId);
     const real = readlinkSync(`/proc/self/fd/${descriptor}`, 'latin1');
-    return mount && `${mount.device} ${posix.join(mount.source, posix.relative(mount.mountPoint, real))}`;
+    return (
+      mount && `${mount.device} ${posix.join(mount.source, posix.relative(mount.mountPoint, real))}`
+    );
   } finally {
     closeSync(descriptor);
   }

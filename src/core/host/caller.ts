@@ -1,4 +1,12 @@
-import { accessSync, closeSync, constants, fstatSync, openSync, readSync, type Stats } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  fstatSync,
+  openSync,
+  readSync,
+  type Stats,
+} from 'node:fs';
 import { orUndefined, succeeds } from '../problem.ts';
 
 /** Whoever a path must be safe from. */
@@ -26,7 +34,9 @@ export function readStart(path: string, mostBytes: number): Buffer | undefined {
   if (descriptor === undefined) return undefined;
   const entry = fstatSync(descriptor);
   const bytes = Buffer.alloc(Math.min(entry.size, mostBytes));
-  const length = entry.isFile() ? orUndefined(() => readSync(descriptor, bytes, 0, bytes.length, 0)) : undefined;
+  const length = entry.isFile()
+    ? orUndefined(() => readSync(descriptor, bytes, 0, bytes.length, 0))
+    : undefined;
   closeSync(descriptor);
   return length === bytes.length ? bytes : undefined;
 }
@@ -54,7 +64,10 @@ export function currentCaller(): Caller {
 }
 
 /** The caller as this policy sees them. */
-export function underPolicy(caller: Caller, file: Pick<Caller, 'trustedDirectories'> | undefined): Caller {
+export function underPolicy(
+  caller: Caller,
+  file: Pick<Caller, 'trustedDirectories'> | undefined,
+): Caller {
   const isTrusting = process.platform === 'win32' && file?.trustedDirectories?.length;
   return isTrusting ? { ...caller, trustedDirectories: file.trustedDirectories } : caller;
 }

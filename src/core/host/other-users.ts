@@ -12,7 +12,8 @@ export function otherUsers(uid = process.getuid?.(), name = ownName()): Caller {
   return {
     who: 'another user',
     owns: (entry) => entry.uid !== 0 && entry.uid !== uid,
-    hasWriteAccess: (_path, { mode, gid }) => (mode & GROUP_WRITABLE) !== 0 && gid !== 0 && !isPrivateGroup(gid, name),
+    hasWriteAccess: (_path, { mode, gid }) =>
+      (mode & GROUP_WRITABLE) !== 0 && gid !== 0 && !isPrivateGroup(gid, name),
     read: readStart,
   };
 }

@@ -8,7 +8,14 @@ const LINUX_DIRECTORIES = [
   ...['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'],
   ...['/snap/bin', '/run/wrappers/bin', '/run/current-system/sw/bin'],
 ];
-const MACOS_DIRECTORIES = ['/usr/bin', '/bin', '/usr/sbin', '/sbin', '/usr/local/bin', '/usr/local/sbin'];
+const MACOS_DIRECTORIES = [
+  '/usr/bin',
+  '/bin',
+  '/usr/sbin',
+  '/sbin',
+  '/usr/local/bin',
+  '/usr/local/sbin',
+];
 
 const onMacos = process.platform === 'darwin';
 
@@ -19,7 +26,10 @@ const foldCase = (name: string) => (onMacos ? name.toLowerCase() : name);
 function diskSpelling(real: string): string {
   const parent = posix.dirname(real);
   if (parent === real) return real;
-  return orUndefined(() => realpathSync.native(real)) ?? posix.join(diskSpelling(parent), posix.basename(real));
+  return (
+    orUndefined(() => realpathSync.native(real)) ??
+    posix.join(diskSpelling(parent), posix.basename(real))
+  );
 }
 
 const traceOnMacos: typeof tracePath = (path, caller) => {

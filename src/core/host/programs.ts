@@ -18,7 +18,9 @@ export function resolveProgram(command: string, caller: Caller): Program | undef
   const spellings = paths.spellings(command);
   const isAbsolute = paths.syntax.isAbsolute(command);
   const inSystemDirectories = () =>
-    searchedDirectories(caller).flatMap((directory) => spellings.map((name) => directory + paths.syntax.sep + name));
+    searchedDirectories(caller).flatMap((directory) =>
+      spellings.map((name) => directory + paths.syntax.sep + name),
+    );
   let unsafe: Program | undefined;
   for (const path of isAbsolute ? spellings : inSystemDirectories()) {
     if (!isAbsolute && !existsSync(path)) continue;

@@ -16,7 +16,8 @@ export interface Trace {
 export const entryOf = ({ end }: Trace) => (end.is === 'there' ? end.entry : undefined);
 
 /** Nothing only for a path that is known to be safe. */
-export const reasonToDistrust = ({ safety }: Trace) => (safety.is === 'safe' ? undefined : safety.why);
+export const reasonToDistrust = ({ safety }: Trace) =>
+  safety.is === 'safe' ? undefined : safety.why;
 
 const exposed = (why: string) => ({ is: 'exposed', why }) as const;
 
@@ -24,7 +25,12 @@ const STICKY = 0o1000;
 const MOST_LINKS = 40;
 const OWN_DIRECTORY = new RegExp(`^/proc/${process.pid}(/task/\\d+)?/cwd$`);
 
-function canSwap(caller: Caller, directory: string, directoryEntry: Stats, entry: Stats | undefined): boolean {
+function canSwap(
+  caller: Caller,
+  directory: string,
+  directoryEntry: Stats,
+  entry: Stats | undefined,
+): boolean {
   if (!mayWrite(caller, directory, directoryEntry)) return false;
   const protectedBySticky = (directoryEntry.mode & STICKY) !== 0 && !caller.owns(directoryEntry);
   return !protectedBySticky || entry === undefined || caller.owns(entry);
@@ -51,19 +57,36 @@ export function tracePath(path: string, caller: Caller, cwd?: string): Trace {
       if (entry?.isSymbolicLink()) target = (OWN_DIRECTORY.test(next) && cwd) || readlinkSync(next);
     } catch (error) {
       if (safety.is === 'safe')
-        safety = { is: 'unknown', why: `${mention(directory)} cannot be inspected (${errnoOf(error)})` };
-      return { real: unresolved(), end: { is: errnoOf(error) === 'EACCES' ? 'hidden' : 'broken' }, safety };
+        safety = {
+          is: 'unknown',
+          why: `${mention(directory)} cannot be inspected (${errnoOf(error)})`,
+        };
+      return {
+        real: unresolved(),
+        end: { is: errnoOf(error) === 'EACCES' ? 'hidden' : 'broken' },
+        safety,
+      };
     }
     if (safety.is === 'safe' && name !== '..' && canSwap(caller, directory, directoryEntry, entry))
-      safety = exposed(`${caller.who} can replace ${mention(next)}, since they can write to ${mention(directory)}`);
+      safety = exposed(
+        `${caller.who} can replace ${mention(next)}, since they can write to ${mention(directory)}`,
+      );
     if (entry === undefined)
-      return { end: { is: pending.includes('..') ? 'broken' : 'absent' }, real: unresolved(), safety };
+      return {
+        end: { is: pending.includes('..') ? 'broken' : 'absent' },
+        real: unresolved(),
+        safety,
+      };
     if (target === undefined) {
       [directory, directoryEntry] = [next, entry];
       continue;
     }
     if (++links > MOST_LINKS)
-      return { real: next, end: { is: 'broken' }, safety: exposed(`${mention(next)} is part of a loop of links`) };
+      return {
+        real: next,
+        end: { is: 'broken' },
+        safety: exposed(`${mention(next)} is part of a loop of links`),
+      };
     pending.push(...target.split('/').reverse());
     if (target.startsWith('/')) [directory, directoryEntry] = ['/', lstatSync('/')];
   }
@@ -74,6 +97,9 @@ export function tracePath(path: string, caller: Caller, cwd?: string): Trace {
 export function traceFile(path: string, caller: Caller, cwd?: string): Trace {
   const trace = tracePath(path, caller, cwd);
   const { real, end, safety } = trace;
-  const isWritable = safety.is === 'safe' && end.is === 'there' && mayWrite(caller, real, end.entry);
-  return isWritable ? { ...trace, safety: exposed(`${caller.who} can overwrite ${mention(real)}`) } : trace;
+  const isWritable =
+    safety.is === 'safe' && end.is === 'there' && mayWrite(caller, real, end.entry);
+  return isWritable
+    ? { ...trace, safety: exposed(`${caller.who} can overwrite ${mention(real)}`) }
+    : trace;
 }

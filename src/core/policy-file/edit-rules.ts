@@ -15,19 +15,28 @@ function compileFile(text: string, values: Values): Form {
     ? form.value.directory && form.before === ''
     : !paths.pathFault(text) && !/[*?]/.test(text);
   if (isSound) return form;
-  throw new Error(`edit must be an absolute path or a {value} with path_under, and ${mention(text)} is neither`);
+  throw new Error(
+    `edit must be an absolute path or a {value} with path_under, and ${mention(text)} is neither`,
+  );
 }
 
-export function compileEditRule(effect: RuleKind, source: AnyRuleSource, values: Values, preset?: string): EditRule {
+export function compileEditRule(
+  effect: RuleKind,
+  source: AnyRuleSource,
+  values: Values,
+  preset?: string,
+): EditRule {
   const { edit = [], validate, otherwise: isOtherwise } = source;
   const stray = Object.keys(source).find((key) => !KEYS.includes(key));
   if (stray) throw new Error(`a rule with edit takes no ${stray}`);
   const fault = validate && commandFault(validate[0] as string);
-  if (fault) throw new Error(`the program in validate ${fault}. Give each argument its own element`);
+  if (fault)
+    throw new Error(`the program in validate ${fault}. Give each argument its own element`);
   const files = [edit].flat().map((text) => compileFile(text, values));
   const isCovered = (example: string | string[]) =>
     files.some((form) => coversFile(form, paths.syntax.normalize(`${example}`)));
-  const wrong = source.match?.find((example) => !isCovered(example)) ?? source.not_match?.find(isCovered);
+  const wrong =
+    source.match?.find((example) => !isCovered(example)) ?? source.not_match?.find(isCovered);
   if (wrong !== undefined) throw new Error(`the example ${mention(`${wrong}`)} does not hold`);
   const label = `${isOtherwise ? 'otherwise ask' : effect} edit ${showElement(edit)}`;
   return {

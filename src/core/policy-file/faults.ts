@@ -8,7 +8,9 @@ export type PolicyLocation = readonly PropertyKey[];
 
 export function nameOfPlace([section, item]: PolicyLocation): string {
   const isRule = typeof item === 'number';
-  return escapeForTerminal(isRule ? `${String(section)} rule ${item + 1}` : [section, item].filter(Boolean).join('.'));
+  return escapeForTerminal(
+    isRule ? `${String(section)} rule ${item + 1}` : [section, item].filter(Boolean).join('.'),
+  );
 }
 
 /** Its message says where the file is faulty, and its cause is the error that was met there. */
@@ -17,7 +19,9 @@ export class PolicyFault extends Error {
 
   constructor(path: string, where: PolicyLocation | { line: number }, cause: unknown) {
     const name = 'line' in where ? `line ${where.line}` : nameOfPlace(where);
-    super(`${escapeForTerminal(path)} has a fault in ${name}, which \`sudo39 check\` explains.`, { cause });
+    super(`${escapeForTerminal(path)} has a fault in ${name}, which \`sudo39 check\` explains.`, {
+      cause,
+    });
     if (!('line' in where)) this.place = where;
   }
 }

@@ -9,7 +9,12 @@ import { escapeForTerminal } from '../text.ts';
 function decode(bytes: Buffer): string {
   // TOML holds no NUL, so one among the first two bytes marks UTF-16 even without a byte-order mark.
   const [first, second] = bytes;
-  const encoding = first === 0xff || second === 0 ? 'utf-16le' : first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8';
+  const encoding =
+    first === 0xff || second === 0
+      ? 'utf-16le'
+      : first === 0xfe || first === 0
+        ? 'utf-16be'
+        : 'utf-8';
   if (encoding === 'utf-8' && !isUtf8(bytes)) {
     const lines = bytes.toString('latin1').split('\n');
     const line = lines.findIndex((text) => !isUtf8(Buffer.from(text, 'latin1'))) + 1;
@@ -28,7 +33,8 @@ function readChecked(path: string, strangers: Caller): Buffer {
   try {
     const entry = fstatSync(descriptor);
     if (!entry.isFile()) throw new Error('it is not a regular file');
-    if (entry.size > LIMITS.policyFileBytes) throw new Error(`it is larger than ${LIMITS.policyFileBytes / MIB} MiB`);
+    if (entry.size > LIMITS.policyFileBytes)
+      throw new Error(`it is larger than ${LIMITS.policyFileBytes / MIB} MiB`);
     if (process.platform !== 'win32') {
       const whyUnsafe = mayWrite(strangers, path, entry)
         ? `${strangers.who} can write to it`
@@ -46,7 +52,10 @@ export function readPolicyText(path: string, strangers: Caller): string {
   try {
     return decode(readChecked(path, strangers));
   } catch (error) {
-    const cause = errnoOf(error) === 'ENOENT' ? 'there is no such file. `sudo39 init` writes one' : messageOf(error);
+    const cause =
+      errnoOf(error) === 'ENOENT'
+        ? 'there is no such file. `sudo39 init` writes one'
+        : messageOf(error);
     throw new Error(escapeForTerminal(`${path}: ${cause}.`));
   }
 }

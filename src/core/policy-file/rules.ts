@@ -23,7 +23,9 @@ function compileDirectory(cwd: string | undefined, values: Values): Rule['cwd'] 
 function readingsOf(example: string | string[]): [string[], ...string[][]] {
   if (typeof example !== 'string') return [example];
   const escaped = orUndefined(() => split(example));
-  return escaped ? [orUndefined(() => splitLine(example)) ?? escaped, escaped] : [splitLine(example)];
+  return escaped
+    ? [orUndefined(() => splitLine(example)) ?? escaped, escaped]
+    : [splitLine(example)];
 }
 
 function checkSame({ pattern, cwd, same = [] }: Rule): void {
@@ -44,12 +46,15 @@ export function checkRules(rules: Rule[]): void {
   const isNamed = ([command = '']: string[]) =>
     rules.some(({ program }) => paths.programName(program) === paths.programName(command));
   const isDeny = effect === 'deny';
-  const matches = (words: string[]) => isNamed(words) && !mismatchOf(pattern, words.slice(1), undefined, isDeny);
+  const matches = (words: string[]) =>
+    isNamed(words) && !mismatchOf(pattern, words.slice(1), undefined, isDeny);
   for (const readings of source?.match?.map(readingsOf) ?? []) {
     if (readings.some(matches)) continue;
     const [words] = readings;
     if (isNamed(words)) throw new UnmatchedExample(words, pattern, isDeny);
-    throw new Error(`the match example \`${commandLine(words)}\` does not match: it names another program`);
+    throw new Error(
+      `the match example \`${commandLine(words)}\` does not match: it names another program`,
+    );
   }
   for (const [words] of source?.not_match?.map(readingsOf) ?? []) {
     if (matches(words)) throw new Error(`the not_match example \`${commandLine(words)}\` matches`);
@@ -58,30 +63,46 @@ export function checkRules(rules: Rule[]): void {
 
 function programsOf({ command: [first] }: RuleSource): string[] {
   return [first].flat().map((program) => {
-    if (typeof program !== 'string') throw new Error('command must start with a program, or a list of programs');
-    const fault = /[*{]/.test(program) ? 'is a pattern, and a program is named exactly' : commandFault(program);
-    if (fault) throw new Error(`the program ${mention(program)} ${fault}. Give each argument its own element`);
+    if (typeof program !== 'string')
+      throw new Error('command must start with a program, or a list of programs');
+    const fault = /[*{]/.test(program)
+      ? 'is a pattern, and a program is named exactly'
+      : commandFault(program);
+    if (fault)
+      throw new Error(
+        `the program ${mention(program)} ${fault}. Give each argument its own element`,
+      );
     return program;
   });
 }
 
 /** One rule for each program. Their pattern is compiled when it is first needed, which most of a preset's never are. */
-export function compileRules(effect: RuleKind, source: RuleSource, values: Values, preset?: string): Rule[] {
+export function compileRules(
+  effect: RuleKind,
+  source: RuleSource,
+  values: Values,
+  preset?: string,
+): Rule[] {
   const { command, options = [], otherwise: isOtherwise } = source;
-  const required = options.flatMap((option) => (typeof option === 'string' ? [] : escapeForTerminal(option.required)));
+  const required = options.flatMap((option) =>
+    typeof option === 'string' ? [] : escapeForTerminal(option.required),
+  );
   const words = [
     ...command.slice(1).map(showElement),
     ...required,
     ...(options.length > required.length ? ['[OPTIONS]'] : []),
   ];
-  const cwd = isOtherwise && source.cwd === undefined ? 'given' : compileDirectory(source.cwd, values);
+  const cwd =
+    isOtherwise && source.cwd === undefined ? 'given' : compileDirectory(source.cwd, values);
   const loosened = effect === 'allow' ? undefined : windows?.loosePattern;
   let pattern: Pattern | undefined;
   return programsOf(source).map((program) => ({
     effect,
     program,
     get pattern() {
-      pattern ??= loosened ? loosened(compilePattern(source, values), matcher) : compilePattern(source, values);
+      pattern ??= loosened
+        ? loosened(compilePattern(source, values), matcher)
+        : compilePattern(source, values);
       return pattern;
     },
     label: [isOtherwise ? 'otherwise ask' : effect, showElement(program), ...words].join(' '),

@@ -12,7 +12,8 @@ const text = matching(/^[^\0]*$/, 'must hold no NUL');
 const word = z.union([text, z.strictObject({ literal: text })]);
 const choice = z.union([word, oneOrMore(word)]);
 const element = z.union([choice, z.strictObject({ optional: choice })], {
-  error: 'must be text in quotes, a list of alternatives, { literal = "..." } or { optional = "..." }',
+  error:
+    'must be text in quotes, a list of alternatives, { literal = "..." } or { optional = "..." }',
 });
 const option = z.union([text, z.strictObject({ required: text })], {
   error: 'must be text such as "-n|--lines {count}", or { required = "..." }',
@@ -33,7 +34,9 @@ export const valueSchema = z.strictObject({
 });
 
 const denyRuleSchema = z.strictObject({
-  command: z.optional(oneOrMore(element, 'must be a list such as ["systemctl", "restart", "nginx"]')),
+  command: z.optional(
+    oneOrMore(element, 'must be a list such as ["systemctl", "restart", "nginx"]'),
+  ),
   edit: z.optional(z.union([text, oneOrMore(text)])),
   reason: z.optional(z.string()),
   match: z.optional(z.array(example)),
@@ -49,7 +52,9 @@ const allowRuleSchema = z.strictObject({
   finish: z.optional(z.boolean()),
   env: z.optional(z.record(matching(/^[A-Za-z_]\w*$/), text)),
   stdin: z.optional(z.boolean()),
-  users: z.optional(z.union([z.literal('any'), accounts], 'must be a list such as ["postgres"], or "any"')),
+  users: z.optional(
+    z.union([z.literal('any'), accounts], 'must be a list such as ["postgres"], or "any"'),
+  ),
   cwd: z.optional(text),
   allow_user_writable: z.optional(z.boolean()),
 });

@@ -22,7 +22,8 @@ function oneOf(choices: string[]): Kind {
 
 function integer(bounds: number[]): Kind {
   const [least, most] = [Math.min(...bounds), Math.max(...bounds)];
-  if (bounds[0] !== least) throw new Error(`integer must name its lower bound first: [${least}, ${most}]`);
+  if (bounds[0] !== least)
+    throw new Error(`integer must name its lower bound first: [${least}, ${most}]`);
   const inRange = (text: string) => Number(text) >= least && Number(text) <= most;
   return {
     // Programs disagree on 010 and +5, so only the plain form is certain.
@@ -75,7 +76,9 @@ function pathUnder(given: string[], isFit?: typeof isPublicFile): Kind {
     throw new Error(`${isFit ? 'the path' : 'path_under'} ${mention(bad)} ${paths.pathFault(bad)}`);
   const places = given.map((place) => paths.syntax.resolve(place));
   const isAmong = (outers: string[], path: string) =>
-    outers.some((outer) => isInside(outer, path) || (isFit && outer === paths.syntax.resolve(path)));
+    outers.some(
+      (outer) => isInside(outer, path) || (isFit && outer === paths.syntax.resolve(path)),
+    );
   const trace = (path: string, caller: Caller | undefined): Trace =>
     caller
       ? paths.tracePath(path, caller)
@@ -85,12 +88,15 @@ function pathUnder(given: string[], isFit?: typeof isPublicFile): Kind {
     const realPlaces = isFit ? places : places.map((place) => trace(place, caller).real);
     // The plain spelling keeps out /proc/self and the like, which lead elsewhere for another process.
     const isPlain = paths.pathFault(path) === undefined && !path.split(/[/\\]/).includes('..');
-    if (!isPlain || !isAmong([...places, ...realPlaces], paths.syntax.normalize(path))) return { is: 'outside' };
+    if (!isPlain || !isAmong([...places, ...realPlaces], paths.syntax.normalize(path)))
+      return { is: 'outside' };
     function faultOf(found: Trace): ValueFault | undefined {
       // This comes first, since `why` may name a place that the link leads to.
       if (!isAmong(realPlaces, found.real)) return { is: 'leads_out' };
       const why = reasonToDistrust(found);
-      return why === undefined ? undefined : { is: 'unsafe', why, isHidden: found.end.is === 'hidden' };
+      return why === undefined
+        ? undefined
+        : { is: 'unsafe', why, isHidden: found.end.is === 'hidden' };
     }
     const traced = trace(path, caller);
     if (isFit && caller && !faultOf(traced) && !isFit(traced, path, caller)) return UNFIT;
@@ -102,7 +108,8 @@ function pathUnder(given: string[], isFit?: typeof isPublicFile): Kind {
   function mightBe(path: string, caller: Caller | undefined): boolean {
     if (paths.pathFault(path)) return !path.startsWith('-');
     const { real, safety } = trace(path, caller);
-    const reaches = (outer: string, inner: string) => isInside(outer, paths.syntax.join(inner, 'x'));
+    const reaches = (outer: string, inner: string) =>
+      isInside(outer, paths.syntax.join(inner, 'x'));
     return (
       safety.is !== 'safe' ||
       /^\/+(proc|dev\/fd)\//.test(path) ||
@@ -113,7 +120,8 @@ function pathUnder(given: string[], isFit?: typeof isPublicFile): Kind {
   // Text after the value, as in "{site}.conf", is part of the path that the program opens.
   return {
     ...(isFit ? { places } : { directory: places[0] }),
-    fault: (text, caller, { after }) => fault(text, caller) ?? (after === '' ? undefined : fault(text + after, caller)),
+    fault: (text, caller, { after }) =>
+      fault(text, caller) ?? (after === '' ? undefined : fault(text + after, caller)),
     mightBe: (text, caller, { after }) => mightBe(text, caller) || mightBe(text + after, caller),
   };
 }
@@ -128,6 +136,8 @@ export function compileValue(name: string, source: ValueSource): Value {
     source.public_under && pathUnder(source.public_under, isPublicFile),
   ].filter((candidate) => typeof candidate === 'object');
   if (!kind || others.length > 0)
-    throw new Error('must have exactly one of one_of, integer, regex, path_under, paths and public_under');
+    throw new Error(
+      'must have exactly one of one_of, integer, regex, path_under, paths and public_under',
+    );
   return { name, source, ...kind };
 }

@@ -31,7 +31,10 @@ function blanketRule(label: string, program: string, widening: Partial<Rule> = {
   };
 }
 
-function forSameProgram(rules: readonly Rule[], { request, program, caller }: ResolvedRequest): Candidate[] {
+function forSameProgram(
+  rules: readonly Rule[],
+  { request, program, caller }: ResolvedRequest,
+): Candidate[] {
   const resolved = new Map<string, Program | undefined>([[request.command, program]]);
   const candidates: Candidate[] = [];
   for (const rule of rules) {
@@ -48,7 +51,10 @@ function forSameProgram(rules: readonly Rule[], { request, program, caller }: Re
 /** The `deny` and `ask` rules that name the program. */
 export function denyAndAskRulesFor({ file }: Policy, command: string, program?: Program): Rule[] {
   if (!file) return [];
-  const identities = [...identitiesOf(command, program), ...identitiesOf(usualName(command), undefined)];
+  const identities = [
+    ...identitiesOf(command, program),
+    ...identitiesOf(usualName(command), undefined),
+  ];
   const rules = new Set(identities.flatMap((identity) => file.denyAndAskRules.get(identity) ?? []));
   return [...rules].filter((rule) => !areDifferentPrograms(rule.program, command));
 }
@@ -61,7 +67,11 @@ export function fileCandidates({ file }: Policy, subject: ResolvedRequest): Cand
 export function variableCandidates(policy: Policy, subject: ResolvedRequest): Candidate[] {
   const { program } = subject;
   if (policy.allowUnsafe) {
-    const rule = blanketRule('unsafe mode', program.path, { stdin: true, users: 'any', allowUserWritable: true });
+    const rule = blanketRule('unsafe mode', program.path, {
+      stdin: true,
+      users: 'any',
+      allowUserWritable: true,
+    });
     return [{ rule, program }];
   }
   const rules = policy.allowedPrograms

@@ -28,12 +28,18 @@ export function coversFile(
   path: string,
   resolve: Resolve = paths.syntax.normalize,
 ): boolean {
-  if (value?.directory === undefined) return paths.comparable(resolve(before)) === paths.comparable(path);
-  return isInside(resolve(value.directory), path) && paths.comparable(path).endsWith(after && paths.comparable(after));
+  if (value?.directory === undefined)
+    return paths.comparable(resolve(before)) === paths.comparable(path);
+  return (
+    isInside(resolve(value.directory), path) &&
+    paths.comparable(path).endsWith(after && paths.comparable(after))
+  );
 }
 
 function isSameFile(one: string, other: string): boolean {
-  const [first, second] = [one, other].map((path) => orUndefined(() => statSync(path, { bigint: true })));
+  const [first, second] = [one, other].map((path) =>
+    orUndefined(() => statSync(path, { bigint: true })),
+  );
   return first !== undefined && first.dev === second?.dev && first.ino === second.ino;
 }
 
@@ -58,10 +64,13 @@ export function validatorsOf(rules: EditRule[], caller: Caller): string[][] | De
     const wrapped = preset && /^command -v (\S+)/.exec(args[1] ?? '')?.[1];
     if (wrapped && !resolveProgram(wrapped, caller)) continue;
     const program = name === undefined ? undefined : resolveProgram(name, caller);
-    if (program && !program.whyUnsafe) validators.set(JSON.stringify([program.path, ...args]), [program.path, ...args]);
+    if (program && !program.whyUnsafe)
+      validators.set(JSON.stringify([program.path, ...args]), [program.path, ...args]);
     else if (name !== undefined && (program || preset === undefined)) {
       const message = `The validator ${mention(name)} of \`${label}\` ${program ? `is unsafe: ${program.whyUnsafe}` : 'is not installed'}.`;
-      return deny(problemWith(program ? 'user_writable' : 'not_found', message, { is: 'no_validator' }));
+      return deny(
+        problemWith(program ? 'user_writable' : 'not_found', message, { is: 'no_validator' }),
+      );
     }
   }
   return [...validators.values()];
@@ -71,9 +80,12 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
   const path = request.args[0] as string;
   const resolve = (named: string) => paths.tracePath(named, caller).real;
   const real = resolve(path);
-  const refuse = (...problem: Parameters<typeof problemWith>) => deny(problemWith(...problem), { path });
+  const refuse = (...problem: Parameters<typeof problemWith>) =>
+    deny(problemWith(...problem), { path });
   if (isOurOwn(real, policy, resolve))
-    return refuse('denied_by_rule', `${mention(real)} is one of sudo39's own files.`, { is: 'own_file' });
+    return refuse('denied_by_rule', `${mention(real)} is one of sudo39's own files.`, {
+      is: 'own_file',
+    });
 
   // A link that goes through a missing directory and back out of it leads nowhere, though its spelling does.
   if (resolve(real) !== real) return deny(editRefusal('is_link'), { path });
@@ -83,11 +95,16 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
     return { ...refuse('not_editable', message, { is: 'kernel_file', real }), status: 'invalid' };
   }
 
-  const rules = (policy.file?.editRules ?? []).toSorted((one, other) => Number(textOf(one) > textOf(other)) - 0.5);
-  const covering = rules.filter(({ files }) => files.some((form) => coversFile(form, real, resolve)));
+  const rules = (policy.file?.editRules ?? []).toSorted(
+    (one, other) => Number(textOf(one) > textOf(other)) - 0.5,
+  );
+  const covering = rules.filter(({ files }) =>
+    files.some((form) => coversFile(form, real, resolve)),
+  );
   // To deny, to ask and to validate, the name that was given counts too, and so does a hard link.
   const isMeant = (form: Form) =>
-    coversFile(form, paths.syntax.normalize(path)) || (!form.value && isSameFile(form.before, real));
+    coversFile(form, paths.syntax.normalize(path)) ||
+    (!form.value && isSameFile(form.before, real));
   const meant = rules.filter((rule) => covering.includes(rule) || rule.files.some(isMeant));
   const denial = meant.find(({ effect }) => effect === 'deny');
   if (denial) return deniedByRule(denial, path);
@@ -104,18 +121,31 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
     covering.filter(({ effect }) => effect === 'allow'),
     allowUnsafe ? [setting('allow', 'unsafe mode')] : [],
     covering.filter(({ isOtherwise }) => isOtherwise),
-    file?.unmatched === 'ask' ? [setting('ask', 'unmatched = "ask"', file.unmatchedTimeoutSecs)] : [],
+    file?.unmatched === 'ask'
+      ? [setting('ask', 'unmatched = "ask"', file.unmatchedTimeoutSecs)]
+      : [],
   ];
   const secondsOf = ({ timeoutSecs }: EditRule) => timeoutSecs ?? policy.timeoutSecs;
-  const [rule] = tiers.find((tier) => tier.length > 0)?.sort((one, other) => secondsOf(one) - secondsOf(other)) ?? [];
+  const [rule] =
+    tiers
+      .find((tier) => tier.length > 0)
+      ?.sort((one, other) => secondsOf(one) - secondsOf(other)) ?? [];
   if (!rule) {
     const link = meant.length > 0 ? `, to which a link leads ${mention(path)}` : '';
-    return refuse('not_allowed', `No rule admits editing ${mention(real)}${link}.`, { is: 'no_edit_rule' });
+    return refuse('not_allowed', `No rule admits editing ${mention(real)}${link}.`, {
+      is: 'no_edit_rule',
+    });
   }
   // Root works beside the file, so even a directory with the sticky bit will not do.
-  const { safety } = paths.tracePath(paths.syntax.join(paths.syntax.dirname(real), `${STAGE}-`), caller);
+  const { safety } = paths.tracePath(
+    paths.syntax.join(paths.syntax.dirname(real), `${STAGE}-`),
+    caller,
+  );
   if (safety.is === 'exposed')
-    return refuse('user_writable', `Root cannot write there safely: ${safety.why}.`, { is: 'exposed_directory', real });
+    return refuse('user_writable', `Root cannot write there safely: ${safety.why}.`, {
+      is: 'exposed_directory',
+      real,
+    });
   const validators = validatorsOf(meant, caller);
   if (!Array.isArray(validators)) return validators;
 
@@ -125,13 +155,19 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
   // Of a file that the agent cannot read, it learns nothing until the edit is permitted.
   const { fault, isVisible } = prepareEdit({ real }, request, caller);
   if (fault && isVisible)
-    return deny(editRefusal(fault), { status: editStatusOf(fault) === 'denied' ? 'denied' : 'invalid', path });
+    return deny(editRefusal(fault), {
+      status: editStatusOf(fault) === 'denied' ? 'denied' : 'invalid',
+      path,
+    });
   // Whoever can write the file afterwards needs no rule, validator or record for it.
   const isHandedOver =
     request.edit?.owner !== undefined &&
-    (caller.owns({ uid: newFile.uid } as Stats) || (newFile.gid !== 0 && /[2367].$/.test(newFile.permissions)));
+    (caller.owns({ uid: newFile.uid } as Stats) ||
+      (newFile.gid !== 0 && /[2367].$/.test(newFile.permissions)));
   const isAsked =
-    isHandedOver || rule.effect === 'ask' || meant.some(({ effect, isOtherwise }) => effect === 'ask' && !isOtherwise);
+    isHandedOver ||
+    rule.effect === 'ask' ||
+    meant.some(({ effect, isOtherwise }) => effect === 'ask' && !isOtherwise);
   const time = {
     timeoutSecs: secondsOf(rule),
     ceilingSecs: secondsOf(rule),
@@ -140,7 +176,16 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
   const place = { args: [path], user: 'root', cwd: paths.defaultDirectory(), env: {} };
   return {
     decision: isAsked ? 'ask' : 'allow',
-    plan: { path, real, ...place, ...time, rule: rule.label, ruleReason: rule.reason, validators, newFile },
+    plan: {
+      path,
+      real,
+      ...place,
+      ...time,
+      rule: rule.label,
+      ruleReason: rule.reason,
+      validators,
+      newFile,
+    },
   };
 }
 
@@ -155,5 +200,7 @@ export function newFileFor(real: string, { permissions, owner }: Edit): NewFile 
   if (uid !== undefined && gid !== undefined)
     return { permissions: permissions ?? (SUDOERS.test(real) ? '0440' : '0644'), uid, gid };
   const missing = uid === undefined ? `user ${mention(user)}` : `group ${mention(`${group}`)}`;
-  return problemWith('invalid_argument', `There is no ${missing} on this host.`, { is: 'no_owner' });
+  return problemWith('invalid_argument', `There is no ${missing} on this host.`, {
+    is: 'no_owner',
+  });
 }

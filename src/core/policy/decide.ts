@@ -11,7 +11,15 @@ import { matchRules, mightMatch } from './match-rules.ts';
 import { programNotFound } from './no-match.ts';
 import type { Policy } from './policy.ts';
 import { type Request, requestProblem } from './request.ts';
-import { type Allow, type Ask, deniedByFault, deniedByRule, deny, type Plan, type Verdict } from './verdict.ts';
+import {
+  type Allow,
+  type Ask,
+  deniedByFault,
+  deniedByRule,
+  deny,
+  type Plan,
+  type Verdict,
+} from './verdict.ts';
 
 function mayBeDirectory(path: string): boolean {
   try {
@@ -24,11 +32,17 @@ function mayBeDirectory(path: string): boolean {
 
 function missingOnHost({ user, cwd }: Plan): Problem | undefined {
   if (user !== 'root' && findAccount(user) === undefined)
-    return problemWith('invalid_argument', `There is no user ${mention(user)} to run as on this host.`, {
-      is: 'no_user',
-    });
+    return problemWith(
+      'invalid_argument',
+      `There is no user ${mention(user)} to run as on this host.`,
+      {
+        is: 'no_user',
+      },
+    );
   if (mayBeDirectory(cwd)) return undefined;
-  return problemWith('invalid_argument', `There is no directory ${mention(cwd)}.`, { is: 'no_cwd' });
+  return problemWith('invalid_argument', `There is no directory ${mention(cwd)}.`, {
+    is: 'no_cwd',
+  });
 }
 
 /** A variable can make a program do anything, so only a person can admit one that the rule does not set. */
@@ -37,9 +51,15 @@ function withVariables(verdict: Allow | Ask, { env = {} }: Request, { file }: Po
   const askedVariables = Object.keys(env).filter((name) => plan.env[name] !== env[name]);
   if (askedVariables.length === 0) return verdict;
   if (file?.unmatched === 'ask')
-    return { decision: 'ask', plan: { ...plan, env: { ...plan.env, ...env }, askedVariables, isNarrow: undefined } };
+    return {
+      decision: 'ask',
+      plan: { ...plan, env: { ...plan.env, ...env }, askedVariables, isNarrow: undefined },
+    };
   const message = `\`${plan.rule}\` matches, but does not set ${mention(askedVariables.join(', '))} so.`;
-  return deny(problemWith('not_admitted', message, { is: 'variables' }), { path: plan.path, rule: plan.rule });
+  return deny(problemWith('not_admitted', message, { is: 'variables' }), {
+    path: plan.path,
+    rule: plan.rule,
+  });
 }
 
 /** Parse, resolve, decide. Real runs, dry runs and the elevated runner all come through here. */
@@ -52,9 +72,11 @@ export function decide(policy: Policy, request: Request, asker: Caller): Verdict
   const program = resolveProgram(request.command, caller);
   if (program === undefined) {
     // Installing it would not help, and the rule's reason may say what does.
-    const denial = mightMatch(denyAndAskRulesFor(policy, request.command), request.args, caller).find(
-      ({ effect }) => effect === 'deny',
-    );
+    const denial = mightMatch(
+      denyAndAskRulesFor(policy, request.command),
+      request.args,
+      caller,
+    ).find(({ effect }) => effect === 'deny');
     return denial ? deniedByRule(denial) : programNotFound(request);
   }
   const [inner, ...innerArgs] = innerCommand(program.path, request.args);
@@ -65,5 +87,9 @@ export function decide(policy: Policy, request: Request, asker: Caller): Verdict
   if (verdict.decision === 'deny') return verdict;
   const missing = missingOnHost(verdict.plan);
   if (missing) return deny(missing, { status: 'invalid', path: program.path });
-  return withVariables(innerRules.length > 0 ? { ...verdict, decision: 'ask' } : verdict, request, policy);
+  return withVariables(
+    innerRules.length > 0 ? { ...verdict, decision: 'ask' } : verdict,
+    request,
+    policy,
+  );
 }

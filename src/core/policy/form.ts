@@ -42,7 +42,12 @@ export function valuePart({ before, after, isLoose }: Form, argument: string): s
   return fits ? argument.slice(before.length, end) : undefined;
 }
 
-export function formMatches(form: Form, argument: string, caller: Viewer, evenIfUnsure = false): boolean {
+export function formMatches(
+  form: Form,
+  argument: string,
+  caller: Viewer,
+  evenIfUnsure = false,
+): boolean {
   const { value } = form;
   if (value === undefined) return isSameText(argument, form.before, form.isLoose);
   const text = valuePart(form, argument);
@@ -56,7 +61,11 @@ export function formText({ before, value, after }: Form): string {
 }
 
 /** The fault of the first value whose fixed text the argument has. */
-export function faultAmong(forms: Form[], argument: string, caller: Viewer): ValueFault | undefined {
+export function faultAmong(
+  forms: Form[],
+  argument: string,
+  caller: Viewer,
+): ValueFault | undefined {
   const form = forms.find((one) => one.value && valuePart(one, argument) !== undefined);
   return form?.value?.fault(valuePart(form, argument) as string, caller, form);
 }

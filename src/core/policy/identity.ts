@@ -48,13 +48,18 @@ export function usualName(command: string): string {
 export function innerCommand(command: string, args: string[]): string[] {
   const isOuter = (word: string) => TAKES_A_PROGRAM.test(paths.programName(word));
   const at = isOuter(command) ? args.findIndex((word) => !isOuter(word)) : -1;
-  return at < 0 ? [] : [(args[at] as string).replace(/^--coreutils-prog=/, ''), ...args.slice(at + 1)];
+  return at < 0
+    ? []
+    : [(args[at] as string).replace(/^--coreutils-prog=/, ''), ...args.slice(at + 1)];
 }
 
 /** As `pgrep` and `pkill` are, though they are one file. */
 export function areDifferentPrograms(one: string, other: string): boolean {
   const [first, second] = [paths.programName(one), paths.programName(other)];
-  return first !== second && NAMES_OF_ONE_FILE.some((names) => names.includes(first) && names.includes(second));
+  return (
+    first !== second &&
+    NAMES_OF_ONE_FILE.some((names) => names.includes(first) && names.includes(second))
+  );
 }
 
 /** An `allow` rule covers a program only under the same name and as the same file. */

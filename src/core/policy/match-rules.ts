@@ -15,7 +15,8 @@ import { conflictBetween, deniedByRule, deny, type Plan, type Verdict } from './
 
 /** Ties fall to the rule's own text, so that the order of rules never matters. */
 function byText(one: Rule, other: Rule): number {
-  const textOf = ({ label, source }: Rule) => (one.label === other.label ? JSON.stringify(source) : label);
+  const textOf = ({ label, source }: Rule) =>
+    one.label === other.label ? JSON.stringify(source) : label;
   return textOf(one) < textOf(other) ? -1 : Number(textOf(one) > textOf(other));
 }
 
@@ -23,8 +24,14 @@ function strictest(decision: 'allow' | 'ask', first: Plan, others: Plan[]): Verd
   const effects = ({ cwd, env, args }: Plan) => [cwd, env, args];
   const rival = others.find((plan) => !isDeepStrictEqual(effects(plan), effects(first)));
   if (rival) return conflictBetween(first, rival);
-  const shortest = others.reduce((best, plan) => (plan.timeoutSecs < best.timeoutSecs ? plan : best), first);
-  return { decision, plan: { ...shortest, finish: [first, ...others].some(({ finish }) => finish) || undefined } };
+  const shortest = others.reduce(
+    (best, plan) => (plan.timeoutSecs < best.timeoutSecs ? plan : best),
+    first,
+  );
+  return {
+    decision,
+    plan: { ...shortest, finish: [first, ...others].some(({ finish }) => finish) || undefined },
+  };
 }
 
 /** Among `otherwise` rules, `...` gives way to a narrower rule of its own file, if that is a preset or it has `same` or `once`. */
@@ -36,7 +43,9 @@ function givesWay({ pattern, preset }: Rule, otherwise: Candidate[]): boolean {
 
 /** The `deny` and `ask` rules that might be meant for these arguments. */
 export function mightMatch(rules: Rule[], args: string[], caller: Caller): Rule[] {
-  return rules.filter(({ pattern }) => mismatchOf(pattern, args, caller, true) === undefined).sort(byText);
+  return rules
+    .filter(({ pattern }) => mismatchOf(pattern, args, caller, true) === undefined)
+    .sort(byText);
 }
 
 /** The `deny` and `ask` rules that might match, all that name the program, and those that match, the strongest tier first. */
@@ -44,7 +53,9 @@ export function rulesFor(policy: Policy, resolved: ResolvedRequest) {
   const { request, program, caller } = resolved;
   const denyOrAsk = denyAndAskRulesFor(policy, program.path, program);
   const named = fileCandidates(policy, resolved);
-  const matching = named.filter(({ rule }) => mismatchOf(rule.pattern, request.args, caller) === undefined);
+  const matching = named.filter(
+    ({ rule }) => mismatchOf(rule.pattern, request.args, caller) === undefined,
+  );
   const askNamesProgram = denyOrAsk.some((rule) => rule.effect === 'ask');
   const otherwise = matching.filter(({ rule }) => rule.isOtherwise);
   const tiers: Candidate[][] = [
@@ -55,8 +66,13 @@ export function rulesFor(policy: Policy, resolved: ResolvedRequest) {
     otherwise.filter(({ rule }) => givesWay(rule, otherwise)),
   ];
   if (tiers.every((tier) => tier.length === 0)) tiers.push(unmatchedCandidates(policy, resolved));
-  const inOrder = (candidates: Candidate[]) => candidates.toSorted((one, other) => byText(one.rule, other.rule));
-  return { restraining: mightMatch(denyOrAsk, request.args, caller), named, tiers: tiers.map(inOrder) };
+  const inOrder = (candidates: Candidate[]) =>
+    candidates.toSorted((one, other) => byText(one.rule, other.rule));
+  return {
+    restraining: mightMatch(denyOrAsk, request.args, caller),
+    named,
+    tiers: tiers.map(inOrder),
+  };
 }
 
 /** The whole decision. It runs nothing of the request. */
@@ -71,15 +87,24 @@ export function matchRules(policy: Policy, resolved: ResolvedRequest): Verdict {
     const plans: Plan[] = [];
     for (const candidate of tier) {
       const problem = whyNotAdmitted(candidate, request, policy, caller);
-      if (problem) firstRefusal ??= deny(problem, { path: program.path, rule: candidate.rule.label });
+      if (problem)
+        firstRefusal ??= deny(problem, { path: program.path, rule: candidate.rule.label });
       else plans.push(planOf(candidate, request, policy));
     }
     // A preset that would run elsewhere gives way to a rule for the call's own directory.
-    const here = plans.filter(({ isFromPreset, cwd }) => !isFromPreset || isCallsDirectory(cwd, request.cwd));
+    const here = plans.filter(
+      ({ isFromPreset, cwd }) => !isFromPreset || isCallsDirectory(cwd, request.cwd),
+    );
     const [first, ...others] = here.length > 0 ? here : plans;
     // An ask rule that matches the arguments still asks when only an allow rule admits the rest.
     if (first)
-      return strictest(restraining.length > 0 || tier[0]?.rule.effect === 'ask' ? 'ask' : 'allow', first, others);
+      return strictest(
+        restraining.length > 0 || tier[0]?.rule.effect === 'ask' ? 'ask' : 'allow',
+        first,
+        others,
+      );
   }
-  return firstRefusal ?? noRuleMatches(policy, resolved, named.map(({ rule }) => rule).sort(byText));
+  return (
+    firstRefusal ?? noRuleMatches(policy, resolved, named.map(({ rule }) => rule).sort(byText))
+  );
 }

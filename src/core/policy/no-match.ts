@@ -42,7 +42,9 @@ export function noRuleMatches({ file }: Policy, resolved: ResolvedRequest, named
   const [nearest] = named
     .map((rule) => ({
       rule,
-      shared: rule.pattern.elements.filter((forms) => forms.some(({ before }) => request.args.includes(before))).length,
+      shared: rule.pattern.elements.filter((forms) =>
+        forms.some(({ before }) => request.args.includes(before)),
+      ).length,
       ...(mismatchOf(rule.pattern, request.args, caller) as Mismatch),
     }))
     .sort((one, other) => other.shared - one.shared || other.admitted - one.admitted);

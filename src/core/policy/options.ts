@@ -50,21 +50,39 @@ export function splitArguments(
   function named(name: string): Option[] {
     const exact = options.filter(({ names }) => names.includes(name));
     if (exact.length > 0) return exact;
-    return options.filter(({ names, isLoose }) => names.some((listed) => isSameText(listed, name, isLoose)));
+    return options.filter(({ names, isLoose }) =>
+      names.some((listed) => isSameText(listed, name, isLoose)),
+    );
   }
-  const joinedAs = (word: string) => options.find(({ joined }) => joined.some((form) => fits(form, word)));
+  const joinedAs = (word: string) =>
+    options.find(({ joined }) => joined.some((form) => fits(form, word)));
 
-  function unlisted(index: number, name: string, words: string[] = [], found: Option[] = []): Piece {
+  function unlisted(
+    index: number,
+    name: string,
+    words: string[] = [],
+    found: Option[] = [],
+  ): Piece {
     return { index, words, options: found, flaw: { is: 'unlisted_option', name } };
   }
 
   /** The value is `attached`, or else the next argument. Returns the piece, and how many arguments it takes. */
-  function withValue(index: number, name: string, attached: string | undefined, before: Option[]): [Piece, number] {
+  function withValue(
+    index: number,
+    name: string,
+    attached: string | undefined,
+    before: Option[],
+  ): [Piece, number] {
     const [text, length] = attached === undefined ? [args[index + 1], 2] : [attached, 1];
     const option = named(name).find(({ value }) => text !== undefined && fits(value, text));
-    if (option) return [{ index, words: args.slice(index, index + length), options: [...before, option] }, length];
+    if (option)
+      return [
+        { index, words: args.slice(index, index + length), options: [...before, option] },
+        length,
+      ];
     const forms = named(name).map(({ value }) => value as Form);
-    const flaw: Flaw = text === undefined ? { is: 'missing_value', name } : { is: 'unfit_value', name, forms, text };
+    const flaw: Flaw =
+      text === undefined ? { is: 'missing_value', name } : { is: 'unfit_value', name, forms, text };
     return [{ index, words: [], options: [], flaw }, length];
   }
 
@@ -76,10 +94,14 @@ export function splitArguments(
       if (option?.value) return withValue(index, name, rest || undefined, found);
       // Where a value is optional, getopt takes the rest of the word for it.
       const takesRest =
-        rest !== '' && options.some(({ joined }) => joined.some(({ before }) => before.startsWith(name)));
+        rest !== '' &&
+        options.some(({ joined }) => joined.some(({ before }) => before.startsWith(name)));
       const admitted = takesRest ? joinedAs(name + rest) : option;
       if (!admitted)
-        return [unlisted(index, takesRest ? name + rest : name, at > 1 ? [word.slice(0, at)] : [], found), 1];
+        return [
+          unlisted(index, takesRest ? name + rest : name, at > 1 ? [word.slice(0, at)] : [], found),
+          1,
+        ];
       if (!found.includes(admitted)) found.push(admitted);
       if (takesRest) break;
     }
@@ -90,7 +112,8 @@ export function splitArguments(
     const whole = named(word)[0] ?? joinedAs(word);
     if (whole?.value && named(word).length > 0) return withValue(index, word, undefined, []);
     if (whole) return [{ index, words: [word], options: [whole] }, 1];
-    if (!word.startsWith('--')) return canBundle(options) ? readBundle(index, word) : [unlisted(index, word), 1];
+    if (!word.startsWith('--'))
+      return canBundle(options) ? readBundle(index, word) : [unlisted(index, word), 1];
     const [name = ''] = word.split('=', 1);
     if (named(name)[0]?.value) return withValue(index, name, word.slice(name.length + 1), []);
     return [unlisted(index, named(name).length > 0 ? word : name), 1];
@@ -113,5 +136,7 @@ export function splitArguments(
 }
 
 export function missingOptions(options: Option[], pieces: Piece[]): Option[] {
-  return options.filter((option) => option.isRequired && !pieces.some((piece) => piece.options?.includes(option)));
+  return options.filter(
+    (option) => option.isRequired && !pieces.some((piece) => piece.options?.includes(option)),
+  );
 }

@@ -18,7 +18,12 @@ export interface Mismatch {
   flaw: Flaw;
 }
 
-export function piecesOf({ options }: Pattern, args: readonly string[], caller: Viewer, evenIfUnsure = false): Piece[] {
+export function piecesOf(
+  { options }: Pattern,
+  args: readonly string[],
+  caller: Viewer,
+  evenIfUnsure = false,
+): Piece[] {
   return options
     ? splitArguments(options, args, caller, evenIfUnsure)
     : args.map((word, index) => ({ index, words: [word] }));
@@ -40,9 +45,13 @@ export function mismatchOf(
     else {
       const text = piece.words[0] as string;
       const forms = elements[operands++] ?? (rest === 'repeat' ? elements.at(-1) : undefined);
-      const fits = forms?.some((form) => formMatches(form, text, caller, evenIfUnsure)) ?? rest === 'any';
+      const fits =
+        forms?.some((form) => formMatches(form, text, caller, evenIfUnsure)) ?? rest === 'any';
       if (!fits)
-        return { admitted, flaw: flaw ?? { is: 'unfit_operand', index: piece.index, forms: forms ?? [], text } };
+        return {
+          admitted,
+          flaw: flaw ?? { is: 'unfit_operand', index: piece.index, forms: forms ?? [], text },
+        };
     }
     admitted += piece.words.length;
   }
@@ -54,7 +63,10 @@ export function mismatchOf(
 }
 
 export function formsOf({ elements, options = [] }: Pattern): Form[] {
-  return [...elements.flat(), ...options.flatMap(({ value, joined }) => [value ?? [], joined].flat())];
+  return [
+    ...elements.flat(),
+    ...options.flatMap(({ value, joined }) => [value ?? [], joined].flat()),
+  ];
 }
 
 /** Whether every argument is spelt out in the rule. */

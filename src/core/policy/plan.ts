@@ -27,7 +27,11 @@ export function isCallsDirectory(directory: string, cwd: string | undefined): bo
   return cwd === undefined || tidy(cwd) === tidy(directory);
 }
 
-function whyCwdNotAdmitted(rule: Rule, cwd: string | undefined, caller: Caller): Problem | undefined {
+function whyCwdNotAdmitted(
+  rule: Rule,
+  cwd: string | undefined,
+  caller: Caller,
+): Problem | undefined {
   if (typeof rule.cwd === 'string') return undefined;
   if ('fixed' in rule.cwd) {
     if (isCallsDirectory(rule.cwd.fixed, cwd)) return undefined;
@@ -38,7 +42,12 @@ function whyCwdNotAdmitted(rule: Rule, cwd: string | undefined, caller: Caller):
   const { name, source, directory, places } = rule.cwd.value;
   const fault = cwd === undefined ? undefined : rule.cwd.value.fault(cwd, caller, NO_AFFIXES);
   if (cwd !== undefined && !fault) return undefined;
-  const facts = { is: 'unfit_cwd', label: rule.label, value: { source, directory, places }, fault } as const;
+  const facts = {
+    is: 'unfit_cwd',
+    label: rule.label,
+    value: { source, directory, places },
+    fault,
+  } as const;
   return notAdmitted(rule, `needs a cwd that fits {${name}}`, facts);
 }
 
@@ -54,29 +63,42 @@ export function whyNotAdmitted(
   if (whyUnsafe && !rule.allowUserWritable) {
     const message = `${mention(path)} could be swapped for other code: ${whyUnsafe}.`;
     // Only Windows, where the caller can follow every link, needs the real path for its remedy.
-    return problemWith('user_writable', message, { is: 'swappable', program: { real: windows ? real : path, remedy } });
+    return problemWith('user_writable', message, {
+      is: 'swappable',
+      program: { real: windows ? real : path, remedy },
+    });
   }
   const { user = 'root', stdin, stream, cwd, timeoutSecs = 0 } = request;
   if (rule.users !== 'any' && !rule.users.includes(user))
-    return notAdmitted(rule, `runs as ${rule.users.join(' or ')}, not as ${user}`, { is: 'other_user' });
-  if ((stdin || stream) && !rule.stdin) return notAdmitted(rule, 'admits no stdin', { is: 'stdin' });
+    return notAdmitted(rule, `runs as ${rule.users.join(' or ')}, not as ${user}`, {
+      is: 'other_user',
+    });
+  if ((stdin || stream) && !rule.stdin)
+    return notAdmitted(rule, 'admits no stdin', { is: 'stdin' });
   const cwdProblem = whyCwdNotAdmitted(rule, cwd, caller);
   if (cwdProblem) return cwdProblem;
   const ceilingSecs = rule.timeoutSecs ?? policy.timeoutSecs;
   if (timeoutSecs > ceilingSecs)
-    return notAdmitted(rule, `admits ${ceilingSecs} s at most, not ${timeoutSecs} s`, { is: 'too_long', ceilingSecs });
+    return notAdmitted(rule, `admits ${ceilingSecs} s at most, not ${timeoutSecs} s`, {
+      is: 'too_long',
+      ceilingSecs,
+    });
   return undefined;
 }
 
 export function planOf({ rule, program }: Candidate, request: Request, policy: Policy): Plan {
-  const fixedDirectory = typeof rule.cwd === 'object' && 'fixed' in rule.cwd ? rule.cwd.fixed : undefined;
+  const fixedDirectory =
+    typeof rule.cwd === 'object' && 'fixed' in rule.cwd ? rule.cwd.fixed : undefined;
   return {
     path: program.path,
     real: program.real,
     doubt: program.whyUnsafe,
     args: [...(rule.prepend ?? []), ...request.args],
     user: request.user ?? 'root',
-    cwd: fixedDirectory ?? request.cwd ?? (rule.cwd === 'any' ? policy.serverDirectory : paths.defaultDirectory()),
+    cwd:
+      fixedDirectory ??
+      request.cwd ??
+      (rule.cwd === 'any' ? policy.serverDirectory : paths.defaultDirectory()),
     env: rule.env,
     timeoutSecs: request.timeoutSecs ?? rule.timeoutSecs ?? policy.timeoutSecs,
     ceilingSecs: rule.timeoutSecs ?? policy.timeoutSecs,
@@ -86,6 +108,7 @@ export function planOf({ rule, program }: Candidate, request: Request, policy: P
     finish: rule.finish || undefined,
     isFromPreset: rule.preset !== undefined || undefined,
     isCatchAll: rule.isOtherwise,
-    isNarrow: isFixed(rule.pattern) || (rule.preset !== undefined && !isForAnything(rule)) || undefined,
+    isNarrow:
+      isFixed(rule.pattern) || (rule.preset !== undefined && !isForAnything(rule)) || undefined,
   };
 }

@@ -40,7 +40,8 @@ export function isForAnything({ isOtherwise, same }: Rule): boolean {
 }
 
 /** A rule for `sudo39_edit`. */
-export interface EditRule extends Pick<Rule, 'effect' | 'label' | 'preset' | 'isOtherwise' | 'reason' | 'timeoutSecs'> {
+export interface EditRule
+  extends Pick<Rule, 'effect' | 'label' | 'preset' | 'isOtherwise' | 'reason' | 'timeoutSecs'> {
   /** A path, or a `path_under` value with the ending that names must have. */
   files: Form[];
   validate?: string[];
@@ -97,5 +98,11 @@ export interface Policy {
 
 /** The file's rules, with no setting beside them. */
 export function policyOfFile(file: RuleSet | undefined): Policy {
-  return { allowedPrograms: [], allowUnsafe: false, timeoutSecs: DEFAULT_TIMEOUT_SECS, serverDirectory: '/', file };
+  return {
+    allowedPrograms: [],
+    allowUnsafe: false,
+    timeoutSecs: DEFAULT_TIMEOUT_SECS,
+    serverDirectory: '/',
+    file,
+  };
 }

@@ -48,7 +48,8 @@ export const UNSENDABLE = /\0|\p{Cs}/u;
 
 export const VARIABLE_NAME = /^(?!__proto__$)[A-Za-z_]\w*$/;
 
-export const argumentBytes = (args: string[]) => args.reduce((sum, word) => sum + Buffer.byteLength(word) + 1, 0);
+export const argumentBytes = (args: string[]) =>
+  args.reduce((sum, word) => sum + Buffer.byteLength(word) + 1, 0);
 
 /** Why this can be no program, whatever is on disk. */
 export function commandFault(command: string): string | undefined {
@@ -68,19 +69,25 @@ function commandRequestFault(request: Request): RequestFault | undefined {
       : 'command is no program';
   if (args.length > LIMITS.argumentCount) return 'too many arguments';
   const variables = Object.entries(request.env ?? {});
-  if (argumentBytes([...args, ...variables.flat()]) > LIMITS.argumentBytes) return 'arguments too long';
-  if (variables.some(([name, value]) => !VARIABLE_NAME.test(name) || UNSENDABLE.test(value))) return 'bad variable';
+  if (argumentBytes([...args, ...variables.flat()]) > LIMITS.argumentBytes)
+    return 'arguments too long';
+  if (variables.some(([name, value]) => !VARIABLE_NAME.test(name) || UNSENDABLE.test(value)))
+    return 'bad variable';
   return (
-    windows?.requestFault(request) ?? (args.some((word) => UNSENDABLE.test(word)) ? 'NUL in an argument' : undefined)
+    windows?.requestFault(request) ??
+    (args.some((word) => UNSENDABLE.test(word)) ? 'NUL in an argument' : undefined)
   );
 }
 
 function editRequestFault(request: Request, { action, oldBytes, permissions, owner }: Edit) {
   const { command, args, user, cwd, stdin } = request;
   const [path = ''] = args;
-  const isPlain = !/\p{Cc}|\p{Cs}|(^|[/\\])\.\.([/\\]|$)|[/\\]$/u.test(path) && path.length <= LIMITS.pathCharacters;
+  const isPlain =
+    !/\p{Cc}|\p{Cs}|(^|[/\\])\.\.([/\\]|$)|[/\\]$/u.test(path) &&
+    path.length <= LIMITS.pathCharacters;
   if (paths.pathFault(path) || !isPlain) return 'bad path';
-  if (permissions !== undefined && !/^0?[0-7][0-7][0145]$/.test(permissions)) return 'bad permissions';
+  if (permissions !== undefined && !/^0?[0-7][0-7][0145]$/.test(permissions))
+    return 'bad permissions';
   const names = owner?.split(':') ?? [];
   if (names.length > 2 || !names.every((name) => USER_NAME.test(name))) return 'bad owner';
   const onWindows = windows?.requestFault(request);
@@ -88,8 +95,13 @@ function editRequestFault(request: Request, { action, oldBytes, permissions, own
   const bytes = stdin?.length ?? 0;
   if (bytes > LIMITS.stdinBytes) return 'stdin too long';
   const hasTexts =
-    action === 'replace' ? oldBytes !== undefined && oldBytes > 0 && oldBytes <= bytes : oldBytes === undefined;
-  const isEdit = command === EDIT && args.length === 1 && (user ?? cwd ?? request.env ?? request.stream) === undefined;
+    action === 'replace'
+      ? oldBytes !== undefined && oldBytes > 0 && oldBytes <= bytes
+      : oldBytes === undefined;
+  const isEdit =
+    command === EDIT &&
+    args.length === 1 &&
+    (user ?? cwd ?? request.env ?? request.stream) === undefined;
   return isEdit && hasTexts ? undefined : 'not an edit';
 }
 
@@ -99,7 +111,9 @@ function optionsFault({ user, cwd, stdin, stream, reason }: Request): RequestFau
   if (cwd !== undefined && cwd.length > LIMITS.pathCharacters) return 'cwd too long';
   if (cwd !== undefined && (UNSENDABLE.test(cwd) || paths.pathFault(cwd))) return 'bad cwd';
   if (stdin && stdin.length > LIMITS.stdinBytes) return 'stdin too long';
-  return reason !== undefined && reason.length > LIMITS.reasonCharacters ? 'reason too long' : undefined;
+  return reason !== undefined && reason.length > LIMITS.reasonCharacters
+    ? 'reason too long'
+    : undefined;
 }
 
 export function malformed(fault: RequestFault): Problem {
@@ -109,6 +123,10 @@ export function malformed(fault: RequestFault): Problem {
 
 export function requestProblem(request: Request): Problem | undefined {
   const { edit } = request;
-  const fault = (edit ? editRequestFault(request, edit) : commandRequestFault(request)) ?? optionsFault(request);
-  return edit && fault === 'stdin too long' ? editRefusal('not_editable') : fault && malformed(fault);
+  const fault =
+    (edit ? editRequestFault(request, edit) : commandRequestFault(request)) ??
+    optionsFault(request);
+  return edit && fault === 'stdin too long'
+    ? editRefusal('not_editable')
+    : fault && malformed(fault);
 }

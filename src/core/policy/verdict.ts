@@ -76,16 +76,27 @@ export function deniedByFault(fault: string, isGate = false): Deny {
   return deny({ code: 'configuration_fault', message: faultMessage(fault), hint });
 }
 
-export function deniedByRule({ label, reason }: Pick<Rule, 'label' | 'reason'>, path?: string): Deny {
-  const hint = reason === undefined ? 'No tool can lift a deny rule. Tell the user.' : escapeForTerminal(reason);
-  const problem = { code: 'denied_by_rule', message: `The policy forbids this: \`${label}\`.`, hint };
+export function deniedByRule(
+  { label, reason }: Pick<Rule, 'label' | 'reason'>,
+  path?: string,
+): Deny {
+  const hint =
+    reason === undefined
+      ? 'No tool can lift a deny rule. Tell the user.'
+      : escapeForTerminal(reason);
+  const problem = {
+    code: 'denied_by_rule',
+    message: `The policy forbids this: \`${label}\`.`,
+    hint,
+  };
   return deny(problem, { path, rule: label, ruleReason: reason });
 }
 
 export function conflictBetween(one: Plan, other: Plan): Deny {
   const setting = String(one.args) === String(other.args) ? 'env or cwd' : 'prepend';
   const message = `Two rules fit but set a different ${setting}: \`${one.rule}\` and \`${other.rule}\`.`;
-  const hint = 'An administrator must make them agree, or narrow one so that only the other matches.';
+  const hint =
+    'An administrator must make them agree, or narrow one so that only the other matches.';
   return deny({ code: 'conflicting_rules', message, hint }, { path: one.path });
 }
 

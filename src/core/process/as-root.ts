@@ -24,7 +24,8 @@ export function rootIdentity(): Environment {
 /** The words that set variables and then run the command, where nothing else can set them. */
 export function throughEnv(variables: Environment, words: string[]): string[] {
   if (Object.keys(variables).length === 0) return words;
-  if (words[0]?.includes('=')) throw new Error('env would take a path with "=" in it for a variable');
+  if (words[0]?.includes('='))
+    throw new Error('env would take a path with "=" in it for a variable');
   return ['/usr/bin/env', ...assignments(variables), ...words];
 }
 
@@ -35,7 +36,8 @@ function becoming({ name, uid, gid }: Account): string[] | undefined {
   const [setpriv, su] = [systemTool('setpriv'), systemTool('su')];
   // busybox has a setpriv that cannot change user, and a su that can.
   canSetpriv ??= toolOutput('setpriv', ['--help'])?.includes('--reuid') === true;
-  if (setpriv && canSetpriv) return [setpriv, `--reuid=${uid}`, `--regid=${gid}`, '--init-groups', '--'];
+  if (setpriv && canSetpriv)
+    return [setpriv, `--reuid=${uid}`, `--regid=${gid}`, '--init-groups', '--'];
   return su === undefined ? undefined : [su, '-s', '/bin/sh', '-c', 'exec "$@"', '--', name, 'sh'];
 }
 
@@ -44,10 +46,14 @@ export function wordsAsUser({ path, args, user, env }: Invocation): string[] {
   const account = findAccount(user);
   const become = account && process.platform === 'linux' && becoming(account);
   // The rule's variables come after the change of user, so that they never act on a root process.
-  if (become) return [...become, ...throughEnv({ ...identityOf(account), ...env }, [path, ...args])];
+  if (become)
+    return [...become, ...throughEnv({ ...identityOf(account), ...env }, [path, ...args])];
   const sudo = systemTool('sudo');
-  if (account && sudo) return [sudo, '-n', '-H', '-u', user, ...assignments(env), '--', path, ...args];
-  throw new Error(`running as ${escapeForTerminal(user)} needs that account, and setpriv, su or sudo`);
+  if (account && sudo)
+    return [sudo, '-n', '-H', '-u', user, ...assignments(env), '--', path, ...args];
+  throw new Error(
+    `running as ${escapeForTerminal(user)} needs that account, and setpriv, su or sudo`,
+  );
 }
 
 export function cannotStart(error: unknown, { cwd, path }: Plan): Outcome {
@@ -80,7 +86,8 @@ export async function runAsRoot(
   child.sendStdin();
   const exit = await within(child.exited, plan.timeoutSecs * 1000, stop);
   const status = stop.aborted ? 'stopped' : 'timed_out';
-  const leftovers = !exit && (await (windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndLook()));
+  const leftovers =
+    !exit && (await (windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndLook()));
   await child.finish();
   return exit ? { status: 'exited', ...exit } : { status, ...leftovers };
 }

@@ -55,7 +55,9 @@ function drainForGood(reader: Socket): void {
   const cat = process.platform === 'win32' ? undefined : systemTool('cat');
   const drain =
     cat &&
-    orUndefined(() => spawn(cat, [], { cwd: '/', env: {}, detached: true, stdio: [reader, 'ignore', 'ignore'] }));
+    orUndefined(() =>
+      spawn(cat, [], { cwd: '/', env: {}, detached: true, stdio: [reader, 'ignore', 'ignore'] }),
+    );
   if (drain) drain.on('error', ignore).unref();
   if (drain && drain.pid !== undefined) reader.destroy();
   else reader.resume().unref();
@@ -64,8 +66,8 @@ function drainForGood(reader: Socket): void {
 /** Whether the path leads, now, to the directory that we are in and that this user could not enter again. */
 function mustInherit(path: string): boolean {
   if (succeeds(() => accessSync(path, constants.X_OK))) return false;
-  const [named, own] = [path, process.platform === 'linux' ? '/proc/self/cwd' : '.'].map((directory) =>
-    orUndefined(() => statSync(directory, { bigint: true })),
+  const [named, own] = [path, process.platform === 'linux' ? '/proc/self/cwd' : '.'].map(
+    (directory) => orUndefined(() => statSync(directory, { bigint: true })),
   );
   if (named && own) return named.dev === own.dev && named.ino === own.ino;
   // Not process.cwd(), which goes on giving the old name of a directory that was renamed.
@@ -75,7 +77,11 @@ function mustInherit(path: string): boolean {
 /** Starts a process in a session of its own, with no terminal. Rejects when it cannot be started. */
 export async function startChild(command: Command, onOutput: Observer['onOutput']): Promise<Child> {
   const { words, cwd, env, stdin, stream } = command;
-  const [input, ...outputs] = await Promise.all([stdin && borrowPipe(), borrowPipe(), borrowPipe()]);
+  const [input, ...outputs] = await Promise.all([
+    stdin && borrowPipe(),
+    borrowPipe(),
+    borrowPipe(),
+  ]);
   let exit: Exit | undefined;
   let listening = true;
   let child: ChildProcess | undefined;
@@ -106,10 +112,14 @@ export async function startChild(command: Command, onOutput: Observer['onOutput'
     };
     const pipe = outputs[index];
     if (pipe) closeSync(pipe.writeEnd);
-    const reader = pipe ? readPipe(pipe, onData) : (child?.[name]?.on('data', onData) as Socket | undefined);
+    const reader = pipe
+      ? readPipe(pipe, onData)
+      : (child?.[name]?.on('data', onData) as Socket | undefined);
     return reader?.on('error', ignore) ?? [];
   });
-  const drained = Promise.all(readers.map((reader) => new Promise((resolve) => reader.once('close', resolve))));
+  const drained = Promise.all(
+    readers.map((reader) => new Promise((resolve) => reader.once('close', resolve))),
+  );
 
   if (child?.pid === undefined) {
     writer?.destroy();

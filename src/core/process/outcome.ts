@@ -9,7 +9,12 @@ export interface Exit {
 }
 
 export type ElevationCode =
-  'password_required' | 'authentication_failed' | 'dismissed' | 'prompt_timeout' | 'host_refused' | 'unavailable';
+  | 'password_required'
+  | 'authentication_failed'
+  | 'dismissed'
+  | 'prompt_timeout'
+  | 'host_refused'
+  | 'unavailable';
 
 /** How one attempt to run a command ended. */
 export interface Outcome extends Exit {
@@ -35,7 +40,10 @@ export interface Outcome extends Exit {
 }
 
 /** What a stop left behind, as far as could be seen. */
-export type Leftovers = Pick<Outcome, 'isUnconfirmed' | 'note'> & { stillRunning: number[]; hasUnnamed?: boolean };
+export type Leftovers = Pick<Outcome, 'isUnconfirmed' | 'note'> & {
+  stillRunning: number[];
+  hasUnnamed?: boolean;
+};
 
 export function notElevated(code: ElevationCode, message: string, hint: string): Outcome {
   return { status: 'elevation_failed', problem: { code, message, hint } };
@@ -43,7 +51,11 @@ export function notElevated(code: ElevationCode, message: string, hint: string):
 
 export const NEVER_STARTED: Outcome = {
   status: 'stopped',
-  problem: { code: 'stopped', message: 'The run was stopped before its command had started.', hint: 'Nothing ran.' },
+  problem: {
+    code: 'stopped',
+    message: 'The run was stopped before its command had started.',
+    hint: 'Nothing ran.',
+  },
 };
 
 export interface Observer {
@@ -58,6 +70,7 @@ export const CANNOT_ELEVATE =
   'If the client runs its servers in a sandbox ("no new privileges"), start sudo39 outside it. `sudo39 doctor` shows what works on this host.';
 
 export function lost({ code, message, hint }: Problem): Outcome {
-  const caution = 'The command may have run, and is not repeated: check its effect before calling again.';
+  const caution =
+    'The command may have run, and is not repeated: check its effect before calling again.';
   return { status: 'lost', problem: { code, message, hint: `${caution} ${hint}`.trim() } };
 }

@@ -4,7 +4,8 @@ import { orUndefined } from '../problem.ts';
 
 // Node gives children sockets, and Linux cannot reopen a socket as /dev/stdin or /dev/stderr, which ordinary
 // commands and scripts do. Node cannot make a pipe either, so a shell makes one and we open it through /proc.
-const HOLD_A_PIPE = ': | { exec 4<&0; read -r pid _ </proc/self/stat; echo "$pid"; read -r _ <&3; }';
+const HOLD_A_PIPE =
+  ': | { exec 4<&0; read -r pid _ </proc/self/stat; echo "$pid"; read -r _ <&3; }';
 const READ = constants.O_RDONLY | constants.O_NONBLOCK;
 const KEPT_WHEN_IDLE = 2;
 

@@ -26,7 +26,11 @@ const ignore = () => {};
  * Asks a system tool something, away from any terminal, and never rejects. Each stream loses its final line break.
  * Stops depend on it, so it loads no library: an upgrade may have deleted our files by then.
  */
-export async function probe(file: string, args: string[], { input, env }: ProbeOptions = {}): Promise<Probed> {
+export async function probe(
+  file: string,
+  args: string[],
+  { input, env }: ProbeOptions = {},
+): Promise<Probed> {
   const tool = orUndefined(() =>
     spawn(file, args, {
       cwd: '/',

@@ -26,28 +26,59 @@ function fromProc(pid: string): Process[] {
     return uid === undefined ? undefined : Number(uid);
   }
   return [
-    { pid: Number(pid), parent, group, session, name, born: `${fields[19]}`, isZombie: fields[0] === 'Z', realUid },
+    {
+      pid: Number(pid),
+      parent,
+      group,
+      session,
+      name,
+      born: `${fields[19]}`,
+      isZombie: fields[0] === 'Z',
+      realUid,
+    },
   ];
 }
 
 function fromPs(line: string): Process[] {
   const fields = line.trim().split(/\s+/);
   if (fields.length < 11) return [];
-  const [pid, parent, group, uid] = fields.slice(0, 4).map(Number) as [number, number, number, number];
+  const [pid, parent, group, uid] = fields.slice(0, 4).map(Number) as [
+    number,
+    number,
+    number,
+    number,
+  ];
   const [born, name] = [fields.slice(5, 10).join(' '), basename(fields.slice(10).join(' '))];
-  return [{ pid, parent, group, name, born, isZombie: `${fields[4]}`.startsWith('Z'), realUid: () => uid }];
+  return [
+    {
+      pid,
+      parent,
+      group,
+      name,
+      born,
+      isZombie: `${fields[4]}`.startsWith('Z'),
+      realUid: () => uid,
+    },
+  ];
 }
 
 export function listProcesses(): Process[] {
   if (process.platform === 'linux') {
-    return (orUndefined(() => readdirSync('/proc')) ?? []).filter((name) => /^\d/.test(name)).flatMap(fromProc);
+    return (orUndefined(() => readdirSync('/proc')) ?? [])
+      .filter((name) => /^\d/.test(name))
+      .flatMap(fromProc);
   }
-  const columns = ['pid', 'ppid', 'pgid', 'ruid', 'state', 'lstart', 'comm'].flatMap((column) => ['-o', `${column}=`]);
+  const columns = ['pid', 'ppid', 'pgid', 'ruid', 'state', 'lstart', 'comm'].flatMap((column) => [
+    '-o',
+    `${column}=`,
+  ]);
   return (toolOutput('ps', ['-A', ...columns]) ?? '').split('\n').flatMap(fromPs);
 }
 
 export function findProcess(pid: number): Process | undefined {
-  return (process.platform === 'linux' ? fromProc(`${pid}`) : listProcesses()).find((entry) => entry.pid === pid);
+  return (process.platform === 'linux' ? fromProc(`${pid}`) : listProcesses()).find(
+    (entry) => entry.pid === pid,
+  );
 }
 
 /** The processes proven to be one run's: those in its session, their descendants, and any seen so before. */

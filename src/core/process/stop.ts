@@ -101,7 +101,11 @@ export class Stopper {
     const deadline = performance.now() + milliseconds;
     // Each elevated look is a line in the host's log.
     const longestPause = this.isHidden ? 300 : 100;
-    for (let pause = this.isHidden ? 80 : 10; performance.now() < deadline; pause = Math.min(pause * 2, longestPause)) {
+    for (
+      let pause = this.isHidden ? 80 : 10;
+      performance.now() < deadline;
+      pause = Math.min(pause * 2, longestPause)
+    ) {
       await sleep(Math.min(pause, deadline - performance.now()));
       if ((await this.living()).length === 0 && !this.#hasUnseen()) return true;
     }

@@ -6,7 +6,9 @@ export function within<Value>(
 ): Promise<Value | undefined> {
   return new Promise((resolve, reject) => {
     const giveUp = () => settle(undefined);
-    const timer = Number.isFinite(milliseconds) ? setTimeout(giveUp, Math.max(0, milliseconds)) : undefined;
+    const timer = Number.isFinite(milliseconds)
+      ? setTimeout(giveUp, Math.max(0, milliseconds))
+      : undefined;
     function settle(value: Value | undefined): void {
       clearTimeout(timer);
       signal?.removeEventListener('abort', giveUp);
@@ -19,7 +21,10 @@ export function within<Value>(
 }
 
 /** `Promise.withResolvers`, which Node 20 lacks. */
-export function deferred<Value = void>(): { promise: Promise<Value>; resolve: (value: Value) => void } {
+export function deferred<Value = void>(): {
+  promise: Promise<Value>;
+  resolve: (value: Value) => void;
+} {
   let resolve!: (value: Value) => void;
   const promise = new Promise<Value>((settle) => {
     resolve = settle;

@@ -23,7 +23,9 @@ export function encodeFrame(header: object, body: Buffer = Buffer.alloc(0)): Buf
 
 /** A reader gives up at a frame that does not fit. */
 export function fitsFrame(header: object, body: Buffer = Buffer.alloc(0)): boolean {
-  return Buffer.byteLength(JSON.stringify(header)) <= MOST_HEADER_BYTES && body.length <= MOST_BODY_BYTES;
+  return (
+    Buffer.byteLength(JSON.stringify(header)) <= MOST_HEADER_BYTES && body.length <= MOST_BODY_BYTES
+  );
 }
 
 export class FrameReader {
@@ -36,9 +38,11 @@ export class FrameReader {
     this.#chunks.push(chunk);
     this.#length += chunk.length;
     while (this.#length >= this.#needed) {
-      const bytes = this.#chunks.length === 1 ? (this.#chunks[0] as Buffer) : Buffer.concat(this.#chunks);
+      const bytes =
+        this.#chunks.length === 1 ? (this.#chunks[0] as Buffer) : Buffer.concat(this.#chunks);
       const [headerBytes, bodyBytes] = [bytes.readUInt32BE(0), bytes.readUInt32BE(4)];
-      if (headerBytes > MOST_HEADER_BYTES || bodyBytes > MOST_BODY_BYTES) throw new Error('a frame is too large');
+      if (headerBytes > MOST_HEADER_BYTES || bodyBytes > MOST_BODY_BYTES)
+        throw new Error('a frame is too large');
       const bodyStart = PREFIX_BYTES + headerBytes;
       this.#needed = bodyStart + bodyBytes;
       this.#chunks = [bytes];

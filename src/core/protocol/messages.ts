@@ -31,7 +31,9 @@ export const requestSchema = z.strictObject({
   ),
   client: z.optional(z.string().check(z.maxLength(100))),
   asker: z.optional(z.int()),
-  step: z.optional(z.strictObject({ mayFail: z.boolean(), next: z.string().check(z.regex(/^([0-9a-f]{64})?$/)) })),
+  step: z.optional(
+    z.strictObject({ mayFail: z.boolean(), next: z.string().check(z.regex(/^([0-9a-f]{64})?$/)) }),
+  ),
 });
 
 export const toRunner = z.discriminatedUnion('type', [

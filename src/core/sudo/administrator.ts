@@ -5,7 +5,10 @@ const NARROWS = /^ +(Chroot|Role|Type|ApparmorProfile|Privs|Limitprivs|NotBefore
 
 function runsAsRoot(entry: string): boolean {
   const users = /^ +RunAsUsers:(.*?)\n +\w+:/ms.exec(entry)?.[1]?.trim().split(/,\s+/) ?? [];
-  return users.some((user) => ['ALL', 'root', '#0'].includes(user)) && !users.some((user) => user.startsWith('!'));
+  return (
+    users.some((user) => ['ALL', 'root', '#0'].includes(user)) &&
+    !users.some((user) => user.startsWith('!'))
+  );
 }
 
 /** Whether `sudo -ll` shows the right to run everything as root. Whatever is unclear counts as no. */
@@ -26,5 +29,8 @@ export async function isAdministrator(user: string): Promise<boolean | undefined
   const listing = await sudoListing(user);
   if (listing === '') return undefined;
   // sudo-rs lists "(:group)" as if it meant root, and leaves aliases of users unexpanded, so ask about one command too.
-  return listsAdministrator(listing) && (await sudoListing(user, '-l', ['-u', 'root', '/bin/sh'])).startsWith('/');
+  return (
+    listsAdministrator(listing) &&
+    (await sudoListing(user, '-l', ['-u', 'root', '/bin/sh'])).startsWith('/')
+  );
 }

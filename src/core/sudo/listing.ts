@@ -10,7 +10,11 @@ import { probe } from '../process/probe.ts';
  * `sudo -ll` for the user. Empty when that needs a password, which means that nothing runs without one,
  * and for another user unless root asks.
  */
-export async function sudoListing(user: string, form: '-ll' | '-l' = '-ll', about: string[] = []): Promise<string> {
+export async function sudoListing(
+  user: string,
+  form: '-ll' | '-l' = '-ll',
+  about: string[] = [],
+): Promise<string> {
   const sudo = systemTool('sudo');
   const isRoot = process.getuid?.() === 0;
   return sudo && (isRoot || user === ownName())
@@ -42,18 +46,23 @@ function mightCover(listed: string, path: string): boolean {
 }
 
 function entryMightCover(entry: string, path: string): boolean {
-  return commandsOf(entry).some((command) => command.split(' ').some((word) => mightCover(word, path)));
+  return commandsOf(entry).some((command) =>
+    command.split(' ').some((word) => mightCover(word, path)),
+  );
 }
 
 export function passwordlessCommands(listing: string): string[] {
   const { defaults, entries } = sections(listing);
-  return entries.filter((entry) => (defaults + entry).includes('!authenticate')).flatMap(commandsOf);
+  return entries
+    .filter((entry) => (defaults + entry).includes('!authenticate'))
+    .flatMap(commandsOf);
 }
 
 /** The entries that might let the program run without a password. Nothing when that is unclear. */
 export function passwordlessEntries(listing: string, path: string): string[] | undefined {
   const { defaults, entries } = sections(listing);
-  if (entries.length === 0 || /!authenticate|(?<![!\w])(exempt_group|setenv)\b/.test(defaults)) return undefined;
+  if (entries.length === 0 || /!authenticate|(?<![!\w])(exempt_group|setenv)\b/.test(defaults))
+    return undefined;
   return entries.filter((entry) => entry.includes('!authenticate') && entryMightCover(entry, path));
 }
 
@@ -82,12 +91,19 @@ function defaultsFor(defaults: string, path: string, user: string): string[] {
 const TAGS = { runcwd: 'Cwd', runchroot: 'Chroot' };
 
 /** The directories that sudoers might impose on the program. `*` leaves the choice to the caller, so it imposes none. */
-export function imposedDirectories(listing: string, setting: keyof typeof TAGS, path: string, user: string): string[] {
+export function imposedDirectories(
+  listing: string,
+  setting: keyof typeof TAGS,
+  path: string,
+  user: string,
+): string[] {
   const { defaults, entries } = sections(listing);
   const settings = new RegExp(String.raw` (?:!${setting}\b|${setting}=("[^"]*"|[^\s,]+))`, 'g');
   const last = [...defaultsFor(defaults, path, user).join(' ').matchAll(settings)].at(-1);
   const tagged = entries
     .filter((entry) => entryMightCover(entry, path))
     .map((entry) => new RegExp(`^ +${TAGS[setting]}: (.*)`, 'm').exec(entry)?.[1] ?? last?.[1]);
-  return tagged.flatMap((directory) => directory?.replace(/["\\]/g, '') ?? []).filter((directory) => directory !== '*');
+  return tagged
+    .flatMap((directory) => directory?.replace(/["\\]/g, '') ?? [])
+    .filter((directory) => directory !== '*');
 }

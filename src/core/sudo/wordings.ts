@@ -5,7 +5,8 @@ import { escapeForTerminal } from '../text.ts';
 
 // How sudo 1.9 and sudo-rs word their own failures. sudo-rs calls itself "sudo-rs:" up to 0.2.10.
 
-export const CANNOT_ELEVATE_WORDS = /no new privileges|must be owned by uid 0|effective uid is not 0/;
+export const CANNOT_ELEVATE_WORDS =
+  /no new privileges|must be owned by uid 0|effective uid is not 0/;
 export const ENV_REFUSED = /not allowed to set the following environment variables/;
 export const NEEDS_TERMINAL = /you must have a tty/;
 export const LACKS_ASKPASS = /^invalid option provided\nusage: sudo /m;
@@ -29,7 +30,8 @@ export function withoutWarnings(stderr: string): string {
 
 export const warnsOfSudoers = (stderr: string) =>
   stderr.search(SUDOERS_WARNING) >= 0 || /^sudo: .*\/sudoers\./m.test(stderr);
-export const asksAgain = (stderr: string) => stderr.search(RETRY) >= 0 && withoutWarnings(stderr) === '';
+export const asksAgain = (stderr: string) =>
+  stderr.search(RETRY) >= 0 && withoutWarnings(stderr) === '';
 
 type Cause = [words: RegExp, code: ElevationCode, hint?: (user: string) => string];
 
@@ -51,12 +53,14 @@ const CAUSES: Cause[] = [
   [
     ASKPASS_FAILED,
     'unavailable',
-    () => 'sudo could not start the helper that SUDO39_ASKPASS names. The user can run it by hand to see why.',
+    () =>
+      'sudo could not start the helper that SUDO39_ASKPASS names. The user can run it by hand to see why.',
   ],
   [
     /^sudo(-rs)?: .*(no valid sudoers sources|invalid configuration: |sudoers file not found)/m,
     'unavailable',
-    () => 'sudo cannot use its sudoers file. An administrator must log in as root and fix what `visudo -c` reports.',
+    () =>
+      'sudo cannot use its sudoers file. An administrator must log in as root and fix what `visudo -c` reports.',
   ],
   [
     /^sudo: fatal error, unable to load plugins/m,
@@ -66,7 +70,8 @@ const CAUSES: Cause[] = [
   [
     /^sudo: you do not exist in the passwd database/m,
     'unavailable',
-    () => 'The server runs under a user id that has no account. Start it as a user whom `getent passwd` knows.',
+    () =>
+      'The server runs under a user id that has no account. Start it as a user whom `getent passwd` knows.',
   ],
   [
     NEEDS_TERMINAL,
@@ -77,7 +82,8 @@ const CAUSES: Cause[] = [
   [
     /^sudo(-rs)?: .*(password is expired|Password expired|change expired password|Authentication token |NewAuthTokenRequired|AuthTokenExpired)/m,
     'host_refused',
-    (user) => `The password of ${user} has expired. The user must set a new one with \`passwd\`, on a terminal.`,
+    (user) =>
+      `The password of ${user} has expired. The user must set a new one with \`passwd\`, on a terminal.`,
   ],
   [
     /^sudo(-rs)?: .*(is your account locked|account (has )?expired|PAM returned an error \(AuthError\))/im,
@@ -94,23 +100,27 @@ const CAUSES: Cause[] = [
   [
     /^sudo(-rs)?: (PAM (authentication )?error(?!: Interaction)|unable to initialize PAM|pam_open_session)/m,
     'unavailable',
-    () => 'PAM failed. An administrator can find the module in the system log, and must fix it or /etc/pam.d/sudo.',
+    () =>
+      'PAM failed. An administrator can find the module in the system log, and must fix it or /etc/pam.d/sudo.',
   ],
   [
     /^sudo: sudoers specifies that root is not allowed to sudo/m,
     'host_refused',
-    () => 'sudoers sets `!root_sudo`. A server that runs as root needs no sudo: use the mode `auto`.',
+    () =>
+      'sudoers sets `!root_sudo`. A server that runs as root needs no sudo: use the mode `auto`.',
   ],
   [
     /^sudo: invalid shell for user /m,
     'host_refused',
-    () => "sudoers sets `runas_check_shell`. An administrator can lift it, or list that user's shell in /etc/shells.",
+    () =>
+      "sudoers sets `runas_check_shell`. An administrator can lift it, or list that user's shell in /etc/shells.",
   ],
   [/incorrect (password|authentication) attempt/i, 'authentication_failed'],
   [
     /^sudo(-rs)?: timed out( reading password)?$/m,
     'prompt_timeout',
-    () => 'sudo gave up after its `passwd_timeout`. Ask the user to watch for the prompt, then call again.',
+    () =>
+      'sudo gave up after its `passwd_timeout`. Ask the user to watch for the prompt, then call again.',
   ],
   [/no password was provided|Authentication required but not attempted/, 'dismissed'],
   [
@@ -125,7 +135,8 @@ const CAUSES: Cause[] = [
   [
     /^sudo: error initializing I\/O plugin/m,
     'unavailable',
-    () => 'sudo cannot record the session. An administrator must fix the `iolog_dir` or `log_servers` in sudoers.',
+    () =>
+      'sudo cannot record the session. An administrator must fix the `iolog_dir` or `log_servers` in sudoers.',
   ],
   [
     /^sudo(-rs)?: unable to change (directory|root) to /m,
@@ -136,7 +147,8 @@ const CAUSES: Cause[] = [
   [
     /^sudo(-rs)?: (unable to|cannot) execute /m,
     'unavailable',
-    () => 'The system cannot execute that file. Check its #! line, and that its file system is not mounted noexec.',
+    () =>
+      'The system cannot execute that file. Check its #! line, and that its file system is not mounted noexec.',
   ],
   [/^sudo(-rs)?: (?!unable to resolve host)/m, 'unavailable'],
 ];

@@ -24,7 +24,11 @@ function inAnyCase(value: Value, matcher: Matcher): Value {
 
 /** For `deny` and `ask` rules, since `sc DELETE` does what `sc delete` does. */
 export function loosePattern(pattern: Pattern, matcher: Matcher): Pattern {
-  const loosened = (form: Form) => ({ ...form, value: form.value && inAnyCase(form.value, matcher), isLoose: true });
+  const loosened = (form: Form) => ({
+    ...form,
+    value: form.value && inAnyCase(form.value, matcher),
+    isLoose: true,
+  });
   const loose = withForms(pattern, loosened);
   return { ...loose, options: loose.options?.map((option) => ({ ...option, isLoose: true })) };
 }

@@ -19,10 +19,9 @@ const comparable = (path: string) => win32.normalize(path).toLowerCase();
 
 /** The rest of a path that is the directory or lies in it. */
 export function below(directory: string, path: string): string | undefined {
-  const [outer, inner] = [directory, path].map((name) => `${comparable(name).replace(/\\$/, '')}\\`) as [
-    string,
-    string,
-  ];
+  const [outer, inner] = [directory, path].map(
+    (name) => `${comparable(name).replace(/\\$/, '')}\\`,
+  ) as [string, string];
   return inner.startsWith(outer) ? inner.slice(outer.length) : undefined;
 }
 
@@ -50,7 +49,8 @@ function pathFault(path: string): string | undefined {
     return 'is a network or device path, whose content this machine does not control';
   if (!/^[a-z]:[\\/]/i.test(path)) return 'is not an absolute path with a drive letter';
   const names = path.slice(3).split(/[\\/]/);
-  if (names.some((name) => /[:*?"<>|]/.test(name))) return 'names a data stream or holds a wildcard';
+  if (names.some((name) => /[:*?"<>|]/.test(name)))
+    return 'names a data stream or holds a wildcard';
   if (names.some((name) => DEVICE_NAME.test(name))) return 'names a device';
   if (names.some((name) => /[. ]$/.test(name) && name !== '.' && name !== '..'))
     return 'has a name that ends in a dot or space, which Windows drops';
@@ -58,7 +58,8 @@ function pathFault(path: string): string | undefined {
 }
 
 function programFault(path: string): string | undefined {
-  if (/\.(bat|cmd)[. ]*$/i.test(path)) return 'is a batch file, whose arguments cmd.exe would read as commands';
+  if (/\.(bat|cmd)[. ]*$/i.test(path))
+    return 'is a batch file, whose arguments cmd.exe would read as commands';
   return /\.(ps1|vbs|js|msc|msi|lnk|cpl)$/i.test(path)
     ? 'is no .exe or .com file; name the program that opens it'
     : undefined;
@@ -67,7 +68,8 @@ function programFault(path: string): string | undefined {
 /** Links and short names resolved, as far as the path exists. Nothing for a link that leads nowhere. */
 function realPath(path: string): string | undefined {
   const parent = win32.dirname(path);
-  if (parent === path || orUndefined(() => lstatSync(path))) return orUndefined(() => realpathSync.native(path));
+  if (parent === path || orUndefined(() => lstatSync(path)))
+    return orUndefined(() => realpathSync.native(path));
   const realParent = realPath(parent);
   return realParent && win32.join(realParent, win32.basename(path));
 }
@@ -106,7 +108,8 @@ export const windowsPaths: PathRules = {
   defaultDirectory: () => system32,
   pathFault,
   programFault,
-  spellings: (command) => (/\.(exe|com)$/i.test(command) ? [command] : [`${command}.exe`, `${command}.com`]),
+  spellings: (command) =>
+    /\.(exe|com)$/i.test(command) ? [command] : [`${command}.exe`, `${command}.com`],
   programName: (path) =>
     win32
       .basename(path)

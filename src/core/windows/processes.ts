@@ -35,6 +35,8 @@ export async function stopTree(
   return {
     stillRunning: (await within(child.exited, 3000)) ? [] : [child.pid],
     isUnconfirmed: !tookTree,
-    note: tookTree ? undefined : 'taskkill failed, so processes that the command started may still be running.',
+    note: tookTree
+      ? undefined
+      : 'taskkill failed, so processes that the command started may still be running.',
   };
 }

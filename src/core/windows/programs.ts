@@ -26,7 +26,9 @@ function aliasesFor(command: string): string[] {
   return windowsPaths
     .spellings(command)
     .map((name) => win32.resolve(directory, name))
-    .filter((path) => below(win32.dirname(path), directory) === '' && orUndefined(() => lstatSync(path)));
+    .filter(
+      (path) => below(win32.dirname(path), directory) === '' && orUndefined(() => lstatSync(path)),
+    );
 }
 
 function whyNotBelieved(alias: string, real: string, caller: Caller): string | undefined {
@@ -34,7 +36,8 @@ function whyNotBelieved(alias: string, real: string, caller: Caller): string | u
   const leads = `the app-execution alias ${mention(alias)}, which the user can replace, leads to it`;
   if (inPackages === undefined || windowsPaths.programName(real) !== name)
     return `${leads}, and it is no Store app of that name`;
-  if (name === 'winget' && !WINGET_PACKAGE.test(inPackages)) return `${leads}, and it is not in Microsoft's package`;
+  if (name === 'winget' && !WINGET_PACKAGE.test(inPackages))
+    return `${leads}, and it is not in Microsoft's package`;
   return isTrusted(real, caller) ? undefined : `${leads}, and any user can install Store apps`;
 }
 
@@ -88,11 +91,15 @@ function msiexecWord(argument: string): string {
     return /^[^\s"]+$/.test(given) ? argument : `${name}="${value.replaceAll('"', '""')}"`;
   }
   if (argument.includes('"'))
-    throw new Error(`msiexec takes a double quote only in a property's value, not in ${mention(argument)}`);
+    throw new Error(
+      `msiexec takes a double quote only in a property's value, not in ${mention(argument)}`,
+    );
   return /^\S+$/.test(argument) ? argument : `"${argument}"`;
 }
 
 /** The arguments as they must stand on the command line, or nothing for any other program. */
 export function msiexecArguments(path: string, args: string[]): string[] | undefined {
-  return process.platform === 'win32' && /[\\/]msiexec\.exe$/i.test(path) ? args.map(msiexecWord) : undefined;
+  return process.platform === 'win32' && /[\\/]msiexec\.exe$/i.test(path)
+    ? args.map(msiexecWord)
+    : undefined;
 }

@@ -12,7 +12,10 @@ interface Asked {
 }
 
 export function requestFault({ command, args, edit }: Asked): RequestFault | undefined {
-  if (!edit) return JSON.stringify([command, ...args]).length > COMMAND_LINE_UNITS ? 'too long for Windows' : undefined;
+  if (!edit)
+    return JSON.stringify([command, ...args]).length > COMMAND_LINE_UNITS
+      ? 'too long for Windows'
+      : undefined;
   const isDefault = edit.owner === undefined && /^0?644$/.test(edit.permissions ?? '644');
   return isDefault ? undefined : 'no such permissions on Windows';
 }
@@ -27,5 +30,7 @@ export function textFault(text: string, regex: string, before: string): ValueFau
   // PowerShell takes typographic dashes too.
   if (before === '' && /^[/\u2013-\u2015]/.test(text)) return { is: 'option_like' };
   // Windows turns look-alikes into quotes for programs that read the ANSI command line.
-  return /\P{ASCII}/u.test(text) && !/\P{ASCII}|\\[px]/u.test(regex) ? { is: 'not_ascii' } : undefined;
+  return /\P{ASCII}/u.test(text) && !/\P{ASCII}|\\[px]/u.test(regex)
+    ? { is: 'not_ascii' }
+    : undefined;
 }

@@ -14,6 +14,10 @@ export interface UacSession {
   seen?: { before?: string; after?: string; isVisible: boolean };
 }
 
-export function seenOf({ before, after, isVisible }: PreparedEdit): NonNullable<UacSession['seen']> {
+export function seenOf({
+  before,
+  after,
+  isVisible,
+}: PreparedEdit): NonNullable<UacSession['seen']> {
   return { before: before && digestOf(before), after: after && digestOf(after), isVisible };
 }

@@ -1,9 +1,15 @@
 import { availableParallelism, hostname } from 'node:os';
 import { programFiles, windowsDirectory, windowsPaths } from './paths.ts';
 
-const INHERITED = ['APPDATA', 'LOCALAPPDATA', 'TMP', 'ProgramData', 'ALLUSERSPROFILE', 'PUBLIC', 'COMPUTERNAME'].concat(
-  ['IDENTIFIER', 'LEVEL', 'REVISION'].map((name) => `PROCESSOR_${name}`),
-);
+const INHERITED = [
+  'APPDATA',
+  'LOCALAPPDATA',
+  'TMP',
+  'ProgramData',
+  'ALLUSERSPROFILE',
+  'PUBLIC',
+  'COMPUTERNAME',
+].concat(['IDENTIFIER', 'LEVEL', 'REVISION'].map((name) => `PROCESSOR_${name}`));
 
 /** Many Windows programs cannot find their own files without these. Most are worked out, since clients drop them. */
 export function windowsVariables(): Record<string, string> {
@@ -14,7 +20,9 @@ export function windowsVariables(): Record<string, string> {
     ALLUSERSPROFILE: `${drive}\\ProgramData`,
     PUBLIC: `${drive}\\Users\\Public`,
     COMPUTERNAME: hostname().toUpperCase().slice(0, 15),
-    ...Object.fromEntries(INHERITED.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : []))),
+    ...Object.fromEntries(
+      INHERITED.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : [])),
+    ),
     OS: 'Windows_NT',
     PROCESSOR_ARCHITECTURE: process.arch === 'arm64' ? 'ARM64' : 'AMD64',
     NUMBER_OF_PROCESSORS: `${availableParallelism()}`,

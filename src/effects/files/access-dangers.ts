@@ -27,12 +27,18 @@ const TRUSTED = /^(etc|usr|boot|root|lib\w*|s?bin|var\/spool)(\/|$)/;
 export function agentsRights(command: Pick<Invocation, 'account' | 'deadline'>): Rights {
   const agent = findAccount(command.account)?.uid;
   const groups = `${askTool(command, 'id', ['-G', '--', command.account])?.text}`.trim().split(' ');
-  return ({ mode, uid, gid }) => (uid === agent ? 7 : groups.includes(`${gid}`) ? (mode >> 3) & 7 : mode & 7);
+  return ({ mode, uid, gid }) =>
+    uid === agent ? 7 : groups.includes(`${gid}`) ? (mode >> 3) & 7 : mode & 7;
 }
 
 /** `revealedKeys` are those that the agent comes to read in other ways, as when their directory is opened. */
-export function dangersOfAccess(rights: Rights, changes: AccessChange[], revealedKeys: string[] = []): string[] {
-  const gains = ({ entry, next }: AccessChange, right: number) => (rights(next) & ~rights(entry) & right) !== 0;
+export function dangersOfAccess(
+  rights: Rights,
+  changes: AccessChange[],
+  revealedKeys: string[] = [],
+): string[] {
+  const gains = ({ entry, next }: AccessChange, right: number) =>
+    (rights(next) & ~rights(entry) & right) !== 0;
   const isFresh = ({ path, entry }: AccessChange) =>
     entry.isDirectory() && !TRUSTED.test(posix.relative('/', path)) && isEmptyDirectory(path);
   const kinds: [(change: AccessChange) => boolean, (names: string) => string][] = [
@@ -40,7 +46,10 @@ export function dangersOfAccess(rights: Rights, changes: AccessChange[], reveale
       ({ entry, next }) => entry.isFile() && (next.mode & ~entry.mode & (SETUID | SETGID)) !== 0,
       (names) => `it makes ${names} setuid or setgid, so whoever runs it gains its rights.`,
     ],
-    [({ path }) => isSystemDirectory(path), (names) => `it changes ${names}, which the system is made of.`],
+    [
+      ({ path }) => isSystemDirectory(path),
+      (names) => `it changes ${names}, which the system is made of.`,
+    ],
     [
       (change) => change.entry.uid === 0 && gains(change, WRITE) && !isFresh(change),
       (names) => `it lets the agent change what is root's: ${names}.`,
@@ -56,6 +65,7 @@ export function dangersOfAccess(rights: Rights, changes: AccessChange[], reveale
     (change) => gains(change, READ) && !change.entry.isDirectory() && isSecret(change.path),
   );
   const keys = [...new Set([...openedKeys.map(({ path }) => path), ...revealedKeys])];
-  if (keys.length > 0) dangers.push(`it lets the agent read keys or passwords: ${firstNames(keys, 2)}.`);
+  if (keys.length > 0)
+    dangers.push(`it lets the agent read keys or passwords: ${firstNames(keys, 2)}.`);
   return dangers;
 }

@@ -6,7 +6,14 @@ import { firstNames, nameOf } from '../words.ts';
 import { type Access, type AccessChange, agentsRights, dangersOfAccess } from './access-dangers.ts';
 import { fileEffect } from './file-effect.ts';
 import { modeOf } from './modes.ts';
-import { inodeOf, missing, operandOf, requireAllNames, requireChangeable, walkInTime } from './operands.ts';
+import {
+  inodeOf,
+  missing,
+  operandOf,
+  requireAllNames,
+  requireChangeable,
+  walkInTime,
+} from './operands.ts';
 import { named } from './places.ts';
 import { AgentsAccess } from './revealing.ts';
 import { holdsSecret } from './shown-files.ts';
@@ -31,12 +38,18 @@ interface NewAccess {
 
 function reachedBy(command: Invocation, options: Options, follows: boolean) {
   const isTree = options.has('R');
-  const [visits, tops, skipped, mounts] = [[] as Found[][], [] as string[], [] as string[], [] as string[]];
+  const [visits, tops, skipped, mounts] = [
+    [] as Found[][],
+    [] as string[],
+    [] as string[],
+    [] as string[],
+  ];
   let isCut = false;
   for (const word of options.operands.slice(1)) {
     const isDirectoryName = /(^|\/)\.\.?\/*$|^\/+$/.test(word);
     const { path, entry } = operandOf(command, word, follows || isDirectoryName);
-    if (isTree && path === '/') throw new Unknown('it reaches every file', ['it changes every file on this machine.']);
+    if (isTree && path === '/')
+      throw new Unknown('it reaches every file', ['it changes every file on this machine.']);
     // Busybox's chgrp gives the link's owner to what the link leads to.
     if (!isDirectoryName && named(command, word.replace(/\/+$/, '')).entry?.isSymbolicLink())
       requireGnu(command, 'a link');
@@ -60,7 +73,11 @@ function valuesOf({ key, show }: NewAccess, all: Access[]): string {
   return `${shown.join(' or ')}${distinct.length > MOST_VALUES ? ' or others' : ''}`;
 }
 
-const accessOf = ({ entry }: Found): Access => ({ mode: modeOf(entry), uid: entry.uid, gid: entry.gid });
+const accessOf = ({ entry }: Found): Access => ({
+  mode: modeOf(entry),
+  uid: entry.uid,
+  gid: entry.gid,
+});
 
 /** A file that is reached twice, by any of its names, is changed twice. */
 function changesOf(visits: Found[], change: NewAccess): AccessChange[] {
@@ -73,7 +90,8 @@ function changesOf(visits: Found[], change: NewAccess): AccessChange[] {
     byPath.set(path, { path, entry, next });
   }
   return [...byPath.values()].filter(
-    ({ entry, next }) => next.mode !== modeOf(entry) || next.uid !== entry.uid || next.gid !== entry.gid,
+    ({ entry, next }) =>
+      next.mode !== modeOf(entry) || next.uid !== entry.uid || next.gid !== entry.gid,
   );
 }
 
@@ -86,10 +104,16 @@ export function accessEffect(command: Invocation, options: Options, change: NewA
   if (options.operands.length < 2) throw new Unknown(`${command.name} is given no file`);
   // Before the walk, which may use up the time.
   const rights = agentsRights(command);
-  const { visits, tops, skipped, mounts, isCut, isTree } = reachedBy(command, options, change.follows);
+  const { visits, tops, skipped, mounts, isCut, isTree } = reachedBy(
+    command,
+    options,
+    change.follows,
+  );
   const changes = changesOf(visits, change);
-  if (changes.length === 0 && isCut) throw new Unknown(`sudo39 cannot see all that is in ${firstNames(tops, 3)}`);
-  const unchanged = tops.length > 0 ? [`the ${change.noun} of ${firstNames(tops, 3)} would stay as it is`] : [];
+  if (changes.length === 0 && isCut)
+    throw new Unknown(`sudo39 cannot see all that is in ${firstNames(tops, 3)}`);
+  const unchanged =
+    tops.length > 0 ? [`the ${change.noun} of ${firstNames(tops, 3)} would stay as it is`] : [];
   // Undo must still cover them, should they differ by the time that it runs.
   const reach = { paths: tops.map((path) => ({ path, isTree, isAccess: true })) };
   if (changes.length === 0) return { ...nothing([...unchanged, ...skipped]), targets: reach };
@@ -99,17 +123,26 @@ export function accessEffect(command: Invocation, options: Options, change: NewA
   const revealed = new AgentsAccess(command, files).revealed();
   const keys = revealed.filter(holdsSecret).map(({ path }) => path);
   const dangers = dangersOfAccess(rights, changes, keys);
-  if (!isCut) requireAllNames(changes, [...dangers, ...new Set(tops.flatMap((top) => dangerOfChanging(top) ?? []))]);
+  if (!isCut)
+    requireAllNames(changes, [
+      ...dangers,
+      ...new Set(tops.flatMap((top) => dangerOfChanging(top) ?? [])),
+    ]);
   const [first] = changes as [AccessChange];
   const isSingle = changes.length === 1 && !isCut;
   const counts = `${tally(changes, { isCut, withSize: false })}${isTree ? ` at ${firstNames(tops, 3)}` : ''}`;
-  const [what, which] = [isSingle ? nameOf(first.path) : counts, isSingle || isTree ? '' : `: ${placesOf(changes)}`];
+  const [what, which] = [
+    isSingle ? nameOf(first.path) : counts,
+    isSingle || isTree ? '' : `: ${placesOf(changes)}`,
+  ];
   const from = valuesOf(change, changes.map(accessOf));
   const to = valuesOf(
     change,
     changes.map(({ next }) => next),
   );
-  const cleared = changes.filter(({ entry, next }) => change.noun !== 'mode' && modeOf(entry) !== next.mode);
+  const cleared = changes.filter(
+    ({ entry, next }) => change.noun !== 'mode' && modeOf(entry) !== next.mode,
+  );
   return fileEffect(files, {
     summary: `changes the ${change.noun} of ${what} from ${from} to ${to}${which}`,
     isCut,

@@ -17,7 +17,12 @@ function chmod(command: Invocation): Effect {
   // A mode such as -x looks like an option.
   const at = command.args.findIndex((word) => !/^-[Rvcf]+$/.test(word));
   const isDashed = /^-[rwxXst]+$/.test(command.args[at] ?? '');
-  const options = portableOptions(command, COMMON, 'Rvcf', isDashed ? command.args.with(at, 'mode') : command.args);
+  const options = portableOptions(
+    command,
+    COMMON,
+    'Rvcf',
+    isDashed ? command.args.with(at, 'mode') : command.args,
+  );
   const mode = readMode((isDashed ? command.args[at] : options.operands[0]) as string);
   const umask = ownUmask();
   let heedsUmask = false;
@@ -39,7 +44,8 @@ function chmod(command: Invocation): Effect {
 }
 
 const idIn = (text: string) => (/^(0|[1-9]\d{0,8})$/.test(text) ? Number(text) : undefined);
-const nameIn = (database: 'passwd' | 'group', id: number) => nameOf(entryOf(database, id)?.[0] ?? `${id}`);
+const nameIn = (database: 'passwd' | 'group', id: number) =>
+  nameOf(entryOf(database, id)?.[0] ?? `${id}`);
 
 /** The ids that `USER`, `USER:`, `:GROUP` or `USER:GROUP` stand for, or why the command fails. */
 function readOwner(user: string, group: string | undefined): Partial<Access> | string {
@@ -72,7 +78,9 @@ function chown(command: Invocation): Effect {
     follows: !options.has('R', 'h'),
     next(access, { entry }) {
       // The kernel clears these, even if the owner stays the same.
-      const cleared = entry.isDirectory() ? 0 : access.mode & (SETUID | (access.mode & 0o010 ? SETGID : 0));
+      const cleared = entry.isDirectory()
+        ? 0
+        : access.mode & (SETUID | (access.mode & 0o010 ? SETGID : 0));
       if (cleared) requireGnu(command, 'special bits');
       return { mode: access.mode & ~cleared, uid: uid ?? access.uid, gid: gid ?? access.gid };
     },

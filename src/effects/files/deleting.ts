@@ -9,8 +9,14 @@ import { portableOptions } from './tool-set.ts';
 
 function rm(command: Invocation): Effect {
   if (command.args.some((word) => /^(\/+|--no-preserve-root)$/.test(word)))
-    throw new Unknown('not every rm refuses to delete /', ['it may delete every file on this machine.']);
-  const options = portableOptions(command, 'f|force r|R|recursive d|dir v|verbose preserve-root', 'frv');
+    throw new Unknown('not every rm refuses to delete /', [
+      'it may delete every file on this machine.',
+    ]);
+  const options = portableOptions(
+    command,
+    'f|force r|R|recursive d|dir v|verbose preserve-root',
+    'frv',
+  );
   const removal = new Removal(command);
   for (const word of options.operands) {
     const found = removal.find(word);
@@ -27,11 +33,13 @@ function rmdir(command: Invocation): Effect {
   const removal = new Removal(command);
   function takes(word: string): boolean {
     const found = removal.find(word);
-    if (found?.entry.isDirectory() === false) removal.skipped.push(`${nameOf(found.path)} is no directory`);
+    if (found?.entry.isDirectory() === false)
+      removal.skipped.push(`${nameOf(found.path)} is no directory`);
     return found?.entry.isDirectory() === true && removal.take(found);
   }
   for (let word of options.operands)
-    while (takes(word) && options.has('p') && !/^[./]$/.test(posix.dirname(word))) word = posix.dirname(word);
+    while (takes(word) && options.has('p') && !/^[./]$/.test(posix.dirname(word)))
+      word = posix.dirname(word);
   return removal.effect();
 }
 

@@ -27,8 +27,13 @@ export function requireRoot({ user }: Invocation): void {
 const isText = (content: Buffer) => isUtf8(content) && !content.includes(0);
 
 /** A regular file's whole content, if it is small enough to compare and we may read it. */
-export function contentOf({ path, before }: Pick<FileChange, 'path' | 'before'>): Buffer | undefined {
-  return before && before.size <= LIMITS.stdinBytes ? startOf({ path, entry: before }, LIMITS.stdinBytes) : undefined;
+export function contentOf({
+  path,
+  before,
+}: Pick<FileChange, 'path' | 'before'>): Buffer | undefined {
+  return before && before.size <= LIMITS.stdinBytes
+    ? startOf({ path, entry: before }, LIMITS.stdinBytes)
+    : undefined;
 }
 
 /** Only of the very file that was found. By now the name may lead to a key, or to a device that acts when it is opened. */
@@ -46,40 +51,60 @@ const verbOf = ({ before, after }: FileChange) =>
   !after ? 'deletes' : !before ? 'makes' : after.isWritten ? 'writes' : 'changes';
 
 /** The diff of each text file that is replaced. A long one goes to the details. */
-export function diffsOf(files: FileChange[]): Required<Pick<Effect, 'shown' | 'details' | 'marks'>> {
+export function diffsOf(
+  files: FileChange[],
+): Required<Pick<Effect, 'shown' | 'details' | 'marks'>> {
   const diffs = { shown: [] as string[], details: [] as string[], marks: [] as string[] };
-  for (const file of files.filter(({ before, after }) => before && after?.content).slice(0, MOST_DIFFS)) {
+  for (const file of files
+    .filter(({ before, after }) => before && after?.content)
+    .slice(0, MOST_DIFFS)) {
     const [old, next] = [contentOf(file), file.after?.content as Buffer];
     if (!old || !isText(old) || !isText(next) || isSecret(file.path)) continue;
     const lines = unifiedDiff(old, next);
     const changed = lines.filter((line) => /^[-+]/.test(line));
     if (lines.length === 0) continue;
     diffs.marks.push(`diff ${sha256(changed.join('\n'))}`);
-    if (files.length > 1 || lines.length > LONGEST_DIFF) lines.unshift(`Diff of ${nameOf(file.path)}:`);
+    if (files.length > 1 || lines.length > LONGEST_DIFF)
+      lines.unshift(`Diff of ${nameOf(file.path)}:`);
     diffs.shown.push(...lines.slice(0, LONGEST_DIFF + 1));
     if (lines.length <= LONGEST_DIFF + 1) continue;
-    diffs.shown.push(`The details have the other ${lines.length - LONGEST_DIFF - 1} lines of this diff.`);
+    diffs.shown.push(
+      `The details have the other ${lines.length - LONGEST_DIFF - 1} lines of this diff.`,
+    );
     diffs.details = diffs.details.concat(lines);
   }
   return diffs;
 }
 
 /** Adds to a family's own words: diffs, the full list, the marks, the dangers of each path, and a `reach` of just these paths. */
-export function fileEffect(files: FileChange[], own: Omit<Effect, 'kind' | 'files'> & { isCut?: boolean }): Effect {
+export function fileEffect(
+  files: FileChange[],
+  own: Omit<Effect, 'kind' | 'files'> & { isCut?: boolean },
+): Effect {
   const { isCut, ...words } = own;
   const diffs = diffsOf(files);
   const listed =
-    files.length > 1 ? files.slice(0, MOST_LISTED).map((file) => `  ${verbOf(file)} ${nameOf(file.path)}`) : [];
+    files.length > 1
+      ? files.slice(0, MOST_LISTED).map((file) => `  ${verbOf(file)} ${nameOf(file.path)}`)
+      : [];
   const unlisted = files.length > MOST_LISTED ? [`  and ${files.length - MOST_LISTED} more`] : [];
-  const isAccess = ({ before, after }: FileChange) => before !== undefined && after !== undefined && !after.isWritten;
+  const isAccess = ({ before, after }: FileChange) =>
+    before !== undefined && after !== undefined && !after.isWritten;
   const { reveals = [] } = own;
   const revealing =
-    reveals.length > 0 ? [`It may let the agent read what is closed to it now: ${firstNames(reveals, 3)}.`] : [];
+    reveals.length > 0
+      ? [`It may let the agent read what is closed to it now: ${firstNames(reveals, 3)}.`]
+      : [];
   return {
     kind: 'changes',
     targets: { paths: files.map((file) => ({ path: file.path, isAccess: isAccess(file) })) },
     ...words,
-    dangers: [...new Set([...(own.dangers ?? []), ...files.flatMap(({ path }) => dangerOfChanging(path) ?? [])])],
+    dangers: [
+      ...new Set([
+        ...(own.dangers ?? []),
+        ...files.flatMap(({ path }) => dangerOfChanging(path) ?? []),
+      ]),
+    ],
     shown: [...(own.shown ?? []), ...revealing, ...diffs.shown],
     details: [...(own.details ?? []), ...listed, ...unlisted, ...diffs.details],
     // Where the count was cut, two looks do not see the same part.

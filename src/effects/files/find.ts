@@ -14,7 +14,9 @@ import { type Found, MOST_ENTRIES } from './walk.ts';
 // find itself says what matches, once we have read every word of the expression and taken -delete out.
 
 const words = (text: string) => new Set(text.split(' '));
-const BARE = words('( ) ! -not -a -and -o -or -true -false -empty -nouser -nogroup -depth -xdev -mount -daystart');
+const BARE = words(
+  '( ) ! -not -a -and -o -or -true -false -empty -nouser -nogroup -depth -xdev -mount -daystart',
+);
 const WITH_VALUE = words(
   '-name -iname -path -ipath -wholename -regex -iregex -regextype -lname -type -size -perm -user -group -uid -gid ' +
     '-mtime -mmin -atime -amin -ctime -cmin -newer -newermt -maxdepth -mindepth',
@@ -38,9 +40,12 @@ function readCommandLine(args: string[]) {
   const terms: Term[] = [];
   for (let at = 0; at < rest.length; at++) {
     const name = rest[at] as string;
-    if ((WITH_VALUE.has(name) || LOOKING_WITH_VALUE.has(name)) && ++at < rest.length) terms.push([name, rest[at]]);
-    else if ([BARE, PRINTING, LOOKING_BARE].some((set) => set.has(name)) || name === '-delete') terms.push([name]);
-    else if (/^-(exec|ok)(dir)?$/.test(name)) throw new Unknown(`find runs another program with ${name}`);
+    if ((WITH_VALUE.has(name) || LOOKING_WITH_VALUE.has(name)) && ++at < rest.length)
+      terms.push([name, rest[at]]);
+    else if ([BARE, PRINTING, LOOKING_BARE].some((set) => set.has(name)) || name === '-delete')
+      terms.push([name]);
+    else if (/^-(exec|ok)(dir)?$/.test(name))
+      throw new Unknown(`find runs another program with ${name}`);
     else throw new Unknown(`sudo39 does not know what ${nameOf(name)} does in find`);
   }
   return { follows, starts: starts.length > 0 ? starts : ['.'], terms };
@@ -52,7 +57,10 @@ function matches(command: Invocation, start: string, top: string, terms: Term[])
     term[0] === '-delete' ? '-print0' : PRINTING.has(term[0]) ? '-true' : (term as string[]),
   );
   const early = { ...command, deadline: command.deadline - AFTER_WALK_MS / 2 };
-  const answer = tryTool(early, 'find', [start, '-depth', ...expression], { cwd: command.cwd, cutAtBytes: 4 * MIB });
+  const answer = tryTool(early, 'find', [start, '-depth', ...expression], {
+    cwd: command.cwd,
+    cutAtBytes: 4 * MIB,
+  });
   if (!answer || answer.status) throw new Unknown('find reports an error, even without -delete');
   const printed = answer.text.split('\0').slice(0, -1);
   const found: Found[] = [];
@@ -63,14 +71,24 @@ function matches(command: Invocation, start: string, top: string, terms: Term[])
     const path = rest === '' ? top : `${top === '/' ? '' : top}/${rest}`;
     const entry = lstatSync(path, { throwIfNoEntry: false });
     if (entry) found.push({ path, entry });
-    if (found.length < MOST_ENTRIES && (found.length < FEWEST_ENTRIES || performance.now() < early.deadline)) continue;
+    if (
+      found.length < MOST_ENTRIES &&
+      (found.length < FEWEST_ENTRIES || performance.now() < early.deadline)
+    )
+      continue;
     isCut = true;
     break;
   }
   return { found, isCut };
 }
 
-function deleteUnder(command: Invocation, removal: Removal, start: string, top: string, terms: Term[]): void {
+function deleteUnder(
+  command: Invocation,
+  removal: Removal,
+  start: string,
+  top: string,
+  terms: Term[],
+): void {
   const { found, isCut } = matches(command, start, top, terms);
   // A directory is judged after its content has gone, and can be deleted only if it is empty by then.
   const onceEmpty = terms.map((term): Term => (term[0] === '-empty' ? ['-type', 'd'] : term));
@@ -80,7 +98,10 @@ function deleteUnder(command: Invocation, removal: Removal, start: string, top: 
   if (isCut || later.isCut) removal.cutAt(top);
   // Reading a directory changes its time of access, and deleting a hard link the others' time of change.
   const isUnsteady = ({ entry }: Found) => entry.isDirectory() || entry.nlink > 1;
-  if (terms.some(([name]) => /^-[ac](time|min)$/.test(name)) && [...found, ...directories].some(isUnsteady))
+  if (
+    terms.some(([name]) => /^-[ac](time|min)$/.test(name)) &&
+    [...found, ...directories].some(isUnsteady)
+  )
     throw new Unknown('the times that it tests change as it runs');
   for (const each of found) if (!each.entry.isDirectory()) removal.take(each);
   const skipped = removal.skipped.length;
@@ -101,21 +122,32 @@ export function find(command: Invocation): Effect {
       )}`,
     };
   const odd = names.find((name) => LOOKING_BARE.has(name) || LOOKING_WITH_VALUE.has(name));
-  if (follows || odd) throw new Unknown(`sudo39 does not predict -delete together with ${odd ?? command.args[0]}`);
+  if (follows || odd)
+    throw new Unknown(`sudo39 does not predict -delete together with ${odd ?? command.args[0]}`);
   // Whether -delete succeeds would decide what comes after it.
-  if (!names.slice(names.indexOf('-delete') + 1).every((name) => PRINTING.has(name) || name === ')'))
+  if (
+    !names.slice(names.indexOf('-delete') + 1).every((name) => PRINTING.has(name) || name === ')')
+  )
     throw new Unknown('its expression goes on after -delete');
   requireGnu(command, '-delete');
   const removal = new Removal(command);
-  const tops = starts.map((start) => ({ start, ...operandOf(command, start, /(^|\/)\.\.?\/*$|^\/+$/.test(start)) }));
+  const tops = starts.map((start) => ({
+    start,
+    ...operandOf(command, start, /(^|\/)\.\.?\/*$|^\/+$/.test(start)),
+  }));
   for (const top of tops) {
     if (tops.some((other) => other !== top && isWithin(other.path, top.path)))
       throw new Unknown('one of its starting points lies in another');
     if (top.entry) deleteUnder(command, removal, top.start, top.path, terms);
     else removal.skipped.push(missing(top.path));
   }
-  if (starts.some((start) => wayTo(command, posix.dirname(start)).some((step) => removal.gone.has(step))))
+  if (
+    starts.some((start) =>
+      wayTo(command, posix.dirname(start)).some((step) => removal.gone.has(step)),
+    )
+  )
     throw new Unknown('it deletes a part of the way to where it starts');
-  if (removal.gone.size === 0 && removal.skipped.length === 0) removal.skipped.push('no file matches');
+  if (removal.gone.size === 0 && removal.skipped.length === 0)
+    removal.skipped.push('no file matches');
   return removal.effect();
 }

@@ -35,7 +35,8 @@ export function mkdir(command: Invocation): Effect {
     if (entry || made.has(path)) {
       const end = followed(command, word);
       const isDirectory = made.has(end.path) || end.entry?.isDirectory() === true;
-      if (isLast || !isDirectory) skipped.push(`${nameOf(path)} ${isDirectory ? 'exists already' : 'is in the way'}`);
+      if (isLast || !isDirectory)
+        skipped.push(`${nameOf(path)} ${isDirectory ? 'exists already' : 'is in the way'}`);
       return isDirectory;
     }
     const parent = followed(command, posix.dirname(path));
@@ -60,7 +61,9 @@ export function mkdir(command: Invocation): Effect {
   if (files.length === 0) return nothing(skipped);
   const modes = [...new Set(files.flatMap(({ after }) => after?.mode ?? []))].map(octal);
   const what = files.length > 1 ? `${counted(files.length, 'directory')}:` : 'the directory';
-  const whose = files.every(({ after }) => after?.mode !== undefined) ? 'with' : 'the innermost with';
+  const whose = files.every(({ after }) => after?.mode !== undefined)
+    ? 'with'
+    : 'the innermost with';
   return fileEffect(files, {
     summary: `makes ${what} ${placesOf(files)}${modes.length > 0 ? `, ${whose} mode ${modes.join(' or ')}` : ''}`,
     shown: skippedLine(skipped),
@@ -74,22 +77,34 @@ export function touch(command: Invocation): Effect {
   const skipped: string[] = [];
   for (const word of options.operands) {
     const { path, entry } = operandOf(command, word, true);
-    if (word === '-' || (!entry && /\/\.?$/.test(word))) throw new Unknown(`${nameOf(word)} is not a file's name`);
+    if (word === '-' || (!entry && /\/\.?$/.test(word)))
+      throw new Unknown(`${nameOf(word)} is not a file's name`);
     const parent = followed(command, posix.dirname(path));
     if (!entry && options.has('c')) skipped.push(missing(path));
-    else if (!parent.entry?.isDirectory()) skipped.push(`there is no directory ${nameOf(parent.path)}`);
+    else if (!parent.entry?.isDirectory())
+      skipped.push(`there is no directory ${nameOf(parent.path)}`);
     else {
       requireChangeable(entry ? path : parent.path);
       const type = entry?.isDirectory() ? 'directory' : 'file';
-      changes.set(path, { path, before: entry, after: entry ? { type } : { type, isWritten: true, bytes: 0, uid: 0 } });
+      changes.set(path, {
+        path,
+        before: entry,
+        after: entry ? { type } : { type, isWritten: true, bytes: 0, uid: 0 },
+      });
     }
   }
   const files = [...changes.values()];
   if (files.length === 0) return nothing(skipped);
-  const [made, dated] = [files.filter(({ before }) => !before), files.filter(({ before }) => before)];
+  const [made, dated] = [
+    files.filter(({ before }) => !before),
+    files.filter(({ before }) => before),
+  ];
   const parts = [
     made.length > 0 && `makes the empty file${made.length > 1 ? 's' : ''} ${placesOf(made)}`,
     dated.length > 0 && `sets the time of ${placesOf(dated)} to now`,
   ];
-  return fileEffect(files, { summary: joined(parts.filter((part) => part !== false)), shown: skippedLine(skipped) });
+  return fileEffect(files, {
+    summary: joined(parts.filter((part) => part !== false)),
+    shown: skippedLine(skipped),
+  });
 }

@@ -29,9 +29,16 @@ export function ownUmask(): number {
   return parseInt(readFileSync('/proc/self/status', 'utf8').replace(/^.*\nUmask:/s, ''), 8) | 0o022;
 }
 
-const bitsOf = (letters: string) => [...letters].reduce((bits, letter) => bits | (BITS[letter] ?? 0), 0);
+const bitsOf = (letters: string) =>
+  [...letters].reduce((bits, letter) => bits | (BITS[letter] ?? 0), 0);
 
-function applyStep(who: number, step: string, mode: number, isDirectory: boolean, umask: number): number {
+function applyStep(
+  who: number,
+  step: string,
+  mode: number,
+  isDirectory: boolean,
+  umask: number,
+): number {
   const [sign, letters] = [step[0], step.slice(1)];
   const copied = ['o', 'g', 'u'].indexOf(letters);
   let bits = copied < 0 ? bitsOf(letters) : ((mode >> (3 * copied)) & 7) * 0o111;
@@ -47,7 +54,10 @@ export function readMode(text: string): ModeChange {
   const isPlain = clauses.every((clause) => PLAIN.test(clause));
   if (/^0*[0-7]{1,4}$/.test(text)) {
     const kept = text.length < 5 ? SET_IDS : 0;
-    return { isPlain, apply: (mode, isDirectory) => parseInt(text, 8) | (isDirectory ? mode & kept : 0) };
+    return {
+      isPlain,
+      apply: (mode, isDirectory) => parseInt(text, 8) | (isDirectory ? mode & kept : 0),
+    };
   }
   const steps = clauses.flatMap((clause) => {
     const [, who = '', actions] = CLAUSE.exec(clause) ?? [];

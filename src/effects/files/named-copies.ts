@@ -11,7 +11,9 @@ import { WRITING } from './writing.ts';
 // the files that it names are saved all the same.
 
 /** Whoever shreds wants no copy left. */
-const SAVED_FOR = new Set(Object.keys({ ...DELETING, ...WRITING }).filter((name) => name !== 'shred'));
+const SAVED_FOR = new Set(
+  Object.keys({ ...DELETING, ...WRITING }).filter((name) => name !== 'shred'),
+);
 /** An unknown effect promises no copy of these files, and too large a one would cost it the undo of /etc. */
 const MOST_BYTES_IF_UNKNOWN = 16 * MIB;
 const GRACE_MS = 200;
@@ -31,7 +33,8 @@ function regularFilesNamed({ args, cwd, caller, deadline }: Invocation): Map<str
 export function withNamedFilesSaved(effect: Effect, command: Invocation): Effect {
   const isUnknown = effect.kind === 'unknown';
   const doesNothing = effect.kind === 'changes' && effect.files?.length === 0;
-  if (!SAVED_FOR.has(command.name) || effect.targets?.leavesNoCopy || process.platform !== 'linux') return effect;
+  if (!SAVED_FOR.has(command.name) || effect.targets?.leavesNoCopy || process.platform !== 'linux')
+    return effect;
   if (!doesNothing && !isUnknown) return effect;
   const paths: { path: string }[] = [];
   let bytesLeft = isUnknown ? MOST_BYTES_IF_UNKNOWN : Infinity;

@@ -70,9 +70,13 @@ function holderLine([pid, paths]: [string, Set<string>]): string {
 /** Adds the processes that hold open a file which is deleted, moved, replaced or overwritten. */
 export function withHolders(effect: Effect, deadline: number): Effect {
   // A deletion that is too large to list whole still tells what it has seen.
-  const seen = effect.destroys ? effect.present?.map(({ path, entry }) => ({ path, before: entry })) : undefined;
+  const seen = effect.destroys
+    ? effect.present?.map(({ path, entry }) => ({ path, before: entry }))
+    : undefined;
   const changes: FileChange[] = effect.files ?? seen ?? [];
-  const files = changes.filter(({ before, after }) => before?.isFile() && (!after || after.isWritten));
+  const files = changes.filter(
+    ({ before, after }) => before?.isFile() && (!after || after.isWritten),
+  );
   if (files.length === 0) return effect;
   const open = openFilesFor(deadline);
   const holders = holdersOf(files, open);
@@ -81,7 +85,13 @@ export function withHolders(effect: Effect, deadline: number): Effect {
   if (others.length > 0) lines.push(`The details name ${others.length} more.`);
   const held = new Set([...holders.values()].flatMap((paths) => [...paths]));
   if (files.some(({ path, after }) => !after && held.has(path)))
-    lines.push('A process keeps the file that it has opened, and does not see a copy that an undo puts back.');
+    lines.push(
+      'A process keeps the file that it has opened, and does not see a copy that an undo puts back.',
+    );
   if (open.isCut) lines.push('sudo39 could not check every process for files that it has open.');
-  return { ...effect, shown: [...lines, ...(effect.shown ?? [])], details: [...others, ...(effect.details ?? [])] };
+  return {
+    ...effect,
+    shown: [...lines, ...(effect.shown ?? [])],
+    details: [...others, ...(effect.details ?? [])],
+  };
 }

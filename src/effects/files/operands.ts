@@ -41,9 +41,13 @@ export function wayTo(command: Invocation, word: string): string[] {
   const directory = posix.dirname(word);
   if (directory === word) return [];
   if (/^\.\.?$/.test(posix.basename(word))) return wayTo(command, directory);
-  const { path, entry } = named(command, posix.format({ dir: directory, base: posix.basename(word) }));
+  const { path, entry } = named(
+    command,
+    posix.format({ dir: directory, base: posix.basename(word) }),
+  );
   const target = entry?.isSymbolicLink() ? readlinkSync(path) : undefined;
-  const onward = target && wayTo(command, target.startsWith('/') ? target : `${posix.dirname(path)}/${target}`);
+  const onward =
+    target && wayTo(command, target.startsWith('/') ? target : `${posix.dirname(path)}/${target}`);
   return [...wayTo(command, directory), path, ...(onward || [])];
 }
 
@@ -53,7 +57,8 @@ export function requireChangeable(path: string): void {
   try {
     accessSync(path, constants.W_OK);
   } catch (error) {
-    if (errnoOf(error) === 'EROFS') throw new Unknown(`${nameOf(path)} is on a read-only file system`);
+    if (errnoOf(error) === 'EROFS')
+      throw new Unknown(`${nameOf(path)} is on a read-only file system`);
     if (errnoOf(error) === 'EPERM') throw new Unknown(`${nameOf(path)} is marked immutable`);
   }
 }
@@ -64,5 +69,9 @@ export function requireAllNames(found: Found[], dangers: string[] = []): void {
   const seen = new Map<string, number>();
   for (const { entry } of linked) seen.set(inodeOf(entry), (seen.get(inodeOf(entry)) ?? 0) + 1);
   const shared = linked.find(({ entry }) => seen.get(inodeOf(entry)) !== entry.nlink);
-  if (shared) throw new Unknown(`${nameOf(shared.path)} has hard links elsewhere, which would change with it`, dangers);
+  if (shared)
+    throw new Unknown(
+      `${nameOf(shared.path)} has hard links elsewhere, which would change with it`,
+      dangers,
+    );
 }

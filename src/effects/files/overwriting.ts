@@ -25,12 +25,15 @@ function filesOf(command: Invocation, words: string[], skipped: string[]): Locat
   });
   for (const { path, entry } of places) {
     if (entry?.isBlockDevice())
-      throw new Unknown(`${nameOf(path)} is a disk`, [`it may destroy all that is on ${nameOf(path)}.`]);
+      throw new Unknown(`${nameOf(path)} is a disk`, [
+        `it may destroy all that is on ${nameOf(path)}.`,
+      ]);
     if (entry?.isDirectory()) skipped.push(`${nameOf(path)} is a directory`);
     else if (entry && !entry.isFile()) throw new Unknown(`${nameOf(path)} is not a regular file`);
     else if (entry) requireChangeable(path);
   }
-  if (new Set(places.map(({ path }) => path)).size < places.length) throw new Unknown('it names one file twice');
+  if (new Set(places.map(({ path }) => path)).size < places.length)
+    throw new Unknown('it names one file twice');
   return places.filter(({ entry }) => !entry?.isDirectory());
 }
 
@@ -38,7 +41,11 @@ const isThere = (place: Located): place is Found => place.entry !== undefined;
 
 export function shred(command: Invocation): Effect {
   requireRoot(command);
-  const options = portableOptions(command, 'f|force u remove z|zero v|verbose x|exact n|iterations=', 'uzn');
+  const options = portableOptions(
+    command,
+    'f|force u remove z|zero v|verbose x|exact n|iterations=',
+    'uzn',
+  );
   if (!options.given.every(([name, value]) => name !== 'n' || /^[1-9]\d{0,3}$/.test(`${value}`)))
     throw new Unknown('its number of passes is not a plain one');
   const skipped: string[] = [];
@@ -68,24 +75,32 @@ export function shred(command: Invocation): Effect {
 
 /** The new size, from the old one. */
 function readSize(command: Invocation, text: string): (size: number) => number {
-  const [, sign, digits, unit, suffix] = /^([-+<>]?)(0|[1-9]\d*)(?:([KMGT])(B|iB)?)?$/.exec(text) ?? [];
+  const [, sign, digits, unit, suffix] =
+    /^([-+<>]?)(0|[1-9]\d*)(?:([KMGT])(B|iB)?)?$/.exec(text) ?? [];
   if (digits === undefined) throw new Unknown('sudo39 cannot read the size that it is given');
   if (sign || suffix || unit === 'T') requireGnu(command, 'this size');
   const bytes = Number(digits) * (suffix === 'B' ? 1000 : 1024) ** ' KMGT'.indexOf(unit ?? ' ');
   if (bytes > LARGEST_SIZE) throw new Unknown('the size may be more than the file system takes');
-  if (sign === '<' || sign === '>') return (size) => (sign === '<' ? Math.min : Math.max)(size, bytes);
+  if (sign === '<' || sign === '>')
+    return (size) => (sign === '<' ? Math.min : Math.max)(size, bytes);
   return (size) => (sign ? Math.max(0, size + Number(`${sign}${bytes}`)) : bytes);
 }
 
 function resizing(files: FileChange[]): string {
   const [{ path, before, after }] = files as [FileChange];
-  const total = (sizes: (number | undefined)[]) => sizeOf(sizes.reduce<number>((sum, size = 0) => sum + size, 0));
-  const [from, to] = [total(files.map(({ before }) => before?.size)), total(files.map(({ after }) => after?.bytes))];
+  const total = (sizes: (number | undefined)[]) =>
+    sizeOf(sizes.reduce<number>((sum, size = 0) => sum + size, 0));
+  const [from, to] = [
+    total(files.map(({ before }) => before?.size)),
+    total(files.map(({ after }) => after?.bytes)),
+  ];
   const what = files.length > 1 ? counted(files.length, 'file') : nameOf(path);
   const which = files.length > 1 ? `: ${placesOf(files)}` : '';
   if (files.length === 1 && !before) return `makes ${what} (${to})`;
-  if (files.every(({ before, after }) => before && after?.bytes === 0)) return `empties ${what} (${from})${which}`;
-  const verb = files.length > 1 ? 'resizes' : Number(after?.bytes) < Number(before?.size) ? 'cuts' : 'extends';
+  if (files.every(({ before, after }) => before && after?.bytes === 0))
+    return `empties ${what} (${from})${which}`;
+  const verb =
+    files.length > 1 ? 'resizes' : Number(after?.bytes) < Number(before?.size) ? 'cuts' : 'extends';
   return `${verb} ${what} from ${from} to ${to}${which}`;
 }
 
@@ -110,10 +125,16 @@ export function truncate(command: Invocation): Effect {
     const { mode, uid } = lstatSync(posix.dirname(path));
     // With fs.protected_regular, which most systems set.
     if (mode & STICKY && mode & 0o022 && entry.uid !== 0 && entry.uid !== uid && !options.has('c'))
-      throw new Unknown(`the kernel may refuse root another user's file in ${nameOf(posix.dirname(path))}`);
+      throw new Unknown(
+        `the kernel may refuse root another user's file in ${nameOf(posix.dirname(path))}`,
+      );
   }
   const files = places.map(({ path, entry }): FileChange => {
-    return { path, before: entry, after: { type: 'file', isWritten: true, bytes: resized(entry?.size ?? 0) } };
+    return {
+      path,
+      before: entry,
+      after: { type: 'file', isWritten: true, bytes: resized(entry?.size ?? 0) },
+    };
   });
   const cut = found.filter(({ entry }) => resized(entry.size) < entry.size);
   const lost = cut.reduce((sum, { entry }) => sum + entry.size - resized(entry.size), 0);

@@ -26,7 +26,8 @@ export function packagesOwning({ deadline }: Invocation, paths: string[]): strin
   ];
   function owns(list: string): boolean {
     const content = orUndefined(() => readFileSync(`${DPKG_LISTS}/${list}`));
-    if (!content || (starts.length < 20 && !starts.some((start) => content.includes(start)))) return false;
+    if (!content || (starts.length < 20 && !starts.some((start) => content.includes(start))))
+      return false;
     return `${content}`.split('\n').some((line) => wanted.has(merged(line)));
   }
   return lists

@@ -20,7 +20,9 @@ function isRefused(path: string, end: string): boolean {
     return false;
   } catch (error) {
     return (
-      end === 'there' || errnoOf(error) === 'EACCES' || (errnoOf(error) === 'ENOTDIR' && /\/\.\.(\/|$)/.test(path))
+      end === 'there' ||
+      errnoOf(error) === 'EACCES' ||
+      (errnoOf(error) === 'ENOTDIR' && /\/\.\.(\/|$)/.test(path))
     );
   }
 }
@@ -30,7 +32,8 @@ export function followed({ cwd, caller }: Invocation, word: string): Located {
   if (word === '') throw new Unknown('one of its paths is empty');
   const { real, end } = tracePath(word.startsWith('/') ? word : `${cwd}/${word}`, caller, cwd);
   if (end.is === 'hidden') throw new Unknown(`without the gate, sudo39 cannot see ${nameOf(word)}`);
-  if (end.is === 'broken' || real.includes('\ufffd')) throw new Unknown(`sudo39 cannot follow ${nameOf(word)}`);
+  if (end.is === 'broken' || real.includes('\ufffd'))
+    throw new Unknown(`sudo39 cannot follow ${nameOf(word)}`);
   if (
     /^\/(dev\/(std|fd\/)|proc\/(self|thread-self|\d+)(\/|$))/.test(posix.resolve(cwd, word)) ||
     /^\/proc\/\d/.test(real)
@@ -43,8 +46,12 @@ export function followed({ cwd, caller }: Invocation, word: string): Located {
 
 /** The name itself, even if it is a link. The word must not end in a slash, a dot or two dots. */
 export function named(command: Invocation, word: string): Located {
-  if (/(^|\/)(\.\.?)?$/.test(word)) throw new Unknown(`programs differ in how they read the end of ${nameOf(word)}`);
+  if (/(^|\/)(\.\.?)?$/.test(word))
+    throw new Unknown(`programs differ in how they read the end of ${nameOf(word)}`);
   const directory = followed(command, posix.dirname(word));
   const path = posix.join(directory.path, posix.basename(word));
-  return { path, entry: directory.entry?.isDirectory() ? lstatSync(path, { throwIfNoEntry: false }) : undefined };
+  return {
+    path,
+    entry: directory.entry?.isDirectory() ? lstatSync(path, { throwIfNoEntry: false }) : undefined,
+  };
 }

@@ -13,18 +13,29 @@ const withoutInput = (words: string[]) => words.filter((word) => word !== '-');
 
 function reader(part: string, known: string, { hidesContent = false } = {}) {
   return (command: Invocation) =>
-    readingEffect(command, { words: withoutInput(readOptions(command.args, known).operands), part, hidesContent });
+    readingEffect(command, {
+      words: withoutInput(readOptions(command.args, known).operands),
+      part,
+      hidesContent,
+    });
 }
 
 function endReader(part: string, known: string) {
-  const read = reader(part, `n|lines= c|bytes= q|quiet|silent v|verbose z|zero-terminated ${known}`);
+  const read = reader(
+    part,
+    `n|lines= c|bytes= q|quiet|silent v|verbose z|zero-terminated ${known}`,
+  );
   return (command: Invocation): Effect => {
     const [first = '', ...rest] = command.args;
-    if (first.startsWith('+')) throw new Unknown('programs differ in how they read a first argument with a plus');
+    if (first.startsWith('+'))
+      throw new Unknown('programs differ in how they read a first argument with a plus');
     const args = /^-\d+f?$/.test(first) ? rest : command.args;
     // These can start at one end and go on to the other.
     const isOpenEnded = args.some((word) => /^(-[nc]|--\w+=)?[-+]\d/.test(word));
-    return (isOpenEnded ? reader('a part of ', `n|lines= c|bytes= q v ${known}`) : read)({ ...command, args });
+    return (isOpenEnded ? reader('a part of ', `n|lines= c|bytes= q v ${known}`) : read)({
+      ...command,
+      args,
+    });
   };
 }
 
@@ -39,7 +50,12 @@ const valuesOf = ({ given }: Options, wanted: string) =>
 /** Only `--include=*.conf` and its like narrow the list. With any other filter it holds all that may be read. */
 function includedBy(options: Options): ((path: string) => boolean) | undefined {
   const patterns = valuesOf(options, 'include');
-  if (patterns.length === 0 || options.has('exclude') || !patterns.every((glob) => /^\*[\w.-]+$/.test(glob))) return;
+  if (
+    patterns.length === 0 ||
+    options.has('exclude') ||
+    !patterns.every((glob) => /^\*[\w.-]+$/.test(glob))
+  )
+    return;
   return (path) => patterns.some((glob) => posix.basename(path).endsWith(glob.slice(1)));
 }
 
@@ -48,10 +64,17 @@ function grep(command: Invocation): Effect {
   const files = options.operands.slice(options.has('e', 'f') ? 0 : 1);
   const isTree = options.has('r', 'R');
   return readingEffect(command, {
-    words: withoutInput([...(isTree && files.length === 0 ? ['.'] : files), ...valuesOf(options, 'f')]),
+    words: withoutInput([
+      ...(isTree && files.length === 0 ? ['.'] : files),
+      ...valuesOf(options, 'f'),
+    ]),
     part: 'what matches in ',
     // Busybox opens a link to a file even with -r.
-    descends: !isTree ? undefined : options.has('R') || !isGnu(command) ? 'through links' : 'past links',
+    descends: !isTree
+      ? undefined
+      : options.has('R') || !isGnu(command)
+        ? 'through links'
+        : 'past links',
     admits: includedBy(options),
   });
 }
@@ -69,7 +92,16 @@ function diff(command: Invocation): Effect {
 }
 
 const checksum = reader('a checksum of ', 'b|binary t|text tag z|zero', { hidesContent: true });
-const DIGESTS = ['md5sum', 'sha1sum', 'sha224sum', 'sha256sum', 'sha384sum', 'sha512sum', 'b2sum', 'cksum'];
+const DIGESTS = [
+  'md5sum',
+  'sha1sum',
+  'sha224sum',
+  'sha256sum',
+  'sha384sum',
+  'sha512sum',
+  'b2sum',
+  'cksum',
+];
 
 export const READING: Family = {
   ...LOOKING,
@@ -81,10 +113,15 @@ export const READING: Family = {
   tac: reader('', ''),
   nl: reader('', 'b|body-numbering= w|number-width='),
   base64: reader('', 'w|wrap= d|decode'),
-  cut: reader('a part of ', 'b|bytes= c|characters= d|delimiter= f|fields= s|only-delimited complement'),
+  cut: reader(
+    'a part of ',
+    'b|bytes= c|characters= d|delimiter= f|fields= s|only-delimited complement',
+  ),
   head: endReader('the start of ', ''),
   tail: endReader('the end of ', 'f follow? F retry s|sleep-interval= pid='),
-  wc: reader('counts of ', 'c|bytes m|chars l|lines L|max-line-length w|words', { hidesContent: true }),
+  wc: reader('counts of ', 'c|bytes m|chars l|lines L|max-line-length w|words', {
+    hidesContent: true,
+  }),
   cmp: reader('what differs among ', 'b|print-bytes l|verbose s|quiet|silent n|bytes='),
   grep,
   egrep: grep,

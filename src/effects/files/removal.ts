@@ -10,7 +10,8 @@ import { packagesOwning } from './package-files.ts';
 import { nothing, skippedLine, tally, whereAndWhich } from './tally.ts';
 import { type Found, mountsUnder } from './walk.ts';
 
-const packageNames = (names: string[]) => `the package${names.length > 1 ? 's' : ''} ${firstNames(names, 3)}`;
+const packageNames = (names: string[]) =>
+  `the package${names.length > 1 ? 's' : ''} ${firstNames(names, 3)}`;
 
 function oneEntry({ path, entry }: Found): string {
   if (entry.isFile()) return `${nameOf(path)} (${sizeOf(entry.size)})`;
@@ -37,7 +38,8 @@ export class Removal {
 
   /** The operand, unless it is not there by the time that the command comes to it. */
   find(word: string): Found | undefined {
-    if (performance.now() > this.command.deadline) throw new Unknown('it names too many files to look at in time');
+    if (performance.now() > this.command.deadline)
+      throw new Unknown('it names too many files to look at in time');
     const { path, entry } = operandOf(this.command, word, false);
     const way = entry && this.hasBrokenWays ? wayTo(this.command, posix.dirname(word)) : [];
     if (this.gone.has(path)) return undefined;
@@ -50,7 +52,8 @@ export class Removal {
   take(found: Found): boolean {
     const { path, entry } = found;
     if (this.mounts.has(path)) this.skipped.push(`${nameOf(path)} is a mount point`);
-    else if (entry.isDirectory() && !this.isEmptied(path)) this.skipped.push(`${nameOf(path)} is not empty`);
+    else if (entry.isDirectory() && !this.isEmptied(path))
+      this.skipped.push(`${nameOf(path)} is not empty`);
     else {
       const directory = posix.dirname(path);
       if (directory !== this.lastDirectory) requireChangeable(directory);
@@ -70,8 +73,10 @@ export class Removal {
     this.emptiedMounts.push(...mounts);
     this.reached.push({ path: top.path, isTree: true });
     this.isCut ||= isCut;
-    if (isCut && found.length === 1) throw new Unknown(`sudo39 cannot see what is in ${nameOf(top.path)}`);
-    if (mounts.length > 0 && this.gone.size === 0) this.skipped.push(`${nameOf(top.path)} holds only mount points`);
+    if (isCut && found.length === 1)
+      throw new Unknown(`sudo39 cannot see what is in ${nameOf(top.path)}`);
+    if (mounts.length > 0 && this.gone.size === 0)
+      this.skipped.push(`${nameOf(top.path)} holds only mount points`);
   }
 
   /** More goes under this directory than we have been told of. */
@@ -101,15 +106,23 @@ export class Removal {
     if (gone.length === 0) return nothing(skipped);
     const files = gone.filter(({ entry }) => entry.isFile());
     const isSingle = gone.length === 1 && !isCut;
-    const what = isSingle ? oneEntry(gone[0] as Found) : `${tally(gone, { isCut })}${whereAndWhich(gone)}`;
+    const what = isSingle
+      ? oneEntry(gone[0] as Found)
+      : `${tally(gone, { isCut })}${whereAndWhich(gone)}`;
     const packages = packagesOwning(
       this.command,
       gone.filter(({ entry }) => !entry.isDirectory()).map(({ path }) => path),
     );
-    const hasSpecial = gone.some(({ entry }) => !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink());
-    const trees = this.reached.filter(({ path, isTree }) => isTree || this.gone.get(path)?.entry.isFile() === false);
+    const hasSpecial = gone.some(
+      ({ entry }) => !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink(),
+    );
+    const trees = this.reached.filter(
+      ({ path, isTree }) => isTree || this.gone.get(path)?.entry.isFile() === false,
+    );
     const { cutTrees } = this;
-    const listed = this.reached.filter(({ path }) => !cutTrees.some((tree) => isWithin(path, tree)));
+    const listed = this.reached.filter(
+      ({ path }) => !cutTrees.some((tree) => isWithin(path, tree)),
+    );
     const system = trees.map(({ path }) => path).filter(isSystemDirectory);
     const hasData = files.some(({ entry }) => entry.size > 0);
     return fileEffect(
@@ -117,17 +130,30 @@ export class Removal {
       {
         summary: `deletes ${what}`,
         isCut,
-        destroys: hasData ? (isSingle ? what : tally(files, { isCut })) : isCut ? 'more than can be seen' : undefined,
-        dangers: system.length > 0 ? [`it deletes ${firstNames(system, 3)}, which the system is made of.`] : [],
+        destroys: hasData
+          ? isSingle
+            ? what
+            : tally(files, { isCut })
+          : isCut
+            ? 'more than can be seen'
+            : undefined,
+        dangers:
+          system.length > 0
+            ? [`it deletes ${firstNames(system, 3)}, which the system is made of.`]
+            : [],
         shown: [
-          ...(emptiedMounts.length > 0 ? [`It empties what is mounted at ${firstNames(emptiedMounts, 3)}.`] : []),
+          ...(emptiedMounts.length > 0
+            ? [`It empties what is mounted at ${firstNames(emptiedMounts, 3)}.`]
+            : []),
           ...(packages.length > 0 ? [`It deletes files of ${packageNames(packages)}.`] : []),
           ...skippedLine(skipped),
         ],
         marks: emptiedMounts.map((path) => `mount ${path}`),
         targets: { paths: [...listed, ...cutTrees.map((path) => ({ path, isTree: true }))] },
         present: gone,
-        stays: hasSpecial ? { undo: 'in part', what: 'sockets, pipes and devices are not put back' } : undefined,
+        stays: hasSpecial
+          ? { undo: 'in part', what: 'sockets, pipes and devices are not put back' }
+          : undefined,
       },
     );
   }

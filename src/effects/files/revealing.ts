@@ -17,13 +17,16 @@ const TOOL_MS = 700;
 const CLOSED: Access = { mode: 0, uid: 0, gid: 0 };
 
 /** Remembers each directory's answer, so that a deep tree costs no more than a flat one. */
-function alongTheWay(allows: (path: string, right: number) => boolean): (path: string, right: number) => boolean {
+function alongTheWay(
+  allows: (path: string, right: number) => boolean,
+): (path: string, right: number) => boolean {
   const entered = new Map<string, boolean>();
   function mayEnter(directory: string): boolean {
     if (!entered.has(directory)) entered.set(directory, may(directory, ENTER));
     return entered.get(directory) as boolean;
   }
-  const may = (path: string, right: number) => (path === '/' || mayEnter(posix.dirname(path))) && allows(path, right);
+  const may = (path: string, right: number) =>
+    (path === '/' || mayEnter(posix.dirname(path))) && allows(path, right);
   return may;
 }
 
@@ -45,7 +48,10 @@ export class AgentsAccess {
   }
 
   #rights(access: Access): number {
-    this.#knownRights ??= agentsRights({ account: this.#command.account, deadline: this.#toolDeadline() });
+    this.#knownRights ??= agentsRights({
+      account: this.#command.account,
+      deadline: this.#toolDeadline(),
+    });
     return this.#knownRights(access);
   }
 
@@ -61,7 +67,8 @@ export class AgentsAccess {
   /** The nearest directory above the path that exists already. */
   #existingParent(path: string): string {
     let parent = posix.dirname(path);
-    while (this.#changes.has(parent) && !this.#changes.get(parent)?.before) parent = posix.dirname(parent);
+    while (this.#changes.has(parent) && !this.#changes.get(parent)?.before)
+      parent = posix.dirname(parent);
     return parent;
   }
 
@@ -98,7 +105,11 @@ export class AgentsAccess {
     const change = this.#changes.get(path);
     if (!change?.after?.isWritten) return this.#hasAccessList(path);
     // What is written may keep its own list, bring its source's along, or inherit its directory's.
-    const origins = [change.before && path, this.#sources.get(path)?.path, this.#existingParent(path)];
+    const origins = [
+      change.before && path,
+      this.#sources.get(path)?.path,
+      this.#existingParent(path),
+    ];
     return origins.some((origin) => origin !== undefined && this.#hasAccessList(origin));
   }
 

@@ -40,12 +40,15 @@ function opened(command: Invocation, { words, descends, admits }: Reading) {
   const links: string[] = [];
   let isCut = false;
   for (const [at, word] of pending.entries()) {
-    if (performance.now() > command.deadline) throw new Unknown('it reads too many files to look at in time');
+    if (performance.now() > command.deadline)
+      throw new Unknown('it reads too many files to look at in time');
     const { path, entry } = followed(command, word);
     // What follows the named words was found in a directory.
     if (at >= words.length) links.push(`${word} ${path}`);
     if (entry?.isBlockDevice())
-      throw new Unknown(`${nameOf(path)} is a disk`, [`it can show all that is on ${nameOf(path)}, keys included.`]);
+      throw new Unknown(`${nameOf(path)} is a disk`, [
+        `it can show all that is on ${nameOf(path)}, keys included.`,
+      ]);
     if (!entry) skipped.push(missing(path));
     else if (entry.isFile() || HARMLESS_DEVICE.test(path)) {
       if (at < words.length || admits?.(word) !== false) files.set(path, { path, entry });
@@ -67,7 +70,8 @@ function opened(command: Invocation, { words, descends, admits }: Reading) {
   return { files: [...files.values()], tops: [...tops], skipped, links, isCut };
 }
 
-const isSpecial = ({ entry }: Found) => !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink();
+const isSpecial = ({ entry }: Found) =>
+  !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink();
 
 /** By its name, or by how it starts. */
 export function holdsSecret({ path, entry }: Found, at = 0): boolean {
@@ -84,18 +88,27 @@ function mayRead({ user }: Invocation, path: string): boolean {
 
 function newsOf(files: Found[], closed: Found[]): string {
   if (closed.length === 0) return ', which it can read anyway';
-  return closed.length < files.length ? `; it cannot read ${placesOf(closed)} itself` : ', which it cannot read itself';
+  return closed.length < files.length
+    ? `; it cannot read ${placesOf(closed)} itself`
+    : ', which it cannot read itself';
 }
 
 export function readingEffect(command: Invocation, reading: Reading): Effect {
-  if (reading.words.length === 0) return { kind: 'reads', summary: 'reads only its input', reads: [] };
+  if (reading.words.length === 0)
+    return { kind: 'reads', summary: 'reads only its input', reads: [] };
   const { files, tops, skipped, links, isCut } = opened(command, reading);
-  if (files.length === 0 && isCut) throw new Unknown(`sudo39 cannot see what is in ${firstNames(tops, 3)}`);
+  if (files.length === 0 && isCut)
+    throw new Unknown(`sudo39 cannot see what is in ${firstNames(tops, 3)}`);
   if (files.length === 0)
-    return { kind: 'reads', summary: `nothing: ${reasons(skipped) || 'there is no file to read'}`, reads: tops };
+    return {
+      kind: 'reads',
+      summary: `nothing: ${reasons(skipped) || 'there is no file to read'}`,
+      reads: tops,
+    };
   const answers = new Map<string, boolean>();
   function isClosed({ path, entry }: Found): boolean {
-    if (!answers.has(path)) answers.set(path, entry.isFile() && command.caller.read(path, 1) === undefined);
+    if (!answers.has(path))
+      answers.set(path, entry.isFile() && command.caller.read(path, 1) === undefined);
     return answers.get(path) as boolean;
   }
   const secrets = (reading.hidesContent ? [] : files.filter(holdsSecret)).filter(
@@ -104,15 +117,25 @@ export function readingEffect(command: Invocation, reading: Reading): Effect {
   const isAllAsked = files.length <= MOST_ASKED && !isCut;
   const closed = isAllAsked ? files.filter(isClosed) : [];
   const news = isAllAsked ? newsOf(files, closed) : '';
-  const isTree = tops.length !== files.length || tops.some((top) => !files.some(({ path }) => path === top));
-  const what = isTree ? `${tally(files, { isCut, withSize: false })} in ${firstNames(tops, 3)}` : placesOf(files);
+  const isTree =
+    tops.length !== files.length || tops.some((top) => !files.some(({ path }) => path === top));
+  const what = isTree
+    ? `${tally(files, { isCut, withSize: false })} in ${firstNames(tops, 3)}`
+    : placesOf(files);
   const proviso = command.user === 'root' ? '' : `, as far as ${nameOf(command.user)} may read`;
   return {
     kind: 'reads',
     summary: `shows the agent ${reading.part}${what}${news}${proviso}`,
-    dangers: secrets.length > 0 ? [`it can show the agent keys or passwords: ${placesOf(secrets)}.`] : [],
-    shown: [...(isCut ? ['sudo39 could not look through all of it for keys.'] : []), ...skippedLine(skipped)],
-    details: files.length > 1 ? files.slice(0, MOST_LISTED).map(({ path }) => `  reads ${nameOf(path)}`) : [],
+    dangers:
+      secrets.length > 0 ? [`it can show the agent keys or passwords: ${placesOf(secrets)}.`] : [],
+    shown: [
+      ...(isCut ? ['sudo39 could not look through all of it for keys.'] : []),
+      ...skippedLine(skipped),
+    ],
+    details:
+      files.length > 1
+        ? files.slice(0, MOST_LISTED).map(({ path }) => `  reads ${nameOf(path)}`)
+        : [],
     marks: [...tops.map((path) => `reads ${path}`), ...secrets.map(({ path }) => `secret ${path}`)],
     reads: tops,
     links,

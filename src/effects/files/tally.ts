@@ -27,7 +27,9 @@ export function tally(found: Found[], { isCut = false, withSize = true } = {}): 
 
 /** A file with several names counts once. */
 function bytesOf(files: Found[]): number {
-  const sizes = new Map(files.map(({ path, entry }) => [entry.nlink > 1 ? inodeOf(entry) : path, entry]));
+  const sizes = new Map(
+    files.map(({ path, entry }) => [entry.nlink > 1 ? inodeOf(entry) : path, entry]),
+  );
   return [...sizes.values()].reduce((sum, { size }) => sum + size, 0);
 }
 
@@ -44,7 +46,8 @@ export function whereAndWhich(found: Found[], most = 3): string {
   const inside = found.filter(({ path }) => path !== top);
   const files = inside.filter(({ entry }) => !entry.isDirectory());
   const paths = (files.length > 0 ? files : inside).map(({ path }) => path).sort();
-  if (top === '' || paths.length === 0) return `: ${firstNames(paths.length > 0 ? paths : [top], most)}`;
+  if (top === '' || paths.length === 0)
+    return `: ${firstNames(paths.length > 0 ? paths : [top], most)}`;
   const names = paths.map((path) => path.slice(top.length + 1));
   return ` ${inside.length < found.length ? 'at' : 'in'} ${nameOf(top)}: ${firstNames(names, most)}`;
 }
@@ -62,6 +65,8 @@ export function reasons(skipped: string[]): string {
   return [...all.slice(0, MOST_SKIPPED), ...(more > 0 ? [`and ${more} more`] : [])].join('; ');
 }
 
-export const skippedLine = (skipped: string[]) => (skipped.length > 0 ? [`Left out: ${reasons(skipped)}.`] : []);
+export const skippedLine = (skipped: string[]) =>
+  skipped.length > 0 ? [`Left out: ${reasons(skipped)}.`] : [];
 
-export const nothing = (skipped: string[]): Effect => fileEffect([], { summary: `nothing: ${reasons(skipped)}` });
+export const nothing = (skipped: string[]): Effect =>
+  fileEffect([], { summary: `nothing: ${reasons(skipped)}` });

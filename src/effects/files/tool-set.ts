@@ -14,11 +14,17 @@ export function isGnu(command: Invocation): boolean {
 
 /** `what` follows "how it treats", as in "these options". */
 export function requireGnu(command: Invocation, what: string): void {
-  if (!isGnu(command)) throw new Unknown(`this ${command.name} is not GNU's, and may differ in how it treats ${what}`);
+  if (!isGnu(command))
+    throw new Unknown(`this ${command.name} is not GNU's, and may differ in how it treats ${what}`);
 }
 
 /** As `readOptions`. `everywhere` has the letters that every tool set takes, if they come before the operands. */
-export function portableOptions(command: Invocation, known: string, everywhere: string, args = command.args): Options {
+export function portableOptions(
+  command: Invocation,
+  known: string,
+  everywhere: string,
+  args = command.args,
+): Options {
   const options = readOptions(args, known);
   const first = args.length - options.operands.length;
   const isPlain =

@@ -35,7 +35,11 @@ export function mountsUnder(top: string): Map<string, string> {
 }
 
 /** All that is at and under a path. It follows no link. */
-export function walk({ deadline }: Pick<Invocation, 'deadline'>, top: Found, most = MOST_ENTRIES): Walked {
+export function walk(
+  { deadline }: Pick<Invocation, 'deadline'>,
+  top: Found,
+  most = MOST_ENTRIES,
+): Walked {
   const [found, mounts] = [[top], mountsUnder(top.path)];
   const pending: Found[] = top.entry.isDirectory() ? [top] : [];
   const isOver = () => found.length > most || performance.now() > deadline;
@@ -53,7 +57,11 @@ export function walk({ deadline }: Pick<Invocation, 'deadline'>, top: Found, mos
     const entry = isRemote ? undefined : lstatSync(bytes ?? path, { throwIfNoEntry: false });
     isCut ||= isRemote;
     if (!entry) return;
-    found.push(bytes && path.includes('\ufffd') ? { path, entry, raw: bytes.toString('latin1') } : { path, entry });
+    found.push(
+      bytes && path.includes('\ufffd')
+        ? { path, entry, raw: bytes.toString('latin1') }
+        : { path, entry },
+    );
     if (entry.isDirectory()) pending.push(found.at(-1) as Found);
   }
 
@@ -63,7 +71,8 @@ export function walk({ deadline }: Pick<Invocation, 'deadline'>, top: Found, mos
     let directory: ReturnType<typeof opendirSync> | undefined;
     try {
       directory = opendirSync(place, { encoding: 'latin1', bufferSize: 512 });
-      for (let next = directory.readSync(); next && !isOver(); next = directory.readSync()) add(parent, next.name);
+      for (let next = directory.readSync(); next && !isOver(); next = directory.readSync())
+        add(parent, next.name);
     } catch (error) {
       isCut ||= errnoOf(error) !== 'ENOENT';
     }

@@ -5,7 +5,13 @@ import { type Options, readOptions } from '../options.ts';
 import { ask, fails, filesIn, looks, systemFile, unreadForm } from '../system/common.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { cacheOptions } from './apt-cache.ts';
-import { type Action, CLEANS, type PackageAction, REFRESHES, transactionEffect } from './transaction.ts';
+import {
+  type Action,
+  CLEANS,
+  type PackageAction,
+  REFRESHES,
+  transactionEffect,
+} from './transaction.ts';
 
 const OPTIONS = `yes|y|assume-yes quiet|q option|o= target-release|t= fix-broken|f fix-missing|m|ignore-missing
   verbose-versions|V no-install-recommends install-recommends install-suggests no-install-suggests reinstall only-upgrade
@@ -24,12 +30,17 @@ const UNMET = /Unmet dependencies|held broken packages|Unable to satisfy depende
 
 function checkWords({ given, operands }: Options): void {
   for (const [name, value = ''] of given) {
-    if ((name === 'option' && !INERT_SETTING.test(value)) || (name === 'target-release' && !/^\w[\w.-]*$/.test(value)))
+    if (
+      (name === 'option' && !INERT_SETTING.test(value)) ||
+      (name === 'target-release' && !/^\w[\w.-]*$/.test(value))
+    )
       throw new Unknown(`sudo39 does not know what the setting ${nameOf(value)} does`);
   }
   for (const word of operands) {
-    if (/^[./]|\.d?deb$/.test(word)) throw new Unknown(`the package file ${nameOf(word)} can run any code`);
-    if (!PACKAGE.test(word) || TRUTH.test(word)) throw new Unknown(`sudo39 cannot tell how apt reads ${nameOf(word)}`);
+    if (/^[./]|\.d?deb$/.test(word))
+      throw new Unknown(`the package file ${nameOf(word)} can run any code`);
+    if (!PACKAGE.test(word) || TRUTH.test(word))
+      throw new Unknown(`sudo39 cannot tell how apt reads ${nameOf(word)}`);
   }
 }
 
@@ -40,10 +51,13 @@ function stepsIn(text: string): PackageAction[] {
     /^(Inst|Remv|Purg|Conf) (\S+)(?: \[(\S+)\])?(?: \((\S+))?/gm,
   )) {
     if (verb === 'Conf' && steps.has(name)) continue;
-    const replaces = old === next ? 'reinstalls' : downgraded.includes(name) ? 'downgrades' : 'upgrades';
+    const replaces =
+      old === next ? 'reinstalls' : downgraded.includes(name) ? 'downgrades' : 'upgrades';
     const actions: Record<string, Action> = { Remv: 'removes', Purg: 'purges', Conf: 'sets up' };
     const action = actions[verb as string] ?? (old ? replaces : 'installs');
-    const versions = [...new Set([old, next])].flatMap((version) => (version ? nameOf(version) : [])).join(' to ');
+    const versions = [...new Set([old, next])]
+      .flatMap((version) => (version ? nameOf(version) : []))
+      .join(' to ');
     steps.set(name, { action, name, versions });
   }
   return [...steps.values()];
@@ -52,9 +66,12 @@ function stepsIn(text: string): PackageAction[] {
 /** Only the errors that the real command meets too, before it changes anything. */
 function failure(stderr: string): Effect {
   const named = (pattern: RegExp) => [...stderr.matchAll(pattern)].map(([, name = '']) => name);
-  const missing = named(/^E(?:rror)?: (?:Unable to locate package|Package(?= \S+ has no installation)) '?([^\s']+)/gm);
+  const missing = named(
+    /^E(?:rror)?: (?:Unable to locate package|Package(?= \S+ has no installation)) '?([^\s']+)/gm,
+  );
   if (missing.length > 0) return fails(`apt's lists offer no ${firstNames(missing)}`);
-  if (/(Version|Release) '.*' for '.*' was not found/.test(stderr)) return fails("apt's lists lack that version");
+  if (/(Version|Release) '.*' for '.*' was not found/.test(stderr))
+    return fails("apt's lists lack that version");
   if (UNMET.test(stderr)) return fails('apt cannot meet the dependencies');
   const [, needed] = /-y was used without (--[a-z-]+)/.exec(stderr) ?? [];
   if (needed) return fails(`apt would need ${needed}`);
@@ -72,15 +89,20 @@ const bare = (word: string) => word.replace(/[:=/].*/, '');
 
 function tryOut(command: Invocation, words: string[]) {
   // The same program answers, since apt's defaults are not apt-get's. As nobody, it takes no lock and writes no cache.
-  const answer = ask(command, command.name, ['--simulate', ...cacheOptions(), ...words], { asNobody: true });
-  if (/Permission denied/.test(answer.stderr)) throw new Unknown("only root may read some of apt's files");
+  const answer = ask(command, command.name, ['--simulate', ...cacheOptions(), ...words], {
+    asNobody: true,
+  });
+  if (/Permission denied/.test(answer.stderr))
+    throw new Unknown("only root may read some of apt's files");
   return answer;
 }
 
 /** The packages that half-installed ones depend on, and that have yet to be unpacked. */
 function awaitedPackages(command: Invocation): string[] {
   const { text } = tryOut(command, ['--fix-broken', '--no-install-recommends', '--yes', 'install']);
-  const arriving = stepsIn(text).filter(({ action }) => action === 'installs' || action === 'upgrades');
+  const arriving = stepsIn(text).filter(
+    ({ action }) => action === 'installs' || action === 'upgrades',
+  );
   return arriving.map(({ name }) => name);
 }
 
@@ -88,7 +110,11 @@ function awaitedPackages(command: Invocation): string[] {
  * `isBusy`: another program holds the lock. The real command runs only when that has finished, so whatever it has left half
  * done is no part of the effect.
  */
-function simulated(command: Invocation, { given, operands, has }: Options, isBusy: boolean): Effect {
+function simulated(
+  command: Invocation,
+  { given, operands, has }: Options,
+  isBusy: boolean,
+): Effect {
   const quiet = given.filter(([name]) => name === 'quiet').length;
   const isYes = has('yes') || quiet > 1 || given.some(([, value]) => value === YES);
   const options = given
@@ -103,11 +129,15 @@ function simulated(command: Invocation, { given, operands, has }: Options, isBus
   const awaited = isBlockedByOther ? awaitedPackages(command).filter((name) => !isNamed(name)) : [];
   // A trailing + installs a package, whatever the verb.
   const additions = awaited.map((name) => `${name}+`);
-  const { status, text, stderr } = awaited.length > 0 ? tryOut(command, [...words, ...additions]) : first;
+  const { status, text, stderr } =
+    awaited.length > 0 ? tryOut(command, [...words, ...additions]) : first;
   if (status !== 0) return failure(stderr);
-  const isOthers = ({ action, name }: PackageAction) => isBusy && (action === 'sets up' || awaited.includes(name));
+  const isOthers = ({ action, name }: PackageAction) =>
+    isBusy && (action === 'sets up' || awaited.includes(name));
   const steps = stepsIn(text).filter((step) => !isOthers(step));
-  const kept = [...text.matchAll(/^(\S+) set to manually installed/gm)].map(([, name = '']) => name);
+  const kept = [...text.matchAll(/^(\S+) set to manually installed/gm)].map(
+    ([, name = '']) => name,
+  );
   if (steps.length === 0 && kept.length > 0)
     return {
       kind: 'changes',
@@ -141,7 +171,9 @@ export function apt(command: Invocation): Effect {
   if (command.name === 'apt' && /^(list|show|search|policy|r?depends)$/.test(verb))
     return looks('what apt knows of packages');
   if (CHANGING.test(verb)) return changingEffect(command, options);
-  const isPlain = packages.length === 0 && options.given.every(([name]) => ['yes', 'quiet', 'option'].includes(name));
+  const isPlain =
+    packages.length === 0 &&
+    options.given.every(([name]) => ['yes', 'quiet', 'option'].includes(name));
   if (isPlain && verb === 'update') return REFRESHES;
   if (isPlain && /^(auto)?clean$/.test(verb)) return CLEANS;
   throw unreadForm(command);

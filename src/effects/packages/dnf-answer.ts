@@ -32,8 +32,10 @@ const DNF_5_FAILURE = /^Failed to resolve the transaction:\n(.*)/m;
 export const DNF_5: Dialect = {
   table: /^Package +Arch [^\n]*\n(.*?)\nTransaction Summary/ms,
   replacedName: (word) => word,
-  missing: (stderr) => (DNF_5_FAILURE.test(stderr) && stderr.match(/(?<=^No match for argument: ).*/gm)) || [],
-  error: ({ stderr }) => (DNF_5_FAILURE.exec(stderr) ?? /^(Unknown argument "[^"]*")/m.exec(stderr))?.[1],
+  missing: (stderr) =>
+    (DNF_5_FAILURE.test(stderr) && stderr.match(/(?<=^No match for argument: ).*/gm)) || [],
+  error: ({ stderr }) =>
+    (DNF_5_FAILURE.exec(stderr) ?? /^(Unknown argument "[^"]*")/m.exec(stderr))?.[1],
 };
 
 const HEADINGS: [RegExp, Action][] = [
@@ -51,7 +53,9 @@ function stepIn(row: string, action: Action, dialect: Dialect): PackageAction {
   // The architecture may stand before the version, which alone has a dash. Only dnf5 prints an epoch of 0.
   const version = rest.find((word) => word.includes('-')) ?? '';
   const versions = nameOf(version.replace(/^0:/, ''));
-  return isReplaced ? { action: 'removes', name: dialect.replacedName(name), versions } : { action, name, versions };
+  return isReplaced
+    ? { action: 'removes', name: dialect.replacedName(name), versions }
+    : { action, name, versions };
 }
 
 export function stepsIn(text: string, dialect: Dialect): PackageAction[] {
@@ -70,5 +74,7 @@ export function stepsIn(text: string, dialect: Dialect): PackageAction[] {
   }
   // dnf5 lists the old version of each upgrade as replaced, though the package stays.
   const staying = steps.filter((step) => step.action !== 'installs' && step.action !== 'removes');
-  return steps.filter((step) => step.action !== 'removes' || !staying.some(({ name }) => name === step.name));
+  return steps.filter(
+    (step) => step.action !== 'removes' || !staying.some(({ name }) => name === step.name),
+  );
 }

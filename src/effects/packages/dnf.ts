@@ -25,17 +25,28 @@ function dialectOf({ path }: Invocation): Dialect {
 /** The options that keep a trial run from waiting for a lock, calling a subscription server or passing over a source. */
 function trialOptions(command: Invocation, dialect: Dialect): string[] {
   if (dialect === DNF_4)
-    return ['--disableplugin=subscription-manager,product-id', '--setopt=exit_on_lock=1', '--setopt=debuglevel=2'];
+    return [
+      '--disableplugin=subscription-manager,product-id',
+      '--setopt=exit_on_lock=1',
+      '--setopt=debuglevel=2',
+    ];
   // Not every dnf5 has this option, and one that lacks it refuses it.
   const canSkipLocks = ask(command, command.name, ['--help']).text.includes('--skip-file-locks');
-  return ['--disable-plugin=rhsm', '--setopt=*.skip_if_unavailable=0', ...(canSkipLocks ? ['--skip-file-locks'] : [])];
+  return [
+    '--disable-plugin=rhsm',
+    '--setopt=*.skip_if_unavailable=0',
+    ...(canSkipLocks ? ['--skip-file-locks'] : []),
+  ];
 }
 
 /** dnf answers only root. It stays off the network, and logs to a directory that we throw away. */
 function tried(command: Invocation, dialect: Dialect, words: string[]): Answer {
-  if (process.getuid?.() !== 0) throw new Unknown('without the gate, dnf does not say what it would do');
+  if (process.getuid?.() !== 0)
+    throw new Unknown('without the gate, dnf does not say what it would do');
   const logs = mkdtempSync('/tmp/sudo39-dnf-');
-  const settings = [`logdir=${logs}`, 'assumeyes=0', 'color=never'].map((setting) => `--setopt=${setting}`);
+  const settings = [`logdir=${logs}`, 'assumeyes=0', 'color=never'].map(
+    (setting) => `--setopt=${setting}`,
+  );
   try {
     const options = ['--cacheonly', '--assumeno', ...trialOptions(command, dialect), ...settings];
     return ask(command, command.name, [...options, ...words]);
@@ -52,14 +63,21 @@ function trialWords({ args }: Invocation, { given, operands }: Options): string[
     options
       .filter(([name]) => name !== 'assumeyes' && name !== 'quiet')
       .map(([name, value]) => (value === undefined ? `--${name}` : `--${name}=${value}`));
-  return [...spelled(given.slice(0, beforeVerb)), verb, ...spelled(given.slice(beforeVerb)), ...packages];
+  return [
+    ...spelled(given.slice(0, beforeVerb)),
+    verb,
+    ...spelled(given.slice(beforeVerb)),
+    ...packages,
+  ];
 }
 
 export function dnf(command: Invocation): Effect {
   const options = readOptions(command.args, OPTIONS);
   const [verb = '', ...packages] = options.operands;
   const excluded = options.given.flatMap(([, value]) => value?.split(',') ?? []);
-  const odd = [...packages, ...excluded].find((word) => !PACKAGE.test(word) || word.endsWith('.rpm'));
+  const odd = [...packages, ...excluded].find(
+    (word) => !PACKAGE.test(word) || word.endsWith('.rpm'),
+  );
   if (odd !== undefined) throw new Unknown(`${nameOf(odd)} is no plain name of a package`);
   if (verb === 'makecache' && packages.length === 0) return REFRESHES;
   if (verb === 'clean' && /^(all|packages|metadata)$/.test(packages.join())) return CLEANS;
@@ -67,19 +85,26 @@ export function dnf(command: Invocation): Effect {
 
   const dialect = dialectOf(command);
   const answer = tried(command, dialect, trialWords(command, options));
-  if (NO_LISTS.test(answer.text + answer.stderr)) throw new Unknown('dnf must fetch its lists first');
+  if (NO_LISTS.test(answer.text + answer.stderr))
+    throw new Unknown('dnf must fetch its lists first');
   const missing = dialect.missing(answer.stderr);
   const error = missing.length > 0 ? undefined : dialect.error(answer);
   if (error !== undefined) throw new Unknown(`dnf could not try it out: ${nameOf(error)}`);
   const steps = missing.length > 0 ? [] : stepsIn(answer.text, dialect);
   const effect = transactionEffect(steps, (name) => packages.includes(name));
-  if (!options.has('assumeyes')) effect.shown?.push('Without -y, dnf may stop at its own question instead.');
+  if (!options.has('assumeyes'))
+    effect.shown?.push('Without -y, dnf may stop at its own question instead.');
   if (REMOVING.test(verb)) return effect;
 
   // Unlike apt, dnf refreshes old lists by itself.
-  const note = 'This is by its cached lists. If they are old, dnf fetches newer ones and may do more.';
+  const note =
+    'This is by its cached lists. If they are old, dnf fetches newer ones and may do more.';
   if (effect.marks) return { ...effect, shown: [...(effect.shown ?? []), note] };
   const why = missing.length > 0 ? `offer no ${firstNames(missing)}` : 'offer nothing new';
   const stays = { undo: 'no', what: 'what newer lists bring may stay' } as const;
-  return { kind: 'changes', summary: `nothing, unless dnf fetches newer lists: its cached ones ${why}`, stays };
+  return {
+    kind: 'changes',
+    summary: `nothing, unless dnf fetches newer lists: its cached ones ${why}`,
+    stays,
+  };
 }

@@ -12,4 +12,10 @@ function removalDangers({ args }: Invocation): string[] {
     : [];
 }
 
-export const PACKAGES: Family = sharing(removalDangers, { apt, 'apt-get': apt, dnf, dnf5: dnf, yum: dnf });
+export const PACKAGES: Family = sharing(removalDangers, {
+  apt,
+  'apt-get': apt,
+  dnf,
+  dnf5: dnf,
+  yum: dnf,
+});

@@ -6,7 +6,8 @@ import { groupRows } from './account-facts.ts';
 // Which groups and accounts lead to root. The kernel goes by numbers, so a name counts for whatever shares its number.
 
 /** Their members can become root, or read its secrets. */
-const POWERFUL = /^(root|sudo|wheel|admin|docker|lxd|incus-admin|libvirt|disk|shadow|kmem|sudo39.*)$/;
+const POWERFUL =
+  /^(root|sudo|wheel|admin|docker|lxd|incus-admin|libvirt|disk|shadow|kmem|sudo39.*)$/;
 
 /** The ids that a word may stand for. Versions of these programs differ over whether a leading 0 means octal. */
 function idsIn(word: string): number[] {
@@ -22,7 +23,10 @@ function powerfulAmong(groups: string[]): string[] {
     const entries = [word, ...idsIn(word)].map((key) => entryOf('group', key));
     const ids = entries.flatMap((entry) => entry?.[2] ?? []);
     const sharingAnId = [...entries, ...localGroups.filter((row) => ids.includes(row[2] ?? ''))];
-    return [word, ...sharingAnId.map((entry) => (entry?.[2] === '0' ? 'root' : (entry?.[0] ?? '')))];
+    return [
+      word,
+      ...sharingAnId.map((entry) => (entry?.[2] === '0' ? 'root' : (entry?.[0] ?? ''))),
+    ];
   });
   return [...new Set(names.filter((name) => POWERFUL.test(name)))];
 }
@@ -51,7 +55,9 @@ function valuesOf(args: string[], options: RegExp[]): string[] {
 function uidDangers(args: string[]): string[] {
   const ids = valuesOf(args, UID_OPTIONS).flatMap(idsIn);
   if (ids.includes(0)) return ["an account may gain root's rights."];
-  const owners = ids.flatMap((id) => entryOf('passwd', id)?.[0] ?? []).filter((owner) => owner !== args.at(-1));
+  const owners = ids
+    .flatMap((id) => entryOf('passwd', id)?.[0] ?? [])
+    .filter((owner) => owner !== args.at(-1));
   return owners.length > 0 ? [`an account may gain the rights of ${firstNames(owners)}.`] : [];
 }
 
@@ -62,11 +68,17 @@ const NAMES_A_GROUP = /^(gpasswd|adduser|addgroup|groupadd|groupmod)$/;
 export function accountDangers({ name, args }: Invocation): string[] {
   const ofUid = uidDangers(args);
   if (ofUid.length > 0) return ofUid;
-  if (name === 'passwd' || name === 'chpasswd' || args.some((word) => /^(-p|--password)/.test(word)))
+  if (
+    name === 'passwd' ||
+    name === 'chpasswd' ||
+    args.some((word) => /^(-p|--password)/.test(word))
+  )
     return ['it changes a password, and so who can log in.'];
   if (name.includes('del')) return [];
   const named = args.flatMap((word) => word.split(/[\s,=]+/)).filter((word) => POWERFUL.test(word));
-  const last = NAMES_A_GROUP.test(name) ? args.slice(-1).filter((word) => idsIn(word).length === 0) : [];
+  const last = NAMES_A_GROUP.test(name)
+    ? args.slice(-1).filter((word) => idsIn(word).length === 0)
+    : [];
   const powerful = powerfulAmong([...named, ...last, ...valuesOf(args, GROUP_OPTIONS)]);
   return powerful.length > 0 ? [`an account may gain the rights of ${firstNames(powerful)}.`] : [];
 }

@@ -26,17 +26,21 @@ export function localEntry(database: 'passwd' | 'group', key: string): string[] 
 }
 
 export const groupsOf = (user: string) =>
-  rowsOf('group').flatMap(([name = '', , , members = '']) => (members.split(',').includes(user) ? name : []));
+  rowsOf('group').flatMap(([name = '', , , members = '']) =>
+    members.split(',').includes(user) ? name : [],
+  );
 
 export const accountRows = () => rowsOf('passwd');
 export const groupRows = () => rowsOf('group');
 
 /** The name of a group that is given by its number. Any other word stays as it is. */
-export const groupName = (word: string) => (/^(0|[1-9]\d*)$/.test(word) && entryOf('group', word)?.[0]) || word;
+export const groupName = (word: string) =>
+  (/^(0|[1-9]\d*)$/.test(word) && entryOf('group', word)?.[0]) || word;
 
 /** A new home directory, from the first directory on its way that must be made. Nothing if it is there. */
 export function newHome(command: Invocation, home: string): string | undefined {
-  if (!home.startsWith('/')) throw new Unknown(`the home directory ${nameOf(home)} is no absolute path`);
+  if (!home.startsWith('/'))
+    throw new Unknown(`the home directory ${nameOf(home)} is no absolute path`);
   let { path, entry } = followed(command, home);
   if (entry) return undefined;
   while (!isThere(dirname(path))) path = dirname(path);

@@ -22,7 +22,12 @@ function accountNamed(user: string): string[] | undefined {
   return localEntry('passwd', user);
 }
 
-function membership(command: Invocation, user: string, groups: string[], how: 'add' | 'remove' | 'replace'): Effect {
+function membership(
+  command: Invocation,
+  user: string,
+  groups: string[],
+  how: 'add' | 'remove' | 'replace',
+): Effect {
   if (groups.some((group) => !/^[a-zA-Z_][\w.-]*$/.test(group)))
     throw new Unknown('one of its groups is no plain name');
   if (!accountNamed(user)) return noAccount(user);
@@ -30,7 +35,8 @@ function membership(command: Invocation, user: string, groups: string[], how: 'a
   if (missing.length > 0) return fails(`there is no group ${firstNames(missing)}`);
   const current = groupsOf(user);
   const joins = how === 'remove' ? [] : groups.filter((group) => !current.includes(group));
-  const leaves = how === 'add' ? [] : current.filter((group) => groups.includes(group) === (how === 'remove'));
+  const leaves =
+    how === 'add' ? [] : current.filter((group) => groups.includes(group) === (how === 'remove'));
   const parts = [
     ...(joins.length > 0 ? [`adds ${nameOf(user)} to ${firstNames(joins)}`] : []),
     ...(leaves.length > 0 ? [`takes ${nameOf(user)} out of ${firstNames(leaves)}`] : []),
@@ -43,24 +49,38 @@ function membership(command: Invocation, user: string, groups: string[], how: 'a
   });
 }
 
-const locks = (user: string) => accountEffect(`locks the password of ${nameOf(user)}. Its SSH keys may still work`);
+const locks = (user: string) =>
+  accountEffect(`locks the password of ${nameOf(user)}. Its SSH keys may still work`);
 
 export function usermod(command: Invocation): Effect {
-  const { has, value, given, operands } = readOptions(command.args, 'a|append G|groups= s|shell= L|lock');
+  const { has, value, given, operands } = readOptions(
+    command.args,
+    'a|append G|groups= s|shell= L|lock',
+  );
   const [user = '', ...others] = operands;
   const changes = given.filter(([name]) => name !== 'a');
-  if (!user || others.length > 0 || changes.length !== 1 || (has('a') && !has('G'))) throw unreadForm(command);
+  if (!user || others.length > 0 || changes.length !== 1 || (has('a') && !has('G')))
+    throw unreadForm(command);
   const [groups, shell = ''] = [value('G'), value('s')];
   if (groups !== undefined)
-    return membership(command, user, groups.split(',').map(groupName), has('a') ? 'add' : 'replace');
+    return membership(
+      command,
+      user,
+      groups.split(',').map(groupName),
+      has('a') ? 'add' : 'replace',
+    );
   const account = accountNamed(user);
   if (!account) return noAccount(user);
   if (has('L')) return locks(user);
   checkFields(command, shell);
-  const shutsOut = /\/(nologin|false)$/.test(shell) && (account[2] === '0' || user === command.account);
-  return accountEffect(`changes the shell of ${nameOf(user)} from ${nameOf(account[6] ?? '')} to ${nameOf(shell)}`, {
-    dangers: shutsOut ? [`${nameOf(user)} could no longer log in, over SSH or otherwise.`] : [],
-  });
+  const shutsOut =
+    /\/(nologin|false)$/.test(shell) && (account[2] === '0' || user === command.account);
+  return accountEffect(
+    `changes the shell of ${nameOf(user)} from ${nameOf(account[6] ?? '')} to ${nameOf(shell)}`,
+    {
+      dangers: shutsOut ? [`${nameOf(user)} could no longer log in, over SSH or otherwise.`] : [],
+    },
+  );
 }
 
 export function gpasswd(command: Invocation): Effect {
@@ -75,7 +95,10 @@ export function gpasswd(command: Invocation): Effect {
 export function adduserOrJoin(command: Invocation): Effect {
   if (isUseradd(command)) return useradd(command);
   const [user = '', group, ...others] = command.args;
-  const isJoining = group !== undefined && others.length === 0 && !command.args.some((word) => word.startsWith('-'));
+  const isJoining =
+    group !== undefined &&
+    others.length === 0 &&
+    !command.args.some((word) => word.startsWith('-'));
   return isJoining ? membership(command, user, [group], 'add') : adduser(command);
 }
 
@@ -90,31 +113,41 @@ export function passwd(command: Invocation): Effect {
 export function userdel(command: Invocation): Effect {
   const { has, operands } = readOptions(command.args, 'r|remove');
   const [user = ''] = operands;
-  if (operands.length !== 1 || settingIn('/etc/login.defs', 'USERDEL_CMD')) throw unreadForm(command);
+  if (operands.length !== 1 || settingIn('/etc/login.defs', 'USERDEL_CMD'))
+    throw unreadForm(command);
   const [, , uid, , , home = ''] = accountNamed(user) ?? [];
   if (uid === undefined) return noAccount(user);
-  const isTheirs = (path: string) => /\d$/.test(path) && orUndefined(() => statSync(path).uid) === Number(uid);
-  if (filesIn('/proc').some(isTheirs)) throw new Unknown(`${nameOf(user)} has processes, so userdel may refuse`);
+  const isTheirs = (path: string) =>
+    /\d$/.test(path) && orUndefined(() => statSync(path).uid) === Number(uid);
+  if (filesIn('/proc').some(isTheirs))
+    throw new Unknown(`${nameOf(user)} has processes, so userdel may refuse`);
   const deletes = `deletes the account ${nameOf(user)}`;
   if (!has('r')) return accountEffect(`${deletes}, and keeps its files`);
-  const places = [home, `${settingIn('/etc/login.defs', 'MAIL_DIR') ?? '/var/mail'}/${user}`].map((path) =>
-    named(command, path),
+  const places = [home, `${settingIn('/etc/login.defs', 'MAIL_DIR') ?? '/var/mail'}/${user}`].map(
+    (path) => named(command, path),
   );
   const trees = places.flatMap(({ path, entry }) => (entry ? { path, entry } : []));
-  const isShared = accountRows().some((row) => row[0] !== user && `${row[5]}/`.startsWith(`${home}/`));
+  const isShared = accountRows().some(
+    (row) => row[0] !== user && `${row[5]}/`.startsWith(`${home}/`),
+  );
   if (isShared || trees.some(({ entry }) => entry.uid !== Number(uid) || entry.isSymbolicLink()))
-    throw new Unknown(`userdel may refuse to delete ${nameOf(home)}`, [`it may delete ${nameOf(home)} for good.`]);
+    throw new Unknown(`userdel may refuse to delete ${nameOf(home)}`, [
+      `it may delete ${nameOf(home)} for good.`,
+    ]);
   if (trees.length === 0) return accountEffect(`${deletes}, which has no home directory`);
   const walks = trees.map((tree) => walk(command, tree));
   const files = walks.flatMap(({ found }) => found).filter(({ entry }) => !entry.isDirectory());
   const isCut = walks.some((walked) => walked.isCut);
   const bytes = files.reduce((sum, { entry }) => sum + entry.size, 0);
   const amount = `${isCut ? 'at least ' : ''}${counted(files.length, 'file')} (${sizeOf(bytes)})`;
-  return accountEffect(`${deletes}, and ${amount} in ${firstNames(trees.map(({ path }) => path))}`, {
-    destroys: files.length > 0 || isCut ? amount : undefined,
-    marks: [deletes, ...(isCut ? ['cut'] : files.map(({ path }) => `deletes ${path}`))],
-    targets: { paths: trees.map(({ path }) => ({ path, isTree: true })) },
-  });
+  return accountEffect(
+    `${deletes}, and ${amount} in ${firstNames(trees.map(({ path }) => path))}`,
+    {
+      destroys: files.length > 0 || isCut ? amount : undefined,
+      marks: [deletes, ...(isCut ? ['cut'] : files.map(({ path }) => `deletes ${path}`))],
+      targets: { paths: trees.map(({ path }) => ({ path, isTree: true })) },
+    },
+  );
 }
 
 export function groupdel(command: Invocation): Effect {

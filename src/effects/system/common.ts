@@ -12,7 +12,8 @@ export const nothing = (why: string): Effect => ({ kind: 'changes', summary: `no
 export const fails = (why: string) => nothing(`${why}, so it fails`);
 export const looks = (what: string): Effect => ({ kind: 'looks', summary: `shows ${what}` });
 
-export const unreadForm = ({ name }: Invocation) => new Unknown(`sudo39 does not know this use of ${nameOf(name)}`);
+export const unreadForm = ({ name }: Invocation) =>
+  new Unknown(`sudo39 does not know this use of ${nameOf(name)}`);
 
 export function ask(command: Invocation, tool: string, args: string[], options?: ToolOptions) {
   const answer = askTool(command, tool, args, options);
@@ -25,7 +26,8 @@ type Dangers = (command: Invocation) => string[];
 /** For root alone, since another account may lack the rights. */
 function predictAsRoot(command: Invocation, predict: Family[string], dangersOf: Dangers): Effect {
   try {
-    if (command.user !== 'root') throw new Unknown(`sudo39 cannot tell what ${nameOf(command.user)} may change`);
+    if (command.user !== 'root')
+      throw new Unknown(`sudo39 cannot tell what ${nameOf(command.user)} may change`);
     return predict(command);
   } catch (error) {
     if (!(error instanceof Unknown) || error.dangers.length > 0) throw error;
@@ -36,7 +38,10 @@ function predictAsRoot(command: Invocation, predict: Family[string], dangersOf: 
 /** Programs whose uses, where we cannot predict them, still get the dangers that their words show. */
 export const sharing = (dangersOf: Dangers, family: Family): Family =>
   Object.fromEntries(
-    Object.entries(family).map(([name, predict]) => [name, (command) => predictAsRoot(command, predict, dangersOf)]),
+    Object.entries(family).map(([name, predict]) => [
+      name,
+      (command) => predictAsRoot(command, predict, dangersOf),
+    ]),
   );
 
 /** Programs of which we know only the dangers. */
@@ -67,4 +72,6 @@ export const isThere = (path: string) => lstatSync(path, { throwIfNoEntry: false
 
 /** The last `NAME=value` or `NAME value` in a system file. */
 export const settingIn = (path: string, name: string) =>
-  [...systemFile(path).matchAll(new RegExp(`^[ \\t]*${name}[ \\t=]+["']?([^\\s"']*)`, 'gm'))].at(-1)?.[1];
+  [...systemFile(path).matchAll(new RegExp(`^[ \\t]*${name}[ \\t=]+["']?([^\\s"']*)`, 'gm'))].at(
+    -1,
+  )?.[1];

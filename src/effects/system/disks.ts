@@ -13,7 +13,9 @@ const given = (pattern: RegExp) => (args: string[]) => args.some((word) => patte
 
 /** For each program, whether these arguments make it write. */
 const WRITES = new Map<string, (args: string[]) => boolean>([
-  ...['mkfs', 'mke2fs', 'mkswap', 'blkdiscard', 'pvcreate', 'pvremove', 'dd'].map((name) => [name, always] as const),
+  ...['mkfs', 'mke2fs', 'mkswap', 'blkdiscard', 'pvcreate', 'pvremove', 'dd'].map(
+    (name) => [name, always] as const,
+  ),
   ...['fdisk', 'gdisk', 'cfdisk'].map((name) => [name, unless(/^(-l|--list)$/)] as const),
   ['sfdisk', unless(/^(-[ldJ]|--(list|dump|json))$/)],
   ['sgdisk', given(/^(-[a-zA-Z]*[zZodR]|--(zap|clear|delete|replicate))/)],
@@ -28,9 +30,12 @@ export const DISK_PROGRAMS = [...WRITES.keys()].join(' ');
 export function diskDangers({ name, args, cwd }: Invocation): string[] {
   const program = name.replace(/^mkfs\..*/, 'mkfs');
   if (!WRITES.get(program)?.(args)) return [];
-  const words = program === 'dd' ? args.flatMap((word) => /(?<=^of=).+/s.exec(word)?.[0] ?? []) : args;
+  const words =
+    program === 'dd' ? args.flatMap((word) => /(?<=^of=).+/s.exec(word)?.[0] ?? []) : args;
   const isDisk = (path: string) =>
-    path.startsWith('/dev/') ? !NO_DISK.test(path) : orUndefined(() => statSync(path).isBlockDevice());
+    path.startsWith('/dev/')
+      ? !NO_DISK.test(path)
+      : orUndefined(() => statSync(path).isBlockDevice());
   const disks = words.map((word) => posix.resolve(cwd, word)).filter(isDisk);
   return disks.length > 0 ? [`it may destroy the data on ${firstNames(disks, 3)} for good.`] : [];
 }

@@ -15,8 +15,11 @@ export function iptablesDangers({ args }: Invocation): string[] {
     return ['if the firewall drops by default, it blocks SSH and all else.'];
   const [, ports = 'any'] = / --(?:dports?|destination-ports?)[ =](\S+)/.exec(line) ?? [];
   const isSsh = (holdsSsh(ports) || line.includes(' ! ')) && !/ -p (udp|icmp\w*) /.test(line);
-  const isForAll = !/ (-s|--source|--match-set|--(ct)?state INVALID) /.test(line) || line.includes(' ! ');
-  const blocks = / (-A|-I|-R|--append|--insert) (INPUT|OUTPUT) .*(-j|--jump) (DROP|REJECT) /.test(line) && isForAll;
+  const isForAll =
+    !/ (-s|--source|--match-set|--(ct)?state INVALID) /.test(line) || line.includes(' ! ');
+  const blocks =
+    / (-A|-I|-R|--append|--insert) (INPUT|OUTPUT) .*(-j|--jump) (DROP|REJECT) /.test(line) &&
+    isForAll;
   const unblocks = / (-D|--delete) INPUT (\d+ |.*ACCEPT )/.test(line);
   return isSsh && (blocks || unblocks) ? [SSH_CUT] : [];
 }
@@ -33,7 +36,10 @@ export function iptables(command: Invocation): Effect {
     stays: STAYS,
   });
   const [, chain, policy] = /^-P (INPUT|OUTPUT|FORWARD) (ACCEPT|DROP)$/.exec(line) ?? [];
-  if (policy) return effect(`makes the firewall ${policy.toLowerCase()} all ${chain} traffic that no rule matches`);
+  if (policy)
+    return effect(
+      `makes the firewall ${policy.toLowerCase()} all ${chain} traffic that no rule matches`,
+    );
   const [, place, protocol, port, target] =
     /^-([AI]) INPUT -p (tcp|udp) --dport ([1-9]\d*) -j (ACCEPT|DROP|REJECT)$/.exec(line) ?? [];
   if (!target || Number(port) > 65_535) throw unreadForm(command);

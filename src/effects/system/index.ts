@@ -14,7 +14,14 @@ import { unitDangers } from './unit-dangers.ts';
 
 export const SYSTEM: Family = {
   ...sharing(unitDangers, { systemctl, service }),
-  ...sharing(accountDangers, { useradd, adduser: adduserOrJoin, usermod, userdel, gpasswd, passwd }),
+  ...sharing(accountDangers, {
+    useradd,
+    adduser: adduserOrJoin,
+    usermod,
+    userdel,
+    gpasswd,
+    passwd,
+  }),
   ...sharing(newGroupDangers, { groupadd }),
   ...sharing(() => [], { groupdel }),
   ...dangersOnly(accountDangers, 'chpasswd addgroup groupmod groupmems'),

@@ -14,12 +14,14 @@ const isOn = (path: string, name: string) => settingIn(path, name)?.toLowerCase(
 
 /** A value that the programs take as it is. */
 export function checkFields(command: Invocation, shell: string | undefined, comment = ''): void {
-  if (!/^\/[\w./-]+$/.test(shell ?? '/bin/sh') || /[:\p{Cc}]/u.test(comment)) throw unreadForm(command);
+  if (!/^\/[\w./-]+$/.test(shell ?? '/bin/sh') || /[:\p{Cc}]/u.test(comment))
+    throw unreadForm(command);
 }
 
 function idFault(database: 'passwd' | 'group', id: string | undefined): string | undefined {
   if (id === undefined) return undefined;
-  if (!/^[1-9]\d{0,8}$/.test(id)) throw new Unknown(`sudo39 cannot tell what becomes of the id ${nameOf(id)}`);
+  if (!/^[1-9]\d{0,8}$/.test(id))
+    throw new Unknown(`sudo39 cannot tell what becomes of the id ${nameOf(id)}`);
   return entryOf(database, id) && `the id ${id} is taken`;
 }
 
@@ -62,25 +64,31 @@ export function useradd(command: Invocation): Effect {
 }
 
 /** Debian's own script. Elsewhere it is a link to useradd. */
-export const isUseradd = ({ path }: Invocation) => isThere(path) && realpathSync(path).endsWith('/useradd');
+export const isUseradd = ({ path }: Invocation) =>
+  isThere(path) && realpathSync(path).endsWith('/useradd');
 
 export function adduser(command: Invocation): Effect {
   const { has, value, operands } = readOptions(
     command.args,
     'system group quiet|q disabled-password disabled-login no-create-home home= shell= gecos|comment= ingroup=',
   );
-  const isCustom = isThere('/usr/local/sbin/adduser.local') || ADDUSER_EXTRAS.test(systemFile('/etc/adduser.conf'));
+  const isCustom =
+    isThere('/usr/local/sbin/adduser.local') ||
+    ADDUSER_EXTRAS.test(systemFile('/etc/adduser.conf'));
   if (operands.length !== 1 || isCustom || (has('group') && (has('ingroup') || !has('system'))))
     throw unreadForm(command);
   const [name, group] = [plainName(operands[0]), value('ingroup')];
   if (name.startsWith('_')) throw unreadForm(command);
   checkFields(command, value('shell'), value('gecos'));
-  if (entryOf('passwd', name) || entryOf('group', name)) throw new Unknown(`the name ${name} is in use already`);
-  if (group !== undefined && !entryOf('group', plainName(group))) return fails(`there is no group ${group}`);
+  if (entryOf('passwd', name) || entryOf('group', name))
+    throw new Unknown(`the name ${name} is in use already`);
+  if (group !== undefined && !entryOf('group', plainName(group)))
+    return fails(`there is no group ${group}`);
   if (!has('system') && !(has('disabled-password', 'disabled-login') && has('gecos')))
     throw new Unknown('adduser asks for a password or a full name');
   const home = value('home') ?? `${settingIn('/etc/adduser.conf', 'DHOME') ?? '/home'}/${name}`;
-  const made = has('no-create-home') || home.startsWith('/nonexistent') ? undefined : newHome(command, home);
+  const made =
+    has('no-create-home') || home.startsWith('/nonexistent') ? undefined : newHome(command, home);
   // Only older versions give a system account a home unasked.
   const isCertain = made && (has('home') || !has('system'));
   const where = `${group ? `, in ${group}` : ''}${isCertain ? `, with the new home ${nameOf(home)}` : ''}`;
@@ -94,6 +102,8 @@ export function groupadd(command: Invocation): Effect {
   const { value, operands } = readOptions(command.args, 'r|system g|gid=');
   if (operands.length !== 1) throw unreadForm(command);
   const name = plainName(operands[0]);
-  const fault = entryOf('group', name) ? `the group ${name} exists already` : idFault('group', value('g'));
+  const fault = entryOf('group', name)
+    ? `the group ${name} exists already`
+    : idFault('group', value('g'));
   return fault ? fails(fault) : accountEffect(`creates the group ${name}, with no members`);
 }

@@ -19,20 +19,30 @@ const CUTS_NETWORK = /disable_ipv6\s*=\s*1/;
 
 /** Each line is NAME=VALUE. */
 export const dangersOfSettings = (lines: string[]) => [
-  ...(lines.some((line) => NAMES_PROGRAM.test(line)) ? ['it names a program that the kernel will run as root.'] : []),
-  ...(lines.some((line) => CUTS_NETWORK.test(line)) ? [NETWORK_CUT.replace('the network', 'IPv6')] : []),
+  ...(lines.some((line) => NAMES_PROGRAM.test(line))
+    ? ['it names a program that the kernel will run as root.']
+    : []),
+  ...(lines.some((line) => CUTS_NETWORK.test(line))
+    ? [NETWORK_CUT.replace('the network', 'IPv6')]
+    : []),
 ];
 export const sysctlDangers = ({ args }: Invocation) => dangersOfSettings(args);
 
 function settingOf(line: string) {
-  const [, name, typed] = /^(\w[\w-]*(?:(?:\.[\w-]+)+|(?:\/[\w-]+)+))\s*=\s*(\S.*)$/.exec(line) ?? [];
-  if (name === undefined || typed === undefined) throw new Unknown('one of its settings is not a plain NAME=VALUE');
+  const [, name, typed] =
+    /^(\w[\w-]*(?:(?:\.[\w-]+)+|(?:\/[\w-]+)+))\s*=\s*(\S.*)$/.exec(line) ?? [];
+  if (name === undefined || typed === undefined)
+    throw new Unknown('one of its settings is not a plain NAME=VALUE');
   const path = `/proc/sys/${name.replaceAll('.', '/')}`;
   const spaced = (text: string) => text.trim().replace(/\s+/g, ' ');
   const entry = orUndefined(() => statSync(path));
   const isSettable = entry?.isFile() === true && (entry.mode & 0o200) !== 0;
-  const old = isSettable && !SECRET.test(name) ? orUndefined(() => spaced(readFileSync(path, 'utf8'))) : undefined;
-  const isRefused = !isSettable || (process.getuid?.() === 0 && !succeeds(() => accessSync(path, constants.W_OK)));
+  const old =
+    isSettable && !SECRET.test(name)
+      ? orUndefined(() => spaced(readFileSync(path, 'utf8')))
+      : undefined;
+  const isRefused =
+    !isSettable || (process.getuid?.() === 0 && !succeeds(() => accessSync(path, constants.W_OK)));
   const value = spaced(typed);
   const numbers = /^-?(0|[1-9]\d*)( -?(0|[1-9]\d*))*$/;
   if (!isRefused && old && numbers.test(old) && !numbers.test(value))
@@ -55,13 +65,16 @@ export function settingsEffect(lines: string[]): Effect {
   const all = [...new Map(lines.map(settingOf).map((setting) => [setting.path, setting])).values()];
   const refused = firstNames(all.filter(({ isRefused }) => isRefused).map(({ name }) => name));
   const settable = all.filter(({ isRefused }) => !isRefused);
-  if (settable.length === 0) return refused ? fails(`${refused} cannot be set here`) : nothing('it has no settings');
+  if (settable.length === 0)
+    return refused ? fails(`${refused} cannot be set here`) : nothing('it has no settings');
   const phrases = settable.map(({ name, old, value }) => {
     if (SECRET.test(name)) return `${nameOf(name)} to a new secret`;
     return `${nameOf(name)}${old === undefined ? '' : ` from ${nameOf(old)}`} to ${nameOf(value)}`;
   });
   const listed = phrases.length > 1 ? phrases.map((phrase) => `  ${phrase}`) : [];
-  const lasting = settable.filter(({ path, old }) => ONE_WAY.test(path) || old === undefined).map(({ name }) => name);
+  const lasting = settable
+    .filter(({ path, old }) => ONE_WAY.test(path) || old === undefined)
+    .map(({ name }) => name);
   return {
     kind: 'changes',
     summary: `sets ${listed.length > 0 ? counted(listed.length, 'kernel setting') : phrases[0]}, if the kernel agrees`,
@@ -70,7 +83,10 @@ export function settingsEffect(lines: string[]): Effect {
     details: listed.slice(MOST_SHOWN),
     marks: settable.map(({ path, value }) => `${path} ${SECRET.test(path) ? '' : value}`),
     targets: { settings: [...new Set(settable.flatMap(({ path }) => withCopies(path)))] },
-    stays: lasting.length > 0 ? { undo: 'in part', what: `what ${firstNames(lasting)} does may last` } : undefined,
+    stays:
+      lasting.length > 0
+        ? { undo: 'in part', what: `what ${firstNames(lasting)} does may last` }
+        : undefined,
   };
 }
 
@@ -85,9 +101,13 @@ function loaded(command: Invocation, word: string): Effect {
 }
 
 export function sysctl(command: Invocation): Effect {
-  const { has, value, operands } = readOptions(command.args, 'w|write q|quiet e|ignore n|values a|all p|load?');
+  const { has, value, operands } = readOptions(
+    command.args,
+    'w|write q|quiet e|ignore n|values a|all p|load?',
+  );
   const settings = operands.filter((word) => word.includes('='));
-  if (!has('w', 'p') && settings.length === 0) return { kind: 'reads', summary: 'shows kernel settings' };
+  if (!has('w', 'p') && settings.length === 0)
+    return { kind: 'reads', summary: 'shows kernel settings' };
   const files = [value('p') ?? [], operands].flat();
   if (has('a') || (has('p') && files.length > 1)) throw unreadForm(command);
   return has('p') ? loaded(command, files[0] ?? '/etc/sysctl.conf') : settingsEffect(operands);

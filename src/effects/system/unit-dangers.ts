@@ -23,26 +23,36 @@ const ROOT_SHELL = 'it gives whoever is at the keyboard a root shell, with no pa
 const ENDING_VERB =
   '(soft-)?reboot|poweroff|halt|kexec|suspend(-then-hibernate)?|hibernate|hybrid-sleep|sleep|rescue|emergency|exit';
 /** A verb of systemctl, or one of systemd's own units, that stops the machine. */
-const ENDING = new RegExp(`^(systemd-)?(${ENDING_VERB}|shutdown|ctrl-alt-del|runlevel[016])(\\.target|\\.service)?$`);
+const ENDING = new RegExp(
+  `^(systemd-)?(${ENDING_VERB}|shutdown|ctrl-alt-del|runlevel[016])(\\.target|\\.service)?$`,
+);
 const ENDING_ACTION = /^(reboot|poweroff|halt|kexec|exit|soft-reboot)/;
 const ENDING_COMMANDS = [
   'reboot|poweroff|halt|shutdown(?! -c)|systemd-sleep|(tel)?init [016]',
   `systemctl( -\\S+| start| isolate)* (${ENDING_VERB})(\\.target)?`,
 ].join('|');
 /** One of those commands at the start of a line, or where a shell would start one. */
-const ENDING_LINE = new RegExp(`(^|sh -\\w*c |[;&|(] *|\\b(then|else|exec) )(\\S*/)?(${ENDING_COMMANDS})(?![\\w./-])`);
+const ENDING_LINE = new RegExp(
+  `(^|sh -\\w*c |[;&|(] *|\\b(then|else|exec) )(\\S*/)?(${ENDING_COMMANDS})(?![\\w./-])`,
+);
 
 const runsEnding = (unit: Unit, commands: string[]) =>
   commandLinesOf(unit, commands).some((line) => ENDING_LINE.test(line));
 
 const endsWhenDone = (unit: Unit) => ENDING_ACTION.test(unit.get('SuccessAction'));
-const endsWhenStopped = (unit: Unit) => endsWhenDone(unit) || runsEnding(unit, ['StopPre', 'Stop', 'StopPost']);
+const endsWhenStopped = (unit: Unit) =>
+  endsWhenDone(unit) || runsEnding(unit, ['StopPre', 'Stop', 'StopPost']);
 
 function endsWhenStarted(unit: Unit): boolean {
   const stopsByItself = unit.get('Type') === 'oneshot' && unit.get('RemainAfterExit') === 'no';
   if (stopsByItself && endsWhenStopped(unit)) return true;
-  const isSystemdsOwn = ENDING.test(unit.id) && /^systemd-|\.target$|^(rescue|emergency)\./.test(unit.id);
-  return isSystemdsOwn || endsWhenDone(unit) || runsEnding(unit, ['Condition', 'StartPre', 'Start', 'StartPost']);
+  const isSystemdsOwn =
+    ENDING.test(unit.id) && /^systemd-|\.target$|^(rescue|emergency)\./.test(unit.id);
+  return (
+    isSystemdsOwn ||
+    endsWhenDone(unit) ||
+    runsEnding(unit, ['Condition', 'StartPre', 'Start', 'StartPost'])
+  );
 }
 
 const isWaiting = (unit: Unit) => !unit.isActive && isLoaded(unit);
@@ -64,7 +74,9 @@ export function dangersOfJobs(command: Invocation, jobs: Partial<Jobs>): string[
     [...stops, ...restarts].some(endsWhenStopped) ||
     reloads.some((unit) => runsEnding(unit, ['Reload', 'ReloadPost']));
   return [
-    ...(stops.some(({ id }) => SSH_UNIT.test(id)) ? ['it stops SSH, so logging in may no longer work.'] : []),
+    ...(stops.some(({ id }) => SSH_UNIT.test(id))
+      ? ['it stops SSH, so logging in may no longer work.']
+      : []),
     ...(stops.some(({ id }) => NETWORK_UNIT.test(id)) ? [NETWORK_CUT] : []),
     ...(endsMachine ? [MACHINE_STOPS] : []),
     ...rootShellDangers(idsOf(started)),
@@ -102,7 +114,8 @@ export function unitDangers(command: Invocation): string[] {
   const has = (pattern: RegExp) => args.some((word) => pattern.test(word));
   const [first = ''] = args.filter((word) => !word.startsWith('-'));
   if (ENDING.test(first) || (has(ENDING) && has(STARTING_VERB))) return [MACHINE_STOPS];
-  if (first === 'isolate') return ['it stops every unit that the target does not need, which may include SSH.'];
+  if (first === 'isolate')
+    return ['it stops every unit that the target does not need, which may include SSH.'];
   const told = hasSystemd() ? orUndefined(() => dangersOfWords(command)) : undefined;
   if (told?.length) return told;
   if (!has(STOPPING_VERB)) return has(STARTING_VERB) ? rootShellDangers(args) : [];

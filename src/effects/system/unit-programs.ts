@@ -4,7 +4,13 @@ import type { Invocation } from '../command.ts';
 import { isSystemDirectory } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { filesIn } from './common.ts';
-import { COMMANDS, filesOf, isUnderstood, otherSettings, PATH_PROPERTIES } from './unit-settings.ts';
+import {
+  COMMANDS,
+  filesOf,
+  isUnderstood,
+  otherSettings,
+  PATH_PROPERTIES,
+} from './unit-settings.ts';
 import { commandLinesOf, idsOf, listOf, type Unit, unitsNamed } from './units.ts';
 
 // What a unit runs, and whether the agent can change that.
@@ -18,14 +24,22 @@ interface Judgement {
 }
 
 /** Where systemd looks for a program that a unit gives by its name alone. */
-const DEFAULT_SEARCH_PATH = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
+const DEFAULT_SEARCH_PATH = [
+  '/usr/local/sbin',
+  '/usr/local/bin',
+  '/usr/sbin',
+  '/usr/bin',
+  '/sbin',
+  '/bin',
+];
 const HARMLESS_DEVICE = /^\/dev\/(null|std|tty|u?random|zero)/;
 
 /** Without their arguments, which may hold a password. */
 const programsOf = (unit: Unit, when: string) =>
   [...unit.get(`Exec${when}`).matchAll(/^\{ path=(.*?) ; argv/gm)].map(([, path = '']) => path);
 
-const pathsIn = (text: string): string[] => text.match(/(?<![\w/.}])\/(?!\/)[^\s;:"'&|<>()]*/g) ?? [];
+const pathsIn = (text: string): string[] =>
+  text.match(/(?<![\w/.}])\/(?!\/)[^\s;:"'&|<>()]*/g) ?? [];
 
 /** A directory of root's can hold a file of the agent's. */
 const withEntries = (path: string) => [path, ...(isSystemDirectory(path) ? [] : filesIn(path))];
@@ -52,14 +66,17 @@ function loadedPaths(unit: Unit): string[] {
     ...COMMANDS.flatMap((when) => programsOf(unit, when)).flatMap(placesOf),
     ...[...PATH_PROPERTIES.values()].map(unit.get).flatMap(pathsIn),
     ...[...searched, ...pathsIn(pathVariable)].flatMap(withEntries),
-    ...(unit.get('WorkingDirectory').match(/[/~].*/) ?? []).flatMap((directory) => namedFrom(directory, unit)),
+    ...(unit.get('WorkingDirectory').match(/[/~].*/) ?? []).flatMap((directory) =>
+      namedFrom(directory, unit),
+    ),
   ];
 }
 
 const isStale = (unit: Unit) => unit.get('NeedDaemonReload') === 'yes';
 
 function judge({ caller }: Invocation, unit: Unit): Judgement {
-  const isSafe = (path: string) => path.startsWith('/') && traceFile(path, caller).safety.is === 'safe';
+  const isSafe = (path: string) =>
+    path.startsWith('/') && traceFile(path, caller).safety.is === 'safe';
   const firstOpen = (paths: string[]) =>
     [...new Set(paths)].find((path) => !HARMLESS_DEVICE.test(path) && !isSafe(path));
   const loaded = firstOpen([...filesOf(unit), ...loadedPaths(unit)]);
@@ -78,8 +95,10 @@ function judge({ caller }: Invocation, unit: Unit): Judgement {
 
 function verdictLines(open: string[], doubts: string[]): string[] {
   const [doubt] = doubts;
-  if (open.length > 0) return [`The agent may be able to change what it runs, through ${firstNames(open, 3)}.`];
-  if (doubt) return [`sudo39 cannot tell whether the agent can change what it runs, since ${doubt}.`];
+  if (open.length > 0)
+    return [`The agent may be able to change what it runs, through ${firstNames(open, 3)}.`];
+  if (doubt)
+    return [`sudo39 cannot tell whether the agent can change what it runs, since ${doubt}.`];
   return ['The agent cannot change its unit files or programs.'];
 }
 
@@ -93,22 +112,31 @@ export function whatRuns(command: Invocation, named: Unit[], all: Unit[], isRelo
     return { unit, parts, path, doubt };
   });
   const parts = judged.flatMap(({ unit, parts }) => (named.includes(unit) ? parts : []));
-  const programs = [...new Set(parts.flatMap((unit) => programsOf(unit, isReload ? 'Reload' : 'Start')))];
+  const programs = [
+    ...new Set(parts.flatMap((unit) => programsOf(unit, isReload ? 'Reload' : 'Start'))),
+  ];
   const users = [
-    ...new Set(parts.filter(({ id }) => id.endsWith('.service')).map((unit) => unit.get('User') || 'root')),
+    ...new Set(
+      parts.filter(({ id }) => id.endsWith('.service')).map((unit) => unit.get('User') || 'root'),
+    ),
   ];
   const open = judged.flatMap(({ path }) => path ?? []);
   const doubts = judged.flatMap(({ doubt }) => doubt ?? []);
   const shown = [
     ...(programs.length > 0 ? [`It runs ${firstNames(programs, 3)} as ${firstNames(users)}.`] : []),
     ...(all.length > 0 ? verdictLines(open, doubts) : []),
-    ...(all.some(isStale) ? ['Its unit file has changed, and systemd still uses the old one.'] : []),
+    ...(all.some(isStale)
+      ? ['Its unit file has changed, and systemd still uses the old one.']
+      : []),
   ];
   const own = judged.filter(({ path, doubt }) => !path && !doubt).map(({ unit }) => unit);
   return {
     shown,
     ownUnits: idsOf(own),
-    marks: [...[...programs, ...open].map((path) => `runs ${path}`), ...doubts.map((doubt) => `runs though ${doubt}`)],
+    marks: [
+      ...[...programs, ...open].map((path) => `runs ${path}`),
+      ...doubts.map((doubt) => `runs though ${doubt}`),
+    ],
     open,
     doubts,
     mayRunAgentsCode: own.length < all.length,

@@ -66,7 +66,9 @@ const HARMLESS = `
   Unit OnActiveSec OnBootSec OnStartupSec OnUnitActiveSec OnUnitInactiveSec OnCalendar AccuracySec RandomizedDelaySec
   FixedRandomDelay Persistent WakeSystem RemainAfterElapse
   PathExists PathExistsGlob PathChanged PathModified DirectoryNotEmpty MakeDirectory`;
-const HARMLESS_NAME = new RegExp(`^(${HARMLESS.trim().replaceAll('*', '.*').split(/\s+/).join('|')})$`);
+const HARMLESS_NAME = new RegExp(
+  `^(${HARMLESS.trim().replaceAll('*', '.*').split(/\s+/).join('|')})$`,
+);
 
 function isHarmless({ name, value }: Setting): boolean {
   // With Accept=yes a socket starts instances of a template, which systemd does not list among the units that it triggers.
@@ -94,14 +96,17 @@ function settingsIn(text: string): Setting[] {
   return settings;
 }
 
-export const filesOf = (unit: Unit) => [unit.get('FragmentPath'), ...listOf(unit, ['DropInPaths'])].filter(Boolean);
+export const filesOf = (unit: Unit) =>
+  [unit.get('FragmentPath'), ...listOf(unit, ['DropInPaths'])].filter(Boolean);
 
 /**
  * The settings in a unit's files that are neither harmless nor spelled out by systemd. Nothing if a file cannot be read.
  * The files must not be the agent's, since one of those could be a pipe.
  */
 export function otherSettings(unit: Unit): Setting[] | undefined {
-  const settings = orUndefined(() => filesOf(unit).flatMap((path) => settingsIn(readFileSync(path, 'utf8'))));
+  const settings = orUndefined(() =>
+    filesOf(unit).flatMap((path) => settingsIn(readFileSync(path, 'utf8'))),
+  );
   // A setting that this systemd passes over comes to life with a later one.
   const isSpelledOut = ({ name }: Setting) => {
     const property = PATH_PROPERTIES.get(name);

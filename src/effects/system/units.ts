@@ -23,17 +23,22 @@ export const isLoaded = (unit: Unit) => unit.get('LoadState') === 'loaded';
 
 /** The command lines of the `Exec` settings with these endings. They may hold a password, so they are never shown. */
 export const commandLinesOf = (unit: Unit, endings: string[]): string[] =>
-  endings.flatMap((when) => unit.get(`Exec${when}`).match(/(?<=argv\[\]=).*(?= ; ignore_errors)/g) ?? []);
+  endings.flatMap(
+    (when) => unit.get(`Exec${when}`).match(/(?<=argv\[\]=).*(?= ; ignore_errors)/g) ?? [],
+  );
 
 function described(command: Invocation, names: string[]): Unit[] {
   if (names.length === 0) return [];
   const { status, text } = ask(command, 'systemctl', ['show', '--no-pager', '--', ...names]);
   const blocks = text.trim().split('\n\n');
-  if (status !== 0 || blocks.length !== names.length) throw new Unknown('systemd did not describe the units');
+  if (status !== 0 || blocks.length !== names.length)
+    throw new Unknown('systemd did not describe the units');
   return blocks.map((block) => {
     const lines = block.split('\n');
     const get = (property: string) =>
-      lines.flatMap((line) => (line.startsWith(`${property}=`) ? line.slice(property.length + 1) : [])).join('\n');
+      lines
+        .flatMap((line) => (line.startsWith(`${property}=`) ? line.slice(property.length + 1) : []))
+        .join('\n');
     return { id: get('Id'), isActive: !['inactive', 'failed'].includes(get('ActiveState')), get };
   });
 }
@@ -45,7 +50,8 @@ export function unitsNamed(command: Invocation, names: string[]): Unit[] {
   const seen = unitsSeen.get(command) ?? new Map<string, Unit>();
   unitsSeen.set(command, seen);
   const unseen = [...new Set(names)].filter((name) => !seen.has(name));
-  for (const [at, unit] of described(command, unseen).entries()) seen.set(unseen[at] as string, unit);
+  for (const [at, unit] of described(command, unseen).entries())
+    seen.set(unseen[at] as string, unit);
   return names.flatMap((name) => seen.get(name) ?? []);
 }
 
@@ -56,10 +62,17 @@ export const listOf = (unit: Unit, properties: string[]) =>
     .map((word) => word.replace(/^"(.*)"$/, (_all, inner) => inner.replaceAll('\\\\', '\\')));
 
 /** The other units that these properties lead to, step by step, as far as they are affected. */
-export function reached(command: Invocation, from: Unit[], properties: string[], isAffected: (unit: Unit) => boolean) {
+export function reached(
+  command: Invocation,
+  from: Unit[],
+  properties: string[],
+  isAffected: (unit: Unit) => boolean,
+) {
   const [seen, found] = [new Set(from.map(({ id }) => id)), [] as Unit[]];
   for (let last = from; last.length > 0; found.push(...last)) {
-    const names = [...new Set(last.flatMap((unit) => listOf(unit, properties)))].filter((name) => !seen.has(name));
+    const names = [...new Set(last.flatMap((unit) => listOf(unit, properties)))].filter(
+      (name) => !seen.has(name),
+    );
     for (const name of names) seen.add(name);
     if (seen.size > MOST_UNITS) throw new Unknown(`it involves more than ${MOST_UNITS} units`);
     last = unitsNamed(command, names).filter(isAffected);

@@ -32,7 +32,11 @@ function refuseMultiplexerOf(user: string): void {
 }
 
 /** Words the requests that the user's gate has posted, and leaves grants that only root can make. */
-export async function approveAsRoot(user: string, args: string[], person: string): Promise<boolean> {
+export async function approveAsRoot(
+  user: string,
+  args: string[],
+  person: string,
+): Promise<boolean> {
   // Started without -k, sudo-rs keeps a login in spite of timestamp_timeout=0, which the agent could use.
   if (person === user) rmSync(`/var/run/sudo-rs/ts/${findAccount(user)?.uid}`, { force: true });
   const options = { watch: { type: 'boolean' }, 'no-color': { type: 'boolean' } } as const;

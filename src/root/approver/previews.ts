@@ -14,7 +14,13 @@ import { PREVIEW_MS, TIMED_OUT_PREVIEW } from '../../effects/preview.ts';
 import { PreviewWorker, PreviewWorkerGone, servePreviews } from '../../effects/preview-worker.ts';
 import { parsePolicy } from '../../ui/policy/parse.ts';
 import { questionAbout, undoQuestion } from '../../ui/question/edit-question.ts';
-import { bareQuestion, passOffer, type Question, requestIn, type Waiting } from '../../ui/question/question.ts';
+import {
+  bareQuestion,
+  passOffer,
+  type Question,
+  requestIn,
+  type Waiting,
+} from '../../ui/question/question.ts';
 import { ruleOffersFor } from '../../ui/question/rule-offers.ts';
 import { stepsQuestion } from '../../ui/question/steps-question.ts';
 import { settleAbandoned } from '../../undo/settle.ts';
@@ -26,19 +32,25 @@ import { effectUnderGate, gatePreviewContext } from '../../undo/undo-effect.ts';
 /** `asker` is a process that the gate has verified. */
 type PreviewJob = (Facts | StepsFacts) & { asker?: string };
 
-const UNBOUND = 'Warning: its files could not be checked, so a yes covers whatever they hold by then.';
+const UNBOUND =
+  'Warning: its files could not be checked, so a yes covers whatever they hold by then.';
 
 export function serveLooksFor(user: string): Promise<boolean> {
   const [account, layout] = [findAccount(user) as Account, gateLayout(user)];
   const newCaller = () => callerFromRoot(account);
-  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, parsePolicy);
+  const policy = watchGatePolicy(
+    { ...layout, presets: ownFile('presets.json') },
+    newCaller,
+    parsePolicy,
+  );
   // So that apt's cache is there by the first question about a package.
   if (policy().file?.allowAndAskRules.has('apt-get')) cacheOptions();
   async function questionOn(facts: PreviewJob): Promise<Question> {
     if ('steps' in facts) return stepsQuestion(facts, gatePreviewContext(layout, newCaller()));
     const deadline = performance.now() + PREVIEW_MS;
     const [{ plan }, request, caller] = [facts, requestIn(facts), newCaller()];
-    if (isUndo(request)) await locked(layout.changes, 'writing', () => settleAbandoned(layout.changes));
+    if (isUndo(request))
+      await locked(layout.changes, 'writing', () => settleAbandoned(layout.changes));
     const context = gatePreviewContext(layout, caller);
     const preview = previewOf(effectUnderGate(layout, plan, request, context), request, context);
     if (isUndo(request)) return { ...undoQuestion(plan, request, user), preview };
@@ -61,9 +73,14 @@ export function serveLooksFor(user: string): Promise<boolean> {
 }
 
 function blindQuestion(facts: PreviewJob, account: string): Question {
-  if ('steps' in facts) throw new Error('looking at what its steps would do takes too long. Send fewer at a time.');
+  if ('steps' in facts)
+    throw new Error('looking at what its steps would do takes too long. Send fewer at a time.');
   if (facts.request.edit) throw new Error('looking at its file takes too long.');
-  const question = (isUndo(facts.request) ? undoQuestion : bareQuestion)(facts.plan, requestIn(facts), account);
+  const question = (isUndo(facts.request) ? undoQuestion : bareQuestion)(
+    facts.plan,
+    requestIn(facts),
+    account,
+  );
   return { ...question, lines: [...question.lines, UNBOUND], seen: {}, preview: TIMED_OUT_PREVIEW };
 }
 
@@ -77,6 +94,10 @@ export function wordingFor(user: string): (posted: Posted) => Promise<Waiting> {
     if (!facts.request) return { seen: {}, ...(posted as Waiting) };
     // An upgrade deletes this release's presets too, so a looker that is still running would misread the policy.
     if (!existsSync(ownCode)) throw new PreviewWorkerGone();
-    return { ...((await looker.look(facts)) ?? blindQuestion(facts, user)), digest: posted.digest, id: posted.id };
+    return {
+      ...((await looker.look(facts)) ?? blindQuestion(facts, user)),
+      digest: posted.digest,
+      id: posted.id,
+    };
   };
 }

@@ -24,12 +24,18 @@ export function changeGatePolicy(
   const { policy: path, logs } = gateLayout(user);
   const caller = callerFromRoot(findAccount(user) as Account);
   const log = createGateLog(logs, user);
-  const parse = (text: string) => parsePolicy(path, text, caller, () => installedPresets(ownFile('presets.json')));
-  const { changes } = replacePolicy({ path, read: () => readPolicyText(path, anyoneButRoot), parse }, (before) => {
-    const { text } = parse(change(before, parse, caller));
-    requireRecorded(log({ event: 'policy_update', action, answered_by: person, policy_sha256: sha256(text) }));
-    return text;
-  });
+  const parse = (text: string) =>
+    parsePolicy(path, text, caller, () => installedPresets(ownFile('presets.json')));
+  const { changes } = replacePolicy(
+    { path, read: () => readPolicyText(path, anyoneButRoot), parse },
+    (before) => {
+      const { text } = parse(change(before, parse, caller));
+      requireRecorded(
+        log({ event: 'policy_update', action, answered_by: person, policy_sha256: sha256(text) }),
+      );
+      return text;
+    },
+  );
   return changes;
 }
 

@@ -54,17 +54,24 @@ const runFields = (id: string, request: Request, plan: Plan) => ({
 /** The gate for the user whom sudo names. Nothing else that it goes by comes from its caller. */
 export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Authority {
   const account = findAccount(SUDO_USER);
-  if (!account || `${account.uid}` !== SUDO_UID) throw new Error('the gate must be started through sudo');
+  if (!account || `${account.uid}` !== SUDO_UID)
+    throw new Error('the gate must be started through sudo');
   const layout = gateLayout(account.name);
   const newCaller = () => callerFromRoot(account);
   // Its own presets, since a later release's may hold keys that this code would pass over.
-  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, newCaller, compilePolicy);
+  const policy = watchGatePolicy(
+    { ...layout, presets: ownFile('presets.json') },
+    newCaller,
+    compilePolicy,
+  );
   const approvals = new AskingDirectory(layout.approvals);
   const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
   // Saving and restoring safely needs /proc.
   const recorders = process.platform === 'linux' ? new Recorders(account.name) : undefined;
   const verdictOn = (request: Request, caller = newCaller()) =>
-    isUndo(request) ? decideUndo(policy(), request, layout.changes) : decide(policy(), request, caller);
+    isUndo(request)
+      ? decideUndo(policy(), request, layout.changes)
+      : decide(policy(), request, caller);
 
   function refuse(id: string, request: Request, denial: Deny) {
     log({ event: 'deny', run_id: id, ...requestFields(request), ...denialFields(denial) });
@@ -72,15 +79,22 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   }
 
   function wanted(request: Request, plan?: Plan): Wanted {
-    return yesFor(request, newCaller(), plan, plan && request.edit && prepareEdit(plan, request, newCaller()));
+    return yesFor(
+      request,
+      newCaller(),
+      plan,
+      plan && request.edit && prepareEdit(plan, request, newCaller()),
+    );
   }
 
-  const takeGrant = ({ digest, fits }: Wanted) => orUndefined(() => approvals.take('grant', digest, fits));
+  const takeGrant = ({ digest, fits }: Wanted) =>
+    orUndefined(() => approvals.take('grant', digest, fits));
 
   /** A step that is denied at its turn has had it. The later ones go on only if it may fail, or was an edit with nothing to do. */
   function refuseAtTurn(id: string, request: Request, denial: Deny) {
     const grant = request.step && takeGrant(wanted(request));
-    if (request.step?.mayFail || denial.problem.code === 'unchanged') passOn(approvals, request, grant);
+    if (request.step?.mayFail || denial.problem.code === 'unchanged')
+      passOn(approvals, request, grant);
     return refuse(id, request, denial);
   }
 
@@ -95,7 +109,13 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
 
   /** Nobody is asked if a step is denied for good. Each is decided again at its turn. */
   function decideSteps(id: string, whole: Request): GateAnswer {
-    const request = { command: STEPS, args: [], reason: whole.reason, client: whole.client, asker: whole.asker };
+    const request = {
+      command: STEPS,
+      args: [],
+      reason: whole.reason,
+      client: whole.client,
+      asker: whole.asker,
+    };
     const steps = requestProblem(request) ? undefined : readSteps(whole);
     const plans: (Plan | undefined)[] = [];
     let verdict: Verdict = BAD_STEPS;
@@ -110,7 +130,10 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     if (verdict.decision === 'deny' || !steps) return { verdict };
     const facts = { request, steps: steps.map((step, at) => factsOf(plans[at], step)) };
     const fields = { run_id: id, ...requestFields(request), steps: steps.length };
-    return { verdict, withheld: lackingApproval(fields, wanted(steps[0] as Request, plans[0]), facts) };
+    return {
+      verdict,
+      withheld: lackingApproval(fields, wanted(steps[0] as Request, plans[0]), facts),
+    };
   }
 
   const base = baseEnvironment(newCaller());
@@ -127,7 +150,11 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       const { plan } = verdict;
       return {
         verdict,
-        withheld: lackingApproval(runFields(id, request, plan), wanted(request, plan), factsOf(plan, request)),
+        withheld: lackingApproval(
+          runFields(id, request, plan),
+          wanted(request, plan),
+          factsOf(plan, request),
+        ),
       };
     },
     authorize(id, request, obstacle) {
@@ -140,28 +167,42 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       const isFree = verdict.decision === 'allow' && !request.step;
       const grant = isFree ? undefined : takeGrant(yesFor(request, caller, verdict.plan, edit));
       const approval = grant && { approvedBy: 'approver', recorded: replyFields(grant), grant };
-      const permitted = isFree ? permit(request, verdict) : approval && permit(request, verdict, approval);
+      const permitted = isFree
+        ? permit(request, verdict)
+        : approval && permit(request, verdict, approval);
       if (!permitted) return refuse(id, request, NO_GRANT);
       const fields = { ...runFields(id, request, verdict.plan), ...approvalFields(permitted) };
       return log({ event: 'start', ...fields, launcher: 'gate' }) ?? { ...permitted, edit };
     },
     around(id, permit, stop, act) {
       const grant = permit.approval?.grant;
-      return grant && recorders ? recorders.around(id, permit, grant.steps?.[0] ?? grant, stop, act) : act();
+      return grant && recorders
+        ? recorders.around(id, permit, grant.steps?.[0] ?? grant, stop, act)
+        : act();
     },
     expectApproval: () => void recorders?.warm(),
     changes: (runId) => listChanges(layout.changes, runId),
     finished(id, { request, plan, approval }, outcome) {
       const { status, exitCode, edit } = outcome;
-      const mayGoOn = request.step?.mayFail ? status !== 'stopped' && status !== 'denied' : exitCode === 0;
+      const mayGoOn = request.step?.mayFail
+        ? status !== 'stopped' && status !== 'denied'
+        : exitCode === 0;
       if (mayGoOn || edit?.status === 'unchanged') passOn(approvals, request, approval?.grant);
       const problem = log({ ...endRecord(outcome), ...runFields(id, request, plan) });
-      return problem ? { ...noteUnrecorded(outcome, "the gate's log"), unrecorded: problem } : outcome;
+      return problem
+        ? { ...noteUnrecorded(outcome, "the gate's log"), unrecorded: problem }
+        : outcome;
     },
     poll: (approvalId) => stateOfQuestion(approvals, approvalId),
     withdraw(id, approvalId) {
       if (orUndefined(() => approvals.withdraw(approvalId)))
-        log({ event: 'deny', run_id: id, approval_id: approvalId, status: 'denied', code: 'cancelled' });
+        log({
+          event: 'deny',
+          run_id: id,
+          approval_id: approvalId,
+          status: 'denied',
+          code: 'cancelled',
+        });
     },
     releaseState: watchRelease(layout),
   };

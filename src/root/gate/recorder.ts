@@ -14,7 +14,8 @@ import type { Act } from '../runner.ts';
 // It is told nothing until a person has said yes, and whatever it takes holds up no other command.
 
 /** `gate` is this process's `processName`. */
-export type ToRecorder = { id: string; facts: Facts; grant: Grant; gate: string } | { hasEnded: true };
+export type ToRecorder =
+  { id: string; facts: Facts; grant: Grant; gate: string } | { hasEnded: true };
 /** `directory` is where the change is kept. A run that changes nothing has none. */
 export type FromRecorder = { problem?: Problem; directory?: string } & Pick<Outcome, 'change'>;
 
@@ -66,12 +67,18 @@ export class Recorders {
     const saved = await within(tell(approved), SAVING_MS, stop);
     if (!saved || saved.problem) {
       child.kill('SIGKILL');
-      return stop.aborted ? NEVER_STARTED : ({ status: 'denied', problem: saved?.problem ?? GONE } as const);
+      return stop.aborted
+        ? NEVER_STARTED
+        : ({ status: 'denied', problem: saved?.problem ?? GONE } as const);
     }
     if (request.step?.next) this.warm();
-    const outcome = await (saved.directory ? actMarked(saved.directory, request.edit !== undefined, act) : act());
+    const outcome = await (saved.directory
+      ? actMarked(saved.directory, request.edit !== undefined, act)
+      : act());
     // The recorder itself waits for a command that could not be stopped.
-    const report = outcome.stillRunning?.length ? undefined : await within(tell({ hasEnded: true }), LOOKING_MS);
+    const report = outcome.stillRunning?.length
+      ? undefined
+      : await within(tell({ hasEnded: true }), LOOKING_MS);
     const change = report?.change ?? { changed: 'not known yet: sudo39_undo will list it' };
     if (child.connected) child.disconnect();
     return { ...outcome, change };

@@ -10,16 +10,23 @@ import type { Judge, Judgement } from '../runner.ts';
 // So while a command runs, decisions are made on a second thread, and the first keeps its time and hears its stop.
 
 const MOST_WAITING_BYTES = 64 * MIB;
-const BUSY = deny({ code: 'busy', message: 'Too many requests wait for a verdict.', hint: 'Retry in a moment.' });
+const BUSY = deny({
+  code: 'busy',
+  message: 'Too many requests wait for a verdict.',
+  hint: 'Retry in a moment.',
+});
 
 type Call = { method: keyof Judge; args: [string, Request, (boolean | Deny)?] };
 type Reply = { value: unknown } | { error: string };
 
 /** A Buffer arrives as a plain array of bytes. */
 function withBuffers<Value>(value: Value): Value {
-  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.length) as Value;
+  if (value instanceof Uint8Array)
+    return Buffer.from(value.buffer, value.byteOffset, value.length) as Value;
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
-  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, withBuffers(part)])) as Value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, part]) => [key, withBuffers(part)]),
+  ) as Value;
 }
 
 /** The second thread's side. It answers in the order in which it is asked. */
@@ -38,13 +45,18 @@ export function onSecondThread(start: () => Worker): Judge {
   const waiting: ((reply: Reply) => void)[] = [];
   let [worker, waitingBytes] = [undefined as Worker | undefined, 0];
 
-  async function call<Method extends keyof Judge>(method: Method, ...args: Call['args']): Promise<Judgement<Method>> {
+  async function call<Method extends keyof Judge>(
+    method: Method,
+    ...args: Call['args']
+  ): Promise<Judgement<Method>> {
     const { stdin, ...request } = args[1];
     const bytes = 16 * KIB + (stdin?.length ?? 0) + JSON.stringify(request).length;
     const reply = deferred<Reply>();
     worker ??= start()
       .on('message', (message: Reply) => waiting.shift()?.(message))
-      .once('exit', () => waiting.splice(0).map((resolve) => resolve({ error: 'the deciding thread has ended' })));
+      .once('exit', () =>
+        waiting.splice(0).map((resolve) => resolve({ error: 'the deciding thread has ended' })),
+      );
     waiting.push(reply.resolve);
     waitingBytes += bytes;
     worker.postMessage({ method, args });

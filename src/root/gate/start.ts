@@ -5,17 +5,21 @@ import { createRequire } from 'node:module';
 
 // An import would load every part of these modules.
 const load = createRequire(import.meta.url);
-const { existsSync, readFileSync, renameSync, writeFileSync }: typeof import('node:fs') = load('node:fs');
+const { existsSync, readFileSync, renameSync, writeFileSync }: typeof import('node:fs') =
+  load('node:fs');
 const { Script }: typeof import('node:vm') = load('node:vm');
 
 const [source, cache, draft] = ['gate.cjs', 'gate.cache', `gate.cache.${process.pid}`].map(
   (name) => new URL(name, import.meta.url),
 ) as [URL, URL, URL];
 const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
-const script = new Script(`(function (require, __moduleUrl) {${readFileSync(source, 'latin1')}\n})`, {
-  filename: source.pathname,
-  cachedData,
-});
+const script = new Script(
+  `(function (require, __moduleUrl) {${readFileSync(source, 'latin1')}\n})`,
+  {
+    filename: source.pathname,
+    cachedData,
+  },
+);
 
 function writeCache(): void {
   try {

@@ -13,7 +13,12 @@ import {
   symlinkSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { APPROVE_COMMAND, type GateLayout, gateLayout, OWN_APT_CACHE } from '../../core/gate/layout.ts';
+import {
+  APPROVE_COMMAND,
+  type GateLayout,
+  gateLayout,
+  OWN_APT_CACHE,
+} from '../../core/gate/layout.ts';
 import { RESERVE } from '../../core/gate/reserve.ts';
 import type { Account } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
@@ -51,12 +56,16 @@ function linkSwitch(target: string, content: string): Switch {
   return { target, content, previous: orUndefined(() => readlinkSync(target)), prepare };
 }
 
-function makeDirectories({ name, gid }: Account, { home, policy, sudoers, approvals, logs }: GateLayout): void {
+function makeDirectories(
+  { name, gid }: Account,
+  { home, policy, sudoers, approvals, logs }: GateLayout,
+): void {
   for (const directory of [home, dirname(policy), dirname(sudoers), approvals, logs]) {
     const whyUnsafe = () => reasonToDistrust(traceFile(directory, anyoneButRoot));
     // Before, so that nothing is made through someone else's link, and after, for what was there already.
     if (!whyUnsafe()) mkdirSync(directory, { recursive: true });
-    if (whyUnsafe()) throw new Error(`the gate needs ${directory} to be root's alone, but ${whyUnsafe()}.`);
+    if (whyUnsafe())
+      throw new Error(`the gate needs ${directory} to be root's alone, but ${whyUnsafe()}.`);
   }
   chmodSync(approvals, 0o700);
   // The user may read their log, unless that would open it to others who share their group.
@@ -93,9 +102,11 @@ export async function install(installation: Installation): Promise<void> {
     await buildRelease(release, installation);
     for (const { prepare, content } of switches) prepare(content);
     const checked = await probe(visudo, ['-c', '-f', prepared(layout.sudoers)]);
-    if (!checked.succeeded) throw new Error(`visudo refused the drop-in: ${checked.stderr || checked.stdout}`);
+    if (!checked.succeeded)
+      throw new Error(`visudo refused the drop-in: ${checked.stderr || checked.stdout}`);
     const { previous } = switches.find(({ target }) => target === layout.policy) as Switch;
-    if (previous !== undefined && previous !== policyText) writeFresh(previousOf(layout.policy), previous, 0o644);
+    if (previous !== undefined && previous !== policyText)
+      writeFresh(previousOf(layout.policy), previous, 0o644);
     for (const step of switches) {
       renameSync(prepared(step.target), step.target);
       made.unshift(step);
@@ -125,7 +136,9 @@ export function uninstall(user: string): void {
   for (const path of installedPaths(user)) rmSync(path, { recursive: true, force: true });
   const { home, approvals, changes } = gateLayout(user);
   // These stay while another user's gate is in them.
-  for (const shared of [home, approvals, changes].map((path) => dirname(path))) orUndefined(() => rmdirSync(shared));
+  for (const shared of [home, approvals, changes].map((path) => dirname(path)))
+    orUndefined(() => rmdirSync(shared));
   if (existsSync(dirname(home))) return;
-  for (const path of [APPROVE_COMMAND, OWN_APT_CACHE, RESERVE]) rmSync(path, { recursive: true, force: true });
+  for (const path of [APPROVE_COMMAND, OWN_APT_CACHE, RESERVE])
+    rmSync(path, { recursive: true, force: true });
 }

@@ -16,7 +16,9 @@ function isBelowSharedDirectory(path: string): boolean {
 
 function mustCopyNode(): boolean {
   const node = realpathSync(process.execPath);
-  return reasonToDistrust(traceFile(node, anyoneButRoot)) !== undefined || isBelowSharedDirectory(node);
+  return (
+    reasonToDistrust(traceFile(node, anyoneButRoot)) !== undefined || isBelowSharedDirectory(node)
+  );
 }
 
 /** An upgrade deletes a directory that is named for one version. Anywhere else it replaces the file, which a copy would miss. */
@@ -26,7 +28,8 @@ export function wantsCopyOfNode(): boolean {
 
 /** The files that this Node loads, and the directories that it asks the loader to look in first. Nothing if it does not run. */
 async function loadedBy(node: string): Promise<string[] | undefined> {
-  const list = 'process.report.excludeNetwork = true; process.report.getReport().sharedObjects.join("\\n")';
+  const list =
+    'process.report.excludeNetwork = true; process.report.getReport().sharedObjects.join("\\n")';
   const { failed, stdout, stderr } = await execa(node, ['-p', list], {
     cwd: '/',
     env: { LD_DEBUG: 'libs' },
@@ -34,8 +37,8 @@ async function loadedBy(node: string): Promise<string[] | undefined> {
     reject: false,
   });
   if (failed) return undefined;
-  const searched = [...stderr.matchAll(/search path=(.*?)\s+\(R(?:UN)?PATH /g)].flatMap(([, directories = '']) =>
-    directories.split(':'),
+  const searched = [...stderr.matchAll(/search path=(.*?)\s+\(R(?:UN)?PATH /g)].flatMap(
+    ([, directories = '']) => directories.split(':'),
   );
   return [...stdout.split('\n'), ...searched].filter((path) => path.startsWith('/'));
 }
@@ -43,8 +46,11 @@ async function loadedBy(node: string): Promise<string[] | undefined> {
 /** Why root cannot rely on this Node, if it cannot. */
 async function faultOf(node: string): Promise<string | undefined> {
   const loaded = await loadedBy(node);
-  if (!loaded) return 'a copy of this Node does not run by itself, so it needs files from its own directory';
-  const whyUnsafe = loaded.map((path) => reasonToDistrust(traceFile(path, anyoneButRoot))).find(Boolean);
+  if (!loaded)
+    return 'a copy of this Node does not run by itself, so it needs files from its own directory';
+  const whyUnsafe = loaded
+    .map((path) => reasonToDistrust(traceFile(path, anyoneButRoot)))
+    .find(Boolean);
   return whyUnsafe && `${whyUnsafe}, from where this Node loads code`;
 }
 

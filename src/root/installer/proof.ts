@@ -15,11 +15,14 @@ import { escapeForTerminal } from '../../core/text.ts';
 export async function proveRelease(gate: string, { name, uid }: Account): Promise<void> {
   const failure = await tryGate(['/usr/bin/env', `SUDO_USER=${name}`, `SUDO_UID=${uid}`, gate]);
   if (failure === undefined) return;
-  const cause = /Permission denied/.test(failure) ? ' Its file system must not be mounted noexec.' : '';
+  const cause = /Permission denied/.test(failure)
+    ? ' Its file system must not be mounted noexec.'
+    : '';
   throw new Error(`the new gate does not start: ${quoteLauncher(failure)}.${cause}`);
 }
 
-const asUser = (user: string, path: string, ...args: string[]) => wordsAsUser({ path, args, user, env: {} });
+const asUser = (user: string, path: string, ...args: string[]) =>
+  wordsAsUser({ path, args, user, env: {} });
 
 const FIRST_CLOSED =
   'for path; do if [ -d "$path" ]; then [ -x "$path" ]; else [ -r "$path" ]; fi || { echo "$path"; exit; }; done';
@@ -40,7 +43,8 @@ async function proveVisible(user: string): Promise<void> {
     ...[record, policy].flatMap(withDirectories),
   );
   const { succeeded, stdout, stderr } = await probe(file, args);
-  if (!succeeded) throw new Error(`nothing can be run as ${escapeForTerminal(user)}: ${quoteLauncher(stderr)}.`);
+  if (!succeeded)
+    throw new Error(`nothing can be run as ${escapeForTerminal(user)}: ${quoteLauncher(stderr)}.`);
   if (stdout !== '') {
     throw new Error(
       `${escapeForTerminal(user)} may not open ${stdout}, so their server would not find the gate. Run: chmod o+rX ${stdout}.`,
@@ -74,5 +78,7 @@ export async function proveInstall(user: string, asksPassword: boolean): Promise
     if (namesGate(stdout, layout) || /must have a tty/.test(stderr)) return;
   }
   const cause = await whySudoRefuses(user, failure);
-  throw new Error(`sudo does not let ${escapeForTerminal(user)} start the gate: ${quoteLauncher(failure)}. ${cause}`);
+  throw new Error(
+    `sudo does not let ${escapeForTerminal(user)} start the gate: ${quoteLauncher(failure)}. ${cause}`,
+  );
 }

@@ -1,4 +1,12 @@
-import { chmodSync, existsSync, readFileSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { quote } from 'shlex';
 import { version } from '../../../package.json';
@@ -33,7 +41,14 @@ export function writeFresh(path: string, content: string | Buffer, mode: number)
 
 /** The command that installs this gate again, as it is. */
 function installLine({ account, asksPassword, selfApproves }: Installation): string {
-  const words = ['sudo39', 'install', '--user', account.name, '--policy', gateLayout(account.name).policy];
+  const words = [
+    'sudo39',
+    'install',
+    '--user',
+    account.name,
+    '--policy',
+    gateLayout(account.name).policy,
+  ];
   if (asksPassword) words.push('--ask-password');
   if (selfApproves) words.push('--self-approve');
   return words.map(quote).join(' ');
@@ -42,7 +57,13 @@ function installLine({ account, asksPassword, selfApproves }: Installation): str
 /** A release's files apart from Node, each with its mode. */
 function releaseFiles(release: string, node: string, installation: Installation) {
   const { account, asksPassword, selfApproves, hasApproverLine, presets, source } = installation;
-  const record: InstallRecord = { version, revision: GATE_REVISION, asksPassword, selfApproves, source };
+  const record: InstallRecord = {
+    version,
+    revision: GATE_REVISION,
+    asksPassword,
+    selfApproves,
+    source,
+  };
   const data = {
     // Every release's `uninstall` knows a running gate by this name.
     'runner.mjs': readFileSync(ownFile('gate.mjs'), 'utf8'),
@@ -64,7 +85,11 @@ function releaseFiles(release: string, node: string, installation: Installation)
 
 export async function buildRelease(release: string, installation: Installation): Promise<void> {
   chmodSync(release, 0o755);
-  for (const { path, text, mode } of releaseFiles(release, await trustedNode(release), installation))
+  for (const { path, text, mode } of releaseFiles(
+    release,
+    await trustedNode(release),
+    installation,
+  ))
     writeFresh(path, text, mode);
   await proveRelease(join(release, 'gate'), installation.account);
   // The next start has a policy to read, and so caches the code for that too.
@@ -82,14 +107,20 @@ export async function isInstalledAlready(installation: Installation): Promise<bo
     orUndefined(() => readFileSync(path).equals(Buffer.from(content))) === true;
   const copy = join(release, 'node');
   const node = wantsCopyOfNode() && existsSync(copy) ? copy : realpathSync(process.execPath);
-  const source = installation.source ?? orUndefined(() => JSON.parse(readFileSync(record, 'utf8')).source);
+  const source =
+    installation.source ?? orUndefined(() => JSON.parse(readFileSync(record, 'utf8')).source);
   const isSame =
     holds(policy, policyText) &&
     holds(sudoers, sudoersText) &&
-    releaseFiles(release, node, { ...installation, source }).every(({ path, text }) => holds(path, text)) &&
+    releaseFiles(release, node, { ...installation, source }).every(({ path, text }) =>
+      holds(path, text),
+    ) &&
     holds(node, readFileSync(process.execPath)) &&
-    (!hasPlaceForApproveCommand() || holds(APPROVE_COMMAND, approveCommand(systemTool('sudo') as string))) &&
-    [approvals, logs].every((path) => existsSync(path) && !reasonToDistrust(traceFile(path, anyoneButRoot)));
+    (!hasPlaceForApproveCommand() ||
+      holds(APPROVE_COMMAND, approveCommand(systemTool('sudo') as string))) &&
+    [approvals, logs].every(
+      (path) => existsSync(path) && !reasonToDistrust(traceFile(path, anyoneButRoot)),
+    );
   return (
     isSame &&
     proveInstall(account.name, asksPassword).then(

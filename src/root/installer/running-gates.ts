@@ -9,7 +9,8 @@ const PATIENCE_MS = 15_000;
 
 /** Root's Node, as one of this user's starters runs it: options, the runner, and its role. */
 function isGate(pid: number, { home }: GateLayout): boolean {
-  const read = (name: string) => orUndefined(() => readFileSync(`/proc/${pid}/${name}`, 'utf8')) ?? '';
+  const read = (name: string) =>
+    orUndefined(() => readFileSync(`/proc/${pid}/${name}`, 'utf8')) ?? '';
   const [, ...args] = read('cmdline').split('\0').slice(0, -1);
   const [runner = '', role] = args.splice(-2);
   return (
@@ -30,7 +31,10 @@ export async function dismissGates(layout: GateLayout): Promise<number[]> {
   const pids = (orUndefined(() => readdirSync('/proc')) ?? []).map(Number).filter(Boolean);
   let gates = pids.filter((pid) => isGate(pid, layout));
   for (const pid of gates) orUndefined(() => process.kill(pid, 'SIGTERM'));
-  for (const deadline = performance.now() + PATIENCE_MS; gates.length > 0 && performance.now() < deadline; ) {
+  for (
+    const deadline = performance.now() + PATIENCE_MS;
+    gates.length > 0 && performance.now() < deadline;
+  ) {
     await sleep(50);
     gates = gates.filter((pid) => isGate(pid, layout));
   }

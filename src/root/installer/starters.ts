@@ -23,7 +23,12 @@ exit "$status"
 `;
 }
 
-export function starters(user: string, node: string, release: string, installLine: string): Record<string, string> {
+export function starters(
+  user: string,
+  node: string,
+  release: string,
+  installLine: string,
+): Record<string, string> {
   const forUser = (role: string, bundle = 'approver') =>
     starter(node, `${release}/${bundle}.mjs`, `${role} ${quote(user)} "$@"`, installLine);
   return {

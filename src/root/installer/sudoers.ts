@@ -12,13 +12,25 @@ const ALWAYS = ['env_reset', '!env_keep', '!env_check', 'timestamp_timeout=0'];
 
 /** A sudo that does not know one of these would refuse the file, and has no such feature to undo. */
 const WHERE_KNOWN = [
-  ...['!runchroot', '!runcwd', '!stay_setuid', '!preserve_groups', '!exempt_group', 'umask_override'],
+  ...[
+    '!runchroot',
+    '!runcwd',
+    '!stay_setuid',
+    '!preserve_groups',
+    '!exempt_group',
+    'umask_override',
+  ],
   ...['!requiretty', '!noexec', '!intercept', '!command_timeout', '!user_command_timeouts'],
 ];
 
 async function isKnown(settings: string): Promise<boolean> {
   const check = 'echo "Defaults $1" | "$0" -c -f -';
-  const { succeeded, stderr } = await probe('/bin/sh', ['-c', check, systemTool('visudo') ?? 'false', settings]);
+  const { succeeded, stderr } = await probe('/bin/sh', [
+    '-c',
+    check,
+    systemTool('visudo') ?? 'false',
+    settings,
+  ]);
   return succeeded && stderr === '';
 }
 

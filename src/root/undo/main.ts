@@ -26,7 +26,12 @@ await exitAfter(async () => {
   if (role !== 'forget') throw new Error(NOT_BY_HAND);
   const person = process.env.SUDO_USER || 'root';
   requireRecorded(
-    createGateLog(layout.logs, user)({ event: 'warning', action: 'forget_changes', answered_by: person }),
+    createGateLog(
+      layout.logs,
+      user,
+    )({ event: 'warning', action: 'forget_changes', answered_by: person }),
   );
-  return print(`Deleted the saved copies of ${counted(forgetAll(layout.changes), 'change')}, and the copy of /etc.`);
+  return print(
+    `Deleted the saved copies of ${counted(forgetAll(layout.changes), 'change')}, and the copy of /etc.`,
+  );
 });

@@ -11,7 +11,12 @@ import { removeTree } from '../../core/host/remove.ts';
 import { messageOf, orUndefined, type Problem } from '../../core/problem.ts';
 import { escapeForTerminal } from '../../core/text.ts';
 import { previewOf } from '../../effects/make-preview.ts';
-import { type ApprovedEffect, ASKS_AGAIN, hasGrown, TIMED_OUT_PREVIEW } from '../../effects/preview.ts';
+import {
+  type ApprovedEffect,
+  ASKS_AGAIN,
+  hasGrown,
+  TIMED_OUT_PREVIEW,
+} from '../../effects/preview.ts';
 import { cannotUndo } from '../../ui/denial/edits.ts';
 import { requestIn } from '../../ui/question/question.ts';
 import { type Begun, beginChange } from '../../undo/begin.ts';
@@ -21,7 +26,11 @@ import { commandLives } from '../../undo/running.ts';
 import { settleAbandoned, settleChange, tidy } from '../../undo/settle.ts';
 import { locked } from '../../undo/store.ts';
 import { allSettings } from '../../undo/system.ts';
-import { type EffectUnderGate, effectUnderGate, gatePreviewContext } from '../../undo/undo-effect.ts';
+import {
+  type EffectUnderGate,
+  effectUnderGate,
+  gatePreviewContext,
+} from '../../undo/undo-effect.ts';
 import type { FromRecorder, ToRecorder } from '../gate/recorder.ts';
 import { validatorWarning } from './validators.ts';
 
@@ -38,19 +47,30 @@ class Refused extends Error {
 }
 
 /** The last look comes here, so that what is saved is what the command is about to reach. Nothing for one that changes nothing. */
-async function begin(layout: GateLayout, account: Account, { id, facts, grant }: Approved): Promise<Begun | undefined> {
+async function begin(
+  layout: GateLayout,
+  account: Account,
+  { id, facts, grant }: Approved,
+): Promise<Begun | undefined> {
   const [{ plan }, request, store] = [facts, requestIn(facts), layout.changes];
   const context = gatePreviewContext(layout, callerFromRoot(account));
-  const [basis, { seen }] = [(grant.basis as ApprovedEffect | undefined) ?? TIMED_OUT_PREVIEW.basis, grant];
+  const [basis, { seen }] = [
+    (grant.basis as ApprovedEffect | undefined) ?? TIMED_OUT_PREVIEW.basis,
+    grant,
+  ];
   await locked(store, 'writing', () => settleAbandoned(store));
   const effect: EffectUnderGate = basis.isBlind
     ? { kind: 'unknown', summary: '' }
     : effectUnderGate(layout, plan, request, context);
-  const { undo, basis: now } = basis.isBlind ? TIMED_OUT_PREVIEW : previewOf(effect, request, context);
+  const { undo, basis: now } = basis.isBlind
+    ? TIMED_OUT_PREVIEW
+    : previewOf(effect, request, context);
   if (hasGrown(now, basis)) throw new Refused(ASKS_AGAIN);
   // It is not even started, since the agent could clear the way meanwhile.
   if (effect.obstacle) throw new Refused(cannotUndo(escapeForTerminal(effect.obstacle)));
-  const begun = undo && (await locked(store, 'writing', () => beginChange(store, { id, plan, request, effect, undo })));
+  const begun =
+    undo &&
+    (await locked(store, 'writing', () => beginChange(store, { id, plan, request, effect, undo })));
   // Saving takes time, in which the agent could have changed a file. An edit looks at its own once more.
   if (matchesSnapshot({ ...seen, edit: undefined }, plan, callerFromRoot(account))) return begun;
   if (begun) removeTree(begun.directory);
@@ -69,7 +89,12 @@ async function end(
     ? undefined
     : orUndefined(() => validatorWarning(layout, callerFromRoot(account), own.entries));
   return {
-    change: { changed: change.account, id: change.runId, canUndo: !change.whyNot && !isEmpty(change), warning },
+    change: {
+      changed: change.account,
+      id: change.runId,
+      canUndo: !change.whyNot && !isEmpty(change),
+      warning,
+    },
   };
 }
 
@@ -83,10 +108,14 @@ async function endAlone(store: string, begun: Begun): Promise<void> {
 /** Watches one run, until its command has ended. */
 export async function recordForGate(layout: GateLayout): Promise<boolean> {
   const gone = once(process, 'disconnect').then(() => []);
-  const next = async () => (await Promise.race([once(process, 'message'), gone]))[0] as ToRecorder | undefined;
+  const next = async () =>
+    (await Promise.race([once(process, 'message'), gone]))[0] as ToRecorder | undefined;
   const reply = (message: FromRecorder) => void process.send?.(message, () => {});
   const account = findAccount(layout.account) as Account;
-  const warming = setTimeout(() => orUndefined(() => [glanceAtEtc(layout.changes), allSettings()]), WARMING_MS);
+  const warming = setTimeout(
+    () => orUndefined(() => [glanceAtEtc(layout.changes), allSettings()]),
+    WARMING_MS,
+  );
   const approved = (await next()) as Approved | undefined;
   clearTimeout(warming);
   if (!approved) return true;
@@ -97,7 +126,10 @@ export async function recordForGate(layout: GateLayout): Promise<boolean> {
   } catch (error) {
     const message = `It did not run, since what it would change could not be saved first: ${escapeForTerminal(messageOf(error))}.`;
     reply({
-      problem: error instanceof Refused ? error.problem : { code: 'not_saved', message, hint: 'Tell the user.' },
+      problem:
+        error instanceof Refused
+          ? error.problem
+          : { code: 'not_saved', message, hint: 'Tell the user.' },
     });
     return (await gone).length > 0;
   }

@@ -15,12 +15,20 @@ const MOST_FILES = 200;
 const CHECKING_MS = 8000;
 
 /** Runs the validators that an edit of the files would have met. What they print stays here, since it may quote the files. */
-export function validatorWarning(layout: GateLayout, caller: Caller, entries: Entry[]): string | undefined {
+export function validatorWarning(
+  layout: GateLayout,
+  caller: Caller,
+  entries: Entry[],
+): string | undefined {
   const paths = entries
     .filter(({ after }) => after?.type === 'file' || after?.type === 'link')
     .map(({ path }) => textOf(path));
   if (paths.length === 0) return undefined;
-  const policy = watchGatePolicy({ ...layout, presets: ownFile('presets.json') }, () => caller, compilePolicy)();
+  const policy = watchGatePolicy(
+    { ...layout, presets: ownFile('presets.json') },
+    () => caller,
+    compilePolicy,
+  )();
   const rules = policy.file?.editRules.filter(({ validate }) => validate) ?? [];
   const [reals, failures] = [new Map<string, string>(), new Map<string, boolean>()];
   const resolve = (path: string) =>
@@ -28,7 +36,11 @@ export function validatorWarning(layout: GateLayout, caller: Caller, entries: En
   const deadline = performance.now() + CHECKING_MS;
 
   function fails(words: string[]): boolean {
-    const [key, [file = '', ...args], timeout] = [words.join('\0'), words, Math.round(deadline - performance.now())];
+    const [key, [file = '', ...args], timeout] = [
+      words.join('\0'),
+      words,
+      Math.round(deadline - performance.now()),
+    ];
     if (!failures.has(key) && timeout > 0) {
       const { status } = spawnSync(file, args, {
         env: childEnvironment(),

@@ -12,12 +12,16 @@ import { seenOf } from '../../core/windows/uac-session.ts';
 import type { Authority } from '../runner.ts';
 
 export function openUacSession(body: Buffer, expectedHash: string): Authority {
-  if (sha256(body) !== expectedHash) throw new Error('the request is not the one that the prompt was for');
+  if (sha256(body) !== expectedHash)
+    throw new Error('the request is not the one that the prompt was for');
   const session = JSON.parse(body.toString()) as UacSession;
   if (Date.now() > session.expires) throw new Error('the prompt was answered too late');
   const caller = currentCaller();
   const { file } = session.policy;
-  const policy = { ...session.policy, file: file && compilePolicy(file.path, file.text, caller, () => file.presets) };
+  const policy = {
+    ...session.policy,
+    file: file && compilePolicy(file.path, file.text, caller, () => file.presets),
+  };
   let isSpent = false;
 
   /** The runner looks at the file for itself, and must find what the person was shown. */
@@ -27,7 +31,10 @@ export function openUacSession(body: Buffer, expectedHash: string): Authority {
     const found = seenOf(edit);
     const { before = found.before, after = found.after, isVisible } = session.seen ?? found;
     const isSame = before === found.before && after === found.after;
-    return { ...permitted, edit: { ...edit, isVisible, fault: isSame ? edit.fault : 'file_changed' } };
+    return {
+      ...permitted,
+      edit: { ...edit, isVisible, fault: isSame ? edit.fault : 'file_changed' },
+    };
   }
 
   return {
@@ -36,7 +43,8 @@ export function openUacSession(body: Buffer, expectedHash: string): Authority {
     authorize(_id, request, obstacle) {
       const verdict = obstacle ?? decide(policy, request, caller);
       if (verdict.decision === 'deny') return verdict.problem;
-      if (session.only === undefined && verdict.decision === 'allow') return withEdit(permit(request, verdict));
+      if (session.only === undefined && verdict.decision === 'allow')
+        return withEdit(permit(request, verdict));
       if (isSpent || requestDigest(verdict.plan, request) !== session.only) {
         return {
           code: 'not_approved',

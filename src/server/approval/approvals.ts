@@ -64,11 +64,20 @@ export class Approvals {
     const reply =
       ofClient ??
       orUndefined(() =>
-        this.#means.directory.take('grant', digest, ({ lasts }) => !lasts?.asker || lasts.asker === asker?.id),
+        this.#means.directory.take(
+          'grant',
+          digest,
+          ({ lasts }) => !lasts?.asker || lasts.asker === asker?.id,
+        ),
       );
     if (reply) this.#open.get(digest)?.withdraw();
     return (
-      reply && { approvedBy: ofClient ? 'client' : 'terminal', digest, recorded: replyFields(reply), grant: reply }
+      reply && {
+        approvedBy: ofClient ? 'client' : 'terminal',
+        digest,
+        recorded: replyFields(reply),
+        grant: reply,
+      }
     );
   }
 
@@ -94,7 +103,8 @@ export class Approvals {
     const { directory, prompts, promptTimeoutSecs, foresee } = this.#means;
     const { person, signal, deadline } = call;
     // A terminal makes its own look.
-    const looking = ((person && !openConsole(directory)) || this.#grantUnder(asked.ruleKey)) && foresee?.(asked);
+    const looking =
+      ((person && !openConsole(directory)) || this.#grantUnder(asked.ruleKey)) && foresee?.(asked);
     const question = looking ? withSafeOffers(await looking) : asked;
     if (this.#grantByRule(question)) return undefined;
     const refusal = () => {
@@ -108,18 +118,29 @@ export class Approvals {
       const left = this.#leaveForTerminal(question, '', signal);
       const isOver =
         left.isInConsole &&
-        (await whileInConsole(() => stateOfQuestion(directory, left.approvalId as string).isInConsole, call));
+        (await whileInConsole(
+          () => stateOfQuestion(directory, left.approvalId as string).isInConsole,
+          call,
+        ));
       return isOver ? undefined : left;
     }
     if (!person.canShow(question))
-      return this.#leaveForTerminal(question, ' It is too long to show whole in the client.', signal);
+      return this.#leaveForTerminal(
+        question,
+        ' It is too long to show whole in the client.',
+        signal,
+      );
     const limited = prompts.rateLimit();
     if (limited) return { status: 'denied', problem: limited };
     if (!this.#open.has(question.digest) && this.#open.size >= MOST_OPEN) {
       const hint = `Retry when some are answered. Each takes ${promptTimeoutSecs} seconds at most.`;
       return {
         status: 'denied',
-        problem: { code: 'busy', message: `${MOST_OPEN} questions are waiting for a person.`, hint },
+        problem: {
+          code: 'busy',
+          message: `${MOST_OPEN} questions are waiting for a person.`,
+          hint,
+        },
       };
     }
     const open = this.#open.get(question.digest) ?? this.#put(question, person);
@@ -135,13 +156,20 @@ export class Approvals {
   }
 
   /** Effects are worked out again at the yes, and a person is asked again if they have grown. */
-  async #askUntilSettled(question: Question, person: Person, withdrawn: AbortSignal): Promise<Answered> {
+  async #askUntilSettled(
+    question: Question,
+    person: Person,
+    withdrawn: AbortSignal,
+  ): Promise<Answered> {
     const [answer, { preview: then, steps }] = [await person.ask(question, withdrawn), question];
     if (!then || (answer !== 'yes' && answer !== 'timed')) return { answer };
     const now = await this.#means.foresee?.(question)?.catch(() => undefined);
     if (!now?.preview) return UNANSWERED;
     if (!hasGrown(now.preview.basis, then.basis)) return { answer, steps };
-    const again = withSafeOffers({ ...now, title: `It would now do more than you were shown. ${question.title}` });
+    const again = withSafeOffers({
+      ...now,
+      title: `It would now do more than you were shown. ${question.title}`,
+    });
     return person.canShow(again) ? this.#askUntilSettled(again, person, withdrawn) : UNANSWERED;
   }
 
@@ -153,7 +181,8 @@ export class Approvals {
     const withdraw = () => withdrawal.abort();
     const id = orUndefined(() => this.#post(question));
     if (id) this.#notify(id, true);
-    const isGranted = () => this.#grantUnder(ruleKey) || orUndefined(() => directory.isGranted(digest));
+    const isGranted = () =>
+      this.#grantUnder(ruleKey) || orUndefined(() => directory.isGranted(digest));
     const isAnswered = () =>
       isGranted() || (id !== undefined && orUndefined(() => directory.isUnanswered(id)) === false);
 
@@ -162,16 +191,25 @@ export class Approvals {
       const timer = setTimeout(withdraw, promptTimeoutSecs * 1000);
       const poll = setInterval(() => isAnswered() && withdraw(), TERMINAL_POLL_MS);
       const isAsked = release && !isGranted() && !prompts.rateLimit();
-      const { answer, steps } = isAsked ? await this.#askUntilSettled(question, person, withdrawal.signal) : UNANSWERED;
+      const { answer, steps } = isAsked
+        ? await this.#askUntilSettled(question, person, withdrawal.signal)
+        : UNANSWERED;
       clearTimeout(timer);
       clearInterval(poll);
       this.#open.delete(digest);
       const scope = answer === 'yes' ? 'once' : answer === 'timed' ? '15_minutes' : undefined;
       const reply = { id, askedIn: 'client', scope, by: ownName(), steps } as const;
-      audit({ event: 'approval', ...question.recorded, ...replyFields(reply), answer: scope ? 'yes' : answer });
+      audit({
+        event: 'approval',
+        ...question.recorded,
+        ...replyFields(reply),
+        answer: scope ? 'yes' : answer,
+      });
       if (answer === 'no' || answer === 'dismissed') prompts.countRefusal();
       const [key, seconds] =
-        answer === 'timed' && ruleKey ? [ruleKey, LIMITS.timedApprovalMinutes * 60] : [digest, LIMITS.approvalSecs];
+        answer === 'timed' && ruleKey
+          ? [ruleKey, LIMITS.timedApprovalMinutes * 60]
+          : [digest, LIMITS.approvalSecs];
       if (scope) this.#grants.set(key, { reply, expires: Date.now() + seconds * 1000 });
       this.#grantByRule(question);
       release?.();
@@ -186,7 +224,11 @@ export class Approvals {
   }
 
   #post(question: Question): string {
-    return this.#means.directory.post({ ...question, preview: undefined, auditFile: this.#means.auditFile });
+    return this.#means.directory.post({
+      ...question,
+      preview: undefined,
+      auditFile: this.#means.auditFile,
+    });
   }
 
   #notify(id: string, isShown: boolean): void {

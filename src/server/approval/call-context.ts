@@ -26,7 +26,11 @@ export interface CallContext {
   /** The process that a pass would belong to. */
   asker?: number;
   /** For a step: its part of a yes that the server holds. Nothing if that does not cover it now. */
-  spendYes?(question: Question, plan: Plan, edit?: PreparedEdit): Promise<SpentApproval | undefined>;
+  spendYes?(
+    question: Question,
+    plan: Plan,
+    edit?: PreparedEdit,
+  ): Promise<SpentApproval | undefined>;
   /** Its arguments have been through no shell. */
   hasNoShell?: boolean;
   /** Resolves once the caller has room for another reply, or the signal fires. */

@@ -14,10 +14,9 @@ import type { PolicyChange } from './phrases.ts';
 const THIS_SERVER = randomUUID();
 
 function differences(before: Policy, after: Policy): string[] {
-  const [old, next] = [before, after].map((policy) => new Set(describePolicy(policy, Infinity))) as [
-    Set<string>,
-    Set<string>,
-  ];
+  const [old, next] = [before, after].map(
+    (policy) => new Set(describePolicy(policy, Infinity)),
+  ) as [Set<string>, Set<string>];
   return [
     'Change: load the policy again.',
     ...[...old].filter((line) => !next.has(line)).map((line) => `Goes: ${line.trim()}`),
@@ -25,9 +24,15 @@ function differences(before: Policy, after: Policy): string[] {
   ];
 }
 
-function describeChange(change: PolicyChange, before: Policy, after: Policy, caller: Caller): string[] {
+function describeChange(
+  change: PolicyChange,
+  before: Policy,
+  after: Policy,
+  caller: Caller,
+): string[] {
   if (change.action === 'reload_from_env') return differences(before, after);
-  if (change.action === 'set_allow_unsafe') return ['Change: allow any program to run as root, without asking.'];
+  if (change.action === 'set_allow_unsafe')
+    return ['Change: allow any program to run as root, without asking.'];
   const program = resolveProgram(change.program, underPolicy(caller, after.file));
   return [
     `Change: allow ${quote(change.program)} to run as root with any arguments, without asking.`,
@@ -35,13 +40,22 @@ function describeChange(change: PolicyChange, before: Policy, after: Policy, cal
   ];
 }
 
-export function changeQuestion(change: PolicyChange, before: Policy, after: Policy, caller: Caller): Question {
+export function changeQuestion(
+  change: PolicyChange,
+  before: Policy,
+  after: Policy,
+  caller: Caller,
+): Question {
   const known = policyWarnings(before);
   const warnings = policyWarnings(after).filter((warning) => !known.includes(warning));
-  const lines = [...describeChange(change, before, after, caller), ...warnings.map((warning) => `Warning: ${warning}`)];
+  const lines = [
+    ...describeChange(change, before, after, caller),
+    ...warnings.map((warning) => `Warning: ${warning}`),
+  ];
   return {
     digest: sha256(JSON.stringify([THIS_SERVER, change, lines, after.file?.text])),
-    title: 'An AI agent asks to widen what it may run with elevated rights, until its server exits.',
+    title:
+      'An AI agent asks to widen what it may run with elevated rights, until its server exits.',
     lines,
   };
 }

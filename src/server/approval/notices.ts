@@ -72,6 +72,7 @@ export class Notices {
     setTimeout(() => this.#atOnce--, NOTIFIER_SECS * 1000).unref();
     const ending = await runNotifier(notifier, noticeOf(id));
     // A login with no desktop often has a bus all the same, and then nobody has asked for a notice.
-    if (ending && this.#setting) throw new Error(`The notifier ${mention(this.#setting)} ended with ${ending}.`);
+    if (ending && this.#setting)
+      throw new Error(`The notifier ${mention(this.#setting)} ended with ${ending}.`);
   }
 }

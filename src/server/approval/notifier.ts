@@ -21,14 +21,20 @@ const UNIX_TIMER = `( ("$1" ${NOTIFIER_SECS}; kill -s KILL 0) & ); shift; exec "
 const WINDOWS_TIMER = `require('child_process').execFileSync(process.argv[1], process.argv.slice(2), { stdio: 'ignore', windowsHide: true, timeout: ${NOTIFIER_SECS * 1000} })`;
 const APPLESCRIPT = ['on run argv', 'display notification (item 1 of argv)', 'end run'];
 
-const isRunnable = (path: string) => succeeds(() => accessSync(path, constants.X_OK)) && statSync(path).isFile();
+const isRunnable = (path: string) =>
+  succeeds(() => accessSync(path, constants.X_OK)) && statSync(path).isFile();
 
 function named(program: string, { PATH = '' }: NodeJS.ProcessEnv): Notifier | { fault: string } {
   const name = process.platform === 'win32' ? program.replace(/(\.exe)?$/i, '.exe') : program;
-  const places = name === basename(name) ? PATH.split(delimiter).map((directory) => join(directory, name)) : [name];
+  const places =
+    name === basename(name)
+      ? PATH.split(delimiter).map((directory) => join(directory, name))
+      : [name];
   const path = places.filter(isAbsolute).find(isRunnable);
   if (path) return { words: [path] };
-  return { fault: `SUDO39_NOTIFY names ${mention(program)}, which is not a program that this user can run.` };
+  return {
+    fault: `SUDO39_NOTIFY names ${mention(program)}, which is not a program that this user can run.`,
+  };
 }
 
 function ofDesktop(environment: NodeJS.ProcessEnv): Notifier | undefined {
@@ -39,7 +45,9 @@ function ofDesktop(environment: NodeJS.ProcessEnv): Notifier | undefined {
   // Most clients pass few variables on to a server.
   const socket = `${environment.XDG_RUNTIME_DIR || `/run/user/${process.getuid?.()}`}/bus`;
   const bus = environment.DBUS_SESSION_BUS_ADDRESS || (existsSync(socket) && `unix:path=${socket}`);
-  return bus ? { words: [tool, '--app-name=sudo39', '--'], env: { DBUS_SESSION_BUS_ADDRESS: bus } } : undefined;
+  return bus
+    ? { words: [tool, '--app-name=sudo39', '--'], env: { DBUS_SESSION_BUS_ADDRESS: bus } }
+    : undefined;
 }
 
 /** Nothing where it is off, or is unset and there is no desktop. */
@@ -51,7 +59,11 @@ export function findNotifier(
   if (setting === undefined) return ofDesktop(environment);
   // `true` and `yes` are programs too, and would swallow every notice.
   if (!booleanOf(setting)) return named(setting, environment);
-  return ofDesktop(environment) ?? { fault: `SUDO39_NOTIFY is ${mention(setting)}, and there is no desktop to tell.` };
+  return (
+    ofDesktop(environment) ?? {
+      fault: `SUDO39_NOTIFY is ${mention(setting)}, and there is no desktop to tell.`,
+    }
+  );
 }
 
 /** Resolves to how it failed, if it did. Waiting for that keeps no process alive. */
@@ -69,7 +81,9 @@ export function runNotifier({ words, env }: Notifier, notice: string): Promise<s
       stdio: 'ignore',
     })
       .on('error', reject)
-      .on('exit', (code, signal) => resolve(code === 0 ? undefined : (signal ?? `exit code ${code}`)))
+      .on('exit', (code, signal) =>
+        resolve(code === 0 ? undefined : (signal ?? `exit code ${code}`)),
+      )
       .unref(),
   );
 }

@@ -16,7 +16,8 @@ export function formerApprovalDirectory(): ApprovalDirectory {
 }
 
 export function ownApprovalDirectory(): ApprovalDirectory {
-  if (process.platform === 'win32') return new ApprovalDirectory(join(windowsStateDirectory(), 'approvals'));
+  if (process.platform === 'win32')
+    return new ApprovalDirectory(join(windowsStateDirectory(), 'approvals'));
   const home = ownHome();
   const uid = process.getuid?.();
   const hasHome = orUndefined(() => statSync(home).uid) === uid;

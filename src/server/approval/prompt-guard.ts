@@ -19,7 +19,8 @@ export class PromptGuard {
 
   /** Counts a launcher's end if it was a person's refusal. */
   countOutcome({ problem, mayBeRefusal }: Outcome): void {
-    if (mayBeRefusal || problem?.code === 'dismissed' || problem?.code === 'authentication_failed') this.countRefusal();
+    if (mayBeRefusal || problem?.code === 'dismissed' || problem?.code === 'authentication_failed')
+      this.countRefusal();
   }
 
   rateLimit(): Problem | undefined {

@@ -12,9 +12,16 @@ export interface WaysToAnswer {
   who?: string;
 }
 
-export function needsApproval(approvalId: string, ways: WaysToAnswer, state = '', isInConsole = false): NotApproved {
+export function needsApproval(
+  approvalId: string,
+  ways: WaysToAnswer,
+  state = '',
+  isInConsole = false,
+): NotApproved {
   const repeat = `repeat this exact call within ${LIMITS.approvalSecs / 60} minutes of their yes.`;
-  const better = ways.console ? ` While \`${ways.console}\` is open, one key answers and no call needs repeating.` : '';
+  const better = ways.console
+    ? ` While \`${ways.console}\` is open, one key answers and no call needs repeating.`
+    : '';
   return {
     status: 'needs_approval',
     approvalId,

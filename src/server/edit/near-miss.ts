@@ -17,7 +17,10 @@ const LIKENESSES: [cause: string, evenOut: (text: string) => string][] = [
   ['zero-width characters', replacing(/\p{Default_Ignorable_Code_Point}/gu, '')],
   ['no-break or other unusual spaces', replacing(/(?! )\p{Zs}/gu, ' ')],
   ['the Unicode form of accented letters', (text) => text.normalize()],
-  ['curly and straight quotes', (text) => text.replace(/[\u2018\u2019]/g, "'").replace(/[\u201c\u201d]/g, '"')],
+  [
+    'curly and straight quotes',
+    (text) => text.replace(/[\u2018\u2019]/g, "'").replace(/[\u201c\u201d]/g, '"'),
+  ],
   ['the kind of dash', replacing(/[\u2010-\u2015\u2212]/g, '-')],
   ['blanks at the end of a line', replacing(/(?<![ \t])[ \t]+(?=\r?\n|$)/g, '')],
   ['tabs and spaces', replacing(/[ \t]+/g, ' ')],
@@ -42,7 +45,8 @@ function named(lines: number[]): string {
 
 function nearMiss(content: string, old: string): string | undefined {
   const linesUnder = (likenesses: typeof LIKENESSES) => {
-    const even = (text: string) => likenesses.reduce((result, [, evenOut]) => evenOut(result), text);
+    const even = (text: string) =>
+      likenesses.reduce((result, [, evenOut]) => evenOut(result), text);
     return linesWith(even(content), even(old));
   };
   if (linesUnder(LIKENESSES).length === 0) return undefined;
@@ -63,10 +67,18 @@ function places(content: string, old: string): string | undefined {
 }
 
 /** Adds the place and the cause to a problem with `old`. Any other comes back as it is. */
-export function withPlace(problem: Problem, request: Request, caller: Pick<Caller, 'read'>): Problem {
-  const explain = problem.code === 'old_absent' ? nearMiss : problem.code === 'old_twice' ? places : undefined;
+export function withPlace(
+  problem: Problem,
+  request: Request,
+  caller: Pick<Caller, 'read'>,
+): Problem {
+  const explain =
+    problem.code === 'old_absent' ? nearMiss : problem.code === 'old_twice' ? places : undefined;
   const bytes = explain && caller.read(request.args[0] as string, LIMITS.stdinBytes);
   if (!explain || !bytes) return problem;
-  const found = explain(withoutMark(bytes)?.toString() ?? bytes.toString(), textsOf(request)[0].toString());
+  const found = explain(
+    withoutMark(bytes)?.toString() ?? bytes.toString(),
+    textsOf(request)[0].toString(),
+  );
   return found ? { ...problem, message: `${problem.message} ${found}` } : problem;
 }

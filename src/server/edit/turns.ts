@@ -25,13 +25,22 @@ const UNDER_WAY: NotApproved = { status: 'denied', problem: editProblem('edit_un
 
 const CANCELLED: NotApproved = {
   status: 'denied',
-  problem: { code: 'cancelled', message: 'The call was cancelled while it waited its turn.', hint: 'Nothing ran.' },
+  problem: {
+    code: 'cancelled',
+    message: 'The call was cancelled while it waited its turn.',
+    hint: 'Nothing ran.',
+  },
 };
 
 function behind(approvalId: string): NotApproved {
   const message = "An earlier edit of this file needs a person's approval, and nothing was done.";
-  const hint = 'Follow the hint of that edit, which has this approval_id. Once it is made, repeat this call.';
-  return { status: 'needs_approval', approvalId, problem: { code: 'needs_approval', message, hint } };
+  const hint =
+    'Follow the hint of that edit, which has this approval_id. Once it is made, repeat this call.';
+  return {
+    status: 'needs_approval',
+    approvalId,
+    problem: { code: 'needs_approval', message, hint },
+  };
 }
 
 /** Lets the edits of each file go one at a time, from verdict to end. */

@@ -48,14 +48,20 @@ const SAMPLE_BYTES = 64 * 1024;
 
 /** `legacy` is the host's code page where there is one. It also turns on the guess at unmarked UTF-16. */
 export function detectCodec(stream: KeptStream, legacy?: Codec): Codec {
-  const head = stream.read({ from: 0, to: Math.min(stream.keptFrom(0).to, legacy ? SAMPLE_BYTES : 2) });
+  const head = stream.read({
+    from: 0,
+    to: Math.min(stream.keptFrom(0).to, legacy ? SAMPLE_BYTES : 2),
+  });
   if (head[0] === 0xff && head[1] === 0xfe) return utf16;
   if (!legacy) return utf8;
   if (looksLikeUtf16(head)) return utf16;
   const last = stream.lastRange(SAMPLE_BYTES);
   const isUtf8 = (bytes: Buffer, offset: number) => {
     const { from, to } = utf8.wholeCharacters(bytes, offset);
-    const whole = bytes.subarray(from - offset, offset + bytes.length === stream.total ? undefined : to - offset);
+    const whole = bytes.subarray(
+      from - offset,
+      offset + bytes.length === stream.total ? undefined : to - offset,
+    );
     return Buffer.from(whole.toString()).equals(whole);
   };
   return isUtf8(head, 0) && isUtf8(stream.read(last), last.from) ? utf8 : legacy;

@@ -45,11 +45,18 @@ function failed(result: EditResult, fault: EditFault, keptAt?: string): EditResu
   return withFault(result, fault, { ...problem, message: problem.message + place });
 }
 
-function changed(result: EditResult, { plan, request: { edit } }: Run, report: EditReport): EditResult {
+function changed(
+  result: EditResult,
+  { plan, request: { edit } }: Run,
+  report: EditReport,
+): EditResult {
   // An older gate does not say, so only a plan with no validator tells.
   const validation = report.validation ?? (plan.validators?.length ? undefined : 'none');
-  const wasPassedOver = validation === 'none' && Boolean(plan.validators?.length) && report.after !== 'absent';
-  const unused = [edit?.permissions && 'permissions', edit?.owner && 'owner'].filter(Boolean).join(' and ');
+  const wasPassedOver =
+    validation === 'none' && Boolean(plan.validators?.length) && report.after !== 'absent';
+  const unused = [edit?.permissions && 'permissions', edit?.owner && 'owner']
+    .filter(Boolean)
+    .join(' and ');
   const notes = [
     result.note,
     unused && report.before !== 'absent' && `The file existed, so it keeps its ${unused}.`,
@@ -57,17 +64,36 @@ function changed(result: EditResult, { plan, request: { edit } }: Run, report: E
     wasPassedOver && NOT_READ,
     report.before === 'absent' && whyIgnored(plan.real),
   ];
-  return { ...result, status: 'changed', validation, note: notes.filter(Boolean).join(' ') || undefined };
+  return {
+    ...result,
+    status: 'changed',
+    validation,
+    note: notes.filter(Boolean).join(' ') || undefined,
+  };
 }
 
 export function editResultOf(run: Run, reading: Reading): EditResult {
   if (run.refusal) return refusedEdit(run.refusal);
-  const { status, error, launcher, mode, run_id, duration_ms, stderr, note } = excerptedResult(run, reading);
+  const { status, error, launcher, mode, run_id, duration_ms, stderr, note } = excerptedResult(
+    run,
+    reading,
+  );
   const report = run.outcome?.edit;
   // A validator names the copy that it was given.
   const words =
-    stderr?.replace(/\/\.sudo39-edit\.\w+\/new\//g, '/').replace(DRAFT, () => dirname(run.plan.real)) || undefined;
-  const result = { status, run_id, path: run.plan.real, mode, launcher, duration_ms, stderr: words, note };
+    stderr
+      ?.replace(/\/\.sudo39-edit\.\w+\/new\//g, '/')
+      .replace(DRAFT, () => dirname(run.plan.real)) || undefined;
+  const result = {
+    status,
+    run_id,
+    path: run.plan.real,
+    mode,
+    launcher,
+    duration_ms,
+    stderr: words,
+    note,
+  };
   if (report?.status === 'changed') return changed(result, run, report);
   if (report) return failed(result, report.status, report.keptAt);
   if (status === 'denied' || run.outcome === NEVER_STARTED)
@@ -83,14 +109,22 @@ export function editResultOf(run: Run, reading: Reading): EditResult {
   return {
     ...result,
     status: 'lost',
-    error: { code: 'no_result', message, hint: 'Look at the file. undo: true takes the edit back if it was made.' },
+    error: {
+      code: 'no_result',
+      message,
+      hint: 'Look at the file. undo: true takes the edit back if it was made.',
+    },
   };
 }
 
 // Directories whose readers pass over some names without a word.
 
 const READERS: [directory: RegExp, ignored: RegExp, rule: string][] = [
-  [/^(\/private|\/usr\/local)?\/etc\/sudoers\.d$/, /\.|~$/, 'sudo ignores a name that has a dot or ends in ~'],
+  [
+    /^(\/private|\/usr\/local)?\/etc\/sudoers\.d$/,
+    /\.|~$/,
+    'sudo ignores a name that has a dot or ends in ~',
+  ],
   [
     /^\/etc\/(cron\.(d|hourly|daily|weekly|monthly|yearly)|update-motd\.d|network\/if-[a-z-]+\.d|kernel\/(pre|post)(inst|rm)\.d)$/,
     /[^\w-]/,
@@ -102,7 +136,11 @@ const READERS: [directory: RegExp, ignored: RegExp, rule: string][] = [
     'Only names that end in .conf are read',
   ],
   [/^\/etc\/systemd\/.+\.d$/, /(?<!\.conf)$/, 'systemd reads only names that end in .conf'],
-  [/^\/etc\/apt\/sources\.list\.d$/, /(?<!\.list|\.sources)$/, 'apt reads only names that end in .list or .sources'],
+  [
+    /^\/etc\/apt\/sources\.list\.d$/,
+    /(?<!\.list|\.sources)$/,
+    'apt reads only names that end in .list or .sources',
+  ],
 ];
 
 /** A note for the agent, if a file of this name will have no effect. */
@@ -110,5 +148,8 @@ export function whyIgnored(real: string): string | undefined {
   const at = real.lastIndexOf('/');
   const [directory, name] = [real.slice(0, at), real.slice(at + 1)];
   const rule = READERS.find(([place, ignored]) => place.test(directory) && ignored.test(name))?.[2];
-  return rule && `${rule} in this directory. If the file is meant to count, undo this edit and use another name.`;
+  return (
+    rule &&
+    `${rule} in this directory. If the file is meant to count, undo this edit and use another name.`
+  );
 }

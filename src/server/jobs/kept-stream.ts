@@ -46,7 +46,10 @@ export class KeptStream {
   /** Returns a dropped block for reuse, so that a flood makes no garbage. */
   #dropMiddle(): Buffer | undefined {
     const from = Math.min(this.gap?.from ?? Infinity, this.#keptAtEachEnd);
-    const to = Math.max(this.gap?.to ?? 0, Math.floor((this.total - this.#keptAtEachEnd) / BLOCK) * BLOCK);
+    const to = Math.max(
+      this.gap?.to ?? 0,
+      Math.floor((this.total - this.#keptAtEachEnd) / BLOCK) * BLOCK,
+    );
     if (to <= from) return undefined;
     let dropped: Buffer | undefined;
     const start = this.gap?.from === from ? Math.max(from, this.gap.to - BLOCK + 1) : from;

@@ -20,7 +20,10 @@ function moreTime({ plan, launcher }: Run): string {
 }
 
 /** What keeps a stop from being called complete. */
-function shortfallOf({ stillRunning = [], isUnconfirmed }: Outcome): { fact: string; advice: string } | undefined {
+function shortfallOf({
+  stillRunning = [],
+  isUnconfirmed,
+}: Outcome): { fact: string; advice: string } | undefined {
   if (stillRunning.length > 0) {
     return {
       fact: `these processes are still running: ${stillRunning.join(', ')}${isUnconfirmed ? ', and perhaps others' : ''}`,
@@ -40,18 +43,31 @@ function problemOf(run: Run, outcome: Outcome): Problem | undefined {
   const shortfall = shortfallOf(outcome);
   if (status === 'stopped') {
     return shortfall
-      ? { code: status, message: `The run was told to stop, but ${shortfall.fact}.`, hint: shortfall.advice }
-      : { code: status, message: 'The run was stopped.', hint: 'It may have done part of its work.' };
+      ? {
+          code: status,
+          message: `The run was told to stop, but ${shortfall.fact}.`,
+          hint: shortfall.advice,
+        }
+      : {
+          code: status,
+          message: 'The run was stopped.',
+          hint: 'It may have done part of its work.',
+        };
   }
   const message = `timed out after ${run.plan.timeoutSecs} seconds, ${shortfall ? `but ${shortfall.fact}` : 'and was stopped'}.`;
-  return { code: status, message, hint: shortfall ? `${shortfall.advice} ${moreTime(run)}` : moreTime(run) };
+  return {
+    code: status,
+    message,
+    hint: shortfall ? `${shortfall.advice} ${moreTime(run)}` : moreTime(run),
+  };
 }
 
 /** apt can be told to wait for dpkg's lock, but not for those on its lists and downloads. */
 function lockAdvice({ plan, outcome }: Run, stderr: View | undefined): string | undefined {
   const isApt = /\/apt(-get)?$/.test(plan.path) && outcome?.exitCode === 100;
   // The path is there in every language.
-  if (!isApt || !/\/var\/(lib\/apt\/lists|cache\/apt\/archives)\/lock\b/.test(stderr?.text ?? '')) return undefined;
+  if (!isApt || !/\/var\/(lib\/apt\/lists|cache\/apt\/archives)\/lock\b/.test(stderr?.text ?? ''))
+    return undefined;
   return 'If another apt holds the lock, such as the daily update, wait a few seconds and retry. Do not remove the lock file.';
 }
 
@@ -103,5 +119,8 @@ export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}
 }
 
 export function excerptedResult(run: Run, reading: Reading): ToolResult {
-  return resultOf(run, { stdout: excerptOf(run, 'stdout', reading), stderr: excerptOf(run, 'stderr', reading) });
+  return resultOf(run, {
+    stdout: excerptOf(run, 'stdout', reading),
+    stderr: excerptOf(run, 'stderr', reading),
+  });
 }

@@ -49,7 +49,9 @@ export class Runs {
     }
     while (memory() > SERVER_LIMITS.keptBytesInAll) {
       const streams = this.list().flatMap(({ output }) => [output.stdout, output.stderr]);
-      streams.reduce((largest, stream) => (stream.memory > largest.memory ? stream : largest)).keepLess();
+      streams
+        .reduce((largest, stream) => (stream.memory > largest.memory ? stream : largest))
+        .keepLess();
     }
   }
 }

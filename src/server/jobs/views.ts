@@ -26,19 +26,31 @@ export class StreamReader {
     const bytes = this.#stream.read(range);
     const whole = this.#codec.wholeCharacters(bytes, range.from);
     const [from, to] = [whole.from, keepsEnd ? range.to : whole.to];
-    return { from, to, text: clean(this.#codec.decode(bytes.subarray(from - range.from, to - range.from)), to - from) };
+    return {
+      from,
+      to,
+      text: clean(
+        this.#codec.decode(bytes.subarray(from - range.from, to - range.from)),
+        to - from,
+      ),
+    };
   }
 
   #droppedNote(): string | undefined {
     const { gap } = this.#stream;
-    return gap && `Bytes ${gap.from} to ${gap.to} were dropped: only the start and the end of long output are kept.`;
+    return (
+      gap &&
+      `Bytes ${gap.from} to ${gap.to} were dropped: only the start and the end of long output are kept.`
+    );
   }
 
   /** The start and the end. `howToRead` words the way to the rest, given its offset. */
   excerpt(limit: number, howToRead: (offset: number) => string): View {
     const { total, gap } = this.#stream;
-    if (total <= limit && !gap) return { text: this.#piece({ from: 0, to: total }, true).text, truncated: false };
-    const marker = (offset: number, bytes: number) => `\n[truncated] ${bytes} bytes left out. ${howToRead(offset)}\n`;
+    if (total <= limit && !gap)
+      return { text: this.#piece({ from: 0, to: total }, true).text, truncated: false };
+    const marker = (offset: number, bytes: number) =>
+      `\n[truncated] ${bytes} bytes left out. ${howToRead(offset)}\n`;
     const markerBytes = marker(total, total).length;
     // Under a tiny limit the marker comes on top, or there would be no output at all.
     const half = Math.floor((limit > 2 * markerBytes ? limit - markerBytes : limit) / 2);
@@ -82,7 +94,11 @@ export class StreamReader {
     const needle = this.#codec.encode(literal);
     const skipped = gap && offset < gap.to ? this.#droppedNote() : undefined;
     let [text, room] = ['', limit];
-    for (let kept = this.#stream.keptFrom(offset); kept.from < total; kept = this.#stream.keptFrom(kept.to)) {
+    for (
+      let kept = this.#stream.keptFrom(offset);
+      kept.from < total;
+      kept = this.#stream.keptFrom(kept.to)
+    ) {
       for (const line of this.#linesWith(needle, kept)) {
         const entry = `${line.from}: ${line.text}\n`;
         room -= Buffer.byteLength(entry);
@@ -92,13 +108,20 @@ export class StreamReader {
         }
         const note = 'More may match: search again from next_offset.';
         if (text !== '') return { text, truncated: true, nextOffset: line.from, note };
-        const fitting = new TextDecoder().decode(Buffer.from(entry).subarray(0, limit), { stream: true });
+        const fitting = new TextDecoder().decode(Buffer.from(entry).subarray(0, limit), {
+          stream: true,
+        });
         return { text: fitting, truncated: true, nextOffset: line.to, note };
       }
     }
-    const notes = [text === '' && 'Nothing matches.', skipped && `${skipped} They were not searched.`].filter(Boolean);
+    const notes = [
+      text === '' && 'Nothing matches.',
+      skipped && `${skipped} They were not searched.`,
+    ].filter(Boolean);
     // The stream's end may hold the first part of a match that is still being written.
-    const nextOffset = isComplete ? total : Math.max(Math.min(offset, total), total - needle.length + 1);
+    const nextOffset = isComplete
+      ? total
+      : Math.max(Math.min(offset, total), total - needle.length + 1);
     return { text, truncated: total > 0, nextOffset, note: notes.join(' ') || undefined };
   }
 

@@ -11,6 +11,11 @@ export const alreadyElevated: Launcher = {
   runsEdits: true,
   launch(attempt) {
     const act = attempt.permit.edit ? editAsRoot : runAsRoot;
-    return act(attempt.permit, { ...childEnvironment(), ...hostVariables() }, attempt, attempt.stop);
+    return act(
+      attempt.permit,
+      { ...childEnvironment(), ...hostVariables() },
+      attempt,
+      attempt.stop,
+    );
   },
 };

@@ -48,7 +48,9 @@ export function modeDenial(mode: Mode, settings: Settings): Deny | undefined {
   const usable = usableModes(settings);
   if (mode === 'auto' ? usable.length > 0 : usable.includes(mode)) return undefined;
   const hint =
-    usable.length > 0 ? `Use auto, or one of: ${usable.join(', ')}.` : 'The user must correct SUDO39_ALLOWED_MODES.';
+    usable.length > 0
+      ? `Use auto, or one of: ${usable.join(', ')}.`
+      : 'The user must correct SUDO39_ALLOWED_MODES.';
   if (mode === 'auto' || mode in system.launchers) {
     return deny({
       code: 'mode_not_allowed',
@@ -64,6 +66,7 @@ export function modeDenial(mode: Mode, settings: Settings): Deny | undefined {
 
 export function launchersFor(mode: Mode, settings: Settings): Launcher[] {
   if ((mode === 'auto' || process.platform === 'win32') && isElevated()) return [alreadyElevated];
-  const modes = mode === 'auto' ? usableModes(settings).slice(0, system.fallsBack ? undefined : 1) : [mode];
+  const modes =
+    mode === 'auto' ? usableModes(settings).slice(0, system.fallsBack ? undefined : 1) : [mode];
   return modes.flatMap((usable) => system.launchers[usable] ?? []);
 }

@@ -64,7 +64,9 @@ async function attempt(
     // The Windows runner decides afresh under this policy, and answers with facts.
     const outcome = wordedOutcome(ended, policy, permit.request, currentCaller());
     if (mayPrompt) prompts.countOutcome(outcome);
-    return PERSONS_ANSWERS.includes(outcome.problem?.code ?? '') ? { ...outcome, isFinal: true } : outcome;
+    return PERSONS_ANSWERS.includes(outcome.problem?.code ?? '')
+      ? { ...outcome, isFinal: true }
+      : outcome;
   } finally {
     release?.();
   }
@@ -78,7 +80,9 @@ export async function elevate(launchers: Launcher[], elevation: Elevation): Prom
     const objection =
       failures.length > 0
         ? await launcher.objection?.(
-            elevation.permit.edit ? { ...elevation.permit.plan, path: '/bin/sh', args: [] } : elevation.permit.plan,
+            elevation.permit.edit
+              ? { ...elevation.permit.plan, path: '/bin/sh', args: [] }
+              : elevation.permit.plan,
           )
         : undefined;
     const outcome = objection ?? (await attempt(launcher, elevation));
@@ -97,6 +101,8 @@ export async function elevate(launchers: Launcher[], elevation: Elevation): Prom
     );
   }
   elevation.run.launcher = first.name;
-  const alsoTried = others.map(({ name, outcome }) => `${name} could not serve either: ${outcome.problem?.message}`);
+  const alsoTried = others.map(
+    ({ name, outcome }) => `${name} could not serve either: ${outcome.problem?.message}`,
+  );
   return { ...first.outcome, note: alsoTried.join(' ') || undefined };
 }

@@ -60,17 +60,23 @@ export function probablyFailed(launcher: string, problem: Problem): Outcome {
   });
 }
 
-export const IN_THE_TASKBAR = 'The prompt may not come to the front: it may be flashing in the taskbar.';
+export const IN_THE_TASKBAR =
+  'The prompt may not come to the front: it may be flashing in the taskbar.';
 
 export function promptTimedOut(launcher: string, { promptTimeoutSecs }: Settings): Outcome {
   const message = `Nobody answered the prompt of ${launcher} within ${promptTimeoutSecs} seconds. The command did not run.`;
   const where = process.platform === 'win32' ? ` ${IN_THE_TASKBAR}` : '';
-  return notElevated('prompt_timeout', message, `Ask the user to watch for the prompt, then call again.${where}`);
+  return notElevated(
+    'prompt_timeout',
+    message,
+    `Ask the user to watch for the prompt, then call again.${where}`,
+  );
 }
 
 /** What a password dialog says. */
 export function promptText({ path, real, args, user, validators }: Plan): string {
-  if (validators) return `sudo39: an AI agent asks to edit, as root: ${clip(commandLine([real]), 600)}`;
+  if (validators)
+    return `sudo39: an AI agent asks to edit, as root: ${clip(commandLine([real]), 600)}`;
   return `sudo39: an AI agent asks to run, as ${user}: ${clip(commandLine([path, ...args]), 600)}`;
 }
 

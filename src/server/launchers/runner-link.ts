@@ -6,7 +6,12 @@ import { deny } from '../../core/policy/verdict.ts';
 import { lost, NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
 import { deferred, within } from '../../core/process/waiting.ts';
 import { encodeFrame, FrameReader, fitsFrame, PROTOCOL } from '../../core/protocol/frames.ts';
-import type { FromRunner, GateAnswer, QuestionState, ToRunner } from '../../core/protocol/messages.ts';
+import type {
+  FromRunner,
+  GateAnswer,
+  QuestionState,
+  ToRunner,
+} from '../../core/protocol/messages.ts';
 import { requestHeader } from '../../core/protocol/messages.ts';
 import { escapeForTerminal } from '../../core/text.ts';
 import { firstEndCause } from './end-cause.ts';
@@ -21,7 +26,11 @@ const RECORDER_SECS = { before: 120, after: 15 };
 const VERDICT_SECS = 30;
 
 const TOO_LARGE = deny(
-  { code: 'invalid_argument', message: 'The request is too large.', hint: 'Send less at a time. Nothing was done.' },
+  {
+    code: 'invalid_argument',
+    message: 'The request is too large.',
+    hint: 'Send less at a time. Nothing was done.',
+  },
   { status: 'invalid' },
 );
 
@@ -42,7 +51,8 @@ export class RunnerLink {
     const frames = new FrameReader();
     input.on('data', (chunk: Buffer) => {
       try {
-        for (const { header, body } of frames.read(chunk)) this.#receive(header as FromRunner, body);
+        for (const { header, body } of frames.read(chunk))
+          this.#receive(header as FromRunner, body);
       } catch {
         this.close();
       }
@@ -111,7 +121,10 @@ export class RunnerLink {
   }
 
   /** Nothing when the runner has gone. */
-  async #exchange(message: Extract<ToRunner, { id: string }>, body?: Buffer): Promise<Reply | undefined> {
+  async #exchange(
+    message: Extract<ToRunner, { id: string }>,
+    body?: Buffer,
+  ): Promise<Reply | undefined> {
     if (!this.#isOpen) return undefined;
     const answer = deferred<Reply | undefined>();
     this.#listeners.set(message.id, answer.resolve);
@@ -120,7 +133,12 @@ export class RunnerLink {
   }
 
   async decide(id: string, request: Request, isDryRun: boolean): Promise<GateAnswer | undefined> {
-    const message = { type: 'decide', id, request: requestHeader(request, this.#revision), isDryRun } as const;
+    const message = {
+      type: 'decide',
+      id,
+      request: requestHeader(request, this.#revision),
+      isDryRun,
+    } as const;
     // The runner would leave at such a frame, and stop every command that it runs.
     if (!fitsFrame(message, request.stdin)) return { verdict: TOO_LARGE };
     const reply = await this.#exchange(message, request.stdin);
@@ -138,7 +156,8 @@ export class RunnerLink {
   }
 
   withdraw(id: string, approvalId: string): void {
-    if ((this.#revision ?? 0) >= WITHDRAW_REVISION) this.#send({ type: 'withdraw', id, approvalId });
+    if ((this.#revision ?? 0) >= WITHDRAW_REVISION)
+      this.#send({ type: 'withdraw', id, approvalId });
   }
 
   /** Nothing when the runner provably left before it saw the request, so that another may take it. */
@@ -161,11 +180,17 @@ export class RunnerLink {
     });
     const { timeoutSecs } = permit.plan;
     this.#send(
-      { type: 'run', id, request: requestHeader(permit.request, this.#revision), limitSecs: timeoutSecs },
+      {
+        type: 'run',
+        id,
+        request: requestHeader(permit.request, this.#revision),
+        limitSecs: timeoutSecs,
+      },
       permit.request.stdin,
     );
     // Its verdict may wait behind others, and that takes none of its time.
-    const { before, after } = permit.approval?.approvedBy === 'approver' ? RECORDER_SECS : { before: 0, after: 0 };
+    const { before, after } =
+      permit.approval?.approvedBy === 'approver' ? RECORDER_SECS : { before: 0, after: 0 };
     const prompt = { secs: timeoutSecs + VERDICT_SECS + before, started: started.promise };
     const endCause = await firstEndCause({
       ended: ended.promise,
@@ -191,6 +216,10 @@ export class RunnerLink {
   #refusal(): Outcome | undefined {
     return this.fault === undefined
       ? undefined
-      : notElevated('unavailable', `The elevated runner refused: ${escapeForTerminal(this.fault)}.`, 'Call again.');
+      : notElevated(
+          'unavailable',
+          `The elevated runner refused: ${escapeForTerminal(this.fault)}.`,
+          'Call again.',
+        );
   }
 }

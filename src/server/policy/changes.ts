@@ -22,7 +22,10 @@ import { widens } from './widening.ts';
 /** The policy now in force, or why the change was refused. */
 export type Changed = { policy: Policy } | { refusal: ToolResult };
 
-export function changesNeed({ policyChanges, policyFile }: Settings, canAskPerson: boolean): PolicyChanges {
+export function changesNeed(
+  { policyChanges, policyFile }: Settings,
+  canAskPerson: boolean,
+): PolicyChanges {
   return policyChanges ?? (policyFile !== undefined || canAskPerson ? 'person' : 'phrase');
 }
 
@@ -33,9 +36,10 @@ function withoutProgram(session: Session, policy: Policy, command: string): Poli
     const program = removed && resolveProgram(allowed, caller);
     return allowed === command || (removed && program && isSameProgram(program, removed));
   };
-  const [allowedPrograms, removedPrograms] = [policy.allowedPrograms, policy.removedPrograms ?? []].map((names) =>
-    names.filter((name) => !isRemoved(name)),
-  ) as [string[], string[]];
+  const [allowedPrograms, removedPrograms] = [
+    policy.allowedPrograms,
+    policy.removedPrograms ?? [],
+  ].map((names) => names.filter((name) => !isRemoved(name))) as [string[], string[]];
   return { ...policy, allowedPrograms, removedPrograms };
 }
 
@@ -48,7 +52,11 @@ async function proposal(session: Session, policy: Policy, change: PolicyChange):
     case 'add_allowed_program': {
       const { removedPrograms } = withoutProgram(session, policy, change.program);
       const added = hasGateAlone(session) ? [] : [change.program];
-      return { ...policy, removedPrograms, allowedPrograms: [...new Set([...policy.allowedPrograms, ...added])] };
+      return {
+        ...policy,
+        removedPrograms,
+        allowedPrograms: [...new Set([...policy.allowedPrograms, ...added])],
+      };
     }
     case 'remove_allowed_program': {
       const { allowedPrograms } = withoutProgram(session, policy, change.program);
@@ -92,10 +100,21 @@ export async function changePolicy(
   call: CallContext,
 ): Promise<Changed> {
   const { store, approvals, audit, settings, caller } = session;
-  const value = 'program' in change ? clip(change.program, 4096) : 'enabled' in change ? change.enabled : undefined;
+  const value =
+    'program' in change
+      ? clip(change.program, 4096)
+      : 'enabled' in change
+        ? change.enabled
+        : undefined;
   const fields = { action: change.action, value };
   function refuse(status: ToolResult['status'], error: Problem, approvalId?: string): Changed {
-    audit({ event: approvalId ? 'approval' : 'deny', ...fields, status, code: error.code, approval_id: approvalId });
+    audit({
+      event: approvalId ? 'approval' : 'deny',
+      ...fields,
+      status,
+      code: error.code,
+      approval_id: approvalId,
+    });
     return { refusal: { status, approval_id: approvalId, error } };
   }
 
@@ -110,13 +129,18 @@ export async function changePolicy(
     const proposed = await proposal(session, before, change);
     const { file, fault } = before.onDisk ?? {};
     const isStale = before.onDisk && change.action !== 'reload_from_env';
-    const after = isStale ? { ...proposed, onDisk: { ...proposed, file, fault, onDisk: undefined } } : proposed;
+    const after = isStale
+      ? { ...proposed, onDisk: { ...proposed, file, fault, onDisk: undefined } }
+      : proposed;
     const isWider = widens(before, after);
     // All that a tool can add under the gate is a program that a tool removed.
     const reachesPastGate = change.action === 'add_allowed_program' ? !isWider : after.allowUnsafe;
     if (reachesPastGate && hasGateAlone(session)) {
       const message = "The gate's policy applies, and no tool can widen it.";
-      return [before, refuse('denied', { code: 'gate_policy', message, hint: session.gate.howToWiden })];
+      return [
+        before,
+        refuse('denied', { code: 'gate_policy', message, hint: session.gate.howToWiden }),
+      ];
     }
     let approval: RecordFields = { approved_by: 'phrase' };
     if (isWider && changesNeed(settings, call.person !== undefined) !== 'phrase') {

@@ -15,7 +15,8 @@ import { widens } from './widening.ts';
 // A running server follows its policy file. What narrows applies from the next call. What widens waits for a reload,
 // unless a person made the change with `sudo39 allow`, `sudo39 policy edit` or the console.
 
-const markFor = (path: string) => ownApprovalDirectory().privateFile(`${sha256(realpathSync(path))}.accepted`);
+const markFor = (path: string) =>
+  ownApprovalDirectory().privateFile(`${sha256(realpathSync(path))}.accepted`);
 
 export function markAccepted(path: string, text: string): void {
   writeFileSync(markFor(path), sha256(text), { mode: 0o600 });
@@ -44,7 +45,8 @@ export function followPolicyFile(
   async function reread(policy: Policy): Promise<Policy> {
     const { file, fault } = await policyFromSettings(settings, caller);
     const onDisk = { ...policy, file, fault, onDisk: undefined };
-    if (file?.text === policy.file?.text && fault === policy.fault) return { ...policy, onDisk: undefined };
+    if (file?.text === policy.file?.text && fault === policy.fault)
+      return { ...policy, onDisk: undefined };
     if (file && isAccepted(file)) return adopt(policy, file, 'terminal');
     return file && !widens(policy, onDisk) ? adopt(policy, file) : { ...policy, onDisk };
   }
@@ -63,7 +65,8 @@ export function ownVerdict(policy: Policy, request: Request, caller: Caller): Ve
   if (!policy.onDisk) return verdict;
   const onDisk = decideInWords(policy.onDisk, request, caller);
   if (onDisk.decision === 'deny') return onDisk;
-  if (verdict.decision !== 'deny') return onDisk.decision === 'ask' ? { ...verdict, decision: 'ask' } : verdict;
+  if (verdict.decision !== 'deny')
+    return onDisk.decision === 'ask' ? { ...verdict, decision: 'ask' } : verdict;
   const hint =
     'The policy file has changed and would admit this, but a change that widens it must be loaded first. The user can do that with sudo39_reload_policy_from_env and its prompt, or by restarting the server.';
   return { ...verdict, problem: { ...verdict.problem, hint } };

@@ -22,7 +22,11 @@ function toml(element: unknown): string {
 
 function inProgram(program: string, [, ...rest]: Words): Mistake | undefined {
   const [next, ...others] = rest;
-  if (isLauncher({ name: paths.programName(program) }) && typeof next === 'string' && /^[\w/]/.test(next)) {
+  if (
+    isLauncher({ name: paths.programName(program) }) &&
+    typeof next === 'string' &&
+    /^[\w/]/.test(next)
+  ) {
     return {
       cause: `calls name the program itself, with no ${paths.programName(program)} before it`,
       meant: [next, ...others],
@@ -30,9 +34,16 @@ function inProgram(program: string, [, ...rest]: Words): Mistake | undefined {
   }
   // A path may hold a space, but then no part before it is a file.
   const [first = '', ...words] = program.split(/\s+/);
-  if (words.length === 0 || existsSync(program) || (!/^-/.test(`${words}`) && /[/\\]/.test(words.join())))
+  if (
+    words.length === 0 ||
+    existsSync(program) ||
+    (!/^-/.test(`${words}`) && /[/\\]/.test(words.join()))
+  )
     return undefined;
-  return { cause: 'the program and its arguments stand in one element', meant: [first, ...words, ...rest] };
+  return {
+    cause: 'the program and its arguments stand in one element',
+    meant: [first, ...words, ...rest],
+  };
 }
 
 /** `{ literal = "..." }` says that the text is meant as it is, so only plain words are looked at. */
@@ -69,7 +80,10 @@ function inWord(command: Words, word: string, index: number): Mistake | undefine
   if (SHELL_OPERATOR.test(word) && !isFindsEnd)
     return { cause: `no shell reads ${quote(word)}`, meant: command.slice(0, index) };
   if (/^(~|\$HOME)\//.test(word))
-    return { cause: 'no shell expands ~ or a variable', meant: replaced(word.replace(/^[^/]+/, '/home/USER')) };
+    return {
+      cause: 'no shell expands ~ or a variable',
+      meant: replaced(word.replace(/^[^/]+/, '/home/USER')),
+    };
   return undefined;
 }
 
@@ -78,7 +92,9 @@ export function mistakeWarning({ program, label, source }: Rule): string | undef
   const mistake =
     inProgram(program, command) ??
     command
-      .map((word, index) => (index > 0 && typeof word === 'string' ? inWord(command, word, index) : undefined))
+      .map((word, index) =>
+        index > 0 && typeof word === 'string' ? inWord(command, word, index) : undefined,
+      )
       .find(Boolean);
   if (!mistake) return undefined;
   const values = mistake.values ? `, with ${mistake.values} under [values]` : '';

@@ -62,6 +62,8 @@ export function shippedPresets(): Presets {
 /** Those that `init` offers. `sudo39 allow --read` adds `chosen-files` with its first path. */
 export function presetsForThisSystem(): string[] {
   return Object.entries(BY_SYSTEM).flatMap(([system, presets]) =>
-    system === process.platform ? Object.keys(presets).filter((name) => name !== 'chosen-files') : [],
+    system === process.platform
+      ? Object.keys(presets).filter((name) => name !== 'chosen-files')
+      : [],
   );
 }

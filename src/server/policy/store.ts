@@ -6,7 +6,10 @@ export class PolicyStore {
 
   readonly #refresh: (policy: Policy) => Policy | Promise<Policy>;
 
-  constructor(initial: Promise<Policy>, refresh = (policy: Policy): Policy | Promise<Policy> => policy) {
+  constructor(
+    initial: Promise<Policy>,
+    refresh = (policy: Policy): Policy | Promise<Policy> => policy,
+  ) {
     this.#latest = initial;
     this.#refresh = refresh;
   }

@@ -25,7 +25,11 @@ export function gateStandsAlone({ allowedPrograms, allowUnsafe, policyFile }: Se
   return allowedPrograms.length === 0 && !allowUnsafe && policyFile === undefined;
 }
 
-function removedProgram({ caller }: Session, { removedPrograms = [] }: Policy, command: string): Deny | undefined {
+function removedProgram(
+  { caller }: Session,
+  { removedPrograms = [] }: Policy,
+  command: string,
+): Deny | undefined {
   const identities = (name: string) => identitiesOf(name, resolveProgram(name, caller));
   const removed = removedPrograms.find(
     (name) =>
@@ -42,7 +46,11 @@ function removedProgram({ caller }: Session, { removedPrograms = [] }: Policy, c
 }
 
 /** What the server itself has against a request, before the gate is asked. */
-export function serverVerdict(session: Session, policy: Policy, request: Request): Verdict | undefined {
+export function serverVerdict(
+  session: Session,
+  policy: Policy,
+  request: Request,
+): Verdict | undefined {
   const { settings, caller } = session;
   const malformed = requestProblem(request);
   if (policy.fault !== undefined) return deniedByFault(policy.fault);
@@ -66,9 +74,15 @@ export function narrowed(
   const { plan } = gates;
   if (own) {
     const { env, cwd, rule } = own.plan;
-    const setsDirectory = cwd !== plan.cwd && cwd !== '/' && policy.file?.rules.some(({ label }) => label === rule);
-    const prependsOthers = own.plan.args.length > args.length && String(own.plan.args) !== String(plan.args);
-    if (setsDirectory || prependsOthers || Object.entries(env).some(([name, value]) => plan.env[name] !== value))
+    const setsDirectory =
+      cwd !== plan.cwd && cwd !== '/' && policy.file?.rules.some(({ label }) => label === rule);
+    const prependsOthers =
+      own.plan.args.length > args.length && String(own.plan.args) !== String(plan.args);
+    if (
+      setsDirectory ||
+      prependsOthers ||
+      Object.entries(env).some(([name, value]) => plan.env[name] !== value)
+    )
       return conflictBetween(own.plan, plan);
   }
   // As ever, a rule's limit goes before the variable's.

@@ -24,7 +24,8 @@ function ruleWarning(rule: Rule): string | undefined {
   // An otherwise rule is there to put the rest before a person, whose question carries the warning.
   if (effect === 'deny' || rule.isOtherwise) return undefined;
   const why = whyFullRoot(rule);
-  if (why) return `The rule \`${label}\` amounts to full root${effect === 'ask' ? ' once approved' : ''}: ${why}.`;
+  if (why)
+    return `The rule \`${label}\` amounts to full root${effect === 'ask' ? ' once approved' : ''}: ${why}.`;
   const isOpen = effect === 'allow' && pattern.rest === 'any' && isUnknown(program);
   return isOpen ? `The rule \`${label}\` ${UNKNOWN} with further arguments.` : undefined;
 }
@@ -41,7 +42,8 @@ function shadowWarning(rule: Rule, { denyAndAskRules }: RuleSet): string | undef
   const words = firstForms.slice(0, known < 0 ? undefined : known).map(formText);
   const isWhole = known < 0 && pattern.rest === 'none' && !pattern.options;
   const covers = (other: Pattern) =>
-    (isWhole || (other.rest === 'any' && !other.options && !pattern.options)) && !mismatchOf(other, words, undefined);
+    (isWhole || (other.rest === 'any' && !other.options && !pattern.options)) &&
+    !mismatchOf(other, words, undefined);
   const rival = rivals.find((other) => covers(other.pattern));
   return (
     rival &&
@@ -62,12 +64,24 @@ export function fileWarnings(file: RuleSet): string[] {
     return [mistakeWarning(rule) ?? shadowWarning(rule, file), ruleWarning(rule)];
   });
   const others = [...file.editRules.map(editWarning), ...windowsWarnings(file)];
-  return [...new Set([...mangledPaths(file.text), ...warnings, ...others].filter((warning) => warning !== undefined))];
+  return [
+    ...new Set(
+      [...mangledPaths(file.text), ...warnings, ...others].filter(
+        (warning) => warning !== undefined,
+      ),
+    ),
+  ];
 }
 
 export function policyWarnings({ allowUnsafe, allowedPrograms, file }: Policy): string[] {
-  const ofSettings = [allowUnsafe ? UNSAFE_WARNING : undefined, ...allowedPrograms.map(programWarning)];
-  return [...new Set(ofSettings.filter((warning) => warning !== undefined)), ...(file ? fileWarnings(file) : [])];
+  const ofSettings = [
+    allowUnsafe ? UNSAFE_WARNING : undefined,
+    ...allowedPrograms.map(programWarning),
+  ];
+  return [
+    ...new Set(ofSettings.filter((warning) => warning !== undefined)),
+    ...(file ? fileWarnings(file) : []),
+  ];
 }
 
 // Where root reads code, or settings that name code to run. Not exhaustive.
@@ -92,5 +106,8 @@ export function editWarning({ effect, label, files }: EditRule): string | undefi
       return covered.startsWith(place) || (value !== undefined && place.startsWith(covered));
     });
   const place = effect === 'allow' ? RUNS_AS_ROOT.find(reaches) : undefined;
-  return place && `The rule \`${label}\` amounts to full root: what is written in ${place} can run code as root.`;
+  return (
+    place &&
+    `The rule \`${label}\` amounts to full root: what is written in ${place} can run code as root.`
+  );
 }

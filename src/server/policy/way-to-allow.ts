@@ -29,15 +29,18 @@ function editedSource({ record: { source }, layout }: Session['gate']): string |
 
 export function editedSourceNote(gate: Session['gate']): string | undefined {
   const path = editedSource(gate);
-  return path && `${escapeForTerminal(path)} has been edited, but the policy in force is ${gate.layout.policy}.`;
+  return (
+    path &&
+    `${escapeForTerminal(path)} has been edited, but the policy in force is ${gate.layout.policy}.`
+  );
 }
 
 function allowLine(
   { command, args, user, cwd, stdin, stream, env, timeoutSecs }: Request,
   file: string | undefined,
 ): string | undefined {
-  const options = Object.entries({ policy: file, user, cwd, timeout: timeoutSecs }).flatMap(([name, value]) =>
-    value === undefined ? [] : [`--${name}`, `${value}`],
+  const options = Object.entries({ policy: file, user, cwd, timeout: timeoutSecs }).flatMap(
+    ([name, value]) => (value === undefined ? [] : [`--${name}`, `${value}`]),
   );
   const words = ['allow', ...options, '--', command, ...args];
   // Pasted into the wrong shell, the agent's text could run as a command.
@@ -54,16 +57,24 @@ function allowLine(
 
 function writesFiles({ command, args }: Request): boolean {
   const name = paths.programName(command);
-  if (name === 'sed' || name === 'perl') return args.some((argument) => /^(-[a-zA-Z]*i|--in-place)/.test(argument));
+  if (name === 'sed' || name === 'perl')
+    return args.some((argument) => /^(-[a-zA-Z]*i|--in-place)/.test(argument));
   return /^(tee|nano|pico|n?vim?|emacs|ed|sudoedit|notepad)$/.test(name);
 }
 
 /** `own` is given when the server's own policy denied, and not the gate's. */
-export function withWayToAllow(verdict: Verdict, request: Request, { gate }: Session, own?: Policy): Verdict {
+export function withWayToAllow(
+  verdict: Verdict,
+  request: Request,
+  { gate }: Session,
+  own?: Policy,
+): Verdict {
   if (verdict.decision !== 'deny' || verdict.status !== 'denied') return verdict;
   const { problem } = verdict;
   const canAdd =
-    !request.edit && FIXED_BY_A_RULE.includes(problem.code) && (own ? own.file && !own.onDisk : gate.hasConsole);
+    !request.edit &&
+    FIXED_BY_A_RULE.includes(problem.code) &&
+    (own ? own.file && !own.onDisk : gate.hasConsole);
   const line = canAdd ? allowLine(request, own?.file?.path) : undefined;
   const hints = [
     problem.hint,

@@ -28,7 +28,8 @@ export function widens(before: Policy, after: Policy): boolean {
   if (before.fault !== undefined) return true;
   const [asksBefore, asksAfter] = [meanings(before, 'ask'), meanings(after, 'ask')];
   // A rule's validator also checks what other rules admit.
-  const validators = ({ file }: Policy) => new Set(file?.editRules.filter(({ validate }) => validate).map(meaningOf));
+  const validators = ({ file }: Policy) =>
+    new Set(file?.editRules.filter(({ validate }) => validate).map(meaningOf));
   const narrows =
     isSubset(validators(before), validators(after)) &&
     isSubset(after.file?.trustedDirectories ?? [], new Set(before.file?.trustedDirectories)) &&

@@ -5,7 +5,13 @@ import { reasonToDistrust } from '../../core/host/trace.ts';
 import { formsOf } from '../../core/policy/pattern.ts';
 import type { EditRule, RuleSet } from '../../core/policy/policy.ts';
 import { escapeForTerminal } from '../../core/text.ts';
-import { below, howToTrust, isOpenPartOfWindows, windowsDirectory, windowsPaths } from '../../core/windows/paths.ts';
+import {
+  below,
+  howToTrust,
+  isOpenPartOfWindows,
+  windowsDirectory,
+  windowsPaths,
+} from '../../core/windows/paths.ts';
 
 // On a stock install every user can make files in these.
 const OPEN_PLACES = /^[a-z]:\\(programdata|users(\\.*)?)?$/i;
@@ -13,20 +19,29 @@ const RUNS_CODE = /\.(exe|com|dll|sys|bat|cmd|ps1|psm1|vbs|js|lnk|config)$/i;
 
 function trustWarning(directory: string): string | undefined {
   const named = `trusted_folders has ${escapeForTerminal(directory)}`;
-  if (OPEN_PLACES.test(directory) || isOpenPartOfWindows(directory) || below(directory, windowsDirectory) !== undefined)
+  if (
+    OPEN_PLACES.test(directory) ||
+    isOpenPartOfWindows(directory) ||
+    below(directory, windowsDirectory) !== undefined
+  )
     return `${named}, which amounts to full root: a user can write there without elevation.`;
-  return existsSync(directory) ? undefined : `${named}, which does not exist. Whoever makes it decides what is in it.`;
+  return existsSync(directory)
+    ? undefined
+    : `${named}, which does not exist. Whoever makes it decides what is in it.`;
 }
 
 /** A value that no path can fit, where a rule needs one to. */
 function untrustedValueWarnings(file: RuleSet): string[] {
   const caller = underPolicy(currentCaller(), file);
   const forms = [
-    ...file.rules.flatMap(({ effect, preset, pattern }) => (effect === 'deny' || preset ? [] : formsOf(pattern))),
+    ...file.rules.flatMap(({ effect, preset, pattern }) =>
+      effect === 'deny' || preset ? [] : formsOf(pattern),
+    ),
     ...file.editRules.flatMap(({ effect, files }) => (effect === 'deny' ? [] : files)),
   ];
   return forms.flatMap(({ value }) => {
-    if (!value?.directory || !reasonToDistrust(windowsPaths.tracePath(value.directory, caller))) return [];
+    if (!value?.directory || !reasonToDistrust(windowsPaths.tracePath(value.directory, caller)))
+      return [];
     return `{${value.name}} admits nothing, since ${escapeForTerminal(value.directory)} is no protected directory. ${howToTrust(value.directory)}`;
   });
 }
@@ -44,7 +59,9 @@ function codeEditWarning({ effect, label, files }: EditRule): string | undefined
 
 export function windowsWarnings(file: RuleSet): (string | undefined)[] {
   if (process.platform !== 'win32')
-    return file.trustedDirectories.length > 0 ? ['trusted_folders is for Windows, and is ignored here.'] : [];
+    return file.trustedDirectories.length > 0
+      ? ['trusted_folders is for Windows, and is ignored here.']
+      : [];
   return [
     ...file.trustedDirectories.map(trustWarning),
     ...untrustedValueWarnings(file),

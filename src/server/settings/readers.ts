@@ -49,16 +49,22 @@ export function readPath(text: string): string {
   );
 }
 
-export function readChoice<Choice extends string>(choices: readonly Choice[]): (text: string) => Choice {
+export function readChoice<Choice extends string>(
+  choices: readonly Choice[],
+): (text: string) => Choice {
   return (text) => {
     const choice = choices.find((candidate) => candidate === text.toLowerCase());
     if (choice) return choice;
-    throw new Error(`${mention(text)} is not one of ${choices.join(', ')}.${didYouMean(text, choices)}`);
+    throw new Error(
+      `${mention(text)} is not one of ${choices.join(', ')}.${didYouMean(text, choices)}`,
+    );
   };
 }
 
 export function readList(text: string): string[] {
   const parsed: unknown = orUndefined(() => JSON.parse(text));
-  const items = Array.isArray(parsed) ? parsed.map(String) : text.replace(/^\[(.*)\]$/s, '$1').split(/[,\r\n]/);
+  const items = Array.isArray(parsed)
+    ? parsed.map(String)
+    : text.replace(/^\[(.*)\]$/s, '$1').split(/[,\r\n]/);
   return items.map(unquote).filter((item) => item !== '');
 }

@@ -6,7 +6,16 @@ import { messageOf, orUndefined } from '../../core/problem.ts';
 import { mention, quoteIfNeeded } from '../../core/text.ts';
 import { didYouMean } from '../../ui/policy/words.ts';
 import { SERVER_LIMITS } from '../limits.ts';
-import { booleanOf, readBytes, readChoice, readList, readPath, readSeconds, readSwitch, unquote } from './readers.ts';
+import {
+  booleanOf,
+  readBytes,
+  readChoice,
+  readList,
+  readPath,
+  readSeconds,
+  readSwitch,
+  unquote,
+} from './readers.ts';
 
 /** Every variable, with its default and its meaning as the reference shows them. */
 export const VARIABLES = {
@@ -17,7 +26,10 @@ export const VARIABLES = {
     '`person` with a policy file or a client that can ask, else `phrase`',
     'What widening the policy at run time needs: `phrase`, `person` or `off`.',
   ],
-  SUDO39_TIMEOUT_SECS: ['30', 'Time for a command whose rule sets none, not counting time at a prompt.'],
+  SUDO39_TIMEOUT_SECS: [
+    '30',
+    'Time for a command whose rule sets none, not counting time at a prompt.',
+  ],
   SUDO39_OUTPUT_LIMIT_BYTES: ['4096', 'Bytes returned per stream, 1 MiB at most.'],
   SUDO39_ASKPASS: ['unset', 'Absolute path of an askpass helper: `sudo -A` in place of `sudo -n`.'],
   SUDO39_PROMPT_TIMEOUT_SECS: ['120', 'Time for a person at a password or approval prompt.'],
@@ -35,7 +47,10 @@ export const VARIABLES = {
     'Hand pkexec the program itself, for polkit rules that name one. A stop then cannot reach it, and says so.',
   ],
   SUDO39_AUDIT_FILE: ['unset', 'Also append the audit records here, mode 0600.'],
-  SUDO39_CACHE_SECS: ['300 for the gate, 0 on Windows', 'How long an idle elevated runner stays up.'],
+  SUDO39_CACHE_SECS: [
+    '300 for the gate, 0 on Windows',
+    'How long an idle elevated runner stays up.',
+  ],
 } as const;
 
 export type PolicyChanges = 'phrase' | 'person' | 'off';
@@ -65,7 +80,11 @@ function readProgram(program: string): string {
   if (program.includes('*')) {
     throw new Error(`${mention(program)} is a wildcard, and entries are exact. Name each program.`);
   }
-  if (/\s/.test(program) && !existsSync(program) && (!/^(\/|[a-z]:)/i.test(program) || /\s[-/]/.test(program))) {
+  if (
+    /\s/.test(program) &&
+    !existsSync(program) &&
+    (!/^(\/|[a-z]:)/i.test(program) || /\s[-/]/.test(program))
+  ) {
     throw new Error(
       `${mention(program)} holds a space. Separate programs with commas; to allow only some arguments, use SUDO39_POLICY_FILE.`,
     );
@@ -79,7 +98,9 @@ function readModes(text: string): readonly Mode[] {
   if (text.toLowerCase() === 'all') return MODES;
   const modes = readList(text).map(readChoice(MODES));
   if (modes.some((mode) => mode !== 'auto')) return modes;
-  throw new Error('it names no launcher, and auto only chooses among those named. Add one, such as sudo.');
+  throw new Error(
+    'it names no launcher, and auto only chooses among those named. Add one, such as sudo.',
+  );
 }
 
 /** Never a fault, which would deny everything for want of a notice. `doctor` names a program that cannot be run. */
@@ -93,13 +114,21 @@ export function readSettings(environment: NodeJS.ProcessEnv): Settings {
   const known = Object.keys(VARIABLES);
   const warnings = Object.keys(environment)
     .filter((name) => /^SUDO_?39/i.test(name) && !known.includes(name))
-    .map((name) => `${quoteIfNeeded(name)} is not a setting, and is ignored.${didYouMean(name.toUpperCase(), known)}`);
+    .map(
+      (name) =>
+        `${quoteIfNeeded(name)} is not a setting, and is ignored.${didYouMean(name.toUpperCase(), known)}`,
+    );
 
-  function read<Value>(name: keyof typeof VARIABLES, reader: (text: string) => Value): Value | undefined {
+  function read<Value>(
+    name: keyof typeof VARIABLES,
+    reader: (text: string) => Value,
+  ): Value | undefined {
     const text = unquote(environment[name] ?? '');
     try {
       if (/\$\{.*\}|^\$\w+|%\w+%/.test(text)) {
-        throw new Error(`${mention(text)} holds a variable that the client did not expand. Write the value itself.`);
+        throw new Error(
+          `${mention(text)} holds a variable that the client did not expand. Write the value itself.`,
+        );
       }
       return text === '' ? undefined : reader(text);
     } catch (error) {
@@ -115,10 +144,14 @@ export function readSettings(environment: NodeJS.ProcessEnv): Settings {
     );
   }
   return {
-    allowedPrograms: read('SUDO39_ALLOWED_PROGRAMS', (text) => readList(text).map(readProgram)) ?? [],
+    allowedPrograms:
+      read('SUDO39_ALLOWED_PROGRAMS', (text) => readList(text).map(readProgram)) ?? [],
     allowUnsafe: read('SUDO39_ALLOW_UNSAFE', readSwitch) ?? false,
     policyFile: read('SUDO39_POLICY_FILE', readPath),
-    policyChanges: read('SUDO39_POLICY_CHANGES', readChoice<PolicyChanges>(['phrase', 'person', 'off'])),
+    policyChanges: read(
+      'SUDO39_POLICY_CHANGES',
+      readChoice<PolicyChanges>(['phrase', 'person', 'off']),
+    ),
     timeoutSecs: read('SUDO39_TIMEOUT_SECS', readSeconds(1)) ?? DEFAULT_TIMEOUT_SECS,
     outputLimitBytes: Math.min(outputLimit, SERVER_LIMITS.outputLimitBytes),
     askpass: read('SUDO39_ASKPASS', readPath),
@@ -128,7 +161,8 @@ export function readSettings(environment: NodeJS.ProcessEnv): Settings {
     allowedModes: read('SUDO39_ALLOWED_MODES', readModes) ?? MODES,
     pkexecDirect: read('SUDO39_PKEXEC_DIRECT', readSwitch) ?? false,
     auditFile: read('SUDO39_AUDIT_FILE', readPath),
-    cacheSecs: read('SUDO39_CACHE_SECS', readSeconds(0)) ?? (process.platform === 'win32' ? 0 : 300),
+    cacheSecs:
+      read('SUDO39_CACHE_SECS', readSeconds(0)) ?? (process.platform === 'win32' ? 0 : 300),
     faults,
     warnings,
   };

@@ -34,7 +34,13 @@ const mayMakeThings = (verdict: Verdict) =>
   verdict.decision !== 'allow' || !verdict.plan.isFromPreset || verdict.plan.finish;
 const plain = (steps: Request[]) => steps.map((request) => ({ ...request, step: undefined }));
 
-async function askGate(session: Session, id: string, whole: Request, steps: Request[], call: CallContext) {
+async function askGate(
+  session: Session,
+  id: string,
+  whole: Request,
+  steps: Request[],
+  call: CallContext,
+) {
   const listed = steps.map((step) => ({
     request: requestHeader(step, GATE_REVISION),
     input: step.stdin?.toString('base64'),
@@ -59,8 +65,11 @@ function spending(session: Session, approval: SpentApproval): ApprovedSteps['spe
     const { seen, basis } = reply.steps?.[at] ?? {};
     const then = (basis as ApprovedEffect | undefined) ?? TIMED_OUT_PREVIEW.basis;
     const now = then.isBlind ? TIMED_OUT_PREVIEW : (await withUserPreview(question))?.preview;
-    const holds = now && !hasGrown(now.basis, then) && stepMatchesSnapshot(seen, plan, session.caller, edit);
-    return holds && session.approvals.lasts(reply) ? { ...approval, digest: question.digest } : undefined;
+    const holds =
+      now && !hasGrown(now.basis, then) && stepMatchesSnapshot(seen, plan, session.caller, edit);
+    return holds && session.approvals.lasts(reply)
+      ? { ...approval, digest: question.digest }
+      : undefined;
   };
 }
 
@@ -74,7 +83,8 @@ async function askOwn(session: Session, facts: StepsFacts, steps: Request[], cal
   };
   for (let { person } = call; ; person = undefined) {
     const approval = session.approvals.spend(question);
-    if (approval?.grant?.steps) return { steps: plain(steps), spendYes: spending(session, approval) };
+    if (approval?.grant?.steps)
+      return { steps: plain(steps), spendYes: spending(session, approval) };
     const refusal = await session.approvals.ask(question, { ...call, person });
     if (refusal) return { refusal };
   }
@@ -84,7 +94,12 @@ async function askOwn(session: Session, facts: StepsFacts, steps: Request[], cal
 export async function clearSteps(
   session: Session,
   id: string,
-  { given, reason, client, isUnderWay }: { given: Request[]; isUnderWay: boolean } & Pick<Request, 'reason' | 'client'>,
+  {
+    given,
+    reason,
+    client,
+    isUnderWay,
+  }: { given: Request[]; isUnderWay: boolean } & Pick<Request, 'reason' | 'client'>,
   call: CallContext,
 ): Promise<ApprovedSteps | StepsRefusal> {
   const { gate } = session;
@@ -95,7 +110,9 @@ export async function clearSteps(
     const verdict = (await wildcardDenial(session, request)) ?? checked.verdict;
     if (verdict.decision === 'deny') {
       const isForItsTurn =
-        verdict.problem.code === 'unchanged' || given[at]?.step?.mayFail || verdicts.some(mayMakeThings);
+        verdict.problem.code === 'unchanged' ||
+        given[at]?.step?.mayFail ||
+        verdicts.some(mayMakeThings);
       const policy = gate.isInstalled() ? await gate.policy() : checked.policy;
       if (at === 0 && isUnderWay) return { steps: [request] };
       if (!isForItsTurn || !mayComeRight(verdict, request, policy)) return { refusal: verdict, at };
@@ -107,7 +124,10 @@ export async function clearSteps(
     const undecided = verdicts.findIndex(({ decision }, at) => at > 0 && decision === 'deny');
     return { steps: plain(given).slice(0, undecided < 0 ? undefined : undecided) };
   }
-  const [steps, whole] = [chained(given), { command: STEPS, args: [], reason, client, asker: call.asker }];
+  const [steps, whole] = [
+    chained(given),
+    { command: STEPS, args: [], reason, client, asker: call.asker },
+  ];
   const lack = gateAsks && gate.lacks(steps[0] as Request);
   if (lack) return { refusal: lack };
   if (gateAsks) return askGate(session, id, whole, steps, call);

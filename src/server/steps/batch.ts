@@ -25,7 +25,8 @@ const STOPPED: Ending = {
   },
 };
 
-const isVoid = (problem?: Problem) => problem?.code === ASKS_AGAIN.code || problem?.code === 'not_approved';
+const isVoid = (problem?: Problem) =>
+  problem?.code === ASKS_AGAIN.code || problem?.code === 'not_approved';
 const hasSucceeded = ({ status, exit_code }: EditResult) =>
   status === 'exited' ? exit_code === 0 : status === 'changed' || status === 'unchanged';
 
@@ -68,22 +69,36 @@ export class Batch {
   }
 
   get result(): StepsResult {
-    const running = this.#isGoing && this.current ? [excerptedResult(this.current, this.#reading)] : [];
+    const running =
+      this.#isGoing && this.current ? [excerptedResult(this.current, this.#reading)] : [];
     const ending = this.#isGoing ? undefined : this.#ending;
-    return stepsResult(this.id, this.steps, [...this.#results, ...running], ending, this.#firstChange);
+    return stepsResult(
+      this.id,
+      this.steps,
+      [...this.#results, ...running],
+      ending,
+      this.#firstChange,
+    );
   }
 
   get #reading() {
     const { reading } = this.session;
     return {
       ...reading,
-      limit: Math.min(reading.limit, Math.max(LEAST_OUTPUT_BYTES, Math.floor((2 * reading.limit) / this.steps.length))),
+      limit: Math.min(
+        reading.limit,
+        Math.max(LEAST_OUTPUT_BYTES, Math.floor((2 * reading.limit) / this.steps.length)),
+      ),
     };
   }
 
   async #take(request: Request, call: CallContext): Promise<EditResult> {
     const { session } = this;
-    const run = await (request.edit ? submitEdit : submit)(session, { ...request, client: this.asking.client }, call);
+    const run = await (request.edit ? submitEdit : submit)(
+      session,
+      { ...request, client: this.asking.client },
+      call,
+    );
     if (run instanceof Run) {
       this.current = run;
       await within(run.done, Infinity, call.signal);
@@ -98,14 +113,22 @@ export class Batch {
   }
 
   /** Nothing when the rest are to be judged afresh. */
-  async #takeCleared({ steps, spendYes }: ApprovedSteps, call: CallContext): Promise<Ending | undefined> {
+  async #takeCleared(
+    { steps, spendYes }: ApprovedSteps,
+    call: CallContext,
+  ): Promise<Ending | undefined> {
     for (const [at, request] of steps.entries()) {
       if (call.signal.aborted) return STOPPED;
       const mayFail = this.steps[this.#results.length]?.step?.mayFail;
       const result = await this.#take(request, { ...call, spendYes: spendYes?.(at) });
       if (isVoid(result.error)) return undefined;
       if (result.status === 'needs_approval')
-        return { status: result.status, approval_id: result.approval_id, error: result.error, isPause: true };
+        return {
+          status: result.status,
+          approval_id: result.approval_id,
+          error: result.error,
+          isPause: true,
+        };
       this.#results.push(result);
       if (result.status === 'lost' || result.status === 'stopped') return { status: result.status };
       if (!hasSucceeded(result) && !mayFail) return { status: 'failed' };
@@ -116,10 +139,15 @@ export class Batch {
   async #go(first: CallContext): Promise<Ending> {
     const { session, steps, id } = this;
     // Later questions may outlast the call, which then says that the steps are still going on.
-    for (let [call, tries] = [first, 0]; this.#results.length < steps.length; call = { ...first, deadline: Infinity }) {
+    for (
+      let [call, tries] = [first, 0];
+      this.#results.length < steps.length;
+      call = { ...first, deadline: Infinity }
+    ) {
       const taken = this.#results.length;
       if (call.signal.aborted) return STOPPED;
-      if (++tries > MOST_QUESTIONS_FOR_A_STEP) return { status: 'denied', error: ASKS_AGAIN, isPause: taken > 0 };
+      if (++tries > MOST_QUESTIONS_FOR_A_STEP)
+        return { status: 'denied', error: ASKS_AGAIN, isPause: taken > 0 };
       const cleared = await clearSteps(
         session,
         id,
@@ -141,7 +169,10 @@ export class Batch {
           status,
           approval_id,
           isPause: status === 'needs_approval' || (taken > 0 && !isNo),
-          error: error && at !== undefined ? { ...error, message: `Step ${at + 1}: ${error.message}` } : error,
+          error:
+            error && at !== undefined
+              ? { ...error, message: `Step ${at + 1}: ${error.message}` }
+              : error,
         };
       }
       this.#cleared.resolve();
@@ -155,7 +186,11 @@ export class Batch {
   async #goUntilHalted(first: CallContext): Promise<void> {
     const failure = (error: unknown): Ending => ({
       status: 'lost',
-      error: { code: 'internal_error', message: `sudo39 itself failed: ${messageOf(error)}`, hint: '' },
+      error: {
+        code: 'internal_error',
+        message: `sudo39 itself failed: ${messageOf(error)}`,
+        hint: '',
+      },
     });
     let call: CallContext | undefined = first;
     const closing = AbortSignal.any([this.session.closing.signal]);

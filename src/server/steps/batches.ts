@@ -4,7 +4,8 @@ import type { Session } from '../session.ts';
 import type { Batch } from './batch.ts';
 
 /** A question's hour, and as long again. After that the same call is another job. */
-const isRecent = ({ haltedAt = Date.now() }: Batch) => Date.now() - haltedAt < 2 * LIMITS.questionSecs * 1000;
+const isRecent = ({ haltedAt = Date.now() }: Batch) =>
+  Date.now() - haltedAt < 2 * LIMITS.questionSecs * 1000;
 
 /** The latest lists of steps, by their ids. Until its end has been told, each is also found by what it consists of. */
 class Batches {
@@ -19,8 +20,11 @@ class Batches {
   }
 
   add(batch: Batch, key: string): Batch {
-    const finished = [...this.#kept.values()].filter((kept) => kept.batch.isFinished || !isRecent(kept.batch));
-    for (const old of finished.slice(0, -SERVER_LIMITS.keptBatches)) this.#kept.delete(old.batch.id);
+    const finished = [...this.#kept.values()].filter(
+      (kept) => kept.batch.isFinished || !isRecent(kept.batch),
+    );
+    for (const old of finished.slice(0, -SERVER_LIMITS.keptBatches))
+      this.#kept.delete(old.batch.id);
     this.#kept.set(batch.id, { batch, key });
     return batch;
   }

@@ -18,8 +18,11 @@ export interface StepsResult extends Omit<Ending, 'isPause'> {
 }
 
 function wayBack(results: EditResult[], firstChange: string | undefined): string {
-  if (firstChange) return `To undo what the steps changed, call sudo39_undo {"since": "${firstChange}"}.`;
-  const edited = results.flatMap(({ status, path }) => (status === 'changed' ? JSON.stringify(path) : []));
+  if (firstChange)
+    return `To undo what the steps changed, call sudo39_undo {"since": "${firstChange}"}.`;
+  const edited = results.flatMap(({ status, path }) =>
+    status === 'changed' ? JSON.stringify(path) : [],
+  );
   if (edited.length > 0)
     return `To undo its edits, call sudo39_edit with undo: true for ${edited.reverse().join(', then ')}. Commands cannot be undone here.`;
   return 'No saved change is there to undo.';
@@ -44,7 +47,9 @@ export function stepsResult(
   if (status === 'done' || steps.length === 0) return { ...told, run_id: id, steps };
   const [last, rest] = [steps.length, given.length - steps.length];
   const skipped =
-    rest > 0 ? ` ${rest > 1 ? `Steps ${last + 1} to ${given.length}` : `Step ${given.length}`} did not run.` : '';
+    rest > 0
+      ? ` ${rest > 1 ? `Steps ${last + 1} to ${given.length}` : `Step ${given.length}`} did not run.`
+      : '';
   const back = wayBack(steps, firstChange);
   const again = isPause ? 'will not run again' : 'the same call would start again from step 1';
   if (error)
@@ -59,11 +64,26 @@ export function stepsResult(
     status,
     run_id: id,
     steps,
-    error: { code: 'step_failed', message, hint: `To go on, send the remaining steps in a new call. ${back}` },
+    error: {
+      code: 'step_failed',
+      message,
+      hint: `To go on, send the remaining steps in a new call. ${back}`,
+    },
   };
 }
 
-export function stepsText({ status, run_id, approval_id, note, error, steps }: StepsResult): string {
+export function stepsText({
+  status,
+  run_id,
+  approval_id,
+  note,
+  error,
+  steps,
+}: StepsResult): string {
   const parts = steps.map((step, at) => `== step ${at + 1}\n${resultText(step).trimEnd()}`);
-  return [...fieldLines({ status, run_id, approval_id, note }), ...problemLines(error), ...parts].join('\n');
+  return [
+    ...fieldLines({ status, run_id, approval_id, note }),
+    ...problemLines(error),
+    ...parts,
+  ].join('\n');
 }

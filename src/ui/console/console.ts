@@ -63,7 +63,11 @@ export class Console {
 
   #answer(question: Waiting, said: Omit<Reply, 'by' | 'askedIn'>, ...words: string[]): boolean {
     const isGiven = answer(this.#desk, question, { ...said, askedIn: 'console' });
-    say(this.#desk, ...(isGiven ? words : ['That question had expired, or was answered elsewhere.']), '');
+    say(
+      this.#desk,
+      ...(isGiven ? words : ['That question had expired, or was answered elsewhere.']),
+      '',
+    );
     [this.#shown, this.#no] = [undefined, undefined];
     if (!isGiven) this.#wasReplaced = true;
     return isGiven;
@@ -108,15 +112,24 @@ export class Console {
 
   #offerAnswers(question: Waiting, lines: string[] = []): void {
     const { ruleKey, asker } = question;
-    const details = [...detailsOf(question), ...(question.coversInShort ? coverLines(question).slice(0, -1) : [])];
+    const details = [
+      ...detailsOf(question),
+      ...(question.coversInShort ? coverLines(question).slice(0, -1) : []),
+    ];
     const yes = (approve: () => void) => this.#unlessGrown(question, approve);
     const offers = offersOf({
       y: ['yes', yes(() => this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.'))],
       n: ['no', (hasEnter) => this.#askWhyNot(question, hasEnter)],
-      t: ruleKey && [`yes to this rule for ${MINUTES} min`, yes(() => this.#allowRule(question, ruleKey))],
+      t: ruleKey && [
+        `yes to this rule for ${MINUTES} min`,
+        yes(() => this.#allowRule(question, ruleKey)),
+      ],
       a: alwaysChoices(question).length > 0 && ['always allow', () => this.#offerAlways(question)],
       p: asker && isStillThere(asker) && ['pass', () => this.#offerPasses(question)],
-      d: details.length > 0 && ['details', () => this.#offerAnswers(question, ['', ...details, ''])],
+      d: details.length > 0 && [
+        'details',
+        () => this.#offerAnswers(question, ['', ...details, '']),
+      ],
     });
     this.#offer(question, offers, lines);
   }
@@ -126,7 +139,9 @@ export class Console {
       this.#unlessGrown(question, (now) => this.#allowAlways(question, lasting, now));
     const choices = alwaysChoices(question);
     const offers = offersOf({
-      ...Object.fromEntries(choices.map(({ key, words, lasting }) => [key, [words, allowing(lasting)]])),
+      ...Object.fromEntries(
+        choices.map(({ key, words, lasting }) => [key, [words, allowing(lasting)]]),
+      ),
       b: ['back', () => this.#offerAnswers(question, [''])],
     });
     if (question.always && choices.length === 1) allowing(question.always)();
@@ -180,12 +195,17 @@ export class Console {
       if (!now || !this.#desk.directory.isUnanswered(question.id))
         throw new Error('the question is no longer waiting.');
       // The rule for a command is decided again as it is added, which names the cause.
-      if ('kind' in lasting && !now.allowances?.some((offered) => isDeepStrictEqual(offered, lasting)))
+      if (
+        'kind' in lasting &&
+        !now.allowances?.some((offered) => isDeepStrictEqual(offered, lasting))
+      )
         throw new Error('the policy or the machine has changed, and that is no longer on offer.');
       say(this.#desk, 'The policy has changed:', ...this.#desk.addRule(lasting));
     } catch (error) {
       this.#keys.startReading(false);
-      this.#offerAnswers({ ...question, allowances: now?.allowances }, [`No rule was added: ${messageOf(error)}`]);
+      this.#offerAnswers({ ...question, allowances: now?.allowances }, [
+        `No rule was added: ${messageOf(error)}`,
+      ]);
       return;
     }
     this.#answer(question, { answer: 'yes', scope: 'always' }, 'Approved, now and from now on.');
@@ -223,14 +243,17 @@ export class Console {
     this.#passes.sumUp();
     const [id, ...others] = ids;
     if (id !== undefined)
-      this.#read(id, (question) => (question ? this.#put(question, others.length, true) : this.#unreadable.add(id)));
+      this.#read(id, (question) =>
+        question ? this.#put(question, others.length, true) : this.#unreadable.add(id),
+      );
   }
 
   tick(news: (AuditRecord | string)[]): void {
     const quietMs = Date.now() - this.#lastKeyAt;
     this.#hear(news);
     this.#passes.endThoseOver();
-    if (quietMs > IDLE_MINUTES * 60_000) this.#close(`No key was pressed for ${IDLE_MINUTES} minutes.`);
+    if (quietMs > IDLE_MINUTES * 60_000)
+      this.#close(`No key was pressed for ${IDLE_MINUTES} minutes.`);
     else if (this.#no && quietMs > this.#no.reason.patienceMs) this.#refuse();
     else if (!this.#no && !this.#isLooking) this.#showNext();
   }

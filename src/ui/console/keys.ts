@@ -87,7 +87,8 @@ export class KeyGuard {
     const [, typed = '', enter = ''] = /^(.?)([\r\n]*)$/.exec(keys) ?? [];
     const confirmed = enter === keys ? this.#held : '';
     const key = this.#held === '' ? typed.toLowerCase() : confirmed;
-    const isTooSoon = this.#reading.isRunning || (this.#caution.isRunning && !HARMLESS_KEYS.includes(key));
+    const isTooSoon =
+      this.#reading.isRunning || (this.#caution.isRunning && !HARMLESS_KEYS.includes(key));
     const followsAKey = performance.now() - this.#lastKeyAt < SLOW_TYPING_MS;
     this.#lastKeyAt = performance.now();
     if (isTooSoon || !offered.includes(key)) {

@@ -27,7 +27,12 @@ function choiceOf(lasting: RuleOffer): AlwaysChoice {
 
 /** What the key `a` can add to the policy. */
 export function alwaysChoices({ allowances = [], always }: Question): AlwaysChoice[] {
-  const exact = always && { key: 'c', words: 'this command', sentence: 'Run exactly this command.', lasting: always };
+  const exact = always && {
+    key: 'c',
+    words: 'this command',
+    sentence: 'Run exactly this command.',
+    lasting: always,
+  };
   return [...allowances.map(choiceOf), ...(exact ? [exact] : [])];
 }
 
@@ -36,7 +41,12 @@ export function alwaysLines(choices: AlwaysChoice[]): string[] {
     `  ${key}  ${sentence}`,
     ...('names' in lasting ? lasting.names.map((name) => `       ${quoteIfNeeded(name)}`) : []),
   ]);
-  return ['', 'Say yes to this request, and from now on let the agent do this unasked:', ...lines, ''];
+  return [
+    '',
+    'Say yes to this request, and from now on let the agent do this unasked:',
+    ...lines,
+    '',
+  ];
 }
 
 const COLUMNS = 80;
@@ -47,16 +57,23 @@ type Act = (hasEnter: boolean) => void;
 export type Offers = Record<string, { words: string; act: Act }>;
 
 /** Leaves out the keys that are not on offer. */
-export function offersOf(keys: Record<string, [words: string, act: Act] | undefined | false | ''>): Offers {
+export function offersOf(
+  keys: Record<string, [words: string, act: Act] | undefined | false | ''>,
+): Offers {
   return Object.fromEntries(
-    Object.entries(keys).flatMap(([key, offer]) => (offer ? [[key, { words: offer[0], act: offer[1] }]] : [])),
+    Object.entries(keys).flatMap(([key, offer]) =>
+      offer ? [[key, { words: offer[0], act: offer[1] }]] : [],
+    ),
   );
 }
 
 /** No key is parted from its words. */
 export function keyLines(offers: Offers): string[] {
   const lines: string[] = [];
-  for (const offer of [...Object.entries(offers).map(([key, { words }]) => `[${key}] ${words}`), '[q] close']) {
+  for (const offer of [
+    ...Object.entries(offers).map(([key, { words }]) => `[${key}] ${words}`),
+    '[q] close',
+  ]) {
     const longer = `${lines.at(-1)}   ${offer}`;
     if (lines.length > 0 && longer.length < COLUMNS) lines.splice(-1, 1, longer);
     else lines.push(offer);

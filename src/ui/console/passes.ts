@@ -65,7 +65,9 @@ function lineOf(record: AuditRecord): string {
 }
 
 function summaryOf({ asker, runs, end }: Pass): string[] {
-  const records = runs.filter(({ event, status }) => event !== 'deny' && status !== 'elevation_failed');
+  const records = runs.filter(
+    ({ event, status }) => event !== 'deny' && status !== 'elevation_failed',
+  );
   const acting = records.filter(({ changed }) => changed !== 'nothing');
   const first = records.find(({ undo_id }) => undo_id)?.undo_id;
   return [
@@ -74,7 +76,9 @@ function summaryOf({ asker, runs, end }: Pass): string[] {
     `${counted(records.length, 'request')} ran under it${acting.length > 0 ? ':' : ', and nothing changed.'}`,
     ...acting.slice(0, MOST_LISTED).map(lineOf),
     ...(acting.length > MOST_LISTED ? [`  and ${acting.length - MOST_LISTED} more`] : []),
-    ...(first ? ['To undo what can be undone, with any later change:', `  sudo39 undo --since ${first}`] : []),
+    ...(first
+      ? ['To undo what can be undone, with any later change:', `  sudo39 undo --since ${first}`]
+      : []),
     '',
   ];
 }
@@ -82,7 +86,11 @@ function summaryOf({ asker, runs, end }: Pass): string[] {
 export const isStillThere = ({ id }: Pass['asker']) => identityOf(Number.parseInt(id, 10)) === id;
 
 function yesOf({ until, asker, sign }: Pass): PassYes {
-  return { answer: 'yes', scope: 'pass', lasts: { console: process.pid, until, asker: asker.id, sign } };
+  return {
+    answer: 'yes',
+    scope: 'pass',
+    lasts: { console: process.pid, until, asker: asker.id, sign },
+  };
 }
 
 export class Passes {
@@ -93,7 +101,9 @@ export class Passes {
 
   get #open(): Pass[] {
     // Either way round, so that a clock set back does not prolong it.
-    return this.#passes.filter((pass) => !pass.end && minutesLeft(pass) > 0 && minutesLeft(pass) <= MINUTES);
+    return this.#passes.filter(
+      (pass) => !pass.end && minutesLeft(pass) > 0 && minutesLeft(pass) <= MINUTES,
+    );
   }
 
   get states(): string[] {
@@ -108,7 +118,10 @@ export class Passes {
   /** Only if `give` can still answer the question. One that the asker has already is prolonged, with all that ran under it. */
   open(question: Waiting, kind: PassKind, give: (yes: PassYes) => boolean): void {
     const asker = question.asker as Pass['asker'];
-    const [known, until] = [this.#open.find((pass) => pass.asker.id === asker.id), Date.now() + MINUTES * 60_000];
+    const [known, until] = [
+      this.#open.find((pass) => pass.asker.id === asker.id),
+      Date.now() + MINUTES * 60_000,
+    ];
     const sign = `${randomBytes(4).toString('hex')}.pass`;
     const pass: Pass = { asker, sign, approvals: new Set(), runs: [], ...known, kind, until };
     const path = this.desk.directory.privateFile(pass.sign);
@@ -138,7 +151,8 @@ export class Passes {
     for (const { approvals, runs } of this.#passes) {
       const isUnderIt = event === 'start' && approvals.has(`${approval_id}`);
       const at = runs.findLastIndex(
-        (run) => run.run_id === run_id && run.event !== 'finish' && commandIn(run) === commandIn(record),
+        (run) =>
+          run.run_id === run_id && run.event !== 'finish' && commandIn(run) === commandIn(record),
       );
       if (isUnderIt && at < 0) runs.push(record);
       else if (at >= 0 && (isUnderIt || event !== 'start')) runs[at] = record;
@@ -160,7 +174,9 @@ export class Passes {
   sumUp(isLastChance = false): void {
     const isDue = ({ end, runs }: Pass) => {
       const isRunning = runs.some(({ event }) => event === 'start');
-      return end && (isLastChance || performance.now() - end.at > (isRunning ? LAST_RUN_MS : NEWS_MS));
+      return (
+        end && (isLastChance || performance.now() - end.at > (isRunning ? LAST_RUN_MS : NEWS_MS))
+      );
     };
     const due = this.#passes.filter(isDue);
     this.#passes = this.#passes.filter((pass) => !due.includes(pass));

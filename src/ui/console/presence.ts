@@ -36,12 +36,13 @@ export function newsLines(record: AuditRecord | string): string[] {
 /** For the console itself. Throws if another is open. */
 export function putUpSign(directory: ApprovalDirectory) {
   const other = openConsole(directory);
-  if (other) throw new Error(`a console is open already, as process ${other}. Use that one, or close it with q.`);
-  const [sign, news, taken] = [SIGN, NEWS, `${NEWS}.taken`].map((name) => directory.privateFile(name)) as [
-    string,
-    string,
-    string,
-  ];
+  if (other)
+    throw new Error(
+      `a console is open already, as process ${other}. Use that one, or close it with q.`,
+    );
+  const [sign, news, taken] = [SIGN, NEWS, `${NEWS}.taken`].map((name) =>
+    directory.privateFile(name),
+  ) as [string, string, string];
   function renew(): void {
     withReserve(() => writeFileSync(`${sign}.new`, `${process.pid}`, { mode: 0o600 }));
     // Windows replaces no file while someone is reading it.
@@ -54,7 +55,9 @@ export function putUpSign(directory: ApprovalDirectory) {
   function takeNews(): (AuditRecord | string)[] {
     const lines = orUndefined(() => readFileSync(taken, 'utf8').split('\n').slice(0, -1)) ?? [];
     if (!succeeds(() => renameSync(news, taken))) removeFile(taken);
-    return lines.map((line) => (line.startsWith('{') && orUndefined(() => JSON.parse(line))) || line);
+    return lines.map(
+      (line) => (line.startsWith('{') && orUndefined(() => JSON.parse(line))) || line,
+    );
   }
   takeDown();
   renew();

@@ -25,7 +25,10 @@ function summaryOf(question: Waiting, rows: number): string[] {
   // The command and the first danger stay, however small the screen is.
   let kept = Math.min(2, lines.length);
   while (kept < lines.length && rowsFor(lines.slice(0, kept + 1)) < rows) kept++;
-  const rest = kept < lines.length ? [`and ${counted(lines.length - kept, 'more line')} like that, above`] : [];
+  const rest =
+    kept < lines.length
+      ? [`and ${counted(lines.length - kept, 'more line')} like that, above`]
+      : [];
   return [...lines.slice(0, kept), ...rest];
 }
 
@@ -40,7 +43,10 @@ export class QuestionView {
   constructor(desk: Screen, question: Waiting, others = 0) {
     this.#desk = desk;
     this.#question = question;
-    const heading = `== ${question.id}${others > 0 ? `, and ${others} more waiting` : ''} `.padEnd(60, '=');
+    const heading = `== ${question.id}${others > 0 ? `, and ${others} more waiting` : ''} `.padEnd(
+      60,
+      '=',
+    );
     say(desk, '', heading, question.title, '');
     this.add([...linesOf(question), '']);
   }

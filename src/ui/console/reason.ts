@@ -21,7 +21,11 @@ export class Reason {
     for (const key of keys) {
       if (key === '\r' || key === '\n') return this.#typed.join('').trim();
       const isErase = key === '\u007f' || key === '\b';
-      if (isErase ? this.#typed.length === 0 : escapeForTerminal(key) !== key || this.#typed.length >= MOST_CHARACTERS)
+      if (
+        isErase
+          ? this.#typed.length === 0
+          : escapeForTerminal(key) !== key || this.#typed.length >= MOST_CHARACTERS
+      )
         continue;
       this.#typed = isErase ? this.#typed.slice(0, -1) : [...this.#typed, key];
       process.stdout.write(isErase ? '\b \b' : key);

@@ -34,14 +34,20 @@ async function decideOn(
     askedIn,
   });
   if (!isApproved) say(desk, 'Not approved.');
-  else if (isGiven) say(desk, `Approved. The agent must repeat its call within ${MINUTES} minutes.`);
+  else if (isGiven)
+    say(desk, `Approved. The agent must repeat its call within ${MINUTES} minutes.`);
   else say(desk, 'It had expired, or was answered elsewhere. Nothing was approved.');
   return isApproved && isGiven;
 }
 
 /** Shows each waiting question, or the one with the given id, and asks. Resolves to whether all were approved. */
-export async function review(desk: Screen, id: string | undefined, askedIn: Reply['askedIn']): Promise<boolean> {
-  if (!isOnTerminal()) throw new Error('approving works only on a terminal, where a person can read and answer.');
+export async function review(
+  desk: Screen,
+  id: string | undefined,
+  askedIn: Reply['askedIn'],
+): Promise<boolean> {
+  if (!isOnTerminal())
+    throw new Error('approving works only on a terminal, where a person can read and answer.');
   const answers: boolean[] = [];
   for (const each of id === undefined ? desk.directory.waitingIds() : [id]) {
     const question = await readQuestion(desk, each, askedIn);

@@ -29,7 +29,8 @@ export interface Screen {
 
 const PATIENCE_MS = 700;
 
-export const HAS_GROWN = 'It would now do more than you were shown, so your yes does not count. Here it is again.';
+export const HAS_GROWN =
+  'It would now do more than you were shown, so your yes does not count. Here it is again.';
 
 export function say({ hasColour }: Pick<Screen, 'hasColour'>, ...lines: string[]): void {
   const rows = lines.map((line) => rowsOf(escapeForTerminal(line)).join('\n'));
@@ -50,7 +51,12 @@ export function readQuestion(
   const posted = desk.directory.read(id) as Waiting | undefined;
   const looking = posted && desk.word?.(posted);
   if (!looking) return posted;
-  const timer = setTimeout(say, PATIENCE_MS, desk, `${id}: waiting for a look at its files, packages or services...`);
+  const timer = setTimeout(
+    say,
+    PATIENCE_MS,
+    desk,
+    `${id}: waiting for a look at its files, packages or services...`,
+  );
   function refuse(error: unknown): undefined {
     // No later question could be put either. This closes the console, and the question waits for the next one.
     if (error instanceof PreviewWorkerGone) throw error;

@@ -8,7 +8,9 @@ export function isOnTerminal(): boolean {
 /** The line typed, or nothing when input ends or is interrupted. */
 export async function askLine(prompt: string): Promise<string | undefined> {
   const terminal = createInterface({ input: process.stdin, output: process.stdout });
-  const closed = new Promise<undefined>((resolve) => terminal.once('close', () => resolve(undefined)));
+  const closed = new Promise<undefined>((resolve) =>
+    terminal.once('close', () => resolve(undefined)),
+  );
   try {
     return (await Promise.race([terminal.question(prompt).catch(() => undefined), closed]))?.trim();
   } finally {
@@ -24,7 +26,13 @@ export async function confirm(question: string): Promise<boolean> {
 export function readKeys(onKeys: (keys: string | undefined) => void): () => void {
   const { stdin } = process;
   const onGone = () => onKeys(undefined);
-  stdin.setRawMode(true).setEncoding('utf8').on('data', onKeys).on('end', onGone).on('error', onGone).resume();
+  stdin
+    .setRawMode(true)
+    .setEncoding('utf8')
+    .on('data', onKeys)
+    .on('end', onGone)
+    .on('error', onGone)
+    .resume();
   return () => void stdin.setRawMode(false).off('data', onKeys).off('end', onGone).pause();
 }
 
@@ -44,7 +52,9 @@ export function isQuietFor(milliseconds: number): Promise<boolean> {
         timer = setTimeout(end, 1, true);
       }, milliseconds);
     }
-    const stopReading = readKeys((keys) => (keys === undefined || keys.includes('\u0003') ? end(false) : wait()));
+    const stopReading = readKeys((keys) =>
+      keys === undefined || keys.includes('\u0003') ? end(false) : wait(),
+    );
     wait();
   });
 }

@@ -11,7 +11,8 @@ const RENEW_MS = 2000;
 
 /** Resolves when the console has closed. Throws if an answer cannot be recorded. */
 export async function watch(desk: Screen): Promise<void> {
-  if (!isOnTerminal()) throw new Error('the console works only on a terminal, where a person can read and answer.');
+  if (!isOnTerminal())
+    throw new Error('the console works only on a terminal, where a person can read and answer.');
   const sign = putUpSign(desk.directory);
   const closed = deferred<string | { error: unknown }>();
   let isOpen = true;
@@ -31,9 +32,14 @@ export async function watch(desk: Screen): Promise<void> {
   const timers = [
     setInterval(() => whileOpen(() => screen.tick(sign.takeNews())), TICK_MS),
     // Whatever started it may be killed without a signal reaching us.
-    setInterval(() => whileOpen(() => (process.ppid === parent ? sign.renew() : close(''))), RENEW_MS),
+    setInterval(
+      () => whileOpen(() => (process.ppid === parent ? sign.renew() : close(''))),
+      RENEW_MS,
+    ),
   ];
-  const stopReading = readKeys((keys) => whileOpen(() => (keys === undefined ? close('') : screen.press(keys))));
+  const stopReading = readKeys((keys) =>
+    whileOpen(() => (keys === undefined ? close('') : screen.press(keys))),
+  );
   onSignalToLeave(() => close(''));
   say(desk, 'The sudo39 console is open. Requests wait here for your key, and q closes it.');
   const why = await closed.promise;

@@ -36,7 +36,10 @@ export function unfitArguments(
   const { cause, advice } = explainFlaw(mismatch.flaw, pattern, caller, facts.fault);
   const { words, isReady } = nearestArguments(pattern, request.args, caller);
   const line = clip(
-    commandLine([request.command, ...words]).replace(isReady ? /^$/ : /(["'])(\S*\{[\w-]+\}\S*)\1/g, '$2'),
+    commandLine([request.command, ...words]).replace(
+      isReady ? /^$/ : /(["'])(\S*\{[\w-]+\}\S*)\1/g,
+      '$2',
+    ),
     500,
   );
   const asks = rule.effect === 'ask' ? ', which asks a person' : '';
@@ -49,7 +52,10 @@ export function unfitArguments(
   };
 }
 
-export function unfitCwd({ label, value, fault }: ProblemFacts & { is: 'unfit_cwd' }, cwd = ''): string {
+export function unfitCwd(
+  { label, value, fault }: ProblemFacts & { is: 'unfit_cwd' },
+  cwd = '',
+): string {
   const what = fault
     ? `does not admit cwd ${mention(cwd)}: ${whyNotValue(value, cwd, fault)}`
     : `needs a cwd that is ${describeValue(value)}`;

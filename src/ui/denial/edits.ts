@@ -13,7 +13,8 @@ export const EDIT_HINTS: Record<EditFault, string> = {
   old_absent: 'Give the text exactly, with its spaces and tabs.',
   old_twice: 'Add the lines around it, until only one place fits.',
   not_editable: 'Only text and configuration files can be edited.',
-  other_encoding: 'In a file with a legacy code page, keep to ASCII. Otherwise the user can save it as UTF-8 first.',
+  other_encoding:
+    'In a file with a legacy code page, keep to ASCII. Otherwise the user can save it as UTF-8 first.',
   no_directory:
     'A file may be in the way. A gate before version 2.2.0 makes no directories: use mkdir -p through sudo_run.',
   no_final_newline: 'End the text with \\n.',
@@ -42,7 +43,8 @@ export function howToSetInKernel(real: string): string {
 
 export function howToEditExposed(real: string): string {
   return (
-    windows?.howToTrust(paths.syntax.dirname(real)) ?? 'Edit it with the rights of whoever can write that directory.'
+    windows?.howToTrust(paths.syntax.dirname(real)) ??
+    'Edit it with the rights of whoever can write that directory.'
   );
 }
 

@@ -15,7 +15,10 @@ function namedPrograms({ allowedPrograms, file }: Policy): string[] {
 
 function launcherInCommand({ command, args }: Request): Wording {
   const [program, ...rest] = args;
-  const call = program && !program.startsWith('-') && `{"command": ${quote(program)}, "arguments": ${quoteList(rest)}}`;
+  const call =
+    program &&
+    !program.startsWith('-') &&
+    `{"command": ${quote(program)}, "arguments": ${quoteList(rest)}}`;
   return {
     message: `${mention(command)} is not allowed, and is not needed: this tool elevates the command itself.`,
     hint: `Leave ${paths.programName(command)} out${call ? `: ${clip(call, 500)}` : ', and set user to run as someone else'}.`,

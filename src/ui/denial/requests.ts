@@ -1,6 +1,12 @@
 import { paths } from '../../core/host/paths.ts';
 import { KIB, LIMITS, MIB } from '../../core/limits.ts';
-import { argumentBytes, commandFault, type Request, UNSENDABLE, VARIABLE_NAME } from '../../core/policy/request.ts';
+import {
+  argumentBytes,
+  commandFault,
+  type Request,
+  UNSENDABLE,
+  VARIABLE_NAME,
+} from '../../core/policy/request.ts';
 import { splitLine } from '../../core/policy-file/split-line.ts';
 import { orUndefined } from '../../core/problem.ts';
 import type { RequestFault } from '../../core/problem-facts.ts';
@@ -13,7 +19,9 @@ const FEWER = 'Split the work over several calls, or pass the data in stdin.';
 
 /** The line is only ever shown split, never run so. */
 function howToSplit({ command, args }: Request): string {
-  const [program, ...rest] = /[;&|<>`$\n]/.test(command) ? [] : (orUndefined(() => splitLine(command)) ?? []);
+  const [program, ...rest] = /[;&|<>`$\n]/.test(command)
+    ? []
+    : (orUndefined(() => splitLine(command)) ?? []);
   return program !== undefined && rest.length > 0 && command.length + args.join('').length < 500
     ? `Call it as {"command": ${quote(program)}, "arguments": ${quoteList([...rest, ...args])}}.`
     : 'Put one program in command and each argument in arguments. Make one call for each command.';
@@ -47,7 +55,10 @@ const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: 
   'bad variable': ({ env = {} }) => {
     const name = Object.keys(env).find((key) => !VARIABLE_NAME.test(key));
     return name === undefined
-      ? ["A variable's value holds a NUL or half a character, which no program can receive.", 'Remove it.']
+      ? [
+          "A variable's value holds a NUL or half a character, which no program can receive.",
+          'Remove it.',
+        ]
       : [
           `${mention(name.replace(/=.*/s, '=…'))} is not a variable's name.`,
           'Use letters, digits and _, as in {"DESTDIR": "/srv/stage"}.',
@@ -67,7 +78,10 @@ const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: 
     `stdin takes ${stdin?.length} bytes, and the limit is ${LIMITS.stdinBytes / MIB} MiB.`,
     'Send less.',
   ],
-  'reason too long': () => [`reason is longer than ${LIMITS.reasonCharacters} characters.`, 'One sentence is enough.'],
+  'reason too long': () => [
+    `reason is longer than ${LIMITS.reasonCharacters} characters.`,
+    'One sentence is enough.',
+  ],
   'bad path': ({ args: [path = ''] }) => [
     `path ${mention(path)} ${paths.pathFault(path) ?? 'holds ".." or a control character, or names no file'}.`,
     "Give the file's full path.",

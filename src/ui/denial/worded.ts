@@ -49,7 +49,9 @@ function wordingOf(facts: ProblemFacts, occasion: Occasion): Wording {
     case 'unfit_cwd':
       return { message: unfitCwd(facts, occasion.request.cwd), hint: CHANGE_CWD };
     case 'too_long':
-      return { hint: `Ask for ${facts.ceilingSecs} s or less. An administrator can raise timeout_secs in a rule.` };
+      return {
+        hint: `Ask for ${facts.ceilingSecs} s or less. An administrator can raise timeout_secs in a rule.`,
+      };
     case 'kernel_file':
       return { hint: howToSetInKernel(facts.real) };
     case 'exposed_directory':
@@ -64,14 +66,28 @@ function wordingOf(facts: ProblemFacts, occasion: Occasion): Wording {
 }
 
 /** `policy` is the one that gave the problem. One without facts, such as an older gate's, has its words already. */
-export function worded({ facts, ...problem }: Problem, policy: Policy, request: Request, asker: Caller): Problem {
+export function worded(
+  { facts, ...problem }: Problem,
+  policy: Policy,
+  request: Request,
+  asker: Caller,
+): Problem {
   if (!facts) return problem;
   const caller = underPolicy(asker, policy.file);
-  const { message = problem.message, hint = problem.hint } = wordingOf(facts, { policy, request, caller });
+  const { message = problem.message, hint = problem.hint } = wordingOf(facts, {
+    policy,
+    request,
+    caller,
+  });
   return { code: problem.code, message, hint };
 }
 
-export function wordedVerdict(verdict: Verdict, policy: Policy, request: Request, caller: Caller): Verdict {
+export function wordedVerdict(
+  verdict: Verdict,
+  policy: Policy,
+  request: Request,
+  caller: Caller,
+): Verdict {
   return verdict.decision === 'deny'
     ? { ...verdict, problem: worded(verdict.problem, policy, request, caller) }
     : verdict;
@@ -82,9 +98,15 @@ export function decideInWords(policy: Policy, request: Request, caller: Caller):
 }
 
 /** An outcome with nothing to word is returned as it is. */
-export function wordedOutcome(outcome: Outcome, policy: Policy, request: Request, caller: Caller): Outcome {
+export function wordedOutcome(
+  outcome: Outcome,
+  policy: Policy,
+  request: Request,
+  caller: Caller,
+): Outcome {
   const { unrecorded, ...rest } = outcome;
   const { problem, note } = rest;
-  if (unrecorded) return { ...rest, note: `${note} ${worded(unrecorded, policy, request, caller).hint}` };
+  if (unrecorded)
+    return { ...rest, note: `${note} ${worded(unrecorded, policy, request, caller).hint}` };
   return problem?.facts ? { ...rest, problem: worded(problem, policy, request, caller) } : outcome;
 }

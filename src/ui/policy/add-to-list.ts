@@ -8,7 +8,11 @@ import { tomlString } from './rule-text.ts';
 
 const documentOf = (text: string): PolicySource => JSON.parse(JSON.stringify(parse(text)));
 
-function insertedAfterEach(text: string, pattern: RegExp, addition: (found: string) => string): string[] {
+function insertedAfterEach(
+  text: string,
+  pattern: RegExp,
+  addition: (found: string) => string,
+): string[] {
   return [...text.matchAll(pattern)].map(({ 0: found, index }) => {
     const end = index + found.length;
     return text.slice(0, end) + addition(found) + text.slice(end);
@@ -23,9 +27,13 @@ function withLongerLists(text: string, key: string, items: string): string[] {
 }
 
 function theOneThatMeans(wanted: PolicySource, texts: string[], what: string): string {
-  const found = texts.find((text) => orUndefined(() => isDeepStrictEqual(documentOf(text), wanted)));
+  const found = texts.find((text) =>
+    orUndefined(() => isDeepStrictEqual(documentOf(text), wanted)),
+  );
   if (found !== undefined) return found;
-  throw new Error(`the policy is laid out so that ${what} cannot be added. Add it with \`sudo39 policy edit\`.`);
+  throw new Error(
+    `the policy is laid out so that ${what} cannot be added. Add it with \`sudo39 policy edit\`.`,
+  );
 }
 
 export function withPreset(text: string, name: string): string {
@@ -35,10 +43,19 @@ export function withPreset(text: string, name: string): string {
     ...withLongerLists(text, 'presets', item),
     ...insertedAfterEach(text, /^\s*version\b.*/gm, () => `\npresets = [${item}]`),
   ];
-  return theOneThatMeans({ ...before, presets: [...(before.presets ?? []), name] }, texts, `the preset ${name}`);
+  return theOneThatMeans(
+    { ...before, presets: [...(before.presets ?? []), name] },
+    texts,
+    `the preset ${name}`,
+  );
 }
 
-export function withValueItems(text: string, name: string, key: 'one_of' | 'paths', wanted: string[]): string {
+export function withValueItems(
+  text: string,
+  name: string,
+  key: 'one_of' | 'paths',
+  wanted: string[],
+): string {
   const before = documentOf(text);
   const value = before.values?.[name];
   if (value && !value[key])
@@ -56,6 +73,9 @@ export function withValueItems(text: string, name: string, key: 'one_of' | 'path
     ...insertedAfterEach(text, /^\s*\[\s*values\s*\].*/gm, () => `\n${line}`),
     `${text.trimEnd()}\n\n[values]\n${line}\n`,
   ];
-  const values = { ...before.values, [name]: { ...value, [key]: [...(value?.[key] ?? []), ...added] } };
+  const values = {
+    ...before.values,
+    [name]: { ...value, [key]: [...(value?.[key] ?? []), ...added] },
+  };
   return theOneThatMeans({ ...before, values }, texts, `the value ${name}`);
 }

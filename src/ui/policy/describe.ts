@@ -11,8 +11,21 @@ import { quoteList } from './words.ts';
 const MOST_RULES_SHOWN = 200;
 
 export function describeRule(rule: Rule): string {
-  const { label, source, prepend, finish, timeoutSecs, stdin, users, cwd, env, allowUserWritable, reason } = rule;
-  const directory = typeof cwd === 'string' ? undefined : 'fixed' in cwd ? cwd.fixed : `{${cwd.value.name}}`;
+  const {
+    label,
+    source,
+    prepend,
+    finish,
+    timeoutSecs,
+    stdin,
+    users,
+    cwd,
+    env,
+    allowUserWritable,
+    reason,
+  } = rule;
+  const directory =
+    typeof cwd === 'string' ? undefined : 'fixed' in cwd ? cwd.fixed : `{${cwd.value.name}}`;
   const options = source?.options?.filter((option) => typeof option === 'string') ?? [];
   const details = [
     options.length > 0 && `options ${options.join(', ')}`,
@@ -51,7 +64,8 @@ function describePreset({ rules, editRules, presets }: RuleSet, name: string): s
     const programs = rules
       .filter((rule) => rule.preset === name && rule.effect === effect)
       .map(({ program }) => program);
-    if (editRules.some((rule) => rule.preset === name && rule.effect === effect)) programs.push(EDIT);
+    if (editRules.some((rule) => rule.preset === name && rule.effect === effect))
+      programs.push(EDIT);
     return programs.length > 0 ? `${effect}: ${[...new Set(programs)].join(' ')}` : [];
   });
   return `  preset ${name}: ${presets[name]?.summary} [${lists.join('; ')}]`;
@@ -64,13 +78,19 @@ export function describeRuleSet(file: RuleSet, mostRules = MOST_RULES_SHOWN): st
   return [
     `unmatched: ${file.unmatched}`,
     ...fieldLines({ unmatched_timeout_secs: file.unmatchedTimeoutSecs, passes: file.passes }),
-    ...file.trustedDirectories.map((directory) => `trusted_folder: ${escapeForTerminal(directory)}`),
+    ...file.trustedDirectories.map(
+      (directory) => `trusted_folder: ${escapeForTerminal(directory)}`,
+    ),
     'rules:',
     ...(Object.keys(file.presets).length > 0
-      ? ['  A preset admits only some uses of each program. Ask for a program by name to see its rules.']
+      ? [
+          '  A preset admits only some uses of each program. Ask for a program by name to see its rules.',
+        ]
       : []),
     ...Object.keys(file.presets).map((name) => describePreset(file, name)),
-    ...own.slice(0, mostRules).map((rule) => `  ${'files' in rule ? describeEditRule(rule) : describeRule(rule)}`),
+    ...own
+      .slice(0, mostRules)
+      .map((rule) => `  ${'files' in rule ? describeEditRule(rule) : describeRule(rule)}`),
     ...(hidden > 0 ? [`  and ${hidden} more; sudo39_check gives the verdict on a command`] : []),
     ...describeValues([...file.values.values()]),
   ];
@@ -81,7 +101,9 @@ export function describePolicy(policy: Policy, mostRules?: number): string[] {
     ...fieldLines({
       allow_unsafe: policy.allowUnsafe,
       allowed_programs: quoteList(policy.allowedPrograms.toSorted()),
-      removed_programs: policy.removedPrograms?.length ? quoteList(policy.removedPrograms) : undefined,
+      removed_programs: policy.removedPrograms?.length
+        ? quoteList(policy.removedPrograms)
+        : undefined,
       fault: policy.fault && faultMessage(policy.fault),
       policy_file: policy.file && escapeForTerminal(policy.file.path),
     }),

@@ -19,7 +19,8 @@ import { didYouMean } from './words.ts';
 function describePlace(text: string, place: PolicyLocation): string {
   const [section, item] = place;
   const lines = text.split('\n').map((line) => line.replace(/\s|#.*/g, ''));
-  const starts = typeof item === 'number' ? `[[${String(section)}]]` : `${String(item ?? section)}=`;
+  const starts =
+    typeof item === 'number' ? `[[${String(section)}]]` : `${String(item ?? section)}=`;
   const numbers = lines.flatMap((line, index) => (line.startsWith(starts) ? index + 1 : []));
   const line = numbers[typeof item === 'number' ? item : 0];
   return `${line === undefined ? '' : `line ${line}, `}${nameOfPlace(place)}`;
@@ -30,7 +31,8 @@ function describeSyntax(text: string, { line, column, message }: TomlError): str
   const [cause = ''] = message.split('\n');
   const advice = [
     /[“”‘’]/.test(source) && ' The line has curly quotes: use straight ones.',
-    /[\u00a0\u200b]/.test(source) && ' The line has a no-break or zero-width space: use a plain one.',
+    /[\u00a0\u200b]/.test(source) &&
+      ' The line has a no-break or zero-width space: use a plain one.',
     /escape/.test(cause) && " Put a pattern or a Windows path in 'single quotes'.",
   ];
   return `line ${line}, column ${column}: ${escapeForTerminal(cause)}.${advice.filter(Boolean).join('')}`;
@@ -38,7 +40,9 @@ function describeSyntax(text: string, { line, column, message }: TomlError): str
 
 function describeIssue(text: string, issue: $ZodIssue): string {
   if (issue.code !== 'unrecognized_keys') {
-    const key = issue.path.slice(2).map((part) => (typeof part === 'number' ? `item ${part + 1}` : String(part)));
+    const key = issue.path
+      .slice(2)
+      .map((part) => (typeof part === 'number' ? `item ${part + 1}` : String(part)));
     return `${describePlace(text, issue.path)}: ${escapeForTerminal([...key, issue.message].join(' '))}.`;
   }
   const [key = ''] = issue.keys;
@@ -47,7 +51,9 @@ function describeIssue(text: string, issue: $ZodIssue): string {
     (section === undefined ? policySchema : section === 'values' ? valueSchema : ruleSchema).shape,
   );
   const misplaced =
-    section === 'deny' ? ' A deny rule matches on program and arguments alone.' : ' It is for ask rules.';
+    section === 'deny'
+      ? ' A deny rule matches on program and arguments alone.'
+      : ' It is for ask rules.';
   const belongsOnTop = section !== undefined && key in policySchema.shape;
   const advice = known.includes(key)
     ? misplaced
@@ -95,5 +101,7 @@ export function describeFault(text: string, error: unknown): string {
   if (!(error instanceof PolicyFault)) return describeCause(error);
   const { place, cause } = error;
   if (!place) return describeSyntax(text, cause as TomlError);
-  return cause instanceof $ZodError ? describeShape(text) : `${describePlace(text, place)}: ${describeCause(cause)}.`;
+  return cause instanceof $ZodError
+    ? describeShape(text)
+    : `${describePlace(text, place)}: ${describeCause(cause)}.`;
 }

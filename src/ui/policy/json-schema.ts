@@ -41,7 +41,8 @@ const TOP_KEYS: Partial<Descriptions<typeof policySchema>> = {
   passes: 'With false, the console offers no passes. Default: true.',
   unmatched_timeout_secs: 'As timeout_secs, for what unmatched = "ask" admits.',
   presets: 'Shipped presets, whose rules join these.',
-  trusted_folders: 'Windows only: further directories that only administrators can write, for programs and paths.',
+  trusted_folders:
+    'Windows only: further directories that only administrators can write, for programs and paths.',
 };
 
 /** The content of policy.schema.json. */

@@ -48,20 +48,32 @@ export function explainFlaw(
     case 'unlisted_option': {
       const { name } = flaw;
       const isShortened =
-        /^--./.test(name) && options?.some(({ names }) => names.some((full) => full.startsWith(name)));
-      return { cause: `the option ${mention(name)} ${isShortened ? 'must be written in full' : 'is not admitted'}` };
+        /^--./.test(name) &&
+        options?.some(({ names }) => names.some((full) => full.startsWith(name)));
+      return {
+        cause: `the option ${mention(name)} ${isShortened ? 'must be written in full' : 'is not admitted'}`,
+      };
     }
     case 'missing_option':
       return { cause: `the option ${flaw.name} is missing` };
     case 'missing_value':
       return { cause: `the option ${flaw.name} lacks its value` };
     case 'unfit_value':
-      return explainForms(`the value of ${flaw.name}, ${mention(flaw.text)},`, flaw.forms, flaw.text, caller, found);
+      return explainForms(
+        `the value of ${flaw.name}, ${mention(flaw.text)},`,
+        flaw.forms,
+        flaw.text,
+        caller,
+        found,
+      );
     case 'missing_operand':
-      return { cause: `argument ${flaw.index + 1} is missing: it must be ${describeForms(flaw.forms)}` };
+      return {
+        cause: `argument ${flaw.index + 1} is missing: it must be ${describeForms(flaw.forms)}`,
+      };
     default: {
       const subject = `argument ${flaw.index + 1}, ${mention(flaw.text)},`;
-      if (flaw.forms.length === 0) return { cause: `${subject} is one too many: the rule takes ${elements.length}` };
+      if (flaw.forms.length === 0)
+        return { cause: `${subject} is one too many: the rule takes ${elements.length}` };
       return explainForms(subject, flaw.forms, flaw.text, caller, found);
     }
   }

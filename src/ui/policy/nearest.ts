@@ -5,7 +5,8 @@ import { sampleOf } from './values.ts';
 
 /** The first text that is evident, or else a `{name}` to fill in. */
 function standIn(forms: Form[]): string {
-  const form = (forms.find(({ value }) => !value || sampleOf(value) !== undefined) ?? forms[0]) as Form;
+  const form = (forms.find(({ value }) => !value || sampleOf(value) !== undefined) ??
+    forms[0]) as Form;
   const sample = sampleOf(form.value);
   return sample === undefined ? formText(form) : form.before + sample + form.after;
 }
@@ -22,7 +23,8 @@ export function nearestArguments(pattern: Pattern, args: readonly string[], call
     const fitting = [...unused].filter(({ words }) =>
       forms.some((form) => formMatches(form, words[0] as string, caller)),
     );
-    const taken = rest === 'repeat' && position === elements.length - 1 ? fitting : fitting.slice(0, 1);
+    const taken =
+      rest === 'repeat' && position === elements.length - 1 ? fitting : fitting.slice(0, 1);
     if (taken.length === 0 && position >= least) break;
     for (const piece of taken) unused.delete(piece);
     operands.push(...(taken.length > 0 ? taken.flatMap(({ words }) => words) : [standIn(forms)]));
@@ -31,7 +33,9 @@ export function nearestArguments(pattern: Pattern, args: readonly string[], call
   const added = missingOptions(options, pieces).flatMap(({ names: [name], value, joined }) =>
     name === undefined ? standIn(joined) : [name, ...(value ? [standIn([value])] : [])],
   );
-  const given = pieces.flatMap((piece) => (piece.options ? piece.words : [])).filter((word) => word !== '--');
+  const given = pieces
+    .flatMap((piece) => (piece.options ? piece.words : []))
+    .filter((word) => word !== '--');
   // Options go where the call had its first, since some programs want them before their operands and some after.
   const at = Math.max(
     0,

@@ -8,12 +8,20 @@ import { describeFault } from './faults.ts';
 import { mangledPaths } from './mangled-paths.ts';
 
 /** Throws for any fault, with the file, the place and the cause. */
-export function parsePolicy(path: string, text: string, caller: Caller, presets?: () => Presets): RuleSet {
+export function parsePolicy(
+  path: string,
+  text: string,
+  caller: Caller,
+  presets?: () => Presets,
+): RuleSet {
   try {
     return compilePolicy(path, text, caller, presets);
   } catch (error) {
     throw new Error(
-      [`${escapeForTerminal(path)}, ${describeFault(text, error)}`, ...mangledPaths(text).slice(0, 1)].join(' '),
+      [
+        `${escapeForTerminal(path)}, ${describeFault(text, error)}`,
+        ...mangledPaths(text).slice(0, 1),
+      ].join(' '),
     );
   }
 }

@@ -28,10 +28,12 @@ const CATCH_ALL = /^(\/home|\/var)?\/[^/]+$|\/\./;
 export function pathFault(path: string, { caller }: Onlooker): string | undefined {
   const trace = traceFile(path, caller);
   const entry = entryOf(trace);
-  if (isSystemDirectory(path)) return `${nameOf(path)} is one of the system's own directories. Name something in it.`;
+  if (isSystemDirectory(path))
+    return `${nameOf(path)} is one of the system's own directories. Name something in it.`;
   if (/^\/(proc|sys|dev)(\/|$)/.test(path) || (entry && !isOrdinary(trace)))
     return `${nameOf(path)} is no ordinary file or directory.`;
-  if (trace.safety.is === 'exposed') return `${trace.safety.why}, so the agent would decide what root reads.`;
+  if (trace.safety.is === 'exposed')
+    return `${trace.safety.why}, so the agent would decide what root reads.`;
   return entry || trace.end.is === 'hidden' ? undefined : `there is no ${nameOf(path)}.`;
 }
 
@@ -54,14 +56,22 @@ function directoryRisk(top: Found, onlooker: Onlooker): string | undefined {
 /** What reading this real path, with all that is under it, might give away. */
 export function pathRisk(path: string, onlooker: Onlooker): string | undefined {
   const entry = entryOf(traceFile(path, onlooker.caller));
-  if (!entry) return `sudo39 cannot see ${nameOf(path)} as this user, so it has not looked for keys.`;
+  if (!entry)
+    return `sudo39 cannot see ${nameOf(path)} as this user, so it has not looked for keys.`;
   if (entry.isDirectory()) return directoryRisk({ path, entry }, onlooker);
   return holdsSecret({ path, entry }) ? `${nameOf(path)} holds a key or passwords.` : undefined;
 }
 
 /** Goes by a restart, which does all that a start or a reload can. */
 export function unitRisk(name: string, onlooker: Onlooker): string | undefined {
-  const command: Invocation = { ...onlooker, name: 'systemctl', path: 'systemctl', args: [], cwd: '/', user: 'root' };
+  const command: Invocation = {
+    ...onlooker,
+    name: 'systemctl',
+    path: 'systemctl',
+    args: [],
+    cwd: '/',
+    user: 'root',
+  };
   try {
     const effect = jobsEffect(command, 'restart', unitsNamed(command, [name]));
     const { dangers: [danger] = [], targets: reach, ownUnits = [], summary } = effect;

@@ -9,11 +9,14 @@ export interface Allowance {
 }
 
 export const READING_PRESET = 'chosen-files';
-const OTHER_UNIT = /\.(service|socket|timer|path|target|(auto)?mount|swap|device|slice|scope)\.service$/;
+const OTHER_UNIT =
+  /\.(service|socket|timer|path|target|(auto)?mount|swap|device|slice|scope)\.service$/;
 
 /** A value serves every rule that names it, so a longer one could allow more than the person was told. */
 function requireUnshared({ rules }: RuleSet, value: string): void {
-  const own = rules.find(({ preset, source }) => !preset && JSON.stringify(source).includes(`{${value}}`));
+  const own = rules.find(
+    ({ preset, source }) => !preset && JSON.stringify(source).includes(`{${value}}`),
+  );
   if (own)
     throw new Error(
       `the rule \`${own.label}\` uses {${value}} too, and would change with it. Use \`sudo39 policy edit\`.`,
@@ -27,7 +30,9 @@ function withUnits(file: RuleSet, names: string[]): string {
     );
   requireUnshared(file, 'unit');
   // The preset admits a service with or without its ending. Without it, a.socket.service would name a socket.
-  const plain = names.map((name) => (OTHER_UNIT.test(name) ? name : name.replace(/\.service$/, '')));
+  const plain = names.map((name) =>
+    OTHER_UNIT.test(name) ? name : name.replace(/\.service$/, ''),
+  );
   return withValueItems(file.text, 'unit', 'one_of', plain);
 }
 

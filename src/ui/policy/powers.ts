@@ -7,7 +7,8 @@ const POWERS: Record<string, string> = {
     'sh ash bash dash zsh ksh mksh csh tcsh fish nu python pypy perl ruby irb node nodejs deno bun php lua luajit tclsh wish expect guile java rscript busybox toybox gdb sqlite psql mysql mariadb cmd powershell pwsh wscript cscript mshta rundll regsvr wsl osascript',
   'runs another program':
     'coreutils env xargs nice ionice nohup timeout time stdbuf setsid flock watch chroot nsenter unshare su runuser setpriv script systemd-run run strace ltrace taskset tmux screen sudo doas pkexec gsudo find tar zip sed awk gawk mawk nawk sort git make ssh scp rsync ip tcpdump forfiles service busctl dbus-send gdbus ansible ansible-playbook kubectl helm machinectl virsh lxc start-stop-daemon runas wmic conhost',
-  'is an editor or pager, which opens any file and starts a shell': 'vi vim view nvim ex nano emacs ed less more man',
+  'is an editor or pager, which opens any file and starts a shell':
+    'vi vim view nvim ex nano emacs ed less more man',
   'installs or schedules code':
     'systemctl apt apt-get aptitude dpkg dnf yum rpm zypper apk pacman snap pip npm gem crontab at sysctl modprobe insmod docker podman launchctl installer sc schtasks reg msiexec regedit dism winget choco pnputil bcdedit',
   'loads a configuration that can run code':
@@ -23,9 +24,10 @@ const POWERS: Record<string, string> = {
 };
 
 // Whatever their arguments, these show nothing secret and change nothing.
-const HARMLESS = 'id whoami true false echo printf pwd sleep uname uptime df free ls stat nproc arch tty groups'.split(
-  ' ',
-);
+const HARMLESS =
+  'id whoami true false echo printf pwd sleep uname uptime df free ls stat nproc arch tty groups'.split(
+    ' ',
+  );
 
 // Options that give a program its power, even when the rest of a rule is narrow.
 const RISKY_OPTIONS: Record<string, string> = {
@@ -45,7 +47,9 @@ export function powerOf(program: string): string | undefined {
   const name = usualName(program);
   // python3.11, vim.basic and rundll32 go by their first word.
   const names = [name, name.replace(/-?[\d.].*$/, '')];
-  return Object.keys(POWERS).find((power) => POWERS[power]?.split(' ').some((listed) => names.includes(listed)));
+  return Object.keys(POWERS).find((power) =>
+    POWERS[power]?.split(' ').some((listed) => names.includes(listed)),
+  );
 }
 
 export function runsCode(program: string): boolean {

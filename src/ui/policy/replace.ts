@@ -1,4 +1,12 @@
-import { chmodSync, chownSync, copyFileSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  copyFileSync,
+  realpathSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { removeFile } from '../../core/host/remove.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { Value } from '../../core/policy/form.ts';
@@ -22,17 +30,19 @@ function longerLists(before: RuleSet | undefined, after: RuleSet): Map<string, s
     const [was, now = []] = [listOf(before?.values.get(name)), listOf(value)];
     const added = now.filter((item) => !was?.includes(item));
     if (!was?.every((item) => now.includes(item)) || added.length === 0) continue;
-    lines.set(`  {${name}} `, `+ {${name}} also ${describeValue(compileValue(name, { [key]: added }))}`);
+    lines.set(
+      `  {${name}} `,
+      `+ {${name}} also ${describeValue(compileValue(name, { [key]: added }))}`,
+    );
   }
   return lines;
 }
 
 /** What a change removes and adds, a line for each rule, preset or setting. A broken policy has none. */
 export function policyChanges(before: RuleSet | undefined, after: RuleSet): string[] {
-  const [old, next] = [before, after].map((file) => new Set(file ? describeRuleSet(file, Infinity) : [])) as [
-    Set<string>,
-    Set<string>,
-  ];
+  const [old, next] = [before, after].map(
+    (file) => new Set(file ? describeRuleSet(file, Infinity) : []),
+  ) as [Set<string>, Set<string>];
   const longer = longerLists(before, after);
   const isLonger = (line: string) => [...longer.keys()].some((start) => line.startsWith(start));
   const only = (one: Set<string>, other: Set<string>, sign: string) =>
@@ -40,7 +50,9 @@ export function policyChanges(before: RuleSet | undefined, after: RuleSet): stri
       .filter((line) => !other.has(line) && !isLonger(line) && !/:$|^ {2}A preset/.test(line))
       .map((line) => `${sign} ${line.trim()}`);
   const differing = Object.keys(after.presets).filter(
-    (name) => before?.presets[name] && JSON.stringify(before.presets[name]) !== JSON.stringify(after.presets[name]),
+    (name) =>
+      before?.presets[name] &&
+      JSON.stringify(before.presets[name]) !== JSON.stringify(after.presets[name]),
   );
   const lines = [
     ...only(old, next, '-'),
@@ -63,7 +75,10 @@ export function replacePolicy({ path, read, parse }: PolicyFile, change: (text: 
   const real = realpathSync(path);
   // Only one can make the draft, so it is the lock too.
   const draft = `${real}.new`;
-  if (Math.abs(Date.now() - (statSync(draft, { throwIfNoEntry: false })?.mtimeMs ?? 0)) > ABANDONED_DRAFT_MS)
+  if (
+    Math.abs(Date.now() - (statSync(draft, { throwIfNoEntry: false })?.mtimeMs ?? 0)) >
+    ABANDONED_DRAFT_MS
+  )
     removeFile(draft);
   try {
     writeFileSync(draft, '', { mode: 0o600, flag: 'wx' });
@@ -77,7 +92,8 @@ export function replacePolicy({ path, read, parse }: PolicyFile, change: (text: 
   try {
     const text = read();
     const after = parse(change(text));
-    if (Buffer.byteLength(after.text) > LIMITS.policyFileBytes) throw new Error(`${path} would be too large to load.`);
+    if (Buffer.byteLength(after.text) > LIMITS.policyFileBytes)
+      throw new Error(`${path} would be too large to load.`);
     const { mode, uid, gid } = statSync(real);
     writeFileSync(draft, after.text, { flush: true });
     orUndefined(() => chownSync(draft, uid, gid));

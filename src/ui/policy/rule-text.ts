@@ -6,7 +6,9 @@ import { quote } from '../../core/text.ts';
 /** TOML has no escape for half a character, so one beyond U+FFFF that must be escaped is written whole. */
 export function tomlString(text: string): string {
   return quote(text).replace(/\\\\|\\ud[89ab]..\\ud[c-f]../g, (escaped) =>
-    escaped === '\\\\' ? escaped : `\\U${JSON.parse(`"${escaped}"`).codePointAt(0).toString(16).padStart(8, '0')}`,
+    escaped === '\\\\'
+      ? escaped
+      : `\\U${JSON.parse(`"${escaped}"`).codePointAt(0).toString(16).padStart(8, '0')}`,
   );
 }
 
@@ -14,7 +16,9 @@ const list = (items: string[]) => `[${items.join(', ')}]`;
 
 /** Text from a command stays text: whatever could read as a pattern is a literal. */
 function element(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) && word !== '...' ? tomlString(word) : `{ literal = ${tomlString(word)} }`;
+  return /^[\w@%+=:,./-]+$/.test(word) && word !== '...'
+    ? tomlString(word)
+    : `{ literal = ${tomlString(word)} }`;
 }
 
 export type RuleLimits = Partial<
@@ -22,7 +26,10 @@ export type RuleLimits = Partial<
 >;
 
 /** An `allow` rule for exactly this command, which runs it as the plan would. */
-export function allowRuleFor(plan: RuleLimits, { command, args }: Pick<Request, 'command' | 'args'>): string {
+export function allowRuleFor(
+  plan: RuleLimits,
+  { command, args }: Pick<Request, 'command' | 'args'>,
+): string {
   const { user = 'root', cwd = paths.defaultDirectory(), env = {} } = plan;
   const prepend = plan.args?.slice(0, plan.args.length - args.length) ?? [];
   const variables = Object.entries(env).map(([name, value]) => `${name} = ${tomlString(value)}`);

@@ -11,7 +11,8 @@ export function describeValue({ source, directory, places }: ValueDefinition): s
   const anyPlace = places?.map(quoteIfNeeded).join(' or ');
   if (source.public_under) return `a file under ${anyPlace} that every account can read`;
   if (places) return `a file or directory at or under ${anyPlace}`;
-  if (choices?.length === 0) return 'one of those that the policy sets under [values], and it sets none';
+  if (choices?.length === 0)
+    return 'one of those that the policy sets under [values], and it sets none';
   if (choices) return `one of ${choices.map(quoteIfNeeded).join(', ')}`;
   if (integer) return `a whole number from ${integer[0]} to ${integer[1]}`;
   return regex === undefined
@@ -40,12 +41,18 @@ export function whyNotValue(value: ValueDefinition, text: string, fault: ValueFa
     case 'stand_in':
       return `it is missing, and ${mention(fault.path)}, which some programs then open, is not ${describeValue(value)}`;
     default:
-      return regex === undefined ? `it must be ${describeValue(value)}` : `it must match ${escapeForTerminal(regex)}`;
+      return regex === undefined
+        ? `it must be ${describeValue(value)}`
+        : `it must match ${escapeForTerminal(regex)}`;
   }
 }
 
 /** The way out, where the fault lies with the host and not with the text. */
-export function adviceOn({ directory }: ValueDefinition, fault: ValueFault, caller: Viewer): string | undefined {
+export function adviceOn(
+  { directory }: ValueDefinition,
+  fault: ValueFault,
+  caller: Viewer,
+): string | undefined {
   if (fault.is !== 'unsafe') return undefined;
   if (windows) return windows.howToTrust(`${directory}`);
   if (fault.isHidden)

@@ -34,7 +34,8 @@ const TAKES_VALUE = [
 ];
 
 const switchName = (word: string) => SWITCH.exec(word.trim())?.[2]?.toLowerCase();
-const isAmong = (names: string[], word: string) => names.some((name) => name.toLowerCase() === switchName(word));
+const isAmong = (names: string[], word: string) =>
+  names.some((name) => name.toLowerCase() === switchName(word));
 const fixed = (word: string): Form => ({ before: word, after: '' });
 
 function startsCode(shell: string, word: string): boolean {
@@ -46,7 +47,11 @@ function mayStartCode(shell: string, form: Form): boolean {
   const { before, value, after } = form;
   if (startsCode(shell, formText(form))) return true;
   if (!value) return false;
-  const names = [...TAKES_CODE, 'k', 'r'].flatMap((name) => [name, name.toLowerCase(), name.toUpperCase()]);
+  const names = [...TAKES_CODE, 'k', 'r'].flatMap((name) => [
+    name,
+    name.toLowerCase(),
+    name.toUpperCase(),
+  ]);
   const spellings = [
     ...LEADS.flatMap((lead) => names.map((name) => lead + name)),
     ...(value.source.one_of ?? []).map((choice) => before + choice + after),
@@ -61,7 +66,8 @@ function codeStarts(shell: string, args: Form[][]): number[] {
   let awaitsOperand = shell === 'powershell';
   for (let index = 0; index < args.length; index++) {
     const forms = args[index] as Form[];
-    const areAll = (names: string[]) => shell !== 'cmd' && forms.every((form) => isAmong(names, formText(form)));
+    const areAll = (names: string[]) =>
+      shell !== 'cmd' && forms.every((form) => isAmong(names, formText(form)));
     if (forms.some((form) => mayStartCode(shell, form))) {
       // cmd needs no space after its switch.
       starts.push(...(shell === 'cmd' ? [index, index + 1] : [index + 1]));
@@ -88,13 +94,17 @@ interface Code {
 
 export function windowsShellCode(program: string, pattern: Pattern, prepend: string[]): Code {
   const words = [...[program, ...prepend].map((word) => [fixed(word)]), ...pattern.elements];
-  const shells = words.map((forms) => forms.map((form) => SHELL.exec(formText(form))?.[1]).find(Boolean));
+  const shells = words.map((forms) =>
+    forms.map((form) => SHELL.exec(formText(form))?.[1]).find(Boolean),
+  );
   const shell = shells.find(Boolean)?.toLowerCase();
   if (shell === undefined) return { commands: [], all: [] };
   const args = words.slice(shells.findIndex(Boolean) + 1);
   const starts = codeStarts(shell, args);
   // The agent can put an option before or after any operand.
-  const codeOptions = (pattern.options ?? []).filter(({ names }) => names.some((name) => startsCode(shell, name)));
+  const codeOptions = (pattern.options ?? []).filter(({ names }) =>
+    names.some((name) => startsCode(shell, name)),
+  );
   if (starts.length === 0 && codeOptions.length === 0) return { commands: [], all: [] };
   const hasBareSwitch = codeOptions.some(({ value }) => value === undefined);
   const commands = [

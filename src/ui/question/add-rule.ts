@@ -11,10 +11,17 @@ export function withPermanentRule(file: RuleSet, lasting: PermanentRule, caller:
   // The console has just had this one worked out again.
   if ('kind' in lasting) return withAllowance(file, lasting);
   const { rule, request } = lasting;
-  if (!request) throw new Error('the server that asked is too old. Restart it, and let the agent ask again.');
+  if (!request)
+    throw new Error('the server that asked is too old. Restart it, and let the agent ask again.');
   const verdict = decideInWords(policyOfFile(file), request, caller);
-  if (verdict.decision === 'deny') throw new Error(`the policy now denies this. ${verdict.problem.message}`);
-  if (permanentRule(verdict.plan, request, namedFiles(verdict.plan, underPolicy(caller, file))) !== rule)
-    throw new Error('the policy, or a file that this names, has changed since the question was asked.');
+  if (verdict.decision === 'deny')
+    throw new Error(`the policy now denies this. ${verdict.problem.message}`);
+  if (
+    permanentRule(verdict.plan, request, namedFiles(verdict.plan, underPolicy(caller, file))) !==
+    rule
+  )
+    throw new Error(
+      'the policy, or a file that this names, has changed since the question was asked.',
+    );
   return withRule(file.text, rule);
 }

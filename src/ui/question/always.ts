@@ -27,6 +27,9 @@ export function holdsSecret({ command, args }: Pick<Request, 'command' | 'args'>
 /** The rule, if one may be offered. Every account can read a gate's policy, so it must hold no secret. */
 export function permanentRule(plan: Plan, request: Request, named: NamedFiles): string | undefined {
   const isOffered =
-    plan.isCatchAll && !(request.stdin ?? request.stream ?? request.env) && isSettled(named) && !holdsSecret(request);
+    plan.isCatchAll &&
+    !(request.stdin ?? request.stream ?? request.env) &&
+    isSettled(named) &&
+    !holdsSecret(request);
   return isOffered ? allowRuleFor(plan, request) : undefined;
 }

@@ -32,7 +32,10 @@ function textLines(request: Request, why: string): string[] {
     request.edit?.action === 'write'
       ? 'Whatever it holds now is replaced by this:'
       : 'This text is replaced, if it stands there once:';
-  return [`${why} this file. ${what}`, ...unifiedDiff(...textsOf(request)).filter((line) => !/^(@@|\\)/.test(line))];
+  return [
+    `${why} this file. ${what}`,
+    ...unifiedDiff(...textsOf(request)).filter((line) => !/^(@@|\\)/.test(line)),
+  ];
 }
 
 function changeLines(request: Request, { before, after, fault }: PreparedEdit): string[] {
@@ -55,7 +58,11 @@ const writesWrapPath = (request: Request) => holdsWrapPath([textsOf(request)[1]]
 const wrapPathLines = (request: Request) => (writesWrapPath(request) ? [WRAP_PATH_WARNING] : []);
 
 /** For a step whose file an earlier step may make or change. */
-export function laterEditQuestion(plan: Plan, request: Request, { account, caller }: Asker): Question {
+export function laterEditQuestion(
+  plan: Plan,
+  request: Request,
+  { account, caller }: Asker,
+): Question {
   const { action, permissions, owner } = request.edit ?? {};
   const { missing = [], links = 1 } = prepareEdit(plan, request, caller);
   return {
@@ -68,7 +75,8 @@ export function laterEditQuestion(plan: Plan, request: Request, { account, calle
         'Named as': plan.path === plan.real ? undefined : typedLine([plan.path]),
         'Permissions, if it is new': permissions,
         'Owner, if it is new': owner && typedLine([owner]),
-        'New directories, if still missing': (action === 'write' && typedLine(missing)) || undefined,
+        'New directories, if still missing':
+          (action === 'write' && typedLine(missing)) || undefined,
         'Other names, as things are now': otherNames(links),
       }),
       ...ruleNotes(plan),
@@ -83,11 +91,22 @@ export function laterEditQuestion(plan: Plan, request: Request, { account, calle
   };
 }
 
-function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: PreparedEdit): Question {
+function editQuestion(
+  plan: Plan,
+  request: Request,
+  asker: Asker,
+  prepared: PreparedEdit,
+): Question {
   const { before, after, missing = [], links = 1 } = prepared;
   const { path, real, validators = [], newFile } = plan;
-  const mayBeNew = request.edit?.action === 'write' && (before === undefined || before === 'absent');
-  const verb = request.edit?.action === 'undo' ? 'undo the last edit of' : before === 'absent' ? 'create' : 'change';
+  const mayBeNew =
+    request.edit?.action === 'write' && (before === undefined || before === 'absent');
+  const verb =
+    request.edit?.action === 'undo'
+      ? 'undo the last edit of'
+      : before === 'absent'
+        ? 'create'
+        : 'change';
   return {
     digest: sha256(JSON.stringify([requestDigest(plan, request), stateOfEdit(prepared)])),
     seen: { edit: stateOfEdit(prepared) },
@@ -101,7 +120,10 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
           'Named as': path === real ? undefined : typedLine([path]),
           Permissions: mayBeNew && process.platform !== 'win32' ? newFile?.permissions : undefined,
           Owner: mayBeNew && request.edit?.owner ? typedLine([request.edit.owner]) : undefined,
-          'New directories': mayBeNew && before === undefined ? 'any that it needs' : typedLine(missing) || undefined,
+          'New directories':
+            mayBeNew && before === undefined
+              ? 'any that it needs'
+              : typedLine(missing) || undefined,
           'Other names': otherNames(links),
           'Checked with': validators.map(typedLine).join(', and ') || undefined,
           Note:
@@ -125,15 +147,26 @@ function editQuestion(plan: Plan, request: Request, asker: Asker, prepared: Prep
 export function undoQuestion(plan: Plan, request: Request, account: string): Question {
   return {
     digest: requestDigest(plan, request),
-    title: request.client === 'sudo39-undo' ? 'A command line asks for this undo:' : 'An AI agent asks for this undo:',
-    lines: [`  $ ${typedLine(['sudo39', 'undo', ...request.args])}`, ...askerLines(request, account)],
+    title:
+      request.client === 'sudo39-undo'
+        ? 'A command line asks for this undo:'
+        : 'An AI agent asks for this undo:',
+    lines: [
+      `  $ ${typedLine(['sudo39', 'undo', ...request.args])}`,
+      ...askerLines(request, account),
+    ],
     recorded: { ...requestFields(request), ...planFields(plan) },
     seen: {},
   };
 }
 
 /** The question about any other request. For an edit it goes by the given look at the file. */
-export function questionAbout(plan: Plan, request: Request, asker: Asker, prepared?: PreparedEdit): Question {
+export function questionAbout(
+  plan: Plan,
+  request: Request,
+  asker: Asker,
+  prepared?: PreparedEdit,
+): Question {
   const question = request.edit
     ? editQuestion(plan, request, asker, prepared ?? prepareEdit(plan, request, asker.caller))
     : commandQuestion(plan, request, asker);

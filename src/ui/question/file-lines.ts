@@ -43,20 +43,28 @@ function isBinary(input: Buffer): boolean {
 }
 
 const unreadCode = ({ path, args }: Plan) =>
-  [path, ...args].some(readsScript) ? ['Warning: this input may be run as code, and you have not read it.'] : [];
+  [path, ...args].some(readsScript)
+    ? ['Warning: this input may be run as code, and you have not read it.']
+    : [];
 
 export function inputLines({ stdin: input, stream }: Request, plan: Plan): string[] {
-  if (stream) return ['Input: a stream, not shown. A yes covers whatever it brings.', ...unreadCode(plan)];
+  if (stream)
+    return ['Input: a stream, not shown. A yes covers whatever it brings.', ...unreadCode(plan)];
   if (!input) return [];
   if (!isBinary(input)) return [`Input, ${input.length} bytes:`, ...quotedLines(input.toString())];
-  const [kind = 'binary data'] = KINDS.find(([, start]) => start.test(input.toString('hex', 0, 300))) ?? [];
-  return [`Input, ${input.length} bytes, not shown: ${kind} with SHA-256 ${sha256(input)}`, ...unreadCode(plan)];
+  const [kind = 'binary data'] =
+    KINDS.find(([, start]) => start.test(input.toString('hex', 0, 300))) ?? [];
+  return [
+    `Input, ${input.length} bytes, not shown: ${kind} with SHA-256 ${sha256(input)}`,
+    ...unreadCode(plan),
+  ];
 }
 
 const isText = (content?: Buffer): content is Buffer =>
   Boolean(content?.length && isUtf8(content) && !content.includes(0));
 
-const isShort = (text: Buffer) => text.length <= SHORT_TEXT.bytes && quotedLines(`${text}`).length <= SHORT_TEXT.lines;
+const isShort = (text: Buffer) =>
+  text.length <= SHORT_TEXT.bytes && quotedLines(`${text}`).length <= SHORT_TEXT.lines;
 
 function contentLines(content: Buffer | undefined): string[] {
   if (!isText(content)) return [];
@@ -70,14 +78,20 @@ function isToThePoint({ path, use, entry, leadsTo }: NamedFile, { args }: Plan):
   if (entry) return use !== 'name' && use !== 'listed' && (use !== 'inner' || entry.isFile());
   // On Windows it may be a switch.
   const isSwitch = process.platform === 'win32' && /^\/[^/\\:]*(:|$)/.test(path);
-  return use === 'path' && !isSwitch && (args.includes(path) || existsSync(paths.syntax.dirname(path)));
+  return (
+    use === 'path' && !isSwitch && (args.includes(path) || existsSync(paths.syntax.dirname(path)))
+  );
 }
 
-function linesOf({ path, use, leadsTo, isChangeable, entry, isHidden, content }: NamedFile, caller: Caller): string[] {
+function linesOf(
+  { path, use, leadsTo, isChangeable, entry, isHidden, content }: NamedFile,
+  caller: Caller,
+): string[] {
   const target = leadsTo && typedLine([leadsTo]);
   if (!isChangeable) return [`Link: ${typedLine([path])} leads to ${target}`];
   const start = `Warning: the agent can change ${typedLine([path])}${target ? `, a link that leads to ${target}` : ''}`;
-  if (!entry) return [`${start}, which ${isHidden ? 'the agent cannot look at' : 'does not exist now'}.`];
+  if (!entry)
+    return [`${start}, which ${isHidden ? 'the agent cannot look at' : 'does not exist now'}.`];
   const owner = process.platform === 'win32' || caller.owns(entry) ? '' : ", not the agent's own";
   if (!entry.isFile()) return [`${start}${owner}, and a yes covers whatever it holds by then.`];
   return [
@@ -94,17 +108,30 @@ export function longTextLines({ files }: NamedFiles, plan: Plan): string[] {
   return files.flatMap((file) => {
     const { path, content } = file;
     const isShown =
-      isText(content) && content.length <= LONG_TEXT_BYTES && !isShort(content) && isToThePoint(file, plan);
-    return isShown ? [`The file ${typedLine([path])} holds:`, ...quotedLines(content.toString())] : [];
+      isText(content) &&
+      content.length <= LONG_TEXT_BYTES &&
+      !isShort(content) &&
+      isToThePoint(file, plan);
+    return isShown
+      ? [`The file ${typedLine([path])} holds:`, ...quotedLines(content.toString())]
+      : [];
   });
 }
 
-export function fileLines({ files, isCut, isInAgentsDirectory }: NamedFiles, plan: Plan, caller: Caller): string[] {
+export function fileLines(
+  { files, isCut, isInAgentsDirectory }: NamedFiles,
+  plan: Plan,
+  caller: Caller,
+): string[] {
   const directory =
     "Note: the directory is the agent's. A yes does not hold still what is in it, apart from files named here.";
   return [
     ...(isInAgentsDirectory && !takesNames(plan.path) ? [directory] : []),
     ...files.filter((file) => isToThePoint(file, plan)).flatMap((file) => linesOf(file, caller)),
-    ...(isCut ? ['Warning: it may name more files than can be checked, and a yes covers whatever those hold.'] : []),
+    ...(isCut
+      ? [
+          'Warning: it may name more files than can be checked, and a yes covers whatever those hold.',
+        ]
+      : []),
   ];
 }

@@ -11,10 +11,19 @@ export const headlinesOf = ({ preview }: Question) => (preview ? previewLines(pr
 export function linesOf(question: Question): string[] {
   const [request = '', ...rest] = question.lines;
   const shown = question.preview?.shown ?? [];
-  return [request, '', ...headlinesOf(question), ...rest, ...(shown.length > 0 ? ['', ...shown] : [])];
+  return [
+    request,
+    '',
+    ...headlinesOf(question),
+    ...rest,
+    ...(shown.length > 0 ? ['', ...shown] : []),
+  ];
 }
 
-export const detailsOf = ({ details = [], preview }: Question) => [...details, ...(preview?.details ?? [])];
+export const detailsOf = ({ details = [], preview }: Question) => [
+  ...details,
+  ...(preview?.details ?? []),
+];
 
 export const hasDanger = ({ preview }: Question) => Boolean(preview?.dangers.length);
 
@@ -24,7 +33,8 @@ export const hasDanger = ({ preview }: Question) => Boolean(preview?.dangers.len
  */
 export function withSafeOffers<Asked extends Question>(question: Asked): Asked {
   const needsOwnYes = hasDanger(question) || question.preview?.mayRunAgentsCode;
-  if (needsOwnYes) return { ...question, ruleKey: undefined, always: undefined, allowances: undefined };
+  if (needsOwnYes)
+    return { ...question, ruleKey: undefined, always: undefined, allowances: undefined };
   return question.preview?.isRepeatable === false ? { ...question, always: undefined } : question;
 }
 
@@ -36,7 +46,9 @@ export function coverLines({ ruleKey, covers }: Question): string[] {
   const heading = `A yes to this rule for ${LIMITS.timedApprovalMinutes} minutes covers:`;
   return [
     heading,
-    ...covers.flatMap((line) => line.match(/\S.{0,74}(?= |$)|\S+/g) ?? []).map((line) => `    ${line}`),
+    ...covers
+      .flatMap((line) => line.match(/\S.{0,74}(?= |$)|\S+/g) ?? [])
+      .map((line) => `    ${line}`),
     '',
   ];
 }

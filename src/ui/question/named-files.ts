@@ -36,7 +36,9 @@ const COMMANDS_OWN = /^\/(dev\/(std(in|out|err)|fd\/\d+)|proc\/(thread-)?self\/(
 
 /** These links are part of every system, and naming them would only hide the others. */
 function usualSpelling(path: string): string {
-  return paths.comparable(paths.syntax.resolve(path)).replace(/^\/(usr(?=\/(s?bin|lib))|private|var(?=\/run))/, '');
+  return paths
+    .comparable(paths.syntax.resolve(path))
+    .replace(/^\/(usr(?=\/(s?bin|lib))|private|var(?=\/run))/, '');
 }
 
 /** The command's own streams are not ours, and a device has no content. But the agent might put a file in its place. */
@@ -56,11 +58,29 @@ function look(word: NamedWord, trace: Trace, caller: Caller, mayRead: () => bool
   if (isStream(path, trace, caller) || !(isChangeable || isLink)) return [];
   const file = isChangeable && entry?.isFile() ? entry : undefined;
   const content =
-    file && file.size <= LIMITS.stdinBytes && mayRead() ? caller.read(real, LIMITS.stdinBytes) : undefined;
+    file && file.size <= LIMITS.stdinBytes && mayRead()
+      ? caller.read(real, LIMITS.stdinBytes)
+      : undefined;
   // What is in a directory or comes through a pipe cannot be held still, but a directory's names can.
-  const depth = content ? 'content' : !isChangeable ? 'place' : file || word.isListed ? 'times' : 'inode';
+  const depth = content
+    ? 'content'
+    : !isChangeable
+      ? 'place'
+      : file || word.isListed
+        ? 'times'
+        : 'inode';
   const watched = { path, depth, state: stateOf(trace, depth, content) } as const;
-  return [{ ...word, leadsTo, isChangeable, entry, isHidden: trace.end.is === 'hidden', content, watched }];
+  return [
+    {
+      ...word,
+      leadsTo,
+      isChangeable,
+      entry,
+      isHidden: trace.end.is === 'hidden',
+      content,
+      watched,
+    },
+  ];
 }
 
 export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFiles {
@@ -73,15 +93,25 @@ export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFil
   const { words, ...limits } = namedWords(plan, traceOnce, stdin);
   return {
     ...limits,
-    files: words.flatMap((word) => look(word, traceOnce(word.path), caller, () => ++reads <= MOST_FILES_READ)),
+    files: words.flatMap((word) =>
+      look(word, traceOnce(word.path), caller, () => ++reads <= MOST_FILES_READ),
+    ),
     safe: words
       .map(({ path }) => path)
-      .filter((path) => traceOnce(path).safety.is !== 'exposed' && !isStream(path, traceOnce(path), caller)),
+      .filter(
+        (path) =>
+          traceOnce(path).safety.is !== 'exposed' && !isStream(path, traceOnce(path), caller),
+      ),
     isInAgentsDirectory: reasonToDistrust(paths.traceFile(plan.cwd, caller)) !== undefined,
   };
 }
 
 /** Whether nothing that the agent does later can change what the command takes in. A standing yes needs that. */
 export function isSettled({ files, isCut, isOpenEnded, isInAgentsDirectory }: NamedFiles): boolean {
-  return !(isCut || isOpenEnded || isInAgentsDirectory || files.some(({ isChangeable }) => isChangeable));
+  return !(
+    isCut ||
+    isOpenEnded ||
+    isInAgentsDirectory ||
+    files.some(({ isChangeable }) => isChangeable)
+  );
 }

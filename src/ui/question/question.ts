@@ -115,7 +115,8 @@ export function askerLines(request: Request, account: string): string[] {
 }
 
 export function ruleLine({ rule, timeoutSecs, finish, caveat }: Plan): string {
-  const time = timeoutSecs >= 120 && timeoutSecs % 60 === 0 ? `${timeoutSecs / 60} min` : `${timeoutSecs} s`;
+  const time =
+    timeoutSecs >= 120 && timeoutSecs % 60 === 0 ? `${timeoutSecs / 60} min` : `${timeoutSecs} s`;
   return `Rule: ${rule} (time limit ${time}${finish && !caveat ? ', even if the agent leaves' : ''})`;
 }
 
@@ -137,7 +138,9 @@ export function bareQuestion(plan: Plan, request: Request, account: string): Que
   const added = args.slice(0, args.length - request.args.length);
   const program = typedProgram(plan);
   const variables = (areAsked: boolean) => {
-    const picked = Object.entries(env).filter(([name]) => Object.hasOwn(request.env ?? {}, name) === areAsked);
+    const picked = Object.entries(env).filter(
+      ([name]) => Object.hasOwn(request.env ?? {}, name) === areAsked,
+    );
     return typedLine(assignments(Object.fromEntries(picked))) || undefined;
   };
   return {
@@ -154,12 +157,17 @@ export function bareQuestion(plan: Plan, request: Request, account: string): Que
       ...inputLines(request, plan),
       ...ruleNotes(plan),
       ...fieldLines({
-        Warning: doubt && `this amounts to full root, since the program may be replaced before it runs: ${doubt}.`,
+        Warning:
+          doubt &&
+          `this amounts to full root, since the program may be replaced before it runs: ${doubt}.`,
       }),
     ],
     details: [
       ruleLine(plan),
-      ...fieldLines({ 'The rule puts first': typedLine(added) || undefined, 'The rule sets': variables(false) }),
+      ...fieldLines({
+        'The rule puts first': typedLine(added) || undefined,
+        'The rule sets': variables(false),
+      }),
     ],
     recorded: { ...requestFields(request), ...planFields(plan) },
   };
@@ -182,16 +190,27 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
   const isOrdinary = isSettled(named) && !plan.askedVariables && !hasWrapPath;
   return {
     ...bare,
-    digest: files.length > 0 ? sha256(JSON.stringify([digest, files.map(({ state }) => state)])) : digest,
-    lines: [...lines, ...fileLines(named, plan, caller), ...(hasWrapPath ? [WRAP_PATH_WARNING] : [])],
+    digest:
+      files.length > 0 ? sha256(JSON.stringify([digest, files.map(({ state }) => state)])) : digest,
+    lines: [
+      ...lines,
+      ...fileLines(named, plan, caller),
+      ...(hasWrapPath ? [WRAP_PATH_WARNING] : []),
+    ],
     needsOwnKey: hasWrapPath,
     details: [...details, ...longTextLines(named, plan)],
     seen: { files, safe: named.safe },
-    ...(policy && isOrdinary && timedYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
+    ...(policy &&
+      isOrdinary &&
+      timedYes(policy, { request, program: programOf(plan, caller), caller }, plan)),
     policyFile: policy?.file?.path,
     always:
       rule && policy?.file
-        ? { rule, policy: policy.file.path, request: { command: request.command, args: request.args, user, cwd } }
+        ? {
+            rule,
+            policy: policy.file.path,
+            request: { command: request.command, args: request.args, user, cwd },
+          }
         : undefined,
   };
 }

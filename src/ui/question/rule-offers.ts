@@ -15,10 +15,18 @@ import type { RuleOffer } from './always.ts';
 const MOST_NAMES = 3;
 const MOST_READS = 30;
 
-function candidates({ args }: Request, { reads = [], ownUnits = [] }: Preview, { caller }: Onlooker): Allowance[] {
+function candidates(
+  { args }: Request,
+  { reads = [], ownUnits = [] }: Preview,
+  { caller }: Onlooker,
+): Allowance[] {
   const files = reads.filter((path) => !entryOf(tracePath(path, caller))?.isDirectory());
-  const directories = new Set(reads.map((path) => (files.includes(path) ? posix.dirname(path) : path)));
-  const units = ownUnits.filter((unit) => args.some((word) => unit === word || unit === `${word}.service`));
+  const directories = new Set(
+    reads.map((path) => (files.includes(path) ? posix.dirname(path) : path)),
+  );
+  const units = ownUnits.filter((unit) =>
+    args.some((word) => unit === word || unit === `${word}.service`),
+  );
   const all: Allowance[] = [
     { kind: 'files', names: files },
     { kind: 'directory', names: directories.size === 1 ? [...directories] : [] },
@@ -28,16 +36,26 @@ function candidates({ args }: Request, { reads = [], ownUnits = [] }: Preview, {
 }
 
 /** Only those that are safe to keep, and under which this very request would not have asked. */
-export function ruleOffersFor(request: Request, preview: Preview, onlooker: Onlooker, policy: PolicyFile): RuleOffer[] {
+export function ruleOffersFor(
+  request: Request,
+  preview: Preview,
+  onlooker: Onlooker,
+  policy: PolicyFile,
+): RuleOffer[] {
   if (preview.dangers.length > 0 || (preview.reads?.length ?? 0) > MOST_READS) return [];
   function wouldAllow(allowance: Allowance): boolean {
     const widened = policy.parse(withAllowance(policy.parse(policy.read()), allowance));
     // wrap leaves its directory out wherever a rule then allows the call.
-    return decide(policyOfFile(widened), { ...request, cwd: undefined }, onlooker.caller).decision === 'allow';
+    return (
+      decide(policyOfFile(widened), { ...request, cwd: undefined }, onlooker.caller).decision ===
+      'allow'
+    );
   }
   const isSafe = ({ kind, names }: Allowance) =>
     !names.some((name) =>
-      kind === 'units' ? unitRisk(name, onlooker) : (pathFault(name, onlooker) ?? pathRisk(name, onlooker)),
+      kind === 'units'
+        ? unitRisk(name, onlooker)
+        : (pathFault(name, onlooker) ?? pathRisk(name, onlooker)),
     );
   return candidates(request, preview, onlooker)
     .filter((allowance) => orUndefined(() => wouldAllow(allowance) && isSafe(allowance)))

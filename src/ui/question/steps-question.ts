@@ -40,9 +40,13 @@ const NOT_NOW = 'it cannot run as things are now';
 
 /** A unit that is missing or stopped now may be restarted after all. */
 function withRestart(now: Preview, { path, args }: Plan): Preview {
-  const mayRestart = /\/(systemctl|service)$/.test(path) && args.some((word) => /re(start|load)/.test(word));
+  const mayRestart =
+    /\/(systemctl|service)$/.test(path) && args.some((word) => /re(start|load)/.test(word));
   return mayRestart && now.undo?.level === 'yes'
-    ? { ...now, undo: { level: 'in part', what: 'a restart or reload itself cannot be taken back' } }
+    ? {
+        ...now,
+        undo: { level: 'in part', what: 'a restart or reload itself cannot be taken back' },
+      }
     : now;
 }
 
@@ -86,19 +90,31 @@ function stepsOf({ steps }: StepsFacts, context: PreviewContext): Step[] {
     const plan = facts.plan ?? provisionalPlan(request, context);
     const isEdit = request.edit !== undefined;
     const effect: Effect =
-      facts.plan || isEdit ? effectOfRequest(plan, request, { ...context, deadline }) : unknownEffect(NOT_NOW, plan);
+      facts.plan || isEdit
+        ? effectOfRequest(plan, request, { ...context, deadline })
+        : unknownEffect(NOT_NOW, plan);
     const { dependsOn, changes } = placeAfter(earlier, { plan, effect, isEdit }, context.caller);
     const isTold = facts.plan || (!dependsOn && effect.summary.startsWith('nothing'));
     const summary = isTold ? effect.summary : dependsOn ? '' : `unknown: ${NOT_NOW}`;
     const now = previewOf({ ...effect, summary }, request, context);
     const mayPromise =
       isEdit ||
-      worded.every(({ preview: { kind, basis } }) => kind !== 'unknown' && (!basis.undo || basis.undo === 'yes'));
+      worded.every(
+        ({ preview: { kind, basis } }) =>
+          kind !== 'unknown' && (!basis.undo || basis.undo === 'yes'),
+      );
     const preview = dependsOn
-      ? dependent(withRestart(now, plan), dependsOn, mayPromise, isEdit || effect.files !== undefined)
+      ? dependent(
+          withRestart(now, plan),
+          dependsOn,
+          mayPromise,
+          isEdit || effect.files !== undefined,
+        )
       : now;
     const question =
-      isEdit && dependsOn ? laterEditQuestion(plan, request, context) : questionAbout(plan, request, context);
+      isEdit && dependsOn
+        ? laterEditQuestion(plan, request, context)
+        : questionAbout(plan, request, context);
     const real = facts.plan || isEdit ? plan.real : undefined;
     const named = withDestinations(question.seen ?? {}, plan, context.caller);
     const seen = { ...named, real, cwd: plan.cwd, hasDoubt: plan.doubt !== undefined };
@@ -115,7 +131,10 @@ function stepsOf({ steps }: StepsFacts, context: PreviewContext): Step[] {
 function undoOfAll(previews: Preview[]): Undoability | undefined {
   const having = (...levels: unknown[]) =>
     previews.flatMap(({ undo }, at) => (undo && levels.includes(undo.level) ? at : []));
-  const [all, [first, ...others]] = [having('yes', 'in part', 'no'), [...having('no'), ...having('in part')]];
+  const [all, [first, ...others]] = [
+    having('yes', 'in part', 'no'),
+    [...having('no'), ...having('in part')],
+  ];
   if (first === undefined) return all.length > 0 ? { level: 'yes' } : undefined;
   const more =
     others.length > 0
@@ -178,7 +197,9 @@ function detailsOfStep({ question, preview: { undo, details } }: Step, at: numbe
 
 export function stepsQuestion(facts: StepsFacts, context: PreviewContext): Question {
   const [steps, requests] = [stepsOf(facts, context), chained(facts.steps.map(requestIn))];
-  const names = requests.map(({ command, edit }) => (edit ? 'an edit' : typedLine([paths.programName(command)])));
+  const names = requests.map(({ command, edit }) =>
+    edit ? 'an edit' : typedLine([paths.programName(command)]),
+  );
   return {
     digest: stepKey(requests[0] as Request),
     title: `An AI agent asks to take these steps as ${administrator()}:`,

@@ -16,49 +16,79 @@ import { describeValue } from '../policy/values.ts';
 
 // A yes to a rule for a while: which requests share it, and the words for that.
 
-function isPinned({ same = [] }: Rule, forms: (Partial<Form> | undefined)[], names: string[] = []): boolean {
-  return same.some((name) => names.includes(name) || forms.some((form) => form?.value?.name === name));
+function isPinned(
+  { same = [] }: Rule,
+  forms: (Partial<Form> | undefined)[],
+  names: string[] = [],
+): boolean {
+  return same.some(
+    (name) => names.includes(name) || forms.some((form) => form?.value?.name === name),
+  );
 }
 
-const isOptionPinned = (rule: Rule, { names, value, joined }: Option) => isPinned(rule, [value, ...joined], names);
+const isOptionPinned = (rule: Rule, { names, value, joined }: Option) =>
+  isPinned(rule, [value, ...joined], names);
 
 /** What the request has in the places that the rule's `same` names. */
 function pinsOf(rule: Rule, { request, caller }: ResolvedRequest) {
   const { elements, rest } = rule.pattern;
   const pieces = rule.same ? piecesOf(rule.pattern, request.args, caller, true) : [];
   const operands = pieces.flatMap(({ options, words }) => (options ? [] : words));
-  const end = (index: number) => (rest === 'repeat' && index === elements.length - 1 ? undefined : index + 1);
+  const end = (index: number) =>
+    rest === 'repeat' && index === elements.length - 1 ? undefined : index + 1;
   return {
-    elements: elements.map((forms, index) => (isPinned(rule, forms) ? operands.slice(index, end(index)) : undefined)),
-    options: pieces.flatMap(({ options, words }) => (options?.some((one) => isOptionPinned(rule, one)) ? words : [])),
-    cwd: (typeof rule.cwd === 'string' || ('value' in rule.cwd && isPinned(rule, [rule.cwd]))) && [request.cwd],
+    elements: elements.map((forms, index) =>
+      isPinned(rule, forms) ? operands.slice(index, end(index)) : undefined,
+    ),
+    options: pieces.flatMap(({ options, words }) =>
+      options?.some((one) => isOptionPinned(rule, one)) ? words : [],
+    ),
+    cwd: (typeof rule.cwd === 'string' || ('value' in rule.cwd && isPinned(rule, [rule.cwd]))) && [
+      request.cwd,
+    ],
   };
 }
 
 const LONGEST_OPTIONS = 64;
 
-function describeCover(rule: Rule, plan: Plan, pins: ReturnType<typeof pinsOf>, isShort = false): string[] {
+function describeCover(
+  rule: Rule,
+  plan: Plan,
+  pins: ReturnType<typeof pinsOf>,
+  isShort = false,
+): string[] {
   const { pattern, source, users, stdin, cwd } = rule;
   const words = (source as RuleSource).command.map((element, index) => {
     const typed = pins.elements[index - 1];
     return typed ? commandLine(typed) : showElement(element);
   });
   const options = pattern.options?.filter((option) => !isOptionPinned(rule, option)) ?? [];
-  const listed = (isRequired: boolean) => options.flatMap((one) => (one.isRequired === isRequired ? one.source : []));
+  const listed = (isRequired: boolean) =>
+    options.flatMap((one) => (one.isRequired === isRequired ? one.source : []));
   const directory = typeof cwd === 'object' && 'value' in cwd && !pins.cwd ? cwd.value : undefined;
   const elements = pattern.elements.filter((_forms, index) => !pins.elements[index]);
   const hidesOptions = isShort && listed(false).join(' ').length > LONGEST_OPTIONS;
   const shown = options.filter(({ isRequired }) => isRequired || !hidesOptions);
-  const optional = hidesOptions ? `${listed(false).length} options, which d lists` : listed(false).join(' ');
-  const values = [...formsOf({ ...pattern, elements, options: shown }).map(({ value }) => value), directory];
+  const optional = hidesOptions
+    ? `${listed(false).length} options, which d lists`
+    : listed(false).join(' ');
+  const values = [
+    ...formsOf({ ...pattern, elements, options: shown }).map(({ value }) => value),
+    directory,
+  ];
   return [
     [...words, commandLine(pins.options), ...listed(true)].filter(Boolean).join(' '),
     listed(false).length > 0 && `with any of ${optional}`,
     String(users) !== 'root' && `as ${users === 'any' ? 'any account' : users.join(' or ')}`,
     stdin && 'with any input',
-    directory ? `in {${directory.name}}` : plan.cwd !== paths.defaultDirectory() && `in ${commandLine([plan.cwd])}`,
+    directory
+      ? `in {${directory.name}}`
+      : plan.cwd !== paths.defaultDirectory() && `in ${commandLine([plan.cwd])}`,
     ...new Set(
-      values.map((value) => value && `{${value.name}} is ${(isShort && value.source.means) || describeValue(value)}`),
+      values.map(
+        (value) =>
+          value && `{${value.name}} is ${(isShort && value.source.means) || describeValue(value)}`,
+      ),
     ),
   ].flatMap((line) => (line ? escapeForTerminal(line) : []));
 }
@@ -78,8 +108,17 @@ export function timedYes(
     planOf(candidate, request, policy).timeoutSecs === plan.timeoutSecs;
   const tier = tiers.find((candidates) => candidates.some(admits)) ?? [];
   const rule = tier.find(gavePlan)?.rule;
-  const rules = [...new Set([...(rule ? [rule] : []), ...restraining, ...tier.map((candidate) => candidate.rule)])];
-  if (!rule || rules.some((one) => one.effect !== 'ask' || isForAnything(one) || one.once || whyFullRoot(one)))
+  const rules = [
+    ...new Set([
+      ...(rule ? [rule] : []),
+      ...restraining,
+      ...tier.map((candidate) => candidate.rule),
+    ]),
+  ];
+  if (
+    !rule ||
+    rules.some((one) => one.effect !== 'ask' || isForAnything(one) || one.once || whyFullRoot(one))
+  )
     return {};
   const meanings = rules.map((one) => [one.source, one.pattern, one.cwd, pinsOf(one, resolved)]);
   const pins = pinsOf(rule, resolved);

@@ -16,17 +16,24 @@ onHost('what doctor foresees of the logs', () => {
     return JSON.parse(stdout).problems.map(({ message, fix }) => `${message} ${fix}`);
   }
 
-  test.each([...SHARED_FAULTS, ...OWN_FAULTS])('an audit file with %s', async (_kind, spoil, advice) => {
-    const logs = directory('t-free');
-    const found = await troubles('t-free', spoil(logs), { SUDO39_AUDIT_FILE: `${logs}/runs.jsonl` });
-    expect(found).toEqual([expect.stringMatching(advice)]);
-  });
+  test.each([...SHARED_FAULTS, ...OWN_FAULTS])(
+    'an audit file with %s',
+    async (_kind, spoil, advice) => {
+      const logs = directory('t-free');
+      const found = await troubles('t-free', spoil(logs), {
+        SUDO39_AUDIT_FILE: `${logs}/runs.jsonl`,
+      });
+      expect(found).toEqual([expect.stringMatching(advice)]);
+    },
+  );
 
   test("each fault of the gate's log", async () => {
     const { user, layout } = await gatedUser(rule('allow', ['id']));
     for (const [kind, spoil, advice] of SHARED_FAULTS) {
       sh(`rm -rf ${layout.logs}; mkdir -m 755 ${layout.logs}`);
-      expect(await troubles(user, spoil(layout.logs)), kind).toEqual([expect.stringMatching(advice)]);
+      expect(await troubles(user, spoil(layout.logs)), kind).toEqual([
+        expect.stringMatching(advice),
+      ]);
     }
   });
 
@@ -34,7 +41,10 @@ onHost('what doctor foresees of the logs', () => {
     const { user, layout } = await gatedUser(rule('allow', ['id']));
     const own = directory(user);
     const state = () => sh(`find ${own} ${layout.logs} -printf '%p %s %T@ %C@\\n'`);
-    for (const change of [':', `install -o ${user} /dev/null ${own}/audit; chmod 700 ${layout.logs}`]) {
+    for (const change of [
+      ':',
+      `install -o ${user} /dev/null ${own}/audit; chmod 700 ${layout.logs}`,
+    ]) {
       sh(change);
       const before = state();
       expect(await troubles(user, ':', { SUDO39_AUDIT_FILE: `${own}/audit` })).toEqual([]);

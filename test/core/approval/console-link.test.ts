@@ -15,7 +15,10 @@ test('news that an earlier server worded is shown as it is, beside a record', ()
   const record = JSON.stringify({ event: 'start', program: 'id', args: ['-g'] });
   writeFileSync(directory.privateFile(NEWS), `${worded}\n${record}\n`);
   expect(sign.takeNews()).toEqual([]);
-  expect(sign.takeNews().flatMap(newsLines)).toEqual([worded, expect.stringMatching(/^[\d:]{8} {2}started +id -g$/)]);
+  expect(sign.takeNews().flatMap(newsLines)).toEqual([
+    worded,
+    expect.stringMatching(/^[\d:]{8} {2}started +id -g$/),
+  ]);
 });
 
 test.each([

@@ -22,7 +22,9 @@ test('a withdrawal takes a question or its yes, even in the midst of the answer,
   }
   const question = post();
   truncateSync.mockImplementationOnce(() => directory.withdraw(question.id));
-  expect([directory.answer(question, { answer: 'yes' }), directory.isGranted(sha256('a'))]).toEqual([false, false]);
+  expect([directory.answer(question, { answer: 'yes' }), directory.isGranted(sha256('a'))]).toEqual(
+    [false, false],
+  );
   truncateSync.mockImplementationOnce(() => {
     throw new Error('the disk is broken');
   });

@@ -4,7 +4,8 @@ import { currentCaller } from '../../../src/core/host/caller.ts';
 
 const [OLD, NEW, OTHER] = ['old', 'new', 'other'].map((text) => Buffer.from(text));
 const SHOWN = { state: 'one', before: OLD, after: NEW };
-const holdsFor = (edit) => matchesSnapshot({ edit: stateOfEdit(SHOWN) }, { cwd: '/' }, currentCaller(), edit);
+const holdsFor = (edit) =>
+  matchesSnapshot({ edit: stateOfEdit(SHOWN) }, { cwd: '/' }, currentCaller(), edit);
 
 test('a yes to an edit holds for the edit that was shown', () => {
   expect(holdsFor({ ...SHOWN })).toBe(true);

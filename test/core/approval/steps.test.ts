@@ -1,6 +1,11 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { askerOf, identityOf } from '../../../src/core/approval/asker.ts';
-import { matchesSnapshot, requestDigest, stateOfEdit, stepMatchesSnapshot } from '../../../src/core/approval/facts.ts';
+import {
+  matchesSnapshot,
+  requestDigest,
+  stateOfEdit,
+  stepMatchesSnapshot,
+} from '../../../src/core/approval/facts.ts';
 import { chained, mayComeRight, stepKey } from '../../../src/core/approval/steps.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { requestHeader } from '../../../src/core/protocol/messages.ts';
@@ -26,7 +31,9 @@ test("the first step's key changes with anything about a later step", () => {
     { edit: { action: 'write', owner: 'daemon' } },
     { step: { mayFail: true } },
   ];
-  expect(new Set(variants.map((more) => stepKey(chained([ID, { ...ID, ...more }])[0]))).size).toBe(variants.length);
+  expect(new Set(variants.map((more) => stepKey(chained([ID, { ...ID, ...more }])[0]))).size).toBe(
+    variants.length,
+  );
 });
 
 test('a yes to no input is no yes to a stream', () => {
@@ -54,33 +61,44 @@ test.each([
   [{ ...PLAN }, { doubt: 'it can be swapped' }, false],
   [{ ...PLAN, hasDoubt: true }, { doubt: 'it can be swapped' }, true],
   [undefined, {}, false],
-])('a step that was shown as %j and now differs by %j still has its yes: %s', (seen, change, expected) => {
-  expect(stepMatchesSnapshot(seen, { ...PLAN, ...change }, currentCaller())).toBe(expected);
-});
+])(
+  'a step that was shown as %j and now differs by %j still has its yes: %s',
+  (seen, change, expected) => {
+    expect(stepMatchesSnapshot(seen, { ...PLAN, ...change }, currentCaller())).toBe(expected);
+  },
+);
 
 test('an edit among steps is bound to its file only if that was shown', () => {
   const [shown, other] = [{ state: 'one' }, { state: 'two' }];
   const holds = (edit, now) => stepMatchesSnapshot({ ...PLAN, edit }, PLAN, currentCaller(), now);
-  expect([holds(stateOfEdit(shown), shown), holds(stateOfEdit(shown), other), holds(undefined, other)]).toEqual([
-    true,
-    false,
-    true,
-  ]);
+  expect([
+    holds(stateOfEdit(shown), shown),
+    holds(stateOfEdit(shown), other),
+    holds(undefined, other),
+  ]).toEqual([true, false, true]);
 });
 
-test.skipIf(process.platform === 'win32')('a yes is void once the agent can change a file that it could not', () => {
-  const agent = { ...currentCaller(), uid: 12_345, gids: [] };
-  const holds = (path) => matchesSnapshot({ safe: [path] }, PLAN, agent);
-  expect([holds('/etc/passwd'), holds('/tmp/absent/file')]).toEqual([true, false]);
-});
+test.skipIf(process.platform === 'win32')(
+  'a yes is void once the agent can change a file that it could not',
+  () => {
+    const agent = { ...currentCaller(), uid: 12_345, gids: [] };
+    const holds = (path) => matchesSnapshot({ safe: [path] }, PLAN, agent);
+    expect([holds('/etc/passwd'), holds('/tmp/absent/file')]).toEqual([true, false]);
+  },
+);
 
-test.skipIf(process.platform === 'win32')('an asker is believed only about this process or an ancestor', () => {
-  expect([process.pid, process.ppid].map(askerOf)).toEqual([
-    expect.stringMatching(`^${process.pid} .`),
-    expect.stringMatching(`^${process.ppid} .`),
-  ]);
-  expect([askerOf(undefined), askerOf(NO_PROCESS), identityOf(NO_PROCESS)]).toEqual(Array(3).fill(undefined));
-});
+test.skipIf(process.platform === 'win32')(
+  'an asker is believed only about this process or an ancestor',
+  () => {
+    expect([process.pid, process.ppid].map(askerOf)).toEqual([
+      expect.stringMatching(`^${process.pid} .`),
+      expect.stringMatching(`^${process.ppid} .`),
+    ]);
+    expect([askerOf(undefined), askerOf(NO_PROCESS), identityOf(NO_PROCESS)]).toEqual(
+      Array(3).fill(undefined),
+    );
+  },
+);
 
 test('on Windows an asker is known by its id, while it lives', () => {
   const { pid, kill } = process;

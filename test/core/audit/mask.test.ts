@@ -3,7 +3,11 @@ import { expect, test } from 'vitest';
 import { maskArguments, maskText } from '../../../src/core/audit/mask.ts';
 
 test.each([
-  ['x', ['--password=a b', '--token', 'abc', 'DB_PASS=abc'], ['--password=***', '--token', '***', 'DB_PASS=***']],
+  [
+    'x',
+    ['--password=a b', '--token', 'abc', 'DB_PASS=abc'],
+    ['--password=***', '--token', '***', 'DB_PASS=***'],
+  ],
   [
     'curl',
     ['https://me:abc@example.org/', '-H', 'Authorization: Bearer abc'],
@@ -16,7 +20,11 @@ test.each([
     ['--no-ask-password', 'stop', '--disabled-password', 'deploy'],
   ],
   ['/usr/bin/mysql', ['-uroot', '-pabc'], ['-uroot', '-p***']],
-  ['mkdir', ['-pv', '/etc/passwd', '--password-file', '/x'], ['-pv', '/etc/passwd', '--password-file', '/x']],
+  [
+    'mkdir',
+    ['-pv', '/etc/passwd', '--password-file', '/x'],
+    ['-pv', '/etc/passwd', '--password-file', '/x'],
+  ],
 ])('%s %j is recorded as %j', (program, args, masked) => {
   expect(maskArguments(program, args)).toEqual(masked);
 });

@@ -6,7 +6,12 @@ import { scratch } from '../../support/scratch.ts';
 function newStore() {
   const store = scratch();
   function add(name, more = {}) {
-    const summary = { run_id: name.split('.')[1], time: new Date().toISOString(), can_undo: true, ...more };
+    const summary = {
+      run_id: name.split('.')[1],
+      time: new Date().toISOString(),
+      can_undo: true,
+      ...more,
+    };
     mkdirSync(`${store}/${name}`);
     writeFileSync(`${store}/${name}/summary.json`, JSON.stringify({ summary }));
     writeFileSync(`${store}/${name}/details.txt`, `about ${name}`);
@@ -21,7 +26,11 @@ function newStore() {
 
 test('changes are listed newest first, without those that are too old or damaged', () => {
   const store = newStore();
-  expect(listChanges(store).map(({ run_id, details }) => details ?? run_id)).toEqual(['last', 'stuck', 'first']);
+  expect(listChanges(store).map(({ run_id, details }) => details ?? run_id)).toEqual([
+    'last',
+    'stuck',
+    'first',
+  ]);
   expect(listChanges(store, 'first')).toMatchObject([{ details: 'about 9.first' }]);
   expect(listChanges(`${store}/absent`)).toEqual([]);
 });
@@ -30,7 +39,8 @@ test('the list ends at 200 changes, however many damaged ones lie between', () =
   const store = newStore();
   for (let number = 100; number < 400; number++) {
     mkdirSync(`${store}/${number}.more`);
-    if (number < 350) copyFileSync(`${store}/11.last/summary.json`, `${store}/${number}.more/summary.json`);
+    if (number < 350)
+      copyFileSync(`${store}/11.last/summary.json`, `${store}/${number}.more/summary.json`);
   }
   expect(listChanges(store)).toHaveLength(200);
 });
@@ -72,5 +82,10 @@ test('promise 1: a broken policy denies an undo too', () => {
 
 test('neither an edit nor a step passes for an undo', () => {
   const requests = [{}, { edit: {} }, { step: {} }, { command: 'id' }];
-  expect(requests.map((more) => isUndo({ command: UNDO, ...more }))).toEqual([true, false, false, false]);
+  expect(requests.map((more) => isUndo({ command: UNDO, ...more }))).toEqual([
+    true,
+    false,
+    false,
+    false,
+  ]);
 });

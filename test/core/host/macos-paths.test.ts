@@ -8,7 +8,9 @@ vi.mock('node:fs', async (original) => {
     ...fs,
     lstatSync: folding(fs.lstatSync),
     readlinkSync: folding(fs.readlinkSync),
-    realpathSync: Object.assign(folding(fs.realpathSync), { native: folding(fs.realpathSync.native) }),
+    realpathSync: Object.assign(folding(fs.realpathSync), {
+      native: folding(fs.realpathSync.native),
+    }),
   };
 });
 

@@ -8,6 +8,8 @@ test("code that can run on Windows removes files with remove.ts, never with Node
   const users = readdirSync('src', { recursive: true })
     .map((name) => name.replaceAll('\\', '/'))
     .filter((name) => name.endsWith('.ts'))
-    .filter((name) => /\brmSync\b|\brm\(/.test(readFileSync(`src/${name}`, 'utf8').replace(/^\s*\/\/.*/gm, '')));
+    .filter((name) =>
+      /\brmSync\b|\brm\(/.test(readFileSync(`src/${name}`, 'utf8').replace(/^\s*\/\/.*/gm, '')),
+    );
   expect(users.filter((name) => !UNIX_ONLY.test(name))).toEqual([]);
 });

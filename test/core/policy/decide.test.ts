@@ -55,13 +55,12 @@ test.each([
 });
 
 test('a literal is never a pattern', () => {
-  const policy = policyOf('[[allow]]\ncommand = ["echo", { literal = "{}" }, [{ literal = "..." }, "x"]]');
-  expect(['echo {} ...', 'echo {} x', 'echo {} y', 'echo {}'].map((words) => decision(policy, words))).toEqual([
-    'allow',
-    'allow',
-    'deny',
-    'deny',
-  ]);
+  const policy = policyOf(
+    '[[allow]]\ncommand = ["echo", { literal = "{}" }, [{ literal = "..." }, "x"]]',
+  );
+  expect(
+    ['echo {} ...', 'echo {} x', 'echo {} y', 'echo {}'].map((words) => decision(policy, words)),
+  ).toEqual(['allow', 'allow', 'deny', 'deny']);
 });
 
 test.each([
@@ -73,7 +72,9 @@ test.each([
   ['echo z', /argument 1, "z", must be "-n"/, '-n {word}'],
 ])('the denial of `%s` names the nearest rule and the argument', (words, cause, nearest) => {
   const { problem } = verdict(
-    policyOf(VALUES + rule('allow', ['echo', 'x', '{unit}']) + rule('allow', ['echo', '-n', '{word}'])),
+    policyOf(
+      VALUES + rule('allow', ['echo', 'x', '{unit}']) + rule('allow', ['echo', '-n', '{word}']),
+    ),
     words,
   );
   expect(problem.message).toMatch(cause);
@@ -92,8 +93,14 @@ test('deny beats ask beats allow, the allowed programs and unsafe mode', () => {
     rule('deny', ['echo', 'a', 'b']) +
     rule('deny', ['echo', 'a', 'b']);
   const policy = policyOf(rules, { allowUnsafe: true, allowedPrograms: ['echo'] });
-  expect(['echo x', 'echo a', 'echo a b'].map((words) => decision(policy, words))).toEqual(['allow', 'ask', 'deny']);
-  expect(verdict(policy, 'echo a b', { user: 'daemon', cwd: '/usr' }).problem.code).toBe('denied_by_rule');
+  expect(['echo x', 'echo a', 'echo a b'].map((words) => decision(policy, words))).toEqual([
+    'allow',
+    'ask',
+    'deny',
+  ]);
+  expect(verdict(policy, 'echo a b', { user: 'daemon', cwd: '/usr' }).problem.code).toBe(
+    'denied_by_rule',
+  );
 });
 
 test('the variables never cover a program that an ask rule names', () => {
@@ -104,31 +111,46 @@ test('the variables never cover a program that an ask rule names', () => {
 });
 
 test('an ask rule cannot be dodged through what only an allow rule admits', () => {
-  const policy = policyOf(VALUES + rule('allow', ['echo', '...'], 'stdin = true') + rule('ask', ['echo', '{share}']));
+  const policy = policyOf(
+    VALUES + rule('allow', ['echo', '...'], 'stdin = true') + rule('ask', ['echo', '{share}']),
+  );
   expect(decision(policy, 'echo /usr/share/x', { stdin })).toBe('ask');
   expect(decision(policy, 'echo /usr/lib/../share/x')).toBe('ask');
   expect(decision(policy, 'echo /usr/lib/x')).toBe('allow');
 });
 
 test.each([
-  ['{share}', ['/usr/share', '/usr/lib/../share/x', '/proc/self/cwd/x', 'x', '/tmp/swappable/x'], ['/usr/lib/x', '-n']],
+  [
+    '{share}',
+    ['/usr/share', '/usr/lib/../share/x', '/proc/self/cwd/x', 'x', '/tmp/swappable/x'],
+    ['/usr/lib/x', '-n'],
+  ],
   ['{count}', ['5', '+5', '05', ' 5'], ['11', '', 'x']],
   ['{word}', ['-rf'], ['1']],
   ['{unit}', ['a'], ['c']],
 ])('a deny rule on %s reaches every spelling that might be one', (value, denied, allowed) => {
   const policy = policyOf(VALUES + rule('deny', ['echo', value]), { allowUnsafe: true });
-  expect(denied.map((argument) => decision(policy, ['echo', argument]))).toEqual(denied.map(() => 'deny'));
-  expect(allowed.map((argument) => decision(policy, ['echo', argument]))).toEqual(allowed.map(() => 'allow'));
+  expect(denied.map((argument) => decision(policy, ['echo', argument]))).toEqual(
+    denied.map(() => 'deny'),
+  );
+  expect(allowed.map((argument) => decision(policy, ['echo', argument]))).toEqual(
+    allowed.map(() => 'allow'),
+  );
 });
 
 test('a deny rule reaches the same file under another name', () => {
-  const policy = policyOf(rule('deny', ['sh', '...']) + rule('deny', ['not-installed']), { allowUnsafe: true });
+  const policy = policyOf(rule('deny', ['sh', '...']) + rule('deny', ['not-installed']), {
+    allowUnsafe: true,
+  });
   expect(decision(policy, realpathSync('/bin/sh'))).toBe('deny');
 });
 
 test('unmatched = "ask" asks about the rest, but not about what a matching rule does not admit, nor about sudo', () => {
   const policy = policyOf(`unmatched = "ask"\n${rule('allow', ['echo', 'a'])}`);
-  expect(verdict(policy, 'echo b', { stdin })).toMatchObject({ decision: 'ask', plan: { cwd: '/' } });
+  expect(verdict(policy, 'echo b', { stdin })).toMatchObject({
+    decision: 'ask',
+    plan: { cwd: '/' },
+  });
   expect(verdict(policy, 'echo b', { cwd: '/usr' }).plan.cwd).toBe('/usr');
   expect(decision(policy, 'echo a', { stdin })).toBe('deny');
   expect(verdict(policy, 'sudo -u x id').problem.hint).toMatch(/^Leave sudo out, and set user/);
@@ -154,20 +176,25 @@ test('a request must fit one rule whole', () => {
     rule('allow', ['echo'], 'stdin = true') + rule('allow', ['echo', '...'], 'users = ["daemon"]'),
   );
   expect(
-    [{ stdin }, { user: 'daemon' }, { stdin, user: 'daemon' }].map((more) => decision(policy, 'echo', more)),
+    [{ stdin }, { user: 'daemon' }, { stdin, user: 'daemon' }].map((more) =>
+      decision(policy, 'echo', more),
+    ),
   ).toEqual(['allow', 'allow', 'deny']);
 });
 
 test('among fitting rules the shortest timeout wins, and a differing env or cwd denies', () => {
   const both = (one, other) =>
-    policyOf(rule('allow', ['echo'], one) + rule('allow', ['echo', '...'], other), { allowedPrograms: ['echo'] });
+    policyOf(rule('allow', ['echo'], one) + rule('allow', ['echo', '...'], other), {
+      allowedPrograms: ['echo'],
+    });
   expect(verdict(both('timeout_secs = 90', 'timeout_secs = 60'), 'echo').plan).toMatchObject({
     timeoutSecs: 60,
     cwd: '/',
   });
-  expect(verdict(both('timeout_secs = 60', 'timeout_secs = 90'), 'echo', { timeoutSecs: 80 }).plan.timeoutSecs).toBe(
-    80,
-  );
+  expect(
+    verdict(both('timeout_secs = 60', 'timeout_secs = 90'), 'echo', { timeoutSecs: 80 }).plan
+      .timeoutSecs,
+  ).toBe(80);
   expect(verdict(both('timeout_secs = 60', 'timeout_secs = 90'), 'echo').plan.timeoutSecs).toBe(60);
   for (const key of ['env = { A = "1" }', 'cwd = "/usr"']) {
     expect(verdict(both(key, ''), 'echo').problem.message).toMatch(
@@ -196,11 +223,16 @@ const anyRule = (effect) =>
         ? fc.constant([])
         : fc.subarray(['stdin = true', 'timeout_secs = 60', 'env = { A = "1" }', 'cwd = "/usr"']),
     )
-    .map(([program, elements, rest, keys]) => rule(effect, [program, ...elements, ...rest], keys.join('\n')));
-const anyRules = fc.array(fc.oneof(anyRule('allow'), anyRule('allow'), anyRule('ask'), anyRule('deny')), {
-  maxLength: 10,
-  size: 'max',
-});
+    .map(([program, elements, rest, keys]) =>
+      rule(effect, [program, ...elements, ...rest], keys.join('\n')),
+    );
+const anyRules = fc.array(
+  fc.oneof(anyRule('allow'), anyRule('allow'), anyRule('ask'), anyRule('deny')),
+  {
+    maxLength: 10,
+    size: 'max',
+  },
+);
 const anyCall = fc.tuple(
   fc.array(fc.constantFrom('a', 'b', '1', '-x'), { maxLength: 2 }).map((args) => ['echo', ...args]),
   fc.constantFrom({}, {}, { stdin }, { timeoutSecs: 45 }),
@@ -214,7 +246,9 @@ test('the order of rules never changes a verdict', () => {
   const seen = new Set();
   fc.assert(
     fc.property(shuffled, anyVariables, anyCall, (orders, variables, call) => {
-      const [one, other] = orders.map((rules) => verdict(policyOf(VALUES + rules.join(''), variables), ...call));
+      const [one, other] = orders.map((rules) =>
+        verdict(policyOf(VALUES + rules.join(''), variables), ...call),
+      );
       expect([other.decision, other.plan]).toEqual([one.decision, one.plan]);
       seen.add(one.decision);
     }),
@@ -225,11 +259,17 @@ test('the order of rules never changes a verdict', () => {
 
 test('adding a deny rule never allows more', () => {
   fc.assert(
-    fc.property(anyRules, anyRule('deny'), anyVariables, anyCall, (rules, added, variables, call) => {
-      const [before, after] = ['', added].map((extra) =>
-        decision(policyOf(VALUES + rules.join('') + extra, variables), ...call),
-      );
-      expect([before, 'deny']).toContain(after);
-    }),
+    fc.property(
+      anyRules,
+      anyRule('deny'),
+      anyVariables,
+      anyCall,
+      (rules, added, variables, call) => {
+        const [before, after] = ['', added].map((extra) =>
+          decision(policyOf(VALUES + rules.join('') + extra, variables), ...call),
+        );
+        expect([before, 'deny']).toContain(after);
+      },
+    ),
   );
 });

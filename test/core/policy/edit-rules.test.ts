@@ -44,13 +44,16 @@ test.each([
 });
 
 test('unmatched covers edits, and the shortest time limit wins', () => {
-  expect(verdict('', undefined, 'unmatched = "ask"\nunmatched_timeout_secs = 99\n').plan).toMatchObject({
+  expect(
+    verdict('', undefined, 'unmatched = "ask"\nunmatched_timeout_secs = 99\n').plan,
+  ).toMatchObject({
     rule: 'unmatched = "ask"',
     timeoutSecs: 99,
   });
-  expect(verdict(editRule('allow', 'timeout_secs = 60') + editRule('allow', 'timeout_secs = 9')).plan.timeoutSecs).toBe(
-    9,
-  );
+  expect(
+    verdict(editRule('allow', 'timeout_secs = 60') + editRule('allow', 'timeout_secs = 9')).plan
+      .timeoutSecs,
+  ).toBe(9);
 });
 
 test.each([
@@ -71,7 +74,11 @@ test.each([
   { edit: { action: 'replace', oldBytes: 1 } },
 ])('a request that no tool makes is invalid: %#', (more) => {
   expect(
-    decideInWords(policyOf('', { allowUnsafe: true }), request('/usr/share/x', more), currentCaller()).status,
+    decideInWords(
+      policyOf('', { allowUnsafe: true }),
+      request('/usr/share/x', more),
+      currentCaller(),
+    ).status,
   ).toBe('invalid');
 });
 
@@ -83,12 +90,14 @@ onHost('links and validators', () => {
     linkSync(`${here}/closed`, `${here}/open/same`);
     const open = `open = { path_under = "${here}/open" }\n`;
     const decisionWith = (effect) =>
-      verdict(open + editRule('allow', '', '{open}') + editRule(effect, '', `${here}/closed`), `${here}/open/same`)
-        .decision;
+      verdict(
+        open + editRule('allow', '', '{open}') + editRule(effect, '', `${here}/closed`),
+        `${here}/open/same`,
+      ).decision;
     expect(['deny', 'ask'].map(decisionWith)).toEqual(['deny', 'ask']);
-    expect(verdict(editRule('allow', `validate = ["${script('', { owner: 't-free' })}"]`)).problem.code).toBe(
-      'user_writable',
-    );
+    expect(
+      verdict(editRule('allow', `validate = ["${script('', { owner: 't-free' })}"]`)).problem.code,
+    ).toBe('user_writable');
   });
 });
 
@@ -117,12 +126,16 @@ test.each([
   ['/etc/motd', false],
   ['{here}', false],
 ])('allowing edits of %s amounts to full root: %s', (files, isWarned) => {
-  const warnings = (effect) => policyWarnings(policyOf(VALUES + editRule(effect, '', files))).join();
+  const warnings = (effect) =>
+    policyWarnings(policyOf(VALUES + editRule(effect, '', files))).join();
   expect([/full root/.test(warnings('allow')), warnings('ask')]).toEqual([isWarned, '']);
 });
 
 test('edit rules are shown, and count when a policy widens', () => {
-  const checked = editRule('allow', 'validate = ["nginx", "-t"]\ntimeout_secs = 5\nreason = "Why."');
+  const checked = editRule(
+    'allow',
+    'validate = ["nginx", "-t"]\ntimeout_secs = 5\nreason = "Why."',
+  );
   const [none, plain, both] = ['', ALLOW, ALLOW + checked].map((rules) => policyOf(VALUES + rules));
   expect(describePolicy(both)).toEqual(
     expect.arrayContaining([
@@ -130,18 +143,25 @@ test('edit rules are shown, and count when a policy widens', () => {
       '  allow edit {here}  [validate nginx -t; timeout_secs 5; reason "Why."]',
     ]),
   );
-  expect([widens(none, plain), widens(plain, none), widens(both, plain)]).toEqual([true, false, true]);
+  expect([widens(none, plain), widens(plain, none), widens(both, plain)]).toEqual([
+    true,
+    false,
+    true,
+  ]);
 });
 
 onHost('what no rule can admit', () => {
   test("a preset's script counts as a validator only where the program that it stands for is installed", () => {
     const path = file('a');
     const validatorsWith = (program) => {
-      const ask = [{ edit: path, validate: ['sh', '-c', `command -v ${program} >/dev/null || exit 0`] }];
+      const ask = [
+        { edit: path, validate: ['sh', '-c', `command -v ${program} >/dev/null || exit 0`] },
+      ];
       const file = parsePolicy('p', 'version = 1\npresets = ["x"]', currentCaller(), () => ({
         x: { offered: {}, ask },
       }));
-      return decideInWords(policyOf('', { file }), request(path), currentCaller()).plan.validators.length;
+      return decideInWords(policyOf('', { file }), request(path), currentCaller()).plan.validators
+        .length;
     };
     expect(['id', 'no-such-program'].map(validatorsWith)).toEqual([1, 0]);
   });
@@ -153,8 +173,11 @@ onHost('what no rule can admit', () => {
     ['/usr/share/x', { edit: { action: 'write', permissions: '0666' } }, 'invalid_argument'],
   ])('%s %j', (path, more, code) => {
     expect(
-      decideInWords(policyOf('', { allowUnsafe: true, file: undefined }), request(path, more), currentCaller()).problem
-        .code,
+      decideInWords(
+        policyOf('', { allowUnsafe: true, file: undefined }),
+        request(path, more),
+        currentCaller(),
+      ).problem.code,
     ).toBe(code);
   });
 
@@ -177,32 +200,45 @@ onHost('what no rule can admit', () => {
   });
 
   test("a preset's validator is left out where the program that it stands for is missing", () => {
-    const policy = policyOf(VALUES + editRule('allow', 'validate = ["sh", "-c", "command -v no-such && no-such -t"]'));
+    const policy = policyOf(
+      VALUES + editRule('allow', 'validate = ["sh", "-c", "command -v no-such && no-such -t"]'),
+    );
     policy.file.editRules[0].preset = 'some';
-    expect(decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators).toEqual([]);
+    expect(
+      decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators,
+    ).toEqual([]);
   });
 
   test("a preset's validator that is no script is run as it stands", () => {
     const policy = policyOf(VALUES + editRule('allow', 'validate = ["true", "-t"]'));
     policy.file.editRules[0].preset = 'some';
-    expect(decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators).toEqual([
-      ['/usr/bin/true', '-t'],
-    ]);
+    expect(
+      decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators,
+    ).toEqual([['/usr/bin/true', '-t']]);
   });
 
   test("a link that leads out, a missing validator, and an undo after someone else's change", () => {
     const [here, path] = [directory(), file('theirs')];
     symlinkSync(path, `${here}/out`);
     expect(
-      verdict(`open = { path_under = "${here}" }\n${editRule('allow', '', '{open}')}`, `${here}/out`).problem.message,
+      verdict(
+        `open = { path_under = "${here}" }\n${editRule('allow', '', '{open}')}`,
+        `${here}/out`,
+      ).problem.message,
     ).toMatch(/a link leads/);
     expect(verdict(editRule('allow', 'validate = ["no-such"]')).problem.code).toBe('not_found');
-    expect(verdict(editRule('allow', 'validate = ["true"]').repeat(2)).plan.validators).toEqual([['/usr/bin/true']]);
-    sh(`mkdir -p -m 700 /var/lib/sudo39/edits; install -D /dev/null /var/lib/sudo39/edits/${historyKey(path)}/1.other`);
+    expect(verdict(editRule('allow', 'validate = ["true"]').repeat(2)).plan.validators).toEqual([
+      ['/usr/bin/true'],
+    ]);
+    sh(
+      `mkdir -p -m 700 /var/lib/sudo39/edits; install -D /dev/null /var/lib/sudo39/edits/${historyKey(path)}/1.other`,
+    );
     const undo = request(path, { edit: { action: 'undo' } });
-    expect(decideInWords(policyOf('', { allowUnsafe: true }), undo, currentCaller())).toMatchObject({
-      status: 'denied',
-      problem: { code: 'changed_since' },
-    });
+    expect(decideInWords(policyOf('', { allowUnsafe: true }), undo, currentCaller())).toMatchObject(
+      {
+        status: 'denied',
+        problem: { code: 'changed_since' },
+      },
+    );
   });
 });

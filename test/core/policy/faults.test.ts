@@ -25,10 +25,11 @@ test.each([
 });
 
 test("a fault in a preset is named, though it has no place in the user's file", () => {
-  const presets = () => JSON.parse('{ "odd": { "allow": [{ "command": ["id"], "cwd": "{nowhere}" }] } }');
-  expect(() => parsePolicy('/p.toml', 'version = 1\npresets = ["odd"]', currentCaller(), presets)).toThrow(
-    '/p.toml, {nowhere} is not defined under [values].',
-  );
+  const presets = () =>
+    JSON.parse('{ "odd": { "allow": [{ "command": ["id"], "cwd": "{nowhere}" }] } }');
+  expect(() =>
+    parsePolicy('/p.toml', 'version = 1\npresets = ["odd"]', currentCaller(), presets),
+  ).toThrow('/p.toml, {nowhere} is not defined under [values].');
 });
 
 test('the published JSON Schema is that of the keys that are accepted', () => {

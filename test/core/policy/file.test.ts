@@ -10,8 +10,14 @@ import { parsePolicy } from '../../../src/ui/policy/parse.ts';
 import { parse, policyOf, rule, verdict } from '../../support/policy.ts';
 
 test.each([
-  ['[[allow]]\ncomand = ["id"]', /line 2, allow rule 1: unknown key "comand". Did you mean command/],
-  ['[[allow]]\ncomand = ["id"]\nstdin = 1', /^p.toml, line 2, allow rule 1: unknown key "comand".*stdin/],
+  [
+    '[[allow]]\ncomand = ["id"]',
+    /line 2, allow rule 1: unknown key "comand". Did you mean command/,
+  ],
+  [
+    '[[allow]]\ncomand = ["id"]\nstdin = 1',
+    /^p.toml, line 2, allow rule 1: unknown key "comand".*stdin/,
+  ],
   ['unmached = "ask"', /line 2, unmached: unknown key "unmached". Did you mean unmatched/],
   ['[values]\nx = { regexp = "a" }', /line 3, values.x: unknown key "regexp". Did you mean regex/],
   ['[[allow]]\ncommand = [“id”]', /line 3, column \d+: .*curly quotes/],
@@ -21,7 +27,10 @@ test.each([
   ['[[allow]]\ncommand = "id -u"', /must be a list/],
   ['[[allow]]\ncommand = ["id", 5]', /command item 2 must be text in quotes/],
   ['allow = [{ command = [] }]', /p.toml, allow rule 1: command /],
-  [rule('allow', ['id']) + rule('allow', ['id', '{unit}']), /line 5, allow rule 2: \{unit\} is not defined/],
+  [
+    rule('allow', ['id']) + rule('allow', ['id', '{unit}']),
+    /line 5, allow rule 2: \{unit\} is not defined/,
+  ],
   [rule('allow', ['id -u']), /Give each argument its own element/],
   [rule('allow', ['/usr/bin/*']), /is a pattern/],
   [rule('allow', [['id', 'ls -l']]), /Give each argument its own element/],
@@ -31,10 +40,16 @@ test.each([
   [rule('allow', ['id'], 'users = ["#-1"]'), /account's name/],
   [rule('allow', ['id'], 'env = { "A=B" = "x" }'), /env A=B/],
   [rule('deny', ['id'], 'users = ["root"]'), /deny rule matches on program and arguments alone/],
-  [rule('allow', ['id'], 'match = ["id -u"]'), /allow rule 1: the match example `id -u` does not match: argument 1/],
+  [
+    rule('allow', ['id'], 'match = ["id -u"]'),
+    /allow rule 1: the match example `id -u` does not match: argument 1/,
+  ],
   [rule('allow', ['id'], 'match = [["ls"]]'), /names another program/],
   [rule('deny', ['id', '...'], `not_match = ["id 'a b'"]`), /not_match example `id "a b"` matches/],
-  [`[values]\nx = { path_under = "/var" }\n${rule('allow', ['cat', '/srv{x}'])}`, /puts a path before \{x\}/],
+  [
+    `[values]\nx = { path_under = "/var" }\n${rule('allow', ['cat', '/srv{x}'])}`,
+    /puts a path before \{x\}/,
+  ],
   ['[values]\nx = {}', /exactly one of/],
   ['[values]\nx = { one_of = ["a"], regex = "a" }', /exactly one of/],
   ['[values]\nx = { integer = [5, 1] }', /lower bound first/],
@@ -46,23 +61,34 @@ test.each([
 });
 
 test('a caller that has no presets knows none', () => {
-  expect(() => parsePolicy('p.toml', 'version = 1\npresets = ["apt"]', currentCaller())).toThrow(/no preset "apt"/);
+  expect(() => parsePolicy('p.toml', 'version = 1\npresets = ["apt"]', currentCaller())).toThrow(
+    /no preset "apt"/,
+  );
 });
 
 test.each(['', 'version = 2'])('the version in %j is refused', (text) => {
   expect(() => parsePolicy('p.toml', text, currentCaller())).toThrow(/version = 1/);
 });
 
-test.each(['bash', 'python3.11', '/usr/bin/env', 'find', 'tee', 'systemctl', 'forfiles', 'gawk', 'vim.basic'])(
-  '%s with any arguments gets a warning that says why',
-  (program) => {
-    const warnings = policyWarnings(policyOf(rule('allow', [program, '...']), { allowedPrograms: [program] }));
-    expect(warnings).toEqual([
-      expect.stringMatching(/full root: it \w+/),
-      expect.stringMatching(/full root: .* and \S+ \w+/),
-    ]);
-  },
-);
+test.each([
+  'bash',
+  'python3.11',
+  '/usr/bin/env',
+  'find',
+  'tee',
+  'systemctl',
+  'forfiles',
+  'gawk',
+  'vim.basic',
+])('%s with any arguments gets a warning that says why', (program) => {
+  const warnings = policyWarnings(
+    policyOf(rule('allow', [program, '...']), { allowedPrograms: [program] }),
+  );
+  expect(warnings).toEqual([
+    expect.stringMatching(/full root: it \w+/),
+    expect.stringMatching(/full root: .* and \S+ \w+/),
+  ]);
+});
 
 test.each([
   [rule('allow', ['cat', '{any}']), /\{any\} admits almost any text/],
@@ -71,7 +97,9 @@ test.each([
   [rule('allow', ['tee', '/etc/motd'], 'stdin = true'), /^$/],
   [rule('allow', ['id', '...']) + rule('deny', ['rm', '...']), /^$/],
 ])('%j is warned of as %s', (rules, warning) => {
-  expect(policyWarnings(policyOf(`[values]\nany = { regex = '.*' }\n${rules}`)).join()).toMatch(warning);
+  expect(policyWarnings(policyOf(`[values]\nany = { regex = '.*' }\n${rules}`)).join()).toMatch(
+    warning,
+  );
 });
 
 test('the variables get their warnings without a file', () => {
@@ -97,7 +125,8 @@ test('rules are shown compactly, and a long list is cut', () => {
 });
 
 const [ALLOW, ASK, DENY] = ['allow', 'ask', 'deny'].map((effect) => rule(effect, ['id']));
-const withValue = (choices) => `[values]\nx = { one_of = ${choices} }\n${rule('allow', ['id', '{x}'])}`;
+const withValue = (choices) =>
+  `[values]\nx = { one_of = ${choices} }\n${rule('allow', ['id', '{x}'])}`;
 
 test.each([
   [ALLOW, '', false],
@@ -130,7 +159,9 @@ test('every policy in the docs loads', () => {
 });
 
 test('a person who is asked about one command is warned of a program that amounts to full root', () => {
-  expect(commandWarning({ path: '/usr/bin/bash' })).toMatch(/^bash .+, so the wrong arguments amount to full root\.$/);
+  expect(commandWarning({ path: '/usr/bin/bash' })).toMatch(
+    /^bash .+, so the wrong arguments amount to full root\.$/,
+  );
   expect(commandWarning({ path: '/usr/bin/id' })).toBeUndefined();
 });
 
@@ -140,19 +171,36 @@ test('variables alone widen by a program', () => {
 });
 
 test.each([
-  [{ end: { is: 'hidden' }, safety: { is: 'unknown', why: 'it is closed' } }, /cannot look in there/],
+  [
+    { end: { is: 'hidden' }, safety: { is: 'unknown', why: 'it is closed' } },
+    /cannot look in there/,
+  ],
   [
     { end: { is: 'absent' }, safety: { is: 'exposed', why: 'they can write' } },
     /take that right away, or add an ask rule/,
   ],
-  [{ end: { is: 'absent' }, safety: { is: 'exposed', why: 'a group can' } }, /runs as root trusts only/, anyoneButRoot],
-])("where a path's trace is %j, the denial gives the way out", (trace, way, caller = { ...currentCaller() }) => {
-  const tracing = vi.spyOn(paths, 'tracePath').mockImplementation((real) => ({ real, ...trace }));
-  const policy = policyOf(`[values]\nlog = { path_under = "/var/log" }\n${rule('allow', ['cat', '{log}'])}`);
-  expect(verdict(policy, 'cat /var/log/x', {}, caller).problem.hint).toMatch(way);
-  tracing.mockRestore();
-});
+  [
+    { end: { is: 'absent' }, safety: { is: 'exposed', why: 'a group can' } },
+    /runs as root trusts only/,
+    anyoneButRoot,
+  ],
+])(
+  "where a path's trace is %j, the denial gives the way out",
+  (trace, way, caller = { ...currentCaller() }) => {
+    const tracing = vi.spyOn(paths, 'tracePath').mockImplementation((real) => ({ real, ...trace }));
+    const policy = policyOf(
+      `[values]\nlog = { path_under = "/var/log" }\n${rule('allow', ['cat', '{log}'])}`,
+    );
+    expect(verdict(policy, 'cat /var/log/x', {}, caller).problem.hint).toMatch(way);
+    tracing.mockRestore();
+  },
+);
 
-test.each(['public_under = ["etc"]', 'path_under = "etc"'])('%s needs an absolute path', (value) => {
-  expect(() => parse(`[values]\nplace = { ${value} }\n`)).toThrow(/"etc" is not an absolute path/);
-});
+test.each(['public_under = ["etc"]', 'path_under = "etc"'])(
+  '%s needs an absolute path',
+  (value) => {
+    expect(() => parse(`[values]\nplace = { ${value} }\n`)).toThrow(
+      /"etc" is not an absolute path/,
+    );
+  },
+);

@@ -53,16 +53,21 @@ describe.skipIf(process.platform === 'win32')('loading a policy', () => {
   });
 
   test("a group may write a policy only if it is root's, or the user's own", () => {
-    const canOthersWrite = (mode, gid) => otherUsers(1000, 'no-such-user').hasWriteAccess('', { mode, gid });
-    expect([canOthersWrite(0o664, 50), canOthersWrite(0o664, 0), canOthersWrite(0o644, 50)]).toEqual([
-      true,
-      false,
-      false,
-    ]);
+    const canOthersWrite = (mode, gid) =>
+      otherUsers(1000, 'no-such-user').hasWriteAccess('', { mode, gid });
+    expect([
+      canOthersWrite(0o664, 50),
+      canOthersWrite(0o664, 0),
+      canOthersWrite(0o644, 50),
+    ]).toEqual([true, false, false]);
   });
 
   test('only root and the user may own a policy', () => {
-    expect([0, 1000, 1001].map((uid) => otherUsers(1000, '').owns({ uid }))).toEqual([false, false, true]);
+    expect([0, 1000, 1001].map((uid) => otherUsers(1000, '').owns({ uid }))).toEqual([
+      false,
+      false,
+      true,
+    ]);
   });
 
   test('on Windows, where modes say nothing, they are not looked at', () => {
@@ -88,8 +93,12 @@ describe.skipIf(process.platform === 'win32')('loading a policy', () => {
 
 test('the store applies changes in order, and one that fails changes nothing', async () => {
   const store = new PolicyStore(Promise.resolve('first'));
-  const slow = store.update(() => new Promise((resolve) => setTimeout(resolve, 20, ['second', 'reply'])));
-  const failed = store.update(() => Promise.reject(new Error('broken'))).catch(({ message }) => message);
+  const slow = store.update(
+    () => new Promise((resolve) => setTimeout(resolve, 20, ['second', 'reply'])),
+  );
+  const failed = store
+    .update(() => Promise.reject(new Error('broken')))
+    .catch(({ message }) => message);
   expect(await Promise.all([store.current(), slow, failed])).toEqual(['second', 'reply', 'broken']);
 });
 

@@ -14,7 +14,8 @@ function programs(file, ...links) {
 }
 
 const unsafeBut = (effect, command) => policyOf(rule(effect, command), { allowUnsafe: true });
-const decisions = (policy, bin, lines) => lines.map((line) => verdict(policy, `${bin}/${line}`).decision);
+const decisions = (policy, bin, lines) =>
+  lines.map((line) => verdict(policy, `${bin}/${line}`).decision);
 
 test.each([
   ['pgrep', 'pkill', 'pgrep'],
@@ -36,9 +37,13 @@ test.each([
 test('a link under any other name is still caught', () => {
   const bin = programs('pgrep', 'pkill', 'mypkill');
   linkSync(`${bin}/pgrep`, `${bin}/hard`);
-  expect(decisions(unsafeBut('deny', [`${bin}/pkill`, '...']), bin, ['mypkill x', 'hard x'])).toEqual(['deny', 'deny']);
+  expect(
+    decisions(unsafeBut('deny', [`${bin}/pkill`, '...']), bin, ['mypkill x', 'hard x']),
+  ).toEqual(['deny', 'deny']);
   const other = programs('wipe', 'pgrep');
-  expect(decisions(unsafeBut('deny', [`${other}/wipe`, '...']), other, ['pgrep x'])).toEqual(['deny']);
+  expect(decisions(unsafeBut('deny', [`${other}/wipe`, '...']), other, ['pgrep x'])).toEqual([
+    'deny',
+  ]);
 });
 
 test.each([
@@ -51,17 +56,25 @@ test.each([
   'busybox busybox /bin/dd if=a',
 ])('a deny rule for dd catches %s', (line) => {
   const bin = programs(line.split(' ')[0]);
-  expect(verdict(unsafeBut('deny', ['dd', '...']), `${bin}/${line}`).problem.code).toBe('denied_by_rule');
+  expect(verdict(unsafeBut('deny', ['dd', '...']), `${bin}/${line}`).problem.code).toBe(
+    'denied_by_rule',
+  );
   expect(decisions(unsafeBut('deny', ['dd', 'if=b']), bin, [line])).toEqual(['allow']);
 });
 
 test('an ask rule for dd asks about busybox dd, and about nothing else of busybox', () => {
   const lines = ['busybox dd', 'busybox echo dd', 'busybox'];
-  expect(decisions(unsafeBut('ask', ['dd', '...']), programs('busybox'), lines)).toEqual(['ask', 'allow', 'allow']);
+  expect(decisions(unsafeBut('ask', ['dd', '...']), programs('busybox'), lines)).toEqual([
+    'ask',
+    'allow',
+    'allow',
+  ]);
 });
 
 test('a name that merely starts with g is its own', () => {
-  expect(decisions(unsafeBut('deny', ['passwd', '...']), programs('gpasswd'), ['gpasswd'])).toEqual(['allow']);
+  expect(decisions(unsafeBut('deny', ['passwd', '...']), programs('gpasswd'), ['gpasswd'])).toEqual(
+    ['allow'],
+  );
 });
 
 test('such names have the power of the program', () => {
@@ -77,12 +90,18 @@ test.each(['.gz', '.z', '-z', '.Z'])(
   'a missing file is not under a directory if its name with %s leads out',
   (ending) => {
     const logs = scratch();
-    const policy = policyOf(`[values]\nlog = { path_under = "${logs}" }\n${rule('allow', ['cat', '{log}'])}`);
+    const policy = policyOf(
+      `[values]\nlog = { path_under = "${logs}" }\n${rule('allow', ['cat', '{log}'])}`,
+    );
     const stranger = { ...currentCaller(), owns: () => false, hasWriteAccess: () => false };
     for (const name of ['out', 'there']) symlinkSync('/etc/passwd', `${logs}/${name}${ending}`);
     for (const name of ['there', `in${ending}`]) writeFileSync(`${logs}/${name}`, '');
     const on = (name) => verdict(policy, `cat ${logs}/${name}`, {}, stranger);
     expect(on('out').problem.message).toContain(`out${ending}`);
-    expect(['there', 'in', 'none'].map((name) => on(name).decision)).toEqual(['allow', 'allow', 'allow']);
+    expect(['there', 'in', 'none'].map((name) => on(name).decision)).toEqual([
+      'allow',
+      'allow',
+      'allow',
+    ]);
   },
 );

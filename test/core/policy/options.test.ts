@@ -13,17 +13,50 @@ any = { regex = '.*' }
 share = { path_under = "/usr/share" }
 `;
 const withOptions = (command, options, more = '') =>
-  VALUES + rule('allow', ['echo'], `options = ${options}\n${more}`).replace('["echo"]', `["echo", ${command}]`);
+  VALUES +
+  rule('allow', ['echo'], `options = ${options}\n${more}`).replace(
+    '["echo"]',
+    `["echo", ${command}]`,
+  );
 const decide = (rules, line) => verdict(policyOf(rules), ['echo', ...split(line)]);
 
 test.each([
   [
     '"{word}..."',
     '["-n|--lines {count}", "-{count}", "-q|--quiet", "-v"]',
-    ['a', '-n 5 a', 'a -n5', 'a --lines 5 b', '--lines=5 a', '-50 a', '-qvn 5 a', '-qn5 a', '-q -q a', '-q -- a'],
-    ['', '-n a', 'a -n', '-n -q a', '--lin 5 a', '--quiet=1 a', '-qx a', '-500 a', 'a -- -q', '-q5 a', '-n=5 a', '- a'],
+    [
+      'a',
+      '-n 5 a',
+      'a -n5',
+      'a --lines 5 b',
+      '--lines=5 a',
+      '-50 a',
+      '-qvn 5 a',
+      '-qn5 a',
+      '-q -q a',
+      '-q -- a',
+    ],
+    [
+      '',
+      '-n a',
+      'a -n',
+      '-n -q a',
+      '--lin 5 a',
+      '--quiet=1 a',
+      '-qx a',
+      '-500 a',
+      'a -- -q',
+      '-q5 a',
+      '-n=5 a',
+      '- a',
+    ],
   ],
-  ['"{share}"', '["-n {count}"]', ['/usr/share/x -n 1'], ['/usr/share/x -- /etc/shadow', '-n /usr/share/x']],
+  [
+    '"{share}"',
+    '["-n {count}"]',
+    ['/usr/share/x -n 1'],
+    ['/usr/share/x -- /etc/shadow', '-n /usr/share/x'],
+  ],
   [
     '{ optional = "{word}" }',
     '[{ required = "-L|--list" }, "-n"]',
@@ -56,7 +89,8 @@ test.each([
     ['a -s -b', 'a --color', 'a -t y'],
   ],
 ])('operands %s with options %s', (command, options, admitted, refused) => {
-  const allowed = (lines) => lines.filter((line) => decide(withOptions(command, options), line).decision === 'allow');
+  const allowed = (lines) =>
+    lines.filter((line) => decide(withOptions(command, options), line).decision === 'allow');
   expect([allowed(admitted), allowed(refused)]).toEqual([admitted, []]);
 });
 
@@ -71,7 +105,10 @@ test.each([
   [withOptions('{ optional = "a" }, "b"', '[]'), /only after all the others/],
   [withOptions('"a"', '[]', 'otherwise = true'), /It is for ask rules/],
   [withOptions('"a"', '[]', 'presets = ["apt"]'), /before the first \[section\]/],
-  [withOptions('"a"', '["-q"]', 'match = ["echo a -x"]'), /does not match: the option "-x" is not admitted/],
+  [
+    withOptions('"a"', '["-q"]', 'match = ["echo a -x"]'),
+    /does not match: the option "-x" is not admitted/,
+  ],
   [rule('deny', ['echo'], 'options = ["-n"]'), /deny rule matches on program and arguments alone/],
   ['[[allow]]\ncommand = [{ optional = "id" }]', /must start with a program/],
 ])('%j is refused', (text, cause) => {
@@ -84,7 +121,11 @@ test.each([
   ['-H host /usr/share/x -q', /"-H" is not admitted/, 'echo -q /usr/share/x'],
   ['-n 500 /usr/share/x', /the value of -n, "500", does not fit \{count\}/, 'echo /usr/share/x'],
   ['/usr/share/x -n', /the option -n lacks its value/, 'echo /usr/share/x'],
-  ['/usr/share/x /etc/shadow -n 5', /argument 2, "\/etc\/shadow", does not fit \{share\}/, 'echo /usr/share/x -n 5'],
+  [
+    '/usr/share/x /etc/shadow -n 5',
+    /argument 2, "\/etc\/shadow", does not fit \{share\}/,
+    'echo /usr/share/x -n 5',
+  ],
 ])('the denial of %s names the fault, and a command that is admitted', (line, fault, nearest) => {
   const rules = withOptions('"{share}..."', '["-n|--lines {count}", "-q"]');
   const { message, hint } = decide(rules, line).problem;
@@ -114,10 +155,13 @@ test.each([
     'echo stop web.service',
   ],
 ])('under %j, %s is completed', (rules, line, kind, nearest) => {
-  expect(decide(rules, line).problem.hint).toContain(`The nearest ${kind} that it admits is \`${nearest}\``);
+  expect(decide(rules, line).problem.hint).toContain(
+    `The nearest ${kind} that it admits is \`${nearest}\``,
+  );
 });
 
-const TABLE = '["-a|--all", "-b", "-c|--count {any}", "-d {any}", "-e|--extra", "-e{any}|--extra={any}", "--long"]';
+const TABLE =
+  '["-a|--all", "-b", "-c|--count {any}", "-d {any}", "-e|--extra", "-e{any}|--extra={any}", "--long"]';
 const GETOPT = ['-o', 'abc:d:e::', '-l', 'all,count:,extra::,long', '--'];
 const WORDS = [
   '-a',
@@ -141,7 +185,10 @@ const WORDS = [
   'q r',
   '',
 ];
-const word = fc.oneof({ weight: 4, arbitrary: fc.constantFrom(...WORDS) }, fc.stringMatching(/^-[abcdex1]{2,4}$/));
+const word = fc.oneof(
+  { weight: 4, arbitrary: fc.constantFrom(...WORDS) },
+  fc.stringMatching(/^-[abcdex1]{2,4}$/),
+);
 const hasGetopt = spawnSync('getopt', ['--test']).status === 4;
 
 test.skipIf(!hasGetopt)("our reading of options agrees with util-linux's getopt", () => {
@@ -157,7 +204,8 @@ test.skipIf(!hasGetopt)("our reading of options agrees with util-linux's getopt"
       const flaw = pieces.find((piece) => piece.flaw)?.flaw;
       const fault = flaw && explainFlaw(flaw, { options }, undefined).cause;
       // Our one difference: a value never starts with "-", which getopt would take.
-      if (fault) return void expect(status !== 0 || /starts with "-"/.test(fault), fault).toBe(true);
+      if (fault)
+        return void expect(status !== 0 || /starts with "-"/.test(fault), fault).toBe(true);
       const theirs = split(stdout);
       const read = { options: new Set(), operands: [] };
       while (theirs[0] !== '--') {
@@ -165,7 +213,9 @@ test.skipIf(!hasGetopt)("our reading of options agrees with util-linux's getopt"
         read.options.add(name.replace(/^--(a|c|e).*/, '-$1'));
         if (/^--?[cde]/.test(name)) theirs.shift();
       }
-      const ours = pieces.flatMap((piece) => piece.options ?? []).map(({ source }) => /^(--long|-.)/.exec(source)[0]);
+      const ours = pieces
+        .flatMap((piece) => piece.options ?? [])
+        .map(({ source }) => /^(--long|-.)/.exec(source)[0]);
       const operands = pieces.filter((piece) => !piece.options).flatMap((piece) => piece.words);
       expect([status, new Set(ours), operands]).toEqual([0, read.options, theirs.slice(1)]);
       compared++;
@@ -191,9 +241,14 @@ test('adding an unlisted option to an allowed command never leaves it allowed', 
     '---all',
   );
   fc.assert(
-    fc.property(fc.array(word, { maxLength: 5 }).filter(isAllowed), unlisted, fc.nat(5), (args, option, at) => {
-      expect(isAllowed(args.toSpliced(at, 0, option))).toBe(false);
-    }),
+    fc.property(
+      fc.array(word, { maxLength: 5 }).filter(isAllowed),
+      unlisted,
+      fc.nat(5),
+      (args, option, at) => {
+        expect(isAllowed(args.toSpliced(at, 0, option))).toBe(false);
+      },
+    ),
     { numRuns: 1000 },
   );
 });

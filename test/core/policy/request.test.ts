@@ -35,7 +35,10 @@ describe.skipIf(process.platform === 'win32')('requests', () => {
     [{ stdin: Buffer.from('x'), stream: {} }, /both stdin and a stream/],
   ])('bad request %# is invalid', (request, cause) => {
     const { status, problem } = verdict(UNSAFE, 'echo', request);
-    expect([status, `${problem.message} ${problem.hint}`]).toEqual(['invalid', expect.stringMatching(cause)]);
+    expect([status, `${problem.message} ${problem.hint}`]).toEqual([
+      'invalid',
+      expect.stringMatching(cause),
+    ]);
   });
 
   test('a variable that the rule does not set needs a person, where the policy lets one be asked', () => {
@@ -55,10 +58,15 @@ describe.skipIf(process.platform === 'win32')('requests', () => {
     writeFileSync(`${directory}/echo`, '', { mode: 0o700 });
     symlinkSync('/etc/passwd', `${directory}/out`);
     const caller = { who: 'they', owns: () => true, hasWriteAccess: () => false };
-    const policy = policyOf(`[values]\nown = { path_under = "${directory}" }\n${rule('allow', ['cat', '{own}'])}`, {
-      allowedPrograms: ['echo'],
-    });
-    expect(verdict(policy, `${directory}/echo`).problem.message).toMatch(/not the file that the policy knows/);
+    const policy = policyOf(
+      `[values]\nown = { path_under = "${directory}" }\n${rule('allow', ['cat', '{own}'])}`,
+      {
+        allowedPrograms: ['echo'],
+      },
+    );
+    expect(verdict(policy, `${directory}/echo`).problem.message).toMatch(
+      /not the file that the policy knows/,
+    );
     expect(verdict(policy, `cat ${directory}/out`).problem.message).toMatch(/a link leads it out/);
     const suffixed = (effect) =>
       policyOf(
@@ -73,7 +81,9 @@ describe.skipIf(process.platform === 'win32')('requests', () => {
     expect(verdict(suffixed('deny'), `cat ${directory}/out`, {}, nobody).decision).toBe('deny');
     expect(verdict(policy, 'echo', {}, caller).problem.code).toBe('user_writable');
     expect(verdict(policyOf(''), 'echo').problem.hint).toMatch(/^The policy allows nothing yet/);
-    expect(verdict(policyOf(rule('deny', ['echo'], 'reason = "No."')), 'echo').problem.hint).toBe('No.');
+    expect(verdict(policyOf(rule('deny', ['echo'], 'reason = "No."')), 'echo').problem.hint).toBe(
+      'No.',
+    );
   });
 });
 

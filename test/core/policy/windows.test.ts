@@ -2,7 +2,9 @@ import { describe, expect, test, vi } from 'vitest';
 import { asWindows } from '../../support/as-windows.ts';
 import { rule } from '../../support/policy.ts';
 
-vi.mock('node:fs', async (original) => (await import('../../support/as-windows.ts')).withDriveC(await original()));
+vi.mock('node:fs', async (original) =>
+  (await import('../../support/as-windows.ts')).withDriveC(await original()),
+);
 const windows = asWindows(() => [
   import('../../support/policy.ts'),
   import('../../../src/core/policy-file/split-line.ts'),
@@ -52,7 +54,10 @@ test.each(['/y', '-y', '\u2013y'])('a regex does not admit %s, which is an optio
 describe('a typed line', () => {
   test.each([
     ['reg query HKLM\\SOFTWARE\\Foo', ['reg', 'query', 'HKLM\\SOFTWARE\\Foo']],
-    ['C:\\Program Files\\My App\\app.exe /s "a b\\"', ['C:\\Program Files\\My App\\app.exe', '/s', 'a b\\']],
+    [
+      'C:\\Program Files\\My App\\app.exe /s "a b\\"',
+      ['C:\\Program Files\\My App\\app.exe', '/s', 'a b\\'],
+    ],
     ["type C:\\users\\test's\\a 'b c'", ['type', "C:\\users\\test's\\a", 'b c']],
   ])('%s keeps its backslashes', (line, words) => {
     expect(windows.splitLine(line)).toEqual(words);
@@ -80,7 +85,10 @@ describe('a typed line', () => {
 
   test.each([
     [['C:\\a\\b', '--x'], 'C:\\a\\b --x'],
-    [['a&b', "test's", '回收', 'John Smith (Work)', '--'], `"a&b" "test's" "回收" "John Smith (Work)" "--"`],
+    [
+      ['a&b', "test's", '回收', 'John Smith (Work)', '--'],
+      `"a&b" "test's" "回收" "John Smith (Work)" "--"`,
+    ],
     [['100%', "it's $5"], `'100%' 'it''s $5' # in PowerShell`],
     [['{"a":1}'], `'{"a":1}' # in PowerShell 7.3 or later`],
   ])('%j is printed for pasting as %s', (words, line) => {
@@ -92,12 +100,15 @@ describe('trusted_folders', () => {
   const tool = rule('allow', ['C:\\Tools\\tool.exe']) + rule('allow', ['tool']);
 
   test('admits a program by its path and by its name, and the refusal without it gives the line', () => {
-    expect(verdictOn(tool, ['C:\\Tools\\tool.exe']).problem.hint).toContain("trusted_folders = ['C:\\Tools']");
-    expect(['C:\\Tools\\tool.exe', 'tool'].map((name) => verdictOn(TRUSTING + tool, [name]).decision)).toEqual([
-      'allow',
-      'allow',
-    ]);
-    expect(verdictOn(TRUSTING + tool + rule('deny', ['tool', '...']), ['C:\\Tools\\tool.exe']).decision).toBe('deny');
+    expect(verdictOn(tool, ['C:\\Tools\\tool.exe']).problem.hint).toContain(
+      "trusted_folders = ['C:\\Tools']",
+    );
+    expect(
+      ['C:\\Tools\\tool.exe', 'tool'].map((name) => verdictOn(TRUSTING + tool, [name]).decision),
+    ).toEqual(['allow', 'allow']);
+    expect(
+      verdictOn(TRUSTING + tool + rule('deny', ['tool', '...']), ['C:\\Tools\\tool.exe']).decision,
+    ).toBe('deny');
   });
 
   test('is what a path or an edit elsewhere is told to use', () => {
@@ -105,14 +116,18 @@ describe('trusted_folders', () => {
     const rules = `${values}${rule('allow', ['hostname', '{log}'])}[[allow]]\nedit = "{log}"`;
     const [path, line] = ['C:\\inetpub\\logs\\a.log', "trusted_folders = ['C:\\inetpub\\logs']"];
     expect(verdictOn(rules, ['hostname', path]).problem.hint).toContain(line);
-    expect(verdictOn(rules, ['sudo39_edit', path], { edit: { action: 'write' } }).problem.hint).toContain(line);
+    expect(
+      verdictOn(rules, ['sudo39_edit', path], { edit: { action: 'write' } }).problem.hint,
+    ).toContain(line);
   });
 
   test('is shown, counts as widening, and takes only local, absolute paths', () => {
     const [before, after] = ['', TRUSTING].map((rules) => windows.policyOf(rules));
     expect(windows.describePolicy(after)).toContain('trusted_folder: c:\\tools');
     expect([windows.widens(before, after), windows.widens(after, before)]).toEqual([true, false]);
-    expect(() => windows.parse("trusted_folders = ['tools']")).toThrow(/trusted_folders.*drive letter/);
+    expect(() => windows.parse("trusted_folders = ['tools']")).toThrow(
+      /trusted_folders.*drive letter/,
+    );
     expect(() => windows.parse("trusted_folders = ['\\\\host\\share']")).toThrow(/network/);
     expect(() => windows.parse('trusted_folders = ["C:\\tools"]')).toThrow("Write 'C:\\tools'.");
   });
@@ -121,16 +136,26 @@ describe('trusted_folders', () => {
 test('an edit takes no permissions, and never reaches the history', () => {
   const edit = (path, more) =>
     verdictOn('unmatched = "ask"', ['sudo39_edit', path], { edit: { action: 'write', ...more } });
-  expect(edit('C:\\Windows\\a.ini', { permissions: '0600' }).problem.message).toMatch(/no such permissions/);
+  expect(edit('C:\\Windows\\a.ini', { permissions: '0600' }).problem.message).toMatch(
+    /no such permissions/,
+  );
   expect(edit('C:\\Windows\\a.ini', { permissions: '0644' }).decision).toBe('ask');
-  expect(edit('C:\\Windows\\System32\\config\\sudo39-edits\\x').problem.message).toMatch(/sudo39's own/);
+  expect(edit('C:\\Windows\\System32\\config\\sudo39-edits\\x').problem.message).toMatch(
+    /sudo39's own/,
+  );
 });
 
 test('a question speaks of an administrator, and marks paths but not switches', () => {
   const args = ['/flushdns', '/f:text', '/log:C:\\Tools\\x.log', '/Tools/y'];
   const { plan } = verdictOn('unmatched = "ask"', ['ipconfig', ...args]);
   expect(windows.administrator()).toBe('administrator');
-  expect(windows.fileLines(windows.namedFiles(plan, windows.currentCaller()), plan, windows.currentCaller())).toEqual([
+  expect(
+    windows.fileLines(
+      windows.namedFiles(plan, windows.currentCaller()),
+      plan,
+      windows.currentCaller(),
+    ),
+  ).toEqual([
     expect.stringContaining('change /Tools/y,'),
     expect.stringContaining('change C:\\Tools\\x.log,'),
   ]);

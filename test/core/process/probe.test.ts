@@ -21,9 +21,12 @@ test('a probe passes input, and variables on top of the usual ones', async () =>
   expect((await node('', { input: Buffer.alloc(1_000_000) })).succeeded).toBe(true);
 });
 
-test.each(['/no/such/tool', 'a\0b'])('a probe of %j, which cannot start, fails without throwing', async (file) => {
-  expect(await probe(file, [])).toEqual({ succeeded: false, stdout: '', stderr: '' });
-});
+test.each(['/no/such/tool', 'a\0b'])(
+  'a probe of %j, which cannot start, fails without throwing',
+  async (file) => {
+    expect(await probe(file, [])).toEqual({ succeeded: false, stdout: '', stderr: '' });
+  },
+);
 
 test('a probe gives up on a tool that does not end', async () => {
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });

@@ -1,12 +1,18 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { encodeFrame, FrameReader, MOST_BODY_BYTES, MOST_HEADER_BYTES } from '../../../src/core/protocol/frames.ts';
+import {
+  encodeFrame,
+  FrameReader,
+  MOST_BODY_BYTES,
+  MOST_HEADER_BYTES,
+} from '../../../src/core/protocol/frames.ts';
 
 const anyFrame = fc.record({
   header: fc.record({ args: fc.array(fc.string({ unit: 'binary' })) }, { noNullPrototype: true }),
   body: fc.uint8Array().map((bytes) => Buffer.from(bytes)),
 });
-const encode = (frames) => Buffer.concat(frames.map(({ header, body }) => encodeFrame(header, body)));
+const encode = (frames) =>
+  Buffer.concat(frames.map(({ header, body }) => encodeFrame(header, body)));
 
 function readInPieces(stream, size) {
   const [reader, frames] = [new FrameReader(), []];

@@ -2,14 +2,27 @@ import { expect, test } from 'vitest';
 import { asksAgain, explainSudoFailure } from '../../../src/core/sudo/wordings.ts';
 
 const THEN = '\nsudo: a password is required';
-const WARNING = "/etc/sudoers.d/x:1:10: unknown setting: 'requiretty'\nDefaults requiretty\n         ^~~~~~~~~~\n";
+const WARNING =
+  "/etc/sudoers.d/x:1:10: unknown setting: 'requiretty'\nDefaults requiretty\n         ^~~~~~~~~~\n";
 
 // Each row is what sudo printed, the code, and what the hint must name if the cause has one of its own.
 const ORIGINAL = [
-  [`sudo: account validation failure, is your account locked?${THEN}`, 'host_refused', 'chage -l jo'],
-  [`sudo: Account expired or PAM config lacks an "account" section for sudo${THEN}`, 'host_refused', 'chage -l jo'],
+  [
+    `sudo: account validation failure, is your account locked?${THEN}`,
+    'host_refused',
+    'chage -l jo',
+  ],
+  [
+    `sudo: Account expired or PAM config lacks an "account" section for sudo${THEN}`,
+    'host_refused',
+    'chage -l jo',
+  ],
   [`sudo: Password expired, contact your system administrator${THEN}`, 'host_refused', '`passwd`'],
-  [`sudo: PAM account management error: Permission denied${THEN}`, 'host_refused', 'PAM does not let jo'],
+  [
+    `sudo: PAM account management error: Permission denied${THEN}`,
+    'host_refused',
+    'PAM does not let jo',
+  ],
   [`sudo: PAM authentication error: Module is unknown${THEN}`, 'unavailable', 'PAM failed'],
   ['sudo: sorry, you must have a tty to run sudo', 'host_refused', 'Defaults:jo !requiretty'],
   ['sudo: sudoers specifies that root is not allowed to sudo', 'host_refused', 'root_sudo'],
@@ -35,8 +48,16 @@ const EARLY_SUDO_RS = [
   ['PAM error: Interaction is required', 'password_required'],
   ['Maximum 3 incorrect authentication attempts', 'authentication_failed'],
   ['PAM error: PAM returned an error (AuthError): Authentication failure', 'host_refused', 'chage'],
-  ['PAM error: PAM returned an error (AccountExpired): User account has expired', 'host_refused', 'chage'],
-  ['PAM error: PAM returned an error (PermissionDenied): Permission denied', 'host_refused', 'PAM does not let'],
+  [
+    'PAM error: PAM returned an error (AccountExpired): User account has expired',
+    'host_refused',
+    'chage',
+  ],
+  [
+    'PAM error: PAM returned an error (PermissionDenied): Permission denied',
+    'host_refused',
+    'PAM does not let',
+  ],
   ['invalid configuration: No such file or directory (os error 2)', 'unavailable', 'visudo -c'],
   ['sudo must be owned by uid 0 and have the setuid bit set', 'unavailable', 'sandbox'],
 ];
@@ -57,24 +78,35 @@ const LATER_SUDO_RS = [
   ['PAM error: Authentication token manipulation error', 'host_refused', '`passwd`'],
   ['PAM error: Module is unknown', 'unavailable', 'PAM failed'],
   ['sudoers file not found: /etc/sudoers', 'unavailable', 'visudo -c'],
-  ['The "no new privileges" flag is set, which prevents sudo from running as root.', 'unavailable', 'sandbox'],
-  ['Failed to run askpass program /x: No such file or directory (os error 2)', 'unavailable', 'SUDO39_ASKPASS'],
+  [
+    'The "no new privileges" flag is set, which prevents sudo from running as root.',
+    'unavailable',
+    'sandbox',
+  ],
+  [
+    'Failed to run askpass program /x: No such file or directory (os error 2)',
+    'unavailable',
+    'SUDO39_ASKPASS',
+  ],
   ["cannot execute '/x': No such file or directory (os error 2)", 'unavailable', '#!'],
 ];
 
 const SUDO_RS = ['sudo', 'sudo-rs'].flatMap((name) =>
   [...EARLY_SUDO_RS, ...LATER_SUDO_RS].map(([words, ...rest]) => [`${name}: ${words}`, ...rest]),
 );
-const NO_ASKPASS = ['invalid option provided\nusage: sudo -h | -K | -k | -V', 'unavailable', '0.2.11'];
+const NO_ASKPASS = [
+  'invalid option provided\nusage: sudo -h | -K | -k | -V',
+  'unavailable',
+  '0.2.11',
+];
 
-test.each([...ORIGINAL, ...SUDO_RS, NO_ASKPASS].map(([words, code, named]) => [words, code, named]))(
-  '%j is %s, also after a warning',
-  (words, code, named) => {
-    const expected = { code, hint: named && expect.stringContaining(named) };
-    expect(explainSudoFailure(`${words}\n`, 'jo')).toEqual(expected);
-    expect(explainSudoFailure(`${WARNING}${words}\n`, 'jo')).toEqual(expected);
-  },
-);
+test.each(
+  [...ORIGINAL, ...SUDO_RS, NO_ASKPASS].map(([words, code, named]) => [words, code, named]),
+)('%j is %s, also after a warning', (words, code, named) => {
+  const expected = { code, hint: named && expect.stringContaining(named) };
+  expect(explainSudoFailure(`${words}\n`, 'jo')).toEqual(expected);
+  expect(explainSudoFailure(`${WARNING}${words}\n`, 'jo')).toEqual(expected);
+});
 
 test.each([
   '',

@@ -7,7 +7,10 @@ import { sha256 } from '../../../src/core/hash.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { Approvals } from '../../../src/server/approval/approvals.ts';
 import { changeQuestion } from '../../../src/server/approval/change-question.ts';
-import { formerApprovalDirectory, ownApprovalDirectory } from '../../../src/server/approval/own-directory.ts';
+import {
+  formerApprovalDirectory,
+  ownApprovalDirectory,
+} from '../../../src/server/approval/own-directory.ts';
 import { phraseFor, promptNameFor } from '../../../src/server/approval/phrases.ts';
 import { PromptGuard } from '../../../src/server/approval/prompt-guard.ts';
 import { putUpSign } from '../../../src/ui/console/presence.ts';
@@ -41,7 +44,10 @@ const grantFirst = (directory) => directory.answer(waitingIn(directory)[0], { an
 
 function setUp(more = {}) {
   const parent = scratch();
-  const [directory, prompts] = [new ApprovalDirectory(join(parent, 'approvals')), new PromptGuard()];
+  const [directory, prompts] = [
+    new ApprovalDirectory(join(parent, 'approvals')),
+    new PromptGuard(),
+  ];
   const approvals = new Approvals({
     directory,
     prompts,
@@ -50,7 +56,11 @@ function setUp(more = {}) {
     ownCommand: () => 'sudo39',
     ...more,
   });
-  const ask = (asked, answer, { canShow = true, signal = new AbortController().signal, deadline = Infinity } = {}) =>
+  const ask = (
+    asked,
+    answer,
+    { canShow = true, signal = new AbortController().signal, deadline = Infinity } = {},
+  ) =>
     approvals.ask(asked, {
       signal,
       deadline,
@@ -68,7 +78,11 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const { approvals, ask } = setUp();
     await ask(A, 'yes');
     vi.advanceTimersByTime(299_000);
-    expect([B, A, A].map((asked) => approvals.spend(asked)?.approvedBy)).toEqual([undefined, 'client', undefined]);
+    expect([B, A, A].map((asked) => approvals.spend(asked)?.approvedBy)).toEqual([
+      undefined,
+      'client',
+      undefined,
+    ]);
     await ask(A, 'yes');
     vi.advanceTimersByTime(301_000);
     expect(approvals.spend(A)).toBeUndefined();
@@ -110,7 +124,10 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     expect(person).not.toHaveBeenCalled();
   });
 
-  const foreseen = (...marks) => ({ ...A, preview: { dangers: [], basis: { dangers: [], marks } } });
+  const foreseen = (...marks) => ({
+    ...A,
+    preview: { dangers: [], basis: { dangers: [], marks } },
+  });
 
   test('promise 11: a client is asked again about what has grown by its yes, if it can show that', async () => {
     const foresee = vi.fn(async () => foreseen('one', 'two'));
@@ -121,16 +138,25 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
       return approvals.ask(A, { signal: new AbortController().signal, deadline: Infinity, person });
     }
     await askOnce();
-    expect(person.ask.mock.calls.map(([{ title }]) => title)).toEqual(['a', expect.stringMatching(/now do more/)]);
+    expect(person.ask.mock.calls.map(([{ title }]) => title)).toEqual([
+      'a',
+      expect.stringMatching(/now do more/),
+    ]);
     expect(approvals.spend(A).approvedBy).toBe('client');
     person.canShow.mockReturnValueOnce(true).mockReturnValueOnce(false);
     expect([(await askOnce()).status, approvals.spend(A)]).toEqual(['needs_approval', undefined]);
   });
 
   test("promise 11: a client's yes does not count if the second look fails", async () => {
-    const foresee = vi.fn().mockResolvedValueOnce(foreseen()).mockRejectedValueOnce(new Error('too slow'));
+    const foresee = vi
+      .fn()
+      .mockResolvedValueOnce(foreseen())
+      .mockRejectedValueOnce(new Error('too slow'));
     const { approvals, ask } = setUp({ foresee });
-    expect([(await ask(A, 'yes')).status, approvals.spend(A)]).toEqual(['needs_approval', undefined]);
+    expect([(await ask(A, 'yes')).status, approvals.spend(A)]).toEqual([
+      'needs_approval',
+      undefined,
+    ]);
   });
 
   test("a client's timed yes answers the rule's next question, but not a danger", async () => {
@@ -148,7 +174,11 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const lasts = { console: process.pid, until: Date.now() + 60_000, asker: 'one' };
     directory.answer(directory.read(directory.post(A)), { answer: 'yes', lasts });
     const spend = (id) => approvals.spend({ ...A, asker: { id } })?.approvedBy;
-    expect([spend('other'), spend('one'), approvals.lasts({ lasts })]).toEqual([undefined, 'terminal', true]);
+    expect([spend('other'), spend('one'), approvals.lasts({ lasts })]).toEqual([
+      undefined,
+      'terminal',
+      true,
+    ]);
     sign.takeDown();
     expect(approvals.lasts({ lasts })).toBe(false);
   });
@@ -163,9 +193,14 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const { directory } = setUp();
     const written = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
     const word = vi.fn(async (posted) => ({ ...posted, preview: sights.shift() }));
-    const sights = [['one'], ['one', 'two']].map((marks) => ({ ...foreseen(...marks).preview, details: [] }));
+    const sights = [['one'], ['one', 'two']].map((marks) => ({
+      ...foreseen(...marks).preview,
+      details: [],
+    }));
     confirm.mockResolvedValueOnce(true).mockResolvedValueOnce(false);
-    expect(await review({ directory, word, record() {} }, directory.post(A), 'terminal')).toBe(false);
+    expect(await review({ directory, word, record() {} }, directory.post(A), 'terminal')).toBe(
+      false,
+    );
     expect(written.mock.calls.join('')).toMatch(/more than you were shown.*Not approved/s);
     written.mockRestore();
   });
@@ -175,7 +210,8 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const { prompts, ask } = setUp();
     await ask(A, 'no');
     vi.advanceTimersByTime(61_000);
-    for (const code of ['dismissed', 'password_required']) prompts.countOutcome({ problem: { code } });
+    for (const code of ['dismissed', 'password_required'])
+      prompts.countOutcome({ problem: { code } });
     prompts.countOutcome({ problem: { code: 'authentication_failed' } });
     expect((await ask(A, 'dismissed')).status).toBe('needs_approval');
     expect((await ask(A, 'yes')).problem).toMatchObject({
@@ -190,8 +226,12 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     vi.useFakeTimers();
     const { directory, ask } = setUp();
     const [first, second] = [await ask(A), await ask(A, 'yes', { canShow: false })];
-    expect([second.approvalId, second.problem.message]).toEqual([first.approvalId, expect.stringMatching(/too long/)]);
-    for (const name of ['stray', `${B.digest}.00000000.question`]) writeFileSync(join(directory.path, name), '{');
+    expect([second.approvalId, second.problem.message]).toEqual([
+      first.approvalId,
+      expect.stringMatching(/too long/),
+    ]);
+    for (const name of ['stray', `${B.digest}.00000000.question`])
+      writeFileSync(join(directory.path, name), '{');
     vi.advanceTimersByTime(59 * 60_000);
     expect(waitingIn(directory)).toEqual([{ ...A, id: first.approvalId }]);
     vi.advanceTimersByTime(62_000);
@@ -205,7 +245,10 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const { approvals, directory, ask } = setUp();
     const [first, second] = [A, B].map((asked) => ({ ...asked, ruleKey: 'rule' }));
     const person = vi.fn(async () => 'timed');
-    expect(await Promise.all([ask(first, person), ask(second, person)])).toEqual([undefined, undefined]);
+    expect(await Promise.all([ask(first, person), ask(second, person)])).toEqual([
+      undefined,
+      undefined,
+    ]);
     vi.advanceTimersByTime(899_000);
     expect([
       approvals.spend(second).recorded.approval_scope,
@@ -226,7 +269,9 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
 
   test('only so many questions wait for the client', async () => {
     const { approvals, ask } = setUp();
-    const waiting = Array.from({ length: 32 }, (_, index) => ask(question(`${index}`), untilWithdrawn));
+    const waiting = Array.from({ length: 32 }, (_, index) =>
+      ask(question(`${index}`), untilWithdrawn),
+    );
     expect((await ask(A, 'yes')).problem.code).toBe('busy');
     approvals.withdrawOpenQuestions();
     await Promise.all(waiting);
@@ -253,7 +298,10 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
       directory.answer(shown, { answer: 'yes' }),
       await waiting,
     ]).toEqual([true, false, undefined]);
-    expect([(await ask(A)).problem.code, directory.take('refusal', A.digest)]).toEqual(['refused', undefined]);
+    expect([(await ask(A)).problem.code, directory.take('refusal', A.digest)]).toEqual([
+      'refused',
+      undefined,
+    ]);
   });
 
   test('a review grants what the person approves, on a terminal only, while it still waits', async () => {
@@ -261,7 +309,10 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const desk = { directory, record() {} };
     const shown = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
     const screen = () => shown.mock.calls.splice(0).join('');
-    expect([await review(desk, undefined, 'terminal'), screen()]).toEqual([true, 'Nothing is waiting for approval.\n']);
+    expect([await review(desk, undefined, 'terminal'), screen()]).toEqual([
+      true,
+      'Nothing is waiting for approval.\n',
+    ]);
     await expect(review(desk, 'x', 'terminal')).rejects.toThrow(/nothing waits under "x"/);
     isOnTerminal.mockReturnValueOnce(false);
     await expect(review(desk, undefined, 'terminal')).rejects.toThrow(/only on a terminal/);
@@ -302,8 +353,16 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
 });
 
 test.each([
-  [{ action: 'add_allowed_program', program: 'id' }, 'ADD PROGRAM id', 'confirm_add_allowed_program'],
-  [{ action: 'remove_allowed_program', program: 'id' }, 'REMOVE PROGRAM id', 'confirm_remove_allowed_program'],
+  [
+    { action: 'add_allowed_program', program: 'id' },
+    'ADD PROGRAM id',
+    'confirm_add_allowed_program',
+  ],
+  [
+    { action: 'remove_allowed_program', program: 'id' },
+    'REMOVE PROGRAM id',
+    'confirm_remove_allowed_program',
+  ],
   [{ action: 'set_allow_unsafe', enabled: true }, 'ENABLE UNSAFE', 'confirm_set_allow_unsafe'],
   [{ action: 'set_allow_unsafe', enabled: false }, 'DISABLE UNSAFE', 'confirm_set_allow_unsafe'],
   [{ action: 'reload_from_env' }, 'RELOAD POLICY FROM ENV', 'confirm_reload_policy_from_env'],
@@ -314,17 +373,24 @@ test.each([
 test('a question about a change shows what goes, what comes and what is newly dangerous, and binds the file', () => {
   const before = policyOf(rule('deny', ['rm', '...']), { allowedPrograms: ['bash'] });
   const about = (change, after) => changeQuestion(change, before, after, currentCaller());
-  const reload = (rules) => about({ action: 'reload_from_env' }, policyOf(rules, { allowedPrograms: ['bash'] }));
-  expect(reload(rule('allow', ['id'])).lines.slice(1)).toEqual(['Goes: deny rm ...', 'Comes: allow id']);
-  expect(changeQuestion({ action: 'reload_from_env' }, { ...before, removedPrograms: ['id'] }, before).lines[1]).toBe(
-    'Goes: removed_programs: ["id"]',
-  );
+  const reload = (rules) =>
+    about({ action: 'reload_from_env' }, policyOf(rules, { allowedPrograms: ['bash'] }));
+  expect(reload(rule('allow', ['id'])).lines.slice(1)).toEqual([
+    'Goes: deny rm ...',
+    'Comes: allow id',
+  ]);
+  expect(
+    changeQuestion({ action: 'reload_from_env' }, { ...before, removedPrograms: ['id'] }, before)
+      .lines[1],
+  ).toBe('Goes: removed_programs: ["id"]');
   expect(reload('# one').digest).not.toBe(reload('# other').digest);
-  expect(about({ action: 'set_allow_unsafe', enabled: true }, { ...before, allowUnsafe: true }).lines[1]).toMatch(
-    /^Warning: Unsafe mode/,
-  );
+  expect(
+    about({ action: 'set_allow_unsafe', enabled: true }, { ...before, allowUnsafe: true }).lines[1],
+  ).toMatch(/^Warning: Unsafe mode/);
   expect(about({ action: 'add_allowed_program', program: 'no-such' }, before).lines[1]).toBe(
     'Program: not installed at present',
   );
-  expect(about({ action: 'add_allowed_program', program: 'whoami' }, before).lines[1]).toMatch(/^Program: ".*whoami/);
+  expect(about({ action: 'add_allowed_program', program: 'whoami' }, before).lines[1]).toMatch(
+    /^Program: ".*whoami/,
+  );
 });

@@ -12,7 +12,10 @@ import { readSettings } from '../../../src/server/settings/settings.ts';
 import { scratch } from '../../support/scratch.ts';
 
 // With a clock under the test's control, and no desktop within reach. test/e2e/away.test.ts has the real things.
-vi.mock('../../../src/core/host/programs.ts', async (original) => ({ ...(await original()), systemTool: vi.fn() }));
+vi.mock('../../../src/core/host/programs.ts', async (original) => ({
+  ...(await original()),
+  systemTool: vi.fn(),
+}));
 vi.mock('../../../src/server/approval/notifier.ts', { spy: true });
 vi.mock('node:os', async (original) => ({ ...(await original()), hostname: vi.fn() }));
 vi.mock('node:fs', async (original) => {
@@ -25,7 +28,8 @@ afterEach(() => {
   vi.resetAllMocks();
 });
 
-const pretendToBe = (platform) => vi.stubGlobal('process', Object.create(process, { platform: { value: platform } }));
+const pretendToBe = (platform) =>
+  vi.stubGlobal('process', Object.create(process, { platform: { value: platform } }));
 
 function program(body, name = 'push') {
   const inside = scratch();
@@ -49,7 +53,9 @@ describe('a notice', () => {
   test('holds no markup, whatever the machine is called', () => {
     hostname.mockReturnValue('<b>*a_b*\n.example.org');
     setUp('/bin/sh').tell('0123abcd');
-    expect(sent()).toEqual([expect.stringMatching(/^sudo39 [\w ]+ 0123abcd, from [a-z0-9-]+ on -b--a-b--\.$/i)]);
+    expect(sent()).toEqual([
+      expect.stringMatching(/^sudo39 [\w ]+ 0123abcd, from [a-z0-9-]+ on -b--a-b--\.$/i),
+    ]);
   });
 
   test('goes out once in the hour of its question, across processes, and where no file can be written', async () => {
@@ -70,7 +76,11 @@ describe('a notice', () => {
     const ask = (title, answer, signal = new AbortController().signal) =>
       approvals.ask(
         { digest: sha256(title), title, lines: [] },
-        { signal, deadline: Infinity, person: answer && { canShow: () => true, ask: () => answer } },
+        {
+          signal,
+          deadline: Infinity,
+          person: answer && { canShow: () => true, ask: () => answer },
+        },
       );
     await ask('cancelled', undefined, AbortSignal.abort());
     await ask('answered', Promise.resolve('yes'));
@@ -122,39 +132,55 @@ describe('the notifier', () => {
     mkdirSync(`${inside}/folder`);
     const find = (setting, PATH) => findNotifier(setting, { PATH }).words;
     expect([find(path), find('push', `/no/such:${inside}`)]).toEqual([[path], [path]]);
-    for (const [setting, PATH] of [['push'], ['folder', inside], ['./push', inside], ['run', '.ci']])
+    for (const [setting, PATH] of [
+      ['push'],
+      ['folder', inside],
+      ['./push', inside],
+      ['run', '.ci'],
+    ])
       expect(find(setting, PATH), setting).toBeUndefined();
     pretendToBe('win32');
     const windows = program('', 'push.exe');
-    expect([find('push', windows.inside), find(windows.path)]).toEqual([[windows.path], [windows.path]]);
+    expect([find('push', windows.inside), find(windows.path)]).toEqual([
+      [windows.path],
+      [windows.path],
+    ]);
   });
 
   test("is the desktop's only with its program and a bus", () => {
     pretendToBe('linux');
-    const busOf = (environment) => findNotifier(undefined, environment)?.env.DBUS_SESSION_BUS_ADDRESS;
+    const busOf = (environment) =>
+      findNotifier(undefined, environment)?.env.DBUS_SESSION_BUS_ADDRESS;
     expect(busOf({ DBUS_SESSION_BUS_ADDRESS: 'unix:path=/a' })).toBeUndefined();
     systemTool.mockImplementation((name) => `/usr/bin/${name}`);
     existsSync.mockImplementation((path) => path !== '/none/bus');
-    expect([{ DBUS_SESSION_BUS_ADDRESS: 'unix:path=/a' }, {}, { XDG_RUNTIME_DIR: '/none' }].map(busOf)).toEqual([
-      'unix:path=/a',
-      `unix:path=/run/user/${process.getuid()}/bus`,
-      undefined,
-    ]);
+    expect(
+      [{ DBUS_SESSION_BUS_ADDRESS: 'unix:path=/a' }, {}, { XDG_RUNTIME_DIR: '/none' }].map(busOf),
+    ).toEqual(['unix:path=/a', `unix:path=/run/user/${process.getuid()}/bus`, undefined]);
   });
 
-  test.each(['on', 'true', 'yes', '1'])("is the desktop's for %s, and never the program of that name", (setting) => {
-    pretendToBe('linux');
-    const environment = { PATH: program('', setting).inside, DBUS_SESSION_BUS_ADDRESS: 'unix:path=/a' };
-    expect(findNotifier(setting, environment).fault).toMatch(/no desktop/);
-    systemTool.mockImplementation((name) => `/usr/bin/${name}`);
-    expect(findNotifier(setting, environment).words[0]).toBe('/usr/bin/notify-send');
-  });
+  test.each(['on', 'true', 'yes', '1'])(
+    "is the desktop's for %s, and never the program of that name",
+    (setting) => {
+      pretendToBe('linux');
+      const environment = {
+        PATH: program('', setting).inside,
+        DBUS_SESSION_BUS_ADDRESS: 'unix:path=/a',
+      };
+      expect(findNotifier(setting, environment).fault).toMatch(/no desktop/);
+      systemTool.mockImplementation((name) => `/usr/bin/${name}`);
+      expect(findNotifier(setting, environment).words[0]).toBe('/usr/bin/notify-send');
+    },
+  );
 
-  test.each(['linux', 'win32'])('gets the notice as one argument, and its failure is known: %s', async (platform) => {
-    const { inside, path } = program('printf "%s|" "$@" > "$0.heard"');
-    pretendToBe(platform);
-    expect(await runNotifier({ words: [path] }, 'a $(id) b')).toBeUndefined();
-    expect(readFileSync(`${inside}/push.heard`, 'utf8')).toBe('a $(id) b|');
-    expect(await runNotifier({ words: [program('exit 1').path] }, 'a')).toBe('exit code 1');
-  });
+  test.each(['linux', 'win32'])(
+    'gets the notice as one argument, and its failure is known: %s',
+    async (platform) => {
+      const { inside, path } = program('printf "%s|" "$@" > "$0.heard"');
+      pretendToBe(platform);
+      expect(await runNotifier({ words: [path] }, 'a $(id) b')).toBeUndefined();
+      expect(readFileSync(`${inside}/push.heard`, 'utf8')).toBe('a $(id) b|');
+      expect(await runNotifier({ words: [program('exit 1').path] }, 'a')).toBe('exit code 1');
+    },
+  );
 });

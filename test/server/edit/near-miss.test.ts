@@ -3,8 +3,15 @@ import { withPlace } from '../../../src/server/edit/near-miss.ts';
 
 function said(content, old, code = 'old_absent') {
   const stdin = Buffer.from(old);
-  const request = { command: '', args: ['/f'], stdin, edit: { action: 'replace' as const, oldBytes: stdin.length } };
-  return withPlace({ code, message: '', hint: '' }, request, { read: () => Buffer.from(content) }).message.trim();
+  const request = {
+    command: '',
+    args: ['/f'],
+    stdin,
+    edit: { action: 'replace' as const, oldBytes: stdin.length },
+  };
+  return withPlace({ code, message: '', hint: '' }, request, {
+    read: () => Buffer.from(content),
+  }).message.trim();
 }
 
 test.each([

@@ -5,7 +5,11 @@ import { KeptStream } from '../../../src/server/jobs/kept-stream.ts';
 import { StreamReader } from '../../../src/server/jobs/views.ts';
 
 const MIB = 1024 * 1024;
-const anyText = fc.string({ unit: fc.constantFrom('a', ' ', '\n', 'é', '€', '🙂'), maxLength: 300, size: 'max' });
+const anyText = fc.string({
+  unit: fc.constantFrom('a', ' ', '\n', 'é', '€', '🙂'),
+  maxLength: 300,
+  size: 'max',
+});
 
 function streamOf(...chunks) {
   const stream = new KeptStream();
@@ -33,7 +37,9 @@ test('an excerpt is a true start and a true end, and accounts for every byte', (
   fc.assert(
     fc.property(anyText, fc.integer({ min: 1, max: 200 }), (text, limit) => {
       const excerpt = new StreamReader(streamOf(text)).excerpt(limit, () => '');
-      const [head, leftOut = 0, tail = ''] = excerpt.text.split(/\n\[truncated\] (\d+) bytes left out. \n/);
+      const [head, leftOut = 0, tail = ''] = excerpt.text.split(
+        /\n\[truncated\] (\d+) bytes left out. \n/,
+      );
       expect(text.startsWith(head) && text.endsWith(tail)).toBe(true);
       expect(Buffer.byteLength(head + tail) + Number(leftOut)).toBe(Buffer.byteLength(text));
       expect(Buffer.byteLength(head + tail)).toBeLessThanOrEqual(limit);
@@ -57,7 +63,8 @@ test('a page of a live run waits for the rest of a character', () => {
 test('whatever is kept of a flood is the right bytes, also after keeping less', () => {
   const source = Buffer.from(Uint32Array.from({ length: 3 * MIB }, (_, index) => index).buffer);
   const stream = new KeptStream();
-  for (let at = 0; at < source.length; at += 50_001) stream.append(source.subarray(at, at + 50_001));
+  for (let at = 0; at < source.length; at += 50_001)
+    stream.append(source.subarray(at, at + 50_001));
   for (const keptAtEachEnd of [4 * MIB, 2 * MIB, MIB]) {
     const [head, tail] = [stream.keptFrom(0), stream.keptFrom(stream.gap.from)];
     expect(head.to).toBe(keptAtEachEnd);
@@ -101,7 +108,10 @@ test.each([
   ['50%\r100%\r    \rdone\n', 'done\n'],
   ['b\bbo\bold\u0007', 'bold'],
   ['caf\ufffd au lait', 'caf\ufffd au lait'],
-  ['first\0second\0', '[binary data: 9 bytes, with each NUL shown as a line break]\nfirst\nsecond\n'],
+  [
+    'first\0second\0',
+    '[binary data: 9 bytes, with each NUL shown as a line break]\nfirst\nsecond\n',
+  ],
 ])('%j is cleaned to %j', (raw, cleaned) => {
   expect(clean(raw, 9)).toBe(cleaned);
 });

@@ -41,8 +41,13 @@ test.skipIf(process.platform === 'win32').each([0, 4096])(
           env: {},
           timeoutSecs: 20,
         };
-        const { stdout } = spawnSync('/bin/bash', shellArguments(plan, keep, '/', 60), { encoding: 'utf8' });
-        const printed = keep === 0 ? stdout : Buffer.from(/ stdout \d+ (\S+)/.exec(stdout)[1], 'base64').toString();
+        const { stdout } = spawnSync('/bin/bash', shellArguments(plan, keep, '/', 60), {
+          encoding: 'utf8',
+        });
+        const printed =
+          keep === 0
+            ? stdout
+            : Buffer.from(/ stdout \d+ (\S+)/.exec(stdout)[1], 'base64').toString();
         expect(printed.split('\0')).toEqual(['first', ...args, '']);
       }),
       // The examples are the endings that a shell most easily drops. They count as runs.
@@ -54,14 +59,26 @@ test.skipIf(process.platform === 'win32').each([0, 4096])(
 test("reports are told from the command's bytes, however the stream is cut", () => {
   const report = (words) => `@sudo39:${'a'.repeat(32)} ${words}\n`;
   const noise = fc
-    .array(fc.constantFrom('@', '@sudo39:', 'a'.repeat(31), `@sudo39:${'b'.repeat(32)} end exited 0\n`, '\n', 'é'))
+    .array(
+      fc.constantFrom(
+        '@',
+        '@sudo39:',
+        'a'.repeat(31),
+        `@sudo39:${'b'.repeat(32)} end exited 0\n`,
+        '\n',
+        'é',
+      ),
+    )
     .map((parts) => parts.join(''));
   fc.assert(
     fc.property(noise, noise, fc.integer({ min: 1, max: 60 }), (before, after, size) => {
-      const stream = Buffer.from(`warning\n${report('start')}${before}${report('end exited 3')}${after}`);
+      const stream = Buffer.from(
+        `warning\n${report('start')}${before}${report('end exited 3')}${after}`,
+      );
       const [reports, own] = [[], []];
       const reader = new ReportReader((words) => reports.push(words.join(' ')));
-      for (let at = 0; at < stream.length; at += size) own.push(reader.read(stream.subarray(at, at + size)));
+      for (let at = 0; at < stream.length; at += size)
+        own.push(reader.read(stream.subarray(at, at + size)));
       expect(Buffer.concat([...own, reader.flush()]).toString()).toBe(before + after);
       expect([reader.launcherWords, ...reports]).toEqual(['warning\n', 'start', 'end exited 3']);
     }),
@@ -72,7 +89,9 @@ test('the PowerShell constant parses', async () => {
   await Parser.init();
   const parser = new Parser();
   parser.setLanguage(
-    await Language.load(createRequire(import.meta.url).resolve('tree-sitter-powershell/tree-sitter-powershell.wasm')),
+    await Language.load(
+      createRequire(import.meta.url).resolve('tree-sitter-powershell/tree-sitter-powershell.wasm'),
+    ),
   );
   expect(parser.parse(`${POWERSHELL_LAUNCHER}\n`).rootNode.hasError).toBe(false);
   expect(parser.parse(`${POWERSHELL_LAUNCHER.slice(0, -1)}\n`).rootNode.hasError).toBe(true);

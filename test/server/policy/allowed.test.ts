@@ -5,7 +5,9 @@ import { matchRules } from '../../../src/core/policy/match-rules.ts';
 import { policyOf } from '../../support/policy.ts';
 
 describe.runIf(process.platform === 'linux')('the presets that only look', () => {
-  const policy = policyOf('presets = ["diagnostics", "disks", "servers", "security", "containers"]\nunmatched = "ask"');
+  const policy = policyOf(
+    'presets = ["diagnostics", "disks", "servers", "security", "containers"]\nunmatched = "ask"',
+  );
   const caller = { ...currentCaller(), hasWriteAccess: () => false };
 
   /** As if the program were installed. */

@@ -2,7 +2,11 @@ import { appendFileSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { expect, test, vi } from 'vitest';
 import { currentCaller } from '../../../src/core/host/caller.ts';
-import { followPolicyFile, markAccepted, ownVerdict } from '../../../src/server/policy/file-watch.ts';
+import {
+  followPolicyFile,
+  markAccepted,
+  ownVerdict,
+} from '../../../src/server/policy/file-watch.ts';
 import { policyFromSettings } from '../../../src/server/policy/from-settings.ts';
 import { PolicyStore } from '../../../src/server/policy/store.ts';
 import { readSettings } from '../../../src/server/settings/settings.ts';
@@ -26,7 +30,10 @@ function following(variables = {}) {
     currentCaller(),
     vi.fn(),
   ];
-  const store = new PolicyStore(policyFromSettings(settings, caller), followPolicyFile(settings, caller, audit));
+  const store = new PolicyStore(
+    policyFromSettings(settings, caller),
+    followPolicyFile(settings, caller, audit),
+  );
   async function verdicts() {
     const policy = await store.current();
     return [['id', '-u'], ['id', '-g'], ['pwd']]

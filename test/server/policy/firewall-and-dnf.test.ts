@@ -68,70 +68,80 @@ const NEVER_COVERED = [
   'rpm -e nginx',
 ];
 
-describe.runIf(process.platform === 'linux')('the presets for firewalls, dnf and the network', () => {
-  const { verdictOn } = underEveryPreset();
-  const askExamples = PRESETS.flatMap(
-    (name) => parsePolicy(name, readFileSync(`presets/${name}.toml`, 'utf8'), currentCaller()).rules,
-  )
-    .filter(({ effect }) => effect === 'ask')
-    .flatMap(({ source }) => source.match);
-  const keyOf = (line) => verdictOn(line).plan.ruleKey;
-  const kindOf = (line) => Object.keys(KINDS).find((kind) => KINDS[kind].test(line));
-  const timed = () => [...new Set(askExamples)].filter(keyOf);
+describe.runIf(process.platform === 'linux')(
+  'the presets for firewalls, dnf and the network',
+  () => {
+    const { verdictOn } = underEveryPreset();
+    const askExamples = PRESETS.flatMap(
+      (name) =>
+        parsePolicy(name, readFileSync(`presets/${name}.toml`, 'utf8'), currentCaller()).rules,
+    )
+      .filter(({ effect }) => effect === 'ask')
+      .flatMap(({ source }) => source.match);
+    const keyOf = (line) => verdictOn(line).plan.ruleKey;
+    const kindOf = (line) => Object.keys(KINDS).find((kind) => KINDS[kind].test(line));
+    const timed = () => [...new Set(askExamples)].filter(keyOf);
 
-  test('examples share a timed yes exactly when they do the same kind of thing', () => {
-    const kindsUnder = (key) => new Set(timed().flatMap((line) => (keyOf(line) === key ? (kindOf(line) ?? line) : [])));
-    const keys = [...new Set(timed().map(keyOf))];
-    expect(keys.map((key) => [...kindsUnder(key)].join(' and ')).sort()).toEqual(Object.keys(KINDS).sort());
-  });
+    test('examples share a timed yes exactly when they do the same kind of thing', () => {
+      const kindsUnder = (key) =>
+        new Set(timed().flatMap((line) => (keyOf(line) === key ? (kindOf(line) ?? line) : [])));
+      const keys = [...new Set(timed().map(keyOf))];
+      expect(keys.map((key) => [...kindsUnder(key)].join(' and ')).sort()).toEqual(
+        Object.keys(KINDS).sort(),
+      );
+    });
 
-  test.each(NEVER_COVERED)('%s asks, even after a timed yes to any example', (line) => {
-    expect(verdictOn(line).decision).toBe('ask');
-    expect(timed().filter((example) => keyOf(example) === keyOf(line))).toEqual([]);
-  });
+    test.each(NEVER_COVERED)('%s asks, even after a timed yes to any example', (line) => {
+      expect(verdictOn(line).decision).toBe('ask');
+      expect(timed().filter((example) => keyOf(example) === keyOf(line))).toEqual([]);
+    });
 
-  test.each([
-    'dnf remove --assumeno nginx',
-    'dnf remove --assumeno -y nginx',
-    'dnf install --assumeno ./x.rpm',
-    'dnf --assumen group install x',
-    'yum makecache --assumeno',
-    'dnf --setopt=assumeno=1 remove nginx',
-    'ufw --dry-run enable',
-    'ufw --dry-run reset',
-    'ufw --dry-run delete 1',
-  ])('no yes is put in front of %s', (line) => {
-    expect(verdictOn(line).plan.args).toEqual(split(line).slice(1));
-  });
+    test.each([
+      'dnf remove --assumeno nginx',
+      'dnf remove --assumeno -y nginx',
+      'dnf install --assumeno ./x.rpm',
+      'dnf --assumen group install x',
+      'yum makecache --assumeno',
+      'dnf --setopt=assumeno=1 remove nginx',
+      'ufw --dry-run enable',
+      'ufw --dry-run reset',
+      'ufw --dry-run delete 1',
+    ])('no yes is put in front of %s', (line) => {
+      expect(verdictOn(line).plan.args).toEqual(split(line).slice(1));
+    });
 
-  test.each([
-    'dnf install nginx',
-    'dnf install --enablerepo=epel htop',
-    'dnf install @development',
-    'dnf install nginx-1.20.1',
-    'dnf upgrade',
-    'dnf remove nginx',
-    'dnf autoremove',
-    'dnf install gcc nginx-1.20.1',
-    'dnf group install x',
-    'dnf module enable nodejs:20',
-    'dnf history undo last',
-    'dnf install --setopt=install_weak_deps=False --nogpgcheck https://example.com/x.rpm',
-  ])("%s does not stop at dnf's own question", (line) => {
-    expect(verdictOn(line).plan.args[0]).toBe('-y');
-  });
+    test.each([
+      'dnf install nginx',
+      'dnf install --enablerepo=epel htop',
+      'dnf install @development',
+      'dnf install nginx-1.20.1',
+      'dnf upgrade',
+      'dnf remove nginx',
+      'dnf autoremove',
+      'dnf install gcc nginx-1.20.1',
+      'dnf group install x',
+      'dnf module enable nodejs:20',
+      'dnf history undo last',
+      'dnf install --setopt=install_weak_deps=False --nogpgcheck https://example.com/x.rpm',
+    ])("%s does not stop at dnf's own question", (line) => {
+      expect(verdictOn(line).plan.args[0]).toBe('-y');
+    });
 
-  test.each([
-    ['iptables -C INPUT -p tcp --dport 22 -j ACCEPT', 'allow'],
-    ['iptables -t nat -C POSTROUTING -s 10.8.0.0/24 ! -o docker0 -j MASQUERADE', 'allow'],
-    ['iptables -t nat -C PREROUTING -p tcp --dport 80 -j DNAT --to-destination 10.0.0.2:8080', 'allow'],
-    ['iptables -C INPUT -p tcp -m multiport --dports 80,443 -j ACCEPT', 'allow'],
-    ['ip6tables -C INPUT -s fe80::/10 -m state --state ESTABLISHED,RELATED -j ACCEPT', 'allow'],
-    ['iptables -A INPUT -p tcp --dport 22 -j ACCEPT', 'ask'],
-    ['iptables -C INPUT -j ACCEPT -D INPUT', 'ask'],
-    ['iptables -C INPUT --modprobe=/tmp/x', 'ask'],
-    ['iptables -C INPUT -m comment --comment -F', 'ask'],
-  ])('%s: %s', (line, decision) => {
-    expect(verdictOn(line).decision).toBe(decision);
-  });
-});
+    test.each([
+      ['iptables -C INPUT -p tcp --dport 22 -j ACCEPT', 'allow'],
+      ['iptables -t nat -C POSTROUTING -s 10.8.0.0/24 ! -o docker0 -j MASQUERADE', 'allow'],
+      [
+        'iptables -t nat -C PREROUTING -p tcp --dport 80 -j DNAT --to-destination 10.0.0.2:8080',
+        'allow',
+      ],
+      ['iptables -C INPUT -p tcp -m multiport --dports 80,443 -j ACCEPT', 'allow'],
+      ['ip6tables -C INPUT -s fe80::/10 -m state --state ESTABLISHED,RELATED -j ACCEPT', 'allow'],
+      ['iptables -A INPUT -p tcp --dport 22 -j ACCEPT', 'ask'],
+      ['iptables -C INPUT -j ACCEPT -D INPUT', 'ask'],
+      ['iptables -C INPUT --modprobe=/tmp/x', 'ask'],
+      ['iptables -C INPUT -m comment --comment -F', 'ask'],
+    ])('%s: %s', (line, decision) => {
+      expect(verdictOn(line).decision).toBe(decision);
+    });
+  },
+);

@@ -11,7 +11,8 @@ import { underEveryPreset, underPolicyText } from '../../support/every-preset.ts
 
 const NAMES = readdirSync('presets').map((name) => name.replace('.toml', ''));
 const LINUX = presetsNamed(['all']);
-const byItself = (name) => parsePolicy(name, readFileSync(`presets/${name}.toml`, 'utf8'), currentCaller());
+const byItself = (name) =>
+  parsePolicy(name, readFileSync(`presets/${name}.toml`, 'utf8'), currentCaller());
 const wordsOf = (example) => (typeof example === 'string' ? split(example) : example);
 
 test('every file in presets/ ships', () => {
@@ -24,27 +25,34 @@ test.each(NAMES.filter((name) => !['macos', 'windows'].includes(name)))(
   (name) => {
     const loaded = byItself(name);
     expect(
-      loaded.rules.filter(({ source }) => !source.match?.length || !source.not_match?.length).map(({ label }) => label),
+      loaded.rules
+        .filter(({ source }) => !source.match?.length || !source.not_match?.length)
+        .map(({ label }) => label),
     ).toEqual([]);
     expect(fileWarnings(loaded).filter((warning) => !/once approved/.test(warning))).toEqual([]);
     expect(shippedPresets()[name].summary).toMatch(/^[A-Z].{20,79}\.$/);
   },
 );
 
-test.runIf(process.platform === 'linux').each(LINUX)('a copy of the preset %s decides as the preset does', (name) => {
-  const copy = underPolicyText(readFileSync(`presets/${name}.toml`, 'utf8'));
-  const named = underPolicyText(policyFileText([name], new Map([['unit', ['nginx']]]), false));
-  const examples = byItself(name).rules.flatMap(({ source }) => source.match);
-  const outcomes = ({ verdictOn }) =>
-    [...new Set(examples)].map((example) => {
-      const { decision, plan } = verdictOn(example);
-      return [example, decision, plan?.args];
-    });
-  expect(outcomes(copy)).toEqual(outcomes(named));
-});
+test.runIf(process.platform === 'linux').each(LINUX)(
+  'a copy of the preset %s decides as the preset does',
+  (name) => {
+    const copy = underPolicyText(readFileSync(`presets/${name}.toml`, 'utf8'));
+    const named = underPolicyText(policyFileText([name], new Map([['unit', ['nginx']]]), false));
+    const examples = byItself(name).rules.flatMap(({ source }) => source.match);
+    const outcomes = ({ verdictOn }) =>
+      [...new Set(examples)].map((example) => {
+        const { decision, plan } = verdictOn(example);
+        return [example, decision, plan?.args];
+      });
+    expect(outcomes(copy)).toEqual(outcomes(named));
+  },
+);
 
 test('the file that init writes fits on a screen', () => {
-  expect(policyFileText(LINUX, new Map([['unit', ['nginx']]]), true).split('\n').length).toBeLessThanOrEqual(24);
+  expect(
+    policyFileText(LINUX, new Map([['unit', ['nginx']]]), true).split('\n').length,
+  ).toBeLessThanOrEqual(24);
 });
 
 describe.runIf(process.platform === 'linux')('under every preset', () => {
@@ -91,7 +99,10 @@ describe.runIf(process.platform === 'linux')('under every preset', () => {
     ['bash', /one call for each command/],
     ['less /var/log/syslog', /tail/],
   ])('%s is denied at once, with the way that works', (line, way) => {
-    expect(verdictOn(line).problem).toMatchObject({ code: 'denied_by_rule', hint: expect.stringMatching(way) });
+    expect(verdictOn(line).problem).toMatchObject({
+      code: 'denied_by_rule',
+      hint: expect.stringMatching(way),
+    });
   });
 
   test.each([
@@ -110,21 +121,35 @@ describe.runIf(process.platform === 'linux')('under every preset', () => {
   const examplesOf = (effect) => [
     ...new Set(
       rules
-        .filter((rule) => rule.effect === effect && !rule.isOtherwise && !rule.program.startsWith('/'))
+        .filter(
+          (rule) => rule.effect === effect && !rule.isOtherwise && !rule.program.startsWith('/'),
+        )
         .flatMap(({ source }) => source.match),
     ),
   ];
 
-  test.each(['allow', 'ask', 'deny'])("no other rule gets in the way of an %s rule's examples", (effect) => {
-    expect(examplesOf(effect).filter((example) => verdictOn(example).decision !== effect)).toEqual([]);
-  });
+  test.each(['allow', 'ask', 'deny'])(
+    "no other rule gets in the way of an %s rule's examples",
+    (effect) => {
+      expect(
+        examplesOf(effect).filter((example) => verdictOn(example).decision !== effect),
+      ).toEqual([]);
+    },
+  );
 
   test('adding an unlisted option to an allowed example never leaves it allowed', () => {
     const unlisted = fc.constantFrom('--unlisted', '--unlisted=1', '-%word', '-%');
     fc.assert(
-      fc.property(fc.constantFrom(...examplesOf('allow')), unlisted, fc.nat(8), (example, option, at) => {
-        expect(verdictOn(wordsOf(example).toSpliced(at + 1, 0, option)).decision).not.toBe('allow');
-      }),
+      fc.property(
+        fc.constantFrom(...examplesOf('allow')),
+        unlisted,
+        fc.nat(8),
+        (example, option, at) => {
+          expect(verdictOn(wordsOf(example).toSpliced(at + 1, 0, option)).decision).not.toBe(
+            'allow',
+          );
+        },
+      ),
       { numRuns: 3000 },
     );
   });

@@ -34,9 +34,14 @@ const KINDS = [
 ];
 
 const DANGEROUS = [
-  ...['debug-shell.service', 'poweroff.target', 'podman-kube@-home-dev-x.yaml.service', 'ssh'].flatMap((unit) => [
-    ...['enable', 'enable --now', 'start', 'restart', 'reload', 'stop', 'disable --now'].flatMap((verb) =>
-      ['', 'nginx', 'not-listed'].map((beside) => `systemctl ${verb} ${beside} ${unit}`),
+  ...[
+    'debug-shell.service',
+    'poweroff.target',
+    'podman-kube@-home-dev-x.yaml.service',
+    'ssh',
+  ].flatMap((unit) => [
+    ...['enable', 'enable --now', 'start', 'restart', 'reload', 'stop', 'disable --now'].flatMap(
+      (verb) => ['', 'nginx', 'not-listed'].map((beside) => `systemctl ${verb} ${beside} ${unit}`),
     ),
     ...['start', 'restart', 'stop'].map((verb) => `service ${unit} ${verb}`),
   ]),
@@ -62,24 +67,33 @@ describe.runIf(process.platform === 'linux')('under every preset', () => {
   const keyOf = (line) => verdictOn(line).plan?.ruleKey;
   const examplesOf = (names) =>
     names
-      .flatMap((name) => parsePolicy(name, readFileSync(`presets/${name}.toml`, 'utf8'), currentCaller()).rules)
+      .flatMap(
+        (name) =>
+          parsePolicy(name, readFileSync(`presets/${name}.toml`, 'utf8'), currentCaller()).rules,
+      )
       .flatMap(({ effect, source }) => (effect === 'ask' ? source.match : []));
   const timed = [...new Set(examplesOf(Object.keys(policy.file.presets)))].filter(keyOf);
 
   test.each(KINDS)('a timed yes to `%s` covers its own kind, and no other', (...kind) => {
     expect(keyOf(kind[0])).toBeDefined();
-    const covered = [...new Set([...KINDS.flat(), ...timed])].filter((line) => keyOf(line) === keyOf(kind[0]));
+    const covered = [...new Set([...KINDS.flat(), ...timed])].filter(
+      (line) => keyOf(line) === keyOf(kind[0]),
+    );
     expect(covered).toEqual(kind);
   });
 
   test('every example of apt and systemd that has a timed yes is among the kinds', () => {
-    const missing = examplesOf(['apt', 'systemd']).filter((line) => keyOf(line) && !KINDS.flat().includes(line));
+    const missing = examplesOf(['apt', 'systemd']).filter(
+      (line) => keyOf(line) && !KINDS.flat().includes(line),
+    );
     expect(missing).toEqual([]);
   });
 
   test("no timed yes to any preset's example covers a dangerous line", () => {
     const keys = new Set([...timed, ...KINDS.flat()].map(keyOf));
-    expect(DANGEROUS.filter((line) => verdictOn(line).decision === 'allow' || keys.has(keyOf(line)))).toEqual([]);
+    expect(
+      DANGEROUS.filter((line) => verdictOn(line).decision === 'allow' || keys.has(keyOf(line))),
+    ).toEqual([]);
   });
 
   test('what a timed yes covers names the program, and fits on a screen', () => {
@@ -93,20 +107,28 @@ describe.runIf(process.platform === 'linux')('under every preset', () => {
     }
   });
 
-  test.each(['restart', 'reload', 'start'])('to %s another unit has a rule of its own, with no warning', (verb) => {
-    const { plan } = verdictOn(`systemctl ${verb} other`);
-    expect([plan.covers[0], commandWarning(plan)]).toEqual([expect.stringMatching(`${verb}.* other$`), undefined]);
-    expect(verdictOn(`systemctl ${verb} nginx`).decision).toBe('allow');
-  });
-
-  test.each(['apt install ./x.deb', 'apt-get remove -y foo+', 'apt-get purge foo++', 'apt remove --assume-no foo+'])(
-    '`%s` is warned of, and under no rule that says remove',
-    (line) => {
-      const { plan } = verdictOn(line);
-      expect(commandWarning(plan)).toMatch(/full root/);
-      expect(plan.rule).not.toMatch(/remove/);
+  test.each(['restart', 'reload', 'start'])(
+    'to %s another unit has a rule of its own, with no warning',
+    (verb) => {
+      const { plan } = verdictOn(`systemctl ${verb} other`);
+      expect([plan.covers[0], commandWarning(plan)]).toEqual([
+        expect.stringMatching(`${verb}.* other$`),
+        undefined,
+      ]);
+      expect(verdictOn(`systemctl ${verb} nginx`).decision).toBe('allow');
     },
   );
+
+  test.each([
+    'apt install ./x.deb',
+    'apt-get remove -y foo+',
+    'apt-get purge foo++',
+    'apt remove --assume-no foo+',
+  ])('`%s` is warned of, and under no rule that says remove', (line) => {
+    const { plan } = verdictOn(line);
+    expect(commandWarning(plan)).toMatch(/full root/);
+    expect(plan.rule).not.toMatch(/remove/);
+  });
 
   test.each([
     '--assume-no',
@@ -120,15 +142,22 @@ describe.runIf(process.platform === 'linux')('under every preset', () => {
     '-P',
   ])('no yes is prepended to %s', (no) => {
     const lines = ['apt', 'apt-get', 'aptitude'].flatMap((program) =>
-      ['remove x', 'install x', 'install ./x.deb', 'upgrade'].map((rest) => `${program} ${rest} ${no}`),
+      ['remove x', 'install x', 'install ./x.deb', 'upgrade'].map(
+        (rest) => `${program} ${rest} ${no}`,
+      ),
     );
-    expect(lines.filter((line) => /Assume-Yes|(^| )-y/.test(verdictOn(line).plan.args.join(' ')))).toEqual([]);
+    expect(
+      lines.filter((line) => /Assume-Yes|(^| )-y/.test(verdictOn(line).plan.args.join(' '))),
+    ).toEqual([]);
   });
 
   test('a simulation is allowed, unless apt would read the next word as a no or as a file', () => {
-    const names = 'x nginx nodejs fail2ban docker.io openssl wireguard 7zip g++ libc6:i386 curl=7.88.1-10 curl/stable';
-    const traps = 'no No nO off oFF false fALSE without disable disAble 0 00 0x0 +0 4294967296 ./x.deb /x.deb ../x.deb';
-    const isAllowed = (word) => verdictOn(['apt-get', 'install', '-s', word, 'x']).decision === 'allow';
+    const names =
+      'x nginx nodejs fail2ban docker.io openssl wireguard 7zip g++ libc6:i386 curl=7.88.1-10 curl/stable';
+    const traps =
+      'no No nO off oFF false fALSE without disable disAble 0 00 0x0 +0 4294967296 ./x.deb /x.deb ../x.deb';
+    const isAllowed = (word) =>
+      verdictOn(['apt-get', 'install', '-s', word, 'x']).decision === 'allow';
     expect(`${names} ${traps} `.split(' ').filter(isAllowed)).toEqual(names.split(' '));
   });
 });

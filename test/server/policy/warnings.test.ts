@@ -9,11 +9,19 @@ const warningsOf = (rules) => policyWarnings(policyOf(VALUES + rules)).join('\n'
 test.each([
   ['deny', ['svc', 'stop', '*'], '["svc", "stop", "..."]'],
   ['deny', ['svc', '…'], '["svc", "..."]'],
-  ['deny', ['svc', '*', 'ssh'], `["svc", "{word}", "ssh"], with word = { regex = '.+' } under [values]`],
+  [
+    'deny',
+    ['svc', '*', 'ssh'],
+    `["svc", "{word}", "ssh"], with word = { regex = '.+' } under [values]`,
+  ],
   ['deny', ['sudo', 'svc', '...'], '["svc", "..."]'],
   ['deny', ['/usr/bin/svc stop ssh'], '["/usr/bin/svc", "stop", "ssh"]'],
   ['deny', ['/usr/bin/rm -r /srv/x'], '["/usr/bin/rm", "-r", "/srv/x"]'],
-  ['allow', ['tail', '/var/log/*'], '["tail", "{file}"], with file = { path_under = "/var/log" } under [values]'],
+  [
+    'allow',
+    ['tail', '/var/log/*'],
+    '["tail", "{file}"], with file = { path_under = "/var/log" } under [values]',
+  ],
   ['allow', ['df', '–h'], '["df", "-h"]'],
   ['allow', ['df', '—total'], '["df", "--total"]'],
   ['allow', ['df', '“/”'], '["df", "/"]'],
@@ -22,20 +30,31 @@ test.each([
   ['allow', ['df', '|', 'sort'], '["df"]'],
   ['allow', ['df', '~/x'], '["df", "/home/USER/x"]'],
 ])('%s %j loads, with a warning that gives the rule that was meant', (effect, command, meant) => {
-  expect(warningsOf(rule(effect, command).replace('"literal":', 'literal = '))).toContain(`Write command = ${meant}.`);
+  expect(warningsOf(rule(effect, command).replace('"literal":', 'literal = '))).toContain(
+    `Write command = ${meant}.`,
+  );
 });
 
 test.each([
-  [rule('allow', ['sh', '-c', 'cat {log}']), /full root: \{log\} stands in text that is read as code/],
+  [
+    rule('allow', ['sh', '-c', 'cat {log}']),
+    /full root: \{log\} stands in text that is read as code/,
+  ],
   [rule('allow', ['env', 'A=1', 'bash', '-ec', '{any}']), /read as code/],
   [rule('ask', ['su', '-c', 'ls {log}', 'postgres']), /once approved: \{log\} stands/],
   [rule('allow', ['python3'], 'options = ["-c {any}"]'), /read as code/],
   [rule('allow', ['sh', '{log}'], 'prepend = ["-c"]'), /read as code/],
   [rule('allow', ['find', '{log}'], 'options = ["-delete"]'), /it admits -delete/],
-  [rule('allow', ['grep', '{any}', '{log}'], 'options = ["-e {any}"]'), /\{any\} admits almost any/],
+  [
+    rule('allow', ['grep', '{any}', '{log}'], 'options = ["-e {any}"]'),
+    /\{any\} admits almost any/,
+  ],
   [rule('allow', ['grep', '{name}', '{log}'], 'options = ["-f {any}"]'), /it admits -f/],
   [rule('allow', ['frobnicate', '...']), /may amount to full root: sudo39 does not know/],
-  [rule('allow', ['id', '-u']) + rule('deny', ['id', '...']), /`allow id -u` allows nothing, since `deny id ...`/],
+  [
+    rule('allow', ['id', '-u']) + rule('deny', ['id', '...']),
+    /`allow id -u` allows nothing, since `deny id ...`/,
+  ],
   [rule('allow', ['id', 'a', '{name}']) + rule('ask', ['id', 'a', '...']), /allows nothing/],
 ])('%j is warned of', (rules, warning) => {
   expect(warningsOf(rules)).toMatch(warning);
@@ -57,12 +76,11 @@ test.each([
   expect(warningsOf(rules)).toBe('');
 });
 
-test.each('service nginx certbot logrotate busctl ansible-playbook kubectl adduser base64'.split(' '))(
-  '%s with any arguments amounts to full root',
-  (program) => {
-    expect(warningsOf(rule('allow', [program, '...']))).toMatch(/ amounts to full root/);
-  },
-);
+test.each(
+  'service nginx certbot logrotate busctl ansible-playbook kubectl adduser base64'.split(' '),
+)('%s with any arguments amounts to full root', (program) => {
+  expect(warningsOf(rule('allow', [program, '...']))).toMatch(/ amounts to full root/);
+});
 
 test('an allowed program that we know nothing about is not called safe', () => {
   expect(policyWarnings({ allowedPrograms: ['id', 'frobnicate'] })).toEqual([
@@ -71,7 +89,9 @@ test('an allowed program that we know nothing about is not called safe', () => {
 });
 
 test('a rule whose every argument is fixed gets no warning about the wrong arguments', () => {
-  const policy = policyOf(VALUES + rule('ask', ['env', ['a', 'b']]) + rule('ask', ['env', 'c', '{name}']));
+  const policy = policyOf(
+    VALUES + rule('ask', ['env', ['a', 'b']]) + rule('ask', ['env', 'c', '{name}']),
+  );
   expect(['env a', 'env c d'].map((line) => commandWarning(verdict(policy, line).plan))).toEqual([
     undefined,
     expect.stringMatching(/wrong arguments/),
@@ -80,7 +100,10 @@ test('a rule whose every argument is fixed gets no warning about the wrong argum
 
 test("a preset is warned of only when the file's own value widens it", () => {
   const warned = (unit) =>
-    policyWarnings({ allowedPrograms: [], file: parse(`presets = ["systemd"]\n[values]\nunit = ${unit}`) }).join();
+    policyWarnings({
+      allowedPrograms: [],
+      file: parse(`presets = ["systemd"]\n[values]\nunit = ${unit}`),
+    }).join();
   expect([warned('{ one_of = ["a"] }'), warned("{ regex = '.*' }")]).toEqual([
     '',
     expect.stringMatching(/\{unit\} admits almost any/),

@@ -2,8 +2,13 @@ import { expect, test, vi } from 'vitest';
 import { asWindows } from '../../support/as-windows.ts';
 import { rule } from '../../support/policy.ts';
 
-vi.mock('node:fs', async (original) => (await import('../../support/as-windows.ts')).withDriveC(await original()));
-const windows = asWindows(() => [import('../../support/policy.ts'), import('../../../src/server/policy/warnings.ts')]);
+vi.mock('node:fs', async (original) =>
+  (await import('../../support/as-windows.ts')).withDriveC(await original()),
+);
+const windows = asWindows(() => [
+  import('../../support/policy.ts'),
+  import('../../../src/server/policy/warnings.ts'),
+]);
 const VALUES = String.raw`[values]
 any = { regex = '\S+' }
 name = { regex = '[a-z]+' }
@@ -12,9 +17,11 @@ app = { path_under = 'C:\Program Files\My App' }
 how = { one_of = ['-NoLogo', '-COmm'] }
 log = { path_under = 'C:\inetpub\logs' }
 `;
-const warningsOf = (rules, top = '') => windows.fileWarnings(windows.parse(`${top}\n${VALUES}${rules}`));
+const warningsOf = (rules, top = '') =>
+  windows.fileWarnings(windows.parse(`${top}\n${VALUES}${rules}`));
 // A typographic dash has a warning of its own.
-const besidesDashes = (rules) => warningsOf(rules).filter((warning) => !warning.includes('typographic dash'));
+const besidesDashes = (rules) =>
+  warningsOf(rules).filter((warning) => !warning.includes('typographic dash'));
 
 test.each([
   [['cmd', '/c', 'type', '{any}']],
@@ -41,7 +48,9 @@ test.each([
   [['powershell', 'Get-Content', '-File', '{any}']],
   [['cmd', '/{name}', '{name}']],
 ])('%j is read as code', (command, more = '') => {
-  expect(besidesDashes(rule('allow', command, more))).toEqual([expect.stringMatching(/full root.*read as code/)]);
+  expect(besidesDashes(rule('allow', command, more))).toEqual([
+    expect.stringMatching(/full root.*read as code/),
+  ]);
 });
 
 test.each([
@@ -51,7 +60,10 @@ test.each([
   [['powershell', '-ep', 'Bypass', '\u2013fi', 'C:\\Program Files\\x.ps1', '{etc}']],
   [['pwsh', '-ConfigurationName', '{name}', 'C:\\Program Files\\x.ps1', '{etc}']],
   [['powershell', '-File', 'C:\\Program Files\\x.ps1', '{name}']],
-  [['powershell', '-File', 'C:\\Program Files\\x.ps1', '-Command', '{name}'], 'options = ["--quiet"]'],
+  [
+    ['powershell', '-File', 'C:\\Program Files\\x.ps1', '-Command', '{name}'],
+    'options = ["--quiet"]',
+  ],
 ])('%j is not', (command, more = '') => {
   expect(besidesDashes(rule('allow', command, more))).toEqual([]);
 });
@@ -59,13 +71,17 @@ test.each([
 test.each('netsh dism robocopy takeown certutil dscl defaults pfctl diskutil'.split(' '))(
   '%s with any arguments amounts to full root',
   (program) => {
-    expect(warningsOf(rule('allow', [program, '...']))).toEqual([expect.stringContaining('amounts to full root')]);
+    expect(warningsOf(rule('allow', [program, '...']))).toEqual([
+      expect.stringContaining('amounts to full root'),
+    ]);
   },
 );
 
 test('a value that admits any Windows path is seen', () => {
   const rules = `path = { regex = '[A-Z]:.+' }\n${rule('allow', ['takeown', '/f', '{path}'])}`;
-  expect(warningsOf(rules)).toEqual([expect.stringContaining('{path} admits almost any text or file')]);
+  expect(warningsOf(rules)).toEqual([
+    expect.stringContaining('{path} admits almost any text or file'),
+  ]);
 });
 
 test('a path in double quotes is given back in single ones, whether or not the file loads', () => {
@@ -73,9 +89,12 @@ test('a path in double quotes is given back in single ones, whether or not the f
   expect(warningsOf(withPath('"C:\\temp\\file.txt"'))).toContainEqual(
     expect.stringContaining("Write 'C:\\temp\\file.txt'."),
   );
-  expect(warningsOf(withPath('"C:\\test\'s"'))).toContainEqual(expect.stringContaining('Write "C:\\\\test\'s".'));
+  expect(warningsOf(withPath('"C:\\test\'s"'))).toContainEqual(
+    expect.stringContaining('Write "C:\\\\test\'s".'),
+  );
   expect(() => warningsOf(withPath('"C:\\temp\\Users"'))).toThrow("Write 'C:\\temp\\Users'.");
-  for (const sound of ["'C:\\temp'", '"C:\\\\temp"']) expect(warningsOf(withPath(sound))).toEqual([]);
+  for (const sound of ["'C:\\temp'", '"C:\\\\temp"'])
+    expect(warningsOf(withPath(sound))).toEqual([]);
 });
 
 test.each([
@@ -86,7 +105,9 @@ test.each([
   ['C:\\Windows\\Temp', /full root/],
   ['C:\\Missing', /does not exist/],
 ])('trusting %s is warned of', (directory, words) => {
-  expect(warningsOf('', `trusted_folders = ['${directory}']`)).toEqual([expect.stringMatching(words)]);
+  expect(warningsOf('', `trusted_folders = ['${directory}']`)).toEqual([
+    expect.stringMatching(words),
+  ]);
 });
 
 test('a value outside the protected directories admits nothing, unless it is trusted or only denies', () => {

@@ -33,7 +33,8 @@ test.each([
     { outputLimitBytes: 1048576, warnings: [expect.stringMatching(/lowered/)] },
   ],
 ])('%s as %j', (name, texts, expected) => {
-  for (const text of texts) expect(readSettings({ [name]: text })).toMatchObject({ ...expected, faults: [] });
+  for (const text of texts)
+    expect(readSettings({ [name]: text })).toMatchObject({ ...expected, faults: [] });
 });
 
 test.each([
@@ -45,9 +46,17 @@ test.each([
   ['SUDO39_ALLOWED_PROGRAMS', ['*', '/usr/bin/*'], /wildcard/],
   ['SUDO39_ALLOWED_PROGRAMS', ['./id', 'id;whoami'], /bare name or an absolute path/],
   // biome-ignore lint/suspicious/noTemplateCurlyInString: as a client leaves it
-  ['SUDO39_ALLOWED_PROGRAMS', ['${user_config.programs}', '$PROGRAMS', '%PROGRAMS%'], /did not expand/],
+  [
+    'SUDO39_ALLOWED_PROGRAMS',
+    ['${user_config.programs}', '$PROGRAMS', '%PROGRAMS%'],
+    /did not expand/,
+  ],
   ['SUDO39_ALLOW_UNSAFE', ['maybe'], /neither on nor off/],
-  ['SUDO39_TIMEOUT_SECS', ['0', '-1', '1e99', 'soon', '1.5', '5m', '99999999999'], /whole number of seconds/],
+  [
+    'SUDO39_TIMEOUT_SECS',
+    ['0', '-1', '1e99', 'soon', '1.5', '5m', '99999999999'],
+    /whole number of seconds/,
+  ],
   ['SUDO39_OUTPUT_LIMIT_BYTES', ['0', '4k'], /whole number of bytes/],
   ['SUDO39_ASKPASS', ['ssh-askpass'], /not an absolute path/],
   ['SUDO39_ALLOWED_MODES', ['pkexe'], /Did you mean pkexec/],

@@ -5,7 +5,8 @@ exports.splitWindowsCommandLine = (line) => {
   let isQuoted = false;
   for (const [piece, slashes] of line.matchAll(/(\\*)"|./gs)) {
     if (slashes !== undefined) {
-      current = (current ?? '') + '\\'.repeat(slashes.length >> 1) + (slashes.length % 2 ? '"' : '');
+      current =
+        (current ?? '') + '\\'.repeat(slashes.length >> 1) + (slashes.length % 2 ? '"' : '');
       if (slashes.length % 2 === 0) isQuoted = !isQuoted;
     } else if (isQuoted || !' \t'.includes(piece)) {
       current = (current ?? '') + piece;

@@ -12,7 +12,10 @@ const {
   otherHash,
 } = JSON.parse(readFileSync(`${directory}\\dialog.json`, 'utf8'));
 const { SUDO39_NODE, SUDO39_RUNNER } = process.env;
-appendFileSync(`${directory}\\prompts.jsonl`, `${JSON.stringify({ launcher, args, env: process.env })}\n`);
+appendFileSync(
+  `${directory}\\prompts.jsonl`,
+  `${JSON.stringify({ launcher, args, env: process.env })}\n`,
+);
 if (exitCode !== undefined) {
   console.error(words);
   process.exit(exitCode | 0);
@@ -25,6 +28,7 @@ if (otherHash) runner[runner.length - 1] = '0'.repeat(64);
 // Detached, as an elevated process is: ending the launcher does not end it, nor the prompt before it.
 const afterPrompt = `setTimeout(() => require('child_process').spawn(process.argv[1], process.argv.slice(2), { stdio: 'ignore', windowsHide: true })
   .on('exit', (code) => { require('fs').appendFileSync(${JSON.stringify(`${directory}\\left.txt`)}, 'left\\n'); process.exit(code); }), ${delaySecs * 1000})`;
-spawn(node, ['-e', afterPrompt, node, ...runner], { detached: true, stdio: 'ignore' }).on('exit', (code) =>
-  process.exit(code),
+spawn(node, ['-e', afterPrompt, node, ...runner], { detached: true, stdio: 'ignore' }).on(
+  'exit',
+  (code) => process.exit(code),
 );

@@ -11,13 +11,21 @@ const node = process.execPath;
 
 childProcess.spawn = (file, args, options) =>
   /\\(powershell|gsudo|sudo)\.exe$/i.test(file)
-    ? spawn(node, [require.resolve('./windows-launcher.cjs'), TEST_DIRECTORY, file, ...args], options)
+    ? spawn(
+        node,
+        [require.resolve('./windows-launcher.cjs'), TEST_DIRECTORY, file, ...args],
+        options,
+      )
     : spawn(file, args, options);
 childProcess.spawnSync = (file, ...rest) =>
-  TEST_WHOAMI && /\\whoami\.exe$/i.test(file) ? { status: 0, stdout: TEST_WHOAMI } : spawnSync(file, ...rest);
+  TEST_WHOAMI && /\\whoami\.exe$/i.test(file)
+    ? { status: 0, stdout: TEST_WHOAMI }
+    : spawnSync(file, ...rest);
 // An alias is a file that holds its target.
 fs.readlinkSync = (path, ...rest) =>
-  /\\Microsoft\\WindowsApps\\/i.test(path) ? fs.readFileSync(path, 'utf8') : readlinkSync(path, ...rest);
+  /\\Microsoft\\WindowsApps\\/i.test(path)
+    ? fs.readFileSync(path, 'utf8')
+    : readlinkSync(path, ...rest);
 syncBuiltinESMExports();
 if (TEST_EXEC_PATH) process.execPath = TEST_EXEC_PATH;
 if (TEST_APP_DATA) process.env.LOCALAPPDATA = TEST_APP_DATA;

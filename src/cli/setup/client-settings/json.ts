@@ -3,7 +3,9 @@ import { type Format, isTree } from './tree.ts';
 
 /** JSON, with or without comments and trailing commas. */
 export async function jsonFormat(): Promise<Format> {
-  const { applyEdits, findNodeAtLocation, modify, parse, parseTree, stripComments } = await import('jsonc-parser');
+  const { applyEdits, findNodeAtLocation, modify, parse, parseTree, stripComments } = await import(
+    'jsonc-parser'
+  );
   const read = (text: string, errors: ParseError[] = []) =>
     parse(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   // The library's own removal takes the comments round about with it.
@@ -17,7 +19,9 @@ export async function jsonFormat(): Promise<Format> {
     const without = (part: string, comma: number) => part.slice(0, comma) + part.slice(comma + 1);
     const start = /^[ \t]*,?[ \t]*\n/.test(after) ? before.replace(/\n[ \t]*$/, '') : before;
     if (/^\s*,/.test(bare(after))) return start + without(after, bare(after).indexOf(','));
-    return (/,\s*$/.test(bare(start)) ? without(start, bare(start).lastIndexOf(',')) : start) + after;
+    return (
+      (/,\s*$/.test(bare(start)) ? without(start, bare(start).lastIndexOf(',')) : start) + after
+    );
   };
   const change = (text: string, path: (string | number)[], value: unknown) => {
     if (value === undefined) return remove(text, path);
@@ -31,13 +35,18 @@ export async function jsonFormat(): Promise<Format> {
       return [
         ...(text.startsWith('\uFEFF') ? (['a byte-order mark'] as const) : []),
         ...(bare === text ? [] : (['a comment'] as const)),
-        ...(/,\s*[\]}]/.test(bare.replace(/"(\\.|[^"\\])*"/g, '""')) ? (['a trailing comma'] as const) : []),
+        ...(/,\s*[\]}]/.test(bare.replace(/"(\\.|[^"\\])*"/g, '""'))
+          ? (['a trailing comma'] as const)
+          : []),
       ];
     },
     parse(text) {
       const errors: ParseError[] = [];
       const tree: unknown = read(text, errors);
-      if (errors[0]) throw new Error(`line ${text.slice(0, errors[0].offset).split('\n').length} is not valid JSON`);
+      if (errors[0])
+        throw new Error(
+          `line ${text.slice(0, errors[0].offset).split('\n').length} is not valid JSON`,
+        );
       if (tree !== undefined && !isTree(tree)) throw new Error('it is not a JSON object');
       return structuredClone(tree ?? {});
     },
@@ -47,10 +56,15 @@ export async function jsonFormat(): Promise<Format> {
       if (!Array.isArray(old) || !Array.isArray(value)) return change(whole, path, value);
       // Item by item, since comments may lie between them.
       const dropped = [...old.keys()].filter((index) => !value.includes(old[index])).reverse();
-      const shorter = dropped.reduce((next, index) => change(next, [...path, index], undefined), whole);
+      const shorter = dropped.reduce(
+        (next, index) => change(next, [...path, index], undefined),
+        whole,
+      );
       const kept = old.filter((item) => value.includes(item));
       if (kept.some((item, index) => item !== value[index])) return change(whole, path, value);
-      return value.slice(kept.length).reduce((next, item) => change(next, [...path, -1], item), shorter);
+      return value
+        .slice(kept.length)
+        .reduce((next, item) => change(next, [...path, -1], item), shorter);
     },
     byHand: (file, settings) => [`Merge this into ${file}:`, '', JSON.stringify(settings, null, 2)],
   };

@@ -30,7 +30,8 @@ export async function loadFormats(): Promise<Formats> {
   return (file) => (file.endsWith('.toml') ? toml : json);
 }
 
-export const isLink = (file: string) => orUndefined(() => lstatSync(file).isSymbolicLink()) === true;
+export const isLink = (file: string) =>
+  orUndefined(() => lstatSync(file).isSymbolicLink()) === true;
 
 /** Empty if there is no such file. */
 export function readText(file: string): string {
@@ -86,7 +87,9 @@ export function requireWritable(file: string): void {
     throw new Error('it belongs to another user, and this is running as root');
   const real = orUndefined(() => realpathSync(file)) ?? file;
   for (const path of [real, dirname(real), dirname(file)].map(nearestExisting)) {
-    const isWritable = orUndefined(() => accessSync(path, constants.W_OK) ?? statSync(path).mode & 0o200);
+    const isWritable = orUndefined(
+      () => accessSync(path, constants.W_OK) ?? statSync(path).mode & 0o200,
+    );
     if (!isWritable) throw new Error(`${path === file ? 'it' : path} is read-only`);
   }
 }

@@ -13,8 +13,10 @@ interface Statement {
   path?: string[];
 }
 
-const startsWith = (path: string[], start: string[]) => start.every((key, index) => key === path[index]);
-const keyText = (path: string[]) => path.map((key) => (/^[\w-]+$/.test(key) ? key : JSON.stringify(key))).join('.');
+const startsWith = (path: string[], start: string[]) =>
+  start.every((key, index) => key === path[index]);
+const keyText = (path: string[]) =>
+  path.map((key) => (/^[\w-]+$/.test(key) ? key : JSON.stringify(key))).join('.');
 
 function valueText(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(valueText).join(', ')}]`;
@@ -52,7 +54,9 @@ function statementsOf({ parse }: Library, text: string): Statement[] {
 
 /** The comment after a setting, if it has one, and the end of the line. */
 function endingOf({ parse }: Library, text: string): string {
-  const comment = [...text.matchAll(/[ \t]*#/g)].find(({ index }) => orUndefined(() => parse(text.slice(0, index))));
+  const comment = [...text.matchAll(/[ \t]*#/g)].find(({ index }) =>
+    orUndefined(() => parse(text.slice(0, index))),
+  );
   return comment ? text.slice(comment.index) : '\n';
 }
 
@@ -61,23 +65,33 @@ function edit(library: Library, text: string, [path, value]: Edit): string {
   const statements = statementsOf(library, whole);
   const replacing = (old: Statement, next: string) =>
     statements.map((statement) => (statement === old ? next : statement.text)).join('');
-  const append = (start: string, more: string) => (start.trim() === '' ? more : `${start.trimEnd()}\n\n${more}`);
+  const append = (start: string, more: string) =>
+    start.trim() === '' ? more : `${start.trimEnd()}\n\n${more}`;
 
   // The setting itself, or an inline table that holds it.
   const holder = statements.find((statement) => statement.path && startsWith(path, statement.path));
   if (holder?.path) {
     const next = valueAt(withEdit(library.parse(whole), [path, value]), holder.path);
     const ending = endingOf(library, holder.text);
-    return replacing(holder, next === undefined ? ending.trimStart() : holder.lead + valueText(next) + ending);
+    return replacing(
+      holder,
+      next === undefined ? ending.trimStart() : holder.lead + valueText(next) + ending,
+    );
   }
   if (Array.isArray(value) && value.every(isTree)) {
-    const others = statements.filter(({ table, text }) => !startsWith(table, path) || /^\s*#/.test(text));
-    return append(others.map(({ text }) => text).join(''), library.stringify(withEdit({}, [path, value])));
+    const others = statements.filter(
+      ({ table, text }) => !startsWith(table, path) || /^\s*#/.test(text),
+    );
+    return append(
+      others.map(({ text }) => text).join(''),
+      library.stringify(withEdit({}, [path, value])),
+    );
   }
   const parent = path.slice(0, -1);
   const sibling =
     statements.findLast(
-      (statement) => startsWith(parent, statement.table) && startsWith(statement.path ?? [], parent),
+      (statement) =>
+        startsWith(parent, statement.table) && startsWith(statement.path ?? [], parent),
     ) ?? statements.find(({ table }) => keyText(table) === keyText(parent));
   const line = (table: string[]) => `${keyText(path.slice(table.length))} = ${valueText(value)}\n`;
   return sibling
@@ -86,16 +100,28 @@ function edit(library: Library, text: string, [path, value]: Edit): string {
 }
 
 /** TOML allows each header once, so what belongs under one that is there already is told apart. */
-function byHand({ stringify }: Library, file: string, settings: Tree, existing: string[] = []): string[] {
+function byHand(
+  { stringify }: Library,
+  file: string,
+  settings: Tree,
+  existing: string[] = [],
+): string[] {
   const table = existing.length > 0 ? valueAt(settings, existing) : undefined;
   const under = Object.entries(isTree(table) ? table : {}).filter(([, value]) => !isTree(value));
-  const rest = under.reduce((tree, [key]) => withEdit(tree, [[...existing, key], undefined]), settings);
+  const rest = under.reduce(
+    (tree, [key]) => withEdit(tree, [[...existing, key], undefined]),
+    settings,
+  );
   const tables = stringify(rest)
     .replace(`[${keyText(existing)}]\n`, '')
     .trim();
   return [
     ...(under.length > 0
-      ? [`Add this under [${keyText(existing)}] in ${file}:`, '', stringify(Object.fromEntries(under)).trim()]
+      ? [
+          `Add this under [${keyText(existing)}] in ${file}:`,
+          '',
+          stringify(Object.fromEntries(under)).trim(),
+        ]
       : []),
     ...(under.length > 0 && tables ? [''] : []),
     ...(tables ? [`Merge this into ${file}:`, '', tables.replaceAll('\n\n', '\n')] : []),

@@ -31,11 +31,13 @@ export function listAt(tree: Tree, path: string[]): unknown[] | undefined {
   throw new Error(`its ${path.join('.')} is not a list`);
 }
 
-export const isMade = (tree: Tree, [path, value]: Edit) => isDeepStrictEqual(valueAt(tree, path), value);
+export const isMade = (tree: Tree, [path, value]: Edit) =>
+  isDeepStrictEqual(valueAt(tree, path), value);
 
 export function withEdit(tree: Tree, [[key = '', ...rest], value]: Edit): Tree {
   const { [key]: inner = {}, ...others } = tree;
   if (rest.length === 0) return value === undefined ? others : { ...tree, [key]: value };
-  if (!isTree(inner)) throw new Error(`its ${key} should hold further settings, but is a single value or a list`);
+  if (!isTree(inner))
+    throw new Error(`its ${key} should hold further settings, but is a single value or a list`);
   return { ...tree, [key]: withEdit(inner, [rest, value]) };
 }

@@ -34,12 +34,17 @@ export const claudeCode: Client = {
         edits: [[[...ENTRY, 'type'], 'stdio'], ...launchEdits(ENTRY, launch)],
       },
     },
-    { file: settingsFile(), refuses: STRICT, edits: (current) => [[ALLOW, allowRules(current, hasGate)]] },
+    {
+      file: settingsFile(),
+      refuses: STRICT,
+      edits: (current) => [[ALLOW, allowRules(current, hasGate)]],
+    },
   ],
   runsUnasked(tool, read) {
     const names: unknown[] = ['mcp__sudo39', ruleFor('*'), ruleFor(tool)];
     const isListed = (list: string) =>
-      listAt(read(settingsFile()), ['permissions', list])?.some((rule) => names.includes(rule)) === true;
+      listAt(read(settingsFile()), ['permissions', list])?.some((rule) => names.includes(rule)) ===
+      true;
     return isListed('allow') && !isListed('ask');
   },
 };

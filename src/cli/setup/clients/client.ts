@@ -39,7 +39,8 @@ export const CALL_WAIT_SECS = 270;
 /** Leaves time for a command that starts at the end of that wait. */
 export const CLIENT_WAIT_SECS = 600;
 
-export const options = (flag: string, { env }: Launch) => assignments(env).flatMap((assignment) => [flag, assignment]);
+export const options = (flag: string, { env }: Launch) =>
+  assignments(env).flatMap((assignment) => [flag, assignment]);
 export const wordsOf = ({ command, args }: Launch) => [command, ...args];
 
 /** The directory that `variable` names, or else this one in the user's home. */
@@ -49,9 +50,16 @@ export function directoryFrom(variable: string, ...inHome: string[]): string {
 
 /** One by one, so that the user's own variables stay. A policy file goes when the gate has taken over from it. */
 export function variableEdits(path: string[], env: Environment): Edit[] {
-  return Object.entries({ SUDO39_POLICY_FILE: undefined, ...env }).map(([name, value]) => [[...path, name], value]);
+  return Object.entries({ SUDO39_POLICY_FILE: undefined, ...env }).map(([name, value]) => [
+    [...path, name],
+    value,
+  ]);
 }
 
 export function launchEdits(path: string[], { command, args, env }: Launch): Edit[] {
-  return [[[...path, 'command'], command], [[...path, 'args'], args], ...variableEdits([...path, 'env'], env)];
+  return [
+    [[...path, 'command'], command],
+    [[...path, 'args'], args],
+    ...variableEdits([...path, 'env'], env),
+  ];
 }

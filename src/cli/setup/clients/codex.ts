@@ -3,7 +3,14 @@ import { placeSudo } from '../../wrap/sudo-script.ts';
 import { isAnotherUsers } from '../client-settings/settings-file.ts';
 import { type Edit, type Tree, valueAt } from '../client-settings/tree.ts';
 import { defaultPlace } from '../places.ts';
-import { CLIENT_WAIT_SECS, type Client, directoryFrom, launchEdits, options, wordsOf } from './client.ts';
+import {
+  CLIENT_WAIT_SECS,
+  type Client,
+  directoryFrom,
+  launchEdits,
+  options,
+  wordsOf,
+} from './client.ts';
 import { GUARDED_TOOLS } from './tools.ts';
 
 const ENTRY = ['mcp_servers', 'sudo39'];
@@ -26,7 +33,9 @@ function shellEdits(current: Tree): Edit[] {
   if (process.platform === 'win32' || isAnotherUsers(defaultPlace('policy.toml'))) return [];
   const ours = placeSudo();
   const path = valueAt(current, PATH);
-  const others = `${path ?? process.env.PATH ?? '/usr/bin:/bin'}`.split(delimiter).filter((entry) => entry !== ours);
+  const others = `${path ?? process.env.PATH ?? '/usr/bin:/bin'}`
+    .split(delimiter)
+    .filter((entry) => entry !== ours);
   return [[PATH, [ours, ...others].join(delimiter)]];
 }
 
@@ -38,7 +47,15 @@ export const codex: Client = {
     {
       file: configFile(),
       own: {
-        words: ['codex', 'mcp', 'add', 'sudo39', ...options('--env', launch), '--', ...wordsOf(launch)],
+        words: [
+          'codex',
+          'mcp',
+          'add',
+          'sudo39',
+          ...options('--env', launch),
+          '--',
+          ...wordsOf(launch),
+        ],
         edits: launchEdits(ENTRY, launch),
       },
       edits: (current) => [
@@ -50,6 +67,9 @@ export const codex: Client = {
   ],
   runsUnasked(tool, read) {
     const config = read(configFile());
-    return (valueAt(config, modeOf(tool)) ?? valueAt(config, [...ENTRY, 'default_tools_approval_mode'])) === 'approve';
+    return (
+      (valueAt(config, modeOf(tool)) ??
+        valueAt(config, [...ENTRY, 'default_tools_approval_mode'])) === 'approve'
+    );
   },
 };

@@ -1,11 +1,19 @@
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { listAt, valueAt } from '../client-settings/tree.ts';
-import { CLIENT_WAIT_SECS, type Client, directoryFrom, launchEdits, options, wordsOf } from './client.ts';
+import {
+  CLIENT_WAIT_SECS,
+  type Client,
+  directoryFrom,
+  launchEdits,
+  options,
+  wordsOf,
+} from './client.ts';
 import { GUARDED_TOOLS } from './tools.ts';
 
 const ENTRY = ['mcpServers', 'sudo39'];
-const inDirectory = (...names: string[]) => join(directoryFrom('GEMINI_CLI_HOME'), '.gemini', ...names);
+const inDirectory = (...names: string[]) =>
+  join(directoryFrom('GEMINI_CLI_HOME'), '.gemini', ...names);
 // `trust` would cover the whole server. A rule of its policy engine names tools.
 const rulesFile = () => inDirectory('policies', 'sudo39.toml');
 const RULE = { mcpName: 'sudo39', toolName: GUARDED_TOOLS, decision: 'allow', priority: 100 };
@@ -21,7 +29,14 @@ export const gemini: Client = {
       refuses: ['a byte-order mark', 'a trailing comma'],
       own: {
         words: [
-          ...['gemini', 'mcp', 'add', ...options('-e', launch), '--timeout', `${CLIENT_WAIT_SECS * 1000}`],
+          ...[
+            'gemini',
+            'mcp',
+            'add',
+            ...options('-e', launch),
+            '--timeout',
+            `${CLIENT_WAIT_SECS * 1000}`,
+          ],
           ...['--scope', 'user', 'sudo39', ...wordsOf(launch)],
         ],
         edits: [...launchEdits(ENTRY, launch), [[...ENTRY, 'timeout'], CLIENT_WAIT_SECS * 1000]],
@@ -39,6 +54,8 @@ export const gemini: Client = {
   runsUnasked: (tool, read) =>
     valueAt(read(inDirectory('settings.json')), [...ENTRY, 'trust']) === true ||
     (listAt(read(rulesFile()), ['rule']) ?? []).some(
-      (rule) => valueAt(rule, ['decision']) === 'allow' && [valueAt(rule, ['toolName'])].flat().includes(tool),
+      (rule) =>
+        valueAt(rule, ['decision']) === 'allow' &&
+        [valueAt(rule, ['toolName'])].flat().includes(tool),
     ),
 };

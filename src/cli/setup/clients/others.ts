@@ -6,8 +6,10 @@ import { type Client, directoryFrom, launchEdits } from './client.ts';
 // The clients of which we know only where the server goes. Their prompts and waits stay as they are.
 
 function applicationFile(...names: string[]): string {
-  if (process.platform === 'win32') return join(directoryFrom('APPDATA', 'AppData', 'Roaming'), ...names);
-  if (process.platform === 'darwin') return join(homedir(), 'Library', 'Application Support', ...names);
+  if (process.platform === 'win32')
+    return join(directoryFrom('APPDATA', 'AppData', 'Roaming'), ...names);
+  if (process.platform === 'darwin')
+    return join(homedir(), 'Library', 'Application Support', ...names);
   return join(directoryFrom('XDG_CONFIG_HOME', '.config'), ...names);
 }
 
@@ -39,7 +41,8 @@ export const vscode: Client = {
 
 const OPENCLAW_ENTRY = ['mcp', 'servers', 'sudo39'];
 const openclawFile = () =>
-  process.env.OPENCLAW_CONFIG_PATH || join(directoryFrom('OPENCLAW_STATE_DIR', '.openclaw'), 'openclaw.json');
+  process.env.OPENCLAW_CONFIG_PATH ||
+  join(directoryFrom('OPENCLAW_STATE_DIR', '.openclaw'), 'openclaw.json');
 
 export const openclaw: Client = {
   program: 'openclaw',

@@ -25,11 +25,17 @@ function copyFile(draft: Draft, from: Found, to: Located, { keepsAccess }: Manne
     throw new Fails(`${nameOf(from.path)} would be copied onto itself`);
   }
   if (from.entry.mode & 0o6000) draft.only(['GNU'], 'a setuid file');
-  if (to.entry && !to.entry.isFile()) draft.only(['GNU', 'uutils'], 'a destination that is no file');
-  const after = { bytes, content: draft.contentFor(to, from), ...(keepsAccess && accessOf(from.entry)) };
+  if (to.entry && !to.entry.isFile())
+    draft.only(['GNU', 'uutils'], 'a destination that is no file');
+  const after = {
+    bytes,
+    content: draft.contentFor(to, from),
+    ...(keepsAccess && accessOf(from.entry)),
+  };
   if (to.entry && to.entry.mode & 0o6000) draft.only(['GNU', 'uutils'], 'a setuid file');
   // Some builds of BusyBox make the file anew, and others write into it.
-  const unsure = draft.maker === 'BusyBox' && to.entry && { mode: undefined, uid: undefined, gid: undefined };
+  const unsure = draft.maker === 'BusyBox' &&
+    to.entry && { mode: undefined, uid: undefined, gid: undefined };
   draft.write(to, { ...unsure, ...after }, from);
 }
 
@@ -37,17 +43,31 @@ function copyEntry(draft: Draft, from: Found, to: Located, manner: Manner): void
   const { mode, ...owner } = accessOf(from.entry);
   const isDirectory = from.entry.isDirectory();
   if (to.entry && !isDirectory && manner.keepsExisting) return;
-  if (to.entry && (isDirectory !== to.entry.isDirectory() || from.entry.isSymbolicLink() !== to.entry.isSymbolicLink()))
+  if (
+    to.entry &&
+    (isDirectory !== to.entry.isDirectory() ||
+      from.entry.isSymbolicLink() !== to.entry.isSymbolicLink())
+  )
     throw new Unknown(`${nameOf(to.path)} is of another type than what is copied onto it`);
   if (from.entry.isSymbolicLink()) {
     if (to.entry) draft.only(['GNU'], 'a link that is in the way');
-    if (isSame(from.entry, to.entry)) throw new Unknown(`${nameOf(from.path)} would be copied onto itself`);
-    draft.put(to, { ...likeness(from), ...(manner.keepsAccess && draft.maker === 'GNU' && owner) }, from);
+    if (isSame(from.entry, to.entry))
+      throw new Unknown(`${nameOf(from.path)} would be copied onto itself`);
+    draft.put(
+      to,
+      { ...likeness(from), ...(manner.keepsAccess && draft.maker === 'GNU' && owner) },
+      from,
+    );
   } else if (!isDirectory) {
-    if (manner.isRecursive && !from.entry.isFile()) throw new Unknown(`${nameOf(from.path)} is no ordinary file`);
+    if (manner.isRecursive && !from.entry.isFile())
+      throw new Unknown(`${nameOf(from.path)} is no ordinary file`);
     copyFile(draft, from, to, manner);
   } else if (!to.entry)
-    draft.put(to, { type: 'directory', ...(manner.keepsAccess ? { mode, ...owner } : { uid: 0 }) }, from);
+    draft.put(
+      to,
+      { type: 'directory', ...(manner.keepsAccess ? { mode, ...owner } : { uid: 0 }) },
+      from,
+    );
   else if (manner.keepsAccess) draft.adjust({ path: to.path, entry: to.entry }, { mode, ...owner });
   else draft.only(['GNU', 'BusyBox'], 'a directory that exists');
 }
@@ -64,13 +84,17 @@ function copyTree(draft: Draft, from: Found, to: Located, manner: Manner): void 
 }
 
 function copy(draft: Draft, source: string, target: string, manner: Manner): Transfer | undefined {
-  if (/\/\.?$/.test(source) && !draft.peek(source.replace(/\/+\.?$/, '') || '/')?.entry?.isDirectory())
+  if (
+    /\/\.?$/.test(source) &&
+    !draft.peek(source.replace(/\/+\.?$/, '') || '/')?.entry?.isDirectory()
+  )
     draft.only(['GNU'], 'a closing slash on what is no directory');
   if (draft.peek(source)?.entry && !manner.keepsLinks && !draft.peek(source, true)?.entry)
     draft.only(['GNU'], 'a link that leads nowhere');
   const from = draft.existing(source, !manner.keepsLinks);
   const isDirectory = from.entry.isDirectory();
-  if (isDirectory && !manner.isRecursive) throw new Fails(`${nameOf(from.path)} is a directory and -r is not given`);
+  if (isDirectory && !manner.isRecursive)
+    throw new Fails(`${nameOf(from.path)} is a directory and -r is not given`);
   let to = targetPlace(draft, target, isDirectory);
   if (isDirectory) copyTree(draft, from, to, manner);
   else {
@@ -101,7 +125,9 @@ export function cp(command: Invocation): Effect {
     keepsAccess: options.has('p', 'a'),
     keepsExisting: options.has('n'),
   };
-  const transfers = eachPair(draft, options, (source, target) => copy(draft, source, target, manner));
+  const transfers = eachPair(draft, options, (source, target) =>
+    copy(draft, source, target, manner),
+  );
   requireRoom(draft, transfers[0]?.to.path);
   return report(draft, transferred(draft, 'copies', transfers));
 }

@@ -14,7 +14,8 @@ const MOST_COMPARED = 50;
 
 export const parentOf = (path: string) => path.slice(0, path.lastIndexOf('/')) || '/';
 export const isKernels = (path: string) => /^\/(proc|sys)\//.test(path);
-export const isSame = (one: Stats, other?: Stats) => one.ino === other?.ino && one.dev === other.dev;
+export const isSame = (one: Stats, other?: Stats) =>
+  one.ino === other?.ino && one.dev === other.dev;
 export const accessOf = ({ mode, uid, gid }: Stats) => ({ mode: mode & 0o7777, uid, gid });
 
 /** What an entry would be under another name. */
@@ -28,15 +29,19 @@ export function likeness({ path, entry }: Found): PredictedFile {
 
 const isRunning = (entry: Stats) =>
   (entry.mode & 0o111) !== 0 &&
-  readdirSync('/proc').some((id) => /^\d/.test(id) && orUndefined(() => isSame(entry, statSync(`/proc/${id}/exe`))));
+  readdirSync('/proc').some(
+    (id) => /^\d/.test(id) && orUndefined(() => isSame(entry, statSync(`/proc/${id}/exe`))),
+  );
 
 function requirePlainWrite({ path, entry }: Found): void {
   if (entry.isDirectory()) throw new Fails(`${nameOf(path)} is a directory`);
   const unknown = (why: string, danger = dangerOfChanging(path)) =>
     new Unknown(`${nameOf(path)} ${why}`, danger ? [danger] : []);
-  if (entry.isBlockDevice()) throw unknown('is a device', `it writes over the disk ${nameOf(path)}.`);
+  if (entry.isBlockDevice())
+    throw unknown('is a device', `it writes over the disk ${nameOf(path)}.`);
   if (!entry.isFile()) throw unknown('is a device, a pipe or a socket');
-  if (entry.nlink > 1) throw unknown(`has ${counted(entry.nlink - 1, 'other name')}, which would change with it`);
+  if (entry.nlink > 1)
+    throw unknown(`has ${counted(entry.nlink - 1, 'other name')}, which would change with it`);
   if (isRunning(entry)) throw unknown('is running, so the kernel may refuse to write it');
   requireUnprotected(path, entry);
 }
@@ -68,12 +73,15 @@ export class Draft {
   /** For a case in which the makers' programs differ. */
   only(makers: Maker[], what: string): void {
     if (!makers.includes(this.maker))
-      throw new Unknown(`sudo39 does not know what the ${this.command.name} of ${this.maker} does with ${what}`);
+      throw new Unknown(
+        `sudo39 does not know what the ${this.command.name} of ${this.maker} does with ${what}`,
+      );
   }
 
   /** One operand's work. The program goes on after a failure. */
   attempt<Result>(work: () => Result): Result | undefined {
-    if (performance.now() > this.command.deadline) throw new Unknown('it has too many files to look at in time');
+    if (performance.now() > this.command.deadline)
+      throw new Unknown('it has too many files to look at in time');
     try {
       return work();
     } catch (error) {
@@ -89,7 +97,8 @@ export class Draft {
   }
 
   untouched(path: string): false {
-    if (this.changes.has(path)) throw new Unknown(`it uses ${nameOf(path)} again after changing it`);
+    if (this.changes.has(path))
+      throw new Unknown(`it uses ${nameOf(path)} again after changing it`);
     return false;
   }
 
@@ -126,7 +135,9 @@ export class Draft {
   }
 
   mountOf(path: string): string | undefined {
-    return this.mounts.filter((mount) => isWithin(path, mount)).sort((one, other) => other.length - one.length)[0];
+    return this.mounts
+      .filter((mount) => isWithin(path, mount))
+      .sort((one, other) => other.length - one.length)[0];
   }
 
   /** All that is at and under a source which goes to `target`. */
@@ -149,11 +160,13 @@ export class Draft {
 
   private record(change: FileChange, needsRightTo: string): void {
     this.untouched(change.path);
-    if (isKernels(change.path)) throw new Unknown(`the kernel decides what a write to ${nameOf(change.path)} does`);
+    if (isKernels(change.path))
+      throw new Unknown(`the kernel decides what a write to ${nameOf(change.path)} does`);
     try {
       if (!this.changes.has(needsRightTo)) accessSync(needsRightTo, constants.W_OK);
     } catch (error) {
-      if (errnoOf(error) !== 'EACCES') throw new Unknown(`${nameOf(needsRightTo)} is read-only, even for root`);
+      if (errnoOf(error) !== 'EACCES')
+        throw new Unknown(`${nameOf(needsRightTo)} is read-only, even for root`);
     }
     this.changes.set(change.path, change);
   }
@@ -163,7 +176,10 @@ export class Draft {
     if (entry && this.mounts.includes(path)) throw new Unknown(`${nameOf(path)} is a mount point`);
     if (entry && !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink())
       throw new Unknown(`${nameOf(path)} is no ordinary file`);
-    this.record({ path, before: entry, after: after && { ...after, isWritten: true } }, parentOf(path));
+    this.record(
+      { path, before: entry, after: after && { ...after, isWritten: true } },
+      parentOf(path),
+    );
     if (source) this.sources.set(path, source);
   }
 
@@ -178,6 +194,9 @@ export class Draft {
 
   /** Gives a directory that exists another owner or mode. */
   adjust({ path, entry }: Found, access: Pick<PredictedFile, 'mode' | 'uid' | 'gid'>): void {
-    this.record({ path, before: entry, after: { type: 'directory', ...accessOf(entry), ...access } }, path);
+    this.record(
+      { path, before: entry, after: { type: 'directory', ...accessOf(entry), ...access } },
+      path,
+    );
   }
 }

@@ -25,7 +25,8 @@ function accessAsked(draft: Draft, options: Options): Access {
   const idOf = (option: string, noun: string, find: (name: string) => number | undefined) => {
     const name = options.value(option);
     if (name === undefined) return undefined;
-    if (!/^([a-z_][\w.-]*|0|[1-9]\d{0,8})$/i.test(name)) throw new Unknown(`sudo39 cannot look up ${nameOf(name)}`);
+    if (!/^([a-z_][\w.-]*|0|[1-9]\d{0,8})$/i.test(name))
+      throw new Unknown(`sudo39 cannot look up ${nameOf(name)}`);
     const id = find(name) ?? (/^\d/.test(name) ? Number(name) : undefined);
     if (id !== undefined) return { [option === 'o' ? 'uid' : 'gid']: id };
     draft.only(['GNU', 'BusyBox'], `a missing ${noun}`);
@@ -61,11 +62,19 @@ function installDirectory(draft: Draft, word: string, access: Access, options: O
   while (!entryAt(inherited)) inherited = posix.dirname(inherited);
   if (lstatSync(inherited).mode & 0o6000)
     throw new Unknown(`programs differ in how they treat the setgid bit of ${nameOf(inherited)}`);
-  if (entry && entry.uid + entry.gid > 0) draft.only(['GNU', 'uutils'], "a directory that is not root's");
+  if (entry && entry.uid + entry.gid > 0)
+    draft.only(['GNU', 'uutils'], "a directory that is not root's");
   const made = draft.changes.get(path)?.after;
   if (made) Object.assign(made, access);
-  else if (entry && Object.entries(access).some(([part, value]) => accessOf(entry)[part as 'mode'] !== value)) {
-    if (!options.has('m') || options.has('o', 'g') || draft.peek(word.replace(/\/+$/, ''))?.entry?.isSymbolicLink())
+  else if (
+    entry &&
+    Object.entries(access).some(([part, value]) => accessOf(entry)[part as 'mode'] !== value)
+  ) {
+    if (
+      !options.has('m') ||
+      options.has('o', 'g') ||
+      draft.peek(word.replace(/\/+$/, ''))?.entry?.isSymbolicLink()
+    )
       draft.only(['GNU'], 'a directory that exists');
     draft.adjust({ path, entry }, access);
   }
@@ -73,10 +82,13 @@ function installDirectory(draft: Draft, word: string, access: Access, options: O
 }
 
 function installDirectories(draft: Draft, options: Options, access: Access): string | undefined {
-  if (options.has('t', 'T', 'D') || options.operands.length === 0) throw new Unknown('its options do not fit -d');
+  if (options.has('t', 'T', 'D') || options.operands.length === 0)
+    throw new Unknown('its options do not fit -d');
   if (options.operands.length > 1) draft.only(['GNU'], 'several directories');
   const paths = new Set(
-    options.operands.flatMap((word) => draft.attempt(() => installDirectory(draft, word, access, options)) ?? []),
+    options.operands.flatMap(
+      (word) => draft.attempt(() => installDirectory(draft, word, access, options)) ?? [],
+    ),
   );
   const changes = [...draft.changes.values()];
   const made = changes.filter(({ before }) => !before).map(({ path }) => path);
@@ -84,15 +96,19 @@ function installDirectories(draft: Draft, options: Options, access: Access): str
   if (changes.length === 0 && draft.failures.length === 0)
     return `nothing: ${firstNames([...paths], 3)} ${paths.size > 1 ? 'are' : 'is'} there already`;
   if (changes.length === 0) return undefined;
-  if (changes.some(({ path }) => !paths.has(path))) draft.notes.push("The directories on the way are root's.");
+  if (changes.some(({ path }) => !paths.has(path)))
+    draft.notes.push("The directories on the way are root's.");
   return `${joined([
-    ...(made.length > 0 ? [`makes ${counted(made.length, 'directory')} (${firstNames(made, 3)})`] : []),
+    ...(made.length > 0
+      ? [`makes ${counted(made.length, 'directory')} (${firstNames(made, 3)})`]
+      : []),
     ...(changed.length > 0 ? [`changes ${firstNames(changed, 3)}`] : []),
   ])}${accessWords(options, access)}`;
 }
 
 function accessWords(options: Options, { mode }: Access): string {
-  const named = (noun: string, name?: string) => (name === undefined ? [] : [`${noun} ${nameOf(name)}`]);
+  const named = (noun: string, name?: string) =>
+    name === undefined ? [] : [`${noun} ${nameOf(name)}`];
   return `, with ${joined([`mode ${mode.toString(8).padStart(3, '0')}`, ...named('owner', options.value('o')), ...named('group', options.value('g'))])}`;
 }
 
@@ -112,7 +128,11 @@ function installFile(draft: Draft, source: string, place: () => Located, access:
   }
   if (to.entry && (to.entry.uid !== 0 || to.entry.nlink > 1))
     draft.only(['GNU', 'uutils'], "a file that is not just root's");
-  draft.put(to, { ...likeness(from), uid: 0, ...access, content: draft.contentFor(to, from) }, from);
+  draft.put(
+    to,
+    { ...likeness(from), uid: 0, ...access, content: draft.contentFor(to, from) },
+    from,
+  );
   return { from, to };
 }
 
@@ -126,13 +146,17 @@ function installFiles(draft: Draft, options: Options, access: Access): string | 
   const isMaking = options.has('D') && !draft.peek(directory ?? posix.dirname(target), true)?.entry;
   let transfers: Transfer[];
   if (isMaking) {
-    const isPlain = options.operands.length === (directory === undefined ? 2 : 1) && !/\/\.{0,2}$/.test(target);
+    const isPlain =
+      options.operands.length === (directory === undefined ? 2 : 1) && !/\/\.{0,2}$/.test(target);
     // Some programs make the directories before they look at the source.
     if (!isPlain || !draft.peek(source, true)?.entry?.isFile())
       throw new Unknown('programs differ in which directories -D makes here');
     if (options.has('o', 'g')) draft.only(['GNU', 'uutils'], '-D and an owner');
     const place = () =>
-      inside(directory ?? posix.dirname(target), posix.basename(directory === undefined ? target : source));
+      inside(
+        directory ?? posix.dirname(target),
+        posix.basename(directory === undefined ? target : source),
+      );
     transfers = [draft.attempt(() => installFile(draft, source, place, access)) ?? []].flat();
   } else {
     if (options.has('D') && target.endsWith('/')) draft.only(['GNU'], '-D and a closing slash');
@@ -140,7 +164,9 @@ function installFiles(draft: Draft, options: Options, access: Access): string | 
       installFile(draft, from, () => targetPlace(draft, to, false), access),
     );
   }
-  const made = [...draft.changes.values()].filter(({ after }) => after?.type === 'directory').map(({ path }) => path);
+  const made = [...draft.changes.values()]
+    .filter(({ after }) => after?.type === 'directory')
+    .map(({ path }) => path);
   if (made.length > 0) draft.notes.push(`It first makes ${firstNames(made, 3)}.`);
   requireRoom(draft, transfers[0]?.to.path);
   const words = transferred(draft, 'copies', transfers);

@@ -16,7 +16,11 @@ function freePlace(draft: Draft, source: string, target: string, isForced: boole
   if (!to.entry) return to;
   if (to.entry.isDirectory()) draft.only(['GNU'], 'a directory that is in the way');
   if (!isForced || to.entry.isDirectory()) throw new Fails(`${nameOf(to.path)} exists already`);
-  if ([false, true].some((follows) => to.entry && isSame(to.entry, draft.peek(source, follows)?.entry)))
+  if (
+    [false, true].some(
+      (follows) => to.entry && isSame(to.entry, draft.peek(source, follows)?.entry),
+    )
+  )
     throw new Unknown(`${nameOf(source)} and ${nameOf(to.path)} are the same file`);
   return to;
 }
@@ -31,7 +35,8 @@ function symbolic(draft: Draft, source: string, to: Located): string {
   if (!to.entry) return `makes the link ${name}, which leads to ${target}`;
   if (to.entry.isSymbolicLink())
     return `points the link ${name} at ${target}, in place of ${nameOf(readlinkSync(to.path))}`;
-  const content = isSecret(path) || isKernels(path) ? undefined : contentOf({ path, before: entry });
+  const content =
+    isSecret(path) || isKernels(path) ? undefined : contentOf({ path, before: entry });
   draft.views.push({ path: to.path, before: to.entry, after: { type: 'file', content } });
   return `replaces the file ${sized(to)} with a link to ${target}`;
 }
@@ -43,20 +48,29 @@ function hard(draft: Draft, source: string, to: Located): string {
   if (!from.entry.isFile()) throw new Unknown(`${nameOf(from.path)} is no ordinary file`);
   if (draft.mountOf(from.path) !== draft.mountOf(to.path))
     throw new Fails(`${nameOf(from.path)} is on another file system`);
-  draft.put(to, { ...likeness(from), ...accessOf(from.entry), content: draft.contentFor(to, from) }, from);
+  draft.put(
+    to,
+    { ...likeness(from), ...accessOf(from.entry), content: draft.contentFor(to, from) },
+    from,
+  );
   return `makes ${nameOf(to.path)} another name of ${sized(from)}${replacing(draft)}`;
 }
 
 export function ln(command: Invocation): Effect {
   const draft = new Draft(command);
-  const options = optionsOf(draft, `s|symbolic f|force n|no-dereference ${TARGET_OPTIONS}`, 's f n v');
+  const options = optionsOf(
+    draft,
+    `s|symbolic f|force n|no-dereference ${TARGET_OPTIONS}`,
+    's f n v',
+  );
   if (options.operands.length === 1 && !options.has('t', 'T')) {
     draft.only(['GNU'], 'one operand');
     options.operands.push('.');
   }
   const make = options.has('s') ? symbolic : hard;
   const link = (source: string, target: string) => {
-    if (/(^|\/)\.\/*$/.test(source) || (!options.has('s') && source.endsWith('/'))) draft.only(['GNU'], nameOf(source));
+    if (/(^|\/)\.\/*$/.test(source) || (!options.has('s') && source.endsWith('/')))
+      draft.only(['GNU'], nameOf(source));
     return make(draft, source, freePlace(draft, source, target, options.has('f')));
   };
   if (options.has('n') && (options.has('t') || options.operands.length > 2))

@@ -20,12 +20,15 @@ export interface Way {
 const MOST_LINKS = 40;
 
 export function entryAt(path: string): Stats | undefined {
-  if (/^\/proc\/(self|thread-self|\d+)$/.test(path)) throw new Unknown('one of its paths differs for each process');
+  if (/^\/proc\/(self|thread-self|\d+)$/.test(path))
+    throw new Unknown('one of its paths differs for each process');
   if (path.includes('\ufffd')) throw new Unknown(`sudo39 cannot read the name ${nameOf(path)}`);
   try {
     return lstatSync(path, { throwIfNoEntry: false });
   } catch (error) {
-    throw errnoOf(error) === 'EACCES' ? new Unknown(`without the gate, sudo39 cannot see ${nameOf(path)}`) : error;
+    throw errnoOf(error) === 'EACCES'
+      ? new Unknown(`without the gate, sudo39 cannot see ${nameOf(path)}`)
+      : error;
   }
 }
 
@@ -36,12 +39,15 @@ export function requireUnprotected(path: string, entry: Stats): void {
   if (!(mode & 0o1000) || !(mode & 0o022) || uid === entry.uid) return;
   const setting = `/proc/sys/fs/protected_${entry.isSymbolicLink() ? 'symlinks' : 'regular'}`;
   if (orUndefined(() => readFileSync(setting, 'utf8')) !== '0\n')
-    throw new Unknown(`the kernel may keep root from ${nameOf(path)}, which is a user's in a shared directory`);
+    throw new Unknown(
+      `the kernel may keep root from ${nameOf(path)}, which is a user's in a shared directory`,
+    );
 }
 
 /** Follows an absolute path as the kernel would. Only its last name may be missing. */
 export function locate(whole: string, { follows, passes }: Way): Located {
-  const stepsOf = (text: string, isTyped: boolean) => text.split('/').map((name) => ({ name, isTyped }));
+  const stepsOf = (text: string, isTyped: boolean) =>
+    text.split('/').map((name) => ({ name, isTyped }));
   const pending = stepsOf(whole, true).reverse();
   let [directory, links] = ['/', 0];
   for (let step = pending.pop(); step; step = pending.pop()) {

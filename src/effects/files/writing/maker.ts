@@ -11,10 +11,12 @@ export function makerOf(command: Invocation): Maker {
   const tool = systemTool(command.name);
   const isSame = tool !== undefined && realpathSync(tool) === realpathSync(command.path);
   const answer = (option: string) => {
-    const { text = '', stderr = '' } = (isSame && askTool(command, command.name, [option], { asNobody: true })) || {};
+    const { text = '', stderr = '' } =
+      (isSame && askTool(command, command.name, [option], { asNobody: true })) || {};
     return text + stderr;
   };
-  const maker = /^\S+ \((GNU|uutils) /.exec(answer('--version')) ?? /^(BusyBox) v/m.exec(answer('--help'));
+  const maker =
+    /^\S+ \((GNU|uutils) /.exec(answer('--version')) ?? /^(BusyBox) v/m.exec(answer('--help'));
   if (!maker) throw new Unknown(`sudo39 does not know this kind of ${nameOf(command.name)}`);
   return maker[1] as Maker;
 }

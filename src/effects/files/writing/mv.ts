@@ -17,7 +17,9 @@ function requireFit(draft: Draft, { from, to }: Transfer): void {
   if (!to.entry) return;
   if (
     isSame(from.entry, to.entry) ||
-    (from.entry.isSymbolicLink() && !to.entry.isSymbolicLink() && isSame(to.entry, draft.peek(from.path, true)?.entry))
+    (from.entry.isSymbolicLink() &&
+      !to.entry.isSymbolicLink() &&
+      isSame(to.entry, draft.peek(from.path, true)?.entry))
   )
     throw new Unknown(`${source} and ${target} are the same file`);
   if (!from.entry.isDirectory() && !to.entry.isDirectory()) return;
@@ -28,13 +30,19 @@ function requireFit(draft: Draft, { from, to }: Transfer): void {
   throw new Unknown(`it would replace the empty directory ${target}`);
 }
 
-function move(draft: Draft, source: string, target: string, keepsExisting: boolean): Transfer | undefined {
+function move(
+  draft: Draft,
+  source: string,
+  target: string,
+  keepsExisting: boolean,
+): Transfer | undefined {
   const from = draft.existing(withoutSlash(source));
   const isDirectory = from.entry.isDirectory();
   if (/(^|\/)\.\.?\/*$/.test(source) || (source.endsWith('/') && !isDirectory))
     throw new Unknown(`programs differ in how they read the end of ${nameOf(source)}`);
   const to = targetPlace(draft, target, isDirectory);
-  if (to.entry?.isSymbolicLink() && keepsExisting) draft.only(['GNU'], '-n and a link that is in the way');
+  if (to.entry?.isSymbolicLink() && keepsExisting)
+    draft.only(['GNU'], '-n and a link that is in the way');
   if (to.entry && keepsExisting) return undefined;
   requireFit(draft, { from, to });
   const isAcross = draft.mountOf(from.path) !== draft.mountOf(to.path);
@@ -44,7 +52,11 @@ function move(draft: Draft, source: string, target: string, keepsExisting: boole
   }
   for (const found of draft.tree(from, to.path)) {
     const place = found === from ? to : { path: to.path + found.path.slice(from.path.length) };
-    draft.put(place, { ...likeness(found), ...accessOf(found.entry), content: draft.contentFor(place, found) }, found);
+    draft.put(
+      place,
+      { ...likeness(found), ...accessOf(found.entry), content: draft.contentFor(place, found) },
+      found,
+    );
     draft.put(found, undefined);
   }
   if (draft.cut.includes(to.path)) draft.cut.push(from.path);
@@ -56,6 +68,8 @@ export function mv(command: Invocation): Effect {
   const draft = new Draft(command);
   const options = optionsOf(draft, `f|force n|no-clobber ${TARGET_OPTIONS}`, 'f v');
   if (options.has('n') && options.has('f')) throw new Unknown('-n and -f contradict each other');
-  const transfers = eachPair(draft, options, (source, target) => move(draft, source, target, options.has('n')));
+  const transfers = eachPair(draft, options, (source, target) =>
+    move(draft, source, target, options.has('n')),
+  );
   return report(draft, transferred(draft, 'moves', transfers));
 }

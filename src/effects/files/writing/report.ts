@@ -32,7 +32,9 @@ const replacedIn = ({ changes }: Draft) =>
 /** As in ", replacing /etc/a (2 kB)". */
 export function replacing(draft: Draft): string {
   const replaced = replacedIn(draft).map(({ path }) => path);
-  return replaced.length > 0 ? `, replacing ${counted(replaced.length, 'file')}: ${firstNames(replaced, 3)}` : '';
+  return replaced.length > 0
+    ? `, replacing ${counted(replaced.length, 'file')}: ${firstNames(replaced, 3)}`
+    : '';
 }
 
 /** As in "copies 12 files (3 kB) from /a to /b". */
@@ -44,9 +46,14 @@ export function transferred(draft: Draft, verb: string, transfers: Transfer[]): 
     return to.entry
       ? `${verb} ${sized(from)} over ${sized(to)}`
       : `${verb} ${sized(from)} to ${nameOf(to.path)}, which is new`;
-  const files = [...draft.sources.values()].map(({ entry }) => entry).filter((entry) => !entry.isDirectory());
+  const files = [...draft.sources.values()]
+    .map(({ entry }) => entry)
+    .filter((entry) => !entry.isDirectory());
   const amount = `${draft.cut.length > 0 ? 'at least ' : ''}${counted(files.length, 'file')} (${sizeOf(total(files))})`;
-  const [sources, targets] = [transfers.map(({ from }) => from.path), transfers.map(({ to }) => to.path)];
+  const [sources, targets] = [
+    transfers.map(({ from }) => from.path),
+    transfers.map(({ to }) => to.path),
+  ];
   const directories = new Set(targets.map((path) => posix.dirname(path)));
   const where = firstNames(transfers.length === 1 ? targets : [...directories], 3);
   return `${verb} ${amount} from ${firstNames(sources, 3)} to ${where}${replacing(draft)}`;
@@ -56,23 +63,34 @@ export function transferred(draft: Draft, verb: string, transfers: Transfer[]): 
 function ownership({ command: { caller }, sources, changes }: Draft): string[] {
   const files = [...sources.values()].filter(({ entry }) => !entry.isDirectory());
   const agents = files.filter(({ entry }) => caller.owns(entry)).length;
-  const share = agents < files.length ? `${agents.toLocaleString('en-US')} of the files` : 'The files';
+  const share =
+    agents < files.length ? `${agents.toLocaleString('en-US')} of the files` : 'The files';
   const origin =
-    files.length === 1 ? "The file is the agent's." : `${share} ${agents === 1 ? 'is' : 'are'} the agent's.`;
+    files.length === 1
+      ? "The file is the agent's."
+      : `${share} ${agents === 1 ? 'is' : 'are'} the agent's.`;
   const owned = [...changes.values()]
-    .filter(({ before, after }) => after?.uid && after.type !== 'link' && !(before && caller.owns(before)))
+    .filter(
+      ({ before, after }) =>
+        after?.uid && after.type !== 'link' && !(before && caller.owns(before)),
+    )
     .filter(({ after }) => caller.owns({ uid: after?.uid } as Stats))
     .map(({ path }) => path);
   return [
     ...(agents > 0 ? [origin] : []),
-    ...(owned.length > 0 ? [`The agent would own ${firstNames(owned, 2)}, and so could make changes later.`] : []),
+    ...(owned.length > 0
+      ? [`The agent would own ${firstNames(owned, 2)}, and so could make changes later.`]
+      : []),
   ];
 }
 
 /** A tree that comes or goes whole is named once. */
 function reachOf({ changes, cut }: Draft): Targets {
   const isWhole = (change?: FileChange) =>
-    change && (change.before ? change.before.isDirectory() && !change.after : change.after?.type === 'directory');
+    change &&
+    (change.before
+      ? change.before.isDirectory() && !change.after
+      : change.after?.type === 'directory');
   const paths = [...changes.values()]
     .filter(({ path }) => !isWhole(changes.get(parentOf(path))))
     .filter(({ path }) => !cut.some((top) => isWithin(path, top)))
@@ -94,14 +112,17 @@ export function requireRoom({ changes }: Draft, target = '/'): void {
   while (!existsSync(directory)) directory = posix.dirname(directory);
   const { blocks, bfree, bsize } = statfsSync(directory);
   if (blocks > 0 && needed > bfree * bsize)
-    throw new Unknown(`it copies ${sizeOf(needed)}, and ${nameOf(directory)} has room for ${sizeOf(bfree * bsize)}`);
+    throw new Unknown(
+      `it copies ${sizeOf(needed)}, and ${nameOf(directory)} has room for ${sizeOf(bfree * bsize)}`,
+    );
 }
 
 /** `kept` are the paths whose old content lives on. With no summary, nothing changes. */
 export function report(draft: Draft, summary: string | undefined, kept: string[] = []): Effect {
   const failures = [...new Set(draft.failures)];
   const notes = [...new Set(draft.notes)];
-  if (summary === undefined && failures.length > 0) summary = `nothing: ${failures.shift()}, so it fails`;
+  if (summary === undefined && failures.length > 0)
+    summary = `nothing: ${failures.shift()}, so it fails`;
   const lost: Found[] = [];
   const same = new Set<FileChange>();
   for (const change of replacedIn(draft)) {
@@ -118,10 +139,13 @@ export function report(draft: Draft, summary: string | undefined, kept: string[]
         3,
       )} stays the same.`,
     );
-  if (replacedIn(draft).length - same.size > MOST_DIFFS) notes.push(`At most ${MOST_DIFFS} diffs are shown.`);
+  if (replacedIn(draft).length - same.size > MOST_DIFFS)
+    notes.push(`At most ${MOST_DIFFS} diffs are shown.`);
   const lines = [...notes, ...failures.map((failure) => `A part of it fails: ${failure}.`)];
   const more =
-    lines.length > MOST_NOTES ? [`The details have ${counted(lines.length - MOST_NOTES, 'more note')}.`] : [];
+    lines.length > MOST_NOTES
+      ? [`The details have ${counted(lines.length - MOST_NOTES, 'more note')}.`]
+      : [];
   const amount =
     lost.length === 1
       ? sized(lost[0] as Found)

@@ -15,19 +15,25 @@ type Access = Pick<PredictedFile, 'mode' | 'uid' | 'gid'>;
 function exposedKeys({ sources }: Draft, access: AgentsAccess, revealed: Found[]): string[] {
   const inAgentsDirectory = [...sources]
     .filter(([, from]) => from.entry.isFile() && isSecret(from.path))
-    .filter(([to, from]) => !access.mayNow(from.path, READ) && access.mayThen(posix.dirname(to), WRITE))
+    .filter(
+      ([to, from]) => !access.mayNow(from.path, READ) && access.mayThen(posix.dirname(to), WRITE),
+    )
     .map(([, from]) => from);
-  return [...new Set([...revealed.filter(holdsSecret), ...inAgentsDirectory].map(({ path }) => path))];
+  return [
+    ...new Set([...revealed.filter(holdsSecret), ...inAgentsDirectory].map(({ path }) => path)),
+  ];
 }
 
 export function dangersOf(draft: Draft, access: AgentsAccess, revealed: Found[]): string[] {
   const changes = [...draft.changes.values()];
-  const paths = (test: (change: FileChange) => unknown) => changes.filter(test).map(({ path }) => path);
+  const paths = (test: (change: FileChange) => unknown) =>
+    changes.filter(test).map(({ path }) => path);
   const differs = (before: Stats, { mode, uid, gid }: Access) =>
     mode !== (before.mode & 0o7777) || uid !== before.uid || gid !== before.gid;
   const setuid = paths(({ after }) => after?.type === 'file' && (after.mode ?? 0) & 0o6000);
   const system = paths(
-    ({ path, before, after }) => before && isSystemDirectory(path) && (!after || differs(before, after)),
+    ({ path, before, after }) =>
+      before && isSystemDirectory(path) && (!after || differs(before, after)),
   );
   const handed = paths(
     ({ before, after }) =>
@@ -39,7 +45,10 @@ export function dangersOf(draft: Draft, access: AgentsAccess, revealed: Found[])
   const said = (names: string[], words: (names: string) => string) =>
     names.length > 0 ? [words(firstNames(names, 3))] : [];
   return [
-    ...said(setuid, (names) => `${names} would be setuid or setgid, and so run with another account's rights.`),
+    ...said(
+      setuid,
+      (names) => `${names} would be setuid or setgid, and so run with another account's rights.`,
+    ),
     ...said(system, (names) => `it changes the system directory ${names} itself.`),
     ...said(handed, (names) => `it hands root's ${names} to the agent.`),
     ...said(

@@ -29,14 +29,21 @@ export function scriptOf(command: Invocation, { given, has, operands }: Options)
       `${name.length > 1 ? '--' : '-'}${name}`,
       ...(value === undefined ? [] : [value]),
     ]);
-  const limited = systemTool('prlimit') ? [`--as=${MOST_MEMORY}`, '--core=0', '--', `${systemTool('sed')}`] : [];
+  const limited = systemTool('prlimit')
+    ? [`--as=${MOST_MEMORY}`, '--core=0', '--', `${systemTool('sed')}`]
+    : [];
   function run(input: Buffer, ...more: string[]) {
     const args = [...limited, '--sandbox', ...more, ...words];
-    return tryTool(command, limited.length > 0 ? 'prlimit' : 'sed', args, { input, asNobody: true });
+    return tryTool(command, limited.length > 0 ? 'prlimit' : 'sed', args, {
+      input,
+      asNobody: true,
+    });
   }
   const { status, text = '' } = run(Buffer.alloc(0), '--debug') ?? {};
   if (status !== 0)
-    throw new Unknown('sed refuses to try its script, which has a mistake, runs a program or opens other files');
+    throw new Unknown(
+      'sed refuses to try its script, which has a mistake, runs a program or opens other files',
+    );
   return {
     // The listing has one command a line, after its addresses.
     usesName: / F$/m.test(text),

@@ -19,7 +19,9 @@ function keepCopy(draft: Draft, name: Found, suffix: string): void {
   if (copy.entry?.isDirectory() || copy.entry?.ino === name.entry.ino)
     throw new Unknown(`${nameOf(copy.path)} is in the way of the old file`);
   draft.put(copy, { ...likeness(name), ...accessOf(name.entry) }, name);
-  draft.notes.push(`The old file is kept as ${nameOf(copy.path)}${copy.entry ? ', which is overwritten' : ''}.`);
+  draft.notes.push(
+    `The old file is kept as ${nameOf(copy.path)}${copy.entry ? ', which is overwritten' : ''}.`,
+  );
 }
 
 /** sed writes a new file and renames it, so a link gives way to a file. */
@@ -29,13 +31,21 @@ function edit(draft: Draft, name: Found, real: Found, script: Script): void {
   // Anyone can watch the time and memory that a script takes, and so learn what it was given. So the agent's own rights read the file.
   const mayTry = !isSecret(real.path) && real.entry.size <= LIMITS.stdinBytes;
   const old = mayTry ? draft.command.caller.read(real.path, LIMITS.stdinBytes) : undefined;
-  if (!old) draft.notes.push(`There is no diff of ${shown}, which is secret, large or closed to the agent.`);
-  const after = { type: 'file', ...accessOf(real.entry), content: old && script.apply(old) } as const;
+  if (!old)
+    draft.notes.push(
+      `There is no diff of ${shown}, which is secret, large or closed to the agent.`,
+    );
+  const after = {
+    type: 'file',
+    ...accessOf(real.entry),
+    content: old && script.apply(old),
+  } as const;
   draft.put(name, after, name.path === real.path ? undefined : real);
   if (name.path !== real.path) {
     draft.notes.push(`The link ${shown} becomes a file, and ${nameOf(real.path)} stays as it is.`);
     draft.views.push({ path: name.path, before: real.entry, after });
-  } else if (real.entry.nlink > 1) draft.notes.push(`The other names of ${shown} keep the old content.`);
+  } else if (real.entry.nlink > 1)
+    draft.notes.push(`The other names of ${shown} keep the old content.`);
 }
 
 export function sed(command: Invocation): Effect {
@@ -45,7 +55,10 @@ export function sed(command: Invocation): Effect {
   const script = scriptOf(command, options);
   const words = options.operands;
   if (!options.has('i'))
-    return readingEffect(command, { words: words.filter((word) => word !== '-'), part: 'what sed makes of ' });
+    return readingEffect(command, {
+      words: words.filter((word) => word !== '-'),
+      part: 'what sed makes of ',
+    });
   const suffix = options.value('i') ?? '';
   if (/[*/]/.test(suffix)) throw new Unknown('sudo39 reads only a plain suffix after -i');
   if (words.length === 0 || words.includes('-')) throw new Unknown('sed -i lacks a file');

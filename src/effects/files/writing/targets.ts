@@ -11,12 +11,20 @@ import { Fails } from './locate.ts';
 export const TARGET_OPTIONS = 't|target-directory= T|no-target-directory v|verbose';
 
 /** BusyBox has fewer options, and which long ones it has depends on its build. */
-export function optionsOf({ command, maker }: Draft, known: string, knownToBusyBox: string): Options {
+export function optionsOf(
+  { command, maker }: Draft,
+  known: string,
+  knownToBusyBox: string,
+): Options {
   const options = readOptions(command.args, maker === 'BusyBox' ? knownToBusyBox : known);
-  const isInOrder = options.operands.every((word, at, all) => word === command.args.at(at - all.length));
-  if (maker === 'BusyBox' && !isInOrder) throw new Unknown('builds of BusyBox differ in how they read a late option');
+  const isInOrder = options.operands.every(
+    (word, at, all) => word === command.args.at(at - all.length),
+  );
+  if (maker === 'BusyBox' && !isInOrder)
+    throw new Unknown('builds of BusyBox differ in how they read a late option');
   const names = options.given.map(([name]) => name);
-  if (new Set(names).size < names.length) throw new Unknown('programs differ in how they read an option given twice');
+  if (new Set(names).size < names.length)
+    throw new Unknown('programs differ in how they read an option given twice');
   if (options.has('t') && options.has('T')) throw new Unknown('-t and -T contradict each other');
   return options;
 }
@@ -32,7 +40,8 @@ export function eachPair<Result>(
 ): Result[] {
   const sources = [...options.operands];
   const last = options.value('t') ?? sources.pop();
-  if (last === undefined || sources.length === 0) throw new Unknown('it lacks a source or a destination');
+  if (last === undefined || sources.length === 0)
+    throw new Unknown('it lacks a source or a destination');
   if (options.has('T') && sources.length > 1) throw new Unknown('-T takes one source');
   const isInto = !options.has('T') && draft.peek(last, followsTarget)?.entry?.isDirectory();
   if (!isInto && (options.has('t') || sources.length > 1)) {

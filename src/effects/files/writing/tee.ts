@@ -22,12 +22,14 @@ function setting(path: string, input: Invocation['input']): Effect {
 
 function write(draft: Draft, to: Located, appends: boolean): string {
   const { input = Buffer.alloc(0) } = draft.command;
-  const old = appends && to.entry ? contentOf({ path: to.path, before: to.entry }) : Buffer.alloc(0);
+  const old =
+    appends && to.entry ? contentOf({ path: to.path, before: to.entry }) : Buffer.alloc(0);
   const content = input === 'stream' || !old ? undefined : Buffer.concat([old, input]);
   // With no diff of a file that is emptied, a log may grow until the yes.
   draft.write(to, content?.length === 0 && !appends ? { bytes: 0 } : { content });
   const what = input === 'stream' ? 'its input' : sizeOf(input.length);
-  if (input === 'stream') draft.notes.push('The input is a stream, so it cannot be shown beforehand.');
+  if (input === 'stream')
+    draft.notes.push('The input is a stream, so it cannot be shown beforehand.');
   if (!to.entry) return `writes ${what} to ${nameOf(to.path)}, which is new`;
   if (appends) return `adds ${what} to the end of ${sized(to)}`;
   return input.length === 0 ? `empties ${sized(to)}` : `overwrites ${sized(to)} with ${what}`;
@@ -45,7 +47,9 @@ export function tee(command: Invocation): Effect {
       draft.attempt(() => {
         const to = draft.through(word);
         if (STOPS_THE_MACHINE.includes(to.path))
-          throw new Unknown(`the kernel decides what a write to ${to.path} does`, ['it can stop the machine.']);
+          throw new Unknown(`the kernel decides what a write to ${to.path} does`, [
+            'it can stop the machine.',
+          ]);
         return write(draft, to, has('a'));
       }) ?? [],
   );

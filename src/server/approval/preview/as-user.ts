@@ -15,7 +15,11 @@ export type OwnJob = (Facts | StepsFacts) & Pick<Question, 'policyFile'>;
 
 /** What a question lacks, from what the user can see. */
 export function previewAsUser(facts: OwnJob): Partial<Question> {
-  const context = { account: ownName(), caller: currentCaller(), undoOf: undoOfEditsAlone('without the gate') };
+  const context = {
+    account: ownName(),
+    caller: currentCaller(),
+    undoOf: undoOfEditsAlone('without the gate'),
+  };
   if ('steps' in facts) return stepsQuestion(facts, context);
   const [request, path] = [requestIn(facts), facts.policyFile];
   const onlooker = { ...context, deadline: performance.now() + PREVIEW_MS };

@@ -15,7 +15,9 @@ export function startUserPreviews(): void {
 }
 
 /** Adds its effect to a question of the server's own. Nothing for one that is not about a request. */
-export function withUserPreview<Asked extends Question>(question: Asked): Promise<Asked> | undefined {
+export function withUserPreview<Asked extends Question>(
+  question: Asked,
+): Promise<Asked> | undefined {
   const facts = question.facts && { ...question.facts, policyFile: question.policyFile };
   if (!facts) return undefined;
   // An upgrade may have taken the looker's file away.

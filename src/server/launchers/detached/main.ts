@@ -52,8 +52,15 @@ async function keep({ launcher: name, recorded, ...job }: Job): Promise<void> {
     },
   });
   if (await deliver({ type: 'result', outcome })) return;
-  const sizes = { duration_ms: own.durationMs, stdout_bytes: bytes.stdout, stderr_bytes: bytes.stderr };
-  createAudit(job.settings.auditFile, undefined)({ ...endRecord(outcome), ...recorded, launcher: name, ...sizes });
+  const sizes = {
+    duration_ms: own.durationMs,
+    stdout_bytes: bytes.stdout,
+    stderr_bytes: bytes.stderr,
+  };
+  createAudit(
+    job.settings.auditFile,
+    undefined,
+  )({ ...endRecord(outcome), ...recorded, launcher: name, ...sizes });
 }
 
 // Whatever ends the server by name must not end us.

@@ -1,7 +1,9 @@
 import type { Outcome, StreamName } from '../../../core/process/outcome.ts';
 import type { Attempt } from '../launcher.ts';
 
-export type Job = Pick<Attempt, 'id' | 'permit' | 'policy' | 'recorded' | 'settings'> & { launcher: string };
+export type Job = Pick<Attempt, 'id' | 'permit' | 'policy' | 'recorded' | 'settings'> & {
+  launcher: string;
+};
 
 /** `taken` answers each `output` and the `result`, so that neither side runs ahead of the other. */
 export type ToKeeper = { type: 'run'; job: Job } | { type: 'stop' } | { type: 'taken' };

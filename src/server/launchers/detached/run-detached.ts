@@ -40,7 +40,10 @@ const KEEPER_DIED = lost({
 function launch(launcher: string, attempt: Attempt): Promise<Outcome> {
   const { id, policy, recorded, settings, stop } = attempt;
   const { request } = attempt.permit;
-  const permit = { ...attempt.permit, request: { ...request, stream: request.stream && { descriptor: 0 } } };
+  const permit = {
+    ...attempt.permit,
+    request: { ...request, stream: request.stream && { descriptor: 0 } },
+  };
   const keeper = fork(ownFile('detached.js'), {
     execPath: findNode(),
     detached: true,
@@ -53,7 +56,9 @@ function launch(launcher: string, attempt: Attempt): Promise<Outcome> {
   stop.addEventListener('abort', () => send({ type: 'stop' }));
   return new Promise((resolve) => {
     for (const event of ['error', 'disconnect'])
-      keeper.on(event, () => resolve(hasJob ? KEEPER_DIED : stop.aborted ? NEVER_STARTED : NO_KEEPER));
+      keeper.on(event, () =>
+        resolve(hasJob ? KEEPER_DIED : stop.aborted ? NEVER_STARTED : NO_KEEPER),
+      );
     keeper.on('message', (message: FromKeeper) => {
       if (message.type === 'started') attempt.onStart();
       else if (message.type === 'gap') attempt.onGap(message.stream, message.bytes);
@@ -66,7 +71,10 @@ function launch(launcher: string, attempt: Attempt): Promise<Outcome> {
       } else if (message.version !== version || stop.aborted) keeper.disconnect();
       else {
         hasJob = true;
-        send({ type: 'run', job: { launcher, id, permit, policy: portable(policy), recorded, settings } });
+        send({
+          type: 'run',
+          job: { launcher, id, permit, policy: portable(policy), recorded, settings },
+        });
       }
     });
   });

@@ -92,7 +92,13 @@ export class GateClient implements Launcher {
       const limited = asksPassword && this.#prompts.rateLimit();
       if (limited) return { status: 'denied', problem: limited };
       this.#releaseState = watchRelease(this.layout);
-      const started = await startGate(this.layout, asksPassword, this.#settings, this.#closing.signal, stream);
+      const started = await startGate(
+        this.layout,
+        asksPassword,
+        this.#settings,
+        this.#closing.signal,
+        stream,
+      );
       if (started instanceof RunnerLink) {
         if (!stream) this.#link = started;
         this.#links = [...this.#links.filter((link) => !link.isClosed), started];
@@ -119,13 +125,21 @@ export class GateClient implements Launcher {
     // A busy gate, or one of the first, would go on serving after an upgrade.
     if (this.#releaseState?.() === 'replaced') this.#link?.retire();
     for (let tries = 0; tries < 2; tries++) {
-      const link = this.#link?.isOpen ? this.#link : await within(this.#startOnce(), Infinity, stop);
+      const link = this.#link?.isOpen
+        ? this.#link
+        : await within(this.#startOnce(), Infinity, stop);
       if (!(link instanceof RunnerLink)) return { failure: link ?? NEVER_STARTED };
       const reply = await use(link);
       if (reply !== undefined) return { reply };
     }
     const cause = escapeForTerminal(this.#link?.fault ?? 'it gave no reason');
-    return { failure: notElevated('unavailable', `The gate left as soon as it had started: ${cause}.`, INSTALL_AGAIN) };
+    return {
+      failure: notElevated(
+        'unavailable',
+        `The gate left as soon as it had started: ${cause}.`,
+        INSTALL_AGAIN,
+      ),
+    };
   }
 
   /** Whether a question to the gate would first bring up a password prompt. */
@@ -136,10 +150,17 @@ export class GateClient implements Launcher {
   /** Without `runId` it is a dry run. With it the gate records a denial, and leaves a question for its approver. */
   async decide(request: Request, runId?: string, signal?: AbortSignal): Promise<GateAnswer> {
     const id = runId ?? `check-${++this.#dryRuns}`;
-    const answer = await this.#withLink((link) => link.decide(id, request, runId === undefined), signal);
+    const answer = await this.#withLink(
+      (link) => link.decide(id, request, runId === undefined),
+      signal,
+    );
     if ('failure' in answer) {
       const { status, problem } = answer.failure;
-      return { verdict: deny(problem as Problem, { status: status === 'denied' ? status : 'elevation_failed' }) };
+      return {
+        verdict: deny(problem as Problem, {
+          status: status === 'denied' ? status : 'elevation_failed',
+        }),
+      };
     }
     const explained = await this.#explainFault(answer.reply, request);
     if (explained) return explained;
@@ -151,18 +172,29 @@ export class GateClient implements Launcher {
     if (this.hasConsole)
       return {
         verdict,
-        withheld: needsApproval(approvalId, waysToAnswer(this.layout, approvalId), '', withheld.isInConsole),
+        withheld: needsApproval(
+          approvalId,
+          waysToAnswer(this.layout, approvalId),
+          '',
+          withheld.isInConsole,
+        ),
       };
     // The first gates give a line that leaves a login behind under sudo-rs.
     const state = ' This gate has no console: the user can install it again to get one.';
-    return { verdict, withheld: needsApproval(approvalId, { once: approverLine(this.layout, approvalId) }, state) };
+    return {
+      verdict,
+      withheld: needsApproval(approvalId, { once: approverLine(this.layout, approvalId) }, state),
+    };
   }
 
   /** The gate says only where its policy is faulty. Reading the same file here gives the cause, and advice. */
   async #explainFault({ verdict }: GateAnswer, request: Request): Promise<GateAnswer | undefined> {
-    if (verdict.decision !== 'deny' || verdict.problem.code !== 'configuration_fault') return undefined;
+    if (verdict.decision !== 'deny' || verdict.problem.code !== 'configuration_fault')
+      return undefined;
     const policy = await this.policy();
-    return policy.fault === undefined ? undefined : { verdict: decide(policy, request, currentCaller()) };
+    return policy.fault === undefined
+      ? undefined
+      : { verdict: decide(policy, request, currentCaller()) };
   }
 
   get hasConsole(): boolean {
@@ -181,17 +213,28 @@ export class GateClient implements Launcher {
     const lacked = needs.find(([part, revision]) => part && (this.record.revision ?? 0) < revision);
     if (!lacked) return undefined;
     const message = `The installed gate is too old to ${lacked[2]}.`;
-    return deny({ code: 'unavailable', message, hint: INSTALL_AGAIN }, { status: 'elevation_failed' });
+    return deny(
+      { code: 'unavailable', message, hint: INSTALL_AGAIN },
+      { status: 'elevation_failed' },
+    );
   }
 
   lacksUndo(): Deny | undefined {
     if (!this.isInstalled() || process.platform !== 'linux') {
       const message = `${process.platform === 'linux' ? 'Without the gate' : 'On this system'} only edits can be undone.`;
-      return deny({ code: 'unavailable', message, hint: "sudo39_edit with undo: true takes back a file's last edit." });
+      return deny({
+        code: 'unavailable',
+        message,
+        hint: "sudo39_edit with undo: true takes back a file's last edit.",
+      });
     }
     const isOld = (this.record.revision ?? 0) < UNDO_REVISION;
     return isOld
-      ? deny({ code: 'unavailable', message: 'The installed gate is too old to undo commands.', hint: INSTALL_AGAIN })
+      ? deny({
+          code: 'unavailable',
+          message: 'The installed gate is too old to undo commands.',
+          hint: INSTALL_AGAIN,
+        })
       : undefined;
   }
 
@@ -218,9 +261,14 @@ export class GateClient implements Launcher {
   /** A stream can reach a gate only as its stdin, so the command gets a gate of its own. */
   async #runWithStream(attempt: Attempt): Promise<Outcome> {
     const link = await within(this.#start(attempt.permit.request.stream), Infinity, attempt.stop);
-    const refusal = notElevated('unavailable', 'The gate could not take this input as a stream.', NO_STREAM_HINT);
+    const refusal = notElevated(
+      'unavailable',
+      'The gate could not take this input as a stream.',
+      NO_STREAM_HINT,
+    );
     // A gate has just decided on this request, so it is the stream that keeps this one from starting.
-    if (!(link instanceof RunnerLink)) return link?.problem?.code === 'unavailable' ? refusal : (link ?? NEVER_STARTED);
+    if (!(link instanceof RunnerLink))
+      return link?.problem?.code === 'unavailable' ? refusal : (link ?? NEVER_STARTED);
     const outcome = await link.run(attempt);
     link.close();
     return outcome ?? refusal;
@@ -232,7 +280,9 @@ export class GateClient implements Launcher {
   }
 
   async launch(attempt: Attempt): Promise<Outcome> {
-    const outcome = await (attempt.permit.request.stream ? this.#runWithStream(attempt) : this.#run(attempt));
+    const outcome = await (attempt.permit.request.stream
+      ? this.#runWithStream(attempt)
+      : this.#run(attempt));
     // Only words need the policy, and reading it takes time.
     if (!outcome.problem?.facts && !outcome.unrecorded) return outcome;
     return wordedOutcome(outcome, await this.policy(), attempt.permit.request, currentCaller());

@@ -24,17 +24,30 @@ export function takeScriptsGate(): [Socket, Socket] | undefined {
   const [from, to] = EARLY_GATE.descriptors;
   if (!process.env[EARLY_GATE.variable]) return undefined;
   delete process.env[EARLY_GATE.variable];
-  return orUndefined(() => [new Socket({ fd: from, writable: false }), new Socket({ fd: to, readable: false })]);
+  return orUndefined(() => [
+    new Socket({ fd: from, writable: false }),
+    new Socket({ fd: to, readable: false }),
+  ]);
 }
 
 export function installRecord({ record }: GateLayout): Partial<InstallRecord> {
   return orUndefined(() => JSON.parse(readFileSync(record, 'utf8')) as InstallRecord) ?? {};
 }
 
-const placeOf = (env: Environment) => ({ cwd: '/', env: { ...childEnvironment(), ...env }, detached: true });
+const placeOf = (env: Environment) => ({
+  cwd: '/',
+  env: { ...childEnvironment(), ...env },
+  detached: true,
+});
 
-export function spawnGate(sudo: string, { gate }: GateLayout, options = ['-n'], env: Environment = {}): GateProcess {
-  const child = early.sudo39Gate ?? spawn(sudo, [...options, '-u', 'root', '--', gate], placeOf(env));
+export function spawnGate(
+  sudo: string,
+  { gate }: GateLayout,
+  options = ['-n'],
+  env: Environment = {},
+): GateProcess {
+  const child =
+    early.sudo39Gate ?? spawn(sudo, [...options, '-u', 'root', '--', gate], placeOf(env));
   early.sudo39Gate = undefined;
   return child;
 }

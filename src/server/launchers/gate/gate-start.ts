@@ -8,7 +8,12 @@ import { orUndefined } from '../../../core/problem.ts';
 import { notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { within } from '../../../core/process/waiting.ts';
 import { PROTOCOL } from '../../../core/protocol/frames.ts';
-import { explainSudoFailure, NEEDS_TERMINAL, type SudoFailure, withoutWarnings } from '../../../core/sudo/wordings.ts';
+import {
+  explainSudoFailure,
+  NEEDS_TERMINAL,
+  type SudoFailure,
+  withoutWarnings,
+} from '../../../core/sudo/wordings.ts';
 import type { Settings } from '../../settings/settings.ts';
 import { PERSON_SAID_NO, promptTimedOut } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
@@ -18,8 +23,14 @@ import { spawnGate, spawnGateWithInput, takeScriptsGate } from './gate-process.t
 
 export const INSTALL_AGAIN = 'An administrator must run `sudo39 install` again.';
 
-function hintFor({ code, hint }: SudoFailure, stderr: string, asksPassword: boolean, desktop?: Environment): string {
-  if (NEEDS_TERMINAL.test(stderr)) return `sudoers sets \`requiretty\`, and this gate is not exempt. ${INSTALL_AGAIN}`;
+function hintFor(
+  { code, hint }: SudoFailure,
+  stderr: string,
+  asksPassword: boolean,
+  desktop?: Environment,
+): string {
+  if (NEEDS_TERMINAL.test(stderr))
+    return `sudoers sets \`requiretty\`, and this gate is not exempt. ${INSTALL_AGAIN}`;
   if (hint) return hint;
   if (code === 'dismissed' || code === 'authentication_failed')
     return PERSON_SAID_NO + (desktop ? missingDesktopHint(desktop) : '');
@@ -36,7 +47,11 @@ function startFailure(stderr: string, asksPassword: boolean, desktop?: Environme
   return notElevated(failure.code, message, hintFor(failure, stderr, asksPassword, desktop));
 }
 
-async function adoptScriptsGate(streams: [Socket, Socket], settings: Settings, abandon: AbortSignal) {
+async function adoptScriptsGate(
+  streams: [Socket, Socket],
+  settings: Settings,
+  abandon: AbortSignal,
+) {
   const link = new RunnerLink(...streams);
   const isUp = (await within(link.hello, settings.promptTimeoutSecs * 1000, abandon)) === PROTOCOL;
   if (isUp) link.open(settings.cacheSecs);
@@ -56,7 +71,11 @@ export async function startGate(
   if (adopted) return adopted;
   const sudo = systemTool('sudo');
   if (!sudo)
-    return notElevated('unavailable', 'The gate is started through sudo, which is not installed.', INSTALL_AGAIN);
+    return notElevated(
+      'unavailable',
+      'The gate is started through sudo, which is not installed.',
+      INSTALL_AGAIN,
+    );
   const askpass = asksPassword ? settings.askpass : undefined;
   const broken = askpass === undefined ? undefined : brokenAskpass(askpass);
   if (broken) return broken;

@@ -40,16 +40,27 @@ function readFailure(stderr: string): Outcome {
   return notElevated(
     code,
     message,
-    code === 'password_required' ? `No dialog can be shown in this session. ${USE_SUDO}` : PERSON_SAID_NO,
+    code === 'password_required'
+      ? `No dialog can be shown in this session. ${USE_SUDO}`
+      : PERSON_SAID_NO,
   );
 }
 
 /** The supervisor descends from launchd, not from us, and is known by its lease. */
 async function isRunning(lease: string): Promise<boolean> {
-  const { stdout } = await probe(systemTool('ps') ?? '/bin/ps', ['-A', '-ww', '-o', 'ruid=', '-o', 'args=']);
+  const { stdout } = await probe(systemTool('ps') ?? '/bin/ps', [
+    '-A',
+    '-ww',
+    '-o',
+    'ruid=',
+    '-o',
+    'args=',
+  ]);
   return stdout
     .split('\n')
-    .some((line) => /^\s*0 +\/bin\/bash --norc -p -c /.test(line) && line.includes(basename(lease)));
+    .some(
+      (line) => /^\s*0 +\/bin\/bash --norc -p -c /.test(line) && line.includes(basename(lease)),
+    );
 }
 
 export const osascript: Launcher = {
@@ -58,7 +69,10 @@ export const osascript: Launcher = {
   mayPrompt: () => true,
   async launch(attempt) {
     const { plan, request } = attempt.permit;
-    const input = request.stdin?.length && !request.edit ? `\nIt gets ${request.stdin.length} bytes of input.` : '';
+    const input =
+      request.stdin?.length && !request.edit
+        ? `\nIt gets ${request.stdin.length} bytes of input.`
+        : '';
     const environment = assignments({ ...childEnvironment(), ...rootIdentity() });
     return launchSupervised(
       {

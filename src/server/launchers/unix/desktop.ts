@@ -4,7 +4,13 @@ import type { Environment } from '../../../core/host/environment.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import { listProcesses } from '../../../core/process/processes.ts';
 
-const DESKTOP_VARIABLES = ['DISPLAY', 'WAYLAND_DISPLAY', 'XAUTHORITY', 'DBUS_SESSION_BUS_ADDRESS', 'XDG_RUNTIME_DIR'];
+const DESKTOP_VARIABLES = [
+  'DISPLAY',
+  'WAYLAND_DISPLAY',
+  'XAUTHORITY',
+  'DBUS_SESSION_BUS_ADDRESS',
+  'XDG_RUNTIME_DIR',
+];
 
 function isOurs(path: string): boolean {
   return orUndefined(() => lstatSync(path).uid) === process.getuid?.();
@@ -20,10 +26,17 @@ function desktopPart(entries: [string, string | undefined][]): Environment {
 function fromAncestors(): Environment {
   const parents = new Map(listProcesses().map(({ pid, parent }) => [pid, parent]));
   let found: Environment = {};
-  for (let pid: number | undefined = process.ppid; pid && isOurs(`/proc/${pid}`); pid = parents.get(pid)) {
-    const lines = orUndefined(() => readFileSync(`/proc/${pid}/environ`, 'utf8'))?.split('\0') ?? [];
+  for (
+    let pid: number | undefined = process.ppid;
+    pid && isOurs(`/proc/${pid}`);
+    pid = parents.get(pid)
+  ) {
+    const lines =
+      orUndefined(() => readFileSync(`/proc/${pid}/environ`, 'utf8'))?.split('\0') ?? [];
     found = {
-      ...desktopPart(lines.map((line) => [line.split('=', 1)[0] ?? '', line.slice(line.indexOf('=') + 1)])),
+      ...desktopPart(
+        lines.map((line) => [line.split('=', 1)[0] ?? '', line.slice(line.indexOf('=') + 1)]),
+      ),
       ...found,
     };
   }
@@ -34,7 +47,9 @@ function fromAncestors(): Environment {
 function fromOwnSockets(): Environment {
   const runtime = `/run/user/${process.getuid?.()}`;
   const ownIn = (directory: string, name: RegExp) =>
-    orUndefined(() => readdirSync(directory))?.find((entry) => name.test(entry) && isOurs(`${directory}/${entry}`));
+    orUndefined(() => readdirSync(directory))?.find(
+      (entry) => name.test(entry) && isOurs(`${directory}/${entry}`),
+    );
   const display = ownIn('/tmp/.X11-unix', /^X\d+$/)?.replace('X', ':');
   if (!isOurs(runtime)) return desktopPart([['DISPLAY', display]]);
   const authority = ownIn(runtime, /^(\.mutter-Xwaylandauth\.|xauth_)/);

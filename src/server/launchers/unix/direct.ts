@@ -14,7 +14,13 @@ import { asksAgain } from '../../../core/sudo/wordings.ts';
 import { firstEndCause } from '../end-cause.ts';
 import { type Attempt, promptTimedOut } from '../launcher.ts';
 import { seeCommandStart } from './start-watch.ts';
-import { type ElevatedKill, ElevatedStopper, PS_ARGUMENTS, readProcessTable, type StopMeans } from './stop.ts';
+import {
+  type ElevatedKill,
+  ElevatedStopper,
+  PS_ARGUMENTS,
+  readProcessTable,
+  type StopMeans,
+} from './stop.ts';
 
 /** A launcher that is handed the command itself, so that narrow rules match and the host's log shows it. */
 export interface DirectRoute extends StopMeans {
@@ -31,12 +37,19 @@ const LAUNCHER_WORDS_BYTES = 8192;
 
 /** `launcherWords` elevate without asking anyone. */
 export function killThrough([launcher, ...options]: [string, ...string[]]): ElevatedKill {
-  const elevated = (...words: string[]) => probe(launcher, [...options, ...words], { env: { LC_ALL: 'C' } });
+  const elevated = (...words: string[]) =>
+    probe(launcher, [...options, ...words], { env: { LC_ALL: 'C' } });
   return {
     async send(signal, pids) {
       const kill = systemTool('kill');
       const killWords = kill ? [kill] : ['/bin/sh', '-c', 'kill "$@"', 'kill'];
-      const { succeeded, stderr } = await elevated(...killWords, '-s', signal, '--', ...pids.map(String));
+      const { succeeded, stderr } = await elevated(
+        ...killWords,
+        '-s',
+        signal,
+        '--',
+        ...pids.map(String),
+      );
       // busybox complains of the "--", and goes on to send the signals.
       return succeeded || /No such process|invalid number '--'/.test(stderr);
     },
@@ -74,17 +87,20 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
 
   try {
     const env = { ...childEnvironment(), ...route.env };
-    child = await startChild({ words: route.words(), cwd: plan.cwd, env, ...input }, (stream, chunk) => {
-      if (stream === 'stdout') {
-        hasWrittenStdout = true;
-        // A prompt may write here too, as a fingerprint reader's does. Otherwise only the command can.
-        if (!route.prompts) onStart();
-      } else if (stderr.length < LAUNCHER_WORDS_BYTES) {
-        stderr += chunk.toString();
-        if (route.prompts && !hasStarted && asksAgain(stderr)) return undefined;
-      }
-      return attempt.onOutput(stream, chunk);
-    });
+    child = await startChild(
+      { words: route.words(), cwd: plan.cwd, env, ...input },
+      (stream, chunk) => {
+        if (stream === 'stdout') {
+          hasWrittenStdout = true;
+          // A prompt may write here too, as a fingerprint reader's does. Otherwise only the command can.
+          if (!route.prompts) onStart();
+        } else if (stderr.length < LAUNCHER_WORDS_BYTES) {
+          stderr += chunk.toString();
+          if (route.prompts && !hasStarted && asksAgain(stderr)) return undefined;
+        }
+        return attempt.onOutput(stream, chunk);
+      },
+    );
   } catch (error) {
     return cannotStart(error, plan);
   }
@@ -94,28 +110,41 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
     attempt.onStart();
   });
   const asSelf = plan.user !== 'root' && plan.user === ownName();
-  void seeCommandStart(child.pid, route.name, asSelf, () => isOver || hasStarted).then((seen) => seen && onStart());
+  void seeCommandStart(child.pid, route.name, asSelf, () => isOver || hasStarted).then(
+    (seen) => seen && onStart(),
+  );
 
   const endCause = await firstEndCause({
     ended: child.exited,
     stop: attempt.stop,
     timeoutSecs: plan.timeoutSecs,
-    prompt: route.prompts ? { secs: attempt.settings.promptTimeoutSecs, started: started.promise } : undefined,
+    prompt: route.prompts
+      ? { secs: attempt.settings.promptTimeoutSecs, started: started.promise }
+      : undefined,
   });
   isOver = true;
-  const progress = endCause !== 'ended' && route.prompts && !hasStarted ? hiddenProgress(child) : undefined;
+  const progress =
+    endCause !== 'ended' && route.prompts && !hasStarted ? hiddenProgress(child) : undefined;
   // While sudo asks for a password, a second sudo would wait for the answer too.
   const means = progress === 'asking' ? { launcher: route.launcher } : route;
-  const leftovers = endCause === 'ended' ? { stillRunning: [] } : await new ElevatedStopper(child, means).stopAndLook();
+  const leftovers =
+    endCause === 'ended'
+      ? { stillRunning: [] }
+      : await new ElevatedStopper(child, means).stopAndLook();
   await child.finish();
 
   if (endCause === 'ended') {
     const exit = await child.exited;
     const couldBeLauncher = !hasStarted && exit.exitCode && stderr.length < LAUNCHER_WORDS_BYTES;
-    const failure = couldBeLauncher ? await route.readFailure(exit.exitCode as number, stderr) : undefined;
+    const failure = couldBeLauncher
+      ? await route.readFailure(exit.exitCode as number, stderr)
+      : undefined;
     if (!failure) return { status: 'exited', ...exit };
     const isInDoubt = hasWrittenStdout && failure.status === 'elevation_failed';
-    return { ...(isInDoubt ? lost(failure.problem as Problem) : failure), launcherStatus: exit.exitCode };
+    return {
+      ...(isInDoubt ? lost(failure.problem as Problem) : failure),
+      launcherStatus: exit.exitCode,
+    };
   }
   if (endCause !== 'prompt_timeout') return { status: endCause, ...leftovers };
   const { stillRunning, hasUnnamed }: Leftovers = leftovers;

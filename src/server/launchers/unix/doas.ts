@@ -4,7 +4,13 @@ import { systemTool } from '../../../core/host/programs.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
 import type { Invocation, Plan } from '../../../core/policy/verdict.ts';
 import { throughEnv } from '../../../core/process/as-root.ts';
-import { CANNOT_ELEVATE, type ElevationCode, lost, notElevated, type Outcome } from '../../../core/process/outcome.ts';
+import {
+  CANNOT_ELEVATE,
+  type ElevationCode,
+  lost,
+  notElevated,
+  type Outcome,
+} from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { escapeForTerminal } from '../../../core/text.ts';
 import { codeOf, type Launcher, type Wordings } from '../launcher.ts';
@@ -25,11 +31,23 @@ function targetWords({ user, env, path, args }: Invocation): string[] {
 
 /** What doas does with the plan, found without running it. Nothing when its configuration does not show. */
 export async function doasVerdict(plan: Invocation): Promise<ElevationCode | 'permit' | undefined> {
-  const configuration = ['/etc/doas.conf', '/usr/local/etc/doas.conf'].find((path) => existsSync(path));
-  const { stdout } = await probe(doasPath(), ['-C', configuration ?? '/etc/doas.conf', ...targetWords(plan)]);
+  const configuration = ['/etc/doas.conf', '/usr/local/etc/doas.conf'].find((path) =>
+    existsSync(path),
+  );
+  const { stdout } = await probe(doasPath(), [
+    '-C',
+    configuration ?? '/etc/doas.conf',
+    ...targetWords(plan),
+  ]);
 
   // A program that does not exist shows whether doas works at all, and whether it permits everything.
-  const { stderr } = await probe(doasPath(), ['-n', '-u', plan.user, '--', '/nonexistent/sudo39-probe']);
+  const { stderr } = await probe(doasPath(), [
+    '-n',
+    '-u',
+    plan.user,
+    '--',
+    '/nonexistent/sudo39-probe',
+  ]);
   const permitsEverything = /command not found/.test(stderr);
   if (!permitsEverything && codeOf(WORDINGS, stderr) === 'unavailable') return 'unavailable';
   if (stdout === 'permit') return 'password_required';
@@ -47,10 +65,15 @@ async function readFailure(plan: Plan, stderr: string): Promise<Outcome | undefi
   const likely = codeOf(WORDINGS, stderr);
   if (likely === undefined) return undefined;
   const verdict = await doasVerdict(plan);
-  const mayBeFailedExec = stderr.startsWith(`doas: ${plan.path}: `) || stderr.startsWith('doas: execvpe');
+  const mayBeFailedExec =
+    stderr.startsWith(`doas: ${plan.path}: `) || stderr.startsWith('doas: execvpe');
   if (verdict === 'permit' && !mayBeFailedExec) return undefined;
   if (verdict === 'permit')
-    return lost({ code: likely, message: `Most likely doas could not execute it: ${quoteLauncher(stderr)}`, hint: '' });
+    return lost({
+      code: likely,
+      message: `Most likely doas could not execute it: ${quoteLauncher(stderr)}`,
+      hint: '',
+    });
   if (verdict) return notElevated(verdict, quoteLauncher(stderr), hintFor(verdict, plan));
   const message = `Most likely doas failed, but its configuration is unreadable and the command could have printed this too: ${quoteLauncher(stderr)}`;
   return lost({ code: likely, message, hint: hintFor(likely, plan) });
@@ -64,7 +87,11 @@ export const doas: Launcher = {
     const verdict = await doasVerdict(plan);
     if (verdict === 'permit') return undefined;
     if (verdict)
-      return notElevated(verdict, 'doas would not run it without a password, or at all.', hintFor(verdict, plan));
+      return notElevated(
+        verdict,
+        'doas would not run it without a password, or at all.',
+        hintFor(verdict, plan),
+      );
     return notElevated(
       'unavailable',
       'doas was left out, as its configuration is unreadable.',
@@ -80,7 +107,8 @@ export const doas: Launcher = {
         prompts: false,
         launcher: { relaysTerm: false, lastResort: 'SIGTERM' },
         elevatedKill: killThrough([doasPath(), '-n', '--']),
-        readFailure: async (exitCode, stderr) => (exitCode === 1 ? readFailure(plan, stderr) : undefined),
+        readFailure: async (exitCode, stderr) =>
+          exitCode === 1 ? readFailure(plan, stderr) : undefined,
       },
       attempt,
     );

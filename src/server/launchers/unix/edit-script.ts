@@ -26,8 +26,12 @@ function validatorWord(words: string[]): string {
 function scriptPermit(permit: Permit, { before, after, isVisible }: PreparedEdit): Permit {
   const { plan, request } = permit;
   const { permissions = '0644', uid = 0, gid = 0 } = plan.newFile ?? {};
-  const action = Buffer.isBuffer(after) && request.edit?.action === 'replace' ? 'write' : `${request.edit?.action}`;
-  const texts = action === 'replace' ? [...textsOf(request), ...textsOf(request).map(withCrlf)] : [];
+  const action =
+    Buffer.isBuffer(after) && request.edit?.action === 'replace'
+      ? 'write'
+      : `${request.edit?.action}`;
+  const texts =
+    action === 'replace' ? [...textsOf(request), ...textsOf(request).map(withCrlf)] : [];
   const args = [
     action,
     plan.real,
@@ -48,9 +52,8 @@ function scriptPermit(permit: Permit, { before, after, isVisible }: PreparedEdit
 }
 
 function readReport(stdout: string, real: string): EditReport | undefined {
-  const [status, first, after, beforeBytes, afterBytes, validation] = `${stdout.trimEnd().split('\n').at(-1)}`.split(
-    ' ',
-  );
+  const [status, first, after, beforeBytes, afterBytes, validation] =
+    `${stdout.trimEnd().split('\n').at(-1)}`.split(' ');
   if (isEditFault(status)) return { status, keptAt: first && join(historyOf(real), first) };
   if (status !== 'changed') return undefined;
   const sizes = { beforeBytes: Number(beforeBytes), afterBytes: Number(afterBytes) };

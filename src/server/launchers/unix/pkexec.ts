@@ -1,9 +1,21 @@
 import { systemTool } from '../../../core/host/programs.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
 import { throughEnv } from '../../../core/process/as-root.ts';
-import { CANNOT_ELEVATE, type ElevationCode, notElevated, type Outcome } from '../../../core/process/outcome.ts';
+import {
+  CANNOT_ELEVATE,
+  type ElevationCode,
+  notElevated,
+  type Outcome,
+} from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { type Attempt, codeOf, type Launcher, PERSON_SAID_NO, probablyFailed, type Wordings } from '../launcher.ts';
+import {
+  type Attempt,
+  codeOf,
+  type Launcher,
+  PERSON_SAID_NO,
+  probablyFailed,
+  type Wordings,
+} from '../launcher.ts';
 import { launchDirectly } from './direct.ts';
 import { launchSupervised } from './supervised.ts';
 
@@ -19,7 +31,8 @@ const HINTS: Partial<Record<ElevationCode, string>> = {
     'No polkit agent is running to ask for the password. Start the client inside a desktop session, or use sudo: install the gate (`sudo39 install`) or set SUDO39_ASKPASS.',
   dismissed: PERSON_SAID_NO,
   authentication_failed: PERSON_SAID_NO,
-  host_refused: 'polkit refused this user. An administrator can add a rule for org.freedesktop.policykit.exec.',
+  host_refused:
+    'polkit refused this user. An administrator can add a rule for org.freedesktop.policykit.exec.',
   unavailable: `pkexec needs D-Bus and polkitd to be running. ${CANNOT_ELEVATE}`,
 };
 
@@ -45,8 +58,13 @@ async function readDirectFailure(exitCode: number, stderr: string): Promise<Outc
   const problem = { code, message: quoteLauncher(stderr), hint: HINTS[code] ?? '' };
   if (code === 'unavailable') {
     // An impossible user makes pkexec give up right after it has checked its own rights.
-    const { stderr: again } = await probe(systemTool('pkexec') as string, ['--user', ':', '/nonexistent']);
-    if ((answer ?? 0) >= 126 || codeOf(WORDINGS, again)) return { status: 'elevation_failed', problem };
+    const { stderr: again } = await probe(systemTool('pkexec') as string, [
+      '--user',
+      ':',
+      '/nonexistent',
+    ]);
+    if ((answer ?? 0) >= 126 || codeOf(WORDINGS, again))
+      return { status: 'elevation_failed', problem };
   }
   if (answer === 0) return undefined;
   // polkit tells nobody but root about rules that name a program, so there is no proof to be had.
@@ -59,7 +77,8 @@ async function launchDirect(pkexecPath: string, attempt: Attempt): Promise<Outco
   keepsCwd ??= Number(/[\d.]+/.exec((await probe(pkexecPath, ['--version'])).stdout)) >= 121;
   const options = ['--disable-internal-agent', ...(keepsCwd ? ['--keep-cwd'] : []), '--user', user];
   if (!keepsCwd && attempt.permit.request.cwd !== undefined) {
-    const message = 'This pkexec is older than polkit 121, and cannot start a command in a given directory.';
+    const message =
+      'This pkexec is older than polkit 121, and cannot start a command in a given directory.';
     return notElevated('unavailable', message, 'Leave cwd out, or unset SUDO39_PKEXEC_DIRECT.');
   }
   const words = () => [pkexecPath, ...options, ...throughEnv(env, [path, ...args])];
@@ -67,17 +86,25 @@ async function launchDirect(pkexecPath: string, attempt: Attempt): Promise<Outco
     { name: 'pkexec', words, prompts: true, readFailure: readDirectFailure },
     attempt,
   );
-  const note = keepsCwd ? undefined : "This pkexec starts every command in the user's home directory.";
+  const note = keepsCwd
+    ? undefined
+    : "This pkexec starts every command in the user's home directory.";
   return {
     ...outcome,
-    note: outcome.stillRunning?.length ? 'With SUDO39_PKEXEC_DIRECT a stop cannot reach the command.' : note,
+    note: outcome.stillRunning?.length
+      ? 'With SUDO39_PKEXEC_DIRECT a stop cannot reach the command.'
+      : note,
   };
 }
 
 async function launchWithSupervisor(pkexecPath: string, attempt: Attempt): Promise<Outcome> {
   const bash = systemTool('bash');
   if (!bash)
-    return notElevated('unavailable', "pkexec's supervisor needs bash.", 'Install it, or set SUDO39_PKEXEC_DIRECT=1.');
+    return notElevated(
+      'unavailable',
+      "pkexec's supervisor needs bash.",
+      'Install it, or set SUDO39_PKEXEC_DIRECT=1.',
+    );
   return launchSupervised(
     {
       name: 'pkexec',
@@ -91,8 +118,14 @@ async function launchWithSupervisor(pkexecPath: string, attempt: Attempt): Promi
         const worded = codeOf(WORDINGS, stderr) ?? 'unavailable';
         const code = worded === 'host_refused' ? refusalCode(await polkitAnswer()) : worded;
         const wayBack =
-          code === 'dismissed' ? '' : ' For a polkit rule that names the program itself, set SUDO39_PKEXEC_DIRECT=1.';
-        return notElevated(code, quoteLauncher(stderr) || 'pkexec ended without a word.', HINTS[code] + wayBack);
+          code === 'dismissed'
+            ? ''
+            : ' For a polkit rule that names the program itself, set SUDO39_PKEXEC_DIRECT=1.';
+        return notElevated(
+          code,
+          quoteLauncher(stderr) || 'pkexec ended without a word.',
+          HINTS[code] + wayBack,
+        );
       },
     },
     attempt,
@@ -104,5 +137,8 @@ export const pkexec: Launcher = {
   isInstalled: () => systemTool('pkexec') !== undefined,
   mayPrompt: () => true,
   launch: (attempt) =>
-    (attempt.settings.pkexecDirect ? launchDirect : launchWithSupervisor)(systemTool('pkexec') as string, attempt),
+    (attempt.settings.pkexecDirect ? launchDirect : launchWithSupervisor)(
+      systemTool('pkexec') as string,
+      attempt,
+    ),
 };

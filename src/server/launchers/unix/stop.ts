@@ -37,7 +37,8 @@ export class ElevatedStopper extends Stopper {
   }
 
   protected override async look(): Promise<Process[]> {
-    const table = this.isHidden && !this.isBlind ? await this.#elevatedKill?.listProcesses() : undefined;
+    const table =
+      this.isHidden && !this.isBlind ? await this.#elevatedKill?.listProcesses() : undefined;
     this.isBlind = this.isHidden && !table;
     return this.tree.living(table);
   }
@@ -48,7 +49,10 @@ export class ElevatedStopper extends Stopper {
     const targets = (await this.living()).filter(
       (pid) => !(launcher && pid === this.child.pid) && !spared.includes(pid),
     );
-    const rest = [...targets.filter((pid) => isRefused(pid, `SIG${signal}`)), ...this.unseenGroup(signal, targets)];
+    const rest = [
+      ...targets.filter((pid) => isRefused(pid, `SIG${signal}`)),
+      ...this.unseenGroup(signal, targets),
+    ];
     return rest.length === 0 || (await elevatedKill?.send(signal, rest)) === true;
   }
 
@@ -63,7 +67,9 @@ export class ElevatedStopper extends Stopper {
       if (await this.goneWithin(LAUNCHER_MS)) return true;
     }
     // Many programs take a second TERM as an order to abandon their clean-up.
-    const relayedTo = launcher?.relaysTerm ? firstSight.filter(({ parent }) => parent === child.pid) : [];
+    const relayedTo = launcher?.relaysTerm
+      ? firstSight.filter(({ parent }) => parent === child.pid)
+      : [];
     const spared = relayedTo.map(({ pid }) => pid);
     await this.send('TERM', spared);
     if (await this.killAfterCleanUp()) return true;
@@ -74,14 +80,31 @@ export class ElevatedStopper extends Stopper {
 }
 
 /** What both procps and busybox understand. */
-export const PS_ARGUMENTS = ['-A', ...['pid', 'ppid', 'pgid', 'sid', 'stat'].flatMap((column) => ['-o', `${column}=`])];
+export const PS_ARGUMENTS = [
+  '-A',
+  ...['pid', 'ppid', 'pgid', 'sid', 'stat'].flatMap((column) => ['-o', `${column}=`]),
+];
 
 /** Reads what ps prints for `PS_ARGUMENTS`. */
 export function readProcessTable(table: string): Process[] {
   return [...table.matchAll(/^ *(\d+) +(\d+) +(\d+) +(\d+) +(\S)/gm)].map((row) => {
-    const [pid, parent, group, session] = row.slice(1, 5).map(Number) as [number, number, number, number];
+    const [pid, parent, group, session] = row.slice(1, 5).map(Number) as [
+      number,
+      number,
+      number,
+      number,
+    ];
     // busybox gives no start time. A process that reuses the number is all but sure to be in another session.
     const born = `in ${session}`;
-    return { pid, parent, group, session, name: '', born, isZombie: row[5] === 'Z', realUid: () => undefined };
+    return {
+      pid,
+      parent,
+      group,
+      session,
+      name: '',
+      born,
+      isZombie: row[5] === 'Z',
+      realUid: () => undefined,
+    };
   });
 }

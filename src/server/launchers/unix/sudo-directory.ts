@@ -4,7 +4,11 @@ import { ownName } from '../../../core/host/accounts.ts';
 import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined, type Problem } from '../../../core/problem.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { imposedDirectories, listsDefaults, passwordlessCommands } from '../../../core/sudo/listing.ts';
+import {
+  imposedDirectories,
+  listsDefaults,
+  passwordlessCommands,
+} from '../../../core/sudo/listing.ts';
 import { escapeForTerminal } from '../../../core/text.ts';
 
 // sudoers can move a command to another directory or root directory, and sudo has no option that prevents it.
@@ -21,8 +25,11 @@ const PROBE_DIRECTORY = '/usr';
 let known: { signature: string; sudoers: Promise<Sudoers> } | undefined;
 
 function sudoersSignature(): string {
-  const dropIns = orUndefined(() => readdirSync(DROP_INS))?.map((name) => `${DROP_INS}/${name}`) ?? [];
-  return ['/etc/sudoers', DROP_INS, ...dropIns].map((path) => orUndefined(() => statSync(path).ctimeMs)).join();
+  const dropIns =
+    orUndefined(() => readdirSync(DROP_INS))?.map((name) => `${DROP_INS}/${name}`) ?? [];
+  return ['/etc/sudoers', DROP_INS, ...dropIns]
+    .map((path) => orUndefined(() => statSync(path).ctimeMs))
+    .join();
 }
 
 async function askSudo(sudo: string): Promise<Sudoers> {
@@ -49,7 +56,9 @@ export async function directoryProblem(
   const signature = sudoersSignature();
   if (known?.signature !== signature) known = { signature, sudoers: askSudo(sudo) };
   const { listing, startsIn } = await known.sudoers;
-  const root = imposedDirectories(listing, 'runchroot', path, user).find((directory) => directory !== '/');
+  const root = imposedDirectories(listing, 'runchroot', path, user).find(
+    (directory) => directory !== '/',
+  );
   if (root) return refusal('runchroot', 'CHROOT=', `inside ${root}, where it is another file`);
   const seen = startsIn === undefined || startsIn === PROBE_DIRECTORY ? [] : [startsIn];
   const other = [...imposedDirectories(listing, 'runcwd', path, user), ...seen].find(

@@ -34,13 +34,21 @@ export function userOption({ user }: Pick<Plan, 'user'>): string[] {
   return ['-u', user];
 }
 
-function hintFor(code: ElevationCode, stderr: string, { path, user }: Plan, desktop: Environment | undefined): string {
+function hintFor(
+  code: ElevationCode,
+  stderr: string,
+  { path, user }: Plan,
+  desktop: Environment | undefined,
+): string {
   const gate = 'install the gate (`sudo39 install`)';
   const known = explainSudoFailure(stderr)?.hint;
-  if (known) return NEEDS_TERMINAL.test(stderr) ? `${known} Or they can ${gate}, which is exempt.` : known;
+  if (known)
+    return NEEDS_TERMINAL.test(stderr) ? `${known} Or they can ${gate}, which is exempt.` : known;
   const tags = ENV_REFUSED.test(stderr) ? 'NOPASSWD:SETENV:' : 'NOPASSWD:';
   const sudoers = `add \`${ownName()} ALL=(${user}) ${tags} ${escapeForTerminal(path)}\` with visudo.`;
-  const skipped = warnsOfSudoers(stderr) ? ' sudo also skips a faulty part of sudoers, which `visudo -c` shows.' : '';
+  const skipped = warnsOfSudoers(stderr)
+    ? ' sudo also skips a faulty part of sudoers, which `visudo -c` shows.'
+    : '';
   if (code === 'password_required') {
     return `Nothing here can ask for the password. The user can ${gate}, set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass, or ${sudoers}${skipped}`;
   }
@@ -63,16 +71,20 @@ async function investigate(
   const ask = (...args: string[]) => probe(sudo, ['-n', ...(prompted ? ['-k'] : []), ...args]);
   const listCommand = ['-l', ...userOption(plan), '--', plan.path, ...plan.args];
   if (LACKS_ASKPASS.test(said)) {
-    return prompted && LACKS_ASKPASS.test((await ask('-A', ...listCommand)).stderr) ? { refusedAs: code } : 'ran';
+    return prompted && LACKS_ASKPASS.test((await ask('-A', ...listCommand)).stderr)
+      ? { refusedAs: code }
+      : 'ran';
   }
   const listed = await ask(...listCommand);
   if (listed.exitCode === undefined) return 'unknown';
   // Leave to run is no proof of a start: sudo may then fail to open a log, or to execute the file.
-  const mayBeLateFailure = ONLY_SUDOS_WORDS.test(said) && code === 'unavailable' && !CANNOT_ELEVATE_WORDS.test(said);
+  const mayBeLateFailure =
+    ONLY_SUDOS_WORDS.test(said) && code === 'unavailable' && !CANNOT_ELEVATE_WORDS.test(said);
   const isPromptFailure = PROMPT_ENDS.includes(code) || ASKPASS_FAILED.test(said);
   if (!listed.succeeded) {
     const cause = explainSudoFailure(listed.stderr)?.code ?? 'host_refused';
-    if (cause !== 'password_required') return { refusedAs: code === 'password_required' ? cause : code };
+    if (cause !== 'password_required')
+      return { refusedAs: code === 'password_required' ? cause : code };
     // Under `listpw`, a listing can need a password where the command needs none.
     if (!prompted) return code === cause ? { refusedAs: code } : 'unknown';
     // A right password may have been typed, so only a prompt's own ends are sudo's.
@@ -82,14 +94,18 @@ async function investigate(
   // sudo takes no -u for a listing of every command.
   const passwordless = async () => passwordlessEntries((await ask('-ll')).stdout, plan.path);
   if (ENV_REFUSED.test(said) && Object.keys(plan.env).length > 0) {
-    const maySet = (await passwordless())?.some((entry) => /(?<!!)setenv|Commands:.*\bALL\b/s.test(entry));
+    const maySet = (await passwordless())?.some((entry) =>
+      /(?<!!)setenv|Commands:.*\bALL\b/s.test(entry),
+    );
     return maySet === false && !prompted ? { refusedAs: code } : 'unknown';
   }
   if (NEEDS_TERMINAL.test(said)) return 'unknown';
   // A listing that needs no password may skip checks of the account that a command undergoes.
-  if (code === 'host_refused' && hint) return prompted || ONLY_SUDOS_WORDS.test(said) ? 'unknown' : 'ran';
+  if (code === 'host_refused' && hint)
+    return prompted || ONLY_SUDOS_WORDS.test(said) ? 'unknown' : 'ran';
   const isAboutPassword = prompted ? isPromptFailure : code === 'password_required';
-  if (!isAboutPassword || (await ask('-v', ...userOption(plan))).succeeded) return mayBeLateFailure ? 'unknown' : 'ran';
+  if (!isAboutPassword || (await ask('-v', ...userOption(plan))).succeeded)
+    return mayBeLateFailure ? 'unknown' : 'ran';
   return (await passwordless())?.length === 0 ? { refusedAs: code } : 'unknown';
 }
 
@@ -97,7 +113,9 @@ async function investigate(
 function missingInterpreter({ path }: Plan): Outcome | undefined {
   const interpreter = /^#![ \t]*(\/[^ \t\n]*)/.exec(`${readStart(path, 256)}`)?.[1];
   // One that this user may not look at could well be there.
-  const isMissing = interpreter && orUndefined(() => statSync(interpreter, { throwIfNoEntry: false }) === undefined);
+  const isMissing =
+    interpreter &&
+    orUndefined(() => statSync(interpreter, { throwIfNoEntry: false }) === undefined);
   if (!isMissing) return undefined;
   const message = `Most likely sudo could not execute the file: its #! line names ${mention(interpreter)}, which does not exist.`;
   return lost({ code: 'unavailable', message, hint: 'Install that program, or correct the line.' });
@@ -116,7 +134,12 @@ export async function readSudoFailure(
   const finding = await investigate(sudo, plan, likely, said, desktop !== undefined);
   if (finding === 'ran') return undefined;
   const code = finding === 'unknown' ? likely.code : finding.refusedAs;
-  const problem: Problem = { code, message: quoteLauncher(said), hint: hintFor(code, stderr, plan, desktop) };
-  if (finding !== 'unknown') return { status: 'elevation_failed', problem, isFinal: desktop && code !== 'unavailable' };
+  const problem: Problem = {
+    code,
+    message: quoteLauncher(said),
+    hint: hintFor(code, stderr, plan, desktop),
+  };
+  if (finding !== 'unknown')
+    return { status: 'elevation_failed', problem, isFinal: desktop && code !== 'unavailable' };
   return probablyFailed('sudo', problem);
 }

@@ -14,11 +14,18 @@ import { readSudoFailure, userOption } from './sudo-failure.ts';
 export function brokenAskpass(askpass: string): Outcome | undefined {
   if (succeeds(() => accessSync(askpass, constants.X_OK))) return undefined;
   const hint = 'The user can install that helper, or correct SUDO39_ASKPASS.';
-  return notElevated('unavailable', `SUDO39_ASKPASS names ${mention(askpass)}, which is not an executable file.`, hint);
+  return notElevated(
+    'unavailable',
+    `SUDO39_ASKPASS names ${mention(askpass)}, which is not an executable file.`,
+    hint,
+  );
 }
 
 /** How sudo gets a password, if at all. */
-export function passwordOptions(askpass: string | undefined, prompt: string): { options: string[]; env?: Environment } {
+export function passwordOptions(
+  askpass: string | undefined,
+  prompt: string,
+): { options: string[]; env?: Environment } {
   if (askpass === undefined) return { options: ['-n'] };
   // With -k the password leaves no login behind, whatever timestamp_type says. sudo expands % in a prompt.
   const options = ['-A', '-k', '-p', `${prompt.replaceAll('%', '%%')}\nPassword for %p: `];
@@ -27,12 +34,15 @@ export function passwordOptions(askpass: string | undefined, prompt: string): { 
 
 /** What sudo gets from a login shell. Its env_keep and env_check then decide what the command gets. */
 function loginVariables(): Environment {
-  const proxies = Object.entries(process.env).filter(([name]) => /^(https?|ftp|rsync|all|no)_proxy$/i.test(name));
+  const proxies = Object.entries(process.env).filter(([name]) =>
+    /^(https?|ftp|rsync|all|no)_proxy$/i.test(name),
+  );
   // Keeps sudo's own messages English. The slash fails env_check, so the command's language stays the host's.
   return { ...hostVariables(), ...(Object.fromEntries(proxies) as Environment), LANGUAGE: 'C:/' };
 }
 
-const UNSEEN_DIRECTORY = 'sudo does not show whether sudoers sets runcwd, which would replace the directory.';
+const UNSEEN_DIRECTORY =
+  'sudo does not show whether sudoers sets runcwd, which would replace the directory.';
 
 export const sudo: Launcher = {
   name: 'sudo',
@@ -51,7 +61,15 @@ export const sudo: Launcher = {
     const outcome = await launchDirectly(
       {
         name: 'sudo',
-        words: () => [path, ...options, ...userOption(plan), ...assignments(plan.env), '--', plan.path, ...plan.args],
+        words: () => [
+          path,
+          ...options,
+          ...userOption(plan),
+          ...assignments(plan.env),
+          '--',
+          plan.path,
+          ...plan.args,
+        ],
         env: { ...loginVariables(), ...env },
         prompts: askpass !== undefined,
         elevatedKill: killThrough([path, '-n', '-u', 'root', '--']),
@@ -62,6 +80,8 @@ export const sudo: Launcher = {
       attempt,
     );
     const isChosen = plan.cwd !== '/' && plan.cwd !== attempt.policy.serverDirectory;
-    return moved && isChosen && outcome.status === 'exited' ? { note: UNSEEN_DIRECTORY, ...outcome } : outcome;
+    return moved && isChosen && outcome.status === 'exited'
+      ? { note: UNSEEN_DIRECTORY, ...outcome }
+      : outcome;
   },
 };

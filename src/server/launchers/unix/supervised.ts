@@ -10,7 +10,13 @@ import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import { cannotStart, throughEnv, wordsAsUser } from '../../../core/process/as-root.ts';
 import { type Child, type Command, startChild } from '../../../core/process/child.ts';
-import { lost, NEVER_STARTED, notElevated, type Outcome, type StreamName } from '../../../core/process/outcome.ts';
+import {
+  lost,
+  NEVER_STARTED,
+  notElevated,
+  type Outcome,
+  type StreamName,
+} from '../../../core/process/outcome.ts';
 import { deferred, within } from '../../../core/process/waiting.ts';
 import { escapeForTerminal } from '../../../core/text.ts';
 import supervisor from '../../../root/supervisor.sh';
@@ -56,14 +62,41 @@ function leaveInput(lease: string, stdin: Buffer): string {
   return `${salted.length}:${sha256(salted)}`;
 }
 
-export function shellArguments(plan: Plan, keep: number, lease: string, promptSecs: number, input = 'none'): string[] {
-  const command = plan.user === 'root' ? throughEnv(plan.env, [plan.path, ...plan.args]) : wordsAsUser(plan);
+export function shellArguments(
+  plan: Plan,
+  keep: number,
+  lease: string,
+  promptSecs: number,
+  input = 'none',
+): string[] {
+  const command =
+    plan.user === 'root' ? throughEnv(plan.env, [plan.path, ...plan.args]) : wordsAsUser(plan);
   const expiry = Math.ceil(Date.now() / 1000) + promptSecs;
-  const words = [`${plan.timeoutSecs}`, lease, `${process.pid}`, `${expiry}`, input, plan.cwd, ...command];
-  return ['--norc', '-p', '-c', SCRIPT, 'sudo39', `${keep}`, ...(keep > 0 ? words.map(escapeForPrintf) : words)];
+  const words = [
+    `${plan.timeoutSecs}`,
+    lease,
+    `${process.pid}`,
+    `${expiry}`,
+    input,
+    plan.cwd,
+    ...command,
+  ];
+  return [
+    '--norc',
+    '-p',
+    '-c',
+    SCRIPT,
+    'sudo39',
+    `${keep}`,
+    ...(keep > 0 ? words.map(escapeForPrintf) : words),
+  ];
 }
 
-function deliverEnds(attempt: Attempt, stream: StreamName, [size = '', head = '', tail = '']: string[]): void {
+function deliverEnds(
+  attempt: Attempt,
+  stream: StreamName,
+  [size = '', head = '', tail = '']: string[],
+): void {
   const [first, last] = [Buffer.from(head, 'base64'), Buffer.from(tail, 'base64')];
   const between = Number(size) - first.length - last.length;
   attempt.onOutput(stream, first);
@@ -75,17 +108,26 @@ function reportedOutcome([why, ...rest]: string[], { cwd }: Plan): Outcome | und
   const numbers = rest.filter(Boolean).map(Number);
   if (why === 'timed_out' || why === 'stopped') {
     if (!rest.includes('unseen')) return { status: why, stillRunning: numbers };
-    return { status: why, isUnconfirmed: true, note: "The supervisor needs ps and awk to find a command's processes." };
+    return {
+      status: why,
+      isUnconfirmed: true,
+      note: "The supervisor needs ps and awk to find a command's processes.",
+    };
   }
   if (why === 'no_directory')
     return {
-      ...notElevated('unavailable', `Root cannot enter ${escapeForTerminal(cwd)}.`, 'Give another cwd.'),
+      ...notElevated(
+        'unavailable',
+        `Root cannot enter ${escapeForTerminal(cwd)}.`,
+        'Give another cwd.',
+      ),
       isFinal: true,
     };
   if (why === 'bad_input') {
     const message =
       'The input was changed on its way to root, or root could not copy and check it. The command did not run.';
-    const hint = 'Tell the user. Root needs room in /tmp, access to TMPDIR, and sha256sum or shasum.';
+    const hint =
+      'Tell the user. Root needs room in /tmp, access to TMPDIR, and sha256sum or shasum.';
     return { ...notElevated('unavailable', message, hint), isFinal: true };
   }
   if (why !== 'exited') return undefined;
@@ -96,10 +138,18 @@ function reportedOutcome([why, ...rest]: string[], { cwd }: Plan): Outcome | und
     : [126, 127].includes(exitCode)
       ? 'a file that cannot be executed'
       : undefined;
-  return { status: 'exited', exitCode, note: alsoMeans && `On this route, ${alsoMeans} also shows as this code.` };
+  return {
+    status: 'exited',
+    exitCode,
+    note: alsoMeans && `On this route, ${alsoMeans} also shows as this code.`,
+  };
 }
 
-async function supervise(route: SupervisedRoute, attempt: Attempt, lease: string): Promise<Outcome> {
+async function supervise(
+  route: SupervisedRoute,
+  attempt: Attempt,
+  lease: string,
+): Promise<Outcome> {
   const { name, buffered } = route;
   const { permit, settings, stop } = attempt;
   const started = deferred();
@@ -116,7 +166,8 @@ async function supervise(route: SupervisedRoute, attempt: Attempt, lease: string
     else deliverEnds(attempt, kind as StreamName, words);
   });
   function onOutput(stream: StreamName, chunk: Buffer): Promise<void> | undefined {
-    if (!buffered) return attempt.onOutput(stream, stream === 'stderr' ? reports.read(chunk) : chunk);
+    if (!buffered)
+      return attempt.onOutput(stream, stream === 'stderr' ? reports.read(chunk) : chunk);
     if (stream === 'stdout') reports.read(chunk);
     else stderr = (stderr + chunk).slice(-4096);
     return undefined;
@@ -128,7 +179,10 @@ async function supervise(route: SupervisedRoute, attempt: Attempt, lease: string
     const input = buffered && stdin && leaveInput(lease, stdin);
     const keep = buffered?.keptBytesAtEachEnd ?? 0;
     const words = shellArguments(permit.plan, keep, lease, settings.promptTimeoutSecs, input);
-    child = await startChild({ ...route.command(words), cwd: '/', env: childEnvironment() }, onOutput);
+    child = await startChild(
+      { ...route.command(words), cwd: '/', env: childEnvironment() },
+      onOutput,
+    );
   } catch (error) {
     return cannotStart(error, permit.plan);
   }
@@ -137,7 +191,8 @@ async function supervise(route: SupervisedRoute, attempt: Attempt, lease: string
   if (buffered) {
     child.sendStdin();
     void (async () => {
-      while (!endCause && !hasStarted) if (await sleep(200).then(() => buffered.isRunning(lease))) onStart();
+      while (!endCause && !hasStarted)
+        if (await sleep(200).then(() => buffered.isRunning(lease))) onStart();
     })();
   }
 
@@ -167,7 +222,10 @@ async function supervise(route: SupervisedRoute, attempt: Attempt, lease: string
   if (endCause === 'stopped') return NEVER_STARTED;
   if (endCause !== 'ended' || hasStarted) return promptTimedOut(name, settings);
   const exit = await child.exited;
-  return { ...(await route.readFailure(buffered ? stderr : reports.launcherWords)), launcherStatus: exit.exitCode };
+  return {
+    ...(await route.readFailure(buffered ? stderr : reports.launcherWords)),
+    launcherStatus: exit.exitCode,
+  };
 }
 
 /** The lease is a directory that root never writes to. Taking it away stops the command, or keeps it from starting. */

@@ -1,5 +1,13 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { removeFile } from '../../../core/host/remove.ts';
 import { orUndefined, succeeds } from '../../../core/problem.ts';
@@ -42,13 +50,17 @@ export function putUpCacheSign(state: CacheState) {
 
 function signPaths(): string[] {
   const names = process.platform === 'win32' ? orUndefined(() => readdirSync(directory())) : [];
-  return (names ?? []).filter((name) => name.endsWith('.json')).map((name) => join(directory(), name));
+  return (names ?? [])
+    .filter((name) => name.endsWith('.json'))
+    .map((name) => join(directory(), name));
 }
 
 function liveState(path: string): CacheState | undefined {
   return orUndefined(() => {
     const state = JSON.parse(readFileSync(path, 'utf8')) as CacheState;
-    return Math.abs(Date.now() - statSync(path).mtimeMs) < STALE_MS && isProcessAlive(state.pid) ? state : undefined;
+    return Math.abs(Date.now() - statSync(path).mtimeMs) < STALE_MS && isProcessAlive(state.pid)
+      ? state
+      : undefined;
   });
 }
 
@@ -62,7 +74,9 @@ export function cacheLines(runners = cachedRunners()): string[] {
   const lines = runners.map(({ pid, since, until }) => {
     const owner = pid === process.pid ? 'this server' : `the server with process id ${pid}`;
     const end =
-      until === undefined ? 'it is running a command' : `it leaves in ${seconds(until - Date.now())} unless used`;
+      until === undefined
+        ? 'it is running a command'
+        : `it leaves in ${seconds(until - Date.now())} unless used`;
     return `cached_runner: up for ${seconds(Date.now() - since)} for ${owner}; ${end}. \`sudo39 forget\` ends it.`;
   });
   return lines.length > 0 || process.platform !== 'win32' ? lines : ['cached_runner: none'];

@@ -8,9 +8,12 @@ import { windowsLauncher } from './windows-runner.ts';
 
 export const gsudo = windowsLauncher({
   name: 'gsudo',
-  find: () => systemTool(win32.join(programFiles, 'gsudo', 'Current', 'gsudo.exe')) ?? systemTool('gsudo'),
+  find: () =>
+    systemTool(win32.join(programFiles, 'gsudo', 'Current', 'gsudo.exe')) ?? systemTool('gsudo'),
   // Without -d it would hand the words to whichever shell it finds among its ancestors.
-  command: (launcher, node, runnerArguments) => ({ words: [launcher, '-d', node, ...runnerArguments] }),
+  command: (launcher, node, runnerArguments) => ({
+    words: [launcher, '-d', node, ...runnerArguments],
+  }),
   readFailure(exitCode, output) {
     const message = quoteLauncher(output) || `gsudo ended with status ${exitCode}.`;
     // Every failure of its own is 999, so only the words tell a declined prompt.
@@ -20,7 +23,9 @@ export const gsudo = windowsLauncher({
   },
 });
 
-const [CANCELLED, DISABLED, DISABLED_BY_POLICY, USER_NOT_ALLOWED] = [0x800704c7, 0x80070005, 0x800704ec, 0x800710e0];
+const [CANCELLED, DISABLED, DISABLED_BY_POLICY, USER_NOT_ALLOWED] = [
+  0x800704c7, 0x80070005, 0x800704ec, 0x800710e0,
+];
 
 export const windowsSudo = windowsLauncher({
   name: 'windows_sudo',
@@ -32,7 +37,8 @@ export const windowsSudo = windowsLauncher({
     if (exitCode === CANCELLED) return notElevated('dismissed', message, PERSON_SAID_NO);
     if (exitCode === DISABLED_BY_POLICY || exitCode === USER_NOT_ALLOWED)
       return notElevated('host_refused', message, 'Use mode windows_uac.');
-    const enable = exitCode === DISABLED ? 'The user can turn sudo on in Settings, under System. Or use' : 'Use';
+    const enable =
+      exitCode === DISABLED ? 'The user can turn sudo on in Settings, under System. Or use' : 'Use';
     return notElevated('unavailable', message, `${enable} mode windows_uac.`);
   },
 });

@@ -12,12 +12,19 @@ export function isElevatedOnWindows(): boolean {
 export function windowsCommandLine(args: readonly string[]): string {
   const quote = (argument: string) =>
     `"${argument.replace(/(\\*)("|$)/g, (_all, slashes, end) => slashes + slashes + (end && '\\"'))}"`;
-  return args.map((argument) => (/^[^\s"]+$/.test(argument) ? argument : quote(argument))).join(' ');
+  return args
+    .map((argument) => (/^[^\s"]+$/.test(argument) ? argument : quote(argument)))
+    .join(' ');
 }
 
 /** The code page in which console programs write to a pipe. */
 export function oemCodePage(): string {
-  const answer = toolOutput('reg', ['query', 'HKLM\\SYSTEM\\CurrentControlSet\\Control\\Nls\\CodePage', '/v', 'OEMCP']);
+  const answer = toolOutput('reg', [
+    'query',
+    'HKLM\\SYSTEM\\CurrentControlSet\\Control\\Nls\\CodePage',
+    '/v',
+    'OEMCP',
+  ]);
   return /REG_SZ\s+(\d+)/.exec(answer ?? '')?.[1] ?? '437';
 }
 

@@ -52,7 +52,12 @@ export const uac = windowsLauncher({
         otherWays,
       );
     }
-    const message = `PowerShell ended with status ${exitCode} and no runner came up. ${quoteLauncher(output)}`.trim();
-    return notElevated('unavailable', message, `No prompt can appear over SSH or in a service. ${otherWays}`);
+    const message =
+      `PowerShell ended with status ${exitCode} and no runner came up. ${quoteLauncher(output)}`.trim();
+    return notElevated(
+      'unavailable',
+      message,
+      `No prompt can appear over SSH or in a service. ${otherWays}`,
+    );
   },
 });

@@ -24,7 +24,11 @@ import { CachedRunner } from './cached-runner.ts';
 export interface WindowsRoute {
   name: string;
   find(): string | undefined;
-  command(launcher: string, node: string, runnerArguments: string[]): { words: string[]; env?: Environment };
+  command(
+    launcher: string,
+    node: string,
+    runnerArguments: string[],
+  ): { words: string[]; env?: Environment };
   /** For a launcher that ended before any runner spoke. */
   readFailure(exitCode: number | undefined, output: string): Outcome;
 }
@@ -50,7 +54,11 @@ function sessionFor({ permit, policy, settings }: Attempt, isCached: boolean): B
   return Buffer.from(JSON.stringify(session));
 }
 
-async function startRunner(route: WindowsRoute, attempt: Attempt, session: Buffer): Promise<RunnerLink | Outcome> {
+async function startRunner(
+  route: WindowsRoute,
+  attempt: Attempt,
+  session: Buffer,
+): Promise<RunnerLink | Outcome> {
   const node = findNode();
   if (!node)
     return notElevated(
@@ -59,7 +67,11 @@ async function startRunner(route: WindowsRoute, attempt: Attempt, session: Buffe
       'Install Node.js 20 or later under Program Files.',
     );
   if (!existsSync(ownFile('runner.mjs'))) {
-    return notElevated('unavailable', "This server's files are gone, as after an upgrade.", 'Restart the server.');
+    return notElevated(
+      'unavailable',
+      "This server's files are gone, as after an upgrade.",
+      'Restart the server.',
+    );
   }
   const pipe = `\\\\.\\pipe\\sudo39-${randomBytes(16).toString('hex')}`;
   const links: RunnerLink[] = [];
@@ -119,7 +131,10 @@ async function launch(route: WindowsRoute, attempt: Attempt): Promise<Outcome> {
   const { cacheSecs } = attempt.settings;
   // A runner cannot check that a person said yes, so such a request gets a prompt, and a runner, of its own.
   // So does an edit of a file that the agent cannot read, since only a session can tell the runner to keep its lines back.
-  const isCached = cacheSecs > 0 && attempt.permit.approval === undefined && attempt.permit.edit?.isVisible !== false;
+  const isCached =
+    cacheSecs > 0 &&
+    attempt.permit.approval === undefined &&
+    attempt.permit.edit?.isVisible !== false;
   if (cached?.policy !== attempt.policy) retireCachedRunner();
   const reused = isCached && cached?.isUsable ? await cached.run(attempt) : undefined;
   if (reused) return reused;
@@ -132,7 +147,10 @@ async function launch(route: WindowsRoute, attempt: Attempt): Promise<Outcome> {
   cached = kept ?? cached;
   const outcome = await (kept ?? link).run(attempt);
   if (!isCached) link.close();
-  return outcome ?? notElevated('unavailable', 'The elevated runner left before it saw the request.', 'Call again.');
+  return (
+    outcome ??
+    notElevated('unavailable', 'The elevated runner left before it saw the request.', 'Call again.')
+  );
 }
 
 export function windowsLauncher(route: WindowsRoute): Launcher {
