@@ -112,7 +112,7 @@ const CHANGERS = new Set([
  * Whether it may be offered for good, though an allowed command keeps no undo and shows no danger.
  * A change that does nothing today, such as removing a missing file, may do much tomorrow.
  */
-export function isRepeatable(
+function isRepeatable(
   { kind, destroys, targets: reach, ownUnits, isRestart }: Effect,
   { command, args }: Request,
 ): boolean {

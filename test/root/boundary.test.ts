@@ -39,11 +39,13 @@ test('a file that the build replaces counts only for the role that keeps it', as
 test('the linter lets imports point one way', () => {
   const allowed = {
     core: [],
-    person: ['core'],
-    root: ['core', 'person'],
-    server: ['core', 'person'],
-    mcp: ['core', 'person', 'server'],
-    cli: ['core', 'person', 'server'],
+    effects: ['core'],
+    undo: ['core', 'effects'],
+    ui: ['core', 'effects', 'undo'],
+    root: ['core', 'effects', 'undo', 'ui'],
+    server: ['core', 'effects', 'ui'],
+    mcp: ['core', 'effects', 'ui', 'server'],
+    cli: ['core', 'effects', 'ui', 'server'],
   };
   const project = scratch();
   execFileSync('cp', ['biome.json', '.gitignore', project]);

@@ -159,7 +159,7 @@ function confinesOf(pid: number): string {
 }
 
 /** Only a process itself can change its name, so `name` proves that the caller is the one that it claims to be. */
-export function hasSameConfines(pid: number, name: string): boolean {
+function hasSameConfines(pid: number, name: string): boolean {
   const isSame = () =>
     Number.isInteger(pid) &&
     readFileSync(`/proc/${pid}/comm`, 'utf8') === `${name}\n` &&

@@ -193,7 +193,7 @@ export function decideEdit(policy: Policy, request: Request, caller: Caller): Ve
 const SUDOERS = /^(\/private|\/usr\/local)?\/etc\/sudoers(\.d\/[^/]+)?$/;
 
 /** What the file gets if it is new. An owner with no group leaves root's, as with chown. */
-export function newFileFor(real: string, { permissions, owner }: Edit): NewFile | Problem {
+function newFileFor(real: string, { permissions, owner }: Edit): NewFile | Problem {
   const [user = '', group] = owner?.split(':') ?? [];
   const uid = owner === undefined ? 0 : findAccount(user)?.uid;
   const gid = group === undefined ? 0 : findGroup(group);

@@ -144,7 +144,7 @@ const READERS: [directory: RegExp, ignored: RegExp, rule: string][] = [
 ];
 
 /** A note for the agent, if a file of this name will have no effect. */
-export function whyIgnored(real: string): string | undefined {
+function whyIgnored(real: string): string | undefined {
   const at = real.lastIndexOf('/');
   const [directory, name] = [real.slice(0, at), real.slice(at + 1)];
   const rule = READERS.find(([place, ignored]) => place.test(directory) && ignored.test(name))?.[2];

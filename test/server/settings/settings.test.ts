@@ -45,9 +45,9 @@ test.each([
   ],
   ['SUDO39_ALLOWED_PROGRAMS', ['*', '/usr/bin/*'], /wildcard/],
   ['SUDO39_ALLOWED_PROGRAMS', ['./id', 'id;whoami'], /bare name or an absolute path/],
-  // biome-ignore lint/suspicious/noTemplateCurlyInString: as a client leaves it
   [
     'SUDO39_ALLOWED_PROGRAMS',
+    // biome-ignore lint/suspicious/noTemplateCurlyInString: as a client leaves it
     ['${user_config.programs}', '$PROGRAMS', '%PROGRAMS%'],
     /did not expand/,
   ],
