@@ -135,7 +135,10 @@ function detailsOf({ directory, change }: Stored): string {
 /** Once its command has ended, this also drops the copies that the change does not need. */
 export function writeChange({ directory, change }: Stored): void {
   const { runId, startedAt, command, account, recorder, undone, bytes } = change;
-  const nothing = !recorder && isEmpty(change) ? 'there is nothing to put back' : undefined;
+  // An unknown command may well have changed what is not watched.
+  const whyEmpty =
+    change.scope.breadth === 'unknown' ? 'nothing that is watched has changed' : 'there is nothing to put back';
+  const nothing = !recorder && isEmpty(change) ? whyEmpty : undefined;
   const whyNot = undone === 'yes' ? 'it has been undone' : (change.whyNot ?? nothing);
   const summary: ChangeSummary = {
     run_id: runId,
