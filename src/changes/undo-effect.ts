@@ -15,12 +15,15 @@ import { counted, firstNames } from '../person/effects/words.ts';
 import { packageName, phrase, settingName } from './account.ts';
 import { bytesOf, textOf } from './pinned.ts';
 import { undoProspect } from './prospect.ts';
+import { restoredAccessLines } from './restored-access.ts';
 import { hasChanged, keepsFile, needsNewFile, type State } from './state.ts';
 import { dangersOfRestoring } from './undo-dangers.ts';
 import { Blocked, planUndo, type UndoPlan } from './undo-plan.ts';
 
 const MOST_SHOWN = 10;
 const MOST_COPIES_READ = 10;
+/** The account tools' own backups lag one change behind, so a diff of one would seem to remove an account that stays. */
+const ACCOUNTS_BACKUP = /^\/etc\/(passwd|group|g?shadow|subuid|subgid)-$/;
 
 function fileChangesOf({ files, steps }: UndoPlan): (FileChange & { raw: string })[] {
   let reads = 0;
@@ -34,7 +37,8 @@ function fileChangesOf({ files, steps }: UndoPlan): (FileChange & { raw: string 
     .map(([raw, state]) => {
       const now = files.present.get(raw);
       const isWritten = state && !(now && keepsFile(now, state) && !needsNewFile(state, now));
-      const content = isWritten && state.type === 'file' && now?.type === 'file' ? contentOf(state) : undefined;
+      const hasDiff = isWritten && state.type === 'file' && now?.type === 'file' && !ACCOUNTS_BACKUP.test(raw);
+      const content = hasDiff ? contentOf(state) : undefined;
       const after = state && { type: state.type === 'special' ? 'file' : state.type, isWritten, content };
       return { raw, path: textOf(raw), before: now && lstatSync(bytesOf(raw)), after };
     });
@@ -74,6 +78,7 @@ function effectOfUndo(plan: UndoPlan, account: string): Effect {
     ],
     shown: [
       ...(phrases.length > 1 ? phrases.map((text) => `It ${text}.`) : []),
+      ...restoredAccessLines(plan.files),
       ...mountLine(plan.keptByMounts.map(textOf)),
       ...left.slice(0, MOST_SHOWN).map((what) => `Not undone: ${what}`),
       'It undoes:',

@@ -1,0 +1,54 @@
+import { entryOf } from '../core/host/accounts.ts';
+import { octal } from '../person/effects/files/modes.ts';
+import { firstNames, nameOf } from '../person/effects/words.ts';
+import type { FilePlan } from './file-plan.ts';
+import { textOf } from './pinned.ts';
+import type { State } from './state.ts';
+
+// No diff shows an owner, a mode or where a link leads, so an undo's question says those in words.
+
+const MOST_LINES = 5;
+const MOST_NAMED = 2;
+
+type Aspect = 'owner' | 'mode' | 'target';
+
+interface Group {
+  aspect: Aspect;
+  now: State;
+  next: State;
+  paths: string[];
+}
+
+/** What tells two states apart, for each aspect. */
+const KEYS: [Aspect, (state: State) => unknown][] = [
+  ['target', ({ target }) => target],
+  ['owner', ({ uid, gid }) => `${uid}:${gid}`],
+  ['mode', ({ mode }) => mode],
+];
+
+function wordsFor(aspect: Aspect, { uid, gid, mode, target = '' }: State): string {
+  if (aspect === 'mode') return octal(mode);
+  if (aspect === 'target') return nameOf(textOf(target));
+  return nameOf(`${entryOf('passwd', uid)?.[0] ?? uid}:${entryOf('group', gid)?.[0] ?? gid}`);
+}
+
+/** One line for all the paths that change alike. */
+export function restoredAccessLines({ planned, present }: FilePlan): string[] {
+  const groups = new Map<string, Group>();
+  for (const path of [...planned.keys()].sort()) {
+    const [now, next] = [present.get(path), planned.get(path)];
+    if (!now || !next || now.type !== next.type) continue;
+    for (const [aspect, keyOf] of KEYS) {
+      if (keyOf(now) === keyOf(next)) continue;
+      const key = JSON.stringify([aspect, keyOf(now), keyOf(next)]);
+      const group = groups.get(key) ?? { aspect, now, next, paths: [] };
+      group.paths.push(textOf(path));
+      groups.set(key, group);
+    }
+  }
+  const lines = [...groups.values()].slice(0, MOST_LINES).map(({ aspect, now, next, paths }) => {
+    const names = firstNames(paths, MOST_NAMED);
+    return `The ${aspect} of ${names} goes from ${wordsFor(aspect, now)} back to ${wordsFor(aspect, next)}.`;
+  });
+  return groups.size > MOST_LINES ? [...lines, 'More owners, modes or links go back as well.'] : lines;
+}
