@@ -4,6 +4,7 @@ import { changeNames } from '../core/gate/changes.ts';
 import { type GateLayout, LOG_FILES } from '../core/gate/layout.ts';
 import { quoteLauncher } from '../core/lines.ts';
 import { orUndefined } from '../core/problem.ts';
+import { packagesOwning } from '../person/effects/files/package-files.ts';
 import { firstNames, nameOf } from '../person/effects/words.ts';
 import { packageName, settingName } from './account.ts';
 import { ChangedSince, FilePlan, type Move, staysInPlace } from './file-plan.ts';
@@ -99,6 +100,15 @@ export function removePackages(packages: string[], isReal: boolean): void {
   }
 }
 
+/** A command's words as systemctl would take them, with the verb first. None if it controls no unit. */
+function asSystemctlWords(program: string, args: string[]): string[] {
+  const words = args.filter((word) => !word.startsWith('-'));
+  if (program === 'systemctl') return words;
+  if (program === 'service') return words.reverse();
+  // With any other option, it may be meant for another nginx than the unit's.
+  return program === 'nginx' && args.join(' ') === '-s reload' ? ['reload', 'nginx'] : [];
+}
+
 /** The log has allowed commands too, which are no changes. */
 function renewalsSince({ logs }: GateLayout, time: number): Map<string, 'reload' | 'restart'> {
   const texts = [`${LOG_FILES.ran}.1`, LOG_FILES.ran].map((name) =>
@@ -112,8 +122,7 @@ function renewalsSince({ logs }: GateLayout, time: number): Map<string, 'reload'
     const record: { event?: string; time?: string; path?: string; args?: string[] } =
       orUndefined(() => JSON.parse(line)) ?? {};
     if (record.event !== 'start' || !(Date.parse(`${record.time}`) >= time)) continue;
-    const [program, words] = [basename(`${record.path}`), record.args?.filter((word) => !word.startsWith('-')) ?? []];
-    const [verb = '', ...units] = program === 'service' ? words.reverse() : program === 'systemctl' ? words : [];
+    const [verb = '', ...units] = asSystemctlWords(basename(`${record.path}`), record.args ?? []);
     for (const name of /^(try-|force-)?(reload|restart|reload-or-restart)$/.test(verb) ? units : []) {
       const unit = /\.(service|socket|timer|path)$/.test(name) ? name : `${name}.service`;
       renewals.set(unit, verb.includes('reload') && renewals.get(unit) !== 'restart' ? 'reload' : 'restart');
@@ -145,6 +154,27 @@ function unitMoves(layout: GateLayout, changes: Change[], since?: number) {
     active.includes(unit) ? [[verb, unit]] : failed.includes(unit) && !wanted.has(unit) ? [['restart', unit]] : [],
   );
   return { stops: [...having(false), ...paused], starts: [...having(true), ...paused], renewals };
+}
+
+/** Whether its unit file belongs to one of these packages, as far as dpkg's lists tell. */
+function goesWithPackages(unit: string, packages: string[]): boolean {
+  if (packages.length === 0) return false;
+  const path = runTool('systemctl', ['show', '--value', '--property=FragmentPath', '--', unit])?.text.trim();
+  const names = packages.map((entry) => packageName(entry).replace(/:\w+$/, ''));
+  const owners = path ? packagesOwning({ deadline: Infinity }, [path]) : [];
+  return owners.some((owner) => names.includes(owner));
+}
+
+/** The undo of one change reloads nothing, since later changes stay. A service may then go on with files that are gone. */
+function staleServicesLine(layout: GateLayout, changes: Change[], stops: string[]): string[] {
+  const change = changes.find(({ entries }) => entries.length > 0);
+  const renewed = change ? [...renewalsSince(layout, change.startedAt).keys()] : [];
+  const active = renewed.length > 0 ? (activeUnits() ?? []) : [];
+  const stale = renewed.filter((unit) => active.includes(unit) && !stops.includes(unit));
+  if (stale.length === 0) return [];
+  return [
+    `the later reload or restart of ${firstNames(stale)}, which may go on with the newer files until the next one`,
+  ];
 }
 
 function refuse(obstacle: string | undefined): void {
@@ -191,11 +221,15 @@ export function planUndo(layout: GateLayout, [extent, ...names]: string[]): Undo
   const packages = added.filter((name) => name in installed);
   removePackages(packages, false);
   const since = extent === 'since' ? given.at(-1)?.change.startedAt : undefined;
+  const units = unitMoves(layout, changes, since);
+  if (since === undefined) left.push(...staleServicesLine(layout, changes, units.stops));
   return {
     steps,
     files,
     keptByMounts: [...replaced].filter((path) => files.isMountedAlone(path)),
-    ...unitMoves(layout, changes, since),
+    stops: units.stops,
+    starts: units.starts.filter((unit) => !goesWithPackages(unit, packages)),
+    renewals: units.renewals.filter(([, unit]) => !goesWithPackages(unit, packages)),
     settings,
     packages,
     left: [...new Set(left), ...filledLine([...filled])],

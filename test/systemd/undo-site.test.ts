@@ -36,6 +36,18 @@ onHost('undoing the deployment of a site', { timeout: 150_000 }, () => {
     expect(await pageOfSite()).toBe('new');
   });
 
+  test('since does not reload a service whose package it removes', async () => {
+    sh(REMOVE_NGINX);
+    const { run, undo } = await atConsoleByLine();
+    const { run_id } = await run('apt-get install -y nginx');
+    await run('touch /etc/nginx/conf.d/empty.conf');
+    await run('systemctl reload nginx');
+    const { question, status, left } = await undo({ since: run_id });
+    expect(status).toBe('undone');
+    expect(question).toContain('It removes 2 packages');
+    expect([question, ...left].join('\n')).not.toMatch(/reloads nginx|would not reload/);
+  });
+
   test('the question says which owner, mode and target come back, and shows no diff of a backup of the accounts', async () => {
     const [top, { run, undo }] = [directory(), await atConsoleByLine()];
     sh(`cd ${top}; mkdir r1 r2; ln -s r1 current; echo x >settings; chmod 644 settings`);

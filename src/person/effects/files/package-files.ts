@@ -10,7 +10,7 @@ const PEOPLES_OWN = /^\/(home|root|tmp|run|mnt|media|var\/(tmp|log|cache|backups
 const merged = (path: string) => path.replace(/^\/(s?bin|lib\w*)\//, '/usr/$1/');
 
 /** The packages that own any of these files. dpkg-query would take the names for patterns, and is slower. */
-export function packagesOwning({ deadline }: Command, paths: string[]): string[] {
+export function packagesOwning({ deadline }: Pick<Command, 'deadline'>, paths: string[]): string[] {
   const wanted = new Set(paths.filter((path) => !PEOPLES_OWN.test(path)).map(merged));
   const lists = wanted.size > 0 ? (orUndefined(() => readdirSync(DPKG_LISTS)) ?? []) : [];
   // A list that lacks even the start of each path need not be split into lines.
