@@ -1,7 +1,7 @@
-import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { orUndefined } from '../problem.ts';
+import { runTool } from '../process/run-tool.ts';
 import { systemTool } from './programs.ts';
 
 export interface Account {
@@ -19,13 +19,8 @@ export const USER_NAME = /^(?!\d+$)[\p{L}\p{N}_][\p{L}\p{N}_.@\\+' -]{0,255}\$?$
 export function toolOutput(tool: string, args: string[]): string | undefined {
   const path = systemTool(tool);
   if (path === undefined) return undefined;
-  const { status, stdout } = spawnSync(path, args, {
-    env: {},
-    encoding: 'utf8',
-    timeout: 5000,
-    windowsHide: true,
-  });
-  return status === 0 ? stdout : undefined;
+  const { status, stdout } = runTool([path, ...args], { timeoutMs: 5000 });
+  return status === 0 ? stdout.toString() : undefined;
 }
 
 /** The entry for a name or an id. A directory may answer with its own spelling of the name. */
