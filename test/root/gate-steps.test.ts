@@ -2,8 +2,8 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
 import { ApprovalDirectory } from '../../src/core/approval/answering.ts';
 import { identityOf } from '../../src/core/approval/asker.ts';
-import { chained, STEPS } from '../../src/core/approval/steps.ts';
-import { UNDO } from '../../src/core/gate/changes.ts';
+import { chained } from '../../src/core/approval/steps.ts';
+import { TOOL_NAME } from '../../src/core/policy/request.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { Recorders } from '../../src/root/gate/recorder.ts';
 import { gatedUser } from '../support/gate.ts';
@@ -32,7 +32,7 @@ async function setUp(rules = '') {
     }));
     return gate.decide(
       'all',
-      request(STEPS, { stdin: Buffer.from(JSON.stringify(body)), ...more }),
+      request(TOOL_NAME.steps, { stdin: Buffer.from(JSON.stringify(body)), ...more }),
       false,
     );
   }
@@ -187,7 +187,7 @@ onHost('the gate and its recorders', () => {
     const { gate } = await setUp();
     expect([
       gate.changes(),
-      gate.decide('one', request(UNDO, { args: ['x'] }), true).verdict.status,
+      gate.decide('one', request(TOOL_NAME.undo, { args: ['x'] }), true).verdict.status,
     ]).toEqual([[], 'invalid']);
     expect(gate.authorize('one', ID, { status: 'denied', problem: { code: 'busy' } })).toEqual({
       code: 'busy',

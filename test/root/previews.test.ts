@@ -1,8 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { factsOf } from '../../src/core/approval/facts.ts';
-import { chained, STEPS } from '../../src/core/approval/steps.ts';
-import { UNDO } from '../../src/core/gate/changes.ts';
+import { chained } from '../../src/core/approval/steps.ts';
 import { ownFile } from '../../src/core/host/self.ts';
+import { TOOL_NAME } from '../../src/core/policy/request.ts';
 import { cacheOptions } from '../../src/effects/packages/apt-cache.ts';
 import {
   PreviewWorker,
@@ -29,7 +29,7 @@ const UNDO_FACTS = {
     env: {},
     rule: 'undo',
   },
-  request: { command: UNDO, args: ['gone'] },
+  request: { command: TOOL_NAME.undo, args: ['gone'] },
 };
 
 async function setUp(policy = 'unmatched = "ask"') {
@@ -52,7 +52,7 @@ onHost("the approver's looker", () => {
       { kind: 'files', names: [path] },
     ]);
     const plan = await look({
-      request: { command: STEPS, args: [] },
+      request: { command: TOOL_NAME.steps, args: [] },
       steps: chained([read, remove]).map(factsAbout),
     });
     expect(plan.lines.join('\n')).toMatch(/Step 2:.*\nEffect: deletes \S+ \(4 bytes\)/);

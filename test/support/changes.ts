@@ -2,11 +2,12 @@ import { spawnSync } from 'node:child_process';
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { beforeAll } from 'vitest';
 import { callerFromRoot } from '../../src/core/gate/caller.ts';
-import { decideUndo, listChanges, UNDO } from '../../src/core/gate/changes.ts';
+import { decideUndo, listChanges } from '../../src/core/gate/changes.ts';
 import { gateLayout } from '../../src/core/gate/layout.ts';
 import { findAccount } from '../../src/core/host/accounts.ts';
 import { systemTool } from '../../src/core/host/programs.ts';
 import { removeTree } from '../../src/core/host/remove.ts';
+import { decodeRequest, TOOL_NAME } from '../../src/core/policy/request.ts';
 import { previewOf } from '../../src/effects/make-preview.ts';
 import { previewLines } from '../../src/effects/preview.ts';
 import { beginChange } from '../../src/undo/begin.ts';
@@ -83,8 +84,8 @@ export function newStore(user = 't-none') {
 
   /** `args` are the tool's: a run's id, after `--since` or alone. */
   function undoFacts(...args) {
-    const request = { command: UNDO, args };
-    const { plan, problem } = decideUndo({}, request, store);
+    const request = { command: TOOL_NAME.undo, args };
+    const { plan, problem } = decideUndo({}, decodeRequest(request), store);
     return { plan, request, problem };
   }
 

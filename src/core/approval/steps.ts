@@ -2,13 +2,14 @@ import { sha256 } from '../hash.ts';
 import { paths } from '../host/paths.ts';
 import type { Policy } from '../policy/policy.ts';
 import type { Request } from '../policy/request.ts';
+import { TOOL_NAME } from '../policy/request.ts';
 import type { Deny } from '../policy/verdict.ts';
 
 // One yes for several requests. Each step's key is a digest of the step and of the next step's key, and a grant lies under one key
 // at a time. So the yes can be spent only on those steps, in that order, once.
 
 /** What a list of steps has as its `command`. Its `stdin` is the list, as JSON. */
-export const STEPS = 'sudo39_steps';
+export const STEPS = TOOL_NAME.steps;
 export const MOST_STEPS = 50;
 
 const DEPENDS_ON_THE_MACHINE =
@@ -30,7 +31,7 @@ export function stepKey({
   const input = stream ? 'stream' : stdin && sha256(stdin);
   return sha256(
     JSON.stringify([
-      STEPS,
+      TOOL_NAME.steps,
       command,
       args,
       user,

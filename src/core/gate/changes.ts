@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { ownFile } from '../host/self.ts';
 import type { Policy } from '../policy/policy.ts';
-import { type Request, requestProblem } from '../policy/request.ts';
+import { type DecodedUndo, type Request, requestProblem, TOOL_NAME } from '../policy/request.ts';
 import { deniedByFault, deny, type Verdict } from '../policy/verdict.ts';
 import { orUndefined } from '../problem.ts';
 import { mention } from '../text.ts';
@@ -9,7 +9,7 @@ import { mention } from '../text.ts';
 // All that the gate knows of changes: it lists them, and asks about an undo. Programs of their own save and restore.
 
 /** What an undo has as its `command`. Its arguments are a run's id, or `--since` and that. */
-export const UNDO = 'sudo39_undo';
+export const UNDO = TOOL_NAME.undo;
 export const KEPT_MS = 30 * 24 * 3600 * 1000;
 export const MOST_LISTED = 200;
 const UNDO_SECS = 1800;
@@ -61,12 +61,11 @@ export function listChanges(store: string, runId?: string): ChangeSummary[] {
 }
 
 /** No rule admits an undo or rules it out: a person is always asked. The plan names each change, so the yes covers no later one. */
-export function decideUndo({ fault }: Policy, request: Request, store: string): Verdict {
+export function decideUndo({ fault }: Policy, undo: DecodedUndo, store: string): Verdict {
+  const { request, runId, isSince, isWellFormed } = undo;
   if (fault !== undefined) return deniedByFault(fault, true);
   const malformed = requestProblem(request);
   if (malformed) return deny(malformed, { status: 'invalid' });
-  const { args, stdin, stream, env } = request;
-  const [runId = '', isSince] = [args.at(-1), args[0] === '--since'];
   const invalid = (message: string) =>
     deny(
       {
@@ -76,8 +75,7 @@ export function decideUndo({ fault }: Policy, request: Request, store: string): 
       },
       { status: 'invalid' },
     );
-  const [change] =
-    args.length !== (isSince ? 2 : 1) || stdin || stream || env ? [] : listChanges(store, runId);
+  const [change] = isWellFormed ? listChanges(store, runId) : [];
   const names = changeNames(store);
   const at = names.findIndex((name) => name.endsWith(`.${runId}`));
   if (!change)

@@ -7,8 +7,22 @@ import type { RequestFault } from '../problem-facts.ts';
 import { windows } from '../windows/here.ts';
 import type { Mode } from './modes.ts';
 
+// A request is one of four kinds: a command, an edit, a list of steps or an undo. All four travel
+// in the shape of a command, and the last three have a reserved name as their `command`. This file
+// builds and decodes that shape, so that no other code has to know it.
+
+/**
+ * The MCP tools that send the three special kinds. Each name is also the `command` of that tool's
+ * requests, so installed gates, stored digests and audit records depend on it.
+ */
+export const TOOL_NAME = {
+  edit: 'sudo39_edit',
+  steps: 'sudo39_steps',
+  undo: 'sudo39_undo',
+} as const;
+
 /** What an edit has as its `command`. Its one argument is the file's path. */
-export const EDIT = 'sudo39_edit';
+export const EDIT: string = TOOL_NAME.edit;
 
 /** The text is the request's `stdin`: the new content, or `oldBytes` of old text and then the new. */
 export interface Edit {
@@ -41,6 +55,86 @@ export interface Request {
   step?: { mayFail: boolean; next: string };
   /** How to elevate. Only the server reads it. Default: auto. */
   mode?: Mode;
+}
+
+/** Comes before the run's id in the arguments of an undo that covers all later changes too. */
+const SINCE = '--since';
+
+/** Which changes an undo is to put back. */
+export interface UndoTarget {
+  /** The id of the run that made the change. */
+  runId: string;
+  /** Whether all later changes are to be undone too. */
+  isSince: boolean;
+}
+
+export interface DecodedUndo extends UndoTarget {
+  kind: 'undo';
+  request: Request;
+  /** Whether it names exactly one run, and has no input and no variables. */
+  isWellFormed: boolean;
+}
+
+/** A request, with its kind and the parts that only that kind has. */
+export type DecodedRequest =
+  | { kind: 'command'; request: Request }
+  | { kind: 'edit'; request: Request; path: string; edit: Edit }
+  // The list itself is in `request.stdin`. See core/protocol/steps-body.ts.
+  | { kind: 'steps'; request: Request }
+  | DecodedUndo;
+
+/**
+ * Tells which kind a request is. It refuses nothing: `requestProblem` checks the fields.
+ * One step of a list is always a command or an edit, so a list can hold no undo and no other list.
+ */
+export function decodeRequest(request: Request): DecodedRequest {
+  const { command, args, edit, step } = request;
+  if (command === TOOL_NAME.steps && !step) return { kind: 'steps', request };
+  if (edit) return { kind: 'edit', request, path: args[0] ?? '', edit };
+  if (command === TOOL_NAME.undo && !step) return decodeUndo(request);
+  return { kind: 'command', request };
+}
+
+function decodeUndo(request: Request): DecodedUndo {
+  const { args, stdin, stream, env } = request;
+  const runId = args.at(-1) ?? '';
+  const isSince = args[0] === SINCE;
+  const namesOneRun = args.length === (isSince ? 2 : 1);
+  const isWellFormed = namesOneRun && !stdin && !stream && !env;
+  return { kind: 'undo', request, runId, isSince, isWellFormed };
+}
+
+/** Whether a request has the name and the one argument of an edit, and no option of a command. */
+function hasShapeOfEdit({ command, args, user, cwd, env, stream }: Request): boolean {
+  const hasCommandOption = (user ?? cwd ?? env ?? stream) !== undefined;
+  return command === TOOL_NAME.edit && args.length === 1 && !hasCommandOption;
+}
+
+/** Whether a `command` is one of the reserved names, and so no program. */
+export function isReservedCommand(command: string): boolean {
+  return Object.values<string>(TOOL_NAME).includes(command);
+}
+
+/** Builds the request to edit the file at `path`. `Edit` says what `stdin` holds. */
+export function editRequest(
+  path: string,
+  edit: Edit,
+  rest: Pick<Request, 'stdin' | 'reason' | 'mode'>,
+): Request {
+  return { command: TOOL_NAME.edit, args: [path], edit, ...rest };
+}
+
+/** Builds the request that stands for a whole list of steps, without the list itself. */
+export function stepsRequest(rest: Pick<Request, 'reason' | 'client' | 'asker'>): Request {
+  return { command: TOOL_NAME.steps, args: [], ...rest };
+}
+
+/** Builds the request to undo one change, or that change and all later ones. */
+export function undoRequest(
+  { runId, isSince }: UndoTarget,
+  rest: Pick<Request, 'reason' | 'client'>,
+): Request {
+  return { command: TOOL_NAME.undo, args: isSince ? [SINCE, runId] : [runId], ...rest };
 }
 
 /** A NUL or half a character, which no program can receive. */
@@ -80,7 +174,7 @@ function commandRequestFault(request: Request): RequestFault | undefined {
 }
 
 function editRequestFault(request: Request, { action, oldBytes, permissions, owner }: Edit) {
-  const { command, args, user, cwd, stdin } = request;
+  const { args, stdin } = request;
   const [path = ''] = args;
   const isPlain =
     !/\p{Cc}|\p{Cs}|(^|[/\\])\.\.([/\\]|$)|[/\\]$/u.test(path) &&
@@ -98,11 +192,7 @@ function editRequestFault(request: Request, { action, oldBytes, permissions, own
     action === 'replace'
       ? oldBytes !== undefined && oldBytes > 0 && oldBytes <= bytes
       : oldBytes === undefined;
-  const isEdit =
-    command === EDIT &&
-    args.length === 1 &&
-    (user ?? cwd ?? request.env ?? request.stream) === undefined;
-  return isEdit && hasTexts ? undefined : 'not an edit';
+  return hasShapeOfEdit(request) && hasTexts ? undefined : 'not an edit';
 }
 
 function optionsFault({ user, cwd, stdin, stream, reason }: Request): RequestFault | undefined {

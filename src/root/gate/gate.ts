@@ -1,7 +1,7 @@
 import { stateOfQuestion, tellingConsole } from '../../core/approval/console-link.ts';
 import { AskingDirectory, replyFields } from '../../core/approval/directory.ts';
 import { type Facts, factsOf, type StepsFacts } from '../../core/approval/facts.ts';
-import { mayComeRight, STEPS } from '../../core/approval/steps.ts';
+import { mayComeRight } from '../../core/approval/steps.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import {
   approvalFields,
@@ -13,7 +13,7 @@ import {
 } from '../../core/audit/record.ts';
 import { prepareEdit } from '../../core/edit/prepare.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
-import { decideUndo, isUndo, listChanges } from '../../core/gate/changes.ts';
+import { decideUndo, listChanges } from '../../core/gate/changes.ts';
 import { watchRelease } from '../../core/gate/install-record.ts';
 import { watchGatePolicy } from '../../core/gate/installed-policy.ts';
 import { gateLayout } from '../../core/gate/layout.ts';
@@ -22,7 +22,13 @@ import { baseEnvironment } from '../../core/host/environment.ts';
 import { hostVariables } from '../../core/host/host-variables.ts';
 import { ownFile } from '../../core/host/self.ts';
 import { decide } from '../../core/policy/decide.ts';
-import { type Request, requestProblem } from '../../core/policy/request.ts';
+import {
+  type DecodedRequest,
+  decodeRequest,
+  type Request,
+  requestProblem,
+  stepsRequest,
+} from '../../core/policy/request.ts';
 import { type Deny, deny, type Plan, permit, type Verdict } from '../../core/policy/verdict.ts';
 import { compilePolicy } from '../../core/policy-file/compile.ts';
 import { orUndefined } from '../../core/problem.ts';
@@ -68,10 +74,10 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
   const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
   // Saving and restoring safely needs /proc.
   const recorders = process.platform === 'linux' ? new Recorders(account.name) : undefined;
-  const verdictOn = (request: Request, caller = newCaller()) =>
-    isUndo(request)
-      ? decideUndo(policy(), request, layout.changes)
-      : decide(policy(), request, caller);
+  const verdictOn = (decoded: DecodedRequest, caller = newCaller()) =>
+    decoded.kind === 'undo'
+      ? decideUndo(policy(), decoded, layout.changes)
+      : decide(policy(), decoded.request, caller);
 
   function refuse(id: string, request: Request, denial: Deny) {
     log({ event: 'deny', run_id: id, ...requestFields(request), ...denialFields(denial) });
@@ -109,13 +115,11 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
 
   /** Nobody is asked if a step is denied for good. Each is decided again at its turn. */
   function decideSteps(id: string, whole: Request): GateAnswer {
-    const request = {
-      command: STEPS,
-      args: [],
+    const request = stepsRequest({
       reason: whole.reason,
       client: whole.client,
       asker: whole.asker,
-    };
+    });
     const steps = requestProblem(request) ? undefined : readSteps(whole);
     const plans: (Plan | undefined)[] = [];
     let verdict: Verdict = BAD_STEPS;
@@ -143,8 +147,9 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
       return { ...base, ...hostVariables(), SUDO_USER, SUDO_UID, SUDO_GID: `${account.gid}` };
     },
     decide(id, request, isDryRun) {
-      if (request.command === STEPS && !request.step && !isDryRun) return decideSteps(id, request);
-      const verdict = verdictOn(request);
+      const decoded = decodeRequest(request);
+      if (decoded.kind === 'steps' && !isDryRun) return decideSteps(id, request);
+      const verdict = verdictOn(decoded);
       if (verdict.decision === 'deny' && !isDryRun) refuseAtTurn(id, request, verdict);
       if (isDryRun || verdict.decision !== 'ask' || request.step) return { verdict };
       const { plan } = verdict;
@@ -160,7 +165,7 @@ export function openGate({ SUDO_USER = '', SUDO_UID }: NodeJS.ProcessEnv): Autho
     authorize(id, request, obstacle) {
       if (obstacle) return refuse(id, request, obstacle);
       const caller = newCaller();
-      const verdict = verdictOn(request, caller);
+      const verdict = verdictOn(decodeRequest(request), caller);
       if (verdict.decision === 'deny') return refuseAtTurn(id, request, verdict);
       const edit = request.edit && prepareEdit(verdict.plan, request, caller);
       // A step that is allowed takes its turn too.

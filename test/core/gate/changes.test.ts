@@ -1,6 +1,14 @@
 import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { decideUndo, isUndo, KEPT_MS, listChanges, UNDO } from '../../../src/core/gate/changes.ts';
+import { decideUndo, KEPT_MS, listChanges } from '../../../src/core/gate/changes.ts';
+import {
+  decodeRequest,
+  editRequest,
+  isReservedCommand,
+  stepsRequest,
+  TOOL_NAME,
+  undoRequest,
+} from '../../../src/core/policy/request.ts';
 import { scratch } from '../../support/scratch.ts';
 
 function newStore() {
@@ -45,6 +53,8 @@ test('the list ends at 200 changes, however many damaged ones lie between', () =
   expect(listChanges(store)).toHaveLength(200);
 });
 
+const decodedUndo = (fields) => decodeRequest({ command: TOOL_NAME.undo, args: [], ...fields });
+
 test.each([
   [['first'], ['one', '9.first']],
   [
@@ -52,7 +62,7 @@ test.each([
     ['since', '11.last', '10.stuck'],
   ],
 ])('an undo of %j always asks, about changes that it names', (args, planned) => {
-  expect(decideUndo({}, { command: UNDO, args }, newStore())).toMatchObject({
+  expect(decideUndo({}, decodedUndo({ args }), newStore())).toMatchObject({
     decision: 'ask',
     plan: { args: planned },
   });
@@ -70,22 +80,41 @@ test.each([
   [{ args: ['last'], env: { A: 'b' } }, /no change/],
   [{ args: ['last'], reason: 'x'.repeat(2001) }, /reason/],
 ])('%j is no undo to ask about', (request, message) => {
-  expect(decideUndo({}, { command: UNDO, ...request }, newStore())).toMatchObject({
+  expect(decideUndo({}, decodedUndo(request), newStore())).toMatchObject({
     status: 'invalid',
     problem: { message: expect.stringMatching(message) },
   });
 });
 
 test('promise 1: a broken policy denies an undo too', () => {
-  expect(decideUndo({ fault: 'line 1' }, { args: ['last'] }, newStore()).decision).toBe('deny');
+  expect(
+    decideUndo({ fault: 'line 1' }, decodedUndo({ args: ['last'] }), newStore()).decision,
+  ).toBe('deny');
 });
 
 test('neither an edit nor a step passes for an undo', () => {
   const requests = [{}, { edit: {} }, { step: {} }, { command: 'id' }];
-  expect(requests.map((more) => isUndo({ command: UNDO, ...more }))).toEqual([
-    true,
-    false,
-    false,
-    false,
+  expect(requests.map((more) => decodedUndo(more).kind)).toEqual([
+    'undo',
+    'edit',
+    'command',
+    'command',
   ]);
+});
+
+test('a request decodes as the kind that it was built as', () => {
+  const edit = { action: 'undo' };
+  const built = [
+    editRequest('/etc/hosts', edit, {}),
+    stepsRequest({}),
+    undoRequest({ runId: 'last', isSince: false }, {}),
+    undoRequest({ runId: 'last', isSince: true }, {}),
+  ];
+  expect(built.map(decodeRequest)).toMatchObject([
+    { kind: 'edit', path: '/etc/hosts', edit },
+    { kind: 'steps' },
+    { kind: 'undo', runId: 'last', isSince: false, isWellFormed: true },
+    { kind: 'undo', runId: 'last', isSince: true, isWellFormed: true },
+  ]);
+  expect(built.every(({ command }) => isReservedCommand(command))).toBe(true);
 });
