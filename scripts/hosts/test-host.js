@@ -19,7 +19,7 @@ const NEEDS = {
   'openssh-client': '/usr/bin/ssh',
 };
 /** What the tests of `npm test` call on the host, beyond what builds it and what every Debian has. */
-export const TEST_TOOLS = {
+const TEST_TOOLS = {
   acl: '/usr/bin/setfacl',
   'ansible-core': '/usr/bin/ansible-playbook',
   apt: '/usr/bin/apt-get',
@@ -39,11 +39,15 @@ export const TEST_TOOLS = {
 export const HOST_PACKAGES = Object.keys(NEEDS);
 const UNSHARE = ['--mount', '--pid', '--fork', '--kill-child', '--mount-proc'];
 
+const missingOf = (packages) => Object.keys(packages).filter((name) => !existsSync(packages[name]));
+
+/** The packages that some tests call and this machine lacks. Only those tests are skipped. */
+export const missingTools = () => missingOf(TEST_TOOLS);
+
 /** Why there can be no test host here, and how to get one. */
-export function hostObstacle({ bringsPackages = false, tools = {} } = {}) {
+export function hostObstacle({ bringsPackages = false } = {}) {
   if (process.platform !== 'linux') return 'It needs Linux.';
-  const needs = bringsPackages ? {} : { ...NEEDS, ...tools };
-  const missing = Object.keys(needs).filter((name) => !existsSync(needs[name]));
+  const missing = bringsPackages ? [] : missingOf(NEEDS);
   const steps = [
     missing.length > 0 && `Install its packages: apt-get install ${missing.join(' ')}.`,
     process.getuid() !== 0 &&

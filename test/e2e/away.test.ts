@@ -21,11 +21,11 @@ import {
   pidsMatching,
   script,
   sh,
-  toolSet,
   until,
 } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 import { newKey, SSH_OPTIONS, startSshd } from '../support/sshd.ts';
+import { needs } from '../support/tools.ts';
 import { withOwnEtc } from '../support/undo.ts';
 
 const RULES = `unmatched = "ask"\n[values]\nword = { regex = '[a-z]+' }\n${rule('ask', ['echo', '{word}'])}`;
@@ -130,51 +130,43 @@ onHost('a person who is away', () => {
     expect(stderr).toContain(`approve ${ids()}`);
   });
 
-  // The host with other tools has neither curl nor notify-send.
-  const fullTest = test.skipIf(toolSet);
+  test('gets the push of the manual, and answers over SSH while a console is open at the desk', async () => {
+    needs('curl');
+    const pushes = [];
+    const service = createServer(async (request, response) => {
+      pushes.push(await text(request));
+      response.end();
+    });
+    await once(service.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void service.close());
+    const [example] = /#!\/bin\/sh\n.*?(?=```)/s.exec(readFileSync('docs/away.md', 'utf8'));
+    const local = example.replace(/https:\/\/[^/]+/g, `http://127.0.0.1:${service.address().port}`);
+    const under = await userUnder(true, RULES);
+    const server = await under.server({ SUDO39_NOTIFY: file(local, { mode: 0o755 }) });
+    const key = newKey();
+    sh(`chmod 644 ${key}.pub`);
+    const port = await startSshd(`AuthorizedKeysFile ${key}.pub\nStrictModes no\n`);
 
-  fullTest(
-    'gets the push of the manual, and answers over SSH while a console is open at the desk',
-    async () => {
-      const pushes = [];
-      const service = createServer(async (request, response) => {
-        pushes.push(await text(request));
-        response.end();
-      });
-      await once(service.listen(0, '127.0.0.1'), 'listening');
-      onTestFinished(() => void service.close());
-      const [example] = /#!\/bin\/sh\n.*?(?=```)/s.exec(readFileSync('docs/away.md', 'utf8'));
-      const local = example.replace(
-        /https:\/\/[^/]+/g,
-        `http://127.0.0.1:${service.address().port}`,
-      );
-      const under = await userUnder(true, RULES);
-      const server = await under.server({ SUDO39_NOTIFY: file(local, { mode: 0o755 }) });
-      const key = newKey();
-      sh(`chmod 644 ${key}.pub`);
-      const port = await startSshd(`AuthorizedKeysFile ${key}.pub\nStrictModes no\n`);
-
-      await under.console();
-      const calling = server.run('echo', ['phone']);
-      await until(() => pushes.length > 0, 25_000);
-      const login = [
-        'ssh',
-        '-t',
-        ...SSH_OPTIONS,
-        '-i',
-        key,
-        '-p',
-        `${port}`,
-        `${under.user}@127.0.0.1`,
-      ];
-      const phone = openTerminal('root', [...login, 'sudo39-approve', NOTICE.exec(pushes[0])[1]]);
-      await phone.next(/password for|Password:/);
-      phone.type(`${PASSWORD}\n`);
-      expect(await phone.next(/\[y\/N\]/)).toContain('$ echo phone');
-      await phone.press('y\r');
-      expect((await calling).stdout).toBe('phone\n');
-    },
-  );
+    await under.console();
+    const calling = server.run('echo', ['phone']);
+    await until(() => pushes.length > 0, 25_000);
+    const login = [
+      'ssh',
+      '-t',
+      ...SSH_OPTIONS,
+      '-i',
+      key,
+      '-p',
+      `${port}`,
+      `${under.user}@127.0.0.1`,
+    ];
+    const phone = openTerminal('root', [...login, 'sudo39-approve', NOTICE.exec(pushes[0])[1]]);
+    await phone.next(/password for|Password:/);
+    phone.type(`${PASSWORD}\n`);
+    expect(await phone.next(/\[y\/N\]/)).toContain('$ echo phone');
+    await phone.press('y\r');
+    expect((await calling).stdout).toBe('phone\n');
+  });
 
   test('a notifier that hangs holds nothing up, and is ended with its children', {
     timeout: 90_000,
@@ -211,34 +203,32 @@ onHost('a person who is away', () => {
     }
   });
 
-  fullTest(
-    "unset, the real notify-send reaches the user's bus, though the client passes no variable",
-    async () => {
-      const under = await userUnder(false, RULES);
-      const home = `/run/user/${sh(`id -u ${under.user}`).trim()}`;
-      sh(`mkdir -p /run/user; install -d -m 700 -o ${under.user} ${home}`);
-      function start(...words) {
-        const [command, ...args] = [...asUser(under.user), ...words];
-        const child = spawn(command, args, {
-          env: { DBUS_SESSION_BUS_ADDRESS: `unix:path=${home}/bus` },
-        });
-        onTestFinished(() => void child.kill());
-        return child;
-      }
-      start('/usr/bin/dbus-daemon', '--session', `--address=unix:path=${home}/bus`);
-      await until(() => existsSync(`${home}/bus`));
-      let heard = '';
-      start('/usr/bin/dbus-monitor', '--session').stdout.on('data', (chunk) => {
-        heard += chunk;
+  test("unset, the real notify-send reaches the user's bus, though the client passes no variable", async () => {
+    needs('libnotify-bin');
+    const under = await userUnder(false, RULES);
+    const home = `/run/user/${sh(`id -u ${under.user}`).trim()}`;
+    sh(`mkdir -p /run/user; install -d -m 700 -o ${under.user} ${home}`);
+    function start(...words) {
+      const [command, ...args] = [...asUser(under.user), ...words];
+      const child = spawn(command, args, {
+        env: { DBUS_SESSION_BUS_ADDRESS: `unix:path=${home}/bus` },
       });
-      await until(() => heard.includes('NameLost'));
-      // No desktop is there to answer, so notify-send gets no further than this call.
-      const hasCalled = () => /destination=org.freedesktop.Notifications/.test(heard);
-      await (await under.server({ SUDO39_NOTIFY: 'off' })).run('echo', ['off']);
-      await sleep(1000);
-      expect(hasCalled()).toBe(false);
-      await (await under.server()).run('echo', ['desktop']);
-      await until(hasCalled);
-    },
-  );
+      onTestFinished(() => void child.kill());
+      return child;
+    }
+    start('/usr/bin/dbus-daemon', '--session', `--address=unix:path=${home}/bus`);
+    await until(() => existsSync(`${home}/bus`));
+    let heard = '';
+    start('/usr/bin/dbus-monitor', '--session').stdout.on('data', (chunk) => {
+      heard += chunk;
+    });
+    await until(() => heard.includes('NameLost'));
+    // No desktop is there to answer, so notify-send gets no further than this call.
+    const hasCalled = () => /destination=org.freedesktop.Notifications/.test(heard);
+    await (await under.server({ SUDO39_NOTIFY: 'off' })).run('echo', ['off']);
+    await sleep(1000);
+    expect(hasCalled()).toBe(false);
+    await (await under.server()).run('echo', ['desktop']);
+    await until(hasCalled);
+  });
 });

@@ -2,6 +2,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
 import { userUnder } from '../support/console.ts';
 import { file, onHost, runAs, until } from '../support/host.ts';
+import { needs } from '../support/tools.ts';
 
 const FALSE_QUESTION = [
   'An AI agent asks to run this as root:',
@@ -13,6 +14,7 @@ const padded = (filler) => FALSE_QUESTION.map((line) => line.padEnd(80, filler))
 
 onHost('the console on 80 columns and 24 rows of tmux', () => {
   test("the agent's text starts no row, and the command and its danger stand with the keys", async () => {
+    needs('tmux');
     const { user, server } = await userUnder(true, 'unmatched = "ask"\n');
     const tmux = (...args) =>
       runAs('root', ['tmux', '-u', '-L', user, ...args], { env: { LANG: 'C.UTF-8' } });

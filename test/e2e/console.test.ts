@@ -22,6 +22,7 @@ import {
   until,
 } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
+import { needs } from '../support/tools.ts';
 
 const RULES = `unmatched = "ask"\n# A comment of the user's\n[values]\nword = { regex = '[a-z]+' }\n${rule('allow', ['id'])}${rule('ask', ['echo', '{word}'])}${rule('ask', ['env', '...'])}`;
 const statusOf = async (call) => (await call).status;
@@ -326,6 +327,7 @@ onHost("promise 8: the gate's console", () => {
   });
 
   test("it refuses to run inside the gated user's tmux, and runs inside another administrator's", async () => {
+    needs('tmux');
     const [{ user }, administrator] = [await userUnder(true, RULES), newUser('ALL=(ALL) ALL')];
     async function screenInTmux(account, line) {
       const tmux = (...args) => runAs(account, ['tmux', '-L', account, ...args]);

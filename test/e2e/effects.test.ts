@@ -5,6 +5,7 @@ import { APPROVE } from '../support/client.ts';
 import { openTerminal, ROUTES, userUnder } from '../support/console.ts';
 import { cli, directory, file, MAIN, NODE, onHost, runAs, script, sh } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
+import { needs } from '../support/tools.ts';
 
 const ASK = 'unmatched = "ask"\n';
 const DENY = { action: 'accept', content: { decision: 'deny' } };
@@ -125,6 +126,7 @@ onHost.each(ROUTES)('promise 11: a question says what would happen, %s', (_route
   });
 
   test("the agent's code is shown and not run, and a name stays text", async () => {
+    needs('make');
     const { user, refused } = await setUp();
     const [own, traces] = [directory(user), directory(user)];
     const program = script(`touch ${traces}/program`, { name: 'rm', owner: user, inside: own });

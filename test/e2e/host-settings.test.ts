@@ -127,17 +127,16 @@ onHost.each(['sudo', 'gate'])("the host's settings, through %s", (route) => {
 });
 
 onHost('sudo without the gate', () => {
+  // Of these, sudo-rs has only the tag.
+  const ONLY_IN_ORIGINAL_SUDO = [
+    ['a setting for one command', () => 'Defaults!/usr/bin/pwd,/usr/bin/x runcwd=~', /in ~/],
+    ['runchroot', (user) => `Defaults:${user} runchroot=/srv`, /runchroot.*inside \/srv/],
+  ];
+
   test.each([
-    [
-      'a CWD tag',
-      (user) => `${user} ALL=(ALL) CWD=/var NOPASSWD: /usr/bin/pwd`,
-      /CWD=.* in \/var/,
-      true,
-    ],
-    ['a setting for one command', () => 'Defaults!/usr/bin/pwd,/usr/bin/x runcwd=~', /in ~/, false],
-    ['runchroot', (user) => `Defaults:${user} runchroot=/srv`, /runchroot.*inside \/srv/, false],
-  ])('%s is named as soon as it is added', async (_kind, line, cause, isInSudoRs) => {
-    if (isSudoRs && !isInSudoRs) return;
+    ['a CWD tag', (user) => `${user} ALL=(ALL) CWD=/var NOPASSWD: /usr/bin/pwd`, /CWD=.* in \/var/],
+    ...(isSudoRs ? [] : ONLY_IN_ORIGINAL_SUDO),
+  ])('%s is named as soon as it is added', async (_kind, line, cause) => {
     const { user, server } = await userOn('sudo');
     const own = directory();
     sh(`cp -a /etc/sudoers.d/${user} ${own}`);

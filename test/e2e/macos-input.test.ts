@@ -17,6 +17,7 @@ import {
   withMounts,
 } from '../support/host.ts';
 import { installOsascript, macUser } from '../support/macos.ts';
+import { needs } from '../support/tools.ts';
 
 const sha256 = (text) => createHash('sha256').update(text).digest('hex');
 
@@ -51,6 +52,7 @@ onHost('macOS: stdin through osascript', () => {
   beforeAll(installOsascript);
 
   test('it arrives whole, the dialog mentions it, and neither it nor its digest is on a command line', async () => {
+    needs('perl');
     const { user, connect, shown } = macUser();
     const TMPDIR = directory(user);
     const server = await connect({ ...UNSAFE, TMPDIR }, { before: macTools() });

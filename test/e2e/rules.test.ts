@@ -15,6 +15,7 @@ import {
   until,
 } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
+import { needs } from '../support/tools.ts';
 
 const under = (rules, env = {}, options = {}) =>
   connect('t-free', { SUDO39_POLICY_FILE: policyFile(rules), ...env }, options);
@@ -48,6 +49,7 @@ onHost('rules', () => {
   });
 
   test('the apt preset asks about a package, an option or a file even with apt-get among the allowed programs', async () => {
+    needs('apt');
     const server = await connect('t-free', {
       SUDO39_POLICY_FILE: `${HOST}/app/presets/apt.toml`,
       SUDO39_ALLOWED_PROGRAMS: 'apt-get',

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeEach, expect, test } from 'vitest';
 import { connect } from '../support/client.ts';
 import { gatedUser } from '../support/gate.ts';
 import {
@@ -22,7 +22,8 @@ const DELETE_LETTERS = '/[a-Z]/d';
 
 onHost("promise 11: a trial runs in the command's locale", () => {
   let before: string[];
-  beforeAll(() => {
+  beforeEach(() => {
+    if (before) return;
     const [locales, defaults] = [directory(), directory()];
     sh(
       `localedef -i en_US -f UTF-8 ${locales}/en_US.UTF-8; cp -r /usr/lib/locale/C.utf8 ${locales}`,

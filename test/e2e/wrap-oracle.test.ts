@@ -13,6 +13,7 @@ import {
   sh,
 } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
+import { needs } from '../support/tools.ts';
 
 // Real sudo is the oracle. Each snippet runs under both, in a fresh directory, with $D as a directory of root's.
 
@@ -105,6 +106,7 @@ onHost('sudo under wrap does what real sudo does', () => {
   }
 
   async function compare(user, shell, snippet) {
+    if (/\bmake -s/.test(snippet)) needs('make');
     const real = await outcomeOf(trusted, [], shell, snippet);
     expect(real.stdout + real.files).not.toBe('');
     expect(await outcomeOf(user, [NODE, MAIN, 'wrap', '--'], shell, snippet)).toEqual(real);

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { openConsole } from '../support/console.ts';
 import { gatedUser } from '../support/gate.ts';
 import { directory, file, MAIN, NODE, onHost, runAs, script } from '../support/host.ts';
+import { needs } from '../support/tools.ts';
 
 const wrapped = (...words) => [NODE, MAIN, 'wrap', '--', ...words];
 const ownerAndBytes = (path, bytes) => [statSync(path).uid, readFileSync(path).equals(bytes)];
@@ -27,6 +28,7 @@ onHost('real programs under wrap and the gate', () => {
     ['without pipelining', 'false', /AnsiballZ_command\.py/],
     ['with pipelining', 'true', /stream, not shown/],
   ])("Ansible's become runs a task as root, %s", async (_how, pipelining, question) => {
+    needs('ansible-core');
     const [{ answered }, made] = [await atConsole(), `${directory()}/made`];
     const tasks = [{ become: true, command: `touch ${made}` }];
     const playbook = file(JSON.stringify([{ hosts: 'all', gather_facts: false, tasks }]), {
@@ -61,6 +63,7 @@ onHost('real programs under wrap and the gate', () => {
   ];
 
   test("rsync writes a file of root's, and fetches one that only root can read", async () => {
+    needs('rsync');
     const [{ user, answered }, bytes] = [await atConsole(), randomBytes(6_000_000)];
     const [own, roots, back] = [
       file(bytes, { owner: user, mode: 0o600 }),

@@ -18,6 +18,7 @@ import {
   sh,
 } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
+import { needs } from '../support/tools.ts';
 
 const wrapped = (line) => [NODE, MAIN, 'wrap', '--', 'sh', '-c', line];
 const ONE_LINE = /^sudo39: [^\n]+$/;
@@ -178,6 +179,7 @@ onHost('sudo under wrap, for a user whose only right is the gate', () => {
   });
 
   test('a real Makefile installs, and a terminal shows no audit lines', async () => {
+    needs('make');
     const project = directory(user);
     file(
       `install:\n\t@echo built >out\n\t@sudo install -m 755 $(CURDIR)/out ${here}/tool\n\t@sudo id -u\n`,

@@ -16,6 +16,7 @@ import { locked } from '../../src/undo/store.ts';
 import { undoChanges } from '../../src/undo/undo.ts';
 import { effectUnderGate, gatePreviewContext } from '../../src/undo/undo-effect.ts';
 import { directory, HOST, sh } from './host.ts';
+import { needs } from './tools.ts';
 
 // The recorder's steps in the test's own process, with no gate and no console to wait for.
 
@@ -130,6 +131,7 @@ export function treeLines(top) {
       `${line} at ${Math.round(entry.mtimeMs / 1000)} ${JSON.stringify(readFileSync(path, 'latin1'))}${links}`,
     ];
   }
+  needs('attr');
   const options = ['-R', '-P', '-h', '-d', '-m', '-', '-e', 'hex', '.'];
   const { stdout, error } = spawnSync('getfattr', options, { cwd: top, encoding: 'latin1' });
   if (error) throw error;

@@ -13,6 +13,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { execa } from 'execa';
 import { quote } from 'shlex';
 import { describe, onTestFinished } from 'vitest';
+import { needsProgramsOf } from './tools.ts';
 
 export const HOST = '/run/sudo39-host';
 export const NODE = `${HOST}/bin/node`;
@@ -62,7 +63,13 @@ export const userEnv = (user) => ({
   HOME: user === 'root' ? '/root' : `/home/${user}`,
   SHELL: '/bin/bash',
 });
-export const sh = (script) => execFileSync(SET_UP_SHELL, ['-ec', script], { encoding: 'utf8' });
+
+/** Runs a set-up script as root. The test is skipped if the script names a tool that is not there. */
+export function sh(script) {
+  needsProgramsOf(script);
+  return execFileSync(SET_UP_SHELL, ['-ec', script], { encoding: 'utf8' });
+}
+
 export const hexLines = (words) =>
   words.map((word) => `${Buffer.from(word).toString('hex')}\n`).join('');
 

@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { commandFacts, newStore, treeLines, withSmallEtc } from '../support/changes.ts';
 import { snapshot } from '../support/effects.ts';
 import { onHost, toolSet } from '../support/host.ts';
+import { needs } from '../support/tools.ts';
 import { pathArbitrary, plant, treeArbitrary } from '../support/trees.ts';
 
 const RUNS = Number(process.env.UNDO_RUNS ?? 20);
@@ -155,6 +156,7 @@ async function checkUndo(scene, lines) {
 }
 
 async function checkMany(linesArbitrary) {
+  needs('acl', 'attr');
   let changed = 0;
   await fc.assert(
     fc.asyncProperty(sceneArbitrary, linesArbitrary, async (scene, lines) => {
