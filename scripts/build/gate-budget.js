@@ -1,11 +1,9 @@
 // Lists what the gate loads, and fails if that is over its budget.
-import { readFileSync } from 'node:fs';
-import { checkBudget, linesOfRole } from './root-lines.js';
+import { checkBudget, GATE_BUDGET, gateTokens } from './gate-tokens.js';
 
 await import('./unless-built.js');
-const gate = await linesOfRole('gate');
-for (const path of gate.files.toSorted())
-  console.log(`${readFileSync(path, 'utf8').split('\n').length - 1}\t${path}`);
-for (const [library, lines] of gate.byLibrary) console.log(`${lines}\t${library}`);
-console.log(`The gate loads ${gate.ours} lines of ours, and ${gate.libraries} of libraries.`);
+const gate = gateTokens();
+for (const name of [...gate.byName.keys()].sort()) console.log(`${gate.byName.get(name)}\t${name}`);
+for (const [kind, most] of Object.entries(GATE_BUDGET))
+  console.log(`${kind}: ${gate[kind]} tokens, of at most ${most}`);
 checkBudget(gate);

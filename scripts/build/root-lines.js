@@ -1,8 +1,6 @@
-// Counts the lines that run as root, for SECURITY.md and for the gate's budget.
+// Counts the lines that run as root, for SECURITY.md.
 import { readFileSync } from 'node:fs';
 import { filesBehind, ROLES } from './root-bundles.js';
-
-const GATE_BUDGET = { ours: 6000, libraries: 10_500 };
 
 const linesIn = (text) => text.split('\n').length - 1;
 const sum = (counts) => counts.reduce((total, count) => total + count, 0);
@@ -14,18 +12,25 @@ function about(lines) {
   return Math.max(step, Math.round(lines / step) * step).toLocaleString('en');
 }
 
-/** The unminified bundle marks each file's code with a comment that names it. */
+/** Splits an unminified bundle at the comments with which it names each source file. */
+export function bundleParts(bundled) {
+  return bundled.split(/^(?=\/\/ (?:\S*node_modules|src)\/)/m).map((code) => {
+    const [, path] = /^\/\/ (src\/\S+)/.exec(code) ?? [];
+    const [, library] = /^\/\/ \S*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(code) ?? [];
+    return { path, library, code };
+  });
+}
+
 function linesByLibrary(bundled) {
   const counts = new Map();
-  for (const part of bundled.split(/^(?=\/\/ (?:\S*node_modules|src)\/)/m)) {
-    const [, library] = /^\/\/ \S*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(part) ?? [];
-    if (library) counts.set(library, (counts.get(library) ?? 0) + linesIn(part));
+  for (const { library, code } of bundleParts(bundled)) {
+    if (library) counts.set(library, (counts.get(library) ?? 0) + linesIn(code));
   }
   return [...counts].sort(([, one], [, other]) => other - one);
 }
 
 /** Ours are counted in the source, comments and blank lines too. */
-export async function linesOfRole(name) {
+async function linesOfRole(name) {
   const starter = name === 'gate' ? await filesBehind('gateStart') : [];
   const files = [...starter, ...(await filesBehind(name))].filter((path) =>
     path.startsWith('src/'),
@@ -33,19 +38,7 @@ export async function linesOfRole(name) {
   const byLibrary = ROLES[name].file
     ? linesByLibrary(readFileSync(`dist/${ROLES[name].file}`, 'utf8'))
     : [];
-  return {
-    files,
-    byLibrary,
-    ours: linesOf(files),
-    libraries: sum(byLibrary.map(([, lines]) => lines)),
-  };
-}
-
-/** Throws if the gate has outgrown its budget. */
-export function checkBudget(counted) {
-  for (const [kind, most] of Object.entries(GATE_BUDGET))
-    if (counted[kind] > most)
-      throw new Error(`The gate loads ${counted[kind]} lines (${kind}), and may load ${most}.`);
+  return { byLibrary, ours: linesOf(files) };
 }
 
 export async function rootLineRows() {

@@ -2,8 +2,8 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
+import { checkBudget, countTokens, GATE_BUDGET } from '../../scripts/build/gate-tokens.js';
 import { bundleForRoot, filesBehind } from '../../scripts/build/root-bundles.js';
-import { checkBudget } from '../../scripts/build/root-lines.js';
 import { scratch } from '../support/scratch.ts';
 
 test("the build refuses a role's bundle that takes in what is not that role's", async () => {
@@ -19,14 +19,15 @@ test("the build refuses a role's bundle that takes in what is not that role's", 
   await expect(bundled('approver', 'src/ui/console/keys.ts')).resolves.toHaveProperty('metafile');
 });
 
-test("one line past either limit breaks the gate's budget", () => {
-  expect(() => checkBudget({ ours: 6000, libraries: 10_500 })).not.toThrow();
-  expect(() => checkBudget({ ours: 6001, libraries: 10_500 })).toThrow(
-    '6001 lines (ours), and may load 6000',
-  );
-  expect(() => checkBudget({ ours: 6000, libraries: 10_501 })).toThrow(
-    '10501 lines (libraries), and may load 10500',
-  );
+test.each(['ours', 'libraries'])("one token too many of %s breaks the gate's budget", (kind) => {
+  expect(() => checkBudget(GATE_BUDGET)).not.toThrow();
+  const over = GATE_BUDGET[kind] + 1;
+  expect(() => checkBudget({ ...GATE_BUDGET, [kind]: over })).toThrow(`${over} tokens (${kind})`);
+});
+
+test('blank lines, comments and long names cost no tokens', () => {
+  expect(countTokens('const a=f(1);')).toBe(8);
+  expect(countTokens('// Why.\nconst account =\n\n  findAccount(/* root */ 1);\n')).toBe(8);
 });
 
 test('a file that the build replaces counts only for the role that keeps it', async () => {
