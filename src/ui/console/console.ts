@@ -1,294 +1,250 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Reply } from '../../core/approval/grant.ts';
-import type { AuditRecord } from '../../core/audit/record.ts';
-import { LIMITS } from '../../core/limits.ts';
-import { messageOf } from '../../core/problem.ts';
-import type { PermanentRule } from '../question/always.ts';
-import { coverLines, detailsOf, hasDanger, shortCoverLines } from '../question/layout.ts';
+import { hasDanger, shortCoverLines } from '../question/layout.ts';
 import type { Waiting } from '../question/question.ts';
-import { KeyGuard } from './keys.ts';
-import { alwaysChoices, alwaysLines, keyLines, type Offers, offersOf } from './offers.ts';
-import { isStillThere, PASS_KINDS, Passes, type PassKind, passChoices } from './passes.ts';
-import { newsLines } from './presence.ts';
+import { CTRL_C, CTRL_D, KeyGuard } from './keys.ts';
+import { Menus } from './menus.ts';
+import { keyLines, type Offers } from './offers.ts';
+import { Passes } from './passes.ts';
+import { type NewsItem, newsLines } from './presence.ts';
 import { PROMPT, Prompt } from './prompt.ts';
 import { QuestionView } from './question-view.ts';
 import { Reason } from './reason.ts';
 import { answer, HAS_GROWN, isMoreThan, readQuestion, type Screen, say } from './screen.ts';
+import { TimedApprovals, timedYesUntil } from './timed-approvals.ts';
 
-// The console: one question at a time, one key for each. Under the gate it is a root process, so every key is guarded.
+// The console shows the waiting questions one at a time, and a person answers each with one key.
+// watch.ts feeds it keys and clock ticks, and menus.ts says what each key does. Under the gate it
+// runs as root, so a key that could answer must first get past `KeyGuard`.
 
 const IDLE_MINUTES = 30;
-const MOST_NEWS = 200;
-const INTERRUPTS = ['\u0003', '\u0004'];
-const MINUTES = LIMITS.timedApprovalMinutes;
+const MOST_NEWS_LINES = 200;
+const CLOSE_KEY = /^q[\r\n]*$/i;
+const END_PASSES_KEY = /^x[\r\n]*$/i;
+const BELL = '\u0007';
+
 const IGNORED = 'That answered nothing. Wait for the prompt, then press one key alone.';
 const NO_PASS = 'No pass is open now.';
-/** All that may be written below the keys while they are on offer. */
-const BELOW_KEYS = [IGNORED, NO_PASS, PROMPT];
-
-function timedYes(until: number) {
-  return { answer: 'yes', scope: '15_minutes', lasts: { console: process.pid, until } } as const;
-}
+/** Every line that may be written below a menu. Room is kept for them on the screen. */
+const BELOW_MENU = [IGNORED, NO_PASS, PROMPT];
 
 export class Console {
-  readonly #desk: Screen;
+  readonly #screen: Screen;
   readonly #close: (why: string) => void;
+  /** Runs a step unless the console has closed, and closes the console if the step throws. */
   readonly #whileOpen: (step: () => void) => void;
   readonly #keys: KeyGuard;
+  readonly #menus: Menus;
   readonly #passes: Passes;
+  readonly #timedApprovals = new TimedApprovals();
   readonly #prompt = new Prompt();
-  /** When each rule's standing yes ends. */
-  readonly #timed = new Map<string, number>();
-  readonly #unreadable = new Set<string>();
-  /** The question on the screen, with what each key does. */
+  /** Questions that could not be read. They are not tried again. */
+  readonly #unreadableIds = new Set<string>();
+
+  /** The question that a key would answer now, with what each key does. */
   #shown?: { question: Waiting; offers: Offers };
   #view?: QuestionView;
-  /** The last question went without the person's answer, so their next key may still be meant for it. */
+  /** Set between the key `n` and the end of the reason that the person types. */
+  #refusal?: { question: Waiting; reason: Reason };
+  /** The last question left the screen unanswered, so the next key may still be meant for it. */
   #wasReplaced = false;
-  #isLooking = false;
+  #isAwaitingPreview = false;
   #hasSaidIgnored = false;
-  /** Set while the person types why not. */
-  #no?: { question: Waiting; reason: Reason };
-  #news: string[] = [];
+  /** Lines about commands that started or ended, held back while a question is on the screen. */
+  #pendingNews: string[] = [];
   #lastKeyAt = Date.now();
 
-  constructor(desk: Screen, close: (why: string) => void, whileOpen: (step: () => void) => void) {
-    [this.#desk, this.#close, this.#whileOpen] = [desk, close, whileOpen];
-    this.#passes = new Passes(desk);
+  constructor(screen: Screen, close: (why: string) => void, whileOpen: (step: () => void) => void) {
+    this.#screen = screen;
+    this.#close = close;
+    this.#whileOpen = whileOpen;
+    this.#passes = new Passes(screen);
     this.#keys = new KeyGuard({
       onKey: (key, hasEnter) => whileOpen(() => this.#shown?.offers[key]?.act(hasEnter)),
-      onReady: () => whileOpen(() => this.#shown && !this.#no && this.#prompt.show()),
+      onReady: () => whileOpen(() => this.#shown && !this.#refusal && this.#prompt.show()),
+    });
+    this.#menus = new Menus(screen, this.#passes, this.#timedApprovals, {
+      showMenu: (question, offers, lines) => this.#showMenu(question, offers, lines),
+      answer: (question, reply, message) => this.#answer(question, reply, message),
+      recheck: (question, approve) => this.#recheck(question, approve),
+      askWhyNot: (question, hasEnter) => this.#askWhyNot(question, hasEnter),
+      giveTimeToRead: () => this.#keys.startReading(false),
     });
   }
 
-  #answer(question: Waiting, said: Omit<Reply, 'by' | 'askedIn'>, ...words: string[]): boolean {
-    const isGiven = answer(this.#desk, question, { ...said, askedIn: 'console' });
-    say(
-      this.#desk,
-      ...(isGiven ? words : ['That question had expired, or was answered elsewhere.']),
-      '',
-    );
-    [this.#shown, this.#no] = [undefined, undefined];
-    if (!isGiven) this.#wasReplaced = true;
-    return isGiven;
+  /** Called many times a second, with the records that have arrived since the last call. */
+  tick(news: NewsItem[]): void {
+    const quietMs = Date.now() - this.#lastKeyAt;
+    this.#takeInNews(news);
+    this.#passes.endThoseOver();
+
+    if (quietMs > IDLE_MINUTES * 60_000) {
+      this.#close(`No key was pressed for ${IDLE_MINUTES} minutes.`);
+    } else if (this.#refusal && quietMs > this.#refusal.reason.patienceMs) {
+      this.#sendRefusal();
+    } else if (!this.#refusal && !this.#isAwaitingPreview) {
+      this.#showNextQuestion();
+    }
   }
 
-  /** While it looks, no question is on the screen, and no key answers. */
-  #read(id: string, use: (question: Waiting | undefined) => void): void {
-    const read = readQuestion(this.#desk, id, 'console');
+  /** Handles one read from the terminal, which holds several keys after a paste or fast typing. */
+  press(keys: string): void {
+    const isInterrupt = keys.includes(CTRL_C) || keys.includes(CTRL_D);
+    this.#lastKeyAt = Date.now();
+    this.#prompt.wipe();
+
+    if (this.#refusal) {
+      const message = isInterrupt ? undefined : this.#refusal.reason.type(keys);
+      if (isInterrupt || message !== undefined) this.#sendRefusal(message);
+    } else if (isInterrupt || CLOSE_KEY.test(keys)) {
+      this.#close('');
+    } else if (END_PASSES_KEY.test(keys) && this.#passes.states.length > 0) {
+      this.#passes.endAll('you ended it');
+      this.#sayBelowMenu(NO_PASS);
+      this.#keys.startReading(false);
+    } else {
+      const isAccepted = this.#keys.press(keys, Object.keys(this.#shown?.offers ?? {}));
+      if (isAccepted || !this.#shown || this.#hasSaidIgnored) return;
+      this.#sayBelowMenu(IGNORED);
+      this.#hasSaidIgnored = true;
+    }
+  }
+
+  /** Called as the console closes. Ends every pass, and sends a no that still awaits its reason. */
+  leave(news: NewsItem[]): void {
+    this.#prompt.wipe();
+    this.#takeInNews(news);
+    this.#passes.endAll('the console was closed');
+    this.#passes.sumUp(true);
+    this.#sendRefusal();
+  }
+
+  #takeInNews(news: NewsItem[]): void {
+    for (const item of news) {
+      if (typeof item !== 'string') this.#passes.hear(item);
+    }
+    this.#pendingNews = [...this.#pendingNews, ...news.flatMap(newsLines)].slice(-MOST_NEWS_LINES);
+  }
+
+  /** Moves on to the next question, unless the one on the screen is still waiting. */
+  #showNextQuestion(): void {
+    const ids = this.#screen.directory.waitingIds().filter((id) => !this.#unreadableIds.has(id));
+    if (this.#shown && ids.includes(this.#shown.question.id)) return;
+
+    if (this.#shown) {
+      this.#prompt.wipe();
+      say(this.#screen, 'That question has expired, or was answered elsewhere.', '');
+      this.#wasReplaced = true;
+    }
+    this.#shown = undefined;
+    say(this.#screen, ...this.#pendingNews.splice(0));
+    this.#passes.sumUp();
+
+    const [id, ...otherIds] = ids;
+    if (id === undefined) return;
+    this.#loadQuestion(id, (question) => {
+      if (!question) {
+        this.#unreadableIds.add(id);
+        return;
+      }
+      this.#view = new QuestionView(this.#screen, question, otherIds.length);
+      this.#approveOrAsk(question);
+    });
+  }
+
+  /** Reads a question and previews its effect. Until that is done, no key answers anything. */
+  #loadQuestion(id: string, use: (question: Waiting | undefined) => void): void {
+    const loaded = readQuestion(this.#screen, id, 'console');
     const finish = (question: Waiting | undefined) => {
-      this.#isLooking = false;
+      this.#isAwaitingPreview = false;
       this.#whileOpen(() => use(question));
     };
-    const fail = (error: unknown) =>
+    const closeWithError = (error: unknown) =>
       this.#whileOpen(() => {
         throw error;
       });
-    [this.#shown, this.#isLooking] = [undefined, true];
-    if (read instanceof Promise) read.then(finish, fail);
-    else finish(read);
+
+    this.#shown = undefined;
+    this.#isAwaitingPreview = true;
+    if (loaded instanceof Promise) loaded.then(finish, closeWithError);
+    else finish(loaded);
   }
 
-  /** Effects are worked out again at the yes. */
-  #unlessGrown(question: Waiting, approve: (now?: Waiting) => void): () => void {
-    return () =>
-      this.#read(question.id, (now) => {
-        if (!now || !isMoreThan(now, question)) return approve(now);
-        say(this.#desk, HAS_GROWN);
-        this.#wasReplaced = true;
-        this.#put(now, 0, false);
-      });
-  }
-
-  #offer(question: Waiting, offers: Offers, lines: string[] = []): void {
-    const view = this.#view as QuestionView;
-    const keys = [...this.#passes.states, ...keyLines(offers)];
-    view.add(lines);
-    view.keepInSight([...keys, ...BELOW_KEYS]);
-    view.add(keys);
-    [this.#shown, this.#hasSaidIgnored] = [{ question, offers }, false];
-    this.#keys.tellIfReady();
-  }
-
-  #offerAnswers(question: Waiting, lines: string[] = []): void {
-    const { ruleKey, asker } = question;
-    const details = [
-      ...detailsOf(question),
-      ...(question.coversInShort ? coverLines(question).slice(0, -1) : []),
-    ];
-    const yes = (approve: () => void) => this.#unlessGrown(question, approve);
-    const offers = offersOf({
-      y: ['yes', yes(() => this.#answer(question, { answer: 'yes', scope: 'once' }, 'Approved.'))],
-      n: ['no', (hasEnter) => this.#askWhyNot(question, hasEnter)],
-      t: ruleKey && [
-        `yes to this rule for ${MINUTES} min`,
-        yes(() => this.#allowRule(question, ruleKey)),
-      ],
-      a: alwaysChoices(question).length > 0 && ['always allow', () => this.#offerAlways(question)],
-      p: asker && isStillThere(asker) && ['pass', () => this.#offerPasses(question)],
-      d: details.length > 0 && [
-        'details',
-        () => this.#offerAnswers(question, ['', ...details, '']),
-      ],
-    });
-    this.#offer(question, offers, lines);
-  }
-
-  #offerAlways(question: Waiting): void {
-    const allowing = (lasting: PermanentRule) =>
-      this.#unlessGrown(question, (now) => this.#allowAlways(question, lasting, now));
-    const choices = alwaysChoices(question);
-    const offers = offersOf({
-      ...Object.fromEntries(
-        choices.map(({ key, words, lasting }) => [key, [words, allowing(lasting)]]),
-      ),
-      b: ['back', () => this.#offerAnswers(question, [''])],
-    });
-    if (question.always && choices.length === 1) allowing(question.always)();
-    else this.#offer(question, offers, alwaysLines(choices));
-  }
-
-  #offerPasses(question: Waiting): void {
-    const opening = (kind: PassKind) =>
-      this.#unlessGrown(question, () => {
-        this.#passes.open(question, kind, (yes) => this.#answer(question, yes, 'Approved.'));
-        say(this.#desk, ...this.#passes.states, '');
-      });
-    const offers = offersOf({
-      u: [PASS_KINDS.u, opening('u')],
-      e: [PASS_KINDS.e, opening('e')],
-      b: ['back', () => this.#offerAnswers(question, [''])],
-    });
-    this.#offer(question, offers, passChoices(question));
-  }
-
-  #put(question: Waiting, others: number, mayAnswerItself: boolean): void {
-    this.#view = new QuestionView(this.#desk, question, others);
-    const until = this.#timed.get(question.ruleKey ?? '') ?? 0;
-    const minutesLeft = Math.ceil((until - Date.now()) / 60_000);
-    const ofPass = mayAnswerItself && this.#passes.yesTo(question);
-    if (ofPass) this.#answer(question, ofPass, 'Approved by your pass.', ...this.#passes.states);
-    else if (mayAnswerItself && minutesLeft > 0 && minutesLeft <= MINUTES)
-      this.#answer(
-        question,
-        timedYes(until),
-        `Approved by your yes to this rule, which holds ${minutesLeft} more min.`,
-      );
-    else this.#ask(question);
+  /** Approves a question that a pass or a timed yes covers, and asks the person about any other. */
+  #approveOrAsk(question: Waiting): void {
+    const timed = this.#timedApprovals.find(question);
+    const passYes = this.#passes.yesTo(question);
+    if (passYes) {
+      this.#answer(question, passYes, 'Approved by your pass.', ...this.#passes.states);
+    } else if (timed) {
+      const message = `Approved by your yes to this rule, which holds ${timed.minutesLeft} more min.`;
+      this.#answer(question, timedYesUntil(timed.until), message);
+    } else {
+      this.#ask(question);
+    }
   }
 
   #ask(question: Waiting): void {
     this.#keys.startReading(this.#wasReplaced || hasDanger(question));
     this.#wasReplaced = false;
-    this.#offerAnswers(question, shortCoverLines(question));
-    process.stdout.write('\u0007');
+    this.#menus.showAnswers(question, shortCoverLines(question));
+    process.stdout.write(BELL);
   }
 
-  #allowRule(question: Waiting, ruleKey: string): void {
-    const until = Date.now() + MINUTES * 60_000;
-    const words = `Approved, with all that it covers for ${MINUTES} minutes or until you close the console.`;
-    if (this.#answer(question, timedYes(until), words)) this.#timed.set(ruleKey, until);
+  /** Prints `lines` and then the keys on offer, with the question's command still in sight. */
+  #showMenu(question: Waiting, offers: Offers, lines: string[]): void {
+    const view = this.#view as QuestionView;
+    const menu = [...this.#passes.states, ...keyLines(offers)];
+    view.add(lines);
+    view.keepInSight([...menu, ...BELOW_MENU]);
+    view.add(menu);
+
+    this.#shown = { question, offers };
+    this.#hasSaidIgnored = false;
+    this.#keys.tellIfReady();
   }
 
-  #allowAlways(question: Waiting, lasting: PermanentRule, now?: Waiting): void {
-    try {
-      if (!now || !this.#desk.directory.isUnanswered(question.id))
-        throw new Error('the question is no longer waiting.');
-      // The rule for a command is decided again as it is added, which names the cause.
-      if (
-        'kind' in lasting &&
-        !now.allowances?.some((offered) => isDeepStrictEqual(offered, lasting))
-      )
-        throw new Error('the policy or the machine has changed, and that is no longer on offer.');
-      say(this.#desk, 'The policy has changed:', ...this.#desk.addRule(lasting));
-    } catch (error) {
-      this.#keys.startReading(false);
-      this.#offerAnswers({ ...question, allowances: now?.allowances }, [
-        `No rule was added: ${messageOf(error)}`,
-      ]);
-      return;
-    }
-    this.#answer(question, { answer: 'yes', scope: 'always' }, 'Approved, now and from now on.');
+  #sayBelowMenu(line: string): void {
+    if (this.#shown) this.#view?.add([line]);
+    else say(this.#screen, line);
   }
 
+  /** Previews the request again, and calls `approve` unless it would now do more than was shown. */
+  #recheck(question: Waiting, approve: (current?: Waiting) => void): void {
+    this.#loadQuestion(question.id, (current) => {
+      if (!current || !isMoreThan(current, question)) return approve(current);
+
+      say(this.#screen, HAS_GROWN);
+      this.#wasReplaced = true;
+      this.#view = new QuestionView(this.#screen, current);
+      this.#ask(current);
+    });
+  }
+
+  /** Gives the reply and prints `lines`. Returns false if the question was no longer waiting. */
+  #answer(question: Waiting, reply: Omit<Reply, 'by' | 'askedIn'>, ...lines: string[]): boolean {
+    const isGiven = answer(this.#screen, question, { ...reply, askedIn: 'console' });
+    const report = isGiven ? lines : ['That question had expired, or was answered elsewhere.'];
+    say(this.#screen, ...report, '');
+
+    this.#shown = undefined;
+    this.#refusal = undefined;
+    if (!isGiven) this.#wasReplaced = true;
+    return isGiven;
+  }
+
+  /** Prompts for the reason for a no. If Enter came with the `n`, the reason is empty. */
   #askWhyNot(question: Waiting, hasEnter: boolean): void {
-    this.#no = { question, reason: new Reason() };
-    if (hasEnter) this.#refuse('');
+    this.#refusal = { question, reason: new Reason() };
+    if (hasEnter) this.#sendRefusal('');
   }
 
-  /** Without a `message`, Enter has confirmed no words, and none are sent. */
-  #refuse(message?: string): void {
-    if (!this.#no) return;
+  /** Sends the pending no. `message` is absent if Enter never came: half a reason is not sent. */
+  #sendRefusal(message?: string): void {
+    if (!this.#refusal) return;
     this.#keys.endCaution();
     process.stdout.write('\n');
-    const words = message === undefined ? 'Refused, with no reason given.' : 'Refused.';
-    this.#answer(this.#no.question, { answer: 'no', message: message || undefined }, words);
-  }
 
-  #hear(news: (AuditRecord | string)[]): void {
-    for (const item of news) if (typeof item !== 'string') this.#passes.hear(item);
-    this.#news = [...this.#news, ...news.flatMap(newsLines)].slice(-MOST_NEWS);
-  }
-
-  #showNext(): void {
-    const ids = this.#desk.directory.waitingIds().filter((id) => !this.#unreadable.has(id));
-    if (this.#shown && ids.includes(this.#shown.question.id)) return;
-    if (this.#shown) {
-      this.#prompt.wipe();
-      say(this.#desk, 'That question has expired, or was answered elsewhere.', '');
-      this.#wasReplaced = true;
-    }
-    this.#shown = undefined;
-    say(this.#desk, ...this.#news.splice(0));
-    this.#passes.sumUp();
-    const [id, ...others] = ids;
-    if (id !== undefined)
-      this.#read(id, (question) =>
-        question ? this.#put(question, others.length, true) : this.#unreadable.add(id),
-      );
-  }
-
-  tick(news: (AuditRecord | string)[]): void {
-    const quietMs = Date.now() - this.#lastKeyAt;
-    this.#hear(news);
-    this.#passes.endThoseOver();
-    if (quietMs > IDLE_MINUTES * 60_000)
-      this.#close(`No key was pressed for ${IDLE_MINUTES} minutes.`);
-    else if (this.#no && quietMs > this.#no.reason.patienceMs) this.#refuse();
-    else if (!this.#no && !this.#isLooking) this.#showNext();
-  }
-
-  /** As the console closes. */
-  leave(news: (AuditRecord | string)[]): void {
-    this.#prompt.wipe();
-    this.#hear(news);
-    this.#passes.endAll('the console was closed');
-    this.#passes.sumUp(true);
-    this.#refuse();
-  }
-
-  press(keys: string): void {
-    const isInterrupt = INTERRUPTS.some((interrupt) => keys.includes(interrupt));
-    this.#lastKeyAt = Date.now();
-    this.#prompt.wipe();
-    if (this.#no) {
-      const message = isInterrupt ? undefined : this.#no.reason.type(keys);
-      if (isInterrupt || message !== undefined) this.#refuse(message);
-    } else if (isInterrupt || /^q[\r\n]*$/i.test(keys)) this.#close('');
-    else if (/^x[\r\n]*$/i.test(keys) && this.#passes.states.length > 0) {
-      this.#passes.endAll('you ended it');
-      this.#sayBelowKeys(NO_PASS);
-      this.#keys.startReading(false);
-    } else {
-      const counts = this.#keys.press(keys, Object.keys(this.#shown?.offers ?? {}));
-      if (counts || !this.#shown || this.#hasSaidIgnored) return;
-      this.#sayBelowKeys(IGNORED);
-      this.#hasSaidIgnored = true;
-    }
-  }
-
-  #sayBelowKeys(line: string): void {
-    if (this.#shown) this.#view?.add([line]);
-    else say(this.#desk, line);
+    const report = message === undefined ? 'Refused, with no reason given.' : 'Refused.';
+    this.#answer(this.#refusal.question, { answer: 'no', message: message || undefined }, report);
   }
 }

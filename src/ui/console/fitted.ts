@@ -1,25 +1,33 @@
-// Breaks lines into the terminal's rows. If the terminal did that itself, the agent could pad its text
-// so that a part of it starts a row, and passes for a line of ours.
+// Wraps the console's lines into rows that fit the terminal, and indents each row after the first.
+// If the terminal did the wrapping, the agent could pad its text so that a part of it starts a row
+// and passes for a line of sudo39's.
 
 const FEWEST_COLUMNS = 20;
+/** For a terminal that does not tell its width. */
+const DEFAULT_COLUMNS = 80;
 
-interface Style {
+interface WrapStyle {
   /** What starts each row after the first. */
   indent: string;
   breaksAtWords: boolean;
 }
 
-/** By how a line starts, which is always with our own words. */
-const STYLES: [RegExp, Style][] = [
+/** A line's style goes by how it starts. That is always sudo39's text, and never the agent's. */
+const STYLES: [start: RegExp, style: WrapStyle][] = [
   [/^The agent says/, { indent: '  | ', breaksAtWords: true }],
+  // Prose starts with a capital. So does a step's heading, but that holds a command.
   [/^(?!Step \d)[A-Z]/, { indent: '    ', breaksAtWords: true }],
 ];
-/** For commands, diffs and input, where every space matters. */
-const VERBATIM: Style = { indent: '  ...', breaksAtWords: false };
+/** The style of all other lines: commands, diffs and input, where every space matters. */
+const VERBATIM: WrapStyle = { indent: '  ...', breaksAtWords: false };
+
+/** A row up to its last space, but not the space between a key and its label, as in `[y] yes`. */
+const UP_TO_LAST_SPACE = /^.*(?<!\[\w\]) /s;
 
 /**
- * The most columns that a character can take. Terminals disagree about emoji, accents and even Cyrillic,
- * and a count that is too low lets a row overflow. One that is too high only ends the row early.
+ * The most columns that a character can take: one for ASCII, and two for any other. Terminals
+ * disagree about emoji, accents and even Cyrillic. A count that is too low lets a row overflow,
+ * while one that is too high only ends the row early.
  */
 const widthOf = (character: string) => (character <= '~' ? 1 : 2);
 
@@ -35,32 +43,34 @@ function partThatFits(line: string, start: number, columns: number): string {
   return part;
 }
 
-/** Where a full row is better ended. */
-function shortened(row: string, { breaksAtWords }: Style): string {
+/** Cuts a full row back to a good place for a break. The rest goes on the next row. */
+function cutAtBreak(row: string, { breaksAtWords }: WrapStyle): string {
   // A space at a row's end cannot be seen, and `/srv/ data` would read as `/srv/data`.
   if (!breaksAtWords) return row.replace(/ $/, '');
-  // After the last space, but not between a key and its words.
-  return /^.*(?<!\[\w\]) /s.exec(row)?.[0] ?? row;
+  return UP_TO_LAST_SPACE.exec(row)?.[0] ?? row;
 }
 
-/** The line stays whole where the terminal does not tell its width. */
+/** The rows of one line. It stays whole if the terminal is very narrow, or tells no width. */
 export function rowsOf(line: string, columns = process.stdout.columns): string[] {
-  if (!(columns >= FEWEST_COLUMNS)) return [line];
+  const hasUsableWidth = columns >= FEWEST_COLUMNS;
+  if (!hasUsableWidth) return [line];
+
   const style = STYLES.find(([start]) => start.test(line))?.[1] ?? VERBATIM;
   const rows: string[] = [];
   let start = 0;
   do {
     const indent = start === 0 ? '' : style.indent;
     const fitting = partThatFits(line, start, columns - indent.length);
-    const part = start + fitting.length < line.length ? shortened(fitting, style) : fitting;
+    const isLastRow = start + fitting.length >= line.length;
+    const part = isLastRow ? fitting : cutAtBreak(fitting, style);
     rows.push(indent + part);
     start += part.length;
   } while (start < line.length);
   return rows;
 }
 
-/** How many rows the lines take. A terminal that does not tell its width is taken to have 80 columns. */
+/** How many rows of the terminal these lines take. */
 export function heightOf(lines: string[]): number {
-  const columns = Math.max(process.stdout.columns || 80, FEWEST_COLUMNS);
+  const columns = Math.max(process.stdout.columns || DEFAULT_COLUMNS, FEWEST_COLUMNS);
   return lines.reduce((rows, line) => rows + rowsOf(line, columns).length, 0);
 }

@@ -3,62 +3,103 @@ import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { NEWS } from '../../core/approval/console-link.ts';
 import { openConsole, SIGN } from '../../core/approval/directory.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
-import { UNDO } from '../../core/gate/changes.ts';
 import { withReserve } from '../../core/gate/reserve.ts';
 import { removeFile } from '../../core/host/remove.ts';
+import { TOOL_NAME } from '../../core/policy/request.ts';
 import { orUndefined, succeeds } from '../../core/problem.ts';
 import { clip, typedLine } from '../../core/text.ts';
 
-/** An undo's plan lists the stored changes as NUMBER.RUN_ID, the oldest last. */
+// The console's side of two files in the approvals directory. A marker file with its process id
+// tells askers that a console is open. They then append the audit record of each run's start and
+// end to a news file, which the console reads and shows between questions.
+
+/** One line of the news file: an audit record, or ready-made text from a server before 2.2.0. */
+export type NewsItem = AuditRecord | string;
+
+/** What an audit record has as `changed` when the run changed nothing at all. */
+export const NOTHING_CHANGED = 'nothing';
+
+/** The columns of a line of news: the time as HH:MM:SS, two spaces, the status, and the command. */
+const TIME_COLUMNS = 8;
+const STATUS_COLUMNS = 9;
+const COMMAND_INDENT = ' '.repeat(20);
+
+/**
+ * An undo as a person would type it. Its record has `one` or `since`, and then the stored changes
+ * as NUMBER.RUN_ID. The last of those is the oldest, which is the one that the person named.
+ */
 function undoAsTyped(args: string[]): string[] {
   const since = `${args[0]}`.endsWith('since') ? ['--since'] : [];
-  return ['sudo39', 'undo', ...since, ...args.slice(-1).map((name) => name.replace(/^\d+\./, ''))];
+  const runId = args.slice(-1).map((name) => name.replace(/^\d+\./, ''));
+  return ['sudo39', 'undo', ...since, ...runId];
 }
 
+/** The command that an audit record is about, as one line. */
 export function commandIn({ program, args }: AuditRecord): string {
   const words = [program, args].flat().flatMap((word) => (word === undefined ? [] : `${word}`));
-  return typedLine(program === UNDO ? undoAsTyped(words.slice(1)) : words);
+  return typedLine(program === TOOL_NAME.undo ? undoAsTyped(words.slice(1)) : words);
 }
 
-/** Servers before 2.2.0 word their own. */
-export function newsLines(record: AuditRecord | string): string[] {
-  if (typeof record === 'string') return [record];
-  const { event, status, code, exit_code, edit_status, changed, warning } = record;
-  const end = edit_status ?? (exit_code === undefined ? (status ?? code) : `exit ${exit_code}`);
-  const [what, command] = [event === 'start' ? 'started' : end, commandIn(record)];
-  return [
-    `${new Date().toTimeString().slice(0, 8)}  ${`${what}`.padEnd(9)} ${clip(command, 300)}`,
-    ...(changed && changed !== 'nothing' ? [`${' '.repeat(20)}${changed}`] : []),
-    ...(warning ? [`Warning: ${warning}`] : []),
-  ];
+/** What the console prints for one item of news. */
+export function newsLines(item: NewsItem): string[] {
+  if (typeof item === 'string') return [item];
+
+  const { event, status, code, exit_code, edit_status, changed, warning } = item;
+  const ending = edit_status ?? (exit_code === undefined ? (status ?? code) : `exit ${exit_code}`);
+  const state = event === 'start' ? 'started' : `${ending}`;
+  const time = new Date().toTimeString().slice(0, TIME_COLUMNS);
+
+  const lines = [`${time}  ${state.padEnd(STATUS_COLUMNS)} ${clip(commandIn(item), 300)}`];
+  if (changed && changed !== NOTHING_CHANGED) lines.push(`${COMMAND_INDENT}${changed}`);
+  if (warning) lines.push(`Warning: ${warning}`);
+  return lines;
 }
 
-/** For the console itself. Throws if another is open. */
+function parseNewsItem(line: string): NewsItem {
+  const record = line.startsWith('{') && orUndefined(() => JSON.parse(line));
+  return record || line;
+}
+
+/** Writes the marker file which says that this process is the console. Throws if another is. */
 export function putUpSign(directory: ApprovalDirectory) {
-  const other = openConsole(directory);
-  if (other)
+  const otherPid = openConsole(directory);
+  if (otherPid) {
     throw new Error(
-      `a console is open already, as process ${other}. Use that one, or close it with q.`,
+      `a console is open already, as process ${otherPid}. Use that one, or close it with q.`,
     );
-  const [sign, news, taken] = [SIGN, NEWS, `${NEWS}.taken`].map((name) =>
-    directory.privateFile(name),
-  ) as [string, string, string];
+  }
+  const markerFile = directory.privateFile(SIGN);
+  const newsFile = directory.privateFile(NEWS);
+  const setAsideFile = directory.privateFile(`${NEWS}.taken`);
+
+  /** Writes the marker afresh, to show that the console is still alive. */
   function renew(): void {
-    withReserve(() => writeFileSync(`${sign}.new`, `${process.pid}`, { mode: 0o600 }));
-    // Windows replaces no file while someone is reading it.
-    if (!succeeds(() => renameSync(`${sign}.new`, sign))) utimesSync(sign, new Date(), new Date());
+    const draft = `${markerFile}.new`;
+    withReserve(() => writeFileSync(draft, `${process.pid}`, { mode: 0o600 }));
+    // Windows replaces no file while someone is reading it. A new time on the old one does as well.
+    const isReplaced = succeeds(() => renameSync(draft, markerFile));
+    if (!isReplaced) utimesSync(markerFile, new Date(), new Date());
   }
+
+  /** Removes the marker and any unread news. */
   function takeDown(): void {
-    for (const path of [sign, news, taken]) removeFile(path);
+    for (const path of [markerFile, newsFile, setAsideFile]) removeFile(path);
   }
-  /** A file is read one call after it was set aside, when nobody is still writing to it. */
-  function takeNews(): (AuditRecord | string)[] {
-    const lines = orUndefined(() => readFileSync(taken, 'utf8').split('\n').slice(0, -1)) ?? [];
-    if (!succeeds(() => renameSync(news, taken))) removeFile(taken);
-    return lines.map(
-      (line) => (line.startsWith('{') && orUndefined(() => JSON.parse(line))) || line,
-    );
+
+  /**
+   * Returns the news that the previous call set aside, and sets the current file aside for the
+   * next call. By the time that a file is read, nobody is still writing to it.
+   */
+  function takeNews(): NewsItem[] {
+    const text = orUndefined(() => readFileSync(setAsideFile, 'utf8')) ?? '';
+    const hasMoreNews = succeeds(() => renameSync(newsFile, setAsideFile));
+    if (!hasMoreNews) removeFile(setAsideFile);
+
+    const wholeLines = text.split('\n').slice(0, -1);
+    return wholeLines.map(parseNewsItem);
   }
+
+  // A console that was killed leaves its files behind.
   takeDown();
   renew();
   return { renew, takeDown, takeNews };

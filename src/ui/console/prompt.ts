@@ -1,6 +1,8 @@
+// The prompt that the console shows under a question, for as long as a yes would count.
+
 export const PROMPT = 'Your key: ';
 
-/** Stands under a question for as long as a yes would count. It is wiped, not scrolled, so the question stays in sight. */
+/** The prompt is wiped in place and never scrolled away, so that the question stays in sight. */
 export class Prompt {
   #isShown = false;
 

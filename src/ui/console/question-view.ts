@@ -5,68 +5,75 @@ import type { Waiting } from '../question/question.ts';
 import { heightOf } from './fitted.ts';
 import { type Screen, say, sayAll } from './screen.ts';
 
-// Shows a question so that its command and its dangers are on the screen when the person answers.
+// Prints a question for the console and for review.ts. If a long question scrolls its command and
+// its dangers off the screen, they are repeated, so that the person sees them while answering.
 
+const HEADING_COLUMNS = 60;
+/** For a terminal that does not tell its height. */
+const DEFAULT_ROWS = 24;
 const MOST_COMMAND_CHARACTERS = 200;
-/** Lines that do not fit are cut to each of these lengths in turn. */
+/** The lines of a reminder are cut to each of these lengths in turn, until they fit. */
 const LINE_LENGTHS = [Infinity, 200, 100, 50];
 
-const rowsFor = (lines: string[]) => heightOf(lines.map(escapeForTerminal));
+const countRows = (lines: string[]) => heightOf(lines.map(escapeForTerminal));
 
-/** The command, the dangers, the effect and the undo, in at most this many rows. What is left out is counted. */
-function summaryOf(question: Waiting, rows: number): string[] {
+/** The command, dangers, effect and undo of a question, cut down to fit in this many rows. */
+function reminderLines(question: Waiting, rows: number): string[] {
   const command = `${question.lines[0]}`;
   let lines: string[] = [];
   for (const length of LINE_LENGTHS) {
     const headlines = headlinesOf(question).map((line) => clip(line, length));
     lines = [clip(command, Math.min(length, MOST_COMMAND_CHARACTERS)), ...headlines];
-    if (rowsFor(lines) <= rows) return lines;
+    if (countRows(lines) <= rows) return lines;
   }
+
+  // Even the shortest lines do not fit, so the last ones are dropped and counted in one row.
   // The command and the first danger stay, however small the screen is.
   let kept = Math.min(2, lines.length);
-  while (kept < lines.length && rowsFor(lines.slice(0, kept + 1)) < rows) kept++;
-  const rest =
-    kept < lines.length
-      ? [`and ${counted(lines.length - kept, 'more line')} like that, above`]
-      : [];
-  return [...lines.slice(0, kept), ...rest];
+  while (kept < lines.length && countRows(lines.slice(0, kept + 1)) < rows) kept++;
+  if (kept === lines.length) return lines;
+  return [
+    ...lines.slice(0, kept),
+    `and ${counted(lines.length - kept, 'more line')} like that, above`,
+  ];
 }
 
 export class QuestionView {
-  readonly #desk: Screen;
+  readonly #screen: Screen;
   readonly #question: Waiting;
-  /** How many rows have been written from the last one with the command on. */
-  #rows = 0;
+  /** How many rows have been printed since the command last was, counting the command's own. */
+  #rowsSinceCommand = 0;
   #hasBeenOffered = false;
 
-  /** Shows the question. `others` is the number of those that wait behind it. */
-  constructor(desk: Screen, question: Waiting, others = 0) {
-    this.#desk = desk;
+  /** Prints the question. `othersWaiting` is the number of questions behind it. */
+  constructor(screen: Screen, question: Waiting, othersWaiting = 0) {
+    this.#screen = screen;
     this.#question = question;
-    const heading = `== ${question.id}${others > 0 ? `, and ${others} more waiting` : ''} `.padEnd(
-      60,
-      '=',
-    );
-    say(desk, '', heading, question.title, '');
+
+    const queue = othersWaiting > 0 ? `, and ${othersWaiting} more waiting` : '';
+    const heading = `== ${question.id}${queue} `.padEnd(HEADING_COLUMNS, '=');
+    say(screen, '', heading, question.title, '');
     this.add([...linesOf(question), '']);
   }
 
+  /** Prints more lines under the question. */
   add(lines: string[]): void {
-    sayAll(this.#desk, lines);
-    this.#rows += rowsFor(lines);
+    sayAll(this.#screen, lines);
+    this.#rowsSinceCommand += countRows(lines);
   }
 
-  /** Repeats the command and its dangers if the lines that are still `toCome` would leave them out of sight. */
+  /** Repeats the command and its dangers if the lines `toCome` would leave them off the screen. */
   keepInSight(toCome: string[]): void {
     const { id } = this.#question;
-    const room = (process.stdout.rows || 24) - rowsFor(toCome);
+    const room = (process.stdout.rows || DEFAULT_ROWS) - countRows(toCome);
     const opening = this.#hasBeenOffered
       ? `Question ${id} is about:`
       : `This is long. Scroll up and read it from the line with ${id}. It is about:`;
     this.#hasBeenOffered = true;
-    if (this.#rows <= room) return;
-    say(this.#desk, opening);
-    this.#rows = 0;
-    this.add([...summaryOf(this.#question, room - rowsFor([opening, ''])), '']);
+    if (this.#rowsSinceCommand <= room) return;
+
+    say(this.#screen, opening);
+    this.#rowsSinceCommand = 0;
+    this.add([...reminderLines(this.#question, room - countRows([opening, ''])), '']);
   }
 }

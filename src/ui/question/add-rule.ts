@@ -3,25 +3,32 @@ import { policyOfFile, type RuleSet } from '../../core/policy/policy.ts';
 import { decideInWords } from '../denial/worded.ts';
 import { withAllowance } from '../policy/permanent-rule.ts';
 import { withRule } from '../policy/rule-text.ts';
-import { type PermanentRule, permanentRule } from './always.ts';
+import { exactRuleOffer, isRuleOffer, type PermanentRule } from './always.ts';
 import { namedFiles } from './named-files.ts';
 
-/** The policy's text with the rule, if it would be offered still. Throws otherwise. */
-export function withPermanentRule(file: RuleSet, lasting: PermanentRule, caller: Caller): string {
-  // The console has just had this one worked out again.
-  if ('kind' in lasting) return withAllowance(file, lasting);
-  const { rule, request } = lasting;
-  if (!request)
+// Adds the permanent rule that a person chose in the console to a policy's text. `sudo39 approve`
+// and the gate's approver then write that text to the policy file.
+
+/** Returns the policy's text with the rule added. Throws if the rule would no longer be offered. */
+export function withPermanentRule(file: RuleSet, chosen: PermanentRule, caller: Caller): string {
+  // For paths and services, the console has just checked that the offer still stands.
+  if (isRuleOffer(chosen)) return withAllowance(file, chosen);
+
+  const { rule, request } = chosen;
+  if (!request) {
     throw new Error('the server that asked is too old. Restart it, and let the agent ask again.');
+  }
+
   const verdict = decideInWords(policyOfFile(file), request, caller);
-  if (verdict.decision === 'deny')
+  if (verdict.decision === 'deny') {
     throw new Error(`the policy now denies this. ${verdict.problem.message}`);
-  if (
-    permanentRule(verdict.plan, request, namedFiles(verdict.plan, underPolicy(caller, file))) !==
-    rule
-  )
+  }
+
+  const named = namedFiles(verdict.plan, underPolicy(caller, file));
+  if (exactRuleOffer(verdict.plan, request, named) !== rule) {
     throw new Error(
       'the policy, or a file that this names, has changed since the question was asked.',
     );
+  }
   return withRule(file.text, rule);
 }

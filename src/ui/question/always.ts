@@ -6,30 +6,45 @@ import type { Allowance } from '../policy/permanent-rule.ts';
 import { allowRuleFor } from '../policy/rule-text.ts';
 import { isSettled, type NamedFiles } from './named-files.ts';
 
-// The console's key `a`, which allows something for good.
+// The permanent rules that a question can offer, and that the console's key `a` adds to the policy.
+// One kind allows exactly the command that was asked about. rule-offers.ts finds the wider kind.
 
+/** An offer to allow exactly one command. */
 export interface Always {
+  /** The `[[allow]]` rule, as TOML. */
   rule: string;
-  /** The file that takes it. */
+  /** The path of the policy file to add it to. */
   policy: string;
-  /** To decide it again by. Older servers leave it out. */
+  /** The request, to decide it again when the rule is added. Older servers leave it out. */
   request?: Pick<Request, 'command' | 'args' | 'user' | 'cwd'>;
 }
 
+/** An offer to allow reading some paths, or restarting some services. */
 export type RuleOffer = Allowance & Pick<Always, 'policy'>;
 
 export type PermanentRule = Always | RuleOffer;
 
+export function isRuleOffer(rule: PermanentRule): rule is RuleOffer {
+  return 'kind' in rule;
+}
+
+/** Whether the audit log would mask any of the arguments, as it does a password. */
 export function holdsSecret({ command, args }: Pick<Request, 'command' | 'args'>): boolean {
   return !isDeepStrictEqual(maskArguments(command, args), args);
 }
 
-/** The rule, if one may be offered. Every account can read a gate's policy, so it must hold no secret. */
-export function permanentRule(plan: Plan, request: Request, named: NamedFiles): string | undefined {
-  const isOffered =
-    plan.isCatchAll &&
-    !(request.stdin ?? request.stream ?? request.env) &&
-    isSettled(named) &&
-    !holdsSecret(request);
-  return isOffered ? allowRuleFor(plan, request) : undefined;
+/**
+ * The text of a rule that allows exactly this command, if one may be offered. That is so only where
+ * a catch-all asked about the command, and the agent has no way left to change what it does.
+ */
+export function exactRuleOffer(
+  plan: Plan,
+  request: Request,
+  named: NamedFiles,
+): string | undefined {
+  const hasInputOrVariables = Boolean(request.stdin ?? request.stream ?? request.env);
+  if (!plan.isCatchAll || hasInputOrVariables || !isSettled(named)) return undefined;
+  // Every account can read a gate's policy.
+  if (holdsSecret(request)) return undefined;
+  return allowRuleFor(plan, request);
 }

@@ -22,42 +22,74 @@ import {
   WRAP_PATH_WARNING,
 } from './question.ts';
 
-const NOTHING = Buffer.alloc(0);
-const bytesOf = (version: Version) => (version === 'absent' ? NOTHING : version);
+// Words the questions about an edit and about an undo. `questionAbout`, at the end, picks between
+// the question for an edit and the one for a command. The server and the gate's approver call it.
 
-/** The request's own texts, for where the file cannot be compared. `why` starts the line above them. */
-function textLines(request: Request, why: string): string[] {
-  if (request.edit?.action === 'undo') return [`${why} the earlier version, so there is no diff.`];
-  const what =
-    request.edit?.action === 'write'
-      ? 'Whatever it holds now is replaced by this:'
-      : 'This text is replaced, if it stands there once:';
-  return [
-    `${why} this file. ${what}`,
-    ...unifiedDiff(...textsOf(request)).filter((line) => !/^(@@|\\)/.test(line)),
-  ];
+const EMPTY = Buffer.alloc(0);
+const bytesOf = (version: Version) => (version === 'absent' ? EMPTY : version);
+
+/** A diff's `@@` headers and its `\ No newline` notes, which say nothing true without the file. */
+const DIFF_POSITION_LINE = /^(@@|\\)/;
+
+/** The old and the new text of the request itself, as a diff. An undo has no such texts. */
+function requestDiff(request: Request): string[] {
+  if (request.edit?.action === 'undo') return [];
+  return unifiedDiff(...textsOf(request)).filter((line) => !DIFF_POSITION_LINE.test(line));
 }
 
+/**
+ * Shows an edit whose file cannot be compared. `cannotRead` starts the sentence that says so, and
+ * `when` is the time at which the edit would be made.
+ */
+function linesWithoutFile(request: Request, cannotRead: string, when: 'now' | 'then'): string[] {
+  const action = request.edit?.action;
+  if (action === 'undo') return [`${cannotRead} the earlier version, so there is no diff.`];
+
+  const change =
+    action === 'write'
+      ? `Whatever it holds ${when} is replaced by this:`
+      : 'This text is replaced, if it stands there once:';
+  return [`${cannotRead} this file. ${change}`, ...requestDiff(request)];
+}
+
+/** Both versions as UTF-8 with no byte order mark, unless that would hide a change of encoding. */
+function readablePair(before: Buffer, after: Buffer): [Buffer, Buffer] {
+  const plainBefore = withoutMark(before);
+  const plainAfter = withoutMark(after);
+  const keepsEncoding =
+    markOf(before) === markOf(after) || before.length === 0 || after.length === 0;
+  return plainBefore && plainAfter && keepsEncoding ? [plainBefore, plainAfter] : [before, after];
+}
+
+/** The diff of the edit, or the nearest to one that can be had. */
 function changeLines(request: Request, { before, after, fault }: PreparedEdit): string[] {
-  if (fault)
+  if (fault) {
     return [
       `Nothing will change: ${editProblem(fault).message} A yes only tells the agent so.`,
-      ...textLines(request, '').slice(1),
+      ...requestDiff(request),
     ];
+  }
   if (before && after) return unifiedDiff(...readablePair(bytesOf(before), bytesOf(after)));
-  return textLines(
-    request,
-    `Warning: ${process.platform === 'win32' ? 'until it is elevated' : 'without the gate'}, sudo39 cannot read`,
-  );
+
+  const condition = process.platform === 'win32' ? 'until it is elevated' : 'without the gate';
+  return linesWithoutFile(request, `Warning: ${condition}, sudo39 cannot read`, 'now');
 }
 
-const otherNames = (links: number) =>
-  links > 1 ? `it has ${links - 1} more, as hard links, which change with it` : undefined;
+function describeHardLinks(links: number): string | undefined {
+  return links > 1 ? `it has ${links - 1} more, as hard links, which change with it` : undefined;
+}
 
-const writesWrapPath = (request: Request) => holdsWrapPath([textsOf(request)[1]]);
+function writesWrapPath(request: Request): boolean {
+  const [, newText] = textsOf(request);
+  return holdsWrapPath([newText]);
+}
+
 const wrapPathLines = (request: Request) => (writesWrapPath(request) ? [WRAP_PATH_WARNING] : []);
 
-/** For a step whose file an earlier step may make or change. */
+/**
+ * The question about an edit in a list of steps, where an earlier step may make or change the file.
+ * It is shown only as a part of the list's question, so it needs no digest and no title.
+ */
 export function laterEditQuestion(
   plan: Plan,
   request: Request,
@@ -65,6 +97,8 @@ export function laterEditQuestion(
 ): Question {
   const { action, permissions, owner } = request.edit ?? {};
   const { missing = [], links = 1 } = prepareEdit(plan, request, caller);
+  const newDirectories = action === 'write' ? missing : [];
+
   return {
     digest: '',
     title: '',
@@ -75,20 +109,44 @@ export function laterEditQuestion(
         'Named as': plan.path === plan.real ? undefined : typedLine([plan.path]),
         'Permissions, if it is new': permissions,
         'Owner, if it is new': owner && typedLine([owner]),
-        'New directories, if still missing':
-          (action === 'write' && typedLine(missing)) || undefined,
-        'Other names, as things are now': otherNames(links),
+        'New directories, if still missing': typedLine(newDirectories) || undefined,
+        'Other names, as things are now': describeHardLinks(links),
       }),
       ...ruleNotes(plan),
       ...wrapPathLines(request),
-      ...textLines(request, 'It is too early to read').map((line, at) =>
-        at === 0 ? line.replace(' now ', ' then ') : line,
-      ),
+      ...linesWithoutFile(request, 'It is too early to read', 'then'),
     ],
     details: [ruleLine(plan)],
     needsOwnKey: writesWrapPath(request),
     seen: {},
   };
+}
+
+const REMOVAL_NOTE =
+  'This removes the file, which that edit created, and the empty directories made for it.';
+
+/** The lines above an edit's diff. A version is undefined where this process cannot read it. */
+function editFields(plan: Plan, { edit }: Request, prepared: PreparedEdit): string[] {
+  const { before, after, missing = [], links = 1 } = prepared;
+  const { path, real, validators = [], newFile } = plan;
+  const isUnreadable = before === undefined;
+  const mayBeNew = edit?.action === 'write' && (isUnreadable || before === 'absent');
+
+  return fieldLines({
+    'Named as': path === real ? undefined : typedLine([path]),
+    Permissions: mayBeNew && process.platform !== 'win32' ? newFile?.permissions : undefined,
+    Owner: mayBeNew && edit?.owner ? typedLine([edit.owner]) : undefined,
+    'New directories':
+      mayBeNew && isUnreadable ? 'any that it needs' : typedLine(missing) || undefined,
+    'Other names': describeHardLinks(links),
+    'Checked with': validators.map(typedLine).join(', and ') || undefined,
+    Note: after === 'absent' ? REMOVAL_NOTE : undefined,
+  });
+}
+
+function verbOf({ edit }: Request, { before }: PreparedEdit): string {
+  if (edit?.action === 'undo') return 'undo the last edit of';
+  return before === 'absent' ? 'create' : 'change';
 }
 
 function editQuestion(
@@ -97,40 +155,17 @@ function editQuestion(
   asker: Asker,
   prepared: PreparedEdit,
 ): Question {
-  const { before, after, missing = [], links = 1 } = prepared;
-  const { path, real, validators = [], newFile } = plan;
-  const mayBeNew =
-    request.edit?.action === 'write' && (before === undefined || before === 'absent');
-  const verb =
-    request.edit?.action === 'undo'
-      ? 'undo the last edit of'
-      : before === 'absent'
-        ? 'create'
-        : 'change';
+  const fileState = stateOfEdit(prepared);
   return {
-    digest: sha256(JSON.stringify([requestDigest(plan, request), stateOfEdit(prepared)])),
-    seen: { edit: stateOfEdit(prepared) },
-    title: `An AI agent asks to ${verb} this file as ${administrator()}:`,
-    // A diff may take a second, and is needed only when the question is put.
+    digest: sha256(JSON.stringify([requestDigest(plan, request), fileState])),
+    seen: { edit: fileState },
+    title: `An AI agent asks to ${verbOf(request, prepared)} this file as ${administrator()}:`,
+    // A getter, since a diff may take a second and is needed only if the question is shown.
     get lines() {
       return [
-        `  > ${typedLine([real])}`,
+        `  > ${typedLine([plan.real])}`,
         ...askerLines(request, asker.account),
-        ...fieldLines({
-          'Named as': path === real ? undefined : typedLine([path]),
-          Permissions: mayBeNew && process.platform !== 'win32' ? newFile?.permissions : undefined,
-          Owner: mayBeNew && request.edit?.owner ? typedLine([request.edit.owner]) : undefined,
-          'New directories':
-            mayBeNew && before === undefined
-              ? 'any that it needs'
-              : typedLine(missing) || undefined,
-          'Other names': otherNames(links),
-          'Checked with': validators.map(typedLine).join(', and ') || undefined,
-          Note:
-            after === 'absent'
-              ? 'This removes the file, which that edit created, and the empty directories made for it.'
-              : undefined,
-        }),
+        ...editFields(plan, request, prepared),
         ...ruleNotes(plan),
         ...wrapPathLines(request),
         '',
@@ -143,14 +178,12 @@ function editQuestion(
   };
 }
 
-/** Its effect says all about it. */
+/** The question about `sudo39 undo`. It is short, since its preview says what would be put back. */
 export function undoQuestion(plan: Plan, request: Request, account: string): Question {
+  const isFromCommandLine = request.client === 'sudo39-undo';
   return {
     digest: requestDigest(plan, request),
-    title:
-      request.client === 'sudo39-undo'
-        ? 'A command line asks for this undo:'
-        : 'An AI agent asks for this undo:',
+    title: `${isFromCommandLine ? 'A command line' : 'An AI agent'} asks for this undo:`,
     lines: [
       `  $ ${typedLine(['sudo39', 'undo', ...request.args])}`,
       ...askerLines(request, account),
@@ -160,7 +193,7 @@ export function undoQuestion(plan: Plan, request: Request, account: string): Que
   };
 }
 
-/** The question about any other request. For an edit it goes by the given look at the file. */
+/** The question about a command or an edit. With `prepared`, an edit's file is not read again. */
 export function questionAbout(
   plan: Plan,
   request: Request,
@@ -170,12 +203,6 @@ export function questionAbout(
   const question = request.edit
     ? editQuestion(plan, request, asker, prepared ?? prepareEdit(plan, request, asker.caller))
     : commandQuestion(plan, request, asker);
+  // Spreading the question would call its `lines` getter, and so make the diff.
   return Object.assign(question, { facts: factsOf(plan, request) });
-}
-
-/** Both as UTF-8, where that hides no difference between them. */
-function readablePair(before: Buffer, after: Buffer): [Buffer, Buffer] {
-  const [old, next] = [withoutMark(before), withoutMark(after)];
-  const isAlike = markOf(before) === markOf(after) || before.length === 0 || after.length === 0;
-  return old && next && isAlike ? [old, next] : [before, after];
 }

@@ -11,23 +11,36 @@ import { typedLine } from '../../core/text.ts';
 import { readsScript, takesNames } from '../../effects/program-habits.ts';
 import type { NamedFile, NamedFiles } from './named-files.ts';
 
-// What a question says of a command's files and of its input.
+// The lines of a question that show a command's input, and that warn of files which the command
+// names and the agent can change. named-files.ts finds those files, and question.ts uses the lines.
 
+/** A file up to this size is shown in the question itself. */
 const SHORT_TEXT = { bytes: 4 * KIB, lines: 40 };
+/** A longer file is shown in the details, up to this size. */
 const LONG_TEXT_BYTES = 256 * KIB;
 
-/** By their first bytes, in hex. */
-const KINDS = Object.entries({
+/** Kinds of binary input, by their first bytes in hex. */
+const BINARY_KINDS = Object.entries({
   'gzip data': /^1f8b/,
   'xz data': /^fd377a58/,
   'bzip2 data': /^425a68/,
   'zstd data': /^28b52ffd/,
   'a zip archive': /^504b0304/,
+  // "ustar", at byte 257.
   'a tar archive': /^.{514}7573746172/,
   'a program': /^7f454c46/,
 });
+/** Enough bytes for every pattern above. */
+const SIGNATURE_BYTES = 300;
 
-/** The bar keeps a line of the text from passing for one of ours. */
+/** Control characters other than tabs and line ends, and bytes that were not valid UTF-8. */
+const UNPRINTABLE = /(?![\t\n\r])[\p{Cc}\ufffd]+/gu;
+/** An argument such as `/s` or `/out:x`, which looks like a path but is a switch on Windows. */
+const WINDOWS_SWITCH = /^\/[^/\\:]*(:|$)/;
+
+/**
+ * Puts a bar before each line of the agent's text, so that none can pass for a line of sudo39's.
+ */
 function quotedLines(text: string): string[] {
   return text
     .replace(/\n$/, '')
@@ -35,36 +48,49 @@ function quotedLines(text: string): string[] {
     .map((line) => `  | ${readableLine(line)}`);
 }
 
-/** A few odd bytes do not make it binary, or one would hide a script. */
+/** Binary input is not shown. So a few odd bytes do not count, or they could hide a script. */
 function isBinary(input: Buffer): boolean {
   const text = input.toString();
-  const odd = text.length - text.replace(/(?![\t\n\r])[\p{Cc}\ufffd]+/gu, '').length;
-  return odd > text.length / 10 && (odd > 40 || !isUtf8(input));
+  const unprintable = text.length - text.replace(UNPRINTABLE, '').length;
+  const isOverATenth = unprintable > text.length / 10;
+  return isOverATenth && (unprintable > 40 || !isUtf8(input));
 }
 
-const unreadCode = ({ path, args }: Plan) =>
-  [path, ...args].some(readsScript)
-    ? ['Warning: this input may be run as code, and you have not read it.']
-    : [];
+function describeBinary(input: Buffer): string {
+  const start = input.toString('hex', 0, SIGNATURE_BYTES);
+  const [kind = 'binary data'] = BINARY_KINDS.find(([, pattern]) => pattern.test(start)) ?? [];
+  return `${kind} with SHA-256 ${sha256(input)}`;
+}
 
+/** For input that is not shown: a warning, if the command has a program that could run it. */
+function unreadCodeWarning({ path, args }: Plan): string[] {
+  const mayRunInput = [path, ...args].some(readsScript);
+  return mayRunInput ? ['Warning: this input may be run as code, and you have not read it.'] : [];
+}
+
+/** Shows the command's standard input, or says why it is not shown. */
 export function inputLines({ stdin: input, stream }: Request, plan: Plan): string[] {
-  if (stream)
-    return ['Input: a stream, not shown. A yes covers whatever it brings.', ...unreadCode(plan)];
+  if (stream) {
+    return [
+      'Input: a stream, not shown. A yes covers whatever it brings.',
+      ...unreadCodeWarning(plan),
+    ];
+  }
   if (!input) return [];
   if (!isBinary(input)) return [`Input, ${input.length} bytes:`, ...quotedLines(input.toString())];
-  const [kind = 'binary data'] =
-    KINDS.find(([, start]) => start.test(input.toString('hex', 0, 300))) ?? [];
   return [
-    `Input, ${input.length} bytes, not shown: ${kind} with SHA-256 ${sha256(input)}`,
-    ...unreadCode(plan),
+    `Input, ${input.length} bytes, not shown: ${describeBinary(input)}`,
+    ...unreadCodeWarning(plan),
   ];
 }
 
-const isText = (content?: Buffer): content is Buffer =>
-  Boolean(content?.length && isUtf8(content) && !content.includes(0));
+function isText(content?: Buffer): content is Buffer {
+  return Boolean(content?.length && isUtf8(content) && !content.includes(0));
+}
 
-const isShort = (text: Buffer) =>
-  text.length <= SHORT_TEXT.bytes && quotedLines(`${text}`).length <= SHORT_TEXT.lines;
+function isShort(text: Buffer): boolean {
+  return text.length <= SHORT_TEXT.bytes && quotedLines(`${text}`).length <= SHORT_TEXT.lines;
+}
 
 function contentLines(content: Buffer | undefined): string[] {
   if (!isText(content)) return [];
@@ -72,66 +98,77 @@ function contentLines(content: Buffer | undefined): string[] {
   return content.length <= LONG_TEXT_BYTES ? ['  It is long. The details show it.'] : [];
 }
 
-/** Whether the command evidently means this file. The others are bound to the yes all the same. */
-function isToThePoint({ path, use, entry, leadsTo }: NamedFile, { args }: Plan): boolean {
+/**
+ * Whether the command evidently means this file, so that the question should mention it. The other
+ * files only happen to match a word of the command. The yes is tied to those as well, silently.
+ */
+function isWorthMentioning({ path, use, entry, leadsTo }: NamedFile, { args }: Plan): boolean {
   if (leadsTo && (entry || use === 'path' || use === 'word')) return true;
-  if (entry) return use !== 'name' && use !== 'listed' && (use !== 'inner' || entry.isFile());
-  // On Windows it may be a switch.
-  const isSwitch = process.platform === 'win32' && /^\/[^/\\:]*(:|$)/.test(path);
-  return (
-    use === 'path' && !isSwitch && (args.includes(path) || existsSync(paths.syntax.dirname(path)))
-  );
+
+  if (entry) {
+    // The program takes the word for something other than a file, or it is a wildcard's directory.
+    if (use === 'name' || use === 'listed') return false;
+    // A plain word inside an argument counts only if a regular file has that name.
+    return use !== 'inner' || entry.isFile();
+  }
+
+  // A missing file counts if it was written as a path, and is a whole argument or has a directory.
+  const isSwitch = process.platform === 'win32' && WINDOWS_SWITCH.test(path);
+  if (use !== 'path' || isSwitch) return false;
+  return args.includes(path) || existsSync(paths.syntax.dirname(path));
 }
 
-function linesOf(
-  { path, use, leadsTo, isChangeable, entry, isHidden, content }: NamedFile,
-  caller: Caller,
-): string[] {
+function describeFile(file: NamedFile, caller: Caller): string[] {
+  const { path, use, leadsTo, isChangeable, entry, isHidden, content } = file;
   const target = leadsTo && typedLine([leadsTo]);
   if (!isChangeable) return [`Link: ${typedLine([path])} leads to ${target}`];
-  const start = `Warning: the agent can change ${typedLine([path])}${target ? `, a link that leads to ${target}` : ''}`;
-  if (!entry)
-    return [`${start}, which ${isHidden ? 'the agent cannot look at' : 'does not exist now'}.`];
+
+  const link = target ? `, a link that leads to ${target}` : '';
+  const warning = `Warning: the agent can change ${typedLine([path])}${link}`;
+  if (!entry) {
+    return [`${warning}, which ${isHidden ? 'the agent cannot look at' : 'does not exist now'}.`];
+  }
+
   const owner = process.platform === 'win32' || caller.owns(entry) ? '' : ", not the agent's own";
-  if (!entry.isFile()) return [`${start}${owner}, and a yes covers whatever it holds by then.`];
-  return [
-    ...(use === 'code'
-      ? [`Warning: this runs the agent's code, from ${typedLine([paths.syntax.basename(path)])}.`]
-      : []),
-    `${start} (${entry.size} bytes${owner}). Any change from now on voids your yes.`,
+  if (!entry.isFile()) return [`${warning}${owner}, and a yes covers whatever it holds by then.`];
+
+  const lines = [
+    `${warning} (${entry.size} bytes${owner}). Any change from now on voids your yes.`,
     ...contentLines(content),
   ];
+  if (use !== 'code') return lines;
+  const name = typedLine([paths.syntax.basename(path)]);
+  return [`Warning: this runs the agent's code, from ${name}.`, ...lines];
 }
 
-/** The agent's scripts that are too long for the question itself. */
+/** For the details: the text of the agent's files that are too long for the question itself. */
 export function longTextLines({ files }: NamedFiles, plan: Plan): string[] {
   return files.flatMap((file) => {
     const { path, content } = file;
-    const isShown =
-      isText(content) &&
-      content.length <= LONG_TEXT_BYTES &&
-      !isShort(content) &&
-      isToThePoint(file, plan);
-    return isShown
-      ? [`The file ${typedLine([path])} holds:`, ...quotedLines(content.toString())]
-      : [];
+    const isLongText = isText(content) && content.length <= LONG_TEXT_BYTES && !isShort(content);
+    if (!isLongText || !isWorthMentioning(file, plan)) return [];
+    return [`The file ${typedLine([path])} holds:`, ...quotedLines(content.toString())];
   });
 }
 
+const AGENTS_DIRECTORY_NOTE =
+  "Note: the directory is the agent's. A yes does not hold still what is in it, apart from files named here.";
+const TOO_MANY_FILES_WARNING =
+  'Warning: it may name more files than can be checked, and a yes covers whatever those hold.';
+
+/**
+ * What the question says of the links that the command follows and the files the agent controls.
+ */
 export function fileLines(
   { files, isCut, isInAgentsDirectory }: NamedFiles,
   plan: Plan,
   caller: Caller,
 ): string[] {
-  const directory =
-    "Note: the directory is the agent's. A yes does not hold still what is in it, apart from files named here.";
+  const mayReadAgentsDirectory = isInAgentsDirectory && !takesNames(plan.path);
+  const mentioned = files.filter((file) => isWorthMentioning(file, plan));
   return [
-    ...(isInAgentsDirectory && !takesNames(plan.path) ? [directory] : []),
-    ...files.filter((file) => isToThePoint(file, plan)).flatMap((file) => linesOf(file, caller)),
-    ...(isCut
-      ? [
-          'Warning: it may name more files than can be checked, and a yes covers whatever those hold.',
-        ]
-      : []),
+    ...(mayReadAgentsDirectory ? [AGENTS_DIRECTORY_NOTE] : []),
+    ...mentioned.flatMap((file) => describeFile(file, caller)),
+    ...(isCut ? [TOO_MANY_FILES_WARNING] : []),
   ];
 }

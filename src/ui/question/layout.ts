@@ -2,53 +2,63 @@ import { LIMITS } from '../../core/limits.ts';
 import { previewLines } from '../../effects/preview.ts';
 import type { Question } from './question.ts';
 
-// The order of a question's lines, on a terminal and in a client's dialog alike.
+// Puts a question's text and its preview together, in the order in which they are shown, and says
+// which yeses may be offered with it. The terminal and an MCP client's dialog both use this.
 
-/** What a person must see even of a long question. */
-export const headlinesOf = ({ preview }: Question) => (preview ? previewLines(preview) : []);
+/** As many whole words as fit in 75 characters, or else one longer word. */
+const ROW_OF_WORDS = /\S.{0,74}(?= |$)|\S+/g;
 
-/** The request, then what it would do, then the rest. */
+/** The Danger, Effect and Undo lines, which a person must see even if the question is long. */
+export function headlinesOf({ preview }: Question): string[] {
+  return preview ? previewLines(preview) : [];
+}
+
+/** The body of a question: the request, then what it would do, then the rest. */
 export function linesOf(question: Question): string[] {
   const [request = '', ...rest] = question.lines;
-  const shown = question.preview?.shown ?? [];
+  const previewBody = question.preview?.shown ?? [];
   return [
     request,
     '',
     ...headlinesOf(question),
     ...rest,
-    ...(shown.length > 0 ? ['', ...shown] : []),
+    ...(previewBody.length > 0 ? ['', ...previewBody] : []),
   ];
 }
 
-export const detailsOf = ({ details = [], preview }: Question) => [
-  ...details,
-  ...(preview?.details ?? []),
-];
+/** The lines that a person sees only on asking for the details. */
+export function detailsOf({ details = [], preview }: Question): string[] {
+  return [...details, ...(preview?.details ?? [])];
+}
 
 export const hasDanger = ({ preview }: Question) => Boolean(preview?.dangers.length);
 
 /**
- * A danger always waits for its own key, so no yes to it outlasts it, and none that lasts covers it.
- * The same holds for a unit whose programs the agent may change after the person has read the question.
+ * Takes away the offers of a timed or a permanent yes that the preview rules out. A request with a
+ * danger needs a yes of its own each time. So does one that starts a unit whose programs the agent
+ * may change after the person has read the question.
  */
 export function withSafeOffers<Asked extends Question>(question: Asked): Asked {
-  const needsOwnYes = hasDanger(question) || question.preview?.mayRunAgentsCode;
-  if (needsOwnYes)
+  const needsYesEachTime = hasDanger(question) || question.preview?.mayRunAgentsCode;
+  if (needsYesEachTime) {
     return { ...question, ruleKey: undefined, always: undefined, allowances: undefined };
-  return question.preview?.isRepeatable === false ? { ...question, always: undefined } : question;
+  }
+  if (question.preview?.isRepeatable === false) return { ...question, always: undefined };
+  return question;
 }
 
-export const shortCoverLines = (question: Question) =>
-  coverLines({ ...question, covers: question.coversInShort ?? question.covers });
-
+/** Says which commands a timed yes would cover, and ends with a blank line. Empty without one. */
 export function coverLines({ ruleKey, covers }: Question): string[] {
   if (!ruleKey || !covers) return [];
-  const heading = `A yes to this rule for ${LIMITS.timedApprovalMinutes} minutes covers:`;
+  const rows = covers.flatMap((line) => line.match(ROW_OF_WORDS) ?? []);
   return [
-    heading,
-    ...covers
-      .flatMap((line) => line.match(/\S.{0,74}(?= |$)|\S+/g) ?? [])
-      .map((line) => `    ${line}`),
+    `A yes to this rule for ${LIMITS.timedApprovalMinutes} minutes covers:`,
+    ...rows.map((row) => `    ${row}`),
     '',
   ];
+}
+
+/** `coverLines` in its short wording, where the question has one. */
+export function shortCoverLines(question: Question): string[] {
+  return coverLines({ ...question, covers: question.coversInShort ?? question.covers });
 }

@@ -8,17 +8,23 @@ import { LIMITS } from '../../core/limits.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { type NamedWord, type NamedWords, namedWords } from '../../effects/named-words.ts';
 
-// Promise 9: the state of each file that the agent can change, and where each link leads, is part of the approval.
+// Finds, among the paths that a command names, the links and the files that the agent can change,
+// and notes the state of each. A question shows them, and its yes is void if one changes before the
+// command runs (promise 9 in SECURITY.md). Otherwise the agent could swap a script after the yes.
 
+/** A path in a command that the agent can change, or that is a link. */
 export interface NamedFile extends NamedWord {
-  /** Where a link takes it. */
+  /** The real path, if a link makes it differ. */
   leadsTo?: string;
+  /** Whether the agent can change the file, or where the path leads. */
   isChangeable: boolean;
+  /** Absent if there is no such file, or it is hidden. */
   entry?: Stats;
   /** It lies in a directory that this process cannot enter. */
   isHidden: boolean;
   /** Read with the agent's own rights. */
   content?: Buffer;
+  /** Its state now, for the question's snapshot. */
   watched: Watched;
 }
 
@@ -26,92 +32,99 @@ export interface NamedFiles extends Omit<NamedWords, 'words'> {
   files: NamedFile[];
   /** The paths that the agent cannot change. */
   safe: string[];
+  /** Whether the command would run in a directory that the agent controls. */
   isInAgentsDirectory: boolean;
 }
 
 const MOST_FILES_READ = 16;
-const OWN_PROCESS = `/proc/${process.pid}/`;
-/** These lead to the streams and the program of whichever process opens them. */
-const COMMANDS_OWN = /^\/(dev\/(std(in|out|err)|fd\/\d+)|proc\/(thread-)?self\/(fd\/\d+|exe))$/;
+const THIS_PROCESS = `/proc/${process.pid}/`;
+/** Paths such as /dev/stdin, which lead to the streams or the program of whoever opens them. */
+const PER_PROCESS_PATH = /^\/(dev\/(std(in|out|err)|fd\/\d+)|proc\/(thread-)?self\/(fd\/\d+|exe))$/;
+/** What the system's own links put before a path: /bin is /usr/bin, and /etc is /private/etc. */
+const SYSTEM_LINK_PREFIX = /^\/(usr(?=\/(s?bin|lib))|private|var(?=\/run))/;
 
-/** These links are part of every system, and naming them would only hide the others. */
-function usualSpelling(path: string): string {
-  return paths
-    .comparable(paths.syntax.resolve(path))
-    .replace(/^\/(usr(?=\/(s?bin|lib))|private|var(?=\/run))/, '');
+/** Spells a path without the links that every system has. Naming those would hide the others. */
+function withoutSystemLinks(path: string): string {
+  return paths.comparable(paths.syntax.resolve(path)).replace(SYSTEM_LINK_PREFIX, '');
 }
 
-/** The command's own streams are not ours, and a device has no content. But the agent might put a file in its place. */
+/**
+ * Whether the path has no state to watch. That holds for the command's streams, which differ from
+ * this process's, and for a device, unless the agent could put a file in its place.
+ */
 function isStream(path: string, trace: Trace, caller: Caller): boolean {
-  if (COMMANDS_OWN.test(path)) return true;
+  if (PER_PROCESS_PATH.test(path)) return true;
   const isDevice = trace.real === path && entryOf(trace)?.isCharacterDevice() === true;
   return isDevice && paths.tracePath(path, caller).safety.is === 'safe';
 }
 
-function look(word: NamedWord, trace: Trace, caller: Caller, mayRead: () => boolean): NamedFile[] {
-  const { path } = word;
-  const [real, entry] = [trace.real, entryOf(trace)];
-  const isChangeable = trace.safety.is === 'exposed';
-  const leadsTo = usualSpelling(real) === usualSpelling(path) ? undefined : real;
-  // /proc/self leads elsewhere for the gate and for the command.
-  const isLink = leadsTo && word.use === 'path' && !`${real}/`.startsWith(OWN_PROCESS);
-  if (isStream(path, trace, caller) || !(isChangeable || isLink)) return [];
-  const file = isChangeable && entry?.isFile() ? entry : undefined;
-  const content =
-    file && file.size <= LIMITS.stdinBytes && mayRead()
-      ? caller.read(real, LIMITS.stdinBytes)
-      : undefined;
-  // What is in a directory or comes through a pipe cannot be held still, but a directory's names can.
-  const depth = content
-    ? 'content'
-    : !isChangeable
-      ? 'place'
-      : file || word.isListed
-        ? 'times'
-        : 'inode';
-  const watched = { path, depth, state: stateOf(trace, depth, content) } as const;
-  return [
-    {
-      ...word,
-      leadsTo,
-      isChangeable,
-      entry,
-      isHidden: trace.end.is === 'hidden',
-      content,
-      watched,
-    },
-  ];
+/** How much of a path's state the yes is tied to. */
+function depthToWatch(file: Omit<NamedFile, 'watched'>): Watched['depth'] {
+  if (file.content) return 'content';
+  // Of a link that the agent cannot change, only where it leads matters.
+  if (!file.isChangeable) return 'place';
+  // A directory's times change with the names in it, which is what a wildcard goes by.
+  if (file.entry?.isFile() || file.isListed) return 'times';
+  // What is in any other directory, or comes through a pipe, cannot be held still.
+  return 'inode';
 }
 
+/** Examines one path. Returns nothing if it needs no watching. `mayRead` counts the files read. */
+function examine(
+  word: NamedWord,
+  trace: Trace,
+  caller: Caller,
+  mayRead: () => boolean,
+): NamedFile[] {
+  const { path } = word;
+  const { real } = trace;
+  const entry = entryOf(trace);
+  const isChangeable = trace.safety.is === 'exposed';
+  const leadsTo = withoutSystemLinks(real) === withoutSystemLinks(path) ? undefined : real;
+  // /proc/self is left out, since it leads elsewhere for the gate and for the command.
+  const isLink = leadsTo && word.use === 'path' && !`${real}/`.startsWith(THIS_PROCESS);
+  if (isStream(path, trace, caller) || !(isChangeable || isLink)) return [];
+
+  const isWorthReading = isChangeable && entry?.isFile() && entry.size <= LIMITS.stdinBytes;
+  const content = isWorthReading && mayRead() ? caller.read(real, LIMITS.stdinBytes) : undefined;
+  const isHidden = trace.end.is === 'hidden';
+  const file = { ...word, leadsTo, isChangeable, entry, isHidden, content };
+
+  const depth = depthToWatch(file);
+  return [{ ...file, watched: { path, depth, state: stateOf(trace, depth, content) } }];
+}
+
+/** Examines every path that the plan's arguments, or a script on `stdin`, may name. */
 export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFiles {
-  let reads = 0;
   const traces = new Map<string, Trace>();
   function traceOnce(path: string): Trace {
     if (!traces.has(path)) traces.set(path, paths.traceFile(path, caller, plan.cwd));
     return traces.get(path) as Trace;
   }
+
+  let filesRead = 0;
+  const mayRead = () => ++filesRead <= MOST_FILES_READ;
+
+  function isSafe(path: string): boolean {
+    const trace = traceOnce(path);
+    return trace.safety.is !== 'exposed' && !isStream(path, trace, caller);
+  }
+
   const { words, ...limits } = namedWords(plan, traceOnce, stdin);
   return {
     ...limits,
-    files: words.flatMap((word) =>
-      look(word, traceOnce(word.path), caller, () => ++reads <= MOST_FILES_READ),
-    ),
-    safe: words
-      .map(({ path }) => path)
-      .filter(
-        (path) =>
-          traceOnce(path).safety.is !== 'exposed' && !isStream(path, traceOnce(path), caller),
-      ),
+    files: words.flatMap((word) => examine(word, traceOnce(word.path), caller, mayRead)),
+    safe: words.map(({ path }) => path).filter(isSafe),
     isInAgentsDirectory: reasonToDistrust(paths.traceFile(plan.cwd, caller)) !== undefined,
   };
 }
 
-/** Whether nothing that the agent does later can change what the command takes in. A standing yes needs that. */
+/**
+ * Whether the agent has no way to change what the command reads. Only then may a yes outlast this
+ * one request, as a timed or a permanent yes does.
+ */
 export function isSettled({ files, isCut, isOpenEnded, isInAgentsDirectory }: NamedFiles): boolean {
-  return !(
-    isCut ||
-    isOpenEnded ||
-    isInAgentsDirectory ||
-    files.some(({ isChangeable }) => isChangeable)
-  );
+  // With `isCut` there were too many names to examine. With `isOpenEnded` a shell computes some.
+  if (isCut || isOpenEnded || isInAgentsDirectory) return false;
+  return !files.some(({ isChangeable }) => isChangeable);
 }

@@ -10,54 +10,58 @@ import { type Onlooker, pathFault, pathRisk, unitRisk } from '../policy/permanen
 import type { PolicyFile } from '../policy/replace.ts';
 import type { RuleOffer } from './always.ts';
 
-// What the key `a` offers beside the command itself. It looks at the machine, so it runs where effects are worked out.
+// Works out the wider permanent rules that the console's key `a` can offer: to read the same files
+// or their directory, or to restart the same services. It reads the disk, which can hang, so it
+// runs in the preview worker.
 
+/** An offer names at most this many paths or services. */
 const MOST_NAMES = 3;
+/** A request that reads more paths than this gets no offer. */
 const MOST_READS = 30;
 
-function candidates(
-  { args }: Request,
-  { reads = [], ownUnits = [] }: Preview,
-  { caller }: Onlooker,
-): Allowance[] {
+/** The rules that would fit what the request reads or restarts, safe or not. */
+function candidateRules({ args }: Request, preview: Preview, { caller }: Onlooker): Allowance[] {
+  // `ownUnits` are those that it starts or restarts, and whose programs the agent cannot change.
+  const { reads = [], ownUnits = [] } = preview;
   const files = reads.filter((path) => !entryOf(tracePath(path, caller))?.isDirectory());
   const directories = new Set(
     reads.map((path) => (files.includes(path) ? posix.dirname(path) : path)),
   );
-  const units = ownUnits.filter((unit) =>
+  const namedUnits = ownUnits.filter((unit) =>
     args.some((word) => unit === word || unit === `${word}.service`),
   );
-  const all: Allowance[] = [
+
+  const rules: Allowance[] = [
     { kind: 'files', names: files },
     { kind: 'directory', names: directories.size === 1 ? [...directories] : [] },
-    { kind: 'units', names: units },
+    { kind: 'units', names: namedUnits },
   ];
-  return all.filter(({ names }) => names.length > 0 && names.length <= MOST_NAMES);
+  return rules.filter(({ names }) => names.length > 0 && names.length <= MOST_NAMES);
 }
 
-/** Only those that are safe to keep, and under which this very request would not have asked. */
+function isSafe({ kind, names }: Allowance, context: Onlooker): boolean {
+  if (kind === 'units') return !names.some((unit) => unitRisk(unit, context));
+  return !names.some((path) => pathFault(path, context) ?? pathRisk(path, context));
+}
+
+/** The rules that are safe to keep, and under which this very request would have been allowed. */
 export function ruleOffersFor(
   request: Request,
   preview: Preview,
-  onlooker: Onlooker,
+  context: Onlooker,
   policy: PolicyFile,
 ): RuleOffer[] {
   if (preview.dangers.length > 0 || (preview.reads?.length ?? 0) > MOST_READS) return [];
-  function wouldAllow(allowance: Allowance): boolean {
-    const widened = policy.parse(withAllowance(policy.parse(policy.read()), allowance));
-    // wrap leaves its directory out wherever a rule then allows the call.
-    return (
-      decide(policyOfFile(widened), { ...request, cwd: undefined }, onlooker.caller).decision ===
-      'allow'
-    );
+
+  function wouldAllow(rule: Allowance): boolean {
+    const current = policy.parse(policy.read());
+    const widened = policyOfFile(policy.parse(withAllowance(current, rule)));
+    // The `sudo` of `wrap` leaves its working directory out if a rule then allows the call.
+    const verdict = decide(widened, { ...request, cwd: undefined }, context.caller);
+    return verdict.decision === 'allow';
   }
-  const isSafe = ({ kind, names }: Allowance) =>
-    !names.some((name) =>
-      kind === 'units'
-        ? unitRisk(name, onlooker)
-        : (pathFault(name, onlooker) ?? pathRisk(name, onlooker)),
-    );
-  return candidates(request, preview, onlooker)
-    .filter((allowance) => orUndefined(() => wouldAllow(allowance) && isSafe(allowance)))
-    .map((allowance) => ({ ...allowance, policy: policy.path }));
+
+  return candidateRules(request, preview, context)
+    .filter((rule) => orUndefined(() => wouldAllow(rule) && isSafe(rule, context)))
+    .map((rule) => ({ ...rule, policy: policy.path }));
 }
