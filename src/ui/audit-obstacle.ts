@@ -6,40 +6,53 @@ import type { ProblemFacts } from '../core/problem-facts.ts';
 import { escapeForTerminal } from '../core/text.ts';
 import { shellWord } from './shell-line.ts';
 
-/** Why a log takes no record, and the way out. Both are clauses, for a hint and for `doctor` alike. */
+// Explains why an audit log cannot be written, and how to mend that. Nothing runs without its
+// record, so these words appear in refusals, and in the report of `sudo39 doctor`.
+
+/** Both are clauses with no capital and no full stop, to be put into a longer sentence. */
 export interface Obstacle {
   cause: string;
   fix: string;
 }
 
-function lackingRights(path: string): Obstacle {
-  const owner = orUndefined(() => statSync(path).uid);
-  const own = process.getuid?.();
-  if (owner === undefined) {
+/** Explains a "permission denied" by who owns the log, if it exists. */
+function permissionObstacle(path: string): Obstacle {
+  const ownerId = orUndefined(() => statSync(path).uid);
+  const userId = process.getuid?.();
+  if (ownerId === undefined) {
     const directory = dirname(path);
     return {
       cause: `this user may not make files in ${directory}`,
       fix: `get the right to write in ${directory}`,
     };
   }
-  if (owner === own)
+  if (ownerId === userId) {
     return {
       cause: `the mode of ${path} shuts its owner out`,
       fix: `run \`chmod u+rw ${quote(path)}\``,
     };
+  }
   return {
-    cause: `${path} belongs to ${owner === 0 ? 'root' : `the user with id ${owner}`}`,
-    fix: `run \`sudo chown ${own} ${quote(path)}\``,
+    cause: `${path} belongs to ${ownerId === 0 ? 'root' : `the user with id ${ownerId}`}`,
+    fix: `run \`sudo chown ${userId} ${quote(path)}\``,
   };
 }
 
+function mkdirCommand(directory: string): string {
+  return `mkdir ${process.platform === 'win32' ? '' : '-p '}${shellWord(directory)}`;
+}
+
+/**
+ * Explains the error that a write to the log at `path` met. `makeDirectory` is the command to
+ * suggest for a missing directory, where that is not mkdir.
+ */
 export function obstacleTo(path: string, error: unknown, makeDirectory?: string): Obstacle {
   const directory = dirname(path);
   switch (errnoOf(error)) {
     case 'ENOENT':
       return {
         cause: `the directory ${directory} does not exist`,
-        fix: `run \`${makeDirectory ?? `mkdir ${process.platform === 'win32' ? '' : '-p '}${shellWord(directory)}`}\``,
+        fix: `run \`${makeDirectory ?? mkdirCommand(directory)}\``,
       };
     case 'ENOTDIR':
       return {
@@ -58,7 +71,7 @@ export function obstacleTo(path: string, error: unknown, makeDirectory?: string)
     case 'ENXIO':
       return { cause: `${path} is not a regular file`, fix: 'keep the log in a regular file' };
     case 'EACCES':
-      return lackingRights(path);
+      return permissionObstacle(path);
     case 'EPERM':
       return {
         cause: `${path} or its directory is protected`,
@@ -69,32 +82,28 @@ export function obstacleTo(path: string, error: unknown, makeDirectory?: string)
   }
 }
 
+/** `obstacleTo` for the server's log, which the user can also move elsewhere. */
 export function auditFileObstacle(path: string, error: unknown): Obstacle {
   const { cause, fix } = obstacleTo(path, error);
   return { cause, fix: `${fix}, or set SUDO39_AUDIT_FILE to another file` };
 }
 
-/** For a problem with the gate's own log. */
-export function gateLogWording({
-  path,
-  errno,
-  cause: message,
-}: ProblemFacts & { is: 'unrecorded' }) {
-  const { cause, fix } = obstacleTo(
-    path,
-    Object.assign(new Error(message), { code: errno }),
-    'sudo39 install',
-  );
+/** The message and the hint for a request that the gate refused because its log took no record. */
+export function gateLogWording(facts: ProblemFacts & { is: 'unrecorded' }) {
+  const error = Object.assign(new Error(facts.cause), { code: facts.errno });
+  const { cause, fix } = obstacleTo(facts.path, error, 'sudo39 install');
   return {
     message: escapeForTerminal(`Nothing was done, because the gate could not record it: ${cause}.`),
     hint: escapeForTerminal(`Since ${cause}, an administrator must ${fix}.`),
   };
 }
 
-/** For a person's own action, which must not happen unrecorded. */
+/**
+ * Takes what a write to the audit log returned, and throws if the write failed. A person's action,
+ * such as an answer or a change of policy, must not happen unrecorded.
+ */
 export function requireRecorded(problem: Problem | undefined): void {
-  if (problem)
-    throw new Error(
-      (problem.facts?.is === 'unrecorded' ? gateLogWording(problem.facts) : problem).message,
-    );
+  if (!problem) return;
+  const { message } = problem.facts?.is === 'unrecorded' ? gateLogWording(problem.facts) : problem;
+  throw new Error(message);
 }

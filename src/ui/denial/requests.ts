@@ -15,16 +15,25 @@ import { windows } from '../../core/windows/here.ts';
 import { quoteList } from '../policy/words.ts';
 import type { Wording } from './wording.ts';
 
-const FEWER = 'Split the work over several calls, or pass the data in stdin.';
+// Words the denial of a request that is malformed whatever the policy says: too long, with a bad
+// name in it, and so on. core/policy/request.ts finds the fault, and worded.ts calls this.
 
-/** The line is only ever shown split, never run so. */
+const SEND_LESS = 'Split the work over several calls, or pass the data in stdin.';
+/** A line with one of these is more than a program and its arguments, so no split can mend it. */
+const SHELL_SYNTAX = /[;&|<>`$\n]/;
+const LONGEST_SUGGESTED_CALL = 500;
+
+/**
+ * The hint for a whole line given as `command`. The split line is only suggested, and never run.
+ */
 function howToSplit({ command, args }: Request): string {
-  const [program, ...rest] = /[;&|<>`$\n]/.test(command)
-    ? []
-    : (orUndefined(() => splitLine(command)) ?? []);
-  return program !== undefined && rest.length > 0 && command.length + args.join('').length < 500
-    ? `Call it as {"command": ${quote(program)}, "arguments": ${quoteList([...rest, ...args])}}.`
-    : 'Put one program in command and each argument in arguments. Make one call for each command.';
+  const words = SHELL_SYNTAX.test(command) ? undefined : orUndefined(() => splitLine(command));
+  const [program, ...rest] = words ?? [];
+  const isShort = command.length + args.join('').length < LONGEST_SUGGESTED_CALL;
+  if (program !== undefined && rest.length > 0 && isShort) {
+    return `Call it as {"command": ${quote(program)}, "arguments": ${quoteList([...rest, ...args])}}.`;
+  }
+  return 'Put one program in command and each argument in arguments. Make one call for each command.';
 }
 
 const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: string]> = {
@@ -38,31 +47,39 @@ const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: 
   ],
   'too many arguments': ({ args }) => [
     `There are ${args.length} arguments, and the limit is ${LIMITS.argumentCount}.`,
-    FEWER,
+    SEND_LESS,
   ],
-  'arguments too long': ({ args, env }) => [
-    `The arguments${env ? ' and variables' : ''} take ${argumentBytes([...args, ...Object.entries(env ?? {}).flat()])} bytes, and the limit is ${LIMITS.argumentBytes / KIB} KiB.`,
-    FEWER,
-  ],
+  'arguments too long': ({ args, env }) => {
+    const bytes = argumentBytes([...args, ...Object.entries(env ?? {}).flat()]);
+    return [
+      `The arguments${env ? ' and variables' : ''} take ${bytes} bytes, and the limit is ${LIMITS.argumentBytes / KIB} KiB.`,
+      SEND_LESS,
+    ];
+  },
   'too long for Windows': () => [
     `Windows limits a command line to about ${windows?.commandLineUnits} characters.`,
-    FEWER,
+    SEND_LESS,
   ],
-  'NUL in an argument': ({ args }) => [
-    `Argument ${args.findIndex((argument) => UNSENDABLE.test(argument)) + 1} holds a NUL or half a character, which no program can receive.`,
-    'Remove it.',
-  ],
+  'NUL in an argument': ({ args }) => {
+    const position = args.findIndex((argument) => UNSENDABLE.test(argument)) + 1;
+    return [
+      `Argument ${position} holds a NUL or half a character, which no program can receive.`,
+      'Remove it.',
+    ];
+  },
   'bad variable': ({ env = {} }) => {
-    const name = Object.keys(env).find((key) => !VARIABLE_NAME.test(key));
-    return name === undefined
-      ? [
-          "A variable's value holds a NUL or half a character, which no program can receive.",
-          'Remove it.',
-        ]
-      : [
-          `${mention(name.replace(/=.*/s, '=…'))} is not a variable's name.`,
-          'Use letters, digits and _, as in {"DESTDIR": "/srv/stage"}.',
-        ];
+    const badName = Object.keys(env).find((name) => !VARIABLE_NAME.test(name));
+    if (badName === undefined) {
+      return [
+        "A variable's value holds a NUL or half a character, which no program can receive.",
+        'Remove it.',
+      ];
+    }
+    // Where NAME=value was given as a name, the value is not repeated.
+    return [
+      `${mention(badName.replace(/=.*/s, '=…'))} is not a variable's name.`,
+      'Use letters, digits and _, as in {"DESTDIR": "/srv/stage"}.',
+    ];
   },
   'two inputs': () => ['The request has both stdin and a stream.', 'Send one.'],
   'bad user': ({ user }) => [
@@ -101,6 +118,7 @@ const WORDS: Record<RequestFault, (request: Request) => [message: string, hint: 
   'not an edit': () => ['The parts of this edit do not fit together.', 'Use sudo39_edit.'],
 };
 
+/** A fault that only a newer gate knows has no words here, and keeps the gate's short message. */
 export function malformedRequest(fault: RequestFault, request: Request): Wording {
   const [message, hint] = WORDS[fault]?.(request) ?? [];
   return { message, hint };

@@ -12,13 +12,15 @@ import { unfitArguments, unfitCwd } from './arguments.ts';
 import { EDIT_HINTS, howToEditExposed, howToSetInKernel } from './edits.ts';
 import { noProgram, remedyFor, unnamedProgram } from './programs.ts';
 import { malformedRequest } from './requests.ts';
-import type { Occasion, Wording } from './wording.ts';
+import type { DenialContext, Wording } from './wording.ts';
 
-// The gate and core/policy answer with a code and the facts. Here each denial gets words that say enough for an agent
-// to correct its call in one try.
+// The gate and core/policy deny a request with a code, a short message and some facts. This file
+// turns the facts into a message and a hint that let an agent correct its call in one try. The
+// server and the command line pass every denial through it.
 
 const CHANGE_CWD = 'Change cwd to fit. An administrator can set cwd in a rule.';
 
+/** The hints that are the same for every denial of their kind. */
 const HINTS = {
   no_user: 'Name an account that exists. On Windows, leave user out.',
   no_cwd: 'Give a cwd that exists.',
@@ -33,21 +35,21 @@ const HINTS = {
   no_owner: 'Create it first, or name an owner that exists.',
 };
 
-/** Facts that only a later gate knows get no words. */
-function wordingOf(facts: ProblemFacts, occasion: Occasion): Wording {
+/** The words for one kind of denial. A kind that only a newer gate knows gets none. */
+function wordingOf(facts: ProblemFacts, context: DenialContext): Wording {
   switch (facts.is) {
     case 'malformed':
-      return malformedRequest(facts.fault, occasion.request);
+      return malformedRequest(facts.fault, context.request);
     case 'no_program':
-      return noProgram(occasion);
+      return noProgram(context);
     case 'unnamed_program':
-      return unnamedProgram(facts.path, occasion);
+      return unnamedProgram(facts.path, context);
     case 'mismatch':
-      return unfitArguments(facts, occasion);
+      return unfitArguments(facts, context);
     case 'swappable':
       return { hint: remedyFor(facts.program) };
     case 'unfit_cwd':
-      return { message: unfitCwd(facts, occasion.request.cwd), hint: CHANGE_CWD };
+      return { message: unfitCwd(facts, context.request.cwd), hint: CHANGE_CWD };
     case 'too_long':
       return {
         hint: `Ask for ${facts.ceilingSecs} s or less. An administrator can raise timeout_secs in a rule.`,
@@ -65,7 +67,10 @@ function wordingOf(facts: ProblemFacts, occasion: Occasion): Wording {
   }
 }
 
-/** `policy` is the one that gave the problem. One without facts, such as an older gate's, has its words already. */
+/**
+ * Returns the problem with its full message and hint in place of its facts. `policy` is the one
+ * that denied. A problem without facts, such as an older gate's, has its words already.
+ */
 export function worded(
   { facts, ...problem }: Problem,
   policy: Policy,
@@ -73,31 +78,28 @@ export function worded(
   asker: Caller,
 ): Problem {
   if (!facts) return problem;
-  const caller = underPolicy(asker, policy.file);
-  const { message = problem.message, hint = problem.hint } = wordingOf(facts, {
-    policy,
-    request,
-    caller,
-  });
+  const context = { policy, request, caller: underPolicy(asker, policy.file) };
+  const { message = problem.message, hint = problem.hint } = wordingOf(facts, context);
   return { code: problem.code, message, hint };
 }
 
+/** Words the problem of a denial. Any other verdict is returned as it is. */
 export function wordedVerdict(
   verdict: Verdict,
   policy: Policy,
   request: Request,
   caller: Caller,
 ): Verdict {
-  return verdict.decision === 'deny'
-    ? { ...verdict, problem: worded(verdict.problem, policy, request, caller) }
-    : verdict;
+  if (verdict.decision !== 'deny') return verdict;
+  return { ...verdict, problem: worded(verdict.problem, policy, request, caller) };
 }
 
+/** `decide`, with a denial already worded. */
 export function decideInWords(policy: Policy, request: Request, caller: Caller): Verdict {
   return wordedVerdict(decide(policy, request, caller), policy, request, caller);
 }
 
-/** An outcome with nothing to word is returned as it is. */
+/** Words the problem in the outcome of a run. An outcome with none is returned as it is. */
 export function wordedOutcome(
   outcome: Outcome,
   policy: Policy,
@@ -106,7 +108,12 @@ export function wordedOutcome(
 ): Outcome {
   const { unrecorded, ...rest } = outcome;
   const { problem, note } = rest;
-  if (unrecorded)
-    return { ...rest, note: `${note} ${worded(unrecorded, policy, request, caller).hint}` };
-  return problem?.facts ? { ...rest, problem: worded(problem, policy, request, caller) } : outcome;
+
+  // The gate could not write a record of this run. The way to mend its log is added to the note.
+  if (unrecorded) {
+    const { hint } = worded(unrecorded, policy, request, caller);
+    return { ...rest, note: `${note} ${hint}` };
+  }
+  if (!problem?.facts) return outcome;
+  return { ...rest, problem: worded(problem, policy, request, caller) };
 }

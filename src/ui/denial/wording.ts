@@ -3,12 +3,14 @@ import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Problem } from '../../core/problem.ts';
 
-/** What a problem's facts are read against. */
-export interface Occasion {
+// The types that worded.ts shares with the files which word each kind of denial.
+
+/** What was denied, to whom, and by which policy. */
+export interface DenialContext {
   policy: Policy;
   request: Request;
   caller: Caller;
 }
 
-/** What takes the place of the problem's own short texts. */
+/** A fuller message or hint for a problem. Where one is absent, the problem keeps its short one. */
 export type Wording = Partial<Pick<Problem, 'message' | 'hint'>>;

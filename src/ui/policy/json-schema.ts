@@ -1,8 +1,10 @@
 import * as z from 'zod/mini';
 import { policySchema, ruleSchema, valueSchema } from '../../core/policy-file/schema.ts';
 
-// What an editor shows for each key of a policy file.
+// Makes policy.schema.json for the build. With that file, a text editor can complete and check a
+// policy, and show the description of each key that is given here.
 
+/** One description for each key of a schema, so that a key cannot be left without one. */
 type Descriptions<Schema extends z.ZodMiniObject> = Record<keyof Schema['shape'], string>;
 
 const VALUE_KEYS: Descriptions<typeof valueSchema> = {
@@ -36,6 +38,7 @@ const RULE_KEYS: Descriptions<typeof ruleSchema> = {
   once: 'Offer no timed yes: every request is asked about.',
 };
 
+/** The keys before the file's first section. */
 const TOP_KEYS: Partial<Descriptions<typeof policySchema>> = {
   unmatched: 'The verdict when no rule matches. Default: deny.',
   passes: 'With false, the console offers no passes. Default: true.',
@@ -48,10 +51,13 @@ const TOP_KEYS: Partial<Descriptions<typeof policySchema>> = {
 /** The content of policy.schema.json. */
 export function policyJsonSchema(): object {
   const metadata = z.registry<z.core.GlobalMeta>().add(policySchema, { title: 'sudo39 policy' });
+
   function describe({ shape }: z.ZodMiniObject, descriptions: Record<string, string>): void {
-    for (const [key, description] of Object.entries(descriptions))
+    for (const [key, description] of Object.entries(descriptions)) {
       metadata.add(shape[key] as z.ZodMiniType, { description });
+    }
   }
+
   describe(valueSchema, VALUE_KEYS);
   describe(ruleSchema, RULE_KEYS);
   describe(policySchema, TOP_KEYS);

@@ -7,7 +7,10 @@ import { escapeForTerminal } from '../../core/text.ts';
 import { describeFault } from './faults.ts';
 import { mangledPaths } from './mangled-paths.ts';
 
-/** Throws for any fault, with the file, the place and the cause. */
+// Loads a policy for everything but the gate. It does what core/policy-file/ does, and adds errors
+// that a person can act on.
+
+/** Compiles a policy's text. For any fault it throws, naming the file, the place and the cause. */
 export function parsePolicy(
   path: string,
   text: string,
@@ -17,20 +20,18 @@ export function parsePolicy(
   try {
     return compilePolicy(path, text, caller, presets);
   } catch (error) {
-    throw new Error(
-      [
-        `${escapeForTerminal(path)}, ${describeFault(text, error)}`,
-        ...mangledPaths(text).slice(0, 1),
-      ].join(' '),
-    );
+    const fault = `${escapeForTerminal(path)}, ${describeFault(text, error)}`;
+    // A Windows path in double quotes may be the real cause, so the first one is named too.
+    throw new Error([fault, ...mangledPaths(text).slice(0, 1)].join(' '));
   }
 }
 
+/** Reads and compiles a policy file. It is refused if any of `untrusted` could have written it. */
 export function loadPolicyFile(
   path: string,
   caller: Caller,
   presets: () => Presets,
-  strangers = otherUsers(),
+  untrusted = otherUsers(),
 ): RuleSet {
-  return parsePolicy(path, readPolicyText(path, strangers), caller, presets);
+  return parsePolicy(path, readPolicyText(path, untrusted), caller, presets);
 }

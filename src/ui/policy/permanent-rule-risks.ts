@@ -11,8 +11,11 @@ import { whatRuns } from '../../effects/system/unit-programs.ts';
 import { unitsNamed } from '../../effects/system/units.ts';
 import { firstNames, nameOf } from '../../effects/words.ts';
 
-// What speaks against reading a path or restarting a unit for good. The console then makes no offer, and `sudo39 allow` says why.
+// Checks whether it is safe to let the agent read a path, or restart a unit, permanently. Each
+// check returns a sentence against it, or undefined. Given such a sentence, the console does not
+// offer the rule, and `sudo39 allow` prints the sentence.
 
+/** Whom the rule would be for, and how long its checks may take. */
 export interface Onlooker {
   account: string;
   caller: Caller;
@@ -21,51 +24,96 @@ export interface Onlooker {
 }
 
 const MOST_ENTRIES = 5000;
-/** Homes, their hidden directories, and places such as /mnt or /var/backups, in which anything may turn up. */
-const CATCH_ALL = /^(\/home|\/var)?\/[^/]+$|\/\./;
+/**
+ * Directories in which anything may turn up later: those right under /, /home or /var, such as
+ * /mnt, a home or /var/backups, and hidden ones.
+ */
+const GENERAL_PURPOSE_DIRECTORY = /^(\/home|\/var)?\/[^/]+$|\/\./;
+const KERNEL_PATH = /^\/(proc|sys|dev)(\/|$)/;
 
-/** Why this real path is never added. */
+/** Why reading this path must never be allowed permanently. The path has its links resolved. */
 export function pathFault(path: string, { caller }: Onlooker): string | undefined {
   const trace = traceFile(path, caller);
   const entry = entryOf(trace);
-  if (isSystemDirectory(path))
+  if (isSystemDirectory(path)) {
     return `${nameOf(path)} is one of the system's own directories. Name something in it.`;
-  if (/^\/(proc|sys|dev)(\/|$)/.test(path) || (entry && !isOrdinary(trace)))
+  }
+  if (KERNEL_PATH.test(path) || (entry && !isOrdinary(trace))) {
     return `${nameOf(path)} is no ordinary file or directory.`;
-  if (trace.safety.is === 'exposed')
+  }
+  if (trace.safety.is === 'exposed') {
     return `${trace.safety.why}, so the agent would decide what root reads.`;
-  return entry || trace.end.is === 'hidden' ? undefined : `there is no ${nameOf(path)}.`;
+  }
+
+  // A hidden path lies in a directory that this process cannot enter.
+  const mayExist = entry !== undefined || trace.end.is === 'hidden';
+  return mayExist ? undefined : `there is no ${nameOf(path)}.`;
 }
 
-function directoryRisk(top: Found, onlooker: Onlooker): string | undefined {
-  const name = nameOf(top.path);
-  if (CATCH_ALL.test(top.path) || isSecret(`${top.path}/x`) || dangerOfChanging(top.path))
-    return `${name} is the kind of directory in which secrets are kept.`;
-  const { found, isCut, mounts } = walk(onlooker, top, MOST_ENTRIES);
-  const isLate = () => performance.now() > onlooker.deadline;
-  const keys = found.filter((one) => !isLate() && holdsSecret(one)).map(({ path }) => path);
-  if (keys.length > 0) return `${name} holds keys or passwords: ${firstNames(keys, 3)}.`;
-  const open = found.find(
-    ({ path, entry }) => entry.isDirectory() && !isLate() && mayWrite(onlooker.caller, path, entry),
+function isPlaceForSecrets(directory: string): boolean {
+  // The made-up name `x` stands for any file that might be put there.
+  return Boolean(
+    GENERAL_PURPOSE_DIRECTORY.test(directory) ||
+      isSecret(`${directory}/x`) ||
+      dangerOfChanging(directory),
   );
-  if (open) return `the agent can put files in ${nameOf(open.path)}.`;
+}
+
+function directoryRisk(top: Found, context: Onlooker): string | undefined {
+  const name = nameOf(top.path);
+  if (isPlaceForSecrets(top.path)) {
+    return `${name} is the kind of directory in which secrets are kept.`;
+  }
+
+  const { found, isCut, mounts } = walk(context, top, MOST_ENTRIES);
+  const isLate = () => performance.now() > context.deadline;
+
+  const secrets = found.filter((file) => !isLate() && holdsSecret(file)).map(({ path }) => path);
+  if (secrets.length > 0) return `${name} holds keys or passwords: ${firstNames(secrets, 3)}.`;
+
+  const writable = found.find(
+    ({ path, entry }) => entry.isDirectory() && !isLate() && mayWrite(context.caller, path, entry),
+  );
+  if (writable) return `the agent can put files in ${nameOf(writable.path)}.`;
+
   const isPartial = isCut || isLate() || !mounts.every(isStored);
   return isPartial ? `sudo39 could not look through all of ${name} for keys.` : undefined;
 }
 
-/** What reading this real path, with all that is under it, might give away. */
-export function pathRisk(path: string, onlooker: Onlooker): string | undefined {
-  const entry = entryOf(traceFile(path, onlooker.caller));
-  if (!entry)
+/** What reading this path, and all under it, might give away. The path has its links resolved. */
+export function pathRisk(path: string, context: Onlooker): string | undefined {
+  const entry = entryOf(traceFile(path, context.caller));
+  if (!entry) {
     return `sudo39 cannot see ${nameOf(path)} as this user, so it has not looked for keys.`;
-  if (entry.isDirectory()) return directoryRisk({ path, entry }, onlooker);
+  }
+  if (entry.isDirectory()) return directoryRisk({ path, entry }, context);
   return holdsSecret({ path, entry }) ? `${nameOf(path)} holds a key or passwords.` : undefined;
 }
 
-/** Goes by a restart, which does all that a start or a reload can. */
-export function unitRisk(name: string, onlooker: Onlooker): string | undefined {
-  const command: Invocation = {
-    ...onlooker,
+/** Previews `systemctl restart` for the unit, and says what is risky in that. May throw. */
+function restartRisk(systemctl: Invocation, name: string): string | undefined {
+  const effect = jobsEffect(systemctl, 'restart', unitsNamed(systemctl, [name]));
+  // `ownUnits` are those whose unit files and programs the agent cannot change.
+  const { dangers: [danger] = [], targets, ownUnits: safeUnits = [], summary } = effect;
+  if (danger) return `when ${nameOf(name)} is restarted, ${danger}`;
+  if (!targets?.units) return `restarting ${nameOf(name)} now does ${summary}.`;
+
+  const unsafeUnits = targets.units.filter((unit) => !safeUnits.includes(unit));
+  if (unsafeUnits.length === 0) return undefined;
+
+  const [doubt] = whatRuns(systemctl, [], unitsNamed(systemctl, unsafeUnits), false).doubts;
+  return doubt
+    ? `sudo39 cannot tell whether the agent can change what ${firstNames(unsafeUnits)} runs, since ${doubt}.`
+    : `the agent may be able to change what ${firstNames(unsafeUnits)} runs or needs.`;
+}
+
+/**
+ * What speaks against letting the agent start, restart and reload this unit. Only a restart is
+ * checked, since that does all that a start or a reload can.
+ */
+export function unitRisk(name: string, context: Onlooker): string | undefined {
+  const systemctl: Invocation = {
+    ...context,
     name: 'systemctl',
     path: 'systemctl',
     args: [],
@@ -73,16 +121,7 @@ export function unitRisk(name: string, onlooker: Onlooker): string | undefined {
     user: 'root',
   };
   try {
-    const effect = jobsEffect(command, 'restart', unitsNamed(command, [name]));
-    const { dangers: [danger] = [], targets: reach, ownUnits = [], summary } = effect;
-    if (danger) return `when ${nameOf(name)} is restarted, ${danger}`;
-    if (!reach?.units) return `restarting ${nameOf(name)} now does ${summary}.`;
-    const others = reach.units.filter((unit) => !ownUnits.includes(unit));
-    if (others.length === 0) return undefined;
-    const [doubt] = whatRuns(command, [], unitsNamed(command, others), false).doubts;
-    return doubt
-      ? `sudo39 cannot tell whether the agent can change what ${firstNames(others)} runs, since ${doubt}.`
-      : `the agent may be able to change what ${firstNames(others)} runs or needs.`;
+    return restartRisk(systemctl, name);
   } catch (error) {
     return `sudo39 cannot tell what ${nameOf(name)} runs: ${messageOf(error)}.`;
   }

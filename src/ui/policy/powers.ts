@@ -1,7 +1,10 @@
 import { paths } from '../../core/host/paths.ts';
 import { usualName } from '../../core/policy/identity.ts';
 
-// Not exhaustive: a program missing here may be just as powerful.
+// What well-known programs can do as root if the agent chooses their arguments. The warnings about
+// wide rules go by these lists. A program that is missing from them may be just as powerful.
+
+/** Each power, as a phrase that can follow a program's name, with the programs that have it. */
 const POWERS: Record<string, string> = {
   'runs code':
     'sh ash bash dash zsh ksh mksh csh tcsh fish nu python pypy perl ruby irb node nodejs deno bun php lua luajit tclsh wish expect guile java rscript busybox toybox gdb sqlite psql mysql mariadb cmd powershell pwsh wscript cscript mshta rundll regsvr wsl osascript',
@@ -23,13 +26,13 @@ const POWERS: Record<string, string> = {
     'cat tac head tail grep egrep zgrep zcat base64 base32 od xxd hexdump strings cut diff date dmesg rm shred',
 };
 
-// Whatever their arguments, these show nothing secret and change nothing.
+/** Whatever their arguments, these programs show nothing secret and change nothing. */
 const HARMLESS =
   'id whoami true false echo printf pwd sleep uname uptime df free ls stat nproc arch tty groups'.split(
     ' ',
   );
 
-// Options that give a program its power, even when the rest of a rule is narrow.
+/** Options that give a program its power, even when the rest of a rule is narrow. */
 const RISKY_OPTIONS: Record<string, string> = {
   find: '-exec -execdir -ok -okdir -delete -fprint -fprint0 -fprintf -fls',
   grep: '-f --file',
@@ -42,7 +45,7 @@ const RISKY_OPTIONS: Record<string, string> = {
   'apt-get': '-o --option -c --config-file',
 };
 
-/** Why the program amounts to root when its arguments are free. */
+/** What the program can do if its arguments are free, such as "writes any file". */
 export function powerOf(program: string): string | undefined {
   const name = usualName(program);
   // python3.11, vim.basic and rundll32 go by their first word.
@@ -61,5 +64,8 @@ export function isHarmless(program: string): boolean {
 }
 
 export function riskyOptions(program: string): string[] {
-  return new Map(Object.entries(RISKY_OPTIONS)).get(usualName(program))?.split(' ') ?? [];
+  const name = usualName(program);
+  // A plain look-up would find something for a program named `constructor`.
+  const options = Object.hasOwn(RISKY_OPTIONS, name) ? RISKY_OPTIONS[name] : undefined;
+  return options?.split(' ') ?? [];
 }

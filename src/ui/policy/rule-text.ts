@@ -3,24 +3,37 @@ import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { quote } from '../../core/text.ts';
 
-/** TOML has no escape for half a character, so one beyond U+FFFF that must be escaped is written whole. */
+// Writes the TOML of a rule that allows exactly one command. The console's key `a` and
+// `sudo39 allow` add such rules to a policy.
+
+/**
+ * Two `\uXXXX` escapes that together make one character beyond U+FFFF. An escaped backslash is
+ * matched too, so that its second half is not taken for the start of an escape.
+ */
+const SURROGATE_PAIR = /\\\\|\\ud[89ab]..\\ud[c-f]../g;
+/** A word with no character that has a meaning in a rule's patterns. */
+const PLAIN_WORD = /^[\w@%+=:,./-]+$/;
+
+/**
+ * Quotes text for TOML. That is as for JSON, except that TOML has no escape for half a character.
+ */
 export function tomlString(text: string): string {
-  return quote(text).replace(/\\\\|\\ud[89ab]..\\ud[c-f]../g, (escaped) =>
-    escaped === '\\\\'
-      ? escaped
-      : `\\U${JSON.parse(`"${escaped}"`).codePointAt(0).toString(16).padStart(8, '0')}`,
-  );
+  return quote(text).replace(SURROGATE_PAIR, (escaped) => {
+    if (escaped === '\\\\') return escaped;
+    const codePoint: number = JSON.parse(`"${escaped}"`).codePointAt(0);
+    return `\\U${codePoint.toString(16).padStart(8, '0')}`;
+  });
 }
 
-const list = (items: string[]) => `[${items.join(', ')}]`;
+const tomlList = (items: string[]) => `[${items.join(', ')}]`;
 
-/** Text from a command stays text: whatever could read as a pattern is a literal. */
-function element(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) && word !== '...'
-    ? tomlString(word)
-    : `{ literal = ${tomlString(word)} }`;
+/** Writes one argument so that it matches only itself. In a rule, `...` would match anything. */
+function exactArgument(word: string): string {
+  const isPlain = PLAIN_WORD.test(word) && word !== '...';
+  return isPlain ? tomlString(word) : `{ literal = ${tomlString(word)} }`;
 }
 
+/** The parts of a plan that a rule can state. */
 export type RuleLimits = Partial<
   Pick<Plan, 'args' | 'user' | 'cwd' | 'env' | 'finish' | 'ceilingSecs' | 'isCeilingFromRule'>
 >;
@@ -31,22 +44,22 @@ export function allowRuleFor(
   { command, args }: Pick<Request, 'command' | 'args'>,
 ): string {
   const { user = 'root', cwd = paths.defaultDirectory(), env = {} } = plan;
+  // A plan's arguments are those that its rule prepends, and then the request's.
   const prepend = plan.args?.slice(0, plan.args.length - args.length) ?? [];
   const variables = Object.entries(env).map(([name, value]) => `${name} = ${tomlString(value)}`);
-  const keys = {
-    command: list([tomlString(command), ...args.map(element)]),
-    users: user !== 'root' && list([tomlString(user)]),
-    cwd: cwd !== paths.defaultDirectory() && tomlString(cwd),
-    prepend: prepend.length > 0 && list(prepend.map(tomlString)),
-    env: variables.length > 0 && `{ ${variables.join(', ')} }`,
-    finish: plan.finish,
-    timeout_secs: plan.isCeilingFromRule && plan.ceilingSecs,
-  };
-  return `[[allow]]\n${Object.entries(keys)
-    .map(([key, value]) => (value ? `${key} = ${value}\n` : ''))
-    .join('')}`;
+
+  const words = [tomlString(command), ...args.map(exactArgument)];
+  const lines = ['[[allow]]', `command = ${tomlList(words)}`];
+  if (user !== 'root') lines.push(`users = ${tomlList([tomlString(user)])}`);
+  if (cwd !== paths.defaultDirectory()) lines.push(`cwd = ${tomlString(cwd)}`);
+  if (prepend.length > 0) lines.push(`prepend = ${tomlList(prepend.map(tomlString))}`);
+  if (variables.length > 0) lines.push(`env = { ${variables.join(', ')} }`);
+  if (plan.finish) lines.push('finish = true');
+  if (plan.isCeilingFromRule && plan.ceilingSecs) lines.push(`timeout_secs = ${plan.ceilingSecs}`);
+  return `${lines.join('\n')}\n`;
 }
 
+/** The policy's text with the rule at its end. */
 export function withRule(policyText: string, rule: string): string {
   return `${policyText.trimEnd()}\n\n${rule}`;
 }

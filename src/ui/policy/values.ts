@@ -4,27 +4,32 @@ import type { ValueDefinition, ValueFault } from '../../core/problem-facts.ts';
 import { escapeForTerminal, mention, quoteIfNeeded } from '../../core/text.ts';
 import { windows } from '../../core/windows/here.ts';
 
-// The words for a policy's values: what each admits, and why a text is not one.
+// Words for the entries of a policy's [values] section: what each admits, and why a text does not
+// fit one. Denials, questions and the description of a policy all use them.
 
+/** What the value admits, as a phrase such as "a path under /srv". */
 export function describeValue({ source, directory, places }: ValueDefinition): string {
+  // `places` are the paths of a `paths` or `public_under` value. `directory` is that of
+  // `path_under`.
   const { one_of: choices, integer, regex } = source;
   const anyPlace = places?.map(quoteIfNeeded).join(' or ');
   if (source.public_under) return `a file under ${anyPlace} that every account can read`;
   if (places) return `a file or directory at or under ${anyPlace}`;
-  if (choices?.length === 0)
+  if (choices?.length === 0) {
     return 'one of those that the policy sets under [values], and it sets none';
+  }
   if (choices) return `one of ${choices.map(quoteIfNeeded).join(', ')}`;
   if (integer) return `a whole number from ${integer[0]} to ${integer[1]}`;
-  return regex === undefined
-    ? `a path under ${escapeForTerminal(`${directory}`)}`
-    : `text matching ${escapeForTerminal(regex)}`;
+  if (regex !== undefined) return `text matching ${escapeForTerminal(regex)}`;
+  return `a path under ${escapeForTerminal(`${directory}`)}`;
 }
 
-/** A text that the value admits, where one is evident. */
+/** A text that the value admits, if it lists any: its first choice. */
 export function sampleOf(value: Value | undefined): string | undefined {
   return value?.source.one_of?.[0];
 }
 
+/** Words the fault that the value found with this text, as a clause. */
 export function whyNotValue(value: ValueDefinition, text: string, fault: ValueFault): string {
   const { regex } = value.source;
   switch (fault.is) {
@@ -47,7 +52,7 @@ export function whyNotValue(value: ValueDefinition, text: string, fault: ValueFa
   }
 }
 
-/** The way out, where the fault lies with the host and not with the text. */
+/** How to mend a path that is refused because its directory cannot be trusted or checked. */
 export function adviceOn(
   { directory }: ValueDefinition,
   fault: ValueFault,
@@ -55,9 +60,12 @@ export function adviceOn(
 ): string | undefined {
   if (fault.is !== 'unsafe') return undefined;
   if (windows) return windows.howToTrust(`${directory}`);
-  if (fault.isHidden)
+  if (fault.isHidden) {
     return 'This user cannot look in there, so its links cannot be checked. The gate looks as root: the user can install it with `sudo39 install`.';
-  return caller === anyoneButRoot
-    ? 'A server that runs as root trusts only what root alone can write. The user can run it as an ordinary user with the gate (`sudo39 install`), or take that right away with chmod.'
-    : 'A link put there could lead anywhere. An administrator can take that right away, or add an ask rule for the path.';
+  }
+  // A server that runs as root does not know the agent's account, and so distrusts every other.
+  if (caller === anyoneButRoot) {
+    return 'A server that runs as root trusts only what root alone can write. The user can run it as an ordinary user with the gate (`sudo39 install`), or take that right away with chmod.';
+  }
+  return 'A link put there could lead anywhere. An administrator can take that right away, or add an ask rule for the path.';
 }
