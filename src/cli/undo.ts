@@ -1,9 +1,22 @@
 import { parseArgs } from 'node:util';
+import { type Request, requestProblem, undoRequest } from '../core/policy/request.ts';
+import type { Problem } from '../core/problem.ts';
 import { problemLines } from '../server/report.ts';
 import { refuseInSandbox } from '../server/sandbox.ts';
 import { undo } from '../server/undo.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 import { settingsWith, withSession } from './with-session.ts';
+
+// The command `sudo39 undo`, with which a person takes back a change from a terminal.
+
+/**
+ * The gate finds a well-formed undo invalid only when it names no change that can be undone. Its
+ * hint then points to an agent's tool, so a person gets one that names the command instead.
+ */
+function withHintForPerson(problem: Problem, request: Request): Problem {
+  const namesNoUsableChange = problem.code === 'invalid_argument' && !requestProblem(request);
+  return namesNoUsableChange ? { ...problem, hint: 'sudo39 changes lists the changes.' } : problem;
+}
 
 export const command: Subcommand = {
   help: `sudo39 undo [--since] RUN_ID
@@ -19,40 +32,29 @@ sudo39 changes lists the ids. Exits 1 unless it was undone.
       options: { since: { type: 'boolean' } },
       allowPositionals: true,
     });
-    if (positionals.length !== 1)
+    const [runId] = positionals;
+    if (runId === undefined || positionals.length > 1)
       throw new Error('name one change by its id, which sudo39 changes lists.');
     refuseInSandbox();
-    const request = {
-      args: [...(values.since ? ['--since'] : []), ...positionals],
-      client: 'sudo39-undo',
-    };
-    const {
-      status,
-      undone = [],
-      left = [],
-      changed,
-      note,
-      error,
-    } = await withSession(
+
+    const isSince = values.since === true;
+    const request = undoRequest({ runId, isSince }, { client: 'sudo39-undo' });
+    const isQuiet = true;
+    const result = await withSession(
       settingsWith(),
       (session, signal) => undo(session, request, { signal, deadline: Infinity }),
-      true,
+      isQuiet,
     );
+
+    const { status, undone = [], left = [], changed, note, error } = result;
     if (undone.length > 0)
       print(
         `Undone: ${undone.join(', ')}`,
         `This ${changed}.`,
         ...left.map((what) => `Not undone: ${what}`),
       );
-    printError(
-      ...(note ? [note] : []),
-      ...problemLines(
-        error && {
-          ...error,
-          hint: error.hint.replace('sudo39_undo with no arguments', 'sudo39 changes'),
-        },
-      ),
-    );
+    const notes = note ? [note] : [];
+    printError(...notes, ...problemLines(error && withHintForPerson(error, request)));
     return status === 'undone' ? 0 : 1;
   },
 };

@@ -1,25 +1,24 @@
 import { askerOf } from '../core/approval/asker.ts';
 import { requestDigest } from '../core/approval/facts.ts';
-import type { NotApproved } from '../core/approval/not-approved.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
 import { prepareEdit } from '../core/edit/prepare.ts';
-import { isUndo } from '../core/gate/changes.ts';
 import { ownName } from '../core/host/accounts.ts';
 import { underPolicy } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { Policy } from '../core/policy/policy.ts';
-import { type Request, requestProblem } from '../core/policy/request.ts';
-import type { Deny, Permit, Plan, Verdict } from '../core/policy/verdict.ts';
+import { decodeRequest, type Request, requestProblem } from '../core/policy/request.ts';
+import type { Deny, Permit, Plan, SpentApproval, Verdict } from '../core/policy/verdict.ts';
 import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
-import { whenAborted } from '../core/process/waiting.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
 import { ASKS_AGAIN } from '../effects/preview.ts';
 import { decideInWords, worded } from '../ui/denial/worded.ts';
 import { questionAbout } from '../ui/question/edit-question.ts';
 import { passOffer, type Question } from '../ui/question/question.ts';
-import { type CallContext, whileInConsole } from './approval/call-context.ts';
-import { WITHDRAWN } from './approval/ways-to-answer.ts';
+import type { CallContext } from './approval/call-context.ts';
+import { askUntilAnswered, type Round, type Unapproved } from './asking/asking.ts';
+import { askThroughGate } from './asking/through-gate.ts';
+import { askWithoutGate } from './asking/without-gate.ts';
 import { modeDenial } from './launchers/choose.ts';
 import { detachedCaveat } from './launchers/detached/run-detached.ts';
 import { SERVER_LIMITS } from './limits.ts';
@@ -29,23 +28,27 @@ import { withWayToAllow } from './policy/way-to-allow.ts';
 import type { Session } from './session.ts';
 import { unexpandedWildcard } from './wildcards.ts';
 
-// How the server comes to a permit, from top to bottom. Under the gate the permit is only the server's own:
-// the gate decides once more, as root, before it runs anything (root/gate.ts).
+// Decides whether a request may run: `checkRequest` finds the verdict, and `authorize` turns it
+// into a permit, with a person's yes if need be. Under the gate that permit binds only the server,
+// since the gate decides once more, as root, before it runs anything (root/gate/gate.ts).
 
-/** A verdict, with the policy that gave it. */
+/** A verdict, with where it came from. */
 interface Checked {
   verdict: Verdict;
+  /** The server's policy at the time. */
   policy: Policy;
-  /** The gate's own answer, when the gate is to run the command. */
-  gate?: GateAnswer;
+  /** What the gate's policy said. Set when it is the gate that would run the request. */
+  gateAnswer?: GateAnswer;
 }
 
 export interface Authorized {
   permit: Permit;
   policy: Policy;
+  /** The gate is to run the request, and no other launcher. */
   isForGate: boolean;
 }
 
+/** The verdict of the server's policy and settings alone. */
 export function verdictWithoutGate(
   { caller, settings }: Session,
   policy: Policy,
@@ -53,17 +56,36 @@ export function verdictWithoutGate(
 ): Verdict {
   const verdict = ownVerdict(policy, request, caller);
   if (verdict.decision === 'deny') return verdict;
+
+  // A command whose rule has `finish` must outlive the server, which not every host can promise.
   const caveat = verdict.plan.finish ? detachedCaveat() : undefined;
-  return (
-    modeDenial(request.mode ?? 'auto', settings) ?? {
-      ...verdict,
-      plan: { ...verdict.plan, caveat },
-    }
-  );
+  const forbiddenMode = modeDenial(request.mode ?? 'auto', settings);
+  return forbiddenMode ?? { ...verdict, plan: { ...verdict.plan, caveat } };
 }
 
-/** Without `runId` it is a dry run, which leaves no trace. */
-export async function check(
+/** Only the gate can undo, and no rule applies to an undo, so the server checks just its form. */
+async function checkUndo(
+  { gate, caller }: Session,
+  policy: Policy,
+  request: Request,
+  runId?: string,
+  signal?: AbortSignal,
+): Promise<Checked> {
+  const malformed = requestProblem(request);
+  if (malformed) {
+    const problem = worded(malformed, policy, request, caller);
+    return { policy, verdict: deny(problem, { status: 'invalid' }) };
+  }
+
+  const unsupported = gate.lacksUndo();
+  const gateAnswer = unsupported
+    ? { verdict: unsupported }
+    : await gate.decide(request, runId, signal);
+  return { policy, verdict: gateAnswer.verdict, gateAnswer };
+}
+
+/** Finds a request's verdict. Without `runId` it is a dry run, which leaves no trace. */
+export async function checkRequest(
   session: Session,
   request: Request,
   runId?: string,
@@ -71,54 +93,46 @@ export async function check(
 ): Promise<Checked> {
   const { gate, caller, store } = session;
   const policy = await store.current();
-  const ofServer = (verdict: Verdict) => ({
-    policy,
-    verdict: withWayToAllow(verdict, request, session, policy),
-  });
-  if (isUndo(request)) {
-    const malformed = requestProblem(request);
-    if (malformed)
-      return {
-        policy,
-        verdict: deny(worded(malformed, policy, request, caller), { status: 'invalid' }),
-      };
-    const lack = gate.lacksUndo();
-    const answer = lack ? { verdict: lack } : await gate.decide(request, runId, signal);
-    return { policy, verdict: answer.verdict, gate: answer };
+  if (decodeRequest(request).kind === 'undo')
+    return checkUndo(session, policy, request, runId, signal);
+
+  if (!gate.isInstalled()) {
+    const verdict = verdictWithoutGate(session, policy, request);
+    return { policy, verdict: withWayToAllow(verdict, request, session, policy) };
   }
-  if (!gate.isInstalled()) return ofServer(verdictWithoutGate(session, policy, request));
 
-  // 1. The server's own settings may object, and then the gate is not asked.
-  const own = serverVerdict(session, policy, request);
-  if (own?.decision === 'deny') return ofServer(own);
+  // 1. The server's settings may deny the request, and then the gate is not asked.
+  const ofServer = serverVerdict(session, policy, request);
+  if (ofServer?.decision === 'deny')
+    return { policy, verdict: withWayToAllow(ofServer, request, session, policy) };
 
-  const lack = gate.lacks(request);
-  if (lack) return { policy, verdict: lack };
+  const unsupported = gate.lacks(request);
+  if (unsupported) return { policy, verdict: unsupported };
 
-  // 2. The gate's policy file, as this user sees it. What it plainly allows needs no round trip, since the gate
-  // decides again before the run. A dry run settles for it too, rather than bring up a password prompt.
-  const preview = gate.isForOneCall
-    ? undefined
-    : decideInWords(await gate.policy(), request, caller);
-  const isEnough = preview?.decision === 'allow' || (runId === undefined && gate.wouldPrompt);
+  // 2. The server reads the gate's policy file itself. What that plainly allows needs no round
+  // trip, since the gate decides again before the run. A dry run settles for this verdict too,
+  // rather than bring up a password prompt.
+  const local = gate.isForOneCall ? undefined : decideInWords(await gate.policy(), request, caller);
+  const isLocalEnough = local?.decision === 'allow' || (runId === undefined && gate.wouldPrompt);
 
-  // 3. The rest goes to the gate, which sees directories that this user cannot, and keeps the approvals.
-  const answer =
-    preview && isEnough ? { verdict: preview } : await gate.decide(request, runId, signal);
-  const { verdict } = answer;
+  // 3. The rest goes to the gate, which sees directories that this user cannot, and keeps the yeses.
+  const gateAnswer =
+    local && isLocalEnough ? { verdict: local } : await gate.decide(request, runId, signal);
+  const { verdict } = gateAnswer;
   if (verdict.decision === 'deny')
     return { policy, verdict: withWayToAllow(verdict, request, session) };
 
-  // 4. The server's settings may shorten the time, or add a question.
-  return { policy, verdict: narrowed(verdict, own, policy, request), gate: answer };
+  // 4. The server's settings may shorten the time limit, or add a question.
+  return { policy, verdict: narrowed(verdict, ofServer, policy, request), gateAnswer };
 }
 
 /** The verdict that a real run would get. */
 export async function dryRun(session: Session, request: Request): Promise<Verdict> {
-  return (await check(session, request)).verdict;
+  return (await checkRequest(session, request)).verdict;
 }
 
-function ownQuestion(
+/** The question about a request, where the server asks it and not the gate. */
+function buildQuestion(
   session: Session,
   policy: Policy,
   plan: Plan,
@@ -126,118 +140,114 @@ function ownQuestion(
   edit?: PreparedEdit,
 ): Question {
   const caller = underPolicy(session.caller, policy.file);
-  // Under the gate the plan is not from this policy, so no rule of this policy can be granted or added.
-  const asker = {
+  const context = {
     account: ownName(),
     caller,
+    // Under the gate the plan is not from this policy, so none of its rules can be granted or added.
     policy: session.gate.isInstalled() ? undefined : policy,
   };
-  const pass = passOffer(askerOf(request.asker), request, asker.account, policy);
-  return Object.assign(questionAbout(plan, request, asker, edit), { asker: pass });
+  const asker = passOffer(askerOf(request.asker), request, context.account, policy);
+  return Object.assign(questionAbout(plan, request, context, edit), { asker });
 }
 
-export function busy({ slots }: Session): Deny | undefined {
+/** A denial, if the queue of commands that wait for a free slot is full. */
+export function busyDenial({ slots }: Session): Deny | undefined {
   if (slots.waiting < SERVER_LIMITS.commandsWaiting) return undefined;
-  const message = `${LIMITS.commandsAtOnce} commands are running and ${SERVER_LIMITS.commandsWaiting} are waiting.`;
   return deny({
     code: 'busy',
-    message,
+    message: `${LIMITS.commandsAtOnce} commands are running and ${SERVER_LIMITS.commandsWaiting} are waiting.`,
     hint: 'Retry when some have finished. sudo39_output lists them.',
   });
 }
 
-/** For a caller with no shell, whose wildcard would name no file. Nobody is asked about that, and `rm -f` would hide it. */
+/**
+ * A denial, if the request holds a wildcard that no shell has expanded and that names no file.
+ * It is given in two cases: a person should not be asked about a command that cannot work, and
+ * `rm -f` would hide the mistake. Any other allowed command runs, and reports the mistake itself.
+ */
 export async function wildcardDenial(
   session: Session,
   request: Request,
 ): Promise<Deny | undefined> {
   const denial = unexpandedWildcard(request);
-  const decision = denial && (await dryRun(session, request)).decision;
-  return decision === 'ask' || (decision === 'allow' && /(^|\/)rm$/.test(request.command))
-    ? denial
-    : undefined;
+  if (!denial) return undefined;
+
+  const { decision } = await dryRun(session, request);
+  const isAllowedRm = decision === 'allow' && /(^|\/)rm$/.test(request.command);
+  return decision === 'ask' || isAllowedRm ? denial : undefined;
 }
 
-/** Resolves to nothing once the console has dealt with the gate's question, so that the gate is to be asked again. */
-export async function waitAtGate(
-  { gate, notices }: Session,
+/** Decides once, and gives a permit, a denial, or the question that stands before a permit. */
+async function decideOnce(
+  session: Session,
   runId: string,
-  withheld: NotApproved,
+  request: Request,
   call: CallContext,
-) {
-  const { isInConsole, approvalId = '' } = withheld;
-  if (approvalId) whenAborted(call.signal, () => gate.withdraw(runId, approvalId));
-  // Under an id of its own, since the call may be polling too.
-  const isUnanswered = async () =>
-    (await gate.poll(`notice-${runId}`, approvalId)).isUnanswered === true;
-  if (approvalId && !call.signal.aborted)
-    notices.tell(approvalId, isInConsole === true, isUnanswered);
-  const isStillThere = async () => (await gate.poll(runId, approvalId)).isInConsole === true;
-  if (isInConsole && (await whileInConsole(isStillThere, call))) return undefined;
-  return call.signal.aborted ? WITHDRAWN : withheld;
+): Promise<Round<Authorized | Deny>> {
+  const { verdict, policy, gateAnswer } = await checkRequest(session, request, runId, call.signal);
+  if (verdict.decision === 'deny') return { result: verdict };
+
+  const edit = request.edit && prepareEdit(verdict.plan, request, session.caller);
+  const authorized = (permitted: Permit): Authorized => ({
+    policy,
+    isForGate: gateAnswer !== undefined,
+    permit: { ...permitted, edit },
+  });
+  const approved = (approval: SpentApproval) => authorized(permit(request, verdict, approval));
+  const approvedAtGate = () => approved({ approvedBy: 'approver' });
+
+  // A request has `step` when the gate holds a yes for its list. The gate checks and spends that.
+  if (request.step) return { result: approvedAtGate() };
+  if (verdict.decision === 'allow') return { result: authorized(permit(request, verdict)) };
+
+  // This comes before asking, so that no yes is spent on a call that cannot be served.
+  const busy = busyDenial(session);
+  if (busy) return { result: busy };
+
+  if (gateAnswer?.withheld || gateAnswer?.verdict.decision === 'ask')
+    return { question: askThroughGate(session, runId, gateAnswer.withheld, approvedAtGate) };
+
+  const question = buildQuestion(session, policy, verdict.plan, request, edit);
+  if (!call.spendYes) return { question: askWithoutGate(session, question, approved) };
+
+  // A step is never asked about alone. If the yes to its list is void, the list is asked again.
+  const approval = await call.spendYes(question, verdict.plan, edit);
+  return { result: approval ? approved(approval) : deny(ASKS_AGAIN) };
 }
 
+/** Resolves to a permit for the request, or to why it has none. */
 export async function authorize(
   session: Session,
   runId: string,
   request: Request,
   call: CallContext,
-): Promise<Authorized | Deny | NotApproved> {
-  const misuse = call.hasNoShell && (await wildcardDenial(session, request));
-  if (misuse) return misuse;
-  // After a yes the loop comes round, so that an approval meets the policy as it is when spent.
-  for (let { person } = call; ; person = undefined) {
-    const { verdict, policy, gate } = await check(session, request, runId, call.signal);
-    if (verdict.decision === 'deny') return verdict;
-    const edit = request.edit && prepareEdit(verdict.plan, request, session.caller);
-    const authorized = (permitted: Permit) => ({
-      policy,
-      isForGate: gate !== undefined,
-      permit: { ...permitted, edit },
-    });
-    // The gate spends a step's part of the yes itself.
-    if (request.step) return authorized(permit(request, verdict, { approvedBy: 'approver' }));
-    if (verdict.decision === 'allow') return authorized(permit(request, verdict));
-
-    // 5. A person's yes. Obstacles come first, so that no approval is spent on a call that cannot be served.
-    const obstacle = busy(session);
-    if (obstacle) return obstacle;
-    if (gate?.withheld) {
-      const notApproved = await waitAtGate(session, runId, gate.withheld, call);
-      if (notApproved) return notApproved;
-      continue;
-    }
-    // The gate spends its approver's grant itself.
-    if (gate?.verdict.decision === 'ask')
-      return authorized(permit(request, verdict, { approvedBy: 'approver' }));
-    const question = ownQuestion(session, policy, verdict.plan, request, edit);
-    const approval = call.spendYes
-      ? await call.spendYes(question, verdict.plan, edit)
-      : session.approvals.spend(question);
-    if (approval) return authorized(permit(request, verdict, approval));
-    if (call.spendYes) return deny(ASKS_AGAIN);
-    const notApproved = await session.approvals.ask(question, { ...call, person });
-    if (notApproved) return notApproved;
-  }
+): Promise<Authorized | Deny | Unapproved> {
+  const wildcard = call.hasNoShell && (await wildcardDenial(session, request));
+  if (wildcard) return wildcard;
+  return askUntilAnswered(() => decideOnce(session, runId, request, call), call);
 }
 
-/** A permit that waited its turn holds only while the policy and the files still lead to the same plan. */
+/**
+ * Checks a permit that has had to wait. It holds only while the policy and the files still lead to
+ * the same plan. Resolves to nothing if it holds.
+ */
 export async function whyNoLongerPermitted(
   session: Session,
   { plan, request, approval }: Permit,
 ): Promise<Problem | undefined> {
-  const { verdict, policy } = await check(session, request);
+  const { verdict, policy } = await checkRequest(session, request);
   if (verdict.decision === 'deny') return verdict.problem;
-  const isSame = requestDigest(verdict.plan, request) === requestDigest(plan, request);
-  if (!isSame || (verdict.decision === 'ask' && !approval)) {
+
+  const isSamePlan = requestDigest(verdict.plan, request) === requestDigest(plan, request);
+  const nowNeedsYes = verdict.decision === 'ask' && !approval;
+  if (!isSamePlan || nowNeedsYes) {
     const message = 'The policy changed while this call waited for its turn, so it did not run.';
     return { code: 'policy_changed', message, hint: 'Call again.' };
   }
-  if (
-    approval?.digest === undefined ||
-    approval.digest === ownQuestion(session, policy, plan, request).digest
-  )
-    return undefined;
+
+  // Only a yes that the server holds has a digest. The gate checks those that it holds itself.
+  if (approval?.digest === undefined) return undefined;
+  if (approval.digest === buildQuestion(session, policy, plan, request).digest) return undefined;
   const message =
     'A file that this call names changed after the approval, which is therefore void.';
   return { code: 'not_approved', message, hint: 'Call again to ask for another.' };

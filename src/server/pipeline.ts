@@ -5,25 +5,30 @@ import {
   endRecord,
   noteUnrecorded,
   planFields,
+  type RecordFields,
   requestFields,
 } from '../core/audit/record.ts';
 import { paths } from '../core/host/paths.ts';
 import type { Request } from '../core/policy/request.ts';
 import type { Deny } from '../core/policy/verdict.ts';
-import { messageOf, orUndefined } from '../core/problem.ts';
+import { messageOf, orUndefined, type Problem } from '../core/problem.ts';
 import { lost, NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
 import { clip } from '../core/text.ts';
 import { ASKS_AGAIN } from '../effects/preview.ts';
 import type { CallContext } from './approval/call-context.ts';
-import type { Authorized } from './authorize.ts';
-import { authorize, busy, whyNoLongerPermitted } from './authorize.ts';
+import { waitForTerminal } from './asking/asking.ts';
+import { type Authorized, authorize, busyDenial, whyNoLongerPermitted } from './authorize.ts';
 import type { ToolResult } from './jobs/result-schema.ts';
 import { Run } from './jobs/run.ts';
 import { launchersFor } from './launchers/choose.ts';
 import { elevate } from './launchers/elevate.ts';
 import type { Session } from './session.ts';
 
-// request -> authorize -> record -> elevate and watch -> record -> result
+// A request's way through the server, from the tool or command line that made it to its end.
+// `submit` shows the whole way. The functions below it are its steps.
+
+/** A path or a command that has not been checked yet is cut to this length. */
+const LONGEST_PATH = 4096;
 
 const LEFT_RUNNING = {
   code: 'left_running',
@@ -31,94 +36,142 @@ const LEFT_RUNNING = {
   hint: '',
 };
 
-async function execute(
+/** The event under which the audit log records each kind of refusal. */
+const REFUSAL_EVENTS = {
+  needs_approval: 'approval',
+  elevation_failed: 'error',
+  denied: 'deny',
+  invalid: 'deny',
+} as const;
+
+/**
+ * Resolves to the run as soon as the request is permitted, or to the result of its refusal.
+ * The run goes on by itself, and the caller follows it through `Run`.
+ */
+export async function submit(
+  session: Session,
+  given: Request,
+  call: CallContext,
+): Promise<Run | ToolResult> {
+  const id = session.runs.nextId();
+  const request = { ...given, asker: call.asker ?? given.asker };
+
+  // 1. Decide by the policy, and ask a person if it says so.
+  const answer = await authorize(session, id, request, call);
+  if (!('permit' in answer)) {
+    const result = recordRefusal(session, id, request, answer);
+    return (await waitForTerminal(answer, call)) ? submit(session, given, call) : result;
+  }
+
+  // 2. Accept the request as a run, unless too many are waiting.
+  const busy = busyDenial(session);
+  if (busy) return recordRefusal(session, id, request, busy);
+  const run = session.runs.add(id, request, answer.permit.plan);
+  if (call.signal.aborted) void run.stop();
+
+  async function execute(authorized: Authorized): Promise<void> {
+    // 3. Wait for a free slot.
+    const hadToQueue = !session.slots.isFree;
+    const releaseSlot = await session.slots.take(run.stopSignal);
+    if (hadToQueue) await call.turn?.(run.stopSignal);
+
+    // 4. Record the start, run the command through the gate or another launcher, and record the end.
+    const outcome = await launch(session, authorized, run, hadToQueue);
+    if (isLeftToGate(session, run, outcome)) return run.end({ ...outcome, problem: LEFT_RUNNING });
+    const recordedOutcome = recordEnd(session, request, run, outcome);
+
+    // 5. That is the end, unless the gate found at the last moment that the command would do more
+    // than the person was shown. It has not run then, and the person is asked again.
+    const mustAskAgain = outcome.problem?.code === ASKS_AGAIN.code && !request.step;
+    if (!mustAskAgain) run.end(recordedOutcome);
+    releaseSlot?.();
+    const again = mustAskAgain && (await askAgain(session, request, run, call, outcome));
+    if (again) await execute(again);
+  }
+  void execute(answer);
+  return run;
+}
+
+/** What the records of a run's start and end have in common. */
+function runFields(request: Request, run: Run): RecordFields {
+  return { run_id: run.id, ...requestFields(request), ...planFields(run.plan), mode: request.mode };
+}
+
+/** Tries the launchers in order, recording a start before each, and resolves when the command ends. */
+async function launch(
   session: Session,
   authorized: Authorized,
   run: Run,
-  call: CallContext,
-): Promise<void> {
-  const { audit, slots, settings, prompts } = session;
-  const { request } = authorized.permit;
-  const fields = {
-    run_id: run.id,
-    ...requestFields(request),
-    ...planFields(run.plan),
-    mode: request.mode,
-  };
-  const hadToQueue = !slots.isFree;
-  const release = await slots.take(run.stopSignal);
-  if (hadToQueue) await call.turn?.(run.stopSignal);
-  const beforeStart = async (
-    launcher: string,
-    hasWaited: boolean,
-  ): Promise<Outcome | undefined> => {
-    const stale =
-      hadToQueue || hasWaited ? await whyNoLongerPermitted(session, authorized.permit) : undefined;
+  hadToQueue: boolean,
+): Promise<Outcome> {
+  const { audit, settings, prompts } = session;
+  const { permit } = authorized;
+  const recorded = runFields(permit.request, run);
+
+  // Nothing starts on a permit that went stale while it waited, or without a record of its start.
+  async function beforeStart(launcher: string, hasWaited: boolean): Promise<Outcome | undefined> {
+    const stale = hadToQueue || hasWaited ? await whyNoLongerPermitted(session, permit) : undefined;
     const problem =
-      stale ?? audit({ event: 'start', ...fields, launcher, ...approvalFields(authorized.permit) });
+      stale ?? audit({ event: 'start', ...recorded, launcher, ...approvalFields(permit) });
     return problem && { status: 'denied', problem };
-  };
-  let outcome = NEVER_STARTED;
+  }
+
   try {
     const launchers = authorized.isForGate
       ? [session.gate]
-      : launchersFor(request.mode ?? 'auto', settings);
-    if (!run.stopSignal.aborted)
-      outcome = await elevate(launchers, {
-        ...authorized,
-        run,
-        recorded: fields,
-        settings,
-        prompts,
-        beforeStart,
-      });
+      : launchersFor(permit.request.mode ?? 'auto', settings);
+    if (run.stopSignal.aborted) return NEVER_STARTED;
+    const elevation = { ...authorized, run, recorded, settings, prompts, beforeStart };
+    return await elevate(launchers, elevation);
   } catch (error) {
-    outcome = lost({
-      code: 'internal_error',
-      message: `sudo39 itself failed: ${messageOf(error)}`,
-      hint: '',
-    });
+    return lost(internalError(error));
   }
-  // The server is leaving, and the gate will record the end.
-  if (session.isClosed && run.plan.finish && outcome.status === 'lost')
-    return run.end({ ...outcome, problem: LEFT_RUNNING });
-  const { stdout, stderr } = run.output;
-  const sizes = {
-    duration_ms: run.durationMs,
-    stdout_bytes: stdout.total,
-    stderr_bytes: stderr.total,
-  };
-  const unrecorded = audit({ ...endRecord(outcome), ...fields, launcher: run.launcher, ...sizes });
-  const mayHaveRun = outcome.status !== 'denied' && outcome.status !== 'elevation_failed';
-  if (outcome.problem?.code === ASKS_AGAIN.code && !request.step) {
-    release?.();
-    return askAgain(session, request, run, call, outcome);
-  }
-  run.end(
-    unrecorded && mayHaveRun ? noteUnrecorded(outcome, 'the audit file', unrecorded.hint) : outcome,
-  );
-  release?.();
 }
 
-/** The gate's last look has found more than the person was shown. */
+/** The problem to report for an exception, which is a fault in sudo39. */
+export function internalError(error: unknown): Problem {
+  return { code: 'internal_error', message: `sudo39 itself failed: ${messageOf(error)}`, hint: '' };
+}
+
+/** Whether the server is exiting while the command goes on. The gate will then record its end. */
+function isLeftToGate(session: Session, run: Run, outcome: Outcome): boolean {
+  return Boolean(session.isClosed && run.plan.finish) && outcome.status === 'lost';
+}
+
+/** Records a run's end. Returns its outcome, with a note if a command ran and the record failed. */
+function recordEnd({ audit }: Session, request: Request, run: Run, outcome: Outcome): Outcome {
+  const failure = audit({
+    ...endRecord(outcome),
+    ...runFields(request, run),
+    launcher: run.launcher,
+    duration_ms: run.durationMs,
+    stdout_bytes: run.output.stdout.total,
+    stderr_bytes: run.output.stderr.total,
+  });
+  const mayHaveRun = outcome.status !== 'denied' && outcome.status !== 'elevation_failed';
+  return failure && mayHaveRun ? noteUnrecorded(outcome, 'the audit file', failure.hint) : outcome;
+}
+
+/** Seeks a new yes for a run whose yes was void. Without one, ends the run and resolves to nothing. */
 async function askAgain(
   session: Session,
   request: Request,
   run: Run,
   call: CallContext,
-  voided: Outcome,
-): Promise<void> {
+  voidOutcome: Outcome,
+): Promise<Authorized | undefined> {
   run.waitingFor = 'a person, who is asked again';
-  const answer = await authorize(session, run.id, request, {
-    ...call,
-    signal: AbortSignal.any([call.signal, run.stopSignal]),
-  });
-  if ('permit' in answer) return execute(session, answer, run, call);
-  run.refusal = refuse(session, run.id, request, answer);
-  run.end(voided);
+  const signal = AbortSignal.any([call.signal, run.stopSignal]);
+  const answer = await authorize(session, run.id, request, { ...call, signal });
+  if ('permit' in answer) return answer;
+
+  run.refusal = recordRefusal(session, run.id, request, answer);
+  run.end(voidOutcome);
+  return undefined;
 }
 
-export function refuse(
+/** Writes a refusal to the audit log, and returns the result that tells the caller of it. */
+export function recordRefusal(
   { audit }: Session,
   id: string,
   request: Request,
@@ -131,27 +184,14 @@ export function refuse(
     'decision' in refusal
       ? denialFields(refusal)
       : { status, code: problem.code, approval_id: approvalId };
-  audit({
-    event: (
-      {
-        needs_approval: 'approval',
-        elevation_failed: 'error',
-        denied: 'deny',
-        invalid: 'deny',
-      } as const
-    )[status],
-    run_id: id,
-    ...requestFields(request),
-    mode,
-    ...details,
-  });
-  // An invalid request may be of any size, so it is not sent back.
-  const args = status === 'invalid' ? undefined : request.args;
+  audit({ event: REFUSAL_EVENTS[status], run_id: id, ...requestFields(request), mode, ...details });
+
   return {
     status,
     run_id: id,
-    program: clip(request.command, 4096),
-    args,
+    program: clip(request.command, LONGEST_PATH),
+    // An invalid request may be of any size, so its arguments are not sent back.
+    args: status === 'invalid' ? undefined : request.args,
     mode,
     launcher: status === 'elevation_failed' ? 'gate' : undefined,
     approval_id: approvalId,
@@ -159,40 +199,25 @@ export function refuse(
   };
 }
 
-/** Resolves to the run once it is permitted, or to the result of its refusal. */
-export async function submit(
-  session: Session,
-  given: Request,
-  call: CallContext,
-): Promise<Run | ToolResult> {
-  const [id, request] = [session.runs.nextId(), { ...given, asker: call.asker ?? given.asker }];
-  const answer = await authorize(session, id, request, call);
-  if (!('permit' in answer)) return refuse(session, id, request, answer);
-  const overload = busy(session);
-  if (overload) return refuse(session, id, request, overload);
-  const run = session.runs.add(id, request, answer.permit.plan);
-  if (call.signal.aborted) void run.stop();
-  void execute(session, answer, run, call);
-  return run;
-}
-
-/** As `submit`, once the earlier edits of the same file have ended. */
+/** Does as `submit`, but first waits for the earlier edits of the same file to end. */
 export async function submitEdit(
   session: Session,
   request: Request,
   call: CallContext,
 ): Promise<Run | ToolResult> {
-  // The path has not been checked yet, and may be anything.
-  const path = clip(request.args[0] as string, 4096);
-  const real =
+  // An edit's first argument is its path, which has not been checked yet and may be anything.
+  const path = clip(request.args[0] as string, LONGEST_PATH);
+  const realPath =
     orUndefined(() => paths.comparable(paths.tracePath(path, session.caller).real)) ?? path;
-  const turn = await session.editTurns.take(real, call);
-  if (!('end' in turn)) return refuse(session, session.runs.nextId(), request, turn);
+  const turn = await session.editTurns.take(realPath, call);
+  if (!('end' in turn)) return recordRefusal(session, session.runs.nextId(), request, turn);
+
   let answer: Run | ToolResult | undefined;
   try {
     answer = await submit(session, request, call);
     return answer;
   } finally {
+    // The turn lasts until the edit is over. A question left open is passed to the edits behind.
     if (answer instanceof Run) void answer.done.then(() => turn.end());
     else await turn.end(answer?.status === 'needs_approval' ? answer.approval_id : undefined);
   }

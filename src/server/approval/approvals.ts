@@ -12,7 +12,13 @@ import { whenAborted, within } from '../../core/process/waiting.ts';
 import { hasGrown } from '../../effects/preview.ts';
 import { withSafeOffers } from '../../ui/question/layout.ts';
 import type { Question } from '../../ui/question/question.ts';
-import { type Answer, type CallContext, type Person, whileInConsole } from './call-context.ts';
+import {
+  type Answer,
+  type CallContext,
+  CONSOLE_POLL_MS,
+  type Person,
+  waitWhile,
+} from './call-context.ts';
 import type { Notices } from './notices.ts';
 import type { PromptGuard } from './prompt-guard.ts';
 import { needsApproval, WITHDRAWN } from './ways-to-answer.ts';
@@ -118,9 +124,10 @@ export class Approvals {
       const left = this.#leaveForTerminal(question, '', signal);
       const isOver =
         left.isInConsole &&
-        (await whileInConsole(
+        (await waitWhile(
           () => stateOfQuestion(directory, left.approvalId as string).isInConsole,
           call,
+          CONSOLE_POLL_MS,
         ));
       return isOver ? undefined : left;
     }

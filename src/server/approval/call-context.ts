@@ -4,47 +4,70 @@ import type { Plan, SpentApproval } from '../../core/policy/verdict.ts';
 import { within } from '../../core/process/waiting.ts';
 import type { Question } from '../../ui/question/question.ts';
 
-// What a call brings to a question, whether the server asks it or the gate does.
+// What a tool call or a command line passes along with its request: how long it can wait, and how
+// a person can be reached. Every wait for a console or a terminal goes through `waitWhile` below.
 
-const CONSOLE_POLL_MS = 25;
+/** How often a call checks on a question that an open console is showing. */
+export const CONSOLE_POLL_MS = 25;
 
-/** `timed` is a yes to the whole rule. `dismissed` may be the client's own doing, so it is never reported as a person's no. */
+/**
+ * What came back from the client's dialog. `timed` is a yes to the whole rule, for some minutes.
+ * `dismissed` may be the client's own doing, so it is never reported as a person's no.
+ */
 export type Answer = 'yes' | 'timed' | 'no' | 'dismissed' | 'none';
 
-/** A way to reach a person directly. */
+/** A way to reach a person directly: a dialog in the MCP client. */
 export interface Person {
   canShow(question: Question): boolean;
   ask(question: Question, withdrawn: AbortSignal): Promise<Answer>;
 }
 
-/** One caller's wait. */
 export interface CallContext {
+  /** Fires when the caller cancels. */
   signal: AbortSignal;
-  /** On the clock of `performance.now()`. */
+  /** When the caller stops waiting for an answer, on the clock of `performance.now()`. */
   deadline: number;
+  /** Absent if the caller cannot show a dialog. */
   person?: Person;
-  /** The process that a pass would belong to. */
+  /** The id of the asking process. A pass, the console's timed yes to one asker, is tied to it. */
   asker?: number;
-  /** For a step: its part of a yes that the server holds. Nothing if that does not cover it now. */
+  /**
+   * Set for a step of a list that the server holds a yes for. Resolves to this step's part of that
+   * yes, or to nothing if the yes no longer covers the step.
+   */
   spendYes?(
     question: Question,
     plan: Plan,
     edit?: PreparedEdit,
   ): Promise<SpentApproval | undefined>;
-  /** Its arguments have been through no shell. */
+  /**
+   * Set by a caller that cannot repeat its request, such as a script that runs `sudo`. The request
+   * then waits for an answer from a terminal. This is told the command that a person must type.
+   */
+  onWaitForTerminal?(approvalId: string, answerCommand: string): void;
+  /** The request's arguments have been through no shell, so no wildcard in them was expanded. */
   hasNoShell?: boolean;
   /** Resolves once the caller has room for another reply, or the signal fires. */
   turn?(signal: AbortSignal): Promise<void>;
 }
 
-/** Resolves to false when the call's time is up first. */
-export async function whileInConsole(
-  isInConsole: () => boolean | Promise<boolean>,
-  { signal, deadline }: CallContext,
+export function hasTimeLeft({ signal, deadline }: CallContext): boolean {
+  return !signal.aborted && performance.now() < deadline;
+}
+
+/**
+ * Polls until `isStillWaiting` says no, and resolves to true.
+ * Resolves to false if the call is cancelled or runs out of time first.
+ */
+export async function waitWhile(
+  isStillWaiting: () => boolean | Promise<boolean>,
+  call: CallContext,
+  pollMs: number,
 ): Promise<boolean> {
-  while (await within(Promise.resolve(isInConsole()), deadline - performance.now(), signal)) {
-    await sleep(CONSOLE_POLL_MS);
+  const { signal, deadline } = call;
+  while (await within(Promise.resolve(isStillWaiting()), deadline - performance.now(), signal)) {
+    await sleep(pollMs);
     if (performance.now() >= deadline) break;
   }
-  return !signal.aborted && performance.now() < deadline;
+  return hasTimeLeft(call);
 }
