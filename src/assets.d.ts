@@ -1,3 +1,5 @@
+// Tells TypeScript what an import of a file that is not code gives.
+
 // The bundler inlines these files as text.
 declare module '*.md' {
   const text: string;
@@ -9,7 +11,7 @@ declare module '*.sh' {
   export default text;
 }
 
-// A preset, as JSON.
+// The build turns each preset, a TOML file, into a string of JSON.
 declare module '*.toml' {
   const json: string;
   export default json;

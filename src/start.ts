@@ -1,3 +1,7 @@
+// Where the bundled program begins. With no arguments it is the MCP server, and with any it is the
+// command line. Each is imported only when it is needed, which keeps start-up short.
+
+// This makes the file a module, though it has no static import.
 export {};
 
 async function main(args: string[]): Promise<void> {

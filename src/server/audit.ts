@@ -7,9 +7,13 @@ import type { Problem } from '../core/problem.ts';
 import { escapeForTerminal } from '../core/text.ts';
 import { auditFileObstacle } from '../ui/audit-obstacle.ts';
 
-// Some clients never read stderr. Past this backlog its copies are dropped, and counted, rather than held.
+// The server's audit log. Each record is one line of JSON, which goes to the audit file and to
+// stderr. The gate keeps a log of its own.
+
+/** Some clients never read stderr. Past this backlog, records for it are counted and dropped. */
 const STDERR_BACKLOG_BYTES = 4 * MIB;
 
+/** Returns the problem to report if the line could not be written. */
 function toFile(file: string, line: string): Problem | undefined {
   try {
     appendLine(file, line);
@@ -26,7 +30,12 @@ function toFile(file: string, line: string): Problem | undefined {
   }
 }
 
+/**
+ * Either destination may be absent. The returned function gives a problem if the file refuses a
+ * record.
+ */
 export function createAudit(file: string | undefined, stderr: Writable | undefined): Audit {
+  // pino only formats here: each call of the logger leaves its line in this variable.
   let line = '';
   let dropped = 0;
   const logger = pino(
@@ -50,6 +59,8 @@ export function createAudit(file: string | undefined, stderr: Writable | undefin
     }
     stderr.write(`${line}\n`);
     if (dropped === 0) return;
+
+    // stderr is being read again, so say how much it has missed.
     logger.warn({
       event: 'warning',
       message: `${dropped} records were left out of stderr, which nobody was reading.`,

@@ -115,7 +115,8 @@ export async function checkRequest(
   const local = gate.isForOneCall ? undefined : decideInWords(await gate.policy(), request, caller);
   const isLocalEnough = local?.decision === 'allow' || (runId === undefined && gate.wouldPrompt);
 
-  // 3. The rest goes to the gate, which sees directories that this user cannot, and keeps the yeses.
+  // 3. The rest goes to the gate, which sees directories that this user cannot, and keeps the
+  // yeses.
   const gateAnswer =
     local && isLocalEnough ? { verdict: local } : await gate.decide(request, runId, signal);
   const { verdict } = gateAnswer;
@@ -143,7 +144,8 @@ function buildQuestion(
   const context = {
     account: ownName(),
     caller,
-    // Under the gate the plan is not from this policy, so none of its rules can be granted or added.
+    // Under the gate the plan is not from this policy, so none of its rules can be granted or
+    // added.
     policy: session.gate.isInstalled() ? undefined : policy,
   };
   const asker = passOffer(askerOf(request.asker), request, context.account, policy);

@@ -1,14 +1,24 @@
 import { MIB } from '../core/limits.ts';
 
-/** Those that root knows nothing of. The rest are in core/limits.ts. */
+// The limits that only the server applies. Those that root also knows are in core/limits.ts.
+
 export const SERVER_LIMITS = {
+  /** The size of one MCP message. */
   messageBytes: 10 * MIB,
+  /** How many commands may queue for a free slot. */
   commandsWaiting: 256,
+  /** How much of a stream's start, and of its end, is kept for later reading. */
   keptBytesAtEachEnd: 4 * MIB,
+  /** The kept output of all runs together. */
   keptBytesInAll: 64 * MIB,
   keptRuns: 100,
+  /** How many finished lists of steps are kept. */
   keptBatches: 8,
-  /** Two streams, each sent as text and as structured content, must fit one protocol message. */
+  /**
+   * The most that a result may show of a stream. Two streams, each sent twice, must fit one
+   * message.
+   */
   outputLimitBytes: MIB,
+  /** The longest that one call of `sudo39_output` may wait. */
   outputWaitSecs: 50,
 } as const;

@@ -5,6 +5,10 @@ import { orUndefined } from '../core/problem.ts';
 import { programFiles } from '../core/windows/paths.ts';
 import { shellWord } from '../ui/shell-line.ts';
 
+// How to start this copy of sudo39 again: the command to show a person in a hint, and a Node that
+// can run its scripts.
+
+/** The paths at which the PATH would look for a program. They need not exist. */
 function onPath(name: string): string[] {
   const directories = (process.env.PATH ?? '')
     .split(delimiter)
@@ -21,13 +25,16 @@ export function ownCommand(): string {
 }
 
 /**
- * Some clients run their servers inside their own executable, which cannot start a script.
- * And an upgrade can delete the Node of a server that is running.
+ * The path of a Node executable. This process's own will not always do: some clients run their
+ * servers inside their own executable, which cannot start a script, and an upgrade can delete the
+ * Node of a server that is running.
  */
 export function findNode(): string | undefined {
-  const runsOnNode =
-    /^node(js)?[\d-]*(\.exe)?$/i.test(basename(process.execPath)) && !process.versions.electron;
+  // Such as node, nodejs, node-22 or node.exe.
+  const isNamedNode = /^node(js)?[\d-]*(\.exe)?$/i.test(basename(process.execPath));
+  const runsOnNode = isNamedNode && !process.versions.electron;
   if (runsOnNode && existsSync(process.execPath)) return asOthersSeeIt(process.execPath);
+
   const candidates =
     process.platform === 'win32'
       ? [join(programFiles, 'nodejs', 'node.exe'), ...onPath('node.exe')]

@@ -75,7 +75,8 @@ export async function submit(
     const releaseSlot = await session.slots.take(run.stopSignal);
     if (hadToQueue) await call.turn?.(run.stopSignal);
 
-    // 4. Record the start, run the command through the gate or another launcher, and record the end.
+    // 4. Record the start, run the command through the gate or another launcher, and record the
+    // end.
     const outcome = await launch(session, authorized, run, hadToQueue);
     if (isLeftToGate(session, run, outcome)) return run.end({ ...outcome, problem: LEFT_RUNNING });
     const recordedOutcome = recordEnd(session, request, run, outcome);
@@ -97,7 +98,9 @@ function runFields(request: Request, run: Run): RecordFields {
   return { run_id: run.id, ...requestFields(request), ...planFields(run.plan), mode: request.mode };
 }
 
-/** Tries the launchers in order, recording a start before each, and resolves when the command ends. */
+/**
+ * Tries the launchers in order, recording a start before each, and resolves when the command ends.
+ */
 async function launch(
   session: Session,
   authorized: Authorized,
@@ -152,7 +155,9 @@ function recordEnd({ audit }: Session, request: Request, run: Run, outcome: Outc
   return failure && mayHaveRun ? noteUnrecorded(outcome, 'the audit file', failure.hint) : outcome;
 }
 
-/** Seeks a new yes for a run whose yes was void. Without one, ends the run and resolves to nothing. */
+/**
+ * Seeks a new yes for a run whose yes was void. Without one, ends the run and resolves to nothing.
+ */
 async function askAgain(
   session: Session,
   request: Request,

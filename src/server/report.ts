@@ -4,7 +4,7 @@ import { resolveProgram } from '../core/host/programs.ts';
 import { fieldLines } from '../core/lines.ts';
 import { formsOf } from '../core/policy/pattern.ts';
 import type { Policy, RuleSet } from '../core/policy/policy.ts';
-import { EDIT } from '../core/policy/request.ts';
+import { TOOL_NAME } from '../core/policy/request.ts';
 import type { Verdict } from '../core/policy/verdict.ts';
 import { faultMessage } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
@@ -26,7 +26,8 @@ import { policyWarnings } from './policy/warnings.ts';
 import { editedSourceNote } from './policy/way-to-allow.ts';
 import type { Session } from './session.ts';
 
-// The text layouts that the tools and the command line share. Programs parse them, so they only ever grow.
+// Results, verdicts and the policy as text, in the `name: value` layouts that the tools and the
+// command line share. Programs parse these, so a field may be added but never renamed or removed.
 
 const MOST_WARNINGS_SHOWN = 50;
 
@@ -37,6 +38,9 @@ export function problemLines(problem: Problem | undefined): string[] {
   });
 }
 
+/**
+ * The result of a command or an edit. A plain exit with all its output shown needs fewer fields.
+ */
 export function resultText(result: EditResult): string {
   const isCut = result.stdout_truncated || result.stderr_truncated;
   const isPlainExit = result.status === 'exited' && !isCut && result.next_offset === undefined;
@@ -56,7 +60,7 @@ export function resultText(result: EditResult): string {
     still_running: result.still_running?.join(', '),
     approval_id: result.approval_id,
     validation: result.validation,
-    // An undo goes by the id.
+    // A run that changed something always shows its id, which an undo needs.
     ...(result.changed ? { run_id: result.run_id, changed: result.changed } : {}),
     note: result.note,
   });
@@ -66,6 +70,7 @@ export function resultText(result: EditResult): string {
   return [...lines, ...problemLines(result.error), ...streams].join('\n');
 }
 
+/** A dry run's verdict, in the fields that the agent is shown. */
 export function verdictFacts(verdict: Verdict) {
   if (verdict.decision === 'deny') {
     const { decision, path, rule, ruleReason, problem } = verdict;
@@ -89,19 +94,30 @@ export function verdictText(verdict: Verdict): string {
   return [...fieldLines(facts).map(escapeForTerminal), ...problemLines(error)].join('\n');
 }
 
-/** `canAskPerson` is absent until the client has said what it can do. */
+const PHRASE_WARNING =
+  'This client cannot ask a person, so a phrase alone widens the policy, and a model can type it. Set SUDO39_POLICY_CHANGES=person or off.';
+
+/** A warning if the policy file on disk is no longer the one in force. */
+function changedFileWarnings({ onDisk }: Policy): string[] {
+  if (!onDisk) return [];
+  if (onDisk.fault) return [faultMessage(onDisk.fault)];
+  return ['The policy file has changed. What it adds applies only after a reload.'];
+}
+
+/**
+ * Warnings about the settings and the policy. `canAskPerson` is absent until the client has said.
+ */
 export function warningsOf(
   { settings, gate, caller }: Session,
   policy: Policy,
   canAskPerson?: boolean,
 ): string[] {
+  // A confirmation phrase alone can widen the policy, although the user has not chosen that.
   const isPhraseByDefault =
     canAskPerson !== undefined &&
     !settings.policyChanges &&
     !gate.isInstalled() &&
     changesNeed(settings, canAskPerson) === 'phrase';
-  const phrase =
-    'This client cannot ask a person, so a phrase alone widens the policy, and a model can type it. Set SUDO39_POLICY_CHANGES=person or off.';
   const missing = policy.allowedPrograms.filter(
     (program) => !resolveProgram(program, underPolicy(caller, policy.file)),
   );
@@ -111,29 +127,23 @@ export function warningsOf(
       (program) =>
         `${quote(program)} is allowed, but there is no such program in the system's directories or at that path.`,
     ),
-    ...(policy.onDisk
-      ? [
-          policy.onDisk.fault
-            ? faultMessage(policy.onDisk.fault)
-            : 'The policy file has changed. What it adds applies only after a reload.',
-        ]
-      : []),
-    ...(isPhraseByDefault ? [phrase] : []),
+    ...changedFileWarnings(policy),
+    ...(isPhraseByDefault ? [PHRASE_WARNING] : []),
     ...policyWarnings(policy),
   ];
+
   const hidden = all.length - MOST_WARNINGS_SHOWN;
-  return hidden > 0
-    ? [
-        ...all.slice(0, MOST_WARNINGS_SHOWN),
-        `${hidden} more warnings; \`sudo39 check\` shows them all.`,
-      ]
-    : all;
+  if (hidden <= 0) return all;
+  const more = `${hidden} more warnings; \`sudo39 check\` shows them all.`;
+  return [...all.slice(0, MOST_WARNINGS_SHOWN), more];
 }
 
+/** The gate's policy, or nothing if no gate is installed. */
 export async function gatePolicy({ gate }: Session): Promise<Policy | undefined> {
   return gate.isInstalled() ? gate.policy() : undefined;
 }
 
+/** Describes the gate's policy, to follow the description of the server's. Empty without a gate. */
 export async function gateLines(session: Session, mostRules?: number): Promise<string[]> {
   const installed = await gatePolicy(session);
   if (!installed) return [];
@@ -142,7 +152,6 @@ export async function gateLines(session: Session, mostRules?: number): Promise<s
       gate: gateStandsAlone(session.settings)
         ? 'its policy applies alone'
         : 'both its policy and the above must allow',
-
       gate_policy_file: session.gate.layout.policy,
       gate_note: editedSourceNote(session.gate),
       gate_fault: installed.fault && faultMessage(installed.fault),
@@ -154,13 +163,17 @@ export async function gateLines(session: Session, mostRules?: number): Promise<s
   ];
 }
 
-/** One program's rules in full. */
+/**
+ * One program's rules in full, from these policy files. The name of the edit tool gives the edit
+ * rules.
+ */
 export function describeProgram(files: (RuleSet | undefined)[], command: string): string[] {
   const name = paths.programName(command);
   const rules = files.flatMap(
     (file) => file?.rules.filter(({ program }) => paths.programName(program) === name) ?? [],
   );
-  const editRules = name === EDIT ? files.flatMap((file) => file?.editRules ?? []) : [];
+  const editRules = name === TOOL_NAME.edit ? files.flatMap((file) => file?.editRules ?? []) : [];
+  // The rules' placeholders, such as {unit}, are explained below them.
   const forms = [
     ...rules.flatMap(({ pattern }) => formsOf(pattern)),
     ...editRules.flatMap((rule) => rule.files),
@@ -176,6 +189,7 @@ export function describeProgram(files: (RuleSet | undefined)[], command: string)
   ];
 }
 
+/** What the tool `sudo39_policy` says of one program. */
 export async function programText(
   session: Session,
   policy: Policy,
@@ -193,6 +207,7 @@ export async function programText(
   ].join('\n');
 }
 
+/** What the tool `sudo39_policy` says of the whole policy and the settings. */
 export async function policyText(
   session: Session,
   policy: Policy,

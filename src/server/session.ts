@@ -20,30 +20,43 @@ import { policyFromSettings } from './policy/from-settings.ts';
 import { PolicyStore } from './policy/store.ts';
 import type { Settings } from './settings/settings.ts';
 
-/** All that one server, or one use of the command line, keeps. */
+// All that one server, or one use of the command line, keeps between requests. Nearly every
+// function in server/ takes the session as its first argument.
+
 export interface Session {
   settings: Settings;
+  /** The user that the server runs as, and the machine as that user sees it. */
   caller: Caller;
+  /** The server's policy. The gate has one of its own. */
   store: PolicyStore;
   audit: Audit;
   prompts: PromptGuard;
+  /** The questions that are asked without the gate. */
   approvals: Approvals;
   notices: Notices;
+  /** Always there, even if no gate is installed. */
   gate: GateClient;
   runs: Runs;
+  /** Limits how many commands run at once. */
   slots: Slots;
   editTurns: EditTurns;
+  /** How output is turned into text for results. */
   reading: Reading;
-  /** Fires as it starts to close. */
+  /** Aborted when the session starts to close. */
   closing: AbortController;
+  /** Set once closing has dealt with all runs, just before the link to the gate is cut. */
   isClosed?: boolean;
 }
 
-/** A client's `initialize` is usually there already, and its answer need not wait for a large policy. */
+/**
+ * Lets the event loop read the input that is already waiting. That is usually a client's
+ * `initialize`, whose answer need not wait for a large policy to load.
+ */
 async function afterWaitingInput(): Promise<void> {
   for (let turns = 0; turns < 2; turns++) await new Promise(setImmediate);
 }
 
+/** Windows programs may write their output in the host's code page. */
 async function learnCodePage(reading: Reading): Promise<void> {
   if (process.platform === 'win32')
     reading.legacy = (await import('./jobs/legacy-codec.ts')).legacyCodec(oemCodePage());
@@ -91,13 +104,14 @@ export function openSession(settings: Settings, log: Audit): Session {
   };
 }
 
-/** Nothing that a session started outlives it, apart from commands that are to finish. */
+/** Stops all that the session started, apart from commands whose rule has `finish`. */
 export async function closeSession(session: Session): Promise<void> {
   const { approvals, runs, gate } = session;
   session.closing.abort();
   approvals.withdrawOpenQuestions();
   await Promise.all(runs.list().map((run) => run.letGo()));
-  // With no keeper, such a command depends on this process.
+  // A `caveat` means that no detached runner could take such a command over, so it needs this
+  // process.
   await Promise.all(runs.list().map((run) => run.plan.finish && run.plan.caveat && run.done));
   session.isClosed = true;
   gate.close();

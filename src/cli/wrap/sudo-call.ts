@@ -28,7 +28,10 @@ import { warnOnce, wrapOf } from './wrap-directory.ts';
 // (`SudoCall`) into a request, and submits that as any tool would, with only the user's rights.
 // `CallSite` stands for the calling process: its directory, variables and streams.
 
-/** Variables that are left out of the request. Scripts set them out of habit, and a question about each would be noise. */
+/**
+ * Variables that are left out of the request. Scripts set them out of habit, and a question about
+ * each would be noise.
+ */
 const HARMLESS_VARIABLE = /^(LANG|LANGUAGE|LC_[A-Z]+|(SYSTEMD_)?PAGER|DEBIAN_FRONTEND)$/;
 
 /** A request, with the verdict of its dry run. */
@@ -156,7 +159,10 @@ function warnOfDroppedVariables(site: CallSite, call: SudoCall, { env }: Plan): 
     warnOnce(site, `not passed on, since only a rule sets these: ${escapeForTerminal(names)}`);
 }
 
-/** How this call waits for a person. A script cannot repeat it, so it says how to approve, and waits. */
+/**
+ * How this call waits for a person. A script cannot repeat it, so it says how to approve, and
+ * waits.
+ */
 function callContextFor(
   session: Session,
   site: CallSite,
@@ -164,7 +170,8 @@ function callContextFor(
   signal: AbortSignal,
 ): CallContext {
   // -n means not to wait. But Ansible passes -S with -n, and its command differs each time, so only
-  // an answer during the call is of any use to it. That pair waits, though only for an open console.
+  // an answer during the call is of any use to it. That pair waits, though only for an open
+  // console.
   const isNonInteractive = call.has('non-interactive');
   const seconds = isNonInteractive && !call.has('stdin') ? 0 : session.settings.promptTimeoutSecs;
 

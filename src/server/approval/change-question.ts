@@ -10,13 +10,18 @@ import type { Question } from '../../ui/question/question.ts';
 import { policyWarnings } from '../policy/warnings.ts';
 import type { PolicyChange } from './phrases.ts';
 
-// A change lasts for one server, so its approval is worth nothing to another.
+// The question that a person is asked when an agent wants to widen the server's policy through a
+// tool. policy/changes.ts asks it.
+
+/**
+ * Goes into the digest: a change lasts for one server, so a yes to it must be useless to another.
+ */
 const THIS_SERVER = randomUUID();
 
-function differences(before: Policy, after: Policy): string[] {
-  const [old, next] = [before, after].map(
-    (policy) => new Set(describePolicy(policy, Infinity)),
-  ) as [Set<string>, Set<string>];
+/** For a reload: the lines of the policy's description that would go, and those that would come. */
+function describeReload(before: Policy, after: Policy): string[] {
+  const old = new Set(describePolicy(before, Infinity));
+  const next = new Set(describePolicy(after, Infinity));
   return [
     'Change: load the policy again.',
     ...[...old].filter((line) => !next.has(line)).map((line) => `Goes: ${line.trim()}`),
@@ -30,9 +35,10 @@ function describeChange(
   after: Policy,
   caller: Caller,
 ): string[] {
-  if (change.action === 'reload_from_env') return differences(before, after);
+  if (change.action === 'reload_from_env') return describeReload(before, after);
   if (change.action === 'set_allow_unsafe')
     return ['Change: allow any program to run as root, without asking.'];
+
   const program = resolveProgram(change.program, underPolicy(caller, after.file));
   return [
     `Change: allow ${quote(change.program)} to run as root with any arguments, without asking.`,
@@ -46,6 +52,7 @@ export function changeQuestion(
   after: Policy,
   caller: Caller,
 ): Question {
+  // Only the warnings that the change would bring are shown.
   const known = policyWarnings(before);
   const warnings = policyWarnings(after).filter((warning) => !known.includes(warning));
   const lines = [

@@ -7,56 +7,78 @@ import { errnoOf, messageOf, orUndefined } from '../../core/problem.ts';
 import { escapeForTerminal, mention } from '../../core/text.ts';
 import { findNotifier, NOTIFIER_SECS, runNotifier } from './notifier.ts';
 
+// Tells a person who is not watching that a question waits, by a desktop notification or the
+// program that SUDO39_NOTIFY names. This file decides when. notifier.ts runs the program.
+
+/** How long a question that is already on a screen may go unanswered before a notice is sent. */
 const PATIENCE_MS = 10_000;
-/** As many as can wait. An agent that asks and withdraws could otherwise start notifiers without end. */
+/**
+ * The most notifiers that may be running, which is as many as questions can wait. An agent that
+ * asks and withdraws could otherwise start them without end.
+ */
 const MOST_AT_ONCE = 32;
 
-const plain = (name: string) => name.replace(/[^a-z0-9-]/gi, '-');
+const withoutSymbols = (name: string) => name.replace(/[^a-z0-9-]/gi, '-');
 
-/** It may cross other people's servers and be read as markup, so it holds nothing of the request. */
-function noticeOf(id: string): string {
+/** A notice may cross other people's servers and be read as markup, so it quotes no request. */
+function noticeText(id: string): string {
   const machine = hostname().replace(/\..*/, '');
-  return `sudo39 waits for your answer to question ${plain(id)}, from ${plain(ownName())} on ${plain(machine)}.`;
+  return `sudo39 waits for your answer to question ${withoutSymbols(id)}, from ${withoutSymbols(ownName())} on ${withoutSymbols(machine)}.`;
 }
 
-/** Tells a person who is not looking that a question waits. Nothing here fails or delays a call. */
+/** Sends at most one notice for each question. Nothing here fails or delays a call. */
 export class Notices {
+  /** SUDO39_NOTIFY: false if it is off, and undefined if it is not set. */
   readonly #setting: string | false | undefined;
   readonly #directory: ApprovalDirectory;
   readonly #audit: Audit;
   readonly #sent = new Set<string>();
-  #atOnce = 0;
+  /** How many notifiers were started so recently that they may still be running. */
+  #recentNotifiers = 0;
 
   constructor(setting: string | false | undefined, directory: ApprovalDirectory, audit: Audit) {
-    [this.#setting, this.#directory, this.#audit] = [setting, directory, audit];
+    this.#setting = setting;
+    this.#directory = directory;
+    this.#audit = audit;
   }
 
-  /** Where a console or a dialog shows the question, the person, or their pass, first gets time to answer. */
+  /**
+   * Sends a notice of the question. If a console or a dialog shows it (`isShown`), the notice waits
+   * a while, and goes out only if nobody has answered by then.
+   */
   tell(id: string, isShown: boolean, isUnanswered: () => boolean | Promise<boolean>): void {
-    const send = async () => (!isShown || (await isUnanswered())) && this.#send(id);
-    const record = (error: unknown) =>
+    const send = async () => {
+      if (!isShown || (await isUnanswered())) await this.#send(id);
+    };
+    const recordFailure = (error: unknown) =>
       this.#audit({
         event: 'error',
         code: 'notice_failed',
         approval_id: id,
         message: escapeForTerminal(messageOf(error)),
       });
-    if (isShown) setTimeout(() => send().catch(record), PATIENCE_MS).unref();
-    else send().catch(record);
+    if (isShown) setTimeout(() => send().catch(recordFailure), PATIENCE_MS).unref();
+    else send().catch(recordFailure);
   }
 
-  /** A repeated command asks the same question from a new process, so a file says that its notice has gone out. */
-  #isFirst(id: string): boolean {
+  /**
+   * Whether the question has had no notice yet. From now on it has. A repeated command asks the
+   * same question from a new process, so a marker file remembers this too.
+   */
+  #claimNotice(id: string): boolean {
     let isFirst = !this.#sent.has(id);
     this.#sent.add(id);
-    // By its ending the file lasts as long as a question does, and a listing clears the old ones away.
+
+    // The marker's name ends in `.question`, so it expires as a question does. Listing the
+    // directory is what deletes the expired files.
     orUndefined(() => this.#directory.waitingIds());
-    const mark = () => this.#directory.privateFile(`notice-of.${plain(id)}.question`);
+    const marker = () => this.#directory.privateFile(`notice-of.${withoutSymbols(id)}.question`);
     try {
-      writeFileSync(mark(), '', { flag: 'wx', mode: 0o600 });
+      writeFileSync(marker(), '', { flag: 'wx', mode: 0o600 });
     } catch (error) {
       isFirst &&= errnoOf(error) !== 'EEXIST';
-      orUndefined(() => utimesSync(mark(), new Date(), new Date()));
+      // The question has been asked again, so its marker starts a new lifetime.
+      orUndefined(() => utimesSync(marker(), new Date(), new Date()));
     }
     return isFirst;
   }
@@ -65,14 +87,16 @@ export class Notices {
     const notifier = findNotifier(this.#setting);
     if (!notifier) return;
     if ('fault' in notifier) throw new Error(notifier.fault);
-    if (this.#atOnce >= MOST_AT_ONCE)
+    if (this.#recentNotifiers >= MOST_AT_ONCE)
       throw new Error(`${MOST_AT_ONCE} notices have gone out in ${NOTIFIER_SECS} seconds.`);
-    if (!this.#isFirst(id)) return;
-    this.#atOnce++;
-    setTimeout(() => this.#atOnce--, NOTIFIER_SECS * 1000).unref();
-    const ending = await runNotifier(notifier, noticeOf(id));
-    // A login with no desktop often has a bus all the same, and then nobody has asked for a notice.
-    if (ending && this.#setting)
-      throw new Error(`The notifier ${mention(this.#setting)} ended with ${ending}.`);
+    if (!this.#claimNotice(id)) return;
+
+    this.#recentNotifiers++;
+    setTimeout(() => this.#recentNotifiers--, NOTIFIER_SECS * 1000).unref();
+    const failure = await runNotifier(notifier, noticeText(id));
+    // A failure counts only if the user asked for notices. A login with no desktop often has a
+    // D-Bus session all the same, and there notify-send fails.
+    if (failure && this.#setting)
+      throw new Error(`The notifier ${mention(this.#setting)} ended with ${failure}.`);
   }
 }

@@ -4,10 +4,19 @@ import { join } from 'node:path';
 import { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { orUndefined } from '../../core/problem.ts';
 
-/** Found from the account, not from variables: the client's server and the user's terminal must agree on it. */
+// Where the server keeps the questions that it asks without the gate. `sudo39 approve` finds them
+// by the same functions.
+
+/**
+ * The home directory, from the account and not from variables: server and terminal must agree on
+ * it.
+ */
 export const ownHome = () => orUndefined(() => userInfo().homedir) ?? '';
 
-/** Not under AppData, where a packaged client's children write to a copy that no terminal sees. */
+/**
+ * This is not under AppData, where a packaged client's children write to a copy that no terminal
+ * sees.
+ */
 export const windowsStateDirectory = () => join(ownHome(), '.sudo39');
 
 /** Where servers of earlier releases leave their questions on Windows. */
@@ -18,6 +27,8 @@ export function formerApprovalDirectory(): ApprovalDirectory {
 export function ownApprovalDirectory(): ApprovalDirectory {
   if (process.platform === 'win32')
     return new ApprovalDirectory(join(windowsStateDirectory(), 'approvals'));
+
+  // An account whose home is missing, or is someone else's, gets a directory in /tmp.
   const home = ownHome();
   const uid = process.getuid?.();
   const hasHome = orUndefined(() => statSync(home).uid) === uid;

@@ -17,7 +17,9 @@ import { type Asking, TERMINAL_POLL_MS } from './asking.ts';
 /** A gate from before the console cannot be polled, so the request is repeated this often. */
 const OLD_GATE_RETRY_MS = 2000;
 
-/** Notifies the person of the question that the gate has posted, and stays while a console has it. */
+/**
+ * Notifies the person of the question that the gate has posted, and stays while a console has it.
+ */
 async function followQuestion(
   { gate, notices }: Session,
   runId: string,

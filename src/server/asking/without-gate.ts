@@ -6,9 +6,12 @@ import type { Session } from '../session.ts';
 import { type Asking, TERMINAL_POLL_MS } from './asking.ts';
 
 // Asking a person where the server keeps the question and the yes: there is no gate, or the gate
-// allows the request and only the server's settings want a yes. approval/approvals.ts does the work.
+// allows the request and only the server's settings want a yes. approval/approvals.ts does the
+// work.
 
-/** `onYes` makes the result from the spent yes. If it returns nothing, the person is asked again. */
+/**
+ * `onYes` makes the result from the spent yes. If it returns nothing, the person is asked again.
+ */
 export function askWithoutGate<Result>(
   { approvals }: Session,
   question: Question,

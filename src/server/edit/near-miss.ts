@@ -5,14 +5,21 @@ import { LIMITS } from '../../core/limits.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Problem } from '../../core/problem.ts';
 
-// Why `old` did not fit, worked out with the user's own rights, so it tells only what the agent could read.
+// An edit replaces the text `old`, which must occur exactly once. When it does not, this file tells
+// the agent where a similar text is, or where the several matches are. It reads the file with the
+// user's rights, so it reveals only what the agent could read itself.
 
-const MOST_PLACES = 10;
+const MOST_LINES_NAMED = 10;
 
 const replacing = (pattern: RegExp, by: string) => (text: string) => text.replace(pattern, by);
 
-/** Each evens out one kind of difference, and keeps every line on its number. */
-const LIKENESSES: [cause: string, evenOut: (text: string) => string][] = [
+/**
+ * A kind of difference that is hard to see, and a function that removes it but keeps the line
+ * numbers.
+ */
+type Difference = [name: string, remove: (text: string) => string];
+
+const DIFFERENCES: Difference[] = [
   ['line ends (CRLF and LF)', replacing(/\r(?=\n)/g, '')],
   ['zero-width characters', replacing(/\p{Default_Ignorable_Code_Point}/gu, '')],
   ['no-break or other unusual spaces', replacing(/(?! )\p{Zs}/gu, ' ')],
@@ -26,59 +33,73 @@ const LIKENESSES: [cause: string, evenOut: (text: string) => string][] = [
   ['tabs and spaces', replacing(/[ \t]+/g, ' ')],
 ];
 
-/** The lines on which the text begins, as far as one more than is shown. */
-function linesWith(content: string, text: string): number[] {
+/** The numbers of the lines on which `text` begins. It stops at one more than can be named. */
+function findLines(content: string, text: string): number[] {
+  if (!text) return [];
   const lines: number[] = [];
-  let [line, counted] = [1, 0];
-  for (let at = content.indexOf(text); text && at >= 0 && lines.length <= MOST_PLACES; ) {
-    for (; counted < at; counted++) if (content[counted] === '\n') line++;
+  let line = 1;
+  let scanned = 0;
+  let at = content.indexOf(text);
+  while (at >= 0 && lines.length <= MOST_LINES_NAMED) {
+    for (; scanned < at; scanned++) if (content[scanned] === '\n') line++;
     lines.push(line);
     at = content.indexOf(text, at + 1);
   }
   return lines;
 }
 
-function named(lines: number[]): string {
-  const shown = [...new Set(lines.slice(0, MOST_PLACES))];
-  return `line${shown.length > 1 ? 's' : ''} ${shown.join(', ')}${lines.length > MOST_PLACES ? ' and further on' : ''}`;
+/** Such as "line 3", or "lines 3, 7". */
+function describeLines(lines: number[]): string {
+  const shown = [...new Set(lines.slice(0, MOST_LINES_NAMED))];
+  const more = lines.length > MOST_LINES_NAMED ? ' and further on' : '';
+  return `line${shown.length > 1 ? 's' : ''} ${shown.join(', ')}${more}`;
 }
 
-function nearMiss(content: string, old: string): string | undefined {
-  const linesUnder = (likenesses: typeof LIKENESSES) => {
-    const even = (text: string) =>
-      likenesses.reduce((result, [, evenOut]) => evenOut(result), text);
-    return linesWith(even(content), even(old));
-  };
-  if (linesUnder(LIKENESSES).length === 0) return undefined;
-  let needed = LIKENESSES;
-  for (const likeness of LIKENESSES.toReversed()) {
-    const others = needed.filter((other) => other !== likeness);
-    if (linesUnder(others).length > 0) needed = others;
+/**
+ * For an `old` that is absent: where the file has a text that looks the same, and how that differs.
+ */
+function describeNearMiss(content: string, old: string): string | undefined {
+  function findIgnoring(differences: Difference[]): number[] {
+    const simplify = (text: string) =>
+      differences.reduce((result, [, remove]) => remove(result), text);
+    return findLines(simplify(content), simplify(old));
   }
-  const causes = needed.map(([cause]) => cause).join(', and in ');
-  return causes && `The text at ${named(linesUnder(needed))} differs from it only in ${causes}.`;
+  if (findIgnoring(DIFFERENCES).length === 0) return undefined;
+
+  // Leave out each difference that the match does not depend on. The rest are the cause.
+  let needed = DIFFERENCES;
+  for (const difference of DIFFERENCES.toReversed()) {
+    const others = needed.filter((other) => other !== difference);
+    if (findIgnoring(others).length > 0) needed = others;
+  }
+  if (needed.length === 0) return undefined;
+
+  const causes = needed.map(([name]) => name).join(', and in ');
+  return `The text at ${describeLines(findIgnoring(needed))} differs from it only in ${causes}.`;
 }
 
-function places(content: string, old: string): string | undefined {
+/** For an `old` that occurs more than once: where. Agents write \n even if the file has \r\n. */
+function describeMatches(content: string, old: string): string | undefined {
   const lines = [content, content.replaceAll('\r\n', '\n')]
-    .map((text) => linesWith(text, old))
+    .map((text) => findLines(text, old))
     .find(({ length }) => length > 1);
-  return lines && `It begins on ${named(lines)}.`;
+  return lines && `It begins on ${describeLines(lines)}.`;
 }
 
-/** Adds the place and the cause to a problem with `old`. Any other comes back as it is. */
+/** Adds the lines and the cause to a problem with `old`. Any other problem is returned as it is. */
 export function withPlace(
   problem: Problem,
   request: Request,
   caller: Pick<Caller, 'read'>,
 ): Problem {
-  const explain =
-    problem.code === 'old_absent' ? nearMiss : problem.code === 'old_twice' ? places : undefined;
-  const bytes = explain && caller.read(request.args[0] as string, LIMITS.stdinBytes);
-  if (!explain || !bytes) return problem;
-  const found = explain(
-    withoutMark(bytes)?.toString() ?? bytes.toString(),
-    textsOf(request)[0].toString(),
-  );
-  return found ? { ...problem, message: `${problem.message} ${found}` } : problem;
+  if (problem.code !== 'old_absent' && problem.code !== 'old_twice') return problem;
+  const path = request.args[0] as string;
+  const bytes = caller.read(path, LIMITS.stdinBytes);
+  if (!bytes) return problem;
+
+  const content = withoutMark(bytes)?.toString() ?? bytes.toString();
+  const [old] = textsOf(request);
+  const describe = problem.code === 'old_absent' ? describeNearMiss : describeMatches;
+  const explanation = describe(content, old.toString());
+  return explanation ? { ...problem, message: `${problem.message} ${explanation}` } : problem;
 }

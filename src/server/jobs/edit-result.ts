@@ -8,13 +8,20 @@ import { excerptedResult, type Reading } from './result.ts';
 import type { ToolResult } from './result-schema.ts';
 import type { Run } from './run.ts';
 
+// Turns the run of an edit into what the agent is told: whether the file changed, what its
+// validator said, and anything that will keep the change from taking effect.
+
 export interface EditResult extends Omit<ToolResult, 'status'> {
   status: ToolResult['status'] | 'changed' | 'unchanged' | 'rolled_back';
   path?: string;
   validation?: Validation;
 }
 
-const DRAFT = /(\/var\/lib\/sudo39\/|[a-z]:\\\S*sudo39-)edits[/\\]\w+[/\\]lock\.[\w.]+[/\\]draft/gi;
+// A validator is given a copy of the new content, and names that copy in its messages. The copy has
+// the file's name, in a directory beside the file or in a draft directory of the edit history.
+const COPY_BESIDE_FILE = /\/\.sudo39-edit\.\w+\/new\//g;
+const DRAFT_DIRECTORY =
+  /(\/var\/lib\/sudo39\/|[a-z]:\\\S*sudo39-)edits[/\\]\w+[/\\]lock\.[\w.]+[/\\]draft/gi;
 
 const NEEDS_A_SHELL =
   'An edit runs a fixed script in /bin/sh, which a narrow sudoers or doas line cannot permit without permitting everything. The gate can: the user can run `sudo39 install`.';
@@ -22,104 +29,105 @@ const NEEDS_A_SHELL =
 const STILL_FAULTY =
   'The configuration still has a fault: its validator rejects it, and did so before this edit too. Its words are in stderr.';
 
+const NO_REPORT = {
+  code: 'no_result',
+  message:
+    'The edit ended without a report. The file is whole, old or new, but a new one may not have been validated.',
+  hint: 'Look at the file. undo: true takes the edit back if it was made.',
+};
+
 const NOT_READ =
   'This file has not been checked: its validator is not installed, or does not list it among the files that it reads. If it is yet to be linked or included, run the validator after that.';
 
+/** An edit that would change nothing counts as a fault elsewhere, but is no error for the agent. */
 function withFault(result: EditResult, fault: EditFault, error = editProblem(fault)): EditResult {
   const status = editStatusOf(fault);
   return { ...result, status, error: status === 'unchanged' ? undefined : error };
 }
 
+/**
+ * The result of an edit that was refused. An edit has a path in place of a program and arguments.
+ */
 export function refusedEdit({ program: _program, args, ...result }: ToolResult): EditResult {
   const code = result.error?.code;
-  const named = { ...result, path: args?.[0] };
-  return isEditFault(code) ? withFault(named, code, result.error) : named;
+  const withPath = { ...result, path: args?.[0] };
+  return isEditFault(code) ? withFault(withPath, code, result.error) : withPath;
 }
 
-function failed(result: EditResult, fault: EditFault, keptAt?: string): EditResult {
+/** A sentence on the saved earlier version, with a space before it. Empty if none was saved. */
+function describeSavedVersion(keptAt: string | undefined): string {
+  if (!keptAt) return '';
+  // The history marks a file that did not exist by this ending.
+  if (keptAt.endsWith('.absent')) return ' There was no such file before.';
+  return ` The earlier version is kept at ${escapeForTerminal(keptAt)}.`;
+}
+
+function failedEdit(result: EditResult, fault: EditFault, keptAt?: string): EditResult {
   const problem = editProblem(fault);
-  const kept = keptAt?.endsWith('.absent')
-    ? ' There was no such file before.'
-    : ` The earlier version is kept at ${escapeForTerminal(`${keptAt}`)}.`;
-  const place = keptAt ? kept : '';
-  return withFault(result, fault, { ...problem, message: problem.message + place });
+  const message = problem.message + describeSavedVersion(keptAt);
+  return withFault(result, fault, { ...problem, message });
 }
 
-function changed(
+function successfulEdit(
   result: EditResult,
-  { plan, request: { edit } }: Run,
+  { plan, request }: Run,
   report: EditReport,
 ): EditResult {
-  // An older gate does not say, so only a plan with no validator tells.
-  const validation = report.validation ?? (plan.validators?.length ? undefined : 'none');
-  const wasPassedOver =
-    validation === 'none' && Boolean(plan.validators?.length) && report.after !== 'absent';
-  const unused = [edit?.permissions && 'permissions', edit?.owner && 'owner']
+  const hasValidator = Boolean(plan.validators?.length);
+  const isNewFile = report.before === 'absent';
+  // An older gate does not report the validation. It is then known only if there was no validator.
+  const validation = report.validation ?? (hasValidator ? undefined : 'none');
+  const wasNotValidated = validation === 'none' && hasValidator && report.after !== 'absent';
+  // These two apply only to a new file.
+  const unused = [request.edit?.permissions && 'permissions', request.edit?.owner && 'owner']
     .filter(Boolean)
     .join(' and ');
-  const notes = [
-    result.note,
-    unused && report.before !== 'absent' && `The file existed, so it keeps its ${unused}.`,
-    validation === 'failed_before' && STILL_FAULTY,
-    wasPassedOver && NOT_READ,
-    report.before === 'absent' && whyIgnored(plan.real),
-  ];
-  return {
-    ...result,
-    status: 'changed',
-    validation,
-    note: notes.filter(Boolean).join(' ') || undefined,
-  };
+
+  const notes = [result.note];
+  if (unused && !isNewFile) notes.push(`The file existed, so it keeps its ${unused}.`);
+  if (validation === 'failed_before') notes.push(STILL_FAULTY);
+  if (wasNotValidated) notes.push(NOT_READ);
+  if (isNewFile) notes.push(whyIgnored(plan.real));
+  const note = notes.filter(Boolean).join(' ') || undefined;
+  return { ...result, status: 'changed', validation, note };
 }
 
+/**
+ * Whether sudo or doas refused the edit's shell for lack of a rule. The launcher's advice is then
+ * to add a rule for /bin/sh, which would permit everything.
+ */
+function lacksRuleForShell({ launcher, outcome }: Run): boolean {
+  const code = outcome?.problem?.code;
+  const isRefusal = code === 'password_required' || code === 'host_refused';
+  const hasRules = launcher === 'sudo' || launcher === 'doas';
+  return hasRules && isRefusal && outcome?.problem?.hint.includes('/bin/sh') === true;
+}
+
+/** The result of an edit whose run has ended. */
 export function editResultOf(run: Run, reading: Reading): EditResult {
   if (run.refusal) return refusedEdit(run.refusal);
-  const { status, error, launcher, mode, run_id, duration_ms, stderr, note } = excerptedResult(
-    run,
-    reading,
-  );
+  const ofRun = excerptedResult(run, reading);
+  const { status, error, launcher, mode, run_id, duration_ms, note } = ofRun;
+  const path = run.plan.real;
+  const stderr =
+    ofRun.stderr?.replace(COPY_BESIDE_FILE, '/').replace(DRAFT_DIRECTORY, () => dirname(path)) ||
+    undefined;
+  const result = { status, run_id, path, mode, launcher, duration_ms, stderr, note };
+
   const report = run.outcome?.edit;
-  // A validator names the copy that it was given.
-  const words =
-    stderr
-      ?.replace(/\/\.sudo39-edit\.\w+\/new\//g, '/')
-      .replace(DRAFT, () => dirname(run.plan.real)) || undefined;
-  const result = {
-    status,
-    run_id,
-    path: run.plan.real,
-    mode,
-    launcher,
-    duration_ms,
-    stderr: words,
-    note,
-  };
-  if (report?.status === 'changed') return changed(result, run, report);
-  if (report) return failed(result, report.status, report.keptAt);
+  if (report?.status === 'changed') return successfulEdit(result, run, report);
+  if (report) return failedEdit(result, report.status, report.keptAt);
+
+  // With no report, the edit either never began or was cut off.
   if (status === 'denied' || run.outcome === NEVER_STARTED)
-    return refusedEdit({ ...result, status: 'denied', args: [result.path], error });
-  const isNarrow =
-    ['sudo', 'doas'].includes(`${launcher}`) &&
-    /^(password_required|host_refused)$/.test(`${error?.code}`) &&
-    error?.hint.includes('/bin/sh');
+    return refusedEdit({ ...result, status: 'denied', args: [path], error });
   if (error && (status === 'elevation_failed' || status === 'lost'))
-    return { ...result, error: isNarrow ? { ...error, hint: NEEDS_A_SHELL } : error };
-  const message =
-    'The edit ended without a report. The file is whole, old or new, but a new one may not have been validated.';
-  return {
-    ...result,
-    status: 'lost',
-    error: {
-      code: 'no_result',
-      message,
-      hint: 'Look at the file. undo: true takes the edit back if it was made.',
-    },
-  };
+    return { ...result, error: lacksRuleForShell(run) ? { ...error, hint: NEEDS_A_SHELL } : error };
+  return { ...result, status: 'lost', error: NO_REPORT };
 }
 
-// Directories whose readers pass over some names without a word.
-
-const READERS: [directory: RegExp, ignored: RegExp, rule: string][] = [
+/** Directories in which the program that reads them silently skips files with certain names. */
+const IGNORED_NAMES: [directory: RegExp, ignored: RegExp, rule: string][] = [
   [
     /^(\/private|\/usr\/local)?\/etc\/sudoers\.d$/,
     /\.|~$/,
@@ -146,10 +154,13 @@ const READERS: [directory: RegExp, ignored: RegExp, rule: string][] = [
 /** A note for the agent, if a file of this name will have no effect. */
 function whyIgnored(real: string): string | undefined {
   const at = real.lastIndexOf('/');
-  const [directory, name] = [real.slice(0, at), real.slice(at + 1)];
-  const rule = READERS.find(([place, ignored]) => place.test(directory) && ignored.test(name))?.[2];
-  return (
-    rule &&
-    `${rule} in this directory. If the file is meant to count, undo this edit and use another name.`
+  const directory = real.slice(0, at);
+  const name = real.slice(at + 1);
+  const entry = IGNORED_NAMES.find(
+    ([place, ignored]) => place.test(directory) && ignored.test(name),
   );
+  if (!entry) return undefined;
+
+  const [, , rule] = entry;
+  return `${rule} in this directory. If the file is meant to count, undo this edit and use another name.`;
 }

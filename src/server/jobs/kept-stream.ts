@@ -1,20 +1,25 @@
 import { KIB } from '../../core/limits.ts';
 import { SERVER_LIMITS } from '../limits.ts';
 
+// Holds a run's stdout or stderr in bounded memory. Of long output it keeps the start and the end,
+// and drops the middle. Offsets always count from the start of the whole stream.
+
+/** Bytes are stored, and dropped, in blocks of this size. */
 const BLOCK = 16 * KIB;
 
+/** Offsets in a stream. `to` is one past the last byte. */
 export interface Range {
   from: number;
   to: number;
 }
 
-/** The start and the end of a stream, in bounded memory. */
 export class KeptStream {
-  /** Every byte written, kept or not. */
+  /** How many bytes were written, kept or not. */
   total = 0;
-  /** What was dropped. */
+  /** The part in the middle that was dropped, if any. */
   gap?: Range;
   #keptAtEachEnd: number = SERVER_LIMITS.keptBytesAtEachEnd;
+  /** Block n holds the bytes from offset n * BLOCK. */
   readonly #blocks = new Map<number, Buffer>();
 
   get memory(): number {
@@ -24,6 +29,7 @@ export class KeptStream {
   append(chunk: Buffer): void {
     for (let taken = 0; taken < chunk.length; ) {
       const index = Math.floor(this.total / BLOCK);
+      // A new block takes the memory of a dropped one if it can, so that a flood makes no garbage.
       const block = this.#blocks.get(index) ?? this.#dropMiddle() ?? Buffer.allocUnsafeSlow(BLOCK);
       this.#blocks.set(index, block);
       const copied = chunk.copy(block, this.total % BLOCK, taken);
@@ -32,27 +38,29 @@ export class KeptStream {
     }
   }
 
-  /** Counts bytes that were dropped before they reached us. */
+  /** Counts bytes that a launcher dropped before they reached this process. */
   skip(bytes: number): void {
     this.gap = { from: this.gap?.from ?? this.total, to: this.total + bytes };
     this.total += bytes;
   }
 
+  /** Halves what is kept at each end, for when all runs together hold too much. */
   keepLess(): void {
     this.#keptAtEachEnd = Math.max(BLOCK, this.#keptAtEachEnd / 2);
     this.#dropMiddle();
   }
 
-  /** Returns a dropped block for reuse, so that a flood makes no garbage. */
+  /** Widens the gap to all that is not near either end. Returns one of the freed blocks, if any. */
   #dropMiddle(): Buffer | undefined {
     const from = Math.min(this.gap?.from ?? Infinity, this.#keptAtEachEnd);
-    const to = Math.max(
-      this.gap?.to ?? 0,
-      Math.floor((this.total - this.#keptAtEachEnd) / BLOCK) * BLOCK,
-    );
+    const tailStart = Math.floor((this.total - this.#keptAtEachEnd) / BLOCK) * BLOCK;
+    const to = Math.max(this.gap?.to ?? 0, tailStart);
     if (to <= from) return undefined;
-    let dropped: Buffer | undefined;
+
+    // Blocks that lie wholly in the old gap are gone already. So if the gap has grown only at its
+    // end, begin with the block that holds its old end.
     const start = this.gap?.from === from ? Math.max(from, this.gap.to - BLOCK + 1) : from;
+    let dropped: Buffer | undefined;
     for (let index = Math.ceil(start / BLOCK); (index + 1) * BLOCK <= to; index++) {
       dropped = this.#blocks.get(index) ?? dropped;
       this.#blocks.delete(index);
@@ -61,14 +69,17 @@ export class KeptStream {
     return dropped;
   }
 
-  /** The kept stretch that holds the offset, or else the next one. */
+  /**
+   * The kept bytes from `offset` to the gap or the end. An offset in the gap moves to just after
+   * it.
+   */
   keptFrom(offset: number): Range {
     const { gap, total } = this;
     if (gap && offset < gap.from) return { from: offset, to: gap.from };
     return { from: Math.min(Math.max(offset, gap?.to ?? 0), total), to: total };
   }
 
-  /** A copy of bytes that lie within one kept stretch. */
+  /** A copy of the bytes in a range, which must not overlap the gap. */
   read({ from, to }: Range): Buffer {
     const bytes = Buffer.allocUnsafe(to - from);
     for (let offset = from; offset < to; ) {
@@ -78,7 +89,7 @@ export class KeptStream {
     return bytes;
   }
 
-  /** Up to so many of the last bytes. */
+  /** The range of the last `bytes` bytes, or of as many as follow the gap. */
   lastRange(bytes: number): Range {
     return { from: Math.max(this.total - bytes, this.gap?.to ?? 0), to: this.total };
   }

@@ -1,6 +1,9 @@
 import iconv from 'iconv-lite';
 import { type Codec, utf8 } from './codec.ts';
 
+// Decodes output in a Windows code page, such as 850 or 932. Only Windows loads this file and its
+// library. An unknown code page is read as UTF-8.
+
 export function legacyCodec(codePage: string): Codec {
   const name = `cp${codePage}`;
   if (!iconv.encodingExists(name)) return utf8;

@@ -6,21 +6,30 @@ import type { ToolResult } from './result-schema.ts';
 import type { Run } from './run.ts';
 import { StreamReader, type View } from './views.ts';
 
+// Turns a run, finished or not, into the result that the agent gets: its status, a part of its
+// output, and advice on what to do next.
+
+/** How output is turned into text for a result. */
 export interface Reading {
+  /** The most bytes to show of each stream. */
   limit: number;
+  /** The host's code page, on Windows. */
   legacy?: Codec;
 }
 
-function moreTime({ plan, launcher }: Run): string {
-  const administrator = !plan.isCeilingFromRule
-    ? `The ceiling is SUDO39_TIMEOUT_SECS${launcher === 'gate' ? `, and under the gate ${DEFAULT_TIMEOUT_SECS} s at most` : ''}, unless an administrator sets timeout_secs in a rule for this command.`
-    : `The rule's ceiling is ${plan.ceilingSecs} s, which an administrator can raise with its timeout_secs.`;
+/** The hint for a run that timed out. */
+function howToGetMoreTime({ plan, launcher }: Run): string {
+  const gateLimit =
+    launcher === 'gate' ? `, and under the gate ${DEFAULT_TIMEOUT_SECS} s at most` : '';
+  const administrator = plan.isCeilingFromRule
+    ? `The rule's ceiling is ${plan.ceilingSecs} s, which an administrator can raise with its timeout_secs.`
+    : `The ceiling is SUDO39_TIMEOUT_SECS${gateLimit}, unless an administrator sets timeout_secs in a rule for this command.`;
   const askedForLess = plan.timeoutSecs < plan.ceilingSecs;
   return `${askedForLess ? 'Pass a larger timeout_secs. ' : ''}${administrator} For a long job also pass background: true, and follow it with sudo39_output.`;
 }
 
-/** What keeps a stop from being called complete. */
-function shortfallOf({
+/** What a stop has left running, or may have. Nothing if all processes are known to have ended. */
+function describeLeftovers({
   stillRunning = [],
   isUnconfirmed,
 }: Outcome): { fact: string; advice: string } | undefined {
@@ -37,40 +46,48 @@ function shortfallOf({
   };
 }
 
+/** The error to report for a run that has ended. A stop and a time-out get theirs here. */
 function problemOf(run: Run, outcome: Outcome): Problem | undefined {
   const { status, problem } = outcome;
   if (problem || (status !== 'timed_out' && status !== 'stopped')) return problem;
-  const shortfall = shortfallOf(outcome);
-  if (status === 'stopped') {
-    return shortfall
-      ? {
-          code: status,
-          message: `The run was told to stop, but ${shortfall.fact}.`,
-          hint: shortfall.advice,
-        }
-      : {
-          code: status,
-          message: 'The run was stopped.',
-          hint: 'It may have done part of its work.',
-        };
+  const leftovers = describeLeftovers(outcome);
+
+  if (status === 'timed_out') {
+    const ending = leftovers ? `but ${leftovers.fact}` : 'and was stopped';
+    const message = `timed out after ${run.plan.timeoutSecs} seconds, ${ending}.`;
+    const moreTime = howToGetMoreTime(run);
+    return {
+      code: status,
+      message,
+      hint: leftovers ? `${leftovers.advice} ${moreTime}` : moreTime,
+    };
   }
-  const message = `timed out after ${run.plan.timeoutSecs} seconds, ${shortfall ? `but ${shortfall.fact}` : 'and was stopped'}.`;
+  if (leftovers) {
+    const message = `The run was told to stop, but ${leftovers.fact}.`;
+    return { code: status, message, hint: leftovers.advice };
+  }
   return {
     code: status,
-    message,
-    hint: shortfall ? `${shortfall.advice} ${moreTime(run)}` : moreTime(run),
+    message: 'The run was stopped.',
+    hint: 'It may have done part of its work.',
   };
 }
 
-/** apt can be told to wait for dpkg's lock, but not for those on its lists and downloads. */
+const APT_ERROR_EXIT = 100;
+/** apt's message is translated, but names the lock file in every language. */
+const APT_LOCK_FILE = /\/var\/(lib\/apt\/lists|cache\/apt\/archives)\/lock\b/;
+
+/**
+ * Advice for an apt that met a lock. It can wait for dpkg's, but not for those on its lists and
+ * downloads.
+ */
 function lockAdvice({ plan, outcome }: Run, stderr: View | undefined): string | undefined {
-  const isApt = /\/apt(-get)?$/.test(plan.path) && outcome?.exitCode === 100;
-  // The path is there in every language.
-  if (!isApt || !/\/var\/(lib\/apt\/lists|cache\/apt\/archives)\/lock\b/.test(stderr?.text ?? ''))
-    return undefined;
+  const isFailedApt = /\/apt(-get)?$/.test(plan.path) && outcome?.exitCode === APT_ERROR_EXIT;
+  if (!isFailedApt || !APT_LOCK_FILE.test(stderr?.text ?? '')) return undefined;
   return 'If another apt holds the lock, such as the daily update, wait a few seconds and retry. Do not remove the lock file.';
 }
 
+/** The start and the end of one of a run's streams, within the limit. */
 export function excerptOf(run: Run, stream: StreamName, { limit, legacy }: Reading): View {
   const howToRead = (offset: number) =>
     `Read them with sudo39_output {"run_id": "${run.id}", "stream": "${stream}", "offset": ${offset}}, or "search".`;
@@ -81,6 +98,8 @@ export function excerptOf(run: Run, stream: StreamName, { limit, legacy }: Readi
 export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}): ToolResult {
   const { outcome, request, output, waitingFor, refusal } = run;
   if (refusal) return refusal;
+
+  // If the command never ran, any output is the launcher's, and is not shown as the command's.
   const neverRan = outcome?.status === 'elevation_failed' || outcome?.status === 'denied';
   const { stdout, stderr } = neverRan ? {} : views;
   const progress = waitingFor ? `Not started yet: waiting for ${waitingFor}. ` : '';
@@ -118,6 +137,7 @@ export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}
   };
 }
 
+/** How the run stands now, with the start and the end of both its streams. */
 export function excerptedResult(run: Run, reading: Reading): ToolResult {
   return resultOf(run, {
     stdout: excerptOf(run, 'stdout', reading),

@@ -5,10 +5,15 @@ import { deferred, within } from '../../core/process/waiting.ts';
 import { KeptStream } from './kept-stream.ts';
 import type { ToolResult } from './result-schema.ts';
 
-// A command that ends its own server does so before we have seen it start.
+// One permitted command or edit, from its wait for a slot to its kept output. pipeline.ts and the
+// launchers drive it. The tools and the command line follow it, and may stop it.
+
+/**
+ * How long `letGo` waits for word that a command has started. A command that ends its own server
+ * does so before that word arrives.
+ */
 const START_NOTICED_MS = 1500;
 
-/** One permitted command, from its wait for a slot to its kept output. */
 export class Run {
   readonly id: string;
   readonly request: Request;
@@ -16,31 +21,40 @@ export class Run {
   output = { stdout: new KeptStream(), stderr: new KeptStream() };
   lastWritten: StreamName = 'stdout';
   launcher?: string;
+  /**
+   * What the launcher has to say while the command runs, such as that output comes only at the end.
+   */
   launcherRemark?: string;
+  /** Set when the run has ended. */
   outcome?: Outcome;
-  /** Where its yes turned out void and no other was had. It stands for the outcome. */
+  /**
+   * Set if the run's yes turned out void and no new one was given. It is reported in place of
+   * `outcome`.
+   */
   refusal?: ToolResult;
-  /** Until the command has started. */
+  /** What the run is waiting for, in words. Absent once the command has started. */
   waitingFor?: string = 'a free slot';
-  /** Also gets the output, as it comes. */
+  /** A listener that also gets the output, as it comes. */
   tap?: Observer['onOutput'];
   #startedAt = performance.now();
   #endedAt?: number;
+  /** The current launcher may ask a person for a password. */
   #mayPrompt = false;
   readonly #started = deferred();
   readonly #done = deferred();
   readonly #stopper = new AbortController();
+  /** Called when the kept output takes more memory. */
   readonly #onGrowth: () => void;
 
   constructor(id: string, request: Request, plan: Plan, onGrowth: () => void) {
     this.id = id;
-    // A kept run must not keep its secrets.
+    // A run is kept long after its end, and its input and variables may hold secrets.
     this.request = { ...request, stdin: undefined, env: undefined };
     this.plan = plan;
     this.#onGrowth = onGrowth;
   }
 
-  /** Also settles when the run ends without starting. */
+  /** Settles when the command starts, or when the run ends without starting. */
   get started(): Promise<void> {
     return this.#started.promise;
   }
@@ -61,7 +75,7 @@ export class Run {
     return this.output.stdout.memory + this.output.stderr.memory;
   }
 
-  /** Forgets what an earlier launcher said. */
+  /** Notes that a launcher is about to be tried, and forgets the output of any earlier one. */
   beginAttempt(launcher: string, mayPrompt: boolean, remark?: string): void {
     this.#mayPrompt = mayPrompt;
     this.launcherRemark = remark;
@@ -76,6 +90,7 @@ export class Run {
     this.#started.resolve();
   }
 
+  /** Stores output. If it returns a promise, the launcher reads no more until that settles. */
   keep(stream: StreamName, chunk: Buffer): Promise<void> | undefined {
     if (chunk.length === 0) return undefined;
     const before = this.memory;
@@ -90,11 +105,16 @@ export class Run {
     return this.done;
   }
 
-  /** For a caller that has gone. Stops the run, unless it is to finish and is past its prompt. */
+  /**
+   * Called when the caller has gone. Stops the run, unless its rule has `finish` and it is past any
+   * password prompt.
+   */
   async letGo(): Promise<void> {
     const mayGoOn = this.plan.finish && this.launcher !== undefined;
     if (mayGoOn && this.#mayPrompt) await within(this.started, START_NOTICED_MS);
-    if (!mayGoOn || (this.#mayPrompt && this.waitingFor)) await this.stop();
+
+    const isStillAtPrompt = this.#mayPrompt && this.waitingFor;
+    if (!mayGoOn || isStillAtPrompt) await this.stop();
   }
 
   end(outcome: Outcome): void {

@@ -1,8 +1,12 @@
+// A semaphore whose waiters are served in order, and can give up. It limits how many commands run
+// at once. With one slot it makes prompts, or the edits of one file, take turns.
+
+/** Gives a slot back. A second call does nothing. */
 export type Release = () => void;
 
-/** So many holders at once, and the rest waiting in order. */
 export class Slots {
   #free: number;
+  /** For each waiter, the function that hands it a slot. The longest waiting comes first. */
   readonly #waiting = new Set<() => void>();
 
   constructor(count: number) {
@@ -17,7 +21,7 @@ export class Slots {
     return this.#waiting.size;
   }
 
-  /** Resolves to nothing when the signal fires first. */
+  /** Waits for a slot. Resolves to nothing if the signal fires first. */
   take(signal: AbortSignal): Promise<Release | undefined> {
     return new Promise((resolve) => {
       const leave = () => {
@@ -33,9 +37,11 @@ export class Slots {
           if (!isHeld) return;
           isHeld = false;
           this.#free++;
-          this.#waiting.values().next().value?.();
+          const [nextWaiter] = this.#waiting;
+          nextWaiter?.();
         });
       };
+
       if (signal.aborted) leave();
       else if (this.isFree) enter();
       else {

@@ -76,7 +76,10 @@ function decideAtGate(
   };
 }
 
-/** A yes covers a step only if, at its turn, its files are as the person saw them and it does no more. */
+/**
+ * A yes covers a step only if, at its turn, its files are as the person saw them and it does no
+ * more.
+ */
 function spendStepByStep(session: Session, approval: SpentApproval): ApprovedSteps['spendYes'] {
   const reply = approval.grant as StoredReply;
   return (index) => async (question, plan, edit) => {
@@ -94,7 +97,9 @@ function spendStepByStep(session: Session, approval: SpentApproval): ApprovedSte
   };
 }
 
-/** Has the server ask about the list. Nothing is left to decide, so each round is the same question. */
+/**
+ * Has the server ask about the list. Nothing is left to decide, so each round is the same question.
+ */
 async function decideWithoutGate(
   session: Session,
   facts: StepsFacts,

@@ -68,7 +68,9 @@ export class Batch {
     this.id = session.runs.nextId();
   }
 
-  /** Settles once the first question has been answered, none was needed, or the batch has halted. */
+  /**
+   * Settles once the first question has been answered, none was needed, or the batch has halted.
+   */
   get cleared(): Promise<void> {
     return this.#approved.promise;
   }
@@ -226,7 +228,8 @@ export class Batch {
   letGo(): void {
     this.#repeatedCall = undefined;
     this.#stopper.abort();
-    // The abort has withdrawn the question of a paused batch, which therefore no longer waits for it.
+    // The abort has withdrawn the question of a paused batch, which therefore no longer waits for
+    // it.
     if (!this.#isRunning && this.#ending?.isPause) this.#ending = STOPPED;
   }
 

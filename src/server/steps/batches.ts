@@ -29,7 +29,9 @@ class Batches {
     return this.#kept.get(id)?.batch;
   }
 
-  /** The recent batch with these steps whose end the agent has not been told of. It may have ended. */
+  /**
+   * The recent batch with these steps whose end the agent has not been told of. It may have ended.
+   */
   unfinished(key: string): Batch | undefined {
     return [...this.#kept.values()].find((kept) => kept.key === key && isRecent(kept.batch))?.batch;
   }
@@ -45,7 +47,9 @@ class Batches {
     return batch;
   }
 
-  /** Notes that the agent has the batch's result. If that is final, the same call is now a new job. */
+  /**
+   * Notes that the agent has the batch's result. If that is final, the same call is now a new job.
+   */
   markTold(batch: Batch): void {
     const kept = this.#kept.get(batch.id);
     if (kept && batch.isFinished) kept.key = undefined;

@@ -21,7 +21,10 @@ export interface StepsResult extends Omit<StepsEnding, 'isPause'> {
   note?: string;
 }
 
-/** `firstChange` is the id of the first change that the gate saved. Without it only edits can be undone. */
+/**
+ * `firstChange` is the id of the first change that the gate saved. Without it only edits can be
+ * undone.
+ */
 function describeHowToUndo(results: EditResult[], firstChange: string | undefined): string {
   if (firstChange)
     return `To undo what the steps changed, call sudo39_undo {"since": "${firstChange}"}.`;

@@ -11,21 +11,29 @@ import { ruleOffersFor } from '../../../ui/question/rule-offers.ts';
 import { stepsQuestion } from '../../../ui/question/steps-question.ts';
 import { shippedPresets } from '../../policy/presets.ts';
 
-export type OwnJob = (Facts | StepsFacts) & Pick<Question, 'policyFile'>;
+// Works out what a request would do, with the user's rights, for a question that is asked without
+// the gate. It normally runs in the preview worker (main.ts).
 
-/** What a question lacks, from what the user can see. */
-export function previewAsUser(facts: OwnJob): Partial<Question> {
+/** A request or a list of steps to preview, and the policy file to which a rule could be added. */
+export type PreviewJob = (Facts | StepsFacts) & Pick<Question, 'policyFile'>;
+
+/** The parts to add to the question: its preview, and the permanent rules that may be offered. */
+export function previewAsUser(facts: PreviewJob): Partial<Question> {
   const context = {
     account: ownName(),
     caller: currentCaller(),
     undoOf: undoOfEditsAlone('without the gate'),
   };
   if ('steps' in facts) return stepsQuestion(facts, context);
-  const [request, path] = [requestIn(facts), facts.policyFile];
-  const onlooker = { ...context, deadline: performance.now() + PREVIEW_MS };
-  const preview = previewRequest(facts.plan, request, onlooker);
+
+  const request = requestIn(facts);
+  const timedContext = { ...context, deadline: performance.now() + PREVIEW_MS };
+  const preview = previewRequest(facts.plan, request, timedContext);
+  const path = facts.policyFile;
   if (path === undefined) return { preview };
+
   const read = () => readPolicyText(path, otherUsers());
   const parse = (text: string) => parsePolicy(path, text, context.caller, shippedPresets);
-  return { preview, allowances: ruleOffersFor(request, preview, onlooker, { path, read, parse }) };
+  const ruleOffers = ruleOffersFor(request, preview, timedContext, { path, read, parse });
+  return { preview, allowances: ruleOffers };
 }
