@@ -59,7 +59,7 @@ export default defineConfig({
     },
     setupFiles: ['test/support/seed.ts'],
     // Each process takes seconds to start under Wine.
-    testTimeout: process.env.TEST_SUITE === 'windows' ? 150_000 : 40_000,
+    testTimeout: process.env.TEST_SUITE === 'windows' ? 150_000 : 90_000,
     hookTimeout: 60_000,
     // An end-to-end file waits for half of its time or more. The other suites start heavier programs.
     maxWorkers: process.env.TEST_SUITE ? 3 : Math.min(8, 2 * availableParallelism()),

@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { connect } from '../support/client.ts';
 import { openConsole } from '../support/console.ts';
@@ -16,7 +17,10 @@ async function approveEach(user, server, calls) {
   const results = [];
   for (const [tool, input] of calls) {
     const calling = server.call(tool, input);
-    await terminal.answer('y');
+    await terminal.question();
+    // The console of 2.2.0 shows no prompt to wait for, so this outlasts its pause and today's.
+    await sleep(2500);
+    terminal.type('y');
     results.push(await calling);
   }
   await server.client.close();
