@@ -91,7 +91,7 @@ export function openSession(settings: Settings, log: Audit): Session {
       promptTimeoutSecs,
       auditFile,
       ownCommand,
-      foresee: withUserPreview,
+      addPreview: withUserPreview,
       notices,
     }),
     notices,

@@ -36,7 +36,7 @@ export interface ApprovalServices {
   /**
    * Adds a preview of the request's effect to a question. Returns nothing if there is no request.
    */
-  foresee?(question: Question): Promise<Question> | undefined;
+  addPreview?(question: Question): Promise<Question> | undefined;
   notices?: Pick<Notices, 'tell'>;
   /** How the user starts sudo39 in a terminal. */
   ownCommand(): string;
@@ -133,7 +133,7 @@ export class Approvals {
   }
 
   async #ask(asked: Question, call: CallContext): Promise<NotYetApproved | undefined> {
-    const { directory, foresee: addPreview } = this.#services;
+    const { directory, addPreview } = this.#services;
     const { person } = call;
 
     // A terminal makes its own preview. One is needed here for a dialog, and to keep a timed yes
@@ -252,7 +252,7 @@ export class Approvals {
     const { preview: shown, steps } = question;
     if (!shown || (answer !== 'yes' && answer !== 'timed')) return { answer };
 
-    const current = await this.#services.foresee?.(question)?.catch(() => undefined);
+    const current = await this.#services.addPreview?.(question)?.catch(() => undefined);
     if (!current?.preview) return UNANSWERED;
     if (!hasGrown(current.preview.basis, shown.basis)) return { answer, steps };
 

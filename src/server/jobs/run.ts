@@ -9,8 +9,8 @@ import type { ToolResult } from './result-schema.ts';
 // launchers drive it. The tools and the command line follow it, and may stop it.
 
 /**
- * How long `letGo` waits for word that a command has started. A command that ends its own server
- * does so before that word arrives.
+ * How long a run whose caller has gone waits for word that its command has started. A command that
+ * ends its own server does so before that word arrives.
  */
 const START_NOTICED_MS = 1500;
 

@@ -124,17 +124,17 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     expect(person).not.toHaveBeenCalled();
   });
 
-  const foreseen = (...marks) => ({
+  const withPreview = (...marks) => ({
     ...A,
     preview: { dangers: [], basis: { dangers: [], marks } },
   });
 
   test('promise 11: a client is asked again about what has grown by its yes, if it can show that', async () => {
-    const foresee = vi.fn(async () => foreseen('one', 'two'));
-    const { approvals } = setUp({ foresee });
+    const addPreview = vi.fn(async () => withPreview('one', 'two'));
+    const { approvals } = setUp({ addPreview });
     const person = { ask: vi.fn(async () => 'yes'), canShow: vi.fn(() => true) };
     function askOnce() {
-      foresee.mockResolvedValueOnce(foreseen('one'));
+      addPreview.mockResolvedValueOnce(withPreview('one'));
       return approvals.ask(A, { signal: new AbortController().signal, deadline: Infinity, person });
     }
     await askOnce();
@@ -148,11 +148,11 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
   });
 
   test("promise 11: a client's yes does not count if the second look fails", async () => {
-    const foresee = vi
+    const addPreview = vi
       .fn()
-      .mockResolvedValueOnce(foreseen())
+      .mockResolvedValueOnce(withPreview())
       .mockRejectedValueOnce(new Error('too slow'));
-    const { approvals, ask } = setUp({ foresee });
+    const { approvals, ask } = setUp({ addPreview });
     expect([(await ask(A, 'yes')).status, approvals.spend(A)]).toEqual([
       'needs_approval',
       undefined,
@@ -160,8 +160,8 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
   });
 
   test("a client's timed yes answers the rule's next question, but not a danger", async () => {
-    const foresee = vi.fn(async (asked) => ({ ...foreseen(), ...asked }));
-    const { ask } = setUp({ foresee });
+    const addPreview = vi.fn(async (asked) => ({ ...withPreview(), ...asked }));
+    const { ask } = setUp({ addPreview });
     await ask({ ...A, ruleKey: 'rule' }, 'timed');
     expect(await ask({ ...B, ruleKey: 'rule' })).toBeUndefined();
     const danger = { ...question('c'), ruleKey: 'rule', preview: { dangers: ['!'] } };
@@ -194,7 +194,7 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const written = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
     const word = vi.fn(async (posted) => ({ ...posted, preview: sights.shift() }));
     const sights = [['one'], ['one', 'two']].map((marks) => ({
-      ...foreseen(...marks).preview,
+      ...withPreview(...marks).preview,
       details: [],
     }));
     confirm.mockResolvedValueOnce(true).mockResolvedValueOnce(false);
