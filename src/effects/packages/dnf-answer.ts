@@ -2,21 +2,24 @@ import { Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
 import type { Action, PackageAction } from './transaction.ts';
 
-// Reading what dnf prints in a trial run. dnf 4 and dnf5 share the headings of their table, and little else.
+// Reads what dnf prints in a dry run, for dnf.ts. dnf 4 and dnf5 share the headings of their table
+// of packages, and little else, so each has a `Dialect`.
 
+/** What a dry run printed. `text` is its stdout. */
 export interface Answer {
   text: string;
   stderr: string;
 }
 
+/** How to read the output of one major version of dnf. */
 export interface Dialect {
-  /** Captures the rows of the table, with its headings. */
+  /** Captures the rows of the table of packages, with headings such as "Installing:". */
   table: RegExp;
-  /** The package that a `replacing` row names, from the word after that. */
+  /** The package's name, given the word after "replacing". dnf 4 appends the architecture. */
   replacedName(word: string): string;
-  /** The words for which it found no package, if that is why it gave up. */
+  /** The arguments for which dnf found no package, if that is why it gave up. */
   missing(stderr: string): string[];
-  /** Why it gave up, if it did. */
+  /** Why dnf gave up, if it did. */
   error(answer: Answer): string | undefined;
 }
 
@@ -32,12 +35,15 @@ const DNF_5_FAILURE = /^Failed to resolve the transaction:\n(.*)/m;
 export const DNF_5: Dialect = {
   table: /^Package +Arch [^\n]*\n(.*?)\nTransaction Summary/ms,
   replacedName: (word) => word,
-  missing: (stderr) =>
-    (DNF_5_FAILURE.test(stderr) && stderr.match(/(?<=^No match for argument: ).*/gm)) || [],
+  missing(stderr) {
+    if (!DNF_5_FAILURE.test(stderr)) return [];
+    return stderr.match(/(?<=^No match for argument: ).*/gm) ?? [];
+  },
   error: ({ stderr }) =>
     (DNF_5_FAILURE.exec(stderr) ?? /^(Unknown argument "[^"]*")/m.exec(stderr))?.[1],
 };
 
+/** The table's headings, each with what happens to the packages under it. */
 const HEADINGS: [RegExp, Action][] = [
   [/^Installing( (weak )?dependencies)?$/, 'installs'],
   [/^Removing( dependent packages| unused dependencies)?$/, 'removes'],
@@ -46,35 +52,47 @@ const HEADINGS: [RegExp, Action][] = [
   [/^Downgrading$/, 'downgrades'],
 ];
 
+/**
+ * Reads a row such as ` curl x86_64 8.6.0-1.fc40 updates 300 k`, or one that begins "replacing".
+ */
 function stepIn(row: string, action: Action, dialect: Dialect): PackageAction {
   const words = row.trim().split(/\s+/);
   const isReplaced = words[0] === 'replacing';
   const [name = '', ...rest] = isReplaced ? words.slice(1) : words;
-  // The architecture may stand before the version, which alone has a dash. Only dnf5 prints an epoch of 0.
+
+  // The architecture may stand before the version, but only the version has a dash.
   const version = rest.find((word) => word.includes('-')) ?? '';
+  // Only dnf5 prints an epoch of 0.
   const versions = nameOf(version.replace(/^0:/, ''));
-  return isReplaced
-    ? { action: 'removes', name: dialect.replacedName(name), versions }
-    : { action, name, versions };
+
+  if (isReplaced) return { action: 'removes', name: dialect.replacedName(name), versions };
+  return { action, name, versions };
 }
 
+/** dnf5 lists the old version of each upgraded package as replaced, though the package stays. */
+function withoutFalseRemovals(steps: PackageAction[]): PackageAction[] {
+  const staying = steps.filter((step) => step.action !== 'installs' && step.action !== 'removes');
+  return steps.filter(
+    (step) => step.action !== 'removes' || !staying.some(({ name }) => name === step.name),
+  );
+}
+
+/** What the dry run says would happen to each package. Throws `Unknown` if we cannot read it. */
 export function stepsIn(text: string, dialect: Dialect): PackageAction[] {
   const [, table = ''] = dialect.table.exec(text) ?? [];
   if (!table && !/^Nothing to do/m.test(text)) throw new Unknown("sudo39 cannot read dnf's answer");
-  // A long row goes on in the next line.
+
+  // dnf wraps a long row onto a further indented line. Join those again.
   const rows = table.replace(/\n {2,}(?! |replacing )/g, ' ').split('\n');
   const steps: PackageAction[] = [];
   let action: Action | undefined;
   for (const row of rows.filter(Boolean)) {
     if (row.startsWith('Skipping')) break;
+
     const isHeading = !row.startsWith(' ');
     if (isHeading) action = HEADINGS.find(([heading]) => heading.test(row.replace(/:$/, '')))?.[1];
     if (!action) throw new Unknown(`sudo39 does not know dnf's step ${nameOf(row)}`);
     if (!isHeading) steps.push(stepIn(row, action, dialect));
   }
-  // dnf5 lists the old version of each upgrade as replaced, though the package stays.
-  const staying = steps.filter((step) => step.action !== 'installs' && step.action !== 'removes');
-  return steps.filter(
-    (step) => step.action !== 'removes' || !staying.some(({ name }) => name === step.name),
-  );
+  return withoutFalseRemovals(steps);
 }

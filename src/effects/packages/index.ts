@@ -1,18 +1,20 @@
 import type { Family, Invocation } from '../command.ts';
-import { sharing } from '../system/common.ts';
+import { withFallbackDangers } from '../system/common.ts';
 import { apt } from './apt.ts';
 import { dnf } from './dnf.ts';
 import { SSH_SERVER } from './transaction.ts';
 
-/** For a use that we cannot predict. */
+// The package managers whose effects sudo39 can predict. effect-of.ts looks a program up here by
+// its name.
+
+/** The dangers that a command's arguments show, for when its effect cannot be predicted. */
 function removalDangers({ args }: Invocation): string[] {
   const isRemoval = args.some((word) => /^((auto)?(remove|purge)|erase|rm|swap)$/.test(word));
-  return isRemoval && args.some((word) => SSH_SERVER.test(word))
-    ? ['it may remove SSH, so that nobody could log in.']
-    : [];
+  const namesSsh = args.some((word) => SSH_SERVER.test(word));
+  return isRemoval && namesSsh ? ['it may remove SSH, so that nobody could log in.'] : [];
 }
 
-export const PACKAGES: Family = sharing(removalDangers, {
+export const PACKAGES: Family = withFallbackDangers(removalDangers, {
   apt,
   'apt-get': apt,
   dnf,

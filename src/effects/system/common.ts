@@ -4,26 +4,49 @@ import { askTool, type Family, type Invocation, type ToolOptions } from '../comm
 import { type Effect, Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
 
+// What the predictors in system/ and packages/ share: ready-made effects, wrappers for their tables
+// of programs, and readers of system files. A predictor takes a command, and returns its `Effect`
+// or throws `Unknown`.
+
+/** This and the next are warnings, which a question shows after "Danger: ". */
 export const MACHINE_STOPS = 'the machine stops, with all that runs on it.';
 export const NETWORK_CUT = 'it may cut this machine off the network.';
 
-/** It is no `looks`: by the time it runs there may be something to do. */
-export const nothing = (why: string): Effect => ({ kind: 'changes', summary: `nothing: ${why}` });
-export const fails = (why: string) => nothing(`${why}, so it fails`);
-export const looks = (what: string): Effect => ({ kind: 'looks', summary: `shows ${what}` });
+/**
+ * The effect of a command that has nothing to do at present. Its kind is still `changes`, since
+ * there may be something to do by the time it runs.
+ */
+export const noChange = (why: string): Effect => ({ kind: 'changes', summary: `nothing: ${why}` });
+/** The effect of a command that would fail before it changes anything. */
+export const willFail = (why: string) => noChange(`${why}, so it fails`);
+/** The effect of a command that only shows names and states, and no file's content. */
+export const onlyShows = (what: string): Effect => ({ kind: 'looks', summary: `shows ${what}` });
 
-export const unreadForm = ({ name }: Invocation) =>
+/** The error to throw for arguments that we do not know how to predict. */
+export const unknownUse = ({ name }: Invocation) =>
   new Unknown(`sudo39 does not know this use of ${nameOf(name)}`);
 
-export function ask(command: Invocation, tool: string, args: string[], options?: ToolOptions) {
+/**
+ * Runs a system tool, and returns its status and output. Throws `Unknown` if it is not installed.
+ */
+export function queryTool(
+  command: Invocation,
+  tool: string,
+  args: string[],
+  options?: ToolOptions,
+) {
   const answer = askTool(command, tool, args, options);
   if (!answer) throw new Unknown(`sudo39 found no ${nameOf(tool)} to ask`);
   return answer;
 }
 
+/** Finds warnings from a command's arguments, without predicting its whole effect. */
 type Dangers = (command: Invocation) => string[];
 
-/** For root alone, since another account may lack the rights. */
+/**
+ * Predicts a command that runs as root. For another account the effect is unknown, since that
+ * account may lack the rights. An `Unknown` with no dangers gets those from `dangersOf`.
+ */
 function predictAsRoot(command: Invocation, predict: Family[string], dangersOf: Dangers): Effect {
   try {
     if (command.user !== 'root')
@@ -35,8 +58,11 @@ function predictAsRoot(command: Invocation, predict: Family[string], dangersOf: 
   }
 }
 
-/** Programs whose uses, where we cannot predict them, still get the dangers that their words show. */
-export const sharing = (dangersOf: Dangers, family: Family): Family =>
+/**
+ * Wraps each predictor in `family`, so that a command that it cannot predict still gets the
+ * warnings from `dangersOf`.
+ */
+export const withFallbackDangers = (dangersOf: Dangers, family: Family): Family =>
   Object.fromEntries(
     Object.entries(family).map(([name, predict]) => [
       name,
@@ -44,19 +70,19 @@ export const sharing = (dangersOf: Dangers, family: Family): Family =>
     ]),
   );
 
-/** Programs of which we know only the dangers. */
+/** Predictors for programs of which we know only the dangers. Spaces separate the `names`. */
 export const dangersOnly = (dangersOf: Dangers, names: string): Family =>
   Object.fromEntries(
     names.split(' ').map((name) => [
       name,
       (command) => {
-        throw new Unknown(unreadForm(command).message, dangersOf(command));
+        throw new Unknown(unknownUse(command).message, dangersOf(command));
       },
     ]),
   );
 
-/** A file that only root writes. Empty if it is not there. */
-export function systemFile(path: string): string {
+/** The text of a file that only root writes. It is empty if the file does not exist. */
+export function readSystemFile(path: string): string {
   try {
     return readFileSync(path, 'utf8');
   } catch (error) {
@@ -65,13 +91,17 @@ export function systemFile(path: string): string {
   }
 }
 
+/** The full paths of a directory's entries. There are none if it cannot be read. */
 export const filesIn = (directory: string) =>
   (orUndefined(() => readdirSync(directory)) ?? []).map((name) => `${directory}/${name}`);
 
-export const isThere = (path: string) => lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+/** Whether anything is at the path, even a dangling link. */
+export const pathExists = (path: string) =>
+  lstatSync(path, { throwIfNoEntry: false }) !== undefined;
 
-/** The last `NAME=value` or `NAME value` in a system file. */
-export const settingIn = (path: string, name: string) =>
-  [...systemFile(path).matchAll(new RegExp(`^[ \\t]*${name}[ \\t=]+["']?([^\\s"']*)`, 'gm'))].at(
-    -1,
-  )?.[1];
+/** The value in the last `NAME=value` or `NAME value` line of a system file, without quotes. */
+export function settingIn(path: string, name: string): string | undefined {
+  const text = readSystemFile(path);
+  const assignment = new RegExp(`^[ \\t]*${name}[ \\t=]+["']?([^\\s"']*)`, 'gm');
+  return [...text.matchAll(assignment)].at(-1)?.[1];
+}

@@ -1,7 +1,7 @@
 import type { Family } from '../command.ts';
 import { accountDangers, newGroupDangers } from './account-dangers.ts';
 import { adduserOrJoin, gpasswd, groupdel, passwd, userdel, usermod } from './accounts.ts';
-import { dangersOnly, sharing } from './common.ts';
+import { dangersOnly, withFallbackDangers } from './common.ts';
 import { DISK_PROGRAMS, diskDangers, volumeDangers } from './disks.ts';
 import { firewalldDangers, iptables, iptablesDangers, nftDangers } from './firewalls.ts';
 import { ip, ipDangers, linkDangers } from './network.ts';
@@ -12,9 +12,17 @@ import { service, systemctl } from './systemctl.ts';
 import { ufw, ufwDangers } from './ufw.ts';
 import { unitDangers } from './unit-dangers.ts';
 
+// The programs for system administration whose effects sudo39 can predict, or whose dangers it
+// knows. effect-of.ts looks a program up here by its name.
+
+/**
+ * A predictor for each program's name. `withFallbackDangers` lists programs that we predict, with
+ * the function that finds warnings when a prediction fails. `dangersOnly` lists programs for which
+ * we have only such warnings.
+ */
 export const SYSTEM: Family = {
-  ...sharing(unitDangers, { systemctl, service }),
-  ...sharing(accountDangers, {
+  ...withFallbackDangers(unitDangers, { systemctl, service }),
+  ...withFallbackDangers(accountDangers, {
     useradd,
     adduser: adduserOrJoin,
     usermod,
@@ -22,18 +30,23 @@ export const SYSTEM: Family = {
     gpasswd,
     passwd,
   }),
-  ...sharing(newGroupDangers, { groupadd }),
-  ...sharing(() => [], { groupdel }),
+  ...withFallbackDangers(newGroupDangers, { groupadd }),
+  ...withFallbackDangers(() => [], { groupdel }),
   ...dangersOnly(accountDangers, 'chpasswd addgroup groupmod groupmems'),
-  ...sharing(sysctlDangers, { sysctl }),
-  ...sharing(ufwDangers, { ufw }),
-  ...sharing(iptablesDangers, { iptables, ip6tables: iptables }),
+  ...withFallbackDangers(sysctlDangers, { sysctl }),
+  ...withFallbackDangers(ufwDangers, { ufw }),
+  ...withFallbackDangers(iptablesDangers, { iptables, ip6tables: iptables }),
   ...dangersOnly(nftDangers, 'nft'),
   ...dangersOnly(firewalldDangers, 'firewall-cmd'),
-  ...sharing(ipDangers, { ip }),
+  ...withFallbackDangers(ipDangers, { ip }),
   ...dangersOnly(linkDangers, 'ifdown ifconfig nmcli netplan'),
   ...dangersOnly(diskDangers, DISK_PROGRAMS),
   ...dangersOnly(volumeDangers, 'lvremove vgremove lvreduce'),
-  ...sharing(powerDangers, { reboot: power, poweroff: power, halt: power, shutdown: power }),
+  ...withFallbackDangers(powerDangers, {
+    reboot: power,
+    poweroff: power,
+    halt: power,
+    shutdown: power,
+  }),
   ...dangersOnly(powerDangers, 'init telinit'),
 };

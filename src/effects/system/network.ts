@@ -1,39 +1,53 @@
 import type { Invocation } from '../command.ts';
 import type { Effect } from '../effect.ts';
 import { nameOf } from '../words.ts';
-import { isThere, looks, NETWORK_CUT, unreadForm } from './common.ts';
+import { NETWORK_CUT, onlyShows, pathExists, unknownUse } from './common.ts';
 
-/** ip takes any start of a word for the word. */
-const starts = (typed: string | undefined, word: string) =>
-  typed !== undefined && typed !== '' && word.startsWith(typed);
+// Warns of commands that could cut the machine off the network, and predicts the simplest `ip`
+// commands. index.ts lists them.
 
+/** Arguments of `ip` that only show something: display options, an object, and perhaps `show`. */
+const SHOWS_SETTINGS =
+  /^(-(4|6|br|s|d|j|o|c) )*(a|addr|address|l|link|r|route|n|neigh|rule)( (show|list)( \w[\w./-]*)*)?$/;
+/** `link set [dev] NAME up|down`. It captures the name and the state. */
+const SETS_LINK_STATE = /^l(?:ink)? s(?:et)? (?:dev )?(\w[\w.-]{0,14}) (up|down)$/;
+
+/** Whether `typed` is the keyword or a prefix of it, which `ip` accepts in its place. */
+const abbreviates = (typed: string | undefined, keyword: string) =>
+  typed !== undefined && typed !== '' && keyword.startsWith(typed);
+
+/**
+ * Warns of an `ip` command that takes away an interface or an address, or changes the default
+ * route.
+ */
 export function ipDangers({ args }: Invocation): string[] {
   const [object, verb, ...rest] = args.filter((word) => !word.startsWith('-'));
-  const takesAway = starts(verb, 'delete') || starts(verb, 'flush');
-  const isLink =
-    starts(object, 'link') &&
-    (takesAway || rest.some((word) => /^(down|netns|(no)?master)$/.test(word)));
-  const isDefault =
-    rest.some((word) => /^(default|0\.0\.0\.0\/0|::\/0)$/.test(word)) &&
-    !/^(s|l|g)/.test(verb ?? '');
-  const isRoute = starts(object, 'route') && (starts(verb, 'flush') || isDefault);
-  return isLink || isRoute || (starts(object, 'address') && takesAway) ? [NETWORK_CUT] : [];
+  const flushes = abbreviates(verb, 'flush');
+  const removes = abbreviates(verb, 'delete') || flushes;
+  const disconnects = rest.some((word) => /^(down|netns|(no)?master)$/.test(word));
+  const namesDefaultRoute = rest.some((word) => /^(default|0\.0\.0\.0\/0|::\/0)$/.test(word));
+  // The verbs show, list and get.
+  const onlyReads = /^(s|l|g)/.test(verb ?? '');
+
+  const cutsLink = abbreviates(object, 'link') && (removes || disconnects);
+  const cutsRoute = abbreviates(object, 'route') && (flushes || (namesDefaultRoute && !onlyReads));
+  const cutsAddress = abbreviates(object, 'address') && removes;
+  return cutsLink || cutsRoute || cutsAddress ? [NETWORK_CUT] : [];
 }
 
+/** Predicts showing the settings, and bringing an interface up or down. */
 export function ip(command: Invocation): Effect {
+  // An argument with a space in it would pass for two in the joined line.
+  if (command.args.some((word) => word.includes(' '))) throw unknownUse(command);
   const line = command.args.join(' ');
-  if (command.args.some((word) => word.includes(' '))) throw unreadForm(command);
-  if (
-    /^(-(4|6|br|s|d|j|o|c) )*(a|addr|address|l|link|r|route|n|neigh|rule)( (show|list)( \w[\w./-]*)*)?$/.test(
-      line,
-    )
-  )
-    return looks("the network's settings");
-  const [, name, state] =
-    /^l(?:ink)? s(?:et)? (?:dev )?(\w[\w.-]{0,14}) (up|down)$/.exec(line) ?? [];
-  // A word without a digit may be one of ip's own, and sysfs does not list an interface's other names.
-  if (name === undefined || !(/\d/.test(name) || name === 'lo')) throw unreadForm(command);
-  if (!isThere(`/sys/class/net/${name}`)) throw unreadForm(command);
+  if (SHOWS_SETTINGS.test(line)) return onlyShows("the network's settings");
+
+  const [, name, state] = SETS_LINK_STATE.exec(line) ?? [];
+  if (name === undefined) throw unknownUse(command);
+  // A word without a digit may be a keyword of ip's, and no interface.
+  if (!/\d/.test(name) && name !== 'lo') throw unknownUse(command);
+  // sysfs does not list an interface's alternative names, so we cannot predict a failure here.
+  if (!pathExists(`/sys/class/net/${name}`)) throw unknownUse(command);
   return {
     kind: 'changes',
     summary:
@@ -45,7 +59,7 @@ export function ip(command: Invocation): Effect {
   };
 }
 
-/** ifdown, ifconfig, nmcli and netplan. */
+/** Warns of an ifdown, ifconfig, nmcli or netplan command that may take a connection down. */
 export function linkDangers({ name, args }: Invocation): string[] {
   const cuts =
     name === 'ifdown' || args.some((word) => /^(down|off|disconnect|delete|apply)$/.test(word));

@@ -1,14 +1,25 @@
 import type { Invocation } from '../command.ts';
 import type { Effect } from '../effect.ts';
-import { MACHINE_STOPS, unreadForm } from './common.ts';
+import { MACHINE_STOPS, unknownUse } from './common.ts';
 
+// Predicts reboot, poweroff, halt and shutdown, and warns of `init` and `telinit`. index.ts lists
+// them, and systemctl.ts uses the same effect for `systemctl reboot`.
+
+/**
+ * The warning for a command that cannot be predicted: the machine stops, unless it clearly does
+ * not.
+ */
 export function powerDangers({ name, args }: Invocation): string[] {
-  if (name.endsWith('init'))
-    return args.some((word) => /^[016sS]$/.test(word)) ? [MACHINE_STOPS] : [];
-  return args.length === 1 && /^(-c|--help|--show)$/.test(args.join()) ? [] : [MACHINE_STOPS];
+  if (name.endsWith('init')) {
+    // The runlevels for halting (0), a single user (1, s, S) and rebooting (6).
+    const stopsMachine = args.some((word) => /^[016sS]$/.test(word));
+    return stopsMachine ? [MACHINE_STOPS] : [];
+  }
+  const onlyCancelsOrShows = args.length === 1 && /^(-c|--help|--show)$/.test(args.join());
+  return onlyCancelsOrShows ? [] : [MACHINE_STOPS];
 }
 
-export function endsMachine(isRestart: boolean): Effect {
+export function shutdownEffect(isRestart: boolean): Effect {
   return {
     kind: 'changes',
     summary: isRestart
@@ -19,9 +30,10 @@ export function endsMachine(isRestart: boolean): Effect {
   };
 }
 
+/** Predicts the plain commands that act at once. Throws `Unknown` for a delay or other options. */
 export function power(command: Invocation): Effect {
   const line = [command.name, ...command.args].join(' ');
-  if (/^(reboot|shutdown -r now)$/.test(line)) return endsMachine(true);
-  if (/^(poweroff|halt|shutdown( -[hP])? now)$/.test(line)) return endsMachine(false);
-  throw unreadForm(command);
+  if (/^(reboot|shutdown -r now)$/.test(line)) return shutdownEffect(true);
+  if (/^(poweroff|halt|shutdown( -[hP])? now)$/.test(line)) return shutdownEffect(false);
+  throw unknownUse(command);
 }

@@ -5,19 +5,21 @@ import { isSystemDirectory } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { filesIn } from './common.ts';
 import {
-  COMMANDS,
-  filesOf,
+  EXEC_SUFFIXES,
   isUnderstood,
-  otherSettings,
   PATH_PROPERTIES,
+  settingsToCheck,
+  unitFilesOf,
 } from './unit-settings.ts';
-import { commandLinesOf, idsOf, listOf, type Unit, unitsNamed } from './units.ts';
+import { commandLinesOf, idsOf, isStale, type Unit, unitsNamed, wordsOf } from './units.ts';
 
-// What a unit runs, and whether the agent can change that.
+// Finds what a systemd unit runs, and whether the agent can change that. If it can, starting the
+// unit would run the agent's code, often as root, so the question to a person must say so. The
+// entry point is `whatRuns`, at the end.
 
-/** With neither, the agent cannot change what the unit runs. */
+/** Whether the agent can change what a unit runs. With neither field set, it cannot. */
 interface Judgement {
-  /** A path that decides what it runs, and that the agent may be able to change. */
+  /** A path that decides what the unit runs, and that the agent may be able to change. */
   path?: string;
   /** Why we cannot tell, as in "it has RootImage=". */
   doubt?: string;
@@ -34,111 +36,153 @@ const DEFAULT_SEARCH_PATH = [
 ];
 const HARMLESS_DEVICE = /^\/dev\/(null|std|tty|u?random|zero)/;
 
-/** Without their arguments, which may hold a password. */
-const programsOf = (unit: Unit, when: string) =>
-  [...unit.get(`Exec${when}`).matchAll(/^\{ path=(.*?) ; argv/gm)].map(([, path = '']) => path);
+/**
+ * The programs in one `Exec` setting, such as `ExecStart` for the suffix `Start`. Their arguments
+ * are left out, since they may hold a password.
+ */
+const programsOf = (unit: Unit, suffix: string) =>
+  [...unit.get(`Exec${suffix}`).matchAll(/^\{ path=(.*?) ; argv/gm)].map(([, path = '']) => path);
 
+/** The absolute paths in a text. A slash inside a word, after `${...}` or in `//` begins none. */
 const pathsIn = (text: string): string[] =>
   text.match(/(?<![\w/.}])\/(?!\/)[^\s;:"'&|<>()]*/g) ?? [];
 
-/** A directory of root's can hold a file of the agent's. */
+/**
+ * The path, and its entries if it is a directory other than the system's own: a directory that
+ * belongs to root can hold a file that belongs to the agent.
+ */
 const withEntries = (path: string) => [path, ...(isSystemDirectory(path) ? [] : filesIn(path))];
 
-/** A script may be named from the working directory, in full as in `node lib/server.js` or not as in `python -m app`. */
-function namedFrom(directory: string, unit: Unit): string[] {
+/**
+ * The working directory, and what the unit may load from it. A command may name a script there by
+ * its path, as in `node lib/server.js`, or not, as in `python -m app`.
+ */
+function workingDirectoryPaths(directory: string, unit: Unit): string[] {
+  // A directory such as `~` is returned as it is, and counts as unsafe.
   if (!directory.startsWith('/')) return [directory];
-  const words = commandLinesOf(unit, COMMANDS).flatMap((line) => line.split(/[\s=;"']/));
+  const words = commandLinesOf(unit, EXEC_SUFFIXES).flatMap((line) => line.split(/[\s=;"']/));
   // A word may be a password, so only one that names a file may be shown.
   const named = words.filter((word) => /^[\w.]/.test(word)).map((word) => `${directory}/${word}`);
   return [directory, ...named.filter(existsSync), ...withEntries(directory)];
 }
 
-/** The paths in a unit's commands, variables and directories, as systemd has loaded them. */
-function loadedPaths(unit: Unit): string[] {
-  const searched = pathsIn(unit.get('ExecSearchPath'));
-  function placesOf(program: string): string[] {
-    if (program.startsWith('/')) return [program];
-    const directories = searched.length > 0 ? searched : DEFAULT_SEARCH_PATH;
-    return directories.map((directory) => `${directory}/${program}`);
-  }
-  const [, pathVariable = ''] = /\bPATH=(\S*)/.exec(unit.get('Environment')) ?? [];
-  return [
-    ...COMMANDS.flatMap((when) => programsOf(unit, when)).flatMap(placesOf),
-    ...[...PATH_PROPERTIES.values()].map(unit.get).flatMap(pathsIn),
-    ...[...searched, ...pathsIn(pathVariable)].flatMap(withEntries),
-    ...(unit.get('WorkingDirectory').match(/[/~].*/) ?? []).flatMap((directory) =>
-      namedFrom(directory, unit),
-    ),
-  ];
+/** Every path at which systemd might find the program. */
+function candidatePaths(program: string, searchPath: string[]): string[] {
+  if (program.startsWith('/')) return [program];
+  const directories = searchPath.length > 0 ? searchPath : DEFAULT_SEARCH_PATH;
+  return directories.map((directory) => `${directory}/${program}`);
 }
 
-const isStale = (unit: Unit) => unit.get('NeedDaemonReload') === 'yes';
+/** The paths in a unit's commands, variables and directories, as systemd has loaded them. */
+function loadedPaths(unit: Unit): string[] {
+  const searchPath = pathsIn(unit.get('ExecSearchPath'));
+  const programs = EXEC_SUFFIXES.flatMap((suffix) => programsOf(unit, suffix));
+  const [, pathVariable = ''] = /\bPATH=(\S*)/.exec(unit.get('Environment')) ?? [];
+  // systemd may print a flag before the directory.
+  const [workingDirectory] = unit.get('WorkingDirectory').match(/[/~].*/) ?? [];
+  return [
+    ...programs.flatMap((program) => candidatePaths(program, searchPath)),
+    ...[...PATH_PROPERTIES.values()].map(unit.get).flatMap(pathsIn),
+    ...[...searchPath, ...pathsIn(pathVariable)].flatMap(withEntries),
+    ...(workingDirectory ? workingDirectoryPaths(workingDirectory, unit) : []),
+  ];
+}
 
 function judge({ caller }: Invocation, unit: Unit): Judgement {
   const isSafe = (path: string) =>
     path.startsWith('/') && traceFile(path, caller).safety.is === 'safe';
-  const firstOpen = (paths: string[]) =>
+  const firstUnsafe = (paths: string[]) =>
     [...new Set(paths)].find((path) => !HARMLESS_DEVICE.test(path) && !isSafe(path));
-  const loaded = firstOpen([...filesOf(unit), ...loadedPaths(unit)]);
-  if (loaded) return { path: loaded };
 
-  const settings = otherSettings(unit);
+  // This comes first, so that we never read a unit file that the agent controls.
+  const unsafeLoadedPath = firstUnsafe([...unitFilesOf(unit), ...loadedPaths(unit)]);
+  if (unsafeLoadedPath) return { path: unsafeLoadedPath };
+
+  const settings = settingsToCheck(unit);
   if (!settings) return { doubt: 'its unit files cannot be read' };
-  const texts = settings.flatMap(({ name, value }) => [unit.get(name), value]);
-  const written = firstOpen(texts.flatMap(pathsIn).flatMap(withEntries));
-  if (written) return { path: written };
+  const values = settings.flatMap(({ name, value }) => [unit.get(name), value]);
+  const unsafeWrittenPath = firstUnsafe(values.flatMap(pathsIn).flatMap(withEntries));
+  if (unsafeWrittenPath) return { path: unsafeWrittenPath };
 
   const unknown = settings.find((setting) => !isUnderstood(setting));
   if (unknown) return { doubt: `it has ${nameOf(unknown.name)}=` };
   return isStale(unit) ? { doubt: 'its unit files are not the ones that systemd has read' } : {};
 }
 
-function verdictLines(open: string[], doubts: string[]): string[] {
-  const [doubt] = doubts;
-  if (open.length > 0)
-    return [`The agent may be able to change what it runs, through ${firstNames(open, 3)}.`];
-  if (doubt)
-    return [`sudo39 cannot tell whether the agent can change what it runs, since ${doubt}.`];
-  return ['The agent cannot change its unit files or programs.'];
+/** Judges a unit together with those that it triggers, as a timer or a socket does a service. */
+function judgeWithTriggered(command: Invocation, unit: Unit) {
+  const withTriggered = [unit, ...unitsNamed(command, wordsOf(unit, ['Triggers']))];
+  const judgements = withTriggered.map((one) => judge(command, one));
+  const path = judgements.find((one) => one.path)?.path;
+  const doubt = judgements.find((one) => one.doubt)?.doubt;
+  return { unit, withTriggered, path, doubt };
 }
 
-/** What the units run, and who can change that. A timer or a socket is judged with the service that it starts. */
-export function whatRuns(command: Invocation, named: Unit[], all: Unit[], isReload: boolean) {
-  const judged = all.map((unit) => {
-    const parts = [unit, ...unitsNamed(command, listOf(unit, ['Triggers']))];
-    const judgements = parts.map((part) => judge(command, part));
-    const path = judgements.find((one) => one.path)?.path;
-    const doubt = judgements.find((one) => one.doubt)?.doubt;
-    return { unit, parts, path, doubt };
-  });
-  const parts = judged.flatMap(({ unit, parts }) => (named.includes(unit) ? parts : []));
-  const programs = [
-    ...new Set(parts.flatMap((unit) => programsOf(unit, isReload ? 'Reload' : 'Start'))),
-  ];
-  const users = [
-    ...new Set(
-      parts.filter(({ id }) => id.endsWith('.service')).map((unit) => unit.get('User') || 'root'),
-    ),
-  ];
-  const open = judged.flatMap(({ path }) => path ?? []);
+function describeJudgement(unsafePaths: string[], doubts: string[]): string {
+  if (unsafePaths.length > 0)
+    return `The agent may be able to change what it runs, through ${firstNames(unsafePaths, 3)}.`;
+  const [doubt] = doubts;
+  if (doubt) return `sudo39 cannot tell whether the agent can change what it runs, since ${doubt}.`;
+  return 'The agent cannot change its unit files or programs.';
+}
+
+/** What some units run, and who can change that. */
+interface UnitPrograms {
+  /** The lines that a question shows. */
+  shown: string[];
+  /** The names of the units whose files and programs the agent cannot change. */
+  ownUnits: string[];
+  /**
+   * The facts that a yes is tied to. If one is new by the time of the yes, the person is asked
+   * again.
+   */
+  marks: string[];
+  /** The paths through which the agent may be able to change what runs. */
+  unsafePaths: string[];
+  /** The reasons why we cannot tell, for some of the units. */
+  doubts: string[];
+  mayRunAgentsCode: boolean;
+}
+
+/**
+ * Judges every unit in `all`, and names the programs of those that are in `named` too. With
+ * `isReload` those are the programs of `ExecReload`, and otherwise of `ExecStart`.
+ */
+export function whatRuns(
+  command: Invocation,
+  named: Unit[],
+  all: Unit[],
+  isReload: boolean,
+): UnitPrograms {
+  const judged = all.map((unit) => judgeWithTriggered(command, unit));
+  const unsafePaths = judged.flatMap(({ path }) => path ?? []);
   const doubts = judged.flatMap(({ doubt }) => doubt ?? []);
-  const shown = [
-    ...(programs.length > 0 ? [`It runs ${firstNames(programs, 3)} as ${firstNames(users)}.`] : []),
-    ...(all.length > 0 ? verdictLines(open, doubts) : []),
-    ...(all.some(isStale)
-      ? ['Its unit file has changed, and systemd still uses the old one.']
-      : []),
-  ];
-  const own = judged.filter(({ path, doubt }) => !path && !doubt).map(({ unit }) => unit);
+  const safeUnits = judged.filter(({ path, doubt }) => !path && !doubt).map(({ unit }) => unit);
+
+  const described = judged
+    .filter(({ unit }) => named.includes(unit))
+    .flatMap(({ withTriggered }) => withTriggered);
+  const suffix = isReload ? 'Reload' : 'Start';
+  const programs = [...new Set(described.flatMap((unit) => programsOf(unit, suffix)))];
+  const services = described.filter(({ id }) => id.endsWith('.service'));
+  const users = [...new Set(services.map((unit) => unit.get('User') || 'root'))];
+
+  const shown: string[] = [];
+  if (programs.length > 0)
+    shown.push(`It runs ${firstNames(programs, 3)} as ${firstNames(users)}.`);
+  if (all.length > 0) shown.push(describeJudgement(unsafePaths, doubts));
+  if (all.some(isStale))
+    shown.push('Its unit file has changed, and systemd still uses the old one.');
+
   return {
     shown,
-    ownUnits: idsOf(own),
+    ownUnits: idsOf(safeUnits),
     marks: [
-      ...[...programs, ...open].map((path) => `runs ${path}`),
+      ...[...programs, ...unsafePaths].map((path) => `runs ${path}`),
       ...doubts.map((doubt) => `runs though ${doubt}`),
     ],
-    open,
+    unsafePaths,
     doubts,
-    mayRunAgentsCode: own.length < all.length,
+    mayRunAgentsCode: safeUnits.length < all.length,
   };
 }

@@ -1,9 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { orUndefined } from '../../core/problem.ts';
-import { listOf, type Unit } from './units.ts';
+import { type Unit, wordsOf } from './units.ts';
 
-// The settings in a unit's files, and which of them can decide what the unit runs. systemd gains settings with each release,
-// so the lists here name what is known to be safe, and any other setting leaves the matter open.
+// Reads the settings in a systemd unit's files, and knows which of them can decide what the unit
+// runs. unit-programs.ts uses this to judge whether the agent could change that. systemd gains
+// settings with each release, so the lists here name what is known to be safe, and any other
+// setting leaves the matter in doubt.
 
 export interface Setting {
   name: string;
@@ -11,8 +13,8 @@ export interface Setting {
   value: string;
 }
 
-/** The endings of the `Exec` settings that hold a command. */
-export const COMMANDS = [
+/** The suffixes of the `Exec` settings that hold a command, as in `ExecStartPre`. */
+export const EXEC_SUFFIXES = [
   'Condition',
   'StartPre',
   'Start',
@@ -24,9 +26,12 @@ export const COMMANDS = [
   'StopPost',
 ];
 
-/** Settings that name paths, each with the property under which `systemctl show` spells those paths out. */
+/**
+ * The settings that name paths, each with the property in which `systemctl show` gives those paths
+ * with their specifiers expanded.
+ */
 export const PATH_PROPERTIES = new Map([
-  ...COMMANDS.map((when) => [`Exec${when}`, `Exec${when}`] as const),
+  ...EXEC_SUFFIXES.map((suffix) => [`Exec${suffix}`, `Exec${suffix}`] as const),
   ['ExecSearchPath', 'ExecSearchPath'],
   ['Environment', 'Environment'],
   ['EnvironmentFile', 'EnvironmentFiles'],
@@ -34,10 +39,16 @@ export const PATH_PROPERTIES = new Map([
   ['SourcePath', 'SourcePath'],
 ]);
 
-/** Settings whose paths can be had only from the unit's files. */
+/**
+ * The settings whose paths `systemctl show` leaves out, so that only the unit's files have them.
+ */
 const WRITTEN_PATHS = /^(Standard(Input|Output|Error)|TTYPath|LoadCredential(Encrypted)?)$/;
 
-/** Settings that choose no program and no input for one. A `*` stands for any ending. */
+/**
+ * The settings that choose no program, and no input for one. A `*` stands for any ending. The
+ * groups are: [Unit] and [Install], a service's life, its rights and sandbox, resource limits,
+ * sockets, and timers and paths.
+ */
 const HARMLESS = `
   X-* Description Documentation Condition* Assert* Before After Wants Requires Requisite BindsTo PartOf Upholds Conflicts
   OnFailure OnSuccess OnFailureJobMode OnSuccessJobMode PropagatesReloadTo ReloadPropagatedFrom PropagatesStopTo
@@ -76,41 +87,60 @@ function isHarmless({ name, value }: Setting): boolean {
   return HARMLESS_NAME.test(name);
 }
 
-/** Whether checking its paths tells all that it can make the unit run. */
+/**
+ * Whether checking the paths in a setting tells us all that it can make the unit run. A path with a
+ * specifier such as %i cannot be checked as it is written.
+ */
 export function isUnderstood({ name, value }: Setting): boolean {
   const hasSpecifier = value.includes('%');
   return PATH_PROPERTIES.has(name) || (WRITTEN_PATHS.test(name) && !hasSpecifier);
 }
 
-/** As systemd reads a file: comments go first, and then a backslash joins a line to the next. */
+/** A backslash at the end of a line that is not itself escaped. It captures the pairs before it. */
+const LINE_CONTINUATION = /(?<!\\)((?:\\\\)*)\\\n/g;
+
+/**
+ * Parses a unit file as systemd does: comments are dropped first, and then continued lines are
+ * joined. Sections whose names begin with `X-` are ignored.
+ */
 function settingsIn(text: string): Setting[] {
   const lines = text.split(/\r\n|[\r\n]/).filter((line) => !/^\s*[#;]/.test(line));
-  const joined = lines.join('\n').replace(/(?<!\\)((?:\\\\)*)\\\n/g, '$1 ');
+  const joined = lines.join('\n').replace(LINE_CONTINUATION, '$1 ');
+
   const settings: Setting[] = [];
   let isIgnoredSection = false;
   for (const line of joined.split('\n').map((one) => one.trim())) {
+    if (line.startsWith('[')) {
+      isIgnoredSection = line.startsWith('[X-');
+      continue;
+    }
     const [, name, value = ''] = /^([^=]*?)\s*=\s*(.*)$/s.exec(line) ?? [];
-    if (line.startsWith('[')) isIgnoredSection = line.startsWith('[X-');
-    else if (name !== undefined && !isIgnoredSection) settings.push({ name, value });
+    if (name !== undefined && !isIgnoredSection) settings.push({ name, value });
   }
   return settings;
 }
 
-export const filesOf = (unit: Unit) =>
-  [unit.get('FragmentPath'), ...listOf(unit, ['DropInPaths'])].filter(Boolean);
+/** The paths of a unit's main file and its drop-ins. */
+export const unitFilesOf = (unit: Unit) =>
+  [unit.get('FragmentPath'), ...wordsOf(unit, ['DropInPaths'])].filter(Boolean);
 
 /**
- * The settings in a unit's files that are neither harmless nor spelled out by systemd. Nothing if a file cannot be read.
- * The files must not be the agent's, since one of those could be a pipe.
+ * Whether `systemctl show` gives this setting's paths, so that they are checked from there. A
+ * setting that it leaves empty does not count: this systemd may ignore it, and a later one obey it.
  */
-export function otherSettings(unit: Unit): Setting[] | undefined {
+function isShownBySystemd(unit: Unit, { name }: Setting): boolean {
+  const property = PATH_PROPERTIES.get(name);
+  return property ? unit.get(property) !== '' : name === 'WorkingDirectory';
+}
+
+/**
+ * The settings in a unit's files that are neither harmless nor shown by systemd. Undefined if a
+ * file cannot be read. First make sure that the agent cannot change the files, since it could make
+ * one a pipe, on which reading would block.
+ */
+export function settingsToCheck(unit: Unit): Setting[] | undefined {
   const settings = orUndefined(() =>
-    filesOf(unit).flatMap((path) => settingsIn(readFileSync(path, 'utf8'))),
+    unitFilesOf(unit).flatMap((path) => settingsIn(readFileSync(path, 'utf8'))),
   );
-  // A setting that this systemd passes over comes to life with a later one.
-  const isSpelledOut = ({ name }: Setting) => {
-    const property = PATH_PROPERTIES.get(name);
-    return property ? unit.get(property) !== '' : name === 'WorkingDirectory';
-  };
-  return settings?.filter((setting) => !isHarmless(setting) && !isSpelledOut(setting));
+  return settings?.filter((setting) => !isHarmless(setting) && !isShownBySystemd(unit, setting));
 }

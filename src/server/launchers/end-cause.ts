@@ -1,6 +1,6 @@
 export type EndCause = 'ended' | 'timed_out' | 'prompt_timeout' | 'stopped';
 
-export interface Watch {
+export interface EndConditions {
   ended: Promise<unknown>;
   stop: AbortSignal;
   timeoutSecs: number;
@@ -9,7 +9,7 @@ export interface Watch {
 }
 
 /** Why a run ended. The first cause wins. */
-export function firstEndCause({ ended, stop, timeoutSecs, prompt }: Watch): Promise<EndCause> {
+export function firstEndCause({ ended, stop, timeoutSecs, prompt }: EndConditions): Promise<EndCause> {
   return new Promise((resolve) => {
     let timer: NodeJS.Timeout | undefined;
     let isOver = false;

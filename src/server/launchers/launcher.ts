@@ -46,9 +46,9 @@ export interface Launcher {
 }
 
 /** A launcher's own failures, as it words them. The first that matches counts. */
-export type Wordings = [RegExp, ElevationCode][];
+export type FailurePatterns = [RegExp, ElevationCode][];
 
-export function codeOf(wordings: Wordings, stderr: string): ElevationCode | undefined {
+export function failureCodeOf(wordings: FailurePatterns, stderr: string): ElevationCode | undefined {
   return wordings.find(([words]) => words.test(stderr))?.[1];
 }
 

@@ -6,19 +6,19 @@ import { Run } from '../../jobs/run.ts';
 import { alreadyElevated } from '../already-root.ts';
 import { system } from '../choose.ts';
 import type { Launcher } from '../launcher.ts';
-import type { FromKeeper, Job, ToKeeper } from './messages.ts';
+import type { FromDetached, Job, ToDetached } from './messages.ts';
 
 // The keeper's entry point. It runs as the user, and has no rights that the server lacks.
 
 const awaitingAnswer: ((isTaken: boolean) => void)[] = [];
 let run: Run | undefined;
 
-function send(message: FromKeeper): void {
+function send(message: FromDetached): void {
   if (process.connected) process.send?.(message, undefined, undefined, () => {});
 }
 
 /** Resolves to whether the server took it. */
-function deliver(message: FromKeeper): Promise<boolean> {
+function deliver(message: FromDetached): Promise<boolean> {
   if (!process.connected) return Promise.resolve(false);
   send(message);
   return new Promise((resolve) => awaitingAnswer.push(resolve));
@@ -65,7 +65,7 @@ async function keep({ launcher: name, recorded, ...job }: Job): Promise<void> {
 
 // Whatever ends the server by name must not end us.
 onSignalToLeave(() => {});
-process.on('message', (message: ToKeeper) => {
+process.on('message', (message: ToDetached) => {
   if (message.type === 'run') void keep(message.job).finally(() => process.exit());
   else if (message.type === 'stop') void run?.stop();
   else awaitingAnswer.shift()?.(true);

@@ -6,9 +6,9 @@ export type Job = Pick<Attempt, 'id' | 'permit' | 'policy' | 'recorded' | 'setti
 };
 
 /** `taken` answers each `output` and the `result`, so that neither side runs ahead of the other. */
-export type ToKeeper = { type: 'run'; job: Job } | { type: 'stop' } | { type: 'taken' };
+export type ToDetached = { type: 'run'; job: Job } | { type: 'stop' } | { type: 'taken' };
 
-export type FromKeeper =
+export type FromDetached =
   | { type: 'hello'; version: string }
   | { type: 'started' }
   | { type: 'output'; stream: StreamName; chunk: Buffer }

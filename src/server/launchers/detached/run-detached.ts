@@ -7,7 +7,7 @@ import { lost, NEVER_STARTED, notElevated } from '../../../core/process/outcome.
 import { portable } from '../../../core/protocol/portable-policy.ts';
 import { findNode } from '../../own-command.ts';
 import type { Attempt, Launcher } from '../launcher.ts';
-import type { FromKeeper, ToKeeper } from './messages.ts';
+import type { FromDetached, ToDetached } from './messages.ts';
 
 // A `finish` command must outlive the server, and so must whatever reads its output, times it and records its end.
 // That is the keeper: a process of the same user, in a session of its own, which calls the launcher in our place.
@@ -22,7 +22,7 @@ export function detachedCaveat(): string | undefined {
     : undefined;
 }
 
-const NO_KEEPER = {
+const RUNNER_DID_NOT_START = {
   ...notElevated(
     'unavailable',
     'The process that sees a finish command through did not start, as after an upgrade.',
@@ -31,7 +31,7 @@ const NO_KEEPER = {
   isFinal: true,
 };
 
-const KEEPER_DIED = lost({
+const RUNNER_DIED = lost({
   code: 'runner_died',
   message: 'The process that watched the command went away before it gave a result.',
   hint: 'It may still be running.',
@@ -50,16 +50,16 @@ function launch(launcher: string, attempt: Attempt): Promise<Outcome> {
     serialization: 'advanced',
     stdio: [request.stream?.descriptor ?? 'ignore', 'ignore', 'ignore', 'ipc'],
   });
-  const send = (message: ToKeeper) => void keeper.send(message, () => {});
+  const send = (message: ToDetached) => void keeper.send(message, () => {});
   const taken = () => send({ type: 'taken' });
   let hasJob = false;
   stop.addEventListener('abort', () => send({ type: 'stop' }));
   return new Promise((resolve) => {
     for (const event of ['error', 'disconnect'])
       keeper.on(event, () =>
-        resolve(hasJob ? KEEPER_DIED : stop.aborted ? NEVER_STARTED : NO_KEEPER),
+        resolve(hasJob ? RUNNER_DIED : stop.aborted ? NEVER_STARTED : RUNNER_DID_NOT_START),
       );
-    keeper.on('message', (message: FromKeeper) => {
+    keeper.on('message', (message: FromDetached) => {
       if (message.type === 'started') attempt.onStart();
       else if (message.type === 'gap') attempt.onGap(message.stream, message.bytes);
       else if (message.type === 'output')

@@ -20,7 +20,7 @@ const early = globalThis as { sudo39Gate?: GateProcess };
 export const EARLY_GATE = { variable: 'WRAP_SUDO39_GATE', descriptors: [8, 9] } as const;
 
 /** Only the first call gets them. */
-export function takeScriptsGate(): [Socket, Socket] | undefined {
+export function takeEarlyGate(): [Socket, Socket] | undefined {
   const [from, to] = EARLY_GATE.descriptors;
   if (!process.env[EARLY_GATE.variable]) return undefined;
   delete process.env[EARLY_GATE.variable];
@@ -34,7 +34,7 @@ export function installRecord({ record }: GateLayout): Partial<InstallRecord> {
   return orUndefined(() => JSON.parse(readFileSync(record, 'utf8')) as InstallRecord) ?? {};
 }
 
-const placeOf = (env: Environment) => ({
+const spawnOptions = (env: Environment) => ({
   cwd: '/',
   env: { ...childEnvironment(), ...env },
   detached: true,
@@ -47,7 +47,7 @@ export function spawnGate(
   env: Environment = {},
 ): GateProcess {
   const child =
-    early.sudo39Gate ?? spawn(sudo, [...options, '-u', 'root', '--', gate], placeOf(env));
+    early.sudo39Gate ?? spawn(sudo, [...options, '-u', 'root', '--', gate], spawnOptions(env));
   early.sudo39Gate = undefined;
   return child;
 }
@@ -61,7 +61,7 @@ export function spawnGateWithInput(
   env: Environment = {},
 ): GateProcess {
   const child = spawn(sudo, [...options, '-u', 'root', '--', gate, WITH_INPUT], {
-    ...placeOf(env),
+    ...spawnOptions(env),
     stdio: [descriptor, 'pipe', 'pipe'],
   });
   return Object.assign(child, { stdin: child.stdout as Socket }) as GateProcess;

@@ -19,7 +19,7 @@ import { PERSON_SAID_NO, promptTimedOut } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
 import { missingDesktopHint } from '../unix/desktop.ts';
 import { brokenAskpass, passwordOptions } from '../unix/sudo.ts';
-import { spawnGate, spawnGateWithInput, takeScriptsGate } from './gate-process.ts';
+import { spawnGate, spawnGateWithInput, takeEarlyGate } from './gate-process.ts';
 
 export const INSTALL_AGAIN = 'An administrator must run `sudo39 install` again.';
 
@@ -66,7 +66,7 @@ export async function startGate(
   abandon: AbortSignal,
   stream?: Request['stream'],
 ): Promise<RunnerLink | Outcome> {
-  const ofScript = stream ? undefined : takeScriptsGate();
+  const ofScript = stream ? undefined : takeEarlyGate();
   const adopted = ofScript && (await adoptScriptsGate(ofScript, settings, abandon));
   if (adopted) return adopted;
   const sudo = systemTool('sudo');

@@ -7,7 +7,7 @@ import { quoteLauncher } from '../../../core/lines.ts';
 import { rootIdentity } from '../../../core/process/as-root.ts';
 import { lost, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { codeOf, type Launcher, PERSON_SAID_NO, promptText, type Wordings } from '../launcher.ts';
+import { failureCodeOf, type Launcher, PERSON_SAID_NO, promptText, type FailurePatterns } from '../launcher.ts';
 import { launchSupervised } from '../unix/supervised.ts';
 
 // Data arrives only through argv. macOS remembers a password for five minutes for an identical script,
@@ -23,7 +23,7 @@ end run
 `;
 
 // By number, since the words are translated and often misleading.
-const WORDINGS: Wordings = [
+const WORDINGS: FailurePatterns = [
   [/\((-128|-60006)\)\s*$/, 'dismissed'],
   [/\(-60005\)\s*$/, 'authentication_failed'],
   [/\(-60007\)\s*$/, 'password_required'],
@@ -34,7 +34,7 @@ const MOST_SHELL_LINE_BYTES = 200 * KIB;
 const USE_SUDO = 'Use mode "sudo" with SUDO39_ASKPASS set, or install the gate (`sudo39 install`).';
 
 function readFailure(stderr: string): Outcome {
-  const code = codeOf(WORDINGS, stderr);
+  const code = failureCodeOf(WORDINGS, stderr);
   const message = quoteLauncher(stderr) || 'osascript ended without a word.';
   if (code === undefined) return lost({ code: 'no_result', message, hint: '' });
   return notElevated(

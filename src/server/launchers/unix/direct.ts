@@ -13,17 +13,17 @@ import { deferred } from '../../../core/process/waiting.ts';
 import { asksAgain } from '../../../core/sudo/wordings.ts';
 import { firstEndCause } from '../end-cause.ts';
 import { type Attempt, promptTimedOut } from '../launcher.ts';
-import { seeCommandStart } from './start-watch.ts';
+import { waitForCommandStart } from './start-watch.ts';
 import {
   type ElevatedKill,
   ElevatedStopper,
   PS_ARGUMENTS,
   readProcessTable,
-  type StopMeans,
+  type StopMethods,
 } from './stop.ts';
 
 /** A launcher that is handed the command itself, so that narrow rules match and the host's log shows it. */
-export interface DirectRoute extends StopMeans {
+export interface DirectRoute extends StopMethods {
   name: string;
   /** May throw, when the plan cannot be put into words. */
   words(): string[];
@@ -110,7 +110,7 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
     attempt.onStart();
   });
   const asSelf = plan.user !== 'root' && plan.user === ownName();
-  void seeCommandStart(child.pid, route.name, asSelf, () => isOver || hasStarted).then(
+  void waitForCommandStart(child.pid, route.name, asSelf, () => isOver || hasStarted).then(
     (seen) => seen && onStart(),
   );
 

@@ -13,10 +13,10 @@ import {
 } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { escapeForTerminal } from '../../../core/text.ts';
-import { codeOf, type Launcher, type Wordings } from '../launcher.ts';
+import { failureCodeOf, type Launcher, type FailurePatterns } from '../launcher.ts';
 import { killThrough, launchDirectly } from './direct.ts';
 
-const WORDINGS: Wordings = [
+const WORDINGS: FailurePatterns = [
   [/^doas: (Authentication|Authorization) required/m, 'password_required'],
   [/^doas: Authentication failed/m, 'authentication_failed'],
   [/^doas: Operation not permitted/m, 'host_refused'],
@@ -49,7 +49,7 @@ export async function doasVerdict(plan: Invocation): Promise<ElevationCode | 'pe
     '/nonexistent/sudo39-probe',
   ]);
   const permitsEverything = /command not found/.test(stderr);
-  if (!permitsEverything && codeOf(WORDINGS, stderr) === 'unavailable') return 'unavailable';
+  if (!permitsEverything && failureCodeOf(WORDINGS, stderr) === 'unavailable') return 'unavailable';
   if (stdout === 'permit') return 'password_required';
   if (stdout === 'deny') return 'host_refused';
   return stdout === 'permit nopass' || permitsEverything ? 'permit' : undefined;
@@ -62,7 +62,7 @@ function hintFor(code: ElevationCode, plan: Plan): string {
 }
 
 async function readFailure(plan: Plan, stderr: string): Promise<Outcome | undefined> {
-  const likely = codeOf(WORDINGS, stderr);
+  const likely = failureCodeOf(WORDINGS, stderr);
   if (likely === undefined) return undefined;
   const verdict = await doasVerdict(plan);
   const mayBeFailedExec =

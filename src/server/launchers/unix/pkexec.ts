@@ -10,16 +10,16 @@ import {
 import { probe } from '../../../core/process/probe.ts';
 import {
   type Attempt,
-  codeOf,
+  failureCodeOf,
   type Launcher,
   PERSON_SAID_NO,
   probablyFailed,
-  type Wordings,
+  type FailurePatterns,
 } from '../launcher.ts';
 import { launchDirectly } from './direct.ts';
 import { launchSupervised } from './supervised.ts';
 
-const WORDINGS: Wordings = [
+const WORDINGS: FailurePatterns = [
   [/No authentication agent found/, 'password_required'],
   [/Request dismissed/, 'dismissed'],
   [/Error executing command as another user: Not authorized/, 'host_refused'],
@@ -51,7 +51,7 @@ function refusalCode(answer: number | undefined): ElevationCode {
 }
 
 async function readDirectFailure(exitCode: number, stderr: string): Promise<Outcome | undefined> {
-  const worded = exitCode === 126 || exitCode === 127 ? codeOf(WORDINGS, stderr) : undefined;
+  const worded = exitCode === 126 || exitCode === 127 ? failureCodeOf(WORDINGS, stderr) : undefined;
   if (worded === undefined) return undefined;
   const answer = await polkitAnswer();
   const code = worded === 'host_refused' ? refusalCode(answer) : worded;
@@ -63,7 +63,7 @@ async function readDirectFailure(exitCode: number, stderr: string): Promise<Outc
       ':',
       '/nonexistent',
     ]);
-    if ((answer ?? 0) >= 126 || codeOf(WORDINGS, again))
+    if ((answer ?? 0) >= 126 || failureCodeOf(WORDINGS, again))
       return { status: 'elevation_failed', problem };
   }
   if (answer === 0) return undefined;
@@ -115,7 +115,7 @@ async function launchWithSupervisor(pkexecPath: string, attempt: Attempt): Promi
       }),
       // No report means no start, whatever the words are.
       async readFailure(stderr) {
-        const worded = codeOf(WORDINGS, stderr) ?? 'unavailable';
+        const worded = failureCodeOf(WORDINGS, stderr) ?? 'unavailable';
         const code = worded === 'host_refused' ? refusalCode(await polkitAnswer()) : worded;
         const wayBack =
           code === 'dismissed'

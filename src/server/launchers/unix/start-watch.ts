@@ -9,7 +9,7 @@ const UNSEEN_MEANS_STARTED_MS = 4000;
  * Launchers do not say when they start the command, so the process table is watched for it.
  * Resolves to false once `isOver` says so.
  */
-export async function seeCommandStart(
+export async function waitForCommandStart(
   leader: number,
   launcher: string,
   asSelf: boolean,

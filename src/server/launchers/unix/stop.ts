@@ -10,7 +10,7 @@ export interface ElevatedKill {
   listProcesses(): Promise<Process[] | undefined>;
 }
 
-export interface StopMeans {
+export interface StopMethods {
   elevatedKill?: ElevatedKill;
   /** Set when the child is a launcher. Killing one would orphan its command, so it is left to end by itself. */
   launcher?: {
@@ -27,9 +27,9 @@ const LAST_RESORT_MS = 2500;
 /** Stops a command that a launcher started, and that this user may neither signal nor, on some hosts, see. */
 export class ElevatedStopper extends Stopper {
   readonly #elevatedKill?: ElevatedKill;
-  #launcher: StopMeans['launcher'];
+  #launcher: StopMethods['launcher'];
 
-  constructor(child: Child, { elevatedKill, launcher }: StopMeans) {
+  constructor(child: Child, { elevatedKill, launcher }: StopMethods) {
     super(child);
     this.#elevatedKill = elevatedKill;
     this.#launcher = launcher;

@@ -26,16 +26,16 @@ export interface CacheState {
 
 // A sign is renewed far more often. This is for one whose server was killed.
 const STALE_MS = 15_000;
-const SIGN_BYTES = 100;
+const MARKER_BYTES = 100;
 
 const directory = () => join(windowsStateDirectory(), 'runners');
-const forgotten = (path: string) => `${path}.forgotten`;
+const forgottenPath = (path: string) => `${path}.forgotten`;
 
 /** Throws if the sign cannot be put up. */
-export function putUpCacheSign(state: CacheState) {
+export function createCacheMarker(state: CacheState) {
   const path = join(directory(), `${randomBytes(8).toString('hex')}.json`);
   const write = (now: CacheState, flag: string) =>
-    writeFileSync(path, JSON.stringify(now).padEnd(SIGN_BYTES), { flag });
+    writeFileSync(path, JSON.stringify(now).padEnd(MARKER_BYTES), { flag });
   mkdirSync(directory(), { recursive: true });
   write(state, 'wx');
   return {
@@ -43,12 +43,12 @@ export function putUpCacheSign(state: CacheState) {
     // Over the old text, so that a sign that was taken away stays away.
     renew: (now: CacheState) => void succeeds(() => write(now, 'r+')),
     takeDown() {
-      for (const name of [path, forgotten(path)]) orUndefined(() => removeFile(name));
+      for (const name of [path, forgottenPath(path)]) orUndefined(() => removeFile(name));
     },
   };
 }
 
-function signPaths(): string[] {
+function markerPaths(): string[] {
   const names = process.platform === 'win32' ? orUndefined(() => readdirSync(directory())) : [];
   return (names ?? [])
     .filter((name) => name.endsWith('.json'))
@@ -65,7 +65,7 @@ function liveState(path: string): CacheState | undefined {
 }
 
 export function cachedRunners(): CacheState[] {
-  return signPaths().flatMap((path) => liveState(path) ?? []);
+  return markerPaths().flatMap((path) => liveState(path) ?? []);
 }
 
 /** One line for each of this user's servers that has a runner cached. */
@@ -84,13 +84,13 @@ export function cacheLines(runners = cachedRunners()): string[] {
 
 /** From now on none takes a request. Returns, for each, the way to tell that it has gone. */
 export function forgetCachedRunners(): (() => boolean)[] {
-  return signPaths().flatMap((path) => {
+  return markerPaths().flatMap((path) => {
     // A stale sign goes too, since its server may only be stalled.
     if (!liveState(path)) {
       removeFile(path);
       return [];
     }
-    renameSync(path, forgotten(path));
-    return () => !existsSync(forgotten(path));
+    renameSync(path, forgottenPath(path));
+    return () => !existsSync(forgottenPath(path));
   });
 }

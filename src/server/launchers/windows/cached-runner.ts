@@ -2,7 +2,7 @@ import { orUndefined } from '../../../core/problem.ts';
 import type { Outcome } from '../../../core/process/outcome.ts';
 import type { Attempt } from '../launcher.ts';
 import type { RunnerLink } from '../runner-link.ts';
-import { type CacheState, putUpCacheSign } from './cache-markers.ts';
+import { type CacheState, createCacheMarker } from './cache-markers.ts';
 
 const TICK_MS = 500;
 
@@ -10,7 +10,7 @@ const TICK_MS = 500;
 export class CachedRunner {
   readonly policy: Attempt['policy'];
   readonly #link: RunnerLink;
-  readonly #sign: ReturnType<typeof putUpCacheSign> | undefined;
+  readonly #sign: ReturnType<typeof createCacheMarker> | undefined;
   readonly #timer: NodeJS.Timeout;
   readonly #idleMs: number;
   readonly #since = Date.now();
@@ -21,7 +21,7 @@ export class CachedRunner {
     this.policy = policy;
     this.#link = link;
     this.#idleMs = settings.cacheSecs * 1000;
-    this.#sign = orUndefined(() => putUpCacheSign(this.#state()));
+    this.#sign = orUndefined(() => createCacheMarker(this.#state()));
     this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
   }
 
