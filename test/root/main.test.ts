@@ -7,7 +7,7 @@ import { afterEach, describe, expect, test, vi } from 'vitest';
 import { gateLayout, namesGate } from '../../src/core/gate/layout.ts';
 import { isLendable, WITH_INPUT } from '../../src/core/process/lent-input.ts';
 import { approveAsRoot } from '../../src/root/approver/approver.ts';
-import { serveLooksFor } from '../../src/root/approver/previews.ts';
+import { servePreviewsFor } from '../../src/root/approver/previews.ts';
 import { setPolicy } from '../../src/root/approver/set-policy.ts';
 import { onSecondThread } from '../../src/root/gate/second-thread.ts';
 import { createGateLog } from '../../src/root/gate-log.ts';
@@ -76,7 +76,7 @@ describe('the entry point', () => {
 
   test("as the approver's looker it looks for that user", async () => {
     await started(['look', 'user']);
-    expect(serveLooksFor.mock.calls).toEqual([['user']]);
+    expect(servePreviewsFor.mock.calls).toEqual([['user']]);
   });
 
   test('as the approver it shrugs off the signal that would open a debugger', async () => {

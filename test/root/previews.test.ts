@@ -9,7 +9,7 @@ import {
   PreviewWorkerGone,
   servePreviews,
 } from '../../src/effects/preview-worker.ts';
-import { serveLooksFor, wordingFor } from '../../src/root/approver/previews.ts';
+import { servePreviewsFor, wordingFor } from '../../src/root/approver/previews.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { gatedUser } from '../support/gate.ts';
 import { directory, file, onHost, sh } from '../support/host.ts';
@@ -37,7 +37,7 @@ async function setUp(policy = 'unmatched = "ask"') {
   ownFile.mockImplementation((name) => `${layout.current}/${name}`);
   const gate = openGate({ SUDO_USER: user, SUDO_UID: sh(`id -u ${user}`).trim() });
   const factsAbout = (request) => factsOf(gate.decide('a', request, true).verdict.plan, request);
-  serveLooksFor(user);
+  servePreviewsFor(user);
   return { user, layout, factsAbout, look: servePreviews.mock.lastCall[0] };
 }
 

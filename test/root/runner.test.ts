@@ -226,9 +226,9 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
     expect((await served.expectFrame('bye')).fault).toMatch(/does not read/);
   });
 
-  test('while a command runs, its deputy decides, and a verdict that never comes delays no limit and no stop', async () => {
+  test('while a command runs, its second thread decides, and a verdict that never comes delays no limit and no stop', async () => {
     const verdicts = [];
-    const deputy = (own) => ({
+    const secondThread = (own) => ({
       authorize: async (...given) => own.authorize(...given),
       decide: () => new Promise((resolve, reject) => verdicts.push({ resolve, reject })),
     });
@@ -237,7 +237,7 @@ describe.skipIf(process.platform === 'win32')('the runner', () => {
       open: (...given) => ({
         ...openUacSession(...given),
         withdraw,
-        deputy: deputy(openUacSession(...given)),
+        secondThread: secondThread(openUacSession(...given)),
       }),
     });
     start('limited', 'exec sleep 60', 1);

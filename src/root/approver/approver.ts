@@ -14,14 +14,21 @@ import { createGateLog } from '../gate-log.ts';
 import { wordingFor } from './previews.ts';
 import { changeGatePolicy } from './set-policy.ts';
 
+// The approver is what `sudo39-approve` starts. It runs as root, after a person's password, shows
+// the requests that one user's gate has posted, and leaves the answers where only root can write.
+
 const MULTIPLEXERS = /^(tmux|tmate|screen|zellij|dtach|abduco)/i;
 
-/** Whoever owns such a program's socket can type into its windows. */
+/**
+ * Throws if this process runs inside a terminal multiplexer of the gate's user. That user's agent
+ * could type into its windows through its socket, and so answer its own questions.
+ */
 function refuseMultiplexerOf(user: string): void {
   const uid = findAccount(user)?.uid;
-  const table = new Map(listProcesses().map((entry) => [entry.pid, entry]));
-  for (let entry = table.get(process.pid); entry; entry = table.get(entry.parent)) {
-    table.delete(entry.pid);
+  const unvisited = new Map(listProcesses().map((entry) => [entry.pid, entry]));
+  // Walk up through this process's ancestors. Each is visited once, so that the walk must end.
+  for (let entry = unvisited.get(process.pid); entry; entry = unvisited.get(entry.parent)) {
+    unvisited.delete(entry.pid);
     const [name] = MULTIPLEXERS.exec(entry.name) ?? [];
     if (name && entry.realUid() === uid) {
       throw new Error(
@@ -31,31 +38,37 @@ function refuseMultiplexerOf(user: string): void {
   }
 }
 
-/** Words the requests that the user's gate has posted, and leaves grants that only root can make. */
+/**
+ * Lets `person` answer the questions of `user`'s gate. With `--watch` in `args` it stays open as a
+ * console. Otherwise it reviews what waits now, or the one question whose id is given.
+ */
 export async function approveAsRoot(
   user: string,
   args: string[],
   person: string,
 ): Promise<boolean> {
-  // Started without -k, sudo-rs keeps a login in spite of timestamp_timeout=0, which the agent could use.
+  // Unless it is started with -k, sudo-rs remembers the password in spite of timestamp_timeout=0.
+  // The agent could use that login, so its timestamp file is deleted.
   if (person === user) rmSync(`/var/run/sudo-rs/ts/${findAccount(user)?.uid}`, { force: true });
+
   const options = { watch: { type: 'boolean' }, 'no-color': { type: 'boolean' } } as const;
   const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
   const { approvals, logs } = gateLayout(user);
   const log = createGateLog(logs, user);
-  const desk: Screen = {
+  const screen: Screen = {
     directory: new ApprovalDirectory(approvals),
     person,
     hasColour: !values['no-color'],
     word: wordingFor(user),
     record: (record) => requireRecorded(log(record)),
-    addRule: (always) =>
+    addRule: (rule) =>
       changeGatePolicy(user, person, 'allow_always', (text, parse, caller) =>
-        withPermanentRule(parse(text), always, caller),
+        withPermanentRule(parse(text), rule, caller),
       ),
   };
+
   refuseMultiplexerOf(user);
-  if (!values.watch) return review(desk, positionals[0], 'approver');
-  await watch(desk);
+  if (!values.watch) return review(screen, positionals[0], 'approver');
+  await watch(screen);
   return true;
 }

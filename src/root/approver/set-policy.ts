@@ -14,7 +14,14 @@ import { parsePolicy } from '../../ui/policy/parse.ts';
 import { type PolicyFile, replacePolicy } from '../../ui/policy/replace.ts';
 import { createGateLog } from '../gate-log.ts';
 
-/** Changes a user's installed policy, as this gate's own code and presets read it. Returns what changed. */
+// How root changes the policy of an installed gate: when a person answers "always" in the approver,
+// or runs `sudo39 allow` or `sudo39 policy edit`.
+
+/**
+ * Replaces the policy of `user`'s gate with the text that `change` makes of it, and logs that as
+ * `action` by `person`. The new text must parse with this release's own code and presets.
+ * Returns the lines that tell a person what changed.
+ */
 export function changeGatePolicy(
   user: string,
   person: string,
@@ -26,20 +33,23 @@ export function changeGatePolicy(
   const log = createGateLog(logs, user);
   const parse = (text: string) =>
     parsePolicy(path, text, caller, () => installedPresets(ownFile('presets.json')));
-  const { changes } = replacePolicy(
-    { path, read: () => readPolicyText(path, anyoneButRoot), parse },
-    (before) => {
-      const { text } = parse(change(before, parse, caller));
-      requireRecorded(
-        log({ event: 'policy_update', action, answered_by: person, policy_sha256: sha256(text) }),
-      );
-      return text;
-    },
-  );
+  const file = { path, read: () => readPolicyText(path, anyoneButRoot), parse };
+
+  const { changes } = replacePolicy(file, (before) => {
+    const { text } = parse(change(before, parse, caller));
+    // The record comes first: a change that cannot be logged is not made.
+    requireRecorded(
+      log({ event: 'policy_update', action, answered_by: person, policy_sha256: sha256(text) }),
+    );
+    return text;
+  });
   return changes;
 }
 
-/** For `sudo39 allow` and `sudo39 policy edit`. The new text comes on stdin. */
+/**
+ * Replaces the policy with the text on stdin. `expectedHash` is the SHA-256 of the policy that the
+ * person was shown, so that a change made since then is not overwritten.
+ */
 export function setPolicy(user: string, expectedHash: string | undefined, person: string): boolean {
   const text = readFileSync(0, 'utf8');
   const changes = changeGatePolicy(user, person, 'set_policy', (before) => {

@@ -5,31 +5,41 @@ import { isLendable, WITH_INPUT } from '../../core/process/lent-input.ts';
 import { exitAfter, NOT_BY_HAND } from '../leave.ts';
 import { serveRunner } from '../runner.ts';
 import { openGate } from './gate.ts';
-import { judgeFor, onSecondThread } from './second-thread.ts';
+import { onSecondThread, serveDecisions } from './second-thread.ts';
 
-// The entry point of the gate, which its user reaches with no password.
+// The entry point of the gate, the root process that its user starts through sudo with no password.
+// It serves frames on stdin and stdout. The gate's second thread starts from this same file.
 
-async function serve(): Promise<boolean> {
-  const duplex = process.argv[2] === WITH_INPUT ? new Socket({ fd: 1 }) : undefined;
-  if (!duplex && process.argv[2] !== 'gate') throw new Error(NOT_BY_HAND);
+/** Sets up the signal handlers. Returns a signal that fires when the gate should exit. */
+function handleSignals(): AbortSignal {
   const leaving = new AbortController();
-  // Left alone, USR1 would open a debugger as root. Suspended, the gate would stop timing its commands.
+  // By default USR1 would open a debugger as root. The others would suspend the gate, which would
+  // then stop timing its commands.
   for (const signal of ['SIGUSR1', 'SIGTSTP', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
   exitCleanlyAfterHangUp();
   onSignalToLeave(() => leaving.abort());
   for (const event of ['SIGQUIT', 'uncaughtException']) process.on(event, () => leaving.abort());
-  const deputy = onSecondThread(() => new Worker(new URL(import.meta.url)));
-  const hasStream = duplex && isLendable(Number(process.env.SUDO_UID));
-  const channel = {
-    input: duplex ?? process.stdin,
-    output: duplex ?? process.stdout,
-    leave: leaving.signal,
-    hasStream,
-  };
-  // Not a copy of the gate, which would fix its environment at this moment.
-  await serveRunner(channel, () => Object.assign(openGate(process.env), { deputy }));
+  return leaving.signal;
+}
+
+async function serve(): Promise<boolean> {
+  const role = process.argv[2];
+  // In the role WITH_INPUT, stdin is a command's input, and frames go both ways on stdout's socket.
+  const socket = role === WITH_INPUT ? new Socket({ fd: 1 }) : undefined;
+  if (!socket && role !== 'gate') throw new Error(NOT_BY_HAND);
+
+  const leave = handleSignals();
+  const secondThread = onSecondThread(() => new Worker(new URL(import.meta.url)));
+  const hasStream = socket && isLendable(Number(process.env.SUDO_UID));
+  const input = socket ?? process.stdin;
+  const output = socket ?? process.stdout;
+
+  // A spread would read the gate's `environment` getter once, and so freeze its value.
+  const open = () => Object.assign(openGate(process.env), { secondThread });
+  await serveRunner({ input, output, leave, hasStream }, open);
   return true;
 }
 
-if (parentPort) judgeFor(parentPort, openGate(process.env));
+// Only a worker thread has a `parentPort`.
+if (parentPort) serveDecisions(parentPort, openGate(process.env));
 else void exitAfter(serve);

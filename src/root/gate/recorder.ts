@@ -8,46 +8,78 @@ import type { Permit } from '../../core/policy/verdict.ts';
 import { orUndefined, type Problem } from '../../core/problem.ts';
 import { NEVER_STARTED, type Outcome } from '../../core/process/outcome.ts';
 import { within } from '../../core/process/waiting.ts';
-import type { Act } from '../runner.ts';
+import type { Execute } from '../authority.ts';
 
-// Each approved run is watched by a program of its own, which saves first and looks again afterwards.
-// It is told nothing until a person has said yes, and whatever it takes holds up no other command.
+// The gate's side of undo. Each run that a person approved gets a recorder (../undo/recorder.ts):
+// a separate process that saves files before the command and compares them afterwards. It is told
+// nothing until the person has said yes, and however long it takes, it delays no other command.
 
-/** `gate` is this process's `processName`. */
-export type ToRecorder =
-  { id: string; facts: Facts; grant: Grant; gate: string } | { hasEnded: true };
-/** `directory` is where the change is kept. A run that changes nothing has none. */
-export type FromRecorder = { problem?: Problem; directory?: string } & Pick<Outcome, 'change'>;
+/** The gate sends two messages: the approved run, and later that its command has ended. */
+export type ToRecorder = ApprovedRun | { hasEnded: true };
+
+export interface ApprovedRun {
+  id: string;
+  facts: Facts;
+  grant: Grant;
+  /** The gate's process, as `processName` gives it. */
+  gate: string;
+}
+
+/** The recorder answers the first message with `problem` or `directory`, the second with `change`. */
+export interface FromRecorder extends Pick<Outcome, 'change'> {
+  /** Why the command must not run. */
+  problem?: Problem;
+  /** Where the saved files are kept. A run that will change nothing has no such directory. */
+  directory?: string;
+}
 
 const SAVING_MS = 120_000;
-const LOOKING_MS = 15_000;
-const GONE = {
+const COMPARING_MS = 15_000;
+const NOT_SAVED = {
   code: 'not_saved',
   message: 'Nothing could be saved for an undo, so it did not run.',
   hint: 'Tell the user.',
 };
 
-/** Keeps the change's mark on whichever process is doing the work, and takes it away once none is. */
-async function actMarked(directory: string, isEdit: boolean, act: Act): Promise<Outcome> {
-  // If a mark cannot be made, the one before it stays, and so does the change.
+/** Sends a message to a recorder and resolves to its reply, or to `NOT_SAVED` if it has died. */
+function exchange(recorder: ChildProcess, message: ToRecorder): Promise<FromRecorder> {
+  return new Promise((resolve) => {
+    recorder.once('message', resolve).once('disconnect', () => resolve({ problem: NOT_SAVED }));
+    recorder.send(message, (error) => error && resolve({ problem: NOT_SAVED }));
+  });
+}
+
+/**
+ * Executes the run, and keeps a marker in `directory` that names the process doing the work.
+ * The change stays open while that process lives. See core/gate/running-mark.ts.
+ */
+async function executeWithMarker(
+  directory: string,
+  isEdit: boolean,
+  execute: Execute,
+): Promise<Outcome> {
+  // If a marker cannot be written, the previous one stays, and the change stays open with it.
   const mark = (worker: string) => orUndefined(() => markRunning(directory, worker));
+  // The gate carries out an edit itself, and the recorder has marked the gate already.
   if (!isEdit) mark(STARTING);
-  const outcome = await act((pid) => mark(processName(pid)));
+  const outcome = await execute((pid) => mark(processName(pid)));
   if (!outcome.stillRunning?.length) orUndefined(() => removeFile(runningMark(directory)));
   return outcome;
 }
 
+/** Starts one recorder for each approved run of a user's gate. */
 export class Recorders {
+  /** A recorder that has been started ahead of time, and has no run yet. */
   #spare?: ChildProcess;
 
   constructor(private readonly user: string) {}
 
-  /** While the person reads, so that their key is not followed by a cold start. */
+  /** Starts the spare recorder. The gate does so while a person reads, to save time at their yes. */
   warm(): ChildProcess {
     if (!this.#spare?.connected) {
       this.#spare = fork(ownFile('changes.mjs'), ['record', this.user], {
         stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-        // Out of reach of the signals from a terminal of the user's.
+        // In a session of its own, signals from the user's terminal cannot reach it.
         detached: true,
       });
       this.#spare.on('error', () => {});
@@ -55,32 +87,38 @@ export class Recorders {
     return this.#spare;
   }
 
-  async around(id: string, { plan, request }: Permit, grant: Grant, stop: AbortSignal, act: Act) {
-    const child = this.warm();
+  /** Has a recorder save, executes the run, and adds to its outcome what the run changed. */
+  async around(
+    id: string,
+    { plan, request }: Permit,
+    grant: Grant,
+    stop: AbortSignal,
+    execute: Execute,
+  ): Promise<Outcome> {
+    const recorder = this.warm();
     this.#spare = undefined;
-    const tell = (message: ToRecorder) =>
-      new Promise<FromRecorder>((resolve) => {
-        child.once('message', resolve).once('disconnect', () => resolve({ problem: GONE }));
-        child.send(message, (error) => error && resolve({ problem: GONE }));
-      });
-    const approved = { id, facts: factsOf(plan, request), grant, gate: processName(process.pid) };
-    const saved = await within(tell(approved), SAVING_MS, stop);
+
+    const run = { id, facts: factsOf(plan, request), grant, gate: processName(process.pid) };
+    const saved = await within(exchange(recorder, run), SAVING_MS, stop);
     if (!saved || saved.problem) {
-      child.kill('SIGKILL');
-      return stop.aborted
-        ? NEVER_STARTED
-        : ({ status: 'denied', problem: saved?.problem ?? GONE } as const);
+      recorder.kill('SIGKILL');
+      if (stop.aborted) return NEVER_STARTED;
+      return { status: 'denied', problem: saved?.problem ?? NOT_SAVED };
     }
+
+    // The next step of a list will need a recorder straight after this one.
     if (request.step?.next) this.warm();
-    const outcome = await (saved.directory
-      ? actMarked(saved.directory, request.edit !== undefined, act)
-      : act());
-    // The recorder itself waits for a command that could not be stopped.
+    const isEdit = request.edit !== undefined;
+    const outcome = saved.directory
+      ? await executeWithMarker(saved.directory, isEdit, execute)
+      : await execute();
+
+    // If the command could not be stopped, the recorder is left to wait for its end alone.
     const report = outcome.stillRunning?.length
       ? undefined
-      : await within(tell({ hasEnded: true }), LOOKING_MS);
+      : await within(exchange(recorder, { hasEnded: true }), COMPARING_MS);
     const change = report?.change ?? { changed: 'not known yet: sudo39_undo will list it' };
-    if (child.connected) child.disconnect();
+    if (recorder.connected) recorder.disconnect();
     return { ...outcome, change };
   }
 }

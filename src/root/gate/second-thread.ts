@@ -4,66 +4,88 @@ import type { Request } from '../../core/policy/request.ts';
 import { type Deny, deny } from '../../core/policy/verdict.ts';
 import { messageOf } from '../../core/problem.ts';
 import { deferred } from '../../core/process/waiting.ts';
-import type { Judge, Judgement } from '../runner.ts';
+import type { Decider } from '../authority.ts';
 
-// A decision looks at files and starts helpers, which takes as long as the caller likes.
-// So while a command runs, decisions are made on a second thread, and the first keeps its time and hears its stop.
+// A decision reads files and starts helper processes, so a caller can make it as slow as it likes.
+// While a command runs, the gate therefore decides on a second thread. The main thread stays free
+// to enforce that command's time limit and to stop it on request.
 
+/** The most memory that requests may take up while they wait for the second thread. */
 const MOST_WAITING_BYTES = 64 * MIB;
+/** What each waiting request counts for beyond its own size, which also limits their number. */
+const OVERHEAD_BYTES = 16 * KIB;
 const BUSY = deny({
   code: 'busy',
   message: 'Too many requests wait for a verdict.',
   hint: 'Retry in a moment.',
 });
 
-type Call = { method: keyof Judge; args: [string, Request, (boolean | Deny)?] };
+/** A call of one of `Decider`'s methods, as it is posted to the second thread. */
+interface Call {
+  method: keyof Decider;
+  args: [id: string, request: Request, isDryRunOrObstacle?: boolean | Deny];
+}
 type Reply = { value: unknown } | { error: string };
+type ResultOf<Method extends keyof Decider> = Awaited<ReturnType<Decider[Method]>>;
 
-/** A Buffer arrives as a plain array of bytes. */
-function withBuffers<Value>(value: Value): Value {
+/** Posting between threads turns each Buffer into a Uint8Array. This turns them back. */
+function restoreBuffers<Value>(value: Value): Value {
   if (value instanceof Uint8Array)
     return Buffer.from(value.buffer, value.byteOffset, value.length) as Value;
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
-  return Object.fromEntries(
-    Object.entries(value).map(([key, part]) => [key, withBuffers(part)]),
-  ) as Value;
+  const entries = Object.entries(value).map(([key, part]) => [key, restoreBuffers(part)]);
+  return Object.fromEntries(entries) as Value;
 }
 
-/** The second thread's side. It answers in the order in which it is asked. */
-export function judgeFor(port: MessagePort, judge: Judge): void {
+function memoryOf({ stdin, ...request }: Request): number {
+  return OVERHEAD_BYTES + (stdin?.length ?? 0) + JSON.stringify(request).length;
+}
+
+/** Runs on the second thread. It answers the main thread's calls in the order that they came. */
+export function serveDecisions(port: MessagePort, decider: Decider): void {
   port.on('message', ({ method, args }: Call) => {
     try {
-      port.postMessage({ value: Reflect.apply(judge[method], judge, args.map(withBuffers)) });
+      const value = Reflect.apply(decider[method], decider, args.map(restoreBuffers));
+      port.postMessage({ value });
     } catch (error) {
       port.postMessage({ error: messageOf(error) });
     }
   });
 }
 
-/** The first thread's side. The second starts when it is first needed, and an error of its own ends the gate. */
-export function onSecondThread(start: () => Worker): Judge {
+/**
+ * Runs on the main thread. Returns a decider that passes each call to the second thread, which it
+ * starts on first use. Nothing listens for that thread's `error` event, so a crash ends the gate.
+ */
+export function onSecondThread(startWorker: () => Worker): Decider {
+  /** One callback for each call that has no reply yet, the oldest first. */
   const waiting: ((reply: Reply) => void)[] = [];
-  let [worker, waitingBytes] = [undefined as Worker | undefined, 0];
+  let waitingBytes = 0;
+  let worker: Worker | undefined;
 
-  async function call<Method extends keyof Judge>(
+  function failAllWaiting(): void {
+    for (const resolve of waiting.splice(0)) resolve({ error: 'the deciding thread has ended' });
+  }
+
+  async function call<Method extends keyof Decider>(
     method: Method,
     ...args: Call['args']
-  ): Promise<Judgement<Method>> {
-    const { stdin, ...request } = args[1];
-    const bytes = 16 * KIB + (stdin?.length ?? 0) + JSON.stringify(request).length;
-    const reply = deferred<Reply>();
-    worker ??= start()
-      .on('message', (message: Reply) => waiting.shift()?.(message))
-      .once('exit', () =>
-        waiting.splice(0).map((resolve) => resolve({ error: 'the deciding thread has ended' })),
-      );
-    waiting.push(reply.resolve);
+  ): Promise<ResultOf<Method>> {
+    const [, request] = args;
+    const bytes = memoryOf(request);
+    const pending = deferred<Reply>();
+    worker ??= startWorker()
+      .on('message', (reply: Reply) => waiting.shift()?.(reply))
+      .once('exit', failAllWaiting);
+
+    waiting.push(pending.resolve);
     waitingBytes += bytes;
     worker.postMessage({ method, args });
-    const answer = await reply.promise;
+    const reply = await pending.promise;
     waitingBytes -= bytes;
-    if ('error' in answer) throw new Error(answer.error);
-    return withBuffers(answer.value as Judgement<Method>);
+
+    if ('error' in reply) throw new Error(reply.error);
+    return restoreBuffers(reply.value as ResultOf<Method>);
   }
 
   const isFull = () => waitingBytes > MOST_WAITING_BYTES;

@@ -1,34 +1,34 @@
 import { createRequire } from 'node:module';
 
-// Runs gate.cjs, which lies beside this file, with the code that V8 compiled for it at its first start. That saves a third of a start.
-// The cache is root's, like the rest of the directory. Where it is missing or is another Node's, the gate compiles as usual and writes one.
+// The first code that runs when sudo starts the gate. It runs the gate's bundle, gate.cjs, with the
+// code that V8 compiled for it at its first start, which saves a third of the start-up time.
+// The cache is root's, like the rest of this directory. If it is missing or is from another Node,
+// the gate is compiled as usual and writes a new one.
 
-// An import would load every part of these modules.
+// `require` is quicker here, since an import would load every part of these modules.
 const load = createRequire(import.meta.url);
 const { existsSync, readFileSync, renameSync, writeFileSync }: typeof import('node:fs') =
   load('node:fs');
 const { Script }: typeof import('node:vm') = load('node:vm');
 
-const [source, cache, draft] = ['gate.cjs', 'gate.cache', `gate.cache.${process.pid}`].map(
-  (name) => new URL(name, import.meta.url),
-) as [URL, URL, URL];
+const source = new URL('gate.cjs', import.meta.url);
+const cache = new URL('gate.cache', import.meta.url);
+const draft = new URL(`gate.cache.${process.pid}`, import.meta.url);
+
+// The build (scripts/build/root-bundles.js) puts `__moduleUrl` wherever the gate has import.meta.url.
 const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
-const script = new Script(
-  `(function (require, __moduleUrl) {${readFileSync(source, 'latin1')}\n})`,
-  {
-    filename: source.pathname,
-    cachedData,
-  },
-);
+const code = `(function (require, __moduleUrl) {${readFileSync(source, 'latin1')}\n})`;
+const script = new Script(code, { filename: source.pathname, cachedData });
 
 function writeCache(): void {
   try {
     writeFileSync(draft, script.createCachedData(), { mode: 0o600, flag: 'wx', flush: true });
     renameSync(draft, cache);
   } catch {
-    // The gate works without one.
+    // The gate works without a cache.
   }
 }
 
+// At exit, the cache also holds the functions that V8 compiled only when they were first called.
 if (!cachedData || script.cachedDataRejected) process.once('exit', writeCache);
 script.runInThisContext()(load, import.meta.url);

@@ -32,41 +32,59 @@ import { proveInstall } from './proof.ts';
 import type { Installation } from './release.ts';
 import { buildRelease, installApproveCommand, writeFresh } from './release.ts';
 
-/** Something prepared beside its place, which one rename puts there. */
-interface Switch {
+// Installs and removes one user's gate, as root, for `sudo39 install` and `sudo39 uninstall`.
+// A gate is three things: a link to a release directory (release.ts), a sudoers file and a policy.
+
+/** A file or link to replace. It is written beside its place first, and one rename puts it there. */
+interface Replacement {
   target: string;
-  prepare(content: string): void;
+  /** A file's text, or a link's destination. */
   content: string;
+  /** The content that is there now, if any, which a failed install puts back. */
   previous?: string;
+  /** Writes a content to `draftOf(target)`. */
+  writeDraft(content: string): void;
 }
 
-// sudo passes over names with a dot, so a prepared drop-in has no effect.
-const prepared = (target: string) => `${target}.new`;
+// sudo ignores a file with a dot in its name, so the draft of a sudoers file has no effect.
+const draftOf = (target: string) => `${target}.new`;
 
-function fileSwitch(target: string, content: string, mode: number): Switch {
+function fileReplacement(target: string, content: string, mode: number): Replacement {
   const previous = orUndefined(() => readFileSync(target, 'utf8'));
-  return { target, content, previous, prepare: (text) => writeFresh(prepared(target), text, mode) };
+  const writeDraft = (text: string) => writeFresh(draftOf(target), text, mode);
+  return { target, content, previous, writeDraft };
 }
 
-function linkSwitch(target: string, content: string): Switch {
-  function prepare(destination: string): void {
-    rmSync(prepared(target), { force: true });
-    symlinkSync(destination, prepared(target));
+function linkReplacement(target: string, content: string): Replacement {
+  function writeDraft(destination: string): void {
+    rmSync(draftOf(target), { force: true });
+    symlinkSync(destination, draftOf(target));
   }
-  return { target, content, previous: orUndefined(() => readlinkSync(target)), prepare };
+  return { target, content, previous: orUndefined(() => readlinkSync(target)), writeDraft };
 }
 
+function revert({ target, previous, writeDraft }: Replacement): void {
+  if (previous === undefined) {
+    rmSync(target);
+    return;
+  }
+  writeDraft(previous);
+  renameSync(draftOf(target), target);
+}
+
+/** Makes the gate's directories. Throws if anyone but root could change one of them. */
 function makeDirectories(
   { name, gid }: Account,
   { home, policy, sudoers, approvals, logs }: GateLayout,
 ): void {
   for (const directory of [home, dirname(policy), dirname(sudoers), approvals, logs]) {
     const whyUnsafe = () => reasonToDistrust(traceFile(directory, anyoneButRoot));
-    // Before, so that nothing is made through someone else's link, and after, for what was there already.
+    // Check before, so that nothing is made through someone else's link, and again afterwards.
     if (!whyUnsafe()) mkdirSync(directory, { recursive: true });
     if (whyUnsafe())
       throw new Error(`the gate needs ${directory} to be root's alone, but ${whyUnsafe()}.`);
   }
+
   chmodSync(approvals, 0o700);
   // The user may read their log, unless that would open it to others who share their group.
   chownSync(logs, 0, isPrivateGroup(gid, name) ? gid : 0);
@@ -79,8 +97,9 @@ function removeAllBut(home: string, kept: string[]): void {
 }
 
 /**
- * Everything is prepared and checked first, then put in place by three renames. Each leaves a working install,
- * should the process be killed there; any other failure puts back what was.
+ * Installs or upgrades a gate. Everything is written and checked first, and then put in place by
+ * three renames. If the process is killed between two of them, the install still works.
+ * Any other failure puts back what was there.
  */
 export async function install(installation: Installation): Promise<void> {
   const { account, policyText, sudoersText, asksPassword } = installation;
@@ -89,56 +108,63 @@ export async function install(installation: Installation): Promise<void> {
   if (!visudo) throw new Error('the gate needs sudo and visudo, which are not installed.');
   process.umask(0o022);
   makeDirectories(account, layout);
+
   const release = mkdtempSync(join(layout.home, 'release-'));
-  const switches = [
-    linkSwitch(layout.current, basename(release)),
-    fileSwitch(layout.sudoers, sudoersText, 0o440),
-    fileSwitch(layout.policy, policyText, 0o644),
-  ];
-  // A new gate reads an old policy, so it goes first. But on a first install it is what servers look for.
-  if (!existsSync(layout.gate)) switches.reverse();
-  const made: Switch[] = [];
+  const link = linkReplacement(layout.current, basename(release));
+  const sudoers = fileReplacement(layout.sudoers, sudoersText, 0o440);
+  const policy = fileReplacement(layout.policy, policyText, 0o644);
+  // In an upgrade the link goes first, since a new gate can read an old policy. In a first install
+  // it goes last, since servers take it as the proof that a gate is there.
+  const isUpgrade = existsSync(layout.gate);
+  const replacements = isUpgrade ? [link, sudoers, policy] : [policy, sudoers, link];
+
+  const toRevert: Replacement[] = [];
   try {
     await buildRelease(release, installation);
-    for (const { prepare, content } of switches) prepare(content);
-    const checked = await probe(visudo, ['-c', '-f', prepared(layout.sudoers)]);
-    if (!checked.succeeded)
-      throw new Error(`visudo refused the drop-in: ${checked.stderr || checked.stdout}`);
-    const { previous } = switches.find(({ target }) => target === layout.policy) as Switch;
-    if (previous !== undefined && previous !== policyText)
-      writeFresh(previousOf(layout.policy), previous, 0o644);
-    for (const step of switches) {
-      renameSync(prepared(step.target), step.target);
-      made.unshift(step);
+    for (const { writeDraft, content } of replacements) writeDraft(content);
+    const check = await probe(visudo, ['-c', '-f', draftOf(layout.sudoers)]);
+    if (!check.succeeded)
+      throw new Error(`visudo refused the drop-in: ${check.stderr || check.stdout}`);
+    // Keep a copy of a policy that is about to be replaced.
+    if (policy.previous !== undefined && policy.previous !== policyText)
+      writeFresh(previousOf(layout.policy), policy.previous, 0o644);
+
+    for (const replacement of replacements) {
+      renameSync(draftOf(replacement.target), replacement.target);
+      toRevert.unshift(replacement);
     }
     await proveInstall(account.name, asksPassword);
   } catch (error) {
-    for (const { target, prepare, previous } of made) {
-      if (previous !== undefined) prepare(previous);
-      if (previous === undefined) rmSync(target);
-      else renameSync(prepared(target), target);
-    }
-    for (const path of [release, ...switches.map(({ target }) => prepared(target))])
-      rmSync(path, { recursive: true, force: true });
+    for (const replacement of toRevert) revert(replacement);
+    const drafts = replacements.map(({ target }) => draftOf(target));
+    for (const path of [release, ...drafts]) rmSync(path, { recursive: true, force: true });
     throw new Error(`${(error as Error).message} Nothing was installed.`);
   }
+
+  // Delete the earlier releases.
   removeAllBut(layout.home, [basename(layout.current), basename(release)]);
   installApproveCommand();
 }
 
-/** What `uninstall` removes, in order. The link goes first, since servers and running gates look for it. */
+/**
+ * Lists what `uninstall` removes, in order. The link goes first, since servers and running gates
+ * watch it. The policy and the logs are kept.
+ */
 export function installedPaths(user: string): string[] {
   const { current, sudoers, home, approvals, changes } = gateLayout(user);
-  return [current, sudoers, prepared(sudoers), home, approvals, changes];
+  return [current, sudoers, draftOf(sudoers), home, approvals, changes];
 }
 
 export function uninstall(user: string): void {
   for (const path of installedPaths(user)) rmSync(path, { recursive: true, force: true });
+
+  // All gates share these parent directories. `rmdirSync` fails while another user's is in them.
   const { home, approvals, changes } = gateLayout(user);
-  // These stay while another user's gate is in them.
   for (const shared of [home, approvals, changes].map((path) => dirname(path)))
     orUndefined(() => rmdirSync(shared));
-  if (existsSync(dirname(home))) return;
+
+  const hasOtherGates = existsSync(dirname(home));
+  if (hasOtherGates) return;
   for (const path of [APPROVE_COMMAND, OWN_APT_CACHE, RESERVE])
     rmSync(path, { recursive: true, force: true });
 }

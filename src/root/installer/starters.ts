@@ -1,9 +1,13 @@
 import { quote } from 'shlex';
 
-// The scripts that sudo starts.
+// The text of the shell scripts that start root's programs. sudo runs these, never Node itself, so
+// that Node gets a fixed command line and an empty environment. release.ts writes them to disk.
 
-/** `role` is the rest of the runner's command line, in shell syntax. */
-function starter(node: string, runner: string, role: string, installLine: string): string {
+/**
+ * Returns a script that runs `bundle` on `node`. `role` is the bundle's arguments, in shell syntax.
+ * `installLine` is the command that repairs the install, which the script prints if Node has gone.
+ */
+function starter(node: string, bundle: string, role: string, installLine: string): string {
   const advice = `sudo39: the gate's Node, ${node}, is gone or does not start. With a Node that works, run: ${installLine}`;
   return `#!/bin/sh
 # Node runs as a child, out of reach of the signals that sudo relays from the user: USR1 would open a debugger.
@@ -13,7 +17,7 @@ trap '' USR1 TSTP
 umask u+rwx,go-w
 cd / || exit 2
 /usr/bin/env -i SUDO_USER="$SUDO_USER" SUDO_UID="$SUDO_UID" \\
-  ${quote(node)} --openssl-config=/dev/null --inspect-publish-uid=stderr ${quote(runner)} ${role} 2>/dev/null
+  ${quote(node)} --openssl-config=/dev/null --inspect-publish-uid=stderr ${quote(bundle)} ${role} 2>/dev/null
 status=$?
 # A Node that is missing, or lacks a library, ends with one of these. Its own words were thrown away above.
 case $status in
@@ -23,6 +27,7 @@ exit "$status"
 `;
 }
 
+/** Returns the scripts of the release in the directory `release`, by file name. */
 export function starters(
   user: string,
   node: string,
@@ -32,16 +37,20 @@ export function starters(
   const forUser = (role: string, bundle = 'approver') =>
     starter(node, `${release}/${bundle}.mjs`, `${role} ${quote(user)} "$@"`, installLine);
   return {
+    // sudoers lets the user start the gate with no argument, or with one that names its other role.
     gate: starter(node, `${release}/runner.mjs`, `"\${1:-gate}"`, installLine),
     approve: forUser('approve'),
-    // sudoers names none of these.
+    // sudoers names none of the following, so the user has no right to start them.
     'set-policy': forUser('set-policy'),
     undo: forUser('undo', 'changes'),
     forget: forUser('forget', 'changes'),
   };
 }
 
-/** The command that people type. It is root's, so that the agent cannot make it ask for the password itself. */
+/**
+ * Returns the script of `sudo39-approve`, which finds a user's gate and starts its approver through
+ * sudo. The file is root's, so the agent cannot change it to collect the person's password.
+ */
 export function approveCommand(sudo: string): string {
   return `#!/bin/sh
 # Written by sudo39 install. Starts the approver of a user's gate.

@@ -5,32 +5,43 @@ import { WITH_INPUT } from '../../core/process/lent-input.ts';
 import { probe } from '../../core/process/probe.ts';
 import { escapeForTerminal } from '../../core/text.ts';
 
-// The drop-in undoes, for the gate and its approver alone, each host setting that would give the user a hold on them.
+// Writes the sudoers file of one user's gate, which lets that user start the gate and its approver.
+// For those two commands alone, it also turns off each sudo setting of the host that would give the
+// user control over them.
 
-/** Without these, a variable that sudoers keeps, such as LD_PRELOAD, would reach a root process. */
+/**
+ * Settings that every sudo knows. The first three keep variables such as LD_PRELOAD away from a root
+ * process. The last keeps sudo from remembering a password.
+ */
 const ALWAYS = ['env_reset', '!env_keep', '!env_check', 'timestamp_timeout=0'];
 
-/** A sudo that does not know one of these would refuse the file, and has no such feature to undo. */
+/**
+ * Settings that only some sudos know. One that does not know a setting would refuse the whole file,
+ * and has no such feature to turn off, so the setting is left out there.
+ */
 const WHERE_KNOWN = [
-  ...[
-    '!runchroot',
-    '!runcwd',
-    '!stay_setuid',
-    '!preserve_groups',
-    '!exempt_group',
-    'umask_override',
-  ],
-  ...['!requiretty', '!noexec', '!intercept', '!command_timeout', '!user_command_timeouts'],
+  // These concern the root, directory, identity and umask that a command starts with, and who is
+  // exempt from passwords.
+  '!runchroot',
+  '!runcwd',
+  '!stay_setuid',
+  '!preserve_groups',
+  '!exempt_group',
+  'umask_override',
+  // These would keep the gate from starting or from running commands, or would end it early.
+  '!requiretty',
+  '!noexec',
+  '!intercept',
+  '!command_timeout',
+  '!user_command_timeouts',
 ];
 
+/** Whether this host's visudo accepts a line with these settings, without so much as a warning. */
 async function isKnown(settings: string): Promise<boolean> {
-  const check = 'echo "Defaults $1" | "$0" -c -f -';
-  const { succeeded, stderr } = await probe('/bin/sh', [
-    '-c',
-    check,
-    systemTool('visudo') ?? 'false',
-    settings,
-  ]);
+  const visudo = systemTool('visudo') ?? 'false';
+  // In the script, $0 is visudo and $1 is the settings.
+  const script = 'echo "Defaults $1" | "$0" -c -f -';
+  const { succeeded, stderr } = await probe('/bin/sh', ['-c', script, visudo, settings]);
   return succeeded && stderr === '';
 }
 
@@ -40,15 +51,21 @@ async function knownSettings(): Promise<string[]> {
   return WHERE_KNOWN.filter((_setting, index) => known[index]);
 }
 
+/**
+ * Returns the text of the file. `asksPassword` makes sudo ask for one before it starts the gate.
+ * `hasApproverLine` lets the user start the approver, which always takes their password.
+ */
 export async function sudoersText(
   { name, uid }: Account,
   asksPassword: boolean,
   hasApproverLine: boolean,
 ): Promise<string> {
   const { gate, approver } = gateLayout(name);
+  // A name that sudoers might misread is written as #UID.
   const user = /^[a-z_][a-z0-9_-]*$/.test(name) ? name : `#${uid}`;
   const settings = [...ALWAYS, ...(await knownSettings())].join(', ');
   const approverLine = hasApproverLine ? `${user} ALL=(root) NOSETENV: PASSWD: ${approver}\n` : '';
+  // In sudoers, "" after a command means that it may have no arguments.
   return `# Written by sudo39 install for ${escapeForTerminal(name)}. Remove it with sudo39 uninstall.
 Defaults!${gate} ${settings}, !use_pty
 Defaults!${approver} ${settings}

@@ -31,116 +31,146 @@ import {
   effectUnderGate,
   gatePreviewContext,
 } from '../../undo/undo-effect.ts';
-import type { FromRecorder, ToRecorder } from '../gate/recorder.ts';
+import type { ApprovedRun, FromRecorder, ToRecorder } from '../gate/recorder.ts';
 import { validatorWarning } from './validators.ts';
 
-type Approved = Extract<ToRecorder, { id: string }>;
+// The recorder is a root process that makes one approved run undoable. The gate starts it and
+// talks to it (../gate/recorder.ts). It saves what the command is about to change, waits for the
+// command to end, and stores the difference as a change in the user's store of changes.
 
-/** With no word by then a person is reading, and the slow first look can be over before their key. */
-const WARMING_MS = 20;
-const WAITING_MS = 200;
+/**
+ * If no run has come after this long, the recorder was started while a person is still reading.
+ * It uses that time for its first reading of /etc and the kernel's settings, which is the slow one.
+ */
+const WARM_UP_AFTER_MS = 20;
+const POLL_MS = 200;
 
+/** Thrown when the run must not start, with the problem to tell the agent. */
 class Refused extends Error {
   constructor(readonly problem: Problem) {
     super(problem.message);
   }
 }
 
-/** The last look comes here, so that what is saved is what the command is about to reach. Nothing for one that changes nothing. */
-async function begin(
+/** Records one run. Resolves to whether all went as planned, which becomes the exit status. */
+export async function recordForGate(layout: GateLayout): Promise<boolean> {
+  const store = layout.changes;
+  const gateGone = once(process, 'disconnect').then(() => []);
+  /** Resolves to the gate's next message, or to nothing once the gate has disconnected. */
+  async function nextMessage(): Promise<ToRecorder | undefined> {
+    const [message] = await Promise.race([once(process, 'message'), gateGone]);
+    return message;
+  }
+  const reply = (message: FromRecorder) => void process.send?.(message, () => {});
+  const account = findAccount(layout.account) as Account;
+
+  // 1. Wait to be told of an approved run.
+  const warmUp = () => orUndefined(() => [glanceAtEtc(store), allSettings()]);
+  const warmUpTimer = setTimeout(warmUp, WARM_UP_AFTER_MS);
+  const run = (await nextMessage()) as ApprovedRun | undefined;
+  clearTimeout(warmUpTimer);
+  if (!run) return true;
+
+  // 2. Save. The gate starts the command when it gets a reply with no problem in it.
+  let openChange: Begun | undefined;
+  try {
+    openChange = await saveBeforeRun(layout, account, run);
+    if (openChange) markRunning(openChange.directory, run.gate);
+  } catch (error) {
+    reply({ problem: whyNotSaved(error) });
+    await gateGone;
+    return false;
+  }
+  reply({ directory: openChange?.directory });
+
+  // 3. Wait for the gate to say that the command has ended.
+  if (!(await nextMessage())) {
+    if (openChange) await closeWithoutGate(store, openChange);
+    return false;
+  }
+
+  // 4. Report what changed. The housekeeping comes after that, so that the agent need not wait.
+  const isEdit = run.facts.request.edit !== undefined;
+  reply(await closeChange(layout, account, openChange, isEdit));
+  await locked(store, 'writing', () => tidy(store));
+  fillReserve();
+  await gateGone;
+  return true;
+}
+
+/**
+ * Previews the run once more, so that it saves what the command is really about to change, and
+ * opens a change with those copies. Returns nothing for a run that changes nothing.
+ * Throws `Refused` if the run would no longer do what the person approved.
+ */
+async function saveBeforeRun(
   layout: GateLayout,
   account: Account,
-  { id, facts, grant }: Approved,
+  { id, facts, grant }: ApprovedRun,
 ): Promise<Begun | undefined> {
-  const [{ plan }, request, store] = [facts, requestIn(facts), layout.changes];
+  const { plan } = facts;
+  const request = requestIn(facts);
+  const store = layout.changes;
   const context = gatePreviewContext(layout, callerFromRoot(account));
-  const [basis, { seen }] = [
-    (grant.basis as ApprovedEffect | undefined) ?? TIMED_OUT_PREVIEW.basis,
-    grant,
-  ];
+  const approvedEffect = (grant.basis as ApprovedEffect | undefined) ?? TIMED_OUT_PREVIEW.basis;
+  // Close any earlier change whose recorder was killed.
   await locked(store, 'writing', () => settleAbandoned(store));
-  const effect: EffectUnderGate = basis.isBlind
+
+  // If the question's preview timed out, another one would hang as well.
+  const skipsPreview = approvedEffect.isBlind;
+  const effect: EffectUnderGate = skipsPreview
     ? { kind: 'unknown', summary: '' }
     : effectUnderGate(layout, plan, request, context);
-  const { undo, basis: now } = basis.isBlind
-    ? TIMED_OUT_PREVIEW
-    : previewOf(effect, request, context);
-  if (hasGrown(now, basis)) throw new Refused(ASKS_AGAIN);
-  // It is not even started, since the agent could clear the way meanwhile.
+  const preview = skipsPreview ? TIMED_OUT_PREVIEW : previewOf(effect, request, context);
+  if (hasGrown(preview.basis, approvedEffect)) throw new Refused(ASKS_AGAIN);
+  // An undo that something stands in the way of is not even started, since the agent could remove
+  // the obstacle before the undo program checks again.
   if (effect.obstacle) throw new Refused(cannotUndo(escapeForTerminal(effect.obstacle)));
-  const begun =
+
+  const { undo } = preview;
+  const openChange =
     undo &&
     (await locked(store, 'writing', () => beginChange(store, { id, plan, request, effect, undo })));
-  // Saving takes time, in which the agent could have changed a file. An edit looks at its own once more.
-  if (matchesSnapshot({ ...seen, edit: undefined }, plan, callerFromRoot(account))) return begun;
-  if (begun) removeTree(begun.directory);
+
+  // Saving takes time, in which the agent could have changed a file that the yes is tied to.
+  // An edit's file is left out here, since the edit checks that itself just before it writes.
+  const snapshot = { ...grant.seen, edit: undefined };
+  if (matchesSnapshot(snapshot, plan, callerFromRoot(account))) return openChange;
+  if (openChange) removeTree(openChange.directory);
   throw new Refused(ASKS_AGAIN);
 }
 
-async function end(
+function whyNotSaved(error: unknown): Problem {
+  if (error instanceof Refused) return error.problem;
+  const message = `It did not run, since what it would change could not be saved first: ${escapeForTerminal(messageOf(error))}.`;
+  return { code: 'not_saved', message, hint: 'Tell the user.' };
+}
+
+/** Compares the machine with the saved copies, stores the change, and returns the gate's report. */
+async function closeChange(
   layout: GateLayout,
   account: Account,
-  begun: Begun | undefined,
+  openChange: Begun | undefined,
   isEdit: boolean,
 ): Promise<FromRecorder> {
-  if (!begun) return { change: { changed: 'nothing' } };
-  const { change, own } = await locked(layout.changes, 'writing', () => settleChange(begun));
+  if (!openChange) return { change: { changed: 'nothing' } };
+  const settled = await locked(layout.changes, 'writing', () => settleChange(openChange));
+  const { change, own: madeByRun } = settled;
+
+  // An edit has run its file's validators already.
   const warning = isEdit
     ? undefined
-    : orUndefined(() => validatorWarning(layout, callerFromRoot(account), own.entries));
-  return {
-    change: {
-      changed: change.account,
-      id: change.runId,
-      canUndo: !change.whyNot && !isEmpty(change),
-      warning,
-    },
-  };
+    : orUndefined(() => validatorWarning(layout, callerFromRoot(account), madeByRun.entries));
+  // A change's `account` is its summary in words.
+  const changed = change.account;
+  const canUndo = !change.whyNot && !isEmpty(change);
+  return { change: { changed, id: change.runId, canUndo, warning } };
 }
 
-/** The gate has gone, or has given the command up, so nobody will say when it ends. */
-async function endAlone(store: string, begun: Begun): Promise<void> {
-  while (commandLives(begun)) await sleep(WAITING_MS);
-  // Uninstalling the gate deletes the store, which taking its lock would make again.
-  if (existsSync(begun.directory)) await locked(store, 'writing', () => settleChange(begun));
-}
-
-/** Watches one run, until its command has ended. */
-export async function recordForGate(layout: GateLayout): Promise<boolean> {
-  const gone = once(process, 'disconnect').then(() => []);
-  const next = async () =>
-    (await Promise.race([once(process, 'message'), gone]))[0] as ToRecorder | undefined;
-  const reply = (message: FromRecorder) => void process.send?.(message, () => {});
-  const account = findAccount(layout.account) as Account;
-  const warming = setTimeout(
-    () => orUndefined(() => [glanceAtEtc(layout.changes), allSettings()]),
-    WARMING_MS,
-  );
-  const approved = (await next()) as Approved | undefined;
-  clearTimeout(warming);
-  if (!approved) return true;
-  let begun: Begun | undefined;
-  try {
-    begun = await begin(layout, account, approved);
-    if (begun) markRunning(begun.directory, approved.gate);
-  } catch (error) {
-    const message = `It did not run, since what it would change could not be saved first: ${escapeForTerminal(messageOf(error))}.`;
-    reply({
-      problem:
-        error instanceof Refused
-          ? error.problem
-          : { code: 'not_saved', message, hint: 'Tell the user.' },
-    });
-    return (await gone).length > 0;
-  }
-  reply({ directory: begun?.directory });
-  if (!(await next())) {
-    if (begun) await endAlone(layout.changes, begun);
-    return false;
-  }
-  reply(await end(layout, account, begun, approved.facts.request.edit !== undefined));
-  await locked(layout.changes, 'writing', () => tidy(layout.changes));
-  fillReserve();
-  await gone;
-  return true;
+/** Waits for the command's end and closes its change, when the gate has died or has given up on it. */
+async function closeWithoutGate(store: string, openChange: Begun): Promise<void> {
+  while (commandLives(openChange)) await sleep(POLL_MS);
+  // Uninstalling the gate deletes the store, and taking its lock would create it again.
+  if (existsSync(openChange.directory))
+    await locked(store, 'writing', () => settleChange(openChange));
 }
