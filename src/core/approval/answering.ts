@@ -5,41 +5,42 @@ import { errnoOf, orUndefined, succeeds } from '../problem.ts';
 import { AskingDirectory, type Posted } from './directory.ts';
 import type { Reply } from './grant.ts';
 
-/** Adds the side of the person who answers, which the gate never takes. */
+// The answering side of the approvals directory (directory.ts), for the approver and the console.
+// It has a file of its own so that the gate's bundle holds no code that can answer a question.
+
 export class ApprovalDirectory extends AskingDirectory {
-  /** The oldest first. */
+  /** Returns the ids of the questions that wait for an answer, the oldest first. */
   waitingIds(): string[] {
     return this.entries('question')
       .sort((one, other) => one.entry.birthtimeMs - other.entry.birthtimeMs)
       .map(({ id }) => id);
   }
 
+  /** Returns the question with this id, if it still waits and can be read. */
   read(id: string): Posted | undefined {
     const found = this.entries('question').find((entry) => entry.id === id);
-    return (
-      found &&
-      orUndefined(() => ({
-        ...JSON.parse(readFileSync(found.path, 'utf8')),
-        digest: found.digest,
-        id,
-      }))
-    );
+    const parse = (path: string) => JSON.parse(readFileSync(path, 'utf8'));
+    return found && orUndefined(() => ({ ...parse(found.path), digest: found.digest, id }));
   }
 
-  /** False when the question was no longer waiting. Of two who race, one gets true. */
+  /**
+   * Turns a question's file into a grant or a refusal. Returns false if the question no longer
+   * waits. Of two people who answer at once, only one can claim it, and only that one gets true.
+   */
   answer({ digest, id }: Posted, reply: Reply): boolean {
-    const named = (kind: string) => join(this.path, `${digest}.${id}.${kind}`);
+    const pathAs = (kind: string) => join(this.path, `${digest}.${id}.${kind}`);
     function claim(): void {
-      // A question lasts longer than an answer, and must not count as an old one.
-      utimesSync(named('question'), new Date(), new Date());
-      renameSync(named('question'), named('claimed'));
+      // An answer expires sooner than a question, so the file's age must start again.
+      utimesSync(pathAs('question'), new Date(), new Date());
+      renameSync(pathAs('question'), pathAs('claimed'));
     }
     if (!this.waitingIds().includes(id) || !succeeds(claim)) return false;
+
     try {
-      // No step brings back a question that was withdrawn meanwhile.
-      truncateSync(named('claimed'));
-      withReserve(() => writeFileSync(named('claimed'), JSON.stringify(reply), { flag: 'r+' }));
-      renameSync(named('claimed'), named(reply.answer === 'yes' ? 'grant' : 'refusal'));
+      // None of these creates the file, so a question that is withdrawn meanwhile stays withdrawn.
+      truncateSync(pathAs('claimed'));
+      withReserve(() => writeFileSync(pathAs('claimed'), JSON.stringify(reply), { flag: 'r+' }));
+      renameSync(pathAs('claimed'), pathAs(reply.answer === 'yes' ? 'grant' : 'refusal'));
       return true;
     } catch (error) {
       if (errnoOf(error) === 'ENOENT') return false;

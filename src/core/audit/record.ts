@@ -6,12 +6,18 @@ import type { Outcome } from '../process/outcome.ts';
 import { clip } from '../text.ts';
 import { maskArguments, maskText } from './mask.ts';
 
+// Builds the records of the audit log, for the server's log and the gate's alike. A record is put
+// together from groups of fields: the request's, the plan's, the approval's and the outcome's.
+
 export type RecordFields = Record<
   string,
   string | number | boolean | string[] | number[] | undefined
 >;
 
-/** Never output or stdin, only their sizes. Nor an error's message, which may quote an unmasked argument. */
+/**
+ * One line of the log. It never holds a command's input or output, only their sizes. Nor does it
+ * hold an error's message, which may quote an argument without masking it.
+ */
 export interface AuditRecord extends RecordFields {
   event: 'deny' | 'start' | 'finish' | 'error' | 'policy_update' | 'approval' | 'warning';
 }
@@ -19,7 +25,10 @@ export interface AuditRecord extends RecordFields {
 /** Records one event. Returns the problem when the log did not take it. */
 export type Audit = (record: AuditRecord) => Problem | undefined;
 
-/** A refused request may be of any size. */
+const MOST_PATH_CHARACTERS = 4096;
+const MOST_USER_CHARACTERS = 100;
+
+/** Cuts a list down to the limits for arguments. A refused request is logged too, and may be huge. */
 function withinLimits(args: string[]): string[] {
   let room: number = LIMITS.argumentBytes;
   const kept = args.slice(0, LIMITS.argumentCount).filter((argument) => {
@@ -31,31 +40,27 @@ function withinLimits(args: string[]): string[] {
     : [...kept, `(${args.length - kept.length} more arguments)`];
 }
 
-export function requestFields({
-  command,
-  args,
-  user,
-  cwd,
-  stdin,
-  stream,
-  env,
-  reason,
-  edit,
-}: Request): RecordFields {
-  const [program = '', ...words] = clip(command, 4096).split(' ');
+/** The fields for a request as the agent sent it, with secrets masked. */
+export function requestFields(request: Request): RecordFields {
+  const { command, args, user, cwd, stdin, stream, env, reason, edit } = request;
+  // An agent may wrongly send a whole command line as `command`, with secrets in it.
+  const [program = '', ...words] = clip(command, MOST_PATH_CHARACTERS).split(' ');
+  // Only a variable's name is logged, and only as far as it is a valid name.
+  const maskVariable = (name: string) => `${/^\w*/.exec(name)}=***`;
   return {
     program: [maskText(program), ...maskArguments(program, words)].join(' '),
     args: maskArguments(command, withinLimits(args)),
-    user: user && clip(user, 100),
-    cwd: cwd && clip(cwd, 4096),
+    user: user && clip(user, MOST_USER_CHARACTERS),
+    cwd: cwd && clip(cwd, MOST_PATH_CHARACTERS),
     edit: edit?.action,
-    env: env && withinLimits(Object.keys(env)).map((name) => `${/^\w*/.exec(name)}=***`),
+    env: env && withinLimits(Object.keys(env)).map(maskVariable),
     stdin_bytes: stdin?.length,
     stdin_streamed: stream && true,
     agent_reason: reason && maskText(clip(reason, LIMITS.reasonCharacters)),
   };
 }
 
+/** The fields for what the policy made of a request. They replace the request's where both exist. */
 export function planFields({ path, args, user, cwd, rule, ruleReason }: Plan): RecordFields {
   return { path, args: maskArguments(path, args), user, cwd, rule, rule_reason: ruleReason };
 }
@@ -64,15 +69,17 @@ export function denialFields({ status, problem, path, rule, ruleReason }: Deny):
   return { path, rule, rule_reason: ruleReason, status, code: problem.code };
 }
 
+function eventOf(status: Outcome['status']): AuditRecord['event'] {
+  if (status === 'denied') return 'deny';
+  if (status === 'elevation_failed' || status === 'lost') return 'error';
+  return 'finish';
+}
+
+/** The record of how a run ended. The caller adds the fields that say which run it was. */
 export function endRecord(outcome: Outcome): AuditRecord {
   const { status, exitCode, signal, problem, stillRunning, isUnconfirmed, edit, change } = outcome;
   return {
-    event:
-      status === 'denied'
-        ? 'deny'
-        : status === 'elevation_failed' || status === 'lost'
-          ? 'error'
-          : 'finish',
+    event: eventOf(status),
     status,
     exit_code: exitCode,
     signal,
@@ -90,7 +97,7 @@ export function endRecord(outcome: Outcome): AuditRecord {
   };
 }
 
-/** The note on a run whose end went unrecorded, after whatever note it had. */
+/** Adds to an outcome's note that the run's end could not be logged. `log` names that log. */
 export function noteUnrecorded(outcome: Outcome, log: string, hint = ''): Outcome {
   return {
     ...outcome,
@@ -98,6 +105,7 @@ export function noteUnrecorded(outcome: Outcome, log: string, hint = ''): Outcom
   };
 }
 
+/** The fields that say who approved a run, and how. */
 export function approvalFields({ approval }: Permit): RecordFields {
   return { approved_by: approval?.approvedBy, ...approval?.recorded };
 }

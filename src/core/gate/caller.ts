@@ -1,50 +1,51 @@
-import { spawnSync } from 'node:child_process';
 import type { Account } from '../host/accounts.ts';
 import { type Caller, GROUP_WRITABLE } from '../host/caller.ts';
 import { childEnvironment } from '../host/environment.ts';
 import { LIMITS } from '../limits.ts';
 import { orUndefined } from '../problem.ts';
 import { wordsAsUser } from '../process/as-root.ts';
+import { runTool } from '../process/run-tool.ts';
 
-const MOST_QUESTIONS = 256;
+// The gate and the approver run as root, but must know what the gate's user can read and write.
+// Only the kernel can judge groups and access lists, so they ask it through a shell run as that user.
 
-/**
- * The calling user, as root sees them during one request.
- * Groups and access lists are the kernel's to judge, so a process of theirs asks it.
- */
+/** The most paths for which one request may have a shell started. */
+const MOST_WRITE_CHECKS = 256;
+const SHELL_TIMEOUT_MS = 1000;
+
+/** Returns root's view of a user's rights. It caches its answers, so make one for each request. */
 export function callerFromRoot({ name, uid }: Account): Caller {
-  const answers = new Map<string, boolean>();
+  const isWritable = new Map<string, boolean>();
   let shell: string[] | undefined;
-  /** What the script printed, if it succeeded. The user can suspend it, and then only KILL ends it. */
-  function asUser(script: string, ...args: string[]): Buffer | undefined {
-    const ended = orUndefined(() => {
+
+  /** Runs a shell script as the user. Returns what it printed, or nothing if it failed. */
+  function runAsUser(script: string, ...args: string[]): Buffer | undefined {
+    const result = orUndefined(() => {
       shell ??= wordsAsUser({ path: '/bin/sh', args: ['-c'], user: name, env: {} });
-      const [file = '', ...words] = [...shell, script, 'sh', ...args];
-      const limits = {
-        timeout: 1000,
-        killSignal: 'SIGKILL',
-        maxBuffer: 2 * LIMITS.stdinBytes,
-      } as const;
-      return spawnSync(file, words, {
+      return runTool([...shell, script, 'sh', ...args], {
         env: childEnvironment(),
         stdio: ['ignore', 'pipe', 'ignore'],
-        ...limits,
+        timeoutMs: SHELL_TIMEOUT_MS,
+        // The user can suspend their own process, and then only KILL ends it.
+        killSignal: 'SIGKILL',
+        maxOutputBytes: 2 * LIMITS.stdinBytes,
       });
     });
-    return ended?.status === 0 ? ended.stdout : undefined;
+    return result?.status === 0 ? result.stdout : undefined;
   }
+
   return {
     who: name,
     owns: (entry) => entry.uid === uid,
     hasWriteAccess(path, { mode }) {
       if ((mode & GROUP_WRITABLE) === 0) return false;
-      if (!answers.has(path) && answers.size < MOST_QUESTIONS)
-        answers.set(path, !asUser('[ ! -w "$1" ]', path));
-      // No answer means yes.
-      return answers.get(path) ?? true;
+      // To be safe, a path counts as writable unless the shell confirms that it is not.
+      if (!isWritable.has(path) && isWritable.size < MOST_WRITE_CHECKS)
+        isWritable.set(path, !runAsUser('[ ! -w "$1" ]', path));
+      return isWritable.get(path) ?? true;
     },
     // Root never opens the file, which the user could swap for a link to a secret, a pipe or a device.
     read: (path, mostBytes) =>
-      asUser('[ -f "$1" ] && exec head -c "$2" "$1"', path, `${mostBytes}`),
+      runAsUser('[ -f "$1" ] && exec head -c "$2" "$1"', path, `${mostBytes}`),
   };
 }

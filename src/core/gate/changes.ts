@@ -2,57 +2,66 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { ownFile } from '../host/self.ts';
 import type { Policy } from '../policy/policy.ts';
 import { type DecodedUndo, type Request, requestProblem, TOOL_NAME } from '../policy/request.ts';
-import { deniedByFault, deny, type Verdict } from '../policy/verdict.ts';
+import { type Deny, deniedByFault, deny, type Plan, type Verdict } from '../policy/verdict.ts';
 import { orUndefined } from '../problem.ts';
 import { mention } from '../text.ts';
 
-// All that the gate knows of changes: it lists them, and asks about an undo. Programs of their own save and restore.
+// A change is what one approved run did, with the saved copies that can undo it. The gate only lists
+// changes and plans an undo, with the functions here. Separate programs (root/undo/) save and restore.
+// The `store` is a user's directory of changes. It has one directory for each, named NUMBER.RUN_ID.
 
 /** What an undo has as its `command`. Its arguments are a run's id, or `--since` and that. */
 export const UNDO = TOOL_NAME.undo;
+/** How long a change can be listed and undone: 30 days. */
 export const KEPT_MS = 30 * 24 * 3600 * 1000;
 export const MOST_LISTED = 200;
+/** The time limit of an undo. */
 const UNDO_SECS = 1800;
 
+/** One change as it is listed for the agent or a person. */
 export interface ChangeSummary {
   run_id: string;
   time: string;
   command: string;
+  /** What it changed, in one line. */
   changed: string;
   can_undo: boolean;
   why_not?: string;
-  /** Only where one change is asked for. */
+  /** The full description. Present only when one change is asked for by its id. */
   details?: string;
 }
 
 /** What the undo program prints. */
 export interface UndoReport {
   status: 'undone' | 'denied' | 'lost';
+  /** The changes that were put back, the newest first. */
   undone: string[];
+  /** What it did not put back, in words. */
   left: string[];
+  /** Why it was denied, or stopped part of the way. */
   cause?: string;
 }
 
 export const isUndo = ({ command, edit, step }: Omit<Request, 'stdin'>) =>
   command === UNDO && !edit && !step;
 
-/** As NUMBER.RUN_ID, the newest first. */
+/** Returns the names of the changes' directories, the newest first. */
 export function changeNames(store: string): string[] {
   const names = (orUndefined(() => readdirSync(store)) ?? []).filter((name) => /^\d+\./.test(name));
   return names.sort((one, other) => Number.parseInt(other, 10) - Number.parseInt(one, 10));
 }
 
+/** Lists the changes, the newest first, or the one of `runId`. It skips damaged and expired ones. */
 export function listChanges(store: string, runId?: string): ChangeSummary[] {
   const read = (name: string, file: string) =>
     orUndefined(() => readFileSync(`${store}/${name}/${file}`, 'utf8'));
-  const names = changeNames(store).filter(
-    (name) => runId === undefined || name.endsWith(`.${runId}`),
-  );
+  const readSummary = (name: string): ChangeSummary | undefined =>
+    orUndefined(() => JSON.parse(`${read(name, 'summary.json')}`).summary);
+  const isWanted = (name: string) => runId === undefined || name.endsWith(`.${runId}`);
+
   const listed: ChangeSummary[] = [];
-  for (const name of names) {
-    const summary: ChangeSummary | undefined = orUndefined(
-      () => JSON.parse(`${read(name, 'summary.json')}`).summary,
-    );
+  for (const name of changeNames(store).filter(isWanted)) {
+    const summary = readSummary(name);
     const isKept = summary && Date.now() - Date.parse(summary.time) < KEPT_MS;
     if (isKept) listed.push({ ...summary, details: runId && read(name, 'details.txt') });
     if (listed.length === MOST_LISTED) break;
@@ -60,40 +69,49 @@ export function listChanges(store: string, runId?: string): ChangeSummary[] {
   return listed;
 }
 
-/** No rule admits an undo or rules it out: a person is always asked. The plan names each change, so the yes covers no later one. */
+/** Gives the verdict on an undo. No rule allows or denies one: a person is always asked. */
 export function decideUndo({ fault }: Policy, undo: DecodedUndo, store: string): Verdict {
   const { request, runId, isSince, isWellFormed } = undo;
   if (fault !== undefined) return deniedByFault(fault, true);
-  const malformed = requestProblem(request);
-  if (malformed) return deny(malformed, { status: 'invalid' });
-  const invalid = (message: string) =>
-    deny(
-      {
-        code: 'invalid_argument',
-        message,
-        hint: 'sudo39_undo with no arguments lists the changes.',
-      },
-      { status: 'invalid' },
-    );
+  const problem = requestProblem(request);
+  if (problem) return deny(problem, { status: 'invalid' });
+
   const [change] = isWellFormed ? listChanges(store, runId) : [];
   const names = changeNames(store);
-  const at = names.findIndex((name) => name.endsWith(`.${runId}`));
-  if (!change)
-    return invalid(
-      `There is no change ${mention(runId)}${at < 0 ? '' : ': it is too old, or damaged'}.`,
-    );
+  const index = names.findIndex((name) => name.endsWith(`.${runId}`));
+  if (!change) {
+    const why = index < 0 ? '' : ': it is too old, or damaged';
+    return invalidUndo(`There is no change ${mention(runId)}${why}.`);
+  }
   if (!isSince && !change.can_undo)
-    return invalid(`${change.run_id} cannot be undone: ${change.why_not}.`);
+    return invalidUndo(`${change.run_id} cannot be undone: ${change.why_not}.`);
+
+  // The plan names each change to undo, so that the yes covers none that is made after the question.
+  const args = isSince
+    ? ['since', ...names.slice(0, index + 1)]
+    : ['one', ...names.slice(index, index + 1)];
+  return { decision: 'ask', plan: undoPlan(args) };
+}
+
+function invalidUndo(message: string): Deny {
+  const hint = 'sudo39_undo with no arguments lists the changes.';
+  return deny({ code: 'invalid_argument', message, hint }, { status: 'invalid' });
+}
+
+/** The plan to run this release's undo program. It runs to its end even if the caller goes away. */
+function undoPlan(args: string[]): Plan {
   const path = ownFile('undo');
-  const time = {
+  return {
+    path,
+    real: path,
+    args,
+    user: 'root',
+    cwd: '/',
+    env: {},
+    rule: 'undo',
     timeoutSecs: UNDO_SECS,
     ceilingSecs: UNDO_SECS,
     isCeilingFromRule: true,
     finish: true,
-  };
-  const words = [isSince ? 'since' : 'one', ...names.slice(isSince ? 0 : at, at + 1)];
-  return {
-    decision: 'ask',
-    plan: { path, real: path, args: words, user: 'root', cwd: '/', env: {}, rule: 'undo', ...time },
   };
 }

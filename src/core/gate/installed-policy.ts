@@ -7,9 +7,13 @@ import { readPolicyText } from '../policy-file/read.ts';
 import { messageOf, orUndefined } from '../problem.ts';
 import type { GateLayout } from './layout.ts';
 
-/** `compilePolicy` in the gate. Elsewhere `parsePolicy`, which says more about a fault. */
+// Reads the policy of an installed gate, which must be a file that only root can change. The gate
+// decides by it, and the approver and the server read it to know what the gate will say.
+
+/** The gate passes `compilePolicy`. Others pass `parsePolicy`, which explains a fault better. */
 type Parse = typeof compilePolicy;
 
+/** Reads the presets.json of an installed release. */
 export function installedPresets(path: string): Presets {
   const json = orUndefined(() => readFileSync(path, 'utf8'));
   if (json === undefined)
@@ -26,18 +30,22 @@ function loadGatePolicy(
   const policy = { ...policyOfFile(undefined), isGate: true };
   if (!existsSync(gate)) return { ...policy, fault: 'no gate is installed for this user.' };
   try {
-    return {
-      ...policy,
-      file: parse(path, readPolicyText(path, anyoneButRoot), caller, () =>
-        installedPresets(presets),
-      ),
-    };
+    const text = readPolicyText(path, anyoneButRoot);
+    return { ...policy, file: parse(path, text, caller, () => installedPresets(presets)) };
   } catch (error) {
     return { ...policy, fault: messageOf(error) };
   }
 }
 
-/** Returns the policy as it is on disk at each call, parsed again only after a change. */
+/** Returns a text that changes whenever the policy file, its safety or the installed gate does. */
+function signatureOf(layout: GateLayout): string {
+  const trace = traceFile(layout.policy, anyoneButRoot);
+  const entry = entryOf(trace);
+  const gateInode = orUndefined(() => statSync(layout.gate).ino);
+  return [gateInode, trace.safety.is, entry?.ino, entry?.size, entry?.ctimeMs].join();
+}
+
+/** Returns a function that gives the policy as it is on disk. It parses only after a change. */
 export function watchGatePolicy(
   layout: GateLayout,
   caller: () => Caller,
@@ -45,15 +53,7 @@ export function watchGatePolicy(
 ): () => Policy {
   let loaded: { signature: string; policy: Policy } | undefined;
   return () => {
-    const trace = traceFile(layout.policy, anyoneButRoot);
-    const entry = entryOf(trace);
-    const signature = [
-      orUndefined(() => statSync(layout.gate).ino),
-      trace.safety.is,
-      entry?.ino,
-      entry?.size,
-      entry?.ctimeMs,
-    ].join();
+    const signature = signatureOf(layout);
     if (loaded?.signature !== signature)
       loaded = { signature, policy: loadGatePolicy(layout, caller(), parse) };
     return loaded.policy;

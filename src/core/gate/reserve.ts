@@ -5,24 +5,27 @@ import { removeFile } from '../host/remove.ts';
 import { KIB } from '../limits.ts';
 import { errnoOf, orUndefined } from '../problem.ts';
 
-// Freeing a full disk takes an approved command, and that takes a question, an answer and records, which all need room.
-// So all gates share a few megabytes of filler, and delete some of it when one of those writes fails.
+// The reserve keeps the gate working on a full disk. Freeing a disk takes an approved command, and
+// that takes a question, an answer and log records, which all need room. So all gates share a few
+// megabytes of filler files, and delete some of them when one of those writes fails.
 
 export const RESERVE = '/var/lib/sudo39/reserve';
 
 /** The filler is many small files, since a disk can run out of inodes too. */
 const FILES = 128;
 const FILE_BYTES = 32 * KIB;
-/** Only a part goes at a time, since whatever has filled the disk may take the freed room at once. */
+/** Only a few files are deleted at a time, since whatever has filled the disk may take the freed room at once. */
 const FILES_FREED_AT_ONCE = 4;
 
-/** Makes the filler that is missing, if the disk has room to spare. A failure leaves the reserve smaller, and stops nothing. */
+/** Writes the missing filler files, if the disk has room to spare. It never throws. */
 export function fillReserve(): void {
   orUndefined(() => {
     const present = new Set(orUndefined(() => readdirSync(RESERVE)));
     if (present.size >= FILES) return;
-    const { bavail, bsize } = statfsSync(dirname(RESERVE));
-    if (bavail * bsize < 2 * FILES * FILE_BYTES) return;
+
+    const { bavail: freeBlocks, bsize: blockBytes } = statfsSync(dirname(RESERVE));
+    if (freeBlocks * blockBytes < 2 * FILES * FILE_BYTES) return;
+
     mkdirSync(RESERVE, { recursive: true, mode: 0o700 });
     for (let number = 0; number < FILES; number++) {
       // Zeros would take no room on a disk that compresses.
@@ -32,7 +35,10 @@ export function fillReserve(): void {
   });
 }
 
-/** Throws the error again, unless it says that the disk is full and some filler could be deleted. Only root can delete any. */
+/**
+ * If `error` says that the disk is full, deletes some filler, so that the write can be tried again.
+ * Otherwise it throws `error`. It also does so if no filler is left, or this process is not root's.
+ */
 export function makeRoomAfter(error: unknown): void {
   const names = errnoOf(error) === 'ENOSPC' ? orUndefined(() => readdirSync(RESERVE)) : undefined;
   if (!names?.length) throw error;

@@ -7,9 +7,9 @@ import type { RequestFault } from '../problem-facts.ts';
 import { windows } from '../windows/here.ts';
 import type { Mode } from './modes.ts';
 
-// A request is one of four kinds: a command, an edit, a list of steps or an undo. All four travel
-// in the shape of a command, and the last three have a reserved name as their `command`. This file
-// builds and decodes that shape, so that no other code has to know it.
+// A request is what the agent asks for. It is one of four kinds: a command, an edit, a list of steps
+// or an undo. All travel in the shape of a command, and the last three have a reserved name as their
+// `command`. This file builds, decodes and checks that shape, for the server and the gate alike.
 
 /**
  * The MCP tools that send the three special kinds. Each name is also the `command` of that tool's
@@ -24,13 +24,17 @@ export const TOOL_NAME = {
 /** What an edit has as its `command`. Its one argument is the file's path. */
 export const EDIT: string = TOOL_NAME.edit;
 
-/** The text is the request's `stdin`: the new content, or `oldBytes` of old text and then the new. */
+/**
+ * What to do to a file. The text is in the request's `stdin`: for `write` the new content, and for
+ * `replace` the old text followed by the new. `undo` takes back the file's last edit.
+ */
 export interface Edit {
   action: 'write' | 'replace' | 'undo';
+  /** For `replace`: how many bytes of `stdin` are the old text. */
   oldBytes?: number;
-  /** For a new file. */
+  /** The mode that a new file gets, in octal. */
   permissions?: string;
-  /** For a new file, as `user` or `user:group`. */
+  /** The owner that a new file gets, as `user` or `user:group`. */
   owner?: string;
 }
 
@@ -49,9 +53,9 @@ export interface Request {
   edit?: Edit;
   /** What the asking program calls itself. */
   client?: string;
-  /** The process id of the server or `wrap` that a pass would belong to. */
+  /** The process id of the server or `sudo39 wrap` that asks. See core/approval/asker.ts. */
   asker?: number;
-  /** For one of several steps on one yes. `next` is the key of the one after it, or empty. */
+  /** Set on a step of an approved list. `next` is the next step's key, or empty in the last. */
   step?: { mayFail: boolean; next: string };
   /** How to elevate. Only the server reads it. Default: auto. */
   mode?: Mode;
@@ -137,86 +141,96 @@ export function undoRequest(
   return { command: TOOL_NAME.undo, args: isSince ? [SINCE, runId] : [runId], ...rest };
 }
 
-/** A NUL or half a character, which no program can receive. */
+/** A NUL or half of a surrogate pair, which no program can receive. */
 export const UNSENDABLE = /\0|\p{Cs}/u;
 
+/** A valid name for an environment variable. `__proto__` is not safe as an object's key. */
 export const VARIABLE_NAME = /^(?!__proto__$)[A-Za-z_]\w*$/;
 
+/** A program's name without a directory. It may begin with `[`, which is the name of one. */
+const BARE_NAME = /^[\p{L}\p{N}_[][\p{L}\p{N}_.+@,-]*$/u;
+/** What an edit's path must not have: a control or broken character, a `..`, or a final slash. */
+const NOT_PLAIN_PATH = /\p{Cc}|\p{Cs}|(^|[/\\])\.\.([/\\]|$)|[/\\]$/u;
+/** An octal mode with no setuid, setgid or sticky bit, and no write access for others. */
+const SAFE_PERMISSIONS = /^0?[0-7][0-7][0145]$/;
+
+/** The size of a list of arguments as the kernel counts it, with a NUL after each. */
 export const argumentBytes = (args: string[]) =>
   args.reduce((sum, word) => sum + Buffer.byteLength(word) + 1, 0);
 
-/** Why this can be no program, whatever is on disk. */
+/** Returns why a `command` cannot name a program, whatever is on disk. */
 export function commandFault(command: string): string | undefined {
   if (command === '') return 'is empty';
   if (command.length > LIMITS.pathCharacters) return 'is longer than any path';
   if (/\p{Cc}|\p{Cs}/u.test(command)) return 'holds a control character';
-  const isBareName = /^[\p{L}\p{N}_[][\p{L}\p{N}_.+@,-]*$/u.test(command);
+  const isBareName = BARE_NAME.test(command);
   if (!isBareName && !/[/\\]/.test(command)) return "is not a program's name";
   return (isBareName ? undefined : paths.pathFault(command)) ?? paths.programFault(command);
 }
 
 function commandRequestFault(request: Request): RequestFault | undefined {
   const { command, args } = request;
-  if (commandFault(command))
-    return /\s/.test(command) && !paths.syntax.isAbsolute(command)
-      ? 'command is a whole line'
-      : 'command is no program';
+  if (commandFault(command)) {
+    const isWholeLine = /\s/.test(command) && !paths.syntax.isAbsolute(command);
+    return isWholeLine ? 'command is a whole line' : 'command is no program';
+  }
   if (args.length > LIMITS.argumentCount) return 'too many arguments';
+
   const variables = Object.entries(request.env ?? {});
   if (argumentBytes([...args, ...variables.flat()]) > LIMITS.argumentBytes)
     return 'arguments too long';
   if (variables.some(([name, value]) => !VARIABLE_NAME.test(name) || UNSENDABLE.test(value)))
     return 'bad variable';
-  return (
-    windows?.requestFault(request) ??
-    (args.some((word) => UNSENDABLE.test(word)) ? 'NUL in an argument' : undefined)
-  );
+
+  const hasUnsendable = args.some((word) => UNSENDABLE.test(word));
+  return windows?.requestFault(request) ?? (hasUnsendable ? 'NUL in an argument' : undefined);
 }
 
-function editRequestFault(request: Request, { action, oldBytes, permissions, owner }: Edit) {
-  const { args, stdin } = request;
-  const [path = ''] = args;
-  const isPlain =
-    !/\p{Cc}|\p{Cs}|(^|[/\\])\.\.([/\\]|$)|[/\\]$/u.test(path) &&
-    path.length <= LIMITS.pathCharacters;
-  if (paths.pathFault(path) || !isPlain) return 'bad path';
-  if (permissions !== undefined && !/^0?[0-7][0-7][0145]$/.test(permissions))
-    return 'bad permissions';
-  const names = owner?.split(':') ?? [];
-  if (names.length > 2 || !names.every((name) => USER_NAME.test(name))) return 'bad owner';
-  const onWindows = windows?.requestFault(request);
-  if (onWindows) return onWindows;
-  const bytes = stdin?.length ?? 0;
+function editRequestFault(request: Request, edit: Edit): RequestFault | undefined {
+  const { action, oldBytes, permissions, owner } = edit;
+  const [path = ''] = request.args;
+  const isPlainPath = !NOT_PLAIN_PATH.test(path) && path.length <= LIMITS.pathCharacters;
+  if (paths.pathFault(path) || !isPlainPath) return 'bad path';
+  if (permissions !== undefined && !SAFE_PERMISSIONS.test(permissions)) return 'bad permissions';
+
+  const ownerNames = owner?.split(':') ?? [];
+  if (ownerNames.length > 2 || !ownerNames.every((name) => USER_NAME.test(name)))
+    return 'bad owner';
+  const faultOnWindows = windows?.requestFault(request);
+  if (faultOnWindows) return faultOnWindows;
+
+  const bytes = request.stdin?.length ?? 0;
   if (bytes > LIMITS.stdinBytes) return 'stdin too long';
-  const hasTexts =
+  const oldTextFitsAction =
     action === 'replace'
       ? oldBytes !== undefined && oldBytes > 0 && oldBytes <= bytes
       : oldBytes === undefined;
-  return hasShapeOfEdit(request) && hasTexts ? undefined : 'not an edit';
+  return hasShapeOfEdit(request) && oldTextFitsAction ? undefined : 'not an edit';
 }
 
+/** Checks the fields that every kind of request may have. */
 function optionsFault({ user, cwd, stdin, stream, reason }: Request): RequestFault | undefined {
   if (stdin && stream) return 'two inputs';
   if (user !== undefined && !USER_NAME.test(user)) return 'bad user';
   if (cwd !== undefined && cwd.length > LIMITS.pathCharacters) return 'cwd too long';
   if (cwd !== undefined && (UNSENDABLE.test(cwd) || paths.pathFault(cwd))) return 'bad cwd';
   if (stdin && stdin.length > LIMITS.stdinBytes) return 'stdin too long';
-  return reason !== undefined && reason.length > LIMITS.reasonCharacters
-    ? 'reason too long'
-    : undefined;
+  if (reason !== undefined && reason.length > LIMITS.reasonCharacters) return 'reason too long';
+  return undefined;
 }
 
+/** Returns the problem to report for a request with this fault. */
 export function malformed(fault: RequestFault): Problem {
   const code = fault.startsWith('command') ? 'invalid_command' : 'invalid_argument';
   return problemWith(code, `The request is not valid: ${fault}.`, { is: 'malformed', fault });
 }
 
+/** Returns what is wrong with a request's fields, if anything. It consults no policy and no disk. */
 export function requestProblem(request: Request): Problem | undefined {
   const { edit } = request;
-  const fault =
-    (edit ? editRequestFault(request, edit) : commandRequestFault(request)) ??
-    optionsFault(request);
-  return edit && fault === 'stdin too long'
-    ? editRefusal('not_editable')
-    : fault && malformed(fault);
+  const faultOfKind = edit ? editRequestFault(request, edit) : commandRequestFault(request);
+  const fault = faultOfKind ?? optionsFault(request);
+  // An edit's stdin is its text, so the agent is told that the file would be too large to edit.
+  if (edit && fault === 'stdin too long') return editRefusal('not_editable');
+  return fault && malformed(fault);
 }
