@@ -1,11 +1,13 @@
 import type { Pattern } from '../policy/pattern.ts';
 import { escapeForTerminal } from '../text.ts';
 
-// The facts of what is wrong with a policy file. person/policy/parse.ts words them in full.
+// The errors that compiling a policy file throws. They hold only the facts, which keeps the gate
+// small: ui/policy/parse.ts words them in full.
 
-/** A section, and the rule or value in it. */
+/** A section of the file and the rule or value in it, such as `['allow', 2]`. */
 export type PolicyLocation = readonly PropertyKey[];
 
+/** A location as a message names it: "allow rule 3" or "values.unit". */
 export function nameOfPlace([section, item]: PolicyLocation): string {
   const isRule = typeof item === 'number';
   return escapeForTerminal(
@@ -13,7 +15,7 @@ export function nameOfPlace([section, item]: PolicyLocation): string {
   );
 }
 
-/** Its message says where the file is faulty, and its cause is the error that was met there. */
+/** A faulty policy file. The message says where, and `cause` is the error that was met there. */
 export class PolicyFault extends Error {
   readonly place?: PolicyLocation;
 
@@ -26,6 +28,7 @@ export class PolicyFault extends Error {
   }
 }
 
+/** A name of a value, of a preset or in `same` that does not exist, with those that do. */
 export class UnknownName extends Error {
   constructor(
     readonly kind: 'value' | 'same' | 'preset',

@@ -6,20 +6,25 @@ import { LIMITS, MIB } from '../limits.ts';
 import { errnoOf, messageOf, orUndefined } from '../problem.ts';
 import { escapeForTerminal } from '../text.ts';
 
+// Reads a policy file's text, for the gate, the server and the command line. It refuses a file that
+// someone untrusted could have written.
+
+/** TOML holds no NUL, so one among the first two bytes shows UTF-16 with no byte-order mark. */
+function detectEncoding([first, second]: Buffer): string {
+  if (first === 0xff || second === 0) return 'utf-16le';
+  if (first === 0xfe || first === 0) return 'utf-16be';
+  return 'utf-8';
+}
+
+/** The text, with no byte-order mark and with \n for each line end. */
 function decode(bytes: Buffer): string {
-  // TOML holds no NUL, so one among the first two bytes marks UTF-16 even without a byte-order mark.
-  const [first, second] = bytes;
-  const encoding =
-    first === 0xff || second === 0
-      ? 'utf-16le'
-      : first === 0xfe || first === 0
-        ? 'utf-16be'
-        : 'utf-8';
+  const encoding = detectEncoding(bytes);
   if (encoding === 'utf-8' && !isUtf8(bytes)) {
     const lines = bytes.toString('latin1').split('\n');
     const line = lines.findIndex((text) => !isUtf8(Buffer.from(text, 'latin1'))) + 1;
     throw new Error(`line ${line} is not UTF-8. Save the file as UTF-8`);
   }
+
   const text = orUndefined(() => new TextDecoder(encoding, { fatal: true }).decode(bytes));
   if (text === undefined || text.includes('\0')) {
     throw new Error('it is neither UTF-8 nor UTF-16. Save the file as UTF-8');
@@ -27,7 +32,7 @@ function decode(bytes: Buffer): string {
   return text.replace(/^\ufeff+/, '').replace(/\r\n?/g, '\n');
 }
 
-function readChecked(path: string, strangers: Caller): Buffer {
+function readChecked(path: string, untrusted: Caller): Buffer {
   // Without O_NONBLOCK a named pipe would hang the start.
   const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
@@ -36,9 +41,9 @@ function readChecked(path: string, strangers: Caller): Buffer {
     if (entry.size > LIMITS.policyFileBytes)
       throw new Error(`it is larger than ${LIMITS.policyFileBytes / MIB} MiB`);
     if (process.platform !== 'win32') {
-      const whyUnsafe = mayWrite(strangers, path, entry)
-        ? `${strangers.who} can write to it`
-        : reasonToDistrust(tracePath(path, strangers));
+      const whyUnsafe = mayWrite(untrusted, path, entry)
+        ? `${untrusted.who} can write to it`
+        : reasonToDistrust(tracePath(path, untrusted));
       if (whyUnsafe) throw new Error(`${whyUnsafe}. Fix that with chown and chmod go-w`);
     }
     return readFileSync(descriptor);
@@ -47,10 +52,10 @@ function readChecked(path: string, strangers: Caller): Buffer {
   }
 }
 
-/** The file's text. Throws when it cannot be read whole, or when `strangers` could have written it. */
-export function readPolicyText(path: string, strangers: Caller): string {
+/** Throws when the file cannot be read whole, or when `untrusted` could have written it. */
+export function readPolicyText(path: string, untrusted: Caller): string {
   try {
-    return decode(readChecked(path, strangers));
+    return decode(readChecked(path, untrusted));
   } catch (error) {
     const cause =
       errnoOf(error) === 'ENOENT'

@@ -12,6 +12,9 @@ import type { RuleSource } from './schema.ts';
 import { splitLine } from './split-line.ts';
 import { matcher } from './values.ts';
 
+// Compiles a policy entry that has `command` into rules, and checks them against the entry's own
+// `match` and `not_match` examples. compile.ts calls both steps.
+
 function compileDirectory(cwd: string | undefined, values: Values): Rule['cwd'] {
   const { before, value, after } = compileForm(cwd ?? paths.defaultDirectory(), values);
   if (value && before + after === '') return { value };
@@ -19,39 +22,46 @@ function compileDirectory(cwd: string | undefined, values: Values): Rule['cwd'] 
   throw new Error('cwd must be an absolute path, or one {value} alone');
 }
 
-/** The ways to read an example. The second is for policies that escape a Windows path as a POSIX shell would need it. */
+/**
+ * The ways to split an example into words. The second is for policies that escape a Windows path
+ * as a POSIX shell would need it.
+ */
 function readingsOf(example: string | string[]): [string[], ...string[][]] {
   if (typeof example !== 'string') return [example];
-  const escaped = orUndefined(() => split(example));
-  return escaped
-    ? [orUndefined(() => splitLine(example)) ?? escaped, escaped]
-    : [splitLine(example)];
+  const posixWords = orUndefined(() => split(example));
+  if (!posixWords) return [splitLine(example)];
+  return [orUndefined(() => splitLine(example)) ?? posixWords, posixWords];
 }
 
+/** Throws unless each name in `same` is one of the rule's values or options. */
 function checkSame({ pattern, cwd, same = [] }: Rule): void {
-  const forms = [...formsOf(pattern), ...(typeof cwd === 'object' && 'value' in cwd ? [cwd] : [])];
-  const known = [
-    ...forms.flatMap(({ value }) => value?.name ?? []),
-    ...(pattern.options ?? []).flatMap(({ names }) => names),
-  ];
-  const stray = same.find((name) => !known.includes(name));
-  if (stray !== undefined) throw new UnknownName('same', stray, known);
+  const cwdValue = typeof cwd === 'object' && 'value' in cwd ? [cwd] : [];
+  const valueNames = [...formsOf(pattern), ...cwdValue].flatMap(({ value }) => value?.name ?? []);
+  const optionNames = (pattern.options ?? []).flatMap(({ names }) => names);
+  const known = [...valueNames, ...optionNames];
+  const unknown = same.find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new UnknownName('same', unknown, known);
 }
 
-/** Throws for a bad pattern, and for an example that does not hold. `rules` are those of one source. */
+/**
+ * Throws for a bad pattern, and for an example that does not hold. `rules` come from one entry of
+ * the file, so they differ only in their program.
+ */
 export function checkRules(rules: Rule[]): void {
   const { pattern, effect, source } = rules[0] as Rule;
   checkSame(rules[0] as Rule);
+
   // Examples hold on any host, so programs and paths go by their spelling alone.
-  const isNamed = ([command = '']: string[]) =>
+  const namesProgram = ([command = '']: string[]) =>
     rules.some(({ program }) => paths.programName(program) === paths.programName(command));
   const isDeny = effect === 'deny';
   const matches = (words: string[]) =>
-    isNamed(words) && !mismatchOf(pattern, words.slice(1), undefined, isDeny);
+    namesProgram(words) && !mismatchOf(pattern, words.slice(1), undefined, isDeny);
+
   for (const readings of source?.match?.map(readingsOf) ?? []) {
     if (readings.some(matches)) continue;
     const [words] = readings;
-    if (isNamed(words)) throw new UnmatchedExample(words, pattern, isDeny);
+    if (namesProgram(words)) throw new UnmatchedExample(words, pattern, isDeny);
     throw new Error(
       `the match example \`${commandLine(words)}\` does not match: it names another program`,
     );
@@ -76,7 +86,10 @@ function programsOf({ command: [first] }: RuleSource): string[] {
   });
 }
 
-/** One rule for each program. Their pattern is compiled when it is first needed, which most of a preset's never are. */
+/**
+ * One rule for each program that the entry names. Their shared pattern is compiled when it is first
+ * needed, since most of a preset's rules never are.
+ */
 export function compileRules(
   effect: RuleKind,
   source: RuleSource,
@@ -84,28 +97,29 @@ export function compileRules(
   preset?: string,
 ): Rule[] {
   const { command, options = [], otherwise: isOtherwise } = source;
-  const required = options.flatMap((option) =>
+  const requiredOptions = options.flatMap((option) =>
     typeof option === 'string' ? [] : escapeForTerminal(option.required),
   );
-  const words = [
+  const labelWords = [
     ...command.slice(1).map(showElement),
-    ...required,
-    ...(options.length > required.length ? ['[OPTIONS]'] : []),
+    ...requiredOptions,
+    ...(options.length > requiredOptions.length ? ['[OPTIONS]'] : []),
   ];
   const cwd =
     isOtherwise && source.cwd === undefined ? 'given' : compileDirectory(source.cwd, values);
-  const loosened = effect === 'allow' ? undefined : windows?.loosePattern;
+  // On Windows, `deny` and `ask` rules ignore case.
+  const loosen = effect === 'allow' ? undefined : windows?.loosePattern;
   let pattern: Pattern | undefined;
   return programsOf(source).map((program) => ({
     effect,
     program,
     get pattern() {
-      pattern ??= loosened
-        ? loosened(compilePattern(source, values), matcher)
+      pattern ??= loosen
+        ? loosen(compilePattern(source, values), matcher)
         : compilePattern(source, values);
       return pattern;
     },
-    label: [isOtherwise ? 'otherwise ask' : effect, showElement(program), ...words].join(' '),
+    label: [isOtherwise ? 'otherwise ask' : effect, showElement(program), ...labelWords].join(' '),
     source,
     preset,
     isOtherwise,

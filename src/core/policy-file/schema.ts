@@ -2,15 +2,19 @@ import * as z from 'zod/mini';
 import { USER_NAME } from '../host/accounts.ts';
 import { LIMITS } from '../limits.ts';
 
-// What each key means is said in person/policy/json-schema.ts.
+// The shape of a policy file, which compile.ts checks the parsed TOML against.
+// ui/policy/json-schema.ts says what each key means.
 
 const oneOrMore = <Item extends z.ZodMiniType>(item: Item, error?: string) =>
   z.array(item, error).check(z.minLength(1));
 const matching = (pattern: RegExp, error?: string) => z.string().check(z.regex(pattern, error));
 
 const text = matching(/^[^\0]*$/, 'must hold no NUL');
+/** One argument in `command`. With `literal`, braces and dots are plain text. */
 const word = z.union([text, z.strictObject({ literal: text })]);
+/** A word, or a list of alternatives. */
 const choice = z.union([word, oneOrMore(word)]);
+/** One position in `command`. */
 const element = z.union([choice, z.strictObject({ optional: choice })], {
   error:
     'must be text in quotes, a list of alternatives, { literal = "..." } or { optional = "..." }',
@@ -59,6 +63,7 @@ const allowRuleSchema = z.strictObject({
   allow_user_writable: z.optional(z.boolean()),
 });
 
+/** An `[[ask]]` rule, which can have every key that the other two kinds can. */
 export const ruleSchema = z.strictObject({
   ...allowRuleSchema.shape,
   otherwise: z.optional(z.boolean()),
@@ -79,6 +84,7 @@ export const policySchema = z.strictObject({
   deny: z.optional(z.array(denyRuleSchema, 'must be written [[deny]]')),
 });
 
+// A "source" is a part of the file as it was written, before it is compiled.
 export type ValueSource = z.infer<typeof valueSchema>;
 export type AnyRuleSource = z.infer<typeof ruleSchema>;
 export type RuleSource = AnyRuleSource & Required<Pick<AnyRuleSource, 'command'>>;

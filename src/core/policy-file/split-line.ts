@@ -1,7 +1,17 @@
 import { split } from 'shlex';
 
+// Splits a typed command line into words, such as a rule's `match` example. No shell ever runs the
+// result.
+
+/**
+ * An unquoted program at the start of a line, whose path may hold spaces: `C:\Program Files\a.exe`.
+ * It cannot run on past a space that starts an option or another path.
+ */
 const PROGRAM_PATH = /^[a-z]:[\\/](?:(?! [-/]| [a-z]:)[^"])*?\.(?:exe|com)(?=\s|$)/i;
-// A single quote counts only around a whole word, since a path may hold an apostrophe.
+/**
+ * A word in single quotes, a word with parts in double quotes, or a stray double quote. A single
+ * quote counts only around a whole word, since a path may hold an apostrophe.
+ */
 const WORD = /'([^']*)'(?=\s|$)|(?:"[^"]*"|[^\s"])+|"/g;
 
 function splitAsOnWindows(line: string): string[] {
@@ -13,7 +23,10 @@ function splitAsOnWindows(line: string): string[] {
   return [...program, ...words];
 }
 
-/** The words of a line that someone typed. In a Windows line, wherever it is read, a backslash is plain text. */
+/**
+ * Splits as a POSIX shell would. On Windows, and anywhere for a line with an unquoted Windows path,
+ * a backslash is plain text instead.
+ */
 export function splitLine(line: string): string[] {
   const hasWindowsPath = /[\w:]\\\w/.test(line.replace(/'[^']*'|"[^"]*"/g, ''));
   return process.platform === 'win32' || hasWindowsPath ? splitAsOnWindows(line) : split(line);

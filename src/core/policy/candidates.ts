@@ -8,6 +8,9 @@ import type { Candidate } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
 import type { Request } from './request.ts';
 
+// Finds the rules that name a request's program, before its arguments are compared. `matchRules`
+// chooses among them.
+
 /** A request whose program was found. */
 export interface ResolvedRequest {
   request: Request;
@@ -15,8 +18,11 @@ export interface ResolvedRequest {
   caller: Caller;
 }
 
-/** The variables and `unmatched` act as rules that take any arguments. */
-function blanketRule(label: string, program: string, widening: Partial<Rule> = {}): Rule {
+/**
+ * A rule that takes any arguments. It stands for a setting that acts as a rule:
+ * SUDO39_ALLOWED_PROGRAMS, unsafe mode or `unmatched = "ask"`.
+ */
+function blanketRule(label: string, program: string, overrides: Partial<Rule> = {}): Rule {
   return {
     effect: 'allow',
     program,
@@ -27,28 +33,30 @@ function blanketRule(label: string, program: string, widening: Partial<Rule> = {
     users: ['root'],
     cwd: 'any',
     allowUserWritable: false,
-    ...widening,
+    ...overrides,
   };
 }
 
+/** Keeps the rules whose program is the request's: the same name, and the same file on disk. */
 function forSameProgram(
   rules: readonly Rule[],
   { request, program, caller }: ResolvedRequest,
 ): Candidate[] {
-  const resolved = new Map<string, Program | undefined>([[request.command, program]]);
+  // Each spelling is resolved once. It maps to nothing if it stands for another program.
+  const bySpelling = new Map<string, Program | undefined>([[request.command, program]]);
   const candidates: Candidate[] = [];
   for (const rule of rules) {
-    if (!resolved.has(rule.program)) {
-      const named = resolveProgram(rule.program, caller);
-      resolved.set(rule.program, named && isSameProgram(named, program) ? named : undefined);
+    if (!bySpelling.has(rule.program)) {
+      const found = resolveProgram(rule.program, caller);
+      bySpelling.set(rule.program, found && isSameProgram(found, program) ? found : undefined);
     }
-    const named = resolved.get(rule.program);
-    if (named) candidates.push({ rule, program: named });
+    const rulesProgram = bySpelling.get(rule.program);
+    if (rulesProgram) candidates.push({ rule, program: rulesProgram });
   }
   return candidates;
 }
 
-/** The `deny` and `ask` rules that name the program. */
+/** The `deny` and `ask` rules that name the program. Without `program`, only its name counts. */
 export function denyAndAskRulesFor({ file }: Policy, command: string, program?: Program): Rule[] {
   if (!file) return [];
   const identities = [
@@ -59,13 +67,14 @@ export function denyAndAskRulesFor({ file }: Policy, command: string, program?: 
   return [...rules].filter((rule) => !areDifferentPrograms(rule.program, command));
 }
 
-/** The `allow` and `ask` rules that name the program. */
-export function fileCandidates({ file }: Policy, subject: ResolvedRequest): Candidate[] {
-  return forSameProgram(file?.allowAndAskRules.get(subject.program.name) ?? [], subject);
+/** The policy file's `allow` and `ask` rules that name the program. */
+export function fileCandidates({ file }: Policy, resolved: ResolvedRequest): Candidate[] {
+  return forSameProgram(file?.allowAndAskRules.get(resolved.program.name) ?? [], resolved);
 }
 
-export function variableCandidates(policy: Policy, subject: ResolvedRequest): Candidate[] {
-  const { program } = subject;
+/** What SUDO39_ALLOW_UNSAFE and SUDO39_ALLOWED_PROGRAMS allow of this program, as rules. */
+export function variableCandidates(policy: Policy, resolved: ResolvedRequest): Candidate[] {
+  const { program } = resolved;
   if (policy.allowUnsafe) {
     const rule = blanketRule('unsafe mode', program.path, {
       stdin: true,
@@ -77,9 +86,10 @@ export function variableCandidates(policy: Policy, subject: ResolvedRequest): Ca
   const rules = policy.allowedPrograms
     .filter((allowed) => paths.programName(allowed) === program.name)
     .map((allowed) => blanketRule(`allowed program ${quoteIfNeeded(allowed)}`, allowed));
-  return forSameProgram(rules, subject);
+  return forSameProgram(rules, resolved);
 }
 
+/** The rule that `unmatched = "ask"` stands for. It never covers sudo and its like. */
 export function unmatchedCandidates({ file }: Policy, { program }: ResolvedRequest): Candidate[] {
   if (file?.unmatched !== 'ask' || isLauncher(program)) return [];
   const rule = blanketRule('unmatched = "ask"', program.path, {
@@ -93,6 +103,7 @@ export function unmatchedCandidates({ file }: Policy, { program }: ResolvedReque
   return [{ rule, program }];
 }
 
+/** Whether the program is one that runs other commands as root. */
 export function isLauncher({ name }: Pick<Program, 'name'>): boolean {
   return ['sudo', 'doas', 'pkexec', 'gsudo'].includes(name);
 }

@@ -9,7 +9,7 @@ import { decideEdit } from './decide-edit.ts';
 import { innerCommand } from './identity.ts';
 import { matchRules, mightMatch } from './match-rules.ts';
 import { programNotFound } from './no-match.ts';
-import type { Policy } from './policy.ts';
+import type { Policy, Rule } from './policy.ts';
 import { type Request, requestProblem } from './request.ts';
 import {
   type Allow,
@@ -21,6 +21,71 @@ import {
   type Verdict,
 } from './verdict.ts';
 
+// The policy's verdict on one request: allow, ask or deny. `decide` shows every step in order. Real
+// runs, dry runs, the gate and the Windows runner all call it, and it runs nothing of the request.
+
+export function decide(policy: Policy, request: Request, asker: Caller): Verdict {
+  const caller = underPolicy(asker, policy.file);
+  if (policy.fault !== undefined) return deniedByFault(policy.fault, policy.isGate);
+
+  const malformed = requestProblem(request);
+  if (malformed) return deny(malformed, { status: 'invalid' });
+
+  if (request.edit) return decideEdit(policy, request, caller);
+
+  const program = resolveProgram(request.command, caller);
+  if (program === undefined) return denyMissingProgram(policy, request, caller);
+
+  // A deny or ask rule for `dd` also holds for `busybox dd`.
+  const [inner, ...innerArgs] = innerCommand(program.path, request.args);
+  const innerRules = inner ? denyAndAskRulesByName(policy, inner, innerArgs, caller) : [];
+  const innerDenial = innerRules.find(isDenyRule);
+  if (innerDenial) return deniedByRule(innerDenial, program.path);
+
+  const verdict = matchRules(policy, { request, program, caller });
+  if (verdict.decision === 'deny') return verdict;
+
+  const missing = missingUserOrDirectory(verdict.plan);
+  if (missing) return deny(missing, { status: 'invalid', path: program.path });
+
+  const decision = innerRules.length > 0 ? 'ask' : verdict.decision;
+  return checkVariables({ decision, plan: verdict.plan }, request, policy);
+}
+
+const isDenyRule = (rule: Rule) => rule.effect === 'deny';
+
+/** The `deny` and `ask` rules that might match a command of which only the name is known. */
+function denyAndAskRulesByName(
+  policy: Policy,
+  command: string,
+  args: string[],
+  caller: Caller,
+): Rule[] {
+  return mightMatch(denyAndAskRulesFor(policy, command), args, caller);
+}
+
+/**
+ * A deny rule is reported before "no such program": installing the program would not help, and the
+ * rule's reason may say what does.
+ */
+function denyMissingProgram(policy: Policy, request: Request, caller: Caller): Verdict {
+  const rules = denyAndAskRulesByName(policy, request.command, request.args, caller);
+  const denial = rules.find(isDenyRule);
+  return denial ? deniedByRule(denial) : programNotFound(request);
+}
+
+function missingUserOrDirectory({ user, cwd }: Plan): Problem | undefined {
+  if (user !== 'root' && findAccount(user) === undefined) {
+    const message = `There is no user ${mention(user)} to run as on this host.`;
+    return problemWith('invalid_argument', message, { is: 'no_user' });
+  }
+  if (!mayBeDirectory(cwd)) {
+    const message = `There is no directory ${mention(cwd)}.`;
+    return problemWith('invalid_argument', message, { is: 'no_cwd' });
+  }
+  return undefined;
+}
+
 function mayBeDirectory(path: string): boolean {
   try {
     return statSync(path).isDirectory();
@@ -30,66 +95,22 @@ function mayBeDirectory(path: string): boolean {
   }
 }
 
-function missingOnHost({ user, cwd }: Plan): Problem | undefined {
-  if (user !== 'root' && findAccount(user) === undefined)
-    return problemWith(
-      'invalid_argument',
-      `There is no user ${mention(user)} to run as on this host.`,
-      {
-        is: 'no_user',
-      },
-    );
-  if (mayBeDirectory(cwd)) return undefined;
-  return problemWith('invalid_argument', `There is no directory ${mention(cwd)}.`, {
-    is: 'no_cwd',
-  });
-}
-
-/** A variable can make a program do anything, so only a person can admit one that the rule does not set. */
-function withVariables(verdict: Allow | Ask, { env = {} }: Request, { file }: Policy): Verdict {
+/**
+ * Asks or denies if the request has environment variables that its rule does not set. A variable
+ * can make a program do anything, so only a person can admit one.
+ */
+function checkVariables(verdict: Allow | Ask, { env = {} }: Request, { file }: Policy): Verdict {
   const { plan } = verdict;
   const askedVariables = Object.keys(env).filter((name) => plan.env[name] !== env[name]);
   if (askedVariables.length === 0) return verdict;
+
   if (file?.unmatched === 'ask')
     return {
       decision: 'ask',
       plan: { ...plan, env: { ...plan.env, ...env }, askedVariables, isNarrow: undefined },
     };
-  const message = `\`${plan.rule}\` matches, but does not set ${mention(askedVariables.join(', '))} so.`;
-  return deny(problemWith('not_admitted', message, { is: 'variables' }), {
-    path: plan.path,
-    rule: plan.rule,
-  });
-}
 
-/** Parse, resolve, decide. Real runs, dry runs and the elevated runner all come through here. */
-export function decide(policy: Policy, request: Request, asker: Caller): Verdict {
-  const caller = underPolicy(asker, policy.file);
-  if (policy.fault !== undefined) return deniedByFault(policy.fault, policy.isGate);
-  const malformed = requestProblem(request);
-  if (malformed) return deny(malformed, { status: 'invalid' });
-  if (request.edit) return decideEdit(policy, request, caller);
-  const program = resolveProgram(request.command, caller);
-  if (program === undefined) {
-    // Installing it would not help, and the rule's reason may say what does.
-    const denial = mightMatch(
-      denyAndAskRulesFor(policy, request.command),
-      request.args,
-      caller,
-    ).find(({ effect }) => effect === 'deny');
-    return denial ? deniedByRule(denial) : programNotFound(request);
-  }
-  const [inner, ...innerArgs] = innerCommand(program.path, request.args);
-  const innerRules = inner ? mightMatch(denyAndAskRulesFor(policy, inner), innerArgs, caller) : [];
-  const innerDenial = innerRules.find(({ effect }) => effect === 'deny');
-  if (innerDenial) return deniedByRule(innerDenial, program.path);
-  const verdict = matchRules(policy, { request, program, caller });
-  if (verdict.decision === 'deny') return verdict;
-  const missing = missingOnHost(verdict.plan);
-  if (missing) return deny(missing, { status: 'invalid', path: program.path });
-  return withVariables(
-    innerRules.length > 0 ? { ...verdict, decision: 'ask' } : verdict,
-    request,
-    policy,
-  );
+  const message = `\`${plan.rule}\` matches, but does not set ${mention(askedVariables.join(', '))} so.`;
+  const problem = problemWith('not_admitted', message, { is: 'variables' });
+  return deny(problem, { path: plan.path, rule: plan.rule });
 }

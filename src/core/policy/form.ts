@@ -1,7 +1,13 @@
 import type { Caller } from '../host/caller.ts';
 import type { ValueDefinition, ValueFault } from '../problem-facts.ts';
 
-/** Whom paths are judged for. Without one, as for a rule's examples, they go by their spelling alone. */
+// Compares one argument with one word of a rule. Such a word is called a form: plain text such as
+// `restart`, or a named value with text around it, such as `--unit={unit}`.
+
+/**
+ * The user from whom paths must be safe. Without one, as when a rule's examples are checked, paths
+ * are compared by their spelling alone.
+ */
 export type Viewer = Caller | undefined;
 
 /** The fixed text around a value in its argument. */
@@ -15,24 +21,32 @@ export const NO_AFFIXES: Affixes = { before: '', after: '' };
 /** A named kind of text, from a policy's `[values]`. */
 export interface Value extends ValueDefinition {
   name: string;
+  /** Why the text is not certainly this value. Returns nothing if it is. */
   fault(text: string, caller: Viewer, around: Affixes): ValueFault | undefined;
-  /** For `deny` and `ask` rules, where an unsure match counts. Absent when `fault` is always sure. */
+  /**
+   * Whether the text could be this value. `deny` and `ask` rules go by this, since an unsure match
+   * counts for them. Absent when `fault` is always sure.
+   */
   mightBe?(text: string, caller: Viewer, around: Affixes): boolean;
 }
 
 /** One way to fill an argument: `before` alone, or a value between `before` and `after`. */
 export interface Form extends Affixes {
   value?: Value;
-  /** Set where the program reads its arguments as Windows programs do. */
+  /** Set for `deny` and `ask` rules on Windows: see `isSameText`. */
   isLoose?: boolean;
 }
 
-/** Most Windows programs ignore case, and take `-f` for `/f`. */
+/**
+ * With `isLoose`, compares as most Windows programs do: case is ignored, and a leading slash or
+ * typographic dash counts as `-`.
+ */
 export function isSameText(one: string, other: string, isLoose?: boolean): boolean {
   const folded = (text: string) => text.toUpperCase().replace(/^[/\u2013-\u2015]/, '-');
   return one === other || (isLoose === true && folded(one) === folded(other));
 }
 
+/** The argument without the form's fixed text. Returns nothing if it lacks that text. */
 export function valuePart({ before, after, isLoose }: Form, argument: string): string | undefined {
   const end = argument.length - after.length;
   const fits =
@@ -56,11 +70,12 @@ export function formMatches(
   return value.fault(text, caller, form) === undefined;
 }
 
+/** The form as a rule spells it. */
 export function formText({ before, value, after }: Form): string {
   return value ? `${before}{${value.name}}${after}` : before;
 }
 
-/** The fault of the first value whose fixed text the argument has. */
+/** Why an argument fits none of the forms, going by the first value whose fixed text it has. */
 export function faultAmong(
   forms: Form[],
   argument: string,

@@ -1,12 +1,19 @@
 import type { Program } from '../host/path-rules.ts';
 import { paths } from '../host/paths.ts';
 
-// One file under many names, each of them a different program.
+// Says when two commands are the same program. `allow` rules take a strict view of that. `deny` and
+// `ask` rules take a wide one, so that a link or another name does not get round them.
+
+/** Multi-call binaries: one file under many names, each of them a different program. */
 const MULTI_CALL =
   /(^|\/)(busybox(\.\w+)?|toybox|coreutils(\/.*)?|systemctl|kmod|lvm|snap|pg_wrapper|xtables-\w+-multi)$/;
+/** A file with more hard links than this is taken for a multi-call binary too. */
 const HARD_LINKS_OF_A_MULTI_CALL = 20;
 
-// The same, where the file has only these few jobs. Under any other name it still counts as each of them.
+/**
+ * Groups of programs that share one file. A rule for one does not cover the others in its group,
+ * but it does cover that file under any name that is not listed.
+ */
 const NAMES_OF_ONE_FILE = [
   'pgrep pkill pidwait',
   'pidof killall5',
@@ -35,27 +42,31 @@ const GNU_PROGRAMS =
   mkfifo mknod mv nice nohup od rm rmdir sed shred sort split stdbuf tac tail tar tee timeout touch truncate unlink xargs`.split(
     /\s+/,
   );
+/** Multi-call binaries that take the program to run as their first argument. */
 const TAKES_A_PROGRAM = /^(busybox([.-]\w+)?|toybox|(gnu|g|uu[-_])?coreutils)$/;
 
-/** `dd` for `gnudd`. */
+/** A program's name without a distribution's prefix: `dd` for `gnudd`. */
 export function usualName(command: string): string {
   const name = paths.programName(command);
   const [, rest = ''] = PREFIXED.exec(name) ?? [];
   return GNU_PROGRAMS.includes(rest) ? rest : name;
 }
 
-/** `dd …` for `busybox dd …` and `coreutils dd …`. Empty for any other program. */
+/** The command inside a multi-call binary's: `dd …` for `busybox dd …`. Otherwise it is empty. */
 export function innerCommand(command: string, args: string[]): string[] {
-  const isOuter = (word: string) => TAKES_A_PROGRAM.test(paths.programName(word));
-  const at = isOuter(command) ? args.findIndex((word) => !isOuter(word)) : -1;
-  return at < 0
-    ? []
-    : [(args[at] as string).replace(/^--coreutils-prog=/, ''), ...args.slice(at + 1)];
+  const takesProgram = (word: string) => TAKES_A_PROGRAM.test(paths.programName(word));
+  // They can be nested, as in `busybox busybox dd`.
+  const at = takesProgram(command) ? args.findIndex((word) => !takesProgram(word)) : -1;
+  if (at < 0) return [];
+
+  const name = (args[at] as string).replace(/^--coreutils-prog=/, '');
+  return [name, ...args.slice(at + 1)];
 }
 
-/** As `pgrep` and `pkill` are, though they are one file. */
+/** Whether two commands are known to differ though they share a file, as `pgrep` and `pkill` do. */
 export function areDifferentPrograms(one: string, other: string): boolean {
-  const [first, second] = [paths.programName(one), paths.programName(other)];
+  const first = paths.programName(one);
+  const second = paths.programName(other);
   return (
     first !== second &&
     NAMES_OF_ONE_FILE.some((names) => names.includes(first) && names.includes(second))
@@ -67,11 +78,16 @@ export function isSameProgram(one: Program, other: Program): boolean {
   return one.name === other.name && paths.comparable(one.real) === paths.comparable(other.real);
 }
 
-/** A `deny` or `ask` rule reaches further: to any file of that name, and to that file under any name. */
+/**
+ * The keys under which `deny` and `ask` rules are indexed and looked up: the name, the real path
+ * and the inode. So such a rule covers any file of that name, and that file under any name.
+ */
 export function identitiesOf(command: string, program: Program | undefined): string[] {
   const byName = `name ${paths.programName(command)}`;
   if (!program?.entry) return [byName];
+
   const { dev, ino, nlink, mtimeMs } = program.entry;
-  if (MULTI_CALL.test(program.real) || nlink > HARD_LINKS_OF_A_MULTI_CALL) return [byName];
+  const isMultiCall = MULTI_CALL.test(program.real) || nlink > HARD_LINKS_OF_A_MULTI_CALL;
+  if (isMultiCall) return [byName];
   return [byName, `path ${paths.comparable(program.real)}`, `inode ${dev} ${ino} ${mtimeMs}`];
 }

@@ -1,3 +1,6 @@
+// The ways to become root that a request's `mode` and SUDO39_ALLOWED_MODES can name. With `auto`,
+// the server chooses among the others.
+
 export const MODES = [
   'auto',
   'sudo',

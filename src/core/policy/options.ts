@@ -1,7 +1,9 @@
 import { type Form, formMatches, isSameText, type Viewer } from './form.ts';
 
-// Reads a command's options as getopt does, but knows only those that a rule lists, and no abbreviation.
+// Splits a command's arguments into options and operands, for a rule that has `options`. It reads
+// them as getopt does, but knows only the options that the rule lists, and no abbreviation.
 
+/** One entry of a rule's `options`. */
 export interface Option {
   /** As the policy spells it. */
   source: string;
@@ -12,7 +14,7 @@ export interface Option {
   /** Spellings that hold their value, such as `-{count}` and `--color={when}`. */
   joined: Form[];
   isRequired: boolean;
-  /** As for a form. */
+  /** Whether names are compared as Windows programs do: see `isSameText`. */
   isLoose?: boolean;
 }
 
@@ -23,118 +25,171 @@ export type Flaw =
   | { is: 'missing_operand'; index: number; forms: Form[] }
   | { is: 'unfit_operand'; index: number; forms: Form[]; text: string };
 
-/** One or two arguments that belong together. */
+/** An operand, an option with its value, or a bundle such as `-abc`: one argument or two. */
 export interface Piece {
-  /** Of the first, in the whole list. */
+  /** The position of its first argument in the whole list. */
   index: number;
-  /** What is admitted of them. */
+  /** The arguments, as far as the rule admits them. */
   words: string[];
-  /** Absent for an operand. */
+  /** The rule's options that it holds. Absent for an operand. */
   options?: Option[];
   flaw?: Flaw;
 }
 
-/** A program with an option such as `-maxdepth` does not bundle, and would read `-delete` as one word, not six letters. */
+/** A piece, and how many arguments it used up. */
+interface Reading {
+  piece: Piece;
+  length: number;
+}
+
+/**
+ * Whether `-abc` can stand for `-a -b -c`. A program with an option such as `-maxdepth` does not
+ * bundle, and would read `-delete` as one word, not six letters.
+ */
 function canBundle(options: Option[]): boolean {
   return !options.some(({ names }) => names.some((name) => /^-[^-]./.test(name)));
 }
 
+function admitted(index: number, word: string, options: Option[] | undefined): Reading {
+  return { piece: { index, words: [word], options }, length: 1 };
+}
+
+/** `words` and `options` are the start of a bundle, if that was admitted. */
+function unlisted(
+  index: number,
+  name: string,
+  words: string[] = [],
+  options: Option[] = [],
+): Reading {
+  return { piece: { index, words, options, flaw: { is: 'unlisted_option', name } }, length: 1 };
+}
+
+/** Reads the options in one list of arguments. Each `index` is a position in that list. */
+class OptionReader {
+  constructor(
+    private readonly options: Option[],
+    private readonly args: readonly string[],
+    private readonly caller: Viewer,
+    private readonly evenIfUnsure: boolean,
+  ) {}
+
+  /** Reads an argument that starts with a dash. */
+  read(index: number, word: string): Reading {
+    const sameName = this.optionsNamed(word);
+    const whole = sameName[0] ?? this.optionJoinedAs(word);
+    if (whole?.value && sameName.length > 0) return this.readValue(index, word, undefined, []);
+    if (whole) return admitted(index, word, [whole]);
+
+    if (!word.startsWith('--'))
+      return canBundle(this.options) ? this.readBundle(index, word) : unlisted(index, word);
+
+    // What is left is `--name=value`, or a long option that the rule does not list.
+    const [name = ''] = word.split('=', 1);
+    const [option] = this.optionsNamed(name);
+    if (option?.value) return this.readValue(index, name, word.slice(name.length + 1), []);
+    return unlisted(index, option ? word : name);
+  }
+
+  /** Reads short options in one word, such as `-qn5`. */
+  private readBundle(index: number, word: string): Reading {
+    const found: Option[] = [];
+    for (let at = 1; at < word.length; at++) {
+      const name = `-${word[at]}`;
+      const rest = word.slice(at + 1);
+      const [option] = this.optionsNamed(name);
+      if (option?.value) return this.readValue(index, name, rest || undefined, found);
+
+      // Where a value is optional, getopt takes the rest of the word for it.
+      const takesRest = rest !== '' && this.hasJoinedSpelling(name);
+      const listed = takesRest ? this.optionJoinedAs(name + rest) : option;
+      if (!listed) {
+        const admittedStart = at > 1 ? [word.slice(0, at)] : [];
+        return unlisted(index, takesRest ? name + rest : name, admittedStart, found);
+      }
+
+      if (!found.includes(listed)) found.push(listed);
+      if (takesRest) break;
+    }
+    return admitted(index, word, found);
+  }
+
+  /**
+   * Reads an option that takes a value, which is `attached` or else the next argument. `earlier`
+   * are the options before it in the same bundle.
+   */
+  private readValue(
+    index: number,
+    name: string,
+    attached: string | undefined,
+    earlier: Option[],
+  ): Reading {
+    const text = attached ?? this.args[index + 1];
+    const length = attached === undefined ? 2 : 1;
+    const sameName = this.optionsNamed(name);
+    const option = sameName.find(({ value }) => text !== undefined && this.fits(value, text));
+    if (option) {
+      const words = this.args.slice(index, index + length);
+      return { piece: { index, words, options: [...earlier, option] }, length };
+    }
+
+    const forms = sameName.map(({ value }) => value as Form);
+    const flaw: Flaw =
+      text === undefined ? { is: 'missing_value', name } : { is: 'unfit_value', name, forms, text };
+    return { piece: { index, words: [], options: [], flaw }, length };
+  }
+
+  /** A rule may list one name several times, with different values. */
+  private optionsNamed(name: string): Option[] {
+    const exact = this.options.filter(({ names }) => names.includes(name));
+    if (exact.length > 0) return exact;
+    return this.options.filter(({ names, isLoose }) =>
+      names.some((listed) => isSameText(listed, name, isLoose)),
+    );
+  }
+
+  private optionJoinedAs(word: string): Option | undefined {
+    return this.options.find(({ joined }) => joined.some((form) => this.fits(form, word)));
+  }
+
+  private hasJoinedSpelling(name: string): boolean {
+    return this.options.some(({ joined }) => joined.some(({ before }) => before.startsWith(name)));
+  }
+
+  private fits(form: Form | undefined, text: string): boolean {
+    return form !== undefined && formMatches(form, text, this.caller, this.evenIfUnsure);
+  }
+}
+
+/** The arguments as pieces, in order. An option that the rule does not admit has a `flaw`. */
 export function splitArguments(
   options: Option[],
   args: readonly string[],
   caller: Viewer,
   evenIfUnsure = false,
 ): Piece[] {
-  const fits = (form: Form | undefined, text: string) =>
-    form !== undefined && formMatches(form, text, caller, evenIfUnsure);
-  function named(name: string): Option[] {
-    const exact = options.filter(({ names }) => names.includes(name));
-    if (exact.length > 0) return exact;
-    return options.filter(({ names, isLoose }) =>
-      names.some((listed) => isSameText(listed, name, isLoose)),
-    );
-  }
-  const joinedAs = (word: string) =>
-    options.find(({ joined }) => joined.some((form) => fits(form, word)));
-
-  function unlisted(
-    index: number,
-    name: string,
-    words: string[] = [],
-    found: Option[] = [],
-  ): Piece {
-    return { index, words, options: found, flaw: { is: 'unlisted_option', name } };
-  }
-
-  /** The value is `attached`, or else the next argument. Returns the piece, and how many arguments it takes. */
-  function withValue(
-    index: number,
-    name: string,
-    attached: string | undefined,
-    before: Option[],
-  ): [Piece, number] {
-    const [text, length] = attached === undefined ? [args[index + 1], 2] : [attached, 1];
-    const option = named(name).find(({ value }) => text !== undefined && fits(value, text));
-    if (option)
-      return [
-        { index, words: args.slice(index, index + length), options: [...before, option] },
-        length,
-      ];
-    const forms = named(name).map(({ value }) => value as Form);
-    const flaw: Flaw =
-      text === undefined ? { is: 'missing_value', name } : { is: 'unfit_value', name, forms, text };
-    return [{ index, words: [], options: [], flaw }, length];
-  }
-
-  function readBundle(index: number, word: string): [Piece, number] {
-    const found: Option[] = [];
-    for (let at = 1; at < word.length; at++) {
-      const [name, rest] = [`-${word[at]}`, word.slice(at + 1)];
-      const [option] = named(name);
-      if (option?.value) return withValue(index, name, rest || undefined, found);
-      // Where a value is optional, getopt takes the rest of the word for it.
-      const takesRest =
-        rest !== '' &&
-        options.some(({ joined }) => joined.some(({ before }) => before.startsWith(name)));
-      const admitted = takesRest ? joinedAs(name + rest) : option;
-      if (!admitted)
-        return [
-          unlisted(index, takesRest ? name + rest : name, at > 1 ? [word.slice(0, at)] : [], found),
-          1,
-        ];
-      if (!found.includes(admitted)) found.push(admitted);
-      if (takesRest) break;
-    }
-    return [{ index, words: [word], options: found }, 1];
-  }
-
-  function readOption(index: number, word: string): [Piece, number] {
-    const whole = named(word)[0] ?? joinedAs(word);
-    if (whole?.value && named(word).length > 0) return withValue(index, word, undefined, []);
-    if (whole) return [{ index, words: [word], options: [whole] }, 1];
-    if (!word.startsWith('--'))
-      return canBundle(options) ? readBundle(index, word) : [unlisted(index, word), 1];
-    const [name = ''] = word.split('=', 1);
-    if (named(name)[0]?.value) return withValue(index, name, word.slice(name.length + 1), []);
-    return [unlisted(index, named(name).length > 0 ? word : name), 1];
-  }
-
+  const reader = new OptionReader(options, args, caller, evenIfUnsure);
   const pieces: Piece[] = [];
   let isPastOptions = false;
-  for (let index = 0; index < args.length; ) {
+  let index = 0;
+  while (index < args.length) {
     const word = args[index] as string;
     const isOperand = isPastOptions || word === '-' || !word.startsWith('-');
-    if (word === '--') isPastOptions = true;
-    const [piece, length] =
-      isOperand || word === '--'
-        ? [{ index, words: [word], options: isOperand ? undefined : [] }, 1]
-        : readOption(index, word);
-    pieces.push(piece);
-    index += length;
+    let reading: Reading;
+    if (isOperand) {
+      reading = admitted(index, word, undefined);
+    } else if (word === '--') {
+      isPastOptions = true;
+      reading = admitted(index, word, []);
+    } else {
+      reading = reader.read(index, word);
+    }
+    pieces.push(reading.piece);
+    index += reading.length;
   }
   return pieces;
 }
 
+/** The required options that no piece holds. */
 export function missingOptions(options: Option[], pieces: Piece[]): Option[] {
   return options.filter(
     (option) => option.isRequired && !pieces.some((piece) => piece.options?.includes(option)),

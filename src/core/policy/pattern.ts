@@ -1,19 +1,23 @@
 import { type Form, formMatches, type Viewer } from './form.ts';
 import { type Flaw, missingOptions, type Option, type Piece, splitArguments } from './options.ts';
 
+// Compares a command's whole list of arguments with a rule's. form.ts compares a single argument,
+// and options.ts tells options from operands.
+
+/** The arguments that a rule admits: its `command` without the program, and its `options`. */
 export interface Pattern {
   /** The alternatives for each operand. */
   elements: Form[][];
-  /** How many of them must be there. */
+  /** How many operands must be there. The rest are optional. */
   least: number;
-  /** What may follow them: nothing, more of the last element, or anything. */
+  /** What may follow the operands: nothing, more of the last element, or anything. */
   rest: 'none' | 'repeat' | 'any';
-  /** Without these, every argument is an operand. */
+  /** The options that the rule lists. Without any, every argument is an operand. */
   options?: Option[];
 }
 
 export interface Mismatch {
-  /** How many arguments fit, to tell the nearest rule. */
+  /** How many arguments fit. A denial uses this to name the nearest rule. */
   admitted: number;
   flaw: Flaw;
 }
@@ -29,7 +33,10 @@ export function piecesOf(
     : args.map((word, index) => ({ index, words: [word] }));
 }
 
-/** The first thing that is wrong, missing or too many. Nothing when the whole list matches. */
+/**
+ * The first argument that is wrong, missing or too many. Returns nothing when the whole list
+ * matches. With `evenIfUnsure`, as for `deny` and `ask` rules, a value that might fit counts.
+ */
 export function mismatchOf(
   pattern: Pattern,
   args: readonly string[],
@@ -38,30 +45,37 @@ export function mismatchOf(
 ): Mismatch | undefined {
   const { elements, least, rest, options = [] } = pattern;
   const pieces = piecesOf(pattern, args, caller, evenIfUnsure);
-  let [admitted, operands] = [0, 0];
+  let admitted = 0;
+  let operands = 0;
   let flaw: Flaw | undefined;
   for (const piece of pieces) {
-    if (piece.options) flaw ??= piece.flaw;
-    else {
+    if (piece.options) {
+      // A bad option is noted, and counting goes on.
+      flaw ??= piece.flaw;
+    } else {
       const text = piece.words[0] as string;
       const forms = elements[operands++] ?? (rest === 'repeat' ? elements.at(-1) : undefined);
-      const fits =
-        forms?.some((form) => formMatches(form, text, caller, evenIfUnsure)) ?? rest === 'any';
-      if (!fits)
-        return {
-          admitted,
-          flaw: flaw ?? { is: 'unfit_operand', index: piece.index, forms: forms ?? [], text },
-        };
+      const fits = forms
+        ? forms.some((form) => formMatches(form, text, caller, evenIfUnsure))
+        : rest === 'any';
+      if (!fits) {
+        flaw ??= { is: 'unfit_operand', index: piece.index, forms: forms ?? [], text };
+        return { admitted, flaw };
+      }
     }
     admitted += piece.words.length;
   }
-  const [option] = missingOptions(options, pieces);
-  if (option) flaw ??= { is: 'missing_option', name: option.source };
-  const forms = operands < least ? elements[operands] : undefined;
-  if (forms) flaw ??= { is: 'missing_operand', index: args.length, forms };
+
+  const [missingOption] = missingOptions(options, pieces);
+  if (missingOption) flaw ??= { is: 'missing_option', name: missingOption.source };
+
+  const missingForms = operands < least ? elements[operands] : undefined;
+  if (missingForms) flaw ??= { is: 'missing_operand', index: args.length, forms: missingForms };
+
   return flaw && { admitted, flaw };
 }
 
+/** Every form in a pattern, among its operands and its options. */
 export function formsOf({ elements, options = [] }: Pattern): Form[] {
   return [
     ...elements.flat(),

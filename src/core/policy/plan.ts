@@ -11,7 +11,13 @@ import { isForAnything, type Policy, type Rule } from './policy.ts';
 import type { Request } from './request.ts';
 import type { Plan } from './verdict.ts';
 
-/** A rule, with the file that its own spelling of the program leads to. That file is the one that runs. */
+// The last steps for a rule whose arguments match, both called by `matchRules`: check the rest of
+// the request against it, and build the `Plan` of what would run.
+
+/**
+ * A rule, with the file that the rule's spelling of the program leads to. That file is the one that
+ * runs, however the request spelt it.
+ */
 export interface Candidate {
   rule: Rule;
   program: Program;
@@ -21,7 +27,10 @@ function notAdmitted({ label }: Rule, what: string, facts: ProblemFacts): Proble
   return problemWith('not_admitted', `\`${label}\` matches, but ${what}.`, facts);
 }
 
-/** Compared as text, since the rule's own directory is the one that is used. */
+/**
+ * Whether `directory` is the `cwd` that a request asks for, or it asks for none. Comparing them as
+ * text is enough, since the command runs in the rule's directory and never in the request's.
+ */
 export function isCallsDirectory(directory: string, cwd: string | undefined): boolean {
   const tidy = (path: string) => paths.comparable(paths.syntax.resolve(path));
   return cwd === undefined || tidy(cwd) === tidy(directory);
@@ -32,13 +41,16 @@ function whyCwdNotAdmitted(
   cwd: string | undefined,
   caller: Caller,
 ): Problem | undefined {
+  // With 'any' and 'given', the request chooses.
   if (typeof rule.cwd === 'string') return undefined;
+
   if ('fixed' in rule.cwd) {
     if (isCallsDirectory(rule.cwd.fixed, cwd)) return undefined;
-    // These presets take each file by its full path, so the call's directory makes no difference.
+    // A preset with path values takes each file by its full path, so cwd makes no difference.
     if (rule.preset && formsOf(rule.pattern).some(({ value }) => value?.places)) return undefined;
     return notAdmitted(rule, `runs only in ${rule.cwd.fixed}`, { is: 'other_cwd' });
   }
+
   const { name, source, directory, places } = rule.cwd.value;
   const fault = cwd === undefined ? undefined : rule.cwd.value.fault(cwd, caller, NO_AFFIXES);
   if (cwd !== undefined && !fault) return undefined;
@@ -51,7 +63,10 @@ function whyCwdNotAdmitted(
   return notAdmitted(rule, `needs a cwd that fits {${name}}`, facts);
 }
 
-/** What the request asks beyond its arguments that the rule does not admit. */
+/**
+ * Why a rule that matches the arguments still refuses the request: because of the program's file,
+ * the user, stdin, cwd or the time limit. Returns nothing if it admits them all.
+ */
 export function whyNotAdmitted(
   candidate: Candidate,
   request: Request,
@@ -68,6 +83,7 @@ export function whyNotAdmitted(
       program: { real: windows ? real : path, remedy },
     });
   }
+
   const { user = 'root', stdin, stream, cwd, timeoutSecs = 0 } = request;
   if (rule.users !== 'any' && !rule.users.includes(user))
     return notAdmitted(rule, `runs as ${rule.users.join(' or ')}, not as ${user}`, {
@@ -75,8 +91,10 @@ export function whyNotAdmitted(
     });
   if ((stdin || stream) && !rule.stdin)
     return notAdmitted(rule, 'admits no stdin', { is: 'stdin' });
+
   const cwdProblem = whyCwdNotAdmitted(rule, cwd, caller);
   if (cwdProblem) return cwdProblem;
+
   const ceilingSecs = rule.timeoutSecs ?? policy.timeoutSecs;
   if (timeoutSecs > ceilingSecs)
     return notAdmitted(rule, `admits ${ceilingSecs} s at most, not ${timeoutSecs} s`, {
@@ -86,19 +104,22 @@ export function whyNotAdmitted(
   return undefined;
 }
 
+function workingDirectory(rule: Rule, request: Request, policy: Policy): string {
+  if (typeof rule.cwd === 'object' && 'fixed' in rule.cwd) return rule.cwd.fixed;
+  return request.cwd ?? (rule.cwd === 'any' ? policy.serverDirectory : paths.defaultDirectory());
+}
+
+/** What would run under a rule. Its flags are true or undefined, so that JSON omits the unset. */
 export function planOf({ rule, program }: Candidate, request: Request, policy: Policy): Plan {
-  const fixedDirectory =
-    typeof rule.cwd === 'object' && 'fixed' in rule.cwd ? rule.cwd.fixed : undefined;
+  const isFromPreset = rule.preset !== undefined;
+  const isNarrow = isFixed(rule.pattern) || (isFromPreset && !isForAnything(rule));
   return {
     path: program.path,
     real: program.real,
     doubt: program.whyUnsafe,
     args: [...(rule.prepend ?? []), ...request.args],
     user: request.user ?? 'root',
-    cwd:
-      fixedDirectory ??
-      request.cwd ??
-      (rule.cwd === 'any' ? policy.serverDirectory : paths.defaultDirectory()),
+    cwd: workingDirectory(rule, request, policy),
     env: rule.env,
     timeoutSecs: request.timeoutSecs ?? rule.timeoutSecs ?? policy.timeoutSecs,
     ceilingSecs: rule.timeoutSecs ?? policy.timeoutSecs,
@@ -106,9 +127,8 @@ export function planOf({ rule, program }: Candidate, request: Request, policy: P
     rule: rule.label,
     ruleReason: rule.reason,
     finish: rule.finish || undefined,
-    isFromPreset: rule.preset !== undefined || undefined,
+    isFromPreset: isFromPreset || undefined,
     isCatchAll: rule.isOtherwise,
-    isNarrow:
-      isFixed(rule.pattern) || (rule.preset !== undefined && !isForAnything(rule)) || undefined,
+    isNarrow: isNarrow || undefined,
   };
 }

@@ -3,8 +3,12 @@ import type { PolicySource, RuleSource } from '../policy-file/schema.ts';
 import type { Form, Value } from './form.ts';
 import type { Pattern } from './pattern.ts';
 
+// The types of a policy as it is held in memory: its rules, its file and the settings beside it.
+// policy-file/ builds these, and `decide` reads them.
+
 export type RuleKind = 'allow' | 'ask' | 'deny';
 
+/** A rule for one program. An entry of the file that lists several programs gives several rules. */
 export interface Rule {
   effect: RuleKind;
   /** As the policy spells it. */
@@ -12,29 +16,43 @@ export interface Rule {
   pattern: Pattern;
   /** How results and records name the rule. */
   label: string;
-  /** As the file has it. Absent where a setting acts as a rule. */
+  /** The rule as the file has it. Absent where a setting acts as a rule. */
   source?: RuleSource;
   /** The preset that it comes from. */
   preset?: string;
   /** Applies only when no other rule admits the request. */
   isOtherwise?: boolean;
-  /** The values and options that must not change under a yes to the rule. */
+  /**
+   * A person can approve the whole rule for a while. These are the values and options that later
+   * requests must then keep as they were.
+   */
   same?: string[];
-  /** A yes holds for one request, never for the rule. */
+  /** A person can approve only one request at a time, never the whole rule. */
   once?: boolean;
+  /** Arguments that are put before the request's own. */
   prepend?: string[];
+  /** The command outlives its call and the server. Only its time limit or a stop ends it. */
   finish?: boolean;
   reason?: string;
   timeoutSecs?: number;
   env: Record<string, string>;
+  /** Whether a request may give the command input. */
   stdin: boolean;
+  /** Whom the command may run as. */
   users: readonly string[] | 'any';
-  /** A fixed directory, a value that the call's `cwd` must fit, or whichever the call names: `any` falls back on the server's, and `given` on the default. */
+  /**
+   * Where the command runs.
+   * - `fixed`: in this directory.
+   * - `value`: in the request's `cwd`, which must fit this value.
+   * - `any`: in the request's `cwd`, or else in the server's directory.
+   * - `given`: in the request's `cwd`, or else in the default directory, which is / on Unix.
+   */
   cwd: { fixed: string } | { value: Value } | 'any' | 'given';
+  /** Whether the program may run even if the user could replace its file. */
   allowUserWritable: boolean;
 }
 
-/** An `otherwise` rule is for whatever is left, unless its `same` says what it is about. */
+/** Whether a rule is a true catch-all: an `otherwise` rule with no `same` to narrow its subject. */
 export function isForAnything({ isOtherwise, same }: Rule): boolean {
   return isOtherwise === true && same === undefined;
 }
@@ -42,8 +60,9 @@ export function isForAnything({ isOtherwise, same }: Rule): boolean {
 /** A rule for `sudo39_edit`. */
 export interface EditRule
   extends Pick<Rule, 'effect' | 'label' | 'preset' | 'isOtherwise' | 'reason' | 'timeoutSecs'> {
-  /** A path, or a `path_under` value with the ending that names must have. */
+  /** The files that it covers. Each is a path, or a `path_under` value and an ending for names. */
   files: Form[];
+  /** A command that must accept the edit. */
   validate?: string[];
 }
 
@@ -60,43 +79,50 @@ export type Presets = Record<string, Preset>;
 export interface RuleSet {
   path: string;
   text: string;
+  /** What becomes of a request that no rule matches. */
   unmatched: 'deny' | 'ask';
   unmatchedTimeoutSecs?: number;
-  /** With `false`, the console offers none. */
+  /** With `false`, the console never offers to approve all of one agent's requests for a while. */
   passes?: boolean;
-  /** Only Windows goes by them. */
+  /** The file's `trusted_folders`, which only Windows uses. */
   trustedDirectories: string[];
-  /** Those that the file names. */
+  /** The presets that the file names. */
   presets: Presets;
-  /** The file's own, then its presets'. */
+  /** The file's rules for commands, then those of its presets. */
   rules: Rule[];
   editRules: EditRule[];
   values: Map<string, Value>;
   /** `allow` and `ask` rules by their program's name. */
   allowAndAskRules: Map<string, Rule[]>;
-  /** `deny` and `ask` rules, apart from `otherwise` ones, under each of their program's identities. */
+  /** `deny` and `ask` rules, apart from `otherwise` ones, under each key from `identitiesOf`. */
   denyAndAskRules: Map<string, Rule[]>;
 }
 
+/** All that a verdict depends on: the policy file, and the server's settings. */
 export interface Policy {
+  /** From SUDO39_ALLOWED_PROGRAMS. Each may run with any arguments. */
   allowedPrograms: readonly string[];
+  /** From SUDO39_ALLOW_UNSAFE. Any program may run, short of `deny` and `ask` rules. */
   allowUnsafe: boolean;
   file?: RuleSet;
-  /** For rules that set no `timeout_secs`. */
+  /** The time limit for rules that set no `timeout_secs`. */
   timeoutSecs: number;
-  /** Where the allowed programs start. */
+  /** The server's working directory, in which the allowed programs start. */
   serverDirectory: string;
-  /** Programs taken away at run time, which the server then keeps from the gate. */
+  /** Programs that a tool removed at run time. The server refuses them before it asks the gate. */
   removedPrograms?: readonly string[];
-  /** What the file says now, where that is wider than what is in force. It can only deny, or add a question. */
+  /**
+   * The policy that the file holds now, if it was widened and has not been reloaded. Until then it
+   * can only deny, or add a question.
+   */
   onDisk?: Policy;
-  /** No variable or tool can change a gate's policy, so its hints name none. */
+  /** Set for the gate's policy. No variable or tool can change that, so its hints name none. */
   isGate?: boolean;
-  /** While set, everything is denied. */
+  /** What is wrong with the file or the settings. While it is set, everything is denied. */
   fault?: string;
 }
 
-/** The file's rules, with no setting beside them. */
+/** A policy with only a file's rules, and no setting beside them. */
 export function policyOfFile(file: RuleSet | undefined): Policy {
   return {
     allowedPrograms: [],

@@ -5,14 +5,21 @@ import { escapeForTerminal } from '../text.ts';
 import type { Rule } from './policy.ts';
 import type { Request } from './request.ts';
 
+// What the policy's decision gives: a `Verdict`, the `Plan` inside an allow or an ask, and the
+// `Permit` that a launcher needs before it runs a plan.
+
 /** Exactly what would run, with the restrictions that the verdict carries. */
 export interface Plan {
+  /** The program to start. */
   path: string;
   /** The file that `path` leads to. */
   real: string;
-  /** The program's `whyUnsafe`, where the rule admits that. Protocol 1 fixes this field's name. */
+  /**
+   * Why the user could replace the program, under a rule with `allow_user_writable`. The gate's
+   * protocol fixes this field's name.
+   */
   doubt?: string;
-  /** With what the rule prepends. */
+  /** The arguments, with those that the rule prepends. */
   args: string[];
   user: string;
   cwd: string;
@@ -23,6 +30,7 @@ export interface Plan {
   /** The most time that a call may ask for, and whether a rule set that. */
   ceilingSecs: number;
   isCeilingFromRule: boolean;
+  /** The label of the rule that decided. */
   rule: string;
   ruleReason?: string;
   /** For an edit: the commands that must accept it. `path` and `real` are then the file's. */
@@ -31,12 +39,12 @@ export interface Plan {
   newFile?: NewFile;
   /** Only its time limit or a stop by name ends the command. */
   finish?: boolean;
-  /** What this route cannot keep of the rule, for the question and the result. */
+  /** What this way of running cannot honour of the rule. The question and the result show it. */
   caveat?: string;
-  /** The rule spells out its arguments, or is a preset's, so they need no warning. */
+  /** The rule spells out its arguments, or is a preset's, so the question need not warn of them. */
   isNarrow?: boolean;
   isFromPreset?: boolean;
-  /** `unmatched` or an `otherwise` rule gave it. */
+  /** The plan comes from `unmatched = "ask"` or from an `otherwise` rule. */
   isCatchAll?: boolean;
 }
 
@@ -71,8 +79,11 @@ export function deny(problem: Problem, details: Partial<Deny> = {}): Deny {
 
 export const faultMessage = (fault: string) => `Everything is denied until this is fixed: ${fault}`;
 
+/** The denial for every request while the policy or a setting is faulty. */
 export function deniedByFault(fault: string, isGate = false): Deny {
-  const hint = `Tell the user.${isGate ? '' : ' After fixing it they reload the policy, or restart the server for a variable.'}`;
+  const hint = isGate
+    ? 'Tell the user.'
+    : 'Tell the user. After fixing it they reload the policy, or restart the server for a variable.';
   return deny({ code: 'configuration_fault', message: faultMessage(fault), hint });
 }
 
@@ -92,6 +103,7 @@ export function deniedByRule(
   return deny(problem, { path, rule: label, ruleReason: reason });
 }
 
+/** The denial when two rules admit a request, but would run it differently. */
 export function conflictBetween(one: Plan, other: Plan): Deny {
   const setting = String(one.args) === String(other.args) ? 'env or cwd' : 'prepend';
   const message = `Two rules fit but set a different ${setting}: \`${one.rule}\` and \`${other.rule}\`.`;
@@ -104,14 +116,15 @@ export function conflictBetween(one: Plan, other: Plan): Deny {
 export interface SpentApproval {
   /** `client`, `terminal`, `approver` or `prompt`. */
   approvedBy: string;
-  /** Of its question. */
+  /** The digest of the question that was approved. */
   digest?: string;
-  /** How it was given and by whom, as the record of the start says. */
+  /** How the approval was given and by whom, as fields for the audit record of the start. */
   recorded?: Record<string, string | undefined>;
   /** Under the gate, what the person was shown. */
   grant?: StoredReply;
 }
 
+/** A brand that exists only in the type system, so that no other code can build a `Permit`. */
 declare const issued: unique symbol;
 
 /** What every launcher demands. Only `permit` makes one, from an allowing verdict or a spent approval. */
@@ -120,7 +133,7 @@ export interface Permit {
   plan: Plan;
   request: Request;
   approval?: SpentApproval;
-  /** For an edit: the look at the file that the approval was for. */
+  /** For an edit: the snapshot of the file that was approved. */
   edit?: PreparedEdit;
 }
 
