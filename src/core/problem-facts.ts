@@ -1,4 +1,7 @@
-/** What a value of the policy admits. */
+// The facts behind each kind of denial. The gate sends these with a short message, and the server
+// turns them into full sentences in ui/denial/. They are transmitted, so their names are fixed.
+
+/** What an entry of the policy's `[values]` admits. */
 export interface ValueDefinition {
   source: {
     one_of?: string[];
@@ -13,13 +16,22 @@ export interface ValueDefinition {
   places?: string[];
 }
 
-/** Why a text is not certainly a value. Only a path is `outside`, or has the faults after that. */
+/**
+ * Why an argument is not certainly a given value.
+ * - `unfit`: it is simply not among what the value admits.
+ * - `option_like`: the program would read it as an option.
+ * - `not_ascii`: on Windows, it holds characters that could turn into quotes.
+ * - `outside`: the path is not in the value's directory.
+ * - `leads_out`: a link leads the path out of that directory.
+ * - `unsafe`: the caller could redirect the path, or it cannot be inspected.
+ * - `stand_in`: the file is missing, and a program might open `path`, which does not fit, instead.
+ */
 export type ValueFault =
   | { is: 'unfit' | 'option_like' | 'not_ascii' | 'outside' | 'leads_out' }
   | { is: 'unsafe'; why: string; isHidden: boolean }
   | { is: 'stand_in'; path: string };
 
-/** The words serve as the short message too. */
+/** Why a request is malformed. Each string also serves as the short message. */
 export type RequestFault =
   | `command is ${'a whole line' | 'no program'}`
   | `bad ${'user' | 'cwd' | 'path' | 'permissions' | 'owner' | 'variable'}`
@@ -31,18 +43,22 @@ export type RequestFault =
   | 'too long for Windows'
   | 'no such permissions on Windows';
 
-/** For each form with a `path_under` value, as a rule spells it: which of the request's `pathTexts` fit it. */
+/**
+ * Which arguments fit each path value of a rule. A key is the rule's word, such as `{log}`, and the
+ * numbers are positions in the list that `pathTexts` makes of the request's arguments.
+ */
 export type FittingPaths = Record<string, number[]>;
 
 /**
- * What person/denial/ needs to word a problem, beside the policy and the request.
- * Whoever asked can read these, so they never say where a link leads that a value refused.
+ * What ui/denial/ needs to word a problem, beside the policy and the request. Whoever asked can
+ * read these, so they never say where a refused link leads.
  */
 export type ProblemFacts =
   | { is: 'malformed'; fault: RequestFault }
   | { is: 'no_program' | 'no_user' | 'no_cwd' }
   | { is: 'unnamed_program'; path: string }
-  // `rule` is the nearest rule's place among the file's, and `fault` belongs to the first argument that does not fit.
+  // `rule` is the nearest rule's index among the file's rules. `fault` belongs to the first
+  // argument that does not fit.
   | { is: 'mismatch'; rule: number; label: string; fault?: ValueFault; fitting: FittingPaths }
   | { is: 'swappable'; program: { real: string; remedy?: string } }
   | { is: 'other_user' | 'stdin' | 'variables' | 'other_cwd' }

@@ -1,4 +1,7 @@
-// Everything that moves the cursor, reorders text, or cannot be told from nothing or from a plain space.
+// Makes untrusted text safe to show. An agent chooses its arguments and paths, and must not be able
+// to hide or forge anything on the screen of the person who approves them.
+
+/** Characters that move the cursor, reorder text, are invisible, or pass for a plain space. */
 const DECEPTIVE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]|(?! )\p{Zs}/gu;
 
 function escapeUnits(character: string): string {
@@ -8,7 +11,10 @@ function escapeUnits(character: string): string {
     .join('');
 }
 
-/** One harmless line. The escapes are JSON's, so a line of JSON keeps its meaning. */
+/**
+ * The text on one line, with each deceptive character written as `\uXXXX`. The escapes are JSON's,
+ * so a line of JSON keeps its meaning.
+ */
 export function escapeForTerminal(text: string): string {
   return text.replace(DECEPTIVE, escapeUnits);
 }
@@ -17,6 +23,7 @@ export function quote(text: string): string {
   return escapeForTerminal(JSON.stringify(text));
 }
 
+/** Whether a word can be shown without quotes. On Windows, a backslash needs none. */
 function isPlain(word: string): boolean {
   return (process.platform === 'win32' ? /^[\w@%+=:,./\\-]+$/ : /^[\w@%+=:,./-]+$/).test(word);
 }
@@ -25,19 +32,24 @@ export function quoteIfNeeded(word: string): string {
   return isPlain(word) ? word : quote(word);
 }
 
-/** For people to read, never for a shell. */
+/** A command on one line, for people to read and never for a shell. */
 export function commandLine(words: readonly string[]): string {
   return process.platform === 'win32' ? typedLine(words) : words.map(quoteIfNeeded).join(' ');
 }
 
-/** As a person would type it. Double quotes mean that escapes such as \n stand for what cannot be shown. */
+/** A command as a person would type it. */
 export function typedLine(words: readonly string[]): string {
-  // On Windows an apostrophe is doubled, as in PowerShell, so that a path's backslashes need not be.
-  const needsEscapes = (word: string) =>
+  return words.map(typedWord).join(' ');
+}
+
+/** Single quotes hold plain text. Double quotes mean that the word holds escapes such as \n. */
+function typedWord(word: string): string {
+  if (isPlain(word)) return word;
+  // On Windows an apostrophe is doubled, as in PowerShell, so that a path's backslashes need not
+  // be.
+  const needsEscapes =
     escapeForTerminal(word) !== word || (word.includes("'") && process.platform !== 'win32');
-  const typed = (word: string) =>
-    needsEscapes(word) ? quote(word) : `'${word.replaceAll("'", "''")}'`;
-  return words.map((word) => (isPlain(word) ? word : typed(word))).join(' ');
+  return needsEscapes ? quote(word) : `'${word.replaceAll("'", "''")}'`;
 }
 
 export function clip(text: string, characters: number): string {
@@ -45,7 +57,7 @@ export function clip(text: string, characters: number): string {
   return `${text.slice(0, characters).toWellFormed()}... (${text.length - characters} more characters)`;
 }
 
-/** A value as an error message names it. */
+/** A value as an error message names it: in quotes, escaped, and cut short if it is long. */
 export function mention(text: string): string {
   return quote(clip(text, 120));
 }

@@ -1,7 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 
-// Windows programs save text with a byte-order mark, often as UTF-16. Edits and diffs work on UTF-8 without a mark.
+// Converts a file between its own encoding and plain UTF-8, on which edits and diffs work. Windows
+// programs save text with a byte-order mark, often as UTF-16. "Mark" here means that mark.
 
+/** The first bytes of a file in each encoding, in hex. */
 const MARKS = { utf8: 'efbbbf', utf16le: 'fffe', utf16be: 'feff' };
 
 export type Mark = keyof typeof MARKS;
@@ -11,13 +13,14 @@ export function markOf(content: Buffer): Mark | undefined {
   return (Object.keys(MARKS) as Mark[]).find((mark) => start.startsWith(MARKS[mark]));
 }
 
+/** Encodes UTF-8 text as `mark` says, with the mark in front. */
 export function withMark(text: Buffer, mark: Mark | undefined): Buffer {
   if (mark === undefined) return text;
   const bytes = Buffer.from(`\ufeff${text}`, mark === 'utf8' ? 'utf8' : 'utf16le');
   return mark === 'utf16be' ? bytes.swap16() : bytes;
 }
 
-/** As UTF-8. Nothing for content in another encoding, or if a byte would be lost. */
+/** The content as plain UTF-8. Undefined for another encoding, or if a byte would be lost. */
 export function withoutMark(content: Buffer): Buffer | undefined {
   const mark = markOf(content);
   if (mark === undefined) return isUtf8(content) ? content : undefined;
@@ -25,6 +28,7 @@ export function withoutMark(content: Buffer): Buffer | undefined {
   return withMark(text, mark).equals(content) ? text : undefined;
 }
 
+/** Turns each bare \n into \r\n. Going through latin1 leaves all other bytes as they are. */
 export function withCrlf(text: Buffer): Buffer {
   return Buffer.from(text.toString('latin1').replace(/(?<!\r)\n/g, '\r\n'), 'latin1');
 }

@@ -25,136 +25,25 @@ import {
   versionToUndo,
 } from './history.ts';
 import { lockHistory } from './lock.ts';
+import type { EditFault } from './problems.ts';
 import { copyWithAccess, holds, put, writeInPlace } from './put.ts';
 import { Validators } from './validators.ts';
 
-// An edit, wherever root has Node. What lands comes from memory, so it is what was approved.
+// Carries out a permitted edit as root: lock, save the old version, write the new one, validate,
+// and roll back on failure. What is written comes from memory, so it is exactly what was approved.
+// This serves wherever root has Node. Elsewhere root/edit.sh takes the same steps.
 
 interface EditJob extends Required<Pick<PreparedEdit, 'before' | 'after'>> {
+  /** The file's path, with links resolved. */
   real: string;
   /** The directories to make, the outermost first. */
   missing: string[];
-  /** The edit's own directory in the history. */
+  /** This edit's scratch directory in the history. It is also the edit's lock. */
   work: string;
   validators: Validators;
 }
 
-const usesDraft = (words: string[]) => words.some((word) => word.includes('{draft}'));
-const sizeOf = (version: Version) => (version === 'absent' ? 0 : version.length);
-
-async function checkDraft(
-  { real, before, after, work, validators }: EditJob,
-  commands: string[][],
-): Promise<void> {
-  if (after === 'absent' || commands.length === 0) return;
-  const draft = join(work, 'draft', basename(real));
-  const show = (version: Version) => () =>
-    version === 'absent'
-      ? Promise.reject(new EditEnded('rejected'))
-      : writeFile(draft, version, { mode: 0o600 });
-  mkdirSync(dirname(draft));
-  for (const words of commands) {
-    await show(after)();
-    const validator = words.map((word) => word.split('{draft}').join(draft));
-    await validators.check([validator], draft, { before: show(before), after: show(after) });
-  }
-}
-
-/** From the file's own up to `first`, as far as they are empty. */
-function unmake(real: string, first = ''): void {
-  let directory = dirname(real);
-  while (first && directory.length >= first.length && succeeds(() => rmdirSync(directory)))
-    directory = dirname(directory);
-}
-
-/** Puts the new version in place and has it checked. If it throws, the old one is back, or the error says why not. */
-async function place(
-  job: EditJob,
-  newFile: NewFile,
-  commands: string[][],
-  stop: AbortSignal,
-): Promise<void> {
-  const { real, before, after, missing, work } = job;
-  const like = before === 'absent' ? newFile : join(work, 'old');
-  const forward = () => put(real, after, before, like);
-  async function back(): Promise<void> {
-    if (holds(real, before)) return;
-    await put(real, before, after, like).catch(async (error) => {
-      if (error?.fault !== 'broken' && !holds(real, after)) throw new EditEnded('overtaken');
-      if (before === 'absent') throw new EditEnded('broken');
-      // On a full disk there may be room for the old version, but not for both.
-      await writeInPlace(real, before).catch(() => Promise.reject(new EditEnded('broken')));
-    });
-  }
-  if (after === 'absent' && process.platform !== 'win32')
-    await copyWithAccess(real, like as string);
-  try {
-    for (const directory of missing) {
-      if (mkdirSync(directory, { recursive: true })) chmodSync(directory, 0o755);
-    }
-    await forward();
-    await job.validators.check(commands, real, { before: back, after: forward });
-    if (stop.aborted) throw new EditEnded('interrupted');
-  } catch (error) {
-    if (
-      !(error instanceof EditEnded && ['file_changed', 'overtaken', 'broken'].includes(error.fault))
-    )
-      await back();
-    unmake(real, missing[0]);
-    throw error;
-  }
-}
-
-async function change(
-  job: EditJob,
-  { plan, request }: Permit,
-  stop: AbortSignal,
-): Promise<EditReport> {
-  const { real, before, after, work, missing } = job;
-  const { validators = [], newFile } = plan;
-  const checksInPlace = validators.filter((words) => !usesDraft(words));
-  if (paths.tracePath(real, anyoneButRoot).real !== real) throw new EditEnded('is_link');
-  if (!holds(real, before)) throw new EditEnded('file_changed');
-  dropUnusedVersion(real, before);
-  await checkDraft(job, validators.filter(usesDraft));
-  if (stop.aborted) throw new EditEnded('interrupted');
-
-  const isUndo = request.edit?.action === 'undo';
-  const version = isUndo
-    ? versionToUndo(real, before)
-    : await keepVersion(real, before, after, work, missing[0]);
-  if (version === undefined) throw new EditEnded('file_changed');
-  try {
-    await place(job, newFile as NewFile, checksInPlace, stop);
-  } catch (error) {
-    if (error instanceof EditEnded && ['overtaken', 'broken'].includes(error.fault))
-      return { status: error.fault, keptAt: version };
-    if (!isUndo) removeFile(version);
-    throw error;
-  }
-  // The edit is made, whatever becomes of the tidying.
-  if (after === 'absent') orUndefined(() => unmake(real, readFileSync(version, 'utf8')));
-  if (isUndo) orUndefined(() => markUndone(real, version, digestOf(after)));
-  orUndefined(() => trimHistory(real));
-  const sizes = { beforeBytes: sizeOf(before), afterBytes: sizeOf(after) };
-  const { validation } = job.validators;
-  return {
-    status: 'changed',
-    before: digestOf(before),
-    after: digestOf(after),
-    ...sizes,
-    validation,
-  };
-}
-
-function causeOf(error: unknown): string {
-  const isRefused = ['EPERM', 'EBUSY'].includes(`${errnoOf(error)}`);
-  const locks = windows?.whyReadOnly ?? 'lsattr shows that)';
-  const cause = errnoOf(error) === 'ENOSPC' ? 'No space left on device' : messageOf(error);
-  return `${cause}${isRefused ? `. The file may be read-only (${locks}.` : ''}\n`;
-}
-
-/** Carries out a permitted edit in a process that is elevated. `permit.edit` must be this process's own look at the file. */
+/** Carries out an edit. `permit.edit` must be a snapshot that this elevated process took itself. */
 export async function editAsRoot(
   permit: Permit,
   environment: Environment,
@@ -167,24 +56,175 @@ export async function editAsRoot(
     return { status: 'exited', edit: { status: fault ?? 'file_changed' } };
   if (stop.aborted) return NEVER_STARTED;
   observer.onStart();
-  const over = new AbortController();
-  const timer = setTimeout(() => over.abort(), timeoutSecs * 1000);
-  stop.addEventListener('abort', () => over.abort());
-  const validators = new Validators(permit, environment, over.signal);
+
+  const stopOrTimeout = new AbortController();
+  const timer = setTimeout(() => stopOrTimeout.abort(), timeoutSecs * 1000);
+  stop.addEventListener('abort', () => stopOrTimeout.abort());
+  const validators = new Validators(permit, environment, stopOrTimeout.signal);
+
   let work: string | undefined;
   let edit: EditReport;
   try {
     work = await lockHistory(real, timeoutSecs);
     if (work === undefined) throw new EditEnded('edit_under_way');
-    edit = await change({ real, before, after, missing, work, validators }, permit, over.signal);
+    const job = { real, before, after, missing, work, validators };
+    edit = await editUnderLock(job, permit, stopOrTimeout.signal);
   } catch (error) {
-    edit = { status: error instanceof EditEnded ? error.fault : 'write_failed' };
-    if (!(error instanceof EditEnded))
-      await observer.onOutput('stderr', Buffer.from(causeOf(error)));
+    if (error instanceof EditEnded) {
+      edit = { status: error.fault };
+    } else {
+      edit = { status: 'write_failed' };
+      await observer.onOutput('stderr', Buffer.from(describeWriteFailure(error)));
+    }
   }
   clearTimeout(timer);
   orUndefined(() => work && removeTree(work));
-  const { words } = validators;
-  if (words.length > 0) await observer.onOutput('stderr', words);
+
+  const { output } = validators;
+  if (output.length > 0) await observer.onOutput('stderr', output);
   return { status: 'exited', exitCode: edit.status === 'changed' ? 0 : 1, edit };
+}
+
+/** A validator with `{draft}` checks a copy beforehand. Any other checks the file once in place. */
+const usesDraft = (words: string[]) => words.some((word) => word.includes('{draft}'));
+const sizeOf = (version: Version) => (version === 'absent' ? 0 : version.length);
+
+function endedWith(error: unknown, ...faults: EditFault[]): error is EditEnded {
+  return error instanceof EditEnded && faults.includes(error.fault);
+}
+
+async function editUnderLock(
+  job: EditJob,
+  { plan, request }: Permit,
+  stop: AbortSignal,
+): Promise<EditReport> {
+  const { real, before, after, work, missing } = job;
+  const { validators = [], newFile } = plan;
+  const checksInPlace = validators.filter((words) => !usesDraft(words));
+
+  if (paths.tracePath(real, anyoneButRoot).real !== real) throw new EditEnded('is_link');
+  if (!holds(real, before)) throw new EditEnded('file_changed');
+  dropUnusedVersion(real, before);
+
+  await checkDraft(job, validators.filter(usesDraft));
+  if (stop.aborted) throw new EditEnded('interrupted');
+
+  // An undo goes back to a saved version. Any other edit saves one.
+  const isUndo = request.edit?.action === 'undo';
+  const savedAt = isUndo
+    ? versionToUndo(real, before)
+    : await keepVersion(real, before, after, work, missing[0]);
+  if (savedAt === undefined) throw new EditEnded('file_changed');
+
+  try {
+    await writeAndValidate(job, newFile as NewFile, checksInPlace, stop);
+  } catch (error) {
+    // After these two faults the old version is not back in place, so its saved copy must stay.
+    if (endedWith(error, 'overtaken', 'broken')) return { status: error.fault, keptAt: savedAt };
+    if (!isUndo) removeFile(savedAt);
+    throw error;
+  }
+
+  // The edit is made, so a failure in tidying up is ignored. The saved version of a file that did
+  // not exist holds the name of the first directory that was made for it.
+  if (after === 'absent')
+    orUndefined(() => removeMadeDirectories(real, readFileSync(savedAt, 'utf8')));
+  if (isUndo) orUndefined(() => markUndone(real, savedAt, digestOf(after)));
+  orUndefined(() => trimHistory(real));
+
+  return {
+    status: 'changed',
+    before: digestOf(before),
+    after: digestOf(after),
+    beforeBytes: sizeOf(before),
+    afterBytes: sizeOf(after),
+    validation: job.validators.validation,
+  };
+}
+
+/** Has the validators check a copy of the new version, before the real file is touched. */
+async function checkDraft(
+  { real, before, after, work, validators }: EditJob,
+  commands: string[][],
+): Promise<void> {
+  if (after === 'absent' || commands.length === 0) return;
+
+  const draft = join(work, 'draft', basename(real));
+  async function writeDraft(version: Version): Promise<void> {
+    // The old version is wanted only after a rejection. With none, the fault must be new.
+    if (version === 'absent') throw new EditEnded('rejected');
+    await writeFile(draft, version, { mode: 0o600 });
+  }
+
+  mkdirSync(dirname(draft));
+  for (const words of commands) {
+    await writeDraft(after);
+    const validator = words.map((word) => word.split('{draft}').join(draft));
+    await validators.check([validator], draft, {
+      before: () => writeDraft(before),
+      after: () => writeDraft(after),
+    });
+  }
+}
+
+/**
+ * Puts the new version in place and has it checked. If this throws, the old version is back, or the
+ * error says why not.
+ */
+async function writeAndValidate(
+  job: EditJob,
+  newFile: NewFile,
+  commands: string[][],
+  stop: AbortSignal,
+): Promise<void> {
+  const { real, before, after, missing, work } = job;
+  // Where the file gets its owner and mode from, if it has to be created.
+  const access = before === 'absent' ? newFile : join(work, 'old');
+  const writeNew = () => put(real, after, before, access);
+
+  async function restoreOld(): Promise<void> {
+    if (holds(real, before)) return;
+    try {
+      await put(real, before, after, access);
+    } catch (error) {
+      const someoneElseWrote = !endedWith(error, 'broken') && !holds(real, after);
+      if (someoneElseWrote) throw new EditEnded('overtaken');
+      if (before === 'absent') throw new EditEnded('broken');
+      // On a full disk there may be room for the old version, but not for both.
+      await writeInPlace(real, before).catch(() => Promise.reject(new EditEnded('broken')));
+    }
+  }
+
+  // A file that is to be removed is copied first, so that it can come back with the same access.
+  if (after === 'absent' && process.platform !== 'win32')
+    await copyWithAccess(real, access as string);
+
+  try {
+    for (const directory of missing) {
+      if (mkdirSync(directory, { recursive: true })) chmodSync(directory, 0o755);
+    }
+    await writeNew();
+    await job.validators.check(commands, real, { before: restoreOld, after: writeNew });
+    if (stop.aborted) throw new EditEnded('interrupted');
+  } catch (error) {
+    // After these faults the file holds someone else's content, or restoring has already failed.
+    if (!endedWith(error, 'file_changed', 'overtaken', 'broken')) await restoreOld();
+    removeMadeDirectories(real, missing[0]);
+    throw error;
+  }
+}
+
+/** Removes the file's directory and those above it up to `outermost`, as far as they are empty. */
+function removeMadeDirectories(real: string, outermost: string | undefined): void {
+  if (!outermost) return;
+  let directory = dirname(real);
+  while (directory.length >= outermost.length && succeeds(() => rmdirSync(directory)))
+    directory = dirname(directory);
+}
+
+function describeWriteFailure(error: unknown): string {
+  const cause = errnoOf(error) === 'ENOSPC' ? 'No space left on device' : messageOf(error);
+  const isRefused = ['EPERM', 'EBUSY'].includes(`${errnoOf(error)}`);
+  if (!isRefused) return `${cause}\n`;
+  return `${cause}. The file may be ${windows?.whyReadOnly ?? 'read-only (lsattr shows that)'}.\n`;
 }

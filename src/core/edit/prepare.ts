@@ -10,68 +10,91 @@ import { markOf, withCrlf, withMark, withoutMark } from './encoding.ts';
 import { digestOf, earlierVersion } from './history.ts';
 import type { EditFault } from './problems.ts';
 
-const CRONTAB = /^(\/private)?\/(etc\/(crontab$|cron\.d\/)|var\/spool\/cron\/)/;
+// Reads a file once and works out what an edit would make of it, without changing anything. The
+// verdict, the diff that a person sees, and the write itself all go by the result.
 
-/** The old text and the new, as a replacement carries them. */
+/** The files that cron reads. */
+const CRONTAB = /^(\/private)?\/(etc\/(crontab$|cron\.d\/)|var\/spool\/cron\/)/;
+const NEWLINE = 0x0a;
+
+/** The old text and the new, which a request carries one after the other in its `stdin`. */
 export function textsOf({ edit, stdin = Buffer.alloc(0) }: Request): [Buffer, Buffer] {
   return [stdin.subarray(0, edit?.oldBytes ?? 0), stdin.subarray(edit?.oldBytes ?? 0)];
 }
 
-/** Agents write line ends as \n, whatever the file has. */
+/** Gives a text CRLF line ends if the file has only those. Agents write \n, whatever it has. */
 function withLineEndsOf(content: Buffer, text: Buffer): Buffer {
   const isCrlf = content.includes('\r\n') && !/(?<!\r)\n/.test(content.toString('latin1'));
   return isCrlf ? withCrlf(text) : text;
 }
 
-function replaced(content: Buffer, texts: [Buffer, Buffer]): Buffer | EditFault {
-  const [old, next] = [withLineEndsOf(content, texts[0]), withLineEndsOf(content, texts[1])];
+/** Replaces a text that must occur exactly once. */
+function replaceOnce(content: Buffer, oldText: Buffer, newText: Buffer): Buffer | EditFault {
+  const old = withLineEndsOf(content, oldText);
+  const replacement = withLineEndsOf(content, newText);
   const at = content.indexOf(old);
   if (at < 0) return 'old_absent';
   if (content.includes(old, at + 1)) return 'old_twice';
-  return Buffer.concat([content.subarray(0, at), next, content.subarray(at + old.length)]);
+  return Buffer.concat([content.subarray(0, at), replacement, content.subarray(at + old.length)]);
 }
 
-/** On Windows a file keeps its encoding and its line ends, even when it is written whole. */
-function inSameEncoding(before: Buffer, request: Request): Buffer | EditFault {
-  const [texts, mark, decoded] = [textsOf(request), markOf(before), withoutMark(before)];
-  // ASCII is the same in every legacy code page.
-  const isSafe = decoded ? !decoded.includes(0) : !mark && !before.includes(0) && isAscii(texts[1]);
+/** Applies a write or a replacement so that the file keeps its encoding and its line ends. */
+function applyInSameEncoding(before: Buffer, request: Request): Buffer | EditFault {
+  const [oldText, newText] = textsOf(request);
+  const mark = markOf(before);
+  const decoded = withoutMark(before);
+
+  // A NUL shows a binary file, or UTF-16 with no byte-order mark. A file that could not be decoded
+  // is in some legacy code page, and only ASCII is the same in all of those.
+  const isSafe = decoded ? !decoded.includes(0) : !mark && !before.includes(0) && isAscii(newText);
   if (!isSafe) return 'other_encoding';
+
   const content = decoded ?? before;
   const after =
     request.edit?.action === 'write'
-      ? withLineEndsOf(content, withoutMark(texts[1]) ?? texts[1])
-      : replaced(content, texts);
+      ? withLineEndsOf(content, withoutMark(newText) ?? newText)
+      : replaceOnce(content, oldText, newText);
   return typeof after === 'string' ? after : withMark(after, mark);
 }
 
-function afterOf(
+/** The version that the edit leads to. Undefined if that depends on something unreadable here. */
+function versionAfter(
   real: string,
   request: Request,
   before: Version | undefined,
 ): Version | EditFault | undefined {
-  const [action, texts] = [request.edit?.action, textsOf(request)];
+  const action = request.edit?.action;
+  const [oldText, newText] = textsOf(request);
+  // On Windows a file keeps its encoding even when it is written whole.
   const keepsEncoding = process.platform === 'win32' && before !== 'absent';
-  if (action === 'write' && !keepsEncoding) return texts[1];
+
+  if (action === 'write' && !keepsEncoding) return newText;
   if (before === undefined) return undefined;
   if (action === 'undo') return earlierVersion(real, before);
   if (before === 'absent') return 'old_absent';
-  if (keepsEncoding || markOf(before)?.startsWith('utf16')) return inSameEncoding(before, request);
-  return isUtf8(before) || isAscii(texts[1]) ? replaced(before, texts) : 'other_encoding';
+  if (keepsEncoding || markOf(before)?.startsWith('utf16'))
+    return applyInSameEncoding(before, request);
+  if (!isUtf8(before) && !isAscii(newText)) return 'other_encoding';
+  return replaceOnce(before, oldText, newText);
 }
 
-/** Nothing if a file is in the way. */
+/**
+ * The directories that a new file needs, the outermost first. Undefined if a file is in the way.
+ */
 function missingDirectories(real: string, caller: Caller): string[] | undefined {
   const missing: string[] = [];
-  for (let path = real; path !== paths.syntax.dirname(path); missing.unshift(path)) {
+  let path = real;
+  while (path !== paths.syntax.dirname(path)) {
     path = paths.syntax.dirname(path);
     const entry = entryOf(paths.tracePath(path, caller));
     if (entry) return entry.isDirectory() ? missing : undefined;
+    missing.unshift(path);
   }
   return undefined;
 }
 
-function faultOf(
+/** Why the new version should not be written. */
+function faultOfResult(
   real: string,
   { edit }: Request,
   before?: Version,
@@ -80,10 +103,10 @@ function faultOf(
   if (after === undefined) return undefined;
   if (before !== undefined && digestOf(before) === digestOf(after)) return 'unchanged';
   if (after.length > LIMITS.stdinBytes) return 'not_editable';
-  const lacksNewline = (version?: Version) =>
-    Buffer.isBuffer(version) && version.length > 0 && version.at(-1) !== 10;
-  const isIgnored = CRONTAB.test(real) && edit?.action !== 'undo' && lacksNewline(after);
-  return isIgnored ? 'no_final_newline' : undefined;
+
+  const lacksNewline = Buffer.isBuffer(after) && after.length > 0 && after.at(-1) !== NEWLINE;
+  const cronWouldIgnoreIt = CRONTAB.test(real) && edit?.action !== 'undo' && lacksNewline;
+  return cronWouldIgnoreIt ? 'no_final_newline' : undefined;
 }
 
 export function prepareEdit(
@@ -92,17 +115,25 @@ export function prepareEdit(
   caller: Caller,
 ): PreparedEdit {
   const trace = paths.tracePath(real, caller);
-  const [entry, hidden] = [entryOf(trace), trace.end.is === 'hidden'];
-  const missing = entry || hidden ? [] : missingDirectories(real, caller);
+  const entry = entryOf(trace);
+  const isAbsent = !entry && trace.end.is !== 'hidden';
+  const missing = isAbsent ? missingDirectories(real, caller) : [];
   const state = [entry?.ino, entry?.size, entry?.ctimeMs, ...(missing ?? [])].join();
+
   if (entry && (!entry.isFile() || entry.size > LIMITS.stdinBytes))
     return { fault: 'not_editable', isVisible: true, state };
   if (!missing) return { fault: 'no_directory', isVisible: true, state };
-  const before = entry ? readStart(real, LIMITS.stdinBytes) : hidden ? undefined : 'absent';
-  const isVisible =
-    before === 'absent' || (before !== undefined && caller.read(real, 1) !== undefined);
-  const after = afterOf(real, request, before);
-  const seen: PreparedEdit = { before, isVisible, state, missing, links: entry?.nlink };
-  if (typeof after === 'string' && after !== 'absent') return { ...seen, fault: after };
-  return { ...seen, after, fault: faultOf(real, request, before, after) };
+
+  // This stays undefined if the file, or a directory above it, is closed to this process.
+  let before: Version | undefined;
+  if (entry) before = readStart(real, LIMITS.stdinBytes);
+  else if (isAbsent) before = 'absent';
+
+  const isVisible = isAbsent || (before !== undefined && caller.read(real, 1) !== undefined);
+  const snapshot: PreparedEdit = { before, isVisible, state, missing, links: entry?.nlink };
+
+  const after = versionAfter(real, request, before);
+  const isFault = typeof after === 'string' && after !== 'absent';
+  if (isFault) return { ...snapshot, fault: after };
+  return { ...snapshot, after, fault: faultOfResult(real, request, before, after) };
 }

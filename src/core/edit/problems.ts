@@ -1,6 +1,7 @@
 import { type Problem, problemWith } from '../problem.ts';
 
-// Why an edit changed nothing, by the word that its engine reports. No message holds any of the file's content.
+// The reasons for which an edit can fail, each with the status and the message that the agent gets.
+// Both engine.ts and root/edit.sh report these keys. No message holds any of the file's content.
 
 type Row = [status: 'invalid' | 'denied' | 'unchanged' | 'rolled_back' | 'lost', message: string];
 

@@ -12,26 +12,32 @@ import { EditEnded, type NewFile, type Version } from './edit.ts';
 import { digestOf, historyKey } from './history.ts';
 import sameAccess from './same-access.sh';
 
-// Makes a file one version: whole, with the access that it had, and with no copy left where a program might read it.
+// Writes one version of a file, for engine.ts. Where it can, it renames a finished copy into place,
+// so that the file is never half written. The file keeps its owner, mode and access list, and no
+// copy is left where a program might read it.
 
+/** The copy is made in a private directory beside the file. Its name starts with this. */
 export const STAGE = '.sudo39-edit';
 
-const TOOL_MS = 10_000;
+const TOOL_TIMEOUT_MS = 10_000;
 
-/** Never rejects. A tool that did not run to its end has no exit code. */
-async function runTool(...words: string[]): Promise<{ exitCode?: number; stderr: string }> {
-  const said: Buffer[] = [];
+/** Runs a program without blocking, and never rejects. One that did not end has no exit code. */
+async function runHelper(...words: string[]): Promise<{ exitCode?: number; stderr: string }> {
+  const stderrChunks: Buffer[] = [];
   const child = await startChild({ words, cwd: '/', env: childEnvironment() }, (stream, chunk) => {
-    if (stream === 'stderr') said.push(Buffer.from(chunk));
+    if (stream === 'stderr') stderrChunks.push(Buffer.from(chunk));
     return undefined;
   }).catch(() => undefined);
-  const exit = child && (await within(child.exited, TOOL_MS));
+  const exit = child && (await within(child.exited, TOOL_TIMEOUT_MS));
   if (child && !exit) succeeds(() => process.kill(child.pid));
   await child?.finish();
-  return { exitCode: exit?.exitCode, stderr: Buffer.concat(said).toString().replace(/\n$/, '') };
+  return {
+    exitCode: exit?.exitCode,
+    stderr: Buffer.concat(stderrChunks).toString().replace(/\n$/, ''),
+  };
 }
 
-function versionOf(path: string): Version {
+function readVersion(path: string): Version {
   try {
     return readFileSync(path);
   } catch (error) {
@@ -40,17 +46,24 @@ function versionOf(path: string): Version {
   }
 }
 
+/** Whether the file has exactly this content now. */
 export const holds = (path: string, version: Version) =>
-  digestOf(versionOf(path)) === digestOf(version);
+  digestOf(readVersion(path)) === digestOf(version);
 
-/** The last thing before a change, since making a copy ready takes time. */
-function requireStill(real: string, present: Version): void {
-  if (!holds(real, present)) throw new EditEnded('file_changed');
+/**
+ * Throws if someone else has changed the file. This comes last before a write, since making the
+ * copy takes time.
+ */
+function requireUnchanged(real: string, current: Version): void {
+  if (!holds(real, current)) throw new EditEnded('file_changed');
 }
 
-/** Resolves to whether the copy was seen to have the same access. */
+/**
+ * Copies a file with its owner, mode, access list and attributes. Resolves to whether the copy was
+ * seen to have them all.
+ */
 export async function copyWithAccess(file: string, copy: string): Promise<boolean> {
-  const { exitCode, stderr } = await runTool(
+  const { exitCode, stderr } = await runHelper(
     '/bin/sh',
     '-c',
     `${sameAccess}same_access "$@"`,
@@ -58,10 +71,12 @@ export async function copyWithAccess(file: string, copy: string): Promise<boolea
     file,
     copy,
   );
+  // Status 2 means that the copy was made, but its access may differ.
   if (exitCode !== 0 && exitCode !== 2) throw new Error(stderr || `${file} could not be copied`);
   return exitCode === 0;
 }
 
+/** Overwrites the file itself, which keeps its inode and its access, but is not atomic. */
 export async function writeInPlace(path: string, content: Buffer): Promise<void> {
   const file = await open(
     path,
@@ -78,36 +93,42 @@ export async function writeInPlace(path: string, content: Buffer): Promise<void>
 }
 
 /**
- * Resolves to false where the file must be written in place: it has other names, is a mount or the source of one, or has
- * access that no copy gets.
+ * Makes a copy with the new content, and renames it over the file. Resolves to false where the file
+ * must be written in place instead: it has other hard links, is a mount or the source of one, or
+ * has access that no copy gets.
  */
-async function renew(
+async function replaceByRename(
   real: string,
   content: Buffer,
-  present: Version,
-  like: string | NewFile,
+  current: Version,
+  accessIfNew: string | NewFile,
 ): Promise<boolean> {
   const stage = join(dirname(real), `${STAGE}-${historyKey(real)}`);
-  const [copy, entry] = [join(stage, 'new'), lstatSync(real, { throwIfNoEntry: false })];
+  const copy = join(stage, 'new');
+  const entry = lstatSync(real, { throwIfNoEntry: false });
   removeTree(stage);
-  const isMountedAlone = mountedAloneTest();
-  if (entry && (entry.nlink > 1 || isMountedAlone(real))) return false;
-  // Closed, since the copy starts with whatever access list the directory hands down.
+  const isBindMounted = mountedAloneTest();
+  if (entry && (entry.nlink > 1 || isBindMounted(real))) return false;
+
+  // The directory is private, since the copy starts with whatever access list it inherits.
   await mkdir(stage, 0o700);
   try {
     if (entry && !(await copyWithAccess(real, copy))) return false;
-    if (!entry && typeof like === 'string') await copyWithAccess(like, copy);
+    if (!entry && typeof accessIfNew === 'string') await copyWithAccess(accessIfNew, copy);
     await writeFile(copy, content, { flush: true });
-    if (!entry && typeof like !== 'string') {
-      await chown(copy, like.uid, like.gid);
-      await chmod(copy, like.permissions);
+    if (!entry && typeof accessIfNew !== 'string') {
+      await chown(copy, accessIfNew.uid, accessIfNew.gid);
+      await chmod(copy, accessIfNew.permissions);
     }
-    requireStill(real, present);
+    requireUnchanged(real, current);
     await rename(copy, real);
+
+    // Under SELinux, a new file needs the label that belongs to its path.
     const restorecon = !entry && systemTool('restorecon');
-    if (restorecon) await runTool(restorecon, real);
+    if (restorecon) await runHelper(restorecon, real);
     return true;
   } catch (error) {
+    // Nothing can be renamed over a mount point.
     if (entry && errnoOf(error) === 'EBUSY') return false;
     throw error;
   } finally {
@@ -115,28 +136,32 @@ async function renew(
   }
 }
 
-/** If it throws, the file is as it was. One that does not exist is made `like` a saved copy, or as given. */
+/**
+ * Changes the file from `current` to `version`. If this throws, the file is as it was, unless the
+ * fault is `broken`. A file that must be created takes its access from `accessIfNew`, which is the
+ * path of a saved copy, or an owner and a mode.
+ */
 export async function put(
   real: string,
   version: Version,
-  present: Version,
-  like: string | NewFile,
+  current: Version,
+  accessIfNew: string | NewFile,
 ): Promise<void> {
   // On Windows, Node cannot give a new file the owner and the access list of the old one.
-  if (
-    process.platform !== 'win32' &&
-    version !== 'absent' &&
-    (await renew(real, version, present, like))
-  )
-    return;
-  requireStill(real, present);
+  if (process.platform !== 'win32' && version !== 'absent') {
+    const isReplaced = await replaceByRename(real, version, current, accessIfNew);
+    if (isReplaced) return;
+  }
+
+  requireUnchanged(real, current);
   if (version === 'absent') return removeFile(real);
   try {
     await writeInPlace(real, version);
   } catch (error) {
-    if (present === 'absent') removeFile(real);
-    else if (!existsSync(real) || !holds(real, present))
-      await writeInPlace(real, present).catch(() => Promise.reject(new EditEnded('broken')));
+    // The write may have got part of the way, so put back what was there.
+    if (current === 'absent') removeFile(real);
+    else if (!existsSync(real) || !holds(real, current))
+      await writeInPlace(real, current).catch(() => Promise.reject(new EditEnded('broken')));
     throw error;
   }
 }

@@ -1,5 +1,6 @@
 # shellcheck shell=sh
-# Node cannot read access lists or attributes, and no cp can be trusted to copy them. Both edit engines use this.
+# Copies a file with its owner, mode, access list and attributes, and checks that the copy has them.
+# Node cannot read those, and no cp can be trusted to copy them. put.ts and root/edit.sh use this.
 
 has_tool() { command -v "$1" >/dev/null; }
 

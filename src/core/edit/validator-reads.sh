@@ -1,5 +1,6 @@
 # shellcheck shell=sh
-# A validator of a whole configuration passes a file that nothing includes, without reading it. Both edit engines use this.
+# Finds out whether a validator really reads the edited file: one that checks a whole configuration
+# passes a file that nothing includes. validators.ts and root/edit.sh use this.
 
 # files_read_by VALIDATOR...: has the program list its configuration files. Fails for one that has no known way to do so.
 files_read_by() {

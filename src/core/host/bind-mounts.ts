@@ -2,9 +2,11 @@ import { closeSync, constants, openSync, readdirSync, readFileSync, readlinkSync
 import { posix } from 'node:path';
 import { orUndefined } from '../problem.ts';
 
-// A container that has bind-mounted a single file holds on to that file, whatever is later renamed over its name.
-// Such a file must be written in place, or the container never sees the change.
+// Finds out whether a file is bind-mounted somewhere, for edits and undo. A container that has
+// mounted a single file holds on to it, whatever is later renamed over its name. Such a file must
+// be written in place, or the container never sees the change.
 
+/** Linux's flag for a descriptor that only names a file and does not open it. Node lacks it. */
 const O_PATH = 0o10000000;
 
 interface Mount {
@@ -15,16 +17,20 @@ interface Mount {
   mountPoint: string;
 }
 
-/** Paths are read as latin1, so that names which are not UTF-8 compare byte by byte. */
+/**
+ * The mounts that a process sees. Paths are read as latin1, so that names which are not UTF-8
+ * compare byte by byte.
+ */
 function mountsOf(pid: string): Mount[] {
-  const unescaped = (path: string) =>
+  // The kernel writes a space in a path as \040, and likewise a tab, line break or backslash.
+  const decodePath = (path: string) =>
     path.replace(/\\([0-7]{3})/g, (_escape, octal) =>
       String.fromCharCode(Number.parseInt(octal, 8)),
     );
   const table = orUndefined(() => readFileSync(`/proc/${pid}/mountinfo`, 'latin1')) ?? '';
   return (table.match(/[^\n]+/g) ?? []).map((line) => {
     const [id = '', , device = '', source = '', mountPoint = ''] = line.split(' ');
-    return { id, device, source: unescaped(source), mountPoint: unescaped(mountPoint) };
+    return { id, device, source: decodePath(source), mountPoint: decodePath(mountPoint) };
   });
 }
 
@@ -50,20 +56,21 @@ function allSources(): Set<string> {
 function asSource(path: string | Buffer, ownMounts: Mount[]): string | undefined {
   const descriptor = openSync(path, O_PATH | constants.O_NOFOLLOW);
   try {
-    const mountId = /^mnt_id:\s*(\d+)/m.exec(
-      readFileSync(`/proc/self/fdinfo/${descriptor}`, 'utf8'),
-    )?.[1];
+    const info = readFileSync(`/proc/self/fdinfo/${descriptor}`, 'utf8');
+    const mountId = /^mnt_id:\s*(\d+)/m.exec(info)?.[1];
     const mount = ownMounts.find(({ id }) => id === mountId);
     const real = readlinkSync(`/proc/self/fd/${descriptor}`, 'latin1');
-    return (
-      mount && `${mount.device} ${posix.join(mount.source, posix.relative(mount.mountPoint, real))}`
-    );
+    if (!mount) return undefined;
+    return `${mount.device} ${posix.join(mount.source, posix.relative(mount.mountPoint, real))}`;
   } finally {
     closeSync(descriptor);
   }
 }
 
-/** Reads the mount tables once. The test that it returns says whether a file is the source of a bind mount anywhere. */
+/**
+ * Reads the mount tables once, and returns a test of whether a file is the source of a bind mount
+ * for any process.
+ */
 export function mountedAloneTest(): (path: string | Buffer) => boolean {
   if (process.platform !== 'linux') return () => false;
   const sources = allSources();

@@ -9,29 +9,37 @@ import {
 } from 'node:fs';
 import { orUndefined, succeeds } from '../problem.ts';
 
-/** Whoever a path must be safe from. */
+// Describes the rights of the user who makes a request. The checks on paths take a `Caller`, so
+// that they can ask "could that user change this file?" whether they run as that user or as root.
+
+/** The user, or the set of users, that a path must be safe from. */
 export interface Caller {
-  /** As messages name them. */
+  /** How messages name them. */
   who: string;
-  /** Windows only: where the policy vouches that they cannot write. */
+  /** Windows only: the directories in which the policy vouches that they cannot write. */
   trustedDirectories?: readonly string[];
   owns(entry: Stats): boolean;
-  /** By a right that owner and world bits do not show: a group, or an access list. */
+  /** Whether a group or an access list lets them write. `mayWrite` adds the other ways. */
   hasWriteAccess(path: string, entry: Stats): boolean;
-  /** A regular file's first bytes, read with their rights. Never blocks, and gives nothing on any failure. */
+  /** A regular file's first bytes, read with their rights. Never blocks. Undefined on failure. */
   read(path: string, mostBytes: number): Buffer | undefined;
 }
 
 export const GROUP_WRITABLE = 0o020;
+const WORLD_WRITABLE = 0o002;
 
+/** An owner counts whatever the mode says, since they can change it. */
 export function mayWrite(caller: Caller, path: string, entry: Stats): boolean {
-  return caller.owns(entry) || (entry.mode & 0o002) !== 0 || caller.hasWriteAccess(path, entry);
+  return (
+    caller.owns(entry) || (entry.mode & WORLD_WRITABLE) !== 0 || caller.hasWriteAccess(path, entry)
+  );
 }
 
-/** With this process's rights. */
+/** A regular file's first bytes, read with this process's rights. Undefined on failure. */
 export function readStart(path: string, mostBytes: number): Buffer | undefined {
   const descriptor = orUndefined(() => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
   if (descriptor === undefined) return undefined;
+
   const entry = fstatSync(descriptor);
   const bytes = Buffer.alloc(Math.min(entry.size, mostBytes));
   const length = entry.isFile()
@@ -48,6 +56,7 @@ export const anyoneButRoot: Caller = {
   read: readStart,
 };
 
+/** The user that this process runs as. */
 export function currentCaller(): Caller {
   const uid = process.getuid?.();
   // Root can change anything, so what matters then is whether someone else could.
@@ -56,14 +65,15 @@ export function currentCaller(): Caller {
     who: 'this user',
     owns: (entry) => entry.uid === uid,
     hasWriteAccess: (path, entry) =>
-      // On Linux an access list that grants writing shows in the group bit, which saves a system call.
+      // On Linux an access list that grants writing shows in the group bit, so testing that bit
+      // first saves a system call.
       (process.platform !== 'linux' || (entry.mode & GROUP_WRITABLE) !== 0) &&
       succeeds(() => accessSync(path, constants.W_OK)),
     read: readStart,
   };
 }
 
-/** The caller as this policy sees them. */
+/** The caller with the policy file's `trusted_folders`, which count only on Windows. */
 export function underPolicy(
   caller: Caller,
   file: Pick<Caller, 'trustedDirectories'> | undefined,

@@ -2,9 +2,15 @@ import { windows } from '../windows/here.ts';
 import { type Caller, currentCaller } from './caller.ts';
 import { paths } from './paths.ts';
 
+// The environment variables that commands and tools start with. None is inherited on Unix, since
+// the agent's user could have set it.
+
 export type Environment = Record<string, string>;
 
-/** All that a child inherits. The locale fixes the launchers' language and keeps UTF-8. */
+/**
+ * A PATH of the system directories that the caller cannot write, and a locale. The locale fixes the
+ * language of sudo's messages, and keeps UTF-8.
+ */
 export function baseEnvironment(caller: Caller): Environment {
   const safeDirectories = paths.systemDirectories().filter((directory) => {
     const { end, safety } = paths.traceFile(directory, caller);
@@ -15,11 +21,12 @@ export function baseEnvironment(caller: Caller): Environment {
   return { PATH, LANG: process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8' };
 }
 
-let ownEnvironment: Environment | undefined;
+let cachedEnvironment: Environment | undefined;
 
+/** `baseEnvironment` for this process's own user, worked out once. */
 export function childEnvironment(): Environment {
-  ownEnvironment ??= baseEnvironment(currentCaller());
-  return ownEnvironment;
+  cachedEnvironment ??= baseEnvironment(currentCaller());
+  return cachedEnvironment;
 }
 
 export function assignments(environment: Environment): string[] {

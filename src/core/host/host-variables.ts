@@ -4,8 +4,14 @@ import { anyoneButRoot } from './caller.ts';
 import type { Environment } from './environment.ts';
 import { reasonToDistrust, traceFile } from './trace.ts';
 
-// What pam_env and systemd read. A later file wins.
+// Reads the variables that an administrator has set for every login, such as a proxy and the
+// locale, so that commands under the gate get them too.
+
+/** The files that pam_env and systemd read. A later one wins. */
 const FILES = ['/etc/environment', '/etc/locale.conf', '/etc/default/locale'];
+/**
+ * `NAME=value`, perhaps after `export`. The value is in double or single quotes, or runs to a `#`.
+ */
 const ASSIGNMENT =
   /^[ \t]*(?:export[ \t]+)?([A-Za-z_]\w*)=(?:"([^"\n\0]*)"|'([^'\n\0]*)'|([^#\n\0]*))/gm;
 
@@ -16,13 +22,17 @@ export function parseVariables(text: string): Environment {
   return Object.fromEntries(entries);
 }
 
-/** The administrator's settings for every login, such as a proxy and the locale, from files that are root's alone. */
+/** The variables from those of the files that only root can change. */
 export function hostVariables(): Environment {
   if (process.platform !== 'linux') return {};
-  const texts = FILES.filter(
-    (path) => reasonToDistrust(traceFile(path, anyoneButRoot)) === undefined,
-  ).map((path) => orUndefined(() => readFileSync(path, 'utf8')));
-  // PATH stays ours, since it names only directories that the user cannot write.
+
+  const isRootsAlone = (path: string) =>
+    reasonToDistrust(traceFile(path, anyoneButRoot)) === undefined;
+  const texts = FILES.filter(isRootsAlone).map((path) =>
+    orUndefined(() => readFileSync(path, 'utf8')),
+  );
+
+  // The host's PATH is dropped. Ours names only directories that the user cannot write.
   const { PATH: _path, ...variables } = parseVariables(texts.join('\n'));
   return variables;
 }

@@ -1,7 +1,10 @@
 import { entryOf, ownName } from './accounts.ts';
 import { type Caller, GROUP_WRITABLE, readStart } from './caller.ts';
 
-/** Whether the group is the user's own with no other member, as most Linux systems set accounts up. */
+// A `Caller` that stands for the host's other users. A user's own policy file may be theirs to
+// write, but must be safe from everyone else.
+
+/** Whether the group is the user's own and has no other member, as is usual on Linux. */
 export function isPrivateGroup(gid: number, user: string): boolean {
   const [, , groupId, members] = entryOf('group', user) ?? [];
   return Number(groupId) === gid && (members === '' || members === user);

@@ -4,8 +4,11 @@ import { orUndefined } from '../problem.ts';
 import type { PathRules } from './path-rules.ts';
 import { traceFile, tracePath } from './trace.ts';
 
+// How Linux and macOS name files and programs. The rest of the code reaches this through paths.ts.
+
 const LINUX_DIRECTORIES = [
   ...['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'],
+  // Snap's directory, and those of NixOS.
   ...['/snap/bin', '/run/wrappers/bin', '/run/current-system/sw/bin'],
 ];
 const MACOS_DIRECTORIES = [
@@ -22,7 +25,10 @@ const onMacos = process.platform === 'darwin';
 // A Mac's disk usually ignores case, so RM would start rm.
 const foldCase = (name: string) => (onMacos ? name.toLowerCase() : name);
 
-/** As the disk spells it, as far as that can be seen. Otherwise /etc/SUDOERS.D/x would get past a rule for /etc/sudoers.d. */
+/**
+ * A path in the letter case that a Mac's disk has, as far as that can be seen. Otherwise
+ * /etc/SUDOERS.D/x would get past a rule for /etc/sudoers.d.
+ */
 function diskSpelling(real: string): string {
   const parent = posix.dirname(real);
   if (parent === real) return real;

@@ -5,40 +5,60 @@ import { toolOutput } from './accounts.ts';
 import type { Caller } from './caller.ts';
 import type { Trace } from './trace.ts';
 
+// The tests that a file must pass to fit a policy's `paths` or `public_under` value.
+
+const ALL_MAY_ENTER = 0o111;
+const ALL_MAY_READ = 0o444;
+/** In `ls -l`, a plus after the ten characters of the mode shows an access list. */
+const HAS_ACCESS_LIST = /^.{10}\+/m;
+
+/** The files that passed, each in the state that it had, so that `ls` runs only once for each. */
 const foundPublic = new Set<string>();
+const MAX_REMEMBERED = 10_000;
 
-const wayTo = (path: string): string[] => [
-  ...(posix.dirname(path) === path ? [] : wayTo(posix.dirname(path))),
-  path,
-];
-const isOpenToAll = (entry?: Stats) =>
-  entry?.isDirectory()
-    ? (entry.mode & 0o111) === 0o111
-    : entry?.isFile() && (entry.mode & 0o444) === 0o444;
+/** `/`, `/a` and `/a/b` for `/a/b`. */
+function withAncestors(path: string): string[] {
+  const parent = posix.dirname(path);
+  return parent === path ? [path] : [...withAncestors(parent), path];
+}
 
-/** The kernel's own files take no space, and may show root more than they show others. */
+function isOpenToAll(entry: Stats | undefined): boolean {
+  if (entry?.isDirectory()) return (entry.mode & ALL_MAY_ENTER) === ALL_MAY_ENTER;
+  return entry?.isFile() === true && (entry.mode & ALL_MAY_READ) === ALL_MAY_READ;
+}
+
+/**
+ * Whether the path is on a file system that stores data. The kernel's own, such as /proc, have no
+ * blocks, and may show root more than they show others.
+ */
 export const isStored = (path: string) => Boolean(orUndefined(() => statfsSync(path).blocks));
 
-export const isOrdinary = ({ end, real }: Trace) =>
-  end.is === 'there'
-    ? (end.entry.isFile() || end.entry.isDirectory()) && isStored(real)
-    : end.is === 'absent';
+/** Whether the path leads to a stored file or directory, or to nothing yet. */
+export function isOrdinary({ end, real }: Trace): boolean {
+  if (end.is !== 'there') return end.is === 'absent';
+  return (end.entry.isFile() || end.entry.isDirectory()) && isStored(real);
+}
 
-/** Whether every account can read this regular file, so that reading it as root gives nothing away. */
+/** Whether every account can read this file, so that reading it as root gives nothing away. */
 export function isPublicFile({ real }: Trace, path: string, caller: Caller): boolean {
-  const way = [...wayTo(posix.resolve(path)), ...wayTo(real)];
-  const entries = way.map((step) => orUndefined(() => statSync(step)));
+  const steps = [...withAncestors(posix.resolve(path)), ...withAncestors(real)];
+  const entries = steps.map((step) => orUndefined(() => statSync(step)));
   if (!entries.every(isOpenToAll) || !isStored(real)) return false;
-  // A change of an access list changes ctime too, so the processes below start once for a file.
+
+  // A change to an access list changes ctime too, so it gives a new state.
   const state = JSON.stringify([
     caller.who,
     path,
     entries.map((entry) => [entry?.ino, entry?.ctimeMs]),
   ]);
   if (foundPublic.has(state)) return true;
-  // ls marks an access list with a plus. Busybox's does not, so the caller must also be able to read the file.
-  const listing = toolOutput('ls', ['-ldnL', ...way]);
-  if (!listing || /^.{10}\+/m.test(listing) || !caller.read(path, 1)) return false;
-  if (foundPublic.size > 10_000) foundPublic.clear();
-  return Boolean(foundPublic.add(state));
+
+  const listing = toolOutput('ls', ['-ldnL', ...steps]);
+  if (!listing || HAS_ACCESS_LIST.test(listing)) return false;
+  // Busybox's ls does not show access lists, so the caller must also be able to read the file.
+  if (!caller.read(path, 1)) return false;
+
+  if (foundPublic.size > MAX_REMEMBERED) foundPublic.clear();
+  foundPublic.add(state);
+  return true;
 }

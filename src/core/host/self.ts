@@ -2,7 +2,12 @@ import { realpathSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { orUndefined } from '../problem.ts';
 
-/** On Windows a path may exist only inside a packaged client, or on a drive that an elevated process lacks. */
+// Finds the files of sudo39's own installed package, by paths that other processes can use too.
+
+/**
+ * On Windows, the real form of a path. The given one may exist only inside a packaged client, or on
+ * a drive that an elevated process lacks. Elsewhere the path is returned as it is.
+ */
 export function asOthersSeeIt(path: string): string {
   return (process.platform === 'win32' && orUndefined(() => realpathSync.native(path))) || path;
 }

@@ -107,7 +107,7 @@ function trustedDirectoryFault(given: string): string | undefined {
   return windows?.paths.pathFault(given) ?? roughFault;
 }
 
-/** Checks an entry of `trusted_folders`. Only Windows uses them, so elsewhere the check is rough. */
+/** Checks an entry of `trusted_folders`. Only Windows uses it, so elsewhere the check is rough. */
 function trustedDirectory(given: string): string {
   const fault = trustedDirectoryFault(given);
   if (fault) throw new Error(`${mention(given)} ${fault}`);

@@ -127,7 +127,10 @@ export interface SpentApproval {
 /** A brand that exists only in the type system, so that no other code can build a `Permit`. */
 declare const issued: unique symbol;
 
-/** What every launcher demands. Only `permit` makes one, from an allowing verdict or a spent approval. */
+/**
+ * What every launcher demands. Only `permit` makes one, from an allowing verdict or a spent
+ * approval.
+ */
 export interface Permit {
   readonly [issued]: true;
   plan: Plan;

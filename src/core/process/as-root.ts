@@ -10,18 +10,23 @@ import { NEVER_STARTED, notElevated, type Observer, type Outcome } from './outco
 import { Stopper } from './stop.ts';
 import { within } from './waiting.ts';
 
-// How a process that already is root runs a plan: the server itself, the runner, or the shell supervisor.
+// Runs a permitted command from a process that is already root, and stops it at its time limit. The
+// gate and the Windows runner use it, and so does a server that was started as root.
 
-function identityOf({ name, home }: Pick<Account, 'name' | 'home'>): Environment {
+function loginVariables({ name, home }: Pick<Account, 'name' | 'home'>): Environment {
   return { HOME: home, USER: name, LOGNAME: name };
 }
 
+/** HOME, USER and LOGNAME for root. */
 export function rootIdentity(): Environment {
   if (process.platform === 'win32') return {};
-  return identityOf({ name: 'root', home: process.platform === 'darwin' ? '/var/root' : '/root' });
+  return loginVariables({
+    name: 'root',
+    home: process.platform === 'darwin' ? '/var/root' : '/root',
+  });
 }
 
-/** The words that set variables and then run the command, where nothing else can set them. */
+/** The command behind /usr/bin/env, for when nothing else can set its variables. */
 export function throughEnv(variables: Environment, words: string[]): string[] {
   if (Object.keys(variables).length === 0) return words;
   if (words[0]?.includes('='))
@@ -29,25 +34,31 @@ export function throughEnv(variables: Environment, words: string[]): string[] {
   return ['/usr/bin/env', ...assignments(variables), ...words];
 }
 
-let canSetpriv: boolean | undefined;
+let setprivCanChangeUser: boolean | undefined;
 
-/** The words after which a command runs as the account. */
-function becoming({ name, uid, gid }: Account): string[] | undefined {
-  const [setpriv, su] = [systemTool('setpriv'), systemTool('su')];
+/** The words to put before a command so that it runs as the account. */
+function switchUserPrefix({ name, uid, gid }: Account): string[] | undefined {
+  const setpriv = systemTool('setpriv');
+  const su = systemTool('su');
   // busybox has a setpriv that cannot change user, and a su that can.
-  canSetpriv ??= toolOutput('setpriv', ['--help'])?.includes('--reuid') === true;
-  if (setpriv && canSetpriv)
+  setprivCanChangeUser ??= toolOutput('setpriv', ['--help'])?.includes('--reuid') === true;
+  if (setpriv && setprivCanChangeUser)
     return [setpriv, `--reuid=${uid}`, `--regid=${gid}`, '--init-groups', '--'];
   return su === undefined ? undefined : [su, '-s', '/bin/sh', '-c', 'exec "$@"', '--', name, 'sh'];
 }
 
-/** Node's own uid option would drop the user's groups, so a system tool changes user. Throws when none can. */
+/**
+ * The command line that runs a command as another user. Node's own `uid` option would drop the
+ * user's groups, so a system tool makes the change. Throws when none can.
+ */
 export function wordsAsUser({ path, args, user, env }: Invocation): string[] {
   const account = findAccount(user);
-  const become = account && process.platform === 'linux' && becoming(account);
-  // The rule's variables come after the change of user, so that they never act on a root process.
-  if (become)
-    return [...become, ...throughEnv({ ...identityOf(account), ...env }, [path, ...args])];
+  const prefix = account && process.platform === 'linux' ? switchUserPrefix(account) : undefined;
+  if (account && prefix) {
+    // The rule's variables come after the change of user, so they never act on a root process.
+    return [...prefix, ...throughEnv({ ...loginVariables(account), ...env }, [path, ...args])];
+  }
+
   const sudo = systemTool('sudo');
   if (account && sudo)
     return [sudo, '-n', '-H', '-u', user, ...assignments(env), '--', path, ...args];
@@ -65,6 +76,7 @@ export function cannotStart(error: unknown, { cwd, path }: Plan): Outcome {
   );
 }
 
+/** Runs the plan to its end. `base` is the environment before the rule's variables are added. */
 export async function runAsRoot(
   { plan, request: { stdin, stream } }: Permit,
   base: Environment,
@@ -72,6 +84,7 @@ export async function runAsRoot(
   stop: AbortSignal,
 ): Promise<Outcome> {
   if (stop.aborted) return NEVER_STARTED;
+
   let child: Child;
   try {
     const isRoot = plan.user === 'root';
@@ -81,13 +94,20 @@ export async function runAsRoot(
   } catch (error) {
     return cannotStart(error, plan);
   }
+
   observer.onSpawn?.(child.pid);
   observer.onStart();
   child.sendStdin();
+
   const exit = await within(child.exited, plan.timeoutSecs * 1000, stop);
+  if (exit) {
+    await child.finish();
+    return { status: 'exited', ...exit };
+  }
+
   const status = stop.aborted ? 'stopped' : 'timed_out';
-  const leftovers =
-    !exit && (await (windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndLook()));
+  const stopping = windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndLook();
+  const leftovers = await stopping;
   await child.finish();
-  return exit ? { status: 'exited', ...exit } : { status, ...leftovers };
+  return { status, ...leftovers };
 }

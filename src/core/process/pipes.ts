@@ -2,11 +2,18 @@ import { spawn } from 'node:child_process';
 import { closeSync, constants, openSync } from 'node:fs';
 import { orUndefined } from '../problem.ts';
 
-// Node gives children sockets, and Linux cannot reopen a socket as /dev/stdin or /dev/stderr, which ordinary
-// commands and scripts do. Node cannot make a pipe either, so a shell makes one and we open it through /proc.
+// Real pipes for a child's input and output, for child.ts. Node gives children sockets, and Linux
+// cannot reopen a socket as /dev/stdin or /dev/stderr, which ordinary commands and scripts do. Node
+// cannot make a pipe either, so a shell makes one and we open it through /proc.
+
+/**
+ * The right side of this pipeline copies its pipe to descriptor 4, prints its process id, and waits
+ * until descriptor 3 is closed.
+ */
 const HOLD_A_PIPE =
   ': | { exec 4<&0; read -r pid _ </proc/self/stat; echo "$pid"; read -r _ <&3; }';
 const READ = constants.O_RDONLY | constants.O_NONBLOCK;
+/** How many spare pipes stay open while nothing runs: enough for one stdout and one stderr. */
 const KEPT_WHEN_IDLE = 2;
 
 export interface Pipe {
@@ -16,8 +23,9 @@ export interface Pipe {
   release(reusable: boolean): void;
 }
 
-const spare: number[] = [];
-let lent = 0;
+/** An anchor is a descriptor that keeps a pipe in being. New ends are opened through it. */
+const spareAnchors: number[] = [];
+let pipesInUse = 0;
 
 function makeAnchor(): Promise<number | undefined> {
   return new Promise((resolve) => {
@@ -36,20 +44,22 @@ function makeAnchor(): Promise<number | undefined> {
   });
 }
 
-/** Nothing where sockets must do. */
+/** Resolves to undefined where no pipe can be made, and Node's sockets must do. */
 export async function borrowPipe(): Promise<Pipe | undefined> {
   if (process.platform !== 'linux') return undefined;
-  const anchor = spare.pop() ?? (await makeAnchor());
+  const anchor = spareAnchors.pop() ?? (await makeAnchor());
   if (anchor === undefined) return undefined;
   const path = `/proc/self/fd/${anchor}`;
   const ends = { readEnd: openSync(path, READ), writeEnd: openSync(path, constants.O_WRONLY) };
-  lent++;
+  pipesInUse++;
   return {
     ...ends,
     release(reusable) {
-      if (reusable) spare.push(anchor);
+      if (reusable) spareAnchors.push(anchor);
       else closeSync(anchor);
-      if (--lent === 0) for (const extra of spare.splice(KEPT_WHEN_IDLE)) closeSync(extra);
+      pipesInUse--;
+      if (pipesInUse > 0) return;
+      for (const extra of spareAnchors.splice(KEPT_WHEN_IDLE)) closeSync(extra);
     },
   };
 }

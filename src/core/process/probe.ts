@@ -4,6 +4,9 @@ import { MIB } from '../limits.ts';
 import { orUndefined } from '../problem.ts';
 import { within } from './waiting.ts';
 
+// Runs a helper program without blocking and collects what it prints, as when sudo is asked what it
+// would allow. `runTool` in run-tool.ts is the blocking counterpart.
+
 export interface Probed {
   succeeded: boolean;
   /** Absent when the tool did not run to its end. */
@@ -18,13 +21,14 @@ export interface ProbeOptions {
   env?: Environment;
 }
 
-const PATIENCE_MS = 10_000;
-const MOST_CHARACTERS = 64 * MIB;
+const TIMEOUT_MS = 10_000;
+const MAX_OUTPUT_CHARACTERS = 64 * MIB;
 const ignore = () => {};
 
 /**
- * Asks a system tool something, away from any terminal, and never rejects. Each stream loses its final line break.
- * Stops depend on it, so it loads no library: an upgrade may have deleted our files by then.
+ * Runs the tool away from any terminal, and never rejects. Each stream loses its final line break.
+ * Stopping a command depends on this, so it loads no library: an upgrade may have deleted sudo39's
+ * files by then.
  */
 export async function probe(
   file: string,
@@ -41,21 +45,25 @@ export async function probe(
     }).on('error', ignore),
   );
   if (tool?.pid === undefined) return { succeeded: false, stdout: '', stderr: '' };
-  const heard = { stdout: '', stderr: '' };
+
+  const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {
     tool[name]?.setEncoding('utf8').on('data', (text: string) => {
-      if (heard[name].length < MOST_CHARACTERS) heard[name] += text;
+      if (output[name].length < MAX_OUTPUT_CHARACTERS) output[name] += text;
     });
   }
   tool.stdin?.on('error', ignore).end(input);
+
   const closed = new Promise<number | null>((resolve) => tool.once('close', resolve));
-  const exitCode = (await within(closed, PATIENCE_MS)) ?? undefined;
+  const exitCode = (await within(closed, TIMEOUT_MS)) ?? undefined;
   if (exitCode === undefined) {
     // An elevated tool may be beyond our signals, so nothing waits for its end.
     tool.kill();
     for (const stream of tool.stdio) stream?.destroy();
     tool.unref();
   }
-  const [stdout, stderr] = [heard.stdout.replace(/\r?\n$/, ''), heard.stderr.replace(/\r?\n$/, '')];
+
+  const stdout = output.stdout.replace(/\r?\n$/, '');
+  const stderr = output.stderr.replace(/\r?\n$/, '');
   return { succeeded: exitCode === 0, exitCode, stdout, stderr };
 }

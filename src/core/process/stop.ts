@@ -4,15 +4,19 @@ import type { Child } from './child.ts';
 import type { Leftovers } from './outcome.ts';
 import { listProcesses, type Process, ProcessTree } from './processes.ts';
 
-// The last signal goes out well within the four seconds that clients give a server to leave.
+// Stops a command and all that it started: TERM first, then KILL, and then a report of what is
+// left. Launchers whose commands are beyond the server's signals extend `Stopper`.
+
+// The wait after TERM, and then after each round of KILL. With these, the last signal goes out well
+// within the four seconds that clients give a server to leave.
 const CLEAN_UP_MS = 1800;
 const KILL_MS = 200;
 const KILL_ROUNDS = 4;
 
-const HIDDEN =
+const HIDDEN_PROCESSES_NOTE =
   "This host hides root's processes from the server, as /proc's hidepid option does. The gate (`sudo39 install`) stops commands as root, and sees them all.";
 
-/** Whether the signal was refused, as opposed to delivered or too late. */
+/** Sends a signal, and returns whether it was refused, as opposed to delivered or too late. */
 export function isRefused(pid: number, signal: NodeJS.Signals | 0): boolean {
   try {
     process.kill(pid, signal);
@@ -22,11 +26,12 @@ export function isRefused(pid: number, signal: NodeJS.Signals | 0): boolean {
   }
 }
 
+/** A negative id names a process group, and signal 0 only tests that the target exists. */
 function groupExists(leader: number): boolean {
   return succeeds(() => process.kill(-leader, 0)) || isRefused(-leader, 0);
 }
 
-/** Whether the table lacks a process that is known to exist: the system's first, or our own child. */
+/** Whether the table lacks a process that is known to exist: process 1, or our own child. */
 export function hidesOthers(table: Process[], child: Child): boolean {
   const shows = (wanted: number) => table.some(({ pid }) => pid === wanted);
   return !shows(1) || (!child.hasExited() && !shows(child.pid));
@@ -35,8 +40,11 @@ export function hidesOthers(table: Process[], child: Child): boolean {
 /** Stops a child and all that it started, with this process's own rights. */
 export class Stopper {
   protected readonly tree: ProcessTree;
+  /** The run's processes that this process could see by itself when the stop began. */
   protected readonly ownSight: Process[];
+  /** The host hides other users' processes from this one. */
   protected readonly isHidden: boolean;
+  /** Processes are hidden, and no other way to list them has worked. A subclass may clear this. */
   protected isBlind: boolean;
 
   constructor(protected readonly child: Child) {
@@ -47,15 +55,16 @@ export class Stopper {
     this.isBlind = this.isHidden;
   }
 
+  /** Stops the run, and reports what is left of it. */
   async stopAndLook(): Promise<Leftovers> {
     const stillRunning = (await this.end()) ? [] : await this.living();
     if (!this.isBlind) return { stillRunning };
     const hasUnnamed = stillRunning.length === 0 && this.#hasUnseen();
-    const note = `${hasUnnamed ? 'Some of its processes remain, and cannot be named. ' : ''}${HIDDEN}`;
+    const note = `${hasUnnamed ? 'Some of its processes remain, and cannot be named. ' : ''}${HIDDEN_PROCESSES_NOTE}`;
     return { stillRunning, hasUnnamed, isUnconfirmed: true, note };
   }
 
-  /** Resolves to whether all are gone. */
+  /** Resolves to whether all of the run's processes are gone. */
   protected async end(): Promise<boolean> {
     await this.send('TERM');
     return this.killAfterCleanUp();
@@ -69,19 +78,25 @@ export class Stopper {
     return false;
   }
 
-  /** Resolves to whether the signal is known to have reached them all. */
+  /** Resolves to whether the signal is known to have reached all of the run's processes. */
   protected async send(signal: 'TERM' | 'KILL'): Promise<boolean> {
     const targets = await this.living();
-    const beyondReach = targets.filter((pid) => isRefused(pid, `SIG${signal}`));
-    const unseen = this.unseenGroup(signal, targets);
-    for (const group of unseen) isRefused(group, `SIG${signal}`);
-    return beyondReach.length + unseen.length === 0;
+    const refused = targets.filter((pid) => isRefused(pid, `SIG${signal}`));
+    const groups = this.unseenGroup(signal, targets);
+    for (const group of groups) isRefused(group, `SIG${signal}`);
+    return refused.length === 0 && groups.length === 0;
   }
 
+  /**
+   * The run's process group, as a target for `kill`, if it may hold processes that cannot be
+   * listed. Otherwise the list is empty.
+   */
   protected unseenGroup(signal: 'TERM' | 'KILL', targets: number[]): number[] {
-    return this.isBlind || (signal === 'KILL' && targets.length === 0) ? [-this.child.pid] : [];
+    const mayHoldMore = this.isBlind || (signal === 'KILL' && targets.length === 0);
+    return mayHoldMore ? [-this.child.pid] : [];
   }
 
+  /** Lists the run's processes. A subclass may do so with root's rights. */
   protected async look(): Promise<Process[]> {
     return this.tree.living();
   }
@@ -92,22 +107,23 @@ export class Stopper {
     return [...pids];
   }
 
-  // Without a table, only the group's existence can be seen. It outlives its leader, so it names no process.
+  /**
+   * Whether hidden processes remain. Only the group's existence can be tested then, and since a
+   * group outlives its leader, that names no process.
+   */
   #hasUnseen(): boolean {
     return this.isBlind && groupExists(this.child.pid);
   }
 
   protected async goneWithin(milliseconds: number): Promise<boolean> {
     const deadline = performance.now() + milliseconds;
-    // Each elevated look is a line in the host's log.
+    // Where processes are hidden, each listing may take root and add a line to the host's log.
     const longestPause = this.isHidden ? 300 : 100;
-    for (
-      let pause = this.isHidden ? 80 : 10;
-      performance.now() < deadline;
-      pause = Math.min(pause * 2, longestPause)
-    ) {
+    let pause = this.isHidden ? 80 : 10;
+    while (performance.now() < deadline) {
       await sleep(Math.min(pause, deadline - performance.now()));
       if ((await this.living()).length === 0 && !this.#hasUnseen()) return true;
+      pause = Math.min(pause * 2, longestPause);
     }
     return false;
   }

@@ -1,4 +1,6 @@
-/** The promise's value, or nothing when the time is up or the signal fires first. */
+// Small helpers for waiting on promises, timers and abort signals.
+
+/** The promise's value, or undefined if the time is up or the signal fires first. */
 export function within<Value>(
   promise: Promise<Value>,
   milliseconds: number,
@@ -32,7 +34,7 @@ export function deferred<Value = void>(): {
   return { promise, resolve };
 }
 
-/** At once, if the signal has fired already. */
+/** Runs `action` when the signal fires, or at once if it has fired already. */
 export function whenAborted(signal: AbortSignal, action: () => void): void {
   if (signal.aborted) action();
   else signal.addEventListener('abort', action, { once: true });

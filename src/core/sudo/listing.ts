@@ -4,11 +4,13 @@ import { ownName } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
 import { probe } from '../process/probe.ts';
 
-// Reads what `sudo -ll` prints.
+// Asks sudo what a user may run, and reads its answer. The launchers and the installer use this to
+// learn what sudoers allows or imposes without running anything.
 
 /**
- * `sudo -ll` for the user. Empty when that needs a password, which means that nothing runs without one,
- * and for another user unless root asks.
+ * What `sudo -ll` or `sudo -l` prints for the user, perhaps `about` one command. It is empty when
+ * listing needs a password, which means that nothing runs without one. It is also empty for another
+ * user, unless root asks.
  */
 export async function sudoListing(
   user: string,
@@ -17,11 +19,13 @@ export async function sudoListing(
 ): Promise<string> {
   const sudo = systemTool('sudo');
   const isRoot = process.getuid?.() === 0;
-  return sudo && (isRoot || user === ownName())
-    ? (await probe(sudo, ['-n', form, ...(isRoot ? ['-U', user] : []), ...about])).stdout
-    : '';
+  if (!sudo || (!isRoot && user !== ownName())) return '';
+
+  const { stdout } = await probe(sudo, ['-n', form, ...(isRoot ? ['-U', user] : []), ...about]);
+  return stdout;
 }
 
+/** Splits a long listing into its opening `Defaults` and one text for each sudoers entry. */
 export function sections(listing: string): { defaults: string; entries: string[] } {
   const [defaults = '', ...entries] = listing.split(/^(?:Sudoers entry|LDAP Role):/m);
   return { defaults, entries };
@@ -40,6 +44,7 @@ export function commandsOf(entry: string): string[] {
 function mightCover(listed: string, path: string): boolean {
   // sudo-rs lists a directory with a star.
   const word = listed.replace(/\/\*$/, '/');
+  // A wildcard or a regular expression might match anything.
   if (word === 'ALL' || /[*?[^\\]/.test(word)) return true;
   // sudo compares files, so /bin/ covers /usr/bin/id where one links to the other.
   return word.endsWith('/') ? existsSync(word + basename(path)) : basename(word) === basename(path);
@@ -51,6 +56,7 @@ function entryMightCover(entry: string, path: string): boolean {
   );
 }
 
+/** The commands that run without a password. `-ll` shows NOPASSWD as `!authenticate`. */
 export function passwordlessCommands(listing: string): string[] {
   const { defaults, entries } = sections(listing);
   return entries
@@ -58,52 +64,70 @@ export function passwordlessCommands(listing: string): string[] {
     .flatMap(commandsOf);
 }
 
-/** The entries that might let the program run without a password. Nothing when that is unclear. */
+/**
+ * The entries that might let the program run without a password. Returns undefined when the entries
+ * alone do not settle that.
+ */
 export function passwordlessEntries(listing: string, path: string): string[] | undefined {
   const { defaults, entries } = sections(listing);
-  if (entries.length === 0 || /!authenticate|(?<![!\w])(exempt_group|setenv)\b/.test(defaults))
-    return undefined;
+  // These `Defaults` can lift the password, or allow variables, for every entry.
+  const defaultsDecide = /!authenticate|(?<![!\w])(exempt_group|setenv)\b/.test(defaults);
+  if (entries.length === 0 || defaultsDecide) return undefined;
   return entries.filter((entry) => entry.includes('!authenticate') && entryMightCover(entry, path));
 }
 
-/** The entries of `sudo -l`, each with its tags. sudo-rs shows SETENV and NOSETENV only in that form. */
+/**
+ * The entries of `sudo -l`, each of which starts with its users in brackets and holds its tags.
+ * sudo-rs shows SETENV and NOSETENV only in that form.
+ */
 export async function taggedEntries(user: string): Promise<string[]> {
   return (await sudoListing(user, '-l')).split(/^ +(?=\()/m).slice(1);
 }
 
-/** sudo-rs lists no `Defaults`. */
+/** Whether the listing shows `Defaults` at all. That of sudo-rs does not. */
 export function listsDefaults(listing: string): boolean {
   return /^Matching Defaults entries/m.test(listing);
 }
 
-/** The `Defaults` that might apply to the program and its user, those that win last. */
+/** ALL, a group, a numeric id, a netgroup or a negation, any of which might cover any user. */
+const MIGHT_BE_ANY_USER = /^(ALL$|[%#+!])/;
+
+/** The `Defaults` that might apply to the program and its user. The last one wins. */
 function defaultsFor(defaults: string, path: string, user: string): string[] {
-  const [general = '', ...bound] = defaults.replace(/\s+/g, ' ').split(/ Defaults(?=[>!])/);
-  const applying = bound.filter((line) => {
+  // `Defaults!COMMANDS` holds for some commands, and `Defaults>USERS` for some target users.
+  const [general = '', ...scoped] = defaults.replace(/\s+/g, ' ').split(/ Defaults(?=[>!])/);
+  const applying = scoped.filter((line) => {
     const names = /^.((?:\S+, )*\S+)/.exec(line)?.[1]?.split(', ') ?? [];
-    return names.some((name) =>
-      line[0] === '!' ? mightCover(name, path) : name === user || /^(ALL$|[%#+!])/.test(name),
-    );
+    if (line.startsWith('!')) return names.some((name) => mightCover(name, path));
+    return names.some((name) => name === user || MIGHT_BE_ANY_USER.test(name));
   });
   return [general, ...applying];
 }
 
-const TAGS = { runcwd: 'Cwd', runchroot: 'Chroot' };
+/** For each setting in `Defaults`, the field that overrides it in one entry. */
+const ENTRY_FIELDS = { runcwd: 'Cwd', runchroot: 'Chroot' };
 
-/** The directories that sudoers might impose on the program. `*` leaves the choice to the caller, so it imposes none. */
+/**
+ * The working or root directories that sudoers might impose on the program. `*` leaves the choice
+ * to the caller, so it imposes none.
+ */
 export function imposedDirectories(
   listing: string,
-  setting: keyof typeof TAGS,
+  setting: keyof typeof ENTRY_FIELDS,
   path: string,
   user: string,
 ): string[] {
   const { defaults, entries } = sections(listing);
-  const settings = new RegExp(String.raw` (?:!${setting}\b|${setting}=("[^"]*"|[^\s,]+))`, 'g');
-  const last = [...defaultsFor(defaults, path, user).join(' ').matchAll(settings)].at(-1);
-  const tagged = entries
+
+  // This matches `!setting`, which unsets it, and `setting=VALUE`. The last one counts.
+  const assignment = new RegExp(String.raw` (?:!${setting}\b|${setting}=("[^"]*"|[^\s,]+))`, 'g');
+  const assignments = [...defaultsFor(defaults, path, user).join(' ').matchAll(assignment)];
+  const fromDefaults = assignments.at(-1)?.[1];
+
+  const field = new RegExp(`^ +${ENTRY_FIELDS[setting]}: (.*)`, 'm');
+  return entries
     .filter((entry) => entryMightCover(entry, path))
-    .map((entry) => new RegExp(`^ +${TAGS[setting]}: (.*)`, 'm').exec(entry)?.[1] ?? last?.[1]);
-  return tagged
+    .map((entry) => field.exec(entry)?.[1] ?? fromDefaults)
     .flatMap((directory) => directory?.replace(/["\\]/g, '') ?? [])
     .filter((directory) => directory !== '*');
 }

@@ -3,7 +3,8 @@ import type { ElevationCode } from '../process/outcome.ts';
 import { CANNOT_ELEVATE } from '../process/outcome.ts';
 import { escapeForTerminal } from '../text.ts';
 
-// How sudo 1.9 and sudo-rs word their own failures. sudo-rs calls itself "sudo-rs:" up to 0.2.10.
+// Recognises how sudo 1.9 and sudo-rs word their own failures, and gives each a code and a hint.
+// sudo-rs starts its messages with "sudo-rs:" up to version 0.2.10, and then with "sudo:".
 
 export const CANNOT_ELEVATE_WORDS =
   /no new privileges|must be owned by uid 0|effective uid is not 0/;
@@ -14,15 +15,15 @@ export const ASKPASS_FAILED =
   /^sudo(-rs)?: (unable to run |Failed to run askpass|Askpass program |No askpass program)/im;
 
 const RETRY = /^(Sorry, try again|sudo(-rs)?: Authentication failed, try again)\.(\n|$)/gm;
-// A fault at a place in sudoers may come with the line itself, and a mark under it.
+/** A fault at FILE:LINE:COLUMN of sudoers, perhaps with the line itself and a ^ under it. */
 const SUDOERS_WARNING = /^(sudo: )?\/\S+:\d+:\d*:? .*(\n.*\n[ \t]*\^~*)?(\n|$)/gm;
-// sudo passes over a file that is unsafe or will not open, unless that is the main sudoers file.
+/** sudo skips a file that is unsafe or will not open, unless that is the main sudoers file. */
 const UNSAFE_FILE =
   /^sudo: \/(?!etc\/sudoers ).* is (owned by [ug]id \d+, should be \d+|(world|group) writable|not a regular file)(\n|$)/gm;
 const UNREAD_INCLUDE = /^sudo: unable to (open|stat) \/\S*sudoers[^:].*(\n|$)/gm;
 const HOST_WARNING = /^sudo: unable to resolve host .*(\n|$)/gm;
 
-/** Leaves out what sudo says and then carries on. */
+/** Removes the messages after which sudo carries on, so that only a real failure is left. */
 export function withoutWarnings(stderr: string): string {
   const warnings = [SUDOERS_WARNING, UNSAFE_FILE, UNREAD_INCLUDE, HOST_WARNING, RETRY];
   return warnings.reduce((said, warning) => said.replace(warning, ''), stderr);
@@ -30,12 +31,13 @@ export function withoutWarnings(stderr: string): string {
 
 export const warnsOfSudoers = (stderr: string) =>
   stderr.search(SUDOERS_WARNING) >= 0 || /^sudo: .*\/sudoers\./m.test(stderr);
+/** Whether sudo has only refused a wrong password, and is asking for it again. */
 export const asksAgain = (stderr: string) =>
   stderr.search(RETRY) >= 0 && withoutWarnings(stderr) === '';
 
 type Cause = [words: RegExp, code: ElevationCode, hint?: (user: string) => string];
 
-// The first that matches counts: sudo follows many causes with "a password is required".
+/** The first that matches counts, since sudo follows many causes with "a password is required". */
 const CAUSES: Cause[] = [
   [/no new privileges/, 'unavailable', () => CANNOT_ELEVATE],
   [
@@ -159,9 +161,11 @@ export interface SudoFailure {
   hint?: string;
 }
 
-/** Reads words that are known to be sudo's. `user` is the account that ran it. */
+/** Explains text that is known to come from sudo itself. `user` is the account that ran it. */
 export function explainSudoFailure(stderr: string, user = ownName()): SudoFailure | undefined {
   const said = withoutWarnings(stderr);
-  const cause = CAUSES.find(([words]) => words.test(said));
-  return cause && { code: cause[1], hint: cause[2]?.(escapeForTerminal(user)) };
+  for (const [words, code, hint] of CAUSES) {
+    if (words.test(said)) return { code, hint: hint?.(escapeForTerminal(user)) };
+  }
+  return undefined;
 }

@@ -1,6 +1,10 @@
 import { availableParallelism, hostname } from 'node:os';
 import { programFiles, windowsDirectory, windowsPaths } from './paths.ts';
 
+// The environment that a command starts with on Windows, apart from PATH. Many programs cannot find
+// their own files without these variables.
+
+/** These are taken from this process if it has them, and then override the defaults. */
 const INHERITED = [
   'APPDATA',
   'LOCALAPPDATA',
@@ -9,9 +13,12 @@ const INHERITED = [
   'ALLUSERSPROFILE',
   'PUBLIC',
   'COMPUTERNAME',
-].concat(['IDENTIFIER', 'LEVEL', 'REVISION'].map((name) => `PROCESSOR_${name}`));
+  'PROCESSOR_IDENTIFIER',
+  'PROCESSOR_LEVEL',
+  'PROCESSOR_REVISION',
+];
 
-/** Many Windows programs cannot find their own files without these. Most are worked out, since clients drop them. */
+/** Most values are worked out and not inherited, since MCP clients drop them. */
 export function windowsVariables(): Record<string, string> {
   const drive = windowsDirectory.slice(0, 2);
   const x86 = `${programFiles} (x86)`;
@@ -19,6 +26,7 @@ export function windowsVariables(): Record<string, string> {
     ProgramData: `${drive}\\ProgramData`,
     ALLUSERSPROFILE: `${drive}\\ProgramData`,
     PUBLIC: `${drive}\\Users\\Public`,
+    // A NetBIOS name has 15 characters at most.
     COMPUTERNAME: hostname().toUpperCase().slice(0, 15),
     ...Object.fromEntries(
       INHERITED.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : [])),

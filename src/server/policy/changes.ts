@@ -19,9 +19,14 @@ import { policyFromSettings } from './from-settings.ts';
 import { gateStandsAlone } from './under-gate.ts';
 import { widens } from './widening.ts';
 
+// Carries out the tools that change the policy while the server runs: adding or removing a program,
+// switching unsafe mode, and reloading. Each needs its confirmation phrase, and a change that
+// widens the policy may need a person's approval too.
+
 /** The policy now in force, or why the change was refused. */
 export type Changed = { policy: Policy } | { refusal: ToolResult };
 
+/** What widening the policy takes: SUDO39_POLICY_CHANGES, or else its default. */
 export function changesNeed(
   { policyChanges, policyFile }: Settings,
   canAskPerson: boolean,
@@ -29,29 +34,33 @@ export function changesNeed(
   return policyChanges ?? (policyFile !== undefined || canAskPerson ? 'person' : 'phrase');
 }
 
+/** The policy with a program struck from both the allowed and the removed, under any spelling. */
 function withoutProgram(session: Session, policy: Policy, command: string): Policy {
   const caller = underPolicy(session.caller, policy.file);
-  const removed = resolveProgram(command, caller);
-  const isRemoved = (allowed: string) => {
-    const program = removed && resolveProgram(allowed, caller);
-    return allowed === command || (removed && program && isSameProgram(program, removed));
+  const target = resolveProgram(command, caller);
+  const namesTarget = (name: string) => {
+    const program = target && resolveProgram(name, caller);
+    return name === command || (target && program && isSameProgram(program, target));
   };
-  const [allowedPrograms, removedPrograms] = [
-    policy.allowedPrograms,
-    policy.removedPrograms ?? [],
-  ].map((names) => names.filter((name) => !isRemoved(name))) as [string[], string[]];
+  const allowedPrograms = policy.allowedPrograms.filter((name) => !namesTarget(name));
+  const removedPrograms = (policy.removedPrograms ?? []).filter((name) => !namesTarget(name));
   return { ...policy, allowedPrograms, removedPrograms };
 }
 
-function hasGateAlone({ gate, settings }: Session): boolean {
+function onlyGateDecides({ gate, settings }: Session): boolean {
   return gate.isInstalled() && gateStandsAlone(settings);
 }
 
-async function proposal(session: Session, policy: Policy, change: PolicyChange): Promise<Policy> {
+/** The policy as it would be after the change. Nothing is put in force here. */
+async function applyChange(
+  session: Session,
+  policy: Policy,
+  change: PolicyChange,
+): Promise<Policy> {
   switch (change.action) {
     case 'add_allowed_program': {
       const { removedPrograms } = withoutProgram(session, policy, change.program);
-      const added = hasGateAlone(session) ? [] : [change.program];
+      const added = onlyGateDecides(session) ? [] : [change.program];
       return {
         ...policy,
         removedPrograms,
@@ -60,6 +69,7 @@ async function proposal(session: Session, policy: Policy, change: PolicyChange):
     }
     case 'remove_allowed_program': {
       const { allowedPrograms } = withoutProgram(session, policy, change.program);
+      // The server cannot edit the gate's policy, so it remembers to refuse the program itself.
       const blocked = session.gate.isInstalled() ? [change.program] : [];
       return {
         ...policy,
@@ -93,87 +103,117 @@ function wrongPhrase(change: PolicyChange): Problem {
   };
 }
 
+/** The fields by which the audit log names a change. */
+function auditFields(change: PolicyChange) {
+  const { action } = change;
+  if ('program' in change) return { action, value: clip(change.program, 4096) };
+  return { action, value: 'enabled' in change ? change.enabled : undefined };
+}
+
+/** Records that a change was refused, and builds the tool's result. */
+function refuse(
+  { audit }: Session,
+  change: PolicyChange,
+  status: ToolResult['status'],
+  error: Problem,
+  approvalId?: string,
+): Changed {
+  audit({
+    event: approvalId ? 'approval' : 'deny',
+    ...auditFields(change),
+    status,
+    code: error.code,
+    approval_id: approvalId,
+  });
+  return { refusal: { status, approval_id: approvalId, error } };
+}
+
+/** If a wider policy file is waiting for a reload, its `onDisk` policy gets the change too. */
+function keepWaitingFile(before: Policy, proposed: Policy, change: PolicyChange): Policy {
+  if (!before.onDisk || change.action === 'reload_from_env') return proposed;
+  const { file, fault } = before.onDisk;
+  return { ...proposed, onDisk: { ...proposed, file, fault, onDisk: undefined } };
+}
+
+/**
+ * One attempt at a change. Resolves to the policy to go on with, and to either the result or the
+ * question that a person must answer first.
+ */
+async function tryChange(
+  session: Session,
+  before: Policy,
+  change: PolicyChange,
+  call: CallContext,
+): Promise<[Policy, Changed | Question]> {
+  const { approvals, audit, settings, caller } = session;
+  const denied = (problem: Problem): [Policy, Changed] => [
+    before,
+    refuse(session, change, 'denied', problem),
+  ];
+  if (before.fault !== undefined && change.action !== 'reload_from_env')
+    return denied(deniedByFault(before.fault).problem);
+
+  const after = keepWaitingFile(before, await applyChange(session, before, change), change);
+  const isWider = widens(before, after);
+
+  // When only the gate decides, adding a program can do no more than take back its removal. If it
+  // widened nothing, the program was never removed, and only the gate's policy could allow it.
+  const needsGatesPolicy = change.action === 'add_allowed_program' ? !isWider : after.allowUnsafe;
+  if (needsGatesPolicy && onlyGateDecides(session)) {
+    const message = "The gate's policy applies, and no tool can widen it.";
+    return denied({ code: 'gate_policy', message, hint: session.gate.howToWiden });
+  }
+
+  let approval: RecordFields = { approved_by: 'phrase' };
+  if (isWider && changesNeed(settings, call.person !== undefined) !== 'phrase') {
+    const question = changeQuestion(change, before, after, caller);
+    const spent = approvals.spend(question);
+    if (!spent) return [before, { ...question, recorded: auditFields(change) }];
+    approval = { approved_by: spent.approvedBy, ...spent.recorded };
+  }
+
+  const auditProblem = audit({
+    event: 'policy_update',
+    ...auditFields(change),
+    ...approval,
+    status: after.fault && 'failed',
+  });
+  // Narrowing must work even when nothing can be recorded.
+  if (auditProblem && isWider) return denied(auditProblem);
+
+  // An elevated Windows runner that is still up goes by the old policy.
+  retireCachedRunner();
+  if (after.fault === undefined) return [after, { policy: after }];
+  return [after, { refusal: { status: 'denied', error: deniedByFault(after.fault).problem } }];
+}
+
 export async function changePolicy(
   session: Session,
   change: PolicyChange,
   confirmation: string,
   call: CallContext,
 ): Promise<Changed> {
-  const { store, approvals, audit, settings, caller } = session;
-  const value =
-    'program' in change
-      ? clip(change.program, 4096)
-      : 'enabled' in change
-        ? change.enabled
-        : undefined;
-  const fields = { action: change.action, value };
-  function refuse(status: ToolResult['status'], error: Problem, approvalId?: string): Changed {
-    audit({
-      event: approvalId ? 'approval' : 'deny',
-      ...fields,
-      status,
-      code: error.code,
-      approval_id: approvalId,
-    });
-    return { refusal: { status, approval_id: approvalId, error } };
-  }
-
+  const { store, approvals, settings } = session;
   const invalid = 'program' in change ? programProblem(session, change.program) : undefined;
-  if (invalid) return refuse('invalid', invalid);
-  if (confirmation !== phraseFor(change)) return refuse('denied', wrongPhrase(change));
+  if (invalid) return refuse(session, change, 'invalid', invalid);
+  if (confirmation !== phraseFor(change))
+    return refuse(session, change, 'denied', wrongPhrase(change));
 
-  async function step(before: Policy): Promise<[Policy, Changed | Question]> {
-    if (before.fault !== undefined && change.action !== 'reload_from_env') {
-      return [before, refuse('denied', deniedByFault(before.fault).problem)];
-    }
-    const proposed = await proposal(session, before, change);
-    const { file, fault } = before.onDisk ?? {};
-    const isStale = before.onDisk && change.action !== 'reload_from_env';
-    const after = isStale
-      ? { ...proposed, onDisk: { ...proposed, file, fault, onDisk: undefined } }
-      : proposed;
-    const isWider = widens(before, after);
-    // All that a tool can add under the gate is a program that a tool removed.
-    const reachesPastGate = change.action === 'add_allowed_program' ? !isWider : after.allowUnsafe;
-    if (reachesPastGate && hasGateAlone(session)) {
-      const message = "The gate's policy applies, and no tool can widen it.";
-      return [
-        before,
-        refuse('denied', { code: 'gate_policy', message, hint: session.gate.howToWiden }),
-      ];
-    }
-    let approval: RecordFields = { approved_by: 'phrase' };
-    if (isWider && changesNeed(settings, call.person !== undefined) !== 'phrase') {
-      const question = changeQuestion(change, before, after, caller);
-      const spent = approvals.spend(question);
-      if (!spent) return [before, { ...question, recorded: fields }];
-      approval = { approved_by: spent.approvedBy, ...spent.recorded };
-    }
-    const unrecorded = audit({
-      event: 'policy_update',
-      ...fields,
-      ...approval,
-      status: after.fault && 'failed',
-    });
-    // Narrowing must work even when nothing can be recorded.
-    if (unrecorded && isWider) return [before, refuse('denied', unrecorded)];
-    retireCachedRunner();
-    if (after.fault === undefined) return [after, { policy: after }];
-    return [after, { refusal: { status: 'denied', error: deniedByFault(after.fault).problem } }];
-  }
-
+  // The policy may change while a person thinks, so after a yes the attempt starts afresh. The
+  // client's own dialog, `person`, is offered only the first time.
   for (let { person } = call; ; person = undefined) {
-    const stepped = await store.update(step);
-    if (!('digest' in stepped)) return stepped;
-    const notApproved = await approvals.ask(stepped, { ...call, person });
+    const attempt = await store.update((before) => tryChange(session, before, change, call));
+    const isQuestion = 'digest' in attempt;
+    if (!isQuestion) return attempt;
+
+    const notApproved = await approvals.ask(attempt, { ...call, person });
     if (!notApproved) continue;
-    const wayBack = settings.policyChanges
+
+    const { status, problem, approvalId } = notApproved;
+    const phraseHint = settings.policyChanges
       ? ''
       : ' A user who wants the phrase alone to do sets SUDO39_POLICY_CHANGES=phrase.';
-    return refuse(
-      notApproved.status,
-      { ...notApproved.problem, hint: notApproved.problem.hint + wayBack },
-      notApproved.approvalId,
-    );
+    const hint = problem.hint + phraseHint;
+    return refuse(session, change, status, { ...problem, hint }, approvalId);
   }
 }

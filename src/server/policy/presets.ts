@@ -16,6 +16,9 @@ import systemd from '../../../presets/systemd.toml';
 import windows from '../../../presets/windows.toml';
 import type { Preset, Presets } from '../../core/policy/policy.ts';
 
+// The presets that ship with sudo39: ready-made sets of rules that a policy can name. The build
+// checks each TOML file, and turns it into the JSON text that is imported here.
+
 const BY_SYSTEM = {
   linux: {
     diagnostics,
@@ -42,15 +45,15 @@ const OF_ANOTHER_SYSTEM: Preset = {
   offered: {},
 };
 
-/** Linux's presets serve on any Unix, and `interactive` names no path. */
+/** Linux's presets serve on any Unix. `interactive` names no path, so it serves anywhere. */
 function appliesHere(name: string): boolean {
   const isUnixPreset = process.platform !== 'win32' && Object.hasOwn(BY_SYSTEM.linux, name);
   return isUnixPreset || name === 'interactive' || presetsForThisSystem().includes(name);
 }
 
 /**
- * Every preset of this release, so that one policy loads anywhere. One for another system is empty:
- * its paths are not paths here, and `sc` or `log` is another program.
+ * Every preset of this release, so that one policy loads anywhere. A preset for another system is
+ * empty: its paths are not paths here, and `sc` or `log` is another program.
  */
 export function shippedPresets(): Presets {
   const all = Object.values(BY_SYSTEM).flatMap((presets) => Object.entries(presets));
@@ -59,7 +62,10 @@ export function shippedPresets(): Presets {
   );
 }
 
-/** Those that `init` offers. `sudo39 allow --read` adds `chosen-files` with its first path. */
+/**
+ * The presets that `sudo39 init` offers. `chosen-files` is not among them, since `sudo39 allow
+ * --read` adds it along with its first path.
+ */
 export function presetsForThisSystem(): string[] {
   return Object.entries(BY_SYSTEM).flatMap(([system, presets]) =>
     system === process.platform

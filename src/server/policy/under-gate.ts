@@ -9,6 +9,7 @@ import {
   type Deny,
   deniedByFault,
   deny,
+  type Plan,
   type Verdict,
 } from '../../core/policy/verdict.ts';
 import { mention } from '../../core/text.ts';
@@ -18,13 +19,15 @@ import type { Session } from '../session.ts';
 import type { Settings } from '../settings/settings.ts';
 import { ownVerdict } from './file-watch.ts';
 
-// What the server's own settings may add to the gate's verdict: they only ever narrow it.
+// Combines the server's own settings with the verdict of an installed gate. The settings can only
+// narrow what the gate allows.
 
-/** With nothing set at start, the gate's policy applies alone. Otherwise both must allow. */
+/** Whether the server has no policy of its own, so that only the gate's applies. */
 export function gateStandsAlone({ allowedPrograms, allowUnsafe, policyFile }: Settings): boolean {
   return allowedPrograms.length === 0 && !allowUnsafe && policyFile === undefined;
 }
 
+/** The denial for a program that a tool has removed in this session. */
 function removedProgram(
   { caller }: Session,
   { removedPrograms = [] }: Policy,
@@ -45,7 +48,7 @@ function removedProgram(
   });
 }
 
-/** What the server itself has against a request, before the gate is asked. */
+/** The server's verdict, before the gate is asked. Undefined if it leaves all to the gate. */
 export function serverVerdict(
   session: Session,
   policy: Policy,
@@ -60,37 +63,53 @@ export function serverVerdict(
     modeDenial('sudo', settings) ??
     removedProgram(session, policy, request.command);
   if (denial || gateStandsAlone(settings)) return denial;
-  // Time is settled in `narrowed`, once the gate's rule is known.
+  // The time limit is checked later, in `narrowed`, once the gate's rule is known.
   return ownVerdict(policy, { ...request, timeoutSecs: undefined }, caller);
 }
 
-/** The gate's plan is the one that runs. The server's can only shorten it, add a question, or object. */
-export function narrowed(
-  gates: Allow | Ask,
-  own: Allow | Ask | undefined,
+/** Whether the server's rule sets a directory, arguments or variables that the gate's does not. */
+function plansConflict(
+  serverPlan: Plan,
+  gatePlan: Plan,
   policy: Policy,
-  { timeoutSecs: asked, args }: Request,
+  request: Request,
+): boolean {
+  // The default of "/" is no demand, and neither is the directory of a setting that acts as a rule.
+  const setsOtherDirectory =
+    serverPlan.cwd !== gatePlan.cwd &&
+    serverPlan.cwd !== '/' &&
+    policy.file?.rules.some(({ label }) => label === serverPlan.rule);
+  const prependsOthers =
+    serverPlan.args.length > request.args.length &&
+    String(serverPlan.args) !== String(gatePlan.args);
+  const setsOtherVariables = Object.entries(serverPlan.env).some(
+    ([name, value]) => gatePlan.env[name] !== value,
+  );
+  return setsOtherDirectory || prependsOthers || setsOtherVariables;
+}
+
+/** The server's limit on time. A limit in either side's rule goes before SUDO39_TIMEOUT_SECS. */
+function serverCeilingSecs(serverPlan: Plan | undefined, gatePlan: Plan, policy: Policy): number {
+  if (serverPlan?.isCeilingFromRule) return serverPlan.ceilingSecs;
+  return gatePlan.isCeilingFromRule ? Infinity : policy.timeoutSecs;
+}
+
+/**
+ * Joins the two verdicts. The gate's plan is the one that runs. The server's verdict can only
+ * shorten its time, add a question, or deny it.
+ */
+export function narrowed(
+  fromGate: Allow | Ask,
+  fromServer: Allow | Ask | undefined,
+  policy: Policy,
+  request: Request,
 ): Verdict {
-  const { plan } = gates;
-  if (own) {
-    const { env, cwd, rule } = own.plan;
-    const setsDirectory =
-      cwd !== plan.cwd && cwd !== '/' && policy.file?.rules.some(({ label }) => label === rule);
-    const prependsOthers =
-      own.plan.args.length > args.length && String(own.plan.args) !== String(plan.args);
-    if (
-      setsDirectory ||
-      prependsOthers ||
-      Object.entries(env).some(([name, value]) => plan.env[name] !== value)
-    )
-      return conflictBetween(own.plan, plan);
-  }
-  // As ever, a rule's limit goes before the variable's.
-  const ceiling = own?.plan.isCeilingFromRule
-    ? own.plan.ceilingSecs
-    : plan.isCeilingFromRule
-      ? Infinity
-      : policy.timeoutSecs;
+  const { plan } = fromGate;
+  if (fromServer && plansConflict(fromServer.plan, plan, policy, request))
+    return conflictBetween(fromServer.plan, plan);
+
+  const ceiling = serverCeilingSecs(fromServer?.plan, plan, policy);
+  const asked = request.timeoutSecs;
   if (asked !== undefined && asked > ceiling) {
     return deny({
       code: 'not_admitted',
@@ -98,14 +117,15 @@ export function narrowed(
       hint: 'Ask for less.',
     });
   }
+
+  const losesFinish = fromServer?.plan.finish && !plan.finish;
   return {
-    decision: own?.decision === 'ask' ? 'ask' : gates.decision,
+    decision: fromServer?.decision === 'ask' ? 'ask' : fromGate.decision,
     plan: {
       ...plan,
-      caveat:
-        own?.plan.finish && !plan.finish
-          ? "The gate's rule lacks finish, so the command ends with its call or its server."
-          : undefined,
+      caveat: losesFinish
+        ? "The gate's rule lacks finish, so the command ends with its call or its server."
+        : undefined,
       timeoutSecs: Math.min(plan.timeoutSecs, ceiling),
       ceilingSecs: Math.min(plan.ceilingSecs, ceiling),
     },

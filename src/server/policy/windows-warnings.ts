@@ -13,24 +13,28 @@ import {
   windowsPaths,
 } from '../../core/windows/paths.ts';
 
-// On a stock install every user can make files in these.
+// The warnings about a policy that concern Windows, for warnings.ts: unsafe `trusted_folders`, path
+// values that can admit nothing, and edit rules that reach code.
+
+/** A drive's root, ProgramData and Users. On a stock install a user can make files in these. */
 const OPEN_PLACES = /^[a-z]:\\(programdata|users(\\.*)?)?$/i;
 const RUNS_CODE = /\.(exe|com|dll|sys|bat|cmd|ps1|psm1|vbs|js|lnk|config)$/i;
 
 function trustWarning(directory: string): string | undefined {
   const named = `trusted_folders has ${escapeForTerminal(directory)}`;
-  if (
+  // A directory that holds the Windows directory also holds its open parts.
+  const isOpenToUsers =
     OPEN_PLACES.test(directory) ||
     isOpenPartOfWindows(directory) ||
-    below(directory, windowsDirectory) !== undefined
-  )
+    below(directory, windowsDirectory) !== undefined;
+  if (isOpenToUsers)
     return `${named}, which amounts to full root: a user can write there without elevation.`;
   return existsSync(directory)
     ? undefined
     : `${named}, which does not exist. Whoever makes it decides what is in it.`;
 }
 
-/** A value that no path can fit, where a rule needs one to. */
+/** Warns of each `path_under` value that a rule needs, but whose directory is not trusted. */
 function untrustedValueWarnings(file: RuleSet): string[] {
   const caller = underPolicy(currentCaller(), file);
   const forms = [
@@ -46,6 +50,10 @@ function untrustedValueWarnings(file: RuleSet): string[] {
   });
 }
 
+/**
+ * Warns of a rule that allows editing a script, a program, or any file in a directory. The
+ * directory of the hosts file is the exception, since it holds no code.
+ */
 function codeEditWarning({ effect, label, files }: EditRule): string | undefined {
   const networkSettings = win32.join(windowsDirectory, 'System32', 'drivers', 'etc');
   const reachesCode = files.some(({ before, value, after }) =>

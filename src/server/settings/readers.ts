@@ -5,8 +5,10 @@ import { orUndefined } from '../../core/problem.ts';
 import { mention } from '../../core/text.ts';
 import { didYouMean } from '../../ui/policy/words.ts';
 
-// Readers for values as people type them. Each throws the cause and the fix.
+// Parses the values of sudo39's environment variables as people type them, for settings.ts. Each
+// `read` function throws an error that gives the cause and the fix.
 
+/** Strips spaces and quotes, straight or curly, from both ends. */
 export function unquote(text: string): string {
   return text
     .trim()
@@ -25,6 +27,7 @@ export function readSwitch(text: string): boolean {
   return value;
 }
 
+/** A reader for times such as `60`, `60s` or `60 seconds`. */
 export function readSeconds(least: number): (text: string) => number {
   return (text) => {
     const seconds = Number(/^\+?(\d+) ?(s|secs?|seconds?)?$/i.exec(text)?.[1]);
@@ -61,6 +64,7 @@ export function readChoice<Choice extends string>(
   };
 }
 
+/** Reads a JSON array, or items between commas or line breaks, perhaps in brackets. */
 export function readList(text: string): string[] {
   const parsed: unknown = orUndefined(() => JSON.parse(text));
   const items = Array.isArray(parsed)

@@ -17,6 +17,9 @@ import {
   unquote,
 } from './readers.ts';
 
+// Reads the server's settings from its SUDO39_* environment variables. A bad value does not stop
+// the server: it becomes a fault, which denies every request and tells the agent why.
+
 /** Every variable, with its default and its meaning as the reference shows them. */
 export const VARIABLES = {
   SUDO39_ALLOWED_PROGRAMS: ['empty', 'Comma-separated programs, each allowed with any arguments.'],
@@ -53,8 +56,13 @@ export const VARIABLES = {
   ],
 } as const;
 
+/**
+ * What a tool needs in order to widen the policy: a typed phrase, or a person's approval too. With
+ * `off`, no tool can change it.
+ */
 export type PolicyChanges = 'phrase' | 'person' | 'off';
 
+/** `VARIABLES` says what each of these means. */
 export interface Settings {
   allowedPrograms: string[];
   allowUnsafe: boolean;
@@ -71,7 +79,7 @@ export interface Settings {
   pkexecDirect: boolean;
   auditFile?: string;
   cacheSecs: number;
-  /** While there is one, everything is denied. */
+  /** The values that could not be read. While there is one, everything is denied. */
   faults: string[];
   warnings: string[];
 }
@@ -80,11 +88,10 @@ function readProgram(program: string): string {
   if (program.includes('*')) {
     throw new Error(`${mention(program)} is a wildcard, and entries are exact. Name each program.`);
   }
-  if (
-    /\s/.test(program) &&
-    !existsSync(program) &&
-    (!/^(\/|[a-z]:)/i.test(program) || /\s[-/]/.test(program))
-  ) {
+
+  // A space is fine in an absolute path, unless an option or another path follows it.
+  const looksLikeOnePath = /^(\/|[a-z]:)/i.test(program) && !/\s[-/]/.test(program);
+  if (/\s/.test(program) && !existsSync(program) && !looksLikeOnePath) {
     throw new Error(
       `${mention(program)} holds a space. Separate programs with commas; to allow only some arguments, use SUDO39_POLICY_FILE.`,
     );
@@ -103,11 +110,18 @@ function readModes(text: string): readonly Mode[] {
   );
 }
 
-/** Never a fault, which would deny everything for want of a notice. `doctor` names a program that cannot be run. */
+/**
+ * Reads SUDO39_NOTIFY. It never throws, since a fault would deny everything for want of a notice.
+ * `sudo39 doctor` reports a program that cannot be run.
+ */
 function readNotifier(text: string): Settings['notify'] {
   if (text === '') return undefined;
-  return booleanOf(text) !== false && (orUndefined(() => readPath(text)) ?? text);
+  if (booleanOf(text) === false) return false;
+  return orUndefined(() => readPath(text)) ?? text;
 }
+
+/** A reference to a variable: `${NAME}`, `$NAME` or `%NAME%`. */
+const UNEXPANDED_VARIABLE = /\$\{.*\}|^\$\w+|%\w+%/;
 
 export function readSettings(environment: NodeJS.ProcessEnv): Settings {
   const faults: string[] = [];
@@ -119,13 +133,14 @@ export function readSettings(environment: NodeJS.ProcessEnv): Settings {
         `${quoteIfNeeded(name)} is not a setting, and is ignored.${didYouMean(name.toUpperCase(), known)}`,
     );
 
+  /** One variable's value. Undefined if it is unset, or if it is bad, which adds a fault. */
   function read<Value>(
     name: keyof typeof VARIABLES,
     reader: (text: string) => Value,
   ): Value | undefined {
     const text = unquote(environment[name] ?? '');
     try {
-      if (/\$\{.*\}|^\$\w+|%\w+%/.test(text)) {
+      if (UNEXPANDED_VARIABLE.test(text)) {
         throw new Error(
           `${mention(text)} holds a variable that the client did not expand. Write the value itself.`,
         );
