@@ -5,32 +5,37 @@ import type { Caller } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import type { Plan } from '../core/policy/verdict.ts';
 
+// Records where a command's paths lead when the question is asked. The record goes into the grant,
+// so that the yes is void if a link makes one of them lead elsewhere by the time of the run.
+
 const OWN_PROCESS = `/proc/${process.pid}/`;
-/** These delete a link itself, so where it leads does not matter. */
+/** These programs delete a link itself, so where it leads does not matter. */
 const DELETES_NAMES = /^(\/usr)?\/bin\/(rm|rmdir|unlink)$/;
-/** With a closing slash or dot, even they follow a link. */
+/** A path that ends in "/", "/." or "/..". There even those programs follow a link. */
 const ENDS_IN_DIRECTORY = /\/\.{0,2}$/;
 
-/** As much of a path as the program follows. */
+/** The part of a path in which the program follows links. */
 function followedPart(path: string, program: string): string {
   return DELETES_NAMES.test(program) && !ENDS_IN_DIRECTORY.test(path) ? posix.dirname(path) : path;
 }
 
 /**
- * Binds a yes to where its directory and each named path lead, even those that the agent cannot change.
- * Root can: an earlier step, or another approved command, may copy or unpack a link of the agent's there.
+ * Adds to a snapshot where the working directory leads, and each of its `safe` paths: those that
+ * the command names and the agent cannot change. Root still can: an earlier step, or another
+ * approved command, may copy or unpack a link of the agent's there.
  */
 export function withDestinations(
-  seen: Snapshot,
+  snapshot: Snapshot,
   { path: program, cwd }: Plan,
   caller: Caller,
 ): Snapshot {
-  const followed = (seen.safe ?? []).map((path) => followedPart(path, program));
-  const places = [...new Set([cwd, ...followed])].flatMap((path): Watched[] => {
+  const followed = (snapshot.safe ?? []).map((path) => followedPart(path, program));
+  const destinations = [...new Set([cwd, ...followed])].flatMap((path): Watched[] => {
     const trace = paths.traceFile(path, caller, cwd);
     // /proc/self leads elsewhere for whoever checks this later.
     if (`${trace.real}/`.startsWith(OWN_PROCESS)) return [];
+    // At the depth `place`, only where the path leads is compared, and not the file there.
     return [{ path, depth: 'place', state: stateOf(trace, 'place') }];
   });
-  return { ...seen, files: [...(seen.files ?? []), ...places] };
+  return { ...snapshot, files: [...(snapshot.files ?? []), ...destinations] };
 }

@@ -6,27 +6,47 @@ import type { Effect } from './effect.ts';
 import { dangerOfChanging } from './sensitive.ts';
 import { counted, nameOf } from './words.ts';
 
-function linesIn(content: Buffer): number {
+// The effect of a request that edits a file, for make-preview.ts. effect-of.ts does the same for a
+// request that runs a command.
+
+const NEWLINE = 0x0a;
+
+function countLines(content: Buffer): number {
   let count = 0;
-  for (let at = 0; at < content.length; count++) at = content.indexOf(10, at) + 1 || content.length;
+  let start = 0;
+  while (start < content.length) {
+    const newline = content.indexOf(NEWLINE, start);
+    start = newline < 0 ? content.length : newline + 1;
+    count++;
+  }
   return count;
 }
 
-/** The question about an edit has its own diff, and its yes is bound to the whole file. */
+/**
+ * The effect holds no diff and no `marks`: the question about an edit has its own diff, and its yes
+ * is tied to the whole file.
+ */
 export function editEffect(plan: Plan, request: Request, { caller }: { caller: Caller }): Effect {
+  // `missing` has the directories above the file that the edit would make.
   const { before, after, fault, missing = [] } = prepareEdit(plan, request, caller);
   const name = nameOf(plan.real);
+
   function summary(): string {
     if (fault) return 'nothing, since the edit does not fit';
     if (!before || !after) return `may change ${name}, which sudo39 cannot read from here`;
     if (after === 'absent') return `deletes ${name}`;
-    if (before === 'absent') return `makes ${name}, with ${counted(linesIn(after), 'line')}`;
-    const [old, next] = [linesIn(before), linesIn(after)];
-    return `changes ${name}, ${old === next ? `which keeps its` : `from ${old} to`} ${counted(next, 'line')}`;
+    if (before === 'absent') return `makes ${name}, with ${counted(countLines(after), 'line')}`;
+
+    const oldLines = countLines(before);
+    const newLines = countLines(after);
+    const change = oldLines === newLines ? 'which keeps its' : `from ${oldLines} to`;
+    return `changes ${name}, ${change} ${counted(newLines, 'line')}`;
   }
+
   return {
     kind: 'changes',
     summary: summary(),
+    isNoOp: fault ? true : undefined,
     dangers: fault ? [] : [dangerOfChanging(plan.real) ?? []].flat(),
     targets: { paths: [...missing, plan.real].map((path) => ({ path })) },
   };

@@ -19,9 +19,10 @@ import { mayRunUnits } from './system/unit-dangers.ts';
 import { unknownEffect, withShredding } from './unknown.ts';
 import { firstNames, nameOf } from './words.ts';
 
-// We know a few programs exactly, and say "unknown" of all else.
+// Works out the effect of a command, by handing it to the predictor for its program. A few programs
+// are known exactly, and the effect of any other is "unknown". make-preview.ts calls this.
 
-const KNOWN = new Map(
+const PREDICTORS = new Map(
   Object.entries<Family[string]>({
     ...DELETING,
     ...WRITING,
@@ -31,27 +32,36 @@ const KNOWN = new Map(
     ...SYSTEM,
   }),
 );
-/** A program of the same name anywhere else is another program. */
-const DISTRIBUTIONS_OWN = /^(\/usr|\/run\/current-system\/sw)?\/s?bin$/;
-/** A rule sets these to keep a program from asking or paging. */
-const INERT_VARIABLE =
+/**
+ * Where a distribution keeps its programs, NixOS included. A program of the same name anywhere else
+ * is another program.
+ */
+const SYSTEM_PROGRAM_DIRECTORY = /^(\/usr|\/run\/current-system\/sw)?\/s?bin$/;
+/** The variables that a rule sets for the locale, or to keep a program from asking or paging. */
+const HARMLESS_VARIABLE =
   /^(LANG|LC_\w+|\w*PAGER|SYSTEMD_(COLORS|PAGERSECURE)|NO_COLOR|\w+_FRONTEND|NEEDRESTART_\w+|UCF_FORCE_\w+)$/;
 
-/** Why even a program that we know may do something else. */
-function doubtAbout({ path, doubt, env, askedVariables }: Plan): string | undefined {
-  const variables = askedVariables ?? Object.keys(env).filter((name) => !INERT_VARIABLE.test(name));
+/** Why even a known program may do something other than predicted, if there is a reason. */
+function findReasonToDoubt(plan: Plan): string | undefined {
+  // `askedVariables` are those that the request set. Any others come from the rule.
+  const variables =
+    plan.askedVariables ?? Object.keys(plan.env).filter((name) => !HARMLESS_VARIABLE.test(name));
   if (variables.length > 0)
     return `a variable can make a program do anything, and this sets ${firstNames(variables)}`;
   if ('POSIXLY_CORRECT' in hostVariables())
     return 'this host sets POSIXLY_CORRECT, which changes how programs read their arguments';
-  return doubt || !DISTRIBUTIONS_OWN.test(dirname(path))
-    ? `${nameOf(path)} is not the system's own program`
-    : undefined;
+
+  // `doubt` says why the program's file may not be safe from the agent.
+  if (plan.doubt || !SYSTEM_PROGRAM_DIRECTORY.test(dirname(plan.path)))
+    return `${nameOf(plan.path)} is not the system's own program`;
+  return undefined;
 }
 
-function predicted(command: Invocation): Effect {
+/** Runs the program's predictor. Whatever that throws becomes an unknown effect. */
+function predictEffect(command: Invocation): Effect {
   const { name, path } = command;
-  const predict = KNOWN.get(name.replace(/^(mkfs)\..*/, '$1'));
+  // mkfs.ext4, mkfs.xfs and the like share one predictor.
+  const predict = PREDICTORS.get(name.replace(/^(mkfs)\..*/, '$1'));
   try {
     if (process.platform !== 'linux') throw new Unknown('sudo39 predicts commands on Linux alone');
     if (predict) return predict(command);
@@ -69,10 +79,14 @@ function predicted(command: Invocation): Effect {
   }
 }
 
+/** Makes the effect unknown if the program may not behave as its predictor assumes. */
 function withDoubt(effect: Effect, plan: Plan, command: Invocation): Effect {
-  const doubt = doubtAbout(plan);
-  if (doubt === undefined || (effect.kind === 'unknown' && !plan.askedVariables)) return effect;
-  // What it would do by itself, it may well do still.
+  const doubt = findReasonToDoubt(plan);
+  if (doubt === undefined) return effect;
+  // An effect that is unknown already keeps its reason, unless the agent has set variables.
+  if (effect.kind === 'unknown' && !plan.askedVariables) return effect;
+
+  // The program may still do what was predicted, so the dangers and what undo must save are kept.
   return {
     ...unknownEffect(doubt, command, effect.dangers),
     destroys: effect.destroys,
@@ -81,7 +95,10 @@ function withDoubt(effect: Effect, plan: Plan, command: Invocation): Effect {
   };
 }
 
-/** It may block for as long as a disk does, so people's screens call it through a `PreviewWorker`. */
+/**
+ * What a command would do. This may block for as long as a disk does, so code that shows questions
+ * calls it through a `PreviewWorker`.
+ */
 export function effectOf(
   plan: Plan,
   request: Request,
@@ -103,10 +120,14 @@ export function effectOf(
     caller,
     deadline,
   };
-  const effect = withNamedFilesSaved(withShredding(predicted(command), command), command);
-  const told = withDoubt(effect, plan, command);
+
+  let effect = predictEffect(command);
+  effect = withShredding(effect, command);
+  effect = withNamedFilesSaved(effect, command);
+  effect = withDoubt(effect, plan, command);
+
   // Where the effect is unknown, nothing has shown that the agent cannot change what a unit runs.
-  return told.kind === 'unknown' && mayRunUnits(command)
-    ? { ...told, mayRunAgentsCode: true }
-    : told;
+  if (effect.kind === 'unknown' && mayRunUnits(command))
+    return { ...effect, mayRunAgentsCode: true };
+  return effect;
 }

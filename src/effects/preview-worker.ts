@@ -4,11 +4,16 @@ import { messageOf, orUndefined } from '../core/problem.ts';
 import { deferred, within } from '../core/process/waiting.ts';
 import { PREVIEW_MS } from './preview.ts';
 
-// A look can block for good, as on a dead network mount. So it is made in a process that can be given up.
+// Makes previews in a child process, for the console and the server. A preview can block for ever,
+// as on a dead network mount, and a child can then be killed. `PreviewWorker` is the parent's side,
+// and `servePreviews` the child's.
 
 type Answer<Result> = { result: Result } | { error: string };
 
-/** The files that a look needs were deleted while this process ran, so no later look can be made either. */
+/**
+ * The worker's script or Node itself was deleted while this process ran, so no later preview can be
+ * made either.
+ */
 export class PreviewWorkerGone extends Error {
   constructor() {
     super(
@@ -19,6 +24,7 @@ export class PreviewWorkerGone extends Error {
 
 export class PreviewWorker<Job extends object, Result> {
   #child?: ChildProcess;
+  /** Settles when the latest job has ended. Jobs run one at a time. */
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -26,7 +32,7 @@ export class PreviewWorker<Job extends object, Result> {
     private readonly args: string[] = [],
   ) {}
 
-  /** Ahead of the first look, which is then quicker. */
+  /** Starts the child unless it is running. Calling this early makes the first preview quicker. */
   start(): ChildProcess {
     if (this.#child?.connected) return this.#child;
     // Detached, so that it can be ended together with a tool that it waits for.
@@ -41,10 +47,12 @@ export class PreviewWorker<Job extends object, Result> {
     return child;
   }
 
-  async #look(job: Job): Promise<Result | undefined> {
+  async #runJob(job: Job): Promise<Result | undefined> {
     const canStart = existsSync(this.file) && existsSync(process.execPath);
     if (!this.#child?.connected && !canStart) throw new PreviewWorkerGone();
-    const [child, answer] = [this.start(), deferred<Answer<Result>>()];
+
+    const child = this.start();
+    const answer = deferred<Answer<Result>>();
     const onEnd = () =>
       answer.resolve({ error: 'the process that looks at the machine has ended.' });
     child.once('message', answer.resolve).once('disconnect', onEnd).send(job);
@@ -52,24 +60,29 @@ export class PreviewWorker<Job extends object, Result> {
     child.off('message', answer.resolve).off('disconnect', onEnd);
     if (given && 'error' in given) throw new Error(given.error);
     if (given) return given.result;
+
+    // Time is up. The negative id kills the child's whole process group.
     this.#child = undefined;
     orUndefined(() => process.kill(-(child.pid as number), 'SIGKILL'));
     return undefined;
   }
 
-  /** Nothing if it takes too long. Throws `PreviewWorkerGone` if no process can be started for it. */
+  /**
+   * Resolves to the job's result, or to undefined if it takes too long. Rejects with
+   * `PreviewWorkerGone` if no process can be started for it.
+   */
   look(job: Job): Promise<Result | undefined> {
-    const looked = this.#turn.then(() => this.#look(job));
-    this.#turn = looked.catch(() => {});
-    return looked;
+    const result = this.#turn.then(() => this.#runJob(job));
+    this.#turn = result.catch(() => {});
+    return result;
   }
 }
 
-/** The other side. Resolves when its parent has gone. */
-export function servePreviews<Job>(look: (job: Job) => unknown): Promise<boolean> {
+/** In the child: answers each job with `makePreview`. Resolves when the parent has gone. */
+export function servePreviews<Job>(makePreview: (job: Job) => unknown): Promise<boolean> {
   process.on('message', async (job) => {
     try {
-      process.send?.({ result: await look(job as Job) });
+      process.send?.({ result: await makePreview(job as Job) });
     } catch (error) {
       process.send?.({ error: messageOf(error) });
     }

@@ -1,32 +1,44 @@
 import type { Effect } from './effect.ts';
 
-// An effect as a question tells it. This file looks at nothing, so that whoever shows a question loads little.
+// A `Preview` is an effect as a question shows it, together with how far it could be undone. This
+// file reads nothing from the machine, so code that only shows questions can load it cheaply.
+// make-preview.ts builds previews.
 
-/** For one look. A `PreviewWorker` gives up a second later. */
+/** The time allowed for one preview. A `PreviewWorker` gives up a second later. */
 export const PREVIEW_MS = 3500;
 
+/** How much of a request can be undone, from least to most. */
 const LEVELS = ['no', 'in part', 'yes'] as const;
 
 export interface Undoability {
   level: (typeof LEVELS)[number];
-  /** What would stay, or why. */
+  /** What an undo would leave changed, or why there is no undo. */
   what?: string;
   /** Though not all can be put back, the data that it destroys can. */
   keepsData?: boolean;
 }
 
-/** What a yes is given for. */
+/**
+ * The facts about an effect that a yes is given for. They are stored in the grant, and `hasGrown`
+ * compares them with fresh ones before the command runs.
+ */
 export interface ApprovedEffect {
   dangers: string[];
-  /** Absent where the question did not say what would happen. */
+  /**
+   * The effect's kind and its `Effect.marks`: keys such as "deletes /a/b". Absent where the
+   * question did not say what would happen.
+   */
   marks?: string[];
-  /** Compared even where `marks` are absent: the links that it follows, and whether it opens anything to the agent. */
+  /**
+   * The links that it follows, and "reveals" if it lets the agent read anything new. These are
+   * compared even where `marks` are absent.
+   */
   exposures?: string[];
   /** Its files were predicted, so the yes does not cover a run whose effect is unknown. */
   isPredicted?: boolean;
   isUnknown?: boolean;
   undo?: Undoability['level'];
-  /** No look came back, and another would hang as well. */
+  /** The preview timed out. No second one is tried, since it would hang as well. */
   isBlind?: boolean;
 }
 
@@ -34,20 +46,31 @@ export interface Preview
   extends Required<Pick<Effect, 'kind' | 'summary' | 'dangers' | 'shown' | 'details'>> {
   /** Absent for a request that only looks or reads. */
   undo?: Undoability;
-  /** It can be undone, only restarts or reloads, or shows only names and states, and reveals nothing. The lesser pass covers these. */
+  /**
+   * Whether a timed yes that is limited to undoable requests covers it. That is so if it reveals
+   * nothing, and can be undone, only restarts or reloads, or shows only names and states.
+   */
   isRoutine?: boolean;
-  /** A rule that allows exactly this command for good may be offered. */
+  /** Whether the person may be offered a permanent rule that allows exactly this command. */
   isRepeatable?: boolean;
-  /** From the effect, for offers to allow the like for good. */
+  /** The paths that it reads. A permanent rule for reading them may be offered. */
   reads?: string[];
+  /**
+   * The units that it starts or restarts, and whose files the agent cannot change. A permanent rule
+   * for them may be offered.
+   */
   ownUnits?: string[];
-  /** It starts a unit whose programs the agent may be able to change, so no timed yes may cover it. */
+  /**
+   * It starts a unit whose programs the agent may be able to change, so no timed yes may cover it.
+   */
   mayRunAgentsCode?: boolean;
+  /** What a yes to this preview approves. Grants store it under this name. */
   basis: ApprovedEffect;
 }
 
 const TOO_SLOW = 'sudo39 could not see in time what it would do, so it may destroy data for good.';
 
+/** Shown in place of a preview that did not come back in time. */
 export const TIMED_OUT_PREVIEW: Preview = {
   kind: 'unknown',
   summary: 'unknown: looking at the machine took too long',
@@ -58,26 +81,29 @@ export const TIMED_OUT_PREVIEW: Preview = {
   basis: { dangers: [TOO_SLOW], isBlind: true },
 };
 
+/** What the agent is told when the effect has grown since the yes. */
 export const ASKS_AGAIN = {
   code: 'approval_void',
   message: 'The machine has changed since the yes, which is therefore void. Nothing ran.',
   hint: 'Call again to ask for another.',
 };
 
-/** Whether it would now do more than the yes was given for, or could be taken back less. */
-export function hasGrown(now: ApprovedEffect, then: ApprovedEffect): boolean {
-  const addsTo = (old: string[], next: string[] = []) =>
-    new Set([...old, ...next]).size > new Set(old).size;
-  const isLessUndone =
-    now.undo && then.undo && LEVELS.indexOf(now.undo) < LEVELS.indexOf(then.undo);
-  const doesMore = then.marks && addsTo(then.marks, now.marks);
-  const exposesMore = then.exposures && addsTo(then.exposures, now.exposures);
-  const isLessKnown = then.isPredicted && now.isUnknown;
-  return Boolean(
-    addsTo(then.dangers, now.dangers) || doesMore || exposesMore || isLessKnown || isLessUndone,
-  );
+function addsTo(old: string[], next: string[] = []): boolean {
+  return new Set([...old, ...next]).size > new Set(old).size;
 }
 
+/** Whether the request would now do more than was approved, or could be undone less. */
+export function hasGrown(now: ApprovedEffect, approved: ApprovedEffect): boolean {
+  const isLessUndoable =
+    now.undo && approved.undo && LEVELS.indexOf(now.undo) < LEVELS.indexOf(approved.undo);
+  const doesMore = approved.marks && addsTo(approved.marks, now.marks);
+  const exposesMore = approved.exposures && addsTo(approved.exposures, now.exposures);
+  const isLessKnown = approved.isPredicted && now.isUnknown;
+  const hasNewDanger = addsTo(approved.dangers, now.dangers);
+  return Boolean(hasNewDanger || doesMore || exposesMore || isLessKnown || isLessUndoable);
+}
+
+/** The "Danger:", "Effect:" and "Undo:" lines of a question. */
 export function previewLines({ dangers, summary, undo }: Preview): string[] {
   return [
     ...dangers.map((danger) => `Danger: ${danger}`),

@@ -8,34 +8,44 @@ import type { Effect } from './effect.ts';
 import { attachedTo } from './named-words.ts';
 import { isWithin } from './sensitive.ts';
 
-// An effect is worked out from the machine as it is now. For a step it holds only if no earlier step can change what it rests on.
+// For a list of steps that gets one yes: finds which steps depend on earlier ones. An effect is
+// worked out from the machine as it is now, so a step's effect holds only if no earlier step can
+// change the paths that it was worked out from.
 
 const MOST_PATHS = 500;
-/** Whatever these find at the paths that they name, they change no other and make no link. */
+/**
+ * Whatever these programs find at the paths that they name, they change no other path and make no
+ * link.
+ */
 const KEEPS_TO_ITS_PATHS = /\/(mkdir|tee|touch|chmod|chown|chgrp)$/;
 
-interface Foreseen {
+interface PredictedStep {
   plan: Plan;
   effect: Effect;
   isEdit: boolean;
 }
 
+/** How one step relates to the others in its list. */
 export interface Placed {
-  /** The latest step, counted from 1, that it may depend on. */
+  /** The latest earlier step, counted from 1, that may change what this one does. */
   dependsOn?: number;
   /** The paths at or under which it may change something. Absent where it may change anything. */
   changes?: string[];
 }
 
-const pathsOf = ({ targets: reach }: Effect) => reach?.paths?.map(({ path }) => path) ?? [];
+const pathsOf = ({ targets }: Effect) => targets?.paths?.map(({ path }) => path) ?? [];
 export const changesNothing = ({ kind }: Pick<Effect, 'kind'>) =>
   kind === 'looks' || kind === 'reads';
 
-/** Whether it changes nothing but what lies at its own paths. A link would make other paths lead there. */
-function isContained({ plan, effect, isEdit }: Foreseen): boolean {
-  const { files, stays, dangers = [], targets: reach } = effect;
-  if (!(files || isEdit) || stays || dangers.length > 0 || pathsOf(effect).length > MOST_PATHS)
-    return false;
+/**
+ * Whether a step changes nothing but what lies at its own paths. That is not so where a link is
+ * involved, since other paths then lead there too.
+ */
+function isContained({ plan, effect, isEdit }: PredictedStep): boolean {
+  const { files, stays, dangers = [], targets } = effect;
+  const hasKnownFiles = files !== undefined || isEdit;
+  if (!hasKnownFiles || stays || dangers.length > 0) return false;
+  if (pathsOf(effect).length > MOST_PATHS) return false;
   const entries = [
     ...(files ?? []).map(({ before }) => before),
     ...pathsOf(effect).map((path) => orUndefined(() => lstatSync(path))),
@@ -45,13 +55,16 @@ function isContained({ plan, effect, isEdit }: Foreseen): boolean {
   );
   const makesLink =
     posix.basename(plan.path) === 'ln' || files?.some(({ after }) => after?.type === 'link');
-  return !hasLink && !makesLink && !reach?.settings?.length;
+  return !hasLink && !makesLink && !targets?.settings?.length;
 }
 
-/** Each path that its words may stand for, with any ".." left in. */
-function namedBy({ plan: { path, args, cwd }, effect }: Foreseen): string[] {
+/**
+ * Each path that a step's words, or the links that it makes, may stand for. Any ".." is left in.
+ */
+function pathsNamedBy({ plan: { path, args, cwd }, effect }: PredictedStep): string[] {
   const from = (directory: string, word: string) =>
     word.startsWith('/') ? word : `${directory}/${word}`;
+  // Given no starting point, find searches its working directory.
   const startsHere = posix.basename(path) === 'find' && /^[-(!]/.test(args[0] ?? '-');
   const words = [
     ...args.flatMap((word) => [word, ...attachedTo(word)]),
@@ -63,43 +76,49 @@ function namedBy({ plan: { path, args, cwd }, effect }: Foreseen): string[] {
   return [...words.map((word) => from(cwd, word)), ...(targets ?? [])];
 }
 
-/** Nothing where it may rest on anything. */
-function groundsOf(step: Foreseen, caller: Caller): string[] | undefined {
+/**
+ * The paths that a step's effect was worked out from, or undefined if it may depend on any path.
+ */
+function findInputPaths(step: PredictedStep, caller: Caller): string[] | undefined {
   const { plan, effect, isEdit } = step;
-  if (
-    !(effect.files || isEdit || changesNothing(effect)) ||
-    plan.args.length + pathsOf(effect).length > MOST_PATHS
-  )
-    return undefined;
-  const named = namedBy(step);
-  // The way to a path may lead anywhere, and so may the links in a directory that is read.
-  const leadsElsewhere = (path: string) => {
+  const hasKnownFiles = effect.files !== undefined || isEdit || changesNothing(effect);
+  if (!hasKnownFiles || plan.args.length + pathsOf(effect).length > MOST_PATHS) return undefined;
+
+  // A link or ".." in a path may lead anywhere, and so may the links in a directory that is read.
+  function mayLeadElsewhere(path: string): boolean {
     const trace = tracePath(path, caller);
     const isTreeRead =
       effect.kind === 'reads' &&
       effect.reads?.includes(trace.real) &&
       entryOf(trace)?.isDirectory();
     return isTreeRead || path.split('/').includes('..') || trace.real !== posix.resolve(path);
-  };
-  if ([...named, ...(effect.reads ?? [])].some(leadsElsewhere)) return undefined;
+  }
+
+  const named = pathsNamedBy(step);
+  if ([...named, ...(effect.reads ?? [])].some(mayLeadElsewhere)) return undefined;
   return [...named.map((path) => posix.resolve(path)), ...pathsOf(effect), ...(effect.reads ?? [])];
 }
 
-export function placeAfter(earlier: Placed[], step: Foreseen, caller: Caller): Placed {
+/** Finds which earlier step a step depends on, and what it may itself change for later ones. */
+export function placeAfter(earlier: Placed[], step: PredictedStep, caller: Caller): Placed {
   const { plan, effect, isEdit } = step;
-  const grounds = process.platform === 'linux' ? groundsOf(step, caller) : undefined;
-  const meets = (path: string) =>
-    !grounds ||
-    [plan.path, plan.real, ...grounds].some(
-      (ground) => isWithin(ground, path) || isWithin(path, ground),
+  const inputs = process.platform === 'linux' ? findInputPaths(step, caller) : undefined;
+  function affectsStep(changed: string): boolean {
+    if (!inputs) return true;
+    return [plan.path, plan.real, ...inputs].some(
+      (input) => isWithin(input, changed) || isWithin(changed, input),
     );
-  const dependsOn =
-    earlier.findLastIndex(({ changes }) => changes?.some(meets) ?? true) + 1 || undefined;
+  }
+  const index = earlier.findLastIndex(({ changes }) => !changes || changes.some(affectsStep));
+  const dependsOn = index < 0 ? undefined : index + 1;
+
   if (changesNothing(effect)) return { dependsOn, changes: [] };
   if (!isContained(step)) return { dependsOn };
   if (!dependsOn) return { changes: pathsOf(effect) };
-  // An earlier step may move a tree to one of its paths, but with no link in it.
-  const isBounded =
+
+  // The predicted files no longer hold: an earlier step may move a tree to one of this step's
+  // paths. But if all earlier steps are contained, that tree has no link in it to lead elsewhere.
+  const staysWithinInputs =
     (isEdit || KEEPS_TO_ITS_PATHS.test(plan.path)) && earlier.every(({ changes }) => changes);
-  return { dependsOn, changes: isBounded ? grounds : undefined };
+  return { dependsOn, changes: staysWithinInputs ? inputs : undefined };
 }

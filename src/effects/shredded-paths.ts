@@ -1,9 +1,12 @@
 import { posix } from 'node:path';
 import type { Invocation } from './command.ts';
 
-// Which files a command that we cannot predict may hand to `shred`. Undo deletes its copies of those that then change.
+// Guesses which files a command that cannot be predicted may hand to `shred`. unknown.ts lists them
+// in the effect, and undo then deletes its copies of those that change.
 
+/** The word "shred" where it may be a command. */
 const RUNS_SHRED = /(^|[\s|(/'"`])shred(\s|$)/;
+/** A redirection with its file, as in "2>/dev/null". */
 const REDIRECTION = /\d*[<>]+&?\s*[^\s;&|]+/g;
 const END_OF_PIPELINE = /&&|\|\||[;&\n]/;
 /** A word in quotes, or a bare one. */
@@ -12,7 +15,10 @@ const WORD = /'[^']*'|"[^"]*"|[^\s|()'"`]+/g;
 const wordsIn = (script: string) =>
   (script.match(WORD) ?? []).map((word) => word.replace(/^['"]|['"]$/g, ''));
 
-/** The words of the pipelines that run shred. Where one of those has a variable, any word of the script may be its value. */
+/**
+ * The words of the pipelines that run shred. Where one of those has a variable, any word of the
+ * script may be its value.
+ */
 function wordsOfScripts(scripts: string[]): string[] {
   const pipelines = scripts.flatMap((script) =>
     script.replace(REDIRECTION, ' ').split(END_OF_PIPELINE),
@@ -23,6 +29,7 @@ function wordsOfScripts(scripts: string[]): string[] {
   return pipelines.flatMap((pipeline) => wordsIn(pipeline.replaceAll('=', ' ')));
 }
 
+/** The absolute path of each word that may be an operand of shred. */
 export function mayBeShredded({
   name,
   args,

@@ -7,6 +7,10 @@ import { dangerOfChanging, isSecret } from './sensitive.ts';
 import { mayBeShredded } from './shredded-paths.ts';
 import { firstNames } from './words.ts';
 
+// The effect of a command that cannot be predicted. Even then the question can warn that it names a
+// sensitive path, and undo must keep no copy of what it shreds.
+
+/** The absolute path of each word in the arguments that has a slash and is no URL. */
 export function pathsNamedIn({ args, cwd }: Pick<Invocation, 'args' | 'cwd'>): string[] {
   const words = args
     .flatMap((argument) => argument.split(/[\s=;&|<>'"()]+/))
@@ -18,7 +22,7 @@ export function pathsNamedIn({ args, cwd }: Pick<Invocation, 'args' | 'cwd'>): s
   ];
 }
 
-/** Of what we cannot predict, we still see which paths it names. */
+/** An unknown effect. Unless `dangers` are given, it warns of any sensitive path that is named. */
 export function unknownEffect(
   why: string,
   command: Pick<Invocation, 'args' | 'cwd'>,
@@ -36,21 +40,27 @@ export function unknownEffect(
   };
 }
 
-const runsOthers = (name: string) =>
+const runsOtherPrograms = (name: string) =>
   isShell(name) || /^(find|xargs|env|nice|ionice|timeout)$/.test(name);
 
-/** Whoever shreds wants no copy left, even where we cannot tell exactly what goes. */
+/** Whether an argument is "shred", or is a script with that command in it. */
+const mentionsShred = (word: string) => /(^|[\s;&|(/])shred\s/.test(`${word} `);
+
+/**
+ * Tells undo to keep no copy of what an unknown command may shred. Whoever shreds wants no copy
+ * left, even where it is not clear exactly what goes.
+ */
 export function withShredding(effect: Effect, command: Invocation): Effect {
   const { name, args, caller } = command;
-  const shreds =
-    name === 'shred' ||
-    args.some((word) => /(^|[\s;&|(/])shred\s/.test(`${word} `) && runsOthers(name));
+  const shreds = name === 'shred' || (args.some(mentionsShred) && runsOtherPrograms(name));
   if (effect.kind !== 'unknown' || !shreds) return effect;
-  const reals = [...new Set(mayBeShredded(command).map((path) => tracePath(path, caller).real))];
+  const realPaths = [
+    ...new Set(mayBeShredded(command).map((path) => tracePath(path, caller).real)),
+  ];
   return {
     ...effect,
     destroys: effect.dangers?.length ? undefined : 'whatever it shreds',
-    targets: { paths: reals.map((path) => ({ path })), leavesNoCopy: true },
+    targets: { paths: realPaths.map((path) => ({ path })), leavesNoCopy: true },
     stays: { undo: 'no', what: 'no copy is kept of what is shredded' },
   };
 }

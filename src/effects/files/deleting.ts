@@ -7,6 +7,9 @@ import { shred, truncate } from './overwriting.ts';
 import { Removal } from './removal.ts';
 import { portableOptions } from './tool-set.ts';
 
+// The predictors of rm, rmdir and unlink. Each goes through its operands as the program would, and
+// a `Removal` collects what goes. The family `DELETING` also has shred, truncate and find.
+
 function rm(command: Invocation): Effect {
   if (command.args.some((word) => /^(\/+|--no-preserve-root)$/.test(word)))
     throw new Unknown('not every rm refuses to delete /', [
@@ -21,8 +24,8 @@ function rm(command: Invocation): Effect {
   for (const word of options.operands) {
     const found = removal.find(word);
     if (!found) continue;
-    if (found.entry.isDirectory() && options.has('r')) removal.takeTree(found);
-    else if (!found.entry.isDirectory() || options.has('d')) removal.take(found);
+    if (found.entry.isDirectory() && options.has('r')) removal.deleteTree(found);
+    else if (!found.entry.isDirectory() || options.has('d')) removal.deleteEntry(found);
     else removal.skipped.push(`${nameOf(found.path)} is a directory, and -r is not given`);
   }
   return removal.effect();
@@ -31,15 +34,22 @@ function rm(command: Invocation): Effect {
 function rmdir(command: Invocation): Effect {
   const options = portableOptions(command, 'p|parents v|verbose ignore-fail-on-non-empty', 'p');
   const removal = new Removal(command);
-  function takes(word: string): boolean {
+
+  /** Returns whether the directory goes. */
+  function removeDirectory(word: string): boolean {
     const found = removal.find(word);
-    if (found?.entry.isDirectory() === false)
-      removal.skipped.push(`${nameOf(found.path)} is no directory`);
-    return found?.entry.isDirectory() === true && removal.take(found);
+    if (!found) return false;
+    if (found.entry.isDirectory()) return removal.deleteEntry(found);
+    removal.skipped.push(`${nameOf(found.path)} is no directory`);
+    return false;
   }
-  for (let word of options.operands)
-    while (takes(word) && options.has('p') && !/^[./]$/.test(posix.dirname(word)))
+
+  const hasNamedParent = (word: string) => !['.', '/'].includes(posix.dirname(word));
+  for (let word of options.operands) {
+    // With -p, each parent that the operand names goes too, until one cannot.
+    while (removeDirectory(word) && options.has('p') && hasNamedParent(word))
       word = posix.dirname(word);
+  }
   return removal.effect();
 }
 
@@ -49,7 +59,7 @@ function unlink(command: Invocation): Effect {
   const removal = new Removal(command);
   const found = removal.find(word as string);
   if (found?.entry.isDirectory()) removal.skipped.push(`${nameOf(found.path)} is a directory`);
-  else if (found) removal.take(found);
+  else if (found) removal.deleteEntry(found);
   return removal.effect();
 }
 

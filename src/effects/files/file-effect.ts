@@ -11,15 +11,22 @@ import { dangerOfChanging, isSecret } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
 import type { Found } from './walk.ts';
 
-// What all commands that change files have in common.
+// What the predictors of all commands that change files share: `fileEffect` builds an effect from a
+// list of changed files, with diffs, and `contentOf` reads a file safely for such a diff.
 
 const MOST_LISTED = 2000;
 export const MOST_DIFFS = 3;
 const LONGEST_DIFF = 60;
-/** It opens nothing for reading, so a device or a pipe does not notice. */
+/**
+ * Linux's flag for opening a path without opening the file itself, so that a device or a pipe does
+ * not notice. Node has no constant for it.
+ */
 export const O_PATH = 0o10000000;
 
-/** Another account may lack the rights, and then a command does only a part of its work. */
+/**
+ * Throws `Unknown` unless the command runs as root. Another account may lack some rights, and then
+ * a command does only a part of its work.
+ */
 export function requireRoot({ user }: Invocation): void {
   if (user !== 'root') throw new Unknown(`sudo39 cannot tell what ${nameOf(user)} may change`);
 }
@@ -36,83 +43,102 @@ export function contentOf({
     : undefined;
 }
 
-/** Only of the very file that was found. By now the name may lead to a key, or to a device that acts when it is opened. */
+/**
+ * The first bytes of a regular file, but only if the path still leads to the very file that was
+ * found. By now it may lead to a key, or to a device that acts when it is opened.
+ */
 export function startOf({ path, entry }: Found, mostBytes: number): Buffer | undefined {
   const descriptor = entry.isFile() ? orUndefined(() => openSync(path, O_PATH)) : undefined;
   if (descriptor === undefined) return undefined;
   const now = fstatSync(descriptor);
-  const isSame = now.isFile() && now.ino === entry.ino && now.dev === entry.dev;
-  const content = isSame ? readStart(`/proc/self/fd/${descriptor}`, mostBytes) : undefined;
+  const isUnswapped = now.isFile() && now.ino === entry.ino && now.dev === entry.dev;
+  const content = isUnswapped ? readStart(`/proc/self/fd/${descriptor}`, mostBytes) : undefined;
   closeSync(descriptor);
   return content;
 }
 
-const verbOf = ({ before, after }: FileChange) =>
-  !after ? 'deletes' : !before ? 'makes' : after.isWritten ? 'writes' : 'changes';
+function verbOf({ before, after }: FileChange): string {
+  if (!after) return 'deletes';
+  if (!before) return 'makes';
+  return after.isWritten ? 'writes' : 'changes';
+}
 
-/** The diff of each text file that is replaced. A long one goes to the details. */
+/** The diff of a file that is replaced. It is empty for a secret, and for what is not text. */
+function diffOf(file: FileChange): string[] {
+  const old = contentOf(file);
+  const next = file.after?.content as Buffer;
+  if (!old || !isText(old) || !isText(next) || isSecret(file.path)) return [];
+  return unifiedDiff(old, next);
+}
+
+/**
+ * The diffs of the first few text files that are replaced. A long one is cut short, and goes whole
+ * into the details. `marks` ties the yes to the changed lines.
+ */
 export function diffsOf(
   files: FileChange[],
 ): Required<Pick<Effect, 'shown' | 'details' | 'marks'>> {
   const diffs = { shown: [] as string[], details: [] as string[], marks: [] as string[] };
-  for (const file of files
-    .filter(({ before, after }) => before && after?.content)
-    .slice(0, MOST_DIFFS)) {
-    const [old, next] = [contentOf(file), file.after?.content as Buffer];
-    if (!old || !isText(old) || !isText(next) || isSecret(file.path)) continue;
-    const lines = unifiedDiff(old, next);
-    const changed = lines.filter((line) => /^[-+]/.test(line));
+  const replaced = files.filter(({ before, after }) => before && after?.content);
+  for (const file of replaced.slice(0, MOST_DIFFS)) {
+    const lines = diffOf(file);
     if (lines.length === 0) continue;
+    const changed = lines.filter((line) => /^[-+]/.test(line));
     diffs.marks.push(`diff ${sha256(changed.join('\n'))}`);
+
     if (files.length > 1 || lines.length > LONGEST_DIFF)
       lines.unshift(`Diff of ${nameOf(file.path)}:`);
-    diffs.shown.push(...lines.slice(0, LONGEST_DIFF + 1));
-    if (lines.length <= LONGEST_DIFF + 1) continue;
-    diffs.shown.push(
-      `The details have the other ${lines.length - LONGEST_DIFF - 1} lines of this diff.`,
-    );
-    diffs.details = diffs.details.concat(lines);
+    const mostShown = LONGEST_DIFF + 1; // One more for that heading.
+    diffs.shown.push(...lines.slice(0, mostShown));
+    if (lines.length > mostShown) {
+      diffs.shown.push(
+        `The details have the other ${lines.length - mostShown} lines of this diff.`,
+      );
+      diffs.details = diffs.details.concat(lines);
+    }
   }
   return diffs;
 }
 
-/** Adds to a family's own words: diffs, the full list, the marks, the dangers of each path, and a `reach` of just these paths. */
+/** One line for each file. A single file needs none, since the summary names it. */
+function listFiles(files: FileChange[]): string[] {
+  if (files.length <= 1) return [];
+  const lines = files.slice(0, MOST_LISTED).map((file) => `  ${verbOf(file)} ${nameOf(file.path)}`);
+  if (files.length > MOST_LISTED) lines.push(`  and ${files.length - MOST_LISTED} more`);
+  return lines;
+}
+
+const keepsContent = ({ before, after }: FileChange) =>
+  before !== undefined && after !== undefined && !after.isWritten;
+
+/**
+ * Completes the effect of a command that changes these files. To what the predictor has `given` it
+ * adds the diffs, the full list, the dangers of each path and the facts that a yes is tied to.
+ * Unless `targets` are given, they are just these files. `isCut` says that the list is incomplete.
+ */
 export function fileEffect(
   files: FileChange[],
-  own: Omit<Effect, 'kind' | 'files'> & { isCut?: boolean },
+  given: Omit<Effect, 'kind' | 'files'> & { isCut?: boolean },
 ): Effect {
-  const { isCut, ...words } = own;
+  const { isCut, ...fields } = given;
+  const { reveals = [] } = given;
   const diffs = diffsOf(files);
-  const listed =
-    files.length > 1
-      ? files.slice(0, MOST_LISTED).map((file) => `  ${verbOf(file)} ${nameOf(file.path)}`)
-      : [];
-  const unlisted = files.length > MOST_LISTED ? [`  and ${files.length - MOST_LISTED} more`] : [];
-  const isAccess = ({ before, after }: FileChange) =>
-    before !== undefined && after !== undefined && !after.isWritten;
-  const { reveals = [] } = own;
+  const dangersOfPaths = files.flatMap(({ path }) => dangerOfChanging(path) ?? []);
   const revealing =
     reveals.length > 0
       ? [`It may let the agent read what is closed to it now: ${firstNames(reveals, 3)}.`]
       : [];
+  // Two previews may cut a long list at different places, so a yes is not tied to such a list.
+  const fileMarks = isCut ? ['cut'] : files.map((file) => `${verbOf(file)} ${file.path}`);
+
   return {
     kind: 'changes',
-    targets: { paths: files.map((file) => ({ path: file.path, isAccess: isAccess(file) })) },
-    ...words,
-    dangers: [
-      ...new Set([
-        ...(own.dangers ?? []),
-        ...files.flatMap(({ path }) => dangerOfChanging(path) ?? []),
-      ]),
-    ],
-    shown: [...(own.shown ?? []), ...revealing, ...diffs.shown],
-    details: [...(own.details ?? []), ...listed, ...unlisted, ...diffs.details],
-    // Where the count was cut, two looks do not see the same part.
-    marks: [
-      ...(own.marks ?? []),
-      ...(isCut ? ['cut'] : files.map((file) => `${verbOf(file)} ${file.path}`)),
-      ...diffs.marks,
-    ],
+    targets: { paths: files.map((file) => ({ path: file.path, isAccess: keepsContent(file) })) },
+    ...fields,
+    dangers: [...new Set([...(given.dangers ?? []), ...dangersOfPaths])],
+    shown: [...(given.shown ?? []), ...revealing, ...diffs.shown],
+    details: [...(given.details ?? []), ...listFiles(files), ...diffs.details],
+    marks: [...(given.marks ?? []), ...fileMarks, ...diffs.marks],
     files: isCut ? undefined : files,
   };
 }

@@ -3,16 +3,21 @@ import type { Effect } from '../effect.ts';
 import { readOptions } from '../options.ts';
 import { firstNames } from '../words.ts';
 
-// Programs that show names and states, and never what a file holds. `du --files0-from` would, in its errors.
+// The predictors of programs that show only names and states, such as ls and df, and never what a
+// file holds. Each lists its harmless options, in the notation of `readOptions`. Others are left
+// out: `du --files0-from`, for one, would show a file's content in its errors.
 
-const looks = (summary: string): Effect => ({ kind: 'looks', summary });
+const showsOnly = (summary: string): Effect => ({ kind: 'looks', summary });
 
-/** `otherwise` is what it looks at with no operand, if not the directory that it runs in. */
-function looker(what: string, known: string, otherwise?: string) {
+/**
+ * Makes a predictor whose summary is "only shows WHAT OPERANDS". With no operand, the program is
+ * about `otherwise`, or else about its working directory.
+ */
+function lister(what: string, known: string, otherwise?: string) {
   return ({ args, cwd }: Invocation) => {
     const { operands } = readOptions(args, known);
     const places = operands.length > 0 ? firstNames(operands, 3) : (otherwise ?? firstNames([cwd]));
-    return looks(`only shows ${what} ${places}`);
+    return showsOnly(`only shows ${what} ${places}`);
   };
 }
 
@@ -25,29 +30,29 @@ const DF = `a|all B|block-size= h|human-readable H|si i|inodes k m l|local P|por
   x|exclude-type= total output?`;
 const CANONICAL = 'e|canonicalize-existing m|canonicalize-missing q|quiet z|zero';
 
-const test = () => looks('only tests a condition, such as whether a file exists');
+const test = () => showsOnly('only tests a condition, such as whether a file exists');
 
-export const LOOKING: Family = {
-  ls: looker('the names and details of', LS),
-  stat: looker('the details of', 'L|dereference f|file-system c|format= printf= t|terse'),
-  du: looker('the space taken by', DU),
-  df: looker('the free space of', DF, 'each file system'),
-  readlink: looker('the target of', `${CANONICAL} f|canonicalize n|no-newline s|silent v|verbose`),
-  realpath: looker(
+export const LISTING: Family = {
+  ls: lister('the names and details of', LS),
+  stat: lister('the details of', 'L|dereference f|file-system c|format= printf= t|terse'),
+  du: lister('the space taken by', DU),
+  df: lister('the free space of', DF, 'each file system'),
+  readlink: lister('the target of', `${CANONICAL} f|canonicalize n|no-newline s|silent v|verbose`),
+  realpath: lister(
     'the real path of',
     `${CANONICAL} L|logical P|physical s|strip|no-symlinks relative-to=`,
   ),
-  namei: looker('the way to', 'l|long m|modes o|owners n|nosymlinks v|vertical x|mountpoints'),
-  lsattr: looker('the attributes of', 'R a d l'),
-  id: looker(
+  namei: lister('the way to', 'l|long m|modes o|owners n|nosymlinks v|vertical x|mountpoints'),
+  lsattr: lister('the attributes of', 'R a d l'),
+  id: lister(
     'the ids of',
     'u|user g|group G|groups n|name r|real Z|context',
     'the account that it runs as',
   ),
-  groups: looker('the groups of', '', 'the account that it runs as'),
-  whoami: looker('the name of', '', 'the account that it runs as'),
-  pwd: looker('the name of', 'L P'),
+  groups: lister('the groups of', '', 'the account that it runs as'),
+  whoami: lister('the name of', '', 'the account that it runs as'),
+  pwd: lister('the name of', 'L P'),
   test,
   '[': test,
-  true: () => looks('nothing'),
+  true: () => ({ ...showsOnly('nothing'), isNoOp: true }),
 };

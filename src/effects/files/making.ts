@@ -4,34 +4,39 @@ import { type Effect, type FileChange, Unknown } from '../effect.ts';
 import { counted, joined, nameOf } from '../words.ts';
 import { fileEffect, requireRoot } from './file-effect.ts';
 import { octal, readMode, SETGID } from './modes.ts';
-import { missing, operandOf, requireChangeable } from './operands.ts';
+import { describeMissing, locateOperand, requireChangeable } from './operands.ts';
 import { followed } from './places.ts';
-import { nothing, placesOf, skippedLine } from './tally.ts';
+import { firstPaths, noChangeEffect, skippedLine } from './tally.ts';
 import { portableOptions, requireGnu } from './tool-set.ts';
 
-// mkdir and touch.
+// The predictors of mkdir and touch.
 
-/** As in a, a/b and a/b/c. */
+/** The path up to each of its names: "a/b/c" gives a, a/b and a/b/c. */
 function leadingParts(word: string): string[] {
-  const ends = [...word.matchAll(/[^/]+/g)].filter(([name]) => name !== '.' && name !== '..');
-  return ends.map(({ 0: name, index }) => word.slice(0, index + name.length));
+  const names = [...word.matchAll(/[^/]+/g)].filter(([name]) => name !== '.' && name !== '..');
+  return names.map((match) => word.slice(0, match.index + match[0].length));
 }
 
 export function mkdir(command: Invocation): Effect {
   requireRoot(command);
   const options = portableOptions(command, 'p|parents m|mode= v|verbose', 'pmv');
   const modeText = options.value('m');
+  // Only an octal mode without setuid is predicted.
   if (modeText !== undefined && !/^[0-3]?[0-7]{3}$/.test(modeText))
     throw new Unknown(`sudo39 does not predict mkdir with the mode ${nameOf(modeText)}`);
   const mode = modeText === undefined ? undefined : readMode(modeText);
+
   const made = new Map<string, FileChange>();
-  /** The directories made so far that pass their group on. */
-  const passingGroup = new Set<string>();
+  /** The directories made so far that are setgid. A new directory inherits that bit. */
+  const setgidDirectories = new Set<string>();
   const skipped: string[] = [];
 
-  /** Returns whether a directory is there afterwards. */
+  /**
+   * Makes one directory, and returns whether one is there afterwards. `isLast` is false for the
+   * parents that -p makes, which do not get the mode of -m.
+   */
   function make(word: string, isLast: boolean): boolean {
-    const { path, entry } = operandOf(command, word, false);
+    const { path, entry } = locateOperand(command, word, false);
     if (entry || made.has(path)) {
       const end = followed(command, word);
       const isDirectory = made.has(end.path) || end.entry?.isDirectory() === true;
@@ -45,11 +50,13 @@ export function mkdir(command: Invocation): Effect {
       return false;
     }
     if (parent.entry) requireChangeable(parent.path);
-    const inherited = passingGroup.has(parent.path) ? SETGID : (parent.entry?.mode ?? 0) & SETGID;
-    const own = isLast ? mode?.apply(inherited, true, 0) : undefined;
-    if (own !== undefined && own > 0o777) requireGnu(command, 'special bits');
-    if ((own ?? inherited) & SETGID) passingGroup.add(path);
-    made.set(path, { path, after: { type: 'directory', isWritten: true, uid: 0, mode: own } });
+    const inherited = setgidDirectories.has(parent.path)
+      ? SETGID
+      : (parent.entry?.mode ?? 0) & SETGID;
+    const newMode = isLast ? mode?.apply(inherited, true, 0) : undefined;
+    if (newMode !== undefined && newMode > 0o777) requireGnu(command, 'special bits');
+    if ((newMode ?? inherited) & SETGID) setgidDirectories.add(path);
+    made.set(path, { path, after: { type: 'directory', isWritten: true, uid: 0, mode: newMode } });
     return true;
   }
 
@@ -58,14 +65,15 @@ export function mkdir(command: Invocation): Effect {
     if (parts.every((part) => make(part, false))) make(word, true);
   }
   const files = [...made.values()];
-  if (files.length === 0) return nothing(skipped);
+  if (files.length === 0) return noChangeEffect(skipped);
+
   const modes = [...new Set(files.flatMap(({ after }) => after?.mode ?? []))].map(octal);
   const what = files.length > 1 ? `${counted(files.length, 'directory')}:` : 'the directory';
-  const whose = files.every(({ after }) => after?.mode !== undefined)
-    ? 'with'
-    : 'the innermost with';
+  const allHaveMode = files.every(({ after }) => after?.mode !== undefined);
+  const which = allHaveMode ? 'with' : 'the innermost with';
+  const withMode = modes.length > 0 ? `, ${which} mode ${modes.join(' or ')}` : '';
   return fileEffect(files, {
-    summary: `makes ${what} ${placesOf(files)}${modes.length > 0 ? `, ${whose} mode ${modes.join(' or ')}` : ''}`,
+    summary: `makes ${what} ${firstPaths(files)}${withMode}`,
     shown: skippedLine(skipped),
   });
 }
@@ -76,11 +84,11 @@ export function touch(command: Invocation): Effect {
   const changes = new Map<string, FileChange>();
   const skipped: string[] = [];
   for (const word of options.operands) {
-    const { path, entry } = operandOf(command, word, true);
+    const { path, entry } = locateOperand(command, word, true);
     if (word === '-' || (!entry && /\/\.?$/.test(word)))
       throw new Unknown(`${nameOf(word)} is not a file's name`);
     const parent = followed(command, posix.dirname(path));
-    if (!entry && options.has('c')) skipped.push(missing(path));
+    if (!entry && options.has('c')) skipped.push(describeMissing(path));
     else if (!parent.entry?.isDirectory())
       skipped.push(`there is no directory ${nameOf(parent.path)}`);
     else {
@@ -94,17 +102,13 @@ export function touch(command: Invocation): Effect {
     }
   }
   const files = [...changes.values()];
-  if (files.length === 0) return nothing(skipped);
-  const [made, dated] = [
-    files.filter(({ before }) => !before),
-    files.filter(({ before }) => before),
-  ];
-  const parts = [
-    made.length > 0 && `makes the empty file${made.length > 1 ? 's' : ''} ${placesOf(made)}`,
-    dated.length > 0 && `sets the time of ${placesOf(dated)} to now`,
-  ];
-  return fileEffect(files, {
-    summary: joined(parts.filter((part) => part !== false)),
-    shown: skippedLine(skipped),
-  });
+  if (files.length === 0) return noChangeEffect(skipped);
+
+  const made = files.filter(({ before }) => !before);
+  const existing = files.filter(({ before }) => before);
+  const parts: string[] = [];
+  if (made.length > 0)
+    parts.push(`makes the empty file${made.length > 1 ? 's' : ''} ${firstPaths(made)}`);
+  if (existing.length > 0) parts.push(`sets the time of ${firstPaths(existing)} to now`);
+  return fileEffect(files, { summary: joined(parts), shown: skippedLine(skipped) });
 }

@@ -4,28 +4,33 @@ import { MIB } from '../../core/limits.ts';
 import type { Invocation } from '../command.ts';
 import type { Effect } from '../effect.ts';
 import { DELETING } from './deleting.ts';
-import { isKernels } from './writing/draft.ts';
+import { isKernelFile } from './writing/draft.ts';
 import { WRITING } from './writing.ts';
 
-// A prediction can be wrong. So where a command that writes or deletes is said to do nothing, or cannot be predicted,
-// the files that it names are saved all the same.
+// A safety net for undo, since a prediction can be wrong. Where a command that writes or deletes is
+// said to do nothing, or cannot be predicted, the files that it names are saved all the same.
 
-/** Whoever shreds wants no copy left. */
+/** The programs whose named files are saved. Not shred: whoever shreds wants no copy left. */
 const SAVED_FOR = new Set(
   Object.keys({ ...DELETING, ...WRITING }).filter((name) => name !== 'shred'),
 );
-/** An unknown effect promises no copy of these files, and too large a one would cost it the undo of /etc. */
+/**
+ * The most that is saved for an unknown effect. No copy of these files was promised, and if they
+ * passed undo's limit, /etc could not be saved either.
+ */
 const MOST_BYTES_IF_UNKNOWN = 16 * MIB;
+/** How long past the preview's deadline the search may go on. */
 const GRACE_MS = 200;
 
+/** The size of each regular file that an argument leads to, by its real path. */
 function regularFilesNamed({ args, cwd, caller, deadline }: Invocation): Map<string, number> {
   const sizes = new Map<string, number>();
   for (const word of args) {
-    // The look must still come back, with the dangers that it has found.
+    // The preview must still come back, with the dangers that it has found.
     if (performance.now() > deadline + GRACE_MS) break;
     const trace = tracePath(posix.isAbsolute(word) ? word : `${cwd}/${word}`, caller, cwd);
     const entry = entryOf(trace);
-    if (entry?.isFile() && !isKernels(trace.real)) sizes.set(trace.real, entry.size);
+    if (entry?.isFile() && !isKernelFile(trace.real)) sizes.set(trace.real, entry.size);
   }
   return sizes;
 }
@@ -36,6 +41,7 @@ export function withNamedFilesSaved(effect: Effect, command: Invocation): Effect
   if (!SAVED_FOR.has(command.name) || effect.targets?.leavesNoCopy || process.platform !== 'linux')
     return effect;
   if (!doesNothing && !isUnknown) return effect;
+
   const paths: { path: string }[] = [];
   let bytesLeft = isUnknown ? MOST_BYTES_IF_UNKNOWN : Infinity;
   for (const [path, size] of regularFilesNamed(command)) {

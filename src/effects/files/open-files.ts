@@ -4,12 +4,14 @@ import { orUndefined } from '../../core/problem.ts';
 import type { Effect, FileChange } from '../effect.ts';
 import { firstNames, nameOf } from '../words.ts';
 
-// A process that holds a file open keeps that very file when its name is deleted or given to another, and an undo makes
-// a new one. A database is then cut off from its readers. So the question names such processes.
+// Names the processes that hold open a file which a command deletes or replaces. Such a process
+// keeps the old file, while the name and any undo lead to a new one. A database, say, is then cut
+// off from its readers, so the question warns of it.
 
 const MOST_PROCESSES_NAMED = 3;
 const MOST_SCAN_MS = 1500;
 
+/** One open file of one process. */
 interface Descriptor {
   pid: string;
   /** Its link under /proc. */
@@ -19,10 +21,14 @@ interface Descriptor {
 interface OpenFiles {
   /** By the file's last name alone, since a process in a container knows it under another path. */
   byName: Map<string, Descriptor[]>;
+  /** Time ran out before every process was checked. */
   isCut: boolean;
 }
 
-/** Reads only the links. Following each of them would hang on any dead network mount. */
+/**
+ * Lists every process's open files. It only reads the links in /proc, since following each of them
+ * would hang on any dead network mount.
+ */
 function scan(deadline: number): OpenFiles {
   const byName = new Map<string, Descriptor[]>();
   const pids = (orUndefined(() => readdirSync('/proc')) ?? []).filter((name) => /^\d+$/.test(name));
@@ -40,16 +46,16 @@ function scan(deadline: number): OpenFiles {
   return { byName, isCut: false };
 }
 
-let latest: { deadline: number; open: OpenFiles } | undefined;
+let latestScan: { deadline: number; open: OpenFiles } | undefined;
 
 /** The steps of one question have one deadline, and share one scan. */
 function openFilesFor(deadline: number): OpenFiles {
-  if (latest?.deadline !== deadline)
-    latest = { deadline, open: scan(Math.min(deadline, performance.now() + MOST_SCAN_MS)) };
-  return latest.open;
+  if (latestScan?.deadline !== deadline)
+    latestScan = { deadline, open: scan(Math.min(deadline, performance.now() + MOST_SCAN_MS)) };
+  return latestScan.open;
 }
 
-/** The paths that each process holds open, by its id. */
+/** Which of the files each process holds open, by process id. Device and inode decide. */
 function holdersOf(files: FileChange[], { byName }: OpenFiles): Map<string, Set<string>> {
   const wanted = new Map(files.map(({ path, before }) => [`${before?.dev} ${before?.ino}`, path]));
   const names = new Set(files.map(({ path }) => posix.basename(path)));
@@ -68,21 +74,23 @@ function holderLine([pid, paths]: [string, Set<string>]): string {
 }
 
 /** Adds the processes that hold open a file which is deleted, moved, replaced or overwritten. */
-export function withHolders(effect: Effect, deadline: number): Effect {
-  // A deletion that is too large to list whole still tells what it has seen.
-  const seen = effect.destroys
+export function withOpenFileNotes(effect: Effect, deadline: number): Effect {
+  // A deletion that is too large to list whole has no `files`, but `present` has a part of them.
+  const partialList = effect.destroys
     ? effect.present?.map(({ path, entry }) => ({ path, before: entry }))
     : undefined;
-  const changes: FileChange[] = effect.files ?? seen ?? [];
+  const changes: FileChange[] = effect.files ?? partialList ?? [];
   const files = changes.filter(
     ({ before, after }) => before?.isFile() && (!after || after.isWritten),
   );
   if (files.length === 0) return effect;
+
   const open = openFilesFor(deadline);
   const holders = holdersOf(files, open);
   const lines = [...holders].map(holderLine);
   const others = lines.splice(MOST_PROCESSES_NAMED);
   if (others.length > 0) lines.push(`The details name ${others.length} more.`);
+
   const held = new Set([...holders.values()].flatMap((paths) => [...paths]));
   if (files.some(({ path, after }) => !after && held.has(path)))
     lines.push(

@@ -7,13 +7,16 @@ import { nameOf } from '../words.ts';
 import { followed, type Located, named } from './places.ts';
 import { type Found, type Walked, walk } from './walk.ts';
 
-// What stands between an operand and its change.
+// Helpers for predictors that take paths as operands: finding what an operand leads to, walking a
+// tree in the time left, and checking that root's change would succeed as predicted. Each check
+// throws `Unknown`.
 
-/** Kept back from a walk, for the work that follows it. */
+/** The time that is kept back from a walk, for the work that follows it. */
 export const AFTER_WALK_MS = 2000;
 const LONGEST_FILE_NAME = 255;
-const KERNELS_OWN = /^\/(proc|sys)(\/|$)/;
+const KERNEL_FILE = /^\/(proc|sys)(\/|$)/;
 
+/** Walks a tree, but stops early enough for the predictor to finish its work. */
 export function walkInTime({ deadline }: Invocation, top: Found): Walked {
   const walked = walk({ deadline: deadline - AFTER_WALK_MS }, top);
   // Two names that are not UTF-8 can read alike, and then count as one.
@@ -21,12 +24,19 @@ export function walkInTime({ deadline }: Invocation, top: Found): Walked {
   return { ...walked, isCut: walked.isCut || new Set(garbled).size < garbled.length };
 }
 
+/** A key that is the same for all hard links to a file. */
 export const inodeOf = ({ dev, ino }: Stats) => `${dev} ${ino}`;
 
-export const missing = (path: string) => `${nameOf(path)} does not exist`;
+/** Whether a word is "/", or ends in "." or "..". It then has no last name that could be a link. */
+export const isRootOrDots = (word: string) => /(^|\/)\.\.?\/*$|^\/+$/.test(word);
 
-/** As `named`, or as `followed` if the program follows a link. A directory's name may end in a slash. */
-export function operandOf(command: Invocation, word: string, follows: boolean): Located {
+export const describeMissing = (path: string) => `${nameOf(path)} does not exist`;
+
+/**
+ * Where an operand leads. `follows` says whether the program follows a link at its end. A
+ * directory's name may end in a slash.
+ */
+export function locateOperand(command: Invocation, word: string, follows: boolean): Located {
   const bare = word.replace(/(?<=[^/])\/+$/, '');
   const place = follows ? followed(command, bare) : named(command, bare);
   if (bare !== word && place.entry && !place.entry.isDirectory())
@@ -36,24 +46,30 @@ export function operandOf(command: Invocation, word: string, follows: boolean): 
   return place;
 }
 
-/** Each entry that the kernel passes as it follows the word to its end. Call it only once `followed` has ruled out a loop. */
-export function wayTo(command: Invocation, word: string): string[] {
+/**
+ * Each directory and link that the kernel passes as it follows the word to its end. Call this only
+ * once the word has been resolved, which rules out a loop of links.
+ */
+export function entriesOnPath(command: Invocation, word: string): string[] {
   const directory = posix.dirname(word);
+  const name = posix.basename(word);
   if (directory === word) return [];
-  if (/^\.\.?$/.test(posix.basename(word))) return wayTo(command, directory);
-  const { path, entry } = named(
-    command,
-    posix.format({ dir: directory, base: posix.basename(word) }),
-  );
+  if (name === '.' || name === '..') return entriesOnPath(command, directory);
+
+  const { path, entry } = named(command, posix.format({ dir: directory, base: name }));
   const target = entry?.isSymbolicLink() ? readlinkSync(path) : undefined;
-  const onward =
-    target && wayTo(command, target.startsWith('/') ? target : `${posix.dirname(path)}/${target}`);
-  return [...wayTo(command, directory), path, ...(onward || [])];
+  const beyondLink = target
+    ? entriesOnPath(command, target.startsWith('/') ? target : `${posix.dirname(path)}/${target}`)
+    : [];
+  return [...entriesOnPath(command, directory), path, ...beyondLink];
 }
 
-/** Even root cannot change the kernel's files, a read-only file system or an immutable file. The path must be no link. */
+/**
+ * Throws for what even root cannot change at will: the kernel's files, a read-only file system and
+ * an immutable file. The path must be no link.
+ */
 export function requireChangeable(path: string): void {
-  if (KERNELS_OWN.test(path)) throw new Unknown(`${nameOf(path)} belongs to the kernel`);
+  if (KERNEL_FILE.test(path)) throw new Unknown(`${nameOf(path)} belongs to the kernel`);
   try {
     accessSync(path, constants.W_OK);
   } catch (error) {
@@ -63,12 +79,16 @@ export function requireChangeable(path: string): void {
   }
 }
 
-/** A file with several names changes under each, and we cannot find the others. */
-export function requireAllNames(found: Found[], dangers: string[] = []): void {
+/**
+ * Throws, with these `dangers`, unless every hard link to each file is among those found. A file
+ * changes under all its names, and the others cannot be searched for.
+ */
+export function requireAllHardLinks(found: Found[], dangers: string[] = []): void {
   const linked = found.filter(({ entry }) => entry.nlink > 1 && !entry.isDirectory());
-  const seen = new Map<string, number>();
-  for (const { entry } of linked) seen.set(inodeOf(entry), (seen.get(inodeOf(entry)) ?? 0) + 1);
-  const shared = linked.find(({ entry }) => seen.get(inodeOf(entry)) !== entry.nlink);
+  const namesFound = new Map<string, number>();
+  for (const { entry } of linked)
+    namesFound.set(inodeOf(entry), (namesFound.get(inodeOf(entry)) ?? 0) + 1);
+  const shared = linked.find(({ entry }) => namesFound.get(inodeOf(entry)) !== entry.nlink);
   if (shared)
     throw new Unknown(
       `${nameOf(shared.path)} has hard links elsewhere, which would change with it`,

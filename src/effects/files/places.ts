@@ -6,6 +6,9 @@ import type { Invocation } from '../command.ts';
 import { Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
 
+// Resolves a command's path operand to a real path and what is there now, either following a link
+// at its end or not. Predictors use this where the command's own changes cannot alter the result.
+
 /** Where an operand leads. */
 export interface Located {
   path: string;
@@ -13,7 +16,10 @@ export interface Located {
   entry?: Stats;
 }
 
-/** The kernel refuses more than a trace does: a file before `..` or a dot, and others' links in a sticky directory. */
+/**
+ * Whether the kernel would refuse a path that `tracePath` could follow. It refuses more: a file
+ * before ".." or ".", and others' links in a sticky directory. `end` is what the trace found.
+ */
 function isRefused(path: string, end: string): boolean {
   try {
     statSync(path.replace(/(?<=[^/])\/+$/, ''));
@@ -27,24 +33,33 @@ function isRefused(path: string, end: string): boolean {
   }
 }
 
-/** With every link followed. Throws `Unknown` where we cannot see, and for the kernel's files, which differ for each process. */
+/** Paths such as /dev/stdin and /proc/self, which lead elsewhere for each process. */
+const PER_PROCESS = /^\/(dev\/(std|fd\/)|proc\/(self|thread-self|\d+)(\/|$))/;
+
+/**
+ * Where a word leads, with every link followed. Throws `Unknown` where that cannot be seen, or
+ * differs for each process.
+ */
 export function followed({ cwd, caller }: Invocation, word: string): Located {
   if (word === '') throw new Unknown('one of its paths is empty');
-  const { real, end } = tracePath(word.startsWith('/') ? word : `${cwd}/${word}`, caller, cwd);
+  const absolute = word.startsWith('/') ? word : `${cwd}/${word}`;
+  const { real, end } = tracePath(absolute, caller, cwd);
+
   if (end.is === 'hidden') throw new Unknown(`without the gate, sudo39 cannot see ${nameOf(word)}`);
+  // U+FFFD stands for bytes that are not UTF-8.
   if (end.is === 'broken' || real.includes('\ufffd'))
     throw new Unknown(`sudo39 cannot follow ${nameOf(word)}`);
-  if (
-    /^\/(dev\/(std|fd\/)|proc\/(self|thread-self|\d+)(\/|$))/.test(posix.resolve(cwd, word)) ||
-    /^\/proc\/\d/.test(real)
-  )
+  if (PER_PROCESS.test(posix.resolve(cwd, word)) || /^\/proc\/\d/.test(real))
     throw new Unknown(`${nameOf(word)} depends on the process that opens it`);
-  if (isRefused(word.startsWith('/') ? word : `${cwd}/${word}`, end.is))
-    throw new Unknown(`sudo39 cannot follow ${nameOf(word)}`);
+  if (isRefused(absolute, end.is)) throw new Unknown(`sudo39 cannot follow ${nameOf(word)}`);
+
   return { path: real, entry: end.is === 'there' ? end.entry : undefined };
 }
 
-/** The name itself, even if it is a link. The word must not end in a slash, a dot or two dots. */
+/**
+ * The entry that a word names, even if that is a link. Only the links in its directories are
+ * followed. Throws `Unknown` if the word ends in "/", "." or "..".
+ */
 export function named(command: Invocation, word: string): Located {
   if (/(^|\/)(\.\.?)?$/.test(word))
     throw new Unknown(`programs differ in how they read the end of ${nameOf(word)}`);

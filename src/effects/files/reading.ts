@@ -2,15 +2,22 @@ import { posix } from 'node:path';
 import type { Family, Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
-import { LOOKING } from './looking.ts';
+import { LISTING } from './looking.ts';
 import { followed } from './places.ts';
-import { readingEffect } from './shown-files.ts';
+import { type Reading, readingEffect } from './shown-files.ts';
 import { isGnu } from './tool-set.ts';
 
-// Programs that only read. An option that writes, runs a program or takes names from a file is left out of each list.
+// The predictors of programs that only read files, such as cat, grep and diff. Each lists its
+// harmless options, in the notation of `readOptions`. An option that writes, runs a program or
+// takes names from a file is left out, and so makes the effect unknown.
 
+/** Leaves out "-", which stands for the standard input. */
 const withoutInput = (words: string[]) => words.filter((word) => word !== '-');
 
+/**
+ * Makes the predictor of a program that reads each operand. `part` says what it shows of them, as
+ * in "the end of ".
+ */
 function reader(part: string, known: string, { hidesContent = false } = {}) {
   return (command: Invocation) =>
     readingEffect(command, {
@@ -20,6 +27,7 @@ function reader(part: string, known: string, { hidesContent = false } = {}) {
     });
 }
 
+/** Makes the predictor of head or tail. `known` has the options that only one of them takes. */
 function endReader(part: string, known: string) {
   const read = reader(
     part,
@@ -29,13 +37,12 @@ function endReader(part: string, known: string) {
     const [first = '', ...rest] = command.args;
     if (first.startsWith('+'))
       throw new Unknown('programs differ in how they read a first argument with a plus');
+    // The old form of a count, as in `tail -20f`, is no option that `readOptions` could read.
     const args = /^-\d+f?$/.test(first) ? rest : command.args;
-    // These can start at one end and go on to the other.
-    const isOpenEnded = args.some((word) => /^(-[nc]|--\w+=)?[-+]\d/.test(word));
-    return (isOpenEnded ? reader('a part of ', `n|lines= c|bytes= q v ${known}`) : read)({
-      ...command,
-      args,
-    });
+    // With a signed count, as in `tail -n +2`, the part shown can reach the file's other end.
+    const hasSignedCount = args.some((word) => /^(-[nc]|--\w+=)?[-+]\d/.test(word));
+    const predict = hasSignedCount ? reader('a part of ', `n|lines= c|bytes= q v ${known}`) : read;
+    return predict({ ...command, args });
   };
 }
 
@@ -44,23 +51,30 @@ const GREP = `E|extended-regexp F|fixed-strings G|basic-regexp P|perl-regexp e|r
   q|quiet|silent s|no-messages b|byte-offset H|with-filename h|no-filename n|line-number Z|null z|null-data a|text I
   A|after-context= B|before-context= C|context= r|recursive R|dereference-recursive include= exclude= exclude-dir= line-buffered`;
 
+/** Every value that is given for an option, apart from empty ones. */
 const valuesOf = ({ given }: Options, wanted: string) =>
-  given.flatMap(([name, value]) => (name === wanted && value) || []);
+  given.flatMap(([name, value]) => (name === wanted && value ? [value] : []));
 
-/** Only `--include=*.conf` and its like narrow the list. With any other filter it holds all that may be read. */
+/**
+ * A test of which files grep opens in a directory, if its only filters are like `--include=*.conf`.
+ * With any other filter there is no test, and all the files count as read.
+ */
 function includedBy(options: Options): ((path: string) => boolean) | undefined {
   const patterns = valuesOf(options, 'include');
-  if (
-    patterns.length === 0 ||
-    options.has('exclude') ||
-    !patterns.every((glob) => /^\*[\w.-]+$/.test(glob))
-  )
-    return;
+  const areSuffixes = patterns.every((glob) => /^\*[\w.-]+$/.test(glob));
+  if (patterns.length === 0 || options.has('exclude') || !areSuffixes) return undefined;
   return (path) => patterns.some((glob) => posix.basename(path).endsWith(glob.slice(1)));
+}
+
+function recursionOfGrep(command: Invocation, options: Options): Reading['recursion'] {
+  if (!options.has('r', 'R')) return undefined;
+  // BusyBox opens a link to a file even with -r.
+  return options.has('R') || !isGnu(command) ? 'follows links' : 'skips links';
 }
 
 function grep(command: Invocation): Effect {
   const options = readOptions(command.args, GREP);
+  // Without -e or -f, the first operand is the pattern.
   const files = options.operands.slice(options.has('e', 'f') ? 0 : 1);
   const isTree = options.has('r', 'R');
   return readingEffect(command, {
@@ -69,12 +83,7 @@ function grep(command: Invocation): Effect {
       ...valuesOf(options, 'f'),
     ]),
     part: 'what matches in ',
-    // Busybox opens a link to a file even with -r.
-    descends: !isTree
-      ? undefined
-      : options.has('R') || !isGnu(command)
-        ? 'through links'
-        : 'past links',
+    recursion: recursionOfGrep(command, options),
     admits: includedBy(options),
   });
 }
@@ -88,7 +97,7 @@ function diff(command: Invocation): Effect {
   const directories = words.filter((word) => followed(command, word).entry?.isDirectory());
   if (directories.length > 0 && (directories.length !== 2 || !options.has('r')))
     throw new Unknown('sudo39 predicts diff of two files, or of two directories with -r');
-  return readingEffect(command, { words, part: 'what differs among ', descends: 'through links' });
+  return readingEffect(command, { words, part: 'what differs among ', recursion: 'follows links' });
 }
 
 const checksum = reader('a checksum of ', 'b|binary t|text tag z|zero', { hidesContent: true });
@@ -104,7 +113,7 @@ const DIGESTS = [
 ];
 
 export const READING: Family = {
-  ...LOOKING,
+  ...LISTING,
   ...Object.fromEntries(DIGESTS.map((name) => [name, checksum])),
   cat: reader(
     '',

@@ -8,16 +8,24 @@ import { SETGID } from './modes.ts';
 import { walkInTime } from './operands.ts';
 import type { Found } from './walk.ts';
 
-// What the agent could read after a command, and cannot read now. An undo takes back a mode, but not what was read meanwhile.
+// Finds the files that the agent cannot read now, but could read after a command such as chmod or
+// cp. The question names them, since an undo takes back a mode, but not what was read meanwhile.
 
-/** Each costs a process. Past these, an access list is assumed. */
+/**
+ * How many files are checked for an access list (ACL), at the cost of a process each. Any further
+ * file is assumed to have one.
+ */
 const MOST_LISTS_ASKED = 16;
-/** The look's own time may have gone on a walk. */
+/** The least time that a tool gets, since a walk may have used up the preview's own. */
 const TOOL_MS = 700;
+/** What is assumed of a path that cannot be examined. */
 const CLOSED: Access = { mode: 0, uid: 0, gid: 0 };
 
-/** Remembers each directory's answer, so that a deep tree costs no more than a flat one. */
-function alongTheWay(
+/**
+ * Extends a test of one right on one path, so that each directory above the path must let the agent
+ * enter too. Their answers are remembered, so a deep tree costs no more than a flat one.
+ */
+function withParentsChecked(
   allows: (path: string, right: number) => boolean,
 ): (path: string, right: number) => boolean {
   const entered = new Map<string, boolean>();
@@ -30,13 +38,21 @@ function alongTheWay(
   return may;
 }
 
-/** The agent's rights before and after a set of changes. Where it is not sure, it has fewer before and more after. */
+/**
+ * The agent's rights before and after a set of changes. In doubt, the agent is taken to have fewer
+ * rights before and more after, so that nothing revealed is missed.
+ */
 export class AgentsAccess {
-  readonly mayNow = alongTheWay((path, right) => (this.#rights(this.#now(path)) & right) !== 0);
-  readonly mayThen = alongTheWay((path, right) => this.#allowsThen(path, right));
+  /** Whether the agent has a right (READ, WRITE or ENTER) on a path before the changes. */
+  readonly mayBefore = withParentsChecked(
+    (path, right) => (this.#rights(this.#accessBefore(path)) & right) !== 0,
+  );
+  /** The same after the changes. */
+  readonly mayAfter = withParentsChecked((path, right) => this.#allowsAfter(path, right));
   readonly #command: Invocation;
   readonly #changes: Map<string, FileChange>;
   readonly #sources: Map<string, Found>;
+  /** Whether each path that was checked has an access list. */
   readonly #lists = new Map<string, boolean>();
   #knownRights?: Rights;
 
@@ -59,7 +75,8 @@ export class AgentsAccess {
     return Math.max(this.#command.deadline, performance.now() + TOOL_MS);
   }
 
-  #now(path: string): Access {
+  /** A path's owner and mode before the changes. */
+  #accessBefore(path: string): Access {
     const known = this.#changes.get(path)?.before;
     return known ?? orUndefined(() => lstatSync(path)) ?? CLOSED;
   }
@@ -72,15 +89,17 @@ export class AgentsAccess {
     return parent;
   }
 
-  #then(path: string): Access {
+  /** A path's owner and mode after the changes. */
+  #accessAfter(path: string): Access {
     const { before, after } = this.#changes.get(path) ?? {};
-    if (!after) return this.#now(path);
+    if (!after) return this.#accessBefore(path);
     const source = this.#sources.get(path)?.entry;
     const inheritedGroup = () => {
-      const parent = this.#now(this.#existingParent(path));
+      const parent = this.#accessBefore(this.#existingParent(path));
       return parent.mode & SETGID ? parent.gid : 0;
     };
     return {
+      // Where the mode is not predicted, take every bit that it could get.
       mode: after.mode ?? (source?.mode ?? 0o755) | (before?.mode ?? 0),
       uid: after.uid ?? before?.uid ?? 0,
       gid: after.gid ?? before?.gid ?? inheritedGroup(),
@@ -89,7 +108,8 @@ export class AgentsAccess {
 
   #hasAccessList(path: string): boolean {
     if (!this.#lists.has(path) && this.#lists.size < MOST_LISTS_ASKED) {
-      // BusyBox shows no access list, and refuses the long option.
+      // ls puts a "+" after the mode of a file with an access list. BusyBox's does not, but it
+      // refuses the long option, and any failure counts as a list.
       const words = ['-ldn', '--quoting-style=escape', '--', path];
       const answer = orUndefined(() => askTool({ deadline: this.#toolDeadline() }, 'ls', words));
       this.#lists.set(path, answer?.status !== 0 || /^\S{10}\+/.test(answer.text));
@@ -97,11 +117,13 @@ export class AgentsAccess {
     return this.#lists.get(path) ?? true;
   }
 
-  /** With an access list, the group's bits are the most that the list may give to anyone. */
-  #allowsThen(path: string, right: number): boolean {
-    const access = this.#then(path);
+  #allowsAfter(path: string, right: number): boolean {
+    const access = this.#accessAfter(path);
     if (this.#rights(access) & right) return true;
-    if (!((access.mode >> 3) & right)) return false;
+
+    // An access list may still give the right, but never more than the group's bits allow.
+    const groupBits = access.mode >> 3;
+    if (!(groupBits & right)) return false;
     const change = this.#changes.get(path);
     if (!change?.after?.isWritten) return this.#hasAccessList(path);
     // What is written may keep its own list, bring its source's along, or inherit its directory's.
@@ -113,23 +135,27 @@ export class AgentsAccess {
     return origins.some((origin) => origin !== undefined && this.#hasAccessList(origin));
   }
 
-  /** All that lies under the directories which the agent comes to enter. One that cannot be listed whole stands for the rest. */
+  /**
+   * The files under the directories that the agent comes to enter. `unlisted` has those directories
+   * that could not be listed whole.
+   */
   #behindOpenedDirectories(): { files: Found[]; unlisted: Found[] } {
-    const seen = new Map<string, Found>();
+    const behind = new Map<string, Found>();
     const unlisted: Found[] = [];
     for (const { path, before, after } of this.#changes.values()) {
-      if (!before?.isDirectory() || !after || seen.has(path)) continue;
-      if (this.mayNow(path, ENTER) || !this.mayThen(path, ENTER)) continue;
+      if (!before?.isDirectory() || !after || behind.has(path)) continue;
+      if (this.mayBefore(path, ENTER) || !this.mayAfter(path, ENTER)) continue;
       const { found, isCut } = walkInTime(this.#command, { path, entry: before });
-      for (const each of found) seen.set(each.path, each);
+      for (const each of found) behind.set(each.path, each);
       if (isCut) unlisted.push({ path, entry: before });
     }
-    return { files: [...seen.values()].filter(({ entry }) => !entry.isDirectory()), unlisted };
+    return { files: [...behind.values()].filter(({ entry }) => !entry.isDirectory()), unlisted };
   }
 
   /** The files whose content the agent may come to read, under the names that they have now. */
   revealed(): Found[] {
     const { files, unlisted } = this.#behindOpenedDirectories();
+    // For each path after the command, the file that has its content before it.
     const contentAt = new Map(files.map((found) => [found.path, found]));
     for (const { path, before, after } of this.#changes.values()) {
       const source = this.#sources.get(path);
@@ -139,7 +165,7 @@ export class AgentsAccess {
     const isRevealed = ([path, { path: origin, entry }]: [string, Found]) => {
       const becomesLink = this.#changes.get(path)?.after?.type === 'link';
       const hasContent = !entry.isDirectory() && !entry.isSymbolicLink() && !becomesLink;
-      return hasContent && !this.mayNow(origin, READ) && this.mayThen(path, READ);
+      return hasContent && !this.mayBefore(origin, READ) && this.mayAfter(path, READ);
     };
     return [...[...contentAt].filter(isRevealed).map(([, found]) => found), ...unlisted];
   }

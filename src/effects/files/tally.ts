@@ -5,27 +5,31 @@ import { fileEffect } from './file-effect.ts';
 import { inodeOf } from './operands.ts';
 import type { Found } from './walk.ts';
 
-// Words for a set of entries.
+// Phrases about sets of files, for the summaries of the predictors in this folder: how many there
+// are, where they lie, and which operands were left out.
 
 const MOST_SKIPPED = 3;
 
-/** As in "3 files (2 kB), 1 link and 2 directories". */
-export function tally(found: Found[], { isCut = false, withSize = true } = {}): string {
+/**
+ * Counts entries by type, as in "3 files (2 kB), 1 link and 2 directories". With `isCut` the list
+ * is incomplete, and the text starts with "at least".
+ */
+export function describeCounts(found: Found[], { isCut = false, withSize = true } = {}): string {
   const files = found.filter(({ entry }) => entry.isFile());
   const links = found.filter(({ entry }) => entry.isSymbolicLink()).length;
   const directories = found.filter(({ entry }) => entry.isDirectory()).length;
   const others = found.length - files.length - links - directories;
   const size = withSize ? ` (${sizeOf(bytesOf(files))})` : '';
-  const parts = [
-    files.length > 0 && `${counted(files.length, 'file')}${size}`,
-    links > 0 && counted(links, 'link'),
-    others > 0 && counted(others, 'special file'),
-    directories > 0 && counted(directories, 'directory'),
-  ];
-  return `${isCut ? 'at least ' : ''}${joined(parts.filter((part) => part !== false))}`;
+
+  const parts: string[] = [];
+  if (files.length > 0) parts.push(`${counted(files.length, 'file')}${size}`);
+  if (links > 0) parts.push(counted(links, 'link'));
+  if (others > 0) parts.push(counted(others, 'special file'));
+  if (directories > 0) parts.push(counted(directories, 'directory'));
+  return `${isCut ? 'at least ' : ''}${joined(parts)}`;
 }
 
-/** A file with several names counts once. */
+/** The total size. A file with several hard links counts once. */
 function bytesOf(files: Found[]): number {
   const sizes = new Map(
     files.map(({ path, entry }) => [entry.nlink > 1 ? inodeOf(entry) : path, entry]),
@@ -33,15 +37,20 @@ function bytesOf(files: Found[]): number {
   return [...sizes.values()].reduce((sum, { size }) => sum + size, 0);
 }
 
-/** The deepest directory that holds, or is, each of the paths. */
+/**
+ * The deepest directory that holds, or is, each of the paths. It is "" if they share only the root.
+ */
 function commonTop(paths: string[]): string {
   let top = paths[0] as string;
   for (const path of paths) while (!isWithin(path, top)) top = top.replace(/\/[^/]*$/, '');
   return top;
 }
 
-/** As in "/a/b", ": /a and /b" or " in /a: b, c and 2 more", to follow a tally. Files come first. */
-export function whereAndWhich(found: Found[], most = 3): string {
+/**
+ * Says where the entries are, to follow their count: ": /a and /b" or " in /a: b, c and 2 more". It
+ * is " at /a: ..." if /a is itself among them. Directories are named only if there are no files.
+ */
+export function describeLocation(found: Found[], most = 3): string {
   const top = commonTop(found.map(({ path }) => path));
   const inside = found.filter(({ path }) => path !== top);
   const files = inside.filter(({ entry }) => !entry.isDirectory());
@@ -52,21 +61,24 @@ export function whereAndWhich(found: Found[], most = 3): string {
   return ` ${inside.length < found.length ? 'at' : 'in'} ${nameOf(top)}: ${firstNames(names, most)}`;
 }
 
-export const placesOf = (files: FileChange[]) =>
+/** The first three paths, as in "/a, /b, /c and 2 more". */
+export const firstPaths = (files: FileChange[]) =>
   firstNames(
     files.map(({ path }) => path),
     3,
   );
 
 /** Why some operands are passed over, as one line. */
-export function reasons(skipped: string[]): string {
+export function joinReasons(skipped: string[]): string {
   const all = [...new Set(skipped)];
   const more = all.length - MOST_SKIPPED;
   return [...all.slice(0, MOST_SKIPPED), ...(more > 0 ? [`and ${more} more`] : [])].join('; ');
 }
 
+/** The line under a summary that says which operands are passed over, if any are. */
 export const skippedLine = (skipped: string[]) =>
-  skipped.length > 0 ? [`Left out: ${reasons(skipped)}.`] : [];
+  skipped.length > 0 ? [`Left out: ${joinReasons(skipped)}.`] : [];
 
-export const nothing = (skipped: string[]): Effect =>
-  fileEffect([], { summary: `nothing: ${reasons(skipped)}` });
+/** The effect of a command that changes no file, for these reasons. */
+export const noChangeEffect = (skipped: string[]): Effect =>
+  fileEffect([], { summary: `nothing: ${joinReasons(skipped)}`, isNoOp: true });

@@ -1,3 +1,7 @@
+// A fast test of whether a path lies in any of many directory trees, for undo, which may have to
+// ask that of each file in a large change.
+
+/** One directory in a tree of names. */
 interface Branch {
   /** One of the trees starts here. */
   isTop: boolean;
@@ -8,7 +12,8 @@ const newBranch = (): Branch => ({ isTop: false, children: new Map() });
 
 /**
  * Returns a test of whether a path is at or under any of the tops.
- * It goes name by name. Looking up each of a path's ancestors in full would cost the square of its depth.
+ * It goes name by name. Looking up each of a path's ancestors in full would cost the square of its
+ * depth.
  */
 export function withinAny(tops: string[]): (path: string) => boolean {
   const root = newBranch();

@@ -5,36 +5,43 @@ import { type FileChange, type PredictedFile, Unknown } from '../../effect.ts';
 import { dangerOfChanging, isSecret, isWithin } from '../../sensitive.ts';
 import { counted, nameOf } from '../../words.ts';
 import { contentOf, requireRoot } from '../file-effect.ts';
+import { ANY_EXECUTE, modeOf } from '../modes.ts';
 import type { Located } from '../places.ts';
-import { type Found, mountsUnder, walk } from '../walk.ts';
-import { Fails, locate, requireUnprotected } from './locate.ts';
-import { type Maker, makerOf } from './maker.ts';
+import { type ToolSet, toolSetOf } from '../tool-set.ts';
+import { type Found, isSpecialFile, mountsUnder, walk } from '../walk.ts';
+import { locate, OperandFailure, requireUnprotected } from './locate.ts';
 
+// A `Draft` collects what cp, mv, install, ln, sed or tee would do, while its predictor plays the
+// command through without touching the disk. report.ts then turns the draft into an effect.
+
+/** How many source files are read, to compare them with the files that they replace. */
 const MOST_COMPARED = 50;
 
 export const parentOf = (path: string) => path.slice(0, path.lastIndexOf('/')) || '/';
-export const isKernels = (path: string) => /^\/(proc|sys)\//.test(path);
-export const isSame = (one: Stats, other?: Stats) =>
+export const isKernelFile = (path: string) => /^\/(proc|sys)\//.test(path);
+export const isSameFile = (one: Stats, other?: Stats) =>
   one.ino === other?.ino && one.dev === other.dev;
-export const accessOf = ({ mode, uid, gid }: Stats) => ({ mode: mode & 0o7777, uid, gid });
+export const accessOf = ({ mode, uid, gid }: Stats) => ({ mode: modeOf({ mode }), uid, gid });
 
-/** What an entry would be under another name. */
-export function likeness({ path, entry }: Found): PredictedFile {
+/** The type, and the size or link target, that a copy of this entry would have. */
+export function predictCopy({ path, entry }: Found): PredictedFile {
   if (entry.isSymbolicLink()) return { type: 'link', target: readlinkSync(path) };
   if (entry.isDirectory()) return { type: 'directory' };
-  if (entry.isFile() && !isKernels(path)) return { type: 'file', bytes: entry.size };
+  if (entry.isFile() && !isKernelFile(path)) return { type: 'file', bytes: entry.size };
   if (path === '/dev/null') return { type: 'file', bytes: 0 };
   throw new Unknown(`${nameOf(path)} is no ordinary file`);
 }
 
-const isRunning = (entry: Stats) =>
-  (entry.mode & 0o111) !== 0 &&
-  readdirSync('/proc').some(
-    (id) => /^\d/.test(id) && orUndefined(() => isSame(entry, statSync(`/proc/${id}/exe`))),
-  );
+/** Whether some process is running this file as its program. */
+function isRunning(entry: Stats): boolean {
+  if ((entry.mode & ANY_EXECUTE) === 0) return false;
+  const pids = readdirSync('/proc').filter((name) => /^\d/.test(name));
+  return pids.some((pid) => orUndefined(() => isSameFile(entry, statSync(`/proc/${pid}/exe`))));
+}
 
+/** Throws unless writing into this entry would succeed, and change just this one regular file. */
 function requirePlainWrite({ path, entry }: Found): void {
-  if (entry.isDirectory()) throw new Fails(`${nameOf(path)} is a directory`);
+  if (entry.isDirectory()) throw new OperandFailure(`${nameOf(path)} is a directory`);
   const unknown = (why: string, danger = dangerOfChanging(path)) =>
     new Unknown(`${nameOf(path)} ${why}`, danger ? [danger] : []);
   if (entry.isBlockDevice())
@@ -46,46 +53,62 @@ function requirePlainWrite({ path, entry }: Found): void {
   requireUnprotected(path, entry);
 }
 
-/** What a command has done so far, on paper. Where one step depends on an earlier one, the effect is unknown. */
+/**
+ * The changes that a command has made so far. Paths are still looked up on the real disk, so where
+ * one step uses what an earlier one has changed, the effect is unknown.
+ */
 export class Draft {
   readonly command: Invocation;
-  readonly maker: Maker;
+  /** Whether the program is GNU's, uutils' or BusyBox's. */
+  readonly toolSet: ToolSet;
+  /** What happens to each path. */
   readonly changes = new Map<string, FileChange>();
   /** Where each written path has its content from. */
   readonly sources = new Map<string, Found>();
-  /** What a reader of a name finds before and after, where one of the two is a link. They are for the diff alone. */
-  readonly views: FileChange[] = [];
+  /**
+   * Changes for the diff alone. Where a link replaces a file or a file a link, each has what a
+   * reader of that name finds before and after.
+   */
+  readonly linkDiffs: FileChange[] = [];
+  /** Why the program gives up on some operands, as in "/a does not exist". */
   readonly failures: string[] = [];
+  /** Sentences to show under the summary. */
   readonly notes: string[] = [];
-  /** The links that it writes through. */
+  /** The links that it writes through, each as "LINK DESTINATION". */
   readonly links: string[] = [];
   readonly mounts = [...mountsUnder('/').keys()];
   /** The trees that were too large to count. */
-  readonly cut: string[] = [];
+  readonly cutTrees: string[] = [];
   private compared = 0;
 
   constructor(command: Invocation) {
     requireRoot(command);
     this.command = command;
-    this.maker = makerOf(command);
+    this.toolSet = toolSetOf(command);
   }
 
-  /** For a case in which the makers' programs differ. */
-  only(makers: Maker[], what: string): void {
-    if (!makers.includes(this.maker))
+  /**
+   * Throws `Unknown` unless the program is from one of these tool sets. Call it on meeting a case
+   * in which they differ. `what` names that case.
+   */
+  requireToolSet(predicted: ToolSet[], what: string): void {
+    if (!predicted.includes(this.toolSet))
       throw new Unknown(
-        `sudo39 does not know what the ${this.command.name} of ${this.maker} does with ${what}`,
+        `sudo39 does not know what the ${this.command.name} of ${this.toolSet} does with ${what}`,
       );
   }
 
-  /** One operand's work. The program goes on after a failure. */
+  /**
+   * Does the work for one operand. If that throws `OperandFailure`, the failure is noted and
+   * undefined is returned, since the real program goes on to its next operand.
+   */
   attempt<Result>(work: () => Result): Result | undefined {
     if (performance.now() > this.command.deadline)
       throw new Unknown('it has too many files to look at in time');
     try {
       return work();
     } catch (error) {
-      if (!(error instanceof Fails)) throw error;
+      if (!(error instanceof OperandFailure)) throw error;
       this.failures.push(error.message);
       return undefined;
     }
@@ -96,77 +119,98 @@ export class Draft {
     return word.startsWith('/') ? word : `${this.command.cwd}/${word}`;
   }
 
-  untouched(path: string): false {
+  /** Throws `Unknown` if the command has changed this path already. */
+  requireUnchanged(path: string): void {
     if (this.changes.has(path))
       throw new Unknown(`it uses ${nameOf(path)} again after changing it`);
-    return false;
   }
 
-  place(word: string, follows = false): Located {
-    const place = locate(this.absolute(word), { follows, passes: (path) => this.untouched(path) });
-    // uutils can spin for ever on a loop of links that it has no need to follow, so we look for one.
-    if (this.maker === 'uutils' && place.entry?.isSymbolicLink()) this.peek(word, true);
+  /**
+   * Where a word leads. `follows` says whether a link at its end is followed. Throws
+   * `OperandFailure` if a directory on the way is missing.
+   */
+  locate(word: string, follows = false): Located {
+    const place = locate(this.absolute(word), {
+      follows,
+      visit: (path) => {
+        this.requireUnchanged(path);
+        return false;
+      },
+    });
+    // uutils can spin for ever on a loop of links that it need not follow, so check for one.
+    if (this.toolSet === 'uutils' && place.entry?.isSymbolicLink()) this.tryLocate(word, true);
     return place;
   }
 
-  /** Nothing where the way to it is broken. */
-  peek(word: string, follows = false): Located | undefined {
+  /** As `locate`, but returns undefined where that would fail. */
+  tryLocate(word: string, follows = false): Located | undefined {
     try {
-      return this.place(word, follows);
+      return this.locate(word, follows);
     } catch (error) {
-      if (error instanceof Fails) return undefined;
+      if (error instanceof OperandFailure) return undefined;
       throw error;
     }
   }
 
-  existing(word: string, follows = false): Found {
-    const { path, entry } = this.place(word, follows);
-    if (!entry) throw new Fails(`${nameOf(path)} does not exist`);
+  /** As `locate`, but fails too if nothing is there. */
+  locateExisting(word: string, follows = false): Found {
+    const { path, entry } = this.locate(word, follows);
+    if (!entry) throw new OperandFailure(`${nameOf(path)} does not exist`);
     return { path, entry };
   }
 
-  /** The file that is really written, with a note if that is not the one named. */
-  through(word: string): Located {
-    const [name, real] = [this.place(word), this.place(word, true)];
+  /** The file that a write to this word really goes to. If the word is a link, that is noted. */
+  locateThroughLink(word: string): Located {
+    const name = this.locate(word);
+    const real = this.locate(word, true);
     if (name.path === real.path) return real;
     this.notes.push(`${nameOf(name.path)} is a link that leads to ${nameOf(real.path)}.`);
     this.links.push(`${name.path} ${real.path}`);
     return real;
   }
 
+  /** The mount point of the file system that holds the path. */
   mountOf(path: string): string | undefined {
     return this.mounts
       .filter((mount) => isWithin(path, mount))
       .sort((one, other) => other.length - one.length)[0];
   }
 
-  /** All that is at and under a source which goes to `target`. */
-  tree(top: Found, target: string): Found[] {
+  /**
+   * Lists all that is at and under a source. `target` is where it is copied or moved to, and is
+   * noted if the list is incomplete.
+   */
+  listSource(top: Found, target: string): Found[] {
     if (!top.entry.isDirectory()) return [top];
     const mount = this.mounts.find((path) => path !== top.path && isWithin(path, top.path));
     if (mount) throw new Unknown(`another file system is mounted at ${nameOf(mount)}`);
     const { found, isCut } = walk(this.command, top);
-    for (const { path } of found) this.untouched(path);
-    if (isCut) this.cut.push(target);
+    for (const { path } of found) this.requireUnchanged(path);
+    if (isCut) this.cutTrees.push(target);
     if (isCut) this.notes.push(`sudo39 could not look through all of ${nameOf(top.path)}.`);
     return found;
   }
 
-  /** For the diff, so only where something is replaced. A key's content is never shown. */
+  /**
+   * A source's content, for the diff. It is read only where it replaces something, and never if it
+   * is a key.
+   */
   contentFor(target: Located, { path, entry }: Found): Buffer | undefined {
     if (!target.entry || isSecret(path) || ++this.compared > MOST_COMPARED) return undefined;
     return contentOf({ path, before: entry });
   }
 
-  private record(change: FileChange, needsRightTo: string): void {
-    this.untouched(change.path);
-    if (isKernels(change.path))
+  /** Adds a change. `mustBeWritable` is the file or directory that the change writes to. */
+  private record(change: FileChange, mustBeWritable: string): void {
+    this.requireUnchanged(change.path);
+    if (isKernelFile(change.path))
       throw new Unknown(`the kernel decides what a write to ${nameOf(change.path)} does`);
     try {
-      if (!this.changes.has(needsRightTo)) accessSync(needsRightTo, constants.W_OK);
+      if (!this.changes.has(mustBeWritable)) accessSync(mustBeWritable, constants.W_OK);
     } catch (error) {
+      // Without the gate this process is the user's, and root may write where it may not.
       if (errnoOf(error) !== 'EACCES')
-        throw new Unknown(`${nameOf(needsRightTo)} is read-only, even for root`);
+        throw new Unknown(`${nameOf(mustBeWritable)} is read-only, even for root`);
     }
     this.changes.set(change.path, change);
   }
@@ -174,7 +218,7 @@ export class Draft {
   /** Makes, replaces or removes a name. Other names of the same file keep what they have. */
   put({ path, entry }: Located, after: PredictedFile | undefined, source?: Found): void {
     if (entry && this.mounts.includes(path)) throw new Unknown(`${nameOf(path)} is a mount point`);
-    if (entry && !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink())
+    if (entry && isSpecialFile({ path, entry }))
       throw new Unknown(`${nameOf(path)} is no ordinary file`);
     this.record(
       { path, before: entry, after: after && { ...after, isWritten: true } },
@@ -186,14 +230,19 @@ export class Draft {
   /** Opens a file and writes into it, so one that exists keeps its owner and mode. */
   write({ path, entry }: Located, after: Omit<PredictedFile, 'type'>, source?: Found): void {
     if (entry) requirePlainWrite({ path, entry });
-    const outcome: PredictedFile = { type: 'file', isWritten: true, uid: 0 };
-    Object.assign(outcome, entry && accessOf(entry), after);
-    this.record({ path, before: entry, after: outcome }, entry ? path : parentOf(path));
+    const written: PredictedFile = {
+      type: 'file',
+      isWritten: true,
+      uid: 0,
+      ...(entry && accessOf(entry)),
+      ...after,
+    };
+    this.record({ path, before: entry, after: written }, entry ? path : parentOf(path));
     if (source) this.sources.set(path, source);
   }
 
   /** Gives a directory that exists another owner or mode. */
-  adjust({ path, entry }: Found, access: Pick<PredictedFile, 'mode' | 'uid' | 'gid'>): void {
+  changeAccess({ path, entry }: Found, access: Pick<PredictedFile, 'mode' | 'uid' | 'gid'>): void {
     this.record(
       { path, before: entry, after: { type: 'directory', ...accessOf(entry), ...access } },
       path,

@@ -6,76 +6,93 @@ import { isSecret } from '../../sensitive.ts';
 import { counted, firstNames, nameOf } from '../../words.ts';
 import { contentOf } from '../file-effect.ts';
 import type { Located } from '../places.ts';
-import { accessOf, Draft, isKernels, isSame, likeness } from './draft.ts';
-import { Fails } from './locate.ts';
-import { replacing, report, sized } from './report.ts';
-import { eachPair, optionsOf, TARGET_OPTIONS, targetPlace } from './targets.ts';
+import { accessOf, Draft, isKernelFile, isSameFile, predictCopy } from './draft.ts';
+import { OperandFailure } from './locate.ts';
+import { describeReplaced, draftEffect, nameAndSize } from './report.ts';
+import { locateDestination, mapSources, readCommandOptions, TARGET_OPTIONS } from './targets.ts';
 
-function freePlace(draft: Draft, source: string, target: string, isForced: boolean): Located {
-  const to = targetPlace(draft, target, false);
+// The predictor of ln, for symbolic and hard links. It plays the command through on a `Draft`,
+// without touching the disk.
+
+/** Where the link is made. OperandFailure if something is there that ln would not replace. */
+function locateNewLink(draft: Draft, source: string, target: string, isForced: boolean): Located {
+  const to = locateDestination(draft, target, false);
   if (!to.entry) return to;
-  if (to.entry.isDirectory()) draft.only(['GNU'], 'a directory that is in the way');
-  if (!isForced || to.entry.isDirectory()) throw new Fails(`${nameOf(to.path)} exists already`);
-  if (
-    [false, true].some(
-      (follows) => to.entry && isSame(to.entry, draft.peek(source, follows)?.entry),
-    )
-  )
-    throw new Unknown(`${nameOf(source)} and ${nameOf(to.path)} are the same file`);
+  if (to.entry.isDirectory()) draft.requireToolSet(['GNU'], 'a directory that is in the way');
+  if (!isForced || to.entry.isDirectory())
+    throw new OperandFailure(`${nameOf(to.path)} exists already`);
+  const isSource =
+    isSameFile(to.entry, draft.tryLocate(source)?.entry) ||
+    isSameFile(to.entry, draft.tryLocate(source, true)?.entry);
+  if (isSource) throw new Unknown(`${nameOf(source)} and ${nameOf(to.path)} are the same file`);
   return to;
 }
 
-function symbolic(draft: Draft, source: string, to: Located): string {
+/** Makes one symbolic link, and returns the summary for it. */
+function makeSymbolicLink(draft: Draft, source: string, to: Located): string {
   if (source === '') throw new Unknown('one of its paths is empty');
-  const { path = '', entry } =
-    draft.peek(source.startsWith('/') ? source : `${posix.dirname(to.path)}/${source}`, true) ?? {};
+  // A relative link starts from its own directory.
+  const destination = source.startsWith('/') ? source : `${posix.dirname(to.path)}/${source}`;
+  const { path = '', entry } = draft.tryLocate(destination, true) ?? {};
   if (!entry) draft.notes.push(`${nameOf(to.path)} would lead to nothing that exists now.`);
   draft.put(to, { type: 'link', target: source, uid: 0 });
-  const [name, target] = [nameOf(to.path), nameOf(source)];
+
+  const name = nameOf(to.path);
+  const target = nameOf(source);
   if (!to.entry) return `makes the link ${name}, which leads to ${target}`;
   if (to.entry.isSymbolicLink())
     return `points the link ${name} at ${target}, in place of ${nameOf(readlinkSync(to.path))}`;
+
+  // A file gives way to the link. The diff compares it with what the link leads to.
   const content =
-    isSecret(path) || isKernels(path) ? undefined : contentOf({ path, before: entry });
-  draft.views.push({ path: to.path, before: to.entry, after: { type: 'file', content } });
-  return `replaces the file ${sized(to)} with a link to ${target}`;
+    isSecret(path) || isKernelFile(path) ? undefined : contentOf({ path, before: entry });
+  draft.linkDiffs.push({ path: to.path, before: to.entry, after: { type: 'file', content } });
+  return `replaces the file ${nameAndSize(to)} with a link to ${target}`;
 }
 
-function hard(draft: Draft, source: string, to: Located): string {
-  if (to.entry) draft.only(['GNU'], 'a hard link in place of a file');
-  const from = draft.existing(source);
-  if (from.entry.isDirectory()) throw new Fails(`${nameOf(from.path)} is a directory`);
+/** Makes one hard link, and returns the summary for it. */
+function makeHardLink(draft: Draft, source: string, to: Located): string {
+  if (to.entry) draft.requireToolSet(['GNU'], 'a hard link in place of a file');
+  const from = draft.locateExisting(source);
+  if (from.entry.isDirectory()) throw new OperandFailure(`${nameOf(from.path)} is a directory`);
   if (!from.entry.isFile()) throw new Unknown(`${nameOf(from.path)} is no ordinary file`);
   if (draft.mountOf(from.path) !== draft.mountOf(to.path))
-    throw new Fails(`${nameOf(from.path)} is on another file system`);
+    throw new OperandFailure(`${nameOf(from.path)} is on another file system`);
   draft.put(
     to,
-    { ...likeness(from), ...accessOf(from.entry), content: draft.contentFor(to, from) },
+    { ...predictCopy(from), ...accessOf(from.entry), content: draft.contentFor(to, from) },
     from,
   );
-  return `makes ${nameOf(to.path)} another name of ${sized(from)}${replacing(draft)}`;
+  return `makes ${nameOf(to.path)} another name of ${nameAndSize(from)}${describeReplaced(draft)}`;
 }
 
 export function ln(command: Invocation): Effect {
   const draft = new Draft(command);
-  const options = optionsOf(
+  const options = readCommandOptions(
     draft,
     `s|symbolic f|force n|no-dereference ${TARGET_OPTIONS}`,
     's f n v',
   );
   if (options.operands.length === 1 && !options.has('t', 'T')) {
-    draft.only(['GNU'], 'one operand');
+    draft.requireToolSet(['GNU'], 'one operand');
     options.operands.push('.');
   }
-  const make = options.has('s') ? symbolic : hard;
+
+  const make = options.has('s') ? makeSymbolicLink : makeHardLink;
   const link = (source: string, target: string) => {
-    if (/(^|\/)\.\/*$/.test(source) || (!options.has('s') && source.endsWith('/')))
-      draft.only(['GNU'], nameOf(source));
-    return make(draft, source, freePlace(draft, source, target, options.has('f')));
+    const endsInDot = /(^|\/)\.\/*$/.test(source);
+    if (endsInDot || (!options.has('s') && source.endsWith('/')))
+      draft.requireToolSet(['GNU'], nameOf(source));
+    return make(draft, source, locateNewLink(draft, source, target, options.has('f')));
   };
   if (options.has('n') && (options.has('t') || options.operands.length > 2))
     throw new Unknown('programs differ in how they read -n with a directory');
-  const links = eachPair(draft, options, link, !options.has('n'));
-  const several = `makes ${counted(links.length, 'link')} (${firstNames([...draft.changes.keys()], 3)})${replacing(draft)}`;
-  return report(draft, links.length > 1 ? several : links[0]);
+
+  const summaries = mapSources(draft, options, link, !options.has('n'));
+  if (summaries.length <= 1) return draftEffect(draft, summaries[0]);
+  const names = firstNames([...draft.changes.keys()], 3);
+  return draftEffect(
+    draft,
+    `makes ${counted(summaries.length, 'link')} (${names})${describeReplaced(draft)}`,
+  );
 }

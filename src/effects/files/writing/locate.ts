@@ -1,24 +1,33 @@
 import { lstatSync, readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { posix } from 'node:path';
+import { PathWalk } from '../../../core/host/path-walk.ts';
 import { errnoOf, orUndefined } from '../../../core/problem.ts';
 import { Unknown } from '../../effect.ts';
 import { nameOf } from '../../words.ts';
+import { SHARED_WRITE, STICKY } from '../modes.ts';
 import type { Located } from '../places.ts';
 
-// A command with several operands changes the tree as it goes, so each step on the way to a file counts.
+// Follows a path name by name, for the predictors that use a `Draft`. A command with several
+// operands changes the tree as it goes, so the draft must be told of each step on the way to a
+// file, and not just of where it ends.
 
-/** The program gives up on one operand. The message is a clause, as in "/a does not exist". */
-export class Fails extends Error {}
+/**
+ * Thrown where the real program would give up on one operand. The message is a clause, as in "/a
+ * does not exist".
+ */
+export class OperandFailure extends Error {}
 
-export interface Way {
+export interface LocateOptions {
   /** Whether a link at the end is followed. A closing slash follows it anyway. */
   follows?: boolean;
-  /** Is told of each path on the way. It returns true for a directory that the command has made by then. */
-  passes(path: string, entry: Stats | undefined, isTyped: boolean): boolean;
+  /**
+   * Called for each path on the way. `isTyped` is false for a name that comes from a link's target.
+   * It returns true if the command has made a directory there by then.
+   */
+  visit(path: string, entry: Stats | undefined, isTyped: boolean): boolean;
 }
 
-const MOST_LINKS = 40;
-
+/** What is at a path, without following a link. Throws `Unknown` where that cannot be told. */
 export function entryAt(path: string): Stats | undefined {
   if (/^\/proc\/(self|thread-self|\d+)$/.test(path))
     throw new Unknown('one of its paths differs for each process');
@@ -32,11 +41,15 @@ export function entryAt(path: string): Stats | undefined {
   }
 }
 
-/** In a directory such as /tmp, the kernel can keep even root from another user's link or file. */
+/**
+ * Throws `Unknown` for another user's link or file in a directory such as /tmp, where the kernel
+ * can keep even root from using it.
+ */
 export function requireUnprotected(path: string, entry: Stats): void {
   if (entry.uid === 0) return;
   const { mode, uid } = lstatSync(posix.dirname(path));
-  if (!(mode & 0o1000) || !(mode & 0o022) || uid === entry.uid) return;
+  const isShared = (mode & STICKY) !== 0 && (mode & SHARED_WRITE) !== 0;
+  if (!isShared || uid === entry.uid) return;
   const setting = `/proc/sys/fs/protected_${entry.isSymbolicLink() ? 'symlinks' : 'regular'}`;
   if (orUndefined(() => readFileSync(setting, 'utf8')) !== '0\n')
     throw new Unknown(
@@ -45,27 +58,30 @@ export function requireUnprotected(path: string, entry: Stats): void {
 }
 
 /** Follows an absolute path as the kernel would. Only its last name may be missing. */
-export function locate(whole: string, { follows, passes }: Way): Located {
-  const stepsOf = (text: string, isTyped: boolean) =>
-    text.split('/').map((name) => ({ name, isTyped }));
-  const pending = stepsOf(whole, true).reverse();
-  let [directory, links] = ['/', 0];
-  for (let step = pending.pop(); step; step = pending.pop()) {
-    const path = posix.join(directory, step.name);
-    if (/^\.{0,2}$/.test(step.name)) {
-      directory = path;
+export function locate(whole: string, { follows, visit }: LocateOptions): Located {
+  const walk = new PathWalk(whole);
+  for (let step = walk.next(); step; step = walk.next()) {
+    const { name, path, isTyped } = step;
+    if (name === '..') {
+      walk.enter(path);
       continue;
     }
+
     const entry = entryAt(path);
-    if (passes(path, entry, step.isTyped) || entry?.isDirectory()) directory = path;
-    else if (entry?.isSymbolicLink() && (follows || pending.length > 0)) {
-      if (++links > MOST_LINKS) throw new Unknown(`${nameOf(path)} is part of a loop of links`);
+    const isLast = () => walk.remainingNames().length === 0;
+    if (visit(path, entry, isTyped) || entry?.isDirectory()) {
+      walk.enter(path);
+    } else if (entry?.isSymbolicLink() && (follows || !isLast())) {
+      if (walk.isAtLinkLimit()) throw new Unknown(`${nameOf(path)} is part of a loop of links`);
       requireUnprotected(path, entry);
-      const target = readlinkSync(path);
-      pending.push(...stepsOf(target, false).reverse());
-      if (target.startsWith('/')) directory = '/';
-    } else if (pending.length === 0) return { path, entry };
-    else throw new Fails(`${nameOf(path)} ${entry ? 'is not a directory' : 'does not exist'}`);
+      walk.followLink(readlinkSync(path));
+    } else if (isLast()) {
+      return { path, entry };
+    } else {
+      throw new OperandFailure(
+        `${nameOf(path)} ${entry ? 'is not a directory' : 'does not exist'}`,
+      );
+    }
   }
-  return { path: directory, entry: entryAt(directory) };
+  return { path: walk.directory, entry: entryAt(walk.directory) };
 }

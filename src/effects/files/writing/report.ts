@@ -10,7 +10,8 @@ import type { Found } from '../walk.ts';
 import { type Draft, parentOf } from './draft.ts';
 import { dangersOf } from './risks.ts';
 
-// A draft, in words.
+// Turns a finished `Draft` of cp, mv, install, ln, sed or tee into an effect: its summary and
+// notes, the data that it destroys, and what undo must save.
 
 const MOST_NOTES = 5;
 
@@ -20,92 +21,103 @@ export interface Transfer {
   to: Located;
 }
 
-export const sized = ({ path, entry }: Located) =>
+/** As in "/etc/a (2 kB)". Only a regular file has its size given. */
+export const nameAndSize = ({ path, entry }: Located) =>
   `${nameOf(path)}${entry?.isFile() ? ` (${sizeOf(entry.size)})` : ''}`;
 
-const total = (entries: (Stats | undefined)[]) =>
+const totalBytes = (entries: (Stats | undefined)[]) =>
   entries.reduce((sum, entry) => sum + (entry?.isFile() ? entry.size : 0), 0);
 
+/** The changes that replace a file or a link that exists. */
 const replacedIn = ({ changes }: Draft) =>
   [...changes.values()].filter(({ before, after }) => before && !before.isDirectory() && after);
 
-/** As in ", replacing /etc/a (2 kB)". */
-export function replacing(draft: Draft): string {
+/** As in ", replacing 2 files: /a and /b". It is empty if nothing is replaced. */
+export function describeReplaced(draft: Draft): string {
   const replaced = replacedIn(draft).map(({ path }) => path);
   return replaced.length > 0
     ? `, replacing ${counted(replaced.length, 'file')}: ${firstNames(replaced, 3)}`
     : '';
 }
 
-/** As in "copies 12 files (3 kB) from /a to /b". */
-export function transferred(draft: Draft, verb: string, transfers: Transfer[]): string | undefined {
+/**
+ * The summary of a copy or a move, as in "copies 12 files (3 kB) from /a to /b". It is undefined if
+ * nothing changes.
+ */
+export function describeTransfers(
+  draft: Draft,
+  verb: string,
+  transfers: Transfer[],
+): string | undefined {
   const [first] = transfers;
   if (!first || draft.changes.size === 0) return undefined;
   const { from, to } = first;
   if (transfers.length === 1 && !from.entry.isDirectory())
     return to.entry
-      ? `${verb} ${sized(from)} over ${sized(to)}`
-      : `${verb} ${sized(from)} to ${nameOf(to.path)}, which is new`;
+      ? `${verb} ${nameAndSize(from)} over ${nameAndSize(to)}`
+      : `${verb} ${nameAndSize(from)} to ${nameOf(to.path)}, which is new`;
+
   const files = [...draft.sources.values()]
     .map(({ entry }) => entry)
     .filter((entry) => !entry.isDirectory());
-  const amount = `${draft.cut.length > 0 ? 'at least ' : ''}${counted(files.length, 'file')} (${sizeOf(total(files))})`;
-  const [sources, targets] = [
-    transfers.map(({ from }) => from.path),
-    transfers.map(({ to }) => to.path),
-  ];
+  const amount = `${draft.cutTrees.length > 0 ? 'at least ' : ''}${counted(files.length, 'file')} (${sizeOf(totalBytes(files))})`;
+  const sources = transfers.map(({ from }) => from.path);
+  const targets = transfers.map(({ to }) => to.path);
   const directories = new Set(targets.map((path) => posix.dirname(path)));
   const where = firstNames(transfers.length === 1 ? targets : [...directories], 3);
-  return `${verb} ${amount} from ${firstNames(sources, 3)} to ${where}${replacing(draft)}`;
+  return `${verb} ${amount} from ${firstNames(sources, 3)} to ${where}${describeReplaced(draft)}`;
 }
 
-/** Whose the content is, and who could change it later. */
-function ownership({ command: { caller }, sources, changes }: Draft): string[] {
+/** A note if the content comes from files that the agent owns. */
+function noteAgentsSources({ command: { caller }, sources }: Draft): string[] {
   const files = [...sources.values()].filter(({ entry }) => !entry.isDirectory());
-  const agents = files.filter(({ entry }) => caller.owns(entry)).length;
+  const owned = files.filter(({ entry }) => caller.owns(entry)).length;
+  if (owned === 0) return [];
+  if (files.length === 1) return ["The file is the agent's."];
   const share =
-    agents < files.length ? `${agents.toLocaleString('en-US')} of the files` : 'The files';
-  const origin =
-    files.length === 1
-      ? "The file is the agent's."
-      : `${share} ${agents === 1 ? 'is' : 'are'} the agent's.`;
-  const owned = [...changes.values()]
-    .filter(
-      ({ before, after }) =>
-        after?.uid && after.type !== 'link' && !(before && caller.owns(before)),
-    )
-    .filter(({ after }) => caller.owns({ uid: after?.uid } as Stats))
-    .map(({ path }) => path);
-  return [
-    ...(agents > 0 ? [origin] : []),
-    ...(owned.length > 0
-      ? [`The agent would own ${firstNames(owned, 2)}, and so could make changes later.`]
-      : []),
-  ];
+    owned < files.length ? `${owned.toLocaleString('en-US')} of the files` : 'The files';
+  return [`${share} ${owned === 1 ? 'is' : 'are'} the agent's.`];
 }
 
-/** A tree that comes or goes whole is named once. */
-function reachOf({ changes, cut }: Draft): Targets {
-  const isWhole = (change?: FileChange) =>
-    change &&
-    (change.before
-      ? change.before.isDirectory() && !change.after
-      : change.after?.type === 'directory');
+/** A note if the agent comes to own files that it does not own now. */
+function noteAgentsNewFiles({ command: { caller }, changes }: Draft): string[] {
+  function becomesAgents({ before, after }: FileChange): boolean {
+    if (!after?.uid || after.type === 'link') return false;
+    if (before && caller.owns(before)) return false;
+    return caller.owns({ uid: after.uid } as Stats);
+  }
+  const paths = [...changes.values()].filter(becomesAgents).map(({ path }) => path);
+  if (paths.length === 0) return [];
+  return [`The agent would own ${firstNames(paths, 2)}, and so could make changes later.`];
+}
+
+/** Whether the change makes or removes a directory, and so all that is in it. */
+function isWholeTree(change: FileChange | undefined): boolean {
+  if (!change) return false;
+  if (change.before) return change.before.isDirectory() && !change.after;
+  return change.after?.type === 'directory';
+}
+
+/** What undo must save. A tree that comes or goes whole, or is too large to list, is named once. */
+function targetsOf({ changes, cutTrees }: Draft): Targets {
   const paths = [...changes.values()]
-    .filter(({ path }) => !isWhole(changes.get(parentOf(path))))
-    .filter(({ path }) => !cut.some((top) => isWithin(path, top)))
+    .filter(({ path }) => !isWholeTree(changes.get(parentOf(path))))
+    .filter(({ path }) => !cutTrees.some((top) => isWithin(path, top)))
     .map((change) => ({
       path: change.path,
-      isTree: isWhole(change),
+      isTree: isWholeTree(change),
       isAccess: change.after !== undefined && !change.after.isWritten,
     }));
-  return { paths: [...paths, ...cut.map((path) => ({ path, isTree: true }))] };
+  return { paths: [...paths, ...cutTrees.map((path) => ({ path, isTree: true }))] };
 }
 
-/** A copy that fills the disk stops half-way. */
+/**
+ * Throws `Unknown` if the file system of `target` has no room for the changes. A copy that fills
+ * the disk stops half-way.
+ */
 export function requireRoom({ changes }: Draft, target = '/'): void {
   const needed = [...changes.values()].reduce(
-    (sum, { before, after }) => sum + (after ? (after.bytes ?? 0) - total([before]) : 0),
+    (sum, { before, after }) => sum + (after ? (after.bytes ?? 0) - totalBytes([before]) : 0),
     0,
   );
   let directory = target;
@@ -117,54 +129,88 @@ export function requireRoom({ changes }: Draft, target = '/'): void {
     );
 }
 
-/** `kept` are the paths whose old content lives on. With no summary, nothing changes. */
-export function report(draft: Draft, summary: string | undefined, kept: string[] = []): Effect {
-  const failures = [...new Set(draft.failures)];
-  const notes = [...new Set(draft.notes)];
-  if (summary === undefined && failures.length > 0)
-    summary = `nothing: ${failures.shift()}, so it fails`;
-  const lost: Found[] = [];
+/**
+ * Sorts out the replaced files: those whose content stays the `same`, and those whose old content
+ * is `lost`. It is not lost if the new content starts with it, or if the path is among `kept`.
+ */
+function compareReplaced(draft: Draft, kept: string[]) {
   const same = new Set<FileChange>();
+  const lost: Found[] = [];
   for (const change of replacedIn(draft)) {
-    const [{ path, before }, next] = [change, change.after?.content];
+    const { path, before } = change;
+    const next = change.after?.content;
     const old = next && contentOf(change);
     if (old && next?.equals(old)) same.add(change);
-    const survives = kept.includes(path) || (old && next?.subarray(0, old.length).equals(old));
+
+    const isExtended = old && next?.subarray(0, old.length).equals(old);
+    const survives = isExtended || kept.includes(path);
     if (before?.isFile() && before.size > 0 && !survives) lost.push({ path, entry: before });
   }
-  if (same.size > 0)
-    notes.push(
-      `The content of ${firstNames(
-        [...same].map(({ path }) => path),
-        3,
-      )} stays the same.`,
-    );
+  return { same, lost };
+}
+
+function describeLoss(lost: Found[]): string | undefined {
+  if (lost.length === 0) return undefined;
+  if (lost.length === 1) return `the old content of ${nameAndSize(lost[0] as Found)}`;
+  const size = sizeOf(totalBytes(lost.map(({ entry }) => entry)));
+  return `the old content of ${counted(lost.length, 'file')} (${size})`;
+}
+
+/** The notes and failures. The first few are `shown`, and the rest go to the `details`. */
+function collectNotes(draft: Draft, same: Set<FileChange>, failures: string[]) {
+  const notes = [...new Set(draft.notes)];
+  if (same.size > 0) {
+    const paths = [...same].map(({ path }) => path);
+    notes.push(`The content of ${firstNames(paths, 3)} stays the same.`);
+  }
   if (replacedIn(draft).length - same.size > MOST_DIFFS)
     notes.push(`At most ${MOST_DIFFS} diffs are shown.`);
-  const lines = [...notes, ...failures.map((failure) => `A part of it fails: ${failure}.`)];
-  const more =
-    lines.length > MOST_NOTES
-      ? [`The details have ${counted(lines.length - MOST_NOTES, 'more note')}.`]
-      : [];
-  const amount =
-    lost.length === 1
-      ? sized(lost[0] as Found)
-      : `${counted(lost.length, 'file')} (${sizeOf(total(lost.map(({ entry }) => entry)))})`;
+  for (const failure of failures) notes.push(`A part of it fails: ${failure}.`);
+
+  const shown = notes.slice(0, MOST_NOTES);
+  const details = notes.slice(MOST_NOTES);
+  if (details.length > 0) shown.push(`The details have ${counted(details.length, 'more note')}.`);
+  return { shown, details };
+}
+
+/**
+ * The effect of a finished draft. An undefined `summary` means that nothing changes. `kept` are the
+ * paths whose old content lives on, as in a backup.
+ */
+export function draftEffect(
+  draft: Draft,
+  summary: string | undefined,
+  kept: string[] = [],
+): Effect {
+  const isNoOp = summary === undefined || draft.changes.size === 0;
+  const failures = [...new Set(draft.failures)];
+  if (summary === undefined && failures.length > 0)
+    summary = `nothing: ${failures.shift()}, so it fails`;
+
+  const { same, lost } = compareReplaced(draft, kept);
+  const notes = collectNotes(draft, same, failures);
   const changes = [...draft.changes.values()];
-  const viewed = diffsOf(draft.views);
+  const linkDiffs = diffsOf(draft.linkDiffs);
   const access = new AgentsAccess(draft.command, changes, draft.sources);
   const revealed = access.revealed();
-  // Only the first few get a diff, so those that have none go last.
+
+  // Only the first few files get a diff, so those whose content stays the same go last.
   return fileEffect([...changes.filter((change) => !same.has(change)), ...same], {
     summary: summary ?? 'nothing: it leaves every file as it is',
+    isNoOp,
     dangers: dangersOf(draft, access, revealed),
     reveals: revealed.map(({ path }) => path),
     links: draft.links,
-    shown: [...ownership(draft), ...lines.slice(0, MOST_NOTES), ...more, ...viewed.shown],
-    details: [...lines.slice(MOST_NOTES), ...viewed.details],
-    marks: viewed.marks,
-    destroys: lost.length > 0 ? `the old content of ${amount}` : undefined,
-    targets: reachOf(draft),
-    isCut: draft.cut.length > 0,
+    shown: [
+      ...noteAgentsSources(draft),
+      ...noteAgentsNewFiles(draft),
+      ...notes.shown,
+      ...linkDiffs.shown,
+    ],
+    details: [...notes.details, ...linkDiffs.details],
+    marks: linkDiffs.marks,
+    destroys: describeLoss(lost),
+    targets: targetsOf(draft),
+    isCut: draft.cutTrees.length > 0,
   });
 }

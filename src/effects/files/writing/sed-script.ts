@@ -3,15 +3,18 @@ import { MIB } from '../../../core/limits.ts';
 import type { Invocation } from '../../command.ts';
 import { Unknown } from '../../effect.ts';
 import type { Options } from '../../options.ts';
-import { tryTool } from '../../trial.ts';
+import { dryRunTool } from '../../trial.ts';
 
-// GNU's sed answers for itself. With --sandbox it refuses a script that would run a program or open a file.
+// Learns what a sed script does by running GNU's sed on a copy of the content, for the predictor in
+// sed.ts. That is safe before a yes: sed runs as nobody and with --sandbox, which refuses a script
+// that would run a program or open a file.
 
 const MOST_MEMORY = 512 * MIB;
-const NOT_THE_SCRIPTS = ['i', 'follow-symlinks', 'sandbox'];
+/** The options that a dry run leaves out: they are about files, or it sets them itself. */
+const OPTIONS_LEFT_OUT = ['i', 'follow-symlinks', 'sandbox'];
 
 export interface Script {
-  /** What it makes of this content. */
+  /** Returns what the script makes of this content. */
   apply(content: Buffer): Buffer;
   /** Whether it prints a file's name. */
   usesName: boolean;
@@ -19,34 +22,42 @@ export interface Script {
   carriesOver: boolean;
 }
 
-/** Takes the script from the operands if no option has it. A trial that fails proves nothing about the real run. */
-export function scriptOf(command: Invocation, { given, has, operands }: Options): Script {
+/**
+ * Reads the command's script. If no -e gives it, it is the first operand, and is removed from
+ * `operands`. A dry run that fails proves nothing about the real run, so that throws `Unknown`.
+ */
+export function readScript(command: Invocation, { given, has, operands }: Options): Script {
   const parts = has('e') ? given : [...given, ['e', operands.shift()]];
   // In the order typed, since an option counts only for the expressions after it.
   const words = parts
-    .filter(([name]) => !NOT_THE_SCRIPTS.includes(`${name}`))
+    .filter(([name]) => !OPTIONS_LEFT_OUT.includes(`${name}`))
     .flatMap(([name = '', value]) => [
       `${name.length > 1 ? '--' : '-'}${name}`,
       ...(value === undefined ? [] : [value]),
     ]);
-  const limited = systemTool('prlimit')
+
+  // Where prlimit is installed, sed runs under it, so that a script cannot use up the memory.
+  const prlimitArgs = systemTool('prlimit')
     ? [`--as=${MOST_MEMORY}`, '--core=0', '--', `${systemTool('sed')}`]
     : [];
   function run(input: Buffer, ...more: string[]) {
-    const args = [...limited, '--sandbox', ...more, ...words];
-    return tryTool(command, limited.length > 0 ? 'prlimit' : 'sed', args, {
+    const args = [...prlimitArgs, '--sandbox', ...more, ...words];
+    return dryRunTool(command, prlimitArgs.length > 0 ? 'prlimit' : 'sed', args, {
       input,
       asNobody: true,
     });
   }
+
+  // With --debug, sed lists the script: one command a line, after its addresses.
   const { status, text = '' } = run(Buffer.alloc(0), '--debug') ?? {};
   if (status !== 0)
     throw new Unknown(
       'sed refuses to try its script, which has a mistake, runs a program or opens other files',
     );
   return {
-    // The listing has one command a line, after its addresses.
+    // The command F prints the file's name.
     usesName: / F$/m.test(text),
+    // These commands quit, use the hold space or work across lines.
     carriesOver: / [qQhHgGxnND]( \d+)?$/m.test(text),
     apply(content) {
       const answer = run(content);
