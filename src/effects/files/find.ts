@@ -2,9 +2,9 @@ import { lstatSync } from 'node:fs';
 import { posix } from 'node:path';
 import { MIB } from '../../core/limits.ts';
 import type { Invocation } from '../command.ts';
+import { dryRunTool } from '../dry-run.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { isWithin } from '../sensitive.ts';
-import { dryRunTool } from '../trial.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { readExecutedRm } from './find-rm.ts';
 import {

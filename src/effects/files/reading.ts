@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { Family, Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
-import { LISTING } from './looking.ts';
+import { LISTING } from './listing.ts';
 import { followed } from './places.ts';
 import { type Reading, readingEffect } from './shown-files.ts';
 import { isGnu } from './tool-set.ts';

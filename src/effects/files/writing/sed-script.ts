@@ -1,9 +1,9 @@
 import { systemTool } from '../../../core/host/programs.ts';
 import { MIB } from '../../../core/limits.ts';
 import type { Invocation } from '../../command.ts';
+import { dryRunTool } from '../../dry-run.ts';
 import { Unknown } from '../../effect.ts';
 import type { Options } from '../../options.ts';
-import { dryRunTool } from '../../trial.ts';
 
 // Learns what a sed script does by running GNU's sed on a copy of the content, for the predictor in
 // sed.ts. That is safe before a yes: sed runs as nobody and with --sandbox, which refuses a script
