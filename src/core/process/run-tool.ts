@@ -24,10 +24,10 @@ export interface RunToolOptions {
  * `status` is null if the tool was killed or could not be started. Whatever the types say, `stdout`
  * and `stderr` are missing if it could not be started, or if `stdio` gave them no pipe.
  */
-export type ToolResult = Pick<SpawnSyncReturns<Buffer>, 'status' | 'stdout' | 'stderr'>;
+export type FinishedTool = Pick<SpawnSyncReturns<Buffer>, 'status' | 'stdout' | 'stderr'>;
 
 /** Runs `words`, which are a program's path and then its arguments, with no shell. */
-export function runTool(words: string[], options: RunToolOptions = {}): ToolResult {
+export function runTool(words: string[], options: RunToolOptions = {}): FinishedTool {
   const [file = '', ...args] = words;
   return spawnSync(file, args, {
     env: options.env ?? {},
