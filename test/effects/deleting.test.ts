@@ -101,10 +101,10 @@ onHost('what deleting would do', () => {
   test('says what is destroyed, and what an undo must cover', () => {
     const cwd = treeOf(`${BACKUPS}; mkfifo new/pipe`);
     const of = (line) => predict(line.split(' '), { cwd });
-    const reach = { paths: [{ path: `${cwd}/old`, isTree: true }] };
+    const targets = { paths: [{ path: `${cwd}/old`, isTree: true }] };
     expect(of('rm -r old')).toMatchObject({
       destroys: '6 files (5 kB)',
-      reach,
+      targets,
       stays: undefined,
       dangers: [],
     });
@@ -231,10 +231,10 @@ onHost('what deleting would do', () => {
     mounted('-o nr_inodes=0', cwd);
     sh(`cd ${cwd}; mkdir top; cd top; seq 110000 | xargs touch`);
     for (const line of ['rm -r top', 'find top -type f -delete', 'chown -R daemon top']) {
-      const { summary, files, marks, targets: reach } = predict(line.split(' '), { cwd });
+      const { summary, files, marks, targets } = predict(line.split(' '), { cwd });
       expect(summary, line).toMatch(/ at least [\d,]+ files/);
       expect({ files, marks }).toEqual({ files: undefined, marks: ['cut'] });
-      expect(reach.paths).toMatchObject([{ path: `${cwd}/top`, isTree: true }]);
+      expect(targets.paths).toMatchObject([{ path: `${cwd}/top`, isTree: true }]);
     }
   });
 });

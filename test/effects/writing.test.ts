@@ -42,9 +42,9 @@ onHost('writing onto a text file', () => {
   test.each(['cp draft link', 'tee link', 'sed -i --follow-symlinks s/old/new/ link'])(
     '%s names the real file',
     (line) => {
-      const { shown, reach } = scene('ln -s conf link').say(line, 'new\n');
+      const { shown, targets } = scene('ln -s conf link').say(line, 'new\n');
       expect(shown).toEqual(['link is a link that leads to conf.', ...DIFF]);
-      expect(reach.paths.map(({ path }) => path)).toEqual(['conf']);
+      expect(targets.paths.map(({ path }) => path)).toEqual(['conf']);
     },
   );
 
