@@ -1,7 +1,7 @@
 import type { RecordFields } from '../../core/audit/record.ts';
 import { currentCaller } from '../../core/host/caller.ts';
 import type { Policy } from '../../core/policy/policy.ts';
-import type { Permit } from '../../core/policy/verdict.ts';
+import type { Permit, Plan } from '../../core/policy/verdict.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
 import { wordedOutcome } from '../../ui/denial/worded.ts';
 import type { PromptGuard } from '../approval/prompt-guard.ts';
@@ -11,42 +11,63 @@ import { runDetached } from './detached/run-detached.ts';
 import type { Attempt, Launcher } from './launcher.ts';
 import { editByScript } from './unix/edit-script.ts';
 
+// Runs a permitted request through the first launcher that can, such as sudo and then doas. It also
+// lets only one password prompt show at a time. The server's pipeline calls `elevate`, at the end.
+
+/** All that is needed to run one permitted request. */
 export interface Elevation {
   permit: Permit;
   policy: Policy;
   run: Run;
+  /** The fields of the run's audit records. */
   recorded: RecordFields;
   settings: Settings;
   prompts: PromptGuard;
-  /** Called right before each launcher, with whether time has passed. An outcome from it ends the run. */
+  /**
+   * Called right before each launcher. `hasWaited` says that the run may have queued for its turn
+   * to prompt. If it returns an outcome, the launcher is not started.
+   */
   beforeStart(launcher: string, hasWaited: boolean): Promise<Outcome | undefined>;
 }
 
-const PERSONS_ANSWERS = ['dismissed', 'authentication_failed', 'prompt_timeout'];
+/**
+ * The failures in which a person refused or ignored a prompt. No other launcher is tried after one.
+ */
+const PROMPT_REFUSALS = ['dismissed', 'authentication_failed', 'prompt_timeout'];
 
+/**
+ * Calls the launcher, with a script or a detached process around it where the request needs one.
+ */
 function launch(launcher: Launcher, attempt: Attempt): Promise<Outcome> {
   const { plan, edit } = attempt.permit;
   if (edit && !launcher.runsEdits)
     return editByScript(attempt.permit, attempt, (permit, observer) =>
       launcher.launch({ ...attempt, ...observer, permit }),
     );
-  const needsKeeper = plan.finish && !launcher.keepsFinish && !plan.caveat;
-  return (needsKeeper ? runDetached(launcher) : launcher).launch(attempt);
+
+  // A `finish` command must outlive the server. A caveat says that no detached process can be had.
+  const mustDetach = plan.finish && !launcher.keepsFinish && !plan.caveat;
+  return (mustDetach ? runDetached(launcher) : launcher).launch(attempt);
 }
 
-async function attempt(
+/**
+ * Tries one launcher. One that may prompt waits for its turn, and holds it until the command
+ * starts.
+ */
+async function tryLauncher(
   launcher: Launcher,
   { permit, policy, run, recorded, settings, prompts, beforeStart }: Elevation,
 ): Promise<Outcome> {
   const mayPrompt = launcher.mayPrompt(settings);
   run.beginAttempt(launcher.name, mayPrompt, launcher.whileRunning);
-  const release = mayPrompt ? await prompts.turn.take(run.stopSignal) : undefined;
+  const releaseTurn = mayPrompt ? await prompts.turn.take(run.stopSignal) : undefined;
   try {
     if (run.stopSignal.aborted) return NEVER_STARTED;
     const limited = mayPrompt ? prompts.rateLimit() : undefined;
     if (limited) return { status: 'denied', problem: limited };
     const objection = await beforeStart(launcher.name, mayPrompt);
     if (objection) return objection;
+
     const ended = await launch(launcher, {
       id: run.id,
       recorded,
@@ -55,51 +76,58 @@ async function attempt(
       settings,
       stop: run.stopSignal,
       onStart() {
-        release?.();
+        releaseTurn?.();
         run.markStarted();
       },
       onOutput: (stream, chunk) => run.keep(stream, chunk),
       onGap: (stream, bytes) => run.output[stream].skip(bytes),
     });
-    // The Windows runner decides afresh under this policy, and answers with facts.
+    // The Windows runner checks the policy again. Its denial holds only facts, so word it here.
     const outcome = wordedOutcome(ended, policy, permit.request, currentCaller());
     if (mayPrompt) prompts.countOutcome(outcome);
-    return PERSONS_ANSWERS.includes(outcome.problem?.code ?? '')
-      ? { ...outcome, isFinal: true }
-      : outcome;
+    const wasRefused = PROMPT_REFUSALS.includes(outcome.problem?.code ?? '');
+    return wasRefused ? { ...outcome, isFinal: true } : outcome;
   } finally {
-    release?.();
+    releaseTurn?.();
   }
 }
 
-/** Tries the launchers in order, moving on only with proof that the command did not start and nobody said no. */
+/** The plan as a launcher would get it. An edit reaches it as a shell script. */
+function planToLaunch({ plan, edit }: Permit): Plan {
+  return edit ? { ...plan, path: '/bin/sh', args: [] } : plan;
+}
+
+function noLauncherInstalled(launchers: Launcher[]): Outcome {
+  const names = launchers.map(({ name }) => name).join(', ');
+  return notElevated(
+    'unavailable',
+    `No launcher is installed in the system's directories. Looked for: ${names}.`,
+    'An administrator can install it, or choose another mode. `sudo39 doctor` shows what works on this host.',
+  );
+}
+
+/**
+ * Tries the launchers in order. It moves on to the next only with proof that the command did not
+ * start, and that no person refused it.
+ */
 export async function elevate(launchers: Launcher[], elevation: Elevation): Promise<Outcome> {
   const failures: { name: string; outcome: Outcome }[] = [];
   for (const launcher of launchers) {
     if (!launcher.isInstalled()) continue;
-    const objection =
-      failures.length > 0
-        ? await launcher.objection?.(
-            elevation.permit.edit
-              ? { ...elevation.permit.plan, path: '/bin/sh', args: [] }
-              : elevation.permit.plan,
-          )
-        : undefined;
-    const outcome = objection ?? (await attempt(launcher, elevation));
+
+    const isFallback = failures.length > 0;
+    const objection = isFallback
+      ? await launcher.objection?.(planToLaunch(elevation.permit))
+      : undefined;
+    const outcome = objection ?? (await tryLauncher(launcher, elevation));
     if (outcome.status !== 'elevation_failed' || outcome.isFinal) return outcome;
     failures.push({ name: launcher.name, outcome });
   }
+
   const [first, ...others] = failures;
-  if (!first?.outcome.problem) {
-    const names = launchers.map(({ name }) => name).join(', ');
-    const hint =
-      'An administrator can install it, or choose another mode. `sudo39 doctor` shows what works on this host.';
-    return notElevated(
-      'unavailable',
-      `No launcher is installed in the system's directories. Looked for: ${names}.`,
-      hint,
-    );
-  }
+  if (!first?.outcome.problem) return noLauncherInstalled(launchers);
+
+  // The result is the first launcher's failure, with the others in a note.
   elevation.run.launcher = first.name;
   const alsoTried = others.map(
     ({ name, outcome }) => `${name} could not serve either: ${outcome.problem?.message}`,

@@ -17,12 +17,23 @@ import { escapeForTerminal } from '../../core/text.ts';
 import { firstEndCause } from './end-cause.ts';
 import type { Attempt } from './launcher.ts';
 
+// The server's end of the conversation with a runner: an elevated process that takes requests as
+// frames, and runs them. The gate is one, and so is the process that UAC starts on Windows.
+// core/protocol/messages.ts has the messages.
+
+/** A message from the runner about one request. */
 type Reply = Extract<FromRunner, { id: string }>;
 
-// The runner owns the timer. This is how long past it, or past a stop, its result may take.
+/**
+ * The runner enforces the time limit. This is how long after that, or after a stop, its result may
+ * take.
+ */
 const RESULT_SECS = 10;
-/** What the gate's recorder may add to an approved run. */
+/**
+ * The time that the gate may take before and after an approved command, to save what an undo needs.
+ */
 const RECORDER_SECS = { before: 120, after: 15 };
+/** How long the runner may take to check a request, which may queue behind others. */
 const VERDICT_SECS = 30;
 
 const TOO_LARGE = deny(
@@ -34,15 +45,22 @@ const TOO_LARGE = deny(
   { status: 'invalid' },
 );
 
-/** The server's end of a conversation with a runner. */
+/** One connection to a runner. Several requests may be under way on it, each with its own id. */
 export class RunnerLink {
   readonly #input: Readable;
   readonly #output: Writable;
+  /**
+   * The handler for each request under way, by id. It is called with no reply when the link closes.
+   */
   readonly #listeners = new Map<string, (reply: Reply | undefined, body: Buffer) => void>();
   readonly #hello = deferred<number | undefined>();
   #isOpen = true;
   #isRetired = false;
+  /** The runner's revision, which says what it understands. */
   #revision?: number;
+  /**
+   * The runner's `bye`. It means that the runner has not acted on any request that is unanswered.
+   */
   #farewell?: { fault?: string };
 
   constructor(input: Readable, output: Writable) {
@@ -58,15 +76,16 @@ export class RunnerLink {
       }
     });
     for (const event of ['close', 'error']) input.on(event, () => this.close());
-    // What the runner said before it left may still be on its way.
+    // A failed write must not close the link: the runner's last messages may still be on their way.
     output.on('error', () => {});
   }
 
-  /** The runner's protocol. Nothing when it left without speaking. */
+  /** The protocol number in the runner's greeting. Undefined if it left without one. */
   get hello(): Promise<number | undefined> {
     return this.#hello.promise;
   }
 
+  /** Whether the link takes new requests. A retired link is neither open nor, at first, closed. */
   get isOpen(): boolean {
     return this.#isOpen && !this.#isRetired;
   }
@@ -84,10 +103,11 @@ export class RunnerLink {
     if (message.type === 'hello') {
       this.#revision = message.revision;
       this.#hello.resolve(message.protocol);
-    } else if (message.type !== 'bye') this.#listeners.get(message.id)?.(message, body);
-    else {
+    } else if (message.type === 'bye') {
       this.#farewell = message;
       this.close();
+    } else {
+      this.#listeners.get(message.id)?.(message, body);
     }
   }
 
@@ -95,17 +115,22 @@ export class RunnerLink {
     if (this.#isOpen) this.#output.write(encodeFrame(message, body));
   }
 
-  #forget(id: string): void {
-    this.#listeners.delete(id);
+  #closeIfRetiredAndIdle(): void {
     if (this.#isRetired && this.#listeners.size === 0) this.close();
   }
 
+  #forget(id: string): void {
+    this.#listeners.delete(id);
+    this.#closeIfRetiredAndIdle();
+  }
+
+  /** Answers the runner's greeting. The runner leaves after `idleSecs` without a request. */
   open(idleSecs: number, body?: Buffer): void {
-    // A second is the least, so that a verdict and its run meet the same runner.
+    // At least a second, so that the runner that gave a verdict is still there to run the command.
     this.#send({ type: 'open', protocol: PROTOCOL, idleSecs: Math.max(1, idleSecs) }, body);
   }
 
-  /** The runner takes this as its cue to stop its commands and leave. */
+  /** Ends the connection. The runner takes that as its cue to stop its commands and leave. */
   close(): void {
     this.#isOpen = false;
     this.#hello.resolve(undefined);
@@ -117,10 +142,10 @@ export class RunnerLink {
   /** Takes no more requests, and closes once those under way have ended. */
   retire(): void {
     this.#isRetired = true;
-    this.#forget('');
+    this.#closeIfRetiredAndIdle();
   }
 
-  /** Nothing when the runner has gone. */
+  /** Sends a message, and resolves to the one reply. Undefined if the runner has gone. */
   async #exchange(
     message: Extract<ToRunner, { id: string }>,
     body?: Buffer,
@@ -132,6 +157,7 @@ export class RunnerLink {
     return answer.promise.finally(() => this.#forget(message.id));
   }
 
+  /** The gate's verdict on a request. Undefined if the gate has gone. */
   async decide(id: string, request: Request, isDryRun: boolean): Promise<GateAnswer | undefined> {
     const message = {
       type: 'decide',
@@ -145,26 +171,33 @@ export class RunnerLink {
     return reply?.type === 'ruling' ? reply : undefined;
   }
 
+  /** What has become of a question to a person. */
   async poll(id: string, approvalId: string): Promise<Partial<QuestionState>> {
     const reply = await this.#exchange({ type: 'poll', id, approvalId });
     return reply?.type === 'polled' ? reply : {};
   }
 
+  /** The changes that the gate has recorded for undo. */
   async changes(id: string, runId?: string): Promise<ChangeSummary[] | undefined> {
     const reply = await this.#exchange({ type: 'changes', id, runId });
     return reply?.type === 'listed' ? reply.changes : undefined;
   }
 
+  /** Takes back a question, if the gate is new enough to understand that. */
   withdraw(id: string, approvalId: string): void {
     if ((this.#revision ?? 0) >= WITHDRAW_REVISION)
       this.#send({ type: 'withdraw', id, approvalId });
   }
 
-  /** Nothing when the runner provably left before it saw the request, so that another may take it. */
+  /**
+   * Runs a command. Resolves to undefined if the runner provably left before it saw the request, so
+   * that another runner may take it.
+   */
   async run(attempt: Attempt): Promise<Outcome | undefined> {
     const { id, permit, stop } = attempt;
     if (stop.aborted) return NEVER_STARTED;
     if (!this.#isOpen) return this.#refusal();
+
     const ended = deferred<Outcome | undefined>();
     const started = deferred();
     const died = lost({
@@ -178,6 +211,7 @@ export class RunnerLink {
       else if (reply.type === 'result') ended.resolve(reply.outcome);
       else if (reply.type === 'output') this.#pauseFor(attempt.onOutput(reply.stream, body));
     });
+
     const { timeoutSecs } = permit.plan;
     this.#send(
       {
@@ -188,9 +222,11 @@ export class RunnerLink {
       },
       permit.request.stdin,
     );
-    // Its verdict may wait behind others, and that takes none of its time.
-    const { before, after } =
-      permit.approval?.approvedBy === 'approver' ? RECORDER_SECS : { before: 0, after: 0 };
+
+    // Our own time limits are a backstop for a runner that hangs. The wait for the command's start
+    // is timed apart, as a password prompt would be, so that it takes none of the command's time.
+    const isRecorded = permit.approval?.approvedBy === 'approver';
+    const { before, after } = isRecorded ? RECORDER_SECS : { before: 0, after: 0 };
     const prompt = { secs: timeoutSecs + VERDICT_SECS + before, started: started.promise };
     const endCause = await firstEndCause({
       ended: ended.promise,
@@ -201,18 +237,21 @@ export class RunnerLink {
     if (endCause !== 'ended') {
       this.#send({ type: 'stop', id });
       await within(ended.promise, (RESULT_SECS + after) * 1000);
+      // This has no effect if the result came in time.
       ended.resolve(died);
     }
     this.#forget(id);
     return ended.promise;
   }
 
+  /** Stops reading from the runner until the server has taken a chunk of output. */
   #pauseFor(taken: Promise<void> | undefined): void {
     if (!taken) return;
     this.#input.pause();
     void taken.then(() => this.#input.resume());
   }
 
+  /** The outcome if the runner left with a complaint. Undefined if it simply left. */
   #refusal(): Outcome | undefined {
     return this.fault === undefined
       ? undefined

@@ -8,38 +8,45 @@ import { system } from '../choose.ts';
 import type { Launcher } from '../launcher.ts';
 import type { FromDetached, Job, ToDetached } from './messages.ts';
 
-// The keeper's entry point. It runs as the user, and has no rights that the server lacks.
+// The entry point of the detached runner: a process that runs one command whose rule has `finish`,
+// so that the command outlives the server. run-detached.ts starts it. It runs as the user, and has
+// no rights that the server lacks.
 
+/** One callback for each message that the server has yet to acknowledge, oldest first. */
 const awaitingAnswer: ((isTaken: boolean) => void)[] = [];
-let run: Run | undefined;
+let currentRun: Run | undefined;
 
 function send(message: FromDetached): void {
   if (process.connected) process.send?.(message, undefined, undefined, () => {});
 }
 
-/** Resolves to whether the server took it. */
+/** Sends a message, and resolves to whether the server acknowledged it before it went away. */
 function deliver(message: FromDetached): Promise<boolean> {
   if (!process.connected) return Promise.resolve(false);
   send(message);
   return new Promise((resolve) => awaitingAnswer.push(resolve));
 }
 
-async function keep({ launcher: name, recorded, ...job }: Job): Promise<void> {
+/**
+ * Runs the command, and passes on its output and result. If the server has gone, records the end.
+ */
+async function runJob({ launcher: name, recorded, ...job }: Job): Promise<void> {
   const launcher = [alreadyElevated, ...Object.values(system.launchers)].find(
     (known) => known.name === name,
   ) as Launcher;
-  const own = new Run(job.id, job.permit.request, job.permit.plan, () => {});
+  const thisRun = new Run(job.id, job.permit.request, job.permit.plan, () => {});
   const bytes = { stdout: 0, stderr: 0 };
-  run = own;
-  own.beginAttempt(name, launcher.mayPrompt(job.settings));
+  currentRun = thisRun;
+  thisRun.beginAttempt(name, launcher.mayPrompt(job.settings));
+
   const outcome = await launcher.launch({
     ...job,
     recorded,
-    // A runner that stayed would be out of the server's reach.
+    // Cache no elevated Windows runner here, since the server could not reach it.
     settings: { ...job.settings, cacheSecs: 0 },
-    stop: own.stopSignal,
+    stop: thisRun.stopSignal,
     onStart() {
-      own.markStarted();
+      thisRun.markStarted();
       send({ type: 'started' });
     },
     async onOutput(stream, chunk) {
@@ -52,27 +59,31 @@ async function keep({ launcher: name, recorded, ...job }: Job): Promise<void> {
     },
   });
   if (await deliver({ type: 'result', outcome })) return;
+
   const sizes = {
-    duration_ms: own.durationMs,
+    duration_ms: thisRun.durationMs,
     stdout_bytes: bytes.stdout,
     stderr_bytes: bytes.stderr,
   };
-  createAudit(
-    job.settings.auditFile,
-    undefined,
-  )({ ...endRecord(outcome), ...recorded, launcher: name, ...sizes });
+  // The server has gone, so the audit record of the end is ours to write.
+  const audit = createAudit(job.settings.auditFile, undefined);
+  audit({ ...endRecord(outcome), ...recorded, launcher: name, ...sizes });
 }
 
-// Whatever ends the server by name must not end us.
+// Ignore the signals that ask us to leave: one that is sent to the server by name reaches us too.
 onSignalToLeave(() => {});
+
 process.on('message', (message: ToDetached) => {
-  if (message.type === 'run') void keep(message.job).finally(() => process.exit());
-  else if (message.type === 'stop') void run?.stop();
+  if (message.type === 'run') void runJob(message.job).finally(() => process.exit());
+  else if (message.type === 'stop') void currentRun?.stop();
   else awaitingAnswer.shift()?.(true);
 });
+
+// The server has gone. The command goes on, unless it is still at a password prompt.
 process.on('disconnect', () => {
-  if (!run) process.exit();
+  if (!currentRun) process.exit();
   for (const answer of awaitingAnswer.splice(0)) answer(false);
-  void run.letGo();
+  void currentRun.letGo();
 });
+
 send({ type: 'hello', version });

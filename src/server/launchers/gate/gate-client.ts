@@ -1,15 +1,10 @@
 import { existsSync } from 'node:fs';
-import { STEPS } from '../../../core/approval/steps.ts';
+
 import type { ChangeSummary } from '../../../core/gate/changes.ts';
 import {
   CONSOLE_REVISION,
-  EDIT_REVISION,
   type InstallRecord,
-  OWNER_REVISION,
   type ReleaseState,
-  STEPS_REVISION,
-  STREAM_REVISION,
-  UNDO_REVISION,
   watchRelease,
 } from '../../../core/gate/install-record.ts';
 import { approverLine, type GateLayout, gateLayout } from '../../../core/gate/layout.ts';
@@ -17,9 +12,8 @@ import { ownName } from '../../../core/host/accounts.ts';
 import { currentCaller } from '../../../core/host/caller.ts';
 import { decide } from '../../../core/policy/decide.ts';
 import type { Policy } from '../../../core/policy/policy.ts';
-import type { Request } from '../../../core/policy/request.ts';
-import type { Deny } from '../../../core/policy/verdict.ts';
-import { deny } from '../../../core/policy/verdict.ts';
+import { decodeRequest, type Request } from '../../../core/policy/request.ts';
+import { type Deny, deny } from '../../../core/policy/verdict.ts';
 import type { Problem } from '../../../core/problem.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { within } from '../../../core/process/waiting.ts';
@@ -32,7 +26,11 @@ import type { Settings } from '../../settings/settings.ts';
 import type { Attempt, Launcher } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
 import { installRecord } from './gate-process.ts';
+import { featureDenial, undoDenial } from './gate-revisions.ts';
 import { INSTALL_AGAIN, startGate } from './gate-start.ts';
+
+// The server's client for the gate, which is the part of sudo39 that runs as root and has a policy
+// of its own. The server asks it for verdicts, and uses it as the launcher for permitted commands.
 
 const NO_STREAM_HINT =
   'It cannot where sudoers has log_output. Save the input to a file and name that, or add </dev/null.';
@@ -42,17 +40,21 @@ export class GateClient implements Launcher {
   readonly name = 'gate';
   readonly keepsFinish = true;
   readonly runsEdits = true;
+  /** Whether `startForOneCall` has started the gate. */
   isForOneCall = false;
   readonly layout: GateLayout = gateLayout(ownName());
   readonly #settings: Settings;
   readonly #prompts: PromptGuard;
   readonly #closing = new AbortController();
+  /** The link that takes new requests. */
   #link?: RunnerLink;
-  /** A retired one may still be running a command. */
+  /** Every link that `close` must end. A retired one may still be running a command. */
   #links: RunnerLink[] = [];
+  /** Tells whether the gate's files have been replaced since we last started it. */
   #releaseState?: () => ReleaseState;
   #starting?: Promise<RunnerLink | Outcome>;
-  #dryRuns = 0;
+  /** Numbers the requests that belong to no run, and so have no id of their own. */
+  #requestsWithoutRun = 0;
   #readPolicy?: () => Policy;
 
   constructor(settings: Settings, prompts: PromptGuard) {
@@ -64,11 +66,14 @@ export class GateClient implements Launcher {
     return process.platform !== 'win32' && existsSync(this.layout.gate);
   }
 
+  /** What the installer noted about the gate. It is read from disk each time. */
   get record(): Partial<InstallRecord> {
     return installRecord(this.layout);
   }
 
-  /** The installed policy, read from its file: looking neither starts the gate nor asks for a password. */
+  /**
+   * The gate's policy. It is read from its file, so this starts no gate and asks for no password.
+   */
   async policy(): Promise<Policy> {
     const { watchGatePolicy } = await import('../../../core/gate/installed-policy.ts');
     const { parsePolicy } = await import('../../../ui/policy/parse.ts');
@@ -76,40 +81,40 @@ export class GateClient implements Launcher {
     return this.#readPolicy();
   }
 
+  /** Tells the agent how the gate's policy can be made to allow more. */
   get howToWiden(): string {
     return `Only an administrator can widen the gate's policy: with \`sudo39 policy edit\`, by editing ${this.layout.policy} as root, or with \`sudo39 install --policy FILE\`.`;
   }
 
-  /** It takes its own turn at the prompt, and only when it has to be started. */
+  /** False even for a gate that asks for a password: `#start` queues for the prompt by itself. */
   mayPrompt(): boolean {
     return false;
   }
 
+  /** Starts a gate. One that is given a `stream` serves a single command, and is not reused. */
   async #start(stream?: Request['stream']): Promise<RunnerLink | Outcome> {
     const { asksPassword = false } = this.record;
-    const release = asksPassword ? await this.#prompts.turn.take(this.#closing.signal) : undefined;
+    const { signal } = this.#closing;
+    const releaseTurn = asksPassword ? await this.#prompts.turn.take(signal) : undefined;
     try {
       const limited = asksPassword && this.#prompts.rateLimit();
       if (limited) return { status: 'denied', problem: limited };
+
       this.#releaseState = watchRelease(this.layout);
-      const started = await startGate(
-        this.layout,
-        asksPassword,
-        this.#settings,
-        this.#closing.signal,
-        stream,
-      );
+      const started = await startGate(this.layout, asksPassword, this.#settings, signal, stream);
       if (started instanceof RunnerLink) {
         if (!stream) this.#link = started;
         this.#links = [...this.#links.filter((link) => !link.isClosed), started];
-      } else this.#prompts.countOutcome(started);
+      } else {
+        this.#prompts.countOutcome(started);
+      }
       return started;
     } finally {
-      release?.();
+      releaseTurn?.();
     }
   }
 
-  /** Calls that come while it starts share the one start, and so the one prompt. */
+  /** Starts the gate. Calls that come meanwhile share that start, and so one password prompt. */
   #startOnce(): Promise<RunnerLink | Outcome> {
     this.#starting ??= this.#start().finally(() => {
       this.#starting = undefined;
@@ -117,12 +122,15 @@ export class GateClient implements Launcher {
     return this.#starting;
   }
 
-  /** `use` resolves to nothing when the gate left without acting, and then a new one gets the request. */
+  /**
+   * Calls `use` with a link to the gate, which is started if need be. `use` resolves to undefined
+   * if the gate left without acting, and then a new gate gets the request, once.
+   */
   async #withLink<Reply>(
     use: (link: RunnerLink) => Promise<Reply | undefined>,
     stop?: AbortSignal,
   ): Promise<{ reply: Reply } | { failure: Outcome }> {
-    // A busy gate, or one of the first, would go on serving after an upgrade.
+    // A gate that is busy, or of an early revision, would go on running old code after an upgrade.
     if (this.#releaseState?.() === 'replaced') this.#link?.retire();
     for (let tries = 0; tries < 2; tries++) {
       const link = this.#link?.isOpen
@@ -147,44 +155,47 @@ export class GateClient implements Launcher {
     return !this.#link?.isOpen && this.record.asksPassword === true;
   }
 
-  /** Without `runId` it is a dry run. With it the gate records a denial, and leaves a question for its approver. */
+  /**
+   * Asks the gate for its verdict. Without `runId` it is a dry run. With one, the gate records a
+   * denial, or leaves a question for a person to answer.
+   */
   async decide(request: Request, runId?: string, signal?: AbortSignal): Promise<GateAnswer> {
-    const id = runId ?? `check-${++this.#dryRuns}`;
-    const answer = await this.#withLink(
-      (link) => link.decide(id, request, runId === undefined),
-      signal,
-    );
+    const isDryRun = runId === undefined;
+    const id = runId ?? `check-${++this.#requestsWithoutRun}`;
+    const answer = await this.#withLink((link) => link.decide(id, request, isDryRun), signal);
     if ('failure' in answer) {
-      const { status, problem } = answer.failure;
-      return {
-        verdict: deny(problem as Problem, {
-          status: status === 'denied' ? status : 'elevation_failed',
-        }),
-      };
+      const status = answer.failure.status === 'denied' ? 'denied' : 'elevation_failed';
+      return { verdict: deny(answer.failure.problem as Problem, { status }) };
     }
+
     const explained = await this.#explainFault(answer.reply, request);
     if (explained) return explained;
-    const { verdict, withheld } = answer.reply;
-    if (verdict.decision === 'deny' && verdict.problem.facts && request.command !== STEPS)
+
+    // The gate denies with bare facts, and leaves it to us to put them into words.
+    const { verdict } = answer.reply;
+    if (
+      verdict.decision === 'deny' &&
+      verdict.problem.facts &&
+      decodeRequest(request).kind !== 'steps'
+    )
       return { verdict: wordedVerdict(verdict, await this.policy(), request, currentCaller()) };
-    const approvalId = withheld?.approvalId;
-    if (!approvalId) return answer.reply;
-    if (this.hasConsole)
-      return {
-        verdict,
-        withheld: needsApproval(
-          approvalId,
-          waysToAnswer(this.layout, approvalId),
-          '',
-          withheld.isInConsole,
-        ),
-      };
-    // The first gates give a line that leaves a login behind under sudo-rs.
-    const state = ' This gate has no console: the user can install it again to get one.';
-    return {
-      verdict,
-      withheld: needsApproval(approvalId, { once: approverLine(this.layout, approvalId) }, state),
-    };
+    return this.#withWaysToApprove(answer.reply);
+  }
+
+  /** If the request awaits a person's yes, which `withheld` says, adds how they can give it. */
+  #withWaysToApprove(answer: GateAnswer): GateAnswer {
+    const { verdict, withheld: notApproved } = answer;
+    const id = notApproved?.approvalId;
+    if (!id) return answer;
+    if (this.hasConsole) {
+      const ways = waysToAnswer(this.layout, id);
+      return { verdict, withheld: needsApproval(id, ways, '', notApproved.isInConsole) };
+    }
+
+    // Replace the command that an old gate suggests, which leaves a login cached under sudo-rs.
+    const ways = { once: approverLine(this.layout, id) };
+    const note = ' This gate has no console: the user can install it again to get one.';
+    return { verdict, withheld: needsApproval(id, ways, note) };
   }
 
   /** The gate says only where its policy is faulty. Reading the same file here gives the cause, and advice. */
@@ -197,49 +208,30 @@ export class GateClient implements Launcher {
       : { verdict: decide(policy, request, currentCaller()) };
   }
 
+  #installedRevision(): number {
+    return this.record.revision ?? 0;
+  }
+
+  /** Whether the gate is new enough to have the console, in which a person answers questions. */
   get hasConsole(): boolean {
-    return (this.record.revision ?? 0) >= CONSOLE_REVISION;
+    return this.#installedRevision() >= CONSOLE_REVISION;
   }
 
-  /** Why an installed gate cannot take the request at all. */
-  lacks({ edit, env, stream, step }: Request): Deny | undefined {
-    const needs = [
-      [edit?.owner, OWNER_REVISION, 'give a file an owner'],
-      [edit, EDIT_REVISION, 'edit files'],
-      [step, STEPS_REVISION, 'take several steps on one yes'],
-      [env, STREAM_REVISION, 'take variables'],
-      [stream, STREAM_REVISION, 'take input as a stream'],
-    ] as const;
-    const lacked = needs.find(([part, revision]) => part && (this.record.revision ?? 0) < revision);
-    if (!lacked) return undefined;
-    const message = `The installed gate is too old to ${lacked[2]}.`;
-    return deny(
-      { code: 'unavailable', message, hint: INSTALL_AGAIN },
-      { status: 'elevation_failed' },
-    );
+  /** The denial for a request that the installed gate is too old to take. */
+  lacks(request: Request): Deny | undefined {
+    return featureDenial(request, () => this.#installedRevision());
   }
 
+  /** The denial for an undo, if there is no gate that can undo commands. */
   lacksUndo(): Deny | undefined {
-    if (!this.isInstalled() || process.platform !== 'linux') {
-      const message = `${process.platform === 'linux' ? 'Without the gate' : 'On this system'} only edits can be undone.`;
-      return deny({
-        code: 'unavailable',
-        message,
-        hint: "sudo39_edit with undo: true takes back a file's last edit.",
-      });
-    }
-    const isOld = (this.record.revision ?? 0) < UNDO_REVISION;
-    return isOld
-      ? deny({
-          code: 'unavailable',
-          message: 'The installed gate is too old to undo commands.',
-          hint: INSTALL_AGAIN,
-        })
-      : undefined;
+    return undoDenial(this.isInstalled(), () => this.#installedRevision());
   }
 
+  /** The changes that the gate has recorded for undo. */
   async changes(runId?: string): Promise<ChangeSummary[] | Problem> {
-    const answer = await this.#withLink((link) => link.changes(`list-${++this.#dryRuns}`, runId));
+    const answer = await this.#withLink((link) =>
+      link.changes(`list-${++this.#requestsWithoutRun}`, runId),
+    );
     return 'reply' in answer ? answer.reply : (answer.failure.problem as Problem);
   }
 
@@ -248,11 +240,15 @@ export class GateClient implements Launcher {
     return (await this.#link?.poll(runId, approvalId)) ?? {};
   }
 
+  /** Takes back a question that a person has yet to answer. */
   withdraw(runId: string, approvalId: string): void {
     this.#link?.withdraw(runId, approvalId);
   }
 
-  /** A process that makes one call lets the gate start at once, and leaves reading the policy to it. */
+  /**
+   * For a process that makes only one call: starts the gate at once, unless that needs a password.
+   * The caller can then leave reading the policy to the gate.
+   */
   startForOneCall(): void {
     this.isForOneCall = this.isInstalled() && !this.record.asksPassword;
     if (this.isForOneCall) void this.#startOnce();
@@ -266,9 +262,11 @@ export class GateClient implements Launcher {
       'The gate could not take this input as a stream.',
       NO_STREAM_HINT,
     );
-    // A gate has just decided on this request, so it is the stream that keeps this one from starting.
-    if (!(link instanceof RunnerLink))
-      return link?.problem?.code === 'unavailable' ? refusal : (link ?? NEVER_STARTED);
+    if (!(link instanceof RunnerLink)) {
+      // A gate has just decided on this request, so the stream must be what stopped this one.
+      if (link?.problem?.code === 'unavailable') return refusal;
+      return link ?? NEVER_STARTED;
+    }
     const outcome = await link.run(attempt);
     link.close();
     return outcome ?? refusal;
@@ -283,7 +281,7 @@ export class GateClient implements Launcher {
     const outcome = await (attempt.permit.request.stream
       ? this.#runWithStream(attempt)
       : this.#run(attempt));
-    // Only words need the policy, and reading it takes time.
+    // Reading the policy takes time, so do it only if there is a problem to put into words.
     if (!outcome.problem?.facts && !outcome.unrecorded) return outcome;
     return wordedOutcome(outcome, await this.policy(), attempt.permit.request, currentCaller());
   }

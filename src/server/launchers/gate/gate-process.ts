@@ -11,15 +11,20 @@ import { systemTool } from '../../../core/host/programs.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import { WITH_INPUT } from '../../../core/process/lent-input.ts';
 
-// Starting the gate's process. It loads little, so that a short-lived caller can do this first and load the rest meanwhile.
+// Starts the process of the gate, which is the part of sudo39 that runs as root, through sudo. This
+// file imports little, so that a short-lived caller can start the gate first and load the rest of
+// its code meanwhile. gate-start.ts then connects to the process.
 
-// Global, since one bundle starts it and another takes it over.
+/** Holds the process from `startGateEarly`. It is global, since another bundle takes it over. */
 const early = globalThis as { sudo39Gate?: GateProcess };
 
-/** How the script that is `wrap`'s sudo hands over a gate that it has started: its output, then its input. */
+/**
+ * How a gate is handed over by the `sudo` script of `sudo39 wrap`, which starts one before Node is
+ * up. The script sets this variable, and leaves the gate's stdout and stdin on these descriptors.
+ */
 export const EARLY_GATE = { variable: 'WRAP_SUDO39_GATE', descriptors: [8, 9] } as const;
 
-/** Only the first call gets them. */
+/** The stdout and stdin of a gate that the script has started. Only the first call gets them. */
 export function takeEarlyGate(): [Socket, Socket] | undefined {
   const [from, to] = EARLY_GATE.descriptors;
   if (!process.env[EARLY_GATE.variable]) return undefined;
@@ -30,6 +35,7 @@ export function takeEarlyGate(): [Socket, Socket] | undefined {
   ]);
 }
 
+/** What the installer noted about the gate. It is empty if that cannot be read. */
 export function installRecord({ record }: GateLayout): Partial<InstallRecord> {
   return orUndefined(() => JSON.parse(readFileSync(record, 'utf8')) as InstallRecord) ?? {};
 }
@@ -40,6 +46,7 @@ const spawnOptions = (env: Environment) => ({
   detached: true,
 });
 
+/** Starts the gate, or takes over the one from `startGateEarly`. `options` are sudo's. */
 export function spawnGate(
   sudo: string,
   { gate }: GateLayout,
@@ -52,7 +59,10 @@ export function spawnGate(
   return child;
 }
 
-/** A gate for one command, which reads `descriptor` itself. Its stdout is a socket, and takes our frames too. */
+/**
+ * Starts a gate for one command, with `descriptor` as the stdin that the command will read. Our
+ * messages cannot use stdin then, so they go through the gate's stdout, which is a two-way socket.
+ */
 export function spawnGateWithInput(
   descriptor: number,
   sudo: string,
@@ -67,9 +77,13 @@ export function spawnGateWithInput(
   return Object.assign(child, { stdin: child.stdout as Socket }) as GateProcess;
 }
 
-/** The next `spawnGate` takes it over, and must come before the event loop turns. */
+/**
+ * Starts the gate ahead of need, if it asks for no password and the script has not started one. The
+ * next `spawnGate` takes it over, and must be called before the event loop turns.
+ */
 export function startGateEarly(): void {
-  const [layout, sudo] = [gateLayout(ownName()), systemTool('sudo')];
-  if (sudo && !process.env[EARLY_GATE.variable] && installRecord(layout).asksPassword === false)
-    early.sudo39Gate = spawnGate(sudo, layout);
+  const layout = gateLayout(ownName());
+  const sudo = systemTool('sudo');
+  if (!sudo || process.env[EARLY_GATE.variable]) return;
+  if (installRecord(layout).asksPassword === false) early.sudo39Gate = spawnGate(sudo, layout);
 }

@@ -21,8 +21,20 @@ import { missingDesktopHint } from '../unix/desktop.ts';
 import { brokenAskpass, passwordOptions } from '../unix/sudo.ts';
 import { spawnGate, spawnGateWithInput, takeEarlyGate } from './gate-process.ts';
 
+// Starts the gate, which is the part of sudo39 that runs as root, and waits for its greeting. The
+// result is a link to it, or a failure with advice. gate-client.ts calls `startGate`, at the end.
+
 export const INSTALL_AGAIN = 'An administrator must run `sudo39 install` again.';
 
+/** How much of the end of sudo's stderr is kept for an error message. */
+const KEPT_STDERR_LENGTH = 2000;
+/** How long to wait for the rest of stderr, once a gate has left without a greeting. */
+const EXIT_WAIT_MS = 2000;
+
+/**
+ * The advice for a gate that sudo did not start. `desktop` is the askpass helper's environment, if
+ * there was one.
+ */
 function hintFor(
   { code, hint }: SudoFailure,
   stderr: string,
@@ -41,24 +53,35 @@ function hintFor(
 
 function startFailure(stderr: string, asksPassword: boolean, desktop?: Environment): Outcome {
   const failure = explainSudoFailure(stderr) ?? { code: 'unavailable' };
-  // A warning about the gate's own drop-in is the cause.
+  // sudo's warnings are left out, unless one names the gate's file in sudoers.d, and so is the cause.
   const said = stderr.includes(DROP_IN_PREFIX) ? stderr : withoutWarnings(stderr) || stderr;
   const message = `The gate did not start. ${quoteLauncher(said)}`.trim();
   return notElevated(failure.code, message, hintFor(failure, stderr, asksPassword, desktop));
 }
 
-async function adoptScriptsGate(
+/**
+ * Connects to a gate that the `sudo` script of `sudo39 wrap` has started. Undefined if it does not
+ * greet us in our protocol.
+ */
+async function adoptEarlyGate(
   streams: [Socket, Socket],
   settings: Settings,
   abandon: AbortSignal,
-) {
+): Promise<RunnerLink | undefined> {
   const link = new RunnerLink(...streams);
-  const isUp = (await within(link.hello, settings.promptTimeoutSecs * 1000, abandon)) === PROTOCOL;
-  if (isUp) link.open(settings.cacheSecs);
-  else link.close();
-  return isUp ? link : undefined;
+  const protocol = await within(link.hello, settings.promptTimeoutSecs * 1000, abandon);
+  if (protocol !== PROTOCOL) {
+    link.close();
+    return undefined;
+  }
+  link.open(settings.cacheSecs);
+  return link;
 }
 
+/**
+ * Returns a link to a running gate, or the outcome that says why there is none. `abandon` ends the
+ * wait. With a `stream`, the gate gets it as stdin and serves one command.
+ */
 export async function startGate(
   layout: GateLayout,
   asksPassword: boolean,
@@ -66,9 +89,10 @@ export async function startGate(
   abandon: AbortSignal,
   stream?: Request['stream'],
 ): Promise<RunnerLink | Outcome> {
-  const ofScript = stream ? undefined : takeEarlyGate();
-  const adopted = ofScript && (await adoptScriptsGate(ofScript, settings, abandon));
+  const earlyStreams = stream ? undefined : takeEarlyGate();
+  const adopted = earlyStreams && (await adoptEarlyGate(earlyStreams, settings, abandon));
   if (adopted) return adopted;
+
   const sudo = systemTool('sudo');
   if (!sudo)
     return notElevated(
@@ -79,6 +103,7 @@ export async function startGate(
   const askpass = asksPassword ? settings.askpass : undefined;
   const broken = askpass === undefined ? undefined : brokenAskpass(askpass);
   if (broken) return broken;
+
   const { options, env } = passwordOptions(
     askpass,
     `sudo39: an AI agent asks to start the gate, which runs what ${layout.policy} allows.`,
@@ -88,22 +113,25 @@ export async function startGate(
     : spawnGate(sudo, layout, options, env);
   let stderr = '';
   child.stderr.on('data', (chunk) => {
-    stderr = (stderr + chunk).slice(-2000);
+    stderr = (stderr + chunk).slice(-KEPT_STDERR_LENGTH);
   });
   const ended = new Promise((resolve) => child.once('close', resolve).once('error', resolve));
+
   const link = new RunnerLink(child.stdout, child.stdin);
-  const spoken = link.hello.then((protocol) => protocol ?? 'left');
-  const protocol = await within(spoken, settings.promptTimeoutSecs * 1000, abandon);
+  const greeting = link.hello.then((protocol) => protocol ?? 'left');
+  // The gate's protocol number, 'left' if it ended without a greeting, or undefined if we gave up.
+  const protocol = await within(greeting, settings.promptTimeoutSecs * 1000, abandon);
   if (protocol === PROTOCOL) {
     link.open(settings.cacheSecs);
-    // The link alone keeps us alive, so that a short-lived caller need not wait for the gate to wind down.
+    // Only the link keeps this process alive, so a short-lived caller need not wait for the gate's
+    // exit.
     child.unref();
     (child.stderr as Socket).unref();
     return link;
   }
   link.close();
   if (protocol === undefined) {
-    // The whole group, so that a dialog goes too.
+    // Signal the whole process group, so that a password dialog closes too.
     orUndefined(() => process.kill(-(child.pid as number)));
     return promptTimedOut('the gate', settings);
   }
@@ -114,6 +142,6 @@ export async function startGate(
       INSTALL_AGAIN,
     );
   }
-  await within(ended, 2000);
+  await within(ended, EXIT_WAIT_MS);
   return startFailure(stderr, asksPassword, askpass === undefined ? undefined : env);
 }

@@ -7,11 +7,24 @@ import { quoteLauncher } from '../../../core/lines.ts';
 import { rootIdentity } from '../../../core/process/as-root.ts';
 import { lost, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
-import { failureCodeOf, type Launcher, PERSON_SAID_NO, promptText, type FailurePatterns } from '../launcher.ts';
+import {
+  type FailurePatterns,
+  failureCodeOf,
+  type Launcher,
+  PERSON_SAID_NO,
+  promptText,
+} from '../launcher.ts';
 import { launchSupervised } from '../unix/supervised.ts';
 
-// Data arrives only through argv. macOS remembers a password for five minutes for an identical script,
-// so each call's script differs by one random literal.
+// The launcher for macOS's own password dialog, which AppleScript's `do shell script` shows. That
+// passes no streams and no signals, so the command runs under the supervisor script of
+// supervised.ts, and its output comes at the end.
+
+/**
+ * The script for osascript. Its first argument is the dialog's text, and the rest are the command.
+ * macOS remembers a password for five minutes for an identical script, so each call's script
+ * differs by one random literal.
+ */
 const appleScript = () => `on run argv
 	set thisCallAlone to "${randomBytes(16).toString('hex')}"
 	set shellLine to "exec"
@@ -22,19 +35,23 @@ const appleScript = () => `on run argv
 end run
 `;
 
-// By number, since the words are translated and often misleading.
-const WORDINGS: FailurePatterns = [
+/**
+ * osascript's errors, by the number at their end, since the text is translated and often
+ * misleading.
+ */
+const FAILURES: FailurePatterns = [
   [/\((-128|-60006)\)\s*$/, 'dismissed'],
   [/\(-60005\)\s*$/, 'authentication_failed'],
   [/\(-60007\)\s*$/, 'password_required'],
 ];
 
-// The system allows 256 KiB for the words, their quotes and the environment.
+/** macOS allows 256 KiB for the arguments, their quotes and the environment. */
 const MOST_SHELL_LINE_BYTES = 200 * KIB;
 const USE_SUDO = 'Use mode "sudo" with SUDO39_ASKPASS set, or install the gate (`sudo39 install`).';
 
+/** The outcome when osascript ended and the supervisor had reported nothing. */
 function readFailure(stderr: string): Outcome {
-  const code = failureCodeOf(WORDINGS, stderr);
+  const code = failureCodeOf(FAILURES, stderr);
   const message = quoteLauncher(stderr) || 'osascript ended without a word.';
   if (code === undefined) return lost({ code: 'no_result', message, hint: '' });
   return notElevated(
@@ -46,8 +63,12 @@ function readFailure(stderr: string): Outcome {
   );
 }
 
-/** The supervisor descends from launchd, not from us, and is known by its lease. */
+/**
+ * Whether the supervisor has started as root. It descends from launchd and not from us, so we find
+ * it by an argument of its own: the name of this run's lease, which is a temporary directory.
+ */
 async function isRunning(lease: string): Promise<boolean> {
+  // Every process, with its real user id and its whole command line.
   const { stdout } = await probe(systemTool('ps') ?? '/bin/ps', [
     '-A',
     '-ww',
@@ -69,7 +90,7 @@ export const osascript: Launcher = {
   mayPrompt: () => true,
   async launch(attempt) {
     const { plan, request } = attempt.permit;
-    const input =
+    const inputNote =
       request.stdin?.length && !request.edit
         ? `\nIt gets ${request.stdin.length} bytes of input.`
         : '';
@@ -81,10 +102,11 @@ export const osascript: Launcher = {
         command(shellArguments) {
           if (request.stream) throw new Error('osascript cannot pass a stream; mode "sudo" can');
           const words = ['/usr/bin/env', '-i', ...environment, '/bin/bash', ...shellArguments];
+          // Measure the line roughly as the script will quote it.
           if (words.join("' '").length > MOST_SHELL_LINE_BYTES)
             throw new Error('the arguments are too long for osascript; mode "sudo" takes more');
           return {
-            words: [systemTool('osascript') as string, '-', promptText(plan) + input, ...words],
+            words: [systemTool('osascript') as string, '-', promptText(plan) + inputNote, ...words],
             stdin: Buffer.from(appleScript()),
           };
         },

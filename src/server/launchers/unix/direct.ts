@@ -4,7 +4,7 @@ import { systemTool } from '../../../core/host/programs.ts';
 import type { Problem } from '../../../core/problem.ts';
 import { cannotStart } from '../../../core/process/as-root.ts';
 import { type Child, startChild } from '../../../core/process/child.ts';
-import type { Leftovers, Outcome } from '../../../core/process/outcome.ts';
+import type { Leftovers, Outcome, StreamName } from '../../../core/process/outcome.ts';
 import { lost } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { listProcesses, ProcessTree } from '../../../core/process/processes.ts';
@@ -22,20 +22,33 @@ import {
   type StopMethods,
 } from './stop.ts';
 
-/** A launcher that is handed the command itself, so that narrow rules match and the host's log shows it. */
+// Runs a command by handing it straight to sudo, doas or pkexec, so that narrow rules match and the
+// host's log shows the real command. The hard parts are to tell when the command has started, and
+// to tell the launcher's failure from the command's. The entry point is `launchDirectly`, at the
+// end.
+
+/** What differs between the launchers that are handed the command itself. */
 export interface DirectRoute extends StopMethods {
   name: string;
-  /** May throw, when the plan cannot be put into words. */
+  /** The launcher's whole command line. It may throw, if the plan cannot be expressed as one. */
   words(): string[];
   env?: Environment;
+  /** Whether the launcher may ask for a password. */
   prompts: boolean;
-  /** Given an end that could be the launcher's own failure. Nothing when it was the command's. */
+  /**
+   * Called for an exit that could be the launcher's own. Resolves to undefined if it was the
+   * command's.
+   */
   readFailure(exitCode: number, stderr: string): Promise<Outcome | undefined>;
 }
 
-const LAUNCHER_WORDS_BYTES = 8192;
+/** A launcher's own error is shorter than this. More on stderr must be the command's. */
+const MOST_LAUNCHER_STDERR = 8192;
 
-/** `launcherWords` elevate without asking anyone. */
+/**
+ * Signals and lists processes as root, through a command line that never prompts, such as `sudo -n
+ * --`.
+ */
 export function killThrough([launcher, ...options]: [string, ...string[]]): ElevatedKill {
   const elevated = (...words: string[]) =>
     probe(launcher, [...options, ...words], { env: { LC_ALL: 'C' } });
@@ -57,62 +70,118 @@ export function killThrough([launcher, ...options]: [string, ...string[]]): Elev
       const ps = systemTool('ps');
       const listed = ps === undefined ? undefined : await elevated(ps, ...PS_ARGUMENTS);
       const table = listed?.succeeded ? readProcessTable(listed.stdout) : [];
+      // A table without process 1 is not complete.
       return table.some(({ pid }) => pid === 1) ? table : undefined;
     },
   };
 }
 
-/** Where root's processes are hidden, only a password helper that is still there shows that nothing has started. */
+/**
+ * How far a prompt has got, on a host that hides root's processes from us. There, only an askpass
+ * helper that is still running shows that the command has not started. Undefined on other hosts.
+ */
 function hiddenProgress(child: Child): 'asking' | 'unknown' | undefined {
   const table = listProcesses();
   if (!hidesOthers(table, child)) return undefined;
   return new ProcessTree(child.pid).living(table).length > 0 ? 'asking' : 'unknown';
 }
 
+/** What we have learned from the launcher's process so far. */
+interface Observed {
+  hasStarted: boolean;
+  hasWrittenStdout: boolean;
+  /** The beginning of stderr. */
+  stderr: string;
+}
+
+/** The outcome when the launcher's process has ended by itself. */
+async function outcomeOfExit(
+  route: DirectRoute,
+  child: Child,
+  observed: Observed,
+): Promise<Outcome> {
+  const exit = await child.exited;
+  const { exitCode } = exit;
+  const mayBeLaunchers = !observed.hasStarted && observed.stderr.length < MOST_LAUNCHER_STDERR;
+  const failure =
+    exitCode && mayBeLaunchers ? await route.readFailure(exitCode, observed.stderr) : undefined;
+  if (!failure) return { status: 'exited', ...exit };
+
+  // Something on stdout means that the command may have run after all.
+  const isInDoubt = observed.hasWrittenStdout && failure.status === 'elevation_failed';
+  const outcome = isInDoubt
+    ? { ...lost(failure.problem as Problem), suggestedRuleFor: failure.suggestedRuleFor }
+    : failure;
+  return { ...outcome, launcherStatus: exitCode };
+}
+
+/** The outcome when the time for the password prompt ran out, and we tried to stop the launcher. */
+function outcomeOfPromptTimeout(
+  name: string,
+  attempt: Attempt,
+  leftovers: Leftovers,
+  mayHaveStarted: boolean,
+): Outcome {
+  const { stillRunning, hasUnnamed } = leftovers;
+  if (stillRunning.length > 0 || hasUnnamed) {
+    const message = `The prompt of ${name} was not answered in time, and could not be withdrawn.`;
+    const hint = 'The command still runs if someone answers it. Ask the user to dismiss it.';
+    return { status: 'lost', stillRunning, problem: { code: 'prompt_timeout', message, hint } };
+  }
+  if (!mayHaveStarted) return promptTimedOut(name, attempt.settings);
+
+  const message = `The time for the prompt of ${name} ran out, but it may have been answered just before.`;
+  return { ...lost({ code: 'prompt_timeout', message, hint: '' }), ...leftovers };
+}
+
+/**
+ * Runs the command through the launcher, and stops it when its time is up or a stop is asked for.
+ */
 export async function launchDirectly(route: DirectRoute, attempt: Attempt): Promise<Outcome> {
   const { plan, request } = attempt.permit;
-  const input = { stdin: request.stdin, stream: request.stream };
+  const observed: Observed = { hasStarted: false, hasWrittenStdout: false, stderr: '' };
   const started = deferred();
-  let hasStarted = false;
-  let isOver = false;
-  let hasWrittenStdout = false;
-  let stderr = '';
-  let child: Child;
 
   function onStart(): void {
-    if (hasStarted) return;
-    hasStarted = true;
+    observed.hasStarted = true;
     started.resolve();
   }
 
+  function onOutput(stream: StreamName, chunk: Buffer): Promise<void> | undefined {
+    if (stream === 'stdout') {
+      observed.hasWrittenStdout = true;
+      // Output proves a start, unless a prompt may write here too, as a fingerprint reader's does.
+      if (!route.prompts) onStart();
+    } else if (observed.stderr.length < MOST_LAUNCHER_STDERR) {
+      observed.stderr += chunk.toString();
+      // sudo's request to try the password again is no part of the command's output.
+      if (route.prompts && !observed.hasStarted && asksAgain(observed.stderr)) return undefined;
+    }
+    return attempt.onOutput(stream, chunk);
+  }
+
+  let child: Child;
   try {
     const env = { ...childEnvironment(), ...route.env };
-    child = await startChild(
-      { words: route.words(), cwd: plan.cwd, env, ...input },
-      (stream, chunk) => {
-        if (stream === 'stdout') {
-          hasWrittenStdout = true;
-          // A prompt may write here too, as a fingerprint reader's does. Otherwise only the command can.
-          if (!route.prompts) onStart();
-        } else if (stderr.length < LAUNCHER_WORDS_BYTES) {
-          stderr += chunk.toString();
-          if (route.prompts && !hasStarted && asksAgain(stderr)) return undefined;
-        }
-        return attempt.onOutput(stream, chunk);
-      },
-    );
+    const { stdin, stream } = request;
+    child = await startChild({ words: route.words(), cwd: plan.cwd, env, stdin, stream }, onOutput);
   } catch (error) {
     return cannotStart(error, plan);
   }
+
+  // Behind a prompt, the input is held back until the command has started.
   if (!route.prompts) child.sendStdin();
   void started.promise.then(() => {
     child.sendStdin();
     attempt.onStart();
   });
-  const asSelf = plan.user !== 'root' && plan.user === ownName();
-  void waitForCommandStart(child.pid, route.name, asSelf, () => isOver || hasStarted).then(
-    (seen) => seen && onStart(),
-  );
+
+  let isOver = false;
+  const runsAsSelf = plan.user !== 'root' && plan.user === ownName();
+  const stopsWatching = () => isOver || observed.hasStarted;
+  void waitForCommandStart(child.pid, route.name, runsAsSelf, stopsWatching).then((isSeen) => {
+    if (isSeen) onStart();
+  });
 
   const endCause = await firstEndCause({
     ended: child.exited,
@@ -123,37 +192,18 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
       : undefined,
   });
   isOver = true;
-  const progress =
-    endCause !== 'ended' && route.prompts && !hasStarted ? hiddenProgress(child) : undefined;
-  // While sudo asks for a password, a second sudo would wait for the answer too.
-  const means = progress === 'asking' ? { launcher: route.launcher } : route;
-  const leftovers =
-    endCause === 'ended'
-      ? { stillRunning: [] }
-      : await new ElevatedStopper(child, means).stopAndLook();
-  await child.finish();
-
   if (endCause === 'ended') {
-    const exit = await child.exited;
-    const couldBeLauncher = !hasStarted && exit.exitCode && stderr.length < LAUNCHER_WORDS_BYTES;
-    const failure = couldBeLauncher
-      ? await route.readFailure(exit.exitCode as number, stderr)
-      : undefined;
-    if (!failure) return { status: 'exited', ...exit };
-    const isInDoubt = hasWrittenStdout && failure.status === 'elevation_failed';
-    return {
-      ...(isInDoubt ? lost(failure.problem as Problem) : failure),
-      launcherStatus: exit.exitCode,
-    };
+    await child.finish();
+    return outcomeOfExit(route, child, observed);
   }
+
+  const progress = route.prompts && !observed.hasStarted ? hiddenProgress(child) : undefined;
+  // Use no elevated `kill` while sudo asks for a password: a second sudo would wait for it too.
+  const methods = progress === 'asking' ? { launcher: route.launcher } : route;
+  const leftovers = await new ElevatedStopper(child, methods).stopAndLook();
+  await child.finish();
   if (endCause !== 'prompt_timeout') return { status: endCause, ...leftovers };
-  const { stillRunning, hasUnnamed }: Leftovers = leftovers;
-  if (stillRunning.length === 0 && !hasUnnamed) {
-    if (!hasStarted && progress !== 'unknown') return promptTimedOut(route.name, attempt.settings);
-    const message = `The time for the prompt of ${route.name} ran out, but it may have been answered just before.`;
-    return { ...lost({ code: 'prompt_timeout', message, hint: '' }), ...leftovers };
-  }
-  const message = `The prompt of ${route.name} was not answered in time, and could not be withdrawn.`;
-  const hint = 'The command still runs if someone answers it. Ask the user to dismiss it.';
-  return { status: 'lost', stillRunning, problem: { code: 'prompt_timeout', message, hint } };
+
+  const mayHaveStarted = observed.hasStarted || progress === 'unknown';
+  return outcomeOfPromptTimeout(route.name, attempt, leftovers, mayHaveStarted);
 }

@@ -13,10 +13,13 @@ import {
 } from '../../../core/process/outcome.ts';
 import { probe } from '../../../core/process/probe.ts';
 import { escapeForTerminal } from '../../../core/text.ts';
-import { failureCodeOf, type Launcher, type FailurePatterns } from '../launcher.ts';
+import { type FailurePatterns, failureCodeOf, type Launcher } from '../launcher.ts';
 import { killThrough, launchDirectly } from './direct.ts';
 
-const WORDINGS: FailurePatterns = [
+// The launcher for doas. It never prompts, so it needs a `nopass` rule. A command can print doas's
+// error messages too, so one is believed only after doas has been asked about its rules.
+
+const FAILURES: FailurePatterns = [
   [/^doas: (Authentication|Authorization) required/m, 'password_required'],
   [/^doas: Authentication failed/m, 'authentication_failed'],
   [/^doas: Operation not permitted/m, 'host_refused'],
@@ -25,15 +28,20 @@ const WORDINGS: FailurePatterns = [
 
 const doasPath = () => systemTool('doas') as string;
 
+/** The arguments of doas that name the user and the command. */
 function targetWords({ user, env, path, args }: Invocation): string[] {
   return ['-u', user, '--', ...throughEnv(env, [path, ...args])];
 }
 
-/** What doas does with the plan, found without running it. Nothing when its configuration does not show. */
+/**
+ * What doas would do with the plan, found without running it: permit it, or fail with this code.
+ * Undefined if we cannot tell, as when its configuration is unreadable.
+ */
 export async function doasVerdict(plan: Invocation): Promise<ElevationCode | 'permit' | undefined> {
   const configuration = ['/etc/doas.conf', '/usr/local/etc/doas.conf'].find((path) =>
     existsSync(path),
   );
+  // With -C, doas only prints `permit`, `permit nopass` or `deny`.
   const { stdout } = await probe(doasPath(), [
     '-C',
     configuration ?? '/etc/doas.conf',
@@ -49,34 +57,57 @@ export async function doasVerdict(plan: Invocation): Promise<ElevationCode | 'pe
     '/nonexistent/sudo39-probe',
   ]);
   const permitsEverything = /command not found/.test(stderr);
-  if (!permitsEverything && failureCodeOf(WORDINGS, stderr) === 'unavailable') return 'unavailable';
+  if (!permitsEverything && failureCodeOf(FAILURES, stderr) === 'unavailable') return 'unavailable';
+
   if (stdout === 'permit') return 'password_required';
   if (stdout === 'deny') return 'host_refused';
   return stdout === 'permit nopass' || permitsEverything ? 'permit' : undefined;
 }
 
+/** The program that a doas rule must name. A plan with variables is run through `env`. */
+function ruleProgram({ env, path }: Plan): string {
+  return Object.keys(env).length > 0 ? '/usr/bin/env' : path;
+}
+
 function hintFor(code: ElevationCode, plan: Plan): string {
   if (code === 'unavailable') return CANNOT_ELEVATE;
-  const program = Object.keys(plan.env).length > 0 ? '/usr/bin/env' : escapeForTerminal(plan.path);
+  const program = escapeForTerminal(ruleProgram(plan));
   return `doas cannot ask for a password here. An administrator can add \`permit nopass ${ownName()} as ${plan.user} cmd ${program}\` to /etc/doas.conf.`;
 }
 
+/** The program for which `hintFor` suggests a rule, if it suggests one. */
+function suggestedRuleFor(code: ElevationCode, plan: Plan): string | undefined {
+  return code === 'unavailable' ? undefined : ruleProgram(plan);
+}
+
+/** The outcome when doas is known to refuse the plan. */
+function refusal(code: ElevationCode, message: string, plan: Plan): Outcome {
+  return {
+    ...notElevated(code, message, hintFor(code, plan)),
+    suggestedRuleFor: suggestedRuleFor(code, plan),
+  };
+}
+
+/** The outcome if stderr is doas's own error. Undefined if the command printed it. */
 async function readFailure(plan: Plan, stderr: string): Promise<Outcome | undefined> {
-  const likely = failureCodeOf(WORDINGS, stderr);
+  const likely = failureCodeOf(FAILURES, stderr);
   if (likely === undefined) return undefined;
+
   const verdict = await doasVerdict(plan);
-  const mayBeFailedExec =
-    stderr.startsWith(`doas: ${plan.path}: `) || stderr.startsWith('doas: execvpe');
-  if (verdict === 'permit' && !mayBeFailedExec) return undefined;
-  if (verdict === 'permit')
-    return lost({
-      code: likely,
-      message: `Most likely doas could not execute it: ${quoteLauncher(stderr)}`,
-      hint: '',
-    });
-  if (verdict) return notElevated(verdict, quoteLauncher(stderr), hintFor(verdict, plan));
+  if (verdict === 'permit') {
+    const mayBeFailedExec =
+      stderr.startsWith(`doas: ${plan.path}: `) || stderr.startsWith('doas: execvpe');
+    if (!mayBeFailedExec) return undefined;
+    const message = `Most likely doas could not execute it: ${quoteLauncher(stderr)}`;
+    return lost({ code: likely, message, hint: '' });
+  }
+  if (verdict) return refusal(verdict, quoteLauncher(stderr), plan);
+
   const message = `Most likely doas failed, but its configuration is unreadable and the command could have printed this too: ${quoteLauncher(stderr)}`;
-  return lost({ code: likely, message, hint: hintFor(likely, plan) });
+  return {
+    ...lost({ code: likely, message, hint: hintFor(likely, plan) }),
+    suggestedRuleFor: suggestedRuleFor(likely, plan),
+  };
 }
 
 export const doas: Launcher = {
@@ -87,11 +118,7 @@ export const doas: Launcher = {
     const verdict = await doasVerdict(plan);
     if (verdict === 'permit') return undefined;
     if (verdict)
-      return notElevated(
-        verdict,
-        'doas would not run it without a password, or at all.',
-        hintFor(verdict, plan),
-      );
+      return refusal(verdict, 'doas would not run it without a password, or at all.', plan);
     return notElevated(
       'unavailable',
       'doas was left out, as its configuration is unreadable.',

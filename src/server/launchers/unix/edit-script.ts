@@ -12,38 +12,53 @@ import type { Observer, Outcome } from '../../../core/process/outcome.ts';
 import script from '../../../root/edit.sh';
 import { isEditFault } from '../../../ui/denial/edits.ts';
 
-// An edit as an ordinary command, for the launchers behind which root has no Node.
+// Turns a file edit into an ordinary command, which runs the constant script root/edit.sh.
+// elevate.ts uses this for launchers such as sudo and pkexec, where none of our JavaScript runs as
+// root.
 
 const SCRIPT = withoutComments(sameAccess + validatorReads + script);
 
-/** Only the policy's own words become shell text, never the agent's. */
+/**
+ * A validator as one argument of the script. One that names `{draft}` checks the new version before
+ * it is put in place, and gets `before:`. Any other runs afterwards, and gets `after:`. Only the
+ * policy's own words become shell text, never the agent's.
+ */
 function validatorWord(words: string[]): string {
-  const line = words.map((word) => word.split('{draft}').map(quote).join('"$draft"')).join(' ');
-  return `${words.some((word) => word.includes('{draft}')) ? 'before' : 'after'}:${line}`;
+  const shellWords = words.map((word) => word.split('{draft}').map(quote).join('"$draft"'));
+  const when = words.some((word) => word.includes('{draft}')) ? 'before' : 'after';
+  return `${when}:${shellWords.join(' ')}`;
 }
 
-/** The script is constant. It checks that the file still is what was looked at. */
+/**
+ * The permit, with its command replaced by the script. The script is told the digest of the file as
+ * we read it, and checks that the file is still the same.
+ */
 function scriptPermit(permit: Permit, { before, after, isVisible }: PreparedEdit): Permit {
   const { plan, request } = permit;
   const { permissions = '0644', uid = 0, gid = 0 } = plan.newFile ?? {};
-  const action =
-    Buffer.isBuffer(after) && request.edit?.action === 'replace'
-      ? 'write'
-      : `${request.edit?.action}`;
+
+  // If we have worked out the result of a replacement already, the script only has to write it.
+  const isReplacedAlready = Buffer.isBuffer(after) && request.edit?.action === 'replace';
+  const action = isReplacedAlready ? 'write' : `${request.edit?.action}`;
+  // Otherwise it gets the old and the new text on stdin, and then both again with CRLF line ends.
   const texts =
     action === 'replace' ? [...textsOf(request), ...textsOf(request).map(withCrlf)] : [];
+  const stdin = action === 'write' ? (after as Buffer) : Buffer.concat(texts);
+
+  const digests = [before, after].map((version) => (version ? digestOf(version) : 'any')).join(':');
+  const textLengths = texts.map(({ length }) => length).join(' ');
+  const isHiddenFromAgent = isVisible ? '0' : '1';
   const args = [
     action,
     plan.real,
     historyKey(plan.real),
-    [before, after].map((version) => (version ? digestOf(version) : 'any')).join(':'),
+    digests,
     permissions,
     `${uid}:${gid}`,
-    texts.map(({ length }) => length).join(' '),
-    isVisible ? '0' : '1',
+    textLengths,
+    isHiddenFromAgent,
     ...(plan.validators ?? []).map(validatorWord),
   ];
-  const stdin = action === 'write' ? (after as Buffer) : Buffer.concat(texts);
   return {
     ...permit,
     plan: { ...plan, path: '/bin/sh', args: ['-c', SCRIPT, 'sudo39-edit', ...args] },
@@ -51,16 +66,25 @@ function scriptPermit(permit: Permit, { before, after, isVisible }: PreparedEdit
   };
 }
 
-function readReport(stdout: string, real: string): EditReport | undefined {
-  const [status, first, after, beforeBytes, afterBytes, validation] =
-    `${stdout.trimEnd().split('\n').at(-1)}`.split(' ');
-  if (isEditFault(status)) return { status, keptAt: first && join(historyOf(real), first) };
+/**
+ * Reads the script's last line. That is `changed BEFORE AFTER BEFORE_BYTES AFTER_BYTES VALIDATION`,
+ * with two digests, or else a fault, perhaps with the name of a version kept in the file's history.
+ */
+function readReport(stdout: string, realPath: string): EditReport | undefined {
+  const lastLine = stdout.trimEnd().split('\n').at(-1) ?? '';
+  const [status, ...fields] = lastLine.split(' ');
+  if (isEditFault(status)) {
+    const [keptName] = fields;
+    return { status, keptAt: keptName && join(historyOf(realPath), keptName) };
+  }
   if (status !== 'changed') return undefined;
+
+  const [before, after, beforeBytes, afterBytes, validation] = fields;
   const sizes = { beforeBytes: Number(beforeBytes), afterBytes: Number(afterBytes) };
-  return { status, before: first, after, ...sizes, validation: validation as Validation };
+  return { status, before, after, ...sizes, validation: validation as Validation };
 }
 
-/** Carries out a permitted edit with whatever runs commands on this route. */
+/** Carries out a permitted edit. `launch` is what runs a command as root. */
 export async function editByScript(
   permit: Permit,
   observer: Observer,
@@ -68,6 +92,8 @@ export async function editByScript(
 ): Promise<Outcome> {
   const prepared = permit.edit as PreparedEdit;
   if (prepared.fault) return { status: 'exited', edit: { status: prepared.fault } };
+
+  // The script's stdout is its report to us, of which only the end matters.
   let stdout = '';
   const outcome = await launch(scriptPermit(permit, prepared), {
     onStart: observer.onStart,

@@ -2,29 +2,38 @@ import type { Child } from '../../../core/process/child.ts';
 import type { Process } from '../../../core/process/processes.ts';
 import { isRefused, Stopper } from '../../../core/process/stop.ts';
 
-/** Finds and signals what this user may not. */
+// Stops a command that sudo, doas or pkexec has started, for direct.ts. It runs as another user, so
+// we may not signal it, and on some hosts cannot even see it. The steps of a stop are in the base
+// class, in core/process/stop.ts.
+
+/** Lists and signals processes with root's rights. */
 export interface ElevatedKill {
   /** Resolves to whether the host permitted it. */
   send(signal: 'TERM' | 'KILL', pids: number[]): Promise<boolean>;
-  /** Nothing when the host does not permit it. */
+  /** Every process. Undefined if the host does not permit the listing. */
   listProcesses(): Promise<Process[] | undefined>;
 }
 
+/** What a launcher offers for stopping its command. */
 export interface StopMethods {
   elevatedKill?: ElevatedKill;
   /** Set when the child is a launcher. Killing one would orphan its command, so it is left to end by itself. */
   launcher?: {
-    /** Whether it hands TERM on without adding words of its own to the command's output. */
+    /** Whether it passes TERM on, without adding a message to the command's output. */
     relaysTerm: boolean;
     /** A signal that makes it kill its command. */
     lastResort: NodeJS.Signals;
   };
 }
 
-const LAUNCHER_MS = 200;
+/** How long the command gets to end on a TERM that the launcher relays, before we send our own. */
+const RELAYED_TERM_MS = 200;
 const LAST_RESORT_MS = 2500;
 
-/** Stops a command that a launcher started, and that this user may neither signal nor, on some hosts, see. */
+/**
+ * A `Stopper` that falls back on root's `kill` and `ps`. In the base class, `isHidden` says that
+ * the host hides root's processes from us, and `isBlind` that we have no other way to list them.
+ */
 export class ElevatedStopper extends Stopper {
   readonly #elevatedKill?: ElevatedKill;
   #launcher: StopMethods['launcher'];
@@ -36,50 +45,66 @@ export class ElevatedStopper extends Stopper {
     if (elevatedKill) this.isBlind = false;
   }
 
+  /**
+   * The command's living processes. Where the host hides them, root's `ps` is asked until it fails.
+   */
   protected override async look(): Promise<Process[]> {
-    const table =
-      this.isHidden && !this.isBlind ? await this.#elevatedKill?.listProcesses() : undefined;
+    const mayAskRoot = this.isHidden && !this.isBlind;
+    const table = mayAskRoot ? await this.#elevatedKill?.listProcesses() : undefined;
     this.isBlind = this.isHidden && !table;
     return this.tree.living(table);
   }
 
+  /**
+   * Signals the command's processes, apart from the launcher and those in `spared`. Resolves to
+   * whether the signal reached them all.
+   */
   protected override async send(signal: 'TERM' | 'KILL', spared: number[] = []): Promise<boolean> {
-    const [launcher, elevatedKill] = [this.#launcher, this.#elevatedKill];
+    const launcher = this.#launcher;
+    const elevatedKill = this.#elevatedKill;
     if (!launcher && !elevatedKill) return super.send(signal);
+
+    const isLauncher = (pid: number) => launcher !== undefined && pid === this.child.pid;
     const targets = (await this.living()).filter(
-      (pid) => !(launcher && pid === this.child.pid) && !spared.includes(pid),
+      (pid) => !isLauncher(pid) && !spared.includes(pid),
     );
-    const rest = [
-      ...targets.filter((pid) => isRefused(pid, `SIG${signal}`)),
-      ...this.unseenGroup(signal, targets),
-    ];
-    return rest.length === 0 || (await elevatedKill?.send(signal, rest)) === true;
+    // `isRefused` sends the signal with our own rights. Root then sends it to the rest.
+    const refused = targets.filter((pid) => isRefused(pid, `SIG${signal}`));
+    const needRoot = [...refused, ...this.unseenGroup(signal, targets)];
+    if (needRoot.length === 0) return true;
+    return (await elevatedKill?.send(signal, needRoot)) === true;
   }
 
+  /**
+   * Tries ever harder: TERM through the launcher, TERM and then KILL to each process, and at last
+   * the launcher's own way to kill. Resolves to whether all are gone.
+   */
   protected override async end(): Promise<boolean> {
     const { child } = this;
-    const firstSight = this.isHidden ? await this.look() : this.ownSight;
-    // One that we may not signal has become the command itself.
+    const atFirst = this.isHidden ? await this.look() : this.ownSight;
+    // A launcher that we may not signal has replaced itself with the command.
     if (isRefused(child.pid, 0)) this.#launcher = undefined;
     const launcher = this.#launcher;
+    const signalLauncher = (signal: NodeJS.Signals) => void isRefused(child.pid, signal);
+
+    let alreadyTold: number[] = [];
     if (launcher?.relaysTerm) {
-      isRefused(child.pid, 'SIGTERM');
-      if (await this.goneWithin(LAUNCHER_MS)) return true;
+      signalLauncher('SIGTERM');
+      if (await this.goneWithin(RELAYED_TERM_MS)) return true;
+      alreadyTold = atFirst.filter(({ parent }) => parent === child.pid).map(({ pid }) => pid);
     }
+
     // Many programs take a second TERM as an order to abandon their clean-up.
-    const relayedTo = launcher?.relaysTerm
-      ? firstSight.filter(({ parent }) => parent === child.pid)
-      : [];
-    const spared = relayedTo.map(({ pid }) => pid);
-    await this.send('TERM', spared);
+    await this.send('TERM', alreadyTold);
     if (await this.killAfterCleanUp()) return true;
+
     if (!launcher || child.hasExited()) return false;
-    isRefused(child.pid, launcher.lastResort);
+    signalLauncher(launcher.lastResort);
     return this.goneWithin(LAST_RESORT_MS);
   }
 }
 
-/** What both procps and busybox understand. */
+/** The arguments for a listing of all processes, which both procps and busybox understand. */
 export const PS_ARGUMENTS = [
   '-A',
   ...['pid', 'ppid', 'pgid', 'sid', 'stat'].flatMap((column) => ['-o', `${column}=`]),
@@ -87,24 +112,17 @@ export const PS_ARGUMENTS = [
 
 /** Reads what ps prints for `PS_ARGUMENTS`. */
 export function readProcessTable(table: string): Process[] {
-  return [...table.matchAll(/^ *(\d+) +(\d+) +(\d+) +(\d+) +(\S)/gm)].map((row) => {
-    const [pid, parent, group, session] = row.slice(1, 5).map(Number) as [
-      number,
-      number,
-      number,
-      number,
-    ];
-    // busybox gives no start time. A process that reuses the number is all but sure to be in another session.
-    const born = `in ${session}`;
-    return {
-      pid,
-      parent,
-      group,
-      session,
-      name: '',
-      born,
-      isZombie: row[5] === 'Z',
-      realUid: () => undefined,
-    };
-  });
+  const rows = [...table.matchAll(/^ *(\d+) +(\d+) +(\d+) +(\d+) +(\S)/gm)];
+  return rows.map(([, pid, parent, group, session, state]) => ({
+    pid: Number(pid),
+    parent: Number(parent),
+    group: Number(group),
+    session: Number(session),
+    name: '',
+    // This tells a process from a later one with the same pid. busybox gives no start time, but the
+    // later one is all but sure to be in another session.
+    born: `in ${Number(session)}`,
+    isZombie: state === 'Z',
+    realUid: () => undefined,
+  }));
 }

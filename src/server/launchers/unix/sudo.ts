@@ -11,6 +11,10 @@ import { killThrough, launchDirectly } from './direct.ts';
 import { directoryProblem } from './sudo-directory.ts';
 import { readSudoFailure, userOption } from './sudo-failure.ts';
 
+// The launcher for sudo and sudo-rs, where sudo39's gate is not used. sudo gets the command itself,
+// and asks for a password only through the helper that SUDO39_ASKPASS names.
+
+/** The failure to report if the askpass helper cannot be run. Undefined if it can. */
 export function brokenAskpass(askpass: string): Outcome | undefined {
   if (succeeds(() => accessSync(askpass, constants.X_OK))) return undefined;
   const hint = 'The user can install that helper, or correct SUDO39_ASKPASS.';
@@ -21,23 +25,28 @@ export function brokenAskpass(askpass: string): Outcome | undefined {
   );
 }
 
-/** How sudo gets a password, if at all. */
+/** The options and variables that make sudo ask through the helper or, without one, never ask. */
 export function passwordOptions(
   askpass: string | undefined,
   prompt: string,
 ): { options: string[]; env?: Environment } {
   if (askpass === undefined) return { options: ['-n'] };
-  // With -k the password leaves no login behind, whatever timestamp_type says. sudo expands % in a prompt.
+  // With -k the password leaves no cached login, whatever timestamp_type says. sudo expands % in a
+  // prompt.
   const options = ['-A', '-k', '-p', `${prompt.replaceAll('%', '%%')}\nPassword for %p: `];
   return { options, env: { ...desktopEnvironment(), SUDO_ASKPASS: askpass } };
 }
 
-/** What sudo gets from a login shell. Its env_keep and env_check then decide what the command gets. */
+/**
+ * The variables that sudo would get from a login shell. Its env_keep and env_check settings then
+ * decide which of them the command gets.
+ */
 function loginVariables(): Environment {
   const proxies = Object.entries(process.env).filter(([name]) =>
     /^(https?|ftp|rsync|all|no)_proxy$/i.test(name),
   );
-  // Keeps sudo's own messages English. The slash fails env_check, so the command's language stays the host's.
+  // LANGUAGE keeps sudo's own messages in English. sudo's env_check drops a value with a slash, so
+  // the command still gets the host's language.
   return { ...hostVariables(), ...(Object.fromEntries(proxies) as Environment), LANGUAGE: 'C:/' };
 }
 
@@ -53,11 +62,14 @@ export const sudo: Launcher = {
     const { askpass } = attempt.settings;
     const broken = askpass === undefined ? undefined : brokenAskpass(askpass);
     if (broken) return broken;
+
     const path = systemTool('sudo') as string;
     const { options, env } = passwordOptions(askpass, promptText(plan));
-    const moved = await directoryProblem(path, plan);
-    if (typeof moved === 'object') return { status: 'elevation_failed', problem: moved };
+    // sudoers may move the command to another directory. This is a problem, 'unknown' or undefined.
+    const relocation = await directoryProblem(path, plan);
+    if (typeof relocation === 'object') return { status: 'elevation_failed', problem: relocation };
     if (attempt.stop.aborted) return NEVER_STARTED;
+
     const outcome = await launchDirectly(
       {
         name: 'sudo',
@@ -79,9 +91,10 @@ export const sudo: Launcher = {
       },
       attempt,
     );
-    const isChosen = plan.cwd !== '/' && plan.cwd !== attempt.policy.serverDirectory;
-    return moved && isChosen && outcome.status === 'exited'
-      ? { note: UNSEEN_DIRECTORY, ...outcome }
-      : outcome;
+
+    // If a directory was chosen for the command, say that we could not confirm it.
+    const hasChosenCwd = plan.cwd !== '/' && plan.cwd !== attempt.policy.serverDirectory;
+    const needsNote = relocation === 'unknown' && hasChosenCwd && outcome.status === 'exited';
+    return needsNote ? { note: UNSEEN_DIRECTORY, ...outcome } : outcome;
   },
 };

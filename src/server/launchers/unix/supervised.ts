@@ -22,29 +22,45 @@ import { escapeForTerminal } from '../../../core/text.ts';
 import supervisor from '../../../root/supervisor.sh';
 import { type EndCause, firstEndCause } from '../end-cause.ts';
 import { type Attempt, promptTimedOut } from '../launcher.ts';
-import { ReportReader } from './supervisor-reports.ts';
+import { ReportReader, reportedOutcome } from './supervisor-reports.ts';
 
-/** A launcher whose commands the server cannot signal, so that a supervisor stops them as root. */
+// Runs a command under root/supervisor.sh, for pkexec and osascript. The server cannot signal what
+// those start, so the script enforces the time limit as root. It also watches the lease, a
+// temporary directory of ours: removing that stops the command, or keeps it from starting. The
+// entry point is `launchSupervised`, at the end.
+
+/** What differs between the launchers that start the supervisor. */
 export interface SupervisedRoute {
   name: string;
-  /** For a launcher that passes no streams. */
+  /** Set for a launcher that passes no streams, and delivers all output when it ends. */
   buffered?: {
+    /** How much of the beginning, and of the end, of each stream the supervisor keeps. */
     keptBytesAtEachEnd: number;
-    /** Stands in for the report of the start, which such a launcher delivers only at the end. */
+    /** Whether the supervisor runs. Its own report of the start arrives only at the end. */
     isRunning(lease: string): Promise<boolean>;
   };
-  /** The launcher's words and input, given what follows the shell's path. May throw. */
+  /** The launcher's command line and input, given the arguments for bash. It may throw. */
   command(shellArguments: string[]): Pick<Command, 'words' | 'stdin' | 'stream'>;
-  /** For a launcher that ended without a report from the supervisor. */
+  /** The outcome when the launcher ended, and the supervisor had reported nothing. */
   readFailure(stderr: string): Outcome | Promise<Outcome>;
 }
 
 const SCRIPT = withoutComments(supervisor);
+/** How long the supervisor may take to stop a command and report. */
 const SUPERVISOR_STOP_SECS = 8;
+/**
+ * After the lease is removed, how long to wait for the report of a supervisor that has just
+ * started.
+ */
 const LATE_REPORT_MS = 400;
 const SALT_BYTES = 32;
+const START_POLL_MS = 200;
+const KEPT_STDERR_LENGTH = 4096;
 
-/** Plain ASCII for printf's %b, which no layer on the way has reason to change. */
+/**
+ * Escapes a word for printf's %b. Backslashes, single quotes and all bytes but printable ASCII
+ * become `\xNN`, so that no layer on the way to root has reason to change it.
+ */
 function escapeForPrintf(word: string): string {
   const escapeByte = (byte: string) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
   return Buffer.from(word)
@@ -53,24 +69,30 @@ function escapeForPrintf(word: string): string {
 }
 
 /**
- * Puts the input in the lease, and returns the word by which root knows it. Anyone can read a command line,
- * so the digest is salted: the input may be a password.
+ * Writes the command's input into the lease, and returns `BYTES:DIGEST`, by which the supervisor
+ * checks it. Anyone can read a command line, and the input may be a password, so the digest is
+ * salted.
  */
-function leaveInput(lease: string, stdin: Buffer): string {
+function writeInput(lease: string, stdin: Buffer): string {
   const salted = Buffer.concat([randomBytes(SALT_BYTES), stdin]);
   writeFileSync(join(lease, 'stdin'), salted, { mode: 0o600, flag: 'wx' });
   return `${salted.length}:${sha256(salted)}`;
 }
 
+/**
+ * The arguments that make bash run the supervisor. `keptBytes` is 0 where output passes straight
+ * through, and `input` comes from `writeInput`.
+ */
 export function shellArguments(
   plan: Plan,
-  keep: number,
+  keptBytes: number,
   lease: string,
   promptSecs: number,
   input = 'none',
 ): string[] {
   const command =
     plan.user === 'root' ? throughEnv(plan.env, [plan.path, ...plan.args]) : wordsAsUser(plan);
+  // The supervisor starts nothing after this time, in case the prompt is answered too late.
   const expiry = Math.ceil(Date.now() / 1000) + promptSecs;
   const words = [
     `${plan.timeoutSecs}`,
@@ -87,62 +109,110 @@ export function shellArguments(
     '-c',
     SCRIPT,
     'sudo39',
-    `${keep}`,
-    ...(keep > 0 ? words.map(escapeForPrintf) : words),
+    `${keptBytes}`,
+    ...(keptBytes > 0 ? words.map(escapeForPrintf) : words),
   ];
 }
 
-function deliverEnds(
-  attempt: Attempt,
-  stream: StreamName,
-  [size = '', head = '', tail = '']: string[],
-): void {
-  const [first, last] = [Buffer.from(head, 'base64'), Buffer.from(tail, 'base64')];
-  const between = Number(size) - first.length - last.length;
-  attempt.onOutput(stream, first);
-  if (between > 0) attempt.onGap(stream, between);
-  attempt.onOutput(stream, last.subarray(Math.max(0, -between)));
+/**
+ * Passes on a stream that the supervisor has buffered. Its report has the stream's size, and its
+ * head and tail in base64. Those overlap if the stream was short, and leave a gap if it was long.
+ */
+function deliverBuffered(attempt: Attempt, stream: StreamName, report: string[]): void {
+  const [size = '', encodedHead = '', encodedTail = ''] = report;
+  const head = Buffer.from(encodedHead, 'base64');
+  const tail = Buffer.from(encodedTail, 'base64');
+  const gap = Number(size) - head.length - tail.length;
+  const overlap = Math.max(0, -gap);
+
+  attempt.onOutput(stream, head);
+  if (gap > 0) attempt.onGap(stream, gap);
+  attempt.onOutput(stream, tail.subarray(overlap));
 }
 
-function reportedOutcome([why, ...rest]: string[], { cwd }: Plan): Outcome | undefined {
-  const numbers = rest.filter(Boolean).map(Number);
-  if (why === 'timed_out' || why === 'stopped') {
-    if (!rest.includes('unseen')) return { status: why, stillRunning: numbers };
-    return {
-      status: why,
-      isUnconfirmed: true,
-      note: "The supervisor needs ps and awk to find a command's processes.",
-    };
+/**
+ * Sorts the launcher's output into the supervisor's reports, the command's output and its own
+ * errors.
+ */
+class SupervisorOutput {
+  readonly started = deferred();
+  hasStarted = false;
+  /** The words of the supervisor's `end` report, once it has come. */
+  endReport: string[] = [];
+  readonly #attempt: Attempt;
+  readonly #isBuffered: boolean;
+  readonly #reports = new ReportReader((words) => this.#onReport(words));
+  #bufferedStderr = '';
+
+  constructor(attempt: Attempt, isBuffered: boolean) {
+    this.#attempt = attempt;
+    this.#isBuffered = isBuffered;
   }
-  if (why === 'no_directory')
-    return {
-      ...notElevated(
-        'unavailable',
-        `Root cannot enter ${escapeForTerminal(cwd)}.`,
-        'Give another cwd.',
-      ),
-      isFinal: true,
-    };
-  if (why === 'bad_input') {
-    const message =
-      'The input was changed on its way to root, or root could not copy and check it. The command did not run.';
-    const hint =
-      'Tell the user. Root needs room in /tmp, access to TMPDIR, and sha256sum or shasum.';
-    return { ...notElevated('unavailable', message, hint), isFinal: true };
+
+  markStarted(): void {
+    this.hasStarted = true;
+    this.started.resolve();
   }
-  if (why !== 'exited') return undefined;
-  const [exitCode = 0] = numbers;
-  const isSignal = exitCode > 128 && exitCode < 160;
-  const alsoMeans = isSignal
-    ? `death by signal ${exitCode - 128}`
-    : [126, 127].includes(exitCode)
-      ? 'a file that cannot be executed'
-      : undefined;
-  return {
-    status: 'exited',
-    exitCode,
-    note: alsoMeans && `On this route, ${alsoMeans} also shows as this code.`,
-  };
+
+  #onReport([kind, ...words]: string[]): void {
+    if (kind === 'start') this.markStarted();
+    else if (kind === 'end') this.endReport = words;
+    else deliverBuffered(this.#attempt, kind as StreamName, words);
+  }
+
+  /** Reports come on stdout from a launcher that buffers, and otherwise within stderr. */
+  take(stream: StreamName, chunk: Buffer): Promise<void> | undefined {
+    if (!this.#isBuffered) {
+      const commandOutput = stream === 'stderr' ? this.#reports.read(chunk) : chunk;
+      return this.#attempt.onOutput(stream, commandOutput);
+    }
+    if (stream === 'stdout') this.#reports.read(chunk);
+    else this.#bufferedStderr = (this.#bufferedStderr + chunk).slice(-KEPT_STDERR_LENGTH);
+    return undefined;
+  }
+
+  flush(): void {
+    if (!this.#isBuffered) this.#attempt.onOutput('stderr', this.#reports.flush());
+  }
+
+  get launcherErrors(): string {
+    return this.#isBuffered ? this.#bufferedStderr : this.#reports.launcherWords;
+  }
+}
+
+/** The launcher's process, which starts the supervisor as root. It may throw. */
+function startLauncher(
+  route: SupervisedRoute,
+  { permit, settings }: Attempt,
+  lease: string,
+  output: SupervisorOutput,
+): Promise<Child> {
+  const { stdin } = permit.request;
+  const input = route.buffered && stdin ? writeInput(lease, stdin) : undefined;
+  const keptBytes = route.buffered?.keptBytesAtEachEnd ?? 0;
+  const words = shellArguments(permit.plan, keptBytes, lease, settings.promptTimeoutSecs, input);
+  const command = { ...route.command(words), cwd: '/', env: childEnvironment() };
+  return startChild(command, (stream, chunk) => output.take(stream, chunk));
+}
+
+/**
+ * Removes the lease, and waits for the supervisor to stop. A launcher still at its prompt is
+ * killed.
+ */
+async function endLease(
+  { buffered }: SupervisedRoute,
+  lease: string,
+  child: Child,
+  output: SupervisorOutput,
+): Promise<void> {
+  rmSync(lease, { recursive: true, force: true });
+  if (!(await within(child.exited, LATE_REPORT_MS))) {
+    if (await buffered?.isRunning(lease)) output.hasStarted = true;
+    if (output.hasStarted) await within(child.exited, SUPERVISOR_STOP_SECS * 1000);
+    else orUndefined(() => process.kill(child.pid));
+  }
+  await child.finish();
+  output.flush();
 }
 
 async function supervise(
@@ -152,83 +222,53 @@ async function supervise(
 ): Promise<Outcome> {
   const { name, buffered } = route;
   const { permit, settings, stop } = attempt;
-  const started = deferred();
-  let hasStarted = false;
-  let lastReport: string[] = [];
-  let stderr = '';
-  const onStart = () => {
-    hasStarted = true;
-    started.resolve();
-  };
-  const reports = new ReportReader(([kind, ...words]) => {
-    if (kind === 'start') onStart();
-    else if (kind === 'end') lastReport = words;
-    else deliverEnds(attempt, kind as StreamName, words);
-  });
-  function onOutput(stream: StreamName, chunk: Buffer): Promise<void> | undefined {
-    if (!buffered)
-      return attempt.onOutput(stream, stream === 'stderr' ? reports.read(chunk) : chunk);
-    if (stream === 'stdout') reports.read(chunk);
-    else stderr = (stderr + chunk).slice(-4096);
-    return undefined;
-  }
-
+  const output = new SupervisorOutput(attempt, buffered !== undefined);
   let child: Child;
   try {
-    const { stdin } = permit.request;
-    const input = buffered && stdin && leaveInput(lease, stdin);
-    const keep = buffered?.keptBytesAtEachEnd ?? 0;
-    const words = shellArguments(permit.plan, keep, lease, settings.promptTimeoutSecs, input);
-    child = await startChild(
-      { ...route.command(words), cwd: '/', env: childEnvironment() },
-      onOutput,
-    );
+    child = await startLauncher(route, attempt, lease, output);
   } catch (error) {
     return cannotStart(error, permit.plan);
   }
-  void started.promise.then(attempt.onStart).then(child.sendStdin);
+  void output.started.promise.then(attempt.onStart).then(child.sendStdin);
+
   let endCause: EndCause | undefined;
+  async function pollForStart(): Promise<void> {
+    while (!endCause && !output.hasStarted) {
+      await sleep(START_POLL_MS);
+      if (await buffered?.isRunning(lease)) output.markStarted();
+    }
+  }
   if (buffered) {
+    // Here stdin is for the launcher itself. The command's input is in the lease.
     child.sendStdin();
-    void (async () => {
-      while (!endCause && !hasStarted)
-        if (await sleep(200).then(() => buffered.isRunning(lease))) onStart();
-    })();
+    void pollForStart();
   }
 
-  // The supervisor owns the timer. This one is for a supervisor that fails to.
-  const timeoutSecs = permit.plan.timeoutSecs + SUPERVISOR_STOP_SECS;
   endCause = await firstEndCause({
     ended: child.exited,
     stop,
-    timeoutSecs,
-    prompt: { secs: settings.promptTimeoutSecs, started: started.promise },
+    // The supervisor enforces the time limit. Ours is for a supervisor that fails to.
+    timeoutSecs: permit.plan.timeoutSecs + SUPERVISOR_STOP_SECS,
+    prompt: { secs: settings.promptTimeoutSecs, started: output.started.promise },
   });
-  rmSync(lease, { recursive: true, force: true });
-  if (!(await within(child.exited, LATE_REPORT_MS))) {
-    if (await buffered?.isRunning(lease)) hasStarted = true;
-    if (hasStarted) await within(child.exited, SUPERVISOR_STOP_SECS * 1000);
-    else orUndefined(() => process.kill(child.pid));
-  }
-  await child.finish();
-  if (!buffered) attempt.onOutput('stderr', reports.flush());
+  await endLease(route, lease, child, output);
 
-  const reported = reportedOutcome(lastReport, permit.plan);
+  const reported = reportedOutcome(output.endReport, permit.plan);
   if (reported) return reported;
-  if (hasStarted && lastReport[0] !== 'late') {
+
+  // `late` means that the supervisor found the lease gone or expired, and ran nothing.
+  if (output.hasStarted && output.endReport[0] !== 'late') {
     const message = `The supervisor that ${name} started gave no result.`;
     return lost({ code: 'no_result', message, hint: 'It may still be running.' });
   }
   if (endCause === 'stopped') return NEVER_STARTED;
-  if (endCause !== 'ended' || hasStarted) return promptTimedOut(name, settings);
-  const exit = await child.exited;
-  return {
-    ...(await route.readFailure(buffered ? stderr : reports.launcherWords)),
-    launcherStatus: exit.exitCode,
-  };
+  if (endCause !== 'ended' || output.hasStarted) return promptTimedOut(name, settings);
+
+  const { exitCode } = await child.exited;
+  return { ...(await route.readFailure(output.launcherErrors)), launcherStatus: exitCode };
 }
 
-/** The lease is a directory that root never writes to. Taking it away stops the command, or keeps it from starting. */
+/** Runs the command under the supervisor, with a new lease. Root never writes to the lease. */
 export async function launchSupervised(route: SupervisedRoute, attempt: Attempt): Promise<Outcome> {
   let lease: string;
   try {

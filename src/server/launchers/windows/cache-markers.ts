@@ -14,24 +14,29 @@ import { orUndefined, succeeds } from '../../../core/problem.ts';
 import { isProcessAlive } from '../../../core/windows/processes.ts';
 import { windowsStateDirectory } from '../../approval/own-directory.ts';
 
-// A server with a cached runner keeps a file that says so. Other processes read it, and rename it to end the cache.
+// On Windows a server can keep an elevated runner for later calls, to save UAC prompts. While it
+// does, it keeps a marker file that says so. Other processes read these files to show the cached
+// runners, and `sudo39 forget` renames them to end the runners.
 
+/** The content of a marker file. Times are in milliseconds since 1970. */
 export interface CacheState {
-  /** The server's. */
+  /** The process id of the server. */
   pid: number;
+  /** When the runner started. */
   since: number;
-  /** When it will leave if no call comes. Absent while a command runs. */
+  /** When the runner will leave if no call comes. Absent while a command runs. */
   until?: number;
 }
 
-// A sign is renewed far more often. This is for one whose server was killed.
+/** A marker this old was left by a server that was killed. A live one is renewed far more often. */
 const STALE_MS = 15_000;
+/** Every marker is padded to this size, so that new text covers all of the old. */
 const MARKER_BYTES = 100;
 
 const directory = () => join(windowsStateDirectory(), 'runners');
 const forgottenPath = (path: string) => `${path}.forgotten`;
 
-/** Throws if the sign cannot be put up. */
+/** Creates a marker file, and returns the means to check, renew and remove it. It may throw. */
 export function createCacheMarker(state: CacheState) {
   const path = join(directory(), `${randomBytes(8).toString('hex')}.json`);
   const write = (now: CacheState, flag: string) =>
@@ -39,10 +44,10 @@ export function createCacheMarker(state: CacheState) {
   mkdirSync(directory(), { recursive: true });
   write(state, 'wx');
   return {
-    isUp: () => existsSync(path),
-    // Over the old text, so that a sign that was taken away stays away.
+    exists: () => existsSync(path),
+    // `r+` never creates the file, so a marker that was taken away stays away.
     renew: (now: CacheState) => void succeeds(() => write(now, 'r+')),
-    takeDown() {
+    remove() {
       for (const name of [path, forgottenPath(path)]) orUndefined(() => removeFile(name));
     },
   };
@@ -55,15 +60,16 @@ function markerPaths(): string[] {
     .map((name) => join(directory(), name));
 }
 
+/** A marker's content. Undefined if it is unreadable or stale, or if its server is gone. */
 function liveState(path: string): CacheState | undefined {
   return orUndefined(() => {
     const state = JSON.parse(readFileSync(path, 'utf8')) as CacheState;
-    return Math.abs(Date.now() - statSync(path).mtimeMs) < STALE_MS && isProcessAlive(state.pid)
-      ? state
-      : undefined;
+    const isFresh = Math.abs(Date.now() - statSync(path).mtimeMs) < STALE_MS;
+    return isFresh && isProcessAlive(state.pid) ? state : undefined;
   });
 }
 
+/** The runners that this user's servers have cached now. */
 export function cachedRunners(): CacheState[] {
   return markerPaths().flatMap((path) => liveState(path) ?? []);
 }
@@ -82,10 +88,13 @@ export function cacheLines(runners = cachedRunners()): string[] {
   return lines.length > 0 || process.platform !== 'win32' ? lines : ['cached_runner: none'];
 }
 
-/** From now on none takes a request. Returns, for each, the way to tell that it has gone. */
+/**
+ * Takes away every marker, so that no cached runner gets another request. It returns a function for
+ * each runner that says whether it has gone: its server then deletes the renamed marker.
+ */
 export function forgetCachedRunners(): (() => boolean)[] {
   return markerPaths().flatMap((path) => {
-    // A stale sign goes too, since its server may only be stalled.
+    // A stale marker goes too, since its server may only be stalled.
     if (!liveState(path)) {
       removeFile(path);
       return [];

@@ -1,23 +1,41 @@
 import { toolOutput } from '../../../core/host/accounts.ts';
 
+// What the launchers and the command line need to know of Windows: whether we are elevated, how
+// arguments are quoted, and two settings from the registry.
+
 let elevated: boolean | undefined;
 
-/** By the token's integrity level, high or system. `net session` would fail where the Server service is off. */
+/**
+ * Whether this process is elevated: its token has the integrity level High (12288) or System
+ * (16384). The usual test, `net session`, fails where the Server service is off.
+ */
 export function isElevatedOnWindows(): boolean {
   elevated ??= /\bS-1-16-(12288|16384)\b/.test(toolOutput('whoami', ['/groups']) ?? '');
   return elevated;
 }
 
-/** One command line, as the usual C runtime splits it again. */
-export function windowsCommandLine(args: readonly string[]): string {
-  const quote = (argument: string) =>
-    `"${argument.replace(/(\\*)("|$)/g, (_all, slashes, end) => slashes + slashes + (end && '\\"'))}"`;
-  return args
-    .map((argument) => (/^[^\s"]+$/.test(argument) ? argument : quote(argument)))
-    .join(' ');
+/**
+ * Puts an argument in double quotes. A quote inside it gets a backslash, and backslashes are
+ * doubled where they come before a quote, the closing one included.
+ */
+function quote(argument: string): string {
+  const escaped = argument.replace(
+    /(\\*)("|$)/g,
+    (_all, backslashes, quoteMark) => backslashes + backslashes + (quoteMark ? '\\"' : ''),
+  );
+  return `"${escaped}"`;
 }
 
-/** The code page in which console programs write to a pipe. */
+/** Joins arguments into one command line, which the usual C runtime splits into the same ones. */
+export function windowsCommandLine(args: readonly string[]): string {
+  const needsNoQuotes = (argument: string) => /^[^\s"]+$/.test(argument);
+  return args.map((argument) => (needsNoQuotes(argument) ? argument : quote(argument))).join(' ');
+}
+
+/**
+ * The code page in which console programs write to a pipe. It is 437, the US one, if we cannot
+ * tell.
+ */
 export function oemCodePage(): string {
   const answer = toolOutput('reg', [
     'query',
@@ -28,12 +46,15 @@ export function oemCodePage(): string {
   return /REG_SZ\s+(\d+)/.exec(answer ?? '')?.[1] ?? '437';
 }
 
+/** The value `Enabled` for Microsoft's sudo under a registry key, in hex. It is 0 for off. */
+function readSudoMode(key: string): string | undefined {
+  const answer = toolOutput('reg', ['query', `HKLM\\SOFTWARE\\${key}\\Sudo`, '/v', 'Enabled']);
+  return /REG_DWORD\s+0x(\w+)/.exec(answer ?? '')?.[1];
+}
+
 /** What switches Microsoft's sudo off, if anything does. It is off until someone turns it on. */
 export function windowsSudoSwitchedOffBy(): 'policy' | 'setting' | undefined {
-  const mode = (key: string) =>
-    /REG_DWORD\s+0x(\w+)/.exec(
-      toolOutput('reg', ['query', `HKLM\\SOFTWARE\\${key}\\Sudo`, '/v', 'Enabled']) ?? '',
-    )?.[1];
-  if (mode('Policies\\Microsoft\\Windows') === '0') return 'policy';
-  return (mode('Microsoft\\Windows\\CurrentVersion') ?? '0') === '0' ? 'setting' : undefined;
+  if (readSudoMode('Policies\\Microsoft\\Windows') === '0') return 'policy';
+  const setting = readSudoMode('Microsoft\\Windows\\CurrentVersion') ?? '0';
+  return setting === '0' ? 'setting' : undefined;
 }

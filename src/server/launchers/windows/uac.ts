@@ -5,10 +5,19 @@ import { IN_THE_TASKBAR, PERSON_SAID_NO } from '../launcher.ts';
 import { windowsCommandLine } from './system.ts';
 import { windowsLauncher } from './windows-runner.ts';
 
-const [CANCELLED, BLOCKED_BY_POLICY, CONSTRAINED_LANGUAGE] = [1223, 1260, 39];
+// The launcher for Windows's own UAC prompt. PowerShell starts our runner with elevated rights, and
+// windows-runner.ts does the rest.
 
-// A constant, with its data in two variables. Start-Process would drop the number that tells a declined prompt.
-// It holds no double quote, which powershell.exe would take off on the way in.
+// The exit codes of the script below. The first two are Win32 errors, and the third is our own.
+const CANCELLED = 1223;
+const BLOCKED_BY_POLICY = 1260;
+const CONSTRAINED_LANGUAGE = 39;
+
+/**
+ * The script that starts the runner. It is constant, and gets its data in two environment
+ * variables. It avoids Start-Process, which would drop the error number of a declined prompt. It
+ * has no double quote, since powershell.exe would strip that from its command line.
+ */
 export const POWERSHELL_LAUNCHER = [
   "$ErrorActionPreference = 'Stop';",
   `if ($ExecutionContext.SessionState.LanguageMode -ne 'FullLanguage') { exit ${CONSTRAINED_LANGUAGE} };`,
@@ -44,6 +53,7 @@ export const uac = windowsLauncher({
         'The UAC prompt was declined, or closed by itself.',
         `${PERSON_SAID_NO} ${IN_THE_TASKBAR}`,
       );
+
     const otherWays = 'Start the client as an administrator, or use mode gsudo or windows_sudo.';
     if (exitCode === CONSTRAINED_LANGUAGE || exitCode === BLOCKED_BY_POLICY) {
       return notElevated(
@@ -52,6 +62,7 @@ export const uac = windowsLauncher({
         otherWays,
       );
     }
+
     const message =
       `PowerShell ended with status ${exitCode} and no runner came up. ${quoteLauncher(output)}`.trim();
     return notElevated(

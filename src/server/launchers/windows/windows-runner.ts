@@ -9,7 +9,7 @@ import { paths } from '../../../core/host/paths.ts';
 import { ownFile } from '../../../core/host/self.ts';
 import { orUndefined } from '../../../core/problem.ts';
 import { cannotStart } from '../../../core/process/as-root.ts';
-import { startChild } from '../../../core/process/child.ts';
+import { type Child, startChild } from '../../../core/process/child.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { deferred, within } from '../../../core/process/waiting.ts';
 import { portable } from '../../../core/protocol/portable-policy.ts';
@@ -20,22 +20,33 @@ import { type Attempt, type Launcher, promptTimedOut } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
 import { CachedRunner } from './cached-runner.ts';
 
+// What all Windows launchers share. UAC passes no streams, so a launcher only starts the runner: an
+// elevated Node process of ours, which connects back through a named pipe and runs the command.
+// uac.ts and sudo-programs.ts call `windowsLauncher`, at the end.
+
 /** A way to start the runner elevated. The agent's text never passes through it. */
 export interface WindowsRoute {
   name: string;
+  /** The path of the launcher's program, if it is installed. */
   find(): string | undefined;
+  /** The command line, and any variables, with which the launcher starts the runner. */
   command(
     launcher: string,
     node: string,
     runnerArguments: string[],
   ): { words: string[]; env?: Environment };
-  /** For a launcher that ended before any runner spoke. */
+  /** The outcome when the launcher ended before any runner had connected. */
   readFailure(exitCode: number | undefined, output: string): Outcome;
 }
 
-// In its new-window mode Microsoft's sudo exits before the runner is up.
+/**
+ * How long a runner may take to connect after its launcher has exited with success. In its
+ * new-window mode, Microsoft's sudo exits before the runner is up.
+ */
 const CONNECT_AFTER_EXIT_MS = 10_000;
+const KEPT_OUTPUT_LENGTH = 2000;
 
+/** The runner that is kept for further calls, if there is one. */
 let cached: CachedRunner | undefined;
 
 export function retireCachedRunner(): void {
@@ -43,6 +54,11 @@ export function retireCachedRunner(): void {
   cached = undefined;
 }
 
+/**
+ * The session: all that the runner may do. Its digest is on the runner's command line, so the
+ * person's consent covers it. A runner that is not cached is bound to this one request (`only`),
+ * and for an edit to the file as we read it (`seen`).
+ */
 function sessionFor({ permit, policy, settings }: Attempt, isCached: boolean): Buffer {
   const session: UacSession = {
     nonce: randomBytes(16).toString('hex'),
@@ -54,6 +70,41 @@ function sessionFor({ permit, policy, settings }: Attempt, isCached: boolean): B
   return Buffer.from(JSON.stringify(session));
 }
 
+/** The outcome when no runner connected. A launcher that is still at its prompt is killed. */
+async function giveUpOnLauncher(
+  route: WindowsRoute,
+  attempt: Attempt,
+  launcher: Child,
+  readOutput: () => string,
+): Promise<Outcome> {
+  const hadExited = launcher.hasExited();
+  if (!hadExited) orUndefined(() => process.kill(launcher.pid));
+  await launcher.finish();
+
+  if (attempt.stop.aborted) return NEVER_STARTED;
+  if (!hadExited) return promptTimedOut(route.name, attempt.settings);
+  const { exitCode } = await launcher.exited;
+  return { ...route.readFailure(exitCode, readOutput()), launcherStatus: exitCode };
+}
+
+/**
+ * The runner's link. Undefined if the launcher fails, the prompt's time runs out, or a stop comes.
+ */
+function waitForRunner(
+  connected: Promise<RunnerLink>,
+  launcher: Child,
+  { settings, stop }: Attempt,
+): Promise<RunnerLink | undefined> {
+  const afterExit = launcher.exited.then(({ exitCode }) =>
+    exitCode === 0 ? within(connected, CONNECT_AFTER_EXIT_MS) : undefined,
+  );
+  return within(Promise.race([connected, afterExit]), settings.promptTimeoutSecs * 1000, stop);
+}
+
+/**
+ * Starts an elevated runner, and returns the link to it, or the outcome that says why there is
+ * none.
+ */
 async function startRunner(
   route: WindowsRoute,
   attempt: Attempt,
@@ -66,93 +117,94 @@ async function startRunner(
       'The elevated runner needs node.exe, and none was found.',
       'Install Node.js 20 or later under Program Files.',
     );
-  if (!existsSync(ownFile('runner.mjs'))) {
+  if (!existsSync(ownFile('runner.mjs')))
     return notElevated(
       'unavailable',
       "This server's files are gone, as after an upgrade.",
       'Restart the server.',
     );
-  }
+
   const pipe = `\\\\.\\pipe\\sudo39-${randomBytes(16).toString('hex')}`;
   const links: RunnerLink[] = [];
-  const spoke = deferred<RunnerLink>();
-  // Everyone may read such a pipe but few may write, so nothing is sent to a peer that has not spoken.
+  const connected = deferred<RunnerLink>();
+  // Everyone may read such a pipe but few may write, so only a peer that has sent a greeting
+  // counts.
   const server = createServer((socket) => {
     const link = new RunnerLink(socket, socket);
     links.push(link);
-    void link.hello.then((protocol) => protocol && spoke.resolve(link));
+    void link.hello.then((protocol) => {
+      if (protocol) connected.resolve(link);
+    });
   });
+
   let chosen: RunnerLink | undefined;
   try {
     await once(server.listen(pipe), 'listening');
-    const { words, env } = route.command(route.find() as string, node, [
-      ownFile('runner.mjs'),
-      'pipe',
-      pipe,
-      sha256(session),
-    ]);
+    const runnerArguments = [ownFile('runner.mjs'), 'pipe', pipe, sha256(session)];
+    const { words, env } = route.command(route.find() as string, node, runnerArguments);
     let output = '';
     const launcher = await startChild(
       { words, cwd: paths.defaultDirectory(), env: { ...childEnvironment(), ...env } },
       (_stream, chunk) => {
-        output = (output + chunk).slice(-2000);
+        output = (output + chunk).slice(-KEPT_OUTPUT_LENGTH);
         return undefined;
       },
     );
-    const gaveUp = launcher.exited.then(({ exitCode }) =>
-      exitCode === 0 ? within(spoke.promise, CONNECT_AFTER_EXIT_MS) : undefined,
-    );
-    chosen = await within(
-      Promise.race([spoke.promise, gaveUp]),
-      attempt.settings.promptTimeoutSecs * 1000,
-      attempt.stop,
-    );
-    if (chosen) {
-      void launcher.finish();
-      return chosen;
-    }
-    const hadExited = launcher.hasExited();
-    if (!hadExited) orUndefined(() => process.kill(launcher.pid));
-    await launcher.finish();
-    if (attempt.stop.aborted) return NEVER_STARTED;
-    if (!hadExited) return promptTimedOut(route.name, attempt.settings);
-    const { exitCode } = await launcher.exited;
-    return { ...route.readFailure(exitCode, output), launcherStatus: exitCode };
+
+    chosen = await waitForRunner(connected.promise, launcher, attempt);
+    if (!chosen) return await giveUpOnLauncher(route, attempt, launcher, () => output);
+    void launcher.finish();
+    return chosen;
   } catch (error) {
     return cannotStart(error, attempt.permit.plan);
   } finally {
-    // An approval that comes later finds no pipe.
+    // If the prompt is approved after this, the runner finds no pipe.
     server.close();
     for (const link of links) if (link !== chosen) link.close();
   }
 }
 
+/**
+ * Whether a cached runner may take this request. Otherwise it gets a prompt and a runner of its
+ * own.
+ */
+function mayUseCache({ permit, settings }: Attempt): boolean {
+  // A cached runner could not check that a person said yes.
+  const neededApproval = permit.approval !== undefined;
+  // Only a new session can tell the runner not to show the lines of a file that the agent cannot
+  // read.
+  const editsHiddenFile = permit.edit?.isVisible === false;
+  return settings.cacheSecs > 0 && !neededApproval && !editsHiddenFile;
+}
+
 async function launch(route: WindowsRoute, attempt: Attempt): Promise<Outcome> {
-  const { cacheSecs } = attempt.settings;
-  // A runner cannot check that a person said yes, so such a request gets a prompt, and a runner, of its own.
-  // So does an edit of a file that the agent cannot read, since only a session can tell the runner to keep its lines back.
-  const isCached =
-    cacheSecs > 0 &&
-    attempt.permit.approval === undefined &&
-    attempt.permit.edit?.isVisible !== false;
+  const isCached = mayUseCache(attempt);
   if (cached?.policy !== attempt.policy) retireCachedRunner();
-  const reused = isCached && cached?.isUsable ? await cached.run(attempt) : undefined;
-  if (reused) return reused;
+  if (isCached && cached?.isUsable) {
+    const outcome = await cached.run(attempt);
+    if (outcome) return outcome;
+  }
 
   const session = sessionFor(attempt, isCached);
   const link = await startRunner(route, attempt, session);
   if (!(link instanceof RunnerLink)) return link;
-  link.open(cacheSecs, session);
-  const kept = isCached ? new CachedRunner(link, attempt) : undefined;
-  cached = kept ?? cached;
-  const outcome = await (kept ?? link).run(attempt);
-  if (!isCached) link.close();
+  link.open(attempt.settings.cacheSecs, session);
+
+  let outcome: Outcome | undefined;
+  if (isCached) {
+    cached = new CachedRunner(link, attempt);
+    outcome = await cached.run(attempt);
+  } else {
+    outcome = await link.run(attempt);
+    link.close();
+  }
   return (
     outcome ??
     notElevated('unavailable', 'The elevated runner left before it saw the request.', 'Call again.')
   );
 }
 
+/** The launcher that runs commands through a runner which this route starts. */
 export function windowsLauncher(route: WindowsRoute): Launcher {
   return {
     name: route.name,
