@@ -82,7 +82,8 @@ const HARMLESS_NAME = new RegExp(
 );
 
 function isHarmless({ name, value }: Setting): boolean {
-  // With Accept=yes a socket starts instances of a template, which systemd does not list among the units that it triggers.
+  // With Accept=yes a socket starts instances of a template, which systemd does not list among the
+  // units that it triggers.
   if (name === 'Accept') return /^(no|false|off|0)$/i.test(value);
   return HARMLESS_NAME.test(name);
 }

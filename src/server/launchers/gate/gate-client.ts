@@ -198,7 +198,10 @@ export class GateClient implements Launcher {
     return { verdict, withheld: needsApproval(id, ways, note) };
   }
 
-  /** The gate says only where its policy is faulty. Reading the same file here gives the cause, and advice. */
+  /**
+   * A better denial for when the gate's policy is faulty. The gate says only where the fault is,
+   * and reading the same file here gives its cause, and advice.
+   */
   async #explainFault({ verdict }: GateAnswer, request: Request): Promise<GateAnswer | undefined> {
     if (verdict.decision !== 'deny' || verdict.problem.code !== 'configuration_fault')
       return undefined;

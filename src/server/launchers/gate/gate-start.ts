@@ -53,7 +53,7 @@ function hintFor(
 
 function startFailure(stderr: string, asksPassword: boolean, desktop?: Environment): Outcome {
   const failure = explainSudoFailure(stderr) ?? { code: 'unavailable' };
-  // sudo's warnings are left out, unless one names the gate's file in sudoers.d, and so is the cause.
+  // Leave out sudo's warnings, unless one names the gate's file in sudoers.d: that is the cause.
   const said = stderr.includes(DROP_IN_PREFIX) ? stderr : withoutWarnings(stderr) || stderr;
   const message = `The gate did not start. ${quoteLauncher(said)}`.trim();
   return notElevated(failure.code, message, hintFor(failure, stderr, asksPassword, desktop));

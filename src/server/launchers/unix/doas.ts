@@ -48,7 +48,7 @@ export async function doasVerdict(plan: Invocation): Promise<ElevationCode | 'pe
     ...targetWords(plan),
   ]);
 
-  // A program that does not exist shows whether doas works at all, and whether it permits everything.
+  // Asking for a program that does not exist shows whether doas works, and if it permits all.
   const { stderr } = await probe(doasPath(), [
     '-n',
     '-u',

@@ -47,7 +47,10 @@ const FIRST_VERSION_WITH_KEEP_CWD = 121;
 /** Whether this pkexec has --keep-cwd. It is found on first use. */
 let keepsCwd: boolean | undefined;
 
-/** Asks polkit, without a prompt, whether this process may use pkexec: 0 yes, 1 no, 2 with a password. */
+/**
+ * Asks polkit, without a prompt, whether this process may use pkexec. The answer is 0 for yes, 1
+ * for no and 2 for "with a password". It is undefined if pkcheck is not installed.
+ */
 export async function polkitAnswer(): Promise<number | undefined> {
   const pkcheck = systemTool('pkcheck');
   const question = ['--action-id', 'org.freedesktop.policykit.exec', '--process', `${process.pid}`];

@@ -17,7 +17,10 @@ export interface ElevatedKill {
 /** What a launcher offers for stopping its command. */
 export interface StopMethods {
   elevatedKill?: ElevatedKill;
-  /** Set when the child is a launcher. Killing one would orphan its command, so it is left to end by itself. */
+  /**
+   * Set when our child process is a launcher. Killing that would orphan its command, so it is left
+   * to end by itself.
+   */
   launcher?: {
     /** Whether it passes TERM on, without adding a message to the command's output. */
     relaysTerm: boolean;
