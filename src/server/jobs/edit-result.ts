@@ -96,11 +96,10 @@ function successfulEdit(
  * Whether sudo or doas refused the edit's shell for lack of a rule. The launcher's advice is then
  * to add a rule for /bin/sh, which would permit everything.
  */
-function lacksRuleForShell({ launcher, outcome }: Run): boolean {
+function lacksRuleForShell({ outcome }: Run): boolean {
   const code = outcome?.problem?.code;
   const isRefusal = code === 'password_required' || code === 'host_refused';
-  const hasRules = launcher === 'sudo' || launcher === 'doas';
-  return hasRules && isRefusal && outcome?.problem?.hint.includes('/bin/sh') === true;
+  return isRefusal && outcome?.suggestedRuleFor === '/bin/sh';
 }
 
 /** The result of an edit whose run has ended. */
