@@ -141,6 +141,7 @@ export function dnf(command: Invocation): Effect {
   return {
     kind: 'changes',
     summary: `nothing, unless dnf fetches newer lists: its cached ones ${why}`,
+    isNoOp: true,
     stays: { undo: 'no', what: 'what newer lists bring may stay' },
   };
 }

@@ -16,7 +16,11 @@ export const NETWORK_CUT = 'it may cut this machine off the network.';
  * The effect of a command that has nothing to do at present. Its kind is still `changes`, since
  * there may be something to do by the time it runs.
  */
-export const noChange = (why: string): Effect => ({ kind: 'changes', summary: `nothing: ${why}` });
+export const noChange = (why: string): Effect => ({
+  kind: 'changes',
+  summary: `nothing: ${why}`,
+  isNoOp: true,
+});
 /** The effect of a command that would fail before it changes anything. */
 export const willFail = (why: string) => noChange(`${why}, so it fails`);
 /** The effect of a command that only shows names and states, and no file's content. */
