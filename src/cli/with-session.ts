@@ -12,21 +12,29 @@ import type { Settings } from '../server/settings/settings.ts';
 import { readSettings } from '../server/settings/settings.ts';
 import { defaultPlace } from './setup/places.ts';
 
+// Opens and closes the session through which a subcommand sends its requests. A session is the same
+// bundle of settings, policy, audit log and gate client that the MCP server uses.
+
+/** Whether a gate is installed for the user who runs this. */
 export const hasOwnGate = () => existsSync(gateLayout(ownName()).gate);
 
-/** A terminal seldom has the client's variables. With none of them and no gate, the policy is the one that `init` wrote. */
+/**
+ * The settings from the environment, with `policy` in place of SUDO39_POLICY_FILE if it is given. A
+ * terminal seldom has the variables that the MCP client sets. So if nothing sets a policy and there
+ * is no gate, the policy is the file that `init` wrote.
+ */
 export function settingsWith(policy?: string): Settings {
-  const named =
-    policy === undefined
-      ? {}
-      : { SUDO39_POLICY_FILE: policy.startsWith('~') ? policy : resolve(policy) };
-  const settings = readSettings({ ...process.env, ...named });
+  const env = { ...process.env };
+  if (policy !== undefined)
+    env.SUDO39_POLICY_FILE = policy.startsWith('~') ? policy : resolve(policy);
+  const settings = readSettings(env);
+
   const policyFile = defaultPlace('policy.toml');
-  const isUsual = gateStandsAlone(settings) && !hasOwnGate() && existsSync(policyFile);
-  return isUsual ? { ...settings, policyFile } : settings;
+  const usesDefaultFile = gateStandsAlone(settings) && !hasOwnGate() && existsSync(policyFile);
+  return usesDefaultFile ? { ...settings, policyFile } : settings;
 }
 
-/** The file that `sudo39 log` looks in, if it can be written. */
+/** The audit file that `sudo39 log` looks in by default, if it can be written. */
 function usualAuditFile(): string | undefined {
   const path = defaultPlace('audit.jsonl');
   const isWritable = succeeds(() => {
@@ -36,26 +44,22 @@ function usualAuditFile(): string | undefined {
   return isWritable ? path : undefined;
 }
 
-/** Its records go to the usual file, or are left to the gate. Failing both, they go to stderr. */
+/**
+ * Opens a session that keeps its audit records off stderr if it can. With no audit file in the
+ * settings, it leaves the recording to the gate, or else uses the default file.
+ */
 export function openQuietSession(settings: Settings): Session {
   const isLeftToGate = hasOwnGate();
   const auditFile = settings.auditFile ?? (isLeftToGate ? undefined : usualAuditFile());
-  return openSession(
-    { ...settings, auditFile },
-    createAudit(auditFile, auditFile || isLeftToGate ? undefined : process.stderr),
-  );
+  const auditStream = auditFile || isLeftToGate ? undefined : process.stderr;
+  return openSession({ ...settings, auditFile }, createAudit(auditFile, auditStream));
 }
 
-/** A session that is closed when `use` ends or a signal comes. The signal's name is the abort's reason. */
-export async function withSession<Value>(
-  settings: Settings,
-  use: (session: Session, signal: AbortSignal) => Promise<Value>,
-  isQuiet = false,
-): Promise<Value> {
-  const { auditFile } = settings;
-  const session = isQuiet
-    ? openQuietSession(settings)
-    : openSession(settings, createAudit(auditFile, auditFile ? undefined : process.stderr));
+/** Work in a session. `signal` fires when this process gets a signal, whose name is its reason. */
+type SessionUse<Value> = (session: Session, signal: AbortSignal) => Promise<Value>;
+
+/** Runs `use`, and closes the session when that ends or a signal comes. */
+async function useAndClose<Value>(session: Session, use: SessionUse<Value>): Promise<Value> {
   const interruption = new AbortController();
   onSignalToLeave((signal) => {
     interruption.abort(signal);
@@ -67,3 +71,22 @@ export async function withSession<Value>(
     await closeSession(session);
   }
 }
+
+/**
+ * Runs `use` in a new session. Audit records go to the settings' audit file, or else to stderr.
+ * With `isQuiet`, the session is that of `openQuietSession`.
+ */
+export async function withSession<Value>(
+  settings: Settings,
+  use: SessionUse<Value>,
+  isQuiet = false,
+): Promise<Value> {
+  if (isQuiet) return useAndClose(openQuietSession(settings), use);
+  const { auditFile } = settings;
+  const audit = createAudit(auditFile, auditFile ? undefined : process.stderr);
+  return useAndClose(openSession(settings, audit), use);
+}
+
+/** Runs `use` in a new session that keeps its audit records off stderr if it can. */
+export const withQuietSession = <Value>(settings: Settings, use: SessionUse<Value>) =>
+  withSession(settings, use, true);

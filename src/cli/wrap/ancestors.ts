@@ -4,80 +4,114 @@ import { orUndefined } from '../../core/problem.ts';
 import { findProcess } from '../../core/process/processes.ts';
 import type { InputFacts } from './own-input.ts';
 
-// What /proc shows of the processes that led to a call. Elsewhere there are none to see.
+// Reads from /proc the processes that led to a call of wrap's `sudo`. They show where its stdin
+// came from, and which script made the call. Systems other than Linux show no ancestors.
 
 const MOST_ANCESTORS = 16;
+const LONGEST_SCRIPT_NAME = 300;
+/** A login shell's name begins with a dash. */
+const SHELL_NAME = /^-?(ba|da|z|a|k)?sh$/;
+const SHELL_OPTION = /^[-+]./;
+/** A shell option that takes the next word as its value, as in `-euo pipefail`. */
+const SHELL_OPTION_WITH_VALUE = /^[-+]\w*[oO]$/;
+
+/** The `script` of a shell that runs a line given with -c. */
+const FROM_ARGUMENT = '-c';
+/** The `script` of a shell that reads its commands from stdin, as in `curl ... | sh`. */
+const FROM_STDIN = '-';
 
 interface Ancestor {
   pid: number;
   program: string;
-  /** For a shell: the file that it runs, `-c` for a line, or `-` for its input. */
+  /** Only for a shell: the file that it runs, or FROM_ARGUMENT, or FROM_STDIN. */
   script?: string;
 }
 
+/**
+ * Where a call's stdin came from.
+ * - `own`: it was made for this call, as by a pipe, since no ancestor has it open.
+ * - `redirected`: a shell gave it to a function, a loop or a group of commands.
+ * - `script`: it is the rest of the script that a shell is reading.
+ * - `outside`: it was there before any shell, or the ancestors cannot be seen.
+ */
+export type InputOrigin = 'own' | 'redirected' | 'script' | 'outside';
+
+/** Where a shell with these arguments gets its commands. Undefined if the program is no shell. */
 function scriptOf(program: string, args: string[]): string | undefined {
-  if (!/^-?(ba|da|z|a|k)?sh$/.test(program)) return undefined;
-  const end = args.findIndex(
-    (word, at) => !/^[-+]./.test(word) && !/^[-+]\w*[oO]$/.test(args[at - 1] ?? ''),
+  if (!SHELL_NAME.test(program)) return undefined;
+  const firstOperand = args.findIndex(
+    (word, at) => !SHELL_OPTION.test(word) && !SHELL_OPTION_WITH_VALUE.test(args[at - 1] ?? ''),
   );
-  const options = end < 0 ? args : args.slice(0, end);
-  const has = (letter: string) =>
+  const options = firstOperand < 0 ? args : args.slice(0, firstOperand);
+  const hasFlag = (letter: string) =>
     options.some((word) => /^-\w+$/.test(word) && word.includes(letter));
-  return has('c') ? '-c' : has('s') || end < 0 ? '-' : args[end];
+
+  if (hasFlag('c')) return FROM_ARGUMENT;
+  if (hasFlag('s') || firstOperand < 0) return FROM_STDIN;
+  return args[firstOperand];
 }
 
-/** The nearest first. */
+/** The process's parent, then that one's parent, and so on. */
 function ancestorsOf(pid: number): Ancestor[] {
-  const found: Ancestor[] = [];
+  const ancestors: Ancestor[] = [];
   let parent = process.platform === 'linux' ? findProcess(pid)?.parent : undefined;
-  for (; parent && found.length < MOST_ANCESTORS; parent = findProcess(parent)?.parent) {
+  while (parent && ancestors.length < MOST_ANCESTORS) {
     const line = orUndefined(() => readFileSync(`/proc/${parent}/cmdline`, 'utf8')) ?? '';
+    // Each word ends in a NUL, so the last piece is empty.
     const [path = '', ...args] = line.split('\0').slice(0, -1);
-    found.push({ pid: parent, program: basename(path), script: scriptOf(basename(path), args) });
+    const program = basename(path);
+    ancestors.push({ pid: parent, program, script: scriptOf(program, args) });
+    parent = findProcess(parent)?.parent;
   }
-  return found;
+  return ancestors;
 }
 
+const statDescriptor = (pid: number, descriptor: string) =>
+  orUndefined(() => statSync(`/proc/${pid}/fd/${descriptor}`));
+
+/** Whether the ancestor has this input open, under any descriptor. */
 function hasOpen({ pid }: Ancestor, { dev, ino }: InputFacts): boolean {
-  return (orUndefined(() => readdirSync(`/proc/${pid}/fd`)) ?? []).some((name) => {
-    const entry = orUndefined(() => statSync(`/proc/${pid}/fd/${name}`));
+  const descriptors = orUndefined(() => readdirSync(`/proc/${pid}/fd`)) ?? [];
+  return descriptors.some((descriptor) => {
+    const entry = statDescriptor(pid, descriptor);
     return entry?.dev === dev && entry?.ino === ino;
   });
 }
 
 /**
- * `own`: no caller has it open. `redirected`: a shell gave it to a function, a loop or a group.
- * `script`: it is the rest of a script. `outside`: it was there before any shell, or nothing can be seen.
+ * Whether this input is the stdin that the shell started with. While a redirection lasts, a shell
+ * keeps that stdin under a descriptor from 10 up.
  */
-export function originOfInput(
-  pid: number,
-  input: InputFacts,
-): 'own' | 'redirected' | 'script' | 'outside' {
-  const ancestors = ancestorsOf(pid);
-  if (ancestors.length === 0 || input.kind === 'socket') return 'outside';
-  const outermost = ancestors.findLast((ancestor) => hasOpen(ancestor, input));
-  if (!outermost) return 'own';
-  // A subshell looks like its parent, and reads no script.
-  const isSubshell = ancestors[ancestors.indexOf(outermost) + 1]?.script === '-';
-  const isScript = outermost.script === '-' && !isSubshell && isItsFirstInput(outermost, input);
-  return isScript ? 'script' : outermost.script === undefined ? 'outside' : 'redirected';
-}
-
-/** While a redirection lasts, a shell keeps its first input under a number from 10 up. */
-function isItsFirstInput({ pid }: Ancestor, { dev, ino }: InputFacts): boolean {
-  const entry = ['10', '0']
-    .map((name) => orUndefined(() => statSync(`/proc/${pid}/fd/${name}`)))
-    .find(Boolean);
+function isOriginalStdin({ pid }: Ancestor, { dev, ino }: InputFacts): boolean {
+  const entry = statDescriptor(pid, '10') ?? statDescriptor(pid, '0');
   return entry?.dev === dev && entry?.ino === ino;
 }
 
-/** For the question. Any process can claim any name, so it is shown as unverified. */
+export function originOfInput(pid: number, input: InputFacts): InputOrigin {
+  const ancestors = ancestorsOf(pid);
+  if (ancestors.length === 0 || input.kind === 'socket') return 'outside';
+
+  const outermost = ancestors.findLast((ancestor) => hasOpen(ancestor, input));
+  if (!outermost) return 'own';
+  if (outermost.script === undefined) return 'outside';
+
+  // A subshell has the same command line as its parent, but reads no script.
+  const isSubshell = ancestors[ancestors.indexOf(outermost) + 1]?.script === FROM_STDIN;
+  const readsScript = outermost.script === FROM_STDIN && !isSubshell;
+  return readsScript && isOriginalStdin(outermost, input) ? 'script' : 'redirected';
+}
+
+/**
+ * Says which script or Makefile made the call, for the question that a person is asked. Any process
+ * can claim any name, so the question shows this as unverified.
+ */
 export function callerOf(pid: number): string | undefined {
   for (const { program, script } of ancestorsOf(pid)) {
     if (/^g?make$/.test(program)) return 'Called from a Makefile';
-    if (script === '-') return `Called from what ${program} reads as its input`;
-    if (script !== undefined && script !== '-c')
-      return `Called from the script ${script.slice(-300)}`;
+    if (script === FROM_STDIN) return `Called from what ${program} reads as its input`;
+    if (script !== undefined && script !== FROM_ARGUMENT)
+      return `Called from the script ${script.slice(-LONGEST_SCRIPT_NAME)}`;
+    // A script above a Node or Python program only started that program, and did not make the call.
     if (/^(node|python)/.test(program)) return undefined;
   }
   return undefined;

@@ -3,23 +3,31 @@ import { messageOf } from '../../core/problem.ts';
 import { escapeForTerminal } from '../../core/text.ts';
 import { refuseInSandbox } from '../../server/sandbox.ts';
 import type { Session } from '../../server/session.ts';
-import { settingsWith, withSession } from '../with-session.ts';
+import { settingsWith, withQuietSession } from '../with-session.ts';
 import { type CallSite, ownSite } from './call-site.ts';
 import { allWritten } from './own-output.ts';
 import { runCommand, validate } from './sudo-call.ts';
 import { purposeOf, readSudoCall } from './sudo-options.ts';
 import { type Ending, endAs } from './warm-messages.ts';
 
+// Answers one call of wrap's `sudo`: prints help, answers a probe, or runs a command. This code
+// runs in the `sudo` process itself, or in the `wrap` that serves it over a socket.
+
 const USAGE = `This sudo goes through sudo39's policy. usage: sudo [-nHE] [-i | -s] [-u USER] [-D DIRECTORY] [VAR=value] [--] COMMAND...
        sudo -l [COMMAND...] | -v | -k | -V`;
 
-/** The call needs its own process. Nothing has been asked or run. */
+/**
+ * Thrown inside `wrap` for a call that only the `sudo` process itself can handle. Nothing has been
+ * asked or run yet.
+ */
 export class Declined extends Error {}
 
+/** Runs `use` with a session: a new one, or the one that `wrap` keeps for all its calls. */
 type InSession = (
   use: (session: Session, signal: AbortSignal) => Promise<Ending>,
 ) => Promise<Ending>;
 
+/** Resolves to how the `sudo` process is to end. A failure is reported on the caller's stderr. */
 export async function answerAsSudo(site: CallSite, inSession: InSession): Promise<Ending> {
   try {
     const call = readSudoCall(site.args, site.env);
@@ -33,9 +41,12 @@ export async function answerAsSudo(site: CallSite, inSession: InSession): Promis
           : runCommand(session, site, call, signal),
       );
     }
-    const words = purpose === 'help' ? USAGE : `sudo39 ${version}, standing in for sudo`;
-    // There is no login to forget.
-    if (purpose !== 'forget') await site.write('stdout', Buffer.from(`${words}\n`));
+
+    // `sudo -k` has nothing to do, since no login is cached.
+    if (purpose === 'forget') return { exitCode: 0 };
+
+    const text = purpose === 'help' ? USAGE : `sudo39 ${version}, standing in for sudo`;
+    await site.write('stdout', Buffer.from(`${text}\n`));
     return { exitCode: 0 };
   } catch (error) {
     if (error instanceof Declined) throw error;
@@ -44,9 +55,9 @@ export async function answerAsSudo(site: CallSite, inSession: InSession): Promis
   }
 }
 
-/** For a `sudo` that serves itself. */
+/** Handles the call in this process, with a session of its own, and then exits. */
 export async function runAsSudo(args: string[]): Promise<never> {
-  const ending = await answerAsSudo(ownSite(args), (use) => withSession(settingsWith(), use, true));
+  const ending = await answerAsSudo(ownSite(args), (use) => withQuietSession(settingsWith(), use));
   await allWritten();
   endAs(ending);
 }

@@ -5,28 +5,36 @@ import { type Loan, lendOwnInput } from './lend-input.ts';
 import { describeOwnInput, type InputFacts, readOwnText, type TextRead } from './own-input.ts';
 import { writeOwn } from './own-output.ts';
 
+// A `CallSite` stands for the process that was started as wrap's `sudo`: its arguments, its
+// environment and its streams. The code that answers a call uses it, so as to work the same inside
+// that process and inside the `wrap` that serves it over a socket.
+
 /** What the process that was started as sudo knows of itself. */
 export interface CallFacts {
   args: string[];
   pid: number;
+  /** Absent if the directory has been deleted. */
   cwd?: string;
   env: NodeJS.ProcessEnv;
   umask: number;
   input: InputFacts;
 }
 
-/** That process, whether it is this one or one that `wrap` serves. */
+/** The `sudo` process, with the means to read its input and write its output. */
 export interface CallSite extends CallFacts, Outlet {
+  /** Reads the input ahead, for at most `patienceMs`, so that a person can be shown it. */
   readText(patienceMs: number): Promise<TextRead>;
-  /** The call's input for the command to read itself, with all that `readText` took. */
+  /** The input for the command to read by itself, including all that `readText` took. */
   lendInput(): Promise<Loan>;
 }
 
+/** The call site of a `sudo` that handles its call in its own process. */
 export function ownSite(args: string[]): CallSite {
   const lostReader = deferred();
   return {
     async write(stream, chunk) {
-      if (!(await writeOwn(stream, chunk)) && stream === 'stdout') lostReader.resolve();
+      const hasReader = await writeOwn(stream, chunk);
+      if (!hasReader && stream === 'stdout') lostReader.resolve();
     },
     warn: (line) => void writeOwn('stderr', Buffer.from(`sudo39: ${line}\n`)),
     onLostReader: (action) => void lostReader.promise.then(action),

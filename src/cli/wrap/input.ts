@@ -5,45 +5,58 @@ import type { CallSite } from './call-site.ts';
 import { habitOf, isPackageManager } from './input-habits.ts';
 import type { Loan } from './lend-input.ts';
 
-// Text that a person should see is read first, but only where no calling script could miss it.
-// Any other input is handed over unread, so that the command takes as much of it as it would under sudo.
+// Decides what a command under wrap's `sudo` gets as its stdin. Text that a person should see is
+// read first, but only where no calling script could miss it. Any other input is handed over
+// unread, so that the command takes as much of it as it would under the real sudo.
 
 /** How long text may take to arrive, for a program that certainly reads it and for one that may. */
 const PATIENCE_MS = { text: 10_000, maybe: 1000 };
+/** A person at a terminal may type for as long as a timer can run. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** Stands for input that the policy will refuse, so that none is read. */
-const SOME_INPUT = { stdin: Buffer.alloc(1) };
+/** One byte in place of the real input, so that the policy can judge it before any is read. */
+const PLACEHOLDER_INPUT = { stdin: Buffer.alloc(1) };
 
-/** `admitsInput` says whether the same rule would take the call with some. */
+/**
+ * Resolves to the command's input: in `stdin` the whole text, in `loan` a descriptor for the
+ * command to read, or neither. `admitsInput` says whether the policy would take the call with input
+ * too, and by the same rule. `mayHoldPassword` is for `sudo -S`, whose input is never shown.
+ */
 export async function inputFor(
   site: CallSite,
   { command, args }: Request,
   plan: Plan,
-  admitsInput: (some: typeof SOME_INPUT) => Promise<'yes' | 'by another rule' | 'no'>,
+  admitsInput: (some: typeof PLACEHOLDER_INPUT) => Promise<'yes' | 'by another rule' | 'no'>,
   mayHoldPassword: boolean,
 ): Promise<{ stdin?: Buffer; loan?: Loan }> {
-  const habit = habitOf(command, args);
-  if (habit === 'none' || site.input.kind === 'empty') return {};
+  const use = habitOf(command, args);
+  const { kind } = site.input;
+  if (use === 'none' || kind === 'empty') return {};
   // Commands get no terminal, but what is typed for tee can be passed on.
-  if (site.input.kind === 'terminal' && !/(^|\/)tee$/.test(command)) return {};
+  if (kind === 'terminal' && !/(^|\/)tee$/.test(command)) return {};
+
   const origin = originOfInput(site.pid, site.input);
-  const admitted = await admitsInput(SOME_INPUT);
-  const isMeant =
-    habit === 'text' || origin === 'own' || (origin === 'redirected' && !plan.isFromPreset);
-  if (admitted !== 'yes' && (!isMeant || (plan.isFromPreset && isPackageManager(command)))) {
-    if (
-      origin === 'outside' &&
-      !plan.isFromPreset &&
-      (habit === 'maybe' || site.input.kind === 'data')
-    )
-      site.warn('its rule admits no input, so the command gets none.');
+  const admitted = await admitsInput(PLACEHOLDER_INPUT);
+
+  // Where the rule admits no input, the command runs without input that it only inherited or does
+  // not need.
+  const isMadeForCall = origin === 'own';
+  const isMeantForCommand =
+    use === 'text' || isMadeForCall || (origin === 'redirected' && !plan.isFromPreset);
+  const isNeedless = plan.isFromPreset && isPackageManager(command);
+  if (admitted !== 'yes' && (!isMeantForCommand || isNeedless)) {
+    const mayBeMissed =
+      origin === 'outside' && !plan.isFromPreset && (use === 'maybe' || kind === 'data');
+    if (mayBeMissed) site.warn('its rule admits no input, so the command gets none.');
     return {};
   }
-  if (admitted === 'no') return SOME_INPUT;
-  if (!mayHoldPassword && (habit === 'text' || (habit === 'maybe' && origin === 'own'))) {
-    const { bytes, isWhole } = await site.readText(
-      site.input.kind === 'terminal' ? 2 ** 31 - 1 : PATIENCE_MS[habit],
-    );
+  // The placeholder makes the policy refuse the call and say why, while the input stays unread.
+  if (admitted === 'no') return PLACEHOLDER_INPUT;
+
+  const shouldBeShown = use === 'text' || (use === 'maybe' && isMadeForCall);
+  if (shouldBeShown && !mayHoldPassword) {
+    const patienceMs = kind === 'terminal' ? LONGEST_TIMER_MS : PATIENCE_MS[use];
+    const { bytes, isWhole } = await site.readText(patienceMs);
     if (isWhole) return { stdin: bytes.length > 0 ? bytes : undefined };
   }
   return { loan: await site.lendInput() };

@@ -7,11 +7,17 @@ import { borrowPipe } from '../../core/process/pipes.ts';
 import { within } from '../../core/process/waiting.ts';
 import { hasReadOwnText, readOwnText } from './own-input.ts';
 
-// Gives a command this process's input. It is the descriptor itself where root may have that, and otherwise a pipe.
+// Hands the stdin of wrap's `sudo` to the command, for it to read by itself. Root gets the
+// descriptor itself where that is safe, and otherwise a pipe that this process fills.
 
+/** How long to wait for the bytes that the command left in the pipe. */
+const DRAIN_MS = 5000;
+
+/** Input that a command reads while it runs. The calling script may read on afterwards. */
 export interface Loan {
+  /** What the command gets as its stdin. */
   descriptor: number;
-  /** Once the command has ended: leaves to the calling script what was not read. */
+  /** Call it once the command has ended. It leaves to the calling script what was not read. */
   end?(): Promise<void>;
 }
 
@@ -27,40 +33,49 @@ async function newPipe() {
   };
 }
 
-/** Node has no way to seek. */
-function skip(bytes: number): void {
+/** Moves stdin's position forward by reading, since Node has no way to seek. */
+function skipInput(bytes: number): void {
   const buffer = Buffer.allocUnsafe(MIB);
-  for (let left = bytes, read = 1; left > 0 && read > 0; left -= read)
-    read = readSync(0, buffer, 0, Math.min(left, MIB), null);
+  let left = bytes;
+  while (left > 0) {
+    const read = readSync(0, buffer, 0, Math.min(left, MIB), null);
+    if (read === 0) return;
+    left -= read;
+  }
 }
 
-/** Reading by position leaves the script's place in the file alone, until we know how far the command got. */
+/**
+ * Copies the file on stdin into a pipe. It reads by position, which leaves the calling script's
+ * place in the file alone until we know how far the command got.
+ */
 async function relayFile(): Promise<Loan> {
   const { descriptor, writer } = await newPipe();
   const start = Number(/^pos:\s*(\d+)/.exec(readFileSync('/proc/self/fdinfo/0', 'utf8'))?.[1]);
   const source = createReadStream('', { fd: 0, start, autoClose: false });
-  let taken = 0;
+  let bytesTaken = 0;
   source.on('data', (chunk) => {
-    taken += chunk.length;
+    bytesTaken += chunk.length;
   });
+  // If the file cannot be read, the signal stops this call, and with it the command.
   source.on('error', () => process.kill(process.pid, 'SIGTERM')).pipe(writer);
-  return {
-    descriptor,
-    async end() {
-      source.unpipe(writer).pause().removeAllListeners('data');
-      writer.end();
-      const unread = new Socket({ fd: descriptor, writable: false }).on('data', (chunk) => {
-        taken -= chunk.length;
-      });
-      await within(finished(unread), 5000);
-      skip(taken);
-    },
-  };
+
+  async function end(): Promise<void> {
+    source.unpipe(writer).pause().removeAllListeners('data');
+    writer.end();
+    // What is still in the pipe was never read by the command.
+    const unread = new Socket({ fd: descriptor, writable: false }).on('data', (chunk) => {
+      bytesTaken -= chunk.length;
+    });
+    await within(finished(unread), DRAIN_MS);
+    skipInput(bytesTaken);
+  }
+  return { descriptor, end };
 }
 
-/** What was read in order to show it, and then the rest. */
-async function relayRest(): Promise<Loan> {
-  const [{ descriptor, writer }, { bytes, rest }] = [await newPipe(), await readOwnText(0)];
+/** Copies stdin into a pipe: first what was read ahead in order to show it, and then the rest. */
+async function relayStream(): Promise<Loan> {
+  const { descriptor, writer } = await newPipe();
+  const { bytes, rest } = await readOwnText(0);
   writer.write(bytes);
   if (rest.readableEnded) writer.end();
   else rest.pipe(writer);
@@ -68,7 +83,8 @@ async function relayRest(): Promise<Loan> {
 }
 
 export async function lendOwnInput(): Promise<Loan> {
-  if (hasReadOwnText()) return relayRest();
+  if (hasReadOwnText()) return relayStream();
+  // Root could write or chown its input as /dev/stdin, so another account's file is not lent.
   if (isLendable(process.getuid?.())) return { descriptor: 0 };
-  return fstatSync(0).isFile() ? relayFile() : relayRest();
+  return fstatSync(0).isFile() ? relayFile() : relayStream();
 }

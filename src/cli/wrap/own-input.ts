@@ -6,43 +6,52 @@ import { LIMITS } from '../../core/limits.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { within } from '../../core/process/waiting.ts';
 
-// This process's stdin, which a calling script may share. Nothing here touches process.stdin, which would change its flags.
+// Describes and reads the stdin of wrap's `sudo`, which the calling script may share. Nothing here
+// touches process.stdin, since Node would then change the flags of the shared descriptor.
 
+/** What is on the other end of stdin. */
 export interface InputFacts {
+  /** `empty` is closed or /dev/null. `data` is anything else, such as a file or a pipe. */
   kind: 'empty' | 'terminal' | 'socket' | 'data';
+  /** The device and inode, by which to tell whether another process has the same input open. */
   dev?: number;
   ino?: number;
 }
 
+/** Input that was read ahead, so that a person can be shown it. */
 export interface TextRead {
   bytes: Buffer;
-  /** Otherwise it is too long to show, or is still coming. */
+  /** Whether `bytes` is all of the input. If not, it is too long to show, or is still coming. */
   isWhole: boolean;
 }
 
+/** Where `cat` is looked for. The last entry is for NixOS. */
 const PATH = '/usr/bin:/bin:/run/current-system/sw/bin';
 
-// Global, since the small bundle may begin to read, and the large one goes on.
+// The read is kept in a global because two bundles in one process each have a copy of this module.
+// The small sudo.js may begin to read, and then load the main bundle, which needs the same bytes.
 const shared = globalThis as { sudo39Input?: ReturnType<typeof startReading> };
 
 export function describeOwnInput(): InputFacts {
   const entry = orUndefined(() => fstatSync(0));
   const isNull = entry?.isCharacterDevice() && entry.rdev === statSync('/dev/null').rdev;
   if (!entry || isNull) return { kind: 'empty' };
-  return {
-    kind: isatty(0) ? 'terminal' : entry.isSocket() ? 'socket' : 'data',
-    dev: entry.dev,
-    ino: entry.ino,
-  };
+
+  const { dev, ino } = entry;
+  if (isatty(0)) return { kind: 'terminal', dev, ino };
+  return { kind: entry.isSocket() ? 'socket' : 'data', dev, ino };
 }
 
+/** Resolves to the bytes that were read, and in `rest` a paused stream of what follows them. */
 async function startReading(patienceMs: number): Promise<TextRead & { rest: Readable }> {
   // A child reads, since a read of our own that never returned would keep this process from ending.
   const reader = spawn('cat', [], { stdio: ['inherit', 'pipe', 'ignore'], env: { PATH } });
   process.once('exit', () => reader.kill());
-  const [chunks, rest] = [[] as Buffer[], reader.stdout];
+
+  const rest = reader.stdout;
+  const chunks: Buffer[] = [];
   let length = 0;
-  const ended = new Promise<boolean>((resolve, reject) => {
+  const reachedEnd = new Promise<boolean>((resolve, reject) => {
     reader.once('error', reject);
     reader.once('close', (code) =>
       code === 0 ? resolve(true) : reject(new Error('the input could not be read.')),
@@ -55,12 +64,16 @@ async function startReading(patienceMs: number): Promise<TextRead & { rest: Read
       resolve(false);
     });
   });
-  const isWhole = (await within(ended, patienceMs)) === true;
+
+  const isWhole = (await within(reachedEnd, patienceMs)) === true;
   rest.pause().removeAllListeners('data');
   return { bytes: Buffer.concat(chunks), isWhole, rest };
 }
 
-/** Reads to the end, or as much as can be shown, for as long as is given. A second call gets what the first one read. */
+/**
+ * Reads stdin until it ends, grows too long to show, or `patienceMs` has passed. A second call gets
+ * what the first one read.
+ */
 export function readOwnText(patienceMs: number) {
   shared.sudo39Input ??= startReading(patienceMs);
   return shared.sudo39Input;

@@ -7,7 +7,8 @@ import { orUndefined, succeeds } from '../../core/problem.ts';
 import { mention } from '../../core/text.ts';
 import { NO_SHELL, type SudoCall } from './sudo-options.ts';
 
-// `-i`, `-s` and `su -c` have a shell run a command. The request names that shell, so the question shows what really runs.
+// `sudo -i`, `sudo -s` and `sudo su -c` have a shell run a command. For wrap's `sudo`, this turns
+// such a call into a request that names the shell, so that a person is shown what really runs.
 
 export interface ShellCall {
   request: Pick<Request, 'command' | 'args' | 'user' | 'cwd'>;
@@ -21,63 +22,63 @@ const SU_OPTIONS = {
   login: { type: 'boolean', short: 'l' },
 } as const;
 
-/** As sudo writes a word for the shell: a variable in it is still expanded. */
-const escaped = (word: string) => word.replace(/[^\w$/.,:@%+-]/gu, (character) => `\\${character}`);
+const SU_PROGRAM = /^(\/(usr\/)?bin\/)?su$/;
 
-function inShell(
+/** Escapes a word for the shell as sudo does. `$` is left alone, so variables are expanded. */
+const escapeLikeSudo = (word: string) =>
+  word.replace(/[^\w$/.,:@%+-]/gu, (character) => `\\${character}`);
+
+/** The request that has `shell`, or else the user's own shell, run `line` as that user. */
+function shellRequest(
   user: string,
   shell: string | undefined,
   line: string,
   isLogin: boolean,
   hasGate: boolean,
-) {
+): ShellCall['request'] {
   const account = findAccount(user);
   if (!account) throw new Error(`there is no user ${mention(user)}.`);
-  // Without the gate a command starts where this user can go.
-  const canEnter = hasGate || succeeds(() => accessSync(account.home, constants.X_OK));
-  const args = isLogin ? ['-l', '-c', canEnter ? line : `cd; ${line}`] : ['-c', line];
-  return {
-    command: shell || account.shell || '/bin/sh',
-    args,
-    user,
-    cwd: isLogin ? (canEnter ? account.home : '/') : undefined,
-  };
+  const command = shell || account.shell || '/bin/sh';
+  if (!isLogin) return { command, args: ['-c', line], user, cwd: undefined };
+
+  // A login shell starts in the user's home. Without the gate, a command can start only in a
+  // directory that the caller can enter, so the shell may have to go there itself.
+  const canEnterHome = hasGate || succeeds(() => accessSync(account.home, constants.X_OK));
+  if (canEnterHome) return { command, args: ['-l', '-c', line], user, cwd: account.home };
+  return { command, args: ['-l', '-c', `cd; ${line}`], user, cwd: '/' };
 }
 
-function throughSu([, ...args]: string[], hasGate: boolean): ShellCall {
-  const read = orUndefined(() => parseArgs({ args, options: SU_OPTIONS, allowPositionals: true }));
-  const [user = 'root', ...others] = read?.positionals.filter((word) => word !== '-') ?? [];
-  if (!read || others.length > 0)
+/** Reads the arguments of `sudo su`, among which a lone `-` means the same as `-l`. */
+function readSuCall(args: string[], hasGate: boolean): ShellCall {
+  const parsed = orUndefined(() =>
+    parseArgs({ args, options: SU_OPTIONS, allowPositionals: true }),
+  );
+  const [user = 'root', ...others] = parsed?.positionals.filter((word) => word !== '-') ?? [];
+  if (!parsed || others.length > 0)
     throw new Error('sudo su takes only -, -l, -s SHELL, a user and -c COMMAND here.');
-  const { command, shell, login } = read.values;
+
+  const { command, shell, login } = parsed.values;
   if (command === undefined) throw new Error(`sudo su without -c ${NO_SHELL}.`);
-  const isLogin = login === true || read.positionals.includes('-');
+  const isLogin = login === true || parsed.positionals.includes('-');
   return {
-    request: inShell(user, shell, command, isLogin, hasGate),
+    request: shellRequest(user, shell, command, isLogin, hasGate),
     inner: orUndefined(() => split(command)) ?? [],
   };
 }
 
-/** Nothing for a call that starts its command directly. */
+/** The shell that this call starts. Undefined for a call that starts its command directly. */
 export function shellCallOf(
   { words, has }: SudoCall,
   user: string | undefined,
   env: NodeJS.ProcessEnv,
   hasGate: boolean,
 ): ShellCall | undefined {
-  if (!has('login') && !has('shell'))
-    return /^(\/(usr\/)?bin\/)?su$/.test(words[0] ?? '') && (user ?? 'root') === 'root'
-      ? throughSu(words, hasGate)
-      : undefined;
-  const line = words.map(escaped).join(' ');
-  return {
-    request: inShell(
-      user ?? 'root',
-      has('shell') ? env.SHELL : undefined,
-      line,
-      has('login'),
-      hasGate,
-    ),
-    inner: words,
-  };
+  const targetUser = user ?? 'root';
+  if (has('login') || has('shell')) {
+    const line = words.map(escapeLikeSudo).join(' ');
+    const shell = has('shell') ? env.SHELL : undefined;
+    return { request: shellRequest(targetUser, shell, line, has('login'), hasGate), inner: words };
+  }
+  const isSuAsRoot = SU_PROGRAM.test(words[0] ?? '') && targetUser === 'root';
+  return isSuAsRoot ? readSuCall(words.slice(1), hasGate) : undefined;
 }

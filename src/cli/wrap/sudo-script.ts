@@ -12,61 +12,72 @@ import { lastingNode } from '../setup/node-starter.ts';
 import { defaultPlace } from '../setup/places.ts';
 import { SOCKET_VARIABLE } from './warm-messages.ts';
 
+// Writes the shell script named `sudo` that `sudo39 wrap` puts on a program's PATH. The script
+// starts this copy of sudo39 in place of the real sudo.
+
 /** What the script passes to sudo39 before sudo's own arguments. */
 export const AS_SUDO = '--as-sudo';
 
 /**
- * A call with no `wrap` to serve it needs a gate of its own. Started by a shell, that loads while Node does.
- * If it does not come up, as in a sandbox, the call goes on as if there had been none, and says why.
+ * The bash program that starts the gate as a coprocess, leaves the pipes to it on two agreed
+ * descriptors, and then becomes the command in its own arguments.
  */
-function earlyStart(own: string[]): string[] {
+function gateStarterScript(gateCommand: string[]): string {
+  const [fromGate, toGate] = EARLY_GATE.descriptors;
+  // The gate ends a little after the call. With the caller's descriptors open, it would hold a lock
+  // of the caller's until then.
+  const closeOthers = 'cd /proc/self/fd && for fd in *; do ((fd < 3)) || exec {fd}>&-; done';
+  return [
+    `coproc { exec 2>/dev/null; ${closeOthers}; umask 022; cd /; exec ${shellLine(gateCommand)}; }`,
+    // The pipes are opened afresh through /proc, since bash closes a mere copy of them at the exec.
+    `{ exec ${fromGate}<"/proc/self/fd/\${COPROC[0]}" ${toGate}>"/proc/self/fd/\${COPROC[1]}"; } 2>/dev/null && export ${EARLY_GATE.variable}=1`,
+    'exec "$@"',
+  ].join('; ');
+}
+
+/**
+ * The script's line that starts the gate before Node, or no line where that cannot work. A call
+ * with no `wrap` to serve it needs a gate of its own, and this way the two load side by side. If
+ * the gate does not come up, as in a sandbox, the call goes on as if none had been started, and
+ * says why.
+ */
+function earlyGateLines(sudo39Command: string[]): string[] {
   const layout = gateLayout(ownName());
   const [bash, setsid, env, sudo] = ['bash', 'setsid', 'env', 'sudo'].map(systemTool);
   if (process.platform !== 'linux' || installRecord(layout).asksPassword !== false) return [];
   if (!bash || !setsid || !env || !sudo) return [];
-  const gate = [
-    setsid,
-    env,
-    '-i',
-    ...assignments(childEnvironment()),
-    sudo,
-    '-n',
-    '-u',
-    'root',
-    '--',
-    layout.gate,
-  ];
-  const [from, to] = EARLY_GATE.descriptors;
-  // The gate ends a little after the call, and would hold a lock of the caller's until then.
-  const closeOthers = 'cd /proc/self/fd && for fd in *; do ((fd < 3)) || exec {fd}>&-; done';
-  const script = [
-    `coproc { exec 2>/dev/null; ${closeOthers}; umask 022; cd /; exec ${shellLine(gate)}; }`,
-    // Opened afresh, since bash closes a mere copy of these at the exec.
-    `{ exec ${from}<"/proc/self/fd/\${COPROC[0]}" ${to}>"/proc/self/fd/\${COPROC[1]}"; } 2>/dev/null && export ${EARLY_GATE.variable}=1`,
-    'exec "$@"',
-  ].join('; ');
-  // With -p, bash takes no code from the environment.
+
+  const inCleanEnvironment = [env, '-i', ...assignments(childEnvironment())];
+  const gateAsRoot = [sudo, '-n', '-u', 'root', '--', layout.gate];
+  const starter = gateStarterScript([setsid, ...inCleanEnvironment, ...gateAsRoot]);
+  // With -p, bash takes no code from the environment. `sudo` is the name that it gets as $0.
+  const throughBash = shellLine([bash, '-pc', starter, 'sudo', ...sudo39Command]);
+  // The first branch starts no gate. It is taken with no arguments, and with a first option other
+  // than -u, -H or -n. It is also taken when a `wrap` has set the socket's variable, which puts
+  // `--` before $1.
   return [
-    `case \${${SOCKET_VARIABLE}:+--}$1 in -[!uHn]* | '') ;; *) exec ${shellLine([bash, '-pc', script, 'sudo', ...own])} "$@" ;; esac`,
+    `case \${${SOCKET_VARIABLE}:+--}$1 in -[!uHn]* | '') ;; *) exec ${throughBash} "$@" ;; esac`,
   ];
 }
 
-/** Writes a `sudo` that starts this copy of sudo39, and returns the directory that holds nothing else. */
+/** Writes the `sudo` script unless it is up to date. Returns its directory, which holds no more. */
 export function placeSudo(): string {
   const directory = join(dirname(defaultPlace('policy.toml')), 'bin');
   const path = join(directory, 'sudo');
-  const own = [lastingNode(), ownFile('sudo.js'), AS_SUDO];
+  const sudo39Command = [lastingNode(), ownFile('sudo.js'), AS_SUDO];
   const text = [
     '#!/bin/sh',
     '# Written by sudo39 wrap.',
-    ...earlyStart(own),
-    `exec ${shellLine(own)} "$@"`,
+    ...earlyGateLines(sudo39Command),
+    `exec ${shellLine(sudo39Command)} "$@"`,
     '',
   ].join('\n');
   if (orUndefined(() => readFileSync(path, 'utf8')) === text) return directory;
+
   mkdirSync(directory, { recursive: true, mode: 0o700 });
-  // Another wrapped program may be starting it.
-  writeFileSync(`${path}.${process.pid}`, text, { mode: 0o755 });
-  renameSync(`${path}.${process.pid}`, path);
+  // Another wrapped program may be starting the old script, so the new one takes its place whole.
+  const draft = `${path}.${process.pid}`;
+  writeFileSync(draft, text, { mode: 0o755 });
+  renameSync(draft, path);
   return directory;
 }

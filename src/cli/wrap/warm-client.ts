@@ -5,66 +5,97 @@ import { describeOwnInput, readOwnText } from './own-input.ts';
 import { allWritten, writeOwn } from './own-output.ts';
 import { endAs, type FromWrap, SIGNALS, type ToWrap } from './warm-messages.ts';
 
-// A `sudo` that hands its call to `wrap`. It loads little, since it starts for every call.
+// The side of wrap's `sudo` that hands its call to the running `wrap` over a socket, and relays
+// input, output and signals. The other side is warm-gate.ts. This file imports little, since it is
+// loaded for every call.
 
-const LOST =
+const WRAP_ENDED_NOTICE =
   'sudo39: wrap ended during this call. The command may have run: check its effect before you repeat it.\n';
 
-/** Ends the process with the call's result, or calls `serveItself` if nothing has been asked or run. */
-export function callWrap(path: string, args: string[], serveItself: () => void): void {
-  const [socket, frames] = [connect(path), new FrameReader()];
+/**
+ * Hands the call to the `wrap` that listens at `path`, and ends this process with the result. If
+ * that `wrap` does not take the call, nothing has been asked or run, and `handleLocally` is called.
+ */
+export function callWrap(path: string, args: string[], handleLocally: () => void): void {
+  const socket = connect(path);
+  const frames = new FrameReader();
   const send = (message: ToWrap, body?: Buffer) => void socket.write(encodeFrame(message, body));
-  let interruption: string | undefined;
+  let receivedSignal: string | undefined;
   let isAccepted = false;
 
-  function relay(name: string): void {
-    interruption = name;
+  function relaySignal(name: string): void {
+    receivedSignal = name;
     send({ type: 'signal', name });
   }
 
-  function write(stream: 'stdout' | 'stderr', body: Buffer): void {
+  /** Takes the challenge as this process's name, to prove its id to `wrap`, and sends the call. */
+  function sendCall(challenge: string): void {
+    process.title = challenge;
+    const facts = {
+      pid: process.pid,
+      cwd: orUndefined(() => process.cwd()),
+      input: describeOwnInput(),
+    };
+    send({ type: 'call', args, env: process.env, umask: process.umask(), ...facts });
+  }
+
+  function sendInput(patienceMs: number): void {
+    readOwnText(patienceMs).then(
+      ({ bytes, isWhole }) => send({ type: 'text', isWhole }, isWhole ? bytes : undefined),
+      () => send({ type: 'text', isWhole: false }),
+    );
+  }
+
+  /** The socket is paused until all output is written, so a slow reader slows the command down. */
+  function writeOutput(stream: 'stdout' | 'stderr', body: Buffer): void {
     socket.pause();
     const written = writeOwn(stream, body);
     void written.then((hasReader) => {
       if (!hasReader && stream === 'stdout') send({ type: 'lost_reader' });
-      if (written === allWritten()) socket.resume();
+      const isLatestWrite = written === allWritten();
+      if (isLatestWrite) socket.resume();
     });
   }
 
-  function handle(message: FromWrap, body: Buffer): void {
-    if (message.type === 'challenge') {
-      process.title = message.name;
-      const facts = {
-        pid: process.pid,
-        cwd: orUndefined(() => process.cwd()),
-        input: describeOwnInput(),
-      };
-      send({ type: 'call', args, env: process.env, umask: process.umask(), ...facts });
-    } else if (message.type === 'accepted') {
-      [isAccepted, process.title] = [true, 'sudo'];
-      for (const signal of SIGNALS) process.on(signal, relay);
-    } else if (message.type === 'read') {
-      readOwnText(message.patienceMs).then(
-        ({ bytes, isWhole }) => send({ type: 'text', isWhole }, isWhole ? bytes : undefined),
-        () => send({ type: 'text', isWhole: false }),
-      );
-    } else if (message.type === 'output') write(message.stream, body);
-    else if (message.type === 'declined') isAccepted = false;
-    else {
-      socket.removeAllListeners('close');
-      void allWritten().then(() => endAs(message));
+  function receive(message: FromWrap, body: Buffer): void {
+    switch (message.type) {
+      case 'challenge':
+        sendCall(message.name);
+        break;
+      case 'accepted':
+        isAccepted = true;
+        process.title = 'sudo';
+        for (const signal of SIGNALS) process.on(signal, relaySignal);
+        break;
+      case 'read':
+        sendInput(message.patienceMs);
+        break;
+      case 'output':
+        writeOutput(message.stream, body);
+        break;
+      case 'declined':
+        isAccepted = false;
+        break;
+      default:
+        // The message is `end`, so the socket's closing is now no failure.
+        socket.removeAllListeners('close');
+        void allWritten().then(() => endAs(message));
     }
   }
 
   socket.on('error', () => {});
   socket.on('data', (chunk) => {
-    for (const { header, body } of frames.read(chunk)) handle(header as FromWrap, body);
+    for (const { header, body } of frames.read(chunk)) receive(header as FromWrap, body);
   });
   socket.on('close', () => {
-    for (const signal of SIGNALS) process.off(signal, relay);
-    if (isAccepted) void writeOwn('stderr', Buffer.from(LOST)).then(() => process.exit(1));
-    // It came just as the call was declined.
-    else if (interruption) endAs({ exitCode: 1, signal: interruption });
-    else serveItself();
+    for (const signal of SIGNALS) process.off(signal, relaySignal);
+    if (isAccepted) {
+      void writeOwn('stderr', Buffer.from(WRAP_ENDED_NOTICE)).then(() => process.exit(1));
+    } else if (receivedSignal) {
+      // The signal came just as `wrap` declined the call, and must still end it.
+      endAs({ exitCode: 1, signal: receivedSignal });
+    } else {
+      handleLocally();
+    }
   });
 }

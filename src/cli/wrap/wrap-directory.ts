@@ -8,40 +8,52 @@ import { findProcess } from '../../core/process/processes.ts';
 import type { CallSite } from './call-site.ts';
 import { DIRECTORY_VARIABLE } from './warm-messages.ts';
 
-// Each `wrap` has a private directory for as long as it runs. The `sudo` calls under it are separate processes,
+// Each `wrap` has a private directory for as long as it runs. The `sudo` calls under it are
+// separate processes,
 // and learn there which process that `wrap` is, and which notices have been given.
 
+/** Holds the id and the start time of the `wrap` process. */
 const IDENTITY_FILE = 'process';
 
-/** Makes this process's directory, which goes when it does. Those of a `wrap` that was killed go too. */
+/**
+ * Makes the private directory of this `wrap`, which is removed when it exits. Also removes the
+ * directories left by any `wrap` that was killed.
+ */
 export function newWrapDirectory(parent: string): string {
   for (const name of readdirSync(parent)) {
+    // The name is wrap-PID- and the six random characters that mkdtemp adds.
     const pid = /^wrap-(\d+)-\w{6}$/.exec(name)?.[1];
     if (pid && !findProcess(Number(pid))) orUndefined(() => removeTree(join(parent, name)));
   }
+
   const directory = mkdtempSync(join(parent, `wrap-${process.pid}-`));
   process.once('exit', () => removeTree(directory));
   writeFileSync(join(directory, IDENTITY_FILE), `${identityOf(process.pid)}`);
   return directory;
 }
 
-/** The living `wrap` that the call descends from. Anyone can set the variable, so it only says where to look. */
-export function wrapOf({
-  env,
-  pid: caller,
-}: CallSite): { pid: number; directory: string } | undefined {
-  const directory = env[DIRECTORY_VARIABLE];
+/**
+ * The running `wrap` that this call descends from, if any. Anyone can set the variable that names
+ * the directory, so what is found there is checked against the real processes.
+ */
+export function wrapOf(site: CallSite): { pid: number; directory: string } | undefined {
+  const directory = site.env[DIRECTORY_VARIABLE];
   if (!directory) return undefined;
   const identity = orUndefined(() => readFileSync(join(directory, IDENTITY_FILE), 'utf8')) ?? '';
   const pid = Number.parseInt(identity, 10);
-  return descendsFrom(caller, pid) && identityOf(pid) === identity ? { pid, directory } : undefined;
+  const isGenuine = descendsFrom(site.pid, pid) && identityOf(pid) === identity;
+  return isGenuine ? { pid, directory } : undefined;
 }
 
-/** Whether the script has been given this notice. From here on it has. In doubt, it has not. */
+/**
+ * Records in a marker file that the calling script has had this notice, and returns whether it had
+ * it before. Where that cannot be known, returns false.
+ */
 function hasBeenTold(site: CallSite, notice: string): boolean {
   const wrap = wrapOf(site);
   if (!wrap) return false;
-  // A script's processes share a group. An agent's next command has another, and is told again.
+  // A script's processes share a process group. An agent's next command has another group, and so
+  // is told again.
   const group = findProcess(site.pid)?.group;
   try {
     writeFileSync(join(wrap.directory, `told-${group}-${sha256(notice)}`), '', { flag: 'wx' });
@@ -51,7 +63,7 @@ function hasBeenTold(site: CallSite, notice: string): boolean {
   }
 }
 
-/** For a notice that a script would otherwise get at each of its calls. */
+/** Gives a script this notice once, where it would otherwise get it at each of its calls. */
 export function warnOnce(site: CallSite, notice: string): void {
   if (!hasBeenTold(site, notice)) site.warn(notice);
 }
