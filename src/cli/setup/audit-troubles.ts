@@ -18,25 +18,36 @@ import { auditFileObstacle, type Obstacle, obstacleTo } from '../../ui/audit-obs
 import { installAgain } from './gate-troubles.ts';
 import type { Trouble } from './trouble.ts';
 
+// The checks that `sudo39 doctor` makes of the audit file and of the gate's log. Nothing runs
+// unless it can be recorded, so this finds out whether a record could be written, without writing
+// one.
+
 const READ_ONLY = Object.assign(new Error('the file system is read-only'), { code: 'EROFS' });
 
-/** From the mount table, since to a user who may not write there anyway, the kernel says only that. */
+/** In the mount table, a space or the like in a path is a backslash and three octal digits. */
+const unescapeMountPoint = (text: string) =>
+  text.replace(/\\(\d{3})/g, (_escape, octal) => String.fromCharCode(Number.parseInt(octal, 8)));
+
+/**
+ * Whether the directory is on a read-only mount. This reads the mount table, because a user who may
+ * not write there anyway is told only "permission denied".
+ */
 function isMountedReadOnly(directory: string): boolean {
-  const real = `${realpathSync(directory)}/`;
-  const mounts = (orUndefined(() => readFileSync('/proc/self/mounts', 'utf8')) ?? '')
-    .split('\n')
-    .flatMap((line) => {
-      const [, escaped, , options = ''] = line.split(' ');
-      const point = escaped?.replace(/\\(\d{3})/g, (_escape, octal) =>
-        String.fromCharCode(Number.parseInt(octal, 8)),
-      );
-      return point && real.startsWith(point.replace(/\/?$/, '/'))
-        ? { depth: point.length, options }
-        : [];
-    });
-  return /^ro\b/.test(mounts.sort((one, other) => one.depth - other.depth).at(-1)?.options ?? '');
+  const realPath = `${realpathSync(directory)}/`;
+  const table = orUndefined(() => readFileSync('/proc/self/mounts', 'utf8')) ?? '';
+
+  // The mount that counts is the deepest above the directory, and of equal ones the last.
+  let deepest = { point: '', options: '' };
+  for (const line of table.split('\n')) {
+    const [_device, escapedPoint = '', _type, options = ''] = line.split(' ');
+    const point = unescapeMountPoint(escapedPoint);
+    const isAbove = point !== '' && realPath.startsWith(point.endsWith('/') ? point : `${point}/`);
+    if (isAbove && point.length >= deepest.point.length) deepest = { point, options };
+  }
+  return /^ro\b/.test(deepest.options);
 }
 
+/** Throws if the disk has no free block or, where a new file is needed, no free inode. */
 function requireRoom(place: string, needsNewFile: boolean): void {
   // A file system that keeps no count gives 0 for its totals.
   const disk = orUndefined(() => statfsSync(place));
@@ -44,8 +55,8 @@ function requireRoom(place: string, needsNewFile: boolean): void {
   if (needsNewFile && disk?.files && disk.ffree === 0) throw DISK_FULL;
 }
 
-/** Throws what this user's next record would. */
-function tryOwnFile(path: string): void {
+/** Throws the error that this user would get in writing the next record. */
+function checkUserCanWrite(path: string): void {
   const entry = statSync(path, { throwIfNoEntry: false });
   if (entry && !entry.isFile()) throw NOT_REGULAR;
   if (entry) closeSync(openSync(path, constants.O_RDWR | constants.O_APPEND));
@@ -53,8 +64,8 @@ function tryOwnFile(path: string): void {
   requireRoom(entry ? path : dirname(path), !entry);
 }
 
-/** Throws what root's next record would, as far as this user can see. */
-function tryRootsFile(path: string): void {
+/** Throws the error that root would get in writing the next record, as far as this user can see. */
+function checkRootCanWrite(path: string): void {
   const directory = dirname(path);
   if (isMountedReadOnly(directory)) throw READ_ONLY;
   requireRoom(directory, false);
@@ -63,19 +74,19 @@ function tryRootsFile(path: string): void {
   if (!entry) requireRoom(directory, true);
 }
 
-function ofAuditFile(path: string): Obstacle[] {
+function auditFileObstacles(path: string): Obstacle[] {
   try {
-    tryOwnFile(path);
+    checkUserCanWrite(path);
     return [];
   } catch (error) {
     return [auditFileObstacle(path, error)];
   }
 }
 
-function ofGateLog(gate: Session['gate']): Obstacle[] {
+function gateLogObstacles(gate: Session['gate']): Obstacle[] {
   for (const path of Object.values(LOG_FILES).map((name) => `${gate.layout.logs}/${name}`)) {
     try {
-      tryRootsFile(path);
+      checkRootCanWrite(path);
     } catch (error) {
       // A directory that is closed to this user is no obstacle to root.
       if (errnoOf(error) !== 'EACCES') return [obstacleTo(path, error, installAgain(gate))];
@@ -84,21 +95,19 @@ function ofGateLog(gate: Session['gate']): Obstacle[] {
   return [];
 }
 
+function asTroubles(consequence: string, obstacles: Obstacle[]): Trouble[] {
+  return obstacles.map(({ cause, fix }) => ({
+    message: escapeForTerminal(`${consequence}: ${cause}.`),
+    fix: escapeForTerminal(fix),
+  }));
+}
+
 /** What keeps the audit file or the gate's log from taking a record. Changes nothing on disk. */
 export function auditTroubles({ settings: { auditFile }, gate }: Session): Trouble[] {
-  const worded = (effect: string, obstacles: Obstacle[]) =>
-    obstacles.map(({ cause, fix }) => ({
-      message: escapeForTerminal(`${effect}: ${cause}.`),
-      fix: escapeForTerminal(fix),
-    }));
+  const ofAuditFile = auditFile ? auditFileObstacles(auditFile) : [];
+  const ofGateLog = gate.isInstalled() ? gateLogObstacles(gate) : [];
   return [
-    ...worded(
-      'Nothing can run, since the audit file takes no record',
-      auditFile ? ofAuditFile(auditFile) : [],
-    ),
-    ...worded(
-      "The gate's log is at fault, and it runs nothing unrecorded",
-      gate.isInstalled() ? ofGateLog(gate) : [],
-    ),
+    ...asTroubles('Nothing can run, since the audit file takes no record', ofAuditFile),
+    ...asTroubles("The gate's log is at fault, and it runs nothing unrecorded", ofGateLog),
   ];
 }

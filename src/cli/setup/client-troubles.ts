@@ -3,14 +3,16 @@ import { isAbsolute } from 'node:path';
 import { ownFile } from '../../core/host/self.ts';
 import { messageOf, orUndefined } from '../../core/problem.ts';
 import { ownCommand } from '../../server/own-command.ts';
-import { loadFormats, parseText, readText } from './client-settings/settings-file.ts';
+import { type Formats, loadFormats, parseText, readText } from './client-settings/settings-file.ts';
 import { type Tree, valueAt } from './client-settings/tree.ts';
 import { ACTING_TOOLS, GUARDED_TOOLS, POLICY_TOOLS } from './clients/tools.ts';
 import { CLIENT_NAMES, CLIENTS, type ClientName } from './clients.ts';
 import { nodeScriptPath, scriptLacksNode } from './node-starter.ts';
 import type { Trouble } from './trouble.ts';
 
-// What `doctor` finds in the user's own settings of each client that has sudo39. A project's are not read.
+// The checks that `sudo39 doctor` makes of each MCP client that has sudo39: that the client can
+// still start it, and prompts for the right tools. Only the user's settings are read, and no
+// project's.
 
 interface Findings {
   problems: Trouble[];
@@ -19,83 +21,96 @@ interface Findings {
 
 const configureAgain = (name: ClientName) => `${ownCommand()} init --client ${name} --configure`;
 
-function promptWarnings(
-  name: ClientName,
-  read: (file: string) => Tree,
-  hasGate: boolean,
-): string[] {
+type ReadSettings = (file: string) => Tree;
+
+/**
+ * Warns where the client prompts although the gate decides, or does not prompt although it must.
+ */
+function promptWarnings(name: ClientName, read: ReadSettings, hasGate: boolean): string[] {
   const { runsUnasked } = CLIENTS[name];
   if (!runsUnasked) return [];
-  const prompted = hasGate ? GUARDED_TOOLS.filter((tool) => !runsUnasked(tool, read)) : [];
-  const unasked = (tools: string[]) => tools.filter((tool) => runsUnasked(tool, read)).join(', ');
-  const [acting, changing] = [hasGate ? '' : unasked(ACTING_TOOLS), unasked(POLICY_TOOLS)];
-  return [
-    prompted.length > 0 &&
-      `${name} still prompts for ${prompted.join(', ')}, which the gate makes needless. To stop that: ${configureAgain(name)}`,
-    acting &&
-      `${name} runs ${acting} with no prompt, and there is no gate. To have it ask: ${configureAgain(name)}`,
-    changing &&
+  const isUnasked = (tool: string) => runsUnasked(tool, read);
+
+  const warnings: string[] = [];
+  if (hasGate) {
+    const prompted = GUARDED_TOOLS.filter((tool) => !isUnasked(tool));
+    if (prompted.length > 0)
+      warnings.push(
+        `${name} still prompts for ${prompted.join(', ')}, which the gate makes needless. To stop that: ${configureAgain(name)}`,
+      );
+  } else {
+    const unasked = ACTING_TOOLS.filter(isUnasked);
+    if (unasked.length > 0)
+      warnings.push(
+        `${name} runs ${unasked.join(', ')} with no prompt, and there is no gate. To have it ask: ${configureAgain(name)}`,
+      );
+  }
+  if (POLICY_TOOLS.filter(isUnasked).length > 0)
+    warnings.push(
       `${name} does not prompt for the tools that change the policy. In its settings, allow sudo39's tools one by one, as \`${ownCommand()} init --client ${name}\` shows.`,
-  ].filter((warning): warning is string => Boolean(warning));
+    );
+  return warnings;
 }
 
-function examine(name: ClientName, read: (file: string) => Tree, hasGate: boolean): Findings {
-  const { file, path } = CLIENTS[name].entry();
-  const entry = valueAt(read(file), path);
-  if (entry === undefined) return { problems: [], warnings: [] };
+/**
+ * The absolute paths among the first two words that start the server: Node, and sudo39's main.js.
+ * Some clients have one list in `command`, and the others have `command` and `args`.
+ */
+function launchPaths(entry: unknown): string[] {
   const words = [valueAt(entry, ['command']), valueAt(entry, ['args'])].flat().slice(0, 2);
-  const paths = words.filter(
-    (word): word is string => typeof word === 'string' && isAbsolute(word),
-  );
+  return words.filter((word): word is string => typeof word === 'string' && isAbsolute(word));
+}
+
+/** Checks that the client starts files that exist, and that they are this copy of sudo39. */
+function examineLaunch(name: ClientName, paths: string[]): Findings {
+  const problem = (message: string) => ({ message, fix: configureAgain(name) });
   const gone = paths.find((path) => !existsSync(path));
-  const other = paths.find(
-    (path) => /main\.js$/.test(path) && !gone && realpathSync(path) !== ownFile('main.js'),
+  if (gone) {
+    const message = `${name} starts sudo39 with ${gone}, which is no longer there.`;
+    return { problems: [problem(message)], warnings: [] };
+  }
+
+  const findings: Findings = { problems: [], warnings: [] };
+  const otherCopy = paths.find(
+    (path) => /main\.js$/.test(path) && realpathSync(path) !== ownFile('main.js'),
   );
-  const lacksNode = !gone && paths.includes(nodeScriptPath()) && scriptLacksNode();
-  const missing = lacksNode ? 'a Node that' : gone && `${gone}, which`;
-  return {
-    problems: missing
-      ? [
-          {
-            message: `${name} starts sudo39 with ${missing} is no longer there.`,
-            fix: configureAgain(name),
-          },
-        ]
-      : [],
-    warnings: [
-      ...(other
-        ? [
-            `${name} starts another copy of sudo39, ${other}. To use this one: ${configureAgain(name)}`,
-          ]
-        : []),
-      ...promptWarnings(name, read, hasGate),
-    ],
+  if (otherCopy)
+    findings.warnings.push(
+      `${name} starts another copy of sudo39, ${otherCopy}. To use this one: ${configureAgain(name)}`,
+    );
+  if (paths.includes(nodeScriptPath()) && scriptLacksNode())
+    findings.problems.push(problem(`${name} starts sudo39 with a Node that is no longer there.`));
+  return findings;
+}
+
+/** Checks one client. Settings that cannot be read or understood give a warning. */
+function examineClient(name: ClientName, formatOf: Formats, hasGate: boolean): Findings {
+  let lastFileRead = '';
+  const read: ReadSettings = (file) => {
+    lastFileRead = file;
+    return parseText(formatOf(file), readText(file));
   };
+  try {
+    const { file, path } = CLIENTS[name].entry();
+    const entry = valueAt(read(file), path);
+    if (entry === undefined) return { problems: [], warnings: [] };
+    const { problems, warnings } = examineLaunch(name, launchPaths(entry));
+    return { problems, warnings: [...warnings, ...promptWarnings(name, read, hasGate)] };
+  } catch (error) {
+    const warning = `The settings of ${name} in ${lastFileRead} were not checked, since ${messageOf(error)}.`;
+    return { problems: [], warnings: [warning] };
+  }
 }
 
 export async function clientFindings(hasGate: boolean): Promise<Findings> {
-  const present = CLIENT_NAMES.filter((name) =>
+  // The parsers are loaded only if some client's settings mention sudo39.
+  const names = CLIENT_NAMES.filter((name) =>
     orUndefined(() => readText(CLIENTS[name].entry().file))?.includes('sudo39'),
   );
-  if (present.length === 0) return { problems: [], warnings: [] };
-  const formats = await loadFormats();
-  const findings = present.map((name): Findings => {
-    let last = '';
-    const read = (file: string) => {
-      last = file;
-      return parseText(formats(file), readText(file));
-    };
-    try {
-      return examine(name, read, hasGate);
-    } catch (error) {
-      return {
-        problems: [],
-        warnings: [
-          `The settings of ${name} in ${last} were not checked, since ${messageOf(error)}.`,
-        ],
-      };
-    }
-  });
+  if (names.length === 0) return { problems: [], warnings: [] };
+
+  const formatOf = await loadFormats();
+  const findings = names.map((name) => examineClient(name, formatOf, hasGate));
   return {
     problems: findings.flatMap(({ problems }) => problems),
     warnings: findings.flatMap(({ warnings }) => warnings),

@@ -4,6 +4,9 @@ import { gemini } from './clients/gemini.ts';
 import { opencode } from './clients/opencode.ts';
 import { claudeDesktop, cursor, openclaw, vscode } from './clients/others.ts';
 
+// The MCP clients that `sudo39 init` can configure and `sudo39 doctor` checks, by the name that
+// --client takes. To add one, describe it in `clients/` and list it here.
+
 export const CLIENTS = {
   'claude-code': claudeCode,
   'claude-desktop': claudeDesktop,

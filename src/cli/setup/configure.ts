@@ -31,194 +31,254 @@ import { lastingNode } from './node-starter.ts';
 import { defaultPlace } from './places.ts';
 import { programOnPath } from './this-machine.ts';
 
-// Puts sudo39 into a client's settings, or says how to.
+// Adds sudo39 to one MCP client's settings files for `sudo39 init`, or prints how to do that by
+// hand. The files in `clients/` say what each client needs, as one `Step` for each settings file.
 
-const OWN_COMMAND_MS = 60_000;
+const ADD_COMMAND_TIMEOUT_MS = 60_000;
 
-const editsOf = (step: Step, tree: Tree) => [
-  ...(step.own?.edits ?? []),
-  ...(step.edits?.(tree) ?? []),
+/** All the settings that the file should end up with, whether or not the client's command runs. */
+const editsOf = (step: Step, current: Tree) => [
+  ...(step.addCommand?.edits ?? []),
+  ...(step.edits?.(current) ?? []),
 ];
-const paragraphs = (parts: string[][]) =>
-  parts.flatMap((lines) => (lines.length > 0 ? ['', ...lines] : []));
 
-function byHand(client: Client, step: Step, format: Format): string[] {
-  const current = orUndefined(() => parseText(format, readText(step.file))) ?? {};
-  // Settings that were read keep what the user has in a list, and show what has to go.
+/** Puts a blank line before each group of lines, and leaves out the empty groups. */
+const paragraphs = (groups: string[][]) =>
+  groups.flatMap((lines) => (lines.length > 0 ? ['', ...lines] : []));
+
+const isRemoval = ([, value]: Edit) => value === undefined;
+
+/** The lines that tell a person how to carry out the step by hand. */
+function manualInstructions(client: Client, step: Step, format: Format): string[] {
+  const { file, addCommand } = step;
+  const current = orUndefined(() => parseText(format, readText(file))) ?? {};
+  // Edits based on the current settings keep what the user has in a list, and show what has to go.
+  // Where those settings make no sense, the edits for an empty file are shown.
   const edits = orUndefined(() => step.edits?.(current)) ?? step.edits?.({}) ?? [];
-  const settings = edits.filter(([, value]) => value !== undefined).reduce(withEdit, {});
-  const dropped = edits.filter((edit) => edit[1] === undefined && !isMade(current, edit));
-  const isNeeded = edits.some((edit) => edit[1] !== undefined && !isMade(current, edit));
+  const additions = edits.filter((edit) => !isRemoval(edit));
+  const settings = additions.reduce(withEdit, {});
+  const removals = edits.filter((edit) => isRemoval(edit) && !isMade(current, edit));
+
+  // Settings that are there already are shown too, if they go with the client's command or are the
+  // server's entry itself.
+  const isAnyMissing = additions.some((edit) => !isMade(current, edit));
+  const showsSettings =
+    isAnyMissing || (addCommand ? edits.length > 0 : file === client.entry().file);
   return paragraphs([
-    step.own ? ['Run this:', '', shellLine(step.own.words)] : [],
-    isNeeded || (step.own && edits.length > 0) || (step.file === client.entry().file && !step.own)
-      ? format.byHand(step.file, settings, step.own && client.entry().path)
-      : [],
-    dropped.map(([path]) => `Remove ${path.join('.')} from ${step.file}.`),
+    addCommand ? ['Run this:', '', shellLine(addCommand.words)] : [],
+    showsSettings ? format.byHand(file, settings, addCommand && client.entry().path) : [],
+    removals.map(([path]) => `Remove ${path.join('.')} from ${file}.`),
   ]);
 }
 
+/** Says what an edit changes. For a list, that is each item that goes or comes. */
 function describeEdit([path, value]: Edit, current: Tree): string[] {
-  const [name, old] = [path.join('.'), valueAt(current, path)];
-  const show = (item: unknown) => JSON.stringify(item);
+  const name = path.join('.');
+  const old = valueAt(current, path);
   if (value === undefined) return [`remove ${name}`];
-  if (!Array.isArray(old) || !Array.isArray(value)) return [`set ${name} = ${show(value)}`];
-  const lacking = (items: unknown[], others: unknown[]) =>
-    items.map(show).filter((item) => !others.map(show).includes(item));
+  if (!Array.isArray(old) || !Array.isArray(value))
+    return [`set ${name} = ${JSON.stringify(value)}`];
+
+  const oldItems = old.map((item) => JSON.stringify(item));
+  const newItems = value.map((item) => JSON.stringify(item));
+  const removed = oldItems.filter((item) => !newItems.includes(item));
+  const added = newItems.filter((item) => !oldItems.includes(item));
   return [
-    ...lacking(old, value).map((item) => `remove ${item} from ${name}`),
-    ...lacking(value, old).map((item) => `add ${item} to ${name}`),
+    ...removed.map((item) => `remove ${item} from ${name}`),
+    ...added.map((item) => `add ${item} to ${name}`),
   ];
 }
 
-/** What will change in this file: nothing, if the list is empty. Throws if it has to be left alone. */
-function changesIn(step: Step, format: Format): string[] {
+/**
+ * The lines that say what will change in the step's file, or none if nothing will. Throws if the
+ * file has to be left alone.
+ */
+function describeChanges(step: Step, format: Format): string[] {
   const text = readText(step.file);
   const current = parseText(format, text);
   const edits = editsOf(step, current);
   if (editedText(format, text, edits) === text) return [];
-  const extra = format.extrasIn?.(text).find((extra) => step.refuses?.includes(extra));
-  if (extra) throw new Error(`it has ${extra}, with which the client cannot read it`);
+
+  const unreadable = format.extrasIn?.(text).find((extra) => step.refuses?.includes(extra));
+  if (unreadable) throw new Error(`it has ${unreadable}, with which the client cannot read it`);
   requireWritable(step.file);
+
   const lines = edits
     .filter((edit) => !isMade(current, edit))
     .flatMap((edit) => describeEdit(edit, current));
   return [`In ${step.file}:`, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
 }
 
-/** Whether every word of `before`, those of its comments too, is still there and in order. */
+/** The words of a settings file, without the spaces and punctuation that a rewrite may change. */
+const wordsIn = (text: string) => text.match(/[^\s,:{}[\]]+/g) ?? [];
+
+/** Whether every word of `before`, those of its comments too, is still in `after` and in order. */
 function onlyAdds(before: string, after: string): boolean {
-  const words = (text: string) => text.match(/[^\s,:{}[\]]+/g) ?? [];
-  const old = words(before);
-  return (
-    words(after).reduce((found, word) => found + Number(word === old[found]), 0) === old.length
-  );
+  const oldWords = wordsIn(before);
+  let matched = 0;
+  for (const word of wordsIn(after)) {
+    if (word === oldWords[matched]) matched++;
+  }
+  return matched === oldWords.length;
 }
 
-/** Resolves to the text to go on from: what the client's own command wrote, unless that lost something. */
-async function afterOwnCommand(
-  { file, own }: Step,
+/**
+ * Runs the client's command for adding a server, if it has one. Resolves to the text to go on from:
+ * what that command wrote, or `before` if it failed or lost some of the user's text.
+ */
+async function tryAddCommand(
+  { file, addCommand }: Step,
   format: Format,
   before: string,
 ): Promise<string> {
-  const [name = '', ...args] = own?.words ?? [];
-  const program = own && !own.writesElsewhere && programOnPath(name);
+  if (!addCommand || addCommand.writesElsewhere) return before;
+  const [name = '', ...args] = addCommand.words;
+  const program = programOnPath(name);
   if (!program) return before;
+
   const { execa } = await import('execa');
-  // Codex refuses a CODEX_HOME that does not exist. No project's settings are to have a say.
+  // Codex refuses a CODEX_HOME that does not exist.
   mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-  const options = {
+  const { failed, stderr } = await execa(program, args, {
+    // Not the current directory, where a project's settings could have a say.
     cwd: dirname(file),
     stdin: 'ignore',
     reject: false,
-    timeout: OWN_COMMAND_MS,
-  } as const;
-  const { failed, stderr } = await execa(program, args, options);
+    timeout: ADD_COMMAND_TIMEOUT_MS,
+  });
+
   const after = orUndefined(() => readText(file)) ?? '';
-  const isSound = !failed && onlyAdds(before, after) && orUndefined(() => parseText(format, after));
-  const command = own.words.slice(0, 3).join(' ');
-  if (isSound) print(`Ran ${command}.`);
-  else {
-    const cause = failed
-      ? `failed (${escapeForTerminal(stderr.trim().split('\n')[0] ?? '')})`
-      : 'would lose some of your text';
-    print(`${command} ${cause}, so the file is edited directly.`);
+  const isUsable =
+    !failed && onlyAdds(before, after) && orUndefined(() => parseText(format, after));
+  // As in `claude mcp add`.
+  const commandName = addCommand.words.slice(0, 3).join(' ');
+  if (isUsable) {
+    print(`Ran ${commandName}.`);
+    return after;
   }
-  return isSound ? after : before;
+  const cause = failed
+    ? `failed (${escapeForTerminal(stderr.trim().split('\n')[0] ?? '')})`
+    : 'would lose some of your text';
+  print(`${commandName} ${cause}, so the file is edited directly.`);
+  return before;
 }
 
-async function carryOut(client: Client, step: Step, format: Format): Promise<void> {
+/** Backs the step's file up, and changes it. */
+async function applyStep(client: Client, step: Step, format: Format): Promise<void> {
   const before = readText(step.file);
-  const backup = before && backUp(step.file, before);
-  // The clients' commands refuse an entry that exists or drop the user's part of it, and may replace a link.
-  const isNew =
-    valueAt(parseText(format, before), client.entry().path) === undefined && !isLink(step.file);
-  const text = isNew ? await afterOwnCommand(step, format, before) : before;
-  writeText(step.file, editedText(format, text, editsOf(step, parseText(format, text))));
-  print(`Wrote ${step.file}${backup && `. The old one is ${backup}`}`);
+  const backup = before === '' ? undefined : backUp(step.file, before);
+
+  // Where an entry exists, the clients' commands refuse it or drop the user's part of it. They may
+  // also replace a link.
+  const hasEntry = valueAt(parseText(format, before), client.entry().path) !== undefined;
+  const mayUseCommand = !hasEntry && !isLink(step.file);
+  const text = mayUseCommand ? await tryAddCommand(step, format, before) : before;
+
+  const edits = editsOf(step, parseText(format, text));
+  writeText(step.file, editedText(format, text, edits));
+  print(`Wrote ${step.file}${backup ? `. The old one is ${backup}` : ''}`);
 }
 
-function leaveAlone(client: Client, step: Step, formats: Formats, error: unknown): void {
+function reportLeftAlone(client: Client, step: Step, formatOf: Formats, error: unknown): void {
   print(
     '',
     `Problem: ${step.file} was left alone, since ${escapeForTerminal(messageOf(error))}. Correct that and run this again, or do it by hand.`,
-    ...byHand(client, step, formats(step.file)),
+    ...manualInstructions(client, step, formatOf(step.file)),
   );
 }
 
+/** What `init` has settled before it configures a client. */
 export interface SetUp {
-  /** What the client is to give the server. */
+  /** The variables that the client is to give the server. */
   env: Environment;
   hasGate: boolean;
   /** The user has just said which policy they want. */
   isPolicyChosen: boolean;
-  /** Asked once the changes are shown. Without it, or after a no, the lines to paste are printed. */
+  /**
+   * Asked once the changes are shown. Without it, or after a no, the lines to paste are printed.
+   */
   mayWrite?: () => Promise<boolean>;
 }
 
 /** The variables that the user has set in the client themselves, and that ours must not replace. */
-function keptVariables(client: Client, formats: Formats, isPolicyChosen: boolean): Environment {
+function keptVariables(client: Client, formatOf: Formats, isPolicyChosen: boolean): Environment {
   const { file, path } = client.entry();
-  const entry = orUndefined(() => valueAt(parseText(formats(file), readText(file)), path));
-  const keeps: Record<string, (value: string) => boolean> = {
+  const entry = orUndefined(() => valueAt(parseText(formatOf(file), readText(file)), path));
+  const isKept: Record<string, (value: string) => boolean> = {
     SUDO39_POLICY_FILE: (value) => !isPolicyChosen && value !== defaultPlace('policy.toml'),
     SUDO39_POLICY_CHANGES: (value) => value === 'off',
     SUDO39_AUDIT_FILE: () => true,
   };
+  // opencode says `environment` where the other clients say `env`.
   const variables = Object.entries(
     valueAt(entry, ['env']) ?? valueAt(entry, ['environment']) ?? {},
   );
   return Object.fromEntries(
-    variables.filter(([name, value]) => typeof value === 'string' && keeps[name]?.(value)),
+    variables.filter(([name, value]) => typeof value === 'string' && isKept[name]?.(value)),
   );
 }
 
-/** Resolves to false if a file that should have been changed was not. */
+/**
+ * Shows what would change in the client's settings, asks, and changes them. Resolves to false if a
+ * file that should have been changed was not.
+ */
 export async function setUpClient(
   name: ClientName,
   { env, hasGate, isPolicyChosen, mayWrite }: SetUp,
 ): Promise<boolean> {
-  const [client, formats] = [CLIENTS[name], await loadFormats()];
-  const wait = client.isPatient && { SUDO39_CALL_WAIT_SECS: `${CALL_WAIT_SECS}` };
+  const client = CLIENTS[name];
+  const formatOf = await loadFormats();
+  const longWait: Environment = client.canWaitLong
+    ? { SUDO39_CALL_WAIT_SECS: `${CALL_WAIT_SECS}` }
+    : {};
   const launch = {
     command: lastingNode(),
     args: [ownFile('main.js')],
-    env: { ...env, ...wait, ...keptVariables(client, formats, isPolicyChosen) },
+    env: { ...env, ...longWait, ...keptVariables(client, formatOf, isPolicyChosen) },
   };
   const steps = client.steps(launch, hasGate);
-  const printByHand = () => {
+
+  function printInstructions(): void {
     print(
       '',
       `To configure ${name}, run this again with --configure, or do all of this by hand.`,
-      ...steps.flatMap((step) => byHand(client, step, formats(step.file))),
+      ...steps.flatMap((step) => manualInstructions(client, step, formatOf(step.file))),
     );
+  }
+  if (!mayWrite) {
+    printInstructions();
     return true;
-  };
-  if (!mayWrite) return printByHand();
+  }
 
-  let isWhole = true;
-  const attempt = async <Result>(step: Step, work: (format: Format) => Result) => {
+  let hasFailed = false;
+  /** A failure in one file is reported, and does not keep the other files from being changed. */
+  async function attempt<Result>(step: Step, work: (format: Format) => Result) {
     try {
-      return await work(formats(step.file));
+      return await work(formatOf(step.file));
     } catch (error) {
-      leaveAlone(client, step, formats, error);
-      isWhole = false;
+      reportLeftAlone(client, step, formatOf, error);
+      hasFailed = true;
       return undefined;
     }
-  };
+  }
+
   const pending: Step[] = [];
   for (const step of steps) {
-    const changes = (await attempt(step, (format) => changesIn(step, format))) ?? [];
+    const changes = (await attempt(step, (format) => describeChanges(step, format))) ?? [];
     if (changes.length > 0) pending.push(step);
     print(...paragraphs([changes]));
   }
-  if (pending.length > 0 && !(await mayWrite())) return printByHand();
-  for (const step of pending) await attempt(step, (format) => carryOut(client, step, format));
-  if (isWhole)
-    print(
-      pending.length > 0
-        ? `${name} is configured. Restart it if it is running.`
-        : `${name} is configured already.`,
-    );
-  return isWhole;
+  if (pending.length > 0 && !(await mayWrite())) {
+    printInstructions();
+    return true;
+  }
+
+  for (const step of pending) await attempt(step, (format) => applyStep(client, step, format));
+  if (hasFailed) return false;
+  print(
+    pending.length > 0
+      ? `${name} is configured. Restart it if it is running.`
+      : `${name} is configured already.`,
+  );
+  return true;
 }

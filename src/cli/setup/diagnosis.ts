@@ -20,71 +20,145 @@ import { installGate, type LauncherState, launcherStates } from './launcher-stat
 import { otherRoutes, routeWarning } from './other-routes.ts';
 import { approverLineWarning } from './own-approval.ts';
 import { sudoTroubles } from './sudo-troubles.ts';
-import { found, type Trouble } from './trouble.ts';
+import type { Trouble } from './trouble.ts';
 
+// Gathers all that `sudo39 doctor` reports: the settings, the launchers, the gate, a level of
+// trust, and each problem with its fix. `init` uses it too, to explain why a call cannot work.
+
+/** What the policy withstands at the trust levels 1, 2 and 3. */
 const TRUST_LEVELS = [
   "holds against an agent's mistakes, but not against a model that types the phrase itself",
   "holds against a model that has only this server's tools, but not against one that also has a shell or can edit files",
   'holds against anything running as the user, as far as the rules are narrow',
 ];
 
-function policyTroubles({ caller }: Session, policy: Policy, hasGate: boolean): Trouble[] {
-  const { fault, allowUnsafe, allowedPrograms, file } = policy;
-  const isEmpty = !fault && !hasGate && !allowUnsafe && allowedPrograms.length === 0 && !file;
-  const guarded = (file?.rules ?? []).filter(
+/** The first allowed program that will be refused, because someone but root could replace it. */
+function findReplaceableProgram({ caller }: Session, { allowedPrograms, file }: Policy) {
+  const checkedRules = (file?.rules ?? []).filter(
     (rule) => rule.effect !== 'deny' && !rule.allowUserWritable,
   );
-  const swappable = [...allowedPrograms, ...guarded.map(({ program }) => program)]
+  return [...allowedPrograms, ...checkedRules.map(({ program }) => program)]
     .map((program) => resolveProgram(program, underPolicy(caller, file)))
     .find((program) => program?.whyUnsafe);
-  return found(
-    fault && {
+}
+
+function policyTroubles(session: Session, policy: Policy, hasGate: boolean): Trouble[] {
+  const { fault, allowUnsafe, allowedPrograms, file } = policy;
+  const replaceable = findReplaceableProgram(session, policy);
+  const hasPolicy = hasGate || allowUnsafe || allowedPrograms.length > 0 || file;
+
+  const troubles: Trouble[] = [];
+  if (fault) {
+    troubles.push({
       message: `Everything is denied: ${fault}`,
       fix: `correct that, then run: ${ownCommand()} check`,
-    },
-    isEmpty && {
+    });
+  } else if (!hasPolicy) {
+    troubles.push({
       message:
         'There is no policy, so nothing is allowed. If your client sets one in its variables, set them here too.',
       fix: `${ownCommand()} init`,
-    },
-    !allowUnsafe &&
-      swappable && {
-        message: `${swappable.path} is allowed, but is refused because ${swappable.whyUnsafe}.`,
-        fix:
-          process.platform === 'win32'
-            ? remedyFor(swappable)
-            : 'move it to a directory that only root can write, or set allow_user_writable on its rule',
-      },
-  );
+    });
+  }
+  if (replaceable && !allowUnsafe) {
+    troubles.push({
+      message: `${replaceable.path} is allowed, but is refused because ${replaceable.whyUnsafe}.`,
+      fix:
+        process.platform === 'win32'
+          ? remedyFor(replaceable)
+          : 'move it to a directory that only root can write, or set allow_user_writable on its rule',
+    });
+  }
+  return troubles;
 }
 
 function notifierTroubles({ settings }: Session): Trouble[] {
   const notifier = findNotifier(settings.notify);
+  if (!notifier || !('fault' in notifier)) return [];
   const fix =
     'give the full path of one executable file, with no arguments, or set SUDO39_NOTIFY=off';
-  return found(notifier && 'fault' in notifier && { message: notifier.fault, fix });
+  return [{ message: notifier.fault, fix }];
 }
 
-function autoChoice(launchers: LauncherState[]): string | undefined {
-  const admitted = launchers
-    .filter(({ state }) => state !== 'not_allowed')
-    .slice(0, system.fallsBack ? undefined : 1);
-  const usable = admitted.filter(({ state }) => ['ready', 'prompts', 'partly'].includes(state));
-  const last = usable.findIndex(({ state }) => state !== 'partly');
-  return (
-    usable
-      .slice(0, last < 0 ? undefined : last + 1)
-      .map(({ mode }) => mode)
-      .join(', then ') || undefined
-  );
+function noLauncherTrouble(launchers: LauncherState[]): Trouble {
+  const fixable = launchers.find(({ fix }) => fix);
+  return {
+    message: `No launcher can elevate a command here.${fixable ? ` ${fixable.mode}: ${fixable.detail}` : ''}`,
+    fix: fixable?.fix ?? 'install sudo, as an administrator',
+  };
 }
 
-function withoutApproverLine({ layout, record }: Session['gate']): string {
+/** What the mode `auto` would use, as in `sudo, then pkexec`. Undefined if nothing can serve. */
+function describeAutoMode(launchers: LauncherState[], hasGate: boolean): string | undefined {
+  if (hasGate) return 'gate';
+  if (isElevated()) return 'none: this process is elevated already';
+
+  const allowed = launchers.filter(({ state }) => state !== 'not_allowed');
+  const candidates = system.fallsBack ? allowed : allowed.slice(0, 1);
+  const modes: string[] = [];
+  for (const { mode, state } of candidates) {
+    const servesAll = state === 'ready' || state === 'prompts';
+    if (servesAll || state === 'partly') modes.push(mode);
+    if (servesAll) break;
+  }
+  return modes.length > 0 ? modes.join(', then ') : undefined;
+}
+
+interface GateFindings {
+  /** The user's ways to root that do not pass the gate. */
+  routes: string[];
+  troubles: Trouble[];
+  /** A warning, if a user who is no administrator may answer their own requests. */
+  selfApproval?: string;
+}
+
+/** `installed` is the gate's policy, or undefined if this user sees no gate. */
+async function examineGate(session: Session, installed: Policy | undefined): Promise<GateFindings> {
+  if (!installed) return { routes: [], troubles: await hiddenGateTroubles(session) };
+  const [routes, troubles, selfApproval] = await Promise.all([
+    otherRoutes(ownName()),
+    gateTroubles(session, installed),
+    approverLineWarning(session.gate),
+  ]);
+  return { routes, troubles, selfApproval };
+}
+
+/** The advice that takes away the user's right to answer their own requests. */
+function reinstallWithoutSelfApproval({ layout, record }: Session['gate']): string {
   const install = installAgain({ layout, record: { ...record, selfApproves: false } });
   return `have an administrator run ${install} --user ${quote(layout.account)}`;
 }
 
-/** Prompts for nothing and changes nothing. */
+/**
+ * The trust level, and what would raise it. Level 3 needs a gate with no weakness. Level 2 needs a
+ * gate, or a limited policy that only a person can change.
+ */
+function assessTrust(session: Session, policy: Policy, hasGate: boolean, findings: GateFindings) {
+  const { routes, troubles, selfApproval } = findings;
+  // Otherwise the agent can change the policy by itself, by typing a confirmation phrase.
+  const changesNeedPerson = changesNeed(session.settings, false) !== 'phrase';
+  const isGateSound = hasGate && routes.length === 0 && troubles.length === 0 && !selfApproval;
+
+  let level = 1;
+  if (isGateSound) level = 3;
+  else if (hasGate || (changesNeedPerson && !policy.allowUnsafe)) level = 2;
+
+  let toRaise: string | undefined;
+  if (level === 1 && !changesNeedPerson) toRaise = 'set SUDO39_POLICY_CHANGES=person';
+  else if (!hasGate && process.platform !== 'win32') toRaise = installGate();
+  else if (selfApproval) toRaise = reinstallWithoutSelfApproval(session.gate);
+
+  return { level, meaning: TRUST_LEVELS[level - 1] as string, toRaise };
+}
+
+function outdatedGateWarnings(gate: Session['gate']): string[] {
+  if (gate.record.version === version) return [];
+  return [`The gate is version ${gate.record.version}. To upgrade it: ${installAgain(gate)}`];
+}
+
+/**
+ * Examines this machine, without prompting or changing anything. `doctor --json` prints the result.
+ */
 export async function diagnose(session: Session, { withClients = true } = {}) {
   const { settings, gate } = session;
   const [policy, installed, launchers] = await Promise.all([
@@ -92,72 +166,39 @@ export async function diagnose(session: Session, { withClients = true } = {}) {
     gatePolicy(session),
     launcherStates(settings),
   ]);
-  const auto = installed
-    ? 'gate'
-    : isElevated()
-      ? 'none: this process is elevated already'
-      : autoChoice(launchers);
-  const [routes, ofGate, ownApproval] = installed
-    ? await Promise.all([
-        otherRoutes(ownName()),
-        gateTroubles(session, installed),
-        approverLineWarning(gate),
-      ])
-    : [[], await hiddenGateTroubles(session)];
+  const hasGate = installed !== undefined;
+  const auto = describeAutoMode(launchers, hasGate);
+  const ofGate = await examineGate(session, installed);
   const ofClients = withClients
     ? await clientFindings(gate.isInstalled())
     : { problems: [], warnings: [] };
-  const nearest = launchers.find(({ fix }) => fix);
-  const noLauncher = {
-    message: `No launcher can elevate a command here.${nearest ? ` ${nearest.mode}: ${nearest.detail}` : ''}`,
-    fix: nearest?.fix ?? 'install sudo, as an administrator',
-  };
-  const needsPerson = changesNeed(settings, false) !== 'phrase';
-  const level =
-    installed && routes.length === 0 && ofGate.length === 0 && !ownApproval
-      ? 3
-      : installed || (needsPerson && !policy.allowUnsafe)
-        ? 2
-        : 1;
-  const isOutdated = installed && gate.record.version !== version;
-  const { faults: _faults, warnings: _warnings, ...values } = settings;
+  // The settings' own faults and warnings are reported with the others, and not as settings.
+  const { faults: _faults, warnings: _warnings, ...settingValues } = settings;
+
   return {
     version,
     system: `${system.name}, Node ${process.versions.node}, user ${ownName()}`,
-    settings: values,
+    settings: settingValues,
     policy: [...describePolicy(policy), ...(await gateLines(session))],
     launchers,
     auto: auto ?? null,
     cached_runners: cachedRunners(),
-    gate: installed ? { ...gate.record, policy: gate.layout.policy, logs: gate.layout.logs } : null,
-    trust: {
-      level,
-      meaning: TRUST_LEVELS[level - 1] as string,
-      toRaise:
-        level === 1 && !needsPerson
-          ? 'set SUDO39_POLICY_CHANGES=person'
-          : !installed && process.platform !== 'win32'
-            ? installGate()
-            : ownApproval && withoutApproverLine(gate),
-    },
+    gate: hasGate ? { ...gate.record, policy: gate.layout.policy, logs: gate.layout.logs } : null,
+    trust: assessTrust(session, policy, hasGate, ofGate),
     warnings: [
-      ...(ownApproval ? [ownApproval] : []),
+      ...(ofGate.selfApproval ? [ofGate.selfApproval] : []),
       ...ofClients.warnings,
       ...warningsOf(session, policy),
-      ...routes.map((route) => routeWarning(ownName(), route)),
-      ...(isOutdated
-        ? [
-            `The gate is version ${gate.record.version}. To upgrade it: ${installAgain(session.gate)}`,
-          ]
-        : []),
+      ...ofGate.routes.map((route) => routeWarning(ownName(), route)),
+      ...(hasGate ? outdatedGateWarnings(gate) : []),
     ],
     problems: [
-      ...policyTroubles(session, policy, installed !== undefined),
+      ...policyTroubles(session, policy, hasGate),
       ...auditTroubles(session),
       ...notifierTroubles(session),
-      ...ofGate,
+      ...ofGate.troubles,
       ...(auto === 'sudo' ? await sudoTroubles(session, policy) : []),
-      ...(auto ? [] : [noLauncher]),
+      ...(auto ? [] : [noLauncherTrouble(launchers)]),
       ...ofClients.problems,
     ],
   };

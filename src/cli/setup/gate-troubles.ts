@@ -14,14 +14,20 @@ import { brokenAskpass } from '../../server/launchers/unix/sudo.ts';
 import { ownCommand } from '../../server/own-command.ts';
 import { editedSourceNote } from '../../server/policy/way-to-allow.ts';
 import type { Session } from '../../server/session.ts';
-import { found, type Trouble } from './trouble.ts';
+import type { Trouble } from './trouble.ts';
 
+// The checks that `sudo39 doctor` makes of an installed gate: that it starts, that only root can
+// change it, and that its policy and its sudoers lines are in order.
+
+/** The command that installs the gate again, with the options that it was installed with. */
 export function installAgain(
   { layout, record }: Pick<Session['gate'], 'layout' | 'record'>,
   policy = layout.policy,
 ): string {
-  const flags = `${record.asksPassword ? ' --ask-password' : ''}${record.selfApproves ? ' --self-approve' : ''}`;
-  return `${ownCommand()} install --policy ${quote(policy)}${flags}`;
+  let command = `${ownCommand()} install --policy ${quote(policy)}`;
+  if (record.asksPassword) command += ' --ask-password';
+  if (record.selfApproves) command += ' --self-approve';
+  return command;
 }
 
 /** Starts the gate as a call would, short of asking for a password. */
@@ -31,9 +37,11 @@ async function startTrouble(session: Session): Promise<Trouble | undefined> {
   const failure = sudo
     ? await tryGate([sudo, '-n', '-u', 'root', '--', layout.gate])
     : 'sudo is not installed';
-  const explained = failure === undefined ? undefined : explainSudoFailure(failure);
-  if (failure === undefined || (record.asksPassword && explained?.code === 'password_required'))
-    return undefined;
+  if (failure === undefined) return undefined;
+
+  const explained = explainSudoFailure(failure);
+  const isExpected = record.asksPassword && explained?.code === 'password_required';
+  if (isExpected) return undefined;
   const what = explained ? 'sudo does not let this user start the gate' : 'The gate does not start';
   return {
     message: `${what}: ${quoteLauncher(failure)}`,
@@ -41,63 +49,87 @@ async function startTrouble(session: Session): Promise<Trouble | undefined> {
   };
 }
 
+/** A gate that was installed with --ask-password needs a working helper to ask for it. */
 function askpassTrouble({ gate, settings: { askpass } }: Session): Trouble | undefined {
   if (!gate.record.asksPassword) return undefined;
   const message =
     askpass === undefined
       ? 'The gate needs the password, and nothing can ask for it.'
       : brokenAskpass(askpass)?.problem?.message;
-  return message === undefined
-    ? undefined
-    : { message, fix: 'set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass' };
+  if (message === undefined) return undefined;
+  return { message, fix: 'set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass' };
 }
 
+/**
+ * Whether a sudoers line of the gate's lets its caller pass variables to root. A gate whose record
+ * has no revision is from a release that wrote no NOSETENV.
+ */
+async function lacksNoSetenv({ layout, record }: Session['gate']): Promise<boolean> {
+  const entries = await taggedEntries(ownName());
+  const gateEntries = entries.filter((entry) => entry.includes(`${layout.home}/`));
+  return record.revision === undefined || gateEntries.some((entry) => !entry.includes('NOSETENV:'));
+}
+
+/** All that is wrong with the gate. `installed` is its policy. */
 export async function gateTroubles(session: Session, installed: Policy): Promise<Trouble[]> {
-  const { layout, record } = session.gate;
+  const { gate } = session;
+  const { layout, record } = gate;
   const whyUnsafe = reasonToDistrust(traceFile(layout.gate, anyoneButRoot));
-  const entries = (await taggedEntries(ownName())).filter((entry) =>
-    entry.includes(`${layout.home}/`),
-  );
-  const takesVariables =
-    record.revision === undefined || entries.some((entry) => !entry.includes('NOSETENV:'));
-  const editedNote = editedSourceNote(session.gate);
+  const takesVariables = await lacksNoSetenv(gate);
+  const editedNote = editedSourceNote(gate);
   const modeProblem = modeDenial('sudo', session.settings)?.problem;
-  return found(
-    installed.fault && {
+
+  const troubles: Trouble[] = [];
+  if (installed.fault) {
+    troubles.push({
       message: `The gate denies everything: ${installed.fault}`,
-      fix: `correct it as root, or run with a sound file: ${installAgain(session.gate)}`,
-    },
-    whyUnsafe && {
+      fix: `correct it as root, or run with a sound file: ${installAgain(gate)}`,
+    });
+  }
+  if (whyUnsafe) {
+    troubles.push({
       message: `The gate is not root's alone: ${whyUnsafe}.`,
       fix: `sudo chown -R root: ${layout.home} && sudo chmod -R go-w ${layout.home}`,
-    },
-    takesVariables && {
+    });
+  }
+  if (takesVariables) {
+    troubles.push({
       message:
         'For safety the gate must be installed again: its sudoers lines lack NOSETENV, so settings such as setenv or env_keep can hand its user root.',
-      fix: installAgain(session.gate),
-    },
-    editedNote && {
+      fix: installAgain(gate),
+    });
+  }
+  if (editedNote) {
+    troubles.push({
       message: editedNote,
-      fix: `make the change with \`${ownCommand()} policy edit\`, or put that file in force: ${installAgain(session.gate, record.source?.path)}`,
-    },
-    await startTrouble(session),
-    askpassTrouble(session),
-    modeProblem && {
+      fix: `make the change with \`${ownCommand()} policy edit\`, or put that file in force: ${installAgain(gate, record.source?.path)}`,
+    });
+  }
+  for (const trouble of [await startTrouble(session), askpassTrouble(session)]) {
+    if (trouble) troubles.push(trouble);
+  }
+  if (modeProblem) {
+    troubles.push({
       message: modeProblem.message,
       fix: 'add sudo to SUDO39_ALLOWED_MODES: the gate counts as sudo',
-    },
-  );
+    });
+  }
+  return troubles;
 }
 
-/** A server that cannot see its gate goes on without it. */
+/**
+ * Finds a gate that sudoers names, but that lies in a directory which this user cannot enter. The
+ * server would go on as if there were no gate.
+ */
 export async function hiddenGateTroubles({ gate: { layout } }: Session): Promise<Trouble[]> {
   if (process.platform === 'win32') return [];
   const trace = traceFile(layout.gate, anyoneButRoot);
-  const [hidden, whyUnsafe] = [trace.end.is === 'hidden', reasonToDistrust(trace)];
-  if (!hidden || !namesGate(await sudoListing(ownName()), layout)) return [];
+  const whyHidden = reasonToDistrust(trace);
+  if (trace.end.is !== 'hidden') return [];
+  if (!namesGate(await sudoListing(ownName()), layout)) return [];
   return [
     {
-      message: `A gate is installed, but this user cannot see it: ${whyUnsafe}.`,
+      message: `A gate is installed, but this user cannot see it: ${whyHidden}.`,
       fix: 'as root, chmod o+x that directory',
     },
   ];

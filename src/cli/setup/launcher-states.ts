@@ -15,11 +15,15 @@ import { ownCommand } from '../../server/own-command.ts';
 import type { Settings } from '../../server/settings/settings.ts';
 import { passwordlessBesidesGate } from './other-routes.ts';
 
-// Every question here is one that can neither prompt nor run anything.
+// Finds out for `sudo39 doctor` whether each launcher (sudo, doas, pkexec and so on) could elevate
+// a command here. No check in this file can prompt a person or run a command as root.
 
 export interface LauncherState {
   mode: Mode;
-  /** `partly` is for some commands only. */
+  /**
+   * `ready` needs no password, and `prompts` asks for one. `partly` works for some commands only.
+   * `not_allowed` is left out by SUDO39_ALLOWED_MODES.
+   */
   state: 'ready' | 'prompts' | 'partly' | 'unusable' | 'missing' | 'not_allowed';
   detail: string;
   fix?: string;
@@ -27,15 +31,20 @@ export interface LauncherState {
 
 type Finding = Omit<LauncherState, 'mode'>;
 
+const PKCHECK_EXIT = { permitted: 0, refused: 1, needsPassword: 2 };
+
+/** The command that installs the gate, for use in advice. */
 export const installGate = () => `${ownCommand()} install --policy FILE`;
 
 async function sudoState({ askpass }: Settings): Promise<Finding> {
   const { succeeded, stdout, stderr } = await probe(systemTool('sudo') as string, ['-n', '-ll']);
   const obstacle = succeeded ? undefined : explainSudoFailure(stderr)?.hint;
   if (obstacle) return { state: 'unusable', detail: quoteLauncher(stderr), fix: obstacle };
+
   const commands = passwordlessBesidesGate(stdout, ownName());
   const broken = askpass === undefined ? undefined : brokenAskpass(askpass)?.problem;
   if (broken) return { state: 'unusable', detail: broken.message, fix: broken.hint };
+
   if (commands.includes('ALL') || isElevated())
     return { state: 'ready', detail: 'runs anything with no password' };
   if (askpass !== undefined) {
@@ -55,6 +64,7 @@ async function sudoState({ askpass }: Settings): Promise<Finding> {
 }
 
 async function doasState(): Promise<Finding> {
+  // Only a rule that covers every command can match a program that does not exist.
   const verdict = await doasVerdict({
     path: '/nonexistent/sudo39-probe',
     args: [],
@@ -73,9 +83,11 @@ async function doasState(): Promise<Finding> {
 
 async function pkexecState(): Promise<Finding> {
   const answer = await polkitAnswer();
-  if (answer === 0) return { state: 'ready', detail: 'polkit permits it with no password' };
-  if (answer === 1) return { state: 'unusable', detail: 'polkit refuses this user' };
-  if (answer !== 2)
+  if (answer === PKCHECK_EXIT.permitted)
+    return { state: 'ready', detail: 'polkit permits it with no password' };
+  if (answer === PKCHECK_EXIT.refused)
+    return { state: 'unusable', detail: 'polkit refuses this user' };
+  if (answer !== PKCHECK_EXIT.needsPassword)
     return {
       state: 'unusable',
       detail: 'polkit does not answer',
@@ -90,44 +102,50 @@ async function pkexecState(): Promise<Finding> {
   };
 }
 
+/** Undefined if Windows's sudo is switched on. */
 function windowsSudoState(): Finding | undefined {
   const cause = windowsSudoSwitchedOffBy();
+  if (!cause) return undefined;
   if (cause === 'policy')
     return {
       state: 'unusable',
       detail: 'is switched off by group policy',
       fix: 'use mode windows_uac',
     };
-  return (
-    cause && {
-      state: 'unusable',
-      detail: 'is switched off',
-      fix: 'turn sudo on in Settings, under System, or use mode windows_uac',
-    }
-  );
+  return {
+    state: 'unusable',
+    detail: 'is switched off',
+    fix: 'turn sudo on in Settings, under System, or use mode windows_uac',
+  };
 }
 
-const INSPECTIONS: Partial<
-  Record<Mode, (settings: Settings) => Promise<Finding> | Finding | undefined>
-> = {
+type Inspection = (settings: Settings) => Promise<Finding> | Finding | undefined;
+
+/** A launcher with no inspection, or whose inspection finds nothing, is taken to prompt. */
+const INSPECTIONS: Partial<Record<Mode, Inspection>> = {
   windows_sudo: windowsSudoState,
   sudo: sudoState,
   doas: doasState,
   pkexec: pkexecState,
 };
 
+async function launcherState(mode: Mode, settings: Settings): Promise<LauncherState> {
+  if (!system.launchers[mode]?.isInstalled())
+    return { mode, state: 'missing', detail: 'is not installed' };
+  if (!settings.allowedModes.includes(mode))
+    return { mode, state: 'not_allowed', detail: 'is left out by SUDO39_ALLOWED_MODES' };
+
+  const finding = await INSPECTIONS[mode]?.(settings);
+  if (finding) return { mode, ...finding };
+  return {
+    mode,
+    state: 'prompts',
+    detail: `shows the system's prompt; \`doctor --live --mode ${mode}\` tries it`,
+  };
+}
+
+/** The state of each launcher of this operating system, in the order in which `auto` tries them. */
 export function launcherStates(settings: Settings): Promise<LauncherState[]> {
-  return Promise.all(
-    (Object.keys(system.launchers) as Mode[]).map(async (mode): Promise<LauncherState> => {
-      if (!system.launchers[mode]?.isInstalled())
-        return { mode, state: 'missing', detail: 'is not installed' };
-      if (!settings.allowedModes.includes(mode))
-        return { mode, state: 'not_allowed', detail: 'is left out by SUDO39_ALLOWED_MODES' };
-      const unproven: Finding = {
-        state: 'prompts',
-        detail: `shows the system's prompt; \`doctor --live --mode ${mode}\` tries it`,
-      };
-      return { mode, ...((await INSPECTIONS[mode]?.(settings)) ?? unproven) };
-    }),
-  );
+  const modes = Object.keys(system.launchers) as Mode[];
+  return Promise.all(modes.map((mode) => launcherState(mode, settings)));
 }

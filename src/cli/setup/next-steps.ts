@@ -13,9 +13,13 @@ import type { ClientName } from './clients.ts';
 import { CLIENTS } from './clients.ts';
 import { diagnose } from './diagnosis.ts';
 import { whoApproves } from './own-approval.ts';
-import { selfTest } from './self-test.ts';
+import { type Check, selfTest } from './self-test.ts';
 
-function wrapStep(clients: ClientName[]): string[] {
+// The end of `sudo39 init`: it tries whether commands can be elevated, and tells the person what to
+// do next.
+
+/** The advice to start the agent through `sudo39 wrap`, for the clients where that works. */
+function wrapAdvice(clients: ClientName[]): string[] {
   const programs = clients.flatMap((name) =>
     CLIENTS[name].takesWrap ? [CLIENTS[name].program] : [],
   );
@@ -27,51 +31,65 @@ function wrapStep(clients: ClientName[]): string[] {
   ];
 }
 
-function consoleStep(hasGate: boolean): string[] {
+/** The advice on how to open the console, or on who must answer in the user's place. */
+function consoleAdvice(hasGate: boolean): string[] {
   const layout = gateLayout(ownName());
-  const { who, console } = hasGate
+  const { who: otherApprover, console: consoleCommand } = hasGate
     ? waysToAnswer(layout, '')
     : { console: `${ownCommand()} approve --watch` };
-  return who
-    ? whoApproves(layout)
-    : [
-        'To answer requests with one key, keep the console open in a terminal of your own:',
-        `  ${console}`,
-      ];
+  if (otherApprover) return whoApproves(layout);
+  return [
+    'To answer requests with one key, keep the console open in a terminal of your own:',
+    `  ${consoleCommand}`,
+  ];
 }
 
 export function printNextSteps(clients: ClientName[], hasGate: boolean): void {
-  print('', ...consoleStep(hasGate), ...wrapStep(clients));
+  print('', ...consoleAdvice(hasGate), ...wrapAdvice(clients));
 }
 
-/** With `mayPrompt` it makes a real call. Otherwise it only asks the launchers. Resolves to whether commands can elevate. */
+/**
+ * What a passed self-test proved. The check `identity, through sudo` becomes `it ran as root,
+ * through sudo`. Under a gate that ran nothing, there is no such check.
+ */
+function describeSuccess(checks: Check[]): string | undefined {
+  const identity = checks.find(({ name }) => name.startsWith('identity'));
+  if (!identity) return checks[0]?.name;
+  return identity.name.replace('identity,', `it ran as ${administrator()},`);
+}
+
+function printObstacle(lines: string[]): void {
+  print(
+    `Problem: the agent cannot run commands as ${administrator()} yet.`,
+    ...lines.map((line) => `  ${escapeForTerminal(line)}`),
+  );
+}
+
+/**
+ * Prints and resolves to whether a server with these variables could elevate a command. With
+ * `mayPrompt` it makes a real call. Otherwise it makes only the checks of `doctor`.
+ */
 export function proveSetUp(env: Environment, mayPrompt: boolean): Promise<boolean> {
   return withSession(readSettings({ ...process.env, ...env }), async (session, signal) => {
-    const checks = mayPrompt ? await selfTest(session, 'auto', signal, true) : [];
+    const isQuick = true;
+    const checks = mayPrompt ? await selfTest(session, 'auto', signal, isQuick) : [];
     const failed = checks.find(({ passed }) => !passed);
     if (mayPrompt && !failed) {
-      print(
-        `A real call works: ${
-          checks
-            .map(({ name }) => name)
-            .find((name) => name.startsWith('identity'))
-            ?.replace('identity,', `it ran as ${administrator()},`) ?? checks[0]?.name
-        }.`,
-      );
+      print(`A real call works: ${describeSuccess(checks)}.`);
       return true;
     }
+
+    // A problem that `doctor` finds comes with a fix, so it is preferred to the failed check.
     const [problem] = (await diagnose(session, { withClients: false })).problems;
-    const cause = problem
-      ? [
-          problem.message,
-          `fix: ${problem.fix.replace('--policy FILE', `--policy ${shellLine([env.SUDO39_POLICY_FILE ?? 'FILE'])}`)}`,
-        ]
-      : failed && [`${failed.detail}`];
-    if (cause !== undefined)
-      print(
-        `Problem: the agent cannot run commands as ${administrator()} yet.`,
-        ...cause.map((line) => `  ${escapeForTerminal(line)}`),
-      );
-    return cause === undefined;
+    if (problem) {
+      const policyOption = `--policy ${shellLine([env.SUDO39_POLICY_FILE ?? 'FILE'])}`;
+      printObstacle([
+        problem.message,
+        `fix: ${problem.fix.replace('--policy FILE', policyOption)}`,
+      ]);
+      return false;
+    }
+    if (failed) printObstacle([`${failed.detail}`]);
+    return !failed;
   });
 }

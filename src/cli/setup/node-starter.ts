@@ -16,9 +16,11 @@ import { orUndefined } from '../../core/problem.ts';
 import { isAnotherUsers } from './client-settings/settings-file.ts';
 import { defaultPlace } from './places.ts';
 
-// The path of the running Node often names one version, which nvm, Homebrew or snap deletes after an upgrade.
-// So whatever is written down for later, such as a client's settings, names a script that finds a Node.
+// Writes `start-node`, a script that finds a Node and starts it. The path of the running Node often
+// names one version, which nvm, Homebrew or snap deletes after an upgrade. So whatever is written
+// down for later, such as a client's settings or wrap's `sudo`, names this script instead.
 
+/** A program that exits with 0 on Node 20.12 or later. Its syntax suits the oldest Node too. */
 const IS_NEW_ENOUGH =
   'var v = process.versions.node.split("."); process.exit(v[0] > 20 || (v[0] == 20 && v[1] >= 12) ? 0 : 1)';
 const USUAL_PLACES = [
@@ -27,6 +29,7 @@ const USUAL_PLACES = [
   '/usr/bin/node',
   '/snap/bin/node',
 ];
+/** A version within a path, such as `22.1.0` or Homebrew's `22.1.0_1`. */
 const VERSION = /\d+(?:\.\d+)+(?:_\d+)?/;
 
 export const nodeScriptPath = () => join(dirname(defaultPlace('policy.toml')), 'start-node');
@@ -81,7 +84,10 @@ function writeScript(path: string): void {
   renameSync(draft, path);
 }
 
-/** A command that starts Node even after an upgrade, or this Node's own path where there can be no such script. */
+/**
+ * A command that starts Node even after an upgrade, or this Node's own path where there can be no
+ * such script.
+ */
 export function lastingNode(): string {
   const path = nodeScriptPath();
   // Windows upgrades Node in place, and its clients cannot start a script.
@@ -96,7 +102,10 @@ export function lastingNode(): string {
   }
 }
 
-/** Whether the script is known to find no Node. It gets no help from this terminal's PATH, which a client may not share. */
+/**
+ * Whether the script is known to find no Node. It is tried with a short PATH, since a client may
+ * not have this terminal's.
+ */
 export function scriptLacksNode(): boolean {
   // sudo may keep the user's HOME, and root must not run what the user can write.
   if (process.getuid?.() === 0 && reasonToDistrust(traceFile(nodeScriptPath(), anyoneButRoot)))

@@ -5,13 +5,15 @@ import { escapeForTerminal } from '../../core/text.ts';
 import { waysToAnswer } from '../../server/approval/ways-to-answer.ts';
 import type { Session } from '../../server/session.ts';
 
-// Whether the gate's user may answer their own requests, and what that gives away.
+// What `install`, `init` and `doctor` say about who answers a gate's requests. The gate's user can
+// answer their own only if sudoers has the "approver line", which lets them start the approver as
+// root. For a user who is no administrator, that can amount to root.
 
 export function selfApprovalWarning(user: string): string {
   return `whoever has the password of ${escapeForTerminal(user)} can approve all that the policy asks about, and read any file that an edit's question shows. With a rule that can change sudoers, as config-files has, or with unmatched = "ask", that amounts to root.`;
 }
 
-/** Nothing where the user may answer. */
+/** The lines that say who answers in the user's place. None where the user may answer. */
 export function whoApproves(layout: GateLayout): string[] {
   const { who, console } = waysToAnswer(layout, '');
   if (!who) return [];
@@ -21,15 +23,18 @@ export function whoApproves(layout: GateLayout): string[] {
   ];
 }
 
-/** What `doctor` says of an approver line that gives the user more than sudo does. */
-export async function approverLineWarning({
-  layout,
-  record,
-}: Session['gate']): Promise<string | undefined> {
+/** The warning for a user who has the approver line, but is not known to be an administrator. */
+export async function approverLineWarning(gate: Session['gate']): Promise<string | undefined> {
+  const { layout, record } = gate;
   if (existsSync(layout.noApproverLine)) return undefined;
-  const isOne = await isAdministrator(layout.account);
-  // Where sudo lists nothing without a password, what the install found must serve.
-  if (isOne ?? record.selfApproves === false) return undefined;
-  const standing = isOne === undefined ? 'may be no administrator' : 'is no administrator';
-  return `${escapeForTerminal(layout.account)} ${standing}, but ${layout.sudoers} lets them start the approver. So ${selfApprovalWarning(layout.account)}`;
+
+  // This is undefined where sudo lists nothing without a password. The installer's finding then
+  // serves: without --self-approve, it wrote the line only for an administrator.
+  const isListedAsAdministrator = await isAdministrator(layout.account);
+  const wasAdministratorAtInstall = record.selfApproves === false;
+  if (isListedAsAdministrator ?? wasAdministratorAtInstall) return undefined;
+
+  const status =
+    isListedAsAdministrator === undefined ? 'may be no administrator' : 'is no administrator';
+  return `${escapeForTerminal(layout.account)} ${status}, but ${layout.sudoers} lets them start the approver. So ${selfApprovalWarning(layout.account)}`;
 }

@@ -3,12 +3,15 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { ownHome, windowsStateDirectory } from '../../server/approval/own-directory.ts';
 
-/** Where `init` puts a file unless told otherwise. The server reads none of them unless its variables name them. */
+// Where the user's policy and audit file lie by default. The command line falls back on these
+// paths. The server reads neither unless its variables name them.
+
+/** Where `init` puts this file unless told otherwise. */
 export function defaultPlace(name: 'policy.toml' | 'audit.jsonl'): string {
   if (process.platform !== 'win32') return join(homedir(), '.config', 'sudo39', name);
-  const [path, former] = [
-    join(windowsStateDirectory(), name),
-    join(ownHome(), 'AppData', 'Roaming', 'sudo39', name),
-  ];
-  return !existsSync(path) && existsSync(former) ? former : path;
+
+  const path = join(windowsStateDirectory(), name);
+  // Earlier releases kept it here.
+  const formerPath = join(ownHome(), 'AppData', 'Roaming', 'sudo39', name);
+  return !existsSync(path) && existsSync(formerPath) ? formerPath : path;
 }

@@ -5,8 +5,10 @@ import type { ClientName } from './clients.ts';
 import { CLIENT_NAMES } from './clients.ts';
 import { fittingPresets, ownServices } from './this-machine.ts';
 
-// init's questions. Enter always gives the recommended answer.
+// The questions that `sudo39 init` asks on a terminal. Enter always gives the recommended answer.
+// `init` loads this file only when it may ask.
 
+/** The answer to a prompt. Throws if the person cancels it, as with Ctrl-C. */
 async function answerTo<Value>(asking: Promise<Value>): Promise<Exclude<Value, symbol>> {
   const answer = await asking;
   if (prompts.isCancel(answer)) throw new Error('stopped. Nothing more was done.');
@@ -29,6 +31,9 @@ export function askPresets(): Promise<string[]> {
   );
 }
 
+/**
+ * Asks for a value that a preset leaves to the user. For `unit`, it offers this machine's services.
+ */
 export async function askValue(name: string, meaning: string): Promise<string[]> {
   const options = (name === 'unit' ? ownServices() : []).map((value) => ({ value }));
   if (options.length > 0) {
@@ -41,6 +46,7 @@ export async function askValue(name: string, meaning: string): Promise<string[]>
   return readList(typed.replace(/\s+/g, ','));
 }
 
+/** Resolves to true if a command that no rule matches is to be asked about, and not denied. */
 export function askAboutUnmatched(): Promise<boolean> {
   const options = [
     { value: true, label: 'Ask me' },

@@ -12,13 +12,18 @@ import type { Session } from '../../server/session.ts';
 import { parsePolicy } from '../../ui/policy/parse.ts';
 import { allowRuleFor } from '../../ui/policy/rule-text.ts';
 
+// Proves that commands really run elevated, by sending harmless ones down the usual pipeline.
+// `sudo39 doctor --live` runs the whole test, and `sudo39 init` a quick one.
+
+/** The result of one part of the test. */
 export interface Check {
   name: string;
   passed: boolean;
-  /** What was seen instead. */
+  /** For a failure, what was seen instead. For a pass, what could not be tried. */
   detail?: string;
 }
 
+/** Arguments that a shell or a launcher could mangle on the way. */
 const HARD_ARGUMENTS = [
   '$(id)',
   'a b',
@@ -35,36 +40,40 @@ const HARD_ARGUMENTS = [
 ];
 const EXIT_CODE = 39;
 
-// Each prints its user, then each argument in hex; writes to stderr; and fails.
+// The reporting command, for Unix and for Windows. It prints 0 if it is elevated, and then each
+// argument in hex on a line. It also writes to stderr, and exits with EXIT_CODE. On Windows, the
+// SIDs S-1-16-12288 and S-1-16-16384 are the high and the system integrity level.
 const SHELL_REPORT = `id -u; for word; do printf %s "$word" | od -An -v -tx1 | tr -d ' \\n'; echo; done; echo stderr >&2; exit ${EXIT_CODE}`;
 const NODE_REPORT = `const groups = child_process.spawnSync('whoami', ['/groups']).stdout;
 console.log(/S-1-16-(12288|16384)/.test(groups) ? '0' : 'not elevated');
 for (const word of process.argv.slice(1)) console.log(Buffer.from(word).toString('hex'));
 console.error('stderr'); process.exitCode = ${EXIT_CODE}`;
 
-function commands(): Record<'report' | 'wait', string[]> {
-  if (process.platform !== 'win32')
+/** The command that reports on itself, and one that waits until it is timed out. */
+function testCommands(isQuick: boolean): Record<'report' | 'wait', string[]> {
+  if (process.platform === 'win32') {
+    const node = findNode() ?? 'node';
     return {
-      report: ['/bin/sh', '-c', SHELL_REPORT, 'sh', ...HARD_ARGUMENTS],
-      wait: ['sleep', '60'],
+      report: [node, '-e', NODE_REPORT, '--', ...HARD_ARGUMENTS],
+      wait: [node, '-e', 'setTimeout(() => {}, 60000)'],
     };
-  const node = findNode() ?? 'node';
+  }
   return {
-    report: [node, '-e', NODE_REPORT, '--', ...HARD_ARGUMENTS],
-    wait: [node, '-e', 'setTimeout(() => {}, 60000)'],
+    report: isQuick ? ['id', '-u'] : ['/bin/sh', '-c', SHELL_REPORT, 'sh', ...HARD_ARGUMENTS],
+    wait: ['sleep', '60'],
   };
 }
 
-const check = (name: string, seen: unknown, expected: unknown): Check =>
-  seen === expected
-    ? { name, passed: true }
-    : { name, passed: false, detail: `saw ${JSON.stringify(seen)}` };
-const failure = ({ error }: ToolResult): Check => ({
-  name: 'elevation',
-  passed: false,
-  detail: `${error?.message} ${error?.hint}`,
-});
+function check(name: string, actual: unknown, expected: unknown): Check {
+  if (actual === expected) return { name, passed: true };
+  return { name, passed: false, detail: `saw ${JSON.stringify(actual)}` };
+}
 
+function elevationFailure({ error }: ToolResult): Check {
+  return { name: 'elevation', passed: false, detail: `${error?.message} ${error?.hint}` };
+}
+
+/** Runs the request to its end. With a deadline of 0, it does not wait for anyone's approval. */
 async function runIn(session: Session, request: Request, signal: AbortSignal): Promise<ToolResult> {
   const submitted = await submit(
     session,
@@ -76,75 +85,74 @@ async function runIn(session: Session, request: Request, signal: AbortSignal): P
   return excerptedResult(submitted, { ...session.reading, limit: 4096 });
 }
 
-/** The gate runs only what its own policy allows, so it is started, and `id` is run if it may be. */
-async function throughGate(session: Session, signal: AbortSignal): Promise<Check[]> {
+/**
+ * The test where there is a gate. The gate runs only what its own policy allows, so this asks it
+ * for a verdict on `id`, and runs `id` only if that is allowed.
+ */
+async function testGate(session: Session, signal: AbortSignal): Promise<Check[]> {
   const request = { command: 'id', args: [] };
   const { verdict } = await session.gate.decide(request, undefined, signal);
-  if (
-    verdict.decision === 'deny' &&
-    (verdict.status !== 'denied' || verdict.problem.code === 'configuration_fault')
-  ) {
-    return [failure({ status: verdict.status, error: verdict.problem })];
+  if (verdict.decision === 'deny') {
+    // An ordinary denial by the policy shows that the gate works.
+    const isOrdinary =
+      verdict.status === 'denied' && verdict.problem.code !== 'configuration_fault';
+    if (!isOrdinary) return [elevationFailure({ status: verdict.status, error: verdict.problem })];
   }
+
   const started = { name: 'the gate starts as root, and gives a verdict', passed: true };
   if ((await dryRun(session, request)).decision !== 'allow')
     return [{ ...started, detail: 'the policy does not allow id, so nothing was run' }];
+
   const result = await runIn(session, request, signal);
-  return [
-    started,
-    result.status === 'exited'
-      ? check('identity, through gate', result.stdout?.split('(')[0], 'uid=0')
-      : failure(result),
-  ];
+  if (result.status !== 'exited') return [started, elevationFailure(result)];
+  // The output begins `uid=0(root)`.
+  return [started, check('identity, through gate', result.stdout?.split('(')[0], 'uid=0')];
 }
 
-/** Sends harmless commands down the usual pipeline, under a policy that admits those alone. `isQuick` sends only one. */
+/**
+ * A session like `base` whose policy allows these commands alone. A fault in the real policy is
+ * carried over, so the test fails as a real call would.
+ */
+async function sessionAllowing(base: Session, commands: string[][]): Promise<Session> {
+  const ruleFor = ([command = '', ...args]: string[]) =>
+    `${allowRuleFor({}, { command, args })}allow_user_writable = ${process.platform === 'win32'}\n`;
+  const text = `version = 1\n${commands.map(ruleFor).join('')}`;
+  const rules = parsePolicy('the self-test', text, base.caller);
+  const policy = { ...policyOfFile(rules), fault: (await base.store.current()).fault };
+  return { ...base, store: new PolicyStore(Promise.resolve(policy)) };
+}
+
+/**
+ * Runs the test with the launcher that `mode` names. `isQuick` only checks that a command is root.
+ */
 export async function selfTest(
   base: Session,
   mode: Mode,
   signal: AbortSignal,
   isQuick = false,
 ): Promise<Check[]> {
-  if (base.gate.isInstalled()) return throughGate(base, signal);
-  const { report, wait } = {
-    ...commands(),
-    ...(isQuick && process.platform !== 'win32' && { report: ['id', '-u'] }),
-  };
-  const ruleFor = ([command = '', ...args]: string[]) =>
-    `${allowRuleFor({}, { command, args })}allow_user_writable = ${process.platform === 'win32'}\n`;
-  const file = parsePolicy(
-    'the self-test',
-    `version = 1\n${ruleFor(report)}${ruleFor(wait)}`,
-    base.caller,
-  );
-  const session = {
-    ...base,
-    store: new PolicyStore(
-      Promise.resolve({ ...policyOfFile(file), fault: (await base.store.current()).fault }),
-    ),
-  };
+  if (base.gate.isInstalled()) return testGate(base, signal);
+  const { report, wait } = testCommands(isQuick);
+  const session = await sessionAllowing(base, [report, wait]);
   const run = ([command = '', ...args]: string[], timeoutSecs?: number) =>
     runIn(session, { command, args, timeoutSecs, mode }, signal);
 
-  const first = await run(report);
-  if (first.status !== 'exited') return [failure(first)];
-  const [identity, ...words] = (first.stdout ?? '').split('\n');
-  const isRoot = check(`identity, through ${first.launcher}`, identity, '0');
-  if (isQuick) return [isRoot];
-  const second = await run(wait, 2);
+  const reported = await run(report);
+  if (reported.status !== 'exited') return [elevationFailure(reported)];
+  const [identity, ...hexLines] = (reported.stdout ?? '').split('\n');
+  const identityCheck = check(`identity, through ${reported.launcher}`, identity, '0');
+  if (isQuick) return [identityCheck];
+
+  // The output ends in a newline, so its last line is empty.
+  const expectedLines = [...HARD_ARGUMENTS.map((word) => Buffer.from(word).toString('hex')), ''];
+  const waited = await run(wait, 2);
+  // A clean timeout leaves nothing running, and has no note.
+  const ending = [waited.status, waited.still_running, waited.note].filter(Boolean).join(' ');
   return [
-    isRoot,
-    check(
-      'hard arguments',
-      words.join(),
-      `${HARD_ARGUMENTS.map((word) => Buffer.from(word).toString('hex'))},`,
-    ),
-    check('both streams', first.stderr, 'stderr\n'),
-    check('exit code', first.exit_code, EXIT_CODE),
-    check(
-      'timeout',
-      [second.status, second.still_running, second.note].filter(Boolean).join(' '),
-      'timed_out',
-    ),
+    identityCheck,
+    check('hard arguments', hexLines.join(), expectedLines.join()),
+    check('both streams', reported.stderr, 'stderr\n'),
+    check('exit code', reported.exit_code, EXIT_CODE),
+    check('timeout', ending, 'timed_out'),
   ];
 }

@@ -6,9 +6,13 @@ import { resolveProgram } from '../../core/host/programs.ts';
 import { presetsForThisSystem, shippedPresets } from '../../server/policy/presets.ts';
 import { CLIENT_NAMES, CLIENTS, type ClientName } from './clients.ts';
 
-// What `init` recommends, from what is installed here.
+// Finds the programs, MCP clients and services that are installed here, so that `sudo39 init` can
+// recommend presets and clients.
 
-/** A preset whose rules also name common programs fits only where its own is. */
+/**
+ * The programs that show that a preset fits. These presets also have rules for programs that every
+ * machine has, so their rules alone would not tell.
+ */
 const KEY_PROGRAMS: Record<string, string[]> = {
   systemd: ['systemctl'],
   apt: ['apt-get'],
@@ -16,22 +20,24 @@ const KEY_PROGRAMS: Record<string, string[]> = {
   containers: ['docker', 'podman', 'lxc', 'lxc-ls', 'virsh', 'crictl'],
 };
 
+/** Services that belong to the system itself, and that nobody would have an agent restart. */
+const SYSTEM_SERVICE = /^(systemd-|console-|debug-shell|e2scrub|keyboard-setup)/;
+
+/** The presets that name a program which is installed here, or that name no program at all. */
 export function fittingPresets(): string[] {
   const presets = shippedPresets();
+  const programsInRules = (name: string) =>
+    presets[name]?.allow?.flatMap(({ command }) => command?.[0] ?? []) ?? [];
+  const isInstalled = (program: unknown) =>
+    typeof program === 'string' && resolveProgram(program, currentCaller());
+
   return presetsForThisSystem().filter((name) => {
-    const programs =
-      KEY_PROGRAMS[name] ??
-      presets[name]?.allow?.flatMap(({ command }) => command?.[0] ?? []) ??
-      [];
-    return (
-      programs.length === 0 ||
-      programs.some(
-        (program) => typeof program === 'string' && resolveProgram(program, currentCaller()),
-      )
-    );
+    const programs = KEY_PROGRAMS[name] ?? programsInRules(name);
+    return programs.length === 0 || programs.some(isInstalled);
   });
 }
 
+/** Where the user's PATH has this program. Relative entries of PATH are passed over. */
 export function programOnPath(name: string): string | undefined {
   const endings = process.platform === 'win32' ? ['.exe', '.cmd'] : [''];
   return (process.env.PATH ?? '')
@@ -41,7 +47,7 @@ export function programOnPath(name: string): string | undefined {
     .find((path) => existsSync(path));
 }
 
-/** A client that is not on the PATH shows by its settings. */
+/** The clients whose program is on the PATH, or whose settings file exists. */
 export function installedClients(): ClientName[] {
   return CLIENT_NAMES.filter((name) => {
     const { program, entry } = CLIENTS[name];
@@ -49,17 +55,11 @@ export function installedClients(): ClientName[] {
   });
 }
 
-/** Those that someone may want restarted: not systemd's own, and no templates. */
+/** The services that someone may want an agent to restart, in alphabetical order. */
 export function ownServices(): string[] {
-  const listing =
-    toolOutput('systemctl', [
-      'list-unit-files',
-      '--type=service',
-      '--state=enabled,disabled',
-      '--no-legend',
-    ]) ?? '';
+  const args = ['list-unit-files', '--type=service', '--state=enabled,disabled', '--no-legend'];
+  const listing = toolOutput('systemctl', args) ?? '';
+  // The pattern admits no `@`, which leaves templates out.
   const names = [...listing.matchAll(/^([\w.-]+)\.service /gm)].map(([, name]) => name as string);
-  return names
-    .filter((name) => !/^(systemd-|console-|debug-shell|e2scrub|keyboard-setup)/.test(name))
-    .sort();
+  return names.filter((name) => !SYSTEM_SERVICE.test(name)).sort();
 }

@@ -1,10 +1,7 @@
-/** A problem that `doctor` found. */
+// The shape in which each of the checks of `sudo39 doctor` reports what it found.
+
+/** Something that keeps sudo39 from working, and what a person can do about it. */
 export interface Trouble {
   message: string;
   fix: string;
-}
-
-/** Drops the places of those that were not found. */
-export function found(...candidates: (Trouble | false | '' | undefined)[]): Trouble[] {
-  return candidates.filter((trouble) => typeof trouble === 'object');
 }

@@ -1,131 +1,182 @@
 import { orUndefined } from '../../../core/problem.ts';
-import { type Edit, type Format, isTree, type Tree, valueAt, withEdit } from './tree.ts';
+import {
+  type Edit,
+  type Format,
+  isTree,
+  type Tree,
+  valueAt,
+  withEdit,
+  withFinalNewline,
+} from './tree.ts';
+
+// Reads and edits a client's settings in TOML. The library can only parse or print a whole file,
+// which would lose the user's comments and layout. So an edit splits the text into statements, and
+// changes as few as it can. settings-file.ts checks each result.
 
 type Library = typeof import('smol-toml');
 
-/** A table's header, a setting, or a line with neither. */
+/** A table's header, a setting, or a line that is blank or a comment. */
 interface Statement {
+  /** All its lines, with the final newline. */
   text: string;
-  /** The table that it opens or lies in. */
+  /** The path of the table that it opens or lies in. */
   table: string[];
-  /** As it is written, up to the value. */
-  lead?: string;
+  /** Only for a setting: its text up to the value, such as `command = `. */
+  beforeValue?: string;
+  /** Only for a setting: its whole path, which begins with the table's. */
   path?: string[];
 }
 
+/**
+ * The start of a setting: not a comment or a header, then a key, which may have quoted parts, then
+ * the equals sign and the spaces after it.
+ */
+const KEY_AND_EQUALS = /^(?!\s*[#[])(?:"(?:\\.|[^"\\])*"|'[^']*'|[^="'])+=[ \t]*/;
+const HEADER = /^\s*\[/;
+const COMMENT = /^\s*#/;
+
 const startsWith = (path: string[], start: string[]) =>
   start.every((key, index) => key === path[index]);
+/** A path as a dotted key, with quotes where TOML needs them. */
 const keyText = (path: string[]) =>
   path.map((key) => (/^[\w-]+$/.test(key) ? key : JSON.stringify(key))).join('.');
+const joinStatements = (statements: Statement[]) => statements.map(({ text }) => text).join('');
 
+/** A value as TOML, on one line. */
 function valueText(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(valueText).join(', ')}]`;
   if (!isTree(value)) return JSON.stringify(value);
-  return `{ ${Object.entries(value)
-    .map(([key, inner]) => `${keyText([key])} = ${valueText(inner)}`)
-    .join(', ')} }`;
+  const pairs = Object.entries(value).map(
+    ([key, inner]) => `${keyText([key])} = ${valueText(inner)}`,
+  );
+  return `{ ${pairs.join(', ')} }`;
 }
 
+/** The keys of a tree with one key at each level: `{ a: { b: 0 } }` gives `['a', 'b']`. */
 function onlyPath(tree: unknown): string[] {
   const [entry] = isTree(tree) ? Object.entries(tree) : [];
-  return entry ? [entry[0], ...onlyPath(entry[1])] : [];
+  if (!entry) return [];
+  const [key, inner] = entry;
+  return [key, ...onlyPath(inner)];
 }
 
-/** A statement ends with the first line at which it parses, so the library alone judges strings and lists. */
-function statementsOf({ parse }: Library, text: string): Statement[] {
+/**
+ * Splits the text into statements. Each ends with the first line at which it parses, so the library
+ * alone judges where a string or a list of several lines ends.
+ */
+function splitStatements({ parse }: Library, text: string): Statement[] {
   const statements: Statement[] = [];
-  let [pending, table] = ['', [] as string[]];
+  let table: string[] = [];
+  let pending = '';
+  // Each line keeps its newline.
   for (const line of text.split(/(?<=\n)/)) {
     pending += line;
     const parsed = orUndefined(() => parse(pending, { integersAsBigInt: 'asNeeded' }));
     if (!parsed) continue;
-    if (/^\s*\[/.test(pending)) table = onlyPath(parsed);
-    const lead = /^(?!\s*[#[])(?:"(?:\\.|[^"\\])*"|'[^']*'|[^="'])+=[ \t]*/.exec(pending)?.[0];
-    statements.push({
-      text: pending,
-      table,
-      lead,
-      path: lead ? [...table, ...onlyPath(parse(`${lead}0`))] : undefined,
-    });
+
+    if (HEADER.test(pending)) table = onlyPath(parsed);
+    const beforeValue = KEY_AND_EQUALS.exec(pending)?.[0];
+    // The key is parsed with 0 as its value, so that the keys of an inline table are not counted.
+    const path = beforeValue ? [...table, ...onlyPath(parse(`${beforeValue}0`))] : undefined;
+    statements.push({ text: pending, table, beforeValue, path });
     pending = '';
   }
   return statements;
 }
 
-/** The comment after a setting, if it has one, and the end of the line. */
-function endingOf({ parse }: Library, text: string): string {
+/**
+ * What follows a setting's value: its comment, if it has one, and the end of the line. A `#` begins
+ * the comment only if the text before it parses, since it may be inside a string.
+ */
+function textAfterValue({ parse }: Library, text: string): string {
   const comment = [...text.matchAll(/[ \t]*#/g)].find(({ index }) =>
     orUndefined(() => parse(text.slice(0, index))),
   );
   return comment ? text.slice(comment.index) : '\n';
 }
 
-function edit(library: Library, text: string, [path, value]: Edit): string {
-  const whole = text.replace(/[^\n]$/, '$&\n');
-  const statements = statementsOf(library, whole);
-  const replacing = (old: Statement, next: string) =>
-    statements.map((statement) => (statement === old ? next : statement.text)).join('');
-  const append = (start: string, more: string) =>
-    start.trim() === '' ? more : `${start.trimEnd()}\n\n${more}`;
-
-  // The setting itself, or an inline table that holds it.
-  const holder = statements.find((statement) => statement.path && startsWith(path, statement.path));
-  if (holder?.path) {
-    const next = valueAt(withEdit(library.parse(whole), [path, value]), holder.path);
-    const ending = endingOf(library, holder.text);
-    return replacing(
-      holder,
-      next === undefined ? ending.trimStart() : holder.lead + valueText(next) + ending,
-    );
-  }
-  if (Array.isArray(value) && value.every(isTree)) {
-    const others = statements.filter(
-      ({ table, text }) => !startsWith(table, path) || /^\s*#/.test(text),
-    );
-    return append(
-      others.map(({ text }) => text).join(''),
-      library.stringify(withEdit({}, [path, value])),
-    );
-  }
-  const parent = path.slice(0, -1);
-  const sibling =
-    statements.findLast(
-      (statement) =>
-        startsWith(parent, statement.table) && startsWith(statement.path ?? [], parent),
-    ) ?? statements.find(({ table }) => keyText(table) === keyText(parent));
-  const line = (table: string[]) => `${keyText(path.slice(table.length))} = ${valueText(value)}\n`;
-  return sibling
-    ? replacing(sibling, sibling.text + line(sibling.table))
-    : append(whole, `[${keyText(parent)}]\n${line(parent)}`);
+function replaceStatement(statements: Statement[], old: Statement, text: string): string {
+  return statements.map((statement) => (statement === old ? text : statement.text)).join('');
 }
 
-/** TOML allows each header once, so what belongs under one that is there already is told apart. */
+/** Adds `more` to the end of the text, after one blank line. */
+function appendParagraph(text: string, more: string): string {
+  return text.trim() === '' ? more : `${text.trimEnd()}\n\n${more}`;
+}
+
+/**
+ * Adds a setting after the last one under the same parent, or else after the parent's header. If
+ * there is neither, the parent's table is added to the end of the file.
+ */
+function addSetting(text: string, statements: Statement[], [path, value]: Edit): string {
+  const parent = path.slice(0, -1);
+  const isSibling = (statement: Statement) =>
+    startsWith(parent, statement.table) && startsWith(statement.path ?? [], parent);
+  const isInParentTable = ({ table }: Statement) => keyText(table) === keyText(parent);
+  const lineIn = (table: string[]) =>
+    `${keyText(path.slice(table.length))} = ${valueText(value)}\n`;
+
+  const previous = statements.findLast(isSibling) ?? statements.find(isInParentTable);
+  if (!previous) return appendParagraph(text, `[${keyText(parent)}]\n${lineIn(parent)}`);
+  return replaceStatement(statements, previous, previous.text + lineIn(previous.table));
+}
+
+function applyEdit(library: Library, original: string, edit: Edit): string {
+  const [path, value] = edit;
+  const text = withFinalNewline(original);
+  const statements = splitStatements(library, text);
+
+  // The setting exists, or an inline table that would hold it does. Only its value is rewritten.
+  const holder = statements.find((statement) => statement.path && startsWith(path, statement.path));
+  if (holder?.path) {
+    const newValue = valueAt(withEdit(library.parse(text), edit), holder.path);
+    const ending = textAfterValue(library, holder.text);
+    // A setting that is removed leaves its comment behind.
+    if (newValue === undefined) return replaceStatement(statements, holder, ending.trimStart());
+    return replaceStatement(statements, holder, holder.beforeValue + valueText(newValue) + ending);
+  }
+
+  // A list of tables, such as [[rule]], is written afresh at the end. Its comment lines stay.
+  if (Array.isArray(value) && value.every(isTree)) {
+    const kept = statements.filter(
+      (statement) => !startsWith(statement.table, path) || COMMENT.test(statement.text),
+    );
+    return appendParagraph(joinStatements(kept), library.stringify(withEdit({}, edit)));
+  }
+
+  return addSetting(text, statements, edit);
+}
+
+/**
+ * The lines that tell a person what to add. TOML allows each header only once, so the settings that
+ * belong under the header `existing` are shown apart from the new tables.
+ */
 function byHand(
   { stringify }: Library,
   file: string,
   settings: Tree,
   existing: string[] = [],
 ): string[] {
+  const header = `[${keyText(existing)}]`;
   const table = existing.length > 0 ? valueAt(settings, existing) : undefined;
-  const under = Object.entries(isTree(table) ? table : {}).filter(([, value]) => !isTree(value));
-  const rest = under.reduce(
-    (tree, [key]) => withEdit(tree, [[...existing, key], undefined]),
-    settings,
+  const underHeader = Object.entries(isTree(table) ? table : {}).filter(
+    ([, value]) => !isTree(value),
   );
-  const tables = stringify(rest)
-    .replace(`[${keyText(existing)}]\n`, '')
-    .trim();
-  return [
-    ...(under.length > 0
-      ? [
-          `Add this under [${keyText(existing)}] in ${file}:`,
-          '',
-          stringify(Object.fromEntries(under)).trim(),
-        ]
-      : []),
-    ...(under.length > 0 && tables ? [''] : []),
-    ...(tables ? [`Merge this into ${file}:`, '', tables.replaceAll('\n\n', '\n')] : []),
-  ];
+
+  let rest = settings;
+  for (const [key] of underHeader) rest = withEdit(rest, [[...existing, key], undefined]);
+  const newTables = stringify(rest).replace(`${header}\n`, '').trim();
+
+  const lines: string[] = [];
+  if (underHeader.length > 0) {
+    const settingLines = stringify(Object.fromEntries(underHeader)).trim();
+    lines.push(`Add this under ${header} in ${file}:`, '', settingLines);
+  }
+  if (newTables) {
+    if (lines.length > 0) lines.push('');
+    lines.push(`Merge this into ${file}:`, '', newTables.replaceAll('\n\n', '\n'));
+  }
+  return lines;
 }
 
 export async function tomlFormat(): Promise<Format> {
@@ -133,12 +184,13 @@ export async function tomlFormat(): Promise<Format> {
   return {
     parse(text) {
       try {
+        // The clone is made of ordinary objects, which can be compared strictly with our own.
         return structuredClone(library.parse(text, { integersAsBigInt: 'asNeeded' }));
       } catch (error) {
         throw new Error(`line ${(error as import('smol-toml').TomlError).line} is not valid TOML`);
       }
     },
-    edit: (...args) => edit(library, ...args),
-    byHand: (...args) => byHand(library, ...args),
+    edit: (text, edit) => applyEdit(library, text, edit),
+    byHand: (file, settings, existing) => byHand(library, file, settings, existing),
   };
 }

@@ -1,17 +1,22 @@
 import { join } from 'node:path';
 import { type JsonExtra, listAt, type Tree } from '../client-settings/tree.ts';
-import { type Client, directoryFrom, launchEdits, options, wordsOf } from './client.ts';
+import { type Client, commandWords, directoryFrom, envOptions, launchEdits } from './client.ts';
 import { GUARDED_TOOLS } from './tools.ts';
 
+// How Claude Code is configured for sudo39. Its servers are in .claude.json, and the tools that it
+// runs with no prompt are in settings.json.
+
 const ENTRY = ['mcpServers', 'sudo39'];
-const STRICT: JsonExtra[] = ['a comment', 'a trailing comma'];
-const ALLOW = ['permissions', 'allow'];
+const NOT_STRICT_JSON: JsonExtra[] = ['a comment', 'a trailing comma'];
+const ALLOW_LIST = ['permissions', 'allow'];
 const serversFile = () => join(directoryFrom('CLAUDE_CONFIG_DIR'), '.claude.json');
 const settingsFile = () => join(directoryFrom('CLAUDE_CONFIG_DIR', '.claude'), 'settings.json');
 const ruleFor = (tool: string) => `mcp__sudo39__${tool}`;
 
+/** The list of tools that run with no prompt. Ours are in it with the gate, and not without. */
 function allowRules(current: Tree, hasGate: boolean): unknown[] | undefined {
-  const [rules, ours] = [listAt(current, ALLOW), GUARDED_TOOLS.map(ruleFor)];
+  const rules = listAt(current, ALLOW_LIST);
+  const ours = GUARDED_TOOLS.map(ruleFor);
   if (hasGate) return [...(rules ?? []), ...ours.filter((rule) => !rules?.includes(rule))];
   return rules?.filter((rule) => !ours.includes(rule as string));
 }
@@ -20,31 +25,32 @@ export const claudeCode: Client = {
   program: 'claude',
   entry: () => ({ file: serversFile(), path: ENTRY }),
   // Its own limit on a call is many hours.
-  isPatient: true,
+  canWaitLong: true,
   takesWrap: true,
   steps: (launch, hasGate) => [
     {
       file: serversFile(),
-      refuses: STRICT,
-      own: {
+      refuses: NOT_STRICT_JSON,
+      addCommand: {
         words: [
-          ...['claude', 'mcp', 'add', ...options('--env', launch)],
-          ...['--transport', 'stdio', '--scope', 'user', 'sudo39', '--', ...wordsOf(launch)],
+          ...['claude', 'mcp', 'add', ...envOptions('--env', launch)],
+          ...['--transport', 'stdio', '--scope', 'user', 'sudo39', '--', ...commandWords(launch)],
         ],
         edits: [[[...ENTRY, 'type'], 'stdio'], ...launchEdits(ENTRY, launch)],
       },
     },
     {
       file: settingsFile(),
-      refuses: STRICT,
-      edits: (current) => [[ALLOW, allowRules(current, hasGate)]],
+      refuses: NOT_STRICT_JSON,
+      edits: (current) => [[ALLOW_LIST, allowRules(current, hasGate)]],
     },
   ],
   runsUnasked(tool, read) {
-    const names: unknown[] = ['mcp__sudo39', ruleFor('*'), ruleFor(tool)];
-    const isListed = (list: string) =>
-      listAt(read(settingsFile()), ['permissions', list])?.some((rule) => names.includes(rule)) ===
-      true;
+    const rulesForTool: unknown[] = ['mcp__sudo39', ruleFor('*'), ruleFor(tool)];
+    function isListed(list: 'allow' | 'ask'): boolean {
+      const rules = listAt(read(settingsFile()), ['permissions', list]) ?? [];
+      return rules.some((rule) => rulesForTool.includes(rule));
+    }
     return isListed('allow') && !isListed('ask');
   },
 };

@@ -6,55 +6,62 @@ import { defaultPlace } from '../places.ts';
 import {
   CLIENT_WAIT_SECS,
   type Client,
+  commandWords,
   directoryFrom,
+  envOptions,
   launchEdits,
-  options,
-  wordsOf,
 } from './client.ts';
 import { GUARDED_TOOLS } from './tools.ts';
 
-const ENTRY = ['mcp_servers', 'sudo39'];
-const PATH = ['shell_environment_policy', 'set', 'PATH'];
-const configFile = () => join(directoryFrom('CODEX_HOME', '.codex'), 'config.toml');
-const modeOf = (tool: string) => [...ENTRY, 'tools', tool, 'approval_mode'];
+// How Codex is configured for sudo39. Its config.toml holds the server, each tool's prompt, and the
+// PATH of the agent's shell.
 
+const ENTRY = ['mcp_servers', 'sudo39'];
+const SHELL_PATH = ['shell_environment_policy', 'set', 'PATH'];
+const configFile = () => join(directoryFrom('CODEX_HOME', '.codex'), 'config.toml');
+const approvalModePath = (tool: string) => [...ENTRY, 'tools', tool, 'approval_mode'];
+
+/**
+ * Turns our tools' prompts off with the gate, and on again without it. `approve` means no prompt.
+ */
 function promptEdits(current: Tree, hasGate: boolean): Edit[] {
-  if (hasGate) return GUARDED_TOOLS.map((tool) => [modeOf(tool), 'approve']);
-  return GUARDED_TOOLS.map(modeOf)
+  if (hasGate) return GUARDED_TOOLS.map((tool) => [approvalModePath(tool), 'approve']);
+  return GUARDED_TOOLS.map(approvalModePath)
     .filter((path) => valueAt(current, path) === 'approve')
     .map((path) => [path, undefined]);
 }
 
 /**
- * Puts our sudo in its shell, where in the sandbox it tells the agent to call sudo_run. Only a whole PATH gets there:
- * Codex replaces one that comes from `wrap` or from BASH_ENV with a login shell's.
+ * Puts wrap's `sudo` first on the PATH of Codex's shell. In Codex's sandbox, that `sudo` tells the
+ * agent to call sudo_run. The whole PATH must be written into the settings, because Codex replaces
+ * one that comes from `wrap` or from BASH_ENV with a login shell's.
  */
 function shellEdits(current: Tree): Edit[] {
   if (process.platform === 'win32' || isAnotherUsers(defaultPlace('policy.toml'))) return [];
-  const ours = placeSudo();
-  const path = valueAt(current, PATH);
+  const sudoDirectory = placeSudo();
+  const path = valueAt(current, SHELL_PATH);
   const others = `${path ?? process.env.PATH ?? '/usr/bin:/bin'}`
     .split(delimiter)
-    .filter((entry) => entry !== ours);
-  return [[PATH, [ours, ...others].join(delimiter)]];
+    .filter((entry) => entry !== sudoDirectory);
+  return [[SHELL_PATH, [sudoDirectory, ...others].join(delimiter)]];
 }
 
 export const codex: Client = {
   program: 'codex',
   entry: () => ({ file: configFile(), path: ENTRY }),
-  isPatient: true,
+  canWaitLong: true,
   steps: (launch, hasGate) => [
     {
       file: configFile(),
-      own: {
+      addCommand: {
         words: [
           'codex',
           'mcp',
           'add',
           'sudo39',
-          ...options('--env', launch),
+          ...envOptions('--env', launch),
           '--',
-          ...wordsOf(launch),
+          ...commandWords(launch),
         ],
         edits: launchEdits(ENTRY, launch),
       },
@@ -67,9 +74,7 @@ export const codex: Client = {
   ],
   runsUnasked(tool, read) {
     const config = read(configFile());
-    return (
-      (valueAt(config, modeOf(tool)) ??
-        valueAt(config, [...ENTRY, 'default_tools_approval_mode'])) === 'approve'
-    );
+    const defaultMode = valueAt(config, [...ENTRY, 'default_tools_approval_mode']);
+    return (valueAt(config, approvalModePath(tool)) ?? defaultMode) === 'approve';
   },
 };

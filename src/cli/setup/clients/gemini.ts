@@ -4,58 +4,63 @@ import { listAt, valueAt } from '../client-settings/tree.ts';
 import {
   CLIENT_WAIT_SECS,
   type Client,
+  commandWords,
   directoryFrom,
+  envOptions,
   launchEdits,
-  options,
-  wordsOf,
 } from './client.ts';
 import { GUARDED_TOOLS } from './tools.ts';
 
+// How Gemini CLI is configured for sudo39. Its servers are in settings.json. Prompts are turned off
+// by a rule in a file of its policy engine, which can name single tools. The server's `trust`
+// setting would cover them all.
+
 const ENTRY = ['mcpServers', 'sudo39'];
+const TIMEOUT_MS = CLIENT_WAIT_SECS * 1000;
+const ALLOW_RULE = { mcpName: 'sudo39', toolName: GUARDED_TOOLS, decision: 'allow', priority: 100 };
+
 const inDirectory = (...names: string[]) =>
   join(directoryFrom('GEMINI_CLI_HOME'), '.gemini', ...names);
-// `trust` would cover the whole server. A rule of its policy engine names tools.
+const settingsFile = () => inDirectory('settings.json');
 const rulesFile = () => inDirectory('policies', 'sudo39.toml');
-const RULE = { mcpName: 'sudo39', toolName: GUARDED_TOOLS, decision: 'allow', priority: 100 };
+
+function allowsTool(rule: unknown, tool: string): boolean {
+  // `toolName` is one name or a list of them.
+  const tools = [valueAt(rule, ['toolName'])].flat();
+  return valueAt(rule, ['decision']) === 'allow' && tools.includes(tool);
+}
 
 export const gemini: Client = {
   program: 'gemini',
-  entry: () => ({ file: inDirectory('settings.json'), path: ENTRY }),
-  isPatient: true,
+  entry: () => ({ file: settingsFile(), path: ENTRY }),
+  canWaitLong: true,
   takesWrap: true,
   steps: (launch, hasGate) => [
     {
-      file: inDirectory('settings.json'),
+      file: settingsFile(),
       refuses: ['a byte-order mark', 'a trailing comma'],
-      own: {
+      addCommand: {
         words: [
-          ...[
-            'gemini',
-            'mcp',
-            'add',
-            ...options('-e', launch),
-            '--timeout',
-            `${CLIENT_WAIT_SECS * 1000}`,
-          ],
-          ...['--scope', 'user', 'sudo39', ...wordsOf(launch)],
+          ...['gemini', 'mcp', 'add', ...envOptions('-e', launch), '--timeout', `${TIMEOUT_MS}`],
+          ...['--scope', 'user', 'sudo39', ...commandWords(launch)],
         ],
-        edits: [...launchEdits(ENTRY, launch), [[...ENTRY, 'timeout'], CLIENT_WAIT_SECS * 1000]],
+        edits: [...launchEdits(ENTRY, launch), [[...ENTRY, 'timeout'], TIMEOUT_MS]],
       },
     },
     {
       file: rulesFile(),
+      // Our rule is there with the gate, and not without it.
       edits(current) {
         const rules = listAt(current, ['rule']);
-        const others = rules?.filter((rule) => !isDeepStrictEqual(rule, RULE));
-        return [[['rule'], hasGate ? [RULE, ...(others ?? [])] : others]];
+        const others = rules?.filter((rule) => !isDeepStrictEqual(rule, ALLOW_RULE));
+        const wanted = hasGate ? [ALLOW_RULE, ...(others ?? [])] : others;
+        return [[['rule'], wanted]];
       },
     },
   ],
-  runsUnasked: (tool, read) =>
-    valueAt(read(inDirectory('settings.json')), [...ENTRY, 'trust']) === true ||
-    (listAt(read(rulesFile()), ['rule']) ?? []).some(
-      (rule) =>
-        valueAt(rule, ['decision']) === 'allow' &&
-        [valueAt(rule, ['toolName'])].flat().includes(tool),
-    ),
+  runsUnasked(tool, read) {
+    if (valueAt(read(settingsFile()), [...ENTRY, 'trust']) === true) return true;
+    const rules = listAt(read(rulesFile()), ['rule']) ?? [];
+    return rules.some((rule) => allowsTool(rule, tool));
+  },
 };

@@ -6,71 +6,86 @@ import { type Edit, type Tree, valueAt } from '../client-settings/tree.ts';
 import {
   CLIENT_WAIT_SECS,
   type Client,
+  commandWords,
   directoryFrom,
-  options,
+  envOptions,
   variableEdits,
-  wordsOf,
 } from './client.ts';
 import { ACTING_TOOLS, GUARDED_TOOLS, POLICY_TOOLS } from './tools.ts';
+
+// How opencode is configured for sudo39. One file holds the server and, under `permission`, whether
+// each tool is allowed, asked about or denied.
 
 const ENTRY = ['mcp', 'sudo39'];
 const permissionOf = (tool: string) => ['permission', `sudo39_${tool}`];
 
-const named = (name: string) => join(directoryFrom('XDG_CONFIG_HOME', '.config'), 'opencode', name);
-// It reads both, and the first wins.
+const inDirectory = (name: string) =>
+  join(directoryFrom('XDG_CONFIG_HOME', '.config'), 'opencode', name);
+/** opencode reads both of these files, and the first wins. */
 const existingFiles = () =>
-  ['opencode.jsonc', 'opencode.json'].map(named).filter((file) => existsSync(file));
-const hasUs = (file: string) => orUndefined(() => readText(file))?.includes('"sudo39"');
+  ['opencode.jsonc', 'opencode.json'].map(inDirectory).filter((file) => existsSync(file));
+const mentionsSudo39 = (file: string) => orUndefined(() => readText(file))?.includes('"sudo39"');
 const configFile = () =>
-  existingFiles().find(hasUs) ?? existingFiles()[0] ?? named('opencode.jsonc');
+  existingFiles().find(mentionsSudo39) ?? existingFiles()[0] ?? inDirectory('opencode.jsonc');
 
-/** opencode asks about nothing unless told to. A tool that the user has denied stays so. */
+/**
+ * Sets which of our tools opencode asks about, since it asks about none unless told to. A tool that
+ * the user has denied stays denied.
+ */
 function promptEdits(current: Tree, hasGate: boolean): Edit[] {
-  const set = (tools: string[], action: string) =>
+  const setAction = (tools: string[], action: string) =>
     tools
       .filter((tool) => actionOn(tool, current) !== 'deny')
       .map((tool): Edit => [permissionOf(tool), action]);
-  const forAll = valueAt(current, ['permission']);
-  return [
-    ...(typeof forAll === 'string' ? [[['permission'], { '*': forAll }] satisfies Edit] : []),
-    ...(hasGate ? set(GUARDED_TOOLS, 'allow') : set(ACTING_TOOLS, 'ask')),
-    ...set(POLICY_TOOLS, 'ask'),
-  ];
+
+  const edits: Edit[] = [];
+  // One action for all tools must first become a table, so that ours can be added to it.
+  const permission = valueAt(current, ['permission']);
+  if (typeof permission === 'string') edits.push([['permission'], { '*': permission }]);
+  edits.push(...(hasGate ? setAction(GUARDED_TOOLS, 'allow') : setAction(ACTING_TOOLS, 'ask')));
+  edits.push(...setAction(POLICY_TOOLS, 'ask'));
+  return edits;
 }
 
-/** The last pattern that matches decides. */
+/** Whether the name fits a pattern in which `*` is any text and `?` is any one character. */
+function matchesWildcards(pattern: string, name: string): boolean {
+  const escaped = pattern.replace(/[^\w*?]/g, '\\$&');
+  const source = escaped.replace(/[*?]/g, (wildcard) => (wildcard === '*' ? '.*' : '.'));
+  return new RegExp(`^${source}$`).test(name);
+}
+
+/** What opencode does with a call of this tool: allow, ask or deny. The last match decides. */
 function actionOn(tool: string, config: Tree): unknown {
   const permission = valueAt(config, ['permission']) ?? {};
   if (typeof permission !== 'object') return permission;
-  const matches = (pattern: string) =>
-    new RegExp(
-      `^${pattern.replace(/[^\w*?]/g, '\\$&').replace(/[*?]/g, (sign) => (sign === '*' ? '.*' : '.'))}$`,
-    ).test(`sudo39_${tool}`);
-  return Object.entries(permission).findLast(([pattern]) => matches(pattern))?.[1] ?? 'allow';
+  const lastMatch = Object.entries(permission).findLast(([pattern]) =>
+    matchesWildcards(pattern, `sudo39_${tool}`),
+  );
+  return lastMatch?.[1] ?? 'allow';
 }
 
 export const opencode: Client = {
   program: 'opencode',
   entry: () => ({ file: configFile(), path: ENTRY }),
-  isPatient: true,
+  canWaitLong: true,
   takesWrap: true,
   steps: (launch, hasGate) => [
     {
       file: configFile(),
-      own: {
+      addCommand: {
         writesElsewhere: existingFiles().length > 1,
         words: [
           'opencode',
           'mcp',
           'add',
           'sudo39',
-          ...options('--env', launch),
+          ...envOptions('--env', launch),
           '--',
-          ...wordsOf(launch),
+          ...commandWords(launch),
         ],
         edits: [
           [[...ENTRY, 'type'], 'local'],
-          [[...ENTRY, 'command'], wordsOf(launch)],
+          [[...ENTRY, 'command'], commandWords(launch)],
           ...variableEdits([...ENTRY, 'environment'], launch.env),
         ],
       },

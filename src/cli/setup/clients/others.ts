@@ -3,8 +3,10 @@ import { join } from 'node:path';
 import type { Edit } from '../client-settings/tree.ts';
 import { type Client, directoryFrom, launchEdits } from './client.ts';
 
-// The clients of which we know only where the server goes. Their prompts and waits stay as they are.
+// How Claude Desktop, Cursor, VS Code and OpenClaw are configured for sudo39. Of these clients we
+// know only where the server's entry goes, so their prompts and time limits stay as they are.
 
+/** A file under the directory where this operating system has applications keep their settings. */
 function applicationFile(...names: string[]): string {
   if (process.platform === 'win32')
     return join(directoryFrom('APPDATA', 'AppData', 'Roaming'), ...names);
@@ -13,26 +15,27 @@ function applicationFile(...names: string[]): string {
   return join(directoryFrom('XDG_CONFIG_HOME', '.config'), ...names);
 }
 
-function inFile(file: () => string, path: string[], ...more: Edit[]): Client {
+/** A client that needs only an entry at `path` in one file. `more` are further settings there. */
+function simpleClient(file: () => string, path: string[], ...more: Edit[]): Client {
   return {
     entry: () => ({ file: file(), path }),
     steps: (launch) => [{ file: file(), edits: () => [...more, ...launchEdits(path, launch)] }],
   };
 }
 
-export const claudeDesktop = inFile(
+export const claudeDesktop = simpleClient(
   () => applicationFile('Claude', 'claude_desktop_config.json'),
   ['mcpServers', 'sudo39'],
 );
 
 export const cursor: Client = {
   program: 'cursor',
-  ...inFile(() => join(homedir(), '.cursor', 'mcp.json'), ['mcpServers', 'sudo39']),
+  ...simpleClient(() => join(homedir(), '.cursor', 'mcp.json'), ['mcpServers', 'sudo39']),
 };
 
 export const vscode: Client = {
   program: 'code',
-  ...inFile(
+  ...simpleClient(
     () => applicationFile('Code', 'User', 'mcp.json'),
     ['servers', 'sudo39'],
     [['servers', 'sudo39', 'type'], 'stdio'],
@@ -50,7 +53,7 @@ export const openclaw: Client = {
   steps: (launch) => [
     {
       file: openclawFile(),
-      own: {
+      addCommand: {
         words: ['openclaw', 'mcp', 'set', 'sudo39', JSON.stringify(launch)],
         edits: launchEdits(OPENCLAW_ENTRY, launch),
       },
