@@ -20,6 +20,13 @@ import { changeOwnPolicy, ownPolicyFile } from './policy-in-force.ts';
 import type { Subcommand } from './subcommand.ts';
 import { hasColour, print } from './subcommand.ts';
 
+// `sudo39 approve` lets a person answer the requests that wait, where there is no gate. With a
+// gate, root's own approver takes the answers, and this only says how to start it.
+
+/**
+ * Prints the command that starts the gate's approver. Returns the exit code 1: nothing was
+ * approved.
+ */
 function pointToApprover(
   layout: GateLayout,
   id: string | undefined,
@@ -30,15 +37,40 @@ function pointToApprover(
     throw new Error(
       `this gate has no console. Install it again: ${ownCommand()} install --policy ${layout.policy}`,
     );
+
   const ways = waysToAnswer(layout, id === undefined ? '' : quoteIfNeeded(id));
-  const typing = ways.who ? `Have ${ways.who} type this` : 'Type this yourself';
+  const instruction = ways.who ? `Have ${ways.who} type this` : 'Type this yourself';
   print(
-    `The gate's approver answers for the gate. ${typing}, in a terminal that the agent cannot alter:`,
+    `The gate's approver answers for the gate. ${instruction}, in a terminal that the agent cannot alter:`,
   );
   print(`  ${wantsConsole ? ways.console : ways.once}`);
   if (hasConsole && !wantsConsole)
     print(`Or keep a console open, where each answer is one key: ${ways.console}`);
   return 1;
+}
+
+/** Whether the request with this id waits in the directory or, with no id, whether any does. */
+function hasQuestion(directory: ApprovalDirectory, id: string | undefined): boolean {
+  return directory.waitingIds().some((waiting) => id === undefined || waiting === id);
+}
+
+/** What the console needs to show questions and act on answers, all with this user's rights. */
+function userScreen(directory: ApprovalDirectory): Screen {
+  const { auditFile } = readSettings(process.env);
+  return {
+    directory,
+    person: ownName(),
+    hasColour: hasColour(),
+    word: withUserPreview,
+    record: (record, question) =>
+      void createAudit(auditFile ?? question.auditFile, undefined)(record),
+    addRule(rule) {
+      const file = ownPolicyFile(rule.policy);
+      return changeOwnPolicy(file, (text) =>
+        withPermanentRule(file.parse(text), rule, currentCaller()),
+      );
+    },
+  };
 }
 
 export const command: Subcommand = {
@@ -56,36 +88,26 @@ An approval covers that exact request, once, for five minutes. Exits 1 when some
       allowPositionals: true,
     });
     const [id] = positionals;
-    const hasQuestion = (place: ApprovalDirectory) =>
-      place.waitingIds().some((waiting) => waiting === (id ?? waiting));
-    const [own, former] = [ownApprovalDirectory(), formerApprovalDirectory()];
+    const userDirectory = ownApprovalDirectory();
+    const formerDirectory = formerApprovalDirectory();
     const layout = gateLayout(ownName());
-    const isOwnWaiting = hasQuestion(own);
-    const directory =
-      process.platform === 'win32' && !values.watch && !isOwnWaiting && hasQuestion(former)
-        ? former
-        : own;
-    // This code is the user's to change, so it must neither show the gate's questions nor see the password.
-    if (existsSync(layout.gate) && !isOwnWaiting)
+    const isWaitingHere = hasQuestion(userDirectory, id);
+    // On Windows, a server of an earlier release leaves its questions in another directory.
+    const usesFormer =
+      process.platform === 'win32' &&
+      !values.watch &&
+      !isWaitingHere &&
+      hasQuestion(formerDirectory, id);
+
+    // The user, and so the agent, can change this code. So it must neither show the gate's
+    // questions nor see the password.
+    if (existsSync(layout.gate) && !isWaitingHere)
       return pointToApprover(layout, id, values.watch === true);
-    const { auditFile } = readSettings(process.env);
-    const desk: Screen = {
-      directory,
-      person: ownName(),
-      hasColour: hasColour(),
-      word: withUserPreview,
-      record: (record, question) =>
-        void createAudit(auditFile ?? question.auditFile, undefined)(record),
-      addRule(always) {
-        const file = ownPolicyFile(always.policy);
-        return changeOwnPolicy(file, (text) =>
-          withPermanentRule(file.parse(text), always, currentCaller()),
-        );
-      },
-    };
-    if (!values.watch) return (await review(desk, id, 'terminal')) ? 0 : 1;
+
+    const screen = userScreen(usesFormer ? formerDirectory : userDirectory);
+    if (!values.watch) return (await review(screen, id, 'terminal')) ? 0 : 1;
     startUserPreviews();
-    await watch(desk);
+    await watch(screen);
     return 0;
   },
 };

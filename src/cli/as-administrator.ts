@@ -4,7 +4,8 @@ import { systemTool } from '../core/host/programs.ts';
 import { ownFile } from '../core/host/self.ts';
 import { confirm, isOnTerminal } from '../ui/console/terminal.ts';
 
-// What install and uninstall share.
+// Helpers for the subcommands that need an administrator, such as `install` and `uninstall`:
+// choosing whose gate is meant, asking before a change, and going through sudo.
 
 export const GATE_OPTIONS = {
   user: { type: 'string' },
@@ -14,6 +15,10 @@ export const GATE_OPTIONS = {
 
 export const isRoot = process.getuid?.() === 0;
 
+/**
+ * The user whose gate is meant: the one given with --user, or else the person who runs this, even
+ * through sudo.
+ */
 export function gateUser(given: string | undefined): string {
   if (process.platform === 'win32')
     throw new Error('the gate is for Linux and macOS. On Windows, UAC asks each time.');
@@ -23,6 +28,7 @@ export function gateUser(given: string | undefined): string {
   return user;
 }
 
+/** Asks whether to go ahead, unless --yes has confirmed that already. */
 export async function mayProceed(isConfirmed: boolean | undefined): Promise<boolean> {
   if (isConfirmed) return true;
   if (!isOnTerminal())
@@ -32,11 +38,11 @@ export async function mayProceed(isConfirmed: boolean | undefined): Promise<bool
   return confirm('Go ahead?');
 }
 
-/** Resolves to its exit code. */
+/** Runs a command as root through sudo, on this terminal. Resolves to its exit code. */
 export async function runWithPassword(words: string[]): Promise<number> {
   const sudo = systemTool('sudo');
   if (!sudo) throw new Error('the gate needs sudo, which is not installed.');
-  // With -k, no login stays behind on this terminal.
+  // With -k, sudo leaves no cached login behind on this terminal.
   const { exitCode } = await execa(sudo, ['-k', '-u', 'root', '--', ...words], {
     stdio: 'inherit',
     reject: false,
@@ -44,6 +50,9 @@ export async function runWithPassword(words: string[]): Promise<number> {
   return exitCode ?? 1;
 }
 
-/** Runs this program again as root. Node goes by its full path, since sudo's PATH lacks one from nvm. */
+/**
+ * Runs this program again as root. Node goes by its full path, since sudo's PATH lacks one from
+ * nvm.
+ */
 export const againAsRoot = (args: string[]) =>
   runWithPassword([process.execPath, ownFile('main.js'), ...args]);

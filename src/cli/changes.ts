@@ -8,15 +8,29 @@ import { listChanges } from '../server/undo.ts';
 import { changeLine, NO_CHANGES } from '../server/undo-text.ts';
 import { gateUser, runWithPassword } from './as-administrator.ts';
 import { print, type Subcommand } from './subcommand.ts';
-import { settingsWith, withSession } from './with-session.ts';
+import { settingsWith, withQuietSession } from './with-session.ts';
+
+// `sudo39 changes` lists what approved commands and edits have changed, as the gate recorded it for
+// undo. With --forget it deletes the saved copies.
 
 const LIST_IS_CUT = `Only the newest ${MOST_LISTED} changes are listed. For an earlier one, find its id with sudo39 log, and give that id here.`;
 
-function forget(user: string): Promise<number> {
-  const starter = `${gateLayout(user).current}/forget`;
-  if (!existsSync(starter))
+const RUN_ID = /^[\w-]{1,40}$/;
+
+/** Runs the gate's program that deletes the saved copies. Resolves to its exit code. */
+function deleteSavedCopies(user: string): Promise<number> {
+  const program = `${gateLayout(user).current}/forget`;
+  if (!existsSync(program))
     throw new Error(`${user} has no gate that keeps copies, so there is nothing to forget.`);
-  return runWithPassword([starter]);
+  return runWithPassword([program]);
+}
+
+/** The newest changes, or the one with this id. An id that is malformed matches none. */
+async function findChanges(runId: string | undefined) {
+  if (runId !== undefined && !RUN_ID.test(runId)) return [];
+  const answer = await withQuietSession(settingsWith(), (session) => listChanges(session, runId));
+  if (!Array.isArray(answer)) throw new Error(`${answer.message} ${answer.hint}`);
+  return answer;
 }
 
 export const command: Subcommand = {
@@ -32,22 +46,21 @@ files, packages and units. sudo39 undo takes one back.
     const options = { forget: { type: 'boolean' }, user: { type: 'string' } } as const;
     const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
     const [runId] = positionals;
-    if (positionals.length > (values.forget ? 0 : 1) || (values.user && !values.forget))
-      throw new Error('give one id, or --forget. --user goes only with --forget.');
-    if (values.forget) return forget(gateUser(values.user));
+    const isMisused = values.forget
+      ? positionals.length > 0
+      : positionals.length > 1 || values.user;
+    if (isMisused) throw new Error('give one id, or --forget. --user goes only with --forget.');
+    if (values.forget) return deleteSavedCopies(gateUser(values.user));
+
     refuseInSandbox();
-    const isId = runId === undefined || /^[\w-]{1,40}$/.test(runId);
-    const changes = isId
-      ? await withSession(settingsWith(), (session) => listChanges(session, runId), true)
-      : [];
-    if (!Array.isArray(changes)) throw new Error(`${changes.message} ${changes.hint}`);
+    const changes = await findChanges(runId);
     if (runId !== undefined && changes.length === 0)
       throw new Error(`there is no change ${mention(runId)}. sudo39 changes lists them.`);
-    for (const change of changes)
-      print(
-        changeLine(change),
-        ...(change.details ? change.details.split('\n').map((line) => `  ${line}`) : []),
-      );
+
+    for (const change of changes) {
+      const details = change.details ? change.details.split('\n') : [];
+      print(changeLine(change), ...details.map((line) => `  ${line}`));
+    }
     if (changes.length === 0) print(NO_CHANGES);
     if (changes.length >= MOST_LISTED) print(LIST_IS_CUT);
     return 0;

@@ -8,17 +8,23 @@ import { REQUEST_HELP, REQUEST_OPTIONS, requestFrom, splitAtCommand } from './re
 import { print, printError, type Subcommand } from './subcommand.ts';
 import { settingsWith, withSession } from './with-session.ts';
 
+// `sudo39 check` validates a policy and shows it, or gives the verdict that a command would get. It
+// runs nothing.
+
 const EXIT_CODES = { allow: 0, deny: 1, broken: 2, ask: 3 };
 
-/** As opposed to a program, which `check` also takes by itself. */
+const ANY_EXECUTE_BIT = 0o111;
+
+/**
+ * Whether a lone argument names a policy file, and not a program to give a verdict on. It does if
+ * it ends in .toml, or looks like a path and leads to a file that is not executable.
+ */
 function isPolicyFile(word: string): boolean {
   const entry = orUndefined(() => statSync(word));
-  const isPlainFile =
-    entry?.isFile() === true &&
-    (entry.mode & 0o111) === 0 &&
-    /[/.]/.test(word) &&
-    process.platform !== 'win32';
-  return /^[^-].*\.toml$/i.test(word) || isPlainFile;
+  const isPlainFile = entry?.isFile() === true && (entry.mode & ANY_EXECUTE_BIT) === 0;
+  const looksLikePath = /[/.]/.test(word);
+  const hasExecuteBits = process.platform !== 'win32';
+  return /^[^-].*\.toml$/i.test(word) || (isPlainFile && looksLikePath && hasExecuteBits);
 }
 
 export const command: Subcommand = {
@@ -38,17 +44,16 @@ ${REQUEST_HELP}`,
       policy: { type: 'string' },
     } as const);
     const settings = settingsWith(values.policy);
+
     return withSession(settings, async (session) => {
       const policy = await session.store.current();
-      // A named file is judged by itself, whatever is installed.
+      // A file that is named is judged by itself, whatever gate is installed.
       const withGate = values.policy === undefined;
       const fault = policy.fault ?? (withGate ? (await gatePolicy(session))?.fault : undefined);
       if (fault !== undefined) throw new Error(fault);
-      printError(
-        ...[...settings.warnings, ...policyWarnings(policy)].map(
-          (warning) => `warning: ${warning}`,
-        ),
-      );
+      const warnings = [...settings.warnings, ...policyWarnings(policy)];
+      printError(...warnings.map((warning) => `warning: ${warning}`));
+
       if (words.length === 0) {
         const lines = [
           ...describePolicy(policy, Infinity),
@@ -57,6 +62,7 @@ ${REQUEST_HELP}`,
         print('The policy is valid.', lines.join('\n'));
         return 0;
       }
+
       const request = await requestFrom(values, words);
       const verdict = withGate
         ? await dryRun(session, request)

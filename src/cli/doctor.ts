@@ -9,7 +9,10 @@ import { readChoice } from '../server/settings/readers.ts';
 import { type Diagnosis, diagnose } from './setup/diagnosis.ts';
 import { type Check, selfTest } from './setup/self-test.ts';
 import { print, type Subcommand } from './subcommand.ts';
-import { settingsWith, withSession } from './with-session.ts';
+import { settingsWith, withQuietSession, withSession } from './with-session.ts';
+
+// `sudo39 doctor` prints whether sudo39 works on this machine, and how to fix each problem.
+// `setup/diagnosis.ts` finds the facts, and this file lays them out.
 
 const OPTIONS = {
   json: { type: 'boolean' },
@@ -19,99 +22,114 @@ const OPTIONS = {
   verbose: { type: 'boolean', short: 'v' },
 } as const;
 
+/** How many problems, and how many warnings, are shown without -v. */
+const MOST_SHOWN = 4;
+
+/** A blank line, a title and indented lines. A section with no lines is left out. */
 function section(title: string, lines: string[]): string[] {
-  return lines.length === 0
-    ? []
-    : ['', title, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
+  if (lines.length === 0) return [];
+  return ['', title, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
 }
 
 const withFix = (line: string, fix: string | undefined) => (fix ? [line, `  fix: ${fix}`] : [line]);
+const countOf = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
+const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
-const MOST_SHOWN = 4;
-const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
-
-function verdictOf({ problems, warnings }: Diagnosis, live: Check[]): string {
-  if (live.some(({ passed }) => !passed)) return 'Problem: the self-test failed.';
-  if (problems.length > 0) return `Problem: ${counted(problems.length, 'thing')} must be fixed.`;
-  return `sudo39 is ready. There are no problems${warnings.length > 0 ? `, but ${counted(warnings.length, 'warning')}` : ''}.`;
+function headline({ problems, warnings }: Diagnosis, checks: Check[]): string {
+  if (checks.some(({ passed }) => !passed)) return 'Problem: the self-test failed.';
+  if (problems.length > 0) return `Problem: ${countOf(problems.length, 'thing')} must be fixed.`;
+  const butWarnings = warnings.length > 0 ? `, but ${countOf(warnings.length, 'warning')}` : '';
+  return `sudo39 is ready. There are no problems${butWarnings}.`;
 }
 
-function details({ settings, policy, launchers, auto }: Diagnosis): string[] {
-  const snakeCase = (name: string) =>
-    name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
-  // With a way to elevate at hand, the other launchers need no fixing.
-  const launcherLines = launchers.flatMap(({ mode, detail, fix, state }) =>
-    withFix(`${mode}: ${detail}`, !auto || state === 'prompts' ? fix : undefined),
-  );
+function describeCheck({ name, passed, detail }: Check): string {
+  return `${passed ? 'ok    ' : 'FAILED'} ${name}${detail ? `: ${detail}` : ''}`;
+}
+
+function describePolicySource({ gate, settings }: Diagnosis): string {
+  const files = [gate?.policy, settings.policyFile].filter(Boolean).join(' and ');
+  if (files) return files;
+  const isFromVariables = settings.allowUnsafe || settings.allowedPrograms.length > 0;
+  return isFromVariables ? 'from the variables' : 'none';
+}
+
+function describeGate({ gate }: Diagnosis): string {
+  if (!gate) return 'not installed';
+  return `version ${gate.version}, ${gate.asksPassword ? 'started with a' : 'needs no'} password, log in ${gate.logs}`;
+}
+
+function summarySection(diagnosis: Diagnosis): string[] {
+  const { version, system, auto, trust } = diagnosis;
+  return section(`sudo39 ${version} on ${system}`, [
+    ...fieldLines({
+      policy: describePolicySource(diagnosis),
+      'auto picks': auto ?? 'nothing',
+      gate: describeGate(diagnosis),
+      trust: `level ${trust.level} of 3: it ${trust.meaning}`,
+      'to raise it': trust.toRaise,
+    }),
+    ...cacheLines(diagnosis.cached_runners),
+  ]);
+}
+
+/** The sections that only -v shows. */
+function verboseSections({ settings, policy, launchers, auto }: Diagnosis): string[] {
+  const settingLines = Object.entries(settings).map(([name, value]) => {
+    const text = `${value ?? ''}`;
+    return `${snakeCase(name)}: ${text || 'unset'}`;
+  });
+  const launcherLines = launchers.flatMap(({ mode, detail, fix, state }) => {
+    // Once the mode `auto` has a launcher to use, those that are unusable need no fixing.
+    const showsFix = !auto || state === 'prompts';
+    return withFix(`${mode}: ${detail}`, showsFix ? fix : undefined);
+  });
   return [
-    ...section(
-      'Settings',
-      Object.entries(settings).map(
-        ([name, value]) => `${snakeCase(name)}: ${`${value ?? ''}` || 'unset'}`,
-      ),
-    ),
+    ...section('Settings', settingLines),
     ...section('Policy', policy),
     ...section('Launchers', launcherLines),
   ];
 }
 
-function describe(diagnosis: Diagnosis, live: Check[], isVerbose = false): string[] {
-  const { version, system, settings, auto, gate, trust, warnings, problems } = diagnosis;
-  const few = <Item>(items: Item[]) => (isVerbose ? items : items.slice(0, MOST_SHOWN));
-  const files = [gate?.policy, settings.policyFile].filter(Boolean).join(' and ');
-  const hidden = warnings.length + problems.length - few(warnings).length - few(problems).length;
+/** All the lines that `doctor` prints for a person. `checks` are the results of --live. */
+function reportLines(diagnosis: Diagnosis, checks: Check[], isVerbose = false): string[] {
+  const limit = isVerbose ? Infinity : MOST_SHOWN;
+  const problems = diagnosis.problems.slice(0, limit);
+  const warnings = diagnosis.warnings.slice(0, limit);
+  const problemLines = problems.flatMap(({ message, fix }) => withFix(message, fix));
+  const lines = [
+    headline(diagnosis, checks),
+    ...section('Problems', problemLines),
+    ...section('Self-test', checks.map(describeCheck)),
+    ...section('Warnings', warnings),
+    ...summarySection(diagnosis),
+  ];
+  if (isVerbose) return [...lines, ...verboseSections(diagnosis)];
+
+  const total = diagnosis.problems.length + diagnosis.warnings.length;
+  const hidden = total - problems.length - warnings.length;
   return [
-    verdictOf(diagnosis, live),
-    ...section(
-      'Problems',
-      few(problems).flatMap(({ message, fix }) => withFix(message, fix)),
-    ),
-    ...section(
-      'Self-test',
-      live.map(
-        ({ name, passed, detail }) =>
-          `${passed ? 'ok    ' : 'FAILED'} ${name}${detail ? `: ${detail}` : ''}`,
-      ),
-    ),
-    ...section('Warnings', few(warnings)),
-    ...section(`sudo39 ${version} on ${system}`, [
-      ...fieldLines({
-        policy:
-          files ||
-          (settings.allowUnsafe || settings.allowedPrograms.length > 0
-            ? 'from the variables'
-            : 'none'),
-        'auto picks': auto ?? 'nothing',
-        gate: gate
-          ? `version ${gate.version}, ${gate.asksPassword ? 'started with a' : 'needs no'} password, log in ${gate.logs}`
-          : 'not installed',
-        trust: `level ${trust.level} of 3: it ${trust.meaning}`,
-        'to raise it': trust.toRaise,
-      }),
-      ...cacheLines(diagnosis.cached_runners),
-    ]),
-    ...(isVerbose
-      ? details(diagnosis)
-      : [
-          '',
-          `sudo39 doctor -v shows ${hidden > 0 ? `${hidden} more, and ` : ''}the settings, the rules and each launcher.`,
-        ]),
+    ...lines,
+    '',
+    `sudo39 doctor -v shows ${hidden > 0 ? `${hidden} more, and ` : ''}the settings, the rules and each launcher.`,
   ];
 }
 
-/** In a sandbox, owners, modes and sudo all look wrong, though the server runs outside it. */
-async function declineToJudge(session: Session, sign: string, asJson = false): Promise<number> {
+/**
+ * Says that `doctor` cannot judge from inside a sandbox. There, owners, modes and sudo all look
+ * wrong, though the server runs outside it and may be fine.
+ */
+async function reportSandbox(session: Session, evidence: string, asJson = false): Promise<number> {
   const problem = {
-    message: `sudo39 cannot judge from here: this shell is sandboxed (${sign}).`,
+    message: `sudo39 cannot judge from here: this shell is sandboxed (${evidence}).`,
     fix: 'Run sudo39 doctor in a terminal of your own. An agent can call the MCP tool sudo39_policy, which runs outside the sandbox.',
   };
-  const facts = asJson && {
-    ...(await diagnose(session)),
-    sandboxed: true,
-    problems: [problem],
-    warnings: [],
-  };
-  print(...(facts ? [JSON.stringify(facts, null, 2)] : [problem.message, problem.fix]));
+  if (asJson) {
+    const diagnosis = await diagnose(session);
+    const facts = { ...diagnosis, sandboxed: true, problems: [problem], warnings: [] };
+    print(JSON.stringify(facts, null, 2));
+  } else {
+    print(problem.message, problem.fix);
+  }
   return 1;
 }
 
@@ -131,19 +149,20 @@ It finds the gate, or the policy that init wrote. If your client sets other vari
     const { values } = parseArgs({ args, options: OPTIONS });
     const mode = readChoice(MODES)(values.mode ?? 'auto');
     const settings = settingsWith(values.policy);
-    const sign = sandboxEvidence();
-    if (sign !== undefined)
-      return withSession(settings, (session) => declineToJudge(session, sign, values.json));
+    const evidence = sandboxEvidence();
+    if (evidence !== undefined)
+      return withSession(settings, (session) => reportSandbox(session, evidence, values.json));
+
     async function examine(session: Session, signal: AbortSignal): Promise<number> {
       const diagnosis = await diagnose(session);
       const live = values.live ? await selfTest(session, mode, signal) : undefined;
-      print(
-        ...(values.json
-          ? [JSON.stringify({ ...diagnosis, live }, null, 2)]
-          : describe(diagnosis, live ?? [], values.verbose)),
-      );
-      return (live ? live.every(({ passed }) => passed) : diagnosis.problems.length === 0) ? 0 : 1;
+      if (values.json) print(JSON.stringify({ ...diagnosis, live }, null, 2));
+      else print(...reportLines(diagnosis, live ?? [], values.verbose));
+
+      const works = live ? live.every(({ passed }) => passed) : diagnosis.problems.length === 0;
+      return works ? 0 : 1;
     }
-    return withSession(settings, examine, values.live);
+    // Only the self-test makes audit records, and they should not clutter the report.
+    return values.live ? withQuietSession(settings, examine) : withSession(settings, examine);
   },
 };

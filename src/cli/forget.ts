@@ -3,6 +3,10 @@ import { parseArgs } from 'node:util';
 import { forgetCachedRunners } from '../server/launchers/windows/cache-markers.ts';
 import { print, type Subcommand } from './subcommand.ts';
 
+// `sudo39 forget`, for Windows. A server can keep its elevated helper process, the runner, for a
+// while, so that UAC does not prompt at each call. This ends those runners.
+
+/** How long to wait for the runners to exit. */
 const WAIT_MS = 3000;
 
 export const command: Subcommand = {
@@ -17,10 +21,13 @@ A command that is running goes on until it ends.`,
       throw new Error(
         'this ends the cached runner of Windows. Here, a gate ends with the server that started it.',
       );
-    const runners = forgetCachedRunners();
+
+    // For each runner that was told to end, a function that says whether it has gone.
+    const exitChecks = forgetCachedRunners();
     const deadline = Date.now() + WAIT_MS;
-    while (!runners.every((hasGone) => hasGone()) && Date.now() < deadline) await sleep(50);
-    const lines = runners.map((hasGone) =>
+    while (!exitChecks.every((hasGone) => hasGone()) && Date.now() < deadline) await sleep(50);
+
+    const lines = exitChecks.map((hasGone) =>
       hasGone()
         ? 'Ended a cached runner. The next call prompts again.'
         : 'A cached runner takes no more calls, and leaves when its commands have ended.',

@@ -22,14 +22,17 @@ import { isRoot } from './as-administrator.ts';
 import { command as install } from './install.ts';
 import { ownPolicyFile } from './policy-in-force.ts';
 import { isAnotherUsers } from './setup/client-settings/settings-file.ts';
-import { CLIENT_NAMES } from './setup/clients.ts';
-import { setUpClient } from './setup/configure.ts';
+import { CLIENT_NAMES, type ClientName } from './setup/clients.ts';
+import { type SetUp, setUpClient } from './setup/configure.ts';
 import { printNextSteps, proveSetUp } from './setup/next-steps.ts';
 import { defaultPlace } from './setup/places.ts';
 import { offeredValues, policyFileText, presetsNamed } from './setup/policy-text.ts';
 import { installedClients } from './setup/this-machine.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 import { hasOwnGate } from './with-session.ts';
+
+// `sudo39 init` sets sudo39 up. It first gets all its answers, from options or from questions. Then
+// it writes the policy, installs the gate, tries a call, and configures the MCP clients.
 
 const OPTIONS = {
   preset: { type: 'string', multiple: true },
@@ -44,76 +47,94 @@ const OPTIONS = {
 } as const;
 
 type Values = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
-/** Absent where nothing may be asked. */
+/** The module that asks the person. Undefined with --yes or with no terminal. */
 type Questions = typeof import('./setup/questions.ts') | undefined;
 
-const holds = (path: string, text: string) =>
+const fileHolds = (path: string, text: string) =>
   orUndefined(() => readFileSync(path, 'utf8')) === text;
+/** Reads a list whose items are parted by commas or spaces. */
 const readWords = (text: string) => readList(text.replace(/\s+/g, ','));
 
-async function fillValues(
+/** Reads the `NAME=A,B` of a --set. */
+function readSetOption(text: string): [name: string, choices: string[]] {
+  const [name = '', ...rest] = text.split('=');
+  return [name, readWords(rest.join('='))];
+}
+
+/**
+ * Gets the values that the presets leave to the user, such as which services may be restarted, from
+ * --set or by asking.
+ */
+async function choosePresetValues(
   presets: string[],
-  { set: given = [], preset }: Values,
+  values: Values,
   questions: Questions,
 ): Promise<Map<string, string[]>> {
   const offered = offeredValues(presets);
-  const filled = new Map(
-    given.map((setting) => [
-      setting.split('=', 1)[0] ?? '',
-      readWords(setting.replace(/^[^=]*=?/, '')),
-    ]),
-  );
-  for (const [name, choices] of filled) {
+  const chosen = new Map((values.set ?? []).map(readSetOption));
+  for (const [name, choices] of chosen) {
     if (!offered.has(name))
       throw new Error(`the chosen presets have no value ${mention(name)} to fill in.`);
     if (choices.length === 0)
       throw new Error(`name at least one ${name}, with commas between them.`);
   }
-  const named = readWords(preset?.join() ?? '').filter((name) => name !== 'all');
+
+  const namedPresets = readWords(values.preset?.join() ?? '').filter((name) => name !== 'all');
   for (const [name, meaning] of offered) {
-    if (filled.has(name)) continue;
-    if (questions) filled.set(name, await questions.askValue(name, meaning));
-    // A preset that is asked for by name would be of little use without its value.
-    else if (offeredValues(presetsNamed(named)).has(name))
+    if (chosen.has(name)) continue;
+    if (questions) {
+      chosen.set(name, await questions.askValue(name, meaning));
+    } else if (offeredValues(presetsNamed(namedPresets)).has(name)) {
+      // A preset that is asked for by name would be of little use without its value.
       throw new Error(`name ${meaning}, with --set ${name}=ONE,OTHER.`);
+    }
   }
-  return filled;
+  return chosen;
 }
 
+/** Resolves to the text of a new policy, made from the options and the person's answers. */
 async function choosePolicy(values: Values, questions: Questions): Promise<string> {
   const isLinux = process.platform === 'linux';
-  const guide = values.preset ? undefined : questions;
+  // Someone who passes --preset is asked neither about presets nor about unmatched commands.
+  const isGuided = questions !== undefined && !values.preset;
+  const defaultPreset = isLinux ? 'diagnostics' : 'all';
   const presets = presetsNamed(
-    guide
-      ? await guide.askPresets()
-      : readWords(values.preset?.join() ?? (isLinux ? 'diagnostics' : 'all')),
+    isGuided ? await questions.askPresets() : readWords(values.preset?.join() ?? defaultPreset),
   );
-  const filled = await fillValues(presets, values, questions);
+  const presetValues = await choosePresetValues(presets, values, questions);
+
+  const asksByDefault = presets.length === 0 || (!isLinux && !values.preset);
   const asksUnmatched =
-    values['ask-unmatched'] ??
-    (guide
-      ? await guide.askAboutUnmatched()
-      : presets.length === 0 || (!isLinux && !values.preset));
-  return policyFileText(presets, filled, asksUnmatched);
+    values['ask-unmatched'] ?? (isGuided ? await questions.askAboutUnmatched() : asksByDefault);
+  return policyFileText(presets, presetValues, asksUnmatched);
 }
 
-const wantsOwnPolicy = (values: Values) =>
-  [values.preset, values.set, values['ask-unmatched'], values.output].some(
-    (value) => value !== undefined,
-  );
+function hasPolicyOptions(values: Values): boolean {
+  const options = [values.preset, values.set, values['ask-unmatched'], values.output];
+  return options.some((value) => value !== undefined);
+}
 
-/** Run again with nothing to say about the policy, `init` keeps it. */
-async function shouldWrite(path: string, values: Values, questions: Questions): Promise<boolean> {
+/**
+ * Whether to make a new policy. With no option about the policy, an existing one is kept. Throws if
+ * the options would replace a different policy, and nobody has agreed to that.
+ */
+async function needsNewPolicy(
+  path: string,
+  values: Values,
+  questions: Questions,
+): Promise<boolean> {
   if (values.force) return true;
-  if (!wantsOwnPolicy(values)) return !existsSync(path) && !hasOwnGate();
-  if (!questions && holds(path, await choosePolicy(values, questions))) return true;
-  if (!existsSync(path) || (await questions?.askYesOrNo(`${path} exists. Replace it?`, false)))
-    return true;
+  if (!hasPolicyOptions(values)) return !existsSync(path) && !hasOwnGate();
+  // A script may repeat the same command, which then replaces nothing.
+  if (!questions && fileHolds(path, await choosePolicy(values, questions))) return true;
+  if (!existsSync(path)) return true;
+  if (await questions?.askYesOrNo(`${path} exists. Replace it?`, false)) return true;
   throw new Error(`${path} exists, and was left as it is. Pass --force or --output FILE.`);
 }
 
 function writePolicy(path: string, text: string): void {
   const file = ownPolicyFile(path);
+  // Parsing throws if the text is no valid policy.
   file.parse(text);
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
   if (existsSync(path)) copyFileSync(path, previousOf(path));
@@ -121,23 +142,101 @@ function writePolicy(path: string, text: string): void {
   const draft = `${path}.${process.pid}.new`;
   writeFileSync(draft, text, { mode: 0o644, flag: 'wx' });
   renameSync(draft, path);
-  // A directory that others can write would make the server refuse it, which is better learnt now.
+  // Reading throws if others can write the directory. The server would then refuse the file, which
+  // is better learnt now.
   file.read();
   print(`Wrote ${path}`);
 }
 
-/** Resolves to whether it was installed. */
+/**
+ * Runs `sudo39 install`, and resolves to whether it succeeded. `isAgreed` says that the person has
+ * just said yes to the gate, so that it neither shows its plan nor asks again.
+ */
 async function installGate(path: string, { yes }: Values, isAgreed: boolean): Promise<boolean> {
-  const agreed = isAgreed
-    ? ['--yes', '--policy-sha256', sha256(ownPolicyFile(path).read())]
-    : yes
-      ? ['--yes']
-      : [];
-  return (
-    (await install
-      .run(['--policy', path, ...agreed])
-      .catch((error) => printError(messageOf(error)))) === 0
-  );
+  const args = ['--policy', path];
+  if (isAgreed) args.push('--yes', '--policy-sha256', sha256(ownPolicyFile(path).read()));
+  else if (yes) args.push('--yes');
+  const exitCode = await install.run(args).catch((error) => printError(messageOf(error)));
+  return exitCode === 0;
+}
+
+/** The clients that --client names. Undefined if there is no such option. */
+function namedClients({ client }: Values): ClientName[] | undefined {
+  if (!client) return undefined;
+  const names = [...new Set(readWords(client.join()).map(readChoice(CLIENT_NAMES)))];
+  if (names.length === 0)
+    throw new Error(`name a client after --client: ${CLIENT_NAMES.join(', ')}.`);
+  return names;
+}
+
+async function chooseClients(installed: ClientName[], questions: Questions): Promise<ClientName[]> {
+  if (questions) return questions.askClients(installed);
+  return installed.length > 0 ? installed : ['claude-code'];
+}
+
+function policyPath({ output }: Values): string {
+  const path = resolve(output ?? defaultPlace('policy.toml'));
+  if (output === undefined && isAnotherUsers(dirname(path)))
+    throw new Error(
+      `as root, this would leave root's files in ${dirname(path)}. Run it without sudo: it asks for a password when it needs one.`,
+    );
+  return path;
+}
+
+interface GateState {
+  /** A gate was installed before this run. */
+  existed: boolean;
+  /** This run installed one. */
+  isNew: boolean;
+  /** A gate enforces the chosen policy, so the server needs no policy file of its own. */
+  enforcesPolicy: boolean;
+}
+
+/**
+ * Asks about the gate, writes the policy if `text` is a new one, and installs the gate if wanted.
+ */
+async function setUpPolicyAndGate(
+  path: string,
+  text: string | undefined,
+  values: Values,
+  questions: Questions,
+): Promise<GateState> {
+  const existed = hasOwnGate();
+  const isKept = existed && text === undefined;
+  const canInstall = process.platform !== 'win32' && !isRoot && !isKept;
+  const shouldAsk = values.gate === undefined && canInstall && !existed;
+  const isAgreed = shouldAsk && (await questions?.askAboutGate()) === true;
+
+  if (text !== undefined && !fileHolds(path, text)) {
+    writePolicy(path, text);
+  } else {
+    const keptPath = isKept ? gateLayout(ownName()).policy : path;
+    print(`The policy in ${keptPath} is kept. \`sudo39 policy edit\` changes it.`);
+  }
+
+  const isWanted = isAgreed || (values.gate === true && existsSync(path));
+  const isNew = isWanted && (await installGate(path, values, isAgreed));
+  const enforcesPolicy = isNew || isKept;
+  if (canInstall && !enforcesPolicy)
+    print(
+      `To enforce it as root, install the gate: ${ownCommand()} install --policy ${shellLine([path])}`,
+      `If you are no administrator, ask one to run that with --user ${shellLine([ownName()])}.`,
+    );
+  if (existed && !enforcesPolicy)
+    print('A gate with a policy of its own is installed already, so both must allow a command.');
+  return { existed, isNew, enforcesPolicy };
+}
+
+/** How to get leave to change a client's settings. Undefined where they are only to be printed. */
+function consentFor(
+  client: ClientName,
+  installed: ClientName[],
+  values: Values,
+  questions: Questions,
+): SetUp['mayWrite'] {
+  if (values.configure) return async () => true;
+  if (!questions || !installed.includes(client)) return undefined;
+  return () => questions.askYesOrNo(`Configure ${client} like this? A backup is kept.`, true);
 }
 
 export const command: Subcommand = {
@@ -160,77 +259,40 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
     const { values } = parseArgs({ args, options: OPTIONS });
     const questions =
       isOnTerminal() && !values.yes ? await import('./setup/questions.ts') : undefined;
-    const named = values.client && [
-      ...new Set(readWords(values.client.join()).map(readChoice(CLIENT_NAMES))),
-    ];
-    if (named?.length === 0)
-      throw new Error(`name a client after --client: ${CLIENT_NAMES.join(', ')}.`);
-    const path = resolve(values.output ?? defaultPlace('policy.toml'));
-    if (values.output === undefined && isAnotherUsers(dirname(path)))
-      throw new Error(
-        `as root, this would leave root's files in ${dirname(path)}. Run it without sudo: it asks for a password when it needs one.`,
-      );
+    const named = namedClients(values);
+    const path = policyPath(values);
     const installed = installedClients();
-    if (values.configure && !named && !questions && installed.length === 0)
+    const hasNoClient = !named && !questions && installed.length === 0;
+    if (values.configure && hasNoClient)
       throw new Error('no client was found to configure. Name one with --client NAME.');
-    const text = (await shouldWrite(path, values, questions))
-      ? await choosePolicy(values, questions)
-      : undefined;
-    const clients =
-      named ??
-      (await questions?.askClients(installed)) ??
-      (installed.length > 0 ? installed : ['claude-code' as const]);
-    const hadGate = hasOwnGate();
-    const keepsGate = hadGate && text === undefined;
-    const canHaveGate = process.platform !== 'win32' && !isRoot && !keepsGate;
-    const isAgreed =
-      values.gate === undefined &&
-      canHaveGate &&
-      !hadGate &&
-      (await questions?.askAboutGate()) === true;
 
-    if (text !== undefined && !holds(path, text)) writePolicy(path, text);
-    else
-      print(
-        `The policy in ${keepsGate ? gateLayout(ownName()).policy : path} is kept. \`sudo39 policy edit\` changes it.`,
-      );
-    const gotGate =
-      (isAgreed || (values.gate === true && existsSync(path))) &&
-      (await installGate(path, values, isAgreed));
-    const hasGate = gotGate || keepsGate;
-    if (canHaveGate && !hasGate)
-      print(
-        `To enforce it as root, install the gate: ${ownCommand()} install --policy ${shellLine([path])}`,
-        `If you are no administrator, ask one to run that with --user ${shellLine([ownName()])}.`,
-      );
-    if (hadGate && !hasGate)
-      print('A gate with a policy of its own is installed already, so both must allow a command.');
+    const isNewPolicy = await needsNewPolicy(path, values, questions);
+    const text = isNewPolicy ? await choosePolicy(values, questions) : undefined;
+    const clients = named ?? (await chooseClients(installed, questions));
+    const gate = await setUpPolicyAndGate(path, text, values, questions);
 
+    // The audit file goes beside the policy, so the directory is needed even if none was written.
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
     const env = {
       SUDO39_POLICY_CHANGES: 'person',
       SUDO39_AUDIT_FILE: join(dirname(path), 'audit.jsonl'),
-      ...(hasGate ? {} : { SUDO39_POLICY_FILE: path }),
+      ...(gate.enforcesPolicy ? {} : { SUDO39_POLICY_FILE: path }),
     };
-    const works = await proveSetUp(env, questions !== undefined || gotGate);
-    const setUp = {
-      env,
-      hasGate: hasGate || hadGate,
-      isPolicyChosen: wantsOwnPolicy(values) || values.force === true,
-    };
-    let areConfigured = true;
+    const mayPrompt = questions !== undefined || gate.isNew;
+    const canElevate = await proveSetUp(env, mayPrompt);
+
+    const hasGate = gate.enforcesPolicy || gate.existed;
+    const isPolicyChosen = hasPolicyOptions(values) || values.force === true;
+    let areAllConfigured = true;
     for (const client of clients) {
-      const ask =
-        questions &&
-        (() => questions.askYesOrNo(`Configure ${client} like this? A backup is kept.`, true));
-      const mayWrite = values.configure
-        ? async () => true
-        : installed.includes(client)
-          ? ask
-          : undefined;
-      if (!(await setUpClient(client, { ...setUp, mayWrite }))) areConfigured = false;
+      const mayWrite = consentFor(client, installed, values, questions);
+      const isConfigured = await setUpClient(client, { env, hasGate, isPolicyChosen, mayWrite });
+      if (!isConfigured) areAllConfigured = false;
     }
-    printNextSteps(clients, setUp.hasGate);
-    return !areConfigured || (values.gate && !hasGate) || (questions && !works) ? 1 : 0;
+    printNextSteps(clients, hasGate);
+
+    const lacksWantedGate = values.gate && !gate.enforcesPolicy;
+    const failedTrialCall = questions && !canElevate;
+    return !areAllConfigured || lacksWantedGate || failedTrialCall ? 1 : 0;
   },
 };

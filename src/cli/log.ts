@@ -14,12 +14,15 @@ import {
   hasEnded,
   RECORD_HEADING,
   REQUEST_HEADING,
+  RecordGrouper,
   recordRow,
   requestRow,
-  Stories,
 } from './log-rows.ts';
 import { defaultPlace } from './setup/places.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
+
+// `sudo39 log` finds the audit files, filters their records, and prints them. audit-reader.ts reads
+// the files, and log-rows.ts lays out the rows.
 
 const OPTIONS = {
   gate: { type: 'boolean' },
@@ -44,38 +47,47 @@ const STATUSES = [
 const UNIT_SECS = { s: 1, m: 60, h: 3600, d: 86_400 };
 const FOLLOW_POLL_MS = 250;
 
-/** The files being written to, and those that rotation has set aside. */
-function sources(
-  given: string | undefined,
-  { gate, user }: Values,
-): { live: string[]; older: string[] } {
-  const { logs, current } = gateLayout(user ?? ownName());
-  const named = given ?? (gate || user ? undefined : readSettings(process.env).auditFile);
-  if (named === undefined && (gate || user || existsSync(current))) {
-    if (!orUndefined(() => readdirSync(logs)))
-      throw new Error(`${logs} is missing, or only root may read it.`);
-    const live = Object.values(LOG_FILES).map((name) => `${logs}/${name}`);
-    const ages = Array.from(
-      { length: LOG_GENERATIONS - 1 },
-      (_, index) => LOG_GENERATIONS - 1 - index,
-    );
-    return { live, older: ages.flatMap((age) => live.map((path) => `${path}.${age}`)) };
-  }
+/** The audit files to read. */
+interface LogFiles {
+  /** Those that are being written to. */
+  live: string[];
+  /** Those that rotation has set aside, the oldest first. */
+  rotated: string[];
+}
+
+function gateLogFiles(directory: string): LogFiles {
+  if (!orUndefined(() => readdirSync(directory)))
+    throw new Error(`${directory} is missing, or only root may read it.`);
+  const live = Object.values(LOG_FILES).map((name) => `${directory}/${name}`);
+  const rotated: string[] = [];
+  for (let generation = LOG_GENERATIONS - 1; generation >= 1; generation--)
+    rotated.push(...live.map((path) => `${path}.${generation}`));
+  return { live, rotated };
+}
+
+/** The file that was given, else SUDO39_AUDIT_FILE, else the gate's log, else the default file. */
+function findLogFiles(given: string | undefined, { gate, user }: Values): LogFiles {
+  const layout = gateLayout(user ?? ownName());
+  const wantsGate = gate || user;
+  const named = given ?? (wantsGate ? undefined : readSettings(process.env).auditFile);
+  if (named === undefined && (wantsGate || existsSync(layout.current)))
+    return gateLogFiles(layout.logs);
+
   const file = named ?? defaultPlace('audit.jsonl');
   if (!existsSync(file))
     throw new Error(
       `there is no audit file at ${file}. Name one, or set SUDO39_AUDIT_FILE as the client does.`,
     );
-  return { live: [file], older: [] };
+  return { live: [file], rotated: [] };
 }
 
+/** The time that --since names, as an age or as a date, in milliseconds since 1970. */
 function readSince(text: string): number {
   const [, count, unit] = /^(\d+)([smhd])$/.exec(text) ?? [];
-  const time = unit
-    ? Date.now() - Number(count) * UNIT_SECS[unit as keyof typeof UNIT_SECS] * 1000
-    : /^\d{4}-\d\d-\d\d/.test(text)
-      ? Date.parse(text)
-      : Number.NaN;
+  let time = Number.NaN;
+  if (unit) time = Date.now() - Number(count) * UNIT_SECS[unit as keyof typeof UNIT_SECS] * 1000;
+  else if (/^\d{4}-\d\d-\d\d/.test(text)) time = Date.parse(text);
+
   if (Number.isNaN(time))
     throw new Error(
       `--since ${mention(text)} is neither an age such as 2h nor a date such as 2030-01-31.`,
@@ -83,24 +95,36 @@ function readSince(text: string): number {
   return time;
 }
 
-function filterFrom({
-  event,
-  status,
-  program,
-  run,
-  since,
-}: Values): (record: StoredRecord) => boolean {
-  const exact = Object.entries({
+const timeOf = (record: StoredRecord) => Date.parse(String(record.time));
+
+/** The test that a record must pass, made from the options that filter. */
+function filterFrom(values: Values): (record: StoredRecord) => boolean {
+  const { event, status, program, run, since } = values;
+  const requiredFields = Object.entries({
     event: event && readChoice(EVENTS)(event),
     status: status && readChoice(STATUSES)(status),
     run_id: run,
   }).filter(([, value]) => value);
   const earliest = since === undefined ? undefined : readSince(since);
-  return (record) =>
-    exact.every(([key, value]) => record[key] === value) &&
-    (program === undefined ||
-      paths.programName(String(record.program)) === paths.programName(program)) &&
-    (earliest === undefined || Date.parse(String(record.time)) >= earliest);
+
+  const hasFields = (record: StoredRecord) =>
+    requiredFields.every(([key, value]) => record[key] === value);
+  const hasProgram = (record: StoredRecord) =>
+    program === undefined ||
+    paths.programName(String(record.program)) === paths.programName(program);
+  const isRecent = (record: StoredRecord) => earliest === undefined || timeOf(record) >= earliest;
+  return (record) => hasFields(record) && hasProgram(record) && isRecent(record);
+}
+
+const lastOf = <Item>(items: Item[], count: number) =>
+  items.slice(Math.max(0, items.length - count));
+
+function reportSkippedLines(readers: AuditReader[]): void {
+  const count = readers.reduce((sum, reader) => sum + reader.skippedLines, 0);
+  if (count > 0)
+    printError(
+      `${count} ${count === 1 ? 'line was' : 'lines were'} torn or not a record, and left out.`,
+    );
 }
 
 export const command: Subcommand = {
@@ -126,40 +150,43 @@ On a terminal each request takes one line, which --follow shows once it has ende
     if (positionals.length > 1)
       throw new Error('name one file at most. A filter is an option, as in --event deny.');
     if (!/^\d+$/.test(values.last ?? '0')) throw new Error('--last takes a whole number.');
+
     const isWanted = filterFrom(values);
-    const { live, older } = sources(positionals[0], values);
-    const readers = [...older, ...live].map((path) => new AuditReader(path));
+    const { live, rotated } = findLogFiles(positionals[0], values);
+    const liveReaders = live.map((path) => new AuditReader(path));
+    const allReaders = [...rotated.map((path) => new AuditReader(path)), ...liveReaders];
+    const showsRequests = process.stdout.isTTY && !json && !values.event;
+    const grouper = showsRequests ? new RecordGrouper() : undefined;
 
-    const stories = process.stdout.isTTY && !json && !values.event ? new Stories() : undefined;
-
-    function show(from: AuditReader[], last: number, isFollowing = false): void {
+    /** Prints the last `count` rows of what the readers have not yet read. */
+    function printNewRows(readers: AuditReader[], count: number, { onlyEnded = false } = {}): void {
+      // A request's row is made of all its records, so those are filtered only after grouping.
       const records: StoredRecord[] = [];
-      for (const reader of from)
-        for (const record of reader.read(follow))
-          if (stories || isWanted(record)) records.push(record);
-      records.sort((one, other) => Date.parse(String(one.time)) - Date.parse(String(other.time)));
-      const latest = <Item>(items: Item[]) => items.slice(Math.max(0, items.length - last));
-      if (stories) {
-        const told = [...new Set(records.map((record) => stories.add(record)))];
-        const wanted = told.filter(
-          (story) => story.some(isWanted) && (!isFollowing || hasEnded(story)),
-        );
-        for (const story of latest(wanted)) print(requestRow(story));
-      } else
-        for (const record of latest(records))
+      for (const reader of readers) {
+        for (const record of reader.read(follow)) {
+          if (grouper || isWanted(record)) records.push(record);
+        }
+      }
+      records.sort((one, other) => timeOf(one) - timeOf(other));
+
+      if (!grouper) {
+        for (const record of lastOf(records, count))
           print(json ? escapeForTerminal(JSON.stringify(record)) : recordRow(record));
+        return;
+      }
+      const groups = [...new Set(records.map((record) => grouper.add(record)))];
+      const wanted = groups.filter(
+        (group) => group.some(isWanted) && (!onlyEnded || hasEnded(group)),
+      );
+      for (const group of lastOf(wanted, count)) print(requestRow(group));
     }
 
-    if (!json) print(stories ? REQUEST_HEADING : RECORD_HEADING);
-    show(readers, Number(values.last ?? Infinity));
-    const torn = readers.reduce((sum, reader) => sum + reader.torn, 0);
-    if (torn > 0)
-      printError(
-        `${torn} ${torn === 1 ? 'line was' : 'lines were'} torn or not a record, and left out.`,
-      );
+    if (!json) print(grouper ? REQUEST_HEADING : RECORD_HEADING);
+    printNewRows(allReaders, Number(values.last ?? Infinity));
+    reportSkippedLines(allReaders);
     while (follow && process.stdout.writable) {
       await sleep(FOLLOW_POLL_MS);
-      show(readers.slice(older.length), Infinity, true);
+      printNewRows(liveReaders, Infinity, { onlyEnded: true });
     }
     return 0;
   },

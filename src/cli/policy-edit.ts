@@ -16,13 +16,19 @@ import type { InForce } from './policy-in-force.ts';
 import { proposeChange, requireChangeable } from './policy-in-force.ts';
 import { print, printError } from './subcommand.ts';
 
+// `sudo39 policy edit` opens a copy of the policy in the user's editor, checks the result, shows
+// what would change, and puts it in place.
+
 async function openEditor(draft: string): Promise<void> {
   const onWindows = process.platform === 'win32';
-  const usual = onWindows ? 'notepad' : ['editor', 'nano', 'vi'].find((name) => systemTool(name));
+  const defaultEditor = onWindows
+    ? 'notepad'
+    : ['editor', 'nano', 'vi'].find((name) => systemTool(name));
   // The setting may hold options, as in "code --wait", so a shell reads it.
-  const editor = process.env.VISUAL || process.env.EDITOR || usual;
+  const editor = process.env.VISUAL || process.env.EDITOR || defaultEditor;
   if (!editor) throw new Error('there is no editor. Name one in the variable EDITOR.');
-  const { exitCode } = await execa(`${editor} ${onWindows ? `"${draft}"` : shellLine([draft])}`, {
+  const quotedDraft = onWindows ? `"${draft}"` : shellLine([draft]);
+  const { exitCode } = await execa(`${editor} ${quotedDraft}`, {
     shell: true,
     stdio: 'inherit',
     reject: false,
@@ -31,8 +37,11 @@ async function openEditor(draft: string): Promise<void> {
     throw new Error(`the editor ${mention(editor)} ended with status ${exitCode}.`);
 }
 
-/** As visudo does: edits until the text is sound or the person gives up. */
-async function editUntilSound(file: InForce, draft: string): Promise<RuleSet> {
+/**
+ * Opens the editor again and again, as visudo does, until the draft is a valid policy or the person
+ * gives up.
+ */
+async function editUntilValid(file: InForce, draft: string): Promise<RuleSet> {
   for (;;) {
     await openEditor(draft);
     try {
@@ -40,12 +49,14 @@ async function editUntilSound(file: InForce, draft: string): Promise<RuleSet> {
     } catch (error) {
       if (!isOnTerminal()) throw error;
       printError(messageOf(error));
-      if (!/^(y(es)?)?$/i.test((await askLine('Edit it again? [Y/n] ')) ?? 'n'))
-        throw new Error('it has a fault.');
+      const answer = (await askLine('Edit it again? [Y/n] ')) ?? 'n';
+      const isYesOrEnter = /^(y(es)?)?$/i.test(answer);
+      if (!isYesOrEnter) throw new Error('it has a fault.');
     }
   }
 }
 
+/** Resolves to the exit code. If the change is not made, the draft is kept, so no work is lost. */
 export async function editPolicy(file: InForce, isConfirmed: boolean | undefined): Promise<number> {
   if (isRoot && process.env.SUDO_USER)
     throw new Error(
@@ -56,19 +67,21 @@ export async function editPolicy(file: InForce, isConfirmed: boolean | undefined
       'there is no terminal for an editor. With an EDITOR that needs none, pass --yes.',
     );
   requireChangeable(file);
+
   const before = file.read();
   const draft = join(mkdtempSync(join(tmpdir(), 'sudo39-policy-')), 'policy.toml');
   writeFileSync(draft, before, { mode: 0o600 });
-  const kept = `The policy was not changed. Your edits are in ${draft}`;
+
+  const draftIsKept = `The policy was not changed. Your edits are in ${draft}`;
   try {
-    const after = await editUntilSound(file, draft);
+    const after = await editUntilValid(file, draft);
     if (after.text === before) print('Nothing changed.');
     else if (!(await proposeChange(file, before, after, isConfirmed))) {
-      print(kept);
+      print(draftIsKept);
       return 1;
     }
   } catch (error) {
-    throw new Error(`${messageOf(error)} ${kept}`);
+    throw new Error(`${messageOf(error)} ${draftIsKept}`);
   }
   removeTree(dirname(draft));
   return 0;

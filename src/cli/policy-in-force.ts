@@ -24,7 +24,8 @@ import { isRoot, mayProceed } from './as-administrator.ts';
 import { defaultPlace } from './setup/places.ts';
 import { print } from './subcommand.ts';
 
-// Which of the two policy files counts, and how `allow` and `policy edit` change it.
+// Finds the policy file that counts, which is the gate's or else the user's own, and changes it.
+// `sudo39 allow`, `sudo39 policy` and the console without a gate use it.
 
 export const POLICY_OPTIONS = {
   policy: { type: 'string' },
@@ -35,11 +36,13 @@ export const POLICY_OPTIONS = {
 export const POLICY_HELP = `  --policy FILE    this file, in place of the policy in force
   --for NAME       the policy of that user's gate, for an administrator`;
 
+/** The policy file that counts. */
 export interface InForce extends PolicyFile {
-  /** Whose gate's it is. */
+  /** The user whose gate enforces this file. Absent for a file of the user's own. */
   gateUser?: string;
 }
 
+/** A policy file that the server reads with the user's rights, as opposed to the gate's. */
 export function ownPolicyFile(path: string): PolicyFile {
   return {
     path,
@@ -48,6 +51,7 @@ export function ownPolicyFile(path: string): PolicyFile {
   };
 }
 
+/** The policy of this user's gate. It goes with the presets that were installed with that gate. */
 export function gatePolicyFile(user: string): PolicyFile {
   const { policy: path, presets } = gateLayout(user);
   return {
@@ -57,26 +61,34 @@ export function gatePolicyFile(user: string): PolicyFile {
   };
 }
 
-/** The gate's if there is one, else SUDO39_POLICY_FILE, else the one that `init` wrote. */
+/**
+ * The file that --policy names, else the gate's policy, else SUDO39_POLICY_FILE, else the file that
+ * `init` wrote.
+ */
 export function policyInForce(values: { policy?: string; for?: string }): InForce {
   if (values.policy !== undefined) return ownPolicyFile(resolve(values.policy));
+
   const gateUser = values.for ?? (isRoot ? process.env.SUDO_USER : undefined) ?? ownName();
   if (existsSync(gateLayout(gateUser).gate)) return { ...gatePolicyFile(gateUser), gateUser };
   if (values.for !== undefined) throw new Error(`${mention(gateUser)} has no gate.`);
+
   const path = readSettings(process.env).policyFile ?? defaultPlace('policy.toml');
   if (!existsSync(path))
     throw new Error(`there is no gate, and no policy at ${path}. \`sudo39 init\` writes one.`);
   return ownPolicyFile(path);
 }
 
-/** Running servers take it from their next call, since a person made it. */
+/**
+ * Changes a policy file of the user's own, and returns lines that say what changed. The new text is
+ * marked as accepted by a person, so running servers use it from their next call.
+ */
 export function changeOwnPolicy(file: PolicyFile, change: (text: string) => string): string[] {
   const { text, changes } = replacePolicy(file, change);
   markAccepted(file.path, text);
   return changes;
 }
 
-/** Throws for a gate that cannot have its policy changed this way. */
+/** Throws if the gate is from a release that has no program for replacing its policy. */
 export function requireChangeable({ gateUser, path }: InForce): void {
   if (gateUser === undefined || existsSync(gateLayout(gateUser).setPolicy)) return;
   throw new Error(
@@ -84,7 +96,10 @@ export function requireChangeable({ gateUser, path }: InForce): void {
   );
 }
 
-/** Root's side is the gate's own code, which checks the text again. */
+/**
+ * Has the gate's own set-policy program install the text `after`. That program runs as root, and
+ * checks the text again. It gets the hash of `before`, to notice a change made in the meantime.
+ */
 async function setGatePolicy(user: string, before: string, after: string): Promise<void> {
   const words = [gateLayout(user).setPolicy, sha256(before)];
   const [file = '', ...args] = isRoot
@@ -112,16 +127,18 @@ export async function proposeChange(
   isConfirmed?: boolean,
 ): Promise<boolean> {
   const old = orUndefined(() => file.parse(before));
-  const known = old ? fileWarnings(old) : [];
-  const warnings = fileWarnings(after).filter((warning) => !known.includes(warning));
+  const oldWarnings = old ? fileWarnings(old) : [];
+  const warnings = fileWarnings(after).filter((warning) => !oldWarnings.includes(warning));
   print(
     `This changes ${file.path}:`,
     ...policyChanges(old, after),
     ...warnings.map((warning) => `warning: ${warning}`),
   );
   if (!(await mayProceed(isConfirmed))) return false;
-  if (file.gateUser !== undefined) await setGatePolicy(file.gateUser, before, after.text);
-  else {
+
+  if (file.gateUser !== undefined) {
+    await setGatePolicy(file.gateUser, before, after.text);
+  } else {
     changeOwnPolicy(file, (text) => {
       if (text !== before)
         throw new Error('the policy has changed since it was shown. Nothing was done.');

@@ -12,6 +12,9 @@ import { POLICY_HELP, POLICY_OPTIONS, policyInForce } from './policy-in-force.ts
 import type { Subcommand } from './subcommand.ts';
 import { print } from './subcommand.ts';
 
+// `sudo39 policy` shows the policy in force, or one program's rules. `sudo39 policy edit` is in
+// policy-edit.ts.
+
 export const command: Subcommand = {
   help: `sudo39 policy [edit | PROGRAM] [OPTIONS]
 
@@ -35,8 +38,10 @@ ${POLICY_HELP}`,
       print(...describeProgram([rules], word));
       return 0;
     }
+
+    // The gate enforces a copy, so an edit to the file that it was installed from has no effect.
     const isOwnGate = file.gateUser === ownName();
-    const note = isOwnGate
+    const editedNote = isOwnGate
       ? editedSourceNote(new GateClient(readSettings(process.env), new PromptGuard()))
       : undefined;
     print(
@@ -45,7 +50,8 @@ ${POLICY_HELP}`,
         : `The policy in force is ${file.path}, which the gate enforces.`,
       '',
       ...describeRuleSet(rules, Infinity),
-      ...[note ?? [], fileWarnings(rules)].flat().map((warning) => `warning: ${warning}`),
+      ...(editedNote === undefined ? [] : [`warning: ${editedNote}`]),
+      ...fileWarnings(rules).map((warning) => `warning: ${warning}`),
     );
     return 0;
   },

@@ -5,6 +5,9 @@ import { MODES } from '../core/policy/modes.ts';
 import type { Request } from '../core/policy/request.ts';
 import { readChoice, readSeconds } from '../server/settings/readers.ts';
 
+// Reads a command line of the form `[OPTIONS] COMMAND [ARGUMENT...]`, and makes a request of it.
+// `run` and `check` share these options, and `allow` and `wrap` the splitting.
+
 export const REQUEST_OPTIONS = {
   mode: { type: 'string' },
   user: { type: 'string' },
@@ -27,11 +30,15 @@ type RequestValues = Partial<Record<Exclude<keyof typeof REQUEST_OPTIONS, 'stdin
   stdin?: boolean;
 };
 
-/** Our options, and the command's words. Whatever follows the program is the command's, even where we know the option. */
+/**
+ * Splits the arguments into the values of our options and the words of the command. Whatever
+ * follows the program is the command's, even an option that we have too.
+ */
 export function splitAtCommand<Options extends ParseArgsConfig['options']>(
   args: string[],
   options: Options,
 ) {
+  // A first, lenient pass only finds where the command starts.
   const { tokens } = parseArgs({ args, options, strict: false, tokens: true } as ParseArgsConfig);
   const start = tokens?.find(({ kind }) => kind === 'positional')?.index ?? args.length;
   return {
@@ -40,7 +47,10 @@ export function splitAtCommand<Options extends ParseArgsConfig['options']>(
   };
 }
 
-/** Stops just past the limit, which the verdict then names. */
+/**
+ * Reads all of stdin, but stops just past the size limit. The policy then refuses the request, and
+ * names the limit.
+ */
 async function readStdin(): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
   let length = 0;

@@ -9,6 +9,10 @@ import type { Subcommand } from './subcommand.ts';
 import { printError } from './subcommand.ts';
 import { settingsWith, withSession } from './with-session.ts';
 
+// `sudo39 run` sends one command through the policy from a terminal or a script, as the MCP tool
+// sudo_run does for an agent.
+
+/** The exit code for a failure of sudo39's own, as with env(1) and timeout(1). */
 const DID_NOT_RUN = 125;
 
 export const command: Subcommand = {
@@ -27,16 +31,18 @@ ${REQUEST_HELP}`,
     refuseInSandbox();
     const settings = settingsWith();
     printError(...settings.warnings);
+
     async function runIn(session: Session, signal: AbortSignal): Promise<number> {
-      const { result, exitCode } = await follow(
-        await submit(session, request, { signal, deadline: Infinity }),
-        signal,
-      );
+      const submitted = await submit(session, request, { signal, deadline: Infinity });
+      const { result, exitCode } = await follow(submitted, signal);
+      // The call was interrupted, but the command must finish. This process does not wait for it.
       if (result.status === 'running') process.exit(exitCode);
+
       const status = result.status === 'exited' ? undefined : result.status;
       printError(...fieldLines({ status, note: result.note }), ...problemLines(result.error));
       return exitCode ?? DID_NOT_RUN;
     }
-    return withSession(settings, runIn, process.stderr.isTTY === true);
+    const isQuiet = process.stderr.isTTY === true;
+    return withSession(settings, runIn, isQuiet);
   },
 };

@@ -1,5 +1,8 @@
 import { coloured } from '../ui/console/terminal.ts';
 
+// The shape that every subcommand's file exports for cli.ts, and the functions with which they
+// print.
+
 export interface Subcommand {
   /** The synopsis, a blank line, then the details. */
   help: string;
@@ -7,6 +10,7 @@ export interface Subcommand {
   takesCommand?: true;
   /** The exit code when `run` throws. */
   failureCode: number;
+  /** Resolves to the exit code. What it throws is printed as an error. */
   run(args: string[]): Promise<number>;
 }
 
@@ -14,12 +18,10 @@ export function hasColour(): boolean {
   return process.stdout.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
 }
 
+/** Prints lines on stdout, in colour on a terminal that allows it. */
 export function print(...lines: string[]): void {
-  process.stdout.write(
-    lines
-      .map((line) => `${hasColour() ? line.split('\n').map(coloured).join('\n') : line}\n`)
-      .join(''),
-  );
+  const format = (text: string) => (hasColour() ? text.split('\n').map(coloured).join('\n') : text);
+  process.stdout.write(lines.map((line) => `${format(line)}\n`).join(''));
 }
 
 export function printError(...lines: string[]): void {

@@ -10,14 +10,16 @@ import { dismissGates } from '../root/installer/running-gates.ts';
 import { againAsRoot, GATE_OPTIONS, gateUser, isRoot, mayProceed } from './as-administrator.ts';
 import { print, type Subcommand } from './subcommand.ts';
 
+// `sudo39 uninstall` removes a user's gate. Started without root, it shows what will go, asks, and
+// then runs itself again through sudo.
+
 async function hasNothingToRemove(user: string): Promise<boolean> {
-  const traces = installedPaths(user).map((path) => tracePath(path, currentCaller()));
-  if (traces.some(({ end }) => end.is === 'there')) return false;
-  // Where sudoers.d is closed to this user, sudo's own listing shows a drop-in that was left behind.
-  return (
-    traces.every(({ end }) => end.is !== 'hidden') ||
-    !namesGate(await sudoListing(user), gateLayout(user))
-  );
+  const states = installedPaths(user).map((path) => tracePath(path, currentCaller()).end.is);
+  if (states.includes('there')) return false;
+  if (!states.includes('hidden')) return true;
+  // Where sudoers.d is closed to this user, sudo's own listing shows a drop-in that was left
+  // behind.
+  return !namesGate(await sudoListing(user), gateLayout(user));
 }
 
 export const command: Subcommand = {
@@ -28,7 +30,7 @@ Removes a user's gate, by default yours, and stops the commands that it is runni
   async run(args) {
     const { values } = parseArgs({ args, options: GATE_OPTIONS });
     const user = gateUser(values.user);
-    // The account may be gone already, so a sound name is enough.
+    // The account may have been deleted already, so a well-formed name is enough.
     if (!USER_NAME.test(user) && !findAccount(user))
       throw new Error(`${mention(user)} is not an account's name.`);
     const { policy, logs } = gateLayout(user);
@@ -36,17 +38,19 @@ Removes a user's gate, by default yours, and stops the commands that it is runni
       print(`${user} has no gate, so there is nothing to remove.`);
       return 0;
     }
+
     if (!values.yes || values['dry-run'])
       print(`This removes, where they exist:`, ...installedPaths(user).map((path) => `  ${path}`));
     if (values['dry-run']) return 0;
     if (!(await mayProceed(values.yes))) return 1;
     if (!isRoot) return againAsRoot(['uninstall', '--user', user, '--yes']);
+
     uninstall(user);
     print(`${user} has no gate now. ${policy} and ${logs}/ were left as they were.`);
-    const stayed = await dismissGates(gateLayout(user));
-    if (stayed.length === 0) return 0;
+    const stillRunning = await dismissGates(gateLayout(user));
+    if (stillRunning.length === 0) return 0;
     throw new Error(
-      `the gate starts nothing more, but has not left yet. Its process ids: ${stayed.join(', ')}.`,
+      `the gate starts nothing more, but has not left yet. Its process ids: ${stillRunning.join(', ')}.`,
     );
   },
 };
