@@ -11,7 +11,7 @@ import { ownCommand } from '../server/own-command.ts';
 import { READING_PRESET, withAllowance } from '../ui/policy/permanent-rule.ts';
 import { type Onlooker, pathFault, pathRisk, unitRisk } from '../ui/policy/permanent-rule-risks.ts';
 import { isRoot } from './as-administrator.ts';
-import { type InForce, proposeChange } from './policy-in-force.ts';
+import { type PolicyInForce, proposeChange } from './policy-in-force.ts';
 import { print } from './subcommand.ts';
 
 // `sudo39 allow --read PATH` and `sudo39 allow --unit NAME`. They add a permanent rule for reading
@@ -61,7 +61,7 @@ function checkUnit(name: string): string {
 }
 
 /** Throws if the installed gate lacks the preset on which a rule for reading is built. */
-function requireReadingPreset({ gateUser, path }: InForce): void {
+function requireReadingPreset({ gateUser, path }: PolicyInForce): void {
   if (gateUser === undefined || installedPresets(gateLayout(gateUser).presets)[READING_PRESET])
     return;
   throw new Error(
@@ -70,8 +70,8 @@ function requireReadingPreset({ gateUser, path }: InForce): void {
 }
 
 /** Adds the rules to the policy. Resolves to whether the policy now has them. */
-export async function allowKinds(
-  file: InForce,
+export async function allowPathsAndUnits(
+  file: PolicyInForce,
   givenPaths: string[],
   givenUnits: string[],
   isConfirmed?: boolean,

@@ -13,11 +13,11 @@ import { decideInWords } from '../ui/denial/worded.ts';
 import { allowRuleFor, withRule } from '../ui/policy/rule-text.ts';
 import { holdsSecret } from '../ui/question/always.ts';
 import { isSettled, namedFiles } from '../ui/question/named-files.ts';
-import { allowKinds } from './allow-kinds.ts';
+import { allowPathsAndUnits } from './allow-kinds.ts';
 import {
-  type InForce,
   POLICY_HELP,
   POLICY_OPTIONS,
+  type PolicyInForce,
   policyInForce,
   proposeChange,
   requireChangeable,
@@ -52,7 +52,7 @@ function ruleTextFor(request: Request, current: Verdict): string {
 
 /** Adds the rule, after warning of its risks. Resolves to whether the command is now allowed. */
 async function allowCommand(
-  file: InForce,
+  file: PolicyInForce,
   request: Request,
   isConfirmed?: boolean,
 ): Promise<boolean> {
@@ -118,7 +118,9 @@ ${POLICY_HELP}`,
         );
       const file = policyInForce(values);
       requireChangeable(file);
-      return (await allowKinds(file, values.read ?? [], values.unit ?? [], values.yes)) ? 0 : 1;
+      return (await allowPathsAndUnits(file, values.read ?? [], values.unit ?? [], values.yes))
+        ? 0
+        : 1;
     }
 
     if (program === undefined)

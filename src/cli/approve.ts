@@ -16,7 +16,7 @@ import { review } from '../ui/console/review.ts';
 import type { Screen } from '../ui/console/screen.ts';
 import { watch } from '../ui/console/watch.ts';
 import { withPermanentRule } from '../ui/question/add-rule.ts';
-import { changeOwnPolicy, ownPolicyFile } from './policy-in-force.ts';
+import { changeUserPolicy, userPolicyFile } from './policy-in-force.ts';
 import type { Subcommand } from './subcommand.ts';
 import { hasColour, print } from './subcommand.ts';
 
@@ -65,8 +65,8 @@ function userScreen(directory: ApprovalDirectory): Screen {
     record: (record, question) =>
       void createAudit(auditFile ?? question.auditFile, undefined)(record),
     addRule(rule) {
-      const file = ownPolicyFile(rule.policy);
-      return changeOwnPolicy(file, (text) =>
+      const file = userPolicyFile(rule.policy);
+      return changeUserPolicy(file, (text) =>
         withPermanentRule(file.parse(text), rule, currentCaller()),
       );
     },

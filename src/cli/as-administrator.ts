@@ -54,5 +54,5 @@ export async function runWithPassword(words: string[]): Promise<number> {
  * Runs this program again as root. Node goes by its full path, since sudo's PATH lacks one from
  * nvm.
  */
-export const againAsRoot = (args: string[]) =>
+export const rerunAsRoot = (args: string[]) =>
   runWithPassword([process.execPath, ownFile('main.js'), ...args]);

@@ -20,16 +20,16 @@ import { previousOf } from '../ui/policy/replace.ts';
 import { shellLine } from '../ui/shell-line.ts';
 import { isRoot } from './as-administrator.ts';
 import { command as install } from './install.ts';
-import { ownPolicyFile } from './policy-in-force.ts';
-import { isAnotherUsers } from './setup/client-settings/settings-file.ts';
+import { userPolicyFile } from './policy-in-force.ts';
+import { isRootInUsersFiles } from './setup/client-settings/settings-file.ts';
 import { CLIENT_NAMES, type ClientName } from './setup/clients.ts';
 import { type SetUp, setUpClient } from './setup/configure.ts';
-import { printNextSteps, proveSetUp } from './setup/next-steps.ts';
-import { defaultPlace } from './setup/places.ts';
+import { printNextSteps, tryElevation } from './setup/next-steps.ts';
+import { defaultPath } from './setup/places.ts';
 import { offeredValues, policyFileText, presetsNamed } from './setup/policy-text.ts';
 import { installedClients } from './setup/this-machine.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
-import { hasOwnGate } from './with-session.ts';
+import { userHasGate } from './with-session.ts';
 
 // `sudo39 init` sets sudo39 up. It first gets all its answers, from options or from questions. Then
 // it writes the policy, installs the gate, tries a call, and configures the MCP clients.
@@ -124,7 +124,7 @@ async function needsNewPolicy(
   questions: Questions,
 ): Promise<boolean> {
   if (values.force) return true;
-  if (!hasPolicyOptions(values)) return !existsSync(path) && !hasOwnGate();
+  if (!hasPolicyOptions(values)) return !existsSync(path) && !userHasGate();
   // A script may repeat the same command, which then replaces nothing.
   if (!questions && fileHolds(path, await choosePolicy(values, questions))) return true;
   if (!existsSync(path)) return true;
@@ -133,7 +133,7 @@ async function needsNewPolicy(
 }
 
 function writePolicy(path: string, text: string): void {
-  const file = ownPolicyFile(path);
+  const file = userPolicyFile(path);
   // Parsing throws if the text is no valid policy.
   file.parse(text);
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
@@ -154,7 +154,7 @@ function writePolicy(path: string, text: string): void {
  */
 async function installGate(path: string, { yes }: Values, isAgreed: boolean): Promise<boolean> {
   const args = ['--policy', path];
-  if (isAgreed) args.push('--yes', '--policy-sha256', sha256(ownPolicyFile(path).read()));
+  if (isAgreed) args.push('--yes', '--policy-sha256', sha256(userPolicyFile(path).read()));
   else if (yes) args.push('--yes');
   const exitCode = await install.run(args).catch((error) => printError(messageOf(error)));
   return exitCode === 0;
@@ -175,8 +175,8 @@ async function chooseClients(installed: ClientName[], questions: Questions): Pro
 }
 
 function policyPath({ output }: Values): string {
-  const path = resolve(output ?? defaultPlace('policy.toml'));
-  if (output === undefined && isAnotherUsers(dirname(path)))
+  const path = resolve(output ?? defaultPath('policy.toml'));
+  if (output === undefined && isRootInUsersFiles(dirname(path)))
     throw new Error(
       `as root, this would leave root's files in ${dirname(path)}. Run it without sudo: it asks for a password when it needs one.`,
     );
@@ -201,7 +201,7 @@ async function setUpPolicyAndGate(
   values: Values,
   questions: Questions,
 ): Promise<GateState> {
-  const existed = hasOwnGate();
+  const existed = userHasGate();
   const isKept = existed && text === undefined;
   const canInstall = process.platform !== 'win32' && !isRoot && !isKept;
   const shouldAsk = values.gate === undefined && canInstall && !existed;
@@ -250,7 +250,7 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
   --ask-unmatched    ask a person about whatever no rule matches, in place of denying it
   --client NAME      ${CLIENT_NAMES.join(', ')}
   --configure        change the clients' settings, keeping a backup, in place of printing what to paste
-  --output FILE      where to write; by default ${defaultPlace('policy.toml')}
+  --output FILE      where to write; by default ${defaultPath('policy.toml')}
   --force            replace that file if it exists
   --gate             install the gate with this policy
   -y, --yes          ask nothing; only --gate installs, and only --configure changes a client`,
@@ -279,7 +279,7 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
       ...(gate.enforcesPolicy ? {} : { SUDO39_POLICY_FILE: path }),
     };
     const mayPrompt = questions !== undefined || gate.isNew;
-    const canElevate = await proveSetUp(env, mayPrompt);
+    const canElevate = await tryElevation(env, mayPrompt);
 
     const hasGate = gate.enforcesPolicy || gate.existed;
     const isPolicyChosen = hasPolicyOptions(values) || values.force === true;

@@ -21,7 +21,7 @@ import { fileWarnings } from '../server/policy/warnings.ts';
 import { describeRuleSet } from '../ui/policy/describe.ts';
 import { loadPolicyFile } from '../ui/policy/parse.ts';
 import { policyChanges, previousOf } from '../ui/policy/replace.ts';
-import { againAsRoot, GATE_OPTIONS, gateUser, isRoot, mayProceed } from './as-administrator.ts';
+import { GATE_OPTIONS, gateUser, isRoot, mayProceed, rerunAsRoot } from './as-administrator.ts';
 import { gatePolicyFile } from './policy-in-force.ts';
 import { otherRoutes, routeWarning } from './setup/other-routes.ts';
 import { selfApprovalWarning, whoApproves } from './setup/own-approval.ts';
@@ -155,7 +155,7 @@ function installThroughSudo(
   const args = ['install', '--user', user, '--policy', path, '--policy-sha256', hash, '--yes'];
   if (installation.asksPassword) args.push('--ask-password');
   if (installation.selfApproves) args.push('--self-approve');
-  return againAsRoot(args);
+  return rerunAsRoot(args);
 }
 
 export const command: Subcommand = {

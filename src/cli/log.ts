@@ -18,7 +18,7 @@ import {
   recordRow,
   requestRow,
 } from './log-rows.ts';
-import { defaultPlace } from './setup/places.ts';
+import { defaultPath } from './setup/places.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 
 // `sudo39 log` finds the audit files, filters their records, and prints them. audit-reader.ts reads
@@ -73,7 +73,7 @@ function findLogFiles(given: string | undefined, { gate, user }: Values): LogFil
   if (named === undefined && (wantsGate || existsSync(layout.current)))
     return gateLogFiles(layout.logs);
 
-  const file = named ?? defaultPlace('audit.jsonl');
+  const file = named ?? defaultPath('audit.jsonl');
   if (!existsSync(file))
     throw new Error(
       `there is no audit file at ${file}. Name one, or set SUDO39_AUDIT_FILE as the client does.`,
@@ -130,7 +130,7 @@ function reportSkippedLines(readers: AuditReader[]): void {
 export const command: Subcommand = {
   help: `sudo39 log [FILE] [OPTIONS]
 
-Shows audit records: from FILE, else SUDO39_AUDIT_FILE, else your gate's log, else ${defaultPlace('audit.jsonl')}.
+Shows audit records: from FILE, else SUDO39_AUDIT_FILE, else your gate's log, else ${defaultPath('audit.jsonl')}.
 On a terminal each request takes one line, which --follow shows once it has ended. Piped, or with --event, each record does.
 
   --gate           your gate's log

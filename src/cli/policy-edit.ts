@@ -12,7 +12,7 @@ import { mention } from '../core/text.ts';
 import { askLine, isOnTerminal } from '../ui/console/terminal.ts';
 import { shellLine } from '../ui/shell-line.ts';
 import { isRoot } from './as-administrator.ts';
-import type { InForce } from './policy-in-force.ts';
+import type { PolicyInForce } from './policy-in-force.ts';
 import { proposeChange, requireChangeable } from './policy-in-force.ts';
 import { print, printError } from './subcommand.ts';
 
@@ -41,7 +41,7 @@ async function openEditor(draft: string): Promise<void> {
  * Opens the editor again and again, as visudo does, until the draft is a valid policy or the person
  * gives up.
  */
-async function editUntilValid(file: InForce, draft: string): Promise<RuleSet> {
+async function editUntilValid(file: PolicyInForce, draft: string): Promise<RuleSet> {
   for (;;) {
     await openEditor(draft);
     try {
@@ -57,7 +57,10 @@ async function editUntilValid(file: InForce, draft: string): Promise<RuleSet> {
 }
 
 /** Resolves to the exit code. If the change is not made, the draft is kept, so no work is lost. */
-export async function editPolicy(file: InForce, isConfirmed: boolean | undefined): Promise<number> {
+export async function editPolicy(
+  file: PolicyInForce,
+  isConfirmed: boolean | undefined,
+): Promise<number> {
   if (isRoot && process.env.SUDO_USER)
     throw new Error(
       'run this without sudo, so that the editor is not root. It calls sudo itself when it must.',

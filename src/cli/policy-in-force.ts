@@ -21,7 +21,7 @@ import { parsePolicy } from '../ui/policy/parse.ts';
 import type { PolicyFile } from '../ui/policy/replace.ts';
 import { policyChanges, previousOf, replacePolicy } from '../ui/policy/replace.ts';
 import { isRoot, mayProceed } from './as-administrator.ts';
-import { defaultPlace } from './setup/places.ts';
+import { defaultPath } from './setup/places.ts';
 import { print } from './subcommand.ts';
 
 // Finds the policy file that counts, which is the gate's or else the user's own, and changes it.
@@ -37,13 +37,13 @@ export const POLICY_HELP = `  --policy FILE    this file, in place of the policy
   --for NAME       the policy of that user's gate, for an administrator`;
 
 /** The policy file that counts. */
-export interface InForce extends PolicyFile {
+export interface PolicyInForce extends PolicyFile {
   /** The user whose gate enforces this file. Absent for a file of the user's own. */
   gateUser?: string;
 }
 
 /** A policy file that the server reads with the user's rights, as opposed to the gate's. */
-export function ownPolicyFile(path: string): PolicyFile {
+export function userPolicyFile(path: string): PolicyFile {
   return {
     path,
     read: () => readPolicyText(path, otherUsers()),
@@ -65,31 +65,31 @@ export function gatePolicyFile(user: string): PolicyFile {
  * The file that --policy names, else the gate's policy, else SUDO39_POLICY_FILE, else the file that
  * `init` wrote.
  */
-export function policyInForce(values: { policy?: string; for?: string }): InForce {
-  if (values.policy !== undefined) return ownPolicyFile(resolve(values.policy));
+export function policyInForce(values: { policy?: string; for?: string }): PolicyInForce {
+  if (values.policy !== undefined) return userPolicyFile(resolve(values.policy));
 
   const gateUser = values.for ?? (isRoot ? process.env.SUDO_USER : undefined) ?? ownName();
   if (existsSync(gateLayout(gateUser).gate)) return { ...gatePolicyFile(gateUser), gateUser };
   if (values.for !== undefined) throw new Error(`${mention(gateUser)} has no gate.`);
 
-  const path = readSettings(process.env).policyFile ?? defaultPlace('policy.toml');
+  const path = readSettings(process.env).policyFile ?? defaultPath('policy.toml');
   if (!existsSync(path))
     throw new Error(`there is no gate, and no policy at ${path}. \`sudo39 init\` writes one.`);
-  return ownPolicyFile(path);
+  return userPolicyFile(path);
 }
 
 /**
  * Changes a policy file of the user's own, and returns lines that say what changed. The new text is
  * marked as accepted by a person, so running servers use it from their next call.
  */
-export function changeOwnPolicy(file: PolicyFile, change: (text: string) => string): string[] {
+export function changeUserPolicy(file: PolicyFile, change: (text: string) => string): string[] {
   const { text, changes } = replacePolicy(file, change);
   markAccepted(file.path, text);
   return changes;
 }
 
 /** Throws if the gate is from a release that has no program for replacing its policy. */
-export function requireChangeable({ gateUser, path }: InForce): void {
+export function requireChangeable({ gateUser, path }: PolicyInForce): void {
   if (gateUser === undefined || existsSync(gateLayout(gateUser).setPolicy)) return;
   throw new Error(
     `this gate is too old for that. Install it again first: ${ownCommand()} install --policy ${path}`,
@@ -121,7 +121,7 @@ async function setGatePolicy(user: string, before: string, after: string): Promi
 
 /** Shows what would change, asks, and puts it in place. Resolves to whether the person agreed. */
 export async function proposeChange(
-  file: InForce,
+  file: PolicyInForce,
   before: string,
   after: RuleSet,
   isConfirmed?: boolean,
@@ -139,7 +139,7 @@ export async function proposeChange(
   if (file.gateUser !== undefined) {
     await setGatePolicy(file.gateUser, before, after.text);
   } else {
-    changeOwnPolicy(file, (text) => {
+    changeUserPolicy(file, (text) => {
       if (text !== before)
         throw new Error('the policy has changed since it was shown. Nothing was done.');
       return after.text;

@@ -7,7 +7,7 @@ import { sudoListing } from '../core/sudo/listing.ts';
 import { mention } from '../core/text.ts';
 import { installedPaths, uninstall } from '../root/installer/install.ts';
 import { dismissGates } from '../root/installer/running-gates.ts';
-import { againAsRoot, GATE_OPTIONS, gateUser, isRoot, mayProceed } from './as-administrator.ts';
+import { GATE_OPTIONS, gateUser, isRoot, mayProceed, rerunAsRoot } from './as-administrator.ts';
 import { print, type Subcommand } from './subcommand.ts';
 
 // `sudo39 uninstall` removes a user's gate. Started without root, it shows what will go, asks, and
@@ -43,7 +43,7 @@ Removes a user's gate, by default yours, and stops the commands that it is runni
       print(`This removes, where they exist:`, ...installedPaths(user).map((path) => `  ${path}`));
     if (values['dry-run']) return 0;
     if (!(await mayProceed(values.yes))) return 1;
-    if (!isRoot) return againAsRoot(['uninstall', '--user', user, '--yes']);
+    if (!isRoot) return rerunAsRoot(['uninstall', '--user', user, '--yes']);
 
     uninstall(user);
     print(`${user} has no gate now. ${policy} and ${logs}/ were left as they were.`);

@@ -10,13 +10,13 @@ import type { Session } from '../server/session.ts';
 import { closeSession, openSession } from '../server/session.ts';
 import type { Settings } from '../server/settings/settings.ts';
 import { readSettings } from '../server/settings/settings.ts';
-import { defaultPlace } from './setup/places.ts';
+import { defaultPath } from './setup/places.ts';
 
 // Opens and closes the session through which a subcommand sends its requests. A session is the same
 // bundle of settings, policy, audit log and gate client that the MCP server uses.
 
 /** Whether a gate is installed for the user who runs this. */
-export const hasOwnGate = () => existsSync(gateLayout(ownName()).gate);
+export const userHasGate = () => existsSync(gateLayout(ownName()).gate);
 
 /**
  * The settings from the environment, with `policy` in place of SUDO39_POLICY_FILE if it is given. A
@@ -29,14 +29,14 @@ export function settingsWith(policy?: string): Settings {
     env.SUDO39_POLICY_FILE = policy.startsWith('~') ? policy : resolve(policy);
   const settings = readSettings(env);
 
-  const policyFile = defaultPlace('policy.toml');
-  const usesDefaultFile = gateStandsAlone(settings) && !hasOwnGate() && existsSync(policyFile);
+  const policyFile = defaultPath('policy.toml');
+  const usesDefaultFile = gateStandsAlone(settings) && !userHasGate() && existsSync(policyFile);
   return usesDefaultFile ? { ...settings, policyFile } : settings;
 }
 
 /** The audit file that `sudo39 log` looks in by default, if it can be written. */
 function usualAuditFile(): string | undefined {
-  const path = defaultPlace('audit.jsonl');
+  const path = defaultPath('audit.jsonl');
   const isWritable = succeeds(() => {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
     accessSync(existsSync(path) ? path : dirname(path), constants.W_OK);
@@ -49,7 +49,7 @@ function usualAuditFile(): string | undefined {
  * settings, it leaves the recording to the gate, or else uses the default file.
  */
 export function openQuietSession(settings: Settings): Session {
-  const isLeftToGate = hasOwnGate();
+  const isLeftToGate = userHasGate();
   const auditFile = settings.auditFile ?? (isLeftToGate ? undefined : usualAuditFile());
   const auditStream = auditFile || isLeftToGate ? undefined : process.stderr;
   return openSession({ ...settings, auditFile }, createAudit(auditFile, auditStream));

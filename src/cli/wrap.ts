@@ -8,8 +8,8 @@ import { sandboxEvidence } from '../server/sandbox.ts';
 import { bySignal } from './foreground.ts';
 import { splitAtCommand } from './request-options.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
-import { hasOwnGate } from './with-session.ts';
-import { placeSudo } from './wrap/sudo-script.ts';
+import { userHasGate } from './with-session.ts';
+import { writeSudoScript } from './wrap/sudo-script.ts';
 import { keepGateWarm } from './wrap/warm-gate.ts';
 import {
   DIRECTORY_VARIABLE,
@@ -73,7 +73,7 @@ async function serveSudoCalls(wrapDirectory: string, stop: AbortSignal) {
 }
 
 async function runWrapped(words: string[]): Promise<number> {
-  const sudoDirectory = placeSudo();
+  const sudoDirectory = writeSudoScript();
   const stop = new AbortController();
   // Without this directory the calls work all the same. But they cannot tell which `wrap` they
   // belong to, so a person cannot give them all one timed yes.
@@ -81,7 +81,7 @@ async function runWrapped(words: string[]): Promise<number> {
 
   // Serving needs Linux, since only /proc can show that a caller is in no sandbox. Where there is
   // no socket, each `sudo` handles its call in its own process.
-  const canServe = process.platform === 'linux' && hasOwnGate() && !sandboxEvidence();
+  const canServe = process.platform === 'linux' && userHasGate() && !sandboxEvidence();
   const server =
     canServe && wrapDirectory
       ? await serveSudoCalls(wrapDirectory, stop.signal).catch(() => undefined)
@@ -117,7 +117,7 @@ That sudo adds no rights. It is a convenience, and no boundary: the real one is 
       throw new Error('name a command, as in `sudo39 wrap -- claude`, or pass --print-path alone.');
 
     if (words.length > 0) return runWrapped(words);
-    print(placeSudo());
+    print(writeSudoScript());
     return 0;
   },
 };

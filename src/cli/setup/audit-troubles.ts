@@ -15,7 +15,7 @@ import { errnoOf, orUndefined } from '../../core/problem.ts';
 import { escapeForTerminal } from '../../core/text.ts';
 import type { Session } from '../../server/session.ts';
 import { auditFileObstacle, type Obstacle, obstacleTo } from '../../ui/audit-obstacle.ts';
-import { installAgain } from './gate-troubles.ts';
+import { reinstallCommand } from './gate-troubles.ts';
 import type { Trouble } from './trouble.ts';
 
 // The checks that `sudo39 doctor` makes of the audit file and of the gate's log. Nothing runs
@@ -89,7 +89,7 @@ function gateLogObstacles(gate: Session['gate']): Obstacle[] {
       checkRootCanWrite(path);
     } catch (error) {
       // A directory that is closed to this user is no obstacle to root.
-      if (errnoOf(error) !== 'EACCES') return [obstacleTo(path, error, installAgain(gate))];
+      if (errnoOf(error) !== 'EACCES') return [obstacleTo(path, error, reinstallCommand(gate))];
     }
   }
   return [];

@@ -20,15 +20,15 @@ import {
 import {
   type Edit,
   type Format,
-  isMade,
+  isApplied,
   type Tree,
   valueAt,
   withEdit,
 } from './client-settings/tree.ts';
 import { CALL_WAIT_SECS, type Client, type Step } from './clients/client.ts';
 import { CLIENTS, type ClientName } from './clients.ts';
-import { lastingNode } from './node-starter.ts';
-import { defaultPlace } from './places.ts';
+import { stableNodePath } from './node-starter.ts';
+import { defaultPath } from './places.ts';
 import { programOnPath } from './this-machine.ts';
 
 // Adds sudo39 to one MCP client's settings files for `sudo39 init`, or prints how to do that by
@@ -57,11 +57,11 @@ function manualInstructions(client: Client, step: Step, format: Format): string[
   const edits = orUndefined(() => step.edits?.(current)) ?? step.edits?.({}) ?? [];
   const additions = edits.filter((edit) => !isRemoval(edit));
   const settings = additions.reduce(withEdit, {});
-  const removals = edits.filter((edit) => isRemoval(edit) && !isMade(current, edit));
+  const removals = edits.filter((edit) => isRemoval(edit) && !isApplied(current, edit));
 
   // Settings that are there already are shown too, if they go with the client's command or are the
   // server's entry itself.
-  const isAnyMissing = additions.some((edit) => !isMade(current, edit));
+  const isAnyMissing = additions.some((edit) => !isApplied(current, edit));
   const showsSettings =
     isAnyMissing || (addCommand ? edits.length > 0 : file === client.entry().file);
   return paragraphs([
@@ -104,7 +104,7 @@ function describeChanges(step: Step, format: Format): string[] {
   requireWritable(step.file);
 
   const lines = edits
-    .filter((edit) => !isMade(current, edit))
+    .filter((edit) => !isApplied(current, edit))
     .flatMap((edit) => describeEdit(edit, current));
   return [`In ${step.file}:`, ...lines.map((line) => `  ${escapeForTerminal(line)}`)];
 }
@@ -205,7 +205,7 @@ function keptVariables(client: Client, formatOf: Formats, isPolicyChosen: boolea
   const { file, path } = client.entry();
   const entry = orUndefined(() => valueAt(parseText(formatOf(file), readText(file)), path));
   const isKept: Record<string, (value: string) => boolean> = {
-    SUDO39_POLICY_FILE: (value) => !isPolicyChosen && value !== defaultPlace('policy.toml'),
+    SUDO39_POLICY_FILE: (value) => !isPolicyChosen && value !== defaultPath('policy.toml'),
     SUDO39_POLICY_CHANGES: (value) => value === 'off',
     SUDO39_AUDIT_FILE: () => true,
   };
@@ -232,7 +232,7 @@ export async function setUpClient(
     ? { SUDO39_CALL_WAIT_SECS: `${CALL_WAIT_SECS}` }
     : {};
   const launch = {
-    command: lastingNode(),
+    command: stableNodePath(),
     args: [ownFile('main.js')],
     env: { ...env, ...longWait, ...keptVariables(client, formatOf, isPolicyChosen) },
   };

@@ -15,8 +15,8 @@ import { remedyFor } from '../../ui/denial/programs.ts';
 import { describePolicy } from '../../ui/policy/describe.ts';
 import { auditTroubles } from './audit-troubles.ts';
 import { clientFindings } from './client-troubles.ts';
-import { gateTroubles, hiddenGateTroubles, installAgain } from './gate-troubles.ts';
-import { installGate, type LauncherState, launcherStates } from './launcher-states.ts';
+import { gateTroubles, hiddenGateTroubles, reinstallCommand } from './gate-troubles.ts';
+import { installGateCommand, type LauncherState, launcherStates } from './launcher-states.ts';
 import { otherRoutes, routeWarning } from './other-routes.ts';
 import { approverLineWarning } from './own-approval.ts';
 import { sudoTroubles } from './sudo-troubles.ts';
@@ -125,7 +125,7 @@ async function examineGate(session: Session, installed: Policy | undefined): Pro
 
 /** The advice that takes away the user's right to answer their own requests. */
 function reinstallWithoutSelfApproval({ layout, record }: Session['gate']): string {
-  const install = installAgain({ layout, record: { ...record, selfApproves: false } });
+  const install = reinstallCommand({ layout, record: { ...record, selfApproves: false } });
   return `have an administrator run ${install} --user ${quote(layout.account)}`;
 }
 
@@ -145,7 +145,7 @@ function assessTrust(session: Session, policy: Policy, hasGate: boolean, finding
 
   let toRaise: string | undefined;
   if (level === 1 && !changesNeedPerson) toRaise = 'set SUDO39_POLICY_CHANGES=person';
-  else if (!hasGate && process.platform !== 'win32') toRaise = installGate();
+  else if (!hasGate && process.platform !== 'win32') toRaise = installGateCommand();
   else if (selfApproval) toRaise = reinstallWithoutSelfApproval(session.gate);
 
   return { level, meaning: TRUST_LEVELS[level - 1] as string, toRaise };
@@ -153,7 +153,7 @@ function assessTrust(session: Session, policy: Policy, hasGate: boolean, finding
 
 function outdatedGateWarnings(gate: Session['gate']): string[] {
   if (gate.record.version === version) return [];
-  return [`The gate is version ${gate.record.version}. To upgrade it: ${installAgain(gate)}`];
+  return [`The gate is version ${gate.record.version}. To upgrade it: ${reinstallCommand(gate)}`];
 }
 
 /**

@@ -20,7 +20,7 @@ import type { Trouble } from './trouble.ts';
 // change it, and that its policy and its sudoers lines are in order.
 
 /** The command that installs the gate again, with the options that it was installed with. */
-export function installAgain(
+export function reinstallCommand(
   { layout, record }: Pick<Session['gate'], 'layout' | 'record'>,
   policy = layout.policy,
 ): string {
@@ -45,7 +45,7 @@ async function startTrouble(session: Session): Promise<Trouble | undefined> {
   const what = explained ? 'sudo does not let this user start the gate' : 'The gate does not start';
   return {
     message: `${what}: ${quoteLauncher(failure)}`,
-    fix: explained?.hint ?? installAgain(session.gate),
+    fix: explained?.hint ?? reinstallCommand(session.gate),
   };
 }
 
@@ -83,7 +83,7 @@ export async function gateTroubles(session: Session, installed: Policy): Promise
   if (installed.fault) {
     troubles.push({
       message: `The gate denies everything: ${installed.fault}`,
-      fix: `correct it as root, or run with a sound file: ${installAgain(gate)}`,
+      fix: `correct it as root, or run with a sound file: ${reinstallCommand(gate)}`,
     });
   }
   if (whyUnsafe) {
@@ -96,13 +96,13 @@ export async function gateTroubles(session: Session, installed: Policy): Promise
     troubles.push({
       message:
         'For safety the gate must be installed again: its sudoers lines lack NOSETENV, so settings such as setenv or env_keep can hand its user root.',
-      fix: installAgain(gate),
+      fix: reinstallCommand(gate),
     });
   }
   if (editedNote) {
     troubles.push({
       message: editedNote,
-      fix: `make the change with \`${ownCommand()} policy edit\`, or put that file in force: ${installAgain(gate, record.source?.path)}`,
+      fix: `make the change with \`${ownCommand()} policy edit\`, or put that file in force: ${reinstallCommand(gate, record.source?.path)}`,
     });
   }
   for (const trouble of [await startTrouble(session), askpassTrouble(session)]) {

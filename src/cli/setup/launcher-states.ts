@@ -34,7 +34,7 @@ type Finding = Omit<LauncherState, 'mode'>;
 const PKCHECK_EXIT = { permitted: 0, refused: 1, needsPassword: 2 };
 
 /** The command that installs the gate, for use in advice. */
-export const installGate = () => `${ownCommand()} install --policy FILE`;
+export const installGateCommand = () => `${ownCommand()} install --policy FILE`;
 
 async function sudoState({ askpass }: Settings): Promise<Finding> {
   const { succeeded, stdout, stderr } = await probe(systemTool('sudo') as string, ['-n', '-ll']);
@@ -59,7 +59,7 @@ async function sudoState({ askpass }: Settings): Promise<Finding> {
       state: 'partly',
       detail: `runs only these with no password: ${clip(escapeForTerminal(commands.join(', ')), 200)}`,
     };
-  const fix = `${installGate()}, or set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass`;
+  const fix = `${installGateCommand()}, or set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass`;
   return { state: 'unusable', detail: 'needs a password, and nothing here can ask for it', fix };
 }
 

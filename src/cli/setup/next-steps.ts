@@ -69,7 +69,7 @@ function printObstacle(lines: string[]): void {
  * Prints and resolves to whether a server with these variables could elevate a command. With
  * `mayPrompt` it makes a real call. Otherwise it makes only the checks of `doctor`.
  */
-export function proveSetUp(env: Environment, mayPrompt: boolean): Promise<boolean> {
+export function tryElevation(env: Environment, mayPrompt: boolean): Promise<boolean> {
   return withSession(readSettings({ ...process.env, ...env }), async (session, signal) => {
     const isQuick = true;
     const checks = mayPrompt ? await selfTest(session, 'auto', signal, isQuick) : [];

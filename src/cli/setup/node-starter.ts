@@ -13,8 +13,8 @@ import { quote } from 'shlex';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { orUndefined } from '../../core/problem.ts';
-import { isAnotherUsers } from './client-settings/settings-file.ts';
-import { defaultPlace } from './places.ts';
+import { isRootInUsersFiles } from './client-settings/settings-file.ts';
+import { defaultPath } from './places.ts';
 
 // Writes `start-node`, a script that finds a Node and starts it. The path of the running Node often
 // names one version, which nvm, Homebrew or snap deletes after an upgrade. So whatever is written
@@ -32,7 +32,7 @@ const USUAL_PLACES = [
 /** A version within a path, such as `22.1.0` or Homebrew's `22.1.0_1`. */
 const VERSION = /\d+(?:\.\d+)+(?:_\d+)?/;
 
-export const nodeScriptPath = () => join(dirname(defaultPlace('policy.toml')), 'start-node');
+export const nodeScriptPath = () => join(dirname(defaultPath('policy.toml')), 'start-node');
 
 /** The links on PATH that lead to this Node. An upgrade points them at the new one. */
 function linksToThisNode(): string[] {
@@ -88,10 +88,10 @@ function writeScript(path: string): void {
  * A command that starts Node even after an upgrade, or this Node's own path where there can be no
  * such script.
  */
-export function lastingNode(): string {
+export function stableNodePath(): string {
   const path = nodeScriptPath();
   // Windows upgrades Node in place, and its clients cannot start a script.
-  if (process.platform === 'win32' || isAnotherUsers(dirname(path))) return process.execPath;
+  if (process.platform === 'win32' || isRootInUsersFiles(dirname(path))) return process.execPath;
   try {
     writeScript(path);
     accessSync(path, constants.X_OK);

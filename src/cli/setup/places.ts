@@ -7,7 +7,7 @@ import { ownHome, windowsStateDirectory } from '../../server/approval/own-direct
 // paths. The server reads neither unless its variables name them.
 
 /** Where `init` puts this file unless told otherwise. */
-export function defaultPlace(name: 'policy.toml' | 'audit.jsonl'): string {
+export function defaultPath(name: 'policy.toml' | 'audit.jsonl'): string {
   if (process.platform !== 'win32') return join(homedir(), '.config', 'sudo39', name);
 
   const path = join(windowsStateDirectory(), name);

@@ -3,7 +3,7 @@ import { presetsForThisSystem, shippedPresets } from '../../server/policy/preset
 import { readList } from '../../server/settings/readers.ts';
 import type { ClientName } from './clients.ts';
 import { CLIENT_NAMES } from './clients.ts';
-import { fittingPresets, ownServices } from './this-machine.ts';
+import { fittingPresets, restartableServices } from './this-machine.ts';
 
 // The questions that `sudo39 init` asks on a terminal. Enter always gives the recommended answer.
 // `init` loads this file only when it may ask.
@@ -35,7 +35,7 @@ export function askPresets(): Promise<string[]> {
  * Asks for a value that a preset leaves to the user. For `unit`, it offers this machine's services.
  */
 export async function askValue(name: string, meaning: string): Promise<string[]> {
-  const options = (name === 'unit' ? ownServices() : []).map((value) => ({ value }));
+  const options = (name === 'unit' ? restartableServices() : []).map((value) => ({ value }));
   if (options.length > 0) {
     const message = 'Which services may the agent start, restart and reload without asking you?';
     return answerTo(prompts.multiselect({ message, options, required: false, maxItems: 12 }));

@@ -5,7 +5,7 @@ import { passwordlessEntries, sudoListing, taggedEntries } from '../../core/sudo
 import { clip, escapeForTerminal } from '../../core/text.ts';
 import { directoryProblem } from '../../server/launchers/unix/sudo-directory.ts';
 import type { Session } from '../../server/session.ts';
-import { installGate } from './launcher-states.ts';
+import { installGateCommand } from './launcher-states.ts';
 import type { Trouble } from './trouble.ts';
 
 // The checks that `sudo39 doctor` makes where commands go straight to sudo, with no gate. There,
@@ -87,7 +87,7 @@ export async function sudoTroubles(session: Session, policy: Policy): Promise<Tr
     const names = clip(escapeForTerminal(paths.join(', ')), 200);
     troubles.push({
       message: `The policy allows commands that sudo will not run without a password: ${names}.`,
-      fix: `${installGate()}, or add them to sudoers with NOPASSWD, and with SETENV where a rule has env`,
+      fix: `${installGateCommand()}, or add them to sudoers with NOPASSWD, and with SETENV where a rule has env`,
     });
   }
   return troubles;

@@ -56,7 +56,7 @@ export function installedClients(): ClientName[] {
 }
 
 /** The services that someone may want an agent to restart, in alphabetical order. */
-export function ownServices(): string[] {
+export function restartableServices(): string[] {
   const args = ['list-unit-files', '--type=service', '--state=enabled,disabled', '--no-legend'];
   const listing = toolOutput('systemctl', args) ?? '';
   // The pattern admits no `@`, which leaves templates out.

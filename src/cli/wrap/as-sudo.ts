@@ -4,11 +4,11 @@ import { escapeForTerminal } from '../../core/text.ts';
 import { refuseInSandbox } from '../../server/sandbox.ts';
 import type { Session } from '../../server/session.ts';
 import { settingsWith, withQuietSession } from '../with-session.ts';
-import { type CallSite, ownSite } from './call-site.ts';
+import { type CallSite, localCallSite } from './call-site.ts';
 import { allWritten } from './own-output.ts';
 import { runCommand, validate } from './sudo-call.ts';
 import { purposeOf, readSudoCall } from './sudo-options.ts';
-import { type Ending, endAs } from './warm-messages.ts';
+import { type Ending, exitWith } from './warm-messages.ts';
 
 // Answers one call of wrap's `sudo`: prints help, answers a probe, or runs a command. This code
 // runs in the `sudo` process itself, or in the `wrap` that serves it over a socket.
@@ -57,7 +57,9 @@ export async function answerAsSudo(site: CallSite, inSession: InSession): Promis
 
 /** Handles the call in this process, with a session of its own, and then exits. */
 export async function runAsSudo(args: string[]): Promise<never> {
-  const ending = await answerAsSudo(ownSite(args), (use) => withQuietSession(settingsWith(), use));
+  const ending = await answerAsSudo(localCallSite(args), (use) =>
+    withQuietSession(settingsWith(), use),
+  );
   await allWritten();
-  endAs(ending);
+  exitWith(ending);
 }

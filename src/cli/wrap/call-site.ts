@@ -1,9 +1,9 @@
 import { orUndefined } from '../../core/problem.ts';
 import { deferred } from '../../core/process/waiting.ts';
 import type { Outlet } from '../foreground.ts';
-import { type Loan, lendOwnInput } from './lend-input.ts';
-import { describeOwnInput, type InputFacts, readOwnText, type TextRead } from './own-input.ts';
-import { writeOwn } from './own-output.ts';
+import { type Loan, lendStdin } from './lend-input.ts';
+import { describeStdin, type InputFacts, readStdinAhead, type TextRead } from './own-input.ts';
+import { writeInOrder } from './own-output.ts';
 
 // A `CallSite` stands for the process that was started as wrap's `sudo`: its arguments, its
 // environment and its streams. The code that answers a call uses it, so as to work the same inside
@@ -29,22 +29,22 @@ export interface CallSite extends CallFacts, Outlet {
 }
 
 /** The call site of a `sudo` that handles its call in its own process. */
-export function ownSite(args: string[]): CallSite {
+export function localCallSite(args: string[]): CallSite {
   const lostReader = deferred();
   return {
     async write(stream, chunk) {
-      const hasReader = await writeOwn(stream, chunk);
+      const hasReader = await writeInOrder(stream, chunk);
       if (!hasReader && stream === 'stdout') lostReader.resolve();
     },
-    warn: (line) => void writeOwn('stderr', Buffer.from(`sudo39: ${line}\n`)),
+    warn: (line) => void writeInOrder('stderr', Buffer.from(`sudo39: ${line}\n`)),
     onLostReader: (action) => void lostReader.promise.then(action),
     args,
     pid: process.pid,
     cwd: orUndefined(() => process.cwd()),
     env: process.env,
     umask: process.umask(),
-    input: describeOwnInput(),
-    readText: readOwnText,
-    lendInput: lendOwnInput,
+    input: describeStdin(),
+    readText: readStdinAhead,
+    lendInput: lendStdin,
   };
 }

@@ -40,7 +40,7 @@ const NAMES_STDIN = /(^|=|^-\w+)-$|\/dev\/(stdin|fd\/0)$|\/proc\/self\/fd\/0$|^-
 /** -i, -I or --interactive. */
 const INTERACTIVE = /^-[a-zA-Z]*[iI]|^--i/;
 
-export function habitOf(command: string, args: string[]): InputUse {
+export function inputUseOf(command: string, args: string[]): InputUse {
   // A project's own ./install or ./test has nothing in common with the system's.
   const name = SYSTEM_PROGRAM.test(command) ? basename(command) : '';
   const has = (pattern: RegExp) => args.some((argument) => pattern.test(argument));

@@ -2,7 +2,7 @@ import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { originOfInput } from './ancestors.ts';
 import type { CallSite } from './call-site.ts';
-import { habitOf, isPackageManager } from './input-habits.ts';
+import { inputUseOf, isPackageManager } from './input-habits.ts';
 import type { Loan } from './lend-input.ts';
 
 // Decides what a command under wrap's `sudo` gets as its stdin. Text that a person should see is
@@ -29,7 +29,7 @@ export async function inputFor(
   admitsInput: (some: typeof PLACEHOLDER_INPUT) => Promise<'yes' | 'by another rule' | 'no'>,
   mayHoldPassword: boolean,
 ): Promise<{ stdin?: Buffer; loan?: Loan }> {
-  const use = habitOf(command, args);
+  const use = inputUseOf(command, args);
   const { kind } = site.input;
   if (use === 'none' || kind === 'empty') return {};
   // Commands get no terminal, but what is typed for tee can be passed on.

@@ -5,7 +5,7 @@ import { MIB } from '../../core/limits.ts';
 import { isLendable } from '../../core/process/lent-input.ts';
 import { borrowPipe } from '../../core/process/pipes.ts';
 import { within } from '../../core/process/waiting.ts';
-import { hasReadOwnText, readOwnText } from './own-input.ts';
+import { hasReadStdinAhead, readStdinAhead } from './own-input.ts';
 
 // Hands the stdin of wrap's `sudo` to the command, for it to read by itself. Root gets the
 // descriptor itself where that is safe, and otherwise a pipe that this process fills.
@@ -75,15 +75,15 @@ async function relayFile(): Promise<Loan> {
 /** Copies stdin into a pipe: first what was read ahead in order to show it, and then the rest. */
 async function relayStream(): Promise<Loan> {
   const { descriptor, writer } = await newPipe();
-  const { bytes, rest } = await readOwnText(0);
+  const { bytes, rest } = await readStdinAhead(0);
   writer.write(bytes);
   if (rest.readableEnded) writer.end();
   else rest.pipe(writer);
   return { descriptor };
 }
 
-export async function lendOwnInput(): Promise<Loan> {
-  if (hasReadOwnText()) return relayStream();
+export async function lendStdin(): Promise<Loan> {
+  if (hasReadStdinAhead()) return relayStream();
   // Root could write or chown its input as /dev/stdin, so another account's file is not lent.
   if (isLendable(process.getuid?.())) return { descriptor: 0 };
   return fstatSync(0).isFile() ? relayFile() : relayStream();

@@ -32,7 +32,7 @@ const PATH = '/usr/bin:/bin:/run/current-system/sw/bin';
 // The small sudo.js may begin to read, and then load the main bundle, which needs the same bytes.
 const shared = globalThis as { sudo39Input?: ReturnType<typeof startReading> };
 
-export function describeOwnInput(): InputFacts {
+export function describeStdin(): InputFacts {
   const entry = orUndefined(() => fstatSync(0));
   const isNull = entry?.isCharacterDevice() && entry.rdev === statSync('/dev/null').rdev;
   if (!entry || isNull) return { kind: 'empty' };
@@ -74,9 +74,9 @@ async function startReading(patienceMs: number): Promise<TextRead & { rest: Read
  * Reads stdin until it ends, grows too long to show, or `patienceMs` has passed. A second call gets
  * what the first one read.
  */
-export function readOwnText(patienceMs: number) {
+export function readStdinAhead(patienceMs: number) {
   shared.sudo39Input ??= startReading(patienceMs);
   return shared.sudo39Input;
 }
 
-export const hasReadOwnText = () => shared.sudo39Input !== undefined;
+export const hasReadStdinAhead = () => shared.sudo39Input !== undefined;

@@ -19,7 +19,7 @@ function writeAll(descriptor: number, bytes: Buffer, done: (hasReader: boolean) 
 }
 
 /** Writes in the order of the calls. Resolves to false if the bytes could not be written. */
-export function writeOwn(stream: StreamName, chunk: Buffer): Promise<boolean> {
+export function writeInOrder(stream: StreamName, chunk: Buffer): Promise<boolean> {
   const bytes = Buffer.from(chunk);
   const written = queue.then(
     () => new Promise<boolean>((done) => writeAll(stream === 'stdout' ? 1 : 2, bytes, done)),

@@ -8,8 +8,8 @@ import { ownFile } from '../../core/host/self.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { EARLY_GATE, installRecord } from '../../server/launchers/gate/gate-process.ts';
 import { shellLine } from '../../ui/shell-line.ts';
-import { lastingNode } from '../setup/node-starter.ts';
-import { defaultPlace } from '../setup/places.ts';
+import { stableNodePath } from '../setup/node-starter.ts';
+import { defaultPath } from '../setup/places.ts';
 import { SOCKET_VARIABLE } from './warm-messages.ts';
 
 // Writes the shell script named `sudo` that `sudo39 wrap` puts on a program's PATH. The script
@@ -61,10 +61,10 @@ function earlyGateLines(sudo39Command: string[]): string[] {
 }
 
 /** Writes the `sudo` script unless it is up to date. Returns its directory, which holds no more. */
-export function placeSudo(): string {
-  const directory = join(dirname(defaultPlace('policy.toml')), 'bin');
+export function writeSudoScript(): string {
+  const directory = join(dirname(defaultPath('policy.toml')), 'bin');
   const path = join(directory, 'sudo');
-  const sudo39Command = [lastingNode(), ownFile('sudo.js'), AS_SUDO];
+  const sudo39Command = [stableNodePath(), ownFile('sudo.js'), AS_SUDO];
   const text = [
     '#!/bin/sh',
     '# Written by sudo39 wrap.',

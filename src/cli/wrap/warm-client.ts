@@ -1,9 +1,9 @@
 import { connect } from 'node:net';
 import { orUndefined } from '../../core/problem.ts';
 import { encodeFrame, FrameReader } from '../../core/protocol/frames.ts';
-import { describeOwnInput, readOwnText } from './own-input.ts';
-import { allWritten, writeOwn } from './own-output.ts';
-import { endAs, type FromWrap, SIGNALS, type ToWrap } from './warm-messages.ts';
+import { describeStdin, readStdinAhead } from './own-input.ts';
+import { allWritten, writeInOrder } from './own-output.ts';
+import { exitWith, type FromWrap, SIGNALS, type ToWrap } from './warm-messages.ts';
 
 // The side of wrap's `sudo` that hands its call to the running `wrap` over a socket, and relays
 // input, output and signals. The other side is warm-gate.ts. This file imports little, since it is
@@ -34,13 +34,13 @@ export function callWrap(path: string, args: string[], handleLocally: () => void
     const facts = {
       pid: process.pid,
       cwd: orUndefined(() => process.cwd()),
-      input: describeOwnInput(),
+      input: describeStdin(),
     };
     send({ type: 'call', args, env: process.env, umask: process.umask(), ...facts });
   }
 
   function sendInput(patienceMs: number): void {
-    readOwnText(patienceMs).then(
+    readStdinAhead(patienceMs).then(
       ({ bytes, isWhole }) => send({ type: 'text', isWhole }, isWhole ? bytes : undefined),
       () => send({ type: 'text', isWhole: false }),
     );
@@ -49,7 +49,7 @@ export function callWrap(path: string, args: string[], handleLocally: () => void
   /** The socket is paused until all output is written, so a slow reader slows the command down. */
   function writeOutput(stream: 'stdout' | 'stderr', body: Buffer): void {
     socket.pause();
-    const written = writeOwn(stream, body);
+    const written = writeInOrder(stream, body);
     void written.then((hasReader) => {
       if (!hasReader && stream === 'stdout') send({ type: 'lost_reader' });
       const isLatestWrite = written === allWritten();
@@ -79,7 +79,7 @@ export function callWrap(path: string, args: string[], handleLocally: () => void
       default:
         // The message is `end`, so the socket's closing is now no failure.
         socket.removeAllListeners('close');
-        void allWritten().then(() => endAs(message));
+        void allWritten().then(() => exitWith(message));
     }
   }
 
@@ -90,10 +90,10 @@ export function callWrap(path: string, args: string[], handleLocally: () => void
   socket.on('close', () => {
     for (const signal of SIGNALS) process.off(signal, relaySignal);
     if (isAccepted) {
-      void writeOwn('stderr', Buffer.from(WRAP_ENDED_NOTICE)).then(() => process.exit(1));
+      void writeInOrder('stderr', Buffer.from(WRAP_ENDED_NOTICE)).then(() => process.exit(1));
     } else if (receivedSignal) {
       // The signal came just as `wrap` declined the call, and must still end it.
-      endAs({ exitCode: 1, signal: receivedSignal });
+      exitWith({ exitCode: 1, signal: receivedSignal });
     } else {
       handleLocally();
     }

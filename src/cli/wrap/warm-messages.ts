@@ -49,7 +49,7 @@ export type FromWrap =
  * Ends this process. After an interrupt it dies of the same signal, because a shell stops its
  * script only if a command died of the interrupt, and not if it merely exited.
  */
-export function endAs({ exitCode, signal }: Ending): never {
+export function exitWith({ exitCode, signal }: Ending): never {
   if (signal === 'SIGINT' || signal === 'SIGTERM' || signal === 'SIGHUP') {
     process.removeAllListeners(signal);
     // The signal is sent by the last exit handler, so that the other handlers run first.

@@ -17,7 +17,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { errnoOf, orUndefined } from '../../../core/problem.ts';
 import { jsonFormat } from './json.ts';
 import { tomlFormat } from './toml.ts';
-import { type Edit, type Format, isMade, type Tree, withEdit } from './tree.ts';
+import { type Edit, type Format, isApplied, type Tree, withEdit } from './tree.ts';
 
 // Reads, edits, backs up and writes a client's settings file, for `init` and `doctor`. Each error
 // thrown here is a clause that completes "FILE was left alone, since ...".
@@ -68,7 +68,7 @@ export function editedText(format: Format, original: string, edits: Edit[]): str
   let isChanged = false;
 
   for (const edit of edits) {
-    if (isMade(expected, edit)) continue;
+    if (isApplied(expected, edit)) continue;
     expected = withEdit(expected, edit);
     text = format.edit(text, edit);
     isChanged = true;
@@ -92,13 +92,13 @@ const nearestExisting = (path: string): string =>
  * Whether this process is root, and the path is another user's. Writing there, as under sudo, would
  * leave files of root's that the user could not change.
  */
-export function isAnotherUsers(path: string): boolean {
+export function isRootInUsersFiles(path: string): boolean {
   return process.getuid?.() === 0 && statSync(nearestExisting(path)).uid !== 0;
 }
 
 /** Throws unless the file can be replaced, and a backup be made beside it. */
 export function requireWritable(file: string): void {
-  if (isAnotherUsers(file) || isAnotherUsers(dirname(file)))
+  if (isRootInUsersFiles(file) || isRootInUsersFiles(dirname(file)))
     throw new Error('it belongs to another user, and this is running as root');
   const real = orUndefined(() => realpathSync(file)) ?? file;
   for (const path of [real, dirname(real), dirname(file)].map(nearestExisting)) {

@@ -40,7 +40,7 @@ export function listAt(tree: Tree, path: string[]): unknown[] | undefined {
 }
 
 /** Whether the settings are already as the edit would make them. */
-export const isMade = (tree: Tree, [path, value]: Edit) =>
+export const isApplied = (tree: Tree, [path, value]: Edit) =>
   isDeepStrictEqual(valueAt(tree, path), value);
 
 /**

@@ -1,8 +1,8 @@
 import { delimiter, join } from 'node:path';
-import { placeSudo } from '../../wrap/sudo-script.ts';
-import { isAnotherUsers } from '../client-settings/settings-file.ts';
+import { writeSudoScript } from '../../wrap/sudo-script.ts';
+import { isRootInUsersFiles } from '../client-settings/settings-file.ts';
 import { type Edit, type Tree, valueAt } from '../client-settings/tree.ts';
-import { defaultPlace } from '../places.ts';
+import { defaultPath } from '../places.ts';
 import {
   CLIENT_WAIT_SECS,
   type Client,
@@ -37,8 +37,8 @@ function promptEdits(current: Tree, hasGate: boolean): Edit[] {
  * one that comes from `wrap` or from BASH_ENV with a login shell's.
  */
 function shellEdits(current: Tree): Edit[] {
-  if (process.platform === 'win32' || isAnotherUsers(defaultPlace('policy.toml'))) return [];
-  const sudoDirectory = placeSudo();
+  if (process.platform === 'win32' || isRootInUsersFiles(defaultPath('policy.toml'))) return [];
+  const sudoDirectory = writeSudoScript();
   const path = valueAt(current, SHELL_PATH);
   const others = `${path ?? process.env.PATH ?? '/usr/bin:/bin'}`
     .split(delimiter)
