@@ -13,7 +13,7 @@ import { decideInWords } from '../ui/denial/worded.ts';
 import { allowRuleFor, withRule } from '../ui/policy/rule-text.ts';
 import { holdsSecret } from '../ui/question/always.ts';
 import { isSettled, namedFiles } from '../ui/question/named-files.ts';
-import { allowPathsAndUnits } from './allow-kinds.ts';
+import { allowPathsAndUnits } from './allow-paths-and-units.ts';
 import {
   POLICY_HELP,
   POLICY_OPTIONS,
@@ -27,7 +27,7 @@ import type { Subcommand } from './subcommand.ts';
 import { print } from './subcommand.ts';
 
 // `sudo39 allow` adds a rule for one exact command to the policy in force. It first proves that the
-// new rule would really allow that command. `--read` and `--unit` are in allow-kinds.ts.
+// new rule would really allow that command. `--read` and `--unit` are in allow-paths-and-units.ts.
 
 const OPTIONS = {
   ...POLICY_OPTIONS,

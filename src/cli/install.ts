@@ -24,7 +24,7 @@ import { policyChanges, previousOf } from '../ui/policy/replace.ts';
 import { GATE_OPTIONS, gateUser, isRoot, mayProceed, rerunAsRoot } from './as-administrator.ts';
 import { gatePolicyFile } from './policy-in-force.ts';
 import { otherRoutes, routeWarning } from './setup/other-routes.ts';
-import { selfApprovalWarning, whoApproves } from './setup/own-approval.ts';
+import { selfApprovalWarning, whoApproves } from './setup/self-approval.ts';
 import { print, type Subcommand } from './subcommand.ts';
 
 // `sudo39 install` shows what the gate consists of, warns of what would weaken it, asks, and calls

@@ -18,7 +18,7 @@ import {
   recordRow,
   requestRow,
 } from './log-rows.ts';
-import { defaultPath } from './setup/places.ts';
+import { defaultPath } from './setup/default-paths.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 
 // `sudo39 log` finds the audit files, filters their records, and prints them. audit-reader.ts reads

@@ -21,7 +21,7 @@ import { parsePolicy } from '../ui/policy/parse.ts';
 import type { PolicyFile } from '../ui/policy/replace.ts';
 import { policyChanges, previousOf, replacePolicy } from '../ui/policy/replace.ts';
 import { isRoot, mayProceed } from './as-administrator.ts';
-import { defaultPath } from './setup/places.ts';
+import { defaultPath } from './setup/default-paths.ts';
 import { print } from './subcommand.ts';
 
 // Finds the policy file that counts, which is the gate's or else the user's own, and changes it.

@@ -10,7 +10,7 @@ import type { Session } from '../server/session.ts';
 import { closeSession, openSession } from '../server/session.ts';
 import type { Settings } from '../server/settings/settings.ts';
 import { readSettings } from '../server/settings/settings.ts';
-import { defaultPath } from './setup/places.ts';
+import { defaultPath } from './setup/default-paths.ts';
 
 // Opens and closes the session through which a subcommand sends its requests. A session is the same
 // bundle of settings, policy, audit log and gate client that the MCP server uses.

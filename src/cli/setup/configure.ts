@@ -27,8 +27,8 @@ import {
 } from './client-settings/tree.ts';
 import { CALL_WAIT_SECS, type Client, type Step } from './clients/client.ts';
 import { CLIENTS, type ClientName } from './clients.ts';
+import { defaultPath } from './default-paths.ts';
 import { stableNodePath } from './node-starter.ts';
-import { defaultPath } from './places.ts';
 import { programOnPath } from './this-machine.ts';
 
 // Adds sudo39 to one MCP client's settings files for `sudo39 init`, or prints how to do that by

@@ -18,7 +18,7 @@ import { clientFindings } from './client-troubles.ts';
 import { gateTroubles, hiddenGateTroubles, reinstallCommand } from './gate-troubles.ts';
 import { installGateCommand, type LauncherState, launcherStates } from './launcher-states.ts';
 import { otherRoutes, routeWarning } from './other-routes.ts';
-import { approverLineWarning } from './own-approval.ts';
+import { approverLineWarning } from './self-approval.ts';
 import { sudoTroubles } from './sudo-troubles.ts';
 import type { Trouble } from './trouble.ts';
 

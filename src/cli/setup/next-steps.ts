@@ -12,7 +12,7 @@ import { withSession } from '../with-session.ts';
 import type { ClientName } from './clients.ts';
 import { CLIENTS } from './clients.ts';
 import { diagnose } from './diagnosis.ts';
-import { whoApproves } from './own-approval.ts';
+import { whoApproves } from './self-approval.ts';
 import { type Check, selfTest } from './self-test.ts';
 
 // The end of `sudo39 init`: it tries whether commands can be elevated, and tells the person what to

@@ -14,7 +14,7 @@ import { anyoneButRoot } from '../../core/host/caller.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { isRootInUsersFiles } from './client-settings/settings-file.ts';
-import { defaultPath } from './places.ts';
+import { defaultPath } from './default-paths.ts';
 
 // Writes `start-node`, a script that finds a Node and starts it. The path of the running Node often
 // names one version, which nvm, Homebrew or snap deletes after an upgrade. So whatever is written

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { orUndefined } from '../../core/problem.ts';
 import { findProcess } from '../../core/process/processes.ts';
-import type { InputFacts } from './own-input.ts';
+import type { InputFacts } from './stdin.ts';
 
 // Reads from /proc the processes that led to a call of wrap's `sudo`. They show where its stdin
 // came from, and which script made the call. Systems other than Linux show no ancestors.

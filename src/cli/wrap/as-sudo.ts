@@ -5,7 +5,7 @@ import { refuseInSandbox } from '../../server/sandbox.ts';
 import type { Session } from '../../server/session.ts';
 import { settingsWith, withQuietSession } from '../with-session.ts';
 import { type CallSite, localCallSite } from './call-site.ts';
-import { allWritten } from './own-output.ts';
+import { allWritten } from './output.ts';
 import { runCommand, validate } from './sudo-call.ts';
 import { purposeOf, readSudoCall } from './sudo-options.ts';
 import { type Ending, exitWith } from './warm-messages.ts';

@@ -2,8 +2,8 @@ import { orUndefined } from '../../core/problem.ts';
 import { deferred } from '../../core/process/waiting.ts';
 import type { Outlet } from '../foreground.ts';
 import { type Loan, lendStdin } from './lend-input.ts';
-import { describeStdin, type InputFacts, readStdinAhead, type TextRead } from './own-input.ts';
-import { writeInOrder } from './own-output.ts';
+import { writeInOrder } from './output.ts';
+import { describeStdin, type InputFacts, readStdinAhead, type TextRead } from './stdin.ts';
 
 // A `CallSite` stands for the process that was started as wrap's `sudo`: its arguments, its
 // environment and its streams. The code that answers a call uses it, so as to work the same inside

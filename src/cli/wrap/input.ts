@@ -2,7 +2,7 @@ import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { originOfInput } from './ancestors.ts';
 import type { CallSite } from './call-site.ts';
-import { inputUseOf, isPackageManager } from './input-habits.ts';
+import { inputUseOf, isPackageManager } from './input-use.ts';
 import type { Loan } from './lend-input.ts';
 
 // Decides what a command under wrap's `sudo` gets as its stdin. Text that a person should see is

@@ -5,7 +5,7 @@ import { MIB } from '../../core/limits.ts';
 import { isLendable } from '../../core/process/lent-input.ts';
 import { borrowPipe } from '../../core/process/pipes.ts';
 import { within } from '../../core/process/waiting.ts';
-import { hasReadStdinAhead, readStdinAhead } from './own-input.ts';
+import { hasReadStdinAhead, readStdinAhead } from './stdin.ts';
 
 // Hands the stdin of wrap's `sudo` to the command, for it to read by itself. Root gets the
 // descriptor itself where that is safe, and otherwise a pipe that this process fills.

@@ -8,8 +8,8 @@ import { ownFile } from '../../core/host/self.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { EARLY_GATE, installRecord } from '../../server/launchers/gate/gate-process.ts';
 import { shellLine } from '../../ui/shell-line.ts';
+import { defaultPath } from '../setup/default-paths.ts';
 import { stableNodePath } from '../setup/node-starter.ts';
-import { defaultPath } from '../setup/places.ts';
 import { SOCKET_VARIABLE } from './warm-messages.ts';
 
 // Writes the shell script named `sudo` that `sudo39 wrap` puts on a program's PATH. The script

@@ -1,8 +1,8 @@
 import { connect } from 'node:net';
 import { orUndefined } from '../../core/problem.ts';
 import { encodeFrame, FrameReader } from '../../core/protocol/frames.ts';
-import { describeStdin, readStdinAhead } from './own-input.ts';
-import { allWritten, writeInOrder } from './own-output.ts';
+import { allWritten, writeInOrder } from './output.ts';
+import { describeStdin, readStdinAhead } from './stdin.ts';
 import { exitWith, type FromWrap, SIGNALS, type ToWrap } from './warm-messages.ts';
 
 // The side of wrap's `sudo` that hands its call to the running `wrap` over a socket, and relays

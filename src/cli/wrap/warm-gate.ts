@@ -10,7 +10,7 @@ import { printError } from '../subcommand.ts';
 import { openQuietSession, settingsWith } from '../with-session.ts';
 import { answerAsSudo, Declined } from './as-sudo.ts';
 import type { CallFacts, CallSite } from './call-site.ts';
-import type { TextRead } from './own-input.ts';
+import type { TextRead } from './stdin.ts';
 import type { FromWrap, ToWrap } from './warm-messages.ts';
 
 // The server inside `sudo39 wrap`. It keeps one session, and so one running ("warm") gate, for the

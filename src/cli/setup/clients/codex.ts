@@ -2,7 +2,7 @@ import { delimiter, join } from 'node:path';
 import { writeSudoScript } from '../../wrap/sudo-script.ts';
 import { isRootInUsersFiles } from '../client-settings/settings-file.ts';
 import { type Edit, type Tree, valueAt } from '../client-settings/tree.ts';
-import { defaultPath } from '../places.ts';
+import { defaultPath } from '../default-paths.ts';
 import {
   CLIENT_WAIT_SECS,
   type Client,
