@@ -61,8 +61,8 @@ function askpassTrouble({ gate, settings: { askpass } }: Session): Trouble | und
 }
 
 /**
- * Whether a sudoers line of the gate's lets its caller pass variables to root. A gate whose record
- * has no revision is from a release that wrote no NOSETENV.
+ * Whether a sudoers line of the gate's lets its caller pass variables to root. A gate so old that
+ * its install record has no revision is taken to have such a line.
  */
 async function lacksNoSetenv({ layout, record }: Session['gate']): Promise<boolean> {
   const entries = await taggedEntries(ownName());

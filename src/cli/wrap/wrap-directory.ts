@@ -8,9 +8,9 @@ import { findProcess } from '../../core/process/processes.ts';
 import type { CallSite } from './call-site.ts';
 import { DIRECTORY_VARIABLE } from './warm-messages.ts';
 
-// Each `wrap` has a private directory for as long as it runs. The `sudo` calls under it are
-// separate processes,
-// and learn there which process that `wrap` is, and which notices have been given.
+// Each `sudo39 wrap` has a private directory for as long as it runs. The `sudo` calls under it are
+// separate processes, and learn there which process that `wrap` is, and which notices have been
+// given.
 
 /** Holds the id and the start time of the `wrap` process. */
 const IDENTITY_FILE = 'process';
