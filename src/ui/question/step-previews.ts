@@ -25,9 +25,6 @@ export interface PreviewedStep {
 
 const CANNOT_RUN_NOW = 'it cannot run as things are now';
 
-/** Whether a command would leave everything as it is. An effect says so only in its summary. */
-const doesNothing = ({ summary }: Pick<Effect, 'summary'>) => summary.startsWith('nothing');
-
 /** Stands in for the plan of a step that cannot be decided yet, as when its program is missing. */
 function provisionalPlan(request: Request, context: PreviewContext): Plan {
   const { command, args, user = 'root', cwd, env = {}, edit } = request;
@@ -43,7 +40,7 @@ function provisionalPlan(request: Request, context: PreviewContext): Plan {
 function summaryWithoutPlan(effect: Effect, dependsOn: number | undefined): string {
   // `dependentPreview` words the summary of a step that depends on another.
   if (dependsOn) return '';
-  return doesNothing(effect) ? effect.summary : `unknown: ${CANNOT_RUN_NOW}`;
+  return effect.isNoOp ? effect.summary : `unknown: ${CANNOT_RUN_NOW}`;
 }
 
 /**
@@ -69,7 +66,8 @@ interface Dependence {
   dependsOn: number;
   /** Whether "Undo: yes" would still be true after the earlier steps. */
   mayPromiseUndo: boolean;
-  isAboutFiles: boolean;
+  /** Whether what it would do now is a fair guide to what it will do at its turn. */
+  isFairGuide: boolean;
 }
 
 function dependentSummary(now: Preview, dependsOn: number): string {
@@ -90,11 +88,9 @@ function dependentUndo({ undo }: Preview, isPromised: boolean): Undoability | un
 function dependentPreview(now: Preview, dependence: Dependence): Preview {
   const { kind, dangers, basis: approvedEffect } = now;
   const ifRunNow = kind === 'unknown' || !now.summary ? [] : [`If it ran now: ${now.summary}`];
-  // What it would do now is a fair guide for packages and services, but not for files.
-  const isFairGuide = kind === 'changes' && !dependence.isAboutFiles && !doesNothing(now);
   // The yes will cover the links that it follows and what it opens to the agent, so those are
   // shown.
-  const isShown = isFairGuide || Boolean(approvedEffect.exposures?.length);
+  const isShown = dependence.isFairGuide || Boolean(approvedEffect.exposures?.length);
   const isUndoPromised = dependence.mayPromiseUndo && approvedEffect.undo === 'yes';
   const undo = dependentUndo(now, isUndoPromised);
 
@@ -140,10 +136,12 @@ export function previewSteps({ steps }: StepsFacts, context: PreviewContext): Pr
     const summary = facts.plan ? effect.summary : summaryWithoutPlan(effect, dependsOn);
     let preview = previewOf({ ...effect, summary }, request, context);
     if (dependsOn) {
+      // What a step would change now is a fair guide for packages and services, but not for files.
+      const isAboutFiles = isEdit || effect.files !== undefined;
       preview = dependentPreview(allowingForRestart(preview, plan), {
         dependsOn,
         mayPromiseUndo: isEdit || previewed.every(isKnownAndUndoable),
-        isAboutFiles: isEdit || effect.files !== undefined,
+        isFairGuide: effect.kind === 'changes' && !isAboutFiles && !effect.isNoOp,
       });
     }
 
