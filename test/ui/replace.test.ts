@@ -121,6 +121,11 @@ test("the changes name a preset whose rules differ, and show a rule's keys", () 
   ]);
 });
 
+test('a rule that ends in a colon is listed like any other', () => {
+  const after = policyOf('[[allow]]\ncommand = ["mount", "server:"]').file;
+  expect(policyChanges(policyOf('').file, after)).toEqual(['+ allow mount server:']);
+});
+
 test('another process gets the text and the presets, and nothing that is not in force', () => {
   const policy = policyOf('presets = ["config-files"]', { onDisk: {} });
   const { path, text, presets } = policy.file;

@@ -66,7 +66,7 @@ function findChangedPresets(before: RuleSet | undefined, after: RuleSet): string
  */
 export function policyChanges(before: RuleSet | undefined, after: RuleSet): string[] {
   const grownLists = describeGrownLists(before, after);
-  const isHeading = (line: string) => line.endsWith(':') || line === PRESET_NOTE;
+  const isHeading = (line: string) => ['rules:', 'values:', PRESET_NOTE].includes(line);
   const isGrownList = (line: string) =>
     [...grownLists.keys()].some((name) => line.startsWith(valueLineStart(name)));
 
