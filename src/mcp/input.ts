@@ -4,8 +4,17 @@ import { escapeForTerminal, mention } from '../core/text.ts';
 import { booleanOf } from '../server/settings/readers.ts';
 import { didYouMean } from '../ui/policy/words.ts';
 
-// Several clients send arrays, numbers and booleans as strings. These accept that and still advertise a plain type.
+// Reads the arguments of a tool call, and words what is wrong with them. Several clients send
+// arrays, numbers and booleans as strings. The schemas here accept that, and still advertise the
+// plain type.
 
+/** A value that may have come as a string of JSON. Any other string is returned as it is. */
+export function parseIfJson(value: unknown): unknown {
+  if (typeof value !== 'string') return value;
+  return orUndefined(() => JSON.parse(value)) ?? value;
+}
+
+/** A boolean. */
 export const flag = z.preprocess(
   (value) => (typeof value === 'string' ? (booleanOf(value) ?? value) : value),
   z.boolean(),
@@ -17,22 +26,28 @@ export function wholeNumber(least: number) {
   return z.preprocess(read, z.int().min(least));
 }
 
-/** A fraction or a huge number may have lost digits on the way, so it must come as text. */
+/**
+ * Turns a boolean or a whole number into text. A fraction or a huge number may have lost digits on
+ * the way, so it is left to be refused.
+ */
 const asText = (item: unknown) =>
   Number.isSafeInteger(item) || typeof item === 'boolean' ? String(item) : item;
 
 const isText = (item: unknown) => typeof item === 'string';
 
-/** zod lists a fault for each item, and a million of those overflow its stack. So it gets the items up to the first fault. */
+/**
+ * Cuts a list after its first faulty item. zod reports a fault for each item, and a million of
+ * those overflow its stack.
+ */
 function upToFirstFault<Item>(items: Item[], isSound: (item: Item) => boolean): Item[] {
   const at = items.findIndex((item) => !isSound(item));
   return at < 0 ? items : items.slice(0, at + 1);
 }
 
+/** A command's arguments: an array of strings. */
 export const words = z.preprocess(
   (value) => {
-    const list: unknown =
-      typeof value === 'string' ? (orUndefined(() => JSON.parse(value)) ?? value) : value;
+    const list = parseIfJson(value);
     return Array.isArray(list) ? upToFirstFault(list.map(asText), isText) : list;
   },
   z.array(z.string({ error: 'must be a string' }), {
@@ -40,14 +55,14 @@ export const words = z.preprocess(
   }),
 );
 
+/** A command's environment: an object of strings. */
 export const variables = z.preprocess(
   (value) => {
-    const given: unknown =
-      typeof value === 'string' ? (orUndefined(() => JSON.parse(value || '{}')) ?? value) : value;
+    const given = value === '' ? {} : parseIfJson(value);
     if (typeof given !== 'object' || given === null || Array.isArray(given)) return given;
-    // zod would pass over this name in silence.
+    // zod would drop this name in silence. As null, the whole object is refused.
     if (Object.hasOwn(given, '__proto__')) return null;
-    // Windows knows no case in a name, and of two spellings Node keeps the capitals.
+    // Windows ignores the case of a variable's name, and of two spellings Node keeps the capitals.
     const nameOf = (name: string) => (process.platform === 'win32' ? name.toUpperCase() : name);
     const entries = Object.entries(given).map(([name, item]) => [nameOf(name), asText(item)]);
     return Object.fromEntries(upToFirstFault(entries, ([, item]) => isText(item)));
@@ -57,6 +72,7 @@ export const variables = z.preprocess(
     .catchall(z.string({ error: 'must be a string' })),
 );
 
+/** Names that models guess for an argument, each with the real one to suggest. */
 const SYNONYMS: Record<string, string> = {
   environment: 'env',
   args: 'arguments',
@@ -66,9 +82,12 @@ const SYNONYMS: Record<string, string> = {
   allow: 'enabled',
 };
 
-function unknownKey(key: string, known: string[]): Pick<Problem, 'message' | 'hint'> {
+/** A name such as "password", "sudo_pass" or "pwd". */
+const PASSWORD_KEY = /pass(word|wd|phrase)?$|^pwd$/i;
+
+function describeUnknownKey(key: string, known: string[]): Pick<Problem, 'message' | 'hint'> {
   const message = `There is no argument ${mention(key)}, so nothing was done.`;
-  if (/pass(word|wd|phrase)?$|^pwd$/i.test(key)) {
+  if (PASSWORD_KEY.test(key)) {
     return {
       message,
       hint: 'A password must never pass through the model or this server. The host asks the user itself. Leave it out.',
@@ -78,27 +97,32 @@ function unknownKey(key: string, known: string[]): Pick<Problem, 'message' | 'hi
     return { message, hint: 'sudo39_check gives the verdict without running anything.' };
   const synonym = Object.hasOwn(SYNONYMS, key) ? SYNONYMS[key] : undefined;
   const advice = didYouMean(synonym ?? key, known);
-  return {
-    message,
-    hint: `${known.length > 0 ? `The arguments are ${known.join(', ')}.` : 'This tool takes none.'}${advice}`,
-  };
+  const list =
+    known.length > 0 ? `The arguments are ${known.join(', ')}.` : 'This tool takes none.';
+  return { message, hint: `${list}${advice}` };
 }
 
+/** Whether a value is "", [] or {}. */
 export const isEmptyValue = (value: unknown) =>
   value === '' || (typeof value === 'object' && value !== null && Object.keys(value).length === 0);
 
 /**
- * Some clients send null for what they leave out, and some models fill in every optional argument with a blank.
- * A blank that is a value of its argument, such as an empty `content`, stays. So does a 0 where text is wanted.
+ * Whether a value only stands for an argument that was left out. Some clients send null for that,
+ * and some models fill in every optional argument with a blank, or a number with 0. A blank that
+ * the argument accepts, such as an empty `content`, is a real value.
  */
 function isLeftOut(argument: z.core.$ZodType, value: unknown): boolean {
   if (value === null) return true;
   const accepts = (candidate: unknown) => z.safeParse(argument, candidate).success;
   const isZeroForNumber = (value === 0 || value === '0') && accepts(1);
-  return (isEmptyValue(value) || isZeroForNumber) && accepts(undefined) && !accepts(value);
+  if (!isEmptyValue(value) && !isZeroForNumber) return false;
+  const isOptional = accepts(undefined);
+  return isOptional && !accepts(value);
 }
 
-/** No value is ever echoed, since it may be a password. */
+/**
+ * Checks a call's arguments against its schema. A problem quotes no value, as it may be a password.
+ */
 export function readInput<Shape extends z.ZodRawShape>(
   schema: z.ZodObject<Shape>,
   given: Record<string, unknown>,
@@ -108,18 +132,18 @@ export function readInput<Shape extends z.ZodRawShape>(
   const known = Object.keys(schema.shape);
   const [stray] = entries.find(([key]) => !known.includes(key)) ?? [];
   if (stray !== undefined)
-    return { problem: { code: 'unknown_argument', ...unknownKey(stray, known) } };
+    return { problem: { code: 'unknown_argument', ...describeUnknownKey(stray, known) } };
+
   const present = Object.fromEntries(
     entries.filter(([key, value]) => !isLeftOut(schema.shape[key] as z.core.$ZodType, value)),
   );
   const parsed = schema.safeParse(present);
   if (parsed.success) return { input: parsed.data };
-  const faults = parsed.error.issues
-    .slice(0, 3)
-    .map(
-      ({ path, message }) =>
-        `${path.join('.')}: ${String(path[0]) in present ? message : 'is required'}`,
-    );
+
+  const faults = parsed.error.issues.slice(0, 3).map(({ path, message }) => {
+    const wasGiven = String(path[0]) in present;
+    return `${path.join('.')}: ${wasGiven ? message : 'is required'}`;
+  });
   return {
     problem: {
       code: 'invalid_argument',

@@ -15,6 +15,9 @@ import { progressOf } from './progress.ts';
 import { batchReply } from './steps-tool.ts';
 import { defineTool, resultReply, textReply } from './tool.ts';
 
+// The tools `sudo39_output` and `sudo39_stop`, which read and stop what an earlier call started. A
+// `run_id` names either a run of one command or a batch, which is a whole call of `sudo39_steps`.
+
 function unknownRun({ runs }: Session, id: string): CallToolResult {
   const message = runs.wasIssued(id)
     ? `Run ${mention(id)} is not kept: it was refused, or dropped to stay within ${SERVER_LIMITS.keptRuns} runs and ${SERVER_LIMITS.keptBytesInAll / MIB} MiB.`
@@ -28,7 +31,9 @@ const summarySchema = resultSchema
   .pick({ run_id: true, exit_code: true })
   .extend({ status: z.string(), command: z.string() });
 
-function summaryOf({ id, outcome, request }: Run): z.infer<typeof summarySchema> {
+type RunSummary = z.infer<typeof summarySchema>;
+
+function summaryOf({ id, outcome, request }: Run): RunSummary {
   const command = clip(commandLine([request.command, ...request.args.slice(0, 20)]), 100);
   return {
     run_id: id,
@@ -38,27 +43,31 @@ function summaryOf({ id, outcome, request }: Run): z.infer<typeof summarySchema>
   };
 }
 
+function summaryLine({ run_id, status, exit_code, command }: RunSummary): string {
+  const code = exit_code === undefined ? '' : ` ${exit_code}`;
+  return `${run_id} ${status}${code}: ${command}`;
+}
+
+/** Lists the runs that are kept: first those that still run, and in each group the newest first. */
 function listRuns({ runs, reading }: Session): CallToolResult {
-  const all = runs.list().reverse();
-  const liveFirst = [...all.filter((run) => !run.outcome), ...all.filter((run) => run.outcome)].map(
-    summaryOf,
-  );
-  const lineOf = ({ run_id, status, exit_code, command }: z.infer<typeof summarySchema>) =>
-    `${run_id} ${status}${exit_code === undefined ? '' : ` ${exit_code}`}: ${command}`;
-  let room = reading.limit;
-  const shown = liveFirst.filter((summary, index) => {
-    room -= Buffer.byteLength(lineOf(summary)) + 1;
-    return room >= 0 || index < LIMITS.commandsAtOnce;
+  const newestFirst = runs.list().reverse();
+  const running = newestFirst.filter((run) => !run.outcome);
+  const ended = newestFirst.filter((run) => run.outcome);
+  const summaries = [...running, ...ended].map(summaryOf);
+
+  // The list is cut at the limit on a reply's size, but shows at least as many as can run at once.
+  let bytesLeft = reading.limit;
+  const shown = summaries.filter((summary, index) => {
+    bytesLeft -= Buffer.byteLength(summaryLine(summary)) + 1;
+    return bytesLeft >= 0 || index < LIMITS.commandsAtOnce;
   });
-  const hidden = liveFirst.length - shown.length;
-  const note =
-    hidden > 0
-      ? `${hidden} older runs are kept too.`
-      : shown.length === 0
-        ? 'No runs are kept.'
-        : undefined;
+
+  const hidden = summaries.length - shown.length;
+  let note: string | undefined;
+  if (hidden > 0) note = `${hidden} older runs are kept too.`;
+  else if (shown.length === 0) note = 'No runs are kept.';
   return {
-    ...textReply([...shown.map(lineOf), ...(note ? [note] : [])].join('\n')),
+    ...textReply([...shown.map(summaryLine), ...(note ? [note] : [])].join('\n')),
     structuredContent: { runs: shown, note },
   };
 }
@@ -91,21 +100,29 @@ export const outputTool = defineTool({
     { session, signal, showProgress, turn },
   ) {
     if (!run_id) return listRuns(session);
-    const [run, batch] = [session.runs.find(run_id), batchesOf(session).find(run_id)];
+    const run = session.runs.find(run_id);
+    const batch = batchesOf(session).find(run_id);
     const waitMs = Math.min(wait_secs, SERVER_LIMITS.outputWaitSecs) * 1000;
     if (batch) return within(batch.done, waitMs, signal).then(() => batchReply(session, batch));
     if (!run) return unknownRun(session, run_id);
+
     const { reading } = session;
     showProgress(() => progressOf(run, reading));
     await within(run.done, waitMs, signal);
-    // Many may have waited for the same run.
+    // Many calls may have waited for the same run. They take turns, so that replies do not pile up.
     if (wait_secs > 0) await turn?.(signal);
-    const reader = new StreamReader(run.output[stream ?? 'stdout'], reading.legacy);
-    const part = [offset ?? 0, reading.limit, run.outcome !== undefined] as const;
-    const view = search ? reader.search(search, ...part) : reader.page(...part);
-    const isFirstLook = stream === undefined && !offset && !search;
-    const stderr = isFirstLook ? excerptOf(run, 'stderr', reading) : undefined;
-    return resultReply(resultOf(run, { stderr, [stream ?? 'stdout']: view }));
+
+    const chosen = stream ?? 'stdout';
+    const reader = new StreamReader(run.output[chosen], reading.legacy);
+    const start = offset ?? 0;
+    const hasEnded = run.outcome !== undefined;
+    const view = search
+      ? reader.search(search, start, reading.limit, hasEnded)
+      : reader.page(start, reading.limit, hasEnded);
+    // A call that asks for nothing in particular gets an excerpt of stderr too.
+    const isPlainCall = stream === undefined && !offset && !search;
+    const stderr = isPlainCall ? excerptOf(run, 'stderr', reading) : undefined;
+    return resultReply(resultOf(run, { stderr, [chosen]: view }));
   },
 });
 
@@ -123,8 +140,10 @@ export const stopTool = defineTool({
   input: { run_id: runId },
   output: resultSchema.extend({ status: z.string() }),
   async handle({ run_id }, { session, signal, turn }) {
-    const [run, batch] = [session.runs.find(run_id), batchesOf(session).find(run_id)];
+    const run = session.runs.find(run_id);
+    const batch = batchesOf(session).find(run_id);
     await (run ?? batch)?.stop();
+    // The stop itself waited for no other call, so its reply takes its turn now.
     await turn?.(signal);
     if (batch) return batchReply(session, batch);
     if (!run) return unknownRun(session, run_id);

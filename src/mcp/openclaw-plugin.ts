@@ -7,7 +7,10 @@ import { ownFile } from '../core/host/self.ts';
 import { LIMITS } from '../core/limits.ts';
 import { findNode } from '../server/own-command.ts';
 
-// OpenClaw's plugin options do not reach an MCP server's variables, so this starts the server and relays its tools.
+// The entry point of the plugin for OpenClaw, an agent host. OpenClaw's plugin options do not reach
+// an MCP server's variables, so the plugin starts the server itself and relays its tools.
+
+/** The plugin's settings in OpenClaw's configuration. */
 
 interface Options {
   binaryPath?: string;
@@ -56,7 +59,9 @@ function transportFor(options: Options): StdioClientTransport {
 }
 
 function register(host: Host): void {
+  // The server starts at the first call, and again at the next if it has exited.
   let connecting: Promise<Client> | undefined;
+
   async function connect(): Promise<Client> {
     const client = new Client({ name: 'openclaw-sudo39', version });
     client.onclose = () => {
@@ -67,7 +72,8 @@ function register(host: Host): void {
   }
 
   // Tools must be registered at once, so their list is written when the plugin is packed.
-  for (const tool of JSON.parse(readFileSync(ownFile('../tools.json'), 'utf8')) as Tool[]) {
+  const tools: Tool[] = JSON.parse(readFileSync(ownFile('../tools.json'), 'utf8'));
+  for (const tool of tools) {
     host.registerTool({
       name: tool.name,
       label: tool.annotations?.title ?? tool.name,
@@ -75,11 +81,14 @@ function register(host: Host): void {
       parameters: tool.inputSchema,
       async execute(_id, input, signal) {
         connecting ??= connect();
-        const call = (await connecting).callTool({ name: tool.name, arguments: input }, undefined, {
-          signal,
-          timeout: LIMITS.seconds * 1000,
-        });
-        const { content, structuredContent, isError } = (await call) as CallToolResult;
+        const client = await connecting;
+        const options = { signal, timeout: LIMITS.seconds * 1000 };
+        const reply = await client.callTool(
+          { name: tool.name, arguments: input },
+          undefined,
+          options,
+        );
+        const { content, structuredContent, isError } = reply as CallToolResult;
         if (isError)
           throw new Error(
             content.map((part) => (part.type === 'text' ? part.text : '')).join('\n'),
@@ -88,6 +97,8 @@ function register(host: Host): void {
       },
     });
   }
+
+  // The service exists only so that the server is stopped with the host.
   host.registerService({ id: 'sudo39', start() {}, stop: async () => (await connecting)?.close() });
 }
 

@@ -9,17 +9,24 @@ import { policyText, programText } from '../server/report.ts';
 import { flag } from './input.ts';
 import { defineTool, resultReply, type ToolCall, textReply } from './tool.ts';
 
+// The tool `sudo39_policy`, which shows the policy, and the four tools that change it until the
+// server exits. Each change needs a phrase that the user gets from one of the prompts in
+// prompts.ts.
+
 const upTo = (most: number) =>
   z.string().refine((text) => text.length <= most, `has over ${most} characters`);
 const programName = upTo(LIMITS.pathCharacters).trim();
-// A phrase holds a program's name.
+// The phrase includes a program's name, so its limit is larger than a name's.
 const confirmation = upTo(2 * LIMITS.pathCharacters).describe(
   'The exact phrase, which the user gets from the matching confirm_ prompt. Never guess it.',
 );
 const program = programName.describe('A program name or absolute path.');
-const changing = { readOnlyHint: false, idempotentHint: true, openWorldHint: false };
+const CHANGE_HINTS = { readOnlyHint: false, idempotentHint: true, openWorldHint: false };
 
-async function apply(
+/**
+ * Makes a change to the policy. The reply is the refusal, or what `describe` says of the result.
+ */
+async function applyChange(
   change: PolicyChange,
   phrase: string,
   call: ToolCall,
@@ -35,6 +42,9 @@ function rulesFor({ file }: Policy, command: string) {
   return file?.allowAndAskRules.get(paths.programName(command)) ?? [];
 }
 
+/**
+ * A reminder that the gate, where it is installed, has a policy of its own which stays as it is.
+ */
 function gateNote({ session: { gate } }: ToolCall): string | undefined {
   return gate.isInstalled() ? `The gate must allow a command too. ${gate.howToWiden}` : undefined;
 }
@@ -62,11 +72,11 @@ export const changeTools = [
     name: 'sudo39_add_allowed_program',
     description:
       'Allow a program, with any arguments, until the server exits. Only when the user asks for it.',
-    annotations: { title: 'Allow a program', ...changing, destructiveHint: true },
+    annotations: { title: 'Allow a program', ...CHANGE_HINTS, destructiveHint: true },
     canWiden: true,
     input: { program, confirmation },
     handle: (input, call) =>
-      apply(
+      applyChange(
         { action: 'add_allowed_program', program: input.program },
         input.confirmation,
         call,
@@ -82,10 +92,10 @@ export const changeTools = [
   defineTool({
     name: 'sudo39_remove_allowed_program',
     description: 'Take a program off the allowed programs until the server exits.',
-    annotations: { title: 'Disallow a program', ...changing, destructiveHint: false },
+    annotations: { title: 'Disallow a program', ...CHANGE_HINTS, destructiveHint: false },
     input: { program, confirmation },
     handle: (input, call) =>
-      apply(
+      applyChange(
         { action: 'remove_allowed_program', program: input.program },
         input.confirmation,
         call,
@@ -104,14 +114,14 @@ export const changeTools = [
     name: 'sudo39_set_allow_unsafe',
     description:
       'Turn on or off the mode that allows any program, until the server exits. Only when the user asks for it.',
-    annotations: { title: 'Switch unsafe mode', ...changing, destructiveHint: true },
+    annotations: { title: 'Switch unsafe mode', ...CHANGE_HINTS, destructiveHint: true },
     canWiden: true,
     input: {
       enabled: flag.describe('true to allow any program, false to go back to the policy.'),
       confirmation,
     },
     handle: ({ enabled, confirmation }, call) =>
-      apply({ action: 'set_allow_unsafe', enabled }, confirmation, call, () => [
+      applyChange({ action: 'set_allow_unsafe', enabled }, confirmation, call, () => [
         `allow unsafe set to ${enabled}`,
         ...fieldLines({ note: enabled ? gateNote(call) : undefined }),
       ]),
@@ -120,11 +130,11 @@ export const changeTools = [
     name: 'sudo39_reload_policy_from_env',
     description:
       "Undo changes made at run time, and read the server's variables and policy file again.",
-    annotations: { title: 'Reload the policy', ...changing, destructiveHint: true },
+    annotations: { title: 'Reload the policy', ...CHANGE_HINTS, destructiveHint: true },
     canWiden: true,
     input: { confirmation },
     handle: ({ confirmation }, call) =>
-      apply({ action: 'reload_from_env' }, confirmation, call, async (policy) => [
+      applyChange({ action: 'reload_from_env' }, confirmation, call, async (policy) => [
         'policy reloaded from environment',
         await policyText(call.session, policy, call.person !== undefined),
       ]),

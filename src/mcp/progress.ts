@@ -4,13 +4,15 @@ import type { Reading } from '../server/jobs/result.ts';
 import type { Run } from '../server/jobs/run.ts';
 import { StreamReader } from '../server/jobs/views.ts';
 
+// MCP's progress notifications, which tell the client what a long tool call is doing.
+
+const MOST_CHARACTERS = 200;
+
+/** What a run is waiting for, or else the last line that it printed. */
 export function progressOf(run: Run, { legacy }: Reading): string {
   if (run.waitingFor) return `waiting for ${run.waitingFor}`;
-  return (
-    escapeForTerminal(
-      clip(new StreamReader(run.output[run.lastWritten], legacy).lastLine(), 200),
-    ) || 'running'
-  );
+  const lastLine = new StreamReader(run.output[run.lastWritten], legacy).lastLine();
+  return escapeForTerminal(clip(lastLine, MOST_CHARACTERS)) || 'running';
 }
 
 /** Notifies once a second, if the client asked for it, until the returned function is called. */
@@ -23,6 +25,7 @@ export function reportProgress(
   const began = performance.now();
   let progress = 0;
   const timer = setInterval(() => {
+    // The seconds so far. MCP requires the number to rise with every notification.
     progress = Math.max(progress + 1, Math.round((performance.now() - began) / 1000));
     void send({
       method: 'notifications/progress',

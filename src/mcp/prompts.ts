@@ -14,6 +14,9 @@ import { type PolicyChange, phraseFor, promptNameFor } from '../server/approval/
 import { programWarning } from '../server/policy/warnings.ts';
 import { booleanOf } from '../server/settings/readers.ts';
 
+// The server's MCP prompts, which a user picks in the client. Each gives the confirmation phrase
+// that one of the tools in policy-tools.ts needs. Their texts are the templates in prompts/.
+
 const PROMPTS: {
   action: PolicyChange['action'];
   description: string;
@@ -53,6 +56,7 @@ export function listPrompts(): Prompt[] {
   }));
 }
 
+/** The change that a prompt's arguments describe. Throws if they are invalid. */
 function changeFrom(action: PolicyChange['action'], given: Record<string, string>): PolicyChange {
   if (action === 'reload_from_env') return { action };
   if (action === 'set_allow_unsafe') {
@@ -74,7 +78,8 @@ export function getPrompt(name: string, given: Record<string, string> = {}): Get
   const prompt = PROMPTS.find((candidate) => promptNameFor(candidate) === name);
   if (!prompt) throw new McpError(ErrorCode.InvalidParams, `There is no prompt ${mention(name)}.`);
   const change = changeFrom(prompt.action, given);
-  const warning = 'program' in change && programWarning(change.program);
+  const warning = 'program' in change ? programWarning(change.program) : undefined;
+  // What goes in place of each {{name}} in the template.
   const blanks: Record<string, string> = {
     phrase: phraseFor(change),
     program: 'program' in change ? quote(change.program) : '',

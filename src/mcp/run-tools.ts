@@ -14,6 +14,9 @@ import { flag, variables, wholeNumber, words } from './input.ts';
 import { progressOf } from './progress.ts';
 import { defineTool, resultReply, textReply } from './tool.ts';
 
+// The tools `sudo_run`, which runs one command as root, and `sudo39_check`, which only says what
+// the policy would decide. steps-tool.ts reads the steps that are commands with the same schema.
+
 export const requestShape = {
   command: z
     .string()
@@ -48,9 +51,9 @@ export const requestShape = {
 export function requestOf(input: z.infer<z.ZodObject<typeof requestShape>>): Request {
   return {
     mode: input.mode ?? 'auto',
-    // Some models fill every optional argument with "", which asks for nothing.
     command: input.command.trim(),
     args: input.arguments ?? [],
+    // Some models fill every optional argument with "", which asks for nothing.
     user: input.user || undefined,
     cwd: input.cwd || undefined,
     stdin: input.stdin ? Buffer.from(input.stdin) : undefined,
@@ -77,18 +80,20 @@ export const runTool = defineTool({
     const { session, signal } = call;
     const run = await submit(session, { ...requestOf(input), client: call.client }, call);
     if (!(run instanceof Run)) return resultReply(run);
+
     call.showProgress(() => progressOf(run, session.reading));
+    // A background job, or a command whose rule sets its own time limit, may still be running when
+    // the call's time is up. The reply then says so. Any other command is waited for to its end.
     const mayOutlastCall = input.background || run.plan.isCeilingFromRule;
-    await within(
-      input.background ? run.started : run.done,
-      mayOutlastCall ? call.deadline - performance.now() : Infinity,
-      signal,
-    );
+    const waitMs = mayOutlastCall ? call.deadline - performance.now() : Infinity;
+    await within(input.background ? run.started : run.done, waitMs, signal);
+    // A cancelled call stops its command, unless the rule says that it must finish.
     if (signal.aborted) await run.letGo();
     return resultReply(excerptedResult(run, session.reading));
   },
 });
 
+/** The reply to a dry run. That the policy denies a request is an answer, and not an error. */
 export function verdictReply(verdict: Verdict) {
   const isError = verdict.decision === 'deny' && verdict.status !== 'denied';
   return { ...textReply(verdictText(verdict), isError), structuredContent: verdictFacts(verdict) };
@@ -101,7 +106,7 @@ export const checkTool = defineTool({
   description:
     'Say whether sudo_run with these same arguments would be allowed, ask a person, or be denied, and by which rule. Runs nothing.',
   annotations: { title: 'Check a command', readOnlyHint: true, openWorldHint: false },
-  // The descriptions stand once, on sudo_run.
+  // The arguments are sudo_run's, without their descriptions, which the client has there already.
   input: Object.fromEntries(
     Object.entries(requestShape).map(([name, schema]) => [
       name,
@@ -119,10 +124,9 @@ export const checkTool = defineTool({
     warning: optionalText,
     error: problemSchema.optional(),
   }),
-  handle: async (input, { session }) =>
-    verdictReply(
-      (await wildcardDenial(session, requestOf(input))) ??
-        (await dryRun(session, requestOf(input))),
-    ),
+  async handle(input, { session }) {
+    const denial = await wildcardDenial(session, requestOf(input));
+    return verdictReply(denial ?? (await dryRun(session, requestOf(input))));
+  },
   invalid: ({ error }) => verdictReply(deny(error as Problem, { status: 'invalid' })),
 });

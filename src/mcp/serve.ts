@@ -1,4 +1,5 @@
 import { createWriteStream } from 'node:fs';
+import type { Writable } from 'node:stream';
 import { onSignalToLeave } from '../core/host/signals.ts';
 import { faultMessage } from '../core/policy/verdict.ts';
 import { within } from '../core/process/waiting.ts';
@@ -11,8 +12,18 @@ import { Pace } from './pace.ts';
 import { createServer } from './server.ts';
 import { LineTransport } from './transport.ts';
 
-// Lets a script that pipes in its requests and closes get the answers to quick ones.
+// Runs the MCP server on stdin and stdout, from its start to its exit. This is what `sudo39` does
+// when it is given no arguments.
+
+/**
+ * The wait for calls after stdin ends, so that a script which pipes in requests gets quick answers.
+ */
 const LAST_CALLS_MS = 300;
+/** The wait for stdout and stderr to be written out before the exit. */
+const FLUSH_MS = 500;
+
+const nextTick = () => new Promise(setImmediate);
+const flush = (stream: Writable) => new Promise((resolve) => stream.write('', resolve));
 
 export async function serve(): Promise<void> {
   const { stdin, stdout } = process;
@@ -27,6 +38,8 @@ export async function serve(): Promise<void> {
   const server = createServer(session, pace);
 
   const warned = new Set<string>();
+
+  /** Logs each warning about the policy and the settings, once. */
   async function warn(canAskPerson?: boolean): Promise<void> {
     const policy = await session.store.current();
     const fault = policy.fault === undefined ? [] : [faultMessage(policy.fault)];
@@ -36,26 +49,29 @@ export async function serve(): Promise<void> {
     }
   }
 
+  /** Shuts down and exits. Each stage of the calls that are under way gets `patienceMs`. */
   async function leave(patienceMs: number): Promise<void> {
+    // The calls that have been read wait for the policy, and then for their turns to start.
     await session.store.current();
-    await new Promise(setImmediate);
+    await nextTick();
     await within(pace.turn(), patienceMs);
-    await new Promise(setImmediate);
+
+    // Then their commands run.
+    await nextTick();
     await within(Promise.all(session.runs.list().map((run) => run.done)), patienceMs);
-    await new Promise(setImmediate);
+
+    // Then their replies take turns to be written.
+    await nextTick();
     await within(pace.turn(), patienceMs);
+
     await server.close();
     await closeSession(session);
-    await within(
-      Promise.all(
-        [stdout, stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))),
-      ),
-      500,
-    );
+    await within(Promise.all([stdout, stderr].map(flush)), FLUSH_MS);
     process.exit();
   }
 
   stdin.once('end', () => leave(LAST_CALLS_MS));
+  // The first error ends the server. The empty listeners keep any other from being thrown.
   for (const stream of [stdin, stdout]) stream.once('error', () => leave(0)).on('error', () => {});
   stderr.on('error', () => {});
   onSignalToLeave(() => leave(0));
@@ -64,6 +80,8 @@ export async function serve(): Promise<void> {
     process.exitCode = 1;
     void leave(0);
   });
+
+  // Some warnings depend on whether the client can ask a person, which only its handshake tells.
   server.oninitialized = () => warn(personInClient(server) !== undefined);
   await server.connect(new LineTransport(stdin, stdout, pace));
   if (stdin.isTTY)

@@ -23,11 +23,16 @@ import { checkTool, runTool } from './run-tools.ts';
 import { stepsTool } from './steps-tool.ts';
 import { undoTool } from './undo-tool.ts';
 
-// Codex shows only the first 250 characters at first.
+// Builds the MCP server for serve.ts: it lists the tools and prompts, and passes each call to its
+// tool.
+
+// What the client tells its model. The essentials come first: Codex begins with only 250
+// characters.
 const INSTRUCTIONS = `Run commands as root with sudo_run, never with sudo in a shell. Change root's files with sudo39_edit. Send a whole job to sudo39_steps: one question. Never ask for or send a password. On needs_approval, tell the user the hint, then repeat the call. Never repeat a call whose status is lost. Each question costs the user attention, so plan ahead: put several looks into one sudo39_steps call too, with may_fail. sudo39_undo takes changes back. Use these tools for services, packages, system files and logs, and whatever else needs sudo, pkexec or UAC. Give one program and its arguments; there is no shell. sudo39_policy shows what is allowed, and sudo39_check tries a command without running it. Pass background: true for long jobs, and read long or cut output with sudo39_output.`;
 
-// Revisions from 2026-07-28 have no handshake, and name themselves in each request instead.
-const OWN_VERSION = 'io.modelcontextprotocol/protocolVersion';
+// MCP's revisions from 2026-07-28 have no handshake. Each request names its revision under this
+// key.
+const REVISION_KEY = 'io.modelcontextprotocol/protocolVersion';
 
 function notInitialized(): McpError {
   const message = `Send initialize first: this server speaks MCP up to ${SUPPORTED_PROTOCOL_VERSIONS[0]}. Nothing ran.`;
@@ -59,9 +64,10 @@ export function createServer(session: Session, pace: Pace): Server {
     return new McpError(ErrorCode.InvalidParams, `There is no ${kind} ${mention(name)}.${cause}`);
   };
   const isInitialized = () => server.getClientCapabilities() !== undefined;
-  /** A client that counts on doing without the handshake must learn at its first request that it cannot. */
+
+  /** A client of a revision with no handshake must learn at its first request that it needs one. */
   function refuseLaterRevision(params: Request['params']): void {
-    if (!isInitialized() && params?._meta?.[OWN_VERSION] !== undefined) throw notInitialized();
+    if (!isInitialized() && params?._meta?.[REVISION_KEY] !== undefined) throw notInitialized();
   }
 
   server.setRequestHandler(ListToolsRequestSchema, ({ params }) => {
@@ -80,22 +86,26 @@ export function createServer(session: Session, pace: Pace): Server {
   server.setRequestHandler(
     CallToolRequestSchema,
     async ({ params }, { signal, sendNotification }) => {
-      const refusal = (code: string, error: McpError) => {
+      const logRefusal = (code: string, error: McpError) => {
         session.audit({ event: 'deny', tool: params.name.slice(0, 100), status: 'invalid', code });
         return error;
       };
       // Only the handshake says whether this client can ask a person.
-      if (!isInitialized()) throw refusal('not_initialized', notInitialized());
+      if (!isInitialized()) throw logRefusal('not_initialized', notInitialized());
       const tool = tools.find(({ name }) => name === params.name);
-      if (!tool) throw refusal('unknown_tool', notListed('tool', params.name));
+      if (!tool) throw logRefusal('unknown_tool', notListed('tool', params.name));
+
       const deadline = callWaitSecs === 0 ? Infinity : performance.now() + callWaitSecs * 1000;
-      // A stop waits for no other call. Only its reply does.
+      // Stopping a command must not wait behind other calls. That tool takes its turn before it
+      // replies.
       if (tool !== stopTool) await pace.turn(signal);
       if (signal.aborted)
-        throw refusal(
+        throw logRefusal(
           'cancelled',
           new McpError(ErrorCode.ConnectionClosed, 'The call was cancelled.'),
         );
+
+      // The tool replaces this text through `showProgress`, once its command has been approved.
       let describe = () => 'waiting for a person';
       const stopReporting = reportProgress(params._meta?.progressToken, sendNotification, () =>
         describe(),

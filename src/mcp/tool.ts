@@ -7,9 +7,13 @@ import { resultText } from '../server/report.ts';
 import type { Session } from '../server/session.ts';
 import { readInput } from './input.ts';
 
-// Generating code for a schema slows the start, and gains nothing that shows in a call.
+// What all the tools in this folder share: `defineTool`, which turns a declaration into a tool that
+// server.ts can list and call, and the forms of a reply.
+
+// zod's generating of code for each schema slows the start, and gains nothing that shows in a call.
 z.config({ jitless: true });
 
+/** What a tool's handler is given besides its arguments. */
 export interface ToolCall extends CallContext {
   session: Session;
   /** What the client calls itself. */
@@ -24,10 +28,12 @@ interface Declaration<Shape extends z.ZodRawShape> {
   annotations: NonNullable<ListedTool['annotations']>;
   input: Shape;
   output?: z.ZodObject;
-  /** Asks the client for its own prompt on every call. */
+  /**
+   * The tool can make the policy allow more, so the client is told to ask its user at every call.
+   */
   canWiden?: boolean;
   handle(input: z.infer<z.ZodObject<Shape>>, call: ToolCall): Promise<CallToolResult>;
-  /** The reply to a call whose arguments were refused, where it is not a run's result. */
+  /** Makes the reply to a call whose arguments were refused. By default that is `resultReply`. */
   invalid?(result: ToolResult): CallToolResult;
 }
 
@@ -41,17 +47,24 @@ export function textReply(text: string, isError = false): CallToolResult {
   return { content: [{ type: 'text', text }], isError };
 }
 
+/**
+ * The reply with a command's or an edit's result. An exit code other than 0 is not a tool error.
+ */
 export function resultReply(result: EditResult): CallToolResult {
   const isError = !['exited', 'running', 'changed', 'unchanged'].includes(result.status);
   return { ...textReply(resultText(result), isError), structuredContent: { ...result } };
 }
 
-// Labelled 2020-12, since Claude Desktop refuses the SDK's default of draft-07.
+/**
+ * A schema as clients are shown it. It is labelled 2020-12, since Claude Desktop refuses the SDK's
+ * default of draft-07. With `mayGrow`, it admits properties that it does not list.
+ */
 function jsonSchema(schema: z.ZodObject, mayGrow: boolean): ListedTool['inputSchema'] {
   return z.toJSONSchema(schema, {
     target: 'draft-2020-12',
     override({ jsonSchema: node }) {
       if (mayGrow) delete node.additionalProperties;
+      // zod gives every integer this maximum, which tells a model nothing.
       if (node.maximum === Number.MAX_SAFE_INTEGER) delete node.maximum;
     },
   }) as ListedTool['inputSchema'];

@@ -7,16 +7,21 @@ import { SERVER_LIMITS } from '../server/limits.ts';
 import type { Pace } from './pace.ts';
 import { type Rejection, screen } from './screening.ts';
 
+// Carries the MCP server's messages over stdin and stdout, as lines of JSON. serve.ts uses it in
+// place of the SDK's own transport.
+
+/** How much of each end of a line is searched for its id, if the line cannot be parsed. */
 const EDGE_BYTES = 256;
+/** The member "id", with a number or a plain string as its value. */
 const ID = String.raw`"id"\s*:\s*(-?\d+|"[^"\\]*")`;
-// Only where it is certainly the message's own: before any nested object, or last.
+// An id counts only where it is surely the message's own: before any nested object, or after all.
 const LEADING_ID = new RegExp(String.raw`^\s*\{[^{]*?${ID}`);
 const TRAILING_ID = new RegExp(String.raw`${ID}[^{}]*\}\s*$`);
 
-// While the client is not reading, so much is still read from it, in order to see a cancellation or the end.
+/** How much is still read from a client that is not reading, to see a cancellation or the end. */
 const READ_AHEAD = { lines: 1024, bytes: SERVER_LIMITS.messageBytes };
 
-// From this revision an error may have no id. Earlier schemas have no form for that, so JSON-RPC's own null stands.
+/** From this revision of MCP, an error may have no id. Before it, JSON-RPC's null is sent. */
 const ID_OPTIONAL_FROM = '2025-11-25';
 
 /** The id in a line that cannot be parsed. */
@@ -26,33 +31,39 @@ function apparentId(line: string): RequestId | undefined {
   return orUndefined(() => JSON.parse(id));
 }
 
-// SDK 1.x cannot cancel a request whose id is 0, on either side, so the side that serves one never sees that id.
+/**
+ * The stand-in for the request id 0. SDK 1.x cannot cancel a request with that id, on either side.
+ */
 const ZERO = 'sudo39:zero';
 
+/**
+ * Keeps the id 0 from whichever side serves a request. The id is replaced in the request and in its
+ * cancellation, and restored in the reply.
+ */
 function hideZero(message: JSONRPCMessage): JSONRPCMessage {
-  // A request's id is replaced on its way through, and restored in the reply.
-  const [from, to] = 'method' in message ? [0, ZERO] : [ZERO, 0];
-  if ('id' in message && message.id === from) return { ...message, id: to };
-  if (
-    'method' in message &&
-    message.method === 'notifications/cancelled' &&
-    message.params?.requestId === from
-  ) {
-    return { ...message, params: { ...message.params, requestId: to } };
-  }
-  return message;
+  if (!('method' in message))
+    return 'id' in message && message.id === ZERO ? { ...message, id: 0 } : message;
+  if ('id' in message && message.id === 0) return { ...message, id: ZERO };
+
+  const cancelsZero =
+    message.method === 'notifications/cancelled' && message.params?.requestId === 0;
+  return cancelsZero ? { ...message, params: { ...message.params, requestId: ZERO } } : message;
 }
 
-/** Lines of JSON, like the SDK's own transport, but a bad or oversized line gets an error and the next is served. */
+/** Unlike the SDK's transport, this answers a bad or oversized line with an error, and goes on. */
 export class LineTransport implements Transport {
   onmessage?: Transport['onmessage'];
   onclose?: () => void;
   readonly #input: Readable;
   readonly #output: Writable;
   readonly #pace: Pace;
+  /** The line that is being read. Of one that is too long, only the two ends are kept. */
   #parts: Buffer[] = [];
+  /** That line's full length so far, in bytes. */
   #length = 0;
+  /** How much has been read since the client fell behind with its replies. */
   #readAhead = { lines: 0, bytes: 0 };
+  /** The revision of MCP that the handshake agreed on. Revisions are dates, and compare as text. */
   #revision = '';
 
   constructor(input: Readable, output: Writable, pace: Pace) {
@@ -80,6 +91,7 @@ export class LineTransport implements Transport {
     if ('result' in message && typeof message.result.protocolVersion === 'string') {
       this.#revision = message.result.protocolVersion;
     }
+    // A client that is behind would read a progress notification only when it was out of date.
     const isStale =
       this.#pace.isClientBehind &&
       'method' in message &&
@@ -94,10 +106,11 @@ export class LineTransport implements Transport {
 
   #limitReadAhead(): void {
     if (!this.#pace.isClientBehind) this.#readAhead = { lines: 0, bytes: 0 };
-    if (this.#readAhead.lines <= READ_AHEAD.lines && this.#readAhead.bytes <= READ_AHEAD.bytes)
-      return;
+    const { lines, bytes } = this.#readAhead;
+    if (lines <= READ_AHEAD.lines && bytes <= READ_AHEAD.bytes) return;
+
     this.#input.pause();
-    // Behind the calls that are waiting already.
+    // Reading goes on once the calls that are waiting already have had their turns.
     void this.#pace.turn().then(() => this.#input.resume());
   }
 
@@ -119,28 +132,27 @@ export class LineTransport implements Transport {
     this.#parts = [];
     this.#length = 0;
     if (line === '') return;
-    const json: unknown = isTooLong ? undefined : orUndefined(() => JSON.parse(line));
+
     if (isTooLong) {
       const message = `The message is over ${SERVER_LIMITS.messageBytes / MIB} MiB. Nothing ran.`;
       this.#reject({ id: apparentId(line), code: ErrorCode.InvalidRequest, message });
-    } else if (json === undefined) {
-      this.#reject({
-        id: apparentId(line),
-        code: ErrorCode.ParseError,
-        message: 'The line is not JSON. Nothing ran.',
-      });
-    } else {
-      const screened = screen(json);
-      if (screened && 'message' in screened) this.onmessage?.(hideZero(screened.message));
-      else if (screened) this.#reject(screened.rejection);
+      return;
     }
+    const json: unknown = orUndefined(() => JSON.parse(line));
+    if (json === undefined) {
+      const message = 'The line is not JSON. Nothing ran.';
+      this.#reject({ id: apparentId(line), code: ErrorCode.ParseError, message });
+      return;
+    }
+
+    const screened = screen(json);
+    if (!screened) return;
+    if ('message' in screened) this.onmessage?.(hideZero(screened.message));
+    else this.#reject(screened.rejection);
   }
 
   #reject({ id, ...error }: Rejection): void {
-    this.#write({
-      jsonrpc: '2.0',
-      id: id ?? (this.#revision >= ID_OPTIONAL_FROM ? undefined : null),
-      error,
-    });
+    const noId = this.#revision >= ID_OPTIONAL_FROM ? undefined : null;
+    this.#write({ jsonrpc: '2.0', id: id ?? noId, error });
   }
 }

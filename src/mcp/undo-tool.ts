@@ -1,8 +1,12 @@
 import * as z from 'zod';
-import { UNDO } from '../core/gate/changes.ts';
+import { TOOL_NAME, undoRequest } from '../core/policy/request.ts';
+import type { Session } from '../server/session.ts';
 import { listChanges, type UndoResult, undo } from '../server/undo.ts';
 import { changeLine, NO_CHANGES, undoLines } from '../server/undo-text.ts';
 import { defineTool, textReply } from './tool.ts';
+
+// The tool `sudo39_undo`, which lists the changes that approved commands made, or asks to undo
+// them.
 
 const MOST_LISTED = 50;
 const BOTH = {
@@ -18,8 +22,19 @@ function undoReply(result: UndoResult) {
   };
 }
 
+async function listReply(session: Session) {
+  const listed = await listChanges(session);
+  if (!Array.isArray(listed)) return undoReply({ status: 'denied', error: listed });
+
+  const changes = listed.slice(0, MOST_LISTED);
+  const lines = changes.map(changeLine);
+  if (listed.length > MOST_LISTED)
+    lines.push('The user can see earlier ones with `sudo39 changes`.');
+  return { ...textReply(lines.join('\n') || NO_CHANGES), structuredContent: { changes } };
+}
+
 export const undoTool = defineTool({
-  name: UNDO,
+  name: TOOL_NAME.undo,
   description:
     'Take back approved commands and edits, after one question to the user. With no arguments it lists the changes, newest first. Use it in place of reversing them by hand.',
   annotations: { title: 'Undo changes', destructiveHint: true, openWorldHint: false },
@@ -30,19 +45,13 @@ export const undoTool = defineTool({
   },
   async handle({ run_id, since, reason }, call) {
     if (run_id && since) return undoReply({ status: 'invalid', error: BOTH });
-    const args = since ? ['--since', since] : run_id ? [run_id] : undefined;
-    if (args)
-      return undoReply(
-        await undo(call.session, { args, reason: reason || undefined, client: call.client }, call),
-      );
-    const listed = await listChanges(call.session);
-    if (!Array.isArray(listed)) return undoReply({ status: 'denied', error: listed });
-    const changes = listed.slice(0, MOST_LISTED);
-    const more =
-      listed.length > MOST_LISTED ? ['The user can see earlier ones with `sudo39 changes`.'] : [];
-    return {
-      ...textReply([...changes.map(changeLine), ...more].join('\n') || NO_CHANGES),
-      structuredContent: { changes },
-    };
+    const runId = since || run_id;
+    if (!runId) return listReply(call.session);
+
+    const request = undoRequest(
+      { runId, isSince: Boolean(since) },
+      { reason: reason || undefined, client: call.client },
+    );
+    return undoReply(await undo(call.session, request, call));
   },
 });
