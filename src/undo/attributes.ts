@@ -1,14 +1,26 @@
-import { spawnSync } from 'node:child_process';
 import { systemTool } from '../core/host/programs.ts';
 import { MIB } from '../core/limits.ts';
+import { runTool } from '../core/process/run-tool.ts';
 import { bytesOf, type RawPath } from './pinned.ts';
 
-// Extended attributes, which include access lists. Node has no call for them, and getfattr is seldom installed.
-// Perl is on every Debian and Ubuntu, and Python on every Fedora and RHEL. An entry's attributes are sorted NAME=VALUE words in hex.
-// With "read", each line of input is a path in hex, and its answer starts with the inode's number.
-// With "write", the one line is what descriptor 3 is to have.
-// With "flags", each line is a path in hex, and its answer is the number that holds what chattr sets. 0x80086601 is FS_IOC_GETFLAGS.
+// Reads and writes extended attributes, which include access lists, and reads chattr's flags, for
+// saving and restoring files. Node has no call for these, and getfattr is seldom installed. So a
+// small script does it: in Perl, which every Debian and Ubuntu has, or Python, as on Fedora and
+// RHEL.
+//
+// A file's attributes are one string: sorted words NAME=VALUE, with both parts in hex.
+// Both scripts take an action as their first argument, and lines on stdin:
+//   read    Each line is a path in hex. The answer is its inode's number, and then its attributes.
+//   flags   Each line is a path in hex. The answer is the number that holds chattr's flags.
+//   write   The one line is the attributes that the file on descriptor 3 is to have.
+// They open a path with O_PATH and use its name under /proc/self/fd, the "pin". If the kernel says
+// that the pin leads elsewhere, a link is on the way, and the answer is 0.
 
+/**
+ * Perl has no functions for attributes, so it is given the numbers of the system calls. `filled`
+ * makes a call that fills a buffer. 010000000 is O_PATH, 04000 is O_NONBLOCK, and 0x80086601 is
+ * FS_IOC_GETFLAGS.
+ */
 const PERL = String.raw`
 my ($set, $get, $list, $remove) = map { 0 + $_ } @ARGV[1 .. 4];
 sub filled { my ($call, @args) = @_; my $room = "\0" x 65536; my $length = syscall($call, @args, $room, 65536); substr($room, 0, $length < 0 ? 0 : $length) }
@@ -32,6 +44,7 @@ while (my $line = <STDIN>) {
   }
 }`;
 
+/** `request` is FS_IOC_GETFLAGS, whose number includes the size of a long. */
 const PYTHON = `
 import fcntl, os, struct, sys
 def attributes(path):
@@ -67,69 +80,74 @@ for line in sys.stdin:
 /** The numbers of setxattr, getxattr, listxattr and removexattr. */
 const CALLS: Record<string, string | undefined> = { x64: '188 191 194 197', arm64: '5 8 11 14' };
 
-function interpreter(action: string): string[] | undefined {
-  const [perl, calls] = [systemTool('perl'), CALLS[process.arch]];
+/** The command that runs one of the scripts, if the host has Perl or Python. */
+function scriptCommand(action: string): string[] | undefined {
+  const perl = systemTool('perl');
+  const calls = CALLS[process.arch];
   if (perl && calls) return [perl, '-e', PERL, action, ...calls.split(' ')];
   const python = systemTool('python3');
   return python === undefined ? undefined : [python, '-I', '-S', '-c', PYTHON, action];
 }
 
-export const seesAttributes = () => interpreter('read') !== undefined;
+/** Whether attributes can be read and written on this host. */
+export const seesAttributes = () => scriptCommand('read') !== undefined;
 
-function run(action: string, lines: string[], ...descriptors: number[]): string[] {
-  const [file, ...args] = interpreter(action) ?? [];
+/** Returns a line of answer for each line given, or none at all without Perl and Python. */
+function runScript(action: string, lines: string[], ...descriptors: number[]): string[] {
+  const [file, ...args] = scriptCommand(action) ?? [];
   if (file === undefined || lines.length === 0) return [];
-  const { status, stdout, stderr } = spawnSync(file, args, {
+
+  const { status, stdout, stderr } = runTool([file, ...args], {
     input: `${lines.join('\n')}\n`,
     stdio: ['pipe', 'pipe', 'pipe', ...descriptors],
-    encoding: 'utf8',
-    env: {},
-    maxBuffer: 256 * MIB,
+    maxOutputBytes: 256 * MIB,
   });
-  if (status !== 0)
-    throw new Error(
-      `${file} could not ${action === 'write' ? 'write' : 'read'} extended attributes: ${stderr?.trim()}`,
-    );
-  return stdout.split('\n');
+  if (status === 0) return stdout.toString().split('\n');
+  const verb = action === 'write' ? 'write' : 'read';
+  throw new Error(`${file} could not ${verb} extended attributes: ${stderr?.toString().trim()}`);
 }
 
-/** The name led to another file by then. */
+/** Stands for the attributes of a path that no longer led to the expected inode. */
 export const SWAPPED = 'swapped';
 
-/** One word list for each file or directory, or `SWAPPED`. */
+/** The attributes of each file or directory, or `SWAPPED`. `inode` is as DEVICE:INODE. */
 export function readAttributes(found: [RawPath, { inode: string }][]): string[] {
   const paths = found.map(([path]) => bytesOf(path).toString('hex'));
-  const answers = run('read', paths);
+  const answers = runScript('read', paths);
   return found.map(([, { inode }], at) => {
     const [number, ...words] = answers[at]?.split(' ') ?? [];
-    return number === undefined || inode.endsWith(`:${Number(number)}`) ? words.join(' ') : SWAPPED;
+    const isSwapped = number !== undefined && !inode.endsWith(`:${Number(number)}`);
+    return isSwapped ? SWAPPED : words.join(' ');
   });
 }
 
+/** Gives an open file exactly these attributes, and removes its others. */
 export function writeAttributes(descriptor: number, attributes: string): void {
-  run('write', [attributes], descriptor);
+  runScript('write', [attributes], descriptor);
 }
 
 const IMMUTABLE = 0x10;
 const APPEND_ONLY = 0x20;
 
-/** For each file or directory, the flag of chattr's by which not even root can replace it or remove what it holds. */
+/**
+ * For each path, the chattr flag that keeps even root from replacing it or what it holds, if any.
+ */
 export function readLocks(paths: RawPath[]): ('immutable' | 'append-only' | undefined)[] {
   const lines = paths.map((path) => bytesOf(path).toString('hex'));
-  return run('flags', lines).map((answer) => {
+  return runScript('flags', lines).map((answer) => {
     if (Number(answer) & IMMUTABLE) return 'immutable';
     return Number(answer) & APPEND_ONLY ? 'append-only' : undefined;
   });
 }
 
-/** One attribute's value, from an entry's word list. */
+/** One attribute's value, from the string of all of a file's attributes. */
 export function attributeOf(attributes: string | undefined, name: string): Buffer | undefined {
   const start = `${Buffer.from(name).toString('hex')}=`;
   const word = attributes?.split(' ').find((each) => each.startsWith(start));
   return word === undefined ? undefined : Buffer.from(word.slice(start.length), 'hex');
 }
 
-/** The kernel takes these away at every change of owner. */
+/** The attribute that holds a program's capabilities. The kernel removes it at every chown. */
 export const CAPABILITIES = 'security.capability';
 export const hasCapabilities = (attributes?: string) =>
   attributeOf(attributes, CAPABILITIES) !== undefined;

@@ -1,17 +1,21 @@
-import { spawnSync } from 'node:child_process';
 import { closeSync, fstatSync, lstatSync, openSync, type Stats } from 'node:fs';
 import { posix } from 'node:path';
 import { systemTool } from '../core/host/programs.ts';
 import { orUndefined } from '../core/problem.ts';
+import { runTool } from '../core/process/run-tool.ts';
 import { O_PATH } from '../effects/files/file-effect.ts';
 import { mountsUnder, REMOTE } from '../effects/files/walk.ts';
 import { isWithin } from '../effects/sensitive.ts';
 import { nameOf } from '../effects/words.ts';
 import { bytesOf, type RawPath, rawOf, textOf } from './pinned.ts';
 
-// The file systems that a change's files lie on: telling one from another, and writing them out.
+// The file systems that a change's files lie on. begin.ts notes them, so that an undo can tell if
+// another disk is mounted in their place. Saving and restoring flush them against a power cut.
 
-/** A mounted file system, known by its top directory, since a restart can change a device's number. Part of the store's format. */
+/**
+ * A mounted file system. It is known by its top directory, since a reboot can change a device's
+ * number. Part of the store's format.
+ */
 export interface Disk {
   mountPoint: RawPath;
   inode: number;
@@ -19,7 +23,10 @@ export interface Disk {
   birthMs?: number;
 }
 
-/** The mounts that hold these places or /etc, and those that lie inside them. The root file system is always there, and is left out. */
+/**
+ * The mounts that hold these paths or /etc, and the local ones that lie inside them. The root file
+ * system is always there, and is left out.
+ */
 export function disksOf(places: { path: RawPath; isTree?: boolean }[]): Disk[] {
   const watched = [...places, { path: '/etc', isTree: true }];
   const disks: Disk[] = [];
@@ -32,23 +39,26 @@ export function disksOf(places: { path: RawPath; isTree?: boolean }[]): Disk[] {
     if (mountPoint === '/' || !(holdsOne || isInside)) continue;
     const top = entryAt(mountPoint);
     if (!top?.isDirectory()) continue;
-    // A tmpfs is made anew at each boot. Where the kernel tells no time of birth, Node gives the time of the last change.
+
+    // A tmpfs is born anew at each boot. Where the kernel tells no time of birth, Node gives ctime.
     const hasBirth = type !== 'tmpfs' && top.birthtimeMs !== top.ctimeMs;
     disks.push({ mountPoint, inode: top.ino, birthMs: hasBirth ? top.birthtimeMs : undefined });
   }
   return disks;
 }
 
+/** lstat, or undefined if that fails. */
 export const entryAt = (path: RawPath): Stats | undefined =>
   orUndefined(() => lstatSync(bytesOf(path), { throwIfNoEntry: false }));
 
-/** Opening a device can make it act. */
+/** Only files and directories are opened, since opening a device can make it act. */
 const canBeOpened = (entry: Stats) => entry.isDirectory() || entry.isFile();
 
-/** One path for each file system. A path that is gone stands for the nearest directory that is left. */
+/** One path for each file system. For a path that cannot be opened, its directory is taken. */
 function onePerDisk(paths: RawPath[]): RawPath[] {
   const found = new Map<number, RawPath>();
   const pending = new Set(paths);
+  // The loop also visits what is added to the set meanwhile.
   for (const path of pending) {
     const entry = entryAt(path);
     if (!entry || !canBeOpened(entry)) pending.add(posix.dirname(path));
@@ -57,24 +67,29 @@ function onePerDisk(paths: RawPath[]): RawPath[] {
   return [...found.values()];
 }
 
-/** Returns why it failed, if it did. Node has no call for syncfs. */
+/** Runs `sync -f`, since Node has no call for syncfs. Returns why that failed, if it did. */
 function flushDisk(path: RawPath): string | undefined {
   const sync = systemTool('sync');
   if (sync === undefined) return 'the program sync is not installed';
   const descriptor = openSync(bytesOf(path), O_PATH);
   try {
     if (!canBeOpened(fstatSync(descriptor))) return 'it has been replaced';
-    const { status, stderr } = spawnSync(sync, ['-f', '/proc/self/fd/3'], {
+    const { status, stderr } = runTool([sync, '-f', '/proc/self/fd/3'], {
       stdio: ['ignore', 'ignore', 'pipe', descriptor],
-      env: {},
     });
-    return status === 0 ? undefined : `${stderr}`.trim().split(': ').at(-1) || 'sync failed';
+    if (status === 0) return undefined;
+    // The cause is the last part of a message such as "sync: error syncing 'x': Input/output
+    // error".
+    return `${stderr}`.trim().split(': ').at(-1) || 'sync failed';
   } finally {
     closeSync(descriptor);
   }
 }
 
-/** Returns once all that was written to the file systems of these paths would outlast a power cut. Throws if a disk fails to take it. */
+/**
+ * Returns once all that was written to the file systems of these paths would outlast a power cut.
+ * Throws if a disk fails to take it.
+ */
 export function flushDisksOf(paths: RawPath[]): void {
   for (const path of onePerDisk(paths)) {
     const cause = flushDisk(path);

@@ -7,6 +7,7 @@ import { bytesOf, type RawPath } from './pinned.ts';
 import type { Change, Entry } from './record.ts';
 import {
   capture,
+  GROUP_OR_OTHERS_WRITE,
   hasChanged,
   identityAt,
   isRelinked,
@@ -18,33 +19,53 @@ import {
   sameContent,
 } from './state.ts';
 
-/** Someone has changed this path since, so nothing is touched. */
+// Works out what undoing changes would do to each file, and refuses if one is no longer as its
+// command left it. It changes nothing. undo-plan.ts uses it for the question, and undo.ts again
+// just before restore.ts carries out the moves.
+
+/** Someone has changed this path since the command, so the undo touches nothing. */
 export class ChangedSince extends Error {
   constructor(readonly path: RawPath) {
     super(path);
   }
 }
 
-/** An entry to put back, with what is there at present. */
-export interface Move extends Entry {
+/** One path that is to go from how it is `now` back to how it was `before` the command. */
+export interface FileMove extends Entry {
   now?: State;
-  /** The inode of its directory at present. */
-  holder?: string;
-  /** A bind mount has this very file, as in a container, and would not see another that was renamed over it. */
+  /** The inode of the path's directory at present. */
+  parentInode?: string;
+  /** A bind mount has this very file, and would not see another that was renamed over it. */
   isWrittenForMount?: boolean;
 }
 
-/** A directory, a file whose content is right, or one that was written through and has other names or a mount to be mended with it. */
-export function staysInPlace({ before, after, now, isWrittenForMount }: Move): boolean {
+/** How the temporary names begin under which an undo makes files, before it renames them. */
+export const STAGE = '.sudo39-undo-';
+
+/** The most that is read of the files of one change, which its command may have made larger. */
+const MOST_BYTES_READ = 2 * MOST_BYTES_PER_CHANGE;
+
+/** Whether the entry that is there now is kept and corrected, and not replaced by a new one. */
+export function staysInPlace({ before, after, now, isWrittenForMount }: FileMove): boolean {
   if (!before || !now || before.type !== now.type || needsNewFile(before, now)) return false;
   if (isWrittenForMount) return true;
-  if (before.type === 'file' && after && before.inode === after.inode && now.links > 1) return true;
-  return sameContent(before, now) && !(after && isRelinked(before, after));
+
+  // The command wrote into a file with several hard links. They must all get the old content.
+  const keptItsInode = before.type === 'file' && before.inode === after?.inode;
+  if (keptItsInode && now.links > 1) return true;
+
+  const wasRelinked = after !== undefined && isRelinked(before, after);
+  return sameContent(before, now) && !wasRelinked;
 }
 
-/** Its state does not say all that goes with it: what it holds, or its other names. */
-export const goesByInode = ({ type, links }: State) =>
-  type !== 'link' && (type !== 'file' || links > 1);
+/**
+ * Whether only the inode tells this entry from a look-alike. A `State` does not say what a
+ * directory holds, nor which other hard links a file has.
+ */
+export function isKnownByInode({ type, links }: State): boolean {
+  if (type === 'file') return links > 1;
+  return type !== 'link';
+}
 
 /** Whether the command wrote into the file that is there now, and did not replace it. */
 function wasWrittenThrough({ path, before, after }: Entry, now: State): boolean {
@@ -52,17 +73,24 @@ function wasWrittenThrough({ path, before, after }: Entry, now: State): boolean 
   return identityAt(path, now.inode) === identityAt(path, before.inode);
 }
 
-export const STAGE = '.sudo39-undo-';
+/** For /a/b/c: /, /a and /a/b. */
+const directoriesAbove = (path: RawPath) =>
+  [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index) || '/');
 
-/** The files as they are, and then as they would be after each change is undone in turn. */
+/** The files as they are, and as they would be after each change that is passed to `undo`. */
 export class FilePlan {
+  /** What is now at the changes' paths, and at their directories. */
   readonly present: States;
+  /** What the paths will be afterwards. Undefined stands for one that is deleted. */
   readonly planned = new Map<RawPath, State | undefined>();
+  /** What each directory will hold, as far as the plan has come. */
   readonly #children = new Map<RawPath, Set<RawPath>>();
 
+  // Both are slow to find, and seldom needed.
   #remade?: Set<string>;
   #mountTest?: ReturnType<typeof mountedAloneTest>;
 
+  /** `remadeByUndos` returns the `remade` of all changes in the store. */
   constructor(
     changes: Change[],
     private readonly remadeByUndos: () => string[] = () => [],
@@ -71,8 +99,8 @@ export class FilePlan {
       entries.flatMap(({ path }) => [path, posix.dirname(path)]),
     );
     this.present = capture(new Set(paths), {
-      bytesLeft: 2 * MOST_BYTES_PER_CHANGE * changes.length,
-      largest: 2 * MOST_BYTES_PER_CHANGE,
+      bytesLeft: MOST_BYTES_READ * changes.length,
+      largest: MOST_BYTES_READ,
     });
   }
 
@@ -81,110 +109,137 @@ export class FilePlan {
   }
 
   #childrenOf(directory: RawPath): Set<RawPath> {
-    if (!this.#children.has(directory)) {
-      const isThere = this.present.get(directory)?.type === 'directory';
-      const names = (isThere && orUndefined(() => readdirSync(bytesOf(directory), 'latin1'))) || [];
-      // What a killed undo had staged goes before the next one removes anything.
-      const others = names.filter((name) => !name.startsWith(STAGE));
-      this.#children.set(directory, new Set(others.map((name) => posix.join(directory, name))));
-    }
-    return this.#children.get(directory) as Set<RawPath>;
+    const known = this.#children.get(directory);
+    if (known) return known;
+
+    const isThere = this.present.get(directory)?.type === 'directory';
+    const names = isThere ? orUndefined(() => readdirSync(bytesOf(directory), 'latin1')) : [];
+    // The temporary files of a killed undo do not count, since the next one removes them first.
+    const others = (names ?? []).filter((name) => !name.startsWith(STAGE));
+    const children = new Set(others.map((name) => posix.join(directory, name)));
+    this.#children.set(directory, children);
+    return children;
   }
 
   #plan(path: RawPath, state: State | undefined): void {
     this.planned.set(path, state);
-    this.#childrenOf(posix.dirname(path))[state ? 'add' : 'delete'](path);
+    const siblings = this.#childrenOf(posix.dirname(path));
+    if (state) siblings.add(path);
+    else siblings.delete(path);
   }
 
-  /** Whether a bind mount, in any container or none, has the file that is at this path at present. */
+  /** Whether the file now at this path is bind-mounted by itself, in a container or on the host. */
   isMountedAlone(path: RawPath): boolean {
     if (this.present.get(path)?.type !== 'file') return false;
     this.#mountTest ??= mountedAloneTest();
     return this.#mountTest(bytesOf(path));
   }
 
-  /** Old content goes only into the file that held it, under the same access, since the agent may have any other open. */
+  /**
+   * Old content is written only into the file that held it, and under the same access, since the
+   * agent may have any other file open.
+   */
   #isWrittenForMount(entry: Entry, now: State | undefined): boolean {
     const { path, before } = entry;
     if (before?.type !== 'file' || !now || sameContent(before, now)) return false;
     return wasWrittenThrough(entry, now) && sameAccess(before, now) && this.isMountedAlone(path);
   }
 
-  /** As an undo that was killed can leave it: removed but not replaced, with a part of its access, or partly written in place. */
-  #isHalfWay(entry: Entry, now: State | undefined): boolean {
+  /** Whether an undo that was killed can have left the path as it is `now`. */
+  #isHalfUndone(entry: Entry, now: State | undefined): boolean {
     const { path, before, after } = entry;
-    if (!now || !before) return !now && before?.type !== after?.type;
+    // It was removed to make way for an entry of another type.
+    if (!now) return before?.type !== after?.type;
+    if (!before) return false;
+    // It has its content back, and perhaps a part of its access.
     if (sameContent(now, before)) return true;
-    // An undo replaces any other file whole, so other content there is someone else's.
+    // It was partly written in place. Any other file is replaced whole, so that strange content
+    // there is someone else's.
     return wasWrittenThrough(entry, now) && (now.links > 1 || this.isMountedAlone(path));
   }
 
-  /** Whoever can write a directory on the way can put another of root's under the same name. */
+  /**
+   * Whether the entry at `path` may have been swapped for the one that had the recorded `inode`.
+   * Whoever can write a directory above it can put another entry of root's under the same name.
+   */
   #isImpostor(path: RawPath, now: State, inode: string | undefined, entries: Entry[]): boolean {
-    if (inode === undefined || identityAt(path, now.inode) === identityAt(path, inode))
-      return false;
+    const identity = identityAt(path, now.inode);
+    if (inode === undefined || identity === identityAt(path, inode)) return false;
     this.#remade ??= new Set(this.remadeByUndos());
-    if (this.#remade.has(identityAt(path, now.inode))) return false;
-    const way = [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index) || '/');
-    const states = [
-      ...way.map((step) => orUndefined(() => lstatSync(bytesOf(step)))),
-      ...entries.filter((entry) => way.includes(entry.path)).map(({ before }) => before),
+    if (this.#remade.has(identity)) return false;
+
+    const above = directoriesAbove(path);
+    const statesNowAndBefore = [
+      ...above.map((directory) => orUndefined(() => lstatSync(bytesOf(directory)))),
+      ...entries.filter((entry) => above.includes(entry.path)).map(({ before }) => before),
     ];
-    return states.some((state) => state && (state.uid !== 0 || state.mode & 0o022));
+    return statesNowAndBefore.some(
+      (state) => state && (state.uid !== 0 || (state.mode & GROUP_OR_OTHERS_WRITE) !== 0),
+    );
   }
 
-  /** Throws `ChangedSince`. `filled` are the directories that stay, since they hold what someone else put there. */
-  undo({ entries, undone }: Change): { moves: Move[]; filled: RawPath[] } {
-    const [moves, filled] = [[] as Move[], [] as RawPath[]];
-    // What a directory holds comes before it.
-    for (const entry of entries.toReversed()) {
-      const { path, before, after } = entry;
-      const now = this.#stateOf(path);
-      if (undone === 'under way' && !hasChanged(before, now)) continue;
-      if (!isSame(now, after) && !(undone === 'under way' && this.#isHalfWay(entry, now)))
-        throw new ChangedSince(path);
-      if (
-        now?.type === 'directory' &&
-        before?.type !== 'directory' &&
-        this.#childrenOf(path).size > 0
-      ) {
-        if (before) throw new ChangedSince([...this.#childrenOf(path)][0] as RawPath);
-        filled.push(path);
-        continue;
-      }
-      const holder = this.present.get(posix.dirname(path))?.inode;
-      const move = {
-        ...entry,
-        now,
-        holder,
-        isWrittenForMount: this.#isWrittenForMount(entry, now),
-      };
-      if (
-        now &&
-        staysInPlace(move) &&
-        goesByInode(now) &&
-        this.#isImpostor(path, now, before?.inode, entries)
-      )
-        throw new ChangedSince(path);
-      moves.push(move);
-      this.#plan(path, before);
-    }
+  /** The move that puts one entry back. Throws if it would correct an impostor in place. */
+  #moveFor(entry: Entry, now: State | undefined, entries: Entry[]): FileMove {
+    const { path, before } = entry;
+    const move = {
+      ...entry,
+      now,
+      parentInode: this.present.get(posix.dirname(path))?.inode,
+      isWrittenForMount: this.#isWrittenForMount(entry, now),
+    };
+    const mustBeSameInode = now && staysInPlace(move) && isKnownByInode(now);
+    if (mustBeSameInode && this.#isImpostor(path, now, before?.inode, entries))
+      throw new ChangedSince(path);
+    return move;
+  }
+
+  /**
+   * Throws unless each path goes back into the directory that it came from, with the same owner.
+   */
+  #checkParents(moves: FileMove[], entries: Entry[]): void {
     const checked = new Set<string>();
     for (const { path, before, parentUid } of moves) {
       const directory = posix.dirname(path);
-      const [parent, key] = [
-        this.#stateOf(directory),
-        `${parentUid} ${before?.parent} ${directory}`,
-      ];
-      if (!before || checked.has(key)) continue;
-      checked.add(key);
-      if (
-        parent?.type !== 'directory' ||
-        parent.uid !== parentUid ||
-        this.#isImpostor(directory, parent, before.parent, entries)
-      )
+      const expectation = `${parentUid} ${before?.parent} ${directory}`;
+      if (!before || checked.has(expectation)) continue;
+      checked.add(expectation);
+
+      const parent = this.#stateOf(directory);
+      const looksTheSame = parent?.type === 'directory' && parent.uid === parentUid;
+      if (!looksTheSame || this.#isImpostor(directory, parent, before.parent, entries))
         throw new ChangedSince(directory);
     }
+  }
+
+  /**
+   * Adds the undoing of one change to the plan, or throws `ChangedSince`. `filled` are directories
+   * that the command made, and that stay because someone else has put something in them.
+   */
+  undo({ entries, undone }: Change): { moves: FileMove[]; filled: RawPath[] } {
+    const moves: FileMove[] = [];
+    const filled: RawPath[] = [];
+    const isResumed = undone === 'under way';
+    // The entries are sorted by path, so in reverse what a directory holds comes before it.
+    for (const entry of entries.toReversed()) {
+      const { path, before, after } = entry;
+      const now = this.#stateOf(path);
+      if (isResumed && !hasChanged(before, now)) continue;
+
+      const isAsExpected = isSame(now, after) || (isResumed && this.#isHalfUndone(entry, now));
+      if (!isAsExpected) throw new ChangedSince(path);
+
+      const removesDirectory = now?.type === 'directory' && before?.type !== 'directory';
+      const [stranger] = removesDirectory ? this.#childrenOf(path) : [];
+      if (stranger !== undefined) {
+        if (before) throw new ChangedSince(stranger);
+        filled.push(path);
+        continue;
+      }
+
+      moves.push(this.#moveFor(entry, now, entries));
+      this.#plan(path, before);
+    }
+    this.#checkParents(moves, entries);
     return { moves: moves.reverse(), filled };
   }
 }

@@ -4,26 +4,29 @@ import { changeNames } from '../core/gate/changes.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
 import { firstNames } from '../effects/words.ts';
 import { MOST_BYTES_PER_CHANGE } from './can-undo.ts';
-import { type Standing, standingCopies, standingList } from './etc.ts';
+import { type EtcSnapshot, etcListPath, standingCopies } from './etc.ts';
 import { type RawPath, textOf } from './pinned.ts';
 import { captureReadable } from './readable.ts';
-import { apartFrom, destinationsLine, type Entry, isEmpty } from './record.ts';
+import { destinationsLine, type Entry, excludeEntries, isEmpty } from './record.ts';
 import { type State, sameContent } from './state.ts';
-import { readChange, readJson, type Stored, writeChange, writeJson } from './store.ts';
+import { readChange, readJson, type StoredChange, writeChange, writeJson } from './store.ts';
 
-// Deleting copies on purpose: those of a file that was shredded, or all of one user's.
+// Deletes saved copies on purpose: those of a file that a command has shredded (for settle.ts), or
+// all of one user's (for `sudo39 changes --forget`).
 
 type Listing = [RawPath, State][];
 /** Whether the copy of this path, in this state, must go. */
 type IsShredded = (path: RawPath, state?: State) => boolean;
 
-/** The files among these paths, each with the digest by which copies of it under other names are found. */
+/**
+ * The files among these paths, each with its digest, by which copies under other names are found.
+ */
 export function filesAt(paths: RawPath[]): Listing {
   const { states } = captureReadable(paths, { bytesLeft: 4 * MOST_BYTES_PER_CHANGE });
   return [...states].filter(([, { type }]) => type === 'file');
 }
 
-/** A copy is named by its content, so one that another path still needs stays. */
+/** Deletes the copies of shredded files. One that another path in `listing` shares stays. */
 function removeCopies(directory: string, listing: Listing, isShredded: IsShredded): void {
   const needed = new Set(
     listing.filter((file) => !isShredded(...file)).map(([, { digest }]) => digest),
@@ -32,13 +35,17 @@ function removeCopies(directory: string, listing: Listing, isShredded: IsShredde
     if (digest && !needed.has(digest)) removeFile(`${directory}/${digest}`);
 }
 
-/** The rest of the change can still be undone. */
-function forgetInChange({ directory, change }: Stored, isShredded: IsShredded): void {
+/**
+ * Takes shredded files out of a change, which deletes their copies. The rest can still be undone.
+ */
+function forgetInChange({ directory, change }: StoredChange, isShredded: IsShredded): void {
   const holdsCopy = ({ path, before }: Entry) =>
     before?.digest !== undefined && isShredded(path, before);
   const lost = change.entries.filter(holdsCopy);
   if (lost.length === 0 && !change.setAside?.some(holdsCopy)) return;
-  const { kept, destinations } = apartFrom(change.entries, lost);
+
+  const { kept, destinations } = excludeEntries(change.entries, lost);
+  // A path that a shredded file was moved over cannot be put back, but its own old content is kept.
   const overwritten = destinations.filter(({ before }) => before?.digest !== undefined);
   const setAside = [...(change.setAside ?? []), ...overwritten].filter(
     (entry) => !holdsCopy(entry),
@@ -55,22 +62,25 @@ function forgetInChange({ directory, change }: Stored, isShredded: IsShredded): 
   writeChange({ directory, change: next });
 }
 
+/** Takes the content of shredded files out of the snapshot of /etc. */
 function forgetInEtc(store: string, isShredded: IsShredded): void {
-  const standing = readJson<Standing>(standingList(store));
-  const gone = standing?.states.filter((file) => isShredded(...file)) ?? [];
-  if (!standing || gone.length === 0) return;
-  removeCopies(standingCopies(store), standing.states, isShredded);
+  const snapshot = readJson<EtcSnapshot>(etcListPath(store));
+  const gone = snapshot?.states.filter((file) => isShredded(...file)) ?? [];
+  if (!snapshot || gone.length === 0) return;
+
+  removeCopies(standingCopies(store), snapshot.states, isShredded);
   for (const [path, state] of gone) {
-    // It stays listed, since its directory is not read again.
+    // The path stays listed, since a directory that has not changed is not read again.
     state.digest = undefined;
-    standing.doubtful.push(path);
+    snapshot.doubtful.push(path);
   }
-  writeJson(standingList(store), standing);
+  writeJson(etcListPath(store), snapshot);
 }
 
 /**
- * After a command that ran `shred`. `candidates` are the files that it may have shredded, as they were before it.
- * Of those that it has in fact overwritten or deleted, every user's copies go, with copies of the same content under other names.
+ * Deletes every user's copies of what `shred` has overwritten or deleted, and copies of the same
+ * content under other names. `stores` is the directory of all users' stores. `candidates` are the
+ * files that the command may have shredded, as they were before it.
  */
 export function forgetShredded(stores: string, candidates: Listing): void {
   const now = new Map(filesAt(candidates.map(([path]) => path)));
@@ -79,12 +89,15 @@ export function forgetShredded(stores: string, candidates: Listing): void {
     return after === undefined || !sameContent(before, after);
   });
   if (shredded.length === 0) return;
+
   const paths = new Set(shredded.map(([path]) => path));
+  // All empty files have one digest, which tells of no content.
   const digests = new Set(
     shredded.flatMap(([, { digest, size }]) => (digest && size > 0 ? digest : [])),
   );
   const isShredded: IsShredded = (path, state) =>
     paths.has(path) || digests.has(`${state?.digest}`);
+
   for (const store of readdirSync(stores).map((user) => `${stores}/${user}`)) {
     const directories = changeNames(store).map((name) => `${store}/${name}`);
     for (const directory of directories) {
@@ -102,7 +115,7 @@ export function forgetShredded(stores: string, candidates: Listing): void {
   for (const path of paths) removeTree(historyOf(textOf(path)));
 }
 
-/** One user's whole store, with the edit histories of the files that it names. Returns how many changes it had. */
+/** Deletes a user's store, and the edit histories of its files. Returns how many changes it had. */
 export function forgetAll(store: string): number {
   const changes = changeNames(store).flatMap((name) => readChange(`${store}/${name}`) ?? []);
   for (const { path } of changes.flatMap(({ change }) => change.entries))

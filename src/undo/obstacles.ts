@@ -6,14 +6,15 @@ import { isWithin } from '../effects/sensitive.ts';
 import { nameOf } from '../effects/words.ts';
 import { readLocks } from './attributes.ts';
 import { type Disk, entryAt } from './disks.ts';
-import { type Move, staysInPlace } from './file-plan.ts';
+import { type FileMove, staysInPlace } from './file-plan.ts';
 import { bytesOf, type RawPath, textOf, withPinned } from './pinned.ts';
 import type { Change } from './record.ts';
 import type { States } from './state.ts';
 
-// What would stop even root part of the way through an undo, or send its files to the wrong disk. It is all found beforehand.
+// Finds what would stop even root part of the way through an undo, or send its files to the wrong
+// disk. undo-plan.ts asks before anything is touched.
 
-const named = (path: RawPath) => nameOf(textOf(path));
+const showPath = (path: RawPath) => nameOf(textOf(path));
 
 function isMounted({ mountPoint, inode, birthMs }: Disk): boolean {
   const top = entryAt(mountPoint);
@@ -21,8 +22,9 @@ function isMounted({ mountPoint, inode, birthMs }: Disk): boolean {
 }
 
 /**
- * Whether a directory lies on another file system than when it was `recorded`, as DEVICE:INODE. A restart can change the
- * device's number, so the directory also passes by its inode, or by being on the device of `mountPoint`, where that is known.
+ * Whether a directory lies on another file system than when it was `recorded`, as DEVICE:INODE. A
+ * reboot can change the device's number, so it is enough that the directory has the same inode, or
+ * is on the device of `mountPoint`, where that is known.
  */
 function isOnOtherDisk(
   directory: RawPath,
@@ -30,7 +32,8 @@ function isOnOtherDisk(
   mountPoint: RawPath | undefined,
 ): boolean {
   const [device, inode] = recorded.split(':').map(Number);
-  // A link on the way is no other disk. The undo either takes that link away first, or refuses because of it.
+  // A symbolic link above the directory does not count as another disk. The undo either takes that
+  // link away first, or refuses because of it.
   const now = orUndefined(() => withPinned(directory, (_pin, descriptor) => fstatSync(descriptor)));
   if (!now?.isDirectory() || now.dev === device || now.ino === inode) return false;
   return mountPoint === undefined || now.dev !== entryAt(mountPoint)?.dev;
@@ -46,14 +49,17 @@ export function diskObstacle({ runId, entries, disks }: Change): string | undefi
   for (const { path, before, after } of entries) {
     const disk = deepestFirst?.find(({ mountPoint }) => isWithin(path, mountPoint));
     if (disk && !mounted.has(disk))
-      return `the disk that was at ${named(disk.mountPoint)} during ${runId} is not mounted there`;
+      return `the disk that was at ${showPath(disk.mountPoint)} during ${runId} is not mounted there`;
+
+    // The directory may be on another disk all the same, as when one was mounted over it since.
     const directory = posix.dirname(path);
     const recorded = (before ?? after)?.parent;
     if (recorded === undefined || path === disk?.mountPoint || checked.has(directory)) continue;
     checked.add(directory);
+    // The records of 2.2.0 have no `disks`.
     const mountPoint = disks && (disk?.mountPoint ?? '/');
     if (isOnOtherDisk(directory, recorded, mountPoint))
-      return `${named(directory)} is not on the disk that it was on during ${runId}`;
+      return `${showPath(directory)} is not on the disk that it was on during ${runId}`;
   }
   return undefined;
 }
@@ -68,10 +74,10 @@ function whyNotWritable(path: RawPath): string | undefined {
   }
 }
 
-/** Says which of these moves the kernel would refuse, if any. `present` is what is at their paths and directories. */
-export function moveObstacle(moves: Move[], present: States): string | undefined {
+/** Says which move the kernel would refuse, if any. `present` has their paths and directories. */
+export function moveObstacle(moves: FileMove[], present: States): string | undefined {
   const mounts = mountsUnder('/');
-  // Each file or directory that will be changed, with a path that depends on it.
+  // Each file or directory that will be written, with a path that cannot be put back without that.
   const changed = new Map<RawPath, RawPath>();
   for (const move of moves) {
     const { path, before, now } = move;
@@ -81,17 +87,19 @@ export function moveObstacle(moves: Move[], present: States): string | undefined
     // A file that is a mount can still be given its old content.
     const isFileForFile = before?.type === 'file' && now?.type === 'file';
     if (now && !isFileForFile && mounts.has(textOf(path)))
-      return `something is mounted at ${named(path)}`;
+      return `something is mounted at ${showPath(path)}`;
   }
+
   const paths = [...changed.keys()].filter((path) =>
     ['file', 'directory'].includes(`${present.get(path)?.type}`),
   );
   const locks = readLocks(paths);
   for (const [at, path] of paths.entries()) {
     const why = locks[at] ? `is ${locks[at]}` : whyNotWritable(path);
+    if (!why) continue;
     const dependent = changed.get(path) ?? path;
-    if (why)
-      return `${named(dependent)} cannot be put back: ${dependent === path ? 'it' : 'its directory'} ${why}`;
+    const subject = dependent === path ? 'it' : 'its directory';
+    return `${showPath(dependent)} cannot be put back: ${subject} ${why}`;
   }
   return undefined;
 }

@@ -7,21 +7,59 @@ import { bytesOf, type RawPath, textOf } from './pinned.ts';
 import { type Change, coverOf, type Difference, type Entry } from './record.ts';
 import { isRunning } from './running.ts';
 import { isSame } from './state.ts';
-import { readChange, type Stored } from './store.ts';
+import { isIncomplete, readChange, type StoredChange } from './store.ts';
 import { packageName, settingName } from './summary.ts';
 
-// Two commands that run at once see each other's work. Each keeps what is its own, and neither gets what could be the other's.
-// A path that a command's known effect reaches is its own, even if another command names it.
+// Decides which of the differences found after a command are that command's work, for settle.ts.
+// Two commands that run at once, called rivals here, see each other's work. Each keeps what is its
+// own, and neither gets what could be the other's.
 
-export const isUnsettled = (directory: string) =>
-  statSync(`${directory}/details.txt`, { throwIfNoEntry: false }) === undefined;
+/**
+ * Whose work a changed path is. `unexpected` means that the command's preview rules it out, and
+ * that no other command explains it.
+ */
+type Owner = 'own' | 'theirs' | 'unsure' | 'unexpected';
 
-/** Of all users. */
-export function overlapping({ directory, change }: Stored, endedAt: number): Change[] {
+/** A difference, divided by whose work it is. */
+export interface Attribution {
+  /** What is surely the command's work. */
+  own: Difference;
+  /** The names of the paths, units, settings and packages that may be its work. */
+  unsure: string[];
+  /** The entries for the paths in `unsure`. */
+  unsureEntries: Entry[];
+  /** The paths that changed, though no known command should have changed them. */
+  unexpected: string[];
+}
+
+/** What a command's scope says of a path. A target counts for more than a mention. */
+interface Claims {
+  /** The preview said that the command changes this path. */
+  targets(path: RawPath): boolean;
+  /** The command may change this path. */
+  mentions(path: RawPath): boolean;
+}
+
+interface Rival extends Change, Claims {
+  /** Whether the rival's record says that it left the path just as this entry has it. */
+  hasRecorded(entry: Entry): boolean;
+}
+
+/**
+ * The leeway for comparing the time of a file with that of a command, as files have a coarse clock.
+ */
+const CLOCK_TICK_MS = 20;
+/** The leeway for the time of a change's directory, which only saves reading old records. */
+const DIRECTORY_LEEWAY_MS = 1000;
+/** As in dpkg's "libc6:amd64" and rpm's "nginx.x86_64". */
+const ARCHITECTURE = /:.*|\.(noarch|x86_64|aarch64)$/;
+
+/** The changes of all users whose commands ran at the same time as this one's. */
+export function findOverlapping({ directory, change }: StoredChange, endedAt: number): Change[] {
   const stores = dirname(dirname(directory));
+  const writtenAt = (other: string) => Number(statSync(other, { throwIfNoEntry: false })?.mtimeMs);
   const isRecent = (other: string) =>
-    isUnsettled(other) ||
-    Number(statSync(other, { throwIfNoEntry: false })?.mtimeMs) > change.startedAt - 1000;
+    isIncomplete(other) || writtenAt(other) > change.startedAt - DIRECTORY_LEEWAY_MS;
   return readdirSync(stores)
     .flatMap((user) => changeNames(`${stores}/${user}`).map((name) => `${stores}/${user}/${name}`))
     .filter((other) => other !== directory && isRecent(other))
@@ -30,129 +68,183 @@ export function overlapping({ directory, change }: Stored, endedAt: number): Cha
     .filter((other) => other.startedAt < endedAt && other.endedAt > change.startedAt);
 }
 
-/** `unexpected`: the command's effect rules it out, and no other command explains it. */
-type Owner = 'own' | 'theirs' | 'unsure' | 'unexpected';
-
-const changedAt = (path: RawPath) => Number(orUndefined(() => lstatSync(bytesOf(path)).ctimeMs));
-
 /** Whether the entry differs in more than its owner, mode or times. */
-const hasOtherContent = ({ before, after }: Entry) =>
-  before?.type !== after?.type ||
-  (before?.type === 'file' &&
-    (before.size !== after?.size ||
-      (before.digest && after.digest && before.digest !== after.digest)));
-
-/** The paths that a command is known to change, and those that it only names. Of an unknown command's places we know no more than that. */
-function claimsOf({ scope: { places, named, breadth } }: Change) {
-  if (breadth === 'unknown') return { reaches: coverOf([]), names: coverOf([...places, ...named]) };
-  return { reaches: coverOf(places), names: coverOf(named) };
+function hasOtherContent({ before, after }: Entry): boolean {
+  if (before?.type !== after?.type) return true;
+  if (before?.type !== 'file' || !after) return false;
+  if (before.size !== after.size) return true;
+  return Boolean(before.digest && after.digest) && before.digest !== after.digest;
 }
 
-/** Tests whether a change has recorded that it left a path as this entry has it. */
-function recordOf({ entries, setAside = [] }: Change): (entry: Entry) => boolean {
-  const results = new Map([...entries, ...setAside].map(({ path, after }) => [path, after]));
-  return ({ path, after }) => results.has(path) && isSame(results.get(path), after);
+function claimsOf({ scope: { places, named, breadth } }: Change): Claims {
+  // Of an unknown command's paths, we know only that it may change them.
+  if (breadth === 'unknown')
+    return { targets: () => false, mentions: coverOf([...places, ...named]) };
+  return { targets: coverOf(places), mentions: coverOf(named) };
 }
 
-function ownership(change: Change, others: Change[], endedAt: number): (entry: Entry) => Owner {
-  const { places, breadth } = change.scope;
-  const { reaches, names } = claimsOf(change);
-  const mayWrite = needsCopy(places);
-  const reachedByName = new Set(places.map(({ path }) => path));
-  const rivals = others.map((other) => ({
-    ...other,
-    ...claimsOf(other),
-    hasRecorded: recordOf(other),
-  }));
-  const isPastItsLimit = endedAt === change.endedAt;
-  return (entry) => {
-    const { path, before, after } = entry;
-    // With a tick's allowance, since the clock of files is a coarse one.
-    const wasRunning = ({ startedAt, endedAt }: Change) =>
-      !after || (after.ctimeMs > startedAt - 20 && after.ctimeMs < endedAt + 20);
-    const isTooLate = isPastItsLimit && Number(after?.ctimeMs) > endedAt + 20;
-    const rivalReaches = rivals.some((rival) => rival.reaches(path));
-    const naming = rivals.filter((rival) => rival.names(path));
-    const isClaimed = rivalReaches || naming.length > 0;
-    if (reaches(path)) {
-      const isBeyondItsEffect = isClaimed && !mayWrite(path) && hasOtherContent(entry);
-      const rivalMayHaveMade = rivalReaches && !before && !reachedByName.has(path);
-      return isTooLate || isBeyondItsEffect || rivalMayHaveMade ? 'unsure' : 'own';
-    }
-    if (names(path)) {
-      // What useradd or systemctl is known to write counts for more than a word in a script.
-      const hasEqual = naming.some(
-        (rival) => breadth === 'unknown' || rival.scope.breadth !== 'unknown',
-      );
-      return isTooLate || rivalReaches || hasEqual ? 'unsure' : 'own';
-    }
-    if (isClaimed) {
-      // A command that had ended by then cannot have done it, and has no copy to keep. A deletion has no time to go by.
-      const mayHaveDone = (rival: Change) =>
-        after ? wasRunning(rival) : rival.recorder !== undefined;
-      const claimants = rivals.filter((rival) => rival.reaches(path) || rival.names(path));
-      const isExplained = claimants.some((rival) => mayHaveDone(rival) || rival.hasRecorded(entry));
-      return isExplained || breadth === 'files' ? 'theirs' : 'unsure';
-    }
-    if (isTooLate) return before && breadth !== 'files' ? 'unsure' : 'theirs';
-    // A deletion leaves its time on the directory alone.
-    if (!after && isPastItsLimit && !(changedAt(dirname(path)) <= endedAt + 20)) return 'unsure';
-    const hasRival = rivals.some((other) => other.scope.breadth !== 'files' && wasRunning(other));
-    if (breadth === 'files') return hasRival ? 'theirs' : 'unexpected';
-    return hasRival ? 'unsure' : 'own';
+function asRival(change: Change): Rival {
+  const recorded = [...change.entries, ...(change.setAside ?? [])];
+  const results = new Map(recorded.map(({ path, after }) => [path, after]));
+  return {
+    ...change,
+    ...claimsOf(change),
+    hasRecorded: ({ path, after }) => results.has(path) && isSame(results.get(path), after),
   };
 }
 
-/** The part of a difference that is surely this change's. `unsure` names all that may be, and `unsureEntries` has the paths among that. */
-export function ownPart(change: Change, seen: Difference, others: Change[], endedAt: number) {
-  const whose = ownership(change, others, endedAt);
-  const entriesOf = (owner: Owner) => seen.entries.filter((entry) => whose(entry) === owner);
+/** Whether a command ran when the path last changed. A deletion has no time, so any may have. */
+function mayHaveRunAt({ startedAt, endedAt }: Change, { after }: Entry): boolean {
+  if (!after) return true;
+  return after.ctimeMs > startedAt - CLOCK_TICK_MS && after.ctimeMs < endedAt + CLOCK_TICK_MS;
+}
+
+/** Decides for one command whose work each changed path is. */
+class PathOwnership {
+  readonly #claims: Claims;
+  readonly #rivals: Rival[];
+  readonly #breadth: Change['scope']['breadth'];
+  readonly #mayWrite: (path: RawPath) => boolean;
+  /** The targets themselves, without what lies under those that are trees. */
+  readonly #exactTargets: Set<RawPath>;
+  /** The machine is compared only after the command's time limit, as after a power cut. */
+  readonly #isPastLimit: boolean;
+  /** The latest time of a file that the command can have caused. */
+  readonly #latestTime: number;
+
+  constructor(change: Change, others: Change[], endedAt: number) {
+    const { places, breadth } = change.scope;
+    this.#claims = claimsOf(change);
+    this.#rivals = others.map(asRival);
+    this.#breadth = breadth;
+    this.#mayWrite = needsCopy(places);
+    this.#exactTargets = new Set(places.map(({ path }) => path));
+    this.#isPastLimit = endedAt === change.endedAt;
+    this.#latestTime = endedAt + CLOCK_TICK_MS;
+  }
+
+  ownerOf(entry: Entry): Owner {
+    const { path } = entry;
+    const claimants = this.#rivals.filter((rival) => rival.targets(path) || rival.mentions(path));
+    if (this.#claims.targets(path)) return this.#ownerOfTarget(entry, claimants);
+    if (this.#claims.mentions(path)) return this.#ownerOfMentioned(entry, claimants);
+    if (claimants.length > 0) return this.#ownerOfRivalsPath(entry, claimants);
+    return this.#ownerOfUnclaimed(entry);
+  }
+
+  #changedAfterLimit({ after }: Entry): boolean {
+    return this.#isPastLimit && Number(after?.ctimeMs) > this.#latestTime;
+  }
+
+  /**
+   * A command's target is its own work, even if a rival mentions it. There are three exceptions.
+   */
+  #ownerOfTarget(entry: Entry, claimants: Rival[]): Owner {
+    const { path, before } = entry;
+    if (this.#changedAfterLimit(entry)) return 'unsure';
+
+    // The command was only to change the path's access, yet the content differs.
+    const isBeyondPreview = !this.#mayWrite(path) && hasOtherContent(entry);
+    if (isBeyondPreview && claimants.length > 0) return 'unsure';
+
+    const isNewInTree = !before && !this.#exactTargets.has(path);
+    return isNewInTree && claimants.some((rival) => rival.targets(path)) ? 'unsure' : 'own';
+  }
+
+  #ownerOfMentioned(entry: Entry, claimants: Rival[]): Owner {
+    // What useradd or systemctl is known to write counts for more than a word in a script.
+    const isWeaker = (rival: Rival) =>
+      !rival.targets(entry.path) &&
+      rival.scope.breadth === 'unknown' &&
+      this.#breadth !== 'unknown';
+    return !this.#changedAfterLimit(entry) && claimants.every(isWeaker) ? 'own' : 'unsure';
+  }
+
+  #ownerOfRivalsPath(entry: Entry, claimants: Rival[]): Owner {
+    // A rival that had ended by then cannot have done it, and keeps no copy. A deletion has no time
+    // to go by, so a rival explains it only if its record is still open, or has the deletion.
+    const mayHaveDone = (rival: Rival) =>
+      entry.after ? mayHaveRunAt(rival, entry) : rival.recorder !== undefined;
+    const isExplained = claimants.some((rival) => mayHaveDone(rival) || rival.hasRecorded(entry));
+    return isExplained || this.#breadth === 'files' ? 'theirs' : 'unsure';
+  }
+
+  #ownerOfUnclaimed(entry: Entry): Owner {
+    const { path, before, after } = entry;
+    const changesTargetsOnly = this.#breadth === 'files';
+    if (this.#changedAfterLimit(entry)) return before && !changesTargetsOnly ? 'unsure' : 'theirs';
+
+    if (!after && this.#isPastLimit) {
+      // A deletion leaves its time only on the directory.
+      const changedAt = orUndefined(() => lstatSync(bytesOf(dirname(path))).ctimeMs);
+      if (changedAt === undefined || changedAt > this.#latestTime) return 'unsure';
+    }
+
+    const rivalMayHave = this.#rivals.some(
+      (rival) => rival.scope.breadth !== 'files' && mayHaveRunAt(rival, entry),
+    );
+    if (changesTargetsOnly) return rivalMayHave ? 'theirs' : 'unexpected';
+    return rivalMayHave ? 'unsure' : 'own';
+  }
+}
+
+/**
+ * Narrows the units, settings and packages of `found` to those that `change` was expected to touch
+ * and no rival was. Where both or neither were, the name is returned in `unsure`.
+ */
+function attributeSystemChanges(
+  change: Change,
+  found: Difference,
+  rivals: Change[],
+): { own: Difference; unsure: string[] } {
+  const unsure: string[] = [];
+
+  function keepOwn<Item>(
+    items: Item[],
+    nameOf: (item: Item) => string,
+    isExpectedBy: (command: Change, item: Item) => boolean,
+  ): Item[] {
+    return items.filter((item) => {
+      const isMine = isExpectedBy(change, item);
+      const isRivals = rivals.some((rival) => isExpectedBy(rival, item));
+      if (isMine === isRivals) unsure.push(nameOf(item));
+      return isMine && !isRivals;
+    });
+  }
+
+  const expectsSetting = ({ scope }: Change, [path]: Difference['settings'][number]) =>
+    scope.settings?.includes(path) === true;
+  const expectsUnit = ({ scope }: Change, unit: string) => scope.units?.includes(unit) === true;
+  const expectsPackage = ({ scope }: Change, name: string) =>
+    scope.words.includes(packageName(name).replace(ARCHITECTURE, ''));
+
+  const settings = keepOwn(found.settings, ([path]) => settingName(path), expectsSetting);
+  const started = keepOwn(found.started, String, expectsUnit);
+  const stopped = keepOwn(found.stopped, String, expectsUnit);
+  const added = keepOwn(found.added, packageName, expectsPackage);
+  return { own: { ...found, started, stopped, settings, added }, unsure };
+}
+
+/** Divides what was `found` after a command between it and the `others` that ran at the time. */
+export function attributeDifference(
+  change: Change,
+  found: Difference,
+  others: Change[],
+  endedAt: number,
+): Attribution {
+  const ownership = new PathOwnership(change, others, endedAt);
+  const entriesOf = (owner: Owner) =>
+    found.entries.filter((entry) => ownership.ownerOf(entry) === owner);
   const unsureEntries = entriesOf('unsure');
   const unsure = unsureEntries.map(({ path }) => textOf(path));
   const unexpected = entriesOf('unexpected').map(({ path }) => textOf(path));
-  const own = { ...seen, entries: entriesOf('own') };
-  const wide = others.filter(({ scope }) => scope.breadth !== 'files');
-  // Looked at only after its time was up, as after a power cut, it may have had any rival.
-  if (wide.length === 0 && endedAt !== change.endedAt)
-    return { own, unsure, unsureEntries, unexpected };
+  const own = { ...found, entries: entriesOf('own') };
 
-  function kept<Item>(
-    items: Item[],
-    nameOf: (item: Item) => string,
-    expects: (by: Change, item: Item) => boolean,
-  ): Item[] {
-    return items.filter((item) => {
-      const [isMine, isClaimed] = [
-        expects(change, item),
-        wide.some((other) => expects(other, item)),
-      ];
-      if (isMine === isClaimed) unsure.push(nameOf(item));
-      return isMine && !isClaimed;
-    });
-  }
-  const units = (names: string[]) =>
-    kept(names, String, ({ scope }, unit) => scope.units?.includes(unit) === true);
-  const packages = (names: string[]) =>
-    kept(names, packageName, ({ scope }, name) =>
-      scope.words.some(
-        (word) => packageName(name).replace(/:.*|\.(noarch|x86_64|aarch64)$/, '') === word,
-      ),
-    );
-  const settings = kept(
-    own.settings,
-    ([path]) => settingName(path),
-    ({ scope }, [path]) => scope.settings?.includes(path) === true,
-  );
-  return {
-    own: {
-      ...own,
-      started: units(own.started),
-      stopped: units(own.stopped),
-      settings,
-      added: packages(own.added),
-    },
-    unsure,
-    unsureEntries,
-    unexpected,
-  };
+  const systemRivals = others.filter(({ scope }) => scope.breadth !== 'files');
+  // A command that is compared only after its time limit may have had rivals that left no record.
+  const isPastLimit = endedAt === change.endedAt;
+  if (systemRivals.length === 0 && !isPastLimit) return { own, unsure, unsureEntries, unexpected };
+
+  const system = attributeSystemChanges(change, own, systemRivals);
+  return { own: system.own, unsure: [...unsure, ...system.unsure], unsureEntries, unexpected };
 }

@@ -3,11 +3,15 @@ import { orUndefined } from '../core/problem.ts';
 import type { Targets } from '../effects/effect.ts';
 import { walk } from '../effects/files/walk.ts';
 import { bytesOf, type RawPath, rawOf, textOf } from './pinned.ts';
-import type { Place } from './record.ts';
+import type { WatchedPath } from './record.ts';
 
+// Turns the targets of a command's preview into the paths that its change watches, which a record
+// calls `places`, and lists what is there. can-undo.ts and begin.ts use it.
+
+/** The most files and directories that one change may save. */
 export const MOST_ENTRIES = 20_000;
 
-export function placesOf({ paths = [] }: Targets = {}): Place[] {
+export function placesOf({ paths = [] }: Targets = {}): WatchedPath[] {
   return paths.map(({ path, raw = rawOf(path), isTree, isAccess }) => ({
     path: raw,
     isTree,
@@ -15,21 +19,26 @@ export function placesOf({ paths = [] }: Targets = {}): Place[] {
   }));
 }
 
-/** All that is at these places now. A tree that is too large to list, or cannot be listed, is in `unlisted` instead. */
-export function listPlaces(places: Place[], most = MOST_ENTRIES, deadline = Infinity) {
-  const [found, unlisted] = [new Map<RawPath, Stats>(), [] as RawPath[]];
+/**
+ * All that is at these paths now. A tree that is too large or cannot be listed goes in `unlisted`.
+ */
+export function listPlaces(places: WatchedPath[], most = MOST_ENTRIES, deadline = Infinity) {
+  const found = new Map<RawPath, Stats>();
+  const unlisted: RawPath[] = [];
   for (const { path, isTree } of places) {
     const entry = orUndefined(() => lstatSync(bytesOf(path), { throwIfNoEntry: false }));
     if (!entry) continue;
     found.set(path, entry);
     if (!isTree || !entry.isDirectory()) continue;
-    const walked = walk(
-      { deadline },
-      { path: textOf(path), raw: rawOf(textOf(path)) === path ? undefined : path, entry },
-      most,
-    );
-    if (walked.isCut) unlisted.push(path);
-    else for (const under of walked.found) found.set(under.raw ?? rawOf(under.path), under.entry);
+
+    const text = textOf(path);
+    const isUtf8 = rawOf(text) === path;
+    const tree = walk({ deadline }, { path: text, raw: isUtf8 ? undefined : path, entry }, most);
+    if (tree.isCut) {
+      unlisted.push(path);
+      continue;
+    }
+    for (const under of tree.found) found.set(under.raw ?? rawOf(under.path), under.entry);
   }
   return { found, unlisted };
 }

@@ -1,239 +1,192 @@
 import {
-  chmodSync,
-  chownSync,
   closeSync,
   constants,
   fstatSync,
   linkSync,
   lstatSync,
-  mkdirSync,
   openSync,
   readFileSync,
   renameSync,
-  rmdirSync,
   statfsSync,
-  symlinkSync,
-  unlinkSync,
-  utimesSync,
-  writeFileSync,
 } from 'node:fs';
 import { posix } from 'node:path';
 import { sha256 } from '../core/hash.ts';
 import { readStart } from '../core/host/caller.ts';
-import { errnoOf, messageOf, orUndefined } from '../core/problem.ts';
-import { isEmptyDirectory } from '../effects/files/walk.ts';
-import { hasCapabilities, readAttributes, writeAttributes } from './attributes.ts';
+import { errnoOf, orUndefined } from '../core/problem.ts';
+import { readAttributes } from './attributes.ts';
 import { flushDisksOf } from './disks.ts';
-import { ChangedSince, goesByInode, type Move, STAGE, staysInPlace } from './file-plan.ts';
-import { bytesOf, inParent, nameIn, type RawPath, textOf, withPinned } from './pinned.ts';
-import { writeWithHoles } from './sparse.ts';
+import { ChangedSince, type FileMove, isKnownByInode, STAGE, staysInPlace } from './file-plan.ts';
+import { inParent, nameIn, type RawPath, textOf, withPinned } from './pinned.ts';
 import {
   capture,
   identityAt,
   inodeOf,
   isSame,
-  mayHaveHoles,
+  STAT_BLOCK_BYTES,
   type State,
   sameContent,
 } from './state.ts';
+import { fill, giveAccess, makeEntry, remove, withPathInErrors } from './write-entry.ts';
 
-// Puts files back. All that can fail for lack of room or a copy is done first, beside the real names. Then renames make it so.
+// Puts the files of one change back, for undo.ts. `prepare` does all that can fail for lack of room
+// or of a copy: it makes each file under a temporary name, its "stage", beside the real one. Then
+// `commit` renames the stages into place. The agent may be swapping names meanwhile, so each step
+// goes through a descriptor (see pinned.ts), and checks that it has the inode that it expects.
 
-/** A change of access kept no copy, and then the content is the present one. */
-function copyOf(directory: string, { path, before }: Move): Buffer {
-  const content =
-    orUndefined(() => readFileSync(`${directory}/${before?.digest}`)) ??
-    orUndefined(() =>
-      withPinned(path, (pin, descriptor) =>
-        fstatSync(descriptor).isFile() ? readStart(pin, before?.size ?? 0) : undefined,
-      ),
+/** An entry that has been made at its stage. It is root's until it is given the `wanted` access. */
+interface StagedEntry {
+  inode: string;
+  uid: number;
+  wanted: State;
+}
+
+/**
+ * The old content of a file. A change of access kept no copy, and then it is the present content.
+ */
+function oldContentOf(directory: string, { path, before }: FileMove): Buffer {
+  const readSaved = () => readFileSync(`${directory}/${before?.digest}`);
+  const readPresent = () =>
+    withPinned(path, (pin, descriptor) =>
+      fstatSync(descriptor).isFile() ? readStart(pin, before?.size ?? 0) : undefined,
     );
+  const content = orUndefined(readSaved) ?? orUndefined(readPresent);
   if (!content || sha256(content) !== before?.digest)
     throw new Error(`the saved copy of ${textOf(path)} is missing or damaged`);
   return content;
 }
 
-function fill(descriptor: number, wanted: State, content: Buffer): void {
-  if (mayHaveHoles(wanted)) writeWithHoles(descriptor, content);
-  else writeFileSync(descriptor, content);
-}
-
-function overwrite(pin: string, wanted: State, content: Buffer): void {
-  const descriptor = openSync(pin, 'w');
-  try {
-    fill(descriptor, wanted, content);
-  } finally {
-    closeSync(descriptor);
-  }
-}
-
-/** `present` is what must be there, so that nothing which was put in its place gets this access. */
-function giveAccess(
-  path: RawPath,
-  wanted: State,
-  present: Pick<State, 'inode' | 'uid' | 'attributes'>,
-  content?: Buffer,
-): void {
-  const seconds = wanted.mtimeMs / 1000;
-  withPinned(path, (pin, descriptor) => {
-    const entry = fstatSync(descriptor);
-    if (inodeOf(entry) !== present.inode || entry.uid !== present.uid) throw new ChangedSince(path);
-    if (content) overwrite(pin, wanted, content);
-    // Through the pin this reaches a link itself, not its target.
-    chownSync(pin, wanted.uid, wanted.gid);
-    if (wanted.type === 'link') return;
-    if (wanted.attributes !== present.attributes || hasCapabilities(wanted.attributes))
-      writeAttributes(descriptor, wanted.attributes ?? '');
-    chmodSync(pin, wanted.mode);
-    utimesSync(pin, seconds, seconds);
-  });
-}
-
-/** The system's own message names a descriptor, which tells a person nothing. */
-function naming(path: RawPath, step: () => void): void {
-  try {
-    step();
-  } catch (error) {
-    const [, cause] = /^E[A-Z]+: ([^,]+)/.exec(messageOf(error)) ?? [];
-    throw cause ? new Error(`${textOf(path)} cannot be put back: ${cause}`) : error;
-  }
-}
-
-/** Returns its inode. The name may be swapped at once for another of root's, which must not pass for this one. */
-function makeEntry(
-  name: Buffer,
-  stage: RawPath,
-  wanted: State,
-  write: (descriptor: number) => void,
-): string {
-  if (wanted.type === 'file') {
-    const descriptor = openSync(name, 'wx', 0o600);
-    try {
-      write(descriptor);
-      return inodeOf(fstatSync(descriptor));
-    } finally {
-      closeSync(descriptor);
-    }
-  }
-  if (wanted.type === 'directory') mkdirSync(name, 0o700);
-  else symlinkSync(bytesOf(wanted.target as RawPath), name);
-  return withPinned(stage, (pin, descriptor) => {
-    const entry = fstatSync(descriptor);
-    const isNew =
-      wanted.type === 'directory'
-        ? entry.isDirectory() && isEmptyDirectory(pin)
-        : entry.isSymbolicLink();
-    if (!isNew) throw new ChangedSince(posix.dirname(stage));
-    return inodeOf(entry);
-  });
-}
-
-const remove = (path: RawPath) =>
-  inParent(path, (name) => (lstatSync(name).isDirectory() ? rmdirSync : unlinkSync)(name));
-
+/** The putting back of one change's files: `prepare`, and then `commit` or `clear`. */
 export class Restoration {
-  /** Where each entry is made. What a new directory holds is made inside that. */
+  /** The stage for each real path. What a new directory holds is made inside that one's stage. */
   readonly #stages = new Map<RawPath, RawPath>();
-  readonly #made = new Map<RawPath, { inode: string; uid: number; wanted: State }>();
+  /** What has been made so far, by its stage. */
+  readonly #made = new Map<RawPath, StagedEntry>();
+  /** The directories and hard-linked files that have a new inode, for `Change.remade`. */
   readonly remade: string[] = [];
-  /** For the files that are written in place. */
+  /** The old content of the files that are written in place. */
   readonly #contents = new Map<RawPath, Buffer>();
-  /** How many more bytes those will take, by device. */
+  /** How many more bytes the files that are written in place will take, by device. */
   readonly #growth = new Map<number, number>();
 
+  /** `directory` holds the change's copies. In `moves`, a directory comes before what it holds. */
   constructor(
     private readonly directory: string,
-    private readonly moves: Move[],
+    private readonly moves: FileMove[],
   ) {
     for (const { path } of moves.filter((move) => move.before && !staysInPlace(move))) {
-      const [parent, staged] = [posix.dirname(path), this.#stages.get(posix.dirname(path))];
-      this.#stages.set(
-        path,
-        staged
-          ? posix.join(staged, posix.basename(path))
-          : posix.join(parent, STAGE + sha256(path).slice(0, 16)),
-      );
+      const parent = posix.dirname(path);
+      const parentStage = this.#stages.get(parent);
+      // The name follows from the path, so that a later try finds what a killed one left.
+      const stage = parentStage
+        ? posix.join(parentStage, posix.basename(path))
+        : posix.join(parent, STAGE + sha256(path).slice(0, 16));
+      this.#stages.set(path, stage);
     }
   }
 
-  /** Takes away what is not in its place, of this try or of one that was killed. */
+  /** Removes every stage that is left, of this try or of one that was killed. */
   clear(): void {
     for (const stage of [...this.#stages.values()].reverse()) orUndefined(() => remove(stage));
   }
 
-  #make(move: Move, stage: RawPath, firstNames: Map<string, RawPath>): void {
+  /** For a file that had several hard links: a name that has it already, to which to link. */
+  #findLinkSource(
+    move: FileMove,
+    restoredNames: Map<string, RawPath>,
+  ): { path: RawPath; inode: string } | undefined {
     const wanted = move.before as State;
-    const source =
-      wanted.type === 'file' && wanted.links > 1
-        ? (firstNames.get(wanted.inode) ?? move.twin)
-        : undefined;
-    const present =
-      source && !this.#made.has(source)
-        ? capture([source], { bytesLeft: wanted.size }).get(source)
-        : undefined;
-    const shared =
-      source && (this.#made.get(source) ?? (isSame(present, wanted) ? present : undefined));
-    const parent = this.#made.get(posix.dirname(stage));
+    if (wanted.type !== 'file' || wanted.links <= 1) return undefined;
+    const path = restoredNames.get(wanted.inode) ?? move.twin;
+    if (!path) return undefined;
+
+    const staged = this.#made.get(path);
+    if (staged) return { path, inode: staged.inode };
+    const present = capture([path], { bytesLeft: wanted.size }).get(path);
+    return present && isSame(present, wanted) ? { path, inode: present.inode } : undefined;
+  }
+
+  /** Makes one entry at its stage. `restoredNames` has a name for each old inode that is back. */
+  #makeStage(move: FileMove, stage: RawPath, restoredNames: Map<string, RawPath>): void {
+    const wanted = move.before as State;
+    const source = this.#findLinkSource(move, restoredNames);
+    const stagedParent = this.#made.get(posix.dirname(stage));
     inParent(stage, (name, directory) => {
-      const holder = fstatSync(directory);
-      if (inodeOf(holder) !== (parent?.inode ?? move.holder) || (parent && holder.uid !== 0))
-        throw new ChangedSince(posix.dirname(move.path));
-      if (shared) {
-        inParent(source, (other) => linkSync(other, name));
-        if (inodeOf(lstatSync(name)) !== shared.inode) throw new ChangedSince(source);
-        this.remade.push(identityAt(move.path, shared.inode));
+      const parent = fstatSync(directory);
+      const isExpectedParent = stagedParent
+        ? inodeOf(parent) === stagedParent.inode && parent.uid === 0
+        : inodeOf(parent) === move.parentInode;
+      if (!isExpectedParent) throw new ChangedSince(posix.dirname(move.path));
+
+      if (source) {
+        inParent(source.path, (sourceName) => linkSync(sourceName, name));
+        if (inodeOf(lstatSync(name)) !== source.inode) throw new ChangedSince(source.path);
+        this.remade.push(identityAt(move.path, source.inode));
         return;
       }
+
       const inode = makeEntry(name, stage, wanted, (descriptor) =>
-        fill(descriptor, wanted, copyOf(this.directory, move)),
+        fill(descriptor, wanted, oldContentOf(this.directory, move)),
       );
       this.#made.set(stage, { inode, uid: 0, wanted });
-      if (goesByInode(wanted)) this.remade.push(identityAt(move.path, inode));
-      firstNames.set(wanted.inode, stage);
+      if (isKnownByInode(wanted)) this.remade.push(identityAt(move.path, inode));
+      restoredNames.set(wanted.inode, stage);
     });
   }
 
-  /** Nothing can be made beforehand for a file that is written in place, so this finds out what would stop the writing. */
-  #prepareInPlace(move: Move, wanted: State): void {
+  /**
+   * A file that is written in place has no stage, so this finds out what would stop the writing.
+   */
+  #prepareInPlace(move: FileMove, wanted: State): void {
     withPinned(move.path, (pin, descriptor) => {
       const entry = fstatSync(descriptor);
       if (!entry.isFile()) throw new ChangedSince(move.path);
-      // A program that is running cannot be opened for writing.
+      // This throws for a program that is running, which cannot be opened for writing.
       closeSync(openSync(pin, constants.O_WRONLY | constants.O_NONBLOCK));
-      const needed = wanted.blocks === undefined ? wanted.size : wanted.blocks * 512;
-      const growth = (this.#growth.get(entry.dev) ?? 0) + Math.max(0, needed - entry.blocks * 512);
+
+      const needed = wanted.blocks === undefined ? wanted.size : wanted.blocks * STAT_BLOCK_BYTES;
+      const extra = Math.max(0, needed - entry.blocks * STAT_BLOCK_BYTES);
+      const growth = (this.#growth.get(entry.dev) ?? 0) + extra;
       this.#growth.set(entry.dev, growth);
+
       const { blocks, bfree, bsize } = statfsSync(pin);
-      if (blocks > 0 && growth > bfree * bsize)
+      const reportsItsSize = blocks > 0;
+      if (reportsItsSize && growth > bfree * bsize)
         throw new Error(`${textOf(move.path)} cannot be put back: no space left on device`);
     });
-    this.#contents.set(move.path, copyOf(this.directory, move));
+    this.#contents.set(move.path, oldContentOf(this.directory, move));
   }
 
-  /** If it throws, nothing has changed. */
+  /** Goes from the inside out, so that a directory stays root's until all in it is done. */
+  #giveStagesTheirAccess(): void {
+    const made = [...this.#made].reverse();
+    const inherited = readAttributes(made);
+    for (const [at, [stage, { wanted, ...present }]] of made.entries())
+      giveAccess(stage, wanted, { ...present, attributes: inherited[at] || undefined });
+  }
+
+  /** Makes all the stages. If it throws, nothing has changed. */
   prepare(): void {
     this.clear();
-    // A killed undo may have put back one of a file's names already.
-    const firstNames = new Map<string, RawPath>();
+    // A killed undo may have put back one of a file's hard links already.
+    const restoredNames = new Map<string, RawPath>();
     for (const { path, before, after, now } of this.moves) {
-      if (before && !after && isSame(before, now)) firstNames.set(before.inode, path);
+      if (before && !after && isSame(before, now)) restoredNames.set(before.inode, path);
     }
+
     try {
       for (const move of this.moves) {
         const stage = this.#stages.get(move.path);
-        if (stage) naming(move.path, () => this.#make(move, stage, firstNames));
+        if (stage) withPathInErrors(move.path, () => this.#makeStage(move, stage, restoredNames));
       }
-      // Only now is it known how much room the new files have left.
+      // Only now is it known how much room the stages have left.
       for (const move of this.moves.filter(staysInPlace)) {
         const { path, before, now } = move;
         if (before && now && !sameContent(before, now))
-          naming(path, () => this.#prepareInPlace(move, before));
+          withPathInErrors(path, () => this.#prepareInPlace(move, before));
       }
-      const made = [...this.#made].reverse();
-      const inherited = readAttributes(made);
-      for (const [at, [stage, { wanted, ...present }]] of made.entries())
-        giveAccess(stage, wanted, { ...present, attributes: inherited[at] || undefined });
-      // Otherwise a power cut could keep a rename and lose the content, which leaves an empty file under the real name.
+      this.#giveStagesTheirAccess();
+      // Otherwise a power cut could keep a rename and lose the content, which leaves an empty file
+      // under the real name.
       flushDisksOf([...this.#made.keys()]);
     } catch (error) {
       this.clear();
@@ -241,37 +194,55 @@ export class Restoration {
     }
   }
 
-  #rename(move: Move, stage: RawPath): void {
+  #renameIntoPlace(move: FileMove, stage: RawPath): void {
     const { path, before, now } = move;
     try {
       inParent(stage, (from, directory) => renameSync(from, nameIn(directory, path)));
     } catch (error) {
-      // A file that is a mount, as /etc/hosts is in a container.
-      if (errnoOf(error) !== 'EBUSY' || before?.type !== 'file' || now?.type !== 'file')
-        throw error;
-      giveAccess(path, before, now, copyOf(this.directory, move));
+      // A file that is a mount point, as /etc/hosts is in a container, can only be written in
+      // place.
+      const isMountedFile =
+        errnoOf(error) === 'EBUSY' && before?.type === 'file' && now?.type === 'file';
+      if (!isMountedFile) throw error;
+      giveAccess(path, before, now, oldContentOf(this.directory, move));
     }
   }
 
-  /** Returns the directories that were filled at the last moment, and stay. */
+  /**
+   * Whether what is at the path must be removed: the command made it, or a rename cannot replace
+   * it.
+   */
+  #mustRemoveFirst({ path, before, now }: FileMove): boolean {
+    if (!now) return false;
+    if (!before) return true;
+    return this.#stages.has(path) && (now.type === 'directory' || before.type === 'directory');
+  }
+
+  /**
+   * Changes the real paths. Returns the directories that stay, since they were filled meanwhile.
+   */
   commit(): RawPath[] {
     const filled: RawPath[] = [];
-    // One file may have several names here, and the first changes its owner for all.
-    const mended = new Set<string>();
+    // A file with several hard links is done once, since that changes its owner under all its
+    // names.
+    const doneInPlace = new Set<string>();
     for (const move of this.moves.toReversed()) {
       const { path, before, now } = move;
-      const stage = this.#stages.get(path);
       try {
-        if (now && (!before || (stage && [now.type, before.type].includes('directory'))))
-          remove(path);
+        if (this.#mustRemoveFirst(move)) remove(path);
       } catch (error) {
         if (errnoOf(error) !== 'ENOTEMPTY' || before) throw error;
         filled.push(path);
       }
-      if (stage && !this.#stages.has(posix.dirname(path))) this.#rename(move, stage);
-      if (stage || !before || !now || mended.has(now.inode)) continue;
-      giveAccess(path, before, now, this.#contents.get(path));
-      mended.add(now.inode);
+
+      const stage = this.#stages.get(path);
+      if (stage) {
+        const movesWithParent = this.#stages.has(posix.dirname(path));
+        if (!movesWithParent) this.#renameIntoPlace(move, stage);
+      } else if (before && now && !doneInPlace.has(now.inode)) {
+        giveAccess(path, before, now, this.#contents.get(path));
+        doneInPlace.add(now.inode);
+      }
     }
     this.clear();
     return filled;

@@ -5,13 +5,15 @@ import type { FilePlan } from './file-plan.ts';
 import { textOf } from './pinned.ts';
 import type { State } from './state.ts';
 
-// No diff shows an owner, a mode or where a link leads, so an undo's question says those in words.
+// Says in words which owners, modes and link targets an undo puts back, since no diff shows those.
+// undo-effect.ts adds the lines to the question.
 
 const MOST_LINES = 5;
 const MOST_NAMED = 2;
 
 type Aspect = 'owner' | 'mode' | 'target';
 
+/** Paths in which one aspect goes from the same value `now` to the same `next` value. */
 interface Group {
   aspect: Aspect;
   now: State;
@@ -19,7 +21,7 @@ interface Group {
   paths: string[];
 }
 
-/** What tells two states apart, for each aspect. */
+/** Each aspect, with the value by which two states are compared in it. */
 const KEYS: [Aspect, (state: State) => unknown][] = [
   ['target', ({ target }) => target],
   ['owner', ({ uid, gid }) => `${uid}:${gid}`],
@@ -29,14 +31,17 @@ const KEYS: [Aspect, (state: State) => unknown][] = [
 function wordsFor(aspect: Aspect, { uid, gid, mode, target = '' }: State): string {
   if (aspect === 'mode') return octal(mode);
   if (aspect === 'target') return nameOf(textOf(target));
-  return nameOf(`${entryOf('passwd', uid)?.[0] ?? uid}:${entryOf('group', gid)?.[0] ?? gid}`);
+  const user = entryOf('passwd', uid)?.[0] ?? uid;
+  const group = entryOf('group', gid)?.[0] ?? gid;
+  return nameOf(`${user}:${group}`);
 }
 
 /** One line for all the paths that change alike. */
 export function restoredAccessLines({ planned, present }: FilePlan): string[] {
   const groups = new Map<string, Group>();
   for (const path of [...planned.keys()].sort()) {
-    const [now, next] = [present.get(path), planned.get(path)];
+    const now = present.get(path);
+    const next = planned.get(path);
     if (!now || !next || now.type !== next.type) continue;
     for (const [aspect, keyOf] of KEYS) {
       if (keyOf(now) === keyOf(next)) continue;
@@ -46,6 +51,7 @@ export function restoredAccessLines({ planned, present }: FilePlan): string[] {
       groups.set(key, group);
     }
   }
+
   const lines = [...groups.values()].slice(0, MOST_LINES).map(({ aspect, now, next, paths }) => {
     const names = firstNames(paths, MOST_NAMED);
     return `The ${aspect} of ${names} goes from ${wordsFor(aspect, now)} back to ${wordsFor(aspect, next)}.`;

@@ -6,6 +6,7 @@ import {
   openSync,
   readdirSync,
   readFileSync,
+  readSync,
   renameSync,
   statSync,
   writeFileSync,
@@ -17,28 +18,34 @@ import { makeRoomAfter, withReserve } from '../core/gate/reserve.ts';
 import { sha256 } from '../core/hash.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
 import { KIB, MIB } from '../core/limits.ts';
-import { orUndefined } from '../core/problem.ts';
+import { orUndefined, succeeds } from '../core/problem.ts';
 import { firstNames } from '../effects/words.ts';
 import { flushDisksOf } from './disks.ts';
 import { rawOf, textOf } from './pinned.ts';
 import { type Change, FORMAT, isEmpty } from './record.ts';
 import { writeWithHoles } from './sparse.ts';
+import { STAT_BLOCK_BYTES } from './state.ts';
 import { detailLines } from './summary.ts';
 
-// One user's changes, each in a directory NUMBER.RUN_ID with change.json, what the gate lists, and copies named by their digest.
+// Reads and writes one user's store of changes. Each change is a directory NUMBER.RUN_ID. In it are
+// the record (`change.json`), two files for display that are made from the record (`summary.json`
+// and `details.txt`), and copies of old content, each named by its SHA-256.
 
+/** The most that one user's changes may take on the disk. */
 const MOST_ROOM = 1024 * MIB;
 const BLOCK_BYTES = 4 * KIB;
 const LOCK_WAIT_MS = 60_000;
+/** Up to this many copies are flushed singly. For more, the whole file system is flushed once. */
 const FLUSHED_ONE_BY_ONE = 20;
+const COPY_NAME = /^[0-9a-f]{64}$/;
 
-export interface Stored {
+export interface StoredChange {
   directory: string;
   change: Change;
 }
 
 /** `summary.json`, which is all that the gate reads. */
-interface Listed {
+interface SummaryFile {
   version: typeof FORMAT;
   bytes: number;
   /** What the change takes on the disk, with its records. Absent from the summaries of 2.2.0. */
@@ -46,7 +53,7 @@ interface Listed {
   summary: ChangeSummary;
 }
 
-export const nameInStore = ({ directory }: Stored) => basename(directory);
+export const nameInStore = ({ directory }: StoredChange) => basename(directory);
 
 /** What a file of this size is likely to take on a disk. */
 export const roomFor = (bytes: number) => Math.ceil(bytes / BLOCK_BYTES) * BLOCK_BYTES;
@@ -54,7 +61,8 @@ export const roomFor = (bytes: number) => Math.ceil(bytes / BLOCK_BYTES) * BLOCK
 function roomTakenBy(directory: string): number {
   const paths = [directory, ...readdirSync(directory).map((name) => `${directory}/${name}`)];
   return paths.reduce(
-    (sum, path) => sum + (lstatSync(path, { throwIfNoEntry: false })?.blocks ?? 0) * 512,
+    (sum, path) =>
+      sum + (lstatSync(path, { throwIfNoEntry: false })?.blocks ?? 0) * STAT_BLOCK_BYTES,
     0,
   );
 }
@@ -65,40 +73,46 @@ function flushDirectory(path: string): void {
   closeSync(descriptor);
 }
 
-/** JSON whose last member is the digest of the rest, so that root never restores an owner or a mode from a damaged record. */
-const sealed = (json: string) => `${json.slice(0, -1)},"sha256":"${sha256(json)}"}`;
-const SEAL_LENGTH = sealed('}').length;
+/**
+ * Adds a last member to a JSON object: the digest of the text without it. By this seal, root never
+ * restores an owner or a mode from a damaged record.
+ */
+const addSeal = (json: string) => `${json.slice(0, -1)},"sha256":"${sha256(json)}"}`;
+/** The length of `,"sha256":"DIGEST"}`. */
+const SEAL_LENGTH = addSeal('}').length;
 
-/** Whole or not at all, and if `isLasting`, through a power cut too. */
-export function writeJson(path: string, value: { version: typeof FORMAT }, isLasting = true): void {
-  const text = sealed(JSON.stringify(value));
+/**
+ * Writes sealed JSON, whole or not at all. With `isDurable`, it outlasts a power cut too. On a full
+ * disk, `withReserve` frees the room that the gate keeps for this, and tries again.
+ */
+export function writeJson(path: string, value: { version: typeof FORMAT }, isDurable = true): void {
+  const text = addSeal(JSON.stringify(value));
   try {
-    withReserve(() => writeFileSync(`${path}.new`, text, { mode: 0o600, flush: isLasting }));
+    withReserve(() => writeFileSync(`${path}.new`, text, { mode: 0o600, flush: isDurable }));
   } catch (error) {
     removeFile(`${path}.new`);
     throw error;
   }
   withReserve(() => renameSync(`${path}.new`, path));
-  if (isLasting) flushDirectory(dirname(path));
+  if (isDurable) flushDirectory(dirname(path));
 }
 
-/** Nothing for a record that is absent, damaged or of a later version. */
+/** Reads what `writeJson` wrote. Undefined if it is absent, damaged or of a later version. */
 export function readJson<Value>(path: string): Value | undefined {
   const text = orUndefined(() => readFileSync(path, 'utf8')) ?? '';
   const json = `${text.slice(0, -SEAL_LENGTH)}}`;
-  const value = text.endsWith(`,"sha256":"${sha256(json)}"}`)
-    ? orUndefined(() => JSON.parse(json))
-    : undefined;
+  const isIntact = text.endsWith(`,"sha256":"${sha256(json)}"}`);
+  const value = isIntact ? orUndefined(() => JSON.parse(json)) : undefined;
   return value?.version === FORMAT ? value : undefined;
 }
 
 /** Writes copies under their digests. They are safe from a power cut once `flush` has returned. */
-export function copier(directory: string) {
+export function createCopier(directory: string) {
   const kept = new Set<string>();
   return {
     keep(digest: string, content: Buffer): void {
       if (kept.has(digest)) return;
-      // By rename, since a change may share the file that is there.
+      // A copy that is there already may be hard-linked into a change, so it is never written over.
       const descriptor = openSync(`${directory}/copy.new`, 'w', 0o600);
       try {
         writeWithHoles(descriptor, content);
@@ -116,107 +130,163 @@ export function copier(directory: string) {
   };
 }
 
-export function readChange(directory: string): Stored | undefined {
+export function readChange(directory: string): StoredChange | undefined {
   const change = readJson<Change>(`${directory}/change.json`);
   return change && { directory, change };
 }
 
-/** Deletes all but the records and the copies that they name. A change that cannot be undone keeps those too. */
-function dropUnneeded({ directory, change }: Stored): void {
+/** Deletes all in a change's directory but its record, its summary and the copies that it names. */
+function dropUnneeded({ directory, change }: StoredChange): void {
   const needed = new Set(
     [...change.entries, ...(change.setAside ?? [])].map(({ before }) => before?.digest),
   );
   for (const name of readdirSync(directory)) {
     const isRecord = /^(change|summary)\.json$/.test(name);
-    const isNeeded = needed.has(name) || (change.keepsAllCopies && /^[0-9a-f]{64}$/.test(name));
+    const isNeeded = needed.has(name) || (change.keepsAllCopies && COPY_NAME.test(name));
     if (!isRecord && !isNeeded) removeFile(`${directory}/${name}`);
   }
 }
 
-function detailsOf({ directory, change }: Stored): string {
+function detailsOf({ directory, change }: StoredChange): string {
   const names = (change.setAside ?? []).map(({ path }) => textOf(path));
   const kept =
     names.length > 0 ? [`the earlier content of ${firstNames(names)} is kept in ${directory}`] : [];
   return [...detailLines(change), ...kept].join('\n');
 }
 
-/** Once its command has ended, this also drops the copies that the change does not need. */
-export function writeChange({ directory, change }: Stored): void {
-  const { runId, startedAt, command, account, recorder, undone, bytes } = change;
+function whyNoUndo(change: Change): string | undefined {
+  if (change.undone === 'yes') return 'it has been undone';
+  if (change.whyNot !== undefined) return change.whyNot;
+  if (change.recorder || !isEmpty(change)) return undefined;
   // An unknown command may well have changed what is not watched.
-  const whyEmpty =
-    change.scope.breadth === 'unknown'
-      ? 'nothing that is watched has changed'
-      : 'there is nothing to put back';
-  const nothing = !recorder && isEmpty(change) ? whyEmpty : undefined;
-  const whyNot = undone === 'yes' ? 'it has been undone' : (change.whyNot ?? nothing);
+  return change.scope.breadth === 'unknown'
+    ? 'nothing that is watched has changed'
+    : 'there is nothing to put back';
+}
+
+function writeSummary({ directory, change }: StoredChange, room: number): void {
+  const whyNot = whyNoUndo(change);
   const summary: ChangeSummary = {
-    run_id: runId,
-    time: new Date(startedAt).toISOString(),
-    command,
-    changed: account,
+    run_id: change.runId,
+    time: new Date(change.startedAt).toISOString(),
+    command: change.command,
+    changed: change.account,
     can_undo: whyNot === undefined,
     why_not: whyNot,
   };
-  // It comes back last, so that whatever a kill cuts short here is done again.
-  removeFile(`${directory}/details.txt`);
-  writeJson(`${directory}/change.json`, change);
-  const listed: Listed = { version: FORMAT, bytes, room: 0, summary };
-  if (recorder) {
-    writeJson(`${directory}/summary.json`, listed, false);
-    return;
-  }
-  dropUnneeded({ directory, change });
-  const details = detailsOf({ directory, change });
-  listed.room = roomTakenBy(directory) + roomFor(Buffer.byteLength(details));
-  writeJson(`${directory}/summary.json`, listed, false);
-  withReserve(() => writeFileSync(`${directory}/details.txt`, details, { mode: 0o600 }));
+  const file: SummaryFile = { version: FORMAT, bytes: change.bytes, room, summary };
+  writeJson(`${directory}/summary.json`, file, false);
 }
 
-/** `purpose` names the lock. */
+/**
+ * Writes `change.json`, with `isComplete` as its first member, where `isIncomplete` looks for it.
+ */
+function writeRecord({ directory, change }: StoredChange, isComplete: boolean): void {
+  const { isComplete: _earlier, ...fields } = change;
+  const record: Change = { isComplete, ...fields };
+  writeJson(`${directory}/change.json`, record);
+}
+
+/**
+ * Writes a change's record and its files for display. Once the command has ended, this also deletes
+ * the copies that the change does not need. The record is marked as complete last of all, so that
+ * `settleAbandoned` does again whatever a kill cuts short here.
+ */
+export function writeChange(stored: StoredChange): void {
+  const { directory, change } = stored;
+  writeRecord(stored, false);
+  removeFile(`${directory}/details.txt`);
+  if (change.recorder) {
+    writeSummary(stored, 0);
+    return;
+  }
+
+  dropUnneeded(stored);
+  const details = detailsOf(stored);
+  writeSummary(stored, roomTakenBy(directory) + roomFor(Buffer.byteLength(details)));
+  withReserve(() => writeFileSync(`${directory}/details.txt`, details, { mode: 0o600 }));
+  // The change is safe already. If the disk has no room for the mark, a later call makes it.
+  succeeds(() => writeRecord(stored, true));
+}
+
+const COMPLETE_START = '{"isComplete":true,';
+const INCOMPLETE_START = '{"isComplete":false,';
+
+function startOfRecord(directory: string): string {
+  const descriptor = openSync(`${directory}/change.json`, 'r');
+  try {
+    const start = Buffer.alloc(INCOMPLETE_START.length);
+    return start.toString('latin1', 0, readSync(descriptor, start));
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/**
+ * Whether a change's command may still run, or the writing of the change was cut short. This is
+ * asked of every change at every request, and a record can have megabytes, so only its start is
+ * read.
+ */
+export function isIncomplete(directory: string): boolean {
+  const start = orUndefined(() => startOfRecord(directory));
+  if (start?.startsWith(COMPLETE_START)) return false;
+  if (start === INCOMPLETE_START) return true;
+  // The records of 2.2.0 and 2.2.1 do not say. Those versions wrote details.txt last.
+  return statSync(`${directory}/details.txt`, { throwIfNoEntry: false }) === undefined;
+}
+
+/** Runs `action` under one of the store's locks. `purpose` names it: "writing" or "undoing". */
 export async function locked<Result>(
   store: string,
   purpose: string,
   action: () => Result | Promise<Result>,
 ) {
   withReserve(() => mkdirSync(`${store}/${purpose}`, { recursive: true, mode: 0o700 }));
-  for (const end = performance.now() + LOCK_WAIT_MS; performance.now() < end; ) {
-    const sign = await takeLock(`${store}/${purpose}`, 0).catch(makeRoomAfter);
-    if (!sign) continue;
+  const deadline = performance.now() + LOCK_WAIT_MS;
+  while (performance.now() < deadline) {
+    const lockMarker = await takeLock(`${store}/${purpose}`, 0).catch(makeRoomAfter);
+    if (!lockMarker) continue;
     try {
       return await action();
     } finally {
-      removeTree(sign);
+      removeTree(lockMarker);
     }
   }
   throw new Error(`another process is still ${purpose}`);
 }
 
-/** The caller chooses a run's id, and may give one twice. */
+/**
+ * Makes the next change's directory. The agent's side chooses `id`, so one in use gets a suffix.
+ */
 export function newDirectory(store: string, id: string): { directory: string; runId: string } {
   const names = changeNames(store);
   const number = Number.parseInt(names[0] ?? '0', 10) + 1;
-  const runId = names.some((name) => name.endsWith(`.${id}`)) ? `${id.slice(0, 30)}-${number}` : id;
+  const isTaken = names.some((name) => name.endsWith(`.${id}`));
+  const runId = isTaken ? `${id.slice(0, 30)}-${number}` : id;
   withReserve(() => mkdirSync(`${store}/${number}.${runId}`, 0o700));
   return { directory: `${store}/${number}.${runId}`, runId };
 }
 
-/** A summary that is damaged, or does not give the room, is made again from its change. */
-function listedIn(directory: string): Listed | undefined {
-  const listed = readJson<Listed>(`${directory}/summary.json`);
-  const stored = listed?.room === undefined && readChange(directory);
-  if (!stored) return listed;
+/**
+ * Reads a summary. One that is damaged, or does not give the room, is made again from the record.
+ */
+function readOrRepairSummary(directory: string): SummaryFile | undefined {
+  const file = readJson<SummaryFile>(`${directory}/summary.json`);
+  if (file?.room !== undefined) return file;
+
+  const stored = readChange(directory);
+  if (!stored) return file;
   writeChange(stored);
-  return readJson<Listed>(`${directory}/summary.json`);
+  return readJson<SummaryFile>(`${directory}/summary.json`);
 }
 
-/** Drops the oldest changes, past the limits on room and age. */
+/** Drops the oldest changes, past the limits on room and age. One that is still open stays. */
 export function trim(store: string): void {
   let total = 0;
   for (const directory of changeNames(store).map((name) => `${store}/${name}`)) {
-    const listed = listedIn(directory);
-    total += listed?.room ?? roomTakenBy(directory);
-    const time = listed ? Date.parse(listed.summary.time) : statSync(directory).mtimeMs;
+    const file = readOrRepairSummary(directory);
+    total += file?.room ?? roomTakenBy(directory);
+    const time = file ? Date.parse(file.summary.time) : statSync(directory).mtimeMs;
     const isOver = total > MOST_ROOM || Date.now() - time > KEPT_MS;
     if (isOver && !readChange(directory)?.change.recorder) removeTree(directory);
   }

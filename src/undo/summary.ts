@@ -2,15 +2,22 @@ import { counted, firstNames, nameOf } from '../effects/words.ts';
 import { textOf } from './pinned.ts';
 import type { Change, Difference, Entry } from './record.ts';
 
-// What a change did, in names and never content, since the agent reads it.
+// Puts a change into words, for the list of changes and for the question about an undo. It gives
+// names and never content, since the agent reads it.
 
 const MOST_DETAILS = 2000;
 
-const verbOf = ({ before, after }: Entry) => (!before ? 'made' : !after ? 'deleted' : 'changed');
-/** Without the package manager's name in front. */
+function verbOf({ before, after }: Entry): string {
+  if (!before) return 'made';
+  return after ? 'changed' : 'deleted';
+}
+
+/** "nginx" for "dpkg nginx". */
 export const packageName = (entry: string) => entry.slice(entry.indexOf(' ') + 1);
+/** "vm.swappiness" for "/proc/sys/vm/swappiness". */
 export const settingName = (path: string) => path.slice('/proc/sys/'.length).replaceAll('/', '.');
 
+/** Each kind of difference, as a verb, a noun and the names. */
 function partsOf({ entries, started, stopped, settings, added, replaced }: Difference) {
   const paths = (verb: string) =>
     entries.filter((entry) => verbOf(entry) === verb).map(({ path }) => textOf(path));
@@ -24,17 +31,22 @@ function partsOf({ entries, started, stopped, settings, added, replaced }: Diffe
   ] as const;
 }
 
-/** As in "changes 3 paths: a, b and c". A single path or unit needs no count. */
+/**
+ * As in "changed 3 paths: a, b and c", in a list that is empty if there are no names. A single name
+ * gets no count, unless it is a package's.
+ */
 export function phrase(verb: string, noun: string, names: readonly string[], most = 3): string[] {
   if (names.length === 0) return [];
   const count = names.length > 1 || noun === 'package' ? `${counted(names.length, noun)}: ` : '';
   return [`${verb} ${count}${firstNames([...names], most)}`];
 }
 
-export function accountOf(difference: Difference): string[] {
+/** One phrase for each kind of thing that differs. */
+export function describeDifference(difference: Difference): string[] {
   return partsOf(difference).flatMap(([verb, noun, names]) => phrase(verb, noun, names, 5));
 }
 
+/** The lines of `details.txt`: one for each thing that changed, and then what an undo leaves. */
 export function detailLines(change: Change): string[] {
   const lines = partsOf(change).flatMap(([verb, noun, names]) =>
     names.map((name) => `${verb} ${noun === 'package' ? 'package ' : ''}${nameOf(name)}`),

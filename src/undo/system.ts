@@ -3,28 +3,40 @@ import { orUndefined } from '../core/problem.ts';
 import { askTool } from '../effects/command.ts';
 import type { Difference, Scope } from './record.ts';
 
-// What is watched besides files: units, kernel settings and packages.
+// Reads and compares what is watched besides files: systemd units, kernel settings and packages.
+// Recording a change and planning an undo both use it.
 
+/** Each part is read only if the command may change it. Stored in `before.json`. */
 export interface SystemState {
-  /** Those that are active. */
+  /** The units that are active. */
   units?: string[];
+  /** The values of kernel settings, by their paths under /proc/sys. */
   settings: Record<string, string>;
-  /** Each with its version, as "dpkg NAME" or "rpm NAME" would remove it. */
+  /** The versions of the installed packages, by "dpkg NAME" or "rpm NAME.ARCH". */
   packages?: Record<string, string>;
 }
 
-/** These come and go by themselves. */
+/**
+ * Units that start and stop by themselves: sessions, systemd's helpers, one for each connection.
+ */
 const FLEETING_UNIT =
   /^(user[@-]|session-|systemd-|dbus|polkit|packagekit|modprobe@|run-)|getty|@\d+-/;
+/** Settings that change without anyone setting them. */
 const FLEETING_SETTING =
   /\/(ns_last_pid|perf_event_max_sample_rate|tainted|\w+_next_id|binfmt_misc\/.*)$/;
 const MOST_SETTINGS = 10_000;
+/** All may read it, and root may write it. */
+const ORDINARY_SETTING_MODE = 0o644;
+/** dpkg's status is as in "install ok installed". Any last word but these two means it is there. */
+const IS_INSTALLED = / (?!config-files|not-installed)[\w-]+$/;
 
-export function runTool(name: string, args: string[], seconds = 10) {
+/** Runs a tool such as systemctl or dpkg. Undefined if it is not installed. */
+export function runSystemTool(name: string, args: string[], seconds = 10) {
   const env = { DEBIAN_FRONTEND: 'noninteractive' };
   return askTool({ deadline: performance.now() + seconds * 1000 }, name, args, { env });
 }
 
+/** The units in these states, given with commas between. Undefined if systemd cannot tell. */
 export function unitsIn(states: string): string[] | undefined {
   if (!existsSync('/run/systemd/system')) return undefined;
   const options = [
@@ -35,71 +47,95 @@ export function unitsIn(states: string): string[] | undefined {
     '--no-legend',
     '--full',
   ];
-  const answer = runTool('systemctl', ['list-units', ...options]);
+  const answer = runSystemTool('systemctl', ['list-units', ...options]);
   return answer?.status === 0 ? (answer.text.match(/^\S+/gm) ?? []) : undefined;
 }
 
 export const activeUnits = () => unitsIn('active,activating,reloading');
 
-const modes = new Map<string, number | undefined>();
+const settingModes = new Map<string, number | undefined>();
 
-/** Those that all may read and root may write. Reading one of the others can make the kernel act. */
+function modeOfSetting(path: string): number | undefined {
+  if (!settingModes.has(path)) {
+    const mode = orUndefined(() => statSync(path).mode & 0o777);
+    settingModes.set(path, mode);
+  }
+  return settingModes.get(path);
+}
+
+/** The paths of the ordinary kernel settings. Reading one of the others can make the kernel act. */
 export function allSettings(directory = '/proc/sys', into: string[] = []): string[] {
-  for (const entry of orUndefined(() => readdirSync(directory, { withFileTypes: true })) ?? []) {
+  const entries = orUndefined(() => readdirSync(directory, { withFileTypes: true })) ?? [];
+  for (const entry of entries) {
     const path = `${directory}/${entry.name}`;
-    if (
-      into.length >= MOST_SETTINGS ||
-      FLEETING_SETTING.test(`${path}/`) ||
-      FLEETING_SETTING.test(path)
-    )
-      continue;
+    // With a slash added, the pattern matches the directory binfmt_misc itself.
+    const isFleeting = FLEETING_SETTING.test(`${path}/`) || FLEETING_SETTING.test(path);
+    if (into.length >= MOST_SETTINGS || isFleeting) continue;
+
     if (entry.isDirectory()) allSettings(path, into);
-    else if (!modes.has(path))
-      modes.set(
-        path,
-        orUndefined(() => statSync(path).mode & 0o777),
-      );
-    if (modes.get(path) === 0o644) into.push(path);
+    else if (modeOfSetting(path) === ORDINARY_SETTING_MODE) into.push(path);
   }
   return into;
 }
 
 export const readSetting = (path: string) => orUndefined(() => readFileSync(path, 'utf8'));
 
+/** The value of a line "NAME: VALUE", in a paragraph that begins and ends with a newline. */
 function fieldIn(paragraph: string, name: string): string {
-  const at = paragraph.indexOf(`\n${name}: `);
-  return at < 0 ? '' : paragraph.slice(at + name.length + 3, paragraph.indexOf('\n', at + 1));
+  const label = `\n${name}: `;
+  const at = paragraph.indexOf(label);
+  return at < 0 ? '' : paragraph.slice(at + label.length, paragraph.indexOf('\n', at + 1));
 }
 
-export function installedPackages(): Record<string, string> {
+function dpkgPackages(): Record<string, string> {
   const packages: Record<string, string> = {};
-  for (const part of orUndefined(() => readFileSync('/var/lib/dpkg/status', 'utf8'))?.split(
-    '\n\n',
-  ) ?? []) {
-    const field = fieldIn.bind(undefined, `\n${part}\n`);
+  const database = orUndefined(() => readFileSync('/var/lib/dpkg/status', 'utf8'));
+  for (const text of database?.split('\n\n') ?? []) {
+    const paragraph = `\n${text}\n`;
+    const field = (name: string) => fieldIn(paragraph, name);
+    if (!IS_INSTALLED.test(field('Status'))) continue;
+    // Such a package can be installed for several architectures, so its name alone is ambiguous.
     const architecture = field('Multi-Arch') === 'same' ? `:${field('Architecture')}` : '';
-    if (/ (?!config-files|not-installed)[\w-]+$/.test(field('Status')))
-      packages[`dpkg ${field('Package')}${architecture}`] = field('Version');
-  }
-  const rpms = runTool('rpm', ['-qa', '--qf', '%{NAME} %{ARCH} %{EVR}\\n'])?.text.split('\n') ?? [];
-  for (const [name, architecture, version] of rpms.sort().map((line) => line.split(' '))) {
-    // Several kernels are installed side by side.
-    if (version && name !== 'gpg-pubkey')
-      packages[`rpm ${name}.${architecture}`] =
-        `${packages[`rpm ${name}.${architecture}`] ?? ''} ${version}`;
+    packages[`dpkg ${field('Package')}${architecture}`] = field('Version');
   }
   return packages;
 }
 
+function rpmPackages(): Record<string, string> {
+  const packages: Record<string, string> = {};
+  const answer = runSystemTool('rpm', ['-qa', '--qf', '%{NAME} %{ARCH} %{EVR}\\n']);
+  for (const line of answer?.text.split('\n').sort() ?? []) {
+    const [name, architecture, version] = line.split(' ');
+    // rpm lists its signing keys as packages.
+    if (!version || name === 'gpg-pubkey') continue;
+    // Several kernels are installed side by side, so a package can have several versions.
+    const key = `rpm ${name}.${architecture}`;
+    packages[key] = `${packages[key] ?? ''} ${version}`;
+  }
+  return packages;
+}
+
+/** As `SystemState.packages` has them. */
+export const installedPackages = () => ({ ...dpkgPackages(), ...rpmPackages() });
+
+function readSettings(paths: string[]): Record<string, string> {
+  const values: Record<string, string> = {};
+  for (const path of paths) {
+    const value = readSetting(path);
+    if (value !== undefined) values[path] = value;
+  }
+  return values;
+}
+
+/** The present state of those parts of the system that a command with this scope may change. */
 export function systemState({ breadth, units = [], settings = [] }: Scope): SystemState {
+  const isUnknown = breadth === 'unknown';
   // Writing one setting can change any other, as vm.dirty_bytes zeroes vm.dirty_ratio.
-  const paths = breadth === 'unknown' || settings.length > 0 ? [...settings, ...allSettings()] : [];
+  const paths = isUnknown || settings.length > 0 ? [...settings, ...allSettings()] : [];
   return {
-    units: units.length > 0 || breadth === 'unknown' ? activeUnits() : undefined,
-    settings: Object.fromEntries(
-      paths.flatMap((path) => [readSetting(path) ?? []].flat().map((value) => [path, value])),
-    ),
-    packages: breadth === 'unknown' || breadth === 'packages' ? installedPackages() : undefined,
+    units: isUnknown || units.length > 0 ? activeUnits() : undefined,
+    settings: readSettings(paths),
+    packages: isUnknown || breadth === 'packages' ? installedPackages() : undefined,
   };
 }
 
@@ -110,17 +146,18 @@ export function systemDifference(
 ): Omit<Difference, 'entries'> {
   const isWatched = (unit: string) =>
     scope.units?.includes(unit) || (scope.breadth === 'unknown' && !FLEETING_UNIT.test(unit));
-  const onlyIn = (one?: string[], other?: string[]) =>
-    one && other ? one.filter((unit) => !other.includes(unit) && isWatched(unit)) : [];
-  const [old, next] = [before.packages ?? {}, after.packages ?? {}];
+  const onlyInFirst = (first?: string[], second?: string[]) =>
+    first && second ? first.filter((unit) => !second.includes(unit) && isWatched(unit)) : [];
+  const oldPackages = before.packages ?? {};
+  const newPackages = after.packages ?? {};
   return {
-    started: onlyIn(after.units, before.units),
-    stopped: onlyIn(before.units, after.units),
+    started: onlyInFirst(after.units, before.units),
+    stopped: onlyInFirst(before.units, after.units),
     settings: Object.entries(before.settings).flatMap(([path, value]) => {
       const now = after.settings[path] ?? value;
       return now === value ? [] : [[path, value, now]];
     }),
-    added: Object.keys(next).filter((name) => !(name in old)),
-    replaced: Object.keys(old).filter((name) => next[name] !== old[name]),
+    added: Object.keys(newPackages).filter((name) => !(name in oldPackages)),
+    replaced: Object.keys(oldPackages).filter((name) => newPackages[name] !== oldPackages[name]),
   };
 }

@@ -15,11 +15,19 @@ import {
   rightsOf,
   WRITE,
 } from './rights.ts';
-import { capture, hasChanged, type State, sameAccess, sameContent } from './state.ts';
+import {
+  capture,
+  hasChanged,
+  SETUID_OR_SETGID,
+  type State,
+  sameAccess,
+  sameContent,
+} from './state.ts';
 
-// Putting back an owner, a mode or an access list gives away as much as setting it would. So does putting back a whole file.
+// Finds the rights that an undo would give the agent, for the Danger lines of the question (see
+// undo-effect.ts). Putting back an owner, a mode or an access list gives away as much as setting it
+// would. So does putting back a whole file.
 
-const SETUID_OR_SETGID = 0o6000;
 const STICKY = 0o1000;
 const MOST_NAMED = 2;
 
@@ -31,8 +39,10 @@ interface Restored {
   next: State;
 }
 
-class Judge {
+/** Tests what the agent could do with a restored path, and cannot do at present. */
+class AgentGains {
   readonly #agent: Identity;
+  /** Where each restored symbolic link will lead. */
   readonly #targets = new Map<RawPath, RawPath>();
   readonly #targetStates: Map<RawPath, State>;
 
@@ -44,17 +54,20 @@ class Judge {
     this.#agent = identityOf(account);
     for (const { path, now, next } of restored) {
       if (next.target === undefined || next.target === now?.target) continue;
-      this.#targets.set(path, this.#nearest(posix.resolve(posix.dirname(path), next.target)));
+      this.#targets.set(
+        path,
+        this.#resolveNearest(posix.resolve(posix.dirname(path), next.target)),
+      );
     }
     this.#targetStates = capture(new Set(this.#targets.values()), { bytesLeft: 0 });
   }
 
-  /** What a path will lead to. If nothing is there, the directory in which it could be made. */
-  #nearest(path: RawPath): RawPath {
+  /** The real path that `path` will lead to. If nothing is there, the nearest directory that is. */
+  #resolveNearest(path: RawPath): RawPath {
     if (this.files.planned.get(path)) return path;
     return (
       orUndefined(() => realpathSync.native(bytesOf(path), 'latin1')) ??
-      this.#nearest(posix.dirname(path))
+      this.#resolveNearest(posix.dirname(path))
     );
   }
 
@@ -70,21 +83,30 @@ class Judge {
     return this.#may(WRITE, this.files.present.get(directory));
   }
 
-  /** The rights that the agent will have and has not. Its own file, back in a directory that it can write, is no gain. */
+  /** The rights that the agent will have, and does not have now. */
   #gained({ path, now, next }: Restored): number {
+    // The agent's own file, back in a directory that it can write, is no gain.
     const isOwnAgain = !now && next.uid === this.#agent.uid && this.#couldMake(path);
     if (next.type === 'link' || isOwnAgain) return 0;
-    return rightsOf(this.#agent, next) & ~(now ? rightsOf(this.#agent, now) : 0);
+    const presentRights = now ? rightsOf(this.#agent, now) : 0;
+    return rightsOf(this.#agent, next) & ~presentRights;
   }
 
+  /**
+   * Whether the agent could newly write the path or, for a directory, other people's files in it.
+   */
   letsChange(restored: Restored): boolean {
     const { now, next } = restored;
     if (this.#gained(restored) & WRITE) return true;
     if (next.type !== 'directory' || next.uid === this.#agent.uid) return false;
-    const inherits = (state?: State) =>
-      state !== undefined && (inheritedRightsOf(this.#agent, state) & WRITE) !== 0;
+
+    const opensNewFiles = (directory?: State) =>
+      directory !== undefined && (inheritedRightsOf(this.#agent, directory) & WRITE) !== 0;
+    if (opensNewFiles(next) && !opensNewFiles(now)) return true;
+
+    // Without the sticky bit, whoever can write a directory can replace anyone's files in it.
     const losesSticky = now !== undefined && (now.mode & ~next.mode & STICKY) !== 0;
-    return (inherits(next) && !inherits(now)) || (losesSticky && this.#may(WRITE, next));
+    return losesSticky && this.#may(WRITE, next);
   }
 
   letsReadSecret(restored: Restored): boolean {
@@ -92,16 +114,21 @@ class Judge {
     return next.type === 'file' && isSecret(textOf(path)) && (this.#gained(restored) & READ) !== 0;
   }
 
-  /** Nearly every undo brings back a file that all may read, so a path that is made anew counts only if it is closed to others. */
+  /** Whether the agent could newly read the path, where no graver line says so already. */
   letsRead(restored: Restored): boolean {
     const { now, next } = restored;
+    if (this.letsChange(restored) || this.letsReadSecret(restored)) return false;
+
     const reading = next.type === 'directory' ? READ | ENTER : READ;
-    const everyones = now ? 0 : next.mode;
-    const isSaid = this.letsChange(restored) || this.letsReadSecret(restored);
-    return !isSaid && (this.#gained(restored) & reading & ~everyones) !== 0;
+    // Nearly every undo brings back a file that all may read. So for a path that is made anew, the
+    // rights that the last digit of its mode gives to everyone do not count.
+    const ignored = now ? 0 : next.mode;
+    return (this.#gained(restored) & reading & ~ignored) !== 0;
   }
 
-  /** As when a unit file of root's is a link into the agent's home. */
+  /**
+   * Whether a link comes back that leads to what the agent can write, such as a file in its home.
+   */
   leadsToAgentsFile({ path }: Restored): boolean {
     const target = this.#targets.get(path);
     if (target === undefined || this.#couldMake(path)) return false;
@@ -109,28 +136,33 @@ class Judge {
     return (state?.type === 'file' || state?.type === 'directory') && this.#may(WRITE, state);
   }
 
-  /** A program that runs with rights of its own comes back, gets them back, or opens to the agent. */
+  /**
+   * Whether a program that is setuid, setgid or has capabilities comes back, gets those rights
+   * back, or becomes one that the agent can run.
+   */
   givesPrivilege(restored: Restored): boolean {
     const { now, next } = restored;
     const capabilitiesOf = (state: State) =>
       attributeOf(state.attributes, CAPABILITIES)?.toString('hex');
     const isPrivileged = (next.mode & SETUID_OR_SETGID) !== 0 || capabilitiesOf(next) !== undefined;
     if (next.type !== 'file' || !isPrivileged) return false;
-    if (!now || !sameContent(now, next) || now.uid !== next.uid || now.gid !== next.gid)
-      return true;
+
+    const isSameProgram =
+      now && sameContent(now, next) && now.uid === next.uid && now.gid === next.gid;
+    if (!isSameProgram) return true;
+
     const gainsBit = (next.mode & ~now.mode & SETUID_OR_SETGID) !== 0;
-    return (
-      gainsBit ||
-      capabilitiesOf(now) !== capabilitiesOf(next) ||
-      (this.#gained(restored) & ENTER) !== 0
-    );
+    const becomesRunnable = (this.#gained(restored) & ENTER) !== 0;
+    return gainsBit || capabilitiesOf(now) !== capabilitiesOf(next) || becomesRunnable;
   }
 }
 
 const changesSystemDirectory = ({ path, now, next }: Restored) =>
   now !== undefined && !sameAccess(now, next) && isSystemDirectory(textOf(path));
 
-/** The Danger lines for the rights that undoing these files would give. `account` is the agent's. */
+/**
+ * The Danger lines for the rights that undoing these files would give. `account` is the agent's.
+ */
 export function dangersOfRestoring(files: FilePlan, account: string): string[] {
   const restored = [...files.planned].flatMap(([path, next]): Restored[] => {
     const present = files.present.get(path);
@@ -139,28 +171,30 @@ export function dangersOfRestoring(files: FilePlan, account: string): string[] {
   });
   if (restored.length === 0) return [];
   restored.sort((one, other) => (one.path < other.path ? -1 : 1));
-  const judge = new Judge(files, restored, account);
+  const gains = new AgentGains(files, restored, account);
+
   function line(words: string, applies: (one: Restored) => boolean): string[] {
     const paths = restored.filter(applies).map(({ path }) => textOf(path));
     return paths.length > 0 ? [`${words}: ${firstNames(paths, MOST_NAMED)}.`] : [];
   }
+
   return [
     ...line('it puts back a program as setuid, setgid or with capabilities', (one) =>
-      judge.givesPrivilege(one),
+      gains.givesPrivilege(one),
     ),
     ...line('it changes the access to what the system is made of', changesSystemDirectory),
     ...line(
       "it lets the agent change what is root's",
-      (one) => one.next.uid === 0 && judge.letsChange(one),
+      (one) => one.next.uid === 0 && gains.letsChange(one),
     ),
     ...line(
       'it lets the agent change what it cannot at present',
-      (one) => one.next.uid !== 0 && judge.letsChange(one),
+      (one) => one.next.uid !== 0 && gains.letsChange(one),
     ),
     ...line('it puts back a link to what the agent can change', (one) =>
-      judge.leadsToAgentsFile(one),
+      gains.leadsToAgentsFile(one),
     ),
-    ...line('it lets the agent read keys or passwords', (one) => judge.letsReadSecret(one)),
-    ...line('it lets the agent read what it cannot at present', (one) => judge.letsRead(one)),
+    ...line('it lets the agent read keys or passwords', (one) => gains.letsReadSecret(one)),
+    ...line('it lets the agent read what it cannot at present', (one) => gains.letsRead(one)),
   ];
 }

@@ -1,9 +1,8 @@
 import { lstatSync, readFileSync } from 'node:fs';
-import { isUndo } from '../core/gate/changes.ts';
 import type { GateLayout } from '../core/gate/layout.ts';
 import type { Caller } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
-import type { Request } from '../core/policy/request.ts';
+import { decodeRequest, type Request } from '../core/policy/request.ts';
 import type { Plan } from '../core/policy/verdict.ts';
 import { orUndefined } from '../core/problem.ts';
 import type { Effect, FileChange } from '../effects/effect.ts';
@@ -13,103 +12,137 @@ import { dangersOfSettings } from '../effects/system/sysctl.ts';
 import { NETWORK_UNIT, rootShellDangers, SSH_UNIT } from '../effects/system/unit-dangers.ts';
 import { counted, firstNames } from '../effects/words.ts';
 import { canUndo } from './can-undo.ts';
-import { bytesOf, textOf } from './pinned.ts';
+import { bytesOf, type RawPath, textOf } from './pinned.ts';
 import { restoredAccessLines } from './restored-access.ts';
-import { hasChanged, keepsFile, needsNewFile, type State } from './state.ts';
+import { hasChanged, isRestorableWithoutCopy, needsNewFile, type State } from './state.ts';
 import { packageName, phrase, settingName } from './summary.ts';
 import { dangersOfRestoring } from './undo-dangers.ts';
 import { Blocked, planUndo, type UndoPlan } from './undo-plan.ts';
 
+// Previews requests as root, for the approver and the recorder. An undo is described here, from its
+// plan. Any other request is passed on to effects/.
+
+/** The most changes, and the most things left, that the question shows without its details. */
 const MOST_SHOWN = 10;
+/** The most saved copies that are read in order to show a diff. */
 const MOST_COPIES_READ = 10;
-/** The account tools' own backups lag one change behind, so a diff of one would seem to remove an account that stays. */
+/**
+ * The account tools' own backups, such as /etc/passwd-. They lag one change behind, so a diff of
+ * one would seem to remove an account that stays.
+ */
 const ACCOUNTS_BACKUP = /^\/etc\/(passwd|group|g?shadow|subuid|subgid)-$/;
 
-function fileChangesOf({ files, steps }: UndoPlan): (FileChange & { raw: string })[] {
+type RestoredFile = FileChange & { raw: RawPath };
+
+/** Whether a path is made or written anew. Otherwise only its access or its times change. */
+function isWrittenAnew(wanted: State, now: State | undefined): boolean {
+  return !now || !isRestorableWithoutCopy(now, wanted) || needsNewFile(wanted, now);
+}
+
+/** The plan's files, sorted by path, in the form that effects/ describes and diffs. */
+function fileChangesOf({ files, steps }: UndoPlan): RestoredFile[] {
   let reads = 0;
-  const contentOf = ({ digest, size }: State) =>
-    size > LIMITS.stdinBytes || ++reads > MOST_COPIES_READ
-      ? undefined
-      : steps
-          .map(({ directory }) => orUndefined(() => readFileSync(`${directory}/${digest}`)))
-          .find(Boolean);
-  const changed = [...files.planned].filter(([raw, state]) =>
-    hasChanged(files.present.get(raw), state),
-  );
-  return changed
+
+  function readCopy({ digest, size }: State): Buffer | undefined {
+    if (size > LIMITS.stdinBytes) return undefined;
+    reads++;
+    if (reads > MOST_COPIES_READ) return undefined;
+    return steps
+      .map(({ directory }) => orUndefined(() => readFileSync(`${directory}/${digest}`)))
+      .find(Boolean);
+  }
+
+  function predict(raw: RawPath, wanted: State, now: State | undefined): FileChange['after'] {
+    const isWritten = isWrittenAnew(wanted, now);
+    const isFileForFile = wanted.type === 'file' && now?.type === 'file';
+    const hasDiff = isWritten && isFileForFile && !ACCOUNTS_BACKUP.test(raw);
+    return {
+      type: wanted.type === 'special' ? 'file' : wanted.type,
+      isWritten,
+      content: hasDiff ? readCopy(wanted) : undefined,
+    };
+  }
+
+  return [...files.planned]
+    .filter(([raw, wanted]) => hasChanged(files.present.get(raw), wanted))
     .sort(([one], [other]) => (one < other ? -1 : 1))
-    .map(([raw, state]) => {
+    .map(([raw, wanted]) => {
       const now = files.present.get(raw);
-      const isWritten = state && !(now && keepsFile(now, state) && !needsNewFile(state, now));
-      const hasDiff =
-        isWritten && state.type === 'file' && now?.type === 'file' && !ACCOUNTS_BACKUP.test(raw);
-      const content = hasDiff ? contentOf(state) : undefined;
-      const after = state && {
-        type: state.type === 'special' ? 'file' : state.type,
-        isWritten,
-        content,
-      };
+      const after = wanted && predict(raw, wanted, now);
       return { raw, path: textOf(raw), before: now && lstatSync(bytesOf(raw)), after };
     });
 }
 
-const mountLine = (paths: string[]) =>
-  paths.length > 0
-    ? [`A container or bind mount that has ${firstNames(paths)} will not see the change.`]
-    : [];
-
-function effectOfUndo(plan: UndoPlan, account: string): Effect {
-  const { steps, stops, starts, renewals, settings, packages, left } = plan;
-  const files = fileChangesOf(plan);
-  const pathsOf = (isKept: boolean) =>
-    files.filter(({ after }) => Boolean(after) === isKept).map(({ path }) => path);
-  const renewed = (wanted: string) =>
-    renewals.flatMap(([verb, unit]) => (verb === wanted ? unit : []));
-  const parts = [
-    ['stops', 'unit', stops],
-    ['puts back', 'path', pathsOf(true)],
-    ['deletes', 'path', pathsOf(false)],
-    ['removes', 'package', packages.map(packageName)],
-    ['sets back', 'kernel setting', [...settings.keys()].map(settingName)],
-    ['starts', 'unit', starts],
-    ['reloads', 'unit', renewed('reload')],
-    ['restarts', 'unit', renewed('restart')],
+/** All that the undo does, as a verb, a noun and the names, in the order in which it does it. */
+function actionsOf(plan: UndoPlan, files: RestoredFile[]) {
+  const restored = files.filter(({ after }) => after).map(({ path }) => path);
+  const deleted = files.filter(({ after }) => !after).map(({ path }) => path);
+  const unitsTo = (wanted: string) =>
+    plan.refreshes.filter(([verb]) => verb === wanted).map(([, unit]) => unit);
+  return [
+    ['stops', 'unit', plan.stops],
+    ['puts back', 'path', restored],
+    ['deletes', 'path', deleted],
+    ['removes', 'package', plan.packages.map(packageName)],
+    ['sets back', 'kernel setting', [...plan.settings.keys()].map(settingName)],
+    ['starts', 'unit', plan.starts],
+    ['reloads', 'unit', unitsTo('reload')],
+    ['restarts', 'unit', unitsTo('restart')],
   ] as const;
-  const phrases = parts.flatMap(([verb, noun, names]) => phrase(verb, noun, names));
-  const listed = steps.map(({ change }) => `  ${change.runId}  ${change.command}`);
-  const cutsOff =
+}
+
+function dangersOfUndo(plan: UndoPlan, account: string): string[] {
+  const { stops, starts, settings, packages } = plan;
+  const mayCutOff =
     stops.some((unit) => SSH_UNIT.test(unit) || NETWORK_UNIT.test(unit)) ||
     packages.some((name) => / openssh-server\b/.test(name));
-  const lost = files.filter(
-    ({ before, after }) => before?.isFile() && before.size > 0 && (!after || after.isWritten),
-  );
+  return [
+    ...(mayCutOff ? ['it may cut off SSH or the network.'] : []),
+    ...rootShellDangers(starts),
+    ...dangersOfRestoring(plan.files, account),
+    ...dangersOfSettings([...settings].map(([path, value]) => `${settingName(path)}=${value}`)),
+  ];
+}
+
+/** The lines that the question always shows, and those that it keeps for its details. */
+function linesOfUndo(plan: UndoPlan, phrases: string[]): Pick<Effect, 'shown' | 'details'> {
+  const changes = plan.steps.map(({ change }) => `  ${change.runId}  ${change.command}`);
+  const left = plan.left.map((what) => `Not undone: ${what}`);
+
+  // A single phrase is the summary already.
+  const shown = phrases.length > 1 ? phrases.map((text) => `It ${text}.`) : [];
+  shown.push(...restoredAccessLines(plan.files));
+  if (plan.keptByMounts.length > 0) {
+    const names = firstNames(plan.keptByMounts.map(textOf));
+    shown.push(`A container or bind mount that has ${names} will not see the change.`);
+  }
+  shown.push(...left.slice(0, MOST_SHOWN), 'It undoes:', ...changes.slice(0, MOST_SHOWN));
+  if (changes.length > MOST_SHOWN) shown.push(`  and ${changes.length - MOST_SHOWN} more`);
+
+  return { shown, details: [...changes.slice(MOST_SHOWN), ...left.slice(MOST_SHOWN)] };
+}
+
+const losesContent = ({ before, after }: FileChange) =>
+  before?.isFile() && before.size > 0 && (!after || after.isWritten);
+
+function effectOfUndo(plan: UndoPlan, account: string): Effect {
+  const { steps, stops, starts, settings, packages } = plan;
+  const files = fileChangesOf(plan);
+  const actions = actionsOf(plan, files);
+  const phrases = actions.flatMap(([verb, noun, names]) => phrase(verb, noun, names));
+  const lost = files.filter(losesContent);
+
   const effect = fileEffect(files, {
     summary:
       phrases.length > 1
         ? `undoes ${counted(steps.length, 'change')}`
         : (phrases[0] ?? 'nothing that shows'),
-    dangers: [
-      ...(cutsOff ? ['it may cut off SSH or the network.'] : []),
-      ...rootShellDangers(starts),
-      ...dangersOfRestoring(plan.files, account),
-      ...dangersOfSettings([...settings].map(([path, value]) => `${settingName(path)}=${value}`)),
-    ],
-    shown: [
-      ...(phrases.length > 1 ? phrases.map((text) => `It ${text}.`) : []),
-      ...restoredAccessLines(plan.files),
-      ...mountLine(plan.keptByMounts.map(textOf)),
-      ...left.slice(0, MOST_SHOWN).map((what) => `Not undone: ${what}`),
-      'It undoes:',
-      ...listed.slice(0, MOST_SHOWN),
-      ...(listed.length > MOST_SHOWN ? [`  and ${listed.length - MOST_SHOWN} more`] : []),
-    ],
-    details: [
-      ...listed.slice(MOST_SHOWN),
-      ...left.slice(MOST_SHOWN).map((what) => `Not undone: ${what}`),
-    ],
-    marks: parts.flatMap(([verb, noun, names]) =>
-      noun === 'path' ? [] : names.map((name) => `${verb} ${name}`),
-    ),
+    dangers: dangersOfUndo(plan, account),
+    ...linesOfUndo(plan, phrases),
+    // The facts that a yes is tied to. `fileEffect` adds those about paths.
+    marks: actions
+      .filter(([, noun]) => noun !== 'path')
+      .flatMap(([verb, , names]) => names.map((name) => `${verb} ${name}`)),
     destroys:
       lost.length > 0 ? `the present content of ${counted(lost.length, 'file')}` : undefined,
     stays:
@@ -117,6 +150,8 @@ function effectOfUndo(plan: UndoPlan, account: string): Effect {
         ? { undo: 'in part', what: 'removed packages are not put back' }
         : undefined,
   });
+
+  // An undo is recorded like any other change, so that it can be undone in turn.
   const paths = files.map(({ path, raw, before, after }) => ({
     path,
     raw,
@@ -128,7 +163,7 @@ function effectOfUndo(plan: UndoPlan, account: string): Effect {
   };
 }
 
-/** How root sees a user's requests: with the store, where there is one. */
+/** The context in which root previews a user's requests. Only Linux has a store of changes. */
 export function gatePreviewContext(layout: GateLayout, caller: Caller): PreviewContext {
   return {
     account: layout.account,
@@ -140,21 +175,23 @@ export function gatePreviewContext(layout: GateLayout, caller: Caller): PreviewC
   };
 }
 
-/** `obstacle` is why an undo would touch nothing. */
+/** An effect, with the `obstacle` if the request is an undo that cannot be made. */
 export type EffectUnderGate = Effect & { obstacle?: string };
 
+/** What a request to the gate would do, whether it is an undo or anything else. */
 export function effectUnderGate(
   layout: GateLayout,
   plan: Plan,
   request: Request,
   context: PreviewContext,
 ): EffectUnderGate {
-  if (!isUndo(request)) return effectOfRequest(plan, request, context);
+  if (decodeRequest(request).kind !== 'undo') return effectOfRequest(plan, request, context);
   try {
     return effectOfUndo(planUndo(layout, plan.args), layout.account);
   } catch (error) {
     if (!(error instanceof Blocked)) throw error;
     const obstacle = error.message;
+    // The kind `looks` is that of a request which changes nothing.
     return {
       kind: 'looks',
       summary: `nothing: ${obstacle}. A yes only tells the agent so.`,

@@ -1,85 +1,103 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { basename } from 'node:path';
+import { existsSync } from 'node:fs';
 import { changeNames } from '../core/gate/changes.ts';
-import { type GateLayout, LOG_FILES } from '../core/gate/layout.ts';
+import type { GateLayout } from '../core/gate/layout.ts';
 import { quoteLauncher } from '../core/lines.ts';
-import { orUndefined } from '../core/problem.ts';
-import { packagesOwning } from '../effects/files/package-files.ts';
 import { firstNames, nameOf } from '../effects/words.ts';
-import { ChangedSince, FilePlan, type Move, staysInPlace } from './file-plan.ts';
+import { ChangedSince, type FileMove, FilePlan, staysInPlace } from './file-plan.ts';
 import { diskObstacle, moveObstacle } from './obstacles.ts';
 import { type RawPath, textOf } from './pinned.ts';
-import { type Change, isEmpty } from './record.ts';
-import { nameInStore, readChange, type Stored } from './store.ts';
+import { type Change, isEmpty, isPutBack } from './record.ts';
+import { nameInStore, readChange, type StoredChange } from './store.ts';
 import { packageName, settingName } from './summary.ts';
-import { activeUnits, installedPackages, readSetting, runTool, unitsIn } from './system.ts';
+import { installedPackages, readSetting, runSystemTool } from './system.ts';
+import { planUnits, staleServicesLine, type UnitPlan, withoutUnitsOf } from './unit-plan.ts';
 
-// Works out an undo without changing anything. The question shows this, and the undo goes by it.
+// Works out an undo without changing anything. undo-effect.ts words the plan for the person who is
+// asked, and undo.ts carries it out.
 
-/** Why nothing can be touched. The agent may read it after the yes. */
+/**
+ * Says why an undo cannot even begin. The agent may read the message once a person has said yes.
+ */
 export class Blocked extends Error {}
 
-export interface UndoPlan {
-  /** The newest first. */
-  steps: Stored[];
+export interface UndoPlan extends UnitPlan {
+  /** The changes to undo, the newest first. */
+  steps: StoredChange[];
   files: FilePlan;
-  /** Files that it replaces or deletes, though a bind mount has them and goes on showing what they hold at present. */
+  /**
+   * Files that the undo replaces or deletes, while a bind mount goes on showing the present one.
+   */
   keptByMounts: RawPath[];
-  stops: string[];
-  starts: string[];
-  /** Services that were reloaded or restarted on the newer files. */
-  renewals: [verb: 'reload' | 'restart', unit: string][];
+  /** The values that kernel settings go back to, by their paths under /proc/sys. */
   settings: Map<string, string>;
+  /** The packages to remove, each as "dpkg NAME" or "rpm NAME.ARCH". */
   packages: string[];
+  /** What the undo will not put back, in phrases for a person. */
   left: string[];
 }
 
-export const filledLine = (paths: RawPath[]) =>
-  paths.length > 0
-    ? [`${firstNames(paths.map(textOf))}, with what something else has put there since`]
-    : [];
+const REMOVAL_SECS = 900;
+const DRY_RUN_SECS = 10;
 
-/** Its files, settings and packages are as before, though its services may still be waiting. */
-export const isPutBack = ({ undone }: Change) => undone === 'yes' || undone === 'but for services';
+/** The phrase about directories that a change made, and that stay because they are not empty. */
+export function keptDirectoriesLine(paths: RawPath[]): string[] {
+  if (paths.length === 0) return [];
+  return [`${firstNames(paths.map(textOf))}, with what something else has put there since`];
+}
 
-function requireChange(directory: string): Stored {
+function requireChange(directory: string): StoredChange {
   const stored = readChange(directory);
   if (stored) return stored;
+
   const fault = existsSync(directory)
     ? 'is damaged, or from a later version of sudo39'
     : 'is no longer there';
   throw new Blocked(`the record ${directory}/change.json ${fault}`);
 }
 
-/** An undo and what it undid cancel out, where both are among them. */
-function stepsAmong(given: Stored[], left: string[]): Stored[] {
-  const names = new Set(given.map(nameInStore));
-  // The changes that will be in force again by their turn, since an earlier step takes back their undo.
+/**
+ * Picks from `given`, which has the newest first, the changes that there is work to do for. An undo
+ * is a change too: it cancels out with what it undid, where both are given.
+ */
+function selectSteps(given: StoredChange[]): { steps: StoredChange[]; left: string[] } {
+  const givenNames = new Set(given.map(nameInStore));
+  // The changes that will be in force again by their turn, since an earlier step reverses their
+  // undo.
   const redone = new Set<string>();
-  const steps: Stored[] = [];
+  const steps: StoredChange[] = [];
+  const left: string[] = [];
   for (const stored of given) {
-    const change = redone.has(nameInStore(stored))
-      ? { ...stored.change, undone: undefined }
-      : stored.change;
+    const isRedone = redone.has(nameInStore(stored));
+    const change = isRedone ? { ...stored.change, undone: undefined } : stored.change;
     const { runId, undone, undoes, whyNot, recorder } = change;
     if (recorder) throw new Blocked(`${runId} is still running`);
-    if (undone === 'yes' || undoes?.every((name) => names.has(name))) continue;
-    if (whyNot) left.push(`all of ${runId}, which cannot be undone: ${whyNot}`);
-    else left.push(...change.left);
-    if (whyNot || isEmpty(change)) continue;
+
+    const cancelsOut = undoes?.every((name) => givenNames.has(name));
+    if (undone === 'yes' || cancelsOut) continue;
+    if (whyNot) {
+      left.push(`all of ${runId}, which cannot be undone: ${whyNot}`);
+      continue;
+    }
+    left.push(...change.left);
+    if (isEmpty(change)) continue;
+
     if (!isPutBack(change)) for (const name of undoes ?? []) redone.add(name);
     steps.push({ ...stored, change });
   }
-  return steps;
+  return { steps, left };
 }
 
+/** A `FilePlan` for these changes, which can look up what earlier undos in `store` made anew. */
 export function filePlanOf(store: string, changes: Change[]): FilePlan {
-  return new FilePlan(changes, () =>
-    changeNames(store).flatMap((name) => readChange(`${store}/${name}`)?.change.remade ?? []),
-  );
+  const remadeByUndos = () =>
+    changeNames(store).flatMap((name) => readChange(`${store}/${name}`)?.change.remade ?? []);
+  return new FilePlan(changes, remadeByUndos);
 }
 
-export function changedSince(store: string, stored: Stored, path: RawPath): Blocked {
+/**
+ * The error for a path that has changed since `stored`. It names the change that did it, if any.
+ */
+export function blockedByLaterChange(store: string, stored: StoredChange, path: RawPath): Blocked {
   const names = changeNames(store);
   const later = names
     .slice(0, names.indexOf(nameInStore(stored)))
@@ -89,179 +107,108 @@ export function changedSince(store: string, stored: Stored, path: RawPath): Bloc
   return new Blocked(`${nameOf(textOf(path))} has changed since ${stored.change.runId}${by}`);
 }
 
-/** Throws unless the package manager would remove exactly these. With `isReal`, it does so. */
+/** Throws unless dpkg or rpm would remove exactly these packages. With `isReal`, removes them. */
 export function removePackages(packages: string[], isReal: boolean): void {
-  const commands = {
+  const optionsByTool = {
     dpkg: isReal ? ['--remove'] : ['--dry-run', '--log=/dev/null', '--remove'],
     rpm: isReal ? ['-e'] : ['-e', '--test'],
   };
-  for (const [tool, options] of Object.entries(commands)) {
+  for (const [tool, options] of Object.entries(optionsByTool)) {
     const names = packages.filter((entry) => entry.startsWith(`${tool} `)).map(packageName);
-    const answer =
-      names.length > 0
-        ? runTool(tool, [...options, '--', ...names], isReal ? 900 : 10)
-        : { status: 0, stderr: '' };
-    if (answer?.status !== 0)
-      throw new Blocked(
-        `${tool} will not remove ${firstNames(names)}: ${quoteLauncher(answer?.stderr ?? 'it is not installed')}`,
-      );
-  }
-}
+    if (names.length === 0) continue;
 
-/** A command's words as systemctl would take them, with the verb first. None if it controls no unit. */
-function asSystemctlWords(program: string, args: string[]): string[] {
-  const words = args.filter((word) => !word.startsWith('-'));
-  if (program === 'systemctl') return words;
-  if (program === 'service') return words.reverse();
-  // With any other option, it may be meant for another nginx than the unit's.
-  return program === 'nginx' && args.join(' ') === '-s reload' ? ['reload', 'nginx'] : [];
-}
-
-/** The log has allowed commands too, which are no changes. */
-function renewalsSince({ logs }: GateLayout, time: number): Map<string, 'reload' | 'restart'> {
-  const texts = [`${LOG_FILES.ran}.1`, LOG_FILES.ran].map((name) =>
-    orUndefined(() => readFileSync(`${logs}/${name}`, 'utf8')),
-  );
-  const renewals = new Map<string, 'reload' | 'restart'>();
-  for (const line of texts
-    .join('\n')
-    .split('\n')
-    .filter((text) => /reload|restart/.test(text))) {
-    const record: { event?: string; time?: string; path?: string; args?: string[] } =
-      orUndefined(() => JSON.parse(line)) ?? {};
-    if (record.event !== 'start' || !(Date.parse(`${record.time}`) >= time)) continue;
-    const [verb = '', ...units] = asSystemctlWords(basename(`${record.path}`), record.args ?? []);
-    for (const name of /^(try-|force-)?(reload|restart|reload-or-restart)$/.test(verb)
-      ? units
-      : []) {
-      const unit = /\.(service|socket|timer|path)$/.test(name) ? name : `${name}.service`;
-      renewals.set(
-        unit,
-        verb.includes('reload') && renewals.get(unit) !== 'restart' ? 'reload' : 'restart',
-      );
-    }
-  }
-  return renewals;
-}
-
-/** `since` is the time from which all changes are undone, if they are. */
-function unitMoves(layout: GateLayout, changes: Change[], since?: number) {
-  const withFiles = changes.filter(({ entries }) => entries.length > 0);
-  const hasFilesLeft = !withFiles.every(isPutBack);
-  const wanted = new Map<string, boolean>();
-  for (const { started, stopped } of changes) {
-    for (const unit of started) wanted.set(unit, false);
-    for (const unit of stopped) wanted.set(unit, true);
-  }
-  const renewed =
-    since === undefined || withFiles.length === 0
-      ? []
-      : [...renewalsSince(layout, since)].filter(([unit]) => wanted.get(unit) !== false);
-  const [active, failed] =
-    wanted.size + renewed.length > 0 ? [activeUnits() ?? [], unitsIn('failed') ?? []] : [[], []];
-  const having = (isWanted: boolean) =>
-    [...wanted].flatMap(([unit, is]) =>
-      is === isWanted && active.includes(unit) !== is ? unit : [],
+    const answer = runSystemTool(
+      tool,
+      [...options, '--', ...names],
+      isReal ? REMOVAL_SECS : DRY_RUN_SECS,
     );
-  // A unit that was stopped for work on its files, and has been started again, must not run while those are put back.
-  const paused = active.filter((unit) => hasFilesLeft && wanted.get(unit) === true);
-  const running = renewed.filter(([unit]) => !paused.includes(unit));
-  const renewals = running.flatMap(([unit, verb]): UndoPlan['renewals'] =>
-    active.includes(unit)
-      ? [[verb, unit]]
-      : failed.includes(unit) && !wanted.has(unit)
-        ? [['restart', unit]]
-        : [],
-  );
-  return { stops: [...having(false), ...paused], starts: [...having(true), ...paused], renewals };
+    if (answer?.status === 0) continue;
+    const cause = quoteLauncher(answer?.stderr ?? 'it is not installed');
+    throw new Blocked(`${tool} will not remove ${firstNames(names)}: ${cause}`);
+  }
 }
 
-/** Whether its unit file belongs to one of these packages, as far as dpkg's lists tell. */
-function goesWithPackages(unit: string, packages: string[]): boolean {
-  if (packages.length === 0) return false;
-  const path = runTool('systemctl', [
-    'show',
-    '--value',
-    '--property=FragmentPath',
-    '--',
-    unit,
-  ])?.text.trim();
-  const names = packages.map((entry) => packageName(entry).replace(/:\w+$/, ''));
-  const owners = path ? packagesOwning({ deadline: Infinity }, [path]) : [];
-  return owners.some((owner) => names.includes(owner));
-}
-
-/** The undo of one change reloads nothing, since later changes stay. A service may then go on with files that are gone. */
-function staleServicesLine(layout: GateLayout, changes: Change[], stops: string[]): string[] {
-  const change = changes.find(({ entries }) => entries.length > 0);
-  const renewed = change ? [...renewalsSince(layout, change.startedAt).keys()] : [];
-  const active = renewed.length > 0 ? (activeUnits() ?? []) : [];
-  const stale = renewed.filter((unit) => active.includes(unit) && !stops.includes(unit));
-  if (stale.length === 0) return [];
-  return [
-    `the later reload or restart of ${firstNames(stale)}, which may go on with the newer files until the next one`,
-  ];
-}
-
-function refuse(obstacle: string | undefined): void {
+function throwIfBlocked(obstacle: string | undefined): void {
   if (obstacle) throw new Blocked(obstacle);
 }
 
-/** `args` are those of the gate's plan: "one" or "since", then the changes' names, the newest first. Throws `Blocked`. */
-export function planUndo(layout: GateLayout, [extent, ...names]: string[]): UndoPlan {
-  const given = names.map((name) => requireChange(`${layout.changes}/${name}`));
-  const left: string[] = [];
-  const steps = stepsAmong(given, left);
-  if (steps.length === 0)
-    throw new Blocked(
-      `there is nothing left to put back${left.length > 0 ? `, apart from ${left[0]}` : ''}`,
-    );
-  const changes = steps.map(({ change }) => change);
-  const unfinished = steps.filter(({ change }) => !isPutBack(change));
-  for (const { change } of unfinished) refuse(diskObstacle(change));
-  const files = filePlanOf(
-    layout.changes,
-    unfinished.map(({ change }) => change),
-  );
-  const settings = new Map<string, string>();
-  const filled = new Set<RawPath>();
-  let moves: Move[] = [];
-  for (const stored of unfinished) {
-    const { change } = stored;
-    try {
-      const planned = files.undo(change);
-      moves = moves.concat(planned.moves);
-      for (const path of planned.filled) filled.add(path);
-    } catch (error) {
-      throw error instanceof ChangedSince
-        ? changedSince(layout.changes, stored, error.path)
-        : error;
-    }
-    for (const [path, before, after] of change.settings) {
-      const now = settings.get(path) ?? readSetting(path);
-      if (now !== undefined && now !== after && now !== before)
-        throw new Blocked(`${nameOf(settingName(path))} has changed since ${change.runId}`);
-      if (now !== undefined) settings.set(path, before);
-    }
+/** Adds a change's old kernel settings to `planned`. Throws if one has been set again since. */
+function planSettings(change: Change, planned: Map<string, string>): void {
+  for (const [path, before, after] of change.settings) {
+    const now = planned.get(path) ?? readSetting(path);
+    if (now === undefined) continue;
+    if (now !== after && now !== before)
+      throw new Blocked(`${nameOf(settingName(path))} has changed since ${change.runId}`);
+    planned.set(path, before);
   }
-  refuse(moveObstacle(moves, files.present));
+}
+
+/** Goes back through `steps`, each of which must find the machine as its command left it. */
+function planFilesAndSettings(store: string, steps: StoredChange[]) {
+  const changes = steps.map(({ change }) => change);
+  for (const change of changes) throwIfBlocked(diskObstacle(change));
+
+  const files = filePlanOf(store, changes);
+  const settings = new Map<string, string>();
+  const keptDirectories = new Set<RawPath>();
+  let moves: FileMove[] = [];
+  for (const stored of steps) {
+    try {
+      const planned = files.undo(stored.change);
+      moves = moves.concat(planned.moves);
+      for (const path of planned.filled) keptDirectories.add(path);
+    } catch (error) {
+      throw error instanceof ChangedSince ? blockedByLaterChange(store, stored, error.path) : error;
+    }
+    planSettings(stored.change, settings);
+  }
+
+  throwIfBlocked(moveObstacle(moves, files.present));
   const replaced = new Set(moves.filter((move) => !staysInPlace(move)).map(({ path }) => path));
-  const added = unfinished.flatMap(({ change }) => change.added);
+  return { files, settings, keptDirectories, replaced };
+}
+
+/** The packages that these changes added and that are still there. Throws if they cannot go. */
+function planPackages(steps: StoredChange[]): string[] {
+  const added = steps.flatMap(({ change }) => change.added);
   const installed = added.length > 0 ? installedPackages() : {};
   const packages = added.filter((name) => name in installed);
   removePackages(packages, false);
+  return packages;
+}
+
+/**
+ * Plans an undo, or throws `Blocked`. The arguments come from the gate: "one" or "since", and then
+ * the names of the changes in the store, the newest first.
+ */
+export function planUndo(layout: GateLayout, [extent, ...names]: string[]): UndoPlan {
+  const given = names.map((name) => requireChange(`${layout.changes}/${name}`));
+  const { steps, left } = selectSteps(given);
+  if (steps.length === 0) {
+    const exception = left.length > 0 ? `, apart from ${left[0]}` : '';
+    throw new Blocked(`there is nothing left to put back${exception}`);
+  }
+
+  // An undo that was cut short may have put some changes back, all but their services.
+  const unfinished = steps.filter(({ change }) => !isPutBack(change));
+  const { files, settings, keptDirectories, replaced } = planFilesAndSettings(
+    layout.changes,
+    unfinished,
+  );
+  const packages = planPackages(unfinished);
+
+  const changes = steps.map(({ change }) => change);
   const since = extent === 'since' ? given.at(-1)?.change.startedAt : undefined;
-  const units = unitMoves(layout, changes, since);
+  const units = planUnits(layout, changes, since);
   if (since === undefined) left.push(...staleServicesLine(layout, changes, units.stops));
+
   return {
     steps,
     files,
     keptByMounts: [...replaced].filter((path) => files.isMountedAlone(path)),
-    stops: units.stops,
-    starts: units.starts.filter((unit) => !goesWithPackages(unit, packages)),
-    renewals: units.renewals.filter(([, unit]) => !goesWithPackages(unit, packages)),
+    ...withoutUnitsOf(packages, units),
     settings,
     packages,
-    left: [...new Set(left), ...filledLine([...filled])],
+    left: [...new Set(left), ...keptDirectoriesLine([...keptDirectories])],
   };
 }

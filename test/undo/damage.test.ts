@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { isIncomplete, readJson, writeJson } from '../../src/undo/store.ts';
 import { copiesOf, newStore, treeLines, withSmallEtc } from '../support/changes.ts';
 import { onHost } from '../support/host.ts';
 import { treeOf } from '../support/trees.ts';
@@ -43,6 +44,28 @@ onHost('a damaged store', () => {
       expect([readdirSync(top), copiesOf('second').length]).toEqual([['later'], 1]);
     },
   );
+
+  test('a record says whether it is complete, and details.txt does for one of 2.2.1', async () => {
+    const { top, run, directory } = await deleted();
+    const record = `${directory}/change.json`;
+    const details = `${directory}/details.txt`;
+    const mark = (isComplete) => writeJson(record, { ...readJson(record), isComplete });
+    expect(isIncomplete(directory)).toBe(false);
+    mark(false);
+    expect(isIncomplete(directory)).toBe(true);
+    mark(true);
+    rmSync(details);
+    expect(isIncomplete(directory)).toBe(false);
+
+    mark(undefined);
+    expect(isIncomplete(directory)).toBe(true);
+    writeFileSync(details, '');
+    expect(isIncomplete(directory)).toBe(false);
+    rmSync(details);
+    await run(`touch ${top}/later`);
+    expect(readJson(record).isComplete).toBe(true);
+    expect(readFileSync(details, 'utf8')).toContain(`deleted ${top}/a`);
+  });
 
   test('one damaged copy keeps all files from being put back', async () => {
     const { top, undo, runId } = await deleted();
