@@ -9,8 +9,6 @@ import type { Deny } from '../policy/verdict.ts';
 // digest of that step and of the next step's key, and the grant is stored under one key at a time.
 // So the yes can be spent only on those steps, in that order, and once.
 
-/** What a list of steps has as its `command`. Its `stdin` is the list, as JSON. */
-export const STEPS = TOOL_NAME.steps;
 export const MOST_STEPS = 50;
 
 /** The codes of the denials that depend on what is on the machine, which a step can change. */

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { ownFile } from '../host/self.ts';
 import type { Policy } from '../policy/policy.ts';
-import { type DecodedUndo, type Request, requestProblem, TOOL_NAME } from '../policy/request.ts';
+import { type DecodedUndo, requestProblem } from '../policy/request.ts';
 import { type Deny, deniedByFault, deny, type Plan, type Verdict } from '../policy/verdict.ts';
 import { orUndefined } from '../problem.ts';
 import { mention } from '../text.ts';
@@ -10,8 +10,6 @@ import { mention } from '../text.ts';
 // changes and plans an undo, with the functions here. Separate programs (root/undo/) save and restore.
 // The `store` is a user's directory of changes. It has one directory for each, named NUMBER.RUN_ID.
 
-/** What an undo has as its `command`. Its arguments are a run's id, or `--since` and that. */
-export const UNDO = TOOL_NAME.undo;
 /** How long a change can be listed and undone: 30 days. */
 export const KEPT_MS = 30 * 24 * 3600 * 1000;
 export const MOST_LISTED = 200;
@@ -41,9 +39,6 @@ export interface UndoReport {
   /** Why it was denied, or stopped part of the way. */
   cause?: string;
 }
-
-export const isUndo = ({ command, edit, step }: Omit<Request, 'stdin'>) =>
-  command === UNDO && !edit && !step;
 
 /** Returns the names of the changes' directories, the newest first. */
 export function changeNames(store: string): string[] {

@@ -21,9 +21,6 @@ export const TOOL_NAME = {
   undo: 'sudo39_undo',
 } as const;
 
-/** What an edit has as its `command`. Its one argument is the file's path. */
-export const EDIT: string = TOOL_NAME.edit;
-
 /**
  * What to do to a file. The text is in the request's `stdin`: for `write` the new content, and for
  * `replace` the old text followed by the new. `undo` takes back the file's last edit.

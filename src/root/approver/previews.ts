@@ -96,9 +96,9 @@ export function servePreviewsFor(user: string): Promise<boolean> {
 function questionWithoutPreview(facts: PreviewJob, user: string): Question {
   if ('steps' in facts)
     throw new Error('looking at what its steps would do takes too long. Send fewer at a time.');
-  const { kind } = decodeRequest(facts.request);
-  if (kind === 'edit') throw new Error('looking at its file takes too long.');
+  if (facts.request.edit) throw new Error('looking at its file takes too long.');
 
+  const { kind } = decodeRequest(facts.request);
   const wordQuestion = kind === 'undo' ? undoQuestion : bareQuestion;
   const question = wordQuestion(facts.plan, requestIn(facts), user);
   const lines = [...question.lines, NO_SNAPSHOT_WARNING];
