@@ -2,14 +2,19 @@ import { resolve } from 'node:path';
 import { callerFromRoot } from '../core/gate/caller.ts';
 import { installedPresets } from '../core/gate/installed-policy.ts';
 import { gateLayout } from '../core/gate/layout.ts';
-import { findAccount, ownName } from '../core/host/accounts.ts';
+import { currentUserName, findAccount } from '../core/host/accounts.ts';
 import { anyoneButRoot, type Caller, currentCaller } from '../core/host/caller.ts';
 import { tracePath } from '../core/host/trace.ts';
 import { mention } from '../core/text.ts';
 import { PREVIEW_MS } from '../effects/preview.ts';
 import { ownCommand } from '../server/own-command.ts';
-import { READING_PRESET, withAllowance } from '../ui/policy/permanent-rule.ts';
-import { type Onlooker, pathFault, pathRisk, unitRisk } from '../ui/policy/permanent-rule-risks.ts';
+import { READING_PRESET, withPermanentAccess } from '../ui/policy/permanent-rule.ts';
+import {
+  pathFault,
+  pathRisk,
+  type RiskContext,
+  unitRisk,
+} from '../ui/policy/permanent-rule-risks.ts';
 import { isRoot } from './as-administrator.ts';
 import { type PolicyInForce, proposeChange } from './policy-in-force.ts';
 import { print } from './subcommand.ts';
@@ -19,7 +24,7 @@ import { print } from './subcommand.ts';
 
 /** Describes which files this account can change, as exactly as this process can find out. */
 function callerNamed(name: string): Caller {
-  if (name === ownName()) return currentCaller();
+  if (name === currentUserName()) return currentCaller();
   const account = findAccount(name);
   if (!account) return anyoneButRoot;
   // Only root can ask what another account's groups may change.
@@ -32,13 +37,13 @@ function callerNamed(name: string): Caller {
  * A warning for a policy with no gate, if the user cannot look into the path. Only the gate, as
  * root, can check a file in there. `any` stands for some file under the path.
  */
-function needsGateWarning(path: string, { caller }: Onlooker): string | undefined {
+function needsGateWarning(path: string, { caller }: RiskContext): string | undefined {
   if (tracePath(`${path}/any`, caller).end.is !== 'hidden') return undefined;
   return `without the gate, this covers no command that names a file at or under ${mention(path)}, since you cannot enter its directory.`;
 }
 
 /** The real path, with links resolved. Throws if no rule should let the agent read it. */
-function checkPath(given: string, context: Onlooker): string {
+function checkPath(given: string, context: RiskContext): string {
   if (given === '') throw new Error('name a file or a directory after --read.');
   const path = resolve(given);
   const { real, safety } = tracePath(path, context.caller);
@@ -80,7 +85,7 @@ export async function allowPathsAndUnits(
     throw new Error('--read and --unit work on Linux alone. Add a rule with `sudo39 policy edit`.');
   if (givenPaths.length > 0) requireReadingPreset(file);
 
-  const account = file.gateUser ?? ownName();
+  const account = file.gateUser ?? currentUserName();
   const caller = callerNamed(account);
   // Each check looks at the disk, and gets a deadline of its own.
   const newContext = () => ({ account, caller, deadline: performance.now() + PREVIEW_MS });
@@ -89,8 +94,10 @@ export async function allowPathsAndUnits(
 
   const before = file.read();
   let after = file.parse(before);
-  if (paths.length > 0) after = file.parse(withAllowance(after, { kind: 'files', names: paths }));
-  if (units.length > 0) after = file.parse(withAllowance(after, { kind: 'units', names: units }));
+  if (paths.length > 0)
+    after = file.parse(withPermanentAccess(after, { kind: 'files', names: paths }));
+  if (units.length > 0)
+    after = file.parse(withPermanentAccess(after, { kind: 'units', names: units }));
   if (after.text === before) {
     print('The policy names that already.');
     return true;

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { currentCaller, underPolicy } from '../core/host/caller.ts';
+import { currentCaller, withTrustedFolders } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import { isLauncher } from '../core/policy/candidates.ts';
 import type { RuleSet } from '../core/policy/policy.ts';
@@ -12,7 +12,7 @@ import { readSeconds } from '../server/settings/readers.ts';
 import { decideInWords } from '../ui/denial/worded.ts';
 import { allowRuleFor, withRule } from '../ui/policy/rule-text.ts';
 import { holdsSecret } from '../ui/question/always.ts';
-import { isSettled, namedFiles } from '../ui/question/named-files.ts';
+import { isBeyondAgentsControl, namedFiles } from '../ui/question/named-files.ts';
 import { allowPathsAndUnits } from './allow-paths-and-units.ts';
 import {
   POLICY_HELP,
@@ -81,7 +81,7 @@ async function allowCommand(
     );
   }
 
-  if (!isSettled(namedFiles(next.plan, underPolicy(currentCaller(), after))))
+  if (!isBeyondAgentsControl(namedFiles(next.plan, withTrustedFolders(currentCaller(), after))))
     print(
       'warning: this may name a file that the agent can change, so the agent decides what root gets from it.',
     );

@@ -3,11 +3,14 @@ import { parseArgs } from 'node:util';
 import type { ApprovalDirectory } from '../core/approval/answering.ts';
 import type { GateLayout } from '../core/gate/layout.ts';
 import { gateLayout } from '../core/gate/layout.ts';
-import { ownName } from '../core/host/accounts.ts';
+import { currentUserName } from '../core/host/accounts.ts';
 import { currentCaller } from '../core/host/caller.ts';
 import { quoteIfNeeded } from '../core/text.ts';
-import { formerApprovalDirectory, ownApprovalDirectory } from '../server/approval/own-directory.ts';
 import { startUserPreviews, withUserPreview } from '../server/approval/preview/user-previews.ts';
+import {
+  formerApprovalDirectory,
+  userApprovalDirectory,
+} from '../server/approval/user-directory.ts';
 import { waysToAnswer } from '../server/approval/ways-to-answer.ts';
 import { createAudit } from '../server/audit.ts';
 import { ownCommand } from '../server/own-command.ts';
@@ -59,7 +62,7 @@ function userScreen(directory: ApprovalDirectory): Screen {
   const { auditFile } = readSettings(process.env);
   return {
     directory,
-    person: ownName(),
+    person: currentUserName(),
     hasColour: hasColour(),
     word: withUserPreview,
     record: (record, question) =>
@@ -88,9 +91,9 @@ An approval covers that exact request, once, for five minutes. Exits 1 when some
       allowPositionals: true,
     });
     const [id] = positionals;
-    const userDirectory = ownApprovalDirectory();
+    const userDirectory = userApprovalDirectory();
     const formerDirectory = formerApprovalDirectory();
-    const layout = gateLayout(ownName());
+    const layout = gateLayout(currentUserName());
     const isWaitingHere = hasQuestion(userDirectory, id);
     // On Windows, a server of an earlier release leaves its questions in another directory.
     const usesFormer =

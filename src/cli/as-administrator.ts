@@ -1,5 +1,5 @@
 import { execa } from 'execa';
-import { ownName } from '../core/host/accounts.ts';
+import { currentUserName } from '../core/host/accounts.ts';
 import { systemTool } from '../core/host/programs.ts';
 import { ownFile } from '../core/host/self.ts';
 import { confirm, isOnTerminal } from '../ui/console/terminal.ts';
@@ -22,7 +22,7 @@ export const isRoot = process.getuid?.() === 0;
 export function gateUser(given: string | undefined): string {
   if (process.platform === 'win32')
     throw new Error('the gate is for Linux and macOS. On Windows, UAC asks each time.');
-  const user = given ?? (isRoot ? process.env.SUDO_USER : ownName());
+  const user = given ?? (isRoot ? process.env.SUDO_USER : currentUserName());
   if (user === undefined || user === 'root')
     throw new Error('name the unprivileged user whose agent it is for, with --user NAME.');
   return user;

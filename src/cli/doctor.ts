@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import { fieldLines } from '../core/lines.ts';
 import { MODES } from '../core/policy/modes.ts';
 import { escapeForTerminal } from '../core/text.ts';
-import { cacheLines } from '../server/launchers/windows/cache-markers.ts';
+import { describeCachedRunners } from '../server/launchers/windows/cache-markers.ts';
 import { sandboxEvidence } from '../server/sandbox.ts';
 import type { Session } from '../server/session.ts';
 import { readChoice } from '../server/settings/readers.ts';
@@ -68,7 +68,7 @@ function summarySection(diagnosis: Diagnosis): string[] {
       trust: `level ${trust.level} of 3: it ${trust.meaning}`,
       'to raise it': trust.toRaise,
     }),
-    ...cacheLines(diagnosis.cached_runners),
+    ...describeCachedRunners(diagnosis.cached_runners),
   ]);
 }
 

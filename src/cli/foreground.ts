@@ -13,7 +13,7 @@ import { printError } from './subcommand.ts';
 export const TIMED_OUT = 124;
 
 /** The exit code that a shell reports for a command that this signal ended. */
-export const bySignal = (name: string | undefined) =>
+export const exitCodeForSignal = (name: string | undefined) =>
   128 + (constants.signals[name as NodeJS.Signals] ?? 0);
 
 /** Where a run's output goes. */
@@ -41,7 +41,7 @@ const ownOutlet: Outlet = {
 /**
  * Streams the run to its end. `exitCode` is absent when it did not run, or its outcome is unknown.
  */
-export async function follow(
+export async function streamToEnd(
   submitted: Run | ToolResult,
   signal: AbortSignal,
   outlet = ownOutlet,
@@ -54,23 +54,23 @@ export async function follow(
   let hasLostReader = false;
   outlet.onLostReader(() => {
     hasLostReader = !submitted.plan.finish;
-    void submitted.letGo();
+    void submitted.stopUnlessMustFinish();
   });
 
   await within(submitted.done, Infinity, signal);
-  await submitted.letGo();
+  await submitted.stopUnlessMustFinish();
   const isLeftRunning = !submitted.outcome || submitted.outcome.problem?.code === 'left_running';
   if (isLeftRunning) {
     outlet.warn('the command goes on, since its rule has finish.');
-    return { result: { status: 'running' }, exitCode: bySignal(signal.reason) };
+    return { result: { status: 'running' }, exitCode: exitCodeForSignal(signal.reason) };
   }
 
   const result = resultOf(submitted);
   if (result.status === 'exited')
-    return { result, exitCode: result.exit_code ?? bySignal(result.signal) };
+    return { result, exitCode: result.exit_code ?? exitCodeForSignal(result.signal) };
   if (result.status === 'stopped' && hasLostReader)
-    return { result: { status: 'exited' }, exitCode: bySignal('SIGPIPE') };
+    return { result: { status: 'exited' }, exitCode: exitCodeForSignal('SIGPIPE') };
   if (result.status === 'stopped' && signal.aborted)
-    return { result, exitCode: bySignal(signal.reason) };
+    return { result, exitCode: exitCodeForSignal(signal.reason) };
   return { result, exitCode: result.status === 'timed_out' ? TIMED_OUT : undefined };
 }

@@ -10,13 +10,13 @@ import { dirname, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { gateLayout } from '../core/gate/layout.ts';
 import { sha256 } from '../core/hash.ts';
-import { ownName } from '../core/host/accounts.ts';
+import { currentUserName } from '../core/host/accounts.ts';
 import { messageOf, orUndefined } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
 import { ownCommand } from '../server/own-command.ts';
 import { readChoice, readList } from '../server/settings/readers.ts';
 import { isOnTerminal } from '../ui/console/terminal.ts';
-import { previousOf } from '../ui/policy/replace.ts';
+import { previousVersionPath } from '../ui/policy/replace.ts';
 import { shellLine } from '../ui/shell-line.ts';
 import { isRoot } from './as-administrator.ts';
 import { command as install } from './install.ts';
@@ -137,7 +137,7 @@ function writePolicy(path: string, text: string): void {
   // Parsing throws if the text is no valid policy.
   file.parse(text);
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-  if (existsSync(path)) copyFileSync(path, previousOf(path));
+  if (existsSync(path)) copyFileSync(path, previousVersionPath(path));
   // A server may be reading the old file, so the new one takes its place whole.
   const draft = `${path}.${process.pid}.new`;
   writeFileSync(draft, text, { mode: 0o644, flag: 'wx' });
@@ -210,7 +210,7 @@ async function setUpPolicyAndGate(
   if (text !== undefined && !fileHolds(path, text)) {
     writePolicy(path, text);
   } else {
-    const keptPath = isKept ? gateLayout(ownName()).policy : path;
+    const keptPath = isKept ? gateLayout(currentUserName()).policy : path;
     print(`The policy in ${keptPath} is kept. \`sudo39 policy edit\` changes it.`);
   }
 
@@ -220,7 +220,7 @@ async function setUpPolicyAndGate(
   if (canInstall && !enforcesPolicy)
     print(
       `To enforce it as root, install the gate: ${ownCommand()} install --policy ${shellLine([path])}`,
-      `If you are no administrator, ask one to run that with --user ${shellLine([ownName()])}.`,
+      `If you are no administrator, ask one to run that with --user ${shellLine([currentUserName()])}.`,
     );
   if (existed && !enforcesPolicy)
     print('A gate with a policy of its own is installed already, so both must allow a command.');

@@ -20,7 +20,7 @@ import { shippedPresets } from '../server/policy/presets.ts';
 import { fileWarnings } from '../server/policy/warnings.ts';
 import { describeRuleSet } from '../ui/policy/describe.ts';
 import { loadPolicyFile } from '../ui/policy/parse.ts';
-import { policyChanges, previousOf } from '../ui/policy/replace.ts';
+import { policyChanges, previousVersionPath } from '../ui/policy/replace.ts';
 import { GATE_OPTIONS, gateUser, isRoot, mayProceed, rerunAsRoot } from './as-administrator.ts';
 import { gatePolicyFile } from './policy-in-force.ts';
 import { otherRoutes, routeWarning } from './setup/other-routes.ts';
@@ -97,7 +97,7 @@ function showChanges(user: string, rules: RuleSet): void {
   const installedRules = orUndefined(() => installed.parse(text));
   print('Against the policy that is installed now:', ...policyChanges(installedRules, rules));
   if (text !== rules.text)
-    print(`The installed file will be kept as ${previousOf(installed.path)}.`);
+    print(`The installed file will be kept as ${previousVersionPath(installed.path)}.`);
 }
 
 function showPlan({ account, sudoersText: dropIn }: Installation, rules: RuleSet): void {

@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { gateLayout, LOG_FILES, LOG_GENERATIONS } from '../core/gate/layout.ts';
-import { ownName } from '../core/host/accounts.ts';
+import { currentUserName } from '../core/host/accounts.ts';
 import { paths } from '../core/host/paths.ts';
 import { orUndefined } from '../core/problem.ts';
 import { escapeForTerminal, mention } from '../core/text.ts';
@@ -67,7 +67,7 @@ function gateLogFiles(directory: string): LogFiles {
 
 /** The file that was given, else SUDO39_AUDIT_FILE, else the gate's log, else the default file. */
 function findLogFiles(given: string | undefined, { gate, user }: Values): LogFiles {
-  const layout = gateLayout(user ?? ownName());
+  const layout = gateLayout(user ?? currentUserName());
   const wantsGate = gate || user;
   const named = given ?? (wantsGate ? undefined : readSettings(process.env).auditFile);
   if (named === undefined && (wantsGate || existsSync(layout.current)))

@@ -4,7 +4,7 @@ import { execa } from 'execa';
 import { installedPresets } from '../core/gate/installed-policy.ts';
 import { gateLayout } from '../core/gate/layout.ts';
 import { sha256 } from '../core/hash.ts';
-import { ownName } from '../core/host/accounts.ts';
+import { currentUserName } from '../core/host/accounts.ts';
 import { anyoneButRoot, currentCaller } from '../core/host/caller.ts';
 import { otherUsers } from '../core/host/other-users.ts';
 import { systemTool } from '../core/host/programs.ts';
@@ -19,7 +19,7 @@ import { fileWarnings } from '../server/policy/warnings.ts';
 import { readSettings } from '../server/settings/settings.ts';
 import { parsePolicy } from '../ui/policy/parse.ts';
 import type { PolicyFile } from '../ui/policy/replace.ts';
-import { policyChanges, previousOf, replacePolicy } from '../ui/policy/replace.ts';
+import { policyChanges, previousVersionPath, replacePolicy } from '../ui/policy/replace.ts';
 import { isRoot, mayProceed } from './as-administrator.ts';
 import { defaultPath } from './setup/default-paths.ts';
 import { print } from './subcommand.ts';
@@ -68,7 +68,7 @@ export function gatePolicyFile(user: string): PolicyFile {
 export function policyInForce(values: { policy?: string; for?: string }): PolicyInForce {
   if (values.policy !== undefined) return userPolicyFile(resolve(values.policy));
 
-  const gateUser = values.for ?? (isRoot ? process.env.SUDO_USER : undefined) ?? ownName();
+  const gateUser = values.for ?? (isRoot ? process.env.SUDO_USER : undefined) ?? currentUserName();
   if (existsSync(gateLayout(gateUser).gate)) return { ...gatePolicyFile(gateUser), gateUser };
   if (values.for !== undefined) throw new Error(`${mention(gateUser)} has no gate.`);
 
@@ -146,7 +146,7 @@ export async function proposeChange(
     });
   }
   print(
-    `Running servers use it from their next call. The previous file is ${previousOf(file.path)}.`,
+    `Running servers use it from their next call. The previous file is ${previousVersionPath(file.path)}.`,
   );
   return true;
 }

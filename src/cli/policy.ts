@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { ownName } from '../core/host/accounts.ts';
+import { currentUserName } from '../core/host/accounts.ts';
 import { PromptGuard } from '../server/approval/prompt-guard.ts';
 import { GateClient } from '../server/launchers/gate/gate-client.ts';
 import { fileWarnings } from '../server/policy/warnings.ts';
@@ -40,7 +40,7 @@ ${POLICY_HELP}`,
     }
 
     // The gate enforces a copy, so an edit to the file that it was installed from has no effect.
-    const isOwnGate = file.gateUser === ownName();
+    const isOwnGate = file.gateUser === currentUserName();
     const editedNote = isOwnGate
       ? editedSourceNote(new GateClient(readSettings(process.env), new PromptGuard()))
       : undefined;

@@ -3,7 +3,7 @@ import { submit } from '../server/pipeline.ts';
 import { problemLines } from '../server/report.ts';
 import { refuseInSandbox } from '../server/sandbox.ts';
 import type { Session } from '../server/session.ts';
-import { follow, TIMED_OUT } from './foreground.ts';
+import { streamToEnd, TIMED_OUT } from './foreground.ts';
 import { REQUEST_HELP, REQUEST_OPTIONS, requestFrom, splitAtCommand } from './request-options.ts';
 import type { Subcommand } from './subcommand.ts';
 import { printError } from './subcommand.ts';
@@ -34,7 +34,7 @@ ${REQUEST_HELP}`,
 
     async function runIn(session: Session, signal: AbortSignal): Promise<number> {
       const submitted = await submit(session, request, { signal, deadline: Infinity });
-      const { result, exitCode } = await follow(submitted, signal);
+      const { result, exitCode } = await streamToEnd(submitted, signal);
       // The call was interrupted, but the command must finish. This process does not wait for it.
       if (result.status === 'running') process.exit(exitCode);
 

@@ -1,8 +1,8 @@
 import { accessSync, constants, existsSync, mkdirSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { gateLayout } from '../core/gate/layout.ts';
-import { ownName } from '../core/host/accounts.ts';
-import { onSignalToLeave } from '../core/host/signals.ts';
+import { currentUserName } from '../core/host/accounts.ts';
+import { onTerminationSignal } from '../core/host/signals.ts';
 import { succeeds } from '../core/problem.ts';
 import { createAudit } from '../server/audit.ts';
 import { gateStandsAlone } from '../server/policy/under-gate.ts';
@@ -16,7 +16,7 @@ import { defaultPath } from './setup/default-paths.ts';
 // bundle of settings, policy, audit log and gate client that the MCP server uses.
 
 /** Whether a gate is installed for the user who runs this. */
-export const userHasGate = () => existsSync(gateLayout(ownName()).gate);
+export const userHasGate = () => existsSync(gateLayout(currentUserName()).gate);
 
 /**
  * The settings from the environment, with `policy` in place of SUDO39_POLICY_FILE if it is given. A
@@ -61,7 +61,7 @@ type SessionUse<Value> = (session: Session, signal: AbortSignal) => Promise<Valu
 /** Runs `use`, and closes the session when that ends or a signal comes. */
 async function useAndClose<Value>(session: Session, use: SessionUse<Value>): Promise<Value> {
   const interruption = new AbortController();
-  onSignalToLeave((signal) => {
+  onTerminationSignal((signal) => {
     interruption.abort(signal);
     void closeSession(session);
   });

@@ -5,7 +5,7 @@ import { isatty } from 'node:tty';
 import { errnoOf, messageOf, orUndefined } from '../core/problem.ts';
 import { mention } from '../core/text.ts';
 import { sandboxEvidence } from '../server/sandbox.ts';
-import { bySignal } from './foreground.ts';
+import { exitCodeForSignal } from './foreground.ts';
 import { splitAtCommand } from './request-options.ts';
 import { print, printError, type Subcommand } from './subcommand.ts';
 import { userHasGate } from './with-session.ts';
@@ -51,7 +51,7 @@ async function runProgram(
 
   try {
     const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
-    return code ?? bySignal(signal);
+    return code ?? exitCodeForSignal(signal);
   } catch (error) {
     const cause = errnoOf(error) === 'ENOENT' ? 'there is no such program' : messageOf(error);
     printError(`${mention(program)} could not be started: ${cause}.`);
@@ -96,7 +96,7 @@ async function runWrapped(words: string[]): Promise<number> {
   // Closing waits for a `sudo` that still runs in the background. A signal stops that call.
   for (const signal of SIGNALS) process.on(signal, () => stop.abort(signal));
   await server?.close();
-  return stop.signal.aborted ? bySignal(stop.signal.reason) : exitCode;
+  return stop.signal.aborted ? exitCodeForSignal(stop.signal.reason) : exitCode;
 }
 
 export const command: Subcommand = {

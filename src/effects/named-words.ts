@@ -13,7 +13,7 @@ import { isShell, operandsThatAreNames, projectFilesOf, readsScript } from './pr
 // errs towards too many, since a word that is no file costs only one look-up.
 
 /** How a command uses a word. */
-export type WordUse =
+type WordUse =
   /** It has a slash, so it is meant as a path. */
   | 'path'
   /** A whole argument without a slash, which may be a file's name. */

@@ -82,7 +82,7 @@ export const TIMED_OUT_PREVIEW: Preview = {
 };
 
 /** What the agent is told when the effect has grown since the yes. */
-export const ASKS_AGAIN = {
+export const EFFECT_HAS_GROWN = {
   code: 'approval_void',
   message: 'The machine has changed since the yes, which is therefore void. Nothing ran.',
   hint: 'Call again to ask for another.',

@@ -26,7 +26,7 @@ interface PredictedStep {
 }
 
 /** How one step relates to the others in its list. */
-export interface Placed {
+export interface StepRelation {
   /** The latest earlier step, counted from 1, that may change what this one does. */
   dependsOn?: number;
   /** The paths at or under which it may change something. Absent where it may change anything. */
@@ -100,7 +100,11 @@ function findInputPaths(step: PredictedStep, caller: Caller): string[] | undefin
 }
 
 /** Finds which earlier step a step depends on, and what it may itself change for later ones. */
-export function placeAfter(earlier: Placed[], step: PredictedStep, caller: Caller): Placed {
+export function relateToEarlierSteps(
+  earlier: StepRelation[],
+  step: PredictedStep,
+  caller: Caller,
+): StepRelation {
   const { plan, effect, isEdit } = step;
   const inputs = process.platform === 'linux' ? findInputPaths(step, caller) : undefined;
   function affectsStep(changed: string): boolean {

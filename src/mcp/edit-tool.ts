@@ -4,7 +4,7 @@ import { type Edit, editRequest, type Request, TOOL_NAME } from '../core/policy/
 import type { Problem } from '../core/problem.ts';
 import { within } from '../core/process/waiting.ts';
 import { dryRun } from '../server/authorize.ts';
-import { withPlace } from '../server/edit/near-miss.ts';
+import { explainOldText } from '../server/edit/near-miss.ts';
 import { type EditResult, editResultOf, refusedEdit } from '../server/jobs/edit-result.ts';
 import { Run } from '../server/jobs/run.ts';
 import { submitEdit } from '../server/pipeline.ts';
@@ -93,7 +93,7 @@ export const editTool = defineTool({
     }
 
     // If `old` is in the file twice or not at all, this adds the likely lines to the error.
-    const withNearMiss = (problem: Problem) => withPlace(problem, request, session.caller);
+    const withNearMiss = (problem: Problem) => explainOldText(problem, request, session.caller);
     if (input.dry_run) {
       const verdict = await dryRun(session, request);
       if (verdict.decision !== 'deny') return verdictReply(verdict);
@@ -104,10 +104,10 @@ export const editTool = defineTool({
       resultReply({ ...result, error: result.error && withNearMiss(result.error) });
     const run = await submitEdit(session, { ...request, client }, call);
     if (!(run instanceof Run)) return reply(refusedEdit(run));
-    call.showProgress(() => progressOf(run, session.reading));
+    call.showProgress(() => progressOf(run, session.outputOptions));
     await within(run.done, Infinity, signal);
     // This does nothing unless the call was cancelled before the edit had ended.
     await run.stop();
-    return reply(editResultOf(run, session.reading));
+    return reply(editResultOf(run, session.outputOptions));
   },
 });

@@ -3,7 +3,7 @@ import * as z from 'zod';
 import { LIMITS, MIB } from '../core/limits.ts';
 import { within } from '../core/process/waiting.ts';
 import { clip, commandLine, mention } from '../core/text.ts';
-import { excerptedResult, excerptOf, resultOf } from '../server/jobs/result.ts';
+import { excerptOf, resultOf, resultWithExcerpts } from '../server/jobs/result.ts';
 import { resultSchema } from '../server/jobs/result-schema.ts';
 import type { Run } from '../server/jobs/run.ts';
 import { StreamReader } from '../server/jobs/views.ts';
@@ -49,7 +49,7 @@ function summaryLine({ run_id, status, exit_code, command }: RunSummary): string
 }
 
 /** Lists the runs that are kept: first those that still run, and in each group the newest first. */
-function listRuns({ runs, reading }: Session): CallToolResult {
+function listRuns({ runs, outputOptions: reading }: Session): CallToolResult {
   const newestFirst = runs.list().reverse();
   const running = newestFirst.filter((run) => !run.outcome);
   const ended = newestFirst.filter((run) => run.outcome);
@@ -106,7 +106,7 @@ export const outputTool = defineTool({
     if (batch) return within(batch.done, waitMs, signal).then(() => batchReply(session, batch));
     if (!run) return unknownRun(session, run_id);
 
-    const { reading } = session;
+    const { outputOptions: reading } = session;
     showProgress(() => progressOf(run, reading));
     await within(run.done, waitMs, signal);
     // Many calls may have waited for the same run. They take turns, so that replies do not pile up.
@@ -147,6 +147,6 @@ export const stopTool = defineTool({
     await turn?.(signal);
     if (batch) return batchReply(session, batch);
     if (!run) return unknownRun(session, run_id);
-    return resultReply(excerptedResult(run, session.reading));
+    return resultReply(resultWithExcerpts(run, session.outputOptions));
   },
 });

@@ -1,6 +1,6 @@
 import type { ProgressToken, ServerNotification } from '@modelcontextprotocol/sdk/types.js';
 import { clip, escapeForTerminal } from '../core/text.ts';
-import type { Reading } from '../server/jobs/result.ts';
+import type { OutputOptions } from '../server/jobs/result.ts';
 import type { Run } from '../server/jobs/run.ts';
 import { StreamReader } from '../server/jobs/views.ts';
 
@@ -9,7 +9,7 @@ import { StreamReader } from '../server/jobs/views.ts';
 const MOST_CHARACTERS = 200;
 
 /** What a run is waiting for, or else the last line that it printed. */
-export function progressOf(run: Run, { legacy }: Reading): string {
+export function progressOf(run: Run, { legacy }: OutputOptions): string {
   if (run.waitingFor) return `waiting for ${run.waitingFor}`;
   const lastLine = new StreamReader(run.output[run.lastWritten], legacy).lastLine();
   return escapeForTerminal(clip(lastLine, MOST_CHARACTERS)) || 'running';

@@ -5,7 +5,7 @@ import { deny, type Verdict } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
 import { within } from '../core/process/waiting.ts';
 import { dryRun, wildcardDenial } from '../server/authorize.ts';
-import { excerptedResult } from '../server/jobs/result.ts';
+import { resultWithExcerpts } from '../server/jobs/result.ts';
 import { problemSchema, resultSchema } from '../server/jobs/result-schema.ts';
 import { Run } from '../server/jobs/run.ts';
 import { submit } from '../server/pipeline.ts';
@@ -81,15 +81,15 @@ export const runTool = defineTool({
     const run = await submit(session, { ...requestOf(input), client: call.client }, call);
     if (!(run instanceof Run)) return resultReply(run);
 
-    call.showProgress(() => progressOf(run, session.reading));
+    call.showProgress(() => progressOf(run, session.outputOptions));
     // A background job, or a command whose rule sets its own time limit, may still be running when
     // the call's time is up. The reply then says so. Any other command is waited for to its end.
     const mayOutlastCall = input.background || run.plan.isCeilingFromRule;
     const waitMs = mayOutlastCall ? call.deadline - performance.now() : Infinity;
     await within(input.background ? run.started : run.done, waitMs, signal);
     // A cancelled call stops its command, unless the rule says that it must finish.
-    if (signal.aborted) await run.letGo();
-    return resultReply(excerptedResult(run, session.reading));
+    if (signal.aborted) await run.stopUnlessMustFinish();
+    return resultReply(resultWithExcerpts(run, session.outputOptions));
   },
 });
 

@@ -1,6 +1,6 @@
 import { createWriteStream } from 'node:fs';
 import type { Writable } from 'node:stream';
-import { onSignalToLeave } from '../core/host/signals.ts';
+import { onTerminationSignal } from '../core/host/signals.ts';
 import { faultMessage } from '../core/policy/verdict.ts';
 import { within } from '../core/process/waiting.ts';
 import { createAudit } from '../server/audit.ts';
@@ -74,7 +74,7 @@ export async function serve(): Promise<void> {
   // The first error ends the server. The empty listeners keep any other from being thrown.
   for (const stream of [stdin, stdout]) stream.once('error', () => leave(0)).on('error', () => {});
   stderr.on('error', () => {});
-  onSignalToLeave(() => leave(0));
+  onTerminationSignal(() => leave(0));
   process.on('uncaughtException', (error) => {
     session.audit({ event: 'error', code: 'internal_error', message: error.stack });
     process.exitCode = 1;

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { chained, MOST_STEPS, stepKey } from '../core/approval/steps.ts';
+import { linkSteps, MOST_STEPS, stepKey } from '../core/approval/steps.ts';
 import { LIMITS } from '../core/limits.ts';
 import { isReservedCommand, type Request, TOOL_NAME } from '../core/policy/request.ts';
 import type { Problem } from '../core/problem.ts';
@@ -131,7 +131,7 @@ function stepsReply(result: StepsResult) {
 
 /** Replies with how far a batch has come, and notes that the agent has been told. */
 export function batchReply(session: Session, batch: Batch, more: Pick<StepsResult, 'note'> = {}) {
-  batchesOf(session).markTold(batch);
+  batchesOf(session).markReported(batch);
   return stepsReply({ ...batch.result, ...more });
 }
 
@@ -151,9 +151,9 @@ export const stepsTool = defineTool({
 
     // The first step's key is a digest of the whole list. By it, a repeated call finds its earlier
     // batch, if the agent has not been told how that ended.
-    const key = stepKey(chained(steps)[0] as Request);
+    const key = stepKey(linkSteps(steps)[0] as Request);
     const batches = batchesOf(session);
-    const earlier = batches.unfinished(key);
+    const earlier = batches.findUnreported(key);
     if (earlier?.isFinished) return batchReply(session, earlier, { note: OF_EARLIER_CALL });
 
     const batch =
@@ -161,16 +161,16 @@ export const stepsTool = defineTool({
       batches.add(new Batch(session, steps, { reason: reason || undefined, client }), key);
     batch.resume(call);
     call.showProgress(() =>
-      batch.current ? progressOf(batch.current, session.reading) : 'waiting for a person',
+      batch.current ? progressOf(batch.current, session.outputOptions) : 'waiting for a person',
     );
     // Even a call in the background waits for the person's answer.
-    await within(batch.cleared, Infinity, signal);
+    await within(batch.firstApproval, Infinity, signal);
     if (!background) await within(batch.done, call.deadline - performance.now(), signal);
     if (!signal.aborted) return batchReply(session, batch);
 
     // The call was cancelled, and nobody reads this reply. So the batch is not marked as told, and
     // the same call again still finds it.
-    batch.letGo();
+    batch.cancel();
     return stepsReply(batch.result);
   },
 });

@@ -2,8 +2,8 @@ import { askerOf } from '../core/approval/asker.ts';
 import { requestDigest } from '../core/approval/facts.ts';
 import type { PreparedEdit } from '../core/edit/edit.ts';
 import { prepareEdit } from '../core/edit/prepare.ts';
-import { ownName } from '../core/host/accounts.ts';
-import { underPolicy } from '../core/host/caller.ts';
+import { currentUserName } from '../core/host/accounts.ts';
+import { withTrustedFolders } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { Policy } from '../core/policy/policy.ts';
 import { decodeRequest, type Request, requestProblem } from '../core/policy/request.ts';
@@ -11,10 +11,10 @@ import type { Deny, Permit, Plan, SpentApproval, Verdict } from '../core/policy/
 import { deny, permit } from '../core/policy/verdict.ts';
 import type { Problem } from '../core/problem.ts';
 import type { GateAnswer } from '../core/protocol/messages.ts';
-import { ASKS_AGAIN } from '../effects/preview.ts';
-import { decideInWords, worded } from '../ui/denial/worded.ts';
+import { EFFECT_HAS_GROWN } from '../effects/preview.ts';
+import { decideInWords, explainProblem } from '../ui/denial/worded.ts';
 import { questionAbout } from '../ui/question/edit-question.ts';
-import { passOffer, type Question } from '../ui/question/question.ts';
+import { askerForPass, type Question } from '../ui/question/question.ts';
 import type { CallContext } from './approval/call-context.ts';
 import { askUntilAnswered, type Round, type Unapproved } from './asking/asking.ts';
 import { askThroughGate } from './asking/through-gate.ts';
@@ -22,8 +22,8 @@ import { askWithoutGate } from './asking/without-gate.ts';
 import { modeDenial } from './launchers/choose.ts';
 import { detachedCaveat } from './launchers/detached/run-detached.ts';
 import { SERVER_LIMITS } from './limits.ts';
-import { ownVerdict } from './policy/file-watch.ts';
-import { narrowed, serverVerdict } from './policy/under-gate.ts';
+import { serverPolicyVerdict } from './policy/file-watch.ts';
+import { combineVerdicts, serverVerdict } from './policy/under-gate.ts';
 import { withWayToAllow } from './policy/way-to-allow.ts';
 import type { Session } from './session.ts';
 import { unexpandedWildcard } from './wildcards.ts';
@@ -54,7 +54,7 @@ export function verdictWithoutGate(
   policy: Policy,
   request: Request,
 ): Verdict {
-  const verdict = ownVerdict(policy, request, caller);
+  const verdict = serverPolicyVerdict(policy, request, caller);
   if (verdict.decision === 'deny') return verdict;
 
   // A command whose rule has `finish` must outlive the server, which not every host can promise.
@@ -73,7 +73,7 @@ async function checkUndo(
 ): Promise<Checked> {
   const malformed = requestProblem(request);
   if (malformed) {
-    const problem = worded(malformed, policy, request, caller);
+    const problem = explainProblem(malformed, policy, request, caller);
     return { policy, verdict: deny(problem, { status: 'invalid' }) };
   }
 
@@ -124,7 +124,7 @@ export async function checkRequest(
     return { policy, verdict: withWayToAllow(verdict, request, session) };
 
   // 4. The server's settings may shorten the time limit, or add a question.
-  return { policy, verdict: narrowed(verdict, ofServer, policy, request), gateAnswer };
+  return { policy, verdict: combineVerdicts(verdict, ofServer, policy, request), gateAnswer };
 }
 
 /** The verdict that a real run would get. */
@@ -140,15 +140,15 @@ function buildQuestion(
   request: Request,
   edit?: PreparedEdit,
 ): Question {
-  const caller = underPolicy(session.caller, policy.file);
+  const caller = withTrustedFolders(session.caller, policy.file);
   const context = {
-    account: ownName(),
+    account: currentUserName(),
     caller,
     // Under the gate the plan is not from this policy, so none of its rules can be granted or
     // added.
     policy: session.gate.isInstalled() ? undefined : policy,
   };
-  const asker = passOffer(askerOf(request.asker), request, context.account, policy);
+  const asker = askerForPass(askerOf(request.asker), request, context.account, policy);
   return Object.assign(questionAbout(plan, request, context, edit), { asker });
 }
 
@@ -214,7 +214,7 @@ async function decideOnce(
 
   // A step is never asked about alone. If the yes to its list is void, the list is asked again.
   const approval = await call.spendYes(question, verdict.plan, edit);
-  return { result: approval ? approved(approval) : deny(ASKS_AGAIN) };
+  return { result: approval ? approved(approval) : deny(EFFECT_HAS_GROWN) };
 }
 
 /** Resolves to a permit for the request, or to why it has none. */

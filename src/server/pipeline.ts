@@ -14,7 +14,7 @@ import type { Deny } from '../core/policy/verdict.ts';
 import { messageOf, orUndefined, type Problem } from '../core/problem.ts';
 import { lost, NEVER_STARTED, type Outcome } from '../core/process/outcome.ts';
 import { clip } from '../core/text.ts';
-import { ASKS_AGAIN } from '../effects/preview.ts';
+import { EFFECT_HAS_GROWN } from '../effects/preview.ts';
 import type { CallContext } from './approval/call-context.ts';
 import { waitForTerminal } from './asking/asking.ts';
 import { type Authorized, authorize, busyDenial, whyNoLongerPermitted } from './authorize.ts';
@@ -83,7 +83,7 @@ export async function submit(
 
     // 5. That is the end, unless the gate found at the last moment that the command would do more
     // than the person was shown. It has not run then, and the person is asked again.
-    const mustAskAgain = outcome.problem?.code === ASKS_AGAIN.code && !request.step;
+    const mustAskAgain = outcome.problem?.code === EFFECT_HAS_GROWN.code && !request.step;
     if (!mustAskAgain) run.end(recordedOutcome);
     releaseSlot?.();
     const again = mustAskAgain && (await askAgain(session, request, run, call, outcome));

@@ -1,4 +1,4 @@
-import { underPolicy } from '../core/host/caller.ts';
+import { withTrustedFolders } from '../core/host/caller.ts';
 import { paths } from '../core/host/paths.ts';
 import { resolveProgram } from '../core/host/programs.ts';
 import { fieldLines } from '../core/lines.ts';
@@ -19,8 +19,8 @@ import {
 import { commandWarning } from '../ui/policy/full-root.ts';
 import { quoteList } from '../ui/policy/words.ts';
 import type { EditResult } from './jobs/edit-result.ts';
-import { cacheLines } from './launchers/windows/cache-markers.ts';
-import { changesNeed } from './policy/changes.ts';
+import { describeCachedRunners } from './launchers/windows/cache-markers.ts';
+import { requirementToWiden } from './policy/changes.ts';
 import { gateStandsAlone } from './policy/under-gate.ts';
 import { policyWarnings } from './policy/warnings.ts';
 import { editedSourceNote } from './policy/way-to-allow.ts';
@@ -117,9 +117,9 @@ export function warningsOf(
     canAskPerson !== undefined &&
     !settings.policyChanges &&
     !gate.isInstalled() &&
-    changesNeed(settings, canAskPerson) === 'phrase';
+    requirementToWiden(settings, canAskPerson) === 'phrase';
   const missing = policy.allowedPrograms.filter(
-    (program) => !resolveProgram(program, underPolicy(caller, policy.file)),
+    (program) => !resolveProgram(program, withTrustedFolders(caller, policy.file)),
   );
   const all = [
     ...settings.warnings,
@@ -218,12 +218,12 @@ export async function policyText(
     ...describePolicy(policy),
     ...(await gateLines(session)),
     ...fieldLines({
-      policy_changes: changesNeed(settings, canAskPerson),
+      policy_changes: requirementToWiden(settings, canAskPerson),
       timeout_secs: settings.timeoutSecs,
       output_limit_bytes: settings.outputLimitBytes,
       allowed_modes: settings.allowedModes.join(', '),
     }),
-    ...cacheLines(),
+    ...describeCachedRunners(),
     ...warningsOf(session, policy, canAskPerson).map((warning) => `warning: ${warning}`),
   ].join('\n');
 }

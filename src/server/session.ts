@@ -1,14 +1,14 @@
-import { tellingConsole } from '../core/approval/console-link.ts';
+import { copyRecordsToConsole } from '../core/approval/console-link.ts';
 import type { Audit } from '../core/audit/record.ts';
 import { type Caller, currentCaller } from '../core/host/caller.ts';
 import { LIMITS } from '../core/limits.ts';
 import { Approvals } from './approval/approvals.ts';
 import { Notices } from './approval/notices.ts';
-import { ownApprovalDirectory } from './approval/own-directory.ts';
 import { withUserPreview } from './approval/preview/user-previews.ts';
 import { PromptGuard } from './approval/prompt-guard.ts';
+import { userApprovalDirectory } from './approval/user-directory.ts';
 import { EditTurns } from './edit/turns.ts';
-import type { Reading } from './jobs/result.ts';
+import type { OutputOptions } from './jobs/result.ts';
 import { Runs } from './jobs/runs.ts';
 import { Slots } from './jobs/slots.ts';
 import { GateClient } from './launchers/gate/gate-client.ts';
@@ -41,7 +41,7 @@ export interface Session {
   slots: Slots;
   editTurns: EditTurns;
   /** How output is turned into text for results. */
-  reading: Reading;
+  outputOptions: OutputOptions;
   /** Aborted when the session starts to close. */
   closing: AbortController;
   /** Set once closing has dealt with all runs, just before the link to the gate is cut. */
@@ -57,7 +57,7 @@ async function afterWaitingInput(): Promise<void> {
 }
 
 /** Windows programs may write their output in the host's code page. */
-async function learnCodePage(reading: Reading): Promise<void> {
+async function learnCodePage(reading: OutputOptions): Promise<void> {
   if (process.platform === 'win32')
     reading.legacy = (await import('./jobs/legacy-codec.ts')).legacyCodec(oemCodePage());
 }
@@ -68,8 +68,8 @@ export function openSession(settings: Settings, log: Audit): Session {
   const caller = currentCaller();
   const prompts = new PromptGuard();
   const { promptTimeoutSecs, auditFile } = settings;
-  const directory = ownApprovalDirectory();
-  const audit = tellingConsole(directory, log);
+  const directory = userApprovalDirectory();
+  const audit = copyRecordsToConsole(directory, log);
   const notices = new Notices(settings.notify, directory, audit);
   const reading = { limit: settings.outputLimitBytes };
   return {
@@ -99,7 +99,7 @@ export function openSession(settings: Settings, log: Audit): Session {
     runs: new Runs(),
     slots: new Slots(LIMITS.commandsAtOnce),
     editTurns: new EditTurns(),
-    reading,
+    outputOptions: reading,
     closing: new AbortController(),
   };
 }
@@ -109,7 +109,7 @@ export async function closeSession(session: Session): Promise<void> {
   const { approvals, runs, gate } = session;
   session.closing.abort();
   approvals.withdrawOpenQuestions();
-  await Promise.all(runs.list().map((run) => run.letGo()));
+  await Promise.all(runs.list().map((run) => run.stopUnlessMustFinish()));
   // A `caveat` means that no detached runner could take such a command over, so it needs this
   // process.
   await Promise.all(runs.list().map((run) => run.plan.finish && run.plan.caveat && run.done));

@@ -44,7 +44,7 @@ export interface StateBefore {
 }
 
 /** A change whose command has yet to end, with all that it will be compared against. */
-export interface Begun extends StoredChange {
+export interface OpenChange extends StoredChange {
   before: StateBefore;
   etc: States;
 }
@@ -174,7 +174,7 @@ export interface ApprovedRun {
 export function beginChange(
   store: string,
   { id, plan, request, effect, undo }: ApprovedRun,
-): Begun {
+): OpenChange {
   const scope = scopeOf(effect, plan, request);
   const mayCopy = undo.level !== 'no';
   const { directory, runId } = newDirectory(store, id);

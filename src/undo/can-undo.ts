@@ -2,7 +2,7 @@ import { existsSync, type Stats, statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { KIB, MIB } from '../core/limits.ts';
 import type { Effect } from '../effects/effect.ts';
-import { mountsUnder, REMOTE } from '../effects/files/walk.ts';
+import { mountsUnder, REMOTE_FILE_SYSTEM } from '../effects/files/walk.ts';
 import type { Undoability } from '../effects/preview.ts';
 import { isWithin } from '../effects/sensitive.ts';
 import { nameOf } from '../effects/words.ts';
@@ -11,7 +11,7 @@ import { roomForEtcSnapshot } from './etc.ts';
 import { type RawPath, rawOf, textOf } from './pinned.ts';
 import { listPlaces, MOST_ENTRIES, placesOf } from './places.ts';
 import { isUnreadable } from './readable.ts';
-import { coverOf, type WatchedPath } from './record.ts';
+import { pathMatcherFor, type WatchedPath } from './record.ts';
 import { inodeOf, SETUID_OR_SETGID } from './state.ts';
 import { roomFor } from './store.ts';
 
@@ -40,7 +40,7 @@ const sum = (numbers: number[]) => numbers.reduce((total, number) => total + num
 /** A mount among these paths that cannot be read, as when its source has been deleted. */
 function findUnreadableMount(found: Map<RawPath, Stats>): RawPath | undefined {
   return [...mountsUnder('/')]
-    .filter(([, type]) => !REMOTE.test(type))
+    .filter(([, type]) => !REMOTE_FILE_SYSTEM.test(type))
     .map(([path]) => rawOf(path))
     .find((path) => path !== '/' && found.has(path) && isUnreadable(path));
 }
@@ -57,7 +57,7 @@ export function needsCopy(places: WatchedPath[]): (path: RawPath) => boolean {
   const copied = places.filter(({ isAccess }) => !isAccess);
   if (copied.length === 0) return () => false;
   if (copied.length === places.length) return () => true;
-  return coverOf(copied);
+  return pathMatcherFor(copied);
 }
 
 /** The first file that has a hard link which is not among these paths. */
@@ -116,7 +116,8 @@ export function canUndo(store: string, effect: Effect): Undoability {
 
   const places = placesOf(targets);
   const isInsideStores = places.some(({ path }) => isWithin(path, dirname(store)));
-  if (isInsideStores || coverOf(places)(store)) return no('it reaches the saved copies themselves');
+  if (isInsideStores || pathMatcherFor(places)(store))
+    return no('it reaches the saved copies themselves');
 
   const found = listTargets(effect, places);
   if (!found) return no(TOO_MANY);

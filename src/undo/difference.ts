@@ -1,12 +1,12 @@
 import { lstatSync } from 'node:fs';
 import { dirname, posix } from 'node:path';
 import { orUndefined } from '../core/problem.ts';
-import { type Begun, statesAt } from './begin.ts';
+import { type OpenChange, statesAt } from './begin.ts';
 import { MOST_BYTES_PER_CHANGE, wouldBeNearlyFull } from './can-undo.ts';
 import { statesOfEtc } from './etc.ts';
 import { bytesOf, type RawPath } from './pinned.ts';
 import { captureReadable } from './readable.ts';
-import { coverOf, type Difference, type Entry } from './record.ts';
+import { type Difference, type Entry, pathMatcherFor } from './record.ts';
 import { hasChanged, isSame, type State, type States } from './state.ts';
 import { systemDifference, systemState } from './system.ts';
 
@@ -24,7 +24,8 @@ export interface Comparison {
 }
 
 /** Returns a test of whether a path is at or under one of these. */
-const underAny = (paths: RawPath[]) => coverOf(paths.map((path) => ({ path, isTree: true })));
+const underAny = (paths: RawPath[]) =>
+  pathMatcherFor(paths.map((path) => ({ path, isTree: true })));
 
 /** One entry for each path that differs, sorted by path. */
 function entriesBetween(old: States, next: States): Entry[] {
@@ -57,7 +58,7 @@ function entriesBetween(old: States, next: States): Entry[] {
 
 /** What is at the command's target paths now. Content is read only if the change keeps copies. */
 function captureTargets(
-  { change, before }: Begun,
+  { change, before }: OpenChange,
   hasCopies: boolean,
 ): ReturnType<typeof statesAt> {
   if (!hasCopies) return statesAt(change.scope.places);
@@ -75,7 +76,7 @@ function captureTargets(
   };
 }
 
-export function differenceSince(begun: Begun): Comparison {
+export function differenceSince(begun: OpenChange): Comparison {
   const { before, etc } = begun;
   const { scope, whyNot } = begun.change;
   const hasCopies = !whyNot;

@@ -4,7 +4,7 @@ import { systemTool } from '../core/host/programs.ts';
 import { orUndefined } from '../core/problem.ts';
 import { runTool } from '../core/process/run-tool.ts';
 import { O_PATH } from '../effects/files/file-effect.ts';
-import { mountsUnder, REMOTE } from '../effects/files/walk.ts';
+import { mountsUnder, REMOTE_FILE_SYSTEM } from '../effects/files/walk.ts';
 import { isWithin } from '../effects/sensitive.ts';
 import { nameOf } from '../effects/words.ts';
 import { bytesOf, type RawPath, rawOf, textOf } from './pinned.ts';
@@ -34,7 +34,7 @@ export function disksOf(places: { path: RawPath; isTree?: boolean }[]): Disk[] {
     const mountPoint = rawOf(text);
     const holdsOne = watched.some(({ path }) => isWithin(path, mountPoint));
     const isInside =
-      !REMOTE.test(type) &&
+      !REMOTE_FILE_SYSTEM.test(type) &&
       watched.some(({ path, isTree }) => isTree && isWithin(mountPoint, path));
     if (mountPoint === '/' || !(holdsOne || isInside)) continue;
     const top = entryAt(mountPoint);

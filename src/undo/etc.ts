@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import { removeFile } from '../core/host/remove.ts';
 import { MIB } from '../core/limits.ts';
 import { orUndefined } from '../core/problem.ts';
-import { mountsUnder, REMOTE } from '../effects/files/walk.ts';
+import { mountsUnder, REMOTE_FILE_SYSTEM } from '../effects/files/walk.ts';
 import { bytesOf, type RawPath, rawOf } from './pinned.ts';
 import { captureReadable } from './readable.ts';
 import { FORMAT } from './record.ts';
@@ -33,7 +33,7 @@ export interface EtcSnapshot {
 
 export const etcListPath = (store: string) => `${store}/etc.json`;
 /** The directory that has the snapshot's copies. */
-export const standingCopies = (store: string) => `${store}/etc`;
+export const etcCopiesDirectory = (store: string) => `${store}/etc`;
 
 /** An `EtcSnapshot`, arranged for looking up. */
 interface SnapshotIndex {
@@ -71,7 +71,8 @@ function loadIndex(store: string): SnapshotIndex {
 }
 
 /** The digests of the snapshot's copies that are really there. */
-const copiesIn = (store: string) => new Set(orUndefined(() => readdirSync(standingCopies(store))));
+const copiesIn = (store: string) =>
+  new Set(orUndefined(() => readdirSync(etcCopiesDirectory(store))));
 
 /**
  * Walks /etc with one lstat for each entry. It returns the `states` that the snapshot still has
@@ -83,7 +84,7 @@ function compareEtc(index: SnapshotIndex, copies?: Set<string>) {
   const stale = new Map<RawPath, Stats>();
   const passedOver: RawPath[] = [];
   const remote = [...mountsUnder('/etc')]
-    .filter(([, type]) => REMOTE.test(type))
+    .filter(([, type]) => REMOTE_FILE_SYSTEM.test(type))
     .map(([path]) => rawOf(path));
 
   /**
@@ -130,13 +131,13 @@ function compareEtc(index: SnapshotIndex, copies?: Set<string>) {
 }
 
 /** Walks /etc only to fill the caches, so that the next walk is quicker. It changes nothing. */
-export function glanceAtEtc(store: string): void {
+export function warmEtcCaches(store: string): void {
   compareEtc(loadIndex(store));
 }
 
 /** The room that the snapshot would take, if it has yet to be made or has been deleted. */
 export function roomForEtcSnapshot(store: string): number {
-  if (existsSync(etcListPath(store)) && existsSync(standingCopies(store))) return 0;
+  if (existsSync(etcListPath(store)) && existsSync(etcCopiesDirectory(store))) return 0;
   let bytes = 0;
   for (const entry of compareEtc(loadIndex(store), copiesIn(store)).stale.values()) {
     if (entry.isFile() && entry.size <= LARGEST_FILE) bytes += roomFor(entry.size);
@@ -161,8 +162,8 @@ export function statesOfEtc(
 
   let bytesLeft = MOST_ETC_BYTES;
   for (const { digest, size } of states.values()) if (digest) bytesLeft -= size;
-  const copier = mayCopy ? createCopier(standingCopies(store)) : undefined;
-  if (copier) mkdirSync(standingCopies(store), { recursive: true, mode: 0o700 });
+  const copier = mayCopy ? createCopier(etcCopiesDirectory(store)) : undefined;
+  if (copier) mkdirSync(etcCopiesDirectory(store), { recursive: true, mode: 0o700 });
   const fresh = captureReadable([...stale.keys()], {
     bytesLeft,
     largest: LARGEST_FILE,
@@ -191,8 +192,8 @@ export function statesOfEtc(
 export function dropOldCopies(store: string): void {
   const snapshot = readJson<EtcSnapshot>(etcListPath(store));
   const needed = new Set(snapshot?.states.map(([, { digest }]) => digest));
-  if (!existsSync(standingCopies(store))) return;
-  for (const name of readdirSync(standingCopies(store))) {
-    if (!needed.has(name)) removeFile(`${standingCopies(store)}/${name}`);
+  if (!existsSync(etcCopiesDirectory(store))) return;
+  for (const name of readdirSync(etcCopiesDirectory(store))) {
+    if (!needed.has(name)) removeFile(`${etcCopiesDirectory(store)}/${name}`);
   }
 }

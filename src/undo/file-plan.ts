@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync } from 'node:fs';
 import { posix } from 'node:path';
-import { mountedAloneTest } from '../core/host/bind-mounts.ts';
+import { makeBindMountTest } from '../core/host/bind-mounts.ts';
 import { orUndefined } from '../core/problem.ts';
 import { MOST_BYTES_PER_CHANGE } from './can-undo.ts';
 import { bytesOf, type RawPath } from './pinned.ts';
@@ -40,7 +40,7 @@ export interface FileMove extends Entry {
 }
 
 /** How the temporary names begin under which an undo makes files, before it renames them. */
-export const STAGE = '.sudo39-undo-';
+export const STAGE_PREFIX = '.sudo39-undo-';
 
 /** The most that is read of the files of one change, which its command may have made larger. */
 const MOST_BYTES_READ = 2 * MOST_BYTES_PER_CHANGE;
@@ -88,7 +88,7 @@ export class FilePlan {
 
   // Both are slow to find, and seldom needed.
   #remade?: Set<string>;
-  #mountTest?: ReturnType<typeof mountedAloneTest>;
+  #mountTest?: ReturnType<typeof makeBindMountTest>;
 
   /** `remadeByUndos` returns the `remade` of all changes in the store. */
   constructor(
@@ -115,7 +115,7 @@ export class FilePlan {
     const isThere = this.present.get(directory)?.type === 'directory';
     const names = isThere ? orUndefined(() => readdirSync(bytesOf(directory), 'latin1')) : [];
     // The temporary files of a killed undo do not count, since the next one removes them first.
-    const others = (names ?? []).filter((name) => !name.startsWith(STAGE));
+    const others = (names ?? []).filter((name) => !name.startsWith(STAGE_PREFIX));
     const children = new Set(others.map((name) => posix.join(directory, name)));
     this.#children.set(directory, children);
     return children;
@@ -131,7 +131,7 @@ export class FilePlan {
   /** Whether the file now at this path is bind-mounted by itself, in a container or on the host. */
   isMountedAlone(path: RawPath): boolean {
     if (this.present.get(path)?.type !== 'file') return false;
-    this.#mountTest ??= mountedAloneTest();
+    this.#mountTest ??= makeBindMountTest();
     return this.#mountTest(bytesOf(path));
   }
 

@@ -4,7 +4,7 @@ import { changeNames } from '../core/gate/changes.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
 import { firstNames } from '../effects/words.ts';
 import { MOST_BYTES_PER_CHANGE } from './can-undo.ts';
-import { type EtcSnapshot, etcListPath, standingCopies } from './etc.ts';
+import { type EtcSnapshot, etcCopiesDirectory, etcListPath } from './etc.ts';
 import { type RawPath, textOf } from './pinned.ts';
 import { captureReadable } from './readable.ts';
 import { destinationsLine, type Entry, excludeEntries, isEmpty } from './record.ts';
@@ -68,7 +68,7 @@ function forgetInEtc(store: string, isShredded: IsShredded): void {
   const gone = snapshot?.states.filter((file) => isShredded(...file)) ?? [];
   if (!snapshot || gone.length === 0) return;
 
-  removeCopies(standingCopies(store), snapshot.states, isShredded);
+  removeCopies(etcCopiesDirectory(store), snapshot.states, isShredded);
   for (const [path, state] of gone) {
     // The path stays listed, since a directory that has not changed is not read again.
     state.digest = undefined;
@@ -109,7 +109,7 @@ export function forgetShredded(stores: string, candidates: Listing): void {
     }
     forgetInEtc(store, isShredded);
     // Some copies are in no list, such as those beside a damaged record.
-    for (const directory of [...directories, standingCopies(store)])
+    for (const directory of [...directories, etcCopiesDirectory(store)])
       for (const digest of digests) removeFile(`${directory}/${digest}`);
   }
   for (const path of paths) removeTree(historyOf(textOf(path)));

@@ -4,7 +4,7 @@ import { changeNames } from '../core/gate/changes.ts';
 import { orUndefined } from '../core/problem.ts';
 import { needsCopy } from './can-undo.ts';
 import { bytesOf, type RawPath, textOf } from './pinned.ts';
-import { type Change, coverOf, type Difference, type Entry } from './record.ts';
+import { type Change, type Difference, type Entry, pathMatcherFor } from './record.ts';
 import { isRunning } from './running.ts';
 import { isSame } from './state.ts';
 import { isIncomplete, readChange, type StoredChange } from './store.ts';
@@ -79,8 +79,8 @@ function hasOtherContent({ before, after }: Entry): boolean {
 function claimsOf({ scope: { places, named, breadth } }: Change): Claims {
   // Of an unknown command's paths, we know only that it may change them.
   if (breadth === 'unknown')
-    return { targets: () => false, mentions: coverOf([...places, ...named]) };
-  return { targets: coverOf(places), mentions: coverOf(named) };
+    return { targets: () => false, mentions: pathMatcherFor([...places, ...named]) };
+  return { targets: pathMatcherFor(places), mentions: pathMatcherFor(named) };
 }
 
 function asRival(change: Change): Rival {

@@ -170,7 +170,7 @@ export function destinationsLine(destinations: Entry[]): string[] {
 }
 
 /** Returns a quick test of whether a path is one of `places`, or lies in one that is a tree. */
-export function coverOf(places: WatchedPath[]): (path: RawPath) => boolean {
+export function pathMatcherFor(places: WatchedPath[]): (path: RawPath) => boolean {
   const exact = new Set(places.map(({ path }) => path));
   const isInTree = withinAny(places.filter(({ isTree }) => isTree).map(({ path }) => path));
   return (path) => exact.has(path) || isInTree(path);

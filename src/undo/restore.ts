@@ -11,11 +11,17 @@ import {
 } from 'node:fs';
 import { posix } from 'node:path';
 import { sha256 } from '../core/hash.ts';
-import { readStart } from '../core/host/caller.ts';
+import { readFirstBytes } from '../core/host/caller.ts';
 import { errnoOf, orUndefined } from '../core/problem.ts';
 import { readAttributes } from './attributes.ts';
 import { flushDisksOf } from './disks.ts';
-import { ChangedSince, type FileMove, isKnownByInode, STAGE, staysInPlace } from './file-plan.ts';
+import {
+  ChangedSince,
+  type FileMove,
+  isKnownByInode,
+  STAGE_PREFIX,
+  staysInPlace,
+} from './file-plan.ts';
 import { inParent, nameIn, type RawPath, textOf, withPinned } from './pinned.ts';
 import {
   capture,
@@ -47,7 +53,7 @@ function oldContentOf(directory: string, { path, before }: FileMove): Buffer {
   const readSaved = () => readFileSync(`${directory}/${before?.digest}`);
   const readPresent = () =>
     withPinned(path, (pin, descriptor) =>
-      fstatSync(descriptor).isFile() ? readStart(pin, before?.size ?? 0) : undefined,
+      fstatSync(descriptor).isFile() ? readFirstBytes(pin, before?.size ?? 0) : undefined,
     );
   const content = orUndefined(readSaved) ?? orUndefined(readPresent);
   if (!content || sha256(content) !== before?.digest)
@@ -79,7 +85,7 @@ export class Restoration {
       // The name follows from the path, so that a later try finds what a killed one left.
       const stage = parentStage
         ? posix.join(parentStage, posix.basename(path))
-        : posix.join(parent, STAGE + sha256(path).slice(0, 16));
+        : posix.join(parent, STAGE_PREFIX + sha256(path).slice(0, 16));
       this.#stages.set(path, stage);
     }
   }

@@ -1,4 +1,4 @@
-import { entryOf } from '../core/host/accounts.ts';
+import { accountDatabaseEntry } from '../core/host/accounts.ts';
 import { octal } from '../effects/files/modes.ts';
 import { firstNames, nameOf } from '../effects/words.ts';
 import type { FilePlan } from './file-plan.ts';
@@ -31,8 +31,8 @@ const KEYS: [Aspect, (state: State) => unknown][] = [
 function wordsFor(aspect: Aspect, { uid, gid, mode, target = '' }: State): string {
   if (aspect === 'mode') return octal(mode);
   if (aspect === 'target') return nameOf(textOf(target));
-  const user = entryOf('passwd', uid)?.[0] ?? uid;
-  const group = entryOf('group', gid)?.[0] ?? gid;
+  const user = accountDatabaseEntry('passwd', uid)?.[0] ?? uid;
+  const group = accountDatabaseEntry('group', gid)?.[0] ?? gid;
   return nameOf(`${user}:${group}`);
 }
 

@@ -1,7 +1,7 @@
 import { readlinkSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { birthOf } from '../core/edit/lock.ts';
-import { runningMark, STARTING } from '../core/gate/running-mark.ts';
+import { runningMarkerPath, STARTING } from '../core/gate/running-mark.ts';
 import { orUndefined } from '../core/problem.ts';
 import { ProcessTree } from '../core/process/processes.ts';
 import type { StoredChange } from './store.ts';
@@ -14,8 +14,8 @@ import type { StoredChange } from './store.ts';
  * process as PID.BIRTH, where BIRTH is the start time, or says `STARTING` until the process id is
  * known.
  */
-export function commandLives({ directory, change }: StoredChange): boolean {
-  const worker = orUndefined(() => readlinkSync(runningMark(directory)));
+export function isCommandRunning({ directory, change }: StoredChange): boolean {
+  const worker = orUndefined(() => readlinkSync(runningMarkerPath(directory)));
   if (worker === undefined) return false;
 
   const wasSinceBoot = change.startedAt > Date.now() - uptime() * 1000;
@@ -34,5 +34,5 @@ export function commandLives({ directory, change }: StoredChange): boolean {
 export function isRunning(stored: StoredChange): boolean {
   const { recorder } = stored.change;
   if (recorder === undefined) return false;
-  return birthOf(recorder.pid) === recorder.birth || commandLives(stored);
+  return birthOf(recorder.pid) === recorder.birth || isCommandRunning(stored);
 }

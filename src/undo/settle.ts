@@ -4,22 +4,22 @@ import { changeNames } from '../core/gate/changes.ts';
 import { removeTree } from '../core/host/remove.ts';
 import { succeeds } from '../core/problem.ts';
 import { firstNames } from '../effects/words.ts';
-import type { Begun, StateBefore } from './begin.ts';
+import type { OpenChange, StateBefore } from './begin.ts';
 import { TOO_MANY } from './can-undo.ts';
 import { type Comparison, differenceSince } from './difference.ts';
-import { dropOldCopies, type EtcSnapshot, standingCopies } from './etc.ts';
+import { dropOldCopies, type EtcSnapshot, etcCopiesDirectory } from './etc.ts';
 import { forgetShredded } from './forget.ts';
 import { type Attribution, attributeDifference, findOverlapping } from './overlap.ts';
 import { textOf } from './pinned.ts';
 import { MOST_ENTRIES } from './places.ts';
 import {
   type Change,
-  coverOf,
   type Difference,
   destinationsLine,
   type Entry,
   excludeEntries,
   isEmpty,
+  pathMatcherFor,
 } from './record.ts';
 import { isRunning } from './running.ts';
 import { isRestorableWithoutCopy } from './state.ts';
@@ -56,7 +56,7 @@ function secureCopy(directory: string, { before, after }: Entry): boolean {
   if (before?.type !== 'file') return true;
 
   const inChange = `${directory}/${before.digest}`;
-  const inSnapshot = `${standingCopies(dirname(directory))}/${before.digest}`;
+  const inSnapshot = `${etcCopiesDirectory(dirname(directory))}/${before.digest}`;
   if (!existsSync(inChange) && existsSync(inSnapshot)) linkSync(inSnapshot, inChange);
   return existsSync(inChange) || (after !== undefined && isRestorableWithoutCopy(before, after));
 }
@@ -74,7 +74,7 @@ function undoableFields(
 ): Partial<Change> {
   // A package's files and services are its package manager's business.
   const hasPackages = work.added.length + work.replaced.length > 0;
-  const isTarget = coverOf(change.scope.places);
+  const isTarget = pathMatcherFor(change.scope.places);
   const cameWithPackages = ({ path }: Entry) => hasPackages && !isTarget(path);
   const isUnitToUndo = (unit: string) => !hasPackages || change.scope.units?.includes(unit);
   const ofPackages = work.entries.filter(cameWithPackages);
@@ -130,7 +130,7 @@ function closeRecord({ directory, change }: StoredChange, endedAt: number): Chan
 
 /** Words what was found: the record's one-line `summary`, and the `doubts` that an undo leaves. */
 function describeFindings(
-  { change, before }: Begun,
+  { change, before }: OpenChange,
   { unlisted, passedOver }: Comparison,
   { own, unsure, unexpected }: Attribution,
 ): { summary: string; doubts: string[] } {
@@ -171,7 +171,7 @@ function describeFindings(
  * all that was surely the command's work, which can be more than an undo may put back.
  */
 export function settleChange(
-  begun: Begun,
+  begun: OpenChange,
   endedAt = Date.now(),
 ): { change: Change; own: Difference } {
   const { directory, before } = begun;
@@ -246,7 +246,7 @@ export function settleAbandoned(store: string): boolean {
 }
 
 /** Finishes abandoned changes, and deletes what the store no longer needs. */
-export function tidy(store: string): void {
+export function tidyStore(store: string): void {
   if (settleAbandoned(store)) dropOldCopies(store);
   trim(store);
 }

@@ -1,6 +1,6 @@
 import { fstatSync, readlinkSync, type Stats } from 'node:fs';
 import { sha256 } from '../core/hash.ts';
-import { readStart } from '../core/host/caller.ts';
+import { readFirstBytes } from '../core/host/caller.ts';
 import { errnoOf, messageOf } from '../core/problem.ts';
 import { hasCapabilities, readAttributes, SWAPPED } from './attributes.ts';
 import { inParent, LinkOnTheWay, type RawPath, textOf, withPinned } from './pinned.ts';
@@ -86,7 +86,7 @@ function captureOne(path: RawPath, budget: ReadBudget): State {
 
     const isTooLarge = state.size > Math.min(budget.bytesLeft, budget.largest ?? Infinity);
     if (state.type !== 'file' || isTooLarge) return state;
-    const content = readStart(pin, state.size);
+    const content = readFirstBytes(pin, state.size);
     if (!content) return state;
 
     budget.bytesLeft -= content.length;

@@ -236,7 +236,7 @@ export function isIncomplete(directory: string): boolean {
 }
 
 /** Runs `action` under one of the store's locks. `purpose` names it: "writing" or "undoing". */
-export async function locked<Result>(
+export async function withStoreLock<Result>(
   store: string,
   purpose: string,
   action: () => Result | Promise<Result>,

@@ -11,7 +11,7 @@ import { type Change, isPutBack } from './record.ts';
 import { Restoration } from './restore.ts';
 import { setBack } from './settings.ts';
 import { settleAbandoned } from './settle.ts';
-import { locked, readChange, type StoredChange, writeChange } from './store.ts';
+import { readChange, type StoredChange, withStoreLock, writeChange } from './store.ts';
 import { settingName } from './summary.ts';
 import { runSystemTool } from './system.ts';
 import {
@@ -53,7 +53,7 @@ class Undoing {
 
   /** Writes into a change's record how far its undo has come, and which inodes that has `made`. */
   #recordProgress(directory: string, undone: Change['undone'], made: string[] = []): Promise<void> {
-    return locked(this.store, 'writing', () => {
+    return withStoreLock(this.store, 'writing', () => {
       const stored = readChange(directory);
       if (!stored) return;
       const remade = [...(stored.change.remade ?? []), ...made];
@@ -167,8 +167,8 @@ class Undoing {
 export async function undoChanges(layout: GateLayout, args: string[]): Promise<UndoReport> {
   let undoing: Undoing | undefined;
   try {
-    return await locked(layout.changes, 'undoing', async () => {
-      await locked(layout.changes, 'writing', () => settleAbandoned(layout.changes));
+    return await withStoreLock(layout.changes, 'undoing', async () => {
+      await withStoreLock(layout.changes, 'writing', () => settleAbandoned(layout.changes));
       const plan = planUndo(layout, args);
       undoing = new Undoing(layout.changes, plan);
       await undoing.run();

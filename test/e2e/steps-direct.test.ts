@@ -1,6 +1,6 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { chained } from '../../src/core/approval/steps.ts';
+import { linkSteps } from '../../src/core/approval/steps.ts';
 import { approveAtGate, gatedUser } from '../support/gate.ts';
 import { directory, linesOf, onHost, script } from '../support/host.ts';
 import { ownClient } from '../support/steps.ts';
@@ -14,7 +14,7 @@ const MAY_FAIL = { step: { mayFail: true, next: '' } };
 /** Has a person say yes to the steps, and returns them as they are to be spent. */
 async function approved(given, rules = RULES) {
   const { user } = await gatedUser(rules);
-  const [client, steps] = [ownClient(user), chained(given(user))];
+  const [client, steps] = [ownClient(user), linkSteps(given(user))];
   const { withheld } = await client.askAbout(steps);
   const { screen } = await approveAtGate(user, withheld.approvalId);
   expect(screen).toContain('Approved.');

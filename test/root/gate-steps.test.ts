@@ -2,7 +2,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
 import { ApprovalDirectory } from '../../src/core/approval/answering.ts';
 import { identityOf } from '../../src/core/approval/asker.ts';
-import { chained } from '../../src/core/approval/steps.ts';
+import { linkSteps } from '../../src/core/approval/steps.ts';
 import { TOOL_NAME } from '../../src/core/policy/request.ts';
 import { openGate } from '../../src/root/gate/gate.ts';
 import { Recorders } from '../../src/root/gate/recorder.ts';
@@ -44,7 +44,7 @@ async function setUp(rules = '') {
       steps: grants,
       ...reply,
     });
-    return chained(steps);
+    return linkSteps(steps);
   }
   /** Whether it was let through. */
   function take(step, outcome = EXITED) {

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { factsOf } from '../../src/core/approval/facts.ts';
-import { chained } from '../../src/core/approval/steps.ts';
+import { linkSteps } from '../../src/core/approval/steps.ts';
 import { ownFile } from '../../src/core/host/self.ts';
 import { TOOL_NAME } from '../../src/core/policy/request.ts';
 import { cacheOptions } from '../../src/effects/packages/apt-cache.ts';
@@ -53,7 +53,7 @@ onHost("the approver's looker", () => {
     ]);
     const plan = await look({
       request: { command: TOOL_NAME.steps, args: [] },
-      steps: chained([read, remove]).map(factsAbout),
+      steps: linkSteps([read, remove]).map(factsAbout),
     });
     expect(plan.lines.join('\n')).toMatch(/Step 2:.*\nEffect: deletes \S+ \(4 bytes\)/);
     expect((await look(UNDO_FACTS)).preview.summary).toMatch(/^nothing/);

@@ -2,7 +2,7 @@ import { fork } from 'node:child_process';
 import { EventEmitter } from 'node:events';
 import { readdirSync, readlinkSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
-import { processName, runningMark, STARTING } from '../../src/core/gate/running-mark.ts';
+import { processName, runningMarkerPath, STARTING } from '../../src/core/gate/running-mark.ts';
 import { NEVER_STARTED } from '../../src/core/process/outcome.ts';
 import { Recorders } from '../../src/root/gate/recorder.ts';
 import { scratch } from '../support/scratch.ts';
@@ -100,9 +100,9 @@ test("the change's mark names the command while it runs, and then goes", async (
   const directory = scratch();
   const marks = [];
   function carryOut(onSpawn) {
-    marks.push(readlinkSync(runningMark(directory)));
+    marks.push(readlinkSync(runningMarkerPath(directory)));
     onSpawn(process.ppid);
-    marks.push(readlinkSync(runningMark(directory)));
+    marks.push(readlinkSync(runningMarkerPath(directory)));
     return exits();
   }
   await runWith([says({ directory }), says({})], { carryOut }).outcome;

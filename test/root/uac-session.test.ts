@@ -5,7 +5,7 @@ import { prepareEdit } from '../../src/core/edit/prepare.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { decide } from '../../src/core/policy/decide.ts';
-import { seenOf } from '../../src/core/windows/uac-session.ts';
+import { editDigestsOf } from '../../src/core/windows/uac-session.ts';
 import { openUacSession } from '../../src/root/windows/uac-session.ts';
 import { file, onHost } from '../support/host.ts';
 import { policyOf } from '../support/policy.ts';
@@ -23,7 +23,7 @@ function editOf(bind) {
   const { plan } = decide(policy, request, currentCaller());
   const shown = {
     only: requestDigest(plan, request),
-    seen: seenOf(prepareEdit(plan, request, currentCaller())),
+    seen: editDigestsOf(prepareEdit(plan, request, currentCaller())),
   };
   const portable = { ...policy, file: { path: 'p.toml', text: policy.file.text } };
   const body = Buffer.from(
@@ -51,7 +51,10 @@ onHost("an edit in the Windows runner's session", () => {
   });
 
   test('keeps the lines of a file back that the server could not read', () => {
-    const { authorize } = editOf(({ only }) => ({ only, seen: seenOf({ isVisible: false }) }));
+    const { authorize } = editOf(({ only }) => ({
+      only,
+      seen: editDigestsOf({ isVisible: false }),
+    }));
     expect(authorize().edit).toMatchObject({ isVisible: false, fault: undefined });
   });
 

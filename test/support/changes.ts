@@ -11,8 +11,8 @@ import { decodeRequest, TOOL_NAME } from '../../src/core/policy/request.ts';
 import { previewOf } from '../../src/effects/make-preview.ts';
 import { previewLines } from '../../src/effects/preview.ts';
 import { beginChange } from '../../src/undo/begin.ts';
-import { settleAbandoned, settleChange, tidy } from '../../src/undo/settle.ts';
-import { locked } from '../../src/undo/store.ts';
+import { settleAbandoned, settleChange, tidyStore } from '../../src/undo/settle.ts';
+import { withStoreLock } from '../../src/undo/store.ts';
 import { undoChanges } from '../../src/undo/undo.ts';
 import { effectUnderGate, gatePreviewContext } from '../../src/undo/undo-effect.ts';
 import { directory, HOST, sh } from './host.ts';
@@ -65,14 +65,14 @@ export function newStore(user = 't-none') {
 
   /** Saves, and returns what ends the change. */
   async function begin(looked) {
-    const begun = await locked(store, 'writing', () => {
+    const begun = await withStoreLock(store, 'writing', () => {
       settleAbandoned(store);
       return beginChange(store, { ...looked, id: `run-${++runs}` });
     });
     return () =>
-      locked(store, 'writing', () => {
+      withStoreLock(store, 'writing', () => {
         const { change } = settleChange(begun);
-        tidy(store);
+        tidyStore(store);
         return { ...change, directory: begun.directory, question: looked.question };
       });
   }
@@ -93,7 +93,7 @@ export function newStore(user = 't-none') {
   async function undo(...args) {
     const facts = undoFacts(...args);
     if (facts.problem) return { status: 'invalid', cause: facts.problem.message };
-    await locked(store, 'writing', () => settleAbandoned(store));
+    await withStoreLock(store, 'writing', () => settleAbandoned(store));
     const looked = look(facts);
     const end = looked.undo && (await begin(looked));
     const report = await undoChanges(layout, facts.plan.args);

@@ -3,7 +3,7 @@ import { policyFileText, presetsNamed } from '../../src/cli/setup/policy-text.ts
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { matchRules } from '../../src/core/policy/match-rules.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
-import { wordedVerdict } from '../../src/ui/denial/worded.ts';
+import { explainVerdict } from '../../src/ui/denial/worded.ts';
 import { parsePolicy } from '../../src/ui/policy/parse.ts';
 import { policyOf, withStandingYes } from './policy.ts';
 
@@ -22,7 +22,7 @@ export function underPolicyText(text) {
     const [command, ...args] = typeof example === 'string' ? split(example) : example;
     const program = { name: command.replace(/.*\//, ''), path: command, real: command };
     const request = { command, args };
-    const verdict = wordedVerdict(
+    const verdict = explainVerdict(
       matchRules(policy, { request, program, caller }),
       policy,
       request,

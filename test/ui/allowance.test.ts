@@ -4,7 +4,7 @@ import { currentCaller } from '../../src/core/host/caller.ts';
 import { shippedPresets } from '../../src/server/policy/presets.ts';
 import { alwaysChoices, alwaysLines } from '../../src/ui/console/offers.ts';
 import { parsePolicy } from '../../src/ui/policy/parse.ts';
-import { withAllowance } from '../../src/ui/policy/permanent-rule.ts';
+import { withPermanentAccess } from '../../src/ui/policy/permanent-rule.ts';
 import { pathRisk } from '../../src/ui/policy/permanent-rule-risks.ts';
 import { policyChanges } from '../../src/ui/policy/replace.ts';
 import { shortCoverLines } from '../../src/ui/question/layout.ts';
@@ -24,7 +24,7 @@ test.each([
   ['[values.other]\nregex = "one_of = [a]"', []],
 ])('a unit is added to %j, and no other text changes', (values, units) => {
   const before = parse(SYSTEMD + values);
-  const text = withAllowance(before, SHOP);
+  const text = withPermanentAccess(before, SHOP);
   expect(reparsed(text).values.get('unit').source.one_of).toEqual([...units, 'shop']);
   expect(text.replace(/, "shop"|\n+\[values\]\nunit = .*\n/, '').trim()).toBe(before.text.trim());
 });
@@ -32,7 +32,7 @@ test.each([
 test.each(['shop.socket.service', 'reboot.target.service'])(
   '%s does not become the name of another unit',
   (name) => {
-    const text = withAllowance(parse(SYSTEMD), { kind: 'units', names: [name] });
+    const text = withPermanentAccess(parse(SYSTEMD), { kind: 'units', names: [name] });
     expect(reparsed(text).values.get('unit').source.one_of).toEqual([name]);
   },
 );
@@ -88,9 +88,11 @@ test.runIf(process.platform === 'linux').each(['/', '/.'])(
 test("a path and a unit go into init's file, and a path's text stays text", () => {
   const path = '/srv/a"]\n[[allow]]$&\u{e0041}';
   const first = reparsed(
-    withAllowance(reparsed(policyFileText(['systemd'], new Map(), true)), SHOP),
+    withPermanentAccess(reparsed(policyFileText(['systemd'], new Map(), true)), SHOP),
   );
-  const { presets, values } = reparsed(withAllowance(first, { kind: 'files', names: [path] }));
+  const { presets, values } = reparsed(
+    withPermanentAccess(first, { kind: 'files', names: [path] }),
+  );
   expect([Object.keys(presets).sort(), values.get('readable').places]).toEqual([
     ['chosen-files', 'systemd'],
     [path],
@@ -116,7 +118,7 @@ test.each([
     /covers \/var\/log already/,
   ],
 ])('nothing is added to %j', (rules, allowance, cause) => {
-  expect(() => withAllowance(parse(rules), allowance)).toThrow(cause);
+  expect(() => withPermanentAccess(parse(rules), allowance)).toThrow(cause);
 });
 
 onHost('a directory', () => {

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { identityOf } from '../../src/core/approval/asker.ts';
-import { NEWS, tellingConsole } from '../../src/core/approval/console-link.ts';
+import { CONSOLE_NEWS_FILE, copyRecordsToConsole } from '../../src/core/approval/console-link.ts';
 import { open } from '../support/scripted-console.ts';
 
 // The keys that lead on to another: p, a and d, and a yes to what has grown.
@@ -36,7 +36,7 @@ function withKeys(more = {}) {
       console.pass(600);
     }
   }
-  return { ...console, press, tell: tellingConsole(console.directory, () => undefined) };
+  return { ...console, press, tell: copyRecordsToConsole(console.directory, () => undefined) };
 }
 
 test('a pass answers what its kind covers for its asker, until x', () => {
@@ -108,7 +108,7 @@ test('the end of a pass lists what ran, waits a little for the last run, and giv
 
 test('news that an earlier server worded is shown too', () => {
   const { directory, pass, screen } = withKeys();
-  writeFileSync(directory.privateFile(NEWS), '12:00:00  exit 0    id\n');
+  writeFileSync(directory.privateFile(CONSOLE_NEWS_FILE), '12:00:00  exit 0    id\n');
   pass(100);
   expect(screen()).toContain('exit 0    id');
 });

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { stateOfQuestion, tellingConsole } from '../../src/core/approval/console-link.ts';
+import { copyRecordsToConsole, stateOfQuestion } from '../../src/core/approval/console-link.ts';
 import { openConsole } from '../../src/core/approval/directory.ts';
 import { sha256 } from '../../src/core/hash.ts';
-import { onSignalToLeave } from '../../src/core/host/signals.ts';
+import { onTerminationSignal } from '../../src/core/host/signals.ts';
 import { isOnTerminal } from '../../src/ui/console/terminal.ts';
 import { watch } from '../../src/ui/console/watch.ts';
 import { MINUTE, open } from '../support/scripted-console.ts';
@@ -133,7 +133,7 @@ test('a key counts after half a second of quiet, and for the question that is st
 
 test('the line after n takes corrections, drops control keys, is bounded, and keeps the news back', () => {
   const { directory, type, pass, ask, replyTo, screen } = open();
-  const tell = tellingConsole(directory, () => undefined);
+  const tell = copyRecordsToConsole(directory, () => undefined);
   ask('a');
   type('n');
   for (const more of [
@@ -270,7 +270,7 @@ test.each([
   ['q', ({ type }) => type('q')],
   ['an interrupt', ({ type }) => type('\u0003')],
   ['the end of its input', ({ type }) => type(undefined)],
-  ['a signal', () => onSignalToLeave.mock.lastCall[0]()],
+  ['a signal', () => onTerminationSignal.mock.lastCall[0]()],
   [
     'the end of its parent',
     ({ pass }) =>

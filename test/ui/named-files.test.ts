@@ -3,13 +3,13 @@ import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { matchesSnapshot } from '../../src/core/approval/facts.ts';
-import { refused } from '../../src/core/approval/not-approved.ts';
+import { refusalFromReply } from '../../src/core/approval/not-approved.ts';
 import { sha256 } from '../../src/core/hash.ts';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { needsApproval } from '../../src/server/approval/ways-to-answer.ts';
 import { withPermanentRule } from '../../src/ui/question/add-rule.ts';
 import { fileLines, inputLines } from '../../src/ui/question/file-lines.ts';
-import { isSettled, namedFiles } from '../../src/ui/question/named-files.ts';
+import { isBeyondAgentsControl, namedFiles } from '../../src/ui/question/named-files.ts';
 import { commandQuestion } from '../../src/ui/question/question.ts';
 import { parse, policyOf, rule, verdict } from '../support/policy.ts';
 import { scratch } from '../support/scratch.ts';
@@ -183,11 +183,13 @@ describe.skipIf(process.platform === 'win32')('the files that a command names', 
         Array.from({ length: 20 }, (_, count) => `~u${count}/a /usr/${count}*`).join(' '),
       ],
     ];
-    expect(unsettled.map((words) => isSettled(named(words)))).toEqual(unsettled.map(() => false));
-    expect(isSettled(named(['sh', '-c', 'cd usr; cd lib; ls -l; cd /etc']))).toBe(true);
+    expect(unsettled.map((words) => isBeyondAgentsControl(named(words)))).toEqual(
+      unsettled.map(() => false),
+    );
+    expect(isBeyondAgentsControl(named(['sh', '-c', 'cd usr; cd lib; ls -l; cd /etc']))).toBe(true);
     expect([
-      isSettled(named(['sh', '-c', 'sync; id'])),
-      isSettled(agentIn(home).named(['id'])),
+      isBeyondAgentsControl(named(['sh', '-c', 'sync; id'])),
+      isBeyondAgentsControl(agentIn(home).named(['id'])),
     ]).toEqual([true, false]);
     expect([linesOf(['sh', relative]), linesOf(['true', many])]).toEqual([
       [expect.stringMatching(/job.sh, which does not exist now/)],
@@ -297,7 +299,7 @@ test('the agent is told where its question is, and what the person wrote', () =>
     expect.stringMatching(/run `line` .* minutes of their yes\.$/),
     expect.stringMatching(/still open in the user's console/),
   ]);
-  expect(refused({ message: 'a\nb' }).problem).toMatchObject({
+  expect(refusalFromReply({ message: 'a\nb' }).problem).toMatchObject({
     message: expect.stringContaining('"a\\nb"'),
     hint: expect.stringMatching(/^Do as they say/),
   });

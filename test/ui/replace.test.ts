@@ -9,7 +9,7 @@ import {
 } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { portable } from '../../src/core/protocol/portable-policy.ts';
+import { toPortablePolicy } from '../../src/core/protocol/portable-policy.ts';
 import { policyChanges, replacePolicy } from '../../src/ui/policy/replace.ts';
 import { allowRuleFor, withRule } from '../../src/ui/policy/rule-text.ts';
 import { parse, policyOf, rule, verdict } from '../support/policy.ts';
@@ -129,7 +129,7 @@ test('a rule that ends in a colon is listed like any other', () => {
 test('another process gets the text and the presets, and nothing that is not in force', () => {
   const policy = policyOf('presets = ["config-files"]', { onDisk: {} });
   const { path, text, presets } = policy.file;
-  expect(JSON.parse(JSON.stringify(portable(policy)))).toEqual({
+  expect(JSON.parse(JSON.stringify(toPortablePolicy(policy)))).toEqual({
     ...policy,
     onDisk: undefined,
     file: { path, text, presets },

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { currentCaller } from '../../src/core/host/caller.ts';
 import { decide } from '../../src/core/policy/decide.ts';
 import { editProblem } from '../../src/ui/denial/edits.ts';
-import { worded, wordedOutcome } from '../../src/ui/denial/worded.ts';
+import { explainOutcome, explainProblem } from '../../src/ui/denial/worded.ts';
 import { policyOf, rule } from '../support/policy.ts';
 import { scratch } from '../support/scratch.ts';
 
@@ -13,7 +13,7 @@ const { facts: found, ...short } = decide(policy, request, caller).problem;
 const problem = { ...short, facts: JSON.parse(JSON.stringify(found)) };
 
 test('facts that came through JSON get their words, and go no further', () => {
-  expect(worded(problem, policy, request, caller)).toEqual({
+  expect(explainProblem(problem, policy, request, caller)).toEqual({
     code: 'arguments_not_allowed',
     message: 'No rule admits these arguments. In the nearest, argument 1, "b", must be "a".',
     hint: expect.stringContaining('`echo a`'),
@@ -32,7 +32,7 @@ test.each([
   ['names a rule that has gone', problem, policyOf(rule('allow', ['echo', 'c'])), request],
   ['no longer holds', problem, policy, { ...request, args: ['a'] }],
 ])('the short words stand for a problem that %s', (_kind, given, inForce, asked) => {
-  expect(worded(given, inForce, asked, caller)).toEqual(short);
+  expect(explainProblem(given, inForce, asked, caller)).toEqual(short);
 });
 
 test('a path that the gate found to fit stays in the nearest command, though it does not fit from here', () => {
@@ -45,7 +45,7 @@ test('a path that the gate found to fit stays in the nearest command, though it 
     label: 'allow grep a [OPTIONS]',
     fitting: { '{log}': [4] },
   };
-  const { hint } = worded({ ...short, facts }, policyOf(rules), asked, {
+  const { hint } = explainProblem({ ...short, facts }, policyOf(rules), asked, {
     ...caller,
     owns: () => true,
   });
@@ -53,7 +53,7 @@ test('a path that the gate found to fit stays in the nearest command, though it 
 });
 
 test("a run's outcome gets words for its denial, and for an end that went unrecorded", () => {
-  const inWords = (outcome) => wordedOutcome(outcome, policy, request, caller);
+  const inWords = (outcome) => explainOutcome(outcome, policy, request, caller);
   const facts = { is: 'unrecorded', path: '/logs/ran', errno: 'ENOSPC', cause: 'full' };
   const exited = { status: 'exited', note: 'Not written.' };
   expect(inWords(exited)).toBe(exited);
@@ -71,7 +71,7 @@ test('the fault that an edit reports gets its hint', () => {
 test("a denial under the gate's policy names no variable, since none can widen it", () => {
   const underGate = { ...policy, isGate: true };
   const asked = { command: 'id', args: [] };
-  expect(worded(decide(underGate, asked, caller).problem, underGate, asked, caller).hint).toBe(
-    'The policy names echo.',
-  );
+  expect(
+    explainProblem(decide(underGate, asked, caller).problem, underGate, asked, caller).hint,
+  ).toBe('The policy names echo.');
 });

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { coverOf } from '../../src/undo/record.ts';
+import { pathMatcherFor } from '../../src/undo/record.ts';
 
 /** Looking a text up in a set or a map takes time in proportion to its length. */
 function charactersLookedUp(work) {
@@ -19,7 +19,7 @@ test.each([
   'a path 3,000 deep is tested against a tree %s with work in proportion to its length',
   (_where, top, isCovered) => {
     const path = `/srv${'/d'.repeat(3000)}`;
-    const covers = coverOf([{ path: top, isTree: true }]);
+    const covers = pathMatcherFor([{ path: top, isTree: true }]);
     expect(covers(path)).toBe(isCovered);
     expect(charactersLookedUp(() => covers(path))).toBeLessThan(3 * path.length);
   },

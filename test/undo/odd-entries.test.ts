@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { standingCopies } from '../../src/undo/etc.ts';
+import { etcCopiesDirectory } from '../../src/undo/etc.ts';
 import { commandFacts, newStore, withSmallEtc } from '../support/changes.ts';
 import { onHost, sh } from '../support/host.ts';
 import { treeOf } from '../support/trees.ts';
@@ -87,7 +87,7 @@ onHost('an entry that cannot be read stops no change', () => {
     await sleep(30);
     const store = newStore();
     await store.run(['sh', '-c', ':']);
-    remove(standingCopies(store.store));
+    remove(etcCopiesDirectory(store.store));
     await overwriteAndUndo(store);
   });
 });

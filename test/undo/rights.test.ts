@@ -4,7 +4,7 @@ import { closeSync, openSync, writeSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { changeNames } from '../../src/core/gate/changes.ts';
 import { sha256 } from '../../src/core/hash.ts';
-import { FilePlan, STAGE } from '../../src/undo/file-plan.ts';
+import { FilePlan, STAGE_PREFIX } from '../../src/undo/file-plan.ts';
 import { Restoration } from '../../src/undo/restore.ts';
 import { capture } from '../../src/undo/state.ts';
 import { readChange, writeChange } from '../../src/undo/store.ts';
@@ -90,7 +90,7 @@ onHost('promise 12: an undo gives the agent nothing that it did not have', () =>
     );
     const { run, undo } = newStore();
     const { runId } = await run(['rm', `${top}/own`]);
-    const stage = `${top}/${STAGE}${sha256(`${top}/own`).slice(0, 16)}`;
+    const stage = `${top}/${STAGE_PREFIX}${sha256(`${top}/own`).slice(0, 16)}`;
     const script = '$| = 1; print "ready"; 1 until -e $ARGV[0]; rename $ARGV[1], $ARGV[0] or die';
     const swapping = runAs('t-none', ['/usr/bin/perl', '-e', script, stage, `${top}/closed`]);
     onTestFinished(() => void swapping.kill('SIGKILL'));

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { expect, onTestFinished, test } from 'vitest';
 import { markRunning, processName, STARTING } from '../../src/core/gate/running-mark.ts';
-import { commandLives } from '../../src/undo/running.ts';
+import { isCommandRunning } from '../../src/undo/running.ts';
 import { directory, onHost } from '../support/host.ts';
 
 function marked(worker, times = {}) {
@@ -19,8 +19,8 @@ const BEFORE_THE_BOOT = { startedAt: 0 };
 
 onHost("whether a change's command lives", () => {
   test('its own process counts past the time limit, and another with its number does not', () => {
-    expect(commandLives(marked(processName(process.pid), PAST_ITS_LIMIT))).toBe(true);
-    expect(commandLives(marked(`${process.pid}.other`))).toBe(false);
+    expect(isCommandRunning(marked(processName(process.pid), PAST_ITS_LIMIT))).toBe(true);
+    expect(isCommandRunning(marked(`${process.pid}.other`))).toBe(false);
   });
 
   test('a command that may have started, and the children of a dead shell, count until the limit or a restart', async () => {
@@ -34,7 +34,7 @@ onHost("whether a change's command lives", () => {
     await once(shell, 'exit');
     for (const worker of [STARTING, name]) {
       const lives = [{}, PAST_ITS_LIMIT, BEFORE_THE_BOOT].map((times) =>
-        commandLives(marked(worker, times)),
+        isCommandRunning(marked(worker, times)),
       );
       expect(lives).toEqual([true, false, false]);
     }

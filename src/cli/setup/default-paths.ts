@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { ownHome, windowsStateDirectory } from '../../server/approval/own-directory.ts';
+import { accountHome, windowsStateDirectory } from '../../server/approval/user-directory.ts';
 
 // Where the user's policy and audit file lie by default. The command line falls back on these
 // paths. The server reads neither unless its variables name them.
@@ -12,6 +12,6 @@ export function defaultPath(name: 'policy.toml' | 'audit.jsonl'): string {
 
   const path = join(windowsStateDirectory(), name);
   // Earlier releases kept it here.
-  const formerPath = join(ownHome(), 'AppData', 'Roaming', 'sudo39', name);
+  const formerPath = join(accountHome(), 'AppData', 'Roaming', 'sudo39', name);
   return !existsSync(path) && existsSync(formerPath) ? formerPath : path;
 }

@@ -1,14 +1,14 @@
 import { quote } from 'shlex';
 import { version } from '../../../package.json';
-import { ownName } from '../../core/host/accounts.ts';
-import { underPolicy } from '../../core/host/caller.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
+import { withTrustedFolders } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { findNotifier } from '../../server/approval/notifier.ts';
 import { isElevated, system } from '../../server/launchers/choose.ts';
 import { cachedRunners } from '../../server/launchers/windows/cache-markers.ts';
 import { ownCommand } from '../../server/own-command.ts';
-import { changesNeed } from '../../server/policy/changes.ts';
+import { requirementToWiden } from '../../server/policy/changes.ts';
 import { gateLines, gatePolicy, warningsOf } from '../../server/report.ts';
 import type { Session } from '../../server/session.ts';
 import { remedyFor } from '../../ui/denial/programs.ts';
@@ -38,7 +38,7 @@ function findReplaceableProgram({ caller }: Session, { allowedPrograms, file }: 
     (rule) => rule.effect !== 'deny' && !rule.allowUserWritable,
   );
   return [...allowedPrograms, ...checkedRules.map(({ program }) => program)]
-    .map((program) => resolveProgram(program, underPolicy(caller, file)))
+    .map((program) => resolveProgram(program, withTrustedFolders(caller, file)))
     .find((program) => program?.whyUnsafe);
 }
 
@@ -116,7 +116,7 @@ interface GateFindings {
 async function examineGate(session: Session, installed: Policy | undefined): Promise<GateFindings> {
   if (!installed) return { routes: [], troubles: await hiddenGateTroubles(session) };
   const [routes, troubles, selfApproval] = await Promise.all([
-    otherRoutes(ownName()),
+    otherRoutes(currentUserName()),
     gateTroubles(session, installed),
     approverLineWarning(session.gate),
   ]);
@@ -136,7 +136,7 @@ function reinstallWithoutSelfApproval({ layout, record }: Session['gate']): stri
 function assessTrust(session: Session, policy: Policy, hasGate: boolean, findings: GateFindings) {
   const { routes, troubles, selfApproval } = findings;
   // Otherwise the agent can change the policy by itself, by typing a confirmation phrase.
-  const changesNeedPerson = changesNeed(session.settings, false) !== 'phrase';
+  const changesNeedPerson = requirementToWiden(session.settings, false) !== 'phrase';
   const isGateSound = hasGate && routes.length === 0 && troubles.length === 0 && !selfApproval;
 
   let level = 1;
@@ -177,7 +177,7 @@ export async function diagnose(session: Session, { withClients = true } = {}) {
 
   return {
     version,
-    system: `${system.name}, Node ${process.versions.node}, user ${ownName()}`,
+    system: `${system.name}, Node ${process.versions.node}, user ${currentUserName()}`,
     settings: settingValues,
     policy: [...describePolicy(policy), ...(await gateLines(session))],
     launchers,
@@ -189,7 +189,7 @@ export async function diagnose(session: Session, { withClients = true } = {}) {
       ...(ofGate.selfApproval ? [ofGate.selfApproval] : []),
       ...ofClients.warnings,
       ...warningsOf(session, policy),
-      ...ofGate.routes.map((route) => routeWarning(ownName(), route)),
+      ...ofGate.routes.map((route) => routeWarning(currentUserName(), route)),
       ...(hasGate ? outdatedGateWarnings(gate) : []),
     ],
     problems: [

@@ -1,7 +1,7 @@
 import { quote } from 'shlex';
 import { namesGate } from '../../core/gate/layout.ts';
 import { tryGate } from '../../core/gate/trial.ts';
-import { ownName } from '../../core/host/accounts.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
@@ -10,7 +10,7 @@ import type { Policy } from '../../core/policy/policy.ts';
 import { sudoListing, taggedEntries } from '../../core/sudo/listing.ts';
 import { explainSudoFailure } from '../../core/sudo/wordings.ts';
 import { modeDenial } from '../../server/launchers/choose.ts';
-import { brokenAskpass } from '../../server/launchers/unix/sudo.ts';
+import { askpassFailure } from '../../server/launchers/unix/sudo.ts';
 import { ownCommand } from '../../server/own-command.ts';
 import { editedSourceNote } from '../../server/policy/way-to-allow.ts';
 import type { Session } from '../../server/session.ts';
@@ -55,7 +55,7 @@ function askpassTrouble({ gate, settings: { askpass } }: Session): Trouble | und
   const message =
     askpass === undefined
       ? 'The gate needs the password, and nothing can ask for it.'
-      : brokenAskpass(askpass)?.problem?.message;
+      : askpassFailure(askpass)?.problem?.message;
   if (message === undefined) return undefined;
   return { message, fix: 'set SUDO39_ASKPASS to a helper such as /usr/bin/ssh-askpass' };
 }
@@ -65,7 +65,7 @@ function askpassTrouble({ gate, settings: { askpass } }: Session): Trouble | und
  * its install record has no revision is taken to have such a line.
  */
 async function lacksNoSetenv({ layout, record }: Session['gate']): Promise<boolean> {
-  const entries = await taggedEntries(ownName());
+  const entries = await taggedEntries(currentUserName());
   const gateEntries = entries.filter((entry) => entry.includes(`${layout.home}/`));
   return record.revision === undefined || gateEntries.some((entry) => !entry.includes('NOSETENV:'));
 }
@@ -126,7 +126,7 @@ export async function hiddenGateTroubles({ gate: { layout } }: Session): Promise
   const trace = traceFile(layout.gate, anyoneButRoot);
   const whyHidden = reasonToDistrust(trace);
   if (trace.end.is !== 'hidden') return [];
-  if (!namesGate(await sudoListing(ownName()), layout)) return [];
+  if (!namesGate(await sudoListing(currentUserName()), layout)) return [];
   return [
     {
       message: `A gate is installed, but this user cannot see it: ${whyHidden}.`,

@@ -1,4 +1,4 @@
-import { ownName } from '../../core/host/accounts.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { quoteLauncher } from '../../core/lines.ts';
 import type { Mode } from '../../core/policy/modes.ts';
@@ -9,7 +9,7 @@ import { isElevated, system } from '../../server/launchers/choose.ts';
 import { desktopEnvironment, missingDesktopHint } from '../../server/launchers/unix/desktop.ts';
 import { doasVerdict } from '../../server/launchers/unix/doas.ts';
 import { polkitAnswer } from '../../server/launchers/unix/pkexec.ts';
-import { brokenAskpass } from '../../server/launchers/unix/sudo.ts';
+import { askpassFailure } from '../../server/launchers/unix/sudo.ts';
 import { windowsSudoSwitchedOffBy } from '../../server/launchers/windows/system.ts';
 import { ownCommand } from '../../server/own-command.ts';
 import type { Settings } from '../../server/settings/settings.ts';
@@ -41,8 +41,8 @@ async function sudoState({ askpass }: Settings): Promise<Finding> {
   const obstacle = succeeded ? undefined : explainSudoFailure(stderr)?.hint;
   if (obstacle) return { state: 'unusable', detail: quoteLauncher(stderr), fix: obstacle };
 
-  const commands = passwordlessBesidesGate(stdout, ownName());
-  const broken = askpass === undefined ? undefined : brokenAskpass(askpass)?.problem;
+  const commands = passwordlessBesidesGate(stdout, currentUserName());
+  const broken = askpass === undefined ? undefined : askpassFailure(askpass)?.problem;
   if (broken) return { state: 'unusable', detail: broken.message, fix: broken.hint };
 
   if (commands.includes('ALL') || isElevated())
@@ -72,7 +72,7 @@ async function doasState(): Promise<Finding> {
     env: {},
   });
   if (verdict === 'permit') return { state: 'ready', detail: 'runs anything with no password' };
-  const fix = `add \`permit nopass ${ownName()} as root cmd /full/path\` to /etc/doas.conf for each program`;
+  const fix = `add \`permit nopass ${currentUserName()} as root cmd /full/path\` to /etc/doas.conf for each program`;
   return {
     state: 'unusable',
     detail:

@@ -1,5 +1,5 @@
 import { gateLayout } from '../../core/gate/layout.ts';
-import { ownName } from '../../core/host/accounts.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
 import type { Environment } from '../../core/host/environment.ts';
 import { escapeForTerminal } from '../../core/text.ts';
 import { waysToAnswer } from '../../server/approval/ways-to-answer.ts';
@@ -33,7 +33,7 @@ function wrapAdvice(clients: ClientName[]): string[] {
 
 /** The advice on how to open the console, or on who must answer in the user's place. */
 function consoleAdvice(hasGate: boolean): string[] {
-  const layout = gateLayout(ownName());
+  const layout = gateLayout(currentUserName());
   const { who: otherApprover, console: consoleCommand } = hasGate
     ? waysToAnswer(layout, '')
     : { console: `${ownCommand()} approve --watch` };

@@ -2,7 +2,7 @@ import type { Mode } from '../../core/policy/modes.ts';
 import { policyOfFile } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { dryRun } from '../../server/authorize.ts';
-import { excerptedResult } from '../../server/jobs/result.ts';
+import { resultWithExcerpts } from '../../server/jobs/result.ts';
 import type { ToolResult } from '../../server/jobs/result-schema.ts';
 import { Run } from '../../server/jobs/run.ts';
 import { findNode } from '../../server/own-command.ts';
@@ -82,7 +82,7 @@ async function runIn(session: Session, request: Request, signal: AbortSignal): P
   );
   if (!(submitted instanceof Run)) return submitted;
   await submitted.done;
-  return excerptedResult(submitted, { ...session.reading, limit: 4096 });
+  return resultWithExcerpts(submitted, { ...session.outputOptions, limit: 4096 });
 }
 
 /**

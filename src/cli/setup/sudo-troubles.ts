@@ -1,4 +1,4 @@
-import { ownName } from '../../core/host/accounts.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
 import { resolveProgram, systemTool } from '../../core/host/programs.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { passwordlessEntries, sudoListing, taggedEntries } from '../../core/sudo/listing.ts';
@@ -64,8 +64,10 @@ function entryServes(entry: string, command: PossibleCommand, setenvEntries: str
 /** Finds the allowed commands that sudo would refuse, or would run in another directory. */
 export async function sudoTroubles(session: Session, policy: Policy): Promise<Trouble[]> {
   const commands = possibleCommands(session, policy);
-  const listing = await sudoListing(ownName());
-  const setenvEntries = (await taggedEntries(ownName())).filter((entry) => /\bSETENV:/.test(entry));
+  const listing = await sudoListing(currentUserName());
+  const setenvEntries = (await taggedEntries(currentUserName())).filter((entry) =>
+    /\bSETENV:/.test(entry),
+  );
 
   function needsPassword(command: PossibleCommand): boolean {
     const entries = passwordlessEntries(listing, command.path);

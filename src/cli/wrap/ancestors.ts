@@ -105,7 +105,7 @@ export function originOfInput(pid: number, input: InputFacts): InputOrigin {
  * Says which script or Makefile made the call, for the question that a person is asked. Any process
  * can claim any name, so the question shows this as unverified.
  */
-export function callerOf(pid: number): string | undefined {
+export function describeCallingScript(pid: number): string | undefined {
   for (const { program, script } of ancestorsOf(pid)) {
     if (/^g?make$/.test(program)) return 'Called from a Makefile';
     if (script === FROM_STDIN) return `Called from what ${program} reads as its input`;

@@ -1,7 +1,7 @@
 import { orUndefined } from '../../core/problem.ts';
 import { deferred } from '../../core/process/waiting.ts';
 import type { Outlet } from '../foreground.ts';
-import { type Loan, lendStdin } from './lend-input.ts';
+import { type LentInput, lendStdin } from './lend-input.ts';
 import { writeInOrder } from './output.ts';
 import { describeStdin, type InputFacts, readStdinAhead, type TextRead } from './stdin.ts';
 
@@ -25,7 +25,7 @@ export interface CallSite extends CallFacts, Outlet {
   /** Reads the input ahead, for at most `patienceMs`, so that a person can be shown it. */
   readText(patienceMs: number): Promise<TextRead>;
   /** The input for the command to read by itself, including all that `readText` took. */
-  lendInput(): Promise<Loan>;
+  lendInput(): Promise<LentInput>;
 }
 
 /** The call site of a `sudo` that handles its call in its own process. */

@@ -14,7 +14,7 @@ import { hasReadStdinAhead, readStdinAhead } from './stdin.ts';
 const DRAIN_MS = 5000;
 
 /** Input that a command reads while it runs. The calling script may read on afterwards. */
-export interface Loan {
+export interface LentInput {
   /** What the command gets as its stdin. */
   descriptor: number;
   /** Call it once the command has ended. It leaves to the calling script what was not read. */
@@ -48,7 +48,7 @@ function skipInput(bytes: number): void {
  * Copies the file on stdin into a pipe. It reads by position, which leaves the calling script's
  * place in the file alone until we know how far the command got.
  */
-async function relayFile(): Promise<Loan> {
+async function relayFile(): Promise<LentInput> {
   const { descriptor, writer } = await newPipe();
   const start = Number(/^pos:\s*(\d+)/.exec(readFileSync('/proc/self/fdinfo/0', 'utf8'))?.[1]);
   const source = createReadStream('', { fd: 0, start, autoClose: false });
@@ -73,7 +73,7 @@ async function relayFile(): Promise<Loan> {
 }
 
 /** Copies stdin into a pipe: first what was read ahead in order to show it, and then the rest. */
-async function relayStream(): Promise<Loan> {
+async function relayStream(): Promise<LentInput> {
   const { descriptor, writer } = await newPipe();
   const { bytes, rest } = await readStdinAhead(0);
   writer.write(bytes);
@@ -82,7 +82,7 @@ async function relayStream(): Promise<Loan> {
   return { descriptor };
 }
 
-export async function lendStdin(): Promise<Loan> {
+export async function lendStdin(): Promise<LentInput> {
   if (hasReadStdinAhead()) return relayStream();
   // Root could write or chown its input as /dev/stdin, so another account's file is not lent.
   if (isLendable(process.getuid?.())) return { descriptor: 0 };

@@ -12,17 +12,17 @@ import { gateLines, gatePolicy } from '../../server/report.ts';
 import type { Session } from '../../server/session.ts';
 import { readSeconds } from '../../server/settings/readers.ts';
 import { describePolicy } from '../../ui/policy/describe.ts';
-import { bySignal, follow } from '../foreground.ts';
-import { callerOf } from './ancestors.ts';
+import { exitCodeForSignal, streamToEnd } from '../foreground.ts';
+import { describeCallingScript } from './ancestors.ts';
 import type { CallSite } from './call-site.ts';
-import { relativeWord } from './directory.ts';
-import { inputFor } from './input.ts';
+import { chooseInput } from './choose-input.ts';
+import { findRelativePath } from './relative-paths.ts';
 import { shellCallOf } from './shell-call.ts';
 import type { SudoCall } from './sudo-options.ts';
 import { describeProblem } from './sudo-problem.ts';
 import { checkUmask } from './umask.ts';
 import type { Ending } from './warm-messages.ts';
-import { warnOnce, wrapOf } from './wrap-directory.ts';
+import { findParentWrap, warnOnce } from './wrap-directory.ts';
 
 // Serves one call of the `sudo` that `sudo39 wrap` puts on the PATH. It turns sudo's command line
 // (`SudoCall`) into a request, and submits that as any tool would, with only the user's rights.
@@ -66,7 +66,7 @@ function typedRequest(call: SudoCall, site: CallSite, directory: string): Reques
     cwd: call.has('chdir') ? directory : undefined,
     env: variables.length > 0 ? Object.fromEntries(variables) : undefined,
     timeoutSecs: timeout === undefined ? undefined : readSeconds(1)(timeout),
-    reason: callerOf(site.pid),
+    reason: describeCallingScript(site.pid),
     mode: 'auto',
     client: 'sudo',
   };
@@ -89,7 +89,8 @@ async function chooseDirectory(
   let relativePath: string | undefined;
   if (withoutCwd.decision !== 'deny' && !withoutCwd.plan.isCatchAll) {
     const { plan } = withoutCwd;
-    if (plan.cwd !== directory) relativePath = relativeWord({ ...request, env }, plan, directory);
+    if (plan.cwd !== directory)
+      relativePath = findRelativePath({ ...request, env }, plan, directory);
     if (relativePath === undefined) return { verdict: withoutCwd };
   }
 
@@ -187,7 +188,7 @@ function callContextFor(
   return {
     signal,
     deadline: performance.now() + seconds * 1000,
-    asker: wrapOf(site)?.pid,
+    asker: findParentWrap(site)?.pid,
     onWaitForTerminal: isNonInteractive ? undefined : announce,
   };
 }
@@ -197,7 +198,7 @@ const printLines = (site: CallSite, ...lines: string[]) =>
 
 /** The ending of a call that a signal has interrupted. The abort's reason is the signal's name. */
 const interrupted = ({ reason }: AbortSignal): Ending => ({
-  exitCode: bySignal(reason),
+  exitCode: exitCodeForSignal(reason),
   signal: reason,
 });
 
@@ -224,7 +225,7 @@ export async function runCommand(
   const admits = (some: Partial<Request>) => admitsInput(session, checked, some);
   const input =
     plan &&
-    (await within(inputFor(site, request, plan, admits, call.has('stdin')), Infinity, signal));
+    (await within(chooseInput(site, request, plan, admits, call.has('stdin')), Infinity, signal));
   if (signal.aborted) return interrupted(signal);
   if (plan) warnOfDroppedVariables(site, call, plan);
 
@@ -233,7 +234,7 @@ export async function runCommand(
   const { stdin, loan } = input ?? {};
   const withInput = { ...request, stdin, stream: loan && { descriptor: loan.descriptor } };
   const submitted = await submit(session, withInput, callContextFor(session, site, call, signal));
-  const { result, exitCode } = await follow(submitted, signal, site);
+  const { result, exitCode } = await streamToEnd(submitted, signal, site);
   await loan?.end?.();
 
   if (signal.aborted && result.status !== 'exited' && !result.still_running)

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gateLayout } from '../../core/gate/layout.ts';
-import { ownName } from '../../core/host/accounts.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
 import { assignments, childEnvironment } from '../../core/host/environment.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { ownFile } from '../../core/host/self.ts';
@@ -42,7 +42,7 @@ function gateStarterScript(gateCommand: string[]): string {
  * says why.
  */
 function earlyGateLines(sudo39Command: string[]): string[] {
-  const layout = gateLayout(ownName());
+  const layout = gateLayout(currentUserName());
   const [bash, setsid, env, sudo] = ['bash', 'setsid', 'env', 'sudo'].map(systemTool);
   if (process.platform !== 'linux' || installRecord(layout).asksPassword !== false) return [];
   if (!bash || !setsid || !env || !sudo) return [];

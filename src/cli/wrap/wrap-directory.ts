@@ -36,7 +36,7 @@ export function newWrapDirectory(parent: string): string {
  * The running `wrap` that this call descends from, if any. Anyone can set the variable that names
  * the directory, so what is found there is checked against the real processes.
  */
-export function wrapOf(site: CallSite): { pid: number; directory: string } | undefined {
+export function findParentWrap(site: CallSite): { pid: number; directory: string } | undefined {
   const directory = site.env[DIRECTORY_VARIABLE];
   if (!directory) return undefined;
   const identity = orUndefined(() => readFileSync(join(directory, IDENTITY_FILE), 'utf8')) ?? '';
@@ -50,7 +50,7 @@ export function wrapOf(site: CallSite): { pid: number; directory: string } | und
  * it before. Where that cannot be known, returns false.
  */
 function hasBeenTold(site: CallSite, notice: string): boolean {
-  const wrap = wrapOf(site);
+  const wrap = findParentWrap(site);
   if (!wrap) return false;
   // A script's processes share a process group. An agent's next command has another group, and so
   // is told again.

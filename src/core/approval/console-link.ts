@@ -8,7 +8,7 @@ import { type AskingDirectory, openConsole } from './directory.ts';
 // reach it only through files in the approvals directory, and these functions are their side of that.
 
 /** The file of audit records, one on a line, from which an open console shows what has run. */
-export const NEWS = 'console.news';
+export const CONSOLE_NEWS_FILE = 'console.news';
 
 /** Tells whether a question still waits, and whether a console is open to show it. */
 export function stateOfQuestion(directory: AskingDirectory, id: string): QuestionState {
@@ -17,13 +17,15 @@ export function stateOfQuestion(directory: AskingDirectory, id: string): Questio
 }
 
 /** Wraps an audit log, so that an open console also gets each run's start, end or denial. */
-export function tellingConsole(directory: AskingDirectory, audit: Audit): Audit {
+export function copyRecordsToConsole(directory: AskingDirectory, audit: Audit): Audit {
   return (record) => {
     const problem = audit(record);
     const isAboutRun = record.program !== undefined && record.event !== 'approval';
     if (isAboutRun && !problem && openConsole(directory)) {
       const line = `${JSON.stringify(record)}\n`;
-      orUndefined(() => appendFileSync(directory.privateFile(NEWS), line, { mode: 0o600 }));
+      orUndefined(() =>
+        appendFileSync(directory.privateFile(CONSOLE_NEWS_FILE), line, { mode: 0o600 }),
+      );
     }
     return problem;
   };

@@ -52,13 +52,13 @@ const NEVER_EXPIRES = /\.(accepted|pass)$/;
 const GROUP_AND_OTHER_BITS = 0o077;
 
 /** The marker file in which an open console keeps its process id. */
-export const SIGN = 'console';
+export const CONSOLE_MARKER = 'console';
 /** A console renews its marker far more often. An older one may name a reused process id. */
 const STALE_MARKER_MS = 15_000;
 
 /** Returns the process id of the console that is open on this directory, if there is one. */
 export function openConsole({ path }: AskingDirectory): number | undefined {
-  const marker = join(path, SIGN);
+  const marker = join(path, CONSOLE_MARKER);
   if (!existsSync(marker)) return undefined;
   return orUndefined(() => {
     const pid = Number(readFileSync(marker, 'utf8'));
@@ -165,7 +165,7 @@ export class AskingDirectory {
     return (
       limits.until > Date.now() &&
       limits.console === openConsole(this) &&
-      existsSync(join(this.path, limits.sign ?? SIGN))
+      existsSync(join(this.path, limits.sign ?? CONSOLE_MARKER))
     );
   }
 

@@ -22,7 +22,7 @@ function couldNotAsk(why: string): NotApproved {
 }
 
 /** For a question whose reply is a no. It passes on whatever the person wrote. */
-export function refused({ message, isFailure }: StoredReply = {}): NotApproved {
+export function refusalFromReply({ message, isFailure }: StoredReply = {}): NotApproved {
   if (isFailure) return couldNotAsk(`${message}`);
   const hint = message
     ? 'Do as they say, and do not try another way round.'

@@ -25,7 +25,7 @@ export function stepKey(request: Request): string {
 }
 
 /** Returns the steps, each with the key of the one after it. It works from the last backwards. */
-export function chained(steps: Request[]): Request[] {
+export function linkSteps(steps: Request[]): Request[] {
   const linked: Request[] = [];
   for (const request of steps.toReversed()) {
     const [following] = linked;
@@ -39,7 +39,11 @@ export function chained(steps: Request[]): Request[] {
  * Whether an earlier step could lift a step's denial, by making a program, an account or a file.
  * Such a step stays in its list, and is decided again at its turn.
  */
-export function mayComeRight(denial: Deny, { command, edit }: Request, policy: Policy): boolean {
+export function earlierStepCouldLift(
+  denial: Deny,
+  { command, edit }: Request,
+  policy: Policy,
+): boolean {
   const { code } = denial.problem;
   // A denial without a path came before any program or file was found, as for a malformed request.
   if (code !== 'not_found') return denial.path !== undefined && DEPENDS_ON_THE_MACHINE.test(code);

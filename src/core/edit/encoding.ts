@@ -8,24 +8,24 @@ const MARKS = { utf8: 'efbbbf', utf16le: 'fffe', utf16be: 'feff' };
 
 export type Mark = keyof typeof MARKS;
 
-export function markOf(content: Buffer): Mark | undefined {
+export function byteOrderMarkOf(content: Buffer): Mark | undefined {
   const start = content.toString('hex', 0, 3);
   return (Object.keys(MARKS) as Mark[]).find((mark) => start.startsWith(MARKS[mark]));
 }
 
 /** Encodes UTF-8 text as `mark` says, with the mark in front. */
-export function withMark(text: Buffer, mark: Mark | undefined): Buffer {
+export function encodeWithMark(text: Buffer, mark: Mark | undefined): Buffer {
   if (mark === undefined) return text;
   const bytes = Buffer.from(`\ufeff${text}`, mark === 'utf8' ? 'utf8' : 'utf16le');
   return mark === 'utf16be' ? bytes.swap16() : bytes;
 }
 
 /** The content as plain UTF-8. Undefined for another encoding, or if a byte would be lost. */
-export function withoutMark(content: Buffer): Buffer | undefined {
-  const mark = markOf(content);
+export function decodeToUtf8(content: Buffer): Buffer | undefined {
+  const mark = byteOrderMarkOf(content);
   if (mark === undefined) return isUtf8(content) ? content : undefined;
   const text = Buffer.from(new TextDecoder(mark.replace('utf', 'utf-')).decode(content));
-  return withMark(text, mark).equals(content) ? text : undefined;
+  return encodeWithMark(text, mark).equals(content) ? text : undefined;
 }
 
 /** Turns each bare \n into \r\n. Going through latin1 leaves all other bytes as they are. */

@@ -26,7 +26,7 @@ import {
 } from './history.ts';
 import { lockHistory } from './lock.ts';
 import type { EditFault } from './problems.ts';
-import { copyWithAccess, holds, put, writeInPlace } from './put.ts';
+import { copyWithAccess, fileHasVersion, putVersion, writeInPlace } from './put.ts';
 import { Validators } from './validators.ts';
 
 // Carries out a permitted edit as root: lock, save the old version, write the new one, validate,
@@ -103,7 +103,7 @@ async function editUnderLock(
   const checksInPlace = validators.filter((words) => !usesDraft(words));
 
   if (paths.tracePath(real, anyoneButRoot).real !== real) throw new EditEnded('is_link');
-  if (!holds(real, before)) throw new EditEnded('file_changed');
+  if (!fileHasVersion(real, before)) throw new EditEnded('file_changed');
   dropUnusedVersion(real, before);
 
   await checkDraft(job, validators.filter(usesDraft));
@@ -180,14 +180,14 @@ async function writeAndValidate(
   const { real, before, after, missing, work } = job;
   // Where the file gets its owner and mode from, if it has to be created.
   const access = before === 'absent' ? newFile : join(work, 'old');
-  const writeNew = () => put(real, after, before, access);
+  const writeNew = () => putVersion(real, after, before, access);
 
   async function restoreOld(): Promise<void> {
-    if (holds(real, before)) return;
+    if (fileHasVersion(real, before)) return;
     try {
-      await put(real, before, after, access);
+      await putVersion(real, before, after, access);
     } catch (error) {
-      const someoneElseWrote = !endedWith(error, 'broken') && !holds(real, after);
+      const someoneElseWrote = !endedWith(error, 'broken') && !fileHasVersion(real, after);
       if (someoneElseWrote) throw new EditEnded('overtaken');
       if (before === 'absent') throw new EditEnded('broken');
       // On a full disk there may be room for the old version, but not for both.

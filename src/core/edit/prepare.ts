@@ -1,12 +1,12 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { type Caller, readStart } from '../host/caller.ts';
+import { type Caller, readFirstBytes } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
 import { entryOf } from '../host/trace.ts';
 import { LIMITS } from '../limits.ts';
 import type { Request } from '../policy/request.ts';
 import type { Plan } from '../policy/verdict.ts';
 import type { PreparedEdit, Version } from './edit.ts';
-import { markOf, withCrlf, withMark, withoutMark } from './encoding.ts';
+import { byteOrderMarkOf, decodeToUtf8, encodeWithMark, withCrlf } from './encoding.ts';
 import { digestOf, earlierVersion } from './history.ts';
 import type { EditFault } from './problems.ts';
 
@@ -41,8 +41,8 @@ function replaceOnce(content: Buffer, oldText: Buffer, newText: Buffer): Buffer 
 /** Applies a write or a replacement so that the file keeps its encoding and its line ends. */
 function applyInSameEncoding(before: Buffer, request: Request): Buffer | EditFault {
   const [oldText, newText] = textsOf(request);
-  const mark = markOf(before);
-  const decoded = withoutMark(before);
+  const mark = byteOrderMarkOf(before);
+  const decoded = decodeToUtf8(before);
 
   // A NUL shows a binary file, or UTF-16 with no byte-order mark. A file that could not be decoded
   // is in some legacy code page, and only ASCII is the same in all of those.
@@ -52,9 +52,9 @@ function applyInSameEncoding(before: Buffer, request: Request): Buffer | EditFau
   const content = decoded ?? before;
   const after =
     request.edit?.action === 'write'
-      ? withLineEndsOf(content, withoutMark(newText) ?? newText)
+      ? withLineEndsOf(content, decodeToUtf8(newText) ?? newText)
       : replaceOnce(content, oldText, newText);
-  return typeof after === 'string' ? after : withMark(after, mark);
+  return typeof after === 'string' ? after : encodeWithMark(after, mark);
 }
 
 /** The version that the edit leads to. Undefined if that depends on something unreadable here. */
@@ -72,7 +72,7 @@ function versionAfter(
   if (before === undefined) return undefined;
   if (action === 'undo') return earlierVersion(real, before);
   if (before === 'absent') return 'old_absent';
-  if (keepsEncoding || markOf(before)?.startsWith('utf16'))
+  if (keepsEncoding || byteOrderMarkOf(before)?.startsWith('utf16'))
     return applyInSameEncoding(before, request);
   if (!isUtf8(before) && !isAscii(newText)) return 'other_encoding';
   return replaceOnce(before, oldText, newText);
@@ -126,7 +126,7 @@ export function prepareEdit(
 
   // This stays undefined if the file, or a directory above it, is closed to this process.
   let before: Version | undefined;
-  if (entry) before = readStart(real, LIMITS.stdinBytes);
+  if (entry) before = readFirstBytes(real, LIMITS.stdinBytes);
   else if (isAbsent) before = 'absent';
 
   const isVisible = isAbsent || (before !== undefined && caller.read(real, 1) !== undefined);

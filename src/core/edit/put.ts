@@ -1,7 +1,7 @@
 import { constants, existsSync, lstatSync, readFileSync } from 'node:fs';
 import { chmod, chown, mkdir, open, rename, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { mountedAloneTest } from '../host/bind-mounts.ts';
+import { makeBindMountTest } from '../host/bind-mounts.ts';
 import { childEnvironment } from '../host/environment.ts';
 import { systemTool } from '../host/programs.ts';
 import { removeFile, removeTree } from '../host/remove.ts';
@@ -17,7 +17,7 @@ import sameAccess from './same-access.sh';
 // copy is left where a program might read it.
 
 /** The copy is made in a private directory beside the file. Its name starts with this. */
-export const STAGE = '.sudo39-edit';
+export const STAGING_PREFIX = '.sudo39-edit';
 
 const TOOL_TIMEOUT_MS = 10_000;
 
@@ -47,7 +47,7 @@ function readVersion(path: string): Version {
 }
 
 /** Whether the file has exactly this content now. */
-export const holds = (path: string, version: Version) =>
+export const fileHasVersion = (path: string, version: Version) =>
   digestOf(readVersion(path)) === digestOf(version);
 
 /**
@@ -55,7 +55,7 @@ export const holds = (path: string, version: Version) =>
  * copy takes time.
  */
 function requireUnchanged(real: string, current: Version): void {
-  if (!holds(real, current)) throw new EditEnded('file_changed');
+  if (!fileHasVersion(real, current)) throw new EditEnded('file_changed');
 }
 
 /**
@@ -103,11 +103,11 @@ async function replaceByRename(
   current: Version,
   accessIfNew: string | NewFile,
 ): Promise<boolean> {
-  const stage = join(dirname(real), `${STAGE}-${historyKey(real)}`);
+  const stage = join(dirname(real), `${STAGING_PREFIX}-${historyKey(real)}`);
   const copy = join(stage, 'new');
   const entry = lstatSync(real, { throwIfNoEntry: false });
   removeTree(stage);
-  const isBindMounted = mountedAloneTest();
+  const isBindMounted = makeBindMountTest();
   if (entry && (entry.nlink > 1 || isBindMounted(real))) return false;
 
   // The directory is private, since the copy starts with whatever access list it inherits.
@@ -141,7 +141,7 @@ async function replaceByRename(
  * fault is `broken`. A file that must be created takes its access from `accessIfNew`, which is the
  * path of a saved copy, or an owner and a mode.
  */
-export async function put(
+export async function putVersion(
   real: string,
   version: Version,
   current: Version,
@@ -160,7 +160,7 @@ export async function put(
   } catch (error) {
     // The write may have got part of the way, so put back what was there.
     if (current === 'absent') removeFile(real);
-    else if (!existsSync(real) || !holds(real, current))
+    else if (!existsSync(real) || !fileHasVersion(real, current))
       await writeInPlace(real, current).catch(() => Promise.reject(new EditEnded('broken')));
     throw error;
   }

@@ -3,7 +3,7 @@ import { KIB } from '../limits.ts';
 import type { Permit } from '../policy/verdict.ts';
 import { runAsRoot } from '../process/as-root.ts';
 import { EditEnded, type PreparedEdit, type Validation } from './edit.ts';
-import { withoutMark } from './encoding.ts';
+import { decodeToUtf8 } from './encoding.ts';
 import validatorReads from './validator-reads.sh';
 
 // Runs the commands that must accept an edit, such as `nginx -t`, for engine.ts. It tells a fault
@@ -38,7 +38,7 @@ function withoutLinesOf({ before, after }: PreparedEdit, rawOutput: string): str
   const output = rawOutput.replaceAll('\0', '');
   const runsOfFile = [before, after]
     .map((version) =>
-      Buffer.isBuffer(version) ? (withoutMark(version) ?? version).toString('latin1') : '',
+      Buffer.isBuffer(version) ? (decodeToUtf8(version) ?? version).toString('latin1') : '',
     )
     .flatMap((text) => PRINTABLE_RUNS.flatMap((run) => text.match(run) ?? []));
 

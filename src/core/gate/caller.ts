@@ -3,7 +3,7 @@ import { type Caller, GROUP_WRITABLE } from '../host/caller.ts';
 import { childEnvironment } from '../host/environment.ts';
 import { LIMITS } from '../limits.ts';
 import { orUndefined } from '../problem.ts';
-import { wordsAsUser } from '../process/as-root.ts';
+import { commandAsUser } from '../process/as-root.ts';
 import { runTool } from '../process/run-tool.ts';
 
 // The gate and the approver run as root, but must know what the gate's user can read and write.
@@ -21,7 +21,7 @@ export function callerFromRoot({ name, uid }: Account): Caller {
   /** Runs a shell script as the user. Returns what it printed, or nothing if it failed. */
   function runAsUser(script: string, ...args: string[]): Buffer | undefined {
     const result = orUndefined(() => {
-      shell ??= wordsAsUser({ path: '/bin/sh', args: ['-c'], user: name, env: {} });
+      shell ??= commandAsUser({ path: '/bin/sh', args: ['-c'], user: name, env: {} });
       return runTool([...shell, script, 'sh', ...args], {
         env: childEnvironment(),
         stdio: ['ignore', 'pipe', 'ignore'],

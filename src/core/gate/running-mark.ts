@@ -11,14 +11,14 @@ import { withReserve } from './reserve.ts';
 export const STARTING = 'starting';
 
 /** Returns the path of the marker in a change's directory. */
-export const runningMark = (directory: string) => `${directory}/running`;
+export const runningMarkerPath = (directory: string) => `${directory}/running`;
 
 /** Names a process as PID.START_TIME, which a later process with the same id will not share. */
 export const processName = (pid: number) => `${pid}.${birthOf(pid)}`;
 
 /** Replaces the marker in one step. `worker` is a `processName`, or `STARTING`. */
 export function markRunning(directory: string, worker: string): void {
-  const draft = `${runningMark(directory)}.${worker}`;
+  const draft = `${runningMarkerPath(directory)}.${worker}`;
   withReserve(() => symlinkSync(worker, draft));
-  withReserve(() => renameSync(draft, runningMark(directory)));
+  withReserve(() => renameSync(draft, runningMarkerPath(directory)));
 }

@@ -33,7 +33,10 @@ export function toolOutput(tool: string, args: string[]): string | undefined {
  * The fields of the passwd or group entry for a name or an id. A directory service may answer with
  * its own spelling of the name.
  */
-export function entryOf(database: 'passwd' | 'group', key: string | number): string[] | undefined {
+export function accountDatabaseEntry(
+  database: 'passwd' | 'group',
+  key: string | number,
+): string[] | undefined {
   // The key becomes a tool's argument, so it must not be empty, pass for an option or hold a NUL.
   const isUnusableKey = /^(-|$)|\0/.test(`${key}`);
   if (process.platform === 'win32' || isUnusableKey) return undefined;
@@ -56,7 +59,10 @@ export function entryOf(database: 'passwd' | 'group', key: string | number): str
 export function findAccount(key: string | number): Account | undefined {
   // getent would take a name of digits for an id, while `id` tries it as a name first.
   const isNumericName = typeof key === 'string' && /^\d+$/.test(key);
-  const fields = entryOf('passwd', isNumericName ? Number(toolOutput('id', ['-u', key])) : key);
+  const fields = accountDatabaseEntry(
+    'passwd',
+    isNumericName ? Number(toolOutput('id', ['-u', key])) : key,
+  );
   const [name, , uid, gid] = fields ?? [];
   if (name === undefined || (isNumericName && name !== key)) return undefined;
 
@@ -71,11 +77,11 @@ export function findAccount(key: string | number): Account | undefined {
 }
 
 export function findGroup(name: string): number | undefined {
-  const [, , gid] = entryOf('group', name) ?? [];
+  const [, , gid] = accountDatabaseEntry('group', name) ?? [];
   return gid === undefined ? undefined : Number(gid);
 }
 
 /** The name of this process's user, or `#UID` if it has no account. */
-export function ownName(): string {
+export function currentUserName(): string {
   return orUndefined(() => userInfo().username) ?? `#${process.getuid?.()}`;
 }

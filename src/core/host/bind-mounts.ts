@@ -71,7 +71,7 @@ function asSource(path: string | Buffer, ownMounts: Mount[]): string | undefined
  * Reads the mount tables once, and returns a test of whether a file is the source of a bind mount
  * for any process.
  */
-export function mountedAloneTest(): (path: string | Buffer) => boolean {
+export function makeBindMountTest(): (path: string | Buffer) => boolean {
   if (process.platform !== 'linux') return () => false;
   const sources = allSources();
   const ownMounts = mountsOf('self');

@@ -36,7 +36,7 @@ export function mayWrite(caller: Caller, path: string, entry: Stats): boolean {
 }
 
 /** A regular file's first bytes, read with this process's rights. Undefined on failure. */
-export function readStart(path: string, mostBytes: number): Buffer | undefined {
+export function readFirstBytes(path: string, mostBytes: number): Buffer | undefined {
   const descriptor = orUndefined(() => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
   if (descriptor === undefined) return undefined;
 
@@ -53,7 +53,7 @@ export const anyoneButRoot: Caller = {
   who: 'a user other than root',
   owns: (entry) => entry.uid !== 0,
   hasWriteAccess: (_path, entry) => (entry.mode & GROUP_WRITABLE) !== 0 && entry.gid !== 0,
-  read: readStart,
+  read: readFirstBytes,
 };
 
 /** The user that this process runs as. */
@@ -69,12 +69,12 @@ export function currentCaller(): Caller {
       // first saves a system call.
       (process.platform !== 'linux' || (entry.mode & GROUP_WRITABLE) !== 0) &&
       succeeds(() => accessSync(path, constants.W_OK)),
-    read: readStart,
+    read: readFirstBytes,
   };
 }
 
 /** The caller with the policy file's `trusted_folders`, which count only on Windows. */
-export function underPolicy(
+export function withTrustedFolders(
   caller: Caller,
   file: Pick<Caller, 'trustedDirectories'> | undefined,
 ): Caller {

@@ -31,19 +31,19 @@ function isOpenToAll(entry: Stats | undefined): boolean {
  * Whether the path is on a file system that stores data. The kernel's own, such as /proc, have no
  * blocks, and may show root more than they show others.
  */
-export const isStored = (path: string) => Boolean(orUndefined(() => statfsSync(path).blocks));
+export const isOnRealDisk = (path: string) => Boolean(orUndefined(() => statfsSync(path).blocks));
 
 /** Whether the path leads to a stored file or directory, or to nothing yet. */
 export function isOrdinary({ end, real }: Trace): boolean {
   if (end.is !== 'there') return end.is === 'absent';
-  return (end.entry.isFile() || end.entry.isDirectory()) && isStored(real);
+  return (end.entry.isFile() || end.entry.isDirectory()) && isOnRealDisk(real);
 }
 
 /** Whether every account can read this file, so that reading it as root gives nothing away. */
 export function isPublicFile({ real }: Trace, path: string, caller: Caller): boolean {
   const steps = [...withAncestors(posix.resolve(path)), ...withAncestors(real)];
   const entries = steps.map((step) => orUndefined(() => statSync(step)));
-  if (!entries.every(isOpenToAll) || !isStored(real)) return false;
+  if (!entries.every(isOpenToAll) || !isOnRealDisk(real)) return false;
 
   // A change to an access list changes ctime too, so it gives a new state.
   const state = JSON.stringify([

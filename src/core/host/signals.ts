@@ -4,7 +4,7 @@ import { isatty } from 'node:tty';
 // Lets sudo39's long-running processes, such as the server and the console, end in good order.
 
 /** Calls `leave` on TERM, INT or HUP. Dying on the spot would leave elevated commands behind. */
-export function onSignalToLeave(leave: (signal: NodeJS.Signals) => void): void {
+export function onTerminationSignal(leave: (signal: NodeJS.Signals) => void): void {
   for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP'] as const) process.on(signal, leave);
 }
 

@@ -1,11 +1,11 @@
 import { win32 } from 'node:path';
 import { parse, type TomlError } from 'smol-toml';
 import type * as z from 'zod/mini';
-import { type Caller, underPolicy } from '../host/caller.ts';
+import { type Caller, withTrustedFolders } from '../host/caller.ts';
 import { paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { NO_AFFIXES } from '../policy/form.ts';
-import { identitiesOf } from '../policy/identity.ts';
+import { programIdentities } from '../policy/identity.ts';
 import type { Preset, Presets, Rule, RuleKind, RuleSet } from '../policy/policy.ts';
 import { mention } from '../text.ts';
 import { windows } from '../windows/here.ts';
@@ -177,7 +177,10 @@ export function compilePolicy(
       (program) => [paths.programName(program)],
     ),
     denyAndAskRules: indexBy(rules.filter(deniesOrAsks), (program) =>
-      identitiesOf(program, resolveProgram(program, underPolicy(caller, { trustedDirectories }))),
+      programIdentities(
+        program,
+        resolveProgram(program, withTrustedFolders(caller, { trustedDirectories })),
+      ),
     ),
   };
 }

@@ -8,7 +8,7 @@ import { escapeForTerminal } from '../text.ts';
 export type PolicyLocation = readonly PropertyKey[];
 
 /** A location as a message names it: "allow rule 3" or "values.unit". */
-export function nameOfPlace([section, item]: PolicyLocation): string {
+export function describePolicyLocation([section, item]: PolicyLocation): string {
   const isRule = typeof item === 'number';
   return escapeForTerminal(
     isRule ? `${String(section)} rule ${item + 1}` : [section, item].filter(Boolean).join('.'),
@@ -20,7 +20,7 @@ export class PolicyFault extends Error {
   readonly place?: PolicyLocation;
 
   constructor(path: string, where: PolicyLocation | { line: number }, cause: unknown) {
-    const name = 'line' in where ? `line ${where.line}` : nameOfPlace(where);
+    const name = 'line' in where ? `line ${where.line}` : describePolicyLocation(where);
     super(`${escapeForTerminal(path)} has a fault in ${name}, which \`sudo39 check\` explains.`, {
       cause,
     });

@@ -3,7 +3,7 @@ import type { Program } from '../host/path-rules.ts';
 import { paths } from '../host/paths.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { quoteIfNeeded } from '../text.ts';
-import { areDifferentPrograms, identitiesOf, isSameProgram, usualName } from './identity.ts';
+import { areDifferentPrograms, isSameProgram, programIdentities, usualName } from './identity.ts';
 import type { Candidate } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
 import type { Request } from './request.ts';
@@ -60,8 +60,8 @@ function forSameProgram(
 export function denyAndAskRulesFor({ file }: Policy, command: string, program?: Program): Rule[] {
   if (!file) return [];
   const identities = [
-    ...identitiesOf(command, program),
-    ...identitiesOf(usualName(command), undefined),
+    ...programIdentities(command, program),
+    ...programIdentities(usualName(command), undefined),
   ];
   const rules = new Set(identities.flatMap((identity) => file.denyAndAskRules.get(identity) ?? []));
   return [...rules].filter((rule) => !areDifferentPrograms(rule.program, command));
@@ -73,7 +73,7 @@ export function fileCandidates({ file }: Policy, resolved: ResolvedRequest): Can
 }
 
 /** What SUDO39_ALLOW_UNSAFE and SUDO39_ALLOWED_PROGRAMS allow of this program, as rules. */
-export function variableCandidates(policy: Policy, resolved: ResolvedRequest): Candidate[] {
+export function settingCandidates(policy: Policy, resolved: ResolvedRequest): Candidate[] {
   const { program } = resolved;
   if (policy.allowUnsafe) {
     const rule = blanketRule('unsafe mode', program.path, {

@@ -2,7 +2,7 @@ import { type Stats, statSync } from 'node:fs';
 import { HISTORY, type NewFile } from '../edit/edit.ts';
 import { prepareEdit } from '../edit/prepare.ts';
 import { editRefusal, editStatusOf } from '../edit/problems.ts';
-import { STAGE } from '../edit/put.ts';
+import { STAGING_PREFIX } from '../edit/put.ts';
 import { APPROVE_COMMAND, DROP_IN_PREFIX, OWN_DIRECTORIES } from '../gate/layout.ts';
 import { findAccount, findGroup } from '../host/accounts.ts';
 import type { Caller } from '../host/caller.ts';
@@ -112,7 +112,7 @@ function isPartOfSudo39(real: string, { file }: Policy, resolve: Resolve): boole
   return (
     directories.some((directory) => isInside(resolve(directory), real)) ||
     real.startsWith(resolve(DROP_IN_PREFIX)) ||
-    real.includes(`/${STAGE}`) ||
+    real.includes(`/${STAGING_PREFIX}`) ||
     files.some((path) => resolve(path) === real || isSameFile(path, real))
   );
 }
@@ -193,7 +193,7 @@ function chooseRule(covering: EditRule[], policy: Policy): EditRule | undefined 
  * there. Even a directory with the sticky bit will not do.
  */
 function exposedDirectoryProblem(real: string, caller: Caller): Problem | undefined {
-  const stage = paths.syntax.join(paths.syntax.dirname(real), `${STAGE}-`);
+  const stage = paths.syntax.join(paths.syntax.dirname(real), `${STAGING_PREFIX}-`);
   const { safety } = paths.tracePath(stage, caller);
   if (safety.is !== 'exposed') return undefined;
   const message = `Root cannot write there safely: ${safety.why}.`;

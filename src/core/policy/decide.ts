@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { findAccount } from '../host/accounts.ts';
-import { type Caller, underPolicy } from '../host/caller.ts';
+import { type Caller, withTrustedFolders } from '../host/caller.ts';
 import { resolveProgram } from '../host/programs.ts';
 import { errnoOf, type Problem, problemWith } from '../problem.ts';
 import { mention } from '../text.ts';
@@ -25,7 +25,7 @@ import {
 // runs, dry runs, the gate and the Windows runner all call it, and it runs nothing of the request.
 
 export function decide(policy: Policy, request: Request, asker: Caller): Verdict {
-  const caller = underPolicy(asker, policy.file);
+  const caller = withTrustedFolders(asker, policy.file);
   if (policy.fault !== undefined) return deniedByFault(policy.fault, policy.isGate);
 
   const malformed = requestProblem(request);

@@ -8,7 +8,7 @@ import type { ValueDefinition, ValueFault } from '../problem-facts.ts';
  * The user from whom paths must be safe. Without one, as when a rule's examples are checked, paths
  * are compared by their spelling alone.
  */
-export type Viewer = Caller | undefined;
+export type OptionalCaller = Caller | undefined;
 
 /** The fixed text around a value in its argument. */
 export interface Affixes {
@@ -22,12 +22,12 @@ export const NO_AFFIXES: Affixes = { before: '', after: '' };
 export interface Value extends ValueDefinition {
   name: string;
   /** Why the text is not certainly this value. Returns nothing if it is. */
-  fault(text: string, caller: Viewer, around: Affixes): ValueFault | undefined;
+  fault(text: string, caller: OptionalCaller, around: Affixes): ValueFault | undefined;
   /**
    * Whether the text could be this value. `deny` and `ask` rules go by this, since an unsure match
    * counts for them. Absent when `fault` is always sure.
    */
-  mightBe?(text: string, caller: Viewer, around: Affixes): boolean;
+  mightBe?(text: string, caller: OptionalCaller, around: Affixes): boolean;
 }
 
 /** One way to fill an argument: `before` alone, or a value between `before` and `after`. */
@@ -59,7 +59,7 @@ export function valuePart({ before, after, isLoose }: Form, argument: string): s
 export function formMatches(
   form: Form,
   argument: string,
-  caller: Viewer,
+  caller: OptionalCaller,
   evenIfUnsure = false,
 ): boolean {
   const { value } = form;
@@ -79,7 +79,7 @@ export function formText({ before, value, after }: Form): string {
 export function faultAmong(
   forms: Form[],
   argument: string,
-  caller: Viewer,
+  caller: OptionalCaller,
 ): ValueFault | undefined {
   const form = forms.find((one) => one.value && valuePart(one, argument) !== undefined);
   return form?.value?.fault(valuePart(form, argument) as string, caller, form);

@@ -82,7 +82,7 @@ export function isSameProgram(one: Program, other: Program): boolean {
  * The keys under which `deny` and `ask` rules are indexed and looked up: the name, the real path
  * and the inode. So such a rule covers any file of that name, and that file under any name.
  */
-export function identitiesOf(command: string, program: Program | undefined): string[] {
+export function programIdentities(command: string, program: Program | undefined): string[] {
   const byName = `name ${paths.programName(command)}`;
   if (!program?.entry) return [byName];
 

@@ -4,12 +4,12 @@ import {
   denyAndAskRulesFor,
   fileCandidates,
   type ResolvedRequest,
+  settingCandidates,
   unmatchedCandidates,
-  variableCandidates,
 } from './candidates.ts';
 import { noRuleMatches } from './no-match.ts';
 import { mismatchOf } from './pattern.ts';
-import { type Candidate, isCallsDirectory, planOf, whyNotAdmitted } from './plan.ts';
+import { type Candidate, isRequestedDirectory, planOf, whyNotAdmitted } from './plan.ts';
 import type { Policy, Rule } from './policy.ts';
 import type { Request } from './request.ts';
 import { conflictBetween, deniedByRule, deny, type Plan, type Verdict } from './verdict.ts';
@@ -74,7 +74,7 @@ export function rulesFor(policy: Policy, resolved: ResolvedRequest): RelevantRul
     matching.filter(({ rule }) => rule.effect === 'ask' && !rule.isOtherwise),
     matching.filter(({ rule }) => rule.effect === 'allow'),
     // SUDO39_ALLOWED_PROGRAMS and unsafe mode, which do not cover a program that has an ask rule.
-    askRuleNamesProgram ? [] : variableCandidates(policy, resolved),
+    askRuleNamesProgram ? [] : settingCandidates(policy, resolved),
     otherwise.filter(({ rule }) => !yieldsToNarrowerRule(rule, otherwise)),
     otherwise.filter(({ rule }) => yieldsToNarrowerRule(rule, otherwise)),
   ];
@@ -107,7 +107,7 @@ function yieldsToNarrowerRule({ pattern, preset }: Rule, otherwise: Candidate[])
 /** Drops a preset's plans that would run elsewhere than the request asks, if any other is left. */
 function preferRequestedDirectory(plans: Plan[], request: Request): Plan[] {
   const preferred = plans.filter(
-    ({ isFromPreset, cwd }) => !isFromPreset || isCallsDirectory(cwd, request.cwd),
+    ({ isFromPreset, cwd }) => !isFromPreset || isRequestedDirectory(cwd, request.cwd),
   );
   return preferred.length > 0 ? preferred : plans;
 }

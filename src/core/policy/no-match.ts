@@ -7,7 +7,7 @@ import { isLauncher, type ResolvedRequest } from './candidates.ts';
 import { faultAmong, formMatches, formText } from './form.ts';
 import { formsOf, type Mismatch, mismatchOf } from './pattern.ts';
 import type { Policy, Rule, RuleSet } from './policy.ts';
-import { malformed, type Request } from './request.ts';
+import { malformedRequestProblem, type Request } from './request.ts';
 import { type Deny, deny } from './verdict.ts';
 
 // Builds the denials for a request that no rule matches, with the facts from which ui/denial/ words
@@ -15,7 +15,8 @@ import { type Deny, deny } from './verdict.ts';
 
 export function programNotFound({ command }: Request): Deny {
   const isWholeLine = /\s/.test(command) && !windows?.isOneWord(command);
-  if (isWholeLine) return deny(malformed('command is a whole line'), { status: 'invalid' });
+  if (isWholeLine)
+    return deny(malformedRequestProblem('command is a whole line'), { status: 'invalid' });
 
   const code = isLauncher({ name: paths.programName(command) }) ? 'not_allowed' : 'not_found';
   return deny(problemWith(code, `There is no program ${mention(command)}.`, { is: 'no_program' }));

@@ -1,4 +1,4 @@
-import { type Form, formMatches, isSameText, type Viewer } from './form.ts';
+import { type Form, formMatches, isSameText, type OptionalCaller } from './form.ts';
 
 // Splits a command's arguments into options and operands, for a rule that has `options`. It reads
 // them as getopt does, but knows only the options that the rule lists, and no abbreviation.
@@ -69,7 +69,7 @@ class OptionReader {
   constructor(
     private readonly options: Option[],
     private readonly args: readonly string[],
-    private readonly caller: Viewer,
+    private readonly caller: OptionalCaller,
     private readonly evenIfUnsure: boolean,
   ) {}
 
@@ -164,7 +164,7 @@ class OptionReader {
 export function splitArguments(
   options: Option[],
   args: readonly string[],
-  caller: Viewer,
+  caller: OptionalCaller,
   evenIfUnsure = false,
 ): Piece[] {
   const reader = new OptionReader(options, args, caller, evenIfUnsure);

@@ -1,4 +1,4 @@
-import { type Form, formMatches, type Viewer } from './form.ts';
+import { type Form, formMatches, type OptionalCaller } from './form.ts';
 import { type Flaw, missingOptions, type Option, type Piece, splitArguments } from './options.ts';
 
 // Compares a command's whole list of arguments with a rule's. form.ts compares a single argument,
@@ -25,7 +25,7 @@ export interface Mismatch {
 export function piecesOf(
   { options }: Pattern,
   args: readonly string[],
-  caller: Viewer,
+  caller: OptionalCaller,
   evenIfUnsure = false,
 ): Piece[] {
   return options
@@ -40,7 +40,7 @@ export function piecesOf(
 export function mismatchOf(
   pattern: Pattern,
   args: readonly string[],
-  caller: Viewer,
+  caller: OptionalCaller,
   evenIfUnsure = false,
 ): Mismatch | undefined {
   const { elements, least, rest, options = [] } = pattern;

@@ -7,7 +7,7 @@ import { mention } from '../text.ts';
 import { windows } from '../windows/here.ts';
 import { NO_AFFIXES } from './form.ts';
 import { formsOf, isFixed } from './pattern.ts';
-import { isForAnything, type Policy, type Rule } from './policy.ts';
+import { isCatchAllRule, type Policy, type Rule } from './policy.ts';
 import type { Request } from './request.ts';
 import type { Plan } from './verdict.ts';
 
@@ -31,7 +31,7 @@ function notAdmitted({ label }: Rule, what: string, facts: ProblemFacts): Proble
  * Whether `directory` is the `cwd` that a request asks for, or it asks for none. Comparing them as
  * text is enough, since the command runs in the rule's directory and never in the request's.
  */
-export function isCallsDirectory(directory: string, cwd: string | undefined): boolean {
+export function isRequestedDirectory(directory: string, cwd: string | undefined): boolean {
   const tidy = (path: string) => paths.comparable(paths.syntax.resolve(path));
   return cwd === undefined || tidy(cwd) === tidy(directory);
 }
@@ -45,7 +45,7 @@ function whyCwdNotAdmitted(
   if (typeof rule.cwd === 'string') return undefined;
 
   if ('fixed' in rule.cwd) {
-    if (isCallsDirectory(rule.cwd.fixed, cwd)) return undefined;
+    if (isRequestedDirectory(rule.cwd.fixed, cwd)) return undefined;
     // A preset with path values takes each file by its full path, so cwd makes no difference.
     if (rule.preset && formsOf(rule.pattern).some(({ value }) => value?.places)) return undefined;
     return notAdmitted(rule, `runs only in ${rule.cwd.fixed}`, { is: 'other_cwd' });
@@ -112,7 +112,7 @@ function workingDirectory(rule: Rule, request: Request, policy: Policy): string 
 /** What would run under a rule. Its flags are true or undefined, so that JSON omits the unset. */
 export function planOf({ rule, program }: Candidate, request: Request, policy: Policy): Plan {
   const isFromPreset = rule.preset !== undefined;
-  const isNarrow = isFixed(rule.pattern) || (isFromPreset && !isForAnything(rule));
+  const isNarrow = isFixed(rule.pattern) || (isFromPreset && !isCatchAllRule(rule));
   return {
     path: program.path,
     real: program.real,

@@ -53,7 +53,7 @@ export interface Rule {
 }
 
 /** Whether a rule is a true catch-all: an `otherwise` rule with no `same` to narrow its subject. */
-export function isForAnything({ isOtherwise, same }: Rule): boolean {
+export function isCatchAllRule({ isOtherwise, same }: Rule): boolean {
   return isOtherwise === true && same === undefined;
 }
 
@@ -94,7 +94,7 @@ export interface RuleSet {
   values: Map<string, Value>;
   /** `allow` and `ask` rules by their program's name. */
   allowAndAskRules: Map<string, Rule[]>;
-  /** `deny` and `ask` rules, apart from `otherwise` ones, under each key from `identitiesOf`. */
+  /** `deny` and `ask` rules, apart from `otherwise` ones, under each key from `programIdentities`. */
   denyAndAskRules: Map<string, Rule[]>;
 }
 

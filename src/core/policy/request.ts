@@ -217,7 +217,7 @@ function optionsFault({ user, cwd, stdin, stream, reason }: Request): RequestFau
 }
 
 /** Returns the problem to report for a request with this fault. */
-export function malformed(fault: RequestFault): Problem {
+export function malformedRequestProblem(fault: RequestFault): Problem {
   const code = fault.startsWith('command') ? 'invalid_command' : 'invalid_argument';
   return problemWith(code, `The request is not valid: ${fault}.`, { is: 'malformed', fault });
 }
@@ -229,5 +229,5 @@ export function requestProblem(request: Request): Problem | undefined {
   const fault = faultOfKind ?? optionsFault(request);
   // An edit's stdin is its text, so the agent is told that the file would be too large to edit.
   if (edit && fault === 'stdin too long') return editRefusal('not_editable');
-  return fault && malformed(fault);
+  return fault && malformedRequestProblem(fault);
 }

@@ -51,7 +51,7 @@ function switchUserPrefix({ name, uid, gid }: Account): string[] | undefined {
  * The command line that runs a command as another user. Node's own `uid` option would drop the
  * user's groups, so a system tool makes the change. Throws when none can.
  */
-export function wordsAsUser({ path, args, user, env }: Invocation): string[] {
+export function commandAsUser({ path, args, user, env }: Invocation): string[] {
   const account = findAccount(user);
   const prefix = account && process.platform === 'linux' ? switchUserPrefix(account) : undefined;
   if (account && prefix) {
@@ -88,7 +88,7 @@ export async function runAsRoot(
   let child: Child;
   try {
     const isRoot = plan.user === 'root';
-    const words = isRoot ? [plan.path, ...plan.args] : wordsAsUser(plan);
+    const words = isRoot ? [plan.path, ...plan.args] : commandAsUser(plan);
     const env = isRoot ? { ...base, ...rootIdentity(), ...plan.env } : base;
     child = await startChild({ words, cwd: plan.cwd, env, stdin, stream }, observer.onOutput);
   } catch (error) {
@@ -106,7 +106,7 @@ export async function runAsRoot(
   }
 
   const status = stop.aborted ? 'stopped' : 'timed_out';
-  const stopping = windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndLook();
+  const stopping = windows?.stopTree(child, toolOutput) ?? new Stopper(child).stopAndReport();
   const leftovers = await stopping;
   await child.finish();
   return { status, ...leftovers };

@@ -17,7 +17,7 @@ const HIDDEN_PROCESSES_NOTE =
   "This host hides root's processes from the server, as /proc's hidepid option does. The gate (`sudo39 install`) stops commands as root, and sees them all.";
 
 /** Sends a signal, and returns whether it was refused, as opposed to delivered or too late. */
-export function isRefused(pid: number, signal: NodeJS.Signals | 0): boolean {
+export function signalIsRefused(pid: number, signal: NodeJS.Signals | 0): boolean {
   try {
     process.kill(pid, signal);
     return false;
@@ -28,7 +28,7 @@ export function isRefused(pid: number, signal: NodeJS.Signals | 0): boolean {
 
 /** A negative id names a process group, and signal 0 only tests that the target exists. */
 function groupExists(leader: number): boolean {
-  return succeeds(() => process.kill(-leader, 0)) || isRefused(-leader, 0);
+  return succeeds(() => process.kill(-leader, 0)) || signalIsRefused(-leader, 0);
 }
 
 /** Whether the table lacks a process that is known to exist: process 1, or our own child. */
@@ -41,7 +41,7 @@ export function hidesOthers(table: Process[], child: Child): boolean {
 export class Stopper {
   protected readonly tree: ProcessTree;
   /** The run's processes that this process could see by itself when the stop began. */
-  protected readonly ownSight: Process[];
+  protected readonly visibleAtStart: Process[];
   /** The host hides other users' processes from this one. */
   protected readonly isHidden: boolean;
   /** Processes are hidden, and no other way to list them has worked. A subclass may clear this. */
@@ -50,13 +50,13 @@ export class Stopper {
   constructor(protected readonly child: Child) {
     const table = listProcesses();
     this.tree = new ProcessTree(child.pid);
-    this.ownSight = this.tree.living(table);
+    this.visibleAtStart = this.tree.living(table);
     this.isHidden = hidesOthers(table, child);
     this.isBlind = this.isHidden;
   }
 
   /** Stops the run, and reports what is left of it. */
-  async stopAndLook(): Promise<Leftovers> {
+  async stopAndReport(): Promise<Leftovers> {
     const stillRunning = (await this.end()) ? [] : await this.living();
     if (!this.isBlind) return { stillRunning };
     const hasUnnamed = stillRunning.length === 0 && this.#hasUnseen();
@@ -81,9 +81,9 @@ export class Stopper {
   /** Resolves to whether the signal is known to have reached all of the run's processes. */
   protected async send(signal: 'TERM' | 'KILL'): Promise<boolean> {
     const targets = await this.living();
-    const refused = targets.filter((pid) => isRefused(pid, `SIG${signal}`));
+    const refused = targets.filter((pid) => signalIsRefused(pid, `SIG${signal}`));
     const groups = this.unseenGroup(signal, targets);
-    for (const group of groups) isRefused(group, `SIG${signal}`);
+    for (const group of groups) signalIsRefused(group, `SIG${signal}`);
     return refused.length === 0 && groups.length === 0;
   }
 

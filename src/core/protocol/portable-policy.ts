@@ -9,7 +9,7 @@ export type PortablePolicy = Omit<Policy, 'file' | 'onDisk'> & {
 };
 
 /** Strips a policy down to what can be sent to another process. */
-export function portable(policy: PortablePolicy & Pick<Policy, 'onDisk'>): PortablePolicy {
+export function toPortablePolicy(policy: PortablePolicy & Pick<Policy, 'onDisk'>): PortablePolicy {
   const { file, onDisk: _onDisk, ...rest } = policy;
   return { ...rest, file: file && { path: file.path, text: file.text, presets: file.presets } };
 }

@@ -1,5 +1,5 @@
 import * as z from 'zod/mini';
-import { chained, MOST_STEPS } from '../approval/steps.ts';
+import { linkSteps, MOST_STEPS } from '../approval/steps.ts';
 import type { Request } from '../policy/request.ts';
 import { orUndefined } from '../problem.ts';
 import { requestSchema } from './messages.ts';
@@ -20,5 +20,5 @@ export function readSteps({ stdin, asker }: Request): Request[] | undefined {
     asker,
     stdin: input ? Buffer.from(input, 'base64') : undefined,
   }));
-  return chained(steps);
+  return linkSteps(steps);
 }

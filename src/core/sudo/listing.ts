@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
-import { ownName } from '../host/accounts.ts';
+import { currentUserName } from '../host/accounts.ts';
 import { systemTool } from '../host/programs.ts';
 import { probe } from '../process/probe.ts';
 
@@ -19,7 +19,7 @@ export async function sudoListing(
 ): Promise<string> {
   const sudo = systemTool('sudo');
   const isRoot = process.getuid?.() === 0;
-  if (!sudo || (!isRoot && user !== ownName())) return '';
+  if (!sudo || (!isRoot && user !== currentUserName())) return '';
 
   const { stdout } = await probe(sudo, ['-n', form, ...(isRoot ? ['-U', user] : []), ...about]);
   return stdout;

@@ -1,4 +1,4 @@
-import { ownName } from '../host/accounts.ts';
+import { currentUserName } from '../host/accounts.ts';
 import type { ElevationCode } from '../process/outcome.ts';
 import { CANNOT_ELEVATE } from '../process/outcome.ts';
 import { escapeForTerminal } from '../text.ts';
@@ -162,7 +162,10 @@ export interface SudoFailure {
 }
 
 /** Explains text that is known to come from sudo itself. `user` is the account that ran it. */
-export function explainSudoFailure(stderr: string, user = ownName()): SudoFailure | undefined {
+export function explainSudoFailure(
+  stderr: string,
+  user = currentUserName(),
+): SudoFailure | undefined {
   const said = withoutWarnings(stderr);
   for (const [words, code, hint] of CAUSES) {
     if (words.test(said)) return { code, hint: hint?.(escapeForTerminal(user)) };

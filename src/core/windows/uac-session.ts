@@ -26,7 +26,7 @@ export interface UacSession {
 }
 
 /** An edit's snapshot, in the form that a session holds it. */
-export function seenOf({
+export function editDigestsOf({
   before,
   after,
   isVisible,

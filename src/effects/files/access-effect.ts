@@ -15,7 +15,7 @@ import {
   requireChangeable,
   walkInTime,
 } from './operands.ts';
-import { named } from './places.ts';
+import { resolveEntry } from './places.ts';
 import { AgentsAccess } from './revealing.ts';
 import { holdsSecret } from './shown-files.ts';
 import { describeCounts, firstPaths, noChangeEffect, skippedLine } from './tally.ts';
@@ -73,7 +73,7 @@ function findVisited(command: Invocation, options: Options, follows: boolean): V
     if (isTree && path === '/')
       throw new Unknown('it reaches every file', ['it changes every file on this machine.']);
     // Busybox's chgrp gives the link's owner to what the link leads to.
-    if (!isDirectoryName && named(command, word.replace(/\/+$/, '')).entry?.isSymbolicLink())
+    if (!isDirectoryName && resolveEntry(command, word.replace(/\/+$/, '')).entry?.isSymbolicLink())
       requireGnu(command, 'a link');
     if (!entry) {
       skipped.push(describeMissing(path));

@@ -1,4 +1,4 @@
-import { entryOf, findAccount, findGroup } from '../../core/host/accounts.ts';
+import { accountDatabaseEntry, findAccount, findGroup } from '../../core/host/accounts.ts';
 import type { Family, Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
@@ -48,7 +48,7 @@ function chmod(command: Invocation): Effect {
 
 const parseId = (text: string) => (/^(0|[1-9]\d{0,8})$/.test(text) ? Number(text) : undefined);
 const nameOfId = (database: 'passwd' | 'group', id: number) =>
-  nameOf(entryOf(database, id)?.[0] ?? `${id}`);
+  nameOf(accountDatabaseEntry(database, id)?.[0] ?? `${id}`);
 
 function groupIdOf(group: string | undefined, loginGroup: number | undefined) {
   if (group === undefined) return undefined;

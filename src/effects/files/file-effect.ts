@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, fstatSync, openSync } from 'node:fs';
 import { sha256 } from '../../core/hash.ts';
-import { readStart } from '../../core/host/caller.ts';
+import { readFirstBytes } from '../../core/host/caller.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { orUndefined } from '../../core/problem.ts';
 import type { Invocation } from '../command.ts';
@@ -39,7 +39,7 @@ export function contentOf({
   before,
 }: Pick<FileChange, 'path' | 'before'>): Buffer | undefined {
   return before && before.size <= LIMITS.stdinBytes
-    ? startOf({ path, entry: before }, LIMITS.stdinBytes)
+    ? readFileStart({ path, entry: before }, LIMITS.stdinBytes)
     : undefined;
 }
 
@@ -47,12 +47,14 @@ export function contentOf({
  * The first bytes of a regular file, but only if the path still leads to the very file that was
  * found. By now it may lead to a key, or to a device that acts when it is opened.
  */
-export function startOf({ path, entry }: Found, mostBytes: number): Buffer | undefined {
+export function readFileStart({ path, entry }: Found, mostBytes: number): Buffer | undefined {
   const descriptor = entry.isFile() ? orUndefined(() => openSync(path, O_PATH)) : undefined;
   if (descriptor === undefined) return undefined;
   const now = fstatSync(descriptor);
   const isUnswapped = now.isFile() && now.ino === entry.ino && now.dev === entry.dev;
-  const content = isUnswapped ? readStart(`/proc/self/fd/${descriptor}`, mostBytes) : undefined;
+  const content = isUnswapped
+    ? readFirstBytes(`/proc/self/fd/${descriptor}`, mostBytes)
+    : undefined;
   closeSync(descriptor);
   return content;
 }

@@ -5,7 +5,7 @@ import { counted, joined, nameOf } from '../words.ts';
 import { fileEffect, requireRoot } from './file-effect.ts';
 import { octal, readMode, SETGID } from './modes.ts';
 import { describeMissing, locateOperand, requireChangeable } from './operands.ts';
-import { followed } from './places.ts';
+import { resolveFollowingLinks } from './places.ts';
 import { firstPaths, noChangeEffect, skippedLine } from './tally.ts';
 import { portableOptions, requireGnu } from './tool-set.ts';
 
@@ -38,13 +38,13 @@ export function mkdir(command: Invocation): Effect {
   function make(word: string, isLast: boolean): boolean {
     const { path, entry } = locateOperand(command, word, false);
     if (entry || made.has(path)) {
-      const end = followed(command, word);
+      const end = resolveFollowingLinks(command, word);
       const isDirectory = made.has(end.path) || end.entry?.isDirectory() === true;
       if (isLast || !isDirectory)
         skipped.push(`${nameOf(path)} ${isDirectory ? 'exists already' : 'is in the way'}`);
       return isDirectory;
     }
-    const parent = followed(command, posix.dirname(path));
+    const parent = resolveFollowingLinks(command, posix.dirname(path));
     if (!parent.entry?.isDirectory() && !made.has(parent.path)) {
       skipped.push(`there is no directory ${nameOf(parent.path)}`);
       return false;
@@ -87,7 +87,7 @@ export function touch(command: Invocation): Effect {
     const { path, entry } = locateOperand(command, word, true);
     if (word === '-' || (!entry && /\/\.?$/.test(word)))
       throw new Unknown(`${nameOf(word)} is not a file's name`);
-    const parent = followed(command, posix.dirname(path));
+    const parent = resolveFollowingLinks(command, posix.dirname(path));
     if (!entry && options.has('c')) skipped.push(describeMissing(path));
     else if (!parent.entry?.isDirectory())
       skipped.push(`there is no directory ${nameOf(parent.path)}`);

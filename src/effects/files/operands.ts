@@ -4,7 +4,7 @@ import { errnoOf } from '../../core/problem.ts';
 import type { Invocation } from '../command.ts';
 import { Unknown } from '../effect.ts';
 import { nameOf } from '../words.ts';
-import { followed, type Located, named } from './places.ts';
+import { type Located, resolveEntry, resolveFollowingLinks } from './places.ts';
 import { type Found, type Walked, walk } from './walk.ts';
 
 // Helpers for predictors that take paths as operands: finding what an operand leads to, walking a
@@ -38,7 +38,7 @@ export const describeMissing = (path: string) => `${nameOf(path)} does not exist
  */
 export function locateOperand(command: Invocation, word: string, follows: boolean): Located {
   const bare = word.replace(/(?<=[^/])\/+$/, '');
-  const place = follows ? followed(command, bare) : named(command, bare);
+  const place = follows ? resolveFollowingLinks(command, bare) : resolveEntry(command, bare);
   if (bare !== word && place.entry && !place.entry.isDirectory())
     throw new Unknown(`${nameOf(word)} ends in a slash, but is not itself a directory`);
   if (Buffer.byteLength(posix.basename(place.path)) > LONGEST_FILE_NAME)
@@ -56,7 +56,7 @@ export function entriesOnPath(command: Invocation, word: string): string[] {
   if (directory === word) return [];
   if (name === '.' || name === '..') return entriesOnPath(command, directory);
 
-  const { path, entry } = named(command, posix.format({ dir: directory, base: name }));
+  const { path, entry } = resolveEntry(command, posix.format({ dir: directory, base: name }));
   const target = entry?.isSymbolicLink() ? readlinkSync(path) : undefined;
   const beyondLink = target
     ? entriesOnPath(command, target.startsWith('/') ? target : `${posix.dirname(path)}/${target}`)

@@ -12,7 +12,7 @@ import {
   requireAllHardLinks,
   requireChangeable,
 } from './operands.ts';
-import { followed, type Located, named } from './places.ts';
+import { type Located, resolveEntry, resolveFollowingLinks } from './places.ts';
 import {
   describeCounts,
   describeLocation,
@@ -75,7 +75,10 @@ export function shred(command: Invocation): Effect {
   const what = `${describeCounts(found)}${describeLocation(found)}`;
   requireAllHardLinks(found, [forGood(what)]);
   const removes = options.has('u', 'remove');
-  if (removes && options.operands.some((word) => named(command, word).entry?.isSymbolicLink()))
+  if (
+    removes &&
+    options.operands.some((word) => resolveEntry(command, word).entry?.isSymbolicLink())
+  )
     throw new Unknown('it overwrites what a link leads to, but deletes the link', [forGood(what)]);
   const after = removes ? undefined : ({ type: 'file', isWritten: true } as const);
   return fileEffect(
@@ -149,7 +152,7 @@ export function truncate(command: Invocation): Effect {
   const skipped: string[] = [];
 
   function existsOrIsMade({ path, entry }: Located): boolean {
-    const directory = followed(command, posix.dirname(path));
+    const directory = resolveFollowingLinks(command, posix.dirname(path));
     if (entry) return true;
     if (!creates || !directory.entry?.isDirectory()) {
       skipped.push(describeMissing(creates ? directory.path : path));

@@ -40,7 +40,7 @@ const PER_PROCESS = /^\/(dev\/(std|fd\/)|proc\/(self|thread-self|\d+)(\/|$))/;
  * Where a word leads, with every link followed. Throws `Unknown` where that cannot be seen, or
  * differs for each process.
  */
-export function followed({ cwd, caller }: Invocation, word: string): Located {
+export function resolveFollowingLinks({ cwd, caller }: Invocation, word: string): Located {
   if (word === '') throw new Unknown('one of its paths is empty');
   const absolute = word.startsWith('/') ? word : `${cwd}/${word}`;
   const { real, end } = tracePath(absolute, caller, cwd);
@@ -60,10 +60,10 @@ export function followed({ cwd, caller }: Invocation, word: string): Located {
  * The entry that a word names, even if that is a link. Only the links in its directories are
  * followed. Throws `Unknown` if the word ends in "/", "." or "..".
  */
-export function named(command: Invocation, word: string): Located {
+export function resolveEntry(command: Invocation, word: string): Located {
   if (/(^|\/)(\.\.?)?$/.test(word))
     throw new Unknown(`programs differ in how they read the end of ${nameOf(word)}`);
-  const directory = followed(command, posix.dirname(word));
+  const directory = resolveFollowingLinks(command, posix.dirname(word));
   const path = posix.join(directory.path, posix.basename(word));
   return {
     path,

@@ -3,7 +3,7 @@ import type { Family, Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
 import { LISTING } from './listing.ts';
-import { followed } from './places.ts';
+import { resolveFollowingLinks } from './places.ts';
 import { type Reading, readingEffect } from './shown-files.ts';
 import { isGnu } from './tool-set.ts';
 
@@ -94,7 +94,9 @@ const DIFF = `u U= unified? c C= context? q|brief s|report-identical-files r|rec
 function diff(command: Invocation): Effect {
   const options = readOptions(command.args, DIFF);
   const words = withoutInput(options.operands);
-  const directories = words.filter((word) => followed(command, word).entry?.isDirectory());
+  const directories = words.filter((word) =>
+    resolveFollowingLinks(command, word).entry?.isDirectory(),
+  );
   if (directories.length > 0 && (directories.length !== 2 || !options.has('r')))
     throw new Unknown('sudo39 predicts diff of two files, or of two directories with -r');
   return readingEffect(command, { words, part: 'what differs among ', recursion: 'follows links' });

@@ -6,9 +6,9 @@ import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { isSecret } from '../sensitive.ts';
 import { firstNames, nameOf } from '../words.ts';
-import { startOf } from './file-effect.ts';
+import { readFileStart } from './file-effect.ts';
 import { describeMissing, walkInTime } from './operands.ts';
-import { followed } from './places.ts';
+import { resolveFollowingLinks } from './places.ts';
 import { describeCounts, firstPaths, joinReasons, skippedLine } from './tally.ts';
 import { type Found, isSpecialFile } from './walk.ts';
 
@@ -68,7 +68,7 @@ function findOpenedFiles(command: Invocation, { words, recursion, admits }: Read
   for (const [at, word] of pending.entries()) {
     if (performance.now() > command.deadline)
       throw new Unknown('it reads too many files to look at in time');
-    const { path, entry } = followed(command, word);
+    const { path, entry } = resolveFollowingLinks(command, word);
     const isOperand = at < words.length;
     if (!isOperand) links.push(`${word} ${path}`);
     if (entry?.isBlockDevice())
@@ -102,7 +102,9 @@ function findOpenedFiles(command: Invocation, { words, recursion, admits }: Read
 export function holdsSecret({ path, entry }: Found, at = 0): boolean {
   if (isSecret(path)) return true;
   const mayPeek = at < MOST_PEEKED && entry.isFile() && !/^\/(proc|sys)\//.test(path);
-  return mayPeek && /^-----BEGIN [A-Z ]*PRIVATE KEY/m.test(`${startOf({ path, entry }, 8192)}`);
+  return (
+    mayPeek && /^-----BEGIN [A-Z ]*PRIVATE KEY/m.test(`${readFileStart({ path, entry }, 8192)}`)
+  );
 }
 
 /**

@@ -29,7 +29,7 @@ export interface Walked {
 export const MOST_ENTRIES = 100_000;
 const NOT_ASCII = /[\u0080-\u00ff]/;
 /** The types of file system on which even an `lstat` may never return. */
-export const REMOTE = /^(nfs|cifs|smb|ceph|9p|afs|fuse(?!blk)|autofs)/;
+export const REMOTE_FILE_SYSTEM = /^(nfs|cifs|smb|ceph|9p|afs|fuse(?!blk)|autofs)/;
 
 /** Whether it is a device, a pipe or a socket. */
 export const isSpecialFile = ({ entry }: Found) =>
@@ -70,7 +70,7 @@ export function walk(
       bytes = Buffer.from(`${rawPrefix}/${name}`, 'latin1');
     }
     const path = bytes?.toString() ?? `${prefix}/${name}`;
-    const isRemote = mounts.size > 0 && REMOTE.test(mounts.get(path) ?? '');
+    const isRemote = mounts.size > 0 && REMOTE_FILE_SYSTEM.test(mounts.get(path) ?? '');
     const entry = isRemote ? undefined : lstatSync(bytes ?? path, { throwIfNoEntry: false });
     isCut ||= isRemote;
     if (!entry) return;

@@ -1,4 +1,4 @@
-import { entryOf } from '../../core/host/accounts.ts';
+import { accountDatabaseEntry } from '../../core/host/accounts.ts';
 import type { Invocation } from '../command.ts';
 import { firstNames, nameOf } from '../words.ts';
 import { GROUP, groupRows, PASSWD } from './account-facts.ts';
@@ -27,7 +27,7 @@ function idsIn(word: string): number[] {
 
 /** The word itself, and the name of each group that has an id for which the word may stand. */
 function aliasesOf(word: string, localGroups: string[][]): string[] {
-  const entries = [word, ...idsIn(word)].map((key) => entryOf('group', key));
+  const entries = [word, ...idsIn(word)].map((key) => accountDatabaseEntry('group', key));
   const ids = entries.flatMap((entry) => entry?.[GROUP.gid] ?? []);
   const sharingAnId = localGroups.filter((row) => ids.includes(row[GROUP.gid] ?? ''));
   const names = [...entries, ...sharingAnId].map((entry) =>
@@ -83,7 +83,7 @@ function uidDangers(args: string[]): string[] {
 
   // The last argument is the account being changed, which gains nothing from its own id.
   const owners = ids
-    .flatMap((id) => entryOf('passwd', id)?.[PASSWD.name] ?? [])
+    .flatMap((id) => accountDatabaseEntry('passwd', id)?.[PASSWD.name] ?? [])
     .filter((owner) => owner !== args.at(-1));
   return owners.length > 0 ? [`an account may gain the rights of ${firstNames(owners)}.`] : [];
 }

@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
-import { entryOf } from '../../core/host/accounts.ts';
+import { accountDatabaseEntry } from '../../core/host/accounts.ts';
 import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
-import { followed } from '../files/places.ts';
+import { resolveFollowingLinks } from '../files/places.ts';
 import { nameOf } from '../words.ts';
 import { pathExists, readSystemFile } from './common.ts';
 
@@ -34,7 +34,7 @@ const rowsOf = (database: string) =>
  * service such as LDAP holds, since usermod and its like cannot change that.
  */
 export function localEntry(database: 'passwd' | 'group', key: string): string[] | undefined {
-  const entry = entryOf(database, key);
+  const entry = accountDatabaseEntry(database, key);
   if (entry && !rowsOf(database).some(([name]) => name === entry[0]))
     throw new Unknown(`${nameOf(key)} is not in /etc/${database}`);
   return entry;
@@ -54,7 +54,7 @@ export const groupRows = () => rowsOf('group');
 export function groupName(word: string): string {
   const isNumber = /^(0|[1-9]\d*)$/.test(word);
   if (!isNumber) return word;
-  return entryOf('group', word)?.[GROUP.name] || word;
+  return accountDatabaseEntry('group', word)?.[GROUP.name] || word;
 }
 
 /**
@@ -64,7 +64,7 @@ export function groupName(word: string): string {
 export function firstPathToCreate(command: Invocation, home: string): string | undefined {
   if (!home.startsWith('/'))
     throw new Unknown(`the home directory ${nameOf(home)} is no absolute path`);
-  let { path, entry } = followed(command, home);
+  let { path, entry } = resolveFollowingLinks(command, home);
   if (entry) return undefined;
   while (!pathExists(dirname(path))) path = dirname(path);
   return path;

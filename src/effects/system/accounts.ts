@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
-import { entryOf } from '../../core/host/accounts.ts';
+import { accountDatabaseEntry } from '../../core/host/accounts.ts';
 import { orUndefined } from '../../core/problem.ts';
 import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
-import { named } from '../files/places.ts';
+import { resolveEntry } from '../files/places.ts';
 import { walk } from '../files/walk.ts';
 import { readOptions } from '../options.ts';
 import { counted, firstNames, joined, nameOf, sizeOf } from '../words.ts';
@@ -65,7 +65,7 @@ function membershipEffect(
   if (leaves.length > 0) phrases.push(`takes ${nameOf(user)} out of ${firstNames(leaves)}`);
   if (phrases.length === 0) return noChange(`the groups of ${nameOf(user)} stay as they are`);
 
-  const uidOf = (name: string) => entryOf('passwd', name)?.[PASSWD.uid];
+  const uidOf = (name: string) => accountDatabaseEntry('passwd', name)?.[PASSWD.uid];
   const isAgentsAccount = uidOf(user) === uidOf(command.account);
   return accountEffect(joined(phrases), {
     dangers: groupDangers(user, joins),
@@ -165,7 +165,7 @@ function hasProcesses(uid: number): boolean {
 function findTreesToDelete(command: Invocation, user: string, uid: number, home: string) {
   const mailSpool = `${settingIn('/etc/login.defs', 'MAIL_DIR') ?? '/var/mail'}/${user}`;
   const trees = [home, mailSpool]
-    .map((path) => named(command, path))
+    .map((path) => resolveEntry(command, path))
     .flatMap(({ path, entry }) => (entry ? { path, entry } : []));
 
   const isShared = accountRows().some(

@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { entryOf } from '../../core/host/accounts.ts';
+import { accountDatabaseEntry } from '../../core/host/accounts.ts';
 import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
 import { type Options, readOptions } from '../options.ts';
@@ -38,7 +38,7 @@ function whyIdFails(database: 'passwd' | 'group', id: string | undefined): strin
   if (id === undefined) return undefined;
   if (!/^[1-9]\d{0,8}$/.test(id))
     throw new Unknown(`sudo39 cannot tell what becomes of the id ${nameOf(id)}`);
-  return entryOf(database, id) && `the id ${id} is taken`;
+  return accountDatabaseEntry(database, id) && `the id ${id} is taken`;
 }
 
 /** The names of the groups that useradd's -g and -G give. */
@@ -75,12 +75,13 @@ export function useradd(command: Invocation): Effect {
   const name = requirePlainName(operands[0]);
   checkFields(command, value('s'), value('c'));
   const groups = requestedGroups(command, options);
-  const missing = groups.filter((group) => !entryOf('group', group));
+  const missing = groups.filter((group) => !accountDatabaseEntry('group', group));
   const hasOwnGroup = has('U') || (!has('g', 'N') && isOn('/etc/login.defs', 'USERGROUPS_ENAB'));
 
-  if (entryOf('passwd', name)) return willFail(`the account ${name} exists already`);
+  if (accountDatabaseEntry('passwd', name)) return willFail(`the account ${name} exists already`);
   if (missing.length > 0) return willFail(`there is no group ${firstNames(missing)}`);
-  if (hasOwnGroup && entryOf('group', name)) return willFail(`the group ${name} exists already`);
+  if (hasOwnGroup && accountDatabaseEntry('group', name))
+    return willFail(`the group ${name} exists already`);
   const idFault = whyIdFails('passwd', value('u'));
   if (idFault) return willFail(idFault);
 
@@ -123,9 +124,9 @@ export function adduser(command: Invocation): Effect {
   if (name.startsWith('_')) throw unknownUse(command);
   checkFields(command, value('shell'), value('gecos'));
 
-  if (entryOf('passwd', name) || entryOf('group', name))
+  if (accountDatabaseEntry('passwd', name) || accountDatabaseEntry('group', name))
     throw new Unknown(`the name ${name} is in use already`);
-  if (group !== undefined && !entryOf('group', requirePlainName(group)))
+  if (group !== undefined && !accountDatabaseEntry('group', requirePlainName(group)))
     return willFail(`there is no group ${group}`);
   const hasAllAnswers = has('disabled-password', 'disabled-login') && has('gecos');
   if (!isSystem && !hasAllAnswers) throw new Unknown('adduser asks for a password or a full name');
@@ -151,7 +152,7 @@ export function groupadd(command: Invocation): Effect {
   const { value, operands } = readOptions(command.args, 'r|system g|gid=');
   if (operands.length !== 1) throw unknownUse(command);
   const name = requirePlainName(operands[0]);
-  const fault = entryOf('group', name)
+  const fault = accountDatabaseEntry('group', name)
     ? `the group ${name} exists already`
     : whyIdFails('group', value('g'));
   return fault ? willFail(fault) : accountEffect(`creates the group ${name}, with no members`);

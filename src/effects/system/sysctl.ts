@@ -2,8 +2,8 @@ import { accessSync, constants, readFileSync, statSync } from 'node:fs';
 import { orUndefined, succeeds } from '../../core/problem.ts';
 import type { Invocation } from '../command.ts';
 import { type Effect, Unknown } from '../effect.ts';
-import { startOf } from '../files/file-effect.ts';
-import { followed } from '../files/places.ts';
+import { readFileStart } from '../files/file-effect.ts';
+import { resolveFollowingLinks } from '../files/places.ts';
 import { readOptions } from '../options.ts';
 import { counted, firstNames, nameOf } from '../words.ts';
 import { filesIn, noChange, pathExists, unknownUse, willFail } from './common.ts';
@@ -146,10 +146,10 @@ export function settingsEffect(lines: string[]): Effect {
 function fileEffect(command: Invocation, word: string): Effect {
   // sysctl reads `-` as stdin and expands globs, and `-p=FILE` is ambiguous.
   if (/^-$|^=|[*?[{~\\]/.test(word)) throw unknownUse(command);
-  const { path, entry } = followed(command, word);
+  const { path, entry } = resolveFollowingLinks(command, word);
   if (!entry) return willFail(`${nameOf(path)} does not exist`);
   const content =
-    entry.size <= MOST_FILE_BYTES ? startOf({ path, entry }, MOST_FILE_BYTES) : undefined;
+    entry.size <= MOST_FILE_BYTES ? readFileStart({ path, entry }, MOST_FILE_BYTES) : undefined;
   if (!content) throw new Unknown(`sudo39 cannot read ${nameOf(path)}`);
   const lines = `${content}`.split('\n').map((line) => line.trim());
   // Leave out empty lines and comments.

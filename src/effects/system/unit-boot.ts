@@ -5,7 +5,7 @@ import { firstNames, nameOf } from '../words.ts';
 import { noChange, pathExists, queryTool, readSystemFile, willFail } from './common.ts';
 import { dangersOfJobs, NETWORK_UNIT, rootShellDangers, SSH_UNIT } from './unit-dangers.ts';
 import { jobsEffect } from './unit-jobs.ts';
-import { whatRuns } from './unit-programs.ts';
+import { inspectUnitPrograms } from './unit-programs.ts';
 import { hasSystemd, isStale, type Unit, unitsNamed, wordsOf } from './units.ts';
 
 // Predicts `systemctl enable`, `disable`, `mask` and `unmask`, which decide whether a unit starts
@@ -119,7 +119,7 @@ function transitionEffect(
   // The question says what the units would run: now if they are started, and otherwise at boot.
   const now = isNow ? nowEffect(command, verb, units) : undefined;
   const enablesAny = verb === 'enable' && changed.length > 0;
-  const atBoot = enablesAny ? whatRuns(command, units, units, false) : undefined;
+  const atBoot = enablesAny ? inspectUnitPrograms(command, units, units, false) : undefined;
   const programs = now ?? atBoot;
 
   const bootSummary =

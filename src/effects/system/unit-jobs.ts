@@ -5,7 +5,7 @@ import { type Effect, Unknown } from '../effect.ts';
 import { firstNames, joined, nameOf } from '../words.ts';
 import { noChange } from './common.ts';
 import { dangersOfJobs } from './unit-dangers.ts';
-import { whatRuns } from './unit-programs.ts';
+import { inspectUnitPrograms } from './unit-programs.ts';
 import {
   followLinks,
   idsOf,
@@ -136,7 +136,9 @@ function areNeedsSafe(command: Invocation, running: Unit[]): boolean {
     followLinks(command, running, [...NEEDS, 'OnFailure', 'OnSuccess'], isFollowed),
   );
   if (needed === undefined) return false;
-  return orUndefined(() => whatRuns(command, [], needed, false).mayRunAgentsCode) === false;
+  return (
+    orUndefined(() => inspectUnitPrograms(command, [], needed, false).mayRunAgentsCode) === false
+  );
 }
 
 /** systemd forgets a transient unit when it stops, and cannot load one whose file has gone. */
@@ -174,7 +176,10 @@ function undoLimitOf(
  */
 function isMereRestart(command: Invocation, { stops, restarts, reloads, starts }: Jobs): boolean {
   if (stops.length > 0 || restarts.length + reloads.length === 0) return false;
-  return !starts.some(isOneshot) && whatRuns(command, [], starts, false).unsafePaths.length === 0;
+  return (
+    !starts.some(isOneshot) &&
+    inspectUnitPrograms(command, [], starts, false).unsafePaths.length === 0
+  );
 }
 
 /** One phrase for each kind of job, as in "stops a.service". */
@@ -230,8 +235,8 @@ export function jobsEffect(command: Invocation, verb: string, units: Unit[]): Ef
   const launched = running.filter((unit) => !asked.reloads.includes(unit));
 
   const onlyReloads = asked.reloads.length === running.length;
-  const programs = whatRuns(command, units, running, onlyReloads);
-  const stopPrograms = whatRuns(command, [], all.stops.filter(hasStopCommands), false);
+  const programs = inspectUnitPrograms(command, units, running, onlyReloads);
+  const stopPrograms = inspectUnitPrograms(command, [], all.stops.filter(hasStopCommands), false);
   const triggers = triggerNotes(command, asked.stops, all.stops);
 
   return {

@@ -15,7 +15,7 @@ import { commandLinesOf, idsOf, isStale, type Unit, unitsNamed, wordsOf } from '
 
 // Finds what a systemd unit runs, and whether the agent can change that. If it can, starting the
 // unit would run the agent's code, often as root, so the question to a person must say so. The
-// entry point is `whatRuns`, at the end.
+// entry point is `inspectUnitPrograms`, at the end.
 
 /** Whether the agent can change what a unit runs. With neither field set, it cannot. */
 interface Judgement {
@@ -148,7 +148,7 @@ interface UnitPrograms {
  * Judges every unit in `all`, and names the programs of those that are in `named` too. With
  * `isReload` those are the programs of `ExecReload`, and otherwise of `ExecStart`.
  */
-export function whatRuns(
+export function inspectUnitPrograms(
   command: Invocation,
   named: Unit[],
   all: Unit[],

@@ -16,16 +16,16 @@ import { PreviewWorker, PreviewWorkerGone, servePreviews } from '../../effects/p
 import { parsePolicy } from '../../ui/policy/parse.ts';
 import { questionAbout, undoQuestion } from '../../ui/question/edit-question.ts';
 import {
+  askerForPass,
   bareQuestion,
-  passOffer,
   type Question,
   requestIn,
-  type Waiting,
+  type WaitingQuestion,
 } from '../../ui/question/question.ts';
 import { ruleOffersFor } from '../../ui/question/rule-offers.ts';
 import { stepsQuestion } from '../../ui/question/steps-question.ts';
 import { settleAbandoned } from '../../undo/settle.ts';
-import { locked } from '../../undo/store.ts';
+import { withStoreLock } from '../../undo/store.ts';
 import { effectUnderGate, gatePreviewContext } from '../../undo/undo-effect.ts';
 
 // The approver turns the facts that a gate has posted into a question, with a preview of what the
@@ -67,7 +67,7 @@ export function servePreviewsFor(user: string): Promise<boolean> {
 
     // Before an undo is previewed, close any change whose recorder was killed.
     if (kind === 'undo')
-      await locked(layout.changes, 'writing', () => settleAbandoned(layout.changes));
+      await withStoreLock(layout.changes, 'writing', () => settleAbandoned(layout.changes));
     const context = gatePreviewContext(layout, caller);
     const preview = previewOf(effectUnderGate(layout, plan, request, context), request, context);
     if (kind === 'undo') return { ...undoQuestion(plan, request, user), preview };
@@ -88,7 +88,7 @@ export function servePreviewsFor(user: string): Promise<boolean> {
 
   return servePreviews(async (job: PreviewJob) => {
     const question = await makeQuestion(job);
-    return { ...question, asker: passOffer(job.asker, job.request, user, policy()) };
+    return { ...question, asker: askerForPass(job.asker, job.request, user, policy()) };
   });
 }
 
@@ -106,7 +106,7 @@ function questionWithoutPreview(facts: PreviewJob, user: string): Question {
 }
 
 /** Starts a preview worker. Returns the function that words what this user's gate has posted. */
-export function wordingFor(user: string): (posted: Posted) => Promise<Waiting> {
+export function wordingFor(user: string): (posted: Posted) => Promise<WaitingQuestion> {
   const bundle = ownFile('approver.mjs');
   // `look` is the worker's role in main.ts.
   const worker = new PreviewWorker<PreviewJob, Question>(bundle, ['look', user]);
@@ -116,7 +116,7 @@ export function wordingFor(user: string): (posted: Posted) => Promise<Waiting> {
     const facts = posted as Posted & PreviewJob;
     // An older gate that was running before an upgrade posts a finished question, not facts. That
     // needs no snapshot, since its digest covers all that it shows.
-    if (!facts.request) return { seen: {}, ...(posted as Waiting) };
+    if (!facts.request) return { seen: {}, ...(posted as WaitingQuestion) };
     // An upgrade deletes this release's bundle and its presets. Without the presets, a worker that
     // is still running would misread the policy.
     if (!existsSync(bundle)) throw new PreviewWorkerGone();

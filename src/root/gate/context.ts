@@ -1,4 +1,4 @@
-import { tellingConsole } from '../../core/approval/console-link.ts';
+import { copyRecordsToConsole } from '../../core/approval/console-link.ts';
 import { AskingDirectory } from '../../core/approval/directory.ts';
 import { type Audit, denialFields, requestFields } from '../../core/audit/record.ts';
 import { callerFromRoot } from '../../core/gate/caller.ts';
@@ -36,7 +36,7 @@ export function openGateContext(account: Account): GateContext {
   const presets = ownFile('presets.json');
   const policy = watchGatePolicy({ ...layout, presets }, newCaller, compilePolicy);
   const approvals = new AskingDirectory(layout.approvals);
-  const log = tellingConsole(approvals, createGateLog(layout.logs, account.name));
+  const log = copyRecordsToConsole(approvals, createGateLog(layout.logs, account.name));
   return { layout, policy, newCaller, approvals, log };
 }
 

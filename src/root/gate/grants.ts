@@ -9,7 +9,11 @@ import {
   stepMatchesSnapshot,
 } from '../../core/approval/facts.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
-import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
+import {
+  cannotPost,
+  type NotApproved,
+  refusalFromReply,
+} from '../../core/approval/not-approved.ts';
 import { stepKey } from '../../core/approval/steps.ts';
 import type { RecordFields } from '../../core/audit/record.ts';
 import type { PreparedEdit } from '../../core/edit/edit.ts';
@@ -120,7 +124,7 @@ function findAnswerOrAsk(
     approvals.take('grant', digest, isVoid);
 
     const refusal = approvals.take('refusal', digest, stillApplies);
-    if (refusal) return refused(refusal);
+    if (refusal) return refusalFromReply(refusal);
     return postQuestion(gate, digest, facts);
   } catch (error) {
     return cannotPost(error);

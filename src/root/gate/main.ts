@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import { parentPort, Worker } from 'node:worker_threads';
-import { exitCleanlyAfterHangUp, onSignalToLeave } from '../../core/host/signals.ts';
+import { exitCleanlyAfterHangUp, onTerminationSignal } from '../../core/host/signals.ts';
 import { isLendable, WITH_INPUT } from '../../core/process/lent-input.ts';
 import { exitAfter, NOT_BY_HAND } from '../leave.ts';
 import { serveRunner } from '../runner.ts';
@@ -17,7 +17,7 @@ function handleSignals(): AbortSignal {
   // then stop timing its commands.
   for (const signal of ['SIGUSR1', 'SIGTSTP', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
   exitCleanlyAfterHangUp();
-  onSignalToLeave(() => leaving.abort());
+  onTerminationSignal(() => leaving.abort());
   for (const event of ['SIGQUIT', 'uncaughtException']) process.on(event, () => leaving.abort());
   return leaving.signal;
 }

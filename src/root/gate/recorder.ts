@@ -1,7 +1,12 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { type Facts, factsOf } from '../../core/approval/facts.ts';
 import type { Grant } from '../../core/approval/grant.ts';
-import { markRunning, processName, runningMark, STARTING } from '../../core/gate/running-mark.ts';
+import {
+  markRunning,
+  processName,
+  runningMarkerPath,
+  STARTING,
+} from '../../core/gate/running-mark.ts';
 import { removeFile } from '../../core/host/remove.ts';
 import { ownFile } from '../../core/host/self.ts';
 import type { Permit } from '../../core/policy/verdict.ts';
@@ -63,7 +68,7 @@ async function executeWithMarker(
   // The gate carries out an edit itself, and the recorder has marked the gate already.
   if (!isEdit) mark(STARTING);
   const outcome = await execute((pid) => mark(processName(pid)));
-  if (!outcome.stillRunning?.length) orUndefined(() => removeFile(runningMark(directory)));
+  if (!outcome.stillRunning?.length) orUndefined(() => removeFile(runningMarkerPath(directory)));
   return outcome;
 }
 

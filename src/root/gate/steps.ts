@@ -1,6 +1,6 @@
 import { factsOf } from '../../core/approval/facts.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
-import { mayComeRight } from '../../core/approval/steps.ts';
+import { earlierStepCouldLift } from '../../core/approval/steps.ts';
 import { requestFields } from '../../core/audit/record.ts';
 import { decide } from '../../core/policy/decide.ts';
 import { type Request, requestProblem, stepsRequest } from '../../core/policy/request.ts';
@@ -57,7 +57,7 @@ function planSteps(gate: GateContext, steps: Request[]) {
     if (stepVerdict.decision !== 'deny') {
       verdict = stepVerdict;
       plans.push(stepVerdict.plan);
-    } else if (mayComeRight(stepVerdict, step, gate.policy())) {
+    } else if (earlierStepCouldLift(stepVerdict, step, gate.policy())) {
       plans.push(undefined);
     } else {
       return { verdict: stepVerdict, plans };

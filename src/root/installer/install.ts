@@ -27,7 +27,7 @@ import { systemTool } from '../../core/host/programs.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { probe } from '../../core/process/probe.ts';
-import { previousOf } from '../../ui/policy/replace.ts';
+import { previousVersionPath } from '../../ui/policy/replace.ts';
 import { proveInstall } from './proof.ts';
 import type { Installation } from './release.ts';
 import { buildRelease, installApproveCommand, writeFresh } from './release.ts';
@@ -127,7 +127,7 @@ export async function install(installation: Installation): Promise<void> {
       throw new Error(`visudo refused the drop-in: ${check.stderr || check.stdout}`);
     // Keep a copy of a policy that is about to be replaced.
     if (policy.previous !== undefined && policy.previous !== policyText)
-      writeFresh(previousOf(layout.policy), policy.previous, 0o644);
+      writeFresh(previousVersionPath(layout.policy), policy.previous, 0o644);
 
     for (const replacement of replacements) {
       renameSync(draftOf(replacement.target), replacement.target);

@@ -4,7 +4,7 @@ import { tryGate } from '../../core/gate/trial.ts';
 import type { Account } from '../../core/host/accounts.ts';
 import { systemTool } from '../../core/host/programs.ts';
 import { quoteLauncher } from '../../core/lines.ts';
-import { wordsAsUser } from '../../core/process/as-root.ts';
+import { commandAsUser } from '../../core/process/as-root.ts';
 import { probe } from '../../core/process/probe.ts';
 import { sudoListing } from '../../core/sudo/listing.ts';
 import { explainSudoFailure } from '../../core/sudo/wordings.ts';
@@ -25,7 +25,7 @@ export async function proveRelease(gate: string, { name, uid }: Account): Promis
 
 /** Returns the command line with which root runs a program as `user`. */
 const asUser = (user: string, path: string, ...args: string[]) =>
-  wordsAsUser({ path, args, user, env: {} });
+  commandAsUser({ path, args, user, env: {} });
 
 /** A shell script that prints the first of its arguments that it cannot enter or read. */
 const PRINT_FIRST_CLOSED =

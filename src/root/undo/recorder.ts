@@ -13,18 +13,18 @@ import { escapeForTerminal } from '../../core/text.ts';
 import { previewOf } from '../../effects/make-preview.ts';
 import {
   type ApprovedEffect,
-  ASKS_AGAIN,
+  EFFECT_HAS_GROWN,
   hasGrown,
   TIMED_OUT_PREVIEW,
 } from '../../effects/preview.ts';
 import { cannotUndo } from '../../ui/denial/edits.ts';
 import { requestIn } from '../../ui/question/question.ts';
-import { type Begun, beginChange } from '../../undo/begin.ts';
-import { glanceAtEtc } from '../../undo/etc.ts';
+import { beginChange, type OpenChange } from '../../undo/begin.ts';
+import { warmEtcCaches } from '../../undo/etc.ts';
 import { isEmpty } from '../../undo/record.ts';
-import { commandLives } from '../../undo/running.ts';
-import { settleAbandoned, settleChange, tidy } from '../../undo/settle.ts';
-import { locked } from '../../undo/store.ts';
+import { isCommandRunning } from '../../undo/running.ts';
+import { settleAbandoned, settleChange, tidyStore } from '../../undo/settle.ts';
+import { withStoreLock } from '../../undo/store.ts';
 import { allSettings } from '../../undo/system.ts';
 import {
   type EffectUnderGate,
@@ -65,14 +65,14 @@ export async function recordForGate(layout: GateLayout): Promise<boolean> {
   const account = findAccount(layout.account) as Account;
 
   // 1. Wait to be told of an approved run.
-  const warmUp = () => orUndefined(() => [glanceAtEtc(store), allSettings()]);
+  const warmUp = () => orUndefined(() => [warmEtcCaches(store), allSettings()]);
   const warmUpTimer = setTimeout(warmUp, WARM_UP_AFTER_MS);
   const run = (await nextMessage()) as ApprovedRun | undefined;
   clearTimeout(warmUpTimer);
   if (!run) return true;
 
   // 2. Save. The gate starts the command when it gets a reply with no problem in it.
-  let openChange: Begun | undefined;
+  let openChange: OpenChange | undefined;
   try {
     openChange = await saveBeforeRun(layout, account, run);
     if (openChange) markRunning(openChange.directory, run.gate);
@@ -92,7 +92,7 @@ export async function recordForGate(layout: GateLayout): Promise<boolean> {
   // 4. Report what changed. The housekeeping comes after that, so that the agent need not wait.
   const isEdit = run.facts.request.edit !== undefined;
   reply(await closeChange(layout, account, openChange, isEdit));
-  await locked(store, 'writing', () => tidy(store));
+  await withStoreLock(store, 'writing', () => tidyStore(store));
   fillReserve();
   await gateGone;
   return true;
@@ -107,14 +107,14 @@ async function saveBeforeRun(
   layout: GateLayout,
   account: Account,
   { id, facts, grant }: ApprovedRun,
-): Promise<Begun | undefined> {
+): Promise<OpenChange | undefined> {
   const { plan } = facts;
   const request = requestIn(facts);
   const store = layout.changes;
   const context = gatePreviewContext(layout, callerFromRoot(account));
   const approvedEffect = (grant.basis as ApprovedEffect | undefined) ?? TIMED_OUT_PREVIEW.basis;
   // Close any earlier change whose recorder was killed.
-  await locked(store, 'writing', () => settleAbandoned(store));
+  await withStoreLock(store, 'writing', () => settleAbandoned(store));
 
   // If the question's preview timed out, another one would hang as well.
   const skipsPreview = approvedEffect.isBlind;
@@ -122,7 +122,7 @@ async function saveBeforeRun(
     ? { kind: 'unknown', summary: '' }
     : effectUnderGate(layout, plan, request, context);
   const preview = skipsPreview ? TIMED_OUT_PREVIEW : previewOf(effect, request, context);
-  if (hasGrown(preview.basis, approvedEffect)) throw new Refused(ASKS_AGAIN);
+  if (hasGrown(preview.basis, approvedEffect)) throw new Refused(EFFECT_HAS_GROWN);
   // An undo that something stands in the way of is not even started, since the agent could remove
   // the obstacle before the undo program checks again.
   if (effect.obstacle) throw new Refused(cannotUndo(escapeForTerminal(effect.obstacle)));
@@ -130,14 +130,16 @@ async function saveBeforeRun(
   const { undo } = preview;
   const openChange =
     undo &&
-    (await locked(store, 'writing', () => beginChange(store, { id, plan, request, effect, undo })));
+    (await withStoreLock(store, 'writing', () =>
+      beginChange(store, { id, plan, request, effect, undo }),
+    ));
 
   // Saving takes time, in which the agent could have changed a file that the yes is tied to.
   // An edit's file is left out here, since the edit checks that itself just before it writes.
   const snapshot = { ...grant.seen, edit: undefined };
   if (matchesSnapshot(snapshot, plan, callerFromRoot(account))) return openChange;
   if (openChange) removeTree(openChange.directory);
-  throw new Refused(ASKS_AGAIN);
+  throw new Refused(EFFECT_HAS_GROWN);
 }
 
 function whyNotSaved(error: unknown): Problem {
@@ -150,11 +152,11 @@ function whyNotSaved(error: unknown): Problem {
 async function closeChange(
   layout: GateLayout,
   account: Account,
-  openChange: Begun | undefined,
+  openChange: OpenChange | undefined,
   isEdit: boolean,
 ): Promise<FromRecorder> {
   if (!openChange) return { change: { changed: 'nothing' } };
-  const settled = await locked(layout.changes, 'writing', () => settleChange(openChange));
+  const settled = await withStoreLock(layout.changes, 'writing', () => settleChange(openChange));
   const { change, own: madeByRun } = settled;
 
   // An edit has run its file's validators already.
@@ -168,9 +170,9 @@ async function closeChange(
 }
 
 /** Waits for the command's end and closes its change, when the gate has died or has given up on it. */
-async function closeWithoutGate(store: string, openChange: Begun): Promise<void> {
-  while (commandLives(openChange)) await sleep(POLL_MS);
+async function closeWithoutGate(store: string, openChange: OpenChange): Promise<void> {
+  while (isCommandRunning(openChange)) await sleep(POLL_MS);
   // Uninstalling the gate deletes the store, and taking its lock would create it again.
   if (existsSync(openChange.directory))
-    await locked(store, 'writing', () => settleChange(openChange));
+    await withStoreLock(store, 'writing', () => settleChange(openChange));
 }

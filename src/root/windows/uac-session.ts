@@ -8,7 +8,7 @@ import type { Permit } from '../../core/policy/verdict.ts';
 import { permit } from '../../core/policy/verdict.ts';
 import { compilePolicy } from '../../core/policy-file/compile.ts';
 import type { UacSession } from '../../core/windows/uac-session.ts';
-import { seenOf } from '../../core/windows/uac-session.ts';
+import { editDigestsOf } from '../../core/windows/uac-session.ts';
 import type { Authority } from '../authority.ts';
 
 // On Windows there is no gate. A person's yes at the UAC prompt starts an elevated runner, and this
@@ -45,7 +45,7 @@ export function openUacSession(body: Buffer, expectedHash: string): Authority {
   function withPreparedEdit(permitted: Permit): Permit {
     if (!permitted.request.edit) return permitted;
     const edit = prepareEdit(permitted.plan, permitted.request, caller);
-    const found = seenOf(edit);
+    const found = editDigestsOf(edit);
     // A version that the person was not shown, as of an unreadable file, is not compared.
     const { before = found.before, after = found.after, isVisible } = session.seen ?? found;
     const isAsShown = before === found.before && after === found.after;

@@ -2,9 +2,13 @@ import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import { stateOfQuestion } from '../../core/approval/console-link.ts';
 import { openConsole, replyFields } from '../../core/approval/directory.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
-import { cannotPost, type NotApproved, refused } from '../../core/approval/not-approved.ts';
+import {
+  cannotPost,
+  type NotApproved,
+  refusalFromReply,
+} from '../../core/approval/not-approved.ts';
 import type { Audit } from '../../core/audit/record.ts';
-import { ownName } from '../../core/host/accounts.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
 import { LIMITS } from '../../core/limits.ts';
 import type { SpentApproval } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
@@ -129,7 +133,7 @@ export class Approvals {
   /** Takes a no that a terminal has left for the question. Each no is reported once. */
   #takeRefusal({ digest }: Question): NotApproved | undefined {
     const reply = orUndefined(() => this.#services.directory.take('refusal', digest));
-    return reply && refused(reply);
+    return reply && refusalFromReply(reply);
   }
 
   async #ask(asked: Question, call: CallContext): Promise<NotYetApproved | undefined> {
@@ -185,7 +189,7 @@ export class Approvals {
     const answer = await within(dialog.answer, deadline - performance.now(), signal);
     if (signal.aborted) dialog.withdraw();
     if (answer === 'yes' || answer === 'timed') return undefined;
-    if (answer === 'no') return refused();
+    if (answer === 'no') return refusalFromReply();
 
     const remark =
       answer === undefined
@@ -265,7 +269,7 @@ export class Approvals {
   #keepAnswer(question: Question, id: string | undefined, { answer, steps }: Answered): void {
     const { audit, prompts } = this.#services;
     const scope = SCOPES[answer];
-    const reply = { id, askedIn: 'client', scope, by: ownName(), steps } as const;
+    const reply = { id, askedIn: 'client', scope, by: currentUserName(), steps } as const;
     audit({
       event: 'approval',
       ...question.recorded,

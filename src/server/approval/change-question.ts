@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { sha256 } from '../../core/hash.ts';
 import type { Caller } from '../../core/host/caller.ts';
-import { underPolicy } from '../../core/host/caller.ts';
+import { withTrustedFolders } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { quote } from '../../core/text.ts';
@@ -39,7 +39,7 @@ function describeChange(
   if (change.action === 'set_allow_unsafe')
     return ['Change: allow any program to run as root, without asking.'];
 
-  const program = resolveProgram(change.program, underPolicy(caller, after.file));
+  const program = resolveProgram(change.program, withTrustedFolders(caller, after.file));
   return [
     `Change: allow ${quote(change.program)} to run as root with any arguments, without asking.`,
     `Program: ${program ? quote(program.path) : 'not installed at present'}`,

@@ -2,7 +2,7 @@ import { utimesSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import type { ApprovalDirectory } from '../../core/approval/answering.ts';
 import type { Audit } from '../../core/audit/record.ts';
-import { ownName } from '../../core/host/accounts.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
 import { errnoOf, messageOf, orUndefined } from '../../core/problem.ts';
 import { escapeForTerminal, mention } from '../../core/text.ts';
 import { findNotifier, NOTIFIER_SECS, runNotifier } from './notifier.ts';
@@ -23,7 +23,7 @@ const withoutSymbols = (name: string) => name.replace(/[^a-z0-9-]/gi, '-');
 /** A notice may cross other people's servers and be read as markup, so it quotes no request. */
 function noticeText(id: string): string {
   const machine = hostname().replace(/\..*/, '');
-  return `sudo39 waits for your answer to question ${withoutSymbols(id)}, from ${withoutSymbols(ownName())} on ${withoutSymbols(machine)}.`;
+  return `sudo39 waits for your answer to question ${withoutSymbols(id)}, from ${withoutSymbols(currentUserName())} on ${withoutSymbols(machine)}.`;
 }
 
 /** Sends at most one notice for each question. Nothing here fails or delays a call. */

@@ -1,4 +1,4 @@
-import { withoutMark } from '../../core/edit/encoding.ts';
+import { decodeToUtf8 } from '../../core/edit/encoding.ts';
 import { textsOf } from '../../core/edit/prepare.ts';
 import type { Caller } from '../../core/host/caller.ts';
 import { LIMITS } from '../../core/limits.ts';
@@ -87,7 +87,7 @@ function describeMatches(content: string, old: string): string | undefined {
 }
 
 /** Adds the lines and the cause to a problem with `old`. Any other problem is returned as it is. */
-export function withPlace(
+export function explainOldText(
   problem: Problem,
   request: Request,
   caller: Pick<Caller, 'read'>,
@@ -97,7 +97,7 @@ export function withPlace(
   const bytes = caller.read(path, LIMITS.stdinBytes);
   if (!bytes) return problem;
 
-  const content = withoutMark(bytes)?.toString() ?? bytes.toString();
+  const content = decodeToUtf8(bytes)?.toString() ?? bytes.toString();
   const [old] = textsOf(request);
   const describe = problem.code === 'old_absent' ? describeNearMiss : describeMatches;
   const explanation = describe(content, old.toString());

@@ -4,7 +4,7 @@ import { type EditFault, editStatusOf } from '../../core/edit/problems.ts';
 import { NEVER_STARTED } from '../../core/process/outcome.ts';
 import { escapeForTerminal } from '../../core/text.ts';
 import { editProblem, isEditFault } from '../../ui/denial/edits.ts';
-import { excerptedResult, type Reading } from './result.ts';
+import { type OutputOptions, resultWithExcerpts } from './result.ts';
 import type { ToolResult } from './result-schema.ts';
 import type { Run } from './run.ts';
 
@@ -103,9 +103,9 @@ function lacksRuleForShell({ outcome }: Run): boolean {
 }
 
 /** The result of an edit whose run has ended. */
-export function editResultOf(run: Run, reading: Reading): EditResult {
+export function editResultOf(run: Run, reading: OutputOptions): EditResult {
   if (run.refusal) return refusedEdit(run.refusal);
-  const ofRun = excerptedResult(run, reading);
+  const ofRun = resultWithExcerpts(run, reading);
   const { status, error, launcher, mode, run_id, duration_ms, note } = ofRun;
   const path = run.plan.real;
   const stderr =

@@ -10,7 +10,7 @@ import { StreamReader, type View } from './views.ts';
 // output, and advice on what to do next.
 
 /** How output is turned into text for a result. */
-export interface Reading {
+export interface OutputOptions {
   /** The most bytes to show of each stream. */
   limit: number;
   /** The host's code page, on Windows. */
@@ -88,7 +88,7 @@ function lockAdvice({ plan, outcome }: Run, stderr: View | undefined): string | 
 }
 
 /** The start and the end of one of a run's streams, within the limit. */
-export function excerptOf(run: Run, stream: StreamName, { limit, legacy }: Reading): View {
+export function excerptOf(run: Run, stream: StreamName, { limit, legacy }: OutputOptions): View {
   const howToRead = (offset: number) =>
     `Read them with sudo39_output {"run_id": "${run.id}", "stream": "${stream}", "offset": ${offset}}, or "search".`;
   return new StreamReader(run.output[stream], legacy).excerpt(limit, howToRead);
@@ -138,7 +138,7 @@ export function resultOf(run: Run, views: Partial<Record<StreamName, View>> = {}
 }
 
 /** How the run stands now, with the start and the end of both its streams. */
-export function excerptedResult(run: Run, reading: Reading): ToolResult {
+export function resultWithExcerpts(run: Run, reading: OutputOptions): ToolResult {
   return resultOf(run, {
     stdout: excerptOf(run, 'stdout', reading),
     stderr: excerptOf(run, 'stderr', reading),

@@ -109,7 +109,7 @@ export class Run {
    * Called when the caller has gone. Stops the run, unless its rule has `finish` and it is past any
    * password prompt.
    */
-  async letGo(): Promise<void> {
+  async stopUnlessMustFinish(): Promise<void> {
     const mayGoOn = this.plan.finish && this.launcher !== undefined;
     if (mayGoOn && this.#mayPrompt) await within(this.started, START_NOTICED_MS);
 

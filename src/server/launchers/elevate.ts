@@ -3,7 +3,7 @@ import { currentCaller } from '../../core/host/caller.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Permit, Plan } from '../../core/policy/verdict.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../core/process/outcome.ts';
-import { wordedOutcome } from '../../ui/denial/worded.ts';
+import { explainOutcome } from '../../ui/denial/worded.ts';
 import type { PromptGuard } from '../approval/prompt-guard.ts';
 import type { Run } from '../jobs/run.ts';
 import type { Settings } from '../settings/settings.ts';
@@ -83,7 +83,7 @@ async function tryLauncher(
       onGap: (stream, bytes) => run.output[stream].skip(bytes),
     });
     // The Windows runner checks the policy again. Its denial holds only facts, so word it here.
-    const outcome = wordedOutcome(ended, policy, permit.request, currentCaller());
+    const outcome = explainOutcome(ended, policy, permit.request, currentCaller());
     if (mayPrompt) prompts.countOutcome(outcome);
     const wasRefused = PROMPT_REFUSALS.includes(outcome.problem?.code ?? '');
     return wasRefused ? { ...outcome, isFinal: true } : outcome;

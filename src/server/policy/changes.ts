@@ -1,5 +1,5 @@
 import type { RecordFields } from '../../core/audit/record.ts';
-import { underPolicy } from '../../core/host/caller.ts';
+import { withTrustedFolders } from '../../core/host/caller.ts';
 import { resolveProgram } from '../../core/host/programs.ts';
 import { isSameProgram } from '../../core/policy/identity.ts';
 import type { Policy } from '../../core/policy/policy.ts';
@@ -24,10 +24,10 @@ import { widens } from './widening.ts';
 // widens the policy may need a person's approval too.
 
 /** The policy now in force, or why the change was refused. */
-export type Changed = { policy: Policy } | { refusal: ToolResult };
+export type PolicyChangeResult = { policy: Policy } | { refusal: ToolResult };
 
 /** What widening the policy takes: SUDO39_POLICY_CHANGES, or else its default. */
-export function changesNeed(
+export function requirementToWiden(
   { policyChanges, policyFile }: Settings,
   canAskPerson: boolean,
 ): PolicyChanges {
@@ -36,7 +36,7 @@ export function changesNeed(
 
 /** The policy with a program struck from both the allowed and the removed, under any spelling. */
 function withoutProgram(session: Session, policy: Policy, command: string): Policy {
-  const caller = underPolicy(session.caller, policy.file);
+  const caller = withTrustedFolders(session.caller, policy.file);
   const target = resolveProgram(command, caller);
   const namesTarget = (name: string) => {
     const program = target && resolveProgram(name, caller);
@@ -117,7 +117,7 @@ function refuse(
   status: ToolResult['status'],
   error: Problem,
   approvalId?: string,
-): Changed {
+): PolicyChangeResult {
   audit({
     event: approvalId ? 'approval' : 'deny',
     ...auditFields(change),
@@ -144,9 +144,9 @@ async function tryChange(
   before: Policy,
   change: PolicyChange,
   call: CallContext,
-): Promise<[Policy, Changed | Question]> {
+): Promise<[Policy, PolicyChangeResult | Question]> {
   const { approvals, audit, settings, caller } = session;
-  const denied = (problem: Problem): [Policy, Changed] => [
+  const denied = (problem: Problem): [Policy, PolicyChangeResult] => [
     before,
     refuse(session, change, 'denied', problem),
   ];
@@ -165,7 +165,7 @@ async function tryChange(
   }
 
   let approval: RecordFields = { approved_by: 'phrase' };
-  if (isWider && changesNeed(settings, call.person !== undefined) !== 'phrase') {
+  if (isWider && requirementToWiden(settings, call.person !== undefined) !== 'phrase') {
     const question = changeQuestion(change, before, after, caller);
     const spent = approvals.spend(question);
     if (!spent) return [before, { ...question, recorded: auditFields(change) }];
@@ -192,7 +192,7 @@ export async function changePolicy(
   change: PolicyChange,
   confirmation: string,
   call: CallContext,
-): Promise<Changed> {
+): Promise<PolicyChangeResult> {
   const { store, approvals, settings } = session;
   const invalid = 'program' in change ? programProblem(session, change.program) : undefined;
   if (invalid) return refuse(session, change, 'invalid', invalid);

@@ -7,7 +7,7 @@ import type { Request } from '../../core/policy/request.ts';
 import type { Verdict } from '../../core/policy/verdict.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { decideInWords } from '../../ui/denial/worded.ts';
-import { ownApprovalDirectory } from '../approval/own-directory.ts';
+import { userApprovalDirectory } from '../approval/user-directory.ts';
 import type { Settings } from '../settings/settings.ts';
 import { policyFromSettings } from './from-settings.ts';
 import { widens } from './widening.ts';
@@ -18,7 +18,7 @@ import { widens } from './widening.ts';
 
 /** The file that holds the digest of the last policy text that a person accepted. */
 const acceptanceFile = (path: string) =>
-  ownApprovalDirectory().privateFile(`${sha256(realpathSync(path))}.accepted`);
+  userApprovalDirectory().privateFile(`${sha256(realpathSync(path))}.accepted`);
 
 /** Tells running servers that a person wrote this text, so that they adopt it with no reload. */
 export function markAccepted(path: string, text: string): void {
@@ -75,7 +75,7 @@ export function followPolicyFile(
  * The verdict of the server's policy, as opposed to the gate's. It is the stricter of the policy in
  * force and of what the file says now.
  */
-export function ownVerdict(policy: Policy, request: Request, caller: Caller): Verdict {
+export function serverPolicyVerdict(policy: Policy, request: Request, caller: Caller): Verdict {
   const verdict = decideInWords(policy, request, caller);
   if (!policy.onDisk) return verdict;
 

@@ -1,5 +1,5 @@
 import { resolveProgram } from '../../core/host/programs.ts';
-import { areDifferentPrograms, identitiesOf } from '../../core/policy/identity.ts';
+import { areDifferentPrograms, programIdentities } from '../../core/policy/identity.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import { type Request, requestProblem } from '../../core/policy/request.ts';
 import {
@@ -13,11 +13,11 @@ import {
   type Verdict,
 } from '../../core/policy/verdict.ts';
 import { mention } from '../../core/text.ts';
-import { worded } from '../../ui/denial/worded.ts';
+import { explainProblem } from '../../ui/denial/worded.ts';
 import { modeDenial } from '../launchers/choose.ts';
 import type { Session } from '../session.ts';
 import type { Settings } from '../settings/settings.ts';
-import { ownVerdict } from './file-watch.ts';
+import { serverPolicyVerdict } from './file-watch.ts';
 
 // Combines the server's own settings with the verdict of an installed gate. The settings can only
 // narrow what the gate allows.
@@ -33,7 +33,7 @@ function removedProgram(
   { removedPrograms = [] }: Policy,
   command: string,
 ): Deny | undefined {
-  const identities = (name: string) => identitiesOf(name, resolveProgram(name, caller));
+  const identities = (name: string) => programIdentities(name, resolveProgram(name, caller));
   const removed = removedPrograms.find(
     (name) =>
       !areDifferentPrograms(name, command) &&
@@ -57,14 +57,15 @@ export function serverVerdict(
   const { settings, caller } = session;
   const malformed = requestProblem(request);
   if (policy.fault !== undefined) return deniedByFault(policy.fault);
-  if (malformed) return deny(worded(malformed, policy, request, caller), { status: 'invalid' });
+  if (malformed)
+    return deny(explainProblem(malformed, policy, request, caller), { status: 'invalid' });
   const denial =
     modeDenial(request.mode ?? 'auto', settings) ??
     modeDenial('sudo', settings) ??
     removedProgram(session, policy, request.command);
   if (denial || gateStandsAlone(settings)) return denial;
   // The time limit is checked later, in `narrowed`, once the gate's rule is known.
-  return ownVerdict(policy, { ...request, timeoutSecs: undefined }, caller);
+  return serverPolicyVerdict(policy, { ...request, timeoutSecs: undefined }, caller);
 }
 
 /** Whether the server's rule sets a directory, arguments or variables that the gate's does not. */
@@ -98,7 +99,7 @@ function serverCeilingSecs(serverPlan: Plan | undefined, gatePlan: Plan, policy:
  * Joins the two verdicts. The gate's plan is the one that runs. The server's verdict can only
  * shorten its time, add a question, or deny it.
  */
-export function narrowed(
+export function combineVerdicts(
   fromGate: Allow | Ask,
   fromServer: Allow | Ask | undefined,
   policy: Policy,

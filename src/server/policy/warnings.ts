@@ -3,8 +3,8 @@ import { type Form, formText } from '../../core/policy/form.ts';
 import { mismatchOf, type Pattern } from '../../core/policy/pattern.ts';
 import type { EditRule, Policy, Preset, Rule, RuleSet } from '../../core/policy/policy.ts';
 import { quoteIfNeeded } from '../../core/text.ts';
-import { isUnknown, whyFullRoot } from '../../ui/policy/full-root.ts';
-import { mangledPaths } from '../../ui/policy/mangled-paths.ts';
+import { isUnknownProgram, whyFullRoot } from '../../ui/policy/full-root.ts';
+import { mangledPathWarnings } from '../../ui/policy/mangled-paths.ts';
 import { powerOf } from '../../ui/policy/powers.ts';
 import { sampleOf } from '../../ui/policy/values.ts';
 import { mistakeWarning } from './mistakes.ts';
@@ -20,7 +20,7 @@ const UNKNOWN = 'may amount to full root: sudo39 does not know what it can do';
 export function programWarning(program: string): string | undefined {
   const [name, power] = [quoteIfNeeded(program), powerOf(program)];
   if (power) return `${name} with any arguments amounts to full root: it ${power}.`;
-  return isUnknown(program) ? `${name} with any arguments ${UNKNOWN}.` : undefined;
+  return isUnknownProgram(program) ? `${name} with any arguments ${UNKNOWN}.` : undefined;
 }
 
 function ruleWarning(rule: Rule): string | undefined {
@@ -30,7 +30,7 @@ function ruleWarning(rule: Rule): string | undefined {
   const why = whyFullRoot(rule);
   if (why)
     return `The rule \`${label}\` amounts to full root${effect === 'ask' ? ' once approved' : ''}: ${why}.`;
-  const isOpen = effect === 'allow' && pattern.rest === 'any' && isUnknown(program);
+  const isOpen = effect === 'allow' && pattern.rest === 'any' && isUnknownProgram(program);
   return isOpen ? `The rule \`${label}\` ${UNKNOWN} with further arguments.` : undefined;
 }
 
@@ -79,7 +79,7 @@ export function fileWarnings(file: RuleSet): string[] {
     return [mistakeWarning(rule) ?? shadowWarning(rule, file), ruleWarning(rule)];
   });
   const others = [...file.editRules.map(editWarning), ...windowsWarnings(file)];
-  return distinct([...mangledPaths(file.text), ...ofRules, ...others]);
+  return distinct([...mangledPathWarnings(file.text), ...ofRules, ...others]);
 }
 
 export function policyWarnings({ allowUnsafe, allowedPrograms, file }: Policy): string[] {

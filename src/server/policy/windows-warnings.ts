@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { win32 } from 'node:path';
-import { currentCaller, underPolicy } from '../../core/host/caller.ts';
+import { currentCaller, withTrustedFolders } from '../../core/host/caller.ts';
 import { reasonToDistrust } from '../../core/host/trace.ts';
 import { formsOf } from '../../core/policy/pattern.ts';
 import type { EditRule, RuleSet } from '../../core/policy/policy.ts';
@@ -36,7 +36,7 @@ function trustWarning(directory: string): string | undefined {
 
 /** Warns of each `path_under` value that a rule needs, but whose directory is not trusted. */
 function untrustedValueWarnings(file: RuleSet): string[] {
-  const caller = underPolicy(currentCaller(), file);
+  const caller = withTrustedFolders(currentCaller(), file);
   const forms = [
     ...file.rules.flatMap(({ effect, preset, pattern }) =>
       effect === 'deny' || preset ? [] : formsOf(pattern),

@@ -2,14 +2,14 @@ import { askerOf } from '../../core/approval/asker.ts';
 import { factsOf, type StepsFacts, stepMatchesSnapshot } from '../../core/approval/facts.ts';
 import type { StoredReply } from '../../core/approval/grant.ts';
 import type { NotApproved } from '../../core/approval/not-approved.ts';
-import { chained, mayComeRight, stepKey } from '../../core/approval/steps.ts';
+import { earlierStepCouldLift, linkSteps, stepKey } from '../../core/approval/steps.ts';
 import { GATE_REVISION } from '../../core/gate/layout.ts';
-import { ownName } from '../../core/host/accounts.ts';
+import { currentUserName } from '../../core/host/accounts.ts';
 import { type Request, stepsRequest } from '../../core/policy/request.ts';
 import type { Deny, SpentApproval, Verdict } from '../../core/policy/verdict.ts';
 import { requestHeader } from '../../core/protocol/messages.ts';
 import { type ApprovedEffect, hasGrown, TIMED_OUT_PREVIEW } from '../../effects/preview.ts';
-import { passOffer, type Question } from '../../ui/question/question.ts';
+import { askerForPass, type Question } from '../../ui/question/question.ts';
 import type { CallContext } from '../approval/call-context.ts';
 import { withUserPreview } from '../approval/preview/user-previews.ts';
 import { askUntilAnswered, type Round } from '../asking/asking.ts';
@@ -112,7 +112,12 @@ async function decideWithoutGate(
     title: 'An AI agent asks to take several steps.',
     lines: ['This terminal runs an older sudo39, which cannot show them. Its yes grants nothing.'],
     facts,
-    asker: passOffer(askerOf(call.asker), facts.request, ownName(), await session.store.current()),
+    asker: askerForPass(
+      askerOf(call.asker),
+      facts.request,
+      currentUserName(),
+      await session.store.current(),
+    ),
   };
   // A yes without `steps` is from that older sudo39.
   const onYes = (approval: SpentApproval) =>
@@ -145,7 +150,7 @@ async function checkSteps(
 
       // This step's turn has come. It is submitted alone, so that its denial becomes its result.
       if (index === 0 && isUnderWay) return { steps: [request] };
-      if (!mayWaitForItsTurn || !mayComeRight(verdict, request, policy))
+      if (!mayWaitForItsTurn || !earlierStepCouldLift(verdict, request, policy))
         return { refusal: verdict, index };
     }
     verdicts.push(verdict);
@@ -171,7 +176,7 @@ export async function approveSteps(
     return { steps: asSingleRequests(remaining.steps).slice(0, denied < 0 ? undefined : denied) };
   }
 
-  const steps = chained(remaining.steps);
+  const steps = linkSteps(remaining.steps);
   const { reason, client } = remaining;
   const listRequest = stepsRequest({ reason, client, asker: call.asker });
   let decide: Decide;

@@ -1,11 +1,11 @@
 import { type Request, stepsRequest } from '../../core/policy/request.ts';
 import type { Problem } from '../../core/problem.ts';
 import { deferred, within } from '../../core/process/waiting.ts';
-import { ASKS_AGAIN } from '../../effects/preview.ts';
+import { EFFECT_HAS_GROWN } from '../../effects/preview.ts';
 import type { CallContext } from '../approval/call-context.ts';
-import { withPlace } from '../edit/near-miss.ts';
+import { explainOldText } from '../edit/near-miss.ts';
 import { type EditResult, editResultOf, refusedEdit } from '../jobs/edit-result.ts';
-import { excerptedResult, type Reading } from '../jobs/result.ts';
+import { type OutputOptions, resultWithExcerpts } from '../jobs/result.ts';
 import { Run } from '../jobs/run.ts';
 import { internalError, recordRefusal, submit, submitEdit } from '../pipeline.ts';
 import type { Session } from '../session.ts';
@@ -30,7 +30,7 @@ const STOPPED: StepsEnding = {
 
 /** Whether a step did not run because the yes to its list no longer covers it. */
 const needsNewYes = (problem?: Problem) =>
-  problem?.code === ASKS_AGAIN.code || problem?.code === 'not_approved';
+  problem?.code === EFFECT_HAS_GROWN.code || problem?.code === 'not_approved';
 
 function hasSucceeded({ status, exit_code }: EditResult): boolean {
   if (status === 'exited') return exit_code === 0;
@@ -71,7 +71,7 @@ export class Batch {
   /**
    * Settles once the first question has been answered, none was needed, or the batch has halted.
    */
-  get cleared(): Promise<void> {
+  get firstApproval(): Promise<void> {
     return this.#approved.promise;
   }
 
@@ -88,14 +88,15 @@ export class Batch {
   /** How the batch stands now, for the agent. */
   get result(): StepsResult {
     const results = [...this.#results];
-    if (this.#isRunning && this.current) results.push(excerptedResult(this.current, this.#reading));
+    if (this.#isRunning && this.current)
+      results.push(resultWithExcerpts(this.current, this.#reading));
     const ending = this.#isRunning ? undefined : this.#ending;
     return stepsResult(this.id, this.steps, results, ending, this.#firstChange);
   }
 
   /** How each step's output is shown. The steps share twice the limit of a single run. */
-  get #reading(): Reading {
-    const { reading } = this.session;
+  get #reading(): OutputOptions {
+    const { outputOptions: reading } = this.session;
     const share = Math.floor((2 * reading.limit) / this.steps.length);
     return { ...reading, limit: Math.min(reading.limit, Math.max(LEAST_OUTPUT_BYTES, share)) };
   }
@@ -109,15 +110,18 @@ export class Batch {
       this.current = run;
       await within(run.done, Infinity, call.signal);
       // After a cancellation this stops the step, unless its rule has `finish`.
-      await run.letGo();
+      await run.stopUnlessMustFinish();
       await run.done;
       this.current = undefined;
       if (run.outcome?.change?.canUndo) this.#firstChange ??= run.outcome.change.id;
     }
 
-    if (!request.edit) return run instanceof Run ? excerptedResult(run, this.#reading) : run;
+    if (!request.edit) return run instanceof Run ? resultWithExcerpts(run, this.#reading) : run;
     const result = run instanceof Run ? editResultOf(run, this.#reading) : refusedEdit(run);
-    return { ...result, error: result.error && withPlace(result.error, request, session.caller) };
+    return {
+      ...result,
+      error: result.error && explainOldText(result.error, request, session.caller),
+    };
   }
 
   /** Runs the steps that may go ahead. Resolves to nothing if the batch goes on with any others. */
@@ -168,7 +172,7 @@ export class Batch {
       const isUnderWay = stepsTaken > 0;
       if (call.signal.aborted) return STOPPED;
       if (++triesOfThisStep > MOST_QUESTIONS_FOR_A_STEP)
-        return { status: 'denied', error: ASKS_AGAIN, isPause: isUnderWay };
+        return { status: 'denied', error: EFFECT_HAS_GROWN, isPause: isUnderWay };
 
       const remaining = { steps: steps.slice(stepsTaken), isUnderWay, ...this.origin };
       const approved = await approveSteps(session, id, remaining, call);
@@ -190,13 +194,13 @@ export class Batch {
   async #runUntilHalted(firstCall: CallContext): Promise<void> {
     // A signal of the batch's own, so that setting `onabort` disturbs no other listener.
     const sessionClosing = AbortSignal.any([this.session.closing.signal]);
-    sessionClosing.onabort = () => this.letGo();
+    sessionClosing.onabort = () => this.cancel();
 
     let call: CallContext | undefined = firstCall;
     while (call) {
       this.#stopper = new AbortController();
       this.#repeatedCall = undefined;
-      if (sessionClosing.aborted) this.letGo();
+      if (sessionClosing.aborted) this.cancel();
       this.#ending = await this.#runRemaining({ ...call, signal: this.#stopper.signal }).catch(
         (error): StepsEnding => ({ status: 'lost', error: internalError(error) }),
       );
@@ -225,7 +229,7 @@ export class Batch {
   }
 
   /** Starts no further step. One that is running is stopped too, unless its rule has `finish`. */
-  letGo(): void {
+  cancel(): void {
     this.#repeatedCall = undefined;
     this.#stopper.abort();
     // The abort has withdrawn the question of a paused batch, which therefore no longer waits for
@@ -235,7 +239,7 @@ export class Batch {
 
   /** Stops the batch and its running step, even one whose rule has `finish`. */
   async stop(): Promise<void> {
-    this.letGo();
+    this.cancel();
     await this.current?.stop();
     await this.#done;
   }

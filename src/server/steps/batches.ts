@@ -32,7 +32,7 @@ class Batches {
   /**
    * The recent batch with these steps whose end the agent has not been told of. It may have ended.
    */
-  unfinished(key: string): Batch | undefined {
+  findUnreported(key: string): Batch | undefined {
     return [...this.#kept.values()].find((kept) => kept.key === key && isRecent(kept.batch))?.batch;
   }
 
@@ -50,7 +50,7 @@ class Batches {
   /**
    * Notes that the agent has the batch's result. If that is final, the same call is now a new job.
    */
-  markTold(batch: Batch): void {
+  markReported(batch: Batch): void {
     const kept = this.#kept.get(batch.id);
     if (kept && batch.isFinished) kept.key = undefined;
   }

@@ -1,6 +1,6 @@
 import type { Reply } from '../../core/approval/grant.ts';
 import { hasDanger, shortCoverLines } from '../question/layout.ts';
-import type { Waiting } from '../question/question.ts';
+import type { WaitingQuestion } from '../question/question.ts';
 import { CTRL_C, CTRL_D, KeyGuard } from './keys.ts';
 import { Menus } from './menus.ts';
 import { keyLines, type Offers } from './offers.ts';
@@ -9,7 +9,7 @@ import { type NewsItem, newsLines } from './presence.ts';
 import { PROMPT, Prompt } from './prompt.ts';
 import { QuestionView } from './question-view.ts';
 import { Reason } from './reason.ts';
-import { answer, HAS_GROWN, isMoreThan, readQuestion, type Screen, say } from './screen.ts';
+import { answer, doesMoreThanShown, HAS_GROWN, readQuestion, type Screen, say } from './screen.ts';
 import { TimedApprovals, timedYesUntil } from './timed-approvals.ts';
 
 // The console shows the waiting questions one at a time, and a person answers each with one key.
@@ -41,10 +41,10 @@ export class Console {
   readonly #unreadableIds = new Set<string>();
 
   /** The question that a key would answer now, with what each key does. */
-  #shown?: { question: Waiting; offers: Offers };
+  #shown?: { question: WaitingQuestion; offers: Offers };
   #view?: QuestionView;
   /** Set between the key `n` and the end of the reason that the person types. */
-  #refusal?: { question: Waiting; reason: Reason };
+  #refusal?: { question: WaitingQuestion; reason: Reason };
   /** The last question left the screen unanswered, so the next key may still be meant for it. */
   #wasReplaced = false;
   #isAwaitingPreview = false;
@@ -152,9 +152,9 @@ export class Console {
   }
 
   /** Reads a question and previews its effect. Until that is done, no key answers anything. */
-  #loadQuestion(id: string, use: (question: Waiting | undefined) => void): void {
+  #loadQuestion(id: string, use: (question: WaitingQuestion | undefined) => void): void {
     const loaded = readQuestion(this.#screen, id, 'console');
-    const finish = (question: Waiting | undefined) => {
+    const finish = (question: WaitingQuestion | undefined) => {
       this.#isAwaitingPreview = false;
       this.#whileOpen(() => use(question));
     };
@@ -170,7 +170,7 @@ export class Console {
   }
 
   /** Approves a question that a pass or a timed yes covers, and asks the person about any other. */
-  #approveOrAsk(question: Waiting): void {
+  #approveOrAsk(question: WaitingQuestion): void {
     const timed = this.#timedApprovals.find(question);
     const passYes = this.#passes.yesTo(question);
     if (passYes) {
@@ -183,7 +183,7 @@ export class Console {
     }
   }
 
-  #ask(question: Waiting): void {
+  #ask(question: WaitingQuestion): void {
     this.#keys.startReading(this.#wasReplaced || hasDanger(question));
     this.#wasReplaced = false;
     this.#menus.showAnswers(question, shortCoverLines(question));
@@ -191,7 +191,7 @@ export class Console {
   }
 
   /** Prints `lines` and then the keys on offer, with the question's command still in sight. */
-  #showMenu(question: Waiting, offers: Offers, lines: string[]): void {
+  #showMenu(question: WaitingQuestion, offers: Offers, lines: string[]): void {
     const view = this.#view as QuestionView;
     const menu = [...this.#passes.states, ...keyLines(offers)];
     view.add(lines);
@@ -209,9 +209,9 @@ export class Console {
   }
 
   /** Previews the request again, and calls `approve` unless it would now do more than was shown. */
-  #recheck(question: Waiting, approve: (current?: Waiting) => void): void {
+  #recheck(question: WaitingQuestion, approve: (current?: WaitingQuestion) => void): void {
     this.#loadQuestion(question.id, (current) => {
-      if (!current || !isMoreThan(current, question)) return approve(current);
+      if (!current || !doesMoreThanShown(current, question)) return approve(current);
 
       say(this.#screen, HAS_GROWN);
       this.#wasReplaced = true;
@@ -221,7 +221,11 @@ export class Console {
   }
 
   /** Gives the reply and prints `lines`. Returns false if the question was no longer waiting. */
-  #answer(question: Waiting, reply: Omit<Reply, 'by' | 'askedIn'>, ...lines: string[]): boolean {
+  #answer(
+    question: WaitingQuestion,
+    reply: Omit<Reply, 'by' | 'askedIn'>,
+    ...lines: string[]
+  ): boolean {
     const isGiven = answer(this.#screen, question, { ...reply, askedIn: 'console' });
     const report = isGiven ? lines : ['That question had expired, or was answered elsewhere.'];
     say(this.#screen, ...report, '');
@@ -233,7 +237,7 @@ export class Console {
   }
 
   /** Prompts for the reason for a no. If Enter came with the `n`, the reason is empty. */
-  #askWhyNot(question: Waiting, hasEnter: boolean): void {
+  #askWhyNot(question: WaitingQuestion, hasEnter: boolean): void {
     this.#refusal = { question, reason: new Reason() };
     if (hasEnter) this.#sendRefusal('');
   }

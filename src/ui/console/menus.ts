@@ -4,7 +4,7 @@ import { LIMITS } from '../../core/limits.ts';
 import { messageOf } from '../../core/problem.ts';
 import { isRuleOffer, type PermanentRule } from '../question/always.ts';
 import { coverLines, detailsOf } from '../question/layout.ts';
-import type { Waiting } from '../question/question.ts';
+import type { WaitingQuestion } from '../question/question.ts';
 import { alwaysChoices, alwaysLines, type Offers } from './offers.ts';
 import { isAskerAlive, PASS_KINDS, type Passes, type PassKind, passMenuLines } from './passes.ts';
 import { type Screen, say } from './screen.ts';
@@ -18,16 +18,16 @@ const MINUTES = LIMITS.timedApprovalMinutes;
 /** What the menus need the console to do. */
 interface ConsoleActions {
   /** Prints `lines`, and then offers these keys in place of the earlier ones. */
-  showMenu(question: Waiting, offers: Offers, lines: string[]): void;
+  showMenu(question: WaitingQuestion, offers: Offers, lines: string[]): void;
   /** Gives the reply and prints `message`. Returns false if the question was no longer waiting. */
-  answer(question: Waiting, reply: Omit<Reply, 'by' | 'askedIn'>, message: string): boolean;
+  answer(question: WaitingQuestion, reply: Omit<Reply, 'by' | 'askedIn'>, message: string): boolean;
   /**
    * Every yes goes through this. It previews the request again, and asks afresh if it would now do
    * more than was shown. Otherwise it calls `approve` with the fresh question, if that still
    * exists.
    */
-  recheck(question: Waiting, approve: (current?: Waiting) => void): void;
-  askWhyNot(question: Waiting, hasEnter: boolean): void;
+  recheck(question: WaitingQuestion, approve: (current?: WaitingQuestion) => void): void;
+  askWhyNot(question: WaitingQuestion, hasEnter: boolean): void;
   /** Ignores keys for a moment, since something new is on the screen. */
   giveTimeToRead(): void;
 }
@@ -35,7 +35,7 @@ interface ConsoleActions {
 /**
  * What the key `d` shows. Where a timed yes was described in short, that includes its full text.
  */
-function detailLines(question: Waiting): string[] {
+function detailLines(question: WaitingQuestion): string[] {
   // The slice drops the blank line at the end.
   const fullCover = question.coversInShort ? coverLines(question).slice(0, -1) : [];
   return [...detailsOf(question), ...fullCover];
@@ -50,7 +50,7 @@ export class Menus {
   ) {}
 
   /** Shows the main menu, with `lines` above it. */
-  showAnswers(question: Waiting, lines: string[]): void {
+  showAnswers(question: WaitingQuestion, lines: string[]): void {
     const { ruleKey, asker } = question;
     const details = detailLines(question);
 
@@ -76,7 +76,7 @@ export class Menus {
     this.actions.showMenu(question, offers, lines);
   }
 
-  #showPermanentRules(question: Waiting): void {
+  #showPermanentRules(question: WaitingQuestion): void {
     const choices = alwaysChoices(question);
     // If the only choice is exactly this command, there is nothing to choose or to explain.
     if (question.always && choices.length === 1) {
@@ -92,7 +92,7 @@ export class Menus {
     this.actions.showMenu(question, offers, alwaysLines(choices));
   }
 
-  #showPasses(question: Waiting): void {
+  #showPasses(question: WaitingQuestion): void {
     const offers: Offers = {
       u: { words: PASS_KINDS.u, act: () => this.#approveWithPass(question, 'u') },
       e: { words: PASS_KINDS.e, act: () => this.#approveWithPass(question, 'e') },
@@ -101,17 +101,17 @@ export class Menus {
     this.actions.showMenu(question, offers, passMenuLines(question));
   }
 
-  #backToAnswers(question: Waiting): Offers[string] {
+  #backToAnswers(question: WaitingQuestion): Offers[string] {
     return { words: 'back', act: () => this.showAnswers(question, ['']) };
   }
 
-  #approveOnce(question: Waiting): void {
+  #approveOnce(question: WaitingQuestion): void {
     this.actions.recheck(question, () => {
       this.actions.answer(question, { answer: 'yes', scope: 'once' }, 'Approved.');
     });
   }
 
-  #approveForAWhile(question: Waiting, ruleKey: string): void {
+  #approveForAWhile(question: WaitingQuestion, ruleKey: string): void {
     this.actions.recheck(question, () => {
       const until = Date.now() + MINUTES * 60_000;
       const message = `Approved, with all that it covers for ${MINUTES} minutes or until you close the console.`;
@@ -120,7 +120,7 @@ export class Menus {
     });
   }
 
-  #approveWithPass(question: Waiting, kind: PassKind): void {
+  #approveWithPass(question: WaitingQuestion, kind: PassKind): void {
     this.actions.recheck(question, () => {
       this.passes.open(question, kind, (yes) => this.actions.answer(question, yes, 'Approved.'));
       say(this.screen, ...this.passes.states, '');
@@ -128,7 +128,7 @@ export class Menus {
   }
 
   /** Adds the rule to the policy, and approves. If the rule cannot be added, asks again. */
-  #approveAlways(question: Waiting, rule: PermanentRule): void {
+  #approveAlways(question: WaitingQuestion, rule: PermanentRule): void {
     this.actions.recheck(question, (current) => {
       try {
         this.#requireStillOffered(rule, question.id, current);
@@ -145,7 +145,11 @@ export class Menus {
   }
 
   /** Throws unless the question still waits, and its fresh copy `current` still offers the rule. */
-  #requireStillOffered(rule: PermanentRule, id: string, current: Waiting | undefined): void {
+  #requireStillOffered(
+    rule: PermanentRule,
+    id: string,
+    current: WaitingQuestion | undefined,
+  ): void {
     if (!current || !this.screen.directory.isUnanswered(id)) {
       throw new Error('the question is no longer waiting.');
     }

@@ -9,7 +9,7 @@ import { LIMITS } from '../../core/limits.ts';
 import { clip } from '../../core/text.ts';
 import { counted } from '../../effects/words.ts';
 import { hasDanger } from '../question/layout.ts';
-import type { Waiting } from '../question/question.ts';
+import type { WaitingQuestion } from '../question/question.ts';
 import { commandIn, NOTHING_CHANGED } from './presence.ts';
 import { type Screen, say } from './screen.ts';
 
@@ -34,7 +34,7 @@ type PassYes = Pick<Reply, 'answer' | 'scope' | 'lasts'>;
 
 interface Pass {
   kind: PassKind;
-  asker: NonNullable<Waiting['asker']>;
+  asker: NonNullable<WaitingQuestion['asker']>;
   /** When it runs out, on the clock of `Date.now()`. */
   until: number;
   /** The name of a file in the approvals directory. Removing it voids the pass's unspent grants. */
@@ -48,7 +48,7 @@ interface Pass {
 }
 
 /** Explains the two kinds of pass, above the menu that offers them. */
-export function passMenuLines({ asker }: Waiting): string[] {
+export function passMenuLines({ asker }: WaitingQuestion): string[] {
   return [
     '',
     `The pass would belong to ${asker?.name}.`,
@@ -163,7 +163,7 @@ export class Passes {
    * Opens a pass for the question's asker, provided that `approve` can still answer the question.
    * A pass that the asker has already is prolonged, and keeps its list of runs.
    */
-  open(question: Waiting, kind: PassKind, approve: (yes: PassYes) => boolean): void {
+  open(question: WaitingQuestion, kind: PassKind, approve: (yes: PassYes) => boolean): void {
     const asker = question.asker as Pass['asker'];
     const existing = this.#openPassOf(asker.id);
     const until = Date.now() + MINUTES * 60_000;
@@ -184,7 +184,7 @@ export class Passes {
   }
 
   /** The yes that an open pass gives to this question, if one covers it. */
-  yesTo(question: Waiting): PassYes | undefined {
+  yesTo(question: WaitingQuestion): PassYes | undefined {
     const pass = this.#openPassOf(question.asker?.id);
     if (!pass || hasDanger(question) || question.needsOwnKey) return undefined;
     if (pass.kind === 'u' && !question.preview?.isRoutine) return undefined;

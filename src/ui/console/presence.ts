@@ -1,7 +1,7 @@
 import { readFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import type { ApprovalDirectory } from '../../core/approval/answering.ts';
-import { NEWS } from '../../core/approval/console-link.ts';
-import { openConsole, SIGN } from '../../core/approval/directory.ts';
+import { CONSOLE_NEWS_FILE } from '../../core/approval/console-link.ts';
+import { CONSOLE_MARKER, openConsole } from '../../core/approval/directory.ts';
 import type { AuditRecord } from '../../core/audit/record.ts';
 import { withReserve } from '../../core/gate/reserve.ts';
 import { removeFile } from '../../core/host/remove.ts';
@@ -61,16 +61,16 @@ function parseNewsItem(line: string): NewsItem {
 }
 
 /** Writes the marker file which says that this process is the console. Throws if another is. */
-export function putUpSign(directory: ApprovalDirectory) {
+export function announceConsole(directory: ApprovalDirectory) {
   const otherPid = openConsole(directory);
   if (otherPid) {
     throw new Error(
       `a console is open already, as process ${otherPid}. Use that one, or close it with q.`,
     );
   }
-  const markerFile = directory.privateFile(SIGN);
-  const newsFile = directory.privateFile(NEWS);
-  const setAsideFile = directory.privateFile(`${NEWS}.taken`);
+  const markerFile = directory.privateFile(CONSOLE_MARKER);
+  const newsFile = directory.privateFile(CONSOLE_NEWS_FILE);
+  const setAsideFile = directory.privateFile(`${CONSOLE_NEWS_FILE}.taken`);
 
   /** Writes the marker afresh, to show that the console is still alive. */
   function renew(): void {

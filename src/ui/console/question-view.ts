@@ -1,7 +1,7 @@
 import { clip, escapeForTerminal } from '../../core/text.ts';
 import { counted } from '../../effects/words.ts';
 import { headlinesOf, linesOf } from '../question/layout.ts';
-import type { Waiting } from '../question/question.ts';
+import type { WaitingQuestion } from '../question/question.ts';
 import { heightOf } from './fitted.ts';
 import { type Screen, say, sayAll } from './screen.ts';
 
@@ -18,7 +18,7 @@ const LINE_LENGTHS = [Infinity, 200, 100, 50];
 const countRows = (lines: string[]) => heightOf(lines.map(escapeForTerminal));
 
 /** The command, dangers, effect and undo of a question, cut down to fit in this many rows. */
-function reminderLines(question: Waiting, rows: number): string[] {
+function reminderLines(question: WaitingQuestion, rows: number): string[] {
   const command = `${question.lines[0]}`;
   let lines: string[] = [];
   for (const length of LINE_LENGTHS) {
@@ -40,13 +40,13 @@ function reminderLines(question: Waiting, rows: number): string[] {
 
 export class QuestionView {
   readonly #screen: Screen;
-  readonly #question: Waiting;
+  readonly #question: WaitingQuestion;
   /** How many rows have been printed since the command last was, counting the command's own. */
   #rowsSinceCommand = 0;
   #hasBeenOffered = false;
 
   /** Prints the question. `othersWaiting` is the number of questions behind it. */
-  constructor(screen: Screen, question: Waiting, othersWaiting = 0) {
+  constructor(screen: Screen, question: WaitingQuestion, othersWaiting = 0) {
     this.#screen = screen;
     this.#question = question;
 

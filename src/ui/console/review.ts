@@ -2,10 +2,10 @@ import type { Reply } from '../../core/approval/grant.ts';
 import { LIMITS } from '../../core/limits.ts';
 import { mention } from '../../core/text.ts';
 import { detailsOf, hasDanger } from '../question/layout.ts';
-import type { Waiting } from '../question/question.ts';
+import type { WaitingQuestion } from '../question/question.ts';
 import { CAUTION_MS, READING_MS } from './keys.ts';
 import { QuestionView } from './question-view.ts';
-import { answer, HAS_GROWN, isMoreThan, readQuestion, type Screen, say } from './screen.ts';
+import { answer, doesMoreThanShown, HAS_GROWN, readQuestion, type Screen, say } from './screen.ts';
 import { confirm, isOnTerminal, isQuietFor } from './terminal.ts';
 
 // Approving without the console: shows the questions that wait now, asks y/N about each, and ends.
@@ -20,7 +20,7 @@ const APPROVE_ONCE = 'Approve this, once?';
  */
 async function askAbout(
   screen: Screen,
-  question: Waiting,
+  question: WaitingQuestion,
   askedIn: Reply['askedIn'],
   isShownAgain = false,
 ): Promise<boolean> {
@@ -40,7 +40,7 @@ async function askAbout(
 
   // The machine may have changed while the person was reading.
   const current = await readQuestion(screen, question.id, askedIn);
-  if (current && isMoreThan(current, question)) {
+  if (current && doesMoreThanShown(current, question)) {
     say(screen, HAS_GROWN);
     return askAbout(screen, current, askedIn, true);
   }

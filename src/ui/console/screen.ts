@@ -8,7 +8,7 @@ import { hasGrown } from '../../effects/preview.ts';
 import { PreviewWorkerGone } from '../../effects/preview-worker.ts';
 import type { PermanentRule } from '../question/always.ts';
 import { withSafeOffers } from '../question/layout.ts';
-import type { Waiting } from '../question/question.ts';
+import type { WaitingQuestion } from '../question/question.ts';
 import { rowsOf } from './fitted.ts';
 import { coloured } from './terminal.ts';
 
@@ -25,9 +25,9 @@ export interface Screen {
    * Completes a posted question with a preview of its effect. The gate posts only facts, so there
    * it writes the question's text as well. Returns undefined if there is nothing to preview.
    */
-  word?(posted: Waiting): Promise<Waiting> | undefined;
+  word?(posted: WaitingQuestion): Promise<WaitingQuestion> | undefined;
   /** Writes the audit record of an answer. If it throws, the answer is not given. */
-  record(record: AuditRecord, question: Waiting): void;
+  record(record: AuditRecord, question: WaitingQuestion): void;
   /** Adds a rule to the policy, and returns lines that say what changed. May throw. */
   addRule(rule: PermanentRule): string[];
 }
@@ -56,7 +56,7 @@ export function sayAll(screen: Screen, lines: string[]): void {
 function refuseAfterFailure(
   screen: Screen,
   id: string,
-  posted: Waiting,
+  posted: WaitingQuestion,
   askedIn: Reply['askedIn'],
   error: unknown,
 ): undefined {
@@ -80,8 +80,8 @@ export function readQuestion(
   screen: Screen,
   id: string,
   askedIn: Reply['askedIn'],
-): Waiting | undefined | Promise<Waiting | undefined> {
-  const posted = screen.directory.read(id) as Waiting | undefined;
+): WaitingQuestion | undefined | Promise<WaitingQuestion | undefined> {
+  const posted = screen.directory.read(id) as WaitingQuestion | undefined;
   const previewing = posted && screen.word?.(posted);
   if (!previewing) return posted;
 
@@ -93,7 +93,10 @@ export function readQuestion(
 }
 
 /** Whether a fresh reading of a question would do more than the one that the person was shown. */
-export function isMoreThan({ preview: current }: Waiting, { preview: shown }: Waiting): boolean {
+export function doesMoreThanShown(
+  { preview: current }: WaitingQuestion,
+  { preview: shown }: WaitingQuestion,
+): boolean {
   return Boolean(current && shown && hasGrown(current.basis, shown.basis));
 }
 
@@ -101,7 +104,11 @@ export function isMoreThan({ preview: current }: Waiting, { preview: shown }: Wa
  * Records the answer, and then leaves it in the approvals directory for the asker.
  * Returns false if the question was no longer waiting.
  */
-export function answer(screen: Screen, question: Waiting, said: Omit<Reply, 'by'>): boolean {
+export function answer(
+  screen: Screen,
+  question: WaitingQuestion,
+  said: Omit<Reply, 'by'>,
+): boolean {
   const reply = { ...said, by: screen.person };
   if (!screen.directory.isUnanswered(question.id)) return false;
 

@@ -1,5 +1,5 @@
 import { LIMITS } from '../../core/limits.ts';
-import type { Waiting } from '../question/question.ts';
+import type { WaitingQuestion } from '../question/question.ts';
 
 // The console's key `t` gives a timed yes: for some minutes, the console approves every request
 // that has the same `ruleKey` without asking. This file remembers which of those are in force.
@@ -18,7 +18,7 @@ export class TimedApprovals {
   }
 
   /** The timed yes that covers this question, if one is in force. */
-  find(question: Waiting): { until: number; minutesLeft: number } | undefined {
+  find(question: WaitingQuestion): { until: number; minutesLeft: number } | undefined {
     const until = this.#ends.get(question.ruleKey ?? '') ?? 0;
     const minutesLeft = Math.ceil((until - Date.now()) / 60_000);
     // The upper bound keeps a clock that was set back from prolonging the yes.

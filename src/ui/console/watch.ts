@@ -1,8 +1,8 @@
-import { onSignalToLeave } from '../../core/host/signals.ts';
+import { onTerminationSignal } from '../../core/host/signals.ts';
 import { orUndefined } from '../../core/problem.ts';
 import { deferred } from '../../core/process/waiting.ts';
 import { Console } from './console.ts';
-import { putUpSign } from './presence.ts';
+import { announceConsole } from './presence.ts';
 import { type Screen, say } from './screen.ts';
 import { isOnTerminal, readKeys } from './terminal.ts';
 
@@ -21,7 +21,7 @@ export async function watch(screen: Screen): Promise<void> {
   if (!isOnTerminal()) {
     throw new Error('the console works only on a terminal, where a person can read and answer.');
   }
-  const presence = putUpSign(screen.directory);
+  const presence = announceConsole(screen.directory);
   const closed = deferred<Closing>();
   let isOpen = true;
 
@@ -61,7 +61,7 @@ export async function watch(screen: Screen): Promise<void> {
     setInterval(() => whileOpen(renewUnlessOrphaned), RENEW_MS),
   ];
   const stopReading = readKeys((keys) => whileOpen(() => onKeys(keys)));
-  onSignalToLeave(() => close(''));
+  onTerminationSignal(() => close(''));
   say(screen, 'The sudo39 console is open. Requests wait here for your key, and q closes it.');
 
   const why = await closed.promise;

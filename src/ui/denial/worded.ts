@@ -1,5 +1,5 @@
 import type { EditFault } from '../../core/edit/problems.ts';
-import { type Caller, underPolicy } from '../../core/host/caller.ts';
+import { type Caller, withTrustedFolders } from '../../core/host/caller.ts';
 import { decide } from '../../core/policy/decide.ts';
 import type { Policy } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
@@ -71,36 +71,36 @@ function wordingOf(facts: ProblemFacts, context: DenialContext): Wording {
  * Returns the problem with its full message and hint in place of its facts. `policy` is the one
  * that denied. A problem without facts, such as an older gate's, has its words already.
  */
-export function worded(
+export function explainProblem(
   { facts, ...problem }: Problem,
   policy: Policy,
   request: Request,
   asker: Caller,
 ): Problem {
   if (!facts) return problem;
-  const context = { policy, request, caller: underPolicy(asker, policy.file) };
+  const context = { policy, request, caller: withTrustedFolders(asker, policy.file) };
   const { message = problem.message, hint = problem.hint } = wordingOf(facts, context);
   return { code: problem.code, message, hint };
 }
 
 /** Words the problem of a denial. Any other verdict is returned as it is. */
-export function wordedVerdict(
+export function explainVerdict(
   verdict: Verdict,
   policy: Policy,
   request: Request,
   caller: Caller,
 ): Verdict {
   if (verdict.decision !== 'deny') return verdict;
-  return { ...verdict, problem: worded(verdict.problem, policy, request, caller) };
+  return { ...verdict, problem: explainProblem(verdict.problem, policy, request, caller) };
 }
 
 /** `decide`, with a denial already worded. */
 export function decideInWords(policy: Policy, request: Request, caller: Caller): Verdict {
-  return wordedVerdict(decide(policy, request, caller), policy, request, caller);
+  return explainVerdict(decide(policy, request, caller), policy, request, caller);
 }
 
 /** Words the problem in the outcome of a run. An outcome with none is returned as it is. */
-export function wordedOutcome(
+export function explainOutcome(
   outcome: Outcome,
   policy: Policy,
   request: Request,
@@ -111,9 +111,9 @@ export function wordedOutcome(
 
   // The gate could not write a record of this run. The way to mend its log is added to the note.
   if (unrecorded) {
-    const { hint } = worded(unrecorded, policy, request, caller);
+    const { hint } = explainProblem(unrecorded, policy, request, caller);
     return { ...rest, note: `${note} ${hint}` };
   }
   if (!problem?.facts) return outcome;
-  return { ...rest, problem: worded(problem, policy, request, caller) };
+  return { ...rest, problem: explainProblem(problem, policy, request, caller) };
 }

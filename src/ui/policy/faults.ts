@@ -2,7 +2,7 @@ import { parse, type TomlError } from 'smol-toml';
 import { $ZodError, type $ZodIssue } from 'zod/v4/core';
 import english from 'zod/v4/locales/en.js';
 import {
-  nameOfPlace,
+  describePolicyLocation,
   PolicyFault,
   type PolicyLocation,
   UnknownName,
@@ -37,7 +37,9 @@ function findLine(text: string, [section, item]: PolicyLocation): number | undef
 /** Names a rule or a value, with its line if that can be found. */
 function describePlace(text: string, place: PolicyLocation): string {
   const line = findLine(text, place);
-  return line === undefined ? nameOfPlace(place) : `line ${line}, ${nameOfPlace(place)}`;
+  return line === undefined
+    ? describePolicyLocation(place)
+    : `line ${line}, ${describePolicyLocation(place)}`;
 }
 
 /** For text that is not TOML. The advice covers the slips that come from pasting. */

@@ -156,7 +156,7 @@ export function whyFullRoot(rule: Rule): string | undefined {
 }
 
 /** Whether powers.ts lists the program neither as powerful nor as harmless. */
-export function isUnknown(program: string): boolean {
+export function isUnknownProgram(program: string): boolean {
   return powerOf(program) === undefined && !isHarmless(program);
 }
 

@@ -13,7 +13,7 @@ const WINDOWS_PATH = /(\b[A-Za-z]:|\bHK[A-Z_]+|%\w+%)\\/;
 const CONTROL_ESCAPE = /\\[befnrt]/;
 
 /** One warning for each such path in a policy's text, with the spelling that was meant. */
-export function mangledPaths(text: string): string[] {
+export function mangledPathWarnings(text: string): string[] {
   return [...text.matchAll(TOKEN)].flatMap((match) => {
     const [, written = ''] = match;
     // A doubled backslash is correct, and starts no escape.

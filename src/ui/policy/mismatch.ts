@@ -1,4 +1,10 @@
-import { type Form, faultAmong, formText, type Viewer, valuePart } from '../../core/policy/form.ts';
+import {
+  type Form,
+  faultAmong,
+  formText,
+  type OptionalCaller,
+  valuePart,
+} from '../../core/policy/form.ts';
 import type { Flaw } from '../../core/policy/options.ts';
 import { mismatchOf, type Pattern } from '../../core/policy/pattern.ts';
 import type { ValueFault } from '../../core/problem-facts.ts';
@@ -30,7 +36,7 @@ function explainForms(
   subject: string,
   forms: Form[],
   argument: string,
-  caller: Viewer,
+  caller: OptionalCaller,
   gateFault?: ValueFault,
 ): Explanation {
   const fault = gateFault ?? faultAmong(forms, argument, caller);
@@ -54,7 +60,7 @@ function explainForms(
 export function explainFlaw(
   flaw: Flaw,
   { elements, options }: Pattern,
-  caller: Viewer,
+  caller: OptionalCaller,
   gateFault?: ValueFault,
 ): Explanation {
   switch (flaw.is) {
@@ -100,7 +106,7 @@ export function explainFlaw(
 export function explainMismatch(
   pattern: Pattern,
   args: readonly string[],
-  caller: Viewer,
+  caller: OptionalCaller,
   evenIfUnsure = false,
 ): Explanation | undefined {
   const mismatch = mismatchOf(pattern, args, caller, evenIfUnsure);

@@ -1,4 +1,4 @@
-import { type Form, formMatches, formText, type Viewer } from '../../core/policy/form.ts';
+import { type Form, formMatches, formText, type OptionalCaller } from '../../core/policy/form.ts';
 import { missingOptions, type Option, type Piece } from '../../core/policy/options.ts';
 import { mismatchOf, type Pattern, piecesOf } from '../../core/policy/pattern.ts';
 import { sampleOf } from './values.ts';
@@ -29,7 +29,7 @@ function suggestOption({ names: [name], value, joined }: Option): string[] {
 const wordsOf = (pieces: Piece[]) => pieces.flatMap(({ words }) => words);
 
 /** Fills each of the pattern's operands with the first of the call's that fits, in any order. */
-function nearestOperands(pattern: Pattern, pieces: Piece[], caller: Viewer): string[] {
+function nearestOperands(pattern: Pattern, pieces: Piece[], caller: OptionalCaller): string[] {
   const { elements, least: requiredCount, rest } = pattern;
   // A word after a refused option may well be its value, so it is dropped unless it is the last.
   const mayBeRefusedValue = (index: number) =>
@@ -58,7 +58,11 @@ function nearestOperands(pattern: Pattern, pieces: Piece[], caller: Viewer): str
  * The arguments nearest to `args` that the pattern admits. `isReady` says that they can be run as
  * they are. Otherwise they hold a `{name}` for the agent to fill in.
  */
-export function nearestArguments(pattern: Pattern, args: readonly string[], caller: Viewer) {
+export function nearestArguments(
+  pattern: Pattern,
+  args: readonly string[],
+  caller: OptionalCaller,
+) {
   const pieces = piecesOf(pattern, args, caller);
   const operands = nearestOperands(pattern, pieces, caller);
   const addedOptions = missingOptions(pattern.options ?? [], pieces).flatMap(suggestOption);

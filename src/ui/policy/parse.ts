@@ -5,7 +5,7 @@ import { compilePolicy } from '../../core/policy-file/compile.ts';
 import { readPolicyText } from '../../core/policy-file/read.ts';
 import { escapeForTerminal } from '../../core/text.ts';
 import { describeFault } from './faults.ts';
-import { mangledPaths } from './mangled-paths.ts';
+import { mangledPathWarnings } from './mangled-paths.ts';
 
 // Loads a policy for everything but the gate. It does what core/policy-file/ does, and adds errors
 // that a person can act on.
@@ -22,7 +22,7 @@ export function parsePolicy(
   } catch (error) {
     const fault = `${escapeForTerminal(path)}, ${describeFault(text, error)}`;
     // A Windows path in double quotes may be the real cause, so the first one is named too.
-    throw new Error([fault, ...mangledPaths(text).slice(0, 1)].join(' '));
+    throw new Error([fault, ...mangledPathWarnings(text).slice(0, 1)].join(' '));
   }
 }
 

@@ -1,5 +1,5 @@
 import { type Caller, mayWrite } from '../../core/host/caller.ts';
-import { isOrdinary, isStored } from '../../core/host/public-file.ts';
+import { isOnRealDisk, isOrdinary } from '../../core/host/public-file.ts';
 import { entryOf, traceFile } from '../../core/host/trace.ts';
 import { messageOf } from '../../core/problem.ts';
 import type { Invocation } from '../../effects/command.ts';
@@ -7,7 +7,7 @@ import { holdsSecret } from '../../effects/files/shown-files.ts';
 import { type Found, walk } from '../../effects/files/walk.ts';
 import { dangerOfChanging, isSecret, isSystemDirectory } from '../../effects/sensitive.ts';
 import { jobsEffect } from '../../effects/system/unit-jobs.ts';
-import { whatRuns } from '../../effects/system/unit-programs.ts';
+import { inspectUnitPrograms } from '../../effects/system/unit-programs.ts';
 import { unitsNamed } from '../../effects/system/units.ts';
 import { firstNames, nameOf } from '../../effects/words.ts';
 
@@ -16,7 +16,7 @@ import { firstNames, nameOf } from '../../effects/words.ts';
 // offer the rule, and `sudo39 allow` prints the sentence.
 
 /** Whom the rule would be for, and how long its checks may take. */
-export interface Onlooker {
+export interface RiskContext {
   account: string;
   caller: Caller;
   /** On the clock of `performance.now()`. */
@@ -32,7 +32,7 @@ const GENERAL_PURPOSE_DIRECTORY = /^(\/home|\/var)?\/[^/]+$|\/\./;
 const KERNEL_PATH = /^\/(proc|sys|dev)(\/|$)/;
 
 /** Why reading this path must never be allowed permanently. The path has its links resolved. */
-export function pathFault(path: string, { caller }: Onlooker): string | undefined {
+export function pathFault(path: string, { caller }: RiskContext): string | undefined {
   const trace = traceFile(path, caller);
   const entry = entryOf(trace);
   if (isSystemDirectory(path)) {
@@ -59,7 +59,7 @@ function isPlaceForSecrets(directory: string): boolean {
   );
 }
 
-function directoryRisk(top: Found, context: Onlooker): string | undefined {
+function directoryRisk(top: Found, context: RiskContext): string | undefined {
   const name = nameOf(top.path);
   if (isPlaceForSecrets(top.path)) {
     return `${name} is the kind of directory in which secrets are kept.`;
@@ -76,12 +76,12 @@ function directoryRisk(top: Found, context: Onlooker): string | undefined {
   );
   if (writable) return `the agent can put files in ${nameOf(writable.path)}.`;
 
-  const isPartial = isCut || isLate() || !mounts.every(isStored);
+  const isPartial = isCut || isLate() || !mounts.every(isOnRealDisk);
   return isPartial ? `sudo39 could not look through all of ${name} for keys.` : undefined;
 }
 
 /** What reading this path, and all under it, might give away. The path has its links resolved. */
-export function pathRisk(path: string, context: Onlooker): string | undefined {
+export function pathRisk(path: string, context: RiskContext): string | undefined {
   const entry = entryOf(traceFile(path, context.caller));
   if (!entry) {
     return `sudo39 cannot see ${nameOf(path)} as this user, so it has not looked for keys.`;
@@ -101,7 +101,12 @@ function restartRisk(systemctl: Invocation, name: string): string | undefined {
   const unsafeUnits = targets.units.filter((unit) => !safeUnits.includes(unit));
   if (unsafeUnits.length === 0) return undefined;
 
-  const [doubt] = whatRuns(systemctl, [], unitsNamed(systemctl, unsafeUnits), false).doubts;
+  const [doubt] = inspectUnitPrograms(
+    systemctl,
+    [],
+    unitsNamed(systemctl, unsafeUnits),
+    false,
+  ).doubts;
   return doubt
     ? `sudo39 cannot tell whether the agent can change what ${firstNames(unsafeUnits)} runs, since ${doubt}.`
     : `the agent may be able to change what ${firstNames(unsafeUnits)} runs or needs.`;
@@ -111,7 +116,7 @@ function restartRisk(systemctl: Invocation, name: string): string | undefined {
  * What speaks against letting the agent start, restart and reload this unit. Only a restart is
  * checked, since that does all that a start or a reload can.
  */
-export function unitRisk(name: string, context: Onlooker): string | undefined {
+export function unitRisk(name: string, context: RiskContext): string | undefined {
   const systemctl: Invocation = {
     ...context,
     name: 'systemctl',

@@ -9,7 +9,7 @@ import { withPreset, withValueItems } from './add-to-list.ts';
 /**
  * Paths to read, with their links resolved, or units to restart, in any way that a preset admits.
  */
-export interface Allowance {
+export interface PermanentAccess {
   kind: 'files' | 'directory' | 'units';
   names: string[];
 }
@@ -67,6 +67,6 @@ function withPaths(file: RuleSet, names: string[]): string {
 }
 
 /** The policy's text, changed to allow exactly this much more. Throws if that cannot be done. */
-export function withAllowance(file: RuleSet, { kind, names }: Allowance): string {
+export function withPermanentAccess(file: RuleSet, { kind, names }: PermanentAccess): string {
   return kind === 'units' ? withUnits(file, names) : withPaths(file, names);
 }

@@ -23,7 +23,7 @@ import { describeValue } from './values.ts';
 const ABANDONED_DRAFT_MS = 10_000;
 
 /** Where the version before the last change is kept. */
-export const previousOf = (path: string) => `${path}.previous`;
+export const previousVersionPath = (path: string) => `${path}.previous`;
 
 /** The items of a value, if it is a list of this kind. */
 function itemsOf(value: Value | undefined, key: 'paths' | 'one_of'): string[] | undefined {
@@ -120,8 +120,8 @@ function installDraft(draft: string, target: string, text: string): void {
   orUndefined(() => chownSync(draft, uid, gid));
   chmodSync(draft, mode);
 
-  removeFile(previousOf(target));
-  copyFileSync(target, previousOf(target));
+  removeFile(previousVersionPath(target));
+  copyFileSync(target, previousVersionPath(target));
   renameSync(draft, target);
 }
 

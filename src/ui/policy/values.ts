@@ -1,5 +1,5 @@
 import { anyoneButRoot } from '../../core/host/caller.ts';
-import type { Value, Viewer } from '../../core/policy/form.ts';
+import type { OptionalCaller, Value } from '../../core/policy/form.ts';
 import type { ValueDefinition, ValueFault } from '../../core/problem-facts.ts';
 import { escapeForTerminal, mention, quoteIfNeeded } from '../../core/text.ts';
 import { windows } from '../../core/windows/here.ts';
@@ -56,7 +56,7 @@ export function whyNotValue(value: ValueDefinition, text: string, fault: ValueFa
 export function adviceOn(
   { directory }: ValueDefinition,
   fault: ValueFault,
-  caller: Viewer,
+  caller: OptionalCaller,
 ): string | undefined {
   if (fault.is !== 'unsafe') return undefined;
   if (windows) return windows.howToTrust(`${directory}`);

@@ -1,7 +1,7 @@
-import { type Caller, underPolicy } from '../../core/host/caller.ts';
+import { type Caller, withTrustedFolders } from '../../core/host/caller.ts';
 import { policyOfFile, type RuleSet } from '../../core/policy/policy.ts';
 import { decideInWords } from '../denial/worded.ts';
-import { withAllowance } from '../policy/permanent-rule.ts';
+import { withPermanentAccess } from '../policy/permanent-rule.ts';
 import { withRule } from '../policy/rule-text.ts';
 import { exactRuleOffer, isRuleOffer, type PermanentRule } from './always.ts';
 import { namedFiles } from './named-files.ts';
@@ -12,7 +12,7 @@ import { namedFiles } from './named-files.ts';
 /** Returns the policy's text with the rule added. Throws if the rule would no longer be offered. */
 export function withPermanentRule(file: RuleSet, chosen: PermanentRule, caller: Caller): string {
   // For paths and services, the console has just checked that the offer still stands.
-  if (isRuleOffer(chosen)) return withAllowance(file, chosen);
+  if (isRuleOffer(chosen)) return withPermanentAccess(file, chosen);
 
   const { rule, request } = chosen;
   if (!request) {
@@ -24,7 +24,7 @@ export function withPermanentRule(file: RuleSet, chosen: PermanentRule, caller: 
     throw new Error(`the policy now denies this. ${verdict.problem.message}`);
   }
 
-  const named = namedFiles(verdict.plan, underPolicy(caller, file));
+  const named = namedFiles(verdict.plan, withTrustedFolders(caller, file));
   if (exactRuleOffer(verdict.plan, request, named) !== rule) {
     throw new Error(
       'the policy, or a file that this names, has changed since the question was asked.',

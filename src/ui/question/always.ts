@@ -2,15 +2,15 @@ import { isDeepStrictEqual } from 'node:util';
 import { maskArguments } from '../../core/audit/mask.ts';
 import type { Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
-import type { Allowance } from '../policy/permanent-rule.ts';
+import type { PermanentAccess } from '../policy/permanent-rule.ts';
 import { allowRuleFor } from '../policy/rule-text.ts';
-import { isSettled, type NamedFiles } from './named-files.ts';
+import { isBeyondAgentsControl, type NamedFiles } from './named-files.ts';
 
 // The permanent rules that a question can offer, and that the console's key `a` adds to the policy.
 // One kind allows exactly the command that was asked about. rule-offers.ts finds the wider kind.
 
 /** An offer to allow exactly one command. */
-export interface Always {
+export interface ExactRuleOffer {
   /** The `[[allow]]` rule, as TOML. */
   rule: string;
   /** The path of the policy file to add it to. */
@@ -20,9 +20,9 @@ export interface Always {
 }
 
 /** An offer to allow reading some paths, or restarting some services. */
-export type RuleOffer = Allowance & Pick<Always, 'policy'>;
+export type RuleOffer = PermanentAccess & Pick<ExactRuleOffer, 'policy'>;
 
-export type PermanentRule = Always | RuleOffer;
+export type PermanentRule = ExactRuleOffer | RuleOffer;
 
 export function isRuleOffer(rule: PermanentRule): rule is RuleOffer {
   return 'kind' in rule;
@@ -43,7 +43,7 @@ export function exactRuleOffer(
   named: NamedFiles,
 ): string | undefined {
   const hasInputOrVariables = Boolean(request.stdin ?? request.stream ?? request.env);
-  if (!plan.isCatchAll || hasInputOrVariables || !isSettled(named)) return undefined;
+  if (!plan.isCatchAll || hasInputOrVariables || !isBeyondAgentsControl(named)) return undefined;
   // Every account can read a gate's policy.
   if (holdsSecret(request)) return undefined;
   return allowRuleFor(plan, request);

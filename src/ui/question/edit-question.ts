@@ -1,7 +1,7 @@
 import { factsOf, requestDigest, stateOfEdit } from '../../core/approval/facts.ts';
 import { planFields, requestFields } from '../../core/audit/record.ts';
 import type { PreparedEdit, Version } from '../../core/edit/edit.ts';
-import { markOf, withoutMark } from '../../core/edit/encoding.ts';
+import { byteOrderMarkOf, decodeToUtf8 } from '../../core/edit/encoding.ts';
 import { prepareEdit, textsOf } from '../../core/edit/prepare.ts';
 import { sha256 } from '../../core/hash.ts';
 import { fieldLines } from '../../core/lines.ts';
@@ -54,10 +54,10 @@ function linesWithoutFile(request: Request, cannotRead: string, when: 'now' | 't
 
 /** Both versions as UTF-8 with no byte order mark, unless that would hide a change of encoding. */
 function readablePair(before: Buffer, after: Buffer): [Buffer, Buffer] {
-  const plainBefore = withoutMark(before);
-  const plainAfter = withoutMark(after);
+  const plainBefore = decodeToUtf8(before);
+  const plainAfter = decodeToUtf8(after);
   const keepsEncoding =
-    markOf(before) === markOf(after) || before.length === 0 || after.length === 0;
+    byteOrderMarkOf(before) === byteOrderMarkOf(after) || before.length === 0 || after.length === 0;
   return plainBefore && plainAfter && keepsEncoding ? [plainBefore, plainAfter] : [before, after];
 }
 

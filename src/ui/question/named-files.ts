@@ -123,7 +123,12 @@ export function namedFiles(plan: Plan, caller: Caller, stdin?: Buffer): NamedFil
  * Whether the agent has no way to change what the command reads. Only then may a yes outlast this
  * one request, as a timed or a permanent yes does.
  */
-export function isSettled({ files, isCut, isOpenEnded, isInAgentsDirectory }: NamedFiles): boolean {
+export function isBeyondAgentsControl({
+  files,
+  isCut,
+  isOpenEnded,
+  isInAgentsDirectory,
+}: NamedFiles): boolean {
   // With `isCut` there were too many names to examine. With `isOpenEnded` a shell computes some.
   if (isCut || isOpenEnded || isInAgentsDirectory) return false;
   return !files.some(({ isChangeable }) => isChangeable);

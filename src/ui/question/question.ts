@@ -13,9 +13,9 @@ import { decodeRequest, type Request } from '../../core/policy/request.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { clip, escapeForTerminal, quote, typedLine } from '../../core/text.ts';
 import type { Preview } from '../../effects/preview.ts';
-import { type Always, exactRuleOffer, type RuleOffer } from './always.ts';
+import { type ExactRuleOffer, exactRuleOffer, type RuleOffer } from './always.ts';
 import { fileLines, inputLines, longTextLines } from './file-lines.ts';
-import { isSettled, namedFiles } from './named-files.ts';
+import { isBeyondAgentsControl, namedFiles } from './named-files.ts';
 import { timedYes } from './timed-yes.ts';
 
 // The `Question` that a person is asked about a request, and the wording of the one about a
@@ -53,7 +53,7 @@ export interface Question {
   /** `covers` with plain words in place of long patterns and lists. Absent if it has none. */
   coversInShort?: string[];
   /** Set where the person may allow exactly this command permanently. */
-  always?: Always;
+  always?: ExactRuleOffer;
   /** The wider permanent rules on offer. They are worked out together with the preview. */
   allowances?: RuleOffer[];
   /** The policy file to which a permanent rule would be added. */
@@ -68,7 +68,7 @@ export interface Question {
 }
 
 /** A question in the approvals directory, with the id that it waits under. */
-export interface Waiting extends Question {
+export interface WaitingQuestion extends Question {
   id: string;
 }
 
@@ -92,7 +92,7 @@ export function requestIn({ request, input }: Pick<Facts, 'request' | 'input'>):
  * The `asker` of a question, if a pass may be offered for it. `id` identifies the asking process,
  * starts with its process id, and has been verified by the caller.
  */
-export function passOffer(
+export function askerForPass(
   id: string | undefined,
   request: Request,
   account: string,
@@ -209,10 +209,11 @@ export function commandQuestion(plan: Plan, request: Request, asker: Asker): Que
 
   const contents = named.files.map(({ content }) => content);
   const hasWrapPath = holdsWrapPath([...args, ...Object.values(env), request.stdin, ...contents]);
-  const mayOfferTimedYes = policy && isSettled(named) && !plan.askedVariables && !hasWrapPath;
+  const mayOfferTimedYes =
+    policy && isBeyondAgentsControl(named) && !plan.askedVariables && !hasWrapPath;
   const states = watched.map(({ state }) => state);
 
-  let always: Always | undefined;
+  let always: ExactRuleOffer | undefined;
   if (exactRule && policy?.file) {
     const command = { command: request.command, args: request.args, user, cwd };
     always = { rule: exactRule, policy: policy.file.path, request: command };

@@ -5,8 +5,8 @@ import { policyOfFile } from '../../core/policy/policy.ts';
 import type { Request } from '../../core/policy/request.ts';
 import { orUndefined } from '../../core/problem.ts';
 import type { Preview } from '../../effects/preview.ts';
-import { type Allowance, withAllowance } from '../policy/permanent-rule.ts';
-import { type Onlooker, pathFault, pathRisk, unitRisk } from '../policy/permanent-rule-risks.ts';
+import { type PermanentAccess, withPermanentAccess } from '../policy/permanent-rule.ts';
+import { pathFault, pathRisk, type RiskContext, unitRisk } from '../policy/permanent-rule-risks.ts';
 import type { PolicyFile } from '../policy/replace.ts';
 import type { RuleOffer } from './always.ts';
 
@@ -20,7 +20,11 @@ const MOST_NAMES = 3;
 const MOST_READS = 30;
 
 /** The rules that would fit what the request reads or restarts, safe or not. */
-function candidateRules({ args }: Request, preview: Preview, { caller }: Onlooker): Allowance[] {
+function candidateRules(
+  { args }: Request,
+  preview: Preview,
+  { caller }: RiskContext,
+): PermanentAccess[] {
   // `ownUnits` are those that it starts or restarts, and whose programs the agent cannot change.
   const { reads = [], ownUnits = [] } = preview;
   const files = reads.filter((path) => !entryOf(tracePath(path, caller))?.isDirectory());
@@ -31,7 +35,7 @@ function candidateRules({ args }: Request, preview: Preview, { caller }: Onlooke
     args.some((word) => unit === word || unit === `${word}.service`),
   );
 
-  const rules: Allowance[] = [
+  const rules: PermanentAccess[] = [
     { kind: 'files', names: files },
     { kind: 'directory', names: directories.size === 1 ? [...directories] : [] },
     { kind: 'units', names: namedUnits },
@@ -39,7 +43,7 @@ function candidateRules({ args }: Request, preview: Preview, { caller }: Onlooke
   return rules.filter(({ names }) => names.length > 0 && names.length <= MOST_NAMES);
 }
 
-function isSafe({ kind, names }: Allowance, context: Onlooker): boolean {
+function isSafe({ kind, names }: PermanentAccess, context: RiskContext): boolean {
   if (kind === 'units') return !names.some((unit) => unitRisk(unit, context));
   return !names.some((path) => pathFault(path, context) ?? pathRisk(path, context));
 }
@@ -48,14 +52,14 @@ function isSafe({ kind, names }: Allowance, context: Onlooker): boolean {
 export function ruleOffersFor(
   request: Request,
   preview: Preview,
-  context: Onlooker,
+  context: RiskContext,
   policy: PolicyFile,
 ): RuleOffer[] {
   if (preview.dangers.length > 0 || (preview.reads?.length ?? 0) > MOST_READS) return [];
 
-  function wouldAllow(rule: Allowance): boolean {
+  function wouldAllow(rule: PermanentAccess): boolean {
     const current = policy.parse(policy.read());
-    const widened = policyOfFile(policy.parse(withAllowance(current, rule)));
+    const widened = policyOfFile(policy.parse(withPermanentAccess(current, rule)));
     // The `sudo` of `wrap` leaves its working directory out if a rule then allows the call.
     const verdict = decide(widened, { ...request, cwd: undefined }, context.caller);
     return verdict.decision === 'allow';

@@ -7,7 +7,7 @@ import { withDestinations } from '../../effects/destinations.ts';
 import type { Effect } from '../../effects/effect.ts';
 import { effectOfRequest, type PreviewContext, previewOf } from '../../effects/make-preview.ts';
 import { PREVIEW_MS, type Preview, type Undoability } from '../../effects/preview.ts';
-import { changesNothing, type Placed, placeAfter } from '../../effects/sequence.ts';
+import { changesNothing, relateToEarlierSteps, type StepRelation } from '../../effects/sequence.ts';
 import { unknownEffect } from '../../effects/unknown.ts';
 import { laterEditQuestion, questionAbout } from './edit-question.ts';
 import { type Question, requestIn } from './question.ts';
@@ -116,7 +116,7 @@ function dependentPreview(now: Preview, dependence: Dependence): Preview {
 export function previewSteps({ steps }: StepsFacts, context: PreviewContext): PreviewedStep[] {
   const previewed: PreviewedStep[] = [];
   // For each step so far, the paths that it may change.
-  const earlierChanges: Placed[] = [];
+  const earlierChanges: StepRelation[] = [];
   const deadline = performance.now() + PREVIEW_MS;
 
   for (const facts of steps) {
@@ -130,7 +130,7 @@ export function previewSteps({ steps }: StepsFacts, context: PreviewContext): Pr
       ? effectOfRequest(plan, request, { ...context, deadline })
       : unknownEffect(CANNOT_RUN_NOW, plan);
     const step = { plan, effect, isEdit };
-    const { dependsOn, changes } = placeAfter(earlierChanges, step, context.caller);
+    const { dependsOn, changes } = relateToEarlierSteps(earlierChanges, step, context.caller);
     earlierChanges.push({ changes });
 
     const summary = facts.plan ? effect.summary : summaryWithoutPlan(effect, dependsOn);

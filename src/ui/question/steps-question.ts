@@ -1,5 +1,5 @@
 import type { StepsFacts } from '../../core/approval/facts.ts';
-import { chained, stepKey } from '../../core/approval/steps.ts';
+import { linkSteps, stepKey } from '../../core/approval/steps.ts';
 import { requestFields } from '../../core/audit/record.ts';
 import { paths } from '../../core/host/paths.ts';
 import { fieldLines } from '../../core/lines.ts';
@@ -107,7 +107,7 @@ export function stepsQuestion(facts: StepsFacts, context: PreviewContext): Quest
   const steps = previewSteps(facts, context);
   const previews = steps.map(({ preview }) => preview);
   // Each step's key includes the key of the next, so the first one stands for the whole list.
-  const requests = chained(facts.steps.map(requestIn));
+  const requests = linkSteps(facts.steps.map(requestIn));
   const names = requests.map(({ command, edit }) =>
     edit ? 'an edit' : typedLine([paths.programName(command)]),
   );

@@ -6,7 +6,7 @@ import { rulesFor } from '../../core/policy/match-rules.ts';
 import type { Option } from '../../core/policy/options.ts';
 import { formsOf, piecesOf } from '../../core/policy/pattern.ts';
 import { type Candidate, planOf, whyNotAdmitted } from '../../core/policy/plan.ts';
-import { isForAnything, type Policy, type Rule } from '../../core/policy/policy.ts';
+import { isCatchAllRule, type Policy, type Rule } from '../../core/policy/policy.ts';
 import type { Plan } from '../../core/policy/verdict.ts';
 import { showElement } from '../../core/policy-file/patterns.ts';
 import type { RuleSource } from '../../core/policy-file/schema.ts';
@@ -134,7 +134,7 @@ function describeCover(rule: Rule, plan: Plan, pins: Pins, wording: 'full' | 'sh
 
 /** Only a limited `ask` rule gets a timed yes: not a catch-all, nor one that amounts to root. */
 function forbidsTimedYes(rule: Rule): boolean {
-  return Boolean(rule.effect !== 'ask' || isForAnything(rule) || rule.once || whyFullRoot(rule));
+  return Boolean(rule.effect !== 'ask' || isCatchAllRule(rule) || rule.once || whyFullRoot(rule));
 }
 
 /**

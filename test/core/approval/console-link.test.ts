@@ -1,19 +1,19 @@
 import { renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { ApprovalDirectory } from '../../../src/core/approval/answering.ts';
-import { NEWS } from '../../../src/core/approval/console-link.ts';
+import { CONSOLE_NEWS_FILE } from '../../../src/core/approval/console-link.ts';
 import { openConsole } from '../../../src/core/approval/directory.ts';
-import { newsLines, putUpSign } from '../../../src/ui/console/presence.ts';
+import { announceConsole, newsLines } from '../../../src/ui/console/presence.ts';
 import { scratch } from '../../support/scratch.ts';
 
 vi.mock('node:fs', { spy: true });
 
 test('news that an earlier server worded is shown as it is, beside a record', () => {
   const directory = new ApprovalDirectory(`${scratch()}/approvals`);
-  const sign = putUpSign(directory);
+  const sign = announceConsole(directory);
   const worded = '12:00:00  exit 0    id -u';
   const record = JSON.stringify({ event: 'start', program: 'id', args: ['-g'] });
-  writeFileSync(directory.privateFile(NEWS), `${worded}\n${record}\n`);
+  writeFileSync(directory.privateFile(CONSOLE_NEWS_FILE), `${worded}\n${record}\n`);
   expect(sign.takeNews()).toEqual([]);
   expect(sign.takeNews().flatMap(newsLines)).toEqual([
     worded,
@@ -32,7 +32,7 @@ test.each([
 
 test('a sign that cannot be replaced, as on Windows while it is read, is still renewed', () => {
   const directory = new ApprovalDirectory(`${scratch()}/approvals`);
-  const sign = putUpSign(directory);
+  const sign = announceConsole(directory);
   utimesSync(`${directory.path}/console`, 0, 0);
   expect(openConsole(directory)).toBeUndefined();
   renameSync.mockImplementationOnce(() => {

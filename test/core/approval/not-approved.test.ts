@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
-import { refused } from '../../../src/core/approval/not-approved.ts';
+import { refusalFromReply } from '../../../src/core/approval/not-approved.ts';
 
 test("a question that could not be put is not reported as a person's no", () => {
-  expect(refused({ message: 'The look failed.', isFailure: true })).toMatchObject({
+  expect(refusalFromReply({ message: 'The look failed.', isFailure: true })).toMatchObject({
     status: 'denied',
     problem: {
       code: 'approval_unavailable',
       message: 'The look failed. No person has refused it.',
     },
   });
-  expect(refused({ message: 'Not today.' }).problem.code).toBe('refused');
+  expect(refusalFromReply({ message: 'Not today.' }).problem.code).toBe('refused');
 });

@@ -6,7 +6,7 @@ import {
   stateOfEdit,
   stepMatchesSnapshot,
 } from '../../../src/core/approval/facts.ts';
-import { chained, mayComeRight, stepKey } from '../../../src/core/approval/steps.ts';
+import { earlierStepCouldLift, linkSteps, stepKey } from '../../../src/core/approval/steps.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { requestHeader } from '../../../src/core/protocol/messages.ts';
 import { policyOf, rule } from '../../support/policy.ts';
@@ -31,9 +31,9 @@ test("the first step's key changes with anything about a later step", () => {
     { edit: { action: 'write', owner: 'daemon' } },
     { step: { mayFail: true } },
   ];
-  expect(new Set(variants.map((more) => stepKey(chained([ID, { ...ID, ...more }])[0]))).size).toBe(
-    variants.length,
-  );
+  expect(
+    new Set(variants.map((more) => stepKey(linkSteps([ID, { ...ID, ...more }])[0]))).size,
+  ).toBe(variants.length);
 });
 
 test('a yes to no input is no yes to a stream', () => {
@@ -50,7 +50,7 @@ test.each([
   ['denied_by_rule', 'unmatched = "ask"', {}, false],
 ])('whether an earlier step could lift %s under %j %j: %s', (code, rules, more, expected) => {
   const denial = { problem: { code }, path: '/usr/bin/shop' };
-  expect(mayComeRight(denial, { command: 'shop' }, policyOf(rules, more))).toBe(expected);
+  expect(earlierStepCouldLift(denial, { command: 'shop' }, policyOf(rules, more))).toBe(expected);
 });
 
 test.each([

@@ -1,6 +1,6 @@
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { identitiesOf } from '../../../src/core/policy/identity.ts';
+import { programIdentities } from '../../../src/core/policy/identity.ts';
 import { policyOf, rule, verdict } from '../../support/policy.ts';
 import { scratch } from '../../support/scratch.ts';
 
@@ -92,5 +92,5 @@ test.each([
   ['/usr/lib/cargo/bin/coreutils/rm', 1],
   ['/usr/bin/rm', 100],
 ])('a deny or ask rule for %s, with %i hard links, goes by name alone', (real, nlink) => {
-  expect(identitiesOf('rm', { real, entry: { nlink } })).toEqual(['name rm']);
+  expect(programIdentities('rm', { real, entry: { nlink } })).toEqual(['name rm']);
 });

@@ -7,13 +7,13 @@ import { sha256 } from '../../../src/core/hash.ts';
 import { currentCaller } from '../../../src/core/host/caller.ts';
 import { Approvals } from '../../../src/server/approval/approvals.ts';
 import { changeQuestion } from '../../../src/server/approval/change-question.ts';
-import {
-  formerApprovalDirectory,
-  ownApprovalDirectory,
-} from '../../../src/server/approval/own-directory.ts';
 import { phraseFor, promptNameFor } from '../../../src/server/approval/phrases.ts';
 import { PromptGuard } from '../../../src/server/approval/prompt-guard.ts';
-import { putUpSign } from '../../../src/ui/console/presence.ts';
+import {
+  formerApprovalDirectory,
+  userApprovalDirectory,
+} from '../../../src/server/approval/user-directory.ts';
+import { announceConsole } from '../../../src/ui/console/presence.ts';
 import { review } from '../../../src/ui/console/review.ts';
 import { confirm, isOnTerminal } from '../../../src/ui/console/terminal.ts';
 import { policyOf, rule } from '../../support/policy.ts';
@@ -170,7 +170,7 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
 
   test("a pass's yes is for its asker alone, while its console is open", () => {
     const { directory, approvals } = setUp();
-    const sign = putUpSign(directory);
+    const sign = announceConsole(directory);
     const lasts = { console: process.pid, until: Date.now() + 60_000, asker: 'one' };
     directory.answer(directory.read(directory.post(A)), { answer: 'yes', lasts });
     const spend = (id) => approvals.spend({ ...A, asker: { id } })?.approvedBy;
@@ -288,7 +288,7 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
 
   test("a call waits for an open console and not the client, and gets the console's no once", async () => {
     const { approvals, directory, ask } = setUp();
-    putUpSign(directory);
+    announceConsole(directory);
     const late = await ask(A, 'yes', { deadline: performance.now() + 60 });
     expect([late.isInConsole, approvals.isUnanswered(late.approvalId)]).toEqual([true, true]);
     const waiting = ask(A, 'yes');
@@ -338,15 +338,15 @@ describe.skipIf(process.platform === 'win32')('approvals', () => {
     const { directory } = setUp();
     mkdirSync(directory.path);
     userInfo.mockReturnValueOnce({ homedir: directory.path });
-    expect(ownApprovalDirectory().path).toBe(`${directory.path}/.local/state/sudo39/approvals`);
+    expect(userApprovalDirectory().path).toBe(`${directory.path}/.local/state/sudo39/approvals`);
     expect(existsSync(`${directory.path}/.local`)).toBe(false);
     userInfo.mockImplementationOnce(() => {
       throw new Error('no such account');
     });
-    expect(ownApprovalDirectory().path).toBe(`/tmp/sudo39-approvals-${process.getuid()}`);
+    expect(userApprovalDirectory().path).toBe(`/tmp/sudo39-approvals-${process.getuid()}`);
     userInfo.mockReturnValueOnce({ homedir: '/Users/x' });
     vi.stubGlobal('process', { platform: 'win32' });
-    expect(ownApprovalDirectory().path).toBe('/Users/x/.sudo39/approvals');
+    expect(userApprovalDirectory().path).toBe('/Users/x/.sudo39/approvals');
     userInfo.mockReturnValueOnce({ homedir: '/Users/x' });
     expect(formerApprovalDirectory().path).toBe('/Users/x/AppData/Local/sudo39/approvals');
   });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { withPlace } from '../../../src/server/edit/near-miss.ts';
+import { explainOldText } from '../../../src/server/edit/near-miss.ts';
 
 function said(content, old, code = 'old_absent') {
   const stdin = Buffer.from(old);
@@ -9,7 +9,7 @@ function said(content, old, code = 'old_absent') {
     stdin,
     edit: { action: 'replace' as const, oldBytes: stdin.length },
   };
-  return withPlace({ code, message: '', hint: '' }, request, {
+  return explainOldText({ code, message: '', hint: '' }, request, {
     read: () => Buffer.from(content),
   }).message.trim();
 }

@@ -5,7 +5,7 @@ import { currentCaller } from '../../../src/core/host/caller.ts';
 import {
   followPolicyFile,
   markAccepted,
-  ownVerdict,
+  serverPolicyVerdict,
 } from '../../../src/server/policy/file-watch.ts';
 import { policyFromSettings } from '../../../src/server/policy/from-settings.ts';
 import { PolicyStore } from '../../../src/server/policy/store.ts';
@@ -37,7 +37,7 @@ function following(variables = {}) {
   async function verdicts() {
     const policy = await store.current();
     return [['id', '-u'], ['id', '-g'], ['pwd']]
-      .map(([command, ...args]) => ownVerdict(policy, { command, args }, caller).decision)
+      .map(([command, ...args]) => serverPolicyVerdict(policy, { command, args }, caller).decision)
       .join(' ');
   }
   return { path, verdicts, audit };

@@ -1,5 +1,5 @@
 import type { Facts, StepsFacts } from '../../../core/approval/facts.ts';
-import { ownName } from '../../../core/host/accounts.ts';
+import { currentUserName } from '../../../core/host/accounts.ts';
 import { currentCaller } from '../../../core/host/caller.ts';
 import { otherUsers } from '../../../core/host/other-users.ts';
 import { readPolicyText } from '../../../core/policy-file/read.ts';
@@ -20,7 +20,7 @@ export type PreviewJob = (Facts | StepsFacts) & Pick<Question, 'policyFile'>;
 /** The parts to add to the question: its preview, and the permanent rules that may be offered. */
 export function previewAsUser(facts: PreviewJob): Partial<Question> {
   const context = {
-    account: ownName(),
+    account: currentUserName(),
     caller: currentCaller(),
     undoOf: undoOfEditsAlone('without the gate'),
   };

@@ -1,6 +1,6 @@
 import { version } from '../../../../package.json';
 import { endRecord } from '../../../core/audit/record.ts';
-import { onSignalToLeave } from '../../../core/host/signals.ts';
+import { onTerminationSignal } from '../../../core/host/signals.ts';
 import { createAudit } from '../../audit.ts';
 import { Run } from '../../jobs/run.ts';
 import { alreadyElevated } from '../already-root.ts';
@@ -71,7 +71,7 @@ async function runJob({ launcher: name, recorded, ...job }: Job): Promise<void> 
 }
 
 // Ignore the signals that ask us to leave: one that is sent to the server by name reaches us too.
-onSignalToLeave(() => {});
+onTerminationSignal(() => {});
 
 process.on('message', (message: ToDetached) => {
   if (message.type === 'run') void runJob(message.job).finally(() => process.exit());
@@ -83,7 +83,7 @@ process.on('message', (message: ToDetached) => {
 process.on('disconnect', () => {
   if (!currentRun) process.exit();
   for (const answer of awaitingAnswer.splice(0)) answer(false);
-  void currentRun.letGo();
+  void currentRun.stopUnlessMustFinish();
 });
 
 send({ type: 'hello', version });

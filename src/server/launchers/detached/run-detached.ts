@@ -4,7 +4,7 @@ import { version } from '../../../../package.json';
 import { ownFile } from '../../../core/host/self.ts';
 import type { Outcome } from '../../../core/process/outcome.ts';
 import { lost, NEVER_STARTED, notElevated } from '../../../core/process/outcome.ts';
-import { portable } from '../../../core/protocol/portable-policy.ts';
+import { toPortablePolicy } from '../../../core/protocol/portable-policy.ts';
 import { findNode } from '../../own-command.ts';
 import type { Attempt, Launcher } from '../launcher.ts';
 import type { FromDetached, Job, ToDetached } from './messages.ts';
@@ -47,7 +47,7 @@ function jobFor(launcher: string, { id, permit, policy, recorded, settings }: At
   // The detached runner gets the input stream as its own stdin.
   const stream = permit.request.stream && { descriptor: 0 };
   const sentPermit = { ...permit, request: { ...permit.request, stream } };
-  return { launcher, id, permit: sentPermit, policy: portable(policy), recorded, settings };
+  return { launcher, id, permit: sentPermit, policy: toPortablePolicy(policy), recorded, settings };
 }
 
 function launch(launcher: string, attempt: Attempt): Promise<Outcome> {

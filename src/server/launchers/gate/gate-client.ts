@@ -8,7 +8,7 @@ import {
   watchRelease,
 } from '../../../core/gate/install-record.ts';
 import { approverLine, type GateLayout, gateLayout } from '../../../core/gate/layout.ts';
-import { ownName } from '../../../core/host/accounts.ts';
+import { currentUserName } from '../../../core/host/accounts.ts';
 import { currentCaller } from '../../../core/host/caller.ts';
 import { decide } from '../../../core/policy/decide.ts';
 import type { Policy } from '../../../core/policy/policy.ts';
@@ -19,7 +19,7 @@ import { NEVER_STARTED, notElevated, type Outcome } from '../../../core/process/
 import { within } from '../../../core/process/waiting.ts';
 import type { GateAnswer, QuestionState } from '../../../core/protocol/messages.ts';
 import { escapeForTerminal } from '../../../core/text.ts';
-import { wordedOutcome, wordedVerdict } from '../../../ui/denial/worded.ts';
+import { explainOutcome, explainVerdict } from '../../../ui/denial/worded.ts';
 import type { PromptGuard } from '../../approval/prompt-guard.ts';
 import { needsApproval, waysToAnswer } from '../../approval/ways-to-answer.ts';
 import type { Settings } from '../../settings/settings.ts';
@@ -42,7 +42,7 @@ export class GateClient implements Launcher {
   readonly runsEdits = true;
   /** Whether `startForOneCall` has started the gate. */
   isForOneCall = false;
-  readonly layout: GateLayout = gateLayout(ownName());
+  readonly layout: GateLayout = gateLayout(currentUserName());
   readonly #settings: Settings;
   readonly #prompts: PromptGuard;
   readonly #closing = new AbortController();
@@ -178,7 +178,7 @@ export class GateClient implements Launcher {
       verdict.problem.facts &&
       decodeRequest(request).kind !== 'steps'
     )
-      return { verdict: wordedVerdict(verdict, await this.policy(), request, currentCaller()) };
+      return { verdict: explainVerdict(verdict, await this.policy(), request, currentCaller()) };
     return this.#withWaysToApprove(answer.reply);
   }
 
@@ -286,7 +286,7 @@ export class GateClient implements Launcher {
       : this.#run(attempt));
     // Reading the policy takes time, so do it only if there is a problem to put into words.
     if (!outcome.problem?.facts && !outcome.unrecorded) return outcome;
-    return wordedOutcome(outcome, await this.policy(), attempt.permit.request, currentCaller());
+    return explainOutcome(outcome, await this.policy(), attempt.permit.request, currentCaller());
   }
 
   close(): void {

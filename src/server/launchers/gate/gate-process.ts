@@ -4,7 +4,7 @@ import { Socket } from 'node:net';
 import type { InstallRecord } from '../../../core/gate/install-record.ts';
 import type { GateLayout } from '../../../core/gate/layout.ts';
 import { gateLayout } from '../../../core/gate/layout.ts';
-import { ownName } from '../../../core/host/accounts.ts';
+import { currentUserName } from '../../../core/host/accounts.ts';
 import type { Environment } from '../../../core/host/environment.ts';
 import { childEnvironment } from '../../../core/host/environment.ts';
 import { systemTool } from '../../../core/host/programs.ts';
@@ -82,7 +82,7 @@ export function spawnGateWithInput(
  * next `spawnGate` takes it over, and must be called before the event loop turns.
  */
 export function startGateEarly(): void {
-  const layout = gateLayout(ownName());
+  const layout = gateLayout(currentUserName());
   const sudo = systemTool('sudo');
   if (!sudo || process.env[EARLY_GATE.variable]) return;
   if (installRecord(layout).asksPassword === false) early.sudo39Gate = spawnGate(sudo, layout);

@@ -18,7 +18,7 @@ import type { Settings } from '../../settings/settings.ts';
 import { PERSON_SAID_NO, promptTimedOut } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
 import { missingDesktopHint } from '../unix/desktop.ts';
-import { brokenAskpass, passwordOptions } from '../unix/sudo.ts';
+import { askpassFailure, passwordOptions } from '../unix/sudo.ts';
 import { spawnGate, spawnGateWithInput, takeEarlyGate } from './gate-process.ts';
 
 // Starts the gate, which is the part of sudo39 that runs as root, and waits for its greeting. The
@@ -101,7 +101,7 @@ export async function startGate(
       INSTALL_AGAIN,
     );
   const askpass = asksPassword ? settings.askpass : undefined;
-  const broken = askpass === undefined ? undefined : brokenAskpass(askpass);
+  const broken = askpass === undefined ? undefined : askpassFailure(askpass);
   if (broken) return broken;
 
   const { options, env } = passwordOptions(

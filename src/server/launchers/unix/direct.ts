@@ -1,4 +1,4 @@
-import { ownName } from '../../../core/host/accounts.ts';
+import { currentUserName } from '../../../core/host/accounts.ts';
 import { childEnvironment, type Environment } from '../../../core/host/environment.ts';
 import { systemTool } from '../../../core/host/programs.ts';
 import type { Problem } from '../../../core/problem.ts';
@@ -177,7 +177,7 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
   });
 
   let isOver = false;
-  const runsAsSelf = plan.user !== 'root' && plan.user === ownName();
+  const runsAsSelf = plan.user !== 'root' && plan.user === currentUserName();
   const stopsWatching = () => isOver || observed.hasStarted;
   void waitForCommandStart(child.pid, route.name, runsAsSelf, stopsWatching).then((isSeen) => {
     if (isSeen) onStart();
@@ -200,7 +200,7 @@ export async function launchDirectly(route: DirectRoute, attempt: Attempt): Prom
   const progress = route.prompts && !observed.hasStarted ? hiddenProgress(child) : undefined;
   // Use no elevated `kill` while sudo asks for a password: a second sudo would wait for it too.
   const methods = progress === 'asking' ? { launcher: route.launcher } : route;
-  const leftovers = await new ElevatedStopper(child, methods).stopAndLook();
+  const leftovers = await new ElevatedStopper(child, methods).stopAndReport();
   await child.finish();
   if (endCause !== 'prompt_timeout') return { status: endCause, ...leftovers };
 

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { ownName } from '../../../core/host/accounts.ts';
+import { currentUserName } from '../../../core/host/accounts.ts';
 import { systemTool } from '../../../core/host/programs.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
 import type { Invocation, Plan } from '../../../core/policy/verdict.ts';
@@ -72,7 +72,7 @@ function ruleProgram({ env, path }: Plan): string {
 function hintFor(code: ElevationCode, plan: Plan): string {
   if (code === 'unavailable') return CANNOT_ELEVATE;
   const program = escapeForTerminal(ruleProgram(plan));
-  return `doas cannot ask for a password here. An administrator can add \`permit nopass ${ownName()} as ${plan.user} cmd ${program}\` to /etc/doas.conf.`;
+  return `doas cannot ask for a password here. An administrator can add \`permit nopass ${currentUserName()} as ${plan.user} cmd ${program}\` to /etc/doas.conf.`;
 }
 
 /** The program for which `hintFor` suggests a rule, if it suggests one. */

@@ -1,6 +1,6 @@
 import type { Child } from '../../../core/process/child.ts';
 import type { Process } from '../../../core/process/processes.ts';
-import { isRefused, Stopper } from '../../../core/process/stop.ts';
+import { Stopper, signalIsRefused } from '../../../core/process/stop.ts';
 
 // Stops a command that sudo, doas or pkexec has started, for direct.ts. It runs as another user, so
 // we may not signal it, and on some hosts cannot even see it. The steps of a stop are in the base
@@ -71,8 +71,8 @@ export class ElevatedStopper extends Stopper {
     const targets = (await this.living()).filter(
       (pid) => !isLauncher(pid) && !spared.includes(pid),
     );
-    // `isRefused` sends the signal with our own rights. Root then sends it to the rest.
-    const refused = targets.filter((pid) => isRefused(pid, `SIG${signal}`));
+    // `signalIsRefused` sends the signal with our own rights. Root then sends it to the rest.
+    const refused = targets.filter((pid) => signalIsRefused(pid, `SIG${signal}`));
     const needRoot = [...refused, ...this.unseenGroup(signal, targets)];
     if (needRoot.length === 0) return true;
     return (await elevatedKill?.send(signal, needRoot)) === true;
@@ -84,11 +84,11 @@ export class ElevatedStopper extends Stopper {
    */
   protected override async end(): Promise<boolean> {
     const { child } = this;
-    const atFirst = this.isHidden ? await this.look() : this.ownSight;
+    const atFirst = this.isHidden ? await this.look() : this.visibleAtStart;
     // A launcher that we may not signal has replaced itself with the command.
-    if (isRefused(child.pid, 0)) this.#launcher = undefined;
+    if (signalIsRefused(child.pid, 0)) this.#launcher = undefined;
     const launcher = this.#launcher;
-    const signalLauncher = (signal: NodeJS.Signals) => void isRefused(child.pid, signal);
+    const signalLauncher = (signal: NodeJS.Signals) => void signalIsRefused(child.pid, signal);
 
     let alreadyTold: number[] = [];
     if (launcher?.relaysTerm) {

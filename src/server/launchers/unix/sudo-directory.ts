@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
 import { posix } from 'node:path';
-import { ownName } from '../../../core/host/accounts.ts';
+import { currentUserName } from '../../../core/host/accounts.ts';
 import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined, type Problem } from '../../../core/problem.ts';
 import { probe } from '../../../core/process/probe.ts';
@@ -57,7 +57,7 @@ function refusal(setting: string, tag: string, what: string): Problem {
   return {
     code: 'host_refused',
     message: `The host's sudoers sets ${setting} or ${tag}, so sudo would run the command ${escapeForTerminal(what)}. It was not run.`,
-    hint: `An administrator can add \`Defaults:${ownName()} !${setting}\` and take out any ${tag} with visudo, or install the gate (\`sudo39 install\`).`,
+    hint: `An administrator can add \`Defaults:${currentUserName()} !${setting}\` and take out any ${tag} with visudo, or install the gate (\`sudo39 install\`).`,
   };
 }
 

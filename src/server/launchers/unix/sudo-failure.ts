@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
-import { ownName } from '../../../core/host/accounts.ts';
-import { readStart } from '../../../core/host/caller.ts';
+import { currentUserName } from '../../../core/host/accounts.ts';
+import { readFirstBytes } from '../../../core/host/caller.ts';
 import type { Environment } from '../../../core/host/environment.ts';
 import { quoteLauncher } from '../../../core/lines.ts';
 import type { Plan } from '../../../core/policy/verdict.ts';
@@ -52,7 +52,7 @@ function hintFor(
   if (specificHint) return specificHint;
 
   const tags = ENV_REFUSED.test(stderr) ? 'NOPASSWD:SETENV:' : 'NOPASSWD:';
-  const addRule = `add \`${ownName()} ALL=(${user}) ${tags} ${escapeForTerminal(path)}\` with visudo.`;
+  const addRule = `add \`${currentUserName()} ALL=(${user}) ${tags} ${escapeForTerminal(path)}\` with visudo.`;
   const faultNote = warnsOfSudoers(stderr)
     ? ' sudo also skips a faulty part of sudoers, which `visudo -c` shows.'
     : '';
@@ -171,7 +171,7 @@ async function investigate(failure: SuspectedFailure): Promise<Finding> {
  * nothing when it cannot execute a file, and this is the one cause that we can check.
  */
 function missingInterpreter({ path }: Plan): Outcome | undefined {
-  const interpreter = /^#![ \t]*(\/[^ \t\n]*)/.exec(`${readStart(path, 256)}`)?.[1];
+  const interpreter = /^#![ \t]*(\/[^ \t\n]*)/.exec(`${readFirstBytes(path, 256)}`)?.[1];
   // An interpreter that this user may not look at does not count as missing.
   const isMissing =
     interpreter &&

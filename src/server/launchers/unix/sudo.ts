@@ -15,7 +15,7 @@ import { readSudoFailure, userOption } from './sudo-failure.ts';
 // and asks for a password only through the helper that SUDO39_ASKPASS names.
 
 /** The failure to report if the askpass helper cannot be run. Undefined if it can. */
-export function brokenAskpass(askpass: string): Outcome | undefined {
+export function askpassFailure(askpass: string): Outcome | undefined {
   if (succeeds(() => accessSync(askpass, constants.X_OK))) return undefined;
   const hint = 'The user can install that helper, or correct SUDO39_ASKPASS.';
   return notElevated(
@@ -60,7 +60,7 @@ export const sudo: Launcher = {
   async launch(attempt) {
     const { plan } = attempt.permit;
     const { askpass } = attempt.settings;
-    const broken = askpass === undefined ? undefined : brokenAskpass(askpass);
+    const broken = askpass === undefined ? undefined : askpassFailure(askpass);
     if (broken) return broken;
 
     const path = systemTool('sudo') as string;

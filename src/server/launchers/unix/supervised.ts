@@ -8,7 +8,7 @@ import { childEnvironment } from '../../../core/host/environment.ts';
 import { withoutComments } from '../../../core/lines.ts';
 import type { Plan } from '../../../core/policy/verdict.ts';
 import { orUndefined } from '../../../core/problem.ts';
-import { cannotStart, throughEnv, wordsAsUser } from '../../../core/process/as-root.ts';
+import { cannotStart, commandAsUser, throughEnv } from '../../../core/process/as-root.ts';
 import { type Child, type Command, startChild } from '../../../core/process/child.ts';
 import {
   lost,
@@ -91,7 +91,7 @@ export function shellArguments(
   input = 'none',
 ): string[] {
   const command =
-    plan.user === 'root' ? throughEnv(plan.env, [plan.path, ...plan.args]) : wordsAsUser(plan);
+    plan.user === 'root' ? throughEnv(plan.env, [plan.path, ...plan.args]) : commandAsUser(plan);
   // The supervisor starts nothing after this time, in case the prompt is answered too late.
   const expiry = Math.ceil(Date.now() / 1000) + promptSecs;
   const words = [

@@ -12,7 +12,7 @@ import { join } from 'node:path';
 import { removeFile } from '../../../core/host/remove.ts';
 import { orUndefined, succeeds } from '../../../core/problem.ts';
 import { isProcessAlive } from '../../../core/windows/processes.ts';
-import { windowsStateDirectory } from '../../approval/own-directory.ts';
+import { windowsStateDirectory } from '../../approval/user-directory.ts';
 
 // On Windows a server can keep an elevated runner for later calls, to save UAC prompts. While it
 // does, it keeps a marker file that says so. Other processes read these files to show the cached
@@ -75,7 +75,7 @@ export function cachedRunners(): CacheState[] {
 }
 
 /** One line for each of this user's servers that has a runner cached. */
-export function cacheLines(runners = cachedRunners()): string[] {
+export function describeCachedRunners(runners = cachedRunners()): string[] {
   const seconds = (milliseconds: number) => `${Math.max(0, Math.round(milliseconds / 1000))} s`;
   const lines = runners.map(({ pid, since, until }) => {
     const owner = pid === process.pid ? 'this server' : `the server with process id ${pid}`;

@@ -12,9 +12,9 @@ import { cannotStart } from '../../../core/process/as-root.ts';
 import { type Child, startChild } from '../../../core/process/child.ts';
 import { NEVER_STARTED, notElevated, type Outcome } from '../../../core/process/outcome.ts';
 import { deferred, within } from '../../../core/process/waiting.ts';
-import { portable } from '../../../core/protocol/portable-policy.ts';
+import { toPortablePolicy } from '../../../core/protocol/portable-policy.ts';
 import type { UacSession } from '../../../core/windows/uac-session.ts';
-import { seenOf } from '../../../core/windows/uac-session.ts';
+import { editDigestsOf } from '../../../core/windows/uac-session.ts';
 import { findNode } from '../../own-command.ts';
 import { type Attempt, type Launcher, promptTimedOut } from '../launcher.ts';
 import { RunnerLink } from '../runner-link.ts';
@@ -63,9 +63,9 @@ function sessionFor({ permit, policy, settings }: Attempt, isCached: boolean): B
   const session: UacSession = {
     nonce: randomBytes(16).toString('hex'),
     expires: Date.now() + settings.promptTimeoutSecs * 1000,
-    policy: portable(policy),
+    policy: toPortablePolicy(policy),
     only: isCached ? undefined : requestDigest(permit.plan, permit.request),
-    seen: isCached ? undefined : permit.edit && seenOf(permit.edit),
+    seen: isCached ? undefined : permit.edit && editDigestsOf(permit.edit),
   };
   return Buffer.from(JSON.stringify(session));
 }

@@ -58,7 +58,7 @@ function guessFromArguments(command: string, args: string[], exists: Exists): st
  * The first argument or variable's value that may be a relative path, or `.` for a command that
  * acts on its working directory. Undefined if the directory seems to make no difference.
  */
-export function relativeWord(
+export function findRelativePath(
   { command, args, env = {} }: Request,
   plan: Plan,
   callerDirectory: string,

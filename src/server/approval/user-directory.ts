@@ -11,25 +11,25 @@ import { orUndefined } from '../../core/problem.ts';
  * The home directory, from the account and not from variables: server and terminal must agree on
  * it.
  */
-export const ownHome = () => orUndefined(() => userInfo().homedir) ?? '';
+export const accountHome = () => orUndefined(() => userInfo().homedir) ?? '';
 
 /**
  * This is not under AppData, where a packaged client's children write to a copy that no terminal
  * sees.
  */
-export const windowsStateDirectory = () => join(ownHome(), '.sudo39');
+export const windowsStateDirectory = () => join(accountHome(), '.sudo39');
 
 /** Where servers of earlier releases leave their questions on Windows. */
 export function formerApprovalDirectory(): ApprovalDirectory {
-  return new ApprovalDirectory(join(ownHome(), 'AppData', 'Local', 'sudo39', 'approvals'));
+  return new ApprovalDirectory(join(accountHome(), 'AppData', 'Local', 'sudo39', 'approvals'));
 }
 
-export function ownApprovalDirectory(): ApprovalDirectory {
+export function userApprovalDirectory(): ApprovalDirectory {
   if (process.platform === 'win32')
     return new ApprovalDirectory(join(windowsStateDirectory(), 'approvals'));
 
   // An account whose home is missing, or is someone else's, gets a directory in /tmp.
-  const home = ownHome();
+  const home = accountHome();
   const uid = process.getuid?.();
   const hasHome = orUndefined(() => statSync(home).uid) === uid;
   return new ApprovalDirectory(

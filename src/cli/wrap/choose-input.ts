@@ -3,7 +3,7 @@ import type { Plan } from '../../core/policy/verdict.ts';
 import { originOfInput } from './ancestors.ts';
 import type { CallSite } from './call-site.ts';
 import { inputUseOf, isPackageManager } from './input-use.ts';
-import type { Loan } from './lend-input.ts';
+import type { LentInput } from './lend-input.ts';
 
 // Decides what a command under wrap's `sudo` gets as its stdin. Text that a person should see is
 // read first, but only where no calling script could miss it. Any other input is handed over
@@ -22,13 +22,13 @@ const PLACEHOLDER_INPUT = { stdin: Buffer.alloc(1) };
  * command to read, or neither. `admitsInput` says whether the policy would take the call with input
  * too, and by the same rule. `mayHoldPassword` is for `sudo -S`, whose input is never shown.
  */
-export async function inputFor(
+export async function chooseInput(
   site: CallSite,
   { command, args }: Request,
   plan: Plan,
   admitsInput: (some: typeof PLACEHOLDER_INPUT) => Promise<'yes' | 'by another rule' | 'no'>,
   mayHoldPassword: boolean,
-): Promise<{ stdin?: Buffer; loan?: Loan }> {
+): Promise<{ stdin?: Buffer; loan?: LentInput }> {
   const use = inputUseOf(command, args);
   const { kind } = site.input;
   if (use === 'none' || kind === 'empty') return {};
