@@ -49,7 +49,7 @@ export async function streamToEnd(
   if (!(submitted instanceof Run)) return { result: submitted };
   submitted.tap = outlet.write;
 
-  // In a pipeline, the command would have died of SIGPIPE when its reader left. `letGo` stops it,
+  // In a pipeline, the command would have died of SIGPIPE when its reader left. The run is stopped,
   // unless its rule has `finish`, which means that it must run to its end.
   let hasLostReader = false;
   outlet.onLostReader(() => {
