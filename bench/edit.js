@@ -1,4 +1,5 @@
-// Prints the milliseconds that editing and diffing take. A process of its own, so that its heap slows no spawn.
+// Prints the milliseconds that editing and diffing take. A process of its own, so that its heap
+// slows no spawn.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { importSource } from '../scripts/build/bundle.js';
 import { asUser, HOST, startServer } from './client.js';

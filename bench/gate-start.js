@@ -1,4 +1,5 @@
-// Runs as root on the test host. Prints the time from starting sudo to the first ruling, for today's gate and an earlier one.
+// Runs as root on the test host. Prints the time from starting sudo to the first ruling, for
+// today's gate and an earlier one.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync } from 'node:fs';

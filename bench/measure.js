@@ -85,7 +85,8 @@ for (const subject of subjects.slice(0, 2)) {
   floods.push(memoryOf(flooded.pid, 'VmHWM'));
   await flooded.stop();
 
-  // The heap rises and falls between collections, so each figure is the median of the thousand calls that follow.
+  // The heap rises and falls between collections, so each figure is the median of the thousand
+  // calls that follow.
   const [server, samples] = [await start(subject), []];
   for (let count = 0; count < 11_000; count++) {
     await callId(server, subject);

@@ -1,4 +1,5 @@
-// Prints the milliseconds that a decision and a load take. A process of its own, so that its heap slows no spawn.
+// Prints the milliseconds that a decision and a load take. A process of its own, so that its heap
+// slows no spawn.
 import { readdirSync } from 'node:fs';
 import { importSource } from '../scripts/build/bundle.js';
 import { race } from './timing.js';

@@ -1,4 +1,5 @@
-// Runs as root on the test host, and times a call up to its question on the gate's console. Exits 1 if that is past its bar.
+// Runs as root on the test host, and times a call up to its question on the gate's console. Exits 1
+// if that is past its bar.
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';

@@ -1,4 +1,5 @@
-// Builds, fetches the peers, and runs the benchmark on the private test host. `gate`, `wrap`, `question`, `undo` or `steps` runs that part alone.
+// Builds, fetches the peers, and runs the benchmark on the private test host. `gate`, `wrap`,
+// `question`, `undo` or `steps` runs that part alone.
 import { fetchPackages } from '../scripts/fetch/fetch-packages.js';
 import { hostObstacle, runOnHost } from '../scripts/hosts/test-host.js';
 

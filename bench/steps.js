@@ -1,4 +1,5 @@
-// Runs as root on the test host, and times ten allowed steps against ten calls. Exits 1 if a figure is past its bar.
+// Runs as root on the test host, and times ten allowed steps against ten calls. Exits 1 if a figure
+// is past its bar.
 import { execFileSync } from 'node:child_process';
 import { loadavg } from 'node:os';
 import { asUser, HOST, NODE, startServer } from './client.js';

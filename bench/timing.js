@@ -6,7 +6,10 @@ const shuffled = (items) =>
     .sort(([one], [other]) => one - other)
     .map(([, item]) => item);
 
-/** Each job's median in milliseconds. They take turns in random order, so that a slow spell hits all alike. A job may return its clean-up. */
+/**
+ * Each job's median in milliseconds. They take turns in random order, so that a slow spell hits all
+ * alike. A job may return its clean-up.
+ */
 export async function race(jobs, rounds) {
   const times = jobs.map(() => []);
   for (let round = -Math.ceil(rounds / 10); round < rounds; round++) {

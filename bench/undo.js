@@ -1,4 +1,5 @@
-// Runs as root on the test host, and times what undo adds to a call. Exits 1 if a figure is past its bar.
+// Runs as root on the test host, and times what undo adds to a call. Exits 1 if a figure is past
+// its bar.
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { loadavg } from 'node:os';
@@ -33,7 +34,8 @@ function fillEtcTo(total) {
 
 const old = await gatedServer('t-before-undo', `${OLD}/dist/main.js`);
 const today = await gatedServer('t-undo', MAIN, '--self-approve');
-// `date` is an unknown command, for which most is watched. The median leaves out the first copy of /etc.
+// `date` is an unknown command, for which most is watched. The median leaves out the first copy of
+// /etc.
 fillEtcTo(FILES);
 const few = await keyToStart(today, 't-undo');
 fillEtcTo(10 * FILES);

@@ -1,6 +1,7 @@
-// Gives the share of a file of commands that the presets allow, ask about and deny. It runs none of them.
-// Of the changes that are asked about, it also gives the share with a known effect and with a danger, and holds both to a bar.
-// Usage: npm run bench:verdicts -- FILE [--list], with lines such as {"argv": ["ss", "-l"], "n": 3, "effect": "inspect"}.
+// Gives the share of a file of commands that the presets allow, ask about and deny. It runs none of
+// them. Of the changes that are asked about, it also gives the share with a known effect and with a
+// danger, and holds both to a bar. Usage: npm run bench:verdicts -- FILE [--list], with lines such
+// as {"argv": ["ss", "-l"], "n": 3, "effect": "inspect"}.
 import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
@@ -35,7 +36,8 @@ const {
 const caller = currentCaller();
 const commands = readFileSync(file, 'utf8').trim().split('\n').map(JSON.parse);
 
-// The test host's /usr is a layer in memory. An empty file stands for each program that is not installed.
+// The test host's /usr is a layer in memory. An empty file stands for each program that is not
+// installed.
 for (const {
   argv: [program],
 } of commands) {

@@ -1,4 +1,5 @@
-// Runs as root on the test host, and prints the table for `wrap`. Exits 1 if a figure is past its bar.
+// Runs as root on the test host, and prints the table for `wrap`. Exits 1 if a figure is past its
+// bar.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import {
@@ -51,7 +52,9 @@ const user = asUser(USER);
 const startWrap = (...words) =>
   spawn(NODE, [MAIN, 'wrap', '--', ...words], { ...user, stdio: ['pipe', 'pipe', 'inherit'] });
 
-/** The calls get the variables of a wrapped program, and start from here, just as bare Node does. */
+/**
+ * The calls get the variables of a wrapped program, and start from here, just as bare Node does.
+ */
 async function timeCalls() {
   const directory = execFileSync(NODE, [MAIN, 'wrap', '--print-path'], {
     ...user,

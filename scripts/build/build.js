@@ -19,7 +19,8 @@ const commonJs = {
   },
 };
 
-// A plain call needs none of these, so they lie in files that are not even parsed until something does.
+// A plain call needs none of these, so they lie in files that are not even parsed until something
+// does.
 const LAZY_LIBRARIES = [
   '@clack/prompts',
   'execa',
@@ -38,7 +39,8 @@ const librariesApart = {
     })),
 };
 
-// The SDK's server loads Ajv for elicitInput alone, which we do not call: we check a person's answer ourselves.
+// The SDK's server loads Ajv for elicitInput alone, which we do not call: we check a person's
+// answer ourselves.
 const withoutAjv = {
   name: 'without-ajv',
   setup: (build) =>
@@ -67,7 +69,8 @@ const built = await Promise.all([
     // The main file of jsonc-parser loads its parts in a way that cannot be bundled.
     alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' },
   }),
-  // One file for each role, and readable: it is what an administrator audits before it runs as root.
+  // One file for each role, and readable: it is what an administrator audits before it runs as
+  // root.
   ...Object.keys(ROLES).map((name) => bundleForRoot(name)),
   bundle({
     entryPoints: ['src/mcp/openclaw-plugin.ts'],
@@ -75,7 +78,8 @@ const built = await Promise.all([
     minify: true,
   }),
 ]);
-// One character beyond ASCII makes V8 hold the whole source in two bytes each, and esbuild leaves some in regular expressions.
+// One character beyond ASCII makes V8 hold the whole source in two bytes each, and esbuild leaves
+// some in regular expressions.
 for (const path of [
   'dist/start.js',
   ...Object.values(ROLES).flatMap(({ file }) => (file ? `dist/${file}` : [])),

@@ -1,4 +1,5 @@
-// Turns a preset's TOML into the data that ships, so that loading it costs no parsing. The tests check each as a policy.
+// Turns a preset's TOML into the data that ships, so that loading it costs no parsing. The tests
+// check each as a policy.
 import { readFileSync } from 'node:fs';
 import { parse } from 'smol-toml';
 

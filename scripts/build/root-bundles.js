@@ -72,7 +72,9 @@ export async function bundleForRoot(name, options = {}) {
   return built;
 }
 
-/** The files that leave code in a role's bundle. One that the build replaces leaves none of its own. */
+/**
+ * The files that leave code in a role's bundle. One that the build replaces leaves none of its own.
+ */
 export async function filesBehind(name) {
   const { metafile } = await bundleForRoot(name, { write: false });
   const inputs = Object.values(metafile.outputs).flatMap(({ inputs }) => Object.entries(inputs));

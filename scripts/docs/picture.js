@@ -29,7 +29,9 @@ function recordScreens() {
   process.exit(1);
 }
 
-/** As a terminal has it: a colour lasts until its reset, and a long line goes on in the next row. */
+/**
+ * As a terminal has it: a colour lasts until its reset, and a long line goes on in the next row.
+ */
 function rowsOf(screen, columns) {
   let code;
   return screen

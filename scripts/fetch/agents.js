@@ -1,4 +1,5 @@
-// The real clients that `npm run test:clients` tries. No install script runs, since one of them would start its client.
+// The real clients that `npm run test:clients` tries. No install script runs, since one of them
+// would start its client.
 import { fetchPackages } from './fetch-packages.js';
 
 /** Returns the node_modules directory that holds them. */

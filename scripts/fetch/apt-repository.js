@@ -5,7 +5,10 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cachedDirectory } from './cache.js';
 
-/** Add to this list what a test needs. The host starts with none of these installed, and offers their dependencies too. */
+/**
+ * Add to this list what a test needs. The host starts with none of these installed, and offers
+ * their dependencies too.
+ */
 export const APT_PACKAGES = ['nginx', 'nginx-common'];
 
 /** What Debian ships of the presets' programs. The machine's own copies stay. */
@@ -28,7 +31,8 @@ export function fetchAptRepository() {
   const contents = [readFileSync('/etc/os-release'), process.arch, ...ALL].join('\n');
   const name = `apt-${createHash('sha256').update(contents).digest('hex').slice(0, 12)}`;
   return cachedDirectory(name, (directory, scratch) => {
-    // The machine's sources with state of our own. Seeing nothing installed, apt fetches every dependency.
+    // The machine's sources with state of our own. Seeing nothing installed, apt fetches every
+    // dependency.
     const settings = [
       `Dir::State::lists=${scratch}/lists`,
       `Dir::State::status=${scratch}/status`,

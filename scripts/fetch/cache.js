@@ -5,7 +5,10 @@ import { join } from 'node:path';
 
 export const CACHE = join(homedir(), '.cache', 'sudo39-dev');
 
-/** The cache's directory of that name. If there is none, `fill(directory, scratch)` makes it, whole or not at all. */
+/**
+ * The cache's directory of that name. If there is none, `fill(directory, scratch)` makes it, whole
+ * or not at all.
+ */
 export function cachedDirectory(name, fill) {
   const directory = join(CACHE, name);
   if (existsSync(directory)) return directory;

@@ -1,4 +1,5 @@
-// Fetches npm packages that are no dependencies of ours, such as other Node builds, into a cache outside the project.
+// Fetches npm packages that are no dependencies of ours, such as other Node builds, into a cache
+// outside the project.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -10,7 +10,10 @@ export const RELEASES = {
   '2.2.0': 'c4a1fbfe54cd8d3ac3d7b9190de866fe898ac144',
 };
 
-/** A directory with that release's dist, presets, schema and package.json, built with its own locked dependencies. */
+/**
+ * A directory with that release's dist, presets, schema and package.json, built with its own locked
+ * dependencies.
+ */
 export function buildOldRelease(version) {
   const commit = RELEASES[version];
   return cachedDirectory(`release-${commit.slice(0, 7)}`, (directory, source) => {

@@ -8,7 +8,10 @@ const NAME = 'powershell';
 const isInstalled = (program) =>
   spawnSync(program, ['--version'], { stdio: 'ignore' }).status === 0;
 
-/** The machine's own pwsh, or else conda-forge's. Nothing where there is neither that nor micromamba. */
+/**
+ * The machine's own pwsh, or else conda-forge's. Nothing where there is neither that nor
+ * micromamba.
+ */
 export function fetchPowerShell() {
   if (isInstalled('pwsh')) return 'pwsh';
   if (!existsSync(join(CACHE, NAME)) && !isInstalled('micromamba')) return undefined;

@@ -1,11 +1,13 @@
-// A root of Debian's unstable suite, for the newest systemd and for dnf5. It is built once and kept.
+// A root of Debian's unstable suite, for the newest systemd and for dnf5. It is built once and
+// kept.
 import { HOST_PACKAGES } from './test-host.js';
 import { cachedRoot } from './testing-root.js';
 
 const NODE_LIBRARIES = ['libstdc++6', 'libatomic1'];
 const SYSTEMD = ['systemd', 'systemd-sysv', 'systemd-container'];
 const DNF = ['dnf5', 'rpm', 'createrepo-c'];
-// As on Fedora, dnf is dnf5, and it knows which release it is on. The test host mounts Node on /srv/node.
+// As on Fedora, dnf is dnf5, and it knows which release it is on. The test host mounts Node on
+// /srv/node.
 const FINISH = `
   set -e
   cd "$1"

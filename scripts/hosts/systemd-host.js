@@ -19,7 +19,10 @@ export function requireCgroups() {
   return cgroups;
 }
 
-/** Runs test/NAME, and returns the exit code. The host's apt offers `repository`, and starts without the packages `absent`. */
+/**
+ * Runs test/NAME, and returns the exit code. The host's apt offers `repository`, and starts without
+ * the packages `absent`.
+ */
 export function runSuiteUnderSystemd(name, { cgroups, repository = '', absent = [] }) {
   // Ctrl-C reaches the host too and shuts it down. We outlive it, to remove its cgroup.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});

@@ -18,7 +18,9 @@ const NEEDS = {
   'openssh-server': '/usr/sbin/sshd',
   'openssh-client': '/usr/bin/ssh',
 };
-/** What the tests of `npm test` call on the host, beyond what builds it and what every Debian has. */
+/**
+ * What the tests of `npm test` call on the host, beyond what builds it and what every Debian has.
+ */
 const TEST_TOOLS = {
   acl: '/usr/bin/setfacl',
   'ansible-core': '/usr/bin/ansible-playbook',

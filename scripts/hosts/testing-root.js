@@ -11,7 +11,8 @@ const SUITE = process.env.SUDO_RS_SUITE || 'forky';
 const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';
 const BASICS = ['libstdc++6', 'libatomic1', 'locales', 'rust-coreutils', 'busybox', 'acl', 'attr'];
 const PACKAGES = [...HOST_PACKAGES.filter((name) => name !== 'sudo'), 'sudo-rs', ...BASICS];
-// Debian installs sudo-rs beside the original, under other names, and leaves sudoers and PAM to the original's package.
+// Debian installs sudo-rs beside the original, under other names, and leaves sudoers and PAM to the
+// original's package.
 const MAKE_IT_THE_SUDO = `
   set -e
   cd "$1"
@@ -55,7 +56,10 @@ function mirrorOptions() {
     .map((line) => `--aptopt=${line}`);
 }
 
-/** The path of a Debian root with these packages, on which each hook has run. It is built if the cache lacks it. */
+/**
+ * The path of a Debian root with these packages, on which each hook has run. It is built if the
+ * cache lacks it.
+ */
 export function cachedRoot({ name, suite, packages, hooks }) {
   const customizing = hooks.map((hook) => `--customize-hook=${hook}`);
   const recipe = ['--variant=apt', `--include=${packages}`, ...customizing, suite];
@@ -86,7 +90,10 @@ export function cachedRoot({ name, suite, packages, hooks }) {
   return join(home, 'root');
 }
 
-/** Builds the root and the server, and prints the packages' versions. Returns a way to run vitest there. */
+/**
+ * Builds the root and the server, and prints the packages' versions. Returns a way to run vitest
+ * there.
+ */
 export async function testingRoot(packages) {
   const obstacle = hostObstacle({ bringsPackages: true });
   if (obstacle) fail(`There can be no test host here. ${obstacle}`);

@@ -1,4 +1,5 @@
-// A Wine prefix that is thrown away, and what it takes to get dependable results from Debian's Wine 8.
+// A Wine prefix that is thrown away, and what it takes to get dependable results from Debian's Wine
+// 8.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
@@ -6,13 +7,16 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-// Placed at random, a process's heap now and then covers an address that Wine needs, and the process dies as it starts.
-// Containers may refuse to switch that off.
+// Placed at random, a process's heap now and then covers an address that Wine needs, and the
+// process dies as it starts. Containers may refuse to switch that off.
 const FIXED_ADDRESSES = spawnSync('setarch', ['-R', 'true']).status === 0 ? ['setarch', '-R'] : [];
 
 export class WineCrashed extends Error {}
 
-/** Processes whose server has crashed wait for ever, and only their environment tells whose they are. */
+/**
+ * Processes whose server has crashed wait for ever, and only their environment tells whose they
+ * are.
+ */
 function killAllIn(prefix) {
   for (const pid of readdirSync('/proc').filter(Number)) {
     try {
@@ -24,7 +28,10 @@ function killAllIn(prefix) {
   }
 }
 
-/** Calls `use` with a new prefix and a way to run commands in it. They throw WineCrashed once Wine's server has died. */
+/**
+ * Calls `use` with a new prefix and a way to run commands in it. They throw WineCrashed once Wine's
+ * server has died.
+ */
 export async function withWine(use) {
   const prefix = mkdtempSync(join(tmpdir(), 'sudo39-wine-'));
   const env = {
@@ -50,7 +57,8 @@ export async function withWine(use) {
   }
 
   try {
-    // Otherwise the first program would start a second server. Signal 0 only asks whether one is there.
+    // Otherwise the first program would start a second server. Signal 0 only asks whether one is
+    // there.
     while (server.exitCode === null && spawnSync('wineserver', ['-k0'], { env }).status !== 0)
       await sleep(50);
     // This sets the prefix up too. Node refuses to start on what Wine claims to be by default.

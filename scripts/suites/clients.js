@@ -1,4 +1,5 @@
-// Builds, fetches the real clients, then runs test/clients on a test host that has no network but loopback.
+// Builds, fetches the real clients, then runs test/clients on a test host that has no network but
+// loopback.
 import { fetchAgents } from '../fetch/agents.js';
 import { requireHost, runSuite } from './suite.js';
 

@@ -1,4 +1,5 @@
-// Builds, then runs test/newer in a root of Debian's unstable suite, with its systemd booted and dnf5 as its dnf.
+// Builds, then runs test/newer in a root of Debian's unstable suite, with its systemd booted and
+// dnf5 as its dnf.
 import { execFileSync } from 'node:child_process';
 import { newerRoot } from '../hosts/newer-root.js';
 import { requireCgroups, runSuiteUnderSystemd } from '../hosts/systemd-host.js';

@@ -1,4 +1,5 @@
-// Packs everything, then runs test/packages on the test host: the packed forms, other clients and other Nodes.
+// Packs everything, then runs test/packages on the test host: the packed forms, other clients and
+// other Nodes.
 import { requireHost, runSuite } from './suite.js';
 
 requireHost();

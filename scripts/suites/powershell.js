@@ -1,4 +1,5 @@
-// Runs test/powershell against the real PowerShell 7, where that can be had. It needs neither root nor a build.
+// Runs test/powershell against the real PowerShell 7, where that can be had. It needs neither root
+// nor a build.
 import { spawnSync } from 'node:child_process';
 import { fetchPowerShell } from '../fetch/powershell.js';
 

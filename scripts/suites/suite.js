@@ -11,7 +11,10 @@ export function requireHost() {
   if (obstacle) exitBecause(`These tests need the test host. ${obstacle}`);
 }
 
-/** Runs test/NAME with this script's arguments, and returns the exit code. `node` is the words that start Node. */
+/**
+ * Runs test/NAME with this script's arguments, and returns the exit code. `node` is the words that
+ * start Node.
+ */
 export function runSuite(name, { node = [process.execPath], options = [] } = {}) {
   process.env.TEST_SUITE = name;
   return runOnHost([

@@ -1,4 +1,5 @@
-// Builds, then runs test/systemd, or the suite that TEST_SUITE names, on the test host with real systemd booted inside it.
+// Builds, then runs test/systemd, or the suite that TEST_SUITE names, on the test host with real
+// systemd booted inside it.
 import { existsSync } from 'node:fs';
 import { APT_PACKAGES, fetchAptRepository } from '../fetch/apt-repository.js';
 import { requireCgroups, runSuiteUnderSystemd } from '../hosts/systemd-host.js';

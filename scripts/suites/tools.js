@@ -1,5 +1,5 @@
-// Builds, then runs tests on Debian's testing suite in a German locale, once for each set of tools that root may find.
-// TEST_TOOL_SET=busybox picks one.
+// Builds, then runs tests on Debian's testing suite in a German locale, once for each set of tools
+// that root may find. TEST_TOOL_SET=busybox picks one.
 import { readdirSync } from 'node:fs';
 import { testingRoot } from '../hosts/testing-root.js';
 

@@ -29,8 +29,9 @@ function runTests(prefix, run) {
   );
 }
 
-// Wine 8's server can crash when one thread closes a pipe that another flushes, as Node does with a child's stdin.
-// That says nothing about us, so the run starts over. A test that fails while the server lives is never run again.
+// Wine 8's server can crash when one thread closes a pipe that another flushes, as Node does with a
+// child's stdin. That says nothing about us, so the run starts over. A test that fails while the
+// server lives is never run again.
 for (let crashes = 0; process.exitCode === undefined; crashes++) {
   try {
     process.exitCode = await withWine(runTests);

@@ -8,7 +8,8 @@ import type { Observer, Outcome } from '../core/process/outcome.ts';
 import type { GateAnswer, QuestionState } from '../core/protocol/messages.ts';
 
 // The runner (runner.ts) reads requests and runs commands as root, but decides nothing itself.
-// These interfaces are what it asks instead. gate/gate.ts and windows/uac-session.ts implement them.
+// These interfaces are what it asks instead. gate/gate.ts and windows/uac-session.ts implement
+// them.
 
 /** The two decisions about a request. In both, `id` is the run's id, which the caller chose. */
 export interface Decider {
@@ -39,7 +40,9 @@ export interface Authority extends Decider {
   secondThread?: Decider;
   /** Calls `execute`, and does whatever must come before and after it, such as saving for undo. */
   around?(id: string, permit: Permit, stop: AbortSignal, execute: Execute): Promise<Outcome>;
-  /** Called when a question is shown in an open console, so that an approved run may soon follow. */
+  /**
+   * Called when a question is shown in an open console, so that an approved run may soon follow.
+   */
   expectApproval?(): void;
   /** Lists the recorded changes, or only the one that this run made. */
   changes?(runId?: string): ChangeSummary[];

@@ -11,8 +11,8 @@ import { MIB } from '../core/limits.ts';
 import { errnoOf, messageOf, orUndefined, type Problem, succeeds } from '../core/problem.ts';
 import { clip, escapeForTerminal } from '../core/text.ts';
 
-// The audit log of one user's gate, which the gate, the approver and `forget` all write. Each record
-// is a line of JSON in one of root's files, and a shortened copy goes to syslog.
+// The audit log of one user's gate, which the gate, the approver and `forget` all write. Each
+// record is a line of JSON in one of root's files, and a shortened copy goes to syslog.
 
 /** A log file is rotated once it passes this size. */
 export const LOG_FILE_BYTES = 8 * MIB;
@@ -75,7 +75,9 @@ function logFailure(path: string, error: unknown): Problem {
   return { code: 'audit_failed', message, hint: 'Tell the user.', facts };
 }
 
-/** Returns the function that writes a record to the log in `directory`. `caller` is the gate's user. */
+/**
+ * Returns the function that writes a record to the log in `directory`. `caller` is the gate's user.
+ */
 export function createGateLog(directory: string, caller: string): Audit {
   const syslog = openSyslog();
   // The reserve is disk space that is set aside so that records can be written on a full disk.

@@ -227,7 +227,9 @@ class Runner {
     };
   }
 
-  /** Once the second thread has a request it gets the later ones too, so all are decided in order. */
+  /**
+   * Once the second thread has a request it gets the later ones too, so all are decided in order.
+   */
   #deciderOf(authority: Authority): Decider {
     if (this.#isIdle()) return authority;
     return authority.secondThread ?? authority;

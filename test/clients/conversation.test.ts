@@ -1,4 +1,5 @@
-// Headless, a client cannot prompt, and so refuses whatever it would have prompted for. A call that runs had no prompt.
+// Headless, a client cannot prompt, and so refuses whatever it would have prompted for. A call that
+// runs had no prompt.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { gateLayout } from '../../src/core/gate/layout.ts';
@@ -18,7 +19,10 @@ const REFUSALS = {
   opencode: /permission requested: \w+add_allowed_program.*auto-rejecting/,
 };
 
-/** A user whom init has left with the gate and a configured client. After that, plain sudo needs their password. */
+/**
+ * A user whom init has left with the gate and a configured client. After that, plain sudo needs
+ * their password.
+ */
 async function setUp(client) {
   const user = await newAgentUser(AGENTS[client], 'ALL=(ALL) NOPASSWD: ALL');
   const flags = [

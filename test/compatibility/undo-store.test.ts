@@ -7,7 +7,8 @@ import { cli, newUser, onHost, sh } from '../support/host.ts';
 import { release } from '../support/old-release.ts';
 import { atConsole, withOwnEtc } from '../support/undo.ts';
 
-// A store of version 1, as it was first written. Never change it. Only its time is today's, since a change is kept for 30 days.
+// A store of version 1, as it was first written. Never change it. Only its time is today's, since a
+// change is kept for 30 days.
 const STARTED = Date.now() - 60_000;
 const PORT_1 = 'a512046503d7fca82f59d5d02e627becbdde094e5863f8951a6e709016186d84';
 const PORT_2 = '03bb87635d899daf386220c81cbb5e99a9ef8513da0a8392e4858852ea27bab2';

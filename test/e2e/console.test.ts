@@ -97,7 +97,8 @@ onHost.each(ROUTES)('the console, %s', (_route, hasGate) => {
     await screen.next(/\$ echo two.*Approved by your yes to this rule/s);
     expect(records().findLast(({ event }) => event === 'start').approval_scope).toBe('15_minutes');
 
-    // Neither a rule with a full-root warning nor unmatched offers it, and there the key does nothing.
+    // Neither a rule with a full-root warning nor unmatched offers it, and there the key does
+    // nothing.
     for (const words of [
       ['env', ['true']],
       ['true', []],

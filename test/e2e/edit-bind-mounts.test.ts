@@ -5,7 +5,10 @@ import { expect, onTestFinished, test } from 'vitest';
 import { editing, textOf } from '../support/edits.ts';
 import { file, onHost } from '../support/host.ts';
 
-/** Mounts the file alone in a mount namespace of its own, as a container does. Resolves to the file as seen there. */
+/**
+ * Mounts the file alone in a mount namespace of its own, as a container does. Resolves to the file
+ * as seen there.
+ */
 async function inContainer(path: string): Promise<string> {
   const inside = file('');
   const script = 'mount --bind "$0" "$1" && echo mounted && exec cat';

@@ -129,7 +129,8 @@ onHost.each([
     const seen = new Set();
     for (let step = 1, isOver = false; !isOver; step++) {
       const { status, content, isReached } = await edit({ content: 'new' }, step, signal);
-      // A script whose outer shell has gone may report too late, and then the result says that it does not know.
+      // A script whose outer shell has gone may report too late, and then the result says that it
+      // does not know.
       seen.add(`${signal === 'TERM' && status === 'lost' ? 'rolled_back' : status} ${content}`);
       if (content === 'new')
         expect(await edit({ undo: true }), `step ${step}`).toMatchObject({

@@ -8,7 +8,8 @@ import { directory, file, onHost, runAs, sh } from '../support/host.ts';
 
 onHost('promise 11: a look tells the agent nothing, and sets nothing off', () => {
   test("the agent's sed script is tried only on what the agent can read", () => {
-    // Every account sees how much time and memory a process takes, and a script can make both depend on its input.
+    // Every account sees how much time and memory a process takes, and a script can make both
+    // depend on its input.
     const spinsOnMatch = '/^pin=7/{:a;ba}';
     const look = (content, mode, script) => predict(['sed', '-i', script, file(content, { mode })]);
     for (const content of ['pin=7\n', 'pin=8\n'])

@@ -173,7 +173,8 @@ onHost.each(ROUTES)('promise 11: a question says what would happen, %s', (_route
       : `/home/${user}/.local/state/sudo39/approvals`;
     expect(existsSync(approvals) ? readdirSync(approvals) : []).toEqual([]);
 
-    // A script's shell leaves a pattern as it is where nothing matches, and the script expects that to pass.
+    // A script's shell leaves a pattern as it is where nothing matches, and the script expects that
+    // to pass.
     const wrapped = await cli(user, ['wrap', '--', 'sh', '-c', `sudo -n rm -rf ${tree}/*.old`], {
       env,
     });

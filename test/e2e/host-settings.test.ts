@@ -44,7 +44,8 @@ const installing = (user) => [
 
 /** Words that run the rest with these files in /etc. */
 function withEtc(files) {
-  // One by one, since other tests change /etc while it would be copied. A missing file cannot be mounted over.
+  // One by one, since other tests change /etc while it would be copied. A missing file cannot be
+  // mounted over.
   const mount = ([name, text]) => `touch /etc/${name}; mount --bind ${file(text)} /etc/${name}`;
   return withMounts(Object.entries(files).map(mount).join('\n'));
 }

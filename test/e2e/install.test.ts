@@ -40,7 +40,8 @@ async function whatRuns(user) {
   return verdicts.flatMap(({ verdict }) => verdict.plan?.path ?? []).join();
 }
 
-// Changes to the disk until the last part is in place. A first install makes one less, since it keeps no earlier policy.
+// Changes to the disk until the last part is in place. A first install makes one less, since it
+// keeps no earlier policy.
 const UPGRADE_STEPS = 21;
 
 function installFailing(failure, user, rules) {

@@ -21,7 +21,10 @@ import { needs } from '../support/tools.ts';
 
 const sha256 = (text) => createHash('sha256').update(text).digest('hex');
 
-/** As near to a Mac as Debian comes: its locale, bash as sh, Kernighan's awk and shasum if they are there, and no `head -c 0`. */
+/**
+ * As near to a Mac as Debian comes: its locale, bash as sh, Kernighan's awk and shasum if they are
+ * there, and no `head -c 0`.
+ */
 function macTools(more = '') {
   const head = file(readFileSync('/usr/bin/head'), { name: 'head', mode: 0o755 });
   const locales = directory();
@@ -34,7 +37,10 @@ function macTools(more = '') {
     ${more}`);
 }
 
-/** An sh that notes each write to edit.sh's own stdout, and each command that the shell which wrote goes on to run. */
+/**
+ * An sh that notes each write to edit.sh's own stdout, and each command that the shell which wrote
+ * goes on to run.
+ */
 function watchingShell(notes) {
   const watch = `set -T
     watched() { if [ /dev/stdout -ef /dev/fd/9 ]; then wrote=yes; builtin echo "$*" >>${notes}/writes; fi; builtin "$@"; }

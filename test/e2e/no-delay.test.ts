@@ -6,7 +6,10 @@ import { rule } from '../support/policy.ts';
 
 const RULES = `unmatched = "ask"\n${rule('allow', ['sleep', '...'])}`;
 
-/** The most arguments that a request can have. Only the kernel can say whether the user may write each. */
+/**
+ * The most arguments that a request can have. Only the kernel can say whether the user may write
+ * each.
+ */
 function groupWritablePaths() {
   const cwd = directory();
   sh(`cd ${cwd}; seq 4095 | xargs touch; chgrp -R t-none .; chmod -R g+w .`);

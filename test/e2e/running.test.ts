@@ -22,7 +22,9 @@ import { rule } from '../support/policy.ts';
 const ROUTES = { sudo: 't-free', doas: 't-doas', pkexec: 't-polkit', none: 'root' };
 const WITHOUT_GATE = Object.keys(ROUTES);
 
-/** A user who reaches root by that launcher, and the variables that put the rules in force there. */
+/**
+ * A user who reaches root by that launcher, and the variables that put the rules in force there.
+ */
 async function routeTo(launcher, rules) {
   if (launcher === 'gate') return { user: (await gatedUser(rules)).user, env: {} };
   return { user: ROUTES[launcher], env: { SUDO39_POLICY_FILE: policyFile(rules) } };

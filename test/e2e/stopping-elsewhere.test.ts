@@ -23,7 +23,10 @@ const replacing = (tools, by) => `for tool in ${tools}; do mount --bind ${by} /u
 const BUSYBOX = replacing('ps kill awk od tr date sleep cat grep env', '/usr/bin/busybox');
 const ONE_SECOND = { timeout_secs: 1 };
 
-/** Leaves a process in a group of its own, then goes on as `stubborn`, which leaves one in a session of its own. */
+/**
+ * Leaves a process in a group of its own, then goes on as `stubborn`, which leaves one in a session
+ * of its own.
+ */
 const scattering = () => script(`timeout 700 sleep "$1" &\nexec ${program('stubborn')} "$1"`);
 
 async function serverFor(launcher, command, mounts) {

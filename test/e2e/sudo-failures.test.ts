@@ -27,7 +27,10 @@ const failed = (code, hint) => ({
   error: { code, hint: expect.stringMatching(hint) },
 });
 
-/** A user who may run `id` by that route, and a way to start a server of theirs that gives that call. */
+/**
+ * A user who may run `id` by that route, and a way to start a server of theirs that gives that
+ * call.
+ */
 async function userOf(route, { asksPassword = false } = {}) {
   const user =
     route === 'gate'
@@ -45,7 +48,8 @@ async function userOf(route, { asksPassword = false } = {}) {
 }
 
 onHost.each(['sudo', 'gate'])("sudo's own failures on the %s route", (route) => {
-  // The sudo-rs that lacks askpass also checks no account for a listing, so nothing proves whose words they were.
+  // The sudo-rs that lacks askpass also checks no account for a listing, so nothing proves whose
+  // words they were.
   const status = route === 'sudo' && sudoLacksAskpass ? 'lost' : 'elevation_failed';
   const refused = (hint) => ({ ...failed('host_refused', hint), status });
 

@@ -170,7 +170,8 @@ onHost.each([0, 1000])('the supervisor on a German host, keeping %i bytes', (kee
   );
 });
 
-// Anywhere else, bash 3.2 saves a copy of the descriptor that programs inherit, and a daemon then keeps the result from coming.
+// Anywhere else, bash 3.2 saves a copy of the descriptor that programs inherit, and a daemon then
+// keeps the result from coming.
 test.each(['src/root/supervisor.sh', 'src/root/edit.sh'])(
   '%s closes descriptors only on background jobs',
   (path) => {

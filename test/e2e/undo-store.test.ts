@@ -13,7 +13,9 @@ import { atConsole, withOwnEtc } from '../support/undo.ts';
 
 const parentOf = (pid) => Number(sh(`ps -o ppid= ${pid}`));
 
-/** Holds up whoever opens the file for writing, with a lease, until the returned function is called. */
+/**
+ * Holds up whoever opens the file for writing, with a lease, until the returned function is called.
+ */
 async function holdUp(path) {
   const script = `$SIG{IO} = 'IGNORE'; open(my $file, '<', $ARGV[0]); fcntl($file, 1024, 0) or die; $| = 1; print 'held'; <STDIN>`;
   const holder = spawn('/usr/bin/perl', ['-e', script, path]);

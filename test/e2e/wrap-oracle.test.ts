@@ -15,7 +15,8 @@ import {
 import { rule } from '../support/policy.ts';
 import { needs } from '../support/tools.ts';
 
-// Real sudo is the oracle. Each snippet runs under both, in a fresh directory, with $D as a directory of root's.
+// Real sudo is the oracle. Each snippet runs under both, in a fresh directory, with $D as a
+// directory of root's.
 
 const PROGRAMS =
   'sh bash tee cat head dd tar xargs touch id wc base64 sort install false yes sed tr perl'.split(

@@ -11,7 +11,9 @@ const isGnu = (toolSet ?? 'gnu') === 'gnu';
 /** One of these, as words. */
 const oneOf = (...choices) =>
   fc.constantFrom(...choices).map((choice) => choice.split(' ').filter(Boolean));
-/** Often a number, which stands for one of the tree's own entries or for the directory at its top. */
+/**
+ * Often a number, which stands for one of the tree's own entries or for the directory at its top.
+ */
 const path = fc.oneof(pathArbitrary, fc.nat(23), fc.nat(23));
 const spelled = (tree) => (word) =>
   typeof word === 'string'
@@ -69,7 +71,9 @@ const findTest = oneOf(
   ],
 );
 
-/** With the least share of lines that must get a prediction from GNU's tools, and from the others. */
+/**
+ * With the least share of lines that must get a prediction from GNU's tools, and from the others.
+ */
 const LINES = {
   rm: [
     line(

@@ -36,7 +36,10 @@ function questionAbout(lines, cwd, mayFail = []) {
   return stepsQuestion({ request: { command: 'sudo39_steps', args: [] }, steps }, context);
 }
 
-/** Runs the lines. Where the question told a step's effect, that must be its effect at its turn. Returns which those were. */
+/**
+ * Runs the lines. Where the question told a step's effect, that must be its effect at its turn.
+ * Returns which those were.
+ */
 function checkSequence(top, lines) {
   const parts = questionAbout(lines, top)
     .lines.join('\n')

@@ -3,7 +3,9 @@ import { expect, test } from 'vitest';
 import { checkAgainstReal, predict } from '../support/effects.ts';
 import { directory, onHost, sh } from '../support/host.ts';
 
-/** A directory after this script, and what is said there, with the directory left out of each path. */
+/**
+ * A directory after this script, and what is said there, with the directory left out of each path.
+ */
 function scene(script = '') {
   const top = directory();
   sh(`cd ${top}; echo old >conf; echo new >draft; ${script}`);

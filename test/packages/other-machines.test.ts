@@ -26,7 +26,10 @@ function commandsUnder(heading) {
   );
 }
 
-/** Gives the test a machine with no trace of sudo39 or of an account named agent, and with Node where the page expects it. */
+/**
+ * Gives the test a machine with no trace of sudo39 or of an account named agent, and with Node
+ * where the page expects it.
+ */
 function freshMachine() {
   const etc = directory();
   const emptied = '/home /opt /usr/local/bin /usr/local/lib /var/lib/sudo39';
@@ -38,7 +41,10 @@ function freshMachine() {
   onTestFinished(() => void sh(`umount --lazy ${emptied} /usr/bin/node /etc`));
 }
 
-/** A person with a built clone, whom `ssh web1` logs in as an administrator who needs a password for sudo. */
+/**
+ * A person with a built clone, whom `ssh web1` logs in as an administrator who needs a password for
+ * sudo.
+ */
 async function personWithHost() {
   const [person, administrator] = [newUser(), newUser('ALL=(ALL) ALL')];
   const port = await startSshd('Subsystem sftp internal-sftp');

@@ -21,7 +21,10 @@ const ROOT = /^uid=0\(root\)/;
 const USER_ENV = { ...userEnv('t-free'), PATH: `${HOST}/bin:/usr/bin:/bin` };
 const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
-/** Starts a manifest's server as its host would, with one option filled in and the rest at their defaults. */
+/**
+ * Starts a manifest's server as its host would, with one option filled in and the rest at their
+ * defaults.
+ */
 async function startFromManifest({ command, args, env }, options, places) {
   const defaults = Object.entries(options).map(([name, option]) => [
     `user_config.${name}`,

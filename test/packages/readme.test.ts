@@ -51,7 +51,8 @@ test("every command in the README works in a fresh clone, for a user with only a
   sh(
     `cp ${process.execPath} ${node}/; cp -r ${npm} ${node}/lib; ln -s lib/bin/npm-cli.js ${node}/npm; chmod -R a+rX ${node}`,
   );
-  // The user gets the packages from a cache, since this machine's way to the registry may be root's alone.
+  // The user gets the packages from a cache, since this machine's way to the registry may be root's
+  // alone.
   sh(`git clone -q . ${home}/sudo39`);
   await execa('npm', ['ci', '--ignore-scripts', '--cache', `${home}/.npm`], {
     cwd: `${home}/sudo39`,

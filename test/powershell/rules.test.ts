@@ -37,7 +37,8 @@ test('every spelling after which pwsh runs a value as code gets the warning of f
     '-c ',
     '-c\t',
   ];
-  // This is the parser of pwsh's own command line. "YQBiAGMA" is a word, and also "abc" as -EncodedCommand takes it.
+  // This is the parser of pwsh's own command line. "YQBiAGMA" is a word, and also "abc" as
+  // -EncodedCommand takes it.
   const runsCode = forEachCase(
     spellings,
     `$type = [Reflection.Assembly]::Load('Microsoft.PowerShell.ConsoleHost').GetType('Microsoft.PowerShell.CommandLineParameterParser')

@@ -27,7 +27,8 @@ const CACHES_AND_LOGS = [
   '/var/lib/apt/lists',
   '/var/lib/sudo39/log',
 ];
-// What a program makes for itself on first use: locks, empty directories and databases. docs/presets.md names these.
+// What a program makes for itself on first use: locks, empty directories and databases.
+// docs/presets.md names these.
 const OWN_STATE = {
   certbot: ['/etc/letsencrypt/renewal-hooks', '/var/lib/letsencrypt'],
   cscli: ['/var/lib/crowdsec/data/crowdsec.db'],
@@ -51,10 +52,12 @@ onHost("the presets' allowed examples", () => {
   let user;
 
   beforeAll(async () => {
-    // Daemons would change files by themselves, so only those that the examples look at are started.
+    // Daemons would change files by themselves, so only those that the examples look at are
+    // started.
     aptInstall('nginx');
     writeFileSync('/usr/sbin/policy-rc.d', '#!/bin/sh\nexit 101\n', { mode: 0o755 });
-    // A package whose script needs real hardware or a network is still unpacked, which is all that its programs need.
+    // A package whose script needs real hardware or a network is still unpacked, which is all that
+    // its programs need.
     const install = `DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends ${PRESET_PACKAGES.join(' ')}`;
     sh(`rm -f /var/lib/man-db/auto-update; ${install} >/dev/null 2>&1 || :`);
     sh(
@@ -75,7 +78,8 @@ onHost("the presets' allowed examples", () => {
     );
   });
 
-  // The rules admit an option on either side of the verb. lxc would take the verb for its value, so its rules differ.
+  // The rules admit an option on either side of the verb. lxc would take the verb for its value, so
+  // its rules differ.
   test.each([
     'docker --all images version',
     'docker --follow logs version',

@@ -10,7 +10,8 @@ import { gatedUser, installGate } from '../support/gate.ts';
 import { directory, HOST, linesOf, newUser, onHost, sh } from '../support/host.ts';
 import { rule } from '../support/policy.ts';
 
-// The gate's parts in this process, where coverage can be measured. test/e2e drives them through sudo and a terminal.
+// The gate's parts in this process, where coverage can be measured. test/e2e drives them through
+// sudo and a terminal.
 vi.mock('../../src/ui/console/terminal.ts', () => ({
   isOnTerminal: () => true,
   coloured: (line) => line,
@@ -87,7 +88,8 @@ onHost('the gate', () => {
     const [user, shared] = [newUser(), directory()];
     const caller = callerFromRoot(findAccount(user));
     const mayWrite = (count) => caller.hasWriteAccess(`${shared}/${count}`, { mode: 0o664 });
-    // A helper that does not answer in time counts as a yes too, which a loaded machine can bring about.
+    // A helper that does not answer in time counts as a yes too, which a loaded machine can bring
+    // about.
     const yeses = [...Array(257).keys(), 0].filter(mayWrite);
     expect([yeses.includes(256), yeses.length < 50]).toEqual([true, true]);
   });

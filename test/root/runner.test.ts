@@ -12,7 +12,10 @@ import { policyOf, rule, verdict } from '../support/policy.ts';
 const RULES = rule('allow', ['sh', '...'], 'stdin = true') + rule('ask', ['echo', '...']);
 const POLICY = { ...policyOf(''), file: { path: 'p.toml', text: `version = 1\n${RULES}` } };
 
-/** The runner in this process, with the session that a UAC prompt would have approved. It elevates nothing. */
+/**
+ * The runner in this process, with the session that a UAC prompt would have approved. It elevates
+ * nothing.
+ */
 function runner({ session = {}, hash = undefined, idleSecs = 20, open = openUacSession } = {}) {
   const body = Buffer.from(
     JSON.stringify({ nonce: 'n', expires: Date.now() + 10_000, policy: POLICY, ...session }),

@@ -2,7 +2,10 @@ import { MessageChannel } from 'node:worker_threads';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { onSecondThread, serveDecisions } from '../../src/root/gate/second-thread.ts';
 
-/** Both ends in this thread, with messages copied as they are between two. test/e2e/no-delay.test.ts has a real one. */
+/**
+ * Both ends in this thread, with messages copied as they are between two. test/e2e/no-delay.test.ts
+ * has a real one.
+ */
 function secondThreadOf(judge) {
   const { port1, port2 } = new MessageChannel();
   onTestFinished(() => port1.close());

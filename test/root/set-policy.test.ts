@@ -13,7 +13,8 @@ import { watch } from '../../src/ui/console/watch.ts';
 import { gatedUser } from '../support/gate.ts';
 import { file, onHost, sh } from '../support/host.ts';
 
-// Root's side of the console and of policy changes, in this process. test/e2e drives them through sudo and a terminal.
+// Root's side of the console and of policy changes, in this process. test/e2e drives them through
+// sudo and a terminal.
 vi.mock('../../src/ui/console/watch.ts');
 vi.mock('../../src/core/process/processes.ts');
 vi.mock('../../src/core/host/self.ts');

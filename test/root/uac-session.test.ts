@@ -10,7 +10,10 @@ import { openUacSession } from '../../src/root/windows/uac-session.ts';
 import { file, onHost } from '../support/host.ts';
 import { policyOf } from '../support/policy.ts';
 
-/** An edit of "ab" as the server saw it, and the runner's authority under a session that `bind` completes. */
+/**
+ * An edit of "ab" as the server saw it, and the runner's authority under a session that `bind`
+ * completes.
+ */
 function editOf(bind) {
   const path = file('ab');
   const request = {

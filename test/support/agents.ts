@@ -1,4 +1,5 @@
-// How to run each real client headless against a scripted model. Nothing here says anything about sudo39's tools: that is init's work.
+// How to run each real client headless against a scripted model. Nothing here says anything about
+// sudo39's tools: that is init's work.
 import { existsSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 import { describe } from 'vitest';
@@ -101,7 +102,9 @@ export function inProject(user, words, env = {}) {
   });
 }
 
-/** One headless run of the client, whose model makes the calls. `before` is the words that start it. */
+/**
+ * One headless run of the client, whose model makes the calls. `before` is the words that start it.
+ */
 export async function converse(agent, user, calls, before = []) {
   const { url, requests, sent, close } = await scriptedModel(agent.api, calls);
   const { all: output, exitCode } = await inProject(

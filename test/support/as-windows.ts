@@ -1,5 +1,5 @@
-// Loads the source as it loads on Windows, over a drive C: that is a list of names. A test file that uses this mocks
-// node:fs with `withDriveC`.
+// Loads the source as it loads on Windows, over a drive C: that is a list of names. A test file
+// that uses this mocks node:fs with `withDriveC`.
 import { win32 } from 'node:path';
 import { afterAll, beforeAll, vi } from 'vitest';
 

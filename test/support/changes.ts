@@ -113,7 +113,10 @@ export function newStore(user = 't-none') {
   };
 }
 
-/** A line for each entry, by other means than the product's. Access lists are among the extended attributes. */
+/**
+ * A line for each entry, by other means than the product's. Access lists are among the extended
+ * attributes.
+ */
 export function treeLines(top) {
   const firstNames = new Map();
   function linesAt(name) {

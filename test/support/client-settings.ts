@@ -35,7 +35,10 @@ export function homeOf(user) {
   };
 }
 
-/** Variables whose PATH has a stand-in for each of these clients, given as the shell script that it runs. */
+/**
+ * Variables whose PATH has a stand-in for each of these clients, given as the shell script that it
+ * runs.
+ */
 export function withStandIns(scripts) {
   const bin = directory();
   for (const [name, script] of Object.entries(scripts))

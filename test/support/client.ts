@@ -10,7 +10,10 @@ import { asUser, MAIN, NODE, until, userEnv } from './host.ts';
 export const UNSAFE = { SUDO39_ALLOW_UNSAFE: '1' };
 export const APPROVE = { action: 'accept', content: { decision: 'approve' } };
 
-/** The SDK's client on whatever the words start. It checks each result against the tool's output schema. */
+/**
+ * The SDK's client on whatever the words start. It checks each result against the tool's output
+ * schema.
+ */
 export async function connectTo(
   [command, ...args],
   { env = {}, cwd = '/', elicit = undefined } = {},
@@ -59,7 +62,9 @@ export async function connectTo(
     run: (command, args = [], more = {}, options = undefined) =>
       call('sudo_run', { command, arguments: args, ...more }, options),
     stderr: () => stderr,
-    /** The records so far, once one of them satisfies the condition. stderr may lag behind a reply. */
+    /**
+     * The records so far, once one of them satisfies the condition. stderr may lag behind a reply.
+     */
     async audit(condition) {
       await until(() => records().some(condition));
       return records();
@@ -67,7 +72,10 @@ export async function connectTo(
   };
 }
 
-/** The built server on the test host, as an unprivileged user. `before` wraps its start as root, `after` as the user. */
+/**
+ * The built server on the test host, as an unprivileged user. `before` wraps its start as root,
+ * `after` as the user.
+ */
 export function connect(
   user,
   env = {},

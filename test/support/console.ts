@@ -56,8 +56,9 @@ export function watchTerminal(terminal) {
     /\[q\] close\W*((That answered nothing|No pass is open).*\s*)*$/.test(screen());
 
   /**
-   * Presses a key once it counts. A key that approves waits for the console's prompt, and comes with Enter, which
-   * spares the silence after it. Any other key counts sooner than a cautious prompt comes.
+   * Presses a key once it counts. A key that approves waits for the console's prompt, and comes
+   * with Enter, which spares the silence after it. Any other key counts sooner than a cautious
+   * prompt comes.
    */
   async function press(key) {
     const approves = /^[ytapuefwsc]$/.test(key);
@@ -88,7 +89,10 @@ export async function openConsole(user, hasGate, env = {}) {
   return terminal;
 }
 
-/** A new user under these rules, with or without the gate. `rights` are theirs in sudoers beside the gate. */
+/**
+ * A new user under these rules, with or without the gate. `rights` are theirs in sudoers beside the
+ * gate.
+ */
 export async function userUnder(hasGate, rules, rights = '') {
   const gated = hasGate && (await gatedUser(rules));
   const user = gated ? gated.user : newUser('ALL=(ALL) NOPASSWD: ALL');

@@ -5,7 +5,10 @@ import { directory, sh } from './host.ts';
 
 const SOURCE = '/etc/apt/sources.list.d/test.list';
 
-/** An apt repository of the test's own on the systemd host. It and its packages are removed when the test ends. */
+/**
+ * An apt repository of the test's own on the systemd host. It and its packages are removed when the
+ * test ends.
+ */
 export function newRepository() {
   const [repository, names] = [directory(), new Set()];
   writeFileSync(SOURCE, `deb [trusted=yes] file:${repository} ./\n`);
@@ -14,7 +17,10 @@ export function newRepository() {
     sh(`dpkg --purge --force-all ${[...names].join(' ')} 2>&1`);
   });
 
-  /** Builds a package and returns its file. `conffiles` maps paths to content. apt sees it after its next update. */
+  /**
+   * Builds a package and returns its file. `conffiles` maps paths to content. apt sees it after its
+   * next update.
+   */
   return function publish(
     name,
     { version = '1', depends = '', fields = [], conffiles = {}, postinst = '' } = {},

@@ -8,7 +8,10 @@ export const validated = (words, more = '') =>
 
 export const accessOf = (path) => sh(`stat -c '%u %g %a' ${path}; getfacl -np ${path}`);
 
-/** Words that run the rest with the script run before each of these tools. /usr/sbin comes first on root's PATH. */
+/**
+ * Words that run the rest with the script run before each of these tools. /usr/sbin comes first on
+ * root's PATH.
+ */
 export function beforeTools(tools, body) {
   const shims = directory();
   for (const name of tools) script(`${body}\nexec /usr/bin/${name} "$@"`, { inside: shims, name });
@@ -26,8 +29,9 @@ export function inGerman() {
 }
 
 /**
- * Edits whose engine gets a signal at a chosen step. On the route `root` a step is one of Node's changes to the disk.
- * Through sudo it is one of the script's tools, and each of the script's shells gets the signal.
+ * Edits whose engine gets a signal at a chosen step. On the route `root` a step is one of Node's
+ * changes to the disk. Through sudo it is one of the script's tools, and each of the script's
+ * shells gets the signal.
  */
 export function interruptible(route, start, path) {
   const orders = file('0 KILL\n');

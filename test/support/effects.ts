@@ -45,7 +45,9 @@ export function snapshot(path, into = new Map()) {
 const covers = (path) => (reached) =>
   reached.path === path || (reached.isTree && path.startsWith(`${reached.path}/`));
 
-/** Predicts, runs the real program in `top`, and compares. Returns whether there was a prediction. */
+/**
+ * Predicts, runs the real program in `top`, and compares. Returns whether there was a prediction.
+ */
 export function checkAgainstReal(top, words, { stdin = undefined, cwd = top } = {}) {
   const before = snapshot(top);
   const effect = predict(words, { cwd, stdin });

@@ -35,7 +35,9 @@ export const HARD_ARGUMENTS = [
   'a\\',
 ];
 
-/** Only inside the private namespace, so that no test can change the machine's own users or rules. */
+/**
+ * Only inside the private namespace, so that no test can change the machine's own users or rules.
+ */
 export const onHost = describe.skipIf(!existsSync(`${HOST}/ready`) || process.getuid() !== 0);
 
 const sudoVersion = spawnSync('/usr/bin/sudo', ['--version'], { encoding: 'utf8' });
@@ -44,7 +46,10 @@ export const isSudoRs = sudoRsVersion !== undefined;
 export const NEEDS_PASSWORD = `sudo: ${isSudoRs ? 'interactive authentication' : 'a password'} is required`;
 export const sudoLacksAskpass = /^0\.2\.(\d|10)$/.test(sudoRsVersion ?? '');
 
-/** The tools that `npm run test:tools` has put in /usr/bin. A test's own set-up keeps GNU's, which are first on its PATH. */
+/**
+ * The tools that `npm run test:tools` has put in /usr/bin. A test's own set-up keeps GNU's, which
+ * are first on its PATH.
+ */
 export const toolSet = process.env.TEST_HOST_TOOLS;
 const SET_UP_SHELL = toolSet === 'busybox' ? `${HOST}/gnu/sh` : '/bin/sh';
 
@@ -64,7 +69,9 @@ export const userEnv = (user) => ({
   SHELL: '/bin/bash',
 });
 
-/** Runs a set-up script as root. The test is skipped if the script names a tool that is not there. */
+/**
+ * Runs a set-up script as root. The test is skipped if the script names a tool that is not there.
+ */
 export function sh(script) {
   needsProgramsOf(script);
   return execFileSync(SET_UP_SHELL, ['-ec', script], { encoding: 'utf8' });

@@ -1,4 +1,5 @@
-// Each: its name, root's script that spoils a log's directory in a private mount namespace, and the cause with its fix.
+// Each: its name, root's script that spoils a log's directory in a private mount namespace, and the
+// cause with its fix.
 
 export const SHARED_FAULTS = [
   [

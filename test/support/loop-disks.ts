@@ -1,9 +1,12 @@
 import { onTestFinished } from 'vitest';
 import { directory, sh } from './host.ts';
 
-// Real ext4 file systems in image files. What a file system has not flushed is not in its image, so a copy of the image is what a power cut would leave.
+// Real ext4 file systems in image files. What a file system has not flushed is not in its image, so
+// a copy of the image is what a power cut would leave.
 
-/** Mounts the image until the test ends. The journal is committed only when something asks for that. */
+/**
+ * Mounts the image until the test ends. The journal is committed only when something asks for that.
+ */
 export function mountImage(image, mountPoint = directory()) {
   sh(`mount -o loop,commit=600 ${image} ${mountPoint}`);
   onTestFinished(

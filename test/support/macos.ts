@@ -14,7 +14,10 @@ export function installOsascript() {
   renameSync(draft, '/usr/bin/osascript');
 }
 
-/** An administrator whose home directory has that name. `dialog` is what they do at the password dialog. */
+/**
+ * An administrator whose home directory has that name. `dialog` is what they do at the password
+ * dialog.
+ */
 export function macUser(dialog = {}, homeName = 'home') {
   const user = newUser('ALL=(ALL) NOPASSWD: ALL');
   const home = `/home/${user}/${homeName}`;

@@ -1,5 +1,6 @@
 // Just enough of three vendors' streaming APIs for a model that calls one tool a turn.
-// `results` reads the tool results in a request, oldest first. `events` makes the reply: the call, or with none the last words.
+// `results` reads the tool results in a request, oldest first. `events` makes the reply: the call,
+// or with none the last words.
 
 export const LAST_WORDS = 'The script is over.';
 

@@ -2,7 +2,10 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 
-/** A model on 127.0.0.1 that makes these calls in order. `sent` has what it got back for each, under the same name. */
+/**
+ * A model on 127.0.0.1 that makes these calls in order. `sent` has what it got back for each, under
+ * the same name.
+ */
 export async function scriptedModel(api, calls) {
   const names = Object.keys(calls);
   const [requests, sent] = [[], {}];

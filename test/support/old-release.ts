@@ -8,7 +8,9 @@ import { asUser, directory, NODE, policyFile, runAs, sh, userEnv } from './host.
 export function release(version) {
   let copy;
 
-  /** Its main.js, where the test users can read it. Only the first build on a machine takes long. */
+  /**
+   * Its main.js, where the test users can read it. Only the first build on a machine takes long.
+   */
   function main() {
     if (!copy) {
       const target = directory();

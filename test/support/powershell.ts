@@ -1,4 +1,5 @@
-// The real PowerShell 7, which `npm run test:powershell` provides. It is slow to start, so give it many cases at once.
+// The real PowerShell 7, which `npm run test:powershell` provides. It is slow to start, so give it
+// many cases at once.
 import { spawnSync } from 'node:child_process';
 import { expect } from 'vitest';
 
@@ -11,7 +12,10 @@ export function pwsh(code, { env = {}, input = '' } = {}) {
   });
 }
 
-/** Runs the code once for each case, which it finds in `$case`, and returns the one value that each run gives. */
+/**
+ * Runs the code once for each case, which it finds in `$case`, and returns the one value that each
+ * run gives.
+ */
 export function forEachCase(cases, code) {
   const { stdout, stderr } = pwsh(
     `$ErrorActionPreference = 'Stop'
@@ -27,7 +31,10 @@ export function forEachCase(cases, code) {
   return results.map((line) => JSON.parse(line));
 }
 
-/** What PowerShell's parser makes of each text: its errors, the names of its commands, and the kinds of its parts. */
+/**
+ * What PowerShell's parser makes of each text: its errors, the names of its commands, and the kinds
+ * of its parts.
+ */
 export function parsed(texts) {
   return forEachCase(
     texts,

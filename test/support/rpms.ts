@@ -30,7 +30,10 @@ export function installedRpms() {
   return Object.fromEntries([...rows].map((row) => row.slice(1)));
 }
 
-/** Predicts, runs the real dnf, and compares the packages that came and went. Returns the prediction. */
+/**
+ * Predicts, runs the real dnf, and compares the packages that came and went. Returns the
+ * prediction.
+ */
 export function checkDnf(line) {
   const { effect, before, after, said } = predictAndRun(line, installedRpms);
   const marks = (effect.marks ?? []).filter((mark) => !mark.startsWith('reinstalls'));

@@ -2,7 +2,10 @@ import { spawnSync } from 'node:child_process';
 import { expect } from 'vitest';
 import { predict } from './effects.ts';
 
-/** Predicts, and then really runs the command. `observe` gives the state that matters, which the look must leave alone. */
+/**
+ * Predicts, and then really runs the command. `observe` gives the state that matters, which the
+ * look must leave alone.
+ */
 export function predictAndRun(line, observe) {
   const words = Array.isArray(line) ? line : line.split(' ');
   const before = observe();

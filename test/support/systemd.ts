@@ -3,7 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
 import { sh } from './host.ts';
 
-/** Installs from the systemd host's own repository, whose list is in scripts/fetch/apt-repository.js. */
+/**
+ * Installs from the systemd host's own repository, whose list is in
+ * scripts/fetch/apt-repository.js.
+ */
 export const aptInstall = (...packages) =>
   sh(
     `DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends ${packages.join(' ')} 2>&1`,
@@ -15,7 +18,10 @@ export const unitProperty = (unit, name) =>
     encoding: 'utf8',
   }).stdout.trim();
 
-/** Gives systemd a unit file, whose unit is stopped and removed when the test ends. Returns the unit's name. */
+/**
+ * Gives systemd a unit file, whose unit is stopped and removed when the test ends. Returns the
+ * unit's name.
+ */
 export function addUnit(name, text) {
   const path = `/run/systemd/system/${name}`;
   writeFileSync(path, `${text}\n`);

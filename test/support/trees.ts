@@ -54,7 +54,9 @@ export const pathArbitrary = fc
   )
   .map(([place, spelling]) => spelling.replace('%', place));
 
-/** Makes the tree in a new directory, and returns that. An entry whose place is taken is left out. */
+/**
+ * Makes the tree in a new directory, and returns that. An entry whose place is taken is left out.
+ */
 export function plant(tree) {
   const top = directory();
   const types = new Map([['.', 'directory']]);

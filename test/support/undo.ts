@@ -2,7 +2,10 @@ import { beforeAll } from 'vitest';
 import { userUnder } from './console.ts';
 import { directory, HOST, sh } from './host.ts';
 
-/** Undo puts back all that changed in /etc meanwhile, so a file that tests it gets an /etc and a store of its own. */
+/**
+ * Undo puts back all that changed in /etc meanwhile, so a file that tests it gets an /etc and a
+ * store of its own.
+ */
 export function withOwnEtc() {
   beforeAll(() => {
     const copy = directory();
@@ -33,7 +36,10 @@ export async function atConsole(rules = 'unmatched = "ask"\n') {
   };
 }
 
-/** Each entry's type, content, owner, mode, links, access list and extended attributes, by tools that are not ours. */
+/**
+ * Each entry's type, content, owner, mode, links, access list and extended attributes, by tools
+ * that are not ours.
+ */
 export function describeTree(top) {
   return sh(`cd ${top}
     find . -printf '%p %y %m %U:%G %l' \\( -type f -printf ' %s %n' -o -true \\) -printf '\\n' | LC_ALL=C sort

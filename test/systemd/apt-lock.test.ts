@@ -7,7 +7,9 @@ import { newRepository, packageState } from '../support/debs.ts';
 import { predict } from '../support/effects.ts';
 import { directory, onHost, sh, until } from '../support/host.ts';
 
-/** A shell line that waits until it is released, and a way to start a program that will reach it. */
+/**
+ * A shell line that waits until it is released, and a way to start a program that will reach it.
+ */
 function newHold() {
   const marks = directory();
   const line = `touch ${marks}/begun; until [ -e ${marks}/released ]; do sleep 0.05; done`;

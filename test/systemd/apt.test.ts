@@ -47,7 +47,9 @@ const ROUTES = {
 const refresh = () => sh('apt-get -qq update 2>&1');
 const isRunning = (pid) => existsSync(`/proc/${pid}`);
 
-/** Publishes a package whose install goes on printing, and holds apt's lock, until it is released. */
+/**
+ * Publishes a package whose install goes on printing, and holds apt's lock, until it is released.
+ */
 function slowPackage(publish, name) {
   const marks = directory();
   publish(name, {
@@ -322,7 +324,8 @@ onHost.each(Object.keys(ROUTES))('the apt preset, through %s', (launcher) => {
     await other.begun();
     // apt-get, unlike apt, does not wait by itself.
     const { run_id } = await runApproved('apt-get install t-app', { background: true });
-    // Its "Waiting for cache lock" is no sign to go by: apt 2.6 leaves that out in a few runs of a thousand.
+    // Its "Waiting for cache lock" is no sign to go by: apt 2.6 leaves that out in a few runs of a
+    // thousand.
     expect(await server.call('sudo39_output', { run_id, wait_secs: 3 })).toMatchObject({
       status: 'running',
     });

@@ -94,7 +94,8 @@ onHost.each(['gate', 'sudo'])('the validators of the preset config-files, throug
   );
 
   const PRESET = 'presets = ["config-files"]';
-  // The preset's rules as they stand in a policy that has copied them, and rules that name a validator plainly.
+  // The preset's rules as they stand in a policy that has copied them, and rules that name a
+  // validator plainly.
   const COPY = readFileSync('presets/config-files.toml', 'utf8').replace(/^.*?\[values\]/s, '');
   const OWN = [
     editRule('allow', 'validate = ["nginx", "-tq"]', '{nginx}'),

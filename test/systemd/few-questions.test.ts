@@ -32,7 +32,10 @@ function without(removal) {
   onTestFinished(() => void sh(removal));
 }
 
-/** An administrator who has taken init's recommendations, and presses `firstKeys` at the first question and y at the others. */
+/**
+ * An administrator who has taken init's recommendations, and presses `firstKeys` at the first
+ * question and y at the others.
+ */
 async function newPerson(firstKeys = 'y') {
   const user = newUser('ALL=(ALL) ALL');
   const policy = file(policyFileText(fittingPresets(), new Map(), true));

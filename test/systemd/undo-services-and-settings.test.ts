@@ -4,7 +4,10 @@ import { directory, onHost, sh } from '../support/host.ts';
 import { unitProperty } from '../support/systemd.ts';
 import { atConsole } from '../support/undo.ts';
 
-/** A running service that notes, as it starts, what its data file holds. The data is on a small disk. */
+/**
+ * A running service that notes, as it starts, what its data file holds. The data is on a small
+ * disk.
+ */
 function newService() {
   const [disk, notes] = [directory(), `${directory()}/notes`];
   const unit = '/run/systemd/system/keeper.service';

@@ -2,7 +2,8 @@ import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest'
 import { identityOf } from '../../src/core/approval/asker.ts';
 import { open } from '../support/scripted-console.ts';
 
-// What is on the screen beside the keys. test/e2e/console-screen.test.ts has a real terminal judge the widths.
+// What is on the screen beside the keys. test/e2e/console-screen.test.ts has a real terminal judge
+// the widths.
 vi.mock('../../src/ui/console/terminal.ts', () => ({
   isOnTerminal: () => true,
   readKeys: vi.fn(() => () => {}),

@@ -8,7 +8,8 @@ import { isOnTerminal } from '../../src/ui/console/terminal.ts';
 import { watch } from '../../src/ui/console/watch.ts';
 import { MINUTE, open } from '../support/scripted-console.ts';
 
-// With the clock and the keys under the test's control. test/e2e/console.test.ts has a real terminal.
+// With the clock and the keys under the test's control. test/e2e/console.test.ts has a real
+// terminal.
 vi.mock('../../src/ui/console/terminal.ts', () => ({
   isOnTerminal: vi.fn(() => true),
   readKeys: vi.fn(() => () => {}),

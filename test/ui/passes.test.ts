@@ -25,7 +25,9 @@ function openPass() {
   passes.open(question, 'e', () => true);
   const given = passes.yesTo(question);
 
-  /** Whether it answers a new question, and whether a yes that it gave at first can still be spent. */
+  /**
+   * Whether it answers a new question, and whether a yes that it gave at first can still be spent.
+   */
   function holds() {
     writeFileSync(`${directory.path}/console`, `${process.pid}`);
     utimesSync(`${directory.path}/console`, new Date(), new Date());
@@ -94,7 +96,10 @@ test.each([
   expect(passes.yesTo({ ...question, ...more }) !== undefined).toBe(isCovered);
 });
 
-/** What is said of these records. Each is an event, a run's id that is also its program, and other fields. */
+/**
+ * What is said of these records. Each is an event, a run's id that is also its program, and other
+ * fields.
+ */
 function summaryAfter(...records) {
   const { passes, summary } = openPass();
   for (const [event, id, more] of records)

@@ -12,7 +12,9 @@ function rewrite({ directory }, edit) {
   writeChange({ directory, change: edit(readChange(directory).change) });
 }
 
-/** Only root can write the way to it, so an undo does not insist on the very same directory there. */
+/**
+ * Only root can write the way to it, so an undo does not insist on the very same directory there.
+ */
 const rootsDirectory = () => sh('mktemp -d /opt/disk-XXXXXX').trim();
 
 const asOfOldRelease = (change) => ({ ...change, disks: undefined });

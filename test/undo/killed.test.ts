@@ -9,7 +9,9 @@ import { treeOf } from '../support/trees.ts';
 
 const TIME = { timeout: 300_000 };
 
-/** The built program, as the gate starts it. `isKilled` tells whether it came as far as that step. */
+/**
+ * The built program, as the gate starts it. `isKilled` tells whether it came as far as that step.
+ */
 function startKilledAt(step, args) {
   const child = fork(`${HOST}/app/dist/changes.mjs`, args, {
     execPath: NODE,

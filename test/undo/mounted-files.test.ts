@@ -8,7 +8,10 @@ import { file, onHost, withMounts } from '../support/host.ts';
 
 const WARNING = 'will not see the change';
 
-/** A process in a mount namespace of its own, which has this one file under another name. Returns what it sees there. */
+/**
+ * A process in a mount namespace of its own, which has this one file under another name. Returns
+ * what it sees there.
+ */
 async function containerWith(path) {
   const inside = file('');
   const [program, ...words] = withMounts(`mount --bind ${path} ${inside}`);

@@ -84,7 +84,8 @@ onHost('an undo that gives the agent a right has a Danger line', () => {
     expect((await undo(runId)).question).toMatch(new RegExp(`^Danger: .*${danger}`, 'm'));
   });
 
-  // These are written into the record and only looked at, since the machine's own kernel would be changed.
+  // These are written into the record and only looked at, since the machine's own kernel would be
+  // changed.
   test.each([
     ['a root shell', () => ({ stopped: ['debug-shell.service'] })],
     [

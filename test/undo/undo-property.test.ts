@@ -11,10 +11,13 @@ import { pathArbitrary, plant, treeArbitrary } from '../support/trees.ts';
 
 const RUNS = Number(process.env.UNDO_RUNS ?? 20);
 const TIME = { timeout: 60_000 + RUNS * 5000 };
-/** The share of runs that must change the tree, so that the test cannot pass on commands that fail. */
+/**
+ * The share of runs that must change the tree, so that the test cannot pass on commands that fail.
+ */
 const LEAST_CHANGED = (toolSet ?? 'gnu') === 'gnu' ? 0.4 : 0.15;
 
-// FILE, DIR and ANY stand for entries of the tree, NEW for a name that is free, and PATH for one that may be anything.
+// FILE, DIR and ANY stand for entries of the tree, NEW for a name that is free, and PATH for one
+// that may be anything.
 const FAMILIES = {
   deleting: [
     'rm -f FILE ANY',
@@ -112,7 +115,10 @@ function wordsOf({ line, picks, path }, top) {
     .map((word) => word.replace(/FILE|DIR|ANY|NEW|PATH/, (name) => fillers[name]()));
 }
 
-/** Runs the lines, undoes them, undoes that, and undoes them again. Returns whether they changed anything. */
+/**
+ * Runs the lines, undoes them, undoes that, and undoes them again. Returns whether they changed
+ * anything.
+ */
 async function checkUndo(scene, lines) {
   const [top, { look, record, undo }] = [plantScene(scene), newStore()];
   const before = treeLines(top);

@@ -71,7 +71,8 @@ command = ["cmd", "/c", "type", "{file}"]`);
 });
 
 test('msiexec gets PROP="a b", with no backslash doubled', async () => {
-  // A cmd.exe by that name, whose echo shows its command line. Wine would swap a file that bears its mark.
+  // A cmd.exe by that name, whose echo shows its command line. Wine would swap a file that bears
+  // its mark.
   const echo = bytesOf('C:\\windows\\system32\\cmd.exe');
   echo.write('none', echo.indexOf('Wine builtin DLL'));
   const msiexec = windowsFile(`${protectedDirectory()}\\msiexec.exe`, echo);

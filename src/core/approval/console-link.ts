@@ -5,7 +5,8 @@ import type { QuestionState } from '../protocol/messages.ts';
 import { type AskingDirectory, openConsole } from './directory.ts';
 
 // The console is the terminal screen in which a person answers questions. The gate and the server
-// reach it only through files in the approvals directory, and these functions are their side of that.
+// reach it only through files in the approvals directory, and these functions are their side of
+// that.
 
 /** The file of audit records, one on a line, from which an open console shows what has run. */
 export const CONSOLE_NEWS_FILE = 'console.news';

@@ -25,7 +25,9 @@ import type { StoredReply } from './grant.ts';
 // Answering renames the file, from `question` through `claimed` to `grant` or `refusal`. Whoever
 // asked then deletes it, so an answer is used once. A file expires by its modification time.
 
-/** A waiting question. Its file holds the rest: the gate's facts, or a server's finished wording. */
+/**
+ * A waiting question. Its file holds the rest: the gate's facts, or a server's finished wording.
+ */
 export interface Posted {
   digest: string;
   id: string;
@@ -100,7 +102,9 @@ export class AskingDirectory {
     return join(this.path, name);
   }
 
-  /** Lists the questions and answers, or those of one kind. It also deletes whatever has expired. */
+  /**
+   * Lists the questions and answers, or those of one kind. It also deletes whatever has expired.
+   */
   protected entries(wantedKind?: string): ApprovalFile[] {
     const names = this.#exists() ? readdirSync(this.path) : [];
     return names.flatMap((name) => {
@@ -188,7 +192,9 @@ export class AskingDirectory {
     return remove() || remove();
   }
 
-  /** Reads the files of one kind for a digest, and leaves out answers that are no longer in force. */
+  /**
+   * Reads the files of one kind for a digest, and leaves out answers that are no longer in force.
+   */
   #replies(kind: string, digest: string): { path: string; reply: StoredReply }[] {
     // A file that does not parse still counts, since the first releases left grants empty.
     const readReply = (path: string) =>

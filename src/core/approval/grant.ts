@@ -63,5 +63,7 @@ export interface Reply extends Grant {
   };
 }
 
-/** A reply as it is read from a file, with its question's id. An old release's file may be empty. */
+/**
+ * A reply as it is read from a file, with its question's id. An old release's file may be empty.
+ */
 export type StoredReply = Partial<Reply> & { id?: string };

@@ -10,7 +10,9 @@ import {
 
 // Appends lines to an audit log's file. The server's log and the gate's log both write through it.
 
-/** Readable, to check the last byte. Non-blocking, so that a pipe in the log's place cannot hang. */
+/**
+ * Readable, to check the last byte. Non-blocking, so that a pipe in the log's place cannot hang.
+ */
 const APPEND = constants.O_RDWR | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK;
 
 // Errors for the two failures that no system call reports as one.

@@ -27,8 +27,8 @@ const SQL_LITERAL =
 /** What may come just before an SQL string: the E of E'text', or a shell's escape for a quote. */
 const BEFORE_LITERAL = /(?:[en\\]|u&|'\\'(?=')|'"'"(?='))?/;
 /**
- * The SQL that introduces a password: PASSWORD, PASSWORD FOR user =, or IDENTIFIED [WITH plugin] BY.
- * `(?<!d)` demands a space, = or ( after the word PASSWORD.
+ * The SQL that introduces a password: PASSWORD, PASSWORD FOR user =, or IDENTIFIED [WITH plugin]
+ * BY. `(?<!d)` demands a space, = or ( after the word PASSWORD.
  */
 const SQL_LEAD =
   /password(?:\s+for\s[^=]{1,200}=)?[\s=(]*(?<!d)|identified\s+(?:(?:with|via)\s+\S{1,64}\s+)?(?:by|as|using)\s*/;

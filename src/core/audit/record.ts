@@ -28,7 +28,9 @@ export type Audit = (record: AuditRecord) => Problem | undefined;
 const MOST_PATH_CHARACTERS = 4096;
 const MOST_USER_CHARACTERS = 100;
 
-/** Cuts a list down to the limits for arguments. A refused request is logged too, and may be huge. */
+/**
+ * Cuts a list down to the limits for arguments. A refused request is logged too, and may be huge.
+ */
 function withinLimits(args: string[]): string[] {
   let room: number = LIMITS.argumentBytes;
   const kept = args.slice(0, LIMITS.argumentCount).filter((argument) => {
@@ -60,7 +62,9 @@ export function requestFields(request: Request): RecordFields {
   };
 }
 
-/** The fields for what the policy made of a request. They replace the request's where both exist. */
+/**
+ * The fields for what the policy made of a request. They replace the request's where both exist.
+ */
 export function planFields({ path, args, user, cwd, rule, ruleReason }: Plan): RecordFields {
   return { path, args: maskArguments(path, args), user, cwd, rule, rule_reason: ruleReason };
 }

@@ -7,7 +7,8 @@ import { commandAsUser } from '../process/as-root.ts';
 import { runTool } from '../process/run-tool.ts';
 
 // The gate and the approver run as root, but must know what the gate's user can read and write.
-// Only the kernel can judge groups and access lists, so they ask it through a shell run as that user.
+// Only the kernel can judge groups and access lists, so they ask it through a shell run as that
+// user.
 
 /** The most paths for which one request may have a shell started. */
 const MOST_WRITE_CHECKS = 256;
@@ -44,7 +45,8 @@ export function callerFromRoot({ name, uid }: Account): Caller {
         isWritable.set(path, !runAsUser('[ ! -w "$1" ]', path));
       return isWritable.get(path) ?? true;
     },
-    // Root never opens the file, which the user could swap for a link to a secret, a pipe or a device.
+    // Root never opens the file, which the user could swap for a link to a secret, a pipe or a
+    // device.
     read: (path, mostBytes) =>
       runAsUser('[ -f "$1" ] && exec head -c "$2" "$1"', path, `${mostBytes}`),
   };

@@ -6,9 +6,10 @@ import { type Deny, deniedByFault, deny, type Plan, type Verdict } from '../poli
 import { orUndefined } from '../problem.ts';
 import { mention } from '../text.ts';
 
-// A change is what one approved run did, with the saved copies that can undo it. The gate only lists
-// changes and plans an undo, with the functions here. Separate programs (root/undo/) save and restore.
-// The `store` is a user's directory of changes. It has one directory for each, named NUMBER.RUN_ID.
+// A change is what one approved run did, with the saved copies that can undo it. The gate only
+// lists changes and plans an undo, with the functions here. Separate programs (root/undo/) save and
+// restore. The `store` is a user's directory of changes. It has one directory for each, named
+// NUMBER.RUN_ID.
 
 /** How long a change can be listed and undone: 30 days. */
 export const KEPT_MS = 30 * 24 * 3600 * 1000;
@@ -46,7 +47,9 @@ export function changeNames(store: string): string[] {
   return names.sort((one, other) => Number.parseInt(other, 10) - Number.parseInt(one, 10));
 }
 
-/** Lists the changes, the newest first, or the one of `runId`. It skips damaged and expired ones. */
+/**
+ * Lists the changes, the newest first, or the one of `runId`. It skips damaged and expired ones.
+ */
 export function listChanges(store: string, runId?: string): ChangeSummary[] {
   const read = (name: string, file: string) =>
     orUndefined(() => readFileSync(`${store}/${name}/${file}`, 'utf8'));
@@ -81,7 +84,8 @@ export function decideUndo({ fault }: Policy, undo: DecodedUndo, store: string):
   if (!isSince && !change.can_undo)
     return invalidUndo(`${change.run_id} cannot be undone: ${change.why_not}.`);
 
-  // The plan names each change to undo, so that the yes covers none that is made after the question.
+  // The plan names each change to undo, so that the yes covers none that is made after the
+  // question.
   const args = isSince
     ? ['since', ...names.slice(0, index + 1)]
     : ['one', ...names.slice(index, index + 1)];

@@ -1,5 +1,5 @@
-// Where an installed gate's files are. The installer writes them, and the gate, the approver and the
-// server find them here. Each user has a gate of their own.
+// Where an installed gate's files are. The installer writes them, and the gate, the approver and
+// the server find them here. Each user has a gate of their own.
 
 /**
  * Turns a user's name into a file name that needs no quoting in sudoers. A leading dot and unusual
@@ -18,7 +18,10 @@ export const OWN_APT_CACHE = '/var/lib/sudo39/apt-cache.bin';
 /** How the path of each gate's sudoers file begins. sudo lets later files win, hence the zz. */
 export const DROP_IN_PREFIX = '/etc/sudoers.d/zz-sudo39-';
 
-/** Where one user's gate lives, on Linux and macOS alike. Installed gates rely on these, so they never move. */
+/**
+ * Where one user's gate lives, on Linux and macOS alike. Installed gates rely on these, so they
+ * never move.
+ */
 export function gateLayout(account: string) {
   const user = fileNameFor(account);
   const home = `/opt/sudo39/${user}`;
@@ -44,7 +47,8 @@ export function gateLayout(account: string) {
     approvals: `/var/lib/sudo39/approvals/${user}`,
     /** What approved runs changed, with the saved copies for undo. */
     changes: `/var/lib/sudo39/changes/${user}`,
-    // Not /var/log, which on Ubuntu the syslog group can write, and so could point root's writes anywhere.
+    // Not /var/log, which on Ubuntu the syslog group can write, and so could point root's writes
+    // anywhere.
     logs: `/var/lib/sudo39/log/${user}`,
   };
 }
@@ -68,7 +72,10 @@ export const APPROVE_COMMAND = '/usr/local/bin/sudo39-approve';
  */
 export const GATE_REVISION = 4;
 
-/** Refusals have a file of their own, so that a flood of them cannot push out the record of what ran. */
+/**
+ * Refusals have a file of their own, so that a flood of them cannot push out the record of what
+ * ran.
+ */
 export const LOG_FILES = { ran: 'runs.jsonl', refused: 'refusals.jsonl' };
 /** How many files of each log are kept, counting the current one. */
 export const LOG_GENERATIONS = 4;

@@ -14,7 +14,10 @@ export const RESERVE = '/var/lib/sudo39/reserve';
 /** The filler is many small files, since a disk can run out of inodes too. */
 const FILES = 128;
 const FILE_BYTES = 32 * KIB;
-/** Only a few files are deleted at a time, since whatever has filled the disk may take the freed room at once. */
+/**
+ * Only a few files are deleted at a time, since whatever has filled the disk may take the freed
+ * room at once.
+ */
 const FILES_FREED_AT_ONCE = 4;
 
 /** Writes the missing filler files, if the disk has room to spare. It never throws. */
@@ -45,7 +48,10 @@ export function makeRoomAfter(error: unknown): void {
   for (const name of names.slice(0, FILES_FREED_AT_ONCE)) removeFile(`${RESERVE}/${name}`);
 }
 
-/** Tries a write again for as long as the disk is full and the reserve lasts. The write must be safe to repeat. */
+/**
+ * Tries a write again for as long as the disk is full and the reserve lasts. The write must be safe
+ * to repeat.
+ */
 export function withReserve<Result>(write: () => Result): Result {
   for (;;) {
     try {

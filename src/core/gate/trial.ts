@@ -13,7 +13,9 @@ const DRY_RUN: ToRunner[] = [
 /** Finds the `fault` string in the gate's last frame, without parsing the frames. */
 const FAULT = /"fault":"((?:[^"\\]|\\.)*)"/;
 
-/** Starts a gate with this command line. Resolves to nothing if it gives a verdict, or to why not. */
+/**
+ * Starts a gate with this command line. Resolves to nothing if it gives a verdict, or to why not.
+ */
 export async function tryGate([file = '', ...args]: string[]): Promise<string | undefined> {
   const input = Buffer.concat(DRY_RUN.map((message) => encodeFrame(message)));
   const { stdout, stderr } = await probe(file, args, { input });

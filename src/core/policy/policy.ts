@@ -94,7 +94,9 @@ export interface RuleSet {
   values: Map<string, Value>;
   /** `allow` and `ask` rules by their program's name. */
   allowAndAskRules: Map<string, Rule[]>;
-  /** `deny` and `ask` rules, apart from `otherwise` ones, under each key from `programIdentities`. */
+  /**
+   * `deny` and `ask` rules, apart from `otherwise` ones, under each key from `programIdentities`.
+   */
   denyAndAskRules: Map<string, Rule[]>;
 }
 

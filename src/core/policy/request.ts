@@ -7,9 +7,10 @@ import type { RequestFault } from '../problem-facts.ts';
 import { windows } from '../windows/here.ts';
 import type { Mode } from './modes.ts';
 
-// A request is what the agent asks for. It is one of four kinds: a command, an edit, a list of steps
-// or an undo. All travel in the shape of a command, and the last three have a reserved name as their
-// `command`. This file builds, decodes and checks that shape, for the server and the gate alike.
+// A request is what the agent asks for. It is one of four kinds: a command, an edit, a list of
+// steps or an undo. All travel in the shape of a command, and the last three have a reserved name
+// as their `command`. This file builds, decodes and checks that shape, for the server and the gate
+// alike.
 
 /**
  * The MCP tools that send the three special kinds. Each name is also the `command` of that tool's
@@ -222,7 +223,9 @@ export function malformedRequestProblem(fault: RequestFault): Problem {
   return problemWith(code, `The request is not valid: ${fault}.`, { is: 'malformed', fault });
 }
 
-/** Returns what is wrong with a request's fields, if anything. It consults no policy and no disk. */
+/**
+ * Returns what is wrong with a request's fields, if anything. It consults no policy and no disk.
+ */
 export function requestProblem(request: Request): Problem | undefined {
   const { edit } = request;
   const faultOfKind = edit ? editRequestFault(request, edit) : commandRequestFault(request);

@@ -39,7 +39,10 @@ export class FrameReader {
   /** How many bytes it takes to go on: first the two lengths, and then their whole frame. */
   #needed = PREFIX_BYTES;
 
-  /** Yields each frame that the chunk completes. Throws at a bad one, after which the stream is beyond repair. */
+  /**
+   * Yields each frame that the chunk completes. Throws at a bad one, after which the stream is
+   * beyond repair.
+   */
   *read(chunk: Buffer): Generator<Frame> {
     this.#chunks.push(chunk);
     this.#length += chunk.length;

@@ -50,7 +50,8 @@ export const toRunner = z.discriminatedUnion('type', [
   z.strictObject({ type: z.literal('open'), protocol: z.literal(PROTOCOL), idleSecs: seconds }),
   // Asks for a verdict. The reply is `ruling`.
   z.strictObject({ type: z.literal('decide'), id, request: requestSchema, isDryRun: z.boolean() }),
-  // The replies are `started`, `output` and `result`. `limitSecs` can only shorten the policy's limit.
+  // The replies are `started`, `output` and `result`. `limitSecs` can only shorten the policy's
+  // limit.
   z.strictObject({ type: z.literal('run'), id, request: requestSchema, limitSecs: seconds }),
   // Stops the run with this id.
   z.strictObject({ type: z.literal('stop'), id }),

@@ -11,7 +11,9 @@ const stepsSchema = z
   .array(z.strictObject({ request: requestSchema, input: z.optional(z.string()) }))
   .check(z.minLength(1), z.maxLength(MOST_STEPS));
 
-/** Returns the steps of a list, each linked to the next by its key, or nothing if it is malformed. */
+/**
+ * Returns the steps of a list, each linked to the next by its key, or nothing if it is malformed.
+ */
 export function readSteps({ stdin, asker }: Request): Request[] | undefined {
   const { data } = stepsSchema.safeParse(orUndefined(() => JSON.parse(`${stdin}`)));
   if (!data) return undefined;

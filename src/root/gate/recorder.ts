@@ -30,7 +30,9 @@ export interface ApprovedRun {
   gate: string;
 }
 
-/** The recorder answers the first message with `problem` or `directory`, the second with `change`. */
+/**
+ * The recorder answers the first message with `problem` or `directory`, the second with `change`.
+ */
 export interface FromRecorder extends Pick<Outcome, 'change'> {
   /** Why the command must not run. */
   problem?: Problem;
@@ -79,7 +81,9 @@ export class Recorders {
 
   constructor(private readonly user: string) {}
 
-  /** Starts the spare recorder. The gate does so while a person reads, to save time at their yes. */
+  /**
+   * Starts the spare recorder. The gate does so while a person reads, to save time at their yes.
+   */
   warm(): ChildProcess {
     if (!this.#spare?.connected) {
       this.#spare = fork(ownFile('changes.mjs'), ['record', this.user], {

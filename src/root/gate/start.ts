@@ -15,7 +15,8 @@ const source = new URL('gate.cjs', import.meta.url);
 const cache = new URL('gate.cache', import.meta.url);
 const draft = new URL(`gate.cache.${process.pid}`, import.meta.url);
 
-// The build (scripts/build/root-bundles.js) puts `__moduleUrl` wherever the gate has import.meta.url.
+// The build (scripts/build/root-bundles.js) puts `__moduleUrl` wherever the gate has
+// import.meta.url.
 const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
 const code = `(function (require, __moduleUrl) {${readFileSync(source, 'latin1')}\n})`;
 const script = new Script(code, { filename: source.pathname, cachedData });

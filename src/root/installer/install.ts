@@ -35,7 +35,9 @@ import { buildRelease, installApproveCommand, writeFresh } from './release.ts';
 // Installs and removes one user's gate, as root, for `sudo39 install` and `sudo39 uninstall`.
 // A gate is three things: a link to a release directory (release.ts), a sudoers file and a policy.
 
-/** A file or link to replace. It is written beside its place first, and one rename puts it there. */
+/**
+ * A file or link to replace. It is written beside its place first, and one rename puts it there.
+ */
 interface Replacement {
   target: string;
   /** A file's text, or a link's destination. */

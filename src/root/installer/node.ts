@@ -4,15 +4,21 @@ import { execa } from 'execa';
 import { anyoneButRoot } from '../../core/host/caller.ts';
 import { reasonToDistrust, traceFile } from '../../core/host/trace.ts';
 
-// Chooses the Node that an installed gate runs on. The gate runs as root, so nobody else may be able
-// to change that Node or its libraries. The installer uses its own Node, in place or as a copy.
+// Chooses the Node that an installed gate runs on. The gate runs as root, so nobody else may be
+// able to change that Node or its libraries. The installer uses its own Node, in place or as a
+// copy.
 
 const WRITABLE_BY_OTHERS = 0o002;
 
-/** Matches a path with a version in it, such as node-v22.1.0, node22, Cellar/node/22.1.0 and snap/node/1234. */
+/**
+ * Matches a path with a version in it, such as node-v22.1.0, node22, Cellar/node/22.1.0 and
+ * snap/node/1234.
+ */
 const NAMES_A_VERSION = /(^|[^a-z\d]|node(js)?)v?\d/i;
 
-/** In a directory such as /tmp, anyone can take the place of root's file once it has been deleted. */
+/**
+ * In a directory such as /tmp, anyone can take the place of root's file once it has been deleted.
+ */
 function isBelowSharedDirectory(path: string): boolean {
   const parent = dirname(path);
   if (parent === path) return false;
@@ -83,7 +89,8 @@ export async function trustedNode(release: string): Promise<string> {
   const original = realpathSync(process.execPath);
   if (wantsCopyOfNode()) {
     const copy = `${release}/node`;
-    // Not copyFile, whose copy would belong to the user for a moment: long enough to open it for writing.
+    // Not copyFile, whose copy would belong to the user for a moment: long enough to open it for
+    // writing.
     writeFileSync(copy, readFileSync(original), { mode: 0o755, flag: 'wx', flush: true });
     const fault = await findNodeFault(copy);
     if (!fault) return copy;

@@ -13,7 +13,9 @@ import { escapeForTerminal } from '../../core/text.ts';
 // The installer's checks that a new gate really works. An install that fails one is taken back.
 // Each check throws an error that names the obstacle and says how to remove it.
 
-/** Checks that a release's gate starts, by running it directly with the variables that sudo sets. */
+/**
+ * Checks that a release's gate starts, by running it directly with the variables that sudo sets.
+ */
 export async function proveRelease(gate: string, { name, uid }: Account): Promise<void> {
   const failure = await tryGate(['/usr/bin/env', `SUDO_USER=${name}`, `SUDO_UID=${uid}`, gate]);
   if (failure === undefined) return;
@@ -78,8 +80,9 @@ export async function proveInstall(user: string, asksPassword: boolean): Promise
   if (failure === undefined) return;
 
   if (asksPassword && explainSudoFailure(failure)?.code === 'password_required') {
-    // A demand for a password is expected here, but sudo makes it of unknown users too. So check that
-    // it lists the gate. Under `requiretty` it lists nothing, even for root, and that must pass.
+    // A demand for a password is expected here, but sudo makes it of unknown users too. So check
+    // that it lists the gate. Under `requiretty` it lists nothing, even for root, and that must
+    // pass.
     const { stdout, stderr } = await probe(sudo, ['-n', '-ll', '-U', user]);
     if (namesGate(stdout, layout) || /must have a tty/.test(stderr)) return;
   }

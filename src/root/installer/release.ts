@@ -129,7 +129,9 @@ function hasSameFiles(release: string, installation: Installation): boolean {
   return [approvals, logs].every((path) => existsSync(path) && isRootsAlone(path));
 }
 
-/** Whether this very gate is installed and works, so that `install` has nothing to do. Needs root. */
+/**
+ * Whether this very gate is installed and works, so that `install` has nothing to do. Needs root.
+ */
 export async function isInstalledAlready(installation: Installation): Promise<boolean> {
   const { account, asksPassword } = installation;
   const { current } = gateLayout(account.name);

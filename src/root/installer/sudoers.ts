@@ -10,8 +10,8 @@ import { escapeForTerminal } from '../../core/text.ts';
 // user control over them.
 
 /**
- * Settings that every sudo knows. The first three keep variables such as LD_PRELOAD away from a root
- * process. The last keeps sudo from remembering a password.
+ * Settings that every sudo knows. The first three keep variables such as LD_PRELOAD away from a
+ * root process. The last keeps sudo from remembering a password.
  */
 const ALWAYS = ['env_reset', '!env_keep', '!env_check', 'timestamp_timeout=0'];
 

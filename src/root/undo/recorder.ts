@@ -169,7 +169,9 @@ async function closeChange(
   return { change: { changed, id: change.runId, canUndo, warning } };
 }
 
-/** Waits for the command's end and closes its change, when the gate has died or has given up on it. */
+/**
+ * Waits for the command's end and closes its change, when the gate has died or has given up on it.
+ */
 async function closeWithoutGate(store: string, openChange: OpenChange): Promise<void> {
   while (isCommandRunning(openChange)) await sleep(POLL_MS);
   // Uninstalling the gate deletes the store, and taking its lock would create it again.

@@ -12,7 +12,8 @@ import { textOf } from '../../undo/pinned.ts';
 import type { Entry } from '../../undo/record.ts';
 
 // A policy's edit rules can name a validator for a file, such as `nginx -t`. A command can change
-// that file too, so after an approved command the recorder runs the validators, and warns the agent.
+// that file too, so after an approved command the recorder runs the validators, and warns the
+// agent.
 
 const MOST_FILES = 200;
 /** The time for all validators together. */

@@ -22,8 +22,9 @@ const NOT_APPROVED = {
 };
 
 /**
- * `body` is the session, as JSON. `expectedHash` comes from the runner's command line, which nothing
- * can change after the prompt. Throws if the two do not match, or if the session has expired.
+ * `body` is the session, as JSON. `expectedHash` comes from the runner's command line, which
+ * nothing can change after the prompt. Throws if the two do not match, or if the session has
+ * expired.
  */
 export function openUacSession(body: Buffer, expectedHash: string): Authority {
   if (sha256(body) !== expectedHash)

@@ -5,7 +5,8 @@ const THEN = '\nsudo: a password is required';
 const WARNING =
   "/etc/sudoers.d/x:1:10: unknown setting: 'requiretty'\nDefaults requiretty\n         ^~~~~~~~~~\n";
 
-// Each row is what sudo printed, the code, and what the hint must name if the cause has one of its own.
+// Each row is what sudo printed, the code, and what the hint must name if the cause has one of its
+// own.
 const ORIGINAL = [
   [
     `sudo: account validation failure, is your account locked?${THEN}`,

@@ -11,7 +11,8 @@ import { PromptGuard } from '../../../src/server/approval/prompt-guard.ts';
 import { readSettings } from '../../../src/server/settings/settings.ts';
 import { scratch } from '../../support/scratch.ts';
 
-// With a clock under the test's control, and no desktop within reach. test/e2e/away.test.ts has the real things.
+// With a clock under the test's control, and no desktop within reach. test/e2e/away.test.ts has the
+// real things.
 vi.mock('../../../src/core/host/programs.ts', async (original) => ({
   ...(await original()),
   systemTool: vi.fn(),

@@ -15,7 +15,8 @@ const character = fc.oneof(
 );
 const anyArgument = fc.string({ unit: character, maxLength: 10 });
 const anyArguments = fc.array(anyArgument, { maxLength: 8 });
-// A supervisor starts dozens of processes, so each run carries many arguments: as many as always fit in 4096 bytes.
+// A supervisor starts dozens of processes, so each run carries many arguments: as many as always
+// fit in 4096 bytes.
 const manyArguments = fc.array(anyArgument, { minLength: 90, maxLength: 90 });
 
 test('any arguments survive our Windows command line', () => {

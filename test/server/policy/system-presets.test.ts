@@ -7,7 +7,9 @@ const OWN_PLATFORM = process.platform;
 const setPlatform = (value) => Object.defineProperty(process, 'platform', { value });
 const wordsOf = (example) => (typeof example === 'string' ? split(example) : example);
 
-/** The code as it loads on that system. Verdicts go by spelling, as if each program were installed. */
+/**
+ * The code as it loads on that system. Verdicts go by spelling, as if each program were installed.
+ */
 async function loadAs(platform, name, offered) {
   const caller = (await import('../../../src/core/host/caller.ts')).currentCaller();
   setPlatform(platform);

@@ -1,4 +1,5 @@
-// Preloaded into the installer: its Nth change to the disk is where it is killed, or where the disk fails.
+// Preloaded into the installer: its Nth change to the disk is where it is killed, or where the disk
+// fails.
 const fs = require('node:fs');
 const { syncBuiltinESMExports } = require('node:module');
 

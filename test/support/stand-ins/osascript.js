@@ -1,5 +1,5 @@
-// Stands in for `osascript - ARGUMENTS` running `do shell script ... with administrator privileges`.
-// ~/dialog.json says what the person does, and ~/shown.json gets what they saw.
+// Stands in for `osascript - ARGUMENTS` running `do shell script ... with administrator
+// privileges`. ~/dialog.json says what the person does, and ~/shown.json gets what they saw.
 import { spawn } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';

@@ -1,4 +1,5 @@
-// Preloaded into a server that is root: it gets a signal at the Nth change to the disk. The file has N and the signal.
+// Preloaded into a server that is root: it gets a signal at the Nth change to the disk. The file
+// has N and the signal.
 const fs = require('node:fs');
 const { syncBuiltinESMExports } = require('node:module');
 

@@ -1,5 +1,6 @@
-// Stands in for powershell.exe, gsudo.exe and sudo.exe: it starts the runner as they would, without a prompt.
-// Arguments: a directory whose dialog.json says what the person does, the launcher's path, then its own arguments.
+// Stands in for powershell.exe, gsudo.exe and sudo.exe: it starts the runner as they would, without
+// a prompt. Arguments: a directory whose dialog.json says what the person does, the launcher's
+// path, then its own arguments.
 const { spawn } = require('node:child_process');
 const { appendFileSync, readFileSync } = require('node:fs');
 const { splitWindowsCommandLine } = require('./split-command-line.cjs');
@@ -25,7 +26,8 @@ const [node, ...runner] = SUDO39_NODE
   ? [SUDO39_NODE, ...splitWindowsCommandLine(SUDO39_RUNNER)]
   : args.filter((word) => word !== '-d');
 if (otherHash) runner[runner.length - 1] = '0'.repeat(64);
-// Detached, as an elevated process is: ending the launcher does not end it, nor the prompt before it.
+// Detached, as an elevated process is: ending the launcher does not end it, nor the prompt before
+// it.
 const afterPrompt = `setTimeout(() => require('child_process').spawn(process.argv[1], process.argv.slice(2), { stdio: 'ignore', windowsHide: true })
   .on('exit', (code) => { require('fs').appendFileSync(${JSON.stringify(`${directory}\\left.txt`)}, 'left\\n'); process.exit(code); }), ${delaySecs * 1000})`;
 spawn(node, ['-e', afterPrompt, node, ...runner], { detached: true, stdio: 'ignore' }).on(

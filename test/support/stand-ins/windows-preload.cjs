@@ -1,5 +1,6 @@
-// Preloaded into sudo39 under Wine, for what Wine lacks: its powershell.exe does nothing, its whoami.exe lists no groups,
-// it has no app-execution aliases, and Node cannot read single keys from its console.
+// Preloaded into sudo39 under Wine, for what Wine lacks: its powershell.exe does nothing, its
+// whoami.exe lists no groups, it has no app-execution aliases, and Node cannot read single keys
+// from its console.
 const childProcess = require('node:child_process');
 const fs = require('node:fs');
 const { syncBuiltinESMExports } = require('node:module');

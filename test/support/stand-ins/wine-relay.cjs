@@ -1,4 +1,5 @@
-// Node under Wine cannot wrap Unix pipes in streams, so this gives the server Windows ones and copies the bytes.
+// Node under Wine cannot wrap Unix pipes in streams, so this gives the server Windows ones and
+// copies the bytes.
 const { spawn } = require('node:child_process');
 const { read, writeSync } = require('node:fs');
 
