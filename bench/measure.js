@@ -100,8 +100,11 @@ for (const subject of subjects.slice(0, 2)) {
 
 const { decision, loadSmall, loadLarge } = JSON.parse(output(process.execPath, 'bench/policy.js'));
 const edits = JSON.parse(output(process.execPath, 'bench/edit.js'));
+// The first two subjects are ours. A ratio to bare sudo depends on the host, so it has no bar.
+const fastestPeer = Math.min(...calls.slice(2));
 const rows = [
-  ['Call, against bare `sudo -n id`', calls.map((time) => time / bareSudo), 2, [1.3, 0.6]],
+  ['Call, against the faster peer', calls.map((time) => time / fastestPeer), 2, [1.08, 0.58]],
+  ['Call, against bare `sudo -n id`', calls.map((time) => time / bareSudo), 2, []],
   ['Start-up, against `node -e 0`', startUps.map((time) => time / bareNode), 1, [3.5, 3.5]],
   ['From a key in the console to the start, ms', [undefined, afterKey], 0, [200, 200]],
   ['Memory at rest, MB', atRest, 0, []],
