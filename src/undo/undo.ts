@@ -13,7 +13,7 @@ import { setBack } from './settings.ts';
 import { settleAbandoned } from './settle.ts';
 import { readChange, type StoredChange, withStoreLock, writeChange } from './store.ts';
 import { settingName } from './summary.ts';
-import { runSystemTool } from './system.ts';
+import { installedPackages, runSystemTool } from './system.ts';
 import {
   blockedByLaterChange,
   filePlanOf,
@@ -61,6 +61,19 @@ class Undoing {
     });
   }
 
+  /** Removes packages. Even a failure may have removed some, and then something has been touched. */
+  #removePackages(packages: string[]): void {
+    if (packages.length === 0) return;
+    try {
+      removePackages(packages, true);
+      this.report.status = 'lost';
+    } catch (error) {
+      const installed = installedPackages();
+      if (packages.some((name) => !(name in installed))) this.report.status = 'lost';
+      throw error;
+    }
+  }
+
   /**
    * Does all for one change that can fail without harm to its files. Services are stopped first,
    * since one may write its files as it stops. After a failure they are started again.
@@ -81,8 +94,7 @@ class Undoing {
       const { moves } = filePlanOf(this.store, [change]).undo(change);
       restoration = new Restoration(directory, moves);
       restoration.prepare();
-      removePackages(packages, true);
-      if (packages.length > 0) this.report.status = 'lost';
+      this.#removePackages(packages);
       await this.#recordProgress(directory, 'under way', restoration.remade);
       return restoration;
     } catch (error) {
