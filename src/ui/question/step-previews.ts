@@ -120,7 +120,7 @@ export function previewSteps({ steps }: StepsFacts, context: PreviewContext): Pr
   const deadline = performance.now() + PREVIEW_MS;
 
   for (const facts of steps) {
-    const request = { ...requestIn(facts), client: undefined };
+    const request = requestIn(facts);
     const plan = facts.plan ?? provisionalPlan(request, context);
     const isEdit = request.edit !== undefined;
     // The file of an edit is known even without a plan. The program of a command is not.
@@ -138,9 +138,13 @@ export function previewSteps({ steps }: StepsFacts, context: PreviewContext): Pr
     if (dependsOn) {
       // What a step would change now is a fair guide for packages and services, but not for files.
       const isAboutFiles = isEdit || effect.files !== undefined;
+      // A step that is unknown or cannot be undone may leave anything behind, so no promise is made
+      // for the commands after it. An edit saves its one file, whatever came before. A promise that
+      // proves wrong all the same makes the step ask again at its turn.
+      const mayPromiseUndo = isEdit || previewed.every(isKnownAndUndoable);
       preview = dependentPreview(allowingForRestart(preview, plan), {
         dependsOn,
-        mayPromiseUndo: isEdit || previewed.every(isKnownAndUndoable),
+        mayPromiseUndo,
         isFairGuide: effect.kind === 'changes' && !isAboutFiles && !effect.isNoOp,
       });
     }

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 
 const UNIX_ONLY =
-  /^(root\/(installer\/|approver\/|gate-log\.ts)|server\/launchers\/unix\/|person\/effects\/(files|packages)\/)/;
+  /^(root\/(installer\/|approver\/|gate-log\.ts)|server\/launchers\/unix\/|effects\/(files|packages)\/)/;
 
 test("code that can run on Windows removes files with remove.ts, never with Node's rm", () => {
   const users = readdirSync('src', { recursive: true })
