@@ -66,11 +66,6 @@ export interface Difference {
 
 /** What one approved run did, with the means to undo it. `change.json` holds it. */
 export interface Change extends Difference {
-  /**
-   * The command has ended, and the other files in the change's directory agree with this record.
-   * Only `writeChange` sets it. Absent from the records of 2.2.0 and 2.2.1.
-   */
-  isComplete?: boolean;
   version: typeof FORMAT;
   runId: string;
   /** The command line as the audit log has it, with secrets masked. */

@@ -1,12 +1,12 @@
 import {
   closeSync,
+  existsSync,
   fsyncSync,
   lstatSync,
   mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
-  readSync,
   renameSync,
   statSync,
   writeFileSync,
@@ -18,7 +18,7 @@ import { makeRoomAfter, withReserve } from '../core/gate/reserve.ts';
 import { sha256 } from '../core/hash.ts';
 import { removeFile, removeTree } from '../core/host/remove.ts';
 import { KIB, MIB } from '../core/limits.ts';
-import { orUndefined, succeeds } from '../core/problem.ts';
+import { orUndefined } from '../core/problem.ts';
 import { firstNames } from '../effects/words.ts';
 import { flushDisksOf } from './disks.ts';
 import { rawOf, textOf } from './pinned.ts';
@@ -29,7 +29,8 @@ import { detailLines } from './summary.ts';
 
 // Reads and writes one user's store of changes. Each change is a directory NUMBER.RUN_ID. In it are
 // the record (`change.json`), two files for display that are made from the record (`summary.json`
-// and `details.txt`), and copies of old content, each named by its SHA-256.
+// and `details.txt`), copies of old content, each named by its SHA-256, and an empty file named
+// `complete` once all of those have been written.
 
 /** The most that one user's changes may take on the disk. */
 const MOST_ROOM = 1024 * MIB;
@@ -179,23 +180,15 @@ function writeSummary({ directory, change }: StoredChange, room: number): void {
 }
 
 /**
- * Writes `change.json`, with `isComplete` as its first member, where `isIncomplete` looks for it.
- */
-function writeRecord({ directory, change }: StoredChange, isComplete: boolean): void {
-  const { isComplete: _earlier, ...fields } = change;
-  const record: Change = { isComplete, ...fields };
-  writeJson(`${directory}/change.json`, record);
-}
-
-/**
  * Writes a change's record and its files for display. Once the command has ended, this also deletes
- * the copies that the change does not need. The record is marked as complete last of all, so that
+ * the copies that the change does not need. The change is marked as complete last of all, so that
  * `settleAbandoned` does again whatever a kill cuts short here.
  */
 export function writeChange(stored: StoredChange): void {
   const { directory, change } = stored;
-  writeRecord(stored, false);
+  removeFile(`${directory}/complete`);
   removeFile(`${directory}/details.txt`);
+  writeJson(`${directory}/change.json`, change);
   if (change.recorder) {
     writeSummary(stored, 0);
     return;
@@ -205,35 +198,14 @@ export function writeChange(stored: StoredChange): void {
   const details = detailsOf(stored);
   writeSummary(stored, roomTakenBy(directory) + roomFor(Buffer.byteLength(details)));
   withReserve(() => writeFileSync(`${directory}/details.txt`, details, { mode: 0o600 }));
-  // The change is safe already. If the disk has no room for the mark, a later call makes it.
-  succeeds(() => writeRecord(stored, true));
-}
-
-const COMPLETE_START = '{"isComplete":true,';
-const INCOMPLETE_START = '{"isComplete":false,';
-
-function startOfRecord(directory: string): string {
-  const descriptor = openSync(`${directory}/change.json`, 'r');
-  try {
-    const start = Buffer.alloc(INCOMPLETE_START.length);
-    return start.toString('latin1', 0, readSync(descriptor, start));
-  } finally {
-    closeSync(descriptor);
-  }
+  withReserve(() => writeFileSync(`${directory}/complete`, '', { mode: 0o600 }));
 }
 
 /**
- * Whether a change's command may still run, or the writing of the change was cut short. This is
- * asked of every change at every request, and a record can have megabytes, so only its start is
- * read.
+ * Whether a change's command may still run, or the writing of the change was cut short. Version
+ * 2.2.0 made no mark, so each of its changes is written once more, from its own record.
  */
-export function isIncomplete(directory: string): boolean {
-  const start = orUndefined(() => startOfRecord(directory));
-  if (start?.startsWith(COMPLETE_START)) return false;
-  if (start === INCOMPLETE_START) return true;
-  // The records of 2.2.0 and 2.2.1 do not say. Those versions wrote details.txt last.
-  return statSync(`${directory}/details.txt`, { throwIfNoEntry: false }) === undefined;
-}
+export const isIncomplete = (directory: string) => !existsSync(`${directory}/complete`);
 
 /** Runs `action` under one of the store's locks. `purpose` names it: "writing" or "undoing". */
 export async function withStoreLock<Result>(

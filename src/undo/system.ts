@@ -87,13 +87,14 @@ function fieldIn(paragraph: string, name: string): string {
   return at < 0 ? '' : paragraph.slice(at + label.length, paragraph.indexOf('\n', at + 1));
 }
 
-function dpkgPackages(): Record<string, string> {
+/** The version of each package whose status in dpkg's database fits `wanted`. */
+function dpkgPackages(wanted = IS_INSTALLED): Record<string, string> {
   const packages: Record<string, string> = {};
   const database = orUndefined(() => readFileSync('/var/lib/dpkg/status', 'utf8'));
   for (const text of database?.split('\n\n') ?? []) {
     const paragraph = `\n${text}\n`;
     const field = (name: string) => fieldIn(paragraph, name);
-    if (!IS_INSTALLED.test(field('Status'))) continue;
+    if (!wanted.test(field('Status'))) continue;
     // Such a package can be installed for several architectures, so its name alone is ambiguous.
     const architecture = field('Multi-Arch') === 'same' ? `:${field('Architecture')}` : '';
     packages[`dpkg ${field('Package')}${architecture}`] = field('Version');
@@ -117,6 +118,12 @@ function rpmPackages(): Record<string, string> {
 
 /** As `SystemState.packages` has them. */
 export const installedPackages = () => ({ ...dpkgPackages(), ...rpmPackages() });
+
+/** Whether all these packages are installed, and none has been left half removed. */
+export function areWhole(packages: string[]): boolean {
+  const whole = { ...dpkgPackages(/ installed$/), ...rpmPackages() };
+  return packages.every((name) => name in whole);
+}
 
 function readSettings(paths: string[]): Record<string, string> {
   const values: Record<string, string> = {};

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { UndoReport } from '../core/gate/changes.ts';
 import type { GateLayout } from '../core/gate/layout.ts';
-import { messageOf } from '../core/problem.ts';
+import { messageOf, orUndefined } from '../core/problem.ts';
 import { escapeForTerminal } from '../core/text.ts';
 import { firstNames } from '../effects/words.ts';
 import { flushDisksOf } from './disks.ts';
@@ -13,7 +13,7 @@ import { setBack } from './settings.ts';
 import { settleAbandoned } from './settle.ts';
 import { readChange, type StoredChange, withStoreLock, writeChange } from './store.ts';
 import { settingName } from './summary.ts';
-import { installedPackages, runSystemTool } from './system.ts';
+import { areWhole, runSystemTool } from './system.ts';
 import {
   blockedByLaterChange,
   filePlanOf,
@@ -68,8 +68,9 @@ class Undoing {
       removePackages(packages, true);
       this.report.status = 'lost';
     } catch (error) {
-      const installed = installedPackages();
-      if (packages.some((name) => !(name in installed))) this.report.status = 'lost';
+      // If that cannot be found out either, it must not be said that nothing was touched.
+      const areAllWhole = orUndefined(() => areWhole(packages));
+      if (!areAllWhole) this.report.status = 'lost';
       throw error;
     }
   }

@@ -26,4 +26,22 @@ onHost('an undo of an install, where one package refuses to go', () => {
     expect((await undo({ run_id })).status).toBe('undone');
     expect(packageState('fx-stays')).toBe('');
   });
+
+  test.each([
+    ['prerm', 'installed 1', 'denied'],
+    ['postrm', 'half-installed 1', 'lost'],
+  ])('a package whose %s fails is left %s, and the undo is %s', async (name, state, status) => {
+    newRepository()('fx-fails');
+    sh('apt-get -qq update');
+    const { run, undo } = await atConsole();
+    const { run_id } = await run('apt-get', ['install', '-y', 'fx-fails']);
+    const refusal = file('#!/bin/sh\nexit 1\n', {
+      inside: '/var/lib/dpkg/info',
+      name: `fx-fails.${name}`,
+      mode: 0o755,
+    });
+    const result = await undo({ run_id });
+    rmSync(refusal);
+    expect([packageState('fx-fails'), result.status]).toEqual([state, status]);
+  });
 });

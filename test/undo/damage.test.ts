@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { isIncomplete, readJson, writeJson } from '../../src/undo/store.ts';
+import { isIncomplete } from '../../src/undo/store.ts';
 import { copiesOf, newStore, treeLines, withSmallEtc } from '../support/changes.ts';
 import { onHost } from '../support/host.ts';
 import { treeOf } from '../support/trees.ts';
@@ -45,25 +45,16 @@ onHost('a damaged store', () => {
     },
   );
 
-  test('a record says whether it is complete, and details.txt does for one of 2.2.1', async () => {
+  test('a change without its mark, as from a kill or from 2.2.0, is written again', async () => {
     const { top, run, directory } = await deleted();
-    const record = `${directory}/change.json`;
     const details = `${directory}/details.txt`;
-    const mark = (isComplete) => writeJson(record, { ...readJson(record), isComplete });
-    expect(isIncomplete(directory)).toBe(false);
-    mark(false);
-    expect(isIncomplete(directory)).toBe(true);
-    mark(true);
     rmSync(details);
     expect(isIncomplete(directory)).toBe(false);
 
-    mark(undefined);
+    rmSync(`${directory}/complete`);
     expect(isIncomplete(directory)).toBe(true);
-    writeFileSync(details, '');
-    expect(isIncomplete(directory)).toBe(false);
-    rmSync(details);
     await run(`touch ${top}/later`);
-    expect(readJson(record).isComplete).toBe(true);
+    expect(isIncomplete(directory)).toBe(false);
     expect(readFileSync(details, 'utf8')).toContain(`deleted ${top}/a`);
   });
 
