@@ -148,6 +148,8 @@ function expandWildcards(pattern: string, mayList: (directory: string) => boolea
   if (at < 0 || !mayList(directory)) return [pattern];
   const [start = '', , end = ''] = (names[at] as string).split(WILDCARDS);
   const found = orUndefined(() => listDirectory(directory)) ?? [];
+  // As in a shell, a pattern that starts with a wildcard does not match a name that starts with a
+  // dot.
   return found
     .filter(
       (name) =>

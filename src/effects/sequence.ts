@@ -12,6 +12,7 @@ import { isWithin } from './sensitive.ts';
 // worked out from the machine as it is now, so a step's effect holds only if no earlier step can
 // change the paths that it was worked out from.
 
+/** A step with more paths is not compared path by path. It counts as touching any path. */
 const MOST_PATHS = 500;
 /**
  * Whatever these programs find at the paths that they name, they change no other path and make no
@@ -44,6 +45,8 @@ export const changesNothing = ({ kind }: Pick<Effect, 'kind'>) =>
 function isContained({ plan, effect, isEdit }: PredictedStep): boolean {
   const { files, stays, dangers = [], targets } = effect;
   const hasKnownFiles = files !== undefined || isEdit;
+  // An effect with `stays` does something that no undo puts back, and that may lie outside its
+  // paths. So may the results of a danger, such as a change to sudoers.
   if (!hasKnownFiles || stays || dangers.length > 0) return false;
   if (pathsOf(effect).length > MOST_PATHS) return false;
   const entries = [
@@ -113,15 +116,20 @@ export function relateToEarlierSteps(
       (input) => isWithin(input, changed) || isWithin(changed, input),
     );
   }
+  // An earlier step without `changes` may change anything, so every later step depends on it.
   const index = earlier.findLastIndex(({ changes }) => !changes || changes.some(affectsStep));
   const dependsOn = index < 0 ? undefined : index + 1;
 
+  // The rest works out `changes`, for later steps. An empty list means nothing, and no list means
+  // anything. The predicted paths can be trusted only if the step depends on no earlier one.
   if (changesNothing(effect)) return { dependsOn, changes: [] };
   if (!isContained(step)) return { dependsOn };
   if (!dependsOn) return { changes: pathsOf(effect) };
 
-  // The predicted files no longer hold: an earlier step may move a tree to one of this step's
-  // paths. But if all earlier steps are contained, that tree has no link in it to lead elsewhere.
+  // This step depends on an earlier one, so its predicted paths may be wrong by its turn. An edit
+  // or a `KEEPS_TO_ITS_PATHS` program still changes only what is at or under the paths that it
+  // names, unless a link has been put there. That is ruled out if every earlier step has `changes`,
+  // since such a step neither makes nor moves a link.
   const staysWithinInputs =
     (isEdit || KEEPS_TO_ITS_PATHS.test(plan.path)) && earlier.every(({ changes }) => changes);
   return { dependsOn, changes: staysWithinInputs ? inputs : undefined };

@@ -17,7 +17,7 @@ export function nameOf(text: string): string {
 
 /** As in "1 file" and "12,000 directories". */
 export function counted(count: number, noun: string): string {
-  // The stem before the stem's "s": "directory" becomes "directorie", and "process" "processe".
+  // The plural is `stem` plus "s", so "directory" gives "directorie", and "process" "processe".
   const stem = noun.replace(/(?<![aeiou])y$/, 'ie').replace(/s$/, 'se');
   return `${count.toLocaleString('en-US')} ${count === 1 ? noun : `${stem}s`}`;
 }

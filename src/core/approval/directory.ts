@@ -46,6 +46,7 @@ export function replyFields(reply: StoredReply): Record<string, string | undefin
   return { approval_id: id, asked_in: askedIn, approval_scope: scope, answered_by: by };
 }
 
+// The agent can post questions at will, so their number and their total size are capped.
 const MOST_WAITING = 32;
 const MOST_WAITING_BYTES = 64 * MIB;
 const FILE_NAME = /^([0-9a-f]{64})\.([0-9a-f]{8})\.(question|claimed|grant|refusal)$/;

@@ -74,6 +74,7 @@ function versionAfter(
   if (before === 'absent') return 'old_absent';
   if (keepsEncoding || byteOrderMarkOf(before)?.startsWith('utf16'))
     return applyInSameEncoding(before, request);
+  // The file is in some legacy encoding, with which only ASCII text is sure to agree.
   if (!isUtf8(before) && !isAscii(newText)) return 'other_encoding';
   return replaceOnce(before, oldText, newText);
 }

@@ -39,6 +39,8 @@ export function callerFromRoot({ name, uid }: Account): Caller {
     who: name,
     owns: (entry) => entry.uid === uid,
     hasWriteAccess(path, { mode }) {
+      // On Linux an access list that grants writing shows in the group's bit, so no shell is
+      // needed.
       if ((mode & GROUP_WRITABLE) === 0) return false;
       // To be safe, a path counts as writable unless the shell confirms that it is not.
       if (!isWritable.has(path) && isWritable.size < MOST_WRITE_CHECKS)

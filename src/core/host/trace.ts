@@ -79,6 +79,7 @@ export function tracePath(path: string, caller: Caller, cwd?: string): Trace {
       return { real: withRestOfPath(step.path), end: { is }, safety };
     }
 
+    // Only the first weak step is reported. ".." is no name that anyone could replace.
     const needsCheck = safety.is === 'safe' && step.name !== '..';
     if (needsCheck && canReplace(caller, directory, directoryEntry, entry))
       safety = exposed(

@@ -53,6 +53,7 @@ function indexBy(rules: Rule[], keysOf: (program: string) => string[]): Map<stri
   return index;
 }
 
+/** The kinds of rule, which are also the file's sections. They are unrelated to an `Effect`. */
 const EFFECTS = ['deny', 'ask', 'allow'] as const;
 
 type Compiled = Pick<RuleSet, 'rules' | 'editRules'>;

@@ -75,8 +75,11 @@ class OptionReader {
 
   /** Reads an argument that starts with a dash. */
   read(index: number, word: string): Reading {
+    // First try the whole word as one option: by a name such as `-n`, or else by a spelling that
+    // holds its value, such as `-5` for `-{count}`.
     const sameName = this.optionsNamed(word);
     const whole = sameName[0] ?? this.optionJoinedAs(word);
+    // One entry can have both kinds of spelling. Only after a name is the value the next argument.
     if (whole?.value && sameName.length > 0) return this.readValue(index, word, undefined, []);
     if (whole) return admitted(index, word, [whole]);
 

@@ -10,6 +10,10 @@ export type RuleKind = 'allow' | 'ask' | 'deny';
 
 /** A rule for one program. An entry of the file that lists several programs gives several rules. */
 export interface Rule {
+  /**
+   * Whether the rule allows, asks or denies. This is unrelated to an `Effect`, which says what a
+   * request would do.
+   */
   effect: RuleKind;
   /** As the policy spells it. */
   program: string;

@@ -5,7 +5,21 @@ import { systemTool } from '../host/programs.ts';
 import { probe } from '../process/probe.ts';
 
 // Asks sudo what a user may run, and reads its answer. The launchers and the installer use this to
-// learn what sudoers allows or imposes without running anything.
+// learn what sudoers allows or imposes without running anything. `sudo -ll` prints this, with a
+// tab before each command:
+//
+//   Matching Defaults entries for jane on host:
+//       env_reset, use_pty
+//
+//   User jane may run the following commands on host:
+//
+//   Sudoers entry:
+//       RunAsUsers: root
+//       Options: !authenticate
+//       Commands:
+//           /usr/bin/systemctl restart nginx
+//
+// `sudo -l` gives that entry as `(root) NOPASSWD: /usr/bin/systemctl restart nginx`.
 
 /**
  * What `sudo -ll` or `sudo -l` prints for the user, perhaps `about` one command. It is empty when
@@ -50,6 +64,10 @@ function mightCover(listed: string, path: string): boolean {
   return word.endsWith('/') ? existsSync(word + basename(path)) : basename(word) === basename(path);
 }
 
+/**
+ * Every word is tested, since the program need not come first: a digest such as `sha256:...` may
+ * stand before it. An argument can then match too, which only errs towards "might".
+ */
 function entryMightCover(entry: string, path: string): boolean {
   return commandsOf(entry).some((command) =>
     command.split(' ').some((word) => mightCover(word, path)),
@@ -70,7 +88,9 @@ export function passwordlessCommands(listing: string): string[] {
  */
 export function passwordlessEntries(listing: string, path: string): string[] | undefined {
   const { defaults, entries } = sections(listing);
-  // These `Defaults` can lift the password, or allow variables, for every entry.
+  // `!authenticate` and `exempt_group` in `Defaults` can lift the password for every entry.
+  // `setenv` lets every entry take variables, and callers look for that right in the entries
+  // returned. The look-behind skips a negated setting, such as `!setenv`.
   const defaultsDecide = /!authenticate|(?<![!\w])(exempt_group|setenv)\b/.test(defaults);
   if (entries.length === 0 || defaultsDecide) return undefined;
   return entries.filter((entry) => entry.includes('!authenticate') && entryMightCover(entry, path));
@@ -97,6 +117,7 @@ function defaultsFor(defaults: string, path: string, user: string): string[] {
   // `Defaults!COMMANDS` holds for some commands, and `Defaults>USERS` for some target users.
   const [general = '', ...scoped] = defaults.replace(/\s+/g, ' ').split(/ Defaults(?=[>!])/);
   const applying = scoped.filter((line) => {
+    // A line is now like `>root, www !use_pty`: a sign, names with commas, and then the settings.
     const names = /^.((?:\S+, )*\S+)/.exec(line)?.[1]?.split(', ') ?? [];
     if (line.startsWith('!')) return names.some((name) => mightCover(name, path));
     return names.some((name) => name === user || MIGHT_BE_ANY_USER.test(name));

@@ -15,10 +15,12 @@ interface RequestParts {
 
 export function requestFault({ command, args, edit }: RequestParts): RequestFault | undefined {
   if (!edit) {
-    // Quoting may double a string, so the length is measured with JSON's similar escapes.
+    // On the command line each argument may gain quotes, and a backslash before each quote or
+    // backslash in it. JSON adds at least as much, so its length is a safe estimate.
     const isTooLong = JSON.stringify([command, ...args]).length > COMMAND_LINE_UNITS;
     return isTooLong ? 'too long for Windows' : undefined;
   }
+  // Windows has no Unix owner or mode, so an edit may name only the default mode.
   const isDefault = edit.owner === undefined && /^0?644$/.test(edit.permissions ?? '644');
   return isDefault ? undefined : 'no such permissions on Windows';
 }

@@ -16,6 +16,7 @@ import { portableOptions, requireGnu } from './tool-set.ts';
 /** The options of all three programs, in the notation of `readOptions`. */
 const COMMON = 'R|recursive v|verbose c|changes f|silent|quiet preserve-root';
 const GROUP_EXECUTE = 0o010;
+/** A second umask to try. If it gives another mode, the question says which umask was assumed. */
 const STRICT_UMASK = 0o077;
 
 function chmod(command: Invocation): Effect {

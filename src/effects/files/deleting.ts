@@ -15,6 +15,7 @@ function rm(command: Invocation): Effect {
     throw new Unknown('not every rm refuses to delete /', [
       'it may delete every file on this machine.',
     ]);
+  // The second list, "frv", has the options that GNU, uutils and BusyBox all take.
   const options = portableOptions(
     command,
     'f|force r|R|recursive d|dir v|verbose preserve-root',

@@ -104,6 +104,7 @@ function findMatches(command: Invocation, start: string, top: string, terms: Ter
     cwd: command.cwd,
     cutAtBytes: 4 * MIB,
   });
+  // A status of null is no error: find was cut short, and what it printed until then is used.
   if (!answer || answer.status)
     throw new Unknown('find reports an error, even when it deletes nothing');
 

@@ -36,6 +36,7 @@ export function mkdir(command: Invocation): Effect {
    * parents that -p makes, which do not get the mode of -m.
    */
   function make(word: string, isLast: boolean): boolean {
+    // mkdir does not follow a link at the end (`false`), so even a dead one is in its way.
     const { path, entry } = locateOperand(command, word, false);
     if (entry || made.has(path)) {
       const end = resolveFollowingLinks(command, word);
@@ -53,6 +54,7 @@ export function mkdir(command: Invocation): Effect {
     const inherited = setgidDirectories.has(parent.path)
       ? SETGID
       : (parent.entry?.mode ?? 0) & SETGID;
+    // The mode of -m is applied as to a directory (`true`), and with no umask (0).
     const newMode = isLast ? mode?.apply(inherited, true, 0) : undefined;
     if (newMode !== undefined && newMode > 0o777) requireGnu(command, 'special bits');
     if ((newMode ?? inherited) & SETGID) setgidDirectories.add(path);
@@ -84,6 +86,7 @@ export function touch(command: Invocation): Effect {
   const changes = new Map<string, FileChange>();
   const skipped: string[] = [];
   for (const word of options.operands) {
+    // touch follows a link at the end (`true`), and makes the file that a dead one leads to.
     const { path, entry } = locateOperand(command, word, true);
     if (word === '-' || (!entry && /\/\.?$/.test(word)))
       throw new Unknown(`${nameOf(word)} is not a file's name`);

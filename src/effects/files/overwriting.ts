@@ -37,6 +37,7 @@ function filesOf(command: Invocation, words: string[], skipped: string[]): Locat
   const places = words.map((word) => {
     const isFileName = word !== '-' && !/\/\.?$/.test(word);
     if (!isFileName) throw new Unknown(`${nameOf(word)} is not a file's name`);
+    // Both programs open the file, and so follow a link at the end (`true`).
     return locateOperand(command, word, true);
   });
   for (const { path, entry } of places) {

@@ -63,6 +63,7 @@ export class Removal {
   find(word: string): Found | undefined {
     if (performance.now() > this.command.deadline)
       throw new Unknown('it names too many files to look at in time');
+    // `false`: a link at the end is not followed, since the link itself is what gets deleted.
     const { path, entry } = locateOperand(this.command, word, false);
     const way =
       entry && this.mayHaveBrokenPaths ? entriesOnPath(this.command, posix.dirname(word)) : [];

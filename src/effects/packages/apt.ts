@@ -107,6 +107,8 @@ function stepsIn(text: string): PackageAction[] {
  * real command would meet too, before it changes anything. For others it throws `Unknown`.
  */
 function failureEffect(stderr: string): Effect {
+  // This matches "E: Unable to locate package x" and "E: Package 'x' has no installation
+  // candidate".
   const missingPackage =
     /^E(?:rror)?: (?:Unable to locate package|Package(?= \S+ has no installation)) '?([^\s']+)/gm;
   const missing = [...stderr.matchAll(missingPackage)].map(([, name = '']) => name);
@@ -114,6 +116,7 @@ function failureEffect(stderr: string): Effect {
   if (/(Version|Release) '.*' for '.*' was not found/.test(stderr))
     return willFail("apt's lists lack that version");
   if (UNMET_DEPENDENCIES.test(stderr)) return willFail('apt cannot meet the dependencies');
+  // As in "E: Held packages were changed and -y was used without --allow-change-held-packages."
   const [, needed] = /-y was used without (--[a-z-]+)/.exec(stderr) ?? [];
   if (needed) return willFail(`apt would need ${needed}`);
 
@@ -218,6 +221,7 @@ function changingEffect(command: Invocation, options: Options): Effect {
   if (!isLocked()) {
     // An interrupted dpkg leaves numbered files here. They stop a real run, but not a simulation.
     const isInterrupted = filesIn('/var/lib/dpkg/updates').some((path) => /\/\d+$/.test(path));
+    // The last argument of `simulatedEffect`, here and below, says whether the lock is held.
     const effect = isInterrupted
       ? willFail('dpkg was interrupted and needs `dpkg --configure -a`')
       : simulatedEffect(command, options, false);

@@ -23,6 +23,10 @@ export interface Dialect {
   error(answer: Answer): string | undefined;
 }
 
+/**
+ * dnf 4 prints "Dependencies resolved.", the names of the columns between two rules of "=", the
+ * rows, and then "Transaction Summary".
+ */
 export const DNF_4: Dialect = {
   table: /^Dependencies resolved\.\n=+\n[^=]*=+\n(.*?)\nTransaction Summary/ms,
   replacedName: (word) => word.replace(/\.\w+$/, ''),
@@ -32,6 +36,7 @@ export const DNF_4: Dialect = {
 
 const DNF_5_FAILURE = /^Failed to resolve the transaction:\n(.*)/m;
 
+/** dnf5 prints one line that begins "Package  Arch", the rows, and then "Transaction Summary". */
 export const DNF_5: Dialect = {
   table: /^Package +Arch [^\n]*\n(.*?)\nTransaction Summary/ms,
   replacedName: (word) => word,

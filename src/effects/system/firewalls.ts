@@ -23,12 +23,14 @@ const HIGHEST_PORT = 65_535;
 export function iptablesDangers({ args }: Invocation): string[] {
   // With a space at each end, the patterns can match whole arguments by the spaces around them.
   const line = ` ${args.join(' ')} `;
+  // The nat table only rewrites addresses, and is not where traffic is filtered.
   const isNatTable = / (-t|--table)[ =]?nat /.test(line);
   if (isNatTable) return [];
 
   const dropsByDefault = / (-P|--policy) (INPUT|OUTPUT) DROP /.test(line);
   if (dropsByDefault) return [SSH_CUT];
 
+  // The look-ahead leaves out a flush of any other chain, as in `-F FORWARD`.
   const flushesRules = / (-F|--flush)( INPUT| OUTPUT)? (?!\w)/.test(line);
   if (flushesRules) return ['if the firewall drops by default, it blocks SSH and all else.'];
 

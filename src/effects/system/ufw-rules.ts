@@ -19,7 +19,10 @@ interface Rule {
   source: string;
 }
 
-/** Up to seven ports or ranges, as in `22,80,8000:8100`. */
+/**
+ * Up to seven ports or ranges, as in `22,80,8000:8100`. ufw takes 15 numbers at most, and a range
+ * has two, so seven always fit. A longer list may be refused, and so is not predicted.
+ */
 const PORT_LIST = /^[1-9]\d*(:[1-9]\d*)?(,[1-9]\d*(:[1-9]\d*)?){0,6}$/;
 /** The words of ufw's grammar, which cannot be the name of a service. */
 const KEYWORD = /^(in|out|log(-all)?|all|any|from|to|proto|comment)$/;

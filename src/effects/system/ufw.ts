@@ -142,6 +142,7 @@ function isSshWord(word: string): boolean {
 export function ufwDangers({ args }: Invocation): string[] {
   const line = args.filter((word) => !word.startsWith('--')).join(' ');
   const namesSsh = args.some(isSshWord);
+  // A rule that names no port, source, protocol or number may apply to all traffic.
   const coversAllTraffic = !/\b(port|from|proto)\b|\d/.test(line);
   const addsBlock = /\b(deny|reject)\b/.test(line) && !/^(delete|route)/.test(line);
 

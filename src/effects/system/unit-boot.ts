@@ -119,6 +119,7 @@ function transitionEffect(
   // The question says what the units would run: now if they are started, and otherwise at boot.
   const now = isNow ? nowEffect(command, verb, units) : undefined;
   const enablesAny = verb === 'enable' && changed.length > 0;
+  // `false` names the programs of `ExecStart`, and not those of `ExecReload`.
   const atBoot = enablesAny ? inspectUnitPrograms(command, units, units, false) : undefined;
   const programs = now ?? atBoot;
 

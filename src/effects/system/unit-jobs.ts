@@ -135,6 +135,7 @@ function areNeedsSafe(command: Invocation, running: Unit[]): boolean {
   const needed = orUndefined(() =>
     followLinks(command, running, [...NEEDS, 'OnFailure', 'OnSuccess'], isFollowed),
   );
+  // Needs that systemd cannot describe, or that are too many to follow, count as unsafe.
   if (needed === undefined) return false;
   return (
     orUndefined(() => inspectUnitPrograms(command, [], needed, false).mayRunAgentsCode) === false
@@ -236,6 +237,8 @@ export function jobsEffect(command: Invocation, verb: string, units: Unit[]): Ef
 
   const onlyReloads = asked.reloads.length === running.length;
   const programs = inspectUnitPrograms(command, units, running, onlyReloads);
+  // Stopping can run the agent's code too, through `ExecStop`. Those programs are judged but not
+  // named, hence the empty list.
   const stopPrograms = inspectUnitPrograms(command, [], all.stops.filter(hasStopCommands), false);
   const triggers = triggerNotes(command, asked.stops, all.stops);
 

@@ -38,7 +38,8 @@ const HARMLESS_DEVICE = /^\/dev\/(null|std|tty|u?random|zero)/;
 
 /**
  * The programs in one `Exec` setting, such as `ExecStart` for the suffix `Start`. Their arguments
- * are left out, since they may hold a password.
+ * are left out, since they may hold a password. systemd prints each command as
+ * `{ path=/bin/x ; argv[]=/bin/x -y ; ... }`.
  */
 const programsOf = (unit: Unit, suffix: string) =>
   [...unit.get(`Exec${suffix}`).matchAll(/^\{ path=(.*?) ; argv/gm)].map(([, path = '']) => path);

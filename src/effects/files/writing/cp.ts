@@ -153,6 +153,7 @@ function copy(
 
 export function cp(command: Invocation): Effect {
   const draft = new Draft(command);
+  // The last argument is the shorter list of options for BusyBox's cp.
   const options = readCommandOptions(draft, OPTIONS, 'r|R a p d P f v');
   if (options.has('n') && options.has('f')) throw new Unknown('-n and -f contradict each other');
   if (options.has('T') && options.has('r', 'a')) draft.requireToolSet(['GNU'], '-T and a tree');

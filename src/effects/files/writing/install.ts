@@ -67,6 +67,7 @@ function makeDirectories(draft: Draft, word: string): Located {
 /** Makes one directory of `install -d`, or changes the one that is there. Returns its path. */
 function installDirectory(draft: Draft, word: string, access: Access, options: Options): string {
   const { path, entry } = makeDirectories(draft, word);
+  // A new directory inherits the setgid bit from the nearest one that exists.
   let nearest = path;
   while (!entryAt(nearest)) nearest = posix.dirname(nearest);
   if (lstatSync(nearest).mode & SET_IDS)
@@ -210,6 +211,7 @@ function installFiles(draft: Draft, options: Options, access: Access): string | 
 
 export function install(command: Invocation): Effect {
   const draft = new Draft(command);
+  // The last argument is the shorter list of options for BusyBox's install.
   const options = readCommandOptions(draft, OPTIONS, 'd D m= o= g= p c');
   const work = options.has('d') ? installDirectories : installFiles;
   const summary = draft.attempt(() => work(draft, options, readAccess(draft, options)));

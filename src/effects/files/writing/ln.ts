@@ -16,11 +16,14 @@ import { locateDestination, mapSources, readCommandOptions, TARGET_OPTIONS } fro
 
 /** Where the link is made. OperandFailure if something is there that ln would not replace. */
 function locateNewLink(draft: Draft, source: string, target: string, isForced: boolean): Located {
+  // With `false`, the destination cannot be a new directory, so "new/" is refused: a link is a
+  // file.
   const to = locateDestination(draft, target, false);
   if (!to.entry) return to;
   if (to.entry.isDirectory()) draft.requireToolSet(['GNU'], 'a directory that is in the way');
   if (!isForced || to.entry.isDirectory())
     throw new OperandFailure(`${nameOf(to.path)} exists already`);
+  // The source is looked up twice: as it is, and then, with `true`, following a link at its end.
   const isSource =
     isSameFile(to.entry, draft.tryLocate(source)?.entry) ||
     isSameFile(to.entry, draft.tryLocate(source, true)?.entry);
@@ -33,6 +36,7 @@ function makeSymbolicLink(draft: Draft, source: string, to: Located): string {
   if (source === '') throw new Unknown('one of its paths is empty');
   // A relative link starts from its own directory.
   const destination = source.startsWith('/') ? source : `${posix.dirname(to.path)}/${source}`;
+  // `true` follows any further links, to the file that a reader of the new link would get.
   const { path = '', entry } = draft.tryLocate(destination, true) ?? {};
   if (!entry) draft.notes.push(`${nameOf(to.path)} would lead to nothing that exists now.`);
   draft.put(to, { type: 'link', target: source, uid: 0 });
@@ -68,6 +72,8 @@ function makeHardLink(draft: Draft, source: string, to: Located): string {
 
 export function ln(command: Invocation): Effect {
   const draft = new Draft(command);
+  // The first list has the options of GNU and uutils, and the second the only ones taken for
+  // BusyBox.
   const options = readCommandOptions(
     draft,
     `s|symbolic f|force n|no-dereference ${TARGET_OPTIONS}`,
@@ -75,6 +81,7 @@ export function ln(command: Invocation): Effect {
   );
   if (options.operands.length === 1 && !options.has('t', 'T')) {
     draft.requireToolSet(['GNU'], 'one operand');
+    // `ln FILE` makes the link in the working directory.
     options.operands.push('.');
   }
 
@@ -88,6 +95,7 @@ export function ln(command: Invocation): Effect {
   if (options.has('n') && (options.has('t') || options.operands.length > 2))
     throw new Unknown('programs differ in how they read -n with a directory');
 
+  // With -n, a destination that is a link to a directory is itself the name to make or replace.
   const summaries = mapSources(draft, options, link, !options.has('n'));
   if (summaries.length <= 1) return draftEffect(draft, summaries[0]);
   const names = firstNames([...draft.changes.keys()], 3);

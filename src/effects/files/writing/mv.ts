@@ -85,6 +85,7 @@ function move(
 
 export function mv(command: Invocation): Effect {
   const draft = new Draft(command);
+  // The last argument is the shorter list of options for BusyBox's mv.
   const options = readCommandOptions(draft, `f|force n|no-clobber ${TARGET_OPTIONS}`, 'f v');
   if (options.has('n') && options.has('f')) throw new Unknown('-n and -f contradict each other');
   const transfers = mapSources(draft, options, (source, target) =>

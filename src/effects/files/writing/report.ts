@@ -123,6 +123,7 @@ export function requireRoom({ changes }: Draft, target = '/'): void {
   let directory = target;
   while (!existsSync(directory)) directory = posix.dirname(directory);
   const { blocks, bfree, bsize } = statfsSync(directory);
+  // A file system with no blocks reports no size. `bfree` includes the blocks reserved for root.
   if (blocks > 0 && needed > bfree * bsize)
     throw new Unknown(
       `it copies ${sizeOf(needed)}, and ${nameOf(directory)} has room for ${sizeOf(bfree * bsize)}`,

@@ -71,6 +71,7 @@ export function sed(command: Invocation): Effect {
     });
 
   const suffix = options.value('i') ?? '';
+  // sed puts the file's name in place of a *, and a slash can send the backup to another directory.
   if (/[*/]/.test(suffix)) throw new Unknown('sudo39 reads only a plain suffix after -i');
   if (words.length === 0 || words.includes('-')) throw new Unknown('sed -i lacks a file');
   if (script.usesName || (script.carriesOver && words.length > 1))

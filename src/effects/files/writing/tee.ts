@@ -47,6 +47,7 @@ function write(draft: Draft, to: Located, appends: boolean): string {
 
 export function tee(command: Invocation): Effect {
   const draft = new Draft(command);
+  // The last argument lists the options for BusyBox's tee.
   const { operands, has } = readCommandOptions(draft, 'a|append i|ignore-interrupts', 'a i');
   if (operands.includes('-')) throw new Unknown('programs differ in how they read - as a file');
   const files = operands.filter((word) => word !== '/dev/null');
