@@ -61,6 +61,7 @@ function openSyslog(): Writable | undefined {
   return child.stdin;
 }
 
+/** Refusals have a file of their own, so that they cannot push out the record of what ran. */
 function logFileFor({ event, status }: AuditRecord): string {
   const didNotRun = event === 'deny' || status === 'needs_approval';
   return didNotRun ? LOG_FILES.refused : LOG_FILES.ran;

@@ -83,6 +83,7 @@ function scopeOf(effect: Effect, plan: Plan, request: Request): Scope {
   const words = breadth === 'packages' ? approvedFacts.flatMap((fact) => fact.split(' ')) : [];
   return {
     places: placesOf(targets),
+    // A mention of /etc itself does not claim all that lies under it.
     named: named.map((path) => ({ path: rawOf(path), isTree: path !== '/etc' })),
     words: [...new Set(words)],
     units,
@@ -157,6 +158,7 @@ function commandOf(request: Request): string {
 
 /** What no undo will put back, for `StateBefore.stays`. */
 function whatStays(effect: Effect, undo: Undoability): string | undefined {
+  // A restart or reload is noted apart, in `StateBefore.isRestart`.
   if (effect.isRestart) return undefined;
   if (effect.kind === 'unknown') return NOT_WATCHED;
   return undo.level === 'in part' ? undo.what : undefined;

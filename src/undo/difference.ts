@@ -63,6 +63,7 @@ function captureTargets(
 ): ReturnType<typeof statesAt> {
   if (!hasCopies) return statesAt(change.scope.places);
 
+  // The command may have made its files larger, so more is read than could be saved.
   const budget = { bytesLeft: 2 * MOST_BYTES_PER_CHANGE };
   const listed = statesAt(change.scope.places, budget);
   // In a tree that has grown too large to list, the paths that were saved are still read one by

@@ -35,7 +35,10 @@ function isOnOtherDisk(
   // A symbolic link above the directory does not count as another disk. The undo either takes that
   // link away first, or refuses because of it.
   const now = orUndefined(() => withPinned(directory, (_pin, descriptor) => fstatSync(descriptor)));
+  // A directory that is gone tells nothing about its disk, and file-plan.ts deals with it.
   if (!now?.isDirectory() || now.dev === device || now.ino === inode) return false;
+  // Both numbers differ. That is also so for a directory that was made anew on the same disk, after
+  // a reboot, and only the device of the mount point tells the two cases apart.
   return mountPoint === undefined || now.dev !== entryAt(mountPoint)?.dev;
 }
 
@@ -56,7 +59,8 @@ export function diskObstacle({ runId, entries, disks }: Change): string | undefi
     const recorded = (before ?? after)?.parent;
     if (recorded === undefined || path === disk?.mountPoint || checked.has(directory)) continue;
     checked.add(directory);
-    // The records of 2.2.0 have no `disks`.
+    // `disks` leaves out the root file system, so a path on none of them was on that. The records
+    // of 2.2.0 have no `disks` at all, and then the mount point is unknown.
     const mountPoint = disks && (disk?.mountPoint ?? '/');
     if (isOnOtherDisk(directory, recorded, mountPoint))
       return `${showPath(directory)} is not on the disk that it was on during ${runId}`;
@@ -90,6 +94,7 @@ export function moveObstacle(moves: FileMove[], present: States): string | undef
       return `something is mounted at ${showPath(path)}`;
   }
 
+  // Only files and directories have chattr's flags, and the check of access would follow a link.
   const paths = [...changed.keys()].filter((path) =>
     ['file', 'directory'].includes(`${present.get(path)?.type}`),
   );

@@ -11,12 +11,15 @@ import { isIncomplete, readChange, type StoredChange } from './store.ts';
 import { packageName, settingName } from './summary.ts';
 
 // Decides which of the differences found after a command are that command's work, for settle.ts.
-// Two commands that run at once, called rivals here, see each other's work. Each keeps what is its
-// own, and neither gets what could be the other's.
+// Two commands that run at once, called rivals here, see each other's work. Each keeps the paths
+// that its preview named, even if both named the same one. Beyond those, neither gets what could be
+// the other's.
 
 /**
- * Whose work a changed path is. `unexpected` means that the command's preview rules it out, and
- * that no other command explains it.
+ * Whose work a changed path is. An undo puts back only what is `own`. An `unsure` path is reported,
+ * and its earlier content is kept. `theirs` is anyone else's, with or without a record, and is not
+ * reported. `unexpected` is reported: the command's preview rules the path out, and no rival names
+ * it or could have changed it.
  */
 type Owner = 'own' | 'theirs' | 'unsure' | 'unexpected';
 
@@ -119,6 +122,8 @@ class PathOwnership {
     this.#breadth = breadth;
     this.#mayWrite = needsCopy(places);
     this.#exactTargets = new Set(places.map(({ path }) => path));
+    // An open record has the time limit in `change.endedAt`. `settleLate` in settle.ts passes that
+    // very value once the limit is over. Otherwise `endedAt` is the present time.
     this.#isPastLimit = endedAt === change.endedAt;
     this.#latestTime = endedAt + CLOCK_TICK_MS;
   }
@@ -137,7 +142,9 @@ class PathOwnership {
   }
 
   /**
-   * A command's target is its own work, even if a rival mentions it. There are three exceptions.
+   * A command's target is its own work, even if a rival names it too. The exceptions are a change
+   * after the time limit, content that the preview did not foresee, and a new path in a shared
+   * tree.
    */
   #ownerOfTarget(entry: Entry, claimants: Rival[]): Owner {
     const { path, before } = entry;
@@ -147,6 +154,9 @@ class PathOwnership {
     const isBeyondPreview = !this.#mayWrite(path) && hasOtherContent(entry);
     if (isBeyondPreview && claimants.length > 0) return 'unsure';
 
+    // A path that was in the tree already is one that this command was approved to change. A new
+    // one that the preview did not name may be the rival's, and an undo would delete it. That
+    // happens when tee makes a file in a tree during a `chmod -R` of that tree.
     const isNewInTree = !before && !this.#exactTargets.has(path);
     return isNewInTree && claimants.some((rival) => rival.targets(path)) ? 'unsure' : 'own';
   }
@@ -166,12 +176,17 @@ class PathOwnership {
     const mayHaveDone = (rival: Rival) =>
       entry.after ? mayHaveRunAt(rival, entry) : rival.recorder !== undefined;
     const isExplained = claimants.some((rival) => mayHaveDone(rival) || rival.hasRecorded(entry));
+    // With the breadth `files`, this command changes only its targets, so the path is someone
+    // else's even if no rival explains it. A wider command may have changed the path itself.
     return isExplained || this.#breadth === 'files' ? 'theirs' : 'unsure';
   }
 
   #ownerOfUnclaimed(entry: Entry): Owner {
     const { path, before, after } = entry;
     const changesTargetsOnly = this.#breadth === 'files';
+    // The last change came after the command's time, but may hide an earlier one by the command.
+    // That doubt is worth keeping only for a path that existed, since a new one has no earlier
+    // content.
     if (this.#changedAfterLimit(entry)) return before && !changesTargetsOnly ? 'unsure' : 'theirs';
 
     if (!after && this.#isPastLimit) {
@@ -183,6 +198,7 @@ class PathOwnership {
     const rivalMayHave = this.#rivals.some(
       (rival) => rival.scope.breadth !== 'files' && mayHaveRunAt(rival, entry),
     );
+    // The path is none of this command's targets, so only a wider command can have changed it.
     if (changesTargetsOnly) return rivalMayHave ? 'theirs' : 'unexpected';
     return rivalMayHave ? 'unsure' : 'own';
   }

@@ -237,6 +237,7 @@ export class Restoration {
       try {
         if (this.#mustRemoveFirst(move)) remove(path);
       } catch (error) {
+        // A directory that has been filled may stay, unless something else must go back there.
         if (errnoOf(error) !== 'ENOTEMPTY' || before) throw error;
         filled.push(path);
       }

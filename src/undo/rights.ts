@@ -20,6 +20,7 @@ export interface Identity {
 export type Access = Pick<State, 'mode' | 'uid' | 'gid' | 'attributes'>;
 
 export function identityOf(account: string): Identity {
+  // `id -G` prints the ids of the account's groups, as in "1000 27 100".
   const groups = runSystemTool('id', ['-G', '--', account])?.text.match(/\d+/g) ?? [];
   return { uid: findAccount(account)?.uid, groups: groups.map(Number) };
 }

@@ -176,6 +176,7 @@ function writeSummary({ directory, change }: StoredChange, room: number): void {
     why_not: whyNot,
   };
   const file: SummaryFile = { version: FORMAT, bytes: change.bytes, room, summary };
+  // `false` skips the flush, since a summary that a power cut damages is made again.
   writeJson(`${directory}/summary.json`, file, false);
 }
 
@@ -216,6 +217,7 @@ export async function withStoreLock<Result>(
   withReserve(() => mkdirSync(`${store}/${purpose}`, { recursive: true, mode: 0o700 }));
   const deadline = performance.now() + LOCK_WAIT_MS;
   while (performance.now() < deadline) {
+    // The 0 is a time that only the locks on Windows use. `takeLock` pauses between its own tries.
     const lockMarker = await takeLock(`${store}/${purpose}`, 0).catch(makeRoomAfter);
     if (!lockMarker) continue;
     try {

@@ -48,6 +48,7 @@ export function unitsIn(states: string): string[] | undefined {
     '--full',
   ];
   const answer = runSystemTool('systemctl', ['list-units', ...options]);
+  // Each line starts with the unit, as in "cron.service loaded active running Regular ...".
   return answer?.status === 0 ? (answer.text.match(/^\S+/gm) ?? []) : undefined;
 }
 

@@ -137,6 +137,7 @@ function planSettings(change: Change, planned: Map<string, string>): void {
   for (const [path, before, after] of change.settings) {
     const now = planned.get(path) ?? readSetting(path);
     if (now === undefined) continue;
+    // A setting that has its old value again is no obstacle, as after an undo that was cut short.
     if (now !== after && now !== before)
       throw new Blocked(`${nameOf(settingName(path))} has changed since ${change.runId}`);
     planned.set(path, before);
@@ -173,6 +174,7 @@ function planPackages(steps: StoredChange[]): string[] {
   const added = steps.flatMap(({ change }) => change.added);
   const installed = added.length > 0 ? installedPackages() : {};
   const packages = added.filter((name) => name in installed);
+  // `false` makes this a dry run, which throws if the real removal would be refused.
   removePackages(packages, false);
   return packages;
 }

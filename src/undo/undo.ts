@@ -61,7 +61,10 @@ class Undoing {
     });
   }
 
-  /** Removes packages. Even a failure may have removed some, and then something has been touched. */
+  /**
+   * Removes packages for real, as `true` says. Even a failure may have removed some, and then
+   * something has been touched.
+   */
   #removePackages(packages: string[]): void {
     if (packages.length === 0) return;
     try {

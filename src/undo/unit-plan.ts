@@ -86,6 +86,7 @@ export function planUnits(layout: GateLayout, changes: Change[], since?: number)
 
   const withFiles = changes.filter(({ entries }) => entries.length > 0);
   const mayRefresh = since !== undefined && withFiles.length > 0;
+  // A unit that did not run before these changes is to be stopped, and so needs no refresh.
   const refreshed = mayRefresh
     ? [...refreshesSince(layout, since)].filter(([unit]) => ranBefore.get(unit) !== false)
     : [];
@@ -104,6 +105,7 @@ export function planUnits(layout: GateLayout, changes: Change[], since?: number)
   const refreshes: UnitPlan['refreshes'] = [];
   for (const [unit, verb] of refreshed) {
     if (paused.includes(unit)) continue;
+    // A failed unit cannot be reloaded, so it is restarted, unless `toStart` has it already.
     if (active.includes(unit)) refreshes.push([verb, unit]);
     else if (failed.includes(unit) && !ranBefore.has(unit)) refreshes.push(['restart', unit]);
   }

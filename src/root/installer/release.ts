@@ -90,6 +90,7 @@ function releaseFiles(release: string, node: string, installation: Installation)
 
 /** Fills the empty directory `release`, and checks that its gate starts. */
 export async function buildRelease(release: string, installation: Installation): Promise<void> {
+  // mkdtemp made the directory private, but the user's server must read the install record in it.
   chmodSync(release, 0o755);
   const node = await trustedNode(release);
   for (const { path, text, mode } of releaseFiles(release, node, installation))

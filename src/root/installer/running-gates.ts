@@ -28,6 +28,7 @@ function isGate(pid: number, { home }: GateLayout): boolean {
     options.includes('--inspect-publish-uid=stderr') &&
     options.every((option) => option.startsWith('--'));
   if (!hasGateRole || !isThisUsersScript || !hasGateOptions) return false;
+  // The line is as in "Uid:\t0\t0\t0\t0", where the first number is the real user id.
   return /^Uid:\t0\t/m.test(read('status'));
 }
 

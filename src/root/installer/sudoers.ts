@@ -7,7 +7,7 @@ import { escapeForTerminal } from '../../core/text.ts';
 
 // Writes the sudoers file of one user's gate, which lets that user start the gate and its approver.
 // For those two commands alone, it also turns off each sudo setting of the host that would give the
-// user control over them.
+// user control over them, or would keep them from working.
 
 /**
  * Settings that every sudo knows. The first three keep variables such as LD_PRELOAD away from a
@@ -20,13 +20,15 @@ const ALWAYS = ['env_reset', '!env_keep', '!env_check', 'timestamp_timeout=0'];
  * and has no such feature to turn off, so the setting is left out there.
  */
 const WHERE_KNOWN = [
-  // These concern the root, directory, identity and umask that a command starts with, and who is
-  // exempt from passwords.
+  // These concern the root, directory and identity that a command starts with, and who is exempt
+  // from passwords.
   '!runchroot',
   '!runcwd',
   '!stay_setuid',
   '!preserve_groups',
   '!exempt_group',
+  // This one is turned on. Without it sudo adds the caller's umask to the one in sudoers, and the
+  // user could choose the modes of the files that root makes.
   'umask_override',
   // These would keep the gate from starting or from running commands, or would end it early.
   '!requiretty',
@@ -65,6 +67,8 @@ export async function sudoersText(
   const user = /^[a-z_][a-z0-9_-]*$/.test(name) ? name : `#${uid}`;
   const settings = [...ALWAYS, ...(await knownSettings())].join(', ');
   const approverLine = hasApproverLine ? `${user} ALL=(root) NOSETENV: PASSWD: ${approver}\n` : '';
+  // Only the gate gets `!use_pty`, since it speaks frames on its streams and needs no terminal. The
+  // approver does run on a terminal, so the host's choice of `use_pty` holds there.
   // In sudoers, "" after a command means that it may have no arguments.
   return `# Written by sudo39 install for ${escapeForTerminal(name)}. Remove it with sudo39 uninstall.
 Defaults!${gate} ${settings}, !use_pty

@@ -45,12 +45,18 @@ export class Console {
   #view?: QuestionView;
   /** Set between the key `n` and the end of the reason that the person types. */
   #refusal?: { question: WaitingQuestion; reason: Reason };
-  /** The last question left the screen unanswered, so the next key may still be meant for it. */
+  /**
+   * The last question left the screen unanswered, so the next key may still be meant for it. The
+   * next question therefore gets the longer wait, `CAUTION_MS`.
+   */
   #wasReplaced = false;
+  /** A question is being previewed. `#shown` is unset meanwhile, yet no tick may load another. */
   #isAwaitingPreview = false;
+  /** `IGNORED` is said once for each menu, so that stray typing cannot scroll the question away. */
   #hasSaidIgnored = false;
   /** Lines about commands that started or ended, held back while a question is on the screen. */
   #pendingNews: string[] = [];
+  /** The idle time and the wait for a refusal's reason are both counted from this. */
   #lastKeyAt = Date.now();
 
   constructor(screen: Screen, close: (why: string) => void, whileOpen: (step: () => void) => void) {
@@ -67,6 +73,7 @@ export class Console {
       answer: (question, reply, message) => this.#answer(question, reply, message),
       recheck: (question, approve) => this.#recheck(question, approve),
       askWhyNot: (question, hasEnter) => this.#askWhyNot(question, hasEnter),
+      // `false` asks for the short wait alone, without the longer one for caution.
       giveTimeToRead: () => this.#keys.startReading(false),
     });
   }
@@ -100,6 +107,7 @@ export class Console {
     } else if (END_PASSES_KEY.test(keys) && this.#passes.states.length > 0) {
       this.#passes.endAll('you ended it');
       this.#sayBelowMenu(NO_PASS);
+      // The screen has a new line, so the short wait starts again. `false` adds no longer one.
       this.#keys.startReading(false);
     } else {
       const isAccepted = this.#keys.press(keys, Object.keys(this.#shown?.offers ?? {}));
@@ -114,12 +122,14 @@ export class Console {
     this.#prompt.wipe();
     this.#takeInNews(news);
     this.#passes.endAll('the console was closed');
+    // `true` says that the console is closing, so the summaries cannot wait for late records.
     this.#passes.sumUp(true);
     this.#sendRefusal();
   }
 
   #takeInNews(news: NewsItem[]): void {
     for (const item of news) {
+      // A string is ready-made text from an older server, and has no record for a pass to note.
       if (typeof item !== 'string') this.#passes.hear(item);
     }
     this.#pendingNews = [...this.#pendingNews, ...news.flatMap(newsLines)].slice(-MOST_NEWS_LINES);
@@ -184,6 +194,7 @@ export class Console {
   }
 
   #ask(question: WaitingQuestion): void {
+    // Either case gets the longer wait, since it must not be answered out of habit.
     this.#keys.startReading(this.#wasReplaced || hasDanger(question));
     this.#wasReplaced = false;
     this.#menus.showAnswers(question, shortCoverLines(question));

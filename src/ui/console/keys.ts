@@ -95,6 +95,7 @@ export class KeyGuard {
     const followsAKey = performance.now() - this.#lastKeyAt < SLOW_TYPING_MS;
     this.#lastKeyAt = performance.now();
     if (isTooSoon || !offered.includes(key)) {
+      // This was stray typing and more may follow, so `true` adds the longer wait for caution.
       this.startReading(true);
       return false;
     }

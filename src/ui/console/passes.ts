@@ -187,6 +187,7 @@ export class Passes {
   yesTo(question: WaitingQuestion): PassYes | undefined {
     const pass = this.#openPassOf(question.asker?.id);
     if (!pass || hasDanger(question) || question.needsOwnKey) return undefined;
+    // `isRoutine` marks the requests that `passMenuLines` lists for the kind `u`.
     if (pass.kind === 'u' && !question.preview?.isRoutine) return undefined;
 
     pass.approvedIds.add(question.id);

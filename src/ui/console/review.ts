@@ -27,6 +27,7 @@ async function askAbout(
   const view = new QuestionView(screen, question);
   const details = detailsOf(question);
   if (details.length > 0) view.add([...details, '']);
+  // The line stands for the prompt with its answer typed in, and is only measured.
   view.keepInSight([`${APPROVE_ONCE} [y/N] yes`]);
 
   // Keys that were typed before the person could have read the question are dropped.

@@ -101,6 +101,7 @@ function restartRisk(systemctl: Invocation, name: string): string | undefined {
   const unsafeUnits = targets.units.filter((unit) => !safeUnits.includes(unit));
   if (unsafeUnits.length === 0) return undefined;
 
+  // Only the doubts are wanted, so the empty list names no unit's programs. `false` is `isReload`.
   const [doubt] = inspectUnitPrograms(
     systemctl,
     [],

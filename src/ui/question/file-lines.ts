@@ -53,6 +53,7 @@ function isBinary(input: Buffer): boolean {
   const text = input.toString();
   const unprintable = text.length - text.replace(UNPRINTABLE, '').length;
   const isOverATenth = unprintable > text.length / 10;
+  // In short text a few control characters are a tenth already, so valid UTF-8 needs more.
   return isOverATenth && (unprintable > 40 || !isUtf8(input));
 }
 

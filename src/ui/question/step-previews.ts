@@ -38,7 +38,8 @@ function provisionalPlan(request: Request, context: PreviewContext): Plan {
  * The summary for a step that has no plan yet. The most that can be known is that it does nothing.
  */
 function summaryWithoutPlan(effect: Effect, dependsOn: number | undefined): string {
-  // `dependentPreview` words the summary of a step that depends on another.
+  // The empty summary tells `dependentPreview` that nothing is known of the step as things are now.
+  // It then leaves out "If it ran now", and names the step that this one depends on.
   if (dependsOn) return '';
   return effect.isNoOp ? effect.summary : `unknown: ${CANNOT_RUN_NOW}`;
 }
@@ -71,6 +72,7 @@ interface Dependence {
 }
 
 function dependentSummary(now: Preview, dependsOn: number): string {
+  // The summary is empty for a step that has no plan yet: see `summaryWithoutPlan`.
   if (now.kind === 'unknown') return now.summary || `unknown: it depends on step ${dependsOn}`;
   if (!changesNothing(now)) return `depends on step ${dependsOn}`;
   return `only ${now.kind}, and what it finds depends on step ${dependsOn}`;
