@@ -35,6 +35,7 @@ function pointToApprover(
   id: string | undefined,
   wantsConsole: boolean,
 ): number {
+  // The console and the program that sets the policy came with the same revision of the gate.
   const hasConsole = existsSync(layout.setPolicy);
   if (wantsConsole && !hasConsole)
     throw new Error(

@@ -11,13 +11,14 @@ import { print, type Subcommand } from './subcommand.ts';
 import { settingsWith, withQuietSession } from './with-session.ts';
 
 // `sudo39 changes` lists what approved commands and edits have changed, as the gate recorded it for
-// undo. With --forget it deletes the saved copies.
+// undo. With --forget it deletes the saved copies. That option is unrelated to the subcommand
+// `sudo39 forget`, which ends cached runners on Windows.
 
 const LIST_IS_CUT = `Only the newest ${MOST_LISTED} changes are listed. For an earlier one, find its id with sudo39 log, and give that id here.`;
 
 const RUN_ID = /^[\w-]{1,40}$/;
 
-/** Runs the gate's program that deletes the saved copies. Resolves to its exit code. */
+/** Runs the gate's program `forget`, which deletes the saved copies. Resolves to its exit code. */
 function deleteSavedCopies(user: string): Promise<number> {
   const program = `${gateLayout(user).current}/forget`;
   if (!existsSync(program))

@@ -4,7 +4,8 @@ import { forgetCachedRunners } from '../server/launchers/windows/cache-markers.t
 import { print, type Subcommand } from './subcommand.ts';
 
 // `sudo39 forget`, for Windows. A server can keep its elevated helper process, the runner, for a
-// while, so that UAC does not prompt at each call. This ends those runners.
+// while, so that UAC does not prompt at each call. This ends those runners. It is unrelated to
+// `sudo39 changes --forget`, which deletes the copies that the gate saved for undo.
 
 /** How long to wait for the runners to exit. */
 const WAIT_MS = 3000;

@@ -128,6 +128,7 @@ async function needsNewPolicy(
   // A script may repeat the same command, which then replaces nothing.
   if (!questions && fileHolds(path, await choosePolicy(values, questions))) return true;
   if (!existsSync(path)) return true;
+  // The second argument is the answer that Enter gives, which here keeps the file.
   if (await questions?.askYesOrNo(`${path} exists. Replace it?`, false)) return true;
   throw new Error(`${path} exists, and was left as it is. Pass --force or --output FILE.`);
 }
@@ -278,6 +279,8 @@ always gives the recommended answer. Run it again to add a client: it keeps the 
       SUDO39_AUDIT_FILE: join(dirname(path), 'audit.jsonl'),
       ...(gate.enforcesPolicy ? {} : { SUDO39_POLICY_FILE: path }),
     };
+    // A trial call may bring up a password prompt, so it is made only if a person is answering
+    // questions, or to try a gate that was just installed.
     const mayPrompt = questions !== undefined || gate.isNew;
     const canElevate = await tryElevation(env, mayPrompt);
 

@@ -76,6 +76,8 @@ async function planInstallation(
   // that may be written.
   const hasApproverLine = selfApproves || !isRoot || (await isAdministrator(account.name)) === true;
   const dropIn = await sudoersText(account, asksPassword, hasApproverLine);
+  // `source` is noted so that later edits to that file can be pointed out as having no effect.
+  // Edits to the installed file do take effect, so that one is not noted.
   const isInstalledFile = path === gateLayout(account.name).policy;
   return {
     account,

@@ -40,6 +40,10 @@ const OPTIONS = {
 type Values = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
 
 const EVENTS = ['start', 'finish', 'deny', 'error', 'approval', 'policy_update'];
+/**
+ * The statuses that a record can have. No record is made of `running`, and `failed` marks a change
+ * that left the policy faulty.
+ */
 const STATUSES = [
   ...resultSchema.shape.status.options.filter((status) => status !== 'running'),
   'failed',

@@ -66,6 +66,7 @@ export function personInClient(server: Server): Person | undefined {
             params: { message: messageOf(question), requestedSchema: formFor(question) },
           },
           ElicitResultSchema,
+          // `withdrawn` ends the wait, so the SDK's own time limit is put out of reach.
           { signal: withdrawn, timeout: LIMITS.seconds * 1000 },
         );
         return action === 'accept' ? answerOf(content?.decision, question) : 'dismissed';

@@ -11,7 +11,6 @@ import { findNode } from '../server/own-command.ts';
 // an MCP server's variables, so the plugin starts the server itself and relays its tools.
 
 /** The plugin's settings in OpenClaw's configuration. */
-
 interface Options {
   binaryPath?: string;
   allowedPrograms?: string;
@@ -82,6 +81,8 @@ function register(host: Host): void {
       async execute(_id, input, signal) {
         connecting ??= connect();
         const client = await connecting;
+        // The server times its own commands, so the SDK's time limit on a request is put out of
+        // reach.
         const options = { signal, timeout: LIMITS.seconds * 1000 };
         const reply = await client.callTool(
           { name: tool.name, arguments: input },

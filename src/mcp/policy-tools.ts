@@ -100,6 +100,8 @@ export const changeTools = [
         input.confirmation,
         call,
         (policy) => {
+          // With a gate, the server remembers the removal and refuses the program whatever the
+          // rules say.
           const isCovered =
             !call.session.gate.isInstalled() &&
             (policy.allowUnsafe || rulesFor(policy, input.program).length > 0);

@@ -95,7 +95,7 @@ function readStep(given: Record<string, unknown>): Request | Problem {
 
   const request = 'path' in read.input ? editRequestOf(read.input) : requestOf(read.input);
   if (!request) return UNCLEAR;
-  // `chained` later fills in `next`, with the digest of the steps that follow.
+  // `linkSteps` later fills in `next`, with the digest of the steps that follow.
   const step = { mayFail: read.input.may_fail === true, next: '' };
   return whyNoStep(request) ?? { ...request, step };
 }

@@ -78,6 +78,7 @@ export function defineTool<Shape extends z.ZodRawShape>(declared: Declaration<Sh
     listing: () => ({
       name,
       description,
+      // An unknown argument is refused, but a result may gain fields, so only the output may grow.
       inputSchema: jsonSchema(schema, false),
       outputSchema: output && jsonSchema(output, true),
       annotations,

@@ -40,6 +40,7 @@ export function createAudit(file: string | undefined, stderr: Writable | undefin
   let dropped = 0;
   const logger = pino(
     {
+      // This leaves out the process id and the host name, which pino would add to every record.
       base: undefined,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },

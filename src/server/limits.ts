@@ -15,10 +15,12 @@ export const SERVER_LIMITS = {
   /** How many finished lists of steps are kept. */
   keptBatches: 8,
   /**
-   * The most that a result may show of a stream. Two streams, each sent twice, must fit one
-   * message.
+   * The most that a result may show of a stream. A reply holds both streams twice, as text and as
+   * structured content, and must fit one message.
    */
   outputLimitBytes: MIB,
-  /** The longest that one call of `sudo39_output` may wait. */
+  /**
+   * The longest that one call of `sudo39_output` may wait. Some clients end a call at 60 seconds.
+   */
   outputWaitSecs: 50,
 } as const;

@@ -73,6 +73,7 @@ export async function submit(
     // 3. Wait for a free slot.
     const hadToQueue = !session.slots.isFree;
     const releaseSlot = await session.slots.take(run.stopSignal);
+    // A run that has queued starts only once the client has room for another reply.
     if (hadToQueue) await call.turn?.(run.stopSignal);
 
     // 4. Record the start, run the command through the gate or another launcher, and record the
@@ -82,7 +83,8 @@ export async function submit(
     const recordedOutcome = recordEnd(session, request, run, outcome);
 
     // 5. That is the end, unless the gate found at the last moment that the command would do more
-    // than the person was shown. It has not run then, and the person is asked again.
+    // than the person was shown. It has not run then, and the person is asked again. A step is left
+    // to its batch, which asks about all the remaining steps at once.
     const mustAskAgain = outcome.problem?.code === EFFECT_HAS_GROWN.code && !request.step;
     if (!mustAskAgain) run.end(recordedOutcome);
     releaseSlot?.();
@@ -198,6 +200,7 @@ export function recordRefusal(
     // An invalid request may be of any size, so its arguments are not sent back.
     args: status === 'invalid' ? undefined : request.args,
     mode,
+    // A refusal comes before any launcher is tried, so only the gate can have failed to start.
     launcher: status === 'elevation_failed' ? 'gate' : undefined,
     approval_id: approvalId,
     error: problem,

@@ -39,6 +39,8 @@ function isMountedReadOnly(directory: string): boolean {
   // The mount that counts is the deepest above the directory, and of equal ones the last.
   let deepest = { point: '', options: '' };
   for (const line of table.split('\n')) {
+    // A line reads like `/dev/sda1 /var ext4 ro,relatime 0 0`, with `ro` or `rw` first in its
+    // options.
     const [_device, escapedPoint = '', _type, options = ''] = line.split(' ');
     const point = unescapeMountPoint(escapedPoint);
     const isAbove = point !== '' && realPath.startsWith(point.endsWith('/') ? point : `${point}/`);
@@ -68,6 +70,7 @@ function checkUserCanWrite(path: string): void {
 function checkRootCanWrite(path: string): void {
   const directory = dirname(path);
   if (isMountedReadOnly(directory)) throw READ_ONLY;
+  // A record always needs a free block. It needs a free inode only if the log has yet to be made.
   requireRoom(directory, false);
   const entry = statSync(path, { throwIfNoEntry: false });
   if (entry && !entry.isFile()) throw NOT_REGULAR;

@@ -150,7 +150,7 @@ async function tryAddCommand(
   const after = orUndefined(() => readText(file)) ?? '';
   const isUsable =
     !failed && onlyAdds(before, after) && orUndefined(() => parseText(format, after));
-  // As in `claude mcp add`.
+  // The first three words name the command, as in `claude mcp add`.
   const commandName = addCommand.words.slice(0, 3).join(' ');
   if (isUsable) {
     print(`Ran ${commandName}.`);
@@ -205,7 +205,9 @@ function keptVariables(client: Client, formatOf: Formats, isPolicyChosen: boolea
   const { file, path } = client.entry();
   const entry = orUndefined(() => valueAt(parseText(formatOf(file), readText(file)), path));
   const isKept: Record<string, (value: string) => boolean> = {
+    // The default path is one that `init` itself wrote, so only another path is the user's choice.
     SUDO39_POLICY_FILE: (value) => !isPolicyChosen && value !== defaultPath('policy.toml'),
+    // `off` is the only value that is stricter than ours.
     SUDO39_POLICY_CHANGES: (value) => value === 'off',
     SUDO39_AUDIT_FILE: () => true,
   };

@@ -94,6 +94,8 @@ function describeAutoMode(launchers: LauncherState[], hasGate: boolean): string 
   if (isElevated()) return 'none: this process is elevated already';
 
   const allowed = launchers.filter(({ state }) => state !== 'not_allowed');
+  // `auto` goes on past a launcher that serves only some commands, and stops at one that serves
+  // all.
   const candidates = system.fallsBack ? allowed : allowed.slice(0, 1);
   const modes: string[] = [];
   for (const { mode, state } of candidates) {
@@ -135,7 +137,8 @@ function reinstallWithoutSelfApproval({ layout, record }: Session['gate']): stri
  */
 function assessTrust(session: Session, policy: Policy, hasGate: boolean, findings: GateFindings) {
   const { routes, troubles, selfApproval } = findings;
-  // Otherwise the agent can change the policy by itself, by typing a confirmation phrase.
+  // Unless a change needs a person, the agent can make it by typing a confirmation phrase. `doctor`
+  // has no client to go by, so it passes false: it assumes one that cannot ask a person.
   const changesNeedPerson = requirementToWiden(session.settings, false) !== 'phrase';
   const isGateSound = hasGate && routes.length === 0 && troubles.length === 0 && !selfApproval;
 

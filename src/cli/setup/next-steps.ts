@@ -82,6 +82,7 @@ export function tryElevation(env: Environment, mayPrompt: boolean): Promise<bool
     // A problem that `doctor` finds comes with a fix, so it is preferred to the failed check.
     const [problem] = (await diagnose(session, { withClients: false })).problems;
     if (problem) {
+      // A fix may end in the placeholder `--policy FILE`, for which the real path is known here.
       const policyOption = `--policy ${shellLine([env.SUDO39_POLICY_FILE ?? 'FILE'])}`;
       printObstacle([
         problem.message,

@@ -114,6 +114,7 @@ async function testGate(session: Session, signal: AbortSignal): Promise<Check[]>
  * carried over, so the test fails as a real call would.
  */
 async function sessionAllowing(base: Session, commands: string[][]): Promise<Session> {
+  // On Windows the test commands run Node, which may be installed where the user can write.
   const ruleFor = ([command = '', ...args]: string[]) =>
     `${allowRuleFor({}, { command, args })}allow_user_writable = ${process.platform === 'win32'}\n`;
   const text = `version = 1\n${commands.map(ruleFor).join('')}`;
@@ -145,6 +146,7 @@ export async function selfTest(
 
   // The output ends in a newline, so its last line is empty.
   const expectedLines = [...HARD_ARGUMENTS.map((word) => Buffer.from(word).toString('hex')), ''];
+  // The waiting command would take a minute, so this limit of 2 seconds must end it.
   const waited = await run(wait, 2);
   // A clean timeout leaves nothing running, and has no note.
   const ending = [waited.status, waited.still_running, waited.note].filter(Boolean).join(' ');

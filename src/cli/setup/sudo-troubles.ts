@@ -55,6 +55,7 @@ function possibleCommands({ caller }: Session, policy: Policy): PossibleCommand[
  * are the entries of `sudo -l` with the tag SETENV, which sudo-rs shows only in that form.
  */
 function entryServes(entry: string, command: PossibleCommand, setenvEntries: string[]): boolean {
+  // An entry has a line such as `RunAsUsers: root, postgres`.
   const runAsNames = /RunAsUsers: (.*)/.exec(entry)?.[1]?.split(', ') ?? [];
   if (!runAsNames.some((name) => name === command.user || MAY_BE_ANY_USER.test(name))) return false;
   if (!command.setsVariables || ALLOWS_VARIABLES.test(entry)) return true;
@@ -80,6 +81,7 @@ export async function sudoTroubles(session: Session, policy: Policy): Promise<Tr
 
   const sudo = systemTool('sudo') as string;
   const answers = await Promise.all(commands.map((command) => directoryProblem(sudo, command)));
+  // An answer is a problem, the word 'unknown' or undefined. Only a problem is reported.
   const wrongDirectory = answers.find((answer) => typeof answer === 'object');
 
   const troubles: Trouble[] = [];

@@ -58,6 +58,7 @@ export function installedClients(): ClientName[] {
 /** The services that someone may want an agent to restart, in alphabetical order. */
 export function restartableServices(): string[] {
   const args = ['list-unit-files', '--type=service', '--state=enabled,disabled', '--no-legend'];
+  // A line of the listing reads like `nginx.service  enabled  enabled`.
   const listing = toolOutput('systemctl', args) ?? '';
   // The pattern admits no `@`, which leaves templates out.
   const names = [...listing.matchAll(/^([\w.-]+)\.service /gm)].map(([, name]) => name as string);

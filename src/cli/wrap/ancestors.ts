@@ -91,6 +91,7 @@ export function originOfInput(pid: number, input: InputFacts): InputOrigin {
   const ancestors = ancestorsOf(pid);
   if (ancestors.length === 0 || input.kind === 'socket') return 'outside';
 
+  // The outermost process that has the input open is the one that brought it in.
   const outermost = ancestors.findLast((ancestor) => hasOpen(ancestor, input));
   if (!outermost) return 'own';
   if (outermost.script === undefined) return 'outside';

@@ -38,13 +38,14 @@ export async function chooseInput(
   const origin = originOfInput(site.pid, site.input);
   const admitted = await admitsInput(PLACEHOLDER_INPUT);
 
-  // Where the rule admits no input, the command runs without input that it only inherited or does
-  // not need.
+  // Where the rule admits no input, the command still runs if it only inherited that input or does
+  // not need it. The input is then left unread, for the calling script.
   const isMadeForCall = origin === 'own';
   const isMeantForCommand =
     use === 'text' || isMadeForCall || (origin === 'redirected' && !plan.isFromPreset);
   const isNeedless = plan.isFromPreset && isPackageManager(command);
   if (admitted !== 'yes' && (!isMeantForCommand || isNeedless)) {
+    // Input from outside may have been meant for the command, so the caller is told of its loss.
     const mayBeMissed =
       origin === 'outside' && !plan.isFromPreset && (use === 'maybe' || kind === 'data');
     if (mayBeMissed) site.warn('its rule admits no input, so the command gets none.');

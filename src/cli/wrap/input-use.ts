@@ -33,7 +33,10 @@ const SYSTEM_PROGRAM = /^[^/]*$|\/s?bin\/[^/]+$/;
 const HELP_OR_VERSION = /^--(help|version)$/;
 /** The options that give a database client something to do other than read SQL from stdin. */
 const DATABASE_TASK = /^(-[a-zA-Z]*[ceflV]|--(command|execute|file|list|version|help))/;
-/** Any argument but `-`, `--` and a shell's flags -e, -s, -u and -x. It may be or name the text. */
+/**
+ * Matches any argument but `-`, `--` and a shell's flags -e, -s, -u and -x. Such an argument may
+ * give the program its text in place of stdin, as in `cat FILE` or `sh -c LINE`.
+ */
 const OTHER_SOURCE = /^(?!-(-|[esux]*)$)/;
 /** An argument that stands for stdin: `-`, `--file=-`, `-f-`, `--stdin`, or one of its paths. */
 const NAMES_STDIN = /(^|=|^-\w+)-$|\/dev\/(stdin|fd\/0)$|\/proc\/self\/fd\/0$|^--stdin$/;

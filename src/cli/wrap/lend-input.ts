@@ -50,6 +50,7 @@ function skipInput(bytes: number): void {
  */
 async function relayFile(): Promise<LentInput> {
   const { descriptor, writer } = await newPipe();
+  // The first line of fdinfo is the position in the file, as in `pos: 120`.
   const start = Number(/^pos:\s*(\d+)/.exec(readFileSync('/proc/self/fdinfo/0', 'utf8'))?.[1]);
   const source = createReadStream('', { fd: 0, start, autoClose: false });
   let bytesTaken = 0;
@@ -75,6 +76,7 @@ async function relayFile(): Promise<LentInput> {
 /** Copies stdin into a pipe: first what was read ahead in order to show it, and then the rest. */
 async function relayStream(): Promise<LentInput> {
   const { descriptor, writer } = await newPipe();
+  // A patience of 0 waits for no further input: this only takes over the reading.
   const { bytes, rest } = await readStdinAhead(0);
   writer.write(bytes);
   if (rest.readableEnded) writer.end();

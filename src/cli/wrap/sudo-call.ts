@@ -86,6 +86,8 @@ async function chooseDirectory(
   if (withoutCwd.decision === 'deny' && withoutCwd.problem.code !== 'not_admitted')
     return { verdict: withoutCwd };
 
+  // A rule's own directory serves if the command names nothing relative. A command that only a
+  // catch-all admits has no rule with a directory, so it goes on to try the caller's.
   let relativePath: string | undefined;
   if (withoutCwd.decision !== 'deny' && !withoutCwd.plan.isCatchAll) {
     const { plan } = withoutCwd;
@@ -128,6 +130,7 @@ async function buildRequest(
 
   const { cwd, verdict } = await chooseDirectory(session, request, directory);
   const withCwd = { ...request, cwd };
+  // `chooseDirectory` judged the request without its variables, which may change the verdict.
   const mustCheckVariables = request.env && verdict.decision !== 'deny';
   return {
     request: withCwd,
@@ -237,6 +240,7 @@ export async function runCommand(
   const { result, exitCode } = await streamToEnd(submitted, signal, site);
   await loan?.end?.();
 
+  // A command that exited by itself keeps its exit code, and processes left running are reported.
   if (signal.aborted && result.status !== 'exited' && !result.still_running)
     return interrupted(signal);
   if (result.error) site.warn(await describeProblem(session, result.error, verdict));

@@ -60,7 +60,10 @@ function earlyGateLines(sudo39Command: string[]): string[] {
   ];
 }
 
-/** Writes the `sudo` script unless it is up to date. Returns its directory, which holds no more. */
+/**
+ * Writes the `sudo` script unless it is up to date, and returns its directory. That directory goes
+ * first on a PATH, so it holds no other file.
+ */
 export function writeSudoScript(): string {
   const directory = join(dirname(defaultPath('policy.toml')), 'bin');
   const path = join(directory, 'sudo');

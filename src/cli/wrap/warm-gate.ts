@@ -159,9 +159,11 @@ export async function keepGateWarm(path: string, stop: AbortSignal): Promise<() 
   async function serve(socket: Socket): Promise<void> {
     const connection = openConnection(socket, stop);
     const site = await connection.site;
+    // A command whose rule has `finish` may still be running after its call has ended.
     const isCommandRunning = session?.runs.list().some((run) => !run.outcome);
     const isBusy = currentCall !== undefined || isCommandRunning;
     if (!site || isBusy || !server.listening) return;
+    // The shared session has this process's settings, so it cannot serve a caller with others.
     if (settingsIn(site.env) !== settingsIn(process.env)) return;
 
     void connection.send({ type: 'accepted' });

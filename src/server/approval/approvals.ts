@@ -208,6 +208,7 @@ export class Approvals {
     const withdrawal = new AbortController();
     const withdraw = () => withdrawal.abort();
     const id = orUndefined(() => this.#post(question));
+    // The dialog counts as showing the question, so a notice goes out only if it stays unanswered.
     if (id) this.#notify(id, true);
 
     const isGranted = () =>

@@ -44,6 +44,8 @@ export function clean(decoded: string, byteCount: number): string {
   if (!NEEDS_CLEANING.test(text)) return text;
 
   const unreadable = text.match(UNREADABLE)?.length ?? 0;
+  // A few stray bytes do not make text binary: it takes more than two, and over a fifth of the
+  // whole.
   const isBinary = unreadable > Math.max(2, text.length / 5);
   if (isBinary) return `[binary data: ${byteCount} bytes]`;
   if (!text.includes('\0')) return plainText(text);

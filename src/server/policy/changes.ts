@@ -60,6 +60,7 @@ async function applyChange(
   switch (change.action) {
     case 'add_allowed_program': {
       const { removedPrograms } = withoutProgram(session, policy, change.program);
+      // Where only the gate decides, adding a program does no more than take back its removal.
       const added = onlyGateDecides(session) ? [] : [change.program];
       return {
         ...policy,

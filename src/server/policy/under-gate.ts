@@ -61,10 +61,11 @@ export function serverVerdict(
     return deny(explainProblem(malformed, policy, request, caller), { status: 'invalid' });
   const denial =
     modeDenial(request.mode ?? 'auto', settings) ??
+    // The gate is started through sudo, so that mode must be allowed whichever one was asked for.
     modeDenial('sudo', settings) ??
     removedProgram(session, policy, request.command);
   if (denial || gateStandsAlone(settings)) return denial;
-  // The time limit is checked later, in `narrowed`, once the gate's rule is known.
+  // The time limit is checked later, in `combineVerdicts`, once the gate's rule is known.
   return serverPolicyVerdict(policy, { ...request, timeoutSecs: undefined }, caller);
 }
 

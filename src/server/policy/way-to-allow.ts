@@ -97,6 +97,7 @@ export function withWayToAllow(
 
 /** Whether `sudo39 allow` can change the policy that denied. */
 function canAddRule(gate: Session['gate'], serverPolicy: Policy | undefined): boolean {
+  // A gate's policy can be changed that way since the revision that also brought the console.
   if (!serverPolicy) return gate.hasConsole;
   return serverPolicy.file !== undefined && !serverPolicy.onDisk;
 }

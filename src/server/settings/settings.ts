@@ -171,6 +171,7 @@ export function readSettings(environment: NodeJS.ProcessEnv): Settings {
     outputLimitBytes: Math.min(outputLimit, SERVER_LIMITS.outputLimitBytes),
     askpass: read('SUDO39_ASKPASS', readPath),
     promptTimeoutSecs: read('SUDO39_PROMPT_TIMEOUT_SECS', readSeconds(1)) ?? 120,
+    // Some clients end a call after 60 seconds, so by default the server answers before that.
     callWaitSecs: read('SUDO39_CALL_WAIT_SECS', readSeconds(0)) ?? 50,
     notify: readNotifier(unquote(environment.SUDO39_NOTIFY ?? '')),
     allowedModes: read('SUDO39_ALLOWED_MODES', readModes) ?? MODES,

@@ -14,6 +14,9 @@ import { type StepsEnding, type StepsResult, stepsResult } from './steps-result.
 
 // Runs the list of steps that one call of the tool `sudo39_steps` sent, one step after another.
 
+/**
+ * A step whose effect keeps growing voids each yes, and would otherwise be asked about for ever.
+ */
 const MOST_QUESTIONS_FOR_A_STEP = 5;
 /** However many steps share the output limit, each may show this much. */
 const LEAST_OUTPUT_BYTES = 2000;

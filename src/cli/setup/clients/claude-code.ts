@@ -7,6 +7,7 @@ import { GUARDED_TOOLS } from './tools.ts';
 // runs with no prompt are in settings.json.
 
 const ENTRY = ['mcpServers', 'sudo39'];
+/** Claude Code cannot parse a settings file that has one of these. */
 const NOT_STRICT_JSON: JsonExtra[] = ['a comment', 'a trailing comma'];
 const ALLOW_LIST = ['permissions', 'allow'];
 const serversFile = () => join(directoryFrom('CLAUDE_CONFIG_DIR'), '.claude.json');
@@ -46,6 +47,7 @@ export const claudeCode: Client = {
     },
   ],
   runsUnasked(tool, read) {
+    // A rule may name the whole server, all of its tools, or this one tool.
     const rulesForTool: unknown[] = ['mcp__sudo39', ruleFor('*'), ruleFor(tool)];
     function isListed(list: 'allow' | 'ask'): boolean {
       const rules = listAt(read(settingsFile()), ['permissions', list]) ?? [];

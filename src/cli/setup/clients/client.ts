@@ -18,7 +18,7 @@ interface AddCommand {
   words: string[];
   /** The settings that it makes. They are made directly where the command cannot be used. */
   edits: Edit[];
-  /** It might write another file than the step's, so it is shown but never run. */
+  /** The command might write a file other than the step's, so it is shown but never run. */
   writesElsewhere?: boolean;
 }
 
@@ -27,7 +27,8 @@ export interface Step {
   file: string;
   addCommand?: AddCommand;
   /**
-   * What the client cannot read in this file. If the file has any, no setting there would count.
+   * The departures from strict JSON that the client cannot parse in this file. If the file has one,
+   * the client would not read our settings either, so `init` leaves it alone and says why.
    */
   refuses?: JsonExtra[];
   /** The settings that `addCommand` does not make, given those that the file has now. */
@@ -39,7 +40,7 @@ export interface Client {
   program?: string;
   /** Where its entry for sudo39 lies: the file, and the path of keys within it. */
   entry(): { file: string; path: string[] };
-  /** It can be made to wait for a tool's result for longer than a person has to answer. */
+  /** The client can wait for a tool's result for longer than a person has to answer. */
   canWaitLong?: true;
   /** When it is started through `sudo39 wrap`, its shell finds wrap's `sudo`. */
   takesWrap?: true;

@@ -35,8 +35,13 @@ function promptEdits(current: Tree, hasGate: boolean): Edit[] {
  * Puts wrap's `sudo` first on the PATH of Codex's shell. In Codex's sandbox, that `sudo` tells the
  * agent to call sudo_run. The whole PATH must be written into the settings, because Codex replaces
  * one that comes from `wrap` or from BASH_ENV with a login shell's.
+ *
+ * This also writes that `sudo` to disk, even where the settings are only printed for a person to
+ * paste, since that PATH names its directory too.
  */
 function shellEdits(current: Tree): Edit[] {
+  // `wrap` is not for Windows. The script goes in `bin` beside the default policy file, so that
+  // file's path tells whether root would be writing into another user's directory.
   if (process.platform === 'win32' || isRootInUsersFiles(defaultPath('policy.toml'))) return [];
   const sudoDirectory = writeSudoScript();
   const path = valueAt(current, SHELL_PATH);

@@ -38,6 +38,7 @@ export const gemini: Client = {
   steps: (launch, hasGate) => [
     {
       file: settingsFile(),
+      // Gemini CLI reads comments in its settings, but cannot parse a file that has one of these.
       refuses: ['a byte-order mark', 'a trailing comma'],
       addCommand: {
         words: [

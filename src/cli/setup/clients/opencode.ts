@@ -73,6 +73,7 @@ export const opencode: Client = {
     {
       file: configFile(),
       addCommand: {
+        // With both files present, opencode's command may choose the other one.
         writesElsewhere: existingFiles().length > 1,
         words: [
           'opencode',

@@ -1,8 +1,6 @@
 // sudo39's MCP tools, grouped by whether a client should prompt before it calls them. `init` sets
 // the clients' prompts from these lists, and `doctor` checks them.
 
-// Which of our tools a client should ask about.
-
 /**
  * The tools that act as root. Without the gate, the client should prompt for them. The gate decides
  * on them itself, and asks a person where the policy says so.

@@ -36,8 +36,8 @@ end run
 `;
 
 /**
- * osascript's errors, by the number at their end, since the text is translated and often
- * misleading.
+ * osascript's errors, such as `0:99: execution error: User canceled. (-128)`. Only the number at
+ * the end is read, since the text is translated and often misleading.
  */
 const FAILURES: FailurePatterns = [
   [/\((-128|-60006)\)\s*$/, 'dismissed'],
@@ -77,6 +77,7 @@ async function isRunning(lease: string): Promise<boolean> {
     '-o',
     'args=',
   ]);
+  // The supervisor's line begins `0 /bin/bash --norc -p -c`, where 0 is root's user id.
   return stdout
     .split('\n')
     .some(

@@ -63,7 +63,8 @@ export function killThrough([launcher, ...options]: [string, ...string[]]): Elev
         '--',
         ...pids.map(String),
       );
-      // busybox complains of the "--", and goes on to send the signals.
+      // Neither of these errors is a refusal. A process may have ended meanwhile, and busybox
+      // complains of the "--" but goes on to send the signals.
       return succeeded || /No such process|invalid number '--'/.test(stderr);
     },
     async listProcesses() {

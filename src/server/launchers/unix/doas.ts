@@ -95,6 +95,7 @@ async function readFailure(plan: Plan, stderr: string): Promise<Outcome | undefi
 
   const verdict = await doasVerdict(plan);
   if (verdict === 'permit') {
+    // doas permits the command, so the only error that can be its own is a failure to execute it.
     const mayBeFailedExec =
       stderr.startsWith(`doas: ${plan.path}: `) || stderr.startsWith('doas: execvpe');
     if (!mayBeFailedExec) return undefined;
@@ -132,6 +133,8 @@ export const doas: Launcher = {
         name: 'doas',
         words: () => [doasPath(), '-n', ...targetWords(plan)],
         prompts: false,
+        // doas passes TERM on, but writes "Session terminated, killing shell" among the command's
+        // output. So it gets TERM only as the last resort.
         launcher: { relaysTerm: false, lastResort: 'SIGTERM' },
         elevatedKill: killThrough([doasPath(), '-n', '--']),
         readFailure: async (exitCode, stderr) =>

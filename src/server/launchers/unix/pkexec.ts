@@ -88,6 +88,7 @@ async function readDirectFailure(exitCode: number, stderr: string): Promise<Outc
     const isPolkitDown = (answer ?? 0) >= POLKIT.failed;
     if ((await isPkexecBroken()) || isPolkitDown) return { status: 'elevation_failed', problem };
   }
+  // polkit lets this user through, so the command ran and printed the message itself.
   if (answer === POLKIT.permitted) return undefined;
 
   // polkit tells nobody but root about rules that name a program, so there is no proof to be had.
@@ -96,6 +97,7 @@ async function readDirectFailure(exitCode: number, stderr: string): Promise<Outc
 
 async function pkexecVersion(pkexecPath: string): Promise<number> {
   const { stdout } = await probe(pkexecPath, ['--version']);
+  // The output reads `pkexec version 122`, or `pkexec version 0.105` before polkit 121.
   return Number(/[\d.]+/.exec(stdout)?.[0]);
 }
 

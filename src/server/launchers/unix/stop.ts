@@ -113,7 +113,7 @@ export const PS_ARGUMENTS = [
   ...['pid', 'ppid', 'pgid', 'sid', 'stat'].flatMap((column) => ['-o', `${column}=`]),
 ];
 
-/** Reads what ps prints for `PS_ARGUMENTS`. */
+/** Reads what ps prints for `PS_ARGUMENTS`, which is lines such as `812 809 812 790 Ss`. */
 export function readProcessTable(table: string): Process[] {
   const rows = [...table.matchAll(/^ *(\d+) +(\d+) +(\d+) +(\d+) +(\S)/gm)];
   return rows.map(([, pid, parent, group, session, state]) => ({

@@ -51,7 +51,8 @@ async function askSudo(sudo: string): Promise<Sudoers> {
 }
 
 /**
- * `setting` and `tag` are the two ways in which sudoers can say it, and `what` is where it leads.
+ * The problem for a command that sudoers would move. It can do so by the `Defaults` option
+ * `setting`, or by the `tag` on a rule. `what` says where the command would run.
  */
 function refusal(setting: string, tag: string, what: string): Problem {
   return {
@@ -84,6 +85,7 @@ export async function directoryProblem(
     ...imposedDirectories(listing, 'runcwd', path, user),
     ...(wasMoved ? [startsIn] : []),
   ];
+  // A directory that begins with `~` is some account's home, so it never counts as the checked one.
   const other = imposed.find(
     (directory) => directory.startsWith('~') || posix.relative(directory, cwd) !== '',
   );

@@ -85,6 +85,7 @@ export const sudo: Launcher = {
         env: { ...loginVariables(), ...env },
         prompts: askpass !== undefined,
         elevatedKill: killThrough([path, '-n', '-u', 'root', '--']),
+        // sudo takes SIGALRM to mean that the command's time is up, and kills it.
         launcher: { relaysTerm: true, lastResort: 'SIGALRM' },
         readFailure: async (exitCode, stderr) =>
           exitCode === 1 ? readSudoFailure(path, plan, stderr, env) : undefined,

@@ -110,6 +110,7 @@ export function shellArguments(
     SCRIPT,
     'sudo39',
     `${keptBytes}`,
+    // Only osascript buffers, and only there do the words pass through AppleScript and a shell.
     ...(keptBytes > 0 ? words.map(escapeForPrintf) : words),
   ];
 }
@@ -262,6 +263,8 @@ async function supervise(
     return lost({ code: 'no_result', message, hint: 'It may still be running.' });
   }
   if (endCause === 'stopped') return NEVER_STARTED;
+  // Either our wait for the prompt ran out, or it was answered so late that the supervisor said
+  // `late`.
   if (endCause !== 'ended' || output.hasStarted) return promptTimedOut(name, settings);
 
   const { exitCode } = await child.exited;

@@ -18,6 +18,10 @@ export class CachedRunner {
   readonly #link: RunnerLink;
   readonly #marker: ReturnType<typeof createCacheMarker> | undefined;
   readonly #timer: NodeJS.Timeout;
+  /**
+   * How long the runner stays without a call. The runner times that itself, as `RunnerLink.open`
+   * told it to. Here the value only lets the marker say when it will leave.
+   */
   readonly #idleMs: number;
   readonly #since = Date.now();
   #lastUsed = Date.now();
@@ -52,6 +56,10 @@ export class CachedRunner {
     }
   }
 
+  /**
+   * Whether the runner takes another call. Reading this first checks the marker, and retires the
+   * runner if that is gone, so that no call slips in between `sudo39 forget` and the next tick.
+   */
   get isUsable(): boolean {
     this.#tick();
     return this.#link.isOpen;

@@ -10,6 +10,7 @@ let elevated: boolean | undefined;
  * (16384). The usual test, `net session`, fails where the Server service is off.
  */
 export function isElevatedOnWindows(): boolean {
+  // whoami lists the level as `Mandatory Label\High Mandatory Level  Label  S-1-16-12288`.
   elevated ??= /\bS-1-16-(12288|16384)\b/.test(toolOutput('whoami', ['/groups']) ?? '');
   return elevated;
 }
@@ -43,12 +44,14 @@ export function oemCodePage(): string {
     '/v',
     'OEMCP',
   ]);
+  // reg prints the value as a line such as `OEMCP    REG_SZ    850`.
   return /REG_SZ\s+(\d+)/.exec(answer ?? '')?.[1] ?? '437';
 }
 
 /** The value `Enabled` for Microsoft's sudo under a registry key, in hex. It is 0 for off. */
 function readSudoMode(key: string): string | undefined {
   const answer = toolOutput('reg', ['query', `HKLM\\SOFTWARE\\${key}\\Sudo`, '/v', 'Enabled']);
+  // reg prints the value as a line such as `Enabled    REG_DWORD    0x3`.
   return /REG_DWORD\s+0x(\w+)/.exec(answer ?? '')?.[1];
 }
 

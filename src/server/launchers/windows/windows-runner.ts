@@ -179,6 +179,7 @@ function mayUseCache({ permit, settings }: Attempt): boolean {
 
 async function launch(route: WindowsRoute, attempt: Attempt): Promise<Outcome> {
   const isCached = mayUseCache(attempt);
+  // A runner enforces the policy that it was started with, so it cannot serve under a new one.
   if (cached?.policy !== attempt.policy) retireCachedRunner();
   if (isCached && cached?.isUsable) {
     const outcome = await cached.run(attempt);
