@@ -52,7 +52,7 @@ onHost('the store under the gate', () => {
       await copying;
       await until(() => commands().length === 0);
       // A recorder that lives ends the change by itself.
-      if (killed === 'gate') await until(() => existsSync(`${directory}/details.txt`));
+      if (killed === 'gate') await until(() => existsSync(`${directory}/complete`));
       expect(readFileSync(`${top}/f`, 'utf8')).toBe('new\n');
       expect([(await undo({ run_id })).status, readFileSync(`${top}/f`, 'utf8')]).toEqual([
         'undone',

@@ -32,7 +32,7 @@ onHost('a damaged store', () => {
     async (_how, damage) => {
       const { top, run, undo, runId, directory } = await deleted();
       rewrite(`${directory}/change.json`, damage);
-      rmSync(`${directory}/details.txt`);
+      rmSync(`${directory}/complete`);
       await run(`touch ${top}/later`);
       const cause = `the record ${directory}/change.json is damaged, or from a later version of sudo39`;
       for (const args of [[runId], ['--since', runId]])
