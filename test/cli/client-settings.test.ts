@@ -13,6 +13,7 @@ test.each([
   ['[a]\nb = { z = 2 } # x\n', '[a]\nb = { z = 2, c = 1 } # x\n'],
   ['[a]\nb.z = 2\n', '[a]\nb.z = 2\nb.c = 1\n'],
   ['[a.b]\nc = [\n  2,\n]\n', '[a.b]\nc = 1\n'],
+  ['z = 9007199254740993\n[a.b]\nc = 2\n', 'z = 9007199254740993\n[a.b]\nc = 1\n'],
   ['z = """\n[a.b]\nc = 2\n"""\n', 'z = """\n[a.b]\nc = 2\n"""\n\n[a.b]\nc = 1\n'],
 ])('a setting goes into the TOML %j and touches nothing else', (before, after) => {
   expect(edited('f.toml', before, 'a.b.c', 1)).toBe(after);

@@ -15,6 +15,9 @@ import {
 
 type Library = typeof import('smol-toml');
 
+/** Without this, the library refuses an integer that is too large for a JavaScript number. */
+const WITH_LARGE_INTEGERS = { integersAsBigInt: 'asNeeded' } as const;
+
 /** A table's header, a setting, or a line that is blank or a comment. */
 interface Statement {
   /** All its lines, with the final newline. */
@@ -71,7 +74,7 @@ function splitStatements({ parse }: Library, text: string): Statement[] {
   // Each line keeps its newline.
   for (const line of text.split(/(?<=\n)/)) {
     pending += line;
-    const parsed = orUndefined(() => parse(pending, { integersAsBigInt: 'asNeeded' }));
+    const parsed = orUndefined(() => parse(pending, WITH_LARGE_INTEGERS));
     if (!parsed) continue;
 
     if (HEADER.test(pending)) table = onlyPath(parsed);
@@ -90,7 +93,7 @@ function splitStatements({ parse }: Library, text: string): Statement[] {
  */
 function textAfterValue({ parse }: Library, text: string): string {
   const comment = [...text.matchAll(/[ \t]*#/g)].find(({ index }) =>
-    orUndefined(() => parse(text.slice(0, index))),
+    orUndefined(() => parse(text.slice(0, index), WITH_LARGE_INTEGERS)),
   );
   return comment ? text.slice(comment.index) : '\n';
 }
@@ -129,7 +132,7 @@ function applyEdit(library: Library, original: string, edit: Edit): string {
   // The setting exists, or an inline table that would hold it does. Only its value is rewritten.
   const holder = statements.find((statement) => statement.path && startsWith(path, statement.path));
   if (holder?.path) {
-    const newValue = valueAt(withEdit(library.parse(text), edit), holder.path);
+    const newValue = valueAt(withEdit(library.parse(text, WITH_LARGE_INTEGERS), edit), holder.path);
     const ending = textAfterValue(library, holder.text);
     // A setting that is removed leaves its comment behind.
     if (newValue === undefined) return replaceStatement(statements, holder, ending.trimStart());
@@ -185,7 +188,7 @@ export async function tomlFormat(): Promise<Format> {
     parse(text) {
       try {
         // The clone is made of ordinary objects, which can be compared strictly with our own.
-        return structuredClone(library.parse(text, { integersAsBigInt: 'asNeeded' }));
+        return structuredClone(library.parse(text, WITH_LARGE_INTEGERS));
       } catch (error) {
         throw new Error(`line ${(error as import('smol-toml').TomlError).line} is not valid TOML`);
       }
