@@ -19,7 +19,7 @@ export const LIMITS = {
   questionSecs: 3600,
   /** How long an approval waits to be used. */
   approvalSecs: 300,
-  /** How long an approval lasts that covers more than one request. */
+  /** How long a timed yes or a pass lasts. */
   timedApprovalMinutes: 15,
 } as const;
 

@@ -84,8 +84,8 @@ export interface Effect {
   /** For `reads`: the real paths that it reads. A directory stands for all that is under it. */
   reads?: string[];
   /**
-   * What the agent cannot read now and may read afterwards, by path or name. A timed yes that is
-   * limited to undoable requests never covers such a request.
+   * What the agent cannot read now and may read afterwards, by path or name. The pass `p` `u`
+   * never covers such a request.
    */
   reveals?: string[];
   /** Each link that it follows to read or write, as "LINK DESTINATION". */

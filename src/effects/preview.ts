@@ -47,7 +47,7 @@ export interface Preview
   /** Absent for a request that only looks or reads. */
   undo?: Undoability;
   /**
-   * Whether a timed yes that is limited to undoable requests covers it. That is so if it reveals
+   * Whether the pass `p` `u` covers it. That is so if it reveals
    * nothing, and can be undone, only restarts or reloads, or shows only names and states.
    */
   isRoutine?: boolean;

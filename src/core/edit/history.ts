@@ -9,7 +9,8 @@ import { errnoOf, orUndefined } from '../problem.ts';
 import { HISTORY, type Version } from './edit.ts';
 
 // Keeps the earlier versions of edited files, so that an edit can be undone. root/edit.sh reads and
-// writes the same layout. Each file has one directory under `HISTORY`, which holds:
+// writes the same layout, but deletes an undone version instead of keeping it. Each file has one
+// directory under `HISTORY`, which holds:
 //
 //   NUMBER.DIGEST          A saved version. DIGEST is that of the content that replaced it.
 //   NUMBER.DIGEST.absent   There was no file. This names the first directory that was made for it.

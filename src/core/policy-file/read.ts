@@ -6,8 +6,8 @@ import { LIMITS, MIB } from '../limits.ts';
 import { errnoOf, messageOf, orUndefined } from '../problem.ts';
 import { escapeForTerminal } from '../text.ts';
 
-// Reads a policy file's text, for the gate, the server and the command line. It refuses a file that
-// someone untrusted could have written.
+// Reads a policy file's text, for the gate, the server and the command line. Except on Windows, it
+// refuses a file that someone untrusted could have written.
 
 /** TOML holds no NUL, so one among the first two bytes shows UTF-16 with no byte-order mark. */
 function detectEncoding([first, second]: Buffer): string {

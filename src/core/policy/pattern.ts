@@ -12,7 +12,10 @@ export interface Pattern {
   least: number;
   /** What may follow the operands: nothing, more of the last element, or anything. */
   rest: 'none' | 'repeat' | 'any';
-  /** The options that the rule lists. Without any, every argument is an operand. */
+  /**
+   * The options that the rule lists. If this is absent, every argument is an operand. An empty list
+   * refuses every option.
+   */
   options?: Option[];
 }
 

@@ -77,7 +77,7 @@ function readExpression(words: string[]) {
 function readCommandLine(args: string[]) {
   const follows = /^-[HL]$/.test(args[0] ?? '');
   const rest = args.slice(follows || args[0] === '-P' ? 1 : 0);
-  // The expression begins with "(", "!" or a word that has a dash.
+  // The expression begins with "(", "!" or a word that starts with a dash.
   const expressionAt = rest.findIndex((word) => /^(-.*|[(!])$/s.test(word));
   const starts = expressionAt < 0 ? rest : rest.slice(0, expressionAt);
   const { terms, isRecursive } = readExpression(rest.slice(starts.length));

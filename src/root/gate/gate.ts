@@ -115,7 +115,7 @@ function authorize(gate: GateContext, id: string, decoded: DecodedRequest): Perm
   if (verdict.decision === 'deny') return refuseAtTurn(gate, id, request, verdict);
   const { plan } = verdict;
 
-  // An edit's file is read once. That same reading is checked against the grant and then edited.
+  // This one reading of an edit's file is both checked against the grant and used for the edit.
   const edit = request.edit && prepareEdit(plan, request, caller);
 
   // Spend the person's grant. A step needs one even if it is allowed, to keep its list in order.

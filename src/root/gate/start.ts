@@ -1,9 +1,9 @@
 import { createRequire } from 'node:module';
 
-// The first code that runs when sudo starts the gate. It runs the gate's bundle, gate.cjs, with the
-// code that V8 compiled for it at its first start, which saves a third of the start-up time.
-// The cache is root's, like the rest of this directory. If it is missing or is from another Node,
-// the gate is compiled as usual and writes a new one.
+// The first JavaScript that runs when sudo starts the gate. It runs the gate's bundle, gate.cjs,
+// with the code that V8 compiled for it at its first start, which saves a third of the start-up
+// time. The cache is root's, like the rest of this directory. If it is missing or is from another
+// Node, the gate is compiled as usual and writes a new one.
 
 // `require` is quicker here, since an import would load every part of these modules.
 const load = createRequire(import.meta.url);

@@ -1,7 +1,8 @@
 import { quote } from 'shlex';
 
 // The text of the shell scripts that start root's programs. sudo runs these, never Node itself, so
-// that Node gets a fixed command line and an empty environment. release.ts writes them to disk.
+// that Node gets fixed options, and no variables but SUDO_USER and SUDO_UID. release.ts writes them
+// to disk.
 
 /**
  * Returns a script that runs `bundle` on `node`. `role` is the bundle's arguments, in shell syntax.

@@ -5,7 +5,7 @@ import { within } from '../../core/process/waiting.ts';
 import type { Question } from '../../ui/question/question.ts';
 
 // What a tool call or a command line passes along with its request: how long it can wait, and how
-// a person can be reached. Every wait for a console or a terminal goes through `waitWhile` below.
+// a person can be reached. Every poll of a question goes through `waitWhile` below.
 
 /** How often a call checks on a question that an open console is showing. */
 export const CONSOLE_POLL_MS = 25;

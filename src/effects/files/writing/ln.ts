@@ -14,7 +14,9 @@ import { locateDestination, mapSources, readCommandOptions, TARGET_OPTIONS } fro
 // The predictor of ln, for symbolic and hard links. It plays the command through on a `Draft`,
 // without touching the disk.
 
-/** Where the link is made. OperandFailure if something is there that ln would not replace. */
+/**
+ * Where the link is made. Throws `OperandFailure` if something is there that ln would not replace.
+ */
 function locateNewLink(draft: Draft, source: string, target: string, isForced: boolean): Located {
   // With `false`, the destination cannot be a new directory, so "new/" is refused: a link is a
   // file.

@@ -6,8 +6,8 @@ import { Unknown } from '../../effect.ts';
 import type { Options } from '../../options.ts';
 
 // Learns what a sed script does by running GNU's sed on a copy of the content, for the predictor in
-// sed.ts. That is safe before a yes: sed runs as nobody and with --sandbox, which refuses a script
-// that would run a program or open a file.
+// sed.ts. That is safe before a yes: sed never runs as root, and has --sandbox, which refuses a
+// script that would run a program or open a file.
 
 const MOST_MEMORY = 512 * MIB;
 /** The options that a dry run leaves out: they are about files, or it sets them itself. */
