@@ -25,7 +25,7 @@ const SYNTAXES: SecretSyntax[] = [
   { program: /^keytool$/, option: /^-(src|dest)?(store|key)pass$/ },
   { program: /^ssh-keygen$/, option: /^-[NP]/ },
   { program: /^ldap[a-z]+$/, option: /^-x?w/ },
-  { program: /^[ls]d?appasswd$|^slappasswd$/, option: /^-[as]/ },
+  { program: /^(ldap|slap)passwd$/, option: /^-[as]/ },
   { program: /^(ipmitool|mosquitto_[ps]ub|sqlcmd|zip|unzip)$/, option: /^-P/ },
   // USER%PASSWORD
   {

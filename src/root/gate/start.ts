@@ -18,6 +18,7 @@ const draft = new URL(`gate.cache.${process.pid}`, import.meta.url);
 // The build (scripts/build/root-bundles.js) puts `__moduleUrl` wherever the gate has
 // import.meta.url.
 const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
+// The build leaves only ASCII in the bundle, so it can be read as latin1, which needs no decoding.
 const code = `(function (require, __moduleUrl) {${readFileSync(source, 'latin1')}\n})`;
 const script = new Script(code, { filename: source.pathname, cachedData });
 
