@@ -144,6 +144,15 @@ function planSettings(change: Change, planned: Map<string, string>): void {
   }
 }
 
+/** Adds one change's files to the plan. Throws `Blocked` if one of them has changed since. */
+function planFilesOf(store: string, stored: StoredChange, files: FilePlan) {
+  try {
+    return files.undo(stored.change);
+  } catch (error) {
+    throw error instanceof ChangedSince ? blockedByLaterChange(store, stored, error.path) : error;
+  }
+}
+
 /** Goes back through `steps`, each of which must find the machine as its command left it. */
 function planFilesAndSettings(store: string, steps: StoredChange[]) {
   const changes = steps.map(({ change }) => change);
@@ -154,19 +163,25 @@ function planFilesAndSettings(store: string, steps: StoredChange[]) {
   const keptDirectories = new Set<RawPath>();
   let moves: FileMove[] = [];
   for (const stored of steps) {
-    try {
-      const planned = files.undo(stored.change);
-      moves = moves.concat(planned.moves);
-      for (const path of planned.filled) keptDirectories.add(path);
-    } catch (error) {
-      throw error instanceof ChangedSince ? blockedByLaterChange(store, stored, error.path) : error;
-    }
+    const planned = planFilesOf(store, stored, files);
+    moves = moves.concat(planned.moves);
+    for (const path of planned.filled) keptDirectories.add(path);
     planSettings(stored.change, settings);
   }
 
   throwIfBlocked(moveObstacle(moves, files.present));
   const replaced = new Set(moves.filter((move) => !staysInPlace(move)).map(({ path }) => path));
   return { files, settings, keptDirectories, replaced };
+}
+
+/** Throws `Blocked` if the files of `steps` could not all be put back as the machine is now. */
+export function checkFiles(store: string, steps: StoredChange[]): void {
+  const unfinished = steps.filter(({ change }) => !isPutBack(change));
+  const files = filePlanOf(
+    store,
+    unfinished.map(({ change }) => change),
+  );
+  for (const stored of unfinished) planFilesOf(store, stored, files);
 }
 
 /** The packages that these changes added and that are still there. Throws if they cannot go. */

@@ -16,6 +16,7 @@ import { settingName } from './summary.ts';
 import { areWhole, runSystemTool } from './system.ts';
 import {
   blockedByLaterChange,
+  checkFiles,
   filePlanOf,
   keptDirectoriesLine,
   planUndo,
@@ -95,6 +96,9 @@ class Undoing {
     let restoration: Restoration | undefined;
     try {
       if (!systemctl('stop', stops)) throw new Error(`${firstNames(stops)} could not be stopped`);
+      // A service may have written a file of an earlier change as it stopped. Found half way, that
+      // would leave the service stopped, and the undo could never be finished.
+      if (isUntouched && stops.length > 0) checkFiles(this.store, this.plan.steps);
       const { moves } = filePlanOf(this.store, [change]).undo(change);
       restoration = new Restoration(directory, moves);
       restoration.prepare();

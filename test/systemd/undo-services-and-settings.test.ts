@@ -56,6 +56,21 @@ onHost('promise 12: an undo and services', () => {
     expect([(await undo({ since: run_id })).status, serviceState()]).toEqual(['undone', 'active']);
     expect(startedOn()).toEqual(['old', 'new', 'old']);
   });
+
+  test('a service that writes a file of an earlier change as it stops is started again, and nothing is touched', async () => {
+    const [{ disk }, { run, undo }] = [newService(), await atConsole()];
+    const { run_id } = await run('systemctl', ['stop', 'keeper']);
+    await run('tee', [`${disk}/data`], { stdin: 'new\n' });
+    await run('tee', [`${disk}/later`], { stdin: 'kept\n' });
+    sh(`echo 'ExecStop=/bin/sh -c "echo saved >>${disk}/data"' >>/run/systemd/system/keeper.service
+      systemctl daemon-reload`);
+    await run('systemctl', ['start', 'keeper']);
+
+    const { status, error } = await undo({ since: run_id });
+    expect([status, serviceState()]).toEqual(['denied', 'active']);
+    expect(error.message).toContain(`${disk}/data has changed since`);
+    expect(readFileSync(`${disk}/later`, 'utf8')).toBe('kept\n');
+  });
 });
 
 onHost('promise 12: an undo and kernel settings', () => {
