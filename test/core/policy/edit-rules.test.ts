@@ -71,6 +71,7 @@ test.each([
   { edit: { action: 'write', owner: 'a:b:c' } },
   { edit: { action: 'write', owner: 'root:-g' } },
   { edit: { action: 'write', owner: 'no-such-user' } },
+  { edit: { action: 'write', owner: 'root:no-such-group' } },
   { edit: { action: 'replace', oldBytes: 1 } },
 ])('a request that no tool makes is invalid: %#', (more) => {
   expect(
@@ -199,15 +200,31 @@ onHost('what no rule can admit', () => {
     expect(decideInWords(policyOf(VALUES + ALLOW), asked, caller).decision).toBe(decision);
   });
 
-  test("a preset's validator is left out where the program that it stands for is missing", () => {
-    const policy = policyOf(
-      VALUES + editRule('allow', 'validate = ["sh", "-c", "command -v no-such && no-such -t"]'),
-    );
-    policy.file.editRules[0].preset = 'some';
-    expect(
-      decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators,
-    ).toEqual([]);
+  test.each([
+    ['/etc/sudoers.d/new', '0440'],
+    ['/etc/new', '0644'],
+  ])('a new %s gets mode %s', (path, permissions) => {
+    expect(verdict(editRule('ask', '', '{etc}'), path).plan.newFile).toEqual({
+      permissions,
+      uid: 0,
+      gid: 0,
+    });
   });
+
+  test("a validator of the user's own that is not installed denies the edit", () => {
+    expect(verdict(editRule('allow', 'validate = ["no-such"]')).problem.code).toBe('not_found');
+  });
+
+  test.each(['["no-such", "-t"]', '["sh", "-c", "command -v no-such && no-such -t"]'])(
+    "a preset's validator %s is left out, since its program is missing",
+    (validator) => {
+      const policy = policyOf(VALUES + editRule('allow', `validate = ${validator}`));
+      policy.file.editRules[0].preset = 'some';
+      expect(
+        decideInWords(policy, request('/usr/share/x.conf'), currentCaller()).plan.validators,
+      ).toEqual([]);
+    },
+  );
 
   test("a preset's validator that is no script is run as it stands", () => {
     const policy = policyOf(VALUES + editRule('allow', 'validate = ["true", "-t"]'));
