@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import jsTokens from 'js-tokens';
 import { bundleParts } from './root-lines.js';
 
-export const GATE_BUDGET = { ours: 50_000, libraries: 90_000 };
+export const GATE_BUDGET = { ours: 46_700, libraries: 79_000 };
 
 const COSTS_NOTHING = /WhiteSpace|LineTerminator|Comment/;
 
