@@ -5,6 +5,7 @@ import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asUser, HOST, memoryOf, NODE, runToEnd, startServer } from './client.js';
 import { keyToStart } from './console.js';
+import { writeFullPolicy } from './policy-file.js';
 import { race } from './timing.js';
 
 const MAIN = `${HOST}/app/dist/main.js`;
@@ -14,18 +15,7 @@ const output = (file, ...args) => execFileSync(file, args, { encoding: 'utf8' })
 
 cpSync(process.argv[2], PEERS, { recursive: true, verbatimSymlinks: true });
 const POLICY = `${HOST}/policy.toml`;
-output(
-  NODE,
-  MAIN,
-  'init',
-  '--preset',
-  'all',
-  '--set',
-  'unit=nginx',
-  '--ask-unmatched',
-  '--output',
-  POLICY,
-);
+writeFullPolicy(MAIN, POLICY);
 appendFileSync(
   POLICY,
   '[[allow]]\ncommand = ["head", "-c", "1000000000", "/dev/zero"]\ntimeout_secs = 45\n',

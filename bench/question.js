@@ -5,6 +5,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asUser, HOST, NODE, runToEnd, startServer } from './client.js';
 import { openConsole, READING_MS } from './console.js';
+import { writeFullPolicy } from './policy-file.js';
 import { race } from './timing.js';
 
 const [MAIN, POLICY, TREE] = ['app/dist/main.js', 'question-policy.toml', 'tree'].map(
@@ -27,17 +28,7 @@ for (let directory = 0; directory < 100; directory++) {
     writeFileSync(`${TREE}/${directory}/${file}.log`, 'a line\n');
 }
 execFileSync('sh', ['-c', `useradd --no-log-init -m -p "$(cat ${HOST}/password-hash)" ${USER}`]);
-execFileSync(NODE, [
-  MAIN,
-  'init',
-  '--preset',
-  'all',
-  '--set',
-  'unit=nginx',
-  '--ask-unmatched',
-  '--output',
-  POLICY,
-]);
+writeFullPolicy(MAIN, POLICY);
 execFileSync(NODE, [
   MAIN,
   'install',

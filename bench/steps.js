@@ -3,23 +3,14 @@
 import { execFileSync } from 'node:child_process';
 import { loadavg } from 'node:os';
 import { asUser, HOST, NODE, startServer } from './client.js';
+import { writeFullPolicy } from './policy-file.js';
 import { race } from './timing.js';
 
 const [MAIN, POLICY] = [`${HOST}/app/dist/main.js`, `${HOST}/steps-policy.toml`];
 const [COUNT, ROUNDS, BAR] = [10, 60, 1];
 const steps = Array(COUNT).fill({ command: 'id' });
 
-execFileSync(NODE, [
-  MAIN,
-  'init',
-  '--preset',
-  'all',
-  '--set',
-  'unit=nginx',
-  '--ask-unmatched',
-  '--output',
-  POLICY,
-]);
+writeFullPolicy(MAIN, POLICY);
 execFileSync(NODE, [
   MAIN,
   'install',

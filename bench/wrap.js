@@ -13,6 +13,7 @@ import {
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { asUser, HOST, memoryOf, NODE, runToEnd } from './client.js';
+import { writeFullPolicy } from './policy-file.js';
 import { race } from './timing.js';
 
 const [MAIN, POLICY, FILE] = ['app/dist/main.js', 'wrap-policy.toml', 'zeros'].map(
@@ -26,17 +27,7 @@ const STREAMS = {
 };
 
 execFileSync('useradd', ['--no-log-init', '-m', USER]);
-execFileSync(NODE, [
-  MAIN,
-  'init',
-  '--preset',
-  'all',
-  '--set',
-  'unit=nginx',
-  '--ask-unmatched',
-  '--output',
-  POLICY,
-]);
+writeFullPolicy(MAIN, POLICY);
 appendFileSync(POLICY, '[[allow]]\ncommand = ["tar", "..."]\nstdin = true\ntimeout_secs = 300\n');
 execFileSync(NODE, [
   MAIN,
