@@ -1,5 +1,5 @@
 import type { ChangeSummary, UndoReport } from '../core/gate/changes.ts';
-import { type Request, TOOL_NAME } from '../core/policy/request.ts';
+import type { Request } from '../core/policy/request.ts';
 import { orUndefined, type Problem } from '../core/problem.ts';
 import { within } from '../core/process/waiting.ts';
 import { cannotUndo } from '../ui/denial/edits.ts';
@@ -64,10 +64,10 @@ function resultWithoutReport({ status, run_id, approval_id, error }: ToolResult)
 /** Submits an undo like any other request, and waits for its end. */
 export async function undo(
   session: Session,
-  given: Pick<Request, 'args' | 'reason' | 'client'>,
+  request: Request,
   call: CallContext,
 ): Promise<UndoResult> {
-  const run = await submit(session, { command: TOOL_NAME.undo, ...given }, call);
+  const run = await submit(session, request, call);
   if (!(run instanceof Run)) return resultWithoutReport(run);
 
   const printed: Buffer[] = [];
